@@ -1,0 +1,151 @@
+//! What every analytic model provides.
+
+use crate::metrics::Point;
+use crate::progress::Progress;
+use crate::scenario::Scenario;
+
+/// An analytic model. Callers go through [`solve_with`].
+pub(crate) trait Model: Sync {
+    /// The name that `--model` takes.
+    fn name(&self) -> &'static str;
+
+    /// One line on the systems that it covers.
+    fn summary(&self) -> &'static str;
+
+    /// Where it comes from: authors and title.
+    fn reference(&self) -> &'static str;
+
+    /// Whether the model applies, how well and at what cost. Quick, and takes little memory,
+    /// however large the scenario.
+    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable>;
+
+    /// Solves a scenario that `assess` accepted. Figures that the model does not give stay absent.
+    fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError>;
+}
+
+/// Why a model does not cover a scenario: a clause such as "it needs uniform destinations".
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct NotApplicable(pub(crate) String);
+
+impl NotApplicable {
+    pub(crate) fn because(reason: impl Into<String>) -> Self {
+        Self(reason.into())
+    }
+
+    /// Passes if `condition` holds.
+    pub(crate) fn unless(condition: bool, reason: &str) -> Result<(), Self> {
+        if condition { Ok(()) } else { Err(Self::because(reason)) }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Assessment {
+    pub(crate) fit: Fit,
+    pub(crate) cost: Cost,
+}
+
+/// How a model's answer relates to the scenario's true values.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Fit {
+    /// Equal, up to rounding.
+    Exact,
+    /// An approximation; the clause says what it assumes or ignores here.
+    Approximate(String),
+}
+
+/// An estimate of what a solution takes, from sizes alone.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Cost {
+    /// States of the largest chain.
+    pub(crate) states: f64,
+    /// CPU time on a current desktop core.
+    pub(crate) seconds: f64,
+    pub(crate) bytes: f64,
+}
+
+impl Cost {
+    const MOST_SECONDS: f64 = 1_800.0;
+    const MOST_BYTES: f64 = 4e9;
+    const AFFORDABLE_SECONDS: f64 = 20.0;
+    const AFFORDABLE_BYTES: f64 = 1e9;
+
+    /// Whether the model is run when it is asked for by name.
+    pub(crate) fn is_feasible(&self) -> bool {
+        self.seconds <= Self::MOST_SECONDS && self.bytes <= Self::MOST_BYTES
+    }
+
+    /// Whether the model is run without being asked for.
+    pub(crate) fn is_affordable(&self) -> bool {
+        self.seconds <= Self::AFFORDABLE_SECONDS && self.bytes <= Self::AFFORDABLE_BYTES
+    }
+}
+
+impl std::fmt::Display for Cost {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let rough = |value: f64| match value {
+            ..1.0 => "under 1".to_owned(),
+            ..1e7 => format!("about {value:.0}"),
+            ..1e300 => format!("about {value:.1e}"),
+            _ => "over 1e300".to_owned(),
+        };
+        write!(
+            f,
+            "{} states, {} s and {} MB",
+            rough(self.states),
+            rough(self.seconds),
+            rough(self.bytes / 1e6)
+        )
+    }
+}
+
+/// Why a model gave no answer.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ModelError {
+    /// The model does not cover the scenario.
+    #[error("the model does not apply: {0}")]
+    NotApplicable(String),
+    /// The model would take too much time or memory.
+    #[error("the scenario is too large for the model: {0}")]
+    TooLarge(String),
+    /// An iteration did not settle, or the numbers left the range of floating point.
+    #[error("the model did not converge: {0}")]
+    NotConverged(String),
+}
+
+impl From<NotApplicable> for ModelError {
+    fn from(NotApplicable(reason): NotApplicable) -> Self {
+        Self::NotApplicable(reason)
+    }
+}
+
+/// Solves `scenario` with `model`, unless it does not apply or would not fit.
+pub(crate) fn solve_with(
+    model: &dyn Model,
+    scenario: &Scenario,
+    progress: &dyn Progress,
+) -> Result<Point, ModelError> {
+    let Assessment { fit, cost } = model.assess(scenario)?;
+    if !cost.is_feasible() {
+        return Err(ModelError::TooLarge(format!("it needs {cost}")));
+    }
+    let mut point = model.solve(scenario, progress)?;
+    if !is_finite(&point) {
+        return Err(ModelError::NotConverged("a figure left the range of floating point".to_owned()));
+    }
+    if let Fit::Approximate(assumption) = fit {
+        point.warnings.insert(0, format!("{} is an approximation here: {assumption}", model.name()));
+    }
+    Ok(scenario.label(point, model.name()))
+}
+
+fn is_finite(point: &Point) -> bool {
+    let parts = || [&point.ports, &point.classes, &point.inputs, &point.circuits].into_iter().flatten();
+    let metrics = parts().map(|part| &part.metrics).chain(&point.transient).chain([&point.metrics]);
+    let distributions = parts()
+        .map(|part| &part.queue_distribution)
+        .chain([&point.occupancy_distribution, &point.delay_distribution]);
+    metrics.flat_map(|metrics| metrics.iter()).all(|(_, estimate)| estimate.value.is_finite())
+        && distributions.flatten().chain(point.details.values()).all(|value| value.is_finite())
+        && point.switches.iter().all(is_finite)
+}

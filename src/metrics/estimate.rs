@@ -1,0 +1,140 @@
+//! Single figures and the set of them that describes a switch, a port, a class or a circuit.
+
+use serde::{Deserialize, Serialize};
+
+/// A figure, with its confidence interval if it was simulated.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The best estimate.
+    pub value: f64,
+    /// The interval's lower end.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub low: Option<f64>,
+    /// The interval's upper end.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub high: Option<f64>,
+    /// Too few losses were seen: rely on the bound `high`, not on `value`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unresolved: bool,
+}
+
+impl Estimate {
+    /// A figure without an interval.
+    pub(crate) fn plain(value: f64) -> Self {
+        Self { value, low: None, high: None, unresolved: false }
+    }
+
+    /// `numerator / denominator` without an interval; absent when there is nothing to divide by.
+    pub(crate) fn ratio(numerator: f64, denominator: f64) -> Option<Self> {
+        (denominator > 0.0).then(|| Self::plain(numerator / denominator))
+    }
+
+    pub(crate) fn between(value: f64, low: f64, high: f64) -> Self {
+        Self { value, low: Some(low), high: Some(high), unresolved: false }
+    }
+
+    /// The distance from the value to the farther end of the interval.
+    pub fn half_width(&self) -> Option<f64> {
+        Some((self.high? - self.value).max(self.value - self.low?))
+    }
+
+    /// Whether there is an interval and it holds `value`.
+    pub fn covers(&self, value: f64) -> bool {
+        matches!((self.low, self.high), (Some(low), Some(high)) if low <= value && value <= high)
+    }
+}
+
+/// Confidence intervals for each entry of a distribution.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Band {
+    /// Lower ends.
+    pub low: Vec<f64>,
+    /// Upper ends.
+    pub high: Vec<f64>,
+}
+
+macro_rules! metrics {
+    ($($(#[$doc:meta])* $variant:ident $field:ident,)*) => {
+        /// The figures of a switch, port, class, input or circuit. A figure that the method does
+        /// not give, or that has no meaning (the delay when nothing was sent), is absent.
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub struct Metrics {
+            $(
+                $(#[$doc])*
+                #[serde(default, skip_serializing_if = "Option::is_none")]
+                pub $field: Option<Estimate>,
+            )*
+        }
+
+        /// Names one field of [`Metrics`].
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+        #[serde(rename_all = "snake_case")]
+        #[non_exhaustive]
+        pub enum Metric {
+            $($(#[$doc])* $variant,)*
+        }
+
+        impl Metric {
+            /// Every metric, in the order of display.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+
+            /// The metric's name in JSON and CSV.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => stringify!($field),)*
+                }
+            }
+        }
+
+        impl Metrics {
+            /// One figure, if present.
+            pub fn get(&self, metric: Metric) -> Option<Estimate> {
+                match metric {
+                    $(Metric::$variant => self.$field,)*
+                }
+            }
+        }
+    };
+}
+
+metrics! {
+    /// Cells refused or pushed out, over cells offered.
+    Loss loss,
+    /// Batches not admitted whole, over batches offered.
+    BatchLoss batch_loss,
+    /// Cells sent per port per slot; for a port, class or circuit, its cells sent per slot.
+    Throughput throughput,
+    /// Share of time that a port holds a cell. Given where service is not one slot long.
+    Utilization utilization,
+    /// Mean cells held at the slot boundary (the time average on the continuous clock).
+    Occupancy occupancy,
+    /// Mean slots from arrival to departure, of cells that were sent.
+    Delay delay,
+    /// Median delay.
+    DelayP50 delay_p50,
+    /// 90th percentile of delay.
+    DelayP90 delay_p90,
+    /// 99th percentile of delay.
+    DelayP99 delay_p99,
+    /// 99.9th percentile of delay.
+    DelayP999 delay_p999,
+    /// Mean slots held over all offered cells, lost ones too: occupancy over offered rate.
+    Sojourn sojourn,
+}
+
+impl Metric {
+    /// The metric that [`Metric::name`] calls `name`.
+    pub fn from_name(name: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|metric| metric.name() == name)
+    }
+}
+
+impl Metrics {
+    /// The figures that are present, in the order of display.
+    pub fn iter(&self) -> impl Iterator<Item = (Metric, Estimate)> + '_ {
+        Metric::ALL.iter().filter_map(|&metric| Some((metric, self.get(metric)?)))
+    }
+}

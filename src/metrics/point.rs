@@ -1,0 +1,192 @@
+//! The answer for one scenario: one point of a sweep.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+use super::{Band, Estimate, Metric, Metrics};
+
+/// Everything one method says about one scenario. Lists that a method does not fill are empty.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Point {
+    /// The switch's name, for an entry of [`Point::switches`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// The swept keys and their values at this point.
+    pub parameters: Map<String, Value>,
+    /// `simulation`, `splitting` or the name of a model.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub method: String,
+    /// The figures of the whole switch; for a network, end to end over all circuits.
+    pub metrics: Metrics,
+    /// By output port.
+    pub ports: Vec<Part>,
+    /// By traffic class.
+    pub classes: Vec<Part>,
+    /// Loss by input.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub inputs: Vec<Part>,
+    /// A network's switches, in the order of the file.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub switches: Vec<Point>,
+    /// A network's circuits, end to end, in the order of the file.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub circuits: Vec<Part>,
+    /// Entry `n` is the probability that `n` cells are held.
+    pub occupancy_distribution: Vec<f64>,
+    /// Intervals for [`Point::occupancy_distribution`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub occupancy_intervals: Option<Band>,
+    /// Entry `d` is the share of sent cells with a delay of `d` slots, or of `d` bins.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub delay_distribution: Vec<f64>,
+    /// On the continuous clock, the width in time of an entry of [`Point::delay_distribution`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delay_bin: Option<f64>,
+    /// Cells counted by a simulation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cells: Option<Cells>,
+    /// How a simulation was run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub run: Option<RunSummary>,
+    /// What the method reports of its own work: states, iterations, fitted parameters.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub details: BTreeMap<String, f64>,
+    /// Batch by batch, from a transient solution.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub transient: Vec<Metrics>,
+    /// What a reader must know before trusting the figures.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+    /// The scenario of this point, with defaults filled in.
+    #[serde(skip_serializing_if = "Value::is_null")]
+    pub scenario: Value,
+}
+
+/// The figures of one port, class, input or circuit.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Part {
+    /// A circuit's name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// Its figures.
+    #[serde(flatten)]
+    pub metrics: Metrics,
+    /// For a port, entry `q` is the probability that it holds `q` cells.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub queue_distribution: Vec<f64>,
+    /// Intervals for [`Part::queue_distribution`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub queue_intervals: Option<Band>,
+}
+
+impl From<Metrics> for Part {
+    fn from(metrics: Metrics) -> Self {
+        Self { metrics, ..Self::default() }
+    }
+}
+
+/// Cells over all replications' measured slots:
+/// `held_at_start + offered = sent + lost + held_at_end`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Cells {
+    /// Arrived.
+    pub offered: u64,
+    /// Left through a port.
+    pub sent: u64,
+    /// Refused or pushed out.
+    pub lost: u64,
+    /// In the buffer when measuring began.
+    pub held_at_start: u64,
+    /// In the buffer when measuring ended.
+    pub held_at_end: u64,
+}
+
+/// The effort behind a simulated point.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RunSummary {
+    /// The seed of all random numbers.
+    pub seed: u64,
+    /// Independent replications.
+    pub replications: u64,
+    /// Measured slots (or time, on the continuous clock) per replication.
+    pub slots: f64,
+    /// Slots (or time) discarded at the start of each replication.
+    pub warmup: f64,
+    /// The level of the intervals.
+    pub confidence: f64,
+    /// The simulation kernel that ran.
+    pub kernel: String,
+    /// Why the run ended.
+    pub stop: Stop,
+}
+
+/// Why a simulation ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Stop {
+    /// It ran the replications that were asked for.
+    Complete,
+    /// The loss reached the precision that was asked for.
+    PrecisionMet,
+    /// It hit `max_replications` before reaching the precision.
+    CapReached,
+    /// It was interrupted: the figures rest on the replications that had finished.
+    Partial,
+}
+
+impl Point {
+    /// Looks a figure up by a dotted path: `loss`, `ports.0.delay`, `classes.1.loss`,
+    /// `switches.0.ports.2.loss`, `occupancy_distribution.3`, `ports.0.queue_distribution.0`,
+    /// `delay_distribution.1`, `transient.9.loss` or `details.states`.
+    pub fn get(&self, path: &str) -> Option<Estimate> {
+        let Some((head, rest)) = path.split_once('.') else {
+            return self.metrics.get(Metric::from_name(path)?);
+        };
+        match head {
+            "ports" => indexed(&self.ports, rest, Part::get),
+            "classes" => indexed(&self.classes, rest, Part::get),
+            "inputs" => indexed(&self.inputs, rest, Part::get),
+            "circuits" => indexed(&self.circuits, rest, Part::get),
+            "switches" => indexed(&self.switches, rest, Self::get),
+            "transient" => indexed(&self.transient, rest, |step, name| step.get(Metric::from_name(name)?)),
+            "occupancy_distribution" => {
+                entry(&self.occupancy_distribution, self.occupancy_intervals.as_ref(), rest)
+            }
+            "delay_distribution" => entry(&self.delay_distribution, None, rest),
+            "details" => self.details.get(rest).copied().map(Estimate::plain),
+            _ => None,
+        }
+    }
+}
+
+impl Part {
+    fn get(&self, path: &str) -> Option<Estimate> {
+        match path.strip_prefix("queue_distribution.") {
+            Some(index) => entry(&self.queue_distribution, self.queue_intervals.as_ref(), index),
+            None => self.metrics.get(Metric::from_name(path)?),
+        }
+    }
+}
+
+fn indexed<T>(items: &[T], path: &str, get: impl Fn(&T, &str) -> Option<Estimate>) -> Option<Estimate> {
+    let (index, rest) = path.split_once('.')?;
+    get(items.get(index.parse::<usize>().ok()?)?, rest)
+}
+
+fn entry(values: &[f64], band: Option<&Band>, index: &str) -> Option<Estimate> {
+    let index: usize = index.parse().ok()?;
+    let value = *values.get(index)?;
+    Some(match band {
+        Some(band) => Estimate::between(value, *band.low.get(index)?, *band.high.get(index)?),
+        None => Estimate::plain(value),
+    })
+}

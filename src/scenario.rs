@@ -1,0 +1,130 @@
+//! Scenario files: TOML to checked types, sweeps, and errors that point at the line.
+
+mod distribution;
+mod error;
+mod file;
+mod grammar;
+pub(crate) mod limits;
+mod network;
+mod node;
+mod read;
+mod schema;
+mod settings;
+mod sweep;
+mod switch;
+mod text;
+mod traffic;
+
+use std::sync::Arc;
+
+use serde_json::{Map, Value};
+
+pub(crate) use distribution::Distribution;
+pub use error::ScenarioError;
+pub use file::ScenarioFile;
+pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
+pub(crate) use schema::json_schema;
+pub(crate) use settings::{BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Stage};
+pub(crate) use switch::{BatchAdmission, Policy, Service, Sharing, Switch, Timing};
+pub(crate) use text::{decode, nearest};
+pub(crate) use traffic::{Destinations, GGeo, Group, Ipp, Mmbp, Source, Trace, TwoState};
+
+use crate::metrics::Point;
+
+/// One checked system with its run settings: one point of a [`ScenarioFile`].
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    pub(crate) system: System,
+    pub(crate) run: RunSettings,
+    pub(crate) model: ModelOptions,
+    pub(crate) parameters: Map<String, Value>,
+    /// The document with defaults filled in.
+    pub(crate) resolved: Value,
+    document: node::Node,
+    text: Arc<text::SourceText>,
+}
+
+/// What is being studied.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum System {
+    Single(Single),
+    Network(Network),
+}
+
+/// One switch and the traffic at its inputs.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Single {
+    pub(crate) switch: Switch,
+    /// Never empty. Inputs are numbered group by group.
+    pub(crate) groups: Vec<Group>,
+}
+
+impl Single {
+    pub(crate) fn inputs(&self) -> usize {
+        self.groups.iter().map(|group| group.inputs).sum()
+    }
+
+    /// One more than the highest class in use.
+    pub(crate) fn classes(&self) -> usize {
+        self.groups.iter().map(Group::classes).max().unwrap_or(1)
+    }
+
+    /// Mean cells offered per slot over all inputs; unknown for a trace.
+    pub(crate) fn offered_rate(&self) -> Option<f64> {
+        self.groups.iter().map(Group::rate).sum()
+    }
+
+    /// Mean cells offered per slot to each port; unknown for a trace.
+    pub(crate) fn port_rates(&self) -> Option<Vec<f64>> {
+        let mut rates = vec![0.0; self.switch.ports];
+        for group in &self.groups {
+            let rate = group.rate()?;
+            for (port, total) in rates.iter_mut().enumerate() {
+                *total += rate * group.destinations.share(port);
+            }
+        }
+        Some(rates)
+    }
+}
+
+impl Scenario {
+    /// Reads a scenario from TOML text that has no `[sweep]`.
+    pub fn parse(text: &str) -> Result<Self, ScenarioError> {
+        ScenarioFile::parse(text)?.only_point()
+    }
+
+    /// A copy with the key at a dotted path set to a TOML value, as `--set` does.
+    pub fn with(&self, key: &str, value: impl std::fmt::Display) -> Result<Self, ScenarioError> {
+        let mut document = self.document.clone();
+        node::Node::from_override(key, &value.to_string())
+            .and_then(|node| document.set(key, &node))
+            .map_err(|fault| fault.locate(&self.text))?;
+        read::scenario(document, &self.text, self.parameters.clone())
+    }
+
+    /// Marks `point` as this scenario's answer by `method`.
+    pub(crate) fn label(&self, mut point: Point, method: &str) -> Point {
+        point.method = method.to_owned();
+        point.parameters = self.parameters.clone();
+        point.scenario = self.resolved.clone();
+        point
+    }
+
+    /// The switch and its traffic, unless this is a network.
+    pub(crate) fn single(&self) -> Option<&Single> {
+        match &self.system {
+            System::Single(single) => Some(single),
+            System::Network(_) => None,
+        }
+    }
+
+    /// An error that points at `key` (a dotted path), or at the nearest table that holds it.
+    pub(crate) fn error_at(
+        &self,
+        key: &str,
+        message: impl Into<String>,
+        help: impl Into<String>,
+    ) -> ScenarioError {
+        error::Fault::new(self.document.origin_of(key), key, message).help(help).locate(&self.text)
+    }
+}

@@ -1,0 +1,167 @@
+//! A scenario file with its overrides and sweep.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde_json::{Map, Value};
+
+use super::error::{Checked, Fault, Origin};
+use super::node::Node;
+use super::sweep::{Axis, add_axes};
+use super::text::{SourceText, decode};
+use super::{Scenario, ScenarioError, limits, read};
+
+/// A parsed scenario file. Its keys and values are checked when a point is taken from it.
+#[derive(Clone, Debug)]
+pub struct ScenarioFile {
+    text: Arc<SourceText>,
+    /// Everything but the sweep.
+    document: Node,
+    axes: Vec<Axis>,
+}
+
+impl ScenarioFile {
+    /// Reads a file in UTF-8, UTF-16 or Windows-1252.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, ScenarioError> {
+        let path = path.as_ref();
+        let mut source = SourceText {
+            label: path.display().to_string(),
+            folder: path.parent().map(Path::to_owned).unwrap_or_default(),
+            text: String::new(),
+        };
+        let mut bytes = Vec::new();
+        let fault = match std::fs::File::open(path)
+            .and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes))
+        {
+            Err(error) => Fault::new(&Origin::Nowhere, "", format!("cannot be read: {error}"))
+                .help("check the path; `slotwise init` writes a scenario to start from"),
+            Ok(length) if length as u64 > limits::FILE_BYTES => Fault::new(
+                &Origin::Nowhere,
+                "",
+                format!("larger than the limit of {} MiB", limits::FILE_BYTES >> 20),
+            )
+            .help("a scenario is a short TOML file; a trace is named in it, under [traffic]"),
+            Ok(_) => {
+                source.text = decode(&bytes);
+                return Self::from_source(source);
+            }
+        };
+        Err(fault.locate(&source))
+    }
+
+    /// Reads TOML text. Paths in it are relative to the working directory.
+    pub fn parse(text: &str) -> Result<Self, ScenarioError> {
+        Self::parse_named(text, "scenario")
+    }
+
+    /// As [`Self::parse`], with the file name that errors show.
+    pub(crate) fn parse_named(text: &str, label: &str) -> Result<Self, ScenarioError> {
+        Self::from_source(SourceText {
+            label: label.to_owned(),
+            folder: PathBuf::new(),
+            text: decode(text.as_bytes()),
+        })
+    }
+
+    fn from_source(source: SourceText) -> Result<Self, ScenarioError> {
+        let mut document = Node::parse(&source.text).map_err(|fault| fault.locate(&source))?;
+        let mut axes = Vec::new();
+        if let Some(sweep) = document.take("sweep") {
+            add_axes(&sweep, "", &mut axes).map_err(|fault| fault.locate(&source))?;
+        }
+        Ok(Self { text: Arc::new(source), document, axes })
+    }
+
+    /// Sets the key at a dotted path to a TOML value or a bare word. A swept key is no longer
+    /// swept; a key that begins with `sweep.` takes a list or a range.
+    pub fn set(&mut self, key: &str, value: impl std::fmt::Display) -> Result<(), ScenarioError> {
+        self.try_set(key.trim(), &value.to_string()).map_err(|fault| fault.locate(&self.text))
+    }
+
+    fn try_set(&mut self, key: &str, value: &str) -> Checked<()> {
+        let node = Node::from_override(key, value)?;
+        let key = key.replace('"', "");
+        if key == "sweep" {
+            self.axes.clear();
+            return add_axes(&node, "", &mut self.axes);
+        }
+        if let Some(swept) = key.strip_prefix("sweep.") {
+            return add_axes(&node, swept, &mut self.axes);
+        }
+        let inside = format!("{key}.");
+        self.axes.retain(|axis| axis.key != key && !axis.key.starts_with(&inside));
+        // A swept table would otherwise overwrite a key that is set inside it.
+        for axis in &mut self.axes {
+            if let Some(rest) = key.strip_prefix(&format!("{}.", axis.key)) {
+                return axis.values.iter_mut().try_for_each(|value| value.set(rest, &node));
+            }
+        }
+        self.document.set(&key, &node)
+    }
+
+    /// The scenario's `name`, or else the file's name without its ending.
+    pub fn name(&self) -> String {
+        match self.document.get("name").map(Node::to_json) {
+            Some(Value::String(name)) => name,
+            _ => Path::new(&self.text.label).file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+        }
+    }
+
+    /// The number of points in the sweep: 1 if there is none.
+    pub fn point_count(&self) -> usize {
+        self.axes.iter().map(|axis| axis.values.len()).product()
+    }
+
+    /// The checked scenario at each point of the sweep. The last key varies fastest.
+    pub fn points(&self) -> impl Iterator<Item = Result<Scenario, ScenarioError>> + '_ {
+        (0..self.point_count()).map(|index| self.point(index))
+    }
+
+    /// Checks every point, so that a long run does not meet a mistake halfway.
+    pub fn check(&self) -> Result<(), ScenarioError> {
+        self.points().try_for_each(|point| point.map(drop))
+    }
+
+    pub(crate) fn point(&self, index: usize) -> Result<Scenario, ScenarioError> {
+        let mut document = self.document.clone();
+        let mut parameters = Map::new();
+        let mut stride = self.point_count();
+        for axis in &self.axes {
+            stride /= axis.values.len();
+            let value = &axis.values[index / stride % axis.values.len()];
+            document.set(&axis.key, value).map_err(|fault| fault.locate(&self.text))?;
+            parameters.insert(axis.key.clone(), value.to_json());
+        }
+        read::scenario(document, &self.text, parameters.clone()).map_err(|error| {
+            let values: Vec<String> =
+                parameters.iter().map(|(key, value)| format!("{key} = {value}")).collect();
+            error.at_point(values.join(", "))
+        })
+    }
+
+    /// The scenario of a file that must not sweep.
+    pub(crate) fn only_point(&self) -> Result<Scenario, ScenarioError> {
+        match self.axes.iter().find(|axis| axis.values.len() > 1) {
+            None => self.point(0),
+            Some(axis) => {
+                Err(Fault::new(&axis.values[0].origin, "sweep", "one scenario is needed here, not a sweep")
+                    .help(format!("give `{}` one value", axis.key))
+                    .locate(&self.text))
+            }
+        }
+    }
+
+    /// The file after overrides, with ranges written out. Without a sweep, defaults are filled in.
+    pub(crate) fn to_json(&self) -> Value {
+        if self.axes.is_empty()
+            && let Ok(scenario) = self.point(0)
+        {
+            return scenario.resolved;
+        }
+        let mut json = self.document.to_json();
+        let values = |axis: &Axis| axis.values.iter().map(Node::to_json).collect::<Value>();
+        json["sweep"] = self.axes.iter().map(|axis| (axis.key.clone(), values(axis))).collect();
+        json
+    }
+}

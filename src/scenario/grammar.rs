@@ -1,0 +1,259 @@
+//! Every key that a scenario may hold. Misspelt keys and the JSON Schema both come from here.
+
+/// A key, the shape of its value, and one line about it for editors.
+pub(super) struct Key {
+    pub(super) name: &'static str,
+    pub(super) shape: Shape,
+    pub(super) about: &'static str,
+}
+
+pub(super) enum Shape {
+    Count,
+    Number,
+    Text,
+    Flag,
+    /// Checked where it is read.
+    Any,
+    /// One of these words; each inner list is a name followed by its other spellings.
+    Word(&'static [&'static [&'static str]]),
+    List(&'static Shape),
+    OneOrList(&'static Shape),
+    Table(&'static [Key]),
+    /// A table whose `kind` decides its keys, beside the `common` ones; or just the kind's name.
+    Tagged {
+        kinds: &'static [Kind],
+        common: &'static [Key],
+    },
+}
+
+pub(super) struct Kind {
+    /// The name, then its other spellings.
+    pub(super) names: &'static [&'static str],
+    pub(super) keys: &'static [Key],
+}
+
+const fn key(name: &'static str, shape: Shape, about: &'static str) -> Key {
+    Key { name, shape, about }
+}
+
+const fn kind(names: &'static [&'static str], keys: &'static [Key]) -> Kind {
+    Kind { names, keys }
+}
+
+use Shape::{Any, Count, Flag, List, Number, OneOrList, Table, Tagged, Text, Word};
+
+const MEAN: Key = key("mean", Number, "The mean.");
+const DISTRIBUTION: Shape = Tagged {
+    kinds: &[
+        kind(&["constant", "deterministic"], &[key("value", Count, "The only value.")]),
+        kind(&["geometric"], &[MEAN, key("min", Count, "The least value; 1 if absent.")]),
+        kind(
+            &["negative-binomial"],
+            &[MEAN, key("cv", Number, "The coefficient of variation: 0, or at least 1/sqrt(mean).")],
+        ),
+        kind(
+            &["binomial"],
+            &[
+                key("trials", Count, "The number of trials."),
+                key("probability", Number, "The chance of success."),
+            ],
+        ),
+        kind(&["poisson"], &[MEAN]),
+        kind(
+            &["uniform"],
+            &[key("min", Count, "The least value."), key("max", Count, "The greatest value.")],
+        ),
+        kind(
+            &["pmf", "explicit"],
+            &[key("probabilities", List(&Number), "The probabilities of 0, 1, 2, ...")],
+        ),
+    ],
+    common: &[],
+};
+const INTERARRIVAL: Key = key("interarrival", DISTRIBUTION, "Slots between batches; 0 puts two in one slot.");
+const SIZE: Key = key("size", DISTRIBUTION, "Cells in a batch.");
+
+const LOAD: Key = key("load", Number, "Cells per input per slot.");
+const RATE: Key = key("rate", Number, "Mean cells per input per slot, or per unit of time.");
+const SCV: Key = key("scv", Number, "The squared coefficient of variation of the gap between cells.");
+const BURST: Key = key("burst", Number, "The mean burst length in cells.");
+const CLASS: Key = key("class", Count, "The traffic class, from 0.");
+const SOURCES: &[Kind] = &[
+    kind(&["bernoulli"], &[LOAD]),
+    kind(&["ibp"], &[LOAD, SCV]),
+    kind(&["on-off", "onoff"], &[LOAD, BURST]),
+    kind(&["ggeo"], &[RATE, SCV]),
+    kind(&["batch"], &[INTERARRIVAL, SIZE]),
+    kind(
+        &["mmbp"],
+        &[
+            key("transitions", List(&List(&Number)), "The transition matrix, row by row."),
+            key("loads", List(&Number), "The chance of a cell in each state."),
+        ],
+    ),
+    kind(
+        &["heavy-tailed", "pareto"],
+        &[LOAD, BURST, key("shape", Number, "The Pareto index of burst lengths, above 1.")],
+    ),
+    kind(&["incast"], &[LOAD, key("burst", Count, "Cells that each input sends in one event.")]),
+    kind(
+        &["trace"],
+        &[
+            key("file", Text, "A CSV, pcap or pcapng file, relative to the scenario."),
+            key("cell_size", Count, "Bytes per cell."),
+            key("line_rate", Number, "Bits per second of a link."),
+            key("classes", Count, "How many classes the trace uses."),
+            key("hosts", List(&Text), "For a capture, the IP address behind each port, in order."),
+        ],
+    ),
+    kind(&["poisson"], &[RATE]),
+    kind(
+        &["ipp"],
+        &[
+            RATE,
+            SCV,
+            key("peak", Number, "The arrival rate while on."),
+            key("mean_on", Number, "The mean time on; with `mean_off`, instead of `rate` and `scv`."),
+            key("mean_off", Number, "The mean time off."),
+        ],
+    ),
+];
+const INPUTS: Key = key("inputs", Count, "How many inputs carry this source.");
+const TRAFFIC: Shape = Tagged {
+    kinds: SOURCES,
+    common: &[INPUTS, CLASS, key("destinations", List(&Number), "Weights by port; uniform if absent.")],
+};
+
+const POLICY: Shape = Tagged {
+    kinds: &[
+        kind(&["tail-drop", "drop-tail", "complete-sharing"], &[]),
+        kind(&["random-pushout", "random-push-out"], &[]),
+        kind(
+            &["partial-sharing", "pbs"],
+            &[key("thresholds", List(&Count), "By class: admit while fewer cells are held.")],
+        ),
+        kind(&["longest-queue-drop", "lqd"], &[]),
+        kind(
+            &["dynamic-threshold", "dt"],
+            &[key(
+                "alpha",
+                OneOrList(&Number),
+                "A queue may grow to alpha times the free space; one value, or one by class.",
+            )],
+        ),
+        kind(
+            &["priority-pushout", "priority-push-out"],
+            &[key("priorities", List(&Count), "By class: the lowest is pushed out first.")],
+        ),
+    ],
+    common: &[],
+};
+
+const SERVICE_RATE: Key = key("rate", OneOrList(&Number), "The service rate of every port.");
+const SERVICE_RATES: Key = key("rates", OneOrList(&Number), "The service rate of each port.");
+const SERVICE: Shape = Tagged {
+    kinds: &[
+        kind(&["unit"], &[]),
+        kind(
+            &["ggeo"],
+            &[
+                SERVICE_RATE,
+                SERVICE_RATES,
+                key("scv", OneOrList(&Number), "The SCV of the service time; one value, or one by port."),
+            ],
+        ),
+        kind(&["exponential"], &[SERVICE_RATE, SERVICE_RATES]),
+        kind(&["constant", "deterministic"], &[SERVICE_RATE, SERVICE_RATES]),
+    ],
+    common: &[],
+};
+
+const SWITCH: Shape = Tagged {
+    kinds: &[
+        kind(&["shared-buffer"], &[key("buffer", Count, "Cells that the whole switch holds.")]),
+        kind(&["output-fifo"], &[key("buffer", Count, "Cells that each port holds.")]),
+        kind(
+            &["wdm"],
+            &[
+                key("wavelengths", Count, "Cells that a fibre carries in a slot."),
+                key("delay_lines", Count, "Shared fibre delay lines, each holding `wavelengths` cells."),
+            ],
+        ),
+    ],
+    common: &[
+        key("name", Text, "The name that circuits use for this switch."),
+        key("ports", Count, "Output ports."),
+        key("inputs", Count, "Inputs; ports times wavelengths if absent."),
+        key("clock", Word(&[&["slotted"], &["continuous"]]), "Slotted or continuous time."),
+        key(
+            "timing",
+            Word(&[
+                &["departures-first", "transmit-first", "df", "tfs"],
+                &["receive-first", "rfs"],
+                &["arrivals-first", "af"],
+            ]),
+            "The order of events in a slot.",
+        ),
+        key("policy", POLICY, "Who gets a place when places are short."),
+        key("queue_limit", Count, "The most cells that one port may hold."),
+        key("reserved", Count, "Places that each port owns."),
+        key(
+            "batch_admission",
+            Word(&[&["partial", "bp1"], &["whole", "bp2"]]),
+            "What happens to a batch that does not fit.",
+        ),
+        key("service", SERVICE, "How ports send."),
+    ],
+};
+
+const CIRCUIT: Shape = Table(&[
+    key("name", Text, "The circuit's name in results."),
+    key("source", Tagged { kinds: SOURCES, common: &[INPUTS] }, "The circuit's traffic."),
+    key("path", List(&Any), "Hops, each as [\"switch name\", port], with ports from 0."),
+    CLASS,
+]);
+
+const RUN: Shape = Table(&[
+    key("seed", Count, "The seed of all random numbers."),
+    key("slots", Count, "Measured slots per replication."),
+    key("duration", Number, "Measured time per replication, on the continuous clock."),
+    key("warmup", Number, "Slots (or time) to discard; found from a pilot run if absent."),
+    key("replications", Count, "Independent replications."),
+    key("precision", Number, "Run until the loss interval's half-width is this share of the loss."),
+    key("max_replications", Count, "Where a run with `precision` gives up."),
+    key("confidence", Number, "The level of the intervals."),
+    key(
+        "method",
+        Word(&[&["plain", "simulation"], &["splitting"]]),
+        "Plain simulation, or splitting for rare losses.",
+    ),
+    key("kernel", Word(&[&["auto"], &["portable"], &["plain"]]), "Which simulation kernel runs."),
+]);
+
+const MODEL: Shape = Table(&[
+    key("joint", Flag, "bidimensional: carry one composition through the slot."),
+    key(
+        "busy_draw",
+        Word(&[&["pre"], &["post"]]),
+        "urn, tagged-queue: draw busy queues before or after arrivals.",
+    ),
+    key("rewinds", Count, "aggregation under on-off traffic: rounds of rewinding."),
+    key("cut", Flag, "decomposition, superposition: neglect slots in which over two sources change."),
+    key("beta", Number, "decomposition: a fixed beta instead of bisection."),
+    key("initial", Count, "batch-queue: cells that the first batch of a transient solution finds."),
+    key(
+        "transient",
+        List(&Table(&[key("batches", Count, "Batches in this stage."), INTERARRIVAL, SIZE])),
+        "batch-queue: stages to follow batch by batch.",
+    ),
+]);
+
+pub(super) const SCENARIO: Shape = Table(&[
+    key("name", Text, "A title for reports."),
+    key("switch", OneOrList(&SWITCH), "The switch, or a network's switches."),
+    key("traffic", OneOrList(&TRAFFIC), "The traffic of every input, or groups of inputs."),
+    key("circuit", OneOrList(&CIRCUIT), "A network's virtual circuits."),
+    key("run", RUN, "How the simulation is run."),
+    key("model", MODEL, "Options of the analytic models."),
+    key("sweep", Any, "Dotted keys, each with a list of values or a range {from, to, step}."),
+]);

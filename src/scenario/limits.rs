@@ -1,0 +1,26 @@
+//! The sizes past which input is refused. The scenario reference lists them.
+
+pub(crate) const FILE_BYTES: u64 = 16 << 20;
+/// Output ports of a switch, and of all switches of a network together.
+pub(crate) const PORTS: u64 = 16_384;
+pub(crate) const INPUTS: u64 = 65_535;
+pub(crate) const WAVELENGTHS: u64 = 1_024;
+/// Cells in one buffer.
+pub(crate) const BUFFER: u64 = 10_000_000;
+/// Cells in all buffers together.
+pub(crate) const TOTAL_BUFFER: u64 = 100_000_000;
+pub(crate) const CLASSES: u64 = 64;
+pub(crate) const SWEEP_POINTS: usize = 100_000;
+pub(crate) const SLOTS: u64 = 10_000_000_000_000;
+pub(crate) const REPLICATIONS: u64 = 1_000_000;
+/// The mean, and the variance over the mean, of a batch size or a gap.
+pub(crate) const DISTRIBUTION_SCALE: f64 = 1e6;
+/// Mean cells that arrive in a slot when every input sends.
+pub(crate) const CELLS_PER_SLOT: f64 = 1e7;
+/// Mean burst length in slots, and the SCV of a source.
+pub(crate) const BURST: f64 = 1e9;
+pub(crate) const MMBP_STATES: usize = 256;
+pub(crate) const CIRCUITS: usize = 65_535;
+pub(crate) const HOPS: usize = 1_024;
+/// Batches of a transient solution.
+pub(crate) const TRANSIENT_BATCHES: u64 = 1_000_000;

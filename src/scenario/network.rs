@@ -1,0 +1,43 @@
+//! Networks: named switches joined by virtual circuits.
+
+use super::{Source, Switch};
+
+/// Slotted switches and the circuits through them, both in the order of the file.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Network {
+    pub(crate) switches: Vec<NamedSwitch>,
+    pub(crate) circuits: Vec<Circuit>,
+}
+
+impl Network {
+    /// One more than the highest class in use.
+    pub(crate) fn classes(&self) -> usize {
+        self.circuits.iter().map(|circuit| circuit.class + 1).max().unwrap_or(1)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct NamedSwitch {
+    pub(crate) name: String,
+    pub(crate) switch: Switch,
+}
+
+/// A source whose cells follow a fixed path.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Circuit {
+    pub(crate) name: String,
+    pub(crate) source: Source,
+    /// Copies of the source that feed the circuit.
+    pub(crate) inputs: usize,
+    pub(crate) class: usize,
+    /// Never empty.
+    pub(crate) path: Vec<Hop>,
+}
+
+/// An output port of a switch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Hop {
+    /// An index into [`Network::switches`].
+    pub(crate) switch: usize,
+    pub(crate) port: usize,
+}

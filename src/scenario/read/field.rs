@@ -1,0 +1,221 @@
+//! Typed access to the tree, with errors that carry the key and its place.
+
+use std::cell::RefCell;
+use std::ops::RangeInclusive;
+use std::path::Path;
+
+use serde_json::Value as Json;
+
+use super::spelling::join;
+use crate::scenario::error::{Checked, Fault, Origin};
+use crate::scenario::node::{Node, Value};
+
+pub(super) struct Context<'a> {
+    /// The document, to which defaults are added as they are used.
+    pub(super) resolved: RefCell<Json>,
+    pub(super) folder: &'a Path,
+}
+
+/// A value and the dotted path that leads to it.
+#[derive(Clone)]
+pub(super) struct Field<'a> {
+    node: &'a Node,
+    path: String,
+    pub(super) context: &'a Context<'a>,
+}
+
+static ABSENT: Node = Node { value: Value::Table(Vec::new()), origin: Origin::Nowhere };
+
+impl<'a> Field<'a> {
+    pub(super) fn root(node: &'a Node, context: &'a Context<'a>) -> Self {
+        Self { node, path: String::new(), context }
+    }
+
+    fn child(&self, node: &'a Node, step: &str) -> Self {
+        Self { node, path: join(&self.path, step), context: self.context }
+    }
+
+    pub(super) fn fault(&self, message: impl Into<String>) -> Fault {
+        Fault::new(&self.node.origin, &self.path, message)
+    }
+
+    pub(super) fn optional(&self, key: &str) -> Option<Self> {
+        self.node.get(key).map(|node| self.child(node, key))
+    }
+
+    /// The value at `key`; an empty table if it is absent.
+    pub(super) fn section(&self, key: &str) -> Self {
+        self.child(self.node.get(key).unwrap_or(&ABSENT), key)
+    }
+
+    pub(super) fn required(&self, key: &str, help: &str) -> Checked<Self> {
+        self.optional(key)
+            .ok_or_else(|| Fault::new(&self.node.origin, &join(&self.path, key), "missing").help(help))
+    }
+
+    /// A required key whose fix is to add `key = example`.
+    pub(super) fn needs(&self, key: &str, example: &str) -> Checked<Self> {
+        self.optional(key).map_or_else(|| self.required(key, &format!("add it, as in {key} = {example}")), Ok)
+    }
+
+    /// Refuses `key`, if present.
+    pub(super) fn forbid(&self, key: &str, reason: &str, help: &str) -> Checked<()> {
+        self.optional(key).map_or(Ok(()), |field| Err(field.fault(reason).help(help)))
+    }
+
+    /// Records a default in the resolved scenario, and returns it.
+    pub(super) fn default<T: Into<Json> + Copy>(&self, key: &str, value: T) -> T {
+        let mut resolved = self.context.resolved.borrow_mut();
+        let mut table = &mut *resolved;
+        for step in self.path.split('.') {
+            table = match step.parse::<usize>() {
+                Ok(index) => &mut table[index],
+                Err(_) => &mut table[step],
+            };
+        }
+        if let Json::String(kind) = table {
+            *table = serde_json::json!({ "kind": kind });
+        }
+        table[key] = value.into();
+        value
+    }
+
+    /// The `kind` of a tagged table, in its usual spelling.
+    pub(super) fn kind(&self) -> &'a str {
+        match &self.node.get("kind").unwrap_or(self.node).value {
+            Value::Text(kind) => kind,
+            _ => "",
+        }
+    }
+
+    /// A word of the grammar, in its usual spelling.
+    pub(super) fn word_or(&self, key: &str, default: &'static str) -> &'a str {
+        self.optional(key).map_or_else(|| self.default(key, default), |field| field.kind())
+    }
+
+    pub(super) fn text(&self) -> Checked<&'a str> {
+        match &self.node.value {
+            Value::Text(text) => Ok(text),
+            _ => Err(self.fault("expected text").help("put it in quotes")),
+        }
+    }
+
+    pub(super) fn flag(&self, key: &str) -> Checked<bool> {
+        match self.node.get(key).map(|node| &node.value) {
+            None => Ok(false),
+            Some(Value::Bool(flag)) => Ok(*flag),
+            Some(_) => Err(self
+                .section(key)
+                .fault("expected true or false")
+                .help("write true or false, without quotes")),
+        }
+    }
+
+    fn not_a_number(&self) -> Fault {
+        self.fault("expected a number").help(match &self.node.value {
+            Value::List(_) => "give one number; to try several, put the key under [sweep]",
+            _ => "write a number without quotes or units, such as 32, 0.8 or 1e6",
+        })
+    }
+
+    pub(super) fn number(&self, range: RangeInclusive<f64>) -> Checked<f64> {
+        self.number_where(range, "")
+    }
+
+    /// As `number`; `condition` says what the range follows from, as in " at load 0.8".
+    pub(super) fn number_where(&self, range: RangeInclusive<f64>, condition: &str) -> Checked<f64> {
+        let number = match self.node.value {
+            Value::Integer(integer) => integer as f64,
+            Value::Float(float) => float + 0.0,
+            _ => return Err(self.not_a_number()),
+        };
+        let (low, high) = range.into_inner();
+        // A bound computed from other keys carries rounding that the user's figure does not.
+        if number >= low - 1e-12 * low.abs() && number <= high + 1e-12 * high.abs() {
+            if number != 0.0 && number.abs() < 1e-100 {
+                return Err(self
+                    .fault(format!("{number:e} is too small to work with"))
+                    .help("use 0, or at least 1e-100"));
+            }
+            return Ok(number.clamp(low, high.max(low)));
+        }
+        let shown = if number.is_nan() { "nan".to_owned() } else { brief(number) };
+        Err(self.fault(format!("{shown} is out of range{condition}")).help(format!(
+            "use a value from {} to {}",
+            brief(low),
+            brief(high)
+        )))
+    }
+
+    /// A whole number, which may be written as `1e6`.
+    pub(super) fn count(&self, range: RangeInclusive<u64>) -> Checked<u64> {
+        let help = || format!("use a whole number from {} to {}", range.start(), range.end());
+        let (whole, shown) = match self.node.value {
+            Value::Integer(integer) => (integer, integer.to_string()),
+            Value::Float(float) if float.fract() == 0.0 => (float as i128, brief(float)),
+            Value::Float(float) => {
+                return Err(self
+                    .fault(format!("{} is not a whole number", brief(float).to_lowercase()))
+                    .help(help()));
+            }
+            _ => return Err(self.not_a_number()),
+        };
+        u64::try_from(whole)
+            .ok()
+            .filter(|count| range.contains(count))
+            .ok_or_else(|| self.fault(format!("{shown} is out of range")).help(help()))
+    }
+
+    pub(super) fn count_or(&self, key: &str, default: u64, range: RangeInclusive<u64>) -> Checked<u64> {
+        self.optional(key).map_or_else(|| Ok(self.default(key, default)), |field| field.count(range))
+    }
+
+    pub(super) fn is_list(&self) -> bool {
+        matches!(self.node.value, Value::List(_))
+    }
+
+    /// The entries of a list that must not be empty.
+    pub(super) fn items(&self) -> Checked<Vec<Self>> {
+        match &self.node.value {
+            Value::List(items) if !items.is_empty() => Ok(items
+                .iter()
+                .enumerate()
+                .map(|(index, node)| self.child(node, &index.to_string()))
+                .collect()),
+            _ => Err(self
+                .fault("expected a list of one or more values")
+                .help("write them in brackets, as in [1, 2]")),
+        }
+    }
+
+    pub(super) fn each<T>(&self, read: impl Fn(&Self) -> Checked<T>) -> Checked<Vec<T>> {
+        self.items()?.iter().map(read).collect()
+    }
+
+    /// A list's entries, or else the value itself.
+    pub(super) fn one_or_many(&self) -> Checked<Vec<Self>> {
+        if self.is_list() { self.items() } else { Ok(vec![self.clone()]) }
+    }
+
+    /// A list of probabilities that sum to one, give or take the rounding of six digits.
+    pub(super) fn probabilities(&self) -> Checked<Vec<f64>> {
+        let values = self.each(|entry| entry.number(0.0..=1.0))?;
+        let total: f64 = values.iter().sum();
+        if (total - 1.0).abs() > 1e-5 {
+            return Err(self
+                .fault(format!("the probabilities sum to {}", brief(total)))
+                .help("make them sum to 1"));
+        }
+        Ok(values.iter().map(|value| value / total).collect())
+    }
+}
+
+/// A number in a message: enough digits to be typed back in.
+pub(super) fn brief(number: f64) -> String {
+    let rounded: f64 = format!("{number:.12e}").parse().unwrap_or(number);
+    if rounded != 0.0 && !(1e-4..1e7).contains(&rounded.abs()) {
+        format!("{rounded:e}")
+    } else {
+        rounded.to_string()
+    }
+}

@@ -1,0 +1,137 @@
+//! Reads a network: named switches, and circuits whose paths must exist.
+
+use std::collections::{HashMap, HashSet};
+
+use super::field::Field;
+use super::{source, switch};
+use crate::scenario::error::Checked;
+use crate::scenario::text::suggestion;
+use crate::scenario::{Circuit, Hop, NamedSwitch, Network, Source, limits};
+
+pub(super) fn read(root: &Field<'_>, circuit_list: &Field<'_>) -> Checked<Network> {
+    root.forbid(
+        "traffic",
+        "a network's traffic comes from its circuits",
+        "move it into a [[circuit]] as its `source`",
+    )?;
+    let tables = root
+        .required("switch", "add [[switch]] tables, each with name, kind, ports and buffer")?
+        .one_or_many()?;
+    let mut switches = switches(&tables)?;
+    let by_name: HashMap<&str, usize> =
+        switches.iter().enumerate().map(|(index, named)| (named.name.as_str(), index)).collect();
+
+    let (mut circuits, mut names, mut inputs) = (Vec::new(), HashSet::new(), 0);
+    for (index, table) in circuit_list.one_or_many()?.iter().enumerate() {
+        let circuit = circuit(table, index, &switches, &by_name)?;
+        if !names.insert(circuit.name.clone()) {
+            return Err(table
+                .optional("name")
+                .as_ref()
+                .unwrap_or(table)
+                .fault(format!("another circuit is named \"{}\"", circuit.name))
+                .help("give each circuit its own name"));
+        }
+        inputs += circuit.inputs;
+        if inputs > limits::CIRCUITS {
+            return Err(table
+                .fault(format!("the network has more than {} sources", limits::CIRCUITS))
+                .help("use fewer circuits"));
+        }
+        circuits.push(circuit);
+    }
+    source::check_volume(circuit_list, circuits.iter().map(|circuit| (&circuit.source, circuit.inputs)))?;
+
+    let mut classes = vec![1; switches.len()];
+    for circuit in &circuits {
+        for hop in &circuit.path {
+            classes[hop.switch] = classes[hop.switch].max(circuit.class + 1);
+        }
+    }
+    for ((table, named), classes) in tables.iter().zip(&mut switches).zip(classes) {
+        switch::cover_classes(table, &mut named.switch, classes)?;
+    }
+    Ok(Network { switches, circuits })
+}
+
+fn switches(tables: &[Field<'_>]) -> Checked<Vec<NamedSwitch>> {
+    let (mut switches, mut names, mut ports, mut places) = (Vec::new(), HashSet::new(), 0, 0);
+    for table in tables {
+        let field = table.needs("name", "\"edge\"")?;
+        let name = field.text()?;
+        if !names.insert(name) {
+            return Err(field
+                .fault(format!("another switch is named \"{name}\""))
+                .help("give each switch its own name"));
+        }
+        table.forbid("inputs", "a network's inputs are its circuits", "remove this key")?;
+        if table.section("clock").kind() == "continuous" {
+            return Err(table
+                .section("clock")
+                .fault("networks run on the slotted clock")
+                .help("remove this key"));
+        }
+        let switch = switch::read(table)?;
+        ports += switch.ports as u64;
+        places += switch.capacity();
+        if ports > limits::PORTS || places > limits::TOTAL_BUFFER {
+            return Err(table
+                .fault(format!(
+                    "the network is past the limit of {} ports or {} buffered cells in all",
+                    limits::PORTS,
+                    limits::TOTAL_BUFFER
+                ))
+                .help("use fewer or smaller switches"));
+        }
+        switches.push(NamedSwitch { name: name.to_owned(), switch });
+    }
+    Ok(switches)
+}
+
+fn circuit(
+    table: &Field<'_>,
+    index: usize,
+    switches: &[NamedSwitch],
+    by_name: &HashMap<&str, usize>,
+) -> Checked<Circuit> {
+    let traffic = table.needs("source", "{ kind = \"ggeo\", rate = 0.2, scv = 10 }")?;
+    let source = source::read(&traffic, false)?;
+    if matches!(source, Source::Trace(_)) {
+        return Err(traffic
+            .fault("a trace names its own ports, so it feeds a single switch")
+            .help("use `slotwise fit` to turn it into a source"));
+    }
+    let path = table.needs("path", "[[\"edge\", 0], [\"core\", 2]]")?;
+    if path.items()?.len() > limits::HOPS {
+        return Err(path.fault(format!("the path has more than {} hops", limits::HOPS)).help("shorten it"));
+    }
+    Ok(Circuit {
+        name: table.optional("name").map_or(Ok(index.to_string()), |name| name.text().map(str::to_owned))?,
+        source,
+        inputs: traffic.count_or("inputs", 1, 1..=limits::INPUTS)? as usize,
+        class: table.count_or("class", 0, 0..=limits::CLASSES - 1)? as usize,
+        path: path.each(|field| hop(field, switches, by_name))?,
+    })
+}
+
+fn hop(field: &Field<'_>, switches: &[NamedSwitch], by_name: &HashMap<&str, usize>) -> Checked<Hop> {
+    let Ok(Ok([name, port])) = field.items().map(<[Field<'_>; 2]>::try_from) else {
+        return Err(field
+            .fault("a hop is a switch and one of its ports")
+            .help("write the path as [[\"edge\", 0], [\"core\", 2]]"));
+    };
+    let wanted = name.text()?;
+    let Some(&switch) = by_name.get(wanted) else {
+        let names: Vec<&str> = switches.iter().map(|named| named.name.as_str()).collect();
+        return Err(name
+            .fault(format!("there is no switch named \"{wanted}\""))
+            .help(suggestion(wanted, &names)));
+    };
+    let (number, ports) = (port.count(0..=limits::PORTS)? as usize, switches[switch].switch.ports);
+    if number >= ports {
+        return Err(port
+            .fault(format!("switch \"{wanted}\" has no port {number}"))
+            .help(format!("its ports are numbered from 0 to {}", ports - 1)));
+    }
+    Ok(Hop { switch, port: number })
+}

@@ -1,0 +1,114 @@
+//! Reads the `[run]` and `[model]` tables.
+
+use super::distribution;
+use super::field::Field;
+use crate::scenario::error::Checked;
+use crate::scenario::{
+    BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Service, Single, Source, Stage,
+    System, limits,
+};
+
+pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
+    let single = match system {
+        System::Single(single) => Some(single),
+        System::Network(_) => None,
+    };
+    let replays = single
+        .is_some_and(|single| single.groups.iter().any(|group| matches!(group.source, Source::Trace(_))));
+    let replications = if replays {
+        table.forbid("precision", "replaying a trace again adds no new traffic", "remove this key")?;
+        table.count_or("replications", 1, 1..=limits::REPLICATIONS)?
+    } else {
+        table.count_or("replications", 16, 2..=limits::REPLICATIONS)?
+    };
+    let precision = table.optional("precision").map(|precision| precision.number(1e-6..=0.5)).transpose()?;
+    let max_replications = if precision.is_some() || table.optional("max_replications").is_some() {
+        table.count_or("max_replications", replications.max(1_024), replications..=limits::REPLICATIONS)?
+    } else {
+        replications
+    };
+    let events_per_time = single.and_then(events_per_time);
+    let (length_key, other_key) =
+        if events_per_time.is_some() { ("duration", "slots") } else { ("slots", "duration") };
+    table.forbid(other_key, "this key belongs to the other clock", &format!("use `{length_key}`"))?;
+    let length = |key, least: u64| -> Checked<Option<Length>> {
+        let read = |field: Field<'_>| match events_per_time {
+            Some(rate) => field.number(least as f64 * 1e-3 / rate..=limits::SLOTS as f64 / rate),
+            None => Ok(field.count(least..=limits::SLOTS)? as f64),
+        };
+        table.optional(key).map(read).transpose()
+    };
+    Ok(RunSettings {
+        seed: table.count_or("seed", 1, 0..=u64::MAX)?,
+        length: length(length_key, 1)?,
+        warmup: length("warmup", 0)?,
+        replications,
+        precision,
+        max_replications,
+        confidence: table
+            .optional("confidence")
+            .map_or_else(|| Ok(table.default("confidence", 0.95)), |level| level.number(0.5..=0.999_999))?,
+        method: method(table, single)?,
+        kernel: match table.optional("kernel").map(|kernel| kernel.kind()) {
+            Some("plain") => KernelChoice::Plain,
+            Some("portable") => KernelChoice::Portable,
+            _ => KernelChoice::Auto,
+        },
+    })
+}
+
+/// On the continuous clock, about how many events fit in a unit of time.
+fn events_per_time(single: &Single) -> Option<f64> {
+    let (Service::Exponential(rates) | Service::Constant(rates)) = &single.switch.service else {
+        return None;
+    };
+    Some(single.offered_rate()?.max(rates.iter().copied().fold(0.0, f64::max)))
+}
+
+fn method(table: &Field<'_>, single: Option<&Single>) -> Checked<Method> {
+    if table.word_or("method", "plain") == "plain" {
+        return Ok(Method::Plain);
+    }
+    let not_markov = |source: &&Source| matches!(source, Source::Trace(_) | Source::HeavyTailed { .. });
+    let obstacle = match single {
+        None => "a network".to_owned(),
+        Some(single) if single.switch.is_continuous() => "the continuous clock".to_owned(),
+        Some(single) => match single.groups.iter().map(|group| &group.source).find(not_markov) {
+            Some(source) => format!("{} traffic", source.kind()),
+            None => return Ok(Method::Splitting),
+        },
+    };
+    Err(table
+        .section("method")
+        .fault(format!("splitting needs one slotted switch with Markov traffic, not {obstacle}"))
+        .help("remove this key"))
+}
+
+pub(super) fn model(table: &Field<'_>) -> Checked<ModelOptions> {
+    let count = |key, default, most| table.optional(key).map_or(Ok(default), |field| field.count(0..=most));
+    let stages =
+        table.optional("transient").map(|stages| stages.each(stage)).transpose()?.unwrap_or_default();
+    if stages.iter().map(|stage| stage.batches as u64).sum::<u64>() > limits::TRANSIENT_BATCHES {
+        return Err(table
+            .section("transient")
+            .fault(format!("the stages have more than {} batches", limits::TRANSIENT_BATCHES))
+            .help("follow fewer batches"));
+    }
+    Ok(ModelOptions {
+        joint: table.flag("joint")?,
+        busy_draw: if table.section("busy_draw").kind() == "post" { BusyDraw::Post } else { BusyDraw::Pre },
+        rewinds: count("rewinds", 1, 20)? as u32,
+        cut: table.flag("cut")?,
+        beta: table.optional("beta").map(|beta| beta.number(0.0..=1.0)).transpose()?,
+        transient: stages,
+        initial: count("initial", 0, limits::BUFFER)? as u32,
+    })
+}
+
+fn stage(table: &Field<'_>) -> Checked<Stage> {
+    Ok(Stage {
+        batches: table.needs("batches", "100")?.count(1..=limits::TRANSIENT_BATCHES)? as usize,
+        interarrival: table.optional("interarrival").map(|law| distribution::gaps(&law)).transpose()?,
+        size: table.optional("size").map(|law| distribution::read(&law)).transpose()?,
+    })
+}

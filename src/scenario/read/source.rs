@@ -1,0 +1,202 @@
+//! Reads a source, and refuses traffic that cannot exist.
+
+use super::distribution;
+use super::field::{Field, brief};
+use crate::scenario::error::Checked;
+use crate::scenario::traffic::snap_to_one;
+use crate::scenario::{GGeo, Ipp, Mmbp, Source, Trace, TwoState, limits};
+
+/// The range of rates and mean times on the continuous clock.
+pub(super) const RATES: std::ops::RangeInclusive<f64> = 1e-15..=1e15;
+
+pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
+    let kind = table.kind();
+    if matches!(kind, "poisson" | "ipp") != continuous {
+        let (clock, help) = if continuous {
+            ("slotted", "use poisson or ipp, or remove `clock` from [switch]")
+        } else {
+            (
+                "continuous",
+                "use a slotted kind such as bernoulli, or set clock = \"continuous\" on a single switch",
+            )
+        };
+        return Err(table
+            .optional("kind")
+            .as_ref()
+            .unwrap_or(table)
+            .fault(format!("{kind} traffic needs the {clock} clock"))
+            .help(help));
+    }
+    let load = || table.needs("load", "0.8")?.number(0.0..=1.0);
+    Ok(match kind {
+        "bernoulli" => Source::Bernoulli { load: load()? },
+        "ibp" => Source::Ibp(ibp(load()?, &table.needs("scv", "50")?)?),
+        "on-off" => {
+            let (load, burst) = load_and_burst(table)?;
+            Source::OnOff(TwoState {
+                load,
+                stop: 1.0 / burst,
+                start: snap_to_one(load / (burst * (1.0 - load))),
+            })
+        }
+        "heavy-tailed" => {
+            let (load, burst) = load_and_burst(table)?;
+            Source::HeavyTailed { load, burst, shape: table.needs("shape", "1.5")?.number(1.01..=100.0)? }
+        }
+        "incast" => Source::Incast {
+            load: load()?,
+            burst: table.count_or("burst", 1, 1..=limits::BURST as u64)? as u32,
+        },
+        "ggeo" => Source::GGeo(ggeo(&table.needs("rate", "0.8")?, 0.0, &table.needs("scv", "3")?)?),
+        "batch" => Source::Batch {
+            interarrival: distribution::gaps(
+                &table.needs("interarrival", "{ kind = \"geometric\", mean = 8 }")?,
+            )?,
+            size: distribution::read(&table.needs("size", "{ kind = \"constant\", value = 4 }")?)?,
+        },
+        "mmbp" => Source::Mmbp(mmbp(table)?),
+        "trace" => Source::Trace(trace(table)?),
+        "poisson" => Source::Poisson { rate: table.needs("rate", "0.8")?.number(0.0..=*RATES.end())? },
+        _ => Source::Ipp(ipp(table)?),
+    })
+}
+
+/// Hong, Perros and Yamashita's eqs. 1 and 2, solved for the chances of changing state.
+fn ibp(load: f64, scv: &Field<'_>) -> Checked<TwoState> {
+    let least = (1.0 - load) * (1.0 - 2.0 * load).abs();
+    let most = if load == 1.0 { 0.0 } else { limits::BURST };
+    let scv = scv.number_where(least..=most, &format!(" at load {}", brief(load)))?;
+    let change = if load == 1.0 { 1.0 } else { 2.0 * (1.0 - load) / (scv + 1.0 - load) };
+    Ok(TwoState { load, stop: snap_to_one((1.0 - load) * change), start: snap_to_one(load * change) })
+}
+
+fn load_and_burst(table: &Field<'_>) -> Checked<(f64, f64)> {
+    let burst = table.needs("burst", "10")?.number(1.0..=limits::BURST)?;
+    let condition = format!(
+        ": an idle slot follows each burst, so with burst = {} the load is at most burst/(burst+1)",
+        brief(burst)
+    );
+    Ok((table.needs("load", "0.8")?.number_where(0.0..=burst / (burst + 1.0), &condition)?, burst))
+}
+
+pub(super) fn ggeo(rate: &Field<'_>, least_rate: f64, scv: &Field<'_>) -> Checked<GGeo> {
+    let rate = rate.number(least_rate..=limits::DISTRIBUTION_SCALE)?;
+    let condition = format!(": at rate {} a GGeo law needs an SCV of at least |1 - rate|", brief(rate));
+    Ok(GGeo { rate, scv: scv.number_where((1.0 - rate).abs()..=limits::DISTRIBUTION_SCALE, &condition)? })
+}
+
+fn mmbp(table: &Field<'_>) -> Checked<Mmbp> {
+    let field = table.needs("loads", "[0.1, 0.9]")?;
+    let loads = field.each(|load| load.number(0.0..=1.0))?;
+    let states = loads.len();
+    if states > limits::MMBP_STATES {
+        return Err(field
+            .fault(format!("there are {states} states; the limit is {}", limits::MMBP_STATES))
+            .help("merge similar states"));
+    }
+    let matrix = table.needs("transitions", "[[0.99, 0.01], [0.05, 0.95]]")?;
+    let transitions = matrix.each(Field::probabilities)?;
+    if transitions.len() != states || transitions.iter().any(|row| row.len() != states) {
+        return Err(matrix
+            .fault(format!("`loads` has {states} states, so the matrix must be {states} by {states}"))
+            .help("give one row and one column for each state"));
+    }
+    let stationary = irreducible_stationary(&transitions).ok_or_else(|| {
+        matrix
+            .fault(
+                "some states cannot be reached from others, so the traffic has no single long-run behaviour",
+            )
+            .help("give every state a way to every other")
+    })?;
+    Ok(Mmbp { transitions, loads, stationary })
+}
+
+/// GTH elimination; `None` if the chain is reducible.
+fn irreducible_stationary(transitions: &[Vec<f64>]) -> Option<Vec<f64>> {
+    let mut rows = transitions.to_vec();
+    for last in (1..rows.len()).rev() {
+        let (kept, gone) = rows.split_at_mut(last);
+        let leaving = Some(gone[0][..last].iter().sum::<f64>()).filter(|&sum| sum > 0.0)?;
+        for row in kept {
+            row[last] /= leaving;
+            for to in 0..last {
+                row[to] += row[last] * gone[0][to];
+            }
+        }
+    }
+    let mut weights = vec![1.0];
+    for state in 1..rows.len() {
+        weights.push(
+            Some((0..state).map(|from| weights[from] * rows[from][state]).sum::<f64>())
+                .filter(|&weight| weight > 0.0)?,
+        );
+    }
+    let total: f64 = weights.iter().sum();
+    total.is_finite().then(|| weights.iter().map(|weight| weight / total).collect())
+}
+
+fn ipp(table: &Field<'_>) -> Checked<Ipp> {
+    let peak = table.needs("peak", "1.0")?.number(RATES)?;
+    if table.optional("mean_on").is_some() || table.optional("mean_off").is_some() {
+        for key in ["rate", "scv"] {
+            table.forbid(
+                key,
+                "it follows from `mean_on` and `mean_off`",
+                "give either rate and scv, or mean_on and mean_off",
+            )?;
+        }
+        let rate_of = |key| Ok(table.needs(key, "10")?.number(RATES)?.recip());
+        return Ok(Ipp { peak, stop: rate_of("mean_on")?, start: rate_of("mean_off")? });
+    }
+    let rate = table.required("rate", "give either rate and scv, or mean_on and mean_off")?;
+    let rate =
+        rate.number_where(peak * 1e-9..=peak * (1.0 - 1e-9), ": the mean rate lies between 0 and `peak`")?;
+    let scv = table
+        .needs("scv", "10")?
+        .number_where(1.001..=limits::BURST, ": an IPP is burstier than Poisson traffic, whose SCV is 1")?;
+    let change = 2.0 * (peak - rate) / (scv - 1.0);
+    Ok(Ipp { peak, stop: (1.0 - rate / peak) * change, start: rate / peak * change })
+}
+
+fn trace(table: &Field<'_>) -> Checked<Trace> {
+    let address = |host: &Field<'_>| {
+        host.text()?
+            .trim()
+            .parse()
+            .map_err(|_| host.fault("not an IP address").help("write it as \"10.0.0.1\" or \"fd00::1\""))
+    };
+    Ok(Trace {
+        file: table.context.folder.join(table.needs("file", "\"trace.csv\"")?.text()?),
+        cell_size: table
+            .optional("cell_size")
+            .map(|size| size.count(1..=1_000_000))
+            .transpose()?
+            .map(|size| size as u32),
+        line_rate: table.optional("line_rate").map(|rate| rate.number(1.0..=1e15)).transpose()?,
+        classes: table.count_or("classes", 1, 1..=limits::CLASSES)? as usize,
+        hosts: table.optional("hosts").map(|hosts| hosts.each(address)).transpose()?.unwrap_or_default(),
+    })
+}
+
+/// Refuses traffic whose busiest slots would not fit in memory.
+pub(super) fn check_volume<'a>(
+    field: &Field<'_>,
+    sources: impl Iterator<Item = (&'a Source, usize)>,
+) -> Checked<()> {
+    let per_busy_slot = |source: &Source| match source {
+        Source::GGeo(law) => 1.0 / law.tau(),
+        Source::Batch { interarrival, size } => size.mean().max(1.0) / (1.0 - interarrival.probability(0)),
+        _ => 1.0,
+    };
+    let cells: f64 = sources.map(|(source, inputs)| per_busy_slot(source) * inputs as f64).sum();
+    if cells > limits::CELLS_PER_SLOT {
+        return Err(field
+            .fault(format!(
+                "a slot in which every input sends would bring {} cells; the limit is {}",
+                brief(cells.round()),
+                brief(limits::CELLS_PER_SLOT)
+            ))
+            .help("use smaller batches or fewer inputs"));
+    }
+    Ok(())
+}

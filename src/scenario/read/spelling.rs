@@ -1,0 +1,100 @@
+//! The first pass: refuses unknown keys and words, and gives each word its one spelling.
+
+use crate::scenario::error::{Checked, Fault};
+use crate::scenario::grammar::{Key, Kind, Shape};
+use crate::scenario::node::{Entry, Node, Value};
+use crate::scenario::text::{nearest, normalise, suggestion};
+
+pub(super) fn correct(node: &mut Node, shape: &Shape, path: &str) -> Checked<()> {
+    match (shape, &mut node.value) {
+        (Shape::List(item) | Shape::OneOrList(item), Value::List(items)) => items
+            .iter_mut()
+            .enumerate()
+            .try_for_each(|(index, node)| correct(node, item, &join(path, &index.to_string()))),
+        (Shape::OneOrList(item), _) => correct(node, item, path),
+        (Shape::Word(words), _) => word(node, words, path).map(drop),
+        (Shape::Table(keys), Value::Table(entries)) => {
+            entries.iter_mut().try_for_each(|entry| known(entry, &[keys], &[], path))
+        }
+        (Shape::Table(_), _) => Err(Fault::new(&node.origin, path, "expected a table").help(format!(
+            "write its keys under a heading, as in [{}]",
+            path.split('.').next().unwrap_or(path)
+        ))),
+        (Shape::Tagged { kinds, common }, _) => tagged(node, kinds, common, path),
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn join(path: &str, key: &str) -> String {
+    if path.is_empty() { key.to_owned() } else { format!("{path}.{key}") }
+}
+
+/// Replaces the node's text with its usual spelling, and returns its place among `words`.
+fn word(node: &mut Node, words: &[&[&str]], path: &str) -> Checked<usize> {
+    let names: Vec<&str> = words.iter().map(|spellings| spellings[0]).collect();
+    let Value::Text(text) = &mut node.value else {
+        return Err(Fault::new(&node.origin, path, "expected a word in quotes").help(suggestion("", &names)));
+    };
+    let plain = normalise(text);
+    let Some(index) = words.iter().position(|spellings| spellings.contains(&plain.as_str())) else {
+        let long_spellings = words.concat().into_iter().filter(|spelling| spelling.len() > 3);
+        let near = nearest(text, long_spellings).unwrap_or(text);
+        let near =
+            words.iter().find(|spellings| spellings.contains(&near)).map_or(near, |spellings| spellings[0]);
+        return Err(Fault::new(&node.origin, path, format!("unknown value \"{text}\""))
+            .help(suggestion(near, &names)));
+    };
+    *text = names[index].to_owned();
+    Ok(index)
+}
+
+fn tagged(node: &mut Node, kinds: &[Kind], common: &[Key], path: &str) -> Checked<()> {
+    let words: Vec<&[&str]> = kinds.iter().map(|kind| kind.names).collect();
+    let names = || words.iter().map(|spellings| spellings[0]).collect::<Vec<_>>().join(", ");
+    let entries = match &mut node.value {
+        Value::Table(entries) => entries,
+        Value::Text(_) => return word(node, &words, path).map(drop),
+        _ => {
+            return Err(Fault::new(&node.origin, path, "expected a table with a `kind`")
+                .help(format!("write {{ kind = \"...\", ... }} with one of: {}", names())));
+        }
+    };
+    let Some(tag) = entries.iter_mut().find(|entry| entry.key == "kind") else {
+        return Err(match entries.iter().find(|entry| nearest(&entry.key, ["kind", "type"]).is_some()) {
+            Some(slip) => Fault::new(&slip.key_origin, &join(path, &slip.key), "unknown key")
+                .help("did you mean `kind`?"),
+            None => Fault::new(&node.origin, &join(path, "kind"), "missing")
+                .help(format!("add it, with one of: {}", names())),
+        });
+    };
+    let kind = &kinds[word(&mut tag.node, &words, &join(path, "kind"))?];
+    entries
+        .iter_mut()
+        .filter(|entry| entry.key != "kind")
+        .try_for_each(|entry| known(entry, &[kind.keys, common], kinds, path))
+}
+
+fn known(entry: &mut Entry, allowed: &[&[Key]], kinds: &[Kind], table: &str) -> Checked<()> {
+    let path = join(table, &entry.key);
+    let keys = || allowed.iter().copied().flatten();
+    if let Some(key) = keys().find(|key| key.name == entry.key) {
+        return correct(&mut entry.node, &key.shape, &path);
+    }
+    let owners: Vec<&str> = kinds
+        .iter()
+        .filter(|kind| kind.keys.iter().any(|key| key.name == entry.key))
+        .map(|kind| kind.names[0])
+        .collect();
+    let message = if owners.is_empty() {
+        "unknown key".to_owned()
+    } else {
+        format!("unknown key for this kind; it belongs to {}", owners.join(", "))
+    };
+    let names: Vec<&str> = keys().map(|key| key.name).collect();
+    let help = if names.is_empty() {
+        "remove it: this kind has no keys".to_owned()
+    } else {
+        suggestion(&entry.key, &names)
+    };
+    Err(Fault::new(&entry.key_origin, &path, message).help(help))
+}

@@ -1,0 +1,109 @@
+//! The `[sweep]` table: keys and the values that each takes.
+
+use super::error::{Checked, Fault, Origin};
+use super::limits;
+use super::node::{Node, Value};
+use super::text::suggestion;
+
+/// One swept key.
+#[derive(Clone, Debug)]
+pub(super) struct Axis {
+    pub(super) key: String,
+    pub(super) values: Vec<Node>,
+}
+
+const RANGE_KEYS: &[&str] = &["from", "to", "step", "points", "scale"];
+const FORMS: &str = "write a list, as in \"traffic.load\" = [0.6, 0.8], or a range, as in { from = 0.1, to = 0.9, step = 0.1 }";
+
+/// Adds the axes under `node`, replacing any with the same key. A dotted key without quotes
+/// arrives as nested tables.
+pub(super) fn add_axes(node: &Node, key: &str, axes: &mut Vec<Axis>) -> Checked<()> {
+    let path = if key.is_empty() { "sweep".to_owned() } else { format!("sweep.{key}") };
+    let is_range = node.entries().iter().any(|entry| RANGE_KEYS.contains(&entry.key.as_str()));
+    let values = match &node.value {
+        Value::Table(entries) if !is_range && (key.is_empty() || !entries.is_empty()) => {
+            return entries.iter().try_for_each(|entry| {
+                let inner = if key.is_empty() { entry.key.clone() } else { format!("{key}.{}", entry.key) };
+                add_axes(&entry.node, &inner, axes)
+            });
+        }
+        Value::Table(_) if !key.is_empty() => range(node, &path)?,
+        Value::List(items) if !key.is_empty() && !items.is_empty() => items.clone(),
+        _ => return Err(Fault::new(&node.origin, &path, "a swept key needs one or more values").help(FORMS)),
+    };
+    let axis = Axis { key: key.to_owned(), values };
+    match axes.iter_mut().find(|old| old.key == key) {
+        Some(old) => *old = axis,
+        None => axes.push(axis),
+    }
+    check_size(axes.iter().map(|axis| axis.values.len() as f64).product(), &node.origin, &path)
+}
+
+fn check_size(points: f64, origin: &Origin, path: &str) -> Checked<()> {
+    if points <= limits::SWEEP_POINTS as f64 {
+        return Ok(());
+    }
+    let count = if points < 1e15 { points.to_string() } else { "too many".to_owned() };
+    Err(Fault::new(
+        origin,
+        path,
+        format!("the sweep has {count} points; the limit is {}", limits::SWEEP_POINTS),
+    )
+    .help("use fewer values, or split the sweep over several files"))
+}
+
+fn range(node: &Node, path: &str) -> Checked<Vec<Node>> {
+    let fault = |message: &str| Fault::new(&node.origin, path, message).help(FORMS);
+    if let Some(entry) = node.entries().iter().find(|entry| !RANGE_KEYS.contains(&entry.key.as_str())) {
+        return Err(Fault::new(&entry.key_origin, &format!("{path}.{}", entry.key), "unknown key")
+            .help(suggestion(&entry.key, RANGE_KEYS)));
+    }
+    let number = |key: &str| match node.get(key).map(|node| &node.value) {
+        None => Ok(None),
+        Some(Value::Integer(integer)) => Ok(Some(*integer as f64)),
+        Some(Value::Float(float)) if float.is_finite() => Ok(Some(*float)),
+        Some(_) => Err(fault(&format!("`{key}` must be a finite number"))),
+    };
+    let (Some(from), Some(to)) = (number("from")?, number("to")?) else {
+        return Err(fault("a range needs `from` and `to`"));
+    };
+    let logarithmic = match node.get("scale").map(|node| &node.value) {
+        None => false,
+        Some(Value::Text(scale)) if scale.eq_ignore_ascii_case("linear") => false,
+        Some(Value::Text(scale)) if scale.eq_ignore_ascii_case("log") && from > 0.0 && to > 0.0 => true,
+        Some(_) => return Err(fault("`scale` is \"linear\", or \"log\" with positive ends")),
+    };
+    let (count, step) = match (number("step")?, number("points")?) {
+        (Some(step), None) if !logarithmic && step != 0.0 && (to - from) / step >= 0.0 => {
+            (((to - from) / step + 1e-9).floor() + 1.0, step)
+        }
+        (Some(_), None) if !logarithmic => return Err(fault("`step` must lead from `from` to `to`")),
+        (None, Some(points)) if points >= 2.0 && points.fract() == 0.0 => {
+            (points, if logarithmic { (to / from).ln() } else { to - from } / (points - 1.0))
+        }
+        _ => {
+            return Err(fault(
+                "a range needs either `step` or two or more `points`; a log scale needs `points`",
+            ));
+        }
+    };
+    check_size(count, &node.origin, path)?;
+    let values = (0..count as usize).map(|index| {
+        let offset = index as f64 * step;
+        let value = tidy(if logarithmic { from * offset.exp() } else { from + offset }, step);
+        Node { value, origin: node.origin.clone() }
+    });
+    Ok(values.collect())
+}
+
+/// Drops the rounding noise of sums such as 0.1 + 0.2.
+fn tidy(value: f64, step: f64) -> Value {
+    let rounded: f64 = format!("{value:.12e}").parse().unwrap_or(value);
+    if step < 0.0 && rounded.abs() < 1e-15 * -step {
+        Value::Integer(0)
+    } else if rounded.fract() == 0.0 && rounded.abs() < 1e15 {
+        Value::Integer(value.round() as i128)
+    } else {
+        Value::Float(rounded)
+    }
+}

@@ -1,0 +1,120 @@
+//! A switch: its buffer, the order of events in a slot, and who is admitted.
+
+use super::GGeo;
+
+/// A checked switch. A `wdm` switch is a shared buffer with `wavelengths` above one.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Switch {
+    pub(crate) sharing: Sharing,
+    pub(crate) ports: usize,
+    /// Places in one pool: the whole switch if shared, one port otherwise.
+    pub(crate) buffer: u32,
+    /// Cells that a port can send in a slot.
+    pub(crate) wavelengths: u32,
+    /// `DeparturesFirst` on the continuous clock, where events never coincide.
+    pub(crate) timing: Timing,
+    /// Applied within each pool.
+    pub(crate) policy: Policy,
+    /// A cell is refused when its port already holds this many.
+    pub(crate) queue_limit: Option<u32>,
+    /// Places that each port owns. They count as taken even when empty, so a policy sees
+    /// `n` = the sum over ports of max(queue, reserved), and they are never refused or pushed out.
+    pub(crate) reserved: u32,
+    pub(crate) batch_admission: BatchAdmission,
+    pub(crate) service: Service,
+}
+
+/// How the buffer is divided into pools.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sharing {
+    /// One pool for all ports.
+    Shared,
+    /// One pool for each port.
+    PerPort,
+}
+
+/// The order of events within a slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Timing {
+    /// Held cells leave, then arrivals are offered.
+    DeparturesFirst,
+    /// Held cells leave; an arrival whose port can still send leaves at once.
+    ReceiveFirst,
+    /// Arrivals are offered while the leaving cells still hold their places.
+    ArrivalsFirst,
+}
+
+/// Who gets a place when places are short. Lists are by class and cover every class in use.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Policy {
+    /// Admit if `n < B`.
+    TailDrop,
+    /// Admit class `c` if `n < thresholds[c]`.
+    PartialSharing { thresholds: Vec<u32> },
+    /// Admit class `c` if `q - reserved < alpha[c] * (B - n)`.
+    DynamicThreshold { alpha: Vec<f64> },
+    /// Admit all, then drop cells chosen uniformly until `n = B`.
+    RandomPushout,
+    /// Admit all, then drop the tail of the longest queue (ties at random) until `n = B`.
+    LongestQueueDrop,
+    /// Admit all, then drop cells of the lowest priority held, chosen uniformly, until `n = B`.
+    PriorityPushout { priorities: Vec<u32> },
+}
+
+impl Policy {
+    /// Whether cells that were admitted can be dropped later.
+    pub(crate) fn pushes_out(&self) -> bool {
+        matches!(self, Self::RandomPushout | Self::LongestQueueDrop | Self::PriorityPushout { .. })
+    }
+}
+
+/// What happens to a batch that does not fit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum BatchAdmission {
+    /// The cells that fit are admitted (BP1).
+    Partial,
+    /// None is admitted unless all are (BP2). Never with a policy that pushes out.
+    Whole,
+}
+
+/// How ports send. Lists have one entry per port.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Service {
+    /// Slotted: `wavelengths` cells every slot.
+    Unit,
+    /// Slotted: service times are GGeo, so some take no time. One wavelength only.
+    GGeo(Vec<GGeo>),
+    /// Continuous clock: exponential service at these rates.
+    Exponential(Vec<f64>),
+    /// Continuous clock: constant service at these rates.
+    Constant(Vec<f64>),
+}
+
+impl Switch {
+    pub(crate) fn is_continuous(&self) -> bool {
+        matches!(self.service, Service::Exponential(_) | Service::Constant(_))
+    }
+
+    /// Whether all ports draw on one pool, as the single port of an output FIFO does too.
+    pub(crate) fn has_one_pool(&self) -> bool {
+        self.sharing == Sharing::Shared || self.ports == 1
+    }
+
+    /// The most cells that the whole switch can hold.
+    pub(crate) fn capacity(&self) -> u64 {
+        let by_queues = u64::from(self.longest_queue()) * self.ports as u64;
+        match self.sharing {
+            Sharing::Shared => by_queues.min(self.buffer.into()),
+            Sharing::PerPort => by_queues,
+        }
+    }
+
+    /// The most cells that one port can hold at a slot boundary.
+    pub(crate) fn longest_queue(&self) -> u32 {
+        let owned_by_others = match self.sharing {
+            Sharing::Shared => self.reserved * (self.ports as u32 - 1),
+            Sharing::PerPort => 0,
+        };
+        (self.buffer - owned_by_others).min(self.queue_limit.unwrap_or(u32::MAX))
+    }
+}

@@ -1,0 +1,60 @@
+//! Text as people save it.
+
+use std::path::PathBuf;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// A scenario's text, kept so that errors can quote it.
+#[derive(Debug)]
+pub(super) struct SourceText {
+    /// The file's path as the user gave it.
+    pub(super) label: String,
+    /// What relative paths in the scenario start from.
+    pub(super) folder: PathBuf,
+    pub(super) text: String,
+}
+
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and otherwise Windows-1252.
+/// Every kind of line ending becomes `\n`.
+pub(crate) fn decode(bytes: &[u8]) -> String {
+    let unmarked = match bytes {
+        [0, second, ..] if *second != 0 => UTF_16BE,
+        [first, 0, ..] if *first != 0 => UTF_16LE,
+        _ if std::str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
+        _ => WINDOWS_1252,
+    };
+    // `decode` lets a byte-order mark overrule the guess.
+    let (text, _, _) = Encoding::decode(unmarked, bytes);
+    text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// A kind's name with case and separators evened out.
+pub(super) fn normalise(word: &str) -> String {
+    word.trim().to_lowercase().replace(['_', ' '], "-")
+}
+
+/// The candidate that `word` is most likely a slip for.
+pub(crate) fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let word: String = normalise(word).chars().take(64).collect();
+    candidates
+        .into_iter()
+        .map(|candidate| {
+            let plain = normalise(candidate);
+            let distance = strsim::damerau_levenshtein(&word, &plain);
+            let contained =
+                word.len().min(plain.len()) >= 3 && (plain.contains(&word) || word.contains(&plain));
+            (distance, contained, candidate)
+        })
+        .filter(|&(distance, contained, _)| contained || distance <= word.len().div_ceil(3))
+        .min_by_key(|&(distance, ..)| distance)
+        .map(|(.., candidate)| candidate)
+}
+
+/// The nearest candidate, or else all of them.
+pub(super) fn suggestion(word: &str, candidates: &[&str]) -> String {
+    match nearest(word, candidates.iter().copied()) {
+        Some(near) => format!("did you mean `{near}`?"),
+        None if candidates.len() > 20 => format!("use one of: {}, ...", candidates[..20].join(", ")),
+        None => format!("use one of: {}", candidates.join(", ")),
+    }
+}

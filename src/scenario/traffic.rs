@@ -1,0 +1,192 @@
+//! Traffic: groups of identical inputs and the source behind each input.
+
+use std::path::PathBuf;
+
+use super::Distribution;
+
+/// Identical, independent inputs (those of an `incast` group act together).
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Group {
+    pub(crate) inputs: usize,
+    pub(crate) source: Source,
+    pub(crate) destinations: Destinations,
+    pub(crate) class: usize,
+}
+
+impl Group {
+    /// Mean cells per slot from all the group's inputs; unknown for a trace.
+    pub(crate) fn rate(&self) -> Option<f64> {
+        Some(self.source.rate()? * self.inputs as f64)
+    }
+
+    /// One more than the highest class that the group sends.
+    pub(crate) fn classes(&self) -> usize {
+        match &self.source {
+            Source::Trace(trace) => trace.classes.max(self.class + 1),
+            _ => self.class + 1,
+        }
+    }
+}
+
+/// Where a group's cells go.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Destinations {
+    /// Every port alike; equal weights are stored this way too.
+    Uniform { ports: usize },
+    /// A share for each port; the shares sum to one.
+    Weighted(Vec<f64>),
+}
+
+impl Destinations {
+    pub(crate) fn share(&self, port: usize) -> f64 {
+        match self {
+            Self::Uniform { ports } => 1.0 / *ports as f64,
+            Self::Weighted(shares) => shares[port],
+        }
+    }
+
+    pub(crate) fn is_uniform(&self) -> bool {
+        matches!(self, Self::Uniform { .. })
+    }
+}
+
+/// The arrival process of one input.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Source {
+    /// A cell in each slot with this probability.
+    Bernoulli { load: f64 },
+    /// A cell in every busy slot, each with its own destination.
+    Ibp(TwoState),
+    /// A cell in every busy slot; a burst has one destination, and an idle slot follows it.
+    OnOff(TwoState),
+    /// At most one geometric batch a slot, with one destination.
+    GGeo(GGeo),
+    /// Renewal batches, each with one destination. A gap of 0 puts several in a slot.
+    Batch { interarrival: Distribution, size: Distribution },
+    /// Bernoulli arrivals whose load follows a Markov chain; a destination per cell.
+    Mmbp(Mmbp),
+    /// As `OnOff`, but burst lengths have a Pareto tail of index `shape`.
+    HeavyTailed { load: f64, burst: f64, shape: f64 },
+    /// All the group's inputs send `burst` cells each, one a slot, to one port at the same time.
+    Incast { load: f64, burst: u32 },
+    /// Recorded traffic.
+    Trace(Trace),
+    /// Continuous clock: Poisson arrivals.
+    Poisson { rate: f64 },
+    /// Continuous clock: Poisson arrivals while on; a destination per cell.
+    Ipp(Ipp),
+}
+
+impl Source {
+    /// Mean cells per slot (or per unit of time); unknown for a trace.
+    pub(crate) fn rate(&self) -> Option<f64> {
+        Some(match self {
+            Self::Bernoulli { load } | Self::HeavyTailed { load, .. } | Self::Incast { load, .. } => *load,
+            Self::Ibp(chain) | Self::OnOff(chain) => chain.load,
+            Self::GGeo(law) => law.rate,
+            Self::Batch { interarrival, size } => size.mean() / interarrival.mean(),
+            Self::Mmbp(chain) => chain.stationary.iter().zip(&chain.loads).map(|(p, load)| p * load).sum(),
+            Self::Poisson { rate } => *rate,
+            Self::Ipp(ipp) => ipp.peak * ipp.on_share(),
+            Self::Trace(_) => return None,
+        })
+    }
+
+    /// Whether cells come in batches, so that batch loss has a meaning.
+    pub(crate) fn has_batches(&self) -> bool {
+        matches!(self, Self::GGeo(_) | Self::Batch { .. })
+    }
+
+    /// The scenario's name for this kind of source.
+    pub(crate) fn kind(&self) -> &'static str {
+        match self {
+            Self::Bernoulli { .. } => "bernoulli",
+            Self::Ibp(_) => "ibp",
+            Self::OnOff(_) => "on-off",
+            Self::GGeo(_) => "ggeo",
+            Self::Batch { .. } => "batch",
+            Self::Mmbp(_) => "mmbp",
+            Self::HeavyTailed { .. } => "heavy-tailed",
+            Self::Incast { .. } => "incast",
+            Self::Trace(_) => "trace",
+            Self::Poisson { .. } => "poisson",
+            Self::Ipp(_) => "ipp",
+        }
+    }
+}
+
+/// A busy-idle Markov chain.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct TwoState {
+    /// The stationary chance of being busy.
+    pub(crate) load: f64,
+    /// The chance that a busy slot is followed by an idle one.
+    pub(crate) stop: f64,
+    /// The chance that an idle slot is followed by a busy one.
+    pub(crate) start: f64,
+}
+
+/// The generalised geometric law of gaps or service times: zero with probability `1 - tau`, else
+/// geometric with parameter `sigma`. A slot thus has events with probability `sigma`, and then
+/// `k >= 1` of them with probability `tau (1 - tau)^(k - 1)`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct GGeo {
+    pub(crate) rate: f64,
+    /// At least `|1 - rate|`.
+    pub(crate) scv: f64,
+}
+
+impl GGeo {
+    pub(crate) fn tau(&self) -> f64 {
+        snap_to_one(2.0 / (self.scv + 1.0 + self.rate))
+    }
+
+    pub(crate) fn sigma(&self) -> f64 {
+        snap_to_one(self.tau() * self.rate)
+    }
+}
+
+/// Rounding must not turn a limit case, such as Bernoulli traffic, into an impossible law.
+pub(super) fn snap_to_one(probability: f64) -> f64 {
+    if probability > 1.0 - 1e-12 { 1.0 } else { probability }
+}
+
+/// An irreducible Markov chain with a load in each state.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Mmbp {
+    /// Row `i` is the law of the state that follows state `i`.
+    pub(crate) transitions: Vec<Vec<f64>>,
+    pub(crate) loads: Vec<f64>,
+    pub(crate) stationary: Vec<f64>,
+}
+
+/// An interrupted Poisson process.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Ipp {
+    /// The arrival rate while on.
+    pub(crate) peak: f64,
+    /// The rate of turning off; positive.
+    pub(crate) stop: f64,
+    /// The rate of turning on; positive.
+    pub(crate) start: f64,
+}
+
+impl Ipp {
+    pub(crate) fn on_share(&self) -> f64 {
+        self.start / (self.start + self.stop)
+    }
+}
+
+/// A CSV, pcap or pcapng file of arrivals.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Trace {
+    pub(crate) file: PathBuf,
+    /// Bytes per cell, for cutting packets.
+    pub(crate) cell_size: Option<u32>,
+    /// Bits per second of a link, for turning times into slots.
+    pub(crate) line_rate: Option<f64>,
+    /// The classes that rows may name are those below this number.
+    pub(crate) classes: usize,
+    /// For captures, the address behind each input and port, in order; may be empty.
+    pub(crate) hosts: Vec<std::net::IpAddr>,
+}
