@@ -1,5 +1,6 @@
 //! The analytic models: one file or folder each, one trait, one list.
 
+mod failure;
 mod model;
 
 pub use model::ModelError;

@@ -1,1 +1,25 @@
 //! Numerical building blocks that know nothing of switches.
+//!
+//! Probabilities are only added, multiplied and divided, never subtracted, so the smallest of them
+//! keep their digits.
+
+mod banded;
+mod classes;
+mod combinatorics;
+mod convolution;
+mod error;
+mod iteration;
+mod roots;
+mod sparse;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use banded::BandedChain;
+pub(crate) use combinatorics::{
+    binomial_pmf, hypergeometric, ln_add_exp, ln_choose, ln_power, ln_sum_exp, tail_sums,
+};
+pub(crate) use convolution::convolve;
+pub(crate) use error::NumericError;
+pub(crate) use iteration::{Stationary, iterate};
+pub(crate) use roots::bisect;
+pub(crate) use sparse::SparseChain;
