@@ -8,7 +8,9 @@ mod classes;
 mod combinatorics;
 mod convolution;
 mod error;
+mod fourier;
 mod iteration;
+mod krylov;
 mod roots;
 mod sparse;
 #[cfg(test)]
@@ -20,6 +22,8 @@ pub(crate) use combinatorics::{
 };
 pub(crate) use convolution::convolve;
 pub(crate) use error::NumericError;
+pub(crate) use fourier::Convolver;
 pub(crate) use iteration::{Stationary, iterate};
+pub(crate) use krylov::{Step, settle};
 pub(crate) use roots::bisect;
 pub(crate) use sparse::SparseChain;
