@@ -1,0 +1,119 @@
+//! The long-run queue under renewal batches, by the cheaper of two methods.
+//!
+//! Batches and gaps that are short beside the buffer give a narrow band, which suits elimination.
+//! Long ones give a wide band, but then the queue soon forgets its past, which suits iteration.
+
+use std::f64::consts::PI;
+
+use super::elimination::{self, Band};
+use super::renewal::Recursion;
+use super::tails::{self, ROUNDING, UNDERFLOW};
+use super::traffic::Batches;
+use super::{Buffer, Queue, Refused};
+use crate::analytic::flow::from_logarithms;
+use crate::analytic::{Cost, ModelError};
+use crate::numeric::{NumericError, Stationary, settle};
+use crate::progress::Progress;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Method {
+    Elimination,
+    Iteration { expected_steps: usize },
+}
+
+pub(super) struct Plan {
+    pub(super) method: Method,
+    pub(super) cost: Cost,
+    band: Band,
+    decay_rate: f64,
+}
+
+impl Plan {
+    pub(super) fn new(batches: &Batches, buffer: Buffer) -> Self {
+        let decay_rate = tails::decay_rate(batches);
+        let band = band(batches, buffer, decay_rate);
+        let states = band.states as f64;
+        let (narrow, wide) = (band.down.min(band.up) as f64, band.down.max(band.up) as f64);
+        let entries = states * states.min(narrow + wide + 1.0);
+        let eliminating = 5e-10 * narrow * wide * (states - wide / 2.0 - narrow / 6.0) + 1.5e-8 * entries;
+        let steps = expected_steps(batches, states);
+        let lengths = [&batches.size, &batches.gap].map(|law| tails::table_length(law, buffer.capacity));
+        let iterating = 1e-7 * steps * (states + lengths[0] + lengths[1]);
+        // Elimination cannot fail to converge, so it gets the benefit of the doubt.
+        let (method, seconds, bytes) = if eliminating <= 1.0 + iterating {
+            (Method::Elimination, eliminating, 8.0 * entries)
+        } else {
+            (Method::Iteration { expected_steps: steps as usize }, iterating, 500.0 * states)
+        };
+        let tabulating: f64 =
+            [&batches.size, &batches.gap].map(|law| tails::table_seconds(law, buffer.capacity)).iter().sum();
+        let cost = Cost { states, seconds: seconds + tabulating, bytes: bytes + 200.0 * states };
+        Self { method, cost, band, decay_rate }
+    }
+
+    pub(super) fn solve(
+        &self,
+        batches: &Batches,
+        buffer: Buffer,
+        progress: &dyn Progress,
+    ) -> Result<Queue, ModelError> {
+        let mut recursion = Recursion::new(batches, buffer);
+        let Stationary { law: found, iterations, .. } = self.found_law(&mut recursion, progress)?;
+        let left = recursion.after_batch(&found);
+        let (rate, refused) = (recursion.gap.mean().recip(), recursion.refused(&found));
+        Ok(Queue {
+            held: recursion.time_average(&left),
+            offered_cells: rate * recursion.size.mean(),
+            offered_batches: rate,
+            refused: Refused { batches: rate * refused.batches, cells: rate * refused.cells },
+            iterations,
+        })
+    }
+
+    /// u of eq. 8: the law of the cells that a batch finds.
+    fn found_law(
+        &self,
+        recursion: &mut Recursion,
+        progress: &dyn Progress,
+    ) -> Result<Stationary, NumericError> {
+        let reachable = elimination::reachable(recursion, self.band.states);
+        let Method::Iteration { expected_steps } = self.method else {
+            progress.update("eliminating", 0.0);
+            let law = elimination::chain(recursion, self.band, &reachable).stationary()?;
+            return Ok(Stationary { law, iterations: 0, error: 0.0 });
+        };
+        let guess: Vec<f64> = (0..self.band.states)
+            .map(|held| if reachable[held] { -self.decay_rate * held as f64 } else { f64::NEG_INFINITY })
+            .collect();
+        settle(from_logarithms(&guess), 50 * expected_steps, recursion, |done| {
+            progress.update("iterating", done)
+        })
+    }
+}
+
+pub(super) fn solve(batches: &Batches, buffer: Buffer, progress: &dyn Progress) -> Result<Queue, ModelError> {
+    Plan::new(batches, buffer).solve(batches, buffer, progress)
+}
+
+/// Leaves out the states whose probability underflows (Kingman's bound), and the jumps that are
+/// lost in rounding even on the way to the rarest states.
+fn band(batches: &Batches, buffer: Buffer, decay_rate: f64) -> Band {
+    let highest = if decay_rate > 0.0 { UNDERFLOW / decay_rate } else { f64::INFINITY };
+    let highest = buffer.capacity.min(highest as usize);
+    let reach = |law, tilt: f64| {
+        let reach = tails::reach(law, tilt.max(0.0), ROUNDING).min(tails::reach(law, 0.0, UNDERFLOW));
+        highest.min(reach as usize)
+    };
+    Band { states: highest + 1, down: reach(&batches.gap, -decay_rate), up: reach(&batches.size, decay_rate) }
+}
+
+/// From the relaxation time of a diffusion with the same drift and variance; the factors are measured.
+fn expected_steps(batches: &Batches, states: f64) -> f64 {
+    let drift = (batches.size.mean() - batches.gap.mean()).abs();
+    let variance = batches.size.variance() + batches.gap.variance();
+    if variance == 0.0 {
+        return f64::INFINITY;
+    }
+    let settling = drift * drift / (2.0 * variance) + PI * PI * variance / (2.0 * states * states);
+    100.0 + 3.0 / settling.sqrt() + 0.05 / settling + (states / drift).min(states / variance.sqrt())
+}
