@@ -3,6 +3,7 @@
 //! Probabilities are only added, multiplied and divided, never subtracted, so the smallest of them
 //! keep their digits.
 
+mod balance;
 mod banded;
 mod classes;
 mod combinatorics;
@@ -16,6 +17,7 @@ mod sparse;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use balance::{KRYLOV_DIRECTIONS, Stepper, balance};
 pub(crate) use banded::BandedChain;
 pub(crate) use combinatorics::{
     binomial_pmf, hypergeometric, ln_add_exp, ln_choose, ln_power, ln_sum_exp, tail_sums,
