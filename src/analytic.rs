@@ -7,9 +7,19 @@ mod model;
 mod state_merging;
 #[cfg(test)]
 mod testing;
+mod zhang_yang;
 
 pub use model::ModelError;
 pub(crate) use model::{Assessment, Cost, Fit, Model, NotApplicable, solve_with};
 
 /// Every model.
-pub(crate) const MODELS: &[&dyn Model] = &[&batch_queue::BatchQueue, &state_merging::StateMerging];
+pub(crate) const MODELS: &[&dyn Model] = &[
+    &batch_queue::BatchQueue,
+    &state_merging::StateMerging,
+    &zhang_yang::ZhangYang::Aggregation,
+    &zhang_yang::ZhangYang::Bidimensional,
+    &zhang_yang::ZhangYang::Tridimensional,
+    &zhang_yang::ZhangYang::ActiveOutput,
+    &zhang_yang::ZhangYang::Urn,
+    &zhang_yang::ZhangYang::TaggedQueue,
+];
