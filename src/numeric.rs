@@ -4,6 +4,7 @@
 //! keep their digits.
 
 mod balance;
+mod acceleration;
 mod banded;
 mod classes;
 mod combinatorics;
@@ -12,12 +13,14 @@ mod error;
 mod fourier;
 mod iteration;
 mod krylov;
+mod multilevel;
 mod roots;
 mod sparse;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use balance::{KRYLOV_DIRECTIONS, Stepper, balance};
+pub(crate) use acceleration::{Effort, accelerate};
 pub(crate) use banded::BandedChain;
 pub(crate) use combinatorics::{
     binomial_pmf, hypergeometric, ln_add_exp, ln_choose, ln_power, ln_sum_exp, tail_sums,

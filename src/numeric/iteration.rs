@@ -3,13 +3,13 @@
 use super::NumericError;
 
 /// The relative error that an iteration aims at in every probability.
-pub(super) const TOLERANCE: f64 = 1e-10;
+const TOLERANCE: f64 = 1e-10;
 /// Probabilities below this are too near underflow to be judged.
 pub(super) const NEGLIGIBLE: f64 = 1e-280;
 /// A relative change that rounding alone can cause.
 const ROUNDING: f64 = 2e-14;
 /// The share of the old law that each step keeps, which makes a periodic chain converge.
-const DAMPING: f64 = 0.05;
+pub(super) const DAMPING: f64 = 0.05;
 
 /// A stationary law and the work behind it.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,7 +17,7 @@ pub(crate) struct Stationary {
     pub(crate) law: Vec<f64>,
     /// Zero if the law was found by elimination.
     pub(crate) iterations: usize,
-    /// The estimated relative error of the worst probability; zero after elimination.
+    /// How far the worst probability was from settled, as a share of itself; zero after elimination.
     pub(crate) error: f64,
 }
 

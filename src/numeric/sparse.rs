@@ -1,23 +1,28 @@
 //! Chains with few moves from each state.
 
-use super::classes::closed_classes;
-use super::iteration::{TOLERANCE, iterate, largest_relative_gap};
-use super::{BandedChain, NumericError, Stationary};
+use std::ops::Range;
 
-/// Elimination is preferred while it takes at most this many multiplications for each move.
-const ELIMINATION_WORK_PER_MOVE: f64 = 5_000.0;
-/// It is also limited to this many numbers in memory.
-const ELIMINATION_NUMBERS: f64 = 5e7;
-const MOST_SWEEPS: usize = 200_000;
+use super::classes::closed_classes;
+use super::{BandedChain, NumericError, Stationary, multilevel};
+
+/// Elimination is the first choice while it takes at most this many multiplications,
+const QUICK_ELIMINATION: f64 = 2e8;
+/// or this many for each move.
+const ELIMINATION_WORK_PER_MOVE: f64 = 2_000.0;
+/// It may take this many if iteration fails.
+const LAST_RESORT_ELIMINATION: f64 = 1e11;
+/// It never takes more than this many numbers of memory.
+const ELIMINATION_NUMBERS: f64 = 1e8;
 
 /// A chain given row by row. Weights are probabilities or rates alike: the weight of staying put
 /// is ignored. Numbering the states so that moves are short lets it be solved by elimination.
+/// Otherwise it is solved by iteration, which is quickest if most moves lead to later states.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SparseChain {
     /// Where each row ends in `targets` and `weights`.
-    ends: Vec<usize>,
-    targets: Vec<u32>,
-    weights: Vec<f64>,
+    pub(super) ends: Vec<usize>,
+    pub(super) targets: Vec<u32>,
+    pub(super) weights: Vec<f64>,
 }
 
 impl SparseChain {
@@ -64,12 +69,40 @@ impl SparseChain {
         Ok(mixture)
     }
 
-    pub(super) fn row(&self, from: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
-        let span = from.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[from];
+    pub(crate) fn move_count(&self) -> usize {
+        self.targets.len()
+    }
+
+    /// The moves from a state, as (target, weight).
+    #[inline]
+    pub(crate) fn row(&self, from: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let span = self.span(from);
         self.targets[span.clone()].iter().zip(&self.weights[span]).map(|(&to, &weight)| (to as usize, weight))
     }
 
-    fn closed_classes(
+    #[inline]
+    pub(super) fn span(&self, from: usize) -> Range<usize> {
+        from.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[from]
+    }
+
+    /// The total weight of the moves from each state.
+    pub(crate) fn exits(&self) -> Vec<f64> {
+        (0..self.states()).map(|from| self.weights[self.span(from)].iter().sum()).collect()
+    }
+
+    /// The chain whose state `k` is `states[k]`. No move may lead out of `states`.
+    pub(crate) fn restricted_to(&self, states: &[usize]) -> Self {
+        let mut numbers = vec![0; self.states()];
+        states.iter().enumerate().for_each(|(number, &state)| numbers[state] = number);
+        let mut within = Self::default();
+        for &state in states {
+            within.push_row(self.row(state).map(|(to, weight)| (numbers[to], weight)));
+        }
+        within
+    }
+
+    /// The sets of states that the chain can end up in from `roots`, each in rising order.
+    pub(crate) fn closed_classes(
         &self,
         roots: impl IntoIterator<Item = usize>,
     ) -> Result<Vec<Vec<usize>>, NumericError> {
@@ -95,64 +128,46 @@ impl SparseChain {
     }
 
     fn solve_class(&self, class: &[usize], progress: &dyn Fn(f64)) -> Result<Stationary, NumericError> {
-        if class.len() == self.states() {
-            return self.solve_irreducible(progress);
-        }
-        let mut numbers = vec![0; self.states()];
-        class.iter().enumerate().for_each(|(number, &state)| numbers[state] = number);
-        let mut within = Self::default();
-        for &state in class {
-            within.push_row(self.row(state).map(|(to, weight)| (numbers[to], weight)));
-        }
-        let solution = within.solve_irreducible(progress)?;
+        let solution = self.restricted_to(class).solve_irreducible(progress)?;
         let mut law = vec![0.0; self.states()];
         class.iter().zip(&solution.law).for_each(|(&state, &probability)| law[state] = probability);
         Ok(Stationary { law, ..solution })
     }
 
-    fn moves(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
+    pub(super) fn moves(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
         (0..self.states()).flat_map(|from| self.row(from).map(move |(to, weight)| (from, to, weight)))
     }
 
-    fn solve_irreducible(&self, progress: &dyn Fn(f64)) -> Result<Stationary, NumericError> {
-        let (down, up) = self.moves().fold((0, 0), |(down, up), (from, to, _)| {
+    /// The farthest moves down and up.
+    fn band(&self) -> (usize, usize) {
+        self.moves().fold((0, 0), |(down, up), (from, to, _)| {
             (from.saturating_sub(to).max(down), to.saturating_sub(from).max(up))
-        });
-        let states = self.states() as f64;
-        let work = states * down as f64 * up as f64;
-        if work > 1e9_f64.max(ELIMINATION_WORK_PER_MOVE * self.targets.len() as f64)
-            || states * (down + up) as f64 > ELIMINATION_NUMBERS
-        {
-            return self.sweep_until_settled(progress);
+        })
+    }
+
+    fn can_eliminate_within(&self, multiplications: f64) -> bool {
+        let (states, (down, up)) = (self.states() as f64, self.band());
+        states * down as f64 * up as f64 <= multiplications
+            && states * (down + up) as f64 <= ELIMINATION_NUMBERS
+    }
+
+    /// Whether the moves are short enough for elimination to be the first choice.
+    pub(crate) fn is_narrow(&self) -> bool {
+        self.can_eliminate_within(QUICK_ELIMINATION.max(ELIMINATION_WORK_PER_MOVE * self.move_count() as f64))
+    }
+
+    fn solve_irreducible(self, progress: &dyn Fn(f64)) -> Result<Stationary, NumericError> {
+        if !self.is_narrow() {
+            if !self.can_eliminate_within(LAST_RESORT_ELIMINATION) {
+                return multilevel::stationary(self, progress);
+            }
+            if let Ok(solution) = multilevel::stationary(self.clone(), progress) {
+                return Ok(solution);
+            }
         }
+        let (down, up) = self.band();
         let mut banded = BandedChain::new(self.states(), down, up);
         self.moves().for_each(|(from, to, weight)| banded.add(from, to, weight));
         Ok(Stationary { law: banded.stationary()?, iterations: 0, error: 0.0 })
-    }
-
-    /// Gauss-Seidel from two starts, which disagree if the chain mixes too slowly for sweeps to show.
-    pub(super) fn sweep_until_settled(&self, progress: &dyn Fn(f64)) -> Result<Stationary, NumericError> {
-        let states = self.states();
-        let exits: Vec<f64> =
-            (0..states).map(|from| self.row(from).map(|(_, weight)| weight).sum()).collect();
-        let sweep = |law: &[f64], next: &mut [f64]| {
-            self.moves()
-                .filter(|(from, to, _)| to < from)
-                .for_each(|(from, to, w)| next[to] += law[from] * w);
-            for from in 0..states {
-                next[from] /= exits[from];
-                self.row(from).filter(|&(to, _)| to > from).for_each(|(to, w)| next[to] += next[from] * w);
-            }
-        };
-        let first =
-            iterate(vec![1.0 / states as f64; states], MOST_SWEEPS, sweep, |done| progress(done / 2.0))?;
-        let tilted = first.law.iter().zip(1..).map(|(p, rank)| p * f64::from(rank).sqrt()).collect();
-        let second = iterate(tilted, MOST_SWEEPS, sweep, |done| progress(0.5 + done / 2.0))?;
-        let iterations = first.iterations + second.iterations;
-        let error = largest_relative_gap(&first.law, &second.law).max(second.error);
-        if error > 100.0 * TOLERANCE {
-            return Err(NumericError::NotConverged { iterations, error });
-        }
-        Ok(Stationary { law: second.law, iterations, error })
     }
 }

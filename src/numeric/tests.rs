@@ -92,13 +92,22 @@ fn several_closed_classes_are_reported_or_resolved_from_the_start() {
 fn sparse_chains_keep_the_digits_of_tiny_probabilities() {
     let (chain, expected) = grid(30, [0.1, 0.7], 1.0);
     assert_close(&chain.stationary(|_| ()).unwrap().law, &expected, 1e-12);
-    assert_close(&chain.sweep_until_settled(&|_| ()).unwrap().law, &expected, 1e-9);
+    assert_close(&multilevel::stationary(chain, &|_| ()).unwrap().law, &expected, 1e-9);
 }
 
 #[test]
-fn sweeps_are_not_fooled_by_a_drift_below_rounding() {
-    let (chain, _) = grid(4, [0.5, 0.5], 1e-17);
-    assert!(matches!(chain.sweep_until_settled(&|_| ()), Err(NumericError::NotConverged { .. })));
+fn aggregation_is_not_fooled_by_a_drift_below_rounding() {
+    for pace in [1e-4, 1e-9, 1e-17] {
+        let (chain, expected) = grid(40, [0.9, 0.5], pace);
+        assert_close(&multilevel::stationary(chain, &|_| ()).unwrap().law, &expected, 1e-9);
+    }
+}
+
+#[test]
+fn aggregation_survives_probabilities_that_underflow() {
+    let (chain, expected) = grid(60, [1e-4, 1e-4], 1.0);
+    let law = multilevel::stationary(chain, &|_| ()).unwrap().law;
+    assert_close(&law[..60], &expected[..60], 1e-9);
 }
 
 #[test]
