@@ -1,6 +1,7 @@
 //! The analytic models: one file or folder each, one trait, one list.
 
 mod batch_queue;
+mod exact;
 mod failure;
 mod flow;
 mod model;
@@ -14,6 +15,7 @@ pub(crate) use model::{Assessment, Cost, Fit, Model, NotApplicable, solve_with};
 
 /// Every model.
 pub(crate) const MODELS: &[&dyn Model] = &[
+    &exact::Exact,
     &batch_queue::BatchQueue,
     &state_merging::StateMerging,
     &zhang_yang::ZhangYang::Aggregation,

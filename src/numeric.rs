@@ -3,8 +3,8 @@
 //! Probabilities are only added, multiplied and divided, never subtracted, so the smallest of them
 //! keep their digits.
 
-mod balance;
 mod acceleration;
+mod balance;
 mod banded;
 mod classes;
 mod combinatorics;
@@ -19,8 +19,8 @@ mod sparse;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use balance::{KRYLOV_DIRECTIONS, Stepper, balance};
 pub(crate) use acceleration::{Effort, accelerate};
+pub(crate) use balance::{KRYLOV_DIRECTIONS, Stepper, balance};
 pub(crate) use banded::BandedChain;
 pub(crate) use combinatorics::{
     binomial_pmf, hypergeometric, ln_add_exp, ln_choose, ln_power, ln_sum_exp, tail_sums,

@@ -1,0 +1,86 @@
+//! The full Markov chain of a small switch.
+//!
+//! One row of the slot-to-slot matrix can have thousands of entries, so the matrix is never formed.
+//! A slot is cut into small steps instead (draw the arrivals, offer one cell, drop one cell), and
+//! the states between those steps become states of the chain that take no time:
+//!
+//! - [`pool`] reduces a scenario to the kinds of port and of traffic that share one buffer;
+//! - [`steps`] is the order of the steps, and all that the sources remember;
+//! - [`actions`] is what each step does to the [`port`]s;
+//! - [`graph`] finds the states that can be reached, and [`solve`] their probabilities;
+//! - [`tally`] counts the cells, and [`figures`] turns the counts into results.
+
+mod actions;
+mod batch;
+mod census;
+mod cost;
+mod figures;
+mod graph;
+mod pool;
+mod port;
+mod process;
+mod slot;
+mod solve;
+mod steps;
+mod tally;
+#[cfg(test)]
+mod tests;
+
+use super::{Assessment, Fit, Model, ModelError, NotApplicable};
+use crate::metrics::Point;
+use crate::progress::Progress;
+use crate::scenario::{Scenario, Single};
+use graph::Graph;
+use pool::{Lumping, Plan};
+use tally::Tally;
+
+/// The extra time that the loss of each input is worth, in seconds.
+const SECONDS_FOR_INPUT_LOSS: f64 = 0.3;
+
+pub(crate) struct Exact;
+
+impl Model for Exact {
+    fn name(&self) -> &'static str {
+        "exact"
+    }
+
+    fn summary(&self) -> &'static str {
+        "the full Markov chain of one small switch with Markov traffic, under any timing and policy"
+    }
+
+    fn reference(&self) -> &'static str {
+        "the switch's own rules, with no approximation"
+    }
+
+    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
+        Ok(Assessment { fit: Fit::Exact, cost: cost::of(&plan(single(scenario)?)?) })
+    }
+
+    fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError> {
+        solve_plan(&plan(single(scenario)?)?, progress)
+    }
+}
+
+fn single(scenario: &Scenario) -> Result<&Single, NotApplicable> {
+    scenario.single().ok_or_else(|| NotApplicable::because("it needs a single switch"))
+}
+
+/// Tells the cells of different groups apart if that costs little, since it gives the loss by input.
+fn plan(single: &Single) -> Result<Plan<'_>, NotApplicable> {
+    let merged = Plan::new(single, Lumping { ports: true, groups: true, streams: true })?;
+    let apart = Plan::new(single, Lumping { ports: true, groups: true, streams: false })?;
+    let is_cheap = cost::of(&apart).seconds <= cost::of(&merged).seconds + SECONDS_FOR_INPUT_LOSS;
+    Ok(if is_cheap { apart } else { merged })
+}
+
+fn solve_plan(plan: &Plan<'_>, progress: &dyn Progress) -> Result<Point, ModelError> {
+    let mut tallies = Vec::new();
+    for (index, pool) in plan.pools.iter().enumerate() {
+        let report =
+            |stage, done: f64| progress.update(stage, (index as f64 + done) / plan.pools.len() as f64);
+        let graph = Graph::explore(pool, |done| report("finding the states", done))?;
+        let solution = solve::stationary(&graph, |done| report("solving the chain", done))?;
+        tallies.push(Tally::new(&graph, &solution));
+    }
+    Ok(figures::point(plan, &tallies))
+}

@@ -1,0 +1,188 @@
+//! How arrivals are admitted, let through or refused.
+
+use super::{Change, Effects, Event, Fate, Ports, Rules, Then, choose};
+use crate::analytic::exact::batch::{Delivery, Sizes, longest_run};
+use crate::analytic::exact::pool::{Server, Unit};
+use crate::analytic::exact::port::{Gate, Port};
+use crate::scenario::{BatchAdmission, GGeo, Policy, Timing};
+
+/// An arrival at one port.
+#[derive(Clone, Copy)]
+struct Arrival {
+    stream: usize,
+    /// Where the port is among the pool's.
+    index: usize,
+    /// The places that all other ports take up.
+    elsewhere: u32,
+}
+
+impl Arrival {
+    fn record(&self, port: &Port, fate: Fate, cells: f64, effects: &mut Effects) {
+        effects.events.push((Event::Offered { kind: port.kind, stream: self.stream, fate }, cells));
+    }
+
+    fn block(&self, port: &Port, chance: f64, cells: f64, effects: &mut Effects) {
+        self.record(port, Fate::Refused, cells, effects);
+        effects.events.push((Event::Blocked { kind: port.kind, stream: self.stream }, chance));
+    }
+
+    fn finish(&self, port: Port, chance: f64, effects: &mut Effects) {
+        effects.lead_to(chance, Change::One(self.index, Port { receiving: false, ..port }), Then::Proceed);
+    }
+}
+
+impl Rules<'_> {
+    pub(super) fn offer(&self, stream: usize, ports: &Ports, effects: &mut Effects) {
+        let claimed = self.claimed(ports);
+        let traffic = &self.pool.streams[stream];
+        let weight = |port: &Port| match traffic.unit {
+            Unit::Aimed(counter) => port.aimed[counter].into(),
+            _ => traffic.shares[port.kind],
+        };
+        for (index, mut port, chosen) in choose(ports, weight) {
+            if let Unit::Aimed(counter) = traffic.unit {
+                port.aimed[counter] -= 1;
+            }
+            let arrival = Arrival { stream, index, elsewhere: claimed - self.claim(&port) };
+            for (fate, after, chance) in self.fates(arrival, port) {
+                match fate {
+                    Fate::Refused => arrival.block(&port, chosen * chance, chosen * chance, effects),
+                    _ => arrival.record(&port, fate, chosen * chance, effects),
+                }
+                arrival.finish(after, chosen * chance, effects);
+            }
+        }
+    }
+
+    pub(super) fn deliver(&self, stream: usize, ports: &Ports, effects: &mut Effects) {
+        let receiver = ports.iter().position(|(port, _)| port.receiving);
+        let (Some(index), Some(delivery)) = (receiver, &self.deliveries[stream]) else {
+            unreachable!("only batches are delivered, and only after they are addressed")
+        };
+        let port = ports[index].0;
+        let arrival = Arrival { stream, index, elsewhere: self.claimed(ports) - self.claim(&port) };
+        match (delivery, port.gate, self.pool.kinds[port.kind].server) {
+            (&Delivery::CellByCell { last }, ..) => self.deliver_one_cell(arrival, port, last, effects),
+            (_, Gate::Fresh | Gate::Running, Server::GGeo(law)) => {
+                self.draw_allowance(index, port, law, effects)
+            }
+            (Delivery::AtOnce(sizes), ..) => self.deliver_at_once(arrival, port, sizes, effects),
+        }
+    }
+
+    fn deliver_one_cell(&self, arrival: Arrival, port: Port, last: f64, effects: &mut Effects) {
+        for (fate, after, chance) in self.fates(arrival, port) {
+            if fate == Fate::Refused {
+                // Nothing changes for the cells behind it, so they are refused too.
+                arrival.block(&port, chance, chance / last, effects);
+                arrival.finish(after, chance, effects);
+            } else {
+                arrival.record(&port, fate, chance, effects);
+                arrival.finish(after, chance * last, effects);
+                effects.lead_to(chance * (1.0 - last), Change::One(arrival.index, after), Then::Repeat);
+            }
+        }
+    }
+
+    /// Fixes how many cells the port can still send, since the fate of a whole batch depends on it.
+    fn draw_allowance(&self, index: usize, port: Port, law: GGeo, effects: &mut Effects) {
+        let (mut reaches, mut stops) = (1.0, self.chances_at_gate(&port).1);
+        let most = 1 + longest_run(law);
+        for cells in 0..=most {
+            let chance = if cells == most { reaches } else { reaches * stops };
+            effects.lead_to(
+                chance,
+                Change::One(index, Port { gate: Gate::Spare(cells), ..port }),
+                Then::Repeat,
+            );
+            reaches *= if cells == 0 { self.chances_at_gate(&port).0 } else { 1.0 - law.tau() };
+            stops = law.tau();
+        }
+    }
+
+    fn deliver_at_once(&self, arrival: Arrival, before: Port, sizes: &Sizes, effects: &mut Effects) {
+        let is_whole = self.pool.switch.batch_admission == BatchAdmission::Whole;
+        let (mut port, mut accepted) = (before, Vec::new());
+        arrival.finish(port, sizes.exactly[0], effects);
+        // The chance that a batch is longer than the cells in `accepted`, and yet gets those in.
+        let mut longer = 0.0;
+        for size in 1..sizes.exactly.len() {
+            match self.fates(arrival, port).next() {
+                Some((fate, after, _)) if fate != Fate::Refused => {
+                    accepted.push(fate);
+                    port = after;
+                    arrival.finish(port, sizes.exactly[size], effects);
+                }
+                _ => {
+                    let chance = sizes.at_least[size];
+                    let withdrawn = if is_whole { chance * accepted.len() as f64 } else { 0.0 };
+                    arrival.block(&port, chance, sizes.cells_from[size] + withdrawn, effects);
+                    arrival.finish(if is_whole { before } else { port }, chance, effects);
+                    longer = if is_whole { 0.0 } else { chance };
+                    break;
+                }
+            }
+        }
+        for (earlier, &fate) in accepted.iter().enumerate().rev() {
+            longer += sizes.exactly[earlier + 1];
+            arrival.record(&port, fate, longer, effects);
+        }
+    }
+
+    /// What can become of one cell: its fate, the port afterwards, and the chance.
+    fn fates(&self, arrival: Arrival, port: Port) -> impl Iterator<Item = (Fate, Port, f64)> {
+        let switch = self.pool.switch;
+        let admitted = self.admits(arrival, &port);
+        let may_pass = admitted || switch.timing == Timing::ReceiveFirst;
+        let (passes, stays) = if may_pass { self.chances_at_gate(&port) } else { (0.0, 1.0) };
+        let passed = (passes > 0.0).then(|| (Fate::Passed, self.let_through(port), passes));
+        let port = if may_pass { Port { gate: Gate::SHUT, ..port } } else { port };
+        let stayed = (stays > 0.0).then(|| {
+            if !(admitted && self.is_worth_holding(arrival, &port)) {
+                return (Fate::Refused, port, stays);
+            }
+            let priority = self.pool.priority(&self.pool.streams[arrival.stream]);
+            let just_started = port.held == 0 && switch.is_continuous() && switch.policy.pushes_out();
+            let longer = Port { just_started, ..port.with_cell(&self.pool.kinds[port.kind], priority) };
+            (Fate::Held { behind: port.held }, longer, stays)
+        });
+        passed.into_iter().chain(stayed)
+    }
+
+    fn admits(&self, arrival: Arrival, port: &Port) -> bool {
+        let switch = self.pool.switch;
+        let (length, claimed) = (port.length(), arrival.elsewhere + self.claim(port));
+        let class = self.pool.streams[arrival.stream].class;
+        if length < switch.reserved {
+            return true;
+        }
+        switch.queue_limit.is_none_or(|limit| length < limit)
+            && match &switch.policy {
+                Policy::TailDrop => claimed < switch.buffer,
+                Policy::PartialSharing { thresholds } => claimed < thresholds[class],
+                Policy::DynamicThreshold { alpha } => {
+                    f64::from(length - switch.reserved) < alpha[class] * f64::from(switch.buffer - claimed)
+                }
+                Policy::RandomPushout | Policy::LongestQueueDrop | Policy::PriorityPushout { .. } => true,
+            }
+    }
+
+    /// Keeps the states finite under push-out, by losing at once what would be lost anyway.
+    fn is_worth_holding(&self, arrival: Arrival, port: &Port) -> bool {
+        let switch = self.pool.switch;
+        if self.pool.sheds_surplus_early() {
+            port.length() < switch.buffer
+        } else {
+            port.length() < switch.reserved
+                || arrival.elsewhere + port.length() < switch.buffer + self.pool.most_cells
+        }
+    }
+
+    fn let_through(&self, port: Port) -> Port {
+        let switch = self.pool.switch;
+        // Once leaving cells fill the buffer, more of them matter only to a queue limit.
+        let enough = switch.buffer + switch.queue_limit.map_or(0, |_| self.pool.most_cells);
+        let leaving = if port.leaving > 0 { enough.min(port.leaving + 1) } else { 0 };
+        Port { gate: self.gate_after_sending(&port), leaving, ..port }
+    }
+}

@@ -1,0 +1,276 @@
+//! How large a chain will be, from sizes alone.
+
+use super::batch;
+use super::pool::{Plan, Pool, Server, Unit};
+use super::process::Process;
+use super::solve::mixes_quickly;
+use crate::analytic::Cost;
+use crate::numeric::{convolve, ln_choose};
+use crate::scenario::{Policy, Timing};
+
+/// Longer queues are counted in coarser units.
+const FINEST_QUEUE: f64 = 128.0;
+/// Totals are counted up to this, and scaled beyond it.
+const FINEST_TOTAL: f64 = 512.0;
+
+pub(super) fn of(plan: &Plan<'_>) -> Cost {
+    let switch = &plan.single.switch;
+    let results = 16.0 * switch.ports as f64 * (f64::from(switch.longest_queue()) + 1.0);
+    let mut cost = Cost { states: 0.0, seconds: results * 1e-9, bytes: 0.0 };
+    for pool in &plan.pools {
+        let Size { boundary_states, all_states, moves, tables } = Size::of(pool);
+        let (seconds_per_move, bytes_per_move) =
+            if mixes_quickly(pool) { (2.5e-7, 0.0) } else { (1.5e-6, 70.0) };
+        cost.states = cost.states.max(boundary_states);
+        cost.seconds += (moves + 2.0 * all_states) * seconds_per_move + tables * 5e-8;
+        cost.bytes =
+            cost.bytes.max(bytes_to_explore(all_states, moves) + (moves + all_states) * bytes_per_move);
+        if cost.states > 1e12 {
+            break;
+        }
+    }
+    Cost { bytes: cost.bytes + results, ..cost }
+}
+
+pub(super) fn bytes_to_explore(states: f64, moves: f64) -> f64 {
+    90.0 * states + 14.0 * moves
+}
+
+pub(super) struct Size {
+    boundary_states: f64,
+    /// Those within slots too.
+    pub(super) all_states: f64,
+    moves: f64,
+    /// Entries worked out for the laws of batch sizes and phases.
+    tables: f64,
+}
+
+impl Size {
+    pub(super) fn of(pool: &Pool<'_>) -> Self {
+        let queues = Queues::of(pool);
+        let sources = Sources::of(pool, queues.variety);
+        let at_rest = queues.count(pool, 0.0);
+        let boundary_states = (at_rest * sources.phases).min(1e300);
+        let surplus = match (pool.switch.policy.pushes_out(), pool.switch.timing) {
+            (true, _) => f64::from(pool.most_cells),
+            (false, Timing::ReceiveFirst) => {
+                f64::from(pool.most_cells).min(queues.ports * f64::from(pool.switch.wavelengths)) * 0.6
+            }
+            (false, _) => 0.0,
+        };
+        // The queues grow as the cells of a slot are offered.
+        let part_way =
+            [0.125, 0.375, 0.625, 0.875].map(|part| queues.count(pool, part * surplus)).iter().sum::<f64>()
+                / 4.0;
+        let serving = service_states(pool, &queues);
+        let offering = part_way * serving.sqrt() * sources.phases * sources.offers;
+        let settling = 1.3 * queues.count(pool, surplus) * sources.phases;
+        let others = boundary_states * (serving + sources.draws);
+        let choices = queues.variety * sources.streams_at_once + sources.sizes;
+        Self {
+            boundary_states,
+            all_states: (offering + settling + others).min(1e300),
+            moves: (offering * choices + 2.0 * settling + others + boundary_states * sources.draw_moves)
+                .min(1e300),
+            tables: sources.tables,
+        }
+    }
+}
+
+/// The bounds on the queues of a pool.
+struct Queues {
+    /// Ports that get any cells.
+    ports: f64,
+    longest: f64,
+    total: f64,
+    /// The number of different states among the ports, typically.
+    variety: f64,
+}
+
+impl Queues {
+    fn of(pool: &Pool<'_>) -> Self {
+        let switch = pool.switch;
+        let fed = || pool.kinds.iter().filter(|kind| !kind.priorities.is_empty());
+        let ports: f64 = fed().map(|kind| f64::from(kind.ports)).sum();
+        let (buffer, reserved) = (f64::from(switch.buffer), f64::from(switch.reserved));
+        let classes = || pool.streams.iter().map(|stream| stream.class);
+        let mut longest = f64::from(switch.longest_queue());
+        let mut total = buffer - reserved * (ports - 1.0).max(0.0) / 3.0;
+        match &switch.policy {
+            Policy::PartialSharing { thresholds } => {
+                let highest = classes().map(|class| thresholds[class]).max().unwrap_or(0);
+                total = total.min(f64::from(highest).max(reserved * ports));
+            }
+            Policy::DynamicThreshold { alpha } => {
+                let alpha = classes().map(|class| alpha[class]).fold(0.0, f64::max);
+                longest = longest.min((reserved + buffer * alpha / (1.0 + alpha)).ceil());
+                total = total.min((reserved * ports + buffer * (1.0 - (1.0 + alpha).powf(-ports))).ceil());
+            }
+            _ => {}
+        }
+        if fed().all(|kind| matches!(kind.server, Server::Unit(cells) if cells >= pool.most_cells)) {
+            total = total.min(pool.most_cells.into());
+        }
+        let longest = longest.min(total);
+        let variety = fed()
+            .map(|kind| (0.8 * f64::from(kind.ports).powf(0.75)).clamp(1.0, total.sqrt().min(longest) + 1.0));
+        Self { ports, longest, total, variety: variety.sum::<f64>().max(1.0) }
+    }
+
+    /// The ways to fill the queues, up to symmetry, with `surplus` cells more than fit.
+    fn count(&self, pool: &Pool<'_>, surplus: f64) -> f64 {
+        let limit =
+            pool.switch.queue_limit.map_or(f64::INFINITY, f64::from) + f64::from(pool.switch.wavelengths - 1);
+        let outgrows = pool.switch.policy.pushes_out() && !pool.sheds_surplus_early();
+        let longest = if outgrows { (self.longest + surplus).min(limit) } else { self.longest };
+        let unit = (longest / FINEST_QUEUE).max(1.0);
+        let total = (self.total + surplus).min(longest * self.ports) / unit;
+        let counted = total.min(FINEST_TOTAL) as usize;
+        let mut ways = vec![1.0];
+        for kind in pool.kinds.iter().filter(|kind| !kind.priorities.is_empty()) {
+            let mut own = partitions(kind.ports as usize, (longest / unit).round() as usize, counted);
+            if kind.priorities.len() > 1 {
+                let orders =
+                    |cells: usize| (kind.priorities.len() as f64).powf(cells as f64 * unit).min(1e100);
+                own.iter_mut().enumerate().for_each(|(cells, ways)| *ways *= orders(cells));
+            }
+            ways = convolve(&ways, &own);
+            ways.truncate(counted + 1);
+            if ways.iter().sum::<f64>() > 1e150 {
+                return 1e300;
+            }
+        }
+        let unresolved = unit.powf(self.ports) * (total / FINEST_TOTAL).max(1.0);
+        (ways.iter().sum::<f64>() * unresolved).min(1e300)
+    }
+}
+
+/// Entry `n`: the partitions of `n` into at most `parts` parts of at most `largest`, which are the
+/// coefficients of a Gaussian binomial.
+fn partitions(parts: usize, largest: usize, most: usize) -> Vec<f64> {
+    let mut ways = vec![0.0_f64; most.min(parts * largest) + 1];
+    ways[0] = 1.0;
+    for factor in 1..=parts.min(largest) {
+        let gap = parts.max(largest) + factor;
+        (gap..ways.len()).rev().for_each(|n| ways[n] -= ways[n - gap]);
+        (factor..ways.len()).for_each(|n| ways[n] += ways[n - factor]);
+    }
+    // Rounding can spoil only counts that are far too large anyway.
+    ways.iter().map(|count| count.abs()).collect()
+}
+
+/// The states that service adds within a slot, for each state of the queues.
+fn service_states(pool: &Pool<'_>, queues: &Queues) -> f64 {
+    let keeps_places = pool.switch.timing == Timing::ArrivalsFirst;
+    let typical_queue = queues.total / (queues.ports + 1.0);
+    let Some(Server::GGeo(_)) = pool.kinds.first().map(|kind| kind.server) else { return 1.0 };
+    let in_runs = pool.kinds.iter().any(|kind| matches!(kind.server, Server::GGeo(law) if law.tau() < 1.0));
+    let leaving = match (keeps_places, in_runs) {
+        (false, _) => 1.0,
+        (true, false) => 4.0,
+        (true, true) => (1.5 + typical_queue / 2.0).powi(2),
+    };
+    (2.0 * queues.variety * f64::powf(leaving, queues.variety)).min(1e100)
+}
+
+/// What the sources add to each state of the queues.
+struct Sources {
+    /// Their states at the boundary.
+    phases: f64,
+    /// For each of those, the states in which units are offered,
+    offers: f64,
+    /// and the states and moves in which units and phases are drawn.
+    draws: f64,
+    draw_moves: f64,
+    streams_at_once: f64,
+    /// The moves of a state in which a batch is delivered at once.
+    sizes: f64,
+    tables: f64,
+}
+
+impl Sources {
+    fn of(pool: &Pool<'_>, variety: f64) -> Self {
+        let mut sources = Self {
+            phases: 1.0,
+            offers: 1.0,
+            draws: 0.0,
+            draw_moves: 0.0,
+            streams_at_once: 1.0,
+            sizes: 0.0,
+            tables: 0.0,
+        };
+        let mut units = vec![0.0; pool.streams.len()];
+        for sender in &pool.senders {
+            let inputs = sender.inputs as f64;
+            let counts = multisets(sender.inputs, sender.process.phases());
+            let (most_units, next_phases) = match &sender.process {
+                Process::Bursts(_) => {
+                    let placements = multisets(sender.inputs, variety.round() as usize + 1);
+                    sources.phases *= placements;
+                    sources.offers *= multisets(sender.inputs, 2 * variety.round() as usize + 1) / placements;
+                    sources.draws += inputs * (1.0 + inputs / 6.0);
+                    (0.0, inputs * inputs / 3.0 + inputs * variety)
+                }
+                Process::Modulated(chain) => {
+                    sources.phases *= counts;
+                    sources.tables += counts * counts * inputs * chain.loads.len() as f64;
+                    let sending = chain.loads.iter().filter(|&&load| load > 0.0).count();
+                    (inputs * sending as f64 / chain.loads.len() as f64, counts)
+                }
+                Process::Incast(_) => (inputs * variety, variety),
+                // The chance of more units than this underflows.
+                Process::Independent(chance) => {
+                    (inputs.min(inputs * chance + 40.0 * (inputs * chance).sqrt() + 150.0), 0.0)
+                }
+                Process::Poisson(_) | Process::Interrupted(_) => {
+                    sources.phases *= counts;
+                    (0.0, variety + 2.0)
+                }
+            };
+            units[sender.stream] += most_units;
+            let drawn: f64 = units.iter().map(|units| units + 1.0).product();
+            sources.draws += f64::from(next_phases > 0.0) + drawn / (most_units + 1.0);
+            sources.draw_moves += next_phases + drawn;
+        }
+        sources.offers *= units.iter().map(|units| units + 1.0).product::<f64>();
+        sources.streams_at_once = units.iter().map(|units| units / (units + 1.0)).sum::<f64>().max(1.0);
+        sources.add_batches(pool, variety);
+        if pool.switch.is_continuous() {
+            (sources.offers, sources.draws) = (0.0, 0.0);
+        }
+        sources
+    }
+
+    fn add_batches(&mut self, pool: &Pool<'_>, variety: f64) {
+        let mut batch_streams = 0.0;
+        for stream in &pool.streams {
+            let Unit::Batch(size) = &stream.unit else { continue };
+            batch_streams += 1.0;
+            if !batch::is_cell_by_cell(pool, size) {
+                let fitting = batch::most_accepted(pool) as f64 / (variety + 1.0);
+                self.sizes = self.sizes.max(size.max().map_or(fitting, |max| fitting.min(max as f64)));
+                let tail =
+                    fitting + size.mean() + 60.0 * (size.variance() / size.mean() + size.variance().sqrt());
+                self.tables += size.max().map_or(tail, |max| max as f64);
+            }
+        }
+        if self.sizes > 0.0 {
+            // Each port that a batch reaches may have its allowance drawn in full.
+            let runs = pool.kinds.iter().map(|kind| match kind.server {
+                Server::GGeo(law) => f64::from(batch::longest_run(law)),
+                _ => 0.0,
+            });
+            let empty_share = variety / (f64::from(pool.switch.buffer) + variety);
+            self.offers *= (1.0 + runs.fold(0.0, f64::max) * empty_share).powf(variety);
+        }
+        if batch_streams > 0.0 {
+            self.offers *= 0.5 + variety * (batch_streams / 2.0_f64).max(1.0) / 2.0;
+            self.streams_at_once = 2.0 / variety;
+        }
+    }
+}
+
+/// The ways to put `items` alike things into `boxes`.
+fn multisets(items: usize, boxes: usize) -> f64 {
+    ln_choose(items + boxes - 1, items).exp().min(1e100)
+}

@@ -1,0 +1,232 @@
+//! The states that can be reached from an empty switch, and the moves between them.
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::actions::{Action, Change, Effects, Rules, Then};
+use super::census::{ByCensus, Censuses, Entry, Numbering};
+use super::cost;
+use super::pool::Pool;
+use super::port::Port;
+use super::steps::{Schedule, Step};
+use crate::analytic::ModelError;
+use crate::numeric::SparseChain;
+
+/// The pace of the steps within a slot, as a multiple of the pace of slots. It is so high that their
+/// share of the time is lost in rounding, and a power of two so that it adds no rounding itself.
+const INSTANT: f64 = (1u128 << 60) as f64;
+/// A backstop for an estimate of cost that was far too low.
+const MOST_BYTES: f64 = 6e9;
+
+#[derive(Clone, Copy)]
+struct State {
+    step: u32,
+    census: u32,
+}
+
+/// A move of the [`Schedule`], with its next step numbered.
+#[derive(Clone, Copy)]
+struct Way {
+    rate: f64,
+    action: Action,
+    next: u32,
+}
+
+/// The chain of one pool. State 0 is the start, before the first boundary.
+pub(super) struct Graph<'a> {
+    pub(super) rules: Rules<'a>,
+    pub(super) chain: SparseChain,
+    pub(super) censuses: Censuses,
+    states: Vec<State>,
+    steps: Numbering<Step>,
+    /// By step; listed when it is first left.
+    ways: Vec<Option<Rc<[Way]>>>,
+}
+
+impl<'a> Graph<'a> {
+    pub(super) fn explore(pool: &'a Pool<'a>, progress: impl Fn(f64)) -> Result<Self, ModelError> {
+        let mut search = Search::new(pool);
+        let expected = cost::Size::of(pool).all_states;
+        let mut row = Vec::new();
+        while let Some(&state) = search.graph.states.get(search.graph.chain.states()) {
+            search.leave(state, &mut row);
+            let Graph { chain, states, .. } = &mut search.graph;
+            chain.push_row(row.drain(..));
+            if chain.states().is_multiple_of(4_096) {
+                progress((chain.states() as f64 / expected).min(1.0));
+                if cost::bytes_to_explore(states.len() as f64, chain.move_count() as f64) > MOST_BYTES {
+                    return Err(ModelError::TooLarge(
+                        "its chain is far larger than was estimated".to_owned(),
+                    ));
+                }
+            }
+        }
+        Ok(search.graph)
+    }
+
+    /// For each state, whether it lies between slots.
+    pub(super) fn boundaries(&self) -> Vec<bool> {
+        self.states.iter().map(|state| self.steps.values[state.step as usize].is_boundary()).collect()
+    }
+
+    /// For each state, the cells that take up places.
+    pub(super) fn cells(&self) -> Vec<u32> {
+        let mut ports = Vec::new();
+        let count = |census| {
+            self.censuses.read(census, &mut ports);
+            ports.iter().map(|(port, count)| port.length() * count).sum()
+        };
+        let by_census: Vec<u32> = (0..self.censuses.count()).map(count).collect();
+        self.states.iter().map(|state| by_census[state.census as usize]).collect()
+    }
+
+    pub(super) fn census(&self, state: usize) -> u32 {
+        self.states[state].census
+    }
+
+    /// The actions that are taken in a state, with their rates.
+    pub(super) fn actions(&self, state: usize) -> impl Iterator<Item = (Action, f64)> {
+        let ways = self.ways[self.states[state].step as usize].iter().flat_map(|ways| ways.iter());
+        ways.map(|way| (way.action, way.rate))
+    }
+}
+
+/// A breadth-first search, and what is needed only while it runs.
+struct Search<'a> {
+    graph: Graph<'a>,
+    schedule: Schedule<'a>,
+    /// By step, the numbers of its states.
+    numbers: Vec<ByCensus>,
+    results: Results,
+}
+
+impl<'a> Search<'a> {
+    fn new(pool: &'a Pool<'a>) -> Self {
+        let mut censuses = Censuses::default();
+        let kinds = pool.kinds.iter().enumerate();
+        let mut empty = kinds.map(|(index, kind)| censuses.entry(Port::empty(index), kind.ports)).collect();
+        let census = censuses.number(&mut empty);
+        let graph = Graph {
+            rules: Rules::new(pool),
+            chain: SparseChain::default(),
+            censuses,
+            states: Vec::new(),
+            steps: Numbering::default(),
+            ways: Vec::new(),
+        };
+        let mut search =
+            Self { graph, schedule: Schedule::new(pool), numbers: Vec::new(), results: Results::default() };
+        let step = search.number_step(&Step::start(pool));
+        search.graph.states.push(State { step, census });
+        search
+    }
+
+    /// Lists the moves from `state` in `row`.
+    fn leave(&mut self, state: State, row: &mut Vec<(usize, f64)>) {
+        let ways = self.ways_from(state.step as usize);
+        let Graph { rules, censuses, states, .. } = &mut self.graph;
+        let mut reach = |step: u32, census, rate| {
+            let number = self.numbers[step as usize].get_or_insert_with(census, || {
+                states.push(State { step, census });
+                states.len() as u32 - 1
+            });
+            row.push((number as usize, rate));
+        };
+        for &Way { rate, action, next } in ways.iter() {
+            if action == Action::Nothing {
+                reach(next, state.census, rate);
+                continue;
+            }
+            for result in self.results.of(action, state.census, rules, censuses) {
+                reach(
+                    if result.then == Then::Repeat { state.step } else { next },
+                    result.census,
+                    rate * result.weight,
+                );
+            }
+        }
+    }
+
+    fn ways_from(&mut self, number: usize) -> Rc<[Way]> {
+        self.graph.ways[number].clone().unwrap_or_else(|| {
+            let step = Rc::clone(&self.graph.steps.values[number]);
+            let pace = if step.is_boundary() { 1.0 } else { INSTANT };
+            let ways = self.schedule.moves(&step).into_iter().map(|way| Way {
+                rate: way.weight * pace,
+                action: way.action,
+                next: self.number_step(&way.next),
+            });
+            let ways = ways.collect();
+            Rc::clone(self.graph.ways[number].insert(ways))
+        })
+    }
+
+    fn number_step(&mut self, step: &Step) -> u32 {
+        let number = self.graph.steps.number(step, || Rc::new(step.clone()));
+        self.graph.ways.resize(self.graph.steps.values.len(), None);
+        self.numbers.resize_with(self.graph.steps.values.len(), ByCensus::default);
+        number
+    }
+}
+
+/// Remembers what each action makes of each census, since many steps take the same action.
+#[derive(Default)]
+struct Results {
+    /// An index into `ends`.
+    known: FxHashMap<Action, ByCensus>,
+    /// Where each list of successors ends.
+    ends: Vec<usize>,
+    successors: Vec<Successor>,
+    ports: Vec<(Port, u32)>,
+    entries: Vec<Entry>,
+    effects: Effects,
+}
+
+struct Successor {
+    weight: f64,
+    census: u32,
+    then: Then,
+}
+
+impl Results {
+    fn of(
+        &mut self,
+        action: Action,
+        census: u32,
+        rules: &Rules<'_>,
+        censuses: &mut Censuses,
+    ) -> &[Successor] {
+        let lists = self.ends.len();
+        let list = self.known.entry(action).or_default().get_or_insert_with(census, || lists as u32) as usize;
+        if list == lists {
+            self.work_out(action, census, rules, censuses);
+        }
+        &self.successors[list.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[list]]
+    }
+
+    fn work_out(&mut self, action: Action, census: u32, rules: &Rules<'_>, censuses: &mut Censuses) {
+        censuses.read(census, &mut self.ports);
+        rules.apply(action, &self.ports, &mut self.effects);
+        for outcome in &self.effects.outcomes {
+            let entries = &mut self.entries;
+            entries.clear();
+            entries.extend_from_slice(censuses.entries(census));
+            match outcome.change {
+                Change::None => {}
+                Change::One(index, port) => {
+                    entries[index].count -= 1;
+                    entries.push(censuses.entry(port, 1));
+                }
+                Change::Each(change) => {
+                    for (entry, &(port, count)) in entries.iter_mut().zip(&self.ports) {
+                        *entry = censuses.entry(change(rules, port), count);
+                    }
+                }
+            }
+            let census = censuses.number(entries);
+            self.successors.push(Successor { weight: outcome.weight, census, then: outcome.then });
+        }
+        self.ends.push(self.successors.len());
+    }
+}

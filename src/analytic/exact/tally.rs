@@ -1,0 +1,174 @@
+//! Counts what happens to the cells of one pool in the long run.
+
+use std::ops::AddAssign;
+
+use rustc_hash::FxHashMap;
+
+use super::actions::{Action, Effects, Event, Fate};
+use super::census::ByCensus;
+use super::graph::Graph;
+use super::pool::{Pool, Server};
+use crate::numeric::Stationary;
+
+/// Cells per slot, or per unit of time.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Flows {
+    pub(super) passed: f64,
+    pub(super) held: f64,
+    /// The waits that the held cells face, summed. Push-out cuts them short.
+    pub(super) waits: f64,
+    pub(super) refused: f64,
+    pub(super) blocked_batches: f64,
+    pub(super) pushed_out: f64,
+    /// Whether some state loses a cell, however unlikely that state is.
+    pub(super) can_lose: bool,
+}
+
+impl AddAssign for Flows {
+    fn add_assign(&mut self, other: Self) {
+        self.passed += other.passed;
+        self.held += other.held;
+        self.waits += other.waits;
+        self.refused += other.refused;
+        self.blocked_batches += other.blocked_batches;
+        self.pushed_out += other.pushed_out;
+        self.can_lose |= other.can_lose;
+    }
+}
+
+impl Flows {
+    pub(super) fn times(self, factor: f64) -> Self {
+        Self {
+            passed: self.passed * factor,
+            held: self.held * factor,
+            waits: self.waits * factor,
+            refused: self.refused * factor,
+            blocked_batches: self.blocked_batches * factor,
+            pushed_out: self.pushed_out * factor,
+            can_lose: self.can_lose,
+        }
+    }
+}
+
+pub(super) struct Tally {
+    /// By kind and stream, over all ports of the kind. The state does not say which stream a held cell
+    /// came from, so one that is pushed out is booked to the first that could have brought it.
+    pub(super) flows: Vec<Vec<Flows>>,
+    /// By kind, the law of one port's queue.
+    pub(super) queues: Vec<Vec<f64>>,
+    pub(super) occupancy: Vec<f64>,
+    /// Under unit service, the cells per slot that face each delay.
+    pub(super) delays: Vec<f64>,
+    pub(super) boundary_states: usize,
+    pub(super) all_states: usize,
+    pub(super) iterations: usize,
+    pub(super) residual: f64,
+}
+
+impl Tally {
+    pub(super) fn new(graph: &Graph<'_>, solution: &Stationary) -> Self {
+        let pool = graph.rules.pool;
+        let mut tally = Self {
+            flows: vec![vec![Flows::default(); pool.streams.len()]; pool.kinds.len()],
+            queues: vec![Vec::new(); pool.kinds.len()],
+            occupancy: Vec::new(),
+            delays: Vec::new(),
+            boundary_states: 0,
+            all_states: solution.law.len(),
+            iterations: solution.iterations,
+            residual: solution.error,
+        };
+        tally.observe_boundaries(graph, &solution.law);
+        tally.follow_cells(graph, &solution.law);
+        tally
+    }
+
+    fn observe_boundaries(&mut self, graph: &Graph<'_>, law: &[f64]) {
+        let mut ports = Vec::new();
+        for (state, _) in graph.boundaries().into_iter().enumerate().filter(|&(_, is_boundary)| is_boundary) {
+            self.boundary_states += 1;
+            graph.censuses.read(graph.census(state), &mut ports);
+            add_at(
+                &mut self.occupancy,
+                ports.iter().map(|(port, count)| port.held * count).sum(),
+                law[state],
+            );
+            for (port, count) in &ports {
+                let share = f64::from(*count) / f64::from(graph.rules.pool.kinds[port.kind].ports);
+                add_at(&mut self.queues[port.kind], port.held, law[state] * share);
+            }
+        }
+    }
+
+    fn follow_cells(&mut self, graph: &Graph<'_>, law: &[f64]) {
+        // Many states share a census, so each action is replayed once for all of them.
+        let (mut indices, mut frequencies) = (FxHashMap::<Action, ByCensus>::default(), Vec::new());
+        for (state, probability) in law.iter().enumerate() {
+            let census = graph.census(state);
+            for (action, rate) in graph.actions(state) {
+                if matches!(action, Action::Offer(_) | Action::Deliver(_) | Action::Settle) {
+                    let index = indices.entry(action).or_default().get_or_insert_with(census, || {
+                        frequencies.push((census, action, 0.0));
+                        frequencies.len() as u32 - 1
+                    });
+                    frequencies[index as usize].2 += probability * rate;
+                }
+            }
+        }
+        let (mut ports, mut effects) = (Vec::new(), Effects::default());
+        for (census, action, frequency) in frequencies {
+            graph.censuses.read(census, &mut ports);
+            graph.rules.apply(action, &ports, &mut effects);
+            for &(event, times) in &effects.events {
+                self.record(graph.rules.pool, event, frequency * times);
+            }
+        }
+    }
+
+    fn record(&mut self, pool: &Pool<'_>, event: Event, rate: f64) {
+        match event {
+            Event::Offered { kind, stream, fate: Fate::Passed } => {
+                self.flows[kind][stream].passed += rate;
+                add_at(&mut self.delays, 0, rate);
+            }
+            Event::Offered { kind, stream, fate: Fate::Held { behind } } => {
+                let server = pool.kinds[kind].server;
+                self.flows[kind][stream] +=
+                    Flows { held: rate, waits: rate * wait(server, behind), ..Flows::default() };
+                if let Server::Unit(cells) = server {
+                    add_at(&mut self.delays, behind / cells + 1, rate);
+                }
+            }
+            Event::Offered { kind, stream, fate: Fate::Refused } => {
+                self.flows[kind][stream] += Flows { refused: rate, can_lose: true, ..Flows::default() };
+            }
+            Event::Blocked { kind, stream } => self.flows[kind][stream].blocked_batches += rate,
+            Event::PushedOut { kind, priority } => {
+                if let Some((stream, _)) =
+                    pool.feeders(kind).find(|(_, stream)| pool.priority(stream) == priority)
+                {
+                    self.flows[kind][stream] +=
+                        Flows { pushed_out: rate, can_lose: true, ..Flows::default() };
+                }
+            }
+        }
+    }
+}
+
+/// The mean delay of a cell that joins a queue behind so many others.
+fn wait(server: Server, behind: u32) -> f64 {
+    match server {
+        Server::Unit(cells) => f64::from(behind / cells + 1),
+        // The service at the head takes time, and so does each later one with probability tau.
+        Server::GGeo(law) => (1.0 + f64::from(behind) * law.tau()) / law.sigma(),
+        Server::Exponential(rate) => f64::from(behind + 1) / rate,
+    }
+}
+
+pub(super) fn add_at(histogram: &mut Vec<f64>, index: u32, amount: f64) {
+    let index = index as usize;
+    if histogram.len() <= index {
+        histogram.resize(index + 1, 0.0);
+    }
+    histogram[index] += amount;
+}
