@@ -11,7 +11,7 @@ mod testing;
 mod zhang_yang;
 
 pub use model::ModelError;
-pub(crate) use model::{Assessment, Cost, Fit, Model, NotApplicable, solve_with};
+pub(crate) use model::{Assessment, Cost, Fit, Model, NotApplicable, admit, solve_with};
 
 /// Every model.
 pub(crate) const MODELS: &[&dyn Model] = &[

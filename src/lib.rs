@@ -1,13 +1,51 @@
-//! Loss and delay of switch buffers.
+//! Loss and delay of switch buffers: a slotted simulator with honest confidence intervals, and the
+//! analytic models to hold it against.
+//!
+//! A [`Scenario`] describes a switch and its traffic, in the TOML that the `slotwise` command
+//! reads. A [`Simulation`] and [`solve`] both answer with a [`metrics::Point`].
+//!
+//! ```
+//! use slotwise::{Scenario, Simulation};
+//!
+//! let scenario = Scenario::parse(
+//!     r#"
+//!     switch = { kind = "shared-buffer", ports = 3, buffer = 4 }
+//!     traffic = { kind = "bernoulli", load = 0.8 }
+//!     run = { slots = 100_000, confidence = 0.999 }
+//!     "#,
+//! )?;
+//!
+//! let simulated = Simulation::new().run(&scenario)?.metrics.loss.expect("cells were offered");
+//! let exact = slotwise::solve(&scenario)?.metrics.loss.expect("cells were offered");
+//! assert!((exact.value - 0.112_687_4).abs() < 1e-7);
+//! assert!(simulated.covers(exact.value));
+//!
+//! // Any key can be changed by its dotted path.
+//! let larger = slotwise::solve(&scenario.with("switch.buffer", 8)?)?;
+//! assert!(larger.metrics.loss.is_some_and(|loss| loss.value < exact.value / 10.0));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! A [`ScenarioFile`] may sweep keys; [`Simulation::run_file`] runs all its points. To try a buffer
+//! policy of your own, implement [`AdmissionPolicy`].
 
 #![allow(dead_code, unused_imports)]
 
 mod analytic;
+#[doc(hidden)]
+pub mod cli;
+mod files;
 pub mod metrics;
 mod numeric;
 mod progress;
+mod report;
 mod scenario;
+mod sim;
+mod stats;
+mod study;
 
 pub use analytic::ModelError;
 pub use progress::Progress;
 pub use scenario::{Scenario, ScenarioError, ScenarioFile};
+pub use sim::{AdmissionPolicy, Offer, Simulation, SimulationError};
+pub use study::{solve, solve_with};

@@ -1,9 +1,14 @@
 //! The results that every method returns. Their JSON form is the `--format json` output.
 
+pub(crate) mod comparison;
 mod estimate;
 mod point;
 mod results;
+pub(crate) mod sizing;
+mod timeline;
+pub(crate) mod validation;
 
 pub use estimate::{Band, Estimate, Metric, Metrics};
 pub use point::{Cells, Part, Point, RunSummary, Stop};
 pub use results::Results;
+pub(crate) use timeline::{Happening, Slot};

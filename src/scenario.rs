@@ -2,6 +2,7 @@
 
 mod distribution;
 mod error;
+pub(crate) mod examples;
 mod file;
 mod grammar;
 pub(crate) mod limits;
@@ -26,7 +27,7 @@ pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
 pub(crate) use schema::json_schema;
 pub(crate) use settings::{BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Stage};
 pub(crate) use switch::{BatchAdmission, Policy, Service, Sharing, Switch, Timing};
-pub(crate) use text::{decode, nearest};
+pub(crate) use text::{decode, nearest, suggestion};
 pub(crate) use traffic::{Destinations, GGeo, Group, Ipp, Mmbp, Source, Trace, TwoState};
 
 use crate::metrics::Point;
@@ -87,6 +88,11 @@ impl Single {
     }
 }
 
+/// A point's swept values, for a message.
+pub(crate) fn describe(parameters: &Map<String, Value>) -> String {
+    parameters.iter().map(|(key, value)| format!("{key} = {value}")).collect::<Vec<_>>().join(", ")
+}
+
 impl Scenario {
     /// Reads a scenario from TOML text that has no `[sweep]`.
     pub fn parse(text: &str) -> Result<Self, ScenarioError> {
@@ -95,10 +101,20 @@ impl Scenario {
 
     /// A copy with the key at a dotted path set to a TOML value, as `--set` does.
     pub fn with(&self, key: &str, value: impl std::fmt::Display) -> Result<Self, ScenarioError> {
+        self.with_all([(key, value)])
+    }
+
+    /// As [`Self::with`], for keys that are valid only when changed together.
+    pub(crate) fn with_all(
+        &self,
+        settings: impl IntoIterator<Item = (impl AsRef<str>, impl std::fmt::Display)>,
+    ) -> Result<Self, ScenarioError> {
         let mut document = self.document.clone();
-        node::Node::from_override(key, &value.to_string())
-            .and_then(|node| document.set(key, &node))
-            .map_err(|fault| fault.locate(&self.text))?;
+        for (key, value) in settings {
+            node::Node::from_override(key.as_ref(), &value.to_string())
+                .and_then(|node| document.set(key.as_ref(), &node))
+                .map_err(|fault| fault.locate(&self.text))?;
+        }
         read::scenario(document, &self.text, self.parameters.clone())
     }
 

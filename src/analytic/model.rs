@@ -102,14 +102,17 @@ impl std::fmt::Display for Cost {
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ModelError {
+    /// No model has the name that was given.
+    #[error("there is no model named {0}")]
+    Unknown(String),
     /// The model does not cover the scenario.
-    #[error("the model does not apply: {0}")]
+    #[error("does not apply: {0}")]
     NotApplicable(String),
     /// The model would take too much time or memory.
-    #[error("the scenario is too large for the model: {0}")]
+    #[error("the scenario is too large: {0}")]
     TooLarge(String),
     /// An iteration did not settle, or the numbers left the range of floating point.
-    #[error("the model did not converge: {0}")]
+    #[error("did not converge: {0}")]
     NotConverged(String),
 }
 
@@ -119,16 +122,22 @@ impl From<NotApplicable> for ModelError {
     }
 }
 
-/// Solves `scenario` with `model`, unless it does not apply or would not fit.
+/// The model's assessment, unless it does not apply or would not fit.
+pub(crate) fn admit(model: &dyn Model, scenario: &Scenario) -> Result<Assessment, ModelError> {
+    let assessment = model.assess(scenario)?;
+    if !assessment.cost.is_feasible() {
+        return Err(ModelError::TooLarge(format!("it needs {}", assessment.cost)));
+    }
+    Ok(assessment)
+}
+
+/// Solves `scenario` with `model`, if [`admit`] lets it.
 pub(crate) fn solve_with(
     model: &dyn Model,
     scenario: &Scenario,
     progress: &dyn Progress,
 ) -> Result<Point, ModelError> {
-    let Assessment { fit, cost } = model.assess(scenario)?;
-    if !cost.is_feasible() {
-        return Err(ModelError::TooLarge(format!("it needs {cost}")));
-    }
+    let Assessment { fit, .. } = admit(model, scenario)?;
     let mut point = model.solve(scenario, progress)?;
     if !is_finite(&point) {
         return Err(ModelError::NotConverged("a figure left the range of floating point".to_owned()));

@@ -1,5 +1,6 @@
 //! A scenario file with its overrides and sweep.
 
+use std::collections::BTreeSet;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -10,7 +11,7 @@ use super::error::{Checked, Fault, Origin};
 use super::node::Node;
 use super::sweep::{Axis, add_axes};
 use super::text::{SourceText, decode};
-use super::{Scenario, ScenarioError, limits, read};
+use super::{Scenario, ScenarioError, Source, limits, read};
 
 /// A parsed scenario file. Its keys and values are checked when a point is taken from it.
 #[derive(Clone, Debug)]
@@ -22,7 +23,7 @@ pub struct ScenarioFile {
 }
 
 impl ScenarioFile {
-    /// Reads a file in UTF-8, UTF-16 or Windows-1252.
+    /// Reads a scenario in UTF-8, UTF-16 or Windows-1252, or the scenario of a JSON result.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, ScenarioError> {
         let path = path.as_ref();
         let mut source = SourceText {
@@ -64,8 +65,33 @@ impl ScenarioFile {
         })
     }
 
-    fn from_source(source: SourceText) -> Result<Self, ScenarioError> {
-        let mut document = Node::parse(&source.text).map_err(|fault| fault.locate(&source))?;
+    /// The file that [`Self::to_json`] wrote into a result or a shard.
+    pub(crate) fn from_json(json: &Value, label: &str) -> Result<Self, ScenarioError> {
+        Self::from_document(
+            Node::from_json(json),
+            SourceText { label: label.to_owned(), folder: PathBuf::new(), text: String::new() },
+        )
+    }
+
+    fn from_source(mut source: SourceText) -> Result<Self, ScenarioError> {
+        // No TOML file begins with a brace, so this is a result, which carries its scenario.
+        let result = source
+            .text
+            .trim_start()
+            .starts_with('{')
+            .then(|| serde_json::from_str::<Value>(&source.text).ok())
+            .flatten();
+        if let Some(folder) = result.as_ref().and_then(|result| result["folder"].as_str()) {
+            source.folder = folder.into();
+        }
+        let document = match result.as_ref().and_then(|result| result.get("scenario")) {
+            Some(scenario) => Node::from_json(scenario),
+            None => Node::parse(&source.text).map_err(|fault| fault.locate(&source))?,
+        };
+        Self::from_document(document, source)
+    }
+
+    fn from_document(mut document: Node, source: SourceText) -> Result<Self, ScenarioError> {
         let mut axes = Vec::new();
         if let Some(sweep) = document.take("sweep") {
             add_axes(&sweep, "", &mut axes).map_err(|fault| fault.locate(&source))?;
@@ -140,6 +166,34 @@ impl ScenarioFile {
         })
     }
 
+    /// The trace files that the points read.
+    pub(crate) fn traces(&self) -> Result<BTreeSet<PathBuf>, ScenarioError> {
+        let mut paths = BTreeSet::new();
+        for scenario in self.points() {
+            for group in scenario?.single().iter().flat_map(|single| &single.groups) {
+                if let Source::Trace(trace) = &group.source {
+                    paths.insert(trace.file.clone());
+                }
+            }
+        }
+        Ok(paths)
+    }
+
+    /// The points, in order, that equal the one at `index` but for swept keys that `varies` picks.
+    pub(crate) fn points_differing_in(&self, index: usize, varies: impl Fn(&str) -> bool) -> Vec<usize> {
+        let (mut family, mut stride) = (vec![0], self.point_count());
+        for axis in &self.axes {
+            stride /= axis.values.len();
+            let own = index / stride % axis.values.len();
+            let places = if varies(&axis.key) { 0..axis.values.len() } else { own..own + 1 };
+            family = family
+                .iter()
+                .flat_map(|start| places.clone().map(move |place| start + place * stride))
+                .collect();
+        }
+        family
+    }
+
     /// The scenario of a file that must not sweep.
     pub(crate) fn only_point(&self) -> Result<Scenario, ScenarioError> {
         match self.axes.iter().find(|axis| axis.values.len() > 1) {
@@ -150,6 +204,12 @@ impl ScenarioFile {
                     .locate(&self.text))
             }
         }
+    }
+
+    /// A document that [`Self::load`] reads back as this file, wherever it is put.
+    pub(crate) fn frozen(&self) -> std::io::Result<Value> {
+        let folder = std::path::absolute(self.text.folder.join("."))?;
+        Ok(serde_json::json!({ "folder": folder.to_string_lossy(), "scenario": self.to_json() }))
     }
 
     /// The file after overrides, with ranges written out. Without a sweep, defaults are filled in.

@@ -102,6 +102,7 @@ const SOURCES: &[Kind] = &[
             key("file", Text, "A CSV, pcap or pcapng file, relative to the scenario."),
             key("cell_size", Count, "Bytes per cell."),
             key("line_rate", Number, "Bits per second of a link."),
+            key("paced", Flag, "Cells arrive one a slot per input; the default when `line_rate` is given."),
             key("classes", Count, "How many classes the trace uses."),
             key("hosts", List(&Text), "For a capture, the IP address behind each port, in order."),
         ],

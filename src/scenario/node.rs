@@ -175,6 +175,25 @@ impl Node {
         }
     }
 
+    pub(super) fn from_json(json: &Json) -> Self {
+        let entry = |(key, value): (&String, &Json)| Entry {
+            key: key.clone(),
+            key_origin: Origin::Nowhere,
+            node: Self::from_json(value),
+        };
+        let value = match json {
+            Json::Null => Value::Float(f64::NAN),
+            Json::Bool(flag) => Value::Bool(*flag),
+            Json::Number(number) => number
+                .as_i128()
+                .map_or_else(|| Value::Float(number.as_f64().unwrap_or(f64::NAN)), Value::Integer),
+            Json::String(text) => Value::Text(text.clone()),
+            Json::Array(items) => Value::List(items.iter().map(Self::from_json).collect()),
+            Json::Object(entries) => Value::Table(entries.iter().map(entry).collect()),
+        };
+        Self { value, origin: Origin::Nowhere }
+    }
+
     pub(super) fn to_json(&self) -> Json {
         match &self.value {
             Value::Text(text) => text.as_str().into(),

@@ -185,6 +185,8 @@ pub(crate) struct Trace {
     pub(crate) cell_size: Option<u32>,
     /// Bits per second of a link, for turning times into slots.
     pub(crate) line_rate: Option<f64>,
+    /// A packet's cells arrive one a slot, behind earlier ones of their input, instead of at once.
+    pub(crate) paced: bool,
     /// The classes that rows may name are those below this number.
     pub(crate) classes: usize,
     /// For captures, the address behind each input and port, in order; may be empty.

@@ -21,7 +21,12 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
     } else {
         table.count_or("replications", 16, 2..=limits::REPLICATIONS)?
     };
-    let precision = table.optional("precision").map(|precision| precision.number(1e-6..=0.5)).transpose()?;
+    let method = method(table, single)?;
+    let effort_given = ["slots", "replications"].iter().any(|key| table.optional(key).is_some());
+    let precision = match table.optional("precision") {
+        Some(precision) => Some(precision.number(1e-6..=0.5)?),
+        None => (method == Method::Splitting && !effort_given).then(|| table.default("precision", 0.1)),
+    };
     let max_replications = if precision.is_some() || table.optional("max_replications").is_some() {
         table.count_or("max_replications", replications.max(1_024), replications..=limits::REPLICATIONS)?
     } else {
@@ -48,7 +53,7 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
         confidence: table
             .optional("confidence")
             .map_or_else(|| Ok(table.default("confidence", 0.95)), |level| level.number(0.5..=0.999_999))?,
-        method: method(table, single)?,
+        method,
         kernel: match table.optional("kernel").map(|kernel| kernel.kind()) {
             Some("plain") => KernelChoice::Plain,
             Some("portable") => KernelChoice::Portable,

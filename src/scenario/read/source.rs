@@ -173,6 +173,10 @@ fn trace(table: &Field<'_>) -> Checked<Trace> {
             .transpose()?
             .map(|size| size as u32),
         line_rate: table.optional("line_rate").map(|rate| rate.number(1.0..=1e15)).transpose()?,
+        paced: match table.optional("paced") {
+            Some(_) => table.flag("paced")?,
+            None => table.default("paced", table.optional("line_rate").is_some()),
+        },
         classes: table.count_or("classes", 1, 1..=limits::CLASSES)? as usize,
         hosts: table.optional("hosts").map(|hosts| hosts.each(address)).transpose()?.unwrap_or_default(),
     })

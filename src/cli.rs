@@ -1,0 +1,90 @@
+//! The command line: arguments, progress and exit codes. Nothing else prints.
+
+mod args;
+mod failure;
+mod files;
+mod output;
+mod progress;
+mod results;
+mod size;
+mod slurm;
+mod validate;
+
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use clap::Parser;
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
+
+use crate::Simulation;
+use args::{Cli, Command, Common};
+use failure::{Done, Failure};
+use progress::Bar;
+
+/// What every command has to hand.
+struct Context {
+    common: Common,
+    bar: Bar,
+    cancel: Arc<AtomicBool>,
+    /// The signal that set `cancel`.
+    signal: Arc<AtomicUsize>,
+}
+
+impl Context {
+    fn simulation(&self) -> Simulation<'_> {
+        let simulation = Simulation::new().progress(&self.bar).cancel_on(&self.cancel);
+        self.common.threads.map_or(simulation, |threads| simulation.threads(threads.into()))
+    }
+
+    /// From now on Ctrl-C and SIGTERM ask the work to stop; a second one ends it at once.
+    /// If a handler cannot be set, the signal just keeps its usual effect.
+    fn catch_interrupts(&self) {
+        for signal in [SIGINT, SIGTERM] {
+            flag::register_conditional_shutdown(signal, 128 + signal, Arc::clone(&self.cancel)).ok();
+            flag::register_usize(signal, Arc::clone(&self.signal), signal as usize).ok();
+            flag::register(signal, Arc::clone(&self.cancel)).ok();
+        }
+    }
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let Cli { command, common } = Cli::parse();
+    let context = Context { common, bar: Bar::new(), cancel: Arc::default(), signal: Arc::default() };
+    // A file that outgrows its quota should give an error, not end the process.
+    #[cfg(unix)]
+    flag::register(signal_hook::consts::SIGXFSZ, Arc::default()).ok();
+    let outcome =
+        output::check_writable(context.common.output.as_deref()).and_then(|()| dispatch(&context, command));
+    context.bar.clear();
+    let (label, message, code) = match outcome {
+        Ok(()) | Err(Failure::ClosedPipe) => return ExitCode::SUCCESS,
+        Err(Failure::Check(message)) => ("error", message, 1),
+        Err(Failure::Input(message)) => ("error", message, 2),
+        Err(Failure::Interrupted(message)) => {
+            ("interrupted", message, 128 + context.signal.load(Ordering::Relaxed) as u8)
+        }
+    };
+    output::tell(&format!("{label}: {message}"));
+    ExitCode::from(code)
+}
+
+fn dispatch(context: &Context, command: Command) -> Done {
+    match command {
+        Command::Run(args) => results::run(context, &args),
+        Command::Solve(args) => results::solve(context, &args),
+        Command::Compare(args) => results::compare(context, &args),
+        Command::Merge(args) => results::merge(context, &args),
+        Command::Size(args) => size::size(context, &args),
+        Command::Validate(args) => validate::validate(context, &args),
+        Command::Submit(args) => slurm::submit(context, &args),
+        Command::Models(args) => files::models(context, &args),
+        Command::Fit(args) => files::fit(context, &args),
+        Command::Init(args) => files::init(context, &args),
+        Command::Check(scenario) => files::check(context, &scenario),
+        Command::Schema => context.print(&format!("{:#}\n", crate::scenario::json_schema())),
+        Command::Completions { shell } => files::completions(context, shell),
+    }
+}

@@ -1,0 +1,309 @@
+//! The commands and their flags.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use super::failure::Failure;
+use crate::ScenarioFile;
+use crate::sim::store::Shard;
+
+/// Loss and delay of switch buffers, by simulation and by analytic models.
+#[derive(Debug, Parser)]
+#[command(
+    name = "slotwise",
+    version,
+    after_help = "Start with `slotwise init`, then `slotwise run shared-buffer.toml`.\nExit codes: 0 done, 1 a check failed, 2 bad input."
+)]
+pub(super) struct Cli {
+    #[command(subcommand)]
+    pub(super) command: Command,
+    #[command(flatten)]
+    pub(super) common: Common,
+}
+
+#[derive(Debug, Args)]
+#[command(next_help_heading = "Common options")]
+pub(super) struct Common {
+    /// How to print results
+    #[arg(long, global = true, value_enum, ignore_case = true, default_value_t = Format::Table)]
+    pub(super) format: Format,
+    /// Write results to this file instead of standard output
+    #[arg(long, short, global = true, value_name = "FILE")]
+    pub(super) output: Option<PathBuf>,
+    /// Threads to use; all cores if absent. Results do not depend on it
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
+    pub(super) threads: Option<u16>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(super) enum Format {
+    Table,
+    Json,
+    Csv,
+    #[value(alias = "md")]
+    Markdown,
+}
+
+#[derive(Debug, Subcommand)]
+pub(super) enum Command {
+    /// Simulate a scenario: every metric with its confidence interval
+    Run(RunArgs),
+    /// Solve a scenario with an analytic model
+    Solve(SolveArgs),
+    /// Put the simulation beside every model that applies
+    Compare(CompareArgs),
+    /// Find the smallest buffer, highest load or best threshold that meets targets
+    Size(SizeArgs),
+    /// List the models, and with a file whether each applies and at what cost
+    Models(ModelsArgs),
+    /// Regenerate the papers' tables and figures, and check them
+    Validate(ValidateArgs),
+    /// Fit a traffic source to a CSV, pcap or pcapng trace
+    Fit(FitArgs),
+    /// Join the outputs of `run --shard`
+    Merge(MergeArgs),
+    /// Run a scenario on Slurm, as a job array with a merge job; again, only its missing shards
+    Submit(SubmitArgs),
+    /// Write a commented scenario to start from
+    Init(InitArgs),
+    /// Check a scenario, and its trace, without running it
+    Check(ScenarioArgs),
+    /// Print a JSON Schema of scenario files, for editors
+    Schema,
+    /// Print a shell's completion script
+    Completions {
+        #[arg(ignore_case = true)]
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Debug, Args)]
+pub(super) struct ScenarioArgs {
+    /// A scenario (TOML), or a JSON result to make again
+    pub(super) file: PathBuf,
+    #[command(flatten)]
+    pub(super) overrides: Overrides,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Overrides {
+    /// Set a key by its dotted path, as in traffic.load=0.9; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = setting)]
+    set: Vec<(String, String)>,
+    /// The seed of all random numbers
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+fn setting(text: &str) -> Result<(String, String), String> {
+    text.split_once('=')
+        .map(|(key, value)| (key.to_owned(), value.to_owned()))
+        .ok_or("write KEY=VALUE, as in traffic.load=0.9".to_owned())
+}
+
+impl Overrides {
+    /// The file with these overrides, checked at every point.
+    pub(super) fn load(&self, path: &std::path::Path) -> Result<ScenarioFile, Failure> {
+        let mut file = ScenarioFile::load(path)?;
+        self.set.iter().try_for_each(|(key, value)| file.set(key, value))?;
+        self.seed.map(|seed| file.set("run.seed", seed)).transpose()?;
+        file.check()?;
+        Ok(file)
+    }
+}
+
+impl ScenarioArgs {
+    pub(super) fn load(&self) -> Result<ScenarioFile, Failure> {
+        self.overrides.load(&self.file)
+    }
+}
+
+/// What to show beside the headline figures.
+#[derive(Debug, Args)]
+pub(super) struct Extras {
+    /// Show every metric, the ports, the inputs and the distributions
+    #[arg(long, alias = "details")]
+    pub(super) detail: bool,
+    /// Also write a self-contained web page with figures
+    #[arg(long, value_name = "FILE.html")]
+    pub(super) report: Option<PathBuf>,
+    /// Also write one figure: the loss over the sweep, or one point's occupancy distribution
+    #[arg(long, value_name = "FILE.svg")]
+    pub(super) plot: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct RunArgs {
+    #[command(flatten)]
+    pub(super) scenario: ScenarioArgs,
+    #[command(flatten)]
+    pub(super) extras: Extras,
+    /// Save finished work here as it comes; the same command then resumes
+    #[arg(long, value_name = "FILE")]
+    pub(super) checkpoint: Option<PathBuf>,
+    /// Run only part I (from 0) of N, and print it as JSON for `merge`
+    #[arg(long, value_name = "I/N", conflicts_with_all = ["report", "plot", "detail"])]
+    pub(super) shard: Option<Shard>,
+    /// Show the first slots one by one instead of measuring
+    #[arg(long, value_name = "SLOTS", num_args = 0..=1, default_missing_value = "20", value_parser = clap::value_parser!(u64).range(1..=100_000))]
+    #[arg(conflicts_with_all = ["report", "plot", "detail", "checkpoint", "shard"])]
+    pub(super) timeline: Option<u64>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct SolveArgs {
+    #[command(flatten)]
+    pub(super) scenario: ScenarioArgs,
+    /// The model; if absent, the most accurate that applies and takes only seconds
+    #[arg(long, value_name = "NAME")]
+    pub(super) model: Option<String>,
+    #[command(flatten)]
+    pub(super) extras: Extras,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct CompareArgs {
+    #[command(flatten)]
+    pub(super) scenario: ScenarioArgs,
+    #[command(flatten)]
+    pub(super) extras: Extras,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct MergeArgs {
+    /// All the shards of one run, in any order
+    #[arg(required = true)]
+    pub(super) files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub(super) extras: Extras,
+}
+
+#[derive(Debug, Args)]
+#[command(group = clap::ArgGroup::new("targets").required(true).multiple(true))]
+pub(super) struct SizeArgs {
+    #[command(flatten)]
+    pub(super) scenario: ScenarioArgs,
+    /// The most loss over all cells
+    #[arg(long, group = "targets", value_name = "P", value_parser = probability)]
+    pub(super) loss: Option<f64>,
+    /// The most loss of a class, as in 1=1e-9; may be repeated
+    #[arg(long, group = "targets", value_name = "CLASS=P", value_parser = |text: &str| of_class(text, probability))]
+    pub(super) class_loss: Vec<(usize, f64)>,
+    /// The longest mean delay over all cells
+    #[arg(long, group = "targets", value_name = "SLOTS", value_parser = positive)]
+    pub(super) delay: Option<f64>,
+    /// The longest mean delay of a class, as in 1=3.5; may be repeated
+    #[arg(long, group = "targets", value_name = "CLASS=SLOTS", value_parser = |text: &str| of_class(text, positive))]
+    pub(super) class_delay: Vec<(usize, f64)>,
+    /// What to search for
+    #[arg(long, value_enum, ignore_case = true, default_value_t = Knob::Buffer)]
+    pub(super) vary: Knob,
+    /// With --vary threshold: whose threshold; if absent, the class that has the lowest
+    #[arg(long)]
+    pub(super) class: Option<usize>,
+    /// With --vary threshold: find the greatest instead of the least
+    #[arg(long)]
+    pub(super) greatest: bool,
+    /// Judge by this model, or by `simulation`, instead of by the best that is exact
+    #[arg(long, value_name = "NAME")]
+    pub(super) model: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(super) enum Knob {
+    /// The smallest buffer, or the fewest delay lines
+    #[value(alias = "delay-lines")]
+    Buffer,
+    /// The highest load
+    Load,
+    /// The least threshold of partial sharing
+    Threshold,
+}
+
+fn positive(text: &str) -> Result<f64, String> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite() && *number > 0.0)
+        .ok_or("write a positive number".to_owned())
+}
+
+fn probability(text: &str) -> Result<f64, String> {
+    positive(text)
+        .ok()
+        .filter(|&loss| (1e-300..1.0).contains(&loss))
+        .ok_or("write a number between 0 and 1, such as 1e-9".to_owned())
+}
+
+fn of_class(text: &str, limit: fn(&str) -> Result<f64, String>) -> Result<(usize, f64), String> {
+    let parts = text.split_once('=').and_then(|(class, rest)| Some((class.trim().parse().ok()?, rest)));
+    let (class, rest) = parts.ok_or("write the class (from 0), then = and the limit")?;
+    Ok((class, limit(rest)?))
+}
+
+#[derive(Debug, Args)]
+pub(super) struct ModelsArgs {
+    /// A scenario to assess the models for
+    pub(super) file: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) overrides: Overrides,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct ValidateArgs {
+    /// Built-in suites by name, or suite files; all built-in suites if absent
+    pub(super) suites: Vec<String>,
+    /// Shorten the simulations and leave out the slow parts
+    #[arg(long)]
+    pub(super) quick: bool,
+    /// Where to write the pages, figures and CSV files
+    #[arg(long, value_name = "DIR", default_value = "results")]
+    pub(super) out: PathBuf,
+    /// Save finished work here and keep it; if absent, it is saved in DIR until the run is complete
+    #[arg(long, value_name = "FILE")]
+    pub(super) checkpoint: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct FitArgs {
+    /// A CSV, pcap or pcapng file
+    pub(super) trace: PathBuf,
+    /// Bytes per cell, for a trace with times or sizes in bytes
+    #[arg(long, value_name = "BYTES", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    pub(super) cell_size: Option<u32>,
+    /// Bits per second of a link, for a trace with times
+    #[arg(long, value_name = "RATE", value_parser = positive)]
+    pub(super) line_rate: Option<f64>,
+    /// The switch's ports and inputs; a capture needs this or --hosts
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=16_384))]
+    pub(super) ports: Option<u16>,
+    /// For a capture: the IP address behind each port, in order
+    #[arg(long, value_name = "A,B,..", value_delimiter = ',')]
+    pub(super) hosts: Vec<std::net::IpAddr>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct SubmitArgs {
+    #[command(flatten)]
+    pub(super) scenario: ScenarioArgs,
+    /// Tasks in the job array
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=Shard::MOST))]
+    pub(super) shards: u64,
+    /// A folder that all nodes see, for shards, logs and result.json; NAME.slurm if absent
+    #[arg(long)]
+    pub(super) dir: Option<PathBuf>,
+    /// Options for sbatch, after --
+    #[arg(last = true, value_name = "SBATCH_OPTIONS")]
+    pub(super) sbatch: Vec<std::ffi::OsString>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct InitArgs {
+    /// The example to write, as EXAMPLE.toml in this folder
+    #[arg(default_value = "shared-buffer")]
+    pub(super) example: String,
+    /// List the examples instead
+    #[arg(long)]
+    pub(super) list: bool,
+}

@@ -1,0 +1,172 @@
+//! The commands that help to write a scenario: `init`, `check`, `models`, `fit` and `completions`.
+
+use std::path::Path;
+
+use clap::CommandFactory;
+use serde_json::{Map, Value};
+
+use super::Context;
+use super::args::{Cli, FitArgs, InitArgs, ModelsArgs, ScenarioArgs};
+use super::failure::{Done, Failure};
+use super::output::tell;
+use super::results::prepare;
+use crate::analytic::{Fit, MODELS, NotApplicable};
+use crate::files::write_atomically;
+use crate::report::{Block, Document, Table};
+use crate::scenario::{System, Trace, examples};
+use crate::sim::trace::{Replay, is_capture};
+use crate::study;
+
+/// Prints a table of text; in JSON, as a list of objects.
+fn show_table(context: &Context, table: &Table) -> Done {
+    let object =
+        |row: &Vec<String>| table.header.iter().cloned().zip(row.iter().cloned().map(Value::from)).collect();
+    let rows: Vec<Map<String, Value>> = table.rows.iter().map(object).collect();
+    context.show(
+        &rows,
+        || Document { title: String::new(), blocks: vec![table.clone().into()] },
+        || table.clone(),
+        &[],
+    )
+}
+
+pub(super) fn init(context: &Context, args: &InitArgs) -> Done {
+    if args.list {
+        let mut table = Table::new(["example", "about"]);
+        examples::all().for_each(|example| table.row([example.name, example.summary()]));
+        return show_table(context, &table);
+    }
+    let example = examples::named(&args.example).map_err(Failure::Input)?;
+    let path = context.common.output.clone().unwrap_or(format!("{}.toml", example.name).into());
+    let companions = example.companions().map(|file| (path.with_file_name(file.path()), file.contents()));
+    let files: Vec<_> = [(path.clone(), example.text.as_bytes())].into_iter().chain(companions).collect();
+    if let Some((taken, _)) = files.iter().find(|(path, _)| path.is_file()) {
+        return Err(Failure::Input(format!(
+            "{}: the file exists, and is left as it is\n  help: move it away, or name another with --output",
+            taken.display()
+        )));
+    }
+    for (path, bytes) in &files {
+        write_atomically(path, bytes).map_err(|error| Failure::unwritable(path, error))?;
+    }
+    tell(&format!("wrote {0}; run it with `slotwise run {0}`", path.display()));
+    Ok(())
+}
+
+pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
+    let file = prepare(context, args, None, None)?;
+    let (mut surveyed, mut warnings) = (Vec::new(), Vec::new());
+    for scenario in file.points() {
+        let scenario = scenario?;
+        if let Some(single) = scenario.single()
+            && let Some(replay) = Replay::of(single)?
+        {
+            let reading = (single.switch.ports, single.groups.clone());
+            if !surveyed.contains(&reading) {
+                warnings.extend(replay.survey()?.notes);
+                surveyed.push(reading);
+            }
+        }
+    }
+    let system = match &file.point(0)?.system {
+        System::Single(single) => {
+            format!("a switch with {} ports and {} inputs", single.switch.ports, single.inputs())
+        }
+        System::Network(network) => format!(
+            "a network of {} switches and {} circuits",
+            network.switches.len(),
+            network.circuits.len()
+        ),
+    };
+    let points = file.point_count();
+    let verdict = format!(
+        "{} is valid: {system}{}.",
+        args.file.display(),
+        if points > 1 { format!(", at the first of {points} points") } else { String::new() }
+    );
+    let value = serde_json::json!({ "valid": true, "points": points, "scenario": file.to_json() });
+    let csv = || Table {
+        header: vec!["valid".into(), "points".into()],
+        rows: vec![vec!["true".into(), points.to_string()]],
+    };
+    context.show(
+        &value,
+        || Document { title: String::new(), blocks: vec![Block::Text(verdict)] },
+        csv,
+        &warnings,
+    )
+}
+
+pub(super) fn models(context: &Context, args: &ModelsArgs) -> Done {
+    let Some(path) = &args.file else {
+        let mut table = Table::new(["model", "covers", "reference"]);
+        MODELS.iter().for_each(|model| table.row([model.name(), model.summary(), model.reference()]));
+        return show_table(context, &table);
+    };
+    context.check_outputs(None, [path.as_path()])?;
+    let file = args.overrides.load(path)?;
+    let mut table = Table::new(["model", "applies", "cost", "why"]);
+    for prospect in study::survey(&file.point(0)?) {
+        let (applies, cost, why) = match prospect.assessment {
+            Err(NotApplicable(reason)) => ("no", String::new(), reason),
+            Ok(found) if !found.cost.is_feasible() => ("too large", found.cost.to_string(), String::new()),
+            Ok(found) => match found.fit {
+                Fit::Exact => ("exactly", found.cost.to_string(), String::new()),
+                Fit::Approximate(assumption) => ("approximately", found.cost.to_string(), assumption),
+            },
+        };
+        table.row([prospect.model.name(), applies, &cost, &why]);
+    }
+    if file.point_count() > 1 {
+        tell("this is for the sweep's first point; pick another with --set");
+    }
+    show_table(context, &table)
+}
+
+pub(super) fn fit(context: &Context, args: &FitArgs) -> Done {
+    context.check_outputs(None, [Path::new(&args.trace)])?;
+    let ports = args.ports.map(usize::from).or((!args.hosts.is_empty()).then_some(args.hosts.len()));
+    if ports.is_none() && is_capture(&args.trace) {
+        return Err(Failure::Input(format!(
+            "{}: a capture's addresses must be mapped to ports\n  help: give --ports N, or list them with --hosts",
+            args.trace.display()
+        )));
+    }
+    let trace = Trace {
+        file: args.trace.clone(),
+        cell_size: args.cell_size,
+        line_rate: args.line_rate,
+        paced: args.line_rate.is_some(),
+        classes: 1,
+        hosts: args.hosts.clone(),
+    };
+    let fitted = study::fit::fit(&trace, ports)?;
+    let csv = || {
+        let mut table = Table::new(["inputs", "ports", "slots", "cells", "load", "scv", "burst"]);
+        table.row(
+            [
+                fitted.inputs as f64,
+                fitted.ports as f64,
+                fitted.slots as f64,
+                fitted.cells as f64,
+                fitted.load,
+                fitted.scv,
+                fitted.burst,
+            ]
+            .map(|value| value.to_string()),
+        );
+        table
+    };
+    context.show(
+        &fitted,
+        || Document { title: String::new(), blocks: vec![Block::Code(fitted.traffic.clone())] },
+        csv,
+        &fitted.warnings,
+    )
+}
+
+pub(super) fn completions(context: &Context, shell: clap_complete::Shell) -> Done {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "slotwise", &mut script);
+    context.print(&String::from_utf8_lossy(&script))
+}

@@ -1,0 +1,127 @@
+//! `run`, `solve`, `compare` and `merge`.
+
+use std::path::{Path, PathBuf};
+
+use super::Context;
+use super::args::{CompareArgs, Extras, MergeArgs, RunArgs, ScenarioArgs, SolveArgs};
+use super::failure::{Done, Failure};
+use super::output::{json, tell};
+use crate::metrics::Results;
+use crate::report::timeline;
+use crate::sim::store::{self, Checkpoint, Identity, Nothing, ShardFile, Store};
+use crate::sim::{self, Work};
+use crate::{ScenarioFile, study};
+
+/// Loads the scenario, and makes sure that no output would overwrite it, its traces or `also`.
+pub(super) fn prepare(
+    context: &Context,
+    scenario: &ScenarioArgs,
+    extras: Option<&Extras>,
+    also: Option<&Path>,
+) -> Result<ScenarioFile, Failure> {
+    let file = scenario.load()?;
+    let traces = file.traces()?;
+    context.check_outputs(
+        extras,
+        traces.iter().map(PathBuf::as_path).chain([scenario.file.as_path()]).chain(also),
+    )?;
+    Ok(file)
+}
+
+/// The files are written even if standard output has closed, and the other way round.
+fn show(context: &Context, results: &Results, extras: &Extras) -> Done {
+    let written = extras.write(|| results.page(), || results.figure());
+    let shown = context.show(
+        results,
+        || results.document(extras.detail),
+        || results.csv(extras.detail),
+        &results.warnings(),
+    );
+    written.and(shown)
+}
+
+pub(super) fn open_checkpoint(path: &Path, identity: Identity) -> Result<Checkpoint, Failure> {
+    let checkpoint = Checkpoint::open(path, identity)?;
+    if checkpoint.resumed() > 0 {
+        tell(&format!(
+            "resuming from {}, which holds {} finished pieces of work",
+            path.display(),
+            checkpoint.resumed()
+        ));
+    }
+    Ok(checkpoint)
+}
+
+pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
+    let file = prepare(context, &args.scenario, Some(&args.extras), args.checkpoint.as_deref())?;
+    if let Some(slots) = args.timeline {
+        return show_timeline(context, &file, slots);
+    }
+    let checkpoint =
+        args.checkpoint.as_deref().map(|path| open_checkpoint(path, Identity::of(&file)?)).transpose()?;
+    let store: &dyn Store = checkpoint.as_ref().map_or(&Nothing, |checkpoint| checkpoint);
+    context.catch_interrupts();
+    if let Some(shard) = args.shard {
+        return context.print(&json(&ShardFile::run(context.simulation(), &file, shard, store)?));
+    }
+    let results = context.simulation().stored(store, Work::All).run_file(&file)?;
+    let shown = show(context, &results, &args.extras);
+    if !results.partial {
+        return shown;
+    }
+    let advice = if checkpoint.is_some() {
+        "run the same command again to resume"
+    } else {
+        "with --checkpoint FILE a run can be resumed"
+    };
+    Err(Failure::Interrupted(format!(
+        "the results are partial ({} of {} points); {advice}",
+        results.points.len(),
+        file.point_count()
+    )))
+}
+
+fn show_timeline(context: &Context, file: &ScenarioFile, count: u64) -> Done {
+    const MOST_ENTRIES: f64 = 1e7;
+    let scenario = file.only_point()?;
+    let width = scenario
+        .single()
+        .map_or(0.0, |single| single.offered_rate().unwrap_or(0.0) + single.switch.ports as f64);
+    if width * count as f64 > MOST_ENTRIES {
+        return Err(Failure::Input(format!(
+            "a timeline of {count} slots would have over {MOST_ENTRIES:e} entries\n  help: show fewer slots, or a smaller switch"
+        )));
+    }
+    let mut slots = Vec::new();
+    sim::timeline(&scenario, count, |slot| slots.push(slot))?;
+    let value = serde_json::json!({ "format": Results::FORMAT, "name": file.name(), "slots": slots });
+    context.show(&value, || timeline::document(&file.name(), &slots), || timeline::table(&slots), &[])
+}
+
+pub(super) fn solve(context: &Context, args: &SolveArgs) -> Done {
+    let model = args.model.as_deref().map(study::model_named).transpose()?;
+    let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
+    show(
+        context,
+        &study::solve_file(&file, model, context.simulation().thread_count(), &context.bar)?,
+        &args.extras,
+    )
+}
+
+pub(super) fn compare(context: &Context, args: &CompareArgs) -> Done {
+    let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
+    let comparison = study::compare(&file, context.simulation(), &context.bar)?;
+    let written = args.extras.write(|| comparison.page(), || comparison.figure());
+    let shown = context.show(
+        &comparison,
+        || comparison.document(args.extras.detail),
+        || comparison.csv(),
+        &comparison.warnings(),
+    );
+    written.and(shown)
+}
+
+pub(super) fn merge(context: &Context, args: &MergeArgs) -> Done {
+    context.check_outputs(Some(&args.extras), args.files.iter().map(PathBuf::as_path))?;
+    show(context, &store::merge(context.simulation(), &args.files)?, &args.extras)
+}

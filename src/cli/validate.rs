@@ -1,0 +1,75 @@
+//! `validate`.
+
+use std::path::Path;
+
+use super::Context;
+use super::args::ValidateArgs;
+use super::failure::{Done, Failure};
+use super::output::{json, tell, write};
+use super::results::open_checkpoint;
+use crate::metrics::Results;
+use crate::metrics::validation::{SuiteResult, Verdict};
+use crate::report::validation::{self, IndexEntry};
+use crate::sim::store::Identity;
+use crate::study::validate::{Suite, Validator};
+
+pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
+    let suites = if args.suites.is_empty() {
+        Suite::built_in()?
+    } else {
+        args.suites.iter().map(|name| Suite::find(name)).collect::<Result<_, _>>()?
+    };
+    std::fs::create_dir_all(&args.out).map_err(|error| Failure::unwritable(&args.out, error))?;
+    let index_page = args.out.join("README.md");
+    if std::fs::read_to_string(&index_page).is_ok_and(|text| !text.contains("slotwise validate")) {
+        return Err(Failure::Input(format!(
+            "{}: the index would replace this file\n  help: give --out a folder of its own",
+            index_page.display()
+        )));
+    }
+    let journal = args.checkpoint.clone().unwrap_or(args.out.join(".checkpoint"));
+    let checkpoint = open_checkpoint(&journal, Identity::named("validate"))?;
+    let simulation = context.simulation().progress(&crate::progress::Silent);
+    let validator = Validator { quick: args.quick, simulation, store: &checkpoint, progress: &context.bar };
+    let mut results = Vec::new();
+    for suite in &suites {
+        results.push(validator.run(suite)?);
+        write_suite(&args.out, &results[results.len() - 1])?;
+    }
+    drop(checkpoint);
+    if args.checkpoint.is_none() {
+        std::fs::remove_file(&journal).map_err(|error| Failure::unwritable(&journal, error))?;
+    }
+    let entries: Vec<IndexEntry> = results.iter().map(IndexEntry::from).collect();
+    let value = serde_json::json!({ "format": Results::FORMAT, "suites": results });
+    context.show(&value, || validation::summary(&results), || validation::counts_table(&entries), &[])?;
+    tell(&format!("wrote {}", index_page.display()));
+    match results.iter().map(|suite| suite.count(Verdict::Failed)).sum() {
+        0_usize => Ok(()),
+        failed => Err(Failure::Check(format!(
+            "{failed} of {} checks failed",
+            results.iter().flat_map(SuiteResult::checks).count()
+        ))),
+    }
+}
+
+/// Writes a suite's page, figures and CSV file, and its line in the index.
+fn write_suite(folder: &Path, suite: &SuiteResult) -> Done {
+    let page = suite.page();
+    for (figure, file) in page.figures() {
+        let figures = folder.join(&suite.name);
+        std::fs::create_dir_all(&figures).map_err(|error| Failure::unwritable(&figures, error))?;
+        write(&folder.join(file), &figure.to_svg())?;
+    }
+    write(&folder.join(format!("{}.md", suite.name)), &page.to_markdown())?;
+    write(&folder.join(format!("{}.csv", suite.name)), &suite.csv().to_csv())?;
+
+    let stored = folder.join("index.json");
+    let mut entries: Vec<IndexEntry> =
+        std::fs::read(&stored).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
+    entries.retain(|entry| entry.name != suite.name);
+    entries.push(suite.into());
+    entries.sort_by(|a, b| a.name.cmp(&b.name));
+    write(&stored, &json(&entries))?;
+    write(&folder.join("README.md"), &validation::index(&entries).to_markdown())
+}

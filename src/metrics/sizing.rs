@@ -1,0 +1,78 @@
+//! The document that `size` prints.
+
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+use super::Estimate;
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Sizing {
+    pub(crate) format: u32,
+    pub(crate) version: String,
+    pub(crate) name: String,
+    pub(crate) scenario: Value,
+    pub(crate) points: Vec<SizedPoint>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct SizedPoint {
+    pub(crate) parameters: Map<String, Value>,
+    /// What was sought, such as "smallest buffer".
+    pub(crate) sought: String,
+    /// Absent if no value meets the targets.
+    pub(crate) answer: Option<Trial>,
+    /// The next value, which fails; without an answer, the one that came nearest.
+    pub(crate) neighbour: Option<Trial>,
+    pub(crate) certainty: Certainty,
+    /// Why there is no answer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) obstacle: Option<String>,
+    /// The approximate model that gave the first guess.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) guided_by: Option<&'static str>,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// One value that was tried.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Trial {
+    pub(crate) value: serde_json::Number,
+    pub(crate) method: String,
+    pub(crate) targets: Vec<Measured>,
+}
+
+/// A target beside what was found.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Measured {
+    pub(crate) metric: String,
+    pub(crate) limit: f64,
+    pub(crate) found: Estimate,
+    pub(crate) met: bool,
+    /// The interval, if there is one, lies wholly on one side of the limit.
+    pub(crate) decided: bool,
+}
+
+/// How sure the answer is, from least to most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Certainty {
+    /// An interval holds a limit, so the answer may be off by a step or more.
+    Undecided,
+    /// It comes from an approximate model that was asked for.
+    Approximate,
+    /// The simulated intervals lie clear of the limits.
+    Confident,
+    Exact,
+}
+
+impl Trial {
+    pub(crate) fn meets_all(&self) -> bool {
+        self.targets.iter().all(|target| target.met)
+    }
+
+    /// Whether the intervals settle `meets_all`.
+    pub(crate) fn is_decided(&self) -> bool {
+        self.targets.iter().all(|target| target.decided)
+            || self.targets.iter().any(|target| target.decided && !target.met)
+    }
+}

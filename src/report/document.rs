@@ -1,0 +1,93 @@
+//! A report's content, apart from its format. All text in it is plain text.
+
+use super::Figure;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Document {
+    pub(crate) title: String,
+    pub(crate) blocks: Vec<Block>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Block {
+    Heading(String),
+    /// Paragraphs, in which backticks mark code.
+    Text(String),
+    Warning(String),
+    Table(Table),
+    /// `file` is where Markdown finds the picture; HTML embeds it.
+    Figure {
+        figure: Figure,
+        file: String,
+    },
+    /// The name of a file beside the report, and what it holds.
+    Link {
+        text: String,
+        file: String,
+    },
+    Code(String),
+    /// Folded away in HTML, unless `open`.
+    Section {
+        title: String,
+        open: bool,
+        blocks: Vec<Block>,
+    },
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Table {
+    pub(crate) header: Vec<String>,
+    pub(crate) rows: Vec<Vec<String>>,
+}
+
+impl Document {
+    pub(crate) fn titled(title: impl Into<String>) -> Self {
+        Self { title: title.into(), blocks: Vec::new() }
+    }
+
+    pub(crate) fn push(&mut self, block: Block) {
+        self.blocks.push(block);
+    }
+
+    pub(crate) fn figures(&self) -> impl Iterator<Item = (&Figure, &str)> {
+        self.blocks.iter().filter_map(|block| match block {
+            Block::Figure { figure, file } => Some((figure, file.as_str())),
+            _ => None,
+        })
+    }
+}
+
+impl Table {
+    pub(crate) fn new(header: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { header: header.into_iter().map(Into::into).collect(), rows: Vec::new() }
+    }
+
+    pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = impl Into<String>>) {
+        self.rows.push(cells.into_iter().map(Into::into).collect());
+    }
+
+    /// The table without columns that are empty in every row.
+    pub(super) fn trimmed(mut self) -> Self {
+        let used: Vec<bool> = (0..self.header.len())
+            .map(|column| self.rows.iter().any(|row| !row[column].is_empty()))
+            .collect();
+        for cells in self.rows.iter_mut().chain([&mut self.header]) {
+            let mut keep = used.iter();
+            cells.retain(|_| keep.next() == Some(&true));
+        }
+        self
+    }
+}
+
+impl From<Table> for Block {
+    fn from(table: Table) -> Self {
+        Self::Table(table.trimmed())
+    }
+}
+
+/// The pieces of a text, each with whether it stands between backticks.
+pub(super) fn code_spans(text: &str) -> impl Iterator<Item = (&str, bool)> {
+    let balanced = text.matches('`').count().is_multiple_of(2) && !text.contains("``");
+    let pieces = text.splitn(if balanced { usize::MAX } else { 1 }, '`');
+    pieces.enumerate().map(|(index, piece)| (piece, index % 2 == 1))
+}

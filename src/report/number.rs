@@ -1,0 +1,112 @@
+//! Numbers with as many digits as they have earned.
+
+use serde_json::Value;
+
+use crate::metrics::Estimate;
+
+fn magnitude(value: f64) -> i32 {
+    value.abs().log10().floor() as i32
+}
+
+fn reads_plainly(value: f64) -> bool {
+    value == 0.0 || (1e-3..1e7).contains(&value.abs())
+}
+
+/// `value` to `digits` significant digits, without trailing zeros.
+pub(super) fn significant(value: f64, digits: usize) -> String {
+    let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    if reads_plainly(rounded) { (rounded + 0.0).to_string() } else { format!("{rounded:e}") }
+}
+
+/// A value with its half-width, to the half-width's second digit; or the bound of an unresolved one.
+pub(super) fn estimate(estimate: Estimate) -> String {
+    match estimate.half_width() {
+        _ if estimate.unresolved => format!("unresolved, < {}", significant(estimate.high.unwrap_or(1.0), 2)),
+        Some(half) if half > 1e-9 * estimate.value.abs() => {
+            let largest = estimate.value.abs().max(half);
+            let power = if reads_plainly(largest) { 0 } else { magnitude(largest) };
+            let decimals = (power + 1 - magnitude(half)).max(0) as usize;
+            let suffix = if power == 0 { String::new() } else { format!("e{power}") };
+            let show = |value: f64| format!("{:.decimals$}{suffix}", value / 10_f64.powi(power));
+            format!("{} ± {}", show(estimate.value), show(half))
+        }
+        _ => significant(estimate.value, 6),
+    }
+}
+
+/// A percentile, whose interval has whole ticks for ends.
+pub(super) fn percentile(estimate: Estimate) -> String {
+    match (estimate.low, estimate.high) {
+        (Some(low), Some(high)) if low < high => format!(
+            "{} ({} to {})",
+            significant(estimate.value, 4),
+            significant(low, 4),
+            significant(high, 4)
+        ),
+        _ => significant(estimate.value, 6),
+    }
+}
+
+/// A relative error: as a percentage, or as a factor when that says more.
+pub(super) fn relative(error: f64) -> String {
+    match error {
+        _ if error.abs() < 5e-5 => "0.00%".to_owned(),
+        _ if error >= 9.0 => format!("{}x high", significant(1.0 + error, 2)),
+        _ if error <= -0.9 && error > -1.0 => format!("{}x low", significant(1.0 / (1.0 + error), 2)),
+        _ => format!("{:+.*}%", if error.abs() < 0.01 { 2 } else { 1 }, 100.0 * error),
+    }
+}
+
+pub(super) fn seconds(seconds: f64) -> String {
+    if seconds < 1.0 {
+        format!("{} ms", significant(seconds * 1e3, 2))
+    } else {
+        format!("{} s", significant(seconds, 3))
+    }
+}
+
+/// A count with its thousands apart; a length of time as it is.
+pub(super) fn count(value: f64) -> String {
+    if value.fract() != 0.0 {
+        return significant(value, 6);
+    }
+    let digits = value.to_string();
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    groups.join(",")
+}
+
+/// A swept value, as short as TOML would have it.
+pub(super) fn parameter(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) => format!("[{}]", items.iter().map(parameter).collect::<Vec<_>>().join(", ")),
+        Value::Object(entries) => {
+            let entry = |(key, value): (&String, &Value)| {
+                if key == "kind" { parameter(value) } else { format!("{key}={}", parameter(value)) }
+            };
+            entries.iter().map(entry).collect::<Vec<_>>().join(" ")
+        }
+        other => other.to_string(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn digits_follow_the_interval() {
+        let shown = |value: f64, half: f64| estimate(Estimate::between(value, value - half, value + half));
+        assert_eq!(shown(0.047_132_9, 0.000_043_1), "0.047133 ± 0.000043");
+        assert_eq!(shown(2.707_954e-10, 2.46e-11), "2.71e-10 ± 0.25e-10");
+        assert_eq!(shown(1_234.56, 120.0), "1235 ± 120");
+        assert_eq!(shown(1.0, 0.0), "1");
+        assert_eq!(
+            estimate(Estimate { unresolved: true, ..Estimate::between(0.0, 0.0, 1.84e-8) }),
+            "unresolved, < 1.8e-8"
+        );
+        assert_eq!([0.045, -0.207, 10.0, -0.95].map(relative), ["+4.5%", "-20.7%", "11x high", "20x low"]);
+        assert_eq!(count(1_250_000.0), "1,250,000");
+    }
+}

@@ -1,0 +1,114 @@
+//! The results of `size`.
+
+use super::results::{self, heading};
+use super::{Block, Document, Table, csv, number};
+use crate::metrics::sizing::{Certainty, SizedPoint, Sizing, Trial};
+
+impl SizedPoint {
+    /// The answer, then its neighbour, each with its role.
+    fn trials(&self) -> impl Iterator<Item = (&'static str, &Trial)> {
+        [("answer", &self.answer), ("neighbour", &self.neighbour)]
+            .into_iter()
+            .filter_map(|(role, trial)| Some((role, trial.as_ref()?)))
+    }
+
+    fn assurance(&self) -> String {
+        let guide = self
+            .guided_by
+            .map(|model| format!(" The search began at the answer of {model}."))
+            .unwrap_or_default();
+        let sureness = match self.certainty {
+            Certainty::Exact => "This is exact.",
+            Certainty::Confident => "The simulated intervals lie clear of the targets.",
+            Certainty::Approximate => {
+                "This is the answer of an approximate model; leave out --model to have it confirmed."
+            }
+            Certainty::Undecided => {
+                "Not certain: a simulated interval still holds its target, so the answer may be off by a step or more. Raise `replications` under [run] to settle it."
+            }
+        };
+        format!("{sureness}{guide}")
+    }
+
+    fn blocks(&self) -> Vec<Block> {
+        let verdict = match (&self.answer, &self.obstacle) {
+            (Some(answer), _) => format!("The {} that meets the targets: {}", self.sought, answer.value),
+            (None, obstacle) => format!("No solution: {}.", obstacle.as_deref().unwrap_or_default()),
+        };
+        let Some((_, first)) = self.trials().next() else { return vec![Block::Text(verdict)] };
+        let name = self.sought.split_once(' ').map_or("", |(_, name)| name).to_owned();
+        let targets = first
+            .targets
+            .iter()
+            .map(|target| format!("{} <= {}", target.metric, number::significant(target.limit, 6)));
+        let mut table =
+            Table::new([name].into_iter().chain(targets).chain(["verdict", "method"].map(String::from)));
+        for (_, trial) in self.trials() {
+            let verdict = format!(
+                "{}{}",
+                if trial.is_decided() { "" } else { "probably " },
+                if trial.meets_all() { "meets" } else { "fails" }
+            );
+            let found = trial.targets.iter().map(|target| number::estimate(target.found));
+            table.row(
+                [trial.value.to_string()].into_iter().chain(found).chain([verdict, trial.method.clone()]),
+            );
+        }
+        vec![Block::Text(verdict), table.into(), Block::Text(self.assurance())]
+    }
+}
+
+impl Sizing {
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        results::warnings(self.points.iter().map(|point| (&point.parameters, &point.warnings)))
+    }
+
+    pub(crate) fn document(&self) -> Document {
+        let mut document = Document::titled(&self.name);
+        for point in &self.points {
+            document
+                .blocks
+                .extend((!point.parameters.is_empty()).then(|| Block::Heading(heading(&point.parameters))));
+            document.blocks.extend(point.blocks());
+        }
+        document.blocks.extend(self.warnings().into_iter().map(Block::Warning));
+        document
+    }
+
+    /// One row for each target of the answer and of its neighbour.
+    pub(crate) fn csv(&self) -> Table {
+        let keys = self.points.iter().take(1).flat_map(|point| point.parameters.keys().map(String::as_str));
+        let mut table = Table::new(keys.chain([
+            "sought", "role", "value", "method", "metric", "limit", "found", "low", "high", "met", "decided",
+        ]));
+        for point in &self.points {
+            let start = |role: &str| {
+                point
+                    .parameters
+                    .values()
+                    .map(number::parameter)
+                    .chain([point.sought.clone(), role.to_owned()])
+            };
+            if point.answer.is_none() {
+                table.row(start("no solution").chain(std::iter::repeat_n(String::new(), 9)));
+            }
+            for (role, trial) in point.trials() {
+                for target in &trial.targets {
+                    let labels = [
+                        trial.value.to_string(),
+                        trial.method.clone(),
+                        target.metric.clone(),
+                        csv::full(Some(target.limit)),
+                    ];
+                    table.row(
+                        start(role)
+                            .chain(labels)
+                            .chain(csv::triple(Some(target.found)))
+                            .chain([target.met, target.decided].map(|flag| flag.to_string())),
+                    );
+                }
+            }
+        }
+        table
+    }
+}

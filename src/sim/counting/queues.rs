@@ -1,0 +1,182 @@
+//! The queue lengths, and a slot in which every cell is admitted.
+
+use super::lanes::{Blocks, LANES};
+use crate::scenario::{Policy, Sharing, Timing};
+use crate::sim::policy::Gate;
+use crate::sim::policy::pushout::Victim;
+use crate::sim::random::Rng;
+use crate::sim::traffic::{Arrivals, Batch, Traffic};
+
+/// What became of a batch's cells.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::sim) struct Fate {
+    pub(in crate::sim) refused: u32,
+    /// Left in the slot of their arrival.
+    pub(in crate::sim) passed: u32,
+    /// Joined the queue.
+    pub(in crate::sim) stored: u32,
+    /// Cells ahead of the stored ones when the slot ends.
+    pub(in crate::sim) ahead: u32,
+}
+
+/// Is told of arrivals and losses. A slot reports either `arrived` and then each `refused` cell,
+/// or each batch as `judged`.
+pub(in crate::sim) trait Watcher<B> {
+    fn arrived(&mut self, _by_port: &B, _arrivals: &Arrivals) {}
+    fn refused(&mut self, port: usize, origin: usize);
+    fn judged(&mut self, batch: &Batch, fate: Fate);
+    /// The cell at `place` (from 1) was dropped from a queue of `length` cells.
+    fn pushed_out(&mut self, port: usize, place: u32, length: u32);
+}
+
+/// The timing as three counts of departures, so that one branch-free formula serves all timings.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Departures {
+    /// Before arrivals are offered.
+    pub(super) early: u32,
+    /// From held cells and arrivals alike, before any takes a place.
+    pub(super) through: u32,
+    /// After arrivals are offered.
+    pub(super) late: u32,
+}
+
+#[derive(Clone)]
+pub(in crate::sim) struct Queues<'a, B> {
+    pub(super) gate: Gate<'a>,
+    pub(super) departures: Departures,
+    pub(super) lengths: B,
+    pub(super) held: u32,
+    /// The lengths when the slot began.
+    pub(super) before: B,
+    arrived: B,
+    /// Batches and classes need each batch judged and reported.
+    pub(super) in_detail: bool,
+    /// Plain tail drop from one pool: only the total matters.
+    only_total_matters: bool,
+    /// The class that the policy refuses first.
+    weakest_class: u8,
+    pub(super) scratch: Scratch,
+}
+
+/// Lists that overflowing slots reuse.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Scratch {
+    pub(super) batches: Vec<Batch>,
+    pub(super) numbers: Vec<u32>,
+    pub(super) lengths: Vec<u32>,
+    pub(super) victims: Vec<Victim>,
+}
+
+impl<'a, B: Blocks> Queues<'a, B> {
+    pub(in crate::sim) fn new(gate: Gate<'a>, in_detail: bool) -> Self {
+        let switch = gate.switch;
+        let (cells, none) = (switch.wavelengths, Departures::default());
+        let weakest_class = match &switch.policy {
+            Policy::PartialSharing { thresholds } => {
+                (0..thresholds.len()).min_by_key(|&class| thresholds[class])
+            }
+            Policy::DynamicThreshold { alpha } => {
+                (0..alpha.len()).min_by(|&a, &b| alpha[a].total_cmp(&alpha[b]))
+            }
+            _ => None,
+        };
+        Self {
+            gate,
+            departures: match switch.timing {
+                Timing::DeparturesFirst => Departures { early: cells, ..none },
+                Timing::ReceiveFirst => Departures { through: cells, ..none },
+                Timing::ArrivalsFirst => Departures { late: cells, ..none },
+            },
+            lengths: B::zeroed(switch.ports),
+            held: 0,
+            before: B::zeroed(switch.ports),
+            arrived: B::zeroed(switch.ports),
+            in_detail,
+            only_total_matters: switch.has_one_pool()
+                && switch.queue_limit.is_none()
+                && switch.reserved == 0
+                && switch.timing != Timing::ArrivalsFirst
+                && (switch.policy == Policy::TailDrop || switch.policy.pushes_out()),
+            weakest_class: weakest_class.unwrap_or(0) as u8,
+            scratch: Scratch::default(),
+        }
+    }
+
+    pub(in crate::sim) fn lengths(&self) -> &[u32] {
+        &self.lengths.flat()[..self.gate.switch.ports]
+    }
+
+    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+        self.lengths.clone_from(&other.lengths);
+        self.held = other.held;
+    }
+
+    /// One slot. Every cell is admitted on trial; only if that was too many is the slot redone.
+    #[inline(always)]
+    pub(in crate::sim) fn step(
+        &mut self,
+        traffic: &Traffic,
+        arrivals: &Arrivals,
+        rng: &mut Rng,
+        watcher: &mut impl Watcher<B>,
+    ) {
+        if self.in_detail {
+            self.before.clone_from(&self.lengths);
+            return self.admit_one_by_one(traffic, arrivals, rng, watcher);
+        }
+        self.arrived.count_ports(arrivals.padded_ports(), arrivals.ports().len());
+        watcher.arrived(&self.arrived, arrivals);
+        self.admit_all();
+        let switch = self.gate.switch;
+        if !self.only_total_matters {
+            if !self.all_were_welcome() {
+                self.admit_one_by_one(traffic, arrivals, rng, watcher);
+            }
+        } else if self.held > switch.buffer {
+            match (&switch.policy, switch.timing) {
+                (Policy::TailDrop, Timing::DeparturesFirst) => {
+                    self.refuse_excess(traffic, arrivals, rng, watcher)
+                }
+                (Policy::TailDrop, _) => self.admit_one_by_one(traffic, arrivals, rng, watcher),
+                _ => self.push_out(rng, watcher),
+            }
+        }
+    }
+
+    /// Service is a saturating subtraction, so no port needs a branch.
+    #[inline(always)]
+    fn admit_all(&mut self) {
+        let Departures { early, through, late } = self.departures;
+        let mut sums = [0; LANES];
+        for ((lengths, before), arrived) in
+            self.lengths.as_mut().iter_mut().zip(self.before.as_mut()).zip(self.arrived.as_ref())
+        {
+            let old = *lengths;
+            *before = old;
+            *lengths = std::array::from_fn(|lane| {
+                (old[lane].saturating_sub(early + late) + arrived[lane]).saturating_sub(through)
+            });
+            sums = std::array::from_fn(|lane| sums[lane] + lengths[lane]);
+        }
+        self.held = sums.iter().sum();
+    }
+
+    /// Whether any order of arrival would have admitted every cell. The policies only get stricter
+    /// as the buffer fills, so it is enough that the very last cell, for the longest queue, gets in.
+    #[inline(always)]
+    fn all_were_welcome(&self) -> bool {
+        let switch = self.gate.switch;
+        let (mut unreserved, mut longest) = (0, 0);
+        for (&length, &before) in self.lengths.flat().iter().zip(self.before.flat()) {
+            let peak = length + before.min(self.departures.late);
+            unreserved += peak.saturating_sub(switch.reserved);
+            longest = longest.max(peak);
+        }
+        let taken = match switch.sharing {
+            Sharing::Shared => unreserved + switch.ports as u32 * switch.reserved,
+            Sharing::PerPort => longest,
+        };
+        unreserved == 0
+            || (taken <= switch.buffer && self.gate.admits(taken - 1, longest - 1, 0, self.weakest_class))
+    }
+}

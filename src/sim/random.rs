@@ -1,0 +1,164 @@
+//! Random streams, and the samplers that the hot loops need.
+
+use rand::{Rng as _, RngExt, SeedableRng};
+use rand_distr::Exp1;
+use sha2::{Digest, Sha256};
+
+pub(super) type Rng = rand_pcg::Pcg64Dxsm;
+
+/// What a replication is for. Each purpose has streams of its own.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Purpose {
+    Measure = 0,
+    WarmupPilot = 1,
+    Split = 2,
+    SplitPilot = 3,
+}
+
+/// The two streams of a replication. Arrivals have one to themselves, so every policy and every
+/// kernel sees the same cells.
+#[derive(Clone, Debug)]
+pub(super) struct Streams {
+    pub(super) traffic: Rng,
+    /// Order of admission, push-out and service times.
+    pub(super) switch: Rng,
+}
+
+impl Streams {
+    /// PCG streams from related seeds are correlated, so state and increment both come from a hash.
+    pub(super) fn new(seed: u64, purpose: Purpose, replication: u64) -> Self {
+        let stream = |part: u64| {
+            let words = [seed, purpose as u64, replication, part].map(u64::to_le_bytes);
+            Rng::from_seed(Sha256::digest(words.as_flattened()).into())
+        };
+        Self { traffic: stream(0), switch: stream(1) }
+    }
+}
+
+/// Scales a random word to `0..count`, and returns what is left of its randomness.
+#[inline(always)]
+pub(super) fn scale(word: u64, count: usize) -> (usize, u64) {
+    let product = u128::from(word) * count as u128;
+    ((product >> 64) as usize, product as u64)
+}
+
+/// A number in `0..count`, off uniform by at most `count` in 2^64.
+#[inline(always)]
+pub(super) fn below(count: usize, rng: &mut Rng) -> usize {
+    scale(rng.next_u64(), count).0
+}
+
+/// The failures before the first success. One draw replaces a trial in every slot, and a chance
+/// of 1e-12 is as exact as one of 0.5.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Failures {
+    scale: f64,
+}
+
+impl Failures {
+    /// Stands for "never", and leaves room to add to it.
+    const NEVER: f64 = 4e18;
+
+    pub(super) fn new(success: f64) -> Self {
+        Self { scale: if success > 0.0 { (-1.0 / (-success).ln_1p()).min(1e200) } else { 1e200 } }
+    }
+
+    #[inline(always)]
+    pub(super) fn draw(self, rng: &mut Rng) -> u64 {
+        (rng.sample::<f64, _>(Exp1) * self.scale).min(Self::NEVER) as i64 as u64
+    }
+}
+
+/// Walker's alias table. One 64-bit word picks both the column and the side, where
+/// `rand_distr`'s takes two; probabilities keep about 50 bits.
+#[derive(Clone, Debug)]
+pub(super) struct Alias {
+    columns: Vec<Column>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Column {
+    keep_below: u64,
+    other: usize,
+}
+
+impl Alias {
+    pub(super) fn new(weights: impl IntoIterator<Item = f64>) -> Self {
+        let mut heights: Vec<f64> = weights.into_iter().collect();
+        let unit = heights.iter().sum::<f64>() / heights.len() as f64;
+        heights.iter_mut().for_each(|height| *height /= unit);
+        let (mut short, mut tall): (Vec<usize>, Vec<usize>) =
+            (0..heights.len()).partition(|&index| heights[index] < 1.0);
+        let mut columns: Vec<Column> =
+            (0..heights.len()).map(|other| Column { keep_below: 0, other }).collect();
+        // Rounding can leave a last short column; it is then within rounding of full.
+        while let (Some(&giver), Some(taker)) = (tall.last(), short.pop()) {
+            columns[taker] = Column { keep_below: (heights[taker] * 2f64.powi(64)) as u64, other: giver };
+            heights[giver] -= 1.0 - heights[taker];
+            if heights[giver] < 1.0 {
+                short.extend(tall.pop());
+            }
+        }
+        Self { columns }
+    }
+
+    /// The number of successes in `trials` trials.
+    pub(super) fn binomial(trials: usize, probability: f64) -> Self {
+        let law = crate::scenario::Distribution::Binomial { trials: trials as u64, probability };
+        Self::new((0..=trials).map(|count| match probability {
+            0.0 => f64::from(count == 0),
+            1.0 => f64::from(count == trials),
+            _ => law.probability(count as u64),
+        }))
+    }
+
+    #[inline(always)]
+    pub(super) fn draw(&self, rng: &mut Rng) -> usize {
+        let (index, rest) = scale(rng.next_u64(), self.columns.len());
+        let column = self.columns[index];
+        std::hint::select_unpredictable(rest < column.keep_below, index, column.other)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_alias_table_holds_its_weights_even_tiny_ones() {
+        let weights = [0.5, 0.0, 1e-12, 0.3, 0.2 - 1e-12];
+        let mut held = [0.0; 5];
+        for (index, column) in Alias::new(weights).columns.iter().enumerate() {
+            let kept = column.keep_below as f64 / 2f64.powi(64);
+            held[index] += kept / 5.0;
+            held[column.other] += (1.0 - kept) / 5.0;
+        }
+        for (held, weight) in held.iter().zip(weights) {
+            assert!((held - weight).abs() <= 1e-7 * weight, "{held} for {weight}");
+        }
+    }
+
+    #[test]
+    fn a_chance_of_one_in_a_million_is_kept() {
+        let mut rng = Streams::new(1, Purpose::Measure, 0).traffic;
+        let mean = (0..40_000).map(|_| Failures::new(1e-6).draw(&mut rng) as f64).sum::<f64>() / 40_000.0;
+        assert!((mean / 1e6 - 1.0).abs() < 4.0 / 200.0, "{mean}");
+        assert_eq!(Failures::new(1.0).draw(&mut rng), 0);
+        assert!(Failures::new(0.0).draw(&mut rng) > 1 << 60);
+    }
+
+    #[test]
+    fn neighbouring_streams_are_unrelated() {
+        let mut streams = [(1, 0), (1, 1), (2, 0)]
+            .map(|(seed, replication)| Streams::new(seed, Purpose::Measure, replication));
+        let mut differing = [0; 3];
+        for _ in 0..10_000 {
+            let base = streams[0].traffic.next_u64();
+            let others =
+                [streams[0].switch.next_u64(), streams[1].traffic.next_u64(), streams[2].traffic.next_u64()];
+            differing.iter_mut().zip(others).for_each(|(bits, other)| *bits += (base ^ other).count_ones());
+        }
+        // Half of 640,000 bits, with a standard deviation of 400.
+        assert!(differing.iter().all(|bits| bits.abs_diff(320_000) < 1_600), "{differing:?}");
+    }
+}

@@ -1,0 +1,134 @@
+//! What the runner needs of a kernel, and the plain kernel's way of giving it.
+
+use super::SimulationError;
+use super::plain::{Observer, PlainSwitch};
+use super::policy::Gate;
+use super::random::Streams;
+use super::recorder::Recorder;
+use super::trace::Replay;
+use super::traffic::{Arrivals, Batch, Memory, Traffic};
+use crate::stats::{SwitchTally, Tally};
+
+/// One replication in progress. It starts with empty queues and stationary sources.
+pub(super) trait Replica {
+    /// Runs for so many slots, or so much time.
+    fn advance(&mut self, length: f64) -> Result<(), SimulationError>;
+
+    fn probe(&self) -> Probe;
+
+    /// What was counted since the last call.
+    fn take_tally(&mut self) -> Tally;
+}
+
+/// The quantities whose settling ends the warm-up. The total can settle long before one port has
+/// taken the buffer over, so the longest queue is watched too.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Probe {
+    pub(super) held: u64,
+    pub(super) longest: u32,
+}
+
+impl Probe {
+    pub(super) fn of(lengths: impl Iterator<Item = u32>) -> Self {
+        lengths.fold(Self::default(), |probe, length| Self {
+            held: probe.held + u64::from(length),
+            longest: probe.longest.max(length),
+        })
+    }
+}
+
+/// One switch on the plain kernel, with its traffic.
+pub(super) struct PlainRun<'a> {
+    pub(super) switch: PlainSwitch<'a>,
+    traffic: &'a Traffic,
+    memories: Vec<Memory>,
+    replay: Option<Replay<'a>>,
+    arrivals: Arrivals,
+    batches: Vec<Batch>,
+    streams: Streams,
+    now: u64,
+}
+
+impl<'a> PlainRun<'a> {
+    pub(super) fn new(
+        gate: Gate<'a>,
+        traffic: &'a Traffic,
+        replay: Option<Replay<'a>>,
+        mut streams: Streams,
+    ) -> Self {
+        let memories = traffic.start(&mut streams.traffic);
+        Self {
+            switch: PlainSwitch::new(gate),
+            traffic,
+            memories,
+            replay,
+            arrivals: Arrivals::default(),
+            batches: Vec::new(),
+            streams,
+            now: 0,
+        }
+    }
+
+    pub(super) fn step(&mut self, observer: &mut impl Observer) -> Result<(), SimulationError> {
+        self.traffic.emit(&mut self.memories, &mut self.streams.traffic, &mut self.arrivals);
+        self.batches.clear();
+        self.traffic.list(&self.arrivals, self.now as f64, &mut self.batches);
+        if let Some(replay) = &mut self.replay {
+            replay.emit(self.now, &mut self.batches)?;
+        }
+        self.switch.step(self.now as f64, &mut self.batches, &mut self.streams.switch, observer);
+        self.now += 1;
+        Ok(())
+    }
+
+    /// Skips up to `most` slots in which a lone trace leaves the switch empty; returns how many.
+    fn skip_silence(&mut self, most: u64) -> u64 {
+        let silent = match &self.replay {
+            Some(replay) if self.memories.len() == 1 => replay.next_slot().saturating_sub(self.now).min(most),
+            _ => 0,
+        };
+        let skipped = if silent > 0 && self.switch.buffer.held() == 0 { silent } else { 0 };
+        self.now += skipped;
+        skipped
+    }
+}
+
+/// A replication on the plain kernel.
+pub(super) struct Plain<'a> {
+    run: PlainRun<'a>,
+    recorder: Recorder,
+    measuring_since: u64,
+}
+
+impl<'a> Plain<'a> {
+    pub(super) fn new(run: PlainRun<'a>, blank: SwitchTally) -> Self {
+        Self { run, recorder: Recorder::new(blank, 1.0), measuring_since: 0 }
+    }
+}
+
+impl Replica for Plain<'_> {
+    fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
+        let end = self.run.now + slots as u64;
+        while self.run.now < end {
+            let skipped = self.run.skip_silence(end - self.run.now);
+            self.recorder.boundary(&self.run.switch.buffer, skipped.max(1) as f64);
+            if skipped == 0 {
+                self.run.step(&mut self.recorder)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn probe(&self) -> Probe {
+        Probe::of(self.run.switch.buffer.lengths())
+    }
+
+    fn take_tally(&mut self) -> Tally {
+        let time = self.run.now - std::mem::replace(&mut self.measuring_since, self.run.now);
+        Tally {
+            time: time as f64,
+            switches: vec![self.recorder.take(self.run.switch.buffer.held())],
+            circuits: Vec::new(),
+        }
+    }
+}

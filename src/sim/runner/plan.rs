@@ -1,0 +1,210 @@
+//! Decides, before any replication, how long each one warms up and measures.
+
+use std::sync::Mutex;
+
+use serde::{Deserialize, Serialize};
+
+use super::Simulation;
+use crate::scenario::Source;
+use crate::sim::SimulationError;
+use crate::sim::parallel::map_in_order;
+use crate::sim::random::Purpose;
+use crate::sim::setup::Setup;
+use crate::sim::splitting::{Ladder, Walk, find_ladder};
+use crate::sim::timescale::{burst_cells, burst_time};
+use crate::sim::trace::Replay;
+use crate::stats::{PILOT_BATCHES, PilotSeries};
+
+/// Cells and ports handled in a replication whose length is not given.
+const DEFAULT_WORK: f64 = 1.6e7;
+const PILOTS: usize = 4;
+/// Looks at the queues in each batch of a pilot.
+const PROBES: usize = 4;
+/// Cells and ports handled in a pilot before it gives up, unless the run itself is longer.
+const PILOT_WORK: f64 = 2e8;
+
+/// How a point's replications are run. Checkpoints and shards store it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Plan {
+    pub(super) warmup: f64,
+    pub(super) length: f64,
+    /// Go on after `length` until the switch is empty, so that every cell of a trace has a fate.
+    pub(super) drain: bool,
+    pub(super) ladder: Option<Ladder>,
+    /// More replications would not resolve these losses.
+    pub(super) unreached_classes: Vec<usize>,
+    pub(super) warnings: Vec<String>,
+}
+
+/// What the pilot runs found.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Warmup {
+    pub(super) length: f64,
+    pub(super) settled: bool,
+}
+
+fn longest_burst(setup: &Setup<'_>) -> f64 {
+    setup
+        .groups
+        .iter()
+        .filter(|group| group.rate() > Some(0.0))
+        .map(|group| burst_time(&group.source))
+        .fold(0.0, f64::max)
+}
+
+fn default_length(setup: &Setup<'_>) -> f64 {
+    let slots = DEFAULT_WORK / setup.work_per_slot();
+    if setup.layout.tick.is_some() { round_up(slots / 4.0) } else { round_up(slots.clamp(1e3, 1e6)) }
+}
+
+/// Up to two significant digits, which reads better in a report.
+fn round_up(length: f64) -> f64 {
+    let unit = 10_f64.powf(length.log10().floor() - 1.0);
+    if length > 0.0 { (length / unit - 1e-9).ceil() * unit } else { 0.0 }
+}
+
+impl Simulation<'_> {
+    /// Runs pilots from empty, twice as long each time, until their series have settled.
+    pub(super) fn find_warmup(&self, setup: &Setup<'_>, threads: usize) -> Result<Warmup, SimulationError> {
+        let longest = (PILOT_WORK / setup.work_per_slot()).max(setup.scenario.run.length.unwrap_or(0.0));
+        let probes = (PILOT_BATCHES * PROBES) as f64;
+        let first_gap = (64.0 * longest_burst(setup)).max(probes * setup.slot_time()).min(longest) / probes;
+        let mut gap = setup.whole(first_gap);
+        let start = |pilot| setup.replica(setup.streams(Purpose::WarmupPilot, pilot)).map(Mutex::new);
+        let pilots = (0..PILOTS as u64).map(start).collect::<Result<Vec<_>, _>>()?;
+        let (mut series, mut batches) = ([PilotSeries::new(PILOTS), PilotSeries::new(PILOTS)], PILOT_BATCHES);
+        loop {
+            self.progress.update("finding the warm-up", 0.0);
+            let extend = |pilot: u64| {
+                let mut replica = pilots[pilot as usize].lock().expect("each pilot has one worker");
+                let mut probe = || {
+                    self.check_cancel()?;
+                    replica.advance(gap).map(|()| replica.probe())
+                };
+                (0..batches * PROBES).map(|_| probe()).collect::<Result<Vec<_>, _>>()
+            };
+            for (pilot, probes) in map_in_order(threads, 0..PILOTS as u64, extend).into_iter().enumerate() {
+                for batch in probes?.chunks(PROBES) {
+                    series[0].push(pilot, batch.iter().map(|probe| probe.held as f64).sum());
+                    series[1].push(pilot, batch.iter().map(|probe| f64::from(probe.longest)).sum());
+                }
+            }
+            let batch_length = gap * PROBES as f64;
+            if let [Some(held), Some(queue)] = series.each_ref().map(PilotSeries::settled_after) {
+                let length = setup.whole(round_up(held.max(queue) as f64 * batch_length));
+                return Ok(Warmup { length, settled: length >= 5.0 * longest_burst(setup) });
+            }
+            if 2.0 * gap * probes > longest {
+                return Ok(Warmup { length: setup.whole(round_up(gap * probes / 4.0)), settled: false });
+            }
+            series.iter_mut().for_each(PilotSeries::halve);
+            (gap, batches) = (2.0 * gap, PILOT_BATCHES / 2);
+        }
+    }
+
+    /// `found` gives the warm-up when the scenario does not.
+    pub(super) fn plan(
+        &self,
+        setup: &Setup<'_>,
+        walk: Option<&Walk<'_>>,
+        threads: usize,
+        found: impl FnOnce() -> Result<Warmup, SimulationError>,
+    ) -> Result<Plan, SimulationError> {
+        let run = &setup.scenario.run;
+        let mut plan = Plan {
+            warmup: 0.0,
+            length: 0.0,
+            drain: false,
+            ladder: None,
+            unreached_classes: Vec::new(),
+            warnings: Vec::new(),
+        };
+        if let Some(replay) = setup.scenario.single().map(Replay::of).transpose()?.flatten() {
+            return plan_replay(setup, replay, plan);
+        }
+        let warmup = run.warmup.map_or_else(found, |length| Ok(Warmup { length, settled: true }))?;
+        plan.warmup = warmup.length;
+        let mut least_length = default_length(setup);
+        if let Some(walk) = walk {
+            let go_on = |levels: u8| {
+                self.progress.update(&format!("finding the levels ({levels} so far)"), 0.0);
+                self.check_cancel()
+            };
+            let found = find_ladder(walk, run.seed, plan.warmup as u64, threads, &go_on)?;
+            self.check_cancel()?;
+            least_length = round_up(found.slots as f64).max(1e4);
+            (plan.ladder, plan.unreached_classes) = (Some(found.ladder), found.unreached);
+        }
+        let multiple = if !warmup.settled || walk.is_some() { 1.0 } else { 10.0 };
+        plan.length = run.length.unwrap_or_else(|| {
+            setup.whole(least_length.max(if run.warmup.is_some() { 0.0 } else { multiple * plan.warmup }))
+        });
+        plan.warnings = cautions(setup, &plan, warmup.settled);
+        Ok(plan)
+    }
+}
+
+/// Reads the whole trace once, so that a bad row is found before any work is done.
+fn plan_replay(setup: &Setup<'_>, replay: Replay<'_>, mut plan: Plan) -> Result<Plan, SimulationError> {
+    let (scenario, run) = (setup.scenario, &setup.scenario.run);
+    let survey = replay.survey()?;
+    let slots = survey.slots as f64;
+    plan.warmup = run.warmup.unwrap_or(0.0);
+    plan.length = run.length.unwrap_or(slots - plan.warmup);
+    plan.drain = run.length.is_none() && setup.groups.len() == 1;
+    if plan.length <= 0.0 || plan.warmup + plan.length > slots {
+        let key = if plan.warmup >= slots { "run.warmup" } else { "run.slots" };
+        return Err(scenario
+            .error_at(
+                key,
+                format!("the trace ends after {slots} slots"),
+                "shorten the warm-up or the run, or leave them out",
+            )
+            .into());
+    }
+    plan.warnings = survey.notes;
+    plan.warnings.push(if run.replications == 1 {
+        "a trace is one sample of its traffic: the figures are those of this replay, and have no interval".to_owned()
+    } else {
+        "every replication replays the same trace: the intervals cover only the switch's own chance choices and any other sources, not what another trace would give".to_owned()
+    });
+    Ok(plan)
+}
+
+fn cautions(setup: &Setup<'_>, plan: &Plan, settled: bool) -> Vec<String> {
+    let (run, burst) = (&setup.scenario.run, longest_burst(setup));
+    let unit = if setup.layout.tick.is_some() { "time units" } else { "slots" };
+    let mut warnings = Vec::new();
+    if !settled {
+        warnings.push(format!(
+            "the queues had not settled when the pilot run gave up, so the figures may describe a switch that is still filling; the warm-up is {} {unit}: set a longer `warmup` and run",
+            plan.warmup
+        ));
+    } else if burst > setup.slot_time() && plan.warmup < 5.0 * burst {
+        warnings.push(format!("a warm-up of {} {unit} is short beside the traffic's bursts of about {}; leave `warmup` out to have it found", plan.warmup, round_up(burst)));
+    }
+    let few_bursts = setup.groups.iter().any(|group| {
+        let cells = group.rate().unwrap_or(0.0) * plan.length * run.replications as f64;
+        burst_cells(&group.source) > 1.0 && cells > 0.0 && cells < 100.0 * burst_cells(&group.source)
+    });
+    if few_bursts || (burst > setup.slot_time() && plan.length < 50.0 * burst) {
+        warnings.push(format!("a run of {} {unit} is short beside the traffic's bursts of about {}, so the intervals may be too narrow; lengthen it", plan.length, round_up(burst)));
+    }
+    if setup
+        .groups
+        .iter()
+        .any(|group| matches!(group.source, Source::HeavyTailed { shape, .. } if shape <= 2.0))
+    {
+        warnings.push("with `shape` of 2 or less burst lengths have no finite variance: rare huge bursts decide the result, and the intervals are too narrow at any run length".to_owned());
+    }
+    if !plan.unreached_classes.is_empty() {
+        let classes: Vec<String> = plan.unreached_classes.iter().map(ToString::to_string).collect();
+        let levels = plan.ladder.as_ref().map_or(0, Ladder::height);
+        warnings.push(format!(
+            "the splitting pilot climbed {levels} levels, to states as rare as {:.0e}, and seldom or never reached a loss in class {}: that loss is rarer still, impossible, or comes from single huge batches, and its estimate cannot be trusted",
+            0.5_f64.powi(levels.into()),
+            classes.join(", ")
+        ));
+    }
+    warnings
+}

@@ -1,0 +1,261 @@
+//! A scenario made ready to run: its tables, its kernel, and the layout of its results.
+
+use std::ops::Range;
+use std::sync::atomic::AtomicBool;
+
+use super::SimulationError;
+use super::counting::{self, Counting, LANES, Narrow, SingleQueue, Wide};
+use super::event::EventEngine;
+use super::network::NetworkRun;
+use super::policy::{AdmissionPolicy, Gate};
+use super::random::{Purpose, Streams};
+use super::recorder::Recorder;
+use super::replica::{Plain, PlainRun, Replica};
+use super::splitting::Walk;
+use super::timescale;
+use super::trace::Replay;
+use super::traffic::{Renewal, Traffic};
+use crate::scenario::{
+    Destinations, Group, KernelChoice, Method, Scenario, Service, Single, Source, Switch, System,
+};
+use crate::stats::{Evidence, Layout, SwitchLayout, SwitchTally};
+
+enum Kernel {
+    Plain,
+    Counting,
+    SingleQueue(Box<Renewal>),
+    Event,
+}
+
+pub(super) struct Setup<'a> {
+    pub(super) scenario: &'a Scenario,
+    /// A single switch's groups, or one for each circuit of a network.
+    pub(super) groups: Vec<Group>,
+    pub(super) layout: Layout,
+    custom: Option<&'a dyn AdmissionPolicy>,
+    traffic: Traffic,
+    kernel: Kernel,
+}
+
+impl<'a> Setup<'a> {
+    pub(super) fn new(scenario: &'a Scenario, custom: Option<&'a dyn AdmissionPolicy>) -> Self {
+        let groups = match &scenario.system {
+            System::Single(single) => single.groups.clone(),
+            System::Network(network) => (network.circuits.iter())
+                .map(|circuit| Group {
+                    inputs: circuit.inputs,
+                    source: circuit.source.clone(),
+                    destinations: Destinations::Uniform { ports: 1 },
+                    class: circuit.class,
+                })
+                .collect(),
+        };
+        let tuned = custom.is_none() && scenario.run.kernel != KernelChoice::Plain;
+        let kernel = match scenario.single() {
+            Some(single) if single.switch.is_continuous() => Kernel::Event,
+            Some(single) if tuned && counting::applies(single) => {
+                SingleQueue::source_of(single).map(Box::new).map_or(Kernel::Counting, Kernel::SingleQueue)
+            }
+            _ => Kernel::Plain,
+        };
+        Self {
+            scenario,
+            layout: layout(scenario, &groups),
+            custom,
+            traffic: Traffic::new(&groups),
+            groups,
+            kernel,
+        }
+    }
+
+    pub(super) fn kernel_name(&self) -> &'static str {
+        match self.kernel {
+            Kernel::Plain => "plain",
+            Kernel::Counting | Kernel::SingleQueue(_) => "tuned",
+            Kernel::Event => "event",
+        }
+    }
+
+    /// The work of simulating a slot (or a unit of time), in cells and ports handled.
+    pub(super) fn work_per_slot(&self) -> f64 {
+        let rate = |group: &Group| group.rate().unwrap_or(0.0);
+        match &self.scenario.system {
+            System::Single(single) if single.switch.is_continuous() => {
+                4.0 * single
+                    .groups
+                    .iter()
+                    .map(timescale::event_rate)
+                    .sum::<f64>()
+                    .max(1e-3 / self.slot_time())
+            }
+            System::Single(single) => single
+                .groups
+                .iter()
+                .map(rate)
+                .sum::<f64>()
+                .max(single.switch.ports.max(single.inputs()) as f64),
+            System::Network(network) => {
+                let hops: f64 = network
+                    .circuits
+                    .iter()
+                    .zip(&self.groups)
+                    .map(|(circuit, group)| 1.0 + rate(group) * circuit.path.len() as f64)
+                    .sum();
+                2.0 * hops.max(network.switches.iter().map(|named| named.switch.ports as f64).sum())
+            }
+        }
+    }
+
+    /// A slot, or on the continuous clock the shortest mean service time.
+    pub(super) fn slot_time(&self) -> f64 {
+        self.layout.tick.map_or(1.0, |tick| tick * Layout::TICKS_PER_SERVICE as f64)
+    }
+
+    /// `length` as a whole number of slots, unless the clock is continuous.
+    pub(super) fn whole(&self, length: f64) -> f64 {
+        if self.layout.tick.is_some() { length } else { length.ceil() }
+    }
+
+    fn blank(&self, switch: &SwitchLayout) -> SwitchTally {
+        SwitchTally::new(switch.ports, switch.classes, switch.origins.len(), self.layout.last_level)
+    }
+
+    fn gate(&self, single: &'a Single) -> Gate<'a> {
+        Gate { switch: &single.switch, custom: self.custom }
+    }
+
+    pub(super) fn streams(&self, purpose: Purpose, replication: u64) -> Streams {
+        Streams::new(self.scenario.run.seed, purpose, replication)
+    }
+
+    pub(super) fn plain_run(
+        &self,
+        single: &'a Single,
+        streams: Streams,
+    ) -> Result<PlainRun<'_>, SimulationError> {
+        Ok(PlainRun::new(self.gate(single), &self.traffic, Replay::of(single)?, streams))
+    }
+
+    pub(super) fn replica(&self, streams: Streams) -> Result<Box<dyn Replica + Send + '_>, SimulationError> {
+        let single = match &self.scenario.system {
+            System::Single(single) => single,
+            System::Network(network) => {
+                let blanks = self.layout.switches.iter().map(|switch| self.blank(switch)).collect();
+                return Ok(Box::new(NetworkRun::new(
+                    network,
+                    self.custom,
+                    &self.traffic,
+                    blanks,
+                    self.layout.last_level,
+                    streams,
+                )));
+            }
+        };
+        let (gate, blank) = (self.gate(single), self.blank(&self.layout.switches[0]));
+        let portable = self.scenario.run.kernel == KernelChoice::Portable;
+        Ok(match &self.kernel {
+            Kernel::Plain => Box::new(Plain::new(self.plain_run(single, streams)?, blank)),
+            Kernel::Counting if single.switch.ports <= LANES => {
+                Box::new(Counting::<Narrow>::new(gate, &self.traffic, blank, streams, portable))
+            }
+            Kernel::Counting => {
+                Box::new(Counting::<Wide>::new(gate, &self.traffic, blank, streams, portable))
+            }
+            Kernel::SingleQueue(source) => {
+                Box::new(SingleQueue::new(&single.switch, source, blank, streams.traffic))
+            }
+            Kernel::Event => {
+                let recorder = Recorder::new(blank, self.layout.tick.map_or(1.0, f64::recip));
+                Box::new(EventEngine::new(gate, &single.groups, recorder, streams))
+            }
+        })
+    }
+
+    /// What splitting runs on, if the scenario asks for it.
+    pub(super) fn walk<'w>(&'w self, cancel: &'w AtomicBool) -> Option<Walk<'w>> {
+        let single = self.scenario.single().filter(|_| self.scenario.run.method == Method::Splitting)?;
+        let kernel =
+            if matches!(self.kernel, Kernel::Plain) { KernelChoice::Plain } else { self.scenario.run.kernel };
+        Some(Walk::new(single, self.gate(single), &self.traffic, kernel, cancel))
+    }
+}
+
+fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
+    let bare = |switch: &Switch, classes| SwitchLayout {
+        name: None,
+        ports: switch.ports,
+        classes,
+        origins: Vec::new(),
+        capacity: switch.capacity(),
+        longest_queue: switch.longest_queue().into(),
+        with_batches: false,
+        with_utilization: switch.service != Service::Unit,
+    };
+    let (switches, circuits, tick) = match &scenario.system {
+        System::Single(single) => {
+            let in_batches = |group: &Group| {
+                group.source.has_batches() || matches!(&group.source, Source::Trace(trace) if !trace.paced)
+            };
+            let with_batches = groups.iter().any(in_batches) && !single.switch.policy.pushes_out();
+            let tick = match &single.switch.service {
+                Service::Exponential(rates) | Service::Constant(rates) => {
+                    Some(1.0 / rates.iter().copied().fold(0.0, f64::max) / Layout::TICKS_PER_SERVICE as f64)
+                }
+                Service::Unit | Service::GGeo(_) => None,
+            };
+            (
+                vec![SwitchLayout {
+                    origins: origins(groups),
+                    with_batches,
+                    ..bare(&single.switch, single.classes())
+                }],
+                Vec::new(),
+                tick,
+            )
+        }
+        System::Network(network) => (
+            network
+                .switches
+                .iter()
+                .map(|named| SwitchLayout {
+                    name: Some(named.name.clone()),
+                    ..bare(&named.switch, network.classes())
+                })
+                .collect(),
+            network.circuits.iter().map(|circuit| (circuit.name.clone(), circuit.class)).collect(),
+            None,
+        ),
+    };
+    let episode = groups.iter().map(|group| timescale::burst_cells(&group.source)).fold(1.0, f64::max);
+    Layout {
+        last_level: SwitchTally::last_level(
+            switches.iter().map(|switch| switch.ports).sum::<usize>() + circuits.len(),
+        ),
+        switches,
+        circuits,
+        tick,
+        confidence: scenario.run.confidence,
+        evidence: match scenario.run.method {
+            _ if groups.iter().any(|group| matches!(group.source, Source::Trace(_))) => Evidence::Replayed,
+            Method::Plain => Evidence::Counted { episode },
+            Method::Splitting => Evidence::Weighted { episode },
+        },
+    }
+}
+
+/// The inputs of each origin: first each group, then each input of a trace on its own.
+fn origins(groups: &[Group]) -> Vec<Range<usize>> {
+    let (mut origins, mut of_trace, mut first) = (Vec::new(), 0..0, 0);
+    for group in groups {
+        let inputs = first..first + group.inputs;
+        first = inputs.end;
+        if matches!(group.source, Source::Trace(_)) {
+            of_trace = inputs;
+            origins.push(0..0);
+        } else {
+            origins.push(inputs);
+        }
+    }
+    origins.extend(of_trace.map(|input| input..input + 1));
+    origins
+}

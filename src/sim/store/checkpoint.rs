@@ -1,0 +1,176 @@
+//! A journal of finished work that survives any kind of stop.
+//!
+//! Each line is `checksum key json`, and the first has the key `checkpoint`. Lines are only ever
+//! appended, so a stop can leave nothing worse than a last line without its end, which is dropped.
+
+use std::collections::HashMap;
+use std::fs::{File, TryLockError};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+
+use super::{FORMAT, Identity, Store, checksum, newer_format, refusal};
+use crate::sim::SimulationError;
+
+const HEADER_KEY: &str = "checkpoint";
+/// A crash of the machine loses at most about this much finished work.
+const SYNC_EVERY: Duration = Duration::from_secs(2);
+const LONGEST_HEADER: u64 = 256 << 20;
+const LEFT_ALONE: &str =
+    "the file is left as it is; name another checkpoint, or delete this one to start again";
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    format: u32,
+    version: String,
+    #[serde(flatten)]
+    identity: Identity,
+}
+
+pub(crate) struct Checkpoint {
+    path: PathBuf,
+    /// Where the JSON of each record from earlier runs lies; records are read only when needed.
+    records: HashMap<String, Range<u64>>,
+    journal: Mutex<Journal>,
+}
+
+struct Journal {
+    file: File,
+    /// The end of the last whole line.
+    length: u64,
+    synced: Instant,
+}
+
+fn line(key: &str, json: &str) -> String {
+    let body = format!("{key} {json}");
+    format!("{} {body}\n", checksum(body.as_bytes()))
+}
+
+/// A sound line's key and JSON.
+fn parse(line: &[u8]) -> Option<(&str, &str)> {
+    let (sum, body) = std::str::from_utf8(line).ok()?.strip_suffix('\n')?.split_once(' ')?;
+    body.split_once(' ').filter(|_| checksum(body.as_bytes()) == sum)
+}
+
+impl Checkpoint {
+    /// Opens the checkpoint of the run `identity`, or starts one.
+    pub(crate) fn open(path: &Path, identity: Identity) -> Result<Self, SimulationError> {
+        let failed = |error: io::Error| {
+            refusal(
+                path,
+                format!("cannot be used as a checkpoint: {error}"),
+                "name a file in a folder that you can write to",
+            )
+        };
+        let header = Header { format: FORMAT, version: env!("CARGO_PKG_VERSION").to_owned(), identity };
+        match std::fs::metadata(path) {
+            Ok(found) if !found.is_file() => return Err(failed(io::Error::other("not a regular file"))),
+            Ok(found) if found.len() > 0 => {}
+            _ => {
+                let json = serde_json::to_string(&header).map_err(io::Error::other).map_err(failed)?;
+                crate::files::write_atomically(path, line(HEADER_KEY, &json).as_bytes()).map_err(failed)?;
+            }
+        }
+        let file = File::options().read(true).write(true).open(path).map_err(failed)?;
+        // Some network file systems have no locks; those runs go on without one.
+        if let Err(TryLockError::WouldBlock) = file.try_lock() {
+            return Err(refusal(
+                path,
+                "another run is using this checkpoint",
+                "wait for it to end, or give each run its own",
+            ));
+        }
+        let mut reader = BufReader::new(&file);
+        let mut bytes = Vec::new();
+        let mut length =
+            reader.by_ref().take(LONGEST_HEADER).read_until(b'\n', &mut bytes).map_err(failed)? as u64;
+        check_header(path, &bytes, &header.identity)?;
+
+        let mut records = HashMap::new();
+        for number in 2.. {
+            bytes.clear();
+            reader.read_until(b'\n', &mut bytes).map_err(failed)?;
+            if !bytes.ends_with(b"\n") {
+                break;
+            }
+            let (key, json) = parse(&bytes).ok_or_else(|| {
+                refusal(path, format!("the checkpoint is damaged at line {number}"), LEFT_ALONE)
+            })?;
+            length += bytes.len() as u64;
+            records.insert(key.to_owned(), length - 1 - json.len() as u64..length - 1);
+        }
+        file.set_len(length).map_err(failed)?;
+        Ok(Self {
+            path: path.to_owned(),
+            records,
+            journal: Mutex::new(Journal { file, length, synced: Instant::now() }),
+        })
+    }
+
+    /// How many records earlier runs left.
+    pub(crate) fn resumed(&self) -> usize {
+        self.records.len()
+    }
+
+    fn with_journal<T>(&self, act: impl FnOnce(&mut Journal) -> io::Result<T>) -> Result<T, SimulationError> {
+        let outcome = act(&mut self.journal.lock().expect("no panic under this lock"));
+        outcome.map_err(|error| {
+            refusal(
+                &self.path,
+                format!("the checkpoint failed: {error}"),
+                "the work saved so far is safe; free some space, then run the same command again",
+            )
+        })
+    }
+}
+
+fn check_header(path: &Path, line: &[u8], identity: &Identity) -> Result<(), SimulationError> {
+    let foreign = || refusal(path, "not a slotwise checkpoint, or damaged in its first line", LEFT_ALONE);
+    let Some((HEADER_KEY, json)) = parse(line) else { return Err(foreign()) };
+    let header: serde_json::Value = serde_json::from_str(json).map_err(|_| foreign())?;
+    if let Some(format) = header["format"].as_u64().filter(|&format| format > FORMAT.into()) {
+        return Err(newer_format(path, format));
+    }
+    match Header::deserialize(header).map_err(|_| foreign())?.identity.difference(identity) {
+        Some(key) => Err(refusal(
+            path,
+            format!("the checkpoint is from another scenario: it differs in {key}"),
+            LEFT_ALONE,
+        )),
+        None => Ok(()),
+    }
+}
+
+impl Store for Checkpoint {
+    fn get(&self, key: &str) -> Result<Option<String>, SimulationError> {
+        let read = |place: &Range<u64>| {
+            self.with_journal(|Journal { file, .. }| {
+                file.seek(SeekFrom::Start(place.start))?;
+                io::read_to_string(file.take(place.end - place.start))
+            })
+        };
+        self.records.get(key).map(read).transpose()
+    }
+
+    fn put(&self, key: &str, json: &dyn Fn() -> String) -> Result<(), SimulationError> {
+        let line = line(key, &json());
+        self.with_journal(|journal| {
+            journal.file.seek(SeekFrom::Start(journal.length))?;
+            if let Err(error) = journal.file.write_all(line.as_bytes()) {
+                // Whatever is left of the line has no end, so it is dropped on opening even if this fails.
+                journal.file.set_len(journal.length).ok();
+                return Err(error);
+            }
+            journal.length += line.len() as u64;
+            if journal.synced.elapsed() > SYNC_EVERY {
+                journal.file.sync_data()?;
+                journal.synced = Instant::now();
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,198 @@
+//! Shards: parts of a run, made anywhere and merged into exactly the whole.
+//!
+//! A shard holds its replications' tallies, not summaries, so merging can fold them in the same
+//! order as a single run does.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use sha2::{Digest, Sha256};
+
+use super::{FORMAT, Identity, Store, hex, newer_format, refusal};
+use crate::metrics::Results;
+use crate::scenario::{ScenarioFile, decode};
+use crate::sim::{Simulation, SimulationError, Work};
+
+/// Shard `index` (from 0) of `count`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Shard {
+    pub(crate) index: u64,
+    pub(crate) count: u64,
+}
+
+impl Shard {
+    pub(crate) const MOST: u64 = 100_000;
+}
+
+impl std::str::FromStr for Shard {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let numbers = text.split_once('/').and_then(|(index, count)| {
+            Some(Self { index: index.trim().parse().ok()?, count: count.trim().parse().ok()? })
+        });
+        numbers
+            .filter(|shard| shard.index < shard.count && shard.count <= Self::MOST)
+            .ok_or_else(|| format!("write I/N with I from 0 to N-1 and N at most {}, as in 0/4", Self::MOST))
+    }
+}
+
+/// What `run --shard` prints.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct ShardFile {
+    format: u32,
+    version: String,
+    name: String,
+    pub(crate) shard: Shard,
+    #[serde(flatten)]
+    pub(crate) identity: Identity,
+    /// Each record's JSON, as text: compact in memory, and unchanged by tools that reformat JSON.
+    records: BTreeMap<String, String>,
+    checksum: String,
+}
+
+/// Collects records, and shares them with the store behind it.
+struct Records<'a> {
+    kept: Mutex<BTreeMap<String, String>>,
+    behind: &'a dyn Store,
+}
+
+impl Records<'_> {
+    fn kept(&self) -> std::sync::MutexGuard<'_, BTreeMap<String, String>> {
+        self.kept.lock().expect("no panic under this lock")
+    }
+}
+
+impl Store for Records<'_> {
+    fn get(&self, key: &str) -> Result<Option<String>, SimulationError> {
+        if let Some(json) = self.behind.get(key)? {
+            self.kept().insert(key.to_owned(), json);
+        }
+        Ok(self.kept().get(key).cloned())
+    }
+
+    fn put(&self, key: &str, json: &dyn Fn() -> String) -> Result<(), SimulationError> {
+        let json = json();
+        self.behind.put(key, &|| json.clone())?;
+        self.kept().insert(key.to_owned(), json);
+        Ok(())
+    }
+}
+
+impl ShardFile {
+    /// Runs one shard of `file`, using and adding to `checkpoint`.
+    pub(crate) fn run(
+        simulation: Simulation<'_>,
+        file: &ScenarioFile,
+        shard: Shard,
+        checkpoint: &dyn Store,
+    ) -> Result<Self, SimulationError> {
+        let (identity, records) =
+            (Identity::of(file)?, Records { kept: Mutex::default(), behind: checkpoint });
+        if simulation.stored(&records, Work::Shard(shard)).run_file(file)?.partial {
+            return Err(SimulationError::Interrupted);
+        }
+        let records = std::mem::take(&mut *records.kept());
+        let version = env!("CARGO_PKG_VERSION").to_owned();
+        let unsealed = Self {
+            format: FORMAT,
+            version,
+            name: file.name(),
+            shard,
+            identity,
+            records,
+            checksum: String::new(),
+        };
+        Ok(Self { checksum: unsealed.digest(), ..unsealed })
+    }
+
+    fn digest(&self) -> String {
+        let mut hash = Sha256::new_with_prefix(format!(
+            "{}/{} {}",
+            self.shard.index, self.shard.count, self.identity.scenario
+        ));
+        for (key, json) in &self.records {
+            hash.update(format!("\n{key} {json}"));
+        }
+        hex(hash)
+    }
+
+    pub(crate) fn load(path: &Path) -> Result<Self, SimulationError> {
+        const REMAKE: &str = "make it again with `slotwise run FILE --shard I/N`";
+        let bytes = std::fs::read(path)
+            .map_err(|error| refusal(path, format!("cannot be read: {error}"), "check the path"))?;
+        let json: Value = serde_json::from_str(&decode(&bytes))
+            .map_err(|error| refusal(path, format!("not a whole shard: {error}"), REMAKE))?;
+        if let Some(format) = json["format"].as_u64().filter(|&format| format > FORMAT.into()) {
+            return Err(newer_format(path, format));
+        }
+        if json.get("shard").is_none() {
+            return Err(refusal(
+                path,
+                "not a shard",
+                "merge only the outputs of `slotwise run FILE --shard I/N`",
+            ));
+        }
+        let shard = Self::deserialize(json).ok().filter(|file| {
+            file.checksum == file.digest()
+                && file.shard.index < file.shard.count
+                && file.shard.count <= Shard::MOST
+        });
+        shard.ok_or_else(|| refusal(path, "the shard is damaged or was edited", REMAKE))
+    }
+}
+
+/// The results of the whole run that the shards at `paths` are the parts of.
+pub(crate) fn merge(simulation: Simulation<'_>, paths: &[PathBuf]) -> Result<Results, SimulationError> {
+    let first_path =
+        paths.first().ok_or_else(|| SimulationError::Storage("there are no shards to merge".to_owned()))?;
+    let mut first = ShardFile::load(first_path)?;
+    let mut seen = BTreeMap::from([(first.shard.index, first_path)]);
+    for path in &paths[1..] {
+        let other = ShardFile::load(path)?;
+        let foreign = |how: String| {
+            refusal(
+                path,
+                format!("not from the same run as {}: {how}", first_path.display()),
+                "merge the shards of one run",
+            )
+        };
+        if let Some(key) = other.identity.difference(&first.identity) {
+            return Err(foreign(format!("it differs in {key}")));
+        }
+        if other.shard.count != first.shard.count {
+            return Err(foreign(format!(
+                "it is one of {} shards, not of {}",
+                other.shard.count, first.shard.count
+            )));
+        }
+        if let Some(twin) = seen.insert(other.shard.index, path) {
+            return Err(refusal(
+                path,
+                format!("shard {} is given twice: {} is a duplicate", other.shard.index, twin.display()),
+                "name each shard once",
+            ));
+        }
+        for (key, json) in other.records {
+            if first.records.entry(key).or_insert_with(|| json.clone()) != &json {
+                return Err(foreign("its pilot runs chose another warm-up or other levels, as another version or platform can".to_owned()));
+            }
+        }
+    }
+    let missing: Vec<u64> = (0..first.shard.count).filter(|index| !seen.contains_key(index)).collect();
+    if let Some(example) = missing.first() {
+        let listed: Vec<String> = missing.iter().take(100).map(u64::to_string).collect();
+        let (count, more) = (first.shard.count, if missing.len() > listed.len() { ", ..." } else { "" });
+        return Err(SimulationError::Storage(format!(
+            "{} of {count} shards missing: {}{more}\n  help: run each one, as with --shard {example}/{count}, and merge again",
+            missing.len(),
+            listed.join(", ")
+        )));
+    }
+    let file = ScenarioFile::from_json(&first.identity.scenario, &first_path.display().to_string())?;
+    let records = Records { kept: Mutex::new(first.records), behind: &super::Nothing };
+    Ok(Results { name: first.name, ..simulation.stored(&records, Work::StoredOnly).run_file(&file)? })
+}

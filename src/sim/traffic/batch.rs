@@ -1,0 +1,55 @@
+//! Renewal batches: independent gaps and sizes.
+
+use super::law::Law;
+use super::{Arrivals, Generator, Input, Memory, PortPicker};
+use crate::scenario::Distribution;
+use crate::sim::random::Rng;
+
+#[derive(Clone, Debug)]
+pub(in crate::sim) struct Renewal {
+    inputs: usize,
+    gaps: Law,
+    sizes: Law,
+}
+
+/// A batch's size, and the slots until the one after it.
+pub(in crate::sim) struct Renewed {
+    pub(in crate::sim) size: u64,
+    pub(in crate::sim) gap: u64,
+}
+
+impl Renewal {
+    pub(in crate::sim) fn new(inputs: usize, gaps: &Distribution, sizes: &Distribution) -> Self {
+        Self { inputs, gaps: Law::new(gaps), sizes: Law::new(sizes) }
+    }
+
+    /// The slots before an input's first batch.
+    pub(in crate::sim) fn first_wait(&self, rng: &mut Rng) -> u64 {
+        self.gaps.draw_first_wait(rng)
+    }
+
+    #[inline(always)]
+    pub(in crate::sim) fn renew(&self, rng: &mut Rng) -> Renewed {
+        Renewed { size: self.sizes.draw(rng), gap: self.gaps.draw(rng) }
+    }
+}
+
+impl Generator for Renewal {
+    fn start(&self, rng: &mut Rng) -> Memory {
+        Memory::of((0..self.inputs).map(|_| Input { wait: self.first_wait(rng), ..Input::default() }))
+    }
+
+    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+        for input in &mut memory.inputs {
+            while input.wait == 0 {
+                let Renewed { size, gap } = self.renew(rng);
+                // One port takes no draw, so the single-queue kernel sees the same batches.
+                let port =
+                    if matches!(ports, PortPicker::Uniform { ports: 1 }) { 0 } else { ports.draw(rng) };
+                arrivals.push_batch(port, size);
+                input.wait = gap;
+            }
+            input.wait -= 1;
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! Incast: all of a group's inputs send a burst to one port at the same time.
+
+use rand::RngExt;
+
+use super::{Arrivals, Generator, Input, Memory, PortPicker};
+use crate::sim::random::{Failures, Rng};
+
+/// The group acts as one input that sends `inputs` cells a slot.
+pub(super) struct Incast {
+    inputs: usize,
+    load: f64,
+    burst: u64,
+    /// Idle slots between events; there may be none.
+    gap: Failures,
+    ports: PortPicker,
+}
+
+impl Incast {
+    pub(super) fn new(inputs: usize, load: f64, burst: u32, ports: &PortPicker) -> Self {
+        let start = load / (load + f64::from(burst) * (1.0 - load));
+        Self { inputs, load, burst: burst.into(), gap: Failures::new(start), ports: ports.clone() }
+    }
+
+    fn event(&self, wait: u64, cells_left: u64, rng: &mut Rng) -> Input {
+        Input { wait, cells_left, port: self.ports.draw(rng), phase: 0 }
+    }
+}
+
+impl Generator for Incast {
+    fn start(&self, rng: &mut Rng) -> Memory {
+        let event = if rng.random_bool(self.load) {
+            self.event(0, rng.random_range(1..=self.burst), rng)
+        } else {
+            self.event(1 + self.gap.draw(rng), self.burst, rng)
+        };
+        Memory::of([event].into_iter())
+    }
+
+    fn emit(&self, memory: &mut Memory, _: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+        let event = &mut memory.inputs[0];
+        if event.wait > 0 {
+            event.wait -= 1;
+            return;
+        }
+        arrivals.extend(self.inputs)[..self.inputs].fill(event.port);
+        event.cells_left -= 1;
+        if event.cells_left == 0 {
+            *event = self.event(self.gap.draw(rng), self.burst, rng);
+        }
+    }
+
+    fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {
+        if memory.inputs[0].wait > 0 {
+            memory.inputs[0] = self.event(1 + self.gap.draw(rng), self.burst, rng);
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! Sources whose slots are independent: Bernoulli and GGeo.
+//!
+//! Identical inputs need no names, so one binomial draw tells how many of them send.
+
+use super::{Arrivals, Generator, Memory, PortPicker};
+use crate::scenario;
+use crate::sim::random::{Alias, Failures, Rng};
+
+pub(super) struct Bernoulli {
+    senders: Alias,
+}
+
+impl Bernoulli {
+    pub(super) fn new(inputs: usize, load: f64) -> Self {
+        Self { senders: Alias::binomial(inputs, load) }
+    }
+}
+
+impl Generator for Bernoulli {
+    fn emit(&self, _: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+        ports.scatter(self.senders.draw(rng), rng, arrivals);
+    }
+}
+
+pub(super) struct GGeo {
+    senders: Alias,
+    extra_cells: Failures,
+}
+
+impl GGeo {
+    pub(super) fn new(inputs: usize, law: &scenario::GGeo) -> Self {
+        Self { senders: Alias::binomial(inputs, law.sigma()), extra_cells: Failures::new(law.tau()) }
+    }
+}
+
+impl Generator for GGeo {
+    fn emit(&self, _: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+        for _ in 0..self.senders.draw(rng) {
+            arrivals.push_batch(ports.draw(rng), 1 + self.extra_cells.draw(rng));
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Draws destinations.
+
+use rand::Rng as _;
+
+use super::Arrivals;
+use crate::scenario::Destinations;
+use crate::sim::random::{Alias, Rng, below, scale};
+
+#[derive(Clone, Debug)]
+pub(in crate::sim) enum PortPicker {
+    Uniform { ports: usize },
+    Weighted(Alias),
+}
+
+impl PortPicker {
+    pub(in crate::sim) fn new(destinations: &Destinations) -> Self {
+        match destinations {
+            Destinations::Uniform { ports } => Self::Uniform { ports: *ports },
+            Destinations::Weighted(shares) => Self::Weighted(Alias::new(shares.iter().copied())),
+        }
+    }
+
+    #[inline(always)]
+    pub(in crate::sim) fn draw(&self, rng: &mut Rng) -> u16 {
+        match self {
+            Self::Uniform { ports } => below(*ports, rng) as u16,
+            Self::Weighted(alias) => alias.draw(rng) as u16,
+        }
+    }
+
+    /// Adds `count` cells, each with its own destination.
+    #[inline(always)]
+    pub(super) fn scatter(&self, count: usize, rng: &mut Rng, arrivals: &mut Arrivals) {
+        let entries = arrivals.extend(count);
+        match *self {
+            // With 2^b ports a destination is exactly b random bits, so one word yields up to 16.
+            Self::Uniform { ports: ports @ (1 | 2 | 4 | 8 | 16) } => {
+                slice_words::<16>(ports, count, entries, rng)
+            }
+            Self::Uniform { ports } if ports.is_power_of_two() => {
+                slice_words::<4>(ports, count, entries, rng)
+            }
+            // The second destination still has 50 bits of the word.
+            Self::Uniform { ports } => {
+                for pair in &mut entries.as_chunks_mut::<2>().0[..count.div_ceil(2)] {
+                    let (first, rest) = scale(rng.next_u64(), ports);
+                    *pair = [first as u16, scale(rest, ports).0 as u16];
+                }
+            }
+            Self::Weighted(ref alias) => entries[..count].fill_with(|| alias.draw(rng) as u16),
+        }
+    }
+}
+
+/// Cuts random words into `PER_WORD` destinations each. A word is masked as four 16-bit lanes at
+/// once, then shifted by four bits for the next four.
+#[inline(always)]
+fn slice_words<const PER_WORD: usize>(ports: usize, count: usize, entries: &mut [u16], rng: &mut Rng) {
+    let mask = (ports as u64 - 1) * 0x0001_0001_0001_0001;
+    for chunk in &mut entries.as_chunks_mut::<PER_WORD>().0[..count.div_ceil(PER_WORD)] {
+        let word = rng.next_u64();
+        for (round, four) in chunk.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+            let lanes = (word >> (4 * round)) & mask;
+            *four = [lanes as u16, (lanes >> 16) as u16, (lanes >> 32) as u16, (lanes >> 48) as u16];
+        }
+    }
+}

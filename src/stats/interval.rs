@@ -1,0 +1,119 @@
+//! Student-t intervals for means and for ratios of totals.
+
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+
+use crate::metrics::Estimate;
+
+/// The factor that turns a standard error into a half-width; absent for a single replication.
+pub(super) fn t_factor(confidence: f64, replications: u64) -> Option<f64> {
+    let probability = 0.5 + confidence / 2.0;
+    let freedom = replications.checked_sub(1).filter(|&freedom| freedom > 0)? as f64;
+    if freedom <= 1_000.0 {
+        return Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(probability));
+    }
+    // statrs' t quantile goes wrong at huge degrees of freedom, where Fisher's expansion is exact enough.
+    let z = Normal::standard().inverse_cdf(probability);
+    Some(
+        z + (z.powi(3) + z) / (4.0 * freedom)
+            + (5.0 * z.powi(5) + 16.0 * z.powi(3) + 3.0 * z) / (96.0 * freedom * freedom),
+    )
+}
+
+/// `value` with an interval of `t` standard errors, kept within 0 and `most`.
+pub(super) fn estimate(value: f64, standard_error: f64, t: Option<f64>, most: f64) -> Estimate {
+    let value = value.min(most);
+    match t {
+        Some(t) => Estimate::between(
+            value,
+            (value - t * standard_error).max(0.0),
+            (value + t * standard_error).min(most),
+        ),
+        None => Estimate::plain(value),
+    }
+}
+
+/// A running mean and variance (Welford).
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Mean {
+    pub(super) count: f64,
+    pub(super) mean: f64,
+    squares: f64,
+}
+
+impl Mean {
+    /// As if `count` zeros had been added.
+    pub(super) fn of_zeros(count: f64) -> Self {
+        Self { count, ..Self::default() }
+    }
+
+    pub(super) fn add(&mut self, value: f64) {
+        self.count += 1.0;
+        let step = value - self.mean;
+        self.mean += step / self.count;
+        self.squares += step * (value - self.mean);
+    }
+
+    pub(super) fn standard_error(&self) -> f64 {
+        if self.count > 1.0 { (self.squares / (self.count - 1.0) / self.count).sqrt() } else { 0.0 }
+    }
+}
+
+/// A ratio of totals over replications. A mean of ratios would be biased in short runs.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Ratio {
+    top: Mean,
+    bottom: Mean,
+    products: f64,
+    pub(super) numerator: f64,
+    pub(super) denominator: f64,
+}
+
+impl Ratio {
+    pub(super) fn add(&mut self, numerator: f64, denominator: f64) {
+        let step = numerator - self.top.mean;
+        self.top.add(numerator);
+        self.bottom.add(denominator);
+        self.products += step * (denominator - self.bottom.mean);
+        self.numerator += numerator;
+        self.denominator += denominator;
+    }
+
+    pub(super) fn value(&self) -> Option<f64> {
+        (self.denominator > 0.0).then(|| self.numerator / self.denominator)
+    }
+
+    /// By the delta method: the spread of `numerator - ratio * denominator`.
+    pub(super) fn standard_error(&self) -> f64 {
+        let (count, Some(ratio)) = (self.top.count, self.value()) else { return 0.0 };
+        let squares = self.top.squares - 2.0 * ratio * self.products + ratio * ratio * self.bottom.squares;
+        if count > 1.0 { (squares.max(0.0) / (count - 1.0) / count).sqrt() / self.bottom.mean } else { 0.0 }
+    }
+
+    pub(super) fn estimate(&self, t: Option<f64>, most: f64) -> Option<Estimate> {
+        Some(estimate(self.value()?, self.standard_error(), t, most))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn t_factors_match_the_tables() {
+        for (replications, expected) in
+            [(2, 12.7062), (4, 3.1824), (16, 2.1314), (1_001, 1.9623), (1_002, 1.9623), (10_000_001, 1.9600)]
+        {
+            assert!((t_factor(0.95, replications).unwrap() - expected).abs() < 1e-4, "{replications}");
+        }
+        assert_eq!(t_factor(0.95, 1), None);
+    }
+
+    #[test]
+    fn a_ratio_is_one_of_totals() {
+        let mut ratio = Ratio::default();
+        [(1.0, 10.0), (8.0, 20.0), (3.0, 30.0)].into_iter().for_each(|(top, bottom)| ratio.add(top, bottom));
+        // The residuals about 12/60 are -1, 4 and -3.
+        assert_eq!(ratio.value(), Some(0.2));
+        assert!((ratio.standard_error() - (26.0_f64 / 2.0 / 3.0).sqrt() / 20.0).abs() < 1e-12);
+    }
+}

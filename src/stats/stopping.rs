@@ -1,0 +1,18 @@
+//! The stopping rule behind `precision`.
+
+use crate::metrics::Estimate;
+
+/// How many replications to have in all after the next round; `None` once every loss is as
+/// precise as asked. The answer depends on the results alone, never on time or threads.
+pub(crate) fn next_replications(losses: &[Estimate], precision: f64, done: u64) -> Option<u64> {
+    let growth = |loss: &Estimate| match loss.half_width() {
+        Some(half_width) if !loss.unresolved && half_width <= precision * loss.value => None,
+        // Aim past the target, so that the rule is seldom tested near it; that would favour lucky runs.
+        Some(half_width) if !loss.unresolved => {
+            Some((1.15 * (half_width / (precision * loss.value)).powi(2)).clamp(1.25, 4.0))
+        }
+        _ => Some(3.0),
+    };
+    let growth = losses.iter().filter_map(growth).reduce(f64::max)?;
+    Some((done as f64 * growth).ceil() as u64)
+}

@@ -1,0 +1,305 @@
+//! Folds replications, in order, into a result with intervals.
+
+mod flow;
+
+use super::interval::{Mean, Ratio, t_factor};
+use super::{Evidence, Flow, SwitchTally, Tally, loss};
+use crate::metrics::{Cells, Estimate, Metrics, Part, Point};
+use flow::{FlowSummary, LevelsSummary};
+
+/// What the tallies describe.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub(crate) switches: Vec<SwitchLayout>,
+    /// The name and class of each circuit; empty for a single switch.
+    pub(crate) circuits: Vec<(String, usize)>,
+    /// On the continuous clock, the time of one tick of a delay histogram.
+    pub(crate) tick: Option<f64>,
+    /// The last entry of queue and delay distributions.
+    pub(crate) last_level: usize,
+    pub(crate) confidence: f64,
+    pub(crate) evidence: Evidence,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct SwitchLayout {
+    pub(crate) name: Option<String>,
+    pub(crate) ports: usize,
+    pub(crate) classes: usize,
+    /// The inputs that each origin stands for.
+    pub(crate) origins: Vec<std::ops::Range<usize>>,
+    pub(crate) capacity: u64,
+    pub(crate) longest_queue: u64,
+    pub(crate) with_batches: bool,
+    pub(crate) with_utilization: bool,
+}
+
+impl Layout {
+    /// Ticks in the shortest mean service time, on the continuous clock.
+    pub(crate) const TICKS_PER_SERVICE: u64 = 1_024;
+    const TICKS_PER_BIN: u64 = Self::TICKS_PER_SERVICE / 4;
+}
+
+/// How sums become estimates.
+struct Reading {
+    t: Option<f64>,
+    confidence: f64,
+    evidence: Evidence,
+    /// The time of a tick.
+    tick: f64,
+    /// The time of a slot, or of a service on the continuous clock.
+    bin_time: f64,
+}
+
+/// Running statistics, whose size does not grow with the number of replications.
+#[derive(Clone, Debug)]
+pub(crate) struct Summary {
+    layout: Layout,
+    replications: u64,
+    time: f64,
+    switches: Vec<SwitchSummary>,
+    circuits: Vec<FlowSummary>,
+    /// A network's classes and total, end to end.
+    classes: Vec<FlowSummary>,
+    total: FlowSummary,
+    /// Cells held at the end of a replication less those at its start.
+    drift: Mean,
+}
+
+#[derive(Clone, Debug)]
+struct SwitchSummary {
+    total: FlowSummary,
+    ports: Vec<(FlowSummary, LevelsSummary)>,
+    classes: Vec<FlowSummary>,
+    origins: Vec<Ratio>,
+    occupancy: LevelsSummary,
+    cells: Cells,
+}
+
+impl Summary {
+    pub(crate) fn new(layout: Layout) -> Self {
+        let classes = layout.circuits.iter().map(|(_, class)| class + 1).max().unwrap_or(0);
+        Self {
+            replications: 0,
+            time: 0.0,
+            switches: layout.switches.iter().map(SwitchSummary::new).collect(),
+            circuits: vec![FlowSummary::default(); layout.circuits.len()],
+            classes: vec![FlowSummary::default(); classes],
+            total: FlowSummary::default(),
+            drift: Mean::default(),
+            layout,
+        }
+    }
+
+    pub(crate) fn replications(&self) -> u64 {
+        self.replications
+    }
+
+    pub(crate) fn add(&mut self, tally: &Tally) {
+        self.replications += 1;
+        self.time += tally.time;
+        for (summary, switch) in self.switches.iter_mut().zip(&tally.switches) {
+            summary.add(switch, tally.time);
+        }
+        for (summary, flow) in self.circuits.iter_mut().zip(&tally.circuits) {
+            summary.add(flow, tally.time, 1);
+        }
+        for (class, summary) in self.classes.iter_mut().enumerate() {
+            let members =
+                tally.circuits.iter().zip(&self.layout.circuits).filter(|(_, circuit)| circuit.1 == class);
+            summary.add(&Flow::sum(members.map(|(flow, _)| flow)), tally.time, 1);
+        }
+        self.total.add(&Flow::sum(tally.circuits.iter()), tally.time, tally.circuits.len());
+        self.drift.add(
+            tally
+                .switches
+                .iter()
+                .map(|switch| switch.cells.held_at_end as f64 - switch.cells.held_at_start as f64)
+                .sum(),
+        );
+    }
+
+    fn reading(&self) -> Reading {
+        let Layout { confidence, evidence, tick, .. } = self.layout;
+        Reading {
+            t: t_factor(confidence, self.replications),
+            confidence,
+            evidence,
+            tick: tick.unwrap_or(1.0),
+            bin_time: tick.map_or(1.0, |tick| tick * Layout::TICKS_PER_SERVICE as f64),
+        }
+    }
+
+    fn loss_of(&self, flow: &FlowSummary) -> Option<Estimate> {
+        let reading = self.reading();
+        loss::estimate(&flow.loss, reading.t, reading.confidence, reading.evidence)
+    }
+
+    /// The overall loss; end to end for a network.
+    pub(crate) fn loss(&self) -> Option<Estimate> {
+        self.loss_of(if self.circuits.is_empty() { &self.switches[0].total } else { &self.total })
+    }
+
+    /// The loss of each class of a single switch.
+    pub(crate) fn class_losses(&self) -> Vec<Option<Estimate>> {
+        match self.switches[0].classes.as_slice() {
+            [] => vec![self.loss()],
+            classes => classes.iter().map(|class| self.loss_of(class)).collect(),
+        }
+    }
+
+    /// The mean measured time of a replication.
+    pub(crate) fn mean_time(&self) -> f64 {
+        self.time / self.replications as f64
+    }
+
+    /// The mean rise in cells held over a replication, if chance cannot explain it.
+    pub(crate) fn drift(&self) -> Option<f64> {
+        let significant =
+            self.drift.mean.abs() > t_factor(0.9999, self.replications)? * self.drift.standard_error();
+        (significant && self.drift.mean.abs() >= 1.0).then_some(self.drift.mean)
+    }
+
+    pub(crate) fn point(&self) -> Point {
+        let reading = self.reading();
+        let mut switches: Vec<Point> = self
+            .switches
+            .iter()
+            .zip(&self.layout.switches)
+            .map(|(summary, layout)| summary.point(layout, &self.layout, &reading))
+            .collect();
+        if self.circuits.is_empty() {
+            return switches.remove(0);
+        }
+        let part = |flow: &FlowSummary| Part::from(flow.metrics(&reading, false));
+        let held =
+            |count: fn(&Cells) -> u64| self.switches.iter().map(|switch| count(&switch.cells)).sum::<u64>();
+        let (offered, lost) = (self.total.loss.denominator as u64, self.total.loss.numerator as u64);
+        Point {
+            metrics: self.total.metrics(&reading, false),
+            classes: self.classes.iter().map(part).collect(),
+            circuits: self
+                .circuits
+                .iter()
+                .zip(&self.layout.circuits)
+                .map(|(flow, (name, _))| Part { name: Some(name.clone()), ..part(flow) })
+                .collect(),
+            delay_distribution: self.total.delay_distribution(1, self.layout.last_level),
+            cells: Some(Cells {
+                offered,
+                lost,
+                sent: self.total.sent() as u64,
+                held_at_start: held(|cells| cells.held_at_start),
+                held_at_end: held(|cells| cells.held_at_end),
+            }),
+            warnings: switches
+                .iter_mut()
+                .flat_map(|switch| std::mem::take(&mut switch.warnings))
+                .take(1)
+                .collect(),
+            switches,
+            ..Point::default()
+        }
+    }
+}
+
+impl SwitchSummary {
+    fn new(layout: &SwitchLayout) -> Self {
+        Self {
+            total: FlowSummary::default(),
+            ports: vec![Default::default(); layout.ports],
+            classes: vec![FlowSummary::default(); if layout.classes > 1 { layout.classes } else { 0 }],
+            origins: vec![Ratio::default(); layout.origins.len()],
+            occupancy: LevelsSummary::default(),
+            cells: Cells::default(),
+        }
+    }
+
+    fn add(&mut self, tally: &SwitchTally, time: f64) {
+        self.total.add(&Flow::sum(tally.ports.iter().map(|port| &port.flow)), time, tally.ports.len());
+        for ((flow, queue), port) in self.ports.iter_mut().zip(&tally.ports) {
+            flow.add(&port.flow, time, 1);
+            queue.add(&port.queue, time);
+        }
+        for (summary, flow) in self.classes.iter_mut().zip(&tally.classes) {
+            summary.add(flow, time, 1);
+        }
+        for (ratio, origin) in self.origins.iter_mut().zip(&tally.origins) {
+            ratio.add(origin.lost, origin.offered);
+        }
+        self.occupancy.add(&tally.occupancy, time);
+        self.cells.offered += tally.cells.offered;
+        self.cells.sent += tally.cells.sent;
+        self.cells.lost += tally.cells.lost;
+        self.cells.held_at_start += tally.cells.held_at_start;
+        self.cells.held_at_end += tally.cells.held_at_end;
+    }
+
+    /// Identical inputs share one estimate, made from all their cells.
+    fn inputs(&self, switch: &SwitchLayout, reading: &Reading) -> Vec<Part> {
+        let mut parts =
+            vec![Part::default(); switch.origins.iter().map(|inputs| inputs.end).max().unwrap_or(0)];
+        for (ratio, inputs) in self.origins.iter().zip(&switch.origins) {
+            let loss = loss::estimate(ratio, reading.t, reading.confidence, reading.evidence);
+            parts[inputs.clone()].iter_mut().for_each(|part| part.metrics.loss = loss);
+        }
+        parts
+    }
+
+    fn point(&self, switch: &SwitchLayout, layout: &Layout, reading: &Reading) -> Point {
+        let metrics = self.total.metrics(reading, switch.with_batches);
+        let mut classes: Vec<Part> =
+            self.classes.iter().map(|class| class.metrics(reading, switch.with_batches).into()).collect();
+        if classes.is_empty() {
+            let scale = |value: f64| value * switch.ports as f64;
+            let all_ports = |per_port: Estimate| Estimate {
+                value: scale(per_port.value),
+                low: per_port.low.map(scale),
+                high: per_port.high.map(scale),
+                ..per_port
+            };
+            classes.push(Metrics { throughput: metrics.throughput.map(all_ports), ..metrics.clone() }.into());
+        }
+        let (occupancy_distribution, occupancy_intervals) =
+            self.occupancy.distribution(switch.capacity, 1, reading);
+        let delay_distribution = self
+            .total
+            .delay_distribution(layout.tick.map_or(1, |_| Layout::TICKS_PER_BIN), layout.last_level);
+        let cut = self.occupancy.is_cut(SwitchTally::LAST_OCCUPANCY, switch.capacity)
+            || self.ports.iter().any(|(_, queue)| queue.is_cut(layout.last_level, switch.longest_queue))
+            || delay_distribution.len() > layout.last_level;
+        let cut_warning = || {
+            format!(
+                "distributions are cut off: entry {} of a queue or delay distribution, and entry {} of the occupancy distribution, stand for that value or more; means and percentiles are whole",
+                layout.last_level,
+                SwitchTally::LAST_OCCUPANCY
+            )
+        };
+        Point {
+            name: switch.name.clone(),
+            metrics,
+            ports: self.ports.iter().map(|(flow, queue)| port(flow, queue, switch, reading)).collect(),
+            classes,
+            inputs: self.inputs(switch, reading),
+            occupancy_distribution,
+            occupancy_intervals,
+            delay_distribution,
+            delay_bin: layout.tick.map(|tick| tick * Layout::TICKS_PER_BIN as f64),
+            cells: Some(self.cells),
+            warnings: cut.then(cut_warning).into_iter().collect(),
+            ..Point::default()
+        }
+    }
+}
+
+fn port(flow: &FlowSummary, queue: &LevelsSummary, switch: &SwitchLayout, reading: &Reading) -> Part {
+    let (queue_distribution, queue_intervals) =
+        queue.distribution(switch.longest_queue, switch.ports, reading);
+    let utilization = switch.with_utilization.then(|| queue.busy(reading));
+    Part {
+        name: None,
+        metrics: Metrics { utilization, ..flow.metrics(reading, switch.with_batches) },
+        queue_distribution,
+        queue_intervals,
+    }
+}

@@ -1,0 +1,130 @@
+//! What one replication counts. Checkpoints and shards store these types.
+//!
+//! Counts are `f64`, which is exact to 2^53, so that splitting can give them weights.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Histogram, Levels};
+use crate::metrics::Cells;
+
+/// The counts of one replication's measured time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Tally {
+    /// Slots, or time on the continuous clock.
+    pub(crate) time: f64,
+    /// One entry, unless this is a network.
+    pub(crate) switches: Vec<SwitchTally>,
+    /// End to end; empty unless this is a network.
+    pub(crate) circuits: Vec<Flow>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SwitchTally {
+    pub(crate) ports: Vec<PortTally>,
+    /// Empty when there is one class, which is then the sum of the ports.
+    pub(crate) classes: Vec<Flow>,
+    /// Cells by origin: a group of identical inputs, or one input of a trace.
+    pub(crate) origins: Vec<Losses>,
+    pub(crate) occupancy: Levels,
+    pub(crate) cells: Cells,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PortTally {
+    pub(crate) flow: Flow,
+    pub(crate) queue: Levels,
+}
+
+/// How many were offered, and how many of those were lost.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Losses {
+    pub(crate) offered: f64,
+    pub(crate) lost: f64,
+}
+
+impl Losses {
+    #[inline]
+    pub(crate) fn add(&mut self, offered: u32, lost: u32) {
+        self.offered += f64::from(offered);
+        self.lost += f64::from(lost);
+    }
+}
+
+/// The cells of a port, class or circuit.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Flow {
+    pub(crate) cells: Losses,
+    pub(crate) batches: Losses,
+    pub(crate) sent: f64,
+    /// Cells held, summed over time.
+    pub(crate) held: f64,
+    /// The delays of sent cells, summed.
+    pub(crate) waited: f64,
+    /// The delays of sent cells, in ticks.
+    pub(crate) delays: Histogram,
+}
+
+impl Flow {
+    /// Counts a batch of `size` cells, of which `refused` were turned away.
+    #[inline]
+    pub(crate) fn offer(&mut self, size: u32, refused: u32) {
+        self.cells.add(size, refused);
+        self.batches.add(1, refused.min(1));
+    }
+
+    /// Counts `cells` sent cells that each waited `slots`.
+    #[inline]
+    pub(crate) fn send(&mut self, slots: u64, cells: u64) {
+        self.sent += cells as f64;
+        self.waited += slots as f64 * cells as f64;
+        self.delays.add(slots, cells);
+    }
+
+    pub(crate) fn sum<'a>(flows: impl Iterator<Item = &'a Self>) -> Self {
+        let mut sum = Self::default();
+        for flow in flows {
+            for (total, part) in [(&mut sum.cells, flow.cells), (&mut sum.batches, flow.batches)] {
+                total.offered += part.offered;
+                total.lost += part.lost;
+            }
+            sum.sent += flow.sent;
+            sum.held += flow.held;
+            sum.waited += flow.waited;
+            sum.delays.merge(&flow.delays);
+        }
+        sum
+    }
+}
+
+impl SwitchTally {
+    /// The last entry of an occupancy distribution.
+    pub(crate) const LAST_OCCUPANCY: usize = 1 << 20;
+
+    /// The last entry of a queue or delay distribution, when `lists` of them are kept.
+    pub(crate) fn last_level(lists: usize) -> usize {
+        ((1 << 21) / lists).clamp(256, 1 << 17)
+    }
+
+    pub(crate) fn new(ports: usize, classes: usize, origins: usize, last_level: usize) -> Self {
+        let flow = Flow { delays: Histogram::exact_below(last_level), ..Flow::default() };
+        Self {
+            classes: vec![flow.clone(); if classes > 1 { classes } else { 0 }],
+            ports: vec![PortTally { flow, queue: Levels::up_to(last_level) }; ports],
+            origins: vec![Losses::default(); origins],
+            occupancy: Levels::up_to(Self::LAST_OCCUPANCY),
+            cells: Cells::default(),
+        }
+    }
+
+    /// Fills in the cell counts from the ports' flows and the cells held at both ends of the run.
+    pub(crate) fn close(&mut self, held_at_start: u64, held_at_end: u64) {
+        let total = |count: fn(&Flow) -> f64| self.ports.iter().map(|port| count(&port.flow) as u64).sum();
+        self.cells = Cells {
+            offered: total(|flow| flow.cells.offered),
+            sent: total(|flow| flow.sent),
+            lost: total(|flow| flow.cells.lost),
+            held_at_start,
+            held_at_end,
+        };
+    }
+}

@@ -1,0 +1,34 @@
+//! Questions that call both the simulator and the models.
+
+mod compare;
+pub(crate) mod fit;
+pub(crate) mod size;
+mod solve;
+pub(crate) mod validate;
+
+pub(crate) use compare::compare;
+pub(crate) use solve::{model_named, solve_file, survey};
+pub use solve::{solve, solve_with};
+
+use crate::analytic::ModelError;
+use crate::scenario::ScenarioError;
+use crate::sim::SimulationError;
+
+/// Why a study gave no answer.
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum StudyError {
+    #[error(transparent)]
+    Simulation(#[from] SimulationError),
+    /// `context` names the model and the point; `advice` may be empty.
+    #[error("{context}{error}{advice}")]
+    Model { context: String, error: ModelError, advice: String },
+    /// The question cannot be asked like this; the text says how it can.
+    #[error("{0}")]
+    Request(String),
+}
+
+impl From<ScenarioError> for StudyError {
+    fn from(error: ScenarioError) -> Self {
+        Self::Simulation(error.into())
+    }
+}

@@ -1,0 +1,123 @@
+//! The simulation beside every model that applies.
+
+use std::time::Instant;
+
+use super::{StudyError, survey};
+use crate::analytic::{self, NotApplicable};
+use crate::metrics::comparison::{ComparedPoint, Comparison, Entrant, Skipped};
+use crate::metrics::{Estimate, Point, Results};
+use crate::progress::Progress;
+use crate::scenario::{Scenario, ScenarioFile};
+use crate::sim::{Simulation, SimulationError};
+
+pub(crate) fn compare(
+    file: &ScenarioFile,
+    simulation: Simulation<'_>,
+    progress: &dyn Progress,
+) -> Result<Comparison, StudyError> {
+    let started = Instant::now();
+    let Results { format, version, name, scenario, points: simulated, partial, .. } =
+        simulation.run_file(file)?;
+    if partial {
+        return Err(SimulationError::Interrupted.into());
+    }
+    let seconds = started.elapsed().as_secs_f64() / simulated.len() as f64;
+    let mut points = Vec::new();
+    for (index, point) in simulated.into_iter().enumerate() {
+        progress.update("solving", index as f64 / file.point_count() as f64);
+        points.push(compare_point(&file.point(index)?, entrant(point, false, seconds), progress));
+    }
+    Ok(Comparison { format, version, name, scenario, points })
+}
+
+fn entrant(result: Point, exact: bool, seconds: f64) -> Entrant {
+    Entrant {
+        result,
+        exact,
+        seconds,
+        relative_error: Default::default(),
+        in_interval: Default::default(),
+        total_square_error: None,
+    }
+}
+
+fn compare_point(scenario: &Scenario, mut simulation: Entrant, progress: &dyn Progress) -> ComparedPoint {
+    let (mut models, mut skipped) = (Vec::new(), Vec::new());
+    for prospect in survey(scenario) {
+        let (model, started) = (prospect.model.name(), Instant::now());
+        let outcome = match &prospect.assessment {
+            Err(NotApplicable(reason)) => Err(reason.clone()),
+            Ok(assessment) if !assessment.cost.is_feasible() => {
+                Err(format!("too large: it needs {}", assessment.cost))
+            }
+            Ok(assessment) if !assessment.cost.is_affordable() => {
+                Err(format!("too slow to run unasked ({}); use `solve --model {model}`", assessment.cost))
+            }
+            Ok(_) => {
+                analytic::solve_with(prospect.model, scenario, progress).map_err(|error| error.to_string())
+            }
+        };
+        match outcome {
+            Ok(point) => models.push(entrant(point, prospect.is_exact(), started.elapsed().as_secs_f64())),
+            Err(reason) => skipped.push(Skipped { model, reason }),
+        }
+    }
+    let simulated = simulation.result.clone();
+    let reference = models.iter().find(|model| model.exact).map_or(&simulated, |model| &model.result).clone();
+    for entrant in models.iter_mut().chain([&mut simulation]) {
+        judge(entrant, &reference, &simulated);
+    }
+    ComparedPoint {
+        parameters: scenario.parameters.clone(),
+        reference: reference.method,
+        simulation,
+        models,
+        skipped,
+    }
+}
+
+fn judge(entrant: &mut Entrant, reference: &Point, simulated: &Point) {
+    let is_reference = entrant.result.method == reference.method;
+    for (metric, estimate) in entrant.result.metrics.iter() {
+        let error = reference
+            .metrics
+            .get(metric)
+            .and_then(|truth| relative_error(estimate, truth))
+            .filter(|_| !is_reference);
+        entrant.relative_error.extend(error.map(|error| (metric.name(), error)));
+        let interval = simulated
+            .metrics
+            .get(metric)
+            .filter(|interval| interval.low.is_some() && entrant.result.run.is_none());
+        entrant
+            .in_interval
+            .extend(interval.map(|interval| (metric.name(), widened(interval, 1.0).covers(estimate.value))));
+    }
+    entrant.total_square_error = total_square_error(&entrant.result, reference).filter(|_| !is_reference);
+}
+
+/// The interval stretched by `factor` about its value, and by a hair for a model's rounding.
+pub(super) fn widened(interval: Estimate, factor: f64) -> Estimate {
+    let stretch = |end: f64, sign: f64| {
+        interval.value + (end - interval.value) * factor + sign * 1e-9 * interval.value.abs()
+    };
+    Estimate {
+        low: interval.low.map(|low| stretch(low, -1.0)),
+        high: interval.high.map(|high| stretch(high, 1.0)),
+        ..interval
+    }
+}
+
+/// Absent if either side is unresolved, or the truth is zero.
+pub(super) fn relative_error(estimate: Estimate, truth: Estimate) -> Option<f64> {
+    Some(estimate.value / truth.value - 1.0)
+        .filter(|error| error.is_finite() && !truth.unresolved && !estimate.unresolved)
+}
+
+/// Zhang and Yang's TSE: the summed squared differences of two occupancy distributions.
+pub(super) fn total_square_error(a: &Point, b: &Point) -> Option<f64> {
+    let (a, b) = (&a.occupancy_distribution, &b.occupancy_distribution);
+    let difference = |level| a.get(level).unwrap_or(&0.0) - b.get(level).unwrap_or(&0.0);
+    (!a.is_empty() && !b.is_empty())
+        .then(|| (0..a.len().max(b.len())).map(|level| difference(level).powi(2)).sum())
+}

@@ -1,0 +1,75 @@
+//! Runs the declarative suites of `validation/`.
+
+mod claims;
+mod grid;
+mod printed;
+mod ranking;
+mod runs;
+mod semi_analytic;
+mod suite;
+
+pub(crate) use suite::Suite;
+
+use super::StudyError;
+use crate::metrics::validation::{ExperimentResult, SuiteResult};
+use crate::progress::Progress;
+use crate::sim::Simulation;
+use crate::sim::store::Store;
+use runs::Runs;
+use suite::Experiment;
+
+/// How suites are run.
+#[derive(Clone, Copy)]
+pub(crate) struct Validator<'a> {
+    /// Shorter runs, without the parts that are marked slow.
+    pub(crate) quick: bool,
+    pub(crate) simulation: Simulation<'a>,
+    /// Keeps each finished run, so that an interrupted validation can resume.
+    pub(crate) store: &'a dyn Store,
+    pub(crate) progress: &'a dyn Progress,
+}
+
+impl Validator<'_> {
+    pub(crate) fn run(&self, suite: &Suite) -> Result<SuiteResult, StudyError> {
+        let wanted = suite.experiments.iter().filter(|experiment| !(self.quick && experiment.slow));
+        let run = |experiment: &Experiment| {
+            self.experiment(suite, experiment).map_err(|error| match error {
+                StudyError::Request(problem) => {
+                    StudyError::Request(format!("{}: experiment `{}`: {problem}", suite.label, experiment.id))
+                }
+                other => other,
+            })
+        };
+        Ok(SuiteResult {
+            name: suite.name.clone(),
+            title: suite.title.clone(),
+            finding: suite.finding.clone(),
+            about: suite.about.clone(),
+            quick: self.quick,
+            experiments: wanted.map(run).collect::<Result<_, _>>()?,
+        })
+    }
+
+    fn experiment(&self, suite: &Suite, experiment: &Experiment) -> Result<ExperimentResult, StudyError> {
+        let runs = Runs::make(self, suite, experiment)?;
+        let (mut grids, mut checks) = (Vec::new(), runs.failures());
+        for table in &experiment.tables {
+            let mut grid = grid::build(&runs, table)?;
+            checks.extend(grid::simulation_against_exact(&runs, table, &grid));
+            printed::add(&mut grid, &table.printed, &mut checks)?;
+            grids.push(grid);
+        }
+        for claim in &experiment.claims {
+            checks.extend(claims::check(&runs, claim)?);
+        }
+        let ranking = if experiment.rank { ranking::rank(&runs, &mut checks) } else { Vec::new() };
+        Ok(ExperimentResult {
+            id: experiment.id.clone(),
+            title: experiment.title.clone(),
+            about: experiment.about.clone(),
+            grids,
+            ranking,
+            checks,
+        })
+    }
+}

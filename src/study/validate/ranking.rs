@@ -1,0 +1,90 @@
+//! Ranks the approximations of an experiment, and checks that `solve` prefers the best.
+
+use super::runs::{Row, Runs};
+use crate::metrics::validation::{Check, Rank, Verdict};
+use crate::study::compare::relative_error;
+use crate::study::survey;
+
+/// Typical errors within this factor of each other are a tie.
+const TIE: f64 = 1.05;
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
+}
+
+/// The relative error of an approximate method in a row.
+fn error(runs: &Runs, row: &Row, method: usize, metric: &str) -> Option<f64> {
+    let run = row.runs[method]
+        .as_ref()
+        .filter(|run| run.point.run.is_none() && runs.methods[method].name != "exact")?;
+    relative_error(run.point.get(metric)?, runs.value(row, runs.reference(row, method)?, metric)?)
+}
+
+/// The factor between a method's loss and the true one, whichever is larger.
+fn factor(runs: &Runs, row: &Row, method: usize) -> Option<f64> {
+    error(runs, row, method, "loss").map(|error| (1.0 + error).max(1.0 / (1.0 + error)).min(1e99))
+}
+
+pub(super) fn rank(runs: &Runs, checks: &mut Vec<Check>) -> Vec<Rank> {
+    let rank = |method: usize| {
+        let rows: Vec<&Row> = runs.rows.iter().filter(|row| factor(runs, row, method).is_some()).collect();
+        let factors: Vec<f64> = rows.iter().filter_map(|row| factor(runs, row, method)).collect();
+        Some(Rank {
+            method: runs.methods[method].label().to_owned(),
+            points: rows.len(),
+            worst_factor: factors.iter().copied().reduce(f64::max)?,
+            median_factor: median(factors),
+            worst_occupancy_error: rows
+                .iter()
+                .filter_map(|row| error(runs, row, method, "occupancy"))
+                .map(f64::abs)
+                .reduce(f64::max),
+            median_seconds: median(
+                rows.iter().filter_map(|row| Some(row.runs[method].as_ref()?.seconds)).collect(),
+            ),
+        })
+    };
+    let mut ranking: Vec<Rank> = (0..runs.methods.len()).filter_map(rank).collect();
+    ranking.sort_by(|a, b| a.median_factor.total_cmp(&b.median_factor));
+    checks.extend(check_default(runs));
+    ranking
+}
+
+/// Where no exact model is affordable `solve` takes the first approximation of its list. That pick
+/// must do as well as each other model, with its default options, on the points that both cover.
+fn check_default(runs: &Runs) -> Option<Check> {
+    let plain: Vec<usize> =
+        (0..runs.methods.len()).filter(|&method| runs.methods[method].set.is_empty()).collect();
+    let pick = |row: &Row| {
+        let ran = |name: &str| {
+            plain
+                .iter()
+                .copied()
+                .find(|&method| runs.methods[method].name == name && factor(runs, row, method).is_some())
+        };
+        survey(&row.scenario).iter().find_map(|prospect| ran(prospect.model.name()))
+    };
+    let picks: Vec<(&Row, usize)> = runs.rows.iter().filter_map(|row| Some((row, pick(row)?))).collect();
+    let beats_the_pick = |&rival: &usize| {
+        let (theirs, ours): (Vec<f64>, Vec<f64>) = picks
+            .iter()
+            .filter_map(|&(row, pick)| factor(runs, row, rival).zip(factor(runs, row, pick)))
+            .unzip();
+        !theirs.is_empty() && median(theirs) * TIE < median(ours)
+    };
+    let better: Vec<&str> =
+        plain.iter().copied().filter(beats_the_pick).map(|rival| runs.methods[rival].label()).collect();
+    let mut picked: Vec<&str> = picks.iter().map(|&(_, pick)| runs.methods[pick].label()).collect();
+    picked.sort_unstable();
+    picked.dedup();
+    (!picks.is_empty()).then(|| Check {
+        what: "The approximation that solve prefers is the most accurate".to_owned(),
+        verdict: if better.is_empty() { Verdict::Holds } else { Verdict::Failed },
+        evidence: format!(
+            "it prefers {}; typically better by over 5%: {}",
+            picked.join(", "),
+            if better.is_empty() { "none".to_owned() } else { better.join(", ") }
+        ),
+    })
+}

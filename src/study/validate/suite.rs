@@ -1,0 +1,256 @@
+//! The layout of a suite file.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use include_dir::{Dir, include_dir};
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use crate::metrics::validation::Plot;
+use crate::scenario::{decode, limits, suggestion};
+use crate::study::StudyError;
+
+static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/validation");
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Suite {
+    /// The file's name without its ending.
+    #[serde(skip)]
+    pub(crate) name: String,
+    #[serde(skip)]
+    pub(super) label: String,
+    pub(super) title: String,
+    #[serde(default)]
+    pub(super) finding: String,
+    #[serde(default)]
+    pub(super) about: String,
+    /// Scenario texts by name.
+    #[serde(default)]
+    pub(super) scenarios: BTreeMap<String, String>,
+    #[serde(rename = "experiment")]
+    pub(super) experiments: Vec<Experiment>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Experiment {
+    pub(super) id: String,
+    pub(super) title: String,
+    #[serde(default)]
+    pub(super) about: String,
+    /// One of the suite's scenarios, or an example.
+    pub(super) scenario: String,
+    /// Overrides, each as `key=value`.
+    #[serde(default)]
+    pub(super) set: Vec<String>,
+    /// Further overrides for a quick run.
+    #[serde(default)]
+    pub(super) quick: Vec<String>,
+    #[serde(default)]
+    pub(super) slow: bool,
+    /// Variants of the scenario; each is swept.
+    #[serde(default)]
+    pub(super) cases: Vec<Case>,
+    pub(super) methods: Vec<MethodEntry>,
+    /// Rank the approximations; one that does not apply to a point is then left out there.
+    #[serde(default)]
+    pub(super) rank: bool,
+    #[serde(default, rename = "table")]
+    pub(super) tables: Vec<Table>,
+    #[serde(default, rename = "claim")]
+    pub(super) claims: Vec<Claim>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Case {
+    pub(super) case: Value,
+    /// In place of the experiment's scenario.
+    pub(super) scenario: Option<String>,
+    #[serde(default)]
+    pub(super) set: Vec<String>,
+    /// Make the scenario's one switch into a ring of this many.
+    pub(super) ring: Option<usize>,
+    #[serde(default)]
+    pub(super) slow: bool,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "a model's name, \"simulation\", or a table with `use` and perhaps label, set, slow and size_for_loss"
+)]
+pub(super) enum MethodEntry {
+    Name(String),
+    Detailed(Method),
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Method {
+    /// A model, `simulation` or `semi-analytic`.
+    #[serde(rename = "use")]
+    pub(super) name: String,
+    pub(super) label: Option<String>,
+    #[serde(default)]
+    pub(super) set: Vec<String>,
+    #[serde(default)]
+    pub(super) slow: bool,
+    /// Solve at the smallest buffer with this loss, which becomes `details.buffer`.
+    pub(super) size_for_loss: Option<f64>,
+}
+
+impl MethodEntry {
+    pub(super) fn method(&self) -> Method {
+        match self {
+            Self::Name(name) => Method { name: name.clone(), ..Method::default() },
+            Self::Detailed(method) => method.clone(),
+        }
+    }
+}
+
+impl Method {
+    pub(super) fn label(&self) -> &str {
+        self.label.as_ref().unwrap_or(&self.name)
+    }
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Table {
+    #[serde(default)]
+    pub(super) title: String,
+    /// Paths into a result. A `*` makes a row of each index.
+    pub(super) metrics: Vec<String>,
+    /// What to call the metrics.
+    #[serde(default)]
+    pub(super) labels: Vec<String>,
+    /// What to call each `*`.
+    #[serde(default)]
+    pub(super) indices: Vec<String>,
+    /// The methods to show; all if empty.
+    #[serde(default)]
+    pub(super) methods: Vec<String>,
+    /// Give each metric a row instead of columns.
+    #[serde(default)]
+    pub(super) down: bool,
+    #[serde(default)]
+    pub(super) hidden: bool,
+    #[serde(default, rename = "plot")]
+    pub(super) plots: Vec<Plot>,
+    #[serde(default)]
+    pub(super) printed: Vec<Printed>,
+}
+
+/// A column of values from outside the project.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Printed {
+    pub(super) label: String,
+    /// Where the values stand.
+    pub(super) source: String,
+    /// The table's metric, by its label; the first if absent.
+    pub(super) metric: Option<String>,
+    /// One per row; `nan` where there is none.
+    pub(super) values: Vec<f64>,
+    #[serde(default)]
+    pub(super) half_widths: Vec<f64>,
+    /// The method that must agree with them; if absent they are only shown.
+    pub(super) against: Option<String>,
+    #[serde(default)]
+    pub(super) relative: f64,
+    #[serde(default)]
+    pub(super) absolute: f64,
+    /// By row, from 0: why the value is wrong.
+    #[serde(default)]
+    pub(super) misprints: BTreeMap<String, String>,
+    /// Why the column as a whole is not reproduced.
+    pub(super) differs: Option<String>,
+}
+
+/// A statement about the results.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Claim {
+    pub(super) text: String,
+    pub(super) left: Series,
+    pub(super) is: Relation,
+    pub(super) right: Option<Series>,
+    /// The slack that the relation is given, as a share of the values.
+    #[serde(default)]
+    pub(super) within: f64,
+    /// Why the claim, which is the source's, does not hold.
+    pub(super) differs: Option<String>,
+}
+
+/// A method's values of a metric, at the points that have the values in `at`.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Series {
+    pub(super) method: String,
+    pub(super) metric: String,
+    #[serde(default)]
+    pub(super) at: Map<String, Value>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Relation {
+    AtLeast,
+    Equal,
+    /// Below `right` at one end and above it at the other.
+    Crossing,
+    /// These three are of `left` alone, at evenly spaced points.
+    Rising,
+    Linear,
+    LogLinear,
+}
+
+impl Suite {
+    fn parse(text: &str, path: &Path) -> Result<Self, StudyError> {
+        let label = path.display().to_string();
+        let suite: Self = toml::from_str(text)
+            .map_err(|error| StudyError::Request(format!("{label}: {}", error.to_string().trim_end())))?;
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        for (index, experiment) in suite.experiments.iter().enumerate() {
+            let (id, fresh) = (
+                &experiment.id,
+                suite.experiments[..index].iter().all(|earlier| earlier.id != experiment.id),
+            );
+            if !fresh || id.is_empty() || !id.chars().all(|c| c.is_ascii_alphanumeric() || c == '-') {
+                return Err(StudyError::Request(format!(
+                    "{label}: the id \"{id}\" cannot name a file\n  help: give each experiment its own id of letters, digits and hyphens"
+                )));
+            }
+        }
+        Ok(Self { name, label, ..suite })
+    }
+
+    /// The suites that come with slotwise.
+    pub(crate) fn built_in() -> Result<Vec<Self>, StudyError> {
+        BUILT_IN.files().map(|file| Self::parse(&decode(file.contents()), file.path())).collect()
+    }
+
+    /// A built-in suite by name, or a suite file.
+    pub(crate) fn find(wanted: &str) -> Result<Self, StudyError> {
+        let mut suites = Self::built_in()?;
+        if let Some(index) =
+            suites.iter().position(|suite| suite.name.eq_ignore_ascii_case(&wanted.replace([' ', '_'], "-")))
+        {
+            return Ok(suites.swap_remove(index));
+        }
+        let path = Path::new(wanted);
+        if path.metadata().is_ok_and(|found| found.is_file() && found.len() <= limits::FILE_BYTES)
+            && let Ok(bytes) = std::fs::read(path)
+        {
+            return Self::parse(&decode(&bytes), path);
+        }
+        let names: Vec<&str> = suites.iter().map(|suite| suite.name.as_str()).collect();
+        Err(StudyError::Request(format!(
+            "`{wanted}` is neither a suite nor a suite file that can be read\n  help: {}",
+            suggestion(wanted, &names)
+        )))
+    }
+}
