@@ -18,6 +18,7 @@ mod roots;
 mod sparse;
 #[cfg(test)]
 mod tests;
+mod visits;
 
 pub(crate) use acceleration::{Effort, accelerate};
 pub(crate) use balance::{KRYLOV_DIRECTIONS, Stepper, balance};
@@ -32,3 +33,4 @@ pub(crate) use iteration::{Stationary, iterate};
 pub(crate) use krylov::{Step, settle};
 pub(crate) use roots::bisect;
 pub(crate) use sparse::SparseChain;
+pub(crate) use visits::Visits;
