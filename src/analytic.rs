@@ -2,9 +2,12 @@
 
 mod batch_queue;
 mod exact;
+mod decomposition;
 mod failure;
 mod flow;
+mod lumping;
 mod model;
+mod multiplexer;
 mod state_merging;
 #[cfg(test)]
 mod testing;
@@ -24,4 +27,7 @@ pub(crate) const MODELS: &[&dyn Model] = &[
     &zhang_yang::ZhangYang::ActiveOutput,
     &zhang_yang::ZhangYang::Urn,
     &zhang_yang::ZhangYang::TaggedQueue,
+    &decomposition::Decomposition,
+    &multiplexer::Superposition,
+    &multiplexer::Heffes,
 ];

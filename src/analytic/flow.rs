@@ -3,6 +3,7 @@
 use std::iter::Sum;
 use std::ops::{Add, AddAssign};
 
+use super::Fit;
 use crate::metrics::{Estimate, Metrics, Part, Point};
 
 /// A loss below this has lost digits to underflow.
@@ -196,6 +197,11 @@ fn set_slot_percentiles(metrics: &mut Metrics, delays: &[f64]) {
         });
         delay.map(|delay| delay as f64)
     });
+}
+
+/// Exact if nothing is assumed.
+pub(super) fn fit_under(assumptions: &[&str]) -> Fit {
+    if assumptions.is_empty() { Fit::Exact } else { Fit::Approximate(assumptions.join("; ")) }
 }
 
 pub(super) fn mean(law: &[f64]) -> f64 {
