@@ -6,6 +6,7 @@ mod decomposition;
 mod failure;
 mod flow;
 mod lumping;
+mod max_entropy;
 mod model;
 mod multiplexer;
 mod state_merging;
@@ -30,4 +31,5 @@ pub(crate) const MODELS: &[&dyn Model] = &[
     &decomposition::Decomposition,
     &multiplexer::Superposition,
     &multiplexer::Heffes,
+    &max_entropy::MaxEntropy,
 ];

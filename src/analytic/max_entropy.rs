@@ -1,0 +1,95 @@
+//! Kouvatsos and Wilkinson's maximum-entropy product form for shared buffers with GGeo arrivals and
+//! service, alone or in a network. Equation numbers are theirs.
+
+mod coefficients;
+mod damping;
+mod full_buffer;
+mod network;
+mod pool;
+mod series;
+mod stream;
+mod switch;
+#[cfg(test)]
+mod tests;
+
+use super::flow::{self, Flow, fit_under};
+use super::{Assessment, Model, ModelError, NotApplicable};
+use crate::metrics::Point;
+use crate::progress::Progress;
+use crate::scenario::{Group, Scenario, Single, System};
+use stream::Stream;
+use switch::Solver;
+
+pub(super) struct MaxEntropy;
+
+impl Model for MaxEntropy {
+    fn name(&self) -> &'static str {
+        "max-entropy"
+    }
+
+    fn summary(&self) -> &'static str {
+        "shared buffers with tail drop, GGeo arrivals and GGeo service, alone or in a network"
+    }
+
+    fn reference(&self) -> &'static str {
+        "Kouvatsos and Wilkinson, A product form approximation for arbitrary discrete time networks of \
+         shared buffer queues"
+    }
+
+    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
+        match &scenario.system {
+            System::Single(single) => assess_single(single),
+            System::Network(network) => network::assess(network),
+        }
+    }
+
+    fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError> {
+        match &scenario.system {
+            System::Single(single) => solve_single(single, progress),
+            System::Network(network) => network::solve(network, progress),
+        }
+    }
+}
+
+fn assess_single(single: &Single) -> Result<Assessment, NotApplicable> {
+    switch::check(&single.switch)?;
+    let streams = sources(single)?;
+    let mut assumptions = Vec::new();
+    if single.switch.has_one_pool() && single.switch.ports > 1 {
+        assumptions.push("ports send and admit one after another, not together");
+    }
+    if single.inputs() > 1 || streams[0].is_saturated() {
+        assumptions.push("the traffic for a port is merged into one GGeo stream");
+    }
+    let cost = switch::cost(&single.switch, (single.groups.len() * single.switch.ports) as f64, 1.0);
+    Ok(Assessment { fit: fit_under(&assumptions), cost })
+}
+
+fn sources(single: &Single) -> Result<Vec<Stream>, NotApplicable> {
+    single.groups.iter().map(|group| Stream::of(&group.source, group.inputs)).collect()
+}
+
+fn solve_single(single: &Single, progress: &dyn Progress) -> Result<Point, ModelError> {
+    let sources = sources(single)?;
+    // A batch has one destination, so a port sees fewer batches of the same sizes.
+    let to_port = |port| {
+        let share = |(group, source): (&Group, &Stream)| Stream {
+            rate: source.rate * group.destinations.share(port),
+            ..*source
+        };
+        single.groups.iter().zip(&sources).map(share).collect()
+    };
+    let streams = (0..single.switch.ports).map(to_port).collect();
+    let solution =
+        Solver::new(&single.switch).solve(streams, &|done| progress.update("balancing flows", done))?;
+    let mut classes = vec![Flow::default(); single.classes()];
+    for port in &solution.ports {
+        for (index, group) in single.groups.iter().enumerate() {
+            classes[group.class] += port.flow_of(index, port.streams[index].rate);
+        }
+    }
+    let mut point = solution.into_point(&single.switch);
+    point.classes = classes.into_iter().map(Flow::part).collect();
+    flow::warn_of_underflow(&mut point);
+    Ok(point)
+}
