@@ -96,6 +96,15 @@ fn two_limited_ports_with_room_for_both_are_separate_queues() {
 }
 
 #[test]
+fn a_buffer_that_only_queue_limits_keep_from_filling_matches_its_exact_chain() {
+    let text = include_str!("../../../tests/checks/switch-queue-limit.toml");
+    let point = solved(&Decomposition, &Scenario::parse(text).unwrap());
+    assert_near(figure(&point, "loss"), 0.041_574_963_63, 1e-8);
+    assert_near(figure(&point, "delay"), 1.722_508_555, 1e-8);
+    assert!(point.warnings[1].starts_with("no beta"));
+}
+
+#[test]
 fn extremes_give_their_limits() {
     let solve = |buffer, keys: &str| {
         solved(&Decomposition, &shared(4, buffer, &[format!("kind = 'bernoulli', {keys}")]))

@@ -5,7 +5,7 @@
 
 const SHORTEN: f64 = 0.7;
 const LENGTHEN: f64 = 1.1;
-const SHORTEST: f64 = 1e-3;
+const SHORTEST: f64 = 1e-6;
 
 /// The share of its change that one unknown takes. Unknowns that do not swing take all of it.
 #[derive(Clone, Copy, Debug)]

@@ -15,7 +15,7 @@ use crate::scenario::{Hop, Network};
 /// all the same, since they are computed afresh from the flows.
 const TOLERANCE: f64 = 1e-10;
 const USUAL_ROUNDS: f64 = 50.0;
-const MOST_ROUNDS: usize = 1_000;
+const MOST_ROUNDS: usize = 5_000;
 
 pub(super) fn assess(network: &Network) -> Result<Assessment, NotApplicable> {
     let mut hops = vec![0.0; network.switches.len()];
