@@ -1,8 +1,8 @@
 //! The analytic models: one file or folder each, one trait, one list.
 
 mod batch_queue;
-mod exact;
 mod decomposition;
+mod exact;
 mod failure;
 mod flow;
 mod lumping;

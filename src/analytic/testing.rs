@@ -58,3 +58,18 @@ pub(super) fn run_checks(model: &dyn Model) -> usize {
     }
     own.len()
 }
+
+/// Checks that `model` claims to be exact for `scenario`, and agrees with the full chain.
+#[track_caller]
+pub(super) fn assert_exact(model: &dyn Model, scenario: &Scenario) {
+    assert_eq!(model.assess(scenario).unwrap().fit, super::Fit::Exact);
+    let (found, expected) = (solved(model, scenario), solved(&super::exact::Exact, scenario));
+    for path in ["loss", "throughput", "occupancy", "delay", "ports.0.loss", "occupancy_distribution.1"] {
+        let (found, expected) = (figure(&found, path), figure(&expected, path));
+        assert!(
+            (found / expected - 1.0).abs() < 1e-7,
+            "{path} is {found}, not {expected}: {}",
+            scenario.resolved
+        );
+    }
+}

@@ -5,7 +5,7 @@ use super::stationary::{Method, Plan};
 use super::traffic::Traffic;
 use super::{BatchQueue, read};
 use crate::analytic::testing::{
-    assert_digits, assert_near, assert_refused, figure, run_checks, scenario, solved,
+    assert_digits, assert_exact, assert_near, assert_refused, figure, run_checks, scenario, solved,
 };
 use crate::analytic::{Model, flow};
 use crate::metrics::Point;
@@ -148,6 +148,19 @@ fn transient_follows_changing_laws_and_settles() {
     assert_eq!(found, [8.0, 17.0, 26.0, 32.0]);
     assert_near(figure(&point, "transient.2.loss"), 0.3, 1e-12);
     assert_near(figure(&point, "transient.902.loss"), 0.031_373_695_41, 1e-9);
+}
+
+#[test]
+fn every_timing_and_admission_matches_the_full_chain() {
+    for timing in ["departures-first", "receive-first", "arrivals-first"] {
+        for extra in ["", "batch_admission = 'whole'", "queue_limit = 4, reserved = 2"] {
+            for source in
+                ["kind = 'ggeo', rate = 0.8, scv = 3", "kind = 'bernoulli', inputs = 4, load = 0.22"]
+            {
+                assert_exact(&BatchQueue, &fifo(1, 6, &format!("timing = '{timing}', {extra}"), source));
+            }
+        }
+    }
 }
 
 #[test]

@@ -1,7 +1,9 @@
 use super::busy_ports::{most_entropy, ports_hit};
 use super::{Decomposition, Kind};
 use crate::analytic::multiplexer::Superposition;
-use crate::analytic::testing::{assert_digits, assert_near, assert_refused, figure, scenario, solved};
+use crate::analytic::testing::{
+    assert_digits, assert_exact, assert_near, assert_refused, figure, scenario, solved,
+};
 use crate::scenario::Scenario;
 
 fn shared(ports: usize, buffer: usize, groups: &[impl AsRef<str>]) -> Scenario {
@@ -117,6 +119,13 @@ fn extremes_give_their_limits() {
     let one_used = solve(6, "load = 1, destinations = [0, 1, 0, 0]");
     assert_near(figure(&one_used, "loss"), 0.75, 1e-9);
     assert!(one_used.ports[0].metrics.loss.is_none());
+}
+
+#[test]
+fn two_ports_with_like_sources_match_the_full_chain() {
+    let two = shared(2, 7, &["kind = 'ibp', inputs = 4, load = 0.35, scv = 20, destinations = [2, 1]"]);
+    assert_exact(&Decomposition, &two);
+    assert_exact(&Decomposition, &two.with("switch.queue_limit", 5).unwrap());
 }
 
 #[test]

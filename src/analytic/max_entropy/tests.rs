@@ -3,7 +3,9 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::MaxEntropy;
 use crate::analytic::batch_queue::BatchQueue;
-use crate::analytic::testing::{assert_digits, assert_near, assert_refused, figure, scenario, solved};
+use crate::analytic::testing::{
+    assert_digits, assert_exact, assert_near, assert_refused, figure, scenario, solved,
+};
 use crate::analytic::{Fit, Model, ModelError, solve_with};
 use crate::progress::Silent;
 use crate::scenario::Scenario;
@@ -103,6 +105,14 @@ fn smooth_streams_get_a_warning_and_cannot_exceed_the_port() {
     let point = solved(&MaxEntropy, &smooth);
     assert_near(figure(&point, "throughput"), 1.0, 1e-9);
     assert!(point.warnings.iter().any(|warning| warning.contains("far too low")));
+}
+
+#[test]
+fn one_port_with_ggeo_service_matches_the_full_chain() {
+    for timing in ["", ARRIVALS_FIRST] {
+        let extra = format!("service = {{ kind = 'ggeo', rate = 0.5, scv = 2 }}, {timing}");
+        assert_exact(&MaxEntropy, &switch(8, &extra, &[(0.4, 3.0)]));
+    }
 }
 
 #[test]

@@ -1,7 +1,9 @@
 use super::{Heffes, Superposition};
 use crate::analytic::batch_queue::BatchQueue;
 use crate::analytic::lumping::Sources;
-use crate::analytic::testing::{assert_digits, assert_near, assert_refused, figure, scenario, solved};
+use crate::analytic::testing::{
+    assert_digits, assert_exact, assert_near, assert_refused, figure, scenario, solved,
+};
 use crate::analytic::{Fit, Model};
 use crate::scenario::Scenario;
 
@@ -131,6 +133,17 @@ fn a_long_mm1_queue_has_exponential_delay() {
     assert_near(point.delay_distribution[3], (-1.5 * bin).exp() - (-2.0 * bin).exp(), 1e-9);
     assert!(
         solved(&Superposition, &continuous(3, 2.0, &["kind = 'poisson', rate = 0"])).metrics.delay.is_none()
+    );
+}
+
+#[test]
+fn like_sources_match_the_full_chain() {
+    let bursts = slotted(9, &["kind = 'on-off', inputs = 5, load = 0.15, burst = 6"]);
+    assert_exact(&Superposition, &bursts);
+    assert_exact(&Superposition, &bursts.with("switch.timing", "receive-first").unwrap());
+    assert_exact(
+        &Superposition,
+        &continuous(9, 2.0, &["kind = 'ipp', inputs = 4, peak = 1, rate = 0.4, scv = 9"]),
     );
 }
 
