@@ -29,7 +29,7 @@ pub(crate) use combinatorics::{
 pub(crate) use convolution::convolve;
 pub(crate) use error::NumericError;
 pub(crate) use fourier::Convolver;
-pub(crate) use iteration::{Stationary, iterate};
+pub(crate) use iteration::Stationary;
 pub(crate) use krylov::{Step, settle};
 pub(crate) use roots::bisect;
 pub(crate) use sparse::SparseChain;

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::iteration::{DAMPING, NEGLIGIBLE, largest_relative_gap, normalize};
+use super::iteration::{NEGLIGIBLE, largest_relative_gap, normalize};
 use super::{NumericError, Stationary};
 
 /// The relative change in every probability at which the iteration stops.
@@ -10,6 +10,8 @@ const RESIDUAL: f64 = 1e-12;
 /// Extrapolation is linear, and pays only once no probability changes by more than this share.
 const NEARLY_LINEAR: f64 = 0.5;
 
+/// The share of the old law that each step keeps, which makes a periodic chain converge.
+const DAMPING: f64 = 0.05;
 /// States taken together in inner products, so that they stay in the cache.
 const BLOCK: usize = 128;
 
@@ -21,8 +23,9 @@ pub(crate) struct Effort {
     pub(crate) memory: usize,
 }
 
-/// As [`super::iterate`], but extrapolates from the last few steps, and stops once a step changes
-/// no probability by more than 1e-12 of itself; that change is the `error` of the result.
+/// Repeats `step` from the law `start`, extrapolating from the last few steps. `step(law, next)` adds
+/// the law one step later to `next`, which starts as zeros. Stops once a step changes no probability
+/// by more than 1e-12 of itself; that change is the `error` of the result.
 ///
 /// The true error is larger by the number of steps that the chain takes to mix, so `step` must be
 /// known not to mix very slowly. Every state must be recurrent, or have probability zero throughout.

@@ -112,16 +112,17 @@ fn aggregation_survives_probabilities_that_underflow() {
 
 #[test]
 fn iteration_settles_periodic_and_slow_chains_or_says_that_it_did_not() {
-    let flip = |up: f64, down: f64, most| {
+    let flip = |up: f64, down: f64, most_iterations, memory| {
         let step = |law: &[f64], next: &mut [f64]| {
             next[0] = law[0] * (1.0 - up) + law[1] * down;
             next[1] = law[0] * up + law[1] * (1.0 - down);
+            Ok(())
         };
-        iterate(vec![0.9, 0.1], most, step, |_| ())
+        accelerate(vec![0.9, 0.1], Effort { most_iterations, memory }, step, |_| ())
     };
-    assert_close(&flip(1.0, 1.0, 1_000).unwrap().law, &[0.5, 0.5], 1e-10);
-    assert_close(&flip(1e-3, 3e-3, 100_000).unwrap().law, &[0.75, 0.25], 2e-10);
-    assert!(matches!(flip(1e-12, 3e-12, 1_000), Err(NumericError::NotConverged { .. })));
+    assert_close(&flip(1.0, 1.0, 100, 3).unwrap().law, &[0.5, 0.5], 1e-10);
+    assert_close(&flip(1e-3, 3e-3, 10, 3).unwrap().law, &[0.75, 0.25], 2e-10);
+    assert!(matches!(flip(1e-3, 3e-3, 1_000, 0), Err(NumericError::NotConverged { .. })));
 }
 
 #[test]

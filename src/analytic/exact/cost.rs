@@ -3,7 +3,7 @@
 use super::batch;
 use super::pool::{Plan, Pool, Server, Unit};
 use super::process::Process;
-use super::solve::mixes_quickly;
+use super::solve::slots_to_settle;
 use crate::analytic::Cost;
 use crate::numeric::{convolve, ln_choose};
 use crate::scenario::{Policy, Timing};
@@ -18,18 +18,42 @@ pub(super) fn of(plan: &Plan<'_>) -> Cost {
     let results = 16.0 * switch.ports as f64 * (f64::from(switch.longest_queue()) + 1.0);
     let mut cost = Cost { states: 0.0, seconds: results * 1e-9, bytes: 0.0 };
     for pool in &plan.pools {
-        let Size { boundary_states, all_states, moves, tables } = Size::of(pool);
-        let (seconds_per_move, bytes_per_move) =
-            if mixes_quickly(pool) { (2.5e-7, 0.0) } else { (1.5e-6, 70.0) };
-        cost.states = cost.states.max(boundary_states);
-        cost.seconds += (moves + 2.0 * all_states) * seconds_per_move + tables * 5e-8;
-        cost.bytes =
-            cost.bytes.max(bytes_to_explore(all_states, moves) + (moves + all_states) * bytes_per_move);
+        let own = of_pool(pool);
+        cost.states = cost.states.max(own.states);
+        cost.seconds += own.seconds;
+        cost.bytes = cost.bytes.max(own.bytes);
+        // Counting the rest would take time and change nothing.
         if cost.states > 1e12 {
             break;
         }
     }
     Cost { bytes: cost.bytes + results, ..cost }
+}
+
+/// The constants are fitted to measurements.
+fn of_pool(pool: &Pool<'_>) -> Cost {
+    let Size { boundary_states, all_states, moves, tables } = Size::of(pool);
+    let work = moves + 2.0 * all_states;
+    // Batches carry probability far in one slot, which widens bands and slows iterations.
+    let reach = if has_batches(pool) { 3.0 } else { 1.0 };
+    let census = 1.0 + pool.kinds.len() as f64 / 20.0;
+    let (solving, bytes) = match slots_to_settle(pool) {
+        Some(slots) => (slots * (1.3e-9 * work + 1e-7 * boundary_states), 300.0 * boundary_states),
+        None => {
+            // The chain of one queue is a band as wide as the number of states for each length.
+            let width = boundary_states / (f64::from(pool.switch.longest_queue()) + 1.0);
+            (work * (1e-8 * width * reach).min(8e-7), 30.0 * work + 400.0 * boundary_states)
+        }
+    };
+    Cost {
+        states: boundary_states,
+        seconds: 6e-8 * work * census + solving * reach + 5e-8 * tables,
+        bytes: bytes_to_explore(all_states, moves) + bytes + 160.0 * boundary_states * census,
+    }
+}
+
+fn has_batches(pool: &Pool<'_>) -> bool {
+    pool.streams.iter().any(|stream| matches!(stream.unit, Unit::Batch(_)))
 }
 
 pub(super) fn bytes_to_explore(states: f64, moves: f64) -> f64 {
@@ -48,7 +72,7 @@ pub(super) struct Size {
 impl Size {
     pub(super) fn of(pool: &Pool<'_>) -> Self {
         let queues = Queues::of(pool);
-        let sources = Sources::of(pool, queues.variety);
+        let sources = Sources::of(pool, &queues);
         let at_rest = queues.count(pool, 0.0);
         let boundary_states = (at_rest * sources.phases).min(1e300);
         let surplus = match (pool.switch.policy.pushes_out(), pool.switch.timing) {
@@ -58,10 +82,9 @@ impl Size {
             }
             (false, _) => 0.0,
         };
-        // The queues grow as the cells of a slot are offered.
-        let part_way =
-            [0.125, 0.375, 0.625, 0.875].map(|part| queues.count(pool, part * surplus)).iter().sum::<f64>()
-                / 4.0;
+        // The queues grow as the cells of a slot are offered; the first batch can take them all the way.
+        let parts = if has_batches(pool) { [0.8; 4] } else { [0.125, 0.375, 0.625, 0.875] };
+        let part_way = parts.iter().map(|part| queues.count(pool, part * surplus)).sum::<f64>() / 4.0;
         let serving = service_states(pool, &queues);
         let offering = part_way * serving.sqrt() * sources.phases * sources.offers;
         let settling = 1.3 * queues.count(pool, surplus) * sources.phases;
@@ -167,7 +190,7 @@ fn service_states(pool: &Pool<'_>, queues: &Queues) -> f64 {
     let in_runs = pool.kinds.iter().any(|kind| matches!(kind.server, Server::GGeo(law) if law.tau() < 1.0));
     let leaving = match (keeps_places, in_runs) {
         (false, _) => 1.0,
-        (true, false) => 4.0,
+        (true, false) => 2.5,
         (true, true) => (1.5 + typical_queue / 2.0).powi(2),
     };
     (2.0 * queues.variety * f64::powf(leaving, queues.variety)).min(1e100)
@@ -189,7 +212,8 @@ struct Sources {
 }
 
 impl Sources {
-    fn of(pool: &Pool<'_>, variety: f64) -> Self {
+    fn of(pool: &Pool<'_>, queues: &Queues) -> Self {
+        let Queues { ports, variety, .. } = *queues;
         let mut sources = Self {
             phases: 1.0,
             offers: 1.0,
@@ -205,9 +229,10 @@ impl Sources {
             let counts = multisets(sender.inputs, sender.process.phases());
             let (most_units, next_phases) = match &sender.process {
                 Process::Bursts(_) => {
-                    let placements = multisets(sender.inputs, variety.round() as usize + 1);
+                    let targets = (1.4 * variety).min(ports).round() as usize;
+                    let placements = multisets(sender.inputs, targets + 1);
                     sources.phases *= placements;
-                    sources.offers *= multisets(sender.inputs, 2 * variety.round() as usize + 1) / placements;
+                    sources.offers *= multisets(sender.inputs, 2 * targets + 1) / placements;
                     sources.draws += inputs * (1.0 + inputs / 6.0);
                     (0.0, inputs * inputs / 3.0 + inputs * variety)
                 }
@@ -234,14 +259,16 @@ impl Sources {
         }
         sources.offers *= units.iter().map(|units| units + 1.0).product::<f64>();
         sources.streams_at_once = units.iter().map(|units| units / (units + 1.0)).sum::<f64>().max(1.0);
-        sources.add_batches(pool, variety);
+        sources.add_batches(pool, queues);
         if pool.switch.is_continuous() {
             (sources.offers, sources.draws) = (0.0, 0.0);
         }
         sources
     }
 
-    fn add_batches(&mut self, pool: &Pool<'_>, variety: f64) {
+    fn add_batches(&mut self, pool: &Pool<'_>, queues: &Queues) {
+        let Queues { ports, variety, total, .. } = *queues;
+        let keeps_places = pool.switch.timing == Timing::ArrivalsFirst;
         let mut batch_streams = 0.0;
         for stream in &pool.streams {
             let Unit::Batch(size) = &stream.unit else { continue };
@@ -260,11 +287,14 @@ impl Sources {
                 Server::GGeo(law) => f64::from(batch::longest_run(law)),
                 _ => 0.0,
             });
-            let empty_share = variety / (f64::from(pool.switch.buffer) + variety);
-            self.offers *= (1.0 + runs.fold(0.0, f64::max) * empty_share).powf(variety);
+            let empty_share = (ports / (total + ports) * if keeps_places { 1.5 } else { 1.0 }).min(1.0);
+            let reached = ports.min(pool.senders.iter().map(|sender| sender.inputs as f64).sum());
+            self.offers *= (1.0 + runs.fold(0.0, f64::max) * empty_share).powf(reached.min(1.3 * variety));
         }
         if batch_streams > 0.0 {
-            self.offers *= 0.5 + variety * (batch_streams / 2.0_f64).max(1.0) / 2.0;
+            self.offers *= 0.5 + (1.4 * variety).min(ports) * f64::max(batch_streams, 2.0) / 4.0;
+            // A long queue no longer shows whether a cell is leaving it.
+            self.offers *= if keeps_places { 1.8f64.powf(variety) } else { 1.0 };
             self.streams_at_once = 2.0 / variety;
         }
     }

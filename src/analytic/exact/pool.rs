@@ -9,6 +9,8 @@ use crate::analytic::NotApplicable;
 use crate::scenario::{Distribution, GGeo, Group, Policy, Service, Single, Source, Switch};
 
 const MOST_SENDERS: usize = 64;
+/// Each pool has its own copy of the sources; this bounds the numbers in all the copies.
+const MOST_ENTRIES: usize = 2_000_000;
 
 /// Which symmetries are used to merge states. None of them changes a figure.
 #[derive(Clone, Copy)]
@@ -94,12 +96,25 @@ impl<'a> Plan<'a> {
         let pools = if switch.has_one_pool() {
             vec![Pool::new(switch, &groups, &members, 1, lumping)?]
         } else {
+            let entries: usize = groups.iter().map(|group| 16 + table_entries(&group.source)).sum();
+            NotApplicable::unless(
+                members.len() * entries <= MOST_ENTRIES,
+                "it would need a chain for each of too many different ports",
+            )?;
             let alone = |ports: &Alike| {
                 Pool::new(switch, &groups, &[Alike { count: 1, ..*ports }], ports.count as usize, lumping)
             };
             members.iter().map(alone).collect::<Result<_, _>>()?
         };
         Ok(Self { single, pools, kind_of_port, merged_group, groups })
+    }
+}
+
+fn table_entries(source: &Source) -> usize {
+    match source {
+        Source::Mmbp(chain) => chain.loads.len().pow(2),
+        Source::Batch { size: Distribution::Pmf(pmf), .. } => pmf.len(),
+        _ => 0,
     }
 }
 

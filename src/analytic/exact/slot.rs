@@ -72,10 +72,13 @@ impl<'a> Slot<'a> {
         let (mut positions, mut numbers) = (vec![0; self.order.len()], vec![0; self.order.len()]);
         self.order.iter().enumerate().for_each(|(position, &state)| positions[state] = position);
         kept.iter().enumerate().for_each(|(number, &state)| numbers[state] = number);
-        let mut budget = WORK_PER_MOVE * self.chain.move_count();
+        // Each row earns its share, so that a hopeless attempt ends early.
+        let mut budget = self.chain.move_count();
+        let allowance = WORK_PER_MOVE * budget / kept.len();
         let (mut condensed, mut inflows) = (SparseChain::default(), vec![0.0; self.order.len()]);
         let (mut waiting, mut reached) = (BinaryHeap::new(), Vec::new());
         for &origin in kept {
+            budget += allowance;
             let mut leaving = Some((origin, 1.0));
             while let Some((state, time)) = leaving {
                 for (to, weight) in self.chain.row(state).filter(|(_, weight)| time * weight > 0.0) {

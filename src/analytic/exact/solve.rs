@@ -14,13 +14,15 @@ const FEW_MOVES: usize = 5_000;
 const SHORT_QUEUE: u32 = 64;
 /// and no chance of leaving a phase, or of ending a service, is lower than this.
 const SLOWEST_CHANCE: f64 = 1e-4;
+/// So few bursty inputs give the slot-to-slot matrix short rows, and the general solver is quicker.
+const FEW_INPUTS: usize = 4;
 const SLOT_BY_SLOT: Effort = Effort { most_iterations: 600, memory: 16 };
 
 /// The time spent in each state for each unit of time at the boundaries, starting from an empty switch.
 pub(super) fn stationary(graph: &Graph<'_>, progress: impl Fn(f64)) -> Result<Stationary, NumericError> {
     let (pool, chain) = (graph.rules.pool, &graph.chain);
     let mut slot = Slot::new(chain, &graph.boundaries());
-    if mixes_quickly(pool)
+    if slots_to_settle(pool).is_some()
         && chain.move_count() > FEW_MOVES
         && let Some(recurrent) = recurrent_boundaries(pool, chain, &slot)
         && let Ok(solution) = slot_by_slot(&mut slot, &recurrent, &progress)
@@ -69,20 +71,26 @@ fn with_every_step(
     Ok(Stationary { law, ..solution })
 }
 
-/// Whether the chain forgets its past fast enough for its changes to show how far it has to go.
-pub(super) fn mixes_quickly(pool: &Pool<'_>) -> bool {
-    let is_brisk = |chance: f64| chance == 0.0 || chance >= SLOWEST_CHANCE;
-    let has_brisk_sources = pool.senders.iter().all(|sender| match &sender.process {
-        Process::Modulated(chain) => chain.transitions.iter().flatten().all(|&chance| is_brisk(chance)),
-        Process::Bursts(chain) => is_brisk(chain.stop),
-        _ => true,
+/// Roughly how many slots the chain takes to settle, if it is one to follow slot by slot. It must
+/// forget its past fast enough for its changes to show how far it has to go.
+pub(super) fn slots_to_settle(pool: &Pool<'_>) -> Option<f64> {
+    let switches = pool.senders.iter().flat_map(|sender| match &sender.process {
+        Process::Modulated(chain) => chain.transitions.concat(),
+        Process::Bursts(chain) => vec![chain.stop],
+        _ => Vec::new(),
     });
-    let has_brisk_ports = pool.kinds.iter().all(|kind| match kind.server {
-        Server::Unit(_) => true,
-        Server::GGeo(law) => is_brisk(law.sigma()),
-        Server::Exponential(_) => false,
+    let slowest_source = switches.filter(|&chance| chance > 0.0).fold(1.0, f64::min);
+    let services = pool.kinds.iter().map(|kind| match kind.server {
+        Server::Unit(_) => 1.0,
+        Server::GGeo(law) => law.sigma(),
+        Server::Exponential(_) => 0.0,
     });
-    has_brisk_sources && has_brisk_ports && pool.switch.longest_queue() <= SHORT_QUEUE
+    let slowest = services.fold(slowest_source, f64::min);
+    let inputs: usize = pool.senders.iter().map(|sender| sender.inputs).sum();
+    let longest = pool.switch.longest_queue();
+    let suits =
+        slowest >= SLOWEST_CHANCE && longest <= SHORT_QUEUE && (slowest_source == 1.0 || inputs > FEW_INPUTS);
+    suits.then(|| 25.0 + f64::from(longest) * (1.0 - 1.5 * slowest.ln()))
 }
 
 /// The boundary states that keep coming back; none if that depends on chance.
