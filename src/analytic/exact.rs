@@ -68,6 +68,9 @@ fn single(scenario: &Scenario) -> Result<&Single, NotApplicable> {
 /// Tells the cells of different groups apart if that costs little, since it gives the loss by input.
 fn plan(single: &Single) -> Result<Plan<'_>, NotApplicable> {
     let merged = Plan::new(single, Lumping { ports: true, groups: true, streams: true })?;
+    if merged.pools.iter().all(|pool| pool.streams.len() == pool.senders.len()) {
+        return Ok(merged);
+    }
     let apart = Plan::new(single, Lumping { ports: true, groups: true, streams: false })?;
     let is_cheap = cost::of(&apart).seconds <= cost::of(&merged).seconds + SECONDS_FOR_INPUT_LOSS;
     Ok(if is_cheap { apart } else { merged })
