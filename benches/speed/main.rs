@@ -1,0 +1,172 @@
+//! The simulator's speed beside plain loops and peers, as ratios within one run.
+//!
+//! `cargo bench --bench speed` runs every part; `-- loops`, `peers` or `scaling` runs one. It fails
+//! if two programs disagree on a loss, never because one is slow.
+
+mod loops;
+mod peers;
+
+use std::hint::black_box;
+use std::time::Instant;
+
+use cpu_time::ProcessTime;
+use rand::{Rng, SeedableRng};
+use slotwise::metrics::{Estimate, Point};
+use slotwise::{Scenario, Simulation};
+
+/// Each timing is the best of this many, since other work can only slow a run down.
+const ROUNDS: usize = 7;
+
+struct Workload {
+    name: &'static str,
+    scenario: &'static str,
+    settings: &'static [(&'static str, &'static str)],
+    plain: fn(u64) -> loops::Counts,
+    slots: u64,
+}
+
+const SHARED: &str = include_str!("../../scenarios/shared-buffer.toml");
+const WORKLOADS: [Workload; 6] = [
+    Workload { name: "(a) 16 ports, buffer 32, tail drop", scenario: SHARED, settings: &[], plain: loops::tail_drop, slots: 3_000_000 },
+    Workload {
+        name: "(b) the same, receive-first push-out",
+        scenario: SHARED,
+        settings: &[("switch.timing", "receive-first"), ("switch.policy", "random-pushout")],
+        plain: loops::push_out,
+        slots: 3_000_000,
+    },
+    Workload { name: "(c) unequal IBP inputs, hot port", scenario: include_str!("../../scenarios/hong-table-5.toml"), settings: &[], plain: loops::unequal_ibp, slots: 5_000_000 },
+    Workload {
+        name: "(d) on-off, 64 ports, buffer 2,048",
+        scenario: SHARED,
+        settings: &[("switch.ports", "64"), ("switch.buffer", "2048"), ("traffic", "{ kind = 'on-off', load = 0.8, burst = 16 }")],
+        plain: loops::on_off,
+        slots: 1_500_000,
+    },
+    Workload { name: "(e) WDM 8x4x4, push-out", scenario: include_str!("../../scenarios/wdm.toml"), settings: &[], plain: loops::wdm, slots: 2_000_000 },
+    Workload { name: "(f) batch queue", scenario: include_str!("../../scenarios/batch-queue.toml"), settings: &[], plain: loops::batch_queue, slots: 50_000_000 },
+];
+
+/// A scenario of `slots` slots in all, with every other setting, the warm-up too, at its default.
+fn scenario(text: &str, settings: &[(&str, &str)], slots: u64) -> Scenario {
+    let set = |scenario: Scenario, &(key, value): &(&str, &str)| scenario.with(key, value).expect("a valid setting");
+    settings.iter().fold(Scenario::parse(text).expect("a valid scenario"), set).with("run.slots", slots / 16).expect("a valid length")
+}
+
+fn cpu_seconds<T>(work: impl FnOnce() -> T) -> (T, f64) {
+    let start = ProcessTime::now();
+    (black_box(work()), start.elapsed().as_secs_f64())
+}
+
+fn simulate(scenario: &Scenario, threads: usize) -> Point {
+    Simulation::new().threads(threads).run(scenario).expect("the simulation runs")
+}
+
+/// Cells offered per CPU-second, at the switch or summed over a network's switches, and the loss.
+fn rate(scenario: &Scenario) -> (f64, Estimate) {
+    let (point, seconds) = cpu_seconds(|| simulate(scenario, 1));
+    let counted = if point.switches.is_empty() { std::slice::from_ref(&point) } else { &point.switches };
+    let cells: u64 = counted.iter().filter_map(|switch| switch.cells).map(|cells| cells.offered).sum();
+    (cells as f64 / seconds, point.metrics.loss.expect("cells were offered"))
+}
+
+/// The best rate of each contestant. They take turns, so that a busy spell hits all alike.
+fn best<const N: usize>(contestants: [&dyn Fn() -> f64; N]) -> [f64; N] {
+    (0..ROUNDS).fold([0.0; N], |best, _| std::array::from_fn(|index| contestants[index]().max(best[index])))
+}
+
+/// `theirs` comes from `share` times as many cells as `ours`, so its error is that much larger.
+fn assert_same_loss(name: &str, ours: Estimate, theirs: f64, share: f64) {
+    let allowed = 2.5 * ours.half_width().expect("an interval") * (1.0 + 1.0 / share).sqrt();
+    assert!((theirs - ours.value).abs() <= allowed, "{name} lost {theirs}, and slotwise {} ± {allowed}", ours.value);
+}
+
+fn against_loops() {
+    println!("| workload | loss | plain loop, cells/s | slotwise | ratio | without AVX2 |\n|---|---|---|---|---|---|");
+    for Workload { name, scenario: text, settings, plain, slots } in WORKLOADS {
+        let tuned = scenario(text, settings, 4 * slots);
+        let portable = tuned.with("run.kernel", "portable").expect("a valid kernel");
+        let plain_rate = || {
+            let (counts, seconds) = cpu_seconds(|| plain(black_box(slots)));
+            counts.offered as f64 / seconds
+        };
+        let [theirs, ours, portable] = best([&plain_rate, &|| rate(&tuned).0, &|| rate(&portable).0]);
+        let (counts, loss) = (plain(slots), rate(&tuned).1);
+        assert_same_loss(name, loss, counts.lost as f64 / counts.offered as f64, 0.25);
+        println!("| {name} | {:.2e} | {theirs:.2e} | {ours:.2e} | {:.1}x | {:.1}x |", loss.value, ours / theirs, portable / theirs);
+    }
+}
+
+fn against_peers() {
+    const SLOTS: u64 = 16_000_000;
+    let workload = scenario(SHARED, &[], SLOTS);
+    let reference = scenario(SHARED, &[("run.kernel", "plain")], SLOTS / 16);
+    // Workload (a) takes two words a slot: one for the number of cells, one for their ports.
+    let random_numbers = || {
+        let mut rng = rand_pcg::Pcg64Dxsm::seed_from_u64(1);
+        12.8 * SLOTS as f64 / cpu_seconds(|| (0..2 * SLOTS).fold(0, |sum, _| sum ^ rng.next_u64())).1
+    };
+    let [ours, plain_kernel, floor] = best([&|| rate(&workload).0, &|| rate(&reference).0, &random_numbers]);
+    println!("| workload (a) in | cells/s | slotwise is faster by |\n|---|---|---|");
+    for (name, theirs) in [("its random numbers alone", floor), ("slotwise", ours), ("slotwise's reference kernel", plain_kernel)] {
+        println!("| {name} | {theirs:.2e} | {:.2}x |", ours / theirs);
+    }
+    let loss = rate(&workload).1;
+    for (name, report) in peers::all() {
+        let Some(report) = report else {
+            println!("| {name} | not installed | |");
+            continue;
+        };
+        assert_same_loss(name, loss, report.loss, report.cells / (12.8 * SLOTS as f64));
+        println!("| {name} | {:.2e} | {:.0}x |", report.cells_per_second, ours / report.cells_per_second);
+    }
+}
+
+/// The most memory that this process has had, where the system tells.
+fn peak_memory() -> String {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    status.lines().find_map(|line| line.strip_prefix("VmHWM:")).map_or("unknown".to_owned(), |peak| peak.trim().to_owned())
+}
+
+fn scaling() {
+    println!("| change | effect |\n|---|---|");
+    for slots in [1_600_000, 160_000_000] {
+        simulate(&scenario(SHARED, &[], slots), 2);
+        println!("| workload (a) for {slots} slots | peak memory {} |", peak_memory());
+    }
+    let base = scenario(SHARED, &[], 16_000_000);
+    let wall_rate = |threads| {
+        let start = Instant::now();
+        simulate(&base, threads);
+        1.0 / start.elapsed().as_secs_f64()
+    };
+    let [one, two] = best([&|| wall_rate(1), &|| wall_rate(2)]);
+    println!("| two threads | {:.2}x the speed of one |", two / one);
+    let changes = [
+        ("1,024 ports, buffer 2,048", scenario(SHARED, &[("switch.ports", "1024"), ("switch.buffer", "2048")], 400_000)),
+        ("1,024 ports, buffer 32", scenario(SHARED, &[("switch.ports", "1024")], 400_000)),
+        ("buffer 100,000", scenario(SHARED, &[("switch.buffer", "100000")], 16_000_000)),
+        ("dynamic threshold, alpha 1", scenario(SHARED, &[("switch.policy", "{ kind = 'dynamic-threshold', alpha = 1 }")], 4_000_000)),
+    ];
+    for (name, changed) in changes {
+        let [before, after] = best([&|| rate(&base).0, &|| rate(&changed).0]);
+        println!("| {name} | {:.2}x the cost per cell |", before / after);
+    }
+    let (small, large) = (scenario(&ring::ring(10), &[], 400_000), scenario(&ring::ring(100), &[], 80_000));
+    let [few, many] = best([&|| rate(&small).0, &|| rate(&large).0]);
+    println!("| a network of 100 switches | {:.2}x the cost per cell-hop of one of 10, which does {few:.1e} a second |", few / many);
+}
+
+#[path = "../common/ring.rs"]
+mod ring;
+
+fn main() {
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    // Memory is measured first, since a peak cannot be reset.
+    for (name, part) in [("scaling", scaling as fn()), ("loops", against_loops), ("peers", against_peers)] {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            part();
+            println!();
+        }
+    }
+}
