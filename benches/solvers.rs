@@ -14,7 +14,9 @@ const SHARED: &str = include_str!("../scenarios/shared-buffer.toml");
 const BURSTY: &str = include_str!("../scenarios/bursty.toml");
 
 fn time(method: &str, case: &str, text: &str, settings: &[(&str, &str)]) {
-    let set = |scenario: Scenario, &(key, value): &(&str, &str)| scenario.with(key, value).expect("a valid setting");
+    let set = |scenario: Scenario, &(key, value): &(&str, &str)| {
+        scenario.with(key, value).expect("a valid setting")
+    };
     let scenario = settings.iter().fold(Scenario::parse(text).expect("a valid scenario"), set);
     let start = ProcessTime::now();
     let point = match method {
@@ -22,27 +24,59 @@ fn time(method: &str, case: &str, text: &str, settings: &[(&str, &str)]) {
         model => slotwise::solve_with(&scenario, model).expect("the model answers"),
     };
     let (seconds, loss) = (start.elapsed().as_secs_f64(), point.metrics.loss.expect("cells are offered"));
-    let interval = loss.half_width().map(|half| format!(" ± {:.0}%", 100.0 * half / loss.value)).unwrap_or_default();
+    let interval =
+        loss.half_width().map(|half| format!(" ± {:.0}%", 100.0 * half / loss.value)).unwrap_or_default();
     println!("| {method} | {case} | {:.3e}{interval} | {seconds:.3} |", loss.value);
 }
 
 fn main() {
     println!("| method | case | loss | CPU-seconds |\n|---|---|---|---|");
-    for model in ["exact", "aggregation", "tridimensional", "bidimensional", "tagged-queue", "urn", "active-output"] {
+    for model in
+        ["exact", "aggregation", "tridimensional", "bidimensional", "tagged-queue", "urn", "active-output"]
+    {
         time(model, "16 ports, buffer 32, push-out, load 0.8", PUSH_OUT, &[("traffic.load", "0.8")]);
     }
-    time("batch-queue", "S = 10,000, load 0.99", BATCHES, &[("switch.buffer", "10001"), ("traffic.size.mean", "7.92")]);
+    time(
+        "batch-queue",
+        "S = 10,000, load 0.99",
+        BATCHES,
+        &[("switch.buffer", "10001"), ("traffic.size.mean", "7.92")],
+    );
     time("state-merging", "buffer 30", include_str!("../scenarios/partial-sharing.toml"), &[]);
     time("superposition", "16 inputs, buffer 32", include_str!("../scenarios/multiplexer.toml"), &[]);
     time("decomposition", "Table 5", TABLE_5, &[]);
-    let fifty = [("switch.ports", "50"), ("switch.buffer", "100"), ("traffic", "{ kind = 'ggeo', rate = 0.8, scv = 5 }")];
+    let fifty = [
+        ("switch.ports", "50"),
+        ("switch.buffer", "100"),
+        ("traffic", "{ kind = 'ggeo', rate = 0.8, scv = 5 }"),
+    ];
     time("max-entropy", "50 ports, buffer 100", SHARED, &fifty);
     time("max-entropy", "100 switches of 8 ports", &ring::ring(100), &[]);
     time("splitting", "16 ports, buffer 32, push-out, load 0.6", PUSH_OUT, &[]);
-    time("splitting", "16 ports, buffer 100, load 0.8", SHARED, &[("switch.buffer", "100"), ("run.method", "splitting")]);
-    time("splitting", "4 on-off ports, buffer 200", BURSTY, &[("switch.buffer", "200"), ("run.method", "splitting")]);
+    time(
+        "splitting",
+        "16 ports, buffer 100, load 0.8",
+        SHARED,
+        &[("switch.buffer", "100"), ("run.method", "splitting")],
+    );
+    time(
+        "splitting",
+        "4 on-off ports, buffer 200",
+        BURSTY,
+        &[("switch.buffer", "200"), ("run.method", "splitting")],
+    );
     if std::env::args().any(|argument| argument == "large") {
-        time("decomposition", "32 ports, buffer 32", SHARED, &[("switch.ports", "32"), ("traffic", "{ kind = 'ibp', load = 0.5, scv = 50 }")]);
-        time("aggregation", "32 ports, buffer 64, load 0.8", PUSH_OUT, &[("switch.ports", "32"), ("switch.buffer", "64"), ("traffic.load", "0.8")]);
+        time(
+            "decomposition",
+            "32 ports, buffer 32",
+            SHARED,
+            &[("switch.ports", "32"), ("traffic", "{ kind = 'ibp', load = 0.5, scv = 50 }")],
+        );
+        time(
+            "aggregation",
+            "32 ports, buffer 64, load 0.8",
+            PUSH_OUT,
+            &[("switch.ports", "32"), ("switch.buffer", "64"), ("traffic.load", "0.8")],
+        );
     }
 }

@@ -29,8 +29,6 @@
 //! A [`ScenarioFile`] may sweep keys; [`Simulation::run_file`] runs all its points. To try a buffer
 //! policy of your own, implement [`AdmissionPolicy`].
 
-#![allow(dead_code, unused_imports)]
-
 mod analytic;
 #[doc(hidden)]
 pub mod cli;

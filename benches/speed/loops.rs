@@ -30,7 +30,9 @@ impl Random {
 
 fn cumulative(weights: &[f64]) -> Vec<u64> {
     let total: f64 = weights.iter().sum();
-    (1..=weights.len()).map(|count| (weights[..count].iter().sum::<f64>() / total * u64::MAX as f64) as u64).collect()
+    (1..=weights.len())
+        .map(|count| (weights[..count].iter().sum::<f64>() / total * u64::MAX as f64) as u64)
+        .collect()
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -94,7 +96,9 @@ impl<const PORTS: usize> Switch<PORTS> {
 
 /// Bernoulli traffic at load 0.8. Under push-out every cell is stored, and the excess is dropped
 /// after the ports have sent, which is receive-first timing.
-fn bernoulli<const PORTS: usize, const WAVELENGTHS: usize, const BUFFER: usize, const PUSH_OUT: bool>(slots: u64) -> Counts {
+fn bernoulli<const PORTS: usize, const WAVELENGTHS: usize, const BUFFER: usize, const PUSH_OUT: bool>(
+    slots: u64,
+) -> Counts {
     let (mut switch, mut random) = (Switch::<PORTS>::new(), Random(1));
     for slot in 0..slots {
         for _ in 0..PORTS * WAVELENGTHS {
@@ -127,7 +131,8 @@ pub(crate) fn unequal_ibp(slots: u64) -> Counts {
     let (mut switch, mut random) = (Switch::<16>::new(), Random(1));
     let ports = cumulative(&[10., 4., 4., 4., 4., 3., 3., 3., 3., 2., 2., 2., 2., 1., 1., 1.]);
     let change = |input: usize| 1.6 / ([500.0, 200.0, 100.0, 50.0][input / 4] + 0.8);
-    let leave: [[u64; 2]; 16] = std::array::from_fn(|input| [0.2, 0.8].map(|share| (share * change(input) * u64::MAX as f64) as u64));
+    let leave: [[u64; 2]; 16] =
+        std::array::from_fn(|input| [0.2, 0.8].map(|share| (share * change(input) * u64::MAX as f64) as u64));
     let mut busy = [false; 16];
     for slot in 0..slots {
         for (busy, leave) in busy.iter_mut().zip(&leave) {
@@ -146,6 +151,10 @@ pub(crate) fn on_off(slots: u64) -> Counts {
     let (mut switch, mut random) = (Switch::<64>::new(), Random(1));
     let mut bursts = [None; 64];
     for slot in 0..slots {
+        // A burst keeps its input, so a fixed order would be another system with another loss.
+        if switch.held + 64 > 2_048 {
+            (1..64).rev().for_each(|last| bursts.swap(last, random.below(last + 1)));
+        }
         for burst in &mut bursts {
             if let Some(port) = *burst {
                 switch.offer(port, slot, 2_048);
@@ -166,7 +175,12 @@ pub(crate) fn batch_queue(slots: u64) -> Counts {
     let law = |mean: f64, cv: f64| {
         let (success, shape) = (1.0 / (mean * cv * cv), mean / (mean * cv * cv - 1.0));
         let next = |&(k, p): &(f64, f64)| Some((k + 1.0, p * (shape + k) / (k + 1.0) * (1.0 - success)));
-        cumulative(&std::iter::successors(Some((0.0, success.powf(shape))), next).take(800).map(|(_, p)| p).collect::<Vec<_>>())
+        cumulative(
+            &std::iter::successors(Some((0.0, success.powf(shape))), next)
+                .take(800)
+                .map(|(_, p)| p)
+                .collect::<Vec<_>>(),
+        )
     };
     let (gaps, sizes) = (law(8.0, 1.5), law(4.0, 1.0));
     let (mut switch, mut random, mut next_batch) = (Switch::<1>::new(), Random(1), 0);

@@ -27,7 +27,13 @@ struct Workload {
 
 const SHARED: &str = include_str!("../../scenarios/shared-buffer.toml");
 const WORKLOADS: [Workload; 6] = [
-    Workload { name: "(a) 16 ports, buffer 32, tail drop", scenario: SHARED, settings: &[], plain: loops::tail_drop, slots: 3_000_000 },
+    Workload {
+        name: "(a) 16 ports, buffer 32, tail drop",
+        scenario: SHARED,
+        settings: &[],
+        plain: loops::tail_drop,
+        slots: 3_000_000,
+    },
     Workload {
         name: "(b) the same, receive-first push-out",
         scenario: SHARED,
@@ -35,22 +41,50 @@ const WORKLOADS: [Workload; 6] = [
         plain: loops::push_out,
         slots: 3_000_000,
     },
-    Workload { name: "(c) unequal IBP inputs, hot port", scenario: include_str!("../../scenarios/hong-table-5.toml"), settings: &[], plain: loops::unequal_ibp, slots: 5_000_000 },
+    Workload {
+        name: "(c) unequal IBP inputs, hot port",
+        scenario: include_str!("../../scenarios/hong-table-5.toml"),
+        settings: &[],
+        plain: loops::unequal_ibp,
+        slots: 5_000_000,
+    },
     Workload {
         name: "(d) on-off, 64 ports, buffer 2,048",
         scenario: SHARED,
-        settings: &[("switch.ports", "64"), ("switch.buffer", "2048"), ("traffic", "{ kind = 'on-off', load = 0.8, burst = 16 }")],
+        settings: &[
+            ("switch.ports", "64"),
+            ("switch.buffer", "2048"),
+            ("traffic", "{ kind = 'on-off', load = 0.8, burst = 16 }"),
+        ],
         plain: loops::on_off,
         slots: 1_500_000,
     },
-    Workload { name: "(e) WDM 8x4x4, push-out", scenario: include_str!("../../scenarios/wdm.toml"), settings: &[], plain: loops::wdm, slots: 2_000_000 },
-    Workload { name: "(f) batch queue", scenario: include_str!("../../scenarios/batch-queue.toml"), settings: &[], plain: loops::batch_queue, slots: 50_000_000 },
+    Workload {
+        name: "(e) WDM 8x4x4, push-out",
+        scenario: include_str!("../../scenarios/wdm.toml"),
+        settings: &[],
+        plain: loops::wdm,
+        slots: 2_000_000,
+    },
+    Workload {
+        name: "(f) batch queue",
+        scenario: include_str!("../../scenarios/batch-queue.toml"),
+        settings: &[],
+        plain: loops::batch_queue,
+        slots: 50_000_000,
+    },
 ];
 
 /// A scenario of `slots` slots in all, with every other setting, the warm-up too, at its default.
 fn scenario(text: &str, settings: &[(&str, &str)], slots: u64) -> Scenario {
-    let set = |scenario: Scenario, &(key, value): &(&str, &str)| scenario.with(key, value).expect("a valid setting");
-    settings.iter().fold(Scenario::parse(text).expect("a valid scenario"), set).with("run.slots", slots / 16).expect("a valid length")
+    let set = |scenario: Scenario, &(key, value): &(&str, &str)| {
+        scenario.with(key, value).expect("a valid setting")
+    };
+    settings
+        .iter()
+        .fold(Scenario::parse(text).expect("a valid scenario"), set)
+        .with("run.slots", slots / 16)
+        .expect("a valid length")
 }
 
 fn cpu_seconds<T>(work: impl FnOnce() -> T) -> (T, f64) {
@@ -78,11 +112,17 @@ fn best<const N: usize>(contestants: [&dyn Fn() -> f64; N]) -> [f64; N] {
 /// `theirs` comes from `share` times as many cells as `ours`, so its error is that much larger.
 fn assert_same_loss(name: &str, ours: Estimate, theirs: f64, share: f64) {
     let allowed = 2.5 * ours.half_width().expect("an interval") * (1.0 + 1.0 / share).sqrt();
-    assert!((theirs - ours.value).abs() <= allowed, "{name} lost {theirs}, and slotwise {} ± {allowed}", ours.value);
+    assert!(
+        (theirs - ours.value).abs() <= allowed,
+        "{name} lost {theirs}, and slotwise {} ± {allowed}",
+        ours.value
+    );
 }
 
 fn against_loops() {
-    println!("| workload | loss | plain loop, cells/s | slotwise | ratio | without AVX2 |\n|---|---|---|---|---|---|");
+    println!(
+        "| workload | loss | plain loop, cells/s | slotwise | ratio | without AVX2 |\n|---|---|---|---|---|---|"
+    );
     for Workload { name, scenario: text, settings, plain, slots } in WORKLOADS {
         let tuned = scenario(text, settings, 4 * slots);
         let portable = tuned.with("run.kernel", "portable").expect("a valid kernel");
@@ -93,7 +133,12 @@ fn against_loops() {
         let [theirs, ours, portable] = best([&plain_rate, &|| rate(&tuned).0, &|| rate(&portable).0]);
         let (counts, loss) = (plain(slots), rate(&tuned).1);
         assert_same_loss(name, loss, counts.lost as f64 / counts.offered as f64, 0.25);
-        println!("| {name} | {:.2e} | {theirs:.2e} | {ours:.2e} | {:.1}x | {:.1}x |", loss.value, ours / theirs, portable / theirs);
+        println!(
+            "| {name} | {:.2e} | {theirs:.2e} | {ours:.2e} | {:.1}x | {:.1}x |",
+            loss.value,
+            ours / theirs,
+            portable / theirs
+        );
     }
 }
 
@@ -108,7 +153,11 @@ fn against_peers() {
     };
     let [ours, plain_kernel, floor] = best([&|| rate(&workload).0, &|| rate(&reference).0, &random_numbers]);
     println!("| workload (a) in | cells/s | slotwise is faster by |\n|---|---|---|");
-    for (name, theirs) in [("its random numbers alone", floor), ("slotwise", ours), ("slotwise's reference kernel", plain_kernel)] {
+    for (name, theirs) in [
+        ("its random numbers alone", floor),
+        ("slotwise", ours),
+        ("slotwise's reference kernel", plain_kernel),
+    ] {
         println!("| {name} | {theirs:.2e} | {:.2}x |", ours / theirs);
     }
     let loss = rate(&workload).1;
@@ -125,7 +174,10 @@ fn against_peers() {
 /// The most memory that this process has had, where the system tells.
 fn peak_memory() -> String {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    status.lines().find_map(|line| line.strip_prefix("VmHWM:")).map_or("unknown".to_owned(), |peak| peak.trim().to_owned())
+    status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))
+        .map_or("unknown".to_owned(), |peak| peak.trim().to_owned())
 }
 
 fn scaling() {
@@ -143,25 +195,36 @@ fn scaling() {
     let [one, two] = best([&|| wall_rate(1), &|| wall_rate(2)]);
     println!("| two threads | {:.2}x the speed of one |", two / one);
     let changes = [
-        ("1,024 ports, buffer 2,048", scenario(SHARED, &[("switch.ports", "1024"), ("switch.buffer", "2048")], 400_000)),
+        (
+            "1,024 ports, buffer 2,048",
+            scenario(SHARED, &[("switch.ports", "1024"), ("switch.buffer", "2048")], 400_000),
+        ),
         ("1,024 ports, buffer 32", scenario(SHARED, &[("switch.ports", "1024")], 400_000)),
         ("buffer 100,000", scenario(SHARED, &[("switch.buffer", "100000")], 16_000_000)),
-        ("dynamic threshold, alpha 1", scenario(SHARED, &[("switch.policy", "{ kind = 'dynamic-threshold', alpha = 1 }")], 4_000_000)),
+        (
+            "dynamic threshold, alpha 1",
+            scenario(SHARED, &[("switch.policy", "{ kind = 'dynamic-threshold', alpha = 1 }")], 4_000_000),
+        ),
     ];
     for (name, changed) in changes {
         let [before, after] = best([&|| rate(&base).0, &|| rate(&changed).0]);
         println!("| {name} | {:.2}x the cost per cell |", before / after);
     }
-    let (small, large) = (scenario(&ring::ring(10), &[], 400_000), scenario(&ring::ring(100), &[], 80_000));
+    let (small, large) =
+        (scenario(&ring::ring(10), &[], 1_600_000), scenario(&ring::ring(100), &[], 160_000));
     let [few, many] = best([&|| rate(&small).0, &|| rate(&large).0]);
-    println!("| a network of 100 switches | {:.2}x the cost per cell-hop of one of 10, which does {few:.1e} a second |", few / many);
+    println!(
+        "| a network of 100 switches | {:.2}x the cost per cell-hop of one of 10, which does {few:.1e} a second |",
+        few / many
+    );
 }
 
 #[path = "../common/ring.rs"]
 mod ring;
 
 fn main() {
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     // Memory is measured first, since a peak cannot be reset.
     for (name, part) in [("scaling", scaling as fn()), ("loops", against_loops), ("peers", against_peers)] {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {

@@ -19,7 +19,14 @@ fn run(command: &mut Command) -> Option<Report> {
 
 fn compile_and_run(source: &Path, libraries: &[&str], arguments: &[&str]) -> Option<Report> {
     let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join(source.file_stem()?);
-    let built = Command::new("g++").args(["-O3", "-std=c++17"]).arg(source).arg("-o").arg(&program).args(libraries).output().ok()?;
+    let built = Command::new("g++")
+        .args(["-O3", "-std=c++17"])
+        .arg(source)
+        .arg("-o")
+        .arg(&program)
+        .args(libraries)
+        .output()
+        .ok()?;
     built.status.success().then(|| run(Command::new(program).args(arguments)))?
 }
 
@@ -28,7 +35,14 @@ pub(crate) fn all() -> [(&'static str, Option<Report>); 3] {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/peers");
     [
         ("SystemC", compile_and_run(&folder.join("systemc_switch.cc"), &["-lsystemc"], &["1000000"])),
-        ("ns-3", compile_and_run(&folder.join("ns3_switch.cc"), &["-lns3-core", "-lns3-network"], &["clock", "300000"])),
+        (
+            "ns-3",
+            compile_and_run(
+                &folder.join("ns3_switch.cc"),
+                &["-lns3-core", "-lns3-network"],
+                &["clock", "300000"],
+            ),
+        ),
         ("SimPy", run(Command::new("python3").arg(folder.join("simpy_switch.py")).args(["clock", "200000"]))),
     ]
 }

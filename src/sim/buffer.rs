@@ -105,7 +105,14 @@ impl<'a> Buffer<'a> {
 
     #[inline(always)]
     pub(super) fn take_oldest(&mut self, port: usize) -> Option<Cell> {
-        self.change(port, |queue| queue.waiting.pop_front())
+        self.change(port, |queue| {
+            let oldest = queue.waiting.pop_front();
+            // An emptied ring starts again at its front, so a large network stays in the cache.
+            if queue.waiting.is_empty() {
+                queue.waiting.clear();
+            }
+            oldest
+        })
     }
 
     /// Keeps a place for a cell that is on its way out.

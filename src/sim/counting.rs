@@ -5,21 +5,27 @@
 //! port (`ledger`). Cells are looked at one by one only in slots that may overflow (`overflow`).
 
 mod ages;
-mod lanes;
+mod blocks;
+mod branchless;
+mod census;
+mod intake;
 mod ledger;
 mod overflow;
 mod queues;
 mod single_queue;
+mod vectors;
 
-pub(super) use lanes::{Blocks, LANES, Narrow, Wide, vectorised};
+pub(super) use blocks::{Blocks, Narrow, Wide};
+pub(super) use intake::Intake;
 pub(super) use queues::{Fate, Queues, Watcher};
 pub(super) use single_queue::SingleQueue;
+pub(super) use vectors::{LANES, Vectorised, Vectors, run_vectorised};
 
 use super::SimulationError;
 use super::policy::Gate;
-use super::random::Streams;
+use super::random::{Rng, Streams};
 use super::replica::{Probe, Replica};
-use super::traffic::{Arrivals, Memory, Traffic};
+use super::traffic::{Feed, Traffic};
 use crate::scenario::{Policy, Service, Single, Source};
 use crate::stats::{SwitchTally, Tally};
 use ledger::Ledger;
@@ -42,12 +48,11 @@ pub(super) fn applies(single: &Single) -> bool {
 
 /// A replication on the tuned kernel.
 pub(super) struct Counting<'a, B: Blocks> {
-    traffic: &'a Traffic,
-    memories: Vec<Memory>,
-    arrivals: Arrivals,
-    streams: Streams,
+    intake: Intake<'a, B>,
+    rng: Rng,
     queues: Queues<'a, B>,
     ledger: Ledger<B>,
+    branchless: bool,
     portable: bool,
 }
 
@@ -56,39 +61,52 @@ impl<'a, B: Blocks> Counting<'a, B> {
         gate: Gate<'a>,
         traffic: &'a Traffic,
         blank: SwitchTally,
-        mut streams: Streams,
+        streams: Streams,
         portable: bool,
     ) -> Self {
+        let (queues, mut intake) =
+            (Queues::new(gate), Intake::new(Feed::new(traffic, streams.traffic), gate.switch.ports));
+        let branchless = branchless::applies(&queues, &intake);
+        if branchless {
+            intake.by_slot.clear();
+        }
         Self {
-            traffic,
-            memories: traffic.start(&mut streams.traffic),
-            arrivals: Arrivals::default(),
-            streams,
-            queues: Queues::new(gate, traffic.has_batches || !blank.classes.is_empty()),
+            intake,
+            rng: streams.switch,
+            queues,
+            branchless,
             ledger: Ledger::new(gate.switch, blank),
             portable,
         }
     }
 }
 
+/// So many slots of a replication.
+struct Advance<'r, 'a, B: Blocks>(&'r mut Counting<'a, B>, u64);
+
+impl<B: Blocks> Vectorised for Advance<'_, '_, B> {
+    #[inline(always)]
+    fn run(self, vectors: impl Vectors) {
+        let Self(Counting { intake, rng, queues, ledger, .. }, slots) = self;
+        let rules = queues.rules;
+        for _ in 0..slots {
+            if intake.next_slot(vectors) {
+                ledger.expect(vectors, intake);
+            }
+            ledger.boundary(vectors, queues.lengths.as_ref(), queues.held);
+            queues.step(vectors, rules, intake, rng, ledger);
+        }
+    }
+}
+
 impl<B: Blocks> Replica for Counting<'_, B> {
     fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
-        vectorised(
-            self.portable,
-            #[inline(always)]
-            || {
-                for _ in 0..slots as u64 {
-                    self.traffic.emit(&mut self.memories, &mut self.streams.traffic, &mut self.arrivals);
-                    self.ledger.boundary(&self.queues.lengths, self.queues.held);
-                    self.queues.step(
-                        self.traffic,
-                        &self.arrivals,
-                        &mut self.streams.switch,
-                        &mut self.ledger,
-                    );
-                }
-            },
-        );
+        let portable = self.portable;
+        if self.branchless {
+            run_vectorised(branchless::Advance(self, slots as u64), portable);
+        } else {
+            run_vectorised(Advance(self, slots as u64), portable);
+        }
         Ok(())
     }
 
@@ -97,6 +115,6 @@ impl<B: Blocks> Replica for Counting<'_, B> {
     }
 
     fn take_tally(&mut self) -> Tally {
-        self.ledger.take(self.queues.lengths())
+        self.ledger.take(self.queues.lengths(), &self.intake)
     }
 }

@@ -10,19 +10,17 @@ use super::policy::{AdmissionPolicy, Gate};
 use super::random::{Rng, Streams};
 use super::recorder::Recorder;
 use super::replica::{Probe, Replica};
-use super::traffic::{Arrivals, Batch, Memory, Traffic};
+use super::traffic::{Batch, Feed, Traffic};
 use crate::scenario::{Circuit, Network};
 use crate::stats::{Flow, Histogram, SwitchTally, Tally};
 
 pub(super) struct NetworkRun<'a> {
     /// In the order of their names, so that the order of the file does not matter.
     nodes: Vec<Node<'a>>,
-    links: Links<'a>,
-    traffic: &'a Traffic,
-    memories: Vec<Memory>,
-    arrivals: Arrivals,
+    links: Links,
+    feed: Feed<'a>,
     entering: Vec<Batch>,
-    streams: Streams,
+    rng: Rng,
     blank: Flow,
     now: f64,
     measuring_since: f64,
@@ -37,8 +35,11 @@ struct Node<'a> {
 }
 
 /// The cells between switches, and each circuit's counts from end to end.
-struct Links<'a> {
-    circuits: &'a [Circuit],
+struct Links {
+    /// All paths end to end, each closed by `None`.
+    stops: Vec<Option<Stop>>,
+    /// By circuit: where its path begins in `stops`.
+    starts: Vec<u32>,
     /// By switch: the next wave.
     inboxes: Vec<Vec<Batch>>,
     in_transit: usize,
@@ -47,13 +48,28 @@ struct Links<'a> {
     inside: Vec<f64>,
 }
 
-impl Links<'_> {
+/// A hop, small enough that all paths fit in the cache.
+#[derive(Clone, Copy)]
+struct Stop {
+    switch: u16,
+    port: u16,
+}
+
+fn stops(circuit: &Circuit) -> impl Iterator<Item = Option<Stop>> + '_ {
+    circuit
+        .path
+        .iter()
+        .map(|hop| Some(Stop { switch: hop.switch as u16, port: hop.port as u16 }))
+        .chain([None])
+}
+
+impl Links {
     /// Passes a batch to the hop that it names, or delivers it if its path has ended.
     fn forward(&mut self, batch: Batch, now: f64) {
         let circuit = batch.origin as usize;
-        match self.circuits[circuit].path.get(usize::from(batch.hop)) {
-            Some(hop) => {
-                self.inboxes[hop.switch].push(Batch { port: hop.port as u16, ..batch });
+        match self.stops[self.starts[circuit] as usize + usize::from(batch.hop)] {
+            Some(Stop { switch, port }) => {
+                self.inboxes[usize::from(switch)].push(Batch { port, ..batch });
                 self.in_transit += 1;
             }
             None => {
@@ -69,12 +85,12 @@ impl Links<'_> {
     }
 }
 
-struct Relay<'r, 'a> {
+struct Relay<'r> {
     recorder: &'r mut Recorder,
-    links: &'r mut Links<'a>,
+    links: &'r mut Links,
 }
 
-impl Observer for Relay<'_, '_> {
+impl Observer for Relay<'_> {
     fn offered(&mut self, batch: &Batch, refused: u32) {
         self.recorder.offered(batch, refused);
         self.links.lose(batch.origin, refused);
@@ -99,7 +115,7 @@ impl<'a> NetworkRun<'a> {
         traffic: &'a Traffic,
         blanks: Vec<SwitchTally>,
         last_level: usize,
-        mut streams: Streams,
+        streams: Streams,
     ) -> Self {
         let node = |(index, blank): (usize, SwitchTally)| {
             let switch = PlainSwitch::new(Gate { switch: &network.switches[index].switch, custom });
@@ -111,18 +127,23 @@ impl<'a> NetworkRun<'a> {
             (Flow { delays: Histogram::exact_below(last_level), ..Flow::default() }, network.circuits.len());
         Self {
             links: Links {
-                circuits: &network.circuits,
+                stops: network.circuits.iter().flat_map(stops).collect(),
+                starts: network
+                    .circuits
+                    .iter()
+                    .scan(0, |next, circuit| {
+                        Some(std::mem::replace(next, *next + circuit.path.len() as u32 + 1))
+                    })
+                    .collect(),
                 inboxes: vec![Vec::new(); nodes.len()],
                 in_transit: 0,
                 flows: vec![blank.clone(); circuits],
                 inside: vec![0.0; circuits],
             },
             nodes,
-            traffic,
-            memories: traffic.start(&mut streams.traffic),
-            arrivals: Arrivals::default(),
+            feed: Feed::new(traffic, streams.traffic),
             entering: Vec::new(),
-            streams,
+            rng: streams.switch,
             blank,
             now: 0.0,
             measuring_since: 0.0,
@@ -131,10 +152,10 @@ impl<'a> NetworkRun<'a> {
 
     fn each_switch(
         &mut self,
-        mut act: impl FnMut(&mut PlainSwitch<'a>, &mut [Batch], &mut Rng, &mut Relay<'_, 'a>),
+        mut act: impl FnMut(&mut PlainSwitch<'a>, &mut [Batch], &mut Rng, &mut Relay<'_>),
     ) {
         for Node { switch, recorder, wave, .. } in &mut self.nodes {
-            act(switch, wave, &mut self.streams.switch, &mut Relay { recorder, links: &mut self.links });
+            act(switch, wave, &mut self.rng, &mut Relay { recorder, links: &mut self.links });
         }
     }
 
@@ -145,8 +166,8 @@ impl<'a> NetworkRun<'a> {
             relay.recorder.boundary(&switch.buffer, 1.0);
             switch.send_held_cells(now, rng, relay);
         });
-        self.traffic.emit(&mut self.memories, &mut self.streams.traffic, &mut self.arrivals);
-        self.traffic.list(&self.arrivals, now, &mut self.entering);
+        self.feed.next_slot();
+        self.feed.list(now, &mut self.entering);
         for batch in self.entering.drain(..) {
             self.links.flows[batch.origin as usize].cells.add(batch.size, 0);
             self.links.inside[batch.origin as usize] += f64::from(batch.size);

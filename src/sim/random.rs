@@ -35,6 +35,15 @@ impl Streams {
     }
 }
 
+/// Runs `draw` on a copy of the generator, which the compiler can keep in registers.
+#[inline(always)]
+pub(super) fn with_local<T>(rng: &mut Rng, draw: impl FnOnce(&mut Rng) -> T) -> T {
+    let mut local = rng.clone();
+    let outcome = draw(&mut local);
+    *rng = local;
+    outcome
+}
+
 /// Scales a random word to `0..count`, and returns what is left of its randomness.
 #[inline(always)]
 pub(super) fn scale(word: u64, count: usize) -> (usize, u64) {
@@ -69,6 +78,36 @@ impl Failures {
     }
 }
 
+/// [`Failures`] for a hot loop. Short waits come from a table, which answers three times sooner.
+#[derive(Clone, Debug)]
+pub(super) struct Skips {
+    /// The last value of the table stands for "that many or more".
+    table: Option<Alias>,
+    rest: Failures,
+}
+
+impl Skips {
+    const TABLED: usize = 127;
+
+    pub(super) fn new(success: f64) -> Self {
+        let share = |failures| {
+            (1.0 - success).powi(failures as i32) * if failures < Self::TABLED { success } else { 1.0 }
+        };
+        Self {
+            table: (success > 0.02).then(|| Alias::new((0..=Self::TABLED).map(share))),
+            rest: Failures::new(success),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn draw(&self, rng: &mut Rng) -> u64 {
+        match self.table.as_ref().map(|table| table.draw(rng)) {
+            Some(failures @ ..Self::TABLED) => failures as u64,
+            beyond => beyond.unwrap_or(0) as u64 + self.rest.draw(rng),
+        }
+    }
+}
+
 /// Walker's alias table. One 64-bit word picks both the column and the side, where
 /// `rand_distr`'s takes two; probabilities keep about 50 bits.
 #[derive(Clone, Debug)]
@@ -79,7 +118,8 @@ pub(super) struct Alias {
 #[derive(Clone, Copy, Debug)]
 struct Column {
     keep_below: u64,
-    other: usize,
+    /// The column's own value, then the one that fills it up. Indexing takes no branch.
+    values: [u32; 2],
 }
 
 impl Alias {
@@ -90,10 +130,13 @@ impl Alias {
         let (mut short, mut tall): (Vec<usize>, Vec<usize>) =
             (0..heights.len()).partition(|&index| heights[index] < 1.0);
         let mut columns: Vec<Column> =
-            (0..heights.len()).map(|other| Column { keep_below: 0, other }).collect();
+            (0..heights.len() as u32).map(|own| Column { keep_below: 0, values: [own; 2] }).collect();
         // Rounding can leave a last short column; it is then within rounding of full.
         while let (Some(&giver), Some(taker)) = (tall.last(), short.pop()) {
-            columns[taker] = Column { keep_below: (heights[taker] * 2f64.powi(64)) as u64, other: giver };
+            columns[taker] = Column {
+                keep_below: (heights[taker] * 2f64.powi(64)) as u64,
+                values: [taker as u32, giver as u32],
+            };
             heights[giver] -= 1.0 - heights[taker];
             if heights[giver] < 1.0 {
                 short.extend(tall.pop());
@@ -115,8 +158,8 @@ impl Alias {
     #[inline(always)]
     pub(super) fn draw(&self, rng: &mut Rng) -> usize {
         let (index, rest) = scale(rng.next_u64(), self.columns.len());
-        let column = self.columns[index];
-        std::hint::select_unpredictable(rest < column.keep_below, index, column.other)
+        let column = &self.columns[index];
+        column.values[usize::from(rest >= column.keep_below)] as usize
     }
 }
 
@@ -131,7 +174,7 @@ mod tests {
         for (index, column) in Alias::new(weights).columns.iter().enumerate() {
             let kept = column.keep_below as f64 / 2f64.powi(64);
             held[index] += kept / 5.0;
-            held[column.other] += (1.0 - kept) / 5.0;
+            held[column.values[1] as usize] += (1.0 - kept) / 5.0;
         }
         for (held, weight) in held.iter().zip(weights) {
             assert!((held - weight).abs() <= 1e-7 * weight, "{held} for {weight}");
@@ -143,6 +186,9 @@ mod tests {
         let mut rng = Streams::new(1, Purpose::Measure, 0).traffic;
         let mean = (0..40_000).map(|_| Failures::new(1e-6).draw(&mut rng) as f64).sum::<f64>() / 40_000.0;
         assert!((mean / 1e6 - 1.0).abs() < 4.0 / 200.0, "{mean}");
+        let tabled = Skips::new(0.021);
+        let mean = (0..40_000).map(|_| tabled.draw(&mut rng) as f64).sum::<f64>() / 40_000.0;
+        assert!((mean / (1.0 / 0.021 - 1.0) - 1.0).abs() < 4.0 / 200.0, "{mean}");
         assert_eq!(Failures::new(1.0).draw(&mut rng), 0);
         assert!(Failures::new(0.0).draw(&mut rng) > 1 << 60);
     }

@@ -3,10 +3,10 @@
 use super::SimulationError;
 use super::plain::{Observer, PlainSwitch};
 use super::policy::Gate;
-use super::random::Streams;
+use super::random::{Rng, Streams};
 use super::recorder::Recorder;
 use super::trace::Replay;
-use super::traffic::{Arrivals, Batch, Memory, Traffic};
+use super::traffic::{Batch, Feed, Traffic};
 use crate::stats::{SwitchTally, Tally};
 
 /// One replication in progress. It starts with empty queues and stationary sources.
@@ -40,12 +40,10 @@ impl Probe {
 /// One switch on the plain kernel, with its traffic.
 pub(super) struct PlainRun<'a> {
     pub(super) switch: PlainSwitch<'a>,
-    traffic: &'a Traffic,
-    memories: Vec<Memory>,
+    feed: Feed<'a>,
     replay: Option<Replay<'a>>,
-    arrivals: Arrivals,
     batches: Vec<Batch>,
-    streams: Streams,
+    rng: Rng,
     now: u64,
 }
 
@@ -54,29 +52,26 @@ impl<'a> PlainRun<'a> {
         gate: Gate<'a>,
         traffic: &'a Traffic,
         replay: Option<Replay<'a>>,
-        mut streams: Streams,
+        streams: Streams,
     ) -> Self {
-        let memories = traffic.start(&mut streams.traffic);
         Self {
             switch: PlainSwitch::new(gate),
-            traffic,
-            memories,
+            feed: Feed::new(traffic, streams.traffic),
             replay,
-            arrivals: Arrivals::default(),
             batches: Vec::new(),
-            streams,
+            rng: streams.switch,
             now: 0,
         }
     }
 
     pub(super) fn step(&mut self, observer: &mut impl Observer) -> Result<(), SimulationError> {
-        self.traffic.emit(&mut self.memories, &mut self.streams.traffic, &mut self.arrivals);
+        self.feed.next_slot();
         self.batches.clear();
-        self.traffic.list(&self.arrivals, self.now as f64, &mut self.batches);
+        self.feed.list(self.now as f64, &mut self.batches);
         if let Some(replay) = &mut self.replay {
             replay.emit(self.now, &mut self.batches)?;
         }
-        self.switch.step(self.now as f64, &mut self.batches, &mut self.streams.switch, observer);
+        self.switch.step(self.now as f64, &mut self.batches, &mut self.rng, observer);
         self.now += 1;
         Ok(())
     }
@@ -84,7 +79,9 @@ impl<'a> PlainRun<'a> {
     /// Skips up to `most` slots in which a lone trace leaves the switch empty; returns how many.
     fn skip_silence(&mut self, most: u64) -> u64 {
         let silent = match &self.replay {
-            Some(replay) if self.memories.len() == 1 => replay.next_slot().saturating_sub(self.now).min(most),
+            Some(replay) if self.feed.memories.len() == 1 => {
+                replay.next_slot().saturating_sub(self.now).min(most)
+            }
             _ => 0,
         };
         let skipped = if silent > 0 && self.switch.buffer.held() == 0 { silent } else { 0 };

@@ -62,7 +62,7 @@ impl<'a> Setup<'a> {
             scenario,
             layout: layout(scenario, &groups),
             custom,
-            traffic: Traffic::new(&groups),
+            traffic: Traffic::new(&groups, scenario.single().map_or(1, |single| single.switch.ports)),
             groups,
             kernel,
         }

@@ -6,14 +6,16 @@
 //! 2^-l each. That is unbiased whatever the levels are; they decide only the variance.
 
 mod importance;
+mod losses;
 mod outlook;
 mod pilot;
 mod walk;
+mod walker;
 
 use serde::{Deserialize, Serialize};
 
 pub(super) use pilot::find_ladder;
-pub(super) use walk::{Walk, WeightedLosses};
+pub(super) use walk::Walk;
 
 use importance::{CAUSES, Score};
 

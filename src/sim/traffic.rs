@@ -2,6 +2,7 @@
 
 mod arrivals;
 mod batch;
+mod feed;
 mod heavy_tailed;
 mod incast;
 mod law;
@@ -12,6 +13,7 @@ mod two_state;
 
 pub(super) use arrivals::{Arrivals, Batch};
 pub(super) use batch::Renewal;
+pub(super) use feed::Feed;
 pub(super) use ports::PortPicker;
 
 use super::random::Rng;
@@ -24,8 +26,15 @@ trait Generator: Sync + Send {
         Memory::default()
     }
 
-    /// Adds one slot's arrivals.
-    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals);
+    /// Adds the arrivals of the next `slots` slots.
+    fn emit(
+        &self,
+        slots: usize,
+        memory: &mut Memory,
+        ports: &PortPicker,
+        rng: &mut Rng,
+        arrivals: &mut Arrivals,
+    );
 
     /// Draws again any waiting time that has no memory, so that copies of a state part at once.
     fn redraw(&self, _memory: &mut Memory, _rng: &mut Rng) {}
@@ -92,65 +101,43 @@ impl Memory {
 
 /// The generators of a scenario, shared by its replications.
 pub(super) struct Traffic {
-    groups: Vec<Feed>,
-    /// The slot's cells come in random order as they are: all alike, each with its own destination.
+    groups: Vec<GroupTraffic>,
+    pub(super) inputs: usize,
+    /// Slots to make at a time: as many as stay in the first-level cache.
+    slots_ahead: usize,
+    /// No source has a state.
+    memoryless: bool,
+    /// A slot's cells come in random order as they are: all alike, each with its own destination.
     pub(super) shuffled: bool,
-    pub(super) has_batches: bool,
+    /// There are batches or classes, so a count of cells by port does not tell all.
+    pub(super) needs_detail: bool,
 }
 
-struct Feed {
+struct GroupTraffic {
     generator: Box<dyn Generator>,
     ports: PortPicker,
     class: u8,
-    has_batches: bool,
 }
 
 impl Traffic {
-    pub(super) fn new(groups: &[Group]) -> Self {
-        let feed = |group: &Group| {
+    pub(super) fn new(groups: &[Group], ports: usize) -> Self {
+        let prepare = |group: &Group| {
             let ports = PortPicker::new(&group.destinations);
-            Feed {
-                generator: generator(group, &ports),
-                ports,
-                class: group.class as u8,
-                has_batches: group.source.has_batches(),
-            }
+            GroupTraffic { generator: generator(group, &ports), ports, class: group.class as u8 }
         };
+        let inputs = groups.iter().map(|group| group.inputs).sum();
         Self {
-            groups: groups.iter().map(feed).collect(),
+            groups: groups.iter().map(prepare).collect(),
+            inputs,
+            slots_ahead: (2_048 / ports.max(inputs / groups.len())).min(32_768 / inputs).clamp(2, 64),
+            memoryless: groups
+                .iter()
+                .all(|group| matches!(group.source, Source::Bernoulli { .. } | Source::GGeo(_))),
             shuffled: matches!(
                 groups,
                 [Group { source: Source::Bernoulli { .. } | Source::Ibp(_) | Source::Mmbp(_), .. }]
             ),
-            has_batches: groups.iter().any(|group| group.source.has_batches()),
-        }
-    }
-
-    pub(super) fn start(&self, rng: &mut Rng) -> Vec<Memory> {
-        self.groups.iter().map(|feed| feed.generator.start(rng)).collect()
-    }
-
-    pub(super) fn redraw(&self, memories: &mut [Memory], rng: &mut Rng) {
-        self.groups.iter().zip(memories).for_each(|(feed, memory)| feed.generator.redraw(memory, rng));
-    }
-
-    /// Replaces `arrivals` with those of the next slot.
-    #[inline(always)]
-    pub(super) fn emit(&self, memories: &mut [Memory], rng: &mut Rng, arrivals: &mut Arrivals) {
-        arrivals.clear(self.groups.len());
-        for (group, (feed, memory)) in self.groups.iter().zip(memories).enumerate() {
-            feed.generator.emit(memory, &feed.ports, rng, arrivals);
-            arrivals.end_group(group);
-        }
-    }
-
-    /// Appends the arrivals of slot `now` as batches, whose origin is their group.
-    pub(super) fn list(&self, arrivals: &Arrivals, now: f64, batches: &mut Vec<Batch>) {
-        for (origin, (feed, range)) in self.groups.iter().zip(arrivals.groups()).enumerate() {
-            batches.extend(range.map(|index| Batch {
-                size: if feed.has_batches { arrivals.size(index) } else { 1 },
-                ..Batch::cell(arrivals.ports()[index], origin as u32, feed.class, now)
-            }));
+            needs_detail: groups.iter().any(|group| group.source.has_batches() || group.class > 0),
         }
     }
 }

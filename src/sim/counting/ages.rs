@@ -5,7 +5,7 @@
 //! are, it needs the cells' ages, and these follow from how many cells each port admitted in each
 //! recent slot: one vector store a slot, instead of a write and a read for every cell.
 
-use super::lanes::LANES;
+use super::vectors::{LANES, Lanes};
 
 pub(super) struct Ages {
     /// A ring of rows, one per slot, of cells admitted by port.
@@ -16,6 +16,14 @@ pub(super) struct Ages {
     wavelengths: u32,
     /// By port and delay: what to add to the counts that the lengths give.
     corrections: Vec<Vec<i64>>,
+}
+
+/// Adds to an entry, making room for it.
+pub(super) fn add_at(counts: &mut Vec<i64>, index: usize, change: i64) {
+    if index >= counts.len() {
+        counts.resize(index + 1, 0);
+    }
+    counts[index] += change;
 }
 
 impl Ages {
@@ -30,11 +38,14 @@ impl Ages {
         }
     }
 
+    /// Begins a slot in which, so far, the cells in `arrived` count as admitted.
     #[inline(always)]
-    pub(super) fn next_slot(&mut self) {
+    pub(super) fn next_slot(&mut self, arrived: &[Lanes]) {
         let next = self.now + self.row_length;
         self.now = if next == self.admitted.len() { 0 } else { next };
-        self.row().as_chunks_mut::<LANES>().0.fill([0; LANES]);
+        for (row, arrived) in self.row().as_chunks_mut().0.iter_mut().zip(arrived) {
+            *row = *arrived;
+        }
     }
 
     /// The cells admitted in the current slot.
@@ -46,11 +57,7 @@ impl Ages {
     /// Counts `change` more cells that, now `age` slots old, leave from `place` in the queue.
     fn correct(&mut self, port: usize, age: u32, place: u32, change: i64) {
         let delay = (age + place.div_ceil(self.wavelengths)) as usize;
-        let counts = &mut self.corrections[port];
-        if delay >= counts.len() {
-            counts.resize(delay + 1, 0);
-        }
-        counts[delay] += change;
+        add_at(&mut self.corrections[port], delay, change);
     }
 
     /// Visits the cells of a queue from place `length` down to `first`, each with its age and place.

@@ -4,32 +4,69 @@
 //! rises past a level as often as it falls past it, and it falls past its top `k` levels in every
 //! slot. So the histogram of queue lengths is also the histogram of delays, for free.
 
-use super::ages::Ages;
-use super::lanes::{Blocks, LANES};
+use super::ages::{Ages, add_at};
+use super::blocks::Blocks;
+use super::census::Census;
+use super::intake::Intake;
 use super::queues::{Fate, Watcher};
+use super::vectors::{LANES, Lanes, Portable, Vectors};
 use crate::scenario::Switch;
-use crate::sim::traffic::{Arrivals, Batch};
-use crate::stats::{Flow, PortTally, SwitchTally, Tally};
+use crate::sim::traffic::Batch;
+use crate::stats::{Flow, Losses, PortTally, SwitchTally, Tally};
+
+/// Far below 2^32, and low enough that ordinary runs pass it.
+const SLOTS_PER_CENSUS: u64 = 1 << 20;
 
 pub(super) struct Ledger<B> {
     tally: SwitchTally,
     blank: SwitchTally,
     wavelengths: u32,
-    /// For each block of ports, and each length: the slots that began with each port at it.
-    levels: Vec<Vec<[u64; LANES]>>,
-    /// Lengths from here on go straight into the tally, which bounds `levels`.
+    /// One for each block of ports.
+    censuses: Vec<Census>,
+    /// The cells held in each noted slot.
+    held: [u32; Census::ROWS],
+    /// Slots noted and not yet counted.
+    noted: usize,
+    /// Lengths from here on go straight into the tally.
     deep: usize,
+    /// By port: cells by delay, as the lengths give them.
+    delays: Vec<Vec<i64>>,
     /// Slots by cells held.
     occupancy: Vec<u64>,
     slots: u64,
-    offered: Vec<[u64; LANES]>,
-    /// Cells offered by each group and the groups before it.
-    offered_through_group: Vec<u64>,
+    /// These two count ahead, to the end of the slots that the feed has made.
+    ports: Vec<Counts>,
+    origins: Vec<Counts>,
+    recent: Recent,
     lengths_at_start: B,
     ages: Option<Ages>,
 }
 
+/// What `add_rows` has counted since the censuses were last emptied.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(64))]
+struct Recent {
+    offered: Lanes,
+    refused: Lanes,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Counts {
+    offered: u64,
+    lost: u64,
+}
+
+impl Counts {
+    /// Moves the counts into `losses`, but for the `ahead` cells that have yet to arrive.
+    fn settle(&mut self, losses: &mut Losses, ahead: u64) {
+        losses.offered += (self.offered - ahead) as f64;
+        losses.lost += self.lost as f64;
+        *self = Self { offered: ahead, lost: 0 };
+    }
+}
+
 /// Counts `slots` slots that began with `length` cells at a port, and the cells sent in them.
+#[inline(never)]
 pub(super) fn credit_length(port: &mut PortTally, length: u32, slots: u64, wavelengths: u32) {
     credit_queue(port, length, slots);
     credit_departures(length, slots, wavelengths, |delay, cells| port.flow.send(delay, cells));
@@ -54,12 +91,16 @@ impl<B: Blocks> Ledger<B> {
         let blocks = switch.ports.div_ceil(LANES);
         Self {
             wavelengths: switch.wavelengths,
-            levels: vec![Vec::new(); blocks],
+            censuses: vec![Census::new(); blocks],
+            held: [0; Census::ROWS],
+            noted: 0,
+            recent: Recent::default(),
             deep: SwitchTally::last_level(switch.ports),
+            delays: vec![Vec::new(); switch.ports],
             occupancy: Vec::new(),
             slots: 0,
-            offered: vec![[0; LANES]; blocks],
-            offered_through_group: vec![0; blank.origins.len()],
+            ports: vec![Counts::default(); switch.ports],
+            origins: vec![Counts::default(); blank.origins.len()],
             lengths_at_start: B::zeroed(switch.ports),
             ages: switch
                 .policy
@@ -70,65 +111,125 @@ impl<B: Blocks> Ledger<B> {
         }
     }
 
+    /// Counts the cells of a new run of slots as offered, all at once.
+    #[inline(always)]
+    pub(super) fn expect(&mut self, vectors: impl Vectors, intake: &Intake<'_, B>) {
+        for (block, ports) in self.ports.chunks_mut(LANES).enumerate() {
+            let mut cells = [0; LANES];
+            for counts in &intake.by_slot {
+                cells = vectors.add(cells, counts.as_ref()[block]);
+            }
+            ports.iter_mut().zip(cells).for_each(|(port, cells)| port.offered += u64::from(cells));
+        }
+        self.origins
+            .iter_mut()
+            .zip(&intake.feed.arrivals)
+            .for_each(|(origin, arrivals)| origin.offered += arrivals.ports().len() as u64);
+    }
+
     /// Counts the state in which a slot begins.
     #[inline(always)]
-    pub(super) fn boundary(&mut self, lengths: &B, held: u32) {
-        self.slots += 1;
-        for (block, lengths) in lengths.as_ref().iter().enumerate() {
-            let levels = &mut self.levels[block][..];
-            // One test for the block: no length can exceed the bits of all together.
-            if (lengths.iter().fold(0, |bits, length| bits | length) as usize) < levels.len() {
-                for (lane, &length) in lengths.iter().enumerate() {
-                    levels[length as usize][lane] += 1;
-                }
-            } else {
-                self.count_new_lengths(block, lengths);
-            }
+    pub(super) fn boundary(&mut self, vectors: impl Vectors, lengths: &[Lanes], held: u32) {
+        for (block, &lengths) in lengths.iter().enumerate() {
+            self.censuses[block].note(self.noted, lengths);
         }
-        match self.occupancy.get_mut(held as usize) {
-            Some(slots) => *slots += 1,
-            None => self.count_new_occupancy(held as usize),
-        }
-        if let Some(ages) = &mut self.ages {
-            ages.next_slot();
+        self.held[self.noted % Census::ROWS] = held;
+        self.add_noted(vectors, 1);
+    }
+
+    /// How many more slots can be noted before they are counted.
+    pub(super) fn room(&self) -> usize {
+        Census::ROWS - self.noted
+    }
+
+    /// For a narrow switch: where to note the lengths and the cells held of the next slots.
+    #[inline(always)]
+    pub(super) fn rows(&mut self) -> impl Iterator<Item = (&mut Lanes, &mut u32)> {
+        self.censuses[0].noted[self.noted..].iter_mut().zip(&mut self.held[self.noted..])
+    }
+
+    /// Takes in `count` slots that were noted in `rows`, with the only group's cells by port.
+    #[inline(always)]
+    pub(super) fn add_rows(&mut self, vectors: impl Vectors, count: usize, offered: Lanes, refused: Lanes) {
+        self.recent = Recent {
+            offered: vectors.add(self.recent.offered, offered),
+            refused: vectors.add(self.recent.refused, refused),
+        };
+        self.add_noted(vectors, count);
+    }
+
+    #[inline(always)]
+    fn add_noted(&mut self, vectors: impl Vectors, count: usize) {
+        self.noted += count;
+        if self.noted == Census::ROWS {
+            self.count_noted(vectors);
         }
     }
 
-    #[cold]
-    fn count_new_lengths(&mut self, block: usize, lengths: &[u32; LANES]) {
-        let levels = &mut self.levels[block];
-        for (lane, &length) in lengths.iter().enumerate() {
-            if length as usize >= self.deep {
-                credit_length(&mut self.tally.ports[block * LANES + lane], length, 1, self.wavelengths);
-                continue;
+    #[inline(always)]
+    fn count_noted(&mut self, vectors: impl Vectors) {
+        let rows = std::mem::take(&mut self.noted);
+        self.slots += rows as u64;
+        for &held in &self.held[..rows] {
+            let held = (held as usize).min(SwitchTally::LAST_OCCUPANCY);
+            if held >= self.occupancy.len() {
+                self.occupancy.resize(held + 1, 0);
             }
-            levels.resize(levels.len().max((length as usize + 1).next_power_of_two()), [0; LANES]);
-            levels[length as usize][lane] += 1;
+            self.occupancy[held] += 1;
+        }
+        for (census, ports) in self.censuses.iter_mut().zip(self.tally.ports.chunks_mut(LANES)) {
+            census.count(vectors, rows, self.deep, |lane, length| {
+                credit_length(&mut ports[lane], length, 1, self.wavelengths)
+            });
+        }
+        if self.slots.is_multiple_of(SLOTS_PER_CENSUS) {
+            self.empty_censuses();
         }
     }
 
+    /// Moves the 32-bit counts into wider ones.
     #[cold]
-    fn count_new_occupancy(&mut self, held: usize) {
-        let held = held.min(SwitchTally::LAST_OCCUPANCY);
-        self.occupancy.resize(held + 1, 0);
-        self.occupancy[held] += 1;
+    fn empty_censuses(&mut self) {
+        let Recent { offered, refused } = std::mem::take(&mut self.recent);
+        for lane in 0..self.ports.len().min(LANES) {
+            for counts in [&mut self.ports[lane], &mut self.origins[0]] {
+                counts.offered += u64::from(offered[lane]);
+                counts.lost += u64::from(refused[lane]);
+            }
+        }
+        for (index, (port, delays)) in self.tally.ports.iter_mut().zip(&mut self.delays).enumerate() {
+            let by_length = (0..)
+                .zip(&self.censuses[index / LANES].slots)
+                .map(|(length, row)| (length, u64::from(row[index % LANES])));
+            for (length, slots) in by_length.filter(|&(_, slots)| slots > 0) {
+                credit_queue(port, length, slots);
+                credit_departures(length, slots, self.wavelengths, |delay, cells| {
+                    add_at(delays, delay as usize, cells as i64)
+                });
+            }
+        }
+        self.censuses.iter_mut().for_each(|census| census.slots.clear());
     }
 
     /// The tally since the last call; the queues now have these lengths.
-    pub(super) fn take(&mut self, lengths: &[u32]) -> Tally {
+    pub(super) fn take(&mut self, lengths: &[u32], intake: &Intake<'_, B>) -> Tally {
+        self.count_noted(Portable);
+        self.empty_censuses();
+        let ahead = intake.feed.slot() + 1..intake.by_slot.len();
         let mut tally = std::mem::replace(&mut self.tally, self.blank.clone());
         for (index, port) in tally.ports.iter_mut().enumerate() {
+            let cells_ahead = ahead.clone().map(|slot| u64::from(intake.by_slot[slot].flat()[index])).sum();
+            self.ports[index].settle(&mut port.flow.cells, cells_ahead);
             self.settle_port(index, port, lengths[index]);
         }
         for (held, slots) in self.occupancy.drain(..).enumerate().filter(|&(_, slots)| slots > 0) {
             tally.occupancy.add(held, slots as f64);
         }
-        let mut earlier = 0;
-        for (origin, through) in tally.origins.iter_mut().zip(&mut self.offered_through_group) {
-            origin.offered += (*through - earlier) as f64;
-            earlier = std::mem::take(through);
+        for ((counts, origin), arrivals) in
+            self.origins.iter_mut().zip(&mut tally.origins).zip(&intake.feed.arrivals)
+        {
+            counts.settle(origin, ahead.clone().map(|slot| arrivals.ports_in(slot).len() as u64).sum());
         }
-        self.levels.iter_mut().for_each(Vec::clear);
         let held = |lengths: &[u32]| lengths.iter().map(|&length| u64::from(length)).sum();
         tally.close(held(self.lengths_at_start.flat()), held(lengths));
         self.lengths_at_start.flat_mut()[..lengths.len()].copy_from_slice(lengths);
@@ -136,18 +237,9 @@ impl<B: Blocks> Ledger<B> {
     }
 
     fn settle_port(&mut self, index: usize, port: &mut PortTally, length: u32) {
-        let (block, lane) = (index / LANES, index % LANES);
-        let mut delays = self.ages.as_mut().map(|ages| ages.take(index, length)).unwrap_or_default();
-        for (level, slots) in (0..)
-            .zip(&self.levels[block])
-            .map(|(level, row)| (level, row[lane]))
-            .filter(|&(_, slots)| slots > 0)
-        {
-            credit_queue(port, level, slots);
-            credit_departures(level, slots, self.wavelengths, |delay, cells| {
-                delays.resize(delays.len().max(delay as usize + 1), 0);
-                delays[delay as usize] += cells as i64;
-            });
+        let mut delays = std::mem::take(&mut self.delays[index]);
+        for (delay, change) in self.ages.iter_mut().flat_map(|ages| ages.take(index, length)).enumerate() {
+            add_at(&mut delays, delay, change);
         }
         let flow = &mut port.flow;
         for (delay, cells) in (0..).zip(delays) {
@@ -156,7 +248,7 @@ impl<B: Blocks> Ledger<B> {
                 u64::try_from(cells).expect("a correction never removes a cell that was not counted"),
             );
         }
-        flow.cells.offered += std::mem::take(&mut self.offered[block][lane]) as f64;
+
         // The cells that are not otherwise accounted for passed straight through.
         let gained = f64::from(length) - f64::from(self.lengths_at_start.flat()[index]);
         flow.send(0, (flow.cells.offered - flow.cells.lost - flow.sent - gained) as u64);
@@ -165,24 +257,18 @@ impl<B: Blocks> Ledger<B> {
 
 impl<B: Blocks> Watcher<B> for Ledger<B> {
     #[inline(always)]
-    fn arrived(&mut self, by_port: &B, arrivals: &Arrivals) {
-        for (offered, arrived) in self.offered.iter_mut().zip(by_port.as_ref()) {
-            *offered = std::array::from_fn(|lane| offered[lane] + u64::from(arrived[lane]));
-        }
-        for (offered, entries) in self.offered_through_group.iter_mut().zip(arrivals.groups()) {
-            *offered += entries.end as u64;
-        }
+    fn arrived(&mut self, by_port: &B) {
         if let Some(ages) = &mut self.ages {
-            ages.row()[..by_port.flat().len()].copy_from_slice(by_port.flat());
+            ages.next_slot(by_port.as_ref());
         }
     }
 
     #[inline(always)]
-    fn refused(&mut self, port: usize, origin: usize) {
-        self.tally.ports[port].flow.cells.lost += 1.0;
-        self.tally.origins[origin].lost += 1.0;
+    fn refused(&mut self, ports: &[u16], origin: usize) {
+        self.origins[origin].lost += ports.len() as u64;
+        ports.iter().for_each(|&port| self.ports[usize::from(port)].lost += 1);
         if let Some(ages) = &mut self.ages {
-            ages.row()[port] -= 1;
+            ports.iter().for_each(|&port| ages.row()[usize::from(port)] -= 1);
         }
     }
 
@@ -201,8 +287,8 @@ impl<B: Blocks> Watcher<B> for Ledger<B> {
     }
 
     fn pushed_out(&mut self, port: usize, place: u32, length: u32) {
-        self.tally.ports[port].flow.cells.lost += 1.0;
-        self.tally.origins[0].lost += 1.0;
+        self.ports[port].lost += 1;
+        self.origins[0].lost += 1;
         if let Some(ages) = &mut self.ages {
             ages.push_out(port, place, length);
         }

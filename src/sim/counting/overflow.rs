@@ -2,87 +2,102 @@
 
 use rand::seq::SliceRandom;
 
-use super::lanes::Blocks;
+use super::blocks::Blocks;
+
 use super::queues::{Departures, Fate, Queues, Scratch, Watcher};
 use crate::scenario::{BatchAdmission, Policy, Sharing};
 use crate::sim::policy::pushout::{self, Victim};
 use crate::sim::random::{Rng, below};
-use crate::sim::traffic::{Arrivals, Traffic};
+use crate::sim::traffic::{Batch, Feed};
+
+/// Passes on the present slot's batches. Single cells that are shuffled already need no list.
+#[inline(always)]
+fn each_in_random_order(
+    feed: &Feed<'_>,
+    list: &mut Vec<Batch>,
+    rng: &mut Rng,
+    mut offer: impl FnMut(&Batch),
+) {
+    if feed.traffic.shuffled && !feed.traffic.needs_detail {
+        for &port in feed.arrivals[0].ports_in(feed.slot()) {
+            offer(&Batch::cell(port, 0, 0, 0.0));
+        }
+        return;
+    }
+    list.clear();
+    feed.list(0.0, list);
+    list.shuffle(rng);
+    for batch in &*list {
+        offer(batch);
+    }
+}
 
 impl<B: Blocks> Queues<'_, B> {
     /// Tail drop refuses the last cells of a random order, which is a uniform choice of that many.
     #[inline(always)]
-    pub(super) fn refuse_excess(
-        &mut self,
-        traffic: &Traffic,
-        arrivals: &Arrivals,
-        rng: &mut Rng,
-        watcher: &mut impl Watcher<B>,
-    ) {
-        let (ports, lengths) = (arrivals.ports(), self.lengths.flat_mut());
-        let admitted = ports.len() - (self.held - self.gate.switch.buffer) as usize;
+    pub(super) fn refuse_excess(&mut self, feed: &Feed<'_>, rng: &mut Rng, watcher: &mut impl Watcher<B>) {
+        let (lengths, excess) = (self.lengths.flat_mut(), (self.held - self.gate.switch.buffer) as usize);
         self.held = self.gate.switch.buffer;
-        if traffic.shuffled {
-            for &port in &ports[admitted..] {
-                lengths[usize::from(port)] -= 1;
-                watcher.refused(port.into(), 0);
-            }
-            return;
+        if feed.traffic.shuffled {
+            let ports = feed.arrivals[0].ports_in(feed.slot());
+            let refused = &ports[ports.len() - excess..];
+            refused.iter().for_each(|&port| lengths[usize::from(port)] -= 1);
+            return watcher.refused(refused, 0);
         }
+        // Each cell as its group and its port in one word, which the compiler fills many at a time.
         let undecided = &mut self.scratch.numbers;
         undecided.clear();
-        undecided.extend(0..ports.len() as u32);
-        while undecided.len() > admitted {
+        for (group, arrivals) in (0_u32..).zip(&feed.arrivals) {
+            undecided
+                .extend(arrivals.ports_in(feed.slot()).iter().map(|&port| group << 16 | u32::from(port)));
+        }
+        for _ in 0..excess {
             let cell = undecided.swap_remove(below(undecided.len(), rng)) as usize;
-            lengths[usize::from(ports[cell])] -= 1;
-            watcher.refused(ports[cell].into(), arrivals.group_of(cell));
+            lengths[cell & 0xffff] -= 1;
+            watcher.refused(&[cell as u16], cell >> 16);
         }
     }
 
     /// Runs the slot from the lengths in `before`, judging one batch at a time.
     #[inline(never)]
-    pub(super) fn admit_one_by_one(
-        &mut self,
-        traffic: &Traffic,
-        arrivals: &Arrivals,
-        rng: &mut Rng,
-        watcher: &mut impl Watcher<B>,
-    ) {
+    pub(super) fn admit_one_by_one(&mut self, feed: &Feed<'_>, rng: &mut Rng, watcher: &mut impl Watcher<B>) {
         let (gate, switch) = (self.gate, self.gate.switch);
-        let Departures { early, through, late } = self.departures;
+        let Departures { early, through, late } = self.rules.departures;
         let (lengths, before) = (self.lengths.flat_mut(), self.before.flat_mut());
         let mut taken = switch.ports as u32 * switch.reserved;
         for (length, before) in lengths.iter_mut().zip(&*before) {
             *length = before.saturating_sub(early + through);
             taken += length.saturating_sub(switch.reserved);
         }
-        let batches = &mut self.scratch.batches;
-        batches.clear();
-        traffic.list(arrivals, 0.0, batches);
-        if !traffic.shuffled {
-            batches.shuffle(rng);
-        }
-        for batch in &*batches {
-            let port = usize::from(batch.port);
-            let queue = lengths[port];
-            let pool = if switch.sharing == Sharing::Shared { taken } else { queue.max(switch.reserved) };
-            let mut passed = batch.size.min(through.saturating_sub(before[port]));
-            let mut stored = gate.admits_of(batch.size - passed, pool, queue, batch.port, batch.class);
-            if switch.batch_admission == BatchAdmission::Whole && passed + stored < batch.size {
-                (passed, stored) = (0, 0);
-            }
-            // Cells that pass use up the port's slot, as held cells do.
-            before[port] += passed;
-            lengths[port] += stored;
-            taken += lengths[port].max(switch.reserved) - queue.max(switch.reserved);
-            let refused = batch.size - passed - stored;
-            if self.in_detail {
-                watcher
-                    .judged(batch, Fate { refused, passed, stored, ahead: queue - before[port].min(late) });
-            } else if refused > 0 {
-                watcher.refused(port, batch.origin as usize);
-            }
-        }
+        each_in_random_order(
+            feed,
+            &mut self.scratch.batches,
+            rng,
+            #[inline(always)]
+            |batch| {
+                let port = usize::from(batch.port);
+                let queue = lengths[port];
+                let pool = if switch.sharing == Sharing::Shared { taken } else { queue.max(switch.reserved) };
+                let mut passed = batch.size.min(through.saturating_sub(before[port]));
+                let mut stored = gate.admits_of(batch.size - passed, pool, queue, batch.port, batch.class);
+                if switch.batch_admission == BatchAdmission::Whole && passed + stored < batch.size {
+                    (passed, stored) = (0, 0);
+                }
+                // Cells that pass use up the port's slot, as held cells do.
+                before[port] += passed;
+                lengths[port] += stored;
+                taken += lengths[port].max(switch.reserved) - queue.max(switch.reserved);
+                let refused = batch.size - passed - stored;
+                if feed.traffic.needs_detail {
+                    watcher.judged(
+                        batch,
+                        Fate { refused, passed, stored, ahead: queue - before[port].min(late) },
+                    );
+                } else if refused > 0 {
+                    watcher.refused(&[batch.port], batch.origin as usize);
+                }
+            },
+        );
         self.held = 0;
         for (length, before) in lengths.iter_mut().zip(&*before) {
             *length -= late.min(*before);
@@ -104,7 +119,7 @@ impl<B: Blocks> Queues<'_, B> {
             lengths
                 .iter()
                 .zip(self.before.flat())
-                .map(|(length, &before)| length + before.min(self.departures.late)),
+                .map(|(length, &before)| length + before.min(self.rules.departures.late)),
         );
         exposed.clear();
         exposed.extend(

@@ -1,11 +1,13 @@
 //! The queue lengths, and a slot in which every cell is admitted.
 
-use super::lanes::{Blocks, LANES};
+use super::blocks::Blocks;
+use super::intake::Intake;
+use super::vectors::{LANES, Vectors};
 use crate::scenario::{Policy, Sharing, Timing};
 use crate::sim::policy::Gate;
 use crate::sim::policy::pushout::Victim;
 use crate::sim::random::Rng;
-use crate::sim::traffic::{Arrivals, Batch, Traffic};
+use crate::sim::traffic::Batch;
 
 /// What became of a batch's cells.
 #[derive(Clone, Copy, Debug)]
@@ -19,11 +21,12 @@ pub(in crate::sim) struct Fate {
     pub(in crate::sim) ahead: u32,
 }
 
-/// Is told of arrivals and losses. A slot reports either `arrived` and then each `refused` cell,
-/// or each batch as `judged`.
+/// Is told of each slot and its losses: each `refused` cell, or with batches or classes each batch as `judged`.
 pub(in crate::sim) trait Watcher<B> {
-    fn arrived(&mut self, _by_port: &B, _arrivals: &Arrivals) {}
-    fn refused(&mut self, port: usize, origin: usize);
+    /// A slot begins with these cells by port; with none, if each batch will be `judged`.
+    fn arrived(&mut self, _by_port: &B) {}
+    /// A cell of `origin` was refused at each of `ports`.
+    fn refused(&mut self, ports: &[u16], origin: usize);
     fn judged(&mut self, batch: &Batch, fate: Fate);
     /// The cell at `place` (from 1) was dropped from a queue of `length` cells.
     fn pushed_out(&mut self, port: usize, place: u32, length: u32);
@@ -40,19 +43,25 @@ pub(super) struct Departures {
     pub(super) late: u32,
 }
 
+/// What every slot looks at. A loop keeps its own copy, which then stays in registers.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::sim) struct Rules {
+    pub(super) departures: Departures,
+    buffer: u32,
+    /// Tail drop or push-out in one pool, without limits: only the total can be too large.
+    pub(super) only_total_matters: bool,
+}
+
 #[derive(Clone)]
 pub(in crate::sim) struct Queues<'a, B> {
     pub(super) gate: Gate<'a>,
-    pub(super) departures: Departures,
+    pub(in crate::sim) rules: Rules,
     pub(super) lengths: B,
     pub(super) held: u32,
     /// The lengths when the slot began.
     pub(super) before: B,
-    arrived: B,
-    /// Batches and classes need each batch judged and reported.
-    pub(super) in_detail: bool,
-    /// Plain tail drop from one pool: only the total matters.
-    only_total_matters: bool,
+    /// No cells.
+    none: B,
     /// The class that the policy refuses first.
     weakest_class: u8,
     pub(super) scratch: Scratch,
@@ -68,7 +77,7 @@ pub(super) struct Scratch {
 }
 
 impl<'a, B: Blocks> Queues<'a, B> {
-    pub(in crate::sim) fn new(gate: Gate<'a>, in_detail: bool) -> Self {
+    pub(in crate::sim) fn new(gate: Gate<'a>) -> Self {
         let switch = gate.switch;
         let (cells, none) = (switch.wavelengths, Departures::default());
         let weakest_class = match &switch.policy {
@@ -82,21 +91,23 @@ impl<'a, B: Blocks> Queues<'a, B> {
         };
         Self {
             gate,
-            departures: match switch.timing {
-                Timing::DeparturesFirst => Departures { early: cells, ..none },
-                Timing::ReceiveFirst => Departures { through: cells, ..none },
-                Timing::ArrivalsFirst => Departures { late: cells, ..none },
+            rules: Rules {
+                departures: match switch.timing {
+                    Timing::DeparturesFirst => Departures { early: cells, ..none },
+                    Timing::ReceiveFirst => Departures { through: cells, ..none },
+                    Timing::ArrivalsFirst => Departures { late: cells, ..none },
+                },
+                buffer: switch.buffer,
+                only_total_matters: switch.has_one_pool()
+                    && switch.queue_limit.is_none()
+                    && switch.reserved == 0
+                    && switch.timing != Timing::ArrivalsFirst
+                    && (switch.policy == Policy::TailDrop || switch.policy.pushes_out()),
             },
             lengths: B::zeroed(switch.ports),
             held: 0,
             before: B::zeroed(switch.ports),
-            arrived: B::zeroed(switch.ports),
-            in_detail,
-            only_total_matters: switch.has_one_pool()
-                && switch.queue_limit.is_none()
-                && switch.reserved == 0
-                && switch.timing != Timing::ArrivalsFirst
-                && (switch.policy == Policy::TailDrop || switch.policy.pushes_out()),
+            none: B::zeroed(switch.ports),
             weakest_class: weakest_class.unwrap_or(0) as u8,
             scratch: Scratch::default(),
         }
@@ -115,29 +126,28 @@ impl<'a, B: Blocks> Queues<'a, B> {
     #[inline(always)]
     pub(in crate::sim) fn step(
         &mut self,
-        traffic: &Traffic,
-        arrivals: &Arrivals,
+        vectors: impl Vectors,
+        rules: Rules,
+        intake: &Intake<'_, B>,
         rng: &mut Rng,
         watcher: &mut impl Watcher<B>,
     ) {
-        if self.in_detail {
+        let (feed, switch) = (&intake.feed, self.gate.switch);
+        let Some(arrived) = intake.by_slot.get(feed.slot()) else {
+            watcher.arrived(&self.none);
             self.before.clone_from(&self.lengths);
-            return self.admit_one_by_one(traffic, arrivals, rng, watcher);
-        }
-        self.arrived.count_ports(arrivals.padded_ports(), arrivals.ports().len());
-        watcher.arrived(&self.arrived, arrivals);
-        self.admit_all();
-        let switch = self.gate.switch;
-        if !self.only_total_matters {
+            return self.admit_one_by_one(feed, rng, watcher);
+        };
+        watcher.arrived(arrived);
+        self.admit_all(vectors, rules.departures, arrived);
+        if !rules.only_total_matters {
             if !self.all_were_welcome() {
-                self.admit_one_by_one(traffic, arrivals, rng, watcher);
+                self.admit_one_by_one(feed, rng, watcher);
             }
-        } else if self.held > switch.buffer {
+        } else if self.held > rules.buffer {
             match (&switch.policy, switch.timing) {
-                (Policy::TailDrop, Timing::DeparturesFirst) => {
-                    self.refuse_excess(traffic, arrivals, rng, watcher)
-                }
-                (Policy::TailDrop, _) => self.admit_one_by_one(traffic, arrivals, rng, watcher),
+                (Policy::TailDrop, Timing::DeparturesFirst) => self.refuse_excess(feed, rng, watcher),
+                (Policy::TailDrop, _) => self.admit_one_by_one(feed, rng, watcher),
                 _ => self.push_out(rng, watcher),
             }
         }
@@ -145,20 +155,25 @@ impl<'a, B: Blocks> Queues<'a, B> {
 
     /// Service is a saturating subtraction, so no port needs a branch.
     #[inline(always)]
-    fn admit_all(&mut self) {
-        let Departures { early, through, late } = self.departures;
+    fn admit_all(
+        &mut self,
+        vectors: impl Vectors,
+        Departures { early, through, late }: Departures,
+        arrived: &B,
+    ) {
         let mut sums = [0; LANES];
         for ((lengths, before), arrived) in
-            self.lengths.as_mut().iter_mut().zip(self.before.as_mut()).zip(self.arrived.as_ref())
+            self.lengths.as_mut().iter_mut().zip(self.before.as_mut()).zip(arrived.as_ref())
         {
-            let old = *lengths;
-            *before = old;
-            *lengths = std::array::from_fn(|lane| {
-                (old[lane].saturating_sub(early + late) + arrived[lane]).saturating_sub(through)
-            });
-            sums = std::array::from_fn(|lane| sums[lane] + lengths[lane]);
+            *before = *lengths;
+            let mut after = vectors.add(vectors.lower(*lengths, early + late), *arrived);
+            if through > 0 {
+                after = vectors.lower(after, through);
+            }
+            *lengths = after;
+            sums = vectors.add(sums, after);
         }
-        self.held = sums.iter().sum();
+        self.held = vectors.sum(sums);
     }
 
     /// Whether any order of arrival would have admitted every cell. The policies only get stricter
@@ -168,7 +183,7 @@ impl<'a, B: Blocks> Queues<'a, B> {
         let switch = self.gate.switch;
         let (mut unreserved, mut longest) = (0, 0);
         for (&length, &before) in self.lengths.flat().iter().zip(self.before.flat()) {
-            let peak = length + before.min(self.departures.late);
+            let peak = length + before.min(self.rules.departures.late);
             unreserved += peak.saturating_sub(switch.reserved);
             longest = longest.max(peak);
         }

@@ -1,6 +1,4 @@
-//! The arrivals of one slot, in a compact form and one by one.
-
-use std::ops::Range;
+//! A group's arrivals over a few slots, in a compact form; and single batches.
 
 /// Cells that arrive together for one port. A single cell is a batch of one.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,44 +20,37 @@ impl Batch {
     }
 }
 
-/// The destinations of a slot's batches, group by group.
+/// The destinations of one group's batches over a run of slots, as one list.
 #[derive(Clone, Debug, Default)]
 pub(in crate::sim) struct Arrivals {
-    /// Longer than `count` by at least `SLACK`, so that whole chunks can be written and read
-    /// without a branch on the exact count.
+    /// Longer than `count`, so that destinations can be written a whole random word at a time.
     ports: Vec<u16>,
-    /// Set only for sources that send batches.
+    /// Kept only by sources that send batches.
     sizes: Vec<u32>,
     count: usize,
-    /// Where each group's entries end.
-    ends: Vec<usize>,
+    /// Slot `s` has the entries from `edges[s]` up to `edges[s + 1]`.
+    edges: Vec<usize>,
+    /// Slots made so far.
+    slots: usize,
 }
 
 impl Arrivals {
-    pub(in crate::sim) const SLACK: usize = 16;
+    const SLACK: usize = 16;
 
-    #[inline(always)]
-    pub(super) fn clear(&mut self, groups: usize) {
-        self.count = 0;
-        if self.ends.len() != groups {
-            self.ends.resize(groups, 0);
-            self.grow(0);
-        }
+    /// Makes ready for a run of `slots` slots.
+    pub(super) fn clear(&mut self, slots: usize) {
+        (self.count, self.slots) = (0, 0);
+        self.sizes.clear();
+        self.edges.resize(slots + 1, 0);
     }
 
-    #[cold]
-    fn grow(&mut self, count: usize) {
-        self.ports.resize(2 * (count + Self::SLACK), 0);
-        self.sizes.resize(self.ports.len(), 0);
-    }
-
-    /// Adds `count` entries, and returns them followed by the slack.
+    /// Adds `count` entries, and returns them followed by some slack.
     #[inline(always)]
     pub(super) fn extend(&mut self, count: usize) -> &mut [u16] {
         let start = self.count;
         self.count += count;
         if self.count + Self::SLACK > self.ports.len() {
-            self.grow(self.count);
+            self.ports.resize(2 * (self.count + Self::SLACK), 0);
         }
         &mut self.ports[start..self.count + Self::SLACK]
     }
@@ -70,38 +61,50 @@ impl Arrivals {
 
     pub(super) fn push_batch(&mut self, port: u16, size: u64) {
         self.push_cell(port);
-        self.sizes[self.count - 1] = size.min(1 << 30) as u32;
+        self.sizes.push(size.min(1 << 30) as u32);
     }
 
+    /// Runs `emit` for each of `slots` slots.
     #[inline(always)]
-    pub(super) fn end_group(&mut self, group: usize) {
-        self.ends[group] = self.count;
+    pub(super) fn slot_by_slot(&mut self, slots: usize, mut emit: impl FnMut(&mut Self)) {
+        for _ in 0..slots {
+            emit(self);
+            self.slots += 1;
+            self.edges[self.slots] = self.count;
+        }
     }
 
+    /// Adds slots that have `cells()` cells each. Returns the cells of all slots so far, whose
+    /// destinations are still to be added by `extend`.
     #[inline(always)]
+    pub(super) fn count_slots(&mut self, slots: usize, mut cells: impl FnMut() -> usize) -> usize {
+        let mut total = self.edges[self.slots];
+        self.slots += slots;
+        for edge in &mut self.edges[self.slots + 1 - slots..=self.slots] {
+            total += cells();
+            *edge = total;
+        }
+        total
+    }
+
+    pub(in crate::sim) fn edges(&self) -> &[usize] {
+        &self.edges
+    }
+
+    /// The destinations of all slots.
     pub(in crate::sim) fn ports(&self) -> &[u16] {
         &self.ports[..self.count]
     }
 
-    /// The destinations followed by the slack, which holds stale port numbers.
     #[inline(always)]
-    pub(in crate::sim) fn padded_ports(&self) -> &[u16] {
-        &self.ports[..self.count + Self::SLACK]
+    pub(in crate::sim) fn ports_in(&self, slot: usize) -> &[u16] {
+        &self.ports[self.edges[slot]..self.edges[slot + 1]]
     }
 
-    pub(super) fn size(&self, index: usize) -> u32 {
-        self.sizes[index]
-    }
-
-    /// The entries of each group.
+    /// The destination and size of each batch in `slot`.
     #[inline(always)]
-    pub(in crate::sim) fn groups(&self) -> impl Iterator<Item = Range<usize>> + '_ {
-        self.ends.iter().scan(0, |start, &end| Some(std::mem::replace(start, end)..end))
-    }
-
-    /// The group of the entry at `index`.
-    #[inline(always)]
-    pub(in crate::sim) fn group_of(&self, index: usize) -> usize {
-        self.ends.partition_point(|&end| end <= index)
+    pub(super) fn batches_in(&self, slot: usize) -> impl Iterator<Item = (u16, u32)> + '_ {
+        (self.edges[slot]..self.edges[slot + 1])
+            .map(|entry| (self.ports[entry], self.sizes.get(entry).copied().unwrap_or(1)))
     }
 }

@@ -39,17 +39,26 @@ impl Generator for Renewal {
         Memory::of((0..self.inputs).map(|_| Input { wait: self.first_wait(rng), ..Input::default() }))
     }
 
-    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
-        for input in &mut memory.inputs {
-            while input.wait == 0 {
-                let Renewed { size, gap } = self.renew(rng);
-                // One port takes no draw, so the single-queue kernel sees the same batches.
-                let port =
-                    if matches!(ports, PortPicker::Uniform { ports: 1 }) { 0 } else { ports.draw(rng) };
-                arrivals.push_batch(port, size);
-                input.wait = gap;
+    fn emit(
+        &self,
+        slots: usize,
+        memory: &mut Memory,
+        ports: &PortPicker,
+        rng: &mut Rng,
+        arrivals: &mut Arrivals,
+    ) {
+        arrivals.slot_by_slot(slots, |arrivals| {
+            for input in &mut memory.inputs {
+                while input.wait == 0 {
+                    let Renewed { size, gap } = self.renew(rng);
+                    // One port takes no draw, so the single-queue kernel sees the same batches.
+                    let port =
+                        if matches!(ports, PortPicker::Uniform { ports: 1 }) { 0 } else { ports.draw(rng) };
+                    arrivals.push_batch(port, size);
+                    input.wait = gap;
+                }
+                input.wait -= 1;
             }
-            input.wait -= 1;
-        }
+        });
     }
 }

@@ -53,17 +53,26 @@ impl Generator for HeavyTailed {
         }))
     }
 
-    fn emit(&self, memory: &mut Memory, _: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
-        for input in &mut memory.inputs {
-            if input.wait > 0 {
-                input.wait -= 1;
-                continue;
+    fn emit(
+        &self,
+        slots: usize,
+        memory: &mut Memory,
+        _: &PortPicker,
+        rng: &mut Rng,
+        arrivals: &mut Arrivals,
+    ) {
+        arrivals.slot_by_slot(slots, |arrivals| {
+            for input in &mut memory.inputs {
+                if input.wait > 0 {
+                    input.wait -= 1;
+                    continue;
+                }
+                arrivals.push_cell(input.port);
+                input.cells_left -= 1;
+                if input.cells_left == 0 {
+                    *input = self.idle_for(1 + self.extra_idle.draw(rng), rng);
+                }
             }
-            arrivals.push_cell(input.port);
-            input.cells_left -= 1;
-            if input.cells_left == 0 {
-                *input = self.idle_for(1 + self.extra_idle.draw(rng), rng);
-            }
-        }
+        });
     }
 }

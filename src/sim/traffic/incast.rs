@@ -36,17 +36,26 @@ impl Generator for Incast {
         Memory::of([event].into_iter())
     }
 
-    fn emit(&self, memory: &mut Memory, _: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+    fn emit(
+        &self,
+        slots: usize,
+        memory: &mut Memory,
+        _: &PortPicker,
+        rng: &mut Rng,
+        arrivals: &mut Arrivals,
+    ) {
         let event = &mut memory.inputs[0];
-        if event.wait > 0 {
-            event.wait -= 1;
-            return;
-        }
-        arrivals.extend(self.inputs)[..self.inputs].fill(event.port);
-        event.cells_left -= 1;
-        if event.cells_left == 0 {
-            *event = self.event(self.gap.draw(rng), self.burst, rng);
-        }
+        arrivals.slot_by_slot(slots, |arrivals| {
+            if event.wait > 0 {
+                event.wait -= 1;
+                return;
+            }
+            arrivals.extend(self.inputs)[..self.inputs].fill(event.port);
+            event.cells_left -= 1;
+            if event.cells_left == 0 {
+                *event = self.event(self.gap.draw(rng), self.burst, rng);
+            }
+        });
     }
 
     fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {

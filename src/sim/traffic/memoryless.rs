@@ -4,7 +4,7 @@
 
 use super::{Arrivals, Generator, Memory, PortPicker};
 use crate::scenario;
-use crate::sim::random::{Alias, Failures, Rng};
+use crate::sim::random::{Alias, Failures, Rng, with_local};
 
 pub(super) struct Bernoulli {
     senders: Alias,
@@ -17,8 +17,9 @@ impl Bernoulli {
 }
 
 impl Generator for Bernoulli {
-    fn emit(&self, _: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
-        ports.scatter(self.senders.draw(rng), rng, arrivals);
+    fn emit(&self, slots: usize, _: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+        let cells = with_local(rng, |rng| arrivals.count_slots(slots, || self.senders.draw(rng)));
+        ports.scatter(cells, rng, arrivals);
     }
 }
 
@@ -34,9 +35,11 @@ impl GGeo {
 }
 
 impl Generator for GGeo {
-    fn emit(&self, _: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
-        for _ in 0..self.senders.draw(rng) {
-            arrivals.push_batch(ports.draw(rng), 1 + self.extra_cells.draw(rng));
-        }
+    fn emit(&self, slots: usize, _: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+        arrivals.slot_by_slot(slots, |arrivals| {
+            for _ in 0..self.senders.draw(rng) {
+                arrivals.push_batch(ports.draw(rng), 1 + self.extra_cells.draw(rng));
+            }
+        });
     }
 }

@@ -32,13 +32,23 @@ impl Generator for Mmbp {
         )
     }
 
-    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
-        let mut cells = 0;
-        for input in &mut memory.inputs {
-            let phase = usize::from(input.phase);
-            cells += usize::from(rng.random::<f64>() < self.loads[phase]);
-            input.phase = self.transitions[phase].draw(rng) as u16;
-        }
+    fn emit(
+        &self,
+        slots: usize,
+        memory: &mut Memory,
+        ports: &PortPicker,
+        rng: &mut Rng,
+        arrivals: &mut Arrivals,
+    ) {
+        let cells = arrivals.count_slots(slots, || {
+            let mut cells = 0;
+            for input in &mut memory.inputs {
+                let phase = usize::from(input.phase);
+                cells += usize::from(rng.random::<f64>() < self.loads[phase]);
+                input.phase = self.transitions[phase].draw(rng) as u16;
+            }
+            cells
+        });
         ports.scatter(cells, rng, arrivals);
     }
 }

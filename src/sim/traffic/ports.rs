@@ -4,7 +4,7 @@ use rand::Rng as _;
 
 use super::Arrivals;
 use crate::scenario::Destinations;
-use crate::sim::random::{Alias, Rng, below, scale};
+use crate::sim::random::{Alias, Rng, below, scale, with_local};
 
 #[derive(Clone, Debug)]
 pub(in crate::sim) enum PortPicker {
@@ -29,10 +29,9 @@ impl PortPicker {
     }
 
     /// Adds `count` cells, each with its own destination.
-    #[inline(always)]
     pub(super) fn scatter(&self, count: usize, rng: &mut Rng, arrivals: &mut Arrivals) {
         let entries = arrivals.extend(count);
-        match *self {
+        with_local(rng, |rng| match *self {
             // With 2^b ports a destination is exactly b random bits, so one word yields up to 16.
             Self::Uniform { ports: ports @ (1 | 2 | 4 | 8 | 16) } => {
                 slice_words::<16>(ports, count, entries, rng)
@@ -47,8 +46,12 @@ impl PortPicker {
                     *pair = [first as u16, scale(rest, ports).0 as u16];
                 }
             }
-            Self::Weighted(ref alias) => entries[..count].fill_with(|| alias.draw(rng) as u16),
-        }
+            Self::Weighted(ref alias) => {
+                for entry in &mut entries[..count] {
+                    *entry = alias.draw(rng) as u16;
+                }
+            }
+        });
     }
 }
 

@@ -6,13 +6,13 @@
 
 use super::{Arrivals, Generator, Memory, PortPicker};
 use crate::scenario::TwoState;
-use crate::sim::random::{Alias, Failures, Rng};
+use crate::sim::random::{Alias, Rng, Skips, with_local};
 
 struct Chain {
     inputs: usize,
     busy_at_start: Alias,
-    stop: Failures,
-    start: Failures,
+    stop: Skips,
+    start: Skips,
 }
 
 impl Chain {
@@ -20,8 +20,8 @@ impl Chain {
         Self {
             inputs,
             busy_at_start: Alias::binomial(inputs, chain.load),
-            stop: Failures::new(chain.stop),
-            start: Failures::new(chain.start),
+            stop: Skips::new(chain.stop),
+            start: Skips::new(chain.start),
         }
     }
 
@@ -42,7 +42,7 @@ impl Chain {
 fn run_trials(
     mut trials: u64,
     until: &mut u64,
-    law: Failures,
+    law: &Skips,
     rng: &mut Rng,
     mut on_success: impl FnMut(usize, &mut Rng),
 ) {
@@ -67,12 +67,29 @@ impl Generator for Ibp {
         self.0.start(rng)
     }
 
-    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
-        let Memory { busy, until_stop, until_start, .. } = memory;
-        ports.scatter(*busy, rng, arrivals);
-        let idle = self.0.inputs - *busy;
-        run_trials(*busy as u64, until_stop, self.0.stop, rng, |_, _| *busy -= 1);
-        run_trials(idle as u64, until_start, self.0.start, rng, |_, _| *busy += 1);
+    fn emit(
+        &self,
+        slots: usize,
+        memory: &mut Memory,
+        ports: &PortPicker,
+        rng: &mut Rng,
+        arrivals: &mut Arrivals,
+    ) {
+        let Memory { mut busy, mut until_stop, mut until_start, .. } = *memory;
+        let (mut cells, mut left) = (0, slots as u64);
+        while left > 0 {
+            // Up to the next change of state every slot has the same number of cells.
+            let (sending, idle) = (busy as u64, (self.0.inputs - busy) as u64);
+            let before_change =
+                |until: u64, trials: u64| if until >= trials * left { left } else { until / trials + 1 };
+            let steady = before_change(until_stop, sending).min(before_change(until_start, idle));
+            cells = arrivals.count_slots(steady as usize, || busy);
+            run_trials(sending * steady, &mut until_stop, &self.0.stop, rng, |_, _| busy -= 1);
+            run_trials(idle * steady, &mut until_start, &self.0.start, rng, |_, _| busy += 1);
+            left -= steady;
+        }
+        (memory.busy, memory.until_stop, memory.until_start) = (busy, until_stop, until_start);
+        ports.scatter(cells, rng, arrivals);
     }
 
     fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {
@@ -97,17 +114,30 @@ impl Generator for OnOff {
         Memory { bursts: (0..memory.busy).map(|_| self.ports.draw(rng)).collect(), ..memory }
     }
 
-    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
-        let Memory { bursts, until_stop, until_start, .. } = memory;
-        let busy = bursts.len();
-        arrivals.extend(busy)[..busy].copy_from_slice(bursts);
-        // Going last first, `swap_remove` only moves a burst that has had its trial.
-        run_trials(busy as u64, until_stop, self.chain.stop, rng, |burst, _| {
-            bursts.swap_remove(burst);
+    fn emit(
+        &self,
+        slots: usize,
+        memory: &mut Memory,
+        ports: &PortPicker,
+        rng: &mut Rng,
+        arrivals: &mut Arrivals,
+    ) {
+        let Memory { ref mut bursts, mut until_stop, mut until_start, .. } = *memory;
+        with_local(rng, |rng| {
+            arrivals.slot_by_slot(slots, |arrivals| {
+                let busy = bursts.len();
+                arrivals.extend(busy)[..busy].copy_from_slice(bursts);
+                // Going last first, `swap_remove` only moves a burst that has had its trial.
+                run_trials(busy as u64, &mut until_stop, &self.chain.stop, rng, |burst, _| {
+                    bursts.swap_remove(burst);
+                });
+                let idle = (self.chain.inputs - busy) as u64;
+                run_trials(idle, &mut until_start, &self.chain.start, rng, |_, rng| {
+                    bursts.push(ports.draw(rng))
+                });
+            });
         });
-        run_trials((self.chain.inputs - busy) as u64, until_start, self.chain.start, rng, |_, rng| {
-            bursts.push(ports.draw(rng))
-        });
+        (memory.until_stop, memory.until_start) = (until_stop, until_start);
     }
 
     fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {

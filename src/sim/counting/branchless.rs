@@ -1,0 +1,70 @@
+//! The commonest switch of all, without a branch: up to 16 ports with a small shared buffer,
+//! departures first, tail drop, and cells that already come in random order.
+//!
+//! Whether a slot overflows is a toss-up, and a wrong guess costs the processor more than a whole
+//! slot. But tail drop admits the first cells that fit, and their counts by port are a difference of
+//! running counts wherever the cut falls. So every slot does the same few operations, on bytes.
+
+use wide::u8x16;
+
+use super::blocks::Blocks;
+use super::intake::accumulate;
+use super::vectors::{LANES, Vectorised, Vectors, narrow};
+use super::{Counting, Intake, Queues};
+use crate::scenario::{Policy, Switch, Timing};
+
+/// Whether this loop can run these queues with this intake.
+pub(super) fn applies<B>(queues: &Queues<'_, B>, intake: &Intake<'_, B>) -> bool {
+    let traffic = intake.feed.traffic;
+    matches!(
+        queues.gate.switch,
+        Switch {
+            wavelengths: 1,
+            timing: Timing::DeparturesFirst,
+            policy: Policy::TailDrop,
+            buffer: ..256,
+            ..
+        }
+    ) && queues.rules.only_total_matters
+        && traffic.shuffled
+        && !traffic.needs_detail
+        && !intake.running.is_empty()
+}
+
+/// So many slots of a replication.
+pub(super) struct Advance<'r, 'a, B: Blocks>(pub(super) &'r mut Counting<'a, B>, pub(super) u64);
+
+impl<B: Blocks> Vectorised for Advance<'_, '_, B> {
+    #[inline(always)]
+    fn run(self, vectors: impl Vectors) {
+        let Self(Counting { intake, queues, ledger, .. }, slots) = self;
+        let buffer = queues.gate.switch.buffer as usize;
+        let (mut lengths, mut held) = (narrow(queues.lengths.as_ref()[0]), queues.held as usize);
+        let mut left = slots as usize;
+        while left > 0 {
+            if intake.feed.next_slot() {
+                accumulate(intake.feed.arrivals[0].ports(), &mut intake.running);
+            }
+            // The inner loop makes no call, so that all its state stays in registers.
+            let first = intake.feed.slot();
+            let count = left.min(intake.feed.slots_ahead() - first).min(ledger.room());
+            let (edges, running) =
+                (&intake.feed.arrivals[0].edges()[first..=first + count], &intake.running[..]);
+            let (mut offered, mut refused) = ([0; LANES], [0; LANES]);
+            for (ends, (noted_lengths, noted_held)) in edges.windows(2).zip(ledger.rows()) {
+                (*noted_lengths, *noted_held) = (vectors.difference(lengths, u8x16::ZERO), held as u32);
+                let (start, end) = (ends[0], ends[1]);
+                held = held + lengths.simd_eq(u8x16::ZERO).to_bitmask().count_ones() as usize - LANES;
+                let cut = end.min(start + buffer - held);
+                held += cut - start;
+                lengths = (lengths.saturating_sub(u8x16::splat(1)) - running[start]) + running[cut];
+                offered = vectors.add(offered, vectors.difference(running[end], running[start]));
+                refused = vectors.add(refused, vectors.difference(running[end], running[cut]));
+            }
+            ledger.add_rows(vectors, count, offered, refused);
+            intake.feed.skip(count - 1);
+            left -= count;
+        }
+        (queues.lengths.as_mut()[0], queues.held) = (vectors.difference(lengths, u8x16::ZERO), held as u32);
+    }
+}

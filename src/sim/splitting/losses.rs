@@ -1,0 +1,84 @@
+//! Losses counted at the weight of their path.
+
+use crate::scenario::Single;
+use crate::sim::buffer::Cell;
+use crate::sim::counting::{Fate, Watcher};
+use crate::sim::plain::Observer;
+use crate::sim::traffic::Batch;
+use crate::stats::SwitchTally;
+
+/// Lost cells and blocked batches, each counted at the weight of its path.
+#[derive(Clone, Debug)]
+pub(in crate::sim) struct WeightedLosses {
+    pub(super) weight: f64,
+    ports: Vec<Lost>,
+    classes: Vec<Lost>,
+    origins: Vec<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Lost {
+    cells: f64,
+    batches: f64,
+}
+
+impl WeightedLosses {
+    pub(super) fn new(single: &Single) -> Self {
+        Self {
+            weight: 0.0,
+            ports: vec![Lost::default(); single.switch.ports],
+            classes: vec![Lost::default(); single.classes()],
+            origins: vec![0.0; single.groups.len()],
+        }
+    }
+
+    fn add(&mut self, port: usize, class: u8, origin: usize, cells: u32) {
+        if cells == 0 {
+            return;
+        }
+        for lost in [&mut self.ports[port], &mut self.classes[usize::from(class)]] {
+            lost.cells += self.weight * f64::from(cells);
+            lost.batches += self.weight;
+        }
+        self.origins[origin] += self.weight * f64::from(cells);
+    }
+
+    pub(super) fn class_lost(&self, class: usize) -> bool {
+        self.classes[class].cells > 0.0
+    }
+
+    /// Puts these losses in the place of those that a plain run of the same length counted.
+    pub(in crate::sim) fn replace_in(&self, tally: &mut SwitchTally) {
+        let ports = tally.ports.iter_mut().map(|port| &mut port.flow).zip(&self.ports);
+        for (flow, lost) in ports.chain(tally.classes.iter_mut().zip(&self.classes)) {
+            (flow.cells.lost, flow.batches.lost) = (lost.cells, lost.batches);
+        }
+        tally.origins.iter_mut().zip(&self.origins).for_each(|(origin, &lost)| origin.lost = lost);
+    }
+}
+
+impl<B> Watcher<B> for WeightedLosses {
+    fn refused(&mut self, ports: &[u16], origin: usize) {
+        ports.iter().for_each(|&port| self.add(port.into(), 0, origin, 1));
+    }
+
+    fn judged(&mut self, batch: &Batch, fate: Fate) {
+        self.offered(batch, fate.refused);
+    }
+
+    fn pushed_out(&mut self, port: usize, _place: u32, _length: u32) {
+        self.add(port, 0, 0, 1);
+    }
+}
+
+impl Observer for WeightedLosses {
+    fn offered(&mut self, batch: &Batch, refused: u32) {
+        self.add(batch.port.into(), batch.class, batch.origin as usize, refused);
+    }
+
+    fn pushed_out(&mut self, port: usize, cell: &Cell) {
+        self.add(port, cell.class, cell.origin as usize, 1);
+    }
+
+    fn sent(&mut self, _port: usize, _cell: &Cell, _now: f64) {}
+}
