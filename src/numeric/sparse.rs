@@ -42,6 +42,7 @@ impl SparseChain {
     }
 
     /// The stationary law; transient states get zero. `progress` hears how far along it is (0 to 1).
+    #[cfg(test)]
     pub(crate) fn stationary(&self, progress: impl Fn(f64)) -> Result<Stationary, NumericError> {
         match &self.closed_classes(0..self.states())?[..] {
             [class] => self.solve_class(class, &progress),

@@ -35,6 +35,7 @@ pub(crate) enum Sharing {
 
 /// The order of events within a slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[expect(clippy::enum_variant_names, reason = "these are the names in the literature")]
 pub(crate) enum Timing {
     /// Held cells leave, then arrivals are offered.
     DeparturesFirst,

@@ -4,7 +4,7 @@ use super::StudyError;
 use crate::analytic::{self, Assessment, Fit, MODELS, Model, ModelError, NotApplicable};
 use crate::metrics::{Point, Results};
 use crate::progress::{Progress, Silent};
-use crate::scenario::{Scenario, ScenarioFile, describe, suggestion};
+use crate::scenario::{Scenario, ScenarioFile, Source, System, describe, suggestion};
 use crate::sim::parallel::for_each_in_order;
 
 /// Approximations from the most accurate to the least. The accuracy suite checks this order.
@@ -52,6 +52,17 @@ impl Prospect {
         self.assessment.as_ref().is_ok_and(|assessment| assessment.fit == Fit::Exact)
     }
 
+    /// Whether to use it unasked. `max-entropy` merges smooth sources as if they never met in a
+    /// slot, and then misses the loss by orders of magnitude.
+    pub(super) fn is_trusted(&self, scenario: &Scenario) -> bool {
+        let is_bursty = |source: &Source| matches!(source, Source::GGeo(law) if law.scv >= 1.0);
+        let all_bursty = match &scenario.system {
+            System::Single(single) => single.groups.iter().all(|group| is_bursty(&group.source)),
+            System::Network(network) => network.circuits.iter().all(|circuit| is_bursty(&circuit.source)),
+        };
+        self.assessment.is_ok() && (self.is_exact() || all_bursty || self.model.name() != "max-entropy")
+    }
+
     pub(super) fn is_affordable(&self) -> bool {
         self.assessment.as_ref().is_ok_and(|assessment| assessment.cost.is_affordable())
     }
@@ -71,7 +82,8 @@ pub(crate) fn survey(scenario: &Scenario) -> Vec<Prospect> {
 }
 
 fn best_model(scenario: &Scenario) -> Result<&'static dyn Model, ModelError> {
-    let prospects = survey(scenario);
+    let mut prospects = survey(scenario);
+    prospects.retain(|prospect| prospect.is_trusted(scenario));
     if let Some(best) = prospects.iter().find(|prospect| prospect.is_affordable()) {
         return Ok(best.model);
     }
@@ -82,7 +94,7 @@ fn best_model(scenario: &Scenario) -> Result<&'static dyn Model, ModelError> {
         })
         .collect();
     Err(if costs.is_empty() {
-        ModelError::NotApplicable("no model covers this scenario".to_owned())
+        ModelError::NotApplicable("no model can be trusted with this scenario".to_owned())
     } else {
         ModelError::TooLarge(costs.join("; "))
     })

@@ -125,7 +125,8 @@ fn irreducible_stationary(transitions: &[Vec<f64>]) -> Option<Vec<f64>> {
         }
     }
     let mut weights = vec![1.0];
-    for state in 1..rows.len() {
+    while weights.len() < rows.len() {
+        let state = weights.len();
         weights.push(
             Some((0..state).map(|from| weights[from] * rows[from][state]).sum::<f64>())
                 .filter(|&weight| weight > 0.0)?,

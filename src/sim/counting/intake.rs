@@ -13,7 +13,7 @@ static ONE_HOT: [u8x16; 256] = {
     while port < LANES {
         let mut row = [0; LANES];
         row[port] = 1;
-        rows[port] = u8x16::new(row);
+        rows[port] = u8x16::from_array(row);
         port += 1;
     }
     rows

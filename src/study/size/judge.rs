@@ -9,7 +9,7 @@ use crate::metrics::Point;
 use crate::metrics::sizing::{Certainty, Measured, Trial};
 use crate::progress::Silent;
 use crate::scenario::Scenario;
-use crate::study::solve::explain;
+use crate::study::solve::{Prospect, explain};
 use crate::study::{StudyError, survey};
 
 /// Precisions that a simulation is taken to in turn, until its intervals clear the limits.
@@ -49,14 +49,15 @@ pub(super) fn is_solved(scenario: &Scenario, method: Method) -> bool {
 /// A quick model to take the first guess from, when values will be simulated.
 pub(super) fn guide(scenario: &Scenario, method: Method) -> Option<&'static dyn Model> {
     let prospects = survey(scenario);
-    let quick = prospects
-        .iter()
-        .find(|prospect| prospect.assessment.as_ref().is_ok_and(|assessment| assessment.cost.seconds < 0.1));
-    quick
-        .filter(|quick| {
-            !matches!(method, Method::Model(_)) && !(quick.is_exact() && matches!(method, Method::Truth))
-        })
-        .map(|quick| quick.model)
+    let is_quick = |prospect: &&Prospect| {
+        prospect.assessment.as_ref().is_ok_and(|assessment| assessment.cost.seconds < 0.1)
+    };
+    let quick = prospects.iter().filter(is_quick).find(|prospect| prospect.is_trusted(scenario))?;
+    match method {
+        Method::Model(_) => None,
+        Method::Truth if quick.is_exact() => None,
+        Method::Truth | Method::Simulation => Some(quick.model),
+    }
 }
 
 impl<'a> Judge<'a> {

@@ -81,10 +81,15 @@ fn compare(printed: &Printed, theirs: &Column, ours: &Column, grid: &Grid) -> Ve
             continue;
         }
         let chance = HALF_WIDTHS * theirs.half_width().unwrap_or(0.0).hypot(ours.half_width().unwrap_or(0.0));
-        let gap = (ours.value - theirs.value).abs();
+        let gap = if printed.root > 0.0 {
+            ours.value.sqrt() - theirs.value.sqrt()
+        } else {
+            ours.value - theirs.value
+        }
+        .abs();
         compared += 1;
         largest = largest.max(if printed.relative > 0.0 { gap / theirs.value.abs() } else { gap });
-        if gap > printed.absolute + printed.relative * theirs.value.abs() + chance {
+        if gap > printed.absolute + printed.root + printed.relative * theirs.value.abs() + chance {
             misses.push(both);
         }
     }
@@ -94,6 +99,7 @@ fn compare(printed: &Printed, theirs: &Column, ours: &Column, grid: &Grid) -> Ve
     let allowances = [
         (printed.relative > 0.0).then(|| format!("{:?} relative", printed.relative)),
         (printed.absolute > 0.0).then(|| format!("{:?}", printed.absolute)),
+        (printed.root > 0.0).then(|| format!("{:?} in the square root", printed.root)),
         has_intervals.then(|| format!("{HALF_WIDTHS} half-widths")),
     ];
     let allowed = Some(allowances.into_iter().flatten().collect::<Vec<_>>().join(" plus "))

@@ -63,7 +63,10 @@ fn check_default(runs: &Runs) -> Option<Check> {
                 .copied()
                 .find(|&method| runs.methods[method].name == name && factor(runs, row, method).is_some())
         };
-        survey(&row.scenario).iter().find_map(|prospect| ran(prospect.model.name()))
+        survey(&row.scenario)
+            .iter()
+            .filter(|prospect| prospect.is_trusted(&row.scenario))
+            .find_map(|prospect| ran(prospect.model.name()))
     };
     let picks: Vec<(&Row, usize)> = runs.rows.iter().filter_map(|row| Some((row, pick(row)?))).collect();
     let beats_the_pick = |&rival: &usize| {

@@ -1,5 +1,6 @@
 //! Runs every method of an experiment at every point.
 
+use std::collections::BTreeMap;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
@@ -30,6 +31,7 @@ pub(super) struct Row {
     pub(super) parameters: Map<String, Value>,
     pub(super) scenario: Scenario,
     slow: bool,
+    values: BTreeMap<String, String>,
     /// By method; absent if left out.
     pub(super) runs: Vec<Option<Run>>,
 }
@@ -98,11 +100,13 @@ fn rows(
         file = ring(&file, count)?;
     }
     let row = |scenario: Scenario| {
-        let label = (!case.case.is_null()).then(|| ("case".to_owned(), case.case.clone()));
+        let label = (!case.case.is_null())
+            .then(|| (experiment.case_label.clone().unwrap_or("case".to_owned()), case.case.clone()));
         Row {
             parameters: label.into_iter().chain(scenario.parameters.clone()).collect(),
             scenario,
             slow: case.slow,
+            values: case.values.clone(),
             runs: Vec::new(),
         }
     };
@@ -127,7 +131,13 @@ impl Runs {
             if validator.quick && (row.slow || method.slow) {
                 return Ok(Ok(None));
             }
-            match run(validator, &row.scenario.with_all(settings(&method.set)?)?, method, experiment.rank) {
+            let fill = |text: &String| {
+                row.values
+                    .iter()
+                    .fold(text.clone(), |text, (name, value)| text.replace(&format!("{{{name}}}"), value))
+            };
+            let overrides: Vec<String> = method.set.iter().map(fill).collect();
+            match run(validator, &row.scenario.with_all(settings(&overrides)?)?, method, experiment.rank) {
                 Err(StudyError::Model { error, .. }) => {
                     Ok(Err(format!("{} at {}: {error}", method.label(), describe(&row.parameters))))
                 }

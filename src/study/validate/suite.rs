@@ -53,6 +53,8 @@ pub(super) struct Experiment {
     /// Variants of the scenario; each is swept.
     #[serde(default)]
     pub(super) cases: Vec<Case>,
+    /// The name of the key that tells the cases apart; `case` if absent.
+    pub(super) case_label: Option<String>,
     pub(super) methods: Vec<MethodEntry>,
     /// Rank the approximations; one that does not apply to a point is then left out there.
     #[serde(default)]
@@ -71,6 +73,9 @@ pub(super) struct Case {
     pub(super) scenario: Option<String>,
     #[serde(default)]
     pub(super) set: Vec<String>,
+    /// Texts that stand for `{name}` in the methods' overrides.
+    #[serde(default)]
+    pub(super) values: BTreeMap<String, String>,
     /// Make the scenario's one switch into a ring of this many.
     pub(super) ring: Option<usize>,
     #[serde(default)]
@@ -163,6 +168,9 @@ pub(super) struct Printed {
     pub(super) relative: f64,
     #[serde(default)]
     pub(super) absolute: f64,
+    /// How far the square roots may differ, for values that are sums of squares.
+    #[serde(default)]
+    pub(super) root: f64,
     /// By row, from 0: why the value is wrong.
     #[serde(default)]
     pub(super) misprints: BTreeMap<String, String>,
