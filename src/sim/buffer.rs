@@ -135,7 +135,10 @@ impl<'a> Buffer<'a> {
         for first in (0..switch.ports).step_by(pool_size) {
             let pool = first..first + pool_size;
             while self.taken(first) > switch.buffer {
-                let excess = self.taken(first) - switch.buffer;
+                // Cells that pass through in no time can overfill the buffer by themselves.
+                let exposed: usize = pool.clone().map(|port| self.exposed(port).len()).sum();
+                let excess = (self.taken(first) - switch.buffer).min(exposed as u32);
+                if excess == 0 { break; }
                 match &switch.policy {
                     _ if self.gate.custom.is_some() => self.drop_tails(pool.clone(), excess, rng, &mut lose),
                     Policy::RandomPushout => self.drop_uniformly(pool.clone(), excess, None, rng, &mut lose),

@@ -7,18 +7,12 @@ use crate::progress::{Progress, Silent};
 use crate::scenario::{Scenario, ScenarioFile, Source, System, describe, suggestion};
 use crate::sim::parallel::for_each_in_order;
 
-/// Approximations from the most accurate to the least. The accuracy suite checks this order.
+/// Approximations by their worst error, least first. The accuracy suite checks this order.
 const BY_ACCURACY: &[&str] = &[
     "superposition",
     "heffes",
     "aggregation",
-    "state-merging",
-    "decomposition",
-    "max-entropy",
-    "tridimensional",
-    "bidimensional",
-    "tagged-queue",
-    "urn",
+    "state-merging", "tridimensional", "tagged-queue", "bidimensional", "decomposition", "max-entropy", "urn",
     "active-output",
 ];
 

@@ -5,7 +5,7 @@ use crate::metrics::validation::{Check, Rank, Verdict};
 use crate::study::compare::relative_error;
 use crate::study::survey;
 
-/// Typical errors within this factor of each other are a tie.
+/// Errors within this factor of each other are a tie.
 const TIE: f64 = 1.05;
 
 fn median(mut values: Vec<f64>) -> f64 {
@@ -23,10 +23,11 @@ fn error(runs: &Runs, row: &Row, method: usize, metric: &str) -> Option<f64> {
 
 /// The factor between a method's loss and the true one, whichever is larger.
 fn factor(runs: &Runs, row: &Row, method: usize) -> Option<f64> {
-    error(runs, row, method, "loss").map(|error| (1.0 + error).max(1.0 / (1.0 + error)).min(1e99))
+    error(runs, row, method, "loss").filter(|&error| error > -1.0).map(|error| (1.0 + error).max(1.0 / (1.0 + error)))
 }
 
-pub(super) fn rank(runs: &Runs, checks: &mut Vec<Check>) -> Vec<Rank> {
+/// A quick run has only the small points, where `solve` takes the exact chain, so it checks nothing.
+pub(super) fn rank(runs: &Runs, quick: bool, checks: &mut Vec<Check>) -> Vec<Rank> {
     let rank = |method: usize| {
         let rows: Vec<&Row> = runs.rows.iter().filter(|row| factor(runs, row, method).is_some()).collect();
         let factors: Vec<f64> = rows.iter().filter_map(|row| factor(runs, row, method)).collect();
@@ -46,13 +47,14 @@ pub(super) fn rank(runs: &Runs, checks: &mut Vec<Check>) -> Vec<Rank> {
         })
     };
     let mut ranking: Vec<Rank> = (0..runs.methods.len()).filter_map(rank).collect();
-    ranking.sort_by(|a, b| a.median_factor.total_cmp(&b.median_factor));
-    checks.extend(check_default(runs));
+    ranking.sort_by(|a, b| a.worst_factor.total_cmp(&b.worst_factor));
+checks.extend(check_default(runs).filter(|_| !quick));
     ranking
 }
 
-/// Where no exact model is affordable `solve` takes the first approximation of its list. That pick
-/// must do as well as each other model, with its default options, on the points that both cover.
+/// Where no exact model is affordable `solve` takes the first approximation of its list. A user
+/// cannot tell which point is a bad one, so that pick's worst error must be no larger than that of
+/// any other model, with its default options, on the points that both cover.
 fn check_default(runs: &Runs) -> Option<Check> {
     let plain: Vec<usize> =
         (0..runs.methods.len()).filter(|&method| runs.methods[method].set.is_empty()).collect();
@@ -74,7 +76,8 @@ fn check_default(runs: &Runs) -> Option<Check> {
             .iter()
             .filter_map(|&(row, pick)| factor(runs, row, rival).zip(factor(runs, row, pick)))
             .unzip();
-        !theirs.is_empty() && median(theirs) * TIE < median(ours)
+        let worst = |factors: Vec<f64>| factors.into_iter().fold(1.0, f64::max);
+worst(theirs) * TIE < worst(ours)
     };
     let better: Vec<&str> =
         plain.iter().copied().filter(beats_the_pick).map(|rival| runs.methods[rival].label()).collect();
@@ -82,10 +85,10 @@ fn check_default(runs: &Runs) -> Option<Check> {
     picked.sort_unstable();
     picked.dedup();
     (!picks.is_empty()).then(|| Check {
-        what: "The approximation that solve prefers is the most accurate".to_owned(),
+        what: "The approximation that solve prefers has the smallest worst error".to_owned(),
         verdict: if better.is_empty() { Verdict::Holds } else { Verdict::Failed },
         evidence: format!(
-            "it prefers {}; typically better by over 5%: {}",
+            "it prefers {}; better by over 5%: {}",
             picked.join(", "),
             if better.is_empty() { "none".to_owned() } else { better.join(", ") }
         ),

@@ -1,0 +1,73 @@
+//! Random small scenarios, as TOML, over every switch kind, timing, policy and Markov source.
+
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::RngSeed;
+
+pub(crate) fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 20, ..ProptestConfig::default() }
+}
+
+fn source() -> impl Strategy<Value = String> {
+    (0..8, 0.3..0.75_f64, 3.0..6.0_f64).prop_map(|(kind, load, spread)| match kind {
+        0 | 1 => format!("kind = 'bernoulli', load = {}", load + 0.2),
+        2 => format!("kind = 'ibp', load = {load}, scv = {spread}"),
+        3 => format!("kind = 'on-off', load = {load}, burst = {spread}"),
+        4 => format!("kind = 'ggeo', rate = {load}, scv = {}", spread - 2.0),
+        5 => format!("kind = 'mmbp', loads = [0.2, 0.95], transitions = [[0.8, 0.2], [{}, {load}]]", 1.0 - load),
+        6 => format!("kind = 'incast', load = {load}"),
+        _ => format!("kind = 'batch', interarrival = {{ kind = 'geometric', mean = {spread} }}, size = {{ kind = 'uniform', min = 0, max = 3 }}"),
+    })
+}
+
+/// Policies with their keys, for a buffer of `places` and two classes.
+fn policy(places: u32) -> impl Strategy<Value = String> {
+    select(vec![
+        "'tail-drop'".to_owned(),
+        "'tail-drop', batch_admission = 'whole'".to_owned(),
+        "'random-pushout'".to_owned(),
+        "'longest-queue-drop'".to_owned(),
+        "{ kind = 'priority-pushout', priorities = [1, 0] }".to_owned(),
+        "{ kind = 'dynamic-threshold', alpha = [0.7, 2] }".to_owned(),
+        format!("{{ kind = 'partial-sharing', thresholds = [{}, {places}] }}", places - 1),
+    ])
+}
+
+fn limits() -> impl Strategy<Value = &'static str> {
+    select(&["", "", "", ", queue_limit = 2", ", reserved = 1", ", reserved = 1, queue_limit = 3"][..])
+}
+
+fn groups(ports: u32, source: impl Strategy<Value = String>) -> impl Strategy<Value = String> {
+    let weights = proptest::option::of(proptest::collection::vec(1..5_u32, ports as usize));
+    let group = (source, 1..=2, weights, proptest::bool::weighted(0.3)).prop_map(|(source, inputs, weights, second_class)| {
+        let destinations = weights.map(|weights| format!(", destinations = {weights:?}")).unwrap_or_default();
+        format!("{{ {source}, inputs = {inputs}, class = {}{destinations} }}", u8::from(second_class))
+    });
+    proptest::collection::vec(group, 1..=2).prop_map(|groups| format!("traffic = [{}]", groups.join(", ")))
+}
+
+pub(crate) fn slotted() -> impl Strategy<Value = String> {
+    (1..=3_u32, 0..6, 3..=5_u32).prop_flat_map(|(ports, kind, buffer)| {
+        let (shape, places) = match kind {
+            0 => ("kind = 'wdm', wavelengths = 2, delay_lines = 2".to_owned(), 4),
+            1 => ("kind = 'output-fifo', buffer = 3".to_owned(), 3),
+            2 => (format!("kind = 'shared-buffer', buffer = {buffer}, service = {{ kind = 'ggeo', rate = 0.8, scv = 1.5 }}"), buffer),
+            _ => (format!("kind = 'shared-buffer', buffer = {buffer}"), buffer),
+        };
+        (select(&["DF", "AF", "receive-first"][..]), policy(places), limits(), groups(ports, source())).prop_map(move |(timing, policy, limits, traffic)| {
+            format!("switch = {{ {shape}, ports = {ports}, timing = '{timing}', policy = {policy}{limits} }}\n{traffic}\n")
+        })
+    })
+}
+
+pub(crate) fn continuous() -> impl Strategy<Value = String> {
+    (1..=3_u32, select(&["shared-buffer", "output-fifo"][..]), 3..=5_u32).prop_flat_map(|(ports, kind, buffer)| {
+        let source = (any::<bool>(), 0.3..0.9_f64)
+            .prop_map(|(bursty, rate)| if bursty { format!("kind = 'ipp', rate = {rate}, peak = 2, scv = 4") } else { format!("kind = 'poisson', rate = {rate}") });
+        let rates = &[1.0, 0.6, 1.7][..ports as usize];
+        (policy(buffer), limits(), groups(ports, source)).prop_map(move |(policy, limits, traffic)| {
+            let service = format!("clock = 'continuous', service = {{ kind = 'exponential', rates = {rates:?} }}");
+            format!("switch = {{ kind = '{kind}', ports = {ports}, buffer = {buffer}, {service}, policy = {policy}{limits} }}\n{traffic}\n")
+        })
+    })
+}

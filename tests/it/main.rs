@@ -1,0 +1,18 @@
+//! slotwise as users meet it: the library's public API and the command. A file per behaviour.
+
+mod against_exact;
+mod checkpoints;
+mod commands;
+mod generate;
+mod input;
+mod manual;
+mod networks;
+mod reports;
+mod shards;
+mod sizing;
+mod sources;
+mod splitting;
+mod statistics;
+mod support;
+mod traces;
+mod validation;

@@ -1,0 +1,86 @@
+//! `size`.
+
+use proptest::prelude::*;
+use serde_json::Value;
+
+use crate::generate::seeded;
+use crate::support::{Desk, figure, scenario};
+
+fn sized(desk: &Desk, arguments: &str) -> Value {
+    desk.json(&format!("size {arguments}"))["points"][0].take()
+}
+
+#[test]
+fn output_queues_need_26_and_52_places() {
+    for (load, buffer, loss) in [(0.8, 26, 9.441e-7), (0.9, 52, 8.774e-7)] {
+        let point = sized(&Desk::new(), &format!("output-fifo.toml --loss 1e-6 --set traffic.load={load}"));
+        assert!(point["answer"]["value"] == buffer && point["neighbour"]["value"] == buffer - 1 && point["certainty"] == "exact", "{point}");
+        assert!((point["answer"]["targets"][0]["found"]["value"].as_f64().unwrap() - loss).abs() < 5e-11);
+    }
+}
+
+#[test]
+fn simulation_finds_the_exact_answer_at_a_rare_loss() {
+    let (desk, arguments) = (Desk::new(), "timeline.toml --set traffic.load=0.6 --loss 1e-9");
+    let (exact, simulated) = (sized(&desk, arguments), sized(&desk, &format!("{arguments} --model simulation")));
+    assert_eq!((&simulated["answer"]["value"], &simulated["neighbour"]["value"]), (&exact["answer"]["value"], &exact["neighbour"]["value"]));
+    assert!(simulated["answer"]["method"] == "splitting" && simulated["certainty"] == "confident", "{simulated}");
+}
+
+#[test]
+fn the_highest_load_and_the_fewest_delay_lines_sit_on_the_edge() {
+    let desk = Desk::new();
+    let loss = |path: &str, settings: &[(&str, &str)]| figure(&slotwise::solve(&scenario(path, settings)).unwrap(), "loss").value;
+    for (arguments, key, fixed) in [("output-fifo.toml --vary load", "traffic.load", "16"), ("wdm.toml --set switch.ports=2", "switch.delay_lines", "2")] {
+        let (point, path) = (sized(&desk, &format!("{arguments} --loss 1e-5")), format!("scenarios/{}", arguments.split(' ').next().unwrap()));
+        let [answer, neighbour] = ["answer", "neighbour"].map(|role| loss(&path, &[("switch.ports", fixed), (key, &point[role]["value"].to_string())]));
+        assert!(answer <= 1e-5 && neighbour > 1e-5, "{point}");
+        let step = (point["answer"]["value"].as_f64().unwrap() - point["neighbour"]["value"].as_f64().unwrap()).abs();
+        assert!((step - if key == "traffic.load" { 0.001 } else { 1.0 }).abs() < 1e-12, "{point}");
+    }
+}
+
+#[test]
+fn a_target_that_cannot_be_met_is_named() {
+    let cases = [
+        ("output-fifo.toml --loss 1e-6 --delay 1", "delay <= 1.0 cannot be met"),
+        ("output-fifo.toml --loss 1e-6 --set traffic.inputs=32", "any buffer loses at least 3.750e-1"),
+        ("output-fifo.toml --loss 1e-6 --set switch.queue_limit=5", "going further does not help"),
+        ("partial-sharing.toml --vary threshold --class-loss 0=1e-6", "classes.0.loss <= 1e-6 cannot be met"),
+        ("partial-sharing.toml --vary threshold --class-loss 0=0.03 --class-loss 1=1e-7", "classes.1.loss <= 1e-7 cannot be met"),
+    ];
+    for (arguments, words) in cases {
+        let ran = Desk::new().run(&format!("size {arguments}"));
+        assert!(ran.code == Some(1) && ran.out.contains(words), "{arguments}: {}{}", ran.out, ran.err);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn the_threshold_search_equals_trying_every_threshold(
+        buffer in 3..25_u32,
+        rates in [0.3..1.3_f64, 0.3..1.3],
+        exponents in [-1.5..-0.1_f64, -4.0..-0.3],
+        delay in 1.5..9.0_f64,
+        model in proptest::sample::select(&["state-merging", "exact"][..]),
+        greatest in any::<bool>(),
+    ) {
+        let (losses, texts) = (exponents.map(|exponent| 10_f64.powf(exponent)), [buffer.to_string(), format!("[1,{buffer}]"), rates[0].to_string(), rates[1].to_string()]);
+        let settings: Vec<(&str, &str)> = ["switch.buffer", "switch.policy.thresholds", "traffic.0.rate", "traffic.1.rate"].into_iter().zip(texts.iter().map(String::as_str)).collect();
+        let base = scenario("scenarios/partial-sharing.toml", &settings);
+        let mut feasible = (1..=buffer).filter(|threshold| {
+            let point = slotwise::solve_with(&base.with("switch.policy.thresholds.0", threshold).unwrap(), model).unwrap();
+            [("classes.0.loss", losses[0]), ("classes.1.loss", losses[1]), ("classes.1.delay", delay)].iter().all(|(path, limit)| figure(&point, path).value <= *limit)
+        });
+        let expected = if greatest { feasible.next_back() } else { feasible.next() };
+
+        let overrides: String = settings.iter().map(|(key, value)| format!(" --set {key}={value}")).collect();
+        let targets = format!("--class-loss 0={} --class-loss 1={} --class-delay 1={delay} {}", losses[0], losses[1], if greatest { "--greatest" } else { "" });
+        let ran = Desk::new().run(&format!("size partial-sharing.toml --vary threshold --model {model} {targets}{overrides} --format json"));
+        let found: Value = serde_json::from_str(&ran.out).unwrap();
+        prop_assert_eq!(found["points"][0]["answer"]["value"].as_u64(), expected.map(u64::from));
+        prop_assert_eq!(ran.code, Some(i32::from(expected.is_none())));
+    }
+}
