@@ -30,7 +30,7 @@ fn sources_carry_their_load_from_the_first_slot_on() {
 
 #[test]
 fn a_source_that_changes_once_in_a_million_slots_keeps_its_load() {
-    let rare = open_switch("kind = 'ibp', load = 0.25, scv = 1.5e6", "warmup = 0, slots = 4e6").with("traffic.inputs", 64).unwrap();
+    let rare = open_switch("kind = 'ibp', load = 0.25, scv = 1.5e6", "warmup = 0, slots = 1e7").with("traffic.inputs", 64).unwrap();
     let point = simulate_surely(&rare);
     assert_covers(&point, "throughput", 16.0);
     assert!(figure(&point, "throughput").half_width().unwrap() < 4.0);
