@@ -23,7 +23,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     )?;
     let points = [
         ("tail drop", Simulation::new().run(&scenario)?),
-        ("longest queue drop", Simulation::new().run(&scenario.with("switch.policy", "longest-queue-drop")?)?),
+        (
+            "longest queue drop",
+            Simulation::new().run(&scenario.with("switch.policy", "longest-queue-drop")?)?,
+        ),
         ("short queues first", Simulation::new().policy(&ShortQueuesFirst { short: 8 }).run(&scenario)?),
     ];
     for (name, point) in points {

@@ -361,7 +361,7 @@ impl Results {
 
 pub(super) fn section(parameters: &Map<String, Value>, points: usize, blocks: Vec<Block>) -> Block {
     Block::Section {
-        title: if parameters.is_empty() { "Distributions and ports".to_owned() } else { heading(parameters) },
+        title: if parameters.is_empty() { "In detail".to_owned() } else { heading(parameters) },
         open: points == 1,
         blocks,
     }

@@ -58,6 +58,7 @@ fn figure(grid: &Grid, plot: &Plot) -> Figure {
     let columns: Vec<&Column> = grid
         .columns
         .iter()
+        .filter(|column| column.origin != Origin::Printed)
         .filter(|column| plot.metrics.is_empty() || plot.metrics.contains(&column.metric))
         .collect();
     let one_metric =
@@ -143,15 +144,16 @@ fn ranking_blocks(experiment: &ExperimentResult, file: String) -> [Block; 2] {
             y: Estimate::between(typical, typical, rank.worst_factor - 1.0),
         }
     };
-    let axes =
-        (Axis::new("typical time to solve (s)", true), Axis::new("factor between the losses, less 1", true));
+    let axes = (Axis::new("typical time to solve (s)", true), Axis::new("relative error of the loss", true));
     let mut figure = Figure::of(
         &format!("Error against time: {}", experiment.title),
         axes.0,
         axes.1,
         experiment.ranking.iter().map(sample),
     );
-    figure.note = "Marks: the median over the points. Bars reach up to the worst point.".to_owned();
+    figure.note =
+        "Marks: the median. Bars reach to the worst point. An error of 1 is twice or half the true loss."
+            .to_owned();
     [Block::Figure { figure, file }, table.into()]
 }
 
@@ -187,7 +189,12 @@ impl SuiteResult {
             let mut files = (1..).map(|number| format!("{}/{}-{number}.svg", self.name, experiment.id));
             let mut file = || files.next().unwrap_or_default();
             if !experiment.ranking.is_empty() {
-                document.blocks.extend(ranking_blocks(experiment, file()));
+                // One model alone makes no picture.
+                document.blocks.extend(
+                    ranking_blocks(experiment, file())
+                        .into_iter()
+                        .skip(usize::from(experiment.ranking.len() == 1)),
+                );
             }
             for grid in experiment.grids.iter().filter(|grid| !grid.rows.is_empty()) {
                 let figures = grid

@@ -138,7 +138,9 @@ impl<'a> Buffer<'a> {
                 // Cells that pass through in no time can overfill the buffer by themselves.
                 let exposed: usize = pool.clone().map(|port| self.exposed(port).len()).sum();
                 let excess = (self.taken(first) - switch.buffer).min(exposed as u32);
-                if excess == 0 { break; }
+                if excess == 0 {
+                    break;
+                }
                 match &switch.policy {
                     _ if self.gate.custom.is_some() => self.drop_tails(pool.clone(), excess, rng, &mut lose),
                     Policy::RandomPushout => self.drop_uniformly(pool.clone(), excess, None, rng, &mut lose),

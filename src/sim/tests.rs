@@ -32,10 +32,17 @@ fn measure(scenario: &Scenario) -> SwitchTally {
 /// The plain kernel, made to draw its chances as the tuned one does: cells that are shuffled
 /// already are offered as they come.
 fn measure_plainly(scenario: &Scenario) -> SwitchTally {
-    let (single, mut streams) = (scenario.single().unwrap(), Setup::new(scenario, None).streams(Purpose::Measure, 0));
+    let (single, mut streams) =
+        (scenario.single().unwrap(), Setup::new(scenario, None).streams(Purpose::Measure, 0));
     let (traffic, ports) = (Traffic::new(&single.groups, single.switch.ports), single.switch.ports);
-    let (mut feed, mut switch) = (Feed::new(&traffic, streams.traffic), PlainSwitch::new(Gate { switch: &single.switch, custom: None }));
-    let mut recorder = Recorder::new(SwitchTally::new(ports, single.classes(), single.groups.len(), SwitchTally::last_level(ports)), 1.0);
+    let (mut feed, mut switch) = (
+        Feed::new(&traffic, streams.traffic),
+        PlainSwitch::new(Gate { switch: &single.switch, custom: None }),
+    );
+    let mut recorder = Recorder::new(
+        SwitchTally::new(ports, single.classes(), single.groups.len(), SwitchTally::last_level(ports)),
+        1.0,
+    );
     let mut now = 0.0;
     let [_, tally] = STRETCHES.map(|slots| {
         for _ in 0..slots {
@@ -45,7 +52,9 @@ fn measure_plainly(scenario: &Scenario) -> SwitchTally {
             recorder.boundary(&switch.buffer, 1.0);
             switch.send_held_cells(now, &mut streams.switch, &mut recorder);
             let at_once = if traffic.shuffled && !traffic.needs_detail { 1 } else { usize::MAX };
-            batches.chunks_mut(at_once).for_each(|batches| switch.offer(now, batches, &mut streams.switch, &mut recorder));
+            batches
+                .chunks_mut(at_once)
+                .for_each(|batches| switch.offer(now, batches, &mut streams.switch, &mut recorder));
             switch.end_slot(&mut streams.switch, &mut recorder);
             now += 1.0;
         }
@@ -68,11 +77,17 @@ fn assert_kernels_agree(scenario: &Scenario) {
     assert_eq!(Setup::new(scenario, None).kernel_name(), "tuned");
     let (tuned, plain) = (measure(scenario), measure_plainly(scenario));
     assert_eq!(measure(&scenario.with("run.kernel", "portable").unwrap()), tuned);
-    assert_eq!((&tuned.cells, &tuned.occupancy, &tuned.origins), (&plain.cells, &plain.occupancy, &plain.origins));
+    assert_eq!(
+        (&tuned.cells, &tuned.occupancy, &tuned.origins),
+        (&plain.cells, &plain.occupancy, &plain.origins)
+    );
     let edges = 2 * (plain.cells.held_at_start + plain.cells.held_at_end);
     let pushes_out = scenario.single().unwrap().switch.policy.pushes_out();
     for (tuned, plain) in tuned.ports.iter().zip(&plain.ports) {
-        assert_eq!((&tuned.queue, tuned.flow.cells, tuned.flow.sent, tuned.flow.held), (&plain.queue, plain.flow.cells, plain.flow.sent, plain.flow.held));
+        assert_eq!(
+            (&tuned.queue, tuned.flow.cells, tuned.flow.sent, tuned.flow.held),
+            (&plain.queue, plain.flow.cells, plain.flow.sent, plain.flow.held)
+        );
         assert!(distance(&tuned.flow.delays, &plain.flow.delays) <= if pushes_out { 0 } else { edges });
     }
     for (tuned, plain) in tuned.classes.iter().zip(&plain.classes) {
@@ -88,12 +103,30 @@ fn the_tuned_kernels_equal_the_plain_one_at_size() {
         &[],
         &[("switch.buffer", "255"), ("traffic.inputs", "255"), ("traffic.load", "0.07")],
         &[("switch.ports", "50"), ("switch.buffer", "90")],
-        &[("switch.ports", "4"), ("traffic.inputs", "300"), ("traffic.load", "0.99"), ("switch.buffer", "1000")],
+        &[
+            ("switch.ports", "4"),
+            ("traffic.inputs", "300"),
+            ("traffic.load", "0.99"),
+            ("switch.buffer", "1000"),
+        ],
         &[("switch.policy", "random-pushout"), ("traffic.load", "0.95"), ("switch.buffer", "200")],
-        &[("switch.ports", "40"), ("switch.policy", "longest-queue-drop"), ("switch.timing", "AF"), ("switch.buffer", "100")],
-        &[("switch", "{ kind = 'wdm', ports = 8, wavelengths = 4, delay_lines = 6, policy = 'random-pushout' }"), ("traffic.load", "0.97")],
+        &[
+            ("switch.ports", "40"),
+            ("switch.policy", "longest-queue-drop"),
+            ("switch.timing", "AF"),
+            ("switch.buffer", "100"),
+        ],
+        &[
+            (
+                "switch",
+                "{ kind = 'wdm', ports = 8, wavelengths = 4, delay_lines = 6, policy = 'random-pushout' }",
+            ),
+            ("traffic.load", "0.97"),
+        ],
     ];
-    cases.iter().for_each(|&settings| assert_kernels_agree(&base.with_all(settings.iter().copied()).unwrap()));
+    cases
+        .iter()
+        .for_each(|&settings| assert_kernels_agree(&base.with_all(settings.iter().copied()).unwrap()));
 }
 
 #[test]
@@ -105,7 +138,10 @@ fn the_single_queue_kernel_equals_the_plain_one() {
         for admission in ["partial", "whole"] {
             let scenario = scenario.with("switch.batch_admission", admission).unwrap();
             assert_kernels_agree(&scenario);
-            assert_eq!(measure(&scenario).ports[0].flow.batches, measure_plainly(&scenario).ports[0].flow.batches);
+            assert_eq!(
+                measure(&scenario).ports[0].flow.batches,
+                measure_plainly(&scenario).ports[0].flow.batches
+            );
         }
     }
 }
@@ -116,7 +152,13 @@ fn queues_longer_than_the_histograms_keep_their_means() {
     let scenario = Scenario::parse(text).unwrap();
     let (tuned, plain) = (measure(&scenario), measure(&scenario.with("run.kernel", "plain").unwrap()));
     assert!(plain.ports.iter().any(|port| port.queue.time.len() > SwitchTally::last_level(8192)));
-    assert!(tuned.ports.iter().zip(&plain.ports).all(|(a, b)| (&a.queue, a.flow.held, a.flow.sent) == (&b.queue, b.flow.held, b.flow.sent)));
+    assert!(
+        tuned
+            .ports
+            .iter()
+            .zip(&plain.ports)
+            .all(|(a, b)| (&a.queue, a.flow.held, a.flow.sent) == (&b.queue, b.flow.held, b.flow.sent))
+    );
 }
 
 /// Follows every cell by itself.
@@ -144,7 +186,10 @@ impl Observer for Witness {
     }
 
     fn sent(&mut self, port: usize, cell: &Cell, now: f64) {
-        assert!(cell.arrived >= std::mem::replace(&mut self.latest[port], cell.arrived), "a cell overtook another");
+        assert!(
+            cell.arrived >= std::mem::replace(&mut self.latest[port], cell.arrived),
+            "a cell overtook another"
+        );
         self.sent += 1;
         self.stayed += now - cell.arrived;
     }

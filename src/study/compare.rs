@@ -47,6 +47,9 @@ fn compare_point(scenario: &Scenario, mut simulation: Entrant, progress: &dyn Pr
         let (model, started) = (prospect.model.name(), Instant::now());
         let outcome = match &prospect.assessment {
             Err(NotApplicable(reason)) => Err(reason.clone()),
+            Ok(_) if !prospect.is_trusted(scenario) => {
+                Err("it misses most of the loss of smooth traffic".to_owned())
+            }
             Ok(assessment) if !assessment.cost.is_feasible() => {
                 Err(format!("too large: it needs {}", assessment.cost))
             }

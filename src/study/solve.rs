@@ -12,7 +12,13 @@ const BY_ACCURACY: &[&str] = &[
     "superposition",
     "heffes",
     "aggregation",
-    "state-merging", "tridimensional", "tagged-queue", "bidimensional", "decomposition", "max-entropy", "urn",
+    "state-merging",
+    "tridimensional",
+    "tagged-queue",
+    "bidimensional",
+    "decomposition",
+    "max-entropy",
+    "urn",
     "active-output",
 ];
 

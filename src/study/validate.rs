@@ -62,7 +62,8 @@ impl Validator<'_> {
         for claim in &experiment.claims {
             checks.extend(claims::check(&runs, claim)?);
         }
-        let ranking = if experiment.rank { ranking::rank(&runs, self.quick, &mut checks) } else { Vec::new() };
+        let ranking =
+            if experiment.rank { ranking::rank(&runs, self.quick, &mut checks) } else { Vec::new() };
         Ok(ExperimentResult {
             id: experiment.id.clone(),
             title: experiment.title.clone(),

@@ -9,16 +9,23 @@ use crate::support::{assert_covers, figure, project, scenario, simulate_surely};
 
 #[test]
 fn every_check_is_met_by_its_model_and_by_both_kernels() {
-    let cases: Value = serde_json::from_slice(&std::fs::read(project("tests/checks/expected.json")).unwrap()).unwrap();
+    let cases: Value =
+        serde_json::from_slice(&std::fs::read(project("tests/checks/expected.json")).unwrap()).unwrap();
     for (name, case) in cases.as_object().unwrap() {
         let path = format!("tests/checks/{name}.toml");
-        let values = || case["values"].as_object().unwrap().iter().map(|(path, value)| (path, value.as_f64().unwrap()));
+        let values = || {
+            case["values"].as_object().unwrap().iter().map(|(path, value)| (path, value.as_f64().unwrap()))
+        };
         let solved = solve_with(&scenario(&path, &[]), case["model"].as_str().unwrap()).unwrap();
-        values().for_each(|(path, value)| assert!((figure(&solved, path).value / value - 1.0).abs() < 1e-6, "{name}: {path}"));
+        values().for_each(|(path, value)| {
+            assert!((figure(&solved, path).value / value - 1.0).abs() < 1e-6, "{name}: {path}")
+        });
         let kernels: &[&str] = if name.starts_with("pbs") { &["auto"] } else { &["auto", "plain"] };
         for kernel in kernels.iter().filter(|_| case["simulate"] == true && !name.starts_with("rare")) {
             let simulated = simulate_surely(&scenario(&path, &[("run.kernel", kernel)]));
-            values().for_each(|(path, value)| assert!(figure(&simulated, path).covers(value), "{name} on {kernel}: {path}"));
+            values().for_each(|(path, value)| {
+                assert!(figure(&simulated, path).covers(value), "{name} on {kernel}: {path}")
+            });
         }
     }
 }
@@ -35,7 +42,13 @@ fn large_switches_meet_their_exact_loss_and_sojourn() {
         ("4", "8", "transmit-first", on_off, 1.025_079e-1, 2.418_497),
     ];
     for (ports, buffer, timing, traffic, loss, sojourn) in cases {
-        let settings = [("switch.ports", ports), ("switch.buffer", buffer), ("switch.timing", timing), ("traffic", traffic), ("switch.policy", "random-pushout")];
+        let settings = [
+            ("switch.ports", ports),
+            ("switch.buffer", buffer),
+            ("switch.timing", timing),
+            ("traffic", traffic),
+            ("switch.policy", "random-pushout"),
+        ];
         let point = simulate_surely(&scenario("scenarios/shared-buffer.toml", &settings));
         assert_covers(&point, "loss", loss);
         assert_covers(&point, "sojourn", sojourn);
@@ -50,19 +63,32 @@ fn agree(text: &str, length_key: &str) -> Result<(), TestCaseError> {
     const LENGTH: f64 = 10_000.0;
     let scenario = Scenario::parse(text).unwrap().with(length_key, LENGTH).unwrap();
     let exact = match solve_with(&scenario, "exact") {
-        Err(slotwise::ModelError::NotApplicable(reason) | slotwise::ModelError::TooLarge(reason)) => return Err(TestCaseError::reject(reason)),
+        Err(slotwise::ModelError::NotApplicable(reason) | slotwise::ModelError::TooLarge(reason)) => {
+            return Err(TestCaseError::reject(reason));
+        }
         outcome => outcome.unwrap(),
     };
     let simulated = simulate_surely(&scenario);
-    let parts = [String::new()].into_iter().chain(["ports", "classes", "inputs"].iter().flat_map(|kind| (0..4).map(move |index| format!("{kind}.{index}."))));
+    let parts = [String::new()].into_iter().chain(
+        ["ports", "classes", "inputs"]
+            .iter()
+            .flat_map(|kind| (0..4).map(move |index| format!("{kind}.{index}."))),
+    );
     let metrics = ["loss", "batch_loss", "throughput", "utilization", "occupancy", "delay", "sojourn"];
-    let mut paths: Vec<String> = parts.flat_map(|part| metrics.map(|metric| format!("{part}{metric}"))).collect();
-    paths.extend((0..6).flat_map(|level| [format!("occupancy_distribution.{level}"), format!("ports.0.queue_distribution.{level}")]));
+    let mut paths: Vec<String> =
+        parts.flat_map(|part| metrics.map(|metric| format!("{part}{metric}"))).collect();
+    paths.extend((0..6).flat_map(|level| {
+        [format!("occupancy_distribution.{level}"), format!("ports.0.queue_distribution.{level}")]
+    }));
     for path in &paths {
         let (Some(exact), Some(found)) = (exact.get(path), simulated.get(path)) else { continue };
         // What happens less than about once in a replication has no interval to speak of.
         let unseen = 1.0 / LENGTH;
-        prop_assert!((found.value - exact.value).abs() <= found.half_width().unwrap() + unseen, "{path}: {found:?}, exact {}\n{text}", exact.value);
+        prop_assert!(
+            (found.value - exact.value).abs() <= found.half_width().unwrap() + unseen,
+            "{path}: {found:?}, exact {}\n{text}",
+            exact.value
+        );
     }
     Ok(())
 }

@@ -18,7 +18,12 @@ fn saved_bytes(desk: &Desk) -> u64 {
 /// Starts a run, and returns once it has saved `more` bytes.
 fn start_and_await(desk: &Desk, arguments: &str, more: u64) -> Child {
     let before = saved_bytes(desk);
-    let mut child = desk.command(&format!("{arguments} --checkpoint work --format json")).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = desk
+        .command(&format!("{arguments} --checkpoint work --format json"))
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     for _ in 0..120_000 {
         if saved_bytes(desk) >= before + more {
             return child;
@@ -47,12 +52,19 @@ fn an_interrupt_prints_what_is_known_marked_partial() {
     for (signal, code) in [("INT", 130), ("TERM", 143)] {
         let desk = Desk::new();
         let child = start_and_await(&desk, &format!("{RUN} --set run.replications=1000000"), 100_000);
-        desk.refuse(&format!("{RUN} --set run.replications=1000000 --checkpoint work"), &["another run is using"]);
+        desk.refuse(
+            &format!("{RUN} --set run.replications=1000000 --checkpoint work"),
+            &["another run is using"],
+        );
         desk.shell(&format!("kill -{signal} {}", child.id()));
         let ran = Ran::from(child.wait_with_output().unwrap());
         let result: Value = serde_json::from_str(&ran.out).unwrap();
         assert!(ran.code == Some(code) && ran.err.contains("to resume"), "{}", ran.err);
-        assert!(result["partial"] == true && result["points"][0]["run"]["stop"] == "partial" && result["points"][0]["metrics"]["loss"]["high"].is_number());
+        assert!(
+            result["partial"] == true
+                && result["points"][0]["run"]["stop"] == "partial"
+                && result["points"][0]["metrics"]["loss"]["high"].is_number()
+        );
     }
 }
 
@@ -64,7 +76,11 @@ fn a_full_disk_or_a_torn_line_loses_nothing() {
     let saved = desk.read("work");
     desk.write("work", &saved[..saved.len() - 100]);
     let resumed = desk.run(&format!("{RUN} --checkpoint work --format json"));
-    assert!(resumed.err.contains(&format!("holds {} finished", saved.lines().count() - 2)), "{}", resumed.err);
+    assert!(
+        resumed.err.contains(&format!("holds {} finished", saved.lines().count() - 2)),
+        "{}",
+        resumed.err
+    );
     assert_eq!(serde_json::from_str::<Value>(&resumed.out).unwrap(), desk.json(RUN));
 }
 

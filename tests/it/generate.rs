@@ -5,7 +5,13 @@ use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 
 pub(crate) fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 20, ..ProptestConfig::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        max_shrink_iters: 20,
+        ..ProptestConfig::default()
+    }
 }
 
 fn source() -> impl Strategy<Value = String> {
@@ -39,10 +45,13 @@ fn limits() -> impl Strategy<Value = &'static str> {
 
 fn groups(ports: u32, source: impl Strategy<Value = String>) -> impl Strategy<Value = String> {
     let weights = proptest::option::of(proptest::collection::vec(1..5_u32, ports as usize));
-    let group = (source, 1..=2, weights, proptest::bool::weighted(0.3)).prop_map(|(source, inputs, weights, second_class)| {
-        let destinations = weights.map(|weights| format!(", destinations = {weights:?}")).unwrap_or_default();
-        format!("{{ {source}, inputs = {inputs}, class = {}{destinations} }}", u8::from(second_class))
-    });
+    let group = (source, 1..=2, weights, proptest::bool::weighted(0.3)).prop_map(
+        |(source, inputs, weights, second_class)| {
+            let destinations =
+                weights.map(|weights| format!(", destinations = {weights:?}")).unwrap_or_default();
+            format!("{{ {source}, inputs = {inputs}, class = {}{destinations} }}", u8::from(second_class))
+        },
+    );
     proptest::collection::vec(group, 1..=2).prop_map(|groups| format!("traffic = [{}]", groups.join(", ")))
 }
 

@@ -9,11 +9,17 @@ use crate::support::{Desk, project};
 
 fn pages(folder: &Path) -> Vec<PathBuf> {
     let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    paths.flat_map(|path| if path.is_dir() { pages(&path) } else { vec![path] }).filter(|path| path.extension().is_some_and(|ending| ending == "md")).collect()
+    paths
+        .flat_map(|path| if path.is_dir() { pages(&path) } else { vec![path] })
+        .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
+        .collect()
 }
 
 fn manual() -> impl Iterator<Item = (PathBuf, String)> {
-    pages(&project("docs")).into_iter().chain([project("README.md")]).map(|path| (path.clone(), std::fs::read_to_string(path).unwrap()))
+    pages(&project("docs"))
+        .into_iter()
+        .chain([project("README.md")])
+        .map(|path| (path.clone(), std::fs::read_to_string(path).unwrap()))
 }
 
 /// Each fenced block's language and text.
@@ -22,8 +28,8 @@ fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
 }
 
 /// A page's `sh` blocks run in order in one empty folder, and a `text` block after one must be part
-/// of what it prints. `.ci/run` covers the commands that are left out here: it installs with cargo,
-/// runs the benchmarks and the suites, and starts a Slurm for `submit`.
+/// of what it prints. Left out here are the cargo commands, the full `validate` and `submit`;
+/// `.ci/run` installs with cargo, runs the quick suites, and starts a Slurm for `submit`.
 fn run_pages(with_gnu_parallel: bool) -> usize {
     let mut commands = 0;
     for (path, page) in manual().filter(|(_, page)| page.contains("parallel slotwise") == with_gnu_parallel) {
@@ -31,14 +37,23 @@ fn run_pages(with_gnu_parallel: bool) -> usize {
         for (language, text) in blocks(&page) {
             match (language, printed.take()) {
                 ("sh", _) => {
-                    let elsewhere = |line: &&str| line.starts_with("cargo ") || line.starts_with(".ci/") || line.starts_with("slotwise submit") || line.starts_with("slotwise validate --out results");
+                    let elsewhere = |line: &&str| {
+                        line.starts_with("cargo ")
+                            || line.starts_with(".ci/")
+                            || line.starts_with("slotwise submit")
+                            || line.starts_with("slotwise validate --out results")
+                    };
                     let script: Vec<&str> = text.lines().filter(|line| !elsewhere(line)).collect();
                     let ran = desk.shell(&script.join("\n"));
                     assert_eq!(ran.code, Some(0), "{}:\n{text}\n{}", path.display(), ran.err);
                     commands += script.len();
                     printed = Some(ran.out + &ran.err);
                 }
-                ("text", Some(printed)) => assert!(printed.contains(text), "{} shows:\n{text}\nbut the command prints:\n{printed}", path.display()),
+                ("text", Some(printed)) => assert!(
+                    printed.contains(text),
+                    "{} shows:\n{text}\nbut the command prints:\n{printed}",
+                    path.display()
+                ),
                 _ => {}
             }
         }
@@ -60,10 +75,21 @@ fn the_commands_for_many_machines_run() {
 #[test]
 fn every_whole_scenario_is_valid_and_every_link_leads_somewhere() {
     for (path, page) in manual() {
-        for (_, text) in blocks(&page).filter(|(language, text)| *language == "toml" && text.contains("switch]") && (text.contains("traffic]") || text.contains("circuit]"))) {
-            ScenarioFile::parse(text).and_then(|file| file.check()).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
+        for (_, text) in blocks(&page).filter(|(language, text)| {
+            *language == "toml"
+                && text.contains("switch]")
+                && (text.contains("traffic]") || text.contains("circuit]"))
+        }) {
+            ScenarioFile::parse(text)
+                .and_then(|file| file.check())
+                .unwrap_or_else(|error| panic!("{}: {error}", path.display()));
         }
-        for target in page.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next()).filter(|target| !target.contains("://")) {
+        for target in page
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split([')', '#']).next())
+            .filter(|target| !target.contains("://"))
+        {
             assert!(path.parent().unwrap().join(target).exists(), "{} links to {target}", path.display());
         }
     }
@@ -72,8 +98,15 @@ fn every_whole_scenario_is_valid_and_every_link_leads_somewhere() {
 #[test]
 fn the_scenario_reference_names_every_key() {
     fn keys(schema: &serde_json::Value, found: &mut Vec<String>) {
-        found.extend(schema["properties"].as_object().into_iter().flat_map(|properties| properties.keys().cloned()));
-        schema.as_object().into_iter().flat_map(|fields| fields.values()).chain(schema.as_array().into_iter().flatten()).for_each(|inner| keys(inner, found));
+        found.extend(
+            schema["properties"].as_object().into_iter().flat_map(|properties| properties.keys().cloned()),
+        );
+        schema
+            .as_object()
+            .into_iter()
+            .flat_map(|fields| fields.values())
+            .chain(schema.as_array().into_iter().flatten())
+            .for_each(|inner| keys(inner, found));
     }
     let (mut found, reference) = (Vec::new(), std::fs::read_to_string(project("docs/scenario.md")).unwrap());
     keys(&Desk::empty().json("schema"), &mut found);

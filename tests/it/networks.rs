@@ -9,14 +9,31 @@ use crate::support::{Desk, assert_covers, figure, project, simulate_surely};
 
 #[test]
 fn a_network_of_one_switch_is_that_switch() {
-    for extra in ["", ", timing = 'AF'", ", timing = 'receive-first', policy = 'random-pushout'", ", service = { kind = 'ggeo', rate = 0.9, scv = 2 }"] {
-        let switch = format!("switch = {{ name = 'only', kind = 'shared-buffer', ports = 2, buffer = 6{extra} }}\nrun = {{ slots = 50000 }}\n");
+    for extra in [
+        "",
+        ", timing = 'AF'",
+        ", timing = 'receive-first', policy = 'random-pushout'",
+        ", service = { kind = 'ggeo', rate = 0.9, scv = 2 }",
+    ] {
+        let switch = format!(
+            "switch = {{ name = 'only', kind = 'shared-buffer', ports = 2, buffer = 6{extra} }}\nrun = {{ slots = 50000 }}\n"
+        );
         let (steady, bursty) = ("kind = 'bernoulli', load = 0.6", "kind = 'ggeo', rate = 0.7, scv = 4");
-        let single = format!("traffic = [{{ {steady}, inputs = 1, destinations = [1, 0] }}, {{ {bursty}, inputs = 1, destinations = [0, 1] }}]");
-        let network = format!("circuit = [{{ source = {{ {steady} }}, path = [['only', 0]] }}, {{ source = {{ {bursty} }}, path = [['only', 1]] }}]");
-        let exact = slotwise::solve_with(&Scenario::parse(&(switch.clone() + &single)).unwrap(), "exact").unwrap();
+        let single = format!(
+            "traffic = [{{ {steady}, inputs = 1, destinations = [1, 0] }}, {{ {bursty}, inputs = 1, destinations = [0, 1] }}]"
+        );
+        let network = format!(
+            "circuit = [{{ source = {{ {steady} }}, path = [['only', 0]] }}, {{ source = {{ {bursty} }}, path = [['only', 1]] }}]"
+        );
+        let exact =
+            slotwise::solve_with(&Scenario::parse(&(switch.clone() + &single)).unwrap(), "exact").unwrap();
         let simulated = simulate_surely(&Scenario::parse(&(switch + &network)).unwrap());
-        for (theirs, ours) in [("loss", "loss"), ("occupancy", "occupancy"), ("ports.1.loss", "circuits.1.loss"), ("ports.1.occupancy", "switches.0.ports.1.occupancy")] {
+        for (theirs, ours) in [
+            ("loss", "loss"),
+            ("occupancy", "occupancy"),
+            ("ports.1.loss", "circuits.1.loss"),
+            ("ports.1.occupancy", "switches.0.ports.1.occupancy"),
+        ] {
             assert_covers(&simulated, ours, figure(&exact, theirs).value);
         }
     }
@@ -26,7 +43,8 @@ fn a_network_of_one_switch_is_that_switch() {
 fn a_lone_flow_takes_each_hops_least_delay() {
     let switches = ["DF", "receive-first", "AF", "receive-first"].iter().enumerate();
     let switches: String = switches.map(|(index, timing)| format!("[[switch]]\nname = 's{index}'\nkind = 'output-fifo'\nports = 1\nbuffer = 2\ntiming = '{timing}'\n")).collect();
-    let text = switches + "[[circuit]]\nsource = { kind = 'bernoulli', load = 0.9 }\npath = [['s3', 0], ['s0', 0], ['s1', 0], ['s2', 0]]\n[run]\nslots = 1000";
+    let text = switches
+        + "[[circuit]]\nsource = { kind = 'bernoulli', load = 0.9 }\npath = [['s3', 0], ['s0', 0], ['s1', 0], ['s2', 0]]\n[run]\nslots = 1000";
     let point = Simulation::new().run(&Scenario::parse(&text).unwrap()).unwrap();
     assert_eq!((point.delay_distribution.as_slice(), point.cells.unwrap().lost), (&[0.0, 0.0, 1.0][..], 0));
 }
@@ -42,7 +60,14 @@ fn a_path_through_a_missing_switch_or_port_is_an_error_at_its_line() {
 }
 
 fn switch(name: usize) -> impl Strategy<Value = String> {
-    let policy = select(&["'tail-drop'", "'random-pushout'", "'longest-queue-drop'", "{ kind = 'dynamic-threshold', alpha = 1 }"][..]);
+    let policy = select(
+        &[
+            "'tail-drop'",
+            "'random-pushout'",
+            "'longest-queue-drop'",
+            "{ kind = 'dynamic-threshold', alpha = 1 }",
+        ][..],
+    );
     let service = select(&["'unit'", "{ kind = 'ggeo', rate = 0.7, scv = 2 }"][..]);
     (0..6, select(&["DF", "AF", "receive-first"][..]), policy, service).prop_map(move |(buffer, timing, policy, service)| {
         format!("{{ name = 's{name}', kind = 'shared-buffer', ports = 2, buffer = {buffer}, timing = '{timing}', policy = {policy}, service = {service} }}")
@@ -50,9 +75,16 @@ fn switch(name: usize) -> impl Strategy<Value = String> {
 }
 
 fn circuit() -> impl Strategy<Value = String> {
-    let source = select(&["kind = 'on-off', load = 0.4, burst = 4", "kind = 'ggeo', rate = 0.3, scv = 5", "kind = 'bernoulli', load = 0.3, inputs = 2"][..]);
+    let source = select(
+        &[
+            "kind = 'on-off', load = 0.4, burst = 4",
+            "kind = 'ggeo', rate = 0.3, scv = 5",
+            "kind = 'bernoulli', load = 0.3, inputs = 2",
+        ][..],
+    );
     let hop = (0..3, 0..2).prop_map(|(switch, port)| format!("['s{switch}', {port}]"));
-    (source, proptest::collection::vec(hop, 1..5)).prop_map(|(source, path)| format!("{{ source = {{ {source} }}, path = [{}] }}", path.join(", ")))
+    (source, proptest::collection::vec(hop, 1..5))
+        .prop_map(|(source, path)| format!("{{ source = {{ {source} }}, path = [{}] }}", path.join(", ")))
 }
 
 proptest! {

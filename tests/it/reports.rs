@@ -20,16 +20,26 @@ fn named_desk() -> Desk {
 fn users_text_stays_text_in_every_format() {
     let desk = named_desk();
     for command in ["run", "compare"] {
-        let output = |format| desk.succeed(&format!("{command} named.toml --detail --format {format} --report page.html --plot figure.svg"));
+        let output = |format| {
+            desk.succeed(&format!(
+                "{command} named.toml --detail --format {format} --report page.html --plot figure.svg"
+            ))
+        };
         let markdown = output("markdown");
-        assert!(!markdown.contains("<script") && !markdown.contains("[x](y)") && markdown.contains("&lt;script>"), "{markdown}");
+        assert!(
+            !markdown.contains("<script") && !markdown.contains("[x](y)") && markdown.contains("&lt;script>"),
+            "{markdown}"
+        );
         assert!(!output("table").contains('\u{1b}'));
         let csv = output("csv");
         let rows: Vec<_> = csv::Reader::from_reader(csv.as_bytes()).records().map(Result::unwrap).collect();
         assert!(&rows[0][0] == "'=1+1" && !rows.iter().flatten().any(|cell| cell.starts_with(['=', '@'])));
         for file in ["page.html", "figure.svg"] {
             let text = desk.read(file);
-            assert!(!text.contains("<script") && !text.contains('\u{1b}') && text.contains("&lt;script&gt;"), "{file}");
+            assert!(
+                !text.contains("<script") && !text.contains('\u{1b}') && text.contains("&lt;script&gt;"),
+                "{file}"
+            );
         }
     }
 }
@@ -39,7 +49,10 @@ fn a_plot_has_a_log_axis_and_marks_unresolved_losses_as_bounds() {
     let desk = Desk::new();
     desk.succeed("run load-sweep.toml --set run.slots=20000 --plot figure.svg");
     let svg = desk.read("figure.svg");
-    assert!(["buffer = 24", "buffer = 48", ">−4</tspan>", "Arrows: bounds"].iter().all(|part| svg.contains(part)), "{svg}");
+    assert!(
+        ["buffer = 24", "buffer = 48", ">−4</tspan>", "Arrows: bounds"].iter().all(|part| svg.contains(part)),
+        "{svg}"
+    );
     assert!(!svg.contains("NaN") && !svg.contains("inf"));
 }
 
@@ -50,10 +63,23 @@ fn in_chromium(desk: &Desk, page: &str) -> String {
         document.body.dataset.seen = `figures ${drawn.length}, clipped ${clipped.length}, scripts ${document.scripts.length - 1}, fetched ${document.querySelectorAll('[src], link, iframe').length}`;</script>";
     desk.write("probed.html", desk.read(page).replace("</body>", &format!("{probe}</body>")));
     let mut browser = Command::new(std::env::var("CHROMIUM").unwrap_or("chromium".to_owned()));
-    browser.args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--dump-dom"]);
+    browser.args([
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--dump-dom",
+    ]);
     // Chromium does not start as root with its sandbox on.
     browser.args((desk.shell("id -u").out.trim() == "0").then_some("--no-sandbox"));
-    let output = browser.arg(format!("--user-data-dir={}", desk.path("profile").display())).arg(desk.path("probed.html")).output().unwrap();
+    let output = browser
+        .arg(format!("--user-data-dir={}", desk.path("profile").display()))
+        .arg(desk.path("probed.html"))
+        .output()
+        .unwrap();
     String::from_utf8(output.stdout).unwrap()
 }
 
@@ -61,10 +87,18 @@ fn in_chromium(desk: &Desk, page: &str) -> String {
 #[ignore = "needs Chromium"]
 fn the_report_shows_in_a_browser_and_runs_nothing() {
     let desk = named_desk();
-    for arguments in ["run policies.toml --set run.slots=5000 --set run.warmup=1000", "compare timeline.toml --set sweep.traffic.load=[0.5,0.7,0.9]", "run named.toml"] {
+    for arguments in [
+        "run policies.toml --set run.slots=5000 --set run.warmup=1000",
+        "compare timeline.toml --set sweep.traffic.load=[0.5,0.7,0.9]",
+        "run named.toml",
+    ] {
         desk.succeed(&format!("{arguments} --report page.html"));
         let document = in_chromium(&desk, "page.html");
-        assert!(document.contains("data-seen=\"figures 2, clipped 0, scripts 0, fetched 0\""), "{arguments}: {:?}", document.lines().find(|line| line.contains("<body")));
+        assert!(
+            document.contains("data-seen=\"figures 2, clipped 0, scripts 0, fetched 0\""),
+            "{arguments}: {:?}",
+            document.lines().find(|line| line.contains("<body"))
+        );
         assert!(document.contains("Scenario</h2>") && !document.contains("<title>ran"));
     }
 }

@@ -17,7 +17,9 @@ fn shards_in_any_order_merge_into_the_single_run() {
         "trace.toml --set run.replications=4",
     ];
     for run in runs {
-        (0..3).for_each(|index| desk.write(&format!("{index}.json"), desk.succeed(&format!("run {run} --shard {index}/3"))));
+        (0..3).for_each(|index| {
+            desk.write(&format!("{index}.json"), desk.succeed(&format!("run {run} --shard {index}/3")))
+        });
         let single = desk.json(&format!("run {run}"));
         for order in ["0.json 1.json 2.json", "2.json 0.json 1.json"] {
             assert_eq!(desk.json(&format!("merge {order}")), single, "{run}");
@@ -28,11 +30,29 @@ fn shards_in_any_order_merge_into_the_single_run() {
 #[test]
 fn duplicate_foreign_missing_and_damaged_shards_are_refused() {
     let desk = Desk::new();
-    let shard = |name: &str, arguments: &str| desk.succeed(&format!("run timeline.toml --set run.slots=100 {arguments} --output {name}"));
-    [("a", "--shard 0/4"), ("b", "--shard 2/4"), ("seeded", "--shard 1/4 --seed 2"), ("halved", "--shard 1/2"), ("whole", "--format json")].iter().for_each(|(name, arguments)| drop(shard(name, arguments)));
+    let shard = |name: &str, arguments: &str| {
+        desk.succeed(&format!("run timeline.toml --set run.slots=100 {arguments} --output {name}"))
+    };
+    [
+        ("a", "--shard 0/4"),
+        ("b", "--shard 2/4"),
+        ("seeded", "--shard 1/4 --seed 2"),
+        ("halved", "--shard 1/2"),
+        ("whole", "--format json"),
+    ]
+    .iter()
+    .for_each(|(name, arguments)| drop(shard(name, arguments)));
     desk.write("edited", desk.read("b").replacen("\\\"lost\\\":", "\\\"lost\\\":1", 1));
     desk.write("cut", &desk.read("b")[..900]);
-    let cases = [("a", "given twice"), ("b", "missing: 1, 3"), ("seeded", "`run.seed`"), ("halved", "one of 2 shards"), ("whole", "not a shard"), ("edited", "damaged"), ("cut", "not a whole shard")];
+    let cases = [
+        ("a", "given twice"),
+        ("b", "missing: 1, 3"),
+        ("seeded", "`run.seed`"),
+        ("halved", "one of 2 shards"),
+        ("whole", "not a shard"),
+        ("edited", "damaged"),
+        ("cut", "not a whole shard"),
+    ];
     cases.iter().for_each(|(other, words)| desk.refuse(&format!("merge a {other}"), &[words]));
     desk.write("newer", desk.read("a").replacen("\"format\": 1", "\"format\": 99", 1));
     desk.refuse("merge newer", &["format 99"]);
@@ -42,15 +62,28 @@ fn duplicate_foreign_missing_and_damaged_shards_are_refused() {
 /// `found` must have all that `stored` has. Later versions may add fields, and platforms may round.
 fn assert_holds(found: &Value, stored: &Value, path: &str) {
     match (found, stored) {
-        (_, Value::Object(fields)) => fields.iter().filter(|(key, _)| *key != "version").for_each(|(key, field)| assert_holds(&found[key], field, &format!("{path}.{key}"))),
-        (_, Value::Array(items)) => items.iter().enumerate().for_each(|(index, item)| assert_holds(&found[index], item, &format!("{path}.{index}"))),
-        (Value::Number(a), Value::Number(b)) => assert!((a.as_f64().unwrap() - b.as_f64().unwrap()).abs() <= 1e-9 * b.as_f64().unwrap().abs(), "{path}"),
+        (_, Value::Object(fields)) => fields
+            .iter()
+            .filter(|(key, _)| *key != "version")
+            .for_each(|(key, field)| assert_holds(&found[key], field, &format!("{path}.{key}"))),
+        (_, Value::Array(items)) => items
+            .iter()
+            .enumerate()
+            .for_each(|(index, item)| assert_holds(&found[index], item, &format!("{path}.{index}"))),
+        (Value::Number(a), Value::Number(b)) => assert!(
+            (a.as_f64().unwrap() - b.as_f64().unwrap()).abs() <= 1e-9 * b.as_f64().unwrap().abs(),
+            "{path}"
+        ),
         _ => assert_eq!(found, stored, "{path}"),
     }
 }
 
 pub(crate) fn assert_holds_stored_result(found: &Value) {
-    assert_holds(found, &serde_json::from_slice(&std::fs::read(project("tests/stored/result-1.json")).unwrap()).unwrap(), "");
+    assert_holds(
+        found,
+        &serde_json::from_slice(&std::fs::read(project("tests/stored/result-1.json")).unwrap()).unwrap(),
+        "",
+    );
 }
 
 #[test]

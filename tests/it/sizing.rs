@@ -14,7 +14,12 @@ fn sized(desk: &Desk, arguments: &str) -> Value {
 fn output_queues_need_26_and_52_places() {
     for (load, buffer, loss) in [(0.8, 26, 9.441e-7), (0.9, 52, 8.774e-7)] {
         let point = sized(&Desk::new(), &format!("output-fifo.toml --loss 1e-6 --set traffic.load={load}"));
-        assert!(point["answer"]["value"] == buffer && point["neighbour"]["value"] == buffer - 1 && point["certainty"] == "exact", "{point}");
+        assert!(
+            point["answer"]["value"] == buffer
+                && point["neighbour"]["value"] == buffer - 1
+                && point["certainty"] == "exact",
+            "{point}"
+        );
         assert!((point["answer"]["targets"][0]["found"]["value"].as_f64().unwrap() - loss).abs() < 5e-11);
     }
 }
@@ -22,20 +27,38 @@ fn output_queues_need_26_and_52_places() {
 #[test]
 fn simulation_finds_the_exact_answer_at_a_rare_loss() {
     let (desk, arguments) = (Desk::new(), "timeline.toml --set traffic.load=0.6 --loss 1e-9");
-    let (exact, simulated) = (sized(&desk, arguments), sized(&desk, &format!("{arguments} --model simulation")));
-    assert_eq!((&simulated["answer"]["value"], &simulated["neighbour"]["value"]), (&exact["answer"]["value"], &exact["neighbour"]["value"]));
-    assert!(simulated["answer"]["method"] == "splitting" && simulated["certainty"] == "confident", "{simulated}");
+    let (exact, simulated) =
+        (sized(&desk, arguments), sized(&desk, &format!("{arguments} --model simulation")));
+    assert_eq!(
+        (&simulated["answer"]["value"], &simulated["neighbour"]["value"]),
+        (&exact["answer"]["value"], &exact["neighbour"]["value"])
+    );
+    assert!(
+        simulated["answer"]["method"] == "splitting" && simulated["certainty"] == "confident",
+        "{simulated}"
+    );
 }
 
 #[test]
 fn the_highest_load_and_the_fewest_delay_lines_sit_on_the_edge() {
     let desk = Desk::new();
-    let loss = |path: &str, settings: &[(&str, &str)]| figure(&slotwise::solve(&scenario(path, settings)).unwrap(), "loss").value;
-    for (arguments, key, fixed) in [("output-fifo.toml --vary load", "traffic.load", "16"), ("wdm.toml --set switch.ports=2", "switch.delay_lines", "2")] {
-        let (point, path) = (sized(&desk, &format!("{arguments} --loss 1e-5")), format!("scenarios/{}", arguments.split(' ').next().unwrap()));
-        let [answer, neighbour] = ["answer", "neighbour"].map(|role| loss(&path, &[("switch.ports", fixed), (key, &point[role]["value"].to_string())]));
+    let loss = |path: &str, settings: &[(&str, &str)]| {
+        figure(&slotwise::solve(&scenario(path, settings)).unwrap(), "loss").value
+    };
+    for (arguments, key, fixed) in [
+        ("output-fifo.toml --vary load", "traffic.load", "16"),
+        ("wdm.toml --set switch.ports=2", "switch.delay_lines", "2"),
+    ] {
+        let (point, path) = (
+            sized(&desk, &format!("{arguments} --loss 1e-5")),
+            format!("scenarios/{}", arguments.split(' ').next().unwrap()),
+        );
+        let [answer, neighbour] = ["answer", "neighbour"]
+            .map(|role| loss(&path, &[("switch.ports", fixed), (key, &point[role]["value"].to_string())]));
         assert!(answer <= 1e-5 && neighbour > 1e-5, "{point}");
-        let step = (point["answer"]["value"].as_f64().unwrap() - point["neighbour"]["value"].as_f64().unwrap()).abs();
+        let step = (point["answer"]["value"].as_f64().unwrap()
+            - point["neighbour"]["value"].as_f64().unwrap())
+        .abs();
         assert!((step - if key == "traffic.load" { 0.001 } else { 1.0 }).abs() < 1e-12, "{point}");
     }
 }
@@ -47,7 +70,10 @@ fn a_target_that_cannot_be_met_is_named() {
         ("output-fifo.toml --loss 1e-6 --set traffic.inputs=32", "any buffer loses at least 3.750e-1"),
         ("output-fifo.toml --loss 1e-6 --set switch.queue_limit=5", "going further does not help"),
         ("partial-sharing.toml --vary threshold --class-loss 0=1e-6", "classes.0.loss <= 1e-6 cannot be met"),
-        ("partial-sharing.toml --vary threshold --class-loss 0=0.03 --class-loss 1=1e-7", "classes.1.loss <= 1e-7 cannot be met"),
+        (
+            "partial-sharing.toml --vary threshold --class-loss 0=0.03 --class-loss 1=1e-7",
+            "classes.1.loss <= 1e-7 cannot be met",
+        ),
     ];
     for (arguments, words) in cases {
         let ran = Desk::new().run(&format!("size {arguments}"));

@@ -22,7 +22,11 @@ const SOURCES: [&str; 7] = [
 #[test]
 fn sources_carry_their_load_from_the_first_slot_on() {
     for source in SOURCES {
-        for run in ["warmup = 0, slots = 1, replications = 3000", "warmup = 0, slots = 8, replications = 3000", "slots = 100000"] {
+        for run in [
+            "warmup = 0, slots = 1, replications = 3000",
+            "warmup = 0, slots = 8, replications = 3000",
+            "slots = 100000",
+        ] {
             assert_covers(&simulate_surely(&open_switch(source, run)), "throughput", 8.0 * 0.3);
         }
     }
@@ -30,7 +34,9 @@ fn sources_carry_their_load_from_the_first_slot_on() {
 
 #[test]
 fn a_source_that_changes_once_in_a_million_slots_keeps_its_load() {
-    let rare = open_switch("kind = 'ibp', load = 0.25, scv = 1.5e6", "warmup = 0, slots = 1e7").with("traffic.inputs", 64).unwrap();
+    let rare = open_switch("kind = 'ibp', load = 0.25, scv = 1.5e6", "warmup = 0, slots = 1e7")
+        .with("traffic.inputs", 64)
+        .unwrap();
     let point = simulate_surely(&rare);
     assert_covers(&point, "throughput", 16.0);
     assert!(figure(&point, "throughput").half_width().unwrap() < 4.0);
@@ -47,7 +53,12 @@ fn an_incast_event_queues_all_its_cells_at_one_port() {
 #[test]
 fn infinite_variance_is_warned_of() {
     let warned = |shape| {
-        let point = Simulation::new().run(&open_switch(&format!("kind = 'heavy-tailed', load = 0.3, burst = 6, shape = {shape}"), "warmup = 100, slots = 1000")).unwrap();
+        let point = Simulation::new()
+            .run(&open_switch(
+                &format!("kind = 'heavy-tailed', load = 0.3, burst = 6, shape = {shape}"),
+                "warmup = 100, slots = 1000",
+            ))
+            .unwrap();
         point.warnings.iter().any(|warning| warning.contains("no finite variance"))
     };
     assert!(warned(1.5) && !warned(2.5));
@@ -75,9 +86,20 @@ impl AdmissionPolicy for AdmitAll {
 
 #[test]
 fn a_users_policy_meets_the_exact_value_of_its_built_in_twin() {
-    let cases: [(&dyn AdmissionPolicy, _, _); 2] = [(&FreeSpaceRule, "dynamic-threshold", 0.021_841_978_22), (&AdmitAll, "longest-queue-drop", 0.025_743_976_92)];
+    let cases: [(&dyn AdmissionPolicy, _, _); 2] = [
+        (&FreeSpaceRule, "dynamic-threshold", 0.021_841_978_22),
+        (&AdmitAll, "longest-queue-drop", 0.025_743_976_92),
+    ];
     for (policy, name, loss) in cases {
-        let settings = [("switch.policy", "tail-drop"), ("run.confidence", "0.99999"), ("run.slots", "100000")];
-        assert_covers(&Simulation::new().policy(policy).run(&scenario(&format!("tests/checks/policy-{name}.toml"), &settings)).unwrap(), "loss", loss);
+        let settings =
+            [("switch.policy", "tail-drop"), ("run.confidence", "0.99999"), ("run.slots", "100000")];
+        assert_covers(
+            &Simulation::new()
+                .policy(policy)
+                .run(&scenario(&format!("tests/checks/policy-{name}.toml"), &settings))
+                .unwrap(),
+            "loss",
+            loss,
+        );
     }
 }

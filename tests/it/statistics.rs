@@ -22,7 +22,9 @@ fn intervals_cover_the_exact_value_as_often_as_they_say() {
     for replications in [16, 4] {
         let settings = format!("{{ slots = 5000, replications = {replications} }}");
         let base = scenario(SMALL, &[("run", &settings)]);
-        let points: Vec<Point> = (1..=400).map(|seed| Simulation::new().threads(1).run(&base.with("run.seed", seed).unwrap()).unwrap()).collect();
+        let points: Vec<Point> = (1..=400)
+            .map(|seed| Simulation::new().threads(1).run(&base.with("run.seed", seed).unwrap()).unwrap())
+            .collect();
         for (path, exact) in [("loss", SMALL_LOSS), ("delay", 1.635_553_254)] {
             let hits = points.iter().filter(|point| figure(point, path).covers(exact)).count();
             println!("{path} with {replications} replications: {hits} of 400");
@@ -33,7 +35,12 @@ fn intervals_cover_the_exact_value_as_often_as_they_say() {
 
 #[test]
 fn threads_and_vectors_change_nothing() {
-    for (path, length) in [("hong-table-5", "run.slots"), ("load-sweep", "run.slots"), ("network", "run.slots"), ("partial-sharing", "run.duration")] {
+    for (path, length) in [
+        ("hong-table-5", "run.slots"),
+        ("load-sweep", "run.slots"),
+        ("network", "run.slots"),
+        ("partial-sharing", "run.duration"),
+    ] {
         let mut file = ScenarioFile::load(project(&format!("scenarios/{path}.toml"))).unwrap();
         file.set(length, 3_000).unwrap();
         let alone = Simulation::new().threads(1).run_file(&file).unwrap();
@@ -42,7 +49,14 @@ fn threads_and_vectors_change_nothing() {
         }
         file.set("run.kernel", "portable").unwrap();
         let portable = Simulation::new().run_file(&file).unwrap();
-        assert!(portable.points.iter().zip(&alone.points).all(|(a, b)| (&a.metrics, &a.ports) == (&b.metrics, &b.ports)), "{path}");
+        assert!(
+            portable
+                .points
+                .iter()
+                .zip(&alone.points)
+                .all(|(a, b)| (&a.metrics, &a.ports) == (&b.metrics, &b.ports)),
+            "{path}"
+        );
     }
 }
 
@@ -50,7 +64,14 @@ fn threads_and_vectors_change_nothing() {
 fn identical_inputs_lose_equally_wherever_they_are_listed() {
     let group = "{ kind = 'bernoulli', inputs = 1, load = 0.8 }";
     for kernel in ["auto", "plain"] {
-        let point = simulate_surely(&scenario(SMALL, &[("traffic", &format!("[{group}, {group}, {group}]")), ("run.kernel", kernel), ("run.slots", "50000")]));
+        let point = simulate_surely(&scenario(
+            SMALL,
+            &[
+                ("traffic", &format!("[{group}, {group}, {group}]")),
+                ("run.kernel", kernel),
+                ("run.slots", "50000"),
+            ],
+        ));
         (0..3).for_each(|input| assert_covers(&point, &format!("inputs.{input}.loss"), SMALL_LOSS));
     }
 }
@@ -58,12 +79,23 @@ fn identical_inputs_lose_equally_wherever_they_are_listed() {
 #[test]
 fn a_slow_fill_is_waited_for_or_warned_of() {
     // 0.2 cells a slot too many fill 20,000 places in 100,000 slots; then one cell in six is lost.
-    let slow = [("switch.ports", "1"), ("switch.buffer", "20000"), ("traffic.inputs", "2"), ("traffic.load", "0.6"), ("run", "{ slots = 20000 }")];
+    let slow = [
+        ("switch.ports", "1"),
+        ("switch.buffer", "20000"),
+        ("traffic.inputs", "2"),
+        ("traffic.load", "0.6"),
+        ("run", "{ slots = 20000 }"),
+    ];
     let found = simulate_surely(&scenario(SMALL, &slow));
     assert!(found.run.as_ref().unwrap().warmup > 100_000.0 && found.warnings.is_empty(), "{:?}", found.run);
     assert_covers(&found, "loss", 1.0 / 6.0);
     // Nothing from the filling is left in the distributions.
-    assert!(found.occupancy_distribution[..19_000].iter().chain(&found.delay_distribution[..19_000]).all(|&share| share == 0.0));
+    assert!(
+        found.occupancy_distribution[..19_000]
+            .iter()
+            .chain(&found.delay_distribution[..19_000])
+            .all(|&share| share == 0.0)
+    );
     assert!(warns(&run(SMALL, &[&slow[..], &[("run.warmup", "1000")]].concat()), "warm-up was too short"));
 }
 
@@ -81,8 +113,12 @@ fn precision_is_met_or_the_cap_is_named() {
     let loss = figure(&met, "loss");
     assert!(loss.half_width().unwrap() <= 0.01 * loss.value);
     assert!(met.run.is_some_and(|run| run.stop == Stop::PrecisionMet && run.replications > 16));
-    let capped = run(SMALL, &[("run.slots", "2000"), ("run.precision", "0.0001"), ("run.max_replications", "40")]);
-    assert!(warns(&capped, "cap of 40") && capped.run.is_some_and(|run| (run.stop, run.replications) == (Stop::CapReached, 40)));
+    let capped =
+        run(SMALL, &[("run.slots", "2000"), ("run.precision", "0.0001"), ("run.max_replications", "40")]);
+    assert!(
+        warns(&capped, "cap of 40")
+            && capped.run.is_some_and(|run| (run.stop, run.replications) == (Stop::CapReached, 40))
+    );
 }
 
 #[test]
@@ -97,7 +133,11 @@ fn an_unseen_loss_is_a_bound_and_points_to_splitting() {
 fn probabilities_stay_within_0_and_1_and_nothing_offered_is_no_loss_figure() {
     let point = run(SMALL, &[("run.slots", "5"), ("run.replications", "2")]);
     let band = point.occupancy_intervals.as_ref().unwrap();
-    let losses = point.ports.iter().filter_map(|port| port.metrics.loss).flat_map(|loss| [loss.low.unwrap(), loss.high.unwrap()]);
+    let losses = point
+        .ports
+        .iter()
+        .filter_map(|port| port.metrics.loss)
+        .flat_map(|loss| [loss.low.unwrap(), loss.high.unwrap()]);
     assert!(losses.chain(band.low.iter().chain(&band.high).copied()).all(|end| (0.0..=1.0).contains(&end)));
     let idle = run(SMALL, &[("traffic.load", "0"), ("run.slots", "100")]).metrics;
     assert_eq!((idle.loss, idle.delay, idle.occupancy.unwrap().value), (None, None, 0.0));
@@ -107,7 +147,10 @@ fn probabilities_stay_within_0_and_1_and_nothing_offered_is_no_loss_figure() {
 fn counters_survive_two_to_the_32_cells() {
     let laws = "{ kind = 'batch', interarrival = { kind = 'constant', value = 1 }, size = { kind = 'constant', value = 1000000 } }";
     for kernel in ["auto", "plain"] {
-        let point = run("scenarios/batch-queue.toml", &[("traffic", laws), ("run.slots", "5000"), ("run.replications", "2"), ("run.kernel", kernel)]);
+        let point = run(
+            "scenarios/batch-queue.toml",
+            &[("traffic", laws), ("run.slots", "5000"), ("run.replications", "2"), ("run.kernel", kernel)],
+        );
         let cells = point.cells.unwrap();
         assert_eq!((cells.offered, cells.sent, cells.lost), (10_000_000_000, 10_000, 9_999_990_000));
     }
@@ -116,9 +159,18 @@ fn counters_survive_two_to_the_32_cells() {
 #[test]
 fn policies_in_one_sweep_see_the_same_arrivals() {
     let mut file = ScenarioFile::load(project("scenarios/policies.toml")).unwrap();
-    [("switch.buffer", 128), ("run.slots", 3_000), ("run.replications", 2)].iter().for_each(|(key, value)| file.set(key, value).unwrap());
-    let cells: Vec<_> = Simulation::new().run_file(&file).unwrap().points.iter().map(|point| point.cells.unwrap()).collect();
-    assert!(cells.len() == 5 && cells[1..].iter().all(|other| other.offered == cells[0].offered && other.lost != cells[0].lost), "{cells:?}");
+    [("switch.buffer", 128), ("run.slots", 3_000), ("run.replications", 2)]
+        .iter()
+        .for_each(|(key, value)| file.set(key, value).unwrap());
+    let cells: Vec<_> =
+        Simulation::new().run_file(&file).unwrap().points.iter().map(|point| point.cells.unwrap()).collect();
+    assert!(
+        cells.len() == 5
+            && cells[1..]
+                .iter()
+                .all(|other| other.offered == cells[0].offered && other.lost != cells[0].lost),
+        "{cells:?}"
+    );
 }
 
 #[test]

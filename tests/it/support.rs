@@ -91,8 +91,17 @@ impl Desk {
     /// Runs a bash script, in which `slotwise` is the program under test.
     pub(crate) fn shell(&self, script: &str) -> Ran {
         let program = Path::new(env!("CARGO_BIN_EXE_slotwise")).parent().unwrap().to_owned();
-        let path = std::env::join_paths([program].into_iter().chain(std::env::split_paths(&std::env::var_os("PATH").unwrap()))).unwrap();
-        Command::new("bash").args(["-e", "-c", script]).current_dir(self.0.path()).env("PATH", path).output().unwrap().into()
+        let path = std::env::join_paths(
+            [program].into_iter().chain(std::env::split_paths(&std::env::var_os("PATH").unwrap())),
+        )
+        .unwrap();
+        Command::new("bash")
+            .args(["-e", "-c", script])
+            .current_dir(self.0.path())
+            .env("PATH", path)
+            .output()
+            .unwrap()
+            .into()
     }
 
     #[track_caller]
@@ -112,7 +121,9 @@ impl Desk {
     pub(crate) fn refuse(&self, arguments: &str, words: &[&str]) {
         let ran = self.run(arguments);
         assert_eq!((ran.code, ran.out.as_str()), (Some(2), ""), "{arguments}: {}", ran.err);
-        words.iter().for_each(|word| assert!(ran.err.contains(word), "{arguments}: no {word:?} in {}", ran.err));
+        words
+            .iter()
+            .for_each(|word| assert!(ran.err.contains(word), "{arguments}: no {word:?} in {}", ran.err));
     }
 }
 

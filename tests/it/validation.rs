@@ -25,21 +25,43 @@ fn a_suite_writes_its_pages_and_a_wrong_expectation_fails_it() {
     let desk = Desk::empty();
     desk.write("mine.toml", SUITE);
     desk.succeed("validate mine.toml --out out");
-    assert!(desk.read("out/mine.md").contains("| 0.8 | 0.1126874 | 0.11269 | 0.11") && desk.read("out/README.md").contains("| mine | 3 | 0 | 0 |"));
-    assert!(desk.read("out/mine/small-1.svg").starts_with("<svg") && desk.read("out/mine.csv").lines().count() == 8);
+    assert!(
+        desk.read("out/mine.md").contains("| 0.8 | 0.1126874 | 0.11269 | 0.11")
+            && desk.read("out/README.md").contains("| mine | 3 | 0 | 0 |")
+    );
+    assert!(
+        desk.read("out/mine/small-1.svg").starts_with("<svg")
+            && desk.read("out/mine.csv").lines().count() == 8
+    );
 
-    let wrong = [("0.1126874", "0.1127"), ("\"rising\"", "\"linear\""), ("\"simulation\"]", "{ use = \"simulation\", set = [\"run.warmup=0\", \"run.slots=3\", \"run.replications=500\"] }]")];
+    let wrong = [
+        ("0.1126874", "0.1127"),
+        ("\"rising\"", "\"linear\""),
+        (
+            "\"simulation\"]",
+            "{ use = \"simulation\", set = [\"run.warmup=0\", \"run.slots=3\", \"run.replications=500\"] }]",
+        ),
+    ];
     for (right, wrong) in wrong {
         desk.write("mine.toml", SUITE.replace(right, wrong));
         let ran = desk.run("validate mine.toml --out out");
-        assert!(ran.code == Some(1) && ran.out.contains("FAILED") && desk.read("out/mine.md").contains("FAILED"), "{wrong}: {}", ran.out);
+        assert!(
+            ran.code == Some(1) && ran.out.contains("FAILED") && desk.read("out/mine.md").contains("FAILED"),
+            "{wrong}: {}",
+            ran.out
+        );
     }
 }
 
 #[test]
 fn mistakes_in_a_suite_are_refused() {
     let desk = Desk::empty();
-    for (right, wrong, words) in [("relative", "relativ", "unknown field"), ("nan, nan", "nan", "3 rows"), ("[\"loss\"]", "[\"los\"]", "no method gives"), ("\"small\"", "\"../x\"", "cannot name a file")] {
+    for (right, wrong, words) in [
+        ("relative", "relativ", "unknown field"),
+        ("nan, nan", "nan", "3 rows"),
+        ("[\"loss\"]", "[\"los\"]", "no method gives"),
+        ("\"small\"", "\"../x\"", "cannot name a file"),
+    ] {
         desk.write("mine.toml", SUITE.replace(right, wrong));
         desk.refuse("validate mine.toml --out out", &["mine.toml", words]);
     }

@@ -48,7 +48,7 @@ impl Scale {
         } else if log {
             decades(least, most)
         } else {
-            steps(least, most)
+            steps(least, most, values.iter().all(|value| value.fract() == 0.0))
         };
         Self { log, low, high, from, to, ticks }
     }
@@ -64,8 +64,8 @@ impl Scale {
     }
 }
 
-/// A linear scale with ticks at multiples of 1, 2 or 5 times a power of ten.
-fn steps(least: f64, most: f64) -> (f64, f64, Vec<Tick>) {
+/// A linear scale with ticks at multiples of 1, 2 or 5 times a power of ten; `whole` values get whole ticks.
+fn steps(least: f64, most: f64, whole: bool) -> (f64, f64, Vec<Tick>) {
     let flat = most - least <= 1e-6 * most.abs().max(least.abs());
     let margin = if !flat {
         0.0
@@ -81,6 +81,7 @@ fn steps(least: f64, most: f64) -> (f64, f64, Vec<Tick>) {
         .into_iter()
         .find(|step| (most - least) / step <= 8.0)
         .unwrap_or(10.0 * power);
+    let step = if whole { step.max(1.0) } else { step };
     let (first, last) = ((least / step + 1e-6).floor(), (most / step - 1e-6).ceil());
     let ticks = (first as i64..=last as i64)
         .map(|index| index as f64 * step)

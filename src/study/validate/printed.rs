@@ -71,7 +71,9 @@ fn compare(printed: &Printed, theirs: &Column, ours: &Column, grid: &Grid) -> Ve
         };
         let place: Vec<String> =
             grid.keys.iter().zip(&grid.rows[row]).map(|(key, value)| format!("{key} = {value}")).collect();
-        let both = format!("at {}: printed {:?}, ours {:.4e}", place.join(", "), theirs.value, ours.value);
+        let spread = ours.half_width().map(|half| format!(" ± {half:.1e}")).unwrap_or_default();
+        let both =
+            format!("at {}: printed {:?}, ours {:.4e}{spread}", place.join(", "), theirs.value, ours.value);
         if let Some(reason) = printed.misprints.get(&row.to_string()) {
             checks.push(Check {
                 what: format!("{subject}: one value is wrong in print"),
@@ -118,7 +120,7 @@ fn compare(printed: &Printed, theirs: &Column, ours: &Column, grid: &Grid) -> Ve
     checks.splice(
         0..0,
         (compared > 0).then(|| Check {
-            what: format!("{subject}: reproduced by {}", ours.method),
+            what: format!("{subject}: against {}", ours.method),
             verdict,
             evidence,
         }),

@@ -23,7 +23,9 @@ fn error(runs: &Runs, row: &Row, method: usize, metric: &str) -> Option<f64> {
 
 /// The factor between a method's loss and the true one, whichever is larger.
 fn factor(runs: &Runs, row: &Row, method: usize) -> Option<f64> {
-    error(runs, row, method, "loss").filter(|&error| error > -1.0).map(|error| (1.0 + error).max(1.0 / (1.0 + error)))
+    error(runs, row, method, "loss")
+        .filter(|&error| error > -1.0)
+        .map(|error| (1.0 + error).max(1.0 / (1.0 + error)))
 }
 
 /// A quick run has only the small points, where `solve` takes the exact chain, so it checks nothing.
@@ -48,7 +50,7 @@ pub(super) fn rank(runs: &Runs, quick: bool, checks: &mut Vec<Check>) -> Vec<Ran
     };
     let mut ranking: Vec<Rank> = (0..runs.methods.len()).filter_map(rank).collect();
     ranking.sort_by(|a, b| a.worst_factor.total_cmp(&b.worst_factor));
-checks.extend(check_default(runs).filter(|_| !quick));
+    checks.extend(check_default(runs).filter(|_| !quick));
     ranking
 }
 
@@ -77,7 +79,7 @@ fn check_default(runs: &Runs) -> Option<Check> {
             .filter_map(|&(row, pick)| factor(runs, row, rival).zip(factor(runs, row, pick)))
             .unzip();
         let worst = |factors: Vec<f64>| factors.into_iter().fold(1.0, f64::max);
-worst(theirs) * TIE < worst(ours)
+        worst(theirs) * TIE < worst(ours)
     };
     let better: Vec<&str> =
         plain.iter().copied().filter(beats_the_pick).map(|rival| runs.methods[rival].label()).collect();
