@@ -11,6 +11,7 @@ mod combinatorics;
 mod convolution;
 mod error;
 mod fourier;
+mod gmres;
 mod iteration;
 mod krylov;
 mod multilevel;
@@ -21,14 +22,15 @@ mod tests;
 mod visits;
 
 pub(crate) use acceleration::{Effort, accelerate};
-pub(crate) use balance::{KRYLOV_DIRECTIONS, Stepper, balance};
+pub(crate) use balance::{Stepper, balance};
 pub(crate) use banded::BandedChain;
 pub(crate) use combinatorics::{
     binomial_pmf, hypergeometric, ln_add_exp, ln_choose, ln_power, ln_sum_exp, tail_sums,
 };
-pub(crate) use convolution::convolve;
+pub(crate) use convolution::{add_scaled, convolve};
 pub(crate) use error::NumericError;
 pub(crate) use fourier::Convolver;
+pub(crate) use gmres::KRYLOV_DIRECTIONS;
 pub(crate) use iteration::Stationary;
 pub(crate) use krylov::{Step, settle};
 pub(crate) use roots::bisect;

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::Context;
-use super::args::{CompareArgs, Extras, MergeArgs, RunArgs, ScenarioArgs, SolveArgs};
+use super::args::{CompareArgs, Extras, Format, MergeArgs, RunArgs, ScenarioArgs, SolveArgs};
 use super::failure::{Done, Failure};
 use super::output::{json, tell};
-use crate::metrics::Results;
+use crate::metrics::{Point, Results};
 use crate::report::timeline;
 use crate::sim::store::{self, Checkpoint, Identity, Nothing, ShardFile, Store};
 use crate::sim::{self, Work};
@@ -26,6 +26,14 @@ pub(super) fn prepare(
         traces.iter().map(PathBuf::as_path).chain([scenario.file.as_path()]).chain(also),
     )?;
     Ok(file)
+}
+
+fn what_to_keep(context: &Context, extras: &Extras) -> fn(Point) -> Point {
+    let shows_all = context.common.format == Format::Json
+        || extras.detail
+        || extras.report.is_some()
+        || extras.plot.is_some();
+    if shows_all { |point| point } else { Point::headline }
 }
 
 /// The files are written even if standard output has closed, and the other way round.
@@ -64,7 +72,11 @@ pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
     if let Some(shard) = args.shard {
         return context.print(&json(&ShardFile::run(context.simulation(), &file, shard, store)?));
     }
-    let results = context.simulation().stored(store, Work::All).run_file(&file)?;
+    let results = context
+        .simulation()
+        .stored(store, Work::All)
+        .keeping(what_to_keep(context, &args.extras))
+        .run_file(&file)?;
     let shown = show(context, &results, &args.extras);
     if !results.partial {
         return shown;
@@ -103,7 +115,13 @@ pub(super) fn solve(context: &Context, args: &SolveArgs) -> Done {
     let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
     show(
         context,
-        &study::solve_file(&file, model, context.simulation().thread_count(), &context.bar)?,
+        &study::solve_file(
+            &file,
+            model,
+            context.simulation().thread_count(),
+            what_to_keep(context, &args.extras),
+            &context.bar,
+        )?,
         &args.extras,
     )
 }
@@ -123,5 +141,9 @@ pub(super) fn compare(context: &Context, args: &CompareArgs) -> Done {
 
 pub(super) fn merge(context: &Context, args: &MergeArgs) -> Done {
     context.check_outputs(Some(&args.extras), args.files.iter().map(PathBuf::as_path))?;
-    show(context, &store::merge(context.simulation(), &args.files)?, &args.extras)
+    show(
+        context,
+        &store::merge(context.simulation().keeping(what_to_keep(context, &args.extras)), &args.files)?,
+        &args.extras,
+    )
 }

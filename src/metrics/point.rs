@@ -144,6 +144,40 @@ pub enum Stop {
 }
 
 impl Point {
+    /// The point without its ports, inputs, distributions and scenario. In a long sweep those would
+    /// take gigabytes, only to be left out of the table.
+    pub(crate) fn headline(self) -> Self {
+        let Self {
+            name,
+            parameters,
+            method,
+            metrics,
+            classes,
+            switches,
+            circuits,
+            delay_bin,
+            run,
+            transient,
+            warnings,
+            ..
+        } = self;
+        let switches = switches.into_iter().map(Self::headline).collect();
+        Self {
+            name,
+            parameters,
+            method,
+            metrics,
+            classes,
+            switches,
+            circuits,
+            delay_bin,
+            run,
+            transient,
+            warnings,
+            ..Self::default()
+        }
+    }
+
     /// Looks a figure up by a dotted path: `loss`, `ports.0.delay`, `classes.1.loss`,
     /// `switches.0.ports.2.loss`, `occupancy_distribution.3`, `ports.0.queue_distribution.0`,
     /// `delay_distribution.1`, `transient.9.loss` or `details.states`.

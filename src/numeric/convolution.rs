@@ -14,7 +14,7 @@ pub(crate) fn convolve(first: &[f64], second: &[f64]) -> Vec<f64> {
 }
 
 /// Adds `factor` times `source` to `target`, as far as the shorter of them goes.
-pub(super) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     if factor != 0.0 {
         for (total, value) in target.iter_mut().zip(source) {
             *total += factor * value;

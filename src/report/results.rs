@@ -1,9 +1,14 @@
 //! The results of `run`, `solve` and `merge`.
 
+mod notes;
+mod rows;
+
 use serde_json::{Map, Value};
 
-use super::{Block, Document, Figure, Table, csv, number, sweep};
-use crate::metrics::{Band, Estimate, Metric, Metrics, Part, Point, Results, Stop};
+pub(super) use notes::{provenance, warnings};
+
+use super::{Block, Document, Figure, Table, number, sweep};
+use crate::metrics::{Band, Estimate, Metric, Metrics, Part, Point, Results};
 
 const HEADLINE: &[Metric] = &[
     Metric::Loss,
@@ -38,76 +43,6 @@ pub(super) fn heading(parameters: &Map<String, Value>) -> String {
         .map(|(key, value)| format!("{key} = {}", number::parameter(value)))
         .collect::<Vec<_>>()
         .join(", ")
-}
-
-/// Each distinct warning once, with the points that it is about.
-pub(crate) fn warnings<'a>(
-    points: impl Iterator<Item = (&'a Map<String, Value>, &'a Vec<String>)>,
-) -> Vec<String> {
-    const MOST: usize = 20;
-    let (mut distinct, mut total): (Vec<(&String, String, usize)>, _) = (Vec::new(), 0);
-    for (parameters, warnings) in points {
-        total += 1;
-        for warning in warnings {
-            match distinct.iter().position(|(known, ..)| *known == warning) {
-                Some(index) => distinct[index].2 += 1,
-                None if distinct.len() <= MOST => distinct.push((warning, heading(parameters), 1)),
-                None => {}
-            }
-        }
-    }
-    let line = |(index, (warning, first, count)): (usize, &(&String, String, usize))| match count {
-        _ if index == MOST => "there are more warnings; the JSON output has them all".to_owned(),
-        _ if *count == total || first.is_empty() => (*warning).clone(),
-        1 => format!("at {first}: {warning}"),
-        _ => format!("at {first} and {} more: {warning}", count - 1),
-    };
-    distinct.iter().enumerate().map(line).collect()
-}
-
-/// How the points were made, in a line.
-pub(super) fn provenance(points: &[&Point]) -> String {
-    let range = |values: Vec<f64>| {
-        let (least, most) =
-            (values.iter().copied().fold(f64::MAX, f64::min), values.iter().copied().fold(0.0, f64::max));
-        if least == most {
-            number::count(least)
-        } else {
-            format!("{} to {}", number::count(least), number::count(most))
-        }
-    };
-    let mut methods: Vec<&str> = points.iter().map(|point| point.method.as_str()).collect();
-    methods.sort_unstable();
-    methods.dedup();
-    let runs: Vec<_> = points.iter().filter_map(|point| point.run.as_ref()).collect();
-    let Some(first) = runs.first() else { return format!("Solved by {}.", methods.join(" and ")) };
-    let over_runs =
-        |value: fn(&crate::metrics::RunSummary) -> f64| range(runs.iter().map(|run| value(run)).collect());
-    let stopped = |stop| runs.iter().filter(|run| run.stop == stop).count();
-    let precision = match (stopped(Stop::PrecisionMet), stopped(Stop::CapReached)) {
-        (0, 0) => String::new(),
-        (_, 0) => " The precision was met.".to_owned(),
-        (0, _) => " The precision was not met.".to_owned(),
-        (met, missed) => format!(" The precision was met at {met} points and not at {missed}."),
-    };
-    format!(
-        "By {}: {} x {} {} after a warm-up of {}; {}{}.{precision}",
-        methods.join(" and "),
-        over_runs(|run| run.replications as f64),
-        over_runs(|run| run.slots),
-        if points[0].delay_bin.is_some() { "time units" } else { "slots" },
-        over_runs(|run| run.warmup),
-        if runs.iter().all(|run| run.seed == first.seed) {
-            format!("seed {}", first.seed)
-        } else {
-            "several seeds".to_owned()
-        },
-        if first.replications > 1 {
-            format!("; {}% intervals", over_runs(|run| (run.confidence * 1e6).round() / 1e4))
-        } else {
-            String::new()
-        },
-    )
 }
 
 /// Rows that each have some labels and a set of metrics.
@@ -334,29 +269,6 @@ impl Results {
     pub(crate) fn figure(&self) -> Option<Figure> {
         sweep::main_figure(&self.name, &self.listed())
     }
-
-    /// One row per point; with `detail`, further rows for its parts.
-    pub(crate) fn csv(&self, detail: bool) -> Table {
-        let keys = self.points.first().into_iter().flat_map(|point| point.parameters.keys().cloned());
-        let mut table = Table::new(
-            keys.chain(["method", "part"].map(String::from))
-                .chain(csv_metric_header())
-                .chain(["partial".to_owned()]),
-        );
-        for point in &self.points {
-            let partial = point.run.as_ref().is_some_and(|run| run.stop == Stop::Partial);
-            for (part, metrics) in [("total".to_owned(), &point.metrics)].into_iter().chain(if detail {
-                all_parts(point, "")
-            } else {
-                Vec::new()
-            }) {
-                let labels =
-                    point.parameters.values().map(number::parameter).chain([point.method.clone(), part]);
-                table.row(labels.chain(csv_metrics(metrics)).chain([partial.to_string()]));
-            }
-        }
-        table
-    }
 }
 
 pub(super) fn section(parameters: &Map<String, Value>, points: usize, blocks: Vec<Block>) -> Block {
@@ -378,40 +290,4 @@ pub(super) fn close_page(document: &mut Document, points: usize, scenario: &Valu
     // TOML has no integers past 2^63, which a seed may be.
     document.push(Block::Code(toml::to_string(scenario).unwrap_or_else(|_| format!("{scenario:#}"))));
     document.push(Block::Text(format!("Made by slotwise {version}.")));
-}
-
-/// Every part with its path, as `Point::get` takes it.
-fn all_parts<'a>(point: &'a Point, prefix: &str) -> Vec<(String, &'a Metrics)> {
-    let mut all = Vec::new();
-    for (kind, parts) in [
-        ("classes", &point.classes),
-        ("ports", &point.ports),
-        ("inputs", &point.inputs),
-        ("circuits", &point.circuits),
-    ] {
-        all.extend(
-            labelled(parts).into_iter().map(|(name, metrics)| (format!("{prefix}{kind}.{name}"), metrics)),
-        );
-    }
-    for (index, switch) in point.switches.iter().enumerate() {
-        let path = format!("switches.{}", label(index, switch.name.as_ref()));
-        all.push((path.clone(), &switch.metrics));
-        all.extend(all_parts(switch, &format!("{path}.")));
-    }
-    all.extend(
-        point.transient.iter().enumerate().map(|(index, metrics)| (format!("transient.{index}"), metrics)),
-    );
-    all
-}
-
-fn csv_metric_header() -> impl Iterator<Item = String> {
-    Metric::ALL
-        .iter()
-        .flat_map(|metric| ["", "_low", "_high"].map(|end| format!("{}{end}", metric.name())))
-        .chain(["unresolved".to_owned()])
-}
-
-fn csv_metrics(metrics: &Metrics) -> impl Iterator<Item = String> {
-    let unresolved = metrics.iter().any(|(_, estimate)| estimate.unresolved);
-    Metric::ALL.iter().flat_map(|&metric| csv::triple(metrics.get(metric))).chain([unresolved.to_string()])
 }

@@ -20,8 +20,9 @@ pub struct ScenarioFile {
     /// Everything but the sweep.
     document: Node,
     axes: Vec<Axis>,
-/// The name that a result had, when its scenario is read from it.
-former_name: Option<String>, }
+    /// The name that a result had, when its scenario is read from it.
+    former_name: Option<String>,
+}
 
 impl ScenarioFile {
     /// Reads a scenario in UTF-8, UTF-16 or Windows-1252, or the scenario of a JSON result.
@@ -90,9 +91,10 @@ impl ScenarioFile {
             None => Node::parse(&source.text).map_err(|fault| fault.locate(&source))?,
         };
         let former_name = result.as_ref().and_then(|result| result["name"].as_str()).map(str::to_owned);
-Ok(Self { former_name, ..Self::from_document(document, source)? }) }
+        Ok(Self { former_name, ..Self::from_document(document, source)? })
+    }
 
-fn from_document(mut document: Node, source: SourceText) -> Result<Self, ScenarioError> {
+    fn from_document(mut document: Node, source: SourceText) -> Result<Self, ScenarioError> {
         let mut axes = Vec::new();
         if let Some(sweep) = document.take("sweep") {
             add_axes(&sweep, "", &mut axes).map_err(|fault| fault.locate(&source))?;
@@ -131,7 +133,7 @@ fn from_document(mut document: Node, source: SourceText) -> Result<Self, Scenari
     pub fn name(&self) -> String {
         match self.document.get("name").map(Node::to_json) {
             Some(Value::String(name)) => name,
-_ if let Some(name) = &self.former_name => name.clone(),
+            _ if let Some(name) = &self.former_name => name.clone(),
             _ => Path::new(&self.text.label).file_stem().unwrap_or_default().to_string_lossy().into_owned(),
         }
     }
@@ -211,7 +213,9 @@ _ if let Some(name) = &self.former_name => name.clone(),
     /// A document that [`Self::load`] reads back as this file, wherever it is put.
     pub(crate) fn frozen(&self) -> std::io::Result<Value> {
         let folder = std::path::absolute(self.text.folder.join("."))?;
-        Ok(serde_json::json!({ "name": self.name(), "folder": folder.to_string_lossy(), "scenario": self.to_json() }))
+        Ok(
+            serde_json::json!({ "name": self.name(), "folder": folder.to_string_lossy(), "scenario": self.to_json() }),
+        )
     }
 
     /// The file after overrides, with ranges written out. Without a sweep, defaults are filled in.

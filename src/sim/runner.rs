@@ -29,6 +29,8 @@ pub struct Simulation<'a> {
     cancel: &'a AtomicBool,
     store: &'a dyn Store,
     work: Work,
+    /// What to keep of each point of a sweep.
+    keep: fn(Point) -> Point,
 }
 
 /// Which replications to simulate.
@@ -75,7 +77,15 @@ impl<'a> Simulation<'a> {
     pub fn new() -> Self {
         static NEVER: AtomicBool = AtomicBool::new(false);
         let threads = std::thread::available_parallelism().map_or(1, usize::from);
-        Self { threads, progress: &Silent, policy: None, cancel: &NEVER, store: &Nothing, work: Work::All }
+        Self {
+            threads,
+            progress: &Silent,
+            policy: None,
+            cancel: &NEVER,
+            store: &Nothing,
+            work: Work::All,
+            keep: |point| point,
+        }
     }
 
     /// Uses at most this many threads.
@@ -104,6 +114,10 @@ impl<'a> Simulation<'a> {
 
     pub(crate) fn stored(self, store: &'a dyn Store, work: Work) -> Self {
         Self { store, work, ..self }
+    }
+
+    pub(crate) fn keeping(self, keep: fn(Point) -> Point) -> Self {
+        Self { keep, ..self }
     }
 
     pub(crate) fn thread_count(&self) -> usize {
@@ -143,7 +157,7 @@ impl<'a> Simulation<'a> {
         };
         let mut points = Vec::new();
         let outcome = for_each_in_order(across, 0..count as u64, run_point, |point| {
-            point.map(|point| points.extend(point))
+            point.map(|point| points.extend(point.map(self.keep)))
         });
         let cut_short =
             points.iter().any(|point| point.run.as_ref().is_some_and(|run| run.stop == Stop::Partial));

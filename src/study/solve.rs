@@ -127,6 +127,7 @@ pub(crate) fn solve_file(
     file: &ScenarioFile,
     wanted: Option<&'static dyn Model>,
     threads: usize,
+    keep: fn(Point) -> Point,
     progress: &dyn Progress,
 ) -> Result<Results, StudyError> {
     let (mut models, mut most_bytes) = (Vec::new(), 1.0_f64);
@@ -153,7 +154,7 @@ pub(crate) fn solve_file(
         0..models.len() as u64,
         solve_point,
         |point| {
-            points.push(point?);
+            points.push(keep(point?));
             progress.update("solving", points.len() as f64 / models.len() as f64);
             Ok::<(), StudyError>(())
         },

@@ -3,6 +3,7 @@
 //! With one queue on the right, its state is the paper's (S, U, Z), or (α, β, χ, S, U, Z) under
 //! on-off traffic. The matrix of eqs. 11 and 12 is never formed: a step applies its factors in turn.
 
+use crate::numeric::add_scaled;
 use std::ops::Range;
 
 use super::block::{Block, State};
@@ -263,9 +264,4 @@ impl Solved<'_> {
         }
         Outcome { occupancy, queue, lost: self.mean_drops(|_, _| 1.0), effort: self.effort }
     }
-}
-
-/// Adds `factor` times `row` to the start of `sums`.
-fn add_scaled(sums: &mut [f64], factor: f64, row: &[f64]) {
-    sums.iter_mut().zip(row).for_each(|(sum, term)| *sum += factor * term);
 }

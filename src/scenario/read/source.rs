@@ -2,6 +2,7 @@
 
 use super::distribution;
 use super::field::{Field, brief};
+use crate::numeric::BandedChain;
 use crate::scenario::error::Checked;
 use crate::scenario::traffic::snap_to_one;
 use crate::scenario::{GGeo, Ipp, Mmbp, Source, Trace, TwoState, limits};
@@ -111,29 +112,13 @@ fn mmbp(table: &Field<'_>) -> Checked<Mmbp> {
     Ok(Mmbp { transitions, loads, stationary })
 }
 
-/// GTH elimination; `None` if the chain is reducible.
+/// `None` if the chain is reducible.
 fn irreducible_stationary(transitions: &[Vec<f64>]) -> Option<Vec<f64>> {
-    let mut rows = transitions.to_vec();
-    for last in (1..rows.len()).rev() {
-        let (kept, gone) = rows.split_at_mut(last);
-        let leaving = Some(gone[0][..last].iter().sum::<f64>()).filter(|&sum| sum > 0.0)?;
-        for row in kept {
-            row[last] /= leaving;
-            for to in 0..last {
-                row[to] += row[last] * gone[0][to];
-            }
-        }
+    let mut chain = BandedChain::dense(transitions.len());
+    for (from, row) in transitions.iter().enumerate() {
+        row.iter().enumerate().for_each(|(to, &chance)| chain.add(from, to, chance));
     }
-    let mut weights = vec![1.0];
-    while weights.len() < rows.len() {
-        let state = weights.len();
-        weights.push(
-            Some((0..state).map(|from| weights[from] * rows[from][state]).sum::<f64>())
-                .filter(|&weight| weight > 0.0)?,
-        );
-    }
-    let total: f64 = weights.iter().sum();
-    total.is_finite().then(|| weights.iter().map(|weight| weight / total).collect())
+    chain.stationary().ok().filter(|law| law.iter().all(|&share| share > 0.0))
 }
 
 fn ipp(table: &Field<'_>) -> Checked<Ipp> {
