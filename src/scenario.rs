@@ -126,6 +126,18 @@ impl Scenario {
         point
     }
 
+    /// Every source with its class.
+    pub(crate) fn sources(&self) -> Vec<(&Source, usize)> {
+        match &self.system {
+            System::Single(single) => {
+                single.groups.iter().map(|group| (&group.source, group.class)).collect()
+            }
+            System::Network(network) => {
+                network.circuits.iter().map(|circuit| (&circuit.source, circuit.class)).collect()
+            }
+        }
+    }
+
     /// The switch and its traffic, unless this is a network.
     pub(crate) fn single(&self) -> Option<&Single> {
         match &self.system {

@@ -25,6 +25,7 @@ pub use policy::{AdmissionPolicy, Offer};
 pub use runner::Simulation;
 pub(crate) use runner::Work;
 pub(crate) use timeline::timeline;
+pub(crate) use timescale::burst_cells;
 
 use crate::scenario::ScenarioError;
 

@@ -1,5 +1,7 @@
 //! The document that `size` prints.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 use serde_json::{Map, Value};
 
@@ -37,6 +39,8 @@ pub(crate) struct SizedPoint {
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Trial {
     pub(crate) value: serde_json::Number,
+    /// The keys that give this value, as `--set` takes them.
+    pub(crate) settings: BTreeMap<String, String>,
     pub(crate) method: String,
     pub(crate) targets: Vec<Measured>,
 }

@@ -24,7 +24,7 @@ impl SizedPoint {
                 "This is the answer of an approximate model; leave out --model to have it confirmed."
             }
             Certainty::Undecided => {
-                "Not certain: a simulated interval still holds its target, so the answer may be off by a step or more. Raise `replications` under [run] to settle it."
+                "Not certain: a simulated interval still holds its target, so the answer may be off by a step or more. Raise `slots` or `replications` under [run] to settle it."
             }
         };
         format!("{sureness}{guide}")
@@ -32,8 +32,12 @@ impl SizedPoint {
 
     fn blocks(&self) -> Vec<Block> {
         let verdict = match (&self.answer, &self.obstacle) {
-            (Some(answer), _) => format!("The {} that meets the targets: {}", self.sought, answer.value),
-            (None, obstacle) => format!("No solution: {}.", obstacle.as_deref().unwrap_or_default()),
+            (Some(answer), _) => {
+                let thresholds = answer.settings.iter().filter(|(key, _)| key.ends_with("thresholds"));
+                let with: String = thresholds.map(|(key, value)| format!(", with {key} = {value}")).collect();
+                format!("The {} that meets the targets: {}{with}", self.sought, answer.value)
+            }
+            (None, obstacle) => format!("No answer: {}.", obstacle.as_deref().unwrap_or_default()),
         };
         let Some((_, first)) = self.trials().next() else { return vec![Block::Text(verdict)] };
         let name = self.sought.split_once(' ').map_or("", |(_, name)| name).to_owned();

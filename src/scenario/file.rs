@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 
 use super::error::{Checked, Fault, Origin};
 use super::node::Node;
-use super::sweep::{Axis, add_axes};
+use super::sweep::{Axis, add_axes, check_overlaps, hides};
 use super::text::{SourceText, decode};
 use super::{Scenario, ScenarioError, Source, limits, read};
 
@@ -97,7 +97,9 @@ impl ScenarioFile {
     fn from_document(mut document: Node, source: SourceText) -> Result<Self, ScenarioError> {
         let mut axes = Vec::new();
         if let Some(sweep) = document.take("sweep") {
-            add_axes(&sweep, "", &mut axes).map_err(|fault| fault.locate(&source))?;
+            add_axes(&sweep, "", &mut axes)
+                .and_then(|()| check_overlaps(&axes, &document))
+                .map_err(|fault| fault.locate(&source))?;
         }
         Ok(Self { text: Arc::new(source), document, axes, former_name: None })
     }
@@ -105,7 +107,9 @@ impl ScenarioFile {
     /// Sets the key at a dotted path to a TOML value or a bare word. A swept key is no longer
     /// swept; a key that begins with `sweep.` takes a list or a range.
     pub fn set(&mut self, key: &str, value: impl std::fmt::Display) -> Result<(), ScenarioError> {
-        self.try_set(key.trim(), &value.to_string()).map_err(|fault| fault.locate(&self.text))
+        self.try_set(key.trim(), &value.to_string())
+            .and_then(|()| check_overlaps(&self.axes, &self.document))
+            .map_err(|fault| fault.locate(&self.text))
     }
 
     fn try_set(&mut self, key: &str, value: &str) -> Checked<()> {
@@ -119,12 +123,24 @@ impl ScenarioFile {
             return add_axes(&node, swept, &mut self.axes);
         }
         let inside = format!("{key}.");
-        self.axes.retain(|axis| axis.key != key && !axis.key.starts_with(&inside));
+        let places = self.document.places(&key);
+        self.axes.retain(|axis| {
+            axis.key != key
+                && !axis.key.starts_with(&inside)
+                && !hides(&places, &self.document.places(&axis.key))
+        });
         // A swept table would otherwise overwrite a key that is set inside it.
         for axis in &mut self.axes {
             if let Some(rest) = key.strip_prefix(&format!("{}.", axis.key)) {
                 return axis.values.iter_mut().try_for_each(|value| value.set(rest, &node));
             }
+        }
+        // A sweep over all entries of a list would overwrite this one, so it is set after the sweep.
+        let overwritten = |axis: &Axis| {
+            places.iter().any(|place| hides(&self.document.places(&axis.key), std::slice::from_ref(place)))
+        };
+        if self.axes.iter().any(overwritten) {
+            self.axes.push(Axis { key: key.clone(), values: vec![node.clone()] });
         }
         self.document.set(&key, &node)
     }

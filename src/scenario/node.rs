@@ -131,6 +131,28 @@ impl Node {
         })
     }
 
+    /// The places that `set` would write to, each as one full path that ends in a dot.
+    pub(super) fn places(&self, path: &str) -> Vec<String> {
+        fn find(node: &Node, marker: &Node, at: String, found: &mut Vec<String>) {
+            match &node.value {
+                _ if node == marker => found.push(at),
+                Value::List(items) => (0..)
+                    .zip(items)
+                    .for_each(|(index, item): (usize, _)| find(item, marker, format!("{at}{index}."), found)),
+                _ => node
+                    .entries()
+                    .iter()
+                    .for_each(|entry| find(&entry.node, marker, format!("{at}{}.", entry.key), found)),
+            }
+        }
+        let (mut marked, mut found) = (self.clone(), Vec::new());
+        let marker = Self { value: Value::Bool(true), origin: Origin::Override("marker".into()) };
+        if marked.set(path, &marker).is_ok() {
+            find(&marked, &marker, String::new(), &mut found);
+        }
+        found
+    }
+
     fn set_steps(&mut self, steps: &[&str], new: &Self) -> Result<(), String> {
         let Some((&step, rest)) = steps.split_first() else {
             *self = new.clone();

@@ -1,5 +1,7 @@
 //! The `[sweep]` table: keys and the values that each takes.
 
+use std::collections::HashSet;
+
 use super::error::{Checked, Fault, Origin};
 use super::limits;
 use super::node::{Node, Value};
@@ -37,6 +39,29 @@ pub(super) fn add_axes(node: &Node, key: &str, axes: &mut Vec<Axis>) -> Checked<
         None => axes.push(axis),
     }
     check_size(axes.iter().map(|axis| axis.values.len() as f64).product(), &node.origin, &path)
+}
+
+/// Whether setting the places `later` leaves nothing of the places `earlier`.
+pub(super) fn hides(later: &[String], earlier: &[String]) -> bool {
+    let later: HashSet<&str> = later.iter().map(String::as_str).collect();
+    let is_hidden = |place: &String| place.match_indices('.').any(|(dot, _)| later.contains(&place[..=dot]));
+    !earlier.is_empty() && earlier.iter().all(is_hidden)
+}
+
+/// Two paths can name one key, and the rows would then be labelled with values that were not used.
+pub(super) fn check_overlaps(axes: &[Axis], document: &Node) -> Checked<()> {
+    let places: Vec<Vec<String>> = axes.iter().map(|axis| document.places(&axis.key)).collect();
+    for (index, later) in axes.iter().enumerate() {
+        if let Some(earlier) = (0..index).find(|&earlier| hides(&places[index], &places[earlier])) {
+            return Err(Fault::new(
+                &later.values[0].origin,
+                &format!("sweep.{}", later.key),
+                format!("it overwrites the swept key `{}`", axes[earlier].key),
+            )
+            .help("sweep only one of them"));
+        }
+    }
+    Ok(())
 }
 
 fn check_size(points: f64, origin: &Origin, path: &str) -> Checked<()> {

@@ -96,6 +96,15 @@ impl Switch {
         matches!(self.service, Service::Exponential(_) | Service::Constant(_))
     }
 
+    /// The mean cells that `port` can send in a slot, or in a unit of time.
+    pub(crate) fn service_rate(&self, port: usize) -> f64 {
+        match &self.service {
+            Service::Unit => self.wavelengths.into(),
+            Service::GGeo(laws) => laws[port].rate,
+            Service::Exponential(rates) | Service::Constant(rates) => rates[port],
+        }
+    }
+
     /// Whether all ports draw on one pool, as the single port of an output FIFO does too.
     pub(crate) fn has_one_pool(&self) -> bool {
         self.sharing == Sharing::Shared || self.ports == 1

@@ -31,7 +31,7 @@ pub(super) fn burst_time(source: &Source) -> f64 {
 }
 
 /// About how many cells one burst or batch brings.
-pub(super) fn burst_cells(source: &Source) -> f64 {
+pub(crate) fn burst_cells(source: &Source) -> f64 {
     match source {
         Source::GGeo(law) => 1.0 / law.tau(),
         Source::Batch { interarrival, size } => size_biased_mean(size) / (1.0 - interarrival.probability(0)),

@@ -165,16 +165,19 @@ impl<'a> Packets<'a> {
                 "sort the trace by time (for a capture, with `reordercap`)",
             ));
         }
+        // The clock starts with the first packet, so that an excerpt has the load of its own slots.
         let slot = match (record.when, *self.first.get_or_insert(record.when)) {
-            (When::Slot(slot), _) => slot,
-            (When::Picoseconds(time), first) => {
-                self.slot_at(if let When::Picoseconds(first) = first { time - first } else { time })?
-            }
+            (When::Slot(slot), When::Slot(first)) => slot - first,
+            (When::Picoseconds(time), When::Picoseconds(first)) => self.slot_at(time - first)?,
+            _ => unreachable!("a trace has one column for the time"),
         };
         if slot >= crate::scenario::limits::SLOTS {
             return Err(Flaw::new(
-                format!("slot {slot} is past the limit of {}", crate::scenario::limits::SLOTS),
-                "count slots from the start of the trace",
+                format!(
+                    "the packet comes {slot} slots after the first; the limit is {}",
+                    crate::scenario::limits::SLOTS
+                ),
+                "check the times, and `line_rate`",
             ));
         }
         let below = |value: u64, count: usize, name: &str, key: &str| {

@@ -43,13 +43,14 @@ impl PilotSeries {
     fn correlation(&self) -> f64 {
         let runs: Vec<Vec<f64>> =
             self.runs.iter().map(|run| run[PILOT_BATCHES / 4..].chunks(JOINED).map(mean).collect()).collect();
+        // Each run has its own centre: periodic sources keep their phases, which is no sign of filling.
+        let (mut squares, mut products) = (0.0, 0.0);
+        for run in &runs {
+            let centre = mean(run);
+            squares += run.iter().map(|value| (value - centre).powi(2)).sum::<f64>();
+            products += run.windows(2).map(|pair| (pair[0] - centre) * (pair[1] - centre)).sum::<f64>();
+        }
         let centre = mean(&runs.concat());
-        let squares: f64 = runs.iter().flatten().map(|value| (value - centre).powi(2)).sum();
-        let products: f64 = runs
-            .iter()
-            .flat_map(|run| run.windows(2))
-            .map(|pair| (pair[0] - centre) * (pair[1] - centre))
-            .sum();
         if squares > 1e-20 * centre * centre { products / squares } else { 0.0 }
     }
 }

@@ -124,7 +124,7 @@ pub(crate) fn fit(trace: &Trace, ports: Option<usize>) -> Result<Fitted, StudyEr
     }
     let by_chance: f64 = by_port.iter().map(|count| (count / cells).powi(2)).sum();
     let loyalty = total(|input| input.loyal) / total(|input| input.followers).max(1.0);
-    let source = source(&fitted, total(|input| input.crowded) > 0.0, loyalty > (1.0 + by_chance) / 2.0);
+    let source = source(&mut fitted, total(|input| input.crowded) > 0.0, loyalty > (1.0 + by_chance) / 2.0);
     fitted.traffic = block(&fitted, &source, &by_port);
     Ok(fitted)
 }
@@ -144,25 +144,30 @@ fn rounded(value: f64) -> f64 {
 }
 
 /// The keys of the source. Rounding must not leave a value just outside what the kind allows.
-fn source(fitted: &Fitted, in_batches: bool, bursts_keep_port: bool) -> String {
+fn source(fitted: &mut Fitted, in_batches: bool, bursts_keep_port: bool) -> String {
     let load = rounded(fitted.load);
-    let at_least = |value: f64, least: f64| {
+    let Fitted { scv, burst, cells, ref mut warnings, .. } = *fitted;
+    let mut at_least = |value: f64, least: f64| {
+        if value < 0.99 * least {
+            warnings.push(format!(
+                "the trace is smoother than this kind of source can be, so {} stands for the measured {}",
+                rounded(least),
+                rounded(value)
+            ));
+        }
         if rounded(value) >= least { rounded(value) } else { rounded(least * 1.000_1) }
     };
-    let memoryless = (fitted.scv - (1.0 - load)).abs() <= 0.01 + 12.0 / (fitted.cells as f64).sqrt();
+    let memoryless = (scv - (1.0 - load)).abs() <= 0.01 + 12.0 / (cells as f64).sqrt();
     if in_batches {
-        format!("kind = \"ggeo\"\nrate = {load:?}\nscv = {:?}", at_least(fitted.scv, (1.0 - load).abs()))
+        format!("kind = \"ggeo\"\nrate = {load:?}\nscv = {:?}", at_least(scv, (1.0 - load).abs()))
     } else if bursts_keep_port && load < 1.0 {
-        format!(
-            "kind = \"on-off\"\nload = {load:?}\nburst = {:?}",
-            at_least(fitted.burst, load / (1.0 - load))
-        )
+        format!("kind = \"on-off\"\nload = {load:?}\nburst = {:?}", at_least(burst, load / (1.0 - load)))
     } else if memoryless || load == 1.0 {
         format!("kind = \"bernoulli\"\nload = {load:?}")
     } else {
         format!(
             "kind = \"ibp\"\nload = {load:?}\nscv = {:?}",
-            at_least(fitted.scv, (1.0 - load) * (1.0 - 2.0 * load).abs())
+            at_least(scv, (1.0 - load) * (1.0 - 2.0 * load).abs())
         )
     }
 }

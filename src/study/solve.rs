@@ -4,7 +4,7 @@ use super::StudyError;
 use crate::analytic::{self, Assessment, Fit, MODELS, Model, ModelError, NotApplicable};
 use crate::metrics::{Point, Results};
 use crate::progress::{Progress, Silent};
-use crate::scenario::{Scenario, ScenarioFile, Source, System, describe, suggestion};
+use crate::scenario::{Scenario, ScenarioFile, Source, describe, suggestion};
 use crate::sim::parallel::for_each_in_order;
 
 /// Approximations by their worst error, least first. The accuracy suite checks this order.
@@ -55,11 +55,10 @@ impl Prospect {
     /// Whether to use it unasked. `max-entropy` merges smooth sources as if they never met in a
     /// slot, and then misses the loss by orders of magnitude.
     pub(super) fn is_trusted(&self, scenario: &Scenario) -> bool {
-        let is_bursty = |source: &Source| matches!(source, Source::GGeo(law) if law.scv >= 1.0);
-        let all_bursty = match &scenario.system {
-            System::Single(single) => single.groups.iter().all(|group| is_bursty(&group.source)),
-            System::Network(network) => network.circuits.iter().all(|circuit| is_bursty(&circuit.source)),
-        };
+        let all_bursty = scenario
+            .sources()
+            .iter()
+            .all(|(source, _)| matches!(source, Source::GGeo(law) if law.scv >= 1.0));
         self.assessment.is_ok() && (self.is_exact() || all_bursty || self.model.name() != "max-entropy")
     }
 

@@ -134,6 +134,20 @@ fn sweeps_are_products_of_lists_and_ranges() {
 }
 
 #[test]
+fn two_paths_to_one_key_never_mislabel_a_row() {
+    let desk = Desk::new();
+    desk.refuse(
+        "check load-sweep.toml --set sweep.traffic.0.load=[0.1,0.2]",
+        &["overwrites the swept key `traffic.load`"],
+    );
+    assert_eq!(desk.json("check load-sweep.toml --set traffic.0.load=0.1")["points"], 3);
+    let result =
+        desk.json("solve partial-sharing.toml --set sweep.traffic.rate=[0.5,0.6] --set traffic.1.rate=0.2");
+    let traffic = &result["points"][1]["scenario"]["traffic"];
+    assert!(traffic[0]["rate"] == 0.6 && traffic[1]["rate"] == 0.2, "{traffic}");
+}
+
+#[test]
 fn no_damage_to_an_example_causes_a_panic() {
     let values = [
         "nan",

@@ -66,6 +66,14 @@ fn the_highest_load_and_the_fewest_delay_lines_sit_on_the_edge() {
 #[test]
 fn a_target_that_cannot_be_met_is_named() {
     let cases = [
+        (
+            "partial-sharing.toml --class-loss 0=1e-4 --set traffic.0.rate=2",
+            "any buffer loses at least 5.000e-1",
+        ),
+        (
+            "partial-sharing.toml --loss 1e-9 --set switch.service.kind=constant --set traffic.rate=0.4 --set run.duration=300",
+            "too small for this simulation",
+        ),
         ("output-fifo.toml --loss 1e-6 --delay 1", "delay <= 1.0 cannot be met"),
         ("output-fifo.toml --loss 1e-6 --set traffic.inputs=32", "any buffer loses at least 3.750e-1"),
         ("output-fifo.toml --loss 1e-6 --set switch.queue_limit=5", "going further does not help"),
@@ -79,6 +87,57 @@ fn a_target_that_cannot_be_met_is_named() {
         let ran = Desk::new().run(&format!("size {arguments}"));
         assert!(ran.code == Some(1) && ran.out.contains(words), "{arguments}: {}{}", ran.out, ran.err);
     }
+}
+
+#[test]
+fn the_highest_load_is_found_from_any_start_and_at_any_scale() {
+    let desk = Desk::new();
+    let queue = "switch = { kind = 'output-fifo', clock = 'continuous', ports = 1, buffer = 20, service = { kind = 'exponential', rate = 1 } }";
+    desk.write("mm1.toml", format!("{queue}\ntraffic = {{ kind = 'poisson', rate = 0.01 }}"));
+    // (1 - rho) rho^20 / (1 - rho^21) passes 1e-3 between 0.760 and 0.761.
+    for (settings, load) in
+        [("", 0.76), ("--set traffic.rate=30", 0.76), ("--set traffic.inputs=1000", 0.000_76)]
+    {
+        assert_eq!(
+            sized(&desk, &format!("mm1.toml --vary load --loss 1e-3 {settings}"))["answer"]["value"],
+            load,
+            "{settings}"
+        );
+    }
+    assert!(
+        desk.run("size timeline.toml --vary load --loss 0.9")
+            .err
+            .contains("highest load that the sources allow")
+    );
+}
+
+#[test]
+fn a_buffer_is_sought_beyond_the_size_of_the_batches() {
+    let laws = "--set traffic.size={kind='constant',value=10000} --set traffic.interarrival={kind='constant',value=20000}";
+    let point = sized(
+        &Desk::new(),
+        &format!(
+            "batch-queue.toml {laws} --set switch.batch_admission=whole --model simulation --set run.slots=2e9 --set run.replications=2 --set run.warmup=0 --loss 0.01"
+        ),
+    );
+    assert_eq!(point["answer"]["value"], 10_000);
+}
+
+#[test]
+fn the_answer_says_what_else_it_changed_and_needs_traffic() {
+    let desk = Desk::new();
+    assert!(
+        desk.succeed("size partial-sharing.toml --class-loss 0=1e-3")
+            .contains("98, with switch.policy.thresholds = [49, 98]")
+    );
+    desk.refuse("size partial-sharing.toml --class-loss 5=1e-3", &["no cells of class 5"]);
+    desk.refuse("size timeline.toml --loss 1e-3 --set traffic.load=0", &["nothing to size"]);
+    let mixed = "--set switch.0={name='a',kind='wdm',ports=3,wavelengths=2,delay_lines=4} --set run.slots=2000 --set run.warmup=500";
+    let settings = sized(&desk, &format!("network.toml --loss 0.3 {mixed}"))["answer"]["settings"].take();
+    assert!(
+        settings["switch.0.delay_lines"].is_string() && settings["switch.1.buffer"].is_string(),
+        "{settings}"
+    );
 }
 
 proptest! {

@@ -108,6 +108,17 @@ fn short_runs_beside_long_bursts_are_warned_of() {
 }
 
 #[test]
+fn periodic_sources_settle_at_once_and_an_empty_run_says_so() {
+    let periodic = "{ kind = 'batch', interarrival = { kind = 'constant', value = 3 }, size = { kind = 'constant', value = 2 } }";
+    let point = run(SMALL, &[("traffic", periodic), ("run", "{ slots = 4000 }")]);
+    assert!(point.warnings.is_empty() && point.run.unwrap().warmup < 4_000.0);
+    assert!(warns(
+        &run(SMALL, &[("traffic.load", "1e-12"), ("run.slots", "100")]),
+        "too short for this load"
+    ));
+}
+
+#[test]
 fn precision_is_met_or_the_cap_is_named() {
     let met = run(SMALL, &[("run.slots", "2000"), ("run.precision", "0.01")]);
     let loss = figure(&met, "loss");

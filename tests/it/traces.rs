@@ -55,7 +55,8 @@ fn every_way_of_saving_gives_the_same_result() {
     let desk = Desk::new();
     let plain = table("slot,input,output", |[slot, input, port]| format!("{slot},{input},{port}"));
     let expected = replay(&desk, &plain, "")["ports"].take();
-    let variants: [Vec<u8>; 10] = [
+    let variants: [Vec<u8>; 11] = [
+        table("slot,input,output", |[slot, input, port]| format!("{},{input},{port}", slot + 50_000)).into(),
         plain.replace(',', ";").into(),
         plain.replace(',', "\t").into(),
         plain.replace(',', " , ").replace('\n', "\r\n").into(),
@@ -81,7 +82,8 @@ fn every_way_of_saving_gives_the_same_result() {
 #[test]
 fn a_bad_trace_names_its_line() {
     let desk = Desk::new();
-    let cases: [(&str, &[&str]); 10] = [
+    let cases: [(&str, &[&str]); 11] = [
+        ("slot,input,output\n# fine\n#N/A,0,0\n", &["trace.csv:3", "#N/A"]),
         ("", &["trace.csv", "empty"]),
         ("slot,input,output\n", &["no packets"]),
         ("0,0,0\n", &["trace.csv:1", "no header"]),

@@ -232,6 +232,15 @@ impl<'a> Job<'a> {
         if let Some(drift) = summary.drift().filter(|_| self.setup.layout.evidence != Evidence::Replayed) {
             point.warnings.push(format!("replications ended with {drift:+.1} cells more than they began measuring with, so the warm-up was too short; lengthen it"));
         }
+        if point.cells.is_some_and(|cells| cells.offered == 0) {
+            let expected = self.setup.groups.iter().any(|group| group.rate() != Some(0.0));
+            let cause = if expected {
+                "the run is too short for this load, so its zeros measure nothing"
+            } else {
+                "the load is 0"
+            };
+            point.warnings.push(format!("no cell arrived, and there is no loss or delay to report: {cause}"));
+        }
         point.warnings.extend(unresolved_warning(&point, scenario, self.setup.layout.evidence));
         match (stop, run.precision) {
             (Stop::CapReached, Some(precision)) if summary.replications() == run.max_replications => point.warnings.push(format!(

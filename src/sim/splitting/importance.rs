@@ -137,14 +137,10 @@ impl Outlook {
 /// By port: its service rate over its load, which shares the port out among the sources.
 fn bandwidth_per_cell(single: &Single) -> Vec<f64> {
     let rates = single.port_rates().unwrap_or_default();
-    let service = |port: usize| match &single.switch.service {
-        crate::scenario::Service::GGeo(laws) => laws[port].rate,
-        _ => single.switch.wavelengths.into(),
-    };
     rates
         .iter()
         .enumerate()
-        .map(|(port, &rate)| if rate > 0.0 { service(port) / rate } else { 0.0 })
+        .map(|(port, &rate)| if rate > 0.0 { single.switch.service_rate(port) / rate } else { 0.0 })
         .collect()
 }
 

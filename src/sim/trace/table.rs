@@ -289,7 +289,10 @@ impl Reader for Table {
             {
                 return Ok(None);
             }
-            if !self.row.iter().all(blank) && !self.row[0].starts_with(b"#") {
+            // A spreadsheet's #N/A in the first field is no comment.
+            let is_comment = self.row[0].starts_with(b"# ")
+                || (self.row[0].starts_with(b"#") && self.row.iter().skip(1).all(blank));
+            if !self.row.iter().all(blank) && !is_comment {
                 break;
             }
         }

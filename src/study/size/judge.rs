@@ -17,6 +17,9 @@ const PRECISIONS: [f64; 3] = [0.3, 0.08, 0.025];
 /// Plain simulation resolves a loss limit above this quickly, and needs no pilot.
 const COMMON_LOSS: f64 = 1e-4;
 
+/// An exact model that takes longer is kept for the values that simulation cannot decide.
+const QUICK_SECONDS: f64 = 1.0;
+
 pub(super) struct Judge<'a> {
     pub(super) knob: &'a Knob<'a>,
     request: &'a Request<'a>,
@@ -30,17 +33,21 @@ pub(super) struct Judged {
     pub(super) warnings: Vec<String>,
 }
 
-fn exact_model(scenario: &Scenario) -> Option<&'static dyn Model> {
+/// An affordable exact model, if it takes at most `seconds`.
+fn exact_model(scenario: &Scenario, seconds: f64) -> Option<&'static dyn Model> {
+    let in_time = |prospect: &Prospect| {
+        prospect.assessment.as_ref().is_ok_and(|assessment| assessment.cost.seconds <= seconds)
+    };
     survey(scenario)
         .iter()
-        .find(|prospect| prospect.is_exact() && prospect.is_affordable())
+        .find(|prospect| prospect.is_exact() && prospect.is_affordable() && in_time(prospect))
         .map(|prospect| prospect.model)
 }
 
 /// Whether a model, not simulation, will judge the scenario as it stands.
 pub(super) fn is_solved(scenario: &Scenario, method: Method) -> bool {
     match method {
-        Method::Truth => exact_model(scenario).is_some(),
+        Method::Truth => exact_model(scenario, f64::INFINITY).is_some(),
         Method::Simulation => false,
         Method::Model(_) => true,
     }
@@ -137,18 +144,29 @@ impl<'a> Judge<'a> {
                     if exact { Certainty::Exact } else { Certainty::Approximate },
                 )
             }
-            // An exact model may lack a metric, such as the delay under push-out.
-            Method::Truth
-                if let Some(Ok(judged)) = exact_model(&scenario)
-                    .map(|model| self.measure(step, solve(model)?, Certainty::Exact)) =>
-            {
-                Ok(judged)
+            Method::Simulation => self.simulate(step, &scenario, &PRECISIONS),
+            Method::Truth => {
+                // An exact model may lack a metric, such as the delay under push-out.
+                let exactly = |seconds| {
+                    exact_model(&scenario, seconds)
+                        .and_then(|model| self.measure(step, solve(model).ok()?, Certainty::Exact).ok())
+                };
+                if let Some(judged) = exactly(QUICK_SECONDS) {
+                    return Ok(judged);
+                }
+                if exact_model(&scenario, f64::INFINITY).is_some() {
+                    let rough =
+                        Some(self.simulate(step, &scenario, &[])?).filter(|rough| rough.trial.is_decided());
+                    if let Some(judged) = rough.or_else(|| exactly(f64::INFINITY)) {
+                        return Ok(judged);
+                    }
+                }
+                self.simulate(step, &scenario, &PRECISIONS)
             }
-            Method::Truth | Method::Simulation => self.simulate(step, &scenario),
         }
     }
 
-    fn simulate(&self, step: u64, scenario: &Scenario) -> Result<Judged, StudyError> {
+    fn simulate(&self, step: u64, scenario: &Scenario, precisions: &[f64]) -> Result<Judged, StudyError> {
         let rare =
             self.targets().iter().any(|target| target.measure == Measure::Loss && target.limit < COMMON_LOSS);
         let split = scenario.with("run.method", "splitting").ok().filter(|_| rare);
@@ -165,7 +183,7 @@ impl<'a> Judge<'a> {
         };
         let Ok(first) = effort(0.5, 1) else { return run(scenario) };
         let mut judged = run(&first)?;
-        for (precision, factor) in PRECISIONS.into_iter().zip([4, 16, 64]) {
+        for (&precision, factor) in precisions.iter().zip([4, 16, 64]) {
             if judged.trial.is_decided() {
                 break;
             }
@@ -184,15 +202,26 @@ impl<'a> Judge<'a> {
         let measure = |target: &Target| {
             let (metric, limit) = (target.path(), target.limit);
             // No cell is sent, so none is late.
-            let found = point.get(&metric).or_else(|| nothing_sent(target).map(|_| crate::metrics::Estimate::plain(0.0))).ok_or_else(|| {
-                StudyError::Request(format!("`{}` gives no `{metric}` here\n  help: check that the class exists and has traffic, or use --model simulation", point.method))
-            })?;
+            let found = point
+                .get(&metric)
+                .or_else(|| nothing_sent(target).map(|_| crate::metrics::Estimate::plain(0.0)))
+                .ok_or_else(|| {
+                    StudyError::Request(format!(
+                        "`{}` gives no `{metric}` here\n  help: use another model, or a longer simulation",
+                        point.method
+                    ))
+                })?;
             let decided =
                 found.high.is_none_or(|high| high <= limit) || found.low.is_some_and(|low| low > limit);
             Ok(Measured { metric, limit, found, met: found.value <= limit, decided })
         };
         let targets = self.targets().iter().map(measure).collect::<Result<_, StudyError>>()?;
-        let trial = Trial { value: self.knob.value(step), method: point.method, targets };
+        let trial = Trial {
+            value: self.knob.value(step),
+            settings: self.knob.settings(step).into_iter().collect(),
+            method: point.method,
+            targets,
+        };
         Ok(Judged {
             certainty: if trial.is_decided() { certainty } else { Certainty::Undecided },
             trial,

@@ -1,10 +1,11 @@
-//! The quantity that `size` turns, as whole steps.
+//! The quantity that `size` turns, as whole steps along which the loss falls.
 
 use std::ops::RangeInclusive;
 
 use serde_json::Number;
 
-use crate::scenario::{Policy, Scenario, Sharing, Source, Switch, System, limits};
+use super::load::Loads;
+use crate::scenario::{Policy, Scenario, Sharing, Switch, System, limits};
 use crate::study::StudyError;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,11 +22,19 @@ pub(super) struct Knob<'a> {
     pub(super) vary: Vary,
     scenario: &'a Scenario,
     switches: Vec<&'a Switch>,
-    /// For the load: each source's key and present value.
-    loads: Vec<(String, f64)>,
-    /// The load moves in steps of 10 to this power.
-    load_exponent: i32,
-    top: u64,
+    loads: Option<Loads>,
+    pub(super) steps: RangeInclusive<u64>,
+    /// Where to begin without a guide. For a buffer it is on the lossy side, where runs are cheap.
+    pub(super) start: u64,
+}
+
+/// The valid value that is nearest to `invalid`, if validity changes once between the two.
+pub(super) fn edge_of_validity(mut valid: u64, mut invalid: u64, is_valid: impl Fn(u64) -> bool) -> u64 {
+    while valid.abs_diff(invalid) > 1 {
+        let middle = valid.midpoint(invalid);
+        *(if is_valid(middle) { &mut valid } else { &mut invalid }) = middle;
+    }
+    valid
 }
 
 impl<'a> Knob<'a> {
@@ -35,9 +44,10 @@ impl<'a> Knob<'a> {
             System::Single(single) => vec![&single.switch],
             System::Network(network) => network.switches.iter().map(|named| &named.switch).collect(),
         };
-        let mut knob = Self { vary, scenario, switches, loads: Vec::new(), load_exponent: 0, top: 0 };
-        let buffer = u64::from(knob.switches[0].buffer);
-        knob.top = match vary {
+        let first = switches[0];
+        let mut knob =
+            Self { vary, scenario, switches, loads: None, steps: 1..=first.buffer.into(), start: 1 };
+        match vary {
             Vary::Threshold { class, .. } => {
                 let classes = knob.thresholds().filter(|_| scenario.single().is_some()).map(<[u32]>::len);
                 let help =
@@ -45,7 +55,7 @@ impl<'a> Knob<'a> {
                 let classes = classes.ok_or_else(|| {
                     scenario.error_at("switch.policy", "there is no threshold to vary", help)
                 })?;
-                if class.is_some_and(|class| class >= classes) || buffer == 0 {
+                if class.is_some_and(|class| class >= classes) || first.buffer == 0 {
                     return Err(scenario
                         .error_at(
                             "switch.policy.thresholds",
@@ -54,38 +64,20 @@ impl<'a> Knob<'a> {
                         )
                         .into());
                 }
-                buffer
             }
-            Vary::Buffer => knob.last_valid(knob.least_buffer(), limits::BUFFER),
+            Vary::Buffer => {
+                let least = knob.least_buffer();
+                knob.steps =
+                    least..=edge_of_validity(least, limits::BUFFER + 1, |step| knob.at(step).is_ok());
+                knob.start =
+                    (u64::from(first.buffer) / knob.cells_per_step()).min(2 * first.ports as u64 + 8);
+            }
             Vary::Load => {
-                knob.loads = loads(scenario)?;
-                knob.load_exponent = knob
-                    .heaviest_load()
-                    .log10()
-                    .ceil()
-                    .max(if knob.switches[0].is_continuous() { f64::MIN } else { 0.0 })
-                    as i32
-                    - if simulated { 2 } else { 3 };
-                // Steps count down from the highest load that is possible, so that loss falls with them.
-                let valid = |count: u64| knob.with_load(count).is_ok();
-                let present = ((knob.heaviest_load() / knob.load_value(1)) as u64).max(1);
-                (present..=10 * present.max(1_000))
-                    .take_while(|&count| valid(count))
-                    .last()
-                    .unwrap_or(present)
+                let loads = Loads::new(scenario, if simulated { 2 } else { 3 })?;
+                (knob.steps, knob.start, knob.loads) = (0..=loads.last_step, loads.present_step, Some(loads));
             }
-        };
-        Ok(knob)
-    }
-
-    /// The last step that the scenario's limits allow.
-    fn last_valid(&self, mut valid: u64, most: u64) -> u64 {
-        let mut invalid = most + 1;
-        while invalid - valid > 1 {
-            let middle = valid.midpoint(invalid);
-            *(if self.at(middle).is_ok() { &mut valid } else { &mut invalid }) = middle;
         }
-        valid
+        Ok(knob)
     }
 
     fn thresholds(&self) -> Option<&[u32]> {
@@ -95,16 +87,28 @@ impl<'a> Knob<'a> {
         }
     }
 
-    fn is_wdm(&self) -> bool {
-        self.scenario.resolved["switch"]["kind"] == "wdm"
+    fn has_delay_lines(&self, switch: usize) -> bool {
+        let tables = &self.scenario.resolved["switch"];
+        tables.get(switch).unwrap_or(tables)["kind"] == "wdm"
+    }
+
+    /// A single WDM switch is sized in delay lines, and everything else in cells.
+    fn counts_delay_lines(&self) -> bool {
+        self.switches.len() == 1 && self.has_delay_lines(0)
+    }
+
+    pub(super) fn cells_per_step(&self) -> u64 {
+        if self.counts_delay_lines() { self.switches[0].wavelengths.into() } else { 1 }
     }
 
     fn least_buffer(&self) -> u64 {
-        let reserved = |switch: &&Switch| {
-            u64::from(switch.reserved)
-                * if switch.sharing == Sharing::Shared { switch.ports as u64 } else { 1 }
-        };
-        self.switches.iter().map(reserved).max().unwrap_or(0).div_ceil(self.switches[0].wavelengths.into())
+        let pools = |switch: &Switch| if switch.sharing == Sharing::Shared { switch.ports as u64 } else { 1 };
+        self.switches
+            .iter()
+            .map(|switch| u64::from(switch.reserved) * pools(switch))
+            .max()
+            .unwrap_or(0)
+            .div_ceil(self.cells_per_step())
     }
 
     /// The class whose threshold is varied.
@@ -119,75 +123,47 @@ impl<'a> Knob<'a> {
         }
     }
 
-    pub(super) fn steps(&self) -> RangeInclusive<u64> {
-        match self.vary {
-            Vary::Buffer => self.least_buffer()..=self.top,
-            Vary::Threshold { .. } => 1..=self.top,
-            Vary::Load => 0..=(0..self.top).rev().find(|&step| self.at(step).is_ok()).unwrap_or(0),
+    /// The keys that a step sets, with their values.
+    pub(super) fn settings(&self, step: u64) -> Vec<(String, String)> {
+        if let Some(loads) = &self.loads {
+            return loads.settings(step);
         }
-    }
-
-    /// Where to begin without a guide: on the lossy side, where runs are cheap.
-    pub(super) fn start(&self) -> u64 {
-        match self.vary {
-            Vary::Load => self.top.saturating_sub((self.heaviest_load() / self.load_value(1)) as u64),
-            _ => u64::from(self.switches[0].buffer / self.switches[0].wavelengths)
-                .min(2 * self.switches[0].ports as u64 + 8),
+        if self.vary != Vary::Buffer {
+            return vec![(format!("switch.policy.thresholds.{}", self.class()), step.to_string())];
         }
-    }
-
-    fn heaviest_load(&self) -> f64 {
-        self.loads.iter().map(|(_, load)| *load).fold(0.0, f64::max)
-    }
-
-    fn load_value(&self, count: u64) -> f64 {
-        format!("{count}e{}", self.load_exponent).parse().unwrap_or(0.0)
-    }
-
-    /// All sources keep their proportions; the heaviest gets `count` steps of load.
-    fn with_load(&self, count: u64) -> Result<Scenario, StudyError> {
-        let scaled = |(key, load): &(String, f64)| {
-            (key.clone(), format!("{:e}", self.load_value(count) * (load / self.heaviest_load())))
-        };
-        Ok(self.scenario.with_all(self.loads.iter().map(scaled))?)
+        let mut settings = Vec::new();
+        for (index, switch) in self.switches.iter().enumerate() {
+            let table =
+                if self.switches.len() == 1 { "switch".to_owned() } else { format!("switch.{index}") };
+            let size = (step * self.cells_per_step()).div_ceil(switch.wavelengths.into());
+            settings.push((
+                format!("{table}.{}", if self.has_delay_lines(index) { "delay_lines" } else { "buffer" }),
+                size.to_string(),
+            ));
+            // Thresholds keep their share of the buffer.
+            if let Policy::PartialSharing { thresholds } = &switch.policy {
+                let places = size * u64::from(switch.wavelengths);
+                let scaled: Vec<u64> = thresholds
+                    .iter()
+                    .map(|&threshold| u64::from(threshold) * places / u64::from(switch.buffer.max(1)))
+                    .collect();
+                settings.push((format!("{table}.policy.thresholds"), format!("{scaled:?}")));
+            }
+        }
+        settings
     }
 
     pub(super) fn at(&self, step: u64) -> Result<Scenario, StudyError> {
-        match self.vary {
-            Vary::Load => self.with_load(self.top - step),
-            Vary::Threshold { .. } => {
-                Ok(self.scenario.with(&format!("switch.policy.thresholds.{}", self.class()), step)?)
-            }
-            Vary::Buffer => {
-                let mut settings = vec![(
-                    if self.is_wdm() { "switch.delay_lines" } else { "switch.buffer" }.to_owned(),
-                    step.to_string(),
-                )];
-                for (index, switch) in self.switches.iter().enumerate() {
-                    // Thresholds keep their share of the buffer.
-                    if let Policy::PartialSharing { thresholds } = &switch.policy {
-                        let places = step * u64::from(switch.wavelengths);
-                        let scaled: Vec<u64> = thresholds
-                            .iter()
-                            .map(|&threshold| u64::from(threshold) * places / u64::from(switch.buffer.max(1)))
-                            .collect();
-                        settings.push((format!("switch.{index}.policy.thresholds"), format!("{scaled:?}")));
-                    }
-                }
-                Ok(self.scenario.with_all(settings)?)
-            }
-        }
+        Ok(self.scenario.with_all(self.settings(step))?)
     }
 
     pub(super) fn value(&self, step: u64) -> Number {
-        Number::from_f64(self.load_value(self.top.saturating_sub(step)))
-            .filter(|_| self.vary == Vary::Load)
-            .unwrap_or(step.into())
+        self.loads.as_ref().and_then(|loads| Number::from_f64(loads.value(step))).unwrap_or(step.into())
     }
 
     fn name(&self) -> String {
         match self.vary {
-            Vary::Buffer if self.is_wdm() => "number of delay lines".to_owned(),
+            Vary::Buffer if self.counts_delay_lines() => "number of delay lines".to_owned(),
             Vary::Buffer => "buffer".to_owned(),
             Vary::Load => "load".to_owned(),
             Vary::Threshold { .. } => format!("threshold of class {}", self.class()),
@@ -202,41 +178,4 @@ impl<'a> Knob<'a> {
         let highest = matches!(self.vary, Vary::Load | Vary::Threshold { greatest: true, .. });
         format!("{} {}", if highest { "highest" } else { "smallest" }, self.name())
     }
-}
-
-fn loads(scenario: &Scenario) -> Result<Vec<(String, f64)>, StudyError> {
-    let sources: Vec<(String, &Source)> = match &scenario.system {
-        System::Single(single) => single
-            .groups
-            .iter()
-            .enumerate()
-            .map(|(index, group)| (format!("traffic.{index}"), &group.source))
-            .collect(),
-        System::Network(network) => network
-            .circuits
-            .iter()
-            .enumerate()
-            .map(|(index, circuit)| (format!("circuit.{index}.source"), &circuit.source))
-            .collect(),
-    };
-    let load = |(table, source): &(String, &Source)| match source {
-        Source::Batch { .. } | Source::Mmbp(_) | Source::Trace(_) => Err(scenario.error_at(
-            table,
-            format!("{} traffic has no one key for its load", source.kind()),
-            "sweep the key that you mean to change instead",
-        )),
-        Source::GGeo(_) | Source::Poisson { .. } | Source::Ipp(_) => {
-            Ok((format!("{table}.rate"), source.rate().unwrap_or(0.0)))
-        }
-        _ => Ok((format!("{table}.load"), source.rate().unwrap_or(0.0))),
-    };
-    let loads = sources.iter().map(load).collect::<Result<Vec<_>, _>>()?;
-    if loads.iter().all(|(_, load)| *load == 0.0) {
-        return Err(scenario
-            .error_at(&sources[0].0, "there is no load to scale", "start from a load above 0")
-            .into());
-    }
-    // An IPP that is given by its mean times has no `rate` to set.
-    scenario.with_all(loads.iter().map(|(key, load)| (key.clone(), format!("{load:e}"))))?;
-    Ok(loads)
 }

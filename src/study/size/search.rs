@@ -17,11 +17,11 @@ fn crossing(a: Tried, b: Tried) -> Option<f64> {
 }
 
 /// The first step whose `excess` is not above 0, or else the last step that was tried.
-/// With `may_level_off`, the search gives up once doubling the step has thrice failed to help.
+/// Past `may_level_off`, the search gives up once doubling the step has thrice failed to help.
 pub(super) fn first_passing<E>(
     steps: RangeInclusive<u64>,
     guess: u64,
-    may_level_off: bool,
+    may_level_off: u64,
     mut excess: impl FnMut(u64) -> Result<f64, E>,
 ) -> Result<Result<u64, u64>, E> {
     let (bottom, top) = steps.into_inner();
@@ -56,8 +56,8 @@ pub(super) fn first_passing<E>(
         };
         let no_better = previous
             .is_some_and(|previous| step >= 2 * previous.step && tried.excess > previous.excess - 0.02);
-        stalls = if no_better && step > 1_000 { stalls + 1 } else { 0 };
-        if may_level_off && passing.is_none() && stalls == 3 {
+        stalls = if no_better && step > may_level_off { stalls + 1 } else { 0 };
+        if passing.is_none() && stalls == 3 {
             return Ok(Err(step));
         }
         (previous, step) = (Some(tried), (next.ceil().max(0.0) as u64).clamp(low, high));
@@ -72,7 +72,7 @@ mod tests {
 
     fn search(guess: u64, excess: impl Fn(f64) -> f64) -> (Result<u64, u64>, u32) {
         let mut tries = 0;
-        let Ok(found) = first_passing::<Infallible>(0..=10_000_000, guess, true, |step| {
+        let Ok(found) = first_passing::<Infallible>(0..=10_000_000, guess, 1_000, |step| {
             tries += 1;
             Ok(excess(step as f64))
         });

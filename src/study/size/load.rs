@@ -1,0 +1,101 @@
+//! The load as a knob: all values with so many significant digits, from the highest down.
+
+use super::knob::edge_of_validity;
+use crate::scenario::{Scenario, Source, System};
+use crate::study::StudyError;
+
+/// The values run from 10^-20 up.
+const LEAST_EXPONENT: i64 = -20;
+/// Past this many times what the ports can send, nearly everything is lost.
+const MOST_OVERLOAD: f64 = 100.0;
+
+pub(super) struct Loads {
+    /// Each source's key, and its load beside the heaviest one's.
+    shares: Vec<(String, f64)>,
+    digits: u32,
+    /// The rank of the value at step 0.
+    top: u64,
+    pub(super) present_step: u64,
+    pub(super) last_step: u64,
+}
+
+impl Loads {
+    pub(super) fn new(scenario: &Scenario, digits: u32) -> Result<Self, StudyError> {
+        let loads = present_loads(scenario)?;
+        let heaviest = loads.iter().map(|(_, load)| *load).fold(0.0, f64::max);
+        let shares = loads.into_iter().map(|(key, load)| (key, load / heaviest)).collect();
+        let mut this = Self { shares, digits, top: 0, present_step: 0, last_step: 0 };
+        let ceiling = scenario.single().map_or(MOST_OVERLOAD, |single| {
+            let service: f64 = (0..single.switch.ports).map(|port| single.switch.service_rate(port)).sum();
+            MOST_OVERLOAD * heaviest * service / single.offered_rate().unwrap_or(service)
+        });
+        let rank_of =
+            |load: f64| edge_of_validity(0, 60 * this.per_decade(), |rank| this.value_of(rank) <= load);
+        let is_valid = |rank: u64| scenario.with_all(this.settings_of(rank)).is_ok();
+        let rounded = rank_of(heaviest);
+        let present = if is_valid(rounded) { rounded } else { rounded + 1 };
+        let top = edge_of_validity(present, rank_of(ceiling).max(present) + 1, is_valid);
+        let bottom = edge_of_validity(present, rank_of(heaviest * 1e-9).min(present), is_valid);
+        (this.top, this.present_step, this.last_step) = (top, top - present, top - bottom);
+        Ok(this)
+    }
+
+    fn per_decade(&self) -> u64 {
+        9 * 10_u64.pow(self.digits - 1)
+    }
+
+    fn value_of(&self, rank: u64) -> f64 {
+        let mantissa = 10_u64.pow(self.digits - 1) + rank % self.per_decade();
+        let exponent = LEAST_EXPONENT + (rank / self.per_decade()) as i64 + 1 - i64::from(self.digits);
+        format!("{mantissa}e{exponent}").parse().unwrap_or(0.0)
+    }
+
+    fn settings_of(&self, rank: u64) -> Vec<(String, String)> {
+        self.shares
+            .iter()
+            .map(|(key, share)| (key.clone(), format!("{:?}", self.value_of(rank) * share)))
+            .collect()
+    }
+
+    /// The load of the heaviest source.
+    pub(super) fn value(&self, step: u64) -> f64 {
+        self.value_of(self.top - step)
+    }
+
+    /// The other sources keep their proportions.
+    pub(super) fn settings(&self, step: u64) -> Vec<(String, String)> {
+        self.settings_of(self.top - step)
+    }
+}
+
+fn present_loads(scenario: &Scenario) -> Result<Vec<(String, f64)>, StudyError> {
+    let sources: Vec<(String, &Source)> = match &scenario.system {
+        System::Single(single) => single
+            .groups
+            .iter()
+            .enumerate()
+            .map(|(index, group)| (format!("traffic.{index}"), &group.source))
+            .collect(),
+        System::Network(network) => network
+            .circuits
+            .iter()
+            .enumerate()
+            .map(|(index, circuit)| (format!("circuit.{index}.source"), &circuit.source))
+            .collect(),
+    };
+    let load = |(table, source): &(String, &Source)| match source {
+        Source::Batch { .. } | Source::Mmbp(_) | Source::Trace(_) => Err(scenario.error_at(
+            table,
+            format!("{} traffic has no one key for its load", source.kind()),
+            "sweep the key that you mean to change instead",
+        )),
+        Source::GGeo(_) | Source::Poisson { .. } | Source::Ipp(_) => {
+            Ok((format!("{table}.rate"), source.rate().unwrap_or(0.0)))
+        }
+        _ => Ok((format!("{table}.load"), source.rate().unwrap_or(0.0))),
+    };
+    let loads = sources.iter().map(load).collect::<Result<Vec<_>, _>>()?;
+    // An IPP that is given by its mean times has no `rate` to set.
+    scenario.with_all(loads.iter().map(|(key, load)| (key, format!("{load:e}"))))?;
+    Ok(loads)
+}
