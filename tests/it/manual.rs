@@ -110,6 +110,7 @@ fn the_scenario_reference_names_every_key() {
     }
     let (mut found, reference) = (Vec::new(), std::fs::read_to_string(project("docs/scenario.md")).unwrap());
     keys(&Desk::empty().json("schema"), &mut found);
-    found.retain(|key| !reference.contains(&format!("`{key}`")) && !reference.contains(&format!("{key}]`")));
+    let spellings = |key: &str| [format!("`{key}`"), format!("{key}]`"), format!("{key}]]`")];
+    found.retain(|key| !spellings(key).iter().any(|spelling| reference.contains(spelling)));
     assert_eq!(found, [""; 0]);
 }
