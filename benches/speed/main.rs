@@ -57,7 +57,7 @@ const WORKLOADS: [Workload; 6] = [
             ("traffic", "{ kind = 'on-off', load = 0.8, burst = 16 }"),
         ],
         plain: loops::on_off,
-        slots: 1_500_000,
+        slots: 4_000_000,
     },
     Workload {
         name: "(e) WDM 8x4x4, push-out",

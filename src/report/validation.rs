@@ -152,8 +152,7 @@ fn ranking_blocks(experiment: &ExperimentResult, file: String) -> [Block; 2] {
         experiment.ranking.iter().map(sample),
     );
     figure.note =
-        "Marks: the median. Bars reach to the worst point. An error of 1 is twice or half the true loss."
-            .to_owned();
+        "Marks: the median. Bars: the worst point. An error of 1 is twice or half the true loss.".to_owned();
     [Block::Figure { figure, file }, table.into()]
 }
 

@@ -50,6 +50,12 @@ pub(super) fn looks_grouped(text: &str, separators: &[char]) -> bool {
     })
 }
 
+/// The value of a field of nothing but digits, if they are too few to overflow.
+pub(super) fn digits(field: &[u8]) -> Option<u64> {
+    ((1..=19).contains(&field.len()) && field.iter().all(u8::is_ascii_digit))
+        .then(|| field.iter().fold(0, |value, digit| 10 * value + u64::from(digit - b'0')))
+}
+
 /// A whole number that is not negative; `7.0` and `1e3` will do.
 pub(super) fn whole(text: &str) -> Option<u64> {
     text.parse().ok().or_else(|| match Decimal::parse(text)?.scaled(0)? {
@@ -70,6 +76,11 @@ mod tests {
 
     #[test]
     fn numbers_are_read_exactly() {
+        let fields = ["0420", "9999999999999999999", "99999999999999999999", "", "1.0"];
+        assert_eq!(
+            fields.map(|field| digits(field.as_bytes())),
+            [Some(420), Some(10_u64.pow(19) - 1), None, None, None]
+        );
         assert_eq!(picoseconds("1700000000.000000001", 12), Some(1_700_000_000_000_000_001_000));
         assert_eq!(picoseconds("5,12E-07", 12), Some(512_000));
         assert_eq!(picoseconds("5.119999999999999e-07", 12), Some(512_000));

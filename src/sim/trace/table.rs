@@ -236,6 +236,11 @@ impl Table {
     }
 
     fn whole(&self, role: usize) -> Result<Option<u64>, Flaw> {
+        // Nearly every field is plain digits, which need none of the care below.
+        let digits = self.header.fields[role].and_then(|(place, _)| number::digits(self.row.get(place)?));
+        if digits.is_some() {
+            return Ok(digits);
+        }
         let read = |(heading, text): (&str, &str)| match number::whole(text) {
             _ if number::looks_grouped(text, &['.', ',']) => Err(ambiguous(heading, text)),
             Some(value) => Ok(value),
