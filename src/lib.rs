@@ -22,7 +22,7 @@
 //!
 //! // Any key can be changed by its dotted path.
 //! let larger = slotwise::solve(&scenario.with("switch.buffer", 8)?)?;
-//! assert!(larger.metrics.loss.is_some_and(|loss| loss.value < exact.value / 10.0));
+//! assert!(larger.metrics.loss.is_some_and(|loss| (loss.value - 0.012_517_5).abs() < 1e-7));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
