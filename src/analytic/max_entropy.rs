@@ -16,7 +16,7 @@ use super::flow::{self, Flow, fit_under};
 use super::{Assessment, Model, ModelError, NotApplicable};
 use crate::metrics::Point;
 use crate::progress::Progress;
-use crate::scenario::{Group, Scenario, Single, System};
+use crate::scenario::{Group, Scenario, Single, Source, System};
 use stream::Stream;
 use switch::Solver;
 
@@ -34,6 +34,12 @@ impl Model for MaxEntropy {
     fn reference(&self) -> &'static str {
         "Kouvatsos and Wilkinson, A product form approximation for arbitrary discrete time networks of \
          shared buffer queues"
+    }
+
+    /// Smooth sources are merged as if they never met in a slot, which misses the loss by orders
+    /// of magnitude.
+    fn approximates_well(&self, scenario: &Scenario) -> bool {
+        scenario.sources().iter().all(|(source, _)| matches!(source, Source::GGeo(law) if law.scv >= 1.0))
     }
 
     fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {

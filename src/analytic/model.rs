@@ -19,6 +19,11 @@ pub(crate) trait Model: Sync {
     /// however large the scenario.
     fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable>;
 
+    /// Whether its approximation is good enough here to be used unasked.
+    fn approximates_well(&self, _scenario: &Scenario) -> bool {
+        true
+    }
+
     /// Solves a scenario that `assess` accepted. Figures that the model does not give stay absent.
     fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError>;
 }

@@ -147,33 +147,18 @@ impl Point {
     /// The point without its ports, inputs, distributions and scenario. In a long sweep those would
     /// take gigabytes, only to be left out of the table.
     pub(crate) fn headline(self) -> Self {
-        let Self {
-            name,
-            parameters,
-            method,
-            metrics,
-            classes,
-            switches,
-            circuits,
-            delay_bin,
-            run,
-            transient,
-            warnings,
-            ..
-        } = self;
-        let switches = switches.into_iter().map(Self::headline).collect();
         Self {
-            name,
-            parameters,
-            method,
-            metrics,
-            classes,
-            switches,
-            circuits,
-            delay_bin,
-            run,
-            transient,
-            warnings,
+            name: self.name,
+            parameters: self.parameters,
+            method: self.method,
+            metrics: self.metrics,
+            classes: self.classes,
+            switches: self.switches.into_iter().map(Self::headline).collect(),
+            circuits: self.circuits,
+            delay_bin: self.delay_bin,
+            run: self.run,
+            transient: self.transient,
+            warnings: self.warnings,
             ..Self::default()
         }
     }

@@ -4,7 +4,7 @@ use super::StudyError;
 use crate::analytic::{self, Assessment, Fit, MODELS, Model, ModelError, NotApplicable};
 use crate::metrics::{Point, Results};
 use crate::progress::{Progress, Silent};
-use crate::scenario::{Scenario, ScenarioFile, Source, describe, suggestion};
+use crate::scenario::{Scenario, ScenarioFile, describe, suggestion};
 use crate::sim::parallel::for_each_in_order;
 
 /// Approximations by their worst error, least first. The accuracy suite checks this order.
@@ -52,14 +52,9 @@ impl Prospect {
         self.assessment.as_ref().is_ok_and(|assessment| assessment.fit == Fit::Exact)
     }
 
-    /// Whether to use it unasked. `max-entropy` merges smooth sources as if they never met in a
-    /// slot, and then misses the loss by orders of magnitude.
+    /// Whether to use it unasked.
     pub(super) fn is_trusted(&self, scenario: &Scenario) -> bool {
-        let all_bursty = scenario
-            .sources()
-            .iter()
-            .all(|(source, _)| matches!(source, Source::GGeo(law) if law.scv >= 1.0));
-        self.assessment.is_ok() && (self.is_exact() || all_bursty || self.model.name() != "max-entropy")
+        self.assessment.is_ok() && (self.is_exact() || self.model.approximates_well(scenario))
     }
 
     pub(super) fn is_affordable(&self) -> bool {
