@@ -180,6 +180,21 @@ fn peak_memory() -> String {
         .map_or("unknown".to_owned(), |peak| peak.trim().to_owned())
 }
 
+/// Two threads need two quiet cores and one thread needs one, so the best of each would not be a
+/// fair pair. This takes the median over pairs of runs instead.
+fn two_threads(scenario: &Scenario) {
+    const PAIRS: usize = 41;
+    let wall_seconds = |threads| {
+        let start = Instant::now();
+        simulate(scenario, threads);
+        start.elapsed().as_secs_f64()
+    };
+    let mut gains: [f64; PAIRS] = std::array::from_fn(|_| wall_seconds(1) / wall_seconds(2));
+    gains.sort_by(f64::total_cmp);
+    let [low, median, high] = [1, 2, 3].map(|quarter| gains[quarter * PAIRS / 4]);
+    println!("| two threads | {median:.2}x the speed of one (quartiles {low:.2} and {high:.2}) |");
+}
+
 fn scaling() {
     println!("| change | effect |\n|---|---|");
     for slots in [1_600_000, 160_000_000] {
@@ -187,13 +202,7 @@ fn scaling() {
         println!("| workload (a) for {slots} slots | peak memory {} |", peak_memory());
     }
     let base = scenario(SHARED, &[], 16_000_000);
-    let wall_rate = |threads| {
-        let start = Instant::now();
-        simulate(&base, threads);
-        1.0 / start.elapsed().as_secs_f64()
-    };
-    let [one, two] = best([&|| wall_rate(1), &|| wall_rate(2)]);
-    println!("| two threads | {:.2}x the speed of one |", two / one);
+    two_threads(&base);
     let changes = [
         (
             "1,024 ports, buffer 2,048",
@@ -201,6 +210,27 @@ fn scaling() {
         ),
         ("1,024 ports, buffer 32", scenario(SHARED, &[("switch.ports", "1024")], 400_000)),
         ("buffer 100,000", scenario(SHARED, &[("switch.buffer", "100000")], 16_000_000)),
+        (
+            "1,024 ports, buffer 100,000",
+            scenario(SHARED, &[("switch.ports", "1024"), ("switch.buffer", "100000")], 400_000),
+        ),
+        (
+            "buffer 100,000, full at load 1.06",
+            scenario(
+                SHARED,
+                &[
+                    ("switch.buffer", "100000"),
+                    ("traffic.inputs", "20"),
+                    ("traffic.load", "0.85"),
+                    ("run.warmup", "100000"),
+                ],
+                32_000_000,
+            ),
+        ),
+        (
+            "output FIFOs of 4 cells",
+            scenario(SHARED, &[("switch", "{ kind = 'output-fifo', ports = 16, buffer = 4 }")], 16_000_000),
+        ),
         (
             "dynamic threshold, alpha 1",
             scenario(SHARED, &[("switch.policy", "{ kind = 'dynamic-threshold', alpha = 1 }")], 4_000_000),

@@ -2,12 +2,14 @@
 //!
 //! With first-in first-out queues and unit service, all metrics follow from the lengths, so a slot
 //! in which nothing is refused is a few vector operations (`queues`) and one histogram count per
-//! port (`ledger`). Cells are looked at one by one only in slots that may overflow (`overflow`).
+//! port (`ledger`). Cells are looked at one by one only in slots that may overflow (`overflow`,
+//! `in_order`).
 
 mod ages;
 mod blocks;
 mod branchless;
 mod census;
+mod in_order;
 mod intake;
 mod ledger;
 mod overflow;
@@ -65,7 +67,7 @@ impl<'a, B: Blocks> Counting<'a, B> {
         portable: bool,
     ) -> Self {
         let (queues, mut intake) =
-            (Queues::new(gate), Intake::new(Feed::new(traffic, streams.traffic), gate.switch.ports));
+            (Queues::new(gate, traffic), Intake::new(Feed::new(traffic, streams.traffic), gate.switch.ports));
         let branchless = branchless::applies(&queues, &intake);
         if branchless {
             intake.by_slot.clear();
@@ -91,7 +93,7 @@ impl<B: Blocks> Vectorised for Advance<'_, '_, B> {
         let rules = queues.rules;
         for _ in 0..slots {
             if intake.next_slot(vectors) {
-                ledger.expect(vectors, intake);
+                ledger.expect(&intake.feed);
             }
             ledger.boundary(vectors, queues.lengths.as_ref(), queues.held);
             queues.step(vectors, rules, intake, rng, ledger);

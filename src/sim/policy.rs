@@ -14,11 +14,45 @@ pub(super) struct Gate<'a> {
     pub(super) custom: Option<&'a dyn AdmissionPolicy>,
 }
 
+/// When a policy lets a cell of one class have a place that is not reserved.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum PoolRule {
+    TakenBelow(u32),
+    ShareOfFree { alpha: f64, buffer: u32 },
+    Always,
+}
+
+impl PoolRule {
+    #[inline(always)]
+    pub(super) fn of(switch: &Switch, class: usize) -> Self {
+        match &switch.policy {
+            Policy::TailDrop => Self::TakenBelow(switch.buffer),
+            Policy::PartialSharing { thresholds } => Self::TakenBelow(thresholds[class]),
+            Policy::DynamicThreshold { alpha } => {
+                Self::ShareOfFree { alpha: alpha[class], buffer: switch.buffer }
+            }
+            Policy::RandomPushout | Policy::LongestQueueDrop | Policy::PriorityPushout { .. } => Self::Always,
+        }
+    }
+
+    /// `unreserved` is the cell's queue, less its reserved places.
+    #[inline(always)]
+    pub(super) fn admits(self, taken: u32, unreserved: u32) -> bool {
+        match self {
+            Self::TakenBelow(places) => taken < places,
+            Self::ShareOfFree { alpha, buffer } => {
+                f64::from(unreserved) < alpha * (f64::from(buffer) - f64::from(taken))
+            }
+            Self::Always => true,
+        }
+    }
+}
+
 impl Gate<'_> {
     /// Whether to admit a cell to a `queue` of that length, when `taken` places of its pool are.
     #[inline(always)]
     pub(super) fn admits(&self, taken: u32, queue: u32, port: u16, class: u8) -> bool {
-        let Switch { buffer, queue_limit, reserved, ref policy, .. } = *self.switch;
+        let Switch { buffer, queue_limit, reserved, .. } = *self.switch;
         if queue_limit.is_some_and(|limit| queue >= limit) {
             return false;
         }
@@ -29,14 +63,7 @@ impl Gate<'_> {
         if let Some(custom) = self.custom {
             return custom.admits(&Offer { held: taken, queue, buffer, port: port.into(), class });
         }
-        match policy {
-            Policy::TailDrop => taken < buffer,
-            Policy::PartialSharing { thresholds } => taken < thresholds[class],
-            Policy::DynamicThreshold { alpha } => {
-                f64::from(queue - reserved) < alpha[class] * (f64::from(buffer) - f64::from(taken))
-            }
-            Policy::RandomPushout | Policy::LongestQueueDrop | Policy::PriorityPushout { .. } => true,
-        }
+        PoolRule::of(self.switch, class).admits(taken, queue - reserved)
     }
 
     /// How many of `cells` cells, offered one after another, are admitted.

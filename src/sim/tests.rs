@@ -5,6 +5,7 @@
 mod generate;
 
 use proptest::prelude::*;
+use proptest::sample::select;
 
 use super::buffer::Cell;
 use super::plain::{Observer, PlainSwitch};
@@ -13,7 +14,7 @@ use super::random::Purpose;
 use super::recorder::Recorder;
 use super::setup::Setup;
 use super::traffic::{Batch, Feed, Traffic};
-use crate::scenario::Scenario;
+use crate::scenario::{Policy, Scenario, Sharing};
 use crate::stats::{Histogram, SwitchTally};
 
 /// Uneven stretches, so that they end inside the kernels' runs of slots. The first is the warm-up.
@@ -99,8 +100,10 @@ fn assert_kernels_agree(scenario: &Scenario) {
 #[test]
 fn the_tuned_kernels_equal_the_plain_one_at_size() {
     let base = Scenario::parse(include_str!("../../scenarios/shared-buffer.toml")).unwrap();
-    let cases: [&[(&str, &str)]; 7] = [
+    let cases: [&[(&str, &str)]; 9] = [
         &[],
+        &[("switch.ports", "200")],
+        &[("switch.ports", "20"), ("traffic.inputs", "200")],
         &[("switch.buffer", "255"), ("traffic.inputs", "255"), ("traffic.load", "0.07")],
         &[("switch.ports", "50"), ("switch.buffer", "90")],
         &[
@@ -161,6 +164,65 @@ fn queues_longer_than_the_histograms_keep_their_means() {
     );
 }
 
+#[test]
+fn the_busiest_port_allowed_overflows_no_count() {
+    let text = "switch = { kind = 'output-fifo', ports = 1, buffer = 5 }\ntraffic = { kind = 'bernoulli', inputs = 65535, load = 1 }";
+    let (scenario, slots) = (Scenario::parse(text).unwrap(), 66_000);
+    let setup = Setup::new(&scenario, None);
+    let mut replica = setup.replica(setup.streams(Purpose::Measure, 0)).unwrap();
+    replica.advance(slots as f64).unwrap();
+    let cells = replica.take_tally().switches[0].cells;
+    assert!(cells.lost > u32::MAX.into());
+    assert_eq!((cells.offered, cells.sent, cells.held_at_end), (65_535 * slots, slots - 1, 5));
+}
+
+/// Switches of more than one block of ports, in which both kernels draw the same chances: the
+/// cells come shuffled, or their order cannot matter.
+fn wide_switch() -> impl Strategy<Value = String> {
+    let policy =
+        select(&["'tail-drop'", "'longest-queue-drop'", "{ kind = 'dynamic-threshold', alpha = 0.7 }"][..]);
+    let limits =
+        select(&["", "", ", queue_limit = 2", ", queue_limit = 5", ", reserved = 1, queue_limit = 6"][..]);
+    let shuffled = (policy, limits, 1..4_u32).prop_map(|(policy, limits, share)| {
+        (
+            format!("kind = 'shared-buffer', buffer = {}, policy = {policy}{limits}", 70 * share),
+            "{ kind = 'ibp', load = 0.9, scv = 3 }".to_owned(),
+        )
+    });
+    let bursts = select(&[1.1, 4.0, 40.0][..])
+        .prop_map(|burst| format!("{{ kind = 'on-off', inputs = 40, load = 0.4, burst = {burst} }}"));
+    let unshared = select(
+        &[
+            "kind = 'output-fifo', buffer = 9",
+            "kind = 'wdm', wavelengths = 2, delay_lines = 200, queue_limit = 5",
+        ][..],
+    )
+    .prop_map(str::to_owned);
+    let mixed = (bursts.clone(), bursts.clone()).prop_map(|(first, last)| {
+        (
+            "kind = 'shared-buffer', buffer = 1000000".to_owned(),
+            format!("[{first}, {{ kind = 'bernoulli', inputs = 9, load = 0.3 }}, {last}]"),
+        )
+    });
+    (
+        17..=70_u32,
+        select(&["DF", "AF", "receive-first"][..]),
+        prop_oneof![2 => shuffled, 1 => (unshared, bursts), 1 => mixed],
+    )
+        .prop_map(|(ports, timing, (switch, traffic))| {
+            format!("switch = {{ {switch}, ports = {ports}, timing = '{timing}' }}\ntraffic = {traffic}")
+        })
+}
+
+proptest! {
+    #![proptest_config(generate::seeded(150))]
+
+    #[test]
+    fn the_tuned_kernel_equals_the_plain_one_on_many_ports(text in wide_switch()) {
+        assert_kernels_agree(&Scenario::parse(&text).unwrap());
+    }
+}
+
 /// Follows every cell by itself.
 #[derive(Default)]
 struct Witness {
@@ -203,8 +265,9 @@ proptest! {
         let scenario = Scenario::parse(&text).unwrap();
         let single = scenario.single().unwrap();
         let traffic = Traffic::new(&single.groups, single.switch.ports);
+        let order_is_moot = traffic.has_one_group() && single.switch.sharing == Sharing::PerPort && single.switch.policy == Policy::TailDrop;
         // Elsewhere the kernels draw their chances differently; the exact chain judges both there.
-        if Setup::new(&scenario, None).kernel_name() == "tuned" && (traffic.shuffled || traffic.needs_detail) {
+        if Setup::new(&scenario, None).kernel_name() == "tuned" && (traffic.shuffled || traffic.needs_detail || order_is_moot) {
             assert_kernels_agree(&scenario);
         }
     }

@@ -11,7 +11,7 @@ mod mmbp;
 mod ports;
 mod two_state;
 
-pub(super) use arrivals::{Arrivals, Batch};
+pub(super) use arrivals::{Arrivals, Batch, Change};
 pub(super) use batch::Renewal;
 pub(super) use feed::Feed;
 pub(super) use ports::PortPicker;
@@ -139,5 +139,9 @@ impl Traffic {
             ),
             needs_detail: groups.iter().any(|group| group.source.has_batches() || group.class > 0),
         }
+    }
+
+    pub(super) fn has_one_group(&self) -> bool {
+        self.groups.len() == 1
     }
 }

@@ -1,6 +1,8 @@
 //! A number for each port, in blocks of 16.
 
-use super::vectors::{LANES, Lanes};
+use wide::u32x16;
+
+use super::vectors::{LANES, Lanes, Vectors};
 
 /// A number for each port, padded with zeros to whole blocks.
 pub(in crate::sim) trait Blocks: Clone + AsRef<[Lanes]> + AsMut<[Lanes]> {
@@ -15,6 +17,13 @@ pub(in crate::sim) trait Blocks: Clone + AsRef<[Lanes]> + AsMut<[Lanes]> {
     fn flat_mut(&mut self) -> &mut [u32] {
         self.as_mut().as_flattened_mut()
     }
+
+    #[inline(always)]
+    fn add(&mut self, vectors: impl Vectors, other: &Self) {
+        for (mine, &theirs) in self.as_mut().iter_mut().zip(other.as_ref()) {
+            *mine = vectors.add(*mine, theirs);
+        }
+    }
 }
 
 /// Up to 16 ports: the loops over blocks vanish, and the block fills exactly one cache line.
@@ -22,8 +31,9 @@ pub(in crate::sim) trait Blocks: Clone + AsRef<[Lanes]> + AsMut<[Lanes]> {
 #[repr(align(64))]
 pub(in crate::sim) struct Narrow([Lanes; 1]);
 
-/// Any number of ports.
-pub(in crate::sim) type Wide = Vec<Lanes>;
+/// Any number of ports. The element type keeps each block within one cache line.
+#[derive(Debug)]
+pub(in crate::sim) struct Wide(Vec<u32x16>);
 
 impl AsRef<[Lanes]> for Narrow {
     #[inline(always)]
@@ -45,8 +55,33 @@ impl Blocks for Narrow {
     }
 }
 
+impl Clone for Wide {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+
+    /// The derived one would allocate.
+    fn clone_from(&mut self, other: &Self) {
+        self.0.clone_from(&other.0);
+    }
+}
+
+impl AsRef<[Lanes]> for Wide {
+    #[inline(always)]
+    fn as_ref(&self) -> &[Lanes] {
+        bytemuck::cast_slice(&self.0)
+    }
+}
+
+impl AsMut<[Lanes]> for Wide {
+    #[inline(always)]
+    fn as_mut(&mut self) -> &mut [Lanes] {
+        bytemuck::cast_slice_mut(&mut self.0)
+    }
+}
+
 impl Blocks for Wide {
     fn zeroed(ports: usize) -> Self {
-        vec![[0; LANES]; ports.div_ceil(LANES)]
+        Self(vec![u32x16::ZERO; ports.div_ceil(LANES)])
     }
 }

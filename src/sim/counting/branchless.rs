@@ -9,6 +9,7 @@ use wide::u8x16;
 
 use super::blocks::Blocks;
 use super::intake::accumulate;
+use super::queues::Bound;
 use super::vectors::{LANES, Vectorised, Vectors, narrow};
 use super::{Counting, Intake, Queues};
 use crate::scenario::{Policy, Switch, Timing};
@@ -25,7 +26,7 @@ pub(super) fn applies<B>(queues: &Queues<'_, B>, intake: &Intake<'_, B>) -> bool
             buffer: ..256,
             ..
         }
-    ) && queues.rules.only_total_matters
+    ) && queues.rules.bound == Bound::Total
         && traffic.shuffled
         && !traffic.needs_detail
         && !intake.running.is_empty()

@@ -9,7 +9,7 @@ use super::vectors::{LANES, Lanes, Vectors, narrow};
 
 const ROWS: usize = 64;
 /// While all lengths are below this, a vector comparison per length beats counting one by one.
-const SHORT: u8 = 48;
+const SHORT: usize = 48;
 
 #[derive(Clone)]
 #[repr(C, align(64))]
@@ -41,17 +41,17 @@ impl Census {
         deep: usize,
         mut count_deep: impl FnMut(usize, u32),
     ) {
-        let (mut bytes, mut longest) = ([u8x16::ZERO; ROWS], u8x16::ZERO);
-        for (bytes, &lengths) in bytes.iter_mut().zip(&self.noted) {
-            *bytes = narrow(lengths);
-            longest = longest.max(*bytes);
-        }
-        let longest = longest.to_array().into_iter().max().unwrap_or(0);
+        let longest =
+            self.noted[..rows].iter().fold([0; LANES], |longest, &lengths| vectors.max(longest, lengths));
+        let longest = longest.into_iter().max().unwrap_or(0) as usize;
+        self.make_room(longest.min(deep - 1));
         if rows < ROWS || longest >= SHORT {
-            return self.count_one_by_one(rows, deep, &mut count_deep);
+            return self.count_one_by_one(rows, &mut count_deep);
         }
-        self.make_room(longest.into());
-        for (length, slots) in (0..=longest).zip(&mut self.slots) {
+        let mut bytes = [u8x16::ZERO; ROWS];
+        bytes.iter_mut().zip(&self.noted).for_each(|(bytes, &lengths)| *bytes = narrow(lengths));
+
+        for (length, slots) in (0..=longest as u8).zip(&mut self.slots) {
             *slots =
                 vectors.add(*slots, vectors.difference(vectors.count_equal(&bytes, length), u8x16::ZERO));
         }
@@ -65,10 +65,7 @@ impl Census {
     }
 
     #[inline(never)]
-    fn count_one_by_one(&mut self, rows: usize, deep: usize, count_deep: &mut dyn FnMut(usize, u32)) {
-        // No length exceeds the bits of all together.
-        let bits = self.noted[..rows].as_flattened().iter().fold(0, |bits, length| bits | length);
-        self.make_room((bits as usize).min(deep - 1));
+    fn count_one_by_one(&mut self, rows: usize, count_deep: &mut dyn FnMut(usize, u32)) {
         let slots = &mut self.slots[..];
         for lengths in &self.noted[..rows] {
             for (lane, &length) in lengths.iter().enumerate() {

@@ -4,7 +4,7 @@ use wide::u8x16;
 
 use super::blocks::Blocks;
 use super::vectors::{LANES, Vectors};
-use crate::sim::traffic::{Arrivals, Feed};
+use crate::sim::traffic::{Change, Feed};
 
 /// Row `p` has a 1 in lane `p`. With a row for every byte, no index needs a check or a mask.
 static ONE_HOT: [u8x16; 256] = {
@@ -26,6 +26,8 @@ pub(in crate::sim) struct Intake<'a, B> {
     pub(super) by_slot: Vec<B>,
     /// Empty unless the switch is narrow and no slot can bring a port 256 cells.
     pub(super) running: Vec<u8x16>,
+    /// By slot: `running` at its end, added up over the groups. Zero between runs of slots.
+    bytes: Vec<u8x16>,
 }
 
 impl<'a, B: Blocks> Intake<'a, B> {
@@ -35,6 +37,7 @@ impl<'a, B: Blocks> Intake<'a, B> {
         Self {
             by_slot: vec![B::zeroed(ports); if traffic.needs_detail { 0 } else { slots }],
             running: vec![u8x16::ZERO; if fits_in_bytes { traffic.inputs * slots + 1 } else { 0 }],
+            bytes: vec![u8x16::ZERO; if fits_in_bytes { slots } else { 0 }],
             feed,
         }
     }
@@ -43,46 +46,73 @@ impl<'a, B: Blocks> Intake<'a, B> {
     #[inline(always)]
     pub(in crate::sim) fn next_slot(&mut self, vectors: impl Vectors) -> bool {
         let counted = self.feed.next_slot() && !self.by_slot.is_empty();
-        if counted {
-            for (group, arrivals) in self.feed.arrivals.iter().enumerate() {
-                if self.running.is_empty() {
-                    count_one_by_one(arrivals, group == 0, &mut self.by_slot);
-                } else {
-                    count_by_differences(vectors, arrivals, group == 0, &mut self.running, &mut self.by_slot);
-                }
-            }
+        if counted && self.running.is_empty() {
+            self.count_in_words(vectors);
+        } else if counted {
+            self.count_in_bytes(vectors);
         }
         counted
     }
-}
 
-#[inline(always)]
-fn count_one_by_one<B: Blocks>(arrivals: &Arrivals, first: bool, by_slot: &mut [B]) {
-    for (slot, counts) in by_slot.iter_mut().enumerate() {
-        let counts = counts.flat_mut();
-        if first {
-            counts.fill(0);
+    /// Bursts last, so their cells are counted in the first slot only; after it, each burst that
+    /// begins or ends is entered once, and carried forward by vector additions.
+    #[inline(always)]
+    fn count_in_words(&mut self, vectors: impl Vectors) {
+        let (groups, by_slot) = (&self.feed.arrivals, &mut self.by_slot[..]);
+        by_slot.iter_mut().for_each(|counts| counts.flat_mut().fill(0));
+        let mut carry_forward = false;
+        for arrivals in groups {
+            let Some(changes) = arrivals.few_changes() else { continue };
+            carry_forward = true;
+            count_each(arrivals.ports_in(0), by_slot[0].flat_mut());
+            for &Change { slot, port, cells } in changes {
+                let Some(counts) = by_slot.get_mut(usize::from(slot)) else { break };
+                let count = &mut counts.flat_mut()[usize::from(port)];
+                *count = count.wrapping_add_signed(cells);
+            }
         }
-        arrivals.ports_in(slot).iter().for_each(|&port| counts[usize::from(port)] += 1);
+        if carry_forward {
+            for slot in 1..by_slot.len() {
+                let (earlier, later) = by_slot.split_at_mut(slot);
+                later[0].add(vectors, &earlier[slot - 1]);
+            }
+        }
+        for arrivals in groups.iter().filter(|arrivals| arrivals.few_changes().is_none()) {
+            for (slot, counts) in by_slot.iter_mut().enumerate() {
+                count_each(arrivals.ports_in(slot), counts.flat_mut());
+            }
+        }
+    }
+
+    /// Keeps a running count of all 16 ports along each list, one vector addition a cell; a slot's
+    /// counts are then the difference between its two ends. No loop ends with a slot, where it would
+    /// mispredict.
+    #[inline(always)]
+    fn count_in_bytes(&mut self, vectors: impl Vectors) {
+        for arrivals in &self.feed.arrivals {
+            accumulate(arrivals.ports(), &mut self.running);
+            let running = &self.running[..];
+            for (sums, &end) in self.bytes.iter_mut().zip(&arrivals.edges()[1..]) {
+                *sums += running[end];
+            }
+        }
+        let mut start = u8x16::ZERO;
+        for (counts, sums) in self.by_slot.iter_mut().zip(&mut self.bytes) {
+            let end = std::mem::take(sums);
+            counts.as_mut()[0] = vectors.difference(end, start);
+            start = end;
+        }
     }
 }
 
-/// Keeps a running count of all 16 ports along the list, one vector addition a cell; a slot's counts
-/// are then the difference between its two ends. No loop ends with a slot, where it would mispredict.
+/// Eight ports are read before any count is written, so that the reads wait for no write.
 #[inline(always)]
-fn count_by_differences<B: Blocks>(
-    vectors: impl Vectors,
-    arrivals: &Arrivals,
-    first: bool,
-    running: &mut [u8x16],
-    by_slot: &mut [B],
-) {
-    accumulate(arrivals.ports(), running);
-    for (counts, edges) in by_slot.iter_mut().zip(arrivals.edges().windows(2)) {
-        let counts = &mut counts.as_mut()[0];
-        let cells = vectors.difference(running[edges[1]], running[edges[0]]);
-        *counts = if first { cells } else { vectors.add(*counts, cells) };
+pub(super) fn count_each(ports: &[u16], counts: &mut [u32]) {
+    let (eights, rest) = ports.as_chunks::<8>();
+    for &eight in eights {
+        eight.into_iter().for_each(|port| counts[usize::from(port)] += 1);
     }
+    rest.iter().for_each(|&port| counts[usize::from(port)] += 1);
 }
 
 /// Sets `running[i]` to the cells by port among the first `i` of `ports`, in wrapping bytes.

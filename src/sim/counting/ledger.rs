@@ -11,11 +11,13 @@ use super::intake::Intake;
 use super::queues::{Fate, Watcher};
 use super::vectors::{LANES, Lanes, Portable, Vectors};
 use crate::scenario::Switch;
-use crate::sim::traffic::Batch;
+use crate::sim::traffic::{Batch, Feed};
 use crate::stats::{Flow, Losses, PortTally, SwitchTally, Tally};
 
 /// Far below 2^32, and low enough that ordinary runs pass it.
 const SLOTS_PER_CENSUS: u64 = 1 << 20;
+/// Even 65,535 cells in each of so many slots stay below 2^31.
+const RECENT_SLOTS: u64 = 1 << 14;
 
 pub(super) struct Ledger<B> {
     tally: SwitchTally,
@@ -34,20 +36,18 @@ pub(super) struct Ledger<B> {
     /// Slots by cells held.
     occupancy: Vec<u64>,
     slots: u64,
-    /// These two count ahead, to the end of the slots that the feed has made.
     ports: Vec<Counts>,
+    /// These count ahead, to the end of the slots that the feed has made.
     origins: Vec<Counts>,
-    recent: Recent,
+    recent: Recent<B>,
     lengths_at_start: B,
     ages: Option<Ages>,
 }
 
-/// What `add_rows` has counted since the censuses were last emptied.
-#[derive(Clone, Copy, Debug, Default)]
-#[repr(align(64))]
-struct Recent {
-    offered: Lanes,
-    refused: Lanes,
+/// Cells by port that are yet to be added to `ports`: 32-bit counts take one vector addition a slot.
+struct Recent<B> {
+    offered: B,
+    refused: B,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -94,7 +94,7 @@ impl<B: Blocks> Ledger<B> {
             censuses: vec![Census::new(); blocks],
             held: [0; Census::ROWS],
             noted: 0,
-            recent: Recent::default(),
+            recent: Recent { offered: B::zeroed(switch.ports), refused: B::zeroed(switch.ports) },
             deep: SwitchTally::last_level(switch.ports),
             delays: vec![Vec::new(); switch.ports],
             occupancy: Vec::new(),
@@ -113,17 +113,10 @@ impl<B: Blocks> Ledger<B> {
 
     /// Counts the cells of a new run of slots as offered, all at once.
     #[inline(always)]
-    pub(super) fn expect(&mut self, vectors: impl Vectors, intake: &Intake<'_, B>) {
-        for (block, ports) in self.ports.chunks_mut(LANES).enumerate() {
-            let mut cells = [0; LANES];
-            for counts in &intake.by_slot {
-                cells = vectors.add(cells, counts.as_ref()[block]);
-            }
-            ports.iter_mut().zip(cells).for_each(|(port, cells)| port.offered += u64::from(cells));
-        }
+    pub(super) fn expect(&mut self, feed: &Feed<'_>) {
         self.origins
             .iter_mut()
-            .zip(&intake.feed.arrivals)
+            .zip(&feed.arrivals)
             .for_each(|(origin, arrivals)| origin.offered += arrivals.ports().len() as u64);
     }
 
@@ -151,10 +144,11 @@ impl<B: Blocks> Ledger<B> {
     /// Takes in `count` slots that were noted in `rows`, with the only group's cells by port.
     #[inline(always)]
     pub(super) fn add_rows(&mut self, vectors: impl Vectors, count: usize, offered: Lanes, refused: Lanes) {
-        self.recent = Recent {
-            offered: vectors.add(self.recent.offered, offered),
-            refused: vectors.add(self.recent.refused, refused),
-        };
+        for (recent, cells) in [(&mut self.recent.offered, offered), (&mut self.recent.refused, refused)] {
+            recent.as_mut()[0] = vectors.add(recent.as_ref()[0], cells);
+        }
+        self.origins[0].offered += u64::from(vectors.sum(offered));
+        self.origins[0].lost += u64::from(vectors.sum(refused));
         self.add_noted(vectors, count);
     }
 
@@ -182,21 +176,28 @@ impl<B: Blocks> Ledger<B> {
                 credit_length(&mut ports[lane], length, 1, self.wavelengths)
             });
         }
+        if self.slots.is_multiple_of(RECENT_SLOTS) {
+            self.empty_recent();
+        }
         if self.slots.is_multiple_of(SLOTS_PER_CENSUS) {
             self.empty_censuses();
+        }
+    }
+
+    #[cold]
+    fn empty_recent(&mut self) {
+        let Recent { offered, refused } = &mut self.recent;
+        for ((counts, offered), refused) in
+            self.ports.iter_mut().zip(offered.flat_mut()).zip(refused.flat_mut())
+        {
+            counts.offered += u64::from(std::mem::take(offered));
+            counts.lost += u64::from(std::mem::take(refused));
         }
     }
 
     /// Moves the 32-bit counts into wider ones.
     #[cold]
     fn empty_censuses(&mut self) {
-        let Recent { offered, refused } = std::mem::take(&mut self.recent);
-        for lane in 0..self.ports.len().min(LANES) {
-            for counts in [&mut self.ports[lane], &mut self.origins[0]] {
-                counts.offered += u64::from(offered[lane]);
-                counts.lost += u64::from(refused[lane]);
-            }
-        }
         for (index, (port, delays)) in self.tally.ports.iter_mut().zip(&mut self.delays).enumerate() {
             let by_length = (0..)
                 .zip(&self.censuses[index / LANES].slots)
@@ -214,12 +215,12 @@ impl<B: Blocks> Ledger<B> {
     /// The tally since the last call; the queues now have these lengths.
     pub(super) fn take(&mut self, lengths: &[u32], intake: &Intake<'_, B>) -> Tally {
         self.count_noted(Portable);
+        self.empty_recent();
         self.empty_censuses();
         let ahead = intake.feed.slot() + 1..intake.by_slot.len();
         let mut tally = std::mem::replace(&mut self.tally, self.blank.clone());
         for (index, port) in tally.ports.iter_mut().enumerate() {
-            let cells_ahead = ahead.clone().map(|slot| u64::from(intake.by_slot[slot].flat()[index])).sum();
-            self.ports[index].settle(&mut port.flow.cells, cells_ahead);
+            self.ports[index].settle(&mut port.flow.cells, 0);
             self.settle_port(index, port, lengths[index]);
         }
         for (held, slots) in self.occupancy.drain(..).enumerate().filter(|&(_, slots)| slots > 0) {
@@ -257,7 +258,8 @@ impl<B: Blocks> Ledger<B> {
 
 impl<B: Blocks> Watcher<B> for Ledger<B> {
     #[inline(always)]
-    fn arrived(&mut self, by_port: &B) {
+    fn arrived(&mut self, vectors: impl Vectors, by_port: &B) {
+        self.recent.offered.add(vectors, by_port);
         if let Some(ages) = &mut self.ages {
             ages.next_slot(by_port.as_ref());
         }
@@ -270,6 +272,12 @@ impl<B: Blocks> Watcher<B> for Ledger<B> {
         if let Some(ages) = &mut self.ages {
             ports.iter().for_each(|&port| ages.row()[usize::from(port)] -= 1);
         }
+    }
+
+    #[inline(always)]
+    fn refused_by_port(&mut self, vectors: impl Vectors, by_port: &B, cells: u32) {
+        self.origins[0].lost += u64::from(cells);
+        self.recent.refused.add(vectors, by_port);
     }
 
     #[inline(always)]

@@ -1,110 +1,103 @@
-//! Slots in which cells may be lost.
-
-use rand::seq::SliceRandom;
+//! Takes back the cells that were admitted on trial and do not fit, without redoing the slot.
 
 use super::blocks::Blocks;
-
-use super::queues::{Departures, Fate, Queues, Scratch, Watcher};
-use crate::scenario::{BatchAdmission, Policy, Sharing};
+use super::intake::count_each;
+use super::queues::{Queues, Scratch, Watcher};
+use super::vectors::{LANES, Vectors};
+use crate::scenario::Policy;
 use crate::sim::policy::pushout::{self, Victim};
-use crate::sim::random::{Rng, below};
-use crate::sim::traffic::{Batch, Feed};
+use crate::sim::random::{Rng, below, with_local};
+use crate::sim::traffic::Feed;
 
-/// Passes on the present slot's batches. Single cells that are shuffled already need no list.
+/// Moves a uniform choice of `count` items to the end, and returns them.
 #[inline(always)]
-fn each_in_random_order(
-    feed: &Feed<'_>,
-    list: &mut Vec<Batch>,
-    rng: &mut Rng,
-    mut offer: impl FnMut(&Batch),
-) {
-    if feed.traffic.shuffled && !feed.traffic.needs_detail {
-        for &port in feed.arrivals[0].ports_in(feed.slot()) {
-            offer(&Batch::cell(port, 0, 0, 0.0));
-        }
-        return;
-    }
-    list.clear();
-    feed.list(0.0, list);
-    list.shuffle(rng);
-    for batch in &*list {
-        offer(batch);
-    }
+fn choose<'a, T>(items: &'a mut [T], count: usize, rng: &mut Rng) -> &'a [T] {
+    let first = items.len() - count;
+    with_local(rng, |rng| (first..items.len()).rev().for_each(|last| items.swap(last, below(last + 1, rng))));
+    &items[first..]
 }
 
 impl<B: Blocks> Queues<'_, B> {
+    /// A queue with places of its own refuses what does not fit, whatever the order. No port needs
+    /// a branch, and no cell is looked at.
+    #[inline(always)]
+    pub(super) fn cut_queues(
+        &mut self,
+        vectors: impl Vectors,
+        places: u32,
+        late: u32,
+        watcher: &mut impl Watcher<B>,
+    ) {
+        let mut sums = [0; LANES];
+        for ((lengths, &before), refused) in
+            self.lengths.as_mut().iter_mut().zip(self.before.as_ref()).zip(self.refused.as_mut())
+        {
+            let left_late = vectors.at_most(before, late);
+            *refused = vectors.lower(vectors.add(*lengths, left_late), places);
+            *lengths = vectors.subtract(*lengths, *refused);
+            sums = vectors.add(sums, *refused);
+        }
+        let cells = vectors.sum(sums);
+        self.held -= cells;
+        watcher.refused_by_port(vectors, &self.refused, cells);
+    }
+
     /// Tail drop refuses the last cells of a random order, which is a uniform choice of that many.
     #[inline(always)]
-    pub(super) fn refuse_excess(&mut self, feed: &Feed<'_>, rng: &mut Rng, watcher: &mut impl Watcher<B>) {
-        let (lengths, excess) = (self.lengths.flat_mut(), (self.held - self.gate.switch.buffer) as usize);
+    pub(super) fn refuse_excess(
+        &mut self,
+        vectors: impl Vectors,
+        feed: &Feed<'_>,
+        arrived: &B,
+        rng: &mut Rng,
+        watcher: &mut impl Watcher<B>,
+    ) {
+        let excess = (self.held - self.gate.switch.buffer) as usize;
         self.held = self.gate.switch.buffer;
-        if feed.traffic.shuffled {
-            let ports = feed.arrivals[0].ports_in(feed.slot());
-            let refused = &ports[ports.len() - excess..];
+        let [only_group] = &feed.arrivals[..] else {
+            return self.refuse_among_groups(excess, feed, rng, watcher);
+        };
+        let mut ports = only_group.ports_in(feed.slot());
+        if !feed.traffic.shuffled {
+            ports.clone_into(&mut self.scratch.ports);
+            choose(&mut self.scratch.ports, excess, rng);
+            ports = &self.scratch.ports;
+        }
+        let (admitted, refused) = ports.split_at(ports.len() - excess);
+        if refused.len() <= admitted.len() + LANES {
+            let lengths = self.lengths.flat_mut();
             refused.iter().for_each(|&port| lengths[usize::from(port)] -= 1);
             return watcher.refused(refused, 0);
         }
-        // Each cell as its group and its port in one word, which the compiler fills many at a time.
-        let undecided = &mut self.scratch.numbers;
-        undecided.clear();
-        for (group, arrivals) in (0_u32..).zip(&feed.arrivals) {
-            undecided
-                .extend(arrivals.ports_in(feed.slot()).iter().map(|&port| group << 16 | u32::from(port)));
+        // In a swamped switch the admitted cells are the fewer to count.
+        self.refused.flat_mut().fill(0);
+        count_each(admitted, self.refused.flat_mut());
+        for ((lengths, &arrived), counts) in
+            self.lengths.as_mut().iter_mut().zip(arrived.as_ref()).zip(self.refused.as_mut())
+        {
+            *counts = vectors.subtract(arrived, *counts);
+            *lengths = vectors.subtract(*lengths, *counts);
         }
-        for _ in 0..excess {
-            let cell = undecided.swap_remove(below(undecided.len(), rng)) as usize;
-            lengths[cell & 0xffff] -= 1;
-            watcher.refused(&[cell as u16], cell >> 16);
-        }
+        watcher.refused_by_port(vectors, &self.refused, excess as u32);
     }
 
-    /// Runs the slot from the lengths in `before`, judging one batch at a time.
-    #[inline(never)]
-    pub(super) fn admit_one_by_one(&mut self, feed: &Feed<'_>, rng: &mut Rng, watcher: &mut impl Watcher<B>) {
-        let (gate, switch) = (self.gate, self.gate.switch);
-        let Departures { early, through, late } = self.rules.departures;
-        let (lengths, before) = (self.lengths.flat_mut(), self.before.flat_mut());
-        let mut taken = switch.ports as u32 * switch.reserved;
-        for (length, before) in lengths.iter_mut().zip(&*before) {
-            *length = before.saturating_sub(early + through);
-            taken += length.saturating_sub(switch.reserved);
+    #[inline(always)]
+    fn refuse_among_groups(
+        &mut self,
+        excess: usize,
+        feed: &Feed<'_>,
+        rng: &mut Rng,
+        watcher: &mut impl Watcher<B>,
+    ) {
+        // Each cell as its group and its port in one word.
+        let (cells, lengths) = (&mut self.scratch.numbers, self.lengths.flat_mut());
+        cells.clear();
+        for (group, arrivals) in (0_u32..).zip(&feed.arrivals) {
+            cells.extend(arrivals.ports_in(feed.slot()).iter().map(|&port| group << 16 | u32::from(port)));
         }
-        each_in_random_order(
-            feed,
-            &mut self.scratch.batches,
-            rng,
-            #[inline(always)]
-            |batch| {
-                let port = usize::from(batch.port);
-                let queue = lengths[port];
-                let pool = if switch.sharing == Sharing::Shared { taken } else { queue.max(switch.reserved) };
-                let mut passed = batch.size.min(through.saturating_sub(before[port]));
-                let mut stored = gate.admits_of(batch.size - passed, pool, queue, batch.port, batch.class);
-                if switch.batch_admission == BatchAdmission::Whole && passed + stored < batch.size {
-                    (passed, stored) = (0, 0);
-                }
-                // Cells that pass use up the port's slot, as held cells do.
-                before[port] += passed;
-                lengths[port] += stored;
-                taken += lengths[port].max(switch.reserved) - queue.max(switch.reserved);
-                let refused = batch.size - passed - stored;
-                if feed.traffic.needs_detail {
-                    watcher.judged(
-                        batch,
-                        Fate { refused, passed, stored, ahead: queue - before[port].min(late) },
-                    );
-                } else if refused > 0 {
-                    watcher.refused(&[batch.port], batch.origin as usize);
-                }
-            },
-        );
-        self.held = 0;
-        for (length, before) in lengths.iter_mut().zip(&*before) {
-            *length -= late.min(*before);
-            self.held += *length;
-        }
-        if switch.policy.pushes_out() && taken > switch.buffer {
-            self.push_out(rng, watcher);
+        for &cell in choose(cells, excess, rng) {
+            lengths[usize::from(cell as u16)] -= 1;
+            watcher.refused(&[cell as u16], (cell >> 16) as usize);
         }
     }
 

@@ -3,11 +3,11 @@
 use super::blocks::Blocks;
 use super::intake::Intake;
 use super::vectors::{LANES, Vectors};
-use crate::scenario::{Policy, Sharing, Timing};
+use crate::scenario::{Policy, Sharing, Switch, Timing};
 use crate::sim::policy::Gate;
 use crate::sim::policy::pushout::Victim;
 use crate::sim::random::Rng;
-use crate::sim::traffic::Batch;
+use crate::sim::traffic::{Batch, Traffic};
 
 /// What became of a batch's cells.
 #[derive(Clone, Copy, Debug)]
@@ -24,9 +24,11 @@ pub(in crate::sim) struct Fate {
 /// Is told of each slot and its losses: each `refused` cell, or with batches or classes each batch as `judged`.
 pub(in crate::sim) trait Watcher<B> {
     /// A slot begins with these cells by port; with none, if each batch will be `judged`.
-    fn arrived(&mut self, _by_port: &B) {}
+    fn arrived(&mut self, _vectors: impl Vectors, _by_port: &B) {}
     /// A cell of `origin` was refused at each of `ports`.
     fn refused(&mut self, ports: &[u16], origin: usize);
+    /// So many `cells` of the only group were refused, and these `by_port`.
+    fn refused_by_port(&mut self, vectors: impl Vectors, by_port: &B, cells: u32);
     fn judged(&mut self, batch: &Batch, fate: Fate);
     /// The cell at `place` (from 1) was dropped from a queue of `length` cells.
     fn pushed_out(&mut self, port: usize, place: u32, length: u32);
@@ -48,8 +50,37 @@ pub(super) struct Departures {
 pub(in crate::sim) struct Rules {
     pub(super) departures: Departures,
     buffer: u32,
-    /// Tail drop or push-out in one pool, without limits: only the total can be too large.
-    pub(super) only_total_matters: bool,
+    pub(super) bound: Bound,
+}
+
+/// What can be too large, once all of a slot's cells are admitted on trial.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Bound {
+    /// Only the total: tail drop or push-out in one pool, without limits.
+    Total,
+    /// Only each queue, which has so many places: tail drop without sharing, and one group.
+    EachQueue(u32),
+    /// It depends on the order of the cells.
+    Any,
+}
+
+impl Bound {
+    fn of(switch: &Switch, traffic: &Traffic) -> Self {
+        let unlimited = switch.queue_limit.is_none() && switch.reserved == 0;
+        let tail_drop = switch.policy == Policy::TailDrop;
+        let all_queues = u64::from(switch.longest_queue()) * switch.ports as u64;
+        if switch.has_one_pool()
+            && unlimited
+            && switch.timing != Timing::ArrivalsFirst
+            && (tail_drop || switch.policy.pushes_out())
+        {
+            Self::Total
+        } else if tail_drop && switch.capacity() == all_queues && traffic.has_one_group() {
+            Self::EachQueue(switch.longest_queue())
+        } else {
+            Self::Any
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -60,6 +91,8 @@ pub(in crate::sim) struct Queues<'a, B> {
     pub(super) held: u32,
     /// The lengths when the slot began.
     pub(super) before: B,
+    /// The cells by port that a slot has refused, while they are worked out.
+    pub(super) refused: B,
     /// No cells.
     none: B,
     /// The class that the policy refuses first.
@@ -71,13 +104,14 @@ pub(in crate::sim) struct Queues<'a, B> {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Scratch {
     pub(super) batches: Vec<Batch>,
+    pub(super) ports: Vec<u16>,
     pub(super) numbers: Vec<u32>,
     pub(super) lengths: Vec<u32>,
     pub(super) victims: Vec<Victim>,
 }
 
 impl<'a, B: Blocks> Queues<'a, B> {
-    pub(in crate::sim) fn new(gate: Gate<'a>) -> Self {
+    pub(in crate::sim) fn new(gate: Gate<'a>, traffic: &Traffic) -> Self {
         let switch = gate.switch;
         let (cells, none) = (switch.wavelengths, Departures::default());
         let weakest_class = match &switch.policy {
@@ -98,15 +132,12 @@ impl<'a, B: Blocks> Queues<'a, B> {
                     Timing::ArrivalsFirst => Departures { late: cells, ..none },
                 },
                 buffer: switch.buffer,
-                only_total_matters: switch.has_one_pool()
-                    && switch.queue_limit.is_none()
-                    && switch.reserved == 0
-                    && switch.timing != Timing::ArrivalsFirst
-                    && (switch.policy == Policy::TailDrop || switch.policy.pushes_out()),
+                bound: Bound::of(switch, traffic),
             },
             lengths: B::zeroed(switch.ports),
             held: 0,
             before: B::zeroed(switch.ports),
+            refused: B::zeroed(switch.ports),
             none: B::zeroed(switch.ports),
             weakest_class: weakest_class.unwrap_or(0) as u8,
             scratch: Scratch::default(),
@@ -122,7 +153,7 @@ impl<'a, B: Blocks> Queues<'a, B> {
         self.held = other.held;
     }
 
-    /// One slot. Every cell is admitted on trial; only if that was too many is the slot redone.
+    /// One slot. Every cell is admitted on trial; only if that was too many is more work done.
     #[inline(always)]
     pub(in crate::sim) fn step(
         &mut self,
@@ -134,22 +165,24 @@ impl<'a, B: Blocks> Queues<'a, B> {
     ) {
         let (feed, switch) = (&intake.feed, self.gate.switch);
         let Some(arrived) = intake.by_slot.get(feed.slot()) else {
-            watcher.arrived(&self.none);
+            watcher.arrived(vectors, &self.none);
             self.before.clone_from(&self.lengths);
             return self.admit_one_by_one(feed, rng, watcher);
         };
-        watcher.arrived(arrived);
+        watcher.arrived(vectors, arrived);
         self.admit_all(vectors, rules.departures, arrived);
-        if !rules.only_total_matters {
-            if !self.all_were_welcome() {
-                self.admit_one_by_one(feed, rng, watcher);
-            }
-        } else if self.held > rules.buffer {
-            match (&switch.policy, switch.timing) {
-                (Policy::TailDrop, Timing::DeparturesFirst) => self.refuse_excess(feed, rng, watcher),
-                (Policy::TailDrop, _) => self.admit_one_by_one(feed, rng, watcher),
+        match rules.bound {
+            Bound::Total if self.held <= rules.buffer => {}
+            Bound::Total => match (&switch.policy, switch.timing) {
+                (Policy::TailDrop, Timing::DeparturesFirst) => {
+                    self.refuse_excess(vectors, feed, arrived, rng, watcher)
+                }
+                (Policy::TailDrop, _) => self.admit_in_order(vectors, feed, rng, watcher),
                 _ => self.push_out(rng, watcher),
-            }
+            },
+            Bound::EachQueue(places) => self.cut_queues(vectors, places, rules.departures.late, watcher),
+            Bound::Any if self.all_were_welcome() => {}
+            Bound::Any => self.admit_in_order(vectors, feed, rng, watcher),
         }
     }
 

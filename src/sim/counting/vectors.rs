@@ -12,6 +12,8 @@ pub(in crate::sim) type Lanes = [u32; LANES];
 
 pub(in crate::sim) trait Vectors: Copy {
     fn add(self, a: Lanes, b: Lanes) -> Lanes;
+    fn subtract(self, a: Lanes, b: Lanes) -> Lanes;
+    fn max(self, a: Lanes, b: Lanes) -> Lanes;
     /// Each lane less `amount`, but not below 0.
     fn lower(self, lanes: Lanes, amount: u32) -> Lanes;
     fn sum(self, lanes: Lanes) -> u32;
@@ -19,6 +21,11 @@ pub(in crate::sim) trait Vectors: Copy {
     fn difference(self, end: u8x16, start: u8x16) -> Lanes;
     /// By lane: how many of the rows, an even number below 256, have `value` there.
     fn count_equal(self, rows: &[u8x16], value: u8) -> u8x16;
+
+    #[inline(always)]
+    fn at_most(self, lanes: Lanes, most: u32) -> Lanes {
+        self.subtract(lanes, self.lower(lanes, most))
+    }
 }
 
 /// Each lane as a byte; 255 if it is larger.
@@ -59,6 +66,16 @@ impl Vectors for Portable {
     #[inline(always)]
     fn add(self, a: Lanes, b: Lanes) -> Lanes {
         by_halves(a, b, |a, b| a + b)
+    }
+
+    #[inline(always)]
+    fn subtract(self, a: Lanes, b: Lanes) -> Lanes {
+        by_halves(a, b, |a, b| a - b)
+    }
+
+    #[inline(always)]
+    fn max(self, a: Lanes, b: Lanes) -> Lanes {
+        by_halves(a, b, i32x8::max)
     }
 
     #[inline(always)]
@@ -133,6 +150,20 @@ mod avx2 {
             let (a, b) = (halves(a), halves(b));
             // SAFETY: `self` proves AVX2, and these instructions touch no memory.
             cast(unsafe { [_mm256_add_epi32(a[0], b[0]), _mm256_add_epi32(a[1], b[1])] })
+        }
+
+        #[inline(always)]
+        fn subtract(self, a: Lanes, b: Lanes) -> Lanes {
+            let (a, b) = (halves(a), halves(b));
+            // SAFETY: as in `add`.
+            cast(unsafe { [_mm256_sub_epi32(a[0], b[0]), _mm256_sub_epi32(a[1], b[1])] })
+        }
+
+        #[inline(always)]
+        fn max(self, a: Lanes, b: Lanes) -> Lanes {
+            let (a, b) = (halves(a), halves(b));
+            // SAFETY: as in `add`.
+            cast(unsafe { [_mm256_max_epu32(a[0], b[0]), _mm256_max_epu32(a[1], b[1])] })
         }
 
         #[inline(always)]

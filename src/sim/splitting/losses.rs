@@ -2,7 +2,7 @@
 
 use crate::scenario::Single;
 use crate::sim::buffer::Cell;
-use crate::sim::counting::{Fate, Watcher};
+use crate::sim::counting::{Blocks, Fate, Vectors, Watcher};
 use crate::sim::plain::Observer;
 use crate::sim::traffic::Batch;
 use crate::stats::SwitchTally;
@@ -57,9 +57,18 @@ impl WeightedLosses {
     }
 }
 
-impl<B> Watcher<B> for WeightedLosses {
+impl<B: Blocks> Watcher<B> for WeightedLosses {
     fn refused(&mut self, ports: &[u16], origin: usize) {
         ports.iter().for_each(|&port| self.add(port.into(), 0, origin, 1));
+    }
+
+    #[inline(always)]
+    fn refused_by_port(&mut self, _: impl Vectors, by_port: &B, cells: u32) {
+        if cells > 0 {
+            for (port, &cells) in by_port.flat().iter().enumerate() {
+                (0..cells).for_each(|_| self.add(port, 0, 0, 1));
+            }
+        }
     }
 
     fn judged(&mut self, batch: &Batch, fate: Fate) {

@@ -25,7 +25,7 @@ pub(super) struct TunedWalker<'a, B> {
 
 impl<'a, B: Blocks> TunedWalker<'a, B> {
     pub(super) fn new(gate: Gate<'a>, feed: Feed<'a>) -> Self {
-        Self { queues: Queues::new(gate), intake: Intake::new(feed, gate.switch.ports) }
+        Self { queues: Queues::new(gate, feed.traffic), intake: Intake::new(feed, gate.switch.ports) }
     }
 }
 

@@ -20,6 +20,14 @@ impl Batch {
     }
 }
 
+/// From `slot` on, each slot has `cells` more cells for `port`: a burst has begun, or ended.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::sim) struct Change {
+    pub(in crate::sim) slot: u16,
+    pub(in crate::sim) port: u16,
+    pub(in crate::sim) cells: i32,
+}
+
 /// The destinations of one group's batches over a run of slots, as one list.
 #[derive(Clone, Debug, Default)]
 pub(in crate::sim) struct Arrivals {
@@ -32,6 +40,8 @@ pub(in crate::sim) struct Arrivals {
     edges: Vec<usize>,
     /// Slots made so far.
     slots: usize,
+    /// Kept only by sources whose slots are mostly like the one before.
+    changes: Option<Vec<Change>>,
 }
 
 impl Arrivals {
@@ -41,6 +51,7 @@ impl Arrivals {
     pub(super) fn clear(&mut self, slots: usize) {
         (self.count, self.slots) = (0, 0);
         self.sizes.clear();
+        self.changes.iter_mut().for_each(Vec::clear);
         self.edges.resize(slots + 1, 0);
     }
 
@@ -74,6 +85,19 @@ impl Arrivals {
         }
     }
 
+    /// As `slot_by_slot`, for an `emit` that is given the next slot's number, and lists how that
+    /// slot will differ.
+    #[inline(always)]
+    pub(super) fn with_changes(
+        &mut self,
+        slots: usize,
+        mut emit: impl FnMut(&mut Self, u16, &mut Vec<Change>),
+    ) {
+        let mut changes = self.changes.take().unwrap_or_default();
+        self.slot_by_slot(slots, |arrivals| emit(arrivals, arrivals.slots as u16 + 1, &mut changes));
+        self.changes = Some(changes);
+    }
+
     /// Adds slots that have `cells()` cells each. Returns the cells of all slots so far, whose
     /// destinations are still to be added by `extend`.
     #[inline(always)]
@@ -89,6 +113,12 @@ impl Arrivals {
 
     pub(in crate::sim) fn edges(&self) -> &[usize] {
         &self.edges
+    }
+
+    /// How each slot differs from the one before, if that is known and is the shorter list. The
+    /// last entries may be for the slot after these.
+    pub(in crate::sim) fn few_changes(&self) -> Option<&[Change]> {
+        self.changes.as_deref().filter(|changes| changes.len() < self.count)
     }
 
     /// The destinations of all slots.

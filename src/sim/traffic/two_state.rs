@@ -4,7 +4,7 @@
 //! that may end a burst, so one geometric draw skips straight to the next ending, across inputs
 //! and slots; likewise for starts. The work is per change of state, not per input.
 
-use super::{Arrivals, Generator, Memory, PortPicker};
+use super::{Arrivals, Change, Generator, Memory, PortPicker};
 use crate::scenario::TwoState;
 use crate::sim::random::{Alias, Rng, Skips, with_local};
 
@@ -124,16 +124,18 @@ impl Generator for OnOff {
     ) {
         let Memory { ref mut bursts, mut until_stop, mut until_start, .. } = *memory;
         with_local(rng, |rng| {
-            arrivals.slot_by_slot(slots, |arrivals| {
+            arrivals.with_changes(slots, |arrivals, slot, changes| {
                 let busy = bursts.len();
                 arrivals.extend(busy)[..busy].copy_from_slice(bursts);
                 // Going last first, `swap_remove` only moves a burst that has had its trial.
                 run_trials(busy as u64, &mut until_stop, &self.chain.stop, rng, |burst, _| {
-                    bursts.swap_remove(burst);
+                    changes.push(Change { slot, port: bursts.swap_remove(burst), cells: -1 });
                 });
                 let idle = (self.chain.inputs - busy) as u64;
                 run_trials(idle, &mut until_start, &self.chain.start, rng, |_, rng| {
-                    bursts.push(ports.draw(rng))
+                    let port = ports.draw(rng);
+                    bursts.push(port);
+                    changes.push(Change { slot, port, cells: 1 });
                 });
             });
         });
