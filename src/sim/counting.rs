@@ -3,11 +3,12 @@
 //! With first-in first-out queues and unit service, all metrics follow from the lengths, so a slot
 //! in which nothing is refused is a few vector operations (`queues`) and one histogram count per
 //! port (`ledger`). Cells are looked at one by one only in slots that may overflow (`overflow`,
-//! `in_order`).
+//! `in_order`). Up to 16 ports under tail drop have two shorter loops, `branchless` and `calm`.
 
 mod ages;
 mod blocks;
 mod branchless;
+mod calm;
 mod census;
 mod in_order;
 mod intake;
@@ -89,14 +90,20 @@ struct Advance<'r, 'a, B: Blocks>(&'r mut Counting<'a, B>, u64);
 impl<B: Blocks> Vectorised for Advance<'_, '_, B> {
     #[inline(always)]
     fn run(self, vectors: impl Vectors) {
-        let Self(Counting { intake, rng, queues, ledger, .. }, slots) = self;
-        let rules = queues.rules;
-        for _ in 0..slots {
+        let Self(counting, mut left) = self;
+        let (rules, calm) = (counting.queues.rules, calm::applies(&counting.queues));
+        while left > 0 {
+            let Counting { intake, rng, queues, ledger, .. } = counting;
             if intake.next_slot(vectors) {
                 ledger.expect(&intake.feed);
             }
             ledger.boundary(vectors, queues.lengths.as_ref(), queues.held);
             queues.step(vectors, rules, intake, rng, ledger);
+            left -= 1;
+            // A full buffer is likely to overflow again.
+            if calm && queues.held < queues.gate.switch.buffer {
+                left -= counting.run_while_calm(vectors, left);
+            }
         }
     }
 }

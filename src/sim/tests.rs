@@ -100,8 +100,22 @@ fn assert_kernels_agree(scenario: &Scenario) {
 #[test]
 fn the_tuned_kernels_equal_the_plain_one_at_size() {
     let base = Scenario::parse(include_str!("../../scenarios/shared-buffer.toml")).unwrap();
-    let cases: [&[(&str, &str)]; 9] = [
+    let cases: [&[(&str, &str)]; 11] = [
         &[],
+        // Queues that pass 255, fill the buffer, and run empty again.
+        &[
+            ("switch.ports", "3"),
+            ("switch.buffer", "900"),
+            (
+                "traffic",
+                "{ kind = 'mmbp', inputs = 2, loads = [0.05, 1], transitions = [[0.998, 0.002], [0.002, 0.998]], destinations = [20, 1, 1] }",
+            ),
+        ],
+        &[
+            ("switch.buffer", "5000"),
+            ("traffic.inputs", "255"),
+            ("traffic.destinations", "[99, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 0]"),
+        ],
         &[("switch.ports", "200")],
         &[("switch.ports", "20"), ("traffic.inputs", "200")],
         &[("switch.buffer", "255"), ("traffic.inputs", "255"), ("traffic.load", "0.07")],
@@ -176,7 +190,7 @@ fn the_busiest_port_allowed_overflows_no_count() {
     assert_eq!((cells.offered, cells.sent, cells.held_at_end), (65_535 * slots, slots - 1, 5));
 }
 
-/// Switches of more than one block of ports, in which both kernels draw the same chances: the
+/// Switches of up to five blocks of ports, in which both kernels draw the same chances: the
 /// cells come shuffled, or their order cannot matter.
 fn wide_switch() -> impl Strategy<Value = String> {
     let policy =
@@ -205,7 +219,7 @@ fn wide_switch() -> impl Strategy<Value = String> {
         )
     });
     (
-        17..=70_u32,
+        prop_oneof![8..=16_u32, 17..=70_u32],
         select(&["DF", "AF", "receive-first"][..]),
         prop_oneof![2 => shuffled, 1 => (unshared, bursts), 1 => mixed],
     )
@@ -215,7 +229,7 @@ fn wide_switch() -> impl Strategy<Value = String> {
 }
 
 proptest! {
-    #![proptest_config(generate::seeded(150))]
+    #![proptest_config(generate::seeded(250))]
 
     #[test]
     fn the_tuned_kernel_equals_the_plain_one_on_many_ports(text in wide_switch()) {

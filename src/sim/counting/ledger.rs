@@ -141,15 +141,19 @@ impl<B: Blocks> Ledger<B> {
         self.censuses[0].noted[self.noted..].iter_mut().zip(&mut self.held[self.noted..])
     }
 
-    /// Takes in `count` slots that were noted in `rows`, with the only group's cells by port.
+    /// Takes in `count` slots that were noted in `rows`, and the cells by port that they were offered.
     #[inline(always)]
-    pub(super) fn add_rows(&mut self, vectors: impl Vectors, count: usize, offered: Lanes, refused: Lanes) {
-        for (recent, cells) in [(&mut self.recent.offered, offered), (&mut self.recent.refused, refused)] {
-            recent.as_mut()[0] = vectors.add(recent.as_ref()[0], cells);
-        }
+    pub(super) fn add_rows(&mut self, vectors: impl Vectors, count: usize, offered: Lanes) {
+        self.recent.offered.as_mut()[0] = vectors.add(self.recent.offered.as_ref()[0], offered);
+        self.add_noted(vectors, count);
+    }
+
+    /// Takes in the only group's cells by port, for a loop that calls neither `expect` nor a [`Watcher`].
+    #[inline(always)]
+    pub(super) fn add_only_group(&mut self, vectors: impl Vectors, offered: Lanes, refused: Lanes) {
+        self.recent.refused.as_mut()[0] = vectors.add(self.recent.refused.as_ref()[0], refused);
         self.origins[0].offered += u64::from(vectors.sum(offered));
         self.origins[0].lost += u64::from(vectors.sum(refused));
-        self.add_noted(vectors, count);
     }
 
     #[inline(always)]
@@ -164,13 +168,13 @@ impl<B: Blocks> Ledger<B> {
     fn count_noted(&mut self, vectors: impl Vectors) {
         let rows = std::mem::take(&mut self.noted);
         self.slots += rows as u64;
-        for &held in &self.held[..rows] {
-            let held = (held as usize).min(SwitchTally::LAST_OCCUPANCY);
-            if held >= self.occupancy.len() {
-                self.occupancy.resize(held + 1, 0);
-            }
-            self.occupancy[held] += 1;
+        let level = |held: u32| (held as usize).min(SwitchTally::LAST_OCCUPANCY);
+        let highest = level(self.held[..rows].iter().copied().fold(0, u32::max));
+        if highest >= self.occupancy.len() {
+            self.occupancy.resize(highest + 1, 0);
         }
+        let occupancy = &mut self.occupancy[..];
+        self.held[..rows].iter().for_each(|&held| occupancy[level(held)] += 1);
         for (census, ports) in self.censuses.iter_mut().zip(self.tally.ports.chunks_mut(LANES)) {
             census.count(vectors, rows, self.deep, |lane, length| {
                 credit_length(&mut ports[lane], length, 1, self.wavelengths)
