@@ -8,6 +8,9 @@ use crossbeam::channel;
 
 /// Runs `work` on each index, and passes the results to `consume` in order until it fails.
 /// Workers stay only a few indices ahead of `consume`, which bounds the results in memory.
+///
+/// The caller is one of the workers. A thread that woke only to consume would push one of them
+/// off its core each time.
 pub(crate) fn for_each_in_order<T: Send, E>(
     threads: usize,
     indices: Range<u64>,
@@ -18,15 +21,14 @@ pub(crate) fn for_each_in_order<T: Send, E>(
     if threads <= 1 {
         return indices.map(work).try_for_each(consume);
     }
+    // A panic travels with the results, or the caller would wait for that index for ever.
+    let attempt = |index| (index, std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(index))));
     let scope = crossbeam::scope(|scope| {
         let (job_sender, jobs) = channel::unbounded();
         let (result_sender, results) = channel::unbounded();
-        for _ in 0..threads {
-            let (jobs, results, work) = (jobs.clone(), result_sender.clone(), &work);
-            // A panic travels with the results, or the caller would wait for that index for ever.
-            let attempt = move |index| std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(index)));
-            scope
-                .spawn(move |_| jobs.iter().try_for_each(|index| results.send((index, attempt(index))).ok()));
+        for _ in 1..threads {
+            let (jobs, results) = (jobs.clone(), result_sender.clone());
+            scope.spawn(move |_| jobs.iter().try_for_each(|index| results.send(attempt(index)).ok()));
         }
         let (mut unsent, mut early) = (indices.clone(), BTreeMap::new());
         let mut hand_out = |count: u64| {
@@ -35,7 +37,8 @@ pub(crate) fn for_each_in_order<T: Send, E>(
         hand_out(3 * threads);
         let outcome = indices.into_iter().try_for_each(|index| {
             while !early.contains_key(&index) {
-                early.extend(results.recv());
+                let ready = results.try_recv().or_else(|_| jobs.try_recv().map(attempt));
+                early.extend(ready.or_else(|_| results.recv()));
             }
             hand_out(1);
             early.remove(&index).map_or(Ok(()), |result| {
