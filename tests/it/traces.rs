@@ -163,6 +163,8 @@ fn a_capture_gives_what_the_same_traffic_gives_as_csv() {
         desk.write("trace.csv", &capture[..capture.len() - 9]);
         desk.refuse(&format!("run trace.toml {TIMED}"), &["packet 300", "cut short"]);
     }
+    desk.write("trace.csv", [pcapng(), words(&[2, 68, 0, 8, 0, 36, 60]), frame(0, 0), words(&[68])].concat());
+    desk.refuse(&format!("run trace.toml {TIMED}"), &["packet 301", "obsolete", "editcap"]);
 }
 
 #[test]

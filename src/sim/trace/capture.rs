@@ -13,6 +13,8 @@ use crate::scenario::Trace;
 
 /// Room for the largest packet that tcpdump and Wireshark record.
 const BUFFER_BYTES: usize = 4 << 20;
+/// The type of pcapng's first kind of packet block.
+const OBSOLETE_PACKET: u32 = 2;
 
 pub(super) fn has_magic(start: [u8; 4]) -> bool {
     const MAGIC: [u32; 4] = [0xa1b2_c3d4, 0xa1b2_3c4d, 0xa1b2_cd34, 0x0a0d_0d0a];
@@ -89,6 +91,16 @@ impl Frames {
             PcapBlockOwned::NG(Block::SimplePacket(_)) => {
                 self.seen += 1;
                 return Err(Flaw::new("the packet has no time stamp", "capture with time stamps"));
+            }
+            // The parser does not know this block, and skipping it would drop traffic unseen.
+            PcapBlockOwned::NG(Block::Unknown(block))
+                if [block.block_type, block.block_type.swap_bytes()].contains(&OBSOLETE_PACKET) =>
+            {
+                self.seen += 1;
+                return Err(Flaw::new(
+                    "the packet is in an obsolete kind of block",
+                    "save the capture again, with `editcap`",
+                ));
             }
             PcapBlockOwned::NG(_) => {}
         }
