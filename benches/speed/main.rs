@@ -181,18 +181,31 @@ fn peak_memory() -> String {
 }
 
 /// Two threads need two quiet cores and one thread needs one, so the best of each would not be a
-/// fair pair. This takes the median over pairs of runs instead.
+/// fair pair. This takes the median over many rounds instead. Two runs that share nothing show
+/// what the machine itself has to give.
 fn two_threads(scenario: &Scenario) {
-    const PAIRS: usize = 41;
-    let wall_seconds = |threads| {
+    const TURNS: usize = 61;
+    let runs_per_second = |threads| {
         let start = Instant::now();
         simulate(scenario, threads);
-        start.elapsed().as_secs_f64()
+        1.0 / start.elapsed().as_secs_f64()
     };
-    let mut gains: [f64; PAIRS] = std::array::from_fn(|_| wall_seconds(1) / wall_seconds(2));
-    gains.sort_by(f64::total_cmp);
-    let [low, median, high] = [1, 2, 3].map(|quarter| gains[quarter * PAIRS / 4]);
-    println!("| two threads | {median:.2}x the speed of one (quartiles {low:.2} and {high:.2}) |");
+    let side_by_side = || {
+        std::thread::scope(|scope| {
+            let other = scope.spawn(|| runs_per_second(1));
+            runs_per_second(1) + other.join().expect("the simulation runs")
+        })
+    };
+    let turns: [[f64; 2]; TURNS] = std::array::from_fn(|_| {
+        let (shared, alone, separate) = (runs_per_second(2), runs_per_second(1), side_by_side());
+        [shared / alone, separate / alone]
+    });
+    for (column, name) in ["two threads", "two separate runs at once"].into_iter().enumerate() {
+        let mut gains = turns.map(|turn| turn[column]);
+        gains.sort_by(f64::total_cmp);
+        let [low, median, high] = [1, 2, 3].map(|quarter| gains[quarter * TURNS / 4]);
+        println!("| {name} | {median:.2}x the speed of one (quartiles {low:.2} and {high:.2}) |");
+    }
 }
 
 fn scaling() {
