@@ -137,7 +137,8 @@ impl ScenarioFile {
         }
         // A sweep over all entries of a list would overwrite this one, so it is set after the sweep.
         let overwritten = |axis: &Axis| {
-            places.iter().any(|place| hides(&self.document.places(&axis.key), std::slice::from_ref(place)))
+            let swept = self.document.places(&axis.key);
+            places.iter().any(|place| hides(&swept, std::slice::from_ref(place)))
         };
         if self.axes.iter().any(overwritten) {
             self.axes.push(Axis { key: key.clone(), values: vec![node.clone()] });
