@@ -5,7 +5,7 @@
 
 use super::Counting;
 use super::blocks::Blocks;
-use super::queues::{Bound, Departures, Queues};
+use super::queues::{Bound, Queues};
 use super::vectors::{LANES, Vectors};
 
 /// Whether this loop can run these queues. Push-out must see every slot, to know the cells' ages.
@@ -19,15 +19,14 @@ impl<B: Blocks> Counting<'_, B> {
     #[inline(always)]
     pub(super) fn run_while_calm(&mut self, vectors: impl Vectors, most: u64) -> u64 {
         let Self { intake, queues, ledger, .. } = self;
-        let (Departures { early, through, .. }, buffer) =
-            (queues.rules.departures, queues.gate.switch.buffer);
+        let (departures, buffer) = (queues.rules.departures, queues.gate.switch.buffer);
         let (mut lengths, mut held) = (queues.lengths.as_ref()[0], queues.held);
         let (mut offered, mut count) = ([0; LANES], 0);
         let ahead = intake.by_slot.get(intake.feed.slot() + 1..).unwrap_or_default();
         let ahead = &ahead[..most.min(ahead.len() as u64) as usize];
         for (arrived, (noted_lengths, noted_held)) in ahead.iter().zip(ledger.rows()) {
             let arrived = arrived.as_ref()[0];
-            let after = vectors.lower(vectors.add(vectors.lower(lengths, early), arrived), through);
+            let after = departures.after_slot(vectors, lengths, arrived);
             let total = vectors.sum(after);
             if total > buffer {
                 break;

@@ -36,7 +36,6 @@ pub(super) struct Ledger<B> {
     /// Slots by cells held.
     occupancy: Vec<u64>,
     slots: u64,
-    ports: Vec<Counts>,
     /// These count ahead, to the end of the slots that the feed has made.
     origins: Vec<Counts>,
     recent: Recent<B>,
@@ -44,7 +43,7 @@ pub(super) struct Ledger<B> {
     ages: Option<Ages>,
 }
 
-/// Cells by port that are yet to be added to `ports`: 32-bit counts take one vector addition a slot.
+/// Cells by port that are yet to be added to the tally: 32-bit counts take one vector addition a slot.
 struct Recent<B> {
     offered: B,
     refused: B,
@@ -99,7 +98,7 @@ impl<B: Blocks> Ledger<B> {
             delays: vec![Vec::new(); switch.ports],
             occupancy: Vec::new(),
             slots: 0,
-            ports: vec![Counts::default(); switch.ports],
+
             origins: vec![Counts::default(); blank.origins.len()],
             lengths_at_start: B::zeroed(switch.ports),
             ages: switch
@@ -191,11 +190,10 @@ impl<B: Blocks> Ledger<B> {
     #[cold]
     fn empty_recent(&mut self) {
         let Recent { offered, refused } = &mut self.recent;
-        for ((counts, offered), refused) in
-            self.ports.iter_mut().zip(offered.flat_mut()).zip(refused.flat_mut())
+        for ((port, offered), refused) in
+            self.tally.ports.iter_mut().zip(offered.flat_mut()).zip(refused.flat_mut())
         {
-            counts.offered += u64::from(std::mem::take(offered));
-            counts.lost += u64::from(std::mem::take(refused));
+            port.flow.cells.add(std::mem::take(offered), std::mem::take(refused));
         }
     }
 
@@ -224,7 +222,6 @@ impl<B: Blocks> Ledger<B> {
         let ahead = intake.feed.slot() + 1..intake.by_slot.len();
         let mut tally = std::mem::replace(&mut self.tally, self.blank.clone());
         for (index, port) in tally.ports.iter_mut().enumerate() {
-            self.ports[index].settle(&mut port.flow.cells, 0);
             self.settle_port(index, port, lengths[index]);
         }
         for (held, slots) in self.occupancy.drain(..).enumerate().filter(|&(_, slots)| slots > 0) {
@@ -272,7 +269,8 @@ impl<B: Blocks> Watcher<B> for Ledger<B> {
     #[inline(always)]
     fn refused(&mut self, ports: &[u16], origin: usize) {
         self.origins[origin].lost += ports.len() as u64;
-        ports.iter().for_each(|&port| self.ports[usize::from(port)].lost += 1);
+        let refused = self.recent.refused.flat_mut();
+        ports.iter().for_each(|&port| refused[usize::from(port)] += 1);
         if let Some(ages) = &mut self.ages {
             ports.iter().for_each(|&port| ages.row()[usize::from(port)] -= 1);
         }
@@ -299,7 +297,7 @@ impl<B: Blocks> Watcher<B> for Ledger<B> {
     }
 
     fn pushed_out(&mut self, port: usize, place: u32, length: u32) {
-        self.ports[port].lost += 1;
+        self.tally.ports[port].flow.cells.add(0, 1);
         self.origins[0].lost += 1;
         if let Some(ages) = &mut self.ages {
             ages.push_out(port, place, length);

@@ -9,7 +9,8 @@ use crate::sim::policy::pushout::{self, Victim};
 use crate::sim::random::{Rng, below, with_local};
 use crate::sim::traffic::Feed;
 
-/// Moves a uniform choice of `count` items to the end, and returns them.
+/// Moves a uniform choice of `count` items to the end, and returns them. It takes one word an
+/// item; `partial_shuffle` draws otherwise, and would change what every seed gives.
 #[inline(always)]
 fn choose<'a, T>(items: &'a mut [T], count: usize, rng: &mut Rng) -> &'a [T] {
     let first = items.len() - count;

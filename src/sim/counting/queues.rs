@@ -2,7 +2,7 @@
 
 use super::blocks::Blocks;
 use super::intake::Intake;
-use super::vectors::{LANES, Vectors};
+use super::vectors::{LANES, Lanes, Vectors};
 use crate::scenario::{Policy, Sharing, Switch, Timing};
 use crate::sim::policy::Gate;
 use crate::sim::policy::pushout::Victim;
@@ -43,6 +43,16 @@ pub(super) struct Departures {
     pub(super) through: u32,
     /// After arrivals are offered.
     pub(super) late: u32,
+}
+
+impl Departures {
+    /// The lengths after a slot in which every cell is admitted. Service is a saturating
+    /// subtraction, so no port needs a branch.
+    #[inline(always)]
+    pub(super) fn after_slot(self, vectors: impl Vectors, lengths: Lanes, arrived: Lanes) -> Lanes {
+        let after = vectors.add(vectors.lower(lengths, self.early + self.late), arrived);
+        if self.through > 0 { vectors.lower(after, self.through) } else { after }
+    }
 }
 
 /// What every slot looks at. A loop keeps its own copy, which then stays in registers.
@@ -186,25 +196,15 @@ impl<'a, B: Blocks> Queues<'a, B> {
         }
     }
 
-    /// Service is a saturating subtraction, so no port needs a branch.
     #[inline(always)]
-    fn admit_all(
-        &mut self,
-        vectors: impl Vectors,
-        Departures { early, through, late }: Departures,
-        arrived: &B,
-    ) {
+    fn admit_all(&mut self, vectors: impl Vectors, departures: Departures, arrived: &B) {
         let mut sums = [0; LANES];
         for ((lengths, before), arrived) in
             self.lengths.as_mut().iter_mut().zip(self.before.as_mut()).zip(arrived.as_ref())
         {
             *before = *lengths;
-            let mut after = vectors.add(vectors.lower(*lengths, early + late), *arrived);
-            if through > 0 {
-                after = vectors.lower(after, through);
-            }
-            *lengths = after;
-            sums = vectors.add(sums, after);
+            *lengths = departures.after_slot(vectors, *lengths, *arrived);
+            sums = vectors.add(sums, *lengths);
         }
         self.held = vectors.sum(sums);
     }
