@@ -1,5 +1,6 @@
 //! Scenario files: TOML to checked types, sweeps, and errors that point at the line.
 
+mod balance;
 mod distribution;
 mod error;
 pub(crate) mod examples;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
+pub(crate) use balance::surplus;
 pub(crate) use distribution::Distribution;
 pub use error::ScenarioError;
 pub use file::ScenarioFile;
@@ -77,8 +79,12 @@ impl Single {
 
     /// Mean cells offered per slot to each port; unknown for a trace.
     pub(crate) fn port_rates(&self) -> Option<Vec<f64>> {
+        self.port_rates_of(self.groups.iter())
+    }
+
+    fn port_rates_of<'a>(&self, groups: impl Iterator<Item = &'a Group>) -> Option<Vec<f64>> {
         let mut rates = vec![0.0; self.switch.ports];
-        for group in &self.groups {
+        for group in groups {
             let rate = group.rate()?;
             for (port, total) in rates.iter_mut().enumerate() {
                 *total += rate * group.destinations.share(port);
@@ -135,6 +141,25 @@ impl Scenario {
             System::Network(network) => {
                 network.circuits.iter().map(|circuit| (&circuit.source, circuit.class)).collect()
             }
+        }
+    }
+
+    /// Whether a trace is among the sources.
+    pub(crate) fn has_trace(&self) -> bool {
+        self.sources().iter().any(|(source, _)| matches!(source, Source::Trace(_)))
+    }
+
+    /// Whether all cells come from a trace.
+    pub(crate) fn is_replay(&self) -> bool {
+        self.has_trace()
+            && self.sources().iter().all(|(source, _)| source.rate().is_none_or(|rate| rate == 0.0))
+    }
+
+    /// The one switch, or those of the network.
+    pub(crate) fn switches(&self) -> Vec<&Switch> {
+        match &self.system {
+            System::Single(single) => vec![&single.switch],
+            System::Network(network) => network.switches.iter().map(|named| &named.switch).collect(),
         }
     }
 

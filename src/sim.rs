@@ -1,6 +1,7 @@
 //! The simulator: traffic, policies, kernels, the event engine, splitting and the runner.
 
 mod buffer;
+mod congestion;
 mod counting;
 mod event;
 mod network;
@@ -23,9 +24,8 @@ mod traffic;
 
 pub use policy::{AdmissionPolicy, Offer};
 pub use runner::Simulation;
-pub(crate) use runner::Work;
+pub(crate) use runner::{Forecast, Work};
 pub(crate) use timeline::timeline;
-pub(crate) use timescale::burst_cells;
 
 use crate::scenario::ScenarioError;
 

@@ -1,15 +1,17 @@
 //! Statistics: what a replication counts, intervals over replications, warm-up and stopping.
 
+mod evidence;
 mod histogram;
 mod interval;
 mod loss;
+mod percentile;
 mod stopping;
 mod summary;
 mod tally;
 mod warmup;
 
+pub(crate) use evidence::{Counts, Evidence, Prior, Priors};
 pub(crate) use histogram::{Histogram, Levels};
-pub(crate) use loss::Evidence;
 pub(crate) use stopping::next_replications;
 pub(crate) use summary::{Layout, Summary, SwitchLayout};
 pub(crate) use tally::{Flow, Losses, PortTally, SwitchTally, Tally};

@@ -33,7 +33,14 @@ pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
     let file = prepare(context, &args.scenario, None, None)?;
     let sizing = size_file(
         &file,
-        &Request { vary, targets, method, simulation: context.simulation(), progress: &context.bar },
+        &Request {
+            vary,
+            targets,
+            method,
+            seconds: args.effort,
+            simulation: context.simulation(),
+            progress: &context.bar,
+        },
     )?;
     context.show(&sizing, || sizing.document(), || sizing.csv(), &sizing.warnings())?;
     match sizing.points.iter().find_map(|point| point.obstacle.as_ref()) {

@@ -14,7 +14,8 @@ pub struct Estimate {
     /// The interval's upper end.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub high: Option<f64>,
-    /// Too few losses were seen: rely on the bound `high`, not on `value`.
+    /// The run saw too little to measure this: rely on the bounds `low` and `high`, not on `value`.
+    /// Where the run gives no upper bound, `high` is the most that is possible (1 for a loss), or absent.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub unresolved: bool,
 }

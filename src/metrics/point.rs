@@ -22,6 +22,10 @@ pub struct Point {
     pub method: String,
     /// The figures of the whole switch; for a network, end to end over all circuits.
     pub metrics: Metrics,
+    /// From a simulation in which a port is offered more than it can send: the loss that flow balance
+    /// forces, whatever the buffer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loss_floor: Option<f64>,
     /// By output port.
     pub ports: Vec<Part>,
     /// By traffic class.
@@ -152,6 +156,7 @@ impl Point {
             parameters: self.parameters,
             method: self.method,
             metrics: self.metrics,
+            loss_floor: self.loss_floor,
             classes: self.classes,
             switches: self.switches.into_iter().map(Self::headline).collect(),
             circuits: self.circuits,

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::Estimate;
+use super::{Estimate, RunSummary};
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Sizing {
@@ -23,8 +23,14 @@ pub(crate) struct SizedPoint {
     pub(crate) sought: String,
     /// Absent if no value meets the targets.
     pub(crate) answer: Option<Trial>,
-    /// The next value, which fails; without an answer, the one that came nearest.
+    /// The nearest value that was shown to fail; without an answer, the one that came nearest.
     pub(crate) neighbour: Option<Trial>,
+    /// By simulation: a confidence interval for the true answer. `answer` is its safe end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) range: Option<Range>,
+    /// The level of `range`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) confidence: Option<f64>,
     pub(crate) certainty: Certainty,
     /// Why there is no answer.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -35,6 +41,12 @@ pub(crate) struct SizedPoint {
     pub(crate) warnings: Vec<String>,
 }
 
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Range {
+    pub(crate) low: serde_json::Number,
+    pub(crate) high: serde_json::Number,
+}
+
 /// One value that was tried.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Trial {
@@ -43,6 +55,9 @@ pub(crate) struct Trial {
     pub(crate) settings: BTreeMap<String, String>,
     pub(crate) method: String,
     pub(crate) targets: Vec<Measured>,
+    /// How it was simulated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) run: Option<RunSummary>,
 }
 
 /// A target beside what was found.
@@ -56,15 +71,17 @@ pub(crate) struct Measured {
     pub(crate) decided: bool,
 }
 
-/// How sure the answer is, from least to most.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+/// How sure the answer is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Certainty {
-    /// An interval holds a limit, so the answer may be off by a step or more.
+    /// The evidence falls short: nothing was found, or a trace is too short for the target.
     Undecided,
     /// It comes from an approximate model that was asked for.
     Approximate,
-    /// The simulated intervals lie clear of the limits.
+    /// It holds for one trace, and says nothing of another.
+    Replayed,
+    /// The simulated intervals lie clear of the limits, on seeds that the search did not use.
     Confident,
     Exact,
 }

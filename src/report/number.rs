@@ -18,10 +18,28 @@ pub(super) fn significant(value: f64, digits: usize) -> String {
     if reads_plainly(rounded) { (rounded + 0.0).to_string() } else { format!("{rounded:e}") }
 }
 
-/// A value with its half-width, to the half-width's second digit; or the bound of an unresolved one.
+/// As [`significant`], rounded away from the inside of an interval, so that a bound stays one.
+pub(super) fn outward(value: f64, digits: usize, round: fn(f64) -> f64) -> String {
+    let unit = 10_f64.powi(magnitude(value.max(1e-300)) + 1 - digits as i32);
+    let units = value / unit;
+    significant(if (units - units.round()).abs() < 1e-9 { value } else { round(units) * unit }, digits)
+}
+
+/// The bounds of an unresolved figure. One of 1 says nothing of a loss, and is left out.
+fn unresolved(estimate: Estimate) -> String {
+    let low = estimate.low.filter(|&low| low > 0.0).map(|low| outward(low, 3, f64::floor));
+    match (low, estimate.high.filter(|&high| high != 1.0)) {
+        (None, Some(high)) => format!("unresolved, < {}", outward(high, 2, f64::ceil)),
+        (Some(low), Some(high)) => format!("unresolved, {low} to {}", outward(high, 3, f64::ceil)),
+        (Some(low), None) => format!("unresolved, at least {low}"),
+        (None, None) => "unresolved".to_owned(),
+    }
+}
+
+/// A value with its half-width, to the half-width's second digit; or the bounds of an unresolved one.
 pub(super) fn estimate(estimate: Estimate) -> String {
     match estimate.half_width() {
-        _ if estimate.unresolved => format!("unresolved, < {}", significant(estimate.high.unwrap_or(1.0), 2)),
+        _ if estimate.unresolved => unresolved(estimate),
         Some(half) if half > 1e-9 * estimate.value.abs() => {
             let largest = estimate.value.abs().max(half);
             let power = if reads_plainly(largest) { 0 } else { magnitude(largest) };
@@ -37,11 +55,12 @@ pub(super) fn estimate(estimate: Estimate) -> String {
 /// A percentile, whose interval has whole ticks for ends.
 pub(super) fn percentile(estimate: Estimate) -> String {
     match (estimate.low, estimate.high) {
+        _ if estimate.unresolved => unresolved(estimate),
         (Some(low), Some(high)) if low < high => format!(
             "{} ({} to {})",
             significant(estimate.value, 4),
-            significant(low, 4),
-            significant(high, 4)
+            outward(low, 4, f64::floor),
+            outward(high, 4, f64::ceil)
         ),
         _ => significant(estimate.value, 6),
     }
@@ -104,8 +123,13 @@ mod tests {
         assert_eq!(shown(1.0, 0.0), "1");
         assert_eq!(
             estimate(Estimate { unresolved: true, ..Estimate::between(0.0, 0.0, 1.84e-8) }),
-            "unresolved, < 1.8e-8"
+            "unresolved, < 1.9e-8"
         );
+        let bounded =
+            |low, high| estimate(Estimate { unresolved: true, ..Estimate::between(low, low, high) });
+        assert_eq!(bounded(0.020_89, 1.0), "unresolved, at least 0.0208");
+        assert_eq!(bounded(120.0, 300.0), "unresolved, 120 to 300");
+        assert_eq!(bounded(0.0, 1.0), "unresolved");
         assert_eq!([0.045, -0.207, 10.0, -0.95].map(relative), ["+4.5%", "-20.7%", "11x high", "20x low"]);
         assert_eq!(count(1_250_000.0), "1,250,000");
     }

@@ -24,10 +24,19 @@ pub(super) const MOST_SECTIONS: usize = 100;
 pub(super) fn shown(metrics: &Metrics, metric: Metric) -> String {
     let is_percentile =
         matches!(metric, Metric::DelayP50 | Metric::DelayP90 | Metric::DelayP99 | Metric::DelayP999);
-    metrics
-        .get(metric)
-        .map(if is_percentile { number::percentile } else { number::estimate })
-        .unwrap_or_default()
+    match metrics.get(metric) {
+        None => String::new(),
+        // The bounds of such a mean are only the switch's limits.
+        Some(found)
+            if found.unresolved
+                && !matches!(metric, Metric::Loss | Metric::BatchLoss)
+                && found.low <= Some(0.0) =>
+        {
+            format!("unresolved, {} in this run", number::significant(found.value, 3))
+        }
+        Some(found) if is_percentile => number::percentile(found),
+        Some(found) => number::estimate(found),
+    }
 }
 
 /// The sojourn stands in where a method gives no delay.
@@ -111,6 +120,18 @@ fn overview(points: &[&Point], detail: bool) -> Vec<Block> {
                 &[],
             ));
         }
+    }
+    let floors = points.iter().filter_map(|point| Some((&point.parameters, point.loss_floor?)));
+    if let Some((parameters, floor)) = floors.clone().min_by(|a, b| a.1.total_cmp(&b.1)) {
+        let place = match (floors.count(), parameters.is_empty()) {
+            (_, true) => String::new(),
+            (1, false) => format!(" at {}", heading(parameters)),
+            (count, false) => format!(" at {count} points"),
+        };
+        blocks.push(Block::Text(format!(
+            "A port is overloaded{place}: by flow balance any buffer loses at least {}.",
+            number::outward(floor, 4, f64::floor)
+        )));
     }
     if points.iter().any(|point| point.classes.len() > 1) {
         blocks.push(parts_table(points, "class", |point| labelled(&point.classes)));

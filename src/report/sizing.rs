@@ -17,15 +17,31 @@ impl SizedPoint {
             .guided_by
             .map(|model| format!(" The search began at the answer of {model}."))
             .unwrap_or_default();
-        let sureness = match self.certainty {
-            Certainty::Exact => "This is exact.",
-            Certainty::Confident => "The simulated intervals lie clear of the targets.",
-            Certainty::Approximate => {
-                "This is the answer of an approximate model; leave out --model to have it confirmed."
+        let range = self.range.as_ref().map(|range| {
+            let level = self
+                .confidence
+                .map(|level| format!("With {}% confidence the", number::significant(100.0 * level, 6)));
+            let level = level.as_deref().unwrap_or("The");
+            if range.low == range.high {
+                format!("{level} true answer is {}.", range.low)
+            } else {
+                format!(
+                    "{level} true answer lies from {} to {}, and this is the safe end.",
+                    range.low, range.high
+                )
             }
-            Certainty::Undecided => {
-                "Not certain: a simulated interval still holds its target, so the answer may be off by a step or more. Raise `slots` or `replications` under [run] to settle it."
+        });
+        let sureness = match (self.certainty, range) {
+            (Certainty::Exact, _) => "This is exact.".to_owned(),
+            (Certainty::Confident, Some(range)) => format!("{range} It was confirmed on seeds that the search did not use."),
+            (Certainty::Confident, None) => "The simulated interval lies clear of the target.".to_owned(),
+            (Certainty::Replayed, _) => {
+                "This holds for replays of this one trace. Another trace of the same traffic may need more or less.".to_owned()
             }
+            (Certainty::Approximate, _) => {
+                "This is the answer of an approximate model; leave out --model to have it confirmed.".to_owned()
+            }
+            (Certainty::Undecided, _) => "Not certain: the evidence falls short.".to_owned(),
         };
         format!("{sureness}{guide}")
     }
@@ -83,7 +99,19 @@ impl Sizing {
     pub(crate) fn csv(&self) -> Table {
         let keys = self.points.iter().take(1).flat_map(|point| point.parameters.keys().map(String::as_str));
         let mut table = Table::new(keys.chain([
-            "sought", "role", "value", "method", "metric", "limit", "found", "low", "high", "met", "decided",
+            "sought",
+            "role",
+            "value",
+            "method",
+            "metric",
+            "limit",
+            "found",
+            "low",
+            "high",
+            "met",
+            "decided",
+            "range_low",
+            "range_high",
         ]));
         for point in &self.points {
             let start = |role: &str| {
@@ -93,8 +121,10 @@ impl Sizing {
                     .map(number::parameter)
                     .chain([point.sought.clone(), role.to_owned()])
             };
+            let range = point.range.as_ref().map(|range| [&range.low, &range.high].map(ToString::to_string));
+            let range = range.unwrap_or_default();
             if point.answer.is_none() {
-                table.row(start("no solution").chain(std::iter::repeat_n(String::new(), 9)));
+                table.row(start("no solution").chain(std::iter::repeat_n(String::new(), 11)));
             }
             for (role, trial) in point.trials() {
                 for target in &trial.targets {
@@ -108,7 +138,8 @@ impl Sizing {
                         start(role)
                             .chain(labels)
                             .chain(csv::triple(Some(target.found)))
-                            .chain([target.met, target.decided].map(|flag| flag.to_string())),
+                            .chain([target.met, target.decided].map(|flag| flag.to_string()))
+                            .chain(range.clone()),
                     );
                 }
             }

@@ -5,6 +5,7 @@ mod scale;
 use super::Figure;
 use super::figure::Curve;
 use super::html::escape;
+use crate::metrics::Estimate;
 use scale::{Label, Scale};
 
 const WIDTH: f64 = 640.0;
@@ -66,6 +67,11 @@ fn line(curve: &Curve, path: &str) -> String {
     )
 }
 
+/// The upper bound of an unresolved figure, unless it is only that a loss is at most 1.
+fn bound(estimate: &Estimate) -> Option<f64> {
+    estimate.high.filter(|&high| estimate.unresolved && high != 1.0)
+}
+
 fn mark(curve: &Curve, x: f64, y: f64) -> String {
     format!("M{x:.1} {y:.1}{}", MARKS[curve.look % MARKS.len()])
 }
@@ -79,7 +85,7 @@ impl Figure {
         let ys: Vec<f64> = points()
             .flat_map(|(_, y)| {
                 if y.unresolved {
-                    [y.high, y.high.map(|high| high / 2.0), None]
+                    [bound(y), bound(y).map(|high| high / 2.0), None]
                 } else {
                     [Some(y.value), y.high, y.low.filter(near(y.value))]
                 }
@@ -159,9 +165,9 @@ impl Figure {
             parts.push(text(x + 34.0, y + 4.5, "start", "", &fitted(&curve.label, RIGHT - LEFT - 34.0)));
         }
         let mut bottom = top + listed.len().div_ceil(columns) as f64 * LEGEND_ROW;
-        let bounds = self.curves.iter().flat_map(|curve| &curve.points).any(|(_, y)| y.unresolved);
+        let bounds = self.curves.iter().flat_map(|curve| &curve.points).any(|(_, y)| bound(y).is_some());
         let note =
-            format!("{}{}", self.note, if bounds { " Arrows: bounds on unresolved losses." } else { "" });
+            format!("{}{}", self.note, if bounds { " Arrows: bounds on unresolved figures." } else { "" });
         if !note.is_empty() {
             parts.push(text(
                 LEFT,
@@ -182,7 +188,7 @@ fn draw(curve: &Curve, shift: f64, x: &Scale, y: &Scale, parts: &mut Vec<String>
         let (across, up) = (x.at(position + shift), y.at(value.value));
         // The line breaks where there is nothing to draw, so that it never suggests a value.
         let drawable = !value.unresolved && y.shows(value.value);
-        if let Some(bound) = value.high.filter(|_| value.unresolved) {
+        if let Some(bound) = bound(&value) {
             marks += &format!("M{across:.1} {:.1}{BOUND}", y.at(bound));
         }
         if drawable {

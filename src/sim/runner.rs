@@ -1,5 +1,7 @@
 //! Runs the points of a sweep.
 
+mod cautions;
+mod forecast;
 mod plan;
 mod point;
 
@@ -7,6 +9,7 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
+pub(crate) use forecast::Forecast;
 pub(crate) use plan::Plan;
 
 use super::SimulationError;
@@ -17,6 +20,7 @@ use super::store::{Nothing, Shard, Store};
 use crate::metrics::{Point, Results, Stop};
 use crate::progress::{Progress, Silent};
 use crate::scenario::{RunSettings, Scenario, ScenarioFile};
+use forecast::StoppingRule;
 use plan::Warmup;
 use point::Job;
 
@@ -31,6 +35,7 @@ pub struct Simulation<'a> {
     work: Work,
     /// What to keep of each point of a sweep.
     keep: fn(Point) -> Point,
+    rule: Option<StoppingRule<'a>>,
 }
 
 /// Which replications to simulate.
@@ -85,6 +90,7 @@ impl<'a> Simulation<'a> {
             store: &Nothing,
             work: Work::All,
             keep: |point| point,
+            rule: None,
         }
     }
 
@@ -194,11 +200,12 @@ impl<'a> Simulation<'a> {
         let shared =
             Arc::clone(warmups.lock().expect("no panic under this lock").entry(family[0]).or_default());
         let longest = || {
-            family.iter().try_fold(Warmup { length: 0.0, settled: true }, |longest, &member| {
+            family.iter().try_fold(Warmup::given(0.0), |longest, &member| {
                 let found = self.find_warmup(&Setup::new(&file.point(member)?, self.policy), threads)?;
                 Ok(Warmup {
                     length: longest.length.max(found.length),
                     settled: longest.settled && found.settled,
+                    least_run: longest.least_run.max(found.least_run),
                 })
             })
         };

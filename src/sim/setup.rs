@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
 use super::SimulationError;
+use super::congestion::Congestion;
 use super::counting::{self, Counting, LANES, Narrow, SingleQueue, Wide};
 use super::event::EventEngine;
 use super::network::NetworkRun;
@@ -16,9 +17,9 @@ use super::timescale;
 use super::trace::Replay;
 use super::traffic::{Renewal, Traffic};
 use crate::scenario::{
-    Destinations, Group, KernelChoice, Method, Scenario, Service, Single, Source, Switch, System,
+    Destinations, Group, KernelChoice, Method, Policy, Scenario, Service, Single, Source, Switch, System,
 };
-use crate::stats::{Evidence, Layout, SwitchLayout, SwitchTally};
+use crate::stats::{Counts, Layout, SwitchLayout, SwitchTally};
 
 enum Kernel {
     Plain,
@@ -32,6 +33,7 @@ pub(super) struct Setup<'a> {
     /// A single switch's groups, or one for each circuit of a network.
     pub(super) groups: Vec<Group>,
     pub(super) layout: Layout,
+    pub(super) congestion: Congestion<'a>,
     custom: Option<&'a dyn AdmissionPolicy>,
     traffic: Traffic,
     kernel: Kernel,
@@ -61,6 +63,7 @@ impl<'a> Setup<'a> {
         Self {
             scenario,
             layout: layout(scenario, &groups),
+            congestion: Congestion::new(scenario, &groups),
             custom,
             traffic: Traffic::new(&groups, scenario.single().map_or(1, |single| single.switch.ports)),
             groups,
@@ -88,12 +91,10 @@ impl<'a> Setup<'a> {
                     .sum::<f64>()
                     .max(1e-3 / self.slot_time())
             }
-            System::Single(single) => single
-                .groups
-                .iter()
-                .map(rate)
-                .sum::<f64>()
-                .max(single.switch.ports.max(single.inputs()) as f64),
+            System::Single(single) => {
+                let inputs: usize = single.groups.iter().map(independent_inputs).sum();
+                single.groups.iter().map(rate).sum::<f64>().max(single.switch.ports.max(inputs) as f64)
+            }
             System::Network(network) => {
                 let hops: f64 = network
                     .circuits
@@ -104,6 +105,46 @@ impl<'a> Setup<'a> {
                 2.0 * hops.max(network.switches.iter().map(|named| named.switch.ports as f64).sum())
             }
         }
+    }
+
+    /// CPU time for a slot on a current desktop core, roughly. The constants are fitted to measurements.
+    pub(super) fn seconds_per_slot(&self) -> f64 {
+        let cells: f64 = self.groups.iter().filter_map(Group::rate).sum();
+        let stepped = |group: &&Group| {
+            matches!(group.source, Source::Mmbp(_) | Source::Batch { .. } | Source::HeavyTailed { .. })
+        };
+        let sources = 6.0 * self.groups.iter().filter(stepped).map(|group| group.inputs as f64).sum::<f64>()
+            + 5.0 * self.groups.len() as f64;
+        let alone = matches!(&self.groups[..], [group] if !group.source.has_batches());
+        let tail_drop = self.scenario.switches()[0].policy == Policy::TailDrop;
+        1e-9 * match &self.kernel {
+            Kernel::SingleQueue(_) => match &self.groups[0].source {
+                Source::Batch { interarrival, .. } => 30.0 / interarrival.mean(),
+                _ => 30.0 * cells,
+            },
+            Kernel::Counting if alone && tail_drop => 10.0 + sources + 2.5 * self.work_per_slot(),
+            Kernel::Counting => 30.0 + sources + 10.0 * self.work_per_slot(),
+            Kernel::Plain => 20.0 + sources + 20.0 * self.work_per_slot(),
+            Kernel::Event => 25.0 * self.work_per_slot(),
+        }
+    }
+
+    /// The warm-up that the sources' memory and the filling of the queues call for.
+    pub(super) fn least_warmup(&self) -> f64 {
+        (5.0 * self.congestion.memory()).max(self.congestion.filling_time())
+    }
+
+    pub(super) fn counts(&self) -> Counts {
+        match self.scenario.run.method {
+            _ if self.scenario.is_replay() => Counts::Replayed,
+            Method::Plain => Counts::Cells,
+            Method::Splitting => Counts::Weights,
+        }
+    }
+
+    /// What lengths are measured in, for a message.
+    pub(super) fn unit(&self) -> &'static str {
+        if self.layout.tick.is_some() { "time units" } else { "slots" }
     }
 
     /// A slot, or on the continuous clock the shortest mean service time.
@@ -180,6 +221,22 @@ impl<'a> Setup<'a> {
     }
 }
 
+/// The inputs of an incast group act as one.
+fn independent_inputs(group: &Group) -> usize {
+    if matches!(group.source, Source::Incast { .. }) { 1 } else { group.inputs }
+}
+
+/// The longest that a cell can wait, where every service takes a fixed time.
+fn longest_delay(switch: &Switch) -> Option<f64> {
+    match &switch.service {
+        Service::Unit => Some(switch.longest_queue().div_ceil(switch.wavelengths).into()),
+        Service::Constant(rates) => {
+            Some(f64::from(switch.longest_queue()) / rates.iter().copied().fold(f64::INFINITY, f64::min))
+        }
+        Service::GGeo(_) | Service::Exponential(_) => None,
+    }
+}
+
 fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
     let bare = |switch: &Switch, classes| SwitchLayout {
         name: None,
@@ -188,6 +245,7 @@ fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
         origins: Vec::new(),
         capacity: switch.capacity(),
         longest_queue: switch.longest_queue().into(),
+        longest_delay: longest_delay(switch),
         with_batches: false,
         with_utilization: switch.service != Service::Unit,
     };
@@ -226,7 +284,6 @@ fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
             None,
         ),
     };
-    let episode = groups.iter().map(|group| timescale::burst_cells(&group.source)).fold(1.0, f64::max);
     Layout {
         last_level: SwitchTally::last_level(
             switches.iter().map(|switch| switch.ports).sum::<usize>() + circuits.len(),
@@ -235,11 +292,6 @@ fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
         circuits,
         tick,
         confidence: scenario.run.confidence,
-        evidence: match scenario.run.method {
-            _ if groups.iter().any(|group| matches!(group.source, Source::Trace(_))) => Evidence::Replayed,
-            Method::Plain => Evidence::Counted { episode },
-            Method::Splitting => Evidence::Weighted { episode },
-        },
     }
 }
 

@@ -1,42 +1,139 @@
-//! How bursty a source is: what sets the least sensible warm-up, run length and loss bound.
+//! How a source varies: what sets the least sensible warm-up, run length and loss bound.
 
-use crate::scenario::{Distribution, Group, Source};
+mod modes;
+
+use crate::scenario::{Distribution, Group, Source, TwoState};
+
+/// How the cells of a whole group vary. Rates are per slot, or per unit of time.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Variability {
+    /// Mean cells; 0 for a trace, of which nothing is known.
+    pub(super) rate: f64,
+    /// The variance of the cells in a long time, over that time.
+    pub(super) variance: f64,
+    /// The cells that go to one port together, as one of them sees it.
+    pub(super) clump: f64,
+    /// About how long a source takes to forget its state, or a port to send its batch.
+    pub(super) memory: f64,
+    pub(super) bursts: Vec<Burst>,
+}
+
+/// One way in which a group departs from its mean.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Burst {
+    /// The cells that it brings.
+    pub(super) cells: f64,
+    /// 0 for a batch.
+    pub(super) duration: f64,
+    /// How many begin in a slot.
+    pub(super) frequency: f64,
+}
+
+impl Burst {
+    /// How many are expected in so many replications, each of which may begin in the middle of one.
+    pub(super) fn count(&self, length: f64, replications: u64) -> f64 {
+        self.frequency * (length + self.duration) * replications as f64
+    }
+}
 
 /// The mean of a law as a cell sees it, since a cell is more likely to be in a large batch.
 fn size_biased_mean(law: &Distribution) -> f64 {
     if law.mean() > 0.0 { law.mean() + law.variance() / law.mean() } else { 0.0 }
 }
 
-/// About how many slots (or how much time) a source takes to forget its state.
-pub(super) fn burst_time(source: &Source) -> f64 {
-    match source {
-        Source::Ibp(chain) => 1.0 / (chain.stop + chain.start),
-        Source::OnOff(chain) => 1.0 / chain.stop,
-        Source::HeavyTailed { burst, .. } => *burst,
-        Source::Incast { burst, .. } => f64::from(*burst),
-        Source::Ipp(law) => 1.0 / (law.stop + law.start),
-        Source::Mmbp(chain) => {
-            let stay = |(state, row): (usize, &Vec<f64>)| {
-                if row.len() > 1 {
-                    (1.0 - chain.stationary[state]) / (1.0 - row[state]).max(1e-12)
-                } else {
-                    0.0
-                }
-            };
-            chain.transitions.iter().enumerate().map(stay).fold(0.0, f64::max)
+impl Variability {
+    pub(super) fn of(group: &Group) -> Self {
+        let (inputs, Some(rate)) = (group.inputs as f64, group.rate().filter(|&rate| rate > 0.0)) else {
+            return Self::default();
+        };
+        let smooth = |variance| Self { rate, variance, clump: 1.0, memory: 0.0, bursts: Vec::new() };
+        let bursty = |variance, clump, cells: f64, duration: f64, frequency| Self {
+            rate,
+            variance,
+            clump,
+            memory: if duration > 0.0 { duration } else { cells },
+            bursts: vec![Burst { cells, duration, frequency }],
+        };
+        let two_state =
+            |chain: &TwoState| rate * (1.0 - chain.load) * (2.0 / (chain.stop + chain.start) - 1.0).max(0.0);
+        let on_off = |chain: &TwoState| {
+            let length = 1.0 / chain.stop;
+            bursty(two_state(chain), 2.0 * length - 1.0, length, length, rate / length)
+        };
+        match &group.source {
+            Source::Bernoulli { load } => smooth(rate * (1.0 - load)),
+            Source::Poisson { .. } => smooth(rate),
+            Source::Ibp(chain) => {
+                let time = 1.0 / (chain.stop + chain.start);
+                bursty(two_state(chain), 1.0, time, time, rate * chain.stop)
+            }
+            Source::OnOff(chain) => on_off(chain),
+            // Its tail is far longer than this; no bound is drawn from it.
+            &Source::HeavyTailed { load, burst, .. } => {
+                on_off(&TwoState { load, stop: 1.0 / burst, start: (load / (burst * (1.0 - load))).min(1.0) })
+            }
+            Source::GGeo(law) => {
+                let batch = 1.0 / law.tau();
+                bursty(rate * law.scv, 2.0 * batch - 1.0, batch, 0.0, rate / batch)
+            }
+            Source::Batch { interarrival: gap, size } => {
+                let dispersion =
+                    size.variance() / size.mean() + size.mean() * gap.variance() / gap.mean().powi(2);
+                // Uneven gaps bring batches in clusters.
+                let cells = (size_biased_mean(size) / (1.0 - gap.probability(0))).max(dispersion / 2.0);
+                bursty(rate * dispersion, size_biased_mean(size), cells, 0.0, rate / cells)
+            }
+            &Source::Incast { load, burst } => {
+                let (duration, cells) = (f64::from(burst), f64::from(burst) * inputs);
+                let gap = duration * (1.0 - load) / load;
+                let variance = cells * cells * gap * (gap + 1.0) / (duration + gap).powi(3);
+                bursty(variance, cells, cells, duration, rate / cells)
+            }
+            Source::Ipp(law) => {
+                let (time, on) = (1.0 / (law.stop + law.start), law.on_share());
+                let variance = rate * (1.0 + 2.0 * law.peak * (1.0 - on) * time);
+                bursty(variance, 1.0, law.peak * time, time, inputs * on * law.stop)
+            }
+            Source::Mmbp(chain) => {
+                let modes::Modes { slowest, variance, mut bursts } = modes::of(chain);
+                bursts.iter_mut().for_each(|burst| burst.frequency *= inputs);
+                Self { memory: slowest, bursts, ..smooth(variance * inputs) }
+            }
+            Source::Trace(_) => Self::default(),
         }
-        Source::GGeo(_) | Source::Batch { .. } => burst_cells(source),
-        Source::Bernoulli { .. } | Source::Poisson { .. } | Source::Trace(_) => 0.0,
+    }
+
+    /// The variance rate of the cells for a port that gets `share` of them.
+    pub(super) fn variance_at(&self, share: f64) -> f64 {
+        share * share * self.variance + share * (1.0 - share) * self.rate * self.clump
     }
 }
 
-/// About how many cells one burst or batch brings.
-pub(crate) fn burst_cells(source: &Source) -> f64 {
-    match source {
-        Source::GGeo(law) => 1.0 / law.tau(),
-        Source::Batch { interarrival, size } => size_biased_mean(size) / (1.0 - interarrival.probability(0)),
-        Source::Ipp(law) => law.peak * burst_time(source),
-        _ => burst_time(source),
+/// The mean and variance of a slot's cells for one port, while a group sends the most that it can.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Peak {
+    pub(super) rate: f64,
+    pub(super) variance: f64,
+}
+
+impl Peak {
+    /// For a port that gets `share` of the group's cells.
+    pub(super) fn of(group: &Group, share: f64) -> Self {
+        let inputs = group.inputs as f64;
+        let binomial =
+            |chance: f64| Self { rate: inputs * chance, variance: inputs * chance * (1.0 - chance) };
+        let poisson = |rate: f64| Self { rate: inputs * rate, variance: inputs * rate };
+        match &group.source {
+            Source::Bernoulli { load } => binomial(load * share),
+            Source::Ibp(_) => binomial(share),
+            Source::Mmbp(chain) => binomial(chain.loads.iter().copied().fold(0.0, f64::max) * share),
+            Source::OnOff(_) | Source::HeavyTailed { .. } | Source::Incast { .. } => binomial(1.0),
+            Source::Poisson { rate } => poisson(rate * share),
+            Source::Ipp(law) => poisson(law.peak * share),
+            Source::GGeo(_) | Source::Batch { .. } | Source::Trace(_) => {
+                Self { rate: f64::INFINITY, variance: 0.0 }
+            }
+        }
     }
 }
 

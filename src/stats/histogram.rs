@@ -90,16 +90,6 @@ impl Histogram {
     pub(crate) fn total(&self) -> u64 {
         self.exact.iter().sum::<u64>() + self.rounded.as_ref().map_or(0, |rounded| rounded.len())
     }
-
-    /// The least value that at least `share` of the counts do not exceed.
-    pub(crate) fn quantile(&self, share: f64) -> Option<u64> {
-        let rank = (share * self.total() as f64 * (1.0 - 1e-15)).ceil() as u64;
-        let mut seen = 0;
-        self.counts().find_map(|(value, count)| {
-            seen += count;
-            (seen >= rank).then_some(value)
-        })
-    }
 }
 
 /// Stores the rounded part as pairs of a value and its count.
@@ -130,17 +120,6 @@ mod recorded {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn quantiles_are_exact_for_small_values_and_close_for_large_ones() {
-        let mut histogram = Histogram::exact_below(100);
-        assert_eq!(histogram.quantile(0.5), None);
-        (1..=90).for_each(|value| histogram.add(value, 1));
-        histogram.add(100_001, 10);
-        assert_eq!(histogram.quantile(0.5), Some(50));
-        assert_eq!(histogram.quantile(0.9), Some(90));
-        assert!(histogram.quantile(0.91).unwrap().abs_diff(100_001) <= 50);
-    }
 
     #[test]
     fn counts_survive_two_to_the_32_and_storage() {

@@ -1,4 +1,4 @@
-//! Student-t intervals for means and for ratios of totals.
+//! Student-t intervals for means and for ratios of totals, with room above for skew.
 
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
@@ -19,16 +19,38 @@ pub(super) fn t_factor(confidence: f64, replications: u64) -> Option<f64> {
     )
 }
 
-/// `value` with an interval of `t` standard errors, kept within 0 and `most`.
-pub(super) fn estimate(value: f64, standard_error: f64, t: Option<f64>, most: f64) -> Estimate {
-    let value = value.min(most);
-    match t {
-        Some(t) => Estimate::between(
-            value,
-            (value - t * standard_error).max(0.0),
-            (value + t * standard_error).min(most),
-        ),
-        None => Estimate::plain(value),
+/// What turns a standard error into an interval.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Level {
+    pub(super) confidence: f64,
+    /// Absent for a single replication.
+    pub(super) t: Option<f64>,
+    z: f64,
+}
+
+impl Level {
+    pub(super) fn new(confidence: f64, replications: u64) -> Self {
+        let z = Normal::standard().inverse_cdf(0.5 + confidence / 2.0);
+        Self { confidence, t: t_factor(confidence, replications), z }
+    }
+
+    /// How far above a sum of lumps its mean may lie, if its variance over its mean is `lump`.
+    ///
+    /// A run that missed the large lumps has both a low sum and a low error, so a t interval ends too
+    /// low. For a gamma law the Cornish-Fisher expansion adds (2 z² + 1) / 3 lumps. Half of what t
+    /// already adds to z counts towards that, so the t interval stands wherever lumps are many.
+    pub(super) fn reach_above(&self, standard_error: f64, lump: f64) -> f64 {
+        let t = self.t.unwrap_or(self.z);
+        let for_skew = (2.0 * self.z * self.z + 1.0) / 3.0 * lump;
+        (t * standard_error).max(t.midpoint(self.z) * standard_error + for_skew)
+    }
+
+    /// `value` with its interval, within 0 and `most`. One episode moves it by at least `lump`.
+    pub(super) fn estimate(&self, value: f64, standard_error: f64, lump: f64, most: f64) -> Estimate {
+        let (value, Some(t)) = (value.min(most), self.t) else { return Estimate::plain(value.min(most)) };
+        let seen = if value > 0.0 { standard_error * standard_error / value } else { 0.0 };
+        let high = value + self.reach_above(standard_error, seen.max(lump));
+        Estimate::between(value, (value - t * standard_error).max(0.0), high.min(most))
     }
 }
 
@@ -89,8 +111,18 @@ impl Ratio {
         if count > 1.0 { (squares.max(0.0) / (count - 1.0) / count).sqrt() / self.bottom.mean } else { 0.0 }
     }
 
-    pub(super) fn estimate(&self, t: Option<f64>, most: f64) -> Option<Estimate> {
-        Some(estimate(self.value()?, self.standard_error(), t, most))
+    /// The numerator's variance over its mean: a Poisson number of lumps of this size would vary as much.
+    pub(super) fn dispersion(&self) -> f64 {
+        if self.numerator > 0.0 {
+            (self.standard_error() * self.denominator).powi(2) / self.numerator
+        } else {
+            0.0
+        }
+    }
+
+    /// One episode adds at least `lump` to the numerator.
+    pub(super) fn estimate(&self, level: Level, lump: f64, most: f64) -> Option<Estimate> {
+        Some(level.estimate(self.value()?, self.standard_error(), lump / self.denominator, most))
     }
 }
 

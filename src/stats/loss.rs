@@ -1,70 +1,104 @@
 //! Intervals for a loss, and the bound that stands in when too few losses were seen.
 
-use statrs::distribution::{ContinuousCDF, Gamma};
-
-use super::interval::Ratio;
+use super::interval::{Level, Ratio};
+use super::{Counts, Evidence, Prior};
 use crate::metrics::Estimate;
 
 /// With fewer independent loss episodes than this, a t interval cannot be trusted.
 const RESOLVING_EPISODES: f64 = 10.0;
 
-/// What the loss counts are counts of.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Evidence {
-    /// Lost cells. A bound assumes that an episode loses `episode` cells, unless the run shows more.
-    Counted { episode: f64 },
-    /// Weighted cells, from splitting.
-    Weighted { episode: f64 },
-    /// The cells of a trace: no loss there is a fact, not a lack of evidence.
-    Replayed,
+/// The loss `lost / offered`, marked unresolved if it rests on few episodes.
+pub(super) fn estimate(ratio: &Ratio, level: Level, evidence: &Evidence, prior: Prior) -> Option<Estimate> {
+    let (lost, offered, seen) = (ratio.numerator, ratio.denominator, ratio.dispersion());
+    // Splitting sees many light copies of each episode, unless it waits for a burst that is too rare.
+    let expected = match evidence.counts {
+        Counts::Cells => prior.episode,
+        Counts::Weights if !evidence.sees_every_burst => prior.burst,
+        Counts::Weights | Counts::Replayed => 0.0,
+    };
+    let measured = ratio.estimate(level, expected, 1.0)?;
+    let (Some(low), Some(high), false) = (measured.low, measured.high, evidence.counts == Counts::Replayed)
+    else {
+        return Some(measured);
+    };
+    // A run that is clearly below the floor has not filled its buffer.
+    let still_filling = !evidence.settled || prior.floor > high + (high - measured.value);
+    let many_seen = lost > 0.0 && lost >= RESOLVING_EPISODES * seen;
+    if many_seen && lost >= RESOLVING_EPISODES * expected && !still_filling {
+        return Some(Estimate { high: Some(high.max(prior.floor)), ..measured });
+    }
+    let bound = if evidence.bounds_hold && !still_filling {
+        // Episodes of exponential size have a dispersion of twice their mean.
+        (most_lost(lost, prior.episode.max(seen / 2.0), level.confidence) / offered).max(high)
+    } else {
+        1.0
+    };
+    let enough_to_show = many_seen && (evidence.counts == Counts::Weights || lost >= RESOLVING_EPISODES);
+    Some(Estimate {
+        value: measured.value.max(prior.floor),
+        low: Some(prior.floor.max(if enough_to_show { low } else { 0.0 })),
+        high: Some(if bound > prior.floor { bound.min(1.0) } else { 1.0 }),
+        unresolved: true,
+    })
 }
 
-/// The loss `lost / offered`, marked unresolved if it rests on few episodes.
-pub(super) fn estimate(
-    ratio: &Ratio,
-    t: Option<f64>,
-    confidence: f64,
-    evidence: Evidence,
-) -> Option<Estimate> {
-    let resolved = ratio.estimate(t, 1.0)?;
-    let (lost, offered) = (ratio.numerator, ratio.denominator);
-    // A Poisson number of episodes of this size would vary as much as the replications did.
-    let seen_size = if lost > 0.0 { (ratio.standard_error() * offered).powi(2) / lost } else { 0.0 };
-    let (least_size, assumed_size) = match evidence {
-        Evidence::Replayed => return Some(resolved),
-        Evidence::Weighted { .. } if lost > 0.0 => (0.0, 0.0),
-        Evidence::Counted { episode } | Evidence::Weighted { episode } => (1.0, episode),
-    };
-    if lost >= RESOLVING_EPISODES * seen_size.max(least_size) {
-        return Some(resolved);
-    }
-    let size = seen_size.max(assumed_size);
-    let most_episodes = Gamma::new(lost / size + 1.0, 1.0).ok()?.inverse_cdf(0.5 + confidence / 2.0);
-    let bound = (most_episodes * size / offered).max(resolved.high.unwrap_or(0.0)).min(1.0);
-    Some(Estimate { unresolved: true, ..Estimate::between(resolved.value, 0.0, bound) })
+/// The most cells that such a run loses on average, if this one lost `lost`.
+///
+/// A Poisson number of episodes, whose sizes have a mean of at most `episode` and a tail no longer than
+/// exponential, totals `s` or less with a chance of at most exp(-(√mean - √s)² / episode) (Chernoff).
+/// For no loss at all that is the Poisson limit of 3.7 episodes.
+fn most_lost(lost: f64, episode: f64, confidence: f64) -> f64 {
+    (lost.sqrt() + (-episode * (0.5 - confidence / 2.0).ln()).sqrt()).powi(2)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::stats::Priors;
 
-    fn loss_of(lost: &[f64], episode: f64) -> Estimate {
+    fn loss_of(lost: &[f64], episode: f64, floor: f64) -> Estimate {
         let mut ratio = Ratio::default();
         lost.iter().for_each(|&lost| ratio.add(lost, 1e6));
-        estimate(&ratio, Some(3.18), 0.95, Evidence::Counted { episode }).unwrap()
+        let evidence = Evidence {
+            counts: Counts::Cells,
+            switches: Vec::new(),
+            end_to_end: Priors::default(),
+            bounds_hold: true,
+            settled: true,
+            sees_every_burst: true,
+            time_at_a_level: 1.0,
+        };
+        estimate(&ratio, Level::new(0.95, 4), &evidence, Prior { episode, burst: 0.0, floor }).unwrap()
     }
 
     #[test]
     fn no_loss_gives_the_poisson_bound() {
-        let loss = loss_of(&[0.0; 4], 5.0);
+        let loss = loss_of(&[0.0; 4], 5.0, 0.0);
         assert!(loss.unresolved);
         assert!((loss.high.unwrap() / (-(0.025_f64.ln()) * 5.0 / 4e6) - 1.0).abs() < 1e-3);
     }
 
     #[test]
     fn many_cells_lost_in_one_episode_resolve_nothing() {
-        assert!(loss_of(&[0.0, 0.0, 900.0, 0.0], 1.0).unresolved);
-        assert!(loss_of(&[2.0; 4], 1.0).unresolved);
-        assert!(!loss_of(&[220.0, 230.0, 210.0, 240.0], 1.0).unresolved);
+        assert!(loss_of(&[0.0, 0.0, 900.0, 0.0], 1.0, 0.0).unresolved);
+        assert!(loss_of(&[2.0; 4], 1.0, 0.0).unresolved);
+        assert!(!loss_of(&[220.0, 230.0, 210.0, 240.0], 1.0, 0.0).unresolved);
+    }
+
+    #[test]
+    fn many_small_episodes_do_not_rule_out_a_large_one() {
+        let loss = loss_of(&[220.0, 230.0, 210.0, 240.0], 1e4, 0.0);
+        assert!(loss.unresolved && loss.low > Some(1e-4) && loss.high > Some(3.7e4 / 4e6), "{loss:?}");
+    }
+
+    #[test]
+    fn a_run_below_the_floor_gives_the_floor_and_no_bound() {
+        for lost in [[0.0; 4], [220.0, 230.0, 210.0, 240.0]] {
+            let loss = loss_of(&lost, 1.0, 0.02);
+            assert_eq!(
+                (loss.unresolved, loss.value, loss.low, loss.high),
+                (true, 0.02, Some(0.02), Some(1.0))
+            );
+        }
     }
 }

@@ -2,10 +2,10 @@
 
 mod flow;
 
-use super::interval::{Mean, Ratio, t_factor};
-use super::{Evidence, Flow, SwitchTally, Tally, loss};
+use super::interval::{Level, Mean, Ratio, t_factor};
+use super::{Evidence, Flow, Prior, Priors, SwitchTally, Tally, loss};
 use crate::metrics::{Cells, Estimate, Metrics, Part, Point};
-use flow::{FlowSummary, LevelsSummary};
+use flow::{FlowSummary, LevelsSummary, Limits};
 
 /// What the tallies describe.
 #[derive(Clone, Debug)]
@@ -18,7 +18,6 @@ pub(crate) struct Layout {
     /// The last entry of queue and delay distributions.
     pub(crate) last_level: usize,
     pub(crate) confidence: f64,
-    pub(crate) evidence: Evidence,
 }
 
 #[derive(Clone, Debug)]
@@ -30,8 +29,20 @@ pub(crate) struct SwitchLayout {
     pub(crate) origins: Vec<std::ops::Range<usize>>,
     pub(crate) capacity: u64,
     pub(crate) longest_queue: u64,
+    /// Known where service takes a fixed time.
+    pub(crate) longest_delay: Option<f64>,
     pub(crate) with_batches: bool,
     pub(crate) with_utilization: bool,
+}
+
+impl SwitchLayout {
+    fn limits(&self) -> Limits {
+        Limits {
+            held: Some(self.capacity as f64),
+            delay: self.longest_delay,
+            with_batches: self.with_batches,
+        }
+    }
 }
 
 impl Layout {
@@ -41,14 +52,38 @@ impl Layout {
 }
 
 /// How sums become estimates.
-struct Reading {
-    t: Option<f64>,
-    confidence: f64,
-    evidence: Evidence,
+struct Reading<'a> {
+    level: Level,
+    evidence: &'a Evidence,
     /// The time of a tick.
     tick: f64,
+    /// Delays of so many ticks or more were rounded.
+    exact_ticks: u64,
+    continuous: bool,
     /// The time of a slot, or of a service on the continuous clock.
     bin_time: f64,
+}
+
+impl Reading<'_> {
+    fn loss(&self, ratio: &Ratio, prior: Prior) -> Option<Estimate> {
+        loss::estimate(ratio, self.level, self.evidence, prior)
+    }
+
+    /// The prior of a part of `whole`. A policy may load all of an episode on one part, so it has its
+    /// share of the losses that were seen, and all if too few were.
+    fn of_part(&self, part: &Ratio, prior: Prior, whole: &Ratio, total: Prior) -> Prior {
+        let resolved = self.loss(whole, total).is_some_and(|loss| !loss.unresolved && loss.value > 0.0);
+        let share = if resolved { (part.numerator / whole.numerator).min(1.0) } else { 1.0 };
+        Prior { episode: prior.episode.max(total.episode * share), ..prior }
+    }
+
+    /// `estimate`, unless the run does not stand for the long run; then all that is known is `most`.
+    fn if_representative(&self, estimate: Estimate, most: Option<f64>) -> Estimate {
+        if estimate.low.is_none() || (self.evidence.settled && self.evidence.sees_every_burst) {
+            return estimate;
+        }
+        Estimate { low: Some(0.0), high: most, unresolved: true, ..estimate }
+    }
 }
 
 /// Running statistics, whose size does not grow with the number of replications.
@@ -119,32 +154,15 @@ impl Summary {
         );
     }
 
-    fn reading(&self) -> Reading {
-        let Layout { confidence, evidence, tick, .. } = self.layout;
+    fn reading<'a>(&self, evidence: &'a Evidence) -> Reading<'a> {
+        let Layout { confidence, tick, last_level, .. } = self.layout;
         Reading {
-            t: t_factor(confidence, self.replications),
-            confidence,
+            level: Level::new(confidence, self.replications),
             evidence,
             tick: tick.unwrap_or(1.0),
+            exact_ticks: last_level as u64,
+            continuous: tick.is_some(),
             bin_time: tick.map_or(1.0, |tick| tick * Layout::TICKS_PER_SERVICE as f64),
-        }
-    }
-
-    fn loss_of(&self, flow: &FlowSummary) -> Option<Estimate> {
-        let reading = self.reading();
-        loss::estimate(&flow.loss, reading.t, reading.confidence, reading.evidence)
-    }
-
-    /// The overall loss; end to end for a network.
-    pub(crate) fn loss(&self) -> Option<Estimate> {
-        self.loss_of(if self.circuits.is_empty() { &self.switches[0].total } else { &self.total })
-    }
-
-    /// The loss of each class of a single switch.
-    pub(crate) fn class_losses(&self) -> Vec<Option<Estimate>> {
-        match self.switches[0].classes.as_slice() {
-            [] => vec![self.loss()],
-            classes => classes.iter().map(|class| self.loss_of(class)).collect(),
         }
     }
 
@@ -160,29 +178,34 @@ impl Summary {
         (significant && self.drift.mean.abs() >= 1.0).then_some(self.drift.mean)
     }
 
-    pub(crate) fn point(&self) -> Point {
-        let reading = self.reading();
-        let mut switches: Vec<Point> = self
-            .switches
-            .iter()
-            .zip(&self.layout.switches)
-            .map(|(summary, layout)| summary.point(layout, &self.layout, &reading))
-            .collect();
+    pub(crate) fn point(&self, evidence: &Evidence) -> Point {
+        let reading = self.reading(evidence);
+        let mut switches: Vec<Point> =
+            (self.switches.iter().zip(&self.layout.switches).zip(&evidence.switches))
+                .map(|((summary, layout), priors)| summary.point(layout, &self.layout, &reading, priors))
+                .collect();
         if self.circuits.is_empty() {
             return switches.remove(0);
         }
-        let part = |flow: &FlowSummary| Part::from(flow.metrics(&reading, false));
+        let priors = &evidence.end_to_end;
+        let part = |flow: &FlowSummary, prior: &Prior| {
+            let prior = reading.of_part(&flow.loss, *prior, &self.total.loss, priors.total);
+            Part::from(flow.metrics(&reading, prior, Limits::default()))
+        };
         let held =
             |count: fn(&Cells) -> u64| self.switches.iter().map(|switch| count(&switch.cells)).sum::<u64>();
         let (offered, lost) = (self.total.loss.denominator as u64, self.total.loss.numerator as u64);
         Point {
-            metrics: self.total.metrics(&reading, false),
-            classes: self.classes.iter().map(part).collect(),
-            circuits: self
-                .circuits
+            metrics: self.total.metrics(&reading, priors.total, Limits::default()),
+            loss_floor: Some(priors.total.floor).filter(|&floor| floor > 0.0),
+            classes: self
+                .classes
                 .iter()
-                .zip(&self.layout.circuits)
-                .map(|(flow, (name, _))| Part { name: Some(name.clone()), ..part(flow) })
+                .zip(&priors.classes)
+                .map(|(flow, prior)| part(flow, prior))
+                .collect(),
+            circuits: (self.circuits.iter().zip(&priors.origins).zip(&self.layout.circuits))
+                .map(|((flow, prior), (name, _))| Part { name: Some(name.clone()), ..part(flow, prior) })
                 .collect(),
             delay_distribution: self.total.delay_distribution(1, self.layout.last_level),
             cells: Some(Cells {
@@ -235,21 +258,42 @@ impl SwitchSummary {
         self.cells.held_at_end += tally.cells.held_at_end;
     }
 
+    fn prior(&self, part: &Ratio, prior: Prior, reading: &Reading<'_>, priors: &Priors) -> Prior {
+        reading.of_part(part, prior, &self.total.loss, priors.total)
+    }
+
     /// Identical inputs share one estimate, made from all their cells.
-    fn inputs(&self, switch: &SwitchLayout, reading: &Reading) -> Vec<Part> {
+    fn inputs(&self, switch: &SwitchLayout, reading: &Reading<'_>, priors: &Priors) -> Vec<Part> {
         let mut parts =
             vec![Part::default(); switch.origins.iter().map(|inputs| inputs.end).max().unwrap_or(0)];
-        for (ratio, inputs) in self.origins.iter().zip(&switch.origins) {
-            let loss = loss::estimate(ratio, reading.t, reading.confidence, reading.evidence);
+        for (origin, (ratio, inputs)) in self.origins.iter().zip(&switch.origins).enumerate() {
+            let loss =
+                reading.loss(ratio, self.prior(ratio, priors.of(&priors.origins, origin), reading, priors));
             parts[inputs.clone()].iter_mut().for_each(|part| part.metrics.loss = loss);
         }
         parts
     }
 
-    fn point(&self, switch: &SwitchLayout, layout: &Layout, reading: &Reading) -> Point {
-        let metrics = self.total.metrics(reading, switch.with_batches);
-        let mut classes: Vec<Part> =
-            self.classes.iter().map(|class| class.metrics(reading, switch.with_batches).into()).collect();
+    fn ports(&self, switch: &SwitchLayout, reading: &Reading<'_>, priors: &Priors) -> Vec<Part> {
+        let limits = Limits { held: Some(switch.longest_queue as f64), ..switch.limits() };
+        let port = |(index, (flow, queue)): (usize, &(FlowSummary, LevelsSummary))| {
+            let (queue_distribution, queue_intervals) =
+                queue.distribution(switch.longest_queue, switch.ports, reading);
+            let utilization = switch.with_utilization.then(|| queue.busy(reading));
+            let prior = self.prior(&flow.loss, priors.of(&priors.ports, index), reading, priors);
+            let metrics = Metrics { utilization, ..flow.metrics(reading, prior, limits) };
+            Part { name: None, metrics, queue_distribution, queue_intervals }
+        };
+        self.ports.iter().enumerate().map(port).collect()
+    }
+
+    fn point(&self, switch: &SwitchLayout, layout: &Layout, reading: &Reading<'_>, priors: &Priors) -> Point {
+        let metrics = self.total.metrics(reading, priors.total, switch.limits());
+        let class = |(index, flow): (usize, &FlowSummary)| {
+            let prior = self.prior(&flow.loss, priors.of(&priors.classes, index), reading, priors);
+            flow.metrics(reading, prior, switch.limits()).into()
+        };
+        let mut classes: Vec<Part> = self.classes.iter().enumerate().map(class).collect();
         if classes.is_empty() {
             let scale = |value: f64| value * switch.ports as f64;
             let all_ports = |per_port: Estimate| Estimate {
@@ -278,9 +322,10 @@ impl SwitchSummary {
         Point {
             name: switch.name.clone(),
             metrics,
-            ports: self.ports.iter().map(|(flow, queue)| port(flow, queue, switch, reading)).collect(),
+            loss_floor: Some(priors.total.floor).filter(|&floor| floor > 0.0),
+            ports: self.ports(switch, reading, priors),
             classes,
-            inputs: self.inputs(switch, reading),
+            inputs: self.inputs(switch, reading, priors),
             occupancy_distribution,
             occupancy_intervals,
             delay_distribution,
@@ -289,17 +334,5 @@ impl SwitchSummary {
             warnings: cut.then(cut_warning).into_iter().collect(),
             ..Point::default()
         }
-    }
-}
-
-fn port(flow: &FlowSummary, queue: &LevelsSummary, switch: &SwitchLayout, reading: &Reading) -> Part {
-    let (queue_distribution, queue_intervals) =
-        queue.distribution(switch.longest_queue, switch.ports, reading);
-    let utilization = switch.with_utilization.then(|| queue.busy(reading));
-    Part {
-        name: None,
-        metrics: Metrics { utilization, ..flow.metrics(reading, switch.with_batches) },
-        queue_distribution,
-        queue_intervals,
     }
 }

@@ -1,22 +1,30 @@
 //! Finds the smallest buffer, the highest load or the best threshold that meets targets.
 
+mod edge;
+mod goal;
 mod judge;
 mod knob;
 mod load;
+mod sampler;
 mod search;
 
 pub(crate) use knob::Vary;
 
 use super::StudyError;
 use crate::analytic::Model;
-use crate::metrics::Results;
-use crate::metrics::sizing::{Certainty, SizedPoint, Sizing, Trial};
+use crate::metrics::sizing::{Certainty, Measured, Range, SizedPoint, Sizing};
+use crate::metrics::{Estimate, Point, Results};
 use crate::progress::Progress;
-use crate::scenario::{Scenario, ScenarioFile, Single, Source};
-use crate::sim::{Simulation, burst_cells};
-use judge::Judge;
+use crate::scenario::{Scenario, ScenarioFile, Source};
+use crate::sim::Simulation;
+use goal::Outcome;
+use judge::{Basis, Judge, Judged};
 use knob::Knob;
-use search::first_passing;
+
+/// The work of simulation that one answer may take unless more is asked for, in seconds of one core.
+pub(crate) const DEFAULT_EFFORT: f64 = 60.0;
+/// A range that is wider than this share of its answer comes with a warning.
+const WIDE_RANGE: f64 = 0.2;
 
 /// An upper limit on a metric.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,6 +47,20 @@ impl Target {
         let name = if self.measure == Measure::Loss { "loss" } else { "delay" };
         self.class.map_or(name.to_owned(), |class| format!("classes.{class}.{name}"))
     }
+
+    fn found_in(&self, point: &Point) -> Option<Estimate> {
+        // If no cell is sent, none is late.
+        let nothing_sent = || {
+            point
+                .get(&Self { measure: Measure::Loss, ..*self }.path())
+                .filter(|loss| loss.value > 1.0 - 1e-12)
+        };
+        point.get(&self.path()).or_else(|| nothing_sent().map(|_| Estimate::plain(0.0)))
+    }
+
+    fn is(&self, measured: &Measured) -> bool {
+        measured.limit == self.limit && measured.metric == self.path()
+    }
 }
 
 /// How values are judged.
@@ -54,21 +76,10 @@ pub(crate) struct Request<'a> {
     pub(crate) vary: Vary,
     pub(crate) targets: Vec<Target>,
     pub(crate) method: Method,
+    /// The work of simulation that is allowed.
+    pub(crate) seconds: f64,
     pub(crate) simulation: Simulation<'a>,
     pub(crate) progress: &'a dyn Progress,
-}
-
-/// Where a search ended, in steps of the knob.
-struct Outcome {
-    answer: Option<u64>,
-    neighbour: Option<u64>,
-    obstacle: Option<String>,
-}
-
-impl Outcome {
-    fn blocked(nearest: Option<u64>, obstacle: String) -> Self {
-        Self { answer: None, neighbour: nearest, obstacle: Some(obstacle) }
-    }
 }
 
 pub(crate) fn size_file(file: &ScenarioFile, request: &Request<'_>) -> Result<Sizing, StudyError> {
@@ -81,55 +92,109 @@ pub(crate) fn size_file(file: &ScenarioFile, request: &Request<'_>) -> Result<Si
 
 pub(crate) fn size(scenario: &Scenario, request: &Request<'_>) -> Result<SizedPoint, StudyError> {
     check_traffic(scenario, &request.targets)?;
-    let knob = Knob::new(scenario, request.vary, !judge::is_solved(scenario, request.method))?;
+    let (knob, targets) = (Knob::new(scenario, request.vary)?, &request.targets);
     let mut judge = Judge::new(&knob, request, request.method);
     let mut guided_by = None;
     let outcome = match request.vary {
-        Vary::Threshold { greatest, .. } => best_threshold(&mut judge, knob.class(), greatest)?,
-        Vary::Buffer if let Some(obstacle) = overload(scenario, &request.targets) => {
-            Outcome::blocked(None, obstacle)
+        Vary::Buffer | Vary::Threshold { .. } if let Some(outcome) = goal::overload(scenario, targets) => {
+            outcome
         }
+        Vary::Threshold { greatest, .. } => goal::best_threshold(&mut judge, targets, greatest)?,
         Vary::Buffer | Vary::Load => {
             // A guide that fails only costs its head start.
             let guide = judge::guide(scenario, request.method);
             let guess = guide.and_then(|model| {
-                loosest(&mut Judge::new(&knob, request, Method::Model(model)), scenario, None).ok()?.answer
+                match goal::loosest(
+                    &mut Judge::new(&knob, request, Method::Model(model)),
+                    scenario,
+                    targets,
+                    None,
+                ) {
+                    Ok(Outcome::Found { answer, .. }) => Some(answer.step),
+                    _ => None,
+                }
             });
             guided_by = guide.filter(|_| guess.is_some()).map(Model::name);
-            loosest(&mut judge, scenario, guess)?
+            goal::loosest(&mut judge, scenario, targets, guess)?
         }
     };
-    let outcome = confirmed(&mut judge, outcome)?;
-    let at_ceiling = request.vary == Vary::Load && outcome.answer == Some(0);
-    let mut warnings = Vec::from_iter(
-        at_ceiling.then(|| "the targets are met even at the highest load that the sources allow".to_owned()),
-    );
-    let mut certainty = Certainty::Exact;
-    let mut shown = |step: Option<u64>| -> Result<Option<Trial>, StudyError> {
-        let Some(step) = step else { return Ok(None) };
-        let judged = judge.at(step)?;
-        certainty = certainty.min(judged.certainty);
-        warnings.extend(
-            judged
-                .warnings
-                .iter()
-                .filter(|warning| !warnings.contains(*warning))
-                .cloned()
-                .collect::<Vec<_>>(),
-        );
-        Ok(Some(judged.trial.clone()))
+    let (answer, neighbour, obstacle, settled) = match outcome {
+        Outcome::Found { answer, failing } => (Some(answer), failing, None, true),
+        Outcome::Impossible(reason, trial) => (None, trial, Some(reason), true),
+        Outcome::NotFound(reason, trial) => (None, trial, Some(reason), false),
     };
-    let (answer, neighbour) = (shown(outcome.answer)?, shown(outcome.neighbour)?);
+    let trials = || answer.iter().chain(&neighbour);
+    let simulated = trials().any(|judged| !judged.is_solved());
+    let range = answer
+        .as_ref()
+        .filter(|answer| {
+            simulated || !knob.are_adjacent(answer.step, neighbour.as_ref().map(|failing| failing.step))
+        })
+        .map(|answer| knob.range(answer.step, neighbour.as_ref().map(|failing| failing.step)));
+    let too_short =
+        answer.as_ref().filter(|_| scenario.has_trace()).and_then(|answer| short_trace(answer, targets));
+    let certainty = match trials().map(|judged| judged.basis).find(|&basis| basis != Basis::Exact) {
+        _ if !settled || too_short.is_some() => Certainty::Undecided,
+        None if range.is_none() => Certainty::Exact,
+        Some(Basis::Approximate) => Certainty::Approximate,
+        _ if scenario.has_trace() => Certainty::Replayed,
+        _ => Certainty::Confident,
+    };
+    let at_ceiling = request.vary == Vary::Load && answer.as_ref().is_some_and(|answer| answer.step == 0);
+    let notes = [
+        at_ceiling.then(|| "the targets are met even at the highest load that the sources allow".to_owned()),
+        range.as_ref().filter(|range| is_wide(range)).map(|_| {
+            "the range is wide, because a narrower one takes more work than was allowed; raise --effort"
+                .to_owned()
+        }),
+        too_short,
+    ];
+    let mut warnings: Vec<String> = notes.into_iter().flatten().collect();
+    for warning in judge
+        .warnings()
+        .chain(trials().flat_map(|judged| &judged.warnings).filter(|warning| concerns_sizing(warning)))
+    {
+        if !warnings.contains(warning) {
+            warnings.push(warning.clone());
+        }
+    }
     Ok(SizedPoint {
         parameters: scenario.parameters.clone(),
         sought: knob.sought(),
-        answer,
-        neighbour,
+        answer: answer.map(|judged| judged.trial),
+        neighbour: neighbour.map(|judged| judged.trial),
+        range,
+        confidence: simulated.then_some(scenario.run.confidence),
         certainty,
-        obstacle: outcome.obstacle,
+        obstacle,
         guided_by,
         warnings,
     })
+}
+
+fn is_wide(range: &Range) -> bool {
+    let [low, high] = [&range.low, &range.high].map(|end| end.as_f64().unwrap_or(0.0));
+    high - low > (WIDE_RANGE * high).max(if range.high.is_f64() { 0.0 } else { 2.0 })
+}
+
+/// `size` chooses the lengths and the method of its runs, so advice on those is not for its user.
+fn concerns_sizing(warning: &str) -> bool {
+    !["precision ", "a run of ", "the loss is unresolved: ", "the loss of a class or circuit is unresolved: "]
+        .iter()
+        .any(|start| warning.starts_with(start))
+}
+
+/// A replay that loses nothing says nothing of a loss that would not have cost it a few cells.
+fn short_trace(answer: &Judged, targets: &[Target]) -> Option<String> {
+    let cells = answer.cells / answer.trial.run.as_ref()?.replications;
+    let target = targets
+        .iter()
+        .find(|target| target.measure == Measure::Loss && target.limit * (cells as f64) < 10.0)?;
+    Some(format!(
+        "the trace has only {cells} cells, too few to show {} <= {:?}: the answer fits this trace, and longer traffic of its kind may need far more; to size for that, give a source from `slotwise fit`",
+        target.path(),
+        target.limit
+    ))
 }
 
 /// A target needs cells to apply to.
@@ -156,150 +221,4 @@ fn check_traffic(scenario: &Scenario, targets: &[Target]) -> Result<(), StudyErr
             )
             .into()),
     }
-}
-
-/// The share of a class's cells, or of all cells, that ports could not send even if they had no others.
-fn least_loss(single: &Single, class: Option<usize>) -> Option<f64> {
-    let groups = single
-        .groups
-        .iter()
-        .filter(|group| class.is_none_or(|class| class == group.class))
-        .cloned()
-        .collect();
-    let alone = Single { switch: single.switch.clone(), groups };
-    let excess =
-        |(port, rate): (usize, &f64)| (rate - single.switch.service_rate(port) * (1.0 + 1e-12)).max(0.0);
-    Some(alone.port_rates()?.iter().enumerate().map(excess).sum::<f64>() / alone.offered_rate()?)
-}
-
-/// Why no buffer can help, if ports are offered more than they can send.
-fn overload(scenario: &Scenario, targets: &[Target]) -> Option<String> {
-    targets.iter().filter(|target| target.measure == Measure::Loss).find_map(|target| {
-        let floor = least_loss(scenario.single()?, target.class).filter(|&floor| floor > target.limit)?;
-        Some(format!("{} <= {:e} cannot be met: ports are offered more than they can send, so any buffer loses at least {floor:.3e}", target.path(), target.limit))
-    })
-}
-
-/// An answer that rests on seeing no loss is none: the true one may lie far beyond it.
-fn confirmed(judge: &mut Judge<'_>, outcome: Outcome) -> Result<Outcome, StudyError> {
-    let Some(step) = outcome.answer else { return Ok(outcome) };
-    let place = judge.knob.describe(step);
-    Ok(match judge.at(step)?.trial.targets.iter().find(|target| target.found.unresolved && !target.decided) {
-        None => outcome,
-        Some(target) => Outcome::blocked(
-            Some(step),
-            format!(
-                "{} <= {:e} is too small for this simulation to confirm: from {place} on it sees too few losses, and the answer may lie far beyond; lengthen the run, or use --model",
-                target.metric, target.limit
-            ),
-        ),
-    })
-}
-
-/// The smallest buffer or the highest load. More buffer lowers loss but raises delay, so there the
-/// search is on the losses, and delay is checked at its end.
-fn loosest(judge: &mut Judge<'_>, scenario: &Scenario, guess: Option<u64>) -> Result<Outcome, StudyError> {
-    let knob = judge.knob;
-    let searched = |target: &Target| knob.vary == Vary::Load || target.measure == Measure::Loss;
-    if !judge.targets().iter().any(searched) {
-        return Err(StudyError::Request("delay only grows with the buffer, so a delay target alone sizes nothing\n  help: add --loss or --class-loss".to_owned()));
-    }
-    let steps = knob.steps.clone();
-    // A buffer that is small beside the bursts loses as much as none, yet a larger one still helps.
-    let longest_burst = scenario.sources().iter().map(|(source, _)| burst_cells(source)).fold(0.0, f64::max);
-    let may_level_off = if knob.vary == Vary::Buffer {
-        (1_000.0_f64.max(30.0 * longest_burst)) as u64 / knob.cells_per_step()
-    } else {
-        u64::MAX
-    };
-    let found = first_passing(steps.clone(), guess.unwrap_or(knob.start), may_level_off, |step| {
-        judge.excess(step, searched)
-    })?;
-    Ok(match found {
-        Err(last) if last == *steps.end() => Outcome::blocked(
-            Some(last),
-            format!(
-                "{} cannot be met: it still fails at {}, where the range ends",
-                judge.unmet(last, searched)?,
-                knob.describe(last)
-            ),
-        ),
-        Err(last) => Outcome::blocked(
-            Some(last),
-            format!(
-                "{} cannot be met: it still fails at {}, and going further does not help",
-                judge.unmet(last, searched)?,
-                knob.describe(last)
-            ),
-        ),
-        Ok(step) if judge.at(step)?.trial.meets_all() => Outcome {
-            answer: Some(step),
-            neighbour: step.checked_sub(1).filter(|below| steps.contains(below)),
-            obstacle: None,
-        },
-        Ok(step) => Outcome::blocked(
-            Some(step),
-            format!(
-                "{} cannot be met: the loss targets need {}, and delay only grows with the buffer",
-                judge.unmet(step, |_| true)?,
-                knob.describe(step)
-            ),
-        ),
-    })
-}
-
-/// Melikov and Feyziev's problem (their section 4). A higher threshold lowers its own class's loss
-/// and raises the others', so bisection finds the range that meets the class losses. Delays are not
-/// monotone in general, so that range is then tried value by value, from the wanted end.
-fn best_threshold(judge: &mut Judge<'_>, class: usize, greatest: bool) -> Result<Outcome, StudyError> {
-    let (knob, steps) = (judge.knob, judge.knob.steps.clone());
-    let (bottom, top) = (*steps.start(), *steps.end());
-    let own = |target: &Target| target.measure == Measure::Loss && target.class == Some(class);
-    let others =
-        |target: &Target| target.measure == Measure::Loss && target.class.is_some_and(|other| other != class);
-    let Ok(least) = first_passing(steps.clone(), bottom, u64::MAX, |step| judge.excess(step, own))? else {
-        return Ok(Outcome::blocked(
-            Some(top),
-            format!("{} cannot be met, even with the highest threshold", judge.unmet(top, own)?),
-        ));
-    };
-    if judge.excess(least, others)? > 0.0 {
-        let cause = if least == bottom {
-            "even with the lowest threshold".to_owned()
-        } else {
-            format!("class {class}'s loss target needs a threshold of at least {least}")
-        };
-        return Ok(Outcome::blocked(
-            Some(least),
-            format!("{} cannot be met: {cause}", judge.unmet(least, others)?),
-        ));
-    }
-    let most = if greatest {
-        top - first_passing(0..=top - least, 0, u64::MAX, |down| judge.excess(top - down, others))?
-            .unwrap_or(top - least)
-    } else {
-        top
-    };
-    for offset in 0..=most - least {
-        let step = if greatest { most - offset } else { least + offset };
-        if judge.at(step)?.trial.meets_all() {
-            let neighbour = if greatest { step + 1 } else { step - 1 };
-            return Ok(Outcome {
-                answer: Some(step),
-                neighbour: Some(neighbour).filter(|step| steps.contains(step)),
-                obstacle: None,
-            });
-        }
-        if judge.excess(step, others)? > 0.0 {
-            break;
-        }
-    }
-    Ok(Outcome::blocked(
-        Some(least),
-        format!(
-            "{} cannot be met by any threshold that meets the class losses, such as {}",
-            judge.unmet(least, |_| true)?,
-            knob.describe(least)
-        ),
-    ))
 }

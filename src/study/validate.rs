@@ -40,13 +40,17 @@ impl Validator<'_> {
                 other => other,
             })
         };
+        let mut experiments: Vec<_> = wanted.map(run).collect::<Result<_, _>>()?;
+        if let Some(calibration) = &suite.calibration {
+            experiments.extend(calibration.run(self)?);
+        }
         Ok(SuiteResult {
             name: suite.name.clone(),
             title: suite.title.clone(),
             finding: suite.finding.clone(),
             about: suite.about.clone(),
             quick: self.quick,
-            experiments: wanted.map(run).collect::<Result<_, _>>()?,
+            experiments,
         })
     }
 

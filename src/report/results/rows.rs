@@ -11,7 +11,7 @@ impl Results {
         let mut table = Table::new(
             keys.chain(["method", "part"].map(String::from))
                 .chain(csv_metric_header())
-                .chain(["partial".to_owned()]),
+                .chain(["partial", "unresolved_metrics"].map(String::from)),
         );
         for point in &self.points {
             let partial = point.run.as_ref().is_some_and(|run| run.stop == Stop::Partial);
@@ -22,7 +22,14 @@ impl Results {
             }) {
                 let labels =
                     point.parameters.values().map(number::parameter).chain([point.method.clone(), part]);
-                table.row(labels.chain(csv_metrics(metrics)).chain([partial.to_string()]));
+                let unresolved: Vec<&str> = metrics
+                    .iter()
+                    .filter(|(_, found)| found.unresolved)
+                    .map(|(metric, _)| metric.name())
+                    .collect();
+                table.row(
+                    labels.chain(csv_metrics(metrics)).chain([partial.to_string(), unresolved.join(" ")]),
+                );
             }
         }
         table
@@ -61,6 +68,6 @@ fn csv_metric_header() -> impl Iterator<Item = String> {
 }
 
 fn csv_metrics(metrics: &Metrics) -> impl Iterator<Item = String> {
-    let unresolved = metrics.iter().any(|(_, estimate)| estimate.unresolved);
+    let unresolved = [metrics.loss, metrics.batch_loss].into_iter().flatten().any(|loss| loss.unresolved);
     Metric::ALL.iter().flat_map(|&metric| csv::triple(metrics.get(metric))).chain([unresolved.to_string()])
 }

@@ -4,16 +4,14 @@ use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
 
-use super::Simulation;
-use crate::scenario::Source;
+use super::{Simulation, cautions};
 use crate::sim::SimulationError;
 use crate::sim::parallel::map_in_order;
 use crate::sim::random::Purpose;
 use crate::sim::setup::Setup;
 use crate::sim::splitting::{Ladder, Walk, find_ladder};
-use crate::sim::timescale::{burst_cells, burst_time};
 use crate::sim::trace::Replay;
-use crate::stats::{PILOT_BATCHES, PilotSeries};
+use crate::stats::{Evidence, PILOT_BATCHES, PilotSeries};
 
 /// Cells and ports handled in a replication whose length is not given.
 const DEFAULT_WORK: f64 = 1.6e7;
@@ -34,6 +32,32 @@ pub(crate) struct Plan {
     /// More replications would not resolve these losses.
     pub(super) unreached_classes: Vec<usize>,
     pub(super) warnings: Vec<String>,
+    /// No warm-up was found that is long enough.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) unsettled: bool,
+    /// Slots that the splitting pilot simulated.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) pilot_slots: Option<u64>,
+}
+
+impl Plan {
+    /// What is known of so many replications of this plan, apart from their counts.
+    pub(super) fn evidence(&self, setup: &Setup<'_>, replications: u64) -> Evidence {
+        let (congestion, replay) = (&setup.congestion, setup.scenario.is_replay());
+        let (switches, end_to_end) = congestion.priors(self.length, replications);
+        let filled = self.warmup + self.length / 2.0 >= congestion.filling_time();
+        // An overloaded buffer that is not yet full shows nothing of the long run.
+        let overloaded = end_to_end.total.floor > 0.0;
+        Evidence {
+            counts: setup.counts(),
+            switches,
+            end_to_end,
+            bounds_hold: filled && congestion.unbounded_episodes().is_none(),
+            settled: setup.scenario.has_trace() || (!self.unsettled && (filled || !overloaded)),
+            sees_every_burst: replay || congestion.sees_every_burst(self.length, replications),
+            time_at_a_level: congestion.time_at_a_level(),
+        }
+    }
 }
 
 /// What the pilot runs found.
@@ -41,15 +65,14 @@ pub(crate) struct Plan {
 pub(super) struct Warmup {
     pub(super) length: f64,
     pub(super) settled: bool,
+    /// The least length of a replication whose own is not given.
+    pub(super) least_run: f64,
 }
 
-fn longest_burst(setup: &Setup<'_>) -> f64 {
-    setup
-        .groups
-        .iter()
-        .filter(|group| group.rate() > Some(0.0))
-        .map(|group| burst_time(&group.source))
-        .fold(0.0, f64::max)
+impl Warmup {
+    pub(super) fn given(length: f64) -> Self {
+        Self { length, settled: true, least_run: 0.0 }
+    }
 }
 
 fn default_length(setup: &Setup<'_>) -> f64 {
@@ -58,7 +81,7 @@ fn default_length(setup: &Setup<'_>) -> f64 {
 }
 
 /// Up to two significant digits, which reads better in a report.
-fn round_up(length: f64) -> f64 {
+pub(super) fn round_up(length: f64) -> f64 {
     let unit = 10_f64.powf(length.log10().floor() - 1.0);
     if length > 0.0 { (length / unit - 1e-9).ceil() * unit } else { 0.0 }
 }
@@ -68,7 +91,14 @@ impl Simulation<'_> {
     pub(super) fn find_warmup(&self, setup: &Setup<'_>, threads: usize) -> Result<Warmup, SimulationError> {
         let longest = (PILOT_WORK / setup.work_per_slot()).max(setup.scenario.run.length.unwrap_or(0.0));
         let probes = (PILOT_BATCHES * PROBES) as f64;
-        let first_gap = (64.0 * longest_burst(setup)).max(probes * setup.slot_time()).min(longest) / probes;
+        // A pilot that has met no long burst, or has only begun to fill, looks settled.
+        let (memory, least) = (setup.congestion.memory(), setup.least_warmup());
+        if 64.0 * memory > longest || least > longest {
+            let length = setup.whole(round_up(least.min(longest / 4.0)));
+            return Ok(Warmup { length, settled: length >= least, least_run: length });
+        }
+        let first_gap =
+            (64.0 * memory).max(4.0 * least).max(probes * setup.slot_time()).min(longest) / probes;
         let mut gap = setup.whole(first_gap);
         let start = |pilot| setup.replica(setup.streams(Purpose::WarmupPilot, pilot)).map(Mutex::new);
         let pilots = (0..PILOTS as u64).map(start).collect::<Result<Vec<_>, _>>()?;
@@ -91,11 +121,12 @@ impl Simulation<'_> {
             }
             let batch_length = gap * PROBES as f64;
             if let [Some(held), Some(queue)] = series.each_ref().map(PilotSeries::settled_after) {
-                let length = setup.whole(round_up(held.max(queue) as f64 * batch_length));
-                return Ok(Warmup { length, settled: length >= 5.0 * longest_burst(setup) });
+                let length = setup.whole(round_up(least.max(held.max(queue) as f64 * batch_length)));
+                return Ok(Warmup { length, settled: true, least_run: 10.0 * length });
             }
             if 2.0 * gap * probes > longest {
-                return Ok(Warmup { length: setup.whole(round_up(gap * probes / 4.0)), settled: false });
+                let length = setup.whole(round_up(gap * probes / 4.0));
+                return Ok(Warmup { length, settled: false, least_run: length });
             }
             series.iter_mut().for_each(PilotSeries::halve);
             (gap, batches) = (2.0 * gap, PILOT_BATCHES / 2);
@@ -118,12 +149,14 @@ impl Simulation<'_> {
             ladder: None,
             unreached_classes: Vec::new(),
             warnings: Vec::new(),
+            unsettled: false,
+            pilot_slots: None,
         };
         if let Some(replay) = setup.scenario.single().map(Replay::of).transpose()?.flatten() {
             return plan_replay(setup, replay, plan);
         }
-        let warmup = run.warmup.map_or_else(found, |length| Ok(Warmup { length, settled: true }))?;
-        plan.warmup = warmup.length;
+        let warmup = run.warmup.map_or_else(found, |length| Ok(Warmup::given(length)))?;
+        (plan.warmup, plan.unsettled) = (warmup.length, !warmup.settled);
         let mut least_length = default_length(setup);
         if let Some(walk) = walk {
             let go_on = |levels: u8| {
@@ -133,13 +166,12 @@ impl Simulation<'_> {
             let found = find_ladder(walk, run.seed, plan.warmup as u64, threads, &go_on)?;
             self.check_cancel()?;
             least_length = round_up(found.slots as f64).max(1e4);
+            plan.pilot_slots = Some(found.work);
             (plan.ladder, plan.unreached_classes) = (Some(found.ladder), found.unreached);
         }
-        let multiple = if !warmup.settled || walk.is_some() { 1.0 } else { 10.0 };
-        plan.length = run.length.unwrap_or_else(|| {
-            setup.whole(least_length.max(if run.warmup.is_some() { 0.0 } else { multiple * plan.warmup }))
-        });
-        plan.warnings = cautions(setup, &plan, warmup.settled);
+        let least_run = if walk.is_some() { warmup.least_run.min(warmup.length) } else { warmup.least_run };
+        plan.length = run.length.unwrap_or_else(|| setup.whole(least_length.max(least_run)));
+        plan.warnings = cautions::of_plan(setup, &plan);
         Ok(plan)
     }
 }
@@ -169,42 +201,4 @@ fn plan_replay(setup: &Setup<'_>, replay: Replay<'_>, mut plan: Plan) -> Result<
         "every replication replays the same trace: the intervals cover only the switch's own chance choices and any other sources, not what another trace would give".to_owned()
     });
     Ok(plan)
-}
-
-fn cautions(setup: &Setup<'_>, plan: &Plan, settled: bool) -> Vec<String> {
-    let (run, burst) = (&setup.scenario.run, longest_burst(setup));
-    let unit = if setup.layout.tick.is_some() { "time units" } else { "slots" };
-    let mut warnings = Vec::new();
-    if !settled {
-        warnings.push(format!(
-            "the queues had not settled when the pilot run gave up, so the figures may describe a switch that is still filling; the warm-up is {} {unit}: set a longer `warmup` and run",
-            plan.warmup
-        ));
-    } else if burst > setup.slot_time() && plan.warmup < 5.0 * burst {
-        warnings.push(format!("a warm-up of {} {unit} is short beside the traffic's bursts of about {}; leave `warmup` out to have it found", plan.warmup, round_up(burst)));
-    }
-    let few_bursts = setup.groups.iter().any(|group| {
-        let cells = group.rate().unwrap_or(0.0) * plan.length * run.replications as f64;
-        burst_cells(&group.source) > 1.0 && cells > 0.0 && cells < 100.0 * burst_cells(&group.source)
-    });
-    if few_bursts || (burst > setup.slot_time() && plan.length < 50.0 * burst) {
-        warnings.push(format!("a run of {} {unit} is short beside the traffic's bursts of about {}, so the intervals may be too narrow; lengthen it", plan.length, round_up(burst)));
-    }
-    if setup
-        .groups
-        .iter()
-        .any(|group| matches!(group.source, Source::HeavyTailed { shape, .. } if shape <= 2.0))
-    {
-        warnings.push("with `shape` of 2 or less burst lengths have no finite variance: rare huge bursts decide the result, and the intervals are too narrow at any run length".to_owned());
-    }
-    if !plan.unreached_classes.is_empty() {
-        let classes: Vec<String> = plan.unreached_classes.iter().map(ToString::to_string).collect();
-        let levels = plan.ladder.as_ref().map_or(0, Ladder::height);
-        warnings.push(format!(
-            "the splitting pilot climbed {levels} levels, to states as rare as {:.0e}, and seldom or never reached a loss in class {}: that loss is rarer still, impossible, or comes from single huge batches, and its estimate cannot be trusted",
-            0.5_f64.powi(levels.into()),
-            classes.join(", ")
-        ));
-    }
-    warnings
 }

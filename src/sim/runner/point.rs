@@ -4,16 +4,16 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::plan::{Plan, Warmup};
-use super::{Simulation, Work};
+use super::{Simulation, Work, cautions};
 use crate::metrics::{Estimate, Point, RunSummary, Stop};
-use crate::scenario::{Method, Scenario};
+use crate::scenario::Method;
 use crate::sim::SimulationError;
 use crate::sim::parallel::for_each_in_order;
 use crate::sim::random::Purpose;
 use crate::sim::replica::Replica;
 use crate::sim::setup::Setup;
 use crate::sim::splitting::{Ladder, Walk};
-use crate::stats::{Evidence, Summary, Tally, next_replications};
+use crate::stats::{Summary, Tally, next_replications};
 
 /// Cells and ports handled between two looks at the interrupt flag.
 const WORK_BETWEEN_CHECKS: f64 = 4e6;
@@ -101,10 +101,18 @@ impl<'a> Job<'a> {
         for_each_in_order(self.threads, 0..first_round.len() as u64, first, |tally| {
             tally.map(|tally| summary.add(&tally))
         })?;
-        let Some(precision) = run.precision else { return Ok(Stop::Complete) };
+        if run.precision.is_none() && self.simulation.rule.is_none() {
+            return Ok(Stop::Complete);
+        }
         loop {
             let done = summary.replications();
-            let Some(wanted) = next_replications(&self.watched_losses(plan, summary), precision, done) else {
+            let point = self.read(plan, summary, Stop::Complete);
+            let wanted = match (self.simulation.rule, run.precision) {
+                (Some(rule), _) => rule(&point),
+                (None, precision) => precision
+                    .and_then(|precision| next_replications(&watched_losses(plan, &point), precision, done)),
+            };
+            let Some(wanted) = wanted else {
                 return Ok(if plan.unreached_classes.is_empty() {
                     Stop::PrecisionMet
                 } else {
@@ -112,7 +120,7 @@ impl<'a> Job<'a> {
                 });
             };
             let target = wanted.min(run.max_replications);
-            if target == done {
+            if target <= done {
                 return Ok(Stop::CapReached);
             }
             self.refined.store(done, Ordering::Relaxed);
@@ -128,23 +136,6 @@ impl<'a> Job<'a> {
                 tally.map(|tally| summary.add(&tally))
             })?;
         }
-    }
-
-    /// The losses that `precision` applies to. Splitting is run for its rarest loss, so there it
-    /// applies to each class that the pilot reached.
-    fn watched_losses(&self, plan: &Plan, summary: &Summary) -> Vec<Estimate> {
-        if plan.ladder.is_none() {
-            return summary.loss().into_iter().collect();
-        }
-        let reached = |(class, _): &(usize, _)| !plan.unreached_classes.contains(class);
-        let classes: Vec<Estimate> = summary
-            .class_losses()
-            .into_iter()
-            .enumerate()
-            .filter(reached)
-            .filter_map(|(_, loss)| loss)
-            .collect();
-        summary.loss().filter(|_| !classes.is_empty()).into_iter().chain(classes).collect()
     }
 
     /// A replication's tally: the stored one, or else a new one, which is then stored.
@@ -175,8 +166,7 @@ impl<'a> Job<'a> {
     ) -> Result<Tally, SimulationError> {
         let mut replica = self.setup.replica(self.setup.streams(Purpose::Measure, replication))?;
         let total = plan.warmup + plan.length;
-        let silent_stretches =
-            if self.setup.layout.evidence == Evidence::Replayed { total / 1e4 } else { 0.0 };
+        let silent_stretches = if self.setup.scenario.has_trace() { total / 1e4 } else { 0.0 };
         let stride =
             self.setup.whole((WORK_BETWEEN_CHECKS / self.setup.work_per_slot()).max(silent_stretches));
         let advance = |replica: &mut dyn Replica, mut left: f64| {
@@ -226,10 +216,11 @@ impl<'a> Job<'a> {
     }
 
     fn read(&self, plan: &Plan, summary: &Summary, stop: Stop) -> Point {
-        let (scenario, mut point) = (self.setup.scenario, summary.point());
+        let evidence = plan.evidence(self.setup, summary.replications());
+        let (scenario, mut point) = (self.setup.scenario, summary.point(&evidence));
         let run = &scenario.run;
         point.warnings.splice(0..0, plan.warnings.iter().cloned());
-        if let Some(drift) = summary.drift().filter(|_| self.setup.layout.evidence != Evidence::Replayed) {
+        if let Some(drift) = summary.drift().filter(|_| !scenario.has_trace()) {
             point.warnings.push(format!("replications ended with {drift:+.1} cells more than they began measuring with, so the warm-up was too short; lengthen it"));
         }
         if point.cells.is_some_and(|cells| cells.offered == 0) {
@@ -241,7 +232,13 @@ impl<'a> Job<'a> {
             };
             point.warnings.push(format!("no cell arrived, and there is no loss or delay to report: {cause}"));
         }
-        point.warnings.extend(unresolved_warning(&point, scenario, self.setup.layout.evidence));
+        point.warnings.extend(cautions::of_result(
+            self.setup,
+            plan,
+            &evidence,
+            &point,
+            summary.replications(),
+        ));
         match (stop, run.precision) {
             (Stop::CapReached, Some(precision)) if summary.replications() == run.max_replications => point.warnings.push(format!(
                 "precision {precision} was not reached at the cap of {} replications; raise `max_replications` or lengthen the run",
@@ -253,6 +250,7 @@ impl<'a> Job<'a> {
         point
             .details
             .extend(plan.ladder.as_ref().map(|ladder| ("levels".to_owned(), ladder.height().into())));
+        point.details.extend(plan.pilot_slots.map(|slots| ("pilot_slots".to_owned(), slots as f64)));
         point.run = Some(RunSummary {
             seed: run.seed,
             replications: summary.replications(),
@@ -267,39 +265,14 @@ impl<'a> Job<'a> {
     }
 }
 
-/// Says what the bound of an unresolved loss assumes, and what to do about it.
-fn unresolved_warning(point: &Point, scenario: &Scenario, evidence: Evidence) -> Option<String> {
-    let subject = if point.metrics.loss?.unresolved {
-        "the loss is"
-    } else if point
-        .classes
-        .iter()
-        .chain(&point.circuits)
-        .any(|part| part.metrics.loss.is_some_and(|loss| loss.unresolved))
-    {
-        "the loss of a class or circuit is"
-    } else {
-        return None;
-    };
-    let (Evidence::Counted { episode } | Evidence::Weighted { episode }) = evidence else { return None };
-    let assumption = format!(
-        "its bound assumes independent loss episodes of {} (more if the run showed more)",
-        match episode.ceil() {
-            ..=1.0 => "one cell each".to_owned(),
-            cells => format!("{cells} cells each"),
-        }
-    );
-    Some(match scenario.run.method {
-        Method::Splitting => format!(
-            "{subject} unresolved and cannot be trusted: no path or only a few carry the estimate, and {assumption}"
-        ),
-        Method::Plain if scenario.with("run.method", "splitting").is_ok() => {
-            format!(
-                "{subject} unresolved: too few cells were lost, and {assumption}; set method = \"splitting\" under [run] to measure it"
-            )
-        }
-        Method::Plain => format!(
-            "{subject} unresolved: too few cells were lost, and {assumption}; lengthen the run to measure it"
-        ),
-    })
+/// The losses that `precision` applies to. Splitting is run for its rarest loss, so there it
+/// applies to each class that the pilot reached.
+fn watched_losses(plan: &Plan, point: &Point) -> Vec<Estimate> {
+    if plan.ladder.is_none() {
+        return point.metrics.loss.into_iter().collect();
+    }
+    let reached =
+        point.classes.iter().enumerate().filter(|(class, _)| !plan.unreached_classes.contains(class));
+    let classes: Vec<Estimate> = reached.filter_map(|(_, class)| class.metrics.loss).collect();
+    point.metrics.loss.filter(|_| !classes.is_empty()).into_iter().chain(classes).collect()
 }

@@ -5,6 +5,8 @@
 //! `theta`, and `theta` makes its eigenvalue 1 (Elwalid and Mitra's effective bandwidths). So state
 //! `s` is worth `ln v(s) / theta` cells.
 
+use crate::numeric::square;
+
 /// A source as one port sees it.
 pub(super) struct Chain {
     pub(super) transitions: Vec<Vec<f64>>,
@@ -42,7 +44,9 @@ impl Chain {
         let mut power = tilted.clone();
         (0..power.len()).for_each(|state| power[state][state] += 1.0);
         for _ in 0..32 {
-            power = scaled_square(&power);
+            let largest = power.iter().flatten().copied().fold(0.0, f64::max);
+            power.iter_mut().flatten().for_each(|entry| *entry /= largest);
+            power = square(&power);
         }
         let vector: Vec<f64> = power.iter().map(|row| row.iter().sum()).collect();
         let mapped: f64 =
@@ -54,21 +58,6 @@ impl Chain {
 struct Eigen {
     value: f64,
     vector: Vec<f64>,
-}
-
-fn scaled_square(matrix: &[Vec<f64>]) -> Vec<Vec<f64>> {
-    let largest = matrix.iter().flatten().copied().fold(0.0, f64::max);
-    let times_matrix = |row: &Vec<f64>| {
-        let mut product = vec![0.0; row.len()];
-        for (weight, other) in row.iter().zip(matrix) {
-            product
-                .iter_mut()
-                .zip(other)
-                .for_each(|(sum, entry)| *sum += weight / (largest * largest) * entry);
-        }
-        product
-    };
-    matrix.iter().map(times_matrix).collect()
 }
 
 #[cfg(test)]

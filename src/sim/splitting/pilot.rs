@@ -26,6 +26,8 @@ pub(in crate::sim) struct Found {
     pub(in crate::sim) slots: u64,
     /// Classes in which the pilot seldom or never saw a loss.
     pub(in crate::sim) unreached: Vec<usize>,
+    /// Slots simulated over all its runs and paths.
+    pub(in crate::sim) work: u64,
 }
 
 pub(in crate::sim) fn find_ladder(
@@ -42,6 +44,7 @@ pub(in crate::sim) fn find_ladder(
     classes.dedup();
     let mut budget = BUDGET / single.switch.ports.max(single.inputs()).max(16) as u64;
     let (mut ladder, mut effort) = (Ladder::default(), FIRST_EFFORT.max(4 * warmup));
+    let mut work = 0;
     for round in 0.. {
         go_on(ladder.height())?;
         // Each level costs about as much as the main path.
@@ -57,7 +60,7 @@ pub(in crate::sim) fn find_ladder(
         };
         let runs = map_in_order(threads, 0..RUNS, run);
         let steps: u64 = runs.iter().map(|run| run.steps).sum();
-        budget = budget.saturating_sub(steps);
+        (budget, work) = (budget.saturating_sub(steps), work + steps);
 
         let seen_often = |class: usize| {
             runs.iter().filter(|run| run.losses.class_lost(class)).count() >= RUNS as usize * 3 / 4
@@ -66,7 +69,7 @@ pub(in crate::sim) fn find_ladder(
         let better = Ladder { levels: std::array::from_fn::<_, CAUSES, _>(|cause| levels(&runs, cause)) };
         let orderly = !runs.iter().any(|run| run.abandoned);
         if (unreached.is_empty() && orderly) || budget < steps {
-            return Ok(Found { ladder: better, slots: 2 * slots, unreached });
+            return Ok(Found { ladder: better, slots: 2 * slots, unreached, work });
         }
         if better.height() < ladder.height().saturating_add(4) {
             effort *= 2;

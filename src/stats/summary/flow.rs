@@ -2,10 +2,19 @@
 
 use super::Reading;
 use crate::metrics::{Band, Estimate, Metrics};
-use crate::stats::interval::{self, Mean, Ratio};
-use crate::stats::{Flow, Histogram, Levels, SwitchTally, loss};
+use crate::stats::interval::{Mean, Ratio};
+use crate::stats::percentile::Tails;
+use crate::stats::{Counts, Flow, Levels, Prior, SwitchTally};
 
 const PERCENTILES: [f64; 4] = [0.5, 0.9, 0.99, 0.999];
+
+/// What is certain of a flow, however little the run shows.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Limits {
+    pub(super) held: Option<f64>,
+    pub(super) delay: Option<f64>,
+    pub(super) with_batches: bool,
+}
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct FlowSummary {
@@ -15,8 +24,7 @@ pub(super) struct FlowSummary {
     occupancy: Ratio,
     delay: Ratio,
     sojourn: Ratio,
-    delays: Histogram,
-    percentiles: [Mean; 4],
+    delays: Tails,
 }
 
 impl FlowSummary {
@@ -28,50 +36,77 @@ impl FlowSummary {
         self.occupancy.add(flow.held, time);
         self.delay.add(flow.waited, flow.sent);
         self.sojourn.add(flow.held, flow.cells.offered);
-        self.delays.merge(&flow.delays);
-        for (spread, share) in self.percentiles.iter_mut().zip(PERCENTILES) {
-            if let Some(ticks) = flow.delays.quantile(share) {
-                spread.add(ticks as f64);
-            }
-        }
+        self.delays.add(&flow.delays);
     }
 
     pub(super) fn sent(&self) -> f64 {
         self.throughput.numerator
     }
 
-    pub(super) fn metrics(&self, reading: &Reading, with_batches: bool) -> Metrics {
-        let mean = |ratio: &Ratio| ratio.estimate(reading.t, f64::INFINITY);
-        let loss = |ratio| loss::estimate(ratio, reading.t, reading.confidence, reading.evidence);
+    pub(super) fn metrics(&self, reading: &Reading<'_>, prior: Prior, limits: Limits) -> Metrics {
+        let mean = |ratio: &Ratio, most| {
+            Some(
+                reading.if_representative(ratio.estimate(reading.level, prior.episode, f64::INFINITY)?, most),
+            )
+        };
+        let throughput =
+            self.throughput.estimate(reading.level, prior.episode, f64::INFINITY).map(|estimate| {
+                // A port that is nearly always busy idles in rare episodes, so here the skew may be downward.
+                let error = self.throughput.standard_error();
+                let reach = reading.level.reach_above(error, prior.episode / self.throughput.denominator);
+                Estimate { low: estimate.low.map(|_| (estimate.value - reach).max(0.0)), ..estimate }
+            });
         let [delay_p50, delay_p90, delay_p99, delay_p999] =
-            std::array::from_fn(|index| self.percentile(index, reading));
+            PERCENTILES.map(|share| self.percentile(share, reading, prior, limits.delay));
+        // A blocked batch loses at least a cell, but there is no floor under their number.
+        let batch_loss = || reading.loss(&self.batch_loss, self.of_batches(prior));
         Metrics {
-            loss: loss(&self.loss),
-            batch_loss: with_batches.then(|| loss(&self.batch_loss)).flatten(),
-            throughput: mean(&self.throughput),
+            loss: reading.loss(&self.loss, prior),
+            batch_loss: limits.with_batches.then(batch_loss).flatten(),
+            throughput: throughput.map(|estimate| reading.if_representative(estimate, None)),
             utilization: None,
-            occupancy: mean(&self.occupancy),
-            delay: mean(&self.delay),
+            occupancy: mean(&self.occupancy, limits.held),
+            delay: mean(&self.delay, limits.delay),
             delay_p50,
             delay_p90,
             delay_p99,
             delay_p999,
-            sojourn: mean(&self.sojourn),
+            sojourn: mean(&self.sojourn, limits.delay),
         }
     }
 
-    /// The percentile of all replications together, with an interval from their separate
-    /// percentiles, widened to whole ticks.
-    fn percentile(&self, index: usize, reading: &Reading) -> Option<Estimate> {
-        let ticks = self.delays.quantile(PERCENTILES[index])? as f64;
-        let estimate =
-            interval::estimate(ticks, self.percentiles[index].standard_error(), reading.t, f64::INFINITY);
-        Some(Estimate {
-            value: ticks * reading.tick,
-            low: estimate.low.map(|low| low.floor() * reading.tick),
-            high: estimate.high.map(|high| high.ceil() * reading.tick),
-            unresolved: false,
-        })
+    /// The prior in batches, of the size that blocked ones were seen to lose.
+    fn of_batches(&self, prior: Prior) -> Prior {
+        let blocked = self.batch_loss.numerator;
+        let cells = if blocked >= 10.0 { (self.loss.numerator / blocked).max(1.0) } else { 1.0 };
+        Prior { episode: (prior.episode / cells).max(1.0), burst: prior.burst / cells, floor: 0.0 }
+    }
+
+    fn percentile(
+        &self,
+        share: f64,
+        reading: &Reading<'_>,
+        prior: Prior,
+        longest: Option<f64>,
+    ) -> Option<Estimate> {
+        let replayed = reading.evidence.counts == Counts::Replayed;
+        let found = self.delays.percentile(
+            share,
+            reading.level,
+            if replayed { 0.0 } else { prior.burst.max(1.0) },
+        )?;
+        let value = found.value as f64 * reading.tick;
+        let Some(low) = found.low else { return Some(Estimate::plain(value)) };
+        // A histogram rounds long delays to three digits, and on the continuous clock all to a tick.
+        let end = |ticks: u64, outward: f64| {
+            let to_digits = if ticks >= reading.exact_ticks { ticks as f64 / 2_048.0 } else { 0.0 };
+            let to_tick = if reading.continuous && found.high != found.low { 0.5 } else { 0.0 };
+            ((ticks as f64 + outward * (to_digits.ceil() + to_tick)) * reading.tick).max(0.0)
+        };
+        let (low, high) = (end(low, -1.0), found.high.map(|high| end(high, 1.0)));
+        let unresolved = high.is_none() && longest.is_none_or(|longest| low < longest);
+        let estimate = Estimate { value, low: Some(low), high: high.or(longest), unresolved };
+        Some(reading.if_representative(estimate, longest))
     }
 
     /// The share of sent cells in each bin of `ticks` ticks; the entry at `last` takes all beyond.
@@ -80,7 +115,7 @@ impl FlowSummary {
         for (value, count) in self.delays.counts() {
             bins.add((value / ticks) as usize, count as f64);
         }
-        let total = self.delays.total() as f64;
+        let total = self.delays.cells() as f64;
         bins.time.iter().map(|count| count / total).collect()
     }
 }
@@ -109,9 +144,22 @@ impl LevelsSummary {
     }
 
     /// The share of time above level 0.
-    pub(super) fn busy(&self, reading: &Reading) -> Estimate {
-        let idle = self.shares.first().copied().unwrap_or_default();
-        interval::estimate((1.0 - idle.mean).max(0.0), idle.standard_error(), reading.t, 1.0)
+    pub(super) fn busy(&self, reading: &Reading<'_>) -> Estimate {
+        let idle = self.share(0, reading);
+        let (low, high) = (idle.high.map(|high| 1.0 - high), idle.low.map(|low| 1.0 - low));
+        reading.if_representative(Estimate { value: 1.0 - idle.value, low, high, ..idle }, Some(1.0))
+    }
+
+    /// The share of time at a level. One that was never seen is not known to be impossible.
+    fn share(&self, level: usize, reading: &Reading<'_>) -> Estimate {
+        let share = self.shares.get(level).copied().unwrap_or_default();
+        let estimate = reading.level.estimate(share.mean, share.standard_error(), 0.0, 1.0);
+        let stay = reading.bin_time.max(reading.evidence.time_at_a_level).min(self.time / self.replications);
+        let unseen = (-(0.5 - reading.level.confidence / 2.0).ln() * stay / self.time).min(1.0);
+        if estimate.high.is_some() && !reading.evidence.settled {
+            return Estimate::between(estimate.value, 0.0, 1.0);
+        }
+        Estimate { high: estimate.high.map(|high| high.max(unseen)), ..estimate }
     }
 
     /// The distribution, filled up to `capacity` if `lists` such lists stay small.
@@ -119,20 +167,16 @@ impl LevelsSummary {
         &self,
         capacity: u64,
         lists: usize,
-        reading: &Reading,
+        reading: &Reading<'_>,
     ) -> (Vec<f64>, Option<Band>) {
         let small = capacity.saturating_mul(lists as u64) <= SwitchTally::LAST_OCCUPANCY as u64 / 16;
         let length = if small { capacity as usize + 1 } else { 0 }.max(self.shares.len());
-        // A level that was never seen is not known to be impossible.
-        let unseen = (-(0.5 - reading.confidence / 2.0).ln() * reading.bin_time / self.time).min(1.0);
         let (mut values, mut band) = (Vec::new(), Band::default());
-        for level in 0..length {
-            let share = self.shares.get(level).copied().unwrap_or_default();
-            let estimate = interval::estimate(share.mean, share.standard_error(), reading.t, 1.0);
+        for estimate in (0..length).map(|level| self.share(level, reading)) {
             values.push(estimate.value);
             band.low.extend(estimate.low);
-            band.high.extend(estimate.high.map(|high| high.max(unseen)));
+            band.high.extend(estimate.high);
         }
-        (values, reading.t.map(|_| band))
+        (values, reading.level.t.map(|_| band))
     }
 }

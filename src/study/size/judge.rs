@@ -1,36 +1,124 @@
-//! Holds one value of the knob against the targets.
-
-use std::collections::BTreeMap;
+//! Holds values of the knob against the targets, and remembers what it found.
 
 use super::knob::Knob;
-use super::{Measure, Method, Request, Target};
-use crate::analytic::{self, Fit, Model};
+use super::sampler::{Aim, Sample, Sampler};
+use super::search::Reading;
+use super::{Method, Request, Target};
+use crate::analytic::{self, Fit, Model, ModelError};
 use crate::metrics::Point;
-use crate::metrics::sizing::{Certainty, Measured, Trial};
+use crate::metrics::sizing::{Measured, Trial};
 use crate::progress::Silent;
 use crate::scenario::Scenario;
 use crate::study::solve::{Prospect, explain};
 use crate::study::{StudyError, survey};
 
-/// Precisions that a simulation is taken to in turn, until its intervals clear the limits.
-const PRECISIONS: [f64; 3] = [0.3, 0.08, 0.025];
-/// Plain simulation resolves a loss limit above this quickly, and needs no pilot.
-const COMMON_LOSS: f64 = 1e-4;
-
-/// An exact model that takes longer is kept for the values that simulation cannot decide.
+/// An exact model that takes longer is kept until simulation has found about where the answer lies.
 const QUICK_SECONDS: f64 = 1.0;
+/// A guide that takes longer has become slower than what it guides.
+const GUIDE_SECONDS: f64 = 2.0;
 
 pub(super) struct Judge<'a> {
     pub(super) knob: &'a Knob<'a>,
     request: &'a Request<'a>,
     method: Method,
-    known: BTreeMap<u64, Judged>,
+    pub(super) sampler: Sampler<'a>,
+    /// In the order in which they were made.
+    pub(super) history: Vec<Judged>,
+    /// Exact models that were given up. They are not tried again on as little time.
+    given_up: Vec<GivenUp>,
 }
 
+struct GivenUp {
+    step: u64,
+    seconds: f64,
+    warning: Option<String>,
+}
+
+#[derive(Clone)]
 pub(super) struct Judged {
+    pub(super) step: u64,
     pub(super) trial: Trial,
-    pub(super) certainty: Certainty,
+    pub(super) basis: Basis,
     pub(super) warnings: Vec<String>,
+    /// The work and the cells of a simulation.
+    pub(super) seconds: f64,
+    pub(super) cells: u64,
+}
+
+/// What a trial rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Basis {
+    Exact,
+    Approximate,
+    /// A simulation that the search chose its way by, which is therefore no test of where it ended.
+    Explored,
+    /// A simulation on a seed of its own, of a value that was chosen beforehand.
+    Confirmed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Verdict {
+    Meets,
+    Fails,
+    Unknown,
+}
+
+impl Judged {
+    pub(super) fn is_solved(&self) -> bool {
+        matches!(self.basis, Basis::Exact | Basis::Approximate)
+    }
+
+    fn of<'a>(&'a self, targets: &'a [Target]) -> impl Iterator<Item = &'a Measured> {
+        let asked = |measured: &&Measured| targets.iter().any(|target| target.is(measured));
+        self.trial.targets.iter().filter(asked)
+    }
+
+    pub(super) fn verdict(&self, targets: &[Target]) -> Verdict {
+        if self.of(targets).any(|measured| measured.decided && !measured.met) {
+            Verdict::Fails
+        } else if self.of(targets).all(|measured| measured.decided) {
+            Verdict::Meets
+        } else {
+            Verdict::Unknown
+        }
+    }
+
+    /// Takes what another trial of the same step found of `targets`.
+    pub(super) fn adopt(&mut self, other: &Self, targets: &[Target]) {
+        for (mine, theirs) in self.trial.targets.iter_mut().zip(&other.trial.targets) {
+            if targets.iter().any(|target| target.is(theirs)) {
+                mine.clone_from(theirs);
+            }
+        }
+    }
+
+    /// The target that is furthest over its limit, or least under it.
+    pub(super) fn worst<'a>(&'a self, targets: &'a [Target]) -> Option<&'a Measured> {
+        self.of(targets).max_by(|a, b| (a.found.value / a.limit).total_cmp(&(b.found.value / b.limit)))
+    }
+
+    pub(super) fn reading(&self, targets: &[Target]) -> Reading {
+        let excess = |worst: &Measured| {
+            let excess = (worst.found.value / worst.limit).ln();
+            if worst.found.value <= worst.limit { excess.min(0.0) } else { excess.max(1e-12) }
+        };
+        Reading {
+            excess: self.worst(targets).map_or(f64::NEG_INFINITY, excess),
+            doubtful: self.verdict(targets) == Verdict::Unknown,
+        }
+    }
+
+    /// The targets that are not shown to be met, in words; only those that fail, if any does.
+    pub(super) fn unmet(&self, targets: &[Target]) -> String {
+        let fails = self.verdict(targets) == Verdict::Fails;
+        let unmet = self
+            .of(targets)
+            .filter(|measured| if fails { measured.decided && !measured.met } else { !measured.decided });
+        unmet
+            .map(|measured| format!("{} <= {:?}", measured.metric, measured.limit))
+            .collect::<Vec<_>>()
+            .join(" and ")
+    }
 }
 
 /// An affordable exact model, if it takes at most `seconds`.
@@ -42,15 +130,6 @@ fn exact_model(scenario: &Scenario, seconds: f64) -> Option<&'static dyn Model> 
         .iter()
         .find(|prospect| prospect.is_exact() && prospect.is_affordable() && in_time(prospect))
         .map(|prospect| prospect.model)
-}
-
-/// Whether a model, not simulation, will judge the scenario as it stands.
-pub(super) fn is_solved(scenario: &Scenario, method: Method) -> bool {
-    match method {
-        Method::Truth => exact_model(scenario, f64::INFINITY).is_some(),
-        Method::Simulation => false,
-        Method::Model(_) => true,
-    }
 }
 
 /// A quick model to take the first guess from, when values will be simulated.
@@ -69,163 +148,166 @@ pub(super) fn guide(scenario: &Scenario, method: Method) -> Option<&'static dyn 
 
 impl<'a> Judge<'a> {
     pub(super) fn new(knob: &'a Knob<'a>, request: &'a Request<'a>, method: Method) -> Self {
-        Self { knob, request, method, known: BTreeMap::new() }
-    }
-
-    pub(super) fn targets(&self) -> &[Target] {
-        &self.request.targets
-    }
-
-    pub(super) fn at(&mut self, step: u64) -> Result<&Judged, StudyError> {
-        if !self.known.contains_key(&step) {
-            self.request.simulation.check_cancel()?;
-            self.request.progress.update(&format!("trying {}", self.knob.describe(step)), 0.0);
-            let judged = self.judge(step)?;
-            self.known.insert(step, judged);
+        Self {
+            knob,
+            request,
+            method,
+            sampler: Sampler::new(request),
+            history: Vec::new(),
+            given_up: Vec::new(),
         }
-        Ok(&self.known[&step])
     }
 
-    fn chosen(&mut self, step: u64, choose: impl Fn(&Target) -> bool) -> Result<Vec<Measured>, StudyError> {
-        let targets = &self.request.targets;
-        if !targets.iter().any(&choose) {
-            return Ok(Vec::new());
+    /// The best that is known of a step: a model's answer, or else the latest simulation.
+    pub(super) fn known(&self, step: u64) -> Option<&Judged> {
+        let at_step = || self.history.iter().rev().filter(|judged| judged.step == step);
+        at_step().find(|judged| judged.is_solved()).or_else(|| at_step().next())
+    }
+
+    /// Why exact models were given up.
+    pub(super) fn warnings(&self) -> impl Iterator<Item = &String> {
+        self.given_up.iter().filter_map(|given_up| given_up.warning.as_ref())
+    }
+
+    /// A quick verdict on `targets`; `None` if even that would take too long.
+    pub(super) fn explore(&mut self, step: u64, targets: &[Target]) -> Result<Option<Judged>, StudyError> {
+        if let Some(known) = self.known(step).filter(|known| known.verdict(targets) != Verdict::Unknown) {
+            return Ok(Some(known.clone()));
         }
-        let measured = &self.at(step)?.trial.targets;
-        Ok(measured
-            .iter()
-            .zip(targets)
-            .filter(|(_, target)| choose(target))
-            .map(|(measured, _)| measured.clone())
-            .collect())
+        match self.solve(step, QUICK_SECONDS)? {
+            None => self.simulate(step, targets, Aim::Explore),
+            solved => Ok(solved),
+        }
     }
 
-    /// The logarithm of the worst ratio of value to limit among the chosen targets; above 0 if one fails.
-    pub(super) fn excess(&mut self, step: u64, choose: impl Fn(&Target) -> bool) -> Result<f64, StudyError> {
-        let excess = |target: &Measured| {
-            let excess = (target.found.value / target.limit).ln();
-            if target.met { excess.min(0.0) } else { excess.max(1e-12) }
-        };
-        Ok(self.chosen(step, choose)?.iter().map(excess).fold(f64::NEG_INFINITY, f64::max))
-    }
-
-    /// The chosen targets that fail, in words.
-    pub(super) fn unmet(
+    /// A verdict to rest an answer on.
+    pub(super) fn confirm(
         &mut self,
         step: u64,
-        choose: impl Fn(&Target) -> bool,
-    ) -> Result<String, StudyError> {
-        let failed = self.chosen(step, choose)?.into_iter().filter(|target| !target.met);
-        Ok(failed
-            .map(|target| format!("{} <= {:?}", target.metric, target.limit))
-            .collect::<Vec<_>>()
-            .join(" and "))
+        targets: &[Target],
+        aim: Aim,
+    ) -> Result<Option<Judged>, StudyError> {
+        match self.solve(step, QUICK_SECONDS)? {
+            None => self.simulate(step, targets, aim),
+            solved => Ok(solved),
+        }
     }
 
-    fn judge(&self, step: u64) -> Result<Judged, StudyError> {
-        let scenario = self.knob.at(step)?;
-        let solve = |model: &'static dyn Model| {
-            analytic::solve_with(model, &scenario, &Silent)
-                .map_err(|error| explain(error, Some(model), &scenario))
-        };
-        match self.method {
+    /// By the model that was asked for, or else by an exact one if it takes at most `seconds`.
+    pub(super) fn solve(&mut self, step: u64, seconds: f64) -> Result<Option<Judged>, StudyError> {
+        if let Some(known) = self.known(step).filter(|known| known.is_solved()) {
+            return Ok(Some(known.clone()));
+        }
+        let scenario = self.announce(step)?;
+        let judged = match self.method {
+            Method::Simulation => None,
             Method::Model(model) => {
-                let assessment = model.assess(&scenario).ok();
                 let is_guide = !matches!(self.request.method, Method::Model(_));
-                if is_guide && assessment.as_ref().is_some_and(|assessment| assessment.cost.seconds > 2.0) {
-                    return Err(StudyError::Request(
-                        "the guide has become slower than what it guides".to_owned(),
-                    ));
-                }
-                let exact = assessment.is_some_and(|assessment| assessment.fit == Fit::Exact);
-                self.measure(
-                    step,
-                    solve(model)?,
-                    if exact { Certainty::Exact } else { Certainty::Approximate },
-                )
+                let seconds = if is_guide { GUIDE_SECONDS } else { f64::INFINITY };
+                let point = self
+                    .run_model(model, &scenario, seconds)
+                    .map_err(|error| explain(error, Some(model), &scenario))?;
+                let exact = model.assess(&scenario).is_ok_and(|assessment| assessment.fit == Fit::Exact);
+                Some(self.measure(step, point, if exact { Basis::Exact } else { Basis::Approximate })?)
             }
-            Method::Simulation => self.simulate(step, &scenario, &PRECISIONS),
-            Method::Truth => {
-                // An exact model may lack a metric, such as the delay under push-out.
-                let exactly = |seconds| {
-                    exact_model(&scenario, seconds)
-                        .and_then(|model| self.measure(step, solve(model).ok()?, Certainty::Exact).ok())
-                };
-                if let Some(judged) = exactly(QUICK_SECONDS) {
-                    return Ok(judged);
-                }
-                if exact_model(&scenario, f64::INFINITY).is_some() {
-                    let rough =
-                        Some(self.simulate(step, &scenario, &[])?).filter(|rough| rough.trial.is_decided());
-                    if let Some(judged) = rough.or_else(|| exactly(f64::INFINITY)) {
-                        return Ok(judged);
-                    }
-                }
-                self.simulate(step, &scenario, &PRECISIONS)
-            }
-        }
-    }
-
-    fn simulate(&self, step: u64, scenario: &Scenario, precisions: &[f64]) -> Result<Judged, StudyError> {
-        let rare =
-            self.targets().iter().any(|target| target.measure == Measure::Loss && target.limit < COMMON_LOSS);
-        let split = scenario.with("run.method", "splitting").ok().filter(|_| rare);
-        let scenario = split.as_ref().unwrap_or(scenario);
-        let run = |scenario: &Scenario| {
-            self.measure(step, self.request.simulation.run(scenario)?, Certainty::Confident)
+            Method::Truth => self.solve_exactly(step, &scenario, seconds)?,
         };
-        // The first run is short whatever it finds: a loss far from its limit needs no precision.
-        let effort = |precision: f64, factor: u64| {
-            scenario.with_all([
-                ("run.precision", precision.to_string()),
-                ("run.max_replications", (scenario.run.replications * factor).to_string()),
-            ])
-        };
-        let Ok(first) = effort(0.5, 1) else { return run(scenario) };
-        let mut judged = run(&first)?;
-        for (&precision, factor) in precisions.iter().zip([4, 16, 64]) {
-            if judged.trial.is_decided() {
-                break;
-            }
-            judged = run(&effort(precision, factor)?)?;
-        }
-        judged.warnings.retain(|warning| !warning.starts_with("precision "));
+        self.history.extend(judged.clone());
         Ok(judged)
     }
 
-    fn measure(&self, step: u64, point: Point, certainty: Certainty) -> Result<Judged, StudyError> {
-        let nothing_sent = |target: &Target| {
-            point
-                .get(&Target { measure: Measure::Loss, ..*target }.path())
-                .filter(|loss| loss.value > 1.0 - 1e-12)
+    fn solve_exactly(
+        &mut self,
+        step: u64,
+        scenario: &Scenario,
+        seconds: f64,
+    ) -> Result<Option<Judged>, StudyError> {
+        let hopeless =
+            |earlier: &GivenUp| earlier.seconds >= seconds && self.knob.is_as_large(step, earlier.step);
+        let Some(model) = exact_model(scenario, seconds).filter(|_| !self.given_up.iter().any(hopeless))
+        else {
+            return Ok(None);
         };
+        let (seconds, warning) = match self.run_model(model, scenario, seconds) {
+            Ok(point) => match self.measure(step, point, Basis::Exact) {
+                Ok(judged) => return Ok(Some(judged)),
+                // An exact model may lack a metric, such as the delay under push-out.
+                Err(_) => (f64::INFINITY, None),
+            },
+            Err(error) => {
+                self.request.simulation.check_cancel()?;
+                let place = self.knob.describe(step);
+                (
+                    seconds,
+                    (seconds > QUICK_SECONDS)
+                        .then(|| format!("`{}` at {place}: {error}; simulation took over", model.name())),
+                )
+            }
+        };
+        self.given_up.push(GivenUp { step, seconds, warning });
+        Ok(None)
+    }
+
+    fn run_model(
+        &self,
+        model: &'static dyn Model,
+        scenario: &Scenario,
+        seconds: f64,
+    ) -> Result<Point, ModelError> {
+        if model.assess(scenario)?.cost.seconds > seconds {
+            return Err(ModelError::TooLarge("x".to_owned()));
+        }
+        analytic::solve_with(model, scenario, &Silent)
+    }
+
+    fn announce(&self, step: u64) -> Result<Scenario, StudyError> {
+        self.request.simulation.check_cancel()?;
+        self.request.progress.update(&format!("trying {}", self.knob.describe(step)), 0.0);
+        self.knob.at(step)
+    }
+
+    fn simulate(&mut self, step: u64, targets: &[Target], aim: Aim) -> Result<Option<Judged>, StudyError> {
+        let Some(Sample { point, seconds }) = self.sampler.sample(&self.knob.at(step)?, targets, aim)? else {
+            return Ok(None);
+        };
+        let basis = if aim == Aim::Explore { Basis::Explored } else { Basis::Confirmed };
+        let judged = Judged { seconds, ..self.measure(step, point, basis)? };
+        if std::env::var_os("SIZE_DEBUG").is_some() {
+            eprintln!(
+                "{} {aim:?} {} {:.2}s {:?} {:?}",
+                self.knob.describe(step),
+                judged.trial.method,
+                seconds,
+                judged.worst(targets).map(|m| m.found),
+                judged.verdict(targets)
+            );
+        }
+        self.history.push(judged.clone());
+        Ok(Some(judged))
+    }
+
+    fn measure(&self, step: u64, point: Point, basis: Basis) -> Result<Judged, StudyError> {
         let measure = |target: &Target| {
             let (metric, limit) = (target.path(), target.limit);
-            // No cell is sent, so none is late.
-            let found = point
-                .get(&metric)
-                .or_else(|| nothing_sent(target).map(|_| crate::metrics::Estimate::plain(0.0)))
-                .ok_or_else(|| {
-                    StudyError::Request(format!(
-                        "`{}` gives no `{metric}` here\n  help: use another model, or a longer simulation",
-                        point.method
-                    ))
-                })?;
-            let decided =
-                found.high.is_none_or(|high| high <= limit) || found.low.is_some_and(|low| low > limit);
-            Ok(Measured { metric, limit, found, met: found.value <= limit, decided })
+            let found = target.found_in(&point).ok_or_else(|| {
+                StudyError::Request(format!(
+                    "`{}` gives no `{metric}` here\n  help: use another model, or a longer simulation",
+                    point.method
+                ))
+            })?;
+            let below = found.high.map_or(!found.unresolved && found.value <= limit, |high| high <= limit);
+            let above = found.low.unwrap_or(found.value) > limit;
+            let met = below || (found.value <= limit && !found.unresolved);
+            Ok(Measured { metric, limit, found, met, decided: below || above })
         };
-        let targets = self.targets().iter().map(measure).collect::<Result<_, StudyError>>()?;
         let trial = Trial {
             value: self.knob.value(step),
             settings: self.knob.settings(step).into_iter().collect(),
+            targets: self.request.targets.iter().map(measure).collect::<Result<_, StudyError>>()?,
             method: point.method,
-            targets,
+            run: point.run,
         };
-        Ok(Judged {
-            certainty: if trial.is_decided() { certainty } else { Certainty::Undecided },
-            trial,
-            warnings: point.warnings,
-        })
+        let cells = point.cells.map_or(0, |cells| cells.offered);
+        Ok(Judged { step, trial, basis, warnings: point.warnings, seconds: 0.0, cells })
     }
 }

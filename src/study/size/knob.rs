@@ -5,7 +5,8 @@ use std::ops::RangeInclusive;
 use serde_json::Number;
 
 use super::load::Loads;
-use crate::scenario::{Policy, Scenario, Sharing, Switch, System, limits};
+use crate::metrics::sizing::Range;
+use crate::scenario::{Policy, Scenario, Sharing, Switch, limits};
 use crate::study::StudyError;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +27,73 @@ pub(super) struct Knob<'a> {
     pub(super) steps: RangeInclusive<u64>,
     /// Where to begin without a guide. For a buffer it is on the lossy side, where runs are cheap.
     pub(super) start: u64,
+    /// Why nothing past the last step need be tried.
+    pub(super) end_of_range: &'static str,
+}
+
+/// The knob's steps as places, in rising order or the reverse.
+#[derive(Clone, Copy)]
+pub(super) struct Axis<'a> {
+    knob: &'a Knob<'a>,
+    reversed: bool,
+}
+
+impl Axis<'_> {
+    pub(super) fn places(&self) -> RangeInclusive<u64> {
+        self.knob.steps.clone()
+    }
+
+    pub(super) fn step(&self, place: u64) -> u64 {
+        if self.reversed { self.knob.steps.start() + self.knob.steps.end() - place } else { place }
+    }
+
+    pub(super) fn place(&self, step: u64) -> u64 {
+        self.step(step)
+    }
+
+    /// A measure that rises with the place, and along which the logarithm of a loss is about straight.
+    pub(super) fn position(&self, place: u64) -> f64 {
+        let place = place.clamp(*self.places().start(), *self.places().end());
+        match &self.knob.loads {
+            Some(loads) => -loads.value(place).ln(),
+            None if self.reversed => -(self.step(place) as f64),
+            None => place as f64,
+        }
+    }
+
+    /// The change of position that would double the value.
+    pub(super) fn unit(&self, position: f64) -> f64 {
+        if self.knob.loads.is_some() { 1.0 } else { position.abs().max(1.0) }
+    }
+
+    /// The first place at or past a position; one past the last if there is none.
+    pub(super) fn place_at(&self, position: f64) -> u64 {
+        let (first, last) = self.places().into_inner();
+        if self.position(first) >= position {
+            return first;
+        }
+        edge_of_validity(first, last + 1, |place| self.position(place) < position) + 1
+    }
+}
+
+/// The buffer from which on only the queue limit turns cells away, if there is one.
+fn ample_buffer(switch: &Switch) -> Option<f64> {
+    let queue = f64::from(switch.queue_limit?.max(switch.reserved));
+    // Cells that are leaving may still hold their places, and a policy needs room for one more.
+    let pool = queue * if switch.sharing == Sharing::Shared { switch.ports as f64 } else { 1.0 } + 1.0;
+    Some(match &switch.policy {
+        Policy::TailDrop
+        | Policy::RandomPushout
+        | Policy::LongestQueueDrop
+        | Policy::PriorityPushout { .. } => pool,
+        Policy::DynamicThreshold { alpha } => {
+            pool + queue / alpha.iter().copied().fold(f64::INFINITY, f64::min)
+        }
+        Policy::PartialSharing { thresholds } => {
+            let lowest = thresholds.iter().copied().filter(|&threshold| threshold > 0).min().unwrap_or(1);
+            pool * f64::from(switch.buffer.max(1)) / f64::from(lowest)
+        }
+    })
 }
 
 /// The valid value that is nearest to `invalid`, if validity changes once between the two.
@@ -38,15 +106,18 @@ pub(super) fn edge_of_validity(mut valid: u64, mut invalid: u64, is_valid: impl 
 }
 
 impl<'a> Knob<'a> {
-    /// `simulated` makes the steps of the load coarse enough for intervals to tell apart.
-    pub(super) fn new(scenario: &'a Scenario, vary: Vary, simulated: bool) -> Result<Self, StudyError> {
-        let switches = match &scenario.system {
-            System::Single(single) => vec![&single.switch],
-            System::Network(network) => network.switches.iter().map(|named| &named.switch).collect(),
-        };
+    pub(super) fn new(scenario: &'a Scenario, vary: Vary) -> Result<Self, StudyError> {
+        let switches = scenario.switches();
         let first = switches[0];
-        let mut knob =
-            Self { vary, scenario, switches, loads: None, steps: 1..=first.buffer.into(), start: 1 };
+        let mut knob = Self {
+            vary,
+            scenario,
+            switches,
+            loads: None,
+            steps: 1..=first.buffer.into(),
+            start: 1,
+            end_of_range: "where the range ends",
+        };
         match vary {
             Vary::Threshold { class, .. } => {
                 let classes = knob.thresholds().filter(|_| scenario.single().is_some()).map(<[u32]>::len);
@@ -67,17 +138,56 @@ impl<'a> Knob<'a> {
             }
             Vary::Buffer => {
                 let least = knob.least_buffer();
-                knob.steps =
-                    least..=edge_of_validity(least, limits::BUFFER + 1, |step| knob.at(step).is_ok());
+                let mut most = edge_of_validity(least, limits::BUFFER + 1, |step| knob.at(step).is_ok());
+                let ample =
+                    knob.switches.iter().try_fold(0.0, |most, switch| Some(ample_buffer(switch)?.max(most)));
+                let ample = ample.map(|cells| (cells / knob.cells_per_step() as f64).ceil() as u64);
+                if let Some(ample) = ample.filter(|&ample| ample < most) {
+                    most = ample.max(least);
+                    knob.end_of_range =
+                        "and going further does not help, since only `queue_limit` turns cells away there";
+                }
+                knob.steps = least..=most;
                 knob.start =
                     (u64::from(first.buffer) / knob.cells_per_step()).min(2 * first.ports as u64 + 8);
             }
             Vary::Load => {
-                let loads = Loads::new(scenario, if simulated { 2 } else { 3 })?;
+                let loads = Loads::new(scenario)?;
                 (knob.steps, knob.start, knob.loads) = (0..=loads.last_step, loads.present_step, Some(loads));
             }
         }
         Ok(knob)
+    }
+
+    pub(super) fn axis(&'a self, reversed: bool) -> Axis<'a> {
+        Axis { knob: self, reversed }
+    }
+
+    /// Whether a model has at least as much to do at `step` as at `other`.
+    pub(super) fn is_as_large(&self, step: u64, other: u64) -> bool {
+        self.vary != Vary::Buffer || step >= other
+    }
+
+    /// The first step that is not ruled out, coming from a `failing` one or from the wanted end.
+    fn first_open(&self, failing: Option<u64>) -> u64 {
+        let axis = self.axis(matches!(self.vary, Vary::Threshold { greatest: true, .. }));
+        axis.step(failing.map_or(*self.steps.start(), |step| axis.place(step) + 1))
+    }
+
+    /// Whether nothing lies between an answer and what is ruled out.
+    pub(super) fn are_adjacent(&self, answer: u64, failing: Option<u64>) -> bool {
+        self.first_open(failing) == answer
+    }
+
+    /// The values that the true answer may have. A load may lie anywhere short of the one that fails.
+    pub(super) fn range(&self, answer: u64, failing: Option<u64>) -> Range {
+        let other = failing.filter(|_| self.vary == Vary::Load).unwrap_or(self.first_open(failing));
+        let [answer, other] = [answer, other].map(|step| self.value(step));
+        if answer.as_f64() < other.as_f64() {
+            Range { low: answer, high: other }
+        } else {
+            Range { low: other, high: answer }
+        }
     }
 
     fn thresholds(&self) -> Option<&[u32]> {

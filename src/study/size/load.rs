@@ -1,4 +1,4 @@
-//! The load as a knob: all values with so many significant digits, from the highest down.
+//! The load as a knob: all values with three significant digits, from the highest down.
 
 use super::knob::edge_of_validity;
 use crate::scenario::{Scenario, Source, System};
@@ -6,13 +6,13 @@ use crate::study::StudyError;
 
 /// The values run from 10^-20 up.
 const LEAST_EXPONENT: i64 = -20;
+const PER_DECADE: u64 = 900;
 /// Past this many times what the ports can send, nearly everything is lost.
 const MOST_OVERLOAD: f64 = 100.0;
 
 pub(super) struct Loads {
     /// Each source's key, and its load beside the heaviest one's.
     shares: Vec<(String, f64)>,
-    digits: u32,
     /// The rank of the value at step 0.
     top: u64,
     pub(super) present_step: u64,
@@ -20,17 +20,16 @@ pub(super) struct Loads {
 }
 
 impl Loads {
-    pub(super) fn new(scenario: &Scenario, digits: u32) -> Result<Self, StudyError> {
+    pub(super) fn new(scenario: &Scenario) -> Result<Self, StudyError> {
         let loads = present_loads(scenario)?;
         let heaviest = loads.iter().map(|(_, load)| *load).fold(0.0, f64::max);
         let shares = loads.into_iter().map(|(key, load)| (key, load / heaviest)).collect();
-        let mut this = Self { shares, digits, top: 0, present_step: 0, last_step: 0 };
+        let mut this = Self { shares, top: 0, present_step: 0, last_step: 0 };
         let ceiling = scenario.single().map_or(MOST_OVERLOAD, |single| {
             let service: f64 = (0..single.switch.ports).map(|port| single.switch.service_rate(port)).sum();
             MOST_OVERLOAD * heaviest * service / single.offered_rate().unwrap_or(service)
         });
-        let rank_of =
-            |load: f64| edge_of_validity(0, 60 * this.per_decade(), |rank| this.value_of(rank) <= load);
+        let rank_of = |load: f64| edge_of_validity(0, 60 * PER_DECADE, |rank| Self::value_of(rank) <= load);
         let is_valid = |rank: u64| scenario.with_all(this.settings_of(rank)).is_ok();
         let rounded = rank_of(heaviest);
         let present = if is_valid(rounded) { rounded } else { rounded + 1 };
@@ -40,26 +39,22 @@ impl Loads {
         Ok(this)
     }
 
-    fn per_decade(&self) -> u64 {
-        9 * 10_u64.pow(self.digits - 1)
-    }
-
-    fn value_of(&self, rank: u64) -> f64 {
-        let mantissa = 10_u64.pow(self.digits - 1) + rank % self.per_decade();
-        let exponent = LEAST_EXPONENT + (rank / self.per_decade()) as i64 + 1 - i64::from(self.digits);
+    fn value_of(rank: u64) -> f64 {
+        let mantissa = 100 + rank % PER_DECADE;
+        let exponent = LEAST_EXPONENT + (rank / PER_DECADE) as i64 - 2;
         format!("{mantissa}e{exponent}").parse().unwrap_or(0.0)
     }
 
     fn settings_of(&self, rank: u64) -> Vec<(String, String)> {
         self.shares
             .iter()
-            .map(|(key, share)| (key.clone(), format!("{:?}", self.value_of(rank) * share)))
+            .map(|(key, share)| (key.clone(), format!("{:?}", Self::value_of(rank) * share)))
             .collect()
     }
 
     /// The load of the heaviest source.
     pub(super) fn value(&self, step: u64) -> f64 {
-        self.value_of(self.top - step)
+        Self::value_of(self.top - step)
     }
 
     /// The other sources keep their proportions.

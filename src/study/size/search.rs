@@ -1,8 +1,16 @@
-//! Finds where a falling quantity first meets its limit, in few tries.
+//! Finds about where a falling quantity first meets its limit, in few tries.
 
 use std::ops::RangeInclusive;
 
-/// A step that was tried, and the logarithm of its value over the limit.
+/// What one try found.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Reading {
+    /// The logarithm of the value over its limit.
+    pub(super) excess: f64,
+    /// Chance may have put it on the wrong side.
+    pub(super) doubtful: bool,
+}
+
 #[derive(Clone, Copy)]
 struct Tried {
     step: u64,
@@ -16,31 +24,35 @@ fn crossing(a: Tried, b: Tried) -> Option<f64> {
     (slope < 0.0 && slope.is_finite()).then(|| b.step as f64 - b.excess / slope)
 }
 
-/// The first step whose `excess` is not above 0, or else the last step that was tried.
-/// Past `may_level_off`, the search gives up once doubling the step has thrice failed to help.
+/// The first step whose excess is not above 0, or one so near it that the tries cannot tell; else
+/// `None`. Past `may_level_off`, the search gives up once doubling the step has twice failed to help.
 pub(super) fn first_passing<E>(
     steps: RangeInclusive<u64>,
     guess: u64,
     may_level_off: u64,
-    mut excess: impl FnMut(u64) -> Result<f64, E>,
-) -> Result<Result<u64, u64>, E> {
+    mut read: impl FnMut(u64) -> Result<Reading, E>,
+) -> Result<Option<u64>, E> {
     let (bottom, top) = steps.into_inner();
     let (mut failing, mut passing, mut previous): (Option<Tried>, Option<Tried>, Option<Tried>) =
         (None, None, None);
     let (mut step, mut stalls, mut tries) = (guess.clamp(bottom, top), 0, 0);
     loop {
-        let tried = Tried { step, excess: excess(step)? };
-        *(if tried.excess > 0.0 { &mut failing } else { &mut passing }) = Some(tried);
+        let Reading { excess, doubtful } = read(step)?;
+        let tried = Tried { step, excess };
+        *(if excess > 0.0 { &mut failing } else { &mut passing }) = Some(tried);
         let (low, high) = (
             failing.map_or(bottom, |failing| failing.step + 1),
             passing.map_or(top, |passing| passing.step.saturating_sub(1)),
         );
         match passing {
-            Some(passing) if passing.step <= low => return Ok(Ok(passing.step)),
-            None if step == top => return Ok(Err(step)),
+            Some(passing) if passing.step <= low => return Ok(Some(passing.step)),
+            None if step == top => return Ok(None),
+            _ if doubtful && (excess.abs() < 0.5 || high - low <= high / 16) => return Ok(Some(step)),
             _ => {}
         }
         let aim = previous.and_then(|previous| crossing(previous, tried));
+        let no_better =
+            previous.is_some_and(|previous| step >= 2 * previous.step && excess > previous.excess - 0.02);
         tries += 1;
         // A short stride measures the slope; later ones double, in case it cannot be had.
         let stride = ((step / 16).max(1) << (tries - 1).min(20)) as f64;
@@ -51,14 +63,12 @@ pub(super) fn first_passing<E>(
             (_, None) => aim
                 .unwrap_or(step as f64 + stride)
                 .max(step as f64 + f64::from(tries / 4) * stride / 64.0)
-                .min(2.0 * step as f64 + 4.0),
+                .min(if no_better { 4.0 } else { 2.0 } * step as f64 + 4.0),
             (None, _) => aim.unwrap_or(step as f64 - stride).max(step as f64 / 2.0 - 1.0) - 1.0,
         };
-        let no_better = previous
-            .is_some_and(|previous| step >= 2 * previous.step && tried.excess > previous.excess - 0.02);
         stalls = if no_better && step > may_level_off { stalls + 1 } else { 0 };
-        if passing.is_none() && stalls == 3 {
-            return Ok(Err(step));
+        if passing.is_none() && stalls == 2 {
+            return Ok(None);
         }
         (previous, step) = (Some(tried), (next.ceil().max(0.0) as u64).clamp(low, high));
     }
@@ -70,11 +80,11 @@ mod tests {
 
     use super::*;
 
-    fn search(guess: u64, excess: impl Fn(f64) -> f64) -> (Result<u64, u64>, u32) {
+    fn search(guess: u64, excess: impl Fn(f64) -> f64) -> (Option<u64>, u32) {
         let mut tries = 0;
         let Ok(found) = first_passing::<Infallible>(0..=10_000_000, guess, 1_000, |step| {
             tries += 1;
-            Ok(excess(step as f64))
+            Ok(Reading { excess: excess(step as f64), doubtful: false })
         });
         (found, tries)
     }
@@ -83,15 +93,16 @@ mod tests {
     fn any_start_finds_the_edge_in_few_tries() {
         for guess in [0, 1, 50, 77, 78, 5_000] {
             let (found, tries) = search(guess, |step| 0.3 * (76.5 - step));
-            assert!(found == Ok(77) && tries <= 12, "{guess}: {found:?} in {tries}");
+            assert!(found == Some(77) && tries <= 12, "{guess}: {found:?} in {tries}");
             let (found, tries) = search(guess, |step| if step < 77.0 { 1.0 } else { f64::NEG_INFINITY });
-            assert!(found == Ok(77) && tries <= 40, "{guess}: {found:?} in {tries}");
+            assert!(found == Some(77) && tries <= 40, "{guess}: {found:?} in {tries}");
         }
-        assert_eq!(search(9, |_| -1.0).0, Ok(0));
+        assert_eq!(search(9, |_| -1.0).0, Some(0));
     }
 
     #[test]
     fn a_floor_ends_the_search() {
-        assert!(search(10, |step| 1.0 + (-step).exp()).0.is_err_and(|last| last < 100_000));
+        let (found, tries) = search(10, |step| 1.0 + (-step).exp());
+        assert!(found.is_none() && tries <= 15, "{tries}");
     }
 }

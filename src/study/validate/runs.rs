@@ -298,6 +298,7 @@ fn solve(
         vary: Vary::Buffer,
         targets,
         method: size::Method::Model(model),
+        seconds: size::DEFAULT_EFFORT,
         simulation: validator.simulation,
         progress: &Silent,
     };

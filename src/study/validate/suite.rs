@@ -10,6 +10,7 @@ use serde_json::{Map, Value};
 use crate::metrics::validation::Plot;
 use crate::scenario::{decode, limits, suggestion};
 use crate::study::StudyError;
+use crate::study::calibration::Calibration;
 
 static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/validation");
 
@@ -29,8 +30,9 @@ pub(crate) struct Suite {
     /// Scenario texts by name.
     #[serde(default)]
     pub(super) scenarios: BTreeMap<String, String>,
-    #[serde(rename = "experiment")]
+    #[serde(default, rename = "experiment")]
     pub(super) experiments: Vec<Experiment>,
+    pub(super) calibration: Option<Calibration>,
 }
 
 #[derive(Debug, Deserialize)]
@@ -222,6 +224,11 @@ impl Suite {
         let suite: Self = toml::from_str(text)
             .map_err(|error| StudyError::Request(format!("{label}: {}", error.to_string().trim_end())))?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        if suite.experiments.is_empty() && suite.calibration.is_none() {
+            return Err(StudyError::Request(format!(
+                "{label}: it checks nothing\n  help: add an [[experiment]]"
+            )));
+        }
         for (index, experiment) in suite.experiments.iter().enumerate() {
             let (id, fresh) = (
                 &experiment.id,

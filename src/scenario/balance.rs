@@ -1,0 +1,83 @@
+//! Flow balance: the loss that no buffer can prevent, because ports are offered more than they can send.
+
+use std::collections::BTreeMap;
+
+use super::{Hop, Network, Scenario, Single, Source, System};
+
+/// What `offered` leaves over after `sendable`, unless that is only rounding.
+pub(crate) fn surplus(offered: f64, sendable: f64) -> f64 {
+    if offered > sendable * (1.0 + 1e-12) { offered - sendable } else { 0.0 }
+}
+
+impl Scenario {
+    /// The least share of their cells that the `chosen` groups or circuits lose, even if they have
+    /// the ports to themselves. It is 0 if a trace is among them, whose rate is unknown.
+    pub(crate) fn loss_floor(&self, chosen: &[usize]) -> f64 {
+        let floor = match &self.system {
+            System::Single(single) => of_groups(single, chosen),
+            System::Network(network) => of_circuits(network, chosen),
+        };
+        floor.filter(|floor| floor.is_finite()).unwrap_or(0.0)
+    }
+
+    /// The groups or circuits that send cells of `class`, or all of them.
+    pub(crate) fn senders(&self, class: Option<usize>) -> Vec<usize> {
+        let sends = |&(_, (source, own)): &(usize, (&Source, usize))| {
+            let by_row = matches!(source, Source::Trace(trace) if class < Some(trace.classes));
+            by_row || class.is_none_or(|class| class == own)
+        };
+        self.sources().into_iter().enumerate().filter(sends).map(|(index, _)| index).collect()
+    }
+}
+
+fn of_groups(single: &Single, chosen: &[usize]) -> Option<f64> {
+    let rates = single.port_rates_of(chosen.iter().map(|&group| &single.groups[group]))?;
+    let lost = rates.iter().enumerate().map(|(port, &rate)| surplus(rate, single.switch.service_rate(port)));
+    Some(lost.sum::<f64>() / rates.iter().sum::<f64>())
+}
+
+/// Each port that is picked bounds what its circuits deliver, and those circuits then count nowhere
+/// else. Any order of ports gives a true floor; the better of two is taken.
+fn of_circuits(network: &Network, chosen: &[usize]) -> Option<f64> {
+    let mut rates = Vec::new();
+    // By port: the circuits that cross it, and how often each does.
+    let mut crossings: BTreeMap<Hop, BTreeMap<usize, u32>> = BTreeMap::new();
+    for (index, circuit) in chosen.iter().map(|&circuit| &network.circuits[circuit]).enumerate() {
+        rates.push(circuit.source.rate()? * circuit.inputs as f64);
+        circuit
+            .path
+            .iter()
+            .for_each(|hop| *crossings.entry(*hop).or_default().entry(index).or_default() += 1);
+    }
+    let sendable = |hop: &Hop| network.switches[hop.switch].switch.service_rate(hop.port);
+    let lost_at = |hop: &Hop, rates: &[f64]| {
+        // A port delivers most by serving first the circuits that cross it least often.
+        let mut circuits: Vec<(u32, f64)> =
+            crossings[hop].iter().map(|(&at, &times)| (times, rates[at])).collect();
+        circuits.sort_by_key(|&(times, _)| times);
+        let (mut left, mut offered, mut delivered) = (sendable(hop), 0.0, 0.0);
+        for (times, rate) in circuits {
+            let served = rate.min(left / f64::from(times));
+            (left, offered, delivered) =
+                (left - served * f64::from(times), offered + rate, delivered + served);
+        }
+        surplus(offered, delivered)
+    };
+    let mut overloaded: Vec<(&Hop, f64)> =
+        crossings.keys().map(|hop| (hop, lost_at(hop, &rates))).filter(|&(_, lost)| lost > 0.0).collect();
+    let lost_in_turn = |ports: &[(&Hop, f64)]| {
+        let (mut left, mut lost) = (rates.clone(), 0.0);
+        for &(hop, _) in ports {
+            let here = lost_at(hop, &left);
+            if here > 0.0 {
+                lost += here;
+                crossings[hop].keys().for_each(|&circuit| left[circuit] = 0.0);
+            }
+        }
+        lost
+    };
+    overloaded.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let by_surplus = lost_in_turn(&overloaded);
+    overloaded.sort_by(|a, b| (b.1 / sendable(b.0)).total_cmp(&(a.1 / sendable(a.0))));
+    Some(by_surplus.max(lost_in_turn(&overloaded)) / rates.iter().sum::<f64>())
+}

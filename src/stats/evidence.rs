@@ -1,0 +1,54 @@
+//! What is known of a run apart from its counts. It decides how far those can be trusted.
+
+/// What the traffic says of the losses of one switch, port, class or circuit.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Prior {
+    /// The mean cells that one episode loses, at most.
+    pub(crate) episode: f64,
+    /// The part of those that one burst or batch can account for.
+    pub(crate) burst: f64,
+    /// The least loss that flow balance allows.
+    pub(crate) floor: f64,
+}
+
+/// The priors of a switch, or of a network from end to end.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Priors {
+    pub(crate) total: Prior,
+    pub(crate) ports: Vec<Prior>,
+    pub(crate) classes: Vec<Prior>,
+    /// By group or circuit.
+    pub(crate) origins: Vec<Prior>,
+}
+
+/// What the loss counts are counts of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Counts {
+    Cells,
+    /// Weighted cells, from splitting.
+    Weights,
+    /// The cells of a trace: no loss there is a fact, not a lack of evidence.
+    Replayed,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Evidence {
+    pub(crate) counts: Counts,
+    pub(crate) switches: Vec<Priors>,
+    pub(crate) end_to_end: Priors,
+    /// Whether few losses in the run mean that the loss is small.
+    pub(crate) bounds_hold: bool,
+    /// Whether the queues had filled when measuring began.
+    pub(crate) settled: bool,
+    /// Whether the run holds enough of every kind of burst for its spread to show them.
+    pub(crate) sees_every_burst: bool,
+    /// About the longest that one excursion stays at one level.
+    pub(crate) time_at_a_level: f64,
+}
+
+impl Priors {
+    /// The entry of a list; the total for a part that only a trace has.
+    pub(super) fn of(&self, list: &[Prior], index: usize) -> Prior {
+        list.get(index).copied().unwrap_or(Prior { floor: 0.0, ..self.total })
+    }
+}

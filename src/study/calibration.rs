@@ -1,0 +1,80 @@
+//! Measures how often each kind of statement is true, on random scenarios that `exact` can solve.
+
+mod draw;
+mod score;
+mod trial;
+
+use serde::Deserialize;
+
+use super::StudyError;
+use super::validate::Validator;
+use crate::metrics::validation::ExperimentResult;
+use crate::sim::parallel::for_each_in_order;
+use draw::Family;
+use trial::{Trial, Tried};
+
+/// The `[calibration]` table of a suite.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Calibration {
+    seed: u64,
+    /// The least shares of true statements.
+    overall: f64,
+    in_each_family: f64,
+    /// Intervals of means that cover more often than this are too wide.
+    means_at_most: f64,
+    scenarios: Counts,
+    quick: Counts,
+}
+
+/// Scenarios for each family of traffic.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Counts {
+    run: u16,
+    precision: u16,
+    splitting: u16,
+    size: u16,
+}
+
+impl Calibration {
+    pub(super) fn run(&self, validator: &Validator<'_>) -> Result<Vec<ExperimentResult>, StudyError> {
+        let Counts { run, precision, splitting, size } =
+            if validator.quick { self.quick } else { self.scenarios };
+        let mut jobs = Vec::new();
+        for (trial, count) in [
+            (Trial::Run, run),
+            (Trial::Precision, precision),
+            (Trial::Splitting, splitting),
+            (Trial::Size, size),
+        ] {
+            let families =
+                Family::ALL.into_iter().filter(|family| trial != Trial::Splitting || !family.is_continuous());
+            jobs.extend(families.flat_map(|family| (0..count).map(move |index| (trial, family, index))));
+        }
+        let work = |job: u64| -> Result<Tried, StudyError> {
+            let (trial, family, index) = jobs[job as usize];
+            let key = format!(
+                "calibration/{}/{}/{trial:?}/{}/{index}",
+                env!("CARGO_PKG_VERSION"),
+                self.seed,
+                family.name()
+            );
+            if let Some(tried) = validator.store.load(&key)? {
+                return Ok(tried);
+            }
+            let tried = trial.make(family, [self.seed, index.into()], validator.simulation.threads(1))?;
+            // An interrupted simulation is partial, and must not be kept.
+            validator.simulation.check_cancel()?;
+            validator.store.save(&key, &tried)?;
+            Ok(tried)
+        };
+        let mut all = Vec::new();
+        for_each_in_order(validator.simulation.thread_count(), 0..jobs.len() as u64, work, |tried| {
+            all.push(tried?);
+            validator.progress.update("calibration", all.len() as f64 / jobs.len() as f64);
+            Ok::<(), StudyError>(())
+        })?;
+        Ok(score::experiments(self, &all, validator.quick))
+    }
+}

@@ -1,0 +1,276 @@
+//! Counts the true statements, and lays the counts out as a suite's tables and checks.
+
+use serde_json::Value;
+use statrs::distribution::{Binomial, DiscreteCDF};
+
+use super::Calibration;
+use super::draw::Family;
+use super::trial::{Kind, Statement, Tried};
+use crate::metrics::Estimate;
+use crate::metrics::validation::{Check, Column, Entry, ExperimentResult, Grid, Origin, Verdict};
+
+const KINDS: [(Kind, &str); 8] = [
+    (Kind::Mean, "means"),
+    (Kind::Loss, "resolved losses"),
+    (Kind::Bound, "bounds"),
+    (Kind::Percentile, "percentiles"),
+    (Kind::Distribution, "distributions"),
+    (Kind::Splitting, "splitting"),
+    (Kind::Precision, "precision"),
+    (Kind::Size, "size"),
+];
+/// `size` may be on the wrong side this often, and should typically be this near on the right one.
+const SIZE_SHARE: f64 = 0.05;
+/// A quick run has few statements, so it fails only on what chance does less often than this.
+const QUICK_CHANCE: f64 = 1e-4;
+
+const OVERALL: &str = "Means are throughput, occupancy and delay; they and the losses are those of the switch, one port and one class. A bound is that of an unresolved loss. Distributions are one entry of a queue's. `splitting` and `precision` state a loss, and `size` a range. \"No number\" is the share of all figures that were marked unresolved without a bound, missed their precision, or got no answer. The typical width is the median of the interval over the true value; for a bound, of the bound over a true loss within reach of the run, which is one that lost a cell.";
+
+struct Score<'a> {
+    statements: Vec<&'a Statement>,
+    given: u64,
+    correct: u64,
+}
+
+fn median(mut values: Vec<f64>) -> Option<f64> {
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied()
+}
+
+fn percent(part: u64, whole: u64) -> Option<f64> {
+    (whole > 0).then(|| (1e3 * part as f64 / whole as f64).round() / 10.0)
+}
+
+impl<'a> Score<'a> {
+    fn of(all: &'a [Tried], kind: Kind, family: Option<Family>) -> Self {
+        let tried = all.iter().filter(|tried| family.is_none_or(|family| family == tried.family));
+        let statements: Vec<&Statement> =
+            tried.flat_map(|tried| &tried.statements).filter(|said| said.kind == kind).collect();
+        let verdicts = || statements.iter().filter_map(|statement| statement.is_true());
+        Self {
+            given: verdicts().count() as u64,
+            correct: verdicts().filter(|&holds| holds).count() as u64,
+            statements,
+        }
+    }
+
+    fn true_percent(&self) -> Option<f64> {
+        percent(self.correct, self.given)
+    }
+
+    fn silent_percent(&self) -> Option<f64> {
+        percent(self.statements.len() as u64 - self.given, self.statements.len() as u64)
+    }
+
+    fn typical_width(&self) -> Option<f64> {
+        let width = |statement: &&Statement| {
+            let said = statement.said.filter(|said| statement.truth > 0.0 && said.value > 0.0)?;
+            Some((said.high? - said.low?) / statement.truth)
+        };
+        median(self.statements.iter().filter_map(width).collect())
+            .and_then(|width| format!("{width:.1e}").parse().ok())
+    }
+}
+
+/// Whether `hits` of `tries` is at least `share`; in a quick run, whether chance can explain the shortfall.
+fn reaches(hits: u64, tries: u64, share: f64, quick: bool) -> bool {
+    match Binomial::new(share, tries) {
+        Ok(law) if quick => law.cdf(hits) >= QUICK_CHANCE,
+        _ => hits as f64 >= share * tries as f64,
+    }
+}
+
+fn check(what: String, holds: bool, evidence: String) -> Check {
+    Check { what, verdict: if holds { Verdict::Holds } else { Verdict::Failed }, evidence }
+}
+
+fn column(name: &str, values: impl IntoIterator<Item = Option<Estimate>>) -> Column {
+    let entry =
+        |value: Option<Estimate>| value.map(|estimate| Entry { estimate, error: None, misprint: false });
+    Column {
+        metric: String::new(),
+        method: name.to_owned(),
+        origin: Origin::Solved,
+        entries: values.into_iter().map(entry).collect(),
+    }
+}
+
+fn numbers(name: &str, values: impl IntoIterator<Item = Option<f64>>) -> Column {
+    column(name, values.into_iter().map(|value| value.map(Estimate::plain)))
+}
+
+fn grid(title: &str, key: &str, rows: &[&str], columns: Vec<Column>) -> Grid {
+    let rows = rows.iter().map(|&row| vec![row.into()]).collect();
+    Grid {
+        title: title.to_owned(),
+        keys: vec![key.to_owned()],
+        rows,
+        columns,
+        plots: Vec::new(),
+        hidden: false,
+    }
+}
+
+fn experiment(id: &str, title: &str, about: &str, grids: Vec<Grid>, checks: Vec<Check>) -> ExperimentResult {
+    ExperimentResult {
+        id: id.to_owned(),
+        title: title.to_owned(),
+        about: about.to_owned(),
+        grids,
+        ranking: Vec::new(),
+        checks,
+    }
+}
+
+pub(super) fn experiments(calibration: &Calibration, all: &[Tried], quick: bool) -> Vec<ExperimentResult> {
+    vec![overall(calibration, all, quick), by_family(calibration, all, quick), sizes(all, quick)]
+}
+
+fn overall(calibration: &Calibration, all: &[Tried], quick: bool) -> ExperimentResult {
+    let scores = KINDS.map(|(kind, _)| Score::of(all, kind, None));
+    let columns = vec![
+        numbers("statements", scores.iter().map(|score| Some(score.given as f64))),
+        numbers("true, %", scores.iter().map(Score::true_percent)),
+        numbers("no number, %", scores.iter().map(Score::silent_percent)),
+        numbers("typical width", scores.iter().map(Score::typical_width)),
+    ];
+    let tally = |score: &Score<'_>| format!("{} of {}", score.correct, score.given);
+    let mut checks = Vec::new();
+    for (score, (_, name)) in scores.iter().zip(KINDS).filter(|(score, _)| !score.statements.is_empty()) {
+        let holds = score.given > 0 && reaches(score.correct, score.given, calibration.overall, quick);
+        checks.push(check(
+            format!("Statements of {name} are true at least {}% of the time", 100.0 * calibration.overall),
+            holds,
+            tally(score),
+        ));
+    }
+    let means = &scores[0];
+    if means.given > 0 {
+        let missing =
+            reaches(means.given - means.correct, means.given, 1.0 - calibration.means_at_most, quick);
+        checks.push(check(
+            format!("Intervals of means cover at most {}%", 100.0 * calibration.means_at_most),
+            missing,
+            tally(means),
+        ));
+    }
+    let grids = vec![
+        grid(&format!("{} scenarios", all.len()), "kind", &KINDS.map(|(_, name)| name), columns),
+        false_statements(all),
+    ];
+    experiment("overall", "All scenarios", OVERALL, grids, checks)
+}
+
+fn false_statements(all: &[Tried]) -> Grid {
+    let with_scenarios =
+        all.iter().flat_map(|tried| tried.statements.iter().map(move |statement| (tried, statement)));
+    let wrong: Vec<_> = with_scenarios.filter(|(_, statement)| statement.is_true() == Some(false)).collect();
+    let row = |(tried, statement): &(&Tried, &Statement)| -> Vec<Value> {
+        vec![
+            format!("{:?}", statement.kind).into(),
+            statement.subject.as_str().into(),
+            tried.scenario.as_str().into(),
+        ]
+    };
+    Grid {
+        title: "False statements".to_owned(),
+        keys: ["kind", "figure", "scenario"].map(String::from).into(),
+        rows: wrong.iter().map(row).collect(),
+        columns: vec![
+            column("said", wrong.iter().map(|(_, statement)| statement.said)),
+            numbers("exact", wrong.iter().map(|(_, statement)| Some(statement.truth))),
+        ],
+        plots: Vec::new(),
+        hidden: true,
+    }
+}
+
+fn by_family(calibration: &Calibration, all: &[Tried], quick: bool) -> ExperimentResult {
+    let scores = KINDS.map(|(kind, _)| Family::ALL.map(|family| Score::of(all, kind, Some(family))));
+    let table = |title: &str, figure: fn(&Score<'_>) -> Option<f64>| {
+        let columns = scores.iter().zip(KINDS).map(|(scores, (_, name))| Column {
+            metric: title.to_owned(),
+            ..numbers(name, scores.iter().map(figure))
+        });
+        grid(title, "traffic", &Family::ALL.map(Family::name), columns.collect())
+    };
+    let grids = vec![
+        table("true, %", |score| score.true_percent()),
+        table("no number, %", |score| score.silent_percent()),
+        table("statements", |score| (score.given > 0).then_some(score.given as f64)),
+    ];
+    let of_kind = |(scores, (_, name)): (&[Score<'_>; 10], (Kind, &str))| {
+        let given = || scores.iter().zip(Family::ALL).filter(|(score, _)| score.given > 0);
+        let (worst, family) =
+            given().min_by(|a, b| (a.0.correct * b.0.given).cmp(&(b.0.correct * a.0.given)))?;
+        Some(check(
+            format!(
+                "Statements of {name} are true at least {}% of the time in each family",
+                100.0 * calibration.in_each_family
+            ),
+            given().all(|(score, _)| reaches(score.correct, score.given, calibration.in_each_family, quick)),
+            format!("the lowest is {}, with {} of {}", family.name(), worst.correct, worst.given),
+        ))
+    };
+    let about = "`mixed` is two slotted kinds together. `poisson` and `ipp` run on the continuous clock, which has no splitting and no exact percentiles.";
+    experiment(
+        "families",
+        "By family of traffic",
+        about,
+        grids,
+        scores.iter().zip(KINDS).filter_map(of_kind).collect(),
+    )
+}
+
+fn sizes(all: &[Tried], quick: bool) -> ExperimentResult {
+    let score = Score::of(all, Kind::Size, None);
+    let knobs =
+        ["smallest buffer", "smallest number of delay lines", "highest load", "smallest threshold", ""];
+    let margins = knobs.map(|knob| -> Vec<f64> {
+        score
+            .statements
+            .iter()
+            .filter(|statement| statement.subject.starts_with(knob))
+            .filter_map(|statement| statement.margin)
+            .collect()
+    });
+    let count = |margins: &[f64], holds: fn(f64) -> bool| {
+        margins.iter().filter(|&&margin| holds(margin)).count() as u64
+    };
+    let share = |holds: fn(f64) -> bool| {
+        margins.iter().map(move |margins| percent(count(margins, holds), margins.len() as u64))
+    };
+    let typical = |margins: &Vec<f64>| median(margins.clone()).map(|margin| (1e3 * margin).round() / 10.0);
+    let (unsafe_side, near): (fn(f64) -> bool, fn(f64) -> bool) =
+        (|margin| margin < 0.0, |margin| (0.0..=SIZE_SHARE).contains(&margin));
+    let columns = vec![
+        numbers("answers", margins.iter().map(|margins| Some(margins.len() as f64))),
+        numbers("on the wrong side, %", share(unsafe_side)),
+        numbers("within 5% on the safe side, %", share(near)),
+        numbers("median margin, %", margins.iter().map(typical)),
+    ];
+    let [.., every] = &margins;
+    let (answers, wrong, close) = (every.len() as u64, count(every, unsafe_side), count(every, near));
+    let checks = vec![
+        check(
+            "`size` by simulation is on the wrong side of the exact answer at most 5% of the time".to_owned(),
+            reaches(answers - wrong, answers, 1.0 - SIZE_SHARE, quick),
+            format!("{wrong} of {answers}"),
+        ),
+        check(
+            "Most of its answers are within 5% on the safe side".to_owned(),
+            reaches(close, answers, 0.5, quick),
+            format!("{close} of {answers}"),
+        ),
+    ];
+    let rows = knobs.map(|knob| if knob.is_empty() { "all" } else { knob });
+    let about =
+        "`size --model simulation` against `size --model exact`, for a loss target between 1e-5 and 0.1.";
+    experiment(
+        "size",
+        "Sizes",
+        about,
+        vec![grid("", "sought", &rows, columns)],
+        if answers > 0 { checks } else { Vec::new() },
+    )
+}

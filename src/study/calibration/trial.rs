@@ -1,0 +1,323 @@
+//! Puts one random scenario to slotwise, and holds what it says against the exact chain.
+
+use rand::SeedableRng;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::draw::{Dice, Family, Sketch};
+use crate::analytic::{self, Model};
+use crate::metrics::sizing::SizedPoint;
+use crate::metrics::{Estimate, Point, Stop};
+use crate::progress::Silent;
+use crate::scenario::Scenario;
+use crate::sim::{Forecast, Simulation};
+use crate::study::size::{self, DEFAULT_EFFORT, Measure, Method, Request, Target, Vary};
+use crate::study::{StudyError, model_named};
+
+/// The most that one exact solution may take.
+const EXACT_SECONDS: f64 = 0.08;
+/// A scenario is drawn again if one part of its simulation would take longer.
+const RUN_SECONDS: f64 = 0.6;
+/// The exact chain's own rounding, as a share of a figure.
+const ROUNDING: f64 = 1e-9;
+
+/// What is asked of slotwise.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Trial {
+    Run,
+    Precision,
+    Splitting,
+    Size,
+}
+
+/// A kind of statement.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Kind {
+    Mean,
+    Loss,
+    Bound,
+    Percentile,
+    Distribution,
+    Splitting,
+    Precision,
+    Size,
+}
+
+/// One thing that slotwise said, beside the truth.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Statement {
+    pub(super) kind: Kind,
+    /// The figure's path, or the question put to `size`.
+    pub(super) subject: String,
+    /// Absent where no number was given.
+    pub(super) said: Option<Estimate>,
+    pub(super) truth: f64,
+    /// For `size`: how far the answer lies on the safe side of the truth, as a share of it.
+    pub(super) margin: Option<f64>,
+}
+
+impl Statement {
+    /// `None` where no number was given.
+    pub(super) fn is_true(&self) -> Option<bool> {
+        let (said, slack) = (self.said?, ROUNDING * self.truth);
+        Some(said.low? - slack <= self.truth && self.truth <= said.high? + slack)
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Tried {
+    pub(super) family: Family,
+    /// As TOML.
+    pub(super) scenario: String,
+    pub(super) statements: Vec<Statement>,
+}
+
+/// A scenario with its exact answer.
+struct Case {
+    sketch: Sketch,
+    text: String,
+    scenario: Scenario,
+    exact: Point,
+    loss: f64,
+    forecast: Forecast,
+}
+
+fn exact_model() -> &'static dyn Model {
+    model_named("exact").expect("`exact` is a model")
+}
+
+impl Case {
+    /// The buffer grows until the loss is below a random aim between `least` and `most`, or the chain too large.
+    fn draw(dice: &mut Dice, family: Family, least: f64, most: f64) -> Option<Self> {
+        let (sketch, aim) = (dice.sketch(family), dice.between(least, most));
+        let (mut cells, mut best) = (dice.between(3.0, 5.0), None::<(String, Scenario, Point, f64)>);
+        while cells < 5_000.0 && best.as_ref().is_none_or(|(.., loss)| *loss > aim) {
+            let text = sketch.text(cells as u32);
+            cells *= 1.5;
+            let Ok(scenario) = Scenario::parse(&text) else { continue };
+            if exact_model().assess(&scenario).ok()?.cost.seconds > EXACT_SECONDS {
+                break;
+            }
+            let Ok(exact) = analytic::solve_with(exact_model(), &scenario, &Silent) else { break };
+            let loss = exact.metrics.loss?.value;
+            // Under overload or a queue limit the loss levels off.
+            let levels_off = best.as_ref().is_some_and(|(.., before)| loss > 0.99 * before && cells > 100.0);
+            best = Some((text, scenario, exact, loss));
+            if levels_off {
+                break;
+            }
+        }
+        let (text, scenario, exact, loss) = best?;
+        let forecast = Forecast::of(&scenario);
+        // Pilots and warm-ups together come to about a hundred times the least warm-up.
+        let quick = 100.0 * forecast.warmup * forecast.seconds_per_slot <= RUN_SECONDS;
+        (quick && (least / 100.0..3.0 * most).contains(&loss)).then_some(Self {
+            sketch,
+            text,
+            scenario,
+            exact,
+            loss,
+            forecast,
+        })
+    }
+
+    fn is_continuous(&self) -> bool {
+        self.scenario.switches()[0].is_continuous()
+    }
+
+    /// The seconds in which a plain run sees so many episodes of a `loss`.
+    fn seconds_for(&self, episodes: f64, loss: f64) -> f64 {
+        episodes * self.forecast.episode_length / loss * self.forecast.seconds_per_slot
+    }
+
+    /// A `[run]` table in which about `lost` cells are lost, if that is quick.
+    fn cut_to(&self, lost: f64, replications: u64) -> String {
+        let rate = self.scenario.single().and_then(|single| single.offered_rate()).unwrap_or(1.0);
+        let all = (lost / self.loss / rate).min(RUN_SECONDS / 4.0 / self.forecast.seconds_per_slot);
+        let length = (all / replications as f64).max(100.0 / rate).ceil();
+        format!(
+            "replications = {replications}, {} = {length}",
+            if self.is_continuous() { "duration" } else { "slots" }
+        )
+    }
+
+    fn with_run(&mut self, keys: &str, dice: &mut Dice) -> Result<(), StudyError> {
+        self.text += &format!(
+            "run = {{ seed = {}{}{keys} }}\n",
+            dice.below(1 << 30),
+            if keys.is_empty() { "" } else { ", " }
+        );
+        self.scenario = Scenario::parse(&self.text)?;
+        Ok(())
+    }
+
+    /// What `point` says of a figure that `exact` gives too. `kind` names it if it is resolved.
+    fn statement(&self, point: &Point, path: &str, kind: Kind) -> Option<Statement> {
+        let (truth, found) = (self.exact.get(path)?.value, point.get(path));
+        let unresolved = found.is_none_or(|found| found.unresolved);
+        let (kind, said) = match kind {
+            Kind::Loss if unresolved => (Kind::Bound, found.filter(|found| found.high < Some(1.0))),
+            Kind::Distribution => {
+                (kind, Some(found?).filter(|found| found.low > Some(0.0) || found.high < Some(1.0)))
+            }
+            _ => (kind, found.filter(|_| !unresolved)),
+        };
+        Some(Statement { kind, subject: path.to_owned(), said, truth, margin: None })
+    }
+
+    /// The path's start for the whole switch, and for one port and one class where there are several.
+    fn parts(&self, dice: &mut Dice) -> Vec<String> {
+        let several = [("ports", self.exact.ports.len()), ("classes", self.exact.classes.len())]
+            .into_iter()
+            .filter(|&(_, count)| count > 1);
+        [String::new()]
+            .into_iter()
+            .chain(several.map(|(list, count)| format!("{list}.{}.", dice.below(count))))
+            .collect()
+    }
+}
+
+impl Trial {
+    /// Draws scenarios from `seed` until one suits this trial, and makes it.
+    pub(super) fn make(
+        self,
+        family: Family,
+        seed: [u64; 2],
+        simulation: Simulation<'_>,
+    ) -> Result<Tried, StudyError> {
+        let words = [seed[0], seed[1], self as u64, family as u64].map(u64::to_le_bytes);
+        let dice = &mut Dice(SeedableRng::from_seed(Sha256::digest(words.as_flattened()).into()));
+        let (least, most) = match self {
+            Self::Run => (1e-7, 0.1),
+            Self::Precision | Self::Size => (1e-5, 0.03),
+            Self::Splitting => (1e-11, 1e-4),
+        };
+        loop {
+            simulation.check_cancel()?;
+            let Some(mut case) = Case::draw(dice, family, least, most) else { continue };
+            let statements = match self {
+                Self::Run => run(&mut case, dice, simulation)?,
+                Self::Precision => precision(&mut case, dice, simulation)?,
+                Self::Splitting => splitting(&mut case, dice, simulation)?,
+                Self::Size => sizing(&mut case, dice, simulation)?,
+            };
+            if !statements.is_empty() {
+                return Ok(Tried { family, scenario: case.text, statements });
+            }
+        }
+    }
+}
+
+fn run(case: &mut Case, dice: &mut Dice, simulation: Simulation<'_>) -> Result<Vec<Statement>, StudyError> {
+    let keys = case.cut_to(dice.between(1.0, 1e5), dice.pick(&[4, 8, 16, 16, 16, 16, 64]));
+    case.with_run(&keys, dice)?;
+    let point = simulation.run(&case.scenario)?;
+    let delay = if case.exact.metrics.delay.is_some() { "delay" } else { "sojourn" };
+    let mut figures = Vec::new();
+    for part in case.parts(dice) {
+        figures
+            .extend(["throughput", "occupancy", delay].map(|metric| (format!("{part}{metric}"), Kind::Mean)));
+        figures.extend(["loss", "batch_loss"].map(|metric| (format!("{part}{metric}"), Kind::Loss)));
+    }
+    figures.extend(["p50", "p90", "p99", "p999"].map(|share| (format!("delay_{share}"), Kind::Percentile)));
+    let levels = case.exact.ports[0].queue_distribution.len();
+    figures.push((format!("ports.0.queue_distribution.{}", dice.below(levels)), Kind::Distribution));
+    Ok(figures.iter().filter_map(|(path, kind)| case.statement(&point, path, *kind)).collect())
+}
+
+fn precision(
+    case: &mut Case,
+    dice: &mut Dice,
+    simulation: Simulation<'_>,
+) -> Result<Vec<Statement>, StudyError> {
+    let precision = dice.pick(&[0.05, 0.1, 0.2, 0.3, 0.5]);
+    let episodes = 8.0 / (precision * precision);
+    if case.seconds_for(episodes, case.loss) > RUN_SECONDS {
+        return Ok(Vec::new());
+    }
+    // The first round is too short, so that the rule has to decide when to stop.
+    let lost = case.forecast.episode_length
+        * case.scenario.single().and_then(|single| single.offered_rate()).unwrap_or(1.0)
+        * episodes;
+    let keys = case.cut_to(lost * dice.between(0.02, 0.5), dice.pick(&[4, 16, 16]));
+    case.with_run(&format!("{keys}, precision = {precision}"), dice)?;
+    let point = simulation.run(&case.scenario)?;
+    let met = point.run.as_ref().is_some_and(|run| run.stop == Stop::PrecisionMet);
+    let statement = case.statement(&point, "loss", Kind::Precision);
+    Ok(Vec::from_iter(
+        statement.map(|statement| Statement { said: statement.said.filter(|_| met), ..statement }),
+    ))
+}
+
+fn splitting(
+    case: &mut Case,
+    dice: &mut Dice,
+    simulation: Simulation<'_>,
+) -> Result<Vec<Statement>, StudyError> {
+    // Every class is taken to the precision, so the rarest sets the cost.
+    let rarest = case
+        .exact
+        .classes
+        .iter()
+        .filter_map(|class| class.metrics.loss)
+        .map(|loss| loss.value)
+        .fold(case.loss, f64::min);
+    if rarest < 1e-14 || 3_000.0 * case.forecast.warmup * case.forecast.seconds_per_slot > RUN_SECONDS {
+        return Ok(Vec::new());
+    }
+    let keys =
+        format!("method = 'splitting', precision = {}, max_replications = 128", dice.pick(&[0.1, 0.3, 0.5]));
+    case.with_run(&keys, dice)?;
+    let point = simulation.run(&case.scenario)?;
+    Ok(case
+        .parts(dice)
+        .iter()
+        .filter_map(|part| case.statement(&point, &format!("{part}loss"), Kind::Splitting))
+        .collect())
+}
+
+fn sizing(
+    case: &mut Case,
+    dice: &mut Dice,
+    simulation: Simulation<'_>,
+) -> Result<Vec<Statement>, StudyError> {
+    let (vary, class) = match dice.below(4) {
+        0 | 1 if case.sketch.has_threshold() => {
+            (Vary::Threshold { class: Some(0), greatest: false }, Some(0))
+        }
+        0 => (Vary::Load, None),
+        _ => (Vary::Buffer, None),
+    };
+    let loss =
+        class.and_then(|class| case.exact.classes[class].metrics.loss).map_or(case.loss, |loss| loss.value);
+    let limit: f64 = format!("{:.2e}", loss * dice.between(1.0, 1.5)).parse().unwrap_or(loss);
+    if case.seconds_for(600.0, limit) > RUN_SECONDS || limit >= 1.0 {
+        return Ok(Vec::new());
+    }
+    case.with_run("", dice)?;
+    let ask = |method| {
+        let targets = vec![Target { measure: Measure::Loss, class, limit }];
+        size::size(
+            &case.scenario,
+            &Request { vary, targets, method, seconds: DEFAULT_EFFORT, simulation, progress: &Silent },
+        )
+    };
+    let value = |sized: &SizedPoint| sized.answer.as_ref()?.value.as_f64();
+    // Some traffic has no one key for its load.
+    let Some(truth) = ask(Method::Model(exact_model())).ok().as_ref().and_then(value) else {
+        return Ok(Vec::new());
+    };
+    let sized = ask(Method::Simulation)?;
+    let said = sized
+        .range
+        .as_ref()
+        .and_then(|range| Some(Estimate::between(value(&sized)?, range.low.as_f64()?, range.high.as_f64()?)));
+    let safe_side = if vary == Vary::Load { -1.0 } else { 1.0 };
+    Ok(vec![Statement {
+        kind: Kind::Size,
+        subject: format!("{} for a loss of {limit:e}", sized.sought),
+        said,
+        truth,
+        margin: said.map(|said| safe_side * (said.value / truth - 1.0)),
+    }])
+}

@@ -1,0 +1,256 @@
+//! Finds where targets begin to be met along the knob.
+//!
+//! A model gives the edge to the step. Simulation first finds it roughly. It then picks a value on
+//! either side, as near as the work allowed can decide, and tests each on a seed of its own. The
+//! edge lies between a value that failed its test and one that passed.
+
+use super::judge::{Basis, Judge, Judged, Verdict};
+use super::knob::Axis;
+use super::sampler::{Aim, reach};
+use super::search::{Reading, first_passing};
+use super::{Target, Vary};
+use crate::study::StudyError;
+
+/// How far past the edge the answer is aimed, as a share of it, unless nearer is cheap.
+const TOLERANCE: f64 = 0.03;
+/// Nor is it aimed further than where the figure is this much under its limit, as a logarithm.
+const WIDEST_GAP: f64 = 0.45;
+/// A call that is closer than this is not worth a long run: the next step is taken.
+const NARROWEST_GAP: f64 = 0.04;
+const CHEAP_SECONDS: f64 = 0.15;
+const ATTEMPTS: u32 = 6;
+
+/// The values nearest to the edge that were shown to lie on either side of it.
+#[derive(Default)]
+pub(super) struct Edge {
+    pub(super) failing: Option<Judged>,
+    pub(super) passing: Option<Judged>,
+}
+
+/// A search along `axis`, on which `targets` get easier.
+pub(super) struct Search<'s, 'a> {
+    pub(super) judge: &'s mut Judge<'a>,
+    pub(super) axis: Axis<'a>,
+    pub(super) targets: &'s [Target],
+}
+
+/// Ends a search early: with an error, or because a value could not be judged.
+struct Halt(Option<StudyError>);
+
+impl From<StudyError> for Halt {
+    fn from(error: StudyError) -> Self {
+        Self(Some(error))
+    }
+}
+
+/// The logarithm of the figure over its limit, as a falling line along the axis.
+#[derive(Clone, Copy)]
+struct Line {
+    crossing: f64,
+    fall: f64,
+}
+
+/// A place to test, and the reach of an interval that should decide it, as a share of the limit.
+struct Proposal {
+    place: u64,
+    reach: f64,
+}
+
+impl Search<'_, '_> {
+    pub(super) fn run(mut self, guess: u64, may_level_off: u64) -> Result<Edge, StudyError> {
+        let load = self.judge.knob.vary == Vary::Load;
+        let rough = self.follow(self.axis.place(guess), may_level_off, |judge, step, targets| {
+            match judge.explore(step, targets)? {
+                Some(judged) => Ok(judged.reading(targets)),
+                // A load whose queues take too long to settle is near 1; lower ones are quicker.
+                None if load && judge.sampler.seconds_left() > 0.0 => {
+                    Ok(Reading { excess: 1.0, doubtful: false })
+                }
+                None => Err(Halt(None)),
+            }
+        })?;
+        if let Some(near) = rough.filter(|_| !self.is_closed(&self.solved())) {
+            let start = self.line().map_or(near, |line| self.axis.place_at(line.crossing));
+            self.follow(start, may_level_off, |judge, step, targets| {
+                Ok(judge.solve(step, f64::INFINITY)?.ok_or(Halt(None))?.reading(targets))
+            })?;
+        }
+        let mut edge = self.solved();
+        if !self.is_closed(&edge) {
+            self.confirm(&mut edge, Verdict::Fails)?;
+        }
+        if !self.is_closed(&edge) && rough.is_some() {
+            self.confirm(&mut edge, Verdict::Meets)?;
+        }
+        Ok(edge)
+    }
+
+    /// About the first place that passes.
+    fn follow(
+        &mut self,
+        start: u64,
+        may_level_off: u64,
+        mut read: impl FnMut(&mut Judge<'_>, u64, &[Target]) -> Result<Reading, Halt>,
+    ) -> Result<Option<u64>, StudyError> {
+        let (axis, targets) = (&self.axis, self.targets);
+        match first_passing(axis.places(), start, may_level_off, |place| {
+            read(self.judge, axis.step(place), targets)
+        }) {
+            Ok(found) => Ok(found),
+            Err(Halt(Some(error))) => Err(error),
+            Err(Halt(None)) => {
+                let passes = |judged: &&Judged| judged.reading(targets).excess <= 0.0;
+                Ok(self.tried().filter(passes).map(|judged| self.place(judged)).min())
+            }
+        }
+    }
+
+    fn place(&self, judged: &Judged) -> u64 {
+        self.axis.place(judged.step)
+    }
+
+    /// The best that is known of each step that was tried.
+    fn tried(&self) -> impl Iterator<Item = &Judged> {
+        self.judge.history.iter().filter_map(|judged| self.judge.known(judged.step))
+    }
+
+    /// The trial with this verdict that is nearest to the edge.
+    fn nearest(&self, verdict: Verdict, counts: impl Fn(&Judged) -> bool) -> Option<&Judged> {
+        let trials = self.tried().filter(|judged| counts(judged) && judged.verdict(self.targets) == verdict);
+        let place = |judged: &&Judged| self.place(judged);
+        if verdict == Verdict::Meets { trials.min_by_key(place) } else { trials.max_by_key(place) }
+    }
+
+    fn solved(&self) -> Edge {
+        let nearest = |verdict| self.nearest(verdict, Judged::is_solved).cloned();
+        Edge { failing: nearest(Verdict::Fails), passing: nearest(Verdict::Meets) }
+    }
+
+    /// Whether no place is left between the two sides.
+    fn is_closed(&self, edge: &Edge) -> bool {
+        self.open_places(edge).is_empty()
+    }
+
+    fn open_places(&self, edge: &Edge) -> std::ops::Range<u64> {
+        let (first, last) = self.axis.places().into_inner();
+        edge.failing.as_ref().map_or(first, |failing| self.place(failing) + 1)
+            ..edge.passing.as_ref().map_or(last + 1, |passing| self.place(passing))
+    }
+
+    /// Least squares through the trials, which count less the noisier and the further out they are.
+    fn line(&self) -> Option<Line> {
+        let weighted = |judged: &Judged| {
+            let (worst, excess) = (judged.worst(self.targets)?, judged.reading(self.targets).excess);
+            let noise = (reach(worst.found, worst.limit) / worst.found.value / 2.0).min(2.0);
+            let bend = 0.1 * excess * excess + 0.05 * excess.abs() + 1e-4;
+            let x = self.axis.position(self.place(judged));
+            excess.is_finite().then(|| (x, excess, 1.0 / (noise * noise + bend * bend)))
+        };
+        let points: Vec<(f64, f64, f64)> = self.judge.history.iter().filter_map(weighted).collect();
+        let mean = |of: &dyn Fn(f64, f64) -> f64| {
+            points.iter().map(|&(x, y, weight)| weight * of(x, y)).sum::<f64>()
+                / points.iter().map(|point| point.2).sum::<f64>()
+        };
+        let (x_mean, y_mean) = (mean(&|x, _| x), mean(&|_, y| y));
+        let fall = -mean(&|x, y| (x - x_mean) * (y - y_mean)) / mean(&|x, _| (x - x_mean).powi(2));
+        (fall > 0.0 && fall.is_finite()).then(|| Line { crossing: x_mean + y_mean / fall, fall })
+    }
+
+    /// The seconds after which an interval at the edge reaches as far as the limit is large.
+    fn unit_cost(&self) -> Option<f64> {
+        let simulated = self.judge.history.iter().filter(|judged| !judged.is_solved());
+        let distance = |judged: &&Judged| judged.reading(self.targets).excess.abs();
+        let nearest = simulated.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
+        let worst = nearest.worst(self.targets).filter(|worst| worst.found.value > 0.0)?;
+        let (reach, value) = (reach(worst.found, worst.limit), worst.found.value);
+        Some(nearest.seconds * (reach / value).min(2.0).powi(2) * (value / worst.limit).min(10.0))
+    }
+
+    /// The place to test for `verdict` after so many `misses`.
+    fn propose(&self, verdict: Verdict, misses: u32) -> Option<Proposal> {
+        let (axis, passing) = (&self.axis, verdict == Verdict::Meets);
+        // The failing side bounds only the range, so it may lie further out and gets less of the work.
+        let (sign, slack, share) = if passing { (1.0, 1.0, 0.4) } else { (-1.0, 2.0, 0.12) };
+        // An interval should reach two thirds of the way to the limit.
+        let reach_for = |gap: f64| ((-sign * gap.min(2.0)).exp_m1().abs() / 1.5).max(1e-4);
+        let gap_within = |seconds: f64| {
+            let reach = self.unit_cost().map_or(1.0, |cost| (cost / seconds).sqrt());
+            if passing { -(-1.5 * reach).max(-0.9).ln_1p() } else { (2.0 * reach).min(4.0).ln_1p() }
+        };
+        let outer = |a: u64, b: u64| if passing { a.max(b) } else { a.min(b) };
+        let inner = |a: u64, b: u64| if passing { a.min(b) } else { a.max(b) };
+        let by_line = self.line().map(|Line { crossing, fall }| {
+            let unit = axis.unit(crossing);
+            let at_gap = |gap: f64| {
+                let least = NARROWEST_GAP.min(0.02 * fall * unit);
+                let margin = gap.max(least) * 1.2_f64.powi(misses as i32) / fall;
+                axis.place_at(crossing + sign * margin).saturating_sub(u64::from(!passing))
+            };
+            let tolerated = (TOLERANCE * unit).min(WIDEST_GAP / fall) * slack;
+            let first = axis.position(axis.place_at(crossing));
+            let furthest = axis.place_at(first + sign * tolerated + 1e-9).saturating_sub(1);
+            let affordable = at_gap(gap_within(share * self.judge.sampler.seconds_left()));
+            let place = outer(affordable, inner(at_gap(gap_within(CHEAP_SECONDS)), furthest));
+            let place = place.clamp(*axis.places().start(), *axis.places().end());
+            Proposal { place, reach: reach_for(sign * (axis.position(place) - crossing) * fall) }
+        });
+        // A line is no guide where the figure falls off a cliff, and what was clear will be so again.
+        let clear = self.nearest(verdict, |_| true).map(|judged| Proposal {
+            place: self.place(judged),
+            reach: reach_for(judged.reading(self.targets).excess.abs()),
+        });
+        let opposite = self.nearest(if passing { Verdict::Fails } else { Verdict::Meets }, |_| true);
+        let beyond_opposite = |proposal: &Proposal| {
+            opposite
+                .map(|judged| self.place(judged))
+                .is_none_or(|place| outer(place, proposal.place) != place)
+        };
+        match (by_line.filter(beyond_opposite), clear) {
+            (Some(by_line), Some(clear)) if inner(by_line.place, clear.place) == clear.place => Some(clear),
+            (by_line, clear) => by_line.or(clear).or_else(|| {
+                let places = self.tried().map(|judged| self.place(judged));
+                let last = axis.position(places.reduce(outer)?);
+                let place = axis.place_at(last + sign * 0.25 * 1.5_f64.powi(misses as i32) * axis.unit(last));
+                Some(Proposal { place: place.min(*axis.places().end()), reach: reach_for(2.0) })
+            }),
+        }
+    }
+
+    /// Moves one side of `edge` as near as it can be shown to lie.
+    fn confirm(&mut self, edge: &mut Edge, verdict: Verdict) -> Result<(), StudyError> {
+        let (mut misses, mut shown_here) = (0, None::<u64>);
+        for earlier_attempts in 0..ATTEMPTS {
+            let (open, Some(proposal)) = (self.open_places(edge), self.propose(verdict, misses)) else {
+                break;
+            };
+            let passing = verdict == Verdict::Meets;
+            let place = if passing {
+                proposal.place.max(open.start)
+            } else {
+                proposal.place.min(open.end.saturating_sub(1))
+            };
+            let position = self.axis.position(place);
+            let gains_little = shown_here.is_some_and(|shown| {
+                let gain = (self.axis.position(shown) - position).abs() / self.axis.unit(position);
+                gain < if passing { 0.7 * TOLERANCE } else { 3.0 * TOLERANCE }
+            });
+            let seems_to_pass = self
+                .judge
+                .known(self.axis.step(place))
+                .is_some_and(|known| known.verdict(self.targets) == Verdict::Meets);
+            if !open.contains(&place) || gains_little || (!passing && seems_to_pass) {
+                break;
+            }
+            let seconds = self.unit_cost().map_or(0.0, |cost| cost / proposal.reach.powi(2));
+            let aim = Aim::Confirm { reach: proposal.reach, seconds, earlier_attempts };
+            let Some(judged) = self.judge.confirm(self.axis.step(place), self.targets, aim)? else { break };
+            if judged.verdict(self.targets) == verdict {
+                shown_here = (judged.basis == Basis::Confirmed).then_some(place);
+                *(if passing { &mut edge.passing } else { &mut edge.failing }) = Some(judged);
+            } else {
+                misses += 1;
+            }
+        }
+        Ok(())
+    }
+}

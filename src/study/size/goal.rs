@@ -1,0 +1,243 @@
+//! From edges to an answer, or to the reason why there is none.
+//!
+//! "Cannot be met" is said only of what was shown for every value. Anything less is "not found".
+
+use super::edge::{Edge, Search};
+use super::judge::{Judge, Judged, Verdict};
+use super::knob::Axis;
+use super::sampler::Aim;
+use super::{Measure, Target, Vary};
+use crate::scenario::Scenario;
+use crate::sim::Forecast;
+use crate::study::StudyError;
+
+/// The reach, as a share of its limit, to which a target is taken when no line says what it needs.
+const CLOSE_REACH: f64 = 0.025;
+
+/// Where a search ended.
+pub(super) enum Outcome {
+    /// `failing` is the nearest value that was shown not to do.
+    Found { answer: Judged, failing: Option<Judged> },
+    /// No value will do. The trial is the one that shows it.
+    Impossible(String, Option<Judged>),
+    /// None was shown to do. The trial is the one that came nearest.
+    NotFound(String, Option<Judged>),
+}
+
+fn in_words(targets: &[Target]) -> String {
+    targets
+        .iter()
+        .map(|target| format!("{} <= {:?}", target.path(), target.limit))
+        .collect::<Vec<_>>()
+        .join(" and ")
+}
+
+/// Why no buffer or threshold can help, if ports are offered more than they can send.
+pub(super) fn overload(scenario: &Scenario, targets: &[Target]) -> Option<Outcome> {
+    targets.iter().filter(|target| target.measure == Measure::Loss).find_map(|target| {
+        let floor = Some(scenario.loss_floor(&scenario.senders(target.class))).filter(|&floor| floor > target.limit)?;
+        let reason = format!(
+            "{} cannot be met: ports are offered more than they can send, so any buffer loses at least {floor:.3e}",
+            in_words(&[*target])
+        );
+        Some(Outcome::Impossible(reason, None))
+    })
+}
+
+/// The outcome of a search in which no value passed. `at_end` says why the last place is the last.
+fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Target], at_end: &str) -> Outcome {
+    let fails = edge.failing.as_ref().map(|failing| judge.knob.describe(failing.step));
+    if let (Some(failing), Some(place)) = (&edge.failing, &fails)
+        && axis.place(failing.step) == *axis.places().end()
+    {
+        let reason = format!("{} cannot be met: it still fails at {place}, {at_end}", failing.unmet(targets));
+        return Outcome::Impossible(reason, edge.failing);
+    }
+    let fails = fails.map(|place| format!("it fails at {place}, and ")).unwrap_or_default();
+    let reason = if judge.sampler.out_of_reach {
+        format!(
+            "is too small for this simulation to confirm: {fails}a run that could show it to hold takes more work than is allowed; raise --effort, or use --model"
+        )
+    } else if edge.failing.as_ref().is_some_and(Judged::is_solved)
+        || judge.sampler.seconds_left() > judge.sampler.seconds_spent()
+    {
+        format!(
+            "was met by no value that was tried: {fails}further on it stopped improving, or the queues take too long to settle; that does not show it to be impossible"
+        )
+    } else {
+        format!(
+            "was not shown to hold with the work allowed: {fails}a value further on may meet it; raise --effort"
+        )
+    };
+    Outcome::NotFound(format!("{} {reason}", in_words(targets)), edge.failing)
+}
+
+/// Tests a step against targets that no search has led to. `unknowns` counts the tests that were too
+/// close to call, which share the chance of error.
+fn settle(
+    judge: &mut Judge<'_>,
+    step: u64,
+    targets: &[Target],
+    unknowns: &mut u32,
+) -> Result<Option<Judged>, StudyError> {
+    if let Some(solved) = judge.solve(step, f64::INFINITY)? {
+        return Ok(Some(solved));
+    }
+    let aim = Aim::Confirm { reach: CLOSE_REACH, seconds: 0.0, earlier_attempts: *unknowns };
+    let judged = judge.confirm(step, targets, aim)?;
+    *unknowns += u32::from(judged.as_ref().is_none_or(|judged| judged.verdict(targets) == Verdict::Unknown));
+    Ok(judged)
+}
+
+/// The smallest buffer or the highest load. More buffer lowers loss but raises delay, so there the
+/// search is on the losses, and delay is checked at its end.
+pub(super) fn loosest(
+    judge: &mut Judge<'_>,
+    scenario: &Scenario,
+    all: &[Target],
+    guess: Option<u64>,
+) -> Result<Outcome, StudyError> {
+    let knob = judge.knob;
+    let (searched, delays): (Vec<Target>, Vec<Target>) =
+        all.iter().partition(|target| knob.vary == Vary::Load || target.measure == Measure::Loss);
+    if searched.is_empty() {
+        return Err(StudyError::Request("delay only grows with the buffer, so a delay target alone sizes nothing\n  help: add --loss or --class-loss".to_owned()));
+    }
+    // Without overload every loss falls in the end, though not before the buffer can hold a burst.
+    let may_level_off = if knob.vary == Vary::Buffer && scenario.loss_floor(&scenario.senders(None)) > 0.0 {
+        (100.0 * Forecast::of(scenario).largest_burst).max(1_000.0) as u64 / knob.cells_per_step()
+    } else {
+        u64::MAX
+    };
+    let axis = knob.axis(false);
+    let edge = Search { judge, axis, targets: &searched }.run(guess.unwrap_or(knob.start), may_level_off)?;
+    let Some(mut answer) = edge.passing else {
+        return Ok(without_pass(judge, &axis, edge, &searched, knob.end_of_range));
+    };
+    let mut unknowns = 0;
+    if answer.verdict(&delays) == Verdict::Unknown
+        && let Some(closer) = settle(judge, answer.step, &delays, &mut unknowns)?
+    {
+        answer.adopt(&closer, &delays);
+    }
+    if answer.verdict(all) == Verdict::Meets {
+        return Ok(Outcome::Found { answer, failing: edge.failing });
+    }
+    let least = edge.failing.map_or(*knob.steps.start(), |failing| failing.step + 1);
+    let at_least = if least == answer.step {
+        Some(answer.clone())
+    } else {
+        settle(judge, least, &delays, &mut unknowns)?
+    };
+    Ok(match at_least.filter(|judged| judged.verdict(&delays) == Verdict::Fails) {
+        Some(judged) => Outcome::Impossible(
+            format!(
+                "{} cannot be met: the loss targets need at least {}, and delay only grows with the buffer",
+                judged.unmet(&delays),
+                knob.describe(least)
+            ),
+            Some(judged),
+        ),
+        None => Outcome::NotFound(
+            format!(
+                "{} was not shown to hold at {}, the least that is sure to meet the loss targets; the targets are too close to call, so raise --effort or loosen one",
+                answer.unmet(&delays),
+                knob.describe(answer.step)
+            ),
+            Some(answer),
+        ),
+    })
+}
+
+/// Melikov and Feyziev's problem (their section 4). A higher threshold lowers its own class's loss
+/// and raises the others', so from the wanted end one of the two begins to be met at an edge, and the
+/// other ends the search. Delays are not monotone in general, so values past the edge are tried one
+/// by one.
+pub(super) fn best_threshold(
+    judge: &mut Judge<'_>,
+    all: &[Target],
+    greatest: bool,
+) -> Result<Outcome, StudyError> {
+    let (knob, class) = (judge.knob, judge.knob.class());
+    let by_class = all.iter().filter(|target| target.measure == Measure::Loss && target.class.is_some());
+    let (easier, harder): (Vec<Target>, Vec<Target>) =
+        by_class.partition(|target| (target.class == Some(class)) != greatest);
+    let axis = knob.axis(greatest);
+    let (first, last) = axis.places().into_inner();
+    let [near_end, far_end] = if greatest { ["highest", "lowest"] } else { ["lowest", "highest"] };
+    let mut edge = Edge::default();
+    if !easier.is_empty() {
+        edge = Search { judge, axis, targets: &easier }.run(axis.step(first), u64::MAX)?;
+        if edge.passing.is_none() {
+            return Ok(without_pass(judge, &axis, edge, &easier, &format!("the {far_end} threshold")));
+        }
+    }
+    let open = edge.failing.as_ref().map_or(first, |failing| axis.place(failing.step) + 1);
+    let sure = edge.passing.as_ref().map_or(first, |passing| axis.place(passing.step));
+    let rest: Vec<Target> = all.iter().filter(|target| !easier.contains(target)).copied().collect();
+    let (mut unknowns, mut all_fail, mut nearest) = (0, true, None);
+    for place in open..=last {
+        let step = axis.step(place);
+        let known = edge
+            .passing
+            .clone()
+            .filter(|passing| place == sure && passing.verdict(&rest) != Verdict::Unknown);
+        let judged = match known {
+            // Between the first place that may pass and the first that surely does, only that one is tried.
+            None if open < place && place < sure => None,
+            None => settle(judge, step, if place > sure { all } else { &rest }, &mut unknowns)?,
+            known => known,
+        };
+        let Some(mut judged) = judged else {
+            all_fail = false;
+            continue;
+        };
+        if let Some(passing) = edge.passing.as_ref().filter(|_| place == sure) {
+            judged.adopt(passing, &easier);
+        }
+        let (verdict, ends) = (judged.verdict(all), judged.verdict(&harder) == Verdict::Fails);
+        if verdict == Verdict::Meets && place >= sure {
+            return Ok(Outcome::Found { answer: judged, failing: edge.failing });
+        }
+        if ends && place == open {
+            let cause = if open == first {
+                format!("even with the {near_end} threshold")
+            } else {
+                format!(
+                    "{} needs a threshold of at {} {step}",
+                    in_words(&easier),
+                    if greatest { "most" } else { "least" }
+                )
+            };
+            return Ok(Outcome::Impossible(
+                format!("{} cannot be met: {cause}", judged.unmet(&harder)),
+                Some(judged),
+            ));
+        }
+        all_fail &= verdict == Verdict::Fails;
+        if all_fail {
+            edge.failing = Some(judged.clone());
+        }
+        nearest.get_or_insert(judged);
+        if ends {
+            break;
+        }
+    }
+    Ok(match nearest {
+        Some(judged) if all_fail => Outcome::Impossible(
+            format!(
+                "{} cannot be met by any threshold that meets the class losses, such as {}",
+                judged.unmet(all),
+                knob.describe(judged.step)
+            ),
+            Some(judged),
+        ),
+        nearest => Outcome::NotFound(
+            format!(
+                "no threshold was shown to meet {}, and some are too close to call; raise --effort or loosen a target",
+                in_words(all)
+            ),
+            nearest,
+        ),
+    })
+}

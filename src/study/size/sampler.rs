@@ -1,0 +1,262 @@
+//! Simulates one value for `size`: on a seed of its own, for as long as the verdict needs and the
+//! work allowed can pay for.
+
+use super::{Measure, Request, Target};
+use crate::metrics::{Estimate, Point};
+use crate::scenario::{Method, Scenario, limits};
+use crate::sim::Forecast;
+use crate::study::StudyError;
+
+/// A run that only steers the search is taken until its interval reaches this share of the limit.
+const ROUGH_REACH: f64 = 0.35;
+/// Plain simulation that needs longer than this for a rough verdict gives way to splitting.
+const SECONDS_BEFORE_SPLITTING: f64 = 1.0;
+/// The least work of a replication, so that setting it up is a small part.
+const SECONDS_PER_REPLICATION: f64 = 1e-3;
+const SECONDS_PER_TRACE_CELL: f64 = 2e-7;
+
+/// What a run is for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Aim {
+    /// To steer the search.
+    Explore,
+    /// To settle a verdict, with an interval that reaches `reach` times the limit, for about `seconds`.
+    /// Each earlier attempt at the same thing halves the chance of error that this one may take.
+    Confirm { reach: f64, seconds: f64, earlier_attempts: u32 },
+}
+
+pub(super) struct Sample {
+    pub(super) point: Point,
+    /// The work that it took.
+    pub(super) seconds: f64,
+}
+
+/// Work is counted in slots and priced in seconds, so no answer depends on the clock.
+pub(super) struct Sampler<'a> {
+    request: &'a Request<'a>,
+    allowed: f64,
+    spent: f64,
+    runs: u64,
+    /// A target was met with that no run within the work allowed could show to hold.
+    pub(super) out_of_reach: bool,
+}
+
+/// How far the interval reaches from its value towards the limit.
+pub(super) fn reach(found: Estimate, limit: f64) -> f64 {
+    let end =
+        if found.value <= limit { found.high.unwrap_or(f64::INFINITY) } else { found.low.unwrap_or(0.0) };
+    if found.low.is_none() { 0.0 } else { (end - found.value).abs() }
+}
+
+/// The factor by which the run must grow before `targets` are settled; `None` if they are.
+fn growth(point: &Point, targets: &[Target], wanted: f64) -> Option<f64> {
+    let mut factor: Option<f64> = None;
+    for target in targets {
+        let Some(found) = target.found_in(point) else {
+            factor = Some(4.0);
+            continue;
+        };
+        let (reach, distance) = (reach(found, target.limit), (found.value - target.limit).abs());
+        // Stopping as soon as an interval clears the limit would favour lucky runs, so it must clear
+        // it twice over. The bound of an unresolved loss holds whenever the run stops.
+        let clear = distance >= if found.unresolved { reach } else { 2.0 * reach };
+        if clear && found.value > target.limit {
+            return None;
+        }
+        if !clear && reach > wanted * target.limit {
+            let enough = (wanted * target.limit).max(distance / 2.0);
+            factor = Some((1.1 * (reach / enough).powi(2)).clamp(1.2, 4.0).max(factor.unwrap_or(0.0)));
+        }
+    }
+    factor
+}
+
+/// The lengths of one run.
+#[derive(Clone, Copy)]
+struct Lengths {
+    warmup: f64,
+    /// Splitting finds its own.
+    measured: Option<f64>,
+    replications: u64,
+}
+
+impl<'a> Sampler<'a> {
+    pub(super) fn new(request: &'a Request<'a>) -> Self {
+        Self { request, allowed: request.seconds, spent: 0.0, runs: 0, out_of_reach: false }
+    }
+
+    pub(super) fn seconds_spent(&self) -> f64 {
+        self.spent
+    }
+
+    pub(super) fn seconds_left(&self) -> f64 {
+        (self.allowed - self.spent).max(0.0)
+    }
+
+    /// `None` if even the shortest run that says anything would take too much of the work.
+    pub(super) fn sample(
+        &mut self,
+        scenario: &Scenario,
+        targets: &[Target],
+        aim: Aim,
+    ) -> Result<Option<Sample>, StudyError> {
+        if scenario.has_trace() {
+            return self.replay(scenario, targets, aim).map(Some);
+        }
+        let (run, forecast) = (&scenario.run, Forecast::of(scenario));
+        let price = forecast.seconds_per_slot;
+        let asked_for = run.length.unwrap_or(0.0) * run.replications as f64 * price;
+        self.allowed = self.allowed.max(100.0 * asked_for);
+        let Some(warmup) = self.warmup(scenario, &forecast, aim)? else { return Ok(None) };
+        let replications = run.replications.max(if aim == Aim::Explore { 8 } else { 16 });
+        let bursts = 24.0 * forecast.between_bursts / replications as f64;
+        let shortest = run.length.unwrap_or(SECONDS_PER_REPLICATION / price).max(4.0 * warmup).max(bursts);
+        if (warmup + shortest) * replications as f64 * price > self.seconds_left() / 2.0 {
+            return Ok(None);
+        }
+        let least_loss =
+            targets.iter().filter(|target| target.measure == Measure::Loss).map(|target| target.limit);
+        let per_episode = forecast.episode_length / least_loss.fold(f64::INFINITY, f64::min) * price;
+        let can_split = scenario.with("run.method", "splitting").is_ok();
+        let splits =
+            can_split && (run.method == Method::Splitting || 100.0 * per_episode > SECONDS_BEFORE_SPLITTING);
+        let hopeless = !splits && 4.0 * per_episode > self.seconds_left();
+        self.out_of_reach |= hopeless;
+
+        let (most, expected) = match aim {
+            Aim::Explore => (self.seconds_left() / 12.0, 0.0),
+            Aim::Confirm { seconds, .. } => {
+                ((2.0 * seconds).max(self.seconds_left() / 4.0).min(self.seconds_left() * 0.7), seconds)
+            }
+        };
+        let plain = Lengths { warmup, measured: Some(shortest), replications };
+        if splits || hopeless {
+            // A loss far above its limit shows in the shortest plain run.
+            let quick = self.run(scenario, targets, aim, plain, 0.0)?;
+            let fails = |target: &Target| {
+                target
+                    .found_in(&quick.point)
+                    .is_some_and(|found| found.value - 2.0 * reach(found, target.limit) > target.limit)
+            };
+            if hopeless || targets.iter().any(fails) {
+                return Ok(Some(quick));
+            }
+            return self.run(scenario, targets, aim, Lengths { measured: None, ..plain }, most).map(Some);
+        }
+        // Long replications waste less on warm-up, and the first round stays a small part of the whole.
+        let longer = expected.min(most).max(per_episode.min(most)) / price / (8 * replications) as f64;
+        self.run(scenario, targets, aim, Lengths { measured: Some(shortest.max(longer)), ..plain }, most)
+            .map(Some)
+    }
+
+    /// What the traffic calls for. A verdict also takes the word of pilot runs, where those are cheap.
+    fn warmup(
+        &mut self,
+        scenario: &Scenario,
+        forecast: &Forecast,
+        aim: Aim,
+    ) -> Result<Option<f64>, StudyError> {
+        let least = forecast.warmup.max(scenario.run.warmup.unwrap_or(0.0));
+        let pilot_seconds = |warmup: f64| 4.0 * 64.0 * warmup * forecast.seconds_per_slot;
+        if aim == Aim::Explore {
+            return Ok(Some(least));
+        }
+        if scenario.run.warmup.is_some()
+            || pilot_seconds(least.max(forecast.between_bursts)) > self.seconds_left() / 50.0
+        {
+            return Ok(Some(least.max(2.0 * forecast.warmup)));
+        }
+        let found =
+            self.request.simulation.piloted_warmup(&scenario.with("run.seed", self.next_seed(scenario))?)?;
+        self.spent += found.map_or(self.seconds_left() / 4.0, |warmup| pilot_seconds(warmup) / 8.0);
+        Ok(found.map(|found| found.max(least)))
+    }
+
+    /// A seed that no other run of this search has, nor one of a search from a nearby seed.
+    fn next_seed(&mut self, scenario: &Scenario) -> u64 {
+        self.runs += 1;
+        // JSON readers keep 53 bits.
+        (scenario.run.seed.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 12) + self.runs
+    }
+
+    fn run(
+        &mut self,
+        scenario: &Scenario,
+        targets: &[Target],
+        aim: Aim,
+        lengths: Lengths,
+        most: f64,
+    ) -> Result<Sample, StudyError> {
+        let continuous = scenario.switches()[0].is_continuous();
+        let whole = |length: f64| if continuous { length } else { length.ceil() };
+        let measured = match lengths.measured {
+            Some(length) => {
+                format!("{} = {:e}", if continuous { "duration" } else { "slots" }, whole(length))
+            }
+            None => "method = 'splitting'".to_owned(),
+        };
+        let kernel = scenario.resolved["run"]["kernel"].as_str().unwrap_or("auto");
+        let table = format!(
+            "{{ {measured}, warmup = {:e}, replications = {}, kernel = '{kernel}', confidence = {} }}",
+            whole(lengths.warmup),
+            lengths.replications,
+            scenario.run.confidence
+        );
+        let price = Forecast::of(scenario).seconds_per_slot;
+        let seconds = |point: &Point| {
+            let slots =
+                point.run.as_ref().map_or(0.0, |run| (run.warmup + run.slots) * run.replications as f64);
+            // Each level of splitting costs as much as the main path, whose slots are scored as well.
+            let split = point.details.get("levels").map_or(0.0, |levels| (levels + 1.0) * slots);
+            price * slots + (2.0 * price + 2e-8) * (split + point.details.get("pilot_slots").unwrap_or(&0.0))
+        };
+        let seed = self.next_seed(scenario);
+        self.run_until_settled(&scenario.with("run", table)?, seed, targets, aim, most, &seconds)
+    }
+
+    /// One replay steers the search. A verdict takes several, since the switch makes chance choices.
+    fn replay(&mut self, scenario: &Scenario, targets: &[Target], aim: Aim) -> Result<Sample, StudyError> {
+        let least = if aim == Aim::Explore && scenario.is_replay() { 1 } else { 8 };
+        let replications = scenario.run.replications.max(least);
+        let seconds =
+            |point: &Point| point.cells.map_or(0.0, |cells| cells.offered as f64 * SECONDS_PER_TRACE_CELL);
+        let (seed, most) =
+            (self.next_seed(scenario), self.seconds_left() / if aim == Aim::Explore { 50.0 } else { 8.0 });
+        let scenario = scenario
+            .with_all([("run.replications", replications), ("run.max_replications", replications)])?;
+        self.run_until_settled(&scenario, seed, targets, aim, most, &seconds)
+    }
+
+    fn run_until_settled(
+        &mut self,
+        scenario: &Scenario,
+        seed: u64,
+        targets: &[Target],
+        aim: Aim,
+        most_seconds: f64,
+        seconds: &(dyn Fn(&Point) -> f64 + Sync),
+    ) -> Result<Sample, StudyError> {
+        let (wanted, attempts) = match aim {
+            Aim::Explore => (ROUGH_REACH, 0),
+            Aim::Confirm { reach, earlier_attempts, .. } => (reach, earlier_attempts),
+        };
+        let confidence = (1.0 - (1.0 - scenario.run.confidence) / 2_f64.powi(attempts as i32)).min(0.999_999);
+        let most_replications = if scenario.has_trace() { 1_024 } else { limits::REPLICATIONS };
+        let scenario = scenario.with_all([
+            ("run.seed", seed.to_string()),
+            ("run.confidence", confidence.to_string()),
+            ("run.max_replications", most_replications.max(scenario.run.replications).to_string()),
+        ])?;
+        let rule = |point: &Point| {
+            let affordable = most_seconds / seconds(point);
+            let factor = growth(point, targets, wanted)?.min(affordable);
+            (factor >= 1.15).then_some((point.run.as_ref()?.replications as f64 * factor).ceil() as u64)
+        };
+        let point = self.request.simulation.run_until(&scenario, &rule)?;
+        // An interrupted run is partial.
+        self.request.simulation.check_cancel()?;
+        let seconds = seconds(&point);
+        self.spent += seconds;
+        Ok(Sample { point, seconds })
+    }
+}
