@@ -116,6 +116,8 @@ pub(crate) enum Verdict {
     /// We disagree with the source, for a reason that the suite gives.
     Differs,
     Failed,
+    /// Nothing contradicts it, but a value as wrong as zero would have passed too.
+    Untested,
 }
 
 impl SuiteResult {

@@ -163,6 +163,7 @@ fn checks_table<'a>(checks: impl Iterator<Item = &'a Check>) -> Option<Block> {
             Verdict::Holds => "holds",
             Verdict::Differs => "differs",
             Verdict::Failed => "FAILED",
+            Verdict::Untested => "untested",
         };
         table.row([&check.what, verdict, &check.evidence]);
     }
@@ -272,12 +273,14 @@ pub(crate) struct IndexEntry {
     holds: usize,
     differs: usize,
     failed: usize,
+    #[serde(default)]
+    untested: usize,
 }
 
 impl From<&SuiteResult> for IndexEntry {
     fn from(suite: &SuiteResult) -> Self {
-        let [holds, differs, failed] =
-            [Verdict::Holds, Verdict::Differs, Verdict::Failed].map(|verdict| suite.count(verdict));
+        let [holds, differs, failed, untested] =
+            [Verdict::Holds, Verdict::Differs, Verdict::Failed, Verdict::Untested].map(|verdict| suite.count(verdict));
         Self {
             name: suite.name.clone(),
             title: suite.title.clone(),
@@ -286,18 +289,19 @@ impl From<&SuiteResult> for IndexEntry {
             holds,
             differs,
             failed,
+            untested,
         }
     }
 }
 
 pub(crate) fn counts_table(entries: &[IndexEntry]) -> Table {
-    let mut table = Table::new(["suite", "checks that hold", "known differences", "failed"]);
+    let mut table = Table::new(["suite", "checks that hold", "known differences", "failed", "untested"]);
     for entry in entries {
         let name = if entry.quick { format!("{} (quick)", entry.name) } else { entry.name.clone() };
         table.row(
             [name]
                 .into_iter()
-                .chain([entry.holds, entry.differs, entry.failed].map(|count| count.to_string())),
+                .chain([entry.holds, entry.differs, entry.failed, entry.untested].map(|count| count.to_string())),
         );
     }
     table
@@ -318,7 +322,7 @@ pub(crate) fn summary(suites: &[SuiteResult]) -> Document {
 pub(crate) fn index(entries: &[IndexEntry]) -> Document {
     let mut document = Document::titled("What slotwise reproduces");
     document.push(Block::Text(
-        "These pages are written by `slotwise validate`, from the suites in `validation/`. A known difference is a place where we disagree with a source; the suite's page shows both values and says why.".to_owned(),
+        "These pages are written by `slotwise validate`, from the suites in `validation/`. A known difference is a place where we disagree with a source; the suite's page shows both values and says why, and the check fails if ours moves. A check is untested if zero would have passed it too.".to_owned(),
     ));
     document.push(counts_table(entries).into());
     for entry in entries {

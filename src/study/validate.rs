@@ -7,6 +7,7 @@ mod ranking;
 mod runs;
 mod semi_analytic;
 mod suite;
+mod tolerance;
 
 pub(crate) use suite::Suite;
 

@@ -4,6 +4,8 @@ use serde_json::Value;
 
 use super::runs::{Row, Runs};
 use super::suite::{Claim, Relation, Series};
+use super::tolerance::judge_difference;
+use crate::metrics::Estimate;
 use crate::metrics::validation::{Check, Verdict};
 use crate::study::StudyError;
 
@@ -17,7 +19,7 @@ fn matches(actual: Option<&Value>, wanted: &Value) -> bool {
 }
 
 /// The series' values in the order of the points; `None` if one of its runs was left out.
-fn values(runs: &Runs, series: &Series) -> Result<Option<Vec<f64>>, StudyError> {
+fn values(runs: &Runs, series: &Series) -> Result<Option<Vec<Estimate>>, StudyError> {
     let method = runs.method(&series.method)?;
     let rows: Vec<&Row> = runs
         .rows
@@ -27,8 +29,8 @@ fn values(runs: &Runs, series: &Series) -> Result<Option<Vec<f64>>, StudyError> 
     if rows.iter().any(|row| row.runs[method].is_none()) {
         return Ok(None);
     }
-    let values: Option<Vec<f64>> =
-        rows.iter().map(|row| Some(runs.value(row, method, &series.metric)?.value)).collect();
+    let values: Option<Vec<Estimate>> =
+        rows.iter().map(|row| runs.value(row, method, &series.metric)).collect();
     let values = values.filter(|values| !values.is_empty());
     values.map(Some).ok_or_else(|| {
         StudyError::Request(format!(
@@ -56,6 +58,16 @@ pub(super) fn check(runs: &Runs, claim: &Claim) -> Result<Option<Check>, StudyEr
     ) else {
         return Ok(None);
     };
+    let ours: Vec<Option<Estimate>> = left.iter().chain(&right).copied().map(Some).collect();
+    if claim.differs.iter().any(|differs| !differs.fits(ours.len())) {
+        return Err(StudyError::Request(format!(
+            "the claim \"{}\" needs {} values in `ours`: those of `left`, then those of `right`",
+            claim.text,
+            ours.len()
+        )));
+    }
+    let [left, right]: [Vec<f64>; 2] =
+        [left, right].map(|series| series.iter().map(|estimate| estimate.value).collect());
     let of_two = matches!(claim.is, Relation::AtLeast | Relation::Equal | Relation::Crossing);
     if if of_two { left.len() != right.len() } else { left.len() < 3 } {
         return Err(StudyError::Request(format!(
@@ -93,9 +105,12 @@ pub(super) fn check(runs: &Runs, claim: &Claim) -> Result<Option<Check>, StudyEr
         Relation::LogLinear => straight(bend(&left.iter().map(|value| value.ln()).collect::<Vec<_>>())),
     };
     let (verdict, evidence) = match (&claim.differs, holds && !ratios.iter().any(|ratio| ratio.is_nan())) {
+        (None, true) if slack >= 1.0 && claim.is != Relation::Crossing => {
+            (Verdict::Untested, format!("{evidence}; with this much slack zero would pass"))
+        }
         (None, true) => (Verdict::Holds, evidence),
         (None, false) => (Verdict::Failed, evidence),
-        (Some(reason), false) => (Verdict::Differs, format!("{evidence}. {reason}")),
+        (Some(difference), false) => judge_difference(difference, &ours, &evidence),
         (Some(_), true) => {
             (Verdict::Failed, format!("{evidence}, although the suite says that the claim does not hold"))
         }

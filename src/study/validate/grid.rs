@@ -4,14 +4,11 @@ use serde_json::Value;
 
 use super::runs::{Row, Runs};
 use super::suite::Table;
+use super::tolerance::{Agreement, HALF_WIDTHS, Tolerance};
 use crate::metrics::validation::{Check, Column, Entry, Grid, Origin, Verdict};
 use crate::scenario::describe;
 use crate::study::StudyError;
 use crate::study::compare::{relative_error, widened};
-
-/// A simulation agrees with a value that lies within this many half-widths. With 95% intervals
-/// from 16 replications, chance fails about one value in 10,000.
-pub(super) const HALF_WIDTHS: f64 = 2.5;
 
 /// A row of the table: a point, the indices that stand for each `*`, and for `down` a metric.
 struct Line<'a> {
@@ -139,7 +136,7 @@ pub(super) fn build(runs: &Runs, table: &Table) -> Result<Grid, StudyError> {
 
 /// Every simulated figure of the table must agree with an exact model of the same scenario.
 pub(super) fn simulation_against_exact(runs: &Runs, table: &Table, grid: &Grid) -> Option<Check> {
-    let (mut compared, mut inside, mut misses) = (0, 0, Vec::new());
+    let (mut compared, mut inside, mut untested, mut misses) = (0, 0, 0, Vec::new());
     for line in lines(runs, table) {
         let paths = table
             .metrics
@@ -162,8 +159,11 @@ pub(super) fn simulation_against_exact(runs: &Runs, table: &Table, grid: &Grid) 
                     continue;
                 };
                 // A bound is not a measurement, so it can only be contradicted.
-                compared += usize::from(!simulated.unresolved);
-                inside += usize::from(!simulated.unresolved && widened(simulated, 1.0).covers(exact.value));
+                let telling = !simulated.unresolved
+                    && Tolerance::relative(0.0).judge(simulated, exact) != Agreement::Untested;
+                compared += usize::from(telling);
+                untested += usize::from(!telling);
+                inside += usize::from(telling && widened(simulated, 1.0).covers(exact.value));
                 if !widened(simulated, HALF_WIDTHS).covers(exact.value) {
                     misses.push(format!(
                         "{path} at {}: simulated {:e}, exact {:e}",
@@ -176,13 +176,15 @@ pub(super) fn simulation_against_exact(runs: &Runs, table: &Table, grid: &Grid) 
         }
     }
     let subject = if grid.title.is_empty() { String::new() } else { format!(" ({})", grid.title) };
-    (compared + misses.len() > 0).then(|| Check {
-        what: format!("Simulation agrees with the exact values{subject}"),
-        verdict: if misses.is_empty() { Verdict::Holds } else { Verdict::Failed },
-        evidence: if misses.is_empty() {
-            format!("{inside} of {compared} in the interval, all within {HALF_WIDTHS} half-widths")
-        } else {
-            misses.join("; ")
-        },
-    })
+    let mut tally = format!("{inside} of {compared} in the interval, all within {HALF_WIDTHS} half-widths");
+    if untested > 0 {
+        tally += &format!("; {untested} untested, as zero would pass");
+    }
+    let (verdict, evidence) = match (misses.is_empty(), compared) {
+        (false, _) => (Verdict::Failed, misses.join("; ")),
+        (true, 0) => (Verdict::Untested, tally),
+        (true, _) => (Verdict::Holds, tally),
+    };
+    let what = format!("Simulation agrees with the exact values{subject}");
+    (compared + untested > 0).then_some(Check { what, verdict, evidence })
 }

@@ -1,7 +1,7 @@
 //! Puts printed values beside ours, and checks them.
 
-use super::grid::HALF_WIDTHS;
 use super::suite::Printed;
+use super::tolerance::{Agreement, HALF_WIDTHS, Tolerance, judge_difference};
 use crate::metrics::Estimate;
 use crate::metrics::validation::{Check, Column, Entry, Grid, Origin, Verdict};
 use crate::study::StudyError;
@@ -20,6 +20,11 @@ pub(super) fn add(grid: &mut Grid, printed: &[Printed], checks: &mut Vec<Check>)
             printed.misprints.keys().find(|row| !row.parse().is_ok_and(|row: usize| row < rows))
         {
             return Err(problem(format!("there is no row {row}; misprints are listed by row, from 0")));
+        }
+        if printed.differs.iter().any(|differs| !differs.fits(rows))
+            || printed.misprints.values().any(|misprint| !misprint.fits(1))
+        {
+            return Err(problem(format!("`ours` needs one value for a misprint, and {rows} for `differs`")));
         }
         let metric =
             printed.metric.clone().or_else(|| Some(grid.columns.first()?.metric.clone())).unwrap_or_default();
@@ -63,7 +68,9 @@ fn compare(printed: &Printed, theirs: &Column, ours: &Column, grid: &Grid) -> Ve
         .filter(|part| !part.is_empty())
         .collect::<Vec<_>>()
         .join(", ");
-    let (mut checks, mut misses, mut compared, mut largest) = (Vec::new(), Vec::new(), 0, 0.0_f64);
+    let tolerance = Tolerance { relative: printed.relative, absolute: printed.absolute, root: printed.root };
+    let (mut checks, mut misses, mut untested) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut agreeing, mut largest) = (0, 0.0_f64);
     for (row, (theirs, ours)) in theirs.entries.iter().zip(&ours.entries).enumerate() {
         let (Some(Entry { estimate: theirs, .. }), Some(Entry { estimate: ours, .. })) = (theirs, ours)
         else {
@@ -71,28 +78,22 @@ fn compare(printed: &Printed, theirs: &Column, ours: &Column, grid: &Grid) -> Ve
         };
         let place: Vec<String> =
             grid.keys.iter().zip(&grid.rows[row]).map(|(key, value)| format!("{key} = {value}")).collect();
+        let place = place.join(", ");
         let spread = ours.half_width().map(|half| format!(" ± {half:.1e}")).unwrap_or_default();
-        let both =
-            format!("at {}: printed {:?}, ours {:.4e}{spread}", place.join(", "), theirs.value, ours.value);
-        if let Some(reason) = printed.misprints.get(&row.to_string()) {
-            checks.push(Check {
-                what: format!("{subject}: one value is wrong in print"),
-                verdict: Verdict::Differs,
-                evidence: format!("{both}. {reason}"),
-            });
+        let both = format!("at {place}: printed {:?}, ours {:.4e}{spread}", theirs.value, ours.value);
+        if let Some(misprint) = printed.misprints.get(&row.to_string()) {
+            let (verdict, evidence) = judge_difference(misprint, &[Some(*ours)], &both);
+            checks.push(Check { what: format!("{subject}: one value is wrong in print"), verdict, evidence });
             continue;
         }
-        let chance = HALF_WIDTHS * theirs.half_width().unwrap_or(0.0).hypot(ours.half_width().unwrap_or(0.0));
-        let gap = if printed.root > 0.0 {
-            ours.value.sqrt() - theirs.value.sqrt()
-        } else {
-            ours.value - theirs.value
+        let scale = if printed.relative > 0.0 { theirs.value.abs() } else { 1.0 };
+        if scale > 0.0 {
+            largest = largest.max(tolerance.gap(ours.value, theirs.value) / scale);
         }
-        .abs();
-        compared += 1;
-        largest = largest.max(if printed.relative > 0.0 { gap / theirs.value.abs() } else { gap });
-        if gap > printed.absolute + printed.root + printed.relative * theirs.value.abs() + chance {
-            misses.push(both);
+        match tolerance.judge(*ours, *theirs) {
+            Agreement::Agrees => agreeing += 1,
+            Agreement::Untested => untested.push(place),
+            Agreement::Misses => misses.push(both),
         }
     }
     let has_intervals = [theirs, ours]
@@ -107,23 +108,25 @@ fn compare(printed: &Printed, theirs: &Column, ours: &Column, grid: &Grid) -> Ve
     let allowed = Some(allowances.into_iter().flatten().collect::<Vec<_>>().join(" plus "))
         .filter(|text| !text.is_empty())
         .unwrap_or("0".to_owned());
-    let tally = format!(
-        "{} of {compared} within {allowed}; the largest gap is {largest:.1e}",
-        compared - misses.len()
-    );
+    let tested = agreeing + misses.len();
+    if tested + untested.len() == 0 {
+        return checks;
+    }
+    let kind_of_gap = if printed.relative > 0.0 { "relative gap" } else { "gap" };
+    let mut tally = format!("{agreeing} of {tested} within {allowed}; the largest {kind_of_gap} is {largest:.1e}");
+    if !untested.is_empty() {
+        tally += &format!("; {} untested, as zero would pass ({})", untested.len(), untested.join("; "));
+    }
     let (verdict, evidence) = match (&printed.differs, misses.is_empty()) {
+        (None, true) if tested == 0 => (Verdict::Untested, tally),
         (None, true) => (Verdict::Holds, tally),
         (None, false) => (Verdict::Failed, format!("{tally}; {}", misses.join("; "))),
-        (Some(reason), false) => (Verdict::Differs, format!("{tally}. {reason}")),
+        (Some(difference), false) => {
+            let ours: Vec<_> = ours.entries.iter().map(|entry| Some(entry.as_ref()?.estimate)).collect();
+            judge_difference(difference, &ours, &tally)
+        }
         (Some(_), true) => (Verdict::Failed, format!("{tally}, although the suite says that they differ")),
     };
-    checks.splice(
-        0..0,
-        (compared > 0).then(|| Check {
-            what: format!("{subject}: against {}", ours.method),
-            verdict,
-            evidence,
-        }),
-    );
+    checks.insert(0, Check { what: format!("{subject}: against {}", ours.method), verdict, evidence });
     checks
 }

@@ -56,7 +56,8 @@ pub(super) fn rank(runs: &Runs, quick: bool, checks: &mut Vec<Check>) -> Vec<Ran
 
 /// Where no exact model is affordable `solve` takes the first approximation of its list. A user
 /// cannot tell which point is a bad one, so that pick's worst error must be no larger than that of
-/// any other model, with its default options, on the points that both cover.
+/// any other model, with its default options, on the points that both cover. Without a rival there
+/// is nothing to check.
 fn check_default(runs: &Runs) -> Option<Check> {
     let plain: Vec<usize> =
         (0..runs.methods.len()).filter(|&method| runs.methods[method].set.is_empty()).collect();
@@ -73,26 +74,26 @@ fn check_default(runs: &Runs) -> Option<Check> {
             .find_map(|prospect| ran(prospect.model.name()))
     };
     let picks: Vec<(&Row, usize)> = runs.rows.iter().filter_map(|row| Some((row, pick(row)?))).collect();
-    let beats_the_pick = |&rival: &usize| {
+    // Each rival's worst factor and the pick's, over the points where it is not the pick itself.
+    let contest = |rival: usize| {
         let (theirs, ours): (Vec<f64>, Vec<f64>) = picks
             .iter()
+            .filter(|&&(_, pick)| pick != rival)
             .filter_map(|&(row, pick)| factor(runs, row, rival).zip(factor(runs, row, pick)))
             .unzip();
-        let worst = |factors: Vec<f64>| factors.into_iter().fold(1.0, f64::max);
-        worst(theirs) * TIE < worst(ours)
+        let worst = |factors: Vec<f64>| factors.into_iter().reduce(f64::max);
+        Some((runs.methods[rival].label(), worst(theirs)?, worst(ours)?))
     };
-    let better: Vec<&str> =
-        plain.iter().copied().filter(beats_the_pick).map(|rival| runs.methods[rival].label()).collect();
+    let contests: Vec<(&str, f64, f64)> = plain.iter().copied().filter_map(contest).collect();
+    let beaten = contests.iter().any(|&(_, theirs, ours)| theirs * TIE < ours);
+    let scores: Vec<String> =
+        contests.iter().map(|(rival, theirs, ours)| format!("{ours:.2} against {theirs:.2} for {rival}")).collect();
     let mut picked: Vec<&str> = picks.iter().map(|&(_, pick)| runs.methods[pick].label()).collect();
     picked.sort_unstable();
     picked.dedup();
-    (!picks.is_empty()).then(|| Check {
+    (!contests.is_empty()).then(|| Check {
         what: "The approximation that solve prefers has the smallest worst error".to_owned(),
-        verdict: if better.is_empty() { Verdict::Holds } else { Verdict::Failed },
-        evidence: format!(
-            "it prefers {}; better by over 5%: {}",
-            picked.join(", "),
-            if better.is_empty() { "none".to_owned() } else { better.join(", ") }
-        ),
+        verdict: if beaten { Verdict::Failed } else { Verdict::Holds },
+        evidence: format!("it prefers {}; its worst factor is {}", picked.join(", "), scores.join(", ")),
     })
 }

@@ -173,9 +173,36 @@ pub(super) struct Printed {
     pub(super) root: f64,
     /// By row, from 0: why the value is wrong.
     #[serde(default)]
-    pub(super) misprints: BTreeMap<String, String>,
-    /// Why the column as a whole is not reproduced.
-    pub(super) differs: Option<String>,
+    pub(super) misprints: BTreeMap<String, Difference>,
+    /// Why the column as a whole is not reproduced, with our value for each row.
+    pub(super) differs: Option<Difference>,
+}
+
+/// Why we disagree with a source, and what we get instead.
+#[derive(Debug, Deserialize)]
+#[serde(untagged, deny_unknown_fields, expecting = "a reason, or a table with `why` and the list `ours`")]
+pub(super) enum Difference {
+    Unpinned(String),
+    Pinned { why: String, ours: Vec<f64> },
+}
+
+impl Difference {
+    pub(super) fn why(&self) -> &str {
+        let (Self::Unpinned(why) | Self::Pinned { why, .. }) = self;
+        why
+    }
+
+    pub(super) fn pins(&self) -> Option<&[f64]> {
+        match self {
+            Self::Unpinned(_) => None,
+            Self::Pinned { ours, .. } => Some(ours),
+        }
+    }
+
+    /// Whether it has `count` pins, or none.
+    pub(super) fn fits(&self, count: usize) -> bool {
+        self.pins().is_none_or(|pins| pins.len() == count)
+    }
 }
 
 /// A statement about the results.
@@ -189,8 +216,8 @@ pub(super) struct Claim {
     /// The slack that the relation is given, as a share of the values.
     #[serde(default)]
     pub(super) within: f64,
-    /// Why the claim, which is the source's, does not hold.
-    pub(super) differs: Option<String>,
+    /// Why the claim, which is the source's, does not hold; with our values of `left`, then `right`.
+    pub(super) differs: Option<Difference>,
 }
 
 /// A method's values of a metric, at the points that have the values in `at`.
