@@ -43,7 +43,8 @@ pub(super) fn assert_refused(model: &dyn Model, scenario: &Scenario, key: &str, 
     assert!(model.assess(&scenario.with(key, value).unwrap()).is_err(), "{key} = {value} was accepted");
 }
 
-/// Holds `model` to its cases in `tests/checks`, and returns how many there are.
+/// Holds `model` to its cases in `tests/checks`, and returns how many there are. Their values are
+/// stored ones, from programs that are not in the repository.
 pub(super) fn run_checks(model: &dyn Model) -> usize {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/checks");
     let read = |name: &str| std::fs::read_to_string(folder.join(name)).unwrap();

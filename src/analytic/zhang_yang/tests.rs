@@ -1,5 +1,5 @@
-//! Reference values come from a separate implementation of the same readings. Its "delay" is
-//! eq. 19, which is our `sojourn`.
+//! Expected values are stored ones, from another implementation of the same readings that is not
+//! in the repository. Its "delay" is eq. 19, which is our `sojourn`.
 
 mod table_one;
 mod two_ports;

@@ -1,4 +1,5 @@
-//! Values from independently written chains, from other tools and from closed forms.
+//! Values from other tools and closed forms, and stored values from chains that are not in the
+//! repository.
 
 use super::*;
 
