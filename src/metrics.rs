@@ -1,5 +1,6 @@
 //! The results that every method returns. Their JSON form is the `--format json` output.
 
+mod accuracy;
 pub(crate) mod comparison;
 mod estimate;
 mod point;
@@ -8,6 +9,7 @@ pub(crate) mod sizing;
 mod timeline;
 pub(crate) mod validation;
 
+pub use accuracy::{Accuracy, Direction, MeasuredError, Uncovered};
 pub use estimate::{Band, Estimate, Metric, Metrics};
 pub use point::{Cells, Part, Point, RunSummary, Stop};
 pub use results::Results;

@@ -1,5 +1,6 @@
 //! Questions that call both the simulator and the models.
 
+mod accuracy;
 mod compare;
 pub(crate) mod fit;
 pub(crate) mod size;

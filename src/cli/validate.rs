@@ -63,6 +63,9 @@ fn write_suite(folder: &Path, suite: &SuiteResult) -> Done {
     }
     write(&folder.join(format!("{}.md", suite.name)), &page.to_markdown())?;
     write(&folder.join(format!("{}.csv", suite.name)), &suite.csv().to_csv())?;
+    if let Some(errors) = &suite.errors_csv {
+        write(&folder.join(format!("{}-errors.csv", suite.name)), errors)?;
+    }
 
     let stored = folder.join("index.json");
     let mut entries: Vec<IndexEntry> =

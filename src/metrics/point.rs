@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{Band, Estimate, Metric, Metrics};
+use super::{Accuracy, Band, Estimate, Metric, Metrics};
 
 /// Everything one method says about one scenario. Lists that a method does not fill are empty.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -58,6 +58,9 @@ pub struct Point {
     /// Batch by batch, from a transient solution.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub transient: Vec<Metrics>,
+    /// For an approximation, the error that was measured for its model.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub accuracy: Option<Accuracy>,
     /// What a reader must know before trusting the figures.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
@@ -158,6 +161,7 @@ impl Point {
             delay_bin: self.delay_bin,
             run: self.run,
             transient: self.transient,
+            accuracy: self.accuracy,
             warnings: self.warnings,
             ..Self::default()
         }

@@ -14,6 +14,9 @@ pub(crate) struct SuiteResult {
     pub(crate) about: String,
     pub(crate) quick: bool,
     pub(crate) experiments: Vec<ExperimentResult>,
+    /// From a full run of the accuracy suite: the measurements that the next build embeds.
+    #[serde(skip)]
+    pub(crate) errors_csv: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize)]

@@ -280,7 +280,8 @@ pub(crate) struct IndexEntry {
 impl From<&SuiteResult> for IndexEntry {
     fn from(suite: &SuiteResult) -> Self {
         let [holds, differs, failed, untested] =
-            [Verdict::Holds, Verdict::Differs, Verdict::Failed, Verdict::Untested].map(|verdict| suite.count(verdict));
+            [Verdict::Holds, Verdict::Differs, Verdict::Failed, Verdict::Untested]
+                .map(|verdict| suite.count(verdict));
         Self {
             name: suite.name.clone(),
             title: suite.title.clone(),
@@ -298,11 +299,9 @@ pub(crate) fn counts_table(entries: &[IndexEntry]) -> Table {
     let mut table = Table::new(["suite", "checks that hold", "known differences", "failed", "untested"]);
     for entry in entries {
         let name = if entry.quick { format!("{} (quick)", entry.name) } else { entry.name.clone() };
-        table.row(
-            [name]
-                .into_iter()
-                .chain([entry.holds, entry.differs, entry.failed, entry.untested].map(|count| count.to_string())),
-        );
+        table.row([name].into_iter().chain(
+            [entry.holds, entry.differs, entry.failed, entry.untested].map(|count| count.to_string()),
+        ));
     }
     table
 }

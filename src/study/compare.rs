@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use super::accuracy::with_measured_error;
 use super::{StudyError, survey};
 use crate::analytic::{self, NotApplicable};
 use crate::metrics::comparison::{ComparedPoint, Comparison, Entrant, Skipped};
@@ -60,7 +61,7 @@ fn compare_point(scenario: &Scenario, mut simulation: Entrant, progress: &dyn Pr
                 analytic::solve_with(prospect.model, scenario, progress).map_err(|error| error.to_string())
             }
         };
-        match outcome {
+        match outcome.map(|point| with_measured_error(prospect.model, scenario, point)) {
             Ok(point) => models.push(entrant(point, prospect.is_exact(), started.elapsed().as_secs_f64())),
             Err(reason) => skipped.push(Skipped { model, reason }),
         }

@@ -1,6 +1,7 @@
 //! Picks a model and solves with it.
 
 use super::StudyError;
+use super::accuracy::with_measured_error;
 use crate::analytic::{self, Assessment, Fit, MODELS, Model, ModelError, NotApplicable};
 use crate::metrics::{Point, Results};
 use crate::progress::{Progress, Silent};
@@ -23,14 +24,19 @@ const BY_ACCURACY: &[&str] = &[
 ];
 
 /// Solves a scenario with the most accurate model that applies and takes no more than seconds.
-/// [`Point::method`] names the model, and an approximation says so in [`Point::warnings`].
+/// [`Point::method`] names the model, and an approximation says so in [`Point::warnings`] and gives
+/// its measured error in [`Point::accuracy`].
 pub fn solve(scenario: &Scenario) -> Result<Point, ModelError> {
-    analytic::solve_with(best_model(scenario)?, scenario, &Silent)
+    answer(best_model(scenario)?, scenario, &Silent)
 }
 
 /// Solves a scenario with the model of this name, such as `"exact"` or `"aggregation"`.
 pub fn solve_with(scenario: &Scenario, model: &str) -> Result<Point, ModelError> {
-    analytic::solve_with(model_named(model)?, scenario, &Silent)
+    answer(model_named(model)?, scenario, &Silent)
+}
+
+fn answer(model: &dyn Model, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError> {
+    analytic::solve_with(model, scenario, progress).map(|point| with_measured_error(model, scenario, point))
 }
 
 pub(crate) fn model_named(name: &str) -> Result<&'static dyn Model, ModelError> {
@@ -138,8 +144,7 @@ pub(crate) fn solve_file(
     let solve_point = |index: u64| {
         let (scenario, model) = (file.point(index as usize)?, models[index as usize]);
         let progress = if models.len() == 1 { progress } else { &Silent };
-        analytic::solve_with(model, &scenario, progress)
-            .map_err(|error| explain(error, Some(model), &scenario))
+        answer(model, &scenario, progress).map_err(|error| explain(error, Some(model), &scenario))
     };
     let mut points = Vec::new();
     progress.update("solving", 0.0);

@@ -1,5 +1,6 @@
 //! slotwise as users meet it: the library's public API and the command. A file per behaviour.
 
+mod accuracy;
 mod against_exact;
 mod checkpoints;
 mod commands;

@@ -113,7 +113,8 @@ fn compare(printed: &Printed, theirs: &Column, ours: &Column, grid: &Grid) -> Ve
         return checks;
     }
     let kind_of_gap = if printed.relative > 0.0 { "relative gap" } else { "gap" };
-    let mut tally = format!("{agreeing} of {tested} within {allowed}; the largest {kind_of_gap} is {largest:.1e}");
+    let mut tally =
+        format!("{agreeing} of {tested} within {allowed}; the largest {kind_of_gap} is {largest:.1e}");
     if !untested.is_empty() {
         tally += &format!("; {} untested, as zero would pass ({})", untested.len(), untested.join("; "));
     }

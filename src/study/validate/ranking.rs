@@ -2,16 +2,12 @@
 
 use super::runs::{Row, Runs};
 use crate::metrics::validation::{Check, Rank, Verdict};
+use crate::study::accuracy::{median, short};
 use crate::study::compare::relative_error;
 use crate::study::survey;
 
 /// Errors within this factor of each other are a tie.
 const TIE: f64 = 1.05;
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
-}
 
 /// The relative error of an approximate method in a row.
 fn error(runs: &Runs, row: &Row, method: usize, metric: &str) -> Option<f64> {
@@ -86,8 +82,10 @@ fn check_default(runs: &Runs) -> Option<Check> {
     };
     let contests: Vec<(&str, f64, f64)> = plain.iter().copied().filter_map(contest).collect();
     let beaten = contests.iter().any(|&(_, theirs, ours)| theirs * TIE < ours);
-    let scores: Vec<String> =
-        contests.iter().map(|(rival, theirs, ours)| format!("{ours:.2} against {theirs:.2} for {rival}")).collect();
+    let scores: Vec<String> = contests
+        .iter()
+        .map(|(rival, theirs, ours)| format!("{} against {} for {rival}", short(*ours, 3), short(*theirs, 3)))
+        .collect();
     let mut picked: Vec<&str> = picks.iter().map(|&(_, pick)| runs.methods[pick].label()).collect();
     picked.sort_unstable();
     picked.dedup();

@@ -26,6 +26,9 @@ pub(crate) struct Suite {
     pub(super) finding: String,
     #[serde(default)]
     pub(super) about: String,
+    /// Its points are those whose errors approximate answers quote.
+    #[serde(default)]
+    pub(super) stated_errors: bool,
     /// Scenario texts by name.
     #[serde(default)]
     pub(super) scenarios: BTreeMap<String, String>,

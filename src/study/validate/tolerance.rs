@@ -36,8 +36,10 @@ impl Tolerance {
 
     pub(super) fn judge(&self, ours: Estimate, expected: Estimate) -> Agreement {
         let [own, theirs] = [ours, expected].map(|estimate| estimate.half_width().unwrap_or(0.0));
-        let allowed =
-            self.absolute + self.root + self.relative * expected.value.abs() + HALF_WIDTHS * own.hypot(theirs);
+        let allowed = self.absolute
+            + self.root
+            + self.relative * expected.value.abs()
+            + HALF_WIDTHS * own.hypot(theirs);
         let passes = |value: f64| self.gap(value, expected.value) <= allowed;
         match (passes(ours.value), passes(0.0)) {
             (false, _) => Agreement::Misses,
