@@ -127,9 +127,10 @@ fn warning(accuracy: &Accuracy) -> String {
     let Some(measured) = &accuracy.measured else {
         return "the accuracy suite has not measured this model, so its error is unknown".to_owned();
     };
-    let off_by = |factor: f64| match factor {
-        ..2.0 => format!("{}x", short(factor, 3)),
-        _ => format!("{}x", short(factor, 2)),
+    // Two digits of the factor's excess over 1, within reason.
+    let off_by = |factor: f64| {
+        let digits = 2 + usize::from(factor < 2.0) + usize::from(factor < 1.1);
+        format!("{}x", short(factor, digits))
     };
     let direction = match measured.direction {
         Direction::Low => "too low",
@@ -156,7 +157,7 @@ fn warning(accuracy: &Accuracy) -> String {
     let covered: Vec<String> =
         accuracy.outside.iter().map(|Uncovered { what, covered, .. }| format!("{what}: {covered}")).collect();
     format!(
-        "the error is unknown, as this lies outside what the accuracy suite covered ({}); at its {points} nearest points {errors}, and here it may be far worse",
+        "this lies outside the accuracy suite (which covers only {}), so the error is unknown; at its {points} nearest points {errors}, and here it may be far worse",
         covered.join("; ")
     )
 }
