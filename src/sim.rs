@@ -26,6 +26,7 @@ pub use policy::{AdmissionPolicy, Offer};
 pub use runner::Simulation;
 pub(crate) use runner::{Forecast, Work};
 pub(crate) use timeline::timeline;
+pub(crate) use timescale::burst_cells;
 
 use crate::scenario::ScenarioError;
 

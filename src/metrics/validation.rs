@@ -14,6 +14,9 @@ pub(crate) struct SuiteResult {
     pub(crate) about: String,
     pub(crate) quick: bool,
     pub(crate) experiments: Vec<ExperimentResult>,
+    /// From a full run of the accuracy suite: the measurements that the next build embeds.
+    #[serde(skip)]
+    pub(crate) errors_csv: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -116,6 +119,8 @@ pub(crate) enum Verdict {
     /// We disagree with the source, for a reason that the suite gives.
     Differs,
     Failed,
+    /// Nothing contradicts it, but a value as wrong as zero would have passed too.
+    Untested,
 }
 
 impl SuiteResult {

@@ -2,7 +2,7 @@
 
 mod modes;
 
-use crate::scenario::{Distribution, Group, Source, TwoState};
+use crate::scenario::{Destinations, Distribution, Group, Source, TwoState};
 
 /// How the cells of a whole group vary. Rates are per slot, or per unit of time.
 #[derive(Clone, Debug, Default)]
@@ -107,6 +107,12 @@ impl Variability {
     pub(super) fn variance_at(&self, share: f64) -> f64 {
         share * share * self.variance + share * (1.0 - share) * self.rate * self.clump
     }
+}
+
+/// About how many cells the largest of one input's bursts or batches brings.
+pub(crate) fn burst_cells(source: &Source) -> f64 {
+    let alone = Group { inputs: 1, source: source.clone(), destinations: Destinations::Uniform { ports: 1 }, class: 0 };
+    Variability::of(&alone).bursts.iter().map(|burst| burst.cells).fold(0.0, f64::max)
 }
 
 /// The mean and variance of a slot's cells for one port, while a group sends the most that it can.
