@@ -6,6 +6,7 @@ mod files;
 mod output;
 mod progress;
 mod results;
+mod shell;
 mod size;
 mod slurm;
 mod validate;

@@ -33,6 +33,7 @@ mod analytic;
 #[doc(hidden)]
 pub mod cli;
 mod files;
+mod meter;
 pub mod metrics;
 mod numeric;
 mod progress;
@@ -46,4 +47,4 @@ pub use analytic::ModelError;
 pub use progress::Progress;
 pub use scenario::{Scenario, ScenarioError, ScenarioFile};
 pub use sim::{AdmissionPolicy, Offer, Simulation, SimulationError};
-pub use study::{solve, solve_with};
+pub use study::{solve, solve_cancellable, solve_with};

@@ -8,7 +8,7 @@ pub(crate) mod validate;
 
 pub(crate) use compare::compare;
 pub(crate) use solve::{model_named, solve_file, survey};
-pub use solve::{solve, solve_with};
+pub use solve::{solve, solve_cancellable, solve_with};
 
 use crate::analytic::ModelError;
 use crate::scenario::ScenarioError;

@@ -14,8 +14,8 @@ mod transient;
 
 use super::flow::{self, Port};
 use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
+use crate::meter::Meter;
 use crate::metrics::{Estimate, Point};
-use crate::progress::Progress;
 use crate::scenario::{BatchAdmission, Policy, Scenario, Service, Single, Switch, Timing};
 use law::Law;
 use traffic::Traffic;
@@ -52,15 +52,15 @@ impl Model for BatchQueue {
         Ok(Assessment { fit: Fit::Exact, cost })
     }
 
-    fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError> {
+    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
         let (single, traffic, buffer) = read(scenario)?;
         let queues = match &traffic {
-            Traffic::Renewal(batches) => vec![stationary::solve(batches, buffer, progress)?],
-            Traffic::PerSlot(arrivals) => per_slot::solve_ports(single, arrivals, buffer, progress),
+            Traffic::Renewal(batches) => vec![stationary::solve(batches, buffer, meter)?],
+            Traffic::PerSlot(arrivals) => per_slot::solve_ports(single, arrivals, buffer, meter)?,
         };
         let mut point = report(single, queues);
         let stages = transient::stages(scenario, &traffic)?;
-        point.transient = transient::follow(&stages, buffer, scenario.model.initial as usize, progress);
+        point.transient = transient::follow(&stages, buffer, scenario.model.initial as usize, meter)?;
         if !traffic.is_lossless(single, buffer) {
             flow::warn_of_underflow(&mut point);
         }

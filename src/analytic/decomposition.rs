@@ -14,8 +14,8 @@ use super::flow::{self, Port, fit_under};
 use super::lumping::Sources;
 use super::multiplexer::REFERENCE;
 use super::{Assessment, Cost, Model, ModelError, NotApplicable};
+use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::progress::Progress;
 use crate::scenario::{Policy, Scenario, Service, Single, Timing};
 use balance::{Balance, EVALUATIONS};
 use subsystem::Limits;
@@ -56,10 +56,10 @@ impl Model for Decomposition {
         Ok(Assessment { fit: fit_under(&assumptions), cost: Cost { seconds, bytes, ..one } })
     }
 
-    fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError> {
+    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
         let (single, sources, ports) = read(scenario)?;
-        let lumped = sources.lump(scenario.model.cut);
-        let balance = Balance::find(&lumped, &ports, scenario.model.beta, progress)?;
+        let lumped = sources.lump(scenario.model.cut, meter)?;
+        let balance = Balance::find(&lumped, &ports, scenario.model.beta, meter)?;
         let mut point = report(single, &ports, &balance);
         if scenario.model.cut {
             point.details.insert("neglected_slots".to_owned(), lumped.neglected);

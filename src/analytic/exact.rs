@@ -27,8 +27,8 @@ mod tally;
 mod tests;
 
 use super::{Assessment, Fit, Model, ModelError, NotApplicable};
+use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::progress::Progress;
 use crate::scenario::{Scenario, Single};
 use graph::Graph;
 use pool::{Lumping, Plan};
@@ -56,8 +56,8 @@ impl Model for Exact {
         Ok(Assessment { fit: Fit::Exact, cost: cost::of(&plan(single(scenario)?)?) })
     }
 
-    fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError> {
-        solve_plan(&plan(single(scenario)?)?, progress)
+    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
+        solve_plan(&plan(single(scenario)?)?, meter)
     }
 }
 
@@ -76,14 +76,13 @@ fn plan(single: &Single) -> Result<Plan<'_>, NotApplicable> {
     Ok(if is_cheap { apart } else { merged })
 }
 
-fn solve_plan(plan: &Plan<'_>, progress: &dyn Progress) -> Result<Point, ModelError> {
+fn solve_plan(plan: &Plan<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
     let mut tallies = Vec::new();
     for (index, pool) in plan.pools.iter().enumerate() {
-        let report =
-            |stage, done: f64| progress.update(stage, (index as f64 + done) / plan.pools.len() as f64);
-        let graph = Graph::explore(pool, |done| report("finding the states", done))?;
-        let solution = solve::stationary(&graph, |done| report("solving the chain", done))?;
-        tallies.push(Tally::new(&graph, &solution));
+        let meter = meter.part(index, plan.pools.len());
+        let graph = Graph::explore(pool, &meter.stage("finding the states"))?;
+        let solution = solve::stationary(&graph, &meter.stage("solving the chain").holding(graph.bytes())?)?;
+        tallies.push(Tally::new(&graph, &solution, &meter)?);
     }
     Ok(figures::point(plan, &tallies))
 }

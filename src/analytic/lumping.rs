@@ -6,6 +6,10 @@
 
 use super::NotApplicable;
 use super::flow::from_logarithms;
+use crate::meter::{
+    Halt, Meter,
+    price::{LOGARITHM, ROW_OPERATION},
+};
 use crate::numeric::ln_add_exp;
 use crate::scenario::{Single, Source, TwoState};
 
@@ -59,12 +63,13 @@ impl Sources {
         (self.phases() as f64).powi(3) * if cut { 4e-9 } else { 1e-9 }
     }
 
-    pub(super) fn lump(&self, cut: bool) -> Lumped {
+    pub(super) fn lump(&self, cut: bool, meter: &Meter<'_>) -> Result<Lumped, Halt> {
         let mut busy = BusyCount::new();
         let mut rows = vec![Row::of_no_sources(if cut { MOST_CHANGES + 2 } else { 1 })];
         for &(chain, copies) in &self.0 {
             for _ in 0..copies {
-                let origins = busy.add(chain.load);
+                meter.charge(rows.len().pow(2) * rows[0].0.len(), 8.0 * ROW_OPERATION)?;
+                let origins = busy.add(chain.load, meter)?;
                 let row = |phase| Row::with_source(&rows, phase, origins[phase], chain);
                 rows = (0..origins.len()).map(row).collect();
             }
@@ -76,7 +81,7 @@ impl Sources {
         let row =
             |(phase, row): (usize, Row)| if busy.can_be(phase) { row.into_moves(phase) } else { law.clone() };
         let moves = rows.into_iter().enumerate().map(row).collect();
-        Lumped { law, moves, neglected }
+        Ok(Lumped { law, moves, neglected })
     }
 }
 
@@ -110,7 +115,8 @@ impl BusyCount {
     }
 
     /// Adds a source that is busy with probability `load`; returns its state by phase.
-    pub(super) fn add(&mut self, load: f64) -> Vec<Origin> {
+    pub(super) fn add(&mut self, load: f64, meter: &Meter<'_>) -> Result<Vec<Origin>, Halt> {
+        meter.charge(self.ln_law.len(), 5.0 * LOGARITHM)?;
         let never = [f64::NEG_INFINITY];
         let idle = self.ln_law.iter().chain(&never).map(|ln_p| ln_p + (-load).ln_1p());
         let busy = never.iter().chain(&self.ln_law).map(|ln_p| ln_p + load.ln());
@@ -122,7 +128,7 @@ impl BusyCount {
                 (either, Origin { idle: share(idle), busy: share(busy) })
             })
             .unzip();
-        origins
+        Ok(origins)
     }
 
     fn law(&self) -> Vec<f64> {

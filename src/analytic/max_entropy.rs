@@ -14,8 +14,8 @@ mod tests;
 
 use super::flow::{self, Flow, fit_under};
 use super::{Assessment, Model, ModelError, NotApplicable};
+use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::progress::Progress;
 use crate::scenario::{Group, Scenario, Single, Source, System};
 use stream::Stream;
 use switch::Solver;
@@ -49,10 +49,10 @@ impl Model for MaxEntropy {
         }
     }
 
-    fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError> {
+    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
         match &scenario.system {
-            System::Single(single) => solve_single(single, progress),
-            System::Network(network) => network::solve(network, progress),
+            System::Single(single) => solve_single(single, meter),
+            System::Network(network) => network::solve(network, meter),
         }
     }
 }
@@ -75,7 +75,7 @@ fn sources(single: &Single) -> Result<Vec<Stream>, NotApplicable> {
     single.groups.iter().map(|group| Stream::of(&group.source, group.inputs)).collect()
 }
 
-fn solve_single(single: &Single, progress: &dyn Progress) -> Result<Point, ModelError> {
+fn solve_single(single: &Single, meter: &Meter<'_>) -> Result<Point, ModelError> {
     let sources = sources(single)?;
     // A batch has one destination, so a port sees fewer batches of the same sizes.
     let to_port = |port| {
@@ -86,8 +86,7 @@ fn solve_single(single: &Single, progress: &dyn Progress) -> Result<Point, Model
         single.groups.iter().zip(&sources).map(share).collect()
     };
     let streams = (0..single.switch.ports).map(to_port).collect();
-    let solution =
-        Solver::new(&single.switch).solve(streams, &|done| progress.update("balancing flows", done))?;
+    let solution = Solver::new(&single.switch).solve(streams, meter)?;
     let mut classes = vec![Flow::default(); single.classes()];
     for port in &solution.ports {
         for (index, group) in single.groups.iter().enumerate() {

@@ -1,7 +1,7 @@
 //! What every analytic model provides.
 
+use crate::meter::{Allowance, Meter};
 use crate::metrics::Point;
-use crate::progress::Progress;
 use crate::scenario::Scenario;
 
 /// An analytic model. Callers go through [`solve_with`].
@@ -25,7 +25,8 @@ pub(crate) trait Model: Sync {
     }
 
     /// Solves a scenario that `assess` accepted. Figures that the model does not give stay absent.
-    fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError>;
+    /// Every loop that can run long charges `meter`.
+    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError>;
 }
 
 /// Why a model does not cover a scenario: a clause such as "it needs uniform destinations".
@@ -69,19 +70,22 @@ pub(crate) struct Cost {
 }
 
 impl Cost {
-    const MOST_SECONDS: f64 = 1_800.0;
-    const MOST_BYTES: f64 = 4e9;
-    const AFFORDABLE_SECONDS: f64 = 20.0;
-    const AFFORDABLE_BYTES: f64 = 1e9;
+    /// A model is started only with this much room for error, since memory is often underestimated.
+    const MEMORY_MARGIN: f64 = 1.5;
+
+    /// Whether a model of this cost is worth starting on `allowance`.
+    pub(crate) fn is_within(&self, allowance: Allowance) -> bool {
+        self.seconds <= allowance.seconds && Self::MEMORY_MARGIN * self.bytes <= allowance.bytes
+    }
 
     /// Whether the model is run when it is asked for by name.
     pub(crate) fn is_feasible(&self) -> bool {
-        self.seconds <= Self::MOST_SECONDS && self.bytes <= Self::MOST_BYTES
+        self.is_within(Allowance::FEASIBLE)
     }
 
     /// Whether the model is run without being asked for.
     pub(crate) fn is_affordable(&self) -> bool {
-        self.seconds <= Self::AFFORDABLE_SECONDS && self.bytes <= Self::AFFORDABLE_BYTES
+        self.is_within(Allowance::AFFORDABLE)
     }
 }
 
@@ -119,6 +123,12 @@ pub enum ModelError {
     /// An iteration did not settle, or the numbers left the range of floating point.
     #[error("did not converge: {0}")]
     NotConverged(String),
+    /// The model was started, and took more work or memory than it was allowed.
+    #[error("given up: {0}")]
+    Overrun(String),
+    /// The solution was cancelled.
+    #[error("interrupted")]
+    Interrupted,
 }
 
 impl From<NotApplicable> for ModelError {
@@ -136,14 +146,15 @@ pub(crate) fn admit(model: &dyn Model, scenario: &Scenario) -> Result<Assessment
     Ok(assessment)
 }
 
-/// Solves `scenario` with `model`, if [`admit`] lets it.
+/// Solves `scenario` with `model`, if [`admit`] lets it and for as long as `meter` does.
 pub(crate) fn solve_with(
     model: &dyn Model,
     scenario: &Scenario,
-    progress: &dyn Progress,
+    meter: &Meter<'_>,
 ) -> Result<Point, ModelError> {
     let Assessment { fit, .. } = admit(model, scenario)?;
-    let mut point = model.solve(scenario, progress)?;
+    meter.check()?;
+    let mut point = model.solve(scenario, &meter.stage(model.name()))?;
     if !is_finite(&point) {
         return Err(ModelError::NotConverged("a figure left the range of floating point".to_owned()));
     }

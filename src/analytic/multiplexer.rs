@@ -12,8 +12,8 @@ pub(super) use heffes::Heffes;
 use super::flow::{self, fit_under};
 use super::lumping::{FORGETS_SOURCES, Sources};
 use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
+use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::progress::Progress;
 use crate::scenario::{Policy, Scenario, Service, Single, Timing};
 use continuous::Inputs;
 
@@ -51,16 +51,16 @@ impl Model for Superposition {
         Ok(Assessment { fit: fit_under(&sources.assumptions(cut)), cost })
     }
 
-    fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError> {
+    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
         let single = one_port(scenario)?;
         if single.switch.is_continuous() {
             let inputs = Inputs::of(single)?;
-            return Ok(finish(single, mmpp::solve(&inputs.lump(), &inputs, progress)?));
+            return Ok(finish(single, mmpp::solve(&inputs.lump(meter)?, &inputs, meter)?));
         }
         let (sources, capacity) = slotted_system(single)?;
-        progress.update("lumping the sources", 0.0);
-        let lumped = sources.lump(scenario.model.cut);
-        let mut port = slotted::solve(&lumped, capacity, progress)?;
+
+        let lumped = sources.lump(scenario.model.cut, &meter.stage("lumping the sources"))?;
+        let mut port = slotted::solve(&lumped, capacity, meter)?;
         if single.switch.timing == Timing::ReceiveFirst {
             port = port.into_receive_first();
         }

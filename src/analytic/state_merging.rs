@@ -9,8 +9,8 @@ mod tests;
 
 use super::flow::{self, Flow, Port};
 use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
+use crate::meter::{Meter, price::LOGARITHM};
 use crate::metrics::Point;
-use crate::progress::Progress;
 use crate::scenario::{Policy, Scenario, Service, Single, Source};
 use formulas::Parameters;
 
@@ -39,9 +39,10 @@ impl Model for StateMerging {
         })
     }
 
-    fn solve(&self, scenario: &Scenario, _: &dyn Progress) -> Result<Point, ModelError> {
+    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
         let system = TwoPorts::of(scenario)?;
         let parameters = system.parameters();
+        meter.charge(parameters.buffer, 18.0 * LOGARITHM)?;
         let solution = formulas::solve(parameters);
         let mut by_port = solution.types;
         by_port.swap(0, system.limited);

@@ -5,8 +5,8 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::{Model, solve_with};
+use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::progress::Silent;
 use crate::scenario::Scenario;
 
 /// A scenario from the keys of its switch and of each of its traffic groups.
@@ -16,7 +16,7 @@ pub(super) fn scenario(switch: &str, groups: &[impl AsRef<str>]) -> Scenario {
 }
 
 pub(super) fn solved(model: &dyn Model, scenario: &Scenario) -> Point {
-    solve_with(model, scenario, &Silent).unwrap()
+    solve_with(model, scenario, &Meter::unlimited()).unwrap()
 }
 
 #[track_caller]

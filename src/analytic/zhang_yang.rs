@@ -42,9 +42,9 @@ use self::outcome::Outcome;
 use self::pushout::Pushout;
 use self::tagged::Weighting;
 use super::{Assessment, Fit, Model, ModelError, NotApplicable};
+use crate::meter::Meter;
 use crate::metrics::Point;
 use crate::numeric::NumericError;
-use crate::progress::Progress;
 use crate::scenario::{ModelOptions, Scenario};
 
 /// The models of the paper.
@@ -106,9 +106,9 @@ impl Model for ZhangYang {
         Ok(Assessment { fit: self.fit(&fabric), cost })
     }
 
-    fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError> {
+    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
         let fabric = Fabric::of(scenario)?;
-        let outcome = self.outcome(&fabric, &scenario.model, &|done| progress.update(self.name(), done))?;
+        let outcome = self.outcome(&fabric, &scenario.model, meter)?;
         Ok(outcome.into_point(&fabric))
     }
 }
@@ -140,14 +140,14 @@ impl ZhangYang {
         self,
         fabric: &Fabric,
         options: &ModelOptions,
-        progress: &dyn Fn(f64),
+        meter: &Meter<'_>,
     ) -> Result<Outcome, NumericError> {
-        let tagged = |weighting| tagged::solve(fabric, weighting, options.busy_draw, progress);
+        let tagged = |weighting| tagged::solve(fabric, weighting, options.busy_draw, meter);
         match self {
-            _ if fabric.ports == 1 => Ok(lone::Lone::queue(fabric)?.outcome()),
-            Self::Aggregation => aggregation::solve(fabric, options.rewinds, progress),
-            Self::Bidimensional => compositions::bidimensional(fabric, options.joint, progress),
-            Self::Tridimensional => compositions::tridimensional(fabric, progress),
+            _ if fabric.ports == 1 => Ok(lone::Lone::queue(fabric, meter)?.outcome()),
+            Self::Aggregation => aggregation::solve(fabric, options.rewinds, meter),
+            Self::Bidimensional => compositions::bidimensional(fabric, options.joint, meter),
+            Self::Tridimensional => compositions::tridimensional(fabric, meter),
             Self::ActiveOutput => tagged(Weighting::IndependentCells),
             Self::Urn => tagged(Weighting::EqualPlacements),
             Self::TaggedQueue => tagged(Weighting::IndependentQueues),

@@ -117,6 +117,16 @@ impl ScenarioArgs {
     pub(super) fn load(&self) -> Result<ScenarioFile, Failure> {
         self.overrides.load(&self.file)
     }
+
+    /// The arguments that give another command the same scenario.
+    pub(super) fn words(&self) -> Vec<String> {
+        let Overrides { set, seed } = &self.overrides;
+        let file = self.file.display().to_string();
+        let mut words = vec![if file.starts_with('-') { format!("./{file}") } else { file }];
+        words.extend(set.iter().flat_map(|(key, value)| ["--set".to_owned(), format!("{key}={value}")]));
+        words.extend(seed.iter().flat_map(|seed| ["--seed".to_owned(), seed.to_string()]));
+        words
+    }
 }
 
 /// What to show beside the headline figures.

@@ -49,7 +49,8 @@ impl From<SimulationError> for Failure {
 impl From<StudyError> for Failure {
     fn from(error: StudyError) -> Self {
         match error {
-            StudyError::Simulation(SimulationError::Interrupted) => {
+            StudyError::Simulation(SimulationError::Interrupted)
+            | StudyError::Model { error: ModelError::Interrupted, .. } => {
                 Self::Interrupted("the work was not finished".to_owned())
             }
             StudyError::Simulation(SimulationError::SplittingFailed)

@@ -6,10 +6,13 @@ use super::Context;
 use super::args::{CompareArgs, Extras, Format, MergeArgs, RunArgs, ScenarioArgs, SolveArgs};
 use super::failure::{Done, Failure};
 use super::output::{json, tell};
+use super::shell::command_line;
 use crate::metrics::{Point, Results};
 use crate::report::timeline;
+use crate::scenario::Method;
 use crate::sim::store::{self, Checkpoint, Identity, Nothing, ShardFile, Store};
 use crate::sim::{self, Work};
+use crate::study::StudyError;
 use crate::{ScenarioFile, study};
 
 /// Loads the scenario, and makes sure that no output would overwrite it, its traces or `also`.
@@ -113,21 +116,38 @@ fn show_timeline(context: &Context, file: &ScenarioFile, count: u64) -> Done {
 pub(super) fn solve(context: &Context, args: &SolveArgs) -> Done {
     let model = args.model.as_deref().map(study::model_named).transpose()?;
     let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
-    show(
-        context,
-        &study::solve_file(
-            &file,
-            model,
-            context.simulation().thread_count(),
-            what_to_keep(context, &args.extras),
-            &context.bar,
-        )?,
-        &args.extras,
-    )
+    let (threads, keep) = (context.simulation().thread_count(), what_to_keep(context, &args.extras));
+    context.catch_interrupts();
+    let results = study::solve_file(&file, model, threads, keep, &context.cancel, &context.bar).map_err(
+        |mut error| {
+            if let StudyError::Model { advice, .. } = &mut error {
+                advice.push_str(&how_to_simulate(&args.scenario, &file));
+            }
+            error
+        },
+    )?;
+    show(context, &results, &args.extras)
+}
+
+/// The command that answers where no model does.
+fn how_to_simulate(args: &ScenarioArgs, file: &ScenarioFile) -> String {
+    let command = command_line(["slotwise", "run"].map(str::to_owned).into_iter().chain(args.words()));
+    let can_split = file.points().all(|point| {
+        point.is_ok_and(|scenario| {
+            scenario.run.method == Method::Plain && scenario.with("run.method", "splitting").is_ok()
+        })
+    });
+    let for_rare_loss = if can_split {
+        "\n  help: if the loss is too rare for that, add --set run.method=splitting"
+    } else {
+        ""
+    };
+    format!("\n  help: this command will answer:\n    {command}{for_rare_loss}")
 }
 
 pub(super) fn compare(context: &Context, args: &CompareArgs) -> Done {
     let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
+    context.catch_interrupts();
     let comparison = study::compare(&file, context.simulation(), &context.bar)?;
     let written = args.extras.write(|| comparison.page(), || comparison.figure());
     let shown = context.show(

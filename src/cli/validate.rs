@@ -29,6 +29,7 @@ pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
     }
     let journal = args.checkpoint.clone().unwrap_or(args.out.join(".checkpoint"));
     let checkpoint = open_checkpoint(&journal, Identity::named("validate"))?;
+    context.catch_interrupts();
     let simulation = context.simulation().progress(&crate::progress::Silent);
     let validator = Validator { quick: args.quick, simulation, store: &checkpoint, progress: &context.bar };
     let mut results = Vec::new();

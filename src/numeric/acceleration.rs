@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use super::iteration::{NEGLIGIBLE, largest_relative_gap, normalize};
 use super::{NumericError, Stationary};
+use crate::meter::{Meter, price::ROW_OPERATION};
 
 /// The relative change in every probability at which the iteration stops.
 const RESIDUAL: f64 = 1e-12;
@@ -33,8 +34,9 @@ pub(crate) fn accelerate(
     start: Vec<f64>,
     effort: Effort,
     mut step: impl FnMut(&[f64], &mut [f64]) -> Result<(), NumericError>,
-    progress: impl Fn(f64),
+    meter: &Meter<'_>,
 ) -> Result<Stationary, NumericError> {
+    meter.check_room(16 * (effort.memory + 3) * start.len())?;
     let mut law = start;
     normalize(&mut law)?;
     let mut history = VecDeque::new();
@@ -47,7 +49,8 @@ pub(crate) fn accelerate(
         if error <= RESIDUAL {
             return Ok(Stationary { law: next, iterations, error });
         }
-        progress(error.ln() / RESIDUAL.ln());
+        meter.report(error.ln() / RESIDUAL.ln());
+        meter.charge(law.len() * (20 + history.len() * (8 + history.len() / 3)), ROW_OPERATION)?;
         let change: Vec<f64> = next.iter().zip(&law).map(|(new, old)| new - old).collect();
         law = next.iter().zip(&law).map(|(new, old)| (1.0 - DAMPING) * new + DAMPING * old).collect();
         if error < NEARLY_LINEAR {

@@ -5,6 +5,10 @@ use std::ops::Range;
 use super::NumericError;
 use super::classes::closed_classes;
 use super::convolution::add_scaled;
+use crate::meter::{
+    Meter,
+    price::{ALLOCATION, LOOKUP, ROW_OPERATION},
+};
 
 /// A chain that moves at most `down` states down and `up` states up in one step.
 ///
@@ -36,8 +40,14 @@ impl BandedChain {
         self.weights[index] += weight;
     }
 
+    /// [`Self::solve`], for a chain that is known to be small.
+    pub(crate) fn stationary(self) -> Result<Vec<f64>, NumericError> {
+        self.solve(&Meter::unlimited())
+    }
+
     /// The stationary law. Transient states get zero, and periodic chains need no care.
-    pub(crate) fn stationary(mut self) -> Result<Vec<f64>, NumericError> {
+    pub(crate) fn solve(mut self, meter: &Meter<'_>) -> Result<Vec<f64>, NumericError> {
+        meter.charge(self.weights.len(), 4.0 * LOOKUP)?;
         if !self.weights.iter().all(|weight| (0.0..f64::INFINITY).contains(weight)) {
             return Err(NumericError::OutOfRange);
         }
@@ -48,7 +58,8 @@ impl BandedChain {
         let [class] = &classes[..] else { return Err(NumericError::SeveralClosedClasses(classes.len())) };
         let mut exits = vec![0.0; self.states];
         for &state in class[1..].iter().rev() {
-            exits[state] = self.eliminate(state);
+            exits[state] = self.eliminate(state, meter);
+            meter.charge(1, 4.0 * ALLOCATION)?;
         }
         let law = self.substitute(class, &exits);
         // An exit that underflowed is harmless only if the states behind it have no weight anyway.
@@ -75,17 +86,20 @@ impl BandedChain {
     }
 
     /// Reroutes the moves into `state` to the lower states that it leads to; returns its weight to them.
-    fn eliminate(&mut self, state: usize) -> f64 {
+    fn eliminate(&mut self, state: usize, meter: &Meter<'_>) -> f64 {
         let origin = self.origin(state);
         let first = (self.reach(state).start..state).find(|&to| self.weights[origin + to] > 0.0);
         let Some(first) = first else { return 0.0 };
         let mut onward = self.weights[origin + first..origin + state].to_vec();
         let exit: f64 = onward.iter().sum();
         onward.iter_mut().for_each(|weight| *weight /= exit);
+        let mut rerouted = 0;
         for from in state.saturating_sub(self.up)..state {
             let (origin, entry) = (self.origin(from), self.weight(from, state));
             add_scaled(&mut self.weights[origin + first..], entry, &onward);
+            rerouted += usize::from(entry != 0.0);
         }
+        meter.count(rerouted * onward.len(), 1.3 * ROW_OPERATION);
         exit
     }
 

@@ -1,5 +1,7 @@
 //! Why a computation gave no answer.
 
+use crate::meter::Halt;
+
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub(crate) enum NumericError {
     #[error("the chain has {0} closed classes, so its long-run behaviour depends on where it starts")]
@@ -10,4 +12,6 @@ pub(crate) enum NumericError {
     OutOfRange,
     #[error("the function does not change sign between {low} and {high}")]
     NoSignChange { low: f64, high: f64 },
+    #[error(transparent)]
+    Halted(#[from] Halt),
 }

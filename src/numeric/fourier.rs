@@ -4,6 +4,11 @@ use std::ops::Range;
 
 use realfft::RealFftPlanner;
 
+use crate::meter::{
+    Halt, Meter,
+    price::{LOGARITHM, ROW_OPERATION},
+};
+
 /// With a factor this short, direct sums are the faster way.
 const SHORT: usize = 256;
 /// The rounding of an FFT is about 1e-16 of the product of the factors' norms. An entry above this
@@ -24,16 +29,25 @@ impl Convolver {
     ///
     /// The FFT sees entry `k` times e^(`tilt` k), which levels a result that falls like e^(-`tilt` k).
     /// Entries that are still small are summed directly, so a poor `tilt` costs only time.
-    pub(crate) fn head(&mut self, first: &[f64], second: &[f64], length: usize, tilt: f64) -> Vec<f64> {
+    pub(crate) fn head(
+        &mut self,
+        first: &[f64],
+        second: &[f64],
+        length: usize,
+        tilt: f64,
+        meter: &Meter<'_>,
+    ) -> Result<Vec<f64>, Halt> {
         let mut result = vec![0.0; length];
         let (in_first, in_second) = (support(first), support(second));
         let offset = (in_first.start + in_second.start).min(length);
         let (first, second) = (&first[in_first], &second[in_second]);
         let wanted = &mut result[offset..];
         if first.len().min(second.len()) <= SHORT {
+            meter.charge(first.len() * second.len() + 10 * length, 0.7 * ROW_OPERATION)?;
             wanted.iter_mut().zip(super::convolve(first, second)).for_each(|(entry, sum)| *entry = sum);
-            return result;
+            return Ok(result);
         }
+        meter.charge(first.len() + second.len(), 5.0 * LOGARITHM)?;
         let (left, right) = (Tilted::new(first, tilt), Tilted::new(second, tilt));
         let least = TRUSTED * left.norm() * right.norm();
         let ln_scale = left.ln_scale + right.ln_scale;
@@ -42,10 +56,14 @@ impl Convolver {
             *entry = if tilted >= least {
                 times_exp(tilted, ln_scale - tilt * k as f64)
             } else {
+                meter.charge(
+                    (k + 1).min(first.len()).min(second.len()).min(first.len() + second.len() - k),
+                    2.5 * ROW_OPERATION,
+                )?;
                 direct_sum(first, second, k)
             };
         }
-        result
+        Ok(result)
     }
 
     fn product(&mut self, first: Vec<f64>, second: Vec<f64>) -> Vec<f64> {
@@ -105,14 +123,14 @@ fn direct_sum(first: &[f64], second: &[f64], k: usize) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use super::Convolver;
+    use super::{Convolver, Meter};
 
     #[test]
     fn every_entry_keeps_its_digits_whatever_the_tilt() {
         let powers: Vec<f64> = (0..600).map(|k| 0.5_f64.powi(k)).collect();
         let delayed = [&[0.0; 3][..], &powers].concat();
         for tilt in [0.0, std::f64::consts::LN_2, -3.0, 5.0] {
-            let sums = Convolver::new().head(&powers, &delayed, 900, tilt);
+            let sums = Convolver::new().head(&powers, &delayed, 900, tilt, &Meter::unlimited()).unwrap();
             assert_eq!(sums[..3], [0.0; 3]);
             for (k, sum) in sums[3..].iter().enumerate() {
                 let expected = (k + 1).min(1199 - k) as f64 * 0.5_f64.powi(k as i32);

@@ -1,6 +1,7 @@
 //! One cycle of Saad and Schultz's GMRES, which both Krylov solvers correct their guesses with.
 
 use super::convolution::add_scaled;
+use crate::meter::{Halt, Meter, price::ROW_OPERATION};
 
 /// The most directions that one correction combines. Each takes a vector of memory.
 pub(crate) const KRYLOV_DIRECTIONS: usize = 60;
@@ -15,14 +16,16 @@ pub(super) fn gmres(
     mut target: Vec<f64>,
     enough: f64,
     noise: f64,
-    mut map: impl FnMut(&[f64]) -> Vec<f64>,
-) -> Vec<f64> {
+    meter: &Meter<'_>,
+    mut map: impl FnMut(&[f64]) -> Result<Vec<f64>, Halt>,
+) -> Result<Vec<f64>, Halt> {
     let mut solution = vec![0.0; target.len()];
     let length = make_unit(&mut target);
     let mut fit = LeastSquares { columns: Vec::new(), rotations: Vec::new(), target: vec![length] };
     let mut directions = vec![target];
     while directions.len() <= KRYLOV_DIRECTIONS && fit.misfit() > enough {
-        let mut image = map(&directions[directions.len() - 1]);
+        let mut image = map(&directions[directions.len() - 1])?;
+        meter.charge(image.len() * (2 * directions.len() + 12), ROW_OPERATION)?;
         let mut column = Vec::new();
         for direction in &directions {
             let overlap = dot(&image, direction);
@@ -39,7 +42,7 @@ pub(super) fn gmres(
     for (amount, direction) in fit.solve().into_iter().zip(&directions) {
         add_scaled(&mut solution, amount, direction);
     }
-    solution
+    Ok(solution)
 }
 
 /// A Hessenberg least-squares problem, kept triangular by Givens rotations.

@@ -8,6 +8,10 @@
 use super::acceleration::{Effort, accelerate};
 use super::iteration::normalize;
 use super::{BandedChain, NumericError, SparseChain, Stationary};
+use crate::meter::{
+    Halt, Meter,
+    price::{ALLOCATION, LOOKUP},
+};
 
 const COARSEST_STATES: usize = 48;
 const GROUP_SIZE: u32 = 4;
@@ -33,7 +37,7 @@ const MEMORY: usize = 8;
 const ALONE: u32 = u32::MAX;
 
 /// The stationary law of an irreducible chain.
-pub(super) fn stationary(mut chain: SparseChain, progress: &dyn Fn(f64)) -> Result<Stationary, NumericError> {
+pub(super) fn stationary(mut chain: SparseChain, meter: &Meter<'_>) -> Result<Stationary, NumericError> {
     // In the chain of jumps, states that are left at very different rates weigh alike.
     let exits = chain.exits();
     for (from, exit) in exits.iter().enumerate() {
@@ -44,16 +48,16 @@ pub(super) fn stationary(mut chain: SparseChain, progress: &dyn Fn(f64)) -> Resu
     let mut law = vec![(exits.len() as f64).recip(); exits.len()];
     let (mut iterations, mut error) = (0, 1.0);
     for (most_iterations, boldness) in ROUNDS {
-        level.regroup(&law);
+        level.regroup(&law, meter)?;
         let start = law.clone();
         let cycle = |old: &[f64], new: &mut [f64]| {
             new.copy_from_slice(old);
-            level.cycle(new, boldness)?;
+            level.cycle(new, boldness, meter)?;
             law.copy_from_slice(new);
             iterations += 1;
             Ok(())
         };
-        match accelerate(start, Effort { most_iterations, memory: MEMORY }, cycle, progress) {
+        match accelerate(start, Effort { most_iterations, memory: MEMORY }, cycle, meter) {
             Ok(Stationary { mut law, error, .. }) => {
                 law.iter_mut().zip(&exits).for_each(|(p, exit)| *p /= exit);
                 normalize(&mut law)?;
@@ -85,30 +89,37 @@ impl Level {
         Self { exits: chain.exits(), chain, coarser: None }
     }
 
-    fn regroup(&mut self, law: &[f64]) {
+    fn regroup(&mut self, law: &[f64], meter: &Meter<'_>) -> Result<(), Halt> {
         self.coarser = None;
         if self.chain.states() > COARSEST_STATES {
+            meter.count(self.chain.states(), 10.0 * ALLOCATION);
+            meter.charge(self.chain.move_count(), 8.0 * LOOKUP)?;
             let mut coarser = Coarser::new(&self.chain, group_states(&self.chain, law));
             let masses = coarser.restrict(&self.chain, law);
-            coarser.level.regroup(&masses);
+            coarser
+                .level
+                .regroup(&masses, &meter.holding(4 * coarser.slots.len() + coarser.level.chain.bytes())?)?;
             self.coarser = Some(Box::new(coarser));
         }
+        Ok(())
     }
 
-    fn cycle(&mut self, law: &mut [f64], boldness: f64) -> Result<(), NumericError> {
+    fn cycle(&mut self, law: &mut [f64], boldness: f64, meter: &Meter<'_>) -> Result<(), NumericError> {
         let Some(coarser) = &mut self.coarser else {
             let mut dense = BandedChain::dense(law.len());
             self.chain.moves().for_each(|(from, to, weight)| dense.add(from, to, weight));
-            law.iter_mut().zip(dense.stationary()?).for_each(|(p, exact)| *p = exact.max(FLOOR));
+            law.iter_mut().zip(dense.solve(meter)?).for_each(|(p, exact)| *p = exact.max(FLOOR));
             return Ok(());
         };
+        meter.count(self.chain.states(), 15.0 * LOOKUP);
+        meter.charge(self.chain.move_count(), 6.0 * LOOKUP)?;
         sweep(&self.chain, &self.exits, law)?;
         let masses = coarser.restrict(&self.chain, law);
         let mut corrected = masses.clone();
         // Two visits converge much faster than one, and are affordable if the chain shrinks enough.
         let shrinks = 5 * coarser.level.chain.move_count() < 3 * self.chain.move_count();
         for _ in 0..1 + usize::from(shrinks && coarser.level.coarser.is_some()) {
-            coarser.level.cycle(&mut corrected, boldness)?;
+            coarser.level.cycle(&mut corrected, boldness, meter)?;
         }
         let factors: Vec<f64> =
             corrected.iter().zip(masses).map(|(new, old)| (new / old).powf(boldness)).collect();

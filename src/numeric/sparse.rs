@@ -4,6 +4,10 @@ use std::ops::Range;
 
 use super::classes::closed_classes;
 use super::{BandedChain, NumericError, Stationary, multilevel};
+use crate::meter::{
+    Halt, Meter,
+    price::{LOOKUP, ROW_OPERATION},
+};
 
 /// Elimination is the first choice while it takes at most this many multiplications,
 const QUICK_ELIMINATION: f64 = 2e8;
@@ -13,6 +17,8 @@ const ELIMINATION_WORK_PER_MOVE: f64 = 2_000.0;
 const LAST_RESORT_ELIMINATION: f64 = 1e11;
 /// It never takes more than this many numbers of memory.
 const ELIMINATION_NUMBERS: f64 = 1e8;
+
+const BYTES_PER_MOVE: usize = size_of::<u32>() + size_of::<f64>();
 
 /// A chain given row by row. Weights are probabilities or rates alike: the weight of staying put
 /// is ignored. Numbering the states so that moves are short lets it be solved by elimination.
@@ -41,28 +47,28 @@ impl SparseChain {
         self.ends.len()
     }
 
-    /// The stationary law; transient states get zero. `progress` hears how far along it is (0 to 1).
+    /// The stationary law; transient states get zero.
     #[cfg(test)]
-    pub(crate) fn stationary(&self, progress: impl Fn(f64)) -> Result<Stationary, NumericError> {
+    pub(crate) fn stationary(&self) -> Result<Stationary, NumericError> {
         match &self.closed_classes(0..self.states())?[..] {
-            [class] => self.solve_class(class, &progress),
+            [class] => self.solve_class(class, &Meter::unlimited()),
             classes => Err(NumericError::SeveralClosedClasses(classes.len())),
         }
     }
 
     /// The long-run share of time in each state, for a chain that begins in `start`.
-    pub(crate) fn stationary_from(
-        &self,
-        start: usize,
-        progress: impl Fn(f64),
-    ) -> Result<Stationary, NumericError> {
+    pub(crate) fn stationary_from(self, start: usize, meter: &Meter<'_>) -> Result<Stationary, NumericError> {
+        meter.charge(self.size(), 4.0 * LOOKUP)?;
         let classes = self.closed_classes([start])?;
         if let [class] = &classes[..] {
-            return self.solve_class(class, &progress);
+            // Freeing the whole chain first halves the memory.
+            let (states, within) = (self.states(), self.class_chain(class, meter)?);
+            drop(self);
+            return Ok(embedded(within.solve_irreducible(meter)?, class, states));
         }
         let mut mixture = Stationary { law: vec![0.0; self.states()], iterations: 0, error: 0.0 };
-        for (class, chance) in classes.iter().zip(self.absorption(start, &classes)?) {
-            let part = self.solve_class(class, &progress)?;
+        for (class, chance) in classes.iter().zip(self.absorption(start, &classes, meter)?) {
+            let part = self.solve_class(class, meter)?;
             class.iter().for_each(|&state| mixture.law[state] = chance * part.law[state]);
             mixture.iterations += part.iterations;
             mixture.error = mixture.error.max(part.error);
@@ -72,6 +78,15 @@ impl SparseChain {
 
     pub(crate) fn move_count(&self) -> usize {
         self.targets.len()
+    }
+
+    /// States and moves together: the operations of one pass over the chain.
+    pub(crate) fn size(&self) -> usize {
+        self.states() + self.move_count()
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        8 * self.states() + BYTES_PER_MOVE * self.move_count()
     }
 
     /// The moves from a state, as (target, weight).
@@ -114,25 +129,36 @@ impl SparseChain {
     }
 
     /// The chance of ending in each class: its share of the restarts, if entering one restarts the chain.
-    fn absorption(&self, start: usize, classes: &[Vec<usize>]) -> Result<Vec<f64>, NumericError> {
+    fn absorption(
+        &self,
+        start: usize,
+        classes: &[Vec<usize>],
+        meter: &Meter<'_>,
+    ) -> Result<Vec<f64>, NumericError> {
         let mut is_closed = vec![false; self.states()];
         classes.iter().flatten().for_each(|&state| is_closed[state] = true);
         let mut restarting = Self::default();
         for (state, &closed) in is_closed.iter().enumerate() {
             if closed { restarting.push_row([(start, 1.0)]) } else { restarting.push_row(self.row(state)) }
         }
-        let law = restarting.solve_class(&restarting.closed_classes([start])?[0], &|_| ())?.law;
+        let law = restarting.solve_class(&restarting.closed_classes([start])?[0], meter)?.law;
         let mut chances: Vec<f64> =
             classes.iter().map(|class| class.iter().map(|&state| law[state]).sum()).collect();
         super::iteration::normalize(&mut chances)?;
         Ok(chances)
     }
 
-    fn solve_class(&self, class: &[usize], progress: &dyn Fn(f64)) -> Result<Stationary, NumericError> {
-        let solution = self.restricted_to(class).solve_irreducible(progress)?;
-        let mut law = vec![0.0; self.states()];
-        class.iter().zip(&solution.law).for_each(|(&state, &probability)| law[state] = probability);
-        Ok(Stationary { law, ..solution })
+    fn solve_class(&self, class: &[usize], meter: &Meter<'_>) -> Result<Stationary, NumericError> {
+        let solution = self.class_chain(class, meter)?.solve_irreducible(&meter.holding(self.bytes())?)?;
+        Ok(embedded(solution, class, self.states()))
+    }
+
+    fn class_chain(&self, class: &[usize], meter: &Meter<'_>) -> Result<Self, Halt> {
+        let moves: usize = class.iter().map(|&state| self.span(state).len()).sum();
+        meter.check_room(self.bytes() + BYTES_PER_MOVE * moves)?;
+        meter.count(self.states(), ROW_OPERATION);
+        meter.charge(class.len() + moves, 6.0 * LOOKUP)?;
+        Ok(self.restricted_to(class))
     }
 
     pub(super) fn moves(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
@@ -157,18 +183,30 @@ impl SparseChain {
         self.can_eliminate_within(QUICK_ELIMINATION.max(ELIMINATION_WORK_PER_MOVE * self.move_count() as f64))
     }
 
-    fn solve_irreducible(self, progress: &dyn Fn(f64)) -> Result<Stationary, NumericError> {
+    fn solve_irreducible(self, meter: &Meter<'_>) -> Result<Stationary, NumericError> {
+        let meter = &meter.holding(self.bytes())?;
         if !self.is_narrow() {
             if !self.can_eliminate_within(LAST_RESORT_ELIMINATION) {
-                return multilevel::stationary(self, progress);
+                return multilevel::stationary(self, meter);
             }
-            if let Ok(solution) = multilevel::stationary(self.clone(), progress) {
+            if let Ok(beside_copy) = meter.holding(self.bytes())
+                && let Ok(solution) = multilevel::stationary(self.clone(), &beside_copy)
+            {
                 return Ok(solution);
             }
         }
         let (down, up) = self.band();
+        meter.check()?;
+        meter.check_room(8 * self.states() * self.states().min(down + up + 1))?;
         let mut banded = BandedChain::new(self.states(), down, up);
         self.moves().for_each(|(from, to, weight)| banded.add(from, to, weight));
-        Ok(Stationary { law: banded.stationary()?, iterations: 0, error: 0.0 })
+        Ok(Stationary { law: banded.solve(meter)?, iterations: 0, error: 0.0 })
     }
+}
+
+/// The solution of a `class`, as one of all the chain's `states`.
+fn embedded(solution: Stationary, class: &[usize], states: usize) -> Stationary {
+    let mut law = vec![0.0; states];
+    class.iter().zip(&solution.law).for_each(|(&state, &probability)| law[state] = probability);
+    Stationary { law, ..solution }
 }

@@ -1,4 +1,5 @@
 use super::*;
+use crate::meter::Meter;
 
 #[track_caller]
 fn assert_close(actual: &[f64], expected: &[f64], tolerance: f64) {
@@ -75,15 +76,15 @@ fn weights_that_are_not_probabilities_are_refused() {
     let mut chain = BandedChain::dense(2);
     chain.add(0, 1, f64::NAN);
     assert_eq!(chain.stationary(), Err(NumericError::OutOfRange));
-    assert_eq!(sparse(&[&[(1, -1.0)], &[(0, 1.0)]]).stationary(|_| ()), Err(NumericError::OutOfRange));
+    assert_eq!(sparse(&[&[(1, -1.0)], &[(0, 1.0)]]).stationary(), Err(NumericError::OutOfRange));
 }
 
 #[test]
 fn several_closed_classes_are_reported_or_resolved_from_the_start() {
     // A fair gambler's ruin on 0..=3, where winning leads into a cycle of two states.
     let chain = sparse(&[&[], &[(0, 0.5), (2, 0.5)], &[(1, 0.5), (3, 0.5)], &[(4, 1.0)], &[(3, 1.0)]]);
-    assert_eq!(chain.stationary(|_| ()), Err(NumericError::SeveralClosedClasses(2)));
-    let from = |start| chain.stationary_from(start, |_| ()).unwrap().law;
+    assert_eq!(chain.stationary(), Err(NumericError::SeveralClosedClasses(2)));
+    let from = |start| chain.clone().stationary_from(start, &Meter::unlimited()).unwrap().law;
     assert_close(&from(1), &[2.0 / 3.0, 0.0, 0.0, 1.0 / 6.0, 1.0 / 6.0], 1e-15);
     assert_close(&from(4), &[0.0, 0.0, 0.0, 0.5, 0.5], 1e-15);
 }
@@ -91,22 +92,22 @@ fn several_closed_classes_are_reported_or_resolved_from_the_start() {
 #[test]
 fn sparse_chains_keep_the_digits_of_tiny_probabilities() {
     let (chain, expected) = grid(30, [0.1, 0.7], 1.0);
-    assert_close(&chain.stationary(|_| ()).unwrap().law, &expected, 1e-12);
-    assert_close(&multilevel::stationary(chain, &|_| ()).unwrap().law, &expected, 1e-9);
+    assert_close(&chain.stationary().unwrap().law, &expected, 1e-12);
+    assert_close(&multilevel::stationary(chain, &Meter::unlimited()).unwrap().law, &expected, 1e-9);
 }
 
 #[test]
 fn aggregation_is_not_fooled_by_a_drift_below_rounding() {
     for pace in [1e-4, 1e-9, 1e-17] {
         let (chain, expected) = grid(40, [0.9, 0.5], pace);
-        assert_close(&multilevel::stationary(chain, &|_| ()).unwrap().law, &expected, 1e-9);
+        assert_close(&multilevel::stationary(chain, &Meter::unlimited()).unwrap().law, &expected, 1e-9);
     }
 }
 
 #[test]
 fn aggregation_survives_probabilities_that_underflow() {
     let (chain, expected) = grid(60, [1e-4, 1e-4], 1.0);
-    let law = multilevel::stationary(chain, &|_| ()).unwrap().law;
+    let law = multilevel::stationary(chain, &Meter::unlimited()).unwrap().law;
     assert_close(&law[..60], &expected[..60], 1e-9);
 }
 
@@ -118,7 +119,7 @@ fn iteration_settles_periodic_and_slow_chains_or_says_that_it_did_not() {
             next[1] = law[0] * up + law[1] * (1.0 - down);
             Ok(())
         };
-        accelerate(vec![0.9, 0.1], Effort { most_iterations, memory }, step, |_| ())
+        accelerate(vec![0.9, 0.1], Effort { most_iterations, memory }, step, &Meter::unlimited())
     };
     assert_close(&flip(1.0, 1.0, 100, 3).unwrap().law, &[0.5, 0.5], 1e-10);
     assert_close(&flip(1e-3, 3e-3, 10, 3).unwrap().law, &[0.75, 0.25], 2e-10);

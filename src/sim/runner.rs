@@ -124,6 +124,10 @@ impl<'a> Simulation<'a> {
         self.threads
     }
 
+    pub(crate) fn cancel_flag(&self) -> &'a AtomicBool {
+        self.cancel
+    }
+
     pub(crate) fn check_cancel(&self) -> Result<(), SimulationError> {
         if self.cancel.load(Ordering::Relaxed) { Err(SimulationError::Interrupted) } else { Ok(()) }
     }

@@ -1,14 +1,36 @@
 //! The simulation beside every model that applies.
 
+use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use super::{StudyError, survey};
-use crate::analytic::{self, NotApplicable};
+use crate::analytic::{self, Model, ModelError, NotApplicable};
+use crate::meter::{Allowance, Meter};
 use crate::metrics::comparison::{ComparedPoint, Comparison, Entrant, Skipped};
 use crate::metrics::{Estimate, Point, Results};
 use crate::progress::Progress;
 use crate::scenario::{Scenario, ScenarioFile};
 use crate::sim::{Simulation, SimulationError};
+
+/// Once so many seconds of work have gone into models that were given up, the others get only a
+/// brief allowance. Else every model could take its whole allowance at every point of a sweep.
+const MOST_WASTED_SECONDS: f64 = 2.0 * Allowance::AFFORDABLE.seconds;
+const BRIEF: Allowance = Allowance::of_seconds(2.0);
+
+/// Runs the models of a comparison, and keeps count of the work that led to nothing.
+struct Solver<'a> {
+    wasted_seconds: f64,
+    cancel: &'a AtomicBool,
+    progress: &'a dyn Progress,
+}
+
+impl Solver<'_> {
+    fn solve(&mut self, model: &dyn Model, scenario: &Scenario) -> Result<Point, ModelError> {
+        let allowance = if self.wasted_seconds < MOST_WASTED_SECONDS { Allowance::AFFORDABLE } else { BRIEF };
+        let meter = Meter::new(allowance).cancel_on(self.cancel).progress(self.progress);
+        analytic::solve_with(model, scenario, &meter).inspect_err(|_| self.wasted_seconds += meter.spent())
+    }
+}
 
 pub(crate) fn compare(
     file: &ScenarioFile,
@@ -22,10 +44,13 @@ pub(crate) fn compare(
         return Err(SimulationError::Interrupted.into());
     }
     let seconds = started.elapsed().as_secs_f64() / simulated.len() as f64;
+    let mut solver = Solver { wasted_seconds: 0.0, cancel: simulation.cancel_flag(), progress };
     let mut points = Vec::new();
     for (index, point) in simulated.into_iter().enumerate() {
         progress.update("solving", index as f64 / file.point_count() as f64);
-        points.push(compare_point(&file.point(index)?, entrant(point, false, seconds), progress));
+        points.push(compare_point(&file.point(index)?, entrant(point, false, seconds), &mut solver));
+        // A model that was cancelled must not pass for one that was skipped.
+        simulation.check_cancel()?;
     }
     Ok(Comparison { format, version, name, scenario, points })
 }
@@ -41,7 +66,7 @@ fn entrant(result: Point, exact: bool, seconds: f64) -> Entrant {
     }
 }
 
-fn compare_point(scenario: &Scenario, mut simulation: Entrant, progress: &dyn Progress) -> ComparedPoint {
+fn compare_point(scenario: &Scenario, mut simulation: Entrant, solver: &mut Solver<'_>) -> ComparedPoint {
     let (mut models, mut skipped) = (Vec::new(), Vec::new());
     for prospect in survey(scenario) {
         let (model, started) = (prospect.model.name(), Instant::now());
@@ -56,9 +81,10 @@ fn compare_point(scenario: &Scenario, mut simulation: Entrant, progress: &dyn Pr
             Ok(assessment) if !assessment.cost.is_affordable() => {
                 Err(format!("too slow to run unasked ({}); use `solve --model {model}`", assessment.cost))
             }
-            Ok(_) => {
-                analytic::solve_with(prospect.model, scenario, progress).map_err(|error| error.to_string())
-            }
+            Ok(_) => solver.solve(prospect.model, scenario).map_err(|error| match error {
+                ModelError::Overrun(_) => format!("{error}; use `solve --model {model}`"),
+                _ => error.to_string(),
+            }),
         };
         match outcome {
             Ok(point) => models.push(entrant(point, prospect.is_exact(), started.elapsed().as_secs_f64())),
@@ -123,4 +149,24 @@ pub(super) fn total_square_error(a: &Point, b: &Point) -> Option<f64> {
     let difference = |level| a.get(level).unwrap_or(&0.0) - b.get(level).unwrap_or(&0.0);
     (!a.is_empty() && !b.is_empty())
         .then(|| (0..a.len().max(b.len())).map(|level| difference(level).powi(2)).sum())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::progress::Silent;
+
+    #[test]
+    fn after_much_wasted_work_a_model_that_overruns_is_soon_skipped() {
+        let text = r#"
+            switch = { kind = "shared-buffer", ports = 2, buffer = 180 }
+            traffic = { kind = "ibp", load = 0.11, scv = 200, inputs = 16 }"#;
+        let cancel = &AtomicBool::new(false);
+        let mut solver = Solver { wasted_seconds: MOST_WASTED_SECONDS, cancel, progress: &Silent };
+        let simulation = entrant(Point::default(), false, 0.0);
+        let point = compare_point(&Scenario::parse(text).unwrap(), simulation, &mut solver);
+        let reason = "given up: it needs more than the 2 s of work allowed; use `solve --model exact`";
+        assert_eq!((point.skipped[0].model, point.skipped[0].reason.as_str()), ("exact", reason));
+        assert!(solver.wasted_seconds > MOST_WASTED_SECONDS + 2.0);
+    }
 }

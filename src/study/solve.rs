@@ -1,7 +1,10 @@
 //! Picks a model and solves with it.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use super::StudyError;
-use crate::analytic::{self, Assessment, Fit, MODELS, Model, ModelError, NotApplicable};
+use crate::analytic::{self, Assessment, Cost, Fit, MODELS, Model, ModelError, NotApplicable};
+use crate::meter::{Allowance, Meter};
 use crate::metrics::{Point, Results};
 use crate::progress::{Progress, Silent};
 use crate::scenario::{Scenario, ScenarioFile, describe, suggestion};
@@ -24,13 +27,24 @@ const BY_ACCURACY: &[&str] = &[
 
 /// Solves a scenario with the most accurate model that applies and takes no more than seconds.
 /// [`Point::method`] names the model, and an approximation says so in [`Point::warnings`].
+/// A model that turns out to need more is given up for the next, with a warning.
 pub fn solve(scenario: &Scenario) -> Result<Point, ModelError> {
-    analytic::solve_with(best_model(scenario)?, scenario, &Silent)
+    solve_cancellable(scenario, None, &AtomicBool::new(false))
 }
 
 /// Solves a scenario with the model of this name, such as `"exact"` or `"aggregation"`.
 pub fn solve_with(scenario: &Scenario, model: &str) -> Result<Point, ModelError> {
-    analytic::solve_with(model_named(model)?, scenario, &Silent)
+    solve_cancellable(scenario, Some(model), &AtomicBool::new(false))
+}
+
+/// [`solve`], or [`solve_with`] if a `model` is named. It ends with [`ModelError::Interrupted`] soon
+/// after `cancel` is set.
+pub fn solve_cancellable(
+    scenario: &Scenario,
+    model: Option<&str>,
+    cancel: &AtomicBool,
+) -> Result<Point, ModelError> {
+    solve_point(scenario, model.map(model_named).transpose()?, cancel, &Silent)
 }
 
 pub(crate) fn model_named(name: &str) -> Result<&'static dyn Model, ModelError> {
@@ -75,23 +89,63 @@ pub(crate) fn survey(scenario: &Scenario) -> Vec<Prospect> {
     prospects
 }
 
-fn best_model(scenario: &Scenario) -> Result<&'static dyn Model, ModelError> {
-    let mut prospects = survey(scenario);
-    prospects.retain(|prospect| prospect.is_trusted(scenario));
-    if let Some(best) = prospects.iter().find(|prospect| prospect.is_affordable()) {
-        return Ok(best.model);
+/// The models to try in turn, with their estimated costs: the `wanted` one, or else those that are
+/// trusted and affordable, best first. There is at least one.
+fn candidates(
+    scenario: &Scenario,
+    wanted: Option<&'static dyn Model>,
+) -> Result<Vec<(&'static dyn Model, Cost)>, ModelError> {
+    if let Some(model) = wanted {
+        return Ok(vec![(model, analytic::admit(model, scenario)?.cost)]);
     }
-    let costs: Vec<String> = prospects
-        .iter()
-        .filter_map(|prospect| {
-            Some(format!("`{}` needs {}", prospect.model.name(), prospect.assessment.as_ref().ok()?.cost))
-        })
-        .collect();
+    let trusted = survey(scenario).into_iter().filter(|prospect| prospect.is_trusted(scenario));
+    let (affordable, costly): (Vec<_>, Vec<_>) = trusted
+        .filter_map(|prospect| Some((prospect.model, prospect.assessment.ok()?.cost)))
+        .partition(|(_, cost)| cost.is_affordable());
+    if !affordable.is_empty() {
+        return Ok(affordable);
+    }
+    let costs: Vec<String> =
+        costly.iter().map(|(model, cost)| format!("`{}` needs {cost}", model.name())).collect();
     Err(if costs.is_empty() {
         ModelError::NotApplicable("no model can be trusted with this scenario".to_owned())
     } else {
         ModelError::TooLarge(costs.join("; "))
     })
+}
+
+/// Solves with the `wanted` model, or else with the best that stays within the affordable allowance.
+fn solve_point(
+    scenario: &Scenario,
+    wanted: Option<&'static dyn Model>,
+    cancel: &AtomicBool,
+    progress: &dyn Progress,
+) -> Result<Point, ModelError> {
+    let meter = |allowance| Meter::new(allowance).cancel_on(cancel).progress(progress);
+    match wanted {
+        Some(model) => analytic::solve_with(model, scenario, &meter(Allowance::FEASIBLE)),
+        None => solve_with_best(scenario, || meter(Allowance::AFFORDABLE)),
+    }
+}
+
+/// Tries the candidates, each on a meter of its own, until one is not given up.
+fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Result<Point, ModelError> {
+    let mut given_up = Vec::new();
+    for (model, _) in candidates(scenario, None)? {
+        match analytic::solve_with(model, scenario, &meter()) {
+            Err(ModelError::Overrun(reason)) => given_up.push((model.name(), reason)),
+            outcome => {
+                let mut point = outcome?;
+                point.warnings.extend(given_up.iter().map(|(name, reason)| {
+                    format!("`{name}` was given up: {reason}; `--model {name}` allows it more")
+                }));
+                return Ok(point);
+            }
+        }
+    }
+    let reasons: Vec<String> =
+        given_up.iter().map(|(name, reason)| format!("`{name}`, as {reason}")).collect();
+    Err(ModelError::Overrun(reasons.join("; ")))
 }
 
 /// Says at which point, and by which model, `error` arose, and what would work instead.
@@ -122,36 +176,32 @@ pub(crate) fn solve_file(
     wanted: Option<&'static dyn Model>,
     threads: usize,
     keep: fn(Point) -> Point,
+    cancel: &AtomicBool,
     progress: &dyn Progress,
 ) -> Result<Results, StudyError> {
-    let (mut models, mut most_bytes) = (Vec::new(), 1.0_f64);
+    let (count, mut most_bytes) = (file.point_count(), 1.0_f64);
     for scenario in file.points() {
         let scenario = scenario?;
-        let model = wanted
-            .map_or_else(|| best_model(&scenario), Ok)
-            .map_err(|error| explain(error, None, &scenario))?;
-        let assessment =
-            analytic::admit(model, &scenario).map_err(|error| explain(error, Some(model), &scenario))?;
-        most_bytes = most_bytes.max(assessment.cost.bytes);
-        models.push(model);
+        if cancel.load(Ordering::Relaxed) {
+            return Err(explain(ModelError::Interrupted, wanted, &scenario));
+        }
+        let candidates = candidates(&scenario, wanted).map_err(|error| explain(error, wanted, &scenario))?;
+        most_bytes = most_bytes.max(candidates[0].1.bytes);
     }
-    let solve_point = |index: u64| {
-        let (scenario, model) = (file.point(index as usize)?, models[index as usize]);
-        let progress = if models.len() == 1 { progress } else { &Silent };
-        analytic::solve_with(model, &scenario, progress)
-            .map_err(|error| explain(error, Some(model), &scenario))
+    let solve_at = |index: u64| {
+        let scenario = file.point(index as usize)?;
+        let progress = if count == 1 { progress } else { &Silent };
+        solve_point(&scenario, wanted, cancel, progress).map_err(|error| explain(error, wanted, &scenario))
     };
     let mut points = Vec::new();
     progress.update("solving", 0.0);
-    for_each_in_order(
-        threads.min((4e9 / most_bytes) as usize),
-        0..models.len() as u64,
-        solve_point,
-        |point| {
-            points.push(keep(point?));
-            progress.update("solving", points.len() as f64 / models.len() as f64);
-            Ok::<(), StudyError>(())
-        },
-    )?;
+    for_each_in_order(threads.min((4e9 / most_bytes) as usize), 0..count as u64, solve_at, |point| {
+        points.push(keep(point?));
+        progress.update("solving", points.len() as f64 / count as f64);
+        Ok::<(), StudyError>(())
+    })?;
     Ok(Results::new(&file.name(), file.to_json(), points))
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,6 +1,7 @@
 //! The chain of the cells that successive batches find, as a banded matrix.
 
 use super::renewal::Recursion;
+use crate::meter::{Halt, Meter, price::LOOKUP};
 use crate::numeric::BandedChain;
 use crate::scenario::BatchAdmission;
 
@@ -13,7 +14,12 @@ pub(super) struct Band {
 }
 
 /// The chain among the states that are `reachable`; the others are made to lead to them.
-pub(super) fn chain(recursion: &Recursion, band: Band, reachable: &[bool]) -> BandedChain {
+pub(super) fn chain(
+    recursion: &Recursion,
+    band: Band,
+    reachable: &[bool],
+    meter: &Meter<'_>,
+) -> Result<BandedChain, Halt> {
     let Recursion { size, gap, buffer, .. } = recursion;
     let mut chain = BandedChain::new(band.states, band.down, band.up);
     // Entry `down + d` is the chance that the batch fits and exceeds the gap by `d`. Each further
@@ -21,19 +27,21 @@ pub(super) fn chain(recursion: &Recursion, band: Band, reachable: &[bool]) -> Ba
     let mut fitting = vec![0.0; band.down + band.up + 1];
     for room in 0..=buffer.capacity {
         if size.probability(room) > 0.0 {
+            meter.count(fitting.len(), 2.0 * LOOKUP);
             let by_gap = fitting.iter_mut().take(band.down + room + 1).enumerate();
             by_gap.for_each(|(index, p)| {
                 *p += size.probability(room) * gap.probability(band.down + room - index)
             });
         }
         let found = buffer.capacity - room;
+        meter.charge(if found < band.states { fitting.len().min(band.states) } else { 1 }, 2.0 * LOOKUP)?;
         match reachable.get(found) {
             Some(true) => add_moves(&mut chain, recursion, band, found, &fitting),
             Some(false) => chain.add(found, found - 1, 1.0),
             None => {}
         }
     }
-    chain
+    Ok(chain)
 }
 
 fn add_moves(chain: &mut BandedChain, recursion: &Recursion, band: Band, found: usize, fitting: &[f64]) {
@@ -56,10 +64,10 @@ fn add_moves(chain: &mut BandedChain, recursion: &Recursion, band: Band, found: 
 ///
 /// If whole batches are refused, and all sizes and gaps are even, a queue of odd length may stay
 /// odd for ever. Partial admission has a single long-run behaviour, so it needs no search.
-pub(super) fn reachable(recursion: &Recursion, states: usize) -> Vec<bool> {
+pub(super) fn reachable(recursion: &Recursion, states: usize, meter: &Meter<'_>) -> Result<Vec<bool>, Halt> {
     let Recursion { size, gap, buffer, .. } = recursion;
     if buffer.admission == BatchAdmission::Partial || gap.probability(1) > 0.0 {
-        return vec![true; states];
+        return Ok(vec![true; states]);
     }
     let possible = |pmf: &[f64]| (0..pmf.len()).filter(|&value| pmf[value] > 0.0).collect::<Vec<_>>();
     let (sizes, gaps) = (possible(size.pmf()), possible(gap.pmf()));
@@ -68,12 +76,14 @@ pub(super) fn reachable(recursion: &Recursion, states: usize) -> Vec<bool> {
     found[0] = true;
     while let Some(before) = pending.pop() {
         let room = buffer.capacity - before;
+        meter.charge(sizes.len().min(room), 2.0 * LOOKUP)?;
         let admitted = sizes.iter().copied().take_while(|&cells| cells <= room);
         for after in admitted.chain((size.at_least(room + 1) > 0.0).then_some(0)).map(|cells| before + cells)
         {
             if std::mem::replace(&mut left[after], true) {
                 continue;
             }
+            meter.charge(gaps.len().min(after), LOOKUP)?;
             for next in gaps.iter().map_while(|&slots| after.checked_sub(slots)) {
                 if next < states && !std::mem::replace(&mut found[next], true) {
                     pending.push(next);
@@ -81,5 +91,5 @@ pub(super) fn reachable(recursion: &Recursion, states: usize) -> Vec<bool> {
             }
         }
     }
-    found
+    Ok(found)
 }

@@ -1,5 +1,6 @@
 //! A law of batch sizes or gaps, tabulated as far as a buffer can tell its values apart.
 
+use crate::meter::{Halt, Meter, price::LOGARITHM};
 use crate::scenario::Distribution;
 
 /// Terms below this share of a tail's sum end it.
@@ -19,11 +20,12 @@ pub(super) struct Law {
 
 impl Law {
     /// Tabulates `distribution` for values up to `limit`.
-    pub(super) fn of(distribution: &Distribution, limit: usize) -> Self {
+    pub(super) fn of(distribution: &Distribution, limit: usize, meter: &Meter<'_>) -> Result<Self, Halt> {
         let (mean, mut beyond) = (distribution.mean(), 0.0);
         // Past its mean every law but a listed one only falls.
         let falls = !matches!(distribution, Distribution::Pmf(_));
         let terms = (0..=distribution.max().unwrap_or(u64::MAX)).map_while(|value| {
+            meter.charge(1, 5.0 * LOGARITHM).ok()?;
             let p = distribution.probability(value);
             if value > limit as u64 {
                 beyond += p;
@@ -31,7 +33,9 @@ impl Law {
             let ended = falls && value as f64 > mean && (p < f64::MIN_POSITIVE || p < NEGLIGIBLE * beyond);
             (!ended).then_some(p)
         });
-        Self::from_terms(terms, limit)
+        let law = Self::from_terms(terms, limit);
+        // The terms end early if the meter halts.
+        meter.check().map(|()| law)
     }
 
     /// From the probabilities of 0, 1, 2, ...

@@ -7,7 +7,10 @@ use super::law::Law;
 use super::traffic::{PerSlot, is_uniform};
 use super::{Buffer, Queue};
 use crate::analytic::flow::normalized;
-use crate::progress::Progress;
+use crate::meter::{
+    Halt, Meter,
+    price::{LOOKUP, ROW_OPERATION},
+};
 use crate::scenario::{BatchAdmission, Single};
 
 /// Weights are scaled back when one would pass this.
@@ -17,18 +20,18 @@ pub(super) fn solve_ports(
     single: &Single,
     arrivals: &PerSlot<'_>,
     buffer: Buffer,
-    progress: &dyn Progress,
-) -> Vec<Queue> {
+    meter: &Meter<'_>,
+) -> Result<Vec<Queue>, Halt> {
     let ports = single.switch.ports;
     let distinct = if is_uniform(single) { 1 } else { ports };
     let solve = |port: usize| {
-        let (size, offered_batches) = arrivals.at(port, buffer.capacity);
-        let report = |done: f64| progress.update("balancing", (port as f64 + done) / distinct as f64);
-        let held = held_law(&size, buffer, report);
+        let (size, offered_batches) = arrivals.at(port, buffer.capacity, meter)?;
+        meter.charge(buffer.capacity, 15.0 * LOOKUP)?;
+        let held = held_law(&size, buffer, &meter.part(port, distinct))?;
         let refused = buffer.refused(&size, held.iter().enumerate().map(|(q, &p)| (room(buffer, q), p)));
-        Queue { held, offered_cells: size.mean(), offered_batches, refused, iterations: 0 }
+        Ok(Queue { held, offered_cells: size.mean(), offered_batches, refused, iterations: 0 })
     };
-    if distinct == 1 { vec![solve(0); ports] } else { (0..ports).map(solve).collect() }
+    if distinct == 1 { Ok(vec![solve(0)?; ports]) } else { (0..ports).map(solve).collect() }
 }
 
 /// The places open to a slot's arrivals, after a boundary with `held` cells.
@@ -36,7 +39,7 @@ fn room(buffer: Buffer, held: usize) -> usize {
     buffer.capacity - if buffer.arrivals_first { held } else { held.saturating_sub(1) }
 }
 
-fn held_law(size: &Law, buffer: Buffer, progress: impl Fn(f64)) -> Vec<f64> {
+fn held_law(size: &Law, buffer: Buffer, meter: &Meter<'_>) -> Result<Vec<f64>, Halt> {
     let mut weights = vec![0.0; buffer.capacity + 1];
     // Entry `n` gathers the flow from `n` cells or fewer to more.
     let mut rising = vec![0.0; buffer.capacity];
@@ -44,14 +47,16 @@ fn held_law(size: &Law, buffer: Buffer, progress: impl Fn(f64)) -> Vec<f64> {
     weights[0] = 1.0;
     for held in 0..buffer.capacity {
         if held % 4096 == 0 {
-            progress(held as f64 / buffer.capacity as f64);
+            meter.report(held as f64 / buffer.capacity as f64);
         }
+        meter.charge(size.pmf().len().min(room(buffer, held)), 0.7 * ROW_OPERATION)?;
         add_jumps(&mut rising, held, weights[held], size, buffer);
         let (up, down) = (rising[held], chance_of_shrinking(size, buffer, held + 1));
         if up < f64::MIN_POSITIVE {
             break;
         }
         if up > HEAVIEST * down {
+            meter.count(held - lowest + size.pmf().len(), LOOKUP);
             let pending = rising[held..].iter_mut().take(size.pmf().len());
             weights[lowest..=held].iter_mut().chain(pending).for_each(|weight| *weight *= down / up);
             lowest += weights[lowest..=held].iter().take_while(|&&weight| weight == 0.0).count();
@@ -60,7 +65,7 @@ fn held_law(size: &Law, buffer: Buffer, progress: impl Fn(f64)) -> Vec<f64> {
             weights[held + 1] = up / down;
         }
     }
-    normalized(weights)
+    Ok(normalized(weights))
 }
 
 /// The chance that no cell is admitted.

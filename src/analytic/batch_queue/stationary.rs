@@ -12,8 +12,8 @@ use super::traffic::Batches;
 use super::{Buffer, Queue, Refused};
 use crate::analytic::flow::from_logarithms;
 use crate::analytic::{Cost, ModelError};
+use crate::meter::Meter;
 use crate::numeric::{NumericError, Stationary, settle};
-use crate::progress::Progress;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Method {
@@ -55,14 +55,14 @@ impl Plan {
         &self,
         batches: &Batches,
         buffer: Buffer,
-        progress: &dyn Progress,
+        meter: &Meter<'_>,
     ) -> Result<Queue, ModelError> {
-        let mut recursion = Recursion::new(batches, buffer);
-        let Stationary { law: found, iterations, .. } = self.found_law(&mut recursion, progress)?;
-        let left = recursion.after_batch(&found);
+        let mut recursion = Recursion::new(batches, buffer, meter)?;
+        let Stationary { law: found, iterations, .. } = self.found_law(&mut recursion, meter)?;
+        let left = recursion.after_batch(&found, meter)?;
         let (rate, refused) = (recursion.gap.mean().recip(), recursion.refused(&found));
         Ok(Queue {
-            held: recursion.time_average(&left),
+            held: recursion.time_average(&left, meter)?,
             offered_cells: rate * recursion.size.mean(),
             offered_batches: rate,
             refused: Refused { batches: rate * refused.batches, cells: rate * refused.cells },
@@ -71,28 +71,22 @@ impl Plan {
     }
 
     /// u of eq. 8: the law of the cells that a batch finds.
-    fn found_law(
-        &self,
-        recursion: &mut Recursion,
-        progress: &dyn Progress,
-    ) -> Result<Stationary, NumericError> {
-        let reachable = elimination::reachable(recursion, self.band.states);
+    fn found_law(&self, recursion: &mut Recursion, meter: &Meter<'_>) -> Result<Stationary, NumericError> {
+        let reachable = elimination::reachable(recursion, self.band.states, meter)?;
         let Method::Iteration { expected_steps } = self.method else {
-            progress.update("eliminating", 0.0);
-            let law = elimination::chain(recursion, self.band, &reachable).stationary()?;
+            let meter = &meter.stage("eliminating");
+            let law = elimination::chain(recursion, self.band, &reachable, meter)?.solve(meter)?;
             return Ok(Stationary { law, iterations: 0, error: 0.0 });
         };
         let guess: Vec<f64> = (0..self.band.states)
             .map(|held| if reachable[held] { -self.decay_rate * held as f64 } else { f64::NEG_INFINITY })
             .collect();
-        settle(from_logarithms(&guess), 50 * expected_steps, recursion, |done| {
-            progress.update("iterating", done)
-        })
+        settle(from_logarithms(&guess), 50 * expected_steps, recursion, &meter.stage("iterating"))
     }
 }
 
-pub(super) fn solve(batches: &Batches, buffer: Buffer, progress: &dyn Progress) -> Result<Queue, ModelError> {
-    Plan::new(batches, buffer).solve(batches, buffer, progress)
+pub(super) fn solve(batches: &Batches, buffer: Buffer, meter: &Meter<'_>) -> Result<Queue, ModelError> {
+    Plan::new(batches, buffer).solve(batches, buffer, meter)
 }
 
 /// Leaves out the states whose probability underflows (Kingman's bound), and the jumps that are

@@ -8,8 +8,8 @@ use crate::analytic::testing::{
     assert_digits, assert_exact, assert_near, assert_refused, figure, run_checks, scenario, solved,
 };
 use crate::analytic::{Model, flow};
+use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::progress::Silent;
 use crate::scenario::Scenario;
 
 fn fifo(ports: usize, buffer: usize, extra: &str, traffic: &str) -> Scenario {
@@ -127,7 +127,7 @@ fn iteration_by_fft_agrees_with_elimination_on_a_small_loss() {
             [Method::Elimination, Method::Iteration { expected_steps: 500 }].map(|method| {
                 let mut plan = Plan::new(&laws, buffer);
                 plan.method = method;
-                plan.solve(&laws, buffer, &Silent).unwrap()
+                plan.solve(&laws, buffer, &Meter::unlimited()).unwrap()
             });
         assert!(direct.held[0].min(direct.refused.cells) < 1e-20);
         assert_near(iterated.refused.cells, direct.refused.cells, 1e-8);

@@ -3,6 +3,10 @@
 use super::law::Law;
 use super::{Buffer, tails};
 use crate::analytic::{Cost, NotApplicable};
+use crate::meter::{
+    Halt, Meter,
+    price::{LOOKUP, ROW_OPERATION},
+};
 use crate::numeric::{binomial_pmf, convolve};
 use crate::scenario::{Distribution, Group, Single, Source};
 
@@ -77,18 +81,20 @@ impl<'a> Traffic<'a> {
 
 impl PerSlot<'_> {
     /// The law of the cells that a slot brings to `port`, and the chance that it brings a batch.
-    pub(super) fn at(&self, port: usize, limit: usize) -> (Law, f64) {
+    pub(super) fn at(&self, port: usize, limit: usize, meter: &Meter<'_>) -> Result<(Law, f64), Halt> {
         match self {
             Self::Bernoulli(groups) => {
-                let pmf = groups.iter().fold(vec![1.0], |sum, group| {
+                let pmf = groups.iter().try_fold(vec![1.0], |sum, group| {
                     let load = group.source.rate().unwrap_or(0.0) * group.destinations.share(port);
-                    trimmed(convolve(&sum, &trimmed(binomial_pmf(group.inputs, load))))
-                });
-                (Law::from_terms(pmf.into_iter(), limit), 0.0)
+                    let own = trimmed(binomial_pmf(group.inputs, load));
+                    meter.count(group.inputs, 6.0 * LOOKUP);
+                    meter.charge(sum.len() * own.len(), ROW_OPERATION).map(|()| trimmed(convolve(&sum, &own)))
+                })?;
+                Ok((Law::from_terms(pmf.into_iter(), limit), 0.0))
             }
             Self::Batch { chance, size, group } => {
                 let chance = chance * group.destinations.share(port);
-                (Law::of(size, limit).occurring(chance), chance)
+                Ok((Law::of(size, limit, meter)?.occurring(chance), chance))
             }
         }
     }

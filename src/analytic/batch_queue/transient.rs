@@ -5,8 +5,8 @@ use super::traffic::{Batches, Traffic};
 use super::{Buffer, tails};
 use crate::analytic::NotApplicable;
 use crate::analytic::flow::mean;
+use crate::meter::{Halt, Meter};
 use crate::metrics::{Estimate, Metrics};
-use crate::progress::Progress;
 use crate::scenario::{Scenario, Timing};
 
 /// Consecutive batches with the same laws. Each gap follows its batch.
@@ -60,16 +60,16 @@ pub(super) fn follow(
     stages: &[Stage],
     buffer: Buffer,
     initial: usize,
-    progress: &dyn Progress,
-) -> Vec<Metrics> {
+    meter: &Meter<'_>,
+) -> Result<Vec<Metrics>, Halt> {
     let total: usize = stages.iter().map(|stage| stage.count).sum();
     let mut found = vec![0.0; initial + 1];
     found[initial] = 1.0;
     let mut steps = Vec::with_capacity(total);
     for stage in stages {
-        let mut recursion = Recursion::new(&stage.batches, buffer);
+        let mut recursion = Recursion::new(&stage.batches, buffer, meter)?;
         for _ in 0..stage.count {
-            progress.update("following batches", steps.len() as f64 / total as f64);
+            meter.report(steps.len() as f64 / total as f64);
             let refused = recursion.refused(&found);
             steps.push(Metrics {
                 loss: Estimate::ratio(refused.cells, recursion.size.mean()),
@@ -77,9 +77,9 @@ pub(super) fn follow(
                 occupancy: Some(Estimate::plain(mean(&found))),
                 ..Metrics::default()
             });
-            let left = recursion.after_batch(&found);
-            found = recursion.after_gap(&left);
+            let left = recursion.after_batch(&found, meter)?;
+            found = recursion.after_gap(&left, meter)?;
         }
     }
-    steps
+    Ok(steps)
 }

@@ -5,9 +5,9 @@ use super::sweep::Sweep;
 use super::{Ports, busy_ports};
 use crate::analytic::flow::mean;
 use crate::analytic::lumping::Lumped;
+use crate::meter::Meter;
 use crate::metrics::Point;
 use crate::numeric::{NumericError, bisect};
-use crate::progress::Progress;
 
 /// Bisection halves [0, 1] this often. The bracket is then so short that a chord finds the root.
 const HALVINGS: i32 = 10;
@@ -39,12 +39,12 @@ impl Balance {
         lumped: &Lumped,
         ports: &Ports,
         fixed: Option<f64>,
-        progress: &dyn Progress,
+        meter: &Meter<'_>,
     ) -> Result<Self, NumericError> {
         // With two ports the rest is a single port, and beta has no effect.
         let searched = fixed.is_none() && ports.limits.ports > 2;
         let mut balance = Self { laws: vec![Vec::new(); ports.kinds.len()], searched, ..Self::default() };
-        let mut gap_at = |beta| balance.evaluate(lumped, ports, beta, progress);
+        let mut gap_at = |beta| balance.evaluate(lumped, ports, beta, meter);
         let beta = if searched { root(&mut gap_at)? } else { fixed.unwrap_or(0.0) };
         gap_at(beta)?;
         Ok(balance)
@@ -56,19 +56,18 @@ impl Balance {
         lumped: &Lumped,
         ports: &Ports,
         beta: f64,
-        progress: &dyn Progress,
+        meter: &Meter<'_>,
     ) -> Result<f64, NumericError> {
-        let planned = if self.searched { EVALUATIONS } else { 1 } as f64;
+        let planned = if self.searched { EVALUATIONS } else { 1 };
         (self.beta, self.by_ports, self.by_totals) = (beta, 0.0, 0.0);
         self.solutions.clear();
         for (index, kind) in ports.kinds.iter().enumerate() {
-            let done = self.evaluations as f64 + index as f64 / ports.kinds.len() as f64;
-            progress.update("solving subsystems", (done / planned).min(1.0));
-            let leaving = busy_ports::laws(&ports.kinds, index, ports.limits, beta)?;
+            let meter = &meter.part(self.evaluations, planned).part(index, ports.kinds.len());
+            let leaving = busy_ports::laws(&ports.kinds, index, ports.limits, beta, meter)?;
             let subsystem = Subsystem::new(ports.limits, kind.share, leaving);
-            let mut sweep = Sweep::new(lumped, &subsystem);
-            let settled = sweep.settle(std::mem::take(&mut self.laws[index]))?;
-            let solution = sweep.solution(&settled.law);
+            let mut sweep = Sweep::new(lumped, &subsystem, meter)?;
+            let settled = sweep.settle(std::mem::take(&mut self.laws[index]), meter)?;
+            let solution = sweep.solution(&settled.law, meter)?;
             self.by_ports += kind.ports as f64 * mean(&solution.queue);
             self.by_totals += kind.ports as f64 * mean(&solution.occupancy) / ports.limits.ports as f64;
             self.sweeps += settled.iterations;

@@ -3,7 +3,11 @@
 use super::Kind;
 use super::subsystem::Limits;
 use crate::analytic::flow::{from_logarithms, mean};
+use crate::meter::{Meter, price::LOGARITHM};
 use crate::numeric::{NumericError, bisect};
+
+/// The halvings that find the slope of one law.
+const BISECTIONS: usize = 54;
 
 /// Entry `[a][l]` is P_a(l): the chance that `l` of the ports besides one of `kinds[own]` are busy
 /// when they hold `a` cells.
@@ -12,11 +16,13 @@ pub(super) fn laws(
     own: usize,
     limits: Limits,
     beta: f64,
+    meter: &Meter<'_>,
 ) -> Result<Vec<Vec<f64>>, NumericError> {
     let mut others = kinds.to_vec();
     others[own].ports -= 1;
     others.retain(|kind| kind.ports > 0);
     let law = |held: usize| {
+        meter.charge(others.len() + BISECTIONS * (5 + held.min(limits.ports)), LOGARITHM)?;
         let busy = 1.0 + beta * (ports_hit(&others, held) - 1.0);
         most_entropy(held.div_ceil(limits.queue), held.min(limits.ports - 1), busy)
     };

@@ -6,6 +6,10 @@
 use super::subsystem::{Limits, Solution, Subsystem};
 use crate::analytic::Cost;
 use crate::analytic::lumping::Lumped;
+use crate::meter::{
+    Halt, Meter,
+    price::{LOOKUP, ROW_OPERATION},
+};
 use crate::numeric::{NumericError, Stationary, Step, Visits, settle};
 
 const MOST_SWEEPS: usize = 50_000;
@@ -26,7 +30,7 @@ struct Stay {
 }
 
 impl<'a> Sweep<'a> {
-    pub(super) fn new(lumped: &'a Lumped, subsystem: &'a Subsystem) -> Self {
+    pub(super) fn new(lumped: &'a Lumped, subsystem: &'a Subsystem, meter: &Meter<'_>) -> Result<Self, Halt> {
         let mut exits = Vec::new();
         let mut stays = Vec::new();
         for (phase, row) in lumped.moves.iter().enumerate() {
@@ -41,26 +45,32 @@ impl<'a> Sweep<'a> {
             moves = subsystem.after_departures(&moves);
             for (phase, (stay, &exit)) in stays.iter_mut().zip(&exits).enumerate() {
                 let staying = lumped.moves[phase][phase] - stay.resumed;
-                stay.visits.push_row(moves.iter().map(|p| staying * p).collect(), exit);
+                stay.visits.push_row(moves.iter().map(|p| staying * p).collect(), exit, meter);
+                meter.charge(moves.len(), 2.0 * ROW_OPERATION)?;
                 subsystem.offer_cell(&mut moves);
             }
         }
-        Self { lumped, subsystem, stays }
+        Ok(Self { lumped, subsystem, stays })
     }
 
     /// The stationary law from `guess`, or from an empty switch if there is none.
-    pub(super) fn settle(&mut self, mut guess: Vec<f64>) -> Result<Stationary, NumericError> {
+    pub(super) fn settle(
+        &mut self,
+        mut guess: Vec<f64>,
+        meter: &Meter<'_>,
+    ) -> Result<Stationary, NumericError> {
         if guess.is_empty() {
             let states = self.subsystem.states();
             guess = vec![0.0; self.stays.len() * states];
             guess.iter_mut().step_by(states).zip(&self.lumped.law).for_each(|(empty, &p)| *empty = p);
         }
-        settle(guess, MOST_SWEEPS, self, |_| ())
+        settle(guess, MOST_SWEEPS, self, meter)
     }
 
-    pub(super) fn solution(&self, law: &[f64]) -> Solution {
+    pub(super) fn solution(&self, law: &[f64], meter: &Meter<'_>) -> Result<Solution, Halt> {
+        meter.charge(law.len() * self.stays.len(), 2.0 * LOOKUP)?;
         let before = |phase: usize| self.entering(law, phase, self.lumped.moves[phase][phase]);
-        self.subsystem.solution((0..self.stays.len()).map(before))
+        Ok(self.subsystem.solution((0..self.stays.len()).map(before)))
     }
 
     /// The weights that pass into `phase` from the others, and with the chance `staying` from itself.
@@ -75,16 +85,18 @@ impl<'a> Sweep<'a> {
 }
 
 impl Step for Sweep<'_> {
-    fn apply(&mut self, law: &[f64]) -> Vec<f64> {
+    fn apply(&mut self, law: &[f64], meter: &Meter<'_>) -> Result<Vec<f64>, Halt> {
         let mut law = law.to_vec();
         for (phase, stay) in self.stays.iter().enumerate() {
             let mut weights = self.entering(&law, phase, stay.resumed);
-            stay.visits.count(&mut weights);
+            stay.visits.count(&mut weights, meter);
+            meter.count(weights.len(), 10.0 * LOOKUP);
+            meter.charge(law.len(), LOOKUP)?;
             weights = self.subsystem.after_departures(&weights);
             (0..phase).for_each(|_| self.subsystem.offer_cell(&mut weights));
             law[phase * weights.len()..][..weights.len()].copy_from_slice(&weights);
         }
-        law
+        Ok(law)
     }
 
     /// States far rarer than a refusal bear on no figure.

@@ -7,6 +7,7 @@ mod service;
 use super::batch::Delivery;
 use super::pool::{Pool, Unit};
 use super::port::Port;
+use crate::meter::{Halt, Meter};
 
 /// One step, as far as the ports are concerned. A number names a stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -108,12 +109,14 @@ pub(super) struct Rules<'a> {
 }
 
 impl<'a> Rules<'a> {
-    pub(super) fn new(pool: &'a Pool<'a>) -> Self {
+    pub(super) fn new(pool: &'a Pool<'a>, meter: &Meter<'_>) -> Result<Self, Halt> {
         let delivery = |unit: &Unit| match unit {
-            Unit::Batch(size) => Some(Delivery::new(pool, size)),
-            Unit::Cell | Unit::Aimed(_) => None,
+            Unit::Batch(size) => Delivery::new(pool, size, meter).map(Some),
+            Unit::Cell | Unit::Aimed(_) => Ok(None),
         };
-        Self { pool, deliveries: pool.streams.iter().map(|stream| delivery(&stream.unit)).collect() }
+        let deliveries =
+            pool.streams.iter().map(|stream| delivery(&stream.unit)).collect::<Result<_, _>>()?;
+        Ok(Self { pool, deliveries })
     }
 
     /// Replaces `effects` with those of `action`.

@@ -1,6 +1,7 @@
 //! Batch sizes, and how far their tails have to be followed.
 
 use super::pool::{Pool, Server, Unit};
+use crate::meter::{Halt, Meter, price::LOGARITHM};
 use crate::numeric::tail_sums;
 use crate::scenario::{BatchAdmission, Distribution, GGeo};
 
@@ -16,11 +17,11 @@ pub(super) enum Delivery {
 }
 
 impl Delivery {
-    pub(super) fn new(pool: &Pool<'_>, size: &Distribution) -> Self {
+    pub(super) fn new(pool: &Pool<'_>, size: &Distribution, meter: &Meter<'_>) -> Result<Self, Halt> {
         if is_cell_by_cell(pool, size) {
-            Self::CellByCell { last: size.mean().recip() }
+            Ok(Self::CellByCell { last: size.mean().recip() })
         } else {
-            Self::AtOnce(Sizes::new(size, most_accepted(pool)))
+            Sizes::new(size, most_accepted(pool), meter).map(Self::AtOnce)
         }
     }
 }
@@ -41,17 +42,21 @@ pub(super) struct Sizes {
 
 impl Sizes {
     /// Tails keep their digits up to the size `needed`.
-    fn new(law: &Distribution, needed: u64) -> Self {
+    fn new(law: &Distribution, needed: u64, meter: &Meter<'_>) -> Result<Self, Halt> {
         let past_mode = law.mean().ceil() as u64;
         let cutoff = law.probability(needed.max(past_mode) + 1) * 1e-22;
-        let exactly: Vec<f64> = match law.max() {
-            Some(max) => (0..=max).map(|size| law.probability(size)).collect(),
-            None => (0..)
-                .map_while(|size| Some(law.probability(size)).filter(|&p| size <= past_mode || p > cutoff))
-                .collect(),
-        };
+        let (mut exactly, max) = (Vec::new(), law.max());
+        for size in 0..=max.unwrap_or(u64::MAX) {
+            let p = law.probability(size);
+            if max.is_none() && size > past_mode && p <= cutoff {
+                break;
+            }
+            exactly.push(p);
+            meter.charge(1, 4.0 * LOGARITHM)?;
+            meter.check_room(3 * size_of_val(&*exactly))?;
+        }
         let at_least = tail_sums(&exactly);
-        Self { cells_from: tail_sums(&at_least), exactly, at_least }
+        Ok(Self { cells_from: tail_sums(&at_least), exactly, at_least })
     }
 }
 

@@ -42,6 +42,8 @@ pub(super) struct Entry {
 pub(super) struct Censuses {
     ports: Numbering<Port>,
     censuses: Numbering<[Entry]>,
+    /// Over all censuses.
+    entries: usize,
 }
 
 impl Censuses {
@@ -58,7 +60,14 @@ impl Censuses {
             earlier.count += if is_same { later.count } else { 0 };
             is_same
         });
-        self.censuses.number(entries, || entries[..].into())
+        self.censuses.number(entries, || {
+            self.entries += entries.len();
+            entries[..].into()
+        })
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        80 * self.censuses.values.len() + size_of::<Entry>() * self.entries
     }
 
     pub(super) fn count(&self) -> u32 {
@@ -89,6 +98,8 @@ pub(super) struct ByCensus {
 }
 
 impl ByCensus {
+    /// Typically, with the gaps in the list and in the map.
+    pub(super) const BYTES_PER_VALUE: usize = 12;
     const ABSENT: u32 = u32::MAX;
     /// The list may be this many times as long as the number of values.
     const SLACK: usize = 8;

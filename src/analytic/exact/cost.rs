@@ -48,16 +48,12 @@ fn of_pool(pool: &Pool<'_>) -> Cost {
     Cost {
         states: boundary_states,
         seconds: 6e-8 * work * census + solving * reach + 5e-8 * tables,
-        bytes: bytes_to_explore(all_states, moves) + bytes + 160.0 * boundary_states * census,
+        bytes: 90.0 * all_states + 14.0 * moves + bytes + 160.0 * boundary_states * census,
     }
 }
 
 fn has_batches(pool: &Pool<'_>) -> bool {
     pool.streams.iter().any(|stream| matches!(stream.unit, Unit::Batch(_)))
-}
-
-pub(super) fn bytes_to_explore(states: f64, moves: f64) -> f64 {
-    90.0 * states + 14.0 * moves
 }
 
 pub(super) struct Size {

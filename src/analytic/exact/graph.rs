@@ -10,14 +10,18 @@ use super::cost;
 use super::pool::Pool;
 use super::port::Port;
 use super::steps::{Schedule, Step};
-use crate::analytic::ModelError;
+use crate::meter::{
+    Halt, Meter,
+    price::{ALLOCATION, LOOKUP},
+};
+
 use crate::numeric::SparseChain;
 
 /// The pace of the steps within a slot, as a multiple of the pace of slots. It is so high that their
 /// share of the time is lost in rounding, and a power of two so that it adds no rounding itself.
 const INSTANT: f64 = (1u128 << 60) as f64;
-/// A backstop for an estimate of cost that was far too low.
-const MOST_BYTES: f64 = 6e9;
+/// States between two reports of progress.
+const REPORT_EVERY: usize = 4_096;
 
 #[derive(Clone, Copy)]
 struct State {
@@ -42,27 +46,31 @@ pub(super) struct Graph<'a> {
     steps: Numbering<Step>,
     /// By step; listed when it is first left.
     ways: Vec<Option<Rc<[Way]>>>,
+    /// What `steps` and `ways` take.
+    step_bytes: usize,
 }
 
 impl<'a> Graph<'a> {
-    pub(super) fn explore(pool: &'a Pool<'a>, progress: impl Fn(f64)) -> Result<Self, ModelError> {
-        let mut search = Search::new(pool);
+    pub(super) fn explore(pool: &'a Pool<'a>, meter: &Meter<'_>) -> Result<Self, Halt> {
+        let mut search = Search::new(pool, meter)?;
         let expected = cost::Size::of(pool).all_states;
         let mut row = Vec::new();
         while let Some(&state) = search.graph.states.get(search.graph.chain.states()) {
-            search.leave(state, &mut row);
-            let Graph { chain, states, .. } = &mut search.graph;
+            search.leave(state, &mut row, meter)?;
+            meter.count(1, 3.0 * ALLOCATION);
+            meter.charge(row.len(), 10.0 * LOOKUP)?;
+            meter.check_room(search.bytes())?;
+            let chain = &mut search.graph.chain;
             chain.push_row(row.drain(..));
-            if chain.states().is_multiple_of(4_096) {
-                progress((chain.states() as f64 / expected).min(1.0));
-                if cost::bytes_to_explore(states.len() as f64, chain.move_count() as f64) > MOST_BYTES {
-                    return Err(ModelError::TooLarge(
-                        "its chain is far larger than was estimated".to_owned(),
-                    ));
-                }
+            if chain.states().is_multiple_of(REPORT_EVERY) {
+                meter.report(chain.states() as f64 / expected);
             }
         }
         Ok(search.graph)
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.chain.bytes() + size_of::<State>() * self.states.len() + self.censuses.bytes() + self.step_bytes
     }
 
     /// For each state, whether it lies between slots.
@@ -102,29 +110,36 @@ struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    fn new(pool: &'a Pool<'a>) -> Self {
+    fn new(pool: &'a Pool<'a>, meter: &Meter<'_>) -> Result<Self, Halt> {
         let mut censuses = Censuses::default();
         let kinds = pool.kinds.iter().enumerate();
         let mut empty = kinds.map(|(index, kind)| censuses.entry(Port::empty(index), kind.ports)).collect();
         let census = censuses.number(&mut empty);
         let graph = Graph {
-            rules: Rules::new(pool),
+            rules: Rules::new(pool, meter)?,
             chain: SparseChain::default(),
             censuses,
             states: Vec::new(),
             steps: Numbering::default(),
             ways: Vec::new(),
+            step_bytes: 0,
         };
         let mut search =
             Self { graph, schedule: Schedule::new(pool), numbers: Vec::new(), results: Results::default() };
         let step = search.number_step(&Step::start(pool));
         search.graph.states.push(State { step, census });
-        search
+        Ok(search)
+    }
+
+    fn bytes(&self) -> usize {
+        let lookups = ByCensus::BYTES_PER_VALUE * (self.graph.states.len() + self.results.ends.len());
+        let results = 8 * self.results.ends.len() + size_of::<Successor>() * self.results.successors.len();
+        self.graph.bytes() + self.schedule.bytes() + lookups + results
     }
 
     /// Lists the moves from `state` in `row`.
-    fn leave(&mut self, state: State, row: &mut Vec<(usize, f64)>) {
-        let ways = self.ways_from(state.step as usize);
+    fn leave(&mut self, state: State, row: &mut Vec<(usize, f64)>, meter: &Meter<'_>) -> Result<(), Halt> {
+        let ways = self.ways_from(state.step as usize, meter)?;
         let Graph { rules, censuses, states, .. } = &mut self.graph;
         let mut reach = |step: u32, census, rate| {
             let number = self.numbers[step as usize].get_or_insert_with(census, || {
@@ -138,7 +153,7 @@ impl<'a> Search<'a> {
                 reach(next, state.census, rate);
                 continue;
             }
-            for result in self.results.of(action, state.census, rules, censuses) {
+            for result in self.results.of(action, state.census, rules, censuses, meter) {
                 reach(
                     if result.then == Then::Repeat { state.step } else { next },
                     result.census,
@@ -146,24 +161,30 @@ impl<'a> Search<'a> {
                 );
             }
         }
+        Ok(())
     }
 
-    fn ways_from(&mut self, number: usize) -> Rc<[Way]> {
-        self.graph.ways[number].clone().unwrap_or_else(|| {
-            let step = Rc::clone(&self.graph.steps.values[number]);
-            let pace = if step.is_boundary() { 1.0 } else { INSTANT };
-            let ways = self.schedule.moves(&step).into_iter().map(|way| Way {
-                rate: way.weight * pace,
-                action: way.action,
-                next: self.number_step(&way.next),
-            });
-            let ways = ways.collect();
-            Rc::clone(self.graph.ways[number].insert(ways))
-        })
+    fn ways_from(&mut self, number: usize, meter: &Meter<'_>) -> Result<Rc<[Way]>, Halt> {
+        if let Some(ways) = &self.graph.ways[number] {
+            return Ok(Rc::clone(ways));
+        }
+        let step = Rc::clone(&self.graph.steps.values[number]);
+        let pace = if step.is_boundary() { 1.0 } else { INSTANT };
+        let ways = self.schedule.moves(&step, meter)?.into_iter().map(|way| Way {
+            rate: way.weight * pace,
+            action: way.action,
+            next: self.number_step(&way.next),
+        });
+        let ways: Rc<[Way]> = ways.collect();
+        self.graph.step_bytes += size_of_val(&*ways);
+        Ok(Rc::clone(self.graph.ways[number].insert(ways)))
     }
 
     fn number_step(&mut self, step: &Step) -> u32 {
-        let number = self.graph.steps.number(step, || Rc::new(step.clone()));
+        let number = self.graph.steps.number(step, || {
+            self.graph.step_bytes += step.bytes();
+            Rc::new(step.clone())
+        });
         self.graph.ways.resize(self.graph.steps.values.len(), None);
         self.numbers.resize_with(self.graph.steps.values.len(), ByCensus::default);
         number
@@ -196,11 +217,17 @@ impl Results {
         census: u32,
         rules: &Rules<'_>,
         censuses: &mut Censuses,
+        meter: &Meter<'_>,
     ) -> &[Successor] {
         let lists = self.ends.len();
         let list = self.known.entry(action).or_default().get_or_insert_with(census, || lists as u32) as usize;
         if list == lists {
             self.work_out(action, census, rules, censuses);
+            meter.count(self.effects.outcomes.len(), 2.0 * ALLOCATION);
+            meter.count(
+                self.effects.outcomes.len() * self.ports.len() + self.effects.events.len(),
+                ALLOCATION,
+            );
         }
         &self.successors[list.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[list]]
     }

@@ -6,6 +6,7 @@ use super::graph::Graph;
 use super::pool::{Pool, Server};
 use super::process::Process;
 use super::slot::Slot;
+use crate::meter::{Meter, price::LOOKUP};
 use crate::numeric::{Effort, NumericError, SparseChain, Stationary, accelerate};
 
 /// Chains with fewer moves are left to the general solver, which then tends to eliminate.
@@ -19,24 +20,25 @@ const FEW_INPUTS: usize = 4;
 const SLOT_BY_SLOT: Effort = Effort { most_iterations: 600, memory: 16 };
 
 /// The time spent in each state for each unit of time at the boundaries, starting from an empty switch.
-pub(super) fn stationary(graph: &Graph<'_>, progress: impl Fn(f64)) -> Result<Stationary, NumericError> {
+pub(super) fn stationary(graph: &Graph<'_>, meter: &Meter<'_>) -> Result<Stationary, NumericError> {
     let (pool, chain) = (graph.rules.pool, &graph.chain);
-    let mut slot = Slot::new(chain, &graph.boundaries());
+    let mut slot = Slot::new(chain, &graph.boundaries(), meter)?;
+    let meter = &meter.holding(slot.bytes())?;
     if slots_to_settle(pool).is_some()
         && chain.move_count() > FEW_MOVES
         && let Some(recurrent) = recurrent_boundaries(pool, chain, &slot)
-        && let Ok(solution) = slot_by_slot(&mut slot, &recurrent, &progress)
+        && let Ok(solution) = slot_by_slot(&mut slot, &recurrent, meter)
     {
         return Ok(Stationary { law: slot.spread(&recurrent, &solution.law), ..solution });
     }
     let cells = graph.cells();
     let kept = by_cells(&[slot.boundaries(), &[0]].concat(), &cells);
-    match slot.condensed(&kept) {
+    match slot.condensed(&kept, meter)? {
         Some(condensed) => {
-            let solution = condensed.stationary_from(position_of_start(&kept), progress)?;
+            let solution = condensed.stationary_from(position_of_start(&kept), meter)?;
             Ok(Stationary { law: slot.spread(&kept, &solution.law), ..solution })
         }
-        None => with_every_step(chain, &slot, &cells, progress),
+        None => with_every_step(chain, &slot, &cells, meter),
     }
 }
 
@@ -56,14 +58,16 @@ fn with_every_step(
     chain: &SparseChain,
     slot: &Slot<'_>,
     cells: &[u32],
-    progress: impl Fn(f64),
+    meter: &Meter<'_>,
 ) -> Result<Stationary, NumericError> {
+    meter.check_room(chain.bytes())?;
+    meter.charge(chain.size(), 12.0 * LOOKUP)?;
     let banded = by_cells(&slot.order, cells);
     let (ordered, order) = match Some(chain.restricted_to(&banded)).filter(SparseChain::is_narrow) {
         Some(narrow) => (narrow, &banded),
         None => (chain.restricted_to(&slot.order), &slot.order),
     };
-    let solution = ordered.stationary_from(position_of_start(order), progress)?;
+    let solution = ordered.stationary_from(position_of_start(order), meter)?;
     let mut law = vec![0.0; order.len()];
     order.iter().zip(&solution.law).for_each(|(&state, &probability)| law[state] = probability);
     let at_boundaries: f64 = slot.boundaries().iter().map(|&state| law[state]).sum();
@@ -112,16 +116,13 @@ fn always_drains(pool: &Pool<'_>) -> bool {
 fn slot_by_slot(
     slot: &mut Slot<'_>,
     recurrent: &[usize],
-    progress: impl Fn(f64),
+    meter: &Meter<'_>,
 ) -> Result<Stationary, NumericError> {
     let mut start = vec![1.0; recurrent.len()];
     if recurrent.len() == slot.boundaries().len() {
         // Sources that start in their stationary law stay in it, so their slow modes never arise.
-        slot.run(&[0], &[1.0], recurrent, &mut start);
+        slot.run(&[0], &[1.0], recurrent, &mut start, meter)?;
     }
-    let step = |law: &[f64], next: &mut [f64]| {
-        slot.run(recurrent, law, recurrent, next);
-        Ok(())
-    };
-    accelerate(start, SLOT_BY_SLOT, step, progress)
+    let step = |law: &[f64], next: &mut [f64]| Ok(slot.run(recurrent, law, recurrent, next, meter)?);
+    accelerate(start, SLOT_BY_SLOT, step, meter)
 }

@@ -1,12 +1,14 @@
 //! The order of the steps in a slot, and all that the sources remember.
 
 use std::collections::BTreeMap;
+use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
 use super::actions::Action;
 use super::pool::{Pool, Unit};
 use super::process::Process;
+use crate::meter::{Halt, Meter, price::ALLOCATION};
 use crate::numeric::{binomial_pmf, convolve};
 use crate::scenario::{Mmbp, Service, Timing};
 
@@ -74,6 +76,16 @@ impl Step {
         self.stage == Stage::Boundary
     }
 
+    /// The vectors that a copy allocates.
+    fn allocations(&self) -> usize {
+        2 + self.phases.len()
+    }
+
+    /// With its places in the tables that number the steps.
+    pub(super) fn bytes(&self) -> usize {
+        180 + 56 * self.allocations()
+    }
+
     fn at(&self, stage: Stage) -> Self {
         Self { stage, ..self.clone() }
     }
@@ -96,25 +108,31 @@ pub(super) struct Schedule<'a> {
     pool: &'a Pool<'a>,
     /// By sender, its phases, and whether this is the first draw.
     next_phases: FxHashMap<(usize, Vec<u16>, bool), PhaseLaw>,
+    /// What those laws take.
+    bytes: usize,
 }
 
 impl<'a> Schedule<'a> {
     pub(super) fn new(pool: &'a Pool<'a>) -> Self {
-        Self { pool, next_phases: FxHashMap::default() }
+        Self { pool, next_phases: FxHashMap::default(), bytes: 0 }
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes
     }
 
     /// The moves from `step`, past any steps in which nothing happens.
-    pub(super) fn moves(&mut self, step: &Step) -> Vec<Move> {
-        let mut moves = self.direct_moves(step);
+    pub(super) fn moves(&mut self, step: &Step, meter: &Meter<'_>) -> Result<Vec<Move>, Halt> {
+        let mut moves = self.direct_moves(step, meter)?;
         for Move { next, .. } in &mut moves {
-            while let Some(later) = self.skip(next) {
+            while let Some(later) = self.skip(next, meter)? {
                 *next = later;
             }
         }
-        moves
+        Ok(moves)
     }
 
-    fn skip(&mut self, step: &Step) -> Option<Step> {
+    fn skip(&mut self, step: &Step, meter: &Meter<'_>) -> Result<Option<Step>, Halt> {
         let has_choices = match step.stage {
             Stage::Boundary => true,
             // Spares listing every next phase for each move that leads here.
@@ -122,15 +140,15 @@ impl<'a> Schedule<'a> {
             _ => false,
         };
         if has_choices {
-            return None;
+            return Ok(None);
         }
-        match <[Move; 1]>::try_from(self.direct_moves(step)) {
-            Ok([Move { action: Action::Nothing, next, .. }]) => Some(next),
-            _ => None,
+        match <[Move; 1]>::try_from(self.direct_moves(step, meter)?) {
+            Ok([Move { action: Action::Nothing, next, .. }]) => Ok(Some(next)),
+            _ => Ok(None),
         }
     }
 
-    fn direct_moves(&mut self, step: &Step) -> Vec<Move> {
+    fn direct_moves(&mut self, step: &Step, meter: &Meter<'_>) -> Result<Vec<Move>, Halt> {
         let switch = self.pool.switch;
         let senders = self.pool.senders.len();
         let has_ggeo_service = matches!(switch.service, Service::GGeo(_));
@@ -154,7 +172,7 @@ impl<'a> Schedule<'a> {
                 step.only(if is_needed { Action::Settle } else { Action::Nothing }, next)
             }
             Stage::Advance { sender, .. } if sender == senders => step.only(Action::Nothing, Stage::Boundary),
-            Stage::Advance { sender, first } => self.advance(step, sender, first),
+            Stage::Advance { sender, first } => self.advance(step, sender, first, meter)?,
             Stage::Retarget { sender, first, ended, started } => {
                 let stream = self.pool.senders[sender].stream as u8;
                 let left = |ended, started| Stage::Retarget { sender, first, ended, started };
@@ -165,8 +183,9 @@ impl<'a> Schedule<'a> {
                 }
             }
         };
+        meter.charge((1 + moves.len()) * step.allocations(), ALLOCATION)?;
         moves.retain(|next| next.weight > 0.0);
-        moves
+        Ok(moves)
     }
 
     fn draw(&self, step: &Step, index: usize) -> Vec<Move> {
@@ -214,14 +233,27 @@ impl<'a> Schedule<'a> {
         waiting.map(pick).collect()
     }
 
-    fn advance(&mut self, step: &Step, sender: usize, first: bool) -> Vec<Move> {
+    fn advance(
+        &mut self,
+        step: &Step,
+        sender: usize,
+        first: bool,
+        meter: &Meter<'_>,
+    ) -> Result<Vec<Move>, Halt> {
         let counts = &step.phases[sender];
         let onward = step.at(Stage::Advance { sender: sender + 1, first });
         let silently = |weight, next| Move { weight, action: Action::Nothing, next };
-        match &self.pool.senders[sender].process {
+        Ok(match &self.pool.senders[sender].process {
             Process::Modulated(chain) => {
                 let key = (sender, counts.clone(), first);
-                let law = self.next_phases.entry(key).or_insert_with(|| next_phases(chain, counts, first));
+                let law = match self.next_phases.entry(key) {
+                    Entry::Occupied(known) => known.into_mut(),
+                    Entry::Vacant(place) => {
+                        let law = next_phases(chain, counts, first, meter)?;
+                        self.bytes += law.len() * (56 + size_of_val(&**counts));
+                        place.insert(law)
+                    }
+                };
                 let enter = |(counts, chance): &(Vec<u16>, f64)| {
                     let mut next = onward.clone();
                     next.phases[sender].clone_from(counts);
@@ -243,7 +275,7 @@ impl<'a> Schedule<'a> {
             }
             // On the continuous clock every phase leads to every other, so the first does not matter.
             _ => vec![silently(1.0, onward)],
-        }
+        })
     }
 
     /// What can happen next on the continuous clock, with the rates.
@@ -278,12 +310,13 @@ impl<'a> Schedule<'a> {
 }
 
 /// Moves the inputs one at a time.
-fn next_phases(chain: &Mmbp, counts: &[u16], first: bool) -> PhaseLaw {
+fn next_phases(chain: &Mmbp, counts: &[u16], first: bool, meter: &Meter<'_>) -> Result<PhaseLaw, Halt> {
     let mut law = BTreeMap::from([(vec![0; counts.len()], 1.0)]);
     for (from, &inputs) in counts.iter().enumerate() {
         let row = if first { &chain.stationary } else { &chain.transitions[from] };
         for _ in 0..inputs {
             for (placed, chance) in std::mem::take(&mut law) {
+                meter.charge(row.len(), 2.0 * ALLOCATION)?;
                 for (to, step) in row.iter().enumerate().filter(|&(_, &step)| step > 0.0) {
                     let mut placed = placed.clone();
                     placed[to] += 1;
@@ -292,5 +325,5 @@ fn next_phases(chain: &Mmbp, counts: &[u16], first: bool) -> PhaseLaw {
             }
         }
     }
-    law.into_iter().collect()
+    Ok(law.into_iter().collect())
 }

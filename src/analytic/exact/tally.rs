@@ -8,6 +8,10 @@ use super::actions::{Action, Effects, Event, Fate};
 use super::census::ByCensus;
 use super::graph::Graph;
 use super::pool::{Pool, Server};
+use crate::meter::{
+    Halt, Meter,
+    price::{ALLOCATION, LOOKUP},
+};
 use crate::numeric::Stationary;
 
 /// Cells per slot, or per unit of time.
@@ -66,7 +70,7 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    pub(super) fn new(graph: &Graph<'_>, solution: &Stationary) -> Self {
+    pub(super) fn new(graph: &Graph<'_>, solution: &Stationary, meter: &Meter<'_>) -> Result<Self, Halt> {
         let pool = graph.rules.pool;
         let mut tally = Self {
             flows: vec![vec![Flows::default(); pool.streams.len()]; pool.kinds.len()],
@@ -79,8 +83,8 @@ impl Tally {
             residual: solution.error,
         };
         tally.observe_boundaries(graph, &solution.law);
-        tally.follow_cells(graph, &solution.law);
-        tally
+        tally.follow_cells(graph, &solution.law, meter)?;
+        Ok(tally)
     }
 
     fn observe_boundaries(&mut self, graph: &Graph<'_>, law: &[f64]) {
@@ -100,10 +104,11 @@ impl Tally {
         }
     }
 
-    fn follow_cells(&mut self, graph: &Graph<'_>, law: &[f64]) {
+    fn follow_cells(&mut self, graph: &Graph<'_>, law: &[f64], meter: &Meter<'_>) -> Result<(), Halt> {
         // Many states share a census, so each action is replayed once for all of them.
         let (mut indices, mut frequencies) = (FxHashMap::<Action, ByCensus>::default(), Vec::new());
         for (state, probability) in law.iter().enumerate() {
+            meter.charge(1, ALLOCATION)?;
             let census = graph.census(state);
             for (action, rate) in graph.actions(state) {
                 if matches!(action, Action::Offer(_) | Action::Deliver(_) | Action::Settle) {
@@ -122,7 +127,9 @@ impl Tally {
             for &(event, times) in &effects.events {
                 self.record(graph.rules.pool, event, frequency * times);
             }
+            meter.charge(ports.len() + effects.events.len(), 8.0 * LOOKUP)?;
         }
+        Ok(())
     }
 
     fn record(&mut self, pool: &Pool<'_>, event: Event, rate: f64) {

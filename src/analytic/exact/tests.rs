@@ -5,8 +5,8 @@ mod limits;
 use super::Exact;
 use crate::analytic::solve_with;
 use crate::analytic::testing::{self, figure, solved};
+use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::progress::Silent;
 use crate::scenario::Scenario;
 
 const CONTINUOUS: &str = r#"clock = "continuous", service = { kind = "exponential", rate = 1 }"#;

@@ -7,8 +7,8 @@ use super::stream::Stream;
 use super::switch::{self, Solution, SolvedPort, Solver};
 use crate::analytic::flow::{self, Flow};
 use crate::analytic::{Assessment, Cost, Fit, ModelError, NotApplicable};
+use crate::meter::{Meter, price::LOOKUP};
 use crate::metrics::{Part, Point};
-use crate::progress::Progress;
 use crate::scenario::{Hop, Network};
 
 /// The change of every loss and batch size at which the flows have settled. Small losses keep their digits
@@ -38,14 +38,16 @@ pub(super) fn assess(network: &Network) -> Result<Assessment, NotApplicable> {
     Ok(Assessment { fit: Fit::Approximate(assumption.to_owned()), cost: total })
 }
 
-pub(super) fn solve(network: &Network, progress: &dyn Progress) -> Result<Point, ModelError> {
+pub(super) fn solve(network: &Network, meter: &Meter<'_>) -> Result<Point, ModelError> {
     let mut flows = Flows::new(network)?;
     let mut solvers: Vec<Solver<'_>> =
         network.switches.iter().map(|named| Solver::new(&named.switch)).collect();
     let mut change = 1.0;
     for round in 0..MOST_ROUNDS {
-        let solutions =
-            solvers.iter_mut().zip(flows.streams()).map(|(solver, streams)| solver.solve(streams, &|_| ()));
+        let solutions = solvers
+            .iter_mut()
+            .zip(flows.streams())
+            .map(|(solver, streams)| solver.solve(streams, &meter.between(0.0, 0.0)));
         let solutions = solutions.collect::<Result<Vec<_>, _>>()?;
         change = flows.revise(&solutions);
         if change <= TOLERANCE {
@@ -54,7 +56,8 @@ pub(super) fn solve(network: &Network, progress: &dyn Progress) -> Result<Point,
             point.details.insert("residual".to_owned(), change);
             return Ok(point);
         }
-        progress.update("revising flows", (change.ln() / TOLERANCE.ln()).clamp(0.0, 1.0));
+        meter.report(change.ln() / TOLERANCE.ln());
+        meter.charge(flows.paths.iter().map(Vec::len).sum(), 5.0 * LOOKUP)?;
     }
     Err(ModelError::NotConverged(format!(
         "after {MOST_ROUNDS} rounds the flows between the switches still change by {change:.1e}"

@@ -5,6 +5,7 @@ use super::full_buffer;
 use super::series::{Factor, Series};
 use crate::analytic::ModelError;
 use crate::analytic::flow::from_logarithms;
+use crate::meter::{Halt, Meter, price::LOGARITHM};
 use crate::numeric::ln_add_exp;
 
 /// The product form, as one port sees it.
@@ -22,24 +23,27 @@ pub(super) fn solve(
     queues: &[Queue],
     buffer: usize,
     ln_y: &mut [f64],
-    progress: &dyn Fn(f64),
+    meter: &Meter<'_>,
 ) -> Result<(Vec<Marginals>, usize), ModelError> {
     let factors: Vec<Factor> = queues.iter().map(|queue| queue.factor()).collect();
-    let others = Series::of_no_ports(buffer).with_all_but_each(&factors);
+    let others = Series::of_no_ports(buffer).with_all_but_each(&factors, meter)?;
     let (mut reweighted, mut sweeps) = (None, 0);
     if queues.iter().all(|queue| queue.is_balanced()) {
         ln_y.fill(0.0);
     } else {
         let ln_targets: Vec<f64> =
             queues.iter().zip(&others).map(|(queue, others)| queue.ln_full_and_busy(others)).collect();
-        sweeps = full_buffer::balance(&factors, &ln_targets, buffer, ln_y, progress)?;
+        sweeps = full_buffer::balance(&factors, &ln_targets, buffer, ln_y, meter)?;
         let when_full: Vec<Factor> =
             factors.iter().zip(&*ln_y).map(|(factor, &ln_y)| factor.times_exp(ln_y)).collect();
-        reweighted = Some(Series::of_no_ports(buffer).with_all_but_each(&when_full));
+        reweighted = Some(Series::of_no_ports(buffer).with_all_but_each(&when_full, meter)?);
     }
     let others_when_full = reweighted.as_ref().unwrap_or(&others);
-    let of_port = |port: usize| marginals(factors[port], ln_y[port], &others[port], &others_when_full[port]);
-    Ok(((0..queues.len()).map(of_port).collect(), sweeps))
+    let of_port = |port: usize| {
+        meter.charge(buffer + 5, 7.0 * LOGARITHM)?;
+        Ok(marginals(factors[port], ln_y[port], &others[port], &others_when_full[port]))
+    };
+    Ok(((0..queues.len()).map(of_port).collect::<Result<_, Halt>>()?, sweeps))
 }
 
 /// `others` is the paper's C_1 without this port, and `others_when_full` its C_2.

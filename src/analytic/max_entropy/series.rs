@@ -3,6 +3,7 @@
 //! The paper gets the series without one port by dividing that port out, which multiplies rounding
 //! errors at every term. Here ports are only ever multiplied in.
 
+use crate::meter::{Halt, Meter, price::LOGARITHM};
 use crate::numeric::{ln_add_exp, ln_power};
 
 /// A port's factor in eq. 4.1: the weight of k >= 1 cells is e^`ln_first` `ratio`^(k - 1).
@@ -46,10 +47,11 @@ impl Series {
     }
 
     /// The states of one more port, busy or idle.
-    pub(super) fn with(&self, port: Factor) -> Self {
+    pub(super) fn with(&self, port: Factor, meter: &Meter<'_>) -> Result<Self, Halt> {
+        meter.charge(self.0.len(), 5.0 * LOGARITHM)?;
         let mut series = self.with_busy(port);
         series.0.iter_mut().zip(&self.0).for_each(|(busy, &idle)| *busy = ln_add_exp(*busy, idle));
-        series
+        Ok(series)
     }
 
     /// The last entry: the weight of a full buffer.
@@ -58,14 +60,15 @@ impl Series {
     }
 
     /// For each of `ports`, this series with all the others. Halving shares most of the work.
-    pub(super) fn with_all_but_each(self, ports: &[Factor]) -> Vec<Self> {
+    pub(super) fn with_all_but_each(self, ports: &[Factor], meter: &Meter<'_>) -> Result<Vec<Self>, Halt> {
         if ports.len() <= 1 {
-            return vec![self; ports.len()];
+            return Ok(vec![self; ports.len()]);
         }
         let (left, right) = ports.split_at(ports.len() / 2);
-        let with_all = |half: &[Factor]| half.iter().fold(self.clone(), |series, &port| series.with(port));
-        let mut each = with_all(right).with_all_but_each(left);
-        each.extend(with_all(left).with_all_but_each(right));
-        each
+        let with_all =
+            |half: &[Factor]| half.iter().try_fold(self.clone(), |series, &port| series.with(port, meter));
+        let mut each = with_all(right)?.with_all_but_each(left, meter)?;
+        each.extend(with_all(left)?.with_all_but_each(right, meter)?);
+        Ok(each)
     }
 }

@@ -5,6 +5,7 @@ use super::pool::{self, Marginals};
 use super::stream::{Stream, merging_misleads};
 use crate::analytic::flow::{self, Flow, Port};
 use crate::analytic::{Cost, ModelError, NotApplicable};
+use crate::meter::{Meter, price::LOOKUP};
 use crate::metrics::Point;
 use crate::scenario::{BatchAdmission, Policy, Service, Switch, Timing};
 
@@ -73,7 +74,7 @@ impl<'a> Solver<'a> {
     pub(super) fn solve(
         &mut self,
         streams: Vec<Vec<Stream>>,
-        progress: &dyn Fn(f64),
+        meter: &Meter<'_>,
     ) -> Result<Solution, ModelError> {
         let ports = streams
             .into_iter()
@@ -86,12 +87,14 @@ impl<'a> Solver<'a> {
             let (used, queues): (Vec<usize>, Vec<Queue>) = (first..first + size).filter_map(queue_at).unzip();
             let mut ln_y: Vec<f64> = used.iter().map(|&port| self.ln_y[port]).collect();
             let (marginals, sweeps) =
-                pool::solve(&queues, self.switch.longest_queue() as usize, &mut ln_y, progress)?;
+                pool::solve(&queues, self.switch.longest_queue() as usize, &mut ln_y, meter)?;
             solution.sweeps += sweeps;
             if let Some(any) = marginals.first() {
                 solution.occupancy = any.idle.iter().zip(&any.busy).map(|(idle, busy)| idle + busy).collect();
             }
             for (index, marginals) in marginals.into_iter().enumerate() {
+                let streams = solution.ports[used[index]].streams.len();
+                meter.charge((1 + streams) * (20 + marginals.busy.len()), 3.0 * LOOKUP)?;
                 self.ln_y[used[index]] = ln_y[index];
                 solution.ports[used[index]].fill(queues[index], marginals, ln_y[index]);
             }

@@ -7,7 +7,7 @@ use crate::analytic::testing::{
     assert_digits, assert_exact, assert_near, assert_refused, figure, scenario, solved,
 };
 use crate::analytic::{Fit, Model, ModelError, solve_with};
-use crate::progress::Silent;
+use crate::meter::Meter;
 use crate::scenario::Scenario;
 
 const ARRIVALS_FIRST: &str = "timing = 'arrivals-first'";
@@ -93,7 +93,10 @@ fn extremes_give_their_limits_or_an_error() {
     let overloaded = solve(switch(100, "", &[(1.5, 0.502); 50]));
     assert!((1.0 / 3.0..1.0).contains(&figure(&overloaded, "loss")));
     let no_root = switch(2, ARRIVALS_FIRST, &[(0.5, 0.5), (0.6, 0.4)]);
-    assert!(matches!(solve_with(&MaxEntropy, &no_root, &Silent), Err(ModelError::NotConverged(_))));
+    assert!(matches!(
+        solve_with(&MaxEntropy, &no_root, &Meter::unlimited()),
+        Err(ModelError::NotConverged(_))
+    ));
 }
 
 #[test]

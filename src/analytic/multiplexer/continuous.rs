@@ -3,6 +3,7 @@
 use super::mmpp::Phase;
 use crate::analytic::NotApplicable;
 use crate::analytic::lumping::BusyCount;
+use crate::meter::{Halt, Meter};
 use crate::scenario::{Ipp, Service, Single, Source};
 
 /// What feeds the port, and the port itself.
@@ -42,12 +43,12 @@ impl Inputs {
     }
 
     /// Each rate of a phase is its mean over the states of the sources that make up the phase.
-    pub(super) fn lump(&self) -> Vec<Phase> {
+    pub(super) fn lump(&self, meter: &Meter<'_>) -> Result<Vec<Phase>, Halt> {
         let mut on = BusyCount::new();
         let mut phases = vec![Phase { arrivals: self.steady, up: 0.0, down: 0.0 }];
         for &(ipp, copies) in &self.bursty {
             for _ in 0..copies {
-                let origins = on.add(ipp.on_share());
+                let origins = on.add(ipp.on_share(), meter)?;
                 let with_source = origins.iter().enumerate().map(|(phase, origin)| {
                     let if_off = phases.get(phase).copied().unwrap_or_default();
                     let if_on = phases[..phase].last().copied().unwrap_or_default();
@@ -60,6 +61,6 @@ impl Inputs {
                 phases = with_source.collect();
             }
         }
-        phases
+        Ok(phases)
     }
 }

@@ -5,8 +5,8 @@ use super::continuous::Inputs;
 use super::mmpp::{self, Phase};
 use super::{finish, one_port};
 use crate::analytic::{Assessment, Fit, Model, ModelError, NotApplicable};
+use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::progress::Progress;
 use crate::scenario::Scenario;
 
 pub(in crate::analytic) struct Heffes;
@@ -37,16 +37,16 @@ impl Model for Heffes {
         Ok(Assessment { fit, cost: mmpp::cost(2, inputs.capacity) })
     }
 
-    fn solve(&self, scenario: &Scenario, progress: &dyn Progress) -> Result<Point, ModelError> {
+    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
         let single = one_port(scenario)?;
         let inputs = Inputs::of(single)?;
         let rate = ArrivalRate::of(&inputs);
         if rate.variance == 0.0 {
             let poisson = Phase { arrivals: rate.mean, ..Phase::default() };
-            return Ok(finish(single, mmpp::solve(&[poisson], &inputs, progress)?));
+            return Ok(finish(single, mmpp::solve(&[poisson], &inputs, meter)?));
         }
         let [low, high] = rate.fit();
-        let mut point = mmpp::solve(&[low, high], &inputs, progress)?;
+        let mut point = mmpp::solve(&[low, high], &inputs, meter)?;
         let details = [
             ("rate_mean", rate.mean),
             ("rate_variance", rate.variance),

@@ -6,8 +6,11 @@
 
 use crate::analytic::flow::{Port, from_logarithms, mean, normalized};
 use crate::analytic::lumping::Lumped;
+use crate::meter::{
+    Meter,
+    price::{LOGARITHM, ROW_OPERATION},
+};
 use crate::numeric::{BandedChain, NumericError};
-use crate::progress::Progress;
 
 struct Level {
     ln_weight: f64,
@@ -24,8 +27,8 @@ impl Level {
     }
 }
 
-pub(super) fn solve(lumped: &Lumped, capacity: usize, progress: &dyn Progress) -> Result<Port, NumericError> {
-    let levels = levels(lumped, capacity.saturating_sub(1), progress)?;
+pub(super) fn solve(lumped: &Lumped, capacity: usize, meter: &Meter<'_>) -> Result<Port, NumericError> {
+    let levels = levels(lumped, capacity.saturating_sub(1), meter)?;
     let ln_weights: Vec<f64> = levels.iter().map(|level| level.ln_weight).collect();
     let (mut queue, mut lost) = (vec![0.0; capacity + 1], 0.0);
     for (left, (level, weight)) in levels.iter().zip(from_logarithms(&ln_weights)).enumerate() {
@@ -37,7 +40,7 @@ pub(super) fn solve(lumped: &Lumped, capacity: usize, progress: &dyn Progress) -
     Ok(Port::slotted(mean(&lumped.law), lost, queue))
 }
 
-fn levels(lumped: &Lumped, top: usize, progress: &dyn Progress) -> Result<Vec<Level>, NumericError> {
+fn levels(lumped: &Lumped, top: usize, meter: &Meter<'_>) -> Result<Vec<Level>, NumericError> {
     let moves = &lumped.moves;
     if top == 0 || moves.len() <= 2 {
         return Ok(vec![Level { ln_weight: 0.0, phases: lumped.law.clone() }]);
@@ -47,15 +50,17 @@ fn levels(lumped: &Lumped, top: usize, progress: &dyn Progress) -> Result<Vec<Le
     let mut levels = vec![Level::new(mix(&[leaving_one, moves[0][1]], moves), 0.0, 1.0)];
     for level in 1..=top {
         if level % 256 == 0 {
-            progress.update("balancing", level as f64 / top as f64);
+            meter.report(level as f64 / top as f64);
         }
         let (ln_unit, last_phases) = entries(&levels, level == top);
+        meter.count(moves.len().pow(2), 2.0 * ROW_OPERATION);
+        meter.charge(10 + moves.len(), LOGARITHM)?;
         let entering = mix(&last_phases, moves);
         if entering.iter().all(|&weight| weight == 0.0) {
             break;
         }
         levels.push(if level == top {
-            top_level(moves, entering, ln_unit)?
+            top_level(moves, entering, ln_unit, meter)?
         } else {
             inner_level(moves, &entering, ln_unit)
         });
@@ -95,13 +100,18 @@ fn inner_level(moves: &[Vec<f64>], entering: &[f64], ln_unit: f64) -> Level {
 }
 
 /// Every phase but 0 stays. Each entry ends in one visit to phase 0, which fixes the scale.
-fn top_level(moves: &[Vec<f64>], entering: Vec<f64>, ln_unit: f64) -> Result<Level, NumericError> {
+fn top_level(
+    moves: &[Vec<f64>],
+    entering: Vec<f64>,
+    ln_unit: f64,
+    meter: &Meter<'_>,
+) -> Result<Level, NumericError> {
     let ln_entries = ln_unit + entering.iter().sum::<f64>().ln();
     let mut chain = BandedChain::dense(moves.len());
     for (phase, row) in [&normalized(entering)].into_iter().chain(&moves[1..]).enumerate() {
         row.iter().enumerate().for_each(|(next, &p)| chain.add(phase, next, p));
     }
-    let visits = chain.stationary()?;
+    let visits = chain.solve(meter)?;
     let leaving = visits[0];
     Ok(Level::new(visits, ln_entries, leaving))
 }

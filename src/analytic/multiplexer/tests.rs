@@ -5,6 +5,7 @@ use crate::analytic::testing::{
     assert_digits, assert_exact, assert_near, assert_refused, figure, scenario, solved,
 };
 use crate::analytic::{Fit, Model};
+use crate::meter::Meter;
 use crate::scenario::Scenario;
 
 fn slotted(buffer: usize, groups: &[impl AsRef<str>]) -> Scenario {
@@ -25,7 +26,10 @@ fn four_kinds(inputs: usize, load: f64) -> [String; 4] {
 
 #[test]
 fn lumping_matches_enumeration() {
-    let lumped = Sources::of(slotted(8, &four_kinds(2, 0.2)).single().unwrap()).unwrap().lump(false);
+    let lumped = Sources::of(slotted(8, &four_kinds(2, 0.2)).single().unwrap())
+        .unwrap()
+        .lump(false, &Meter::unlimited())
+        .unwrap();
     for (from, to, expected) in
         [(0, 0, "0.97680744"), (0, 1, "0.02297336"), (0, 2, "0.00021811"), (2, 2, "0.96001865")]
     {

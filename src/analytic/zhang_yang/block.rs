@@ -4,6 +4,10 @@ use std::ops::{Add, Range, RangeInclusive};
 
 use super::fabric::Fabric;
 use super::inputs::Context;
+use crate::meter::{
+    Halt, Meter,
+    price::{ALLOCATION, LOOKUP},
+};
 
 /// All that is known of a block's contents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,23 +76,30 @@ pub(super) struct Tally<'a> {
     states: &'a States,
     chances: Vec<f64>,
     touched: Range<usize>,
+    /// Since the last law was taken.
+    additions: usize,
+    meter: &'a Meter<'a>,
 }
 
 impl<'a> Tally<'a> {
-    pub(super) fn new(states: &'a States) -> Self {
+    pub(super) fn new(states: &'a States, meter: &'a Meter<'a>) -> Self {
         let count = states.all().len();
-        Self { states, chances: vec![0.0; count], touched: count..0 }
+        Self { states, chances: vec![0.0; count], touched: count..0, additions: 0, meter }
     }
 
     pub(super) fn add(&mut self, state: State, chance: f64) {
         let number = self.states.number(state);
         self.chances[number] += chance;
+        self.additions += 1;
         self.touched = self.touched.start.min(number)..self.touched.end.max(number + 1);
     }
 
     /// The sums, scaled to a total of one. The tally starts afresh.
     pub(super) fn take_law(&mut self) -> Vec<(State, f64)> {
         let touched = std::mem::replace(&mut self.touched, self.chances.len()..0);
+        self.meter.count(std::mem::take(&mut self.additions), 4.0 * LOOKUP);
+        self.meter.count(touched.len(), 2.0 * LOOKUP);
+        self.meter.count(1, 4.0 * ALLOCATION);
         let total: f64 = touched.clone().map(|number| self.chances[number]).sum();
         touched
             .map(|number| (self.states.list[number], std::mem::take(&mut self.chances[number]) / total))
@@ -118,9 +129,10 @@ impl Table {
     pub(super) fn of_moves(
         fabric: &Fabric,
         states: &States,
+        meter: &Meter<'_>,
         weigh: impl FnMut(State, usize, &mut Tally<'_>),
-    ) -> Self {
-        Self::new(fabric, states, states.up_to(fabric.buffer), weigh)
+    ) -> Result<Self, Halt> {
+        Self::new(fabric, states, states.up_to(fabric.buffer), meter, weigh)
     }
 
     /// CB(U_1 | S_m, U_m, S_1), by the cells dropped: S_m − S_1. `weigh(from, dropped, tally)`
@@ -128,9 +140,10 @@ impl Table {
     pub(super) fn of_drops(
         fabric: &Fabric,
         states: &States,
+        meter: &Meter<'_>,
         mut weigh: impl FnMut(State, usize, &mut Tally<'_>),
-    ) -> Self {
-        Self::new(fabric, states, states.all(), |from, dropped, tally| {
+    ) -> Result<Self, Halt> {
+        Self::new(fabric, states, states.all(), meter, |from, dropped, tally| {
             if (fabric.excess(from.cells)..=from.cells).contains(&dropped) {
                 weigh(from, dropped, tally);
             }
@@ -141,10 +154,11 @@ impl Table {
         fabric: &Fabric,
         states: &States,
         sources: &[State],
+        meter: &Meter<'_>,
         mut weigh: impl FnMut(State, usize, &mut Tally<'_>),
-    ) -> Self {
+    ) -> Result<Self, Halt> {
         let mut table = Self { counts: fabric.inputs() + 1, starts: vec![0], entries: Vec::new() };
-        let mut tally = Tally::new(states);
+        let mut tally = Tally::new(states, meter);
         for &from in sources {
             for count in 0..table.counts {
                 weigh(from, count, &mut tally);
@@ -154,14 +168,15 @@ impl Table {
                     chance,
                 }));
                 table.starts.push(table.entries.len());
+                meter.check()?;
             }
         }
         table.entries.shrink_to_fit();
-        table
+        Ok(table)
     }
 
     /// The law for the state with the number `from` and for `count` cells.
-    pub(super) fn law(&self, from: usize, count: usize) -> impl Iterator<Item = (State, f64)> {
+    pub(super) fn law(&self, from: usize, count: usize) -> impl ExactSizeIterator<Item = (State, f64)> {
         let row = from * self.counts + count;
         self.entries[self.starts[row]..self.starts[row + 1]]
             .iter()
@@ -195,16 +210,16 @@ impl Block {
 
     /// One queue, whose tables hold no chance at all. Two of these give the paper's first step,
     /// so eqs. 1 to 9 are eqs. 10 to 16 with I = 1.
-    pub(super) fn queue(fabric: &Fabric) -> Self {
+    pub(super) fn queue(fabric: &Fabric, meter: &Meter<'_>) -> Result<Self, Halt> {
         let states = States::of(fabric, 1);
         let holding = |cells: usize| State { cells, ready: cells.min(fabric.wavelengths) };
-        let moves = Table::of_moves(fabric, &states, |from, arrivals, tally| {
+        let moves = Table::of_moves(fabric, &states, meter, |from, arrivals, tally| {
             tally.add(holding(fabric.queue_after(from.cells, arrivals)), 1.0);
-        });
-        let drops = Table::of_drops(fabric, &states, |from, dropped, tally| {
+        })?;
+        let drops = Table::of_drops(fabric, &states, meter, |from, dropped, tally| {
             tally.add(holding(from.cells - dropped), 1.0);
-        });
-        Self::new(1, states, Behaviour { moves, drops })
+        })?;
+        Ok(Self::new(1, states, Behaviour { moves, drops }))
     }
 
     pub(super) fn given(&self, context: Context) -> &Behaviour {

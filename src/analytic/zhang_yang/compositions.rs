@@ -8,44 +8,52 @@ use super::fabric::Fabric;
 use super::lone::Lone;
 use super::outcome::Outcome;
 use super::pair::Pair;
+use crate::meter::{Halt, Meter, price::LOGARITHM};
 use crate::numeric::{NumericError, hypergeometric};
 
 /// All queues as one block. With `joint`, one composition is carried through arrivals and service.
 pub(super) fn bidimensional(
     fabric: &Fabric,
     joint: bool,
-    progress: &dyn Fn(f64),
+    meter: &Meter<'_>,
 ) -> Result<Outcome, NumericError> {
-    Ok(Lone::solve(fabric, block(fabric, fabric.ports, joint), progress)?.outcome())
+    Ok(Lone::solve(fabric, block(fabric, fabric.ports, joint, meter)?, meter)?.outcome())
 }
 
 /// One queue beside a block of the others.
-pub(super) fn tridimensional(fabric: &Fabric, progress: &dyn Fn(f64)) -> Result<Outcome, NumericError> {
-    let (others, tagged) = (block(fabric, fabric.ports - 1, false), Lone::queue(fabric)?.into_block());
-    Ok(Pair::new(fabric, &others, &tagged).solve(progress)?.outcome())
+pub(super) fn tridimensional(fabric: &Fabric, meter: &Meter<'_>) -> Result<Outcome, NumericError> {
+    let (others, tagged) =
+        (block(fabric, fabric.ports - 1, false, meter)?, Lone::queue(fabric, meter)?.into_block());
+    Ok(Pair::new(fabric, &others, &tagged, meter)?.solve(meter)?.outcome())
 }
 
-fn block(fabric: &Fabric, queues: usize, joint: bool) -> Block {
+fn block(fabric: &Fabric, queues: usize, joint: bool, meter: &Meter<'_>) -> Result<Block, Halt> {
     let states = States::of(fabric, queues);
     let moves = match (fabric.receive_first, joint) {
-        (true, false) => arrivals_then_service(fabric, &states, queues),
-        (true, true) => arrivals_with_service(fabric, &states, queues),
-        (false, _) => service_then_arrivals(fabric, &states, queues),
+        (true, false) => arrivals_then_service(fabric, &states, queues, meter)?,
+        (true, true) => arrivals_with_service(fabric, &states, queues, meter)?,
+        (false, _) => service_then_arrivals(fabric, &states, queues, meter)?,
     };
-    let mut steps = Steps::new(&states);
-    let drops = Table::of_drops(fabric, &states, |from, dropped, tally| {
+    let mut steps = Steps::new(&states, meter);
+    let drops = Table::of_drops(fabric, &states, meter, |from, dropped, tally| {
         steps
             .after(from, dropped, || vec![(from, 1.0)], drop_one)
             .for_each(|(to, chance)| tally.add(to, chance));
-    });
-    Block::new(queues, states, Behaviour { moves, drops })
+    })?;
+    Ok(Block::new(queues, states, Behaviour { moves, drops }))
 }
 
 /// Receive-first, with the composition drawn afresh for the service.
-fn arrivals_then_service(fabric: &Fabric, states: &States, queues: usize) -> Table {
-    let services: Vec<_> = states.all().iter().map(|&state| serve(state)).collect();
-    let mut steps = Steps::new(states);
-    Table::of_moves(fabric, states, |from, arrivals, tally| {
+fn arrivals_then_service(
+    fabric: &Fabric,
+    states: &States,
+    queues: usize,
+    meter: &Meter<'_>,
+) -> Result<Table, Halt> {
+    let services = states.all().iter().map(|&state| meter.check().map(|()| serve(state, meter)));
+    let services = services.collect::<Result<Vec<_>, _>>()?;
+    let mut steps = Steps::new(states, meter);
+    Table::of_moves(fabric, states, meter, |from, arrivals, tally| {
         for (filled, chance) in
             steps.after(from, arrivals, || vec![(from, 1.0)], |at| receive_one(at, queues))
         {
@@ -57,18 +65,28 @@ fn arrivals_then_service(fabric: &Fabric, states: &States, queues: usize) -> Tab
 }
 
 /// Transmit-first. Arrivals do not depend on the composition, so there is only one reading.
-fn service_then_arrivals(fabric: &Fabric, states: &States, queues: usize) -> Table {
-    let mut steps = Steps::new(states);
-    Table::of_moves(fabric, states, |from, arrivals, tally| {
-        let law = steps.after(from, arrivals, || serve(from), |at| receive_one(at, queues));
+fn service_then_arrivals(
+    fabric: &Fabric,
+    states: &States,
+    queues: usize,
+    meter: &Meter<'_>,
+) -> Result<Table, Halt> {
+    let mut steps = Steps::new(states, meter);
+    Table::of_moves(fabric, states, meter, |from, arrivals, tally| {
+        let law = steps.after(from, arrivals, || serve(from, meter), |at| receive_one(at, queues));
         law.for_each(|(to, chance)| tally.add(to, chance));
     })
 }
 
 /// Receive-first with one composition: follows the state that service would leave, as cells arrive.
-fn arrivals_with_service(fabric: &Fabric, states: &States, queues: usize) -> Table {
-    let mut steps = Steps::new(states);
-    Table::of_moves(fabric, states, |from, arrivals, tally| {
+fn arrivals_with_service(
+    fabric: &Fabric,
+    states: &States,
+    queues: usize,
+    meter: &Meter<'_>,
+) -> Result<Table, Halt> {
+    let mut steps = Steps::new(states, meter);
+    Table::of_moves(fabric, states, meter, |from, arrivals, tally| {
         let receive = |left_over: State| {
             // Each queue that is not empty sends one cell, so the cells missing count those queues.
             let busy = from.cells + arrivals - 1 - left_over.cells;
@@ -79,7 +97,9 @@ fn arrivals_with_service(fabric: &Fabric, states: &States, queues: usize) -> Tab
                 (left_over + State { cells: 1, ready: 0 }, share(left_over.ready)),
             ]
         };
-        steps.after(from, arrivals, || serve(from), receive).for_each(|(to, chance)| tally.add(to, chance));
+        steps
+            .after(from, arrivals, || serve(from, meter), receive)
+            .for_each(|(to, chance)| tally.add(to, chance));
     })
 }
 
@@ -92,11 +112,12 @@ pub(super) fn receive_one(state: State, queues: usize) -> [(State, f64); 2] {
 }
 
 /// Each busy queue sends a cell. Of the U, v stay busy with chance C(U, v) c(S − U, v) / c(S, U).
-fn serve(State { cells, ready }: State) -> Vec<(State, f64)> {
+fn serve(State { cells, ready }: State, meter: &Meter<'_>) -> Vec<(State, f64)> {
     let left = cells - ready;
     if left == 0 {
         return vec![(State { cells: 0, ready: 0 }, 1.0)];
     }
+    meter.count(ready.min(left), 12.0 * LOGARITHM);
     let chance = |busy: usize| hypergeometric(ready, left - 1, ready - 1, ready - busy);
     (1..=ready.min(left)).map(|busy| (State { cells: left, ready: busy }, chance(busy))).collect()
 }
@@ -117,8 +138,8 @@ pub(super) struct Steps<'a> {
 }
 
 impl<'a> Steps<'a> {
-    pub(super) fn new(states: &'a States) -> Self {
-        Self { tally: Tally::new(states), origin: None, taken: 0, law: Vec::new() }
+    pub(super) fn new(states: &'a States, meter: &'a Meter<'a>) -> Self {
+        Self { tally: Tally::new(states, meter), origin: None, taken: 0, law: Vec::new() }
     }
 
     /// The law after `count` uses of `rule` on `start()`. Calls with one `origin` must come

@@ -5,11 +5,10 @@ use super::ZhangYang;
 use super::aggregation::rounds;
 use super::fabric::{Fabric, Traffic};
 use crate::analytic::Cost;
+use crate::meter::price::ROW_OPERATION;
 use crate::numeric::KRYLOV_DIRECTIONS;
 use crate::scenario::ModelOptions;
 
-/// Seconds to multiply and add along a row.
-const ROW_OPERATION: f64 = 0.3e-9;
 /// Seconds to look up an entry of a table and use it.
 const LOOKUP: f64 = 2e-9;
 /// Seconds to make an entry of a table from a rule, or to add two logarithms.

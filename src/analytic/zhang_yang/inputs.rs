@@ -7,6 +7,7 @@
 use rustc_hash::FxHashMap;
 
 use super::fabric::{Fabric, Traffic};
+use crate::meter::{Halt, Meter, price::LOOKUP};
 use crate::numeric::binomial_pmf;
 use crate::scenario::TwoState;
 
@@ -47,11 +48,14 @@ pub(super) struct Arrivals {
 
 impl Inputs {
     /// The traffic as blocks of `left` and `right` queues see it. `right` may be zero.
-    pub(super) fn new(fabric: &Fabric, left: usize, right: usize) -> Self {
+    pub(super) fn new(fabric: &Fabric, left: usize, right: usize, meter: &Meter<'_>) -> Result<Self, Halt> {
         let queues = Counts { left, right, others: fabric.ports - left - right };
         match fabric.traffic {
-            Traffic::Bernoulli { load } => Self::bernoulli(fabric.inputs(), load, queues),
-            Traffic::OnOff(source) => Self::on_off(fabric.inputs(), source, queues),
+            Traffic::Bernoulli { load } => {
+                meter.charge(fabric.inputs().pow(2), 6.0 * LOOKUP)?;
+                Ok(Self::bernoulli(fabric.inputs(), load, queues))
+            }
+            Traffic::OnOff(source) => Self::on_off(fabric.inputs(), source, queues, meter),
         }
     }
 
@@ -70,7 +74,7 @@ impl Inputs {
         Self { phases: vec![phase], contexts: 1 }
     }
 
-    fn on_off(inputs: usize, source: TwoState, queues: Counts) -> Self {
+    fn on_off(inputs: usize, source: TwoState, queues: Counts, meter: &Meter<'_>) -> Result<Self, Halt> {
         let spreads = spreads(inputs, queues);
         let numbers: FxHashMap<Counts, usize> = spreads.iter().map(|&(busy, _)| busy).zip(0..).collect();
         let busy_inputs = binomial_pmf(inputs, source.load);
@@ -81,11 +85,12 @@ impl Inputs {
             let starts = binomial_pmf(inputs - busy.total(), source.start);
             let survivors = survivors(busy, source.stop);
             for &(new, spread) in spreads.iter().filter(|(new, _)| new.total() < starts.len()) {
+                meter.charge(survivors.len(), 4.0 * LOOKUP)?;
                 for &(old, chance) in &survivors {
                     next[numbers[&old.plus(new)]] += chance * starts[new.total()] * spread;
                 }
             }
-            Phase {
+            Ok(Phase {
                 chance: busy_inputs[busy.total()] * spread,
                 next,
                 arrivals: vec![Arrivals {
@@ -97,9 +102,10 @@ impl Inputs {
                 left: context(busy.left, busy.total()),
                 right: context(busy.right, busy.total()),
                 merged: context(busy.left + busy.right, busy.total()),
-            }
+            })
         };
-        Self { phases: spreads.iter().map(phase).collect(), contexts: context(inputs, inputs) + 1 }
+        let phases = spreads.iter().map(phase).collect::<Result<_, Halt>>()?;
+        Ok(Self { phases, contexts: context(inputs, inputs) + 1 })
     }
 }
 

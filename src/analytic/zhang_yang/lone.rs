@@ -4,6 +4,7 @@ use super::block::{Block, State, Tally};
 use super::fabric::Fabric;
 use super::inputs::{Inputs, Phase};
 use super::outcome::{Effort, Outcome};
+use crate::meter::{Meter, price::LOOKUP};
 use crate::numeric::{NumericError, SparseChain};
 
 /// A block alone, solved.
@@ -18,23 +19,20 @@ pub(super) struct Lone<'a> {
 
 impl<'a> Lone<'a> {
     /// One queue of the switch, as if the others held nothing.
-    pub(super) fn queue(fabric: &'a Fabric) -> Result<Self, NumericError> {
-        Self::solve(fabric, Block::queue(fabric), &|_| ())
+    pub(super) fn queue(fabric: &'a Fabric, meter: &Meter<'_>) -> Result<Self, NumericError> {
+        Self::solve(fabric, Block::queue(fabric, meter)?, &meter.between(0.0, 0.0))
     }
 
-    pub(super) fn solve(
-        fabric: &'a Fabric,
-        block: Block,
-        progress: &dyn Fn(f64),
-    ) -> Result<Self, NumericError> {
-        let inputs = Inputs::new(fabric, block.queues, 0);
+    pub(super) fn solve(fabric: &'a Fabric, block: Block, meter: &Meter<'_>) -> Result<Self, NumericError> {
+        let inputs = Inputs::new(fabric, block.queues, 0, meter)?;
         let phases = inputs.phases.len();
         let held = block.states.up_to(fabric.buffer).len();
         let mut chain = SparseChain::default();
-        let mut tally = Tally::new(&block.states);
+        let mut tally = Tally::new(&block.states, meter);
         for from in 0..held {
-            progress(from as f64 / held as f64 / 2.0);
+            meter.report(from as f64 / held as f64 / 2.0);
             for phase in &inputs.phases {
+                let moves_before = chain.move_count();
                 intermediates(&block, from, phase).for_each(|(over, chance)| tally.add(over, chance));
                 let drops = &block.given(phase.left).drops;
                 for (over, chance) in tally.take_law() {
@@ -45,10 +43,12 @@ impl<'a> Lone<'a> {
                 chain.push_row(tally.take_law().into_iter().flat_map(|(to, chance)| {
                     (block.states.number(to) * phases..).zip(phase.next.iter().map(move |next| chance * next))
                 }));
+                meter.charge(chain.move_count() - moves_before, 4.0 * LOOKUP)?;
             }
         }
-        let solution = chain.stationary_from(0, |done| progress(0.5 + done / 2.0))?;
-        let effort = Effort { states: chain.states(), steps: solution.iterations, residual: solution.error };
+        let solution = chain.stationary_from(0, &meter.part(1, 2))?;
+        let effort =
+            Effort { states: solution.law.len(), steps: solution.iterations, residual: solution.error };
         Ok(Self { fabric, block, inputs, law: solution.law, effort })
     }
 

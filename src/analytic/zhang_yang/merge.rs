@@ -6,6 +6,7 @@
 use super::block::{Behaviour, Block, State, States, Table};
 use super::inputs::{Context, Phase};
 use super::pair::Solved;
+use crate::meter::{Halt, Meter};
 
 /// The least weight of a substate. It defines the tables for states of chance zero, where the
 /// paper has 0/0: their substates count alike.
@@ -14,7 +15,7 @@ const LEAST_WEIGHT: f64 = 1e-290;
 /// The left and right states that add up to a state of the new block.
 type Substates = Vec<(State, State)>;
 
-pub(super) fn merge(solved: &Solved<'_>) -> Block {
+pub(super) fn merge(solved: &Solved<'_>, meter: &Meter<'_>) -> Result<Block, Halt> {
     let pair = &solved.pair;
     let queues = pair.left.queues + pair.right.queues;
     let states = States::of(pair.fabric, queues);
@@ -25,10 +26,10 @@ pub(super) fn merge(solved: &Solved<'_>) -> Block {
     let (behaviours, last_laws) = (0..pair.inputs.contexts)
         .map(|context| {
             let merger = Merger { solved, states: &states, substates: &substates, context };
-            (Behaviour { moves: merger.moves(), drops: merger.drops() }, merger.law())
+            Ok((Behaviour { moves: merger.moves(meter)?, drops: merger.drops(meter)? }, merger.law()))
         })
-        .unzip();
-    Block { queues, states, behaviours, last_laws }
+        .collect::<Result<_, Halt>>()?;
+    Ok(Block { queues, states, behaviours, last_laws })
 }
 
 /// Works out the new block in one context.
@@ -69,7 +70,7 @@ impl Merger<'_> {
     }
 
     /// CT' of eq. 13, with T of eq. 14.
-    fn moves(&self) -> Table {
+    fn moves(&self, meter: &Meter<'_>) -> Result<Table, Halt> {
         let pair = &self.solved.pair;
         let mut outcomes_by_sum = vec![Vec::new(); pair.fabric.inputs() + 1];
         for (phase, held) in self.phases(&self.solved.held) {
@@ -77,7 +78,7 @@ impl Merger<'_> {
                 outcomes_by_sum[arrivals.left + arrivals.right].push((phase, held, arrivals));
             }
         }
-        Table::of_moves(pair.fabric, self.states, |from, sum, tally| {
+        Table::of_moves(pair.fabric, self.states, meter, |from, sum, tally| {
             for &(phase, held, arrivals) in &outcomes_by_sum[sum] {
                 let (left_moves, right_moves) =
                     (&pair.left.given(phase.left).moves, &pair.right.given(phase.right).moves);
@@ -100,10 +101,10 @@ impl Merger<'_> {
 
     /// CB' of eq. 15. It is needed for states that fit the buffer too, since a queue that joins
     /// later can force drops on them.
-    fn drops(&self) -> Table {
+    fn drops(&self, meter: &Meter<'_>) -> Result<Table, Halt> {
         let pair = &self.solved.pair;
         let phases = self.phases(&self.solved.over);
-        Table::of_drops(pair.fabric, self.states, |from, dropped, tally| {
+        Table::of_drops(pair.fabric, self.states, meter, |from, dropped, tally| {
             for &(phase, over) in &phases {
                 for (left, right) in self.substates(from) {
                     let weight = over[pair.number(&pair.over, left, right)].max(LEAST_WEIGHT);

@@ -3,6 +3,10 @@
 //! With one queue on the right, its state is the paper's (S, U, Z), or (α, β, χ, S, U, Z) under
 //! on-off traffic. The matrix of eqs. 11 and 12 is never formed: a step applies its factors in turn.
 
+use crate::meter::{
+    Halt, Meter,
+    price::{LOOKUP, ROW_OPERATION},
+};
 use crate::numeric::add_scaled;
 use std::ops::Range;
 
@@ -21,6 +25,9 @@ const FINAL_TOLERANCE: f64 = 1e-11;
 /// The same for a chain that only weights substates, whose errors largely cancel.
 const INNER_TOLERANCE: f64 = 1e-8;
 const MOST_STEPS: usize = 200_000;
+/// The outcomes of push-out are so cheap that they are charged in bulk.
+const OUTCOMES_PER_CHARGE: usize = 1 << 16;
+const PRICE_OF_OUTCOME: f64 = 4.0 * LOOKUP;
 
 /// Numbers the pairs of states that hold at most some number of cells, in a row for each left state.
 pub(super) struct Grid {
@@ -71,17 +78,22 @@ pub(super) struct Solved<'a> {
 }
 
 impl<'a> Pair<'a> {
-    pub(super) fn new(fabric: &'a Fabric, left: &'a Block, right: &'a Block) -> Self {
-        Self {
+    pub(super) fn new(
+        fabric: &'a Fabric,
+        left: &'a Block,
+        right: &'a Block,
+        meter: &Meter<'_>,
+    ) -> Result<Self, Halt> {
+        Ok(Self {
             fabric,
             left,
             right,
-            inputs: Inputs::new(fabric, left.queues, right.queues),
+            inputs: Inputs::new(fabric, left.queues, right.queues, meter)?,
             held: Grid::new(left, right, fabric.buffer),
             over: Grid::new(left, right, fabric.most_cells()),
             pushout: Pushout::new(fabric),
             interference: None,
-        }
+        })
     }
 
     /// The same pair, with the other queues competing for the buffer.
@@ -89,14 +101,19 @@ impl<'a> Pair<'a> {
         Self { interference: Some(interference), ..self }
     }
 
-    pub(super) fn solve(self, progress: &dyn Fn(f64)) -> Result<Solved<'a>, NumericError> {
+    pub(super) fn solve(self, meter: &Meter<'_>) -> Result<Solved<'a>, NumericError> {
         let guess = self.inputs.phases.iter().flat_map(|phase| self.guess(phase)).collect();
-        let solution = balance(&self, guess, self.tolerance(), MOST_STEPS, progress)?;
+        let solution = balance(&self, guess, self.tolerance(), MOST_STEPS, meter)?;
         let effort =
             Effort { states: solution.law.len(), steps: solution.iterations, residual: solution.error };
         let held: Vec<_> = solution.law.chunks(self.held.len()).map(<[f64]>::to_vec).collect();
-        let over =
-            self.inputs.phases.iter().zip(&held).map(|(phase, law)| self.advance(phase, law)).collect();
+        let over = self
+            .inputs
+            .phases
+            .iter()
+            .zip(&held)
+            .map(|(phase, law)| self.advance(phase, law, meter))
+            .collect::<Result<_, _>>()?;
         Ok(Solved { pair: self, held, over, effort })
     }
 
@@ -131,7 +148,7 @@ impl<'a> Pair<'a> {
 
     /// Arrivals and service: from the weights at the boundary to those of the intermediate states,
     /// by the factors p(n, c) and CT of eq. 11.
-    fn advance(&self, phase: &Phase, held: &[f64]) -> Vec<f64> {
+    fn advance(&self, phase: &Phase, held: &[f64], meter: &Meter<'_>) -> Result<Vec<f64>, Halt> {
         let left_moves = &self.left.given(phase.left).moves;
         let mut over = vec![0.0; self.over.len()];
         let mut right_by_arrivals = vec![Vec::new(); self.fabric.inputs() + 1];
@@ -140,16 +157,18 @@ impl<'a> Pair<'a> {
             // The right block moves first, so that each move of the left one carries a whole row.
             let (row, room) = (&held[self.held.row(from)], self.fabric.buffer - left.cells);
             right_by_arrivals.iter_mut().for_each(Vec::clear);
+            let (mut lookups, mut rows, mut along_rows) = (0, 0, 0);
             for same_left in phase.arrivals.chunk_by(|a, b| a.left == b.left) {
                 right_over.clear();
                 for arrivals in same_left {
                     let moved = &mut right_by_arrivals[arrivals.right];
                     if moved.is_empty() {
                         moved.resize(self.right.states.up_to(room + arrivals.right).len(), 0.0);
-                        self.advance_right(phase, row, arrivals.right, moved);
+                        lookups += self.advance_right(phase, row, arrivals.right, moved);
                     }
                     right_over.resize(moved.len(), 0.0);
                     add_scaled(&mut right_over, arrivals.chance, moved);
+                    (rows, along_rows) = (rows + 1, along_rows + moved.len());
                 }
                 for (to, chance) in left_moves.law(from, same_left[0].left) {
                     add_scaled(
@@ -157,30 +176,41 @@ impl<'a> Pair<'a> {
                         chance,
                         &right_over,
                     );
+                    (rows, along_rows) = (rows + 1, along_rows + right_over.len());
                 }
             }
+            meter.count(lookups, 5.0 * LOOKUP);
+            meter.count(rows, 4.0 * LOOKUP);
+            meter.charge(along_rows, 0.7 * ROW_OPERATION)?;
         }
-        over
+        Ok(over)
     }
 
-    fn advance_right(&self, phase: &Phase, row: &[f64], arrivals: usize, moved: &mut [f64]) {
+    /// Returns the number of moves made.
+    fn advance_right(&self, phase: &Phase, row: &[f64], arrivals: usize, moved: &mut [f64]) -> usize {
+        let mut made = 0;
         let moves = &self.right.given(phase.right).moves;
         for (from, weight) in row.iter().enumerate() {
-            for (to, chance) in moves.law(from, arrivals) {
+            let law = moves.law(from, arrivals);
+            made += law.len();
+            for (to, chance) in law {
                 moved[self.right.states.number(to)] += weight * chance;
             }
         }
+        made
     }
 
     /// Push-out: from the weights of the intermediate states to those at the boundary (eq. 12).
-    fn push_out(&self, phase: &Phase, over: &[f64]) -> Vec<f64> {
-        let mut held = vec![0.0; self.held.len()];
+    fn push_out(&self, phase: &Phase, over: &[f64], meter: &Meter<'_>) -> Result<Vec<f64>, Halt> {
+        meter.count(over.len(), 3.0 * LOOKUP);
+        let (mut held, mut outcomes) = (vec![0.0; self.held.len()], 0);
         for ((left, right), &weight) in
             self.states(&self.over).zip(over).filter(|(_, weight)| **weight != 0.0)
         {
             let mut shed = |dropped: usize, weight: f64| {
                 self.drop_cells(phase, left, right, dropped, |left, right, chance| {
                     held[self.number(&self.held, left, right)] += weight * chance;
+                    outcomes += 1;
                 });
             };
             match self.interference {
@@ -189,8 +219,12 @@ impl<'a> Pair<'a> {
                     .drops(phase.merged, left + right)
                     .for_each(|(dropped, chance)| shed(dropped, weight * chance)),
             }
+            if outcomes > OUTCOMES_PER_CHARGE {
+                meter.charge(std::mem::take(&mut outcomes), PRICE_OF_OUTCOME)?;
+            }
         }
-        held
+        meter.charge(outcomes, PRICE_OF_OUTCOME)?;
+        Ok(held)
     }
 
     pub(super) fn number(&self, grid: &Grid, left: State, right: State) -> usize {
@@ -224,13 +258,15 @@ impl<'a> Pair<'a> {
 }
 
 impl Stepper for Pair<'_> {
-    fn step(&self, weights: &[f64], next: &mut [f64]) {
+    fn step(&self, weights: &[f64], next: &mut [f64], meter: &Meter<'_>) -> Result<(), Halt> {
         for (phase, held) in self.inputs.phases.iter().zip(weights.chunks(self.held.len())) {
-            let later = self.push_out(phase, &self.advance(phase, held));
+            let later = self.push_out(phase, &self.advance(phase, held, meter)?, meter)?;
+            meter.count(next.len(), ROW_OPERATION);
             for (&chance, next) in phase.next.iter().zip(next.chunks_mut(later.len())) {
                 add_scaled(next, chance, &later);
             }
         }
+        Ok(())
     }
 
     fn least_of_interest(&self, law: &[f64]) -> f64 {

@@ -11,8 +11,8 @@ use super::ZhangYang::{self, ActiveOutput, Aggregation, Bidimensional, TaggedQue
 use super::tagged::busy_queues;
 use crate::analytic::testing::figure;
 use crate::analytic::{Fit, Model, ModelError, solve_with};
+use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::progress::Silent;
 use crate::scenario::Scenario;
 
 const ALL: [ZhangYang; 6] = [Aggregation, Bidimensional, Tridimensional, ActiveOutput, Urn, TaggedQueue];
@@ -42,7 +42,7 @@ fn bursty(scenario: &Scenario, burst: f64) -> Scenario {
 }
 
 fn solve(model: ZhangYang, scenario: &Scenario) -> Point {
-    solve_with(&model, scenario, &Silent)
+    solve_with(&model, scenario, &Meter::unlimited())
         .unwrap_or_else(|error| panic!("{model:?}: {error}\n{}", scenario.resolved))
 }
 
@@ -155,7 +155,7 @@ fn the_convolutions_equal_the_sum_over_all_placements() {
         sums[queues.iter().sum::<usize>()][busy] +=
             queues.iter().map(|&cells| weights[cells]).product::<f64>();
     }
-    for (law, sums) in busy_queues(3, &weights.map(f64::ln)).iter().zip(sums) {
+    for (law, sums) in busy_queues(3, &weights.map(f64::ln), &Meter::unlimited()).unwrap().iter().zip(sums) {
         assert_eq!(law.len(), sums.iter().filter(|&&sum| sum > 0.0).count());
         for (state, chance) in law {
             assert!((chance - sums[state.ready] / sums.iter().sum::<f64>()).abs() < 1e-14);
@@ -266,9 +266,12 @@ fn sizes_are_judged_before_solving() {
     assert!(cost(32).is_feasible() && !cost(64).is_feasible());
     let huge = bernoulli(RFS, 16_384, 10_000_000, 0.8);
     for model in ALL {
-        assert!(matches!(solve_with(&model, &huge, &Silent), Err(ModelError::TooLarge(_))));
+        assert!(matches!(solve_with(&model, &huge, &Meter::unlimited()), Err(ModelError::TooLarge(_))));
     }
-    assert!(matches!(solve_with(&Aggregation, &bursty(&huge, 5.0), &Silent), Err(ModelError::TooLarge(_))));
+    assert!(matches!(
+        solve_with(&Aggregation, &bursty(&huge, 5.0), &Meter::unlimited()),
+        Err(ModelError::TooLarge(_))
+    ));
 }
 
 fn small_scenarios() -> impl Strategy<Value = Scenario> {

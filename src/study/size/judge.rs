@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use super::knob::Knob;
 use super::{Measure, Method, Request, Target};
 use crate::analytic::{self, Fit, Model};
+use crate::meter::{Allowance, Meter};
 use crate::metrics::Point;
 use crate::metrics::sizing::{Certainty, Measured, Trial};
-use crate::progress::Silent;
 use crate::scenario::Scenario;
 use crate::study::solve::{Prospect, explain};
 use crate::study::{StudyError, survey};
@@ -125,8 +125,12 @@ impl<'a> Judge<'a> {
     fn judge(&self, step: u64) -> Result<Judged, StudyError> {
         let scenario = self.knob.at(step)?;
         let solve = |model: &'static dyn Model| {
-            analytic::solve_with(model, &scenario, &Silent)
-                .map_err(|error| explain(error, Some(model), &scenario))
+            analytic::solve_with(
+                model,
+                &scenario,
+                &Meter::new(Allowance::FEASIBLE).cancel_on(self.request.simulation.cancel_flag()),
+            )
+            .map_err(|error| explain(error, Some(model), &scenario))
         };
         match self.method {
             Method::Model(model) => {

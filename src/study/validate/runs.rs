@@ -9,6 +9,7 @@ use serde_json::{Map, Value};
 use super::suite::{Case, Experiment, Method, Suite};
 use super::{Validator, semi_analytic};
 use crate::analytic::{self, Fit};
+use crate::meter::{Allowance, Meter};
 use crate::metrics::validation::{Check, Verdict};
 use crate::metrics::{Estimate, Point};
 use crate::progress::Silent;
@@ -286,11 +287,12 @@ fn solve(
     size_for_loss: Option<f64>,
 ) -> Result<Point, StudyError> {
     let solve = |scenario: &Scenario| {
-        analytic::solve_with(model, scenario, &Silent).map_err(|error| StudyError::Model {
-            context: String::new(),
-            error,
-            advice: String::new(),
-        })
+        analytic::solve_with(
+            model,
+            scenario,
+            &Meter::new(Allowance::FEASIBLE).cancel_on(validator.simulation.cancel_flag()),
+        )
+        .map_err(|error| StudyError::Model { context: String::new(), error, advice: String::new() })
     };
     let Some(limit) = size_for_loss else { return solve(scenario) };
     let targets = vec![Target { measure: Measure::Loss, class: None, limit }];

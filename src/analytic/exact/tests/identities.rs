@@ -133,8 +133,8 @@ proptest! {
         let (grouped, apart) = (scenario(&switch, &groups), scenario(&switch, &singly.collect::<Vec<_>>()));
         let unlumped = Plan::new(apart.single().unwrap(), UNLUMPED).unwrap();
         prop_assume!(cost::of(&unlumped).seconds < 0.03);
-        let lumped = solve_plan(&Plan::new(grouped.single().unwrap(), LUMPED).unwrap(), &Silent).unwrap();
-        assert_same(&lumped, &solve_plan(&unlumped, &Silent).unwrap());
+        let lumped = solve_plan(&Plan::new(grouped.single().unwrap(), LUMPED).unwrap(), &Meter::unlimited()).unwrap();
+        assert_same(&lumped, &solve_plan(&unlumped, &Meter::unlimited()).unwrap());
         assert_conserves_cells(&grouped, &lumped);
     }
 }

@@ -97,6 +97,6 @@ fn states_are_counted_first_and_large_chains_refused() {
             &classes,
         ),
     ] {
-        assert!(matches!(solve_with(&Exact, &large, &Silent), Err(ModelError::TooLarge(_))));
+        assert!(matches!(solve_with(&Exact, &large, &Meter::unlimited()), Err(ModelError::TooLarge(_))));
     }
 }

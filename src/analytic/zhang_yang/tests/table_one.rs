@@ -57,7 +57,7 @@ fn exact_occupancy(ports: usize, buffer: usize, load: f64) -> Vec<f64> {
         }));
     }
     let mut occupancy = vec![0.0; buffer + 1];
-    for (queues, chance) in states.iter().zip(chain.stationary(|_| ()).unwrap().law) {
+    for (queues, chance) in states.iter().zip(chain.stationary().unwrap().law) {
         occupancy[queues.iter().sum::<usize>()] += chance;
     }
     occupancy
