@@ -4,6 +4,7 @@ mod against_exact;
 mod checkpoints;
 mod commands;
 mod generate;
+mod giving_up;
 mod input;
 mod manual;
 mod networks;
