@@ -10,7 +10,7 @@ mod summary;
 mod tally;
 mod warmup;
 
-pub(crate) use evidence::{Counts, Evidence, Prior, Priors};
+pub(crate) use evidence::{Counts, Evidence, Prior, Priors, RareBurst};
 pub(crate) use histogram::{Histogram, Levels};
 pub(crate) use stopping::next_replications;
 pub(crate) use summary::{Layout, Summary, SwitchLayout};

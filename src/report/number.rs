@@ -36,10 +36,30 @@ fn unresolved(estimate: Estimate) -> String {
     }
 }
 
+/// Whether ± would much overstate one side of an interval that is wide enough to matter.
+fn is_lopsided(estimate: Estimate, half: f64) -> bool {
+    let width = estimate.high.zip(estimate.low).map_or(0.0, |(high, low)| high - low);
+    half > 0.2 * estimate.value && estimate.value > 0.0 && half > 1.5 * (width - half)
+}
+
+fn with_ends(estimate: Estimate, digits: usize) -> String {
+    let [low, high] = [estimate.low, estimate.high].map(|end| end.unwrap_or(estimate.value));
+    format!(
+        "{} ({} to {})",
+        significant(estimate.value, digits),
+        outward(low, digits, f64::floor),
+        outward(high, digits, f64::ceil)
+    )
+}
+
 /// A value with its half-width, to the half-width's second digit; or the bounds of an unresolved one.
 pub(super) fn estimate(estimate: Estimate) -> String {
     match estimate.half_width() {
         _ if estimate.unresolved => unresolved(estimate),
+        Some(half) if is_lopsided(estimate, half) => {
+            let digits = (2 + magnitude(estimate.value) - magnitude(half)).clamp(2, 9) as usize;
+            with_ends(estimate, digits)
+        }
         Some(half) if half > 1e-9 * estimate.value.abs() => {
             let largest = estimate.value.abs().max(half);
             let power = if reads_plainly(largest) { 0 } else { magnitude(largest) };
@@ -56,12 +76,7 @@ pub(super) fn estimate(estimate: Estimate) -> String {
 pub(super) fn percentile(estimate: Estimate) -> String {
     match (estimate.low, estimate.high) {
         _ if estimate.unresolved => unresolved(estimate),
-        (Some(low), Some(high)) if low < high => format!(
-            "{} ({} to {})",
-            significant(estimate.value, 4),
-            outward(low, 4, f64::floor),
-            outward(high, 4, f64::ceil)
-        ),
+        (Some(low), Some(high)) if low < high => with_ends(estimate, 4),
         _ => significant(estimate.value, 6),
     }
 }
@@ -121,6 +136,7 @@ mod tests {
         assert_eq!(shown(2.707_954e-10, 2.46e-11), "2.71e-10 ± 0.25e-10");
         assert_eq!(shown(1_234.56, 120.0), "1235 ± 120");
         assert_eq!(shown(1.0, 0.0), "1");
+        assert_eq!(estimate(Estimate::between(4.32, 3.97, 12.4)), "4.3 (3.9 to 13)");
         assert_eq!(
             estimate(Estimate { unresolved: true, ..Estimate::between(0.0, 0.0, 1.84e-8) }),
             "unresolved, < 1.9e-8"

@@ -8,10 +8,10 @@ use std::collections::BTreeMap;
 
 use super::timescale::{Burst, Peak, Variability};
 use crate::scenario::{Group, Hop, Scenario, Service, Sharing, Source, Switch, System, surplus};
-use crate::stats::{Prior, Priors};
+use crate::stats::{Prior, Priors, RareBurst};
 
 /// With fewer bursts than this in the whole run, its own spread says little of them.
-const FEW_BURSTS: f64 = 10.0;
+const FEW_BURSTS: f64 = 15.0;
 /// A queue is seldom longer than this many times the scale of its tail.
 const TAIL_SCALES: f64 = 5.0;
 
@@ -229,9 +229,25 @@ impl<'a> Congestion<'a> {
         })
     }
 
-    /// Whether such a run holds enough of every burst for its means to have intervals.
-    pub(super) fn sees_every_burst(&self, length: f64, replications: u64) -> bool {
-        self.fewest_bursts(length, replications) >= FEW_BURSTS
+    /// The most that one burst does, of the kinds that such a run holds few of.
+    pub(super) fn rare_burst(&self, length: f64, replications: u64) -> RareBurst {
+        let mut most = RareBurst::default();
+        for (source, route) in self.sources.iter().zip(&self.routes) {
+            for burst in source.bursts.iter().filter(|burst| burst.count(length, replications) < FEW_BURSTS) {
+                // What is not expected even once adds no more than it brings on average.
+                let chance = burst.count(length, replications).min(1.0);
+                let cells = burst.cells * (length / burst.duration).min(1.0);
+                most.cells = most.cells.max(chance * cells);
+                for (hop, _) in route.ports() {
+                    let (load, switch) = (&self.loads[hop.switch][hop.port], self.switches[hop.switch]);
+                    let height = if load.peak_loss > 0.0 { cells.min(switch.capacity() as f64) } else { 1.0 };
+                    let time = chance * (burst.duration + load.time_to_move(height.max(1.0))).min(length);
+                    most.held = most.held.max(height * time);
+                    most.delayed = most.delayed.max(source.rate.max(load.service) * time);
+                }
+            }
+        }
+        most
     }
 
     /// The cells that one of a source's bursts can cost at a port, in such a run.

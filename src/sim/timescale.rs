@@ -111,7 +111,12 @@ impl Variability {
 
 /// About how many cells the largest of one input's bursts or batches brings.
 pub(crate) fn burst_cells(source: &Source) -> f64 {
-    let alone = Group { inputs: 1, source: source.clone(), destinations: Destinations::Uniform { ports: 1 }, class: 0 };
+    let alone = Group {
+        inputs: 1,
+        source: source.clone(),
+        destinations: Destinations::Uniform { ports: 1 },
+        class: 0,
+    };
     Variability::of(&alone).bursts.iter().map(|burst| burst.cells).fold(0.0, f64::max)
 }
 

@@ -21,6 +21,17 @@ pub(crate) struct Priors {
     pub(crate) origins: Vec<Prior>,
 }
 
+/// What one more of a rare burst would have added to the run's totals. A run that holds few of them
+/// may have held none, and then its own spread does not show them.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct RareBurst {
+    pub(crate) cells: f64,
+    /// Cells held, summed over time.
+    pub(crate) held: f64,
+    /// The cells that arrive before the queues are back to normal.
+    pub(crate) delayed: f64,
+}
+
 /// What the loss counts are counts of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Counts {
@@ -40,8 +51,7 @@ pub(crate) struct Evidence {
     pub(crate) bounds_hold: bool,
     /// Whether the queues had filled when measuring began.
     pub(crate) settled: bool,
-    /// Whether the run holds enough of every kind of burst for its spread to show them.
-    pub(crate) sees_every_burst: bool,
+    pub(crate) rare_burst: RareBurst,
     /// About the longest that one excursion stays at one level.
     pub(crate) time_at_a_level: f64,
 }

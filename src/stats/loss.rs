@@ -7,16 +7,21 @@ use crate::metrics::Estimate;
 /// With fewer independent loss episodes than this, a t interval cannot be trusted.
 const RESOLVING_EPISODES: f64 = 10.0;
 
+/// A few lucky paths carry much of a splitting estimate, which is about this much more skewed than
+/// a count with the same spread.
+const WEIGHTED_SKEW: f64 = 3.0;
+
 /// The loss `lost / offered`, marked unresolved if it rests on few episodes.
 pub(super) fn estimate(ratio: &Ratio, level: Level, evidence: &Evidence, prior: Prior) -> Option<Estimate> {
     let (lost, offered, seen) = (ratio.numerator, ratio.denominator, ratio.dispersion());
     // Splitting sees many light copies of each episode, unless it waits for a burst that is too rare.
     let expected = match evidence.counts {
         Counts::Cells => prior.episode,
-        Counts::Weights if !evidence.sees_every_burst => prior.burst,
-        Counts::Weights | Counts::Replayed => 0.0,
+        Counts::Weights => prior.burst.min(evidence.rare_burst.cells),
+        Counts::Replayed => 0.0,
     };
-    let measured = ratio.estimate(level, expected, 1.0)?;
+    let lump = if evidence.counts == Counts::Weights { expected.max(WEIGHTED_SKEW * seen) } else { expected };
+    let measured = ratio.estimate(level, lump, 1.0)?;
     let (Some(low), Some(high), false) = (measured.low, measured.high, evidence.counts == Counts::Replayed)
     else {
         return Some(measured);
@@ -54,7 +59,7 @@ fn most_lost(lost: f64, episode: f64, confidence: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stats::Priors;
+    use crate::stats::{Priors, RareBurst};
 
     fn loss_of(lost: &[f64], episode: f64, floor: f64) -> Estimate {
         let mut ratio = Ratio::default();
@@ -65,7 +70,7 @@ mod tests {
             end_to_end: Priors::default(),
             bounds_hold: true,
             settled: true,
-            sees_every_burst: true,
+            rare_burst: RareBurst::default(),
             time_at_a_level: 1.0,
         };
         estimate(&ratio, Level::new(0.95, 4), &evidence, Prior { episode, burst: 0.0, floor }).unwrap()

@@ -77,9 +77,9 @@ impl Reading<'_> {
         Prior { episode: prior.episode.max(total.episode * share), ..prior }
     }
 
-    /// `estimate`, unless the run does not stand for the long run; then all that is known is `most`.
-    fn if_representative(&self, estimate: Estimate, most: Option<f64>) -> Estimate {
-        if estimate.low.is_none() || (self.evidence.settled && self.evidence.sees_every_burst) {
+    /// `estimate`, unless the queues were still filling; then all that is known is `most`.
+    fn if_settled(&self, estimate: Estimate, most: Option<f64>) -> Estimate {
+        if estimate.low.is_none() || self.evidence.settled {
             return estimate;
         }
         Estimate { low: Some(0.0), high: most, unresolved: true, ..estimate }

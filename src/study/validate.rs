@@ -38,9 +38,9 @@ impl Validator<'_> {
         let run = |experiment: &Experiment| {
             let result = Runs::make(self, suite, experiment).and_then(|runs| {
                 if let Some(calibration) = &suite.calibration {
-            experiments.extend(calibration.run(self)?);
-        }
-        if suite.stated_errors {
+                    experiments.extend(calibration.run(self)?);
+                }
+                if suite.stated_errors {
                     measured.extend(stated_errors::collect(&runs, &experiment.id));
                 }
                 self.experiment(&runs, experiment)

@@ -11,9 +11,17 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     let (run, congestion, unit) = (&setup.scenario.run, &setup.congestion, setup.unit());
     let (burst, filling) = (congestion.memory(), congestion.filling_time());
     let mut warnings = Vec::new();
-    if plan.unsettled {
+    if plan.unsettled && plan.warmup < 5.0 * burst && filling < burst / 100.0 {
+        // Sources start in their stationary state, so each replication is a fresh look at them.
+        let short = round_up((10.0 * filling).max(1e3 * setup.slot_time()));
+        let key = if setup.layout.tick.is_some() { "duration" } else { "slots" };
         warnings.push(format!(
-            "the queues had not settled when the pilot run gave up, so the figures may describe a switch that is still filling; the warm-up is {} {unit}: set a longer `warmup`, such as {}, and run",
+            "the traffic takes about {} {unit} to forget its state, so the queues had not settled and no run of this length sees enough of it; many short replications do: set warmup = {short}, {key} = {short} and replications = 20000 under [run]",
+            round_up(burst)
+        ));
+    } else if plan.unsettled {
+        warnings.push(format!(
+            "the queues had not settled within the warm-up that could be afforded, so the figures may describe a switch that is still filling; the warm-up is {} {unit}: set a longer `warmup`, such as {}, and run",
             plan.warmup,
             round_up(setup.least_warmup().max(2.0 * plan.warmup))
         ));
@@ -23,7 +31,8 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
         warnings.push(format!("a warm-up of {} {unit} is short beside the {} or so that the queues take to fill; leave `warmup` out to have it found", plan.warmup, round_up(filling)));
     }
     let bursts = congestion.fewest_bursts(plan.length, run.replications);
-    if bursts < 100.0 || (burst > setup.slot_time() && plan.length < 50.0 * burst) {
+    let short = burst > setup.slot_time() && plan.length < 50.0 * burst && run.replications < 1_000;
+    if (bursts < 100.0 || short) && !plan.unsettled {
         warnings.push(format!("a run of {} {unit} is short beside the traffic's bursts of about {}, so the intervals may be too narrow; lengthen it", plan.length, round_up(burst)));
     }
     if setup
@@ -45,25 +54,8 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     warnings
 }
 
-/// Says why figures are unresolved, and what to do about it.
-pub(super) fn of_result(
-    setup: &Setup<'_>,
-    plan: &Plan,
-    evidence: &Evidence,
-    point: &Point,
-    replications: u64,
-) -> Vec<String> {
-    let mut warnings = Vec::from_iter(unresolved_loss(setup, evidence, point));
-    if !evidence.sees_every_burst && point.metrics.occupancy.is_some_and(|occupancy| occupancy.unresolved) {
-        warnings.push(format!(
-            "the means and percentiles are unresolved: a run like this holds only about {:.1} of the traffic's rarest bursts; lengthen it, or add replications",
-            setup.congestion.fewest_bursts(plan.length, replications)
-        ));
-    }
-    warnings
-}
-
-fn unresolved_loss(setup: &Setup<'_>, evidence: &Evidence, point: &Point) -> Option<String> {
+/// Says why a loss is unresolved, what its bound assumes, and what to do about it.
+pub(super) fn unresolved_loss(setup: &Setup<'_>, evidence: &Evidence, point: &Point) -> Option<String> {
     let unresolved = |metrics: &Metrics| metrics.loss.filter(|loss| loss.unresolved);
     let (subject, loss) = match unresolved(&point.metrics) {
         Some(loss) => ("the loss is", loss),
@@ -85,7 +77,7 @@ fn unresolved_loss(setup: &Setup<'_>, evidence: &Evidence, point: &Point) -> Opt
         Some(reason) => format!("there is no bound, since {reason}"),
         None if !evidence.bounds_hold || !evidence.settled => {
             return Some(format!(
-                "{subject} unresolved, and has no bound: the queues had no time to fill; lengthen the warm-up"
+                "{subject} unresolved, and has no bound, since the queues had no time to settle"
             ));
         }
         None => format!(
@@ -99,7 +91,9 @@ fn unresolved_loss(setup: &Setup<'_>, evidence: &Evidence, point: &Point) -> Opt
             "{subject} unresolved and cannot be trusted: no path or only a few carry the estimate, and {bound}"
         ),
         // Splitting climbs the queues; it cannot make a source's rare state come sooner.
-        Method::Plain if evidence.sees_every_burst && scenario.with("run.method", "splitting").is_ok() => {
+        Method::Plain
+            if evidence.rare_burst.cells < 1.0 && scenario.with("run.method", "splitting").is_ok() =>
+        {
             format!(
                 "{subject} unresolved: {cause}, and {bound}; set method = \"splitting\" under [run] to measure it"
             )

@@ -43,7 +43,7 @@ pub(crate) struct Plan {
 impl Plan {
     /// What is known of so many replications of this plan, apart from their counts.
     pub(super) fn evidence(&self, setup: &Setup<'_>, replications: u64) -> Evidence {
-        let (congestion, replay) = (&setup.congestion, setup.scenario.is_replay());
+        let congestion = &setup.congestion;
         let (switches, end_to_end) = congestion.priors(self.length, replications);
         let filled = self.warmup + self.length / 2.0 >= congestion.filling_time();
         // An overloaded buffer that is not yet full shows nothing of the long run.
@@ -54,7 +54,7 @@ impl Plan {
             end_to_end,
             bounds_hold: filled && congestion.unbounded_episodes().is_none(),
             settled: setup.scenario.has_trace() || (!self.unsettled && (filled || !overloaded)),
-            sees_every_burst: replay || congestion.sees_every_burst(self.length, replications),
+            rare_burst: congestion.rare_burst(self.length, replications),
             time_at_a_level: congestion.time_at_a_level(),
         }
     }
@@ -93,9 +93,13 @@ impl Simulation<'_> {
         let probes = (PILOT_BATCHES * PROBES) as f64;
         // A pilot that has met no long burst, or has only begun to fill, looks settled.
         let (memory, least) = (setup.congestion.memory(), setup.least_warmup());
-        if 64.0 * memory > longest || least > longest {
-            let length = setup.whole(round_up(least.min(longest / 4.0)));
-            return Ok(Warmup { length, settled: length >= least, least_run: length });
+        if 20.0 * memory > longest || least > longest {
+            // No warm-up within reach would do, so little is spent on one.
+            return Ok(Warmup { length: setup.whole(default_length(setup)), settled: false, least_run: 0.0 });
+        }
+        if 64.0 * memory > longest {
+            let length = setup.whole(round_up(least));
+            return Ok(Warmup { length, settled: true, least_run: length });
         }
         let first_gap =
             (64.0 * memory).max(4.0 * least).max(probes * setup.slot_time()).min(longest) / probes;

@@ -220,7 +220,7 @@ impl<'a> Job<'a> {
         let (scenario, mut point) = (self.setup.scenario, summary.point(&evidence));
         let run = &scenario.run;
         point.warnings.splice(0..0, plan.warnings.iter().cloned());
-        if let Some(drift) = summary.drift().filter(|_| !scenario.has_trace()) {
+        if let Some(drift) = summary.drift().filter(|_| !scenario.has_trace() && !plan.unsettled) {
             point.warnings.push(format!("replications ended with {drift:+.1} cells more than they began measuring with, so the warm-up was too short; lengthen it"));
         }
         if point.cells.is_some_and(|cells| cells.offered == 0) {
@@ -232,13 +232,7 @@ impl<'a> Job<'a> {
             };
             point.warnings.push(format!("no cell arrived, and there is no loss or delay to report: {cause}"));
         }
-        point.warnings.extend(cautions::of_result(
-            self.setup,
-            plan,
-            &evidence,
-            &point,
-            summary.replications(),
-        ));
+        point.warnings.extend(cautions::unresolved_loss(self.setup, &evidence, &point));
         match (stop, run.precision) {
             (Stop::CapReached, Some(precision)) if summary.replications() == run.max_replications => point.warnings.push(format!(
                 "precision {precision} was not reached at the cap of {} replications; raise `max_replications` or lengthen the run",

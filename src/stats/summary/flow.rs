@@ -4,7 +4,7 @@ use super::Reading;
 use crate::metrics::{Band, Estimate, Metrics};
 use crate::stats::interval::{Mean, Ratio};
 use crate::stats::percentile::Tails;
-use crate::stats::{Counts, Flow, Levels, Prior, SwitchTally};
+use crate::stats::{Counts, Flow, Levels, Prior, RareBurst, SwitchTally};
 
 const PERCENTILES: [f64; 4] = [0.5, 0.9, 0.99, 0.999];
 
@@ -44,18 +44,15 @@ impl FlowSummary {
     }
 
     pub(super) fn metrics(&self, reading: &Reading<'_>, prior: Prior, limits: Limits) -> Metrics {
-        let mean = |ratio: &Ratio, most| {
-            Some(
-                reading.if_representative(ratio.estimate(reading.level, prior.episode, f64::INFINITY)?, most),
-            )
+        let RareBurst { cells, held, .. } = reading.evidence.rare_burst;
+        // A rare state of a source may be a lull, and a port that is nearly always busy idles in rare
+        // episodes; so these may be skewed downward too.
+        let mean = |ratio: &Ratio, either_way: f64, most| {
+            let estimate = ratio.estimate(reading.level, either_way.max(prior.episode), f64::INFINITY)?;
+            let below = reading.level.reach_above(ratio.standard_error(), either_way / ratio.denominator);
+            let low = estimate.low.map(|_| (estimate.value - below).max(0.0));
+            Some(reading.if_settled(Estimate { low, ..estimate }, most))
         };
-        let throughput =
-            self.throughput.estimate(reading.level, prior.episode, f64::INFINITY).map(|estimate| {
-                // A port that is nearly always busy idles in rare episodes, so here the skew may be downward.
-                let error = self.throughput.standard_error();
-                let reach = reading.level.reach_above(error, prior.episode / self.throughput.denominator);
-                Estimate { low: estimate.low.map(|_| (estimate.value - reach).max(0.0)), ..estimate }
-            });
         let [delay_p50, delay_p90, delay_p99, delay_p999] =
             PERCENTILES.map(|share| self.percentile(share, reading, prior, limits.delay));
         // A blocked batch loses at least a cell, but there is no floor under their number.
@@ -63,15 +60,15 @@ impl FlowSummary {
         Metrics {
             loss: reading.loss(&self.loss, prior),
             batch_loss: limits.with_batches.then(batch_loss).flatten(),
-            throughput: throughput.map(|estimate| reading.if_representative(estimate, None)),
+            throughput: mean(&self.throughput, cells.max(prior.episode), None),
             utilization: None,
-            occupancy: mean(&self.occupancy, limits.held),
-            delay: mean(&self.delay, limits.delay),
+            occupancy: mean(&self.occupancy, held, limits.held),
+            delay: mean(&self.delay, held, limits.delay),
             delay_p50,
             delay_p90,
             delay_p99,
             delay_p999,
-            sojourn: mean(&self.sojourn, limits.delay),
+            sojourn: mean(&self.sojourn, held, limits.delay),
         }
     }
 
@@ -93,7 +90,7 @@ impl FlowSummary {
         let found = self.delays.percentile(
             share,
             reading.level,
-            if replayed { 0.0 } else { prior.burst.max(1.0) },
+            if replayed { 0.0 } else { prior.burst.max(reading.evidence.rare_burst.delayed).max(1.0) },
         )?;
         let value = found.value as f64 * reading.tick;
         let Some(low) = found.low else { return Some(Estimate::plain(value)) };
@@ -106,7 +103,7 @@ impl FlowSummary {
         let (low, high) = (end(low, -1.0), found.high.map(|high| end(high, 1.0)));
         let unresolved = high.is_none() && longest.is_none_or(|longest| low < longest);
         let estimate = Estimate { value, low: Some(low), high: high.or(longest), unresolved };
-        Some(reading.if_representative(estimate, longest))
+        Some(reading.if_settled(estimate, longest))
     }
 
     /// The share of sent cells in each bin of `ticks` ticks; the entry at `last` takes all beyond.
@@ -147,7 +144,7 @@ impl LevelsSummary {
     pub(super) fn busy(&self, reading: &Reading<'_>) -> Estimate {
         let idle = self.share(0, reading);
         let (low, high) = (idle.high.map(|high| 1.0 - high), idle.low.map(|low| 1.0 - low));
-        reading.if_representative(Estimate { value: 1.0 - idle.value, low, high, ..idle }, Some(1.0))
+        reading.if_settled(Estimate { value: 1.0 - idle.value, low, high, ..idle }, Some(1.0))
     }
 
     /// The share of time at a level. One that was never seen is not known to be impossible.

@@ -6,6 +6,7 @@ use sha2::{Digest, Sha256};
 
 use super::draw::{Dice, Family, Sketch};
 use crate::analytic::{self, Model};
+use crate::meter::{Allowance, Meter};
 use crate::metrics::sizing::SizedPoint;
 use crate::metrics::{Estimate, Point, Stop};
 use crate::progress::Silent;
@@ -98,7 +99,13 @@ impl Case {
             if exact_model().assess(&scenario).ok()?.cost.seconds > EXACT_SECONDS {
                 break;
             }
-            let Ok(exact) = analytic::solve_with(exact_model(), &scenario, &Silent) else { break };
+            let Ok(exact) = analytic::solve_with(
+                exact_model(),
+                &scenario,
+                &Meter::new(Allowance::of_seconds(2.0 * EXACT_SECONDS)),
+            ) else {
+                break;
+            };
             let loss = exact.metrics.loss?.value;
             // Under overload or a queue limit the loss levels off.
             let levels_off = best.as_ref().is_some_and(|(.., before)| loss > 0.99 * before && cells > 100.0);

@@ -4,12 +4,12 @@ use super::knob::Knob;
 use super::sampler::{Aim, Sample, Sampler};
 use super::search::Reading;
 use super::{Method, Request, Target};
-use crate::analytic::{self, Fit, Model, ModelError};
+use crate::analytic::{Fit, Model, ModelError};
+use crate::meter::{Allowance, Meter};
 use crate::metrics::Point;
 use crate::metrics::sizing::{Measured, Trial};
-use crate::progress::Silent;
 use crate::scenario::Scenario;
-use crate::study::solve::{Prospect, explain};
+use crate::study::solve::{Prospect, answer, explain};
 use crate::study::{StudyError, survey};
 
 /// An exact model that takes longer is kept until simulation has found about where the answer lies.
@@ -203,9 +203,10 @@ impl<'a> Judge<'a> {
             Method::Simulation => None,
             Method::Model(model) => {
                 let is_guide = !matches!(self.request.method, Method::Model(_));
-                let seconds = if is_guide { GUIDE_SECONDS } else { f64::INFINITY };
+                let allowance =
+                    if is_guide { Allowance::of_seconds(GUIDE_SECONDS) } else { Allowance::FEASIBLE };
                 let point = self
-                    .run_model(model, &scenario, seconds)
+                    .run_model(model, &scenario, allowance)
                     .map_err(|error| explain(error, Some(model), &scenario))?;
                 let exact = model.assess(&scenario).is_ok_and(|assessment| assessment.fit == Fit::Exact);
                 Some(self.measure(step, point, if exact { Basis::Exact } else { Basis::Approximate })?)
@@ -228,7 +229,9 @@ impl<'a> Judge<'a> {
         else {
             return Ok(None);
         };
-        let (seconds, warning) = match self.run_model(model, scenario, seconds) {
+        // An estimate may be a little low.
+        let allowance = Allowance::of_seconds((2.0 * seconds).min(Allowance::AFFORDABLE.seconds));
+        let (seconds, warning) = match self.run_model(model, scenario, allowance) {
             Ok(point) => match self.measure(step, point, Basis::Exact) {
                 Ok(judged) => return Ok(Some(judged)),
                 // An exact model may lack a metric, such as the delay under push-out.
@@ -250,14 +253,11 @@ impl<'a> Judge<'a> {
 
     fn run_model(
         &self,
-        model: &'static dyn Model,
+        model: &dyn Model,
         scenario: &Scenario,
-        seconds: f64,
+        allowance: Allowance,
     ) -> Result<Point, ModelError> {
-        if model.assess(scenario)?.cost.seconds > seconds {
-            return Err(ModelError::TooLarge("x".to_owned()));
-        }
-        analytic::solve_with(model, scenario, &Silent)
+        answer(model, scenario, &Meter::new(allowance).cancel_on(self.request.simulation.cancel_flag()))
     }
 
     fn announce(&self, step: u64) -> Result<Scenario, StudyError> {
