@@ -3,9 +3,9 @@
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use super::accuracy::with_measured_error;
+use super::solve::answer;
 use super::{StudyError, survey};
-use crate::analytic::{self, Model, ModelError, NotApplicable};
+use crate::analytic::{Model, ModelError, NotApplicable};
 use crate::meter::{Allowance, Meter};
 use crate::metrics::comparison::{ComparedPoint, Comparison, Entrant, Skipped};
 use crate::metrics::{Estimate, Point, Results};
@@ -29,7 +29,7 @@ impl Solver<'_> {
     fn solve(&mut self, model: &dyn Model, scenario: &Scenario) -> Result<Point, ModelError> {
         let allowance = if self.wasted_seconds < MOST_WASTED_SECONDS { Allowance::AFFORDABLE } else { BRIEF };
         let meter = Meter::new(allowance).cancel_on(self.cancel).progress(self.progress);
-        analytic::solve_with(model, scenario, &meter).inspect_err(|_| self.wasted_seconds += meter.spent())
+        answer(model, scenario, &meter).inspect_err(|_| self.wasted_seconds += meter.spent())
     }
 }
 
@@ -87,7 +87,7 @@ fn compare_point(scenario: &Scenario, mut simulation: Entrant, solver: &mut Solv
                 _ => error.to_string(),
             }),
         };
-        match outcome.map(|point| with_measured_error(prospect.model, scenario, point)) {
+        match outcome {
             Ok(point) => models.push(entrant(point, prospect.is_exact(), started.elapsed().as_secs_f64())),
             Err(reason) => skipped.push(Skipped { model, reason }),
         }

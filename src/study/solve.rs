@@ -27,7 +27,8 @@ const BY_ACCURACY: &[&str] = &[
 ];
 
 /// Solves a scenario with the most accurate model that applies and takes no more than seconds.
-/// [`Point::method`] names the model, and an approximation says so in [`Point::warnings`].
+/// [`Point::method`] names the model, and an approximation says so in [`Point::warnings`] and gives
+/// its measured error in [`Point::accuracy`].
 /// A model that turns out to need more is given up for the next, with a warning.
 pub fn solve(scenario: &Scenario) -> Result<Point, ModelError> {
     solve_cancellable(scenario, None, &AtomicBool::new(false))

@@ -37,9 +37,6 @@ impl Validator<'_> {
         let mut measured = Vec::new();
         let run = |experiment: &Experiment| {
             let result = Runs::make(self, suite, experiment).and_then(|runs| {
-                if let Some(calibration) = &suite.calibration {
-                    experiments.extend(calibration.run(self)?);
-                }
                 if suite.stated_errors {
                     measured.extend(stated_errors::collect(&runs, &experiment.id));
                 }
@@ -53,6 +50,9 @@ impl Validator<'_> {
             })
         };
         let mut experiments: Vec<ExperimentResult> = wanted.map(run).collect::<Result<_, _>>()?;
+        if let Some(calibration) = &suite.calibration {
+            experiments.extend(calibration.run(self)?);
+        }
         if suite.stated_errors {
             experiments.push(stated_errors::section(&measured, &accuracy::BUILT_IN, self.quick));
         }
