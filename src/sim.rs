@@ -24,7 +24,7 @@ mod traffic;
 
 pub use policy::{AdmissionPolicy, Offer};
 pub use runner::Simulation;
-pub(crate) use runner::{Forecast, Work};
+pub(crate) use runner::{Forecast, Stopping, Work};
 pub(crate) use timeline::timeline;
 pub(crate) use timescale::burst_cells;
 

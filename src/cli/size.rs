@@ -31,6 +31,7 @@ pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
         targets.extend(by_class.iter().map(|&(class, limit)| Target { measure, class: Some(class), limit }));
     }
     let file = prepare(context, &args.scenario, None, None)?;
+    context.catch_interrupts();
     let sizing = size_file(
         &file,
         &Request {

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
-pub(crate) use forecast::Forecast;
+pub(crate) use forecast::{Forecast, Stopping};
 pub(crate) use plan::Plan;
 
 use super::SimulationError;
@@ -20,7 +20,6 @@ use super::store::{Nothing, Shard, Store};
 use crate::metrics::{Point, Results, Stop};
 use crate::progress::{Progress, Silent};
 use crate::scenario::{RunSettings, Scenario, ScenarioFile};
-use forecast::StoppingRule;
 use plan::Warmup;
 use point::Job;
 
@@ -35,7 +34,7 @@ pub struct Simulation<'a> {
     work: Work,
     /// What to keep of each point of a sweep.
     keep: fn(Point) -> Point,
-    rule: Option<StoppingRule<'a>>,
+    stopping: Option<Stopping<'a>>,
 }
 
 /// Which replications to simulate.
@@ -90,7 +89,7 @@ impl<'a> Simulation<'a> {
             store: &Nothing,
             work: Work::All,
             keep: |point| point,
-            rule: None,
+            stopping: None,
         }
     }
 

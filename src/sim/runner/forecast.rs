@@ -21,8 +21,14 @@ pub(crate) struct Forecast {
     pub(crate) seconds_per_slot: f64,
 }
 
-/// Is shown the result so far, and says how many replications to have in all; `None` to stop.
-pub(crate) type StoppingRule<'a> = &'a (dyn Fn(&Point) -> Option<u64> + Sync);
+/// When a run ends.
+#[derive(Clone, Copy)]
+pub(crate) struct Stopping<'a> {
+    /// Is shown the result so far, and says how many replications to have in all; `None` to stop.
+    pub(crate) rule: &'a (dyn Fn(&Point) -> Option<u64> + Sync),
+    /// The most that the pilot of splitting may simulate.
+    pub(crate) pilot_slots: u64,
+}
 
 impl Forecast {
     pub(crate) fn of(scenario: &Scenario) -> Self {
@@ -45,13 +51,13 @@ impl Forecast {
 }
 
 impl Simulation<'_> {
-    /// As [`Self::run`], with `rule` in place of the scenario's `precision`.
+    /// As [`Self::run`], with `stopping` in place of the scenario's `precision`.
     pub(crate) fn run_until(
         &self,
         scenario: &Scenario,
-        rule: StoppingRule<'_>,
+        stopping: Stopping<'_>,
     ) -> Result<Point, SimulationError> {
-        Simulation { rule: Some(rule), ..*self }.run(scenario)
+        Simulation { stopping: Some(stopping), ..*self }.run(scenario)
     }
 
     /// The warm-up that pilot runs find; `None` if they do not settle.

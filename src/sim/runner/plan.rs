@@ -167,7 +167,8 @@ impl Simulation<'_> {
                 self.progress.update(&format!("finding the levels ({levels} so far)"), 0.0);
                 self.check_cancel()
             };
-            let found = find_ladder(walk, run.seed, plan.warmup as u64, threads, &go_on)?;
+            let most = self.stopping.map_or(u64::MAX, |stopping| stopping.pilot_slots);
+            let found = find_ladder(walk, run.seed, plan.warmup as u64, most, threads, &go_on)?;
             self.check_cancel()?;
             least_length = round_up(found.slots as f64).max(1e4);
             plan.pilot_slots = Some(found.work);

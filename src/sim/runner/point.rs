@@ -101,14 +101,14 @@ impl<'a> Job<'a> {
         for_each_in_order(self.threads, 0..first_round.len() as u64, first, |tally| {
             tally.map(|tally| summary.add(&tally))
         })?;
-        if run.precision.is_none() && self.simulation.rule.is_none() {
+        if run.precision.is_none() && self.simulation.stopping.is_none() {
             return Ok(Stop::Complete);
         }
         loop {
             let done = summary.replications();
             let point = self.read(plan, summary, Stop::Complete);
-            let wanted = match (self.simulation.rule, run.precision) {
-                (Some(rule), _) => rule(&point),
+            let wanted = match (self.simulation.stopping, run.precision) {
+                (Some(stopping), _) => (stopping.rule)(&point),
                 (None, precision) => precision
                     .and_then(|precision| next_replications(&watched_losses(plan, &point), precision, done)),
             };

@@ -34,6 +34,7 @@ pub(in crate::sim) fn find_ladder(
     walk: &Walk<'_>,
     seed: u64,
     warmup: u64,
+    most_slots: u64,
     threads: usize,
     go_on: &dyn Fn(u8) -> Result<(), SimulationError>,
 ) -> Result<Found, SimulationError> {
@@ -42,7 +43,7 @@ pub(in crate::sim) fn find_ladder(
         single.groups.iter().filter(|group| group.rate() > Some(0.0)).map(|group| group.class).collect();
     classes.sort_unstable();
     classes.dedup();
-    let mut budget = BUDGET / single.switch.ports.max(single.inputs()).max(16) as u64;
+    let mut budget = most_slots.min(BUDGET / single.switch.ports.max(single.inputs()).max(16) as u64);
     let (mut ladder, mut effort) = (Ladder::default(), FIRST_EFFORT.max(4 * warmup));
     let mut work = 0;
     for round in 0.. {

@@ -4,7 +4,7 @@ use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::draw::{Dice, Family, Sketch};
+use super::draw::{Dice, Family};
 use crate::analytic::{self, Model};
 use crate::meter::{Allowance, Meter};
 use crate::metrics::sizing::SizedPoint;
@@ -16,7 +16,7 @@ use crate::study::size::{self, DEFAULT_EFFORT, Measure, Method, Request, Target,
 use crate::study::{StudyError, model_named};
 
 /// The most that one exact solution may take.
-const EXACT_SECONDS: f64 = 0.08;
+const EXACT_SECONDS: f64 = 0.05;
 /// A scenario is drawn again if one part of its simulation would take longer.
 const RUN_SECONDS: f64 = 0.6;
 /// The exact chain's own rounding, as a share of a figure.
@@ -73,9 +73,19 @@ pub(super) struct Tried {
     pub(super) statements: Vec<Statement>,
 }
 
+/// What a trial asks of its scenario.
+#[derive(Clone, Copy)]
+struct Needs {
+    least_loss: f64,
+    most_loss: f64,
+    /// Its work, in warm-ups and in episodes of loss.
+    warmups: f64,
+    episodes: f64,
+}
+
 /// A scenario with its exact answer.
 struct Case {
-    sketch: Sketch,
+    has_threshold: bool,
     text: String,
     scenario: Scenario,
     exact: Point,
@@ -88,53 +98,40 @@ fn exact_model() -> &'static dyn Model {
 }
 
 impl Case {
-    /// The buffer grows until the loss is below a random aim between `least` and `most`, or the chain too large.
-    fn draw(dice: &mut Dice, family: Family, least: f64, most: f64) -> Option<Self> {
-        let (sketch, aim) = (dice.sketch(family), dice.between(least, most));
-        let (mut cells, mut best) = (dice.between(3.0, 5.0), None::<(String, Scenario, Point, f64)>);
-        while cells < 5_000.0 && best.as_ref().is_none_or(|(.., loss)| *loss > aim) {
+    /// The buffer grows until the loss is below a random aim, or the work is too much.
+    fn draw(dice: &mut Dice, family: Family, needs: Needs) -> Option<Self> {
+        let (sketch, aim) = (dice.sketch(family), dice.between(needs.least_loss, needs.most_loss));
+        let (mut cells, mut best) = (dice.between(3.0, 5.0), None::<Self>);
+        while cells < 5_000.0 && best.as_ref().is_none_or(|best| best.loss > aim) {
             let text = sketch.text(cells as u32);
             cells *= 1.5;
             let Ok(scenario) = Scenario::parse(&text) else { continue };
-            if exact_model().assess(&scenario).ok()?.cost.seconds > EXACT_SECONDS {
+            let (forecast, allowance) = (Forecast::of(&scenario), Allowance::of_seconds(EXACT_SECONDS));
+            let slots = |loss: f64| {
+                (needs.warmups * forecast.warmup).max(needs.episodes * forecast.episode_length / loss)
+            };
+            let is_quick = |loss| slots(loss) * forecast.seconds_per_slot <= RUN_SECONDS;
+            if !is_quick(needs.most_loss) || !exact_model().assess(&scenario).ok()?.cost.is_within(allowance)
+            {
                 break;
             }
-            let Ok(exact) = analytic::solve_with(
-                exact_model(),
-                &scenario,
-                &Meter::new(Allowance::of_seconds(2.0 * EXACT_SECONDS)),
-            ) else {
+            let Ok(exact) = analytic::solve_with(exact_model(), &scenario, &Meter::new(allowance)) else {
                 break;
             };
             let loss = exact.metrics.loss?.value;
             // Under overload or a queue limit the loss levels off.
-            let levels_off = best.as_ref().is_some_and(|(.., before)| loss > 0.99 * before && cells > 100.0);
-            best = Some((text, scenario, exact, loss));
-            if levels_off {
+            let levels_off = best.as_ref().is_some_and(|best| loss > 0.99 * best.loss && cells > 100.0);
+            if levels_off || loss < needs.least_loss / 100.0 || !is_quick(loss) {
                 break;
             }
+            best =
+                Some(Self { has_threshold: sketch.has_threshold(), text, scenario, exact, loss, forecast });
         }
-        let (text, scenario, exact, loss) = best?;
-        let forecast = Forecast::of(&scenario);
-        // Pilots and warm-ups together come to about a hundred times the least warm-up.
-        let quick = 100.0 * forecast.warmup * forecast.seconds_per_slot <= RUN_SECONDS;
-        (quick && (least / 100.0..3.0 * most).contains(&loss)).then_some(Self {
-            sketch,
-            text,
-            scenario,
-            exact,
-            loss,
-            forecast,
-        })
+        best.filter(|best| best.loss < 3.0 * needs.most_loss)
     }
 
     fn is_continuous(&self) -> bool {
         self.scenario.switches()[0].is_continuous()
-    }
-
-    /// The seconds in which a plain run sees so many episodes of a `loss`.
-    fn seconds_for(&self, episodes: f64, loss: f64) -> f64 {
-        episodes * self.forecast.episode_length / loss * self.forecast.seconds_per_slot
     }
 
     /// A `[run]` table in which about `lost` cells are lost, if that is quick.
@@ -194,14 +191,15 @@ impl Trial {
     ) -> Result<Tried, StudyError> {
         let words = [seed[0], seed[1], self as u64, family as u64].map(u64::to_le_bytes);
         let dice = &mut Dice(SeedableRng::from_seed(Sha256::digest(words.as_flattened()).into()));
-        let (least, most) = match self {
-            Self::Run => (1e-7, 0.1),
-            Self::Precision | Self::Size => (1e-5, 0.03),
-            Self::Splitting => (1e-11, 1e-4),
+        let needs = match self {
+            Self::Run => Needs { least_loss: 1e-7, most_loss: 0.1, warmups: 100.0, episodes: 0.0 },
+            Self::Precision => Needs { least_loss: 1e-5, most_loss: 0.03, warmups: 200.0, episodes: 300.0 },
+            Self::Splitting => Needs { least_loss: 1e-11, most_loss: 1e-4, warmups: 8_000.0, episodes: 0.0 },
+            Self::Size => Needs { least_loss: 1e-5, most_loss: 0.03, warmups: 200.0, episodes: 400.0 },
         };
         loop {
             simulation.check_cancel()?;
-            let Some(mut case) = Case::draw(dice, family, least, most) else { continue };
+            let Some(mut case) = Case::draw(dice, family, needs) else { continue };
             let statements = match self {
                 Self::Run => run(&mut case, dice, simulation)?,
                 Self::Precision => precision(&mut case, dice, simulation)?,
@@ -237,11 +235,8 @@ fn precision(
     dice: &mut Dice,
     simulation: Simulation<'_>,
 ) -> Result<Vec<Statement>, StudyError> {
-    let precision = dice.pick(&[0.05, 0.1, 0.2, 0.3, 0.5]);
+    let precision = dice.pick(&[0.1, 0.2, 0.3, 0.5]);
     let episodes = 8.0 / (precision * precision);
-    if case.seconds_for(episodes, case.loss) > RUN_SECONDS {
-        return Ok(Vec::new());
-    }
     // The first round is too short, so that the rule has to decide when to stop.
     let lost = case.forecast.episode_length
         * case.scenario.single().and_then(|single| single.offered_rate()).unwrap_or(1.0)
@@ -269,11 +264,13 @@ fn splitting(
         .filter_map(|class| class.metrics.loss)
         .map(|loss| loss.value)
         .fold(case.loss, f64::min);
-    if rarest < 1e-14 || 3_000.0 * case.forecast.warmup * case.forecast.seconds_per_slot > RUN_SECONDS {
+    if rarest < 1e-13 {
         return Ok(Vec::new());
     }
-    let keys =
-        format!("method = 'splitting', precision = {}, max_replications = 128", dice.pick(&[0.1, 0.3, 0.5]));
+    let keys = format!(
+        "method = 'splitting', precision = {}, max_replications = 64",
+        dice.pick(&[0.1, 0.2, 0.3, 0.5])
+    );
     case.with_run(&keys, dice)?;
     let point = simulation.run(&case.scenario)?;
     Ok(case
@@ -289,16 +286,14 @@ fn sizing(
     simulation: Simulation<'_>,
 ) -> Result<Vec<Statement>, StudyError> {
     let (vary, class) = match dice.below(4) {
-        0 | 1 if case.sketch.has_threshold() => {
-            (Vary::Threshold { class: Some(0), greatest: false }, Some(0))
-        }
+        0 | 1 if case.has_threshold => (Vary::Threshold { class: Some(0), greatest: false }, Some(0)),
         0 => (Vary::Load, None),
         _ => (Vary::Buffer, None),
     };
     let loss =
         class.and_then(|class| case.exact.classes[class].metrics.loss).map_or(case.loss, |loss| loss.value);
     let limit: f64 = format!("{:.2e}", loss * dice.between(1.0, 1.5)).parse().unwrap_or(loss);
-    if case.seconds_for(600.0, limit) > RUN_SECONDS || limit >= 1.0 {
+    if limit >= 1.0 {
         return Ok(Vec::new());
     }
     case.with_run("", dice)?;

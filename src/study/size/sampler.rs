@@ -4,13 +4,11 @@
 use super::{Measure, Request, Target};
 use crate::metrics::{Estimate, Point};
 use crate::scenario::{Method, Scenario, limits};
-use crate::sim::Forecast;
+use crate::sim::{Forecast, Stopping};
 use crate::study::StudyError;
 
 /// A run that only steers the search is taken until its interval reaches this share of the limit.
 const ROUGH_REACH: f64 = 0.35;
-/// Plain simulation that needs longer than this for a rough verdict gives way to splitting.
-const SECONDS_BEFORE_SPLITTING: f64 = 1.0;
 /// The least work of a replication, so that setting it up is a small part.
 const SECONDS_PER_REPLICATION: f64 = 1e-3;
 const SECONDS_PER_TRACE_CELL: f64 = 2e-7;
@@ -71,6 +69,11 @@ fn growth(point: &Point, targets: &[Target], wanted: f64) -> Option<f64> {
     factor
 }
 
+/// The seconds for a slot of a path of splitting, which is scored and copied too.
+fn split_price(plain_price: f64) -> f64 {
+    3.0 * plain_price + 2e-8
+}
+
 /// The lengths of one run.
 #[derive(Clone, Copy)]
 struct Lengths {
@@ -117,9 +120,13 @@ impl<'a> Sampler<'a> {
         let least_loss =
             targets.iter().filter(|target| target.measure == Measure::Loss).map(|target| target.limit);
         let per_episode = forecast.episode_length / least_loss.fold(f64::INFINITY, f64::min) * price;
-        let can_split = scenario.with("run.method", "splitting").is_ok();
-        let splits =
-            can_split && (run.method == Method::Splitting || 100.0 * per_episode > SECONDS_BEFORE_SPLITTING);
+        // The pilot of splitting makes some hundreds of runs, each of which must meet a few bursts.
+        let to_split =
+            250.0 * (4.0 * warmup).max(4.0 * forecast.between_bursts).max(4e4) * split_price(price);
+        let worth_splitting = run.method == Method::Splitting || 100.0 * per_episode > 2.0 * to_split;
+        let splits = worth_splitting
+            && to_split < self.seconds_left() / 4.0
+            && scenario.with("run.method", "splitting").is_ok();
         let hopeless = !splits && 4.0 * per_episode > self.seconds_left();
         self.out_of_reach |= hopeless;
 
@@ -131,14 +138,9 @@ impl<'a> Sampler<'a> {
         };
         let plain = Lengths { warmup, measured: Some(shortest), replications };
         if splits || hopeless {
-            // A loss far above its limit shows in the shortest plain run.
-            let quick = self.run(scenario, targets, aim, plain, 0.0)?;
-            let fails = |target: &Target| {
-                target
-                    .found_in(&quick.point)
-                    .is_some_and(|found| found.value - 2.0 * reach(found, target.limit) > target.limit)
-            };
-            if hopeless || targets.iter().any(fails) {
+            // A loss far above its limit shows sooner in a plain run.
+            let quick = self.run(scenario, targets, aim, plain, if splits { to_split / 2.0 } else { 0.0 })?;
+            if hopeless || growth(&quick.point, targets, 0.0).is_none() {
                 return Ok(Some(quick));
             }
             return self.run(scenario, targets, aim, Lengths { measured: None, ..plain }, most).map(Some);
@@ -206,9 +208,9 @@ impl<'a> Sampler<'a> {
         let seconds = |point: &Point| {
             let slots =
                 point.run.as_ref().map_or(0.0, |run| (run.warmup + run.slots) * run.replications as f64);
-            // Each level of splitting costs as much as the main path, whose slots are scored as well.
+            // Each level of splitting costs as much as the main path.
             let split = point.details.get("levels").map_or(0.0, |levels| (levels + 1.0) * slots);
-            price * slots + (2.0 * price + 2e-8) * (split + point.details.get("pilot_slots").unwrap_or(&0.0))
+            price * slots + split_price(price) * (split + point.details.get("pilot_slots").unwrap_or(&0.0))
         };
         let seed = self.next_seed(scenario);
         self.run_until_settled(&scenario.with("run", table)?, seed, targets, aim, most, &seconds)
@@ -252,7 +254,9 @@ impl<'a> Sampler<'a> {
             let factor = growth(point, targets, wanted)?.min(affordable);
             (factor >= 1.15).then_some((point.run.as_ref()?.replications as f64 * factor).ceil() as u64)
         };
-        let point = self.request.simulation.run_until(&scenario, &rule)?;
+        let pilot_slots =
+            (self.seconds_left() / 4.0 / split_price(Forecast::of(&scenario).seconds_per_slot)) as u64;
+        let point = self.request.simulation.run_until(&scenario, Stopping { rule: &rule, pilot_slots })?;
         // An interrupted run is partial.
         self.request.simulation.check_cancel()?;
         let seconds = seconds(&point);
