@@ -254,13 +254,16 @@ impl<'a> Congestion<'a> {
     fn burst_loss(&self, source: usize, hop: Hop, length: f64, replications: u64) -> f64 {
         let most_per_slot = self.loads[hop.switch][hop.port].peak_loss * pool_size(self.switches[hop.switch]);
         let cost = |burst: &Burst| {
+            let count = burst.count(length, replications);
+            // A buffer that even one burst overflows would have shown it, had there been enough of them.
+            let cells = if count < FEW_BURSTS { burst.cells } else { burst.overshoot };
             let seen = if burst.duration > 0.0 {
-                burst.cells.min(burst.duration * most_per_slot) * (length / burst.duration).min(1.0)
+                cells.min(burst.duration * most_per_slot) * (length / burst.duration).min(1.0)
             } else {
-                burst.cells
+                cells
             };
             // What is not expected even once adds no more to the loss than it brings on average.
-            seen * burst.count(length, replications).min(1.0)
+            seen * count.min(1.0)
         };
         self.sources[source].bursts.iter().map(cost).fold(0.0, f64::max)
     }

@@ -117,16 +117,20 @@ impl<'a> Setup<'a> {
             + 5.0 * self.groups.len() as f64;
         let alone = matches!(&self.groups[..], [group] if !group.source.has_batches());
         let tail_drop = self.scenario.switches()[0].policy == Policy::TailDrop;
-        1e-9 * match &self.kernel {
+        let nanoseconds = match &self.kernel {
             Kernel::SingleQueue(_) => match &self.groups[0].source {
                 Source::Batch { interarrival, .. } => 30.0 / interarrival.mean(),
                 _ => 30.0 * cells,
             },
             Kernel::Counting if alone && tail_drop => 10.0 + sources + 2.5 * self.work_per_slot(),
             Kernel::Counting => 30.0 + sources + 10.0 * self.work_per_slot(),
-            Kernel::Plain => 20.0 + sources + 20.0 * self.work_per_slot(),
-            Kernel::Event => 25.0 * self.work_per_slot(),
-        }
+            Kernel::Plain if self.scenario.single().is_some() => sources + 60.0 * self.work_per_slot(),
+            Kernel::Plain => sources + 22.0 * self.work_per_slot(),
+            Kernel::Event => 45.0 * self.work_per_slot(),
+        };
+        // Queues that outgrow their histograms are counted more slowly.
+        let long_queues = self.congestion.episode() > self.layout.last_level as f64 / 4.0;
+        1e-9 * (nanoseconds + if long_queues { 20.0 } else { 0.0 })
     }
 
     /// The warm-up that the sources' memory and the filling of the queues call for.

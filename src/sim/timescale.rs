@@ -23,6 +23,8 @@ pub(super) struct Variability {
 pub(super) struct Burst {
     /// The cells that it brings.
     pub(super) cells: f64,
+    /// The mean of those that go past a level which it reaches. A geometric burst has no memory, so all do.
+    pub(super) overshoot: f64,
     /// 0 for a batch.
     pub(super) duration: f64,
     /// How many begin in a slot.
@@ -30,6 +32,10 @@ pub(super) struct Burst {
 }
 
 impl Burst {
+    fn geometric(cells: f64, duration: f64, frequency: f64) -> Self {
+        Self { cells, overshoot: cells, duration, frequency }
+    }
+
     /// How many are expected in so many replications, each of which may begin in the middle of one.
     pub(super) fn count(&self, length: f64, replications: u64) -> f64 {
         self.frequency * (length + self.duration) * replications as f64
@@ -52,7 +58,7 @@ impl Variability {
             variance,
             clump,
             memory: if duration > 0.0 { duration } else { cells },
-            bursts: vec![Burst { cells, duration, frequency }],
+            bursts: vec![Burst::geometric(cells, duration, frequency)],
         };
         let two_state =
             |chain: &TwoState| rate * (1.0 - chain.load) * (2.0 / (chain.stop + chain.start) - 1.0).max(0.0);
@@ -87,7 +93,9 @@ impl Variability {
                 let (duration, cells) = (f64::from(burst), f64::from(burst) * inputs);
                 let gap = duration * (1.0 - load) / load;
                 let variance = cells * cells * gap * (gap + 1.0) / (duration + gap).powi(3);
-                bursty(variance, cells, cells, duration, rate / cells)
+                let event =
+                    Burst { overshoot: cells / 2.0, ..Burst::geometric(cells, duration, rate / cells) };
+                Self { rate, variance, clump: cells, memory: duration, bursts: vec![event] }
             }
             Source::Ipp(law) => {
                 let (time, on) = (1.0 / (law.stop + law.start), law.on_share());

@@ -13,7 +13,9 @@ pub(crate) struct Forecast {
     pub(crate) warmup: f64,
     /// The length in which the rarest of the bursts that matter comes once.
     pub(crate) between_bursts: f64,
-    /// The cells of the largest burst.
+    /// The most cells that go to one port together.
+    pub(crate) largest_clump: f64,
+    /// The cells of the largest burst, wherever they go.
     pub(crate) largest_burst: f64,
     /// The length in which one episode of loss is the share 1 of the cells offered.
     pub(crate) episode_length: f64,
@@ -38,6 +40,7 @@ impl Forecast {
         Self {
             warmup: setup.whole(setup.least_warmup()),
             between_bursts: congestion.time_between_bursts(),
+            largest_clump: congestion.sources.iter().map(|source| source.clump).fold(0.0, f64::max),
             largest_burst: congestion
                 .sources
                 .iter()

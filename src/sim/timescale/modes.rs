@@ -68,7 +68,7 @@ pub(super) fn of(chain: &Mmbp) -> Modes {
         // What is left of a burst after its mean duration is 1 / e of it.
         let (cells, duration) = (std::f64::consts::E * range(&later) * steps / 2.0, steps / 2.0);
         if cells > 1.0 {
-            bursts.push(Burst { cells, duration, frequency: unusual_share(&later, stationary) / duration });
+            bursts.push(Burst::geometric(cells, duration, unusual_share(&later, stationary) / duration));
         }
         ahead = ahead.iter().zip(times(&power, &ahead)).map(|(near, far)| near + far).collect();
         let mut next = square(&power);
@@ -92,7 +92,7 @@ pub(super) fn of(chain: &Mmbp) -> Modes {
         let mode = times(&power, &side);
         if range(&mode) > 0.0 {
             let frequency = unusual_share(&mode, stationary) / slowest;
-            bursts.push(Burst { cells: slowest * range(loads), duration: slowest, frequency });
+            bursts.push(Burst::geometric(slowest * range(loads), slowest, frequency));
         }
         break;
     }

@@ -56,6 +56,12 @@ struct Proposal {
     reach: f64,
 }
 
+/// The share of the work that is left for which a test is planned. The answer matters more than the
+/// other end of the range.
+fn share_of_work(verdict: Verdict) -> f64 {
+    if verdict == Verdict::Meets { 0.4 } else { 0.1 }
+}
+
 impl Search<'_, '_> {
     pub(super) fn run(mut self, guess: u64, may_level_off: u64) -> Result<Edge, StudyError> {
         let load = self.judge.knob.vary == Vary::Load;
@@ -169,8 +175,8 @@ impl Search<'_, '_> {
     /// The place to test for `verdict` after so many `misses`.
     fn propose(&self, verdict: Verdict, misses: u32) -> Option<Proposal> {
         let (axis, passing) = (&self.axis, verdict == Verdict::Meets);
-        // The failing side bounds only the range, so it may lie further out and gets less of the work.
-        let (sign, slack, share) = if passing { (1.0, 1.0, 0.4) } else { (-1.0, 2.0, 0.12) };
+        // The failing side bounds only the range, so it may lie further out.
+        let (sign, slack) = if passing { (1.0, 1.0) } else { (-1.0, 2.0) };
         // An interval should reach two thirds of the way to the limit.
         let reach_for = |gap: f64| ((-sign * gap.min(2.0)).exp_m1().abs() / 1.5).max(1e-4);
         let gap_within = |seconds: f64| {
@@ -189,7 +195,7 @@ impl Search<'_, '_> {
             let tolerated = (TOLERANCE * unit).min(WIDEST_GAP / fall) * slack;
             let first = axis.position(axis.place_at(crossing));
             let furthest = axis.place_at(first + sign * tolerated + 1e-9).saturating_sub(1);
-            let affordable = at_gap(gap_within(share * self.judge.sampler.seconds_left()));
+            let affordable = at_gap(gap_within(share_of_work(verdict) * self.judge.sampler.seconds_left()));
             let place = outer(affordable, inner(at_gap(gap_within(CHEAP_SECONDS)), furthest));
             let place = place.clamp(*axis.places().start(), *axis.places().end());
             Proposal { place, reach: reach_for(sign * (axis.position(place) - crossing) * fall) }
@@ -219,7 +225,11 @@ impl Search<'_, '_> {
     /// Moves one side of `edge` as near as it can be shown to lie.
     fn confirm(&mut self, edge: &mut Edge, verdict: Verdict) -> Result<(), StudyError> {
         let (mut misses, mut shown_here) = (0, None::<u64>);
+        let reserve = if verdict == Verdict::Fails { 0.75 * self.judge.sampler.seconds_left() } else { 0.0 };
         for earlier_attempts in 0..ATTEMPTS {
+            if self.judge.sampler.seconds_left() < reserve {
+                break;
+            }
             let (open, Some(proposal)) = (self.open_places(edge), self.propose(verdict, misses)) else {
                 break;
             };
@@ -242,7 +252,12 @@ impl Search<'_, '_> {
                 break;
             }
             let seconds = self.unit_cost().map_or(0.0, |cost| cost / proposal.reach.powi(2));
-            let aim = Aim::Confirm { reach: proposal.reach, seconds, earlier_attempts };
+            let aim = Aim::Confirm {
+                reach: proposal.reach,
+                seconds,
+                share: 1.5 * share_of_work(verdict),
+                earlier_attempts,
+            };
             let Some(judged) = self.judge.confirm(self.axis.step(place), self.targets, aim)? else { break };
             if judged.verdict(self.targets) == verdict {
                 shown_here = (judged.basis == Basis::Confirmed).then_some(place);

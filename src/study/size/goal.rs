@@ -83,7 +83,7 @@ fn settle(
     if let Some(solved) = judge.solve(step, f64::INFINITY)? {
         return Ok(Some(solved));
     }
-    let aim = Aim::Confirm { reach: CLOSE_REACH, seconds: 0.0, earlier_attempts: *unknowns };
+    let aim = Aim::Confirm { reach: CLOSE_REACH, seconds: 0.0, share: 0.25, earlier_attempts: *unknowns };
     let judged = judge.confirm(step, targets, aim)?;
     *unknowns += u32::from(judged.as_ref().is_none_or(|judged| judged.verdict(targets) == Verdict::Unknown));
     Ok(judged)

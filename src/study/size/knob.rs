@@ -7,6 +7,7 @@ use serde_json::Number;
 use super::load::Loads;
 use crate::metrics::sizing::Range;
 use crate::scenario::{Policy, Scenario, Sharing, Switch, limits};
+use crate::sim::Forecast;
 use crate::study::StudyError;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -148,8 +149,9 @@ impl<'a> Knob<'a> {
                         "and going further does not help, since only `queue_limit` turns cells away there";
                 }
                 knob.steps = least..=most;
-                knob.start =
-                    (u64::from(first.buffer) / knob.cells_per_step()).min(2 * first.ports as u64 + 8);
+                let small = u64::from(first.buffer).min(2 * first.ports as u64 + 8);
+                let half_a_burst = (Forecast::of(scenario).largest_clump / 2.0) as u64;
+                knob.start = small.max(half_a_burst) / knob.cells_per_step();
             }
             Vary::Load => {
                 let loads = Loads::new(scenario)?;

@@ -18,9 +18,10 @@ const SECONDS_PER_TRACE_CELL: f64 = 2e-7;
 pub(super) enum Aim {
     /// To steer the search.
     Explore,
-    /// To settle a verdict, with an interval that reaches `reach` times the limit, for about `seconds`.
+    /// To settle a verdict, with an interval that reaches `reach` times the limit. That should take
+    /// about `seconds`, and may take `share` of the work that is left.
     /// Each earlier attempt at the same thing halves the chance of error that this one may take.
-    Confirm { reach: f64, seconds: f64, earlier_attempts: u32 },
+    Confirm { reach: f64, seconds: f64, share: f64, earlier_attempts: u32 },
 }
 
 pub(super) struct Sample {
@@ -132,9 +133,7 @@ impl<'a> Sampler<'a> {
 
         let (most, expected) = match aim {
             Aim::Explore => (self.seconds_left() / 12.0, 0.0),
-            Aim::Confirm { seconds, .. } => {
-                ((2.0 * seconds).max(self.seconds_left() / 4.0).min(self.seconds_left() * 0.7), seconds)
-            }
+            Aim::Confirm { seconds, share, .. } => (share * self.seconds_left(), seconds),
         };
         let plain = Lengths { warmup, measured: Some(shortest), replications };
         if splits || hopeless {

@@ -35,10 +35,11 @@ pub(super) fn first_passing<E>(
     let (bottom, top) = steps.into_inner();
     let (mut failing, mut passing, mut previous): (Option<Tried>, Option<Tried>, Option<Tried>) =
         (None, None, None);
-    let (mut step, mut stalls, mut tries) = (guess.clamp(bottom, top), 0, 0);
+    let (mut step, mut stalls, mut tries, mut doubts) = (guess.clamp(bottom, top), 0, 0, 0);
     loop {
         let Reading { excess, doubtful } = read(step)?;
         let tried = Tried { step, excess };
+        doubts += u32::from(doubtful);
         *(if excess > 0.0 { &mut failing } else { &mut passing }) = Some(tried);
         let (low, high) = (
             failing.map_or(bottom, |failing| failing.step + 1),
@@ -47,7 +48,11 @@ pub(super) fn first_passing<E>(
         match passing {
             Some(passing) if passing.step <= low => return Ok(Some(passing.step)),
             None if step == top => return Ok(None),
-            _ if doubtful && (excess.abs() < 0.5 || high - low <= high / 16) => return Ok(Some(step)),
+            _ if doubtful
+                && (excess.abs() < 0.5 || (doubts >= 2 && passing.is_some() && failing.is_some())) =>
+            {
+                return Ok(Some(step));
+            }
             _ => {}
         }
         let aim = previous.and_then(|previous| crossing(previous, tried));
