@@ -7,6 +7,9 @@ pub(crate) struct Prior {
     pub(crate) episode: f64,
     /// The part of those that one burst or batch can account for.
     pub(crate) burst: f64,
+    /// The cells that an overloaded port holds. What is seldom lost there, as a favoured class is, may
+    /// itself load the port almost fully, and then loses up to as many in an episode.
+    pub(crate) backlog: f64,
     /// The least loss that flow balance allows.
     pub(crate) floor: f64,
 }

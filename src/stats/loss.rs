@@ -34,7 +34,8 @@ pub(super) fn estimate(ratio: &Ratio, level: Level, evidence: &Evidence, prior: 
     }
     let bound = if evidence.bounds_hold && !still_filling {
         // Episodes of exponential size have a dispersion of twice their mean.
-        (most_lost(lost, prior.episode.max(seen / 2.0), level.confidence) / offered).max(high)
+        (most_lost(lost, prior.episode.max(prior.backlog).max(seen / 2.0), level.confidence) / offered)
+            .max(high)
     } else {
         1.0
     };
@@ -73,7 +74,8 @@ mod tests {
             rare_burst: RareBurst::default(),
             time_at_a_level: 1.0,
         };
-        estimate(&ratio, Level::new(0.95, 4), &evidence, Prior { episode, burst: 0.0, floor }).unwrap()
+        estimate(&ratio, Level::new(0.95, 4), &evidence, Prior { episode, floor, ..Prior::default() })
+            .unwrap()
     }
 
     #[test]

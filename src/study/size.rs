@@ -177,11 +177,19 @@ fn is_wide(range: &Range) -> bool {
     high - low > (WIDE_RANGE * high).max(if range.high.is_f64() { 0.0 } else { 2.0 })
 }
 
-/// `size` chooses the lengths and the method of its runs, so advice on those is not for its user.
+/// `size` chooses the lengths and the method of its runs and shows no distributions, so advice on
+/// those is not for its user.
 fn concerns_sizing(warning: &str) -> bool {
-    !["precision ", "a run of ", "the loss is unresolved: ", "the loss of a class or circuit is unresolved: "]
-        .iter()
-        .any(|start| warning.starts_with(start))
+    ![
+        "precision ",
+        "a run of ",
+        "a warm-up of ",
+        "distributions are cut off",
+        "the loss is unresolved: ",
+        "the loss of a class or circuit is unresolved: ",
+    ]
+    .iter()
+    .any(|start| warning.starts_with(start))
 }
 
 /// A replay that loses nothing says nothing of a loss that would not have cost it a few cells.

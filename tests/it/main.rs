@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod against_exact;
+mod bounds;
 mod checkpoints;
 mod commands;
 mod generate;
@@ -12,6 +13,7 @@ mod networks;
 mod reports;
 mod shards;
 mod sizing;
+mod sizing_by_simulation;
 mod sources;
 mod splitting;
 mod statistics;

@@ -59,12 +59,18 @@ fn duplicate_foreign_missing_and_damaged_shards_are_refused() {
     desk.refuse("run timeline.toml --shard 4/4", &["I from 0"]);
 }
 
+/// The first release's intervals of percentiles were too narrow, and its warnings described them and
+/// its bounds. Every count and every other figure must stay.
+fn is_worked_out_anew(key: &str, path: &str) -> bool {
+    ["version", "warnings"].contains(&key) || (path.contains("delay_p") && key != "value")
+}
+
 /// `found` must have all that `stored` has. Later versions may add fields, and platforms may round.
 fn assert_holds(found: &Value, stored: &Value, path: &str) {
     match (found, stored) {
         (_, Value::Object(fields)) => fields
             .iter()
-            .filter(|(key, _)| *key != "version")
+            .filter(|(key, _)| !is_worked_out_anew(key, path))
             .for_each(|(key, field)| assert_holds(&found[key], field, &format!("{path}.{key}"))),
         (_, Value::Array(items)) => items
             .iter()
@@ -94,6 +100,9 @@ fn stored_shards_and_results_of_format_1_open_whole() {
     }
     assert_holds_stored_result(&desk.json("merge shard-1-1.json shard-1-0.json"));
     let results: Results = serde_json::from_str(&desk.read("result-1.json")).unwrap();
-    assert_holds_stored_result(&serde_json::to_value(results).unwrap());
+    assert_eq!(
+        serde_json::to_value(results).unwrap(),
+        serde_json::from_str::<Value>(&desk.read("result-1.json")).unwrap()
+    );
     desk.succeed("check result-1.json");
 }

@@ -207,3 +207,21 @@ fn validation_resumes_from_its_checkpoint() {
     let resumed = desk.run(arguments);
     assert!(resumed.err.contains("resuming") && resumed.out == first, "{}", resumed.err);
 }
+
+#[test]
+fn calibration_counts_statements_against_the_exact_chain_and_can_fail() {
+    let desk = Desk::empty();
+    let counts = "{ run = 2, precision = 0, splitting = 0, size = 0 }";
+    desk.write(
+        "mine.toml",
+        format!("title = 'Mine'\ncalibration = {{ seed = 1, overall = 0.8, in_each_family = 0, means_at_most = 0.5, scenarios = {counts}, quick = {counts} }}"),
+    );
+    let ran = desk.run("validate mine.toml --out out");
+    let page = desk.read("out/mine.md");
+    assert!(
+        page.contains("Table: 20 scenarios")
+            && page.contains("means are true at least 80% of the time | holds"),
+        "{page}"
+    );
+    assert!(ran.code == Some(1) && ran.out.contains("Intervals of means cover at most 50%"), "{}", ran.out);
+}

@@ -82,7 +82,7 @@ pub(super) fn unresolved_loss(setup: &Setup<'_>, evidence: &Evidence, point: &Po
         }
         None => format!(
             "its bound assumes independent loss episodes of up to {:.0} cells on average, which this traffic can bring (more if the run showed more)",
-            round_up(evidence.end_to_end.total.episode).ceil()
+            round_up(evidence.end_to_end.total.episode.max(evidence.end_to_end.total.backlog)).ceil()
         ),
     };
     let cause = if loss.value > 0.0 { "too few episodes of loss were seen" } else { "no cell was lost" };

@@ -99,3 +99,38 @@ pub(super) fn of(chain: &Mmbp) -> Modes {
     let covariances: f64 = (0..loads.len()).map(|s| stationary[s] * excess[s] * (ahead[s] - excess[s])).sum();
     Modes { slowest, variance: (load * (1.0 - load) + 2.0 * covariances).max(0.0), bursts }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn two_states_have_the_closed_forms() {
+        for (up, down) in [(0.1, 0.3), (1e-9, 3e-9), (0.5, 0.5), (1.0, 1.0)] {
+            let busy = up / (up + down);
+            let transitions = vec![vec![1.0 - up, up], vec![down, 1.0 - down]];
+            let modes = of(&Mmbp { transitions, loads: vec![0.0, 1.0], stationary: vec![1.0 - busy, busy] });
+            let variance = busy * (1.0 - busy) * (2.0 / (up + down) - 1.0);
+            assert!((modes.slowest * (up + down) - 1.0).abs() < 1e-3, "{up}: {}", modes.slowest);
+            assert!((modes.variance - variance).abs() < 1e-3 * variance + 1e-9, "{up}: {}", modes.variance);
+        }
+    }
+
+    #[test]
+    fn a_slow_mode_is_found_although_every_state_is_left_at_once() {
+        // Two pairs of states. The pairs form a two-state chain, even if their mean loads are equal.
+        let (up, down) = (1e-8, 3e-7);
+        let (low, high) = (
+            vec![(1.0 - up) / 2.0, (1.0 - up) / 2.0, up / 2.0, up / 2.0],
+            vec![down / 2.0, down / 2.0, (1.0 - down) / 2.0, (1.0 - down) / 2.0],
+        );
+        let stationary = [down, down, up, up].map(|rate| rate / (up + down) / 2.0).to_vec();
+        for loads in [vec![0.3, 0.6, 0.9, 1.0], vec![0.5, 0.5, 0.0, 1.0]] {
+            let transitions = vec![low.clone(), low.clone(), high.clone(), high.clone()];
+            let modes = of(&Mmbp { transitions, loads, stationary: stationary.clone() });
+            assert!((modes.slowest * (up + down) - 1.0).abs() < 1e-3, "{}", modes.slowest);
+            let visits = up * down / (up + down);
+            assert!(modes.bursts.last().is_some_and(|burst| (burst.frequency / visits - 1.0).abs() < 0.01));
+        }
+    }
+}

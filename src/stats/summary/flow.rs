@@ -48,7 +48,9 @@ impl FlowSummary {
         // A rare state of a source may be a lull, and a port that is nearly always busy idles in rare
         // episodes; so these may be skewed downward too.
         let mean = |ratio: &Ratio, either_way: f64, most| {
-            let estimate = ratio.estimate(reading.level, either_way.max(prior.episode), f64::INFINITY)?;
+            // Replications that all agree have not shown that nothing else can happen.
+            let lump = if ratio.standard_error() > 0.0 { either_way } else { either_way.max(prior.episode) };
+            let estimate = ratio.estimate(reading.level, lump, f64::INFINITY)?;
             let below = reading.level.reach_above(ratio.standard_error(), either_way / ratio.denominator);
             let low = estimate.low.map(|_| (estimate.value - below).max(0.0));
             Some(reading.if_settled(Estimate { low, ..estimate }, most))
@@ -76,7 +78,7 @@ impl FlowSummary {
     fn of_batches(&self, prior: Prior) -> Prior {
         let blocked = self.batch_loss.numerator;
         let cells = if blocked >= 10.0 { (self.loss.numerator / blocked).max(1.0) } else { 1.0 };
-        Prior { episode: (prior.episode / cells).max(1.0), burst: prior.burst / cells, floor: 0.0 }
+        Prior { episode: (prior.episode / cells).max(1.0), floor: 0.0, ..prior }
     }
 
     fn percentile(

@@ -15,8 +15,10 @@ use crate::study::StudyError;
 const TOLERANCE: f64 = 0.03;
 /// Nor is it aimed further than where the figure is this much under its limit, as a logarithm.
 const WIDEST_GAP: f64 = 0.45;
-/// A call that is closer than this is not worth a long run: the next step is taken.
+/// A call that is closer than this is not planned for: the next step is taken.
 const NARROWEST_GAP: f64 = 0.04;
+/// The reach, as a share of its limit, to which such a call is taken before it is left open.
+pub(super) const CLOSE_REACH: f64 = 0.025;
 const CHEAP_SECONDS: f64 = 0.15;
 const ATTEMPTS: u32 = 6;
 
@@ -86,7 +88,8 @@ impl Search<'_, '_> {
             self.confirm(&mut edge, Verdict::Fails)?;
         }
         if !self.is_closed(&edge) && rough.is_some() {
-            self.confirm(&mut edge, Verdict::Meets)?;
+            let attempts = self.confirm(&mut edge, Verdict::Meets)?;
+            self.close_call(&mut edge, attempts)?;
         }
         Ok(edge)
     }
@@ -211,6 +214,8 @@ impl Search<'_, '_> {
                 .map(|judged| self.place(judged))
                 .is_none_or(|place| outer(place, proposal.place) != place)
         };
+        // After a miss the failing side falls back on what was clear.
+        let by_line = by_line.filter(|_| passing || misses == 0 || clear.is_none());
         match (by_line.filter(beyond_opposite), clear) {
             (Some(by_line), Some(clear)) if inner(by_line.place, clear.place) == clear.place => Some(clear),
             (by_line, clear) => by_line.or(clear).or_else(|| {
@@ -222,50 +227,77 @@ impl Search<'_, '_> {
         }
     }
 
-    /// Moves one side of `edge` as near as it can be shown to lie.
-    fn confirm(&mut self, edge: &mut Edge, verdict: Verdict) -> Result<(), StudyError> {
-        let (mut misses, mut shown_here) = (0, None::<u64>);
-        let reserve = if verdict == Verdict::Fails { 0.75 * self.judge.sampler.seconds_left() } else { 0.0 };
+    /// Moves one side of `edge` as near as it can be shown to lie. Returns the tests that it made.
+    fn confirm(&mut self, edge: &mut Edge, verdict: Verdict) -> Result<u32, StudyError> {
+        let (passing, mut misses, mut shown_here) = (verdict == Verdict::Meets, 0, None::<u64>);
+        let reserve = if passing { 0.0 } else { 0.75 * self.judge.sampler.seconds_left() };
         for earlier_attempts in 0..ATTEMPTS {
-            if self.judge.sampler.seconds_left() < reserve {
-                break;
-            }
             let (open, Some(proposal)) = (self.open_places(edge), self.propose(verdict, misses)) else {
-                break;
+                return Ok(earlier_attempts);
             };
-            let passing = verdict == Verdict::Meets;
             let place = if passing {
                 proposal.place.max(open.start)
             } else {
                 proposal.place.min(open.end.saturating_sub(1))
             };
-            let position = self.axis.position(place);
-            let gains_little = shown_here.is_some_and(|shown| {
-                let gain = (self.axis.position(shown) - position).abs() / self.axis.unit(position);
-                gain < if passing { 0.7 * TOLERANCE } else { 3.0 * TOLERANCE }
-            });
-            let seems_to_pass = self
-                .judge
-                .known(self.axis.step(place))
-                .is_some_and(|known| known.verdict(self.targets) == Verdict::Meets);
-            if !open.contains(&place) || gains_little || (!passing && seems_to_pass) {
-                break;
+            let least_gain = if passing { 0.7 * TOLERANCE } else { 3.0 * TOLERANCE };
+            let gains_little = shown_here.is_some_and(|shown| self.distance(shown, place) < least_gain);
+            let known = self.judge.known(self.axis.step(place)).map(|known| known.verdict(self.targets));
+            let pointless =
+                !open.contains(&place) || gains_little || (!passing && known == Some(Verdict::Meets));
+            if pointless || self.judge.sampler.seconds_left() < reserve {
+                return Ok(earlier_attempts);
             }
-            let seconds = self.unit_cost().map_or(0.0, |cost| cost / proposal.reach.powi(2));
-            let aim = Aim::Confirm {
-                reach: proposal.reach,
-                seconds,
-                share: 1.5 * share_of_work(verdict),
-                earlier_attempts,
-            };
-            let Some(judged) = self.judge.confirm(self.axis.step(place), self.targets, aim)? else { break };
-            if judged.verdict(self.targets) == verdict {
-                shown_here = (judged.basis == Basis::Confirmed).then_some(place);
-                *(if passing { &mut edge.passing } else { &mut edge.failing }) = Some(judged);
-            } else {
-                misses += 1;
+            match self.test(place, proposal.reach, 1.5 * share_of_work(verdict), earlier_attempts)? {
+                None => return Ok(earlier_attempts),
+                Some(judged) if judged.verdict(self.targets) == verdict => {
+                    shown_here = (judged.basis == Basis::Confirmed).then_some(place);
+                    *(if passing { &mut edge.passing } else { &mut edge.failing }) = Some(judged);
+                }
+                Some(_) => misses += 1,
+            }
+        }
+        Ok(ATTEMPTS)
+    }
+
+    /// Where a single step is left open, a longer run may close it.
+    fn close_call(&mut self, edge: &mut Edge, earlier_attempts: u32) -> Result<(), StudyError> {
+        let open = self.open_places(edge);
+        let (Some(cost), Some(_), 1) = (self.unit_cost(), &edge.passing, open.end - open.start) else {
+            return Ok(());
+        };
+        let matters = self.distance(open.end, open.start) > TOLERANCE;
+        let worth = if matters { self.judge.sampler.seconds_left() / 5.0 } else { CHEAP_SECONDS };
+        if cost / CLOSE_REACH.powi(2) <= worth
+            && let Some(judged) = self.test(open.start, CLOSE_REACH, 0.3, earlier_attempts)?
+        {
+            match judged.verdict(self.targets) {
+                Verdict::Meets => edge.passing = Some(judged),
+                Verdict::Fails => edge.failing = Some(judged),
+                Verdict::Unknown => {}
             }
         }
         Ok(())
+    }
+
+    /// As a share of the second value.
+    fn distance(&self, from: u64, to: u64) -> f64 {
+        let [from, to] = [from, to].map(|place| self.axis.position(place));
+        (from - to).abs() / self.axis.unit(to)
+    }
+
+    fn test(
+        &mut self,
+        place: u64,
+        reach: f64,
+        share: f64,
+        earlier_attempts: u32,
+    ) -> Result<Option<Judged>, StudyError> {
+        let seconds = self.unit_cost().map_or(0.0, |cost| cost / (reach * reach));
+        self.judge.confirm(
+            self.axis.step(place),
+            self.targets,
+            Aim::Confirm { reach, seconds, share, earlier_attempts },
+        )
     }
 }

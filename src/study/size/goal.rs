@@ -2,7 +2,7 @@
 //!
 //! "Cannot be met" is said only of what was shown for every value. Anything less is "not found".
 
-use super::edge::{Edge, Search};
+use super::edge::{CLOSE_REACH, Edge, Search};
 use super::judge::{Judge, Judged, Verdict};
 use super::knob::Axis;
 use super::sampler::Aim;
@@ -10,9 +10,6 @@ use super::{Measure, Target, Vary};
 use crate::scenario::Scenario;
 use crate::sim::Forecast;
 use crate::study::StudyError;
-
-/// The reach, as a share of its limit, to which a target is taken when no line says what it needs.
-const CLOSE_REACH: f64 = 0.025;
 
 /// Where a search ended.
 pub(super) enum Outcome {
