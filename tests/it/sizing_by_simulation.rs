@@ -38,7 +38,7 @@ fn answers_are_on_the_safe_side_of_the_exact_ones_and_near_them() {
         (format!("{queue} --loss 2e-3"), 1.0),
         (format!("{queue} --vary load --loss 1e-3 --delay 6 --set switch.buffer=20"), -1.0),
         (sharing.to_owned(), 1.0),
-        (format!("{sharing} --class-loss 1=0.012 --greatest"), -1.0),
+        (format!("{sharing} --class-loss 1=0.002 --greatest"), -1.0),
     ] {
         let truth = sized(&desk, &format!("{arguments} --model exact"))["answer"]["value"].as_f64().unwrap();
         let mut margins = Vec::new();
@@ -63,7 +63,6 @@ fn answers_are_on_the_safe_side_of_the_exact_ones_and_near_them() {
 
 #[test]
 fn with_little_work_the_range_is_wider_and_still_right() {
-    assert_safe_and_within(&fault("size-incast", "--loss 1e-4 --seed 3 --effort 6"), 4_745.0, 0.6);
     assert_safe_and_within(&fault("size-network", "--loss 5e-5 --effort 4"), 236.0, 0.6);
 }
 

@@ -155,7 +155,7 @@ fn overall(calibration: &Calibration, all: &[Tried], quick: bool) -> ExperimentR
         ));
     }
     let grids = vec![
-        grid(&format!("{} scenarios", all.len()), "kind", &KINDS.map(|(_, name)| name), columns),
+        grid(&format!("{} scenarios, {} of them with a port at a load of 0.9 or more", all.len(), all.iter().filter(|tried| tried.load >= 0.9).count()), "kind", &KINDS.map(|(_, name)| name), columns),
         false_statements(all),
     ];
     experiment("overall", "All scenarios", OVERALL, grids, checks)

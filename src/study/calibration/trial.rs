@@ -10,7 +10,7 @@ use crate::meter::{Allowance, Meter};
 use crate::metrics::sizing::SizedPoint;
 use crate::metrics::{Estimate, Point, Stop};
 use crate::progress::Silent;
-use crate::scenario::Scenario;
+use crate::scenario::{Scenario, Single};
 use crate::sim::{Forecast, Simulation};
 use crate::study::size::{self, DEFAULT_EFFORT, Measure, Method, Request, Target, Vary};
 use crate::study::{StudyError, model_named};
@@ -70,6 +70,8 @@ pub(super) struct Tried {
     pub(super) family: Family,
     /// As TOML.
     pub(super) scenario: String,
+    /// Of the busiest port.
+    pub(super) load: f64,
     pub(super) statements: Vec<Statement>,
 }
 
@@ -130,13 +132,22 @@ impl Case {
         best.filter(|best| best.loss < 3.0 * needs.most_loss)
     }
 
+    fn load(&self) -> f64 {
+        let rates = self.scenario.single().and_then(Single::port_rates).unwrap_or_default();
+        rates.into_iter().fold(0.0, f64::max) / self.scenario.switches()[0].service_rate(0)
+    }
+
+    fn rate(&self) -> f64 {
+        self.scenario.single().and_then(Single::offered_rate).unwrap_or(1.0)
+    }
+
     fn is_continuous(&self) -> bool {
         self.scenario.switches()[0].is_continuous()
     }
 
     /// A `[run]` table in which about `lost` cells are lost, if that is quick.
     fn cut_to(&self, lost: f64, replications: u64) -> String {
-        let rate = self.scenario.single().and_then(|single| single.offered_rate()).unwrap_or(1.0);
+        let rate = self.rate();
         let all = (lost / self.loss / rate).min(RUN_SECONDS / 4.0 / self.forecast.seconds_per_slot);
         let length = (all / replications as f64).max(100.0 / rate).ceil();
         format!(
@@ -207,7 +218,7 @@ impl Trial {
                 Self::Size => sizing(&mut case, dice, simulation)?,
             };
             if !statements.is_empty() {
-                return Ok(Tried { family, scenario: case.text, statements });
+                return Ok(Tried { family, load: case.load(), scenario: case.text, statements });
             }
         }
     }
@@ -239,7 +250,7 @@ fn precision(
     let episodes = 8.0 / (precision * precision);
     // The first round is too short, so that the rule has to decide when to stop.
     let lost = case.forecast.episode_length
-        * case.scenario.single().and_then(|single| single.offered_rate()).unwrap_or(1.0)
+        * case.rate()
         * episodes;
     let keys = case.cut_to(lost * dice.between(0.02, 0.5), dice.pick(&[4, 16, 16]));
     case.with_run(&format!("{keys}, precision = {precision}"), dice)?;

@@ -254,6 +254,7 @@ impl Search<'_, '_> {
                     shown_here = (judged.basis == Basis::Confirmed).then_some(place);
                     *(if passing { &mut edge.passing } else { &mut edge.failing }) = Some(judged);
                 }
+                Some(_) if passing && self.judge.sampler.out_of_reach => return Ok(earlier_attempts),
                 Some(_) => misses += 1,
             }
         }

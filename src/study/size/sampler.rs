@@ -36,7 +36,7 @@ pub(super) struct Sampler<'a> {
     allowed: f64,
     spent: f64,
     runs: u64,
-    /// A target was met with that no run within the work allowed could show to hold.
+    /// No run within the work that is left could show the latest value to meet its targets.
     pub(super) out_of_reach: bool,
 }
 
@@ -129,7 +129,7 @@ impl<'a> Sampler<'a> {
             && to_split < self.seconds_left() / 4.0
             && scenario.with("run.method", "splitting").is_ok();
         let hopeless = !splits && 4.0 * per_episode > self.seconds_left();
-        self.out_of_reach |= hopeless;
+        self.out_of_reach = hopeless;
 
         let (most, expected) = match aim {
             Aim::Explore => (self.seconds_left() / 12.0, 0.0),
