@@ -7,7 +7,6 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use super::failure::Failure;
 use crate::ScenarioFile;
 use crate::sim::store::Shard;
-use crate::study::size::DEFAULT_EFFORT;
 
 /// Loss and delay of switch buffers, by simulation and by analytic models.
 #[derive(Debug, Parser)]
@@ -219,9 +218,9 @@ pub(super) struct SizeArgs {
     /// Judge by this model, or by `simulation`, instead of by the best that is exact
     #[arg(long, value_name = "NAME")]
     pub(super) model: Option<String>,
-    /// The most work of simulation for one answer, in seconds of one core; more gives a narrower range
-    #[arg(long, value_name = "SECONDS", value_parser = positive, default_value_t = DEFAULT_EFFORT)]
-    pub(super) effort: f64,
+    /// The most work of simulation for one answer, in seconds of one core; more gives a narrower range [default: 60, or a hundred of the scenario's runs]
+    #[arg(long, value_name = "SECONDS", value_parser = positive)]
+    pub(super) effort: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

@@ -56,6 +56,9 @@ fn with_ends(estimate: Estimate, digits: usize) -> String {
 pub(super) fn estimate(estimate: Estimate) -> String {
     match estimate.half_width() {
         _ if estimate.unresolved => unresolved(estimate),
+        Some(half) if half > 0.0 && estimate.value == 0.0 => {
+            format!("0 (up to {})", outward(half, 2, f64::ceil))
+        }
         Some(half) if is_lopsided(estimate, half) => {
             let digits = (2 + magnitude(estimate.value) - magnitude(half)).clamp(2, 9) as usize;
             with_ends(estimate, digits)

@@ -112,6 +112,7 @@ impl Sizing {
             "decided",
             "range_low",
             "range_high",
+            "certainty",
         ]));
         for point in &self.points {
             let start = |role: &str| {
@@ -122,9 +123,14 @@ impl Sizing {
                     .chain([point.sought.clone(), role.to_owned()])
             };
             let range = point.range.as_ref().map(|range| [&range.low, &range.high].map(ToString::to_string));
-            let range = range.unwrap_or_default();
+            let (range, certainty) =
+                (range.unwrap_or_default(), number::parameter(&serde_json::json!(point.certainty)));
             if point.answer.is_none() {
-                table.row(start("no solution").chain(std::iter::repeat_n(String::new(), 11)));
+                table.row(
+                    start("no solution")
+                        .chain(std::iter::repeat_n(String::new(), 11))
+                        .chain([certainty.clone()]),
+                );
             }
             for (role, trial) in point.trials() {
                 for target in &trial.targets {
@@ -139,7 +145,8 @@ impl Sizing {
                             .chain(labels)
                             .chain(csv::triple(Some(target.found)))
                             .chain([target.met, target.decided].map(|flag| flag.to_string()))
-                            .chain(range.clone()),
+                            .chain(range.clone())
+                            .chain([certainty.clone()]),
                     );
                 }
             }

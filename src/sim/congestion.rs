@@ -22,6 +22,10 @@ pub(super) struct Congestion<'a> {
     /// By group or circuit: the ports that it reaches.
     routes: Vec<Route<'a>>,
     switches: Vec<&'a Switch>,
+    /// Inputs that keep their phase.
+    periodic_inputs: usize,
+    /// By group or circuit.
+    inputs: Vec<usize>,
     /// By switch, then port.
     loads: Vec<Vec<PortLoad>>,
 }
@@ -94,7 +98,48 @@ impl<'a> Congestion<'a> {
             };
             sums.into_iter().enumerate().map(finish).collect()
         };
-        Self { scenario, sources, routes, loads: switches.iter().zip(sums).map(served).collect(), switches }
+        let periodic = groups.iter().zip(&sources).filter(|(_, source)| source.phase_memory > 0.0);
+        Self {
+            periodic_inputs: periodic.map(|(group, _)| group.inputs).sum(),
+            inputs: groups.iter().map(|group| group.inputs).collect(),
+            scenario,
+            sources,
+            routes,
+            loads: switches.iter().zip(sums).map(served).collect(),
+            switches,
+        }
+    }
+
+    /// Whether periodic inputs may meet in ways that such a run misses. They keep their places against
+    /// each other, so a replication sees only one way, or a few.
+    fn may_miss_a_meeting(&self, length: f64, replications: u64) -> bool {
+        let periodic =
+            || self.sources.iter().zip(&self.inputs).filter(|(source, _)| source.phase_memory > 0.0);
+        // All meet if each falls within the time that the first keeps a port busy.
+        let busy_shares =
+            || periodic().map(|(source, &inputs)| ((source.rate / inputs as f64).min(1.0), inputs));
+        let all_meet = busy_shares().map(|(share, inputs)| share.powi(inputs as i32)).product::<f64>()
+            / busy_shares().map(|(share, _)| share).fold(1.0, f64::min);
+        let ways_seen = replications as f64 * (1.0 + length / self.phase_memory());
+        self.periodic_inputs > 1 && ways_seen * all_meet < 3.0
+    }
+
+    /// The longest that any input keeps its phase.
+    fn phase_memory(&self) -> f64 {
+        self.sources.iter().map(|source| source.phase_memory).fold(0.0, f64::max)
+    }
+
+    /// Whether a longer replication would add little to what such a run knows of the inputs' phases.
+    pub(super) fn is_phased(&self, length: f64, replications: u64) -> bool {
+        self.phase_memory() > length / 10.0 && self.may_miss_a_meeting(length, replications)
+    }
+
+    /// The cells that one unlucky meeting of periodic inputs costs while it lasts: in every period, those
+    /// of a number of inputs that grows as the root of how many there are.
+    fn phase_loss(&self, source: usize, length: f64) -> f64 {
+        let Variability { rate, phase_memory, .. } = self.sources[source];
+        let too_many = ((self.periodic_inputs as f64).sqrt() / 2.0).max(1.0);
+        rate / self.inputs[source] as f64 * too_many * phase_memory.min(length)
     }
 
     /// The longest that any source takes to forget its state.

@@ -16,6 +16,8 @@ pub(super) struct Variability {
     /// About how long a source takes to forget its state, or a port to send its batch.
     pub(super) memory: f64,
     pub(super) bursts: Vec<Burst>,
+    /// How long a nearly periodic input keeps its phase; 0 for any other.
+    pub(super) phase_memory: f64,
 }
 
 /// One way in which a group departs from its mean.
@@ -47,31 +49,80 @@ fn size_biased_mean(law: &Distribution) -> f64 {
     if law.mean() > 0.0 { law.mean() + law.variance() / law.mean() } else { 0.0 }
 }
 
+/// A listed law may hold rare sizes that its moments do not show: a burst for each doubling of the size.
+fn outsized_batches(size: &Distribution, batches_per_slot: f64) -> Vec<Burst> {
+    let Distribution::Pmf(chances) = size else { return Vec::new() };
+    let usual = (2.0 * size_biased_mean(size)).ceil().max(1.0) as usize;
+    let of_sizes = |least: usize| {
+        let within = &chances[least..chances.len().min(2 * least)];
+        let cells = (least + within.iter().rposition(|&chance| chance > 0.0)?) as f64;
+        let frequency = batches_per_slot * within.iter().sum::<f64>();
+        Some(Burst { overshoot: cells / 2.0, ..Burst::geometric(cells, 0.0, frequency) })
+    };
+    let doublings = std::iter::successors(Some(usual), |least| Some(2 * least));
+    doublings.take_while(|&least| least < chances.len()).filter_map(of_sizes).collect()
+}
+
+/// Inputs with nearly even gaps drift apart only slowly, and never if all gaps share a factor.
+fn phase_memory(gap: &Distribution) -> f64 {
+    let on_a_lattice = |chances: &[f64]| {
+        let gaps = || (1..chances.len()).filter(|&gap| chances[gap] > 0.0);
+        gaps().next().is_some_and(|first| {
+            (2..=first).any(|step| first % step == 0 && gaps().all(|gap| gap % step == 0))
+        })
+    };
+    let memory = match gap {
+        Distribution::Pmf(chances) if on_a_lattice(chances) => f64::INFINITY,
+        // A bunch of them is gone once they have drifted by a third of a gap.
+        _ => gap.mean().powi(3) / gap.variance() / 10.0,
+    };
+    if gap.mean() >= 1.5 && memory > gap.mean() { memory } else { 0.0 }
+}
+
+/// The phase memory of a chain that changes state in nearly every slot.
+fn alternation(chain: &TwoState) -> f64 {
+    Some(1.0 / (2.0 - chain.stop - chain.start).max(0.0)).filter(|&memory| memory > 5.0).unwrap_or(0.0)
+}
+
 impl Variability {
     pub(super) fn of(group: &Group) -> Self {
         let (inputs, Some(rate)) = (group.inputs as f64, group.rate().filter(|&rate| rate > 0.0)) else {
             return Self::default();
         };
-        let smooth = |variance| Self { rate, variance, clump: 1.0, memory: 0.0, bursts: Vec::new() };
+        let smooth = |variance| Self {
+            rate,
+            variance,
+            clump: 1.0,
+            memory: 0.0,
+            bursts: Vec::new(),
+            phase_memory: 0.0,
+        };
         let bursty = |variance, clump, cells: f64, duration: f64, frequency| Self {
             rate,
             variance,
             clump,
             memory: if duration > 0.0 { duration } else { cells },
             bursts: vec![Burst::geometric(cells, duration, frequency)],
+            phase_memory: 0.0,
         };
         let two_state =
             |chain: &TwoState| rate * (1.0 - chain.load) * (2.0 / (chain.stop + chain.start) - 1.0).max(0.0);
         let on_off = |chain: &TwoState| {
             let length = 1.0 / chain.stop;
-            bursty(two_state(chain), 2.0 * length - 1.0, length, length, rate / length)
+            Self {
+                phase_memory: alternation(chain),
+                ..bursty(two_state(chain), 2.0 * length - 1.0, length, length, rate / length)
+            }
         };
         match &group.source {
             Source::Bernoulli { load } => smooth(rate * (1.0 - load)),
             Source::Poisson { .. } => smooth(rate),
             Source::Ibp(chain) => {
                 let time = 1.0 / (chain.stop + chain.start);
-                bursty(two_state(chain), 1.0, time, time, rate * chain.stop)
+                Self {
+                    phase_memory: alternation(chain),
+                    ..bursty(two_state(chain), 1.0, time, time, rate * chain.stop)
+                }
             }
             Source::OnOff(chain) => on_off(chain),
             // Its tail is far longer than this; no bound is drawn from it.
@@ -87,7 +138,13 @@ impl Variability {
                     size.variance() / size.mean() + size.mean() * gap.variance() / gap.mean().powi(2);
                 // Uneven gaps bring batches in clusters.
                 let cells = (size_biased_mean(size) / (1.0 - gap.probability(0))).max(dispersion / 2.0);
-                bursty(rate * dispersion, size_biased_mean(size), cells, 0.0, rate / cells)
+                let mut batches = bursty(rate * dispersion, size_biased_mean(size), cells, 0.0, rate / cells);
+                batches.bursts.extend(outsized_batches(size, inputs / gap.mean()));
+                batches.phase_memory = phase_memory(gap);
+                if batches.phase_memory > 0.0 && group.inputs > 1 {
+                    batches.memory = batches.memory.max(gap.mean());
+                }
+                batches
             }
             &Source::Incast { load, burst } => {
                 let (duration, cells) = (f64::from(burst), f64::from(burst) * inputs);
@@ -95,7 +152,7 @@ impl Variability {
                 let variance = cells * cells * gap * (gap + 1.0) / (duration + gap).powi(3);
                 let event =
                     Burst { overshoot: cells / 2.0, ..Burst::geometric(cells, duration, rate / cells) };
-                Self { rate, variance, clump: cells, memory: duration, bursts: vec![event] }
+                Self { clump: cells, memory: duration, bursts: vec![event], ..smooth(variance) }
             }
             Source::Ipp(law) => {
                 let (time, on) = (1.0 / (law.stop + law.start), law.on_share());
@@ -103,9 +160,9 @@ impl Variability {
                 bursty(variance, 1.0, law.peak * time, time, inputs * on * law.stop)
             }
             Source::Mmbp(chain) => {
-                let modes::Modes { slowest, variance, mut bursts } = modes::of(chain);
+                let modes::Modes { slowest, variance, mut bursts, phase_memory } = modes::of(chain);
                 bursts.iter_mut().for_each(|burst| burst.frequency *= inputs);
-                Self { memory: slowest, bursts, ..smooth(variance * inputs) }
+                Self { memory: slowest, bursts, phase_memory, ..smooth(variance * inputs) }
             }
             Source::Trace(_) => Self::default(),
         }

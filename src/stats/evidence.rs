@@ -55,6 +55,8 @@ pub(crate) struct Evidence {
     /// Whether the queues had filled when measuring began.
     pub(crate) settled: bool,
     pub(crate) rare_burst: RareBurst,
+    /// Whether periodic inputs keep their phases for much of a replication.
+    pub(crate) phased: bool,
     /// About the longest that one excursion stays at one level.
     pub(crate) time_at_a_level: f64,
 }

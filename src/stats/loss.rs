@@ -14,17 +14,24 @@ const WEIGHTED_SKEW: f64 = 3.0;
 /// The loss `lost / offered`, marked unresolved if it rests on few episodes.
 pub(super) fn estimate(ratio: &Ratio, level: Level, evidence: &Evidence, prior: Prior) -> Option<Estimate> {
     let (lost, offered, seen) = (ratio.numerator, ratio.denominator, ratio.dispersion());
-    // Splitting sees many light copies of each episode, unless it waits for a burst that is too rare.
+    // Splitting sees many light copies of each episode, unless that waits for the sources to fall
+    // into phase, or for a burst that is too rare.
     let expected = match evidence.counts {
         Counts::Cells => prior.episode,
+        Counts::Weights if evidence.phased => prior.burst,
         Counts::Weights => prior.burst.min(evidence.rare_burst.cells),
         Counts::Replayed => 0.0,
     };
     let lump = if evidence.counts == Counts::Weights { expected.max(WEIGHTED_SKEW * seen) } else { expected };
     let measured = ratio.estimate(level, lump, 1.0)?;
-    let (Some(low), Some(high), false) = (measured.low, measured.high, evidence.counts == Counts::Replayed)
-    else {
-        return Some(measured);
+    let (low, high) = match (measured.low.zip(measured.high), evidence.counts) {
+        (_, Counts::Replayed) => return Some(measured),
+        (Some(ends), _) => ends,
+        // One replay of a trace, beside sources that were sampled once.
+        (None, _) if lost >= RESOLVING_EPISODES * expected.max(1.0) => return Some(measured),
+        (None, _) => {
+            return Some(Estimate { unresolved: true, ..Estimate::between(measured.value, 0.0, 1.0) });
+        }
     };
     // A run that is clearly below the floor has not filled its buffer.
     let still_filling = !evidence.settled || prior.floor > high + (high - measured.value);
@@ -72,6 +79,7 @@ mod tests {
             bounds_hold: true,
             settled: true,
             rare_burst: RareBurst::default(),
+            phased: false,
             time_at_a_level: 1.0,
         };
         estimate(&ratio, Level::new(0.95, 4), &evidence, Prior { episode, floor, ..Prior::default() })

@@ -21,8 +21,6 @@ use goal::Outcome;
 use judge::{Basis, Judge, Judged};
 use knob::Knob;
 
-/// The work of simulation that one answer may take unless more is asked for, in seconds of one core.
-pub(crate) const DEFAULT_EFFORT: f64 = 60.0;
 /// A range that is wider than this share of its answer comes with a warning.
 const WIDE_RANGE: f64 = 0.2;
 
@@ -76,8 +74,8 @@ pub(crate) struct Request<'a> {
     pub(crate) vary: Vary,
     pub(crate) targets: Vec<Target>,
     pub(crate) method: Method,
-    /// The work of simulation that is allowed.
-    pub(crate) seconds: f64,
+    /// The work of simulation that is allowed, if the user says.
+    pub(crate) seconds: Option<f64>,
     pub(crate) simulation: Simulation<'a>,
     pub(crate) progress: &'a dyn Progress,
 }

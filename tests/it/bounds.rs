@@ -192,3 +192,53 @@ fn no_bound_is_given_where_none_is_known() {
         );
     }
 }
+
+#[test]
+fn periodic_inputs_are_as_many_samples_as_there_are_replications() {
+    // Five inputs that each send in one slot of ten. One place loses all but one cell of each slot.
+    let truth = 1.0 - (1.0 - 0.9_f64.powi(5)) / 0.5;
+    let cycle: Vec<Vec<u8>> =
+        (0..10).map(|state| (0..10).map(|next| u8::from(next == (state + 1) % 10)).collect()).collect();
+    let batches = "kind = 'batch', interarrival = { kind = 'constant', value = 10 }, size = { kind = 'constant', value = 1 }";
+    for source in [
+        batches.to_owned(),
+        format!("kind = 'mmbp', transitions = {cycle:?}, loads = [1, 0, 0, 0, 0, 0, 0, 0, 0, 0]"),
+    ] {
+        let traffic = format!("{{ {source}, inputs = 5 }}");
+        let with = |buffer, run| {
+            fault("load-099", &[("switch.buffer", buffer), ("traffic", &traffic), ("run", run)])
+        };
+        assert_covers(&simulate_surely(&with("1", "{ slots = 100, replications = 2000 }")), "loss", truth);
+        // Four places lose one cell of the five if all meet in one slot, which one run in 10,000 has.
+        let points = over_seeds(&with("4", "{ slots = 200000, replications = 4 }"), 3);
+        assert!(
+            points
+                .iter()
+                .all(|point| figure(point, "loss").covers(1e-4 / 5.0) && warns(point, "keep their phases")),
+            "{source}"
+        );
+    }
+}
+
+#[test]
+fn a_rare_size_in_a_listed_law_counts() {
+    let chances = format!("0, 0.99999, {}0.00001", "0, ".repeat(98));
+    let size = format!("size = {{ kind = 'pmf', probabilities = [{chances}] }}");
+    let traffic = format!(
+        "{{ kind = 'batch', inputs = 1, interarrival = {{ kind = 'geometric', mean = 10 }}, {size} }}"
+    );
+    let rare =
+        fault("load-099", &[("switch.buffer", "8"), ("traffic", &traffic), ("run", "{ slots = 50000 }")]);
+    assert_mostly_covers(
+        &over_seeds(&rare, 20),
+        "loss",
+        figure(&slotwise::solve(&rare).unwrap(), "loss").value,
+    );
+}
+
+#[test]
+fn no_loss_beside_a_trace_is_no_evidence_of_the_other_sources() {
+    let traffic = "[{kind='trace',file='trace.csv',inputs=2},{kind='bernoulli',load=0.1,inputs=1}]";
+    let run = Desk::new().json(&format!("run trace.toml --set switch.buffer=100 --set traffic={traffic}"));
+    assert_eq!(run["points"][0]["metrics"]["loss"]["unresolved"], true, "{run}");
+}

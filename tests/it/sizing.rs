@@ -169,3 +169,26 @@ proptest! {
         prop_assert_eq!(ran.code, Some(i32::from(expected.is_none())));
     }
 }
+
+#[test]
+fn a_loss_that_falls_and_rises_again_with_the_buffer_is_not_called_impossible() {
+    // Past 40 places the threshold of class 0 is beyond the queue limit, and protects class 1 no more.
+    let desk = Desk::empty();
+    desk.write(
+        "valley.toml",
+        "switch = { kind = 'shared-buffer', ports = 1, buffer = 20, queue_limit = 20, policy = { kind = 'partial-sharing', thresholds = [10, 20] } }
+        traffic = [{ kind = 'bernoulli', inputs = 2, load = 0.4 }, { kind = 'bernoulli', inputs = 2, load = 0.2, class = 1 }]",
+    );
+    let base = slotwise::Scenario::parse(&desk.read("valley.toml")).unwrap();
+    let loss = |buffer: u32| {
+        let sized = base
+            .with("switch.policy.thresholds", format!("[{}, {}]", buffer.min(20) / 2, buffer.min(20)))
+            .unwrap();
+        figure(&slotwise::solve(&sized.with("switch.buffer", buffer).unwrap()).unwrap(), "classes.1.loss")
+            .value
+    };
+    for limit in [1e-7, 1e-8, 1e-9] {
+        let smallest = (1..=20).find(|&buffer| loss(buffer) <= limit).unwrap();
+        assert_eq!(sized(&desk, &format!("valley.toml --class-loss 1={limit}"))["answer"]["value"], smallest);
+    }
+}

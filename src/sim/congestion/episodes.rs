@@ -11,6 +11,19 @@ use crate::stats::{Prior, Priors};
 /// A queue is seldom longer than this many times the scale of its tail.
 const TAIL_SCALES: f64 = 5.0;
 
+/// The size of a run.
+#[derive(Clone, Copy)]
+struct Extent {
+    length: f64,
+    replications: u64,
+    /// It may miss a way in which periodic inputs meet.
+    phases_count: bool,
+}
+
+impl Extent {
+    const ENDLESS: Self = Self { length: f64::INFINITY, replications: 1, phases_count: false };
+}
+
 #[derive(Clone, Copy)]
 struct PortEpisode {
     /// The cells that the queue's own tail accounts for, and those of a burst.
@@ -41,12 +54,12 @@ impl Episodes {
 impl Congestion<'_> {
     /// The mean cells that an episode loses in a long run, at most.
     pub(in crate::sim) fn episode(&self) -> f64 {
-        self.episodes(f64::INFINITY, 1).iter().map(Episodes::largest).fold(1.0, f64::max)
+        self.episodes(Extent::ENDLESS).iter().map(Episodes::largest).fold(1.0, f64::max)
     }
 
     /// About how long the slowest queue takes, from empty, to reach the lengths that it has in the long run.
     pub(in crate::sim) fn filling_time(&self) -> f64 {
-        let episodes = self.episodes(f64::INFINITY, 1);
+        let episodes = self.episodes(Extent::ENDLESS);
         let of_switch = |((switch, loads), episodes): ((&&Switch, &Vec<PortLoad>), &Episodes)| {
             let reach = |port: &PortEpisode| {
                 (TAIL_SCALES * port.cells() + port.backlog).min(switch.longest_queue().into())
@@ -65,7 +78,8 @@ impl Congestion<'_> {
     }
 
     /// The cells that one of a source's bursts can cost at a port, in such a run.
-    fn burst_loss(&self, source: usize, hop: Hop, length: f64, replications: u64) -> f64 {
+    fn burst_loss(&self, source: usize, hop: Hop, run: Extent) -> f64 {
+        let Extent { length, replications, phases_count } = run;
         let most_per_slot = self.loads[hop.switch][hop.port].peak_loss * pool_size(self.switches[hop.switch]);
         let cost = |burst: &Burst| {
             let count = burst.count(length, replications);
@@ -79,16 +93,18 @@ impl Congestion<'_> {
             // What is not expected even once adds no more to the loss than it brings on average.
             seen * count.min(1.0)
         };
-        self.sources[source].bursts.iter().map(cost).fold(0.0, f64::max)
+        let in_phase =
+            if phases_count && most_per_slot > 0.0 { self.phase_loss(source, length) } else { 0.0 };
+        self.sources[source].bursts.iter().map(cost).fold(in_phase, f64::max)
     }
 
-    fn episodes(&self, length: f64, replications: u64) -> Vec<Episodes> {
+    fn episodes(&self, run: Extent) -> Vec<Episodes> {
         let mut bursts: Vec<Vec<f64>> =
             self.loads.iter().map(|loads| loads.iter().map(|load| load.stall).collect()).collect();
         for (source, route) in self.routes.iter().enumerate() {
             for (hop, _) in route.ports() {
                 let burst = &mut bursts[hop.switch][hop.port];
-                *burst = burst.max(self.burst_loss(source, hop, length, replications));
+                *burst = burst.max(self.burst_loss(source, hop, run));
             }
         }
         let of_switch = |((switch, loads), bursts): ((&&Switch, &Vec<PortLoad>), Vec<f64>)| {
@@ -115,7 +131,9 @@ impl Congestion<'_> {
     /// What is known of each part's losses, for a run of so many replications of `length`: by switch,
     /// and then for a network from end to end.
     pub(in crate::sim) fn priors(&self, length: f64, replications: u64) -> (Vec<Priors>, Priors) {
-        let episodes = self.episodes(length, replications);
+        let run =
+            Extent { length, replications, phases_count: self.may_miss_a_meeting(length, replications) };
+        let episodes = self.episodes(run);
         // The chosen sources lose their share of a port's episode, or a burst of their own.
         let of_sources = |chosen: &[usize]| {
             let (mut shares, mut burst) = (BTreeMap::<Hop, f64>::new(), 0.0_f64);
@@ -123,7 +141,7 @@ impl Congestion<'_> {
                 for (hop, share) in self.routes[source].ports() {
                     *shares.entry(hop).or_default() +=
                         self.sources[source].rate * share / self.loads[hop.switch][hop.port].rate;
-                    burst = burst.max(self.burst_loss(source, hop, length, replications));
+                    burst = burst.max(self.burst_loss(source, hop, run));
                 }
             }
             let at = |(hop, share): (Hop, f64)| {

@@ -2,7 +2,7 @@
 
 use super::plan::{Plan, round_up};
 use crate::metrics::{Metrics, Point};
-use crate::scenario::{Method, Source};
+use crate::scenario::{Method, Source, limits};
 use crate::sim::setup::Setup;
 use crate::sim::splitting::Ladder;
 use crate::stats::Evidence;
@@ -23,7 +23,7 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
         warnings.push(format!(
             "the queues had not settled within the warm-up that could be afforded, so the figures may describe a switch that is still filling; the warm-up is {} {unit}: set a longer `warmup`, such as {}, and run",
             plan.warmup,
-            round_up(setup.least_warmup().max(2.0 * plan.warmup))
+            round_up(setup.least_warmup().max(2.0 * plan.warmup)).min(limits::SLOTS as f64 * setup.slot_time())
         ));
     } else if burst > setup.slot_time() && plan.warmup < 5.0 * burst {
         warnings.push(format!("a warm-up of {} {unit} is short beside the traffic's bursts of about {}; leave `warmup` out to have it found", plan.warmup, round_up(burst)));
@@ -89,6 +89,9 @@ pub(super) fn unresolved_loss(setup: &Setup<'_>, evidence: &Evidence, point: &Po
     Some(match scenario.run.method {
         Method::Splitting => format!(
             "{subject} unresolved and cannot be trusted: no path or only a few carry the estimate, and {bound}"
+        ),
+        Method::Plain if evidence.phased => format!(
+            "{subject} unresolved: periodic inputs keep their phases, so a replication sees only one way in which they meet, and {bound}; use thousands of short replications to measure it"
         ),
         // Splitting climbs the queues; it cannot make a source's rare state come sooner.
         Method::Plain

@@ -19,6 +19,8 @@ pub(crate) struct Forecast {
     pub(crate) largest_burst: f64,
     /// The length in which one episode of loss is the share 1 of the cells offered.
     pub(crate) episode_length: f64,
+    /// Periodic inputs keep their phases, so only further replications bring evidence.
+    pub(crate) phased: bool,
     /// CPU time on a current desktop core, from sizes alone.
     pub(crate) seconds_per_slot: f64,
 }
@@ -48,6 +50,7 @@ impl Forecast {
                 .map(|burst| burst.cells)
                 .fold(0.0, f64::max),
             episode_length: if rate > 0.0 { congestion.episode() / rate } else { 0.0 },
+            phased: congestion.is_phased(1e5, 16),
             seconds_per_slot: setup.seconds_per_slot(),
         }
     }

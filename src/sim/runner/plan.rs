@@ -55,6 +55,7 @@ impl Plan {
             bounds_hold: filled && congestion.unbounded_episodes().is_none(),
             settled: setup.scenario.has_trace() || (!self.unsettled && (filled || !overloaded)),
             rare_burst: congestion.rare_burst(self.length, replications),
+            phased: congestion.is_phased(self.length, replications),
             time_at_a_level: congestion.time_at_a_level(),
         }
     }
@@ -200,7 +201,9 @@ fn plan_replay(setup: &Setup<'_>, replay: Replay<'_>, mut plan: Plan) -> Result<
             .into());
     }
     plan.warnings = survey.notes;
-    plan.warnings.push(if run.replications == 1 {
+    plan.warnings.push(if run.replications == 1 && !scenario.is_replay() {
+        "a trace is one sample of its traffic, and the sources beside it were sampled once: the figures have no interval, and another seed may give others; set `replications` to see their spread".to_owned()
+    } else if run.replications == 1 {
         "a trace is one sample of its traffic: the figures are those of this replay, and have no interval".to_owned()
     } else {
         "every replication replays the same trace: the intervals cover only the switch's own chance choices and any other sources, not what another trace would give".to_owned()

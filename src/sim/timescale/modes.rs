@@ -19,6 +19,8 @@ pub(super) struct Modes {
     /// The variance of the cells in a long time, over that time.
     pub(super) variance: f64,
     pub(super) bursts: Vec<Burst>,
+    /// How long the chain keeps its phase, if it is nearly periodic; else 0.
+    pub(super) phase_memory: f64,
 }
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -49,6 +51,24 @@ fn farthest<'a>(power: &'a [Vec<f64>], stationary: &[f64]) -> (&'a [f64], f64) {
         .fold((&power[0], 0.0), |a, b| if b.1 > a.1 { b } else { a })
 }
 
+/// Two steps of a chain, with the rounding taken out of its rows' sums.
+fn twice(power: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    let mut next = square(power);
+    for row in &mut next {
+        let sum: f64 = row.iter().sum();
+        row.iter_mut().for_each(|chance| *chance /= sum);
+    }
+    next
+}
+
+/// The slots after which the chain as it is, with any period, has half forgotten its start.
+fn half_life(Mmbp { transitions, stationary, .. }: &Mmbp) -> f64 {
+    let powers = std::iter::successors(Some(transitions.clone()), |power| Some(twice(power)));
+    let squarings =
+        powers.take(MOST_SQUARINGS as usize).position(|power| farthest(&power, stationary).1 < 0.25);
+    squarings.map_or(f64::INFINITY, |squarings| 2_f64.powi(squarings as i32))
+}
+
 pub(super) fn of(chain: &Mmbp) -> Modes {
     let Mmbp { transitions, loads, stationary } = chain;
     let load = dot(loads, stationary);
@@ -71,11 +91,7 @@ pub(super) fn of(chain: &Mmbp) -> Modes {
             bursts.push(Burst::geometric(cells, duration, unusual_share(&later, stationary) / duration));
         }
         ahead = ahead.iter().zip(times(&power, &ahead)).map(|(near, far)| near + far).collect();
-        let mut next = square(&power);
-        for row in &mut next {
-            let sum: f64 = row.iter().sum();
-            row.iter_mut().for_each(|chance| *chance /= sum);
-        }
+        let next = twice(&power);
         let ((row, distance), (_, next_distance)) =
             (farthest(&power, stationary), farthest(&next, stationary));
         if distance < MIXED {
@@ -97,7 +113,8 @@ pub(super) fn of(chain: &Mmbp) -> Modes {
         break;
     }
     let covariances: f64 = (0..loads.len()).map(|s| stationary[s] * excess[s] * (ahead[s] - excess[s])).sum();
-    Modes { slowest, variance: (load * (1.0 - load) + 2.0 * covariances).max(0.0), bursts }
+    let phase_memory = Some(half_life(chain)).filter(|&slots| slots > 10.0 * slowest).unwrap_or(0.0);
+    Modes { slowest, phase_memory, variance: (load * (1.0 - load) + 2.0 * covariances).max(0.0), bursts }
 }
 
 #[cfg(test)]

@@ -49,7 +49,11 @@ impl FlowSummary {
         // episodes; so these may be skewed downward too.
         let mean = |ratio: &Ratio, either_way: f64, most| {
             // Replications that all agree have not shown that nothing else can happen.
-            let lump = if ratio.standard_error() > 0.0 { either_way } else { either_way.max(prior.episode) };
+            let lump = if ratio.standard_error() > 0.0 || limits.held == Some(0.0) {
+                either_way
+            } else {
+                either_way.max(prior.episode)
+            };
             let estimate = ratio.estimate(reading.level, lump, f64::INFINITY)?;
             let below = reading.level.reach_above(ratio.standard_error(), either_way / ratio.denominator);
             let low = estimate.low.map(|_| (estimate.value - below).max(0.0));

@@ -155,7 +155,16 @@ fn overall(calibration: &Calibration, all: &[Tried], quick: bool) -> ExperimentR
         ));
     }
     let grids = vec![
-        grid(&format!("{} scenarios, {} of them with a port at a load of 0.9 or more", all.len(), all.iter().filter(|tried| tried.load >= 0.9).count()), "kind", &KINDS.map(|(_, name)| name), columns),
+        grid(
+            &format!(
+                "{} scenarios, {} of them with a port at a load of 0.9 or more",
+                all.len(),
+                all.iter().filter(|tried| tried.load >= 0.9).count()
+            ),
+            "kind",
+            &KINDS.map(|(_, name)| name),
+            columns,
+        ),
         false_statements(all),
     ];
     experiment("overall", "All scenarios", OVERALL, grids, checks)
@@ -241,8 +250,8 @@ fn sizes(all: &[Tried], quick: bool) -> ExperimentResult {
         margins.iter().map(move |margins| percent(count(margins, holds), margins.len() as u64))
     };
     let typical = |margins: &Vec<f64>| median(margins.clone()).map(|margin| (1e3 * margin).round() / 10.0);
-    let (unsafe_side, near): (fn(f64) -> bool, fn(f64) -> bool) =
-        (|margin| margin < 0.0, |margin| (0.0..=SIZE_SHARE).contains(&margin));
+    let unsafe_side = |margin: f64| margin < 0.0;
+    let near = |margin: f64| (0.0..=SIZE_SHARE).contains(&margin);
     let columns = vec![
         numbers("answers", margins.iter().map(|margins| Some(margins.len() as f64))),
         numbers("on the wrong side, %", share(unsafe_side)),

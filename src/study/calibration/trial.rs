@@ -12,7 +12,7 @@ use crate::metrics::{Estimate, Point, Stop};
 use crate::progress::Silent;
 use crate::scenario::{Scenario, Single};
 use crate::sim::{Forecast, Simulation};
-use crate::study::size::{self, DEFAULT_EFFORT, Measure, Method, Request, Target, Vary};
+use crate::study::size::{self, Measure, Method, Request, Target, Vary};
 use crate::study::{StudyError, model_named};
 
 /// The most that one exact solution may take.
@@ -249,9 +249,7 @@ fn precision(
     let precision = dice.pick(&[0.1, 0.2, 0.3, 0.5]);
     let episodes = 8.0 / (precision * precision);
     // The first round is too short, so that the rule has to decide when to stop.
-    let lost = case.forecast.episode_length
-        * case.rate()
-        * episodes;
+    let lost = case.forecast.episode_length * case.rate() * episodes;
     let keys = case.cut_to(lost * dice.between(0.02, 0.5), dice.pick(&[4, 16, 16]));
     case.with_run(&format!("{keys}, precision = {precision}"), dice)?;
     let point = simulation.run(&case.scenario)?;
@@ -312,7 +310,7 @@ fn sizing(
         let targets = vec![Target { measure: Measure::Loss, class, limit }];
         size::size(
             &case.scenario,
-            &Request { vary, targets, method, seconds: DEFAULT_EFFORT, simulation, progress: &Silent },
+            &Request { vary, targets, method, seconds: None, simulation, progress: &Silent },
         )
     };
     let value = |sized: &SizedPoint| sized.answer.as_ref()?.value.as_f64();

@@ -27,6 +27,8 @@ const ATTEMPTS: u32 = 6;
 pub(super) struct Edge {
     pub(super) failing: Option<Judged>,
     pub(super) passing: Option<Judged>,
+    /// The search ended because going further had stopped helping.
+    pub(super) levelled_off: bool,
 }
 
 /// A search along `axis`, on which `targets` get easier.
@@ -83,7 +85,7 @@ impl Search<'_, '_> {
                 Ok(judge.solve(step, f64::INFINITY)?.ok_or(Halt(None))?.reading(targets))
             })?;
         }
-        let mut edge = self.solved();
+        let mut edge = Edge { levelled_off: rough.is_none() && may_level_off < u64::MAX, ..self.solved() };
         if !self.is_closed(&edge) {
             self.confirm(&mut edge, Verdict::Fails)?;
         }
@@ -132,7 +134,7 @@ impl Search<'_, '_> {
 
     fn solved(&self) -> Edge {
         let nearest = |verdict| self.nearest(verdict, Judged::is_solved).cloned();
-        Edge { failing: nearest(Verdict::Fails), passing: nearest(Verdict::Meets) }
+        Edge { failing: nearest(Verdict::Fails), passing: nearest(Verdict::Meets), levelled_off: false }
     }
 
     /// Whether no place is left between the two sides.
@@ -192,7 +194,7 @@ impl Search<'_, '_> {
             let unit = axis.unit(crossing);
             let at_gap = |gap: f64| {
                 let least = NARROWEST_GAP.min(0.02 * fall * unit);
-                let margin = gap.max(least) * 1.2_f64.powi(misses as i32) / fall;
+                let margin = gap.max(least) * 1.2_f64.powi((misses * misses) as i32) / fall;
                 axis.place_at(crossing + sign * margin).saturating_sub(u64::from(!passing))
             };
             let tolerated = (TOLERANCE * unit).min(WIDEST_GAP / fall) * slack;
@@ -248,7 +250,9 @@ impl Search<'_, '_> {
             if pointless || self.judge.sampler.seconds_left() < reserve {
                 return Ok(earlier_attempts);
             }
-            match self.test(place, proposal.reach, 1.5 * share_of_work(verdict), earlier_attempts)? {
+            // A miss shows that the line promised too much.
+            let reach = proposal.reach * 0.6_f64.powi(misses as i32);
+            match self.test(place, reach, 1.5 * share_of_work(verdict), earlier_attempts)? {
                 None => return Ok(earlier_attempts),
                 Some(judged) if judged.verdict(self.targets) == verdict => {
                     shown_here = (judged.basis == Basis::Confirmed).then_some(place);

@@ -11,6 +11,9 @@ use crate::scenario::Scenario;
 use crate::sim::Forecast;
 use crate::study::StudyError;
 
+/// The most steps that are tried one by one.
+const MOST_SCANNED: usize = 500;
+
 /// Where a search ended.
 pub(super) enum Outcome {
     /// `failing` is the nearest value that was shown not to do.
@@ -55,11 +58,13 @@ fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Targe
         format!(
             "is too small for this simulation to confirm: {fails}a run that could show it to hold takes more work than is allowed; raise --effort, or use --model"
         )
-    } else if edge.failing.as_ref().is_some_and(Judged::is_solved)
-        || judge.sampler.seconds_left() > judge.sampler.seconds_spent()
-    {
+    } else if judge.sampler.too_costly {
         format!(
-            "was met by no value that was tried: {fails}further on it stopped improving, or the queues take too long to settle; that does not show it to be impossible"
+            "was not shown to hold: {fails}one more run would take more work than is left, with the warm-up that its queues or [run] call for; raise --effort"
+        )
+    } else if edge.levelled_off {
+        format!(
+            "was met by no value that was tried: {fails}a port is overloaded and the loss has stopped falling; that does not show it to be impossible"
         )
     } else {
         format!(
@@ -86,6 +91,20 @@ fn settle(
     Ok(judged)
 }
 
+/// Tries every step from the first, for a loss that may fall and then rise again.
+fn scan(judge: &mut Judge<'_>, targets: &[Target]) -> Result<Edge, StudyError> {
+    let (mut edge, mut unknowns, mut all_fail) = (Edge::default(), 0, true);
+    for step in judge.knob.steps.clone().take(MOST_SCANNED) {
+        let Some(judged) = settle(judge, step, targets, &mut unknowns)? else { break };
+        match judged.verdict(targets) {
+            Verdict::Meets => return Ok(Edge { passing: Some(judged), ..edge }),
+            Verdict::Fails if all_fail => edge.failing = Some(judged),
+            Verdict::Fails | Verdict::Unknown => all_fail = false,
+        }
+    }
+    Ok(edge)
+}
+
 /// The smallest buffer or the highest load. More buffer lowers loss but raises delay, so there the
 /// search is on the losses, and delay is checked at its end.
 pub(super) fn loosest(
@@ -107,7 +126,14 @@ pub(super) fn loosest(
         u64::MAX
     };
     let axis = knob.axis(false);
-    let edge = Search { judge, axis, targets: &searched }.run(guess.unwrap_or(knob.start), may_level_off)?;
+    let mut edge =
+        Search { judge, axis, targets: &searched }.run(guess.unwrap_or(knob.start), may_level_off)?;
+    if edge.passing.is_none()
+        && knob.protection_fades()
+        && searched.iter().any(|target| target.class.is_some())
+    {
+        edge = scan(judge, &searched)?;
+    }
     let Some(mut answer) = edge.passing else {
         return Ok(without_pass(judge, &axis, edge, &searched, knob.end_of_range));
     };

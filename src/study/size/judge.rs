@@ -272,16 +272,6 @@ impl<'a> Judge<'a> {
         };
         let basis = if aim == Aim::Explore { Basis::Explored } else { Basis::Confirmed };
         let judged = Judged { seconds, ..self.measure(step, point, basis)? };
-        if std::env::var_os("SIZE_DEBUG").is_some() {
-            eprintln!(
-                "{} {aim:?} {} {:.2}s {:?} {:?}",
-                self.knob.describe(step),
-                judged.trial.method,
-                seconds,
-                judged.worst(targets).map(|m| m.found),
-                judged.verdict(targets)
-            );
-        }
         self.history.push(judged.clone());
         Ok(Some(judged))
     }

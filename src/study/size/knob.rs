@@ -165,6 +165,23 @@ impl<'a> Knob<'a> {
         Axis { knob: self, reversed }
     }
 
+    /// Whether a larger buffer can cost a class its protection: once `queue_limit` turns cells away
+    /// before the policy does, it does so whatever their class.
+    pub(super) fn protection_fades(&self) -> bool {
+        let tells_classes_apart = |policy: &Policy| match policy {
+            Policy::PartialSharing { .. }
+            | Policy::DynamicThreshold { .. }
+            | Policy::PriorityPushout { .. }
+            | Policy::LongestQueueDrop => true,
+            Policy::TailDrop | Policy::RandomPushout => false,
+        };
+        self.vary == Vary::Buffer
+            && self
+                .switches
+                .iter()
+                .any(|switch| switch.queue_limit.is_some() && tells_classes_apart(&switch.policy))
+    }
+
     /// Whether a model has at least as much to do at `step` as at `other`.
     pub(super) fn is_as_large(&self, step: u64, other: u64) -> bool {
         self.vary != Vary::Buffer || step >= other

@@ -7,10 +7,13 @@ use crate::scenario::{Method, Scenario, limits};
 use crate::sim::{Forecast, Stopping};
 use crate::study::StudyError;
 
+/// The work of simulation that one answer may take, in seconds of one core, unless the scenario's own
+/// runs are long.
+const DEFAULT_EFFORT: f64 = 60.0;
 /// A run that only steers the search is taken until its interval reaches this share of the limit.
 const ROUGH_REACH: f64 = 0.35;
-/// The least work of a replication, so that setting it up is a small part.
-const SECONDS_PER_REPLICATION: f64 = 1e-3;
+/// The work of setting a replication up and counting it.
+const SECONDS_TO_START: f64 = 5e-5;
 const SECONDS_PER_TRACE_CELL: f64 = 2e-7;
 
 /// What a run is for.
@@ -38,6 +41,8 @@ pub(super) struct Sampler<'a> {
     runs: u64,
     /// No run within the work that is left could show the latest value to meet its targets.
     pub(super) out_of_reach: bool,
+    /// The latest value was not run at all.
+    pub(super) too_costly: bool,
 }
 
 /// How far the interval reaches from its value towards the limit.
@@ -62,9 +67,14 @@ fn growth(point: &Point, targets: &[Target], wanted: f64) -> Option<f64> {
         if clear && found.value > target.limit {
             return None;
         }
-        if !clear && reach > wanted * target.limit {
+        // Short of a clear bound, an unresolved loss has no interval to be narrow.
+        if !clear && (found.unresolved || reach > wanted * target.limit) {
             let enough = (wanted * target.limit).max(distance / 2.0);
-            factor = Some((1.1 * (reach / enough).powi(2)).clamp(1.2, 4.0).max(factor.unwrap_or(0.0)));
+            factor = Some(
+                (1.1 * (reach / enough).powi(2))
+                    .clamp(if found.unresolved { 2.0 } else { 1.2 }, 4.0)
+                    .max(factor.unwrap_or(0.0)),
+            );
         }
     }
     factor
@@ -86,11 +96,14 @@ struct Lengths {
 
 impl<'a> Sampler<'a> {
     pub(super) fn new(request: &'a Request<'a>) -> Self {
-        Self { request, allowed: request.seconds, spent: 0.0, runs: 0, out_of_reach: false }
-    }
-
-    pub(super) fn seconds_spent(&self) -> f64 {
-        self.spent
+        Self {
+            request,
+            allowed: request.seconds.unwrap_or(DEFAULT_EFFORT),
+            too_costly: false,
+            spent: 0.0,
+            runs: 0,
+            out_of_reach: false,
+        }
     }
 
     pub(super) fn seconds_left(&self) -> f64 {
@@ -109,15 +122,27 @@ impl<'a> Sampler<'a> {
         }
         let (run, forecast) = (&scenario.run, Forecast::of(scenario));
         let price = forecast.seconds_per_slot;
-        let asked_for = run.length.unwrap_or(0.0) * run.replications as f64 * price;
-        self.allowed = self.allowed.max(100.0 * asked_for);
+        let asked_for =
+            (run.length.unwrap_or(0.0) + run.warmup.unwrap_or(0.0)) * run.replications as f64 * price;
+        if self.request.seconds.is_none() {
+            self.allowed = self.allowed.max(100.0 * asked_for);
+        }
+        // The scenario's own lengths are kept as far as the work allowed can pay for them.
+        let (length, replications) = if asked_for <= self.allowed / 30.0 && !forecast.phased {
+            (run.length, run.replications)
+        } else {
+            (None, 0)
+        };
+        let replications = replications.max(if aim == Aim::Explore { 8 } else { 16 });
+        self.too_costly = true;
         let Some(warmup) = self.warmup(scenario, &forecast, aim)? else { return Ok(None) };
-        let replications = run.replications.max(if aim == Aim::Explore { 8 } else { 16 });
-        let bursts = 24.0 * forecast.between_bursts / replications as f64;
-        let shortest = run.length.unwrap_or(SECONDS_PER_REPLICATION / price).max(4.0 * warmup).max(bursts);
+        let enough = 24.0 * forecast.between_bursts.max(forecast.episode_length) / replications as f64;
+        let worth_starting = if forecast.phased { SECONDS_TO_START } else { 20.0 * SECONDS_TO_START } / price;
+        let shortest = length.unwrap_or(worth_starting).max(4.0 * warmup).max(enough);
         if (warmup + shortest) * replications as f64 * price > self.seconds_left() / 2.0 {
             return Ok(None);
         }
+        self.too_costly = false;
         let least_loss =
             targets.iter().filter(|target| target.measure == Measure::Loss).map(|target| target.limit);
         let per_episode = forecast.episode_length / least_loss.fold(f64::INFINITY, f64::min) * price;
@@ -126,6 +151,7 @@ impl<'a> Sampler<'a> {
             250.0 * (4.0 * warmup).max(4.0 * forecast.between_bursts).max(4e4) * split_price(price);
         let worth_splitting = run.method == Method::Splitting || 100.0 * per_episode > 2.0 * to_split;
         let splits = worth_splitting
+            && !forecast.phased
             && to_split < self.seconds_left() / 4.0
             && scenario.with("run.method", "splitting").is_ok();
         let hopeless = !splits && 4.0 * per_episode > self.seconds_left();
@@ -145,7 +171,9 @@ impl<'a> Sampler<'a> {
             return self.run(scenario, targets, aim, Lengths { measured: None, ..plain }, most).map(Some);
         }
         // Long replications waste less on warm-up, and the first round stays a small part of the whole.
-        let longer = expected.min(most).max(per_episode.min(most)) / price / (8 * replications) as f64;
+        let longer = if forecast.phased { 0.0 } else { 1.0 } * expected.min(most).max(per_episode.min(most))
+            / price
+            / (8 * replications) as f64;
         self.run(scenario, targets, aim, Lengths { measured: Some(shortest.max(longer)), ..plain }, most)
             .map(Some)
     }
@@ -209,7 +237,10 @@ impl<'a> Sampler<'a> {
                 point.run.as_ref().map_or(0.0, |run| (run.warmup + run.slots) * run.replications as f64);
             // Each level of splitting costs as much as the main path.
             let split = point.details.get("levels").map_or(0.0, |levels| (levels + 1.0) * slots);
-            price * slots + split_price(price) * (split + point.details.get("pilot_slots").unwrap_or(&0.0))
+            let starts = point.run.as_ref().map_or(0.0, |run| run.replications as f64);
+            SECONDS_TO_START * starts
+                + price * slots
+                + split_price(price) * (split + point.details.get("pilot_slots").unwrap_or(&0.0))
         };
         let seed = self.next_seed(scenario);
         self.run_until_settled(&scenario.with("run", table)?, seed, targets, aim, most, &seconds)

@@ -300,7 +300,7 @@ fn solve(
         vary: Vary::Buffer,
         targets,
         method: size::Method::Model(model),
-        seconds: size::DEFAULT_EFFORT,
+        seconds: None,
         simulation: validator.simulation,
         progress: &Silent,
     };
