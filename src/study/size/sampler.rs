@@ -171,9 +171,8 @@ impl<'a> Sampler<'a> {
             return self.run(scenario, targets, aim, Lengths { measured: None, ..plain }, most).map(Some);
         }
         // Long replications waste less on warm-up, and the first round stays a small part of the whole.
-        let longer = if forecast.phased { 0.0 } else { 1.0 } * expected.min(most).max(per_episode.min(most))
-            / price
-            / (8 * replications) as f64;
+        let in_all = if forecast.phased { 0.0 } else { expected.max(per_episode).min(most) / price };
+        let longer = in_all / (8 * replications) as f64;
         self.run(scenario, targets, aim, Lengths { measured: Some(shortest.max(longer)), ..plain }, most)
             .map(Some)
     }

@@ -1,0 +1,99 @@
+//! What is said of an outcome: the answer, its range, how sure it is, and what to beware of.
+
+use super::goal::Outcome;
+use super::judge::{Basis, Judge, Judged};
+use super::{Measure, Target, Vary};
+use crate::metrics::sizing::{Certainty, Range, SizedPoint};
+use crate::scenario::Scenario;
+
+/// A range that is wider than this share of its answer comes with a warning.
+const WIDE_RANGE: f64 = 0.2;
+
+pub(super) fn of(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targets: &[Target]) -> SizedPoint {
+    let knob = judge.knob;
+    let (answer, neighbour, obstacle, settled) = match outcome {
+        Outcome::Found { answer, failing } => (Some(answer), failing, None, true),
+        Outcome::Impossible(reason, trial) => (None, trial, Some(reason), true),
+        Outcome::NotFound(reason, trial) => (None, trial, Some(reason), false),
+    };
+    let trials = || answer.iter().chain(&neighbour);
+    let simulated = trials().any(|judged| !judged.is_solved());
+    let range = answer
+        .as_ref()
+        .filter(|answer| {
+            simulated || !knob.are_adjacent(answer.step, neighbour.as_ref().map(|failing| failing.step))
+        })
+        .map(|answer| knob.range(answer.step, neighbour.as_ref().map(|failing| failing.step)));
+    let too_short =
+        answer.as_ref().filter(|_| scenario.has_trace()).and_then(|answer| short_trace(answer, targets));
+    let certainty = match trials().map(|judged| judged.basis).find(|&basis| basis != Basis::Exact) {
+        _ if !settled || too_short.is_some() => Certainty::Undecided,
+        None if range.is_none() => Certainty::Exact,
+        Some(Basis::Approximate) => Certainty::Approximate,
+        _ if scenario.has_trace() => Certainty::Replayed,
+        _ => Certainty::Confident,
+    };
+    let at_ceiling = knob.vary == Vary::Load && answer.as_ref().is_some_and(|answer| answer.step == 0);
+    let notes = [
+        at_ceiling.then(|| "the targets are met even at the highest load that the sources allow".to_owned()),
+        range.as_ref().filter(|range| is_wide(range)).map(|_| {
+            "the range is wide, because a narrower one takes more work than was allowed; raise --effort"
+                .to_owned()
+        }),
+        too_short,
+    ];
+    let mut warnings: Vec<String> = notes.into_iter().flatten().collect();
+    for warning in judge
+        .warnings()
+        .chain(trials().flat_map(|judged| &judged.warnings).filter(|warning| concerns_sizing(warning)))
+    {
+        if !warnings.contains(warning) {
+            warnings.push(warning.clone());
+        }
+    }
+    SizedPoint {
+        parameters: scenario.parameters.clone(),
+        sought: knob.sought(),
+        answer: answer.map(|judged| judged.trial),
+        neighbour: neighbour.map(|judged| judged.trial),
+        range,
+        confidence: simulated.then_some(scenario.run.confidence),
+        certainty,
+        obstacle,
+        guided_by: None,
+        warnings,
+    }
+}
+
+fn is_wide(range: &Range) -> bool {
+    let [low, high] = [&range.low, &range.high].map(|end| end.as_f64().unwrap_or(0.0));
+    high - low > (WIDE_RANGE * high).max(if range.high.is_f64() { 0.0 } else { 2.0 })
+}
+
+/// `size` chooses the lengths and the method of its runs and shows no distributions, so advice on
+/// those is not for its user.
+fn concerns_sizing(warning: &str) -> bool {
+    ![
+        "precision ",
+        "a run of ",
+        "a warm-up of ",
+        "distributions are cut off",
+        "the loss is unresolved: ",
+        "the loss of a class or circuit is unresolved: ",
+    ]
+    .iter()
+    .any(|start| warning.starts_with(start))
+}
+
+/// A replay that loses nothing says nothing of a loss that would not have cost it a few cells.
+fn short_trace(answer: &Judged, targets: &[Target]) -> Option<String> {
+    let cells = answer.cells / answer.trial.run.as_ref()?.replications;
+    let target = targets
+        .iter()
+        .find(|target| target.measure == Measure::Loss && target.limit * (cells as f64) < 10.0)?;
+    Some(format!(
+        "the trace has only {cells} cells, too few to show {} <= {:?}: the answer fits this trace, and longer traffic of its kind may need far more; to size for that, give a source from `slotwise fit`",
+        target.path(),
+        target.limit
+    ))
+}
