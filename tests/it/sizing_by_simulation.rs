@@ -38,7 +38,7 @@ fn answers_are_on_the_safe_side_of_the_exact_ones_and_near_them() {
         (format!("{queue} --loss 2e-3"), 1.0),
         (format!("{queue} --vary load --loss 1e-3 --delay 6 --set switch.buffer=20"), -1.0),
         (sharing.to_owned(), 1.0),
-        (format!("{sharing} --class-loss 1=0.0056 --greatest"), -1.0),
+        (format!("{sharing} --class-loss 1=0.007 --greatest"), -1.0),
     ] {
         let truth = sized(&desk, &format!("{arguments} --model exact"))["answer"]["value"].as_f64().unwrap();
         let mut margins = Vec::new();
