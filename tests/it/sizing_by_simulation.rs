@@ -43,7 +43,7 @@ fn answers_are_on_the_safe_side_of_the_exact_ones_and_near_them() {
         let truth = sized(&desk, &format!("{arguments} --model exact"))["answer"]["value"].as_f64().unwrap();
         let mut margins = Vec::new();
         for seed in 1..=3 {
-            let point = sized(&desk, &format!("{arguments} --model simulation --effort 3 --seed {seed}"));
+            let point = sized(&desk, &format!("{arguments} --model simulation --seed {seed}"));
             let [low, answer, high] = range(&point);
             assert!(
                 (low..=high).contains(&truth) && answer == if safe_side > 0.0 { high } else { low },
