@@ -146,9 +146,14 @@ impl<'a> Sampler<'a> {
         let least_loss =
             targets.iter().filter(|target| target.measure == Measure::Loss).map(|target| target.limit);
         let per_episode = forecast.episode_length / least_loss.fold(f64::INFINITY, f64::min) * price;
+        // Splitting pays for its warm-up many times over. Pilots ask for some ten times what is needed,
+        // so theirs is taken only if it is longer than that explains.
+        let explained = warmup <= 16.0 * forecast.warmup.max(forecast.between_bursts);
+        let needed = (2.0 * forecast.warmup).max(run.warmup.unwrap_or(0.0));
+        let split_warmup = if explained { warmup.min(needed) } else { warmup };
         // The pilot of splitting makes some hundreds of runs, each of which must meet a few bursts.
         let to_split =
-            250.0 * (4.0 * warmup).max(4.0 * forecast.between_bursts).max(4e4) * split_price(price);
+            250.0 * (4.0 * split_warmup).max(4.0 * forecast.between_bursts).max(4e4) * split_price(price);
         let worth_splitting = run.method == Method::Splitting || 100.0 * per_episode > 2.0 * to_split;
         let splits = worth_splitting
             && !forecast.phased
@@ -168,7 +173,9 @@ impl<'a> Sampler<'a> {
             if hopeless || growth(&quick.point, targets, 0.0).is_none() {
                 return Ok(Some(quick));
             }
-            return self.run(scenario, targets, aim, Lengths { measured: None, ..plain }, most).map(Some);
+            return self
+                .run(scenario, targets, aim, Lengths { warmup: split_warmup, measured: None, ..plain }, most)
+                .map(Some);
         }
         // Long replications waste less on warm-up, and the first round stays a small part of the whole.
         let in_all = if forecast.phased { 0.0 } else { expected.max(per_episode).min(most) / price };
@@ -235,7 +242,11 @@ impl<'a> Sampler<'a> {
             let slots =
                 point.run.as_ref().map_or(0.0, |run| (run.warmup + run.slots) * run.replications as f64);
             // Each level of splitting costs as much as the main path.
-            let split = point.details.get("levels").map_or(0.0, |levels| (levels + 1.0) * slots);
+            let split = point
+                .details
+                .get("levels")
+                .zip(point.run.as_ref())
+                .map_or(0.0, |(levels, run)| slots + levels * run.slots * run.replications as f64);
             let starts = point.run.as_ref().map_or(0.0, |run| run.replications as f64);
             SECONDS_TO_START * starts
                 + price * slots
