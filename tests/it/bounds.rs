@@ -3,7 +3,7 @@
 use slotwise::metrics::{Estimate, Point};
 use slotwise::{Scenario, Simulation};
 
-use crate::support::{Desk, assert_covers, figure, project, scenario, simulate_surely};
+use crate::support::{Desk, assert_covers, figure, project, scenario, simulate_surely, warns};
 
 fn fault(name: &str, settings: &[(&str, &str)]) -> Scenario {
     scenario(&format!("tests/faults/{name}.toml"), settings)
@@ -20,10 +20,6 @@ fn over_seeds(scenario: &Scenario, seeds: u64) -> Vec<Point> {
 fn assert_mostly_covers(points: &[Point], path: &str, truth: f64) {
     let misses = points.iter().filter(|point| !figure(point, path).covers(truth)).count();
     assert!(misses <= 1 + points.len() / 10, "{path}: {misses} of {} miss {truth}", points.len());
-}
-
-fn warns(point: &Point, words: &str) -> bool {
-    point.warnings.iter().any(|warning| warning.contains(words))
 }
 
 #[test]

@@ -3,17 +3,13 @@
 use slotwise::metrics::{Point, Stop};
 use slotwise::{ScenarioFile, Simulation};
 
-use crate::support::{assert_covers, figure, project, scenario, simulate_surely};
+use crate::support::{assert_covers, figure, project, scenario, simulate_surely, warns};
 
 const SMALL: &str = "tests/checks/switch-departures-first-tail-drop.toml";
 const SMALL_LOSS: f64 = 0.112_687_415_2;
 
 fn run(path: &str, settings: &[(&str, &str)]) -> Point {
     Simulation::new().run(&scenario(path, settings)).unwrap()
-}
-
-fn warns(point: &Point, words: &str) -> bool {
-    point.warnings.iter().any(|warning| warning.contains(words))
 }
 
 #[test]

@@ -35,6 +35,10 @@ pub(crate) fn assert_covers(point: &Point, path: &str, expected: f64) {
     assert!(found.covers(expected) && !found.unresolved, "{path}: {found:?} does not hold {expected}");
 }
 
+pub(crate) fn warns(point: &Point, words: &str) -> bool {
+    point.warnings.iter().any(|warning| warning.contains(words))
+}
+
 /// A folder to run the command in.
 pub(crate) struct Desk(tempfile::TempDir);
 

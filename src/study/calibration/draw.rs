@@ -4,6 +4,8 @@ use rand::RngExt;
 use rand_pcg::Pcg64Dxsm;
 use serde::{Deserialize, Serialize};
 
+use crate::study::accuracy::rounded;
+
 /// A family of traffic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Family {
@@ -73,7 +75,7 @@ enum SketchedPolicy {
 
 /// Four digits keep the text short.
 fn short(value: f64) -> f64 {
-    format!("{value:.3e}").parse().unwrap_or(value)
+    rounded(value, 4)
 }
 
 impl Dice {

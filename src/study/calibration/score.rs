@@ -8,6 +8,7 @@ use super::draw::Family;
 use super::trial::{Kind, Statement, Tried};
 use crate::metrics::Estimate;
 use crate::metrics::validation::{Check, Column, Entry, ExperimentResult, Grid, Origin, Verdict};
+use crate::study::accuracy::rounded;
 
 const KINDS: [(Kind, &str); 8] = [
     (Kind::Mean, "means"),
@@ -67,8 +68,7 @@ impl<'a> Score<'a> {
             let said = statement.said.filter(|said| statement.truth > 0.0 && said.value > 0.0)?;
             Some((said.high? - said.low?) / statement.truth)
         };
-        median(self.statements.iter().filter_map(width).collect())
-            .and_then(|width| format!("{width:.1e}").parse().ok())
+        median(self.statements.iter().filter_map(width).collect()).map(|width| rounded(width, 2))
     }
 }
 

@@ -12,6 +12,7 @@ use crate::metrics::{Estimate, Point, Stop};
 use crate::progress::Silent;
 use crate::scenario::{Scenario, Single};
 use crate::sim::{Forecast, Simulation};
+use crate::study::accuracy::rounded;
 use crate::study::size::{self, Measure, Method, Request, Target, Vary};
 use crate::study::{StudyError, model_named};
 
@@ -301,7 +302,7 @@ fn sizing(
     };
     let loss =
         class.and_then(|class| case.exact.classes[class].metrics.loss).map_or(case.loss, |loss| loss.value);
-    let limit: f64 = format!("{:.2e}", loss * dice.between(1.0, 1.5)).parse().unwrap_or(loss);
+    let limit = rounded(loss * dice.between(1.0, 1.5), 3);
     if limit >= 1.0 {
         return Ok(Vec::new());
     }

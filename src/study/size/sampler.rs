@@ -85,13 +85,14 @@ fn split_price(plain_price: f64) -> f64 {
     3.0 * plain_price + 2e-8
 }
 
-/// The lengths of one run.
+/// The lengths of one run, and their price.
 #[derive(Clone, Copy)]
 struct Lengths {
     warmup: f64,
     /// Splitting finds its own.
     measured: Option<f64>,
     replications: u64,
+    seconds_per_slot: f64,
 }
 
 impl<'a> Sampler<'a> {
@@ -166,7 +167,7 @@ impl<'a> Sampler<'a> {
             Aim::Explore => (self.seconds_left() / 12.0, 0.0),
             Aim::Confirm { seconds, share, .. } => (share * self.seconds_left(), seconds),
         };
-        let plain = Lengths { warmup, measured: Some(shortest), replications };
+        let plain = Lengths { warmup, measured: Some(shortest), replications, seconds_per_slot: price };
         if splits || hopeless {
             // A loss far above its limit shows sooner in a plain run.
             let quick = self.run(scenario, targets, aim, plain, if splits { to_split / 2.0 } else { 0.0 })?;
@@ -237,7 +238,7 @@ impl<'a> Sampler<'a> {
             lengths.replications,
             scenario.run.confidence
         );
-        let price = Forecast::of(scenario).seconds_per_slot;
+        let price = lengths.seconds_per_slot;
         let seconds = |point: &Point| {
             let slots =
                 point.run.as_ref().map_or(0.0, |run| (run.warmup + run.slots) * run.replications as f64);
