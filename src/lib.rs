@@ -36,12 +36,14 @@ mod files;
 mod meter;
 pub mod metrics;
 mod numeric;
+mod parallel;
 mod progress;
 mod report;
 mod scenario;
 mod sim;
 mod stats;
 mod study;
+mod trace;
 
 pub use analytic::ModelError;
 pub use progress::Progress;

@@ -34,3 +34,9 @@ impl From<ScenarioError> for StudyError {
         Self::Simulation(error.into())
     }
 }
+
+impl From<crate::trace::TraceError> for StudyError {
+    fn from(error: crate::trace::TraceError) -> Self {
+        SimulationError::from(error).into()
+    }
+}

@@ -59,3 +59,9 @@ impl From<StudyError> for Failure {
         }
     }
 }
+
+impl From<crate::trace::TraceError> for Failure {
+    fn from(error: crate::trace::TraceError) -> Self {
+        crate::SimulationError::from(error).into()
+    }
+}

@@ -14,8 +14,8 @@ use crate::analytic::{Fit, MODELS, NotApplicable};
 use crate::files::write_atomically;
 use crate::report::{Block, Document, Table};
 use crate::scenario::{System, Trace, examples};
-use crate::sim::trace::{Replay, is_capture};
 use crate::study;
+use crate::trace::{Replay, is_capture};
 
 /// Prints a table of text; in JSON, as a list of objects.
 fn show_table(context: &Context, table: &Table) -> Done {

@@ -60,11 +60,11 @@ pub(super) fn below(count: usize, rng: &mut Rng) -> usize {
 /// The failures before the first success. One draw replaces a trial in every slot, and a chance
 /// of 1e-12 is as exact as one of 0.5.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Failures {
+pub(super) struct Geometric {
     scale: f64,
 }
 
-impl Failures {
+impl Geometric {
     /// Stands for "never", and leaves room to add to it.
     const NEVER: f64 = 4e18;
 
@@ -78,12 +78,12 @@ impl Failures {
     }
 }
 
-/// [`Failures`] for a hot loop. Short waits come from a table, which answers three times sooner.
+/// [`Geometric`] for a hot loop. Short waits come from a table, which answers three times sooner.
 #[derive(Clone, Debug)]
 pub(super) struct Skips {
     /// The last value of the table stands for "that many or more".
     table: Option<Alias>,
-    rest: Failures,
+    rest: Geometric,
 }
 
 impl Skips {
@@ -95,7 +95,7 @@ impl Skips {
         };
         Self {
             table: (success > 0.02).then(|| Alias::new((0..=Self::TABLED).map(share))),
-            rest: Failures::new(success),
+            rest: Geometric::new(success),
         }
     }
 
@@ -184,13 +184,13 @@ mod tests {
     #[test]
     fn a_chance_of_one_in_a_million_is_kept() {
         let mut rng = Streams::new(1, Purpose::Measure, 0).traffic;
-        let mean = (0..40_000).map(|_| Failures::new(1e-6).draw(&mut rng) as f64).sum::<f64>() / 40_000.0;
+        let mean = (0..40_000).map(|_| Geometric::new(1e-6).draw(&mut rng) as f64).sum::<f64>() / 40_000.0;
         assert!((mean / 1e6 - 1.0).abs() < 4.0 / 200.0, "{mean}");
         let tabled = Skips::new(0.021);
         let mean = (0..40_000).map(|_| tabled.draw(&mut rng) as f64).sum::<f64>() / 40_000.0;
         assert!((mean / (1.0 / 0.021 - 1.0) - 1.0).abs() < 4.0 / 200.0, "{mean}");
-        assert_eq!(Failures::new(1.0).draw(&mut rng), 0);
-        assert!(Failures::new(0.0).draw(&mut rng) > 1 << 60);
+        assert_eq!(Geometric::new(1.0).draw(&mut rng), 0);
+        assert!(Geometric::new(0.0).draw(&mut rng) > 1 << 60);
     }
 
     #[test]

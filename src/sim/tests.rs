@@ -7,14 +7,14 @@ mod generate;
 use proptest::prelude::*;
 use proptest::sample::select;
 
-use super::buffer::Cell;
-use super::plain::{Observer, PlainSwitch};
-use super::policy::Gate;
-use super::random::Purpose;
-use super::recorder::Recorder;
-use super::setup::Setup;
-use super::traffic::{Batch, Feed, Traffic};
 use crate::scenario::{Policy, Scenario, Sharing};
+use crate::sim::kernel::buffer::Cell;
+use crate::sim::kernel::plain::{Observer, PlainSwitch};
+use crate::sim::kernel::recorder::Recorder;
+use crate::sim::random::Purpose;
+use crate::sim::run::setup::Setup;
+use crate::sim::switch::policy::Gate;
+use crate::sim::traffic::{Batch, Feed, Traffic};
 use crate::stats::{Histogram, SwitchTally};
 
 /// Uneven stretches, so that they end inside the kernels' runs of slots. The first is the warm-up.

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::StudyError;
 use super::validate::Validator;
 use crate::metrics::validation::ExperimentResult;
-use crate::sim::parallel::for_each_in_order;
+use crate::parallel::for_each_in_order;
 use draw::Family;
 use trial::{Trial, Tried};
 

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::StudyError;
 use crate::scenario::Trace;
-use crate::sim::trace::{Bounds, Packet, Replay};
+use crate::trace::{Bounds, Packet, Replay};
 
 /// What was measured, and the source that suits it.
 #[derive(Clone, Debug, Serialize)]

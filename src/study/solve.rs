@@ -7,9 +7,9 @@ use super::accuracy::with_measured_error;
 use crate::analytic::{self, Assessment, Cost, Fit, MODELS, Model, ModelError, NotApplicable};
 use crate::meter::{Allowance, Meter};
 use crate::metrics::{Point, Results};
+use crate::parallel::for_each_in_order;
 use crate::progress::{Progress, Silent};
 use crate::scenario::{Scenario, ScenarioFile, describe, suggestion};
-use crate::sim::parallel::for_each_in_order;
 
 /// Approximations by their worst error, least first. The accuracy suite checks this order.
 const BY_ACCURACY: &[&str] = &[

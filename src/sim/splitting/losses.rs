@@ -1,9 +1,9 @@
 //! Losses counted at the weight of their path.
 
 use crate::scenario::Single;
-use crate::sim::buffer::Cell;
-use crate::sim::counting::{Blocks, Fate, Vectors, Watcher};
-use crate::sim::plain::Observer;
+use crate::sim::kernel::buffer::Cell;
+use crate::sim::kernel::lengths::{Blocks, Fate, Vectors, Watcher};
+use crate::sim::kernel::plain::Observer;
 use crate::sim::traffic::Batch;
 use crate::stats::SwitchTally;
 

@@ -6,8 +6,8 @@
 use super::Ladder;
 use super::importance::CAUSES;
 use super::walk::{Walk, Walked};
+use crate::parallel::map_in_order;
 use crate::sim::SimulationError;
-use crate::sim::parallel::map_in_order;
 use crate::sim::random::{Purpose, Streams};
 
 /// Independent runs in a round.

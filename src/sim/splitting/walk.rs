@@ -7,9 +7,9 @@ use super::importance::{CAUSES, Importance, Score};
 use super::losses::WeightedLosses;
 use super::walker::{PlainWalker, TunedWalker, Walker};
 use crate::scenario::{KernelChoice, Single};
-use crate::sim::counting::{LANES, Narrow, Vectorised, Vectors, Wide, run_vectorised};
-use crate::sim::policy::Gate;
+use crate::sim::kernel::lengths::{LANES, Narrow, Vectorised, Vectors, Wide, run_vectorised};
 use crate::sim::random::{Rng, Streams};
+use crate::sim::switch::policy::Gate;
 use crate::sim::traffic::{Feed, Memory, Traffic};
 
 /// What a run is made from.

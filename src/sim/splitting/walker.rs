@@ -1,10 +1,10 @@
 //! The kernels as splitting needs them: states that can be saved and taken up again.
 
 use super::losses::WeightedLosses;
-use crate::sim::counting::{Blocks, Intake, Queues, Vectors};
-use crate::sim::plain::PlainSwitch;
-use crate::sim::policy::Gate;
+use crate::sim::kernel::lengths::{Blocks, Intake, Queues, Vectors};
+use crate::sim::kernel::plain::PlainSwitch;
 use crate::sim::random::Rng;
+use crate::sim::switch::policy::Gate;
 use crate::sim::traffic::{Batch, Feed};
 
 pub(super) trait Walker<'a> {

@@ -7,21 +7,21 @@ use rand::RngExt;
 use rand_distr::Exp1;
 
 use super::{Arrivals, Generator, Input, Memory, PortPicker};
-use crate::sim::random::{Failures, Rng};
+use crate::sim::random::{Geometric, Rng};
 
 pub(super) struct HeavyTailed {
     inputs: usize,
     load: f64,
     burst: f64,
     shape: f64,
-    extra_idle: Failures,
+    extra_idle: Geometric,
     ports: PortPicker,
 }
 
 impl HeavyTailed {
     pub(super) fn new(inputs: usize, load: f64, burst: f64, shape: f64, ports: &PortPicker) -> Self {
         let start = (load / (burst * (1.0 - load))).min(1.0);
-        Self { inputs, load, burst, shape, extra_idle: Failures::new(start), ports: ports.clone() }
+        Self { inputs, load, burst, shape, extra_idle: Geometric::new(start), ports: ports.clone() }
     }
 
     /// A Lomax draw with this source's scale and the given tail index.

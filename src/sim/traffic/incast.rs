@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::{Arrivals, Generator, Input, Memory, PortPicker};
-use crate::sim::random::{Failures, Rng};
+use crate::sim::random::{Geometric, Rng};
 
 /// The group acts as one input that sends `inputs` cells a slot.
 pub(super) struct Incast {
@@ -11,14 +11,14 @@ pub(super) struct Incast {
     load: f64,
     burst: u64,
     /// Idle slots between events; there may be none.
-    gap: Failures,
+    gap: Geometric,
     ports: PortPicker,
 }
 
 impl Incast {
     pub(super) fn new(inputs: usize, load: f64, burst: u32, ports: &PortPicker) -> Self {
         let start = load / (load + f64::from(burst) * (1.0 - load));
-        Self { inputs, load, burst: burst.into(), gap: Failures::new(start), ports: ports.clone() }
+        Self { inputs, load, burst: burst.into(), gap: Geometric::new(start), ports: ports.clone() }
     }
 
     fn event(&self, wait: u64, cells_left: u64, rng: &mut Rng) -> Input {

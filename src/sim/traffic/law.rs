@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand_distr::{Binomial, Gamma, Poisson};
 
 use crate::scenario::Distribution;
-use crate::sim::random::{Alias, Failures, Rng};
+use crate::sim::random::{Alias, Geometric, Rng};
 
 /// Laws that reach further than this are drawn directly instead of from a table.
 const LONGEST_TABLE: f64 = 16_384.0;
@@ -80,7 +80,7 @@ fn draw_directly(law: &Distribution, rng: &mut Rng) -> u64 {
     match *law {
         Distribution::Constant(value) => value,
         Distribution::Geometric { min, mean } => {
-            min + Failures::new(1.0 / (mean - min as f64 + 1.0)).draw(rng)
+            min + Geometric::new(1.0 / (mean - min as f64 + 1.0)).draw(rng)
         }
         Distribution::NegativeBinomial { shape, success } => poisson(
             rng.sample(Gamma::new(shape, (1.0 / success - 1.0).max(f64::MIN_POSITIVE)).expect(CHECKED)),

@@ -4,7 +4,7 @@
 
 use super::{Arrivals, Generator, Memory, PortPicker};
 use crate::scenario;
-use crate::sim::random::{Alias, Failures, Rng, with_local};
+use crate::sim::random::{Alias, Geometric, Rng, with_local};
 
 pub(super) struct Bernoulli {
     senders: Alias,
@@ -25,12 +25,12 @@ impl Generator for Bernoulli {
 
 pub(super) struct GGeo {
     senders: Alias,
-    extra_cells: Failures,
+    extra_cells: Geometric,
 }
 
 impl GGeo {
     pub(super) fn new(inputs: usize, law: &scenario::GGeo) -> Self {
-        Self { senders: Alias::binomial(inputs, law.sigma()), extra_cells: Failures::new(law.tau()) }
+        Self { senders: Alias::binomial(inputs, law.sigma()), extra_cells: Geometric::new(law.tau()) }
     }
 }
 

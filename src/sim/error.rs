@@ -1,0 +1,33 @@
+//! The simulator's errors.
+
+use crate::scenario::ScenarioError;
+use crate::trace::TraceError;
+
+/// Why a simulation gave no result.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum SimulationError {
+    /// The scenario, or a point of its sweep, is not valid.
+    #[error(transparent)]
+    Scenario(#[from] ScenarioError),
+    /// A trace cannot be read. The text names the file, the line or packet, and the fix.
+    #[error("{0}")]
+    Trace(String),
+    /// A checkpoint or shard cannot be used or written. The text names the file and the fix.
+    #[error("{0}")]
+    Storage(String),
+    /// Splitting made copies of a path without end.
+    #[error(
+        "splitting was given up because a path climbed too many levels in one slot, as single huge batches do; use plain simulation or a model"
+    )]
+    SplittingFailed,
+    /// The run was cancelled before two replications had finished.
+    #[error("interrupted before there was anything to report")]
+    Interrupted,
+}
+
+impl From<TraceError> for SimulationError {
+    fn from(error: TraceError) -> Self {
+        Self::Trace(error.0)
+    }
+}

@@ -1,0 +1,108 @@
+//! What a reader must be told of a run: before it, from its plan, and after it, from its result.
+
+use super::plan::{Plan, round_up};
+use crate::metrics::{Metrics, Point};
+use crate::scenario::{Method, Source, limits};
+use crate::sim::run::setup::Setup;
+use crate::sim::splitting::Ladder;
+use crate::stats::Evidence;
+
+pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
+    let (run, congestion, unit) = (&setup.scenario.run, &setup.congestion, setup.unit());
+    let (burst, filling) = (congestion.memory(), congestion.filling_time());
+    let mut warnings = Vec::new();
+    if plan.unsettled && plan.warmup < 5.0 * burst && filling < burst / 100.0 {
+        // Sources start in their stationary state, so each replication is a fresh look at them.
+        let short = round_up((10.0 * filling).max(1e3 * setup.slot_time()));
+        let key = if setup.layout.tick.is_some() { "duration" } else { "slots" };
+        warnings.push(format!(
+            "the traffic takes about {} {unit} to forget its state, so the queues had not settled and no run of this length sees enough of it; many short replications do: set warmup = {short}, {key} = {short} and replications = 20000 under [run]",
+            round_up(burst)
+        ));
+    } else if plan.unsettled {
+        warnings.push(format!(
+            "the queues had not settled within the warm-up that could be afforded, so the figures may describe a switch that is still filling; the warm-up is {} {unit}: set a longer `warmup`, such as {}, and run",
+            plan.warmup,
+            round_up(setup.least_warmup().max(2.0 * plan.warmup)).min(limits::SLOTS as f64 * setup.slot_time())
+        ));
+    } else if burst > setup.slot_time() && plan.warmup < 5.0 * burst {
+        warnings.push(format!("a warm-up of {} {unit} is short beside the traffic's bursts of about {}; leave `warmup` out to have it found", plan.warmup, round_up(burst)));
+    } else if plan.warmup < filling / 2.0 && plan.length < 50.0 * filling {
+        warnings.push(format!("a warm-up of {} {unit} is short beside the {} or so that the queues take to fill; leave `warmup` out to have it found", plan.warmup, round_up(filling)));
+    }
+    let bursts = congestion.fewest_bursts(plan.length, run.replications);
+    let short = burst > setup.slot_time() && plan.length < 50.0 * burst && run.replications < 1_000;
+    if (bursts < 100.0 || short) && !plan.unsettled {
+        warnings.push(format!("a run of {} {unit} is short beside the traffic's bursts of about {}, so the intervals may be too narrow; lengthen it", plan.length, round_up(burst)));
+    }
+    if setup
+        .groups
+        .iter()
+        .any(|group| matches!(group.source, Source::HeavyTailed { shape, .. } if shape <= 2.0))
+    {
+        warnings.push("with `shape` of 2 or less burst lengths have no finite variance: rare huge bursts decide the result, and the intervals are too narrow at any run length".to_owned());
+    }
+    if !plan.unreached_classes.is_empty() {
+        let classes: Vec<String> = plan.unreached_classes.iter().map(ToString::to_string).collect();
+        let levels = plan.ladder.as_ref().map_or(0, Ladder::height);
+        warnings.push(format!(
+            "the splitting pilot climbed {levels} levels, to states as rare as {:.0e}, and seldom or never reached a loss in class {}: that loss is rarer still, impossible, or comes from single huge batches, and its estimate cannot be trusted",
+            0.5_f64.powi(levels.into()),
+            classes.join(", ")
+        ));
+    }
+    warnings
+}
+
+/// Says why a loss is unresolved, what its bound assumes, and what to do about it.
+pub(super) fn unresolved_loss(setup: &Setup<'_>, evidence: &Evidence, point: &Point) -> Option<String> {
+    let unresolved = |metrics: &Metrics| metrics.loss.filter(|loss| loss.unresolved);
+    let (subject, loss) = match unresolved(&point.metrics) {
+        Some(loss) => ("the loss is", loss),
+        None => (
+            "the loss of a class or circuit is",
+            point.classes.iter().chain(&point.circuits).find_map(|part| unresolved(&part.metrics))?,
+        ),
+    };
+    let scenario = setup.scenario;
+    let bounded = loss.high < Some(1.0);
+    if let Some(floor) = point.loss_floor.filter(|_| !bounded && unresolved(&point.metrics).is_some()) {
+        return Some(format!(
+            "the loss is at least {floor:.4e} whatever the buffer, because a port is offered more than it can send; this run did not show it, since the buffer takes about {} {} to fill",
+            round_up(setup.congestion.filling_time()),
+            setup.unit()
+        ));
+    }
+    let bound = match setup.congestion.unbounded_episodes() {
+        Some(reason) => format!("there is no bound, since {reason}"),
+        None if !evidence.bounds_hold || !evidence.settled => {
+            return Some(format!(
+                "{subject} unresolved, and has no bound, since the queues had no time to settle"
+            ));
+        }
+        None => format!(
+            "its bound assumes independent loss episodes of up to {:.0} cells on average, which this traffic can bring (more if the run showed more)",
+            round_up(evidence.end_to_end.total.episode.max(evidence.end_to_end.total.backlog)).ceil()
+        ),
+    };
+    let cause = if loss.value > 0.0 { "too few episodes of loss were seen" } else { "no cell was lost" };
+    Some(match scenario.run.method {
+        Method::Splitting => format!(
+            "{subject} unresolved and cannot be trusted: no path or only a few carry the estimate, and {bound}"
+        ),
+        Method::Plain if evidence.phased => format!(
+            "{subject} unresolved: periodic inputs keep their phases, so a replication sees only one way in which they meet, and {bound}; use thousands of short replications to measure it"
+        ),
+        // Splitting climbs the queues; it cannot make a source's rare state come sooner.
+        Method::Plain
+            if evidence.rare_burst.cells < 1.0 && scenario.with("run.method", "splitting").is_ok() =>
+        {
+            format!(
+                "{subject} unresolved: {cause}, and {bound}; set method = \"splitting\" under [run] to measure it"
+            )
+        }
+        Method::Plain => {
+            format!("{subject} unresolved: {cause}, and {bound}; lengthen the run to measure it")
+        }
+    })
+}

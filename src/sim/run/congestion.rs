@@ -1,0 +1,215 @@
+//! What the traffic says of congestion before any of it is simulated.
+//!
+//! A run that sees few losses cannot tell how large they are. A queue that is offered cells with
+//! variance rate `v`, and has `d` to spare, has a tail that falls by e every `v / 2d` cells
+//! (Kingman). An overflow therefore loses about that many, plus the burst that caused it.
+
+mod episodes;
+mod port;
+
+use crate::scenario::{Group, Hop, Scenario, Sharing, Source, Switch, System};
+use crate::sim::run::timescale::{Burst, Peak, Variability};
+use crate::stats::RareBurst;
+use port::{PortLoad, service_spread, spill};
+
+/// With fewer bursts than this in the whole run, its own spread says little of them.
+const FEW_BURSTS: f64 = 15.0;
+
+/// The load on every port of a scenario.
+pub(super) struct Congestion<'a> {
+    scenario: &'a Scenario,
+    pub(super) sources: Vec<Variability>,
+    /// By group or circuit: the ports that it reaches.
+    routes: Vec<Route<'a>>,
+    switches: Vec<&'a Switch>,
+    /// Inputs that keep their phase.
+    periodic_inputs: usize,
+    /// By group or circuit.
+    inputs: Vec<usize>,
+    /// By switch, then port.
+    loads: Vec<Vec<PortLoad>>,
+}
+
+enum Route<'a> {
+    Spread { group: &'a Group, ports: usize },
+    Path(&'a [Hop]),
+}
+
+impl Route<'_> {
+    /// Each port with the share of the cells that it gets.
+    fn ports(&self) -> Box<dyn Iterator<Item = (Hop, f64)> + '_> {
+        match *self {
+            Self::Spread { group, ports } => Box::new(
+                (0..ports)
+                    .map(|port| (Hop { switch: 0, port }, group.destinations.share(port)))
+                    .filter(|&(_, share)| share > 0.0),
+            ),
+            Self::Path(path) => Box::new(path.iter().map(|&hop| (hop, 1.0))),
+        }
+    }
+}
+
+fn pool_size(switch: &Switch) -> f64 {
+    if switch.sharing == Sharing::Shared { switch.ports as f64 } else { 1.0 }
+}
+
+impl<'a> Congestion<'a> {
+    /// `groups` are the scenario's, or one for each circuit.
+    pub(super) fn new(scenario: &'a Scenario, groups: &[Group]) -> Self {
+        let routes: Vec<Route<'a>> = match &scenario.system {
+            System::Single(single) => single
+                .groups
+                .iter()
+                .map(|group| Route::Spread { group, ports: single.switch.ports })
+                .collect(),
+            System::Network(network) => {
+                network.circuits.iter().map(|circuit| Route::Path(&circuit.path)).collect()
+            }
+        };
+        let (switches, sources) = (scenario.switches(), Vec::from_iter(groups.iter().map(Variability::of)));
+        let mut sums: Vec<Vec<(PortLoad, Peak)>> =
+            switches.iter().map(|switch| vec![Default::default(); switch.ports]).collect();
+        for ((route, source), group) in
+            routes.iter().zip(&sources).zip(groups).filter(|((_, s), _)| s.rate > 0.0)
+        {
+            for (step, (hop, share)) in route.ports().enumerate() {
+                let ((load, peak), own) = (&mut sums[hop.switch][hop.port], Peak::of(group, share));
+                load.rate += source.rate * share;
+                if step == 0 || matches!(route, Route::Spread { .. }) {
+                    load.direct += source.rate * share;
+                }
+                load.variance += source.variance_at(share);
+                (peak.rate, peak.variance) = (peak.rate + own.rate, peak.variance + own.variance);
+            }
+        }
+        let served = |(switch, sums): (&&Switch, Vec<(PortLoad, Peak)>)| {
+            let room =
+                (f64::from(switch.buffer) / pool_size(switch)).min(switch.longest_queue().into()).max(1.0);
+            let finish = |(port, (load, peak)): (usize, (PortLoad, Peak))| {
+                let (service, (variance, long_service)) =
+                    (switch.service_rate(port), service_spread(switch, port));
+                PortLoad {
+                    service,
+                    variance: load.variance + variance,
+                    peak_loss: spill(peak.rate - service, peak.variance + variance, room),
+                    stall: load.rate * long_service,
+                    ..load
+                }
+            };
+            sums.into_iter().enumerate().map(finish).collect()
+        };
+        let periodic = groups.iter().zip(&sources).filter(|(_, source)| source.phase_memory > 0.0);
+        Self {
+            periodic_inputs: periodic.map(|(group, _)| group.inputs).sum(),
+            inputs: groups.iter().map(|group| group.inputs).collect(),
+            scenario,
+            sources,
+            routes,
+            loads: switches.iter().zip(sums).map(served).collect(),
+            switches,
+        }
+    }
+
+    /// Whether periodic inputs may meet in ways that such a run misses. They keep their places against
+    /// each other, so a replication sees only one way, or a few.
+    fn may_miss_a_meeting(&self, length: f64, replications: u64) -> bool {
+        let periodic =
+            || self.sources.iter().zip(&self.inputs).filter(|(source, _)| source.phase_memory > 0.0);
+        // All meet if each falls within the time that the first keeps a port busy.
+        let busy_shares =
+            || periodic().map(|(source, &inputs)| ((source.rate / inputs as f64).min(1.0), inputs));
+        let all_meet = busy_shares().map(|(share, inputs)| share.powi(inputs as i32)).product::<f64>()
+            / busy_shares().map(|(share, _)| share).fold(1.0, f64::min);
+        let ways_seen = replications as f64 * (1.0 + length / self.phase_memory());
+        self.periodic_inputs > 1 && ways_seen * all_meet < 3.0
+    }
+
+    /// The longest that any input keeps its phase.
+    fn phase_memory(&self) -> f64 {
+        self.sources.iter().map(|source| source.phase_memory).fold(0.0, f64::max)
+    }
+
+    /// Whether a longer replication would add little to what such a run knows of the inputs' phases.
+    pub(super) fn is_phased(&self, length: f64, replications: u64) -> bool {
+        self.phase_memory() > length / 10.0 && self.may_miss_a_meeting(length, replications)
+    }
+
+    /// The cells that one unlucky meeting of periodic inputs costs while it lasts: in every period, those
+    /// of a number of inputs that grows as the root of how many there are.
+    fn phase_loss(&self, source: usize, length: f64) -> f64 {
+        let Variability { rate, phase_memory, .. } = self.sources[source];
+        let too_many = ((self.periodic_inputs as f64).sqrt() / 2.0).max(1.0);
+        rate / self.inputs[source] as f64 * too_many * phase_memory.min(length)
+    }
+
+    /// The longest that any source takes to forget its state.
+    pub(super) fn memory(&self) -> f64 {
+        self.sources.iter().map(|source| source.memory).fold(0.0, f64::max)
+    }
+
+    /// About the longest that one excursion stays at one level.
+    pub(super) fn time_at_a_level(&self) -> f64 {
+        let of_switch = |(switch, loads): (&&Switch, &Vec<PortLoad>)| {
+            let room = f64::from(switch.longest_queue()).max(1.0);
+            let visits =
+                |load: &PortLoad| load.time_to_move(2.0 * room) / (2.0 * room) + load.stall / load.rate;
+            loads.iter().filter(|load| load.moves()).map(visits).fold(0.0, f64::max)
+        };
+        let durations = self.sources.iter().flat_map(|source| &source.bursts).map(|burst| burst.duration);
+        self.switches.iter().zip(&self.loads).map(of_switch).fold(0.0, f64::max)
+            + durations.fold(0.0, f64::max)
+    }
+
+    /// The fewest bursts of any one kind that such a run is expected to hold, among those that matter.
+    pub(super) fn fewest_bursts(&self, length: f64, replications: u64) -> f64 {
+        let bursts = self.weighty_bursts().map(|burst| burst.count(length, replications));
+        bursts.fold(f64::INFINITY, f64::min)
+    }
+
+    /// The mean time between the rarest of those bursts.
+    pub(super) fn time_between_bursts(&self) -> f64 {
+        self.weighty_bursts().map(|burst| 1.0 / burst.frequency).fold(0.0, f64::max)
+    }
+
+    /// Bursts that add a thousandth or more to the cells that are sent, or to those that are held.
+    fn weighty_bursts(&self) -> impl Iterator<Item = &Burst> {
+        let rate: f64 = self.sources.iter().map(|source| source.rate).sum();
+        let room = self.switches.iter().map(|switch| switch.capacity()).max().unwrap_or(0) as f64;
+        let bursts = self.sources.iter().flat_map(|source| &source.bursts);
+        bursts.filter(move |burst| {
+            burst.cells > 1.5 && burst.frequency * burst.cells * burst.cells.min(room).max(1.0) >= 1e-3 * rate
+        })
+    }
+
+    /// The most that one burst does, of the kinds that such a run holds few of.
+    pub(super) fn rare_burst(&self, length: f64, replications: u64) -> RareBurst {
+        let mut most = RareBurst::default();
+        for (source, route) in self.sources.iter().zip(&self.routes) {
+            for burst in source.bursts.iter().filter(|burst| burst.count(length, replications) < FEW_BURSTS) {
+                // What is not expected even once adds no more than it brings on average.
+                let chance = burst.count(length, replications).min(1.0);
+                let cells = burst.cells * (length / burst.duration).min(1.0);
+                most.cells = most.cells.max(chance * cells);
+                for (hop, _) in route.ports() {
+                    let (load, switch) = (&self.loads[hop.switch][hop.port], self.switches[hop.switch]);
+                    let height = if load.peak_loss > 0.0 { cells.min(switch.capacity() as f64) } else { 1.0 };
+                    let time = chance * (burst.duration + load.time_to_move(height.max(1.0))).min(length);
+                    most.held = most.held.max(height * time);
+                    most.delayed = most.delayed.max(source.rate.max(load.service) * time);
+                }
+            }
+        }
+        most
+    }
+
+    /// Why nothing limits the size of an episode, if that is so.
+    pub(super) fn unbounded_episodes(&self) -> Option<&'static str> {
+        self.scenario.sources().iter().find_map(|(source, _)| match source {
+            Source::HeavyTailed { load, burst, .. } if *load > 0.0 && *burst > 1.0 => {
+                Some("one heavy-tailed burst can lose any number of cells")
+            }
+            Source::Trace(_) => Some("nothing is known of a trace's bursts"),
+            _ => None,
+        })
+    }
+}

@@ -1,0 +1,74 @@
+//! What a study needs in order to choose the effort of its runs.
+
+use super::Simulation;
+use crate::metrics::Point;
+use crate::scenario::Scenario;
+use crate::sim::SimulationError;
+use crate::sim::run::setup::Setup;
+
+/// What can be said of a run before any of it is made. Lengths are slots, or time on the continuous clock.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Forecast {
+    /// A warm-up that the traffic itself calls for.
+    pub(crate) warmup: f64,
+    /// The length in which the rarest of the bursts that matter comes once.
+    pub(crate) between_bursts: f64,
+    /// The most cells that go to one port together.
+    pub(crate) largest_clump: f64,
+    /// The cells of the largest burst, wherever they go.
+    pub(crate) largest_burst: f64,
+    /// The length in which one episode of loss is the share 1 of the cells offered.
+    pub(crate) episode_length: f64,
+    /// Periodic inputs keep their phases, so only further replications bring evidence.
+    pub(crate) phased: bool,
+    /// CPU time on a current desktop core, from sizes alone.
+    pub(crate) seconds_per_slot: f64,
+}
+
+/// When a run ends.
+#[derive(Clone, Copy)]
+pub(crate) struct Stopping<'a> {
+    /// Is shown the result so far, and says how many replications to have in all; `None` to stop.
+    pub(crate) rule: &'a (dyn Fn(&Point) -> Option<u64> + Sync),
+    /// The most that the pilot of splitting may simulate.
+    pub(crate) pilot_slots: u64,
+}
+
+impl Forecast {
+    pub(crate) fn of(scenario: &Scenario) -> Self {
+        let setup = Setup::new(scenario, None);
+        let congestion = &setup.congestion;
+        let rate: f64 = congestion.sources.iter().map(|source| source.rate).sum();
+        Self {
+            warmup: setup.whole(setup.least_warmup()),
+            between_bursts: congestion.time_between_bursts(),
+            largest_clump: congestion.sources.iter().map(|source| source.clump).fold(0.0, f64::max),
+            largest_burst: congestion
+                .sources
+                .iter()
+                .flat_map(|source| &source.bursts)
+                .map(|burst| burst.cells)
+                .fold(0.0, f64::max),
+            episode_length: if rate > 0.0 { congestion.episode() / rate } else { 0.0 },
+            phased: congestion.is_phased(1e5, 16),
+            seconds_per_slot: setup.seconds_per_slot(),
+        }
+    }
+}
+
+impl Simulation<'_> {
+    /// As [`Self::run`], with `stopping` in place of the scenario's `precision`.
+    pub(crate) fn run_until(
+        &self,
+        scenario: &Scenario,
+        stopping: Stopping<'_>,
+    ) -> Result<Point, SimulationError> {
+        Simulation { stopping: Some(stopping), ..*self }.run(scenario)
+    }
+
+    /// The warm-up that pilot runs find; `None` if they do not settle.
+    pub(crate) fn piloted_warmup(&self, scenario: &Scenario) -> Result<Option<f64>, SimulationError> {
+        let found = self.find_warmup(&Setup::new(scenario, self.policy), self.threads)?;
+        Ok(found.settled.then_some(found.length))
+    }
+}

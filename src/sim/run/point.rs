@@ -1,0 +1,272 @@
+//! Runs one point's replications and reads the result.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::plan::{Plan, Warmup};
+use super::{Simulation, Work, cautions};
+use crate::metrics::{Estimate, Point, RunSummary, Stop};
+use crate::parallel::for_each_in_order;
+use crate::scenario::Method;
+use crate::sim::SimulationError;
+use crate::sim::kernel::replica::Replica;
+use crate::sim::random::Purpose;
+use crate::sim::run::setup::Setup;
+use crate::sim::splitting::{Ladder, Walk};
+use crate::stats::{Summary, Tally, next_replications};
+
+/// Cells and ports handled between two looks at the interrupt flag.
+const WORK_BETWEEN_CHECKS: f64 = 4e6;
+
+/// One point of a sweep, being run.
+pub(super) struct Job<'a> {
+    simulation: &'a Simulation<'a>,
+    setup: &'a Setup<'a>,
+    walk: OnceLock<Option<Walk<'a>>>,
+    index: usize,
+    threads: usize,
+    /// Is told each further share of the first round that is done.
+    advanced: &'a (dyn Fn(f64) + Sync),
+    refined: AtomicU64,
+}
+
+impl<'a> Job<'a> {
+    pub(super) fn new(
+        simulation: &'a Simulation<'a>,
+        setup: &'a Setup<'a>,
+        index: usize,
+        threads: usize,
+        advanced: &'a (dyn Fn(f64) + Sync),
+    ) -> Self {
+        Self {
+            simulation,
+            setup,
+            walk: OnceLock::new(),
+            index,
+            threads,
+            advanced,
+            refined: AtomicU64::new(0),
+        }
+    }
+
+    fn walk(&self) -> Option<&Walk<'a>> {
+        self.walk.get_or_init(|| self.setup.walk(self.simulation.cancel)).as_ref()
+    }
+
+    /// The point's result; `None` for a shard, or if an interrupt left too little to report.
+    pub(super) fn run(
+        &self,
+        warmup: impl FnOnce() -> Result<Warmup, SimulationError>,
+    ) -> Result<Option<Point>, SimulationError> {
+        let (simulation, run) = (self.simulation, &self.setup.scenario.run);
+        let mine: Vec<u64> = (0..run.replications)
+            .filter(|&replication| simulation.work.includes(self.index, replication, run))
+            .collect();
+        if mine.is_empty() {
+            (self.advanced)(1.0);
+            return Ok(None);
+        }
+        let plan = match simulation.store.plan(self.index)? {
+            Some(plan) => plan,
+            None if simulation.work == Work::StoredOnly => return Err(self.missing("its plan")),
+            None => {
+                let plan = simulation.plan(self.setup, self.walk(), self.threads, warmup)?;
+                simulation.store.save_plan(self.index, &plan)?;
+                plan
+            }
+        };
+        let mut summary = Summary::new(self.setup.layout.clone());
+        let stop = match self.replicate(&plan, &mine, &mut summary) {
+            Err(SimulationError::Interrupted) if summary.replications() >= 2 => Stop::Partial,
+            outcome => outcome?,
+        };
+        Ok((!matches!(simulation.work, Work::Shard(_))).then(|| self.read(&plan, &summary, stop)))
+    }
+
+    fn missing(&self, what: &str) -> SimulationError {
+        SimulationError::Storage(format!("the shards lack {what} for point {}; run them again", self.index))
+    }
+
+    /// Runs the replications in `first_round`, and more in further rounds if `precision` asks.
+    fn replicate(
+        &self,
+        plan: &Plan,
+        first_round: &[u64],
+        summary: &mut Summary,
+    ) -> Result<Stop, SimulationError> {
+        let run = &self.setup.scenario.run;
+        let share = 1.0 / first_round.len() as f64;
+        let first =
+            |place: u64| self.tally(plan, first_round[place as usize], &|done| (self.advanced)(done * share));
+        for_each_in_order(self.threads, 0..first_round.len() as u64, first, |tally| {
+            tally.map(|tally| summary.add(&tally))
+        })?;
+        if run.precision.is_none() && self.simulation.stopping.is_none() {
+            return Ok(Stop::Complete);
+        }
+        loop {
+            let done = summary.replications();
+            let point = self.read(plan, summary, Stop::Complete);
+            let wanted = match (self.simulation.stopping, run.precision) {
+                (Some(stopping), _) => (stopping.rule)(&point),
+                (None, precision) => precision
+                    .and_then(|precision| next_replications(&watched_losses(plan, &point), precision, done)),
+            };
+            let Some(wanted) = wanted else {
+                return Ok(if plan.unreached_classes.is_empty() {
+                    Stop::PrecisionMet
+                } else {
+                    Stop::CapReached
+                });
+            };
+            let target = wanted.min(run.max_replications);
+            if target <= done {
+                return Ok(Stop::CapReached);
+            }
+            self.refined.store(done, Ordering::Relaxed);
+            let further = |replication| {
+                let tally = self.tally(plan, replication, &|_| {});
+                let done = self.refined.fetch_add(1, Ordering::Relaxed) + 1;
+                self.simulation
+                    .progress
+                    .update(&format!("refining to {target} replications"), done as f64 / target as f64);
+                tally
+            };
+            for_each_in_order(self.threads, done..target, further, |tally| {
+                tally.map(|tally| summary.add(&tally))
+            })?;
+        }
+    }
+
+    /// A replication's tally: the stored one, or else a new one, which is then stored.
+    fn tally(&self, plan: &Plan, replication: u64, advanced: &dyn Fn(f64)) -> Result<Tally, SimulationError> {
+        let Simulation { store, work, .. } = self.simulation;
+        if let Some(tally) = store.tally(self.index, replication)? {
+            advanced(1.0);
+            return Ok(tally);
+        }
+        if *work == Work::StoredOnly {
+            return Err(self.missing(&format!("replication {replication}")));
+        }
+        let tally = match (&plan.ladder, self.walk()) {
+            (Some(ladder), Some(walk)) => {
+                self.split(plan, ladder, walk, replication).inspect(|_| advanced(1.0))
+            }
+            _ => self.measure(plan, replication, advanced),
+        }?;
+        store.save_tally(self.index, replication, &tally)?;
+        Ok(tally)
+    }
+
+    fn measure(
+        &self,
+        plan: &Plan,
+        replication: u64,
+        advanced: &dyn Fn(f64),
+    ) -> Result<Tally, SimulationError> {
+        let mut replica = self.setup.replica(self.setup.streams(Purpose::Measure, replication))?;
+        let total = plan.warmup + plan.length;
+        let silent_stretches = if self.setup.scenario.has_trace() { total / 1e4 } else { 0.0 };
+        let stride =
+            self.setup.whole((WORK_BETWEEN_CHECKS / self.setup.work_per_slot()).max(silent_stretches));
+        let advance = |replica: &mut dyn Replica, mut left: f64| {
+            while left > 0.0 {
+                self.simulation.check_cancel()?;
+                let step = left.min(stride);
+                replica.advance(step)?;
+                advanced(step / total);
+                left -= step;
+            }
+            Ok::<(), SimulationError>(())
+        };
+        advance(&mut *replica, plan.warmup)?;
+        replica.take_tally();
+        advance(&mut *replica, plan.length)?;
+        while plan.drain && replica.probe().held > 0 {
+            self.simulation.check_cancel()?;
+            replica.advance(1.0)?;
+        }
+        Ok(replica.take_tally())
+    }
+
+    /// A plain replication gives everything but the losses, which come from a RESTART run as long.
+    fn split(
+        &self,
+        plan: &Plan,
+        ladder: &Ladder,
+        walk: &Walk<'_>,
+        replication: u64,
+    ) -> Result<Tally, SimulationError> {
+        let mut tally = self.measure(plan, replication, &|_| {})?;
+        let expected_steps = plan.warmup + plan.length * (f64::from(ladder.height()) + 1.0);
+        let streams = self.setup.streams(Purpose::Split, replication);
+        let walked = walk.run(
+            ladder,
+            plan.warmup as u64,
+            plan.length as u64,
+            (1e3 * expected_steps).max(1e8) as u64,
+            streams,
+        );
+        self.simulation.check_cancel()?;
+        if walked.abandoned {
+            return Err(SimulationError::SplittingFailed);
+        }
+        walked.losses.replace_in(&mut tally.switches[0]);
+        Ok(tally)
+    }
+
+    fn read(&self, plan: &Plan, summary: &Summary, stop: Stop) -> Point {
+        let evidence = plan.evidence(self.setup, summary.replications());
+        let (scenario, mut point) = (self.setup.scenario, summary.point(&evidence));
+        let run = &scenario.run;
+        point.warnings.splice(0..0, plan.warnings.iter().cloned());
+        if let Some(drift) = summary.drift().filter(|_| !scenario.has_trace() && !plan.unsettled) {
+            point.warnings.push(format!("replications ended with {drift:+.1} cells more than they began measuring with, so the warm-up was too short; lengthen it"));
+        }
+        if point.cells.is_some_and(|cells| cells.offered == 0) {
+            let expected = self.setup.groups.iter().any(|group| group.rate() != Some(0.0));
+            let cause = if expected {
+                "the run is too short for this load, so its zeros measure nothing"
+            } else {
+                "the load is 0"
+            };
+            point.warnings.push(format!("no cell arrived, and there is no loss or delay to report: {cause}"));
+        }
+        point.warnings.extend(cautions::unresolved_loss(self.setup, &evidence, &point));
+        match (stop, run.precision) {
+            (Stop::CapReached, Some(precision)) if summary.replications() == run.max_replications => point.warnings.push(format!(
+                "precision {precision} was not reached at the cap of {} replications; raise `max_replications` or lengthen the run",
+                run.max_replications
+            )),
+            (Stop::Partial, _) => point.warnings.push(format!("interrupted: this is a partial result, from {} replications", summary.replications())),
+            _ => {}
+        }
+        point
+            .details
+            .extend(plan.ladder.as_ref().map(|ladder| ("levels".to_owned(), ladder.height().into())));
+        point.details.extend(plan.pilot_slots.map(|slots| ("pilot_slots".to_owned(), slots as f64)));
+        point.run = Some(RunSummary {
+            seed: run.seed,
+            replications: summary.replications(),
+            slots: if plan.drain { summary.mean_time() } else { plan.length },
+            warmup: plan.warmup,
+            confidence: run.confidence,
+            kernel: self.setup.kernel_name().to_owned(),
+            stop,
+        });
+        let method = if run.method == Method::Splitting { "splitting" } else { "simulation" };
+        scenario.label(point, method)
+    }
+}
+
+/// The losses that `precision` applies to. Splitting is run for its rarest loss, so there it
+/// applies to each class that the pilot reached.
+fn watched_losses(plan: &Plan, point: &Point) -> Vec<Estimate> {
+    if plan.ladder.is_none() {
+        return point.metrics.loss.into_iter().collect();
+    }
+    let reached =
+        point.classes.iter().enumerate().filter(|(class, _)| !plan.unreached_classes.contains(class));
+    let classes: Vec<Estimate> = reached.filter_map(|(_, class)| class.metrics.loss).collect();
+    point.metrics.loss.filter(|_| !classes.is_empty()).into_iter().chain(classes).collect()
+}

@@ -1,0 +1,322 @@
+//! A scenario made ready to run: its tables, its kernel, and the layout of its results.
+
+use std::ops::Range;
+use std::sync::atomic::AtomicBool;
+
+use crate::scenario::{
+    Destinations, Group, KernelChoice, Method, Policy, Scenario, Service, Single, Source, Switch, System,
+};
+use crate::sim::SimulationError;
+use crate::sim::kernel::events::EventEngine;
+use crate::sim::kernel::lengths::{self, Counting, LANES, Narrow, SingleQueue, Wide};
+use crate::sim::kernel::network::NetworkRun;
+use crate::sim::kernel::recorder::Recorder;
+use crate::sim::kernel::replica::{Plain, PlainRun, Replica};
+use crate::sim::random::{Purpose, Streams};
+use crate::sim::run::congestion::Congestion;
+use crate::sim::run::timescale;
+use crate::sim::splitting::Walk;
+use crate::sim::switch::policy::{AdmissionPolicy, Gate};
+use crate::sim::traffic::{Renewal, Traffic};
+use crate::stats::{Counts, Layout, SwitchLayout, SwitchTally};
+use crate::trace::Replay;
+
+enum Kernel {
+    Plain,
+    Counting,
+    SingleQueue(Box<Renewal>),
+    Event,
+}
+
+pub(in crate::sim) struct Setup<'a> {
+    pub(super) scenario: &'a Scenario,
+    /// A single switch's groups, or one for each circuit of a network.
+    pub(super) groups: Vec<Group>,
+    pub(super) layout: Layout,
+    pub(super) congestion: Congestion<'a>,
+    custom: Option<&'a dyn AdmissionPolicy>,
+    traffic: Traffic,
+    kernel: Kernel,
+}
+
+impl<'a> Setup<'a> {
+    pub(in crate::sim) fn new(scenario: &'a Scenario, custom: Option<&'a dyn AdmissionPolicy>) -> Self {
+        let groups = match &scenario.system {
+            System::Single(single) => single.groups.clone(),
+            System::Network(network) => (network.circuits.iter())
+                .map(|circuit| Group {
+                    inputs: circuit.inputs,
+                    source: circuit.source.clone(),
+                    destinations: Destinations::Uniform { ports: 1 },
+                    class: circuit.class,
+                })
+                .collect(),
+        };
+        let tuned = custom.is_none() && scenario.run.kernel != KernelChoice::Plain;
+        let kernel = match scenario.single() {
+            Some(single) if single.switch.is_continuous() => Kernel::Event,
+            Some(single) if tuned && lengths::applies(single) => {
+                SingleQueue::source_of(single).map(Box::new).map_or(Kernel::Counting, Kernel::SingleQueue)
+            }
+            _ => Kernel::Plain,
+        };
+        Self {
+            scenario,
+            layout: layout(scenario, &groups),
+            congestion: Congestion::new(scenario, &groups),
+            custom,
+            traffic: Traffic::new(&groups, scenario.single().map_or(1, |single| single.switch.ports)),
+            groups,
+            kernel,
+        }
+    }
+
+    pub(in crate::sim) fn kernel_name(&self) -> &'static str {
+        match self.kernel {
+            Kernel::Plain => "plain",
+            Kernel::Counting | Kernel::SingleQueue(_) => "tuned",
+            Kernel::Event => "event",
+        }
+    }
+
+    /// The work of simulating a slot (or a unit of time), in cells and ports handled.
+    pub(super) fn work_per_slot(&self) -> f64 {
+        let rate = |group: &Group| group.rate().unwrap_or(0.0);
+        match &self.scenario.system {
+            System::Single(single) if single.switch.is_continuous() => {
+                4.0 * single
+                    .groups
+                    .iter()
+                    .map(timescale::event_rate)
+                    .sum::<f64>()
+                    .max(1e-3 / self.slot_time())
+            }
+            System::Single(single) => {
+                let inputs: usize = single.groups.iter().map(independent_inputs).sum();
+                single.groups.iter().map(rate).sum::<f64>().max(single.switch.ports.max(inputs) as f64)
+            }
+            System::Network(network) => {
+                let hops: f64 = network
+                    .circuits
+                    .iter()
+                    .zip(&self.groups)
+                    .map(|(circuit, group)| 1.0 + rate(group) * circuit.path.len() as f64)
+                    .sum();
+                2.0 * hops.max(network.switches.iter().map(|named| named.switch.ports as f64).sum())
+            }
+        }
+    }
+
+    /// CPU time for a slot on a current desktop core, roughly. The constants are fitted to measurements.
+    pub(super) fn seconds_per_slot(&self) -> f64 {
+        let cells: f64 = self.groups.iter().filter_map(Group::rate).sum();
+        let stepped = |group: &&Group| {
+            matches!(group.source, Source::Mmbp(_) | Source::Batch { .. } | Source::HeavyTailed { .. })
+        };
+        let sources = 6.0 * self.groups.iter().filter(stepped).map(|group| group.inputs as f64).sum::<f64>()
+            + 5.0 * self.groups.len() as f64;
+        let alone = matches!(&self.groups[..], [group] if !group.source.has_batches());
+        let tail_drop = self.scenario.switches()[0].policy == Policy::TailDrop;
+        let nanoseconds = match &self.kernel {
+            Kernel::SingleQueue(_) => match &self.groups[0].source {
+                Source::Batch { interarrival, .. } => 30.0 / interarrival.mean(),
+                _ => 30.0 * cells,
+            },
+            Kernel::Counting if alone && tail_drop => 10.0 + sources + 2.5 * self.work_per_slot(),
+            Kernel::Counting => 30.0 + sources + 10.0 * self.work_per_slot(),
+            Kernel::Plain if self.scenario.single().is_some() => sources + 60.0 * self.work_per_slot(),
+            Kernel::Plain => sources + 22.0 * self.work_per_slot(),
+            Kernel::Event => 45.0 * self.work_per_slot(),
+        };
+        // Queues that outgrow their histograms are counted more slowly.
+        let long_queues = self.congestion.episode() > self.layout.last_level as f64 / 4.0;
+        1e-9 * (nanoseconds + if long_queues { 20.0 } else { 0.0 })
+    }
+
+    /// The warm-up that the sources' memory and the filling of the queues call for.
+    pub(super) fn least_warmup(&self) -> f64 {
+        (5.0 * self.congestion.memory()).max(self.congestion.filling_time())
+    }
+
+    pub(super) fn counts(&self) -> Counts {
+        match self.scenario.run.method {
+            _ if self.scenario.is_replay() => Counts::Replayed,
+            Method::Plain => Counts::Cells,
+            Method::Splitting => Counts::Weights,
+        }
+    }
+
+    /// What lengths are measured in, for a message.
+    pub(super) fn unit(&self) -> &'static str {
+        if self.layout.tick.is_some() { "time units" } else { "slots" }
+    }
+
+    /// A slot, or on the continuous clock the shortest mean service time.
+    pub(super) fn slot_time(&self) -> f64 {
+        self.layout.tick.map_or(1.0, |tick| tick * Layout::TICKS_PER_SERVICE as f64)
+    }
+
+    /// `length` as a whole number of slots, unless the clock is continuous.
+    pub(super) fn whole(&self, length: f64) -> f64 {
+        if self.layout.tick.is_some() { length } else { length.ceil() }
+    }
+
+    fn blank(&self, switch: &SwitchLayout) -> SwitchTally {
+        SwitchTally::new(switch.ports, switch.classes, switch.origins.len(), self.layout.last_level)
+    }
+
+    fn gate(&self, single: &'a Single) -> Gate<'a> {
+        Gate { switch: &single.switch, custom: self.custom }
+    }
+
+    pub(in crate::sim) fn streams(&self, purpose: Purpose, replication: u64) -> Streams {
+        Streams::new(self.scenario.run.seed, purpose, replication)
+    }
+
+    pub(in crate::sim) fn plain_run(
+        &self,
+        single: &'a Single,
+        streams: Streams,
+    ) -> Result<PlainRun<'_>, SimulationError> {
+        let trace = single.groups.iter().find(|group| matches!(group.source, Source::Trace(_)));
+        let class = trace.map_or(0, |group| group.class as u8);
+        Ok(PlainRun::new(self.gate(single), &self.traffic, Replay::of(single)?, class, streams))
+    }
+
+    pub(in crate::sim) fn replica(
+        &self,
+        streams: Streams,
+    ) -> Result<Box<dyn Replica + Send + '_>, SimulationError> {
+        let single = match &self.scenario.system {
+            System::Single(single) => single,
+            System::Network(network) => {
+                let blanks = self.layout.switches.iter().map(|switch| self.blank(switch)).collect();
+                return Ok(Box::new(NetworkRun::new(
+                    network,
+                    self.custom,
+                    &self.traffic,
+                    blanks,
+                    self.layout.last_level,
+                    streams,
+                )));
+            }
+        };
+        let (gate, blank) = (self.gate(single), self.blank(&self.layout.switches[0]));
+        let portable = self.scenario.run.kernel == KernelChoice::Portable;
+        Ok(match &self.kernel {
+            Kernel::Plain => Box::new(Plain::new(self.plain_run(single, streams)?, blank)),
+            Kernel::Counting if single.switch.ports <= LANES => {
+                Box::new(Counting::<Narrow>::new(gate, &self.traffic, blank, streams, portable))
+            }
+            Kernel::Counting => {
+                Box::new(Counting::<Wide>::new(gate, &self.traffic, blank, streams, portable))
+            }
+            Kernel::SingleQueue(source) => {
+                Box::new(SingleQueue::new(&single.switch, source, blank, streams.traffic))
+            }
+            Kernel::Event => {
+                let recorder = Recorder::new(blank, self.layout.tick.map_or(1.0, f64::recip));
+                Box::new(EventEngine::new(gate, &single.groups, recorder, streams))
+            }
+        })
+    }
+
+    /// What splitting runs on, if the scenario asks for it.
+    pub(super) fn walk<'w>(&'w self, cancel: &'w AtomicBool) -> Option<Walk<'w>> {
+        let single = self.scenario.single().filter(|_| self.scenario.run.method == Method::Splitting)?;
+        let kernel =
+            if matches!(self.kernel, Kernel::Plain) { KernelChoice::Plain } else { self.scenario.run.kernel };
+        Some(Walk::new(single, self.gate(single), &self.traffic, kernel, cancel))
+    }
+}
+
+/// The inputs of an incast group act as one.
+fn independent_inputs(group: &Group) -> usize {
+    if matches!(group.source, Source::Incast { .. }) { 1 } else { group.inputs }
+}
+
+/// The longest that a cell can wait, where every service takes a fixed time.
+fn longest_delay(switch: &Switch) -> Option<f64> {
+    match &switch.service {
+        Service::Unit => Some(switch.longest_queue().div_ceil(switch.wavelengths).into()),
+        Service::Constant(rates) => {
+            Some(f64::from(switch.longest_queue()) / rates.iter().copied().fold(f64::INFINITY, f64::min))
+        }
+        Service::GGeo(_) | Service::Exponential(_) => None,
+    }
+}
+
+fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
+    let bare = |switch: &Switch, classes| SwitchLayout {
+        name: None,
+        ports: switch.ports,
+        classes,
+        origins: Vec::new(),
+        capacity: switch.capacity(),
+        longest_queue: switch.longest_queue().into(),
+        longest_delay: longest_delay(switch),
+        with_batches: false,
+        with_utilization: switch.service != Service::Unit,
+    };
+    let (switches, circuits, tick) = match &scenario.system {
+        System::Single(single) => {
+            let in_batches = |group: &Group| {
+                group.source.has_batches() || matches!(&group.source, Source::Trace(trace) if !trace.paced)
+            };
+            let with_batches = groups.iter().any(in_batches) && !single.switch.policy.pushes_out();
+            let tick = match &single.switch.service {
+                Service::Exponential(rates) | Service::Constant(rates) => {
+                    Some(1.0 / rates.iter().copied().fold(0.0, f64::max) / Layout::TICKS_PER_SERVICE as f64)
+                }
+                Service::Unit | Service::GGeo(_) => None,
+            };
+            (
+                vec![SwitchLayout {
+                    origins: origins(groups),
+                    with_batches,
+                    ..bare(&single.switch, single.classes())
+                }],
+                Vec::new(),
+                tick,
+            )
+        }
+        System::Network(network) => (
+            network
+                .switches
+                .iter()
+                .map(|named| SwitchLayout {
+                    name: Some(named.name.clone()),
+                    ..bare(&named.switch, network.classes())
+                })
+                .collect(),
+            network.circuits.iter().map(|circuit| (circuit.name.clone(), circuit.class)).collect(),
+            None,
+        ),
+    };
+    Layout {
+        last_level: SwitchTally::last_level(
+            switches.iter().map(|switch| switch.ports).sum::<usize>() + circuits.len(),
+        ),
+        switches,
+        circuits,
+        tick,
+        confidence: scenario.run.confidence,
+    }
+}
+
+/// The inputs of each origin: first each group, then each input of a trace on its own.
+fn origins(groups: &[Group]) -> Vec<Range<usize>> {
+    let (mut origins, mut of_trace, mut first) = (Vec::new(), 0..0, 0);
+    for group in groups {
+        let inputs = first..first + group.inputs;
+        first = inputs.end;
+        if matches!(group.source, Source::Trace(_)) {
+            of_trace = inputs;
+            origins.push(0..0);
+        } else {
+            origins.push(inputs);
+        }
+    }
+    origins.extend(of_trace.map(|input| input..input + 1));
+    origins
+}

@@ -1,0 +1,3 @@
+//! The rules of a switch.
+
+pub(super) mod policy;
