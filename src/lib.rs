@@ -27,7 +27,7 @@
 //! ```
 //!
 //! A [`ScenarioFile`] may sweep keys; [`Simulation::run_file`] runs all its points. To try a buffer
-//! policy of your own, implement [`AdmissionPolicy`].
+//! policy of your own, implement [`AdmissionPolicy`], or [`StatefulPolicy`] if it needs a memory.
 
 mod analytic;
 #[doc(hidden)]
@@ -48,5 +48,5 @@ mod trace;
 pub use analytic::ModelError;
 pub use progress::Progress;
 pub use scenario::{Scenario, ScenarioError, ScenarioFile};
-pub use sim::{AdmissionPolicy, Offer, Simulation, SimulationError};
+pub use sim::{AdmissionPolicy, Offer, Simulation, SimulationError, StatefulPolicy, SwitchView};
 pub use study::{solve, solve_cancellable, solve_with};

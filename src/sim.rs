@@ -13,4 +13,4 @@ mod traffic;
 pub use error::SimulationError;
 pub use run::Simulation;
 pub(crate) use run::{Forecast, Stopping, Work, burst_cells, store, timeline};
-pub use switch::policy::{AdmissionPolicy, Offer};
+pub use switch::{AdmissionPolicy, Offer, StatefulPolicy, SwitchView};

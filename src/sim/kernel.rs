@@ -1,9 +1,28 @@
-//! Ways to advance time.
+//! Ways to advance time: cell by cell, by queue lengths, and by events; and networks of switches.
 
-pub(super) mod buffer;
-pub(super) mod events;
-pub(super) mod lengths;
-pub(super) mod network;
-pub(super) mod plain;
-pub(super) mod recorder;
-pub(super) mod replica;
+mod blocks;
+mod cells;
+mod events;
+mod histograms;
+mod lengths;
+mod network;
+mod offers;
+mod recorder;
+mod replica;
+mod single;
+mod slotted;
+mod tournament;
+mod vectors;
+
+pub(super) use blocks::{Blocks, Narrow, Wide};
+pub(super) use cells::Observer;
+pub(super) use events::EventKernel;
+pub(super) use lengths::{
+    ArrivalCounts, LengthKernel, LengthObserver, QueueLengths, SingleQueue, Suitability,
+};
+pub(super) use network::NetworkRun;
+pub(super) use offers::TallyShape;
+pub(super) use replica::Replica;
+pub(super) use single::{CellKernel, SwitchRun};
+pub(super) use slotted::SlottedSwitch;
+pub(super) use vectors::{LANES, Vectorised, Vectors, run_vectorised};

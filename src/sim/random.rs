@@ -15,13 +15,17 @@ pub(super) enum Purpose {
     SplitPilot = 3,
 }
 
-/// The two streams of a replication. Arrivals have one to themselves, so every policy and every
+/// The streams of a replication. Arrivals have theirs to themselves, so every policy and every
 /// kernel sees the same cells.
 #[derive(Clone, Debug)]
 pub(super) struct Streams {
     pub(super) traffic: Rng,
-    /// Order of admission, push-out and service times.
+    /// Push-out, service times, and the order of cells that come from a trace or another switch.
     pub(super) switch: Rng,
+    /// Which of a group's identical inputs a cell comes from.
+    pub(super) naming: Rng,
+    /// Seeds the order of each slot's arrivals.
+    pub(super) order: u64,
 }
 
 impl Streams {
@@ -31,7 +35,7 @@ impl Streams {
             let words = [seed, purpose as u64, replication, part].map(u64::to_le_bytes);
             Rng::from_seed(Sha256::digest(words.as_flattened()).into())
         };
-        Self { traffic: stream(0), switch: stream(1) }
+        Self { traffic: stream(0), switch: stream(1), naming: stream(2), order: stream(3).next_u64() }
     }
 }
 
@@ -55,6 +59,14 @@ pub(super) fn scale(word: u64, count: usize) -> (usize, u64) {
 #[inline(always)]
 pub(super) fn below(count: usize, rng: &mut Rng) -> usize {
     scale(rng.next_u64(), count).0
+}
+
+/// Moves a uniform choice of `count` items to the end, and returns them.
+#[inline(always)]
+pub(super) fn choose<'a, T>(items: &'a mut [T], count: usize, rng: &mut Rng) -> &'a [T] {
+    let first = items.len() - count;
+    with_local(rng, |rng| (first..items.len()).rev().for_each(|last| items.swap(last, below(last + 1, rng))));
+    &items[first..]
 }
 
 /// The failures before the first success. One draw replaces a trial in every slot, and a chance

@@ -1,3 +1,21 @@
-//! The rules of a switch.
+//! The rules of a switch, each stated once: who is admitted, who is pushed out, and who is sent.
 
-pub(super) mod policy;
+mod admission;
+mod buffer;
+mod policies;
+mod policy;
+mod queues;
+mod ring;
+mod scheduler;
+mod service;
+mod victims;
+
+pub(super) use admission::{Levels, Verdict};
+pub(super) use buffer::BufferRules;
+pub(super) use policies::custom::Custom;
+pub use policies::custom::{AdmissionPolicy, Offer, StatefulPolicy, SwitchView};
+pub(super) use policy::{Classes, Context, Family, HeldCells, Pool};
+pub(super) use queues::Queues;
+pub(super) use ring::Entry;
+pub(super) use scheduler::{Fifo, Scheduler};
+pub(super) use service::SlotService;

@@ -1,223 +1,237 @@
-//! The continuous clock: an event-driven engine.
+//! The continuous clock: one switch, event by event.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::hint::select_unpredictable;
 
+use bytemuck::cast_slice_mut;
 use rand::RngExt;
 use rand_distr::Exp1;
 
-use crate::scenario::{Group, Ipp, Service, Source};
-use crate::sim::SimulationError;
-use crate::sim::kernel::buffer::{Buffer, Cell};
-use crate::sim::kernel::plain::Observer;
-use crate::sim::kernel::recorder::Recorder;
-use crate::sim::kernel::replica::{Probe, Replica};
-use crate::sim::random::{Alias, Streams};
-use crate::sim::switch::policy::Gate;
-use crate::sim::traffic::{Batch, PortPicker};
-use crate::stats::{SwitchTally, Tally};
+use super::offers::{Offers, TallyShape};
+use super::replica::{Probe, Replica};
+use super::tournament::Tournament;
+use crate::scenario::{Service, Single, Switch};
+use crate::sim::error::SimulationError;
+use crate::sim::random::Streams;
+use crate::sim::switch::{BufferRules, Context, Custom, Entry, Fifo, Levels, Queues, Verdict};
+use crate::sim::traffic::{Batch, PoissonGroup, first_inputs};
+use crate::stats::Tally;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Event {
-    Departure {
-        port: usize,
-    },
-    /// An arrival from the group, or one of its inputs turning on or off.
-    Traffic {
-        group: usize,
-    },
-}
-
-/// A group of identical inputs, as the number that are on. A Poisson input is always on.
-struct Inputs {
-    law: Ipp,
-    count: usize,
-    on: usize,
-    ports: PortPicker,
-    class: u8,
-}
-
-impl Inputs {
-    /// The rates of an arrival, of an input turning off, and of one turning on.
-    fn rates(&self) -> [f64; 3] {
-        let (on, off) = (self.on as f64, (self.count - self.on) as f64);
-        [on * self.law.peak, on * self.law.stop, off * self.law.start]
-    }
-}
-
-pub(in crate::sim) struct EventEngine<'a> {
-    buffer: Buffer<'a>,
-    groups: Vec<Inputs>,
-    in_service: Vec<Option<Cell>>,
-    /// Times are positive, so their bits sort as they do.
-    agenda: BinaryHeap<Reverse<(u64, Event)>>,
+pub(in crate::sim) struct EventKernel<'a> {
+    rules: BufferRules<'a>,
+    reserved: u32,
+    /// By port.
+    mean_services: Vec<f64>,
+    exponential: bool,
+    /// Each cell's tag is the time of its arrival. A cell in service stays at the head of its queue.
+    queues: Queues<f64, Fifo>,
+    lengths: Vec<u32>,
+    /// By port: 1 if a cell is in service, which cannot be pushed out.
+    serving: Vec<u32>,
+    taken: u32,
+    groups: Vec<PoissonGroup>,
+    /// The next event of each group, and the next departure from each port.
+    traffic: Tournament,
+    departures: Tournament,
     streams: Streams,
     now: f64,
-    held: u64,
-    recorder: Recorder,
-    measuring_since: f64,
-    /// When each queue's length was last counted.
-    counted_until: Vec<f64>,
+    recorder: TimeRecorder<'a>,
 }
 
-impl<'a> EventEngine<'a> {
-    pub(in crate::sim) fn new(
-        gate: Gate<'a>,
-        groups: &[Group],
-        recorder: Recorder,
-        mut streams: Streams,
-    ) -> Self {
-        let inputs = |group: &Group| {
-            let law = match group.source {
-                Source::Ipp(law) => law,
-                ref always_on => Ipp { peak: always_on.rate().unwrap_or(0.0), stop: 0.0, start: 1.0 },
-            };
-            let on = Alias::binomial(group.inputs, law.on_share()).draw(&mut streams.traffic);
-            Inputs {
-                law,
-                count: group.inputs,
-                on,
-                ports: PortPicker::new(&group.destinations),
-                class: group.class as u8,
-            }
-        };
-        let mut engine = Self {
-            groups: groups.iter().map(inputs).collect(),
-            buffer: Buffer::new(gate),
-            in_service: vec![None; gate.switch.ports],
-            agenda: BinaryHeap::new(),
-            streams,
-            now: 0.0,
-            held: 0,
-            recorder,
-            measuring_since: 0.0,
-            counted_until: vec![0.0; gate.switch.ports],
-        };
-        (0..groups.len()).for_each(|group| engine.schedule_traffic(group));
-        engine
-    }
+/// Counts the time that is spent in each state, and the fate of each cell.
+struct TimeRecorder<'a> {
+    offers: Offers<'a>,
+    /// Delays are counted in ticks.
+    ticks_per_time: f64,
+    held: usize,
+    /// By port: its length, and since when it has had it.
+    stays: Vec<(u32, f64)>,
+    measuring_since: f64,
+}
 
-    fn schedule(&mut self, wait: f64, event: Event) {
-        self.agenda.push(Reverse(((self.now + wait).to_bits(), event)));
-    }
-
-    fn schedule_traffic(&mut self, group: usize) {
-        let rate: f64 = self.groups[group].rates().iter().sum();
-        if rate > 0.0 {
-            let wait = self.streams.traffic.sample::<f64, _>(Exp1) / rate;
-            self.schedule(wait, Event::Traffic { group });
+impl TimeRecorder<'_> {
+    /// The queue of `port` gains so many cells.
+    #[inline(always)]
+    fn change(&mut self, port: usize, cells: i32, now: f64) {
+        let (length, since) = self.stays[port];
+        self.stays[port] = (length.wrapping_add_signed(cells), now);
+        self.held = self.held.wrapping_add_signed(cells as isize);
+        if now > since {
+            let port = &mut self.offers.tally.ports[port];
+            port.queue.add(length as usize, now - since);
+            port.flow.held += f64::from(length) * (now - since);
         }
     }
 
+    #[inline(always)]
+    fn sent(&mut self, cell: Entry<f64>, now: f64) {
+        let delay = now - cell.tag;
+        let ticks = (delay * self.ticks_per_time + 0.5) as i64 as u64;
+        self.change(cell.cells.port(), -1, now);
+        self.offers.count(cell.cells, |flow| {
+            flow.sent += 1.0;
+            flow.waited += delay;
+            flow.delays.add(ticks, 1);
+        });
+    }
+}
+
+impl<'a> EventKernel<'a> {
+    /// Delays are counted in steps of `tick`.
+    pub(in crate::sim) fn new(
+        single: &'a Single,
+        custom: Option<Custom<'a>>,
+        shape: TallyShape<'a>,
+        tick: f64,
+        mut streams: Streams,
+    ) -> Self {
+        let Single { switch, groups } = single;
+        let Switch {
+            ports,
+            reserved,
+            ref service,
+            // A port has one server, and events never coincide.
+            wavelengths: _,
+            timing: _,
+            // These are the rules'.
+            sharing: _,
+            buffer: _,
+            policy: _,
+            queue_limit: _,
+            batch_admission: _,
+        } = *switch;
+        let (rates, exponential) = match service {
+            Service::Exponential(rates) => (rates, true),
+            Service::Constant(rates) => (rates, false),
+            Service::Unit | Service::GGeo(_) => unreachable!("these run on the slotted clock"),
+        };
+        let (rules, mut traffic) = (BufferRules::new(switch, custom, false), Tournament::new(groups.len()));
+        let start = |(index, (group, first_input))| {
+            let naming = custom.is_some().then_some(&mut streams.naming);
+            let group = PoissonGroup::new(group, first_input, &mut streams.traffic, naming);
+            traffic.set(index, group.gap(&mut streams.traffic));
+            group
+        };
+        Self {
+            groups: groups.iter().zip(first_inputs(groups)).enumerate().map(start).collect(),
+            queues: Queues::new(ports, single.classes(), Fifo, rules.family()),
+            rules,
+            reserved,
+            mean_services: rates.iter().copied().map(f64::recip).collect(),
+            exponential,
+            lengths: vec![0; ports],
+            serving: vec![0; ports],
+            taken: ports as u32 * reserved,
+            traffic,
+            departures: Tournament::new(ports),
+            streams,
+            now: 0.0,
+            recorder: TimeRecorder {
+                offers: Offers::new(shape, false),
+                ticks_per_time: tick.recip(),
+                held: 0,
+                stays: vec![(0, 0.0); ports],
+                measuring_since: 0.0,
+            },
+        }
+    }
+
+    #[inline(always)]
     fn move_clock(&mut self, time: f64) {
-        self.recorder.switch_stood(self.held, time - self.now);
+        self.recorder.offers.tally.occupancy.add(self.recorder.held, time - self.now);
         self.now = time;
     }
 
-    /// Counts the time for which `port` has held `length` cells.
-    fn count_queue(&mut self, port: usize, length: u32) {
-        let since = std::mem::replace(&mut self.counted_until[port], self.now);
-        if self.now > since {
-            self.recorder.queue_stood(port, length, self.now - since);
+    #[inline(always)]
+    fn arrive(&mut self, cell: Batch) {
+        let (port, now, mut verdict) = (cell.port(), self.now, [Verdict::default()]);
+        let mut levels = Levels { by_port: cast_slice_mut(&mut self.lengths), taken: self.taken };
+        let mut context = Context { now, rng: &mut self.streams.switch };
+        self.rules.judge(&mut levels, &[cell], &mut verdict, &mut context);
+        self.taken = levels.taken;
+        self.recorder.offers.judged(cell, 1 - verdict[0].admitted);
+        if verdict[0].admitted == 0 {
+            return;
         }
-    }
-
-    fn traffic_event(&mut self, group: usize) {
-        let inputs = &mut self.groups[group];
-        let [arrival, stop, start] = inputs.rates();
-        let pick = self.streams.traffic.random::<f64>() * (arrival + stop + start);
-        if pick < arrival {
-            let batch = Batch::cell(
-                inputs.ports.draw(&mut self.streams.traffic),
-                group as u32,
-                inputs.class,
-                self.now,
+        self.queues.store(Entry { cells: cell, tag: now });
+        self.recorder.change(port, 1, now);
+        if self.rules.may_overflow(self.taken) {
+            let taken = self.taken;
+            let mut cells = self.queues.losing(|cell| {
+                self.taken -= 1;
+                self.recorder.change(cell.cells.port(), -1, now);
+                self.recorder.offers.pushed_out(cell.cells, now - cell.tag);
+            });
+            self.rules.push_out(
+                port..port + 1,
+                (&mut self.lengths, &self.serving),
+                taken,
+                &mut cells,
+                &mut context,
             );
-            self.arrive(&batch);
-        } else if pick < arrival + stop || start == 0.0 {
-            inputs.on -= 1;
-        } else {
-            inputs.on += 1;
         }
-        self.schedule_traffic(group);
-    }
-
-    fn arrive(&mut self, batch: &Batch) {
-        let port = usize::from(batch.port);
-        let admitted = self.buffer.room_for(1, batch);
-        self.recorder.offered(batch, 1 - admitted);
-        if admitted == 0 {
-            return;
-        }
-        self.count_queue(port, self.buffer.length(port));
-        self.buffer.store(port, Cell::of(batch, self.now));
-        let mut victim = None;
-        self.buffer.push_out(&mut self.streams.switch, |port, cell| victim = Some((port, *cell)));
-        match victim {
-            Some((port, cell)) => {
-                self.count_queue(port, self.buffer.length(port) + 1);
-                self.recorder.pushed_out(port, &cell);
-            }
-            None => self.held += 1,
-        }
-        if self.in_service[port].is_none() {
-            self.start_service(port);
+        if self.serving[port] == 0 {
+            self.serve(port);
         }
     }
 
-    /// A cell in service keeps its place, and can no longer be pushed out.
-    fn start_service(&mut self, port: usize) {
-        self.in_service[port] = self.buffer.take_oldest(port);
-        if self.in_service[port].is_none() {
-            return;
-        }
-        self.buffer.hold_place(port);
-        let duration = match &self.buffer.gate.switch.service {
-            Service::Exponential(rates) => self.streams.switch.sample::<f64, _>(Exp1) / rates[port],
-            Service::Constant(rates) => 1.0 / rates[port],
-            Service::Unit | Service::GGeo(_) => 1.0,
-        };
-        self.schedule(duration, Event::Departure { port });
+    /// Starts the port's next service, if it has a cell. That is a toss-up, so a time is always drawn.
+    #[inline(always)]
+    fn serve(&mut self, port: usize) {
+        let busy = self.lengths[port] > 0;
+        let services: f64 = if self.exponential { self.streams.switch.sample(Exp1) } else { 1.0 };
+        let end = self.now + services * self.mean_services[port];
+        self.serving[port] = busy.into();
+        self.departures
+            .set(port, f64::from_bits(select_unpredictable(busy, end.to_bits(), f64::INFINITY.to_bits())));
     }
 
+    #[inline(always)]
     fn depart(&mut self, port: usize) {
-        self.count_queue(port, self.buffer.length(port));
-        if let Some(cell) = self.in_service[port] {
-            self.recorder.sent(port, &cell, self.now);
-            self.held -= 1;
-        }
-        self.buffer.release_places(port);
-        self.start_service(port);
+        self.taken -= u32::from(self.lengths[port] > self.reserved);
+        self.lengths[port] -= 1;
+        self.serve(port);
+        self.recorder.sent(self.queues.take_next(port), self.now);
     }
 }
 
-impl Replica for EventEngine<'_> {
+impl Replica for EventKernel<'_> {
     fn advance(&mut self, duration: f64) -> Result<(), SimulationError> {
         let end = self.now + duration;
-        while let Some(&Reverse((time, event))) = self.agenda.peek()
-            && f64::from_bits(time) < end
-        {
-            self.agenda.pop();
-            self.move_clock(f64::from_bits(time));
-            match event {
-                Event::Departure { port } => self.depart(port),
-                Event::Traffic { group } => self.traffic_event(group),
+        loop {
+            let (next, group) = self.traffic.first();
+            while let (time, port) = self.departures.first()
+                && time < next.min(end)
+            {
+                self.move_clock(time);
+                self.depart(port);
+            }
+            if next >= end {
+                break;
+            }
+            let (inputs, Streams { traffic, naming, .. }) = (&mut self.groups[group], &mut self.streams);
+            let cell = inputs.event(traffic, naming);
+            self.traffic.set(group, next + inputs.gap(traffic));
+            if let Some(cell) = cell {
+                self.move_clock(next);
+                self.arrive(cell);
             }
         }
         self.move_clock(end);
+        self.queues.shrink();
         Ok(())
     }
 
     fn probe(&self) -> Probe {
-        Probe::of(self.buffer.lengths())
+        Probe::of(self.lengths.iter().copied())
     }
 
     fn take_tally(&mut self) -> Tally {
-        (0..self.in_service.len()).for_each(|port| self.count_queue(port, self.buffer.length(port)));
-        let switch: SwitchTally = self.recorder.take(self.held);
+        let (now, recorder) = (self.now, &mut self.recorder);
+        (0..self.lengths.len()).for_each(|port| recorder.change(port, 0, now));
+        let held = self.queues.entries().map(|entry| (entry.cells, now - entry.tag));
         Tally {
-            time: self.now - std::mem::replace(&mut self.measuring_since, self.now),
-            switches: vec![switch],
+            time: now - std::mem::replace(&mut recorder.measuring_since, now),
+            switches: vec![recorder.offers.take_with_held(held)],
             circuits: Vec::new(),
         }
     }

@@ -1,120 +1,186 @@
-//! The tuned kernel: queues as a vector of lengths, with no record of single cells.
+//! The length kernel: queues as a vector of lengths, with no record of single cells.
 //!
 //! With first-in first-out queues and unit service, all metrics follow from the lengths, so a slot
-//! in which nothing is refused is a few vector operations (`queues`) and one histogram count per
-//! port (`ledger`). Cells are looked at one by one only in slots that may overflow (`overflow`,
-//! `in_order`). Up to 16 ports under tail drop have two shorter loops, `branchless` and `calm`.
+//! in which nothing is refused is a few vector operations (`slot`) and one histogram count per port
+//! (`recorder`). Up to 16 ports under tail drop have two shorter loops, `branchless` and `loss_free`.
 
 mod ages;
-mod blocks;
+mod arrival_counts;
 mod branchless;
-mod calm;
-mod census;
-mod in_order;
-mod intake;
-mod ledger;
-mod overflow;
+mod class_delays;
+mod loss_free;
+mod observer;
+mod pushout;
 mod queues;
+mod recorder;
 mod single_queue;
-mod vectors;
+mod slot;
 
-pub(in crate::sim) use blocks::{Blocks, Narrow, Wide};
-pub(in crate::sim) use intake::Intake;
-pub(in crate::sim) use queues::{Fate, Queues, Watcher};
+pub(in crate::sim) use arrival_counts::ArrivalCounts;
+pub(in crate::sim) use observer::LengthObserver;
+pub(in crate::sim) use queues::QueueLengths;
 pub(in crate::sim) use single_queue::SingleQueue;
-pub(in crate::sim) use vectors::{LANES, Vectorised, Vectors, run_vectorised};
 
-use crate::scenario::{Policy, Service, Single, Source};
-use crate::sim::SimulationError;
-use crate::sim::kernel::replica::{Probe, Replica};
+use super::blocks::Blocks;
+use super::offers::TallyShape;
+use super::replica::{Probe, Replica};
+use super::vectors::{Vectorised, Vectors, run_vectorised};
+use crate::scenario::{Group, Service, Single, Source, Switch};
+use crate::sim::error::SimulationError;
 use crate::sim::random::{Rng, Streams};
-use crate::sim::switch::policy::Gate;
+use crate::sim::switch::{BufferRules, Family};
 use crate::sim::traffic::{Feed, Traffic};
 use crate::stats::{SwitchTally, Tally};
-use ledger::Ledger;
+use recorder::LengthRecorder;
 
-/// Whether this kernel can run `single`.
-pub(in crate::sim) fn applies(single: &Single) -> bool {
-    let switch = &single.switch;
-    // A length does not say whose cell is pushed out, and `ages` keeps a row for each place.
-    let can_push_out = || {
-        single.groups.len() == 1
-            && single.classes() == 1
-            && switch.has_one_pool()
-            && !matches!(switch.policy, Policy::PriorityPushout { .. })
-            && (switch.longest_queue() as usize) < SwitchTally::last_level(switch.ports)
-    };
-    switch.service == Service::Unit
-        && !single.groups.iter().any(|group| matches!(group.source, Source::Trace(_)))
-        && (!switch.policy.pushes_out() || can_push_out())
+/// A random push-out corrects the delay of each cell behind its victim; past so many, keeping cells is quicker.
+const FEW_BEHIND: f64 = 16.0;
+
+/// What lengths alone can tell of a switch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::sim) enum Suitability {
+    Nothing,
+    /// Enough for splitting.
+    Losses,
+    Everything,
 }
 
-/// A replication on the tuned kernel.
-pub(in crate::sim) struct Counting<'a, B: Blocks> {
-    intake: Intake<'a, B>,
+impl Suitability {
+    /// `usual_queue` is roughly the longest of the queues in a congested switch.
+    pub(in crate::sim) fn of(single: &Single, usual_queue: impl FnOnce() -> f64) -> Self {
+        let Single { switch, groups } = single;
+        let Switch {
+            ref service,
+            ports,
+            // `QueueLengths` and its rules take every value of these.
+            sharing: _,
+            buffer: _,
+            wavelengths: _,
+            timing: _,
+            policy: _,
+            queue_limit: _,
+            reserved: _,
+            batch_admission: _,
+        } = *switch;
+        let recorded = |group: &Group| matches!(group.source, Source::Trace(_));
+        if *service != Service::Unit || groups.iter().any(recorded) {
+            return Self::Nothing;
+        }
+        let delays_are_cheap = match BufferRules::new(switch, None, true).family() {
+            Family::CompleteSharing | Family::Threshold => return Self::Everything,
+            Family::General => return Self::Nothing,
+            Family::DropsNewest => true,
+            Family::DropsAtRandom | Family::DropsByClass => usual_queue() <= FEW_BEHIND,
+        };
+        // A length does not say whose cell is pushed out.
+        let [Group { class: 0, source, inputs: _, destinations: _ }] = &groups[..] else {
+            return Self::Nothing;
+        };
+        // `ages` takes single cells, and keeps a row for each place.
+        let has_ages =
+            !source.has_batches() && (switch.longest_queue() as usize) < SwitchTally::last_level(ports);
+        if has_ages && delays_are_cheap { Self::Everything } else { Self::Losses }
+    }
+}
+
+/// A replication on the length kernel.
+pub(in crate::sim) struct LengthKernel<'a, B: Blocks> {
+    arrivals: ArrivalCounts<'a, B>,
     rng: Rng,
-    queues: Queues<'a, B>,
-    ledger: Ledger<B>,
+    queues: QueueLengths<'a, B>,
+    recorder: LengthRecorder<'a, B>,
     branchless: bool,
     portable: bool,
 }
 
-impl<'a, B: Blocks> Counting<'a, B> {
+impl<'a, B: Blocks> LengthKernel<'a, B> {
     pub(in crate::sim) fn new(
-        gate: Gate<'a>,
+        switch: &'a Switch,
         traffic: &'a Traffic,
-        blank: SwitchTally,
+        shape: TallyShape<'a>,
         streams: Streams,
         portable: bool,
     ) -> Self {
-        let (queues, mut intake) =
-            (Queues::new(gate, traffic), Intake::new(Feed::new(traffic, streams.traffic), gate.switch.ports));
-        let branchless = branchless::applies(&queues, &intake);
+        let queues = QueueLengths::new(switch, traffic);
+        let mut arrivals = ArrivalCounts::new(Feed::new(traffic, &streams), switch.ports);
+        let branchless = branchless::applies(&queues, &arrivals);
         if branchless {
-            intake.by_slot.clear();
+            arrivals.by_slot.clear();
         }
-        Self {
-            intake,
-            rng: streams.switch,
-            queues,
-            branchless,
-            ledger: Ledger::new(gate.switch, blank),
-            portable,
-        }
+        let recorder = LengthRecorder::new(switch, queues.buffer.family().pushes_out(), traffic, shape);
+        Self { arrivals, rng: streams.switch, queues, recorder, branchless, portable }
     }
 }
 
 /// So many slots of a replication.
-struct Advance<'r, 'a, B: Blocks>(&'r mut Counting<'a, B>, u64);
+struct Advance<'r, 'a, B: Blocks>(&'r mut LengthKernel<'a, B>, u64);
 
 impl<B: Blocks> Vectorised for Advance<'_, '_, B> {
     #[inline(always)]
     fn run(self, vectors: impl Vectors) {
-        let Self(counting, mut left) = self;
-        let (rules, calm) = (counting.queues.rules, calm::applies(&counting.queues));
+        let Self(LengthKernel { arrivals, rng, queues, recorder, .. }, mut left) = self;
+        let (rules, loss_free) = (queues.rules, loss_free::applies(queues));
         while left > 0 {
-            let Counting { intake, rng, queues, ledger, .. } = counting;
-            if intake.next_slot(vectors) {
-                ledger.expect(&intake.feed);
+            if arrivals.next_slot(vectors) {
+                recorder.expect(&arrivals.feed);
             }
-            ledger.boundary(vectors, queues.lengths.as_ref(), queues.held);
-            queues.step(vectors, rules, intake, rng, ledger);
+            recorder.boundary(vectors, queues.lengths.as_ref(), queues.held);
+            queues.step(vectors, rules, arrivals, rng, recorder);
             left -= 1;
             // A full buffer is likely to overflow again.
-            if calm && queues.held < queues.gate.switch.buffer {
-                left -= counting.run_while_calm(vectors, left);
+            if loss_free && queues.held < rules.buffer {
+                left -= loss_free::run(vectors, queues, arrivals, recorder, left);
             }
         }
     }
 }
 
-impl<B: Blocks> Replica for Counting<'_, B> {
+/// The same, for batches or classes. Their verdicts are counted for many slots at once.
+struct AdvanceJudging<'r, 'a, B: Blocks>(&'r mut LengthKernel<'a, B>, u64);
+
+impl<B: Blocks> Vectorised for AdvanceJudging<'_, '_, B> {
+    #[inline(always)]
+    fn run(self, vectors: impl Vectors) {
+        let Self(LengthKernel { arrivals: ArrivalCounts { feed, .. }, rng, queues, recorder, .. }, mut left) =
+            self;
+        let rules = queues.rules;
+        while left > 0 {
+            feed.next_slot();
+            let (first, count) = (feed.slot(), left.min((feed.slots_ahead() - feed.slot()) as u64) as usize);
+            let (batches, edges) = feed.batches_in(first..first + count);
+            for ends in edges.windows(2) {
+                recorder.boundary(vectors, queues.lengths.as_ref(), queues.held);
+                queues.before.clone_from(&queues.lengths);
+                let taken = queues.judge(vectors, rules, &batches[ends[0]..ends[1]], ends[0], rng);
+                queues.end_judged_slot(vectors, taken, rng, recorder);
+            }
+            recorder.judged(&batches[edges[0]..edges[count]], &queues.verdicts[edges[0]..]);
+            feed.skip(count - 1);
+            left -= count as u64;
+        }
+    }
+}
+
+/// The same, without a branch.
+struct AdvanceBranchless<'r, 'a, B: Blocks>(&'r mut LengthKernel<'a, B>, u64);
+
+impl<B: Blocks> Vectorised for AdvanceBranchless<'_, '_, B> {
+    #[inline(always)]
+    fn run(self, vectors: impl Vectors) {
+        let Self(LengthKernel { arrivals, queues, recorder, .. }, slots) = self;
+        branchless::run(vectors, queues, arrivals, recorder, slots);
+    }
+}
+
+impl<B: Blocks> Replica for LengthKernel<'_, B> {
     fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
-        let portable = self.portable;
+        let (slots, portable) = (slots as u64, self.portable);
         if self.branchless {
-            run_vectorised(branchless::Advance(self, slots as u64), portable);
+            run_vectorised(AdvanceBranchless(self, slots), portable);
+        } else if self.arrivals.feed.traffic.needs_detail {
+            run_vectorised(AdvanceJudging(self, slots), portable);
         } else {
-            run_vectorised(Advance(self, slots as u64), portable);
+            run_vectorised(Advance(self, slots), portable);
         }
         Ok(())
     }
@@ -124,6 +190,6 @@ impl<B: Blocks> Replica for Counting<'_, B> {
     }
 
     fn take_tally(&mut self) -> Tally {
-        self.ledger.take(self.queues.lengths(), &self.intake)
+        self.recorder.take(self.queues.lengths(), &self.arrivals)
     }
 }

@@ -1,102 +1,106 @@
-//! Turns the fate of each cell into a tally.
+//! Turns the fate of each cell of a slotted switch into a tally.
 
-use crate::sim::kernel::buffer::{Buffer, Cell};
-use crate::sim::kernel::plain::Observer;
+use super::cells::Observer;
+use super::histograms::{Delays, LengthHistograms, credit_queue};
+use super::offers::{Offers, TallyShape};
+use super::vectors::{Lanes, Portable, Vectorised, Vectors, run_vectorised};
+use crate::sim::switch::Entry;
 use crate::sim::traffic::Batch;
-use crate::stats::{Flow, SwitchTally};
+use crate::stats::SwitchTally;
 
-pub(in crate::sim) struct Recorder {
-    tally: SwitchTally,
-    blank: SwitchTally,
-    /// Cells held, by class; empty when there is one class.
-    class_held: Vec<f64>,
-    held_at_start: u64,
-    /// Histogram ticks in a unit of time: 1 on the slotted clock.
-    ticks_per_time: f64,
+/// Each cell's tag is the slot of its arrival.
+pub(super) struct Recorder<'a> {
+    offers: Offers<'a>,
+    lengths: LengthHistograms,
+    port_delays: Vec<Delays>,
+    /// Empty when there is one class.
+    class_delays: Vec<Delays>,
+    /// Slots that an empty switch sat out.
+    skipped: u64,
+    portable: bool,
 }
 
-impl Recorder {
-    pub(in crate::sim) fn new(blank: SwitchTally, ticks_per_time: f64) -> Self {
+impl<'a> Recorder<'a> {
+    pub(super) fn new(shape: TallyShape<'a>, batched: bool, portable: bool) -> Self {
+        let offers = Offers::new(shape, batched);
         Self {
-            tally: blank.clone(),
-            class_held: vec![0.0; blank.classes.len()],
-            blank,
-            held_at_start: 0,
-            ticks_per_time,
+            lengths: LengthHistograms::new(shape),
+            port_delays: vec![Delays::default(); offers.tally.ports.len()],
+            class_delays: vec![Delays::default(); offers.tally.classes.len()],
+            offers,
+            skipped: 0,
+            portable,
         }
     }
 
-    /// Applies `count` to the flows of a port and a class.
-    #[inline(always)]
-    fn count(&mut self, port: usize, class: u8, held_change: f64, count: impl Fn(&mut Flow)) {
-        count(&mut self.tally.ports[port].flow);
-        if let Some(flow) = self.tally.classes.get_mut(usize::from(class)) {
-            count(flow);
-            self.class_held[usize::from(class)] += held_change;
+    pub(super) fn skip(&mut self, slots: u64) {
+        self.skipped += slots;
+    }
+
+    /// The tally since the last call. Slot `now` is next, and `held` are the entries that the switch holds.
+    pub(super) fn take(&mut self, held: impl Iterator<Item = Entry<u64>>, now: u64) -> SwitchTally {
+        Vectorised::run(&mut *self, Portable);
+        self.empty_lengths();
+        let tally = &mut self.offers.tally;
+        self.lengths.take_occupancy(tally);
+        if let skipped @ 1.. = std::mem::take(&mut self.skipped) {
+            tally.ports.iter_mut().for_each(|port| credit_queue(port, 0, skipped));
+            tally.occupancy.add(0, skipped as f64);
         }
+        let flows = tally.ports.iter_mut().map(|port| &mut port.flow).chain(&mut tally.classes);
+        flows
+            .zip(self.port_delays.iter_mut().chain(&mut self.class_delays))
+            .for_each(|(flow, delays)| delays.empty_into(flow));
+        // A cell counts as held at each boundary after its arrival; the one before slot `now` is yet to count.
+        self.offers.take_with_held(held.map(|entry| (entry.cells, (now - 1 - entry.tag) as f64)))
     }
 
-    /// `port` held `length` cells for `time`.
-    #[inline(always)]
-    pub(in crate::sim) fn queue_stood(&mut self, port: usize, length: u32, time: f64) {
-        let port = &mut self.tally.ports[port];
-        port.queue.add(length as usize, time);
-        port.flow.held += f64::from(length) * time;
-    }
-
-    /// The switch held `held` cells for `time`.
-    pub(in crate::sim) fn switch_stood(&mut self, held: u64, time: f64) {
-        self.tally.occupancy.add(held as usize, time);
-        for (flow, held) in self.tally.classes.iter_mut().zip(&self.class_held) {
-            flow.held += held * time;
-        }
-    }
-
-    /// The buffer was as it is now at `slots` slot boundaries.
-    pub(in crate::sim) fn boundary(&mut self, buffer: &Buffer<'_>, slots: f64) {
-        let mut held = 0;
-        for (port, length) in buffer.lengths().enumerate() {
-            self.queue_stood(port, length, slots);
-            held += u64::from(length);
-        }
-        self.switch_stood(held, slots);
-    }
-
-    /// The tally since the last call; `held` cells are held now.
-    pub(in crate::sim) fn take(&mut self, held: u64) -> SwitchTally {
-        let mut tally = std::mem::replace(&mut self.tally, self.blank.clone());
-        tally.close(std::mem::replace(&mut self.held_at_start, held), held);
-        tally
+    fn empty_lengths(&mut self) {
+        let ports = &mut self.offers.tally.ports;
+        self.lengths.empty(|port, length, slots| credit_queue(&mut ports[port], length, slots));
     }
 }
 
-impl Observer for Recorder {
+/// Counts the lengths that were noted.
+impl Vectorised for &mut Recorder<'_> {
     #[inline(always)]
-    fn offered(&mut self, batch: &Batch, refused: u32) {
-        self.count(batch.port.into(), batch.class, f64::from(batch.size - refused), |flow| {
-            flow.offer(batch.size, refused)
-        });
-        // A network's switches keep no origins.
-        if let Some(origin) = self.tally.origins.get_mut(batch.origin as usize) {
-            origin.add(batch.size, refused);
+    fn run(self, vectors: impl Vectors) {
+        let ports = &mut self.offers.tally.ports;
+        self.lengths.count_noted(vectors, |port, length| credit_queue(&mut ports[port], length, 1));
+        if self.lengths.is_due() {
+            self.empty_lengths();
+        }
+    }
+}
+
+impl Observer<u64> for Recorder<'_> {
+    #[inline(always)]
+    fn slot_begins(&mut self, lengths: &[Lanes]) {
+        let held =
+            Portable.sum(lengths.iter().fold(Lanes::default(), |sums, &block| Portable.add(sums, block)));
+        self.lengths.note(lengths, held);
+        if self.lengths.add_noted(1) {
+            let portable = self.portable;
+            run_vectorised(self, portable);
         }
     }
 
-    fn pushed_out(&mut self, port: usize, cell: &Cell) {
-        self.count(port, cell.class, -1.0, |flow| flow.cells.lost += 1.0);
-        if let Some(origin) = self.tally.origins.get_mut(cell.origin as usize) {
-            origin.lost += 1.0;
-        }
+    #[inline(always)]
+    fn judged(&mut self, batch: Batch, refused: u32) {
+        self.offers.judged(batch, refused);
     }
 
     #[inline(always)]
-    fn sent(&mut self, port: usize, cell: &Cell, now: f64) {
-        let delay = now - cell.arrived;
-        let ticks = (delay * self.ticks_per_time + 0.5) as u64;
-        self.count(port, cell.class, -1.0, |flow| {
-            flow.sent += 1.0;
-            flow.waited += delay;
-            flow.delays.add(ticks, 1);
-        });
+    fn pushed_out(&mut self, cell: Entry<u64>, now: u64) {
+        self.offers.pushed_out(cell.cells, (now - cell.tag) as f64);
+    }
+
+    #[inline(always)]
+    fn sent(&mut self, Entry { cells, tag: arrived }: Entry<u64>, now: u64) {
+        let (Offers { tally, shape, .. }, delay) = (&mut self.offers, now - arrived);
+        self.port_delays[cells.port()].add(delay, shape.last_level, || &mut tally.ports[cells.port()].flow);
+        if let Some(delays) = self.class_delays.get_mut(cells.class()) {
+            delays.add(delay, shape.last_level, || &mut tally.classes[cells.class()]);
+        }
     }
 }

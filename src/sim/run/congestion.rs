@@ -110,6 +110,18 @@ impl<'a> Congestion<'a> {
         }
     }
 
+    /// Roughly the longest queue while the switch is congested.
+    pub(super) fn usual_queue(&self) -> f64 {
+        let longest = |(switch, loads): (&&Switch, &Vec<PortLoad>)| {
+            let room = f64::from(switch.longest_queue());
+            loads
+                .iter()
+                .map(|load| (3.0 * load.tail_scale(room)).max(load.backlog(room)).min(room))
+                .fold(0.0, f64::max)
+        };
+        self.switches.iter().zip(&self.loads).map(longest).fold(0.0, f64::max)
+    }
+
     /// Whether periodic inputs may meet in ways that such a run misses. They keep their places against
     /// each other, so a replication sees only one way, or a few.
     fn may_miss_a_meeting(&self, length: f64, replications: u64) -> bool {

@@ -9,7 +9,7 @@ use crate::metrics::{Estimate, Point, RunSummary, Stop};
 use crate::parallel::for_each_in_order;
 use crate::scenario::Method;
 use crate::sim::SimulationError;
-use crate::sim::kernel::replica::Replica;
+use crate::sim::kernel::Replica;
 use crate::sim::random::Purpose;
 use crate::sim::run::setup::Setup;
 use crate::sim::splitting::{Ladder, Walk};

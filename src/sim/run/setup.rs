@@ -3,29 +3,27 @@
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
+use super::congestion::Congestion;
+use super::timescale;
 use crate::scenario::{
     Destinations, Group, KernelChoice, Method, Policy, Scenario, Service, Single, Source, Switch, System,
 };
-use crate::sim::SimulationError;
-use crate::sim::kernel::events::EventEngine;
-use crate::sim::kernel::lengths::{self, Counting, LANES, Narrow, SingleQueue, Wide};
-use crate::sim::kernel::network::NetworkRun;
-use crate::sim::kernel::recorder::Recorder;
-use crate::sim::kernel::replica::{Plain, PlainRun, Replica};
+use crate::sim::error::SimulationError;
+use crate::sim::kernel::{
+    CellKernel, EventKernel, LANES, LengthKernel, Narrow, NetworkRun, Replica, SingleQueue, SlottedSwitch,
+    Suitability, SwitchRun, TallyShape, Wide,
+};
 use crate::sim::random::{Purpose, Streams};
-use crate::sim::run::congestion::Congestion;
-use crate::sim::run::timescale;
 use crate::sim::splitting::Walk;
-use crate::sim::switch::policy::{AdmissionPolicy, Gate};
-use crate::sim::traffic::{Renewal, Traffic};
+use crate::sim::switch::Custom;
+use crate::sim::traffic::{Feed, Renewal, Traced, Traffic};
 use crate::stats::{Counts, Layout, SwitchLayout, SwitchTally};
-use crate::trace::Replay;
 
 enum Kernel {
-    Plain,
-    Counting,
+    Cells,
+    Lengths,
     SingleQueue(Box<Renewal>),
-    Event,
+    Events,
 }
 
 pub(in crate::sim) struct Setup<'a> {
@@ -34,13 +32,14 @@ pub(in crate::sim) struct Setup<'a> {
     pub(super) groups: Vec<Group>,
     pub(super) layout: Layout,
     pub(super) congestion: Congestion<'a>,
-    custom: Option<&'a dyn AdmissionPolicy>,
+    custom: Option<Custom<'a>>,
     traffic: Traffic,
     kernel: Kernel,
+    suitability: Suitability,
 }
 
 impl<'a> Setup<'a> {
-    pub(in crate::sim) fn new(scenario: &'a Scenario, custom: Option<&'a dyn AdmissionPolicy>) -> Self {
+    pub(in crate::sim) fn new(scenario: &'a Scenario, custom: Option<Custom<'a>>) -> Self {
         let groups = match &scenario.system {
             System::Single(single) => single.groups.clone(),
             System::Network(network) => (network.circuits.iter())
@@ -52,30 +51,39 @@ impl<'a> Setup<'a> {
                 })
                 .collect(),
         };
-        let tuned = custom.is_none() && scenario.run.kernel != KernelChoice::Plain;
+        let congestion = Congestion::new(scenario, &groups);
+        let tunable =
+            scenario.single().filter(|_| custom.is_none() && scenario.run.kernel != KernelChoice::Plain);
+        let suitability = tunable
+            .map_or(Suitability::Nothing, |single| Suitability::of(single, || congestion.usual_queue()));
         let kernel = match scenario.single() {
-            Some(single) if single.switch.is_continuous() => Kernel::Event,
-            Some(single) if tuned && lengths::applies(single) => {
-                SingleQueue::source_of(single).map(Box::new).map_or(Kernel::Counting, Kernel::SingleQueue)
+            Some(single) if single.switch.is_continuous() => Kernel::Events,
+            Some(single) if suitability == Suitability::Everything => {
+                SingleQueue::source_of(single).map(Box::new).map_or(Kernel::Lengths, Kernel::SingleQueue)
             }
-            _ => Kernel::Plain,
+            _ => Kernel::Cells,
         };
+        // A policy of the user's is told each cell's input; in a network, its circuit.
+        let (ports, named) =
+            scenario.single().map_or((1, false), |single| (single.switch.ports, custom.is_some()));
         Self {
             scenario,
             layout: layout(scenario, &groups),
-            congestion: Congestion::new(scenario, &groups),
+            congestion,
             custom,
-            traffic: Traffic::new(&groups, scenario.single().map_or(1, |single| single.switch.ports)),
+            traffic: Traffic::new(&groups, ports, named),
             groups,
             kernel,
+            suitability,
         }
     }
 
+    /// As results name it.
     pub(in crate::sim) fn kernel_name(&self) -> &'static str {
         match self.kernel {
-            Kernel::Plain => "plain",
-            Kernel::Counting | Kernel::SingleQueue(_) => "tuned",
-            Kernel::Event => "event",
+            Kernel::Cells => "plain",
+            Kernel::Lengths | Kernel::SingleQueue(_) => "tuned",
+            Kernel::Events => "event",
         }
     }
 
@@ -122,11 +130,11 @@ impl<'a> Setup<'a> {
                 Source::Batch { interarrival, .. } => 30.0 / interarrival.mean(),
                 _ => 30.0 * cells,
             },
-            Kernel::Counting if alone && tail_drop => 10.0 + sources + 2.5 * self.work_per_slot(),
-            Kernel::Counting => 30.0 + sources + 10.0 * self.work_per_slot(),
-            Kernel::Plain if self.scenario.single().is_some() => sources + 60.0 * self.work_per_slot(),
-            Kernel::Plain => sources + 22.0 * self.work_per_slot(),
-            Kernel::Event => 45.0 * self.work_per_slot(),
+            Kernel::Lengths if alone && tail_drop => 10.0 + sources + 2.5 * self.work_per_slot(),
+            Kernel::Lengths => 30.0 + sources + 10.0 * self.work_per_slot(),
+            Kernel::Cells if self.scenario.single().is_some() => sources + 60.0 * self.work_per_slot(),
+            Kernel::Cells => sources + 22.0 * self.work_per_slot(),
+            Kernel::Events => 45.0 * self.work_per_slot(),
         };
         // Queues that outgrow their histograms are counted more slowly.
         let long_queues = self.congestion.episode() > self.layout.last_level as f64 / 4.0;
@@ -161,62 +169,56 @@ impl<'a> Setup<'a> {
         if self.layout.tick.is_some() { length } else { length.ceil() }
     }
 
-    fn blank(&self, switch: &SwitchLayout) -> SwitchTally {
-        SwitchTally::new(switch.ports, switch.classes, switch.origins.len(), self.layout.last_level)
-    }
-
-    fn gate(&self, single: &'a Single) -> Gate<'a> {
-        Gate { switch: &single.switch, custom: self.custom }
-    }
-
     pub(in crate::sim) fn streams(&self, purpose: Purpose, replication: u64) -> Streams {
         Streams::new(self.scenario.run.seed, purpose, replication)
     }
 
-    pub(in crate::sim) fn plain_run(
+    /// A single slotted switch, cell by cell.
+    pub(in crate::sim) fn switch_run(
         &self,
         single: &'a Single,
         streams: Streams,
-    ) -> Result<PlainRun<'_>, SimulationError> {
-        let trace = single.groups.iter().find(|group| matches!(group.source, Source::Trace(_)));
-        let class = trace.map_or(0, |group| group.class as u8);
-        Ok(PlainRun::new(self.gate(single), &self.traffic, Replay::of(single)?, class, streams))
+    ) -> Result<SwitchRun<'_>, SimulationError> {
+        Ok(SwitchRun {
+            switch: SlottedSwitch::new(&single.switch, self.custom, single.classes(), self.traffic.batched),
+            feed: Feed::new(&self.traffic, &streams),
+            trace: Traced::of(single)?,
+            rng: streams.switch,
+        })
     }
 
     pub(in crate::sim) fn replica(
         &self,
         streams: Streams,
     ) -> Result<Box<dyn Replica + Send + '_>, SimulationError> {
+        let (traffic, layout) = (&self.traffic, &self.layout);
+        let portable = self.scenario.run.kernel == KernelChoice::Portable;
         let single = match &self.scenario.system {
             System::Single(single) => single,
             System::Network(network) => {
-                let blanks = self.layout.switches.iter().map(|switch| self.blank(switch)).collect();
                 return Ok(Box::new(NetworkRun::new(
                     network,
                     self.custom,
-                    &self.traffic,
-                    blanks,
-                    self.layout.last_level,
-                    streams,
+                    traffic,
+                    layout,
+                    &streams,
+                    portable,
                 )));
             }
         };
-        let (gate, blank) = (self.gate(single), self.blank(&self.layout.switches[0]));
-        let portable = self.scenario.run.kernel == KernelChoice::Portable;
+        let (switch, shape) =
+            (&single.switch, TallyShape { switch: &layout.switches[0], last_level: layout.last_level });
         Ok(match &self.kernel {
-            Kernel::Plain => Box::new(Plain::new(self.plain_run(single, streams)?, blank)),
-            Kernel::Counting if single.switch.ports <= LANES => {
-                Box::new(Counting::<Narrow>::new(gate, &self.traffic, blank, streams, portable))
+            Kernel::Cells => Box::new(CellKernel::new(self.switch_run(single, streams)?, shape, portable)),
+            Kernel::Lengths if switch.ports <= LANES => {
+                Box::new(LengthKernel::<Narrow>::new(switch, traffic, shape, streams, portable))
             }
-            Kernel::Counting => {
-                Box::new(Counting::<Wide>::new(gate, &self.traffic, blank, streams, portable))
-            }
+            Kernel::Lengths => Box::new(LengthKernel::<Wide>::new(switch, traffic, shape, streams, portable)),
             Kernel::SingleQueue(source) => {
-                Box::new(SingleQueue::new(&single.switch, source, blank, streams.traffic))
+                Box::new(SingleQueue::new(switch, source, shape.blank(), streams.traffic))
             }
-            Kernel::Event => {
-                let recorder = Recorder::new(blank, self.layout.tick.map_or(1.0, f64::recip));
-                Box::new(EventEngine::new(gate, &single.groups, recorder, streams))
+            Kernel::Events => {
+                Box::new(EventKernel::new(single, self.custom, shape, layout.tick.unwrap_or(1.0), streams))
             }
         })
     }
@@ -224,9 +226,12 @@ impl<'a> Setup<'a> {
     /// What splitting runs on, if the scenario asks for it.
     pub(super) fn walk<'w>(&'w self, cancel: &'w AtomicBool) -> Option<Walk<'w>> {
         let single = self.scenario.single().filter(|_| self.scenario.run.method == Method::Splitting)?;
-        let kernel =
-            if matches!(self.kernel, Kernel::Plain) { KernelChoice::Plain } else { self.scenario.run.kernel };
-        Some(Walk::new(single, self.gate(single), &self.traffic, kernel, cancel))
+        let kernel = if self.suitability == Suitability::Nothing {
+            KernelChoice::Plain
+        } else {
+            self.scenario.run.kernel
+        };
+        Some(Walk::new(single, self.custom, &self.traffic, kernel, cancel))
     }
 }
 

@@ -14,14 +14,14 @@ use crate::scenario::{RunSettings, Scenario, ScenarioFile};
 use crate::sim::SimulationError;
 use crate::sim::run::setup::Setup;
 use crate::sim::run::store::{Nothing, Shard, Store};
-use crate::sim::switch::policy::AdmissionPolicy;
+use crate::sim::switch::{AdmissionPolicy, Custom, StatefulPolicy};
 
 /// Simulates scenarios. The results depend on the scenario and its seed, never on the threads.
 #[derive(Clone, Copy)]
 pub struct Simulation<'a> {
     pub(super) threads: usize,
     pub(super) progress: &'a dyn Progress,
-    pub(super) policy: Option<&'a dyn AdmissionPolicy>,
+    pub(super) policy: Option<Custom<'a>>,
     pub(super) cancel: &'a AtomicBool,
     pub(super) store: &'a dyn Store,
     pub(super) work: Work,
@@ -101,7 +101,13 @@ impl<'a> Simulation<'a> {
     /// Uses `policy` in every switch, in place of the scenario's.
     #[must_use]
     pub fn policy(self, policy: &'a dyn AdmissionPolicy) -> Self {
-        Self { policy: Some(policy), ..self }
+        Self { policy: Some(Custom::stateless(policy)), ..self }
+    }
+
+    /// Uses a clone of `policy` in each switch of each replication, in place of the scenario's.
+    #[must_use]
+    pub fn stateful_policy(self, policy: &'a impl StatefulPolicy) -> Self {
+        Self { policy: Some(Custom::stateful(policy)), ..self }
     }
 
     /// Stops soon after `flag` is set, and reports the replications that had finished.

@@ -1,37 +1,37 @@
 //! A run's first slots, one by one.
 
+use super::setup::Setup;
 use crate::metrics::{Happening, Slot};
 use crate::scenario::{Scenario, Timing};
-use crate::sim::SimulationError;
-use crate::sim::kernel::buffer::Cell;
-use crate::sim::kernel::plain::Observer;
+use crate::sim::error::SimulationError;
+use crate::sim::kernel::Observer;
 use crate::sim::random::Purpose;
-use crate::sim::run::setup::Setup;
+use crate::sim::switch::Entry;
 use crate::sim::traffic::Batch;
 use crate::trace::Replay;
 
 struct Log(Vec<Happening>);
 
-impl Observer for Log {
-    fn offered(&mut self, batch: &Batch, refused: u32) {
+impl Observer<u64> for Log {
+    fn judged(&mut self, batch: Batch, refused: u32) {
         self.0.push(Happening::Arrived {
-            port: batch.port.into(),
-            class: batch.class.into(),
-            cells: batch.size,
+            port: batch.port(),
+            class: batch.class(),
+            cells: batch.size(),
             refused,
         });
     }
 
-    fn pushed_out(&mut self, port: usize, _cell: &Cell) {
-        self.0.push(Happening::PushedOut { port });
+    fn pushed_out(&mut self, cell: Entry<u64>, _now: u64) {
+        self.0.push(Happening::PushedOut { port: cell.cells.port() });
     }
 
-    fn sent(&mut self, port: usize, cell: &Cell, now: f64) {
-        self.0.push(Happening::Sent { port, delay: (now - cell.arrived) as u64 });
+    fn sent(&mut self, cell: Entry<u64>, now: u64) {
+        self.0.push(Happening::Sent { port: cell.cells.port(), delay: now - cell.tag });
     }
 }
 
-/// The slots of the first replication on the plain kernel, from an empty switch.
+/// The slots of the first replication on the cell kernel, from an empty switch.
 pub(crate) fn timeline(
     scenario: &Scenario,
     slots: u64,
@@ -47,7 +47,7 @@ pub(crate) fn timeline(
     })?;
     Replay::of(single)?.map(Replay::survey).transpose()?;
     let setup = Setup::new(scenario, None);
-    let mut run = setup.plain_run(single, setup.streams(Purpose::Measure, 0))?;
+    let mut run = setup.switch_run(single, setup.streams(Purpose::Measure, 0))?;
     for slot in 0..slots {
         let mut log = Log(Vec::new());
         run.step(&mut log)?;
@@ -55,7 +55,7 @@ pub(crate) fn timeline(
             // The kernel sends first and keeps the places; to the eye the cells leave last.
             log.0.sort_by_key(|happening| matches!(happening, Happening::Sent { .. }));
         }
-        visit(Slot { slot, events: log.0, queues: run.switch.buffer.lengths().collect() });
+        visit(Slot { slot, events: log.0, queues: run.switch.lengths().to_vec() });
     }
     Ok(())
 }

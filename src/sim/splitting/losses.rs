@@ -1,10 +1,9 @@
 //! Losses counted at the weight of their path.
 
 use crate::scenario::Single;
-use crate::sim::kernel::buffer::Cell;
-use crate::sim::kernel::lengths::{Blocks, Fate, Vectors, Watcher};
-use crate::sim::kernel::plain::Observer;
-use crate::sim::traffic::Batch;
+use crate::sim::kernel::{Blocks, LengthObserver, Observer, Vectors};
+use crate::sim::switch::{Entry, Verdict};
+use crate::sim::traffic::{Batch, first_inputs};
 use crate::stats::SwitchTally;
 
 /// Lost cells and blocked batches, each counted at the weight of its path.
@@ -14,6 +13,8 @@ pub(in crate::sim) struct WeightedLosses {
     ports: Vec<Lost>,
     classes: Vec<Lost>,
     origins: Vec<f64>,
+    /// By origin.
+    first_inputs: Vec<u16>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -29,18 +30,27 @@ impl WeightedLosses {
             ports: vec![Lost::default(); single.switch.ports],
             classes: vec![Lost::default(); single.classes()],
             origins: vec![0.0; single.groups.len()],
+            first_inputs: first_inputs(&single.groups).collect(),
         }
     }
 
-    fn add(&mut self, port: usize, class: u8, origin: usize, cells: u32) {
+    fn add(&mut self, port: usize, class: usize, origin: usize, cells: u32) {
         if cells == 0 {
             return;
         }
-        for lost in [&mut self.ports[port], &mut self.classes[usize::from(class)]] {
+        for lost in [&mut self.ports[port], &mut self.classes[class]] {
             lost.cells += self.weight * f64::from(cells);
             lost.batches += self.weight;
         }
         self.origins[origin] += self.weight * f64::from(cells);
+    }
+
+    #[inline(always)]
+    fn add_batch(&mut self, batch: Batch, cells: u32) {
+        if cells > 0 {
+            let origin = self.first_inputs.partition_point(|&first| usize::from(first) <= batch.input()) - 1;
+            self.add(batch.port(), batch.class(), origin, cells);
+        }
     }
 
     pub(super) fn class_lost(&self, class: usize) -> bool {
@@ -57,7 +67,7 @@ impl WeightedLosses {
     }
 }
 
-impl<B: Blocks> Watcher<B> for WeightedLosses {
+impl<B: Blocks> LengthObserver<B> for WeightedLosses {
     fn refused(&mut self, ports: &[u16], origin: usize) {
         ports.iter().for_each(|&port| self.add(port.into(), 0, origin, 1));
     }
@@ -71,8 +81,11 @@ impl<B: Blocks> Watcher<B> for WeightedLosses {
         }
     }
 
-    fn judged(&mut self, batch: &Batch, fate: Fate) {
-        self.offered(batch, fate.refused);
+    fn judged(&mut self, batches: &[Batch], verdicts: &[Verdict]) {
+        batches
+            .iter()
+            .zip(verdicts)
+            .for_each(|(&batch, verdict)| self.add_batch(batch, batch.size() - verdict.admitted));
     }
 
     fn pushed_out(&mut self, port: usize, _place: u32, _length: u32) {
@@ -80,14 +93,16 @@ impl<B: Blocks> Watcher<B> for WeightedLosses {
     }
 }
 
-impl Observer for WeightedLosses {
-    fn offered(&mut self, batch: &Batch, refused: u32) {
-        self.add(batch.port.into(), batch.class, batch.origin as usize, refused);
+impl Observer<()> for WeightedLosses {
+    #[inline(always)]
+    fn judged(&mut self, batch: Batch, refused: u32) {
+        self.add_batch(batch, refused);
     }
 
-    fn pushed_out(&mut self, port: usize, cell: &Cell) {
-        self.add(port, cell.class, cell.origin as usize, 1);
+    fn pushed_out(&mut self, cell: Entry<()>, _now: u64) {
+        self.add_batch(cell.cells, 1);
     }
 
-    fn sent(&mut self, _port: usize, _cell: &Cell, _now: f64) {}
+    #[inline(always)]
+    fn sent(&mut self, _cell: Entry<()>, _now: u64) {}
 }

@@ -7,7 +7,7 @@ use super::Ladder;
 use super::importance::CAUSES;
 use super::walk::{Walk, Walked};
 use crate::parallel::map_in_order;
-use crate::sim::SimulationError;
+use crate::sim::error::SimulationError;
 use crate::sim::random::{Purpose, Streams};
 
 /// Independent runs in a round.

@@ -5,17 +5,17 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::Ladder;
 use super::importance::{CAUSES, Importance, Score};
 use super::losses::WeightedLosses;
-use super::walker::{PlainWalker, TunedWalker, Walker};
+use super::walker::{CellWalker, LengthWalker, Walker};
 use crate::scenario::{KernelChoice, Single};
-use crate::sim::kernel::lengths::{LANES, Narrow, Vectorised, Vectors, Wide, run_vectorised};
+use crate::sim::kernel::{LANES, Narrow, SlottedSwitch, Vectorised, Vectors, Wide, run_vectorised};
 use crate::sim::random::{Rng, Streams};
-use crate::sim::switch::policy::Gate;
+use crate::sim::switch::Custom;
 use crate::sim::traffic::{Feed, Memory, Traffic};
 
 /// What a run is made from.
 pub(in crate::sim) struct Walk<'a> {
     single: &'a Single,
-    gate: Gate<'a>,
+    custom: Option<Custom<'a>>,
     traffic: &'a Traffic,
     importance: Importance,
     kernel: KernelChoice,
@@ -47,15 +47,15 @@ struct Fork<S> {
 }
 
 impl<'a> Walk<'a> {
-    /// `kernel` must be `Plain` unless the tuned kernel applies.
+    /// `kernel` must be `Plain` unless lengths alone tell the losses.
     pub(in crate::sim) fn new(
         single: &'a Single,
-        gate: Gate<'a>,
+        custom: Option<Custom<'a>>,
         traffic: &'a Traffic,
         kernel: KernelChoice,
         cancel: &'a AtomicBool,
     ) -> Self {
-        Self { single, gate, traffic, importance: Importance::new(single), kernel, cancel }
+        Self { single, custom, traffic, importance: Importance::new(single), kernel, cancel }
     }
 
     pub(super) fn single(&self) -> &Single {
@@ -72,13 +72,21 @@ impl<'a> Walk<'a> {
         streams: Streams,
     ) -> Walked {
         let (run, feed) =
-            (Run { ladder, warmup, slots, most_steps }, Feed::restorable(self.traffic, streams.traffic));
+            (Run { ladder, warmup, slots, most_steps }, Feed::restorable(self.traffic, &streams));
         match self.kernel {
-            KernelChoice::Plain => self.run_on(PlainWalker::new(self.gate, feed), run, streams.switch),
-            _ if self.single.switch.ports <= LANES => {
-                self.run_on(TunedWalker::<Narrow>::new(self.gate, feed), run, streams.switch)
+            KernelChoice::Plain => {
+                let switch = SlottedSwitch::new(
+                    &self.single.switch,
+                    self.custom,
+                    self.single.classes(),
+                    self.traffic.batched,
+                );
+                self.run_on(CellWalker { switch, feed }, run, streams.switch)
             }
-            _ => self.run_on(TunedWalker::<Wide>::new(self.gate, feed), run, streams.switch),
+            _ if self.single.switch.ports <= LANES => {
+                self.run_on(LengthWalker::<Narrow>::new(&self.single.switch, feed), run, streams.switch)
+            }
+            _ => self.run_on(LengthWalker::<Wide>::new(&self.single.switch, feed), run, streams.switch),
         }
     }
 

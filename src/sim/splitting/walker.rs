@@ -1,11 +1,10 @@
 //! The kernels as splitting needs them: states that can be saved and taken up again.
 
 use super::losses::WeightedLosses;
-use crate::sim::kernel::lengths::{Blocks, Intake, Queues, Vectors};
-use crate::sim::kernel::plain::PlainSwitch;
+use crate::scenario::Switch;
+use crate::sim::kernel::{ArrivalCounts, Blocks, QueueLengths, SlottedSwitch, Vectors};
 use crate::sim::random::Rng;
-use crate::sim::switch::policy::Gate;
-use crate::sim::traffic::{Batch, Feed};
+use crate::sim::traffic::Feed;
 
 pub(super) trait Walker<'a> {
     /// The switch, without its traffic.
@@ -18,24 +17,27 @@ pub(super) trait Walker<'a> {
     fn copy(from: &Self::State, to: &mut Self::State);
 }
 
-pub(super) struct TunedWalker<'a, B> {
-    queues: Queues<'a, B>,
-    intake: Intake<'a, B>,
+pub(super) struct LengthWalker<'a, B> {
+    queues: QueueLengths<'a, B>,
+    arrivals: ArrivalCounts<'a, B>,
 }
 
-impl<'a, B: Blocks> TunedWalker<'a, B> {
-    pub(super) fn new(gate: Gate<'a>, feed: Feed<'a>) -> Self {
-        Self { queues: Queues::new(gate, feed.traffic), intake: Intake::new(feed, gate.switch.ports) }
+impl<'a, B: Blocks> LengthWalker<'a, B> {
+    pub(super) fn new(switch: &'a Switch, feed: Feed<'a>) -> Self {
+        Self {
+            queues: QueueLengths::new(switch, feed.traffic),
+            arrivals: ArrivalCounts::new(feed, switch.ports),
+        }
     }
 }
 
-impl<'a, B: Blocks> Walker<'a> for TunedWalker<'a, B> {
-    type State = Queues<'a, B>;
+impl<'a, B: Blocks> Walker<'a> for LengthWalker<'a, B> {
+    type State = QueueLengths<'a, B>;
 
     #[inline(always)]
     fn step(&mut self, vectors: impl Vectors, rng: &mut Rng, losses: &mut WeightedLosses) {
-        self.intake.next_slot(vectors);
-        self.queues.step(vectors, self.queues.rules, &self.intake, rng, losses);
+        self.arrivals.next_slot(vectors);
+        self.queues.step(vectors, self.queues.rules, &mut self.arrivals, rng, losses);
     }
 
     #[inline(always)]
@@ -44,11 +46,11 @@ impl<'a, B: Blocks> Walker<'a> for TunedWalker<'a, B> {
     }
 
     fn feed(&self) -> &Feed<'a> {
-        &self.intake.feed
+        &self.arrivals.feed
     }
 
     fn parts(&mut self) -> (&mut Self::State, &mut Feed<'a>) {
-        (&mut self.queues, &mut self.intake.feed)
+        (&mut self.queues, &mut self.arrivals.feed)
     }
 
     fn copy(from: &Self::State, to: &mut Self::State) {
@@ -56,33 +58,24 @@ impl<'a, B: Blocks> Walker<'a> for TunedWalker<'a, B> {
     }
 }
 
-pub(super) struct PlainWalker<'a> {
-    switch: PlainSwitch<'a>,
-    feed: Feed<'a>,
-    batches: Vec<Batch>,
-    lengths: Vec<u32>,
+/// Losses need no tag on a cell.
+pub(super) struct CellWalker<'a> {
+    pub(super) switch: SlottedSwitch<'a, ()>,
+    pub(super) feed: Feed<'a>,
 }
 
-impl<'a> PlainWalker<'a> {
-    pub(super) fn new(gate: Gate<'a>, feed: Feed<'a>) -> Self {
-        Self { switch: PlainSwitch::new(gate), feed, batches: Vec::new(), lengths: Vec::new() }
-    }
-}
-
-impl<'a> Walker<'a> for PlainWalker<'a> {
-    type State = PlainSwitch<'a>;
+impl<'a> Walker<'a> for CellWalker<'a> {
+    type State = SlottedSwitch<'a, ()>;
 
     fn step(&mut self, _: impl Vectors, rng: &mut Rng, losses: &mut WeightedLosses) {
         self.feed.next_slot();
-        self.batches.clear();
-        self.feed.list(0.0, &mut self.batches);
-        self.switch.step(0.0, &mut self.batches, rng, losses);
-        self.lengths.clear();
-        self.lengths.extend(self.switch.buffer.lengths());
+        self.switch.send(rng, losses);
+        self.switch.offer(self.feed.batches(), std::iter::repeat(()), rng, losses);
+        self.switch.end_slot(rng, losses);
     }
 
     fn lengths(&self) -> &[u32] {
-        &self.lengths
+        self.switch.lengths()
     }
 
     fn feed(&self) -> &Feed<'a> {
@@ -94,6 +87,6 @@ impl<'a> Walker<'a> for PlainWalker<'a> {
     }
 
     fn copy(from: &Self::State, to: &mut Self::State) {
-        to.buffer.copy_from(&from.buffer);
+        to.copy_from(from);
     }
 }

@@ -1,88 +1,137 @@
-//! Who is admitted, and who is pushed out.
+//! What a buffer policy must say, and what it is shown.
 
-mod custom;
-pub(in crate::sim) mod pushout;
+use crate::sim::random::Rng;
+use crate::sim::traffic::Batch;
 
-pub use custom::{AdmissionPolicy, Offer};
+/// Decides who gets the places that are not reserved. Each replication has its own for each switch.
+pub(super) trait BufferPolicy: Clone + Send {
+    fn family(&self) -> Family;
 
-use crate::scenario::{Policy, Switch};
+    /// How many of the request's cells, offered one after another, are admitted.
+    fn room(&mut self, request: Request<'_>, context: &mut Context<'_>) -> u32;
 
-/// A switch's test for an arriving cell: the queue limit, the reserved places, then the policy.
-#[derive(Clone, Copy)]
-pub(in crate::sim) struct Gate<'a> {
-    pub(in crate::sim) switch: &'a Switch,
-    pub(in crate::sim) custom: Option<&'a dyn AdmissionPolicy>,
+    /// Drops cells until `pool` has no excess, or none that is exposed. A policy that never admits
+    /// more than fits is not asked.
+    fn push_out(&mut self, _pool: &mut Pool<'_>, _cells: &mut dyn HeldCells, _context: &mut Context<'_>) {}
 }
 
-/// When a policy lets a cell of one class have a place that is not reserved.
-#[derive(Clone, Copy, Debug)]
-pub(in crate::sim) enum PoolRule {
-    TakenBelow(u32),
-    ShareOfFree { alpha: f64, buffer: u32 },
-    Always,
+/// What a kernel may assume of a policy. When in doubt it is `General`, which is always right.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::sim) enum Family {
+    /// Admits whenever a place is free.
+    CompleteSharing,
+    /// Judges by the class, `taken` and `queue` alone, only gets stricter as those grow, and never
+    /// admits more than fits.
+    Threshold,
+    /// Admits all, and drops the newest cells of queues that it picks by their lengths alone.
+    DropsNewest,
+    /// Admits all, and drops cells uniformly.
+    DropsAtRandom,
+    /// Admits all, and drops cells uniformly within sets of classes.
+    DropsByClass,
+    /// May keep state, look at anything and drop anything.
+    General,
 }
 
-impl PoolRule {
-    #[inline(always)]
-    pub(in crate::sim) fn of(switch: &Switch, class: usize) -> Self {
-        match &switch.policy {
-            Policy::TailDrop => Self::TakenBelow(switch.buffer),
-            Policy::PartialSharing { thresholds } => Self::TakenBelow(thresholds[class]),
-            Policy::DynamicThreshold { alpha } => {
-                Self::ShareOfFree { alpha: alpha[class], buffer: switch.buffer }
-            }
-            Policy::RandomPushout | Policy::LongestQueueDrop | Policy::PriorityPushout { .. } => Self::Always,
-        }
-    }
-
-    /// `unreserved` is the cell's queue, less its reserved places.
-    #[inline(always)]
-    pub(in crate::sim) fn admits(self, taken: u32, unreserved: u32) -> bool {
+impl Family {
+    pub(in crate::sim) fn pushes_out(self) -> bool {
         match self {
-            Self::TakenBelow(places) => taken < places,
-            Self::ShareOfFree { alpha, buffer } => {
-                f64::from(unreserved) < alpha * (f64::from(buffer) - f64::from(taken))
-            }
-            Self::Always => true,
+            Self::CompleteSharing | Self::Threshold => false,
+            Self::DropsNewest | Self::DropsAtRandom | Self::DropsByClass | Self::General => true,
+        }
+    }
+
+    /// Whether a cell may be dropped from the middle of a queue.
+    pub(in crate::sim) fn drops_anywhere(self) -> bool {
+        match self {
+            Self::CompleteSharing | Self::Threshold | Self::DropsNewest => false,
+            Self::DropsAtRandom | Self::DropsByClass | Self::General => true,
         }
     }
 }
 
-impl Gate<'_> {
-    /// Whether to admit a cell to a `queue` of that length, when `taken` places of its pool are.
+/// Cells of one batch that ask for places in the pool.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Request<'a> {
+    pub(super) batch: Batch,
+    /// May be 0.
+    pub(super) cells: u32,
+    /// The `n` of the rules: places taken in the pool, reserved ones included.
+    pub(super) taken: u32,
+    /// The `q` of the rules, for the first of the cells; at least the reserved places.
+    pub(super) queue: u32,
+    /// By port, before the batch: its cells, or below 0 what it can still send in this slot.
+    pub(super) levels: &'a [i32],
+}
+
+/// The time and the chance that a policy may use.
+pub(in crate::sim) struct Context<'a> {
+    pub(in crate::sim) now: f64,
+    pub(in crate::sim) rng: &'a mut Rng,
+}
+
+/// The ports that share some places, when they hold too many cells.
+pub(in crate::sim) struct Pool<'a> {
+    pub(in crate::sim) ports: std::ops::Range<usize>,
+    /// Cells that must still go.
+    pub(in crate::sim) excess: u32,
+    /// By port of the switch, leaving cells included.
+    pub(in crate::sim) lengths: &'a mut [u32],
+    /// By port of the switch: cells on their way out, which still hold their places.
+    pub(super) leaving: &'a [u32],
+    pub(super) reserved: u32,
+}
+
+impl Pool<'_> {
+    /// The first cells of a queue, which cannot be pushed out.
     #[inline(always)]
-    pub(in crate::sim) fn admits(&self, taken: u32, queue: u32, port: u16, class: u8) -> bool {
-        let Switch { buffer, queue_limit, reserved, .. } = *self.switch;
-        if queue_limit.is_some_and(|limit| queue >= limit) {
-            return false;
-        }
-        if queue < reserved {
-            return true;
-        }
-        let class = usize::from(class);
-        if let Some(custom) = self.custom {
-            return custom.admits(&Offer { held: taken, queue, buffer, port: port.into(), class });
-        }
-        PoolRule::of(self.switch, class).admits(taken, queue - reserved)
+    pub(super) fn protected(&self, port: usize) -> u32 {
+        self.leaving[port].max(self.reserved)
     }
 
-    /// How many of `cells` cells, offered one after another, are admitted.
+    /// The last cells of a queue, which can.
     #[inline(always)]
-    pub(in crate::sim) fn admits_of(
-        &self,
-        cells: u32,
-        mut taken: u32,
-        queue: u32,
-        port: u16,
-        class: u8,
-    ) -> u32 {
-        for admitted in 0..cells {
-            // A refusal changes nothing, so the rest would be refused too.
-            if !self.admits(taken, queue + admitted, port, class) {
-                return admitted;
-            }
-            taken += u32::from(queue + admitted >= self.switch.reserved);
-        }
-        cells
+    pub(in crate::sim) fn exposed(&self, port: usize) -> u32 {
+        self.lengths[port].saturating_sub(self.protected(port))
+    }
+
+    /// The cells of a queue that are not leaving.
+    #[inline(always)]
+    pub(in crate::sim) fn waiting(&self, port: usize) -> u32 {
+        self.lengths[port] - self.leaving[port]
+    }
+
+    /// Notes that a cell of `port` was dropped.
+    #[inline(always)]
+    pub(in crate::sim) fn shorten(&mut self, port: usize) {
+        self.lengths[port] -= 1;
+        self.excess -= 1;
+    }
+}
+
+/// A kernel's cells, as push-out needs them. Each method shortens the pool by what it drops.
+pub(in crate::sim) trait HeldCells {
+    /// Drops the newest cell at each of `ports`; it must be exposed.
+    fn drop_newest(&mut self, pool: &mut Pool<'_>, ports: &[u16]);
+
+    /// Drops exposed cells of `classes`, chosen uniformly, until there is no excess or no such cell.
+    fn drop_at_random(&mut self, pool: &mut Pool<'_>, classes: Classes, rng: &mut Rng);
+}
+
+/// A set of classes, as bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::sim) struct Classes(u64);
+
+impl Classes {
+    pub(in crate::sim) const ALL: Self = Self(u64::MAX);
+
+    pub(in crate::sim) fn contains(self, class: usize) -> bool {
+        self.0 >> class & 1 == 1
+    }
+}
+
+impl FromIterator<usize> for Classes {
+    fn from_iter<I: IntoIterator<Item = usize>>(classes: I) -> Self {
+        Self(classes.into_iter().fold(0, |set, class| set | 1_u64.unbounded_shl(class as u32)))
     }
 }

@@ -1,24 +1,11 @@
-//! A group's arrivals over a few slots, in a compact form; and single batches.
+//! A group's arrivals over a few slots, in a compact form.
 
-/// Cells that arrive together for one port. A single cell is a batch of one.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::sim) struct Batch {
-    /// When its cells entered the switch, or the network.
-    pub(in crate::sim) born: f64,
-    pub(in crate::sim) size: u32,
-    /// Its group of inputs, its input in a trace, or its circuit.
-    pub(in crate::sim) origin: u32,
-    pub(in crate::sim) port: u16,
-    /// Its place on its circuit's path.
-    pub(in crate::sim) hop: u16,
-    pub(in crate::sim) class: u8,
-}
+use super::batch::Batch;
+use super::names::Names;
+use crate::sim::random::Rng;
 
-impl Batch {
-    pub(in crate::sim) fn cell(port: u16, origin: u32, class: u8, born: f64) -> Self {
-        Self { born, size: 1, origin, port, hop: 0, class }
-    }
-}
+/// The most slots that are made together.
+pub(super) const MOST_SLOTS: usize = 64;
 
 /// From `slot` on, each slot has `cells` more cells for `port`: a burst has begun, or ended.
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +22,11 @@ pub(in crate::sim) struct Arrivals {
     ports: Vec<u16>,
     /// Kept only by sources that send batches.
     sizes: Vec<u32>,
+    /// Counted within the group; kept only if there is a `naming` stream.
+    inputs: Vec<u16>,
+    naming: Option<Rng>,
+    /// A cell of the group's class from its first input.
+    cell: Batch,
     count: usize,
     /// Slot `s` has the entries from `edges[s]` up to `edges[s + 1]`.
     edges: Vec<usize>,
@@ -47,10 +39,15 @@ pub(in crate::sim) struct Arrivals {
 impl Arrivals {
     const SLACK: usize = 16;
 
+    pub(super) fn new(cell: Batch, naming: Option<Rng>) -> Self {
+        Self { cell, naming, ..Self::default() }
+    }
+
     /// Makes ready for a run of `slots` slots.
     pub(super) fn clear(&mut self, slots: usize) {
         (self.count, self.slots) = (0, 0);
         self.sizes.clear();
+        self.inputs.clear();
         self.changes.iter_mut().for_each(Vec::clear);
         self.edges.resize(slots + 1, 0);
     }
@@ -66,13 +63,33 @@ impl Arrivals {
         &mut self.ports[start..self.count + Self::SLACK]
     }
 
-    pub(super) fn push_cell(&mut self, port: u16) {
-        self.extend(1)[0] = port;
+    /// Takes back the last `count` entries.
+    #[inline(always)]
+    pub(super) fn retract(&mut self, count: usize) {
+        self.count -= count;
     }
 
-    pub(super) fn push_batch(&mut self, port: u16, size: u64) {
-        self.push_cell(port);
-        self.sizes.push(size.min(1 << 30) as u32);
+    /// Gives the next entries their sizes.
+    #[inline(always)]
+    pub(super) fn add_sizes(&mut self, sizes: impl Iterator<Item = u64>) {
+        self.sizes.extend(sizes.map(|size| size.min(Batch::MOST_CELLS.into()) as u32));
+    }
+
+    /// Gives the next entries their inputs, if inputs are named.
+    #[inline(always)]
+    pub(super) fn name(&mut self, inputs: impl Iterator<Item = u16>) {
+        if self.naming.is_some() {
+            self.inputs.extend(inputs);
+        }
+    }
+
+    /// Gives the entries of each slot a uniform choice of inputs, if inputs are named.
+    pub(super) fn name_at_random(&mut self, names: Option<&mut Names>) {
+        if let (Some(names), Some(rng)) = (names, &mut self.naming) {
+            for edges in self.edges.windows(2) {
+                self.inputs.extend_from_slice(names.any(edges[1] - edges[0], rng));
+            }
+        }
     }
 
     /// Runs `emit` for each of `slots` slots.
@@ -131,10 +148,15 @@ impl Arrivals {
         &self.ports[self.edges[slot]..self.edges[slot + 1]]
     }
 
-    /// The destination and size of each batch in `slot`.
+    /// Sets `batches` to those of all slots.
     #[inline(always)]
-    pub(super) fn batches_in(&self, slot: usize) -> impl Iterator<Item = (u16, u32)> + '_ {
-        (self.edges[slot]..self.edges[slot + 1])
-            .map(|entry| (self.ports[entry], self.sizes.get(entry).copied().unwrap_or(1)))
+    pub(super) fn list(&self, batches: &mut Vec<Batch>) {
+        let cell = self.cell.with_port(0);
+        batches.clear();
+        batches.extend(self.ports().iter().map(|&port| cell.with_port(port)));
+        batches.iter_mut().zip(&self.sizes).for_each(|(batch, &size)| *batch = batch.with_size(size));
+        for (batch, &input) in batches.iter_mut().zip(&self.inputs) {
+            *batch = batch.with_input(cell.input() as u16 + input);
+        }
     }
 }

@@ -1,64 +1,71 @@
-//! Renewal batches: independent gaps and sizes.
+//! What a switch is offered.
 
-use super::law::Law;
-use super::{Arrivals, Generator, Input, Memory, PortPicker};
-use crate::scenario::Distribution;
-use crate::sim::random::Rng;
+use crate::scenario::limits;
 
-#[derive(Clone, Debug)]
-pub(in crate::sim) struct Renewal {
-    inputs: usize,
-    gaps: Law,
-    sizes: Law,
-}
+/// Cells that arrive together, at one input and for one port. A single cell is a batch of one.
+///
+/// It is one word, since kernels shuffle, store and fetch one for every cell.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(in crate::sim) struct Batch(u64);
 
-/// A batch's size, and the slots until the one after it.
-pub(in crate::sim) struct Renewed {
-    pub(in crate::sim) size: u64,
-    pub(in crate::sim) gap: u64,
-}
+const INPUT: u32 = 16;
+const CLASS: u32 = 32;
+const SIZE: u32 = 38;
+const _: () = assert!(
+    limits::PORTS <= 1 << INPUT
+        && limits::INPUTS < 1 << (CLASS - INPUT)
+        && limits::CLASSES <= 1 << (SIZE - CLASS)
+);
 
-impl Renewal {
-    pub(in crate::sim) fn new(inputs: usize, gaps: &Distribution, sizes: &Distribution) -> Self {
-        Self { inputs, gaps: Law::new(gaps), sizes: Law::new(sizes) }
-    }
+impl Batch {
+    /// Over sixty times the largest mean that a law may have, so that no draw reaches it.
+    pub(in crate::sim) const MOST_CELLS: u32 = (1 << (64 - SIZE)) - 1;
 
-    /// The slots before an input's first batch.
-    pub(in crate::sim) fn first_wait(&self, rng: &mut Rng) -> u64 {
-        self.gaps.draw_first_wait(rng)
+    #[inline(always)]
+    pub(in crate::sim) fn cell(input: u16, port: u16, class: u8) -> Self {
+        Self(1 << SIZE | u64::from(class) << CLASS | u64::from(input) << INPUT | u64::from(port))
     }
 
     #[inline(always)]
-    pub(in crate::sim) fn renew(&self, rng: &mut Rng) -> Renewed {
-        Renewed { size: self.sizes.draw(rng), gap: self.gaps.draw(rng) }
-    }
-}
-
-impl Generator for Renewal {
-    fn start(&self, rng: &mut Rng) -> Memory {
-        Memory::of((0..self.inputs).map(|_| Input { wait: self.first_wait(rng), ..Input::default() }))
+    pub(in crate::sim) fn port(self) -> usize {
+        usize::from(self.0 as u16)
     }
 
-    fn emit(
-        &self,
-        slots: usize,
-        memory: &mut Memory,
-        ports: &PortPicker,
-        rng: &mut Rng,
-        arrivals: &mut Arrivals,
-    ) {
-        arrivals.slot_by_slot(slots, |arrivals| {
-            for input in &mut memory.inputs {
-                while input.wait == 0 {
-                    let Renewed { size, gap } = self.renew(rng);
-                    // One port takes no draw, so the single-queue kernel sees the same batches.
-                    let port =
-                        if matches!(ports, PortPicker::Uniform { ports: 1 }) { 0 } else { ports.draw(rng) };
-                    arrivals.push_batch(port, size);
-                    input.wait = gap;
-                }
-                input.wait -= 1;
-            }
-        });
+    /// Counted over all groups. Unless the traffic names its inputs, it is the group's first.
+    #[inline(always)]
+    pub(in crate::sim) fn input(self) -> usize {
+        usize::from((self.0 >> INPUT) as u16)
+    }
+
+    #[inline(always)]
+    pub(in crate::sim) fn class(self) -> usize {
+        (self.0 >> CLASS) as usize % (1 << (SIZE - CLASS))
+    }
+
+    /// May be 0.
+    #[inline(always)]
+    pub(in crate::sim) fn size(self) -> u32 {
+        (self.0 >> SIZE) as u32
+    }
+
+    #[inline(always)]
+    pub(in crate::sim) fn with_size(self, size: u32) -> Self {
+        Self(self.0 % (1 << SIZE) | u64::from(size) << SIZE)
+    }
+
+    #[inline(always)]
+    pub(in crate::sim) fn with_port(self, port: u16) -> Self {
+        Self(self.0 & !u64::from(u16::MAX) | u64::from(port))
+    }
+
+    #[inline(always)]
+    pub(in crate::sim) fn with_input(self, input: u16) -> Self {
+        Self(self.0 & !(u64::from(u16::MAX) << INPUT) | u64::from(input) << INPUT)
+    }
+
+    /// One cell fewer; there must be one.
+    #[inline(always)]
+    pub(in crate::sim) fn less_one(self) -> Self {
+        Self(self.0 - (1 << SIZE))
     }
 }

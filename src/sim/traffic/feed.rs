@@ -1,7 +1,14 @@
 //! One replication's traffic as it unfolds.
 
-use super::{Arrivals, Batch, Memory, Traffic};
-use crate::sim::random::Rng;
+use std::ops::Range;
+
+use super::arrivals::Arrivals;
+use super::batch::Batch;
+use super::generator::Memory;
+use super::names::Names;
+use super::order::Merged;
+use super::sources::Traffic;
+use crate::sim::random::{Rng, Streams};
 
 /// Arrivals do not depend on the switch, so they are made a run of slots ahead. The loops that make
 /// them are then long and free of hard-to-predict branches, and never wait for the queues.
@@ -15,26 +22,43 @@ pub(in crate::sim) struct Feed<'a> {
     slots_ahead: usize,
     /// The present slot, among those made.
     slot: usize,
+    /// Made only if a kernel asks for batches.
+    merged: Box<Merged>,
+    is_merged: bool,
+    /// Each run of slots has a seed for its order, so that skipping one changes no other.
+    order_seed: u64,
 }
 
 impl<'a> Feed<'a> {
-    pub(in crate::sim) fn new(traffic: &'a Traffic, mut rng: Rng) -> Self {
-        let memories = traffic.groups.iter().map(|group| group.generator.start(&mut rng)).collect();
-        let slots_ahead = traffic.slots_ahead;
+    pub(in crate::sim) fn new(traffic: &'a Traffic, streams: &Streams) -> Self {
+        let (mut rng, mut naming) = (streams.traffic.clone(), streams.naming.clone());
+        let (mut memories, mut arrivals) = (Vec::new(), Vec::new());
+        for group in &traffic.groups {
+            let mut memory = group.generator.start(&mut rng);
+            memory.names = traffic.named.then(|| Names::new(group.inputs, memory.busy, &mut naming));
+            memories.push(memory);
+            arrivals.push(Arrivals::new(
+                group.cell,
+                traffic.named.then(|| rand::SeedableRng::from_rng(&mut naming)),
+            ));
+        }
         Self {
             traffic,
             memories,
-            arrivals: vec![Arrivals::default(); traffic.groups.len()],
+            arrivals,
             rng,
-            slots_ahead,
-            slot: slots_ahead - 1,
+            slots_ahead: traffic.slots_ahead,
+            slot: traffic.slots_ahead - 1,
+            merged: Box::new(Merged::new()),
+            is_merged: false,
+            order_seed: streams.order,
         }
     }
 
     /// A feed whose `memories` are always those of the next slot, so that they can be saved.
-    pub(in crate::sim) fn restorable(traffic: &'a Traffic, rng: Rng) -> Self {
+    pub(in crate::sim) fn restorable(traffic: &'a Traffic, streams: &Streams) -> Self {
         let slots_ahead = if traffic.memoryless { traffic.slots_ahead } else { 1 };
-        Self { slots_ahead, slot: slots_ahead - 1, ..Self::new(traffic, rng) }
+        Self { slots_ahead, slot: slots_ahead - 1, ..Self::new(traffic, streams) }
     }
 
     /// Goes back to a saved state, with a future of its own.
@@ -64,7 +88,7 @@ impl<'a> Feed<'a> {
     }
 
     fn make_slots(&mut self) {
-        self.slot = 0;
+        (self.slot, self.is_merged, self.order_seed) = (0, false, self.order_seed.wrapping_add(1));
         for ((group, memory), arrivals) in
             self.traffic.groups.iter().zip(&mut self.memories).zip(&mut self.arrivals)
         {
@@ -82,15 +106,23 @@ impl<'a> Feed<'a> {
         self.slots_ahead
     }
 
-    /// Appends the present slot's arrivals as batches, whose origin is their group.
+    /// The present slot's batches, in the order in which they are offered.
     #[inline(always)]
-    pub(in crate::sim) fn list(&self, now: f64, batches: &mut Vec<Batch>) {
-        for (origin, (group, arrivals)) in self.traffic.groups.iter().zip(&self.arrivals).enumerate() {
-            batches.extend(
-                arrivals
-                    .batches_in(self.slot)
-                    .map(|(port, size)| Batch { size, ..Batch::cell(port, origin as u32, group.class, now) }),
-            );
+    pub(in crate::sim) fn batches(&mut self) -> &[Batch] {
+        let (batches, edges) = self.batches_in(self.slot..self.slot + 1);
+        &batches[edges[0]..edges[1]]
+    }
+
+    /// The batches of all slots that are made, and the edges of `slots` among them.
+    #[inline(always)]
+    pub(in crate::sim) fn batches_in(&mut self, slots: Range<usize>) -> (&[Batch], &[usize]) {
+        if !std::mem::replace(&mut self.is_merged, true) {
+            if self.traffic.shuffled {
+                self.merged.copy(&self.arrivals[0]);
+            } else {
+                self.merged.shuffle(&self.arrivals, self.order_seed);
+            }
         }
+        (&self.merged.batches, &self.merged.edges[slots.start..=slots.end])
     }
 }

@@ -6,7 +6,9 @@
 use rand::RngExt;
 use rand_distr::Exp1;
 
-use super::{Arrivals, Generator, Input, Memory, PortPicker};
+use super::arrivals::Arrivals;
+use super::generator::{Generator, Input, Memory};
+use super::ports::PortPicker;
 use crate::sim::random::{Geometric, Rng};
 
 pub(super) struct HeavyTailed {
@@ -62,17 +64,22 @@ impl Generator for HeavyTailed {
         arrivals: &mut Arrivals,
     ) {
         arrivals.slot_by_slot(slots, |arrivals| {
+            arrivals.name(
+                (0..u16::MAX).zip(&memory.inputs).filter(|(_, input)| input.wait == 0).map(|(name, _)| name),
+            );
+            // Whether an input sends is a toss-up, so every input writes a cell and only those that send keep it.
+            let (entries, mut cells) = (arrivals.extend(self.inputs), 0);
             for input in &mut memory.inputs {
-                if input.wait > 0 {
-                    input.wait -= 1;
-                    continue;
-                }
-                arrivals.push_cell(input.port);
-                input.cells_left -= 1;
+                let sends = input.wait == 0;
+                entries[cells] = input.port;
+                cells += usize::from(sends);
+                input.wait -= u64::from(!sends);
+                input.cells_left -= u64::from(sends);
                 if input.cells_left == 0 {
                     *input = self.idle_for(1 + self.extra_idle.draw(rng), rng);
                 }
             }
+            arrivals.retract(self.inputs - cells);
         });
     }
 }

@@ -2,7 +2,9 @@
 
 use rand::RngExt;
 
-use super::{Arrivals, Generator, Input, Memory, PortPicker};
+use super::arrivals::Arrivals;
+use super::generator::{Generator, Input, Memory};
+use super::ports::PortPicker;
 use crate::sim::random::{Geometric, Rng};
 
 /// The group acts as one input that sends `inputs` cells a slot.
@@ -51,6 +53,7 @@ impl Generator for Incast {
                 return;
             }
             arrivals.extend(self.inputs)[..self.inputs].fill(event.port);
+            arrivals.name(0..self.inputs as u16);
             event.cells_left -= 1;
             if event.cells_left == 0 {
                 *event = self.event(self.gap.draw(rng), self.burst, rng);

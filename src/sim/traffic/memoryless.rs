@@ -2,9 +2,11 @@
 //!
 //! Identical inputs need no names, so one binomial draw tells how many of them send.
 
-use super::{Arrivals, Generator, Memory, PortPicker};
+use super::arrivals::Arrivals;
+use super::generator::{Generator, Memory};
+use super::ports::PortPicker;
 use crate::scenario;
-use crate::sim::random::{Alias, Geometric, Rng, with_local};
+use crate::sim::random::{Alias, Rng, Skips, with_local};
 
 pub(super) struct Bernoulli {
     senders: Alias,
@@ -17,29 +19,43 @@ impl Bernoulli {
 }
 
 impl Generator for Bernoulli {
-    fn emit(&self, slots: usize, _: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+    fn emit(
+        &self,
+        slots: usize,
+        memory: &mut Memory,
+        ports: &PortPicker,
+        rng: &mut Rng,
+        arrivals: &mut Arrivals,
+    ) {
         let cells = with_local(rng, |rng| arrivals.count_slots(slots, || self.senders.draw(rng)));
         ports.scatter(cells, rng, arrivals);
+        arrivals.name_at_random(memory.names.as_mut());
     }
 }
 
+/// Bernoulli arrivals of geometric batches.
 pub(super) struct GGeo {
-    senders: Alias,
-    extra_cells: Geometric,
+    batches: Bernoulli,
+    extra_cells: Skips,
 }
 
 impl GGeo {
     pub(super) fn new(inputs: usize, law: &scenario::GGeo) -> Self {
-        Self { senders: Alias::binomial(inputs, law.sigma()), extra_cells: Geometric::new(law.tau()) }
+        Self { batches: Bernoulli::new(inputs, law.sigma()), extra_cells: Skips::new(law.tau()) }
     }
 }
 
 impl Generator for GGeo {
-    fn emit(&self, slots: usize, _: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
-        arrivals.slot_by_slot(slots, |arrivals| {
-            for _ in 0..self.senders.draw(rng) {
-                arrivals.push_batch(ports.draw(rng), 1 + self.extra_cells.draw(rng));
-            }
-        });
+    fn emit(
+        &self,
+        slots: usize,
+        memory: &mut Memory,
+        ports: &PortPicker,
+        rng: &mut Rng,
+        arrivals: &mut Arrivals,
+    ) {
+        self.batches.emit(slots, memory, ports, rng, arrivals);
+        let batches = arrivals.ports().len();
+        with_local(rng, |rng| arrivals.add_sizes((0..batches).map(|_| 1 + self.extra_cells.draw(rng))));
     }
 }

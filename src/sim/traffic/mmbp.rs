@@ -1,26 +1,27 @@
 //! Markov-modulated Bernoulli sources.
 
-use rand::RngExt;
-
-use super::{Arrivals, Generator, Input, Memory, PortPicker};
+use super::arrivals::Arrivals;
+use super::generator::{Generator, Input, Memory};
+use super::ports::PortPicker;
 use crate::scenario;
-use crate::sim::random::{Alias, Rng};
+use crate::sim::random::{Alias, Rng, with_local};
 
 pub(super) struct Mmbp {
     inputs: usize,
     stationary: Alias,
-    transitions: Vec<Alias>,
-    loads: Vec<f64>,
+    /// By phase: the law of twice the next phase, plus 1 if this slot has a cell.
+    steps: Vec<Alias>,
 }
 
 impl Mmbp {
     pub(super) fn new(inputs: usize, chain: &scenario::Mmbp) -> Self {
-        let table = |law: &Vec<f64>| Alias::new(law.iter().copied());
+        let step = |(row, load): (&Vec<f64>, &f64)| {
+            Alias::new(row.iter().flat_map(|p| [p * (1.0 - load), p * load]))
+        };
         Self {
             inputs,
-            stationary: table(&chain.stationary),
-            transitions: chain.transitions.iter().map(table).collect(),
-            loads: chain.loads.clone(),
+            stationary: Alias::new(chain.stationary.iter().copied()),
+            steps: chain.transitions.iter().zip(&chain.loads).map(step).collect(),
         }
     }
 }
@@ -40,14 +41,19 @@ impl Generator for Mmbp {
         rng: &mut Rng,
         arrivals: &mut Arrivals,
     ) {
-        let cells = arrivals.count_slots(slots, || {
-            let mut cells = 0;
-            for input in &mut memory.inputs {
-                let phase = usize::from(input.phase);
-                cells += usize::from(rng.random::<f64>() < self.loads[phase]);
-                input.phase = self.transitions[phase].draw(rng) as u16;
+        let mut cells = 0;
+        with_local(rng, |rng| {
+            for _ in 0..slots {
+                let mut senders = 0;
+                for input in &mut memory.inputs {
+                    let step = self.steps[usize::from(input.phase)].draw(rng);
+                    (input.phase, input.cells_left) = ((step / 2) as u16, step as u64 % 2);
+                    senders += step % 2;
+                }
+                let inputs = (0..u16::MAX).zip(&memory.inputs);
+                arrivals.name(inputs.filter(|(_, input)| input.cells_left > 0).map(|(name, _)| name));
+                cells = arrivals.count_slots(1, || senders);
             }
-            cells
         });
         ports.scatter(cells, rng, arrivals);
     }

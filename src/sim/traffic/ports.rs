@@ -2,7 +2,7 @@
 
 use rand::Rng as _;
 
-use super::Arrivals;
+use super::arrivals::Arrivals;
 use crate::scenario::Destinations;
 use crate::sim::random::{Alias, Rng, below, scale, with_local};
 

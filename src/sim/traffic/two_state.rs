@@ -4,7 +4,9 @@
 //! that may end a burst, so one geometric draw skips straight to the next ending, across inputs
 //! and slots; likewise for starts. The work is per change of state, not per input.
 
-use super::{Arrivals, Change, Generator, Memory, PortPicker};
+use super::arrivals::{Arrivals, Change};
+use super::generator::{Generator, Memory};
+use super::ports::PortPicker;
 use crate::scenario::TwoState;
 use crate::sim::random::{Alias, Rng, Skips, with_local};
 
@@ -75,7 +77,7 @@ impl Generator for Ibp {
         rng: &mut Rng,
         arrivals: &mut Arrivals,
     ) {
-        let Memory { mut busy, mut until_stop, mut until_start, .. } = *memory;
+        let Memory { mut busy, ref mut names, mut until_stop, mut until_start, .. } = *memory;
         let (mut cells, mut left) = (0, slots as u64);
         while left > 0 {
             // Up to the next change of state every slot has the same number of cells.
@@ -84,8 +86,18 @@ impl Generator for Ibp {
                 |until: u64, trials: u64| if until >= trials * left { left } else { until / trials + 1 };
             let steady = before_change(until_stop, sending).min(before_change(until_start, idle));
             cells = arrivals.count_slots(steady as usize, || busy);
-            run_trials(sending * steady, &mut until_stop, &self.0.stop, rng, |_, _| busy -= 1);
-            run_trials(idle * steady, &mut until_start, &self.0.start, rng, |_, _| busy += 1);
+            if let Some(names) = names {
+                (0..steady).for_each(|_| arrivals.name(names.busy.iter().copied()));
+            }
+            // Only trials of the last of these slots succeed, so a trial's index is its input's place.
+            run_trials(sending * steady, &mut until_stop, &self.0.stop, rng, |place, _| {
+                busy -= 1;
+                names.iter_mut().for_each(|names| names.stop(place));
+            });
+            run_trials(idle * steady, &mut until_start, &self.0.start, rng, |place, _| {
+                busy += 1;
+                names.iter_mut().for_each(|names| names.start(place));
+            });
             left -= steady;
         }
         (memory.busy, memory.until_stop, memory.until_start) = (busy, until_stop, until_start);
@@ -122,17 +134,20 @@ impl Generator for OnOff {
         rng: &mut Rng,
         arrivals: &mut Arrivals,
     ) {
-        let Memory { ref mut bursts, mut until_stop, mut until_start, .. } = *memory;
+        let Memory { ref mut bursts, ref mut names, mut until_stop, mut until_start, .. } = *memory;
         with_local(rng, |rng| {
             arrivals.with_changes(slots, |arrivals, slot, changes| {
                 let busy = bursts.len();
                 arrivals.extend(busy)[..busy].copy_from_slice(bursts);
+                names.iter().for_each(|names| arrivals.name(names.busy.iter().copied()));
                 // Going last first, `swap_remove` only moves a burst that has had its trial.
                 run_trials(busy as u64, &mut until_stop, &self.chain.stop, rng, |burst, _| {
                     changes.push(Change { slot, port: bursts.swap_remove(burst), cells: -1 });
+                    names.iter_mut().for_each(|names| names.stop(burst));
                 });
                 let idle = (self.chain.inputs - busy) as u64;
-                run_trials(idle, &mut until_start, &self.chain.start, rng, |_, rng| {
+                run_trials(idle, &mut until_start, &self.chain.start, rng, |place, rng| {
+                    names.iter_mut().for_each(|names| names.start(place));
                     let port = ports.draw(rng);
                     bursts.push(port);
                     changes.push(Change { slot, port, cells: 1 });

@@ -1,11 +1,11 @@
 //! Keeps delays right under push-out without keeping cells.
 //!
-//! The ledger reads delays off the queue lengths as if no cell were ever pushed out. A push-out
+//! The recorder reads delays off the queue lengths as if no cell were ever pushed out. A push-out
 //! takes one such delay away and shortens those of the cells behind it. To know which delays those
 //! are, it needs the cells' ages, and these follow from how many cells each port admitted in each
 //! recent slot: one vector store a slot, instead of a write and a read for every cell.
 
-use super::vectors::{LANES, Lanes};
+use crate::sim::kernel::vectors::{LANES, Lanes};
 
 pub(super) struct Ages {
     /// A ring of rows, one per slot, of cells admitted by port.

@@ -1,41 +1,18 @@
-//! The queue lengths, and a slot in which every cell is admitted.
+//! The queue lengths, and the ways in which a slot changes them.
 
-use super::blocks::Blocks;
-use super::intake::Intake;
-use super::vectors::{LANES, Lanes, Vectors};
-use crate::scenario::{Policy, Sharing, Switch, Timing};
+use bytemuck::cast_slice_mut;
+
+use super::observer::LengthObserver;
+use super::pushout::{Dropping, Scratch};
+use crate::scenario::{Switch, Timing};
+use crate::sim::kernel::blocks::Blocks;
+use crate::sim::kernel::vectors::{LANES, Lanes, Vectors};
 use crate::sim::random::Rng;
-use crate::sim::switch::policy::Gate;
-use crate::sim::switch::policy::pushout::Victim;
+use crate::sim::switch::{BufferRules, Context, Family, Levels, Verdict};
 use crate::sim::traffic::{Batch, Traffic};
 
-/// What became of a batch's cells.
-#[derive(Clone, Copy, Debug)]
-pub(in crate::sim) struct Fate {
-    pub(in crate::sim) refused: u32,
-    /// Left in the slot of their arrival.
-    pub(in crate::sim) passed: u32,
-    /// Joined the queue.
-    pub(in crate::sim) stored: u32,
-    /// Cells ahead of the stored ones when the slot ends.
-    pub(in crate::sim) ahead: u32,
-}
-
-/// Is told of each slot and its losses: each `refused` cell, or with batches or classes each batch as `judged`.
-pub(in crate::sim) trait Watcher<B> {
-    /// A slot begins with these cells by port; with none, if each batch will be `judged`.
-    fn arrived(&mut self, _vectors: impl Vectors, _by_port: &B) {}
-    /// A cell of `origin` was refused at each of `ports`.
-    fn refused(&mut self, ports: &[u16], origin: usize);
-    /// So many `cells` of the only group were refused, and these `by_port`.
-    fn refused_by_port(&mut self, vectors: impl Vectors, by_port: &B, cells: u32);
-    fn judged(&mut self, batch: &Batch, fate: Fate);
-    /// The cell at `place` (from 1) was dropped from a queue of `length` cells.
-    fn pushed_out(&mut self, port: usize, place: u32, length: u32);
-}
-
 /// The timing as three counts of departures, so that one branch-free formula serves all timings.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Departures {
     /// Before arrivals are offered.
     pub(super) early: u32,
@@ -59,7 +36,8 @@ impl Departures {
 #[derive(Clone, Copy, Debug)]
 pub(in crate::sim) struct Rules {
     pub(super) departures: Departures,
-    buffer: u32,
+    pub(super) buffer: u32,
+    reserved: u32,
     pub(super) bound: Bound,
 }
 
@@ -75,14 +53,14 @@ pub(super) enum Bound {
 }
 
 impl Bound {
-    fn of(switch: &Switch, traffic: &Traffic) -> Self {
+    fn of(switch: &Switch, family: Family, traffic: &Traffic) -> Self {
         let unlimited = switch.queue_limit.is_none() && switch.reserved == 0;
-        let tail_drop = switch.policy == Policy::TailDrop;
+        let tail_drop = family == Family::CompleteSharing;
         let all_queues = u64::from(switch.longest_queue()) * switch.ports as u64;
         if switch.has_one_pool()
             && unlimited
             && switch.timing != Timing::ArrivalsFirst
-            && (tail_drop || switch.policy.pushes_out())
+            && (tail_drop || family.pushes_out())
         {
             Self::Total
         } else if tail_drop && switch.capacity() == all_queues && traffic.has_one_group() {
@@ -94,47 +72,27 @@ impl Bound {
 }
 
 #[derive(Clone)]
-pub(in crate::sim) struct Queues<'a, B> {
-    pub(super) gate: Gate<'a>,
+pub(in crate::sim) struct QueueLengths<'a, B> {
+    pub(super) buffer: BufferRules<'a>,
     pub(in crate::sim) rules: Rules,
+    pub(super) ports: usize,
     pub(super) lengths: B,
     pub(super) held: u32,
     /// The lengths when the slot began.
     pub(super) before: B,
     /// The cells by port that a slot has refused, while they are worked out.
     pub(super) refused: B,
-    /// No cells.
-    none: B,
-    /// The class that the policy refuses first.
-    weakest_class: u8,
+    /// The cells by port that hold their places until the slot ends, while it is judged.
+    leaving: B,
+    pub(super) verdicts: Vec<Verdict>,
     pub(super) scratch: Scratch,
 }
 
-/// Lists that overflowing slots reuse.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Scratch {
-    pub(super) batches: Vec<Batch>,
-    pub(super) ports: Vec<u16>,
-    pub(super) numbers: Vec<u32>,
-    pub(super) lengths: Vec<u32>,
-    pub(super) victims: Vec<Victim>,
-}
-
-impl<'a, B: Blocks> Queues<'a, B> {
-    pub(in crate::sim) fn new(gate: Gate<'a>, traffic: &Traffic) -> Self {
-        let switch = gate.switch;
-        let (cells, none) = (switch.wavelengths, Departures::default());
-        let weakest_class = match &switch.policy {
-            Policy::PartialSharing { thresholds } => {
-                (0..thresholds.len()).min_by_key(|&class| thresholds[class])
-            }
-            Policy::DynamicThreshold { alpha } => {
-                (0..alpha.len()).min_by(|&a, &b| alpha[a].total_cmp(&alpha[b]))
-            }
-            _ => None,
-        };
+impl<'a, B: Blocks> QueueLengths<'a, B> {
+    pub(in crate::sim) fn new(switch: &'a Switch, traffic: &Traffic) -> Self {
+        let buffer = BufferRules::new(switch, None, traffic.batched);
+        let (cells, none, zeros) = (switch.wavelengths, Departures::default(), B::zeroed(switch.ports));
         Self {
-            gate,
             rules: Rules {
                 departures: match switch.timing {
                     Timing::DeparturesFirst => Departures { early: cells, ..none },
@@ -142,20 +100,23 @@ impl<'a, B: Blocks> Queues<'a, B> {
                     Timing::ArrivalsFirst => Departures { late: cells, ..none },
                 },
                 buffer: switch.buffer,
-                bound: Bound::of(switch, traffic),
+                reserved: switch.reserved,
+                bound: Bound::of(switch, buffer.family(), traffic),
             },
-            lengths: B::zeroed(switch.ports),
+            buffer,
+            ports: switch.ports,
+            lengths: zeros.clone(),
             held: 0,
-            before: B::zeroed(switch.ports),
-            refused: B::zeroed(switch.ports),
-            none: B::zeroed(switch.ports),
-            weakest_class: weakest_class.unwrap_or(0) as u8,
+            before: zeros.clone(),
+            refused: zeros.clone(),
+            leaving: zeros,
+            verdicts: Vec::new(),
             scratch: Scratch::default(),
         }
     }
 
     pub(in crate::sim) fn lengths(&self) -> &[u32] {
-        &self.lengths.flat()[..self.gate.switch.ports]
+        &self.lengths.flat()[..self.ports]
     }
 
     pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
@@ -163,41 +124,8 @@ impl<'a, B: Blocks> Queues<'a, B> {
         self.held = other.held;
     }
 
-    /// One slot. Every cell is admitted on trial; only if that was too many is more work done.
     #[inline(always)]
-    pub(in crate::sim) fn step(
-        &mut self,
-        vectors: impl Vectors,
-        rules: Rules,
-        intake: &Intake<'_, B>,
-        rng: &mut Rng,
-        watcher: &mut impl Watcher<B>,
-    ) {
-        let (feed, switch) = (&intake.feed, self.gate.switch);
-        let Some(arrived) = intake.by_slot.get(feed.slot()) else {
-            watcher.arrived(vectors, &self.none);
-            self.before.clone_from(&self.lengths);
-            return self.admit_one_by_one(feed, rng, watcher);
-        };
-        watcher.arrived(vectors, arrived);
-        self.admit_all(vectors, rules.departures, arrived);
-        match rules.bound {
-            Bound::Total if self.held <= rules.buffer => {}
-            Bound::Total => match (&switch.policy, switch.timing) {
-                (Policy::TailDrop, Timing::DeparturesFirst) => {
-                    self.refuse_excess(vectors, feed, arrived, rng, watcher)
-                }
-                (Policy::TailDrop, _) => self.admit_in_order(vectors, feed, rng, watcher),
-                _ => self.push_out(rng, watcher),
-            },
-            Bound::EachQueue(places) => self.cut_queues(vectors, places, rules.departures.late, watcher),
-            Bound::Any if self.all_were_welcome() => {}
-            Bound::Any => self.admit_in_order(vectors, feed, rng, watcher),
-        }
-    }
-
-    #[inline(always)]
-    fn admit_all(&mut self, vectors: impl Vectors, departures: Departures, arrived: &B) {
+    pub(super) fn admit_all(&mut self, vectors: impl Vectors, departures: Departures, arrived: &B) {
         let mut sums = [0; LANES];
         for ((lengths, before), arrived) in
             self.lengths.as_mut().iter_mut().zip(self.before.as_mut()).zip(arrived.as_ref())
@@ -209,22 +137,88 @@ impl<'a, B: Blocks> Queues<'a, B> {
         self.held = vectors.sum(sums);
     }
 
-    /// Whether any order of arrival would have admitted every cell. The policies only get stricter
-    /// as the buffer fills, so it is enough that the very last cell, for the longest queue, gets in.
+    /// After `admit_all`: whether any order of arrival would have admitted every cell.
     #[inline(always)]
-    fn all_were_welcome(&self) -> bool {
-        let switch = self.gate.switch;
-        let (mut unreserved, mut longest) = (0, 0);
-        for (&length, &before) in self.lengths.flat().iter().zip(self.before.flat()) {
-            let peak = length + before.min(self.rules.departures.late);
-            unreserved += peak.saturating_sub(switch.reserved);
-            longest = longest.max(peak);
+    pub(super) fn all_were_welcome(&mut self, vectors: impl Vectors, rules: Rules, rng: &mut Rng) -> bool {
+        let (mut pooled, mut longest) = ([0; LANES], [0; LANES]);
+        for (&lengths, &before) in self.lengths.as_ref().iter().zip(self.before.as_ref()) {
+            let peaks = vectors.add(lengths, vectors.at_most(before, rules.departures.late));
+            pooled = vectors.add(pooled, vectors.lower(peaks, rules.reserved));
+            longest = vectors.max(longest, peaks);
         }
-        let taken = match switch.sharing {
-            Sharing::Shared => unreserved + switch.ports as u32 * switch.reserved,
-            Sharing::PerPort => longest,
-        };
-        unreserved == 0
-            || (taken <= switch.buffer && self.gate.admits(taken - 1, longest - 1, 0, self.weakest_class))
+        let taken = vectors.sum(pooled) + self.ports as u32 * rules.reserved;
+        self.buffer.admits_all(longest.into_iter().fold(0, u32::max), taken, &mut timeless(rng))
     }
+
+    /// Runs the slot from the lengths in `before`, judging one batch at a time. The verdicts are
+    /// written from `first` on. Returns the places taken, for `end_judged_slot`.
+    #[inline(always)]
+    pub(super) fn judge(
+        &mut self,
+        vectors: impl Vectors,
+        rules: Rules,
+        batches: &[Batch],
+        first: usize,
+        rng: &mut Rng,
+    ) -> u32 {
+        let (Departures { early, through, late }, mut pooled) = (rules.departures, [0; LANES]);
+        for ((levels, leaving), &before) in
+            self.lengths.as_mut().iter_mut().zip(self.leaving.as_mut()).zip(self.before.as_ref())
+        {
+            *levels = vectors.subtract(vectors.lower(before, early), [through; LANES]);
+            *leaving = vectors.at_most(before, late);
+            pooled = vectors.add(pooled, vectors.lower(*levels, rules.reserved));
+        }
+        if self.verdicts.len() < first + batches.len() {
+            self.verdicts.resize(first + batches.len(), Verdict::default());
+        }
+        let (taken, verdicts) =
+            (vectors.sum(pooled) + self.ports as u32 * rules.reserved, &mut self.verdicts[first..]);
+        let mut levels = Levels { by_port: cast_slice_mut(self.lengths.flat_mut()), taken };
+        self.buffer.judge(&mut levels, batches, verdicts, &mut timeless(rng));
+        if late > 0 {
+            let leaving = self.leaving.flat();
+            verdicts
+                .iter_mut()
+                .zip(batches)
+                .for_each(|(verdict, batch)| verdict.level -= leaving[batch.port()] as i32);
+        }
+        levels.taken
+    }
+
+    /// Pushes out what does not fit; then the cells that are leaving give up their places.
+    #[inline(always)]
+    pub(super) fn end_judged_slot(
+        &mut self,
+        vectors: impl Vectors,
+        taken: u32,
+        rng: &mut Rng,
+        observer: &mut impl LengthObserver<B>,
+    ) {
+        if self.buffer.may_overflow(taken) {
+            self.lengths.as_mut().iter_mut().for_each(|levels| *levels = vectors.lower(*levels, 0));
+            self.push_out(taken, rng, observer);
+        }
+        let mut sums = [0; LANES];
+        for (lengths, &leaving) in self.lengths.as_mut().iter_mut().zip(self.leaving.as_ref()) {
+            *lengths = vectors.subtract(vectors.lower(*lengths, 0), leaving);
+            sums = vectors.add(sums, *lengths);
+        }
+        self.held = vectors.sum(sums);
+    }
+
+    /// Drops cells until the buffer is no longer over full, and leaves `held` as it was.
+    #[inline(never)]
+    pub(super) fn push_out(&mut self, taken: u32, rng: &mut Rng, observer: &mut impl LengthObserver<B>) {
+        let lengths = (self.lengths.flat_mut(), self.leaving.flat());
+        let lose = |port, place, length| observer.pushed_out(port, place, length);
+        let mut cells = Dropping { scratch: &mut self.scratch, lose };
+        self.buffer.push_out(0..self.ports, lengths, taken, &mut cells, &mut timeless(rng));
+    }
+}
+
+/// No policy that this kernel runs looks at the time.
+#[inline(always)]
+fn timeless(rng: &mut Rng) -> Context<'_> {
+    Context { now: 0.0, rng }
 }

@@ -3,9 +3,9 @@
 //! Between two batches the queue falls by one a slot, so a whole gap is one subtraction, and the
 //! lengths that it passes through are one range, entered in a table of differences.
 
-use super::ledger::credit_length;
+use super::recorder::credit_length;
 use crate::scenario::{BatchAdmission, Group, Policy, Service, Single, Source, Switch, Timing};
-use crate::sim::SimulationError;
+use crate::sim::error::SimulationError;
 use crate::sim::kernel::replica::{Probe, Replica};
 use crate::sim::random::Rng;
 use crate::sim::traffic::Renewal;
@@ -39,12 +39,12 @@ struct Counts {
 impl<'a> SingleQueue<'a> {
     /// The source of `single`, if this kernel can run it.
     pub(in crate::sim) fn source_of(single: &Single) -> Option<Renewal> {
-        let [Group { inputs: 1, class: 0, source: Source::Batch { interarrival, size }, .. }] =
-            single.groups.as_slice()
+        let Single { switch, groups } = single;
+        let [Group { inputs: 1, class: 0, source: Source::Batch { interarrival, size }, destinations: _ }] =
+            &groups[..]
         else {
             return None;
         };
-        let switch = &single.switch;
         let applies = matches!(
             switch,
             Switch {
@@ -53,7 +53,12 @@ impl<'a> SingleQueue<'a> {
                 timing: Timing::DeparturesFirst,
                 policy: Policy::TailDrop,
                 service: Service::Unit,
-                ..
+                batch_admission: BatchAdmission::Partial | BatchAdmission::Whole,
+                // At one port these only set the longest queue.
+                sharing: _,
+                buffer: _,
+                queue_limit: _,
+                reserved: _,
             }
         ) && switch.longest_queue() as usize <= SwitchTally::LAST_OCCUPANCY;
         applies.then(|| Renewal::new(1, interarrival, size))

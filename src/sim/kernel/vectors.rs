@@ -7,7 +7,7 @@ use wide::{i16x8, i32x8, u8x16};
 
 pub(in crate::sim) const LANES: usize = 16;
 
-/// A number for each of 16 ports.
+/// A number for each of 16 ports. It is compared as a signed one, so a difference may be below 0.
 pub(in crate::sim) type Lanes = [u32; LANES];
 
 pub(in crate::sim) trait Vectors: Copy {
@@ -52,7 +52,6 @@ pub(in crate::sim) fn run_vectorised(work: impl Vectorised, portable: bool) {
 }
 
 /// The vectors that every processor of the target has: NEON on ARM, SSE2 on x86-64.
-/// Counts stay below 2^31, so signed lanes do.
 #[derive(Clone, Copy)]
 pub(super) struct Portable;
 
@@ -163,7 +162,7 @@ mod avx2 {
         fn max(self, a: Lanes, b: Lanes) -> Lanes {
             let (a, b) = (halves(a), halves(b));
             // SAFETY: as in `add`.
-            cast(unsafe { [_mm256_max_epu32(a[0], b[0]), _mm256_max_epu32(a[1], b[1])] })
+            cast(unsafe { [_mm256_max_epi32(a[0], b[0]), _mm256_max_epi32(a[1], b[1])] })
         }
 
         #[inline(always)]
@@ -173,8 +172,8 @@ mod avx2 {
             unsafe {
                 let amount = _mm256_set1_epi32(amount.cast_signed());
                 cast([
-                    _mm256_sub_epi32(_mm256_max_epu32(low, amount), amount),
-                    _mm256_sub_epi32(_mm256_max_epu32(high, amount), amount),
+                    _mm256_sub_epi32(_mm256_max_epi32(low, amount), amount),
+                    _mm256_sub_epi32(_mm256_max_epi32(high, amount), amount),
                 ])
             }
         }

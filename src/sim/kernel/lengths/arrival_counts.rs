@@ -2,8 +2,8 @@
 
 use wide::u8x16;
 
-use super::blocks::Blocks;
-use super::vectors::{LANES, Vectors};
+use crate::sim::kernel::blocks::Blocks;
+use crate::sim::kernel::vectors::{LANES, Vectors};
 use crate::sim::traffic::{Change, Feed};
 
 /// Row `p` has a 1 in lane `p`. With a row for every byte, no index needs a check or a mask.
@@ -20,7 +20,7 @@ static ONE_HOT: [u8x16; 256] = {
 };
 
 /// A feed, with the cells by port of each slot that it has made.
-pub(in crate::sim) struct Intake<'a, B> {
+pub(in crate::sim) struct ArrivalCounts<'a, B> {
     pub(in crate::sim) feed: Feed<'a>,
     /// Empty when batches are judged one by one, or the loop makes do with `running`.
     pub(super) by_slot: Vec<B>,
@@ -30,7 +30,7 @@ pub(in crate::sim) struct Intake<'a, B> {
     bytes: Vec<u8x16>,
 }
 
-impl<'a, B: Blocks> Intake<'a, B> {
+impl<'a, B: Blocks> ArrivalCounts<'a, B> {
     pub(in crate::sim) fn new(feed: Feed<'a>, ports: usize) -> Self {
         let (traffic, slots) = (feed.traffic, feed.slots_ahead());
         let fits_in_bytes = ports <= LANES && traffic.inputs <= u8::MAX.into();

@@ -1,0 +1,212 @@
+//! The histograms that slotted kernels fill as they run.
+//!
+//! Counting one queue length is a load and a store at an address that the data picks, which no vector
+//! unit does well. So lengths are only noted down, slot by slot, and counted 64 slots at a time.
+
+use wide::u8x16;
+
+use super::offers::TallyShape;
+use super::vectors::{LANES, Lanes, Vectors, narrow};
+use crate::stats::{Flow, PortTally, SwitchTally};
+
+const ROWS: usize = 64;
+/// While all lengths are below this, a vector comparison per length beats counting one by one.
+const SHORT: usize = 48;
+/// Far below 2^32, and low enough that ordinary runs pass it.
+const EMPTY_EVERY: u64 = 1 << 20;
+
+/// Sent cells by delay.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Delays(Vec<u64>);
+
+impl Delays {
+    /// Counts a cell. Delays from `deep` on go straight into its `flow`.
+    #[inline(always)]
+    pub(super) fn add<'f>(&mut self, delay: u64, deep: usize, flow: impl FnOnce() -> &'f mut Flow) {
+        match self.0.get_mut(delay as usize) {
+            Some(cells) => *cells += 1,
+            None => self.add_longest(delay, deep, flow()),
+        }
+    }
+
+    #[cold]
+    fn add_longest(&mut self, delay: u64, deep: usize, flow: &mut Flow) {
+        if delay < deep as u64 {
+            self.0.resize(delay as usize + 1, 0);
+        }
+        flow.send(delay, 1);
+    }
+
+    pub(super) fn empty_into(&mut self, flow: &mut Flow) {
+        (0..).zip(self.0.drain(..)).for_each(|(delay, cells)| flow.send(delay, cells));
+    }
+}
+
+/// Counts `slots` slots that began with `length` cells at a port.
+#[inline(never)]
+pub(super) fn credit_queue(port: &mut PortTally, length: u32, slots: u64) {
+    port.queue.add(length as usize, slots as f64);
+    port.flow.held += f64::from(length) * slots as f64;
+}
+
+/// Slots by the length of each queue, and by the cells held in all.
+pub(super) struct LengthHistograms {
+    blocks: Vec<Block>,
+    ports: usize,
+    /// The cells held in each noted slot.
+    held: [u32; ROWS],
+    /// Slots noted and not yet counted.
+    noted: usize,
+    /// Lengths from here on are not kept in the blocks, which bounds them.
+    deep: usize,
+    occupancy: Vec<u64>,
+    /// Counted since the occupancy was last taken.
+    pub(super) slots: u64,
+}
+
+impl LengthHistograms {
+    pub(super) fn new(shape: TallyShape<'_>) -> Self {
+        let ports = shape.switch.ports;
+        Self {
+            blocks: vec![Block::new(); ports.div_ceil(LANES)],
+            ports,
+            held: [0; ROWS],
+            noted: 0,
+            deep: shape.last_level,
+            occupancy: Vec::new(),
+            slots: 0,
+        }
+    }
+
+    /// Writes the next row: the state in which a slot begins.
+    #[inline(always)]
+    pub(super) fn note(&mut self, lengths: &[Lanes], held: u32) {
+        for (block, &lengths) in lengths.iter().enumerate() {
+            self.blocks[block].noted[self.noted % ROWS] = lengths;
+        }
+        self.held[self.noted % ROWS] = held;
+    }
+
+    /// How many more slots can be noted before they are counted.
+    pub(super) fn room(&self) -> usize {
+        ROWS - self.noted
+    }
+
+    /// For a narrow switch: where to note the lengths and the cells held of the next slots.
+    #[inline(always)]
+    pub(super) fn rows(&mut self) -> impl Iterator<Item = (&mut Lanes, &mut u32)> {
+        self.blocks[0].noted[self.noted..].iter_mut().zip(&mut self.held[self.noted..])
+    }
+
+    /// Takes in so many rows that were written. Returns whether they must now be counted.
+    #[inline(always)]
+    pub(super) fn add_noted(&mut self, rows: usize) -> bool {
+        self.noted += rows;
+        self.noted == ROWS
+    }
+
+    /// Passes each length that is too deep to keep to `count_deep`, with its port.
+    #[inline(always)]
+    pub(super) fn count_noted(&mut self, vectors: impl Vectors, mut count_deep: impl FnMut(usize, u32)) {
+        let rows = std::mem::take(&mut self.noted);
+        self.slots += rows as u64;
+        let level = |held: u32| (held as usize).min(SwitchTally::LAST_OCCUPANCY);
+        let highest = level(self.held[..rows].iter().copied().fold(0, u32::max));
+        if highest >= self.occupancy.len() {
+            self.occupancy.resize(highest + 1, 0);
+        }
+        let occupancy = &mut self.occupancy[..];
+        self.held[..rows].iter().for_each(|&held| occupancy[level(held)] += 1);
+        for (index, block) in self.blocks.iter_mut().enumerate() {
+            block.count(vectors, rows, self.deep, |lane, length| count_deep(index * LANES + lane, length));
+        }
+    }
+
+    /// Whether to `empty` the 32-bit counts now.
+    #[inline(always)]
+    pub(super) fn is_due(&self) -> bool {
+        self.slots.is_multiple_of(EMPTY_EVERY)
+    }
+
+    /// Passes on each port, length, and the slots that began with it.
+    #[cold]
+    pub(super) fn empty(&mut self, mut credit: impl FnMut(usize, u32, u64)) {
+        for port in 0..self.ports {
+            let by_length =
+                (0..).zip(&self.blocks[port / LANES].slots).map(|(length, row)| (length, row[port % LANES]));
+            by_length
+                .filter(|&(_, slots)| slots > 0)
+                .for_each(|(length, slots)| credit(port, length, slots.into()));
+        }
+        self.blocks.iter_mut().for_each(|block| block.slots.clear());
+    }
+
+    /// Moves the occupancy into `tally`, and returns the slots that it covers.
+    pub(super) fn take_occupancy(&mut self, tally: &mut SwitchTally) -> u64 {
+        for (held, slots) in self.occupancy.drain(..).enumerate().filter(|&(_, slots)| slots > 0) {
+            tally.occupancy.add(held, slots as f64);
+        }
+        std::mem::take(&mut self.slots)
+    }
+}
+
+/// The histograms of 16 ports.
+#[derive(Clone)]
+#[repr(C, align(64))]
+struct Block {
+    noted: [Lanes; ROWS],
+    /// By length: the slots that began with each port at it.
+    slots: Vec<Lanes>,
+}
+
+impl Block {
+    fn new() -> Self {
+        Self { noted: [[0; LANES]; ROWS], slots: Vec::new() }
+    }
+
+    /// Counts the first `rows` rows. Lengths from `deep` on go to `count_deep` with their lane,
+    /// which bounds the table.
+    #[inline(always)]
+    fn count(
+        &mut self,
+        vectors: impl Vectors,
+        rows: usize,
+        deep: usize,
+        mut count_deep: impl FnMut(usize, u32),
+    ) {
+        let longest =
+            self.noted[..rows].iter().fold([0; LANES], |longest, &lengths| vectors.max(longest, lengths));
+        let longest = longest.into_iter().max().unwrap_or(0) as usize;
+        self.make_room(longest.min(deep - 1));
+        if rows < ROWS || longest >= SHORT {
+            return self.count_one_by_one(rows, &mut count_deep);
+        }
+        let mut bytes = [u8x16::ZERO; ROWS];
+        bytes.iter_mut().zip(&self.noted).for_each(|(bytes, &lengths)| *bytes = narrow(lengths));
+
+        for (length, slots) in (0..=longest as u8).zip(&mut self.slots) {
+            *slots =
+                vectors.add(*slots, vectors.difference(vectors.count_equal(&bytes, length), u8x16::ZERO));
+        }
+    }
+
+    #[inline(always)]
+    fn make_room(&mut self, length: usize) {
+        if self.slots.len() <= length {
+            self.slots.resize(length + 1, [0; LANES]);
+        }
+    }
+
+    #[inline(never)]
+    fn count_one_by_one(&mut self, rows: usize, count_deep: &mut dyn FnMut(usize, u32)) {
+        let slots = &mut self.slots[..];
+        for lengths in &self.noted[..rows] {
+            for (lane, &length) in lengths.iter().enumerate() {
+                match slots.get_mut(length as usize) {
+                    Some(slots) => slots[lane] += 1,
+                    None => count_deep(lane, length),
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! One slot. Every cell is admitted on trial, and only if that was too many is more work done: the
+//! excess is taken back, or where the order of arrival decides, the slot is judged cell by cell.
+
+use super::arrival_counts::{ArrivalCounts, count_each};
+use super::observer::LengthObserver;
+use super::queues::{Bound, QueueLengths, Rules};
+use crate::sim::kernel::blocks::Blocks;
+use crate::sim::kernel::vectors::{LANES, Vectors};
+use crate::sim::random::{Rng, choose};
+use crate::sim::traffic::Feed;
+
+impl<B: Blocks> QueueLengths<'_, B> {
+    /// The slot that `arrivals` is at.
+    #[inline(always)]
+    pub(in crate::sim) fn step(
+        &mut self,
+        vectors: impl Vectors,
+        rules: Rules,
+        arrivals: &mut ArrivalCounts<'_, B>,
+        rng: &mut Rng,
+        observer: &mut impl LengthObserver<B>,
+    ) {
+        let feed = &mut arrivals.feed;
+        let Some(arrived) = arrivals.by_slot.get(feed.slot()) else {
+            self.before.clone_from(&self.lengths);
+            let batches = feed.batches();
+            let taken = self.judge(vectors, rules, batches, 0, rng);
+            observer.judged(batches, &self.verdicts);
+            return self.end_judged_slot(vectors, taken, rng, observer);
+        };
+        observer.arrived(vectors, arrived);
+        self.admit_all(vectors, rules.departures, arrived);
+        match rules.bound {
+            Bound::Total if self.held <= rules.buffer => {}
+            Bound::Total if self.buffer.family().pushes_out() => {
+                self.push_out(self.held, rng, observer);
+                self.held = rules.buffer;
+            }
+            Bound::Total if rules.departures.through == 0 => {
+                self.refuse_excess(vectors, feed, arrived, rng, observer)
+            }
+            Bound::EachQueue(places) => self.cut_queues(vectors, places, rules.departures.late, observer),
+            Bound::Any if self.all_were_welcome(vectors, rules, rng) => {}
+            Bound::Total | Bound::Any => {
+                let (traffic, batches) = (feed.traffic, feed.batches());
+                let taken = self.judge(vectors, rules, batches, 0, rng);
+                for (&cell, _) in
+                    batches.iter().zip(&self.verdicts).filter(|(_, verdict)| verdict.admitted == 0)
+                {
+                    observer.refused(&[cell.port() as u16], traffic.group_of(cell));
+                }
+                self.end_judged_slot(vectors, taken, rng, observer);
+            }
+        }
+    }
+
+    /// A queue with places of its own refuses what does not fit, whatever the order. No port needs
+    /// a branch, and no cell is looked at.
+    #[inline(always)]
+    fn cut_queues(
+        &mut self,
+        vectors: impl Vectors,
+        places: u32,
+        late: u32,
+        observer: &mut impl LengthObserver<B>,
+    ) {
+        let mut sums = [0; LANES];
+        for ((lengths, &before), refused) in
+            self.lengths.as_mut().iter_mut().zip(self.before.as_ref()).zip(self.refused.as_mut())
+        {
+            let left_late = vectors.at_most(before, late);
+            *refused = vectors.lower(vectors.add(*lengths, left_late), places);
+            *lengths = vectors.subtract(*lengths, *refused);
+            sums = vectors.add(sums, *refused);
+        }
+        let cells = vectors.sum(sums);
+        self.held -= cells;
+        observer.refused_by_port(vectors, &self.refused, cells);
+    }
+
+    /// Tail drop refuses the last cells of a random order, which is a uniform choice of that many.
+    #[inline(always)]
+    fn refuse_excess(
+        &mut self,
+        vectors: impl Vectors,
+        feed: &Feed<'_>,
+        arrived: &B,
+        rng: &mut Rng,
+        observer: &mut impl LengthObserver<B>,
+    ) {
+        let excess = (self.held - self.rules.buffer) as usize;
+        self.held = self.rules.buffer;
+        let [only_group] = &feed.arrivals[..] else {
+            return self.refuse_among_groups(excess, feed, rng, observer);
+        };
+        let mut ports = only_group.ports_in(feed.slot());
+        if !feed.traffic.shuffled {
+            ports.clone_into(&mut self.scratch.ports);
+            choose(&mut self.scratch.ports, excess, rng);
+            ports = &self.scratch.ports;
+        }
+        let (admitted, refused) = ports.split_at(ports.len() - excess);
+        if refused.len() <= admitted.len() + LANES {
+            let lengths = self.lengths.flat_mut();
+            refused.iter().for_each(|&port| lengths[usize::from(port)] -= 1);
+            return observer.refused(refused, 0);
+        }
+        // In a swamped switch the admitted cells are the fewer to count.
+        self.refused.flat_mut().fill(0);
+        count_each(admitted, self.refused.flat_mut());
+        for ((lengths, &arrived), counts) in
+            self.lengths.as_mut().iter_mut().zip(arrived.as_ref()).zip(self.refused.as_mut())
+        {
+            *counts = vectors.subtract(arrived, *counts);
+            *lengths = vectors.subtract(*lengths, *counts);
+        }
+        observer.refused_by_port(vectors, &self.refused, excess as u32);
+    }
+
+    #[inline(always)]
+    fn refuse_among_groups(
+        &mut self,
+        excess: usize,
+        feed: &Feed<'_>,
+        rng: &mut Rng,
+        observer: &mut impl LengthObserver<B>,
+    ) {
+        // Each cell as its group and its port in one word.
+        let (cells, lengths) = (&mut self.scratch.numbers, self.lengths.flat_mut());
+        cells.clear();
+        for (group, arrivals) in (0_u32..).zip(&feed.arrivals) {
+            cells.extend(arrivals.ports_in(feed.slot()).iter().map(|&port| group << 16 | u32::from(port)));
+        }
+        for &cell in choose(cells, excess, rng) {
+            lengths[usize::from(cell as u16)] -= 1;
+            observer.refused(&[cell as u16], (cell >> 16) as usize);
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! One slotted switch with its traffic, cell by cell.
+
+use super::cells::Observer;
+use super::offers::TallyShape;
+use super::recorder::Recorder;
+use super::replica::{Probe, Replica};
+use super::slotted::SlottedSwitch;
+use crate::sim::error::SimulationError;
+use crate::sim::random::Rng;
+use crate::sim::traffic::{Feed, Traced};
+use crate::stats::Tally;
+use crate::trace::TraceError;
+
+/// Each cell's tag is the slot of its arrival.
+pub(in crate::sim) struct SwitchRun<'a> {
+    pub(in crate::sim) switch: SlottedSwitch<'a, u64>,
+    pub(in crate::sim) feed: Feed<'a>,
+    pub(in crate::sim) trace: Option<Traced<'a>>,
+    pub(in crate::sim) rng: Rng,
+}
+
+impl SwitchRun<'_> {
+    /// One whole slot.
+    #[inline(always)]
+    pub(in crate::sim) fn step(&mut self, observer: &mut impl Observer<u64>) -> Result<(), TraceError> {
+        let Self { switch, feed, trace, rng } = self;
+        let now = switch.now();
+        feed.next_slot();
+        let batches = match trace {
+            Some(trace) => trace.among(feed.batches(), now, rng)?,
+            None => feed.batches(),
+        };
+        switch.send(rng, observer);
+        switch.offer(batches, std::iter::repeat(now), rng, observer);
+        switch.end_slot(rng, observer);
+        Ok(())
+    }
+
+    /// Skips up to `most` slots in which a lone trace leaves the switch empty; returns how many.
+    #[inline(always)]
+    fn skip_silence(&mut self, most: u64) -> u64 {
+        let Some(trace) = self.trace.as_ref().filter(|_| self.feed.traffic.has_one_group()) else { return 0 };
+        let silent = trace.next_slot().saturating_sub(self.switch.now()).min(most);
+        let skipped =
+            if silent > 0 && self.switch.lengths().iter().all(|&length| length == 0) { silent } else { 0 };
+        self.switch.skip(skipped);
+        skipped
+    }
+}
+
+/// A replication on the cell kernel.
+pub(in crate::sim) struct CellKernel<'a> {
+    run: SwitchRun<'a>,
+    recorder: Recorder<'a>,
+    measuring_since: u64,
+}
+
+impl<'a> CellKernel<'a> {
+    pub(in crate::sim) fn new(run: SwitchRun<'a>, shape: TallyShape<'a>, portable: bool) -> Self {
+        Self { recorder: Recorder::new(shape, run.feed.traffic.batched, portable), run, measuring_since: 0 }
+    }
+}
+
+impl Replica for CellKernel<'_> {
+    fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
+        let end = self.run.switch.now() + slots as u64;
+        while let left @ 1.. = end - self.run.switch.now() {
+            match self.run.skip_silence(left) {
+                0 => self.run.step(&mut self.recorder)?,
+                skipped => self.recorder.skip(skipped),
+            }
+        }
+        Ok(())
+    }
+
+    fn probe(&self) -> Probe {
+        Probe::of(self.run.switch.lengths().iter().copied())
+    }
+
+    fn take_tally(&mut self) -> Tally {
+        let now = self.run.switch.now();
+        Tally {
+            time: (now - std::mem::replace(&mut self.measuring_since, now)) as f64,
+            switches: vec![self.recorder.take(self.run.switch.entries(), now)],
+            circuits: Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! A slotted switch of any kind, as single runs, networks, splitting and the timeline see it.
+
+use super::cells::{Observer, OutputQueued};
+use crate::scenario::{Sharing, Switch};
+use crate::sim::random::Rng;
+use crate::sim::switch::{BufferRules, Custom, Entry, Fifo};
+use crate::sim::traffic::Batch;
+
+/// A slot is [`Self::send`], any number of [`Self::offer`], and [`Self::end_slot`]. Each cell carries
+/// a tag `T` from its arrival to the observer.
+#[derive(Clone)]
+pub(in crate::sim) enum SlottedSwitch<'a, T> {
+    OutputQueued(OutputQueued<'a, T, Fifo>),
+}
+
+/// Does the same with a switch of each kind. Its callers are generic, so this cannot be a trait object.
+macro_rules! of_any_kind {
+    ($any:expr, $switch:ident => $work:expr) => {
+        match $any {
+            SlottedSwitch::OutputQueued($switch) => $work,
+        }
+    };
+}
+
+impl<'a, T: Copy + Default> SlottedSwitch<'a, T> {
+    /// An empty switch. Unless `batched`, it is offered only single cells.
+    pub(in crate::sim) fn new(
+        switch: &'a Switch,
+        custom: Option<Custom<'a>>,
+        classes: usize,
+        batched: bool,
+    ) -> Self {
+        let rules = BufferRules::new(switch, custom, batched);
+        match switch.sharing {
+            Sharing::Shared | Sharing::PerPort => {
+                Self::OutputQueued(OutputQueued::new(switch, rules, classes, Fifo))
+            }
+        }
+    }
+
+    /// Begins a slot: the held cells that can, leave.
+    #[inline(always)]
+    pub(in crate::sim) fn send(&mut self, rng: &mut Rng, observer: &mut impl Observer<T>) {
+        of_any_kind!(self, switch => switch.send(rng, observer))
+    }
+
+    /// Offers batches in their order, and gives each its tag.
+    #[inline(always)]
+    pub(in crate::sim) fn offer(
+        &mut self,
+        batches: &[Batch],
+        tags: impl Iterator<Item = T>,
+        rng: &mut Rng,
+        observer: &mut impl Observer<T>,
+    ) {
+        of_any_kind!(self, switch => switch.offer(batches, tags, rng, observer))
+    }
+
+    #[inline(always)]
+    pub(in crate::sim) fn end_slot(&mut self, rng: &mut Rng, observer: &mut impl Observer<T>) {
+        of_any_kind!(self, switch => switch.end_slot(rng, observer))
+    }
+
+    /// The slot that is under way, or is next.
+    #[inline(always)]
+    pub(in crate::sim) fn now(&self) -> u64 {
+        of_any_kind!(self, switch => switch.now())
+    }
+
+    /// Lets an empty switch sit out slots in which nothing arrives.
+    pub(in crate::sim) fn skip(&mut self, slots: u64) {
+        of_any_kind!(self, switch => switch.skip(slots))
+    }
+
+    /// The cells held for each port, between slots.
+    #[inline(always)]
+    pub(in crate::sim) fn lengths(&self) -> &[u32] {
+        of_any_kind!(self, switch => switch.lengths())
+    }
+
+    /// All that is held, between slots.
+    pub(in crate::sim) fn entries(&self) -> Box<dyn Iterator<Item = Entry<T>> + '_> {
+        of_any_kind!(self, switch => Box::new(switch.entries()))
+    }
+
+    /// Takes the state of a clone, between slots, without allocating as a rule.
+    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+        match (self, other) {
+            (Self::OutputQueued(switch), Self::OutputQueued(other)) => switch.copy_from(other),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! The cells that a switch holds, in the queues of its ports.
+
+use super::policy::{Classes, Family, HeldCells, Pool};
+use super::ring::{Entry, Ring};
+use super::scheduler::Scheduler;
+use super::victims::{Address, VictimLists};
+use crate::sim::random::Rng;
+
+#[derive(Clone, Debug)]
+pub(in crate::sim) struct Queues<T, S> {
+    /// By port, then queue.
+    rings: Vec<Ring<T>>,
+    scheduler: S,
+    /// Each cell has an entry of its own, so that any one can be dropped.
+    single_cells: bool,
+    victims: VictimLists,
+}
+
+impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
+    pub(in crate::sim) fn new(ports: usize, classes: usize, scheduler: S, family: Family) -> Self {
+        Self {
+            rings: vec![Ring::new(); ports * scheduler.queues()],
+            scheduler,
+            single_cells: family.drops_anywhere(),
+            victims: VictimLists::new(classes),
+        }
+    }
+
+    /// As `clone_from`, without allocating as a rule.
+    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+        self.rings.iter_mut().zip(&other.rings).for_each(|(ring, other)| ring.copy_from(other));
+        self.scheduler.clone_from(&other.scheduler);
+        self.victims.give_up();
+    }
+
+    /// Puts the entry's cells, if it has any, at the end of their queue.
+    #[inline(always)]
+    pub(in crate::sim) fn store(&mut self, entry: Entry<T>) {
+        let (port, class) = (entry.cells.port(), entry.cells.class());
+        let queue = port * self.scheduler.queues() + self.scheduler.queue_of(class);
+        let ring = &mut self.rings[queue];
+        if !self.single_cells {
+            return ring.push(entry);
+        }
+        for _ in 0..entry.cells.size() {
+            if self.victims.are_kept() {
+                self.victims.add(port, class, Address { queue: queue as u32, position: ring.tail as u32 });
+            }
+            ring.push(Entry { cells: entry.cells.with_size(1), ..entry });
+        }
+    }
+
+    /// Takes the cell that `port` sends next, and returns its entry; there must be one.
+    #[inline(always)]
+    pub(in crate::sim) fn take_next(&mut self, port: usize) -> Entry<T> {
+        let first = port * self.scheduler.queues();
+        let queue = self.scheduler.next(port, |queue| self.rings[first + queue].len() > 0);
+        self.rings[first + queue].take_oldest()
+    }
+
+    /// Every entry, queue by queue and oldest first.
+    pub(in crate::sim) fn entries(&self) -> impl Iterator<Item = Entry<T>> + '_ {
+        let all = self.rings.iter().flat_map(|ring| (ring.head..ring.tail).map(|position| ring.at(position)));
+        all.filter(|entry| entry.cells.size() > 0)
+    }
+
+    pub(in crate::sim) fn shrink(&mut self) {
+        self.rings.iter_mut().for_each(Ring::shrink);
+    }
+
+    /// These queues for push-out, which passes the entry of each cell that it drops to `lose`.
+    pub(in crate::sim) fn losing<F: FnMut(Entry<T>)>(
+        &mut self,
+        lose: F,
+    ) -> impl HeldCells + use<'_, F, T, S> {
+        Losing { queues: self, lose }
+    }
+
+    /// Making the lists takes a step for each cell and each queue, so they last a few times as many.
+    fn list_victims(&mut self, pools: usize) {
+        let cells: u64 = self.rings.iter().map(Ring::len).sum();
+        self.victims.begin(pools, 3 * cells + 8 * self.rings.len() as u64);
+        for (queue, ring) in (0..).zip(&mut self.rings) {
+            ring.close_gaps();
+            for position in ring.head..ring.tail {
+                let cell = ring.at(position).cells;
+                self.victims.add(cell.port(), cell.class(), Address { queue, position: position as u32 });
+            }
+        }
+    }
+}
+
+struct Losing<'q, T, S, F> {
+    queues: &'q mut Queues<T, S>,
+    lose: F,
+}
+
+impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> HeldCells for Losing<'_, T, S, F> {
+    /// Of a port's queues, the last that holds a cell gives it up.
+    fn drop_newest(&mut self, pool: &mut Pool<'_>, ports: &[u16]) {
+        let Queues { rings, scheduler, victims, .. } = self.queues;
+        // The next cell to come would take a position that is listed.
+        victims.give_up();
+        for port in ports.iter().copied().map(usize::from) {
+            let rings = &mut rings[port * scheduler.queues()..][..scheduler.queues()];
+            let queue = (1..rings.len()).rev().find(|&queue| rings[queue].len() > 0).unwrap_or(0);
+            (self.lose)(rings[queue].take_newest());
+            pool.shorten(port);
+        }
+    }
+
+    fn drop_at_random(&mut self, pool: &mut Pool<'_>, classes: Classes, rng: &mut Rng) {
+        if !self.queues.victims.are_kept() {
+            self.queues.list_victims(pool.lengths.len() / pool.ports.len());
+        }
+        let Queues { rings, scheduler, victims, .. } = self.queues;
+        // A cell that is found protected stays so, and needs no listing.
+        while pool.excess > 0
+            && let Some(Address { queue, position }) = victims.draw(pool.ports.start, classes, rng)
+        {
+            let (ring, port) = (&mut rings[queue as usize], queue as usize / scheduler.queues());
+            let place = u64::from(position.wrapping_sub(ring.head as u32));
+            if place < ring.tail - ring.head && is_among_last(ring, place, pool.exposed(port).into()) {
+                (self.lose)(ring.take_at(ring.head + place));
+                pool.shorten(port);
+            }
+        }
+    }
+}
+
+/// Whether the single cell at `place`, which counts gaps too, is among the ring's last `cells` cells.
+#[inline(always)]
+fn is_among_last<T: Copy + Default>(ring: &Ring<T>, place: u64, cells: u64) -> bool {
+    let first = ring.len().saturating_sub(cells);
+    let ahead = || (ring.head..ring.head + place).filter(|&position| ring.at(position).cells.size() > 0);
+    first == 0 || place >= first + ring.gaps || (place >= first && ahead().nth(first as usize - 1).is_some())
+}

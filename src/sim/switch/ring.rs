@@ -1,0 +1,130 @@
+//! One queue's cells.
+//!
+//! Unlike a `VecDeque`, it gives each entry a position that lasts, and takes a cell without a branch.
+
+use crate::sim::traffic::Batch;
+
+/// Cells that joined a queue together, and what the kernel wants to remember of them. With no
+/// cells it is a gap, left by push-out.
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::sim) struct Entry<T> {
+    pub(in crate::sim) cells: Batch,
+    pub(in crate::sim) tag: T,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Ring<T> {
+    /// Their number is a power of two.
+    entries: Box<[Entry<T>]>,
+    /// The position of the oldest entry.
+    pub(super) head: u64,
+    /// The position of the next entry to come.
+    pub(super) tail: u64,
+    pub(super) gaps: u64,
+}
+
+impl<T: Copy + Default> Ring<T> {
+    pub(super) fn new() -> Self {
+        Self { entries: vec![Entry::default(); 4].into(), head: 0, tail: 0, gaps: 0 }
+    }
+
+    /// The entries that are not gaps.
+    #[inline(always)]
+    pub(super) fn len(&self) -> u64 {
+        self.tail - self.head - self.gaps
+    }
+
+    #[inline(always)]
+    pub(super) fn at(&self, position: u64) -> Entry<T> {
+        self.entries[position as usize & (self.entries.len() - 1)]
+    }
+
+    #[inline(always)]
+    fn at_mut(&mut self, position: u64) -> &mut Entry<T> {
+        &mut self.entries[position as usize & (self.entries.len() - 1)]
+    }
+
+    /// Adds an entry, unless it has no cells.
+    #[inline(always)]
+    pub(super) fn push(&mut self, entry: Entry<T>) {
+        if self.tail - self.head == self.entries.len() as u64 {
+            self.resize(2 * self.entries.len());
+        }
+        let tail = self.tail;
+        *self.at_mut(tail) = entry;
+        self.tail = tail + u64::from(entry.cells.size() > 0);
+    }
+
+    /// Takes a cell of the oldest entry, and returns that entry as it was; there must be one.
+    #[inline(always)]
+    pub(super) fn take_oldest(&mut self) -> Entry<T> {
+        loop {
+            let head = self.head;
+            let entry = self.at_mut(head);
+            let oldest = *entry;
+            if oldest.cells.size() > 0 {
+                entry.cells = oldest.cells.less_one();
+                self.head = head + u64::from(oldest.cells.size() == 1);
+                return oldest;
+            }
+            (self.head, self.gaps) = (head + 1, self.gaps - 1);
+        }
+    }
+
+    /// As `take_oldest`, from the other end.
+    #[inline(always)]
+    pub(super) fn take_newest(&mut self) -> Entry<T> {
+        while self.at(self.tail - 1).cells.size() == 0 {
+            (self.tail, self.gaps) = (self.tail - 1, self.gaps - 1);
+        }
+        let newest = self.at(self.tail - 1);
+        self.at_mut(self.tail - 1).cells = newest.cells.less_one();
+        self.tail -= u64::from(newest.cells.size() == 1);
+        newest
+    }
+
+    /// Takes the single cell at `position`, and leaves a gap.
+    #[inline(always)]
+    pub(super) fn take_at(&mut self, position: u64) -> Entry<T> {
+        let entry = self.at(position);
+        self.at_mut(position).cells = entry.cells.with_size(0);
+        self.gaps += 1;
+        entry
+    }
+
+    /// Closes the gaps, which moves entries to other positions.
+    pub(super) fn close_gaps(&mut self) {
+        if std::mem::take(&mut self.gaps) > 0 {
+            let mut tail = self.head;
+            for position in self.head..self.tail {
+                let entry = self.at(position);
+                *self.at_mut(tail) = entry;
+                tail += u64::from(entry.cells.size() > 0);
+            }
+            self.tail = tail;
+        }
+    }
+
+    /// Gives up room that a burst has left behind: a ring runs through all its memory, and so
+    /// through the cache.
+    pub(super) fn shrink(&mut self) {
+        let ample = (4 * (self.tail - self.head) as usize).max(64).next_power_of_two();
+        if self.entries.len() > ample {
+            self.resize(ample);
+        }
+    }
+
+    #[cold]
+    fn resize(&mut self, room: usize) {
+        let mut entries: Box<[Entry<T>]> = vec![Entry::default(); room].into();
+        (self.head..self.tail)
+            .for_each(|position| entries[position as usize & (room - 1)] = self.at(position));
+        self.entries = entries;
+    }
+
+    /// As `clone_from`, without allocating as a rule.
+    pub(super) fn copy_from(&mut self, other: &Self) {
+        (self.head, self.tail, self.gaps) = (0, 0, 0);
+        (other.head..other.tail).for_each(|position| self.push(other.at(position)));
+    }
+}

@@ -1,0 +1,71 @@
+//! What a kind of slotted source must provide.
+
+use super::arrivals::Arrivals;
+use super::names::Names;
+use super::ports::PortPicker;
+use crate::sim::random::Rng;
+
+/// The arrival process of a group of inputs. It holds only tables; what changes is in a [`Memory`].
+pub(super) trait Generator: Sync + Send {
+    /// A draw from the stationary state.
+    fn start(&self, _rng: &mut Rng) -> Memory {
+        Memory::default()
+    }
+
+    /// Adds the arrivals of the next `slots` slots, and if `arrivals` asks for names, their inputs.
+    fn emit(
+        &self,
+        slots: usize,
+        memory: &mut Memory,
+        ports: &PortPicker,
+        rng: &mut Rng,
+        arrivals: &mut Arrivals,
+    );
+
+    /// Draws again any waiting time that has no memory, so that copies of a state part at once.
+    fn redraw(&self, _memory: &mut Memory, _rng: &mut Rng) {}
+}
+
+/// What a group's sources carry from slot to slot. Each kind uses the fields that it needs.
+#[derive(Clone, Debug, Default)]
+pub(in crate::sim) struct Memory {
+    /// Inputs that are in a burst.
+    pub(in crate::sim) busy: usize,
+    /// Busy input-slots that pass before one ends its burst.
+    pub(super) until_stop: u64,
+    /// Idle input-slots that pass before one starts a burst.
+    pub(super) until_start: u64,
+    /// The destination of each burst under way.
+    pub(in crate::sim) bursts: Vec<u16>,
+    pub(in crate::sim) inputs: Vec<Input>,
+    /// Which inputs `busy` counts, if inputs are named.
+    pub(super) names: Option<Names>,
+}
+
+/// An input that is followed on its own.
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::sim) struct Input {
+    /// Slots before its next event.
+    pub(in crate::sim) wait: u64,
+    /// Cells left in its burst; in a Markov-modulated source, those of the last slot.
+    pub(in crate::sim) cells_left: u64,
+    pub(in crate::sim) port: u16,
+    /// Its state, in a Markov-modulated source.
+    pub(in crate::sim) phase: u16,
+}
+
+impl Memory {
+    pub(super) fn of(inputs: impl Iterator<Item = Input>) -> Self {
+        Self { inputs: inputs.collect(), ..Self::default() }
+    }
+
+    /// As `clone_from`, without allocating.
+    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+        (self.busy, self.until_stop, self.until_start) = (other.busy, other.until_stop, other.until_start);
+        self.bursts.clone_from(&other.bursts);
+        self.inputs.clone_from(&other.inputs);
+        if let (Some(names), Some(other)) = (&mut self.names, &other.names) {
+            names.copy_from(other);
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! Renewal batches: independent gaps and sizes.
+
+use super::arrivals::Arrivals;
+use super::generator::{Generator, Input, Memory};
+use super::law::Law;
+use super::ports::PortPicker;
+use crate::scenario::Distribution;
+use crate::sim::random::Rng;
+
+#[derive(Clone, Debug)]
+pub(in crate::sim) struct Renewal {
+    inputs: usize,
+    gaps: Law,
+    sizes: Law,
+}
+
+/// A batch's size, and the slots until the one after it.
+pub(in crate::sim) struct Renewed {
+    pub(in crate::sim) size: u64,
+    pub(in crate::sim) gap: u64,
+}
+
+impl Renewal {
+    pub(in crate::sim) fn new(inputs: usize, gaps: &Distribution, sizes: &Distribution) -> Self {
+        Self { inputs, gaps: Law::new(gaps), sizes: Law::new(sizes) }
+    }
+
+    /// The slots before an input's first batch.
+    pub(in crate::sim) fn first_wait(&self, rng: &mut Rng) -> u64 {
+        self.gaps.draw_first_wait(rng)
+    }
+
+    #[inline(always)]
+    pub(in crate::sim) fn renew(&self, rng: &mut Rng) -> Renewed {
+        Renewed { size: self.sizes.draw(rng), gap: self.gaps.draw(rng) }
+    }
+}
+
+impl Generator for Renewal {
+    fn start(&self, rng: &mut Rng) -> Memory {
+        Memory::of((0..self.inputs).map(|_| Input { wait: self.first_wait(rng), ..Input::default() }))
+    }
+
+    fn emit(
+        &self,
+        slots: usize,
+        memory: &mut Memory,
+        ports: &PortPicker,
+        rng: &mut Rng,
+        arrivals: &mut Arrivals,
+    ) {
+        arrivals.slot_by_slot(slots, |arrivals| {
+            for (first, inputs) in (0..).step_by(64).zip(memory.inputs.chunks_mut(64)) {
+                // Whether an input is due is a toss-up, so those that are become bits of a word.
+                let mut due = 0;
+                for input in inputs.iter_mut().rev() {
+                    due = due << 1 | u64::from(input.wait == 0);
+                    input.wait = input.wait.wrapping_sub(1);
+                }
+                while due != 0 {
+                    let place = due.trailing_zeros() as usize;
+                    let Renewed { size, gap } = self.renew(rng);
+                    // One port takes no draw, so the single-queue kernel sees the same batches.
+                    arrivals.extend(1)[0] =
+                        if matches!(ports, PortPicker::Uniform { ports: 1 }) { 0 } else { ports.draw(rng) };
+                    arrivals.add_sizes([size].into_iter());
+                    arrivals.name([(first + place) as u16].into_iter());
+                    inputs[place].wait = gap.wrapping_sub(1);
+                    due &= due - u64::from(gap > 0);
+                }
+            }
+        });
+    }
+}

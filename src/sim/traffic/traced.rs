@@ -1,0 +1,50 @@
+//! A trace among a switch's traffic.
+
+use super::batch::Batch;
+use crate::scenario::{Single, Source};
+use crate::sim::random::{Rng, below};
+use crate::trace::{Replay, TraceError};
+
+pub(in crate::sim) struct Traced<'a> {
+    replay: Replay<'a>,
+    first_input: u16,
+    /// Of packets that name none.
+    class: u8,
+    batches: Vec<Batch>,
+}
+
+impl<'a> Traced<'a> {
+    /// The trace that feeds `single`, if one does.
+    pub(in crate::sim) fn of(single: &'a Single) -> Result<Option<Self>, TraceError> {
+        let before = || single.groups.iter().take_while(|group| !matches!(group.source, Source::Trace(_)));
+        Ok(Replay::of(single)?.map(|replay| Self {
+            replay,
+            first_input: before().map(|group| group.inputs as u16).sum(),
+            class: single.groups[before().count()].class as u8,
+            batches: Vec::new(),
+        }))
+    }
+
+    /// No cell arrives before this slot; `u64::MAX` after the last.
+    pub(in crate::sim) fn next_slot(&self) -> u64 {
+        self.replay.next_slot()
+    }
+
+    /// The trace's batches of slot `now`, shuffled in among the `others`.
+    pub(in crate::sim) fn among(
+        &mut self,
+        others: &[Batch],
+        now: u64,
+        rng: &mut Rng,
+    ) -> Result<&[Batch], TraceError> {
+        others.clone_into(&mut self.batches);
+        self.replay.arrivals(now, |packet| {
+            let cell =
+                Batch::cell(self.first_input + packet.input, packet.port, packet.class.unwrap_or(self.class));
+            let last = self.batches.len();
+            self.batches.push(cell.with_size(packet.cells));
+            self.batches.swap(last, below(last + 1, rng));
+        })?;
+        Ok(&self.batches)
+    }
+}
