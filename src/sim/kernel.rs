@@ -9,6 +9,7 @@ mod network;
 mod offers;
 mod recorder;
 mod replica;
+mod senders;
 mod single;
 mod slotted;
 mod tournament;
@@ -18,11 +19,11 @@ pub(super) use blocks::{Blocks, Narrow, Wide};
 pub(super) use cells::Observer;
 pub(super) use events::EventKernel;
 pub(super) use lengths::{
-    ArrivalCounts, LengthKernel, LengthObserver, QueueLengths, SingleQueue, Suitability,
+    ArrivalCounts, LengthKernel, LengthObserver, LossObserver, QueueLengths, SingleQueue, Suitability,
 };
 pub(super) use network::NetworkRun;
 pub(super) use offers::TallyShape;
 pub(super) use replica::Replica;
 pub(super) use single::{CellKernel, SwitchRun};
 pub(super) use slotted::SlottedSwitch;
-pub(super) use vectors::{LANES, Vectorised, Vectors, run_vectorised};
+pub(super) use vectors::{LANES, Portable, Vectorised, Vectors, run_vectorised};

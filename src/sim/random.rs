@@ -2,6 +2,7 @@
 
 use rand::{Rng as _, RngExt, SeedableRng};
 use rand_distr::Exp1;
+use rand_pcg::Pcg64Mcg;
 use sha2::{Digest, Sha256};
 
 pub(super) type Rng = rand_pcg::Pcg64Dxsm;
@@ -172,6 +173,116 @@ impl Alias {
         let (index, rest) = scale(rng.next_u64(), self.columns.len());
         let column = &self.columns[index];
         column.values[usize::from(rest >= column.keep_below)] as usize
+    }
+}
+
+/// Ten random bits at a time.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Bits {
+    /// The bits that are left, under a leading 1.
+    word: u64,
+}
+
+impl Bits {
+    const EACH: u32 = 10;
+
+    #[inline(always)]
+    fn next(&mut self, rng: &mut Rng) -> usize {
+        if self.word <= 1 {
+            self.word = rng.next_u64() >> 4 | 1 << (6 * Self::EACH);
+        }
+        let bits = self.word % (1 << Self::EACH);
+        self.word >>= Self::EACH;
+        bits as usize
+    }
+}
+
+/// Marsaglia's table method, for a law that is drawn from for every cell or port: most draws take ten
+/// bits and one look-up. What does not fill a whole entry is left to an alias table, so it is as exact.
+#[derive(Clone, Debug)]
+pub(super) struct Lookup {
+    entries: [u16; 1 << Bits::EACH],
+    rest: Alias,
+}
+
+impl Lookup {
+    const REST: u16 = u16::MAX;
+
+    /// For fewer than 65,535 values.
+    pub(super) fn new(weights: impl IntoIterator<Item = f64>) -> Self {
+        let (mut shares, mut entries) = (Vec::from_iter(weights), [Self::REST; 1 << Bits::EACH]);
+        let (unit, mut free) = (shares.iter().sum::<f64>() / entries.len() as f64, entries.iter_mut());
+        for (value, share) in shares.iter_mut().enumerate() {
+            // An entry is left to the rest even of a share that fills it, so that the rest is never empty.
+            let whole = (*share / unit - 1e-3).max(0.0).floor();
+            free.by_ref().take(whole as usize).for_each(|entry| *entry = value as u16);
+            *share -= whole * unit;
+        }
+        Self { entries, rest: Alias::new(shares) }
+    }
+
+    #[inline(always)]
+    pub(super) fn draw(&self, bits: &mut Bits, rng: &mut Rng) -> usize {
+        match self.entries[bits.next(rng)] {
+            Self::REST => {
+                std::hint::cold_path();
+                self.rest.draw(rng)
+            }
+            value => value.into(),
+        }
+    }
+}
+
+/// Draws places for a shuffle. Four in a row share one word, which leaves their joint law off uniform
+/// by at most the product of their counts in 2^64; so that is done only for counts up to [`Self::FEW`].
+pub(super) struct Places(pub(super) Pcg64Mcg);
+
+impl Places {
+    const FEW: usize = 1 << 10;
+
+    /// Calls `place` for each item and its note, with a draw for one place among at most `most`.
+    #[inline(always)]
+    pub(super) fn for_each<T: Copy, N: Copy>(
+        &mut self,
+        items: &[T],
+        notes: &[N],
+        most: usize,
+        mut place: impl FnMut(T, N, &mut Place),
+    ) {
+        let (mut rng, shared) = (self.0.clone(), if most <= Self::FEW { items.len() / 4 * 4 } else { 0 });
+        for (items, notes) in items[..shared].as_chunks::<4>().0.iter().zip(notes.as_chunks::<4>().0) {
+            let mut word = Place(rng.next_u64());
+            (0..4).for_each(|index| place(items[index], notes[index], &mut word));
+        }
+        for (&item, &note) in items[shared..].iter().zip(&notes[shared..]) {
+            place(item, note, &mut Place(rng.next_u64()));
+        }
+        self.0 = rng;
+    }
+
+    /// A Fisher-Yates shuffle.
+    #[inline(never)]
+    pub(super) fn shuffle<T>(&mut self, items: &mut [T]) {
+        let (mut word, shared) = (Place(self.0.next_u64()), items.len() <= Self::FEW);
+        for last in 1..items.len() {
+            // A word has room for the first twelve places.
+            if last > 12 && (last % 4 == 1 || !shared) {
+                word = Place(self.0.next_u64());
+            }
+            items.swap(last, word.below(last + 1));
+        }
+    }
+}
+
+/// Randomness for a place in a shuffle.
+pub(super) struct Place(u64);
+
+impl Place {
+    #[inline(always)]
+    pub(super) fn below(&mut self, count: usize) -> usize {
+        let (place, rest) = scale(self.0, count);
+        self.0 = rest;
+        place
     }
 }
 

@@ -10,12 +10,12 @@ mod scheduler;
 mod service;
 mod victims;
 
-pub(super) use admission::{Levels, Verdict};
+pub(super) use admission::{Levels, Sink, Verdict};
 pub(super) use buffer::BufferRules;
 pub(super) use policies::custom::Custom;
 pub use policies::custom::{AdmissionPolicy, Offer, StatefulPolicy, SwitchView};
 pub(super) use policy::{Classes, Context, Family, HeldCells, Pool};
-pub(super) use queues::Queues;
-pub(super) use ring::Entry;
+pub(super) use queues::{Queues, Tails};
+pub(super) use ring::{Entry, tagged};
 pub(super) use scheduler::{Fifo, Scheduler};
 pub(super) use service::SlotService;

@@ -16,10 +16,16 @@ impl Levels {
 
     #[inline]
     pub(crate) fn add(&mut self, level: usize, time: f64) {
-        let level = level.min(self.last);
-        if level >= self.time.len() {
-            self.time.resize(level + 1, 0.0);
+        match self.time.get_mut(level) {
+            Some(spent) => *spent += time,
+            None => self.grow_and_add(level, time),
         }
+    }
+
+    #[cold]
+    fn grow_and_add(&mut self, level: usize, time: f64) {
+        let level = level.min(self.last);
+        self.time.resize(self.time.len().max(level + 1), 0.0);
         self.time[level] += time;
     }
 }
@@ -59,6 +65,7 @@ impl Histogram {
         }
     }
 
+    #[cold]
     fn grow_and_add(&mut self, value: u64, count: u64) {
         if count == 0 {
             return;

@@ -65,13 +65,6 @@ pub(crate) struct Flow {
 }
 
 impl Flow {
-    /// Counts a batch of `size` cells, of which `refused` were turned away.
-    #[inline]
-    pub(crate) fn offer(&mut self, size: u32, refused: u32) {
-        self.cells.add(size, refused);
-        self.batches.add(1, refused.min(1));
-    }
-
     /// Counts `cells` sent cells that each waited `slots`.
     #[inline]
     pub(crate) fn send(&mut self, slots: u64, cells: u64) {

@@ -2,57 +2,61 @@
 //!
 //! Queue lengths are kept apart from the cells, as vectors, so that idle ports cost next to nothing.
 
-use bytemuck::{cast_slice, cast_slice_mut};
-use wide::i32x8;
+use bytemuck::cast_slice_mut;
 
-use super::blocks::{Blocks, Wide};
-use super::vectors::Lanes;
+use super::blocks::Blocks;
+use super::senders::Senders;
+use super::vectors::{LANES, Lanes, Vectors};
 use crate::scenario::{Switch, Timing};
 use crate::sim::random::Rng;
-use crate::sim::switch::{BufferRules, Context, Entry, Levels, Queues, Scheduler, SlotService, Verdict};
-use crate::sim::traffic::Batch;
+use crate::sim::switch::{
+    BufferRules, Context, Entry, Levels, Queues, Scheduler, Sink, SlotService, Tails, Verdict,
+};
 
 /// Slots between two looks for memory that queues no longer need.
 const SHRINK_EVERY: u64 = 4_096;
 
-/// Is told what happens to each cell. `T` is the tag that was given to it on arrival. An entry that
-/// is passed stands for one of its cells, whatever its size.
+/// Is told what happens to each cell. `T` is the tag that it arrived with. An entry that is pushed out
+/// or sent stands for one of its cells, whatever its size.
 pub(in crate::sim) trait Observer<T> {
     /// A slot begins with these lengths, padded with zeros.
-    fn slot_begins(&mut self, _lengths: &[Lanes]) {}
-    /// A batch has arrived, and `refused` of its cells are turned away.
-    fn judged(&mut self, batch: Batch, refused: u32);
+    fn slot_begins(&mut self, _vectors: impl Vectors, _lengths: &[Lanes]) {}
+    /// A batch has arrived, and `refused` of its cells are turned away. Unless `BATCHED`, all batches
+    /// are single cells.
+    fn judged<const BATCHED: bool>(&mut self, batch: Entry<T>, refused: u32);
     fn pushed_out(&mut self, cell: Entry<T>, now: u64);
-    fn sent(&mut self, cell: Entry<T>, now: u64);
+    /// The cells leave as they are taken from the iterator, so it must be run to its end.
+    fn sent(&mut self, cells: impl Iterator<Item = Entry<T>>, now: u64);
 }
 
 #[derive(Clone)]
-pub(in crate::sim) struct OutputQueued<'a, T, S> {
+pub(in crate::sim) struct OutputQueued<'a, T, B, S> {
     rules: BufferRules<'a>,
     service: SlotService,
-    timing: Timing,
+    /// A port has a cell in service if it holds so many.
+    serving_from: u32,
+    /// Cells that were sent keep their places until the slot ends.
+    places_are_kept: bool,
     reserved: u32,
     ports: usize,
-    /// An arrival may use what its port has not sent in this slot.
-    passing: bool,
     queues: Queues<T, S>,
+    /// An entry may be several cells.
+    batched: bool,
     /// Between slots the lengths, and within one the [`Levels`].
-    levels: Wide,
+    levels: B,
     taken: u32,
     now: u64,
-    /// By port, in this slot: what it may send, what it has sent, and what is left for arrivals.
-    allowances: Wide,
-    sent: Wide,
-    spare: Wide,
-    none: Wide,
-    verdicts: Vec<Verdict>,
+    /// By port, in this slot: what it may send, what is left of that for arrivals, and the cells
+    /// that keep their places.
+    allowances: B,
+    spare: B,
+    leaving: B,
+    /// By port: the cells to send next.
+    sending: B,
+    senders: Senders,
 }
 
-fn lanes(numbers: &mut Wide) -> &mut [i32x8] {
-    cast_slice_mut(numbers.flat_mut())
-}
-
-impl<'a, T: Copy + Default, S: Scheduler> OutputQueued<'a, T, S> {
+impl<'a, T: Copy + Default, B: Blocks, S: Scheduler> OutputQueued<'a, T, B, S> {
     pub(in crate::sim) fn new(switch: &Switch, rules: BufferRules<'a>, classes: usize, scheduler: S) -> Self {
         let Switch {
             ports,
@@ -67,32 +71,39 @@ impl<'a, T: Copy + Default, S: Scheduler> OutputQueued<'a, T, S> {
             queue_limit: _,
             batch_admission: _,
         } = *switch;
-        let (service, none) = (SlotService::new(service, wavelengths), Wide::zeroed(ports));
+        let (service, none) = (SlotService::new(service, wavelengths), B::zeroed(ports));
         let mut allowances = none.clone();
         if let SlotService::Fixed(cells) = service {
             allowances.flat_mut()[..ports].fill(cells);
         }
+        let (serving_from, places_are_kept) = match timing {
+            Timing::DeparturesFirst => (1, false),
+            Timing::ReceiveFirst => (0, false),
+            Timing::ArrivalsFirst => (1, true),
+        };
+        let queues = Queues::new(ports, classes, scheduler, rules.family());
         Self {
-            queues: Queues::new(ports, classes, scheduler, rules.family()),
-            passing: rules.lets_cells_pass(),
+            batched: rules.takes_batches() && queues.keeps_batches(),
+            senders: Senders::new(ports, matches!(service, SlotService::Fixed(1))),
+            queues,
             rules,
             service,
-            timing,
+            serving_from,
+            places_are_kept,
             reserved,
             ports,
             levels: none.clone(),
             taken: 0,
             now: 0,
             allowances,
-            sent: none.clone(),
             spare: none.clone(),
-            none,
-            verdicts: Vec::new(),
+            leaving: none.clone(),
+            sending: none,
         }
     }
 
     pub(super) fn copy_from(&mut self, other: &Self) {
-        self.rules.clone_from(&other.rules);
+        self.rules.copy_from(&other.rules);
         self.queues.copy_from(&other.queues);
         self.levels.clone_from(&other.levels);
         self.now = other.now;
@@ -116,118 +127,145 @@ impl<'a, T: Copy + Default, S: Scheduler> OutputQueued<'a, T, S> {
 
     /// What each port could send in the last slot.
     #[cfg(test)]
-    pub(in crate::sim) fn allowances(&self) -> &[u32] {
+    pub(super) fn allowances(&self) -> &[u32] {
         self.allowances.flat()
-    }
-
-    /// Under arrivals-first timing, cells that were sent keep their places until the slot ends.
-    fn places_are_kept(&self) -> bool {
-        match self.timing {
-            Timing::ArrivalsFirst => true,
-            Timing::DeparturesFirst | Timing::ReceiveFirst => false,
-        }
     }
 
     /// Each port sends its held cells.
     #[inline(always)]
-    pub(in crate::sim) fn send(&mut self, rng: &mut Rng, observer: &mut impl Observer<T>) {
-        observer.slot_begins(self.levels.as_ref());
-        let serving_from = i32::from(self.timing != Timing::ReceiveFirst);
-        self.service.draw(
-            cast_slice(self.levels.flat()),
-            serving_from,
-            cast_slice_mut(self.allowances.flat_mut()),
-            rng,
-        );
-
-        let [passing, kept] =
-            [self.passing, self.places_are_kept()].map(|holds| i32x8::splat(-i32::from(holds)));
-        let (reserved, mut pooled) = (i32x8::splat(self.reserved as i32), i32x8::ZERO);
-        let (levels, allowances) = (lanes(&mut self.levels), lanes(&mut self.allowances));
-        let (sent, spare) = (lanes(&mut self.sent), lanes(&mut self.spare));
-        for first in (0..levels.len()).step_by(8) {
-            // Whether a port sends is a toss-up, so those that do become bits of a word.
-            let mut senders = 0;
-            for block in first..levels.len().min(first + 8) {
-                let (length, allowance) = (levels[block], allowances[block]);
-                let cells = length.min(allowance);
-                let left = (allowance - cells) & passing;
-                let level = length - ((cells + left) & !(kept & length.simd_gt(i32x8::ZERO)));
-                (levels[block], sent[block], spare[block]) = (level, cells, left);
-                pooled += (level - reserved) & level.simd_gt(reserved);
-                senders |= u64::from(cells.simd_gt(i32x8::ZERO).to_bitmask()) << (8 * (block - first));
-            }
-            let sent: &[u32] = cast_slice(sent);
-            while senders != 0 {
-                let port = 8 * first + senders.trailing_zeros() as usize;
-                senders &= senders - 1;
-                for _ in 0..sent[port] {
-                    observer.sent(self.queues.take_next(port), self.now);
-                }
-            }
-        }
-        self.taken = pooled.reduce_add() as u32 + self.ports as u32 * self.reserved;
-    }
-
-    /// Offers batches in their order, and gives each its tag.
-    #[inline(always)]
-    pub(in crate::sim) fn offer(
+    pub(in crate::sim) fn send(
         &mut self,
-        batches: &[Batch],
-        tags: impl Iterator<Item = T>,
+        vectors: impl Vectors,
         rng: &mut Rng,
         observer: &mut impl Observer<T>,
     ) {
-        if self.verdicts.len() < batches.len() {
-            self.verdicts.resize(batches.len(), Verdict::default());
-        }
-        let now = self.now;
-        let mut levels = Levels { by_port: cast_slice_mut(self.levels.flat_mut()), taken: self.taken };
-        self.rules.judge(&mut levels, batches, &mut self.verdicts, &mut Context { now: now as f64, rng });
-        self.taken = levels.taken;
-
-        let (spare, sent) = (self.spare.flat_mut(), self.sent.flat_mut());
-        for ((&batch, &Verdict { mut admitted, level }), tag) in batches.iter().zip(&self.verdicts).zip(tags)
-        {
-            observer.judged(batch, batch.size() - admitted);
-            if self.passing && spare[batch.port()] > 0 {
-                let passed = admitted.min(spare[batch.port()]);
-                spare[batch.port()] -= passed;
-                // With a cell ahead of them, they took places, and are leaving as that one is.
-                sent[batch.port()] += if level > 0 { passed } else { 0 };
-                (0..passed).for_each(|_| observer.sent(Entry { cells: batch, tag }, now));
-                admitted -= passed;
+        observer.slot_begins(vectors, self.levels.as_ref());
+        self.service.draw(self.levels.flat(), self.serving_from, self.allowances.flat_mut(), rng);
+        let (passing, mut pooled) = (self.rules.lets_cells_pass(), [0; LANES]);
+        for (block, levels) in self.levels.as_mut().iter_mut().enumerate() {
+            let allowances = self.allowances.as_ref()[block];
+            let mut sent = vectors.min(*levels, allowances);
+            self.sending.as_mut()[block] = sent;
+            if passing {
+                (self.spare.as_mut()[block], sent) = (vectors.subtract(allowances, sent), allowances);
             }
-            self.queues.store(Entry { cells: batch.with_size(admitted), tag });
+            if self.places_are_kept {
+                self.leaving.as_mut()[block] = self.sending.as_ref()[block];
+                sent = where_empty(*levels, sent);
+            }
+            *levels = vectors.subtract(*levels, sent);
+            pooled = vectors.add(pooled, vectors.lower(*levels, self.reserved));
         }
+        self.taken = vectors.sum(pooled) + self.ports as u32 * self.reserved;
+        self.transmit(vectors, observer);
+    }
+
+    /// Sends the cells that `sending` counts.
+    #[inline(always)]
+    fn transmit(&mut self, vectors: impl Vectors, observer: &mut impl Observer<T>) {
+        let ports = self.senders.list(vectors, self.sending.as_ref());
+        if self.batched {
+            observer.sent(self.queues.take_next::<true>(ports), self.now);
+        } else {
+            observer.sent(self.queues.take_next::<false>(ports), self.now);
+        }
+    }
+
+    /// Offers batches in their order. Those that can pass straight through then do.
+    #[inline(always)]
+    pub(in crate::sim) fn offer(
+        &mut self,
+        vectors: impl Vectors,
+        arrivals: impl Iterator<Item = Entry<T>>,
+        rng: &mut Rng,
+        observer: &mut impl Observer<T>,
+    ) {
+        let passing = self.rules.lets_cells_pass();
+        if passing {
+            self.sending.clone_from(&self.levels);
+        }
+        let levels = Levels {
+            by_port: cast_slice_mut(self.levels.flat_mut()),
+            leaving: self.leaving.flat(),
+            taken: self.taken,
+        };
+        let (mut context, store) =
+            (Context { now: self.now as i64 as f64, rng }, Store { tails: self.queues.tails(), observer });
+        self.taken = self.rules.offer_each(levels, arrivals, &mut context, store);
+        if !passing {
+            return;
+        }
+        for (block, sending) in self.sending.as_mut().iter_mut().enumerate() {
+            let (before, spare) = (*sending, &mut self.spare.as_mut()[block]);
+            *sending = vectors.min(vectors.subtract(self.levels.as_ref()[block], before), *spare);
+            *spare = vectors.subtract(*spare, *sending);
+            if self.places_are_kept {
+                // Behind a cell that keeps its place, they keep theirs.
+                let leaving = &mut self.leaving.as_mut()[block];
+                *leaving = vectors.add(*leaving, vectors.subtract(*sending, where_empty(before, *sending)));
+            }
+        }
+        self.transmit(vectors, observer);
     }
 
     /// Pushes out what does not fit; then the cells that are leaving give up their places.
     #[inline(always)]
-    pub(in crate::sim) fn end_slot(&mut self, rng: &mut Rng, observer: &mut impl Observer<T>) {
-        let (now, kept) = (self.now, self.places_are_kept());
-        if self.passing {
-            lanes(&mut self.levels).iter_mut().for_each(|level| *level &= level.simd_gt(i32x8::ZERO));
+    pub(in crate::sim) fn end_slot(
+        &mut self,
+        vectors: impl Vectors,
+        rng: &mut Rng,
+        observer: &mut impl Observer<T>,
+    ) {
+        let now = self.now;
+        if self.rules.lets_cells_pass() {
+            for levels in self.levels.as_mut() {
+                *levels = vectors.lower(*levels, 0);
+            }
         }
         if self.rules.may_overflow(self.taken) {
-            let leaving = if kept { &self.sent } else { &self.none };
             self.rules.push_out(
                 0..self.ports,
-                (self.levels.flat_mut(), leaving.flat()),
+                (self.levels.flat_mut(), self.leaving.flat()),
                 self.taken,
                 &mut self.queues.losing(|cell| observer.pushed_out(cell, now)),
                 &mut Context { now: now as f64, rng },
             );
         }
-        if kept {
-            lanes(&mut self.levels)
-                .iter_mut()
-                .zip(lanes(&mut self.sent))
-                .for_each(|(level, sent)| *level -= *sent);
+        if self.places_are_kept {
+            for (levels, &leaving) in self.levels.as_mut().iter_mut().zip(self.leaving.as_ref()) {
+                *levels = vectors.subtract(*levels, leaving);
+            }
         }
         self.now += 1;
         if self.now.is_multiple_of(SHRINK_EVERY) {
             self.queues.shrink();
+        }
+    }
+}
+
+/// `numbers` at the ports whose level is not above 0, and 0 at the others.
+#[inline(always)]
+fn where_empty(levels: Lanes, mut numbers: Lanes) -> Lanes {
+    for (number, level) in numbers.iter_mut().zip(levels) {
+        *number = if level as i32 > 0 { 0 } else { *number };
+    }
+    numbers
+}
+
+/// Stores what is admitted.
+struct Store<'s, T, S, O> {
+    tails: Tails<'s, T, S>,
+    observer: &'s mut O,
+}
+
+impl<T: Copy + Default, S: Scheduler, O: Observer<T>> Sink<T> for Store<'_, T, S, O> {
+    #[inline(always)]
+    fn accept<const BATCHED: bool>(&mut self, arrival: Entry<T>, verdict: Verdict) {
+        self.observer.judged::<BATCHED>(arrival, verdict.refused);
+        if BATCHED {
+            self.tails.store::<true>(Entry { cells: arrival.cells.with_size(verdict.admitted), ..arrival });
+        } else if verdict.refused == 0 {
+            self.tails.store::<false>(arrival);
         }
     }
 }

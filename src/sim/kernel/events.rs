@@ -12,7 +12,7 @@ use super::tournament::Tournament;
 use crate::scenario::{Service, Single, Switch};
 use crate::sim::error::SimulationError;
 use crate::sim::random::Streams;
-use crate::sim::switch::{BufferRules, Context, Custom, Entry, Fifo, Levels, Queues, Verdict};
+use crate::sim::switch::{BufferRules, Context, Custom, Entry, Fifo, Levels, Queues};
 use crate::sim::traffic::{Batch, PoissonGroup, first_inputs};
 use crate::stats::Tally;
 
@@ -106,13 +106,13 @@ impl<'a> EventKernel<'a> {
         };
         let (rules, mut traffic) = (BufferRules::new(switch, custom, false), Tournament::new(groups.len()));
         let start = |(index, (group, first_input))| {
-            let naming = custom.is_some().then_some(&mut streams.naming);
+            let naming = shape.named.then_some(&mut streams.naming);
             let group = PoissonGroup::new(group, first_input, &mut streams.traffic, naming);
             traffic.set(index, group.gap(&mut streams.traffic));
             group
         };
         Self {
-            groups: groups.iter().zip(first_inputs(groups)).enumerate().map(start).collect(),
+            groups: groups.iter().zip(first_inputs(groups, shape.named)).enumerate().map(start).collect(),
             queues: Queues::new(ports, single.classes(), Fifo, rules.family()),
             rules,
             reserved,
@@ -126,7 +126,7 @@ impl<'a> EventKernel<'a> {
             streams,
             now: 0.0,
             recorder: TimeRecorder {
-                offers: Offers::new(shape, false),
+                offers: Offers::new(shape),
                 ticks_per_time: tick.recip(),
                 held: 0,
                 stays: vec![(0, 0.0); ports],
@@ -143,16 +143,15 @@ impl<'a> EventKernel<'a> {
 
     #[inline(always)]
     fn arrive(&mut self, cell: Batch) {
-        let (port, now, mut verdict) = (cell.port(), self.now, [Verdict::default()]);
-        let mut levels = Levels { by_port: cast_slice_mut(&mut self.lengths), taken: self.taken };
+        let (port, now) = (cell.port(), self.now);
+        let mut levels =
+            Levels { by_port: cast_slice_mut(&mut self.lengths), leaving: &[], taken: self.taken };
         let mut context = Context { now, rng: &mut self.streams.switch };
-        self.rules.judge(&mut levels, &[cell], &mut verdict, &mut context);
-        self.taken = levels.taken;
-        self.recorder.offers.judged(cell, 1 - verdict[0].admitted);
-        if verdict[0].admitted == 0 {
-            return;
+        if !self.rules.admit(&mut levels, cell, &mut context) {
+            return self.recorder.offers.refused(cell, 1);
         }
-        self.queues.store(Entry { cells: cell, tag: now });
+        self.taken = levels.taken;
+        self.queues.tails().store::<false>(Entry { cells: cell, tag: now });
         self.recorder.change(port, 1, now);
         if self.rules.may_overflow(self.taken) {
             let taken = self.taken;
@@ -190,7 +189,9 @@ impl<'a> EventKernel<'a> {
         self.taken -= u32::from(self.lengths[port] > self.reserved);
         self.lengths[port] -= 1;
         self.serve(port);
-        self.recorder.sent(self.queues.take_next(port), self.now);
+        for cell in self.queues.take_next::<false>(&[port as u16]) {
+            self.recorder.sent(cell, self.now);
+        }
     }
 }
 
@@ -212,6 +213,7 @@ impl Replica for EventKernel<'_> {
             let cell = inputs.event(traffic, naming);
             self.traffic.set(group, next + inputs.gap(traffic));
             if let Some(cell) = cell {
+                self.recorder.offers.tally.origins[group].offered += 1.0;
                 self.move_clock(next);
                 self.arrive(cell);
             }

@@ -7,7 +7,6 @@
 mod ages;
 mod arrival_counts;
 mod branchless;
-mod class_delays;
 mod loss_free;
 mod observer;
 mod pushout;
@@ -15,9 +14,10 @@ mod queues;
 mod recorder;
 mod single_queue;
 mod slot;
+mod verdicts;
 
 pub(in crate::sim) use arrival_counts::ArrivalCounts;
-pub(in crate::sim) use observer::LengthObserver;
+pub(in crate::sim) use observer::{LengthObserver, LossObserver};
 pub(in crate::sim) use queues::QueueLengths;
 pub(in crate::sim) use single_queue::SingleQueue;
 
@@ -121,9 +121,7 @@ impl<B: Blocks> Vectorised for Advance<'_, '_, B> {
         let Self(LengthKernel { arrivals, rng, queues, recorder, .. }, mut left) = self;
         let (rules, loss_free) = (queues.rules, loss_free::applies(queues));
         while left > 0 {
-            if arrivals.next_slot(vectors) {
-                recorder.expect(&arrivals.feed);
-            }
+            arrivals.next_slot(vectors);
             recorder.boundary(vectors, queues.lengths.as_ref(), queues.held);
             queues.step(vectors, rules, arrivals, rng, recorder);
             left -= 1;
@@ -135,7 +133,7 @@ impl<B: Blocks> Vectorised for Advance<'_, '_, B> {
     }
 }
 
-/// The same, for batches or classes. Their verdicts are counted for many slots at once.
+/// The same, for batches or classes.
 struct AdvanceJudging<'r, 'a, B: Blocks>(&'r mut LengthKernel<'a, B>, u64);
 
 impl<B: Blocks> Vectorised for AdvanceJudging<'_, '_, B> {
@@ -151,10 +149,16 @@ impl<B: Blocks> Vectorised for AdvanceJudging<'_, '_, B> {
             for ends in edges.windows(2) {
                 recorder.boundary(vectors, queues.lengths.as_ref(), queues.held);
                 queues.before.clone_from(&queues.lengths);
-                let taken = queues.judge(vectors, rules, &batches[ends[0]..ends[1]], ends[0], rng);
+                let taken = queues.begin_judged_slot(vectors, rules);
+                let (counter, admitted) = recorder.judging().expect("the traffic has batches or classes");
+                let taken = queues.judge(taken, &batches[ends[0]..ends[1]], rng, counter);
+                for ((admitted, &after), &before) in
+                    admitted.as_mut().iter_mut().zip(queues.lengths.as_ref()).zip(queues.before.as_ref())
+                {
+                    *admitted = vectors.add(*admitted, vectors.subtract(after, before));
+                }
                 queues.end_judged_slot(vectors, taken, rng, recorder);
             }
-            recorder.judged(&batches[edges[0]..edges[count]], &queues.verdicts[edges[0]..]);
             feed.skip(count - 1);
             left -= count as u64;
         }
@@ -190,6 +194,6 @@ impl<B: Blocks> Replica for LengthKernel<'_, B> {
     }
 
     fn take_tally(&mut self) -> Tally {
-        self.recorder.take(self.queues.lengths(), &self.arrivals)
+        self.recorder.take(self.queues.lengths(), &mut self.arrivals.feed)
     }
 }

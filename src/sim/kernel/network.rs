@@ -3,8 +3,7 @@
 //! In a slot all switches send, then all are offered their arrivals. A cell that passes straight
 //! through a switch is offered to the next one in a later wave of the same slot.
 
-use rand::{Rng as _, SeedableRng};
-use rand_pcg::Pcg64Mcg;
+use rand::SeedableRng;
 
 use super::cells::Observer;
 use super::histograms::Delays;
@@ -12,12 +11,12 @@ use super::offers::TallyShape;
 use super::recorder::Recorder;
 use super::replica::{Probe, Replica};
 use super::slotted::SlottedSwitch;
-use super::vectors::Lanes;
+use super::vectors::{Lanes, Vectorised, Vectors, run_vectorised};
 use crate::scenario::{Circuit, Network};
 use crate::sim::error::SimulationError;
-use crate::sim::random::{Rng, Streams, scale};
+use crate::sim::random::{Places, Rng, Streams};
 use crate::sim::switch::{Custom, Entry};
-use crate::sim::traffic::{Batch, Feed, Traffic};
+use crate::sim::traffic::{Feed, Traffic};
 use crate::stats::{Flow, Histogram, Layout, Tally};
 
 /// Within the network a batch's input is its circuit.
@@ -27,6 +26,8 @@ pub(in crate::sim) struct NetworkRun<'a> {
     links: Links,
     feed: Feed<'a>,
     rng: Rng,
+    places: Places,
+    portable: bool,
     now: u64,
     measuring_since: u64,
     /// By circuit: for how long its cells had been counted as held when the tally began, summed.
@@ -38,7 +39,8 @@ struct Node<'a> {
     index: usize,
     switch: SlottedSwitch<'a, Journey>,
     recorder: Recorder<'a>,
-    wave: Wave,
+    /// The arrivals that it is being offered.
+    wave: Vec<Entry<Journey>>,
 }
 
 /// What a cell carries through the network.
@@ -58,13 +60,6 @@ impl Journey {
     }
 }
 
-/// Batches for one switch, in random order.
-#[derive(Clone, Debug, Default)]
-struct Wave {
-    batches: Vec<Batch>,
-    journeys: Vec<Journey>,
-}
-
 /// The cells between switches, and each circuit's counts from end to end.
 struct Links {
     /// All paths end to end, each closed by `None`.
@@ -72,12 +67,10 @@ struct Links {
     /// By circuit: where its path begins in `stops`.
     starts: Vec<usize>,
     /// By switch: the next wave.
-    inboxes: Vec<Wave>,
-    in_transit: bool,
-    order: Pcg64Mcg,
+    inboxes: Vec<Vec<Entry<Journey>>>,
     /// By circuit.
     flows: Vec<Flow>,
-    delays: Vec<Delays>,
+    delays: Delays,
     last_level: usize,
 }
 
@@ -93,7 +86,7 @@ fn blank_flow(last_level: usize) -> Flow {
 }
 
 impl Links {
-    fn new(circuits: &[Circuit], switches: usize, last_level: usize, order: Pcg64Mcg) -> Self {
+    fn new(circuits: &[Circuit], switches: usize, last_level: usize) -> Self {
         let (mut stops, mut starts) = (Vec::new(), Vec::new());
         // The rest is the traffic's.
         for Circuit { path, name: _, source: _, inputs: _, class: _ } in circuits {
@@ -106,91 +99,71 @@ impl Links {
         Self {
             stops,
             starts,
-            inboxes: vec![Wave::default(); switches],
-            in_transit: false,
-            order,
+            inboxes: vec![Vec::new(); switches],
             flows: vec![blank_flow(last_level); circuits.len()],
-            delays: vec![Delays::default(); circuits.len()],
+            delays: Delays::new(circuits.len(), last_level),
             last_level,
         }
     }
 
-    /// Passes a batch to the hop of its journey, or delivers a cell if its path has ended.
+    /// What passes a batch to the hop of its journey, or delivers a cell if its path has ended.
     #[inline(always)]
-    fn forward(&mut self, batch: Batch, journey: Journey) {
-        let Some(Stop { switch, port }) = self.stops[journey.stop] else {
-            let (circuit, delay) = (batch.input(), journey.arrived - journey.born);
-            return self.delays[circuit].add(delay, self.last_level, || &mut self.flows[circuit]);
-        };
-        // It takes a uniform place in the wave, and the batch that was there goes to the end.
-        let Wave { batches, journeys } = &mut self.inboxes[usize::from(switch)];
-        let (place, batch) = (scale(self.order.next_u64(), batches.len() + 1).0, batch.with_port(port));
-        insert(batches, place, batch);
-        insert(journeys, place, journey);
-        self.in_transit = true;
+    fn forwarder(&mut self) -> impl FnMut(Entry<Journey>) {
+        let (stops, inboxes, mut delays) = (&self.stops[..], &mut self.inboxes[..], self.delays.counter());
+        #[inline(always)]
+        move |Entry { cells, tag }| match stops[tag.stop] {
+            Some(Stop { switch, port }) => {
+                inboxes[usize::from(switch)].push(Entry { cells: cells.with_port(port), tag })
+            }
+            None => delays.add(cells.input(), tag.arrived - tag.born),
+        }
     }
-}
 
-#[inline(always)]
-fn insert<T: Copy>(list: &mut Vec<T>, place: usize, item: T) {
-    let last = list.len();
-    list.push(item);
-    list[last] = list[place];
-    list[place] = item;
+    /// A cell is held at each boundary between its birth and its end.
+    #[inline(never)]
+    fn lose(&mut self, batch: Entry<Journey>, cells: u32, now: u64) {
+        let flow = &mut self.flows[batch.cells.input()];
+        flow.cells.add(0, cells);
+        flow.held += f64::from(cells) * (now - batch.tag.born) as f64;
+    }
 }
 
 struct Relay<'r, 'a> {
     recorder: &'r mut Recorder<'a>,
     links: &'r mut Links,
-    /// The journeys of the wave that is being offered, from the next batch on.
-    offered: std::slice::Iter<'r, Journey>,
-    now: u64,
-}
-
-impl Relay<'_, '_> {
-    /// A cell is held at each boundary between its birth and its end.
-    fn lose(&mut self, batch: Batch, cells: u32, journey: Journey) {
-        let flow = &mut self.links.flows[batch.input()];
-        flow.cells.add(0, cells);
-        flow.held += f64::from(cells) * (self.now - journey.born) as f64;
-    }
 }
 
 impl Observer<Journey> for Relay<'_, '_> {
     #[inline(always)]
-    fn slot_begins(&mut self, lengths: &[Lanes]) {
-        self.recorder.slot_begins(lengths);
+    fn slot_begins(&mut self, vectors: impl Vectors, lengths: &[Lanes]) {
+        self.recorder.slot_begins(vectors, lengths);
     }
 
     #[inline(always)]
-    fn judged(&mut self, batch: Batch, refused: u32) {
-        self.recorder.judged(batch, refused);
-        if let Some(&journey) = self.offered.next().filter(|_| refused > 0) {
-            self.lose(batch, refused, journey);
+    fn judged<const BATCHED: bool>(&mut self, batch: Entry<Journey>, refused: u32) {
+        self.recorder.judged::<BATCHED>(Journey::at_switch(batch), refused);
+        if refused > 0 {
+            self.links.lose(batch, refused, batch.tag.arrived);
         }
     }
 
     fn pushed_out(&mut self, cell: Entry<Journey>, now: u64) {
         self.recorder.pushed_out(Journey::at_switch(cell), now);
-        self.lose(cell.cells, 1, cell.tag);
+        self.links.lose(cell, 1, now);
     }
 
     #[inline(always)]
-    fn sent(&mut self, cell: Entry<Journey>, now: u64) {
-        self.recorder.sent(Journey::at_switch(cell), now);
-        self.links
-            .forward(cell.cells.with_size(1), Journey { arrived: now, stop: cell.tag.stop + 1, ..cell.tag });
-    }
-}
-
-impl<'a> Node<'a> {
-    #[inline(always)]
-    fn parts<'r>(
-        &'r mut self,
-        links: &'r mut Links,
-    ) -> (&'r mut SlottedSwitch<'a, Journey>, &'r Wave, Relay<'r, 'a>) {
-        let (offered, now) = (self.wave.journeys.iter(), self.switch.now());
-        (&mut self.switch, &self.wave, Relay { recorder: &mut self.recorder, links, offered, now })
+    fn sent(&mut self, cells: impl Iterator<Item = Entry<Journey>>, now: u64) {
+        let mut forward = self.links.forwarder();
+        let forwarded = cells.map(
+            #[inline(always)]
+            move |cell| {
+                let tag = Journey { arrived: now, stop: cell.tag.stop + 1, ..cell.tag };
+                forward(Entry { cells: cell.cells.with_size(1), tag });
+                Journey::at_switch(cell)
+            },
+        );
+        self.recorder.sent(forwarded, now);
     }
 }
 
@@ -207,58 +180,73 @@ impl<'a> NetworkRun<'a> {
         let (Network { switches, circuits }, classes) = (network, network.classes());
         let node = |index: usize| {
             let custom = custom.map(|custom| custom.for_switch(index));
-            let shape = TallyShape { switch: &layout.switches[index], last_level: layout.last_level };
+            let shape =
+                TallyShape { switch: &layout.switches[index], last_level: layout.last_level, named: false };
             Node {
                 index,
                 switch: SlottedSwitch::new(&switches[index].switch, custom, classes, traffic.batched),
-                recorder: Recorder::new(shape, traffic.batched, portable),
-                wave: Wave::default(),
+                recorder: Recorder::new(shape),
+                wave: Vec::new(),
             }
         };
         let mut nodes: Vec<Node<'a>> = (0..switches.len()).map(node).collect();
         nodes.sort_by_key(|node| &switches[node.index].name);
         let mut rng = streams.switch.clone();
         Self {
-            links: Links::new(circuits, nodes.len(), layout.last_level, Pcg64Mcg::from_rng(&mut rng)),
+            links: Links::new(circuits, nodes.len(), layout.last_level),
             nodes,
             feed: Feed::new(traffic, streams),
+            places: Places(SeedableRng::from_rng(&mut rng)),
             rng,
+            portable,
             now: 0,
             measuring_since: 0,
             held_before: vec![0.0; circuits.len()],
         }
     }
 
-    fn step(&mut self) {
-        let Self { nodes, links, feed, rng, now, .. } = self;
-        for node in nodes.iter_mut() {
-            let (switch, _, mut relay) = node.parts(links);
-            switch.send(rng, &mut relay);
+    #[inline(always)]
+    fn step(&mut self, vectors: impl Vectors) {
+        let Self { nodes, links, rng, .. } = self;
+        for Node { switch, recorder, .. } in nodes.iter_mut() {
+            switch.send(vectors, rng, &mut Relay { recorder, links });
         }
-        let traffic = feed.traffic;
-        feed.next_slot();
-        for &batch in feed.batches() {
-            let circuit = traffic.group_of(batch);
-            links.flows[circuit].cells.offered += f64::from(batch.size());
-            let journey = Journey { born: *now, arrived: *now, stop: links.starts[circuit] };
-            links.forward(batch.with_input(circuit as u16), journey);
-        }
-        while std::mem::take(&mut links.in_transit) {
+        self.let_in();
+        let Self { nodes, links, rng, places, .. } = self;
+        while links.inboxes.iter().any(|inbox| !inbox.is_empty()) {
             for node in nodes.iter_mut() {
-                node.wave.batches.clear();
-                node.wave.journeys.clear();
+                node.wave.clear();
                 std::mem::swap(&mut node.wave, &mut links.inboxes[node.index]);
             }
-            for node in nodes.iter_mut().filter(|node| !node.wave.batches.is_empty()) {
-                let (switch, wave, mut relay) = node.parts(links);
-                switch.offer(&wave.batches, wave.journeys.iter().copied(), rng, &mut relay);
+            for Node { switch, recorder, wave, .. } in nodes.iter_mut() {
+                if !wave.is_empty() {
+                    places.shuffle(wave);
+                    switch.offer(vectors, wave.iter().copied(), rng, &mut Relay { recorder, links });
+                }
             }
         }
-        for node in nodes.iter_mut() {
-            let (switch, _, mut relay) = node.parts(links);
-            switch.end_slot(rng, &mut relay);
+        for Node { switch, recorder, .. } in nodes.iter_mut() {
+            switch.end_slot(vectors, rng, &mut Relay { recorder, links });
         }
-        *now += 1;
+        self.now += 1;
+    }
+
+    /// Passes the slot's new cells to their first switches.
+    #[inline(never)]
+    fn let_in(&mut self) {
+        let (Links { stops, starts, inboxes, flows, delays, .. }, now, traffic) =
+            (&mut self.links, self.now, self.feed.traffic);
+        if self.feed.next_slot() {
+            delays.catch_up(|circuit, delay, cells| flows[circuit].send(delay, cells));
+        }
+        for &batch in self.feed.batches() {
+            let circuit = traffic.group_of(batch);
+            flows[circuit].cells.offered += f64::from(batch.size());
+            let tag = Journey { born: now, arrived: now, stop: starts[circuit] };
+            let Stop { switch, port } = stops[tag.stop].expect("a path has a hop");
+            inboxes[usize::from(switch)]
+                .push(Entry { cells: batch.with_input(circuit as u16).with_port(port), tag });
+        }
     }
 
     /// Each circuit's flow since the last call.
@@ -268,9 +256,9 @@ impl<'a> NetworkRun<'a> {
             held[cells.input()] += f64::from(cells.size()) * (self.now - 1 - tag.born) as f64;
         }
         let Links { flows, delays, last_level, .. } = &mut self.links;
+        delays.empty(|circuit, delay, cells| flows[circuit].send(delay, cells));
         let mut taken = std::mem::replace(flows, vec![blank_flow(*last_level); held.len()]);
-        for (circuit, (flow, delays)) in taken.iter_mut().zip(delays).enumerate() {
-            delays.empty_into(flow);
+        for (circuit, flow) in taken.iter_mut().enumerate() {
             flow.held += flow.waited + held[circuit] - self.held_before[circuit];
         }
         self.held_before = held;
@@ -278,9 +266,22 @@ impl<'a> NetworkRun<'a> {
     }
 }
 
+/// So many slots of a replication.
+struct Advance<'r, 'a>(&'r mut NetworkRun<'a>, u64);
+
+impl Vectorised for Advance<'_, '_> {
+    #[inline(always)]
+    fn run(self, vectors: impl Vectors) {
+        for _ in 0..self.1 {
+            self.0.step(vectors);
+        }
+    }
+}
+
 impl Replica for NetworkRun<'_> {
     fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
-        (0..slots as u64).for_each(|_| self.step());
+        let portable = self.portable;
+        run_vectorised(Advance(self, slots as u64), portable);
         Ok(())
     }
 

@@ -1,9 +1,7 @@
 //! Counts what a switch is offered and what it loses, with as little as can be done for a cell that gets in.
 
-use std::ops::Range;
-
 use crate::sim::traffic::Batch;
-use crate::stats::{Flow, SwitchLayout, SwitchTally};
+use crate::stats::{Flow, Losses, SwitchLayout, SwitchTally};
 
 /// What a switch's tally looks like.
 #[derive(Clone, Copy)]
@@ -11,9 +9,22 @@ pub(in crate::sim) struct TallyShape<'a> {
     pub(in crate::sim) switch: &'a SwitchLayout,
     /// The last entry of a queue or delay distribution.
     pub(in crate::sim) last_level: usize,
+    /// Batches carry their own input, and not their group.
+    pub(in crate::sim) named: bool,
 }
 
 impl TallyShape<'_> {
+    /// The origin of each input that a batch may carry; a network's switches have none.
+    fn origins(&self) -> Vec<u16> {
+        let mut origins = Vec::new();
+        for (origin, inputs) in self.switch.origins.iter().enumerate() {
+            let inputs = if self.named { inputs.clone() } else { origin..origin + 1 };
+            origins.resize(origins.len().max(inputs.end), 0);
+            origins[inputs].fill(origin as u16);
+        }
+        origins
+    }
+
     pub(in crate::sim) fn blank(&self) -> SwitchTally {
         SwitchTally::new(self.switch.ports, self.switch.classes, self.switch.origins.len(), self.last_level)
     }
@@ -23,10 +34,10 @@ impl TallyShape<'_> {
 pub(super) struct Offers<'a> {
     pub(super) tally: SwitchTally,
     pub(super) shape: TallyShape<'a>,
-    /// Cells by input; a network's switches keep none.
-    offered: Vec<u64>,
-    lost: Vec<u64>,
-    batched: bool,
+    /// By input.
+    origins: Vec<u16>,
+    /// By port: the batches that it was offered, unless all are single cells.
+    pub(super) batches: Vec<u64>,
     /// By port, then by class: what was held when the tally began.
     held_before: Vec<Held>,
 }
@@ -39,12 +50,15 @@ struct Held {
 }
 
 impl<'a> Offers<'a> {
-    /// Unless `batched`, batches are single cells.
-    pub(super) fn new(shape: TallyShape<'a>, batched: bool) -> Self {
-        let (tally, inputs) =
-            (shape.blank(), shape.switch.origins.iter().map(|inputs| inputs.end).max().unwrap_or(0));
+    pub(super) fn new(shape: TallyShape<'a>) -> Self {
+        let tally = shape.blank();
         let held_before = vec![Held::default(); tally.ports.len() + tally.classes.len()];
-        Self { tally, shape, offered: vec![0; inputs], lost: vec![0; inputs], batched, held_before }
+        Self { batches: vec![0; tally.ports.len()], tally, shape, origins: shape.origins(), held_before }
+    }
+
+    #[inline(always)]
+    pub(super) fn origin(&mut self, batch: Batch) -> Option<&mut Losses> {
+        self.origins.get(batch.input()).map(|&origin| &mut self.tally.origins[usize::from(origin)])
     }
 
     /// Applies `count` to the flows of the batch's port and class.
@@ -54,35 +68,28 @@ impl<'a> Offers<'a> {
         self.tally.classes.get_mut(batch.class()).map(count);
     }
 
-    #[inline(always)]
-    pub(super) fn judged(&mut self, batch: Batch, refused: u32) {
-        if let Some(offered) = self.offered.get_mut(batch.input()) {
-            *offered += u64::from(batch.size());
-        }
-        if self.batched {
-            // `take` counts a batch for each cell.
-            self.count(batch, |flow| flow.batches.offered += 1.0 - f64::from(batch.size()));
-        }
-        if refused > 0 {
-            self.lose(batch, refused);
-            self.count(batch, |flow| flow.batches.lost += 1.0);
-        }
+    /// So many cells of a batch were turned away.
+    #[inline(never)]
+    pub(super) fn refused(&mut self, batch: Batch, cells: u32) {
+        self.lose(batch, f64::from(cells), 1.0);
     }
 
     /// A cell that had been held for `time` was dropped.
     #[inline(always)]
     pub(super) fn pushed_out(&mut self, cell: Batch, time: f64) {
-        self.lose(cell, 1);
+        self.lose(cell, 1.0, 0.0);
         if let Some(class) = self.tally.classes.get_mut(cell.class()) {
             class.held += time;
         }
     }
 
     #[inline(always)]
-    fn lose(&mut self, batch: Batch, cells: u32) {
-        self.count(batch, |flow| flow.cells.lost += f64::from(cells));
-        if let Some(lost) = self.lost.get_mut(batch.input()) {
-            *lost += u64::from(cells);
+    pub(super) fn lose(&mut self, batch: Batch, cells: f64, batches: f64) {
+        self.count(batch, |flow| {
+            (flow.cells.lost, flow.batches.lost) = (flow.cells.lost + cells, flow.batches.lost + batches)
+        });
+        if let Some(origin) = self.origin(batch) {
+            origin.lost += cells;
         }
     }
 
@@ -118,15 +125,8 @@ impl<'a> Offers<'a> {
     /// The tally since the last call, once its flows have their offered and sent cells.
     pub(super) fn take(&mut self, held_at_start: u64, held_at_end: u64) -> SwitchTally {
         let mut tally = std::mem::replace(&mut self.tally, self.shape.blank());
-        for flow in tally.ports.iter_mut().map(|port| &mut port.flow).chain(&mut tally.classes) {
-            flow.batches.offered += flow.cells.offered;
-        }
-        let drain = |counts: &mut [u64], inputs: &Range<usize>| {
-            counts[inputs.clone()].iter_mut().map(std::mem::take).sum::<u64>() as f64
-        };
-        for (origin, inputs) in tally.origins.iter_mut().zip(&self.shape.switch.origins) {
-            origin.offered += drain(&mut self.offered, inputs);
-            origin.lost += drain(&mut self.lost, inputs);
+        for (port, batches) in tally.ports.iter_mut().zip(&mut self.batches) {
+            port.flow.batches.offered = std::mem::take(batches) as f64;
         }
         tally.close(held_at_start, held_at_end);
         let by_origin = tally.origins.iter().map(|origin| origin.offered as u64).sum::<u64>();

@@ -3,34 +3,47 @@
 use super::cells::Observer;
 use super::histograms::{Delays, LengthHistograms, credit_queue};
 use super::offers::{Offers, TallyShape};
-use super::vectors::{Lanes, Portable, Vectorised, Vectors, run_vectorised};
+use super::vectors::{LANES, Lanes, Portable, Vectors};
 use crate::sim::switch::Entry;
-use crate::sim::traffic::Batch;
 use crate::stats::SwitchTally;
 
 /// Each cell's tag is the slot of its arrival.
 pub(super) struct Recorder<'a> {
     offers: Offers<'a>,
     lengths: LengthHistograms,
-    port_delays: Vec<Delays>,
-    /// Empty when there is one class.
-    class_delays: Vec<Delays>,
+    /// By port, then class, so that a cell is counted once.
+    delays: Delays,
+    classes: usize,
     /// Slots that an empty switch sat out.
     skipped: u64,
-    portable: bool,
+}
+
+/// Counts sent cells at their port and in their class.
+fn credit(tally: &mut SwitchTally, classes: usize) -> impl FnMut(usize, u64, u64) {
+    move |flow, delay, cells| {
+        tally.ports[flow / classes].flow.send(delay, cells);
+        if let Some(class) = tally.classes.get_mut(flow % classes) {
+            class.send(delay, cells);
+        }
+    }
 }
 
 impl<'a> Recorder<'a> {
-    pub(super) fn new(shape: TallyShape<'a>, batched: bool, portable: bool) -> Self {
-        let offers = Offers::new(shape, batched);
+    pub(super) fn new(shape: TallyShape<'a>) -> Self {
+        let classes = shape.switch.classes;
         Self {
+            offers: Offers::new(shape),
             lengths: LengthHistograms::new(shape),
-            port_delays: vec![Delays::default(); offers.tally.ports.len()],
-            class_delays: vec![Delays::default(); offers.tally.classes.len()],
-            offers,
+            // Many classes take no more memory than four.
+            delays: Delays::new(shape.switch.ports * classes, shape.last_level / classes.div_ceil(4)),
+            classes,
             skipped: 0,
-            portable,
         }
+    }
+
+    /// The tally in the making.
+    pub(super) fn tally(&mut self) -> &mut SwitchTally {
+        &mut self.offers.tally
     }
 
     pub(super) fn skip(&mut self, slots: u64) {
@@ -39,7 +52,7 @@ impl<'a> Recorder<'a> {
 
     /// The tally since the last call. Slot `now` is next, and `held` are the entries that the switch holds.
     pub(super) fn take(&mut self, held: impl Iterator<Item = Entry<u64>>, now: u64) -> SwitchTally {
-        Vectorised::run(&mut *self, Portable);
+        self.count_noted(Portable);
         self.empty_lengths();
         let tally = &mut self.offers.tally;
         self.lengths.take_occupancy(tally);
@@ -47,12 +60,19 @@ impl<'a> Recorder<'a> {
             tally.ports.iter_mut().for_each(|port| credit_queue(port, 0, skipped));
             tally.occupancy.add(0, skipped as f64);
         }
-        let flows = tally.ports.iter_mut().map(|port| &mut port.flow).chain(&mut tally.classes);
-        flows
-            .zip(self.port_delays.iter_mut().chain(&mut self.class_delays))
-            .for_each(|(flow, delays)| delays.empty_into(flow));
+        self.delays.empty(credit(tally, self.classes));
         // A cell counts as held at each boundary after its arrival; the one before slot `now` is yet to count.
         self.offers.take_with_held(held.map(|entry| (entry.cells, (now - 1 - entry.tag) as f64)))
+    }
+
+    #[inline(always)]
+    fn count_noted(&mut self, vectors: impl Vectors) {
+        let tally = &mut self.offers.tally;
+        self.lengths.count_noted(vectors, |port, length| credit_queue(&mut tally.ports[port], length, 1));
+        self.delays.catch_up(credit(tally, self.classes));
+        if self.lengths.is_due() {
+            self.empty_lengths();
+        }
     }
 
     fn empty_lengths(&mut self) {
@@ -61,46 +81,39 @@ impl<'a> Recorder<'a> {
     }
 }
 
-/// Counts the lengths that were noted.
-impl Vectorised for &mut Recorder<'_> {
-    #[inline(always)]
-    fn run(self, vectors: impl Vectors) {
-        let ports = &mut self.offers.tally.ports;
-        self.lengths.count_noted(vectors, |port, length| credit_queue(&mut ports[port], length, 1));
-        if self.lengths.is_due() {
-            self.empty_lengths();
-        }
-    }
-}
-
 impl Observer<u64> for Recorder<'_> {
     #[inline(always)]
-    fn slot_begins(&mut self, lengths: &[Lanes]) {
-        let held =
-            Portable.sum(lengths.iter().fold(Lanes::default(), |sums, &block| Portable.add(sums, block)));
-        self.lengths.note(lengths, held);
+    fn slot_begins(&mut self, vectors: impl Vectors, lengths: &[Lanes]) {
+        let mut sums = [0; LANES];
+        for &block in lengths {
+            sums = vectors.add(sums, block);
+        }
+        self.lengths.note(lengths, vectors.sum(sums));
         if self.lengths.add_noted(1) {
-            let portable = self.portable;
-            run_vectorised(self, portable);
+            self.count_noted(vectors);
         }
     }
 
     #[inline(always)]
-    fn judged(&mut self, batch: Batch, refused: u32) {
-        self.offers.judged(batch, refused);
+    fn judged<const BATCHED: bool>(&mut self, batch: Entry<u64>, refused: u32) {
+        if BATCHED {
+            self.offers.batches[batch.cells.port()] += 1;
+        }
+        if refused > 0 {
+            self.offers.refused(batch.cells, refused);
+        }
     }
 
     #[inline(always)]
     fn pushed_out(&mut self, cell: Entry<u64>, now: u64) {
-        self.offers.pushed_out(cell.cells, (now - cell.tag) as f64);
+        self.offers.pushed_out(cell.cells, (now - cell.tag) as i64 as f64);
     }
 
-    #[inline(always)]
-    fn sent(&mut self, Entry { cells, tag: arrived }: Entry<u64>, now: u64) {
-        let (Offers { tally, shape, .. }, delay) = (&mut self.offers, now - arrived);
-        self.port_delays[cells.port()].add(delay, shape.last_level, || &mut tally.ports[cells.port()].flow);
-        if let Some(delays) = self.class_delays.get_mut(cells.class()) {
-            delays.add(delay, shape.last_level, || &mut tally.classes[cells.class()]);
+    #[inline(never)]
+    fn sent(&mut self, cells: impl Iterator<Item = Entry<u64>>, now: u64) {
+        let (mut delays, classes) = (self.delays.counter(), self.classes);
+        for Entry { cells, tag: arrived } in cells {
+            delays.add(cells.port() * classes + cells.class(), now - arrived);
         }
     }
 }

@@ -5,6 +5,7 @@ use super::offers::TallyShape;
 use super::recorder::Recorder;
 use super::replica::{Probe, Replica};
 use super::slotted::SlottedSwitch;
+use super::vectors::{Vectorised, Vectors, run_vectorised};
 use crate::sim::error::SimulationError;
 use crate::sim::random::Rng;
 use crate::sim::traffic::{Feed, Traced};
@@ -22,7 +23,11 @@ pub(in crate::sim) struct SwitchRun<'a> {
 impl SwitchRun<'_> {
     /// One whole slot.
     #[inline(always)]
-    pub(in crate::sim) fn step(&mut self, observer: &mut impl Observer<u64>) -> Result<(), TraceError> {
+    pub(in crate::sim) fn step(
+        &mut self,
+        vectors: impl Vectors,
+        observer: &mut impl Observer<u64>,
+    ) -> Result<(), TraceError> {
         let Self { switch, feed, trace, rng } = self;
         let now = switch.now();
         feed.next_slot();
@@ -30,9 +35,7 @@ impl SwitchRun<'_> {
             Some(trace) => trace.among(feed.batches(), now, rng)?,
             None => feed.batches(),
         };
-        switch.send(rng, observer);
-        switch.offer(batches, std::iter::repeat(now), rng, observer);
-        switch.end_slot(rng, observer);
+        switch.step(vectors, batches, now, rng, observer);
         Ok(())
     }
 
@@ -53,24 +56,40 @@ pub(in crate::sim) struct CellKernel<'a> {
     run: SwitchRun<'a>,
     recorder: Recorder<'a>,
     measuring_since: u64,
+    portable: bool,
 }
 
 impl<'a> CellKernel<'a> {
     pub(in crate::sim) fn new(run: SwitchRun<'a>, shape: TallyShape<'a>, portable: bool) -> Self {
-        Self { recorder: Recorder::new(shape, run.feed.traffic.batched, portable), run, measuring_since: 0 }
+        Self { recorder: Recorder::new(shape), run, measuring_since: 0, portable }
+    }
+}
+
+/// So many slots of a replication, and how that ended.
+struct Advance<'r, 'a>(&'r mut CellKernel<'a>, u64, &'r mut Result<(), TraceError>);
+
+impl Vectorised for Advance<'_, '_> {
+    #[inline(always)]
+    fn run(self, vectors: impl Vectors) {
+        let Self(CellKernel { run, recorder, .. }, mut left, outcome) = self;
+        while left > 0 {
+            if let skipped @ 1.. = run.skip_silence(left) {
+                recorder.skip(skipped);
+                left -= skipped;
+            } else if let Err(error) = run.step(vectors, recorder) {
+                return *outcome = Err(error);
+            } else {
+                left -= 1;
+            }
+        }
     }
 }
 
 impl Replica for CellKernel<'_> {
     fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
-        let end = self.run.switch.now() + slots as u64;
-        while let left @ 1.. = end - self.run.switch.now() {
-            match self.run.skip_silence(left) {
-                0 => self.run.step(&mut self.recorder)?,
-                skipped => self.recorder.skip(skipped),
-            }
-        }
-        Ok(())
+        let (mut outcome, portable) = (Ok(()), self.portable);
+        run_vectorised(Advance(self, slots as u64, &mut outcome), portable);
+        Ok(outcome?)
     }
 
     fn probe(&self) -> Probe {
@@ -78,7 +97,9 @@ impl Replica for CellKernel<'_> {
     }
 
     fn take_tally(&mut self) -> Tally {
-        let now = self.run.switch.now();
+        let (now, tally) = (self.run.switch.now(), self.recorder.tally());
+        self.run.feed.count_offered(tally);
+        self.run.trace.iter_mut().for_each(|trace| trace.count_offered(tally));
         Tally {
             time: (now - std::mem::replace(&mut self.measuring_since, now)) as f64,
             switches: vec![self.recorder.take(self.run.switch.entries(), now)],

@@ -1,23 +1,28 @@
 //! A slotted switch of any kind, as single runs, networks, splitting and the timeline see it.
 
+use super::blocks::{Narrow, Wide};
 use super::cells::{Observer, OutputQueued};
+use super::vectors::{LANES, Vectors};
 use crate::scenario::{Sharing, Switch};
 use crate::sim::random::Rng;
-use crate::sim::switch::{BufferRules, Custom, Entry, Fifo};
+use crate::sim::switch::{BufferRules, Custom, Entry, Fifo, tagged};
 use crate::sim::traffic::Batch;
 
 /// A slot is [`Self::send`], any number of [`Self::offer`], and [`Self::end_slot`]. Each cell carries
 /// a tag `T` from its arrival to the observer.
 #[derive(Clone)]
 pub(in crate::sim) enum SlottedSwitch<'a, T> {
-    OutputQueued(OutputQueued<'a, T, Fifo>),
+    /// Queues at the outputs, of up to 16 ports and of more.
+    Narrow(Box<OutputQueued<'a, T, Narrow, Fifo>>),
+    Wide(Box<OutputQueued<'a, T, Wide, Fifo>>),
 }
 
 /// Does the same with a switch of each kind. Its callers are generic, so this cannot be a trait object.
 macro_rules! of_any_kind {
     ($any:expr, $switch:ident => $work:expr) => {
         match $any {
-            SlottedSwitch::OutputQueued($switch) => $work,
+            SlottedSwitch::Narrow($switch) => $work,
+            SlottedSwitch::Wide($switch) => $work,
         }
     };
 }
@@ -32,33 +37,69 @@ impl<'a, T: Copy + Default> SlottedSwitch<'a, T> {
     ) -> Self {
         let rules = BufferRules::new(switch, custom, batched);
         match switch.sharing {
+            Sharing::Shared | Sharing::PerPort if switch.ports <= LANES => {
+                Self::Narrow(Box::new(OutputQueued::new(switch, rules, classes, Fifo)))
+            }
             Sharing::Shared | Sharing::PerPort => {
-                Self::OutputQueued(OutputQueued::new(switch, rules, classes, Fifo))
+                Self::Wide(Box::new(OutputQueued::new(switch, rules, classes, Fifo)))
             }
         }
     }
 
     /// Begins a slot: the held cells that can, leave.
     #[inline(always)]
-    pub(in crate::sim) fn send(&mut self, rng: &mut Rng, observer: &mut impl Observer<T>) {
-        of_any_kind!(self, switch => switch.send(rng, observer))
-    }
-
-    /// Offers batches in their order, and gives each its tag.
-    #[inline(always)]
-    pub(in crate::sim) fn offer(
+    pub(in crate::sim) fn send(
         &mut self,
-        batches: &[Batch],
-        tags: impl Iterator<Item = T>,
+        vectors: impl Vectors,
         rng: &mut Rng,
         observer: &mut impl Observer<T>,
     ) {
-        of_any_kind!(self, switch => switch.offer(batches, tags, rng, observer))
+        of_any_kind!(self, switch => switch.send(vectors, rng, observer))
+    }
+
+    /// Offers batches in their order.
+    #[inline(always)]
+    pub(in crate::sim) fn offer(
+        &mut self,
+        vectors: impl Vectors,
+        arrivals: impl Iterator<Item = Entry<T>>,
+        rng: &mut Rng,
+        observer: &mut impl Observer<T>,
+    ) {
+        of_any_kind!(self, switch => switch.offer(vectors, arrivals, rng, observer))
     }
 
     #[inline(always)]
-    pub(in crate::sim) fn end_slot(&mut self, rng: &mut Rng, observer: &mut impl Observer<T>) {
-        of_any_kind!(self, switch => switch.end_slot(rng, observer))
+    pub(in crate::sim) fn end_slot(
+        &mut self,
+        vectors: impl Vectors,
+        rng: &mut Rng,
+        observer: &mut impl Observer<T>,
+    ) {
+        of_any_kind!(self, switch => switch.end_slot(vectors, rng, observer))
+    }
+
+    /// A whole slot, whose `batches` all get the same `tag`.
+    #[inline(always)]
+    pub(in crate::sim) fn step(
+        &mut self,
+        vectors: impl Vectors,
+        batches: &[Batch],
+        tag: T,
+        rng: &mut Rng,
+        observer: &mut impl Observer<T>,
+    ) {
+        of_any_kind!(self, switch => {
+            switch.send(vectors, rng, observer);
+            switch.offer(vectors, tagged(batches, tag), rng, observer);
+            switch.end_slot(vectors, rng, observer);
+        })
+    }
+
+    /// What each port could send in the last slot.
+    #[cfg(test)]
+    pub(in crate::sim) fn allowances(&self) -> &[u32] {
+        of_any_kind!(self, switch => switch.allowances())
     }
 
     /// The slot that is under way, or is next.
@@ -86,7 +127,9 @@ impl<'a, T: Copy + Default> SlottedSwitch<'a, T> {
     /// Takes the state of a clone, between slots, without allocating as a rule.
     pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
         match (self, other) {
-            (Self::OutputQueued(switch), Self::OutputQueued(other)) => switch.copy_from(other),
+            (Self::Narrow(switch), Self::Narrow(other)) => switch.copy_from(other),
+            (Self::Wide(switch), Self::Wide(other)) => switch.copy_from(other),
+            (Self::Narrow(_) | Self::Wide(_), _) => unreachable!("a clone is of the same kind"),
         }
     }
 }

@@ -14,6 +14,9 @@ pub(in crate::sim) trait Vectors: Copy {
     fn add(self, a: Lanes, b: Lanes) -> Lanes;
     fn subtract(self, a: Lanes, b: Lanes) -> Lanes;
     fn max(self, a: Lanes, b: Lanes) -> Lanes;
+    fn min(self, a: Lanes, b: Lanes) -> Lanes;
+    /// A bit for each lane that is above 0.
+    fn positive(self, lanes: Lanes) -> u16;
     /// Each lane less `amount`, but not below 0.
     fn lower(self, lanes: Lanes, amount: u32) -> Lanes;
     fn sum(self, lanes: Lanes) -> u32;
@@ -24,7 +27,7 @@ pub(in crate::sim) trait Vectors: Copy {
 
     #[inline(always)]
     fn at_most(self, lanes: Lanes, most: u32) -> Lanes {
-        self.subtract(lanes, self.lower(lanes, most))
+        self.min(lanes, [most; LANES])
     }
 }
 
@@ -53,7 +56,7 @@ pub(in crate::sim) fn run_vectorised(work: impl Vectorised, portable: bool) {
 
 /// The vectors that every processor of the target has: NEON on ARM, SSE2 on x86-64.
 #[derive(Clone, Copy)]
-pub(super) struct Portable;
+pub(in crate::sim) struct Portable;
 
 #[inline(always)]
 fn by_halves(a: Lanes, b: Lanes, combine: impl Fn(i32x8, i32x8) -> i32x8) -> Lanes {
@@ -75,6 +78,17 @@ impl Vectors for Portable {
     #[inline(always)]
     fn max(self, a: Lanes, b: Lanes) -> Lanes {
         by_halves(a, b, i32x8::max)
+    }
+
+    #[inline(always)]
+    fn min(self, a: Lanes, b: Lanes) -> Lanes {
+        by_halves(a, b, i32x8::min)
+    }
+
+    #[inline(always)]
+    fn positive(self, lanes: Lanes) -> u16 {
+        let [low, high] = cast::<Lanes, [i32x8; 2]>(lanes).map(|half| half.simd_gt(i32x8::ZERO).to_bitmask());
+        (low | high << 8) as u16
     }
 
     #[inline(always)]
@@ -163,6 +177,24 @@ mod avx2 {
             let (a, b) = (halves(a), halves(b));
             // SAFETY: as in `add`.
             cast(unsafe { [_mm256_max_epi32(a[0], b[0]), _mm256_max_epi32(a[1], b[1])] })
+        }
+
+        #[inline(always)]
+        fn min(self, a: Lanes, b: Lanes) -> Lanes {
+            let (a, b) = (halves(a), halves(b));
+            // SAFETY: as in `add`.
+            cast(unsafe { [_mm256_min_epi32(a[0], b[0]), _mm256_min_epi32(a[1], b[1])] })
+        }
+
+        #[inline(always)]
+        fn positive(self, lanes: Lanes) -> u16 {
+            let [low, high] = halves(lanes);
+            // SAFETY: as in `add`.
+            unsafe {
+                let low = _mm256_movemask_ps(cast(_mm256_cmpgt_epi32(low, _mm256_setzero_si256())));
+                let high = _mm256_movemask_ps(cast(_mm256_cmpgt_epi32(high, _mm256_setzero_si256())));
+                (low | high << 8) as u16
+            }
         }
 
         #[inline(always)]

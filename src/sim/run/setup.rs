@@ -63,15 +63,19 @@ impl<'a> Setup<'a> {
             }
             _ => Kernel::Cells,
         };
-        // A policy of the user's is told each cell's input; in a network, its circuit.
-        let (ports, named) =
-            scenario.single().map_or((1, false), |single| (single.switch.ports, custom.is_some()));
+        let traffic = match &scenario.system {
+            // A policy of the user's is told each cell's input, and a trace is reported by input.
+            System::Single(single) => {
+                Traffic::new(&groups, single.switch.ports, custom.is_some() || scenario.has_trace())
+            }
+            System::Network(_) => Traffic::pooled(&groups),
+        };
         Self {
             scenario,
             layout: layout(scenario, &groups),
             congestion,
             custom,
-            traffic: Traffic::new(&groups, ports, named),
+            traffic,
             groups,
             kernel,
             suitability,
@@ -206,8 +210,10 @@ impl<'a> Setup<'a> {
                 )));
             }
         };
-        let (switch, shape) =
-            (&single.switch, TallyShape { switch: &layout.switches[0], last_level: layout.last_level });
+        let (switch, shape) = (
+            &single.switch,
+            TallyShape { switch: &layout.switches[0], last_level: layout.last_level, named: traffic.named },
+        );
         Ok(match &self.kernel {
             Kernel::Cells => Box::new(CellKernel::new(self.switch_run(single, streams)?, shape, portable)),
             Kernel::Lengths if switch.ports <= LANES => {

@@ -4,16 +4,15 @@ use super::setup::Setup;
 use crate::metrics::{Happening, Slot};
 use crate::scenario::{Scenario, Timing};
 use crate::sim::error::SimulationError;
-use crate::sim::kernel::Observer;
+use crate::sim::kernel::{Observer, Portable};
 use crate::sim::random::Purpose;
 use crate::sim::switch::Entry;
-use crate::sim::traffic::Batch;
 use crate::trace::Replay;
 
 struct Log(Vec<Happening>);
 
 impl Observer<u64> for Log {
-    fn judged(&mut self, batch: Batch, refused: u32) {
+    fn judged<const BATCHED: bool>(&mut self, Entry { cells: batch, .. }: Entry<u64>, refused: u32) {
         self.0.push(Happening::Arrived {
             port: batch.port(),
             class: batch.class(),
@@ -26,8 +25,8 @@ impl Observer<u64> for Log {
         self.0.push(Happening::PushedOut { port: cell.cells.port() });
     }
 
-    fn sent(&mut self, cell: Entry<u64>, now: u64) {
-        self.0.push(Happening::Sent { port: cell.cells.port(), delay: now - cell.tag });
+    fn sent(&mut self, cells: impl Iterator<Item = Entry<u64>>, now: u64) {
+        self.0.extend(cells.map(|cell| Happening::Sent { port: cell.cells.port(), delay: now - cell.tag }));
     }
 }
 
@@ -50,7 +49,7 @@ pub(crate) fn timeline(
     let mut run = setup.switch_run(single, setup.streams(Purpose::Measure, 0))?;
     for slot in 0..slots {
         let mut log = Log(Vec::new());
-        run.step(&mut log)?;
+        run.step(Portable, &mut log)?;
         if single.switch.timing == Timing::ArrivalsFirst {
             // The kernel sends first and keeps the places; to the eye the cells leave last.
             log.0.sort_by_key(|happening| matches!(happening, Happening::Sent { .. }));

@@ -1,8 +1,8 @@
 //! Losses counted at the weight of their path.
 
 use crate::scenario::Single;
-use crate::sim::kernel::{Blocks, LengthObserver, Observer, Vectors};
-use crate::sim::switch::{Entry, Verdict};
+use crate::sim::kernel::{Blocks, LengthObserver, LossObserver, Observer, Vectors};
+use crate::sim::switch::Entry;
 use crate::sim::traffic::{Batch, first_inputs};
 use crate::stats::SwitchTally;
 
@@ -24,13 +24,13 @@ struct Lost {
 }
 
 impl WeightedLosses {
-    pub(super) fn new(single: &Single) -> Self {
+    pub(super) fn new(single: &Single, named: bool) -> Self {
         Self {
             weight: 0.0,
             ports: vec![Lost::default(); single.switch.ports],
             classes: vec![Lost::default(); single.classes()],
             origins: vec![0.0; single.groups.len()],
-            first_inputs: first_inputs(&single.groups).collect(),
+            first_inputs: first_inputs(&single.groups, named).collect(),
         }
     }
 
@@ -80,12 +80,11 @@ impl<B: Blocks> LengthObserver<B> for WeightedLosses {
             }
         }
     }
+}
 
-    fn judged(&mut self, batches: &[Batch], verdicts: &[Verdict]) {
-        batches
-            .iter()
-            .zip(verdicts)
-            .for_each(|(&batch, verdict)| self.add_batch(batch, batch.size() - verdict.admitted));
+impl LossObserver for WeightedLosses {
+    fn refused_of(&mut self, batch: Batch, cells: u32) {
+        self.add_batch(batch, cells);
     }
 
     fn pushed_out(&mut self, port: usize, _place: u32, _length: u32) {
@@ -95,8 +94,8 @@ impl<B: Blocks> LengthObserver<B> for WeightedLosses {
 
 impl Observer<()> for WeightedLosses {
     #[inline(always)]
-    fn judged(&mut self, batch: Batch, refused: u32) {
-        self.add_batch(batch, refused);
+    fn judged<const BATCHED: bool>(&mut self, batch: Entry<()>, refused: u32) {
+        self.add_batch(batch.cells, refused);
     }
 
     fn pushed_out(&mut self, cell: Entry<()>, _now: u64) {
@@ -104,5 +103,7 @@ impl Observer<()> for WeightedLosses {
     }
 
     #[inline(always)]
-    fn sent(&mut self, _cell: Entry<()>, _now: u64) {}
+    fn sent(&mut self, cells: impl Iterator<Item = Entry<()>>, _now: u64) {
+        cells.for_each(drop);
+    }
 }

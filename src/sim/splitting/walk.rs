@@ -102,7 +102,7 @@ impl<'a> Walk<'a> {
             rng,
             extra: vec![0.0; self.single.switch.ports],
             found: Walked {
-                losses: WeightedLosses::new(self.single),
+                losses: WeightedLosses::new(self.single, self.traffic.named),
                 time: Default::default(),
                 steps: 0,
                 abandoned: false,

@@ -37,7 +37,11 @@ impl<'a, B: Blocks> Walker<'a> for LengthWalker<'a, B> {
     #[inline(always)]
     fn step(&mut self, vectors: impl Vectors, rng: &mut Rng, losses: &mut WeightedLosses) {
         self.arrivals.next_slot(vectors);
-        self.queues.step(vectors, self.queues.rules, &mut self.arrivals, rng, losses);
+        if self.arrivals.feed.traffic.needs_detail {
+            self.queues.step_judging(vectors, self.arrivals.feed.batches(), rng, losses);
+        } else {
+            self.queues.step(vectors, self.queues.rules, &mut self.arrivals, rng, losses);
+        }
     }
 
     #[inline(always)]
@@ -67,11 +71,10 @@ pub(super) struct CellWalker<'a> {
 impl<'a> Walker<'a> for CellWalker<'a> {
     type State = SlottedSwitch<'a, ()>;
 
-    fn step(&mut self, _: impl Vectors, rng: &mut Rng, losses: &mut WeightedLosses) {
+    #[inline(always)]
+    fn step(&mut self, vectors: impl Vectors, rng: &mut Rng, losses: &mut WeightedLosses) {
         self.feed.next_slot();
-        self.switch.send(rng, losses);
-        self.switch.offer(self.feed.batches(), std::iter::repeat(()), rng, losses);
-        self.switch.end_slot(rng, losses);
+        self.switch.step(vectors, self.feed.batches(), (), rng, losses);
     }
 
     fn lengths(&self) -> &[u32] {

@@ -1,31 +1,24 @@
 //! A switch's buffer: its pools, its limits and its policy. It holds no cells; kernels do.
 
-use super::admission::{AnyPolicy, Levels, Limits, Verdict};
-use super::policies::{self, custom::Custom};
-use super::policy::{Context, Family, HeldCells, Pool, Request};
+use super::admission::{Levels, Limits, Sink, offer, offer_each};
+use super::policies::custom::Custom;
+use super::policies::{AnyPolicy, of_any_policy};
+use super::policy::{BufferPolicy, Context, Family, HeldCells, Pool, Request};
+use super::ring::Entry;
 use crate::scenario::{BatchAdmission, Service, Sharing, Switch, Timing};
 use crate::sim::traffic::Batch;
 
+#[derive(Clone)]
 pub(in crate::sim) struct BufferRules<'a> {
     limits: Limits,
     ports: usize,
     /// In each pool.
     places: u32,
-    policy: Box<dyn AnyPolicy<'a> + 'a>,
+    policy: AnyPolicy<'a>,
+    /// The limits are not [`Limits::NONE`].
+    limited: bool,
+    batched: bool,
     family: Family,
-}
-
-impl Clone for BufferRules<'_> {
-    fn clone(&self) -> Self {
-        Self { policy: self.policy.boxed(), ..*self }
-    }
-
-    /// Takes the state of the same rules.
-    fn clone_from(&mut self, other: &Self) {
-        if self.family == Family::General {
-            self.policy = other.policy.boxed();
-        }
-    }
 }
 
 impl<'a> BufferRules<'a> {
@@ -57,24 +50,36 @@ impl<'a> BufferRules<'a> {
                 Sharing::PerPort => ports == 1,
             },
             reserved: reserved as i32,
-            queue_limit: queue_limit.map(|limit| limit as i32),
+            queue_limit: queue_limit.map_or(i32::MAX, |limit| limit as i32),
             whole_batches: match batch_admission {
-                BatchAdmission::Whole => true,
+                BatchAdmission::Whole => batched,
                 BatchAdmission::Partial => false,
             },
             passing_asks: instant_service && !passing_is_free && reserved == 0,
             passing: instant_service || passing_is_free,
-            batched,
+            leaving: timing == Timing::ArrivalsFirst,
         };
         let policy = match custom {
-            Some(custom) => custom.start(ports, buffer),
-            None => policies::built_in(policy, buffer, reserved),
+            Some(custom) => AnyPolicy::Custom(custom.start(ports, buffer)),
+            None => AnyPolicy::built_in(policy, buffer, reserved),
         };
-        Self { limits, ports, places: buffer, family: policy.family(), policy }
+        let family = of_any_policy!(&policy, policy => policy.family());
+        Self { limits, ports, places: buffer, policy, limited: limits != Limits::NONE, batched, family }
+    }
+
+    /// Takes the state of a clone.
+    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+        if self.family == Family::General {
+            self.policy = other.policy.clone();
+        }
     }
 
     pub(in crate::sim) fn family(&self) -> Family {
         self.family
+    }
+
+    pub(in crate::sim) fn takes_batches(&self) -> bool {
+        self.batched
     }
 
     /// Whether an arrival may use what its port has not sent in this slot.
@@ -82,16 +87,38 @@ impl<'a> BufferRules<'a> {
         self.limits.passing
     }
 
-    /// Offers `batches` in their order, and writes a verdict for each.
+    /// Offers `arrivals` in their order, and passes each to `sink`. Returns the places then taken.
     #[inline(always)]
-    pub(in crate::sim) fn judge(
+    pub(in crate::sim) fn offer_each<T: Copy>(
+        &mut self,
+        levels: Levels<'_>,
+        arrivals: impl Iterator<Item = Entry<T>>,
+        context: &mut Context<'_>,
+        sink: impl Sink<T>,
+    ) -> u32 {
+        let limits = &self.limits;
+        of_any_policy!(&mut self.policy, policy => match (self.batched, self.limited) {
+            (false, false) => offer_each::<false, false, T>(policy, limits, levels, arrivals, context, sink),
+            (false, true) => offer_each::<false, true, T>(policy, limits, levels, arrivals, context, sink),
+            (true, false) => offer_each::<true, false, T>(policy, limits, levels, arrivals, context, sink),
+            (true, true) => offer_each::<true, true, T>(policy, limits, levels, arrivals, context, sink),
+        })
+    }
+
+    /// Offers a single cell, and says whether it got in.
+    #[inline(always)]
+    pub(in crate::sim) fn admit(
         &mut self,
         levels: &mut Levels<'_>,
-        batches: &[Batch],
-        verdicts: &mut [Verdict],
+        cell: Batch,
         context: &mut Context<'_>,
-    ) {
-        self.policy.judge(&self.limits, levels, batches, verdicts, context);
+    ) -> bool {
+        let (limits, arrival) = (&self.limits, Entry { cells: cell, tag: () });
+        let verdict = of_any_policy!(&mut self.policy, policy => match self.limited {
+            false => offer::<false, false, ()>(policy, limits, levels, arrival, context),
+            true => offer::<false, true, ()>(policy, limits, levels, arrival, context),
+        });
+        verdict.admitted > 0
     }
 
     /// Whether cells of class 0 that left the `longest` queue and so many places `taken` would all
@@ -112,8 +139,8 @@ impl<'a> BufferRules<'a> {
             levels: &[],
         };
         taken <= self.places
-            && queue_limit.is_none_or(|limit| longest <= limit as u32)
-            && self.policy.room(last, context) == 1
+            && longest <= queue_limit as u32
+            && of_any_policy!(&mut self.policy, policy => policy.room::<false>(last, context)) == 1
     }
 
     /// Whether some pool may hold too much, when so many places are `taken` in all.
@@ -133,13 +160,14 @@ impl<'a> BufferRules<'a> {
     ) {
         let (lengths, reserved) = (&mut lengths[..self.ports], self.limits.reserved as u32);
         let mut pool = Pool { ports: 0..self.ports, excess: taken - self.places, lengths, leaving, reserved };
+        let mut push_out = |pool: &mut Pool<'_>| of_any_policy!(&mut self.policy, policy => policy.push_out(pool, cells, context));
         if self.limits.shared {
-            return self.policy.push_out(&mut pool, cells, context);
+            return push_out(&mut pool);
         }
         for port in ports {
             if pool.lengths[port] > self.places {
                 (pool.ports, pool.excess) = (port..port + 1, pool.lengths[port] - self.places);
-                self.policy.push_out(&mut pool, cells, context);
+                push_out(&mut pool);
             }
         }
     }

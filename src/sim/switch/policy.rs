@@ -1,18 +1,49 @@
 //! What a buffer policy must say, and what it is shown.
 
+use dyn_clone::DynClone;
+
 use crate::sim::random::Rng;
 use crate::sim::traffic::Batch;
 
 /// Decides who gets the places that are not reserved. Each replication has its own for each switch.
-pub(super) trait BufferPolicy: Clone + Send {
+pub(super) trait BufferPolicy {
     fn family(&self) -> Family;
 
-    /// How many of the request's cells, offered one after another, are admitted.
-    fn room(&mut self, request: Request<'_>, context: &mut Context<'_>) -> u32;
+    /// How many of the request's cells, offered one after another, are admitted. Unless `BATCHED`,
+    /// it has at most one.
+    fn room<const BATCHED: bool>(&mut self, request: Request<'_>, context: &mut Context<'_>) -> u32;
 
-    /// Drops cells until `pool` has no excess, or none that is exposed. A policy that never admits
-    /// more than fits is not asked.
+    /// As [`PushOut::push_out`], for a policy that may admit more than fits.
     fn push_out(&mut self, _pool: &mut Pool<'_>, _cells: &mut dyn HeldCells, _context: &mut Context<'_>) {}
+}
+
+/// Decides who is dropped, after all were admitted.
+pub(super) trait PushOut: DynClone + Send {
+    fn family(&self) -> Family;
+
+    /// Drops cells until `pool` has no excess, or none that is exposed.
+    fn push_out(&mut self, pool: &mut Pool<'_>, cells: &mut dyn HeldCells, context: &mut Context<'_>);
+}
+
+dyn_clone::clone_trait_object!(PushOut);
+
+/// The policy that admits every cell, and leaves the rest to push-out.
+#[derive(Clone)]
+pub(super) struct AdmitAll(pub(super) Box<dyn PushOut>);
+
+impl BufferPolicy for AdmitAll {
+    fn family(&self) -> Family {
+        self.0.family()
+    }
+
+    #[inline(always)]
+    fn room<const BATCHED: bool>(&mut self, request: Request<'_>, _: &mut Context<'_>) -> u32 {
+        request.cells
+    }
+
+    fn push_out(&mut self, pool: &mut Pool<'_>, cells: &mut dyn HeldCells, context: &mut Context<'_>) {
+        self.0.push_out(pool, cells, context);
+    }
 }
 
 /// What a kernel may assume of a policy. When in doubt it is `General`, which is always right.
@@ -62,6 +93,18 @@ pub(super) struct Request<'a> {
     pub(super) queue: u32,
     /// By port, before the batch: its cells, or below 0 what it can still send in this slot.
     pub(super) levels: &'a [i32],
+}
+
+impl Request<'_> {
+    /// The cells that get in before `places` are taken.
+    #[inline(always)]
+    pub(super) fn while_taken_below<const BATCHED: bool>(&self, places: u32) -> u32 {
+        if BATCHED {
+            self.cells.min(places.saturating_sub(self.taken))
+        } else {
+            self.cells & u32::from(self.taken < places)
+        }
+    }
 }
 
 /// The time and the chance that a policy may use.

@@ -33,29 +33,34 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
         self.victims.give_up();
     }
 
-    /// Puts the entry's cells, if it has any, at the end of their queue.
+    /// Where to store arrivals.
     #[inline(always)]
-    pub(in crate::sim) fn store(&mut self, entry: Entry<T>) {
-        let (port, class) = (entry.cells.port(), entry.cells.class());
-        let queue = port * self.scheduler.queues() + self.scheduler.queue_of(class);
-        let ring = &mut self.rings[queue];
-        if !self.single_cells {
-            return ring.push(entry);
-        }
-        for _ in 0..entry.cells.size() {
-            if self.victims.are_kept() {
-                self.victims.add(port, class, Address { queue: queue as u32, position: ring.tail as u32 });
-            }
-            ring.push(Entry { cells: entry.cells.with_size(1), ..entry });
-        }
+    pub(in crate::sim) fn tails(&mut self) -> Tails<'_, T, S> {
+        let victims = if self.victims.are_kept() { Some(&mut self.victims) } else { None };
+        Tails { rings: &mut self.rings, scheduler: &self.scheduler, single_cells: self.single_cells, victims }
     }
 
-    /// Takes the cell that `port` sends next, and returns its entry; there must be one.
+    /// Whether an entry may be several cells, if batches are stored.
+    pub(in crate::sim) fn keeps_batches(&self) -> bool {
+        !self.single_cells
+    }
+
+    /// Takes the cell that each of `ports` sends next, and gives its entry; there must be one. Unless
+    /// `BATCHED`, entries are single cells.
     #[inline(always)]
-    pub(in crate::sim) fn take_next(&mut self, port: usize) -> Entry<T> {
-        let first = port * self.scheduler.queues();
-        let queue = self.scheduler.next(port, |queue| self.rings[first + queue].len() > 0);
-        self.rings[first + queue].take_oldest()
+    pub(in crate::sim) fn take_next<const BATCHED: bool>(
+        &mut self,
+        ports: &[u16],
+    ) -> impl Iterator<Item = Entry<T>> {
+        let (rings, scheduler) = (&mut self.rings[..], &mut self.scheduler);
+        ports.iter().map(
+            #[inline(always)]
+            move |&port| {
+                let first = usize::from(port) * scheduler.queues();
+                let queue = scheduler.next(port.into(), |queue| rings[first + queue].len() > 0);
+                rings[first + queue].take_oldest::<BATCHED>()
+            },
+        )
     }
 
     /// Every entry, queue by queue and oldest first.
@@ -79,13 +84,44 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
     /// Making the lists takes a step for each cell and each queue, so they last a few times as many.
     fn list_victims(&mut self, pools: usize) {
         let cells: u64 = self.rings.iter().map(Ring::len).sum();
-        self.victims.begin(pools, 3 * cells + 8 * self.rings.len() as u64);
+        self.victims.begin(pools, 3 * cells as i64 + 16 * self.rings.len() as i64);
         for (queue, ring) in (0..).zip(&mut self.rings) {
             ring.close_gaps();
             for position in ring.head..ring.tail {
                 let cell = ring.at(position).cells;
                 self.victims.add(cell.port(), cell.class(), Address { queue, position: position as u32 });
             }
+        }
+    }
+}
+
+/// The ends of the queues. It borrows their parts, which a loop can then keep in registers.
+pub(in crate::sim) struct Tails<'q, T, S> {
+    rings: &'q mut [Ring<T>],
+    scheduler: &'q S,
+    single_cells: bool,
+    victims: Option<&'q mut VictimLists>,
+}
+
+impl<T: Copy + Default, S: Scheduler> Tails<'_, T, S> {
+    /// Puts the entry's cells at the end of their queue. Unless `BATCHED`, it is a single cell.
+    #[inline(always)]
+    pub(in crate::sim) fn store<const BATCHED: bool>(&mut self, entry: Entry<T>) {
+        let (port, class) = (entry.cells.port(), entry.cells.class());
+        let queue = port * self.scheduler.queues() + self.scheduler.queue_of(class);
+        let ring = &mut self.rings[queue];
+        if BATCHED && !self.single_cells {
+            return ring.push::<true>(entry);
+        }
+        for _ in 0..if BATCHED { entry.cells.size() } else { 1 } {
+            if let Some(victims) = &mut self.victims {
+                victims.add(port, class, Address { queue: queue as u32, position: ring.tail as u32 });
+            }
+            ring.push::<false>(if BATCHED {
+                Entry { cells: entry.cells.with_size(1), ..entry }
+            } else {
+                entry
+            });
         }
     }
 }

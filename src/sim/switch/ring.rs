@@ -12,6 +12,12 @@ pub(in crate::sim) struct Entry<T> {
     pub(in crate::sim) tag: T,
 }
 
+/// Batches that all have the same tag. Being one type, this is compiled into each loop only once.
+#[inline(always)]
+pub(in crate::sim) fn tagged<T: Copy>(batches: &[Batch], tag: T) -> impl Iterator<Item = Entry<T>> {
+    batches.iter().map(move |&cells| Entry { cells, tag })
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Ring<T> {
     /// Their number is a power of two.
@@ -44,31 +50,33 @@ impl<T: Copy + Default> Ring<T> {
         &mut self.entries[position as usize & (self.entries.len() - 1)]
     }
 
-    /// Adds an entry, unless it has no cells.
+    /// Adds an entry. If `BATCHED` it may have no cells, and is then left out.
     #[inline(always)]
-    pub(super) fn push(&mut self, entry: Entry<T>) {
+    pub(super) fn push<const BATCHED: bool>(&mut self, entry: Entry<T>) {
         if self.tail - self.head == self.entries.len() as u64 {
             self.resize(2 * self.entries.len());
         }
         let tail = self.tail;
         *self.at_mut(tail) = entry;
-        self.tail = tail + u64::from(entry.cells.size() > 0);
+        self.tail = tail + u64::from(!BATCHED || entry.cells.size() > 0);
     }
 
-    /// Takes a cell of the oldest entry, and returns that entry as it was; there must be one.
+    /// Takes a cell of the oldest entry, and returns that entry as it was; there must be one. Unless
+    /// `BATCHED`, entries are single cells.
     #[inline(always)]
-    pub(super) fn take_oldest(&mut self) -> Entry<T> {
-        loop {
-            let head = self.head;
-            let entry = self.at_mut(head);
-            let oldest = *entry;
-            if oldest.cells.size() > 0 {
-                entry.cells = oldest.cells.less_one();
-                self.head = head + u64::from(oldest.cells.size() == 1);
-                return oldest;
-            }
-            (self.head, self.gaps) = (head + 1, self.gaps - 1);
+    pub(super) fn take_oldest<const BATCHED: bool>(&mut self) -> Entry<T> {
+        let mut oldest = self.at(self.head);
+        while oldest.cells.size() == 0 {
+            std::hint::cold_path();
+            (self.head, self.gaps) = (self.head + 1, self.gaps - 1);
+            oldest = self.at(self.head);
         }
+        let head = self.head;
+        if BATCHED {
+            self.at_mut(head).cells = oldest.cells.less_one();
+        }
+        self.head = head + u64::from(!BATCHED || oldest.cells.size() == 1);
+        oldest
     }
 
     /// As `take_oldest`, from the other end.
@@ -125,6 +133,6 @@ impl<T: Copy + Default> Ring<T> {
     /// As `clone_from`, without allocating as a rule.
     pub(super) fn copy_from(&mut self, other: &Self) {
         (self.head, self.tail, self.gaps) = (0, 0, 0);
-        (other.head..other.tail).for_each(|position| self.push(other.at(position)));
+        (other.head..other.tail).for_each(|position| self.push::<true>(other.at(position)));
     }
 }

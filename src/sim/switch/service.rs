@@ -1,41 +1,54 @@
 //! How many cells a port may send in a slot.
 
-use rand::RngExt;
-use rand_distr::Exp1;
+use std::collections::HashMap;
+use std::sync::Arc;
 
 use crate::scenario::{GGeo, Service};
-use crate::sim::random::{Rng, with_local};
+use crate::sim::random::{Bits, Geometric, Lookup, Rng};
 
 #[derive(Clone, Debug)]
 pub(in crate::sim) enum SlotService {
     /// So many, at every port and in every slot.
     Fixed(u32),
-    /// By port.
-    GGeo(std::sync::Arc<[GGeoAllowance]>),
+    /// By port; ports that are alike share their tables.
+    GGeo(Arc<[Arc<Allowances>]>),
 }
 
 /// The cell in service finishes with probability sigma, and each that follows it takes no time
-/// with probability 1 - tau. Both are read off one exponential draw.
-#[derive(Clone, Copy, Debug)]
-pub(in crate::sim) struct GGeoAllowance {
-    cells_per_unit: f64,
-    /// Added for a port that has a cell in service: the sum reaches 1 with probability sigma.
-    head_start: f64,
+/// with probability 1 - tau.
+#[derive(Debug)]
+pub(in crate::sim) struct Allowances {
+    /// Without a cell in service, and with one. The last value stands for "that many or more".
+    tables: [Lookup; 2],
+    beyond: Geometric,
 }
 
-impl GGeoAllowance {
+impl Allowances {
+    const TABLED: usize = 31;
+
     fn new(law: &GGeo) -> Self {
-        // With tau = 1 no service takes no time, and a chance of e^-100 is as good.
-        let cells_per_unit = (-1.0 / (-law.tau()).ln_1p()).max(0.01);
-        Self { cells_per_unit, head_start: 1.0 + cells_per_unit * law.sigma().ln() }
+        let (sigma, tau) = (law.sigma(), law.tau());
+        let instant =
+            |cells: usize, most: usize| (1.0 - tau).powi(cells as i32) * if cells < most { tau } else { 1.0 };
+        let idle = (0..=Self::TABLED).map(|cells| instant(cells, Self::TABLED));
+        let after_one = (0..Self::TABLED).map(|cells| sigma * instant(cells, Self::TABLED - 1));
+        Self {
+            tables: [Lookup::new(idle), Lookup::new([1.0 - sigma].into_iter().chain(after_one))],
+            beyond: Geometric::new(tau),
+        }
     }
 }
 
 impl SlotService {
     pub(in crate::sim) fn new(service: &Service, wavelengths: u32) -> Self {
+        let mut known = HashMap::new();
+        let tables = |law: &GGeo| {
+            let key = [law.rate, law.scv].map(f64::to_bits);
+            Arc::clone(known.entry(key).or_insert_with(|| Arc::new(Allowances::new(law))))
+        };
         match service {
             Service::Unit => Self::Fixed(wavelengths),
-            Service::GGeo(laws) => Self::GGeo(laws.iter().map(GGeoAllowance::new).collect()),
+            Service::GGeo(laws) => Self::GGeo(laws.iter().map(tables).collect()),
             Service::Exponential(_) | Service::Constant(_) => {
                 unreachable!("these run on the continuous clock")
             }
@@ -47,18 +60,30 @@ impl SlotService {
     #[inline(always)]
     pub(in crate::sim) fn draw(
         &self,
-        lengths: &[i32],
-        serving_from: i32,
-        allowances: &mut [i32],
+        lengths: &[u32],
+        serving_from: u32,
+        allowances: &mut [u32],
         rng: &mut Rng,
     ) {
-        let Self::GGeo(laws) = self else { return };
-        with_local(rng, |rng| {
-            for ((allowance, &length), law) in allowances.iter_mut().zip(lengths).zip(laws.iter()) {
-                let head_start = [0.0, law.head_start][usize::from(length >= serving_from)];
-                let cells = head_start + law.cells_per_unit * rng.sample::<f64, _>(Exp1);
-                *allowance = (cells as i32).clamp(0, 1 << 30);
-            }
-        });
+        if let Self::GGeo(laws) = self {
+            draw_each(laws, lengths, serving_from, allowances, rng);
+        }
+    }
+}
+
+#[inline(never)]
+fn draw_each(
+    laws: &[Arc<Allowances>],
+    lengths: &[u32],
+    serving_from: u32,
+    allowances: &mut [u32],
+    rng: &mut Rng,
+) {
+    let mut bits = Bits::default();
+    for ((allowance, &length), law) in allowances.iter_mut().zip(lengths).zip(laws) {
+        *allowance = match law.tables[usize::from(length >= serving_from)].draw(&mut bits, rng) {
+            Allowances::TABLED => (Allowances::TABLED as u64 + law.beyond.draw(rng)).min(1 << 30) as u32,
+            cells => cells as u32,
+        };
     }
 }

@@ -22,8 +22,8 @@ pub(super) struct VictimLists {
     classes: usize,
     /// From one port's pool to the next in `lists`: 0 if they share one.
     stride: usize,
-    /// Cells that may still be added; 0 if no lists are kept.
-    room: u64,
+    /// Cells that may still be added; none if no lists are kept.
+    room: i64,
 }
 
 impl VictimLists {
@@ -42,7 +42,7 @@ impl VictimLists {
     }
 
     /// Starts empty lists for so many `pools`, which last until `room` cells were added.
-    pub(super) fn begin(&mut self, pools: usize, room: u64) {
+    pub(super) fn begin(&mut self, pools: usize, room: i64) {
         self.lists.resize(pools * self.classes, Vec::new());
         self.lists.iter_mut().for_each(Vec::clear);
         (self.stride, self.room) = (if pools > 1 { self.classes } else { 0 }, room);

@@ -148,15 +148,33 @@ impl Arrivals {
         &self.ports[self.edges[slot]..self.edges[slot + 1]]
     }
 
-    /// Sets `batches` to those of all slots.
+    /// The cells and batches of `slot` and all later ones.
+    pub(super) fn offered_from(&self, slot: usize) -> Offered {
+        let first = self.edges.get(slot).copied().unwrap_or(self.count);
+        let batches = (self.count - first) as u64;
+        let cells = if self.sizes.is_empty() {
+            batches
+        } else {
+            self.sizes[first..].iter().copied().map(u64::from).sum()
+        };
+        Offered { cells, batches }
+    }
+
+    /// Writes the batches of all slots to the start of `batches`.
     #[inline(always)]
-    pub(super) fn list(&self, batches: &mut Vec<Batch>) {
+    pub(super) fn list(&self, batches: &mut [Batch]) {
         let cell = self.cell.with_port(0);
-        batches.clear();
-        batches.extend(self.ports().iter().map(|&port| cell.with_port(port)));
+        batches.iter_mut().zip(self.ports()).for_each(|(batch, &port)| *batch = cell.with_port(port));
         batches.iter_mut().zip(&self.sizes).for_each(|(batch, &size)| *batch = batch.with_size(size));
         for (batch, &input) in batches.iter_mut().zip(&self.inputs) {
             *batch = batch.with_input(cell.input() as u16 + input);
         }
     }
+}
+
+/// What a group has brought.
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::sim) struct Offered {
+    pub(in crate::sim) cells: u64,
+    pub(in crate::sim) batches: u64,
 }

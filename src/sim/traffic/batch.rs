@@ -31,7 +31,7 @@ impl Batch {
         usize::from(self.0 as u16)
     }
 
-    /// Counted over all groups. Unless the traffic names its inputs, it is the group's first.
+    /// Its input, counted through all groups. Unless the traffic names inputs, a group counts as one.
     #[inline(always)]
     pub(in crate::sim) fn input(self) -> usize {
         usize::from((self.0 >> INPUT) as u16)

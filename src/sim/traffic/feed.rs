@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
-use super::arrivals::Arrivals;
+use super::arrivals::{Arrivals, Offered};
 use super::batch::Batch;
 use super::generator::Memory;
 use super::names::Names;
 use super::order::Merged;
 use super::sources::Traffic;
 use crate::sim::random::{Rng, Streams};
+use crate::stats::SwitchTally;
 
 /// Arrivals do not depend on the switch, so they are made a run of slots ahead. The loops that make
 /// them are then long and free of hard-to-predict branches, and never wait for the queues.
@@ -18,6 +19,8 @@ pub(in crate::sim) struct Feed<'a> {
     pub(in crate::sim) memories: Vec<Memory>,
     /// By group.
     pub(in crate::sim) arrivals: Vec<Arrivals>,
+    /// By group: what was made and is yet to be counted.
+    uncounted: Vec<Offered>,
     rng: Rng,
     slots_ahead: usize,
     /// The present slot, among those made.
@@ -45,6 +48,7 @@ impl<'a> Feed<'a> {
         Self {
             traffic,
             memories,
+            uncounted: vec![Offered::default(); arrivals.len()],
             arrivals,
             rng,
             slots_ahead: traffic.slots_ahead,
@@ -95,6 +99,22 @@ impl<'a> Feed<'a> {
             arrivals.clear(self.slots_ahead);
             group.generator.emit(self.slots_ahead, memory, &group.ports, &mut self.rng, arrivals);
         }
+        for (uncounted, arrivals) in self.uncounted.iter_mut().zip(&self.arrivals) {
+            let Offered { cells, batches } = arrivals.offered_from(0);
+            *uncounted = Offered { cells: uncounted.cells + cells, batches: uncounted.batches + batches };
+        }
+    }
+
+    /// Adds to the tally's origins and classes what has arrived since the last call.
+    pub(in crate::sim) fn count_offered(&mut self, tally: &mut SwitchTally) {
+        for (index, group) in self.traffic.groups.iter().enumerate() {
+            let ahead = self.arrivals[index].offered_from(self.slot + 1);
+            let made = std::mem::replace(&mut self.uncounted[index], ahead);
+            tally.origins[index].offered += (made.cells - ahead.cells) as f64;
+            if let Some(class) = tally.classes.get_mut(group.cell.class()) {
+                class.batches.offered += (made.batches - ahead.batches) as f64;
+            }
+        }
     }
 
     #[inline(always)]
@@ -117,11 +137,7 @@ impl<'a> Feed<'a> {
     #[inline(always)]
     pub(in crate::sim) fn batches_in(&mut self, slots: Range<usize>) -> (&[Batch], &[usize]) {
         if !std::mem::replace(&mut self.is_merged, true) {
-            if self.traffic.shuffled {
-                self.merged.copy(&self.arrivals[0]);
-            } else {
-                self.merged.shuffle(&self.arrivals, self.order_seed);
-            }
+            self.merged.merge(&self.arrivals, self.traffic.in_order, self.order_seed);
         }
         (&self.merged.batches, &self.merged.edges[slots.start..=slots.end])
     }

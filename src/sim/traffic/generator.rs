@@ -47,16 +47,23 @@ pub(in crate::sim) struct Memory {
 pub(in crate::sim) struct Input {
     /// Slots before its next event.
     pub(in crate::sim) wait: u64,
-    /// Cells left in its burst; in a Markov-modulated source, those of the last slot.
+    /// Cells left in its burst.
     pub(in crate::sim) cells_left: u64,
     pub(in crate::sim) port: u16,
     /// Its state, in a Markov-modulated source.
     pub(in crate::sim) phase: u16,
+    /// It has a cell in the slot that is being made.
+    pub(super) sends: bool,
 }
 
 impl Memory {
     pub(super) fn of(inputs: impl Iterator<Item = Input>) -> Self {
         Self { inputs: inputs.collect(), ..Self::default() }
+    }
+
+    /// Those of `inputs` that send.
+    pub(super) fn senders(&self) -> impl Iterator<Item = u16> {
+        (0..u16::MAX).zip(&self.inputs).filter(|(_, input)| input.sends).map(|(name, _)| name)
     }
 
     /// As `clone_from`, without allocating.

@@ -29,13 +29,26 @@ impl HeavyTailed {
     /// A Lomax draw with this source's scale and the given tail index.
     fn lomax(&self, index: f64, rng: &mut Rng) -> f64 {
         let scale = (self.burst - 1.0) * (self.shape - 1.0);
-        (scale * (rng.sample::<f64, _>(Exp1) / index).min(600.0).exp_m1()).min(1e18)
+        (scale * (rng.sample::<f64, _>(Exp1) / index).min(600.0).exp() - scale).min(1e18)
     }
 
-    /// An input that begins a burst after `wait` idle slots.
-    fn idle_for(&self, wait: u64, rng: &mut Rng) -> Input {
-        let cells_left = 1 + (self.lomax(self.shape, rng) + rng.random::<f64>()) as u64;
-        Input { wait, cells_left, port: self.ports.draw(rng), phase: 0 }
+    /// An input's `wait` is the slots until its burst, or its idle period, ends.
+    fn burst(&self, cells: u64, rng: &mut Rng) -> Input {
+        Input { wait: cells, sends: true, port: self.ports.draw(rng), ..Input::default() }
+    }
+
+    fn idle(&self, rng: &mut Rng) -> Input {
+        Input { wait: 1 + self.extra_idle.draw(rng), ..Input::default() }
+    }
+
+    /// The period that follows this input's.
+    #[inline(never)]
+    fn turn(&self, input: &mut Input, rng: &mut Rng) {
+        *input = if input.sends {
+            self.idle(rng)
+        } else {
+            self.burst(1 + (self.lomax(self.shape, rng) + rng.random::<f64>()) as u64, rng)
+        };
     }
 }
 
@@ -43,7 +56,7 @@ impl Generator for HeavyTailed {
     fn start(&self, rng: &mut Rng) -> Memory {
         Memory::of((0..self.inputs).map(|_| {
             if !rng.random_bool(self.load) {
-                return self.idle_for(1 + self.extra_idle.draw(rng), rng);
+                return self.idle(rng);
             }
             // What is left of a burst under way has a tail one index heavier.
             let more = if rng.random_bool(1.0 / self.burst) {
@@ -51,7 +64,7 @@ impl Generator for HeavyTailed {
             } else {
                 self.lomax(self.shape - 1.0, rng).ceil()
             };
-            Input { wait: 0, cells_left: 1 + more as u64, port: self.ports.draw(rng), phase: 0 }
+            self.burst(1 + more as u64, rng)
         }))
     }
 
@@ -64,19 +77,15 @@ impl Generator for HeavyTailed {
         arrivals: &mut Arrivals,
     ) {
         arrivals.slot_by_slot(slots, |arrivals| {
-            arrivals.name(
-                (0..u16::MAX).zip(&memory.inputs).filter(|(_, input)| input.wait == 0).map(|(name, _)| name),
-            );
+            arrivals.name(memory.senders());
             // Whether an input sends is a toss-up, so every input writes a cell and only those that send keep it.
             let (entries, mut cells) = (arrivals.extend(self.inputs), 0);
             for input in &mut memory.inputs {
-                let sends = input.wait == 0;
                 entries[cells] = input.port;
-                cells += usize::from(sends);
-                input.wait -= u64::from(!sends);
-                input.cells_left -= u64::from(sends);
-                if input.cells_left == 0 {
-                    *input = self.idle_for(1 + self.extra_idle.draw(rng), rng);
+                cells += usize::from(input.sends);
+                input.wait -= 1;
+                if input.wait == 0 {
+                    self.turn(input, rng);
                 }
             }
             arrivals.retract(self.inputs - cells);

@@ -24,7 +24,7 @@ impl Incast {
     }
 
     fn event(&self, wait: u64, cells_left: u64, rng: &mut Rng) -> Input {
-        Input { wait, cells_left, port: self.ports.draw(rng), phase: 0 }
+        Input { wait, cells_left, port: self.ports.draw(rng), ..Input::default() }
     }
 }
 

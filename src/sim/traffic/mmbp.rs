@@ -4,19 +4,19 @@ use super::arrivals::Arrivals;
 use super::generator::{Generator, Input, Memory};
 use super::ports::PortPicker;
 use crate::scenario;
-use crate::sim::random::{Alias, Rng, with_local};
+use crate::sim::random::{Alias, Bits, Lookup, Rng};
 
 pub(super) struct Mmbp {
     inputs: usize,
     stationary: Alias,
     /// By phase: the law of twice the next phase, plus 1 if this slot has a cell.
-    steps: Vec<Alias>,
+    steps: Vec<Lookup>,
 }
 
 impl Mmbp {
     pub(super) fn new(inputs: usize, chain: &scenario::Mmbp) -> Self {
         let step = |(row, load): (&Vec<f64>, &f64)| {
-            Alias::new(row.iter().flat_map(|p| [p * (1.0 - load), p * load]))
+            Lookup::new(row.iter().flat_map(|p| [p * (1.0 - load), p * load]))
         };
         Self {
             inputs,
@@ -41,20 +41,17 @@ impl Generator for Mmbp {
         rng: &mut Rng,
         arrivals: &mut Arrivals,
     ) {
-        let mut cells = 0;
-        with_local(rng, |rng| {
-            for _ in 0..slots {
-                let mut senders = 0;
-                for input in &mut memory.inputs {
-                    let step = self.steps[usize::from(input.phase)].draw(rng);
-                    (input.phase, input.cells_left) = ((step / 2) as u16, step as u64 % 2);
-                    senders += step % 2;
-                }
-                let inputs = (0..u16::MAX).zip(&memory.inputs);
-                arrivals.name(inputs.filter(|(_, input)| input.cells_left > 0).map(|(name, _)| name));
-                cells = arrivals.count_slots(1, || senders);
+        let (steps, mut bits, mut cells) = (&self.steps[..], Bits::default(), 0);
+        for _ in 0..slots {
+            let mut senders = 0;
+            for input in &mut memory.inputs {
+                let step = steps[usize::from(input.phase)].draw(&mut bits, rng);
+                (input.phase, input.sends) = ((step / 2) as u16, step % 2 == 1);
+                senders += step % 2;
             }
-        });
+            arrivals.name(memory.senders());
+            cells = arrivals.count_slots(1, || senders);
+        }
         ports.scatter(cells, rng, arrivals);
     }
 }

@@ -3,12 +3,14 @@
 //! A loop over one slot would end at a count that the processor cannot guess. These loops run over
 //! all the slots that were made together.
 
-use rand::{Rng as _, SeedableRng};
-use rand_pcg::Pcg64Mcg;
+use rand::SeedableRng;
 
 use super::arrivals::{Arrivals, MOST_SLOTS};
 use super::batch::Batch;
-use crate::sim::random::scale;
+use crate::sim::random::Places;
+
+/// Batches that are copied at once; the lists have as many to spare.
+const CHUNK: usize = 8;
 
 /// The batches of a run of slots.
 pub(super) struct Merged {
@@ -21,47 +23,92 @@ pub(super) struct Merged {
     beginnings: Vec<u8>,
 }
 
+/// Makes `list` at least `length` long, and a chunk to spare.
+fn make_room(list: &mut Vec<Batch>, length: usize) -> &mut [Batch] {
+    if list.len() < length + CHUNK {
+        list.resize(length + CHUNK, Batch::default());
+    }
+    list
+}
+
 impl Merged {
     pub(super) fn new() -> Self {
         Self { batches: Vec::new(), edges: [0; MOST_SLOTS + 1], of_group: Vec::new(), beginnings: Vec::new() }
     }
 
-    /// Takes a group whose batches are in random order as they are.
-    pub(super) fn copy(&mut self, group: &Arrivals) {
-        self.edges[..group.edges().len()].copy_from_slice(group.edges());
-        group.list(&mut self.batches);
-    }
-
-    /// An inside-out Fisher-Yates shuffle of each slot: a batch takes a uniform place among those
-    /// so far, and the one that was there goes to the end.
-    pub(super) fn shuffle(&mut self, groups: &[Arrivals], seed: u64) {
+    /// The group `in_order` needs no shuffle, so each slot begins as its batches.
+    pub(super) fn merge(&mut self, groups: &[Arrivals], in_order: Option<usize>, seed: u64) {
         let slots = groups[0].edges().len() - 1;
-        self.edges[..=slots].fill(0);
-        for group in groups {
+        self.edges[..=slots].copy_from_slice(groups[0].edges());
+        for group in &groups[1..] {
             self.edges.iter_mut().zip(group.edges()).for_each(|(sum, edge)| *sum += edge);
         }
-        self.batches.resize(self.edges[slots], Batch::default());
-        let (batches, mut rng) = (&mut self.batches[..], Pcg64Mcg::seed_from_u64(seed));
-        // By slot: the batches of earlier groups, and that less the group's own in earlier slots.
-        let (mut placed, mut shifts) = ([0_usize; MOST_SLOTS], [0_usize; MOST_SLOTS]);
-        for group in groups.iter().filter(|group| !group.ports().is_empty()) {
-            group.list(&mut self.of_group);
-            self.beginnings.clear();
-            self.beginnings.resize(self.of_group.len() + 1, 0);
-            for (slot, edges) in (0..MOST_SLOTS).zip(group.edges().windows(2)) {
-                self.beginnings[edges[0]] = slot as u8;
-                shifts[slot] = placed[slot].wrapping_sub(edges[0]);
-                placed[slot] += edges[1] - edges[0];
-            }
-            let mut slot = 0;
-            for (index, (&batch, &beginning)) in self.of_group.iter().zip(&self.beginnings).enumerate() {
-                slot = slot.max(usize::from(beginning));
-                let (first, earlier) =
-                    (self.edges[slot % MOST_SLOTS], index.wrapping_add(shifts[slot % MOST_SLOTS]));
-                let place = first + scale(rng.next_u64(), earlier + 1).0;
-                batches[first + earlier] = batches[place];
-                batches[place] = batch;
+        make_room(&mut self.batches, self.edges[slots]);
+        let mut placed = [0; MOST_SLOTS];
+        match in_order {
+            Some(only) if groups.len() == 1 => return groups[only].list(&mut self.batches),
+            Some(first) => self.spread(&groups[first], &mut placed),
+            None => {}
+        }
+        let most = self.edges[..=slots].windows(2).map(|edges| edges[1] - edges[0]).fold(0, usize::max);
+        let mut places = Places(SeedableRng::seed_from_u64(seed));
+        for (_, group) in groups.iter().enumerate().filter(|&(index, _)| Some(index) != in_order) {
+            self.shuffle_in(group, &mut placed, most, &mut places);
+        }
+    }
+
+    /// Copies whole chunks, and leaves it to the next slot or group to overwrite what was too much.
+    #[inline(never)]
+    fn spread(&mut self, group: &Arrivals, placed: &mut [usize; MOST_SLOTS]) {
+        let from = make_room(&mut self.of_group, group.ports().len());
+        group.list(from);
+        let batches = &mut self.batches[..];
+        for ((edges, &first), placed) in group.edges().windows(2).zip(&self.edges).zip(placed) {
+            let (mut source, mut target) = (edges[0], first);
+            *placed = edges[1] - edges[0];
+            loop {
+                batches[target..target + CHUNK].copy_from_slice(&from[source..source + CHUNK]);
+                (source, target) = (source + CHUNK, target + CHUNK);
+                if source >= edges[1] {
+                    break;
+                }
             }
         }
+    }
+
+    /// An inside-out Fisher-Yates shuffle: a batch takes a uniform place among those of its slot so
+    /// far, and the one that was there goes to the end.
+    #[inline(never)]
+    fn shuffle_in(
+        &mut self,
+        group: &Arrivals,
+        placed: &mut [usize; MOST_SLOTS],
+        most: usize,
+        places: &mut Places,
+    ) {
+        let count = group.ports().len();
+        group.list(make_room(&mut self.of_group, count));
+        self.beginnings.clear();
+        self.beginnings.resize(count + 1, 0);
+        let (edges, beginnings) = (group.edges(), &mut self.beginnings[..]);
+        edges[..edges.len() - 1].iter().enumerate().for_each(|(slot, &edge)| beginnings[edge] = slot as u8);
+
+        let (batches, firsts, mut slot) = (&mut self.batches[..], &self.edges, 0);
+        places.for_each(
+            &self.of_group[..count],
+            &beginnings[..count],
+            most,
+            #[inline(always)]
+            |batch, beginning, place| {
+                slot = beginning.max(slot);
+                let (first, earlier) =
+                    (firsts[usize::from(slot) % MOST_SLOTS], &mut placed[usize::from(slot) % MOST_SLOTS]);
+                let last = first + *earlier;
+                *earlier += 1;
+                let place = first + place.below(*earlier);
+                batches[last] = batches[place];
+                batches[place] = batch;
+            },
+        );
     }
 }

@@ -1,22 +1,24 @@
 //! Draws destinations.
 
+use std::sync::Arc;
+
 use rand::Rng as _;
 
 use super::arrivals::Arrivals;
 use crate::scenario::Destinations;
-use crate::sim::random::{Alias, Rng, below, scale, with_local};
+use crate::sim::random::{Bits, Lookup, Rng, below, scale, with_local};
 
 #[derive(Clone, Debug)]
 pub(in crate::sim) enum PortPicker {
     Uniform { ports: usize },
-    Weighted(Alias),
+    Weighted(Arc<Lookup>),
 }
 
 impl PortPicker {
     pub(in crate::sim) fn new(destinations: &Destinations) -> Self {
         match destinations {
             Destinations::Uniform { ports } => Self::Uniform { ports: *ports },
-            Destinations::Weighted(shares) => Self::Weighted(Alias::new(shares.iter().copied())),
+            Destinations::Weighted(shares) => Self::Weighted(Arc::new(Lookup::new(shares.iter().copied()))),
         }
     }
 
@@ -24,7 +26,7 @@ impl PortPicker {
     pub(in crate::sim) fn draw(&self, rng: &mut Rng) -> u16 {
         match self {
             Self::Uniform { ports } => below(*ports, rng) as u16,
-            Self::Weighted(alias) => alias.draw(rng) as u16,
+            Self::Weighted(shares) => shares.draw(&mut Bits::default(), rng) as u16,
         }
     }
 
@@ -39,16 +41,13 @@ impl PortPicker {
             Self::Uniform { ports } if ports.is_power_of_two() => {
                 slice_words::<4>(ports, count, entries, rng)
             }
-            // The second destination still has 50 bits of the word.
-            Self::Uniform { ports } => {
-                for pair in &mut entries.as_chunks_mut::<2>().0[..count.div_ceil(2)] {
-                    let (first, rest) = scale(rng.next_u64(), ports);
-                    *pair = [first as u16, scale(rest, ports).0 as u16];
-                }
-            }
-            Self::Weighted(ref alias) => {
+            // Each destination leaves what it has not used of the word to the next.
+            Self::Uniform { ports: ports @ ..=128 } => share_words::<4>(ports, count, entries, rng),
+            Self::Uniform { ports } => share_words::<2>(ports, count, entries, rng),
+            Self::Weighted(ref shares) => {
+                let mut bits = Bits::default();
                 for entry in &mut entries[..count] {
-                    *entry = alias.draw(rng) as u16;
+                    *entry = shares.draw(&mut bits, rng) as u16;
                 }
             }
         });
@@ -65,6 +64,18 @@ fn slice_words<const PER_WORD: usize>(ports: usize, count: usize, entries: &mut 
         for (round, four) in chunk.as_chunks_mut::<4>().0.iter_mut().enumerate() {
             let lanes = (word >> (4 * round)) & mask;
             *four = [lanes as u16, (lanes >> 16) as u16, (lanes >> 32) as u16, (lanes >> 48) as u16];
+        }
+    }
+}
+
+/// Scales random words to `PER_WORD` destinations each. The last still has 43 bits or more.
+#[inline(always)]
+fn share_words<const PER_WORD: usize>(ports: usize, count: usize, entries: &mut [u16], rng: &mut Rng) {
+    for chunk in &mut entries.as_chunks_mut::<PER_WORD>().0[..count.div_ceil(PER_WORD)] {
+        let mut word = rng.next_u64();
+        for entry in chunk {
+            let (port, rest) = scale(word, ports);
+            (*entry, word) = (port as u16, rest);
         }
     }
 }

@@ -1,5 +1,7 @@
 //! A scenario's slotted sources, made ready to run.
 
+use std::collections::HashMap;
+
 use super::arrivals::MOST_SLOTS;
 use super::batch::Batch;
 use super::generator::Generator;
@@ -27,9 +29,28 @@ fn generator(source: &Source, inputs: usize, ports: &PortPicker) -> Box<dyn Gene
     }
 }
 
-/// The number of each group's first input.
-pub(in crate::sim) fn first_inputs(groups: &[Group]) -> impl Iterator<Item = u16> {
-    groups.iter().scan(0, |next, group| Some(std::mem::replace(next, *next + group.inputs) as u16))
+/// Whether any order of a slot's batches is as likely as another: they are alike, or independent.
+fn is_exchangeable(source: &Source) -> bool {
+    match source {
+        Source::Bernoulli { .. }
+        | Source::GGeo(_)
+        | Source::Ibp(_)
+        | Source::Mmbp(_)
+        | Source::Batch { .. }
+        | Source::Incast { .. } => true,
+        Source::OnOff(_)
+        | Source::HeavyTailed { .. }
+        | Source::Trace(_)
+        | Source::Poisson { .. }
+        | Source::Ipp(_) => false,
+    }
+}
+
+/// What the batches of each group's first input carry as their input.
+pub(in crate::sim) fn first_inputs(groups: &[Group], named: bool) -> impl Iterator<Item = u16> {
+    groups.iter().scan(0, move |next, group| {
+        Some(std::mem::replace(next, *next + if named { group.inputs } else { 1 }) as u16)
+    })
 }
 
 /// The generators of a scenario, shared by its replications.
@@ -43,8 +64,10 @@ pub(in crate::sim) struct Traffic {
     /// No source has a state.
     pub(super) memoryless: bool,
     /// Each batch carries its own input. That takes time, which counting identical inputs saves.
-    pub(super) named: bool,
-    /// A slot's cells come in random order as they are: all alike, each with its own destination.
+    pub(in crate::sim) named: bool,
+    /// The largest group whose batches of a slot are in random order as they are made, if any is.
+    pub(super) in_order: Option<usize>,
+    /// That is the only group, and has single cells.
     pub(in crate::sim) shuffled: bool,
     /// Some batch may be other than a single cell.
     pub(in crate::sim) batched: bool,
@@ -71,31 +94,60 @@ impl Traffic {
         let inputs = groups.iter().map(|group| group.inputs).sum();
         let batched =
             groups.iter().any(|group| group.source.has_batches() || matches!(group.source, Source::Trace(_)));
+        let rate = |index: &usize| groups[*index].rate().unwrap_or(0.0);
+        let in_order = (0..groups.len())
+            .filter(|&index| !named && is_exchangeable(&groups[index].source))
+            .max_by(|a, b| rate(a).total_cmp(&rate(b)));
         Self {
-            groups: groups.iter().zip(first_inputs(groups)).map(prepare).collect(),
+            groups: groups.iter().zip(first_inputs(groups, named)).map(prepare).collect(),
             inputs,
             group_of: (0..u16::MAX)
                 .zip(groups)
-                .flat_map(|(index, group)| std::iter::repeat_n(index, group.inputs))
+                .flat_map(|(index, group)| std::iter::repeat_n(index, if named { group.inputs } else { 1 }))
                 .collect(),
             slots_ahead: (2_048 / ports.max(inputs / groups.len())).min(32_768 / inputs).clamp(2, MOST_SLOTS),
             memoryless: groups
                 .iter()
                 .all(|group| matches!(group.source, Source::Bernoulli { .. } | Source::GGeo(_))),
             named,
-            shuffled: !named
-                && matches!(
-                    groups,
-                    [Group { source: Source::Bernoulli { .. } | Source::Ibp(_) | Source::Mmbp(_), .. }]
-                ),
+            in_order,
+            shuffled: in_order.is_some() && groups.len() == 1 && !batched,
             batched,
             needs_detail: batched || groups.iter().any(|group| group.class > 0),
         }
     }
 
+    /// For a network, which has many small groups and no destinations. Groups that are alike run as
+    /// one whose inputs are named, so that the work goes with the cells and not with the groups.
+    pub(in crate::sim) fn pooled(groups: &[Group]) -> Self {
+        let (mut pools, mut known) = (Vec::<(Group, Vec<u16>)>::new(), HashMap::new());
+        for (index, group) in (0..u16::MAX).zip(groups) {
+            // The inputs of an incast group act together. Debug text tells all floats apart.
+            let alone = matches!(group.source, Source::Incast { .. }).then_some(index);
+            let pool =
+                *known.entry((format!("{:?}", group.source), group.class, alone)).or_insert(pools.len());
+            if pool == pools.len() {
+                pools.push((Group { inputs: 0, ..group.clone() }, Vec::new()));
+            }
+            pools[pool].0.inputs += group.inputs;
+            pools[pool].1.extend(std::iter::repeat_n(index, group.inputs));
+        }
+        if pools.len() == groups.len() {
+            return Self::new(groups, 1, false);
+        }
+        let (pools, members): (Vec<Group>, Vec<Vec<u16>>) = pools.into_iter().unzip();
+        // Cells are shuffled at their switch, so any order will do here.
+        Self { group_of: members.concat(), in_order: Some(0), ..Self::new(&pools, 1, true) }
+    }
+
     #[inline(always)]
     pub(in crate::sim) fn group_of(&self, batch: Batch) -> usize {
         self.group_of[batch.input()].into()
+    }
+
+    /// A cell from the first input of each group.
+    pub(in crate::sim) fn cell_of_each_group(&self) -> impl Iterator<Item = Batch> {
+        self.groups.iter().map(|group| group.cell)
     }
 
     pub(in crate::sim) fn has_one_group(&self) -> bool {

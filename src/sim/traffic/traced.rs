@@ -3,6 +3,7 @@
 use super::batch::Batch;
 use crate::scenario::{Single, Source};
 use crate::sim::random::{Rng, below};
+use crate::stats::SwitchTally;
 use crate::trace::{Replay, TraceError};
 
 pub(in crate::sim) struct Traced<'a> {
@@ -11,10 +12,13 @@ pub(in crate::sim) struct Traced<'a> {
     /// Of packets that name none.
     class: u8,
     batches: Vec<Batch>,
+    /// Yet to be counted: cells by input of the trace, and batches by class.
+    cells: Vec<u64>,
+    by_class: Vec<u64>,
 }
 
 impl<'a> Traced<'a> {
-    /// The trace that feeds `single`, if one does.
+    /// The trace that feeds `single`, if one does. Inputs must be named.
     pub(in crate::sim) fn of(single: &'a Single) -> Result<Option<Self>, TraceError> {
         let before = || single.groups.iter().take_while(|group| !matches!(group.source, Source::Trace(_)));
         Ok(Replay::of(single)?.map(|replay| Self {
@@ -22,12 +26,24 @@ impl<'a> Traced<'a> {
             first_input: before().map(|group| group.inputs as u16).sum(),
             class: single.groups[before().count()].class as u8,
             batches: Vec::new(),
+            cells: vec![0; single.groups[before().count()].inputs],
+            by_class: vec![0; single.classes()],
         }))
     }
 
     /// No cell arrives before this slot; `u64::MAX` after the last.
     pub(in crate::sim) fn next_slot(&self) -> u64 {
         self.replay.next_slot()
+    }
+
+    /// Adds what has arrived since the last call. The trace's inputs are the last of the tally's origins.
+    pub(in crate::sim) fn count_offered(&mut self, tally: &mut SwitchTally) {
+        for (origin, cells) in tally.origins.iter_mut().rev().zip(self.cells.iter_mut().rev()) {
+            origin.offered += std::mem::take(cells) as f64;
+        }
+        for (class, batches) in tally.classes.iter_mut().zip(&mut self.by_class) {
+            class.batches.offered += std::mem::take(batches) as f64;
+        }
     }
 
     /// The trace's batches of slot `now`, shuffled in among the `others`.
@@ -41,6 +57,8 @@ impl<'a> Traced<'a> {
         self.replay.arrivals(now, |packet| {
             let cell =
                 Batch::cell(self.first_input + packet.input, packet.port, packet.class.unwrap_or(self.class));
+            self.cells[usize::from(packet.input)] += u64::from(packet.cells);
+            self.by_class[cell.class()] += 1;
             let last = self.batches.len();
             self.batches.push(cell.with_size(packet.cells));
             self.batches.swap(last, below(last + 1, rng));

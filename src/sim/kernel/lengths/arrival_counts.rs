@@ -42,16 +42,15 @@ impl<'a, B: Blocks> ArrivalCounts<'a, B> {
         }
     }
 
-    /// Moves on to the next slot. Returns whether a new run of slots was made and counted for it.
+    /// Moves on to the next slot.
     #[inline(always)]
-    pub(in crate::sim) fn next_slot(&mut self, vectors: impl Vectors) -> bool {
+    pub(in crate::sim) fn next_slot(&mut self, vectors: impl Vectors) {
         let counted = self.feed.next_slot() && !self.by_slot.is_empty();
         if counted && self.running.is_empty() {
             self.count_in_words(vectors);
         } else if counted {
             self.count_in_bytes(vectors);
         }
-        counted
     }
 
     /// Bursts last, so their cells are counted in the first slot only; after it, each burst that

@@ -65,7 +65,7 @@ pub(super) fn run<B: Blocks>(
             refused = vectors.add(refused, vectors.difference(running[end], running[cut]));
         }
         let offered = vectors.add(admitted, refused);
-        recorder.add_only_group(vectors, offered, refused);
+        recorder.add_only_group(vectors, refused);
         recorder.add_rows(vectors, count, offered);
         arrivals.feed.skip(count - 1);
         left -= count;

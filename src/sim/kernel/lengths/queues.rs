@@ -2,13 +2,13 @@
 
 use bytemuck::cast_slice_mut;
 
-use super::observer::LengthObserver;
+use super::observer::LossObserver;
 use super::pushout::{Dropping, Scratch};
 use crate::scenario::{Switch, Timing};
 use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::vectors::{LANES, Lanes, Vectors};
 use crate::sim::random::Rng;
-use crate::sim::switch::{BufferRules, Context, Family, Levels, Verdict};
+use crate::sim::switch::{BufferRules, Context, Family, Levels, Sink, tagged};
 use crate::sim::traffic::{Batch, Traffic};
 
 /// The timing as three counts of departures, so that one branch-free formula serves all timings.
@@ -84,7 +84,6 @@ pub(in crate::sim) struct QueueLengths<'a, B> {
     pub(super) refused: B,
     /// The cells by port that hold their places until the slot ends, while it is judged.
     leaving: B,
-    pub(super) verdicts: Vec<Verdict>,
     pub(super) scratch: Scratch,
 }
 
@@ -110,7 +109,6 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
             before: zeros.clone(),
             refused: zeros.clone(),
             leaving: zeros,
-            verdicts: Vec::new(),
             scratch: Scratch::default(),
         }
     }
@@ -150,40 +148,28 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
         self.buffer.admits_all(longest.into_iter().fold(0, u32::max), taken, &mut timeless(rng))
     }
 
-    /// Runs the slot from the lengths in `before`, judging one batch at a time. The verdicts are
-    /// written from `first` on. Returns the places taken, for `end_judged_slot`.
+    /// Sets `before` to the levels that arrivals find after the lengths in it, and `lengths` to the same.
+    /// Returns the places taken.
     #[inline(always)]
-    pub(super) fn judge(
-        &mut self,
-        vectors: impl Vectors,
-        rules: Rules,
-        batches: &[Batch],
-        first: usize,
-        rng: &mut Rng,
-    ) -> u32 {
+    pub(super) fn begin_judged_slot(&mut self, vectors: impl Vectors, rules: Rules) -> u32 {
         let (Departures { early, through, late }, mut pooled) = (rules.departures, [0; LANES]);
-        for ((levels, leaving), &before) in
-            self.lengths.as_mut().iter_mut().zip(self.leaving.as_mut()).zip(self.before.as_ref())
+        for ((levels, leaving), before) in
+            self.lengths.as_mut().iter_mut().zip(self.leaving.as_mut()).zip(self.before.as_mut())
         {
-            *levels = vectors.subtract(vectors.lower(before, early), [through; LANES]);
-            *leaving = vectors.at_most(before, late);
+            *leaving = vectors.at_most(*before, late);
+            *before = vectors.subtract(vectors.lower(*before, early), [through; LANES]);
+            *levels = *before;
             pooled = vectors.add(pooled, vectors.lower(*levels, rules.reserved));
         }
-        if self.verdicts.len() < first + batches.len() {
-            self.verdicts.resize(first + batches.len(), Verdict::default());
-        }
-        let (taken, verdicts) =
-            (vectors.sum(pooled) + self.ports as u32 * rules.reserved, &mut self.verdicts[first..]);
-        let mut levels = Levels { by_port: cast_slice_mut(self.lengths.flat_mut()), taken };
-        self.buffer.judge(&mut levels, batches, verdicts, &mut timeless(rng));
-        if late > 0 {
-            let leaving = self.leaving.flat();
-            verdicts
-                .iter_mut()
-                .zip(batches)
-                .for_each(|(verdict, batch)| verdict.level -= leaving[batch.port()] as i32);
-        }
-        levels.taken
+        vectors.sum(pooled) + self.ports as u32 * rules.reserved
+    }
+
+    /// Offers one batch at a time, and returns the places then taken.
+    #[inline(always)]
+    pub(super) fn judge(&mut self, taken: u32, batches: &[Batch], rng: &mut Rng, sink: impl Sink<()>) -> u32 {
+        let levels =
+            Levels { by_port: cast_slice_mut(self.lengths.flat_mut()), leaving: self.leaving.flat(), taken };
+        self.buffer.offer_each(levels, tagged(batches, ()), &mut timeless(rng), sink)
     }
 
     /// Pushes out what does not fit; then the cells that are leaving give up their places.
@@ -193,7 +179,7 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
         vectors: impl Vectors,
         taken: u32,
         rng: &mut Rng,
-        observer: &mut impl LengthObserver<B>,
+        observer: &mut impl LossObserver,
     ) {
         if self.buffer.may_overflow(taken) {
             self.lengths.as_mut().iter_mut().for_each(|levels| *levels = vectors.lower(*levels, 0));
@@ -209,7 +195,7 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
 
     /// Drops cells until the buffer is no longer over full, and leaves `held` as it was.
     #[inline(never)]
-    pub(super) fn push_out(&mut self, taken: u32, rng: &mut Rng, observer: &mut impl LengthObserver<B>) {
+    pub(super) fn push_out(&mut self, taken: u32, rng: &mut Rng, observer: &mut impl LossObserver) {
         let lengths = (self.lengths.flat_mut(), self.leaving.flat());
         let lose = |port, place, length| observer.pushed_out(port, place, length);
         let mut cells = Dropping { scratch: &mut self.scratch, lose };

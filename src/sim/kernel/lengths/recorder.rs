@@ -5,34 +5,33 @@
 //! slot. So the histogram of queue lengths is also the histogram of delays, for free.
 
 use super::ages::{Ages, add_at};
-use super::arrival_counts::ArrivalCounts;
-use super::class_delays::ClassDelays;
-use super::observer::LengthObserver;
+use super::observer::{LengthObserver, LossObserver};
+use super::verdicts::{VerdictCounter, VerdictCounts};
 use crate::scenario::Switch;
 use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::histograms::{LengthHistograms, credit_queue};
 use crate::sim::kernel::offers::{Offers, TallyShape};
 use crate::sim::kernel::vectors::{Lanes, Portable, Vectors};
-use crate::sim::switch::Verdict;
 use crate::sim::traffic::{Batch, Feed, Traffic};
-use crate::stats::{Losses, PortTally, Tally};
+use crate::stats::{PortTally, Tally};
 
-/// Even 65,535 cells in each of so many slots stay below 2^31.
+/// Even 65,535 cells in each of so many slots stay below 2^31. Batches are bounded only by the buffer, so
+/// they are taken in whenever lengths are counted.
 const RECENT_SLOTS: u64 = 1 << 14;
 
 pub(super) struct LengthRecorder<'a, B> {
     offers: Offers<'a>,
     wavelengths: u32,
+    batched: bool,
     pub(super) lengths: LengthHistograms,
     /// By port: cells by delay, as the lengths give them.
     delays: Vec<Vec<i64>>,
-    /// By port: the cells of batches that were judged.
-    judged: Vec<u64>,
-    /// These count ahead, to the end of the slots that the feed has made.
-    origins: Vec<Counts>,
+    /// By origin.
+    lost: Vec<u64>,
     recent: Recent<B>,
     lengths_at_start: B,
-    class_delays: Option<ClassDelays>,
+    /// For batches or classes. Ports are then told what was admitted, not what was offered.
+    verdicts: Option<VerdictCounts>,
     ages: Option<Ages>,
 }
 
@@ -40,21 +39,6 @@ pub(super) struct LengthRecorder<'a, B> {
 struct Recent<B> {
     offered: B,
     refused: B,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-struct Counts {
-    offered: u64,
-    lost: u64,
-}
-
-impl Counts {
-    /// Moves the counts into `losses`, but for the `ahead` cells that have yet to arrive.
-    fn settle(&mut self, losses: &mut Losses, ahead: u64) {
-        losses.offered += (self.offered - ahead) as f64;
-        losses.lost += self.lost as f64;
-        *self = Self { offered: ahead, lost: 0 };
-    }
 }
 
 /// Counts `slots` slots that began with `length` cells at a port, and the cells sent in them.
@@ -75,29 +59,25 @@ fn credit_departures(length: u32, slots: u64, wavelengths: u32, mut send: impl F
 
 impl<'a, B: Blocks> LengthRecorder<'a, B> {
     pub(super) fn new(switch: &Switch, pushes_out: bool, traffic: &Traffic, shape: TallyShape<'a>) -> Self {
-        let (ports, wavelengths, classes) = (switch.ports, switch.wavelengths, shape.switch.classes);
+        let (ports, wavelengths) = (switch.ports, switch.wavelengths);
         Self {
-            offers: Offers::new(shape, traffic.batched),
+            offers: Offers::new(shape),
             wavelengths,
+            batched: traffic.batched,
             lengths: LengthHistograms::new(shape),
             delays: vec![Vec::new(); ports],
-            judged: vec![0; ports],
-            origins: vec![Counts::default(); shape.switch.origins.len()],
+            lost: vec![0; shape.switch.origins.len()],
             recent: Recent { offered: B::zeroed(ports), refused: B::zeroed(ports) },
             lengths_at_start: B::zeroed(ports),
-            class_delays: (classes > 1)
-                .then(|| ClassDelays::new(classes, wavelengths, traffic.batched, shape.last_level)),
+            verdicts: traffic.needs_detail.then(|| VerdictCounts::new(traffic, shape, wavelengths)),
             ages: pushes_out.then(|| Ages::new(ports, switch.longest_queue(), wavelengths)),
         }
     }
 
-    /// Counts the cells of a new run of slots as offered, all at once.
+    /// For batches or classes: where to count a slot's verdicts, and to add its admitted cells by port.
     #[inline(always)]
-    pub(super) fn expect(&mut self, feed: &Feed<'_>) {
-        self.origins
-            .iter_mut()
-            .zip(&feed.arrivals)
-            .for_each(|(origin, arrivals)| origin.offered += arrivals.ports().len() as u64);
+    pub(super) fn judging(&mut self) -> Option<(VerdictCounter<'_, 'a>, &mut B)> {
+        Some((self.verdicts.as_mut()?.counter(&mut self.offers), &mut self.recent.offered))
     }
 
     /// Counts the state in which a slot begins.
@@ -114,12 +94,11 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         self.add_noted(vectors, count);
     }
 
-    /// Takes in the only group's cells by port, for a loop that calls neither `expect` nor a [`LengthObserver`].
+    /// Takes in the only group's refused cells by port, for a loop that calls no [`LengthObserver`].
     #[inline(always)]
-    pub(super) fn add_only_group(&mut self, vectors: impl Vectors, offered: Lanes, refused: Lanes) {
+    pub(super) fn add_only_group(&mut self, vectors: impl Vectors, refused: Lanes) {
         self.recent.refused.as_mut()[0] = vectors.add(self.recent.refused.as_ref()[0], refused);
-        self.origins[0].offered += u64::from(vectors.sum(offered));
-        self.origins[0].lost += u64::from(vectors.sum(refused));
+        self.lost[0] += u64::from(vectors.sum(refused));
     }
 
     #[inline(always)]
@@ -135,7 +114,8 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         self.lengths.count_noted(vectors, |port, length| {
             credit_length(&mut ports[port], length, 1, self.wavelengths)
         });
-        if self.lengths.slots.is_multiple_of(RECENT_SLOTS) {
+        self.verdicts.iter_mut().for_each(|verdicts| verdicts.catch_up(&mut self.offers));
+        if self.lengths.slots.is_multiple_of(RECENT_SLOTS) || self.batched {
             self.empty_recent();
         }
         if self.lengths.is_due() {
@@ -164,20 +144,27 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
     }
 
     /// The tally since the last call; the queues now have these lengths.
-    pub(super) fn take(&mut self, lengths: &[u32], arrivals: &ArrivalCounts<'_, B>) -> Tally {
+    pub(super) fn take(&mut self, lengths: &[u32], feed: &mut Feed<'_>) -> Tally {
         self.count_noted(Portable);
         self.empty_recent();
         self.empty_lengths();
+        if let Some(verdicts) = &mut self.verdicts {
+            verdicts.empty(&mut self.offers);
+            self.offers
+                .tally
+                .ports
+                .iter_mut()
+                .for_each(|port| port.flow.cells.offered += port.flow.cells.lost);
+        }
         lengths.iter().enumerate().for_each(|(port, &length)| self.settle_port(port, length));
         let tally = &mut self.offers.tally;
-        self.class_delays.iter_mut().for_each(|delays| delays.empty_into(&mut tally.classes));
         let slots = self.lengths.take_occupancy(tally);
-        let ahead = arrivals.feed.slot() + 1..arrivals.by_slot.len();
-        for ((counts, origin), group) in
-            self.origins.iter_mut().zip(&mut tally.origins).zip(&arrivals.feed.arrivals)
-        {
-            counts.settle(origin, ahead.clone().map(|slot| group.ports_in(slot).len() as u64).sum());
-        }
+        feed.count_offered(tally);
+        tally
+            .origins
+            .iter_mut()
+            .zip(&mut self.lost)
+            .for_each(|(origin, lost)| origin.lost += std::mem::take(lost) as f64);
         let held = |lengths: &[u32]| lengths.iter().map(|&length| u64::from(length)).sum();
         let tally = self.offers.take(held(self.lengths_at_start.flat()), held(lengths));
         self.lengths_at_start.flat_mut()[..lengths.len()].copy_from_slice(lengths);
@@ -190,7 +177,6 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
             add_at(&mut delays, delay, change);
         }
         let flow = &mut self.offers.tally.ports[index].flow;
-        flow.cells.offered += std::mem::take(&mut self.judged[index]) as f64;
         for (delay, cells) in (0..).zip(delays) {
             flow.send(
                 delay,
@@ -215,7 +201,7 @@ impl<B: Blocks> LengthObserver<B> for LengthRecorder<'_, B> {
 
     #[inline(always)]
     fn refused(&mut self, ports: &[u16], origin: usize) {
-        self.origins[origin].lost += ports.len() as u64;
+        self.lost[origin] += ports.len() as u64;
         let refused = self.recent.refused.flat_mut();
         ports.iter().for_each(|&port| refused[usize::from(port)] += 1);
         if let Some(ages) = &mut self.ages {
@@ -225,24 +211,21 @@ impl<B: Blocks> LengthObserver<B> for LengthRecorder<'_, B> {
 
     #[inline(always)]
     fn refused_by_port(&mut self, vectors: impl Vectors, by_port: &B, cells: u32) {
-        self.origins[0].lost += u64::from(cells);
+        self.lost[0] += u64::from(cells);
         self.recent.refused.add(vectors, by_port);
     }
+}
 
+impl<B: Blocks> LossObserver for LengthRecorder<'_, B> {
+    /// Batches and classes have their `verdicts`, so this is a single cell.
     #[inline(always)]
-    fn judged(&mut self, batches: &[Batch], verdicts: &[Verdict]) {
-        for (&batch, &verdict) in batches.iter().zip(verdicts) {
-            self.judged[batch.port()] += u64::from(batch.size());
-            self.offers.judged(batch, batch.size() - verdict.admitted);
-            if let Some(delays) = &mut self.class_delays {
-                delays.add(batch.class(), verdict, &mut self.offers.tally.classes);
-            }
-        }
+    fn refused_of(&mut self, cell: Batch, _: u32) {
+        self.refused(&[cell.port() as u16], cell.input());
     }
 
     fn pushed_out(&mut self, port: usize, place: u32, length: u32) {
         self.offers.tally.ports[port].flow.cells.add(0, 1);
-        self.origins[0].lost += 1;
+        self.lost[0] += 1;
         if let Some(ages) = &mut self.ages {
             ages.push_out(port, place, length);
         }

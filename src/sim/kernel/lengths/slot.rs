@@ -2,15 +2,16 @@
 //! excess is taken back, or where the order of arrival decides, the slot is judged cell by cell.
 
 use super::arrival_counts::{ArrivalCounts, count_each};
-use super::observer::LengthObserver;
+use super::observer::{LengthObserver, LossObserver};
 use super::queues::{Bound, QueueLengths, Rules};
 use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::vectors::{LANES, Vectors};
 use crate::sim::random::{Rng, choose};
-use crate::sim::traffic::Feed;
+use crate::sim::switch::{Entry, Sink, Verdict};
+use crate::sim::traffic::{Batch, Feed};
 
 impl<B: Blocks> QueueLengths<'_, B> {
-    /// The slot that `arrivals` is at.
+    /// The slot that `arrivals` is at, whose cells are single and of class 0.
     #[inline(always)]
     pub(in crate::sim) fn step(
         &mut self,
@@ -21,13 +22,7 @@ impl<B: Blocks> QueueLengths<'_, B> {
         observer: &mut impl LengthObserver<B>,
     ) {
         let feed = &mut arrivals.feed;
-        let Some(arrived) = arrivals.by_slot.get(feed.slot()) else {
-            self.before.clone_from(&self.lengths);
-            let batches = feed.batches();
-            let taken = self.judge(vectors, rules, batches, 0, rng);
-            observer.judged(batches, &self.verdicts);
-            return self.end_judged_slot(vectors, taken, rng, observer);
-        };
+        let arrived = &arrivals.by_slot[feed.slot()];
         observer.arrived(vectors, arrived);
         self.admit_all(vectors, rules.departures, arrived);
         match rules.bound {
@@ -42,16 +37,26 @@ impl<B: Blocks> QueueLengths<'_, B> {
             Bound::EachQueue(places) => self.cut_queues(vectors, places, rules.departures.late, observer),
             Bound::Any if self.all_were_welcome(vectors, rules, rng) => {}
             Bound::Total | Bound::Any => {
-                let (traffic, batches) = (feed.traffic, feed.batches());
-                let taken = self.judge(vectors, rules, batches, 0, rng);
-                for (&cell, _) in
-                    batches.iter().zip(&self.verdicts).filter(|(_, verdict)| verdict.admitted == 0)
-                {
-                    observer.refused(&[cell.port() as u16], traffic.group_of(cell));
-                }
+                let taken = self.begin_judged_slot(vectors, rules);
+                let taken = self.judge(taken, feed.batches(), rng, Refusals(observer));
                 self.end_judged_slot(vectors, taken, rng, observer);
             }
         }
+    }
+
+    /// A slot with batches or classes, of which only the losses are told.
+    #[inline(always)]
+    pub(in crate::sim) fn step_judging(
+        &mut self,
+        vectors: impl Vectors,
+        batches: &[Batch],
+        rng: &mut Rng,
+        observer: &mut impl LossObserver,
+    ) {
+        self.before.clone_from(&self.lengths);
+        let taken = self.begin_judged_slot(vectors, self.rules);
+        let taken = self.judge(taken, batches, rng, Refusals(observer));
+        self.end_judged_slot(vectors, taken, rng, observer);
     }
 
     /// A queue with places of its own refuses what does not fit, whatever the order. No port needs
@@ -134,6 +139,18 @@ impl<B: Blocks> QueueLengths<'_, B> {
         for &cell in choose(cells, excess, rng) {
             lengths[usize::from(cell as u16)] -= 1;
             observer.refused(&[cell as u16], (cell >> 16) as usize);
+        }
+    }
+}
+
+/// Tells an observer of what is refused.
+struct Refusals<'o, O>(&'o mut O);
+
+impl<O: LossObserver> Sink<()> for Refusals<'_, O> {
+    #[inline(always)]
+    fn accept<const BATCHED: bool>(&mut self, arrival: Entry<()>, verdict: Verdict) {
+        if verdict.refused > 0 {
+            self.0.refused_of(arrival.cells, verdict.refused);
         }
     }
 }

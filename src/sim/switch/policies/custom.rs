@@ -1,10 +1,10 @@
 //! Policies that a library user supplies.
 
+use dyn_clone::DynClone;
 use rand::RngExt;
 
 use super::longest_queue_drop::LongestQueueDrop;
 use crate::sim::random::Rng;
-use crate::sim::switch::admission::AnyPolicy;
 use crate::sim::switch::policy::{BufferPolicy, Context, Family, HeldCells, Pool, Request};
 
 /// A buffer policy of your own, for [`Simulation::policy`](crate::Simulation::policy).
@@ -117,17 +117,24 @@ pub(in crate::sim) struct Custom<'a> {
 #[derive(Clone, Copy)]
 enum Supplied<'a> {
     Stateless(&'a dyn AdmissionPolicy),
-    Stateful(&'a dyn Prototype),
+    Stateful(&'a dyn AnyStateful),
 }
 
 /// A [`StatefulPolicy`] of any type.
-trait Prototype: Sync {
-    fn start<'a>(&'a self, place: Place) -> Box<dyn AnyPolicy<'a> + 'a>;
+trait AnyStateful: DynClone + Send + Sync {
+    fn admits(&mut self, offer: &Offer, switch: &mut SwitchView<'_>) -> bool;
+    fn victim(&mut self, switch: &mut SwitchView<'_>) -> Option<usize>;
 }
 
-impl<P: StatefulPolicy> Prototype for P {
-    fn start<'a>(&'a self, place: Place) -> Box<dyn AnyPolicy<'a> + 'a> {
-        Box::new(Running { policy: self.clone(), place, fallback: LongestQueueDrop::default() })
+dyn_clone::clone_trait_object!(AnyStateful);
+
+impl<P: StatefulPolicy> AnyStateful for P {
+    fn admits(&mut self, offer: &Offer, switch: &mut SwitchView<'_>) -> bool {
+        StatefulPolicy::admits(self, offer, switch)
+    }
+
+    fn victim(&mut self, switch: &mut SwitchView<'_>) -> Option<usize> {
+        StatefulPolicy::victim(self, switch)
     }
 }
 
@@ -152,13 +159,14 @@ impl<'a> Custom<'a> {
         Self { switch, ..self }
     }
 
-    pub(in crate::sim::switch) fn start(self, ports: usize, buffer: u32) -> Box<dyn AnyPolicy<'a> + 'a> {
-        let place = Place { switch: self.switch, ports, buffer };
-        match self.policy {
-            Supplied::Stateful(prototype) => prototype.start(place),
-            Supplied::Stateless(policy) => {
-                Box::new(Running { policy: Stateless(policy), place, fallback: LongestQueueDrop::default() })
-            }
+    pub(in crate::sim::switch) fn start(self, ports: usize, buffer: u32) -> Running<'a> {
+        Running {
+            policy: match self.policy {
+                Supplied::Stateful(policy) => dyn_clone::clone_box(policy),
+                Supplied::Stateless(policy) => Box::new(Stateless(policy)),
+            },
+            place: Place { switch: self.switch, ports, buffer },
+            fallback: LongestQueueDrop::default(),
         }
     }
 }
@@ -179,8 +187,8 @@ impl StatefulPolicy for Stateless<'_> {
 
 /// A user's policy at work in one switch.
 #[derive(Clone)]
-struct Running<P> {
-    policy: P,
+pub(in crate::sim::switch) struct Running<'a> {
+    policy: Box<dyn AnyStateful + 'a>,
     place: Place,
     fallback: LongestQueueDrop,
 }
@@ -197,13 +205,12 @@ impl Place {
     }
 }
 
-impl<P: StatefulPolicy> BufferPolicy for Running<P> {
+impl BufferPolicy for Running<'_> {
     fn family(&self) -> Family {
         Family::General
     }
 
-    #[inline(always)]
-    fn room(&mut self, request: Request<'_>, context: &mut Context<'_>) -> u32 {
+    fn room<const BATCHED: bool>(&mut self, request: Request<'_>, context: &mut Context<'_>) -> u32 {
         let Request { batch, cells, taken, queue, levels } = request;
         let (port, mut view) = (batch.port(), self.place.view(levels, context));
         let refused = (0..cells).find(|&ahead| {

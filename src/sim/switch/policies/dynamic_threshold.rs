@@ -4,7 +4,7 @@
 use crate::sim::switch::policy::{BufferPolicy, Context, Family, Request};
 
 #[derive(Clone)]
-pub(super) struct DynamicThreshold {
+pub(in crate::sim::switch) struct DynamicThreshold {
     /// By class.
     factors: Vec<Factors>,
     buffer: u32,
@@ -14,13 +14,18 @@ pub(super) struct DynamicThreshold {
 #[derive(Clone, Copy)]
 struct Factors {
     alpha: f64,
+    inverse: f64,
     /// 1 / (1 + alpha): each cell that gets in narrows the gap to the threshold by 1 + alpha.
     cells_per_gap: f64,
 }
 
 impl DynamicThreshold {
     pub(super) fn new(alpha: &[f64], buffer: u32, reserved: u32) -> Self {
-        let factors = alpha.iter().map(|&alpha| Factors { alpha, cells_per_gap: (1.0 + alpha).recip() });
+        let factors = alpha.iter().map(|&alpha| Factors {
+            alpha,
+            inverse: alpha.recip(),
+            cells_per_gap: (1.0 + alpha).recip(),
+        });
         Self { factors: factors.collect(), buffer, reserved }
     }
 }
@@ -31,17 +36,25 @@ impl BufferPolicy for DynamicThreshold {
     }
 
     #[inline(always)]
-    fn room(&mut self, request: Request<'_>, _: &mut Context<'_>) -> u32 {
-        let Factors { alpha, cells_per_gap } = self.factors[request.batch.class()];
+    fn room<const BATCHED: bool>(&mut self, request: Request<'_>, _: &mut Context<'_>) -> u32 {
+        let Factors { alpha, inverse, cells_per_gap } = self.factors[request.batch.class()];
         let (queue, free) =
-            (f64::from(request.queue - self.reserved), f64::from(self.buffer) - f64::from(request.taken));
-        let admits = |ahead: u32| queue + f64::from(ahead) < alpha * (free - f64::from(ahead));
-        // This guess is known long before the test, which waits for the cell before it.
-        if request.cells == 0 || admits(request.cells - 1) {
-            return request.cells;
+            (f64::from((request.queue - self.reserved) as i32), self.buffer as i32 - request.taken as i32);
+        if !BATCHED {
+            // The fewest free places that admit the cell. Found so, the test on `free`, which waits for
+            // the cell before, is one comparison.
+            let needed = nearest(queue * inverse);
+            return request.cells & u32::from(free >= needed + i32::from(queue >= alpha * f64::from(needed)));
         }
-        // The nearest whole number to the crossing; the rule itself then decides that cell.
-        let crossing = ((alpha * free - queue) * cells_per_gap + 0.5) as u32;
-        (request.cells - 1).min(crossing + u32::from(admits(crossing)))
+        let cells = nearest((alpha * f64::from(free) - queue) * cells_per_gap);
+        let one_more = queue + f64::from(cells) < alpha * f64::from(free - cells);
+        request.cells.min(cells as u32 + u32::from(one_more))
     }
+}
+
+/// The whole number nearest to a crossing. The rule itself then decides there, so rounding cannot.
+#[inline(always)]
+fn nearest(crossing: f64) -> i32 {
+    // The sum has no bits left for a fraction, so the whole number is in its low ones.
+    (crossing.clamp(0.0, 1e9) + 2.0_f64.powi(52)).to_bits() as i32
 }

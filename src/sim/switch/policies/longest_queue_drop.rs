@@ -5,7 +5,7 @@
 //! last few cells from a uniform choice of them.
 
 use crate::sim::random::choose;
-use crate::sim::switch::policy::{BufferPolicy, Context, Family, HeldCells, Pool, Request};
+use crate::sim::switch::policy::{Context, Family, HeldCells, Pool, PushOut};
 
 #[derive(Clone, Default)]
 pub(super) struct LongestQueueDrop {
@@ -13,14 +13,9 @@ pub(super) struct LongestQueueDrop {
     candidates: Vec<u16>,
 }
 
-impl BufferPolicy for LongestQueueDrop {
+impl PushOut for LongestQueueDrop {
     fn family(&self) -> Family {
         Family::DropsNewest
-    }
-
-    #[inline(always)]
-    fn room(&mut self, request: Request<'_>, _: &mut Context<'_>) -> u32 {
-        request.cells
     }
 
     fn push_out(&mut self, pool: &mut Pool<'_>, cells: &mut dyn HeldCells, context: &mut Context<'_>) {

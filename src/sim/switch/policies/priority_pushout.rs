@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::sim::switch::policy::{BufferPolicy, Classes, Context, Family, HeldCells, Pool, Request};
+use crate::sim::switch::policy::{Classes, Context, Family, HeldCells, Pool, PushOut};
 
 #[derive(Clone)]
 pub(super) struct PriorityPushout {
@@ -18,14 +18,9 @@ impl PriorityPushout {
     }
 }
 
-impl BufferPolicy for PriorityPushout {
+impl PushOut for PriorityPushout {
     fn family(&self) -> Family {
         Family::DropsByClass
-    }
-
-    #[inline(always)]
-    fn room(&mut self, request: Request<'_>, _: &mut Context<'_>) -> u32 {
-        request.cells
     }
 
     fn push_out(&mut self, pool: &mut Pool<'_>, cells: &mut dyn HeldCells, context: &mut Context<'_>) {

@@ -3,7 +3,7 @@
 use crate::sim::switch::policy::{BufferPolicy, Context, Family, Request};
 
 #[derive(Clone)]
-pub(super) struct TailDrop {
+pub(in crate::sim::switch) struct TailDrop {
     pub(super) buffer: u32,
 }
 
@@ -13,7 +13,7 @@ impl BufferPolicy for TailDrop {
     }
 
     #[inline(always)]
-    fn room(&mut self, request: Request<'_>, _: &mut Context<'_>) -> u32 {
-        request.cells.min(self.buffer.saturating_sub(request.taken))
+    fn room<const BATCHED: bool>(&mut self, request: Request<'_>, _: &mut Context<'_>) -> u32 {
+        request.while_taken_below::<BATCHED>(self.buffer)
     }
 }
