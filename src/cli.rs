@@ -1,7 +1,7 @@
 //! The command line: arguments, progress and exit codes. Nothing else prints.
 
 mod args;
-mod failure;
+mod error;
 mod files;
 mod output;
 mod progress;
@@ -21,7 +21,7 @@ use signal_hook::flag;
 
 use crate::Simulation;
 use args::{Cli, Command, Common};
-use failure::{Done, Failure};
+use error::{CommandError, Done};
 use progress::Bar;
 
 /// What every command has to hand.
@@ -61,10 +61,10 @@ pub fn main() -> ExitCode {
         output::check_writable(context.common.output.as_deref()).and_then(|()| dispatch(&context, command));
     context.bar.clear();
     let (label, message, code) = match outcome {
-        Ok(()) | Err(Failure::ClosedPipe) => return ExitCode::SUCCESS,
-        Err(Failure::Check(message)) => ("error", message, 1),
-        Err(Failure::Input(message)) => ("error", message, 2),
-        Err(Failure::Interrupted(message)) => {
+        Ok(()) | Err(CommandError::ClosedPipe) => return ExitCode::SUCCESS,
+        Err(CommandError::Check(message)) => ("error", message, 1),
+        Err(CommandError::Input(message)) => ("error", message, 2),
+        Err(CommandError::Interrupted(message)) => {
             ("interrupted", message, 128 + context.signal.load(Ordering::Relaxed) as u8)
         }
     };

@@ -119,7 +119,7 @@ impl Scenario {
         for (key, value) in settings {
             node::Node::from_override(key.as_ref(), &value.to_string())
                 .and_then(|node| document.set(key.as_ref(), &node))
-                .map_err(|fault| fault.locate(&self.text))?;
+                .map_err(|error| error.locate(&self.text))?;
         }
         read::scenario(document, &self.text, self.parameters.clone())
     }
@@ -178,6 +178,6 @@ impl Scenario {
         message: impl Into<String>,
         help: impl Into<String>,
     ) -> ScenarioError {
-        error::Fault::new(self.document.origin_of(key), key, message).help(help).locate(&self.text)
+        error::UnlocatedError::new(self.document.origin_of(key), key, message).help(help).locate(&self.text)
     }
 }

@@ -12,11 +12,11 @@
 
 mod actions;
 mod batch;
-mod census;
 mod cost;
 mod figures;
 mod graph;
 mod pool;
+mod population;
 mod port;
 mod process;
 mod slot;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use super::failure::Failure;
+use super::error::CommandError;
 use crate::ScenarioFile;
 use crate::sim::store::Shard;
 
@@ -104,7 +104,7 @@ fn setting(text: &str) -> Result<(String, String), String> {
 
 impl Overrides {
     /// The file with these overrides, checked at every point.
-    pub(super) fn load(&self, path: &std::path::Path) -> Result<ScenarioFile, Failure> {
+    pub(super) fn load(&self, path: &std::path::Path) -> Result<ScenarioFile, CommandError> {
         let mut file = ScenarioFile::load(path)?;
         self.set.iter().try_for_each(|(key, value)| file.set(key, value))?;
         self.seed.map(|seed| file.set("run.seed", seed)).transpose()?;
@@ -114,7 +114,7 @@ impl Overrides {
 }
 
 impl ScenarioArgs {
-    pub(super) fn load(&self) -> Result<ScenarioFile, Failure> {
+    pub(super) fn load(&self) -> Result<ScenarioFile, CommandError> {
         self.overrides.load(&self.file)
     }
 

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 
 use super::Context;
 use super::args::{Cli, FitArgs, InitArgs, ModelsArgs, ScenarioArgs};
-use super::failure::{Done, Failure};
+use super::error::{CommandError, Done};
 use super::output::tell;
 use super::results::prepare;
 use crate::analytic::{Fit, MODELS, NotApplicable};
@@ -36,18 +36,18 @@ pub(super) fn init(context: &Context, args: &InitArgs) -> Done {
         examples::all().for_each(|example| table.row([example.name, example.summary()]));
         return show_table(context, &table);
     }
-    let example = examples::named(&args.example).map_err(Failure::Input)?;
+    let example = examples::named(&args.example).map_err(CommandError::Input)?;
     let path = context.common.output.clone().unwrap_or(format!("{}.toml", example.name).into());
     let companions = example.companions().map(|file| (path.with_file_name(file.path()), file.contents()));
     let files: Vec<_> = [(path.clone(), example.text.as_bytes())].into_iter().chain(companions).collect();
     if let Some((taken, _)) = files.iter().find(|(path, _)| path.is_file()) {
-        return Err(Failure::Input(format!(
+        return Err(CommandError::Input(format!(
             "{}: the file exists, and is left as it is\n  help: move it away, or name another with --output",
             taken.display()
         )));
     }
     for (path, bytes) in &files {
-        write_atomically(path, bytes).map_err(|error| Failure::unwritable(path, error))?;
+        write_atomically(path, bytes).map_err(|error| CommandError::unwritable(path, error))?;
     }
     tell(&format!("wrote {0}; run it with `slotwise run {0}`", path.display()));
     Ok(())
@@ -106,8 +106,8 @@ pub(super) fn models(context: &Context, args: &ModelsArgs) -> Done {
     context.check_outputs(None, [path.as_path()])?;
     let file = args.overrides.load(path)?;
     let mut table = Table::new(["model", "applies", "cost", "why"]);
-    for prospect in study::survey(&file.point(0)?) {
-        let (applies, cost, why) = match prospect.assessment {
+    for candidate in study::survey(&file.point(0)?) {
+        let (applies, cost, why) = match candidate.assessment {
             Err(NotApplicable(reason)) => ("no", String::new(), reason),
             Ok(found) if !found.cost.is_feasible() => ("too large", found.cost.to_string(), String::new()),
             Ok(found) => match found.fit {
@@ -115,7 +115,7 @@ pub(super) fn models(context: &Context, args: &ModelsArgs) -> Done {
                 Fit::Approximate(assumption) => ("approximately", found.cost.to_string(), assumption),
             },
         };
-        table.row([prospect.model.name(), applies, &cost, &why]);
+        table.row([candidate.model.name(), applies, &cost, &why]);
     }
     if file.point_count() > 1 {
         tell("this is for the sweep's first point; pick another with --set");
@@ -127,7 +127,7 @@ pub(super) fn fit(context: &Context, args: &FitArgs) -> Done {
     context.check_outputs(None, [Path::new(&args.trace)])?;
     let ports = args.ports.map(usize::from).or((!args.hosts.is_empty()).then_some(args.hosts.len()));
     if ports.is_none() && is_capture(&args.trace) {
-        return Err(Failure::Input(format!(
+        return Err(CommandError::Input(format!(
             "{}: a capture's addresses must be mapped to ports\n  help: give --ports N, or list them with --hosts",
             args.trace.display()
         )));

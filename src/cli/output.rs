@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::Context;
 use super::args::{Extras, Format};
-use super::failure::{Done, Failure};
+use super::error::{CommandError, Done};
 use crate::files::write_atomically;
 use crate::report::{Document, Figure, Table, printable};
 
@@ -17,19 +17,21 @@ pub(super) fn tell(line: &str) {
 }
 
 pub(super) fn write(path: &Path, text: &str) -> Done {
-    write_atomically(path, text.as_bytes()).map_err(|error| Failure::unwritable(path, error))
+    write_atomically(path, text.as_bytes()).map_err(|error| CommandError::unwritable(path, error))
 }
 
 /// Finds out before the work, not after it, that its result would have nowhere to go.
 pub(super) fn check_writable(path: Option<&Path>) -> Done {
     let Some(path) = path else { return Ok(()) };
     match path.metadata() {
-        Ok(found) if found.is_dir() => Err(Failure::unwritable(path, "it is a folder")),
+        Ok(found) if found.is_dir() => Err(CommandError::unwritable(path, "it is a folder")),
         Ok(found) if !found.is_file() => Ok(()),
         _ => {
             let folder =
                 path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-            tempfile::tempfile_in(folder).map(drop).map_err(|error| Failure::unwritable(path, error.kind()))
+            tempfile::tempfile_in(folder)
+                .map(drop)
+                .map_err(|error| CommandError::unwritable(path, error.kind()))
         }
     }
 }
@@ -46,8 +48,8 @@ impl Context {
         }
         let mut stdout = std::io::stdout().lock();
         stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()).map_err(|error| match error.kind() {
-            ErrorKind::BrokenPipe => Failure::ClosedPipe,
-            _ => Failure::Input(format!("standard output cannot be written: {error}")),
+            ErrorKind::BrokenPipe => CommandError::ClosedPipe,
+            _ => CommandError::Input(format!("standard output cannot be written: {error}")),
         })
     }
 
@@ -87,7 +89,7 @@ impl Context {
         {
             check_writable(Some(path))?;
             if taken.contains(&whole(path)) {
-                return Err(Failure::Input(format!(
+                return Err(CommandError::Input(format!(
                     "{}: this command already reads or writes that file\n  help: name another file for the output",
                     path.display()
                 )));
@@ -110,7 +112,7 @@ impl Extras {
         }
         let Some(path) = &self.plot else { return Ok(()) };
         let nothing = || {
-            Failure::Input(format!(
+            CommandError::Input(format!(
                 "{}: there is nothing to plot: no sweep, and no distribution\n  help: add a [sweep] to the scenario",
                 path.display()
             ))

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::Context;
 use super::args::{CompareArgs, Extras, Format, MergeArgs, RunArgs, ScenarioArgs, SolveArgs};
-use super::failure::{Done, Failure};
+use super::error::{CommandError, Done};
 use super::output::{json, tell};
 use super::shell::command_line;
 use crate::metrics::{Point, Results};
@@ -21,7 +21,7 @@ pub(super) fn prepare(
     scenario: &ScenarioArgs,
     extras: Option<&Extras>,
     also: Option<&Path>,
-) -> Result<ScenarioFile, Failure> {
+) -> Result<ScenarioFile, CommandError> {
     let file = scenario.load()?;
     let traces = file.traces()?;
     context.check_outputs(
@@ -51,7 +51,7 @@ fn show(context: &Context, results: &Results, extras: &Extras) -> Done {
     written.and(shown)
 }
 
-pub(super) fn open_checkpoint(path: &Path, identity: Identity) -> Result<Checkpoint, Failure> {
+pub(super) fn open_checkpoint(path: &Path, identity: Identity) -> Result<Checkpoint, CommandError> {
     let checkpoint = Checkpoint::open(path, identity)?;
     if checkpoint.resumed() > 0 {
         tell(&format!(
@@ -89,7 +89,7 @@ pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
     } else {
         "with --checkpoint FILE a run can be resumed"
     };
-    Err(Failure::Interrupted(format!(
+    Err(CommandError::Interrupted(format!(
         "the results are partial ({} of {} points); {advice}",
         results.points.len(),
         file.point_count()
@@ -103,7 +103,7 @@ fn show_timeline(context: &Context, file: &ScenarioFile, count: u64) -> Done {
         .single()
         .map_or(0.0, |single| single.offered_rate().unwrap_or(0.0) + single.switch.ports as f64);
     if width * count as f64 > MOST_ENTRIES {
-        return Err(Failure::Input(format!(
+        return Err(CommandError::Input(format!(
             "a timeline of {count} slots would have over {MOST_ENTRIES:e} entries\n  help: show fewer slots, or a smaller switch"
         )));
     }

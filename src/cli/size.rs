@@ -2,7 +2,7 @@
 
 use super::Context;
 use super::args::{Knob, SizeArgs};
-use super::failure::{Done, Failure};
+use super::error::{CommandError, Done};
 use super::results::prepare;
 use crate::study::model_named;
 use crate::study::size::{Measure, Method, Request, Target, Vary, size_file};
@@ -11,7 +11,7 @@ pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
     let vary = match args.vary {
         Knob::Threshold => Vary::Threshold { class: args.class, greatest: args.greatest },
         _ if args.greatest || args.class.is_some() => {
-            return Err(Failure::Input(
+            return Err(CommandError::Input(
                 "--greatest and --class choose a threshold\n  help: add --vary threshold".to_owned(),
             ));
         }
@@ -45,7 +45,7 @@ pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
     )?;
     context.show(&sizing, || sizing.document(), || sizing.csv(), &sizing.warnings())?;
     match sizing.points.iter().find_map(|point| point.obstacle.as_ref()) {
-        Some(obstacle) => Err(Failure::Check(obstacle.clone())),
+        Some(obstacle) => Err(CommandError::Check(obstacle.clone())),
         None => Ok(()),
     }
 }

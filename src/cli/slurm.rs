@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Context;
 use super::args::SubmitArgs;
-use super::failure::{Done, Failure};
+use super::error::{CommandError, Done};
 use super::output::{json, write};
 use super::results::prepare;
 use crate::report::{Block, Document, Table};
@@ -52,13 +52,13 @@ pub(super) fn submit(context: &Context, args: &SubmitArgs) -> Done {
         .filter_map(|option| option.to_str())
         .find(|option| ours.iter().any(|ours| option.starts_with(ours)))
     {
-        return Err(Failure::Input(format!(
+        return Err(CommandError::Input(format!(
             "slotwise sets {option} itself\n  help: leave it out; use --shards and --dir"
         )));
     }
     slurm("sbatch", &["--version".into()])?;
     check_folder(&folder, &submission)?;
-    let unwritable = |error| Failure::unwritable(&folder, error);
+    let unwritable = |error| CommandError::unwritable(&folder, error);
     std::fs::create_dir_all(&folder).map_err(unwritable)?;
     let (program, place) =
         (std::env::current_exe().map_err(unwritable)?, folder.canonicalize().map_err(unwritable)?);
@@ -144,8 +144,9 @@ pub(super) fn submit(context: &Context, args: &SubmitArgs) -> Done {
 
 /// The folder must be new, empty, or that of this very run with none of its jobs still queued.
 fn check_folder(folder: &Path, submission: &Submission) -> Done {
-    let refuse =
-        |why: String, help: &str| Err(Failure::Input(format!("{}: {why}\n  help: {help}", folder.display())));
+    let refuse = |why: String, help: &str| {
+        Err(CommandError::Input(format!("{}: {why}\n  help: {help}", folder.display())))
+    };
     const ANOTHER: &str = "it is left as it is; name another folder with --dir";
     let earlier = std::fs::read(folder.join("submission.json"))
         .ok()
@@ -173,12 +174,12 @@ fn check_folder(folder: &Path, submission: &Submission) -> Done {
     }
 }
 
-fn slurm(program: &str, arguments: &[OsString]) -> Result<String, Failure> {
+fn slurm(program: &str, arguments: &[OsString]) -> Result<String, CommandError> {
     let output = Command::new(program).args(arguments).output().map_err(|error| {
-        Failure::Input(format!("{program} cannot be run: {error}\n  help: use a machine that can submit to Slurm, or run the shards yourself with `run --shard`"))
+        CommandError::Input(format!("{program} cannot be run: {error}\n  help: use a machine that can submit to Slurm, or run the shards yourself with `run --shard`"))
     })?;
     if !output.status.success() {
-        return Err(Failure::Input(format!(
+        return Err(CommandError::Input(format!(
             "{program} failed: {}",
             String::from_utf8_lossy(&output.stderr).trim()
         )));

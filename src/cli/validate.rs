@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::Context;
 use super::args::ValidateArgs;
-use super::failure::{Done, Failure};
+use super::error::{CommandError, Done};
 use super::output::{json, tell, write};
 use super::results::open_checkpoint;
 use crate::metrics::Results;
@@ -19,10 +19,10 @@ pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
     } else {
         args.suites.iter().map(|name| Suite::find(name)).collect::<Result<_, _>>()?
     };
-    std::fs::create_dir_all(&args.out).map_err(|error| Failure::unwritable(&args.out, error))?;
+    std::fs::create_dir_all(&args.out).map_err(|error| CommandError::unwritable(&args.out, error))?;
     let index_page = args.out.join("README.md");
     if std::fs::read_to_string(&index_page).is_ok_and(|text| !text.contains("slotwise validate")) {
-        return Err(Failure::Input(format!(
+        return Err(CommandError::Input(format!(
             "{}: the index would replace this file\n  help: give --out a folder of its own",
             index_page.display()
         )));
@@ -39,7 +39,7 @@ pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
     }
     drop(checkpoint);
     if args.checkpoint.is_none() {
-        std::fs::remove_file(&journal).map_err(|error| Failure::unwritable(&journal, error))?;
+        std::fs::remove_file(&journal).map_err(|error| CommandError::unwritable(&journal, error))?;
     }
     let entries: Vec<IndexEntry> = results.iter().map(IndexEntry::from).collect();
     let value = serde_json::json!({ "format": Results::FORMAT, "suites": results });
@@ -47,7 +47,7 @@ pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
     tell(&format!("wrote {}", index_page.display()));
     match results.iter().map(|suite| suite.count(Verdict::Failed)).sum() {
         0_usize => Ok(()),
-        failed => Err(Failure::Check(format!(
+        failed => Err(CommandError::Check(format!(
             "{failed} of {} checks failed",
             results.iter().flat_map(SuiteResult::checks).count()
         ))),
@@ -59,7 +59,7 @@ fn write_suite(folder: &Path, suite: &SuiteResult) -> Done {
     let page = suite.page();
     for (figure, file) in page.figures() {
         let figures = folder.join(&suite.name);
-        std::fs::create_dir_all(&figures).map_err(|error| Failure::unwritable(&figures, error))?;
+        std::fs::create_dir_all(&figures).map_err(|error| CommandError::unwritable(&figures, error))?;
         write(&folder.join(file), &figure.to_svg())?;
     }
     write(&folder.join(format!("{}.md", suite.name)), &page.to_markdown())?;

@@ -19,16 +19,16 @@ pub(super) enum Origin {
 
 /// A mistake whose line has not been looked up yet.
 #[derive(Debug)]
-pub(super) struct Fault {
+pub(super) struct UnlocatedError {
     origin: Origin,
     key: String,
     message: String,
     help: String,
 }
 
-pub(super) type Checked<T> = Result<T, Fault>;
+pub(super) type Checked<T> = Result<T, UnlocatedError>;
 
-impl Fault {
+impl UnlocatedError {
     pub(super) fn new(origin: &Origin, key: &str, message: impl Into<String>) -> Self {
         Self { origin: origin.clone(), key: key.to_owned(), message: message.into(), help: String::new() }
     }

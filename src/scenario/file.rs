@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
-use super::error::{Checked, Fault, Origin};
+use super::error::{Checked, Origin, UnlocatedError};
 use super::node::Node;
 use super::sweep::{Axis, add_axes, check_overlaps, hides};
 use super::text::{SourceText, decode};
@@ -34,12 +34,12 @@ impl ScenarioFile {
             text: String::new(),
         };
         let mut bytes = Vec::new();
-        let fault = match std::fs::File::open(path)
+        let error = match std::fs::File::open(path)
             .and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes))
         {
-            Err(error) => Fault::new(&Origin::Nowhere, "", format!("cannot be read: {error}"))
+            Err(error) => UnlocatedError::new(&Origin::Nowhere, "", format!("cannot be read: {error}"))
                 .help("check the path; `slotwise init` writes a scenario to start from"),
-            Ok(length) if length as u64 > limits::FILE_BYTES => Fault::new(
+            Ok(length) if length as u64 > limits::FILE_BYTES => UnlocatedError::new(
                 &Origin::Nowhere,
                 "",
                 format!("larger than the limit of {} MiB", limits::FILE_BYTES >> 20),
@@ -50,7 +50,7 @@ impl ScenarioFile {
                 return Self::from_source(source);
             }
         };
-        Err(fault.locate(&source))
+        Err(error.locate(&source))
     }
 
     /// Reads TOML text. Paths in it are relative to the working directory.
@@ -88,7 +88,7 @@ impl ScenarioFile {
         }
         let document = match result.as_ref().and_then(|result| result.get("scenario")) {
             Some(scenario) => Node::from_json(scenario),
-            None => Node::parse(&source.text).map_err(|fault| fault.locate(&source))?,
+            None => Node::parse(&source.text).map_err(|error| error.locate(&source))?,
         };
         let former_name = result.as_ref().and_then(|result| result["name"].as_str()).map(str::to_owned);
         Ok(Self { former_name, ..Self::from_document(document, source)? })
@@ -99,7 +99,7 @@ impl ScenarioFile {
         if let Some(sweep) = document.take("sweep") {
             add_axes(&sweep, "", &mut axes)
                 .and_then(|()| check_overlaps(&axes, &document))
-                .map_err(|fault| fault.locate(&source))?;
+                .map_err(|error| error.locate(&source))?;
         }
         Ok(Self { text: Arc::new(source), document, axes, former_name: None })
     }
@@ -109,7 +109,7 @@ impl ScenarioFile {
     pub fn set(&mut self, key: &str, value: impl std::fmt::Display) -> Result<(), ScenarioError> {
         self.try_set(key.trim(), &value.to_string())
             .and_then(|()| check_overlaps(&self.axes, &self.document))
-            .map_err(|fault| fault.locate(&self.text))
+            .map_err(|error| error.locate(&self.text))
     }
 
     fn try_set(&mut self, key: &str, value: &str) -> Checked<()> {
@@ -177,7 +177,7 @@ impl ScenarioFile {
         for axis in &self.axes {
             stride /= axis.values.len();
             let value = &axis.values[index / stride % axis.values.len()];
-            document.set(&axis.key, value).map_err(|fault| fault.locate(&self.text))?;
+            document.set(&axis.key, value).map_err(|error| error.locate(&self.text))?;
             parameters.insert(axis.key.clone(), value.to_json());
         }
         read::scenario(document, &self.text, parameters.clone()).map_err(|error| {
@@ -219,11 +219,13 @@ impl ScenarioFile {
     pub(crate) fn only_point(&self) -> Result<Scenario, ScenarioError> {
         match self.axes.iter().find(|axis| axis.values.len() > 1) {
             None => self.point(0),
-            Some(axis) => {
-                Err(Fault::new(&axis.values[0].origin, "sweep", "one scenario is needed here, not a sweep")
-                    .help(format!("give `{}` one value", axis.key))
-                    .locate(&self.text))
-            }
+            Some(axis) => Err(UnlocatedError::new(
+                &axis.values[0].origin,
+                "sweep",
+                "one scenario is needed here, not a sweep",
+            )
+            .help(format!("give `{}` one value", axis.key))
+            .locate(&self.text)),
         }
     }
 

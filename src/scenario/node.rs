@@ -4,7 +4,7 @@ use serde_json::Value as Json;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::error::{Checked, Fault, Origin};
+use super::error::{Checked, Origin, UnlocatedError};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Node {
@@ -36,7 +36,7 @@ impl Node {
     pub(super) fn parse(text: &str) -> Checked<Self> {
         let table = DeTable::parse(text).map_err(|error| {
             let origin = error.span().map_or(Origin::Nowhere, Origin::File);
-            Fault::new(&origin, "", format!("not valid TOML: {}", error.message()))
+            UnlocatedError::new(&origin, "", format!("not valid TOML: {}", error.message()))
                 .help(syntax_help(text, error.span()))
         })?;
         let root = Spanned::new(0..0, DeValue::Table(table.into_inner()));
@@ -50,7 +50,7 @@ impl Node {
         match DeValue::parse(text) {
             Ok(value) => Ok(Self::convert(&value, &|_| origin.clone())),
             Err(error) if text.is_empty() || text.starts_with(['[', '{', '"', '\'']) => {
-                Err(Fault::new(&origin, key, format!("not a valid TOML value: {}", error.message()))
+                Err(UnlocatedError::new(&origin, key, format!("not a valid TOML value: {}", error.message()))
                     .help("write a number, a word, a list such as [1, 2] or a table such as {kind = \"constant\", value = 4}"))
             }
             Err(_) => {
@@ -126,7 +126,7 @@ impl Node {
             self.set_steps(&steps, new)
         };
         outcome.map_err(|message| {
-            Fault::new(&new.origin, path, message)
+            UnlocatedError::new(&new.origin, path, message)
                 .help("write a dotted path such as `traffic.load` or `traffic.0.load`")
         })
     }

@@ -46,7 +46,7 @@ pub(super) fn scenario(
             text: Arc::clone(text),
         })
     };
-    read().map_err(|fault| fault.locate(text))
+    read().map_err(|error| error.locate(text))
 }
 
 fn single(root: &Field<'_>) -> Checked<Single> {
@@ -54,7 +54,7 @@ fn single(root: &Field<'_>) -> Checked<Single> {
         root.required("switch", "add a [switch] table with kind, ports and buffer")?.one_or_many()?;
     let [table] = switches.as_slice() else {
         return Err(switches[1]
-            .fault("several switches make a network, which needs circuits")
+            .error("several switches make a network, which needs circuits")
             .help("add [[circuit]] tables, each with a source and a path"));
     };
     let traffic =
@@ -69,20 +69,20 @@ fn single(root: &Field<'_>) -> Checked<Single> {
     let inputs: u64 = groups.iter().map(|group| group.inputs as u64).sum();
     if inputs > limits::INPUTS {
         return Err(traffic
-            .fault(format!("there are {inputs} inputs; the limit is {}", limits::INPUTS))
+            .error(format!("there are {inputs} inputs; the limit is {}", limits::INPUTS))
             .help("use fewer inputs"));
     }
     if declared.is_some_and(|declared| declared != inputs) {
         return Err(table
             .section("inputs")
-            .fault(format!("the traffic has {inputs} inputs"))
+            .error(format!("the traffic has {inputs} inputs"))
             .help(format!("set it to {inputs}, or leave it out")));
     }
     if let Some(second) =
         (0..groups.len()).filter(|&index| matches!(groups[index].source, Source::Trace(_))).nth(1)
     {
         return Err(tables[second]
-            .fault("a scenario replays one trace")
+            .error("a scenario replays one trace")
             .help("merge the traces into one file"));
     }
     source::check_volume(&traffic, groups.iter().map(|group| (&group.source, group.inputs)))?;
@@ -100,7 +100,7 @@ fn group(table: &Field<'_>, switch: &Switch, all_inputs: Option<u64>) -> Checked
     };
     let destinations = match table.optional("destinations") {
         Some(weights) if matches!(source, Source::Trace(_)) => {
-            return Err(weights.fault("a trace names its own destinations").help("remove this key"));
+            return Err(weights.error("a trace names its own destinations").help("remove this key"));
         }
         Some(weights) => destinations(&weights, switch.ports)?,
         None => Destinations::Uniform { ports: switch.ports },
@@ -113,12 +113,12 @@ fn destinations(field: &Field<'_>, ports: usize) -> Checked<Destinations> {
     let weights = field.each(|weight| weight.number(0.0..=1e100))?;
     if weights.len() != ports {
         return Err(field
-            .fault(format!("there are {} weights for {ports} ports", weights.len()))
+            .error(format!("there are {} weights for {ports} ports", weights.len()))
             .help("give one weight for each port"));
     }
     let total: f64 = weights.iter().sum();
     if total == 0.0 {
-        return Err(field.fault("all weights are 0").help("give at least one port a positive weight"));
+        return Err(field.error("all weights are 0").help("give at least one port a positive weight"));
     }
     Ok(if weights.iter().all(|&weight| weight == weights[0]) {
         Destinations::Uniform { ports }

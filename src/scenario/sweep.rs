@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::error::{Checked, Fault, Origin};
+use super::error::{Checked, Origin, UnlocatedError};
 use super::limits;
 use super::node::{Node, Value};
 use super::text::suggestion;
@@ -31,7 +31,11 @@ pub(super) fn add_axes(node: &Node, key: &str, axes: &mut Vec<Axis>) -> Checked<
         }
         Value::Table(_) if !key.is_empty() => range(node, &path)?,
         Value::List(items) if !key.is_empty() && !items.is_empty() => items.clone(),
-        _ => return Err(Fault::new(&node.origin, &path, "a swept key needs one or more values").help(FORMS)),
+        _ => {
+            return Err(
+                UnlocatedError::new(&node.origin, &path, "a swept key needs one or more values").help(FORMS)
+            );
+        }
     };
     let axis = Axis { key: key.to_owned(), values };
     match axes.iter_mut().find(|old| old.key == key) {
@@ -53,7 +57,7 @@ pub(super) fn check_overlaps(axes: &[Axis], document: &Node) -> Checked<()> {
     let places: Vec<Vec<String>> = axes.iter().map(|axis| document.places(&axis.key)).collect();
     for (index, later) in axes.iter().enumerate() {
         if let Some(earlier) = (0..index).find(|&earlier| hides(&places[index], &places[earlier])) {
-            return Err(Fault::new(
+            return Err(UnlocatedError::new(
                 &later.values[0].origin,
                 &format!("sweep.{}", later.key),
                 format!("it overwrites the swept key `{}`", axes[earlier].key),
@@ -69,7 +73,7 @@ fn check_size(points: f64, origin: &Origin, path: &str) -> Checked<()> {
         return Ok(());
     }
     let count = if points < 1e15 { points.to_string() } else { "too many".to_owned() };
-    Err(Fault::new(
+    Err(UnlocatedError::new(
         origin,
         path,
         format!("the sweep has {count} points; the limit is {}", limits::SWEEP_POINTS),
@@ -78,36 +82,36 @@ fn check_size(points: f64, origin: &Origin, path: &str) -> Checked<()> {
 }
 
 fn range(node: &Node, path: &str) -> Checked<Vec<Node>> {
-    let fault = |message: &str| Fault::new(&node.origin, path, message).help(FORMS);
+    let error = |message: &str| UnlocatedError::new(&node.origin, path, message).help(FORMS);
     if let Some(entry) = node.entries().iter().find(|entry| !RANGE_KEYS.contains(&entry.key.as_str())) {
-        return Err(Fault::new(&entry.key_origin, &format!("{path}.{}", entry.key), "unknown key")
+        return Err(UnlocatedError::new(&entry.key_origin, &format!("{path}.{}", entry.key), "unknown key")
             .help(suggestion(&entry.key, RANGE_KEYS)));
     }
     let number = |key: &str| match node.get(key).map(|node| &node.value) {
         None => Ok(None),
         Some(Value::Integer(integer)) => Ok(Some(*integer as f64)),
         Some(Value::Float(float)) if float.is_finite() => Ok(Some(*float)),
-        Some(_) => Err(fault(&format!("`{key}` must be a finite number"))),
+        Some(_) => Err(error(&format!("`{key}` must be a finite number"))),
     };
     let (Some(from), Some(to)) = (number("from")?, number("to")?) else {
-        return Err(fault("a range needs `from` and `to`"));
+        return Err(error("a range needs `from` and `to`"));
     };
     let logarithmic = match node.get("scale").map(|node| &node.value) {
         None => false,
         Some(Value::Text(scale)) if scale.eq_ignore_ascii_case("linear") => false,
         Some(Value::Text(scale)) if scale.eq_ignore_ascii_case("log") && from > 0.0 && to > 0.0 => true,
-        Some(_) => return Err(fault("`scale` is \"linear\", or \"log\" with positive ends")),
+        Some(_) => return Err(error("`scale` is \"linear\", or \"log\" with positive ends")),
     };
     let (count, step) = match (number("step")?, number("points")?) {
         (Some(step), None) if !logarithmic && step != 0.0 && (to - from) / step >= 0.0 => {
             (((to - from) / step + 1e-9).floor() + 1.0, step)
         }
-        (Some(_), None) if !logarithmic => return Err(fault("`step` must lead from `from` to `to`")),
+        (Some(_), None) if !logarithmic => return Err(error("`step` must lead from `from` to `to`")),
         (None, Some(points)) if points >= 2.0 && points.fract() == 0.0 => {
             (points, if logarithmic { (to / from).ln() } else { to - from } / (points - 1.0))
         }
         _ => {
-            return Err(fault(
+            return Err(error(
                 "a range needs either `step` or two or more `points`; a log scale needs `points`",
             ));
         }

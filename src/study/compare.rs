@@ -69,11 +69,11 @@ fn entrant(result: Point, exact: bool, seconds: f64) -> Entrant {
 
 fn compare_point(scenario: &Scenario, mut simulation: Entrant, solver: &mut Solver<'_>) -> ComparedPoint {
     let (mut models, mut skipped) = (Vec::new(), Vec::new());
-    for prospect in survey(scenario) {
-        let (model, started) = (prospect.model.name(), Instant::now());
-        let outcome = match &prospect.assessment {
+    for candidate in survey(scenario) {
+        let (model, started) = (candidate.model.name(), Instant::now());
+        let outcome = match &candidate.assessment {
             Err(NotApplicable(reason)) => Err(reason.clone()),
-            Ok(_) if !prospect.is_trusted(scenario) => {
+            Ok(_) if !candidate.is_trusted(scenario) => {
                 Err("it misses most of the loss of smooth traffic".to_owned())
             }
             Ok(assessment) if !assessment.cost.is_feasible() => {
@@ -82,13 +82,13 @@ fn compare_point(scenario: &Scenario, mut simulation: Entrant, solver: &mut Solv
             Ok(assessment) if !assessment.cost.is_affordable() => {
                 Err(format!("too slow to run unasked ({}); use `solve --model {model}`", assessment.cost))
             }
-            Ok(_) => solver.solve(prospect.model, scenario).map_err(|error| match error {
+            Ok(_) => solver.solve(candidate.model, scenario).map_err(|error| match error {
                 ModelError::Overrun(_) => format!("{error}; use `solve --model {model}`"),
                 _ => error.to_string(),
             }),
         };
         match outcome {
-            Ok(point) => models.push(entrant(point, prospect.is_exact(), started.elapsed().as_secs_f64())),
+            Ok(point) => models.push(entrant(point, candidate.is_exact(), started.elapsed().as_secs_f64())),
             Err(reason) => skipped.push(Skipped { model, reason }),
         }
     }

@@ -58,12 +58,12 @@ pub(crate) fn model_named(name: &str) -> Result<&'static dyn Model, ModelError> 
 }
 
 /// What a model says of a scenario before solving it.
-pub(crate) struct Prospect {
+pub(crate) struct Candidate {
     pub(crate) model: &'static dyn Model,
     pub(crate) assessment: Result<Assessment, NotApplicable>,
 }
 
-impl Prospect {
+impl Candidate {
     pub(super) fn is_exact(&self) -> bool {
         self.assessment.as_ref().is_ok_and(|assessment| assessment.fit == Fit::Exact)
     }
@@ -79,30 +79,30 @@ impl Prospect {
 }
 
 /// Every model, best first: exact ones, then approximations by accuracy, then those that do not apply.
-pub(crate) fn survey(scenario: &Scenario) -> Vec<Prospect> {
-    let mut prospects: Vec<Prospect> =
-        MODELS.iter().map(|&model| Prospect { model, assessment: model.assess(scenario) }).collect();
-    prospects.sort_by_key(|prospect| {
-        let slow = prospect.is_exact()
-            && prospect.assessment.as_ref().is_ok_and(|assessment| assessment.cost.seconds > 1.0);
-        let rank = BY_ACCURACY.iter().position(|&name| name == prospect.model.name());
-        (prospect.assessment.is_err(), !prospect.is_exact(), slow, rank)
+pub(crate) fn survey(scenario: &Scenario) -> Vec<Candidate> {
+    let mut candidates: Vec<Candidate> =
+        MODELS.iter().map(|&model| Candidate { model, assessment: model.assess(scenario) }).collect();
+    candidates.sort_by_key(|candidate| {
+        let slow = candidate.is_exact()
+            && candidate.assessment.as_ref().is_ok_and(|assessment| assessment.cost.seconds > 1.0);
+        let rank = BY_ACCURACY.iter().position(|&name| name == candidate.model.name());
+        (candidate.assessment.is_err(), !candidate.is_exact(), slow, rank)
     });
-    prospects
+    candidates
 }
 
 /// The models to try in turn, with their estimated costs: the `wanted` one, or else those that are
 /// trusted and affordable, best first. There is at least one.
-fn candidates(
+fn shortlist(
     scenario: &Scenario,
     wanted: Option<&'static dyn Model>,
 ) -> Result<Vec<(&'static dyn Model, Cost)>, ModelError> {
     if let Some(model) = wanted {
         return Ok(vec![(model, analytic::admit(model, scenario)?.cost)]);
     }
-    let trusted = survey(scenario).into_iter().filter(|prospect| prospect.is_trusted(scenario));
+    let trusted = survey(scenario).into_iter().filter(|candidate| candidate.is_trusted(scenario));
     let (affordable, costly): (Vec<_>, Vec<_>) = trusted
-        .filter_map(|prospect| Some((prospect.model, prospect.assessment.ok()?.cost)))
+        .filter_map(|candidate| Some((candidate.model, candidate.assessment.ok()?.cost)))
         .partition(|(_, cost)| cost.is_affordable());
     if !affordable.is_empty() {
         return Ok(affordable);
@@ -135,10 +135,10 @@ pub(super) fn answer(model: &dyn Model, scenario: &Scenario, meter: &Meter<'_>) 
     Ok(with_measured_error(model, scenario, analytic::solve_with(model, scenario, meter)?))
 }
 
-/// Tries the candidates, each on a meter of its own, until one is not given up.
+/// Tries the shortlist, each on a meter of its own, until one is not given up.
 fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Result<Point, ModelError> {
     let mut given_up = Vec::new();
-    for (model, _) in candidates(scenario, None)? {
+    for (model, _) in shortlist(scenario, None)? {
         match answer(model, scenario, &meter()) {
             Err(ModelError::Overrun(reason)) => given_up.push((model.name(), reason)),
             outcome => {
@@ -160,12 +160,12 @@ pub(super) fn explain(error: ModelError, model: Option<&dyn Model>, scenario: &S
     let at = Some(describe(&scenario.parameters)).filter(|at| !at.is_empty()).map(|at| format!("at {at}: "));
     let context =
         at.unwrap_or_default() + &model.map(|model| format!("`{}`: ", model.name())).unwrap_or_default();
-    let feasible = |prospect: &&Prospect| {
-        prospect.assessment.as_ref().is_ok_and(|assessment| assessment.cost.is_feasible())
-            && model.is_none_or(|model| model.name() != prospect.model.name())
+    let feasible = |candidate: &&Candidate| {
+        candidate.assessment.as_ref().is_ok_and(|assessment| assessment.cost.is_feasible())
+            && model.is_none_or(|model| model.name() != candidate.model.name())
     };
     let others: Vec<&str> =
-        survey(scenario).iter().filter(feasible).map(|prospect| prospect.model.name()).take(3).collect();
+        survey(scenario).iter().filter(feasible).map(|candidate| candidate.model.name()).take(3).collect();
     let instead =
         if others.is_empty() { String::new() } else { format!("use --model {}, or ", others.join(" or ")) };
     StudyError::Model {
@@ -192,8 +192,8 @@ pub(crate) fn solve_file(
         if cancel.load(Ordering::Relaxed) {
             return Err(explain(ModelError::Interrupted, wanted, &scenario));
         }
-        let candidates = candidates(&scenario, wanted).map_err(|error| explain(error, wanted, &scenario))?;
-        most_bytes = most_bytes.max(candidates[0].1.bytes);
+        let shortlist = shortlist(&scenario, wanted).map_err(|error| explain(error, wanted, &scenario))?;
+        most_bytes = most_bytes.max(shortlist[0].1.bytes);
     }
     let solve_at = |index: u64| {
         let scenario = file.point(index as usize)?;

@@ -36,7 +36,7 @@ fn of_pool(pool: &Pool<'_>) -> Cost {
     let work = moves + 2.0 * all_states;
     // Batches carry probability far in one slot, which widens bands and slows iterations.
     let reach = if has_batches(pool) { 3.0 } else { 1.0 };
-    let census = 1.0 + pool.kinds.len() as f64 / 20.0;
+    let population = 1.0 + pool.kinds.len() as f64 / 20.0;
     let (solving, bytes) = match slots_to_settle(pool) {
         Some(slots) => (slots * (1.3e-9 * work + 1e-7 * boundary_states), 300.0 * boundary_states),
         None => {
@@ -47,8 +47,8 @@ fn of_pool(pool: &Pool<'_>) -> Cost {
     };
     Cost {
         states: boundary_states,
-        seconds: 6e-8 * work * census + solving * reach + 5e-8 * tables,
-        bytes: 90.0 * all_states + 14.0 * moves + bytes + 160.0 * boundary_states * census,
+        seconds: 6e-8 * work * population + solving * reach + 5e-8 * tables,
+        bytes: 90.0 * all_states + 14.0 * moves + bytes + 160.0 * boundary_states * population,
     }
 }
 

@@ -5,9 +5,9 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::actions::{Action, Change, Effects, Rules, Then};
-use super::census::{ByCensus, Censuses, Entry, Numbering};
 use super::cost;
 use super::pool::Pool;
+use super::population::{ByPopulation, Entry, Numbering, Populations};
 use super::port::Port;
 use super::steps::{Schedule, Step};
 use crate::meter::{
@@ -26,7 +26,7 @@ const REPORT_EVERY: usize = 4_096;
 #[derive(Clone, Copy)]
 struct State {
     step: u32,
-    census: u32,
+    population: u32,
 }
 
 /// A move of the [`Schedule`], with its next step numbered.
@@ -41,7 +41,7 @@ struct Way {
 pub(super) struct Graph<'a> {
     pub(super) rules: Rules<'a>,
     pub(super) chain: SparseChain,
-    pub(super) censuses: Censuses,
+    pub(super) populations: Populations,
     states: Vec<State>,
     steps: Numbering<Step>,
     /// By step; listed when it is first left.
@@ -70,7 +70,10 @@ impl<'a> Graph<'a> {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        self.chain.bytes() + size_of::<State>() * self.states.len() + self.censuses.bytes() + self.step_bytes
+        self.chain.bytes()
+            + size_of::<State>() * self.states.len()
+            + self.populations.bytes()
+            + self.step_bytes
     }
 
     /// For each state, whether it lies between slots.
@@ -81,16 +84,16 @@ impl<'a> Graph<'a> {
     /// For each state, the cells that take up places.
     pub(super) fn cells(&self) -> Vec<u32> {
         let mut ports = Vec::new();
-        let count = |census| {
-            self.censuses.read(census, &mut ports);
+        let count = |population| {
+            self.populations.read(population, &mut ports);
             ports.iter().map(|(port, count)| port.length() * count).sum()
         };
-        let by_census: Vec<u32> = (0..self.censuses.count()).map(count).collect();
-        self.states.iter().map(|state| by_census[state.census as usize]).collect()
+        let by_population: Vec<u32> = (0..self.populations.count()).map(count).collect();
+        self.states.iter().map(|state| by_population[state.population as usize]).collect()
     }
 
-    pub(super) fn census(&self, state: usize) -> u32 {
-        self.states[state].census
+    pub(super) fn population(&self, state: usize) -> u32 {
+        self.states[state].population
     }
 
     /// The actions that are taken in a state, with their rates.
@@ -105,20 +108,21 @@ struct Search<'a> {
     graph: Graph<'a>,
     schedule: Schedule<'a>,
     /// By step, the numbers of its states.
-    numbers: Vec<ByCensus>,
+    numbers: Vec<ByPopulation>,
     results: Results,
 }
 
 impl<'a> Search<'a> {
     fn new(pool: &'a Pool<'a>, meter: &Meter<'_>) -> Result<Self, Halt> {
-        let mut censuses = Censuses::default();
+        let mut populations = Populations::default();
         let kinds = pool.kinds.iter().enumerate();
-        let mut empty = kinds.map(|(index, kind)| censuses.entry(Port::empty(index), kind.ports)).collect();
-        let census = censuses.number(&mut empty);
+        let mut empty =
+            kinds.map(|(index, kind)| populations.entry(Port::empty(index), kind.ports)).collect();
+        let population = populations.number(&mut empty);
         let graph = Graph {
             rules: Rules::new(pool, meter)?,
             chain: SparseChain::default(),
-            censuses,
+            populations,
             states: Vec::new(),
             steps: Numbering::default(),
             ways: Vec::new(),
@@ -127,12 +131,12 @@ impl<'a> Search<'a> {
         let mut search =
             Self { graph, schedule: Schedule::new(pool), numbers: Vec::new(), results: Results::default() };
         let step = search.number_step(&Step::start(pool));
-        search.graph.states.push(State { step, census });
+        search.graph.states.push(State { step, population });
         Ok(search)
     }
 
     fn bytes(&self) -> usize {
-        let lookups = ByCensus::BYTES_PER_VALUE * (self.graph.states.len() + self.results.ends.len());
+        let lookups = ByPopulation::BYTES_PER_VALUE * (self.graph.states.len() + self.results.ends.len());
         let results = 8 * self.results.ends.len() + size_of::<Successor>() * self.results.successors.len();
         self.graph.bytes() + self.schedule.bytes() + lookups + results
     }
@@ -140,23 +144,23 @@ impl<'a> Search<'a> {
     /// Lists the moves from `state` in `row`.
     fn leave(&mut self, state: State, row: &mut Vec<(usize, f64)>, meter: &Meter<'_>) -> Result<(), Halt> {
         let ways = self.ways_from(state.step as usize, meter)?;
-        let Graph { rules, censuses, states, .. } = &mut self.graph;
-        let mut reach = |step: u32, census, rate| {
-            let number = self.numbers[step as usize].get_or_insert_with(census, || {
-                states.push(State { step, census });
+        let Graph { rules, populations, states, .. } = &mut self.graph;
+        let mut reach = |step: u32, population, rate| {
+            let number = self.numbers[step as usize].get_or_insert_with(population, || {
+                states.push(State { step, population });
                 states.len() as u32 - 1
             });
             row.push((number as usize, rate));
         };
         for &Way { rate, action, next } in ways.iter() {
             if action == Action::Nothing {
-                reach(next, state.census, rate);
+                reach(next, state.population, rate);
                 continue;
             }
-            for result in self.results.of(action, state.census, rules, censuses, meter) {
+            for result in self.results.of(action, state.population, rules, populations, meter) {
                 reach(
                     if result.then == Then::Repeat { state.step } else { next },
-                    result.census,
+                    result.population,
                     rate * result.weight,
                 );
             }
@@ -186,16 +190,16 @@ impl<'a> Search<'a> {
             Rc::new(step.clone())
         });
         self.graph.ways.resize(self.graph.steps.values.len(), None);
-        self.numbers.resize_with(self.graph.steps.values.len(), ByCensus::default);
+        self.numbers.resize_with(self.graph.steps.values.len(), ByPopulation::default);
         number
     }
 }
 
-/// Remembers what each action makes of each census, since many steps take the same action.
+/// Remembers what each action makes of each population, since many steps take the same action.
 #[derive(Default)]
 struct Results {
     /// An index into `ends`.
-    known: FxHashMap<Action, ByCensus>,
+    known: FxHashMap<Action, ByPopulation>,
     /// Where each list of successors ends.
     ends: Vec<usize>,
     successors: Vec<Successor>,
@@ -206,7 +210,7 @@ struct Results {
 
 struct Successor {
     weight: f64,
-    census: u32,
+    population: u32,
     then: Then,
 }
 
@@ -214,15 +218,16 @@ impl Results {
     fn of(
         &mut self,
         action: Action,
-        census: u32,
+        population: u32,
         rules: &Rules<'_>,
-        censuses: &mut Censuses,
+        populations: &mut Populations,
         meter: &Meter<'_>,
     ) -> &[Successor] {
         let lists = self.ends.len();
-        let list = self.known.entry(action).or_default().get_or_insert_with(census, || lists as u32) as usize;
+        let list =
+            self.known.entry(action).or_default().get_or_insert_with(population, || lists as u32) as usize;
         if list == lists {
-            self.work_out(action, census, rules, censuses);
+            self.work_out(action, population, rules, populations);
             meter.count(self.effects.outcomes.len(), 2.0 * ALLOCATION);
             meter.count(
                 self.effects.outcomes.len() * self.ports.len() + self.effects.events.len(),
@@ -232,27 +237,33 @@ impl Results {
         &self.successors[list.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[list]]
     }
 
-    fn work_out(&mut self, action: Action, census: u32, rules: &Rules<'_>, censuses: &mut Censuses) {
-        censuses.read(census, &mut self.ports);
+    fn work_out(
+        &mut self,
+        action: Action,
+        population: u32,
+        rules: &Rules<'_>,
+        populations: &mut Populations,
+    ) {
+        populations.read(population, &mut self.ports);
         rules.apply(action, &self.ports, &mut self.effects);
         for outcome in &self.effects.outcomes {
             let entries = &mut self.entries;
             entries.clear();
-            entries.extend_from_slice(censuses.entries(census));
+            entries.extend_from_slice(populations.entries(population));
             match outcome.change {
                 Change::None => {}
                 Change::One(index, port) => {
                     entries[index].count -= 1;
-                    entries.push(censuses.entry(port, 1));
+                    entries.push(populations.entry(port, 1));
                 }
                 Change::Each(change) => {
                     for (entry, &(port, count)) in entries.iter_mut().zip(&self.ports) {
-                        *entry = censuses.entry(change(rules, port), count);
+                        *entry = populations.entry(change(rules, port), count);
                     }
                 }
             }
-            let census = censuses.number(entries);
-            self.successors.push(Successor { weight: outcome.weight, census, then: outcome.then });
+            let population = populations.number(entries);
+            self.successors.push(Successor { weight: outcome.weight, population, then: outcome.then });
         }
         self.ends.push(self.successors.len());
     }

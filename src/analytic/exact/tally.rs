@@ -5,9 +5,9 @@ use std::ops::AddAssign;
 use rustc_hash::FxHashMap;
 
 use super::actions::{Action, Effects, Event, Fate};
-use super::census::ByCensus;
 use super::graph::Graph;
 use super::pool::{Pool, Server};
+use super::population::ByPopulation;
 use crate::meter::{
     Halt, Meter,
     price::{ALLOCATION, LOOKUP},
@@ -91,7 +91,7 @@ impl Tally {
         let mut ports = Vec::new();
         for (state, _) in graph.boundaries().into_iter().enumerate().filter(|&(_, is_boundary)| is_boundary) {
             self.boundary_states += 1;
-            graph.censuses.read(graph.census(state), &mut ports);
+            graph.populations.read(graph.population(state), &mut ports);
             add_at(
                 &mut self.occupancy,
                 ports.iter().map(|(port, count)| port.held * count).sum(),
@@ -105,15 +105,15 @@ impl Tally {
     }
 
     fn follow_cells(&mut self, graph: &Graph<'_>, law: &[f64], meter: &Meter<'_>) -> Result<(), Halt> {
-        // Many states share a census, so each action is replayed once for all of them.
-        let (mut indices, mut frequencies) = (FxHashMap::<Action, ByCensus>::default(), Vec::new());
+        // Many states share a population, so each action is replayed once for all of them.
+        let (mut indices, mut frequencies) = (FxHashMap::<Action, ByPopulation>::default(), Vec::new());
         for (state, probability) in law.iter().enumerate() {
             meter.charge(1, ALLOCATION)?;
-            let census = graph.census(state);
+            let population = graph.population(state);
             for (action, rate) in graph.actions(state) {
                 if matches!(action, Action::Offer(_) | Action::Deliver(_) | Action::Settle) {
-                    let index = indices.entry(action).or_default().get_or_insert_with(census, || {
-                        frequencies.push((census, action, 0.0));
+                    let index = indices.entry(action).or_default().get_or_insert_with(population, || {
+                        frequencies.push((population, action, 0.0));
                         frequencies.len() as u32 - 1
                     });
                     frequencies[index as usize].2 += probability * rate;
@@ -121,8 +121,8 @@ impl Tally {
             }
         }
         let (mut ports, mut effects) = (Vec::new(), Effects::default());
-        for (census, action, frequency) in frequencies {
-            graph.censuses.read(census, &mut ports);
+        for (population, action, frequency) in frequencies {
+            graph.populations.read(population, &mut ports);
             graph.rules.apply(action, &ports, &mut effects);
             for &(event, times) in &effects.events {
                 self.record(graph.rules.pool, event, frequency * times);

@@ -54,7 +54,7 @@ pub(super) fn gaps(table: &Field<'_>) -> Checked<Distribution> {
     let law = read(table)?;
     if law.probability(0) > 1.0 - 1e-4 {
         return Err(table
-            .fault("nearly every gap is 0, so a slot would bring over 10,000 batches")
+            .error("nearly every gap is 0, so a slot would bring over 10,000 batches")
             .help("give gaps of 1 or more a probability of at least 0.0001"));
     }
     Ok(law)
@@ -72,7 +72,7 @@ fn negative_binomial(mean: f64, field: &Field<'_>) -> Checked<Distribution> {
     } else if dispersion > 1.0 {
         Ok(Distribution::NegativeBinomial { shape: mean / (dispersion - 1.0), success: 1.0 / dispersion })
     } else {
-        Err(field.fault(format!("no negative binomial law has mean {} and cv {}", brief(mean), brief(cv))).help(format!(
+        Err(field.error(format!("no negative binomial law has mean {} and cv {}", brief(mean), brief(cv))).help(format!(
             "use a cv of at least 1/sqrt(mean) = {} (Poisson), or 0 with a whole mean (constant); a binomial law lies between",
             brief(mean.sqrt().recip())
         )))

@@ -7,7 +7,7 @@ use std::path::Path;
 use serde_json::Value as Json;
 
 use super::spelling::join;
-use crate::scenario::error::{Checked, Fault, Origin};
+use crate::scenario::error::{Checked, Origin, UnlocatedError};
 use crate::scenario::node::{Node, Value};
 
 pub(super) struct Context<'a> {
@@ -35,8 +35,8 @@ impl<'a> Field<'a> {
         Self { node, path: join(&self.path, step), context: self.context }
     }
 
-    pub(super) fn fault(&self, message: impl Into<String>) -> Fault {
-        Fault::new(&self.node.origin, &self.path, message)
+    pub(super) fn error(&self, message: impl Into<String>) -> UnlocatedError {
+        UnlocatedError::new(&self.node.origin, &self.path, message)
     }
 
     pub(super) fn optional(&self, key: &str) -> Option<Self> {
@@ -49,8 +49,9 @@ impl<'a> Field<'a> {
     }
 
     pub(super) fn required(&self, key: &str, help: &str) -> Checked<Self> {
-        self.optional(key)
-            .ok_or_else(|| Fault::new(&self.node.origin, &join(&self.path, key), "missing").help(help))
+        self.optional(key).ok_or_else(|| {
+            UnlocatedError::new(&self.node.origin, &join(&self.path, key), "missing").help(help)
+        })
     }
 
     /// A required key whose fix is to add `key = example`.
@@ -60,7 +61,7 @@ impl<'a> Field<'a> {
 
     /// Refuses `key`, if present.
     pub(super) fn forbid(&self, key: &str, reason: &str, help: &str) -> Checked<()> {
-        self.optional(key).map_or(Ok(()), |field| Err(field.fault(reason).help(help)))
+        self.optional(key).map_or(Ok(()), |field| Err(field.error(reason).help(help)))
     }
 
     /// Records a default in the resolved scenario, and returns it.
@@ -96,7 +97,7 @@ impl<'a> Field<'a> {
     pub(super) fn text(&self) -> Checked<&'a str> {
         match &self.node.value {
             Value::Text(text) => Ok(text),
-            _ => Err(self.fault("expected text").help("put it in quotes")),
+            _ => Err(self.error("expected text").help("put it in quotes")),
         }
     }
 
@@ -106,13 +107,13 @@ impl<'a> Field<'a> {
             Some(Value::Bool(flag)) => Ok(*flag),
             Some(_) => Err(self
                 .section(key)
-                .fault("expected true or false")
+                .error("expected true or false")
                 .help("write true or false, without quotes")),
         }
     }
 
-    fn not_a_number(&self) -> Fault {
-        self.fault("expected a number").help(match &self.node.value {
+    fn not_a_number(&self) -> UnlocatedError {
+        self.error("expected a number").help(match &self.node.value {
             Value::List(_) => "give one number; to try several, put the key under [sweep]",
             _ => "write a number without quotes or units, such as 32, 0.8 or 1e6",
         })
@@ -134,13 +135,13 @@ impl<'a> Field<'a> {
         if number >= low - 1e-12 * low.abs() && number <= high + 1e-12 * high.abs() {
             if number != 0.0 && number.abs() < 1e-100 {
                 return Err(self
-                    .fault(format!("{number:e} is too small to work with"))
+                    .error(format!("{number:e} is too small to work with"))
                     .help("use 0, or at least 1e-100"));
             }
             return Ok(number.clamp(low, high.max(low)));
         }
         let shown = if number.is_nan() { "nan".to_owned() } else { brief(number) };
-        Err(self.fault(format!("{shown} is out of range{condition}")).help(format!(
+        Err(self.error(format!("{shown} is out of range{condition}")).help(format!(
             "use a value from {} to {}",
             brief(low),
             brief(high)
@@ -155,7 +156,7 @@ impl<'a> Field<'a> {
             Value::Float(float) if float.fract() == 0.0 => (float as i128, brief(float)),
             Value::Float(float) => {
                 return Err(self
-                    .fault(format!("{} is not a whole number", brief(float).to_lowercase()))
+                    .error(format!("{} is not a whole number", brief(float).to_lowercase()))
                     .help(help()));
             }
             _ => return Err(self.not_a_number()),
@@ -163,7 +164,7 @@ impl<'a> Field<'a> {
         u64::try_from(whole)
             .ok()
             .filter(|count| range.contains(count))
-            .ok_or_else(|| self.fault(format!("{shown} is out of range")).help(help()))
+            .ok_or_else(|| self.error(format!("{shown} is out of range")).help(help()))
     }
 
     pub(super) fn count_or(&self, key: &str, default: u64, range: RangeInclusive<u64>) -> Checked<u64> {
@@ -183,7 +184,7 @@ impl<'a> Field<'a> {
                 .map(|(index, node)| self.child(node, &index.to_string()))
                 .collect()),
             _ => Err(self
-                .fault("expected a list of one or more values")
+                .error("expected a list of one or more values")
                 .help("write them in brackets, as in [1, 2]")),
         }
     }
@@ -203,7 +204,7 @@ impl<'a> Field<'a> {
         let total: f64 = values.iter().sum();
         if (total - 1.0).abs() > 1e-5 {
             return Err(self
-                .fault(format!("the probabilities sum to {}", brief(total)))
+                .error(format!("the probabilities sum to {}", brief(total)))
                 .help("make them sum to 1"));
         }
         Ok(values.iter().map(|value| value / total).collect())

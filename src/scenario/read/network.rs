@@ -29,13 +29,13 @@ pub(super) fn read(root: &Field<'_>, circuit_list: &Field<'_>) -> Checked<Networ
                 .optional("name")
                 .as_ref()
                 .unwrap_or(table)
-                .fault(format!("another circuit is named \"{}\"", circuit.name))
+                .error(format!("another circuit is named \"{}\"", circuit.name))
                 .help("give each circuit its own name"));
         }
         inputs += circuit.inputs;
         if inputs > limits::CIRCUITS {
             return Err(table
-                .fault(format!("the network has more than {} sources", limits::CIRCUITS))
+                .error(format!("the network has more than {} sources", limits::CIRCUITS))
                 .help("use fewer circuits"));
         }
         circuits.push(circuit);
@@ -61,14 +61,14 @@ fn switches(tables: &[Field<'_>]) -> Checked<Vec<NamedSwitch>> {
         let name = field.text()?;
         if !names.insert(name) {
             return Err(field
-                .fault(format!("another switch is named \"{name}\""))
+                .error(format!("another switch is named \"{name}\""))
                 .help("give each switch its own name"));
         }
         table.forbid("inputs", "a network's inputs are its circuits", "remove this key")?;
         if table.section("clock").kind() == "continuous" {
             return Err(table
                 .section("clock")
-                .fault("networks run on the slotted clock")
+                .error("networks run on the slotted clock")
                 .help("remove this key"));
         }
         let switch = switch::read(table)?;
@@ -76,7 +76,7 @@ fn switches(tables: &[Field<'_>]) -> Checked<Vec<NamedSwitch>> {
         places += switch.capacity();
         if ports > limits::PORTS || places > limits::TOTAL_BUFFER {
             return Err(table
-                .fault(format!(
+                .error(format!(
                     "the network is past the limit of {} ports or {} buffered cells in all",
                     limits::PORTS,
                     limits::TOTAL_BUFFER
@@ -98,12 +98,12 @@ fn circuit(
     let source = source::read(&traffic, false)?;
     if matches!(source, Source::Trace(_)) {
         return Err(traffic
-            .fault("a trace names its own ports, so it feeds a single switch")
+            .error("a trace names its own ports, so it feeds a single switch")
             .help("use `slotwise fit` to turn it into a source"));
     }
     let path = table.needs("path", "[[\"edge\", 0], [\"core\", 2]]")?;
     if path.items()?.len() > limits::HOPS {
-        return Err(path.fault(format!("the path has more than {} hops", limits::HOPS)).help("shorten it"));
+        return Err(path.error(format!("the path has more than {} hops", limits::HOPS)).help("shorten it"));
     }
     Ok(Circuit {
         name: table.optional("name").map_or(Ok(index.to_string()), |name| name.text().map(str::to_owned))?,
@@ -117,20 +117,20 @@ fn circuit(
 fn hop(field: &Field<'_>, switches: &[NamedSwitch], by_name: &HashMap<&str, usize>) -> Checked<Hop> {
     let Ok(Ok([name, port])) = field.items().map(<[Field<'_>; 2]>::try_from) else {
         return Err(field
-            .fault("a hop is a switch and one of its ports")
+            .error("a hop is a switch and one of its ports")
             .help("write the path as [[\"edge\", 0], [\"core\", 2]]"));
     };
     let wanted = name.text()?;
     let Some(&switch) = by_name.get(wanted) else {
         let names: Vec<&str> = switches.iter().map(|named| named.name.as_str()).collect();
         return Err(name
-            .fault(format!("there is no switch named \"{wanted}\""))
+            .error(format!("there is no switch named \"{wanted}\""))
             .help(suggestion(wanted, &names)));
     };
     let (number, ports) = (port.count(0..=limits::PORTS)? as usize, switches[switch].switch.ports);
     if number >= ports {
         return Err(port
-            .fault(format!("switch \"{wanted}\" has no port {number}"))
+            .error(format!("switch \"{wanted}\" has no port {number}"))
             .help(format!("its ports are numbered from 0 to {}", ports - 1)));
     }
     Ok(Hop { switch, port: number })

@@ -85,7 +85,7 @@ fn method(table: &Field<'_>, single: Option<&Single>) -> Checked<Method> {
     };
     Err(table
         .section("method")
-        .fault(format!("splitting needs one slotted switch with Markov traffic, not {obstacle}"))
+        .error(format!("splitting needs one slotted switch with Markov traffic, not {obstacle}"))
         .help("remove this key"))
 }
 
@@ -96,7 +96,7 @@ pub(super) fn model(table: &Field<'_>) -> Checked<ModelOptions> {
     if stages.iter().map(|stage| stage.batches as u64).sum::<u64>() > limits::TRANSIENT_BATCHES {
         return Err(table
             .section("transient")
-            .fault(format!("the stages have more than {} batches", limits::TRANSIENT_BATCHES))
+            .error(format!("the stages have more than {} batches", limits::TRANSIENT_BATCHES))
             .help("follow fewer batches"));
     }
     Ok(ModelOptions {

@@ -25,7 +25,7 @@ pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
             .optional("kind")
             .as_ref()
             .unwrap_or(table)
-            .fault(format!("{kind} traffic needs the {clock} clock"))
+            .error(format!("{kind} traffic needs the {clock} clock"))
             .help(help));
     }
     let load = || table.needs("load", "0.8")?.number(0.0..=1.0);
@@ -92,19 +92,19 @@ fn mmbp(table: &Field<'_>) -> Checked<Mmbp> {
     let states = loads.len();
     if states > limits::MMBP_STATES {
         return Err(field
-            .fault(format!("there are {states} states; the limit is {}", limits::MMBP_STATES))
+            .error(format!("there are {states} states; the limit is {}", limits::MMBP_STATES))
             .help("merge similar states"));
     }
     let matrix = table.needs("transitions", "[[0.99, 0.01], [0.05, 0.95]]")?;
     let transitions = matrix.each(Field::probabilities)?;
     if transitions.len() != states || transitions.iter().any(|row| row.len() != states) {
         return Err(matrix
-            .fault(format!("`loads` has {states} states, so the matrix must be {states} by {states}"))
+            .error(format!("`loads` has {states} states, so the matrix must be {states} by {states}"))
             .help("give one row and one column for each state"));
     }
     let stationary = irreducible_stationary(&transitions).ok_or_else(|| {
         matrix
-            .fault(
+            .error(
                 "some states cannot be reached from others, so the traffic has no single long-run behaviour",
             )
             .help("give every state a way to every other")
@@ -149,7 +149,7 @@ fn trace(table: &Field<'_>) -> Checked<Trace> {
         host.text()?
             .trim()
             .parse()
-            .map_err(|_| host.fault("not an IP address").help("write it as \"10.0.0.1\" or \"fd00::1\""))
+            .map_err(|_| host.error("not an IP address").help("write it as \"10.0.0.1\" or \"fd00::1\""))
     };
     Ok(Trace {
         file: table.context.folder.join(table.needs("file", "\"trace.csv\"")?.text()?),
@@ -181,7 +181,7 @@ pub(super) fn check_volume<'a>(
     let cells: f64 = sources.map(|(source, inputs)| per_busy_slot(source) * inputs as f64).sum();
     if cells > limits::CELLS_PER_SLOT {
         return Err(field
-            .fault(format!(
+            .error(format!(
                 "a slot in which every input sends would bring {} cells; the limit is {}",
                 brief(cells.round()),
                 brief(limits::CELLS_PER_SLOT)

@@ -1,6 +1,6 @@
 //! The first pass: refuses unknown keys and words, and gives each word its one spelling.
 
-use crate::scenario::error::{Checked, Fault};
+use crate::scenario::error::{Checked, UnlocatedError};
 use crate::scenario::grammar::{Key, Kind, Shape};
 use crate::scenario::node::{Entry, Node, Value};
 use crate::scenario::text::{nearest, normalise, suggestion};
@@ -16,10 +16,9 @@ pub(super) fn correct(node: &mut Node, shape: &Shape, path: &str) -> Checked<()>
         (Shape::Table(keys), Value::Table(entries)) => {
             entries.iter_mut().try_for_each(|entry| known(entry, &[keys], &[], path))
         }
-        (Shape::Table(_), _) => Err(Fault::new(&node.origin, path, "expected a table").help(format!(
-            "write its keys under a heading, as in [{}]",
-            path.split('.').next().unwrap_or(path)
-        ))),
+        (Shape::Table(_), _) => Err(UnlocatedError::new(&node.origin, path, "expected a table").help(
+            format!("write its keys under a heading, as in [{}]", path.split('.').next().unwrap_or(path)),
+        )),
         (Shape::Tagged { kinds, common }, _) => tagged(node, kinds, common, path),
         _ => Ok(()),
     }
@@ -33,7 +32,9 @@ pub(super) fn join(path: &str, key: &str) -> String {
 fn word(node: &mut Node, words: &[&[&str]], path: &str) -> Checked<usize> {
     let names: Vec<&str> = words.iter().map(|spellings| spellings[0]).collect();
     let Value::Text(text) = &mut node.value else {
-        return Err(Fault::new(&node.origin, path, "expected a word in quotes").help(suggestion("", &names)));
+        return Err(
+            UnlocatedError::new(&node.origin, path, "expected a word in quotes").help(suggestion("", &names))
+        );
     };
     let plain = normalise(text);
     let Some(index) = words.iter().position(|spellings| spellings.contains(&plain.as_str())) else {
@@ -41,7 +42,7 @@ fn word(node: &mut Node, words: &[&[&str]], path: &str) -> Checked<usize> {
         let near = nearest(text, long_spellings).unwrap_or(text);
         let near =
             words.iter().find(|spellings| spellings.contains(&near)).map_or(near, |spellings| spellings[0]);
-        return Err(Fault::new(&node.origin, path, format!("unknown value \"{text}\""))
+        return Err(UnlocatedError::new(&node.origin, path, format!("unknown value \"{text}\""))
             .help(suggestion(near, &names)));
     };
     *text = names[index].to_owned();
@@ -55,15 +56,15 @@ fn tagged(node: &mut Node, kinds: &[Kind], common: &[Key], path: &str) -> Checke
         Value::Table(entries) => entries,
         Value::Text(_) => return word(node, &words, path).map(drop),
         _ => {
-            return Err(Fault::new(&node.origin, path, "expected a table with a `kind`")
+            return Err(UnlocatedError::new(&node.origin, path, "expected a table with a `kind`")
                 .help(format!("write {{ kind = \"...\", ... }} with one of: {}", names())));
         }
     };
     let Some(tag) = entries.iter_mut().find(|entry| entry.key == "kind") else {
         return Err(match entries.iter().find(|entry| nearest(&entry.key, ["kind", "type"]).is_some()) {
-            Some(slip) => Fault::new(&slip.key_origin, &join(path, &slip.key), "unknown key")
+            Some(slip) => UnlocatedError::new(&slip.key_origin, &join(path, &slip.key), "unknown key")
                 .help("did you mean `kind`?"),
-            None => Fault::new(&node.origin, &join(path, "kind"), "missing")
+            None => UnlocatedError::new(&node.origin, &join(path, "kind"), "missing")
                 .help(format!("add it, with one of: {}", names())),
         });
     };
@@ -96,5 +97,5 @@ fn known(entry: &mut Entry, allowed: &[&[Key]], kinds: &[Kind], table: &str) -> 
     } else {
         suggestion(&entry.key, &names)
     };
-    Err(Fault::new(&entry.key_origin, &path, message).help(help))
+    Err(UnlocatedError::new(&entry.key_origin, &path, message).help(help))
 }

@@ -20,7 +20,7 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Switch> {
     if continuous && kind == "wdm" {
         return Err(table
             .section("clock")
-            .fault("delay lines need the slotted clock")
+            .error("delay lines need the slotted clock")
             .help("remove `clock`, or use kind = \"shared-buffer\""));
     }
     let queue_limit =
@@ -67,7 +67,7 @@ fn reserved(table: &Field<'_>, fair_share: u64, queue_limit: Option<u64>) -> Che
     if reserved > most {
         let cause = if most == fair_share { "the buffer" } else { "`queue_limit`" };
         return Err(field
-            .fault(format!("{reserved} places for each port are more than {cause} allows"))
+            .error(format!("{reserved} places for each port are more than {cause} allows"))
             .help(format!("reserve at most {most}")));
     }
     Ok(reserved as u32)
@@ -77,7 +77,7 @@ fn batch_admission(table: &Field<'_>, policy: &Policy) -> Checked<BatchAdmission
     match table.word_or("batch_admission", "partial") {
         "whole" if policy.pushes_out() => Err(table
             .section("batch_admission")
-            .fault("a push-out policy admits every batch and may drop single cells later")
+            .error("a push-out policy admits every batch and may drop single cells later")
             .help("use \"partial\", or a policy that does not push out")),
         "whole" => Ok(BatchAdmission::Whole),
         _ => Ok(BatchAdmission::Partial),
@@ -120,7 +120,7 @@ pub(super) fn cover_classes(table: &Field<'_>, switch: &mut Switch, classes: usi
     if given < classes {
         return Err(table
             .section(key)
-            .fault(format!(
+            .error(format!(
                 "the traffic uses class {}, but this list ends at class {}",
                 classes - 1,
                 given - 1
@@ -145,7 +145,7 @@ fn service(switch: &Field<'_>, ports: usize, continuous: bool) -> Checked<Servic
         } else {
             "use unit or ggeo, or set clock = \"continuous\""
         };
-        return Err(table.fault(format!("{kind} service does not run on this clock")).help(help));
+        return Err(table.error(format!("{kind} service does not run on this clock")).help(help));
     }
     let rates = match table.optional("rates") {
         Some(rates) => table.forbid("rate", "`rates` is given too", "keep one of them").map(|()| rates)?,
@@ -155,7 +155,7 @@ fn service(switch: &Field<'_>, ports: usize, continuous: bool) -> Checked<Servic
     if kind == "ggeo" {
         if switch.kind() == "wdm" {
             return Err(table
-                .fault("a wavelength sends one cell every slot")
+                .error("a wavelength sends one cell every slot")
                 .help("remove `service`, or use kind = \"shared-buffer\""));
         }
         let scvs = by_port(&table.needs("scv", "2")?, ports)?;
@@ -179,7 +179,7 @@ fn by_port<'a>(field: &Field<'a>, ports: usize) -> Checked<Vec<Field<'a>>> {
     let items = field.items()?;
     if items.len() != ports {
         return Err(field
-            .fault(format!("there are {} values for {ports} ports", items.len()))
+            .error(format!("there are {} values for {ports} ports", items.len()))
             .help("give one for each port, or a single number for all"));
     }
     Ok(items)

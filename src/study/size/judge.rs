@@ -9,7 +9,7 @@ use crate::meter::{Allowance, Meter};
 use crate::metrics::Point;
 use crate::metrics::sizing::{Measured, Trial};
 use crate::scenario::Scenario;
-use crate::study::solve::{Prospect, answer, explain};
+use crate::study::solve::{Candidate, answer, explain};
 use crate::study::{StudyError, survey};
 
 /// An exact model that takes longer is kept until simulation has found about where the answer lies.
@@ -123,22 +123,22 @@ impl Judged {
 
 /// An affordable exact model, if it takes at most `seconds`.
 fn exact_model(scenario: &Scenario, seconds: f64) -> Option<&'static dyn Model> {
-    let in_time = |prospect: &Prospect| {
-        prospect.assessment.as_ref().is_ok_and(|assessment| assessment.cost.seconds <= seconds)
+    let in_time = |candidate: &Candidate| {
+        candidate.assessment.as_ref().is_ok_and(|assessment| assessment.cost.seconds <= seconds)
     };
     survey(scenario)
         .iter()
-        .find(|prospect| prospect.is_exact() && prospect.is_affordable() && in_time(prospect))
-        .map(|prospect| prospect.model)
+        .find(|candidate| candidate.is_exact() && candidate.is_affordable() && in_time(candidate))
+        .map(|candidate| candidate.model)
 }
 
 /// A quick model to take the first guess from, when values will be simulated.
 pub(super) fn guide(scenario: &Scenario, method: Method) -> Option<&'static dyn Model> {
-    let prospects = survey(scenario);
-    let is_quick = |prospect: &&Prospect| {
-        prospect.assessment.as_ref().is_ok_and(|assessment| assessment.cost.seconds < 0.1)
+    let candidates = survey(scenario);
+    let is_quick = |candidate: &&Candidate| {
+        candidate.assessment.as_ref().is_ok_and(|assessment| assessment.cost.seconds < 0.1)
     };
-    let quick = prospects.iter().filter(is_quick).find(|prospect| prospect.is_trusted(scenario))?;
+    let quick = candidates.iter().filter(is_quick).find(|candidate| candidate.is_trusted(scenario))?;
     match method {
         Method::Model(_) => None,
         Method::Truth if quick.is_exact() => None,

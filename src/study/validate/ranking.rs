@@ -66,8 +66,8 @@ fn check_default(runs: &Runs) -> Option<Check> {
         };
         survey(&row.scenario)
             .iter()
-            .filter(|prospect| prospect.is_trusted(&row.scenario))
-            .find_map(|prospect| ran(prospect.model.name()))
+            .filter(|candidate| candidate.is_trusted(&row.scenario))
+            .find_map(|candidate| ran(candidate.model.name()))
     };
     let picks: Vec<(&Row, usize)> = runs.rows.iter().filter_map(|row| Some((row, pick(row)?))).collect();
     // Each rival's worst factor and the pick's, over the points where it is not the pick itself.

@@ -37,21 +37,21 @@ pub(super) struct Entry {
     pub(super) count: u32,
 }
 
-/// A census says how many ports are in each state, but not which: that is the lumping by symmetry.
+/// A population vector says how many ports are in each state, but not which: that is the lumping by symmetry.
 #[derive(Default)]
-pub(super) struct Censuses {
+pub(super) struct Populations {
     ports: Numbering<Port>,
-    censuses: Numbering<[Entry]>,
-    /// Over all censuses.
+    populations: Numbering<[Entry]>,
+    /// Over all populations.
     entries: usize,
 }
 
-impl Censuses {
+impl Populations {
     pub(super) fn entry(&mut self, port: Port, count: u32) -> Entry {
         Entry { port: self.ports.number(&port, || Rc::new(port)), count }
     }
 
-    /// The number of the census with these entries, in any order.
+    /// The number of the population with these entries, in any order.
     pub(super) fn number(&mut self, entries: &mut Vec<Entry>) -> u32 {
         entries.retain(|entry| entry.count > 0);
         entries.sort_unstable_by_key(|entry| entry.port);
@@ -60,44 +60,46 @@ impl Censuses {
             earlier.count += if is_same { later.count } else { 0 };
             is_same
         });
-        self.censuses.number(entries, || {
+        self.populations.number(entries, || {
             self.entries += entries.len();
             entries[..].into()
         })
     }
 
     pub(super) fn bytes(&self) -> usize {
-        80 * self.censuses.values.len() + size_of::<Entry>() * self.entries
+        80 * self.populations.values.len() + size_of::<Entry>() * self.entries
     }
 
     pub(super) fn count(&self) -> u32 {
-        self.censuses.values.len() as u32
+        self.populations.values.len() as u32
     }
 
-    pub(super) fn entries(&self, census: u32) -> &[Entry] {
-        &self.censuses.values[census as usize]
+    pub(super) fn entries(&self, population: u32) -> &[Entry] {
+        &self.populations.values[population as usize]
     }
 
-    /// Replaces `ports` with those of a census, in the order of its entries.
-    pub(super) fn read(&self, census: u32, ports: &mut Vec<(Port, u32)>) {
+    /// Replaces `ports` with those of a population, in the order of its entries.
+    pub(super) fn read(&self, population: u32, ports: &mut Vec<(Port, u32)>) {
         ports.clear();
         ports.extend(
-            self.entries(census).iter().map(|entry| (*self.ports.values[entry.port as usize], entry.count)),
+            self.entries(population)
+                .iter()
+                .map(|entry| (*self.ports.values[entry.port as usize], entry.count)),
         );
     }
 }
 
-/// A number for each of some censuses. It becomes a plain list once it holds enough of them, since
+/// A number for each of some populations. It becomes a plain list once it holds enough of them, since
 /// that is several times as fast.
 #[derive(Default)]
-pub(super) struct ByCensus {
+pub(super) struct ByPopulation {
     listed: Vec<u32>,
     /// Those beyond the list.
     hashed: FxHashMap<u32, u32>,
     count: usize,
 }
 
-impl ByCensus {
+impl ByPopulation {
     /// Typically, with the gaps in the list and in the map.
     pub(super) const BYTES_PER_VALUE: usize = 12;
     const ABSENT: u32 = u32::MAX;
@@ -105,13 +107,13 @@ impl ByCensus {
     const SLACK: usize = 8;
 
     #[inline]
-    pub(super) fn get_or_insert_with(&mut self, census: u32, make: impl FnOnce() -> u32) -> u32 {
-        if census as usize >= self.listed.len() && (census as usize) < Self::SLACK * self.count {
-            self.extend_list(census as usize + census as usize / 4 + 1);
+    pub(super) fn get_or_insert_with(&mut self, population: u32, make: impl FnOnce() -> u32) -> u32 {
+        if population as usize >= self.listed.len() && (population as usize) < Self::SLACK * self.count {
+            self.extend_list(population as usize + population as usize / 4 + 1);
         }
-        let value = match self.listed.get_mut(census as usize) {
+        let value = match self.listed.get_mut(population as usize) {
             Some(value) => value,
-            None => self.hashed.entry(census).or_insert(Self::ABSENT),
+            None => self.hashed.entry(population).or_insert(Self::ABSENT),
         };
         if *value == Self::ABSENT {
             *value = make();
@@ -123,8 +125,8 @@ impl ByCensus {
     #[cold]
     fn extend_list(&mut self, length: usize) {
         self.listed.resize(length, Self::ABSENT);
-        for (census, value) in self.hashed.extract_if(|&census, _| (census as usize) < length) {
-            self.listed[census as usize] = value;
+        for (population, value) in self.hashed.extract_if(|&population, _| (population as usize) < length) {
+            self.listed[population as usize] = value;
         }
     }
 }

@@ -6,7 +6,7 @@ use crate::study::StudyError;
 use crate::{ModelError, ScenarioError, SimulationError};
 
 #[derive(Debug)]
-pub(super) enum Failure {
+pub(super) enum CommandError {
     /// Exit 1: the input was sound, but a check failed or no answer exists.
     Check(String),
     /// Exit 2.
@@ -17,9 +17,9 @@ pub(super) enum Failure {
     ClosedPipe,
 }
 
-pub(super) type Done = Result<(), Failure>;
+pub(super) type Done = Result<(), CommandError>;
 
-impl Failure {
+impl CommandError {
     pub(super) fn unwritable(path: &Path, error: impl std::fmt::Display) -> Self {
         Self::Input(format!(
             "{}: cannot be written: {error}\n  help: check that the folder exists, is writable and has room",
@@ -28,25 +28,25 @@ impl Failure {
     }
 }
 
-impl From<ScenarioError> for Failure {
+impl From<ScenarioError> for CommandError {
     fn from(error: ScenarioError) -> Self {
         Self::Input(error.to_string())
     }
 }
 
-impl From<ModelError> for Failure {
+impl From<ModelError> for CommandError {
     fn from(error: ModelError) -> Self {
         StudyError::Model { context: String::new(), error, advice: String::new() }.into()
     }
 }
 
-impl From<SimulationError> for Failure {
+impl From<SimulationError> for CommandError {
     fn from(error: SimulationError) -> Self {
         StudyError::from(error).into()
     }
 }
 
-impl From<StudyError> for Failure {
+impl From<StudyError> for CommandError {
     fn from(error: StudyError) -> Self {
         match error {
             StudyError::Simulation(SimulationError::Interrupted)
@@ -60,7 +60,7 @@ impl From<StudyError> for Failure {
     }
 }
 
-impl From<crate::trace::TraceError> for Failure {
+impl From<crate::trace::TraceError> for CommandError {
     fn from(error: crate::trace::TraceError) -> Self {
         crate::SimulationError::from(error).into()
     }
