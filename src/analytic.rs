@@ -2,8 +2,8 @@
 
 mod batch_queue;
 mod decomposition;
+mod error;
 mod exact;
-mod failure;
 mod flow;
 mod lumping;
 mod max_entropy;
@@ -14,8 +14,9 @@ mod state_merging;
 mod testing;
 mod zhang_yang;
 
-pub use model::ModelError;
-pub(crate) use model::{Assessment, Cost, Fit, Model, NotApplicable, admit, solve_with};
+pub use error::ModelError;
+pub(crate) use error::NotApplicable;
+pub(crate) use model::{Assessment, Cost, Fit, Model, admit, solve_with};
 
 /// Every model.
 pub(crate) const MODELS: &[&dyn Model] = &[

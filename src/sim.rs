@@ -12,5 +12,5 @@ mod traffic;
 
 pub use error::SimulationError;
 pub use run::Simulation;
-pub(crate) use run::{Forecast, Stopping, Work, burst_cells, store, timeline};
+pub(crate) use run::{Forecast, Shard, Stopping, Work, burst_cells, shard, store, timeline};
 pub use switch::policy::{AdmissionPolicy, Offer};

@@ -4,6 +4,7 @@
 mod elimination;
 mod law;
 mod per_slot;
+mod queue;
 mod renewal;
 mod stationary;
 mod tails;
@@ -17,7 +18,7 @@ use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::{Estimate, Point};
 use crate::scenario::{BatchAdmission, Policy, Scenario, Service, Single, Switch, Timing};
-use law::Law;
+use queue::{Buffer, Queue};
 use traffic::Traffic;
 
 pub(super) struct BatchQueue;
@@ -66,51 +67,6 @@ impl Model for BatchQueue {
         }
         Ok(point)
     }
-}
-
-/// A port's buffer, as the equations see it.
-#[derive(Clone, Copy, Debug)]
-struct Buffer {
-    /// S + 1. A receive-first port is solved as a departures-first one with one more place.
-    capacity: usize,
-    admission: BatchAdmission,
-    /// Whether the cell that leaves in a slot keeps its place from that slot's arrivals.
-    arrivals_first: bool,
-}
-
-/// What the batches offered to a port lose, as rates or for one batch.
-#[derive(Clone, Copy, Debug, Default)]
-struct Refused {
-    batches: f64,
-    cells: f64,
-}
-
-impl Buffer {
-    /// Eqs. 17, 19 and 21, from the chance that a batch finds each number of free places.
-    fn refused(self, size: &Law, rooms: impl Iterator<Item = (usize, f64)>) -> Refused {
-        let mut refused = Refused::default();
-        for (room, chance) in rooms {
-            let too_large = size.at_least(room + 1);
-            let would_fit =
-                if self.admission == BatchAdmission::Whole { room as f64 * too_large } else { 0.0 };
-            refused.batches += chance * too_large;
-            refused.cells += chance * (size.excess_over(room) + would_fit);
-        }
-        refused
-    }
-}
-
-/// One port in the long run. Rates are per slot.
-#[derive(Clone, Debug)]
-struct Queue {
-    /// The law of the cells held at a slot boundary.
-    held: Vec<f64>,
-    offered_cells: f64,
-    /// Zero if the cells come one by one.
-    offered_batches: f64,
-    refused: Refused,
-    /// Zero if the law was found directly.
-    iterations: usize,
 }
 
 fn read(scenario: &Scenario) -> Result<(&Single, Traffic<'_>, Buffer), NotApplicable> {

@@ -5,6 +5,7 @@
 
 mod balance;
 mod busy_ports;
+mod ports;
 mod subsystem;
 mod sweep;
 #[cfg(test)]
@@ -18,7 +19,7 @@ use crate::meter::Meter;
 use crate::metrics::Point;
 use crate::scenario::{Policy, Scenario, Service, Single, Timing};
 use balance::{Balance, EVALUATIONS};
-use subsystem::Limits;
+use ports::Ports;
 
 pub(super) struct Decomposition;
 
@@ -68,21 +69,6 @@ impl Model for Decomposition {
     }
 }
 
-/// The output ports and their shares of the traffic.
-struct Ports {
-    /// b_i, by port.
-    shares: Vec<f64>,
-    /// The distinct positive shares, largest first. Ports of a kind have the same subsystem.
-    kinds: Vec<Kind>,
-    limits: Limits,
-}
-
-#[derive(Clone, Copy, Debug)]
-struct Kind {
-    share: f64,
-    ports: usize,
-}
-
 fn read(scenario: &Scenario) -> Result<(&Single, Sources, Ports), NotApplicable> {
     let single = scenario.single().ok_or_else(|| NotApplicable::because("it covers one switch"))?;
     let switch = &single.switch;
@@ -98,24 +84,6 @@ fn read(scenario: &Scenario) -> Result<(&Single, Sources, Ports), NotApplicable>
         NotApplicable::unless(holds, need)?;
     }
     Ok((single, Sources::of(single)?, Ports::of(single)))
-}
-
-impl Ports {
-    fn of(single: &Single) -> Self {
-        let switch = &single.switch;
-        let uniform = single.groups.iter().all(|group| group.destinations.is_uniform());
-        let rates = if uniform { None } else { single.port_rates() };
-        let rates = rates.filter(|rates| rates.iter().any(|&rate| rate > 0.0));
-        let shares = flow::normalized(rates.unwrap_or_else(|| vec![1.0; switch.ports]));
-        let mut used: Vec<f64> = shares.iter().copied().filter(|&share| share > 0.0).collect();
-        used.sort_by(|a, b| b.total_cmp(a));
-        let kinds =
-            used.chunk_by(|a, b| a == b).map(|run| Kind { share: run[0], ports: run.len() }).collect();
-        let queue = switch.longest_queue() as usize;
-        let limits =
-            Limits { ports: used.len(), queue, buffer: (switch.buffer as usize).min(queue * used.len()) };
-        Self { shares, kinds, limits }
-    }
 }
 
 /// The paper does not say which subsystem speaks for the whole buffer. The busiest port's does here:

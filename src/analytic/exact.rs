@@ -22,6 +22,7 @@ mod process;
 mod slot;
 mod solve;
 mod steps;
+mod tails;
 mod tally;
 #[cfg(test)]
 mod tests;

@@ -3,6 +3,7 @@
 mod continuous;
 mod heffes;
 mod mmpp;
+mod port;
 mod slotted;
 #[cfg(test)]
 mod tests;
@@ -14,8 +15,9 @@ use super::lumping::{FORGETS_SOURCES, Sources};
 use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::scenario::{Policy, Scenario, Service, Single, Timing};
+use crate::scenario::{Scenario, Service, Single, Timing};
 use continuous::Inputs;
+use port::{finish, one_port};
 
 pub(super) const REFERENCE: &str = "Hong, Perros and Yamashita, A discrete-time queueing model of the shared buffer ATM switch with bursty arrivals";
 
@@ -73,13 +75,6 @@ impl Model for Superposition {
     }
 }
 
-fn one_port(scenario: &Scenario) -> Result<&Single, NotApplicable> {
-    let single = scenario.single().filter(|single| single.switch.ports == 1);
-    let single = single.ok_or_else(|| NotApplicable::because("it covers one switch with one port"))?;
-    NotApplicable::unless(single.switch.policy == Policy::TailDrop, "it needs tail drop")?;
-    Ok(single)
-}
-
 /// The sources, and the places of the departures-first port that is solved.
 fn slotted_system(single: &Single) -> Result<(Sources, usize), NotApplicable> {
     let switch = &single.switch;
@@ -93,12 +88,4 @@ fn slotted_system(single: &Single) -> Result<(Sources, usize), NotApplicable> {
     )?;
     let capacity = switch.longest_queue() as usize + usize::from(switch.timing == Timing::ReceiveFirst);
     Ok((Sources::of(single)?, capacity))
-}
-
-fn finish(single: &Single, mut point: Point) -> Point {
-    if single.classes() == 1 {
-        flow::add_only_class(&mut point);
-    }
-    flow::warn_of_underflow(&mut point);
-    point
 }

@@ -6,7 +6,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::error::CommandError;
 use crate::ScenarioFile;
-use crate::sim::store::Shard;
+use crate::sim::Shard;
 
 /// Loss and delay of switch buffers, by simulation and by analytic models.
 #[derive(Debug, Parser)]

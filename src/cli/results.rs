@@ -10,7 +10,8 @@ use super::shell::command_line;
 use crate::metrics::{Point, Results};
 use crate::report::timeline;
 use crate::scenario::Method;
-use crate::sim::store::{self, Checkpoint, Identity, Nothing, ShardFile, Store};
+use crate::sim::shard::{self, ShardFile};
+use crate::sim::store::{Checkpoint, Identity, Nothing, Store};
 use crate::sim::{self, Work};
 use crate::study::StudyError;
 use crate::{ScenarioFile, study};
@@ -163,7 +164,7 @@ pub(super) fn merge(context: &Context, args: &MergeArgs) -> Done {
     context.check_outputs(Some(&args.extras), args.files.iter().map(PathBuf::as_path))?;
     show(
         context,
-        &store::merge(context.simulation().keeping(what_to_keep(context, &args.extras)), &args.files)?,
+        &shard::merge(context.simulation().keeping(what_to_keep(context, &args.extras)), &args.files)?,
         &args.extras,
     )
 }

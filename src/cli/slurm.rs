@@ -14,7 +14,9 @@ use super::error::{CommandError, Done};
 use super::output::{json, write};
 use super::results::prepare;
 use crate::report::{Block, Document, Table};
-use crate::sim::store::{Identity, Shard, ShardFile};
+use crate::sim::Shard;
+use crate::sim::shard::ShardFile;
+use crate::sim::store::Identity;
 
 const SHARD_SCRIPT: &str = r#"#!/bin/sh
 # Arguments: the slotwise program, and the number of shards.

@@ -135,7 +135,7 @@ pub(super) fn answer(model: &dyn Model, scenario: &Scenario, meter: &Meter<'_>) 
     Ok(with_measured_error(model, scenario, analytic::solve_with(model, scenario, meter)?))
 }
 
-/// Tries the shortlist, each on a meter of its own, until one is not given up.
+/// Tries the shortlisted models, each on a meter of its own, until one is not given up.
 fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Result<Point, ModelError> {
     let mut given_up = Vec::new();
     for (model, _) in shortlist(scenario, None)? {

@@ -8,7 +8,7 @@ use etherparse::{EtherType, LaxNetSlice, LaxSlicedPacket};
 use pcap_parser::traits::PcapReaderIterator;
 use pcap_parser::{Block, Linktype, PcapBlockOwned, PcapError};
 
-use super::{Bounds, Misread, Reader, Record, When};
+use super::record::{Bounds, Misread, Reader, Record, When};
 use crate::scenario::Trace;
 
 /// Room for the largest packet that tcpdump and Wireshark record.

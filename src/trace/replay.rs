@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::{Bounds, Misread, Packet, Packets, TraceError};
+use super::packets::{Packet, Packets, TraceError};
+use super::record::{Bounds, Misread};
 use crate::scenario::{Single, Source, Trace};
 
 /// Packets that may wait at the inputs, or arrive in one slot.

@@ -6,7 +6,8 @@ use std::io::{self, Chain, Cursor, Read};
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 
-use super::{Misread, Reader, Record, When, number};
+use super::number;
+use super::record::{Misread, Reader, Record, When};
 use crate::scenario::{Trace, nearest};
 
 /// How far into the file the header is looked for.

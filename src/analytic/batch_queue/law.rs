@@ -6,6 +6,13 @@ use crate::scenario::Distribution;
 /// Terms below this share of a tail's sum end it.
 const NEGLIGIBLE: f64 = 1e-24;
 
+/// Renewal batches: the paper's A and X.
+#[derive(Clone, Debug)]
+pub(super) struct Batches {
+    pub(super) gap: Distribution,
+    pub(super) size: Distribution,
+}
+
 /// Probabilities and tails of a count X. The paper takes a tail as one minus a sum (eqs. 13 to 15),
 /// which erases small losses; these are summed from the far end.
 #[derive(Clone, Debug)]

@@ -4,8 +4,8 @@
 //! jumps from `n` or fewer to more. That gives each probability from those below it.
 
 use super::law::Law;
+use super::queue::{Buffer, Queue};
 use super::traffic::{PerSlot, is_uniform};
-use super::{Buffer, Queue};
 use crate::analytic::flow::normalized;
 use crate::meter::{
     Halt, Meter,

@@ -1,8 +1,8 @@
 //! The paper's recursion from one batch to the next, and the time average that follows from it.
 
-use super::law::Law;
-use super::traffic::Batches;
-use super::{Buffer, Refused, tails};
+use super::law::{Batches, Law};
+use super::queue::{Buffer, Refused};
+use super::tails;
 use crate::analytic::flow::normalized;
 use crate::meter::{Halt, Meter, price::LOOKUP};
 use crate::numeric::{Convolver, Step};

@@ -6,10 +6,10 @@
 use std::f64::consts::PI;
 
 use super::elimination::{self, Band};
+use super::law::Batches;
+use super::queue::{Buffer, Queue, Refused};
 use super::renewal::Recursion;
 use super::tails::{self, ROUNDING, UNDERFLOW};
-use super::traffic::Batches;
-use super::{Buffer, Queue, Refused};
 use crate::analytic::flow::from_logarithms;
 use crate::analytic::{Cost, ModelError};
 use crate::meter::Meter;

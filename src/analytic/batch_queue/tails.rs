@@ -1,6 +1,6 @@
 //! How far the tails of the laws and of the queue reach, from generating functions alone.
 
-use super::traffic::Batches;
+use super::law::Batches;
 use crate::numeric::{NumericError, bisect, ln_add_exp, ln_sum_exp};
 use crate::scenario::Distribution;
 

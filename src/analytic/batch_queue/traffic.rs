@@ -1,7 +1,8 @@
 //! A scenario's traffic as the batches that one port sees.
 
-use super::law::Law;
-use super::{Buffer, tails};
+use super::law::{Batches, Law};
+use super::queue::Buffer;
+use super::tails;
 use crate::analytic::{Cost, NotApplicable};
 use crate::meter::{
     Halt, Meter,
@@ -9,13 +10,6 @@ use crate::meter::{
 };
 use crate::numeric::{binomial_pmf, convolve};
 use crate::scenario::{Distribution, Group, Single, Source};
-
-/// Renewal batches: the paper's A and X.
-#[derive(Clone, Debug)]
-pub(super) struct Batches {
-    pub(super) gap: Distribution,
-    pub(super) size: Distribution,
-}
 
 pub(super) enum Traffic<'a> {
     /// Batches with any law of gaps, to the only port.

@@ -1,8 +1,10 @@
 //! The queue batch by batch, under laws that may change.
 
+use super::law::Batches;
+use super::queue::Buffer;
 use super::renewal::Recursion;
-use super::traffic::{Batches, Traffic};
-use super::{Buffer, tails};
+use super::tails;
+use super::traffic::Traffic;
 use crate::analytic::NotApplicable;
 use crate::analytic::flow::mean;
 use crate::meter::{Halt, Meter};

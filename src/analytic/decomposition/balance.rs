@@ -1,8 +1,9 @@
 //! Section 3.3: the beta at which the two estimates of the mean occupancy agree.
 
+use super::busy_ports;
+use super::ports::Ports;
 use super::subsystem::{Solution, Subsystem};
 use super::sweep::Sweep;
-use super::{Ports, busy_ports};
 use crate::analytic::flow::mean;
 use crate::analytic::lumping::Lumped;
 use crate::meter::Meter;

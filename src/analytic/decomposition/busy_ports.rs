@@ -1,6 +1,6 @@
 //! How many of the other ports are busy, given the cells that they hold (eqs. 4 to 10).
 
-use super::Kind;
+use super::ports::Kind;
 use super::subsystem::Limits;
 use crate::analytic::flow::{from_logarithms, mean};
 use crate::meter::{Meter, price::LOGARITHM};

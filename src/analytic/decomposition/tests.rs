@@ -1,5 +1,6 @@
+use super::Decomposition;
 use super::busy_ports::{most_entropy, ports_hit};
-use super::{Decomposition, Kind};
+use super::ports::Kind;
 use crate::analytic::multiplexer::Superposition;
 use crate::analytic::testing::{
     assert_digits, assert_exact, assert_near, assert_refused, figure, scenario, solved,

@@ -1,12 +1,11 @@
-//! Batch sizes, and how far their tails have to be followed.
+//! Batch sizes, and how a batch is offered.
 
-use super::pool::{Pool, Server, Unit};
+use super::pool::Pool;
+use super::port::Server;
+use super::tails::longest_run;
 use crate::meter::{Halt, Meter, price::LOGARITHM};
 use crate::numeric::tail_sums;
-use crate::scenario::{BatchAdmission, Distribution, GGeo};
-
-/// Minus the logarithm of a chance that is small enough to neglect: 1e-13.
-const NEGLIGIBLE_EXPONENT: f64 = 30.0;
+use crate::scenario::{BatchAdmission, Distribution};
 
 /// How the cells of a batch are offered.
 pub(super) enum Delivery {
@@ -69,44 +68,4 @@ pub(super) fn most_accepted(pool: &Pool<'_>) -> u64 {
     });
     let surplus = if pool.switch.policy.pushes_out() { pool.most_cells } else { 0 };
     u64::from(pool.switch.buffer) + u64::from(surplus) + u64::from(passing.max().unwrap_or(0))
-}
-
-/// The number of zero-time services in a row that is all but never exceeded.
-pub(super) fn longest_run(service: GGeo) -> u32 {
-    (NEGLIGIBLE_EXPONENT / -(-service.tau()).ln_1p()).ceil() as u32
-}
-
-/// The cells that arrive when every input sends: their most, or Chernoff's bound on what is all but
-/// never exceeded.
-pub(super) fn most_cells(pool: &Pool<'_>) -> u32 {
-    let (mut bounded, mut unbounded) = (0.0, Vec::new());
-    for sender in &pool.senders {
-        let inputs = sender.inputs as f64;
-        match &pool.streams[sender.stream].unit {
-            Unit::Cell | Unit::Aimed(_) => bounded += inputs,
-            Unit::Batch(size) => match size.max() {
-                Some(max) => bounded += inputs * max as f64,
-                None => unbounded.push((inputs, size)),
-            },
-        }
-    }
-    let bound = |step: f64| {
-        let exponent: f64 = unbounded.iter().map(|(inputs, size)| inputs * ln_generating(size, step)).sum();
-        (exponent + NEGLIGIBLE_EXPONENT) / step.ln_1p()
-    };
-    // A logarithm of a negative number, where the series diverges, is NaN, which `min` passes over.
-    let best =
-        || (-120..24).map(|power| bound((f64::from(power) / 4.0).exp2())).fold(f64::INFINITY, f64::min);
-    (bounded + if unbounded.is_empty() { 0.0 } else { best().ceil() }).min(1e9) as u32
-}
-
-/// ln E[(1 + `step`)^size] for a law with no largest size.
-fn ln_generating(size: &Distribution, step: f64) -> f64 {
-    match *size {
-        Distribution::Geometric { min, mean } => {
-            min as f64 * step.ln_1p() - (-(mean - min as f64) * step).ln_1p()
-        }
-        Distribution::NegativeBinomial { shape, .. } => -shape * (-size.mean() / shape * step).ln_1p(),
-        _ => size.mean() * step,
-    }
 }

@@ -1,9 +1,10 @@
 //! How large a chain will be, from sizes alone.
 
 use super::batch;
-use super::pool::{Plan, Pool, Server, Unit};
+use super::pool::{Plan, Pool, Unit};
+use super::port::Server;
 use super::process::Process;
-use super::solve::slots_to_settle;
+use super::tails::longest_run;
 use crate::analytic::Cost;
 use crate::numeric::{convolve, ln_choose};
 use crate::scenario::{Policy, Timing};
@@ -12,6 +13,12 @@ use crate::scenario::{Policy, Timing};
 const FINEST_QUEUE: f64 = 128.0;
 /// Totals are counted up to this, and scaled beyond it.
 const FINEST_TOTAL: f64 = 512.0;
+/// A chain is followed slot by slot only if no queue can be longer than this,
+const SHORT_QUEUE: u32 = 64;
+/// and no chance of leaving a phase, or of ending a service, is lower than this.
+const SLOWEST_CHANCE: f64 = 1e-4;
+/// So few bursty inputs give the slot-to-slot matrix short rows, and the general solver is quicker.
+const FEW_INPUTS: usize = 4;
 
 pub(super) fn of(plan: &Plan<'_>) -> Cost {
     let switch = &plan.single.switch;
@@ -50,6 +57,28 @@ fn of_pool(pool: &Pool<'_>) -> Cost {
         seconds: 6e-8 * work * population + solving * reach + 5e-8 * tables,
         bytes: 90.0 * all_states + 14.0 * moves + bytes + 160.0 * boundary_states * population,
     }
+}
+
+/// Roughly how many slots the chain takes to settle, if it is one to follow slot by slot. It must
+/// forget its past fast enough for its changes to show how far it has to go.
+pub(super) fn slots_to_settle(pool: &Pool<'_>) -> Option<f64> {
+    let switches = pool.senders.iter().flat_map(|sender| match &sender.process {
+        Process::Modulated(chain) => chain.transitions.concat(),
+        Process::Bursts(chain) => vec![chain.stop],
+        _ => Vec::new(),
+    });
+    let slowest_source = switches.filter(|&chance| chance > 0.0).fold(1.0, f64::min);
+    let services = pool.kinds.iter().map(|kind| match kind.server {
+        Server::Unit(_) => 1.0,
+        Server::GGeo(law) => law.sigma(),
+        Server::Exponential(_) => 0.0,
+    });
+    let slowest = services.fold(slowest_source, f64::min);
+    let inputs: usize = pool.senders.iter().map(|sender| sender.inputs).sum();
+    let longest = pool.switch.longest_queue();
+    let suits =
+        slowest >= SLOWEST_CHANCE && longest <= SHORT_QUEUE && (slowest_source == 1.0 || inputs > FEW_INPUTS);
+    suits.then(|| 25.0 + f64::from(longest) * (1.0 - 1.5 * slowest.ln()))
 }
 
 fn has_batches(pool: &Pool<'_>) -> bool {
@@ -280,7 +309,7 @@ impl Sources {
         if self.sizes > 0.0 {
             // Each port that a batch reaches may have its allowance drawn in full.
             let runs = pool.kinds.iter().map(|kind| match kind.server {
-                Server::GGeo(law) => f64::from(batch::longest_run(law)),
+                Server::GGeo(law) => f64::from(longest_run(law)),
                 _ => 0.0,
             });
             let empty_share = (ports / (total + ports) * if keeps_places { 1.5 } else { 1.0 }).min(1.0);

@@ -1,6 +1,7 @@
 //! Turns the counts of the pools into the figures of the switch, its ports, classes and inputs.
 
-use super::pool::{Plan, Pool, Server, Stream};
+use super::pool::{Plan, Pool, Stream};
+use super::port::Server;
 use super::process::Process;
 use super::tally::{Flows, Tally, add_at};
 use crate::metrics::{Estimate, Metrics, Part, Point};

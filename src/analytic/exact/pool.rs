@@ -2,11 +2,11 @@
 
 use rustc_hash::FxHashMap;
 
-use super::batch;
-use super::port::AIMED_STREAMS;
+use super::port::{AIMED_STREAMS, PortKind, Server};
 use super::process::Process;
+use super::tails;
 use crate::analytic::NotApplicable;
-use crate::scenario::{Distribution, GGeo, Group, Policy, Service, Single, Source, Switch};
+use crate::scenario::{Distribution, Group, Policy, Service, Single, Source, Switch};
 
 const MOST_SENDERS: usize = 64;
 /// Each pool has its own copy of the sources; this bounds the numbers in all the copies.
@@ -44,22 +44,6 @@ pub(super) struct Pool<'a> {
     pub(super) streams: Vec<Stream>,
     /// The most cells that arrive in a slot, or all but never more if batches have no largest size.
     pub(super) most_cells: u32,
-}
-
-/// Ports that nothing tells apart.
-pub(super) struct PortKind {
-    pub(super) ports: u32,
-    pub(super) server: Server,
-    /// The priorities of the cells that it can hold, rising. With several, their order is in the state.
-    pub(super) priorities: Vec<u32>,
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Server {
-    /// This many cells every slot.
-    Unit(u32),
-    GGeo(GGeo),
-    Exponential(f64),
 }
 
 /// A group of inputs that sends something to the pool.
@@ -204,7 +188,11 @@ impl<'a> Pool<'a> {
             priorities.dedup();
             pool.kinds.push(PortKind { ports: ports.count, server: ports.server, priorities });
         }
-        pool.most_cells = if switch.is_continuous() { 1 } else { batch::most_cells(&pool) };
+        let sizes = pool.senders.iter().map(|sender| match &pool.streams[sender.stream].unit {
+            Unit::Cell | Unit::Aimed(_) => (sender.inputs, &Distribution::Constant(1)),
+            Unit::Batch(size) => (sender.inputs, size),
+        });
+        pool.most_cells = if switch.is_continuous() { 1 } else { tails::most_cells(sizes) };
         Ok(pool)
     }
 

@@ -1,9 +1,25 @@
 //! The state of one output port, at a slot boundary or within a slot.
 
-use super::pool::PortKind;
+use crate::scenario::GGeo;
 
 /// How many on-off and incast groups a port keeps count of.
 pub(super) const AIMED_STREAMS: usize = 4;
+
+/// Ports that nothing tells apart.
+pub(super) struct PortKind {
+    pub(super) ports: u32,
+    pub(super) server: Server,
+    /// The priorities of the cells that it can hold, rising. With several, their order is in the state.
+    pub(super) priorities: Vec<u32>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Server {
+    /// This many cells every slot.
+    Unit(u32),
+    GGeo(GGeo),
+    Exponential(f64),
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Port {

@@ -2,8 +2,9 @@
 
 use std::cmp::Reverse;
 
+use super::cost::slots_to_settle;
 use super::graph::Graph;
-use super::pool::{Pool, Server};
+use super::pool::Pool;
 use super::process::Process;
 use super::slot::Slot;
 use crate::meter::{Meter, price::LOOKUP};
@@ -11,12 +12,6 @@ use crate::numeric::{Effort, NumericError, SparseChain, Stationary, accelerate};
 
 /// Chains with fewer moves are left to the general solver, which then tends to eliminate.
 const FEW_MOVES: usize = 5_000;
-/// A chain is followed slot by slot only if no queue can be longer than this,
-const SHORT_QUEUE: u32 = 64;
-/// and no chance of leaving a phase, or of ending a service, is lower than this.
-const SLOWEST_CHANCE: f64 = 1e-4;
-/// So few bursty inputs give the slot-to-slot matrix short rows, and the general solver is quicker.
-const FEW_INPUTS: usize = 4;
 const SLOT_BY_SLOT: Effort = Effort { most_iterations: 600, memory: 16 };
 
 /// The time spent in each state for each unit of time at the boundaries, starting from an empty switch.
@@ -73,28 +68,6 @@ fn with_every_step(
     let at_boundaries: f64 = slot.boundaries().iter().map(|&state| law[state]).sum();
     law.iter_mut().for_each(|time| *time /= at_boundaries);
     Ok(Stationary { law, ..solution })
-}
-
-/// Roughly how many slots the chain takes to settle, if it is one to follow slot by slot. It must
-/// forget its past fast enough for its changes to show how far it has to go.
-pub(super) fn slots_to_settle(pool: &Pool<'_>) -> Option<f64> {
-    let switches = pool.senders.iter().flat_map(|sender| match &sender.process {
-        Process::Modulated(chain) => chain.transitions.concat(),
-        Process::Bursts(chain) => vec![chain.stop],
-        _ => Vec::new(),
-    });
-    let slowest_source = switches.filter(|&chance| chance > 0.0).fold(1.0, f64::min);
-    let services = pool.kinds.iter().map(|kind| match kind.server {
-        Server::Unit(_) => 1.0,
-        Server::GGeo(law) => law.sigma(),
-        Server::Exponential(_) => 0.0,
-    });
-    let slowest = services.fold(slowest_source, f64::min);
-    let inputs: usize = pool.senders.iter().map(|sender| sender.inputs).sum();
-    let longest = pool.switch.longest_queue();
-    let suits =
-        slowest >= SLOWEST_CHANCE && longest <= SHORT_QUEUE && (slowest_source == 1.0 || inputs > FEW_INPUTS);
-    suits.then(|| 25.0 + f64::from(longest) * (1.0 - 1.5 * slowest.ln()))
 }
 
 /// The boundary states that keep coming back; none if that depends on chance.

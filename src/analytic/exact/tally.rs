@@ -6,8 +6,9 @@ use rustc_hash::FxHashMap;
 
 use super::actions::{Action, Effects, Event, Fate};
 use super::graph::Graph;
-use super::pool::{Pool, Server};
+use super::pool::Pool;
 use super::population::ByPopulation;
+use super::port::Server;
 use crate::meter::{
     Halt, Meter,
     price::{ALLOCATION, LOOKUP},

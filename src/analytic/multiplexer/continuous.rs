@@ -1,10 +1,17 @@
 //! The multiplexer on the continuous clock, and its sources lumped by the number that are on.
 
-use super::mmpp::Phase;
 use crate::analytic::NotApplicable;
 use crate::analytic::lumping::BusyCount;
 use crate::meter::{Halt, Meter};
 use crate::scenario::{Ipp, Service, Single, Source};
+
+/// The rates of one phase: of arrivals, and of moving to the next phase and to the one before.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Phase {
+    pub(super) arrivals: f64,
+    pub(super) up: f64,
+    pub(super) down: f64,
+}
 
 /// What feeds the port, and the port itself.
 pub(super) struct Inputs {

@@ -1,9 +1,9 @@
 //! Heffes's two-state MMPP, which matches the mean, variance, third moment and time constant of the
 //! arrival rate of all the sources together.
 
-use super::continuous::Inputs;
-use super::mmpp::{self, Phase};
-use super::{finish, one_port};
+use super::continuous::{Inputs, Phase};
+use super::mmpp;
+use super::port::{finish, one_port};
 use crate::analytic::{Assessment, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::Point;

@@ -1,6 +1,6 @@
 //! The MMPP/M/1/K queue, for a modulating chain that moves one phase at a time.
 
-use super::continuous::Inputs;
+use super::continuous::{Inputs, Phase};
 use crate::analytic::Cost;
 use crate::analytic::flow::{self, Port};
 use crate::meter::{Halt, Meter, price::LOGARITHM};
@@ -11,14 +11,6 @@ use crate::scenario::Distribution;
 /// The law of the delay is listed in at most this many bins, up to this share of the cells.
 const BINS: f64 = 256.0;
 const LISTED: f64 = 1.0 - 1e-9;
-
-/// The rates of one phase: of arrivals, and of moving to the next phase and to the one before.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Phase {
-    pub(super) arrivals: f64,
-    pub(super) up: f64,
-    pub(super) down: f64,
-}
 
 pub(super) fn cost(phases: usize, capacity: usize) -> Cost {
     let (phases, levels) = (phases as f64, capacity as f64 + 1.0);

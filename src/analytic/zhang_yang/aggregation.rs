@@ -2,7 +2,6 @@
 
 use super::block::Block;
 use super::fabric::{Fabric, Traffic};
-use super::interference::Interference;
 use super::lone::Lone;
 use super::merge::merge;
 use super::outcome::{Effort, Outcome};
@@ -51,7 +50,7 @@ fn rewind(fabric: &Fabric, blocks: &mut [Block], solver: &mut Solver<'_>) -> Res
     let meter = solver.meter;
     for queues in 2..fabric.ports {
         let whole = Pair::new(fabric, &blocks[queues - 1], &blocks[fabric.ports - queues - 1], meter)?;
-        let interference = Interference::on_left(&solver.solve(whole)?);
+        let interference = solver.solve(whole)?.interference_on_left();
         let parts = with_one_more(fabric, &blocks[..queues - 1], meter)?.under(&interference);
         blocks[queues - 1] = merge(&solver.solve(parts)?, meter)?;
     }

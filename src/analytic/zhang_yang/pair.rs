@@ -277,6 +277,23 @@ impl Stepper for Pair<'_> {
 }
 
 impl Solved<'_> {
+    /// What the right block does to the left one, in a pair that makes up the whole switch.
+    pub(super) fn interference_on_left(&self) -> Interference {
+        let pair = &self.pair;
+        let (fabric, states) = (pair.fabric, pair.left.states.clone());
+        let mut laws = vec![vec![vec![0.0; fabric.inputs() + 1]; states.all().len()]; pair.inputs.contexts];
+        for (phase, over) in pair.inputs.phases.iter().zip(&self.over) {
+            for ((left, right), weight) in pair.states(&pair.over).zip(over) {
+                let law = &mut laws[phase.left][states.number(left)];
+                let excess = fabric.excess(left.cells + right.cells);
+                for (dropped, chance) in pair.pushout.split(left.cells, right.cells, excess) {
+                    law[dropped] += weight * chance;
+                }
+            }
+        }
+        Interference::new(fabric, states, laws)
+    }
+
     /// The mean drops in a slot, each weighted by `share(left, right)` of its intermediate state.
     pub(super) fn mean_drops(&self, share: impl Fn(State, State) -> f64) -> f64 {
         let states = self.over.iter().flat_map(|law| self.pair.states(&self.pair.over).zip(law));

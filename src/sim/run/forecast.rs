@@ -1,9 +1,6 @@
 //! What a study needs in order to choose the effort of its runs.
 
-use super::Simulation;
-use crate::metrics::Point;
 use crate::scenario::Scenario;
-use crate::sim::SimulationError;
 use crate::sim::run::setup::Setup;
 
 /// What can be said of a run before any of it is made. Lengths are slots, or time on the continuous clock.
@@ -25,15 +22,6 @@ pub(crate) struct Forecast {
     pub(crate) seconds_per_slot: f64,
 }
 
-/// When a run ends.
-#[derive(Clone, Copy)]
-pub(crate) struct Stopping<'a> {
-    /// Is shown the result so far, and says how many replications to have in all; `None` to stop.
-    pub(crate) rule: &'a (dyn Fn(&Point) -> Option<u64> + Sync),
-    /// The most that the pilot of splitting may simulate.
-    pub(crate) pilot_slots: u64,
-}
-
 impl Forecast {
     pub(crate) fn of(scenario: &Scenario) -> Self {
         let setup = Setup::new(scenario, None);
@@ -53,22 +41,5 @@ impl Forecast {
             phased: congestion.is_phased(1e5, 16),
             seconds_per_slot: setup.seconds_per_slot(),
         }
-    }
-}
-
-impl Simulation<'_> {
-    /// As [`Self::run`], with `stopping` in place of the scenario's `precision`.
-    pub(crate) fn run_until(
-        &self,
-        scenario: &Scenario,
-        stopping: Stopping<'_>,
-    ) -> Result<Point, SimulationError> {
-        Simulation { stopping: Some(stopping), ..*self }.run(scenario)
-    }
-
-    /// The warm-up that pilot runs find; `None` if they do not settle.
-    pub(crate) fn piloted_warmup(&self, scenario: &Scenario) -> Result<Option<f64>, SimulationError> {
-        let found = self.find_warmup(&Setup::new(scenario, self.policy), self.threads)?;
-        Ok(found.settled.then_some(found.length))
     }
 }

@@ -1,25 +1,10 @@
-//! Decides, before any replication, how long each one warms up and measures.
-
-use std::sync::Mutex;
+//! How long each replication of a point warms up and measures.
 
 use serde::{Deserialize, Serialize};
 
-use super::{Simulation, cautions};
-use crate::parallel::map_in_order;
-use crate::sim::SimulationError;
-use crate::sim::random::Purpose;
 use crate::sim::run::setup::Setup;
-use crate::sim::splitting::{Ladder, Walk, find_ladder};
-use crate::stats::{Evidence, PILOT_BATCHES, PilotSeries};
-use crate::trace::Replay;
-
-/// Cells and ports handled in a replication whose length is not given.
-const DEFAULT_WORK: f64 = 1.6e7;
-const PILOTS: usize = 4;
-/// Looks at the queues in each batch of a pilot.
-const PROBES: usize = 4;
-/// Cells and ports handled in a pilot before it gives up, unless the run itself is longer.
-const PILOT_WORK: f64 = 2e8;
+use crate::sim::splitting::Ladder;
+use crate::stats::Evidence;
 
 /// How a point's replications are run. Checkpoints and shards store it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -76,137 +61,8 @@ impl Warmup {
     }
 }
 
-fn default_length(setup: &Setup<'_>) -> f64 {
-    let slots = DEFAULT_WORK / setup.work_per_slot();
-    if setup.layout.tick.is_some() { round_up(slots / 4.0) } else { round_up(slots.clamp(1e3, 1e6)) }
-}
-
 /// Up to two significant digits, which reads better in a report.
 pub(super) fn round_up(length: f64) -> f64 {
     let unit = 10_f64.powf(length.log10().floor() - 1.0);
     if length > 0.0 { (length / unit - 1e-9).ceil() * unit } else { 0.0 }
-}
-
-impl Simulation<'_> {
-    /// Runs pilots from empty, twice as long each time, until their series have settled.
-    pub(super) fn find_warmup(&self, setup: &Setup<'_>, threads: usize) -> Result<Warmup, SimulationError> {
-        let longest = (PILOT_WORK / setup.work_per_slot()).max(setup.scenario.run.length.unwrap_or(0.0));
-        let probes = (PILOT_BATCHES * PROBES) as f64;
-        // A pilot that has met no long burst, or has only begun to fill, looks settled.
-        let (memory, least) = (setup.congestion.memory(), setup.least_warmup());
-        if 20.0 * memory > longest || least > longest {
-            // No warm-up within reach would do, so little is spent on one.
-            return Ok(Warmup { length: setup.whole(default_length(setup)), settled: false, least_run: 0.0 });
-        }
-        if 64.0 * memory > longest {
-            let length = setup.whole(round_up(least));
-            return Ok(Warmup { length, settled: true, least_run: length });
-        }
-        let first_gap =
-            (64.0 * memory).max(4.0 * least).max(probes * setup.slot_time()).min(longest) / probes;
-        let mut gap = setup.whole(first_gap);
-        let start = |pilot| setup.replica(setup.streams(Purpose::WarmupPilot, pilot)).map(Mutex::new);
-        let pilots = (0..PILOTS as u64).map(start).collect::<Result<Vec<_>, _>>()?;
-        let (mut series, mut batches) = ([PilotSeries::new(PILOTS), PilotSeries::new(PILOTS)], PILOT_BATCHES);
-        loop {
-            self.progress.update("finding the warm-up", 0.0);
-            let extend = |pilot: u64| {
-                let mut replica = pilots[pilot as usize].lock().expect("each pilot has one worker");
-                let mut probe = || {
-                    self.check_cancel()?;
-                    replica.advance(gap).map(|()| replica.probe())
-                };
-                (0..batches * PROBES).map(|_| probe()).collect::<Result<Vec<_>, _>>()
-            };
-            for (pilot, probes) in map_in_order(threads, 0..PILOTS as u64, extend).into_iter().enumerate() {
-                for batch in probes?.chunks(PROBES) {
-                    series[0].push(pilot, batch.iter().map(|probe| probe.held as f64).sum());
-                    series[1].push(pilot, batch.iter().map(|probe| f64::from(probe.longest)).sum());
-                }
-            }
-            let batch_length = gap * PROBES as f64;
-            if let [Some(held), Some(queue)] = series.each_ref().map(PilotSeries::settled_after) {
-                let length = setup.whole(round_up(least.max(held.max(queue) as f64 * batch_length)));
-                return Ok(Warmup { length, settled: true, least_run: 10.0 * length });
-            }
-            if 2.0 * gap * probes > longest {
-                let length = setup.whole(round_up(gap * probes / 4.0));
-                return Ok(Warmup { length, settled: false, least_run: length });
-            }
-            series.iter_mut().for_each(PilotSeries::halve);
-            (gap, batches) = (2.0 * gap, PILOT_BATCHES / 2);
-        }
-    }
-
-    /// `found` gives the warm-up when the scenario does not.
-    pub(super) fn plan(
-        &self,
-        setup: &Setup<'_>,
-        walk: Option<&Walk<'_>>,
-        threads: usize,
-        found: impl FnOnce() -> Result<Warmup, SimulationError>,
-    ) -> Result<Plan, SimulationError> {
-        let run = &setup.scenario.run;
-        let mut plan = Plan {
-            warmup: 0.0,
-            length: 0.0,
-            drain: false,
-            ladder: None,
-            unreached_classes: Vec::new(),
-            warnings: Vec::new(),
-            unsettled: false,
-            pilot_slots: None,
-        };
-        if let Some(replay) = setup.scenario.single().map(Replay::of).transpose()?.flatten() {
-            return plan_replay(setup, replay, plan);
-        }
-        let warmup = run.warmup.map_or_else(found, |length| Ok(Warmup::given(length)))?;
-        (plan.warmup, plan.unsettled) = (warmup.length, !warmup.settled);
-        let mut least_length = default_length(setup);
-        if let Some(walk) = walk {
-            let go_on = |levels: u8| {
-                self.progress.update(&format!("finding the levels ({levels} so far)"), 0.0);
-                self.check_cancel()
-            };
-            let most = self.stopping.map_or(u64::MAX, |stopping| stopping.pilot_slots);
-            let found = find_ladder(walk, run.seed, plan.warmup as u64, most, threads, &go_on)?;
-            self.check_cancel()?;
-            least_length = round_up(found.slots as f64).max(1e4);
-            plan.pilot_slots = Some(found.work);
-            (plan.ladder, plan.unreached_classes) = (Some(found.ladder), found.unreached);
-        }
-        let least_run = if walk.is_some() { warmup.least_run.min(warmup.length) } else { warmup.least_run };
-        plan.length = run.length.unwrap_or_else(|| setup.whole(least_length.max(least_run)));
-        plan.warnings = cautions::of_plan(setup, &plan);
-        Ok(plan)
-    }
-}
-
-/// Reads the whole trace once, so that a bad row is found before any work is done.
-fn plan_replay(setup: &Setup<'_>, replay: Replay<'_>, mut plan: Plan) -> Result<Plan, SimulationError> {
-    let (scenario, run) = (setup.scenario, &setup.scenario.run);
-    let survey = replay.survey()?;
-    let slots = survey.slots as f64;
-    plan.warmup = run.warmup.unwrap_or(0.0);
-    plan.length = run.length.unwrap_or(slots - plan.warmup);
-    plan.drain = run.length.is_none() && setup.groups.len() == 1;
-    if plan.length <= 0.0 || plan.warmup + plan.length > slots {
-        let key = if plan.warmup >= slots { "run.warmup" } else { "run.slots" };
-        return Err(scenario
-            .error_at(
-                key,
-                format!("the trace ends after {slots} slots"),
-                "shorten the warm-up or the run, or leave them out",
-            )
-            .into());
-    }
-    plan.warnings = survey.notes;
-    plan.warnings.push(if run.replications == 1 && !scenario.is_replay() {
-        "a trace is one sample of its traffic, and the sources beside it were sampled once: the figures have no interval, and another seed may give others; set `replications` to see their spread".to_owned()
-    } else if run.replications == 1 {
-        "a trace is one sample of its traffic: the figures are those of this replay, and have no interval".to_owned()
-    } else {
-        "every replication replays the same trace: the intervals cover only the switch's own chance choices and any other sources, not what another trace would give".to_owned()
-    });
-    Ok(plan)
 }

@@ -3,8 +3,10 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::cautions;
 use super::plan::{Plan, Warmup};
-use super::{Simulation, Work, cautions};
+use super::simulation::Simulation;
+use super::work::Work;
 use crate::metrics::{Estimate, Point, RunSummary, Stop};
 use crate::parallel::for_each_in_order;
 use crate::scenario::Method;

@@ -1,19 +1,12 @@
-//! Runs the points of a sweep.
+//! The settings of a simulation that are not in its scenario.
 
-use std::collections::HashMap;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::forecast::Stopping;
-use super::plan::Warmup;
-use super::point::Job;
-use crate::metrics::{Point, Results, Stop};
-use crate::parallel::for_each_in_order;
+use super::store::{Nothing, Store};
+use super::work::Work;
+use crate::metrics::Point;
 use crate::progress::{Progress, Silent};
-use crate::scenario::{RunSettings, Scenario, ScenarioFile};
 use crate::sim::SimulationError;
-use crate::sim::run::setup::Setup;
-use crate::sim::run::store::{Nothing, Shard, Store};
 use crate::sim::switch::policy::AdmissionPolicy;
 
 /// Simulates scenarios. The results depend on the scenario and its seed, never on the threads.
@@ -30,28 +23,13 @@ pub struct Simulation<'a> {
     pub(super) stopping: Option<Stopping<'a>>,
 }
 
-/// Which replications to simulate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Work {
-    /// All that are not in the store.
-    All,
-    /// One shard's, for the store alone.
-    Shard(Shard),
-    /// None: the store must have them all.
-    StoredOnly,
-}
-
-impl Work {
-    /// Under `precision` each round depends on those before it, so a point goes whole to one shard.
-    pub(super) fn includes(self, point: usize, replication: u64, run: &RunSettings) -> bool {
-        let Self::Shard(shard) = self else { return true };
-        let unit = if run.precision.is_some() {
-            point as u64
-        } else {
-            point as u64 * run.replications + replication
-        };
-        unit % shard.count == shard.index
-    }
+/// When a run ends.
+#[derive(Clone, Copy)]
+pub(crate) struct Stopping<'a> {
+    /// Is shown the result so far, and says how many replications to have in all; `None` to stop.
+    pub(crate) rule: &'a (dyn Fn(&Point) -> Option<u64> + Sync),
+    /// The most that the pilot of splitting may simulate.
+    pub(crate) pilot_slots: u64,
 }
 
 impl Default for Simulation<'_> {
@@ -65,9 +43,6 @@ impl std::fmt::Debug for Simulation<'_> {
         f.debug_struct("Simulation").field("threads", &self.threads).finish_non_exhaustive()
     }
 }
-
-/// The warm-up that each family of points shares, by the family's first point.
-type Warmups = Mutex<HashMap<usize, Arc<OnceLock<Result<Warmup, SimulationError>>>>>;
 
 impl<'a> Simulation<'a> {
     /// A simulation on all cores.
@@ -128,83 +103,5 @@ impl<'a> Simulation<'a> {
 
     pub(crate) fn check_cancel(&self) -> Result<(), SimulationError> {
         if self.cancel.load(Ordering::Relaxed) { Err(SimulationError::Interrupted) } else { Ok(()) }
-    }
-
-    /// Simulates one scenario.
-    pub fn run(&self, scenario: &Scenario) -> Result<Point, SimulationError> {
-        let (setup, done) = (Setup::new(scenario, self.policy), AtomicU64::new(0));
-        let advanced = |share| self.report(&done, share);
-        let point = Job::new(self, &setup, 0, self.threads, &advanced)
-            .run(|| self.find_warmup(&setup, self.threads))?;
-        point.ok_or(SimulationError::Interrupted)
-    }
-
-    /// Simulates every point of a file's sweep.
-    pub fn run_file(&self, file: &ScenarioFile) -> Result<Results, SimulationError> {
-        file.check()?;
-        let count = file.point_count();
-        // Threads go to points if there are plenty, and else to each point's replications.
-        let across = if count >= 8 * self.threads {
-            self.threads
-        } else {
-            (self.threads / file.point(0)?.run.replications as usize).clamp(1, count)
-        };
-        let (within, done, warmups) = (self.threads.div_ceil(across), AtomicU64::new(0), Warmups::default());
-        let advanced = |share: f64| self.report(&done, share / count as f64);
-        let run_point = |index: u64| {
-            let (index, scenario) = (index as usize, file.point(index as usize)?);
-            let setup = Setup::new(&scenario, self.policy);
-            Job::new(self, &setup, index, within, &advanced)
-                .run(|| self.shared_warmup(file, index, within, &warmups))
-        };
-        let mut points = Vec::new();
-        let outcome = for_each_in_order(across, 0..count as u64, run_point, |point| {
-            point.map(|point| points.extend(point.map(self.keep)))
-        });
-        let cut_short =
-            points.iter().any(|point| point.run.as_ref().is_some_and(|run| run.stop == Stop::Partial));
-        let partial = match outcome {
-            Err(SimulationError::Interrupted) => true,
-            outcome => outcome.map(|()| {
-                cut_short || (matches!(self.work, Work::Shard(_)) && self.check_cancel().is_err())
-            })?,
-        };
-        Ok(Results { partial, ..Results::new(&file.name(), file.to_json(), points) })
-    }
-
-    fn report(&self, done: &AtomicU64, share: f64) {
-        const WHOLE: f64 = 1e18;
-        let step = (share * WHOLE) as u64;
-        self.progress.update("simulating", (done.fetch_add(step, Ordering::Relaxed) + step) as f64 / WHOLE);
-    }
-
-    /// Points that differ only in their policy take the longest of their warm-ups, so that they
-    /// measure the very same arrivals.
-    fn shared_warmup(
-        &self,
-        file: &ScenarioFile,
-        index: usize,
-        threads: usize,
-        warmups: &Warmups,
-    ) -> Result<Warmup, SimulationError> {
-        let is_policy = |key: &str| {
-            key.split('.').any(|step| {
-                ["policy", "queue_limit", "reserved", "batch_admission", "timing"].contains(&step)
-            })
-        };
-        let family = file.points_differing_in(index, is_policy);
-        let shared =
-            Arc::clone(warmups.lock().expect("no panic under this lock").entry(family[0]).or_default());
-        let longest = || {
-            family.iter().try_fold(Warmup::given(0.0), |longest, &member| {
-                let found = self.find_warmup(&Setup::new(&file.point(member)?, self.policy), threads)?;
-                Ok(Warmup {
-                    length: longest.length.max(found.length),
-                    settled: longest.settled && found.settled,
-                    least_run: longest.least_run.max(found.least_run),
-                })
-            })
-        };
-        shared.get_or_init(longest).clone()
     }
 }

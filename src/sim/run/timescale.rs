@@ -1,6 +1,9 @@
 //! How a source varies: what sets the least sensible warm-up, run length and loss bound.
 
+mod burst;
 mod modes;
+
+pub(super) use burst::Burst;
 
 use crate::scenario::{Destinations, Distribution, Group, Source, TwoState};
 
@@ -18,30 +21,6 @@ pub(super) struct Variability {
     pub(super) bursts: Vec<Burst>,
     /// How long a nearly periodic input keeps its phase; 0 for any other.
     pub(super) phase_memory: f64,
-}
-
-/// One way in which a group departs from its mean.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Burst {
-    /// The cells that it brings.
-    pub(super) cells: f64,
-    /// The mean of those that go past a level which it reaches. A geometric burst has no memory, so all do.
-    pub(super) overshoot: f64,
-    /// 0 for a batch.
-    pub(super) duration: f64,
-    /// How many begin in a slot.
-    pub(super) frequency: f64,
-}
-
-impl Burst {
-    fn geometric(cells: f64, duration: f64, frequency: f64) -> Self {
-        Self { cells, overshoot: cells, duration, frequency }
-    }
-
-    /// How many are expected in so many replications, each of which may begin in the middle of one.
-    pub(super) fn count(&self, length: f64, replications: u64) -> f64 {
-        self.frequency * (length + self.duration) * replications as f64
-    }
 }
 
 /// The mean of a law as a cell sees it, since a cell is more likely to be in a large batch.

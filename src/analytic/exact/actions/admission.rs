@@ -1,9 +1,10 @@
 //! How arrivals are admitted, let through or refused.
 
 use super::{Change, Effects, Event, Fate, Ports, Rules, Then, choose};
-use crate::analytic::exact::batch::{Delivery, Sizes, longest_run};
-use crate::analytic::exact::pool::{Server, Unit};
-use crate::analytic::exact::port::{Gate, Port};
+use crate::analytic::exact::batch::{Delivery, Sizes};
+use crate::analytic::exact::pool::Unit;
+use crate::analytic::exact::port::{Gate, Port, Server};
+use crate::analytic::exact::tails::longest_run;
 use crate::scenario::{BatchAdmission, GGeo, Policy, Timing};
 
 /// An arrival at one port.

@@ -1,8 +1,7 @@
 //! How held cells leave.
 
 use super::{Change, Effects, Ports, Rules, Then};
-use crate::analytic::exact::pool::Server;
-use crate::analytic::exact::port::{Gate, Port};
+use crate::analytic::exact::port::{Gate, Port, Server};
 use crate::scenario::Timing;
 
 /// A port at the start of a slot.

@@ -13,7 +13,9 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::{FORMAT, Identity, Store, checksum, newer_format, refusal};
+use super::format::{FORMAT, checksum, newer_format, refusal};
+use super::identity::Identity;
+use super::records::Store;
 use crate::sim::SimulationError;
 
 const HEADER_KEY: &str = "checkpoint";

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use super::{hex, refusal};
+use super::format::{hex, refusal};
 use crate::scenario::ScenarioFile;
 use crate::sim::SimulationError;
 

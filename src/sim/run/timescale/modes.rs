@@ -3,7 +3,7 @@
 //! The diagonal does not show them: a set of states can be left once in a million slots although
 //! each of its states is left in every other.
 
-use super::Burst;
+use super::burst::Burst;
 use crate::numeric::square;
 use crate::scenario::Mmbp;
 

@@ -11,34 +11,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use super::{FORMAT, Identity, Store, hex, newer_format, refusal};
+use super::simulation::Simulation;
+use super::store::format::{FORMAT, hex, newer_format, refusal};
+use super::store::{Identity, Nothing, Store};
+use super::work::{Shard, Work};
 use crate::metrics::Results;
 use crate::scenario::{ScenarioFile, decode};
-use crate::sim::{Simulation, SimulationError, Work};
-
-/// Shard `index` (from 0) of `count`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Shard {
-    pub(crate) index: u64,
-    pub(crate) count: u64,
-}
-
-impl Shard {
-    pub(crate) const MOST: u64 = 100_000;
-}
-
-impl std::str::FromStr for Shard {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let numbers = text.split_once('/').and_then(|(index, count)| {
-            Some(Self { index: index.trim().parse().ok()?, count: count.trim().parse().ok()? })
-        });
-        numbers
-            .filter(|shard| shard.index < shard.count && shard.count <= Self::MOST)
-            .ok_or_else(|| format!("write I/N with I from 0 to N-1 and N at most {}, as in 0/4", Self::MOST))
-    }
-}
+use crate::sim::SimulationError;
 
 /// What `run --shard` prints.
 #[derive(Debug, Serialize, Deserialize)]
@@ -193,6 +172,6 @@ pub(crate) fn merge(simulation: Simulation<'_>, paths: &[PathBuf]) -> Result<Res
         )));
     }
     let file = ScenarioFile::from_json(&first.identity.scenario, &first_path.display().to_string())?;
-    let records = Records { kept: Mutex::new(first.records), behind: &super::Nothing };
+    let records = Records { kept: Mutex::new(first.records), behind: &Nothing };
     Ok(Results { name: first.name, ..simulation.stored(&records, Work::StoredOnly).run_file(&file)? })
 }

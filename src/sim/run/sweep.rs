@@ -1,0 +1,113 @@
+//! Runs the points of a sweep.
+
+use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use super::plan::Warmup;
+use super::point::Job;
+use super::simulation::{Simulation, Stopping};
+use super::work::Work;
+use crate::metrics::{Point, Results, Stop};
+use crate::parallel::for_each_in_order;
+use crate::scenario::{Scenario, ScenarioFile};
+use crate::sim::SimulationError;
+use crate::sim::run::setup::Setup;
+
+/// The warm-up that each family of points shares, by the family's first point.
+type Warmups = Mutex<HashMap<usize, Arc<OnceLock<Result<Warmup, SimulationError>>>>>;
+
+impl Simulation<'_> {
+    /// Simulates one scenario.
+    pub fn run(&self, scenario: &Scenario) -> Result<Point, SimulationError> {
+        let (setup, done) = (Setup::new(scenario, self.policy), AtomicU64::new(0));
+        let advanced = |share| self.report(&done, share);
+        let point = Job::new(self, &setup, 0, self.threads, &advanced)
+            .run(|| self.find_warmup(&setup, self.threads))?;
+        point.ok_or(SimulationError::Interrupted)
+    }
+
+    /// Simulates every point of a file's sweep.
+    pub fn run_file(&self, file: &ScenarioFile) -> Result<Results, SimulationError> {
+        file.check()?;
+        let count = file.point_count();
+        // Threads go to points if there are plenty, and else to each point's replications.
+        let across = if count >= 8 * self.threads {
+            self.threads
+        } else {
+            (self.threads / file.point(0)?.run.replications as usize).clamp(1, count)
+        };
+        let (within, done, warmups) = (self.threads.div_ceil(across), AtomicU64::new(0), Warmups::default());
+        let advanced = |share: f64| self.report(&done, share / count as f64);
+        let run_point = |index: u64| {
+            let (index, scenario) = (index as usize, file.point(index as usize)?);
+            let setup = Setup::new(&scenario, self.policy);
+            Job::new(self, &setup, index, within, &advanced)
+                .run(|| self.shared_warmup(file, index, within, &warmups))
+        };
+        let mut points = Vec::new();
+        let outcome = for_each_in_order(across, 0..count as u64, run_point, |point| {
+            point.map(|point| points.extend(point.map(self.keep)))
+        });
+        let cut_short =
+            points.iter().any(|point| point.run.as_ref().is_some_and(|run| run.stop == Stop::Partial));
+        let partial = match outcome {
+            Err(SimulationError::Interrupted) => true,
+            outcome => outcome.map(|()| {
+                cut_short || (matches!(self.work, Work::Shard(_)) && self.check_cancel().is_err())
+            })?,
+        };
+        Ok(Results { partial, ..Results::new(&file.name(), file.to_json(), points) })
+    }
+
+    /// As [`Self::run`], with `stopping` in place of the scenario's `precision`.
+    pub(crate) fn run_until(
+        &self,
+        scenario: &Scenario,
+        stopping: Stopping<'_>,
+    ) -> Result<Point, SimulationError> {
+        Simulation { stopping: Some(stopping), ..*self }.run(scenario)
+    }
+
+    /// The warm-up that pilot runs find; `None` if they do not settle.
+    pub(crate) fn piloted_warmup(&self, scenario: &Scenario) -> Result<Option<f64>, SimulationError> {
+        let found = self.find_warmup(&Setup::new(scenario, self.policy), self.threads)?;
+        Ok(found.settled.then_some(found.length))
+    }
+
+    fn report(&self, done: &AtomicU64, share: f64) {
+        const WHOLE: f64 = 1e18;
+        let step = (share * WHOLE) as u64;
+        self.progress.update("simulating", (done.fetch_add(step, Ordering::Relaxed) + step) as f64 / WHOLE);
+    }
+
+    /// Points that differ only in their policy take the longest of their warm-ups, so that they
+    /// measure the very same arrivals.
+    fn shared_warmup(
+        &self,
+        file: &ScenarioFile,
+        index: usize,
+        threads: usize,
+        warmups: &Warmups,
+    ) -> Result<Warmup, SimulationError> {
+        let is_policy = |key: &str| {
+            key.split('.').any(|step| {
+                ["policy", "queue_limit", "reserved", "batch_admission", "timing"].contains(&step)
+            })
+        };
+        let family = file.points_differing_in(index, is_policy);
+        let shared =
+            Arc::clone(warmups.lock().expect("no panic under this lock").entry(family[0]).or_default());
+        let longest = || {
+            family.iter().try_fold(Warmup::given(0.0), |longest, &member| {
+                let found = self.find_warmup(&Setup::new(&file.point(member)?, self.policy), threads)?;
+                Ok(Warmup {
+                    length: longest.length.max(found.length),
+                    settled: longest.settled && found.settled,
+                    least_run: longest.least_run.max(found.least_run),
+                })
+            })
+        };
+        shared.get_or_init(longest).clone()
+    }
+}
