@@ -12,6 +12,7 @@ mod multiplexer;
 mod state_merging;
 #[cfg(test)]
 mod testing;
+mod view;
 mod zhang_yang;
 
 pub use error::ModelError;

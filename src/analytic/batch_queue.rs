@@ -14,10 +14,11 @@ mod traffic;
 mod transient;
 
 use super::flow::{self, Port};
+use super::view::{Single, Switch, View};
 use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::{Estimate, Point};
-use crate::scenario::{BatchAdmission, Policy, Scenario, Service, Single, Switch, Timing};
+use crate::scenario::{BatchAdmission, Policy, Service, Timing};
 use queue::{Buffer, Queue};
 use traffic::Traffic;
 
@@ -37,14 +38,14 @@ impl Model for BatchQueue {
          Applications in Packet-Switching Systems"
     }
 
-    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
-        let (single, traffic, buffer) = read(scenario)?;
+    fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {
+        let (single, traffic, buffer) = read(view)?;
         let mut cost = match &traffic {
             Traffic::Renewal(batches) => stationary::Plan::new(batches, buffer).cost,
             Traffic::PerSlot(arrivals) => arrivals.cost(single, buffer),
         };
-        let (ports, states) = (single.switch.ports as f64, f64::from(single.switch.longest_queue()) + 1.0);
-        let stages = transient::stages(scenario, &traffic)?;
+        let (ports, states) = (single.switch.ports as f64, f64::from(single.switch.longest_queue) + 1.0);
+        let stages = transient::stages(view, &traffic)?;
         cost = Cost {
             seconds: cost.seconds + 2e-8 * ports * states + transient::seconds(&stages, buffer),
             bytes: cost.bytes + 16.0 * ports * states,
@@ -53,15 +54,15 @@ impl Model for BatchQueue {
         Ok(Assessment { fit: Fit::Exact, cost })
     }
 
-    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
-        let (single, traffic, buffer) = read(scenario)?;
+    fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
+        let (single, traffic, buffer) = read(view)?;
         let queues = match &traffic {
             Traffic::Renewal(batches) => vec![stationary::solve(batches, buffer, meter)?],
             Traffic::PerSlot(arrivals) => per_slot::solve_ports(single, arrivals, buffer, meter)?,
         };
         let mut point = report(single, queues);
-        let stages = transient::stages(scenario, &traffic)?;
-        point.transient = transient::follow(&stages, buffer, scenario.model.initial as usize, meter)?;
+        let stages = transient::stages(view, &traffic)?;
+        point.transient = transient::follow(&stages, buffer, view.options.initial as usize, meter)?;
         if !traffic.is_lossless(single, buffer) {
             flow::warn_of_underflow(&mut point);
         }
@@ -69,8 +70,8 @@ impl Model for BatchQueue {
     }
 }
 
-fn read(scenario: &Scenario) -> Result<(&Single, Traffic<'_>, Buffer), NotApplicable> {
-    let single = scenario.single().ok_or_else(|| NotApplicable::because("it covers one switch"))?;
+fn read<'a>(view: &'a View<'a>) -> Result<(&'a Single<'a>, Traffic<'a>, Buffer), NotApplicable> {
+    let single = view.single().ok_or_else(|| NotApplicable::because("it covers one switch"))?;
     let switch = &single.switch;
     check_switch(switch)?;
     let traffic = Traffic::of(single)?;
@@ -80,7 +81,7 @@ fn read(scenario: &Scenario) -> Result<(&Single, Traffic<'_>, Buffer), NotApplic
         "under arrivals-first timing it needs gaps that are geometric from 1",
     )?;
     let buffer = Buffer {
-        capacity: switch.longest_queue() as usize + usize::from(switch.timing == Timing::ReceiveFirst),
+        capacity: switch.longest_queue as usize + usize::from(switch.timing == Timing::ReceiveFirst),
         // Bernoulli cells are judged one by one, although the equations see a slot's cells as a batch.
         admission: if single.groups[0].source.has_batches() {
             switch.batch_admission
@@ -92,19 +93,19 @@ fn read(scenario: &Scenario) -> Result<(&Single, Traffic<'_>, Buffer), NotApplic
     Ok((single, traffic, buffer))
 }
 
-fn check_switch(switch: &Switch) -> Result<(), NotApplicable> {
+fn check_switch(switch: &Switch<'_>) -> Result<(), NotApplicable> {
     NotApplicable::unless(
-        switch.service == Service::Unit && switch.wavelengths == 1,
+        *switch.service == Service::Unit && switch.wavelengths == 1,
         "it needs ports that send one cell every slot",
     )?;
     NotApplicable::unless(
-        switch.ports == 1 || !switch.has_one_pool(),
+        switch.ports == 1 || !switch.has_one_pool,
         "it needs a buffer for each port, not a shared one",
     )?;
-    NotApplicable::unless(switch.policy == Policy::TailDrop, "it needs tail drop")
+    NotApplicable::unless(*switch.policy == Policy::TailDrop, "it needs tail drop")
 }
 
-fn report(single: &Single, queues: Vec<Queue>) -> Point {
+fn report(single: &Single<'_>, queues: Vec<Queue>) -> Point {
     let batches: Vec<_> = queues.iter().map(|queue| (queue.refused.batches, queue.offered_batches)).collect();
     let (states, iterations) = (queues[0].held.len(), queues[0].iterations);
     let ports = queues.into_iter().map(|queue| {

@@ -14,10 +14,11 @@ mod tests;
 use super::flow::{self, Port, fit_under};
 use super::lumping::Sources;
 use super::multiplexer::REFERENCE;
+use super::view::{Single, View};
 use super::{Assessment, Cost, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::scenario::{Policy, Scenario, Service, Single, Timing};
+use crate::scenario::{Policy, Service, Timing};
 use balance::{Balance, EVALUATIONS};
 use ports::Ports;
 
@@ -36,9 +37,9 @@ impl Model for Decomposition {
         REFERENCE
     }
 
-    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
-        let (single, sources, ports) = read(scenario)?;
-        let mut assumptions = sources.assumptions(scenario.model.cut);
+    fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {
+        let (single, sources, ports) = read(view)?;
+        let mut assumptions = sources.assumptions(view.options.cut);
         if ports.limits.ports > 2 {
             assumptions
                 .insert(0, "it follows one port at a time and estimates how many of the others are busy");
@@ -49,37 +50,37 @@ impl Model for Decomposition {
         if ports.limits.ports > 2 && ports.limits.queue < ports.limits.buffer {
             assumptions.push("it applies the queue limit to the other ports only in sum");
         }
-        let searches = scenario.model.beta.is_none() && ports.limits.ports > 2;
+        let searches = view.options.beta.is_none() && ports.limits.ports > 2;
         let solutions = ports.kinds.len() * if searches { EVALUATIONS } else { 1 };
         let one = sweep::cost(sources.phases(), ports.limits);
-        let seconds = sources.lumping_seconds(scenario.model.cut) + solutions as f64 * one.seconds;
+        let seconds = sources.lumping_seconds(view.options.cut) + solutions as f64 * one.seconds;
         let bytes = one.bytes + 8.0 * one.states * ports.kinds.len() as f64;
         Ok(Assessment { fit: fit_under(&assumptions), cost: Cost { seconds, bytes, ..one } })
     }
 
-    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
-        let (single, sources, ports) = read(scenario)?;
-        let lumped = sources.lump(scenario.model.cut, meter)?;
-        let balance = Balance::find(&lumped, &ports, scenario.model.beta, meter)?;
+    fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
+        let (single, sources, ports) = read(view)?;
+        let lumped = sources.lump(view.options.cut, meter)?;
+        let balance = Balance::find(&lumped, &ports, view.options.beta, meter)?;
         let mut point = report(single, &ports, &balance);
-        if scenario.model.cut {
+        if view.options.cut {
             point.details.insert("neglected_slots".to_owned(), lumped.neglected);
         }
         Ok(point)
     }
 }
 
-fn read(scenario: &Scenario) -> Result<(&Single, Sources, Ports), NotApplicable> {
-    let single = scenario.single().ok_or_else(|| NotApplicable::because("it covers one switch"))?;
+fn read<'a>(view: &'a View<'a>) -> Result<(&'a Single<'a>, Sources, Ports), NotApplicable> {
+    let single = view.single().ok_or_else(|| NotApplicable::because("it covers one switch"))?;
     let switch = &single.switch;
     for (holds, need) in [
         (
-            switch.service == Service::Unit && switch.wavelengths == 1,
+            *switch.service == Service::Unit && switch.wavelengths == 1,
             "it needs ports that send one cell every slot",
         ),
-        (switch.has_one_pool() && switch.reserved == 0, "it needs a shared buffer without reserved places"),
+        (switch.has_one_pool && switch.reserved == 0, "it needs a shared buffer without reserved places"),
         (switch.timing == Timing::DeparturesFirst, "it needs departures-first timing"),
-        (switch.policy == Policy::TailDrop, "it needs tail drop"),
+        (*switch.policy == Policy::TailDrop, "it needs tail drop"),
     ] {
         NotApplicable::unless(holds, need)?;
     }
@@ -88,7 +89,7 @@ fn read(scenario: &Scenario) -> Result<(&Single, Sources, Ports), NotApplicable>
 
 /// The paper does not say which subsystem speaks for the whole buffer. The busiest port's does here:
 /// the others hide that port among the rest, and so understate how often the buffer is full.
-fn report(single: &Single, ports: &Ports, balance: &Balance) -> Point {
+fn report(single: &Single<'_>, ports: &Ports, balance: &Balance) -> Point {
     let (busiest, offered) = (&balance.solutions[0], single.offered_rate().unwrap_or(0.0));
     let port = |&share: &f64| {
         let Some(kind) = ports.kinds.iter().position(|kind| kind.share == share) else {

@@ -6,7 +6,7 @@
 //!
 //! - [`pool`] reduces a scenario to the kinds of port and of traffic that share one buffer;
 //! - [`steps`] is the order of the steps, and all that the sources remember;
-//! - [`actions`] is what each step does to the [`port`]s;
+//! - [`actions`] is what each step does to the [`port`]s, under a [`policy`];
 //! - [`graph`] finds the states that can be reached, and [`solve`] their probabilities;
 //! - [`tally`] counts the cells, and [`figures`] turns the counts into results.
 
@@ -15,6 +15,7 @@ mod batch;
 mod cost;
 mod figures;
 mod graph;
+mod policy;
 mod pool;
 mod population;
 mod port;
@@ -27,10 +28,10 @@ mod tally;
 #[cfg(test)]
 mod tests;
 
+use super::view::{Single, View};
 use super::{Assessment, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::scenario::{Scenario, Single};
 use graph::Graph;
 use pool::{Lumping, Plan};
 use tally::Tally;
@@ -53,21 +54,21 @@ impl Model for Exact {
         "the switch's own rules, with no approximation"
     }
 
-    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
-        Ok(Assessment { fit: Fit::Exact, cost: cost::of(&plan(single(scenario)?)?) })
+    fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {
+        Ok(Assessment { fit: Fit::Exact, cost: cost::of(&plan(single(view)?)?) })
     }
 
-    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
-        solve_plan(&plan(single(scenario)?)?, meter)
+    fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
+        solve_plan(&plan(single(view)?)?, meter)
     }
 }
 
-fn single(scenario: &Scenario) -> Result<&Single, NotApplicable> {
-    scenario.single().ok_or_else(|| NotApplicable::because("it needs a single switch"))
+fn single<'a>(view: &'a View<'a>) -> Result<&'a Single<'a>, NotApplicable> {
+    view.single().ok_or_else(|| NotApplicable::because("it needs a single switch"))
 }
 
 /// Tells the cells of different groups apart if that costs little, since it gives the loss by input.
-fn plan(single: &Single) -> Result<Plan<'_>, NotApplicable> {
+fn plan<'a>(single: &'a Single<'a>) -> Result<Plan<'a>, NotApplicable> {
     let merged = Plan::new(single, Lumping { ports: true, groups: true, streams: true })?;
     if merged.pools.iter().all(|pool| pool.streams.len() == pool.senders.len()) {
         return Ok(merged);

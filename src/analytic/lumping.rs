@@ -6,12 +6,13 @@
 
 use super::NotApplicable;
 use super::flow::from_logarithms;
+use super::view::Single;
 use crate::meter::{
     Halt, Meter,
     price::{LOGARITHM, ROW_OPERATION},
 };
 use crate::numeric::ln_add_exp;
-use crate::scenario::{Single, Source, TwoState};
+use crate::scenario::{Source, TwoState};
 
 /// The paper's cut keeps the slots in which at most this many sources change state.
 const MOST_CHANGES: usize = 2;
@@ -20,9 +21,9 @@ const MOST_CHANGES: usize = 2;
 pub(super) struct Sources(Vec<(TwoState, usize)>);
 
 impl Sources {
-    pub(super) fn of(single: &Single) -> Result<Self, NotApplicable> {
+    pub(super) fn of(single: &Single<'_>) -> Result<Self, NotApplicable> {
         let mut sources = Vec::new();
-        for group in &single.groups {
+        for group in single.groups {
             let chain = match group.source {
                 Source::Bernoulli { load } => TwoState { load, stop: 1.0 - load, start: load },
                 Source::Ibp(chain) => chain,

@@ -13,10 +13,11 @@ mod switch;
 mod tests;
 
 use super::flow::{self, Flow, fit_under};
+use super::view::{Single, System, View};
 use super::{Assessment, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::scenario::{Group, Scenario, Single, Source, System};
+use crate::scenario::{Group, Scenario, Source};
 use stream::Stream;
 use switch::Solver;
 
@@ -42,26 +43,26 @@ impl Model for MaxEntropy {
         scenario.sources().iter().all(|(source, _)| matches!(source, Source::GGeo(law) if law.scv >= 1.0))
     }
 
-    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
-        match &scenario.system {
+    fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {
+        match &view.system {
             System::Single(single) => assess_single(single),
             System::Network(network) => network::assess(network),
         }
     }
 
-    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
-        match &scenario.system {
+    fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
+        match &view.system {
             System::Single(single) => solve_single(single, meter),
             System::Network(network) => network::solve(network, meter),
         }
     }
 }
 
-fn assess_single(single: &Single) -> Result<Assessment, NotApplicable> {
+fn assess_single(single: &Single<'_>) -> Result<Assessment, NotApplicable> {
     switch::check(&single.switch)?;
     let streams = sources(single)?;
     let mut assumptions = Vec::new();
-    if single.switch.has_one_pool() && single.switch.ports > 1 {
+    if single.switch.has_one_pool && single.switch.ports > 1 {
         assumptions.push("ports send and admit one after another, not together");
     }
     if single.inputs() > 1 || streams[0].is_saturated() {
@@ -71,11 +72,11 @@ fn assess_single(single: &Single) -> Result<Assessment, NotApplicable> {
     Ok(Assessment { fit: fit_under(&assumptions), cost })
 }
 
-fn sources(single: &Single) -> Result<Vec<Stream>, NotApplicable> {
+fn sources(single: &Single<'_>) -> Result<Vec<Stream>, NotApplicable> {
     single.groups.iter().map(|group| Stream::of(&group.source, group.inputs)).collect()
 }
 
-fn solve_single(single: &Single, meter: &Meter<'_>) -> Result<Point, ModelError> {
+fn solve_single(single: &Single<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
     let sources = sources(single)?;
     // A batch has one destination, so a port sees fewer batches of the same sizes.
     let to_port = |port| {

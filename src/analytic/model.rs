@@ -1,6 +1,7 @@
 //! What every analytic model provides.
 
 use super::error::{ModelError, NotApplicable};
+use super::view::View;
 use crate::meter::{Allowance, Meter};
 use crate::metrics::Point;
 use crate::scenario::Scenario;
@@ -18,7 +19,12 @@ pub(crate) trait Model: Sync {
 
     /// Whether the model applies, how well and at what cost. Quick, and takes little memory,
     /// however large the scenario.
-    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable>;
+    fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable>;
+
+    /// As [`Self::assess_view`], unless the scenario holds something that no model knows.
+    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
+        self.assess_view(&View::of(scenario)?)
+    }
 
     /// Whether its approximation is good enough here to be used unasked.
     fn approximates_well(&self, _scenario: &Scenario) -> bool {
@@ -27,7 +33,7 @@ pub(crate) trait Model: Sync {
 
     /// Solves a scenario that `assess` accepted. Figures that the model does not give stay absent.
     /// Every loop that can run long charges `meter`.
-    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError>;
+    fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError>;
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -110,7 +116,7 @@ pub(crate) fn solve_with(
 ) -> Result<Point, ModelError> {
     let Assessment { fit, .. } = admit(model, scenario)?;
     meter.check()?;
-    let mut point = model.solve(scenario, &meter.stage(model.name()))?;
+    let mut point = model.solve(&View::of(scenario)?, &meter.stage(model.name()))?;
     if !is_finite(&point) {
         return Err(ModelError::NotConverged("a figure left the range of floating point".to_owned()));
     }

@@ -12,10 +12,11 @@ pub(super) use heffes::Heffes;
 
 use super::flow::{self, fit_under};
 use super::lumping::{FORGETS_SOURCES, Sources};
+use super::view::{Single, View};
 use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::scenario::{Scenario, Service, Single, Timing};
+use crate::scenario::{Service, Timing};
 use continuous::Inputs;
 use port::{finish, one_port};
 
@@ -36,16 +37,16 @@ impl Model for Superposition {
         REFERENCE
     }
 
-    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
-        let single = one_port(scenario)?;
-        if single.switch.is_continuous() {
+    fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {
+        let single = one_port(view)?;
+        if single.switch.is_continuous {
             let inputs = Inputs::of(single)?;
             let fit =
                 if inputs.are_alike() { Fit::Exact } else { Fit::Approximate(FORGETS_SOURCES.to_owned()) };
             return Ok(Assessment { fit, cost: mmpp::cost(inputs.count() + 1, inputs.capacity) });
         }
         let (sources, capacity) = slotted_system(single)?;
-        let (phases, cut) = (sources.phases() as f64, scenario.model.cut);
+        let (phases, cut) = (sources.phases() as f64, view.options.cut);
         let states = phases * (capacity as f64 + 1.0);
         let seconds = sources.lumping_seconds(cut) + states * (3e-8 + 1.5e-9 * phases);
         let cost =
@@ -53,22 +54,22 @@ impl Model for Superposition {
         Ok(Assessment { fit: fit_under(&sources.assumptions(cut)), cost })
     }
 
-    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
-        let single = one_port(scenario)?;
-        if single.switch.is_continuous() {
+    fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
+        let single = one_port(view)?;
+        if single.switch.is_continuous {
             let inputs = Inputs::of(single)?;
             return Ok(finish(single, mmpp::solve(&inputs.lump(meter)?, &inputs, meter)?));
         }
         let (sources, capacity) = slotted_system(single)?;
 
-        let lumped = sources.lump(scenario.model.cut, &meter.stage("lumping the sources"))?;
+        let lumped = sources.lump(view.options.cut, &meter.stage("lumping the sources"))?;
         let mut port = slotted::solve(&lumped, capacity, meter)?;
         if single.switch.timing == Timing::ReceiveFirst {
             port = port.into_receive_first();
         }
         let mut point = flow::switch_point(vec![port]);
         point.details.insert("states".to_owned(), (lumped.law.len() * (capacity + 1)) as f64);
-        if scenario.model.cut {
+        if view.options.cut {
             point.details.insert("neglected_slots".to_owned(), lumped.neglected);
         }
         Ok(finish(single, point))
@@ -76,16 +77,16 @@ impl Model for Superposition {
 }
 
 /// The sources, and the places of the departures-first port that is solved.
-fn slotted_system(single: &Single) -> Result<(Sources, usize), NotApplicable> {
+fn slotted_system(single: &Single<'_>) -> Result<(Sources, usize), NotApplicable> {
     let switch = &single.switch;
     NotApplicable::unless(
-        switch.service == Service::Unit && switch.wavelengths == 1,
+        *switch.service == Service::Unit && switch.wavelengths == 1,
         "it needs a port that sends one cell every slot",
     )?;
     NotApplicable::unless(
         switch.timing != Timing::ArrivalsFirst,
         "it needs departures-first or receive-first timing",
     )?;
-    let capacity = switch.longest_queue() as usize + usize::from(switch.timing == Timing::ReceiveFirst);
+    let capacity = switch.longest_queue as usize + usize::from(switch.timing == Timing::ReceiveFirst);
     Ok((Sources::of(single)?, capacity))
 }

@@ -8,10 +8,11 @@ mod formulas;
 mod tests;
 
 use super::flow::{self, Flow, Port};
+use super::view::{Single, View};
 use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
 use crate::meter::{Meter, price::LOGARITHM};
 use crate::metrics::Point;
-use crate::scenario::{Policy, Scenario, Service, Single, Source};
+use crate::scenario::{Policy, Service, Source};
 use formulas::Parameters;
 
 pub(super) struct StateMerging;
@@ -30,8 +31,8 @@ impl Model for StateMerging {
          Buffer Sharing in ATM Switches"
     }
 
-    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
-        let system = TwoPorts::of(scenario)?;
+    fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {
+        let system = TwoPorts::of(view)?;
         let states = system.parameters().buffer as f64 + 1.0;
         Ok(Assessment {
             fit: system.fit(),
@@ -39,8 +40,8 @@ impl Model for StateMerging {
         })
     }
 
-    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
-        let system = TwoPorts::of(scenario)?;
+    fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
+        let system = TwoPorts::of(view)?;
         let parameters = system.parameters();
         meter.charge(parameters.buffer, 18.0 * LOGARITHM)?;
         let solution = formulas::solve(parameters);
@@ -73,26 +74,30 @@ struct Link {
 }
 
 struct TwoPorts<'a> {
-    single: &'a Single,
+    single: &'a Single<'a>,
     links: [Link; 2],
     /// The port of type 1: the one with the lower threshold, or else the slower one.
     limited: usize,
 }
 
 impl<'a> TwoPorts<'a> {
-    fn of(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
-        let single = scenario.single().ok_or_else(|| NotApplicable::because("it covers one switch"))?;
+    fn of(view: &'a View<'a>) -> Result<Self, NotApplicable> {
+        let single = view.single().ok_or_else(|| NotApplicable::because("it covers one switch"))?;
         let switch = &single.switch;
-        let (Service::Exponential(rates) | Service::Constant(rates)) = &switch.service else {
+        let (Service::Exponential(rates) | Service::Constant(rates)) = switch.service else {
             return Err(NotApplicable::because("it needs the continuous clock"));
         };
         NotApplicable::unless(
-            switch.ports == 2 && switch.has_one_pool(),
+            switch.ports == 2 && switch.has_one_pool,
             "it needs two ports that share a buffer",
         )?;
         NotApplicable::unless(
-            switch.longest_queue() == switch.buffer && switch.reserved == 0,
+            switch.longest_queue == switch.buffer && switch.reserved == 0,
             "it has no queue limits or reserved places",
+        )?;
+        NotApplicable::unless(
+            single.groups.iter().all(|group| matches!(group.source, Source::Poisson { .. } | Source::Ipp(_))),
+            "it needs ipp or poisson traffic",
         )?;
         let offered = single.port_rates().ok_or_else(|| NotApplicable::because("it needs known rates"))?;
         let link = |port: usize| {
@@ -138,7 +143,7 @@ impl<'a> TwoPorts<'a> {
     /// The cells of a port all fare alike, so a class has its share of each port's flow.
     fn classes(&self, ports: &[Port]) -> Vec<Flow> {
         let mut classes = vec![Flow::default(); self.single.classes()];
-        for group in &self.single.groups {
+        for group in self.single.groups {
             for (index, port) in ports.iter().enumerate().filter(|(_, port)| port.flow.offered > 0.0) {
                 let offered = group.rate().unwrap_or(0.0) * group.destinations.share(index);
                 classes[group.class] += port.flow.times(offered / port.flow.offered);
@@ -149,8 +154,8 @@ impl<'a> TwoPorts<'a> {
 }
 
 /// The threshold that all the cells for `port` meet; zero if there are none.
-fn threshold(single: &Single, port: usize) -> Result<u32, NotApplicable> {
-    let thresholds = match &single.switch.policy {
+fn threshold(single: &Single<'_>, port: usize) -> Result<u32, NotApplicable> {
+    let thresholds = match single.switch.policy {
         Policy::TailDrop => return Ok(single.switch.buffer),
         Policy::PartialSharing { thresholds } => thresholds,
         _ => return Err(NotApplicable::because("it needs partial sharing or tail drop")),

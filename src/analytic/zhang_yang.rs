@@ -41,11 +41,12 @@ use self::fabric::{Fabric, Traffic};
 use self::outcome::Outcome;
 use self::pushout::Pushout;
 use self::tagged::Weighting;
+use super::view::View;
 use super::{Assessment, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::Point;
 use crate::numeric::NumericError;
-use crate::scenario::{ModelOptions, Scenario};
+use crate::scenario::ModelOptions;
 
 /// The models of the paper.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,8 +88,8 @@ impl Model for ZhangYang {
         "Zhang and Yang, \"A Novel Analytical Model for Switches With Shared Buffer\""
     }
 
-    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
-        let fabric = Fabric::of(scenario)?;
+    fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {
+        let fabric = Fabric::of(view)?;
         NotApplicable::unless(
             fabric.wavelengths == 1 || *self == Self::Aggregation,
             "it needs one wavelength",
@@ -98,7 +99,7 @@ impl Model for ZhangYang {
                 || !matches!(self, Self::Bidimensional | Self::Tridimensional),
             "it needs Bernoulli traffic",
         )?;
-        let cost = cost::estimate(*self, &fabric, &scenario.model);
+        let cost = cost::estimate(*self, &fabric, view.options);
         NotApplicable::unless(
             !cost.is_feasible() || Pushout::is_in_range(&fabric),
             "with this many inputs, the ways to drop cells exceed the range of floating point",
@@ -106,9 +107,9 @@ impl Model for ZhangYang {
         Ok(Assessment { fit: self.fit(&fabric), cost })
     }
 
-    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
-        let fabric = Fabric::of(scenario)?;
-        let outcome = self.outcome(&fabric, &scenario.model, meter)?;
+    fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
+        let fabric = Fabric::of(view)?;
+        let outcome = self.outcome(&fabric, view.options, meter)?;
         Ok(outcome.into_point(&fabric))
     }
 }

@@ -23,8 +23,7 @@ impl Scenario {
     /// The groups or circuits that send cells of `class`, or all of them.
     pub(crate) fn senders(&self, class: Option<usize>) -> Vec<usize> {
         let sends = |&(_, (source, own)): &(usize, (&Source, usize))| {
-            let by_row = matches!(source, Source::Trace(trace) if class < Some(trace.classes));
-            by_row || class.is_none_or(|class| class == own)
+            class.is_none_or(|class| class == own || class < source.named_classes())
         };
         self.sources().into_iter().enumerate().filter(sends).map(|(index, _)| index).collect()
     }

@@ -1,6 +1,6 @@
 //! A switch: its buffer, the order of events in a slot, and who is admitted.
 
-use super::GGeo;
+use super::{GGeo, Policy};
 
 /// A checked switch. A `wdm` switch is a shared buffer with `wavelengths` above one.
 #[derive(Clone, Debug, PartialEq)]
@@ -45,30 +45,6 @@ pub(crate) enum Timing {
     ArrivalsFirst,
 }
 
-/// Who gets a place when places are short. Lists are by class and cover every class in use.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Policy {
-    /// Admit if `n < B`.
-    TailDrop,
-    /// Admit class `c` if `n < thresholds[c]`.
-    PartialSharing { thresholds: Vec<u32> },
-    /// Admit class `c` if `q - reserved < alpha[c] * (B - n)`.
-    DynamicThreshold { alpha: Vec<f64> },
-    /// Admit all, then drop cells chosen uniformly until `n = B`.
-    RandomPushout,
-    /// Admit all, then drop the tail of the longest queue (ties at random) until `n = B`.
-    LongestQueueDrop,
-    /// Admit all, then drop cells of the lowest priority held, chosen uniformly, until `n = B`.
-    PriorityPushout { priorities: Vec<u32> },
-}
-
-impl Policy {
-    /// Whether cells that were admitted can be dropped later.
-    pub(crate) fn pushes_out(&self) -> bool {
-        matches!(self, Self::RandomPushout | Self::LongestQueueDrop | Self::PriorityPushout { .. })
-    }
-}
-
 /// What happens to a batch that does not fit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum BatchAdmission {
@@ -93,7 +69,10 @@ pub(crate) enum Service {
 
 impl Switch {
     pub(crate) fn is_continuous(&self) -> bool {
-        matches!(self.service, Service::Exponential(_) | Service::Constant(_))
+        match self.service {
+            Service::Exponential(_) | Service::Constant(_) => true,
+            Service::Unit | Service::GGeo(_) => false,
+        }
     }
 
     /// The mean cells that `port` can send in a slot, or in a unit of time.
@@ -105,9 +84,16 @@ impl Switch {
         }
     }
 
+    pub(crate) fn ports_per_pool(&self) -> usize {
+        match self.sharing {
+            Sharing::Shared => self.ports,
+            Sharing::PerPort => 1,
+        }
+    }
+
     /// Whether all ports draw on one pool, as the single port of an output FIFO does too.
     pub(crate) fn has_one_pool(&self) -> bool {
-        self.sharing == Sharing::Shared || self.ports == 1
+        self.ports_per_pool() == self.ports
     }
 
     /// The most cells that the whole switch can hold.

@@ -21,10 +21,7 @@ impl Group {
 
     /// One more than the highest class that the group sends.
     pub(crate) fn classes(&self) -> usize {
-        match &self.source {
-            Source::Trace(trace) => trace.classes.max(self.class + 1),
-            _ => self.class + 1,
-        }
+        self.source.named_classes().max(self.class + 1)
     }
 }
 
@@ -94,7 +91,80 @@ impl Source {
 
     /// Whether cells come in batches, so that batch loss has a meaning.
     pub(crate) fn has_batches(&self) -> bool {
-        matches!(self, Self::GGeo(_) | Self::Batch { .. })
+        match self {
+            Self::GGeo(_) | Self::Batch { .. } => true,
+            Self::Bernoulli { .. }
+            | Self::Ibp(_)
+            | Self::OnOff(_)
+            | Self::Mmbp(_)
+            | Self::HeavyTailed { .. }
+            | Self::Incast { .. }
+            | Self::Trace(_)
+            | Self::Poisson { .. }
+            | Self::Ipp(_) => false,
+        }
+    }
+
+    /// Whether its future depends only on a state that can be saved, and is forgotten at a geometric rate.
+    pub(crate) fn is_markov(&self) -> bool {
+        match self {
+            Self::Bernoulli { .. }
+            | Self::Ibp(_)
+            | Self::OnOff(_)
+            | Self::GGeo(_)
+            | Self::Batch { .. }
+            | Self::Mmbp(_)
+            | Self::Incast { .. }
+            | Self::Poisson { .. }
+            | Self::Ipp(_) => true,
+            Self::HeavyTailed { .. } | Self::Trace(_) => false,
+        }
+    }
+
+    /// Whether the inputs of a group act each on its own, so that two equal groups are one larger group.
+    pub(crate) fn has_independent_inputs(&self) -> bool {
+        match self {
+            Self::Bernoulli { .. }
+            | Self::Ibp(_)
+            | Self::OnOff(_)
+            | Self::GGeo(_)
+            | Self::Batch { .. }
+            | Self::Mmbp(_)
+            | Self::HeavyTailed { .. }
+            | Self::Poisson { .. }
+            | Self::Ipp(_) => true,
+            Self::Incast { .. } | Self::Trace(_) => false,
+        }
+    }
+
+    /// Its cells may name any class below this number, in place of their group's.
+    pub(crate) fn named_classes(&self) -> usize {
+        match self {
+            Self::Trace(trace) => trace.classes,
+            Self::Bernoulli { .. }
+            | Self::Ibp(_)
+            | Self::OnOff(_)
+            | Self::GGeo(_)
+            | Self::Batch { .. }
+            | Self::Mmbp(_)
+            | Self::HeavyTailed { .. }
+            | Self::Incast { .. }
+            | Self::Poisson { .. }
+            | Self::Ipp(_) => 0,
+        }
+    }
+
+    /// The key that holds [`Self::rate`], if one does.
+    pub(crate) fn rate_key(&self) -> Option<&'static str> {
+        match self {
+            Self::Bernoulli { .. }
+            | Self::Ibp(_)
+            | Self::OnOff(_)
+            | Self::HeavyTailed { .. }
+            | Self::Incast { .. } => Some("load"),
+            Self::GGeo(_) | Self::Poisson { .. } | Self::Ipp(_) => Some("rate"),
+            Self::Batch { .. } | Self::Mmbp(_) | Self::Trace(_) => None,
+        }
     }
 
     /// The scenario's name for this kind of source.

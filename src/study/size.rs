@@ -16,7 +16,7 @@ use crate::analytic::Model;
 use crate::metrics::sizing::{Measured, SizedPoint, Sizing};
 use crate::metrics::{Estimate, Point, Results};
 use crate::progress::Progress;
-use crate::scenario::{Scenario, ScenarioFile, Source};
+use crate::scenario::{Scenario, ScenarioFile};
 use crate::sim::Simulation;
 use goal::Outcome;
 use judge::Judge;
@@ -121,11 +121,9 @@ pub(crate) fn size(scenario: &Scenario, request: &Request<'_>) -> Result<SizedPo
 fn check_traffic(scenario: &Scenario, targets: &[Target]) -> Result<(), StudyError> {
     let sources = scenario.sources();
     let has_cells = |target: &&Target| {
-        sources.iter().any(|&(source, class)| match source {
-            Source::Trace(trace) => {
-                target.class.is_none_or(|wanted| wanted == class || wanted < trace.classes)
-            }
-            _ => source.rate() > Some(0.0) && target.class.is_none_or(|wanted| wanted == class),
+        sources.iter().any(|&(source, class)| {
+            source.rate().is_none_or(|rate| rate > 0.0)
+                && target.class.is_none_or(|wanted| wanted == class || wanted < source.named_classes())
         })
     };
     match targets.iter().find(|target| !has_cells(target)).map(|target| target.class) {

@@ -7,17 +7,18 @@ use super::law::Law;
 use super::queue::{Buffer, Queue};
 use super::traffic::{PerSlot, is_uniform};
 use crate::analytic::flow::normalized;
+use crate::analytic::view::Single;
 use crate::meter::{
     Halt, Meter,
     price::{LOOKUP, ROW_OPERATION},
 };
-use crate::scenario::{BatchAdmission, Single};
+use crate::scenario::BatchAdmission;
 
 /// Weights are scaled back when one would pass this.
 const HEAVIEST: f64 = 1e100;
 
 pub(super) fn solve_ports(
-    single: &Single,
+    single: &Single<'_>,
     arrivals: &PerSlot<'_>,
     buffer: Buffer,
     meter: &Meter<'_>,

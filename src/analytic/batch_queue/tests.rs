@@ -7,6 +7,7 @@ use super::{BatchQueue, read};
 use crate::analytic::testing::{
     assert_digits, assert_exact, assert_near, assert_refused, figure, run_checks, scenario, solved,
 };
+use crate::analytic::view::View;
 use crate::analytic::{Model, flow};
 use crate::meter::Meter;
 use crate::metrics::Point;
@@ -122,7 +123,8 @@ fn extremes_give_their_limits() {
 fn iteration_by_fft_agrees_with_elimination_on_a_small_loss() {
     for (admission, gap) in [("partial", 150.0), ("whole", 150.0), ("whole", 8.0)] {
         let scenario = batches(900, admission, &spread(gap, 0.8), &spread(20.0, 0.7));
-        let (_, Traffic::Renewal(laws), buffer) = read(&scenario).unwrap() else { panic!("not renewal") };
+        let view = View::of(&scenario).unwrap();
+        let (_, Traffic::Renewal(laws), buffer) = read(&view).unwrap() else { panic!("not renewal") };
         let [direct, iterated] =
             [Method::Elimination, Method::Iteration { expected_steps: 500 }].map(|method| {
                 let mut plan = Plan::new(&laws, buffer);

@@ -3,13 +3,14 @@
 use super::law::{Batches, Law};
 use super::queue::Buffer;
 use super::tails;
+use crate::analytic::view::Single;
 use crate::analytic::{Cost, NotApplicable};
 use crate::meter::{
     Halt, Meter,
     price::{LOOKUP, ROW_OPERATION},
 };
 use crate::numeric::{binomial_pmf, convolve};
-use crate::scenario::{Distribution, Group, Single, Source};
+use crate::scenario::{Distribution, Group, Source};
 
 pub(super) enum Traffic<'a> {
     /// Batches with any law of gaps, to the only port.
@@ -26,12 +27,12 @@ pub(super) enum PerSlot<'a> {
 }
 
 impl<'a> Traffic<'a> {
-    pub(super) fn of(single: &'a Single) -> Result<Self, NotApplicable> {
+    pub(super) fn of(single: &'a Single<'a>) -> Result<Self, NotApplicable> {
         if single.groups.iter().all(|group| matches!(group.source, Source::Bernoulli { .. })) {
-            return Ok(Self::PerSlot(PerSlot::Bernoulli(&single.groups)));
+            return Ok(Self::PerSlot(PerSlot::Bernoulli(single.groups)));
         }
         let refusal = || NotApplicable::because("it needs bernoulli traffic, or one batch or ggeo input");
-        let [group @ Group { inputs: 1, .. }] = &single.groups[..] else { return Err(refusal()) };
+        let [group @ Group { inputs: 1, .. }] = single.groups else { return Err(refusal()) };
         let per_slot = |chance, size| Ok(Self::PerSlot(PerSlot::Batch { chance, size, group }));
         match &group.source {
             Source::GGeo(law) => per_slot(law.sigma(), geometric_from_one(law.tau())),
@@ -62,7 +63,7 @@ impl<'a> Traffic<'a> {
     }
 
     /// Whether every batch fits and is gone before the next comes, so that a loss of zero is true.
-    pub(super) fn is_lossless(&self, single: &Single, buffer: Buffer) -> bool {
+    pub(super) fn is_lossless(&self, single: &Single<'_>, buffer: Buffer) -> bool {
         let (largest, leaving) = match self {
             Self::Renewal(Batches { gap, size }) => (size.max(), least(gap)),
             Self::PerSlot(PerSlot::Batch { size, .. }) => (size.max(), 1),
@@ -93,7 +94,7 @@ impl PerSlot<'_> {
         }
     }
 
-    pub(super) fn cost(&self, single: &Single, buffer: Buffer) -> Cost {
+    pub(super) fn cost(&self, single: &Single<'_>, buffer: Buffer) -> Cost {
         let load = single.offered_rate().unwrap_or(0.0) / single.switch.ports as f64;
         let (width, variance, tabulating) = match self {
             Self::Bernoulli(groups) => {
@@ -117,7 +118,7 @@ impl PerSlot<'_> {
 }
 
 /// Whether every port sees the same traffic.
-pub(super) fn is_uniform(single: &Single) -> bool {
+pub(super) fn is_uniform(single: &Single<'_>) -> bool {
     single.groups.iter().all(|group| group.destinations.is_uniform())
 }
 

@@ -7,9 +7,10 @@ use super::tails;
 use super::traffic::Traffic;
 use crate::analytic::NotApplicable;
 use crate::analytic::flow::mean;
+use crate::analytic::view::View;
 use crate::meter::{Halt, Meter};
 use crate::metrics::{Estimate, Metrics};
-use crate::scenario::{Scenario, Timing};
+use crate::scenario::Timing;
 
 /// Consecutive batches with the same laws. Each gap follows its batch.
 pub(super) struct Stage {
@@ -18,9 +19,9 @@ pub(super) struct Stage {
 }
 
 /// The scenario's stages, with the traffic's own laws filled in.
-pub(super) fn stages(scenario: &Scenario, traffic: &Traffic<'_>) -> Result<Vec<Stage>, NotApplicable> {
-    let options = &scenario.model;
-    let Some(single) = scenario.single().filter(|_| !options.transient.is_empty()) else {
+pub(super) fn stages(view: &View<'_>, traffic: &Traffic<'_>) -> Result<Vec<Stage>, NotApplicable> {
+    let options = view.options;
+    let Some(single) = view.single().filter(|_| !options.transient.is_empty()) else {
         return Ok(Vec::new());
     };
     let switch = &single.switch;
@@ -29,7 +30,7 @@ pub(super) fn stages(scenario: &Scenario, traffic: &Traffic<'_>) -> Result<Vec<S
         "a transient solution needs one port with departures-first timing",
     )?;
     NotApplicable::unless(
-        options.initial <= switch.longest_queue(),
+        options.initial <= switch.longest_queue,
         "`initial` is more than the port can hold",
     )?;
     let own = traffic.batches().ok_or_else(|| {

@@ -2,7 +2,7 @@
 
 use super::subsystem::Limits;
 use crate::analytic::flow;
-use crate::scenario::Single;
+use crate::analytic::view::Single;
 
 /// The output ports and their shares of the traffic.
 pub(super) struct Ports {
@@ -20,7 +20,7 @@ pub(super) struct Kind {
 }
 
 impl Ports {
-    pub(super) fn of(single: &Single) -> Self {
+    pub(super) fn of(single: &Single<'_>) -> Self {
         let switch = &single.switch;
         let uniform = single.groups.iter().all(|group| group.destinations.is_uniform());
         let rates = if uniform { None } else { single.port_rates() };
@@ -30,7 +30,7 @@ impl Ports {
         used.sort_by(|a, b| b.total_cmp(a));
         let kinds =
             used.chunk_by(|a, b| a == b).map(|run| Kind { share: run[0], ports: run.len() }).collect();
-        let queue = switch.longest_queue() as usize;
+        let queue = switch.longest_queue as usize;
         let limits =
             Limits { ports: used.len(), queue, buffer: (switch.buffer as usize).min(queue * used.len()) };
         Self { shares, kinds, limits }

@@ -1,13 +1,14 @@
 //! How large a chain will be, from sizes alone.
 
 use super::batch;
+use super::policy::{Bounds, Rule};
 use super::pool::{Plan, Pool, Unit};
 use super::port::Server;
 use super::process::Process;
 use super::tails::longest_run;
 use crate::analytic::Cost;
 use crate::numeric::{convolve, ln_choose};
-use crate::scenario::{Policy, Timing};
+use crate::scenario::Timing;
 
 /// Longer queues are counted in coarser units.
 const FINEST_QUEUE: f64 = 128.0;
@@ -22,7 +23,7 @@ const FEW_INPUTS: usize = 4;
 
 pub(super) fn of(plan: &Plan<'_>) -> Cost {
     let switch = &plan.single.switch;
-    let results = 16.0 * switch.ports as f64 * (f64::from(switch.longest_queue()) + 1.0);
+    let results = 16.0 * switch.ports as f64 * (f64::from(switch.longest_queue) + 1.0);
     let mut cost = Cost { states: 0.0, seconds: results * 1e-9, bytes: 0.0 };
     for pool in &plan.pools {
         let own = of_pool(pool);
@@ -48,7 +49,7 @@ fn of_pool(pool: &Pool<'_>) -> Cost {
         Some(slots) => (slots * (1.3e-9 * work + 1e-7 * boundary_states), 300.0 * boundary_states),
         None => {
             // The chain of one queue is a band as wide as the number of states for each length.
-            let width = boundary_states / (f64::from(pool.switch.longest_queue()) + 1.0);
+            let width = boundary_states / (f64::from(pool.switch.longest_queue) + 1.0);
             (work * (1e-8 * width * reach).min(8e-7), 30.0 * work + 400.0 * boundary_states)
         }
     };
@@ -75,7 +76,7 @@ pub(super) fn slots_to_settle(pool: &Pool<'_>) -> Option<f64> {
     });
     let slowest = services.fold(slowest_source, f64::min);
     let inputs: usize = pool.senders.iter().map(|sender| sender.inputs).sum();
-    let longest = pool.switch.longest_queue();
+    let longest = pool.switch.longest_queue;
     let suits =
         slowest >= SLOWEST_CHANCE && longest <= SHORT_QUEUE && (slowest_source == 1.0 || inputs > FEW_INPUTS);
     suits.then(|| 25.0 + f64::from(longest) * (1.0 - 1.5 * slowest.ln()))
@@ -141,21 +142,13 @@ impl Queues {
         let fed = || pool.kinds.iter().filter(|kind| !kind.priorities.is_empty());
         let ports: f64 = fed().map(|kind| f64::from(kind.ports)).sum();
         let (buffer, reserved) = (f64::from(switch.buffer), f64::from(switch.reserved));
-        let classes = || pool.streams.iter().map(|stream| stream.class);
-        let mut longest = f64::from(switch.longest_queue());
-        let mut total = buffer - reserved * (ports - 1.0).max(0.0) / 3.0;
-        match &switch.policy {
-            Policy::PartialSharing { thresholds } => {
-                let highest = classes().map(|class| thresholds[class]).max().unwrap_or(0);
-                total = total.min(f64::from(highest).max(reserved * ports));
-            }
-            Policy::DynamicThreshold { alpha } => {
-                let alpha = classes().map(|class| alpha[class]).fold(0.0, f64::max);
-                longest = longest.min((reserved + buffer * alpha / (1.0 + alpha)).ceil());
-                total = total.min((reserved * ports + buffer * (1.0 - (1.0 + alpha).powf(-ports))).ceil());
-            }
-            _ => {}
+        let total = buffer - reserved * (ports - 1.0).max(0.0) / 3.0;
+        let mut bounds = Bounds { ports, longest: switch.longest_queue.into(), total };
+        if let Rule::Admission(rule) = &pool.rule {
+            let classes: Vec<usize> = pool.streams.iter().map(|stream| stream.class).collect();
+            rule.tighten(&mut bounds, switch, &classes);
         }
+        let Bounds { longest, mut total, .. } = bounds;
         if fed().all(|kind| matches!(kind.server, Server::Unit(cells) if cells >= pool.most_cells)) {
             total = total.min(pool.most_cells.into());
         }
@@ -285,7 +278,7 @@ impl Sources {
         sources.offers *= units.iter().map(|units| units + 1.0).product::<f64>();
         sources.streams_at_once = units.iter().map(|units| units / (units + 1.0)).sum::<f64>().max(1.0);
         sources.add_batches(pool, queues);
-        if pool.switch.is_continuous() {
+        if pool.switch.is_continuous {
             (sources.offers, sources.draws) = (0.0, 0.0);
         }
         sources

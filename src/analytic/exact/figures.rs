@@ -49,10 +49,10 @@ pub(super) fn point(plan: &Plan<'_>, tallies: &[Tally]) -> Point {
     point.classes = books.classes(&point.metrics);
     point.inputs = books.inputs();
     let switch = &plan.single.switch;
-    if switch.has_one_pool() {
-        point.occupancy_distribution = padded(&tallies[0].occupancy, switch.capacity() as usize + 1);
+    if switch.has_one_pool {
+        point.occupancy_distribution = padded(&tallies[0].occupancy, switch.capacity as usize + 1);
     }
-    if switch.service == Service::Unit && !switch.policy.pushes_out() {
+    if *switch.service == Service::Unit && !switch.policy.pushes_out() {
         books.add_delay_law(&mut point);
     }
     if books.underflows {
@@ -141,7 +141,7 @@ impl<'a> Books<'a> {
             if !matches!(kind.server, Server::Unit(_)) {
                 part.metrics.utilization = share(mean(queue, |held| held.min(1.0)), 1.0);
             }
-            part.queue_distribution = padded(queue, plan.single.switch.longest_queue() as usize + 1);
+            part.queue_distribution = padded(queue, plan.single.switch.longest_queue as usize + 1);
             parts.push(part);
         }
         parts

@@ -2,11 +2,13 @@
 
 use rustc_hash::FxHashMap;
 
+use super::policy::{self, Rule};
 use super::port::{AIMED_STREAMS, PortKind, Server};
-use super::process::Process;
+use super::process::{Process, table_entries};
 use super::tails;
 use crate::analytic::NotApplicable;
-use crate::scenario::{Distribution, Group, Policy, Service, Single, Source, Switch};
+use crate::analytic::view::{Single, Switch};
+use crate::scenario::{Distribution, Group, Service};
 
 const MOST_SENDERS: usize = 64;
 /// Each pool has its own copy of the sources; this bounds the numbers in all the copies.
@@ -25,7 +27,7 @@ pub(super) struct Lumping {
 
 /// The chains that together describe a switch.
 pub(super) struct Plan<'a> {
-    pub(super) single: &'a Single,
+    pub(super) single: &'a Single<'a>,
     /// One for a shared buffer; otherwise one for each kind of port.
     pub(super) pools: Vec<Pool<'a>>,
     pub(super) kind_of_port: Vec<usize>,
@@ -36,7 +38,8 @@ pub(super) struct Plan<'a> {
 }
 
 pub(super) struct Pool<'a> {
-    pub(super) switch: &'a Switch,
+    pub(super) switch: &'a Switch<'a>,
+    pub(super) rule: Rule<'a>,
     /// How many such pools the switch has.
     pub(super) copies: usize,
     pub(super) kinds: Vec<PortKind>,
@@ -73,11 +76,11 @@ pub(super) enum Unit {
 }
 
 impl<'a> Plan<'a> {
-    pub(super) fn new(single: &'a Single, lumping: Lumping) -> Result<Self, NotApplicable> {
+    pub(super) fn new(single: &'a Single<'a>, lumping: Lumping) -> Result<Self, NotApplicable> {
         let switch = &single.switch;
-        let (groups, merged_group) = merge_groups(&single.groups, lumping)?;
+        let (groups, merged_group) = merge_groups(single.groups, lumping)?;
         let (members, kind_of_port) = sort_ports(switch, &groups, lumping)?;
-        let pools = if switch.has_one_pool() {
+        let pools = if switch.has_one_pool {
             vec![Pool::new(switch, &groups, &members, 1, lumping)?]
         } else {
             let entries: usize = groups.iter().map(|group| 16 + table_entries(&group.source)).sum();
@@ -94,19 +97,10 @@ impl<'a> Plan<'a> {
     }
 }
 
-fn table_entries(source: &Source) -> usize {
-    match source {
-        Source::Mmbp(chain) => chain.loads.len().pow(2),
-        Source::Batch { size: Distribution::Pmf(pmf), .. } => pmf.len(),
-        _ => 0,
-    }
-}
-
 fn merge_groups(groups: &[Group], lumping: Lumping) -> Result<(Vec<Group>, Vec<usize>), NotApplicable> {
     let (mut merged, mut indices) = (Vec::<Group>::new(), Vec::new());
     for group in groups {
-        // The inputs of an incast group act together, so two groups are not one larger group.
-        let can_merge = lumping.groups && !matches!(group.source, Source::Incast { .. });
+        let can_merge = lumping.groups && group.source.has_independent_inputs();
         let twin = merged.iter().position(|other| {
             can_merge
                 && (other.class, &other.source, &other.destinations)
@@ -135,14 +129,14 @@ struct Alike {
 }
 
 fn sort_ports(
-    switch: &Switch,
+    switch: &Switch<'_>,
     groups: &[Group],
     lumping: Lumping,
 ) -> Result<(Vec<Alike>, Vec<usize>), NotApplicable> {
     let (mut members, mut kind_of_port) = (Vec::new(), Vec::new());
     let mut kinds = FxHashMap::default();
     for port in 0..switch.ports {
-        let (server, service) = match &switch.service {
+        let (server, service) = match switch.service {
             Service::Unit => (Server::Unit(switch.wavelengths), [0.0; 2]),
             Service::GGeo(laws) => (Server::GGeo(laws[port]), [laws[port].rate, laws[port].scv]),
             Service::Exponential(rates) => (Server::Exponential(rates[port]), [rates[port], 0.0]),
@@ -164,7 +158,7 @@ fn sort_ports(
 
 impl<'a> Pool<'a> {
     fn new(
-        switch: &'a Switch,
+        switch: &'a Switch<'a>,
         groups: &[Group],
         members: &[Alike],
         copies: usize,
@@ -172,6 +166,7 @@ impl<'a> Pool<'a> {
     ) -> Result<Self, NotApplicable> {
         let mut pool = Self {
             switch,
+            rule: policy::rule(switch.policy),
             copies,
             kinds: Vec::new(),
             senders: Vec::new(),
@@ -192,7 +187,7 @@ impl<'a> Pool<'a> {
             Unit::Cell | Unit::Aimed(_) => (sender.inputs, &Distribution::Constant(1)),
             Unit::Batch(size) => (sender.inputs, size),
         });
-        pool.most_cells = if switch.is_continuous() { 1 } else { tails::most_cells(sizes) };
+        pool.most_cells = if switch.is_continuous { 1 } else { tails::most_cells(sizes) };
         Ok(pool)
     }
 
@@ -245,16 +240,16 @@ impl<'a> Pool<'a> {
     }
 
     pub(super) fn priority(&self, stream: &Stream) -> u32 {
-        match &self.switch.policy {
-            Policy::PriorityPushout { priorities } => priorities[stream.class],
-            _ => 0,
+        match &self.rule {
+            Rule::Pushout(rule) => rule.priority(stream.class),
+            Rule::Admission(_) => 0,
         }
     }
 
     /// Whether a queue that outgrows the buffer is sure to be cut back, with no effect on which other
     /// cells stay. Its surplus can then be refused at once.
     pub(super) fn sheds_surplus_early(&self) -> bool {
-        self.switch.policy == Policy::LongestQueueDrop
+        matches!(&self.rule, Rule::Pushout(rule) if rule.sheds_surplus_early())
             || matches!(&self.kinds[..], [PortKind { ports: 1, priorities, .. }] if priorities.len() <= 1)
     }
 }

@@ -116,3 +116,21 @@ impl Process {
         matches!(self, Self::Bursts(_) | Self::Incast(_))
     }
 }
+
+/// The numbers in the tables of a source.
+pub(super) fn table_entries(source: &Source) -> usize {
+    match source {
+        Source::Mmbp(chain) => chain.loads.len().pow(2),
+        Source::Batch { size: Distribution::Pmf(pmf), .. } => pmf.len(),
+        Source::Bernoulli { .. }
+        | Source::Ibp(_)
+        | Source::OnOff(_)
+        | Source::GGeo(_)
+        | Source::Batch { .. }
+        | Source::HeavyTailed { .. }
+        | Source::Incast { .. }
+        | Source::Trace(_)
+        | Source::Poisson { .. }
+        | Source::Ipp(_) => 0,
+    }
+}

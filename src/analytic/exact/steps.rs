@@ -153,7 +153,7 @@ impl<'a> Schedule<'a> {
         let senders = self.pool.senders.len();
         let has_ggeo_service = matches!(switch.service, Service::GGeo(_));
         let mut moves = match step.stage {
-            Stage::Boundary if switch.is_continuous() => self.events(step),
+            Stage::Boundary if switch.is_continuous => self.events(step),
             Stage::Boundary => step.only(Action::Open, Stage::Serve),
             Stage::Serve => step.only(
                 if has_ggeo_service { Action::Serve } else { Action::Nothing },
@@ -168,7 +168,7 @@ impl<'a> Schedule<'a> {
                     || has_ggeo_service
                     || switch.timing != Timing::DeparturesFirst;
                 let advance = Stage::Advance { sender: 0, first: false };
-                let next = if switch.is_continuous() { Stage::Boundary } else { advance };
+                let next = if switch.is_continuous { Stage::Boundary } else { advance };
                 step.only(if is_needed { Action::Settle } else { Action::Nothing }, next)
             }
             Stage::Advance { sender, .. } if sender == senders => step.only(Action::Nothing, Stage::Boundary),

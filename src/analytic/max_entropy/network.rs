@@ -6,10 +6,11 @@ use super::damping::Damped;
 use super::stream::Stream;
 use super::switch::{self, Solution, SolvedPort, Solver};
 use crate::analytic::flow::{self, Flow};
+use crate::analytic::view::Network;
 use crate::analytic::{Assessment, Cost, Fit, ModelError, NotApplicable};
 use crate::meter::{Meter, price::LOOKUP};
 use crate::metrics::{Part, Point};
-use crate::scenario::{Hop, Network};
+use crate::scenario::Hop;
 
 /// The change of every loss and batch size at which the flows have settled. Small losses keep their digits
 /// all the same, since they are computed afresh from the flows.
@@ -17,9 +18,9 @@ const TOLERANCE: f64 = 1e-10;
 const USUAL_ROUNDS: f64 = 50.0;
 const MOST_ROUNDS: usize = 5_000;
 
-pub(super) fn assess(network: &Network) -> Result<Assessment, NotApplicable> {
+pub(super) fn assess(network: &Network<'_>) -> Result<Assessment, NotApplicable> {
     let mut hops = vec![0.0; network.switches.len()];
-    for circuit in &network.circuits {
+    for circuit in network.circuits {
         Stream::of(&circuit.source, circuit.inputs)?;
         circuit.path.iter().for_each(|hop| hops[hop.switch] += 1.0);
     }
@@ -38,7 +39,7 @@ pub(super) fn assess(network: &Network) -> Result<Assessment, NotApplicable> {
     Ok(Assessment { fit: Fit::Approximate(assumption.to_owned()), cost: total })
 }
 
-pub(super) fn solve(network: &Network, meter: &Meter<'_>) -> Result<Point, ModelError> {
+pub(super) fn solve(network: &Network<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
     let mut flows = Flows::new(network)?;
     let mut solvers: Vec<Solver<'_>> =
         network.switches.iter().map(|named| Solver::new(&named.switch)).collect();
@@ -93,7 +94,7 @@ struct Flows {
 }
 
 impl Flows {
-    fn new(network: &Network) -> Result<Self, NotApplicable> {
+    fn new(network: &Network<'_>) -> Result<Self, NotApplicable> {
         let ports = network.switches.iter().map(|named| vec![PortFlows::default(); named.switch.ports]);
         let mut flows = Self { sources: Vec::new(), paths: Vec::new(), ports: ports.collect() };
         let mut known = HashMap::new();
@@ -163,7 +164,7 @@ impl Flows {
         change
     }
 
-    fn report(&self, network: &Network, solutions: Vec<Solution>) -> Point {
+    fn report(&self, network: &Network<'_>, solutions: Vec<Solution>) -> Point {
         let circuits: Vec<Flow> = (self.sources.iter().zip(&self.paths))
             .map(|(source, path)| {
                 end_to_end(
@@ -176,14 +177,15 @@ impl Flows {
             metrics: circuits.iter().copied().sum::<Flow>().metrics(circuits.len()),
             ..Point::default()
         };
-        let mut classes = vec![Flow::default(); network.classes()];
+        let mut classes = vec![Flow::default(); network.classes];
         for (circuit, flow) in network.circuits.iter().zip(circuits) {
             classes[circuit.class] += flow;
             point.circuits.push(Part { name: Some(circuit.name.clone()), ..flow.part() });
         }
         point.classes = classes.into_iter().map(Flow::part).collect();
         for (named, solution) in network.switches.iter().zip(solutions) {
-            let mut switch = Point { name: Some(named.name.clone()), ..solution.into_point(&named.switch) };
+            let mut switch =
+                Point { name: Some(named.name.to_owned()), ..solution.into_point(&named.switch) };
             flow::warn_of_underflow(&mut switch);
             point.switches.push(switch);
         }

@@ -4,19 +4,20 @@ use super::coefficients::Queue;
 use super::pool::{self, Marginals};
 use super::stream::{Stream, merging_misleads};
 use crate::analytic::flow::{self, Flow, Port};
+use crate::analytic::view::Switch;
 use crate::analytic::{Cost, ModelError, NotApplicable};
 use crate::meter::{Meter, price::LOOKUP};
 use crate::metrics::Point;
-use crate::scenario::{BatchAdmission, Policy, Service, Switch, Timing};
+use crate::scenario::{BatchAdmission, Policy, Service, Timing};
 
-pub(super) fn check(switch: &Switch) -> Result<(), NotApplicable> {
+pub(super) fn check(switch: &Switch<'_>) -> Result<(), NotApplicable> {
     for (holds, need) in [
-        (!switch.is_continuous() && switch.wavelengths == 1, "it needs slotted ports with one wavelength"),
+        (!switch.is_continuous && switch.wavelengths == 1, "it needs slotted ports with one wavelength"),
         (switch.timing != Timing::ReceiveFirst, "it needs departures-first or arrivals-first timing"),
-        (switch.policy == Policy::TailDrop, "it needs tail drop"),
+        (*switch.policy == Policy::TailDrop, "it needs tail drop"),
         (switch.batch_admission == BatchAdmission::Partial, "it needs partial admission of batches"),
         (
-            pool_size(switch) == 1 || switch.longest_queue() == switch.buffer,
+            pool_size(switch) == 1 || switch.longest_queue == switch.buffer,
             "it has no queue limits or reserved places in a shared buffer",
         ),
     ] {
@@ -26,10 +27,10 @@ pub(super) fn check(switch: &Switch) -> Result<(), NotApplicable> {
 }
 
 /// The cost of solving `switch`, with that many streams, in each of `rounds` rounds.
-pub(super) fn cost(switch: &Switch, streams: f64, rounds: f64) -> Cost {
-    let (levels, sharing) = (f64::from(switch.longest_queue()) + 1.0, pool_size(switch) as f64);
+pub(super) fn cost(switch: &Switch<'_>, streams: f64, rounds: f64) -> Cost {
+    let (levels, sharing) = (f64::from(switch.longest_queue) + 1.0, pool_size(switch) as f64);
     let states = levels * switch.ports as f64;
-    let balanced = switch.timing == Timing::DeparturesFirst && switch.service == Service::Unit;
+    let balanced = switch.timing == Timing::DeparturesFirst && *switch.service == Service::Unit;
     // Later rounds start from the last one's coefficients.
     let sweeps = if balanced { 0.0 } else { 20.0 * sharing * (1.0 + 0.3 * (rounds - 1.0)) };
     let per_round = states * 2e-8 * (8.0 + 2.0 * sharing.log2()) + streams * (1e-7 + 3e-9 * levels);
@@ -37,13 +38,13 @@ pub(super) fn cost(switch: &Switch, streams: f64, rounds: f64) -> Cost {
 }
 
 /// The ports that share each buffer.
-fn pool_size(switch: &Switch) -> usize {
-    if switch.has_one_pool() { switch.ports } else { 1 }
+fn pool_size(switch: &Switch<'_>) -> usize {
+    if switch.has_one_pool { switch.ports } else { 1 }
 }
 
 /// Remembers the coefficients y from one solution to the next.
 pub(super) struct Solver<'a> {
-    switch: &'a Switch,
+    switch: &'a Switch<'a>,
     ln_y: Vec<f64>,
 }
 
@@ -66,7 +67,7 @@ pub(super) struct SolvedPort {
 }
 
 impl<'a> Solver<'a> {
-    pub(super) fn new(switch: &'a Switch) -> Self {
+    pub(super) fn new(switch: &'a Switch<'a>) -> Self {
         Self { switch, ln_y: vec![0.0; switch.ports] }
     }
 
@@ -87,7 +88,7 @@ impl<'a> Solver<'a> {
             let (used, queues): (Vec<usize>, Vec<Queue>) = (first..first + size).filter_map(queue_at).unzip();
             let mut ln_y: Vec<f64> = used.iter().map(|&port| self.ln_y[port]).collect();
             let (marginals, sweeps) =
-                pool::solve(&queues, self.switch.longest_queue() as usize, &mut ln_y, meter)?;
+                pool::solve(&queues, self.switch.longest_queue as usize, &mut ln_y, meter)?;
             solution.sweeps += sweeps;
             if let Some(any) = marginals.first() {
                 solution.occupancy = any.idle.iter().zip(&any.busy).map(|(idle, busy)| idle + busy).collect();
@@ -106,9 +107,10 @@ impl<'a> Solver<'a> {
     }
 
     fn service(&self, port: usize) -> Stream {
-        match &self.switch.service {
+        match self.switch.service {
             Service::GGeo(laws) => laws[port].into(),
-            _ => Stream { rate: 1.0, extra: 0.0, copies: 1 },
+            Service::Unit => Stream { rate: 1.0, extra: 0.0, copies: 1 },
+            Service::Exponential(_) | Service::Constant(_) => unreachable!("`check` refuses this clock"),
         }
     }
 
@@ -166,7 +168,7 @@ impl SolvedPort {
 }
 
 impl Solution {
-    pub(super) fn into_point(self, switch: &Switch) -> Point {
+    pub(super) fn into_point(self, switch: &Switch<'_>) -> Point {
         let mut details = vec![("sweeps".to_owned(), self.sweeps as f64)];
         for (index, port) in self.ports.iter().enumerate().filter(|(_, port)| port.port.flow.offered > 0.0) {
             details.push((format!("merged_loss_port_{index}"), port.merged_loss));
@@ -178,7 +180,7 @@ impl Solution {
         let mut point = flow::switch_point(self.ports.into_iter().map(|port| port.port).collect());
         point.occupancy_distribution = self.occupancy;
         point.details.extend(details);
-        if switch.service != Service::Unit {
+        if *switch.service != Service::Unit {
             flow::add_utilization(&mut point);
         }
         if misleading > 0 {

@@ -2,8 +2,9 @@
 
 use crate::analytic::NotApplicable;
 use crate::analytic::lumping::BusyCount;
+use crate::analytic::view::Single;
 use crate::meter::{Halt, Meter};
-use crate::scenario::{Ipp, Service, Single, Source};
+use crate::scenario::{Ipp, Service, Source};
 
 /// The rates of one phase: of arrivals, and of moving to the next phase and to the one before.
 #[derive(Clone, Copy, Debug, Default)]
@@ -25,19 +26,19 @@ pub(super) struct Inputs {
 }
 
 impl Inputs {
-    pub(super) fn of(single: &Single) -> Result<Self, NotApplicable> {
-        let Service::Exponential(rates) = &single.switch.service else {
+    pub(super) fn of(single: &Single<'_>) -> Result<Self, NotApplicable> {
+        let Service::Exponential(rates) = single.switch.service else {
             return Err(NotApplicable::because("it needs exponential service on the continuous clock"));
         };
         let (mut bursty, mut steady) = (Vec::new(), 0.0);
-        for group in &single.groups {
+        for group in single.groups {
             match group.source {
                 Source::Ipp(ipp) => bursty.push((ipp, group.inputs)),
                 Source::Poisson { rate } => steady += rate * group.inputs as f64,
                 _ => return Err(NotApplicable::because("it needs ipp or poisson traffic")),
             }
         }
-        Ok(Self { bursty, steady, service: rates[0], capacity: single.switch.longest_queue() as usize })
+        Ok(Self { bursty, steady, service: rates[0], capacity: single.switch.longest_queue as usize })
     }
 
     /// The number of IPPs.

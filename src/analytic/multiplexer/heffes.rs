@@ -4,10 +4,10 @@
 use super::continuous::{Inputs, Phase};
 use super::mmpp;
 use super::port::{finish, one_port};
+use crate::analytic::view::View;
 use crate::analytic::{Assessment, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::Point;
-use crate::scenario::Scenario;
 
 pub(in crate::analytic) struct Heffes;
 
@@ -25,8 +25,8 @@ impl Model for Heffes {
          queueing results"
     }
 
-    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
-        let inputs = Inputs::of(one_port(scenario)?)?;
+    fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {
+        let inputs = Inputs::of(one_port(view)?)?;
         let fit = if inputs.count() <= 1 {
             Fit::Exact
         } else {
@@ -37,8 +37,8 @@ impl Model for Heffes {
         Ok(Assessment { fit, cost: mmpp::cost(2, inputs.capacity) })
     }
 
-    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
-        let single = one_port(scenario)?;
+    fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
+        let single = one_port(view)?;
         let inputs = Inputs::of(single)?;
         let rate = ArrivalRate::of(&inputs);
         if rate.variance == 0.0 {

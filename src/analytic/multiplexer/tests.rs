@@ -4,6 +4,7 @@ use crate::analytic::lumping::Sources;
 use crate::analytic::testing::{
     assert_digits, assert_exact, assert_near, assert_refused, figure, scenario, solved,
 };
+use crate::analytic::view::View;
 use crate::analytic::{Fit, Model};
 use crate::meter::Meter;
 use crate::scenario::Scenario;
@@ -26,7 +27,7 @@ fn four_kinds(inputs: usize, load: f64) -> [String; 4] {
 
 #[test]
 fn lumping_matches_enumeration() {
-    let lumped = Sources::of(slotted(8, &four_kinds(2, 0.2)).single().unwrap())
+    let lumped = Sources::of(View::of(&slotted(8, &four_kinds(2, 0.2))).unwrap().single().unwrap())
         .unwrap()
         .lump(false, &Meter::unlimited())
         .unwrap();

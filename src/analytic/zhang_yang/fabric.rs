@@ -1,7 +1,8 @@
 //! The system that the paper studies, and the scenarios that amount to it.
 
 use crate::analytic::NotApplicable;
-use crate::scenario::{BatchAdmission, Policy, Scenario, Service, Single, Source, Switch, Timing, TwoState};
+use crate::analytic::view::{Single, Switch, View};
+use crate::scenario::{BatchAdmission, Policy, Service, Source, Timing, TwoState};
 
 /// With streams that stop more rarely than this, a chain can look settled while it still drifts.
 const LEAST_STOP: f64 = 1e-6;
@@ -30,8 +31,8 @@ pub(super) enum Traffic {
 }
 
 impl Fabric {
-    pub(super) fn of(scenario: &Scenario) -> Result<Self, NotApplicable> {
-        let single = scenario.single().ok_or_else(|| NotApplicable::because("it covers one switch only"))?;
+    pub(super) fn of(view: &View<'_>) -> Result<Self, NotApplicable> {
+        let single = view.single().ok_or_else(|| NotApplicable::because("it covers one switch only"))?;
         let switch = &single.switch;
         check_switch(switch)?;
         let fabric = Self {
@@ -39,7 +40,7 @@ impl Fabric {
             buffer: switch.buffer as usize,
             wavelengths: switch.wavelengths as usize,
             receive_first: switch.timing == Timing::ReceiveFirst,
-            tail_drop: switch.policy == Policy::TailDrop,
+            tail_drop: *switch.policy == Policy::TailDrop,
             traffic: traffic(single)?,
         };
         NotApplicable::unless(
@@ -89,10 +90,10 @@ impl Fabric {
     }
 }
 
-fn check_switch(switch: &Switch) -> Result<(), NotApplicable> {
+fn check_switch(switch: &Switch<'_>) -> Result<(), NotApplicable> {
     let needs = NotApplicable::unless;
-    needs(switch.service == Service::Unit, "it needs slots, and a service time of one slot")?;
-    needs(switch.has_one_pool(), "it needs a shared buffer")?;
+    needs(*switch.service == Service::Unit, "it needs slots, and a service time of one slot")?;
+    needs(switch.has_one_pool, "it needs a shared buffer")?;
     needs(switch.timing != Timing::ArrivalsFirst, "it needs receive-first or departures-first timing")?;
     needs(
         matches!(switch.policy, Policy::RandomPushout | Policy::TailDrop),
@@ -103,7 +104,7 @@ fn check_switch(switch: &Switch) -> Result<(), NotApplicable> {
     needs(switch.batch_admission == BatchAdmission::Partial, "it admits cells one by one")
 }
 
-fn traffic(single: &Single) -> Result<Traffic, NotApplicable> {
+fn traffic(single: &Single<'_>) -> Result<Traffic, NotApplicable> {
     let needs = NotApplicable::unless;
     let source = &single.groups[0].source;
     needs(single.groups.iter().all(|group| group.source == *source), "it needs identical inputs")?;

@@ -74,14 +74,15 @@ fn method(table: &Field<'_>, single: Option<&Single>) -> Checked<Method> {
     if table.word_or("method", "plain") == "plain" {
         return Ok(Method::Plain);
     }
-    let not_markov = |source: &&Source| matches!(source, Source::Trace(_) | Source::HeavyTailed { .. });
     let obstacle = match single {
         None => "a network".to_owned(),
         Some(single) if single.switch.is_continuous() => "the continuous clock".to_owned(),
-        Some(single) => match single.groups.iter().map(|group| &group.source).find(not_markov) {
-            Some(source) => format!("{} traffic", source.kind()),
-            None => return Ok(Method::Splitting),
-        },
+        Some(single) => {
+            match single.groups.iter().map(|group| &group.source).find(|source| !source.is_markov()) {
+                Some(source) => format!("{} traffic", source.kind()),
+                None => return Ok(Method::Splitting),
+            }
+        }
     };
     Err(table
         .section("method")

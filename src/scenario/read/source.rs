@@ -176,7 +176,15 @@ pub(super) fn check_volume<'a>(
     let per_busy_slot = |source: &Source| match source {
         Source::GGeo(law) => 1.0 / law.tau(),
         Source::Batch { interarrival, size } => size.mean().max(1.0) / (1.0 - interarrival.probability(0)),
-        _ => 1.0,
+        Source::Bernoulli { .. }
+        | Source::Ibp(_)
+        | Source::OnOff(_)
+        | Source::Mmbp(_)
+        | Source::HeavyTailed { .. }
+        | Source::Incast { .. }
+        | Source::Trace(_)
+        | Source::Poisson { .. }
+        | Source::Ipp(_) => 1.0,
     };
     let cells: f64 = sources.map(|(source, inputs)| per_busy_slot(source) * inputs as f64).sum();
     if cells > limits::CELLS_PER_SLOT {

@@ -7,8 +7,8 @@
 mod episodes;
 mod port;
 
-use crate::scenario::{Group, Hop, Scenario, Sharing, Source, Switch, System};
-use crate::sim::run::timescale::{Burst, Peak, Variability};
+use crate::scenario::{Group, Hop, Scenario, Switch, System};
+use crate::sim::run::timescale::{Burst, Peak, Variability, unbounded_bursts};
 use crate::stats::RareBurst;
 use port::{PortLoad, service_spread, spill};
 
@@ -49,10 +49,6 @@ impl Route<'_> {
     }
 }
 
-fn pool_size(switch: &Switch) -> f64 {
-    if switch.sharing == Sharing::Shared { switch.ports as f64 } else { 1.0 }
-}
-
 impl<'a> Congestion<'a> {
     /// `groups` are the scenario's, or one for each circuit.
     pub(super) fn new(scenario: &'a Scenario, groups: &[Group]) -> Self {
@@ -83,8 +79,9 @@ impl<'a> Congestion<'a> {
             }
         }
         let served = |(switch, sums): (&&Switch, Vec<(PortLoad, Peak)>)| {
-            let room =
-                (f64::from(switch.buffer) / pool_size(switch)).min(switch.longest_queue().into()).max(1.0);
+            let room = (f64::from(switch.buffer) / switch.ports_per_pool() as f64)
+                .min(switch.longest_queue().into())
+                .max(1.0);
             let finish = |(port, (load, peak)): (usize, (PortLoad, Peak))| {
                 let (service, (variance, long_service)) =
                     (switch.service_rate(port), service_spread(switch, port));
@@ -204,12 +201,6 @@ impl<'a> Congestion<'a> {
 
     /// Why nothing limits the size of an episode, if that is so.
     pub(super) fn unbounded_episodes(&self) -> Option<&'static str> {
-        self.scenario.sources().iter().find_map(|(source, _)| match source {
-            Source::HeavyTailed { load, burst, .. } if *load > 0.0 && *burst > 1.0 => {
-                Some("one heavy-tailed burst can lose any number of cells")
-            }
-            Source::Trace(_) => Some("nothing is known of a trace's bursts"),
-            _ => None,
-        })
+        self.scenario.sources().iter().find_map(|(source, _)| unbounded_bursts(source))
     }
 }

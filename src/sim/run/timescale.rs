@@ -164,6 +164,25 @@ pub(crate) fn burst_cells(source: &Source) -> f64 {
     Variability::of(&alone).bursts.iter().map(|burst| burst.cells).fold(0.0, f64::max)
 }
 
+/// Why nothing limits the cells that one burst loses, if that is so.
+pub(super) fn unbounded_bursts(source: &Source) -> Option<&'static str> {
+    match source {
+        Source::HeavyTailed { load, burst, .. } => {
+            (*load > 0.0 && *burst > 1.0).then_some("one heavy-tailed burst can lose any number of cells")
+        }
+        Source::Trace(_) => Some("nothing is known of a trace's bursts"),
+        Source::Bernoulli { .. }
+        | Source::Ibp(_)
+        | Source::OnOff(_)
+        | Source::GGeo(_)
+        | Source::Batch { .. }
+        | Source::Mmbp(_)
+        | Source::Incast { .. }
+        | Source::Poisson { .. }
+        | Source::Ipp(_) => None,
+    }
+}
+
 /// The mean and variance of a slot's cells for one port, while a group sends the most that it can.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Peak {
@@ -196,7 +215,16 @@ impl Peak {
 pub(super) fn event_rate(group: &Group) -> f64 {
     let changes = match &group.source {
         Source::Ipp(law) => 2.0 * law.on_share() * law.stop,
-        _ => 0.0,
+        Source::Bernoulli { .. }
+        | Source::Ibp(_)
+        | Source::OnOff(_)
+        | Source::GGeo(_)
+        | Source::Batch { .. }
+        | Source::Mmbp(_)
+        | Source::HeavyTailed { .. }
+        | Source::Incast { .. }
+        | Source::Trace(_)
+        | Source::Poisson { .. } => 0.0,
     };
     group.rate().unwrap_or(0.0) + changes * group.inputs as f64
 }

@@ -1,8 +1,8 @@
 //! What an approximation's error depends on: the kind of a scenario, and its extent.
 
 use crate::scenario::{
-    BatchAdmission, BusyDraw, ModelOptions, Policy, Scenario, Service, Sharing, Single, Source, Switch,
-    System, Timing,
+    BatchAdmission, BusyDraw, ModelOptions, Scenario, Service, Sharing, Single, Source, Switch, System,
+    Timing,
 };
 use crate::sim::burst_cells;
 
@@ -149,14 +149,7 @@ impl SwitchKind {
                 Sharing::Shared if *wavelengths > 1 => "wdm",
                 Sharing::Shared | Sharing::PerPort => "shared-buffer",
             },
-            policy: match policy {
-                Policy::TailDrop => "tail-drop",
-                Policy::PartialSharing { .. } => "partial-sharing",
-                Policy::DynamicThreshold { .. } => "dynamic-threshold",
-                Policy::RandomPushout => "random-pushout",
-                Policy::LongestQueueDrop => "longest-queue-drop",
-                Policy::PriorityPushout { .. } => "priority-pushout",
-            },
+            policy: policy.kind(),
             limits: [
                 queue_limit.map(|_| "queue_limit"),
                 (*reserved > 0).then_some("reserved"),
@@ -178,7 +171,7 @@ impl SwitchKind {
 }
 
 fn threshold_share(switch: &Switch) -> f64 {
-    let Policy::PartialSharing { thresholds } = &switch.policy else { return 1.0 };
+    let Some(thresholds) = switch.policy.thresholds() else { return 1.0 };
     thresholds.iter().map(|&threshold| f64::from(threshold) / f64::from(switch.buffer)).fold(1.0, f64::min)
 }
 

@@ -6,7 +6,7 @@ use serde_json::Number;
 
 use super::load::Loads;
 use crate::metrics::sizing::Range;
-use crate::scenario::{Policy, Scenario, Sharing, Switch, limits};
+use crate::scenario::{Scenario, Switch, limits};
 use crate::sim::Forecast;
 use crate::study::StudyError;
 
@@ -81,20 +81,8 @@ impl Axis<'_> {
 fn ample_buffer(switch: &Switch) -> Option<f64> {
     let queue = f64::from(switch.queue_limit?.max(switch.reserved));
     // Cells that are leaving may still hold their places, and a policy needs room for one more.
-    let pool = queue * if switch.sharing == Sharing::Shared { switch.ports as f64 } else { 1.0 } + 1.0;
-    Some(match &switch.policy {
-        Policy::TailDrop
-        | Policy::RandomPushout
-        | Policy::LongestQueueDrop
-        | Policy::PriorityPushout { .. } => pool,
-        Policy::DynamicThreshold { alpha } => {
-            pool + queue / alpha.iter().copied().fold(f64::INFINITY, f64::min)
-        }
-        Policy::PartialSharing { thresholds } => {
-            let lowest = thresholds.iter().copied().filter(|&threshold| threshold > 0).min().unwrap_or(1);
-            pool * f64::from(switch.buffer.max(1)) / f64::from(lowest)
-        }
-    })
+    let pool = queue * switch.ports_per_pool() as f64 + 1.0;
+    Some(switch.policy.ample_buffer(queue, pool, switch.buffer))
 }
 
 /// The valid value that is nearest to `invalid`, if validity changes once between the two.
@@ -168,18 +156,11 @@ impl<'a> Knob<'a> {
     /// Whether a larger buffer can cost a class its protection: once `queue_limit` turns cells away
     /// before the policy does, it does so whatever their class.
     pub(super) fn protection_fades(&self) -> bool {
-        let tells_classes_apart = |policy: &Policy| match policy {
-            Policy::PartialSharing { .. }
-            | Policy::DynamicThreshold { .. }
-            | Policy::PriorityPushout { .. }
-            | Policy::LongestQueueDrop => true,
-            Policy::TailDrop | Policy::RandomPushout => false,
-        };
         self.vary == Vary::Buffer
             && self
                 .switches
                 .iter()
-                .any(|switch| switch.queue_limit.is_some() && tells_classes_apart(&switch.policy))
+                .any(|switch| switch.queue_limit.is_some() && switch.policy.protects_classes())
     }
 
     /// Whether a model has at least as much to do at `step` as at `other`.
@@ -210,10 +191,7 @@ impl<'a> Knob<'a> {
     }
 
     fn thresholds(&self) -> Option<&[u32]> {
-        match &self.switches[0].policy {
-            Policy::PartialSharing { thresholds } => Some(thresholds),
-            _ => None,
-        }
+        self.switches[0].policy.thresholds()
     }
 
     fn has_delay_lines(&self, switch: usize) -> bool {
@@ -231,10 +209,9 @@ impl<'a> Knob<'a> {
     }
 
     fn least_buffer(&self) -> u64 {
-        let pools = |switch: &Switch| if switch.sharing == Sharing::Shared { switch.ports as u64 } else { 1 };
         self.switches
             .iter()
-            .map(|switch| u64::from(switch.reserved) * pools(switch))
+            .map(|switch| u64::from(switch.reserved) * switch.ports_per_pool() as u64)
             .max()
             .unwrap_or(0)
             .div_ceil(self.cells_per_step())
@@ -270,7 +247,7 @@ impl<'a> Knob<'a> {
                 size.to_string(),
             ));
             // Thresholds keep their share of the buffer.
-            if let Policy::PartialSharing { thresholds } = &switch.policy {
+            if let Some(thresholds) = switch.policy.thresholds() {
                 let places = size * u64::from(switch.wavelengths);
                 let scaled: Vec<u64> = thresholds
                     .iter()

@@ -78,16 +78,13 @@ fn present_loads(scenario: &Scenario) -> Result<Vec<(String, f64)>, StudyError> 
             .map(|(index, circuit)| (format!("circuit.{index}.source"), &circuit.source))
             .collect(),
     };
-    let load = |(table, source): &(String, &Source)| match source {
-        Source::Batch { .. } | Source::Mmbp(_) | Source::Trace(_) => Err(scenario.error_at(
+    let load = |(table, source): &(String, &Source)| match source.rate_key() {
+        Some(key) => Ok((format!("{table}.{key}"), source.rate().unwrap_or(0.0))),
+        None => Err(scenario.error_at(
             table,
             format!("{} traffic has no one key for its load", source.kind()),
             "sweep the key that you mean to change instead",
         )),
-        Source::GGeo(_) | Source::Poisson { .. } | Source::Ipp(_) => {
-            Ok((format!("{table}.rate"), source.rate().unwrap_or(0.0)))
-        }
-        _ => Ok((format!("{table}.load"), source.rate().unwrap_or(0.0))),
     };
     let loads = sources.iter().map(load).collect::<Result<Vec<_>, _>>()?;
     // An IPP that is given by its mean times has no `rate` to set.

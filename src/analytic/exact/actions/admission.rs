@@ -2,10 +2,11 @@
 
 use super::{Change, Effects, Event, Fate, Ports, Rules, Then, choose};
 use crate::analytic::exact::batch::{Delivery, Sizes};
+use crate::analytic::exact::policy::{Offer, Rule};
 use crate::analytic::exact::pool::Unit;
 use crate::analytic::exact::port::{Gate, Port, Server};
 use crate::analytic::exact::tails::longest_run;
-use crate::scenario::{BatchAdmission, GGeo, Policy, Timing};
+use crate::scenario::{BatchAdmission, GGeo, Timing};
 
 /// An arrival at one port.
 #[derive(Clone, Copy)]
@@ -143,7 +144,7 @@ impl Rules<'_> {
                 return (Fate::Refused, port, stays);
             }
             let priority = self.pool.priority(&self.pool.streams[arrival.stream]);
-            let just_started = port.held == 0 && switch.is_continuous() && switch.policy.pushes_out();
+            let just_started = port.held == 0 && switch.is_continuous && switch.policy.pushes_out();
             let longer = Port { just_started, ..port.with_cell(&self.pool.kinds[port.kind], priority) };
             (Fate::Held { behind: port.held }, longer, stays)
         });
@@ -158,13 +159,9 @@ impl Rules<'_> {
             return true;
         }
         switch.queue_limit.is_none_or(|limit| length < limit)
-            && match &switch.policy {
-                Policy::TailDrop => claimed < switch.buffer,
-                Policy::PartialSharing { thresholds } => claimed < thresholds[class],
-                Policy::DynamicThreshold { alpha } => {
-                    f64::from(length - switch.reserved) < alpha[class] * f64::from(switch.buffer - claimed)
-                }
-                Policy::RandomPushout | Policy::LongestQueueDrop | Policy::PriorityPushout { .. } => true,
+            && match &self.pool.rule {
+                Rule::Admission(rule) => rule.admits(switch, Offer { class, length, claimed }),
+                Rule::Pushout(_) => true,
             }
     }
 

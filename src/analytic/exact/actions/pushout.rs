@@ -1,17 +1,8 @@
 //! How a slot ends: cells are pushed out until the rest fit.
 
 use super::{Change, Effects, Event, Ports, Rules, Then};
+use crate::analytic::exact::policy::{Exposed, Rule, Victims};
 use crate::analytic::exact::port::{Gate, Port};
-use crate::scenario::Policy;
-
-/// Cells that can be pushed out, all with the same result.
-struct Victims {
-    index: usize,
-    position: u32,
-    /// Those of the lowest rank go first.
-    rank: i64,
-    weight: f64,
-}
 
 impl Rules<'_> {
     pub(super) fn settle(&self, ports: &Ports, effects: &mut Effects) {
@@ -44,27 +35,15 @@ impl Rules<'_> {
     }
 
     fn victims(&self, ports: &Ports) -> Vec<Victims> {
+        let Rule::Pushout(rule) = &self.pool.rule else { unreachable!("only push-out overfills the buffer") };
         let switch = self.pool.switch;
         let mut victims = Vec::with_capacity(ports.len());
         for (index, (port, count)) in ports.iter().enumerate() {
-            let in_service = u32::from(switch.is_continuous() && !port.just_started);
-            let exposed = switch.reserved.saturating_sub(port.leaving).max(in_service)..port.held;
-            if exposed.is_empty() {
-                continue;
-            }
-            let (kind, count) = (&self.pool.kinds[port.kind], f64::from(*count));
-            let at = |position, weight| Victims {
-                index,
-                position,
-                rank: port.priority_at(kind, position).into(),
-                weight,
-            };
-            if switch.policy == Policy::LongestQueueDrop {
-                victims.push(Victims { rank: -i64::from(port.length()), ..at(port.held - 1, count) });
-            } else if kind.priorities.len() == 1 {
-                victims.push(at(port.held - 1, count * exposed.len() as f64));
-            } else {
-                victims.extend(exposed.map(|position| at(position, count)));
+            let in_service = u32::from(switch.is_continuous && !port.just_started);
+            let positions = switch.reserved.saturating_sub(port.leaving).max(in_service)..port.held;
+            if !positions.is_empty() {
+                let (kind, count) = (&self.pool.kinds[port.kind], f64::from(*count));
+                rule.add_victims(&Exposed { index, count, port, kind, positions }, &mut victims);
             }
         }
         victims

@@ -8,6 +8,7 @@ use super::super::pool::{Lumping, Plan};
 use super::super::{cost, solve_plan};
 use super::*;
 use crate::analytic::Model;
+use crate::analytic::view::View;
 
 const SLOTTED_SOURCES: &[&str] = &[
     r#"kind = "bernoulli", load = 0.7"#,
@@ -131,9 +132,10 @@ proptest! {
             _ => vec![group.clone()],
         });
         let (grouped, apart) = (scenario(&switch, &groups), scenario(&switch, &singly.collect::<Vec<_>>()));
+        let [together, apart] = [&grouped, &apart].map(|scenario| View::of(scenario).unwrap());
         let unlumped = Plan::new(apart.single().unwrap(), UNLUMPED).unwrap();
         prop_assume!(cost::of(&unlumped).seconds < 0.03);
-        let lumped = solve_plan(&Plan::new(grouped.single().unwrap(), LUMPED).unwrap(), &Meter::unlimited()).unwrap();
+        let lumped = solve_plan(&Plan::new(together.single().unwrap(), LUMPED).unwrap(), &Meter::unlimited()).unwrap();
         assert_same(&lumped, &solve_plan(&unlumped, &Meter::unlimited()).unwrap());
         assert_conserves_cells(&grouped, &lumped);
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::port::PortLoad;
-use super::{Congestion, FEW_BURSTS, pool_size};
+use super::{Congestion, FEW_BURSTS};
 use crate::scenario::{Hop, Switch, surplus};
 use crate::sim::run::timescale::Burst;
 use crate::stats::{Prior, Priors};
@@ -66,7 +66,7 @@ impl Congestion<'_> {
             };
             let wanted: f64 = episodes.ports.iter().map(reach).sum();
             // Queues that want more than a shared buffer has get about their share of it.
-            let fits = if pool_size(switch) > 1.0 {
+            let fits = if switch.ports_per_pool() > 1 {
                 (2.0 * f64::from(switch.buffer) / wanted).min(1.0)
             } else {
                 1.0
@@ -80,7 +80,8 @@ impl Congestion<'_> {
     /// The cells that one of a source's bursts can cost at a port, in such a run.
     fn burst_loss(&self, source: usize, hop: Hop, run: Extent) -> f64 {
         let Extent { length, replications, phases_count } = run;
-        let most_per_slot = self.loads[hop.switch][hop.port].peak_loss * pool_size(self.switches[hop.switch]);
+        let most_per_slot =
+            self.loads[hop.switch][hop.port].peak_loss * self.switches[hop.switch].ports_per_pool() as f64;
         let cost = |burst: &Burst| {
             let count = burst.count(length, replications);
             // A buffer that even one burst overflows would have shown it, had there been enough of them.
@@ -121,7 +122,7 @@ impl Congestion<'_> {
             let room =
                 (switch.capacity() as f64 - ports.iter().map(|port| port.tail).fold(0.0, f64::max)).max(0.0);
             Episodes {
-                pooling: if pool_size(switch) > 1.0 { 1.0 + others.min(room) / largest } else { 1.0 },
+                pooling: if switch.ports_per_pool() > 1 { 1.0 + others.min(room) / largest } else { 1.0 },
                 ports,
             }
         };

@@ -1,0 +1,23 @@
+//! A queue may grow to a multiple of the free space.
+
+use super::rule::{Admission, Bounds, Offer};
+use crate::analytic::view::Switch;
+
+pub(super) struct DynamicThreshold<'a> {
+    pub(super) alpha: &'a [f64],
+}
+
+impl Admission for DynamicThreshold<'_> {
+    fn admits(&self, switch: &Switch<'_>, offer: Offer) -> bool {
+        f64::from(offer.length - switch.reserved)
+            < self.alpha[offer.class] * f64::from(switch.buffer - offer.claimed)
+    }
+
+    fn tighten(&self, bounds: &mut Bounds, switch: &Switch<'_>, classes: &[usize]) {
+        let (buffer, reserved, ports) = (f64::from(switch.buffer), f64::from(switch.reserved), bounds.ports);
+        let alpha = classes.iter().map(|&class| self.alpha[class]).fold(0.0, f64::max);
+        bounds.longest = bounds.longest.min((reserved + buffer * alpha / (1.0 + alpha)).ceil());
+        bounds.total =
+            bounds.total.min((reserved * ports + buffer * (1.0 - (1.0 + alpha).powf(-ports))).ceil());
+    }
+}

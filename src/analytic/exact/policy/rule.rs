@@ -1,0 +1,95 @@
+//! What a policy must say, and what it is shown.
+
+use std::ops::Range;
+
+use crate::analytic::exact::port::{Port, PortKind};
+use crate::analytic::view::Switch;
+
+pub(in crate::analytic::exact) enum Rule<'a> {
+    Admission(Box<dyn Admission + 'a>),
+    Pushout(Box<dyn Pushout + 'a>),
+}
+
+impl<'a> Rule<'a> {
+    pub(super) fn admission(rule: impl Admission + 'a) -> Self {
+        Self::Admission(Box::new(rule))
+    }
+
+    pub(super) fn pushout(rule: impl Pushout + 'a) -> Self {
+        Self::Pushout(Box::new(rule))
+    }
+}
+
+/// A policy that judges each cell as it arrives, and never lets the buffer overflow.
+pub(in crate::analytic::exact) trait Admission {
+    /// Is not asked of a cell that has a reserved place, or meets the queue limit.
+    fn admits(&self, switch: &Switch<'_>, offer: Offer) -> bool;
+
+    /// Lowers `bounds` to what cells of `classes` can reach. Only the estimate of the cost rests on it.
+    fn tighten(&self, _bounds: &mut Bounds, _switch: &Switch<'_>, _classes: &[usize]) {}
+}
+
+/// A policy that admits every cell, and at the end of the slot drops cells until the rest fit.
+pub(in crate::analytic::exact) trait Pushout {
+    /// All that the state remembers of a held cell's class.
+    fn priority(&self, class: usize) -> u32;
+
+    /// Adds the cells of `queue` that may be the next to go.
+    fn add_victims(&self, queue: &Exposed<'_>, victims: &mut Vec<Victims>);
+
+    /// Whether a queue that outgrows the buffer is sure to be cut back, with no effect on other queues.
+    fn sheds_surplus_early(&self) -> bool;
+}
+
+/// A cell that asks for a place.
+#[derive(Clone, Copy)]
+pub(in crate::analytic::exact) struct Offer {
+    pub(in crate::analytic::exact) class: usize,
+    /// Of its queue.
+    pub(in crate::analytic::exact) length: u32,
+    /// The places of the pool that are taken or reserved: `n`.
+    pub(in crate::analytic::exact) claimed: u32,
+}
+
+/// About the most cells that some ports hold.
+pub(in crate::analytic::exact) struct Bounds {
+    pub(in crate::analytic::exact) ports: f64,
+    pub(in crate::analytic::exact) longest: f64,
+    pub(in crate::analytic::exact) total: f64,
+}
+
+/// Ports in one state, which have cells that can be pushed out.
+pub(in crate::analytic::exact) struct Exposed<'a> {
+    /// Where they are among the pool's.
+    pub(in crate::analytic::exact) index: usize,
+    pub(in crate::analytic::exact) count: f64,
+    pub(in crate::analytic::exact) port: &'a Port,
+    pub(in crate::analytic::exact) kind: &'a PortKind,
+    /// Of those cells, from the head of the queue. Never empty, and ends at the tail.
+    pub(in crate::analytic::exact) positions: Range<u32>,
+}
+
+/// Cells that can be pushed out, all with the same result.
+pub(in crate::analytic::exact) struct Victims {
+    pub(in crate::analytic::exact) index: usize,
+    pub(in crate::analytic::exact) position: u32,
+    /// Those of the lowest rank go first, each in proportion to its weight.
+    pub(in crate::analytic::exact) rank: i64,
+    pub(in crate::analytic::exact) weight: f64,
+}
+
+impl Exposed<'_> {
+    /// The cell at `position` of each port.
+    pub(super) fn at(&self, position: u32, rank: i64) -> Victims {
+        Victims { index: self.index, position, rank, weight: self.count }
+    }
+
+    pub(super) fn tail(&self, rank: i64) -> Victims {
+        self.at(self.positions.end - 1, rank)
+    }
+
+    /// Every cell, if all have one priority: it then makes no difference which of them goes.
+    pub(super) fn all(&self, rank: i64) -> Victims {
+        Victims { weight: self.count * self.positions.len() as f64, ..self.tail(rank) }
+    }
+}

@@ -1,0 +1,152 @@
+//! All that a model can see of a scenario.
+//!
+//! Every type is taken apart here with no `..`, so a new field, timing or service does not compile
+//! until it is refused here, or passed on and handled by every model. Policies and sources pass as
+//! they are: `exact` matches them all, and each other model names the few that it covers.
+
+use super::error::NotApplicable;
+use crate::scenario::{
+    self, BatchAdmission, Circuit, Destinations, Group, Hop, ModelOptions, Policy, Scenario, Service,
+    Sharing, Timing,
+};
+
+pub(crate) struct View<'a> {
+    pub(super) system: System<'a>,
+    pub(super) options: &'a ModelOptions,
+}
+
+pub(super) enum System<'a> {
+    Single(Single<'a>),
+    Network(Network<'a>),
+}
+
+/// One switch and the traffic at its inputs.
+pub(super) struct Single<'a> {
+    pub(super) switch: Switch<'a>,
+    pub(super) groups: &'a [Group],
+    whole: &'a scenario::Single,
+}
+
+pub(super) struct Network<'a> {
+    pub(super) switches: Vec<NamedSwitch<'a>>,
+    pub(super) circuits: &'a [Circuit],
+    /// One more than the highest class in use.
+    pub(super) classes: usize,
+}
+
+pub(super) struct NamedSwitch<'a> {
+    pub(super) name: &'a str,
+    pub(super) switch: Switch<'a>,
+}
+
+/// Output ports with one FIFO queue each. The fields are those of [`scenario::Switch`], or its methods.
+pub(super) struct Switch<'a> {
+    pub(super) ports: usize,
+    pub(super) buffer: u32,
+    pub(super) wavelengths: u32,
+    pub(super) timing: Timing,
+    pub(super) policy: &'a Policy,
+    pub(super) queue_limit: Option<u32>,
+    pub(super) reserved: u32,
+    pub(super) batch_admission: BatchAdmission,
+    pub(super) service: &'a Service,
+    pub(super) has_one_pool: bool,
+    pub(super) is_continuous: bool,
+    pub(super) longest_queue: u32,
+    pub(super) capacity: u64,
+}
+
+impl<'a> View<'a> {
+    pub(super) fn of(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
+        let system = match &scenario.system {
+            scenario::System::Single(single) => System::Single(Single::of(single)?),
+            scenario::System::Network(network) => System::Network(Network::of(network)?),
+        };
+        Ok(Self { system, options: &scenario.model })
+    }
+
+    /// The switch and its traffic, unless this is a network.
+    pub(super) fn single(&self) -> Option<&Single<'a>> {
+        match &self.system {
+            System::Single(single) => Some(single),
+            System::Network(_) => None,
+        }
+    }
+}
+
+impl<'a> Single<'a> {
+    fn of(whole: &'a scenario::Single) -> Result<Self, NotApplicable> {
+        let scenario::Single { switch, groups } = whole;
+        for group in groups {
+            let Group {
+                inputs: _,
+                source: _,
+                destinations: Destinations::Uniform { ports: _ } | Destinations::Weighted(_),
+                class: _,
+            } = group;
+        }
+        Ok(Self { switch: Switch::of(switch)?, groups, whole })
+    }
+
+    pub(super) fn inputs(&self) -> usize {
+        self.whole.inputs()
+    }
+
+    pub(super) fn classes(&self) -> usize {
+        self.whole.classes()
+    }
+
+    pub(super) fn offered_rate(&self) -> Option<f64> {
+        self.whole.offered_rate()
+    }
+
+    pub(super) fn port_rates(&self) -> Option<Vec<f64>> {
+        self.whole.port_rates()
+    }
+}
+
+impl<'a> Network<'a> {
+    fn of(whole: &'a scenario::Network) -> Result<Self, NotApplicable> {
+        let scenario::Network { switches, circuits } = whole;
+        for Circuit { name: _, source: _, inputs: _, class: _, path } in circuits {
+            for Hop { switch: _, port: _ } in path {}
+        }
+        let switches = switches.iter().map(|scenario::NamedSwitch { name, switch }| {
+            Switch::of(switch).map(|switch| NamedSwitch { name, switch })
+        });
+        Ok(Self { switches: switches.collect::<Result<_, _>>()?, circuits, classes: whole.classes() })
+    }
+}
+
+impl<'a> Switch<'a> {
+    fn of(whole: &'a scenario::Switch) -> Result<Self, NotApplicable> {
+        let scenario::Switch {
+            sharing: Sharing::Shared | Sharing::PerPort,
+            ports,
+            buffer,
+            wavelengths,
+            timing: timing @ (Timing::DeparturesFirst | Timing::ReceiveFirst | Timing::ArrivalsFirst),
+            ref policy,
+            queue_limit,
+            reserved,
+            batch_admission: batch_admission @ (BatchAdmission::Partial | BatchAdmission::Whole),
+            service:
+                ref service @ (Service::Unit | Service::GGeo(_) | Service::Exponential(_) | Service::Constant(_)),
+        } = *whole;
+        Ok(Self {
+            ports,
+            buffer,
+            wavelengths,
+            timing,
+            policy,
+            queue_limit,
+            reserved,
+            batch_admission,
+            service,
+            has_one_pool: whole.has_one_pool(),
+            is_continuous: whole.is_continuous(),
+            longest_queue: whole.longest_queue(),
+            capacity: whole.capacity(),
+        })
+    }
+}
