@@ -1,5 +1,10 @@
 //! Every key that a scenario may hold. Misspelt keys and the JSON Schema both come from here.
 
+#[cfg(test)]
+mod tests;
+
+use super::{BatchAdmission, BusyDraw, KernelChoice, Method, Timing};
+
 /// A key, the shape of its value, and one line about it for editors.
 pub(super) struct Key {
     pub(super) name: &'static str,
@@ -14,8 +19,8 @@ pub(super) enum Shape {
     Flag,
     /// Checked where it is read.
     Any,
-    /// One of these words; each inner list is a name followed by its other spellings.
-    Word(&'static [&'static [&'static str]]),
+    /// One of these words, none of which has keys.
+    Word(&'static [Kind]),
     List(&'static Shape),
     OneOrList(&'static Shape),
     Table(&'static [Key]),
@@ -40,36 +45,74 @@ const fn kind(names: &'static [&'static str], keys: &'static [Key]) -> Kind {
     Kind { names, keys }
 }
 
+const fn word(names: &'static [&'static str]) -> Kind {
+    kind(names, &[])
+}
+
+/// The words that a key takes, as an enum. The reader matches on it, and so cannot leave one out.
+pub(super) trait Vocabulary: Copy + 'static {
+    const ALL: &'static [Self];
+    /// In the order of `ALL`.
+    const KINDS: &'static [Kind];
+
+    /// The usual spelling.
+    fn name(self) -> &'static str;
+}
+
+/// Gives each variant of an enum its word. After `enum`, it declares the enum too.
+macro_rules! vocabulary {
+    (enum $name:ident { $($variant:ident: $kind:expr),+ $(,)? }) => {
+        #[derive(Clone, Copy, PartialEq, Eq)]
+        pub(super) enum $name {
+            $($variant,)+
+        }
+        vocabulary!($name { $($variant: $kind,)+ });
+    };
+    ($name:ident { $($variant:ident: $kind:expr),+ $(,)? }) => {
+        impl Vocabulary for $name {
+            const ALL: &'static [Self] = &[$(Self::$variant,)+];
+            const KINDS: &'static [Kind] = &[$($kind,)+];
+
+            fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => {
+                        const KIND: Kind = $kind;
+                        KIND.names[0]
+                    })+
+                }
+            }
+        }
+    };
+}
+
 use Shape::{Any, Count, Flag, List, Number, OneOrList, Table, Tagged, Text, Word};
 
 const MEAN: Key = key("mean", Number, "The mean.");
-const DISTRIBUTION: Shape = Tagged {
-    kinds: &[
-        kind(&["constant", "deterministic"], &[key("value", Count, "The only value.")]),
-        kind(&["geometric"], &[MEAN, key("min", Count, "The least value; 1 if absent.")]),
-        kind(
-            &["negative-binomial"],
-            &[MEAN, key("cv", Number, "The coefficient of variation: 0, or at least 1/sqrt(mean).")],
-        ),
-        kind(
-            &["binomial"],
-            &[
-                key("trials", Count, "The number of trials."),
-                key("probability", Number, "The chance of success."),
-            ],
-        ),
-        kind(&["poisson"], &[MEAN]),
-        kind(
-            &["uniform"],
-            &[key("min", Count, "The least value."), key("max", Count, "The greatest value.")],
-        ),
-        kind(
-            &["pmf", "explicit"],
-            &[key("probabilities", List(&Number), "The probabilities of 0, 1, 2, ...")],
-        ),
-    ],
-    common: &[],
-};
+vocabulary!(enum LawKind {
+    Constant: kind(&["constant", "deterministic"], &[key("value", Count, "The only value.")]),
+    Geometric: kind(&["geometric"], &[MEAN, key("min", Count, "The least value; 1 if absent.")]),
+    NegativeBinomial: kind(
+        &["negative-binomial"],
+        &[MEAN, key("cv", Number, "The coefficient of variation: 0, or at least 1/sqrt(mean).")],
+    ),
+    Binomial: kind(
+        &["binomial"],
+        &[
+            key("trials", Count, "The number of trials."),
+            key("probability", Number, "The chance of success."),
+        ],
+    ),
+    Poisson: kind(&["poisson"], &[MEAN]),
+    Uniform: kind(
+        &["uniform"],
+        &[key("min", Count, "The least value."), key("max", Count, "The greatest value.")],
+    ),
+    Pmf: kind(
+        &["pmf", "explicit"],
+        &[key("probabilities", List(&Number), "The probabilities of 0, 1, 2, ...")],
+    ),
+});
+const DISTRIBUTION: Shape = Tagged { kinds: LawKind::KINDS, common: &[] };
 const INTERARRIVAL: Key = key("interarrival", DISTRIBUTION, "Slots between batches; 0 puts two in one slot.");
 const SIZE: Key = key("size", DISTRIBUTION, "Cells in a batch.");
 
@@ -78,25 +121,25 @@ const RATE: Key = key("rate", Number, "Mean cells per input per slot, or per uni
 const SCV: Key = key("scv", Number, "The squared coefficient of variation of the gap between cells.");
 const BURST: Key = key("burst", Number, "The mean burst length in cells.");
 const CLASS: Key = key("class", Count, "The traffic class, from 0.");
-const SOURCES: &[Kind] = &[
-    kind(&["bernoulli"], &[LOAD]),
-    kind(&["ibp"], &[LOAD, SCV]),
-    kind(&["on-off", "onoff"], &[LOAD, BURST]),
-    kind(&["ggeo"], &[RATE, SCV]),
-    kind(&["batch"], &[INTERARRIVAL, SIZE]),
-    kind(
+vocabulary!(enum SourceKind {
+    Bernoulli: kind(&["bernoulli"], &[LOAD]),
+    Ibp: kind(&["ibp"], &[LOAD, SCV]),
+    OnOff: kind(&["on-off", "onoff"], &[LOAD, BURST]),
+    GGeo: kind(&["ggeo"], &[RATE, SCV]),
+    Batch: kind(&["batch"], &[INTERARRIVAL, SIZE]),
+    Mmbp: kind(
         &["mmbp"],
         &[
             key("transitions", List(&List(&Number)), "The transition matrix, row by row."),
             key("loads", List(&Number), "The chance of a cell in each state."),
         ],
     ),
-    kind(
+    HeavyTailed: kind(
         &["heavy-tailed", "pareto"],
         &[LOAD, BURST, key("shape", Number, "The Pareto index of burst lengths, above 1.")],
     ),
-    kind(&["incast"], &[LOAD, key("burst", Count, "Cells that each input sends in one event.")]),
-    kind(
+    Incast: kind(&["incast"], &[LOAD, key("burst", Count, "Cells that each input sends in one event.")]),
+    Trace: kind(
         &["trace"],
         &[
             key("file", Text, "A CSV, pcap or pcapng file, relative to the scenario."),
@@ -107,8 +150,8 @@ const SOURCES: &[Kind] = &[
             key("hosts", List(&Text), "For a capture, the IP address behind each port, in order."),
         ],
     ),
-    kind(&["poisson"], &[RATE]),
-    kind(
+    Poisson: kind(&["poisson"], &[RATE]),
+    Ipp: kind(
         &["ipp"],
         &[
             RATE,
@@ -118,102 +161,99 @@ const SOURCES: &[Kind] = &[
             key("mean_off", Number, "The mean time off."),
         ],
     ),
-];
+});
 const INPUTS: Key = key("inputs", Count, "How many inputs carry this source.");
 const TRAFFIC: Shape = Tagged {
-    kinds: SOURCES,
+    kinds: SourceKind::KINDS,
     common: &[INPUTS, CLASS, key("destinations", List(&Number), "Weights by port; uniform if absent.")],
 };
 
-const POLICY: Shape = Tagged {
-    kinds: &[
-        kind(&["tail-drop", "drop-tail", "complete-sharing"], &[]),
-        kind(&["random-pushout", "random-push-out"], &[]),
-        kind(
-            &["partial-sharing", "pbs"],
-            &[key("thresholds", List(&Count), "By class: admit while fewer cells are held.")],
-        ),
-        kind(&["longest-queue-drop", "lqd"], &[]),
-        kind(
-            &["dynamic-threshold", "dt"],
-            &[key(
-                "alpha",
-                OneOrList(&Number),
-                "A queue may grow to alpha times the free space; one value, or one by class.",
-            )],
-        ),
-        kind(
-            &["priority-pushout", "priority-push-out"],
-            &[key("priorities", List(&Count), "By class: the lowest is pushed out first.")],
-        ),
-    ],
-    common: &[],
-};
+vocabulary!(enum PolicyKind {
+    TailDrop: kind(&["tail-drop", "drop-tail", "complete-sharing"], &[]),
+    RandomPushout: kind(&["random-pushout", "random-push-out"], &[]),
+    PartialSharing: kind(
+        &["partial-sharing", "pbs"],
+        &[key("thresholds", List(&Count), "By class: admit while fewer cells are held.")],
+    ),
+    LongestQueueDrop: kind(&["longest-queue-drop", "lqd"], &[]),
+    DynamicThreshold: kind(
+        &["dynamic-threshold", "dt"],
+        &[key(
+            "alpha",
+            OneOrList(&Number),
+            "A queue may grow to alpha times the free space; one value, or one by class.",
+        )],
+    ),
+    PriorityPushout: kind(
+        &["priority-pushout", "priority-push-out"],
+        &[key("priorities", List(&Count), "By class: the lowest is pushed out first.")],
+    ),
+});
+const POLICY: Shape = Tagged { kinds: PolicyKind::KINDS, common: &[] };
 
 const SERVICE_RATE: Key = key("rate", OneOrList(&Number), "The service rate of every port.");
 const SERVICE_RATES: Key = key("rates", OneOrList(&Number), "The service rate of each port.");
-const SERVICE: Shape = Tagged {
-    kinds: &[
-        kind(&["unit"], &[]),
-        kind(
-            &["ggeo"],
-            &[
-                SERVICE_RATE,
-                SERVICE_RATES,
-                key("scv", OneOrList(&Number), "The SCV of the service time; one value, or one by port."),
-            ],
-        ),
-        kind(&["exponential"], &[SERVICE_RATE, SERVICE_RATES]),
-        kind(&["constant", "deterministic"], &[SERVICE_RATE, SERVICE_RATES]),
-    ],
-    common: &[],
-};
+vocabulary!(enum ServiceKind {
+    Unit: kind(&["unit"], &[]),
+    GGeo: kind(
+        &["ggeo"],
+        &[
+            SERVICE_RATE,
+            SERVICE_RATES,
+            key("scv", OneOrList(&Number), "The SCV of the service time; one value, or one by port."),
+        ],
+    ),
+    Exponential: kind(&["exponential"], &[SERVICE_RATE, SERVICE_RATES]),
+    Constant: kind(&["constant", "deterministic"], &[SERVICE_RATE, SERVICE_RATES]),
+});
+const SERVICE: Shape = Tagged { kinds: ServiceKind::KINDS, common: &[] };
 
+vocabulary!(enum SwitchKind {
+    SharedBuffer: kind(&["shared-buffer"], &[key("buffer", Count, "Cells that the whole switch holds.")]),
+    OutputFifo: kind(&["output-fifo"], &[key("buffer", Count, "Cells that each port holds.")]),
+    Wdm: kind(
+        &["wdm"],
+        &[
+            key("wavelengths", Count, "Cells that a fibre carries in a slot."),
+            key("delay_lines", Count, "Shared fibre delay lines, each holding `wavelengths` cells."),
+        ],
+    ),
+});
+vocabulary!(enum Clock {
+    Slotted: word(&["slotted"]),
+    Continuous: word(&["continuous"]),
+});
+vocabulary!(Timing {
+    DeparturesFirst: word(&["departures-first", "transmit-first", "df", "tfs"]),
+    ReceiveFirst: word(&["receive-first", "rfs"]),
+    ArrivalsFirst: word(&["arrivals-first", "af"]),
+});
+vocabulary!(BatchAdmission { Partial: word(&["partial", "bp1"]), Whole: word(&["whole", "bp2"]) });
 const SWITCH: Shape = Tagged {
-    kinds: &[
-        kind(&["shared-buffer"], &[key("buffer", Count, "Cells that the whole switch holds.")]),
-        kind(&["output-fifo"], &[key("buffer", Count, "Cells that each port holds.")]),
-        kind(
-            &["wdm"],
-            &[
-                key("wavelengths", Count, "Cells that a fibre carries in a slot."),
-                key("delay_lines", Count, "Shared fibre delay lines, each holding `wavelengths` cells."),
-            ],
-        ),
-    ],
+    kinds: SwitchKind::KINDS,
     common: &[
         key("name", Text, "The name that circuits use for this switch."),
         key("ports", Count, "Output ports."),
         key("inputs", Count, "Inputs; ports times wavelengths if absent."),
-        key("clock", Word(&[&["slotted"], &["continuous"]]), "Slotted or continuous time."),
-        key(
-            "timing",
-            Word(&[
-                &["departures-first", "transmit-first", "df", "tfs"],
-                &["receive-first", "rfs"],
-                &["arrivals-first", "af"],
-            ]),
-            "The order of events in a slot.",
-        ),
+        key("clock", Word(Clock::KINDS), "Slotted or continuous time."),
+        key("timing", Word(Timing::KINDS), "The order of events in a slot."),
         key("policy", POLICY, "Who gets a place when places are short."),
         key("queue_limit", Count, "The most cells that one port may hold."),
         key("reserved", Count, "Places that each port owns."),
-        key(
-            "batch_admission",
-            Word(&[&["partial", "bp1"], &["whole", "bp2"]]),
-            "What happens to a batch that does not fit.",
-        ),
+        key("batch_admission", Word(BatchAdmission::KINDS), "What happens to a batch that does not fit."),
         key("service", SERVICE, "How ports send."),
     ],
 };
 
 const CIRCUIT: Shape = Table(&[
     key("name", Text, "The circuit's name in results."),
-    key("source", Tagged { kinds: SOURCES, common: &[INPUTS] }, "The circuit's traffic."),
+    key("source", Tagged { kinds: SourceKind::KINDS, common: &[INPUTS] }, "The circuit's traffic."),
     key("path", List(&Any), "Hops, each as [\"switch name\", port], with ports from 0."),
     CLASS,
 ]);
 
+vocabulary!(Method { Plain: word(&["plain", "simulation"]), Splitting: word(&["splitting"]) });
+vocabulary!(KernelChoice { Auto: word(&["auto"]), Portable: word(&["portable"]), Plain: word(&["plain"]) });
 const RUN: Shape = Table(&[
     key("seed", Count, "The seed of all random numbers."),
     key("slots", Count, "Measured slots per replication."),
@@ -223,21 +263,14 @@ const RUN: Shape = Table(&[
     key("precision", Number, "Run until the loss interval's half-width is this share of the loss."),
     key("max_replications", Count, "Where a run with `precision` gives up."),
     key("confidence", Number, "The level of the intervals."),
-    key(
-        "method",
-        Word(&[&["plain", "simulation"], &["splitting"]]),
-        "Plain simulation, or splitting for rare losses.",
-    ),
-    key("kernel", Word(&[&["auto"], &["portable"], &["plain"]]), "Which simulation kernel runs."),
+    key("method", Word(Method::KINDS), "Plain simulation, or splitting for rare losses."),
+    key("kernel", Word(KernelChoice::KINDS), "Which simulation kernel runs."),
 ]);
 
+vocabulary!(BusyDraw { Pre: word(&["pre"]), Post: word(&["post"]) });
 const MODEL: Shape = Table(&[
     key("joint", Flag, "bidimensional: carry one composition through the slot."),
-    key(
-        "busy_draw",
-        Word(&[&["pre"], &["post"]]),
-        "urn, tagged-queue: draw busy queues before or after arrivals.",
-    ),
+    key("busy_draw", Word(BusyDraw::KINDS), "urn, tagged-queue: draw busy queues before or after arrivals."),
     key("rewinds", Count, "aggregation under on-off traffic: rounds of rewinding."),
     key("cut", Flag, "decomposition, superposition: neglect slots in which over two sources change."),
     key("beta", Number, "decomposition: a fixed beta instead of bisection."),

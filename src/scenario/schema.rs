@@ -20,7 +20,9 @@ fn describe(shape: &Shape) -> Value {
         Shape::Text => json!({ "type": "string" }),
         Shape::Flag => json!({ "type": "boolean" }),
         Shape::Any => json!({}),
-        Shape::Word(words) => one_of_words(&words.concat()),
+        Shape::Word(words) => {
+            one_of_words(&Vec::from_iter(words.iter().flat_map(|word| word.names).copied()))
+        }
         Shape::List(item) => json!({ "type": "array", "items": describe(item) }),
         Shape::OneOrList(item) => json!({ "anyOf": [describe(item), describe(&Shape::List(item))] }),
         Shape::Table(keys) => table(keys.iter()),

@@ -3,15 +3,16 @@
 use super::field::{Field, brief};
 use crate::scenario::Distribution;
 use crate::scenario::error::Checked;
+use crate::scenario::grammar::LawKind;
 use crate::scenario::limits::DISTRIBUTION_SCALE;
 
 const LARGEST: u64 = DISTRIBUTION_SCALE as u64;
 
 pub(super) fn read(table: &Field<'_>) -> Checked<Distribution> {
     let mean = |least: f64| table.needs("mean", "4")?.number(least..=DISTRIBUTION_SCALE);
-    Ok(match table.kind() {
-        "constant" => Distribution::Constant(table.needs("value", "4")?.count(0..=LARGEST)?),
-        "geometric" => {
+    Ok(match table.word()? {
+        LawKind::Constant => Distribution::Constant(table.needs("value", "4")?.count(0..=LARGEST)?),
+        LawKind::Geometric => {
             let min = table.count_or("min", 1, 0..=LARGEST)?;
             let mean = table
                 .needs("mean", "4")?
@@ -22,10 +23,10 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Distribution> {
                 Distribution::Geometric { min, mean }
             }
         }
-        "negative-binomial" => {
+        LawKind::NegativeBinomial => {
             negative_binomial(mean(1.0 / DISTRIBUTION_SCALE)?, &table.needs("cv", "1.5")?)?
         }
-        "binomial" => {
+        LawKind::Binomial => {
             let trials = table.needs("trials", "16")?.count(0..=LARGEST)?;
             match table.needs("probability", "0.05")?.number(0.0..=1.0)? {
                 0.0 => Distribution::Constant(0),
@@ -33,15 +34,15 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Distribution> {
                 probability => Distribution::Binomial { trials, probability },
             }
         }
-        "poisson" => match mean(0.0)? {
+        LawKind::Poisson => match mean(0.0)? {
             0.0 => Distribution::Constant(0),
             mean => Distribution::Poisson { mean },
         },
-        "uniform" => {
+        LawKind::Uniform => {
             let min = table.needs("min", "1")?.count(0..=LARGEST)?;
             Distribution::Uniform { min, max: table.needs("max", "7")?.count(min..=LARGEST)? }
         }
-        _ => {
+        LawKind::Pmf => {
             let mut pmf = table.needs("probabilities", "[0, 0.5, 0.5]")?.probabilities()?;
             pmf.truncate(pmf.iter().rposition(|&p| p > 0.0).map_or(1, |last| last + 1));
             Distribution::Pmf(pmf)

@@ -8,6 +8,7 @@ use serde_json::Value as Json;
 
 use super::spelling::join;
 use crate::scenario::error::{Checked, Origin, UnlocatedError};
+use crate::scenario::grammar::Vocabulary;
 use crate::scenario::node::{Node, Value};
 
 pub(super) struct Context<'a> {
@@ -81,17 +82,26 @@ impl<'a> Field<'a> {
         value
     }
 
-    /// The `kind` of a tagged table, in its usual spelling.
-    pub(super) fn kind(&self) -> &'a str {
-        match &self.node.get("kind").unwrap_or(self.node).value {
-            Value::Text(kind) => kind,
+    /// A word of the grammar, or the `kind` of a tagged table.
+    pub(super) fn word<W: Vocabulary>(&self) -> Checked<W> {
+        let text = match &self.node.get("kind").unwrap_or(self.node).value {
+            Value::Text(text) => text,
             _ => "",
-        }
+        };
+        let known = W::ALL.iter().copied().find(|word| word.name() == text);
+        known.ok_or_else(|| self.error(format!("unknown value \"{text}\"")))
     }
 
-    /// A word of the grammar, in its usual spelling.
-    pub(super) fn word_or(&self, key: &str, default: &'static str) -> &'a str {
-        self.optional(key).map_or_else(|| self.default(key, default), |field| field.kind())
+    /// As `word`, for a key whose default the resolved scenario does not record.
+    pub(super) fn optional_word<W: Vocabulary>(&self, key: &str) -> Checked<Option<W>> {
+        self.optional(key).map(|field| field.word()).transpose()
+    }
+
+    pub(super) fn word_or<W: Vocabulary>(&self, key: &str, default: W) -> Checked<W> {
+        Ok(self.optional_word(key)?.unwrap_or_else(|| {
+            self.default(key, default.name());
+            default
+        }))
     }
 
     pub(super) fn text(&self) -> Checked<&'a str> {

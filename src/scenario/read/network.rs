@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::field::Field;
 use super::{source, switch};
 use crate::scenario::error::Checked;
+use crate::scenario::grammar::Clock;
 use crate::scenario::text::suggestion;
 use crate::scenario::{Circuit, Hop, NamedSwitch, Network, Source, limits};
 
@@ -65,7 +66,7 @@ fn switches(tables: &[Field<'_>]) -> Checked<Vec<NamedSwitch>> {
                 .help("give each switch its own name"));
         }
         table.forbid("inputs", "a network's inputs are its circuits", "remove this key")?;
-        if table.section("clock").kind() == "continuous" {
+        if table.optional_word("clock")?.is_some_and(|clock: Clock| clock != Clock::Slotted) {
             return Err(table
                 .section("clock")
                 .error("networks run on the slotted clock")

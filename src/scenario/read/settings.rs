@@ -54,33 +54,34 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
             .optional("confidence")
             .map_or_else(|| Ok(table.default("confidence", 0.95)), |level| level.number(0.5..=0.999_999))?,
         method,
-        kernel: match table.optional("kernel").map(|kernel| kernel.kind()) {
-            Some("plain") => KernelChoice::Plain,
-            Some("portable") => KernelChoice::Portable,
-            _ => KernelChoice::Auto,
-        },
+        kernel: table.optional_word("kernel")?.unwrap_or(KernelChoice::Auto),
     })
 }
 
 /// On the continuous clock, about how many events fit in a unit of time.
 fn events_per_time(single: &Single) -> Option<f64> {
-    let (Service::Exponential(rates) | Service::Constant(rates)) = &single.switch.service else {
-        return None;
+    let rates = match &single.switch.service {
+        Service::Exponential(rates) | Service::Constant(rates) => rates,
+        Service::Unit | Service::GGeo(_) => return None,
     };
     Some(single.offered_rate()?.max(rates.iter().copied().fold(0.0, f64::max)))
 }
 
 fn method(table: &Field<'_>, single: Option<&Single>) -> Checked<Method> {
-    if table.word_or("method", "plain") == "plain" {
-        return Ok(Method::Plain);
+    match table.word_or("method", Method::Plain)? {
+        Method::Plain => Ok(Method::Plain),
+        Method::Splitting => check_splitting(table, single).map(|()| Method::Splitting),
     }
+}
+
+fn check_splitting(table: &Field<'_>, single: Option<&Single>) -> Checked<()> {
     let obstacle = match single {
         None => "a network".to_owned(),
         Some(single) if single.switch.is_continuous() => "the continuous clock".to_owned(),
         Some(single) => {
             match single.groups.iter().map(|group| &group.source).find(|source| !source.is_markov()) {
                 Some(source) => format!("{} traffic", source.kind()),
-                None => return Ok(Method::Splitting),
+                None => return Ok(()),
             }
         }
     };
@@ -102,7 +103,7 @@ pub(super) fn model(table: &Field<'_>) -> Checked<ModelOptions> {
     }
     Ok(ModelOptions {
         joint: table.flag("joint")?,
-        busy_draw: if table.section("busy_draw").kind() == "post" { BusyDraw::Post } else { BusyDraw::Pre },
+        busy_draw: table.optional_word("busy_draw")?.unwrap_or(BusyDraw::Pre),
         rewinds: count("rewinds", 1, 20)? as u32,
         cut: table.flag("cut")?,
         beta: table.optional("beta").map(|beta| beta.number(0.0..=1.0)).transpose()?,

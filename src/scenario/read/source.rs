@@ -4,6 +4,7 @@ use super::distribution;
 use super::field::{Field, brief};
 use crate::numeric::BandedChain;
 use crate::scenario::error::Checked;
+use crate::scenario::grammar::{SourceKind, Vocabulary};
 use crate::scenario::traffic::snap_to_one;
 use crate::scenario::{GGeo, Ipp, Mmbp, Source, Trace, TwoState, limits};
 
@@ -11,8 +12,8 @@ use crate::scenario::{GGeo, Ipp, Mmbp, Source, Trace, TwoState, limits};
 pub(super) const RATES: std::ops::RangeInclusive<f64> = 1e-15..=1e15;
 
 pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
-    let kind = table.kind();
-    if matches!(kind, "poisson" | "ipp") != continuous {
+    let kind = table.word()?;
+    if is_continuous(kind) != continuous {
         let (clock, help) = if continuous {
             ("slotted", "use poisson or ipp, or remove `clock` from [switch]")
         } else {
@@ -25,14 +26,14 @@ pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
             .optional("kind")
             .as_ref()
             .unwrap_or(table)
-            .error(format!("{kind} traffic needs the {clock} clock"))
+            .error(format!("{} traffic needs the {clock} clock", kind.name()))
             .help(help));
     }
     let load = || table.needs("load", "0.8")?.number(0.0..=1.0);
     Ok(match kind {
-        "bernoulli" => Source::Bernoulli { load: load()? },
-        "ibp" => Source::Ibp(ibp(load()?, &table.needs("scv", "50")?)?),
-        "on-off" => {
+        SourceKind::Bernoulli => Source::Bernoulli { load: load()? },
+        SourceKind::Ibp => Source::Ibp(ibp(load()?, &table.needs("scv", "50")?)?),
+        SourceKind::OnOff => {
             let (load, burst) = load_and_burst(table)?;
             Source::OnOff(TwoState {
                 load,
@@ -40,26 +41,43 @@ pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
                 start: snap_to_one(load / (burst * (1.0 - load))),
             })
         }
-        "heavy-tailed" => {
+        SourceKind::HeavyTailed => {
             let (load, burst) = load_and_burst(table)?;
             Source::HeavyTailed { load, burst, shape: table.needs("shape", "1.5")?.number(1.01..=100.0)? }
         }
-        "incast" => Source::Incast {
+        SourceKind::Incast => Source::Incast {
             load: load()?,
             burst: table.count_or("burst", 1, 1..=limits::BURST as u64)? as u32,
         },
-        "ggeo" => Source::GGeo(ggeo(&table.needs("rate", "0.8")?, 0.0, &table.needs("scv", "3")?)?),
-        "batch" => Source::Batch {
+        SourceKind::GGeo => Source::GGeo(ggeo(&table.needs("rate", "0.8")?, 0.0, &table.needs("scv", "3")?)?),
+        SourceKind::Batch => Source::Batch {
             interarrival: distribution::gaps(
                 &table.needs("interarrival", "{ kind = \"geometric\", mean = 8 }")?,
             )?,
             size: distribution::read(&table.needs("size", "{ kind = \"constant\", value = 4 }")?)?,
         },
-        "mmbp" => Source::Mmbp(mmbp(table)?),
-        "trace" => Source::Trace(trace(table)?),
-        "poisson" => Source::Poisson { rate: table.needs("rate", "0.8")?.number(0.0..=*RATES.end())? },
-        _ => Source::Ipp(ipp(table)?),
+        SourceKind::Mmbp => Source::Mmbp(mmbp(table)?),
+        SourceKind::Trace => Source::Trace(trace(table)?),
+        SourceKind::Poisson => {
+            Source::Poisson { rate: table.needs("rate", "0.8")?.number(0.0..=*RATES.end())? }
+        }
+        SourceKind::Ipp => Source::Ipp(ipp(table)?),
     })
+}
+
+fn is_continuous(kind: SourceKind) -> bool {
+    match kind {
+        SourceKind::Poisson | SourceKind::Ipp => true,
+        SourceKind::Bernoulli
+        | SourceKind::Ibp
+        | SourceKind::OnOff
+        | SourceKind::GGeo
+        | SourceKind::Batch
+        | SourceKind::Mmbp
+        | SourceKind::HeavyTailed
+        | SourceKind::Incast
+        | SourceKind::Trace => false,
+    }
 }
 
 /// Hong, Perros and Yamashita's eqs. 1 and 2, solved for the chances of changing state.

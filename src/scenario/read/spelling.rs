@@ -29,19 +29,19 @@ pub(super) fn join(path: &str, key: &str) -> String {
 }
 
 /// Replaces the node's text with its usual spelling, and returns its place among `words`.
-fn word(node: &mut Node, words: &[&[&str]], path: &str) -> Checked<usize> {
-    let names: Vec<&str> = words.iter().map(|spellings| spellings[0]).collect();
+fn word(node: &mut Node, words: &[Kind], path: &str) -> Checked<usize> {
+    let names: Vec<&str> = words.iter().map(|word| word.names[0]).collect();
     let Value::Text(text) = &mut node.value else {
         return Err(
             UnlocatedError::new(&node.origin, path, "expected a word in quotes").help(suggestion("", &names))
         );
     };
     let plain = normalise(text);
-    let Some(index) = words.iter().position(|spellings| spellings.contains(&plain.as_str())) else {
-        let long_spellings = words.concat().into_iter().filter(|spelling| spelling.len() > 3);
+    let Some(index) = words.iter().position(|word| word.names.contains(&plain.as_str())) else {
+        let long_spellings =
+            words.iter().flat_map(|word| word.names).copied().filter(|spelling| spelling.len() > 3);
         let near = nearest(text, long_spellings).unwrap_or(text);
-        let near =
-            words.iter().find(|spellings| spellings.contains(&near)).map_or(near, |spellings| spellings[0]);
+        let near = words.iter().find(|word| word.names.contains(&near)).map_or(near, |word| word.names[0]);
         return Err(UnlocatedError::new(&node.origin, path, format!("unknown value \"{text}\""))
             .help(suggestion(near, &names)));
     };
@@ -50,11 +50,10 @@ fn word(node: &mut Node, words: &[&[&str]], path: &str) -> Checked<usize> {
 }
 
 fn tagged(node: &mut Node, kinds: &[Kind], common: &[Key], path: &str) -> Checked<()> {
-    let words: Vec<&[&str]> = kinds.iter().map(|kind| kind.names).collect();
-    let names = || words.iter().map(|spellings| spellings[0]).collect::<Vec<_>>().join(", ");
+    let names = || kinds.iter().map(|kind| kind.names[0]).collect::<Vec<_>>().join(", ");
     let entries = match &mut node.value {
         Value::Table(entries) => entries,
-        Value::Text(_) => return word(node, &words, path).map(drop),
+        Value::Text(_) => return word(node, kinds, path).map(drop),
         _ => {
             return Err(UnlocatedError::new(&node.origin, path, "expected a table with a `kind`")
                 .help(format!("write {{ kind = \"...\", ... }} with one of: {}", names())));
@@ -68,7 +67,7 @@ fn tagged(node: &mut Node, kinds: &[Kind], common: &[Key], path: &str) -> Checke
                 .help(format!("add it, with one of: {}", names())),
         });
     };
-    let kind = &kinds[word(&mut tag.node, &words, &join(path, "kind"))?];
+    let kind = &kinds[word(&mut tag.node, kinds, &join(path, "kind"))?];
     entries
         .iter_mut()
         .filter(|entry| entry.key != "kind")

@@ -3,21 +3,28 @@
 use super::field::Field;
 use super::source;
 use crate::scenario::error::Checked;
+use crate::scenario::grammar::{Clock, PolicyKind, ServiceKind, SwitchKind, Vocabulary};
 use crate::scenario::{BatchAdmission, Policy, Service, Sharing, Switch, Timing, limits};
 
 pub(super) fn read(table: &Field<'_>) -> Checked<Switch> {
-    let kind = table.kind();
+    let kind = table.word()?;
     let ports = table.needs("ports", "16")?.count(1..=limits::PORTS)?;
-    let sharing = if kind == "output-fifo" { Sharing::PerPort } else { Sharing::Shared };
-    let (wavelengths, buffer) = if kind == "wdm" {
-        let wavelengths = table.needs("wavelengths", "4")?.count(1..=limits::WAVELENGTHS)?;
-        (wavelengths, wavelengths * table.needs("delay_lines", "4")?.count(0..=limits::BUFFER / wavelengths)?)
-    } else {
-        let pools = if sharing == Sharing::PerPort { ports } else { 1 };
-        (1, table.needs("buffer", "32")?.count(0..=limits::BUFFER.min(limits::TOTAL_BUFFER / pools))?)
+    let buffer =
+        |pools: u64| table.needs("buffer", "32")?.count(0..=limits::BUFFER.min(limits::TOTAL_BUFFER / pools));
+    let (sharing, wavelengths, buffer) = match kind {
+        SwitchKind::SharedBuffer => (Sharing::Shared, 1, buffer(1)?),
+        SwitchKind::OutputFifo => (Sharing::PerPort, 1, buffer(ports)?),
+        SwitchKind::Wdm => {
+            let wavelengths = table.needs("wavelengths", "4")?.count(1..=limits::WAVELENGTHS)?;
+            let delay_lines = table.needs("delay_lines", "4")?.count(0..=limits::BUFFER / wavelengths)?;
+            (Sharing::Shared, wavelengths, wavelengths * delay_lines)
+        }
     };
-    let continuous = table.word_or("clock", "slotted") == "continuous";
-    if continuous && kind == "wdm" {
+    let continuous = match table.word_or("clock", Clock::Slotted)? {
+        Clock::Slotted => false,
+        Clock::Continuous => true,
+    };
+    if continuous && kind == SwitchKind::Wdm {
         return Err(table
             .section("clock")
             .error("delay lines need the slotted clock")
@@ -26,38 +33,34 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Switch> {
     let queue_limit =
         table.optional("queue_limit").map(|limit| limit.count(1..=limits::BUFFER)).transpose()?;
     let policy = policy(table, buffer)?;
+    let fair_share = match sharing {
+        Sharing::Shared => buffer / ports,
+        Sharing::PerPort => buffer,
+    };
     Ok(Switch {
         sharing,
         ports: ports as usize,
         buffer: buffer as u32,
         wavelengths: wavelengths as u32,
-        timing: timing(table, continuous)?,
+        timing: timing(table, kind, continuous)?,
         queue_limit: queue_limit.map(|limit| limit as u32),
-        reserved: reserved(
-            table,
-            if sharing == Sharing::Shared { buffer / ports } else { buffer },
-            queue_limit,
-        )?,
+        reserved: reserved(table, fair_share, queue_limit)?,
         batch_admission: batch_admission(table, &policy)?,
         policy,
         service: service(table, ports as usize, continuous)?,
     })
 }
 
-fn timing(table: &Field<'_>, continuous: bool) -> Checked<Timing> {
+fn timing(table: &Field<'_>, kind: SwitchKind, continuous: bool) -> Checked<Timing> {
     if continuous {
         table.forbid("timing", "events never coincide on the continuous clock", "remove this key")?;
         return Ok(Timing::DeparturesFirst);
     }
-    Ok(
-        match table
-            .word_or("timing", if table.kind() == "wdm" { "receive-first" } else { "departures-first" })
-        {
-            "receive-first" => Timing::ReceiveFirst,
-            "arrivals-first" => Timing::ArrivalsFirst,
-            _ => Timing::DeparturesFirst,
-        },
-    )
+    let usual = match kind {
+        SwitchKind::SharedBuffer | SwitchKind::OutputFifo => Timing::DeparturesFirst,
+        SwitchKind::Wdm => Timing::ReceiveFirst,
+    };
+    table.word_or("timing", usual)
 }
 
 fn reserved(table: &Field<'_>, fair_share: u64, queue_limit: Option<u64>) -> Checked<u32> {
@@ -74,13 +77,12 @@ fn reserved(table: &Field<'_>, fair_share: u64, queue_limit: Option<u64>) -> Che
 }
 
 fn batch_admission(table: &Field<'_>, policy: &Policy) -> Checked<BatchAdmission> {
-    match table.word_or("batch_admission", "partial") {
-        "whole" if policy.pushes_out() => Err(table
+    match table.word_or("batch_admission", BatchAdmission::Partial)? {
+        BatchAdmission::Whole if policy.pushes_out() => Err(table
             .section("batch_admission")
             .error("a push-out policy admits every batch and may drop single cells later")
             .help("use \"partial\", or a policy that does not push out")),
-        "whole" => Ok(BatchAdmission::Whole),
-        _ => Ok(BatchAdmission::Partial),
+        admission @ (BatchAdmission::Whole | BatchAdmission::Partial) => Ok(admission),
     }
 }
 
@@ -88,18 +90,22 @@ fn policy(switch: &Field<'_>, buffer: u64) -> Checked<Policy> {
     let table = switch.section("policy");
     let counts =
         |key, example, most: u64| table.needs(key, example)?.each(|entry| Ok(entry.count(0..=most)? as u32));
-    Ok(match switch.word_or("policy", "tail-drop") {
-        "random-pushout" => Policy::RandomPushout,
-        "longest-queue-drop" => Policy::LongestQueueDrop,
-        "partial-sharing" => Policy::PartialSharing { thresholds: counts("thresholds", "[15, 30]", buffer)? },
-        "priority-pushout" => Policy::PriorityPushout { priorities: counts("priorities", "[0, 1]", 1_000)? },
-        "dynamic-threshold" => {
+    Ok(match switch.word_or("policy", PolicyKind::TailDrop)? {
+        PolicyKind::RandomPushout => Policy::RandomPushout,
+        PolicyKind::LongestQueueDrop => Policy::LongestQueueDrop,
+        PolicyKind::PartialSharing => {
+            Policy::PartialSharing { thresholds: counts("thresholds", "[15, 30]", buffer)? }
+        }
+        PolicyKind::PriorityPushout => {
+            Policy::PriorityPushout { priorities: counts("priorities", "[0, 1]", 1_000)? }
+        }
+        PolicyKind::DynamicThreshold => {
             let values = table.needs("alpha", "1.0")?.one_or_many()?;
             Policy::DynamicThreshold {
                 alpha: values.iter().map(|alpha| alpha.number(1e-9..=1e9)).collect::<Checked<_>>()?,
             }
         }
-        _ => Policy::TailDrop,
+        PolicyKind::TailDrop => Policy::TailDrop,
     })
 }
 
@@ -131,44 +137,48 @@ pub(super) fn cover_classes(table: &Field<'_>, switch: &mut Switch, classes: usi
 }
 
 fn service(switch: &Field<'_>, ports: usize, continuous: bool) -> Checked<Service> {
-    let table = if continuous {
-        switch.needs("service", "{ kind = \"exponential\", rate = 1.0 }")?
-    } else if switch.word_or("service", "unit") == "unit" {
-        return Ok(Service::Unit);
+    let kind = if continuous {
+        switch.needs("service", "{ kind = \"exponential\", rate = 1.0 }")?.word()?
     } else {
-        switch.section("service")
+        switch.word_or("service", ServiceKind::Unit)?
     };
-    let kind = table.kind();
-    if matches!(kind, "exponential" | "constant") != continuous {
-        let help = if continuous {
-            "use exponential or constant"
-        } else {
-            "use unit or ggeo, or set clock = \"continuous\""
+    let table = switch.section("service");
+    let rates = || {
+        let rates = match table.optional("rates") {
+            Some(rates) => {
+                table.forbid("rate", "`rates` is given too", "keep one of them").map(|()| rates)?
+            }
+            None => table.needs("rate", "1.0")?,
         };
-        return Err(table.error(format!("{kind} service does not run on this clock")).help(help));
-    }
-    let rates = match table.optional("rates") {
-        Some(rates) => table.forbid("rate", "`rates` is given too", "keep one of them").map(|()| rates)?,
-        None => table.needs("rate", "1.0")?,
+        by_port(&rates, ports)
     };
-    let rates = by_port(&rates, ports)?;
-    if kind == "ggeo" {
-        if switch.kind() == "wdm" {
-            return Err(table
-                .error("a wavelength sends one cell every slot")
-                .help("remove `service`, or use kind = \"shared-buffer\""));
+    let numbers = || rates()?.iter().map(|rate| rate.number(source::RATES)).collect::<Checked<_>>();
+    let other_clock =
+        |help| Err(table.error(format!("{} service does not run on this clock", kind.name())).help(help));
+    match (kind, continuous) {
+        (ServiceKind::Unit, false) => Ok(Service::Unit),
+        (ServiceKind::GGeo, false) => ggeo_service(switch, &rates()?),
+        (ServiceKind::Exponential, true) => numbers().map(Service::Exponential),
+        (ServiceKind::Constant, true) => numbers().map(Service::Constant),
+        (ServiceKind::Unit | ServiceKind::GGeo, true) => other_clock("use exponential or constant"),
+        (ServiceKind::Exponential | ServiceKind::Constant, false) => {
+            other_clock("use unit or ggeo, or set clock = \"continuous\"")
         }
-        let scvs = by_port(&table.needs("scv", "2")?, ports)?;
-        let laws: Vec<_> = rates
-            .iter()
-            .zip(&scvs)
-            .map(|(rate, scv)| source::ggeo(rate, 1e-6, scv))
-            .collect::<Checked<_>>()?;
-        let unit = laws.iter().all(|law| law.rate == 1.0 && law.scv == 0.0);
-        return Ok(if unit { Service::Unit } else { Service::GGeo(laws) });
     }
-    let rates = rates.iter().map(|rate| rate.number(source::RATES)).collect::<Checked<_>>()?;
-    Ok(if kind == "exponential" { Service::Exponential(rates) } else { Service::Constant(rates) })
+}
+
+fn ggeo_service(switch: &Field<'_>, rates: &[Field<'_>]) -> Checked<Service> {
+    let table = switch.section("service");
+    if switch.word::<SwitchKind>()? == SwitchKind::Wdm {
+        return Err(table
+            .error("a wavelength sends one cell every slot")
+            .help("remove `service`, or use kind = \"shared-buffer\""));
+    }
+    let scvs = by_port(&table.needs("scv", "2")?, rates.len())?;
+    let laws: Vec<_> =
+        rates.iter().zip(&scvs).map(|(rate, scv)| source::ggeo(rate, 1e-6, scv)).collect::<Checked<_>>()?;
+    let unit = laws.iter().all(|law| law.rate == 1.0 && law.scv == 0.0);
+    Ok(if unit { Service::Unit } else { Service::GGeo(laws) })
 }
 
 /// One value for all ports, or a list with one for each.
