@@ -8,6 +8,7 @@ mod commands;
 mod generate;
 mod giving_up;
 mod input;
+mod layers;
 mod manual;
 mod networks;
 mod reports;
