@@ -9,6 +9,7 @@ mod grammar;
 pub(crate) mod limits;
 mod network;
 mod node;
+mod policy;
 mod read;
 mod schema;
 mod settings;
@@ -26,9 +27,10 @@ pub(crate) use distribution::Distribution;
 pub use error::ScenarioError;
 pub use file::ScenarioFile;
 pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
+pub(crate) use policy::Policy;
 pub(crate) use schema::json_schema;
 pub(crate) use settings::{BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Stage};
-pub(crate) use switch::{BatchAdmission, Policy, Service, Sharing, Switch, Timing};
+pub(crate) use switch::{BatchAdmission, Service, Sharing, Switch, Timing};
 pub(crate) use text::{decode, nearest, suggestion};
 pub(crate) use traffic::{Destinations, GGeo, Group, Ipp, Mmbp, Source, Trace, TwoState};
 
@@ -119,7 +121,7 @@ impl Scenario {
         for (key, value) in settings {
             node::Node::from_override(key.as_ref(), &value.to_string())
                 .and_then(|node| document.set(key.as_ref(), &node))
-                .map_err(|fault| fault.locate(&self.text))?;
+                .map_err(|error| error.locate(&self.text))?;
         }
         read::scenario(document, &self.text, self.parameters.clone())
     }
@@ -178,6 +180,6 @@ impl Scenario {
         message: impl Into<String>,
         help: impl Into<String>,
     ) -> ScenarioError {
-        error::Fault::new(self.document.origin_of(key), key, message).help(help).locate(&self.text)
+        error::UnlocatedError::new(self.document.origin_of(key), key, message).help(help).locate(&self.text)
     }
 }

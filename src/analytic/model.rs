@@ -1,5 +1,7 @@
 //! What every analytic model provides.
 
+use super::error::{ModelError, NotApplicable};
+use super::view::View;
 use crate::meter::{Allowance, Meter};
 use crate::metrics::Point;
 use crate::scenario::Scenario;
@@ -17,7 +19,12 @@ pub(crate) trait Model: Sync {
 
     /// Whether the model applies, how well and at what cost. Quick, and takes little memory,
     /// however large the scenario.
-    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable>;
+    fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable>;
+
+    /// As [`Self::assess_view`], unless the scenario holds something that no model knows.
+    fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
+        self.assess_view(&View::of(scenario)?)
+    }
 
     /// Whether its approximation is good enough here to be used unasked.
     fn approximates_well(&self, _scenario: &Scenario) -> bool {
@@ -26,22 +33,7 @@ pub(crate) trait Model: Sync {
 
     /// Solves a scenario that `assess` accepted. Figures that the model does not give stay absent.
     /// Every loop that can run long charges `meter`.
-    fn solve(&self, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError>;
-}
-
-/// Why a model does not cover a scenario: a clause such as "it needs uniform destinations".
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct NotApplicable(pub(crate) String);
-
-impl NotApplicable {
-    pub(crate) fn because(reason: impl Into<String>) -> Self {
-        Self(reason.into())
-    }
-
-    /// Passes if `condition` holds.
-    pub(crate) fn unless(condition: bool, reason: &str) -> Result<(), Self> {
-        if condition { Ok(()) } else { Err(Self::because(reason)) }
-    }
+    fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError>;
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -107,36 +99,6 @@ impl std::fmt::Display for Cost {
     }
 }
 
-/// Why a model gave no answer.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum ModelError {
-    /// No model has the name that was given.
-    #[error("there is no model named {0}")]
-    Unknown(String),
-    /// The model does not cover the scenario.
-    #[error("does not apply: {0}")]
-    NotApplicable(String),
-    /// The model would take too much time or memory.
-    #[error("the scenario is too large: {0}")]
-    TooLarge(String),
-    /// An iteration did not settle, or the numbers left the range of floating point.
-    #[error("did not converge: {0}")]
-    NotConverged(String),
-    /// The model was started, and took more work or memory than it was allowed.
-    #[error("given up: {0}")]
-    Overrun(String),
-    /// The solution was cancelled.
-    #[error("interrupted")]
-    Interrupted,
-}
-
-impl From<NotApplicable> for ModelError {
-    fn from(NotApplicable(reason): NotApplicable) -> Self {
-        Self::NotApplicable(reason)
-    }
-}
-
 /// The model's assessment, unless it does not apply or would not fit.
 pub(crate) fn admit(model: &dyn Model, scenario: &Scenario) -> Result<Assessment, ModelError> {
     let assessment = model.assess(scenario)?;
@@ -154,7 +116,7 @@ pub(crate) fn solve_with(
 ) -> Result<Point, ModelError> {
     let Assessment { fit, .. } = admit(model, scenario)?;
     meter.check()?;
-    let mut point = model.solve(scenario, &meter.stage(model.name()))?;
+    let mut point = model.solve(&View::of(scenario)?, &meter.stage(model.name()))?;
     if !is_finite(&point) {
         return Err(ModelError::NotConverged("a figure left the range of floating point".to_owned()));
     }

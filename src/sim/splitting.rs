@@ -5,27 +5,27 @@
 //! A state at level `l` is thus visited 2^l times as often as it should be, and its losses count
 //! 2^-l each. That is unbiased whatever the levels are; they decide only the variance.
 
+mod effective_bandwidth;
 mod importance;
 mod losses;
-mod outlook;
 mod pilot;
 mod walk;
 mod walker;
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use pilot::find_ladder;
+pub(super) use pilot::find_thresholds;
 pub(super) use walk::Walk;
 
 use importance::{CAUSES, Score};
 
 /// The level of each value of each importance score. Higher scores have the last level listed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Ladder {
+pub(super) struct Thresholds {
     levels: [Vec<u8>; CAUSES],
 }
 
-impl Ladder {
+impl Thresholds {
     #[inline(always)]
     fn level(&self, score: Score) -> u8 {
         let level = |cause: usize| {

@@ -1,6 +1,7 @@
 //! Turns the counts of the pools into the figures of the switch, its ports, classes and inputs.
 
-use super::pool::{Plan, Pool, Server, Stream};
+use super::pool::{Plan, Pool, Stream};
+use super::port::Server;
 use super::process::Process;
 use super::tally::{Flows, Tally, add_at};
 use crate::metrics::{Estimate, Metrics, Part, Point};
@@ -48,10 +49,10 @@ pub(super) fn point(plan: &Plan<'_>, tallies: &[Tally]) -> Point {
     point.classes = books.classes(&point.metrics);
     point.inputs = books.inputs();
     let switch = &plan.single.switch;
-    if switch.has_one_pool() {
-        point.occupancy_distribution = padded(&tallies[0].occupancy, switch.capacity() as usize + 1);
+    if switch.has_one_pool {
+        point.occupancy_distribution = padded(&tallies[0].occupancy, switch.capacity as usize + 1);
     }
-    if switch.service == Service::Unit && !switch.policy.pushes_out() {
+    if *switch.service == Service::Unit && !switch.policy.pushes_out() {
         books.add_delay_law(&mut point);
     }
     if books.underflows {
@@ -140,7 +141,7 @@ impl<'a> Books<'a> {
             if !matches!(kind.server, Server::Unit(_)) {
                 part.metrics.utilization = share(mean(queue, |held| held.min(1.0)), 1.0);
             }
-            part.queue_distribution = padded(queue, plan.single.switch.longest_queue() as usize + 1);
+            part.queue_distribution = padded(queue, plan.single.switch.longest_queue as usize + 1);
             parts.push(part);
         }
         parts

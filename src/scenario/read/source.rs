@@ -4,6 +4,7 @@ use super::distribution;
 use super::field::{Field, brief};
 use crate::numeric::BandedChain;
 use crate::scenario::error::Checked;
+use crate::scenario::grammar::{SourceKind, Vocabulary};
 use crate::scenario::traffic::snap_to_one;
 use crate::scenario::{GGeo, Ipp, Mmbp, Source, Trace, TwoState, limits};
 
@@ -11,8 +12,8 @@ use crate::scenario::{GGeo, Ipp, Mmbp, Source, Trace, TwoState, limits};
 pub(super) const RATES: std::ops::RangeInclusive<f64> = 1e-15..=1e15;
 
 pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
-    let kind = table.kind();
-    if matches!(kind, "poisson" | "ipp") != continuous {
+    let kind = table.word()?;
+    if is_continuous(kind) != continuous {
         let (clock, help) = if continuous {
             ("slotted", "use poisson or ipp, or remove `clock` from [switch]")
         } else {
@@ -25,14 +26,14 @@ pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
             .optional("kind")
             .as_ref()
             .unwrap_or(table)
-            .fault(format!("{kind} traffic needs the {clock} clock"))
+            .error(format!("{} traffic needs the {clock} clock", kind.name()))
             .help(help));
     }
     let load = || table.needs("load", "0.8")?.number(0.0..=1.0);
     Ok(match kind {
-        "bernoulli" => Source::Bernoulli { load: load()? },
-        "ibp" => Source::Ibp(ibp(load()?, &table.needs("scv", "50")?)?),
-        "on-off" => {
+        SourceKind::Bernoulli => Source::Bernoulli { load: load()? },
+        SourceKind::Ibp => Source::Ibp(ibp(load()?, &table.needs("scv", "50")?)?),
+        SourceKind::OnOff => {
             let (load, burst) = load_and_burst(table)?;
             Source::OnOff(TwoState {
                 load,
@@ -40,26 +41,43 @@ pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
                 start: snap_to_one(load / (burst * (1.0 - load))),
             })
         }
-        "heavy-tailed" => {
+        SourceKind::HeavyTailed => {
             let (load, burst) = load_and_burst(table)?;
             Source::HeavyTailed { load, burst, shape: table.needs("shape", "1.5")?.number(1.01..=100.0)? }
         }
-        "incast" => Source::Incast {
+        SourceKind::Incast => Source::Incast {
             load: load()?,
             burst: table.count_or("burst", 1, 1..=limits::BURST as u64)? as u32,
         },
-        "ggeo" => Source::GGeo(ggeo(&table.needs("rate", "0.8")?, 0.0, &table.needs("scv", "3")?)?),
-        "batch" => Source::Batch {
+        SourceKind::GGeo => Source::GGeo(ggeo(&table.needs("rate", "0.8")?, 0.0, &table.needs("scv", "3")?)?),
+        SourceKind::Batch => Source::Batch {
             interarrival: distribution::gaps(
                 &table.needs("interarrival", "{ kind = \"geometric\", mean = 8 }")?,
             )?,
             size: distribution::read(&table.needs("size", "{ kind = \"constant\", value = 4 }")?)?,
         },
-        "mmbp" => Source::Mmbp(mmbp(table)?),
-        "trace" => Source::Trace(trace(table)?),
-        "poisson" => Source::Poisson { rate: table.needs("rate", "0.8")?.number(0.0..=*RATES.end())? },
-        _ => Source::Ipp(ipp(table)?),
+        SourceKind::Mmbp => Source::Mmbp(mmbp(table)?),
+        SourceKind::Trace => Source::Trace(trace(table)?),
+        SourceKind::Poisson => {
+            Source::Poisson { rate: table.needs("rate", "0.8")?.number(0.0..=*RATES.end())? }
+        }
+        SourceKind::Ipp => Source::Ipp(ipp(table)?),
     })
+}
+
+fn is_continuous(kind: SourceKind) -> bool {
+    match kind {
+        SourceKind::Poisson | SourceKind::Ipp => true,
+        SourceKind::Bernoulli
+        | SourceKind::Ibp
+        | SourceKind::OnOff
+        | SourceKind::GGeo
+        | SourceKind::Batch
+        | SourceKind::Mmbp
+        | SourceKind::HeavyTailed
+        | SourceKind::Incast
+        | SourceKind::Trace => false,
+    }
 }
 
 /// Hong, Perros and Yamashita's eqs. 1 and 2, solved for the chances of changing state.
@@ -92,19 +110,19 @@ fn mmbp(table: &Field<'_>) -> Checked<Mmbp> {
     let states = loads.len();
     if states > limits::MMBP_STATES {
         return Err(field
-            .fault(format!("there are {states} states; the limit is {}", limits::MMBP_STATES))
+            .error(format!("there are {states} states; the limit is {}", limits::MMBP_STATES))
             .help("merge similar states"));
     }
     let matrix = table.needs("transitions", "[[0.99, 0.01], [0.05, 0.95]]")?;
     let transitions = matrix.each(Field::probabilities)?;
     if transitions.len() != states || transitions.iter().any(|row| row.len() != states) {
         return Err(matrix
-            .fault(format!("`loads` has {states} states, so the matrix must be {states} by {states}"))
+            .error(format!("`loads` has {states} states, so the matrix must be {states} by {states}"))
             .help("give one row and one column for each state"));
     }
     let stationary = irreducible_stationary(&transitions).ok_or_else(|| {
         matrix
-            .fault(
+            .error(
                 "some states cannot be reached from others, so the traffic has no single long-run behaviour",
             )
             .help("give every state a way to every other")
@@ -149,7 +167,7 @@ fn trace(table: &Field<'_>) -> Checked<Trace> {
         host.text()?
             .trim()
             .parse()
-            .map_err(|_| host.fault("not an IP address").help("write it as \"10.0.0.1\" or \"fd00::1\""))
+            .map_err(|_| host.error("not an IP address").help("write it as \"10.0.0.1\" or \"fd00::1\""))
     };
     Ok(Trace {
         file: table.context.folder.join(table.needs("file", "\"trace.csv\"")?.text()?),
@@ -176,12 +194,20 @@ pub(super) fn check_volume<'a>(
     let per_busy_slot = |source: &Source| match source {
         Source::GGeo(law) => 1.0 / law.tau(),
         Source::Batch { interarrival, size } => size.mean().max(1.0) / (1.0 - interarrival.probability(0)),
-        _ => 1.0,
+        Source::Bernoulli { .. }
+        | Source::Ibp(_)
+        | Source::OnOff(_)
+        | Source::Mmbp(_)
+        | Source::HeavyTailed { .. }
+        | Source::Incast { .. }
+        | Source::Trace(_)
+        | Source::Poisson { .. }
+        | Source::Ipp(_) => 1.0,
     };
     let cells: f64 = sources.map(|(source, inputs)| per_busy_slot(source) * inputs as f64).sum();
     if cells > limits::CELLS_PER_SLOT {
         return Err(field
-            .fault(format!(
+            .error(format!(
                 "a slot in which every input sends would bring {} cells; the limit is {}",
                 brief(cells.round()),
                 brief(limits::CELLS_PER_SLOT)

@@ -4,7 +4,7 @@ use super::plan::{Plan, round_up};
 use crate::metrics::{Metrics, Point};
 use crate::scenario::{Method, Source, limits};
 use crate::sim::run::setup::Setup;
-use crate::sim::splitting::Ladder;
+use crate::sim::splitting::Thresholds;
 use crate::stats::Evidence;
 
 pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
@@ -44,7 +44,7 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     }
     if !plan.unreached_classes.is_empty() {
         let classes: Vec<String> = plan.unreached_classes.iter().map(ToString::to_string).collect();
-        let levels = plan.ladder.as_ref().map_or(0, Ladder::height);
+        let levels = plan.thresholds.as_ref().map_or(0, Thresholds::height);
         warnings.push(format!(
             "the splitting pilot climbed {levels} levels, to states as rare as {:.0e}, and seldom or never reached a loss in class {}: that loss is rarer still, impossible, or comes from single huge batches, and its estimate cannot be trusted",
             0.5_f64.powi(levels.into()),

@@ -3,8 +3,10 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::cautions;
 use super::plan::{Plan, Warmup};
-use super::{Simulation, Work, cautions};
+use super::simulation::Simulation;
+use super::work::Work;
 use crate::metrics::{Estimate, Point, RunSummary, Stop};
 use crate::parallel::for_each_in_order;
 use crate::scenario::Method;
@@ -12,7 +14,7 @@ use crate::sim::SimulationError;
 use crate::sim::kernel::Replica;
 use crate::sim::random::Purpose;
 use crate::sim::run::setup::Setup;
-use crate::sim::splitting::{Ladder, Walk};
+use crate::sim::splitting::{Thresholds, Walk};
 use crate::stats::{Summary, Tally, next_replications};
 
 /// Cells and ports handled between two looks at the interrupt flag.
@@ -148,9 +150,9 @@ impl<'a> Job<'a> {
         if *work == Work::StoredOnly {
             return Err(self.missing(&format!("replication {replication}")));
         }
-        let tally = match (&plan.ladder, self.walk()) {
-            (Some(ladder), Some(walk)) => {
-                self.split(plan, ladder, walk, replication).inspect(|_| advanced(1.0))
+        let tally = match (&plan.thresholds, self.walk()) {
+            (Some(thresholds), Some(walk)) => {
+                self.split(plan, thresholds, walk, replication).inspect(|_| advanced(1.0))
             }
             _ => self.measure(plan, replication, advanced),
         }?;
@@ -193,15 +195,15 @@ impl<'a> Job<'a> {
     fn split(
         &self,
         plan: &Plan,
-        ladder: &Ladder,
+        thresholds: &Thresholds,
         walk: &Walk<'_>,
         replication: u64,
     ) -> Result<Tally, SimulationError> {
         let mut tally = self.measure(plan, replication, &|_| {})?;
-        let expected_steps = plan.warmup + plan.length * (f64::from(ladder.height()) + 1.0);
+        let expected_steps = plan.warmup + plan.length * (f64::from(thresholds.height()) + 1.0);
         let streams = self.setup.streams(Purpose::Split, replication);
         let walked = walk.run(
-            ladder,
+            thresholds,
             plan.warmup as u64,
             plan.length as u64,
             (1e3 * expected_steps).max(1e8) as u64,
@@ -241,9 +243,9 @@ impl<'a> Job<'a> {
             (Stop::Partial, _) => point.warnings.push(format!("interrupted: this is a partial result, from {} replications", summary.replications())),
             _ => {}
         }
-        point
-            .details
-            .extend(plan.ladder.as_ref().map(|ladder| ("levels".to_owned(), ladder.height().into())));
+        point.details.extend(
+            plan.thresholds.as_ref().map(|thresholds| ("levels".to_owned(), thresholds.height().into())),
+        );
         point.details.extend(plan.pilot_slots.map(|slots| ("pilot_slots".to_owned(), slots as f64)));
         point.run = Some(RunSummary {
             seed: run.seed,
@@ -262,7 +264,7 @@ impl<'a> Job<'a> {
 /// The losses that `precision` applies to. Splitting is run for its rarest loss, so there it
 /// applies to each class that the pilot reached.
 fn watched_losses(plan: &Plan, point: &Point) -> Vec<Estimate> {
-    if plan.ladder.is_none() {
+    if plan.thresholds.is_none() {
         return point.metrics.loss.into_iter().collect();
     }
     let reached =

@@ -1,6 +1,9 @@
 //! How a source varies: what sets the least sensible warm-up, run length and loss bound.
 
+mod burst;
 mod modes;
+
+pub(super) use burst::Burst;
 
 use crate::scenario::{Destinations, Distribution, Group, Source, TwoState};
 
@@ -18,30 +21,6 @@ pub(super) struct Variability {
     pub(super) bursts: Vec<Burst>,
     /// How long a nearly periodic input keeps its phase; 0 for any other.
     pub(super) phase_memory: f64,
-}
-
-/// One way in which a group departs from its mean.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Burst {
-    /// The cells that it brings.
-    pub(super) cells: f64,
-    /// The mean of those that go past a level which it reaches. A geometric burst has no memory, so all do.
-    pub(super) overshoot: f64,
-    /// 0 for a batch.
-    pub(super) duration: f64,
-    /// How many begin in a slot.
-    pub(super) frequency: f64,
-}
-
-impl Burst {
-    fn geometric(cells: f64, duration: f64, frequency: f64) -> Self {
-        Self { cells, overshoot: cells, duration, frequency }
-    }
-
-    /// How many are expected in so many replications, each of which may begin in the middle of one.
-    pub(super) fn count(&self, length: f64, replications: u64) -> f64 {
-        self.frequency * (length + self.duration) * replications as f64
-    }
 }
 
 /// The mean of a law as a cell sees it, since a cell is more likely to be in a large batch.
@@ -185,6 +164,25 @@ pub(crate) fn burst_cells(source: &Source) -> f64 {
     Variability::of(&alone).bursts.iter().map(|burst| burst.cells).fold(0.0, f64::max)
 }
 
+/// Why nothing limits the cells that one burst loses, if that is so.
+pub(super) fn unbounded_bursts(source: &Source) -> Option<&'static str> {
+    match source {
+        Source::HeavyTailed { load, burst, .. } => {
+            (*load > 0.0 && *burst > 1.0).then_some("one heavy-tailed burst can lose any number of cells")
+        }
+        Source::Trace(_) => Some("nothing is known of a trace's bursts"),
+        Source::Bernoulli { .. }
+        | Source::Ibp(_)
+        | Source::OnOff(_)
+        | Source::GGeo(_)
+        | Source::Batch { .. }
+        | Source::Mmbp(_)
+        | Source::Incast { .. }
+        | Source::Poisson { .. }
+        | Source::Ipp(_) => None,
+    }
+}
+
 /// The mean and variance of a slot's cells for one port, while a group sends the most that it can.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Peak {
@@ -217,7 +215,16 @@ impl Peak {
 pub(super) fn event_rate(group: &Group) -> f64 {
     let changes = match &group.source {
         Source::Ipp(law) => 2.0 * law.on_share() * law.stop,
-        _ => 0.0,
+        Source::Bernoulli { .. }
+        | Source::Ibp(_)
+        | Source::OnOff(_)
+        | Source::GGeo(_)
+        | Source::Batch { .. }
+        | Source::Mmbp(_)
+        | Source::HeavyTailed { .. }
+        | Source::Incast { .. }
+        | Source::Trace(_)
+        | Source::Poisson { .. } => 0.0,
     };
     group.rate().unwrap_or(0.0) + changes * group.inputs as f64
 }

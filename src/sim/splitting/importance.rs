@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::outlook::Chain;
+use super::effective_bandwidth::Chain;
 use crate::scenario::{Group, Policy, Sharing, Single, Source, Timing};
 use crate::sim::traffic::Memory;
 
@@ -16,7 +16,7 @@ const MOST_BINS: f32 = 4_096.0;
 
 pub(super) struct Importance {
     /// By group.
-    outlooks: Vec<Outlook>,
+    worths: Vec<SourceWorth>,
     /// By port: what the sources' worth is measured from, and cells that do not weigh on the pool.
     offsets: Vec<f32>,
     /// What the sum of the queues, and the longest one, count towards each cause.
@@ -32,7 +32,7 @@ struct Weights {
 }
 
 /// What a group's state adds to each queue, in cells. The lists are by port.
-enum Outlook {
+enum SourceWorth {
     Nothing,
     PerBurst(Vec<f32>),
     PerBusyInput(Vec<f32>),
@@ -50,10 +50,10 @@ impl Importance {
         let offset = switch.reserved.max(leaving.min(switch.buffer / 2 / switch.ports as u32));
         let mut offsets = vec![offset as f32; switch.ports];
         let bandwidths = bandwidth_per_cell(single);
-        let outlooks: Vec<Outlook> = single
+        let worths: Vec<SourceWorth> = single
             .groups
             .iter()
-            .map(|group| outlook(group, &bandwidths, switch.wavelengths, &mut offsets))
+            .map(|group| source_worth(group, &bandwidths, switch.wavelengths, &mut offsets))
             .collect();
 
         let per_bin = |cells: u32| (MOST_BINS / cells.max(1) as f32).min(1.0);
@@ -70,8 +70,11 @@ impl Importance {
         };
         let queues_have_limits = switch.sharing == Sharing::PerPort || switch.queue_limit.is_some();
         Self {
-            flat_offset: outlooks.iter().all(|outlook| matches!(outlook, Outlook::Nothing)).then_some(offset),
-            outlooks,
+            flat_offset: worths
+                .iter()
+                .all(|source_worth| matches!(source_worth, SourceWorth::Nothing))
+                .then_some(offset),
+            worths,
             offsets,
             weights: [pool, if queues_have_limits { longest } else { Weights::default() }],
         }
@@ -84,10 +87,10 @@ impl Importance {
             Some(offset) => sum_and_max(lengths.iter().map(|length| length.saturating_sub(offset))),
             None => {
                 extra.iter_mut().zip(&self.offsets).for_each(|(extra, offset)| *extra = 0.5 - offset);
-                self.outlooks
+                self.worths
                     .iter()
                     .zip(memories)
-                    .for_each(|(outlook, memory)| outlook.add_to(extra, memory));
+                    .for_each(|(source_worth, memory)| source_worth.add_to(extra, memory));
                 sum_and_max(
                     lengths
                         .iter()
@@ -107,7 +110,7 @@ fn sum_and_max(values: impl Iterator<Item = u32>) -> (u64, u32) {
     values.fold((0, 0), |(sum, max), value| (sum + u64::from(value), max.max(value)))
 }
 
-impl Outlook {
+impl SourceWorth {
     #[inline(always)]
     fn add_to(&self, extra: &mut [f32], memory: &Memory) {
         let mut add_to_all = |worth: &[f32], times: f32| {
@@ -144,8 +147,13 @@ fn bandwidth_per_cell(single: &Single) -> Vec<f64> {
         .collect()
 }
 
-/// A group's outlook. The worth that is normal for it is added to `offsets`.
-fn outlook(group: &Group, bandwidth_per_cell: &[f64], wavelengths: u32, offsets: &mut [f32]) -> Outlook {
+/// What a group's state is worth. The worth that is normal for it is added to `offsets`.
+fn source_worth(
+    group: &Group,
+    bandwidth_per_cell: &[f64],
+    wavelengths: u32,
+    offsets: &mut [f32],
+) -> SourceWorth {
     let (rate, inputs) = (group.source.rate().unwrap_or(0.0), group.inputs as f64);
     let bandwidth = |port: usize| rate * group.destinations.share(port) * bandwidth_per_cell[port];
     // By port, then state. Ports that look alike share the work.
@@ -174,7 +182,7 @@ fn outlook(group: &Group, bandwidth_per_cell: &[f64], wavelengths: u32, offsets:
                 1,
             );
             raise_offsets(&worth, &|_| inputs * chain.load);
-            Outlook::PerBusyInput(worth)
+            SourceWorth::PerBusyInput(worth)
         }
         Source::OnOff(chain) => {
             // Idle, sending to this port, and sending elsewhere.
@@ -189,7 +197,7 @@ fn outlook(group: &Group, bandwidth_per_cell: &[f64], wavelengths: u32, offsets:
             let worth = of_state(&worth_by_port(&seen), 1);
             // As many bursts as the port can carry fill nothing.
             raise_offsets(&worth, &|port| inputs * bandwidth(port));
-            Outlook::PerBurst(worth)
+            SourceWorth::PerBurst(worth)
         }
         Source::Mmbp(chain) => {
             let seen = |share: f64| Chain {
@@ -203,16 +211,18 @@ fn outlook(group: &Group, bandwidth_per_cell: &[f64], wavelengths: u32, offsets:
                 .iter()
                 .zip(&chain.stationary)
                 .for_each(|(worth, share)| raise_offsets(worth, &|_| inputs * share));
-            Outlook::PerPhase(by_phase)
+            SourceWorth::PerPhase(by_phase)
         }
         // The port drains while a source waits for its next batch.
         Source::Batch { interarrival, .. } => {
             let worth: Vec<f32> = (0..bandwidth_per_cell.len()).map(|port| -bandwidth(port) as f32).collect();
             let mean_wait = (interarrival.variance() / interarrival.mean() + interarrival.mean() - 1.0) / 2.0;
             raise_offsets(&worth, &|_| (inputs - 1.0) * mean_wait);
-            Outlook::PerSlotOfWait(worth)
+            SourceWorth::PerSlotOfWait(worth)
         }
-        Source::Incast { .. } => Outlook::PerIncastSlot((inputs - f64::from(wavelengths)).max(0.0) as f32),
-        _ => Outlook::Nothing,
+        Source::Incast { .. } => {
+            SourceWorth::PerIncastSlot((inputs - f64::from(wavelengths)).max(0.0) as f32)
+        }
+        _ => SourceWorth::Nothing,
     }
 }

@@ -3,7 +3,7 @@
 //! Each round runs RESTART with the levels so far, measures how rare each score is, and adds levels
 //! as far up as enough independent runs got. It ends when most runs see a loss in every class.
 
-use super::Ladder;
+use super::Thresholds;
 use super::importance::CAUSES;
 use super::walk::{Walk, Walked};
 use crate::parallel::map_in_order;
@@ -21,7 +21,7 @@ const HIGHEST_LEVEL: f64 = 250.0;
 
 /// What the pilot chose.
 pub(in crate::sim) struct Found {
-    pub(in crate::sim) ladder: Ladder,
+    pub(in crate::sim) thresholds: Thresholds,
     /// A length of main path at which nearly every replication sees losses.
     pub(in crate::sim) slots: u64,
     /// Classes in which the pilot seldom or never saw a loss.
@@ -30,7 +30,7 @@ pub(in crate::sim) struct Found {
     pub(in crate::sim) work: u64,
 }
 
-pub(in crate::sim) fn find_ladder(
+pub(in crate::sim) fn find_thresholds(
     walk: &Walk<'_>,
     seed: u64,
     warmup: u64,
@@ -44,15 +44,15 @@ pub(in crate::sim) fn find_ladder(
     classes.sort_unstable();
     classes.dedup();
     let mut budget = most_slots.min(BUDGET / single.switch.ports.max(single.inputs()).max(16) as u64);
-    let (mut ladder, mut effort) = (Ladder::default(), FIRST_EFFORT.max(4 * warmup));
+    let (mut thresholds, mut effort) = (Thresholds::default(), FIRST_EFFORT.max(4 * warmup));
     let mut work = 0;
     for round in 0.. {
-        go_on(ladder.height())?;
+        go_on(thresholds.height())?;
         // Each level costs about as much as the main path.
-        let slots = effort / (u64::from(ladder.height()) + 1);
+        let slots = effort / (u64::from(thresholds.height()) + 1);
         let run = |index| {
             walk.run(
-                &ladder,
+                &thresholds,
                 warmup,
                 slots,
                 30 * effort,
@@ -67,15 +67,15 @@ pub(in crate::sim) fn find_ladder(
             runs.iter().filter(|run| run.losses.class_lost(class)).count() >= RUNS as usize * 3 / 4
         };
         let unreached: Vec<usize> = classes.iter().copied().filter(|&class| !seen_often(class)).collect();
-        let better = Ladder { levels: std::array::from_fn::<_, CAUSES, _>(|cause| levels(&runs, cause)) };
+        let better = Thresholds { levels: std::array::from_fn::<_, CAUSES, _>(|cause| levels(&runs, cause)) };
         let orderly = !runs.iter().any(|run| run.abandoned);
         if (unreached.is_empty() && orderly) || budget < steps {
-            return Ok(Found { ladder: better, slots: 2 * slots, unreached, work });
+            return Ok(Found { thresholds: better, slots: 2 * slots, unreached, work });
         }
-        if better.height() < ladder.height().saturating_add(4) {
+        if better.height() < thresholds.height().saturating_add(4) {
             effort *= 2;
         }
-        ladder = better;
+        thresholds = better;
     }
     unreachable!("the budget ends the rounds")
 }

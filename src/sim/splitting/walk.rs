@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::Ladder;
+use super::Thresholds;
 use super::importance::{CAUSES, Importance, Score};
 use super::losses::WeightedLosses;
 use super::walker::{CellWalker, LengthWalker, Walker};
@@ -65,14 +65,14 @@ impl<'a> Walk<'a> {
     /// Runs a main path of `slots` slots after `warmup`, and gives up after `most_steps` in all.
     pub(in crate::sim) fn run(
         &self,
-        ladder: &Ladder,
+        thresholds: &Thresholds,
         warmup: u64,
         slots: u64,
         most_steps: u64,
         streams: Streams,
     ) -> Walked {
         let (run, feed) =
-            (Run { ladder, warmup, slots, most_steps }, Feed::restorable(self.traffic, &streams));
+            (Run { thresholds, warmup, slots, most_steps }, Feed::restorable(self.traffic, &streams));
         match self.kernel {
             KernelChoice::Plain => {
                 let switch = SlottedSwitch::new(
@@ -115,7 +115,7 @@ impl<'a> Walk<'a> {
 
 #[derive(Clone, Copy)]
 struct Run<'a> {
-    ladder: &'a Ladder,
+    thresholds: &'a Thresholds,
     warmup: u64,
     slots: u64,
     most_steps: u64,
@@ -147,11 +147,11 @@ impl<'a, W: Walker<'a>> Vectorised for &mut Paths<'_, 'a, W> {
         while slots_left > 0 || self.depth > 0 {
             slots_left -= u64::from(self.depth == 0);
             let measuring = slots_left < run.slots;
-            let level = run.ladder.level(self.score);
+            let level = run.thresholds.level(self.score);
             // 2^-level, made from its bits.
             let weight = f64::from_bits((1023 - u64::from(level)) << 52);
             self.step(vectors, if measuring { weight } else { 0.0 });
-            let reached = run.ladder.level(self.score);
+            let reached = run.thresholds.level(self.score);
             if reached > level && measuring {
                 self.fork(level, reached);
                 self.resume();
