@@ -121,6 +121,16 @@ impl Skips {
     }
 }
 
+/// The law of the number of successes in `trials` trials.
+pub(super) fn binomial(trials: usize, probability: f64) -> impl Iterator<Item = f64> {
+    let law = crate::scenario::Distribution::Binomial { trials: trials as u64, probability };
+    (0..=trials).map(move |count| match probability {
+        0.0 => f64::from(count == 0),
+        1.0 => f64::from(count == trials),
+        _ => law.probability(count as u64),
+    })
+}
+
 /// Walker's alias table. One 64-bit word picks both the column and the side, where
 /// `rand_distr`'s takes two; probabilities keep about 50 bits.
 #[derive(Clone, Debug)]
@@ -158,21 +168,41 @@ impl Alias {
         Self { columns }
     }
 
-    /// The number of successes in `trials` trials.
-    pub(super) fn binomial(trials: usize, probability: f64) -> Self {
-        let law = crate::scenario::Distribution::Binomial { trials: trials as u64, probability };
-        Self::new((0..=trials).map(|count| match probability {
-            0.0 => f64::from(count == 0),
-            1.0 => f64::from(count == trials),
-            _ => law.probability(count as u64),
-        }))
-    }
-
     #[inline(always)]
     pub(super) fn draw(&self, rng: &mut Rng) -> usize {
         let (index, rest) = scale(rng.next_u64(), self.columns.len());
         let column = &self.columns[index];
         column.values[usize::from(rest >= column.keep_below)] as usize
+    }
+}
+
+/// Exponential draws of mean 1, all above 0. They are made many at a time, with the generator in registers.
+pub(super) struct Exponentials {
+    draws: [f64; 256],
+    next: u8,
+    rng: Pcg64Mcg,
+}
+
+impl Exponentials {
+    pub(super) fn new(rng: &mut Rng) -> Self {
+        Self { draws: [0.0; 256], next: 0, rng: Pcg64Mcg::from_rng(rng) }
+    }
+
+    #[inline(always)]
+    pub(super) fn next(&mut self) -> f64 {
+        if self.next == 0 {
+            self.refill();
+        }
+        let draw = self.draws[usize::from(self.next)];
+        self.next = self.next.wrapping_add(1);
+        draw
+    }
+
+    #[inline(never)]
+    fn refill(&mut self) {
+        let mut rng = self.rng.clone();
+        self.draws.fill_with(|| rng.sample::<f64, _>(Exp1) + f64::MIN_POSITIVE);
+        self.rng = rng;
     }
 }
 
@@ -208,11 +238,10 @@ pub(super) struct Lookup {
 impl Lookup {
     const REST: u16 = u16::MAX;
 
-    /// For fewer than 65,535 values.
     pub(super) fn new(weights: impl IntoIterator<Item = f64>) -> Self {
         let (mut shares, mut entries) = (Vec::from_iter(weights), [Self::REST; 1 << Bits::EACH]);
         let (unit, mut free) = (shares.iter().sum::<f64>() / entries.len() as f64, entries.iter_mut());
-        for (value, share) in shares.iter_mut().enumerate() {
+        for (value, share) in shares.iter_mut().enumerate().take(Self::REST.into()) {
             // An entry is left to the rest even of a share that fills it, so that the rest is never empty.
             let whole = (*share / unit - 1e-3).max(0.0).floor();
             free.by_ref().take(whole as usize).for_each(|entry| *entry = value as u16);

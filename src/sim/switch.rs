@@ -10,7 +10,7 @@ mod scheduler;
 mod service;
 mod victims;
 
-pub(super) use admission::{Levels, Sink, Verdict};
+pub(super) use admission::{Judge, Judging, Levels, Sink, Verdict};
 pub(super) use buffer::BufferRules;
 pub(super) use policies::custom::Custom;
 pub use policies::custom::{AdmissionPolicy, Offer, StatefulPolicy, SwitchView};

@@ -40,8 +40,6 @@ pub(in crate::sim) struct OutputQueued<'a, T, B, S> {
     reserved: u32,
     ports: usize,
     queues: Queues<T, S>,
-    /// An entry may be several cells.
-    batched: bool,
     /// Between slots the lengths, and within one the [`Levels`].
     levels: B,
     taken: u32,
@@ -83,7 +81,6 @@ impl<'a, T: Copy + Default, B: Blocks, S: Scheduler> OutputQueued<'a, T, B, S> {
         };
         let queues = Queues::new(ports, classes, scheduler, rules.family());
         Self {
-            batched: rules.takes_batches() && queues.keeps_batches(),
             senders: Senders::new(ports, matches!(service, SlotService::Fixed(1))),
             queues,
             rules,
@@ -164,10 +161,12 @@ impl<'a, T: Copy + Default, B: Blocks, S: Scheduler> OutputQueued<'a, T, B, S> {
     #[inline(always)]
     fn transmit(&mut self, vectors: impl Vectors, observer: &mut impl Observer<T>) {
         let ports = self.senders.list(vectors, self.sending.as_ref());
-        if self.batched {
-            observer.sent(self.queues.take_next::<true>(ports), self.now);
+        if self.rules.family().drops_anywhere() {
+            observer.sent(self.queues.take_next::<false, true>(ports), self.now);
+        } else if self.rules.takes_batches() {
+            observer.sent(self.queues.take_next::<true, false>(ports), self.now);
         } else {
-            observer.sent(self.queues.take_next::<false>(ports), self.now);
+            observer.sent(self.queues.take_next::<false, false>(ports), self.now);
         }
     }
 

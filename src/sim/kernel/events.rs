@@ -3,15 +3,13 @@
 use std::hint::select_unpredictable;
 
 use bytemuck::cast_slice_mut;
-use rand::RngExt;
-use rand_distr::Exp1;
 
 use super::offers::{Offers, TallyShape};
 use super::replica::{Probe, Replica};
 use super::tournament::Tournament;
 use crate::scenario::{Service, Single, Switch};
 use crate::sim::error::SimulationError;
-use crate::sim::random::Streams;
+use crate::sim::random::{Exponentials, Streams};
 use crate::sim::switch::{BufferRules, Context, Custom, Entry, Fifo, Levels, Queues};
 use crate::sim::traffic::{Batch, PoissonGroup, first_inputs};
 use crate::stats::Tally;
@@ -22,6 +20,7 @@ pub(in crate::sim) struct EventKernel<'a> {
     /// By port.
     mean_services: Vec<f64>,
     exponential: bool,
+    services: Exponentials,
     /// Each cell's tag is the time of its arrival. A cell in service stays at the head of its queue.
     queues: Queues<f64, Fifo>,
     lengths: Vec<u32>,
@@ -32,6 +31,7 @@ pub(in crate::sim) struct EventKernel<'a> {
     /// The next event of each group, and the next departure from each port.
     traffic: Tournament,
     departures: Tournament,
+    gaps: Exponentials,
     streams: Streams,
     now: f64,
     recorder: TimeRecorder<'a>,
@@ -45,6 +45,9 @@ struct TimeRecorder<'a> {
     held: usize,
     /// By port: its length, and since when it has had it.
     stays: Vec<(u32, f64)>,
+    /// Sent cells and their delays. Histograms of ticks outgrow the cache, and counting many cells at
+    /// once lets the misses overlap.
+    sent: Vec<(Batch, f64)>,
     measuring_since: f64,
 }
 
@@ -64,14 +67,23 @@ impl TimeRecorder<'_> {
 
     #[inline(always)]
     fn sent(&mut self, cell: Entry<f64>, now: f64) {
-        let delay = now - cell.tag;
-        let ticks = (delay * self.ticks_per_time + 0.5) as i64 as u64;
         self.change(cell.cells.port(), -1, now);
-        self.offers.count(cell.cells, |flow| {
-            flow.sent += 1.0;
-            flow.waited += delay;
-            flow.delays.add(ticks, 1);
-        });
+        self.sent.push((cell.cells, now - cell.tag));
+        if self.sent.len() == 512 {
+            self.count_sent();
+        }
+    }
+
+    #[inline(never)]
+    fn count_sent(&mut self) {
+        for (cell, delay) in self.sent.drain(..) {
+            let ticks = (delay * self.ticks_per_time + 0.5) as i64 as u64;
+            self.offers.count(cell, |flow| {
+                flow.sent += 1.0;
+                flow.waited += delay;
+                flow.delays.add(ticks, 1);
+            });
+        }
     }
 }
 
@@ -105,10 +117,11 @@ impl<'a> EventKernel<'a> {
             Service::Unit | Service::GGeo(_) => unreachable!("these run on the slotted clock"),
         };
         let (rules, mut traffic) = (BufferRules::new(switch, custom, false), Tournament::new(groups.len()));
+        let mut gaps = Exponentials::new(&mut streams.traffic);
         let start = |(index, (group, first_input))| {
             let naming = shape.named.then_some(&mut streams.naming);
             let group = PoissonGroup::new(group, first_input, &mut streams.traffic, naming);
-            traffic.set(index, group.gap(&mut streams.traffic));
+            traffic.set(index, group.gap(&mut gaps));
             group
         };
         Self {
@@ -118,11 +131,13 @@ impl<'a> EventKernel<'a> {
             reserved,
             mean_services: rates.iter().copied().map(f64::recip).collect(),
             exponential,
+            services: Exponentials::new(&mut streams.switch),
             lengths: vec![0; ports],
             serving: vec![0; ports],
             taken: ports as u32 * reserved,
             traffic,
             departures: Tournament::new(ports),
+            gaps,
             streams,
             now: 0.0,
             recorder: TimeRecorder {
@@ -130,6 +145,7 @@ impl<'a> EventKernel<'a> {
                 ticks_per_time: tick.recip(),
                 held: 0,
                 stays: vec![(0, 0.0); ports],
+                sent: Vec::new(),
                 measuring_since: 0.0,
             },
         }
@@ -177,7 +193,7 @@ impl<'a> EventKernel<'a> {
     #[inline(always)]
     fn serve(&mut self, port: usize) {
         let busy = self.lengths[port] > 0;
-        let services: f64 = if self.exponential { self.streams.switch.sample(Exp1) } else { 1.0 };
+        let services: f64 = if self.exponential { self.services.next() } else { 1.0 };
         let end = self.now + services * self.mean_services[port];
         self.serving[port] = busy.into();
         self.departures
@@ -189,7 +205,7 @@ impl<'a> EventKernel<'a> {
         self.taken -= u32::from(self.lengths[port] > self.reserved);
         self.lengths[port] -= 1;
         self.serve(port);
-        for cell in self.queues.take_next::<false>(&[port as u16]) {
+        for cell in self.queues.take_next::<false, true>(&[port as u16]) {
             self.recorder.sent(cell, self.now);
         }
     }
@@ -200,8 +216,9 @@ impl Replica for EventKernel<'_> {
         let end = self.now + duration;
         loop {
             let (next, group) = self.traffic.first();
+            let until = if next < end { next } else { end };
             while let (time, port) = self.departures.first()
-                && time < next.min(end)
+                && time < until
             {
                 self.move_clock(time);
                 self.depart(port);
@@ -211,7 +228,7 @@ impl Replica for EventKernel<'_> {
             }
             let (inputs, Streams { traffic, naming, .. }) = (&mut self.groups[group], &mut self.streams);
             let cell = inputs.event(traffic, naming);
-            self.traffic.set(group, next + inputs.gap(traffic));
+            self.traffic.set(group, next + inputs.gap(&mut self.gaps));
             if let Some(cell) = cell {
                 self.recorder.offers.tally.origins[group].offered += 1.0;
                 self.move_clock(next);
@@ -230,6 +247,7 @@ impl Replica for EventKernel<'_> {
     fn take_tally(&mut self) -> Tally {
         let (now, recorder) = (self.now, &mut self.recorder);
         (0..self.lengths.len()).for_each(|port| recorder.change(port, 0, now));
+        recorder.count_sent();
         let held = self.queues.entries().map(|entry| (entry.cells, now - entry.tag));
         Tally {
             time: now - std::mem::replace(&mut recorder.measuring_since, now),

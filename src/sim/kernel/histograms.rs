@@ -117,8 +117,18 @@ impl LengthHistograms {
     #[inline(always)]
     pub(super) fn note(&mut self, lengths: &[Lanes], held: u32) {
         for (block, &lengths) in lengths.iter().enumerate() {
-            self.blocks[block].noted[self.noted % ROWS] = lengths;
+            self.note_block(block, lengths);
         }
+        self.note_held(held);
+    }
+
+    #[inline(always)]
+    pub(super) fn note_block(&mut self, block: usize, lengths: Lanes) {
+        self.blocks[block].noted[self.noted % ROWS] = lengths;
+    }
+
+    #[inline(always)]
+    pub(super) fn note_held(&mut self, held: u32) {
         self.held[self.noted % ROWS] = held;
     }
 

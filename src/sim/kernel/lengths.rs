@@ -7,6 +7,7 @@
 mod ages;
 mod arrival_counts;
 mod branchless;
+mod judging;
 mod loss_free;
 mod observer;
 mod pushout;
@@ -33,8 +34,9 @@ use crate::sim::traffic::{Feed, Traffic};
 use crate::stats::{SwitchTally, Tally};
 use recorder::LengthRecorder;
 
-/// A random push-out corrects the delay of each cell behind its victim; past so many, keeping cells is quicker.
-const FEW_BEHIND: f64 = 16.0;
+/// A random push-out corrects the delay of each cell behind its victim; past so many for each cell
+/// offered, keeping cells is quicker.
+const FEW_BEHIND: f64 = 2.0;
 
 /// What lengths alone can tell of a switch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,8 +48,8 @@ pub(in crate::sim) enum Suitability {
 }
 
 impl Suitability {
-    /// `usual_queue` is roughly the longest of the queues in a congested switch.
-    pub(in crate::sim) fn of(single: &Single, usual_queue: impl FnOnce() -> f64) -> Self {
+    /// `cells_behind` is roughly the cells in the queue of a lost one, per cell offered.
+    pub(in crate::sim) fn of(single: &Single, cells_behind: impl FnOnce() -> f64) -> Self {
         let Single { switch, groups } = single;
         let Switch {
             ref service,
@@ -70,7 +72,7 @@ impl Suitability {
             Family::CompleteSharing | Family::Threshold => return Self::Everything,
             Family::General => return Self::Nothing,
             Family::DropsNewest => true,
-            Family::DropsAtRandom | Family::DropsByClass => usual_queue() <= FEW_BEHIND,
+            Family::DropsAtRandom | Family::DropsByClass => cells_behind() <= FEW_BEHIND,
         };
         // A length does not say whose cell is pushed out.
         let [Group { class: 0, source, inputs: _, destinations: _ }] = &groups[..] else {
@@ -133,38 +135,6 @@ impl<B: Blocks> Vectorised for Advance<'_, '_, B> {
     }
 }
 
-/// The same, for batches or classes.
-struct AdvanceJudging<'r, 'a, B: Blocks>(&'r mut LengthKernel<'a, B>, u64);
-
-impl<B: Blocks> Vectorised for AdvanceJudging<'_, '_, B> {
-    #[inline(always)]
-    fn run(self, vectors: impl Vectors) {
-        let Self(LengthKernel { arrivals: ArrivalCounts { feed, .. }, rng, queues, recorder, .. }, mut left) =
-            self;
-        let rules = queues.rules;
-        while left > 0 {
-            feed.next_slot();
-            let (first, count) = (feed.slot(), left.min((feed.slots_ahead() - feed.slot()) as u64) as usize);
-            let (batches, edges) = feed.batches_in(first..first + count);
-            for ends in edges.windows(2) {
-                recorder.boundary(vectors, queues.lengths.as_ref(), queues.held);
-                queues.before.clone_from(&queues.lengths);
-                let taken = queues.begin_judged_slot(vectors, rules);
-                let (counter, admitted) = recorder.judging().expect("the traffic has batches or classes");
-                let taken = queues.judge(taken, &batches[ends[0]..ends[1]], rng, counter);
-                for ((admitted, &after), &before) in
-                    admitted.as_mut().iter_mut().zip(queues.lengths.as_ref()).zip(queues.before.as_ref())
-                {
-                    *admitted = vectors.add(*admitted, vectors.subtract(after, before));
-                }
-                queues.end_judged_slot(vectors, taken, rng, recorder);
-            }
-            feed.skip(count - 1);
-            left -= count as u64;
-        }
-    }
-}
-
 /// The same, without a branch.
 struct AdvanceBranchless<'r, 'a, B: Blocks>(&'r mut LengthKernel<'a, B>, u64);
 
@@ -182,7 +152,8 @@ impl<B: Blocks> Replica for LengthKernel<'_, B> {
         if self.branchless {
             run_vectorised(AdvanceBranchless(self, slots), portable);
         } else if self.arrivals.feed.traffic.needs_detail {
-            run_vectorised(AdvanceJudging(self, slots), portable);
+            let Self { queues, arrivals, recorder, rng, .. } = self;
+            judging::run(queues, &mut arrivals.feed, recorder, rng, slots, portable);
         } else {
             run_vectorised(Advance(self, slots), portable);
         }

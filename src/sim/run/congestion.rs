@@ -107,16 +107,21 @@ impl<'a> Congestion<'a> {
         }
     }
 
-    /// Roughly the longest queue while the switch is congested.
-    pub(super) fn usual_queue(&self) -> f64 {
-        let longest = |(switch, loads): (&&Switch, &Vec<PortLoad>)| {
-            let room = f64::from(switch.longest_queue());
-            loads
-                .iter()
-                .map(|load| (3.0 * load.tail_scale(room)).max(load.backlog(room)).min(room))
-                .fold(0.0, f64::max)
-        };
-        self.switches.iter().zip(&self.loads).map(longest).fold(0.0, f64::max)
+    /// Roughly the cells that are in the queue of a lost one, per cell offered. Ports are taken to
+    /// share nothing, which errs upwards.
+    pub(super) fn cells_behind_losses(&self) -> f64 {
+        let (mut behind, mut offered) = (0.0, f64::MIN_POSITIVE);
+        for (switch, loads) in self.switches.iter().zip(&self.loads) {
+            let longest = f64::from(switch.longest_queue());
+            let room = (f64::from(switch.buffer) / switch.ports_per_pool() as f64).min(longest).max(1.0);
+            for load in loads {
+                let lost = spill(load.rate - load.service, load.variance, room).min(load.rate);
+                let queue =
+                    (3.0 * load.tail_scale(longest)).min(4.0 * room).max(load.backlog(longest)).min(longest);
+                (behind, offered) = (behind + lost * queue, offered + load.rate);
+            }
+        }
+        behind / offered
     }
 
     /// Whether periodic inputs may meet in ways that such a run misses. They keep their places against

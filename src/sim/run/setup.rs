@@ -15,7 +15,7 @@ use crate::sim::kernel::{
 };
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::splitting::Walk;
-use crate::sim::switch::Custom;
+use crate::sim::switch::{BufferRules, Custom};
 use crate::sim::traffic::{Feed, Renewal, Traced, Traffic};
 use crate::stats::{Counts, Layout, SwitchLayout, SwitchTally};
 
@@ -54,8 +54,9 @@ impl<'a> Setup<'a> {
         let congestion = Congestion::new(scenario, &groups);
         let tunable =
             scenario.single().filter(|_| custom.is_none() && scenario.run.kernel != KernelChoice::Plain);
-        let suitability = tunable
-            .map_or(Suitability::Nothing, |single| Suitability::of(single, || congestion.usual_queue()));
+        let suitability = tunable.map_or(Suitability::Nothing, |single| {
+            Suitability::of(single, || congestion.cells_behind_losses())
+        });
         let kernel = match scenario.single() {
             Some(single) if single.switch.is_continuous() => Kernel::Events,
             Some(single) if suitability == Suitability::Everything => {
@@ -64,9 +65,12 @@ impl<'a> Setup<'a> {
             _ => Kernel::Cells,
         };
         let traffic = match &scenario.system {
-            // A policy of the user's is told each cell's input, and a trace is reported by input.
-            System::Single(single) => {
-                Traffic::new(&groups, single.switch.ports, custom.is_some() || scenario.has_trace())
+            System::Single(Single { switch, .. }) => {
+                // A policy of the user's is told each cell's input, and a trace is reported by input.
+                let traffic = Traffic::new(&groups, switch.ports, custom.is_some() || scenario.has_trace());
+                let ports_compete = switch.ports_per_pool() > 1
+                    && !BufferRules::new(switch, custom, true).family().admits_all();
+                if ports_compete { traffic } else { traffic.in_any_order() }
             }
             System::Network(_) => Traffic::pooled(&groups),
         };

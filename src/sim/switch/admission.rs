@@ -28,13 +28,6 @@ pub(in crate::sim) trait Sink<T> {
     fn accept<const BATCHED: bool>(&mut self, arrival: Entry<T>, verdict: Verdict);
 }
 
-impl<T, F: FnMut(Entry<T>, Verdict)> Sink<T> for F {
-    #[inline(always)]
-    fn accept<const BATCHED: bool>(&mut self, arrival: Entry<T>, verdict: Verdict) {
-        self(arrival, verdict);
-    }
-}
-
 /// The rules that hold under every policy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Limits {
@@ -63,22 +56,48 @@ impl Limits {
     };
 }
 
-/// Offers batches one after another, and returns the places then taken. Unless `LIMITED`, `limits`
-/// are [`Limits::NONE`].
-#[inline(never)]
-pub(super) fn offer_each<const BATCHED: bool, const LIMITED: bool, T: Copy>(
-    policy: &mut impl BufferPolicy,
-    limits: &Limits,
-    mut levels: Levels<'_>,
-    arrivals: impl Iterator<Item = Entry<T>>,
-    context: &mut Context<'_>,
-    mut sink: impl Sink<T>,
-) -> u32 {
-    for arrival in arrivals {
-        let verdict = offer::<BATCHED, LIMITED, T>(policy, limits, &mut levels, arrival, context);
-        sink.accept::<BATCHED>(arrival, verdict);
+/// A switch's admission, compiled for its policy and limits.
+pub(in crate::sim) trait Judge {
+    /// Offers `arrivals` in their order, and passes each to `sink`. Returns the places then taken.
+    fn offer_each<T: Copy>(
+        &mut self,
+        levels: Levels<'_>,
+        arrivals: impl Iterator<Item = Entry<T>>,
+        context: &mut Context<'_>,
+        sink: &mut impl Sink<T>,
+    ) -> u32;
+}
+
+/// Work that is compiled for each [`Judge`].
+pub(in crate::sim) trait Judging {
+    type Output;
+
+    fn run(self, judge: impl Judge) -> Self::Output;
+}
+
+/// Unless `BATCHED`, batches are single cells; unless `LIMITED`, the limits are [`Limits::NONE`].
+pub(super) struct Admission<'p, P, const BATCHED: bool, const LIMITED: bool>(
+    pub(super) &'p mut P,
+    pub(super) &'p Limits,
+);
+
+impl<P: BufferPolicy, const BATCHED: bool, const LIMITED: bool> Judge for Admission<'_, P, BATCHED, LIMITED> {
+    #[inline(always)]
+    fn offer_each<T: Copy>(
+        &mut self,
+        levels: Levels<'_>,
+        arrivals: impl Iterator<Item = Entry<T>>,
+        context: &mut Context<'_>,
+        sink: &mut impl Sink<T>,
+    ) -> u32 {
+        // Copies stay in registers.
+        let (mut levels, limits) = (Levels { ..levels }, *self.1);
+        for arrival in arrivals {
+            let verdict = offer::<BATCHED, LIMITED, T>(self.0, &limits, &mut levels, arrival, context);
+            sink.accept::<BATCHED>(arrival, verdict);
+        }
+        levels.taken
     }
-    levels.taken
 }
 
 /// Offers one batch. Whether it gets in is often a toss-up, so nothing branches on that.

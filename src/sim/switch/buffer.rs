@@ -1,6 +1,6 @@
 //! A switch's buffer: its pools, its limits and its policy. It holds no cells; kernels do.
 
-use super::admission::{Levels, Limits, Sink, offer, offer_each};
+use super::admission::{Admission, Judge, Judging, Levels, Limits, Sink, offer};
 use super::policies::custom::Custom;
 use super::policies::{AnyPolicy, of_any_policy};
 use super::policy::{BufferPolicy, Context, Family, HeldCells, Pool, Request};
@@ -87,7 +87,18 @@ impl<'a> BufferRules<'a> {
         self.limits.passing
     }
 
-    /// Offers `arrivals` in their order, and passes each to `sink`. Returns the places then taken.
+    #[inline(always)]
+    pub(in crate::sim) fn with_judge<W: Judging>(&mut self, work: W) -> W::Output {
+        let limits = &self.limits;
+        of_any_policy!(&mut self.policy, policy => match (self.batched, self.limited) {
+            (false, false) => work.run(Admission::<_, false, false>(policy, limits)),
+            (false, true) => work.run(Admission::<_, false, true>(policy, limits)),
+            (true, false) => work.run(Admission::<_, true, false>(policy, limits)),
+            (true, true) => work.run(Admission::<_, true, true>(policy, limits)),
+        })
+    }
+
+    /// As [`Judge::offer_each`].
     #[inline(always)]
     pub(in crate::sim) fn offer_each<T: Copy>(
         &mut self,
@@ -96,13 +107,7 @@ impl<'a> BufferRules<'a> {
         context: &mut Context<'_>,
         sink: impl Sink<T>,
     ) -> u32 {
-        let limits = &self.limits;
-        of_any_policy!(&mut self.policy, policy => match (self.batched, self.limited) {
-            (false, false) => offer_each::<false, false, T>(policy, limits, levels, arrivals, context, sink),
-            (false, true) => offer_each::<false, true, T>(policy, limits, levels, arrivals, context, sink),
-            (true, false) => offer_each::<true, false, T>(policy, limits, levels, arrivals, context, sink),
-            (true, true) => offer_each::<true, true, T>(policy, limits, levels, arrivals, context, sink),
-        })
+        self.with_judge(OfferEach(levels, arrivals, context, sink))
     }
 
     /// Offers a single cell, and says whether it got in.
@@ -170,5 +175,19 @@ impl<'a> BufferRules<'a> {
                 push_out(&mut pool);
             }
         }
+    }
+}
+
+/// The arguments of [`Judge::offer_each`].
+struct OfferEach<'o, 'c, A, S>(Levels<'o>, A, &'o mut Context<'c>, S);
+
+impl<T: Copy, A: Iterator<Item = Entry<T>>, S: Sink<T>> Judging for OfferEach<'_, '_, A, S> {
+    type Output = u32;
+
+    /// A function of its own has all the registers for its loop.
+    #[inline(never)]
+    fn run(self, mut judge: impl Judge) -> u32 {
+        let Self(levels, arrivals, context, mut sink) = self;
+        judge.offer_each(levels, arrivals, context, &mut sink)
     }
 }

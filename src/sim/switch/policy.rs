@@ -72,6 +72,10 @@ impl Family {
         }
     }
 
+    pub(in crate::sim) fn admits_all(self) -> bool {
+        self.pushes_out() && self != Self::General
+    }
+
     /// Whether a cell may be dropped from the middle of a queue.
     pub(in crate::sim) fn drops_anywhere(self) -> bool {
         match self {

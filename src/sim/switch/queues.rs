@@ -40,15 +40,10 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
         Tails { rings: &mut self.rings, scheduler: &self.scheduler, single_cells: self.single_cells, victims }
     }
 
-    /// Whether an entry may be several cells, if batches are stored.
-    pub(in crate::sim) fn keeps_batches(&self) -> bool {
-        !self.single_cells
-    }
-
     /// Takes the cell that each of `ports` sends next, and gives its entry; there must be one. Unless
-    /// `BATCHED`, entries are single cells.
+    /// `BATCHED`, entries are single cells; unless `GAPS`, no cell is dropped from the middle of a queue.
     #[inline(always)]
-    pub(in crate::sim) fn take_next<const BATCHED: bool>(
+    pub(in crate::sim) fn take_next<const BATCHED: bool, const GAPS: bool>(
         &mut self,
         ports: &[u16],
     ) -> impl Iterator<Item = Entry<T>> {
@@ -58,7 +53,7 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
             move |&port| {
                 let first = usize::from(port) * scheduler.queues();
                 let queue = scheduler.next(port.into(), |queue| rings[first + queue].len() > 0);
-                rings[first + queue].take_oldest::<BATCHED>()
+                rings[first + queue].take_oldest::<BATCHED, GAPS>()
             },
         )
     }

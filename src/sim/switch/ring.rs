@@ -22,6 +22,8 @@ pub(in crate::sim) fn tagged<T: Copy>(batches: &[Batch], tag: T) -> impl Iterato
 pub(super) struct Ring<T> {
     /// Their number is a power of two.
     entries: Box<[Entry<T>]>,
+    /// That number less 1.
+    mask: usize,
     /// The position of the oldest entry.
     pub(super) head: u64,
     /// The position of the next entry to come.
@@ -31,7 +33,7 @@ pub(super) struct Ring<T> {
 
 impl<T: Copy + Default> Ring<T> {
     pub(super) fn new() -> Self {
-        Self { entries: vec![Entry::default(); 4].into(), head: 0, tail: 0, gaps: 0 }
+        Self { entries: vec![Entry::default(); 4].into(), mask: 3, head: 0, tail: 0, gaps: 0 }
     }
 
     /// The entries that are not gaps.
@@ -42,18 +44,18 @@ impl<T: Copy + Default> Ring<T> {
 
     #[inline(always)]
     pub(super) fn at(&self, position: u64) -> Entry<T> {
-        self.entries[position as usize & (self.entries.len() - 1)]
+        self.entries[position as usize & self.mask]
     }
 
     #[inline(always)]
     fn at_mut(&mut self, position: u64) -> &mut Entry<T> {
-        &mut self.entries[position as usize & (self.entries.len() - 1)]
+        &mut self.entries[position as usize & self.mask]
     }
 
     /// Adds an entry. If `BATCHED` it may have no cells, and is then left out.
     #[inline(always)]
     pub(super) fn push<const BATCHED: bool>(&mut self, entry: Entry<T>) {
-        if self.tail - self.head == self.entries.len() as u64 {
+        if self.tail - self.head > self.mask as u64 {
             self.resize(2 * self.entries.len());
         }
         let tail = self.tail;
@@ -62,11 +64,11 @@ impl<T: Copy + Default> Ring<T> {
     }
 
     /// Takes a cell of the oldest entry, and returns that entry as it was; there must be one. Unless
-    /// `BATCHED`, entries are single cells.
+    /// `BATCHED`, entries are single cells; unless `GAPS`, none is a gap.
     #[inline(always)]
-    pub(super) fn take_oldest<const BATCHED: bool>(&mut self) -> Entry<T> {
+    pub(super) fn take_oldest<const BATCHED: bool, const GAPS: bool>(&mut self) -> Entry<T> {
         let mut oldest = self.at(self.head);
-        while oldest.cells.size() == 0 {
+        while GAPS && oldest.cells.size() == 0 {
             std::hint::cold_path();
             (self.head, self.gaps) = (self.head + 1, self.gaps - 1);
             oldest = self.at(self.head);
@@ -127,7 +129,7 @@ impl<T: Copy + Default> Ring<T> {
         let mut entries: Box<[Entry<T>]> = vec![Entry::default(); room].into();
         (self.head..self.tail)
             .for_each(|position| entries[position as usize & (room - 1)] = self.at(position));
-        self.entries = entries;
+        (self.entries, self.mask) = (entries, room - 1);
     }
 
     /// As `clone_from`, without allocating as a rule.

@@ -1,13 +1,12 @@
 //! Traffic on the continuous clock: Poisson and interrupted Poisson inputs.
 
 use rand::RngExt;
-use rand_distr::Exp1;
 
 use super::batch::Batch;
 use super::names::Names;
 use super::ports::PortPicker;
 use crate::scenario::{Group, Ipp, Source};
-use crate::sim::random::{Alias, Rng, below};
+use crate::sim::random::{Alias, Exponentials, Rng, below, binomial};
 
 /// A group of identical inputs, as the number that are on. A Poisson input is always on.
 pub(in crate::sim) struct PoissonGroup {
@@ -43,7 +42,7 @@ impl PoissonGroup {
             | Source::Incast { .. }
             | Source::Trace(_) => unreachable!("the reader keeps slotted sources off the continuous clock"),
         };
-        let on = Alias::binomial(inputs, law.on_share()).draw(rng);
+        let on = Alias::new(binomial(inputs, law.on_share())).draw(rng);
         let mut group = Self {
             law,
             inputs,
@@ -70,8 +69,8 @@ impl PoissonGroup {
 
     /// The time until the next event, which is infinite if none can come.
     #[inline(always)]
-    pub(in crate::sim) fn gap(&self, rng: &mut Rng) -> f64 {
-        rng.sample::<f64, _>(Exp1).max(f64::MIN_POSITIVE) * self.mean_gap
+    pub(in crate::sim) fn gap(&self, gaps: &mut Exponentials) -> f64 {
+        gaps.next() * self.mean_gap
     }
 
     /// The next event: a cell, or `None` if an input turned on or off.

@@ -5,7 +5,7 @@ use rand::RngExt;
 use super::arrivals::Arrivals;
 use super::generator::{Generator, Input, Memory};
 use super::ports::PortPicker;
-use crate::sim::random::{Geometric, Rng};
+use crate::sim::random::{Rng, Skips};
 
 /// The group acts as one input that sends `inputs` cells a slot.
 pub(super) struct Incast {
@@ -13,14 +13,14 @@ pub(super) struct Incast {
     load: f64,
     burst: u64,
     /// Idle slots between events; there may be none.
-    gap: Geometric,
+    gap: Skips,
     ports: PortPicker,
 }
 
 impl Incast {
     pub(super) fn new(inputs: usize, load: f64, burst: u32, ports: &PortPicker) -> Self {
         let start = load / (load + f64::from(burst) * (1.0 - load));
-        Self { inputs, load, burst: burst.into(), gap: Geometric::new(start), ports: ports.clone() }
+        Self { inputs, load, burst: burst.into(), gap: Skips::new(start), ports: ports.clone() }
     }
 
     fn event(&self, wait: u64, cells_left: u64, rng: &mut Rng) -> Input {
@@ -47,18 +47,21 @@ impl Generator for Incast {
         arrivals: &mut Arrivals,
     ) {
         let event = &mut memory.inputs[0];
-        arrivals.slot_by_slot(slots, |arrivals| {
-            if event.wait > 0 {
-                event.wait -= 1;
-                return;
-            }
-            arrivals.extend(self.inputs)[..self.inputs].fill(event.port);
-            arrivals.name(0..self.inputs as u16);
-            event.cells_left -= 1;
+        let mut left = slots as u64;
+        while left > 0 {
+            let idle = event.wait.min(left);
+            let busy = event.cells_left.min(left - idle);
+            arrivals.count_slots(idle as usize, || 0);
+            arrivals.count_slots(busy as usize, || self.inputs);
+            let cells = busy as usize * self.inputs;
+            arrivals.extend(cells)[..cells].fill(event.port);
+            arrivals.name((0..busy).flat_map(|_| 0..self.inputs as u16));
+            (event.wait, event.cells_left, left) =
+                (event.wait - idle, event.cells_left - busy, left - idle - busy);
             if event.cells_left == 0 {
                 *event = self.event(self.gap.draw(rng), self.burst, rng);
             }
-        });
+        }
     }
 
     fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {

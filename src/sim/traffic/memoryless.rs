@@ -6,15 +6,15 @@ use super::arrivals::Arrivals;
 use super::generator::{Generator, Memory};
 use super::ports::PortPicker;
 use crate::scenario;
-use crate::sim::random::{Alias, Rng, Skips, with_local};
+use crate::sim::random::{Bits, Lookup, Rng, Skips, binomial, with_local};
 
 pub(super) struct Bernoulli {
-    senders: Alias,
+    senders: Lookup,
 }
 
 impl Bernoulli {
     pub(super) fn new(inputs: usize, load: f64) -> Self {
-        Self { senders: Alias::binomial(inputs, load) }
+        Self { senders: Lookup::new(binomial(inputs, load)) }
     }
 }
 
@@ -27,7 +27,8 @@ impl Generator for Bernoulli {
         rng: &mut Rng,
         arrivals: &mut Arrivals,
     ) {
-        let cells = with_local(rng, |rng| arrivals.count_slots(slots, || self.senders.draw(rng)));
+        let mut bits = Bits::default();
+        let cells = with_local(rng, |rng| arrivals.count_slots(slots, || self.senders.draw(&mut bits, rng)));
         ports.scatter(cells, rng, arrivals);
         arrivals.name_at_random(memory.names.as_mut());
     }

@@ -21,6 +21,16 @@ pub(super) struct Merged {
     of_group: Vec<Batch>,
     /// By batch of one group: the slot that begins with it, or 0.
     beginnings: Vec<u8>,
+    /// By slot. With one for every byte, no index needs a check.
+    frames: [Frame; 256],
+}
+
+/// Where one group's batches of a slot go.
+#[derive(Clone, Copy, Default)]
+struct Frame {
+    first: usize,
+    /// Turns a batch's index in its group into the number of places that it may take.
+    shift: usize,
 }
 
 /// Makes `list` at least `length` long, and a chunk to spare.
@@ -33,7 +43,13 @@ fn make_room(list: &mut Vec<Batch>, length: usize) -> &mut [Batch] {
 
 impl Merged {
     pub(super) fn new() -> Self {
-        Self { batches: Vec::new(), edges: [0; MOST_SLOTS + 1], of_group: Vec::new(), beginnings: Vec::new() }
+        Self {
+            batches: Vec::new(),
+            edges: [0; MOST_SLOTS + 1],
+            of_group: Vec::new(),
+            beginnings: Vec::new(),
+            frames: [Frame::default(); 256],
+        }
     }
 
     /// The group `in_order` needs no shuffle, so each slot begins as its batches.
@@ -90,24 +106,27 @@ impl Merged {
         group.list(make_room(&mut self.of_group, count));
         self.beginnings.clear();
         self.beginnings.resize(count + 1, 0);
-        let (edges, beginnings) = (group.edges(), &mut self.beginnings[..]);
-        edges[..edges.len() - 1].iter().enumerate().for_each(|(slot, &edge)| beginnings[edge] = slot as u8);
-
-        let (batches, firsts, mut slot) = (&mut self.batches[..], &self.edges, 0);
+        let beginnings = &mut self.beginnings[..];
+        for ((slot, edges), placed) in group.edges().windows(2).enumerate().zip(placed) {
+            beginnings[edges[0]] = slot as u8;
+            self.frames[slot] =
+                Frame { first: self.edges[slot], shift: (*placed + 1).wrapping_sub(edges[0]) };
+            *placed += edges[1] - edges[0];
+        }
+        let (batches, frames, mut slot, mut index) = (&mut self.batches[..], &self.frames, 0, 0_usize);
         places.for_each(
             &self.of_group[..count],
             &beginnings[..count],
             most,
             #[inline(always)]
             |batch, beginning, place| {
-                slot = beginning.max(slot);
-                let (first, earlier) =
-                    (firsts[usize::from(slot) % MOST_SLOTS], &mut placed[usize::from(slot) % MOST_SLOTS]);
-                let last = first + *earlier;
-                *earlier += 1;
-                let place = first + place.below(*earlier);
-                batches[last] = batches[place];
+                slot = usize::from(beginning).max(slot);
+                let Frame { first, shift } = frames[slot % 256];
+                let places = index.wrapping_add(shift);
+                let place = first + place.below(places);
+                batches[first + places - 1] = batches[place];
                 batches[place] = batch;
+                index += 1;
             },
         );
     }

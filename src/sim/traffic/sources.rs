@@ -117,6 +117,11 @@ impl Traffic {
         }
     }
 
+    /// For a switch to which the order of one group's cells makes no difference.
+    pub(in crate::sim) fn in_any_order(self) -> Self {
+        if self.has_one_group() && !self.named { Self { in_order: Some(0), ..self } } else { self }
+    }
+
     /// For a network, which has many small groups and no destinations. Groups that are alike run as
     /// one whose inputs are named, so that the work goes with the cells and not with the groups.
     pub(in crate::sim) fn pooled(groups: &[Group]) -> Self {

@@ -8,7 +8,7 @@ use super::arrivals::{Arrivals, Change};
 use super::generator::{Generator, Memory};
 use super::ports::PortPicker;
 use crate::scenario::TwoState;
-use crate::sim::random::{Alias, Rng, Skips, with_local};
+use crate::sim::random::{Alias, Rng, Skips, binomial, with_local};
 
 struct Chain {
     inputs: usize,
@@ -21,7 +21,7 @@ impl Chain {
     fn new(inputs: usize, chain: &TwoState) -> Self {
         Self {
             inputs,
-            busy_at_start: Alias::binomial(inputs, chain.load),
+            busy_at_start: Alias::new(binomial(inputs, chain.load)),
             stop: Skips::new(chain.stop),
             start: Skips::new(chain.start),
         }

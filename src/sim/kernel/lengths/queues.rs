@@ -37,7 +37,7 @@ impl Departures {
 pub(in crate::sim) struct Rules {
     pub(super) departures: Departures,
     pub(super) buffer: u32,
-    reserved: u32,
+    pub(super) reserved: u32,
     pub(super) bound: Bound,
 }
 
@@ -83,7 +83,7 @@ pub(in crate::sim) struct QueueLengths<'a, B> {
     /// The cells by port that a slot has refused, while they are worked out.
     pub(super) refused: B,
     /// The cells by port that hold their places until the slot ends, while it is judged.
-    leaving: B,
+    pub(super) leaving: B,
     pub(super) scratch: Scratch,
 }
 
@@ -148,25 +148,26 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
         self.buffer.admits_all(longest.into_iter().fold(0, u32::max), taken, &mut timeless(rng))
     }
 
-    /// Sets `before` to the levels that arrivals find after the lengths in it, and `lengths` to the same.
-    /// Returns the places taken.
+    /// Runs the slot from the lengths in `before`, and offers one batch at a time. Returns the places
+    /// then taken.
     #[inline(always)]
-    pub(super) fn begin_judged_slot(&mut self, vectors: impl Vectors, rules: Rules) -> u32 {
+    pub(super) fn judge(
+        &mut self,
+        vectors: impl Vectors,
+        rules: Rules,
+        batches: &[Batch],
+        rng: &mut Rng,
+        sink: impl Sink<()>,
+    ) -> u32 {
         let (Departures { early, through, late }, mut pooled) = (rules.departures, [0; LANES]);
-        for ((levels, leaving), before) in
-            self.lengths.as_mut().iter_mut().zip(self.leaving.as_mut()).zip(self.before.as_mut())
+        for ((levels, leaving), &before) in
+            self.lengths.as_mut().iter_mut().zip(self.leaving.as_mut()).zip(self.before.as_ref())
         {
-            *leaving = vectors.at_most(*before, late);
-            *before = vectors.subtract(vectors.lower(*before, early), [through; LANES]);
-            *levels = *before;
-            pooled = vectors.add(pooled, vectors.lower(*levels, rules.reserved));
+            *leaving = vectors.at_most(before, late);
+            *levels = vectors.subtract(vectors.lower(before, early), [through; LANES]);
+            pooled = vectors.add(pooled, vectors.lower(before, early + through + rules.reserved));
         }
-        vectors.sum(pooled) + self.ports as u32 * rules.reserved
-    }
-
-    /// Offers one batch at a time, and returns the places then taken.
-    #[inline(always)]
-    pub(super) fn judge(&mut self, taken: u32, batches: &[Batch], rng: &mut Rng, sink: impl Sink<()>) -> u32 {
+        let taken = vectors.sum(pooled) + self.ports as u32 * rules.reserved;
         let levels =
             Levels { by_port: cast_slice_mut(self.lengths.flat_mut()), leaving: self.leaving.flat(), taken };
         self.buffer.offer_each(levels, tagged(batches, ()), &mut timeless(rng), sink)
@@ -205,6 +206,6 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
 
 /// No policy that this kernel runs looks at the time.
 #[inline(always)]
-fn timeless(rng: &mut Rng) -> Context<'_> {
+pub(super) fn timeless(rng: &mut Rng) -> Context<'_> {
     Context { now: 0.0, rng }
 }

@@ -11,7 +11,7 @@ use crate::scenario::Switch;
 use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::histograms::{LengthHistograms, credit_queue};
 use crate::sim::kernel::offers::{Offers, TallyShape};
-use crate::sim::kernel::vectors::{Lanes, Portable, Vectors};
+use crate::sim::kernel::vectors::{Lanes, Portable, Vectorised, Vectors};
 use crate::sim::traffic::{Batch, Feed, Traffic};
 use crate::stats::{PortTally, Tally};
 
@@ -74,10 +74,10 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         }
     }
 
-    /// For batches or classes: where to count a slot's verdicts, and to add its admitted cells by port.
-    #[inline(always)]
-    pub(super) fn judging(&mut self) -> Option<(VerdictCounter<'_, 'a>, &mut B)> {
-        Some((self.verdicts.as_mut()?.counter(&mut self.offers), &mut self.recent.offered))
+    /// For batches or classes: where to count verdicts, the admitted cells by port, and the lengths.
+    pub(super) fn judging(&mut self) -> (VerdictCounter<'_, 'a>, &mut B, &mut LengthHistograms) {
+        let verdicts = self.verdicts.as_mut().expect("the traffic has batches or classes");
+        (verdicts.counter(&mut self.offers), &mut self.recent.offered, &mut self.lengths)
     }
 
     /// Counts the state in which a slot begins.
@@ -187,6 +187,14 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         // The cells that are not otherwise accounted for passed straight through.
         let gained = f64::from(length) - f64::from(self.lengths_at_start.flat()[index]);
         flow.send(0, (flow.cells.offered - flow.cells.lost - flow.sent - gained) as u64);
+    }
+}
+
+/// Counts the lengths that were noted.
+impl<B: Blocks> Vectorised for &mut LengthRecorder<'_, B> {
+    #[inline(always)]
+    fn run(self, vectors: impl Vectors) {
+        self.count_noted(vectors);
     }
 }
 

@@ -37,8 +37,7 @@ impl<B: Blocks> QueueLengths<'_, B> {
             Bound::EachQueue(places) => self.cut_queues(vectors, places, rules.departures.late, observer),
             Bound::Any if self.all_were_welcome(vectors, rules, rng) => {}
             Bound::Total | Bound::Any => {
-                let taken = self.begin_judged_slot(vectors, rules);
-                let taken = self.judge(taken, feed.batches(), rng, Refusals(observer));
+                let taken = self.judge(vectors, rules, feed.batches(), rng, Refusals(observer));
                 self.end_judged_slot(vectors, taken, rng, observer);
             }
         }
@@ -54,8 +53,7 @@ impl<B: Blocks> QueueLengths<'_, B> {
         observer: &mut impl LossObserver,
     ) {
         self.before.clone_from(&self.lengths);
-        let taken = self.begin_judged_slot(vectors, self.rules);
-        let taken = self.judge(taken, batches, rng, Refusals(observer));
+        let taken = self.judge(vectors, self.rules, batches, rng, Refusals(observer));
         self.end_judged_slot(vectors, taken, rng, observer);
     }
 

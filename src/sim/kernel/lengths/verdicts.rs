@@ -56,7 +56,9 @@ impl Sink<()> for VerdictCounter<'_, '_> {
             Some(count) => *count += 1,
             None => {
                 std::hint::cold_path();
-                self.missed.push((batch, verdict));
+                // Its parts are at hand, and the whole need not be kept in a register for this.
+                let cell = Batch::cell(batch.input() as u16, batch.port() as u16, batch.class() as u8);
+                self.missed.push((cell, verdict));
             }
         }
     }
