@@ -2,6 +2,7 @@
 
 mod blocks;
 mod cells;
+mod delays;
 mod events;
 mod histograms;
 mod lengths;
@@ -12,12 +13,11 @@ mod replica;
 mod senders;
 mod single;
 mod slotted;
-mod tournament;
 mod vectors;
 
 pub(super) use blocks::{Blocks, Narrow, Wide};
 pub(super) use cells::Observer;
-pub(super) use events::EventKernel;
+pub(super) use events::event_kernel;
 pub(super) use lengths::{
     ArrivalCounts, LengthKernel, LengthObserver, LossObserver, QueueLengths, SingleQueue, Suitability,
 };

@@ -214,10 +214,10 @@ pub(super) struct Bits {
 }
 
 impl Bits {
-    const EACH: u32 = 10;
+    pub(super) const EACH: u32 = 10;
 
     #[inline(always)]
-    fn next(&mut self, rng: &mut Rng) -> usize {
+    pub(super) fn next(&mut self, rng: &mut Rng) -> usize {
         if self.word <= 1 {
             self.word = rng.next_u64() >> 4 | 1 << (6 * Self::EACH);
         }
@@ -289,17 +289,24 @@ impl Places {
         self.0 = rng;
     }
 
-    /// A Fisher-Yates shuffle.
-    #[inline(never)]
-    pub(super) fn shuffle<T>(&mut self, items: &mut [T]) {
-        let (mut word, shared) = (Place(self.0.next_u64()), items.len() <= Self::FEW);
-        for last in 1..items.len() {
-            // A word has room for the first twelve places.
-            if last > 12 && (last % 4 == 1 || !shared) {
-                word = Place(self.0.next_u64());
-            }
-            items.swap(last, word.below(last + 1));
-        }
+    /// The items in uniformly random order, which leaves `items` in no order of use.
+    #[inline(always)]
+    pub(super) fn deal<'d, T: Copy>(&'d mut self, mut items: &'d mut [T]) -> impl Iterator<Item = T> {
+        let mut word = Place(self.0.next_u64());
+        std::iter::from_fn(
+            #[inline(always)]
+            move || {
+                let left = std::mem::take(&mut items);
+                // A word has room for the last twelve places.
+                if left.len() >= 12 && (left.len().is_multiple_of(4) || left.len() > Self::FEW) {
+                    word = Place(self.0.next_u64());
+                }
+                let (last, place) = (*left.last()?, word.below(left.len()));
+                let item = std::mem::replace(&mut left[place], last);
+                items = left.split_last_mut()?.1;
+                Some(item)
+            },
+        )
     }
 }
 

@@ -1,26 +1,72 @@
 //! The continuous clock: one switch, event by event.
 
-use std::hint::select_unpredictable;
+mod recorder;
+mod servers;
+mod tournament;
 
 use bytemuck::cast_slice_mut;
 
-use super::offers::{Offers, TallyShape};
+use super::offers::TallyShape;
 use super::replica::{Probe, Replica};
-use super::tournament::Tournament;
-use crate::scenario::{Service, Single, Switch};
+use crate::scenario::{Group, Service, Single, Switch};
 use crate::sim::error::SimulationError;
 use crate::sim::random::{Exponentials, Streams};
 use crate::sim::switch::{BufferRules, Context, Custom, Entry, Fifo, Levels, Queues};
 use crate::sim::traffic::{Batch, PoissonGroup, first_inputs};
 use crate::stats::Tally;
+use recorder::TimeRecorder;
+use servers::{Clocks, Servers, Uniformised};
+use tournament::Tournament;
 
-pub(in crate::sim) struct EventKernel<'a> {
+/// Below this load most events of uniformisation would do nothing, and a clock for each port is quicker.
+const UNIFORMISED_FROM: f64 = 0.3;
+
+/// A replication on the continuous clock. Delays are counted in steps of `tick`.
+pub(in crate::sim) fn event_kernel<'a>(
+    single: &'a Single,
+    custom: Option<Custom<'a>>,
+    shape: TallyShape<'a>,
+    tick: f64,
+    mut streams: Streams,
+) -> Box<dyn Replica + Send + 'a> {
+    let Switch {
+        ref service,
+        // A port has one server, and events never coincide.
+        wavelengths: _,
+        timing: _,
+        // These are the rules' and the queues'.
+        ports: _,
+        reserved: _,
+        sharing: _,
+        buffer: _,
+        policy: _,
+        queue_limit: _,
+        batch_admission: _,
+    } = single.switch;
+    let (rules, recorder) = (BufferRules::new(&single.switch, custom, false), TimeRecorder::new(shape, tick));
+    let (draws, offered) =
+        (Exponentials::new(&mut streams.switch), single.groups.iter().filter_map(Group::rate).sum::<f64>());
+    let clocks = match service {
+        Service::Exponential(rates) if offered >= UNIFORMISED_FROM * rates.iter().sum::<f64>() => {
+            return Box::new(EventKernel::new(
+                single,
+                rules,
+                Uniformised::new(rates, draws),
+                recorder,
+                streams,
+            ));
+        }
+        Service::Exponential(rates) => Clocks::new(rates, Some(draws)),
+        Service::Constant(rates) => Clocks::new(rates, None),
+        Service::Unit | Service::GGeo(_) => unreachable!("these run on the slotted clock"),
+    };
+    Box::new(EventKernel::new(single, rules, clocks, recorder, streams))
+}
+
+struct EventKernel<'a, S> {
     rules: BufferRules<'a>,
     reserved: u32,
-    /// By port.
-    mean_services: Vec<f64>,
-    exponential: bool,
-    services: Exponentials,
+    servers: S,
     /// Each cell's tag is the time of its arrival. A cell in service stays at the head of its queue.
     queues: Queues<f64, Fifo>,
     lengths: Vec<u32>,
@@ -28,216 +74,124 @@ pub(in crate::sim) struct EventKernel<'a> {
     serving: Vec<u32>,
     taken: u32,
     groups: Vec<PoissonGroup>,
-    /// The next event of each group, and the next departure from each port.
+    /// The next event of each group.
     traffic: Tournament,
-    departures: Tournament,
     gaps: Exponentials,
     streams: Streams,
     now: f64,
+    measuring_since: f64,
     recorder: TimeRecorder<'a>,
 }
 
-/// Counts the time that is spent in each state, and the fate of each cell.
-struct TimeRecorder<'a> {
-    offers: Offers<'a>,
-    /// Delays are counted in ticks.
-    ticks_per_time: f64,
-    held: usize,
-    /// By port: its length, and since when it has had it.
-    stays: Vec<(u32, f64)>,
-    /// Sent cells and their delays. Histograms of ticks outgrow the cache, and counting many cells at
-    /// once lets the misses overlap.
-    sent: Vec<(Batch, f64)>,
-    measuring_since: f64,
-}
-
-impl TimeRecorder<'_> {
-    /// The queue of `port` gains so many cells.
-    #[inline(always)]
-    fn change(&mut self, port: usize, cells: i32, now: f64) {
-        let (length, since) = self.stays[port];
-        self.stays[port] = (length.wrapping_add_signed(cells), now);
-        self.held = self.held.wrapping_add_signed(cells as isize);
-        if now > since {
-            let port = &mut self.offers.tally.ports[port];
-            port.queue.add(length as usize, now - since);
-            port.flow.held += f64::from(length) * (now - since);
-        }
-    }
-
-    #[inline(always)]
-    fn sent(&mut self, cell: Entry<f64>, now: f64) {
-        self.change(cell.cells.port(), -1, now);
-        self.sent.push((cell.cells, now - cell.tag));
-        if self.sent.len() == 512 {
-            self.count_sent();
-        }
-    }
-
-    #[inline(never)]
-    fn count_sent(&mut self) {
-        for (cell, delay) in self.sent.drain(..) {
-            let ticks = (delay * self.ticks_per_time + 0.5) as i64 as u64;
-            self.offers.count(cell, |flow| {
-                flow.sent += 1.0;
-                flow.waited += delay;
-                flow.delays.add(ticks, 1);
-            });
-        }
-    }
-}
-
-impl<'a> EventKernel<'a> {
-    /// Delays are counted in steps of `tick`.
-    pub(in crate::sim) fn new(
-        single: &'a Single,
-        custom: Option<Custom<'a>>,
-        shape: TallyShape<'a>,
-        tick: f64,
+impl<'a, S: Servers> EventKernel<'a, S> {
+    fn new(
+        single: &Single,
+        rules: BufferRules<'a>,
+        servers: S,
+        recorder: TimeRecorder<'a>,
         mut streams: Streams,
     ) -> Self {
         let Single { switch, groups } = single;
-        let Switch {
-            ports,
-            reserved,
-            ref service,
-            // A port has one server, and events never coincide.
-            wavelengths: _,
-            timing: _,
-            // These are the rules'.
-            sharing: _,
-            buffer: _,
-            policy: _,
-            queue_limit: _,
-            batch_admission: _,
-        } = *switch;
-        let (rates, exponential) = match service {
-            Service::Exponential(rates) => (rates, true),
-            Service::Constant(rates) => (rates, false),
-            Service::Unit | Service::GGeo(_) => unreachable!("these run on the slotted clock"),
-        };
-        let (rules, mut traffic) = (BufferRules::new(switch, custom, false), Tournament::new(groups.len()));
-        let mut gaps = Exponentials::new(&mut streams.traffic);
+        let (mut traffic, mut gaps) =
+            (Tournament::new(groups.len()), Exponentials::new(&mut streams.traffic));
+        let named = recorder.offers.shape.named;
         let start = |(index, (group, first_input))| {
-            let naming = shape.named.then_some(&mut streams.naming);
-            let group = PoissonGroup::new(group, first_input, &mut streams.traffic, naming);
+            let group = PoissonGroup::new(
+                group,
+                first_input,
+                &mut streams.traffic,
+                named.then_some(&mut streams.naming),
+            );
             traffic.set(index, group.gap(&mut gaps));
             group
         };
         Self {
-            groups: groups.iter().zip(first_inputs(groups, shape.named)).enumerate().map(start).collect(),
-            queues: Queues::new(ports, single.classes(), Fifo, rules.family()),
+            groups: groups.iter().zip(first_inputs(groups, named)).enumerate().map(start).collect(),
+            queues: Queues::new(switch.ports, single.classes(), Fifo, rules.family()),
             rules,
-            reserved,
-            mean_services: rates.iter().copied().map(f64::recip).collect(),
-            exponential,
-            services: Exponentials::new(&mut streams.switch),
-            lengths: vec![0; ports],
-            serving: vec![0; ports],
-            taken: ports as u32 * reserved,
+            reserved: switch.reserved,
+            servers,
+            lengths: vec![0; switch.ports],
+            serving: vec![0; switch.ports],
+            taken: switch.ports as u32 * switch.reserved,
             traffic,
-            departures: Tournament::new(ports),
             gaps,
             streams,
             now: 0.0,
-            recorder: TimeRecorder {
-                offers: Offers::new(shape),
-                ticks_per_time: tick.recip(),
-                held: 0,
-                stays: vec![(0, 0.0); ports],
-                sent: Vec::new(),
-                measuring_since: 0.0,
-            },
+            measuring_since: 0.0,
+            recorder,
         }
     }
 
     #[inline(always)]
-    fn move_clock(&mut self, time: f64) {
-        self.recorder.offers.tally.occupancy.add(self.recorder.held, time - self.now);
-        self.now = time;
-    }
-
-    #[inline(always)]
-    fn arrive(&mut self, cell: Batch) {
-        let (port, now) = (cell.port(), self.now);
+    fn arrive(&mut self, cell: Batch, now: f64) {
+        let port = cell.port();
         let mut levels =
             Levels { by_port: cast_slice_mut(&mut self.lengths), leaving: &[], taken: self.taken };
-        let mut context = Context { now, rng: &mut self.streams.switch };
-        if !self.rules.admit(&mut levels, cell, &mut context) {
+        if !self.rules.admit(&mut levels, cell, &mut Context { now, rng: &mut self.streams.switch }) {
             return self.recorder.offers.refused(cell, 1);
         }
         self.taken = levels.taken;
         self.queues.tails().store::<false>(Entry { cells: cell, tag: now });
         self.recorder.change(port, 1, now);
         if self.rules.may_overflow(self.taken) {
-            let taken = self.taken;
-            let mut cells = self.queues.losing(|cell| {
-                self.taken -= 1;
-                self.recorder.change(cell.cells.port(), -1, now);
-                self.recorder.offers.pushed_out(cell.cells, now - cell.tag);
-            });
-            self.rules.push_out(
-                port..port + 1,
-                (&mut self.lengths, &self.serving),
-                taken,
-                &mut cells,
-                &mut context,
-            );
+            self.push_out(port, now);
+            if self.lengths[port] == 0 {
+                return;
+            }
         }
-        if self.serving[port] == 0 {
-            self.serve(port);
-        }
+        self.servers.wake(port, std::mem::replace(&mut self.serving[port], 1) == 0, now);
     }
 
-    /// Starts the port's next service, if it has a cell. That is a toss-up, so a time is always drawn.
-    #[inline(always)]
-    fn serve(&mut self, port: usize) {
-        let busy = self.lengths[port] > 0;
-        let services: f64 = if self.exponential { self.services.next() } else { 1.0 };
-        let end = self.now + services * self.mean_services[port];
-        self.serving[port] = busy.into();
-        self.departures
-            .set(port, f64::from_bits(select_unpredictable(busy, end.to_bits(), f64::INFINITY.to_bits())));
+    #[inline(never)]
+    fn push_out(&mut self, port: usize, now: f64) {
+        let (taken, mut context) = (self.taken, Context { now, rng: &mut self.streams.switch });
+        let mut cells = self.queues.losing(|cell| {
+            self.taken -= 1;
+            self.recorder.change(cell.cells.port(), -1, now);
+            self.recorder.offers.pushed_out(cell.cells, now - cell.tag);
+        });
+        self.rules.push_out(
+            port..port + 1,
+            (&mut self.lengths, &self.serving),
+            taken,
+            &mut cells,
+            &mut context,
+        );
     }
 
     #[inline(always)]
-    fn depart(&mut self, port: usize) {
-        self.taken -= u32::from(self.lengths[port] > self.reserved);
-        self.lengths[port] -= 1;
-        self.serve(port);
+    fn depart(&mut self, now: f64) {
+        let port = self.servers.end(&self.lengths, &mut self.streams.switch);
+        let length @ 1.. = self.lengths[port] else { return };
+        (self.lengths[port], self.serving[port]) = (length - 1, u32::from(length > 1));
+        self.taken -= u32::from(length > self.reserved);
         for cell in self.queues.take_next::<false, true>(&[port as u16]) {
-            self.recorder.sent(cell, self.now);
+            self.recorder.sent(cell, now);
         }
     }
 }
 
-impl Replica for EventKernel<'_> {
+impl<S: Servers> Replica for EventKernel<'_, S> {
     fn advance(&mut self, duration: f64) -> Result<(), SimulationError> {
-        let end = self.now + duration;
+        self.now += duration;
         loop {
             let (next, group) = self.traffic.first();
-            let until = if next < end { next } else { end };
-            while let (time, port) = self.departures.first()
-                && time < until
-            {
-                self.move_clock(time);
-                self.depart(port);
+            let until = if next < self.now { next } else { self.now };
+            while self.servers.next_end() < until {
+                self.depart(self.servers.next_end());
             }
-            if next >= end {
-                break;
+            if next >= self.now {
+                self.queues.shrink();
+                return Ok(());
             }
             let (inputs, Streams { traffic, naming, .. }) = (&mut self.groups[group], &mut self.streams);
             let cell = inputs.event(traffic, naming);
             self.traffic.set(group, next + inputs.gap(&mut self.gaps));
             if let Some(cell) = cell {
-                self.recorder.offers.tally.origins[group].offered += 1.0;
-                self.move_clock(next);
-                self.arrive(cell);
+                self.arrive(cell, next);
             }
         }
-        self.move_clock(end);
-        self.queues.shrink();
-        Ok(())
     }
 
     fn probe(&self) -> Probe {
@@ -245,13 +199,12 @@ impl Replica for EventKernel<'_> {
     }
 
     fn take_tally(&mut self) -> Tally {
-        let (now, recorder) = (self.now, &mut self.recorder);
-        (0..self.lengths.len()).for_each(|port| recorder.change(port, 0, now));
-        recorder.count_sent();
-        let held = self.queues.entries().map(|entry| (entry.cells, now - entry.tag));
+        for (origin, group) in self.recorder.offers.tally.origins.iter_mut().zip(&mut self.groups) {
+            origin.offered = std::mem::take(&mut group.offered) as f64;
+        }
         Tally {
-            time: now - std::mem::replace(&mut recorder.measuring_since, now),
-            switches: vec![recorder.offers.take_with_held(held)],
+            time: self.now - std::mem::replace(&mut self.measuring_since, self.now),
+            switches: vec![self.recorder.take(self.queues.entries(), self.now)],
             circuits: Vec::new(),
         }
     }

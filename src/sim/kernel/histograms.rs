@@ -1,4 +1,4 @@
-//! The histograms that slotted kernels fill as they run.
+//! The histograms of queue length and occupancy, for the slotted kernels.
 //!
 //! Counting one queue length is a load and a store at an address that the data picks, which no vector
 //! unit does well. So lengths are only noted down, slot by slot, and counted 64 slots at a time.
@@ -14,68 +14,6 @@ const ROWS: usize = 64;
 const SHORT: usize = 48;
 /// Far below 2^32, and low enough that ordinary runs pass it.
 const EMPTY_EVERY: u64 = 1 << 20;
-
-/// Sent cells by delay, for each of several flows.
-pub(super) struct Delays {
-    by_flow: Vec<Vec<u64>>,
-    /// Longer delays are not kept here.
-    deep: usize,
-    /// Flows and delays that did not fit in the lists as they were.
-    missed: Vec<(usize, u64)>,
-}
-
-/// Borrows the lists, which a loop can then keep in registers.
-pub(super) struct DelayCounter<'d> {
-    by_flow: &'d mut [Vec<u64>],
-    missed: &'d mut Vec<(usize, u64)>,
-}
-
-impl DelayCounter<'_> {
-    #[inline(always)]
-    pub(super) fn add(&mut self, flow: usize, delay: u64) {
-        match self.by_flow[flow].get_mut(delay as usize) {
-            Some(cells) => *cells += 1,
-            None => {
-                std::hint::cold_path();
-                self.missed.push((flow, delay));
-            }
-        }
-    }
-}
-
-impl Delays {
-    pub(super) fn new(flows: usize, deep: usize) -> Self {
-        Self { by_flow: vec![Vec::new(); flows], deep, missed: Vec::new() }
-    }
-
-    /// It must be followed by [`Self::catch_up`] before long.
-    #[inline(always)]
-    pub(super) fn counter(&mut self) -> DelayCounter<'_> {
-        DelayCounter { by_flow: &mut self.by_flow, missed: &mut self.missed }
-    }
-
-    /// Passes on the flow, delay and number of the cells that did not fit, and makes room for their like.
-    pub(super) fn catch_up(&mut self, mut send: impl FnMut(usize, u64, u64)) {
-        for (flow, delay) in self.missed.drain(..) {
-            let counts = &mut self.by_flow[flow];
-            if (counts.len() as u64..self.deep as u64).contains(&delay) {
-                counts.resize((2 * delay as usize + 8).min(self.deep), 0);
-            }
-            send(flow, delay, 1);
-        }
-    }
-
-    /// Passes on all cells.
-    pub(super) fn empty(&mut self, mut send: impl FnMut(usize, u64, u64)) {
-        self.catch_up(&mut send);
-        for (flow, counts) in self.by_flow.iter_mut().enumerate() {
-            (0..)
-                .zip(counts)
-                .filter(|(_, cells)| **cells > 0)
-                .for_each(|(delay, cells)| send(flow, delay, std::mem::take(cells)));
-        }
-    }
-}
 
 /// Counts `slots` slots that began with `length` cells at a port.
 #[inline(never)]

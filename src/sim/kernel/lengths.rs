@@ -91,6 +91,8 @@ pub(in crate::sim) struct LengthKernel<'a, B: Blocks> {
     rng: Rng,
     queues: QueueLengths<'a, B>,
     recorder: LengthRecorder<'a, B>,
+    /// Scratch space for `judging`.
+    verdicts: Vec<verdicts::Noted>,
     branchless: bool,
     portable: bool,
 }
@@ -110,7 +112,7 @@ impl<'a, B: Blocks> LengthKernel<'a, B> {
             arrivals.by_slot.clear();
         }
         let recorder = LengthRecorder::new(switch, queues.buffer.family().pushes_out(), traffic, shape);
-        Self { arrivals, rng: streams.switch, queues, recorder, branchless, portable }
+        Self { arrivals, rng: streams.switch, queues, recorder, verdicts: Vec::new(), branchless, portable }
     }
 }
 
@@ -152,8 +154,8 @@ impl<B: Blocks> Replica for LengthKernel<'_, B> {
         if self.branchless {
             run_vectorised(AdvanceBranchless(self, slots), portable);
         } else if self.arrivals.feed.traffic.needs_detail {
-            let Self { queues, arrivals, recorder, rng, .. } = self;
-            judging::run(queues, &mut arrivals.feed, recorder, rng, slots, portable);
+            let Self { queues, arrivals, recorder, rng, verdicts, .. } = self;
+            judging::run(queues, &mut arrivals.feed, recorder, rng, verdicts, slots, portable);
         } else {
             run_vectorised(Advance(self, slots), portable);
         }

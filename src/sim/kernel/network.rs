@@ -6,7 +6,7 @@
 use rand::SeedableRng;
 
 use super::cells::Observer;
-use super::histograms::Delays;
+use super::delays::Delays;
 use super::offers::TallyShape;
 use super::recorder::Recorder;
 use super::replica::{Probe, Replica};
@@ -121,10 +121,10 @@ impl Links {
 
     /// A cell is held at each boundary between its birth and its end.
     #[inline(never)]
-    fn lose(&mut self, batch: Entry<Journey>, cells: u32, now: u64) {
-        let flow = &mut self.flows[batch.cells.input()];
+    fn lose(&mut self, circuit: usize, cells: u32, slots: u64) {
+        let flow = &mut self.flows[circuit];
         flow.cells.add(0, cells);
-        flow.held += f64::from(cells) * (now - batch.tag.born) as f64;
+        flow.held += f64::from(cells) * slots as f64;
     }
 }
 
@@ -143,13 +143,13 @@ impl Observer<Journey> for Relay<'_, '_> {
     fn judged<const BATCHED: bool>(&mut self, batch: Entry<Journey>, refused: u32) {
         self.recorder.judged::<BATCHED>(Journey::at_switch(batch), refused);
         if refused > 0 {
-            self.links.lose(batch, refused, batch.tag.arrived);
+            self.links.lose(batch.cells.input(), refused, batch.tag.arrived - batch.tag.born);
         }
     }
 
     fn pushed_out(&mut self, cell: Entry<Journey>, now: u64) {
         self.recorder.pushed_out(Journey::at_switch(cell), now);
-        self.links.lose(cell, 1, now);
+        self.links.lose(cell.cells.input(), 1, now - cell.tag.born);
     }
 
     #[inline(always)]
@@ -220,8 +220,7 @@ impl<'a> NetworkRun<'a> {
             }
             for Node { switch, recorder, wave, .. } in nodes.iter_mut() {
                 if !wave.is_empty() {
-                    places.shuffle(wave);
-                    switch.offer(vectors, wave.iter().copied(), rng, &mut Relay { recorder, links });
+                    switch.offer(vectors, places.deal(wave), rng, &mut Relay { recorder, links });
                 }
             }
         }

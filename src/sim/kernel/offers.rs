@@ -1,5 +1,6 @@
 //! Counts what a switch is offered and what it loses, with as little as can be done for a cell that gets in.
 
+use super::delays::Delays;
 use crate::sim::traffic::Batch;
 use crate::stats::{Flow, Losses, SwitchLayout, SwitchTally};
 
@@ -23,6 +24,14 @@ impl TallyShape<'_> {
             origins[inputs].fill(origin as u16);
         }
         origins
+    }
+
+    /// For each port, then class. Many classes take no more memory than sixteen.
+    pub(super) fn delays(&self) -> Delays {
+        Delays::new(
+            self.switch.ports * self.switch.classes,
+            self.last_level / self.switch.classes.div_ceil(16),
+        )
     }
 
     pub(in crate::sim) fn blank(&self) -> SwitchTally {

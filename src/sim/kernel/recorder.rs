@@ -1,7 +1,8 @@
 //! Turns the fate of each cell of a slotted switch into a tally.
 
 use super::cells::Observer;
-use super::histograms::{Delays, LengthHistograms, credit_queue};
+use super::delays::Delays;
+use super::histograms::{LengthHistograms, credit_queue};
 use super::offers::{Offers, TallyShape};
 use super::vectors::{LANES, Lanes, Portable, Vectors};
 use crate::sim::switch::Entry;
@@ -34,8 +35,7 @@ impl<'a> Recorder<'a> {
         Self {
             offers: Offers::new(shape),
             lengths: LengthHistograms::new(shape),
-            // Many classes take no more memory than four.
-            delays: Delays::new(shape.switch.ports * classes, shape.last_level / classes.div_ceil(4)),
+            delays: shape.delays(),
             classes,
             skipped: 0,
         }

@@ -10,8 +10,8 @@ use crate::scenario::{
 };
 use crate::sim::error::SimulationError;
 use crate::sim::kernel::{
-    CellKernel, EventKernel, LANES, LengthKernel, Narrow, NetworkRun, Replica, SingleQueue, SlottedSwitch,
-    Suitability, SwitchRun, TallyShape, Wide,
+    CellKernel, LANES, LengthKernel, Narrow, NetworkRun, Replica, SingleQueue, SlottedSwitch, Suitability,
+    SwitchRun, TallyShape, Wide, event_kernel,
 };
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::splitting::Walk;
@@ -227,9 +227,7 @@ impl<'a> Setup<'a> {
             Kernel::SingleQueue(source) => {
                 Box::new(SingleQueue::new(switch, source, shape.blank(), streams.traffic))
             }
-            Kernel::Events => {
-                Box::new(EventKernel::new(single, self.custom, shape, layout.tick.unwrap_or(1.0), streams))
-            }
+            Kernel::Events => event_kernel(single, self.custom, shape, layout.tick.unwrap_or(1.0), streams),
         })
     }
 

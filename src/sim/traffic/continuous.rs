@@ -6,7 +6,7 @@ use super::batch::Batch;
 use super::names::Names;
 use super::ports::PortPicker;
 use crate::scenario::{Group, Ipp, Source};
-use crate::sim::random::{Alias, Exponentials, Rng, below, binomial};
+use crate::sim::random::{Alias, Bits, Exponentials, Rng, below, binomial};
 
 /// A group of identical inputs, as the number that are on. A Poisson input is always on.
 pub(in crate::sim) struct PoissonGroup {
@@ -16,6 +16,9 @@ pub(in crate::sim) struct PoissonGroup {
     /// The mean time from one event to the next, with so many inputs on.
     mean_gap: f64,
     ports: PortPicker,
+    bits: Bits,
+    /// Cells that are yet to be counted.
+    pub(in crate::sim) offered: u64,
     cell: Batch,
     names: Option<Names>,
 }
@@ -49,6 +52,8 @@ impl PoissonGroup {
             on,
             mean_gap: 0.0,
             ports: PortPicker::new(destinations),
+            bits: Bits::default(),
+            offered: 0,
             cell: Batch::cell(first_input, 0, class as u8),
             names: naming.map(|naming| Names::new(inputs, on, naming)),
         };
@@ -84,7 +89,8 @@ impl PoissonGroup {
                 return None;
             }
         }
-        let cell = self.cell.with_port(self.ports.draw(rng));
+        let cell = self.cell.with_port(self.ports.draw_from(&mut self.bits, rng));
+        self.offered += 1;
         Some(match &self.names {
             Some(names) => cell.with_input(cell.input() as u16 + names.busy[below(self.on, naming)]),
             None => cell,

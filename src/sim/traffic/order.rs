@@ -19,8 +19,8 @@ pub(super) struct Merged {
     pub(super) edges: [usize; MOST_SLOTS + 1],
     /// One group's batches.
     of_group: Vec<Batch>,
-    /// By batch of one group: the slot that begins with it, or 0.
-    beginnings: Vec<u8>,
+    /// By batch of one group: the slots from the batch before to it.
+    steps: Vec<u8>,
     /// By slot. With one for every byte, no index needs a check.
     frames: [Frame; 256],
 }
@@ -47,7 +47,7 @@ impl Merged {
             batches: Vec::new(),
             edges: [0; MOST_SLOTS + 1],
             of_group: Vec::new(),
-            beginnings: Vec::new(),
+            steps: Vec::new(),
             frames: [Frame::default(); 256],
         }
     }
@@ -104,11 +104,11 @@ impl Merged {
     ) {
         let count = group.ports().len();
         group.list(make_room(&mut self.of_group, count));
-        self.beginnings.clear();
-        self.beginnings.resize(count + 1, 0);
-        let beginnings = &mut self.beginnings[..];
+        self.steps.clear();
+        self.steps.resize(count + 1, 0);
+        let steps = &mut self.steps[..];
         for ((slot, edges), placed) in group.edges().windows(2).enumerate().zip(placed) {
-            beginnings[edges[0]] = slot as u8;
+            steps[edges[1]] += 1;
             self.frames[slot] =
                 Frame { first: self.edges[slot], shift: (*placed + 1).wrapping_sub(edges[0]) };
             *placed += edges[1] - edges[0];
@@ -116,11 +116,11 @@ impl Merged {
         let (batches, frames, mut slot, mut index) = (&mut self.batches[..], &self.frames, 0, 0_usize);
         places.for_each(
             &self.of_group[..count],
-            &beginnings[..count],
+            &steps[..count],
             most,
             #[inline(always)]
-            |batch, beginning, place| {
-                slot = usize::from(beginning).max(slot);
+            |batch, step, place| {
+                slot += usize::from(step);
                 let Frame { first, shift } = frames[slot % 256];
                 let places = index.wrapping_add(shift);
                 let place = first + place.below(places);

@@ -30,6 +30,18 @@ impl PortPicker {
         }
     }
 
+    /// As `draw`, for a caller that keeps the bits that are left over.
+    #[inline(always)]
+    pub(super) fn draw_from(&self, bits: &mut Bits, rng: &mut Rng) -> u16 {
+        match *self {
+            Self::Uniform { ports } if ports.is_power_of_two() && ports <= 1 << Bits::EACH => {
+                (bits.next(rng) & (ports - 1)) as u16
+            }
+            Self::Uniform { ports } => below(ports, rng) as u16,
+            Self::Weighted(ref shares) => shares.draw(bits, rng) as u16,
+        }
+    }
+
     /// Adds `count` cells, each with its own destination.
     pub(super) fn scatter(&self, count: usize, rng: &mut Rng, arrivals: &mut Arrivals) {
         let entries = arrivals.extend(count);

@@ -3,16 +3,18 @@
 //! A slot waits for the one before it, and a vector that goes through memory takes as long as several
 //! cells. So the end of one slot and the start of the next are one pass over the ports.
 
+use std::cell::Cell;
+
 use bytemuck::cast_slice_mut;
 
 use super::queues::{Departures, QueueLengths, Rules, timeless};
 use super::recorder::LengthRecorder;
-use super::verdicts::VerdictCounter;
+use super::verdicts::Noted;
 use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::histograms::LengthHistograms;
 use crate::sim::kernel::vectors::{LANES, Lanes, Vectorised, Vectors, run_vectorised};
 use crate::sim::random::Rng;
-use crate::sim::switch::{Judge, Judging, Levels, tagged};
+use crate::sim::switch::{Entry, Judge, Judging, Levels, Sink, Verdict};
 use crate::sim::traffic::{Batch, Feed};
 
 /// Runs so many slots.
@@ -21,6 +23,7 @@ pub(super) fn run<B: Blocks>(
     feed: &mut Feed<'_>,
     recorder: &mut LengthRecorder<'_, B>,
     rng: &mut Rng,
+    verdicts: &mut Vec<Noted>,
     mut slots: u64,
     portable: bool,
 ) {
@@ -30,10 +33,12 @@ pub(super) fn run<B: Blocks>(
             slots.min((feed.slots_ahead() - feed.slot()).min(recorder.lengths.room()) as u64) as usize;
         let (batches, edges) = feed.batches_in(feed.slot()..feed.slot() + count);
         let QueueLengths { buffer, rules, ports, lengths, before, leaving, .. } = queues;
-        let (counter, admitted, histograms) = recorder.judging();
+        let (admitted, histograms) = recorder.judging();
+        verdicts.resize(verdicts.len().max(batches.len()), Noted::default());
         before.clone_from(lengths);
         let ports = Ports { count: *ports as u32, rules: *rules, levels: lengths, before, leaving, admitted };
-        buffer.with_judge(Slots { ports, batches, edges, counter, histograms, rng, portable });
+        buffer.with_judge(Slots { ports, batches, edges, verdicts, histograms, rng, portable });
+        recorder.add_verdicts(&batches[edges[0]..edges[count]], &verdicts[edges[0]..]);
         if recorder.lengths.room() == 0 {
             run_vectorised(&mut *recorder, portable);
         }
@@ -83,17 +88,18 @@ impl<B: Blocks> Ports<'_, B> {
 }
 
 /// Slots whose arrivals are made, and for whose lengths there is room.
-struct Slots<'s, 'a, B> {
+struct Slots<'s, B> {
     ports: Ports<'s, B>,
     batches: &'s [Batch],
     edges: &'s [usize],
-    counter: VerdictCounter<'s, 'a>,
+    /// By batch. They are counted later, since a count whose place hangs on a level would hold up the next level.
+    verdicts: &'s mut [Noted],
     histograms: &'s mut LengthHistograms,
     rng: &'s mut Rng,
     portable: bool,
 }
 
-impl<B: Blocks> Judging for Slots<'_, '_, B> {
+impl<B: Blocks> Judging for Slots<'_, B> {
     type Output = ();
 
     fn run(self, judge: impl Judge) {
@@ -102,10 +108,11 @@ impl<B: Blocks> Judging for Slots<'_, '_, B> {
     }
 }
 
-impl<B: Blocks, J: Judge> Vectorised for (Slots<'_, '_, B>, J) {
+impl<B: Blocks, J: Judge> Vectorised for (Slots<'_, B>, J) {
     #[inline(always)]
     fn run(self, vectors: impl Vectors) {
-        let (Slots { mut ports, batches, edges, mut counter, histograms, rng, .. }, mut judge) = self;
+        let (Slots { mut ports, batches, edges, verdicts, histograms, rng, .. }, mut judge) = self;
+        let verdicts = &Cell::from_mut(verdicts).as_slice_of_cells()[..batches.len()];
         for ends in edges.windows(2) {
             let taken = ports.next_slot(vectors, histograms);
             let levels = Levels {
@@ -113,16 +120,27 @@ impl<B: Blocks, J: Judge> Vectorised for (Slots<'_, '_, B>, J) {
                 leaving: ports.leaving.flat(),
                 taken,
             };
+            let slot = batches[ends[0]..ends[1]].iter().zip(&verdicts[ends[0]..ends[1]]);
             judge.offer_each(
                 levels,
-                tagged(&batches[ends[0]..ends[1]], ()),
+                slot.map(|(&cells, tag)| Entry { cells, tag }),
                 &mut timeless(rng),
-                &mut counter,
+                &mut Note,
             );
         }
         for block in 0..ports.levels.as_ref().len() {
             ports.levels.as_mut()[block] = ports.end_slot(vectors, block);
             ports.leaving.as_mut()[block] = [0; LANES];
         }
+    }
+}
+
+/// Writes each verdict where its batch's tag says.
+struct Note;
+
+impl Sink<&Cell<Noted>> for Note {
+    #[inline(always)]
+    fn accept<const BATCHED: bool>(&mut self, arrival: Entry<&Cell<Noted>>, verdict: Verdict) {
+        arrival.tag.set(Noted { admitted: verdict.admitted, ahead: verdict.ahead });
     }
 }

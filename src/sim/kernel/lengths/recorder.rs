@@ -6,7 +6,7 @@
 
 use super::ages::{Ages, add_at};
 use super::observer::{LengthObserver, LossObserver};
-use super::verdicts::{VerdictCounter, VerdictCounts};
+use super::verdicts::{Noted, VerdictCounts};
 use crate::scenario::Switch;
 use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::histograms::{LengthHistograms, credit_queue};
@@ -74,10 +74,13 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         }
     }
 
-    /// For batches or classes: where to count verdicts, the admitted cells by port, and the lengths.
-    pub(super) fn judging(&mut self) -> (VerdictCounter<'_, 'a>, &mut B, &mut LengthHistograms) {
-        let verdicts = self.verdicts.as_mut().expect("the traffic has batches or classes");
-        (verdicts.counter(&mut self.offers), &mut self.recent.offered, &mut self.lengths)
+    /// For batches or classes: where to count the admitted cells by port, and the lengths.
+    pub(super) fn judging(&mut self) -> (&mut B, &mut LengthHistograms) {
+        (&mut self.recent.offered, &mut self.lengths)
+    }
+
+    pub(super) fn add_verdicts(&mut self, batches: &[Batch], verdicts: &[Noted]) {
+        self.verdicts.iter_mut().for_each(|counts| counts.add(batches, verdicts, &mut self.offers));
     }
 
     /// Counts the state in which a slot begins.
@@ -114,7 +117,6 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         self.lengths.count_noted(vectors, |port, length| {
             credit_length(&mut ports[port], length, 1, self.wavelengths)
         });
-        self.verdicts.iter_mut().for_each(|verdicts| verdicts.catch_up(&mut self.offers));
         if self.lengths.slots.is_multiple_of(RECENT_SLOTS) || self.batched {
             self.empty_recent();
         }

@@ -4,20 +4,26 @@
 //! admitted, so cells are counted then, by the level that they found. One table serves the refused
 //! cells too, which are counted by port; so a single cell takes one count and no branch.
 
+use std::hint::select_unpredictable;
+
 use crate::sim::kernel::offers::{Offers, TallyShape};
-use crate::sim::switch::{Entry, Sink, Verdict};
 use crate::sim::traffic::{Batch, Traffic};
 use crate::stats::Flow;
 
 /// The most entries of the table. Cells that fall beyond it go straight into the tally.
 const MOST_COUNTS: usize = 1 << 22;
 
+/// What is kept of a verdict until it is counted.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Noted {
+    pub(super) admitted: u32,
+    pub(super) ahead: i32,
+}
+
 pub(super) struct VerdictCounts {
     /// A column for each group; a row for each port, then for each level from `-wavelengths` on. With
     /// batches a level's row holds its cells less those of the row before, so that any batch is two counts.
     counts: Vec<i64>,
-    /// Verdicts that did not fit in the table as it was.
-    missed: Vec<(Batch, Verdict)>,
     /// A cell of each group.
     groups: Vec<Batch>,
     ports: usize,
@@ -25,50 +31,10 @@ pub(super) struct VerdictCounts {
     batched: bool,
 }
 
-/// Borrows the table, which a loop can then keep in registers.
-pub(super) struct VerdictCounter<'c, 'a> {
-    counts: &'c mut [i64],
-    missed: &'c mut Vec<(Batch, Verdict)>,
-    groups: usize,
-    /// The row of level 0.
-    zero: usize,
-    offers: &'c mut Offers<'a>,
-}
-
-impl Sink<()> for VerdictCounter<'_, '_> {
-    #[inline(always)]
-    fn accept<const BATCHED: bool>(&mut self, Entry { cells: batch, .. }: Entry<()>, verdict: Verdict) {
-        let level = self.zero.wrapping_add_signed(verdict.ahead as isize);
-        let row = if BATCHED {
-            self.offers.batches[batch.port()] += 1;
-            if verdict.refused > 0 {
-                self.offers.refused(batch, verdict.refused);
-            }
-            level + verdict.admitted as usize
-        } else {
-            std::hint::select_unpredictable(verdict.admitted > 0, level, batch.port())
-        };
-        match self.counts.get_mut(row * self.groups + batch.input()) {
-            Some(count) if BATCHED => {
-                *count -= 1;
-                self.counts[level * self.groups + batch.input()] += 1;
-            }
-            Some(count) => *count += 1,
-            None => {
-                std::hint::cold_path();
-                // Its parts are at hand, and the whole need not be kept in a register for this.
-                let cell = Batch::cell(batch.input() as u16, batch.port() as u16, batch.class() as u8);
-                self.missed.push((cell, verdict));
-            }
-        }
-    }
-}
-
 impl VerdictCounts {
     pub(super) fn new(traffic: &Traffic, shape: TallyShape<'_>, wavelengths: u32) -> Self {
         Self {
             counts: Vec::new(),
-            missed: Vec::new(),
             groups: traffic.cell_of_each_group().collect(),
             ports: shape.switch.ports,
             wavelengths: wavelengths as usize,
@@ -76,32 +42,76 @@ impl VerdictCounts {
         }
     }
 
-    /// It must be followed by [`Self::catch_up`] before long.
-    #[inline(always)]
-    pub(super) fn counter<'c, 'a>(&'c mut self, offers: &'c mut Offers<'a>) -> VerdictCounter<'c, 'a> {
-        let (groups, zero) = (self.groups.len(), self.ports + self.wavelengths);
-        VerdictCounter { counts: &mut self.counts, missed: &mut self.missed, groups, zero, offers }
+    pub(super) fn add(&mut self, batches: &[Batch], verdicts: &[Noted], offers: &mut Offers<'_>) {
+        let mut done = 0;
+        while done < batches.len() {
+            let (rest, their_verdicts) = (&batches[done..], &verdicts[done..]);
+            done += if self.batched {
+                self.add_batches(rest, their_verdicts, offers)
+            } else {
+                self.add_cells(rest, their_verdicts)
+            };
+            if let Some(&batch) = batches.get(done) {
+                self.add_beyond(batch, verdicts[done], offers);
+                done += 1;
+            }
+        }
     }
 
-    /// Counts the verdicts that did not fit, and makes room for their like.
-    pub(super) fn catch_up(&mut self, offers: &mut Offers<'_>) {
-        for (batch, Verdict { admitted, refused, ahead }) in self.missed.drain(..) {
-            let first = self.wavelengths.wrapping_add_signed(ahead as isize);
-            let levels = first..first + admitted as usize;
-            let rows = (self.ports + 2 * levels.end + 8).min(MOST_COUNTS / self.groups.len());
-            self.counts.resize(self.counts.len().max(rows * self.groups.len()), 0);
-            if !self.batched && refused > 0 {
-                offers.refused(batch, refused);
+    /// Counts single cells up to the first that falls outside the table, and returns how many.
+    #[inline(never)]
+    fn add_cells(&mut self, cells: &[Batch], verdicts: &[Noted]) -> usize {
+        let (counts, groups, zero) = (&mut self.counts[..], self.groups.len(), self.ports + self.wavelengths);
+        for (index, (cell, verdict)) in cells.iter().zip(verdicts).enumerate() {
+            let row = select_unpredictable(
+                verdict.admitted > 0,
+                zero.wrapping_add_signed(verdict.ahead as isize),
+                cell.port(),
+            );
+            let Some(count) = counts.get_mut(row * groups + cell.input()) else { return index };
+            *count += 1;
+        }
+        cells.len()
+    }
+
+    /// The same for batches, whose losses go straight into the tally.
+    #[inline(never)]
+    fn add_batches(&mut self, batches: &[Batch], verdicts: &[Noted], offers: &mut Offers<'_>) -> usize {
+        let (counts, groups, zero) = (&mut self.counts[..], self.groups.len(), self.ports + self.wavelengths);
+        let by_class = !offers.tally.classes.is_empty();
+        for (index, (&batch, verdict)) in batches.iter().zip(verdicts).enumerate() {
+            offers.batches[batch.port()] += 1;
+            if verdict.admitted < batch.size() {
+                offers.refused(batch, batch.size() - verdict.admitted);
             }
-            if let Some(class) = offers.tally.classes.get_mut(batch.class()) {
-                levels.for_each(|level| credit(class, level / self.wavelengths, 1));
+            if by_class {
+                let first = zero.wrapping_add_signed(verdict.ahead as isize) * groups + batch.input();
+                let Some(end) = counts.get_mut(first + verdict.admitted as usize * groups) else {
+                    return index;
+                };
+                *end -= 1;
+                counts[first] += 1;
             }
+        }
+        batches.len()
+    }
+
+    /// Counts what fell outside the table, and makes room for its like.
+    fn add_beyond(&mut self, batch: Batch, Noted { admitted, ahead }: Noted, offers: &mut Offers<'_>) {
+        let first = self.wavelengths.wrapping_add_signed(ahead as isize);
+        let levels = first..first + admitted as usize;
+        let rows = (self.ports + 2 * levels.end + 8).min(MOST_COUNTS / self.groups.len());
+        self.counts.resize(self.counts.len().max(rows * self.groups.len()), 0);
+        if !self.batched && admitted == 0 {
+            offers.refused(batch, 1);
+        }
+        if let Some(class) = offers.tally.classes.get_mut(batch.class()) {
+            levels.for_each(|level| credit(class, level / self.wavelengths, 1));
         }
     }
 
     /// Gives ports and origins their lost cells, and each class all its counts.
     pub(super) fn empty(&mut self, offers: &mut Offers<'_>) {
-        self.catch_up(offers);
         for (column, &cell) in self.groups.iter().enumerate() {
             let mut counts =
                 self.counts.iter_mut().skip(column).step_by(self.groups.len()).map(std::mem::take);

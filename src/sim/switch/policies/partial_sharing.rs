@@ -6,14 +6,12 @@ use crate::sim::switch::policy::{BufferPolicy, Context, Family, Request};
 #[derive(Clone)]
 pub(in crate::sim::switch) struct PartialSharing {
     /// By class. With one for every class there can be, no index needs a check.
-    thresholds: Box<[u32; limits::CLASSES as usize]>,
+    thresholds: [u32; limits::CLASSES as usize],
 }
 
 impl PartialSharing {
     pub(super) fn new(thresholds: &[u32]) -> Self {
-        Self {
-            thresholds: Box::new(std::array::from_fn(|class| thresholds.get(class).copied().unwrap_or(0))),
-        }
+        Self { thresholds: std::array::from_fn(|class| thresholds.get(class).copied().unwrap_or(0)) }
     }
 }
 

@@ -1,0 +1,131 @@
+//! Counts the time that is spent in each state, and the fate of each cell.
+
+use crate::sim::kernel::delays::Delays;
+use crate::sim::kernel::offers::{Offers, TallyShape};
+use crate::sim::switch::Entry;
+use crate::stats::{Flow, SwitchTally};
+
+/// Cells that are sent before they are counted. Counting many at once lets misses of the cache overlap.
+const UNCOUNTED: usize = 256;
+
+/// Each cell's tag is the time of its arrival.
+pub(super) struct TimeRecorder<'a> {
+    pub(super) offers: Offers<'a>,
+    /// The cells held in all, and by port.
+    occupancy: Stays,
+    queues: Vec<Stays>,
+    /// Their tags are their delays.
+    sent: Vec<Entry<f64>>,
+    /// By port, then class: cells by their delay in ticks, and the sum of their delays.
+    delays: Delays,
+    waited: Vec<f64>,
+    ticks_per_time: f64,
+}
+
+/// The time that a number has spent at each value.
+#[derive(Clone, Debug, Default)]
+struct Stays {
+    value: usize,
+    since: f64,
+    times: Vec<f64>,
+}
+
+impl Stays {
+    #[inline(always)]
+    fn change(&mut self, step: isize, now: f64) {
+        match self.times.get_mut(self.value) {
+            Some(time) => *time += now - self.since,
+            None => self.reach(now),
+        }
+        (self.value, self.since) = (self.value.wrapping_add_signed(step), now);
+    }
+
+    #[cold]
+    fn reach(&mut self, now: f64) {
+        self.times.resize(self.value + 1, 0.0);
+        self.times[self.value] = now - self.since;
+    }
+
+    fn take(&mut self, now: f64) -> impl Iterator<Item = (usize, f64)> {
+        self.change(0, now);
+        self.times.drain(..).enumerate().filter(|&(_, time)| time > 0.0)
+    }
+}
+
+/// Applies `count` at the port and in the class of a flow.
+fn credit(tally: &mut SwitchTally, flow: usize, count: impl Fn(&mut Flow)) {
+    let classes = tally.classes.len().max(1);
+    count(&mut tally.ports[flow / classes].flow);
+    tally.classes.get_mut(flow % classes).map(count);
+}
+
+fn credit_sent(tally: &mut SwitchTally) -> impl FnMut(usize, u64, u64) {
+    |flow, ticks, cells| {
+        credit(tally, flow, |flow| {
+            flow.sent += cells as f64;
+            flow.delays.add(ticks, cells);
+        });
+    }
+}
+
+impl<'a> TimeRecorder<'a> {
+    /// Delays are counted in steps of `tick`.
+    pub(super) fn new(shape: TallyShape<'a>, tick: f64) -> Self {
+        Self {
+            offers: Offers::new(shape),
+            occupancy: Stays::default(),
+            queues: vec![Stays::default(); shape.switch.ports],
+            sent: Vec::with_capacity(UNCOUNTED),
+            delays: shape.delays(),
+            waited: vec![0.0; shape.switch.ports * shape.switch.classes],
+            ticks_per_time: tick.recip(),
+        }
+    }
+
+    /// The queue of `port` gains so many cells.
+    #[inline(always)]
+    pub(super) fn change(&mut self, port: usize, cells: isize, now: f64) {
+        self.occupancy.change(cells, now);
+        self.queues[port].change(cells, now);
+    }
+
+    #[inline(always)]
+    pub(super) fn sent(&mut self, cell: Entry<f64>, now: f64) {
+        self.change(cell.cells.port(), -1, now);
+        self.sent.push(Entry { tag: now - cell.tag, ..cell });
+        if self.sent.len() == UNCOUNTED {
+            self.count_sent();
+        }
+    }
+
+    #[inline(never)]
+    fn count_sent(&mut self) {
+        let (mut delays, waited) = (self.delays.counter(), &mut self.waited[..]);
+        let (classes, ticks_per_time) = (self.offers.shape.switch.classes, self.ticks_per_time);
+        for &Entry { cells, tag: delay } in &self.sent {
+            let flow = cells.port() * classes + cells.class();
+            delays.add(flow, (delay * ticks_per_time + 0.5) as i64 as u64);
+            waited[flow] += delay;
+        }
+        self.sent.clear();
+        self.delays.catch_up(credit_sent(&mut self.offers.tally));
+    }
+
+    /// The tally since the last call; `held` are the entries that the switch holds.
+    pub(super) fn take(&mut self, held: impl Iterator<Item = Entry<f64>>, now: f64) -> SwitchTally {
+        self.count_sent();
+        let tally = &mut self.offers.tally;
+        self.delays.empty(credit_sent(tally));
+        for (flow, waited) in self.waited.iter_mut().map(std::mem::take).enumerate() {
+            credit(tally, flow, |flow| flow.waited += waited);
+        }
+        self.occupancy.take(now).for_each(|(held, time)| tally.occupancy.add(held, time));
+        for (port, stays) in tally.ports.iter_mut().zip(&mut self.queues) {
+            for (length, time) in stays.take(now) {
+                port.queue.add(length, time);
+                port.flow.held += length as f64 * time;
+            }
+        }
+        self.offers.take_with_held(held.map(|entry| (entry.cells, now - entry.tag)))
+    }
+}
