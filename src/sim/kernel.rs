@@ -19,7 +19,8 @@ pub(super) use blocks::{Blocks, Narrow, Wide};
 pub(super) use cells::Observer;
 pub(super) use events::event_kernel;
 pub(super) use lengths::{
-    ArrivalCounts, LengthKernel, LengthObserver, LossObserver, QueueLengths, SingleQueue, Suitability,
+    ArrivalCounts, LengthKernel, LengthObserver, LengthsWithCells, LossObserver, QueueLengths, SingleQueue,
+    Suitability,
 };
 pub(super) use network::NetworkRun;
 pub(super) use offers::TallyShape;

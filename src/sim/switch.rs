@@ -16,6 +16,6 @@ pub(super) use policies::custom::Custom;
 pub use policies::custom::{AdmissionPolicy, Offer, StatefulPolicy, SwitchView};
 pub(super) use policy::{Classes, Context, Family, HeldCells, Pool};
 pub(super) use queues::{Queues, Tails};
-pub(super) use ring::{Entry, tagged};
+pub(super) use ring::{Entry, Turns, tagged};
 pub(super) use scheduler::{Fifo, Scheduler};
 pub(super) use service::SlotService;

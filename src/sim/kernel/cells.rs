@@ -252,9 +252,9 @@ fn where_empty(levels: Lanes, mut numbers: Lanes) -> Lanes {
 }
 
 /// Stores what is admitted.
-struct Store<'s, T, S, O> {
-    tails: Tails<'s, T, S>,
-    observer: &'s mut O,
+pub(super) struct Store<'s, T, S, O> {
+    pub(super) tails: Tails<'s, T, S>,
+    pub(super) observer: &'s mut O,
 }
 
 impl<T: Copy + Default, S: Scheduler, O: Observer<T>> Sink<T> for Store<'_, T, S, O> {

@@ -15,12 +15,16 @@ mod queues;
 mod recorder;
 mod single_queue;
 mod slot;
+mod timed;
 mod verdicts;
+mod with_cells;
 
 pub(in crate::sim) use arrival_counts::ArrivalCounts;
 pub(in crate::sim) use observer::{LengthObserver, LossObserver};
 pub(in crate::sim) use queues::QueueLengths;
 pub(in crate::sim) use single_queue::SingleQueue;
+pub(super) use timed::{Onward, TimedSwitch};
+pub(in crate::sim) use with_cells::LengthsWithCells;
 
 use super::blocks::Blocks;
 use super::offers::TallyShape;
@@ -33,54 +37,64 @@ use crate::sim::switch::{BufferRules, Family};
 use crate::sim::traffic::{Feed, Traffic};
 use crate::stats::{SwitchTally, Tally};
 use recorder::LengthRecorder;
+use verdicts::{Noted, VerdictCounts};
 
 /// A random push-out corrects the delay of each cell behind its victim; past so many for each cell
 /// offered, keeping cells is quicker.
 const FEW_BEHIND: f64 = 2.0;
 
 /// What lengths alone can tell of a switch.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(in crate::sim) enum Suitability {
     Nothing,
-    /// Enough for splitting.
+    /// When cells are lost, but not whose; so cells are kept too.
+    Overflows,
+    /// Enough for splitting; for delays, cells are kept too.
     Losses,
     Everything,
+}
+
+/// The family of the switch's policy, if its queues can be kept as lengths.
+fn family_with_lengths(switch: &Switch) -> Option<Family> {
+    let Switch {
+        service,
+        // `QueueLengths` and its rules take every value of these.
+        sharing: _,
+        ports: _,
+        buffer: _,
+        wavelengths: _,
+        timing: _,
+        policy: _,
+        queue_limit: _,
+        reserved: _,
+        batch_admission: _,
+    } = switch;
+    (*service == Service::Unit).then(|| BufferRules::new(switch, None, true).family())
+}
+
+/// Whether a cell's delay is known when it is admitted.
+pub(super) fn delays_are_certain(switch: &Switch) -> bool {
+    family_with_lengths(switch).is_some_and(|family| !family.pushes_out())
 }
 
 impl Suitability {
     /// `cells_behind` is roughly the cells in the queue of a lost one, per cell offered.
     pub(in crate::sim) fn of(single: &Single, cells_behind: impl FnOnce() -> f64) -> Self {
         let Single { switch, groups } = single;
-        let Switch {
-            ref service,
-            ports,
-            // `QueueLengths` and its rules take every value of these.
-            sharing: _,
-            buffer: _,
-            wavelengths: _,
-            timing: _,
-            policy: _,
-            queue_limit: _,
-            reserved: _,
-            batch_admission: _,
-        } = *switch;
-        let recorded = |group: &Group| matches!(group.source, Source::Trace(_));
-        if *service != Service::Unit || groups.iter().any(recorded) {
-            return Self::Nothing;
-        }
-        let delays_are_cheap = match BufferRules::new(switch, None, true).family() {
-            Family::CompleteSharing | Family::Threshold => return Self::Everything,
-            Family::General => return Self::Nothing,
-            Family::DropsNewest => true,
-            Family::DropsAtRandom | Family::DropsByClass => cells_behind() <= FEW_BEHIND,
+        let generated = !groups.iter().any(|group| matches!(group.source, Source::Trace(_)));
+        let delays_are_cheap = match family_with_lengths(switch).filter(|_| generated) {
+            None | Some(Family::General) => return Self::Nothing,
+            Some(Family::CompleteSharing | Family::Threshold) => return Self::Everything,
+            Some(Family::DropsNewest) => true,
+            Some(Family::DropsAtRandom | Family::DropsByClass) => cells_behind() <= FEW_BEHIND,
         };
         // A length does not say whose cell is pushed out.
         let [Group { class: 0, source, inputs: _, destinations: _ }] = &groups[..] else {
-            return Self::Nothing;
+            return Self::Overflows;
         };
         // `ages` takes single cells, and keeps a row for each place.
-        let has_ages =
-            !source.has_batches() && (switch.longest_queue() as usize) < SwitchTally::last_level(ports);
+        let has_ages = !source.has_batches()
+            && (switch.longest_queue() as usize) < SwitchTally::last_level(switch.ports);
         if has_ages && delays_are_cheap { Self::Everything } else { Self::Losses }
     }
 }
@@ -92,7 +106,7 @@ pub(in crate::sim) struct LengthKernel<'a, B: Blocks> {
     queues: QueueLengths<'a, B>,
     recorder: LengthRecorder<'a, B>,
     /// Scratch space for `judging`.
-    verdicts: Vec<verdicts::Noted>,
+    verdicts: Vec<Noted>,
     branchless: bool,
     portable: bool,
 }
@@ -106,12 +120,16 @@ impl<'a, B: Blocks> LengthKernel<'a, B> {
         portable: bool,
     ) -> Self {
         let queues = QueueLengths::new(switch, traffic);
-        let mut arrivals = ArrivalCounts::new(Feed::new(traffic, &streams), switch.ports);
+        let mut arrivals =
+            ArrivalCounts::new(Feed::new(traffic, &streams), switch.ports, !traffic.needs_detail);
         let branchless = branchless::applies(&queues, &arrivals);
         if branchless {
             arrivals.by_slot.clear();
         }
-        let recorder = LengthRecorder::new(switch, queues.buffer.family().pushes_out(), traffic, shape);
+        let verdicts = traffic
+            .needs_detail
+            .then(|| VerdictCounts::new(traffic.cell_of_each_group().collect(), switch, traffic.batched));
+        let recorder = LengthRecorder::new(switch, queues.buffer.family().pushes_out(), verdicts, shape);
         Self { arrivals, rng: streams.switch, queues, recorder, verdicts: Vec::new(), branchless, portable }
     }
 }
@@ -167,6 +185,7 @@ impl<B: Blocks> Replica for LengthKernel<'_, B> {
     }
 
     fn take_tally(&mut self) -> Tally {
-        self.recorder.take(self.queues.lengths(), &mut self.arrivals.feed)
+        self.arrivals.feed.count_offered(&mut self.recorder.offers.tally);
+        self.recorder.take(self.queues.lengths())
     }
 }

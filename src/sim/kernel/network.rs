@@ -3,23 +3,29 @@
 //! In a slot all switches send, then all are offered their arrivals. A cell that passes straight
 //! through a switch is offered to the next one in a later wave of the same slot.
 
+mod links;
+
 use rand::SeedableRng;
 
+use super::blocks::{Narrow, Wide};
 use super::cells::Observer;
-use super::delays::Delays;
+use super::lengths::{Onward, TimedSwitch, delays_are_certain};
 use super::offers::TallyShape;
 use super::recorder::Recorder;
 use super::replica::{Probe, Replica};
 use super::slotted::SlottedSwitch;
-use super::vectors::{Lanes, Vectorised, Vectors, run_vectorised};
-use crate::scenario::{Circuit, Network};
+use super::vectors::{LANES, Lanes, Vectorised, Vectors, run_vectorised};
+use crate::scenario::{KernelChoice, Network};
 use crate::sim::error::SimulationError;
 use crate::sim::random::{Places, Rng, Streams};
 use crate::sim::switch::{Custom, Entry};
 use crate::sim::traffic::{Feed, Traffic};
-use crate::stats::{Flow, Histogram, Layout, Tally};
+use crate::stats::{Layout, Tally};
+use links::{Journey, Links};
 
-/// Within the network a batch's input is its circuit.
+/// The most lists, one for each switch and slot ahead, that cells may be handed on to.
+const MOST_LISTS: u64 = 1 << 20;
+
 pub(in crate::sim) struct NetworkRun<'a> {
     /// In the order of their names, so that the order of the file does not matter.
     nodes: Vec<Node<'a>>,
@@ -27,107 +33,25 @@ pub(in crate::sim) struct NetworkRun<'a> {
     feed: Feed<'a>,
     rng: Rng,
     places: Places,
-    portable: bool,
-    now: u64,
     measuring_since: u64,
-    /// By circuit: for how long its cells had been counted as held when the tally began, summed.
-    held_before: Vec<f64>,
+    portable: bool,
 }
 
 struct Node<'a> {
     /// Its place in the file.
     index: usize,
-    switch: SlottedSwitch<'a, Journey>,
-    recorder: Recorder<'a>,
+    switch: NodeSwitch<'a>,
     /// The arrivals that it is being offered.
     wave: Vec<Entry<Journey>>,
 }
 
-/// What a cell carries through the network.
-#[derive(Clone, Copy, Debug, Default)]
-struct Journey {
-    /// When it entered the network, and when it reached this switch.
-    born: u64,
-    arrived: u64,
-    /// Where this hop is in `stops`.
-    stop: usize,
+enum NodeSwitch<'a> {
+    Cells(SlottedSwitch<'a, Journey>, Box<Recorder<'a>>),
+    Narrow(Box<TimedSwitch<'a, Narrow>>),
+    Wide(Box<TimedSwitch<'a, Wide>>),
 }
 
-impl Journey {
-    /// The cell as a switch's own recorder knows it.
-    fn at_switch(cell: Entry<Self>) -> Entry<u64> {
-        Entry { cells: cell.cells, tag: cell.tag.arrived }
-    }
-}
-
-/// The cells between switches, and each circuit's counts from end to end.
-struct Links {
-    /// All paths end to end, each closed by `None`.
-    stops: Vec<Option<Stop>>,
-    /// By circuit: where its path begins in `stops`.
-    starts: Vec<usize>,
-    /// By switch: the next wave.
-    inboxes: Vec<Vec<Entry<Journey>>>,
-    /// By circuit.
-    flows: Vec<Flow>,
-    delays: Delays,
-    last_level: usize,
-}
-
-/// A hop, small enough that all paths fit in the cache.
-#[derive(Clone, Copy)]
-struct Stop {
-    switch: u16,
-    port: u16,
-}
-
-fn blank_flow(last_level: usize) -> Flow {
-    Flow { delays: Histogram::exact_below(last_level), ..Flow::default() }
-}
-
-impl Links {
-    fn new(circuits: &[Circuit], switches: usize, last_level: usize) -> Self {
-        let (mut stops, mut starts) = (Vec::new(), Vec::new());
-        // The rest is the traffic's.
-        for Circuit { path, name: _, source: _, inputs: _, class: _ } in circuits {
-            starts.push(stops.len());
-            stops.extend(
-                path.iter().map(|hop| Some(Stop { switch: hop.switch as u16, port: hop.port as u16 })),
-            );
-            stops.push(None);
-        }
-        Self {
-            stops,
-            starts,
-            inboxes: vec![Vec::new(); switches],
-            flows: vec![blank_flow(last_level); circuits.len()],
-            delays: Delays::new(circuits.len(), last_level),
-            last_level,
-        }
-    }
-
-    /// What passes a batch to the hop of its journey, or delivers a cell if its path has ended.
-    #[inline(always)]
-    fn forwarder(&mut self) -> impl FnMut(Entry<Journey>) {
-        let (stops, inboxes, mut delays) = (&self.stops[..], &mut self.inboxes[..], self.delays.counter());
-        #[inline(always)]
-        move |Entry { cells, tag }| match stops[tag.stop] {
-            Some(Stop { switch, port }) => {
-                inboxes[usize::from(switch)].push(Entry { cells: cells.with_port(port), tag })
-            }
-            None => delays.add(cells.input(), tag.arrived - tag.born),
-        }
-    }
-
-    /// A cell is held at each boundary between its birth and its end.
-    #[inline(never)]
-    fn lose(&mut self, circuit: usize, cells: u32, slots: u64) {
-        let flow = &mut self.flows[circuit];
-        flow.cells.add(0, cells);
-        flow.held += f64::from(cells) * slots as f64;
-    }
-}
-
+/// Tells a switch's recorder and the links what happens to its cells.
 struct Relay<'r, 'a> {
     recorder: &'r mut Recorder<'a>,
     links: &'r mut Links,
@@ -143,27 +67,26 @@ impl Observer<Journey> for Relay<'_, '_> {
     fn judged<const BATCHED: bool>(&mut self, batch: Entry<Journey>, refused: u32) {
         self.recorder.judged::<BATCHED>(Journey::at_switch(batch), refused);
         if refused > 0 {
-            self.links.lose(batch.cells.input(), refused, batch.tag.arrived - batch.tag.born);
+            self.links.refused(batch, refused);
         }
     }
 
     fn pushed_out(&mut self, cell: Entry<Journey>, now: u64) {
         self.recorder.pushed_out(Journey::at_switch(cell), now);
-        self.links.lose(cell.cells.input(), 1, now - cell.tag.born);
+        self.links.refused(cell, 1);
     }
 
     #[inline(always)]
     fn sent(&mut self, cells: impl Iterator<Item = Entry<Journey>>, now: u64) {
-        let mut forward = self.links.forwarder();
-        let forwarded = cells.map(
+        let mut links = &mut *self.links;
+        let handed_on = cells.map(
             #[inline(always)]
             move |cell| {
-                let tag = Journey { arrived: now, stop: cell.tag.stop + 1, ..cell.tag };
-                forward(Entry { cells: cell.cells.with_size(1), tag });
+                links.leaves(cell, 0);
                 Journey::at_switch(cell)
             },
         );
-        self.recorder.sent(forwarded, now);
+        self.recorder.sent(handed_on, now);
     }
 }
 
@@ -175,93 +98,86 @@ impl<'a> NetworkRun<'a> {
         traffic: &'a Traffic,
         layout: &'a Layout,
         streams: &Streams,
-        portable: bool,
+        kernel: KernelChoice,
     ) -> Self {
         let (Network { switches, circuits }, classes) = (network, network.classes());
         let node = |index: usize| {
-            let custom = custom.map(|custom| custom.for_switch(index));
+            let (switch, custom) = (&switches[index].switch, custom.map(|custom| custom.for_switch(index)));
             let shape =
                 TallyShape { switch: &layout.switches[index], last_level: layout.last_level, named: false };
-            Node {
-                index,
-                switch: SlottedSwitch::new(&switches[index].switch, custom, classes, traffic.batched),
-                recorder: Recorder::new(shape),
-                wave: Vec::new(),
-            }
+            let lists =
+                u64::from(switch.longest_queue() / switch.wavelengths + 1) * (switches.len() as u64 + 1);
+            let timed = kernel != KernelChoice::Plain
+                && custom.is_none()
+                && delays_are_certain(switch)
+                && lists <= MOST_LISTS;
+            let switch = match timed {
+                true if switch.ports <= LANES => {
+                    NodeSwitch::Narrow(Box::new(TimedSwitch::new(switch, traffic, shape)))
+                }
+                true => NodeSwitch::Wide(Box::new(TimedSwitch::new(switch, traffic, shape))),
+                false => NodeSwitch::Cells(
+                    SlottedSwitch::new(switch, custom, classes, traffic.batched),
+                    Box::new(Recorder::new(shape)),
+                ),
+            };
+            Node { index, switch, wave: Vec::new() }
         };
         let mut nodes: Vec<Node<'a>> = (0..switches.len()).map(node).collect();
         nodes.sort_by_key(|node| &switches[node.index].name);
         let mut rng = streams.switch.clone();
         Self {
-            links: Links::new(circuits, nodes.len(), layout.last_level),
+            links: Links::new(circuits, traffic, nodes.len(), layout.last_level),
             nodes,
             feed: Feed::new(traffic, streams),
             places: Places(SeedableRng::from_rng(&mut rng)),
             rng,
-            portable,
-            now: 0,
             measuring_since: 0,
-            held_before: vec![0.0; circuits.len()],
+            portable: kernel == KernelChoice::Portable,
         }
     }
 
     #[inline(always)]
     fn step(&mut self, vectors: impl Vectors) {
-        let Self { nodes, links, rng, .. } = self;
-        for Node { switch, recorder, .. } in nodes.iter_mut() {
-            switch.send(vectors, rng, &mut Relay { recorder, links });
-        }
-        self.let_in();
-        let Self { nodes, links, rng, places, .. } = self;
-        while links.inboxes.iter().any(|inbox| !inbox.is_empty()) {
-            for node in nodes.iter_mut() {
-                node.wave.clear();
-                std::mem::swap(&mut node.wave, &mut links.inboxes[node.index]);
-            }
-            for Node { switch, recorder, wave, .. } in nodes.iter_mut() {
-                if !wave.is_empty() {
-                    switch.offer(vectors, places.deal(wave), rng, &mut Relay { recorder, links });
+        let Self { nodes, links, feed, rng, places, .. } = self;
+        for node in nodes.iter_mut() {
+            match &mut node.switch {
+                NodeSwitch::Cells(switch, recorder) => {
+                    switch.send(vectors, rng, &mut Relay { recorder, links })
                 }
+                NodeSwitch::Narrow(switch) => switch.next_slot(vectors),
+                NodeSwitch::Wide(switch) => switch.next_slot(vectors),
             }
         }
-        for Node { switch, recorder, .. } in nodes.iter_mut() {
-            switch.end_slot(vectors, rng, &mut Relay { recorder, links });
+        feed.next_slot();
+        links.let_in(feed.batches());
+        loop {
+            let inboxes = &mut links.inboxes()[..nodes.len()];
+            if inboxes.iter().all(Vec::is_empty) {
+                break;
+            }
+            nodes.iter_mut().for_each(|node| std::mem::swap(&mut node.wave, &mut inboxes[node.index]));
+            for Node { switch, wave, .. } in nodes.iter_mut() {
+                if wave.is_empty() {
+                    continue;
+                }
+                let arrivals = places.deal(wave);
+                match switch {
+                    NodeSwitch::Cells(switch, recorder) => {
+                        switch.offer(vectors, arrivals, rng, &mut Relay { recorder, links })
+                    }
+                    NodeSwitch::Narrow(switch) => switch.offer(arrivals, rng, &mut *links),
+                    NodeSwitch::Wide(switch) => switch.offer(arrivals, rng, &mut *links),
+                }
+                wave.clear();
+            }
         }
-        self.now += 1;
-    }
-
-    /// Passes the slot's new cells to their first switches.
-    #[inline(never)]
-    fn let_in(&mut self) {
-        let (Links { stops, starts, inboxes, flows, delays, .. }, now, traffic) =
-            (&mut self.links, self.now, self.feed.traffic);
-        if self.feed.next_slot() {
-            delays.catch_up(|circuit, delay, cells| flows[circuit].send(delay, cells));
+        for node in nodes.iter_mut() {
+            if let NodeSwitch::Cells(switch, recorder) = &mut node.switch {
+                switch.end_slot(vectors, rng, &mut Relay { recorder, links });
+            }
         }
-        for &batch in self.feed.batches() {
-            let circuit = traffic.group_of(batch);
-            flows[circuit].cells.offered += f64::from(batch.size());
-            let tag = Journey { born: now, arrived: now, stop: starts[circuit] };
-            let Stop { switch, port } = stops[tag.stop].expect("a path has a hop");
-            inboxes[usize::from(switch)]
-                .push(Entry { cells: batch.with_input(circuit as u16).with_port(port), tag });
-        }
-    }
-
-    /// Each circuit's flow since the last call.
-    fn take_circuits(&mut self) -> Vec<Flow> {
-        let mut held = vec![0.0; self.held_before.len()];
-        for Entry { cells, tag } in self.nodes.iter().flat_map(|node| node.switch.entries()) {
-            held[cells.input()] += f64::from(cells.size()) * (self.now - 1 - tag.born) as f64;
-        }
-        let Links { flows, delays, last_level, .. } = &mut self.links;
-        delays.empty(|circuit, delay, cells| flows[circuit].send(delay, cells));
-        let mut taken = std::mem::replace(flows, vec![blank_flow(*last_level); held.len()]);
-        for (circuit, flow) in taken.iter_mut().enumerate() {
-            flow.held += flow.waited + held[circuit] - self.held_before[circuit];
-        }
-        self.held_before = held;
-        taken
+        links.end_slot();
     }
 }
 
@@ -281,24 +197,45 @@ impl Replica for NetworkRun<'_> {
     fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
         let portable = self.portable;
         run_vectorised(Advance(self, slots as u64), portable);
+        for node in &mut self.nodes {
+            match &mut node.switch {
+                NodeSwitch::Cells(..) => {}
+                NodeSwitch::Narrow(switch) => switch.end_run(),
+                NodeSwitch::Wide(switch) => switch.end_run(),
+            }
+        }
         Ok(())
     }
 
     fn probe(&self) -> Probe {
-        Probe::of(self.nodes.iter().flat_map(|node| node.switch.lengths()).copied())
+        let lengths = self.nodes.iter().flat_map(|node| match &node.switch {
+            NodeSwitch::Cells(switch, _) => switch.lengths(),
+            NodeSwitch::Narrow(switch) => switch.lengths(),
+            NodeSwitch::Wide(switch) => switch.lengths(),
+        });
+        Probe::of(lengths.copied())
     }
 
     fn take_tally(&mut self) -> Tally {
-        let now = self.now;
-        let take = |node: &mut Node<'_>| {
-            (node.index, node.recorder.take(node.switch.entries().map(Journey::at_switch), now))
+        let (now, mut in_queues) = (self.links.now, Vec::new());
+        let take = |node: &mut Node<'_>| match &mut node.switch {
+            NodeSwitch::Cells(switch, recorder) => {
+                (node.index, recorder.take(switch.entries().map(Journey::at_switch), now))
+            }
+            NodeSwitch::Narrow(switch) => (node.index, switch.take()),
+            NodeSwitch::Wide(switch) => (node.index, switch.take()),
         };
         let mut tallies: Vec<_> = self.nodes.iter_mut().map(take).collect();
         tallies.sort_by_key(|(index, _)| *index);
+        for node in &self.nodes {
+            if let NodeSwitch::Cells(switch, _) = &node.switch {
+                in_queues.push(switch.entries());
+            }
+        }
         Tally {
             time: (now - std::mem::replace(&mut self.measuring_since, now)) as f64,
             switches: tallies.into_iter().map(|(_, tally)| tally).collect(),
-            circuits: self.take_circuits(),
+            circuits: self.links.take(in_queues.into_iter().flatten()),
         }
     }
 }

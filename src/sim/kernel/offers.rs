@@ -26,17 +26,20 @@ impl TallyShape<'_> {
         origins
     }
 
-    /// For each port, then class. Many classes take no more memory than sixteen.
     pub(super) fn delays(&self) -> Delays {
-        Delays::new(
-            self.switch.ports * self.switch.classes,
-            self.last_level / self.switch.classes.div_ceil(16),
-        )
+        Delays::new(self.switch.ports, self.switch.classes, self.last_level)
     }
 
     pub(in crate::sim) fn blank(&self) -> SwitchTally {
         SwitchTally::new(self.switch.ports, self.switch.classes, self.switch.origins.len(), self.last_level)
     }
+}
+
+/// Applies `count` to the flows of a port and a class.
+#[inline(always)]
+pub(super) fn count(tally: &mut SwitchTally, port: usize, class: usize, count: impl Fn(&mut Flow)) {
+    count(&mut tally.ports[port].flow);
+    tally.classes.get_mut(class).map(count);
 }
 
 /// A tally in the making.
@@ -70,13 +73,6 @@ impl<'a> Offers<'a> {
         self.origins.get(batch.input()).map(|&origin| &mut self.tally.origins[usize::from(origin)])
     }
 
-    /// Applies `count` to the flows of the batch's port and class.
-    #[inline(always)]
-    pub(super) fn count(&mut self, batch: Batch, count: impl Fn(&mut Flow)) {
-        count(&mut self.tally.ports[batch.port()].flow);
-        self.tally.classes.get_mut(batch.class()).map(count);
-    }
-
     /// So many cells of a batch were turned away.
     #[inline(never)]
     pub(super) fn refused(&mut self, batch: Batch, cells: u32) {
@@ -94,7 +90,7 @@ impl<'a> Offers<'a> {
 
     #[inline(always)]
     pub(super) fn lose(&mut self, batch: Batch, cells: f64, batches: f64) {
-        self.count(batch, |flow| {
+        count(&mut self.tally, batch.port(), batch.class(), |flow| {
             (flow.cells.lost, flow.batches.lost) = (flow.cells.lost + cells, flow.batches.lost + batches)
         });
         if let Some(origin) = self.origin(batch) {

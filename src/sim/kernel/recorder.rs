@@ -1,9 +1,9 @@
 //! Turns the fate of each cell of a slotted switch into a tally.
 
 use super::cells::Observer;
-use super::delays::Delays;
+use super::delays::{DelayCounter, Delays, Sent};
 use super::histograms::{LengthHistograms, credit_queue};
-use super::offers::{Offers, TallyShape};
+use super::offers::{Offers, TallyShape, count};
 use super::vectors::{LANES, Lanes, Portable, Vectors};
 use crate::sim::switch::Entry;
 use crate::stats::SwitchTally;
@@ -12,31 +12,22 @@ use crate::stats::SwitchTally;
 pub(super) struct Recorder<'a> {
     offers: Offers<'a>,
     lengths: LengthHistograms,
-    /// By port, then class, so that a cell is counted once.
     delays: Delays,
-    classes: usize,
     /// Slots that an empty switch sat out.
     skipped: u64,
 }
 
 /// Counts sent cells at their port and in their class.
-fn credit(tally: &mut SwitchTally, classes: usize) -> impl FnMut(usize, u64, u64) {
-    move |flow, delay, cells| {
-        tally.ports[flow / classes].flow.send(delay, cells);
-        if let Some(class) = tally.classes.get_mut(flow % classes) {
-            class.send(delay, cells);
-        }
-    }
+fn credit(tally: &mut SwitchTally) -> impl FnMut(Sent) {
+    |Sent { port, class, delay, cells }| count(tally, port, class, |flow| flow.send(delay, cells))
 }
 
 impl<'a> Recorder<'a> {
     pub(super) fn new(shape: TallyShape<'a>) -> Self {
-        let classes = shape.switch.classes;
         Self {
             offers: Offers::new(shape),
             lengths: LengthHistograms::new(shape),
             delays: shape.delays(),
-            classes,
             skipped: 0,
         }
     }
@@ -44,6 +35,11 @@ impl<'a> Recorder<'a> {
     /// The tally in the making.
     pub(super) fn tally(&mut self) -> &mut SwitchTally {
         &mut self.offers.tally
+    }
+
+    #[inline(always)]
+    pub(super) fn delays(&mut self) -> DelayCounter<'_> {
+        self.delays.counter()
     }
 
     pub(super) fn skip(&mut self, slots: u64) {
@@ -60,7 +56,7 @@ impl<'a> Recorder<'a> {
             tally.ports.iter_mut().for_each(|port| credit_queue(port, 0, skipped));
             tally.occupancy.add(0, skipped as f64);
         }
-        self.delays.empty(credit(tally, self.classes));
+        self.delays.empty(credit(tally));
         // A cell counts as held at each boundary after its arrival; the one before slot `now` is yet to count.
         self.offers.take_with_held(held.map(|entry| (entry.cells, (now - 1 - entry.tag) as f64)))
     }
@@ -69,7 +65,7 @@ impl<'a> Recorder<'a> {
     fn count_noted(&mut self, vectors: impl Vectors) {
         let tally = &mut self.offers.tally;
         self.lengths.count_noted(vectors, |port, length| credit_queue(&mut tally.ports[port], length, 1));
-        self.delays.catch_up(credit(tally, self.classes));
+        self.delays.catch_up(credit(tally));
         if self.lengths.is_due() {
             self.empty_lengths();
         }
@@ -111,9 +107,9 @@ impl Observer<u64> for Recorder<'_> {
 
     #[inline(never)]
     fn sent(&mut self, cells: impl Iterator<Item = Entry<u64>>, now: u64) {
-        let (mut delays, classes) = (self.delays.counter(), self.classes);
+        let mut delays = self.delays();
         for Entry { cells, tag: arrived } in cells {
-            delays.add(cells.port() * classes + cells.class(), now - arrived);
+            delays.add(cells.port(), cells.class(), now - arrived);
         }
     }
 }

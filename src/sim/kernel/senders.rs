@@ -25,13 +25,14 @@ static SET_BITS: [u16x8; 256] = {
 #[derive(Clone, Debug)]
 pub(super) struct Senders {
     ports: Vec<u16>,
+    count: usize,
     /// No port sends more than one cell at a time.
     one_each: bool,
 }
 
 impl Senders {
     pub(super) fn new(ports: usize, one_each: bool) -> Self {
-        Self { ports: vec![0; ports.next_multiple_of(LANES) + 8], one_each }
+        Self { ports: vec![0; ports.next_multiple_of(LANES) + 8], count: ports, one_each }
     }
 
     /// Each port, as often as it sends.
@@ -62,7 +63,7 @@ impl Senders {
             self.ports.resize(cells + 8, 0);
         }
         let (ports, mut end, mut port) = (&mut self.ports[..], 0, u16x8::ZERO);
-        for &count in counts {
+        for &count in &counts[..self.count] {
             ports[end..end + 8].copy_from_slice(port.as_array());
             if count > 8 {
                 std::hint::cold_path();

@@ -10,8 +10,8 @@ use crate::scenario::{
 };
 use crate::sim::error::SimulationError;
 use crate::sim::kernel::{
-    CellKernel, LANES, LengthKernel, Narrow, NetworkRun, Replica, SingleQueue, SlottedSwitch, Suitability,
-    SwitchRun, TallyShape, Wide, event_kernel,
+    CellKernel, LANES, LengthKernel, LengthsWithCells, Narrow, NetworkRun, Replica, SingleQueue,
+    SlottedSwitch, Suitability, SwitchRun, TallyShape, Wide, event_kernel,
 };
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::splitting::Walk;
@@ -22,6 +22,7 @@ use crate::stats::{Counts, Layout, SwitchLayout, SwitchTally};
 enum Kernel {
     Cells,
     Lengths,
+    LengthsWithCells,
     SingleQueue(Box<Renewal>),
     Events,
 }
@@ -62,6 +63,7 @@ impl<'a> Setup<'a> {
             Some(single) if suitability == Suitability::Everything => {
                 SingleQueue::source_of(single).map(Box::new).map_or(Kernel::Lengths, Kernel::SingleQueue)
             }
+            _ if suitability != Suitability::Nothing => Kernel::LengthsWithCells,
             _ => Kernel::Cells,
         };
         let traffic = match &scenario.system {
@@ -90,7 +92,7 @@ impl<'a> Setup<'a> {
     pub(in crate::sim) fn kernel_name(&self) -> &'static str {
         match self.kernel {
             Kernel::Cells => "plain",
-            Kernel::Lengths | Kernel::SingleQueue(_) => "tuned",
+            Kernel::Lengths | Kernel::LengthsWithCells | Kernel::SingleQueue(_) => "tuned",
             Kernel::Events => "event",
         }
     }
@@ -139,7 +141,7 @@ impl<'a> Setup<'a> {
                 _ => 30.0 * cells,
             },
             Kernel::Lengths if alone && tail_drop => 10.0 + sources + 2.5 * self.work_per_slot(),
-            Kernel::Lengths => 30.0 + sources + 10.0 * self.work_per_slot(),
+            Kernel::Lengths | Kernel::LengthsWithCells => 30.0 + sources + 10.0 * self.work_per_slot(),
             Kernel::Cells if self.scenario.single().is_some() => sources + 60.0 * self.work_per_slot(),
             Kernel::Cells => sources + 22.0 * self.work_per_slot(),
             Kernel::Events => 45.0 * self.work_per_slot(),
@@ -200,7 +202,8 @@ impl<'a> Setup<'a> {
         streams: Streams,
     ) -> Result<Box<dyn Replica + Send + '_>, SimulationError> {
         let (traffic, layout) = (&self.traffic, &self.layout);
-        let portable = self.scenario.run.kernel == KernelChoice::Portable;
+        let kernel = self.scenario.run.kernel;
+        let portable = kernel == KernelChoice::Portable;
         let single = match &self.scenario.system {
             System::Single(single) => single,
             System::Network(network) => {
@@ -210,7 +213,7 @@ impl<'a> Setup<'a> {
                     traffic,
                     layout,
                     &streams,
-                    portable,
+                    kernel,
                 )));
             }
         };
@@ -224,6 +227,12 @@ impl<'a> Setup<'a> {
                 Box::new(LengthKernel::<Narrow>::new(switch, traffic, shape, streams, portable))
             }
             Kernel::Lengths => Box::new(LengthKernel::<Wide>::new(switch, traffic, shape, streams, portable)),
+            Kernel::LengthsWithCells if switch.ports <= LANES => {
+                Box::new(LengthsWithCells::<Narrow>::new(switch, traffic, shape, streams, portable))
+            }
+            Kernel::LengthsWithCells => {
+                Box::new(LengthsWithCells::<Wide>::new(switch, traffic, shape, streams, portable))
+            }
             Kernel::SingleQueue(source) => {
                 Box::new(SingleQueue::new(switch, source, shape.blank(), streams.traffic))
             }
@@ -234,7 +243,7 @@ impl<'a> Setup<'a> {
     /// What splitting runs on, if the scenario asks for it.
     pub(super) fn walk<'w>(&'w self, cancel: &'w AtomicBool) -> Option<Walk<'w>> {
         let single = self.scenario.single().filter(|_| self.scenario.run.method == Method::Splitting)?;
-        let kernel = if self.suitability == Suitability::Nothing {
+        let kernel = if self.suitability < Suitability::Losses {
             KernelChoice::Plain
         } else {
             self.scenario.run.kernel

@@ -24,9 +24,10 @@ pub(super) struct LengthWalker<'a, B> {
 
 impl<'a, B: Blocks> LengthWalker<'a, B> {
     pub(super) fn new(switch: &'a Switch, feed: Feed<'a>) -> Self {
+        let counted = !feed.traffic.needs_detail;
         Self {
             queues: QueueLengths::new(switch, feed.traffic),
-            arrivals: ArrivalCounts::new(feed, switch.ports),
+            arrivals: ArrivalCounts::new(feed, switch.ports, counted),
         }
     }
 }

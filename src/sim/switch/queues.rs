@@ -1,10 +1,11 @@
 //! The cells that a switch holds, in the queues of its ports.
 
 use super::policy::{Classes, Family, HeldCells, Pool};
-use super::ring::{Entry, Ring};
-use super::scheduler::Scheduler;
+use super::ring::{Entry, Ring, Turns};
+use super::scheduler::{Fifo, Scheduler};
 use super::victims::{Address, VictimLists};
 use crate::sim::random::Rng;
+use crate::sim::traffic::Batch;
 
 #[derive(Clone, Debug)]
 pub(in crate::sim) struct Queues<T, S> {
@@ -77,12 +78,13 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
     }
 
     /// Making the lists takes a step for each cell and each queue, so they last a few times as many.
-    fn list_victims(&mut self, pools: usize) {
-        let cells: u64 = self.rings.iter().map(Ring::len).sum();
-        self.victims.begin(pools, 3 * cells as i64 + 16 * self.rings.len() as i64);
+    fn list_victims(&mut self, pool: &Pool<'_>) {
+        let cells: i64 = pool.lengths.iter().copied().map(i64::from).sum();
+        self.victims.begin(pool.lengths.len() / pool.ports.len(), 3 * cells + 16 * self.rings.len() as i64);
         for (queue, ring) in (0..).zip(&mut self.rings) {
             ring.close_gaps();
-            for position in ring.head..ring.tail {
+            let exposed = ring.len().min(pool.exposed(queue as usize / self.scheduler.queues()).into());
+            for position in ring.tail - exposed..ring.tail {
                 let cell = ring.at(position).cells;
                 self.victims.add(cell.port(), cell.class(), Address { queue, position: position as u32 });
             }
@@ -142,7 +144,7 @@ impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> HeldCells for Losing<'
 
     fn drop_at_random(&mut self, pool: &mut Pool<'_>, classes: Classes, rng: &mut Rng) {
         if !self.queues.victims.are_kept() {
-            self.queues.list_victims(pool.lengths.len() / pool.ports.len());
+            self.queues.list_victims(pool);
         }
         let Queues { rings, scheduler, victims, .. } = self.queues;
         // A cell that is found protected stays so, and needs no listing.
@@ -151,7 +153,8 @@ impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> HeldCells for Losing<'
         {
             let (ring, port) = (&mut rings[queue as usize], queue as usize / scheduler.queues());
             let place = u64::from(position.wrapping_sub(ring.head as u32));
-            if place < ring.tail - ring.head && is_among_last(ring, place, pool.exposed(port).into()) {
+            if place < ring.tail - ring.head && ring.is_exposed(ring.head + place, pool.exposed(port).into())
+            {
                 (self.lose)(ring.take_at(ring.head + place));
                 pool.shorten(port);
             }
@@ -159,10 +162,17 @@ impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> HeldCells for Losing<'
     }
 }
 
-/// Whether the single cell at `place`, which counts gaps too, is among the ring's last `cells` cells.
-#[inline(always)]
-fn is_among_last<T: Copy + Default>(ring: &Ring<T>, place: u64, cells: u64) -> bool {
-    let first = ring.len().saturating_sub(cells);
-    let ahead = || (ring.head..ring.head + place).filter(|&position| ring.at(position).cells.size() > 0);
-    first == 0 || place >= first + ring.gaps || (place >= first && ahead().nth(first as usize - 1).is_some())
+impl Queues<u64, Fifo> {
+    /// For a kernel that lets cells stay until it has many to count: as [`Ring::take_sent`], at `port`.
+    #[inline(always)]
+    pub(in crate::sim) fn take_sent<const BATCHED: bool>(
+        &mut self,
+        port: usize,
+        turns: Turns,
+        free: &mut u64,
+        now: u64,
+        sent: impl FnMut(Batch, u64),
+    ) {
+        self.rings[port].take_sent::<BATCHED>(turns, free, now, sent);
+    }
 }

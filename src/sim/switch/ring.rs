@@ -28,12 +28,23 @@ pub(super) struct Ring<T> {
     pub(super) head: u64,
     /// The position of the next entry to come.
     pub(super) tail: u64,
-    pub(super) gaps: u64,
+    gaps: u64,
+    /// No cell before this position is exposed to push-out, and so many gaps come after it.
+    frontier: u64,
+    gaps_beyond: u64,
 }
 
 impl<T: Copy + Default> Ring<T> {
     pub(super) fn new() -> Self {
-        Self { entries: vec![Entry::default(); 4].into(), mask: 3, head: 0, tail: 0, gaps: 0 }
+        Self {
+            entries: vec![Entry::default(); 4].into(),
+            mask: 3,
+            head: 0,
+            tail: 0,
+            gaps: 0,
+            frontier: 0,
+            gaps_beyond: 0,
+        }
     }
 
     /// The entries that are not gaps.
@@ -98,12 +109,30 @@ impl<T: Copy + Default> Ring<T> {
     pub(super) fn take_at(&mut self, position: u64) -> Entry<T> {
         let entry = self.at(position);
         self.at_mut(position).cells = entry.cells.with_size(0);
-        self.gaps += 1;
+        (self.gaps, self.gaps_beyond) = (self.gaps + 1, self.gaps_beyond + 1);
         entry
+    }
+
+    /// Whether the single cell at `position` is among the last `exposed` cells. A cell that once was
+    /// not must never be again, until the gaps are closed.
+    #[inline(always)]
+    pub(super) fn is_exposed(&mut self, position: u64, exposed: u64) -> bool {
+        if self.frontier < self.head {
+            (self.frontier, self.gaps_beyond) = (self.head, self.gaps);
+        }
+        if self.tail - position <= exposed {
+            return true;
+        }
+        while self.tail - self.frontier - self.gaps_beyond > exposed && self.frontier <= position {
+            self.gaps_beyond -= u64::from(self.at(self.frontier).cells.size() == 0);
+            self.frontier += 1;
+        }
+        position >= self.frontier
     }
 
     /// Closes the gaps, which moves entries to other positions.
     pub(super) fn close_gaps(&mut self) {
+        (self.frontier, self.gaps_beyond) = (self.head, 0);
         if std::mem::take(&mut self.gaps) > 0 {
             let mut tail = self.head;
             for position in self.head..self.tail {
@@ -136,5 +165,51 @@ impl<T: Copy + Default> Ring<T> {
     pub(super) fn copy_from(&mut self, other: &Self) {
         (self.head, self.tail, self.gaps) = (0, 0, 0);
         (other.head..other.tail).for_each(|position| self.push::<true>(other.at(position)));
+    }
+}
+
+/// When a port that sends a fixed number of cells in every slot sends each. Its turns are counted
+/// through the slots, and a cell takes the first that is free once it may leave (Lindley's recursion).
+#[derive(Clone, Copy, Debug)]
+pub(in crate::sim) struct Turns {
+    pub(in crate::sim) per_slot: u64,
+    /// The least delay.
+    pub(in crate::sim) wait: u64,
+}
+
+impl Ring<u64> {
+    /// Takes the cells whose turns came before slot `now`, and passes on each with its delay. Tags are
+    /// the slots of arrival, and `free` is the first turn that no cell has taken.
+    #[inline(always)]
+    pub(super) fn take_sent<const BATCHED: bool>(
+        &mut self,
+        turns: Turns,
+        free: &mut u64,
+        now: u64,
+        mut sent: impl FnMut(Batch, u64),
+    ) {
+        let (Turns { per_slot, wait }, end) = (turns, now * turns.per_slot);
+        let (mut head, mut turn, mut gaps) = (self.head, *free, 0);
+        let (entries, mask) = (&mut self.entries[..], self.mask);
+        while head < self.tail {
+            let Entry { cells, tag: arrived } = &mut entries[head as usize & mask];
+            turn = turn.max((*arrived + wait) * per_slot);
+            if turn >= end {
+                break;
+            }
+            let size = cells.size();
+            if size == 0 {
+                std::hint::cold_path();
+                (head, gaps) = (head + 1, gaps + 1);
+                continue;
+            }
+            sent(*cells, turn / per_slot - *arrived);
+            if BATCHED {
+                *cells = cells.less_one();
+            }
+            (head, turn) = (head + u64::from(!BATCHED || size == 1), turn + 1);
+        }
+        // The cell that stopped the loop may yet be pushed out.
+        (self.head, self.gaps, *free) = (head, self.gaps - gaps, turn.min(end));
     }
 }

@@ -148,6 +148,12 @@ impl Arrivals {
         &self.ports[self.edges[slot]..self.edges[slot + 1]]
     }
 
+    /// `None` if all are single cells.
+    #[inline(always)]
+    pub(in crate::sim) fn sizes_in(&self, slot: usize) -> Option<&[u32]> {
+        (!self.sizes.is_empty()).then(|| &self.sizes[self.edges[slot]..self.edges[slot + 1]])
+    }
+
     /// The cells and batches of `slot` and all later ones.
     pub(super) fn offered_from(&self, slot: usize) -> Offered {
         let first = self.edges.get(slot).copied().unwrap_or(self.count);

@@ -145,9 +145,9 @@ impl Traffic {
         Self { group_of: members.concat(), in_order: Some(0), ..Self::new(&pools, 1, true) }
     }
 
-    #[inline(always)]
-    pub(in crate::sim) fn group_of(&self, batch: Batch) -> usize {
-        self.group_of[batch.input()].into()
+    /// By the input that a batch carries: its place among the groups that were given.
+    pub(in crate::sim) fn group_of_each_input(&self) -> impl Iterator<Item = usize> {
+        self.group_of.iter().copied().map(usize::from)
     }
 
     /// A cell from the first input of each group.

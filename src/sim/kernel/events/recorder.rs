@@ -1,9 +1,9 @@
 //! Counts the time that is spent in each state, and the fate of each cell.
 
-use crate::sim::kernel::delays::Delays;
-use crate::sim::kernel::offers::{Offers, TallyShape};
+use crate::sim::kernel::delays::{Delays, Sent};
+use crate::sim::kernel::offers::{Offers, TallyShape, count};
 use crate::sim::switch::Entry;
-use crate::stats::{Flow, SwitchTally};
+use crate::stats::SwitchTally;
 
 /// Cells that are sent before they are counted. Counting many at once lets misses of the cache overlap.
 const UNCOUNTED: usize = 256;
@@ -16,8 +16,9 @@ pub(super) struct TimeRecorder<'a> {
     queues: Vec<Stays>,
     /// Their tags are their delays.
     sent: Vec<Entry<f64>>,
-    /// By port, then class: cells by their delay in ticks, and the sum of their delays.
+    /// In ticks.
     delays: Delays,
+    /// By port, then class: the sum of the delays.
     waited: Vec<f64>,
     ticks_per_time: f64,
 }
@@ -52,18 +53,12 @@ impl Stays {
     }
 }
 
-/// Applies `count` at the port and in the class of a flow.
-fn credit(tally: &mut SwitchTally, flow: usize, count: impl Fn(&mut Flow)) {
-    let classes = tally.classes.len().max(1);
-    count(&mut tally.ports[flow / classes].flow);
-    tally.classes.get_mut(flow % classes).map(count);
-}
-
-fn credit_sent(tally: &mut SwitchTally) -> impl FnMut(usize, u64, u64) {
-    |flow, ticks, cells| {
-        credit(tally, flow, |flow| {
+/// Its delays are in ticks, so their sum is kept apart.
+fn credit_sent(tally: &mut SwitchTally) -> impl FnMut(Sent) {
+    |Sent { port, class, delay, cells }| {
+        count(tally, port, class, |flow| {
             flow.sent += cells as f64;
-            flow.delays.add(ticks, cells);
+            flow.delays.add(delay, cells);
         });
     }
 }
@@ -103,9 +98,8 @@ impl<'a> TimeRecorder<'a> {
         let (mut delays, waited) = (self.delays.counter(), &mut self.waited[..]);
         let (classes, ticks_per_time) = (self.offers.shape.switch.classes, self.ticks_per_time);
         for &Entry { cells, tag: delay } in &self.sent {
-            let flow = cells.port() * classes + cells.class();
-            delays.add(flow, (delay * ticks_per_time + 0.5) as i64 as u64);
-            waited[flow] += delay;
+            delays.add(cells.port(), cells.class(), (delay * ticks_per_time + 0.5) as i64 as u64);
+            waited[cells.port() * classes + cells.class()] += delay;
         }
         self.sent.clear();
         self.delays.catch_up(credit_sent(&mut self.offers.tally));
@@ -114,10 +108,10 @@ impl<'a> TimeRecorder<'a> {
     /// The tally since the last call; `held` are the entries that the switch holds.
     pub(super) fn take(&mut self, held: impl Iterator<Item = Entry<f64>>, now: f64) -> SwitchTally {
         self.count_sent();
-        let tally = &mut self.offers.tally;
+        let (tally, classes) = (&mut self.offers.tally, self.offers.shape.switch.classes);
         self.delays.empty(credit_sent(tally));
         for (flow, waited) in self.waited.iter_mut().map(std::mem::take).enumerate() {
-            credit(tally, flow, |flow| flow.waited += waited);
+            count(tally, flow / classes, flow % classes, |flow| flow.waited += waited);
         }
         self.occupancy.take(now).for_each(|(held, time)| tally.occupancy.add(held, time));
         for (port, stays) in tally.ports.iter_mut().zip(&mut self.queues) {

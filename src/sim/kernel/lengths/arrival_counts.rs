@@ -31,11 +31,12 @@ pub(in crate::sim) struct ArrivalCounts<'a, B> {
 }
 
 impl<'a, B: Blocks> ArrivalCounts<'a, B> {
-    pub(in crate::sim) fn new(feed: Feed<'a>, ports: usize) -> Self {
+    /// Unless `counted`, it is only a feed.
+    pub(in crate::sim) fn new(feed: Feed<'a>, ports: usize, counted: bool) -> Self {
         let (traffic, slots) = (feed.traffic, feed.slots_ahead());
-        let fits_in_bytes = ports <= LANES && traffic.inputs <= u8::MAX.into();
+        let fits_in_bytes = ports <= LANES && traffic.inputs <= u8::MAX.into() && !traffic.batched;
         Self {
-            by_slot: vec![B::zeroed(ports); if traffic.needs_detail { 0 } else { slots }],
+            by_slot: vec![B::zeroed(ports); if counted { slots } else { 0 }],
             running: vec![u8x16::ZERO; if fits_in_bytes { traffic.inputs * slots + 1 } else { 0 }],
             bytes: vec![u8x16::ZERO; if fits_in_bytes { slots } else { 0 }],
             feed,
@@ -78,7 +79,13 @@ impl<'a, B: Blocks> ArrivalCounts<'a, B> {
         }
         for arrivals in groups.iter().filter(|arrivals| arrivals.few_changes().is_none()) {
             for (slot, counts) in by_slot.iter_mut().enumerate() {
-                count_each(arrivals.ports_in(slot), counts.flat_mut());
+                let (ports, counts) = (arrivals.ports_in(slot), counts.flat_mut());
+                match arrivals.sizes_in(slot) {
+                    Some(sizes) => {
+                        ports.iter().zip(sizes).for_each(|(&port, size)| counts[usize::from(port)] += size)
+                    }
+                    None => count_each(ports, counts),
+                }
             }
         }
     }

@@ -14,7 +14,7 @@ use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::histograms::LengthHistograms;
 use crate::sim::kernel::vectors::{LANES, Lanes, Vectorised, Vectors, run_vectorised};
 use crate::sim::random::Rng;
-use crate::sim::switch::{Entry, Judge, Judging, Levels, Sink, Verdict};
+use crate::sim::switch::{BufferRules, Entry, Judge, Judging, Levels, Sink, Verdict};
 use crate::sim::traffic::{Batch, Feed};
 
 /// Runs so many slots.
@@ -32,11 +32,9 @@ pub(super) fn run<B: Blocks>(
         let count =
             slots.min((feed.slots_ahead() - feed.slot()).min(recorder.lengths.room()) as u64) as usize;
         let (batches, edges) = feed.batches_in(feed.slot()..feed.slot() + count);
-        let QueueLengths { buffer, rules, ports, lengths, before, leaving, .. } = queues;
         let (admitted, histograms) = recorder.judging();
+        let (buffer, ports) = Ports::of(queues, admitted);
         verdicts.resize(verdicts.len().max(batches.len()), Noted::default());
-        before.clone_from(lengths);
-        let ports = Ports { count: *ports as u32, rules: *rules, levels: lengths, before, leaving, admitted };
         buffer.with_judge(Slots { ports, batches, edges, verdicts, histograms, rng, portable });
         recorder.add_verdicts(&batches[edges[0]..edges[count]], &verdicts[edges[0]..]);
         if recorder.lengths.room() == 0 {
@@ -47,8 +45,8 @@ pub(super) fn run<B: Blocks>(
     }
 }
 
-/// By port. Between runs of slots `levels` are the lengths, and none are `leaving`.
-struct Ports<'p, B> {
+/// By port. Between runs of slots `levels` and `before` are the lengths, and none are `leaving`.
+pub(super) struct Ports<'p, B> {
     count: u32,
     rules: Rules,
     levels: &'p mut B,
@@ -58,7 +56,26 @@ struct Ports<'p, B> {
     admitted: &'p mut B,
 }
 
-impl<B: Blocks> Ports<'_, B> {
+impl<'p, B: Blocks> Ports<'p, B> {
+    #[inline(always)]
+    pub(super) fn of<'a>(
+        queues: &'p mut QueueLengths<'a, B>,
+        admitted: &'p mut B,
+    ) -> (&'p mut BufferRules<'a>, Self) {
+        let QueueLengths { buffer, rules, ports, lengths, before, leaving, .. } = queues;
+        (buffer, Self { count: *ports as u32, rules: *rules, levels: lengths, before, leaving, admitted })
+    }
+
+    /// Ends the last of a run of slots.
+    #[inline(always)]
+    pub(super) fn end_run(&mut self, vectors: impl Vectors) {
+        for block in 0..self.levels.as_ref().len() {
+            let lengths = self.end_slot(vectors, block);
+            (self.levels.as_mut()[block], self.before.as_mut()[block]) = (lengths, lengths);
+            self.leaving.as_mut()[block] = [0; LANES];
+        }
+    }
+
     /// Ends the slot at one block of ports, and returns their lengths.
     #[inline(always)]
     fn end_slot(&mut self, vectors: impl Vectors, block: usize) -> Lanes {
@@ -69,7 +86,7 @@ impl<B: Blocks> Ports<'_, B> {
 
     /// Ends a slot, notes the lengths, and lets held cells leave. Returns the places then taken.
     #[inline(always)]
-    fn next_slot(&mut self, vectors: impl Vectors, histograms: &mut LengthHistograms) -> u32 {
+    pub(super) fn next_slot(&mut self, vectors: impl Vectors, histograms: &mut LengthHistograms) -> u32 {
         let (Departures { early, through, late }, mut held, mut pooled) =
             (self.rules.departures, [0; LANES], [0; LANES]);
         for block in 0..self.levels.as_ref().len() {
@@ -128,10 +145,7 @@ impl<B: Blocks, J: Judge> Vectorised for (Slots<'_, B>, J) {
                 &mut Note,
             );
         }
-        for block in 0..ports.levels.as_ref().len() {
-            ports.levels.as_mut()[block] = ports.end_slot(vectors, block);
-            ports.leaving.as_mut()[block] = [0; LANES];
-        }
+        ports.end_run(vectors);
     }
 }
 

@@ -1,25 +1,19 @@
 //! Push-out where only the lengths are known, and all cells are of class 0.
 
+use super::observer::LossObserver;
 use crate::sim::random::{Rng, below};
 use crate::sim::switch::{Classes, HeldCells, Pool};
 
-/// Lists that overflowing slots reuse.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Scratch {
-    pub(super) ports: Vec<u16>,
-    pub(super) numbers: Vec<u32>,
-}
+/// So many victims are chosen without allocating.
+const FEW: usize = 16;
 
-/// `lose` is told a cell's port, its place in the queue from 1, and the queue's length.
-pub(super) struct Dropping<'s, F> {
-    pub(super) scratch: &'s mut Scratch,
-    pub(super) lose: F,
-}
+/// Tells an observer of each cell that is dropped.
+pub(super) struct Dropping<'o, O>(pub(super) &'o mut O);
 
-impl<F: FnMut(usize, u32, u32)> HeldCells for Dropping<'_, F> {
+impl<O: LossObserver> HeldCells for Dropping<'_, O> {
     fn drop_newest(&mut self, pool: &mut Pool<'_>, ports: &[u16]) {
         for port in ports.iter().copied().map(usize::from) {
-            (self.lose)(port, pool.waiting(port), pool.waiting(port));
+            self.0.pushed_out(port, pool.waiting(port), pool.waiting(port));
             pool.shorten(port);
         }
     }
@@ -30,16 +24,22 @@ impl<F: FnMut(usize, u32, u32)> HeldCells for Dropping<'_, F> {
         if !classes.contains(0) {
             return;
         }
-        let (mut end, chosen) =
-            (pool.ports.clone().map(|port| pool.exposed(port)).sum::<u32>(), &mut self.scratch.numbers);
-        chosen.clear();
-        if pool.excess == 1 {
-            chosen.push(below(end as usize, rng) as u32);
+        let mut end: u32 = pool.ports.clone().map(|port| pool.exposed(port)).sum();
+        let (count, mut few, mut many) = (pool.excess as usize, [0; FEW], Vec::new());
+        let chosen = if count <= FEW {
+            // Floyd's algorithm.
+            for (index, last) in (end - pool.excess..end).enumerate() {
+                let number = below(last as usize + 1, rng) as u32;
+                few[index] = if few[..index].contains(&number) { last } else { number };
+            }
+            &mut few[..count]
         } else {
-            let sample = rand::seq::index::sample(rng, end as usize, pool.excess as usize);
-            chosen.extend(sample.iter().map(|number| number as u32));
-            chosen.sort_unstable();
-        }
+            many.extend(
+                rand::seq::index::sample(rng, end as usize, count).iter().map(|number| number as u32),
+            );
+            &mut many[..]
+        };
+        chosen.sort_unstable();
         let mut port = pool.ports.end;
         for &number in chosen.iter().rev() {
             while number < end {
@@ -47,7 +47,7 @@ impl<F: FnMut(usize, u32, u32)> HeldCells for Dropping<'_, F> {
                 end -= pool.exposed(port);
             }
             let (length, protected) = (pool.waiting(port), pool.waiting(port) - pool.exposed(port));
-            (self.lose)(port, protected + number - end + 1, length);
+            self.0.pushed_out(port, protected + number - end + 1, length);
             pool.shorten(port);
         }
     }

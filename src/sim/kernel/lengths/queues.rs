@@ -2,14 +2,12 @@
 
 use bytemuck::cast_slice_mut;
 
-use super::observer::LossObserver;
-use super::pushout::{Dropping, Scratch};
 use crate::scenario::{Switch, Timing};
 use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::vectors::{LANES, Lanes, Vectors};
 use crate::sim::random::Rng;
-use crate::sim::switch::{BufferRules, Context, Family, Levels, Sink, tagged};
-use crate::sim::traffic::{Batch, Traffic};
+use crate::sim::switch::{BufferRules, Context, Entry, Family, HeldCells, Levels, Sink};
+use crate::sim::traffic::Traffic;
 
 /// The timing as three counts of departures, so that one branch-free formula serves all timings.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -87,6 +85,13 @@ pub(in crate::sim) struct QueueLengths<'a, B> {
     pub(super) scratch: Scratch,
 }
 
+/// Lists that overflowing slots reuse.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Scratch {
+    pub(super) ports: Vec<u16>,
+    pub(super) numbers: Vec<u32>,
+}
+
 impl<'a, B: Blocks> QueueLengths<'a, B> {
     pub(in crate::sim) fn new(switch: &'a Switch, traffic: &Traffic) -> Self {
         let buffer = BufferRules::new(switch, None, traffic.batched);
@@ -151,13 +156,13 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
     /// Runs the slot from the lengths in `before`, and offers one batch at a time. Returns the places
     /// then taken.
     #[inline(always)]
-    pub(super) fn judge(
+    pub(super) fn judge<T: Copy>(
         &mut self,
         vectors: impl Vectors,
         rules: Rules,
-        batches: &[Batch],
+        arrivals: impl Iterator<Item = Entry<T>>,
         rng: &mut Rng,
-        sink: impl Sink<()>,
+        sink: impl Sink<T>,
     ) -> u32 {
         let (Departures { early, through, late }, mut pooled) = (rules.departures, [0; LANES]);
         for ((levels, leaving), &before) in
@@ -170,21 +175,23 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
         let taken = vectors.sum(pooled) + self.ports as u32 * rules.reserved;
         let levels =
             Levels { by_port: cast_slice_mut(self.lengths.flat_mut()), leaving: self.leaving.flat(), taken };
-        self.buffer.offer_each(levels, tagged(batches, ()), &mut timeless(rng), sink)
+        self.buffer.offer_each(levels, arrivals, &mut timeless(rng), sink)
     }
 
-    /// Pushes out what does not fit; then the cells that are leaving give up their places.
+    /// Pushes out those of `cells` that do not fit; then the cells that are leaving give up their places.
     #[inline(always)]
     pub(super) fn end_judged_slot(
         &mut self,
         vectors: impl Vectors,
         taken: u32,
         rng: &mut Rng,
-        observer: &mut impl LossObserver,
+        cells: &mut dyn HeldCells,
     ) {
         if self.buffer.may_overflow(taken) {
-            self.lengths.as_mut().iter_mut().for_each(|levels| *levels = vectors.lower(*levels, 0));
-            self.push_out(taken, rng, observer);
+            for levels in self.lengths.as_mut() {
+                *levels = vectors.lower(*levels, 0);
+            }
+            self.push_out(taken, rng, cells);
         }
         let mut sums = [0; LANES];
         for (lengths, &leaving) in self.lengths.as_mut().iter_mut().zip(self.leaving.as_ref()) {
@@ -196,11 +203,14 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
 
     /// Drops cells until the buffer is no longer over full, and leaves `held` as it was.
     #[inline(never)]
-    pub(super) fn push_out(&mut self, taken: u32, rng: &mut Rng, observer: &mut impl LossObserver) {
-        let lengths = (self.lengths.flat_mut(), self.leaving.flat());
-        let lose = |port, place, length| observer.pushed_out(port, place, length);
-        let mut cells = Dropping { scratch: &mut self.scratch, lose };
-        self.buffer.push_out(0..self.ports, lengths, taken, &mut cells, &mut timeless(rng));
+    pub(super) fn push_out(&mut self, taken: u32, rng: &mut Rng, cells: &mut dyn HeldCells) {
+        self.buffer.push_out(
+            0..self.ports,
+            (self.lengths.flat_mut(), self.leaving.flat()),
+            taken,
+            cells,
+            &mut timeless(rng),
+        );
     }
 }
 

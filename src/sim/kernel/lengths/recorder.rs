@@ -12,17 +12,16 @@ use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::histograms::{LengthHistograms, credit_queue};
 use crate::sim::kernel::offers::{Offers, TallyShape};
 use crate::sim::kernel::vectors::{Lanes, Portable, Vectorised, Vectors};
-use crate::sim::traffic::{Batch, Feed, Traffic};
+use crate::sim::traffic::Batch;
 use crate::stats::{PortTally, Tally};
 
-/// Even 65,535 cells in each of so many slots stay below 2^31. Batches are bounded only by the buffer, so
-/// they are taken in whenever lengths are counted.
+/// Even 65,535 cells in each of so many slots stay below 2^31. Batches are counted here only as
+/// they are admitted, which the buffer bounds.
 const RECENT_SLOTS: u64 = 1 << 14;
 
 pub(super) struct LengthRecorder<'a, B> {
-    offers: Offers<'a>,
+    pub(super) offers: Offers<'a>,
     wavelengths: u32,
-    batched: bool,
     pub(super) lengths: LengthHistograms,
     /// By port: cells by delay, as the lengths give them.
     delays: Vec<Vec<i64>>,
@@ -58,18 +57,22 @@ fn credit_departures(length: u32, slots: u64, wavelengths: u32, mut send: impl F
 }
 
 impl<'a, B: Blocks> LengthRecorder<'a, B> {
-    pub(super) fn new(switch: &Switch, pushes_out: bool, traffic: &Traffic, shape: TallyShape<'a>) -> Self {
+    pub(super) fn new(
+        switch: &Switch,
+        pushes_out: bool,
+        verdicts: Option<VerdictCounts>,
+        shape: TallyShape<'a>,
+    ) -> Self {
         let (ports, wavelengths) = (switch.ports, switch.wavelengths);
         Self {
             offers: Offers::new(shape),
             wavelengths,
-            batched: traffic.batched,
             lengths: LengthHistograms::new(shape),
             delays: vec![Vec::new(); ports],
             lost: vec![0; shape.switch.origins.len()],
             recent: Recent { offered: B::zeroed(ports), refused: B::zeroed(ports) },
             lengths_at_start: B::zeroed(ports),
-            verdicts: traffic.needs_detail.then(|| VerdictCounts::new(traffic, shape, wavelengths)),
+            verdicts,
             ages: pushes_out.then(|| Ages::new(ports, switch.longest_queue(), wavelengths)),
         }
     }
@@ -117,7 +120,7 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         self.lengths.count_noted(vectors, |port, length| {
             credit_length(&mut ports[port], length, 1, self.wavelengths)
         });
-        if self.lengths.slots.is_multiple_of(RECENT_SLOTS) || self.batched {
+        if self.lengths.slots.is_multiple_of(RECENT_SLOTS) {
             self.empty_recent();
         }
         if self.lengths.is_due() {
@@ -146,7 +149,7 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
     }
 
     /// The tally since the last call; the queues now have these lengths.
-    pub(super) fn take(&mut self, lengths: &[u32], feed: &mut Feed<'_>) -> Tally {
+    pub(super) fn take(&mut self, lengths: &[u32]) -> Tally {
         self.count_noted(Portable);
         self.empty_recent();
         self.empty_lengths();
@@ -161,7 +164,6 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         lengths.iter().enumerate().for_each(|(port, &length)| self.settle_port(port, length));
         let tally = &mut self.offers.tally;
         let slots = self.lengths.take_occupancy(tally);
-        feed.count_offered(tally);
         tally
             .origins
             .iter_mut()

@@ -3,11 +3,12 @@
 
 use super::arrival_counts::{ArrivalCounts, count_each};
 use super::observer::{LengthObserver, LossObserver};
+use super::pushout::Dropping;
 use super::queues::{Bound, QueueLengths, Rules};
 use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::vectors::{LANES, Vectors};
 use crate::sim::random::{Rng, choose};
-use crate::sim::switch::{Entry, Sink, Verdict};
+use crate::sim::switch::{Entry, Sink, Verdict, tagged};
 use crate::sim::traffic::{Batch, Feed};
 
 impl<B: Blocks> QueueLengths<'_, B> {
@@ -28,7 +29,7 @@ impl<B: Blocks> QueueLengths<'_, B> {
         match rules.bound {
             Bound::Total if self.held <= rules.buffer => {}
             Bound::Total if self.buffer.family().pushes_out() => {
-                self.push_out(self.held, rng, observer);
+                self.push_out(self.held, rng, &mut Dropping(observer));
                 self.held = rules.buffer;
             }
             Bound::Total if rules.departures.through == 0 => {
@@ -37,8 +38,8 @@ impl<B: Blocks> QueueLengths<'_, B> {
             Bound::EachQueue(places) => self.cut_queues(vectors, places, rules.departures.late, observer),
             Bound::Any if self.all_were_welcome(vectors, rules, rng) => {}
             Bound::Total | Bound::Any => {
-                let taken = self.judge(vectors, rules, feed.batches(), rng, Refusals(observer));
-                self.end_judged_slot(vectors, taken, rng, observer);
+                let taken = self.judge(vectors, rules, tagged(feed.batches(), ()), rng, Refusals(observer));
+                self.end_judged_slot(vectors, taken, rng, &mut Dropping(observer));
             }
         }
     }
@@ -53,8 +54,8 @@ impl<B: Blocks> QueueLengths<'_, B> {
         observer: &mut impl LossObserver,
     ) {
         self.before.clone_from(&self.lengths);
-        let taken = self.judge(vectors, self.rules, batches, rng, Refusals(observer));
-        self.end_judged_slot(vectors, taken, rng, observer);
+        let taken = self.judge(vectors, self.rules, tagged(batches, ()), rng, Refusals(observer));
+        self.end_judged_slot(vectors, taken, rng, &mut Dropping(observer));
     }
 
     /// A queue with places of its own refuses what does not fit, whatever the order. No port needs

@@ -6,8 +6,9 @@
 
 use std::hint::select_unpredictable;
 
-use crate::sim::kernel::offers::{Offers, TallyShape};
-use crate::sim::traffic::{Batch, Traffic};
+use crate::scenario::Switch;
+use crate::sim::kernel::offers::Offers;
+use crate::sim::traffic::Batch;
 use crate::stats::Flow;
 
 /// The most entries of the table. Cells that fall beyond it go straight into the tally.
@@ -32,13 +33,14 @@ pub(super) struct VerdictCounts {
 }
 
 impl VerdictCounts {
-    pub(super) fn new(traffic: &Traffic, shape: TallyShape<'_>, wavelengths: u32) -> Self {
+    /// A batch's input is its index among `groups`.
+    pub(super) fn new(groups: Vec<Batch>, switch: &Switch, batched: bool) -> Self {
         Self {
             counts: Vec::new(),
-            groups: traffic.cell_of_each_group().collect(),
-            ports: shape.switch.ports,
-            wavelengths: wavelengths as usize,
-            batched: traffic.batched,
+            groups,
+            ports: switch.ports,
+            wavelengths: switch.wavelengths as usize,
+            batched,
         }
     }
 
