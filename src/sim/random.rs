@@ -326,17 +326,49 @@ impl Place {
 mod tests {
     use super::*;
 
+    /// The chance of each value.
+    fn shares(table: &Alias) -> Vec<f64> {
+        let (count, mut held) = (table.columns.len() as f64, vec![0.0; table.columns.len()]);
+        for (index, column) in table.columns.iter().enumerate() {
+            let kept = column.keep_below as f64 / 2f64.powi(64);
+            held[index] += kept / count;
+            held[column.values[1] as usize] += (1.0 - kept) / count;
+        }
+        held
+    }
+
     #[test]
     fn an_alias_table_holds_its_weights_even_tiny_ones() {
         let weights = [0.5, 0.0, 1e-12, 0.3, 0.2 - 1e-12];
-        let mut held = [0.0; 5];
-        for (index, column) in Alias::new(weights).columns.iter().enumerate() {
-            let kept = column.keep_below as f64 / 2f64.powi(64);
-            held[index] += kept / 5.0;
-            held[column.values[1] as usize] += (1.0 - kept) / 5.0;
-        }
-        for (held, weight) in held.iter().zip(weights) {
+        for (held, weight) in shares(&Alias::new(weights)).iter().zip(weights) {
             assert!((held - weight).abs() <= 1e-7 * weight, "{held} for {weight}");
+        }
+    }
+
+    #[test]
+    fn a_lookup_table_holds_its_weights() {
+        let weights = [0.5, 0.0, 1e-12, 0.25, 0.249 - 1e-12, 0.001];
+        let Lookup { entries, rest } = Lookup::new(weights);
+        let share = |value: u16| entries.iter().filter(|&&entry| entry == value).count() as f64 / 1_024.0;
+        for ((value, in_rest), weight) in (0..).zip(shares(&rest)).zip(weights) {
+            let held = share(value) + share(Lookup::REST) * in_rest;
+            assert!((held - weight).abs() <= 1e-7 * weight, "{held} for {weight}");
+        }
+    }
+
+    #[test]
+    fn a_deal_gives_each_item_each_place_as_often() {
+        let mut places = Places(Pcg64Mcg::seed_from_u64(1));
+        for count in [3, 11, 19] {
+            let mut seen = vec![0.0_f64; count * count];
+            for _ in 0..2_000 * count {
+                let mut items = Vec::from_iter(0..count);
+                places
+                    .deal(&mut items)
+                    .enumerate()
+                    .for_each(|(place, item)| seen[place * count + item] += 1.0);
+            }
+            assert!(seen.iter().all(|times| (times - 2_000.0).abs() < 4.5 * 2_000.0_f64.sqrt()), "{seen:?}");
         }
     }
 

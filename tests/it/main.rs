@@ -5,6 +5,7 @@ mod against_exact;
 mod bounds;
 mod checkpoints;
 mod commands;
+mod custom_policies;
 mod generate;
 mod giving_up;
 mod input;

@@ -19,7 +19,7 @@ use crate::sim::switch::{BufferRules, Custom};
 use crate::sim::traffic::{Feed, Renewal, Traced, Traffic};
 use crate::stats::{Counts, Layout, SwitchLayout, SwitchTally};
 
-enum Kernel {
+pub(in crate::sim) enum Kernel {
     Cells,
     Lengths,
     LengthsWithCells,
@@ -34,8 +34,8 @@ pub(in crate::sim) struct Setup<'a> {
     pub(super) layout: Layout,
     pub(super) congestion: Congestion<'a>,
     custom: Option<Custom<'a>>,
-    traffic: Traffic,
-    kernel: Kernel,
+    pub(in crate::sim) traffic: Traffic,
+    pub(in crate::sim) kernel: Kernel,
     suitability: Suitability,
 }
 

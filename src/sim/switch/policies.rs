@@ -13,7 +13,6 @@ use crate::scenario::Policy;
 
 /// Any policy. An enum lets each kernel's loop over the arrivals be compiled for each rule of admission.
 #[derive(Clone)]
-#[expect(clippy::large_enum_variant, reason = "a switch has one, and reads it for every cell")]
 pub(super) enum AnyPolicy<'a> {
     TailDrop(tail_drop::TailDrop),
     PartialSharing(partial_sharing::PartialSharing),

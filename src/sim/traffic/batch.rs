@@ -50,7 +50,7 @@ impl Batch {
 
     #[inline(always)]
     pub(in crate::sim) fn with_size(self, size: u32) -> Self {
-        Self(self.0 % (1 << SIZE) | u64::from(size) << SIZE)
+        Self((self.0 % (1 << SIZE)) | (u64::from(size) << SIZE))
     }
 
     #[inline(always)]

@@ -59,7 +59,7 @@ pub struct SwitchView<'a> {
     rng: &'a mut Rng,
 }
 
-impl SwitchView<'_> {
+impl<'a> SwitchView<'a> {
     /// The switch's place among a network's `[[switch]]` tables; 0 for a single switch.
     pub fn index(&self) -> usize {
         self.index
@@ -71,21 +71,26 @@ impl SwitchView<'_> {
     }
 
     /// The cells held for each port.
-    pub fn queues(&self) -> impl ExactSizeIterator<Item = u32> + Clone + '_ {
-        (0..self.levels.len()).map(|port| self.queue(port))
+    pub fn queues(&self) -> impl ExactSizeIterator<Item = u32> + Clone + use<'a> {
+        let (levels, growing) = (self.levels, self.growing);
+        (0..levels.len()).map(move |port| length(levels, growing, port))
     }
 
     /// The cells held for `port`; 0 for a port that the switch lacks.
     pub fn queue(&self, port: usize) -> u32 {
-        match self.growing {
-            Some((growing, length)) if growing == port => length,
-            _ => self.levels.get(port).map_or(0, |&level| level.max(0) as u32),
-        }
+        length(self.levels, self.growing, port)
     }
 
     /// A uniform number from 0 up to, but not including, 1. Drawing changes no arrival.
     pub fn random(&mut self) -> f64 {
         self.rng.random()
+    }
+}
+
+fn length(levels: &[i32], growing: Option<(usize, u32)>, port: usize) -> u32 {
+    match growing {
+        Some((growing, length)) if growing == port => length,
+        _ => levels.get(port).map_or(0, |&level| level.max(0) as u32),
     }
 }
 

@@ -1,0 +1,123 @@
+//! Runs the reference on what chance chose in a kernel's first replication.
+
+use super::STRETCHES;
+use super::reference::{Arrival, Chances, Reference, Victim};
+use crate::scenario::Scenario;
+use crate::sim::kernel::{
+    ArrivalCounts, Blocks, LengthObserver, LossObserver, Observer, Portable, QueueLengths, SlottedSwitch,
+    Vectors, Wide,
+};
+use crate::sim::random::Purpose;
+use crate::sim::run::setup::Setup;
+use crate::sim::switch::Entry;
+use crate::sim::traffic::{Batch, Feed};
+use crate::stats::SwitchTally;
+
+#[derive(Default)]
+struct Log {
+    victims: Vec<Victim>,
+    /// The port and group of cells that were refused in no stated order.
+    refused: Vec<(usize, usize)>,
+}
+
+/// Each cell's tag is its batch's serial.
+impl Observer<u64> for Log {
+    fn judged<const BATCHED: bool>(&mut self, _: Entry<u64>, _: u32) {}
+
+    fn pushed_out(&mut self, cell: Entry<u64>, _: u64) {
+        self.victims.push(Victim::OfBatch { port: cell.cells.port(), serial: cell.tag });
+    }
+
+    fn sent(&mut self, cells: impl Iterator<Item = Entry<u64>>, _: u64) {
+        cells.for_each(drop);
+    }
+}
+
+impl LossObserver for Log {
+    fn refused_of(&mut self, _: Batch, _: u32) {}
+
+    fn pushed_out(&mut self, port: usize, place: u32, _: u32) {
+        self.victims.push(Victim::AtPlace { port, place: place as usize });
+    }
+}
+
+impl LengthObserver<Wide> for Log {
+    fn refused(&mut self, ports: &[u16], origin: usize) {
+        self.refused.extend(ports.iter().map(|&port| (port.into(), origin)));
+    }
+
+    fn refused_by_port(&mut self, _: impl Vectors, by_port: &Wide, _: u32) {
+        for (port, &cells) in by_port.flat().iter().enumerate() {
+            self.refused.extend(std::iter::repeat_n((port, 0), cells as usize));
+        }
+    }
+}
+
+fn numbered(batches: &[Batch], serial: &mut u64) -> Vec<Arrival> {
+    let number = |batch: &Batch| {
+        *serial += 1;
+        Arrival {
+            serial: *serial,
+            port: batch.port(),
+            class: batch.class(),
+            group: batch.input(),
+            size: batch.size(),
+        }
+    };
+    batches.iter().map(number).collect()
+}
+
+fn follow(scenario: &Scenario, mut next_slot: impl FnMut() -> Chances) -> SwitchTally {
+    let single = scenario.single().unwrap();
+    let ports = single.switch.ports;
+    let blank =
+        SwitchTally::new(ports, single.classes(), single.groups.len(), SwitchTally::last_level(ports));
+    let mut reference = Reference::new(&single.switch, blank);
+    let [_, tally] = STRETCHES.map(|slots| {
+        (0..slots).for_each(|_| reference.slot(&next_slot()));
+        reference.take()
+    });
+    tally
+}
+
+/// With the chances of the kernels that judge cells in the order of the feed.
+pub(super) fn reference_as_cells(scenario: &Scenario) -> SwitchTally {
+    let (single, setup) = (scenario.single().unwrap(), Setup::new(scenario, None));
+    let (mut streams, mut serial) = (setup.streams(Purpose::Measure, 0), 0);
+    let mut feed = Feed::new(&setup.traffic, &streams);
+    let mut switch = SlottedSwitch::new(&single.switch, None, single.classes(), setup.traffic.batched);
+    follow(scenario, || {
+        feed.next_slot();
+        let (arrivals, mut log, rng) =
+            (numbered(feed.batches(), &mut serial), Log::default(), &mut streams.switch);
+        let entries = feed
+            .batches()
+            .iter()
+            .zip(&arrivals)
+            .map(|(&cells, arrival)| Entry { cells, tag: arrival.serial });
+        switch.send(Portable, rng, &mut log);
+        switch.offer(Portable, entries, rng, &mut log);
+        switch.end_slot(Portable, rng, &mut log);
+        Chances { arrivals, allowances: switch.allowances().to_vec(), victims: log.victims }
+    })
+}
+
+/// With the chances of the length kernel, for single cells of one class.
+pub(super) fn reference_as_lengths(scenario: &Scenario) -> SwitchTally {
+    let (switch, setup) = (&scenario.single().unwrap().switch, Setup::new(scenario, None));
+    let (mut streams, mut serial) = (setup.streams(Purpose::Measure, 0), 0);
+    let mut counts = ArrivalCounts::<Wide>::new(Feed::new(&setup.traffic, &streams), switch.ports, true);
+    let mut queues = QueueLengths::new(switch, &setup.traffic);
+    follow(scenario, || {
+        let mut log = Log::default();
+        counts.next_slot(Portable);
+        queues.step(Portable, queues.rules, &mut counts, &mut streams.switch, &mut log);
+        // Cells that were chosen to be refused came last.
+        let mut arrivals = numbered(counts.feed.batches(), &mut serial);
+        for (last, refused) in (0..arrivals.len()).rev().zip(log.refused) {
+            let place = arrivals[..=last].iter().position(|cell| (cell.port, cell.group) == refused);
+            arrivals.swap(place.expect("it has arrived"), last);
+        }
+        Chances { arrivals, allowances: Vec::new(), victims: log.victims }
+    })
+}

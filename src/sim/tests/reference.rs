@@ -1,0 +1,240 @@
+//! A naive switch that reads like docs/slot.md, and shares no rule with the kernels.
+//!
+//! It draws nothing. It is told what chance chose in a kernel, checks that the rules allow that, and
+//! counts everything cell by cell. Whether chance is fair is for the exact chain to judge.
+
+use std::collections::VecDeque;
+
+use crate::scenario::{BatchAdmission, Policy, Service, Sharing, Switch, Timing};
+use crate::stats::{Flow, SwitchTally};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Arrival {
+    /// Tells it from all other batches.
+    pub(super) serial: u64,
+    pub(super) port: usize,
+    pub(super) class: usize,
+    pub(super) group: usize,
+    pub(super) size: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Victim {
+    OfBatch {
+        port: usize,
+        serial: u64,
+    },
+    /// From 1, among the cells that are not leaving.
+    AtPlace {
+        port: usize,
+        place: usize,
+    },
+}
+
+/// What chance chose in one slot.
+pub(super) struct Chances {
+    /// In the order in which they are offered.
+    pub(super) arrivals: Vec<Arrival>,
+    /// By port: the cells that GGeo service lets it send.
+    pub(super) allowances: Vec<u32>,
+    pub(super) victims: Vec<Victim>,
+}
+
+#[derive(Clone, Copy)]
+struct Cell {
+    batch: Arrival,
+    arrived: u64,
+}
+
+#[derive(Clone, Default)]
+struct Port {
+    waiting: VecDeque<Cell>,
+    /// Cells that were sent and still hold their places.
+    leaving: u32,
+    /// What it can still send in this slot.
+    spare: u32,
+    was_busy: bool,
+}
+
+pub(super) struct Reference<'a> {
+    switch: &'a Switch,
+    ports: Vec<Port>,
+    now: u64,
+    tally: SwitchTally,
+    blank: SwitchTally,
+    held_at_start: u64,
+}
+
+impl<'a> Reference<'a> {
+    pub(super) fn new(switch: &'a Switch, blank: SwitchTally) -> Self {
+        Self {
+            switch,
+            ports: vec![Port::default(); switch.ports],
+            now: 0,
+            tally: blank.clone(),
+            blank,
+            held_at_start: 0,
+        }
+    }
+
+    fn length(&self, port: usize) -> u32 {
+        self.ports[port].waiting.len() as u32 + self.ports[port].leaving
+    }
+
+    fn pool(&self, port: usize) -> std::ops::Range<usize> {
+        if self.switch.sharing == Sharing::Shared { 0..self.switch.ports } else { port..port + 1 }
+    }
+
+    fn taken(&self, port: usize) -> u32 {
+        self.pool(port).map(|port| self.length(port).max(self.switch.reserved)).sum()
+    }
+
+    fn held(&self) -> u64 {
+        self.ports.iter().map(|port| port.waiting.len() as u64).sum()
+    }
+
+    fn count(&mut self, batch: Arrival, count: impl Fn(&mut Flow)) {
+        count(&mut self.tally.ports[batch.port].flow);
+        self.tally.classes.get_mut(batch.class).map(count);
+    }
+
+    pub(super) fn slot(&mut self, chances: &Chances) {
+        self.count_boundary();
+        for port in 0..self.switch.ports {
+            let unit = self.switch.service == Service::Unit;
+            let state = &mut self.ports[port];
+            state.was_busy = !state.waiting.is_empty();
+            state.spare = if unit { self.switch.wavelengths } else { chances.allowances[port] };
+            while self.ports[port].spare > 0
+                && let Some(cell) = self.ports[port].waiting.pop_front()
+            {
+                self.send(cell);
+            }
+            if unit && self.switch.timing != Timing::ReceiveFirst {
+                self.ports[port].spare = 0;
+            }
+        }
+        chances.arrivals.iter().for_each(|&batch| self.offer(batch));
+        chances.victims.iter().for_each(|&victim| self.push_out(victim));
+        let shared = self.switch.sharing == Sharing::Shared;
+        for port in 0..if shared { 1 } else { self.switch.ports } {
+            let exposed = self.pool(port).any(|port| !self.exposed(port).is_empty());
+            assert!(self.taken(port) <= self.switch.buffer || !exposed, "too much is held");
+        }
+        self.ports.iter_mut().for_each(|port| port.leaving = 0);
+        self.now += 1;
+    }
+
+    fn count_boundary(&mut self) {
+        self.tally.occupancy.add(self.held() as usize, 1.0);
+        for (port, tally) in self.ports.iter().zip(&mut self.tally.ports) {
+            tally.queue.add(port.waiting.len(), 1.0);
+            tally.flow.held += port.waiting.len() as f64;
+            if !self.tally.classes.is_empty() {
+                port.waiting.iter().for_each(|cell| self.tally.classes[cell.batch.class].held += 1.0);
+            }
+        }
+    }
+
+    fn send(&mut self, cell: Cell) {
+        let (port, delay) = (&mut self.ports[cell.batch.port], self.now - cell.arrived);
+        port.spare -= 1;
+        port.leaving += u32::from(self.switch.timing == Timing::ArrivalsFirst && port.was_busy);
+        self.count(cell.batch, |flow| flow.send(delay, 1));
+    }
+
+    fn admits(&self, class: usize, q: u32, n: u32) -> bool {
+        let Switch { buffer, reserved, queue_limit, .. } = *self.switch;
+        let by_policy = match &self.switch.policy {
+            Policy::TailDrop => n < buffer,
+            Policy::PartialSharing { thresholds } => n < thresholds[class],
+            Policy::DynamicThreshold { alpha } => {
+                f64::from(q) - f64::from(reserved) < alpha[class] * (f64::from(buffer) - f64::from(n))
+            }
+            Policy::RandomPushout | Policy::LongestQueueDrop | Policy::PriorityPushout { .. } => true,
+        };
+        queue_limit.is_none_or(|limit| q < limit) && (q < reserved || by_policy)
+    }
+
+    fn offer(&mut self, batch: Arrival) {
+        let Port { mut spare, was_busy, .. } = self.ports[batch.port];
+        let (mut q, mut n, mut admitted) = (self.length(batch.port), self.taken(batch.port), 0);
+        let timing = self.switch.timing;
+        while admitted < batch.size
+            && ((spare > 0 && timing == Timing::ReceiveFirst) || self.admits(batch.class, q, n))
+        {
+            if spare == 0 || (timing == Timing::ArrivalsFirst && was_busy) {
+                (q, n) = (q + 1, n + u32::from(q >= self.switch.reserved));
+            }
+            (spare, admitted) = (spare.saturating_sub(1), admitted + 1);
+        }
+        if self.switch.batch_admission == BatchAdmission::Whole && admitted < batch.size {
+            admitted = 0;
+        }
+        let refused = batch.size - admitted;
+        self.tally.origins[batch.group].add(batch.size, refused);
+        self.count(batch, |flow| {
+            flow.cells.add(batch.size, refused);
+            flow.batches.add(1, refused.min(1));
+        });
+        for cell in std::iter::repeat_n(Cell { batch, arrived: self.now }, admitted as usize) {
+            if self.ports[batch.port].spare > 0 {
+                self.send(cell)
+            } else {
+                self.ports[batch.port].waiting.push_back(cell)
+            }
+        }
+    }
+
+    /// The places, from 0 among the waiting cells, of those that may be pushed out.
+    fn exposed(&self, port: usize) -> std::ops::Range<usize> {
+        self.switch.reserved.saturating_sub(self.ports[port].leaving) as usize..self.ports[port].waiting.len()
+    }
+
+    fn push_out(&mut self, victim: Victim) {
+        let (port, place) = match victim {
+            Victim::AtPlace { port, place } => (port, place - 1),
+            Victim::OfBatch { port, serial } => (
+                port,
+                self.ports[port]
+                    .waiting
+                    .iter()
+                    .rposition(|cell| cell.batch.serial == serial)
+                    .expect("it is held"),
+            ),
+        };
+        assert!(
+            self.taken(port) > self.switch.buffer && self.exposed(port).contains(&place),
+            "{victim:?} may stay"
+        );
+        let cell = self.ports[port].waiting[place];
+        let rivals = || self.pool(port).filter(|&port| !self.exposed(port).is_empty());
+        match &self.switch.policy {
+            Policy::RandomPushout => {}
+            Policy::LongestQueueDrop => {
+                assert_eq!(place + 1, self.ports[port].waiting.len());
+                assert_eq!(rivals().map(|port| self.length(port)).max(), Some(self.length(port)));
+            }
+            Policy::PriorityPushout { priorities } => {
+                let exposed = rivals().flat_map(|port| self.ports[port].waiting.range(self.exposed(port)));
+                assert_eq!(
+                    exposed.map(|cell| priorities[cell.batch.class]).min(),
+                    Some(priorities[cell.batch.class])
+                );
+            }
+            Policy::TailDrop | Policy::PartialSharing { .. } | Policy::DynamicThreshold { .. } => {
+                panic!("{victim:?}")
+            }
+        }
+        self.ports[port].waiting.remove(place);
+        self.tally.origins[cell.batch.group].add(0, 1);
+        self.count(cell.batch, |flow| flow.cells.add(0, 1));
+    }
+
+    /// The tally since the last call.
+    pub(super) fn take(&mut self) -> SwitchTally {
+        let (mut tally, held) = (std::mem::replace(&mut self.tally, self.blank.clone()), self.held());
+        tally.close(std::mem::replace(&mut self.held_at_start, held), held);
+        tally
+    }
+}
