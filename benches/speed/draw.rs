@@ -8,6 +8,7 @@ use rand_pcg::Pcg64Dxsm;
 pub(crate) struct Drawn {
     pub(crate) text: String,
     pub(crate) label: String,
+    pub(crate) cells_per_slot: f64,
 }
 
 struct Dice(Pcg64Dxsm);
@@ -31,7 +32,10 @@ impl Dice {
                 let thresholds = by_class(&|class| (places - places * (classes - class - 1) / 8).into());
                 ("partial-sharing", format!(", thresholds = {thresholds}"))
             }
-            2 => ("dynamic-threshold", format!(", alpha = {}", by_class(&|class| alpha * f64::from(class + 1)))),
+            2 => (
+                "dynamic-threshold",
+                format!(", alpha = {}", by_class(&|class| alpha * f64::from(class + 1))),
+            ),
             3 => ("random-pushout", String::new()),
             4 => ("longest-queue-drop", String::new()),
             _ => ("priority-pushout", format!(", priorities = {}", by_class(&f64::from))),
@@ -63,8 +67,16 @@ impl Dice {
 
     fn scenario(&mut self) -> Drawn {
         let ports: u32 = self.pick(&[8, 12, 16, 24, 32, 48, 64, 100, 128, 256]);
-        let (per_port, load) = (self.pick(&[2, 4, 8, 16, 32, 64, 256]), self.pick(&[0.5, 0.6, 0.7, 0.8, 0.9, 0.95]));
-        let kind = self.pick(&["shared-buffer", "shared-buffer", "shared-buffer", "shared-buffer", "output-fifo", "wdm"]);
+        let (per_port, load) =
+            (self.pick(&[2, 4, 8, 16, 32, 64, 256]), self.pick(&[0.5, 0.6, 0.7, 0.8, 0.9, 0.95]));
+        let kind = self.pick(&[
+            "shared-buffer",
+            "shared-buffer",
+            "shared-buffer",
+            "shared-buffer",
+            "output-fifo",
+            "wdm",
+        ]);
         let (places, inputs) = match kind {
             "output-fifo" => (per_port, ports),
             "wdm" => (per_port * ports, 4 * ports),
@@ -78,7 +90,8 @@ impl Dice {
         let classes = self.0.random_range(1..=groups);
         let (policy, policy_keys) = self.policy(classes, places);
         let timing = self.pick(&["DF", "DF", "AF", "receive-first"]);
-        let mut label = format!("{ports} ports, {kind} {places}, {policy}, {timing}, load {load}, classes {classes}");
+        let mut label =
+            format!("{ports} ports, {kind} {places}, {policy}, {timing}, load {load}, classes {classes}");
         let refuses = !policy.ends_with("pushout") && policy != "longest-queue-drop";
         for (applies, key, word) in [
             (kind != "wdm", "service = { kind = 'ggeo', rate = 1, scv = 2 }".to_owned(), "GGeo service"),
@@ -104,7 +117,11 @@ impl Dice {
         }
         let policy = format!("policy = {{ kind = '{policy}'{policy_keys} }}");
         let switch = format!("kind = '{kind}', ports = {ports}, {keys}, timing = '{timing}', {policy}");
-        Drawn { text: format!("switch = {{ {switch} }}\ntraffic = [{}]\n", traffic.join(", ")), label }
+        Drawn {
+            text: format!("switch = {{ {switch} }}\ntraffic = [{}]\n", traffic.join(", ")),
+            cells_per_slot: load * f64::from(inputs),
+            label,
+        }
     }
 }
 

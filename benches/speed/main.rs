@@ -1,10 +1,13 @@
 //! The simulator's speed beside plain loops and peers, as ratios within one run.
 //!
-//! `cargo bench --bench speed` runs every part; `-- loops`, `peers` or `scaling` runs one. It fails
+//! `cargo bench --bench speed` runs every part; `-- loops`, `draw`, `peers` or `scaling` runs one. It fails
 //! if two programs disagree on a loss, never because one is slow.
 
+mod draw;
 mod loops;
+mod more_loops;
 mod peers;
+mod workloads;
 
 use std::hint::black_box;
 use std::time::Instant;
@@ -13,77 +16,24 @@ use cpu_time::ProcessTime;
 use rand::{Rng, SeedableRng};
 use slotwise::metrics::{Estimate, Point};
 use slotwise::{Scenario, Simulation};
+use workloads::{SHARED, WORKLOADS, Workload};
 
 /// Each timing is the best of this many, since other work can only slow a run down.
 const ROUNDS: usize = 7;
 
-struct Workload {
-    name: &'static str,
-    scenario: &'static str,
-    settings: &'static [(&'static str, &'static str)],
-    plain: fn(u64) -> loops::Counts,
-    slots: u64,
-}
-
-const SHARED: &str = include_str!("../../scenarios/shared-buffer.toml");
-const WORKLOADS: [Workload; 6] = [
-    Workload {
-        name: "(a) 16 ports, buffer 32, tail drop",
-        scenario: SHARED,
-        settings: &[],
-        plain: loops::tail_drop,
-        slots: 3_000_000,
-    },
-    Workload {
-        name: "(b) the same, receive-first push-out",
-        scenario: SHARED,
-        settings: &[("switch.timing", "receive-first"), ("switch.policy", "random-pushout")],
-        plain: loops::push_out,
-        slots: 3_000_000,
-    },
-    Workload {
-        name: "(c) unequal IBP inputs, hot port",
-        scenario: include_str!("../../scenarios/hong-table-5.toml"),
-        settings: &[],
-        plain: loops::unequal_ibp,
-        slots: 5_000_000,
-    },
-    Workload {
-        name: "(d) on-off, 64 ports, buffer 2,048",
-        scenario: SHARED,
-        settings: &[
-            ("switch.ports", "64"),
-            ("switch.buffer", "2048"),
-            ("traffic", "{ kind = 'on-off', load = 0.8, burst = 16 }"),
-        ],
-        plain: loops::on_off,
-        slots: 4_000_000,
-    },
-    Workload {
-        name: "(e) WDM 8x4x4, push-out",
-        scenario: include_str!("../../scenarios/wdm.toml"),
-        settings: &[],
-        plain: loops::wdm,
-        slots: 2_000_000,
-    },
-    Workload {
-        name: "(f) batch queue",
-        scenario: include_str!("../../scenarios/batch-queue.toml"),
-        settings: &[],
-        plain: loops::batch_queue,
-        slots: 50_000_000,
-    },
-];
+/// The size of the random draw, and the cells that each of its runs is offered.
+const DRAWN: usize = 60;
+const DRAWN_CELLS: f64 = 6e7;
 
 /// A scenario of `slots` slots in all, with every other setting, the warm-up too, at its default.
 fn scenario(text: &str, settings: &[(&str, &str)], slots: u64) -> Scenario {
     let set = |scenario: Scenario, &(key, value): &(&str, &str)| {
         scenario.with(key, value).expect("a valid setting")
     };
-    settings
-        .iter()
-        .fold(Scenario::parse(text).expect("a valid scenario"), set)
+    let scenario = settings.iter().fold(Scenario::parse(text).expect("a valid scenario"), set);
+    scenario
         .with("run.slots", slots / 16)
+        .or_else(|_| scenario.with("run.duration", slots / 16))
         .expect("a valid length")
 }
 
@@ -102,6 +52,11 @@ fn rate(scenario: &Scenario) -> (f64, Estimate) {
     let counted = if point.switches.is_empty() { std::slice::from_ref(&point) } else { &point.switches };
     let cells: u64 = counted.iter().filter_map(|switch| switch.cells).map(|cells| cells.offered).sum();
     (cells as f64 / seconds, point.metrics.loss.expect("cells were offered"))
+}
+
+fn loop_rate(plain: fn(u64) -> loops::Counts, slots: u64) -> f64 {
+    let (counts, seconds) = cpu_seconds(|| plain(black_box(slots)));
+    (counts.offered + counts.forwarded) as f64 / seconds
 }
 
 /// The best rate of each contestant. They take turns, so that a busy spell hits all alike.
@@ -126,11 +81,8 @@ fn against_loops() {
     for Workload { name, scenario: text, settings, plain, slots } in WORKLOADS {
         let tuned = scenario(text, settings, 4 * slots);
         let portable = tuned.with("run.kernel", "portable").expect("a valid kernel");
-        let plain_rate = || {
-            let (counts, seconds) = cpu_seconds(|| plain(black_box(slots)));
-            counts.offered as f64 / seconds
-        };
-        let [theirs, ours, portable] = best([&plain_rate, &|| rate(&tuned).0, &|| rate(&portable).0]);
+        let [theirs, ours, portable] =
+            best([&|| loop_rate(plain, slots), &|| rate(&tuned).0, &|| rate(&portable).0]);
         let (counts, loss) = (plain(slots), rate(&tuned).1);
         assert_same_loss(name, loss, counts.lost as f64 / counts.offered as f64, 0.25);
         println!(
@@ -140,6 +92,30 @@ fn against_loops() {
             portable / theirs
         );
     }
+}
+
+/// Each drawn scenario beside the plain loop of workload (a). The rounds go through all scenarios, so
+/// that a busy spell spoils no one's every run.
+fn random_draw() {
+    let drawn = Vec::from_iter(draw::scenarios(1).take(DRAWN));
+    let (mut theirs, mut ours) = (0.0_f64, [0.0_f64; DRAWN]);
+    for _ in 0..3 {
+        for (drawn, ours) in drawn.iter().zip(&mut ours) {
+            theirs = theirs.max(loop_rate(loops::tail_drop, 300_000));
+            *ours =
+                ours.max(rate(&scenario(&drawn.text, &[], (DRAWN_CELLS / drawn.cells_per_slot) as u64)).0);
+        }
+    }
+    let mut ratios =
+        Vec::from_iter(ours.iter().zip(&drawn).map(|(ours, drawn)| (ours / theirs, &drawn.label)));
+    ratios.sort_by(|a, b| b.0.total_cmp(&a.0));
+    println!("| scenario | ratio to the loop of (a), at {theirs:.2e} cells/s |\n|---|---|");
+    ratios.iter().for_each(|(ratio, label)| println!("| {label} | {ratio:.2}x |"));
+    let [best, upper, lower, worst] = [0, DRAWN / 4, DRAWN * 3 / 4, DRAWN - 1].map(|rank| ratios[rank].0);
+    let median = (ratios[(DRAWN - 1) / 2].0 + ratios[DRAWN / 2].0) / 2.0;
+    println!(
+        "\nmedian {median:.2}x, worst {worst:.2}x; quartiles {lower:.2}x and {upper:.2}x, best {best:.2}x"
+    );
 }
 
 fn against_peers() {
@@ -153,11 +129,9 @@ fn against_peers() {
     };
     let [ours, plain_kernel, floor] = best([&|| rate(&workload).0, &|| rate(&reference).0, &random_numbers]);
     println!("| workload (a) in | cells/s | slotwise is faster by |\n|---|---|---|");
-    for (name, theirs) in [
-        ("its random numbers alone", floor),
-        ("slotwise", ours),
-        ("slotwise's reference kernel", plain_kernel),
-    ] {
+    for (name, theirs) in
+        [("its random numbers alone", floor), ("slotwise", ours), ("slotwise, cell by cell", plain_kernel)]
+    {
         println!("| {name} | {theirs:.2e} | {:.2}x |", ours / theirs);
     }
     let loss = rate(&workload).1;
@@ -269,7 +243,12 @@ fn main() {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     // Memory is measured first, since a peak cannot be reset.
-    for (name, part) in [("scaling", scaling as fn()), ("loops", against_loops), ("peers", against_peers)] {
+    for (name, part) in [
+        ("scaling", scaling as fn()),
+        ("loops", against_loops),
+        ("draw", random_draw),
+        ("peers", against_peers),
+    ] {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             part();
             println!();

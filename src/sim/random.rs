@@ -1,5 +1,6 @@
 //! Random streams, and the samplers that the hot loops need.
 
+use bytemuck::cast;
 use rand::{Rng as _, RngExt, SeedableRng};
 use rand_distr::Exp1;
 use rand_pcg::Pcg64Mcg;
@@ -176,7 +177,8 @@ impl Alias {
     }
 }
 
-/// Exponential draws of mean 1, all above 0. They are made many at a time, with the generator in registers.
+/// Exponential draws of mean 1, all above 0. They are made many at a time, by logarithms of vectors in
+/// single precision, which is twice as quick as one by one and right to seven digits.
 pub(super) struct Exponentials {
     draws: [f64; 256],
     next: u8,
@@ -184,6 +186,9 @@ pub(super) struct Exponentials {
 }
 
 impl Exponentials {
+    /// Of the 2^31 numbers that a draw is made from, so many give the tail.
+    const TAIL: i32 = 1 << 15;
+
     pub(super) fn new(rng: &mut Rng) -> Self {
         Self { draws: [0.0; 256], next: 0, rng: Pcg64Mcg::from_rng(rng) }
     }
@@ -198,12 +203,42 @@ impl Exponentials {
         draw
     }
 
+    /// A whole new set, for a caller that takes no single draws.
+    pub(super) fn many(&mut self) -> &[f64; 256] {
+        self.refill();
+        &self.draws
+    }
+
     #[inline(never)]
     fn refill(&mut self) {
         let mut rng = self.rng.clone();
-        self.draws.fill_with(|| rng.sample::<f64, _>(Exp1) + f64::MIN_POSITIVE);
+        let numbers: [i32; 256] =
+            cast::<[u64; 128], _>(std::array::from_fn(|_| rng.next_u64() & 0x7fff_ffff_7fff_ffff));
+        for (draw, &number) in self.draws.iter_mut().zip(&numbers) {
+            *draw = f64::from(1e-9 - logarithm((number as f32 + 0.5) * 0.5_f32.powi(31)));
+        }
+        // So few bits cannot reach far into the tail; but it has no memory, so it can be drawn again.
+        if numbers.iter().fold(false, |found, &number| found | (number < Self::TAIL)) {
+            let edge = -(f64::from(Self::TAIL) * 0.5_f64.powi(31)).ln();
+            for (draw, _) in self.draws.iter_mut().zip(numbers).filter(|&(_, number)| number < Self::TAIL) {
+                *draw = edge + rng.sample::<f64, _>(Exp1);
+            }
+        }
         self.rng = rng;
     }
+}
+
+/// The natural logarithm of a positive, normal number. It has no branch, so a loop of them becomes vectors.
+#[inline(always)]
+fn logarithm(number: f32) -> f32 {
+    let bits = number.to_bits() as i32;
+    let exponent = (bits - std::f32::consts::FRAC_1_SQRT_2.to_bits() as i32) >> 23;
+    let near_one = f32::from_bits((bits - (exponent << 23)) as u32);
+    // ln x = 2 atanh(s), and s is within 0.172 of 0.
+    let s = (near_one - 1.0) / (near_one + 1.0);
+    let square = s * s;
+    exponent as f32 * std::f32::consts::LN_2
+        + s * (2.0 + square * (2.0 / 3.0 + square * (2.0 / 5.0 + square * (2.0 / 7.0))))
 }
 
 /// Ten random bits at a time.
@@ -369,6 +404,30 @@ mod tests {
                     .for_each(|(place, item)| seen[place * count + item] += 1.0);
             }
             assert!(seen.iter().all(|times| (times - 2_000.0).abs() < 4.5 * 2_000.0_f64.sqrt()), "{seen:?}");
+        }
+    }
+
+    #[test]
+    fn the_logarithm_has_seven_digits() {
+        for number in (0..=100_000).map(|step| 0.5_f32.powf(step as f32 / 3_125.0)) {
+            let exact = f64::from(number).ln();
+            assert!((f64::from(logarithm(number)) - exact).abs() <= 3e-7 * exact.abs(), "{number}");
+        }
+    }
+
+    #[test]
+    fn exponentials_have_their_tails() {
+        let (mut draws, count) = (Exponentials::new(&mut Streams::new(1, Purpose::Measure, 0).traffic), 2e7);
+        let (edges, mut beyond) = ([0.0, 1e-4, 1.0, 5.0, 11.0, 12.0], [0.0; 6]);
+        for _ in 0..count as u64 {
+            let draw = draws.next();
+            beyond.iter_mut().zip(edges).for_each(|(seen, edge)| *seen += f64::from(draw > edge));
+        }
+        for (seen, share) in beyond.into_iter().zip(edges.map(|edge| (-edge).exp())) {
+            assert!(
+                (seen - count * share).abs() <= 4.0 * (count * share * (1.0 - share)).sqrt(),
+                "{seen} for {share}"
+            );
         }
     }
 

@@ -89,9 +89,7 @@ impl Histogram {
 
     pub(crate) fn merge(&mut self, other: &Self) {
         self.exact_below = self.exact_below.max(other.exact_below);
-        for (value, count) in other.counts() {
-            self.add(value, count);
-        }
+        other.counts().for_each(|(value, count)| self.add(value, count));
     }
 
     pub(crate) fn total(&self) -> u64 {

@@ -61,7 +61,7 @@ impl Tails {
     pub(super) fn add(&mut self, delays: &Histogram) {
         let (cells, known) = (delays.total(), self.entries.len());
         let (mut tail, mut place) = (cells, 0);
-        for (ticks, count) in delays.counts() {
+        delays.counts().for_each(|(ticks, count)| {
             while place < known && self.entries[place].ticks < ticks {
                 place += 1;
             }
@@ -76,7 +76,7 @@ impl Tails {
             entry.squares += count as f64 * (2 * tail - count) as f64;
             entry.products += count as f64 * cells as f64;
             tail -= count;
-        }
+        });
         if self.entries.len() > known {
             self.entries.sort_by_key(|entry| entry.ticks);
         }

@@ -5,7 +5,7 @@
 use bytemuck::cast_slice_mut;
 
 use super::blocks::Blocks;
-use super::senders::Senders;
+use super::listing::Listing;
 use super::vectors::{LANES, Lanes, Vectors};
 use crate::scenario::{Switch, Timing};
 use crate::sim::random::Rng;
@@ -51,7 +51,7 @@ pub(in crate::sim) struct OutputQueued<'a, T, B, S> {
     leaving: B,
     /// By port: the cells to send next.
     sending: B,
-    senders: Senders,
+    senders: Listing,
 }
 
 impl<'a, T: Copy + Default, B: Blocks, S: Scheduler> OutputQueued<'a, T, B, S> {
@@ -81,7 +81,7 @@ impl<'a, T: Copy + Default, B: Blocks, S: Scheduler> OutputQueued<'a, T, B, S> {
         };
         let queues = Queues::new(ports, classes, scheduler, rules.family());
         Self {
-            senders: Senders::new(ports, matches!(service, SlotService::Fixed(1))),
+            senders: Listing::default(),
             queues,
             rules,
             service,
@@ -160,7 +160,7 @@ impl<'a, T: Copy + Default, B: Blocks, S: Scheduler> OutputQueued<'a, T, B, S> {
     /// Sends the cells that `sending` counts.
     #[inline(always)]
     fn transmit(&mut self, vectors: impl Vectors, observer: &mut impl Observer<T>) {
-        let ports = self.senders.list(vectors, self.sending.as_ref());
+        let ports = self.senders.repeat(vectors, self.sending.as_ref());
         if self.rules.family().drops_anywhere() {
             observer.sent(self.queues.take_next::<false, true>(ports), self.now);
         } else if self.rules.takes_batches() {

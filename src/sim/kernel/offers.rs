@@ -49,7 +49,7 @@ pub(super) struct Offers<'a> {
     /// By input.
     origins: Vec<u16>,
     /// By port: the batches that it was offered, unless all are single cells.
-    pub(super) batches: Vec<u64>,
+    batches: Vec<u64>,
     /// By port, then by class: what was held when the tally began.
     held_before: Vec<Held>,
 }
@@ -68,9 +68,29 @@ impl<'a> Offers<'a> {
         Self { batches: vec![0; tally.ports.len()], tally, shape, origins: shape.origins(), held_before }
     }
 
+    /// Adds single cells of a single switch to the `counts` of their origins.
     #[inline(always)]
-    pub(super) fn origin(&mut self, batch: Batch) -> Option<&mut Losses> {
+    pub(super) fn count_by_origin(&self, cells: impl ExactSizeIterator<Item = Batch>, counts: &mut [u64]) {
+        match counts {
+            [only] => *only += cells.len() as u64,
+            _ => cells.for_each(|cell| counts[usize::from(self.origins[cell.input()])] += 1),
+        }
+    }
+
+    #[inline(always)]
+    fn origin(&mut self, batch: Batch) -> Option<&mut Losses> {
         self.origins.get(batch.input()).map(|&origin| &mut self.tally.origins[usize::from(origin)])
+    }
+
+    /// Unless `BATCHED`, all batches are single cells.
+    #[inline(always)]
+    pub(super) fn judged<const BATCHED: bool>(&mut self, batch: Batch, refused: u32) {
+        if BATCHED {
+            self.batches[batch.port()] += 1;
+        }
+        if refused > 0 {
+            self.refused(batch, refused);
+        }
     }
 
     /// So many cells of a batch were turned away.

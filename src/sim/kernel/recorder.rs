@@ -92,12 +92,7 @@ impl Observer<u64> for Recorder<'_> {
 
     #[inline(always)]
     fn judged<const BATCHED: bool>(&mut self, batch: Entry<u64>, refused: u32) {
-        if BATCHED {
-            self.offers.batches[batch.cells.port()] += 1;
-        }
-        if refused > 0 {
-            self.offers.refused(batch.cells, refused);
-        }
+        self.offers.judged::<BATCHED>(batch.cells, refused);
     }
 
     #[inline(always)]

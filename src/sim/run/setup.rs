@@ -131,7 +131,7 @@ impl<'a> Setup<'a> {
         let stepped = |group: &&Group| {
             matches!(group.source, Source::Mmbp(_) | Source::Batch { .. } | Source::HeavyTailed { .. })
         };
-        let sources = 6.0 * self.groups.iter().filter(stepped).map(|group| group.inputs as f64).sum::<f64>()
+        let sources = 3.5 * self.groups.iter().filter(stepped).map(|group| group.inputs as f64).sum::<f64>()
             + 5.0 * self.groups.len() as f64;
         let alone = matches!(&self.groups[..], [group] if !group.source.has_batches());
         let tail_drop = self.scenario.switches()[0].policy == Policy::TailDrop;
@@ -141,10 +141,11 @@ impl<'a> Setup<'a> {
                 _ => 30.0 * cells,
             },
             Kernel::Lengths if alone && tail_drop => 10.0 + sources + 2.5 * self.work_per_slot(),
-            Kernel::Lengths | Kernel::LengthsWithCells => 30.0 + sources + 10.0 * self.work_per_slot(),
-            Kernel::Cells if self.scenario.single().is_some() => sources + 60.0 * self.work_per_slot(),
-            Kernel::Cells => sources + 22.0 * self.work_per_slot(),
-            Kernel::Events => 45.0 * self.work_per_slot(),
+            Kernel::Lengths => 30.0 + sources + 8.0 * self.work_per_slot(),
+            Kernel::LengthsWithCells => 40.0 + sources + 14.0 * self.work_per_slot(),
+            Kernel::Cells if self.scenario.single().is_some() => 60.0 + sources + 17.0 * self.work_per_slot(),
+            Kernel::Cells => sources + 40.0 * self.layout.switches.len() as f64 + 6.0 * self.work_per_slot(),
+            Kernel::Events => 20.0 * self.work_per_slot(),
         };
         // Queues that outgrow their histograms are counted more slowly.
         let long_queues = self.congestion.episode() > self.layout.last_level as f64 / 4.0;

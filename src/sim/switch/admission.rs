@@ -1,7 +1,8 @@
 //! Admission: passing cells, reserved places, the queue limit and whole batches, around a policy.
 
-use super::policy::{BufferPolicy, Context, Request};
+use super::policy::{BufferPolicy, Context, Request, above, least};
 use super::ring::Entry;
+use crate::sim::traffic::Batch;
 
 /// The queues while arrivals are offered.
 pub(in crate::sim) struct Levels<'a> {
@@ -44,11 +45,14 @@ pub(super) struct Limits {
 }
 
 impl Limits {
+    /// Longer than any queue, and no level is further below 0, so their difference fits.
+    pub(super) const NO_LIMIT: i32 = (1 << 30) - 1;
+
     /// None at all, which is common enough to have a loop compiled for it.
     pub(super) const NONE: Self = Self {
         shared: true,
         reserved: 0,
-        queue_limit: i32::MAX,
+        queue_limit: Self::NO_LIMIT,
         whole_batches: false,
         passing: false,
         passing_asks: false,
@@ -58,6 +62,8 @@ impl Limits {
 
 /// A switch's admission, compiled for its policy and limits.
 pub(in crate::sim) trait Judge {
+    fn offer(&mut self, levels: &mut Levels<'_>, batch: Batch, context: &mut Context<'_>) -> Verdict;
+
     /// Offers `arrivals` in their order, and passes each to `sink`. Returns the places then taken.
     fn offer_each<T: Copy>(
         &mut self,
@@ -83,6 +89,11 @@ pub(super) struct Admission<'p, P, const BATCHED: bool, const LIMITED: bool>(
 
 impl<P: BufferPolicy, const BATCHED: bool, const LIMITED: bool> Judge for Admission<'_, P, BATCHED, LIMITED> {
     #[inline(always)]
+    fn offer(&mut self, levels: &mut Levels<'_>, batch: Batch, context: &mut Context<'_>) -> Verdict {
+        offer::<BATCHED, LIMITED>(self.0, self.1, levels, batch, context)
+    }
+
+    #[inline(always)]
     fn offer_each<T: Copy>(
         &mut self,
         levels: Levels<'_>,
@@ -93,7 +104,7 @@ impl<P: BufferPolicy, const BATCHED: bool, const LIMITED: bool> Judge for Admiss
         // Copies stay in registers.
         let (mut levels, limits) = (Levels { ..levels }, *self.1);
         for arrival in arrivals {
-            let verdict = offer::<BATCHED, LIMITED, T>(self.0, &limits, &mut levels, arrival, context);
+            let verdict = offer::<BATCHED, LIMITED>(self.0, &limits, &mut levels, arrival.cells, context);
             sink.accept::<BATCHED>(arrival, verdict);
         }
         levels.taken
@@ -102,33 +113,29 @@ impl<P: BufferPolicy, const BATCHED: bool, const LIMITED: bool> Judge for Admiss
 
 /// Offers one batch. Whether it gets in is often a toss-up, so nothing branches on that.
 #[inline(always)]
-pub(super) fn offer<const BATCHED: bool, const LIMITED: bool, T>(
+fn offer<const BATCHED: bool, const LIMITED: bool>(
     policy: &mut impl BufferPolicy,
     limits: &Limits,
     levels: &mut Levels<'_>,
-    Entry { cells: batch, .. }: Entry<T>,
+    batch: Batch,
     context: &mut Context<'_>,
 ) -> Verdict {
     let Limits { shared, reserved, queue_limit, whole_batches, passing: _, passing_asks, leaving } =
         if LIMITED { *limits } else { Limits::NONE };
     let (level, size) = (levels.by_port[batch.port()], if BATCHED { batch.size() } else { 1 });
     let up_to = |bound: i32| {
-        if BATCHED {
-            size.min((i64::from(bound) - i64::from(level)).max(0) as u32)
-        } else {
-            u32::from(level < bound)
-        }
+        if BATCHED { least(size, above(bound, level)) } else { u32::from(level < bound) }
     };
     // Cells that pass through or have a reserved place need nothing of the pool.
     let (mut own, allowed, queue) = if LIMITED {
-        (up_to(reserved), up_to(queue_limit), level.max(reserved) as u32)
+        (up_to(reserved), up_to(queue_limit), reserved as u32 + above(level, reserved))
     } else {
         (0, size, level as u32)
     };
     let taken = if shared { levels.taken } else { queue };
     let mut request = Request { batch, cells: allowed - own, taken, queue, levels: levels.by_port };
     if passing_asks {
-        let first = Request { cells: own.min(1), ..request };
+        let first = Request { cells: u32::from(own > 0), ..request };
         let welcome = u32::from(policy.room::<false>(first, context) == first.cells);
         (own, request.cells) = (own * welcome, request.cells * welcome);
     }

@@ -1,6 +1,6 @@
 //! A switch's buffer: its pools, its limits and its policy. It holds no cells; kernels do.
 
-use super::admission::{Admission, Judge, Judging, Levels, Limits, Sink, offer};
+use super::admission::{Admission, Judge, Judging, Levels, Limits, Sink};
 use super::policies::custom::Custom;
 use super::policies::{AnyPolicy, of_any_policy};
 use super::policy::{BufferPolicy, Context, Family, HeldCells, Pool, Request};
@@ -50,7 +50,7 @@ impl<'a> BufferRules<'a> {
                 Sharing::PerPort => ports == 1,
             },
             reserved: reserved as i32,
-            queue_limit: queue_limit.map_or(i32::MAX, |limit| limit as i32),
+            queue_limit: queue_limit.map_or(Limits::NO_LIMIT, |limit| limit as i32),
             whole_batches: match batch_admission {
                 BatchAdmission::Whole => batched,
                 BatchAdmission::Partial => false,
@@ -76,6 +76,11 @@ impl<'a> BufferRules<'a> {
 
     pub(in crate::sim) fn family(&self) -> Family {
         self.family
+    }
+
+    /// Whether all ports draw on one pool.
+    pub(in crate::sim) fn shares_places(&self) -> bool {
+        self.limits.shared
     }
 
     pub(in crate::sim) fn takes_batches(&self) -> bool {
@@ -110,22 +115,6 @@ impl<'a> BufferRules<'a> {
         self.with_judge(OfferEach(levels, arrivals, context, sink))
     }
 
-    /// Offers a single cell, and says whether it got in.
-    #[inline(always)]
-    pub(in crate::sim) fn admit(
-        &mut self,
-        levels: &mut Levels<'_>,
-        cell: Batch,
-        context: &mut Context<'_>,
-    ) -> bool {
-        let (limits, arrival) = (&self.limits, Entry { cells: cell, tag: () });
-        let verdict = of_any_policy!(&mut self.policy, policy => match self.limited {
-            false => offer::<false, false, ()>(policy, limits, levels, arrival, context),
-            true => offer::<false, true, ()>(policy, limits, levels, arrival, context),
-        });
-        verdict.admitted > 0
-    }
-
     /// Whether cells of class 0 that left the `longest` queue and so many places `taken` would all
     /// have got in, in any order. It is enough that the very last, for that queue, does; so this
     /// is not for a `General` policy.
@@ -152,6 +141,15 @@ impl<'a> BufferRules<'a> {
     #[inline(always)]
     pub(in crate::sim) fn may_overflow(&self, taken: u32) -> bool {
         taken > self.places && self.family.pushes_out()
+    }
+
+    /// The places taken in all, and the length of a queue, above which a pool holds too much.
+    pub(in crate::sim) fn overflow_marks(&self) -> (u32, u32) {
+        match (self.family.pushes_out(), self.limits.shared) {
+            (false, _) => (u32::MAX, u32::MAX),
+            (true, true) => (self.places, u32::MAX),
+            (true, false) => (u32::MAX, self.places),
+        }
     }
 
     /// Lets the policy drop cells until each pool among `ports` fits. `lengths` include the `leaving` cells.

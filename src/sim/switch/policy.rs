@@ -1,5 +1,7 @@
 //! What a buffer policy must say, and what it is shown.
 
+use std::hint::select_unpredictable;
+
 use dyn_clone::DynClone;
 
 use crate::sim::random::Rng;
@@ -104,11 +106,24 @@ impl Request<'_> {
     #[inline(always)]
     pub(super) fn while_taken_below<const BATCHED: bool>(&self, places: u32) -> u32 {
         if BATCHED {
-            self.cells.min(places.saturating_sub(self.taken))
+            least(self.cells, above(places as i32, self.taken as i32))
         } else {
-            self.cells & u32::from(self.taken < places)
+            select_unpredictable(self.taken < places, self.cells, 0)
         }
     }
+}
+
+/// The compiler knows `min` and `max` in any plain form, and may turn them into branches that the
+/// processor cannot guess. A difference that might wrap hides them.
+#[inline(always)]
+pub(super) fn least(a: u32, b: u32) -> u32 {
+    select_unpredictable((a.wrapping_sub(b) as i32) < 0, a, b)
+}
+
+/// How far `a` is above `b`, or 0; as [`least`], without a branch.
+#[inline(always)]
+pub(super) fn above(a: i32, b: i32) -> u32 {
+    select_unpredictable(a > b, a.wrapping_sub(b) as u32, 0)
 }
 
 /// The time and the chance that a policy may use.
@@ -140,6 +155,16 @@ impl Pool<'_> {
     #[inline(always)]
     pub(in crate::sim) fn exposed(&self, port: usize) -> u32 {
         self.lengths[port].saturating_sub(self.protected(port))
+    }
+
+    /// [`Self::exposed`] for each of the pool's ports.
+    #[inline(always)]
+    pub(in crate::sim) fn each_exposed(&self) -> impl Iterator<Item = u32> {
+        let (lengths, leaving) = (&self.lengths[self.ports.clone()], &self.leaving[self.ports.clone()]);
+        lengths
+            .iter()
+            .zip(leaving)
+            .map(|(length, leaving)| length.saturating_sub(self.reserved.max(*leaving)))
     }
 
     /// The cells of a queue that are not leaving.

@@ -4,8 +4,11 @@ use super::policy::{Classes, Family, HeldCells, Pool};
 use super::ring::{Entry, Ring, Turns};
 use super::scheduler::{Fifo, Scheduler};
 use super::victims::{Address, VictimLists};
-use crate::sim::random::Rng;
+use crate::sim::random::{Rng, below};
 use crate::sim::traffic::Batch;
+
+/// Moving up the cells behind a victim is quick in a queue shorter than this power of two.
+const SHORT: u32 = 128;
 
 #[derive(Clone, Debug)]
 pub(in crate::sim) struct Queues<T, S> {
@@ -15,6 +18,8 @@ pub(in crate::sim) struct Queues<T, S> {
     /// Each cell has an entry of its own, so that any one can be dropped.
     single_cells: bool,
     victims: VictimLists,
+    /// Scratch space: by port of a pool, the exposed cells of the ports before it.
+    starts: Vec<u32>,
 }
 
 impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
@@ -24,6 +29,7 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
             scheduler,
             single_cells: family.drops_anywhere(),
             victims: VictimLists::new(classes),
+            starts: Vec::new(),
         }
     }
 
@@ -80,7 +86,7 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
     /// Making the lists takes a step for each cell and each queue, so they last a few times as many.
     fn list_victims(&mut self, pool: &Pool<'_>) {
         let cells: i64 = pool.lengths.iter().copied().map(i64::from).sum();
-        self.victims.begin(pool.lengths.len() / pool.ports.len(), 3 * cells + 16 * self.rings.len() as i64);
+        self.victims.begin(pool.lengths.len() / pool.ports.len(), 2 * cells + 8 * self.rings.len() as i64);
         for (queue, ring) in (0..).zip(&mut self.rings) {
             ring.close_gaps();
             let exposed = ring.len().min(pool.exposed(queue as usize / self.scheduler.queues()).into());
@@ -128,6 +134,40 @@ struct Losing<'q, T, S, F> {
     lose: F,
 }
 
+impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> Losing<'_, T, S, F> {
+    /// Draws among all exposed cells until enough were of `classes`, and closes each gap at once. That
+    /// needs no lists, but is slow if queues are long or the classes scarce; it then gives up, and
+    /// returns `false`.
+    #[inline(always)]
+    fn drop_from_short_queues(&mut self, pool: &mut Pool<'_>, classes: Classes, rng: &mut Rng) -> bool {
+        let Queues { rings, scheduler, starts, .. } = self.queues;
+        let (mut total, mut longest) = (0, 0);
+        starts.resize(pool.ports.len(), 0);
+        for (start, exposed) in starts.iter_mut().zip(pool.each_exposed()) {
+            (*start, total, longest) = (total, total + exposed, longest | exposed);
+        }
+        if longest >= SHORT || scheduler.queues() > 1 {
+            return false;
+        }
+        let mut draws_left = 4 * u64::from(pool.excess) + 16;
+        while pool.excess > 0 && total > 0 && draws_left > 0 {
+            let number = below(total as usize, rng) as u32;
+            let member = starts.partition_point(|&start| start <= number) - 1;
+            let (port, behind) = (pool.ports.start + member, number - starts[member]);
+            let ring = &mut rings[port];
+            ring.close_gaps();
+            if behind < pool.exposed(port)
+                && classes.contains(ring.at(ring.tail - 1 - u64::from(behind)).cells.class())
+            {
+                (self.lose)(ring.remove(ring.tail - 1 - u64::from(behind)));
+                pool.shorten(port);
+            }
+            draws_left -= 1;
+        }
+        pool.excess == 0 || total == 0
+    }
+}
+
 impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> HeldCells for Losing<'_, T, S, F> {
     /// Of a port's queues, the last that holds a cell gives it up.
     fn drop_newest(&mut self, pool: &mut Pool<'_>, ports: &[u16]) {
@@ -144,6 +184,9 @@ impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> HeldCells for Losing<'
 
     fn drop_at_random(&mut self, pool: &mut Pool<'_>, classes: Classes, rng: &mut Rng) {
         if !self.queues.victims.are_kept() {
+            if self.drop_from_short_queues(pool, classes, rng) {
+                return;
+            }
             self.queues.list_victims(pool);
         }
         let Queues { rings, scheduler, victims, .. } = self.queues;

@@ -113,6 +113,15 @@ impl<T: Copy + Default> Ring<T> {
         entry
     }
 
+    /// Takes the single cell at `position`, and moves those behind it up.
+    #[inline(always)]
+    pub(super) fn remove(&mut self, position: u64) -> Entry<T> {
+        let entry = self.at(position);
+        self.tail -= 1;
+        (position..self.tail).for_each(|position| *self.at_mut(position) = self.at(position + 1));
+        entry
+    }
+
     /// Whether the single cell at `position` is among the last `exposed` cells. A cell that once was
     /// not must never be again, until the gaps are closed.
     #[inline(always)]
@@ -131,6 +140,7 @@ impl<T: Copy + Default> Ring<T> {
     }
 
     /// Closes the gaps, which moves entries to other positions.
+    #[inline]
     pub(super) fn close_gaps(&mut self) {
         (self.frontier, self.gaps_beyond) = (self.head, 0);
         if std::mem::take(&mut self.gaps) > 0 {

@@ -1,4 +1,5 @@
-//! Draws held cells uniformly, by class, in a time that does not grow with the buffer.
+//! Draws held cells uniformly, by class, in a time that grows neither with the queues nor with the
+//! scarcity of a class.
 //!
 //! Cells are listed as they arrive and not struck off as they leave; a draw that meets one that has
 //! left is made again. Once too many are listed the lists are given up, and the next overflow

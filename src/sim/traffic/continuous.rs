@@ -17,8 +17,6 @@ pub(in crate::sim) struct PoissonGroup {
     mean_gap: f64,
     ports: PortPicker,
     bits: Bits,
-    /// Cells that are yet to be counted.
-    pub(in crate::sim) offered: u64,
     cell: Batch,
     names: Option<Names>,
 }
@@ -53,7 +51,6 @@ impl PoissonGroup {
             mean_gap: 0.0,
             ports: PortPicker::new(destinations),
             bits: Bits::default(),
-            offered: 0,
             cell: Batch::cell(first_input, 0, class as u8),
             names: naming.map(|naming| Names::new(inputs, on, naming)),
         };
@@ -90,7 +87,6 @@ impl PoissonGroup {
             }
         }
         let cell = self.cell.with_port(self.ports.draw_from(&mut self.bits, rng));
-        self.offered += 1;
         Some(match &self.names {
             Some(names) => cell.with_input(cell.input() as u16 + names.busy[below(self.on, naming)]),
             None => cell,

@@ -11,9 +11,7 @@ const UNCOUNTED: usize = 256;
 /// Each cell's tag is the time of its arrival.
 pub(super) struct TimeRecorder<'a> {
     pub(super) offers: Offers<'a>,
-    /// The cells held in all, and by port.
-    occupancy: Stays,
-    queues: Vec<Stays>,
+    pub(super) stays: AllStays,
     /// Their tags are their delays.
     sent: Vec<Entry<f64>>,
     /// In ticks.
@@ -21,6 +19,36 @@ pub(super) struct TimeRecorder<'a> {
     /// By port, then class: the sum of the delays.
     waited: Vec<f64>,
     ticks_per_time: f64,
+}
+
+/// Of the cells held in all, and by port.
+pub(super) struct AllStays {
+    occupancy: Stays,
+    queues: Vec<Stays>,
+}
+
+impl AllStays {
+    /// The queue of `port` gains so many cells.
+    #[inline(always)]
+    pub(super) fn change(&mut self, port: usize, cells: isize, now: f64) {
+        self.occupancy.change(cells, now);
+        self.queues[port].change(cells, now);
+    }
+
+    /// As [`Self::change`] for many single cells, with the occupancy kept in registers.
+    #[inline(always)]
+    pub(super) fn change_each(&mut self, changes: impl ExactSizeIterator<Item = (usize, isize, f64)>) {
+        let Stays { mut value, mut since, ref mut times } = self.occupancy;
+        let queues = &mut self.queues[..];
+        times.resize(times.len().max(value + changes.len()), 0.0);
+        let times = &mut times[..];
+        for (port, cells, now) in changes {
+            times[value] += now - since;
+            (value, since) = (value.wrapping_add_signed(cells), now);
+            queues[port].change(cells, now);
+        }
+        (self.occupancy.value, self.occupancy.since) = (value, since);
+    }
 }
 
 /// The time that a number has spent at each value.
@@ -68,8 +96,10 @@ impl<'a> TimeRecorder<'a> {
     pub(super) fn new(shape: TallyShape<'a>, tick: f64) -> Self {
         Self {
             offers: Offers::new(shape),
-            occupancy: Stays::default(),
-            queues: vec![Stays::default(); shape.switch.ports],
+            stays: AllStays {
+                occupancy: Stays::default(),
+                queues: vec![Stays::default(); shape.switch.ports],
+            },
             sent: Vec::with_capacity(UNCOUNTED),
             delays: shape.delays(),
             waited: vec![0.0; shape.switch.ports * shape.switch.classes],
@@ -77,18 +107,15 @@ impl<'a> TimeRecorder<'a> {
         }
     }
 
-    /// The queue of `port` gains so many cells.
+    /// These cells leave at these times.
     #[inline(always)]
-    pub(super) fn change(&mut self, port: usize, cells: isize, now: f64) {
-        self.occupancy.change(cells, now);
-        self.queues[port].change(cells, now);
-    }
-
-    #[inline(always)]
-    pub(super) fn sent(&mut self, cell: Entry<f64>, now: f64) {
-        self.change(cell.cells.port(), -1, now);
-        self.sent.push(Entry { tag: now - cell.tag, ..cell });
-        if self.sent.len() == UNCOUNTED {
+    pub(super) fn sent(
+        &mut self,
+        cells: impl Iterator<Item = Entry<f64>>,
+        times: impl IntoIterator<Item = f64>,
+    ) {
+        self.sent.extend(cells.zip(times).map(|(cell, now)| Entry { tag: now - cell.tag, ..cell }));
+        if self.sent.len() >= UNCOUNTED {
             self.count_sent();
         }
     }
@@ -113,8 +140,8 @@ impl<'a> TimeRecorder<'a> {
         for (flow, waited) in self.waited.iter_mut().map(std::mem::take).enumerate() {
             count(tally, flow / classes, flow % classes, |flow| flow.waited += waited);
         }
-        self.occupancy.take(now).for_each(|(held, time)| tally.occupancy.add(held, time));
-        for (port, stays) in tally.ports.iter_mut().zip(&mut self.queues) {
+        self.stays.occupancy.take(now).for_each(|(held, time)| tally.occupancy.add(held, time));
+        for (port, stays) in tally.ports.iter_mut().zip(&mut self.stays.queues) {
             for (length, time) in stays.take(now) {
                 port.queue.add(length, time);
                 port.flow.held += length as f64 * time;

@@ -9,9 +9,10 @@ use bytemuck::cast_slice_mut;
 
 use super::queues::{Departures, QueueLengths, Rules, timeless};
 use super::recorder::LengthRecorder;
-use super::verdicts::Noted;
+use super::verdicts::{Indexer, Noted};
 use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::histograms::LengthHistograms;
+use crate::sim::kernel::offers::Offers;
 use crate::sim::kernel::vectors::{LANES, Lanes, Vectorised, Vectors, run_vectorised};
 use crate::sim::random::Rng;
 use crate::sim::switch::{BufferRules, Entry, Judge, Judging, Levels, Sink, Verdict};
@@ -32,11 +33,20 @@ pub(super) fn run<B: Blocks>(
         let count =
             slots.min((feed.slots_ahead() - feed.slot()).min(recorder.lengths.room()) as u64) as usize;
         let (batches, edges) = feed.batches_in(feed.slot()..feed.slot() + count);
-        let (admitted, histograms) = recorder.judging();
+        let (indexer, (admitted, histograms, offers)) = (recorder.indexer(), recorder.judging());
         let (buffer, ports) = Ports::of(queues, admitted);
         verdicts.resize(verdicts.len().max(batches.len()), Noted::default());
-        buffer.with_judge(Slots { ports, batches, edges, verdicts, histograms, rng, portable });
-        recorder.add_verdicts(&batches[edges[0]..edges[count]], &verdicts[edges[0]..]);
+        buffer.with_judge(Slots {
+            ports,
+            batches,
+            edges,
+            verdicts,
+            note: Note { indexer, offers },
+            histograms,
+            rng,
+            portable,
+        });
+        recorder.add_verdicts(&verdicts[edges[0]..edges[count]]);
         if recorder.lengths.room() == 0 {
             run_vectorised(&mut *recorder, portable);
         }
@@ -105,18 +115,19 @@ impl<'p, B: Blocks> Ports<'p, B> {
 }
 
 /// Slots whose arrivals are made, and for whose lengths there is room.
-struct Slots<'s, B> {
+struct Slots<'s, 'a, B> {
     ports: Ports<'s, B>,
     batches: &'s [Batch],
     edges: &'s [usize],
     /// By batch. They are counted later, since a count whose place hangs on a level would hold up the next level.
     verdicts: &'s mut [Noted],
+    note: Note<'s, 'a>,
     histograms: &'s mut LengthHistograms,
     rng: &'s mut Rng,
     portable: bool,
 }
 
-impl<B: Blocks> Judging for Slots<'_, B> {
+impl<B: Blocks> Judging for Slots<'_, '_, B> {
     type Output = ();
 
     fn run(self, judge: impl Judge) {
@@ -125,10 +136,10 @@ impl<B: Blocks> Judging for Slots<'_, B> {
     }
 }
 
-impl<B: Blocks, J: Judge> Vectorised for (Slots<'_, B>, J) {
+impl<B: Blocks, J: Judge> Vectorised for (Slots<'_, '_, B>, J) {
     #[inline(always)]
     fn run(self, vectors: impl Vectors) {
-        let (Slots { mut ports, batches, edges, verdicts, histograms, rng, .. }, mut judge) = self;
+        let (Slots { mut ports, batches, edges, verdicts, mut note, histograms, rng, .. }, mut judge) = self;
         let verdicts = &Cell::from_mut(verdicts).as_slice_of_cells()[..batches.len()];
         for ends in edges.windows(2) {
             let taken = ports.next_slot(vectors, histograms);
@@ -142,7 +153,7 @@ impl<B: Blocks, J: Judge> Vectorised for (Slots<'_, B>, J) {
                 levels,
                 slot.map(|(&cells, tag)| Entry { cells, tag }),
                 &mut timeless(rng),
-                &mut Note,
+                &mut note,
             );
         }
         ports.end_run(vectors);
@@ -150,11 +161,21 @@ impl<B: Blocks, J: Judge> Vectorised for (Slots<'_, B>, J) {
 }
 
 /// Writes each verdict where its batch's tag says.
-struct Note;
+struct Note<'n, 'a> {
+    indexer: Indexer,
+    offers: &'n mut Offers<'a>,
+}
 
-impl Sink<&Cell<Noted>> for Note {
+impl Sink<&Cell<Noted>> for Note<'_, '_> {
     #[inline(always)]
-    fn accept<const BATCHED: bool>(&mut self, arrival: Entry<&Cell<Noted>>, verdict: Verdict) {
-        arrival.tag.set(Noted { admitted: verdict.admitted, ahead: verdict.ahead });
+    fn accept<const BATCHED: bool>(
+        &mut self,
+        Entry { cells: batch, tag }: Entry<&Cell<Noted>>,
+        verdict: Verdict,
+    ) {
+        tag.set(self.indexer.note::<BATCHED>(batch, batch.input(), verdict));
+        if BATCHED {
+            self.offers.judged::<true>(batch, verdict.refused);
+        }
     }
 }

@@ -24,7 +24,7 @@ impl<O: LossObserver> HeldCells for Dropping<'_, O> {
         if !classes.contains(0) {
             return;
         }
-        let mut end: u32 = pool.ports.clone().map(|port| pool.exposed(port)).sum();
+        let mut end: u32 = pool.each_exposed().sum();
         let (count, mut few, mut many) = (pool.excess as usize, [0; FEW], Vec::new());
         let chosen = if count <= FEW {
             // Floyd's algorithm.

@@ -6,7 +6,7 @@
 
 use super::ages::{Ages, add_at};
 use super::observer::{LengthObserver, LossObserver};
-use super::verdicts::{Noted, VerdictCounts};
+use super::verdicts::{Indexer, Noted, VerdictCounts};
 use crate::scenario::Switch;
 use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::histograms::{LengthHistograms, credit_queue};
@@ -77,13 +77,18 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         }
     }
 
-    /// For batches or classes: where to count the admitted cells by port, and the lengths.
-    pub(super) fn judging(&mut self) -> (&mut B, &mut LengthHistograms) {
-        (&mut self.recent.offered, &mut self.lengths)
+    /// For batches or classes: where to count the admitted cells by port, the lengths, and refused batches.
+    #[inline(always)]
+    pub(super) fn judging(&mut self) -> (&mut B, &mut LengthHistograms, &mut Offers<'a>) {
+        (&mut self.recent.offered, &mut self.lengths, &mut self.offers)
     }
 
-    pub(super) fn add_verdicts(&mut self, batches: &[Batch], verdicts: &[Noted]) {
-        self.verdicts.iter_mut().for_each(|counts| counts.add(batches, verdicts, &mut self.offers));
+    pub(super) fn indexer(&self) -> Indexer {
+        self.verdicts.as_ref().expect("the traffic has batches or classes").indexer()
+    }
+
+    pub(super) fn add_verdicts(&mut self, verdicts: &[Noted]) {
+        self.verdicts.iter_mut().for_each(|counts| counts.add(verdicts, &mut self.offers));
     }
 
     /// Counts the state in which a slot begins.

@@ -8,7 +8,7 @@ use bytemuck::cast_slice_mut;
 use super::judging::Ports;
 use super::queues::{QueueLengths, timeless};
 use super::recorder::LengthRecorder;
-use super::verdicts::{Noted, VerdictCounts};
+use super::verdicts::{Indexer, Noted, VerdictCounts};
 use crate::scenario::Switch;
 use crate::sim::kernel::blocks::Blocks;
 use crate::sim::kernel::offers::{Offers, TallyShape};
@@ -30,27 +30,28 @@ pub(in crate::sim::kernel) struct TimedSwitch<'a, B> {
     recorder: LengthRecorder<'a, B>,
     taken: u32,
     wavelengths: u32,
-    /// With several classes, what was admitted and is yet to be counted; each batch's input is its class.
-    by_class: Option<(Vec<Batch>, Vec<Noted>)>,
+    /// With several classes, which are then the table's groups: verdicts that are yet to be counted.
+    by_class: Option<(Indexer, Vec<Noted>)>,
 }
 
 impl<'a, B: Blocks> TimedSwitch<'a, B> {
     pub(in crate::sim::kernel) fn new(switch: &'a Switch, traffic: &Traffic, shape: TallyShape<'a>) -> Self {
         let classes = (0..shape.switch.classes as u8).map(|class| Batch::cell(class.into(), 0, class));
         let verdicts = VerdictCounts::new(classes.collect(), switch, traffic.batched);
+        let indexer = verdicts.indexer();
         Self {
             queues: QueueLengths::new(switch, traffic),
             recorder: LengthRecorder::new(switch, false, Some(verdicts), shape),
             taken: 0,
             wavelengths: switch.wavelengths,
-            by_class: (shape.switch.classes > 1).then(Default::default),
+            by_class: (shape.switch.classes > 1).then(|| (indexer, Vec::new())),
         }
     }
 
     /// Ends a slot, if one is under way, and begins the next.
     #[inline(always)]
     pub(in crate::sim::kernel) fn next_slot(&mut self, vectors: impl Vectors) {
-        let (admitted, histograms) = self.recorder.judging();
+        let (admitted, histograms, _) = self.recorder.judging();
         self.taken = Ports::of(&mut self.queues, admitted).1.next_slot(vectors, histograms);
         if histograms.room() == 0 {
             Vectorised::run(&mut self.recorder, vectors);
@@ -97,9 +98,8 @@ impl<'a, B: Blocks> TimedSwitch<'a, B> {
     }
 
     fn count_classes(&mut self) {
-        if let Some((batches, verdicts)) = &mut self.by_class {
-            self.recorder.add_verdicts(batches, verdicts);
-            batches.clear();
+        if let Some((_, verdicts)) = &mut self.by_class {
+            self.recorder.add_verdicts(verdicts);
             verdicts.clear();
         }
     }
@@ -109,17 +109,13 @@ struct HandOn<'h, 'a, O> {
     onward: O,
     wavelengths: u32,
     offers: &'h mut Offers<'a>,
-    by_class: Option<&'h mut (Vec<Batch>, Vec<Noted>)>,
+    by_class: Option<&'h mut (Indexer, Vec<Noted>)>,
 }
 
 impl<T: Copy, O: Onward<T>> Sink<T> for HandOn<'_, '_, O> {
     #[inline(always)]
-    fn accept<const BATCHED: bool>(
-        &mut self,
-        arrival: Entry<T>,
-        Verdict { admitted, refused, ahead }: Verdict,
-    ) {
-        let batch = arrival.cells;
+    fn accept<const BATCHED: bool>(&mut self, arrival: Entry<T>, verdict: Verdict) {
+        let (batch, Verdict { admitted, refused, ahead }) = (arrival.cells, verdict);
         if refused > 0 {
             self.offers.refused(batch, refused);
             self.onward.refused(arrival, refused);
@@ -127,9 +123,8 @@ impl<T: Copy, O: Onward<T>> Sink<T> for HandOn<'_, '_, O> {
                 return;
             }
         }
-        if let Some((batches, verdicts)) = &mut self.by_class {
-            batches.push(batch.with_input(batch.class() as u16).with_size(admitted));
-            verdicts.push(Noted { admitted, ahead });
+        if let Some((indexer, verdicts)) = &mut self.by_class {
+            verdicts.push(indexer.note::<BATCHED>(batch, batch.class(), verdict));
         }
         let first = self.wavelengths.wrapping_add_signed(ahead);
         for turn in first..first + if BATCHED { admitted } else { 1 } {

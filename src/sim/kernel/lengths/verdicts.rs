@@ -6,19 +6,54 @@
 
 use std::hint::select_unpredictable;
 
-use crate::scenario::Switch;
+use crate::scenario::{Switch, limits};
 use crate::sim::kernel::offers::Offers;
+use crate::sim::switch::Verdict;
 use crate::sim::traffic::Batch;
 use crate::stats::Flow;
 
 /// The most entries of the table. Cells that fall beyond it go straight into the tally.
 const MOST_COUNTS: usize = 1 << 22;
 
-/// What is kept of a verdict until it is counted.
+/// A verdict that is yet to be counted: where its first cell counts in the table, and if it is for a
+/// batch, the cells that were admitted.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Noted {
-    pub(super) admitted: u32,
-    pub(super) ahead: i32,
+pub(super) struct Noted(u64);
+
+impl Noted {
+    /// Enough for the longest queue and the most groups; the rest holds the largest buffer.
+    const INDEX_BITS: u32 = 40;
+
+    fn index(self) -> usize {
+        (self.0 % (1 << Self::INDEX_BITS)) as usize
+    }
+
+    fn admitted(self) -> usize {
+        (self.0 >> Self::INDEX_BITS) as usize
+    }
+}
+
+const _: () =
+    assert!((limits::BUFFER + limits::PORTS + limits::WAVELENGTHS) * limits::INPUTS < 1 << Noted::INDEX_BITS);
+const _: () = assert!(limits::BUFFER + limits::WAVELENGTHS < 1 << (64 - Noted::INDEX_BITS));
+
+/// Finds where a verdict counts.
+#[derive(Clone, Copy)]
+pub(super) struct Indexer {
+    groups: usize,
+    /// The row of level 0.
+    zero: usize,
+}
+
+impl Indexer {
+    /// The losses of batches are not noted.
+    #[inline(always)]
+    pub(super) fn note<const BATCHED: bool>(self, batch: Batch, group: usize, verdict: Verdict) -> Noted {
+        let level = self.zero.wrapping_add_signed(verdict.ahead as isize);
+        let row = select_unpredictable(BATCHED | (verdict.admitted > 0), level, batch.port());
+        let admitted = if BATCHED { u64::from(verdict.admitted) << Noted::INDEX_BITS } else { 0 };
+        Noted((row * self.groups + group) as u64 | admitted)
+    }
 }
 
 pub(super) struct VerdictCounts {
@@ -33,7 +68,6 @@ pub(super) struct VerdictCounts {
 }
 
 impl VerdictCounts {
-    /// A batch's input is its index among `groups`.
     pub(super) fn new(groups: Vec<Batch>, switch: &Switch, batched: bool) -> Self {
         Self {
             counts: Vec::new(),
@@ -44,71 +78,56 @@ impl VerdictCounts {
         }
     }
 
-    pub(super) fn add(&mut self, batches: &[Batch], verdicts: &[Noted], offers: &mut Offers<'_>) {
-        let mut done = 0;
-        while done < batches.len() {
-            let (rest, their_verdicts) = (&batches[done..], &verdicts[done..]);
-            done += if self.batched {
-                self.add_batches(rest, their_verdicts, offers)
-            } else {
-                self.add_cells(rest, their_verdicts)
-            };
-            if let Some(&batch) = batches.get(done) {
-                self.add_beyond(batch, verdicts[done], offers);
-                done += 1;
-            }
+    pub(super) fn indexer(&self) -> Indexer {
+        Indexer { groups: self.groups.len(), zero: self.ports + self.wavelengths }
+    }
+
+    pub(super) fn add(&mut self, mut verdicts: &[Noted], offers: &mut Offers<'_>) {
+        if self.batched && offers.tally.classes.is_empty() {
+            return;
+        }
+        loop {
+            let counted = if self.batched { self.add_batches(verdicts) } else { self.add_cells(verdicts) };
+            let Some((&beyond, rest)) = verdicts[counted..].split_first() else { return };
+            self.add_beyond(beyond, offers);
+            verdicts = rest;
         }
     }
 
     /// Counts single cells up to the first that falls outside the table, and returns how many.
     #[inline(never)]
-    fn add_cells(&mut self, cells: &[Batch], verdicts: &[Noted]) -> usize {
-        let (counts, groups, zero) = (&mut self.counts[..], self.groups.len(), self.ports + self.wavelengths);
-        for (index, (cell, verdict)) in cells.iter().zip(verdicts).enumerate() {
-            let row = select_unpredictable(
-                verdict.admitted > 0,
-                zero.wrapping_add_signed(verdict.ahead as isize),
-                cell.port(),
-            );
-            let Some(count) = counts.get_mut(row * groups + cell.input()) else { return index };
-            *count += 1;
-        }
-        cells.len()
+    fn add_cells(&mut self, verdicts: &[Noted]) -> usize {
+        let counts = &mut self.counts[..];
+        let outside = |verdict: &Noted| counts.get_mut(verdict.0 as usize).map(|count| *count += 1).is_none();
+        verdicts.iter().position(outside).unwrap_or(verdicts.len())
     }
 
-    /// The same for batches, whose losses go straight into the tally.
+    /// The same for batches.
     #[inline(never)]
-    fn add_batches(&mut self, batches: &[Batch], verdicts: &[Noted], offers: &mut Offers<'_>) -> usize {
-        let (counts, groups, zero) = (&mut self.counts[..], self.groups.len(), self.ports + self.wavelengths);
-        let by_class = !offers.tally.classes.is_empty();
-        for (index, (&batch, verdict)) in batches.iter().zip(verdicts).enumerate() {
-            offers.batches[batch.port()] += 1;
-            if verdict.admitted < batch.size() {
-                offers.refused(batch, batch.size() - verdict.admitted);
-            }
-            if by_class {
-                let first = zero.wrapping_add_signed(verdict.ahead as isize) * groups + batch.input();
-                let Some(end) = counts.get_mut(first + verdict.admitted as usize * groups) else {
-                    return index;
-                };
-                *end -= 1;
-                counts[first] += 1;
-            }
+    fn add_batches(&mut self, verdicts: &[Noted]) -> usize {
+        let (counts, groups) = (&mut self.counts[..], self.groups.len());
+        for (done, verdict) in verdicts.iter().enumerate() {
+            let Some(end) = counts.get_mut(verdict.index() + verdict.admitted() * groups) else {
+                return done;
+            };
+            *end -= 1;
+            counts[verdict.index()] += 1;
         }
-        batches.len()
+        verdicts.len()
     }
 
     /// Counts what fell outside the table, and makes room for its like.
-    fn add_beyond(&mut self, batch: Batch, Noted { admitted, ahead }: Noted, offers: &mut Offers<'_>) {
-        let first = self.wavelengths.wrapping_add_signed(ahead as isize);
-        let levels = first..first + admitted as usize;
-        let rows = (self.ports + 2 * levels.end + 8).min(MOST_COUNTS / self.groups.len());
+    fn add_beyond(&mut self, verdict: Noted, offers: &mut Offers<'_>) {
+        let (index, admitted) = (verdict.index(), if self.batched { verdict.admitted() } else { 1 });
+        let (row, cell) = (index / self.groups.len(), self.groups[index % self.groups.len()]);
+        let rows = (2 * (row + admitted) + 8).min(MOST_COUNTS / self.groups.len());
         self.counts.resize(self.counts.len().max(rows * self.groups.len()), 0);
-        if !self.batched && admitted == 0 {
-            offers.refused(batch, 1);
-        }
-        if let Some(class) = offers.tally.classes.get_mut(batch.class()) {
-            levels.for_each(|level| credit(class, level / self.wavelengths, 1));
+        match (row.checked_sub(self.ports), offers.tally.classes.get_mut(cell.class())) {
+            (None, _) => offers.refused(cell.with_port(row as u16), 1),
+            (Some(first), Some(class)) => {
+                (first..first + admitted).for_each(|level| credit(class, level / self.wavelengths, 1))
+            }
+            (Some(_), None) => {}
         }
     }
 

@@ -1,7 +1,9 @@
 //! Choudhury and Hahne's dynamic threshold: admit while the queue is shorter than alpha times the
 //! free places.
 
-use crate::sim::switch::policy::{BufferPolicy, Context, Family, Request};
+use std::hint::select_unpredictable;
+
+use crate::sim::switch::policy::{BufferPolicy, Context, Family, Request, least};
 
 #[derive(Clone)]
 pub(in crate::sim::switch) struct DynamicThreshold {
@@ -44,11 +46,15 @@ impl BufferPolicy for DynamicThreshold {
             // The fewest free places that admit the cell. Found so, the test on `free`, which waits for
             // the cell before, is one comparison.
             let needed = nearest(queue * inverse);
-            return request.cells & u32::from(free >= needed + i32::from(queue >= alpha * f64::from(needed)));
+            return select_unpredictable(
+                free >= needed + i32::from(queue >= alpha * f64::from(needed)),
+                request.cells,
+                0,
+            );
         }
         let cells = nearest((alpha * f64::from(free) - queue) * cells_per_gap);
         let one_more = queue + f64::from(cells) < alpha * f64::from(free - cells);
-        request.cells.min(cells as u32 + u32::from(one_more))
+        least(request.cells, cells as u32 + u32::from(one_more))
     }
 }
 
