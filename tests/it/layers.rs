@@ -21,7 +21,7 @@ const LAYERS: &[(&str, &str)] = &[
     ("cli", "files parallel progress metrics meter numeric scenario trace stats sim analytic study report"),
 ];
 /// Each imports only those before it.
-const SIM: &[&str] = &["error", "random", "vectors", "traffic", "switch", "kernel", "splitting", "run"];
+const SIM: &[&str] = &["error", "random", "traffic", "switch", "kernel", "splitting", "run"];
 const WITHOUT_RINGS: &[&str] = &["sim", "analytic", "trace"];
 
 /// The steps of a path; from the crate's root, once it is resolved.

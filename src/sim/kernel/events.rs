@@ -8,7 +8,7 @@ mod uniformised;
 
 use super::offers::TallyShape;
 use super::replica::Replica;
-use crate::scenario::{Service, Single, Switch};
+use crate::scenario::{Service, Sharing, Single, Switch};
 use crate::sim::random::Streams;
 use crate::sim::switch::Custom;
 use clocks::Clocks;
@@ -25,13 +25,13 @@ pub(in crate::sim) fn event_kernel<'a>(
 ) -> Box<dyn Replica + Send + 'a> {
     let Switch {
         ref service,
+        sharing: Sharing::Shared | Sharing::PerPort,
         // A port has one server, and events never coincide.
         wavelengths: _,
         timing: _,
         // These are the rules' and the queues'.
         ports: _,
         reserved: _,
-        sharing: _,
         buffer: _,
         policy: _,
         queue_limit: _,

@@ -30,7 +30,7 @@ use super::blocks::Blocks;
 use super::offers::TallyShape;
 use super::replica::{Probe, Replica};
 use super::vectors::{Vectorised, Vectors, run_vectorised};
-use crate::scenario::{Group, Service, Single, Source, Switch};
+use crate::scenario::{Group, Service, Sharing, Single, Source, Switch};
 use crate::sim::error::SimulationError;
 use crate::sim::random::{Rng, Streams};
 use crate::sim::switch::{BufferRules, Family};
@@ -58,8 +58,8 @@ pub(in crate::sim) enum Suitability {
 fn family_with_lengths(switch: &Switch) -> Option<Family> {
     let Switch {
         service,
+        sharing: Sharing::Shared | Sharing::PerPort,
         // `QueueLengths` and its rules take every value of these.
-        sharing: _,
         ports: _,
         buffer: _,
         wavelengths: _,

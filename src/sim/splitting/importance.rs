@@ -223,6 +223,12 @@ fn source_worth(
         Source::Incast { .. } => {
             SourceWorth::PerIncastSlot((inputs - f64::from(wavelengths)).max(0.0) as f32)
         }
-        _ => SourceWorth::Nothing,
+        // These have no state, or none whose worth is known.
+        Source::Bernoulli { .. }
+        | Source::GGeo(_)
+        | Source::HeavyTailed { .. }
+        | Source::Trace(_)
+        | Source::Poisson { .. }
+        | Source::Ipp(_) => SourceWorth::Nothing,
     }
 }

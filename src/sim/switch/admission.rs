@@ -1,6 +1,8 @@
 //! Admission: passing cells, reserved places, the queue limit and whole batches, around a policy.
 
-use super::policy::{BufferPolicy, Context, Request, above, least};
+use std::hint::select_unpredictable;
+
+use super::policy::{BufferPolicy, Context, Request, above, least, most};
 use super::ring::Entry;
 use crate::sim::traffic::Batch;
 
@@ -128,7 +130,7 @@ fn offer<const BATCHED: bool, const LIMITED: bool>(
     };
     // Cells that pass through or have a reserved place need nothing of the pool.
     let (mut own, allowed, queue) = if LIMITED {
-        (up_to(reserved), up_to(queue_limit), reserved as u32 + above(level, reserved))
+        (up_to(reserved), up_to(queue_limit), most(level, reserved) as u32)
     } else {
         (0, size, level as u32)
     };
@@ -136,13 +138,12 @@ fn offer<const BATCHED: bool, const LIMITED: bool>(
     let mut request = Request { batch, cells: allowed - own, taken, queue, levels: levels.by_port };
     if passing_asks {
         let first = Request { cells: u32::from(own > 0), ..request };
-        let welcome = u32::from(policy.room::<false>(first, context) == first.cells);
-        (own, request.cells) = (own * welcome, request.cells * welcome);
+        let welcome = policy.room::<false>(first, context) == first.cells;
+        (own, request.cells) = select_unpredictable(welcome, (own, request.cells), (0, 0));
     }
     let mut pooled = policy.room::<BATCHED>(request, context);
     if BATCHED && whole_batches {
-        let fits = u32::from(own + pooled == size);
-        (own, pooled) = (own * fits, pooled * fits);
+        (own, pooled) = select_unpredictable(own + pooled == size, (own, pooled), (0, 0));
     }
     levels.by_port[batch.port()] = level + (own + pooled) as i32;
     levels.taken += pooled;

@@ -64,6 +64,10 @@ impl<'a> BufferRules<'a> {
             None => AnyPolicy::built_in(policy, buffer, reserved),
         };
         let family = of_any_policy!(&policy, policy => policy.family());
+        assert!(
+            family == Family::General || family.pushes_out() == switch.policy.pushes_out(),
+            "the wrong family"
+        );
         Self { limits, ports, places: buffer, policy, limited: limits != Limits::NONE, batched, family }
     }
 

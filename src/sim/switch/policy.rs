@@ -120,6 +120,12 @@ pub(super) fn least(a: u32, b: u32) -> u32 {
     select_unpredictable((a.wrapping_sub(b) as i32) < 0, a, b)
 }
 
+/// As [`least`].
+#[inline(always)]
+pub(super) fn most(a: i32, b: i32) -> i32 {
+    select_unpredictable(a.wrapping_sub(b) < 0, b, a)
+}
+
 /// How far `a` is above `b`, or 0; as [`least`], without a branch.
 #[inline(always)]
 pub(super) fn above(a: i32, b: i32) -> u32 {

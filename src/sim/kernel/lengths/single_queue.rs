@@ -4,7 +4,7 @@
 //! lengths that it passes through are one range, entered in a table of differences.
 
 use super::recorder::credit_length;
-use crate::scenario::{BatchAdmission, Group, Policy, Service, Single, Source, Switch, Timing};
+use crate::scenario::{BatchAdmission, Group, Policy, Service, Sharing, Single, Source, Switch, Timing};
 use crate::sim::error::SimulationError;
 use crate::sim::kernel::replica::{Probe, Replica};
 use crate::sim::random::Rng;
@@ -55,7 +55,7 @@ impl<'a> SingleQueue<'a> {
                 service: Service::Unit,
                 batch_admission: BatchAdmission::Partial | BatchAdmission::Whole,
                 // At one port these only set the longest queue.
-                sharing: _,
+                sharing: Sharing::Shared | Sharing::PerPort,
                 buffer: _,
                 queue_limit: _,
                 reserved: _,
