@@ -19,6 +19,8 @@ const WIDEST_GAP: f64 = 0.45;
 const NARROWEST_GAP: f64 = 0.04;
 /// The reach, as a share of its limit, to which such a call is taken before it is left open.
 pub(super) const CLOSE_REACH: f64 = 0.025;
+/// The most open steps that are tested one by one.
+const FEW_OPEN: u64 = 3;
 const CHEAP_SECONDS: f64 = 0.15;
 const ATTEMPTS: u32 = 6;
 
@@ -91,7 +93,7 @@ impl Search<'_, '_> {
         }
         if !self.is_closed(&edge) && rough.is_some() {
             let attempts = self.confirm(&mut edge, Verdict::Meets)?;
-            self.close_call(&mut edge, attempts)?;
+            self.close_calls(&mut edge, attempts)?;
         }
         Ok(edge)
     }
@@ -265,21 +267,27 @@ impl Search<'_, '_> {
         Ok(ATTEMPTS)
     }
 
-    /// Where a single step is left open, a longer run may close it.
-    fn close_call(&mut self, edge: &mut Edge, earlier_attempts: u32) -> Result<(), StudyError> {
+    /// Where a few steps are left open, longer runs may close them. They go from the passing side and end
+    /// at the first that does not pass, so only one of them can pass wrongly.
+    fn close_calls(&mut self, edge: &mut Edge, earlier_attempts: u32) -> Result<(), StudyError> {
         let open = self.open_places(edge);
-        let (Some(cost), Some(_), 1) = (self.unit_cost(), &edge.passing, open.end - open.start) else {
+        if edge.passing.is_none() || open.end > open.start + FEW_OPEN {
             return Ok(());
-        };
-        let matters = self.distance(open.end, open.start) > TOLERANCE;
-        let worth = if matters { self.judge.sampler.seconds_left() / 5.0 } else { CHEAP_SECONDS };
-        if cost / CLOSE_REACH.powi(2) <= worth
-            && let Some(judged) = self.test(open.start, CLOSE_REACH, 0.3, earlier_attempts)?
-        {
+        }
+        for place in open.clone().rev() {
+            let matters = self.distance(place + 1, open.start) > TOLERANCE;
+            let worth = if matters { self.judge.sampler.seconds_left() / 5.0 } else { CHEAP_SECONDS };
+            if !self.unit_cost().is_some_and(|cost| cost / CLOSE_REACH.powi(2) <= worth) {
+                break;
+            }
+            let Some(judged) = self.test(place, CLOSE_REACH, 0.3, earlier_attempts)? else { break };
             match judged.verdict(self.targets) {
                 Verdict::Meets => edge.passing = Some(judged),
-                Verdict::Fails => edge.failing = Some(judged),
-                Verdict::Unknown => {}
+                Verdict::Fails => {
+                    edge.failing = Some(judged);
+                    break;
+                }
+                Verdict::Unknown => break,
             }
         }
         Ok(())
