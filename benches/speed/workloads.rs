@@ -86,14 +86,8 @@ pub(crate) const WORKLOADS: [Workload; 10] = [
     },
     Workload {
         name: "(j) as (a), on the continuous clock",
-        scenario: SHARED,
-        settings: &[
-            (
-                "switch",
-                "{ kind = 'shared-buffer', ports = 16, buffer = 32, clock = 'continuous', service = { kind = 'exponential', rate = 1 } }",
-            ),
-            ("traffic", "{ kind = 'poisson', rate = 0.8 }"),
-        ],
+        scenario: include_str!("continuous.toml"),
+        settings: &[],
         plain: more_loops::continuous,
         slots: 1_000_000,
     },

@@ -34,7 +34,7 @@ pub(crate) enum KernelChoice {
     Auto,
     /// As `Auto`, without instructions that only some processors have.
     Portable,
-    /// The cell-by-cell reference kernel.
+    /// Cell by cell.
     Plain,
 }
 

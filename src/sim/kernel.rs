@@ -24,7 +24,7 @@ pub(super) use lengths::{
     ArrivalCounts, LengthKernel, LengthObserver, LengthsWithCells, LossObserver, QueueLengths, SingleQueue,
     Suitability,
 };
-pub(super) use network::NetworkRun;
+pub(super) use network::{NetworkRun, needs_no_queues};
 pub(super) use offers::TallyShape;
 pub(super) use replica::Replica;
 pub(super) use single::{CellKernel, SwitchRun};

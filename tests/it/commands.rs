@@ -113,6 +113,19 @@ fn the_timeline_shows_what_the_timings_do() {
 }
 
 #[test]
+fn the_timeline_shows_a_passing_cell_leave_as_it_arrives() {
+    let desk = Desk::new();
+    desk.write("trace.csv", "slot,input,output\n0,0,0\n0,1,1\n");
+    let timeline = desk.json("run trace.toml --timeline 1 --set switch.timing=receive-first");
+    let events = timeline["slots"][0]["events"].as_array().unwrap();
+    assert_eq!(events.len(), 4);
+    for pair in events.chunks(2) {
+        assert_eq!(pair[0]["event"], "arrived");
+        assert_eq!(pair[1], json!({ "event": "sent", "port": pair[0]["port"], "delay": 0 }));
+    }
+}
+
+#[test]
 fn init_writes_every_example_and_overwrites_none() {
     let desk = Desk::empty();
     let examples = desk.json("init --list");

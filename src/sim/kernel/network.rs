@@ -15,7 +15,7 @@ use super::recorder::Recorder;
 use super::replica::{Probe, Replica};
 use super::slotted::SlottedSwitch;
 use super::vectors::{LANES, Lanes, Vectorised, Vectors, run_vectorised};
-use crate::scenario::{KernelChoice, Network};
+use crate::scenario::{KernelChoice, Network, Switch};
 use crate::sim::error::SimulationError;
 use crate::sim::random::{Places, Rng, Streams};
 use crate::sim::switch::{Custom, Entry};
@@ -25,6 +25,12 @@ use links::{Journey, Links};
 
 /// The most lists, one for each switch and slot ahead, that cells may be handed on to.
 const MOST_LISTS: u64 = 1 << 20;
+
+/// Whether a switch of `network` can hand each cell on as it admits it.
+pub(in crate::sim) fn needs_no_queues(switch: &Switch, network: &Network) -> bool {
+    let slots = u64::from(switch.longest_queue() / switch.wavelengths + 1);
+    delays_are_certain(switch) && slots * (network.switches.len() as u64 + 1) <= MOST_LISTS
+}
 
 pub(in crate::sim) struct NetworkRun<'a> {
     /// In the order of their names, so that the order of the file does not matter.
@@ -105,12 +111,7 @@ impl<'a> NetworkRun<'a> {
             let (switch, custom) = (&switches[index].switch, custom.map(|custom| custom.for_switch(index)));
             let shape =
                 TallyShape { switch: &layout.switches[index], last_level: layout.last_level, named: false };
-            let lists =
-                u64::from(switch.longest_queue() / switch.wavelengths + 1) * (switches.len() as u64 + 1);
-            let timed = kernel != KernelChoice::Plain
-                && custom.is_none()
-                && delays_are_certain(switch)
-                && lists <= MOST_LISTS;
+            let timed = kernel != KernelChoice::Plain && custom.is_none() && needs_no_queues(switch, network);
             let switch = match timed {
                 true if switch.ports <= LANES => {
                     NodeSwitch::Narrow(Box::new(TimedSwitch::new(switch, traffic, shape)))

@@ -11,7 +11,7 @@ use crate::scenario::{
 use crate::sim::error::SimulationError;
 use crate::sim::kernel::{
     CellKernel, LANES, LengthKernel, LengthsWithCells, Narrow, NetworkRun, Replica, SingleQueue,
-    SlottedSwitch, Suitability, SwitchRun, TallyShape, Wide, event_kernel,
+    SlottedSwitch, Suitability, SwitchRun, TallyShape, Wide, event_kernel, needs_no_queues,
 };
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::splitting::Walk;
@@ -90,8 +90,17 @@ impl<'a> Setup<'a> {
 
     /// As results name it.
     pub(in crate::sim) fn kernel_name(&self) -> &'static str {
+        let tunable = self.custom.is_none() && self.scenario.run.kernel != KernelChoice::Plain;
         match self.kernel {
-            Kernel::Cells => "plain",
+            Kernel::Cells => match &self.scenario.system {
+                System::Network(network)
+                    if tunable
+                        && network.switches.iter().any(|named| needs_no_queues(&named.switch, network)) =>
+                {
+                    "tuned"
+                }
+                System::Network(_) | System::Single(_) => "plain",
+            },
             Kernel::Lengths | Kernel::LengthsWithCells | Kernel::SingleQueue(_) => "tuned",
             Kernel::Events => "event",
         }

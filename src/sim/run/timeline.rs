@@ -30,6 +30,27 @@ impl Observer<u64> for Log {
     }
 }
 
+/// The kernel sends the cells that pass straight through after all of a slot's arrivals. They are the
+/// first that their port admitted, so this puts each after its own.
+fn with_passing_cells_in_place(mut events: Vec<Happening>, ports: usize) -> Vec<Happening> {
+    let mut passing = vec![0; ports];
+    events.retain(|event| {
+        let Happening::Sent { port, delay: 0 } = *event else { return true };
+        passing[port] += 1;
+        false
+    });
+    let mut ordered = Vec::new();
+    for event in events {
+        ordered.push(event);
+        if let Happening::Arrived { port, cells, refused, .. } = event {
+            let passed = passing[port].min(cells - refused);
+            passing[port] -= passed;
+            ordered.extend((0..passed).map(|_| Happening::Sent { port, delay: 0 }));
+        }
+    }
+    ordered
+}
+
 /// The slots of the first replication on the cell kernel, from an empty switch.
 pub(crate) fn timeline(
     scenario: &Scenario,
@@ -50,11 +71,12 @@ pub(crate) fn timeline(
     for slot in 0..slots {
         let mut log = Log(Vec::new());
         run.step(Portable, &mut log)?;
+        let mut events = with_passing_cells_in_place(log.0, single.switch.ports);
         if single.switch.timing == Timing::ArrivalsFirst {
             // The kernel sends first and keeps the places; to the eye the cells leave last.
-            log.0.sort_by_key(|happening| matches!(happening, Happening::Sent { .. }));
+            events.sort_by_key(|happening| matches!(happening, Happening::Sent { .. }));
         }
-        visit(Slot { slot, events: log.0, queues: run.switch.lengths().to_vec() });
+        visit(Slot { slot, events, queues: run.switch.lengths().to_vec() });
     }
     Ok(())
 }

@@ -61,12 +61,12 @@ impl Importance {
         let pool = match (&switch.policy, switch.sharing) {
             (_, Sharing::PerPort) => Weights::default(),
             // A cell is refused once n + q / alpha reaches the buffer.
-            (Policy::DynamicThreshold { alpha }, _) => {
+            (Policy::DynamicThreshold { alpha }, Sharing::Shared) => {
                 let alpha = alpha.iter().copied().fold(f64::INFINITY, f64::min) as f32;
                 let unit = per_bin(switch.buffer) * alpha.min(1.0);
                 Weights { total: unit, longest: unit / alpha }
             }
-            _ => Weights { total: per_bin(switch.buffer), longest: 0.0 },
+            (_, Sharing::Shared) => Weights { total: per_bin(switch.buffer), longest: 0.0 },
         };
         let queues_have_limits = switch.sharing == Sharing::PerPort || switch.queue_limit.is_some();
         Self {

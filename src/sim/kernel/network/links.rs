@@ -7,6 +7,9 @@ use crate::sim::switch::Entry;
 use crate::sim::traffic::{Batch, Traffic};
 use crate::stats::{Flow, Histogram};
 
+/// The slots ahead whose lists keep their room for cells that are yet to come.
+const NEAR: u64 = 32;
+
 /// What a cell carries through the network. Its batch's input is its circuit.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Journey {
@@ -118,9 +121,24 @@ impl Links {
         let mut delays = self.delays.counter();
         ends.iter().for_each(|Entry { cells, tag }| delays.add(cells.input(), 0, tag.arrived - tag.born));
         ends.clear();
+        if self.reach >= NEAR {
+            self.reuse_lists();
+        }
         self.now += 1;
         if self.now.is_multiple_of(64) {
             self.delays.catch_up(credit(&mut self.flows));
+        }
+    }
+
+    /// Gives the room of this slot's empty lists to a slot that is near. Else one long queue, which makes
+    /// the ring long, would leave room for a slot's whole traffic in every row of it.
+    fn reuse_lists(&mut self) {
+        let lists = self.switches + 1;
+        let [ended, near] = [self.now, self.now + NEAR].map(|slot| (slot & self.reach) as usize * lists);
+        for list in 0..lists {
+            let mut roomy = std::mem::take(&mut self.calendar[ended + list]);
+            roomy.append(&mut self.calendar[near + list]);
+            self.calendar[near + list] = roomy;
         }
     }
 
@@ -178,5 +196,32 @@ impl Onward<Journey> for &mut Links {
         let Stop { switch, cell } = self.stops[tag.stop];
         self.calendar[(tag.arrived & self.reach) as usize * (self.switches + 1) + switch]
             .push(Entry { cells: cell, tag });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scenario::{Destinations, Group, Scenario, System};
+
+    #[test]
+    fn one_long_delay_leaves_no_room_in_every_slot_up_to_it() {
+        let text = "[[switch]]\nname = 'a'\nkind = 'output-fifo'\nports = 1\nbuffer = 9\n\
+                    [[circuit]]\nsource = { kind = 'bernoulli', load = 0.5 }\npath = [['a', 0]]";
+        let System::Network(network) = Scenario::parse(text).unwrap().system else { unreachable!() };
+        let (source, destinations) = (network.circuits[0].source.clone(), Destinations::Uniform { ports: 1 });
+        let traffic = Traffic::pooled(&[Group { inputs: 1, source, destinations, class: 0 }]);
+        let mut links = Links::new(&network.circuits, &traffic, 1, 100);
+        for now in 0..5_000 {
+            let tag = Journey { born: now, arrived: now, stop: 0 };
+            for delay in [1; 64].into_iter().chain([1_000]) {
+                (&mut links).leaves(Entry { cells: Batch::cell(0, 0, 0), tag }, delay);
+            }
+            links.end_slot();
+        }
+        let room: usize = links.calendar.iter().map(Vec::capacity).sum();
+        assert!(room < 10_000, "room for {room} cells, when 1,064 are under way");
+        let flow = &links.take(std::iter::empty())[0];
+        assert_eq!((flow.sent, flow.waited), (64.0 * 4_999.0 + 4_000.0, 64.0 * 4_999.0 + 4e6));
     }
 }
