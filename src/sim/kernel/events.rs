@@ -22,6 +22,7 @@ pub(in crate::sim) fn event_kernel<'a>(
     shape: TallyShape<'a>,
     tick: f64,
     streams: Streams,
+    portable: bool,
 ) -> Box<dyn Replica + Send + 'a> {
     let Switch {
         ref service,
@@ -40,7 +41,7 @@ pub(in crate::sim) fn event_kernel<'a>(
     let state = |batched| State::new(single, custom, batched, shape, tick, streams.switch.clone());
     match service {
         Service::Exponential(rates) if uniformised::applies(&single.groups, rates) => {
-            Box::new(Uniformised::new(state(true), &single.groups, rates, streams))
+            Box::new(Uniformised::new(state(true), &single.groups, rates, streams, portable))
         }
         Service::Exponential(rates) => {
             Box::new(Clocks::new(state(false), &single.groups, rates, true, streams))

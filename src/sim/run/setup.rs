@@ -246,7 +246,9 @@ impl<'a> Setup<'a> {
             Kernel::SingleQueue(source) => {
                 Box::new(SingleQueue::new(switch, source, shape.blank(), streams.traffic))
             }
-            Kernel::Events => event_kernel(single, self.custom, shape, layout.tick.unwrap_or(1.0), streams),
+            Kernel::Events => {
+                event_kernel(single, self.custom, shape, layout.tick.unwrap_or(1.0), streams, portable)
+            }
         })
     }
 

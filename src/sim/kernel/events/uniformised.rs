@@ -12,7 +12,7 @@ use crate::scenario::{Group, Source};
 use crate::sim::error::SimulationError;
 use crate::sim::kernel::listing::Listing;
 use crate::sim::kernel::replica::{Probe, Replica};
-use crate::sim::kernel::vectors::LANES;
+use crate::sim::kernel::vectors::{LANES, Vectorised, Vectors, run_vectorised};
 use crate::sim::random::{Bits, Exponentials, Lookup, Rng, Streams, below};
 use crate::sim::switch::{Context, Entry, Judge, Judging, Levels};
 use crate::sim::traffic::{Batch, first_inputs};
@@ -46,6 +46,7 @@ pub(super) struct Uniformised<'a> {
     ports: Vec<u16>,
     /// By group: cells that are yet to be counted.
     offered: Vec<u64>,
+    portable: bool,
 }
 
 struct EventSource {
@@ -60,18 +61,23 @@ struct EventSource {
     naming: Option<Rng>,
 }
 
-impl EventSource {
-    #[inline(never)]
-    fn make(&mut self, events: &mut [Entry<f64>; EVENTS]) {
-        let (mut time, mut bits, mut rng) = (events[EVENTS - 1].tag, Bits::default(), self.rng.clone());
-        for (event, gap) in events.iter_mut().zip(self.gaps.many()) {
-            time += gap * self.mean_gap;
-            *event = Entry { cells: self.kinds[self.shares.draw(&mut bits, &mut rng)], tag: time };
+/// Makes the events that follow these.
+struct Make<'m>(&'m mut EventSource, &'m mut [Entry<f64>; EVENTS]);
+
+impl Vectorised for Make<'_> {
+    #[inline(always)]
+    fn run(self, _: impl Vectors) {
+        let Self(EventSource { kinds, shares, mean_gap, gaps, rng, inputs, naming }, events) = self;
+        let (mut time, mut bits, mut local) = (events[EVENTS - 1].tag, Bits::default(), rng.clone());
+        let (kinds, mean_gap) = (&kinds[..], *mean_gap);
+        for (event, &gap) in events.iter_mut().zip(gaps.many()) {
+            time += f64::from(gap) * mean_gap;
+            *event = Entry { cells: kinds[shares.draw(&mut bits, &mut local)], tag: time };
         }
-        self.rng = rng;
-        if let Some(naming) = &mut self.naming {
+        *rng = local;
+        if let Some(naming) = naming {
             for Entry { cells, .. } in events {
-                *cells = cells.with_input((cells.input() + below(self.inputs[cells.input()], naming)) as u16);
+                *cells = cells.with_input((cells.input() + below(inputs[cells.input()], naming)) as u16);
             }
         }
     }
@@ -111,7 +117,13 @@ impl Judging for Happen<'_> {
 }
 
 impl<'a> Uniformised<'a> {
-    pub(super) fn new(state: State<'a>, groups: &[Group], rates: &[f64], mut streams: Streams) -> Self {
+    pub(super) fn new(
+        state: State<'a>,
+        groups: &[Group],
+        rates: &[f64],
+        mut streams: Streams,
+        portable: bool,
+    ) -> Self {
         let (named, mut kinds, mut inputs) = (state.recorder.offers.shape.named, Vec::new(), Vec::new());
         for (group, input) in groups.iter().zip(first_inputs(groups, named)) {
             let Group { inputs: count, class, ref destinations, source: _ } = *group;
@@ -134,7 +146,7 @@ impl<'a> Uniformised<'a> {
             naming: named.then_some(streams.naming),
         };
         let mut events = Box::new([Entry::default(); EVENTS]);
-        source.make(&mut events);
+        run_vectorised(Make(&mut source, &mut events), portable);
         Self {
             offered: vec![0; groups.len()],
             state,
@@ -144,11 +156,12 @@ impl<'a> Uniformised<'a> {
             steps: [0; EVENTS],
             lists: Default::default(),
             ports: Vec::new(),
+            portable,
         }
     }
 
     /// Lets the cells follow the next `count` events, and counts what happened.
-    #[inline(never)]
+    #[inline(always)]
     fn follow(&mut self, count: usize) {
         let State { queues, recorder, .. } = &mut self.state;
         self.lists.iter_mut().for_each(Listing::clear);
@@ -183,12 +196,22 @@ impl<'a> Uniformised<'a> {
     }
 }
 
+/// The arguments of [`Uniformised::follow`].
+struct Follow<'f, 'a>(&'f mut Uniformised<'a>, usize);
+
+impl Vectorised for Follow<'_, '_> {
+    #[inline(always)]
+    fn run(self, _: impl Vectors) {
+        self.0.follow(self.1);
+    }
+}
+
 impl Replica for Uniformised<'_> {
     fn advance(&mut self, duration: f64) -> Result<(), SimulationError> {
         self.state.end += duration;
         loop {
             if self.next == EVENTS {
-                self.source.make(&mut self.events);
+                run_vectorised(Make(&mut self.source, &mut self.events), self.portable);
                 self.next = 0;
             }
             let State { rules, lengths, taken, reserved, rng, end, .. } = &mut self.state;
@@ -213,7 +236,8 @@ impl Replica for Uniformised<'_> {
                 overflow_marks,
                 rng,
             });
-            self.follow(count);
+            let portable = self.portable;
+            run_vectorised(Follow(self, count), portable);
             if overflows {
                 let Entry { cells, tag: now } = self.events[self.next - 1];
                 self.state.push_out(cells.port(), now);

@@ -97,9 +97,17 @@ impl VerdictCounts {
     /// Counts single cells up to the first that falls outside the table, and returns how many.
     #[inline(never)]
     fn add_cells(&mut self, verdicts: &[Noted]) -> usize {
-        let counts = &mut self.counts[..];
+        let (counts, mut done) = (&mut self.counts[..], 0);
+        // Four are read before any count is written, so that the reads wait for no write.
+        for &four in verdicts.as_chunks::<4>().0 {
+            if four.iter().any(|verdict| verdict.0 as usize >= counts.len()) {
+                break;
+            }
+            four.iter().for_each(|verdict| counts[verdict.0 as usize] += 1);
+            done += 4;
+        }
         let outside = |verdict: &Noted| counts.get_mut(verdict.0 as usize).map(|count| *count += 1).is_none();
-        verdicts.iter().position(outside).unwrap_or(verdicts.len())
+        verdicts[done..].iter().position(outside).map_or(verdicts.len(), |place| done + place)
     }
 
     /// The same for batches.
