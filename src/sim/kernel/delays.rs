@@ -2,6 +2,9 @@
 //!
 //! The counts are 16 bits wide, so that long delays at many ports still fit in the cache.
 
+/// Cells that are sent before they are counted. A count made at once would hold up the next departure.
+pub(super) const UNCOUNTED: usize = 256;
+
 /// So many cells of a port and class that waited so long.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sent {

@@ -1,7 +1,7 @@
 //! Turns the fate of each cell of a slotted switch into a tally.
 
 use super::cells::Observer;
-use super::delays::{DelayCounter, Delays, Sent};
+use super::delays::{DelayCounter, Delays, Sent, UNCOUNTED};
 use super::histograms::{LengthHistograms, credit_queue};
 use super::offers::{Offers, TallyShape, count};
 use super::vectors::{LANES, Lanes, Portable, Vectors};
@@ -13,6 +13,8 @@ pub(super) struct Recorder<'a> {
     offers: Offers<'a>,
     lengths: LengthHistograms,
     delays: Delays,
+    /// Cells that are yet to be counted; their tags are their delays.
+    sent: Vec<Entry<u64>>,
     /// Slots that an empty switch sat out.
     skipped: u64,
 }
@@ -28,6 +30,7 @@ impl<'a> Recorder<'a> {
             offers: Offers::new(shape),
             lengths: LengthHistograms::new(shape),
             delays: shape.delays(),
+            sent: Vec::new(),
             skipped: 0,
         }
     }
@@ -48,6 +51,7 @@ impl<'a> Recorder<'a> {
 
     /// The tally since the last call. Slot `now` is next, and `held` are the entries that the switch holds.
     pub(super) fn take(&mut self, held: impl Iterator<Item = Entry<u64>>, now: u64) -> SwitchTally {
+        self.count_sent();
         self.count_noted(Portable);
         self.empty_lengths();
         let tally = &mut self.offers.tally;
@@ -69,6 +73,15 @@ impl<'a> Recorder<'a> {
         if self.lengths.is_due() {
             self.empty_lengths();
         }
+    }
+
+    #[inline(never)]
+    fn count_sent(&mut self) {
+        let mut delays = self.delays.counter();
+        self.sent
+            .iter()
+            .for_each(|&Entry { cells, tag: delay }| delays.add(cells.port(), cells.class(), delay));
+        self.sent.clear();
     }
 
     fn empty_lengths(&mut self) {
@@ -102,9 +115,9 @@ impl Observer<u64> for Recorder<'_> {
 
     #[inline(never)]
     fn sent(&mut self, cells: impl Iterator<Item = Entry<u64>>, now: u64) {
-        let mut delays = self.delays();
-        for Entry { cells, tag: arrived } in cells {
-            delays.add(cells.port(), cells.class(), now - arrived);
+        self.sent.extend(cells.map(|cell| Entry { tag: now - cell.tag, ..cell }));
+        if self.sent.len() >= UNCOUNTED {
+            self.count_sent();
         }
     }
 }

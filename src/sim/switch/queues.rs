@@ -107,11 +107,36 @@ pub(in crate::sim) struct Tails<'q, T, S> {
 }
 
 impl<T: Copy + Default, S: Scheduler> Tails<'_, T, S> {
+    #[inline(always)]
+    fn queue_of(&self, cells: Batch) -> usize {
+        cells.port() * self.scheduler.queues() + self.scheduler.queue_of(cells.class())
+    }
+
+    /// As [`Self::store`] for each. Single cells all take their places before any is written, so that
+    /// no queue's end is read behind a write to a place that is not yet known.
+    #[inline(always)]
+    pub(in crate::sim) fn store_four<const BATCHED: bool>(&mut self, entries: [Entry<T>; 4]) {
+        if BATCHED || self.victims.is_some() {
+            for entry in entries {
+                self.store::<BATCHED>(entry);
+            }
+            return;
+        }
+        let mut places = [(0, 0); 4];
+        for (place, entry) in places.iter_mut().zip(entries) {
+            let queue = self.queue_of(entry.cells);
+            *place = (queue, self.rings[queue].next_place());
+            self.rings[queue].tail += 1;
+        }
+        for ((queue, position), entry) in places.into_iter().zip(entries) {
+            *self.rings[queue].at_mut(position) = entry;
+        }
+    }
+
     /// Puts the entry's cells at the end of their queue. Unless `BATCHED`, it is a single cell.
     #[inline(always)]
     pub(in crate::sim) fn store<const BATCHED: bool>(&mut self, entry: Entry<T>) {
-        let (port, class) = (entry.cells.port(), entry.cells.class());
-        let queue = port * self.scheduler.queues() + self.scheduler.queue_of(class);
+        let (port, class, queue) = (entry.cells.port(), entry.cells.class(), self.queue_of(entry.cells));
         let ring = &mut self.rings[queue];
         if BATCHED && !self.single_cells {
             return ring.push::<true>(entry);
@@ -151,18 +176,26 @@ impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> Losing<'_, T, S, F> {
         }
         let mut draws_left = 4 * u64::from(pool.excess) + 16;
         while pool.excess > 0 && total > 0 && draws_left > 0 {
-            let number = below(total as usize, rng) as u32;
-            let member = starts.partition_point(|&start| start <= number) - 1;
-            let (port, behind) = (pool.ports.start + member, number - starts[member]);
-            let ring = &mut rings[port];
-            ring.close_gaps();
-            if behind < pool.exposed(port)
-                && classes.contains(ring.at(ring.tail - 1 - u64::from(behind)).cells.class())
-            {
-                (self.lose)(ring.remove(ring.tail - 1 - u64::from(behind)));
-                pool.shorten(port);
+            // Drawn together, the searches overlap.
+            let mut drawn = [(0, 0); 16];
+            let drawn = &mut drawn[..pool.excess.min(16) as usize];
+            drawn.fill_with(|| {
+                let number = below(total as usize, rng) as u32;
+                let member = starts.partition_point(|&start| start <= number) - 1;
+                (member as u32, number - starts[member])
+            });
+            for &(member, behind) in &*drawn {
+                let port = pool.ports.start + member as usize;
+                let ring = &mut rings[port];
+                ring.close_gaps();
+                if behind < pool.exposed(port)
+                    && classes.contains(ring.at(ring.tail - 1 - u64::from(behind)).cells.class())
+                {
+                    (self.lose)(ring.remove(ring.tail - 1 - u64::from(behind)));
+                    pool.shorten(port);
+                }
             }
-            draws_left -= 1;
+            draws_left = draws_left.saturating_sub(drawn.len() as u64);
         }
         pool.excess == 0 || total == 0
     }

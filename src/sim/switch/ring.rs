@@ -59,19 +59,25 @@ impl<T: Copy + Default> Ring<T> {
     }
 
     #[inline(always)]
-    fn at_mut(&mut self, position: u64) -> &mut Entry<T> {
+    pub(super) fn at_mut(&mut self, position: u64) -> &mut Entry<T> {
         &mut self.entries[position as usize & self.mask]
     }
 
     /// Adds an entry. If `BATCHED` it may have no cells, and is then left out.
     #[inline(always)]
     pub(super) fn push<const BATCHED: bool>(&mut self, entry: Entry<T>) {
+        let tail = self.next_place();
+        *self.at_mut(tail) = entry;
+        self.tail = tail + u64::from(!BATCHED || entry.cells.size() > 0);
+    }
+
+    /// The position of the next entry to come, with room made for it.
+    #[inline(always)]
+    pub(super) fn next_place(&mut self) -> u64 {
         if self.tail - self.head > self.mask as u64 {
             self.resize(2 * self.entries.len());
         }
-        let tail = self.tail;
-        *self.at_mut(tail) = entry;
-        self.tail = tail + u64::from(!BATCHED || entry.cells.size() > 0);
+        self.tail
     }
 
     /// Takes a cell of the oldest entry, and returns that entry as it was; there must be one. Unless

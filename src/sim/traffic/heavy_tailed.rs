@@ -9,21 +9,21 @@ use rand_distr::Exp1;
 use super::arrivals::Arrivals;
 use super::generator::{Generator, Input, Memory};
 use super::ports::PortPicker;
-use crate::sim::random::{Geometric, Rng};
+use crate::sim::random::{Rng, Skips};
 
 pub(super) struct HeavyTailed {
     inputs: usize,
     load: f64,
     burst: f64,
     shape: f64,
-    extra_idle: Geometric,
+    extra_idle: Skips,
     ports: PortPicker,
 }
 
 impl HeavyTailed {
     pub(super) fn new(inputs: usize, load: f64, burst: f64, shape: f64, ports: &PortPicker) -> Self {
         let start = (load / (burst * (1.0 - load))).min(1.0);
-        Self { inputs, load, burst, shape, extra_idle: Geometric::new(start), ports: ports.clone() }
+        Self { inputs, load, burst, shape, extra_idle: Skips::new(start), ports: ports.clone() }
     }
 
     /// A Lomax draw with this source's scale and the given tail index.

@@ -1,12 +1,9 @@
 //! Counts the time that is spent in each state, and the fate of each cell.
 
-use crate::sim::kernel::delays::{Delays, Sent};
+use crate::sim::kernel::delays::{Delays, Sent, UNCOUNTED};
 use crate::sim::kernel::offers::{Offers, TallyShape, count};
 use crate::sim::switch::Entry;
 use crate::stats::SwitchTally;
-
-/// Cells that are sent before they are counted. Counting many at once lets misses of the cache overlap.
-const UNCOUNTED: usize = 256;
 
 /// Each cell's tag is the time of its arrival.
 pub(super) struct TimeRecorder<'a> {

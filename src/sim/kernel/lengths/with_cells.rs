@@ -14,7 +14,7 @@ use crate::sim::kernel::recorder::Recorder;
 use crate::sim::kernel::replica::{Probe, Replica};
 use crate::sim::kernel::vectors::{Vectorised, Vectors, run_vectorised};
 use crate::sim::random::{Rng, Streams};
-use crate::sim::switch::{Entry, Fifo, Queues, Sink, Turns, Verdict, tagged};
+use crate::sim::switch::{Entry, Fifo, Queues, Turns, tagged};
 use crate::sim::traffic::{Feed, Traffic};
 use crate::stats::Tally;
 
@@ -121,14 +121,19 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
         self.steps.clear();
         self.steps.resize(batches.len() + 1, 0);
         edges[1..].iter().for_each(|edge| self.steps[edge - edges[0]] += 1);
-        let (mut store, mut slot) =
-            (Store { tails: self.cells.tails(), observer: &mut self.recorder }, self.now - slots as u64);
-        for (&cells, &step) in batches.iter().zip(&self.steps) {
+        let (mut tails, mut slot) = (self.cells.tails(), self.now - slots as u64);
+        let mut admit = |cells, step: u8| {
             slot += u64::from(step);
-            store.accept::<BATCHED>(
-                Entry { cells, tag: slot },
-                Verdict { admitted: cells.size(), refused: 0, ahead: 0 },
-            );
+            self.recorder.judged::<BATCHED>(Entry { cells, tag: slot }, 0);
+            Entry { cells, tag: slot }
+        };
+        let ((fours, rest), (steps, last_steps)) =
+            (batches.as_chunks::<4>(), self.steps[..batches.len()].as_chunks::<4>());
+        for (four, steps) in fours.iter().zip(steps) {
+            tails.store_four::<BATCHED>(std::array::from_fn(|index| admit(four[index], steps[index])));
+        }
+        for (&cells, &step) in rest.iter().zip(last_steps) {
+            tails.store::<BATCHED>(admit(cells, step));
         }
     }
 
