@@ -82,14 +82,20 @@ impl Histogram {
     /// The values that were seen, in order, with their counts.
     pub(crate) fn counts(&self) -> impl Iterator<Item = (u64, u64)> + '_ {
         let exact = (0..).zip(self.exact.iter().copied()).filter(|&(_, count)| count > 0);
+        exact.chain(self.rounded_counts())
+    }
+
+    fn rounded_counts(&self) -> impl Iterator<Item = (u64, u64)> + '_ {
         // A bucket's middle may lie just below the values that were put in it.
         let rounded = self.rounded.iter().flat_map(|rounded| buckets(rounded));
-        exact.chain(rounded.map(|(value, count)| (value.max(self.exact_below as u64), count)))
+        rounded.map(|(value, count)| (value.max(self.exact_below as u64), count))
     }
 
     pub(crate) fn merge(&mut self, other: &Self) {
         self.exact_below = self.exact_below.max(other.exact_below);
-        other.counts().for_each(|(value, count)| self.add(value, count));
+        self.exact.resize(self.exact.len().max(other.exact.len()), 0);
+        self.exact.iter_mut().zip(&other.exact).for_each(|(sum, count)| *sum += count);
+        other.rounded_counts().for_each(|(value, count)| self.add(value, count));
     }
 
     pub(crate) fn total(&self) -> u64 {
