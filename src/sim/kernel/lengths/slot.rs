@@ -37,6 +37,11 @@ impl<B: Blocks> QueueLengths<'_, B> {
             }
             Bound::EachQueue(places) => self.cut_queues(vectors, places, rules.departures.late, observer),
             Bound::Any if self.all_were_welcome(vectors, rules, rng) => {}
+            Bound::Total | Bound::Any
+                if feed.traffic.has_one_group() && !self.buffer.family().pushes_out() =>
+            {
+                self.judge_only_group(vectors, rules, feed.batches(), rng, observer)
+            }
             Bound::Total | Bound::Any => {
                 let taken = self.judge(vectors, rules, tagged(feed.batches(), ()), rng, Refusals(observer));
                 self.end_judged_slot(vectors, taken, rng, &mut Dropping(observer));
@@ -56,6 +61,27 @@ impl<B: Blocks> QueueLengths<'_, B> {
         self.before.clone_from(&self.lengths);
         let taken = self.judge(vectors, self.rules, tagged(batches, ()), rng, Refusals(observer));
         self.end_judged_slot(vectors, taken, rng, &mut Dropping(observer));
+    }
+
+    /// With one group and no push-out, the refused cells are those by which the lengths fall short of
+    /// the trial's. So no cell's verdict is looked at.
+    #[inline(always)]
+    fn judge_only_group(
+        &mut self,
+        vectors: impl Vectors,
+        rules: Rules,
+        cells: &[Batch],
+        rng: &mut Rng,
+        observer: &mut impl LengthObserver<B>,
+    ) {
+        let on_trial = self.held;
+        self.refused.as_mut().copy_from_slice(self.lengths.as_ref());
+        let taken = self.judge(vectors, rules, tagged(cells, ()), rng, Unheeded);
+        self.end_judged_slot(vectors, taken, rng, &mut Dropping(observer));
+        for (refused, &lengths) in self.refused.as_mut().iter_mut().zip(self.lengths.as_ref()) {
+            *refused = vectors.subtract(*refused, lengths);
+        }
+        observer.refused_by_port(vectors, &self.refused, on_trial - self.held);
     }
 
     /// A queue with places of its own refuses what does not fit, whatever the order. No port needs
@@ -140,6 +166,13 @@ impl<B: Blocks> QueueLengths<'_, B> {
             observer.refused(&[cell as u16], (cell >> 16) as usize);
         }
     }
+}
+
+struct Unheeded;
+
+impl Sink<()> for Unheeded {
+    #[inline(always)]
+    fn accept<const BATCHED: bool>(&mut self, _: Entry<()>, _: Verdict) {}
 }
 
 /// Tells an observer of what is refused.
