@@ -109,10 +109,13 @@ pub(super) fn reference_as_lengths(scenario: &Scenario) -> SwitchTally {
     let mut counts = ArrivalCounts::<Wide>::new(Feed::new(&setup.traffic, &streams), switch.ports, true);
     let mut queues = QueueLengths::new(switch, &setup.traffic);
     follow(scenario, || {
-        let mut log = Log::default();
+        let (mut log, undrawn) = (Log::default(), streams.switch.clone());
         counts.next_slot(Portable);
         queues.step(Portable, queues.rules, &mut counts, &mut streams.switch, &mut log);
-        // Cells that were chosen to be refused came last.
+        // Cells that chance chose to refuse came last. Without a draw, the order of the feed must hold.
+        if streams.switch == undrawn {
+            log.refused.clear();
+        }
         let mut arrivals = numbered(counts.feed.batches(), &mut serial);
         for (last, refused) in (0..arrivals.len()).rev().zip(log.refused) {
             let place = arrivals[..=last].iter().position(|cell| (cell.port, cell.group) == refused);
