@@ -2,20 +2,32 @@
 
 use std::collections::BTreeMap;
 
-use super::{Hop, Network, Scenario, Single, Source, System};
+use super::{Hop, Network, Scenario, Single, Source, Switch, System};
 
 /// What `offered` leaves over after `sendable`, unless that is only rounding.
 pub(crate) fn surplus(offered: f64, sendable: f64) -> f64 {
     if offered > sendable * (1.0 + 1e-12) { offered - sendable } else { 0.0 }
 }
 
+/// What a port of a switch is taken to send.
+type Capacity = fn(&Switch, usize) -> f64;
+
 impl Scenario {
     /// The least share of their cells that the `chosen` groups or circuits lose, even if they have
     /// the ports to themselves. It is 0 if a trace is among them, whose rate is unknown.
     pub(crate) fn loss_floor(&self, chosen: &[usize]) -> f64 {
+        self.share_beyond(Switch::most_sent, chosen)
+    }
+
+    /// Whether a queue would grow without end, if it had the room.
+    pub(crate) fn is_overloaded(&self) -> bool {
+        self.share_beyond(Switch::service_rate, &self.senders(None)) > 0.0
+    }
+
+    fn share_beyond(&self, capacity: Capacity, chosen: &[usize]) -> f64 {
         let floor = match &self.system {
-            System::Single(single) => of_groups(single, chosen),
-            System::Network(network) => of_circuits(network, chosen),
+            System::Single(single) => of_groups(single, capacity, chosen),
+            System::Network(network) => of_circuits(network, capacity, chosen),
         };
         floor.filter(|floor| floor.is_finite()).unwrap_or(0.0)
     }
@@ -29,15 +41,15 @@ impl Scenario {
     }
 }
 
-fn of_groups(single: &Single, chosen: &[usize]) -> Option<f64> {
+fn of_groups(single: &Single, capacity: Capacity, chosen: &[usize]) -> Option<f64> {
     let rates = single.port_rates_of(chosen.iter().map(|&group| &single.groups[group]))?;
-    let lost = rates.iter().enumerate().map(|(port, &rate)| surplus(rate, single.switch.service_rate(port)));
+    let lost = rates.iter().enumerate().map(|(port, &rate)| surplus(rate, capacity(&single.switch, port)));
     Some(lost.sum::<f64>() / rates.iter().sum::<f64>())
 }
 
 /// Each port that is picked bounds what its circuits deliver, and those circuits then count nowhere
 /// else. Any order of ports gives a true floor; the better of two is taken.
-fn of_circuits(network: &Network, chosen: &[usize]) -> Option<f64> {
+fn of_circuits(network: &Network, capacity: Capacity, chosen: &[usize]) -> Option<f64> {
     let mut rates = Vec::new();
     // By port: the circuits that cross it, and how often each does.
     let mut crossings: BTreeMap<Hop, BTreeMap<usize, u32>> = BTreeMap::new();
@@ -48,7 +60,7 @@ fn of_circuits(network: &Network, chosen: &[usize]) -> Option<f64> {
             .iter()
             .for_each(|hop| *crossings.entry(*hop).or_default().entry(index).or_default() += 1);
     }
-    let sendable = |hop: &Hop| network.switches[hop.switch].switch.service_rate(hop.port);
+    let sendable = |hop: &Hop| capacity(&network.switches[hop.switch].switch, hop.port);
     let lost_at = |hop: &Hop, rates: &[f64]| {
         // A port delivers most by serving first the circuits that cross it least often.
         let mut circuits: Vec<(u32, f64)> =

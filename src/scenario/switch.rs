@@ -84,6 +84,20 @@ impl Switch {
         }
     }
 
+    /// What `port` cannot exceed in the long run. That is its rate, unless a cell's fate may hang on its
+    /// own service time: a GGeo port that sheds its slow cells and is empty again passes more.
+    pub(crate) fn most_sent(&self, port: usize) -> f64 {
+        let selects = self.policy.pushes_out() || self.batch_admission == BatchAdmission::Whole;
+        match &self.service {
+            Service::GGeo(laws) if selects && self.timing != Timing::ReceiveFirst => {
+                laws[port].rate.max(1.0 / laws[port].tau() - 1.0)
+            }
+            Service::GGeo(_) | Service::Unit | Service::Exponential(_) | Service::Constant(_) => {
+                self.service_rate(port)
+            }
+        }
+    }
+
     pub(crate) fn ports_per_pool(&self) -> usize {
         match self.sharing {
             Sharing::Shared => self.ports,

@@ -130,6 +130,63 @@ fn an_overloaded_port_gives_the_floor_and_never_a_bound_below_it() {
 }
 
 #[test]
+fn a_ggeo_port_that_sheds_its_slow_cells_has_no_false_floor() {
+    let batches = "kind = 'ggeo', rate = 2, scv = 3";
+    let cases = [
+        ("timing = 'AF', policy = 'longest-queue-drop'", "kind = 'bernoulli', inputs = 8, load = 0.9"),
+        ("policy = 'random-pushout'", "kind = 'bernoulli', inputs = 8, load = 0.5"),
+        ("batch_admission = 'whole'", batches),
+    ];
+    for (keys, traffic) in cases {
+        let text = format!(
+            "switch = {{ kind = 'shared-buffer', ports = 2, buffer = 1, {keys}, service = {{ kind = 'ggeo', rate = 0.5, scv = 20 }} }}
+            traffic = {{ {traffic} }}
+            run = {{ slots = 20000 }}"
+        );
+        let scenario = Scenario::parse(&text).unwrap();
+        let (exact, point) = (slotwise::solve_with(&scenario, "exact").unwrap(), simulate_surely(&scenario));
+        assert!(figure(&exact, "ports.0.throughput").value > 0.5, "{keys}");
+        assert!(!figure(&point, "loss").unresolved, "{keys}");
+        for path in ["loss", "ports.0.loss"] {
+            assert_covers(&point, path, figure(&exact, path).value);
+        }
+    }
+}
+
+#[test]
+fn the_warm_up_outlasts_the_stay_in_a_swamped_queue() {
+    // It is full after 600 slots, and from then on every cell waits for the whole buffer.
+    let swamped = "kind = 'shared-buffer', ports = 1, buffer = 20000";
+    let traffic = "{ kind = 'bernoulli', inputs = 40, load = 0.9 }";
+    let run = "run = { slots = 20000, replications = 4 }";
+    let alone = Scenario::parse(&format!("switch = {{ {swamped} }}\ntraffic = {traffic}\n{run}")).unwrap();
+    let circuit = format!("circuit = [{{ source = {traffic}, path = [['a', 0]] }}]");
+    let network =
+        Scenario::parse(&format!("switch = [{{ name = 'a', {swamped} }}]\n{circuit}\n{run}")).unwrap();
+    let by_cells = alone.with("run.kernel", "plain").unwrap();
+    let dropping_newest = alone.with("switch.policy", "longest-queue-drop").unwrap();
+    for scenario in [&alone, &by_cells, &dropping_newest, &network] {
+        assert_covers(&simulate_surely(scenario), "delay", 20_000.0);
+    }
+    assert!(warns(&simulate_surely(&by_cells.with("run.warmup", 2_000).unwrap()), "take to settle"));
+
+    let slow_port = Scenario::parse(
+        "traffic = { kind = 'poisson', inputs = 2, rate = 5 }
+        run = { duration = 10000 }
+        [switch]
+        kind = 'shared-buffer'
+        ports = 3
+        buffer = 6
+        reserved = 1
+        clock = 'continuous'
+        service = { kind = 'exponential', rates = [0.002, 30, 30] }",
+    )
+    .unwrap();
+    let exact = slotwise::solve_with(&slow_port, "exact").unwrap();
+    assert_covers(&simulate_surely(&slow_port), "delay", figure(&exact, "delay").value);
+}
+
+#[test]
 fn a_network_has_the_floor_of_its_tightest_cut() {
     let floor = |circuits: &[(f64, &str)]| {
         let switch =

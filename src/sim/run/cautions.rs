@@ -9,11 +9,11 @@ use crate::stats::Evidence;
 
 pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     let (run, congestion, unit) = (&setup.scenario.run, &setup.congestion, setup.unit());
-    let (burst, filling) = (congestion.memory(), congestion.filling_time());
+    let (burst, settling) = (congestion.memory(), setup.settling_time());
     let mut warnings = Vec::new();
-    if plan.unsettled && plan.warmup < 5.0 * burst && filling < burst / 100.0 {
+    if plan.unsettled && plan.warmup < 5.0 * burst && settling < burst / 100.0 {
         // Sources start in their stationary state, so each replication is a fresh look at them.
-        let short = round_up((10.0 * filling).max(1e3 * setup.slot_time()));
+        let short = round_up((10.0 * settling).max(1e3 * setup.slot_time()));
         let key = if setup.layout.tick.is_some() { "duration" } else { "slots" };
         warnings.push(format!(
             "the traffic takes about {} {unit} to forget its state, so the queues had not settled and no run of this length sees enough of it; many short replications do: set warmup = {short}, {key} = {short} and replications = 20000 under [run]",
@@ -27,8 +27,8 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
         ));
     } else if burst > setup.slot_time() && plan.warmup < 5.0 * burst {
         warnings.push(format!("a warm-up of {} {unit} is short beside the traffic's bursts of about {}; leave `warmup` out to have it found", plan.warmup, round_up(burst)));
-    } else if plan.warmup < filling / 2.0 && plan.length < 50.0 * filling {
-        warnings.push(format!("a warm-up of {} {unit} is short beside the {} or so that the queues take to fill; leave `warmup` out to have it found", plan.warmup, round_up(filling)));
+    } else if plan.warmup < settling / 2.0 && plan.length < 50.0 * settling {
+        warnings.push(format!("a warm-up of {} {unit} is short beside the {} or so that the queues take to settle; leave `warmup` out to have it found", plan.warmup, round_up(settling)));
     }
     let bursts = congestion.fewest_bursts(plan.length, run.replications);
     let short = burst > setup.slot_time() && plan.length < 50.0 * burst && run.replications < 1_000;

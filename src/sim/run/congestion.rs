@@ -15,6 +15,9 @@ use port::{PortLoad, service_spread, spill};
 /// With fewer bursts than this in the whole run, its own spread says little of them.
 const FEW_BURSTS: f64 = 15.0;
 
+/// A backlog is served within this many standard deviations of the mean time that it takes.
+const STAY_DEVIATIONS: f64 = 6.0;
+
 /// The load on every port of a scenario.
 pub(super) struct Congestion<'a> {
     scenario: &'a Scenario,
@@ -87,6 +90,7 @@ impl<'a> Congestion<'a> {
                     (switch.service_rate(port), service_spread(switch, port));
                 PortLoad {
                     service,
+                    most_sent: switch.most_sent(port),
                     variance: load.variance + variance,
                     peak_loss: spill(peak.rate - service, peak.variance + variance, room),
                     stall: load.rate * long_service,
@@ -159,6 +163,33 @@ impl<'a> Congestion<'a> {
     /// The longest that any source takes to forget its state.
     pub(super) fn memory(&self) -> f64 {
         self.sources.iter().map(|source| source.memory).fold(0.0, f64::max)
+    }
+
+    /// About the longest that a cell stays behind the backlogs of overloaded ports. Such a queue is full
+    /// long before the cells that leave it have waited as they do in the long run.
+    pub(super) fn longest_stay(&self) -> f64 {
+        let overload =
+            |load: &PortLoad| if load.rate > load.service { load.rate / load.service } else { 0.0 };
+        let of_switch = |(switch, loads): (&&Switch, &Vec<PortLoad>)| {
+            let all = loads.iter().map(overload).sum::<f64>().max(1.0);
+            let stay = |(port, load): (usize, &PortLoad)| {
+                // The worse a port's overload, the more it takes of a shared buffer.
+                let share = if switch.ports_per_pool() > 1 { 2.0 * overload(load) / all } else { 1.0 };
+                let mean = load.backlog(switch.longest_queue().into()).min(share * f64::from(switch.buffer))
+                    / load.service;
+                mean + STAY_DEVIATIONS * (mean * service_spread(switch, port).0).sqrt() / load.service
+            };
+            Vec::from_iter(loads.iter().enumerate().map(stay))
+        };
+        let stays = Vec::from_iter(self.switches.iter().zip(&self.loads).map(of_switch));
+        let of_route = |route: &Route<'_>| {
+            let at_ports = route.ports().map(|(hop, _)| stays[hop.switch][hop.port]);
+            match route {
+                Route::Spread { .. } => at_ports.fold(0.0, f64::max),
+                Route::Path(_) => at_ports.sum(),
+            }
+        };
+        self.routes.iter().map(of_route).fold(0.0, f64::max)
     }
 
     /// About the longest that one excursion stays at one level.

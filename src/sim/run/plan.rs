@@ -33,7 +33,7 @@ impl Plan {
         let (switches, end_to_end) = congestion.priors(self.length, replications);
         let filled = self.warmup + self.length / 2.0 >= congestion.filling_time();
         // An overloaded buffer that is not yet full shows nothing of the long run.
-        let overloaded = end_to_end.total.floor > 0.0;
+        let overloaded = setup.scenario.is_overloaded();
         Evidence {
             counts: setup.counts(),
             switches,
@@ -64,6 +64,9 @@ impl Warmup {
 
 /// Up to two significant digits, which reads better in a report.
 pub(super) fn round_up(length: f64) -> f64 {
-    let unit = 10_f64.powf(length.log10().floor() - 1.0);
-    if length > 0.0 { (length / unit - 1e-9).ceil() * unit } else { 0.0 }
+    let exponent = length.log10().floor() - 1.0;
+    let (digits, scale) = ((length / 10_f64.powf(exponent) - 1e-9).ceil(), 10_f64.powf(exponent.abs()));
+    // A tenth is not exact, and 14 of them would print as 1.4000000000000001.
+    let rounded = if exponent < 0.0 { digits / scale } else { digits * scale };
+    if length > 0.0 { rounded } else { 0.0 }
 }

@@ -161,9 +161,18 @@ impl<'a> Setup<'a> {
         1e-9 * (nanoseconds + if long_queues { 20.0 } else { 0.0 })
     }
 
-    /// The warm-up that the sources' memory and the filling of the queues call for.
+    /// The warm-up that the sources' memory and the settling of the queues call for.
     pub(super) fn least_warmup(&self) -> f64 {
-        (5.0 * self.congestion.memory()).max(self.congestion.filling_time())
+        (5.0 * self.congestion.memory()).max(self.settling_time())
+    }
+
+    /// About how long the queues take to fill, and then to send the cells that met them shorter, unless
+    /// delays are counted on admission.
+    pub(super) fn settling_time(&self) -> f64 {
+        let counts_on_admission = matches!(self.kernel, Kernel::Lengths | Kernel::SingleQueue(_))
+            && self.scenario.single().is_some_and(|single| !single.switch.policy.pushes_out());
+        self.congestion.filling_time()
+            + if counts_on_admission { 0.0 } else { self.congestion.longest_stay() }
     }
 
     pub(super) fn counts(&self) -> Counts {

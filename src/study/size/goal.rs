@@ -120,7 +120,7 @@ pub(super) fn loosest(
         return Err(StudyError::Request("delay only grows with the buffer, so a delay target alone sizes nothing\n  help: add --loss or --class-loss".to_owned()));
     }
     // Without overload every loss falls in the end, though not before the buffer can hold a burst.
-    let may_level_off = if knob.vary == Vary::Buffer && scenario.loss_floor(&scenario.senders(None)) > 0.0 {
+    let may_level_off = if knob.vary == Vary::Buffer && scenario.is_overloaded() {
         (100.0 * Forecast::of(scenario).largest_burst).max(1_000.0) as u64 / knob.cells_per_step()
     } else {
         u64::MAX

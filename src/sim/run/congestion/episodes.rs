@@ -164,7 +164,7 @@ impl Congestion<'_> {
         };
         let of_switch = |(loads, episodes): (&Vec<PortLoad>, &Episodes)| {
             // Cells from upstream only add to what a port must refuse.
-            let lost = |load: &PortLoad| surplus(load.direct, load.service);
+            let lost = |load: &PortLoad| surplus(load.direct, load.most_sent);
             let share = |lost: f64, offered: f64| if lost > 0.0 { lost / offered } else { 0.0 };
             let of_port = |(load, port): (&PortLoad, &PortEpisode)| Prior {
                 episode: if load.rate > 0.0 { 1.0 + port.cells() } else { 0.0 },

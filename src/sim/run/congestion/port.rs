@@ -9,6 +9,8 @@ pub(super) struct PortLoad {
     /// The part of `rate` that has passed no other port.
     pub(super) direct: f64,
     pub(super) service: f64,
+    /// At least `service`; the floor of the loss rests on it.
+    pub(super) most_sent: f64,
     /// Of arrivals and service together.
     pub(super) variance: f64,
     /// The cells that the port would lose in a slot if all its sources were at their peak.
