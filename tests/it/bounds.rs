@@ -139,13 +139,13 @@ fn a_ggeo_port_that_sheds_its_slow_cells_has_no_false_floor() {
     ];
     for (keys, traffic) in cases {
         let text = format!(
-            "switch = {{ kind = 'shared-buffer', ports = 2, buffer = 1, {keys}, service = {{ kind = 'ggeo', rate = 0.5, scv = 20 }} }}
+            "switch = {{ kind = 'shared-buffer', ports = 2, buffer = 1, {keys}, service = {{ kind = 'ggeo', rate = 0.1, scv = 20 }} }}
             traffic = {{ {traffic} }}
             run = {{ slots = 20000 }}"
         );
         let scenario = Scenario::parse(&text).unwrap();
         let (exact, point) = (slotwise::solve_with(&scenario, "exact").unwrap(), simulate_surely(&scenario));
-        assert!(figure(&exact, "ports.0.throughput").value > 0.5, "{keys}");
+        assert!(figure(&exact, "ports.0.throughput").value > 0.1, "{keys}");
         assert!(!figure(&point, "loss").unresolved, "{keys}");
         for path in ["loss", "ports.0.loss"] {
             assert_covers(&point, path, figure(&exact, path).value);
