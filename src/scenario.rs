@@ -18,6 +18,7 @@ mod switch;
 mod text;
 mod traffic;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde_json::{Map, Value};
@@ -54,6 +55,21 @@ pub struct Scenario {
 pub(crate) enum System {
     Single(Single),
     Network(Network),
+}
+
+impl System {
+    fn sources(&self) -> Vec<(&Source, usize)> {
+        match self {
+            Self::Single(single) => single.groups.iter().map(|group| (&group.source, group.class)).collect(),
+            Self::Network(network) => {
+                network.circuits.iter().map(|circuit| (&circuit.source, circuit.class)).collect()
+            }
+        }
+    }
+
+    fn obstacle_to_splitting(&self) -> Option<&Source> {
+        self.sources().into_iter().map(|(source, _)| source).find(|source| !source.is_markov())
+    }
 }
 
 /// One switch and the traffic at its inputs.
@@ -136,14 +152,18 @@ impl Scenario {
 
     /// Every source with its class.
     pub(crate) fn sources(&self) -> Vec<(&Source, usize)> {
-        match &self.system {
-            System::Single(single) => {
-                single.groups.iter().map(|group| (&group.source, group.class)).collect()
-            }
-            System::Network(network) => {
-                network.circuits.iter().map(|circuit| (&circuit.source, circuit.class)).collect()
-            }
-        }
+        self.system.sources()
+    }
+
+    /// The classes that have generated cells, in order.
+    pub(crate) fn active_classes(&self) -> impl Iterator<Item = usize> + use<> {
+        let active = self.sources().into_iter().filter(|(source, _)| source.rate() > Some(0.0));
+        BTreeSet::from_iter(active.map(|(_, class)| class)).into_iter()
+    }
+
+    /// A source that splitting cannot work on, if there is one.
+    pub(crate) fn obstacle_to_splitting(&self) -> Option<&Source> {
+        self.system.obstacle_to_splitting()
     }
 
     /// Whether a trace is among the sources.

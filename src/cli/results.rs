@@ -135,11 +135,11 @@ fn how_to_simulate(args: &ScenarioArgs, file: &ScenarioFile) -> String {
     let command = command_line(["slotwise", "run"].map(str::to_owned).into_iter().chain(args.words()));
     let can_split = file.points().all(|point| {
         point.is_ok_and(|scenario| {
-            scenario.run.method == Method::Plain && scenario.with("run.method", "splitting").is_ok()
+            scenario.run.method == Method::Plain && scenario.obstacle_to_splitting().is_none()
         })
     });
     let for_rare_loss = if can_split {
-        "\n  help: if the loss is too rare for that, add --set run.method=splitting"
+        "\n  help: if the loss is too rare for that, add --set run.method=auto"
     } else {
         ""
     };

@@ -14,6 +14,15 @@ impl Network {
     pub(crate) fn classes(&self) -> usize {
         self.circuits.iter().map(|circuit| circuit.class + 1).max().unwrap_or(1)
     }
+
+    /// With all paths end to end: where each circuit's begins, and last where they end.
+    pub(crate) fn first_hops(&self) -> Vec<usize> {
+        let ends = self.circuits.iter().scan(0, |end, circuit| {
+            *end += circuit.path.len();
+            Some(*end)
+        });
+        std::iter::once(0).chain(ends).collect()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

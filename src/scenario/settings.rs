@@ -26,6 +26,13 @@ pub(crate) type Length = f64;
 pub(crate) enum Method {
     Plain,
     Splitting,
+    /// Plain where that measures every class's loss, and else splitting.
+    Auto,
+}
+
+impl Method {
+    /// What splitting and `auto` aim at, unless the effort is given.
+    pub(crate) const PRECISION: f64 = 0.1;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

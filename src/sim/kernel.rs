@@ -19,7 +19,7 @@ pub(super) use blocks::{Blocks, Narrow, Wide};
 pub(super) use cells::Observer;
 #[cfg(test)]
 pub(super) use cells::OutputQueued;
-pub(super) use events::event_kernel;
+pub(super) use events::{Clocks, EventObserver, Paused, event_kernel};
 pub(super) use lengths::{
     ArrivalCounts, LengthKernel, LengthObserver, LengthsWithCells, LossObserver, QueueLengths, SingleQueue,
     Suitability,

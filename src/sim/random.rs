@@ -22,6 +22,8 @@ pub(super) enum Purpose {
     WarmupPilot = 1,
     Split = 2,
     SplitPilot = 3,
+    SplitSurvey = 4,
+    Scout = 5,
 }
 
 /// The streams of a replication. Arrivals have theirs to themselves, so every policy and every

@@ -3,6 +3,7 @@
 mod cautions;
 mod congestion;
 mod forecast;
+mod method;
 mod plan;
 mod planning;
 mod point;

@@ -4,37 +4,65 @@
 //! that climbs to a level is joined by a copy, which lives until it falls below that level again.
 //! A state at level `l` is thus visited 2^l times as often as it should be, and its losses count
 //! 2^-l each. That is unbiased whatever the levels are; they decide only the variance.
+//!
+//! `backlog` reads a state as a number for each port, `importance` scores those, and `pilot` cuts the
+//! scores into levels.
 
+mod backlog;
 mod effective_bandwidth;
 mod importance;
 mod losses;
 mod pilot;
+mod pool;
+mod tier;
 mod walk;
 mod walker;
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use pilot::find_thresholds;
-pub(super) use walk::Walk;
+pub(super) use pilot::{Effort, Found, find_thresholds};
+pub(super) use walk::{Span, Walk};
+pub(super) use walker::Walkers;
 
-use importance::{CAUSES, Score};
-
-/// The level of each value of each importance score. Higher scores have the last level listed.
+/// The level of each value of each score. Higher scores have the last level listed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Thresholds {
-    levels: [Vec<u8>; CAUSES],
+    levels: Vec<Vec<u8>>,
+    /// The edition of the scores that the levels belong to.
+    #[serde(default)]
+    scores: u32,
 }
 
 impl Thresholds {
+    /// Raise it whenever a state's scores change, so that stored levels are found again.
+    const SCORES: u32 = 1;
+
+    fn new(levels: Vec<Vec<u8>>) -> Self {
+        Self { levels, scores: Self::SCORES }
+    }
+
+    /// Whether they were not stored by a version that scores states otherwise.
+    pub(super) fn are_current(&self) -> bool {
+        self.scores == Self::SCORES
+    }
+
     #[inline(always)]
-    fn level(&self, score: Score) -> u8 {
-        let level = |cause: usize| {
-            self.levels[cause].get(score[cause]).or(self.levels[cause].last()).copied().unwrap_or(0)
-        };
-        level(0).max(level(1))
+    fn level(&self, scores: &[usize]) -> u8 {
+        let level = |(levels, &score): (&Vec<u8>, &usize)| *levels.get(score).or(levels.last()).unwrap_or(&0);
+        self.levels.iter().zip(scores).map(level).fold(0, u8::max)
+    }
+
+    /// By score.
+    fn heights(&self) -> impl Iterator<Item = u8> {
+        self.levels.iter().map(|levels| levels.last().copied().unwrap_or(0))
     }
 
     pub(super) fn height(&self) -> u8 {
-        self.level([usize::MAX; CAUSES])
+        self.heights().fold(0, u8::max)
+    }
+
+    /// The paths that run, on average, for each main path.
+    pub(super) fn paths(&self) -> f64 {
+        1.0 + self.heights().map(f64::from).sum::<f64>()
     }
 }

@@ -192,10 +192,9 @@ impl Summary {
             let prior = reading.of_part(&flow.loss, *prior, &self.total.loss, priors.total);
             Part::from(flow.metrics(&reading, prior, Limits::default()))
         };
-        let held =
+        let in_all =
             |count: fn(&Cells) -> u64| self.switches.iter().map(|switch| count(&switch.cells)).sum::<u64>();
-        let (offered, lost) = (self.total.loss.denominator as u64, self.total.loss.numerator as u64);
-        Point {
+                Point {
             metrics: self.total.metrics(&reading, priors.total, Limits::default()),
             loss_floor: Some(priors.total.floor).filter(|&floor| floor > 0.0),
             classes: self
@@ -209,11 +208,11 @@ impl Summary {
                 .collect(),
             delay_distribution: self.total.delay_distribution(1, self.layout.last_level),
             cells: Some(Cells {
-                offered,
-                lost,
+                offered: self.total.loss.denominator as u64,
+                lost: in_all(|cells| cells.lost),
                 sent: self.total.sent() as u64,
-                held_at_start: held(|cells| cells.held_at_start),
-                held_at_end: held(|cells| cells.held_at_end),
+                held_at_start: in_all(|cells| cells.held_at_start),
+                held_at_end: in_all(|cells| cells.held_at_end),
             }),
             warnings: switches
                 .iter_mut()

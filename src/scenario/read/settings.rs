@@ -2,7 +2,7 @@
 
 use super::distribution;
 use super::field::Field;
-use crate::scenario::error::Checked;
+use crate::scenario::error::{Checked, UnlocatedError};
 use crate::scenario::{
     BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Service, Single, Source, Stage,
     System, limits,
@@ -21,11 +21,16 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
     } else {
         table.count_or("replications", 16, 2..=limits::REPLICATIONS)?
     };
-    let method = method(table, single)?;
-    let effort_given = ["slots", "replications"].iter().any(|key| table.optional(key).is_some());
+    let (method, obstacle) = (table.word_or("method", Method::Plain)?, system.obstacle_to_splitting());
+    let may_split = match (method, obstacle) {
+        (Method::Splitting, Some(source)) => return Err(cannot_split(table, source)),
+        (Method::Plain, _) | (Method::Auto, Some(_)) => false,
+        (Method::Splitting | Method::Auto, None) => true,
+    };
+    let effort_given = ["slots", "duration", "replications"].iter().any(|key| table.optional(key).is_some());
     let precision = match table.optional("precision") {
         Some(precision) => Some(precision.number(1e-6..=0.5)?),
-        None => (method == Method::Splitting && !effort_given).then(|| table.default("precision", 0.1)),
+        None => (may_split && !effort_given).then(|| table.default("precision", Method::PRECISION)),
     };
     let max_replications = if precision.is_some() || table.optional("max_replications").is_some() {
         table.count_or("max_replications", replications.max(1_024), replications..=limits::REPLICATIONS)?
@@ -67,28 +72,16 @@ fn events_per_time(single: &Single) -> Option<f64> {
     Some(single.offered_rate()?.max(rates.iter().copied().fold(0.0, f64::max)))
 }
 
-fn method(table: &Field<'_>, single: Option<&Single>) -> Checked<Method> {
-    match table.word_or("method", Method::Plain)? {
-        Method::Plain => Ok(Method::Plain),
-        Method::Splitting => check_splitting(table, single).map(|()| Method::Splitting),
-    }
-}
-
-fn check_splitting(table: &Field<'_>, single: Option<&Single>) -> Checked<()> {
-    let obstacle = match single {
-        None => "a network".to_owned(),
-        Some(single) if single.switch.is_continuous() => "the continuous clock".to_owned(),
-        Some(single) => {
-            match single.groups.iter().map(|group| &group.source).find(|source| !source.is_markov()) {
-                Some(source) => format!("{} traffic", source.kind()),
-                None => return Ok(()),
-            }
-        }
+fn cannot_split(table: &Field<'_>, source: &Source) -> UnlocatedError {
+    let reason = if matches!(source, Source::Trace(_)) {
+        "a trace has only one future, so a path has no copies"
+    } else {
+        "its losses come from one huge burst, which has no levels to climb"
     };
-    Err(table
+    table
         .section("method")
-        .error(format!("splitting needs one slotted switch with Markov traffic, not {obstacle}"))
-        .help("remove this key"))
+        .error(format!("splitting cannot work on {} traffic: {reason}", source.kind()))
+        .help("remove this key, and lengthen the run to see rarer losses")
 }
 
 pub(super) fn model(table: &Field<'_>) -> Checked<ModelOptions> {

@@ -6,12 +6,16 @@ mod state;
 mod tournament;
 mod uniformised;
 
+pub(in crate::sim) use clocks::{Clocks, Paused};
+pub(in crate::sim) use state::EventObserver;
+
 use super::offers::TallyShape;
 use super::replica::Replica;
 use crate::scenario::{Service, Sharing, Single, Switch};
 use crate::sim::random::Streams;
 use crate::sim::switch::Custom;
-use clocks::Clocks;
+use clocks::ClockKernel;
+use recorder::TimeRecorder;
 use state::State;
 use uniformised::Uniformised;
 
@@ -38,17 +42,14 @@ pub(in crate::sim) fn event_kernel<'a>(
         queue_limit: _,
         batch_admission: _,
     } = single.switch;
-    let state = |batched| State::new(single, custom, batched, shape, tick, streams.switch.clone());
+    let recorder = TimeRecorder::new(shape, tick);
     match service {
         Service::Exponential(rates) if uniformised::applies(&single.groups, rates) => {
-            Box::new(Uniformised::new(state(true), &single.groups, rates, streams, portable))
+            let state = State::new(single, custom, true, streams.switch.clone());
+            Box::new(Uniformised::new(state, recorder, &single.groups, rates, streams, portable))
         }
-        Service::Exponential(rates) => {
-            Box::new(Clocks::new(state(false), &single.groups, rates, true, streams))
+        Service::Exponential(_) | Service::Constant(_) | Service::Unit | Service::GGeo(_) => {
+            Box::new(ClockKernel { clocks: Clocks::new(single, custom, shape.named, streams), recorder })
         }
-        Service::Constant(rates) => {
-            Box::new(Clocks::new(state(false), &single.groups, rates, false, streams))
-        }
-        Service::Unit | Service::GGeo(_) => unreachable!("these run on the slotted clock"),
     }
 }

@@ -4,8 +4,7 @@ use super::plan::{Plan, round_up};
 use crate::metrics::{Metrics, Point};
 use crate::scenario::{Method, Source, limits};
 use crate::sim::run::setup::Setup;
-use crate::sim::splitting::Thresholds;
-use crate::stats::Evidence;
+use crate::stats::{Counts, Evidence};
 
 pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     let (run, congestion, unit) = (&setup.scenario.run, &setup.congestion, setup.unit());
@@ -42,14 +41,17 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     {
         warnings.push("with `shape` of 2 or less burst lengths have no finite variance: rare huge bursts decide the result, and the intervals are too narrow at any run length".to_owned());
     }
-    if !plan.unreached_classes.is_empty() {
-        let classes: Vec<String> = plan.unreached_classes.iter().map(ToString::to_string).collect();
-        let levels = plan.thresholds.as_ref().map_or(0, Thresholds::height);
-        warnings.push(format!(
-            "the splitting pilot climbed {levels} levels, to states as rare as {:.0e}, and seldom or never reached a loss in class {}: that loss is rarer still, impossible, or comes from single huge batches, and its estimate cannot be trusted",
-            0.5_f64.powi(levels.into()),
-            classes.join(", ")
-        ));
+    let classes = Vec::from_iter(plan.unreached_classes.iter().map(ToString::to_string)).join(", ");
+    let climbed = |levels: u8| {
+        format!(
+            "the splitting pilot climbed {levels} levels, to states as rare as {:.0e}, and seldom or never reached a loss in class {classes}: that loss is rarer still, impossible, or comes from single huge batches",
+            0.5_f64.powi(levels.into())
+        )
+    };
+    if plan.thresholds.is_some() && !classes.is_empty() {
+        warnings.push(format!("{}, and its estimate cannot be trusted", climbed(plan.climbed_levels.unwrap_or(0))));
+    } else if let Some(levels) = plan.climbed_levels {
+        warnings.push(format!("{}, so this is a plain run; method = \"splitting\" climbs further", climbed(levels)));
     }
     warnings
 }
@@ -86,23 +88,23 @@ pub(super) fn unresolved_loss(setup: &Setup<'_>, evidence: &Evidence, point: &Po
         ),
     };
     let cause = if loss.value > 0.0 { "too few episodes of loss were seen" } else { "no cell was lost" };
-    Some(match scenario.run.method {
-        Method::Splitting => format!(
+    if evidence.counts == Counts::Weights {
+        return Some(format!(
             "{subject} unresolved and cannot be trusted: no path or only a few carry the estimate, and {bound}"
-        ),
-        Method::Plain if evidence.phased => format!(
+        ));
+    }
+    if evidence.phased {
+        return Some(format!(
             "{subject} unresolved: periodic inputs keep their phases, so a replication sees only one way in which they meet, and {bound}; use thousands of short replications to measure it"
-        ),
+        ));
+    }
+    let remedy = match (scenario.run.method, scenario.obstacle_to_splitting()) {
+        (Method::Auto, Some(source)) => {
+            format!("splitting cannot work on {} traffic, so lengthen the run", source.kind())
+        }
         // Splitting climbs the queues; it cannot make a source's rare state come sooner.
-        Method::Plain
-            if evidence.rare_burst.cells < 1.0 && scenario.with("run.method", "splitting").is_ok() =>
-        {
-            format!(
-                "{subject} unresolved: {cause}, and {bound}; set method = \"splitting\" under [run] to measure it"
-            )
-        }
-        Method::Plain => {
-            format!("{subject} unresolved: {cause}, and {bound}; lengthen the run to measure it")
-        }
-    })
+        (Method::Plain, None) if evidence.rare_burst.cells < 1.0 => "set method = \"auto\" under [run]".to_owned(),
+        (Method::Plain | Method::Auto | Method::Splitting, _) => "lengthen the run".to_owned(),
+    };
+    Some(format!("{subject} unresolved: {cause}, and {bound}; {remedy} to measure it"))
 }

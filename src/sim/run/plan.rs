@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::sim::run::setup::Setup;
 use crate::sim::splitting::Thresholds;
-use crate::stats::Evidence;
+use crate::stats::{Counts, Evidence};
 
 /// How a point's replications are run. Checkpoints and shards store it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -24,6 +24,9 @@ pub(crate) struct Plan {
     /// Slots that the splitting pilot simulated.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) pilot_slots: Option<u64>,
+    /// The levels that it climbed, if it did not reach every class's loss.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) climbed_levels: Option<u8>,
 }
 
 impl Plan {
@@ -35,7 +38,11 @@ impl Plan {
         // An overloaded buffer that is not yet full shows nothing of the long run.
         let overloaded = setup.scenario.is_overloaded();
         Evidence {
-            counts: setup.counts(),
+            counts: match self.thresholds {
+                _ if setup.scenario.is_replay() => Counts::Replayed,
+                None => Counts::Cells,
+                Some(_) => Counts::Weights,
+            },
             switches,
             end_to_end,
             bounds_hold: filled && congestion.unbounded_episodes().is_none(),

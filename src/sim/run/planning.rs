@@ -9,7 +9,7 @@ use crate::parallel::map_in_order;
 use crate::sim::SimulationError;
 use crate::sim::random::Purpose;
 use crate::sim::run::setup::Setup;
-use crate::sim::splitting::{Walk, find_thresholds};
+use crate::sim::splitting::Walk;
 use crate::stats::{PILOT_BATCHES, PilotSeries};
 use crate::trace::Replay;
 
@@ -78,10 +78,10 @@ impl Simulation<'_> {
     }
 
     /// `found` gives the warm-up when the scenario does not.
-    pub(super) fn plan(
+    pub(super) fn plan<'w>(
         &self,
         setup: &Setup<'_>,
-        walk: Option<&Walk<'_>>,
+        walk: impl FnOnce() -> &'w Walk<'w>,
         threads: usize,
         found: impl FnOnce() -> Result<Warmup, SimulationError>,
     ) -> Result<Plan, SimulationError> {
@@ -95,27 +95,15 @@ impl Simulation<'_> {
             warnings: Vec::new(),
             unsettled: false,
             pilot_slots: None,
+            climbed_levels: None,
         };
         if let Some(replay) = setup.scenario.single().map(Replay::of).transpose()?.flatten() {
             return plan_replay(setup, replay, plan);
         }
         let warmup = run.warmup.map_or_else(found, |length| Ok(Warmup::given(length)))?;
         (plan.warmup, plan.unsettled) = (warmup.length, !warmup.settled);
-        let mut least_length = default_length(setup);
-        if let Some(walk) = walk {
-            let go_on = |levels: u8| {
-                self.progress.update(&format!("finding the levels ({levels} so far)"), 0.0);
-                self.check_cancel()
-            };
-            let most = self.stopping.map_or(u64::MAX, |stopping| stopping.pilot_slots);
-            let found = find_thresholds(walk, run.seed, plan.warmup as u64, most, threads, &go_on)?;
-            self.check_cancel()?;
-            least_length = round_up(found.slots as f64).max(1e4);
-            plan.pilot_slots = Some(found.work);
-            (plan.thresholds, plan.unreached_classes) = (Some(found.thresholds), found.unreached);
-        }
-        let least_run = if walk.is_some() { warmup.least_run.min(warmup.length) } else { warmup.least_run };
-        plan.length = run.length.unwrap_or_else(|| setup.whole(least_length.max(least_run)));
+        plan.length = run.length.unwrap_or_else(|| setup.whole(default_length(setup).max(warmup.least_run)));
+        let mut plan = self.choose_method(setup, plan, walk, threads)?;
         plan.warnings = cautions::of_plan(setup, &plan);
         Ok(plan)
     }

@@ -12,9 +12,9 @@ use crate::parallel::for_each_in_order;
 use crate::scenario::Method;
 use crate::sim::SimulationError;
 use crate::sim::kernel::Replica;
-use crate::sim::random::Purpose;
+use crate::sim::random::{Purpose, Streams};
 use crate::sim::run::setup::Setup;
-use crate::sim::splitting::{Thresholds, Walk};
+use crate::sim::splitting::{Span, Thresholds, Walk};
 use crate::stats::{Summary, Tally, next_replications};
 
 /// Cells and ports handled between two looks at the interrupt flag.
@@ -24,7 +24,9 @@ const WORK_BETWEEN_CHECKS: f64 = 4e6;
 pub(super) struct Job<'a> {
     simulation: &'a Simulation<'a>,
     setup: &'a Setup<'a>,
-    walk: OnceLock<Option<Walk<'a>>>,
+    walk: OnceLock<Walk<'a>>,
+    /// In the place of those that another version stored.
+    thresholds: OnceLock<Result<Thresholds, SimulationError>>,
     index: usize,
     threads: usize,
     /// Is told each further share of the first round that is done.
@@ -44,6 +46,7 @@ impl<'a> Job<'a> {
             simulation,
             setup,
             walk: OnceLock::new(),
+            thresholds: OnceLock::new(),
             index,
             threads,
             advanced,
@@ -51,8 +54,8 @@ impl<'a> Job<'a> {
         }
     }
 
-    fn walk(&self) -> Option<&Walk<'a>> {
-        self.walk.get_or_init(|| self.setup.walk(self.simulation.cancel)).as_ref()
+    fn walk(&self) -> &Walk<'a> {
+        self.walk.get_or_init(|| self.setup.walk(self.simulation.cancel))
     }
 
     /// The point's result; `None` for a shard, or if an interrupt left too little to report.
@@ -72,7 +75,7 @@ impl<'a> Job<'a> {
             Some(plan) => plan,
             None if simulation.work == Work::StoredOnly => return Err(self.missing("its plan")),
             None => {
-                let plan = simulation.plan(self.setup, self.walk(), self.threads, warmup)?;
+                let plan = simulation.plan(self.setup, || self.walk(), self.threads, warmup)?;
                 simulation.store.save_plan(self.index, &plan)?;
                 plan
             }
@@ -112,7 +115,7 @@ impl<'a> Job<'a> {
             let wanted = match (self.simulation.stopping, run.precision) {
                 (Some(stopping), _) => (stopping.rule)(&point),
                 (None, precision) => precision
-                    .and_then(|precision| next_replications(&watched_losses(plan, &point), precision, done)),
+                    .and_then(|precision| next_replications(&watched_losses(run.method, plan, &point), precision, done)),
             };
             let Some(wanted) = wanted else {
                 return Ok(if plan.unreached_classes.is_empty() {
@@ -150,71 +153,42 @@ impl<'a> Job<'a> {
         if *work == Work::StoredOnly {
             return Err(self.missing(&format!("replication {replication}")));
         }
-        let tally = match (&plan.thresholds, self.walk()) {
-            (Some(thresholds), Some(walk)) => {
-                self.split(plan, thresholds, walk, replication).inspect(|_| advanced(1.0))
+        let streams = self.setup.streams(Purpose::Measure, replication);
+        let tally = match &plan.thresholds {
+            Some(thresholds) => {
+                let mut tally = self.simulation.measure(self.setup, plan, streams, &|_| {})?;
+                self.split(plan, thresholds, replication, &mut tally)?;
+                advanced(1.0);
+                tally
             }
-            _ => self.measure(plan, replication, advanced),
-        }?;
+            None => self.simulation.measure(self.setup, plan, streams, advanced)?,
+        };
         store.save_tally(self.index, replication, &tally)?;
         Ok(tally)
-    }
-
-    fn measure(
-        &self,
-        plan: &Plan,
-        replication: u64,
-        advanced: &dyn Fn(f64),
-    ) -> Result<Tally, SimulationError> {
-        let mut replica = self.setup.replica(self.setup.streams(Purpose::Measure, replication))?;
-        let total = plan.warmup + plan.length;
-        let silent_stretches = if self.setup.scenario.has_trace() { total / 1e4 } else { 0.0 };
-        let stride =
-            self.setup.whole((WORK_BETWEEN_CHECKS / self.setup.work_per_slot()).max(silent_stretches));
-        let advance = |replica: &mut dyn Replica, mut left: f64| {
-            while left > 0.0 {
-                self.simulation.check_cancel()?;
-                let step = left.min(stride);
-                replica.advance(step)?;
-                advanced(step / total);
-                left -= step;
-            }
-            Ok::<(), SimulationError>(())
-        };
-        advance(&mut *replica, plan.warmup)?;
-        replica.take_tally();
-        advance(&mut *replica, plan.length)?;
-        while plan.drain && replica.probe().held > 0 {
-            self.simulation.check_cancel()?;
-            replica.advance(1.0)?;
-        }
-        Ok(replica.take_tally())
     }
 
     /// A plain replication gives everything but the losses, which come from a RESTART run as long.
     fn split(
         &self,
         plan: &Plan,
-        thresholds: &Thresholds,
-        walk: &Walk<'_>,
+        stored: &Thresholds,
         replication: u64,
-    ) -> Result<Tally, SimulationError> {
-        let mut tally = self.measure(plan, replication, &|_| {})?;
-        let expected_steps = plan.warmup + plan.length * (f64::from(thresholds.height()) + 1.0);
-        let streams = self.setup.streams(Purpose::Split, replication);
-        let walked = walk.run(
-            thresholds,
-            plan.warmup as u64,
-            plan.length as u64,
-            (1e3 * expected_steps).max(1e8) as u64,
-            streams,
-        );
+        tally: &mut Tally,
+    ) -> Result<(), SimulationError> {
+        let find_again = || Ok(self.simulation.pilot(self.setup, self.walk(), plan.warmup, 1)?.thresholds);
+        let thresholds = match stored.are_current() {
+            true => stored,
+            false => self.thresholds.get_or_init(find_again).as_ref().map_err(Clone::clone)?,
+        };
+        let expected = plan.warmup + plan.length * thresholds.paths();
+        let span = Span { warmup: plan.warmup, length: plan.length, most: (1e3 * expected).max(1e8 * self.setup.slot_time()) };
+        let walked = self.walk().run(thresholds, span, self.setup.streams(Purpose::Split, replication));
         self.simulation.check_cancel()?;
         if walked.abandoned {
             return Err(SimulationError::SplittingFailed);
         }
-        walked.losses.replace_in(&mut tally.switches[0]);
-        Ok(tally)
+        walked.losses.replace_in(tally);
+        Ok(())
     }
 
     fn read(&self, plan: &Plan, summary: &Summary, stop: Stop) -> Point {
@@ -243,9 +217,10 @@ impl<'a> Job<'a> {
             (Stop::Partial, _) => point.warnings.push(format!("interrupted: this is a partial result, from {} replications", summary.replications())),
             _ => {}
         }
-        point.details.extend(
-            plan.thresholds.as_ref().map(|thresholds| ("levels".to_owned(), thresholds.height().into())),
-        );
+        if let Some(thresholds) = &plan.thresholds {
+            point.details.insert("levels".to_owned(), thresholds.height().into());
+            point.details.insert("paths".to_owned(), thresholds.paths());
+        }
         point.details.extend(plan.pilot_slots.map(|slots| ("pilot_slots".to_owned(), slots as f64)));
         point.run = Some(RunSummary {
             seed: run.seed,
@@ -256,15 +231,50 @@ impl<'a> Job<'a> {
             kernel: self.setup.kernel_name().to_owned(),
             stop,
         });
-        let method = if run.method == Method::Splitting { "splitting" } else { "simulation" };
+        let method = if plan.thresholds.is_some() { "splitting" } else { "simulation" };
         scenario.label(point, method)
     }
 }
 
-/// The losses that `precision` applies to. Splitting is run for its rarest loss, so there it
-/// applies to each class that the pilot reached.
-fn watched_losses(plan: &Plan, point: &Point) -> Vec<Estimate> {
-    if plan.thresholds.is_none() {
+impl Simulation<'_> {
+    /// One plain replication. `advanced` is told each further share of it that is done.
+    pub(super) fn measure(
+        &self,
+        setup: &Setup<'_>,
+        plan: &Plan,
+        streams: Streams,
+        advanced: &dyn Fn(f64),
+    ) -> Result<Tally, SimulationError> {
+        let mut replica = setup.replica(streams)?;
+        let total = plan.warmup + plan.length;
+        let silent_stretches = if setup.scenario.has_trace() { total / 1e4 } else { 0.0 };
+        let stride =
+            setup.whole((WORK_BETWEEN_CHECKS / setup.work_per_slot()).max(silent_stretches));
+        let advance = |replica: &mut dyn Replica, mut left: f64| {
+            while left > 0.0 {
+                self.check_cancel()?;
+                let step = left.min(stride);
+                replica.advance(step)?;
+                advanced(step / total);
+                left -= step;
+            }
+            Ok::<(), SimulationError>(())
+        };
+        advance(&mut *replica, plan.warmup)?;
+        replica.take_tally();
+        advance(&mut *replica, plan.length)?;
+        while plan.drain && replica.probe().held > 0 {
+            self.check_cancel()?;
+            replica.advance(1.0)?;
+        }
+        Ok(replica.take_tally())
+    }
+}
+
+/// The losses that `precision` applies to. Splitting and `auto` are run for the rarest loss, so there it
+/// applies to each class that is within reach.
+fn watched_losses(method: Method, plan: &Plan, point: &Point) -> Vec<Estimate> {
+    if method == Method::Plain {
         return point.metrics.loss.into_iter().collect();
     }
     let reached =

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use super::congestion::Congestion;
 use super::timescale;
 use crate::scenario::{
-    Destinations, Group, KernelChoice, Method, Policy, Scenario, Service, Single, Source, Switch, System,
+    Destinations, Group, KernelChoice, Policy, Scenario, Service, Single, Source, Switch, System,
 };
 use crate::sim::error::SimulationError;
 use crate::sim::kernel::{
@@ -14,10 +14,10 @@ use crate::sim::kernel::{
     SlottedSwitch, Suitability, SwitchRun, TallyShape, Wide, event_kernel, needs_no_queues,
 };
 use crate::sim::random::{Purpose, Streams};
-use crate::sim::splitting::Walk;
+use crate::sim::splitting::{Walk, Walkers};
 use crate::sim::switch::{BufferRules, Custom};
 use crate::sim::traffic::{Feed, Renewal, Traced, Traffic};
-use crate::stats::{Counts, Layout, SwitchLayout, SwitchTally};
+use crate::stats::{Layout, SwitchLayout, SwitchTally};
 
 pub(in crate::sim) enum Kernel {
     Cells,
@@ -67,13 +67,7 @@ impl<'a> Setup<'a> {
             _ => Kernel::Cells,
         };
         let traffic = match &scenario.system {
-            System::Single(Single { switch, .. }) => {
-                // A policy of the user's is told each cell's input, and a trace is reported by input.
-                let traffic = Traffic::new(&groups, switch.ports, custom.is_some() || scenario.has_trace());
-                let ports_compete = switch.ports_per_pool() > 1
-                    && !BufferRules::new(switch, custom, true).family().admits_all();
-                if ports_compete { traffic } else { traffic.in_any_order() }
-            }
+            System::Single(single) => traffic_of(single, custom),
             System::Network(_) => Traffic::pooled(&groups),
         };
         Self {
@@ -175,14 +169,6 @@ impl<'a> Setup<'a> {
             + if counts_on_admission { 0.0 } else { self.congestion.longest_stay() }
     }
 
-    pub(super) fn counts(&self) -> Counts {
-        match self.scenario.run.method {
-            _ if self.scenario.is_replay() => Counts::Replayed,
-            Method::Plain => Counts::Cells,
-            Method::Splitting => Counts::Weights,
-        }
-    }
-
     /// What lengths are measured in, for a message.
     pub(super) fn unit(&self) -> &'static str {
         if self.layout.tick.is_some() { "time units" } else { "slots" }
@@ -261,16 +247,28 @@ impl<'a> Setup<'a> {
         })
     }
 
-    /// What splitting runs on, if the scenario asks for it.
-    pub(super) fn walk<'w>(&'w self, cancel: &'w AtomicBool) -> Option<Walk<'w>> {
-        let single = self.scenario.single().filter(|_| self.scenario.run.method == Method::Splitting)?;
-        let kernel = if self.suitability < Suitability::Losses {
-            KernelChoice::Plain
-        } else {
-            self.scenario.run.kernel
+    /// What splitting runs on.
+    pub(super) fn walk<'w>(&'w self, cancel: &'w AtomicBool) -> Walk<'w> {
+        let (scenario, groups, custom) = (self.scenario, &self.groups[..], self.custom);
+        let traffic = match &scenario.system {
+            System::Single(single) => traffic_of(single, custom),
+            System::Network(_) => Traffic::new(groups, 1, false),
         };
-        Some(Walk::new(single, self.custom, &self.traffic, kernel, cancel))
+        // Each cell both comes and goes.
+        let events = groups.iter().map(|group| timescale::event_rate(group) + group.rate().unwrap_or(0.0));
+        let step_rate = if self.layout.tick.is_some() { events.sum::<f64>().max(1e-30) } else { 1.0 };
+        let walkers = Walkers { scenario, groups, custom, traffic, by_lengths: self.suitability >= Suitability::Losses };
+        Walk::new(walkers, self.least_warmup(), step_rate, cancel)
     }
+}
+
+fn traffic_of(single: &Single, custom: Option<Custom<'_>>) -> Traffic {
+    let Single { switch, groups } = single;
+    // A policy of the user's is told each cell's input, and a trace is reported by input.
+    let named = custom.is_some() || groups.iter().any(|group| matches!(group.source, Source::Trace(_)));
+    let traffic = Traffic::new(groups, switch.ports, named);
+    let ports_compete = switch.ports_per_pool() > 1 && !BufferRules::new(switch, custom, true).family().admits_all();
+    if ports_compete { traffic } else { traffic.in_any_order() }
 }
 
 /// The inputs of an incast group act as one.

@@ -29,7 +29,7 @@ pub(crate) struct Stopping<'a> {
     /// Is shown the result so far, and says how many replications to have in all; `None` to stop.
     pub(crate) rule: &'a (dyn Fn(&Point) -> Option<u64> + Sync),
     /// The most that the pilot of splitting may simulate.
-    pub(crate) pilot_slots: u64,
+    pub(crate) pilot_slots: f64,
 }
 
 impl Default for Simulation<'_> {

@@ -1,20 +1,32 @@
 //! Losses counted at the weight of their path.
 
-use crate::scenario::Single;
-use crate::sim::kernel::{Blocks, LengthObserver, LossObserver, Observer, Vectors};
+use crate::scenario::{Scenario, System};
+use crate::sim::kernel::{Blocks, EventObserver, LengthObserver, LossObserver, Observer, Vectors};
 use crate::sim::switch::Entry;
 use crate::sim::traffic::{Batch, first_inputs};
-use crate::stats::SwitchTally;
+use crate::stats::Tally;
 
 /// Lost cells and blocked batches, each counted at the weight of its path.
 #[derive(Clone, Debug)]
 pub(in crate::sim) struct WeightedLosses {
-    pub(super) weight: f64,
+    /// The level of the path; nothing is counted while there is none.
+    pub(super) level: Option<u8>,
+    /// The switch that is being run.
+    pub(super) switch: usize,
+    /// What a cell at level 0 counts for.
+    scale: f64,
+    switches: Vec<SwitchLosses>,
+    /// By group or circuit.
+    origins: Vec<f64>,
+    first_inputs: Vec<u16>,
+    /// By class, then by the level of the path.
+    pub(super) by_level: Vec<Vec<f64>>,
+}
+
+#[derive(Clone, Debug)]
+struct SwitchLosses {
     ports: Vec<Lost>,
     classes: Vec<Lost>,
-    origins: Vec<f64>,
-    /// By origin.
-    first_inputs: Vec<u16>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -23,47 +35,68 @@ struct Lost {
     batches: f64,
 }
 
+/// 2^-level, made from its bits.
+#[inline(always)]
+pub(super) fn weight(level: u8) -> f64 {
+    f64::from_bits((1023 - u64::from(level)) << 52)
+}
+
 impl WeightedLosses {
-    pub(super) fn new(single: &Single, named: bool) -> Self {
+    pub(super) fn new(scenario: &Scenario, named: bool, scale: f64) -> Self {
+        let (classes, first_inputs): (usize, Vec<u16>) = match &scenario.system {
+            System::Single(single) => (single.classes(), first_inputs(&single.groups, named).collect()),
+            System::Network(network) => (network.classes(), (0..network.circuits.len() as u16).collect()),
+        };
+        let none = |length| vec![Lost::default(); length];
         Self {
-            weight: 0.0,
-            ports: vec![Lost::default(); single.switch.ports],
-            classes: vec![Lost::default(); single.classes()],
-            origins: vec![0.0; single.groups.len()],
-            first_inputs: first_inputs(&single.groups, named).collect(),
+            level: None,
+            switch: 0,
+            scale,
+            switches: (scenario.switches().iter())
+                .map(|switch| SwitchLosses { ports: none(switch.ports), classes: none(classes) })
+                .collect(),
+            origins: vec![0.0; first_inputs.len()],
+            first_inputs,
+            by_level: vec![Vec::new(); classes],
         }
     }
 
     fn add(&mut self, port: usize, class: usize, origin: usize, cells: u32) {
-        if cells == 0 {
-            return;
+        let Some(level) = self.level.filter(|_| cells > 0) else { return };
+        let batches = self.scale * weight(level);
+        let cells = batches * f64::from(cells);
+        let SwitchLosses { ports, classes } = &mut self.switches[self.switch];
+        for lost in [&mut ports[port], &mut classes[class]] {
+            *lost = Lost { cells: lost.cells + cells, batches: lost.batches + batches };
         }
-        for lost in [&mut self.ports[port], &mut self.classes[class]] {
-            lost.cells += self.weight * f64::from(cells);
-            lost.batches += self.weight;
-        }
-        self.origins[origin] += self.weight * f64::from(cells);
+        self.origins[origin] += cells;
+        let by_level = &mut self.by_level[class];
+        by_level.resize(by_level.len().max(usize::from(level) + 1), 0.0);
+        by_level[usize::from(level)] += cells;
     }
 
     #[inline(always)]
-    fn add_batch(&mut self, batch: Batch, cells: u32) {
+    pub(super) fn add_batch(&mut self, batch: Batch, cells: u32) {
         if cells > 0 {
             let origin = self.first_inputs.partition_point(|&first| usize::from(first) <= batch.input()) - 1;
             self.add(batch.port(), batch.class(), origin, cells);
         }
     }
 
-    pub(super) fn class_lost(&self, class: usize) -> bool {
-        self.classes[class].cells > 0.0
+    pub(super) fn of_class(&self, class: usize) -> f64 {
+        self.by_level[class].iter().sum()
     }
 
     /// Puts these losses in the place of those that a plain run of the same length counted.
-    pub(in crate::sim) fn replace_in(&self, tally: &mut SwitchTally) {
-        let ports = tally.ports.iter_mut().map(|port| &mut port.flow).zip(&self.ports);
-        for (flow, lost) in ports.chain(tally.classes.iter_mut().zip(&self.classes)) {
-            (flow.cells.lost, flow.batches.lost) = (lost.cells, lost.batches);
+    pub(in crate::sim) fn replace_in(&self, tally: &mut Tally) {
+        for (tally, losses) in tally.switches.iter_mut().zip(&self.switches) {
+            let ports = tally.ports.iter_mut().map(|port| &mut port.flow).zip(&losses.ports);
+            for (flow, lost) in ports.chain(tally.classes.iter_mut().zip(&losses.classes)) {
+                (flow.cells.lost, flow.batches.lost) = (lost.cells, lost.batches);
+            }
+            tally.origins.iter_mut().zip(&self.origins).for_each(|(origin, &lost)| origin.lost = lost);
         }
-        tally.origins.iter_mut().zip(&self.origins).for_each(|(origin, &lost)| origin.lost = lost);
+        tally.circuits.iter_mut().zip(&self.origins).for_each(|(circuit, &lost)| circuit.cells.lost = lost);
     }
 }
 
@@ -105,5 +138,23 @@ impl Observer<()> for WeightedLosses {
     #[inline(always)]
     fn sent(&mut self, cells: impl Iterator<Item = Entry<()>>, _now: u64) {
         cells.for_each(drop);
+    }
+}
+
+impl EventObserver for WeightedLosses {
+    fn refused(&mut self, cell: Batch) {
+        self.add_batch(cell, 1);
+    }
+
+    fn pushed_out(&mut self, cell: Entry<f64>, _now: f64) {
+        self.add_batch(cell.cells, 1);
+    }
+
+    #[inline(always)]
+    fn admitted(&mut self, _port: usize, _now: f64) {}
+
+    #[inline(always)]
+    fn departed(&mut self, _port: usize, cell: impl Iterator<Item = Entry<f64>>, _now: f64) {
+        cell.for_each(drop);
     }
 }

@@ -4,8 +4,9 @@
 //! as far up as enough independent runs got. It ends when most runs see a loss in every class.
 
 use super::Thresholds;
-use super::importance::CAUSES;
-use super::walk::{Walk, Walked};
+use super::backlog::tune;
+use super::losses::weight;
+use super::walk::{Span, Walk, Walked};
 use crate::parallel::map_in_order;
 use crate::sim::error::SimulationError;
 use crate::sim::random::{Purpose, Streams};
@@ -13,87 +14,146 @@ use crate::sim::random::{Purpose, Streams};
 /// Independent runs in a round.
 const RUNS: u64 = 32;
 /// Runs that must have reached a score before its rarity is believed.
-const WITNESSES: usize = 8;
-const FIRST_EFFORT: u64 = 40_000;
-/// Slots times ports that the pilot may spend in all: some ten seconds.
-const BUDGET: u64 = 6_000_000_000;
-const HIGHEST_LEVEL: f64 = 250.0;
+const WITNESSES: usize = 6;
+/// The length of all paths of a run at first, in times that a backlog takes to relax.
+const FIRST_EFFORT: f64 = 200.0;
+/// A round that adds fewer levels is followed by a longer one.
+const BRISK_CLIMB: u8 = 3;
+/// The levels end where this share of every class's loss has happened; higher ones would only cost paths.
+const LOSS_BELOW_THE_TOP: f64 = 0.7;
+
+/// What a pilot may spend. Lengths are slots, or time on the continuous clock.
+#[derive(Clone, Copy)]
+pub(in crate::sim) struct Effort {
+    pub(in crate::sim) warmup: f64,
+    /// A run's paths come to this at least.
+    pub(in crate::sim) least: f64,
+    /// The length of all runs and paths together.
+    pub(in crate::sim) budget: f64,
+    /// The part of that which may pass without a new level.
+    pub(in crate::sim) patience: f64,
+    pub(in crate::sim) most_levels: u8,
+}
 
 /// What the pilot chose.
 pub(in crate::sim) struct Found {
     pub(in crate::sim) thresholds: Thresholds,
-    /// A length of main path at which nearly every replication sees losses.
-    pub(in crate::sim) slots: u64,
+    /// About the length of main path at which a loss's standard error is as large as the loss.
+    pub(in crate::sim) unit_length: f64,
     /// Classes in which the pilot seldom or never saw a loss.
     pub(in crate::sim) unreached: Vec<usize>,
-    /// Slots simulated over all its runs and paths.
-    pub(in crate::sim) work: u64,
+    /// The highest level that it got to.
+    pub(in crate::sim) climbed: u8,
+    /// The length of all its runs and paths.
+    pub(in crate::sim) work: f64,
 }
 
 pub(in crate::sim) fn find_thresholds(
     walk: &Walk<'_>,
-    seed: u64,
-    warmup: u64,
-    most_slots: u64,
+    allowed: Effort,
     threads: usize,
     go_on: &dyn Fn(u8) -> Result<(), SimulationError>,
 ) -> Result<Found, SimulationError> {
-    let single = walk.single();
-    let mut classes: Vec<usize> =
-        single.groups.iter().filter(|group| group.rate() > Some(0.0)).map(|group| group.class).collect();
-    classes.sort_unstable();
-    classes.dedup();
-    let mut budget = most_slots.min(BUDGET / single.switch.ports.max(single.inputs()).max(16) as u64);
-    let (mut thresholds, mut effort) = (Thresholds::default(), FIRST_EFFORT.max(4 * warmup));
-    let mut work = 0;
+    let scenario = walk.walkers.scenario;
+    let (classes, seed) = (Vec::from_iter(scenario.active_classes()), scenario.run.seed);
+    let (mut thresholds, mut effort) = (Thresholds::default(), allowed.least.max(tune("E", FIRST_EFFORT) * walk.relaxation));
+    let (mut work, mut last_climb, mut highest) = (0.0, 0.0, 0);
+    let mut rarities = Vec::new();
     for round in 0.. {
         go_on(thresholds.height())?;
-        // Each level costs about as much as the main path.
-        let slots = effort / (u64::from(thresholds.height()) + 1);
-        let run = |index| {
-            walk.run(
-                &thresholds,
-                warmup,
-                slots,
-                30 * effort,
-                Streams::new(seed, Purpose::SplitPilot, round * RUNS + index),
-            )
-        };
+        let span =
+            Span { warmup: allowed.warmup, length: effort / thresholds.paths(), most: allowed.warmup + 30.0 * effort };
+        let run = |index| walk.run(&thresholds, span, Streams::new(seed, Purpose::SplitPilot, round * RUNS + index));
         let runs = map_in_order(threads, 0..RUNS, run);
-        let steps: u64 = runs.iter().map(|run| run.steps).sum();
-        (budget, work) = (budget.saturating_sub(steps), work + steps);
+        let spent: f64 = runs.iter().map(|run| run.work).sum();
+        work += spent;
 
-        let seen_often = |class: usize| {
-            runs.iter().filter(|run| run.losses.class_lost(class)).count() >= RUNS as usize * 3 / 4
-        };
-        let unreached: Vec<usize> = classes.iter().copied().filter(|&class| !seen_often(class)).collect();
-        let better = Thresholds { levels: std::array::from_fn::<_, CAUSES, _>(|cause| levels(&runs, cause)) };
-        let orderly = !runs.iter().any(|run| run.abandoned);
-        if (unreached.is_empty() && orderly) || budget < steps {
-            return Ok(Found { thresholds: better, slots: 2 * slots, unreached, work });
+        let seen_often =
+            |class: &usize| runs.iter().filter(|run| run.losses.of_class(*class) > 0.0).count() >= RUNS as usize / 2;
+        let (reached, unreached): (Vec<usize>, Vec<usize>) = classes.iter().copied().partition(seen_often);
+        rarities.resize(runs[0].visits.len(), Rarity::default());
+        for (cause, rarity) in rarities.iter_mut().enumerate() {
+            let visits = Vec::from_iter(runs.iter().map(|run| &run.visits[cause][..]));
+            rarity.add(&visits, thresholds.levels.get(cause).map_or(&[], Vec::as_slice));
         }
-        if better.height() < thresholds.height().saturating_add(4) {
-            effort *= 2;
+        let mut better = Thresholds::new(rarities.iter().map(Rarity::levels).collect());
+        if better.height() > highest {
+            (highest, last_climb) = (better.height(), work);
+        }
+        let top = reached.iter().map(|&class| level_of_losses(&runs, class, thresholds.height())).max();
+        // A cause whose levels lag may hide a loss as large as those that were seen.
+        let before = thresholds.heights().chain(std::iter::repeat(0));
+        let lags = better.heights().zip(before).any(|(now, before)| Some(now) < top && now >= before + BRISK_CLIMB);
+        let is_done = unreached.is_empty() && !lags && !runs.iter().any(|run| run.abandoned);
+        let gives_up = work + spent > allowed.budget
+            || work - last_climb > allowed.patience
+            || thresholds.height() >= allowed.most_levels;
+        if tune("V", 0.0) > 0.0 {
+            eprintln!("round {round} effort {effort} spent {spent} heights {:?} top {top:?} unreached {unreached:?}", Vec::from_iter(better.heights()));
+        }
+        if is_done || gives_up {
+            let top = top.unwrap_or(allowed.most_levels);
+            better.levels.iter_mut().flatten().for_each(|level| *level = top.min(*level));
+            let spread = reached.iter().map(|&class| relative_variance(&runs, class)).reduce(f64::max);
+            return Ok(Found { thresholds: better, unit_length: span.length * spread.unwrap_or(0.25), unreached, climbed: highest, work });
+        }
+        if better.height() < thresholds.height().saturating_add(BRISK_CLIMB) {
+            effort *= 2.0;
         }
         thresholds = better;
     }
     unreachable!("the budget ends the rounds")
 }
 
-/// The level of each score: how many halvings its tail probability lies below 1.
-fn levels(runs: &[Walked], cause: usize) -> Vec<u8> {
-    let mut reaches: Vec<usize> = runs
-        .iter()
-        .map(|run| run.time[cause].iter().rposition(|&time| time > 0.0).map_or(0, |top| top + 1))
-        .collect();
-    reaches.sort_unstable_by(|a, b| b.cmp(a));
-    let mut tails = vec![0.0; reaches[0] + 1];
-    for score in (0..reaches[0]).rev() {
-        tails[score] =
-            tails[score + 1] + runs.iter().filter_map(|run| run.time[cause].get(score)).sum::<f64>();
+/// How rare the values of one score are, from all rounds so far.
+///
+/// One round is too short to tell, since few of its main paths get far. But every round that gets to a
+/// score shows how often the next one follows, so those shares are pooled, and then multiplied.
+#[derive(Clone, Default)]
+struct Rarity {
+    /// By score: the strides that were seen there or above, and those above.
+    strides: Vec<[f64; 2]>,
+    /// The scores that the runs which got highest saw, most first.
+    reaches: Vec<usize>,
+}
+
+impl Rarity {
+    /// Adds the weighted `visits` of each run of a round that had these `levels`.
+    fn add(&mut self, visits: &[&[f64]], levels: &[u8]) {
+        self.reaches.extend(visits.iter().map(|visits| visits.len()));
+        self.reaches.sort_unstable_by(|a, b| b.cmp(a));
+        self.reaches.truncate(WITNESSES);
+        self.strides.resize(self.reaches[0], [0.0; 2]);
+        let mut above = 0.0;
+        for (score, [from_here, beyond]) in self.strides.iter_mut().enumerate().rev() {
+            let each = weight(*levels.get(score).or(levels.last()).unwrap_or(&0));
+            *beyond += above / each;
+            above += visits.iter().filter_map(|visits| visits.get(score)).sum::<f64>();
+            *from_here += above / each;
+        }
     }
-    tails[..reaches[WITNESSES - 1]]
-        .iter()
-        .map(|tail| (tails[0] / tail).log2().min(HIGHEST_LEVEL) as u8)
-        .collect()
+
+    /// The level of each score: how many halvings its tail probability lies below 1.
+    fn levels(&self) -> Vec<u8> {
+        let level = |halvings: &mut f64, [from_here, beyond]: &[f64; 2]| {
+            Some(std::mem::replace(halvings, *halvings + tune("G", 1.0) * (from_here / beyond).log2()).min(250.0) as u8)
+        };
+        self.strides[..self.reaches[WITNESSES - 1]].iter().scan(0.0, level).collect()
+    }
+}
+
+/// The level up to which `class` needs levels, from runs that had them up to `height`.
+fn level_of_losses(runs: &[Walked], class: usize, height: u8) -> u8 {
+    let up_to = |level: u8| -> f64 {
+        runs.iter().flat_map(|run| run.losses.by_level[class].iter().take(usize::from(level) + 1)).sum()
+    };
+    let enough = LOSS_BELOW_THE_TOP * up_to(height);
+    (0..height).find(|&level| up_to(level) >= enough).unwrap_or(height + BRISK_CLIMB)
+}
+
+/// Of one run's loss in `class`.
+fn relative_variance(runs: &[Walked], class: usize) -> f64 {
+    let losses = || runs.iter().map(|run| run.losses.of_class(class));
+    let mean = losses().sum::<f64>() / runs.len() as f64;
+    losses().map(|lost| (lost / mean - 1.0).powi(2)).sum::<f64>() / (runs.len() - 1) as f64
 }

@@ -3,43 +3,59 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Thresholds;
-use super::importance::{CAUSES, Importance, Score};
-use super::losses::WeightedLosses;
-use super::walker::{CellWalker, LengthWalker, Walker};
-use crate::scenario::{KernelChoice, Single};
-use crate::sim::kernel::{LANES, Narrow, SlottedSwitch, Vectorised, Vectors, Wide, run_vectorised};
-use crate::sim::random::{Rng, Streams};
-use crate::sim::switch::Custom;
-use crate::sim::traffic::{Feed, Memory, Traffic};
+use super::backlog::{Backlogs, Section, tune};
+use super::importance::Importance;
+use super::losses::{WeightedLosses, weight};
+use super::walker::{Walker, Walkers};
+use crate::sim::random::{Purpose, Streams};
+
+/// Strides in the time that a backlog takes to relax. More would only score and copy more often.
+const STRIDES_TO_RELAX: f64 = 6.0;
+const LONGEST_STRIDE: f64 = 256.0;
+/// The length of the run that measures the usual backlogs, in times to relax, and at most in strides.
+const SURVEY: f64 = 300.0;
+const LONGEST_SURVEY: f64 = 2e4;
 
 /// What a run is made from.
 pub(in crate::sim) struct Walk<'a> {
-    single: &'a Single,
-    custom: Option<Custom<'a>>,
-    traffic: &'a Traffic,
+    pub(super) walkers: Walkers<'a>,
+    backlogs: Backlogs<'a>,
     importance: Importance,
-    kernel: KernelChoice,
+    /// The slots, or events on the continuous clock, between two looks at a path.
+    stride: u32,
+    /// The mean time that a stride takes.
+    stride_time: f64,
+    /// About how long a path stays near one level.
+    pub(super) relaxation: f64,
     cancel: &'a AtomicBool,
+}
+
+/// The lengths of a run, in slots or time.
+#[derive(Clone, Copy)]
+pub(in crate::sim) struct Span {
+    pub(in crate::sim) warmup: f64,
+    pub(in crate::sim) length: f64,
+    /// It is given up once all its paths come to this.
+    pub(in crate::sim) most: f64,
 }
 
 /// What a run found.
 pub(in crate::sim) struct Walked {
     pub(in crate::sim) losses: WeightedLosses,
-    /// By cause and score: weighted slots spent there.
-    pub(super) time: [Vec<f64>; CAUSES],
-    /// Slots simulated over all paths.
-    pub(super) steps: u64,
+    /// By cause and score: weighted strides that began there.
+    pub(super) visits: Vec<Vec<f64>>,
+    /// The length of all its paths.
+    pub(super) work: f64,
     /// The run was given up because its copies multiplied without end, or it was interrupted.
     pub(in crate::sim) abandoned: bool,
 }
 
-/// A state from which copies are still to be run.
-struct Fork<S> {
-    state: S,
-    memories: Vec<Memory>,
-    score: Score,
-    /// The level of the path before it climbed here.
+/// A saved state from which copies are still to be run.
+#[derive(Clone, Copy)]
+struct Fork {
+    /// The level of the path before it climbed here, and after.
     from: u8,
+    to: u8,
     /// Copies not yet started; the path that climbed goes on after them.
     copies: u64,
     /// The level below which the path that climbed dies.
@@ -47,173 +63,166 @@ struct Fork<S> {
 }
 
 impl<'a> Walk<'a> {
-    /// `kernel` must be `Plain` unless lengths alone tell the losses.
-    pub(in crate::sim) fn new(
-        single: &'a Single,
-        custom: Option<Custom<'a>>,
-        traffic: &'a Traffic,
-        kernel: KernelChoice,
-        cancel: &'a AtomicBool,
-    ) -> Self {
-        Self { single, custom, traffic, importance: Importance::new(single), kernel, cancel }
-    }
-
-    pub(super) fn single(&self) -> &Single {
-        self.single
-    }
-
-    /// Runs a main path of `slots` slots after `warmup`, and gives up after `most_steps` in all.
-    pub(in crate::sim) fn run(
-        &self,
-        thresholds: &Thresholds,
-        warmup: u64,
-        slots: u64,
-        most_steps: u64,
-        streams: Streams,
-    ) -> Walked {
-        let (run, feed) =
-            (Run { thresholds, warmup, slots, most_steps }, Feed::restorable(self.traffic, &streams));
-        match self.kernel {
-            KernelChoice::Plain => {
-                let switch = SlottedSwitch::new(
-                    &self.single.switch,
-                    self.custom,
-                    self.single.classes(),
-                    self.traffic.batched,
-                );
-                self.run_on(CellWalker { switch, feed }, run, streams.switch)
-            }
-            _ if self.single.switch.ports <= LANES => {
-                self.run_on(LengthWalker::<Narrow>::new(&self.single.switch, feed), run, streams.switch)
-            }
-            _ => self.run_on(LengthWalker::<Wide>::new(&self.single.switch, feed), run, streams.switch),
+    /// The queues settle within `warmup`. A step is a slot, or one of so many events in a unit of time.
+    pub(in crate::sim) fn new(walkers: Walkers<'a>, warmup: f64, step_rate: f64, cancel: &'a AtomicBool) -> Self {
+        let backlogs = Backlogs::new(walkers.scenario, walkers.groups);
+        // The port with the longest tail decides a tier's losses.
+        let relaxations = backlogs.sections.iter().filter_map(|Section { places, tier, .. }| {
+            let own = backlogs.tails[places.clone()].iter().zip(&tier.reaches).filter(|(_, reached)| **reached);
+            own.map(|(tail, _)| tail).min_by(|a, b| a.decay.total_cmp(&b.decay))
+        });
+        let relaxation = relaxations.map(|tail| tail.relaxation()).reduce(f64::min).unwrap_or(0.0);
+        let steps = (relaxation * step_rate / tune("S", STRIDES_TO_RELAX)).round().clamp(1.0, LONGEST_STRIDE);
+        let stride = walkers.traffic.whole_runs(steps as usize) as u32;
+        let stride_time = f64::from(stride) / step_rate;
+        let relaxation = relaxation.max(STRIDES_TO_RELAX * stride_time);
+        let strides = |time: f64| (time / stride_time).min(LONGEST_SURVEY) as u32;
+        let means = survey(&walkers, &backlogs, stride, [warmup, SURVEY * relaxation].map(strides), cancel);
+        let importance = Importance::new(&backlogs, &means);
+        if tune("V", 0.0) > 0.0 {
+            eprintln!("stride {stride} relax {relaxation} tail {:?} mean {}", backlogs.tails[0], means[0]);
         }
+        Self { walkers, backlogs, importance, stride, stride_time, relaxation, cancel }
     }
 
-    fn run_on<W: Walker<'a>>(&self, walker: W, run: Run<'_>, rng: Rng) -> Walked {
+    /// Copies outlive the main path's end, and none is made for the level at which it starts.
+    /// In the steady state the two edges cancel exactly.
+    pub(in crate::sim) fn run(&self, thresholds: &Thresholds, span: Span, streams: Streams) -> Walked {
+        let causes = self.importance.causes();
+        // A slotted run is whole strides. Events fall where they will, and a stride counts where it begins.
+        let whole = |length: f64| match self.walkers.scenario.switches()[0].is_continuous() {
+            true => length,
+            false => (length / self.stride_time).ceil() * self.stride_time,
+        };
+        let (asked, span) = (span.length, Span { warmup: whole(span.warmup), length: whole(span.length), ..span });
         let mut paths = Paths {
             walk: self,
-            run,
-            walker,
-            score: [0; CAUSES],
+            thresholds,
+            walker: self.walkers.start(streams, self.stride),
+            backlogs: vec![0.0; self.backlogs.tails.len()],
+            held: Vec::new(),
+            scores: vec![0; causes],
+            level: 0,
             floor: 0,
             forks: Vec::new(),
-            depth: 0,
-            rng,
-            extra: vec![0.0; self.single.switch.ports],
+            saved_scores: Vec::new(),
             found: Walked {
-                losses: WeightedLosses::new(self.single, self.traffic.named),
-                time: Default::default(),
-                steps: 0,
+                losses: WeightedLosses::new(self.walkers.scenario, self.walkers.traffic.named, asked / span.length),
+                visits: vec![Vec::new(); causes],
+                work: 0.0,
                 abandoned: false,
             },
         };
-        run_vectorised(&mut paths, self.kernel != KernelChoice::Auto);
+        paths.follow(span);
         paths.found
     }
 }
 
-#[derive(Clone, Copy)]
-struct Run<'a> {
-    thresholds: &'a Thresholds,
-    warmup: u64,
-    slots: u64,
-    most_steps: u64,
+/// By place: the mean backlog beyond the harmless cells, over so many strides after so many of warm-up.
+fn survey(
+    walkers: &Walkers<'_>,
+    backlogs: &Backlogs<'_>,
+    stride: u32,
+    [warmup, strides]: [u32; 2],
+    cancel: &AtomicBool,
+) -> Vec<f64> {
+    let (mut now, mut held) = (vec![0.0; backlogs.tails.len()], Vec::new());
+    let mut means = vec![0.0; now.len()];
+    if backlogs.sections.iter().all(|section| section.tier.pool.is_none()) {
+        return means;
+    }
+    let mut walker = walkers.start(Streams::new(walkers.scenario.run.seed, Purpose::SplitSurvey, 0), stride);
+    let mut losses = WeightedLosses::new(walkers.scenario, walkers.traffic.named, 1.0);
+    for done in (0..warmup + strides).take_while(|_| !cancel.load(Ordering::Relaxed)) {
+        walker.advance(stride, &mut losses);
+        backlogs.read(&*walker, &mut held, &mut now);
+        for Section { tier, places, .. } in backlogs.sections.iter().filter(|_| done >= warmup) {
+            for place in places.clone() {
+                means[place] += (f64::from(now[place]) - tier.harmless).max(0.0) / f64::from(strides);
+            }
+        }
+    }
+    means
 }
 
 /// The path that is being followed, and the forks that wait for it to die.
-struct Paths<'w, 'a, W: Walker<'a>> {
+struct Paths<'w, 'a> {
     walk: &'w Walk<'a>,
-    run: Run<'w>,
-    walker: W,
-    score: Score,
+    thresholds: &'w Thresholds,
+    walker: Box<dyn Walker + 'w>,
+    /// Scratch space.
+    backlogs: Vec<f32>,
+    held: Vec<u32>,
+    scores: Vec<usize>,
+    level: u8,
     /// The path dies below this level; 0 for the main path.
     floor: u8,
-    /// Those past `depth` are kept for their memory.
-    forks: Vec<Fork<W::State>>,
-    depth: usize,
-    rng: Rng,
-    extra: Vec<f32>,
+    forks: Vec<Fork>,
+    /// The scores of each fork, end to end.
+    saved_scores: Vec<usize>,
     found: Walked,
 }
 
-impl<'a, W: Walker<'a>> Vectorised for &mut Paths<'_, 'a, W> {
-    /// Copies outlive the main path's end, and none is made for the level at which it starts.
-    /// In the steady state the two edges cancel exactly.
-    #[inline(always)]
-    fn run(self, vectors: impl Vectors) {
-        let run = self.run;
-        let mut slots_left = run.warmup + run.slots;
-        while slots_left > 0 || self.depth > 0 {
-            slots_left -= u64::from(self.depth == 0);
-            let measuring = slots_left < run.slots;
-            let level = run.thresholds.level(self.score);
-            // 2^-level, made from its bits.
-            let weight = f64::from_bits((1023 - u64::from(level)) << 52);
-            self.step(vectors, if measuring { weight } else { 0.0 });
-            let reached = run.thresholds.level(self.score);
-            if reached > level && measuring {
-                self.fork(level, reached);
+impl Paths<'_, '_> {
+    fn follow(&mut self, Span { warmup, length, most }: Span) {
+        let (walk, mut time) = (self.walk, 0.0);
+        while time < warmup + length || !self.forks.is_empty() {
+            let (on_main_path, from) = (self.forks.is_empty(), self.level);
+            let measuring = !on_main_path || time >= warmup;
+            self.found.losses.level = measuring.then_some(from);
+            let taken = self.walker.advance(walk.stride, &mut self.found.losses);
+            time += if on_main_path { taken } else { 0.0 };
+            self.found.work += walk.stride_time;
+            if measuring {
+                self.note_visit();
+            }
+            if !on_main_path || time >= warmup {
+                walk.backlogs.read(&*self.walker, &mut self.held, &mut self.backlogs);
+                walk.importance.score(&self.backlogs, &mut self.scores);
+                self.level = self.thresholds.level(&self.scores);
+            }
+            if self.level > from && measuring {
+                self.fork(from);
                 self.resume();
-            } else if reached < self.floor {
+            } else if self.level < self.floor {
                 self.resume();
             }
-            if self.found.steps.is_multiple_of(4_096)
-                && (self.found.steps > run.most_steps || self.walk.cancel.load(Ordering::Relaxed))
-            {
+            if self.found.work > most || walk.cancel.load(Ordering::Relaxed) {
                 self.found.abandoned = true;
                 return;
             }
         }
     }
-}
 
-impl<'a, W: Walker<'a>> Paths<'_, 'a, W> {
-    #[inline(always)]
-    fn step(&mut self, vectors: impl Vectors, weight: f64) {
-        for (time, &score) in self.found.time.iter_mut().zip(&self.score) {
-            if score >= time.len() {
-                time.resize(score + 1, 0.0);
+    fn note_visit(&mut self) {
+        for (visits, &score) in self.found.visits.iter_mut().zip(&self.scores) {
+            if score >= visits.len() {
+                visits.resize(score + 1, 0.0);
             }
-            time[score] += weight;
+            visits[score] += weight(self.level);
         }
-        self.found.steps += 1;
-        self.found.losses.weight = weight;
-        self.walker.step(vectors, &mut self.rng, &mut self.found.losses);
-        self.score =
-            self.walk.importance.score(self.walker.lengths(), &self.walker.feed().memories, &mut self.extra);
     }
 
     /// Saves the state of a path that has climbed: it becomes 2^(to - from) paths.
-    fn fork(&mut self, from: u8, to: u8) {
-        let (state, feed) = self.walker.parts();
-        if self.depth == self.forks.len() {
-            self.forks.push(Fork {
-                state: state.clone(),
-                memories: feed.memories.clone(),
-                score: self.score,
-                from,
-                copies: 0,
-                floor: 0,
-            });
-        }
-        let fork = &mut self.forks[self.depth];
-        W::copy(state, &mut fork.state);
-        fork.memories.iter_mut().zip(&feed.memories).for_each(|(saved, memory)| saved.copy_from(memory));
-        (fork.score, fork.from, fork.floor) = (self.score, from, self.floor);
-        fork.copies = 1_u64.checked_shl((to - from).into()).map_or(u64::MAX, |paths| paths - 1);
-        self.depth += 1;
+    fn fork(&mut self, from: u8) {
+        let to = self.level;
+        self.walker.save(self.forks.len());
+        self.saved_scores.extend_from_slice(&self.scores);
+        let copies = 1_u64.checked_shl((to - from).into()).map_or(u64::MAX, |paths| paths - 1);
+        self.forks.push(Fork { from, to, copies, floor: self.floor });
     }
 
     /// Takes up the next path of the latest fork.
     fn resume(&mut self) {
-        let (fork, (state, feed)) = (&mut self.forks[self.depth - 1], self.walker.parts());
-        W::copy(&fork.state, state);
-        feed.restore(&fork.memories);
-        self.score = fork.score;
+        let depth = self.forks.len() - 1;
+        let (fork, first_score) = (&mut self.forks[depth], depth * self.scores.len());
+        self.walker.restore(depth);
+        self.scores.copy_from_slice(&self.saved_scores[first_score..]);
+        self.level = fork.to;
         if fork.copies == 0 {
             self.floor = fork.floor;
-            self.depth -= 1;
+            self.forks.pop();
+            self.saved_scores.truncate(first_score);
         } else {
             // One copy belongs to the first level that was crossed, two to the second, four to the third.
             self.floor = fork.from + 1 + fork.copies.ilog2() as u8;

@@ -1,96 +1,69 @@
 //! The kernels as splitting needs them: states that can be saved and taken up again.
 
+mod events;
+mod network;
+mod slotted;
+
 use super::losses::WeightedLosses;
-use crate::scenario::Switch;
-use crate::sim::kernel::{ArrivalCounts, Blocks, QueueLengths, SlottedSwitch, Vectors};
-use crate::sim::random::Rng;
-use crate::sim::traffic::Feed;
+use crate::scenario::{Group, KernelChoice, Scenario, System};
+use crate::sim::kernel::{LANES, Narrow, QueueLengths, SlottedSwitch, Wide};
+use crate::sim::random::Streams;
+use crate::sim::switch::Custom;
+use crate::sim::traffic::{Feed, Memory, Traffic};
+use events::EventWalker;
+use network::Switches;
+use slotted::{Cells, SlotWalker};
 
-pub(super) trait Walker<'a> {
-    /// The switch, without its traffic.
-    type State: Clone;
-
-    fn step(&mut self, vectors: impl Vectors, rng: &mut Rng, losses: &mut WeightedLosses);
-    fn lengths(&self) -> &[u32];
-    fn feed(&self) -> &Feed<'a>;
-    fn parts(&mut self) -> (&mut Self::State, &mut Feed<'a>);
-    fn copy(from: &Self::State, to: &mut Self::State);
+/// A system with its traffic. It is looked at only between strides.
+pub(super) trait Walker {
+    /// Runs so many slots, or events on the continuous clock. Returns the time that they took.
+    fn advance(&mut self, steps: u32, losses: &mut WeightedLosses) -> f64;
+    /// Keeps the state at `depth`, which is at most one past the deepest so far.
+    fn save(&mut self, depth: usize);
+    /// Goes back to the state at `depth`, with a future of its own.
+    fn restore(&mut self, depth: usize);
+    fn lengths(&self, switch: usize) -> &[u32];
+    /// By group or circuit.
+    fn memories(&self) -> &[Memory];
+    /// Sets `counts` to the cells held by port and then class, or in a network by circuit and then hop.
+    fn count_held(&self, counts: &mut Vec<u32>);
 }
 
-pub(super) struct LengthWalker<'a, B> {
-    queues: QueueLengths<'a, B>,
-    arrivals: ArrivalCounts<'a, B>,
+/// What walkers are made from.
+pub(in crate::sim) struct Walkers<'a> {
+    pub(in crate::sim) scenario: &'a Scenario,
+    /// The scenario's, or one for each circuit.
+    pub(in crate::sim) groups: &'a [Group],
+    pub(in crate::sim) custom: Option<Custom<'a>>,
+    /// It has each of `groups` on its own.
+    pub(in crate::sim) traffic: Traffic,
+    /// Queue lengths alone tell whose cells are lost.
+    pub(in crate::sim) by_lengths: bool,
 }
 
-impl<'a, B: Blocks> LengthWalker<'a, B> {
-    pub(super) fn new(switch: &'a Switch, feed: Feed<'a>) -> Self {
-        let counted = !feed.traffic.needs_detail;
-        Self {
-            queues: QueueLengths::new(switch, feed.traffic),
-            arrivals: ArrivalCounts::new(feed, switch.ports, counted),
-        }
-    }
-}
-
-impl<'a, B: Blocks> Walker<'a> for LengthWalker<'a, B> {
-    type State = QueueLengths<'a, B>;
-
-    #[inline(always)]
-    fn step(&mut self, vectors: impl Vectors, rng: &mut Rng, losses: &mut WeightedLosses) {
-        self.arrivals.next_slot(vectors);
-        if self.arrivals.feed.traffic.needs_detail {
-            self.queues.step_judging(vectors, self.arrivals.feed.batches(), rng, losses);
+impl Walkers<'_> {
+    /// An empty system, that will be advanced by `stride` steps at a time.
+    pub(super) fn start(&self, streams: Streams, stride: u32) -> Box<dyn Walker + '_> {
+        let (traffic, portable) = (&self.traffic, self.scenario.run.kernel != KernelChoice::Auto);
+        let feed = || Feed::restorable(traffic, &streams, stride as usize);
+        let rng = streams.switch.clone();
+        let single = match &self.scenario.system {
+            System::Single(single) => single,
+            System::Network(network) => {
+                let switches = Switches::new(network, self.custom, traffic.batched);
+                return Box::new(SlotWalker::new(switches, feed(), rng, portable));
+            }
+        };
+        let (switch, classes) = (&single.switch, single.classes());
+        if switch.is_continuous() {
+            Box::new(EventWalker::new(single, self.custom, traffic.named, streams))
+        } else if !self.by_lengths {
+            let switch = SlottedSwitch::new(switch, self.custom, classes, traffic.batched);
+            Box::new(SlotWalker::new(Cells { switch, classes }, feed(), rng, portable))
+        } else if switch.ports <= LANES {
+            Box::new(SlotWalker::new(QueueLengths::<Narrow>::new(switch, traffic), feed(), rng, portable))
         } else {
-            self.queues.step(vectors, self.queues.rules, &mut self.arrivals, rng, losses);
+            Box::new(SlotWalker::new(QueueLengths::<Wide>::new(switch, traffic), feed(), rng, portable))
         }
-    }
-
-    #[inline(always)]
-    fn lengths(&self) -> &[u32] {
-        self.queues.lengths()
-    }
-
-    fn feed(&self) -> &Feed<'a> {
-        &self.arrivals.feed
-    }
-
-    fn parts(&mut self) -> (&mut Self::State, &mut Feed<'a>) {
-        (&mut self.queues, &mut self.arrivals.feed)
-    }
-
-    fn copy(from: &Self::State, to: &mut Self::State) {
-        to.copy_from(from);
-    }
-}
-
-/// Losses need no tag on a cell.
-pub(super) struct CellWalker<'a> {
-    pub(super) switch: SlottedSwitch<'a, ()>,
-    pub(super) feed: Feed<'a>,
-}
-
-impl<'a> Walker<'a> for CellWalker<'a> {
-    type State = SlottedSwitch<'a, ()>;
-
-    #[inline(always)]
-    fn step(&mut self, vectors: impl Vectors, rng: &mut Rng, losses: &mut WeightedLosses) {
-        self.feed.next_slot();
-        self.switch.step(vectors, self.feed.batches(), (), rng, losses);
-    }
-
-    fn lengths(&self) -> &[u32] {
-        self.switch.lengths()
-    }
-
-    fn feed(&self) -> &Feed<'a> {
-        &self.feed
-    }
-
-    fn parts(&mut self) -> (&mut Self::State, &mut Feed<'a>) {
-        (&mut self.switch, &mut self.feed)
-    }
-
-    fn copy(from: &Self::State, to: &mut Self::State) {
-        to.copy_from(from);
     }
 }

@@ -9,6 +9,7 @@ use crate::scenario::{Group, Ipp, Source};
 use crate::sim::random::{Alias, Bits, Exponentials, Rng, below, binomial};
 
 /// A group of identical inputs, as the number that are on. A Poisson input is always on.
+#[derive(Clone)]
 pub(in crate::sim) struct PoissonGroup {
     law: Ipp,
     inputs: usize,
@@ -56,6 +57,18 @@ impl PoissonGroup {
         };
         group.set_on(on);
         group
+    }
+
+    pub(in crate::sim) fn inputs_on(&self) -> usize {
+        self.on
+    }
+
+    /// Takes the state of a clone, and none of its chance.
+    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+        (self.on, self.mean_gap) = (other.on, other.mean_gap);
+        if let (Some(names), Some(other)) = (&mut self.names, &other.names) {
+            names.copy_from(other);
+        }
     }
 
     /// The rates of an arrival, of an input turning off, and of one turning on.

@@ -59,10 +59,18 @@ impl<'a> Feed<'a> {
         }
     }
 
-    /// A feed whose `memories` are always those of the next slot, so that they can be saved.
-    pub(in crate::sim) fn restorable(traffic: &'a Traffic, streams: &Streams) -> Self {
-        let slots_ahead = if traffic.memoryless { traffic.slots_ahead } else { 1 };
+    /// A feed whose `memories` are those of the next slot after each `stride`, so that they can be saved
+    /// there. The stride is one of [`Traffic::whole_runs`].
+    pub(in crate::sim) fn restorable(traffic: &'a Traffic, streams: &Streams, stride: usize) -> Self {
+        let slots_ahead = if traffic.memoryless { traffic.slots_ahead } else { traffic.slots_ahead.min(stride) };
         Self { slots_ahead, slot: slots_ahead - 1, ..Self::new(traffic, streams) }
+    }
+
+    /// Overwrites a clone of its `memories`.
+    pub(in crate::sim) fn save(&self, saved: &mut [Memory]) {
+        if !self.traffic.memoryless {
+            saved.iter_mut().zip(&self.memories).for_each(|(saved, memory)| saved.copy_from(memory));
+        }
     }
 
     /// Goes back to a saved state, with a future of its own.

@@ -155,6 +155,11 @@ impl Traffic {
         self.groups.iter().map(|group| group.cell)
     }
 
+    /// About `slots`, as a number that runs of slots can be made to end at.
+    pub(in crate::sim) fn whole_runs(&self, slots: usize) -> usize {
+        if slots > self.slots_ahead { slots - slots % self.slots_ahead } else { slots }
+    }
+
     pub(in crate::sim) fn has_one_group(&self) -> bool {
         self.groups.len() == 1
     }

@@ -296,7 +296,7 @@ impl<'a> Sampler<'a> {
             (factor >= 1.15).then_some((point.run.as_ref()?.replications as f64 * factor).ceil() as u64)
         };
         let pilot_slots =
-            (self.seconds_left() / 4.0 / split_price(Forecast::of(&scenario).seconds_per_slot)) as u64;
+            self.seconds_left() / 4.0 / split_price(Forecast::of(&scenario).seconds_per_slot);
         let point = self.request.simulation.run_until(&scenario, Stopping { rule: &rule, pilot_slots })?;
         // An interrupted run is partial.
         self.request.simulation.check_cancel()?;

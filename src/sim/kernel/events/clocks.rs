@@ -4,24 +4,41 @@ use std::hint::select_unpredictable;
 
 use bytemuck::cast_slice_mut;
 
-use super::state::State;
+use super::recorder::TimeRecorder;
+use super::state::{EventObserver, State};
 use super::tournament::Tournament;
-use crate::scenario::Group;
+use crate::scenario::{Service, Single};
 use crate::sim::error::SimulationError;
 use crate::sim::kernel::replica::{Probe, Replica};
 use crate::sim::random::{Exponentials, Streams};
-use crate::sim::switch::{Context, Entry, Judge, Judging, Levels, Verdict};
+use crate::sim::switch::{Context, Custom, Entry, Judge, Judging, Levels, Verdict};
 use crate::sim::traffic::{Batch, PoissonGroup, first_inputs};
 use crate::stats::Tally;
 
-pub(super) struct Clocks<'a> {
-    state: State<'a>,
+/// All that the future depends on. The time to a group's next event has no memory, and is no part of it.
+#[derive(Clone)]
+pub(in crate::sim) struct Paused<'a> {
+    switch: State<'a>,
     groups: Vec<PoissonGroup>,
+    /// The next departure from each port.
+    departures: Tournament,
+}
+
+impl Paused<'_> {
+    /// Takes the state of a clone.
+    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+        self.switch.copy_from(&other.switch);
+        self.groups.iter_mut().zip(&other.groups).for_each(|(group, other)| group.copy_from(other));
+        self.departures.copy_from(&other.departures);
+    }
+}
+
+pub(in crate::sim) struct Clocks<'a> {
+    state: Paused<'a>,
     /// By group: cells that are yet to be counted.
     offered: Vec<u64>,
-    /// The next event of each group, and the next departure from each port.
+    /// The next event of each group.
     traffic: Tournament,
-    departures: Tournament,
     gaps: Exponentials,
     /// `None` for constant service.
     services: Option<Exponentials>,
@@ -43,16 +60,16 @@ impl Judging for Offer<'_, '_> {
 }
 
 impl<'a> Clocks<'a> {
-    pub(super) fn new(
-        mut state: State<'a>,
-        groups: &[Group],
-        rates: &[f64],
-        exponential: bool,
-        mut streams: Streams,
-    ) -> Self {
+    /// If `named`, cells carry their own input.
+    pub(in crate::sim) fn new(single: &'a Single, custom: Option<Custom<'a>>, named: bool, mut streams: Streams) -> Self {
+        let (rates, exponential) = match &single.switch.service {
+            Service::Exponential(rates) => (rates, true),
+            Service::Constant(rates) => (rates, false),
+            Service::Unit | Service::GGeo(_) => unreachable!("these run on the slotted clock"),
+        };
+        let (groups, mut switch) = (&single.groups, State::new(single, custom, false, streams.switch.clone()));
         let (mut traffic, mut gaps) =
             (Tournament::new(groups.len()), Exponentials::new(&mut streams.traffic));
-        let named = state.recorder.offers.shape.named;
         let start = |(index, (group, first_input))| {
             let group = PoissonGroup::new(
                 group,
@@ -63,16 +80,15 @@ impl<'a> Clocks<'a> {
             traffic.set(index, group.gap(&mut gaps));
             group
         };
+        let groups: Vec<PoissonGroup> = groups.iter().zip(first_inputs(groups, named)).enumerate().map(start).collect();
         Self {
-            groups: groups.iter().zip(first_inputs(groups, named)).enumerate().map(start).collect(),
             offered: vec![0; groups.len()],
             traffic,
-            departures: Tournament::new(rates.len()),
             gaps,
-            services: exponential.then(|| Exponentials::new(&mut state.rng)),
+            services: exponential.then(|| Exponentials::new(&mut switch.rng)),
             mean_services: rates.iter().copied().map(f64::recip).collect(),
             streams,
-            state,
+            state: Paused { switch, groups, departures: Tournament::new(rates.len()) },
         }
     }
 
@@ -80,25 +96,37 @@ impl<'a> Clocks<'a> {
     #[inline(always)]
     fn serve(&mut self, port: usize, now: f64) {
         let end = now + self.services.as_mut().map_or(1.0, Exponentials::next) * self.mean_services[port];
-        let end = select_unpredictable(self.state.lengths[port] > 0, end.to_bits(), f64::INFINITY.to_bits());
-        self.departures.set(port, f64::from_bits(end));
+        let end = select_unpredictable(self.state.switch.lengths[port] > 0, end.to_bits(), f64::INFINITY.to_bits());
+        self.state.departures.set(port, f64::from_bits(end));
+    }
+
+    /// The clock of `group` rings.
+    #[inline(always)]
+    fn ring(&mut self, group: usize, now: f64, observer: &mut impl EventObserver) {
+        let (inputs, Streams { traffic, naming, .. }) = (&mut self.state.groups[group], &mut self.streams);
+        let cell = inputs.event(traffic, naming);
+        self.traffic.set(group, now + inputs.gap(&mut self.gaps));
+        if let Some(cell) = cell {
+            self.offered[group] += 1;
+            self.arrive(cell, now, observer);
+        }
     }
 
     #[inline(always)]
-    fn arrive(&mut self, cell: Batch, now: f64) {
-        let (state, port) = (&mut self.state, cell.port());
+    fn arrive(&mut self, cell: Batch, now: f64, observer: &mut impl EventObserver) {
+        let (state, port) = (&mut self.state.switch, cell.port());
         let mut levels =
             Levels { by_port: cast_slice_mut(&mut state.lengths), leaving: &[], taken: state.taken };
         let verdict = state.rules.with_judge(Offer(&mut levels, cell, Context { now, rng: &mut state.rng }));
         if verdict.admitted == 0 {
-            return state.recorder.offers.refused(cell, 1);
+            return observer.refused(cell);
         }
         state.taken = levels.taken;
         state.queues.tails().store::<false>(Entry { cells: cell, tag: now });
-        state.recorder.stays.change(port, 1, now);
+        observer.admitted(port, now);
         let (most_taken, longest) = state.rules.overflow_marks();
         if state.taken > most_taken || state.lengths[port] > longest {
-            state.push_out(port, now);
+            state.push_out(port, now, observer);
         }
         if verdict.ahead == 0 {
             self.serve(port, now);
@@ -106,46 +134,93 @@ impl<'a> Clocks<'a> {
     }
 
     #[inline(always)]
-    fn depart(&mut self, port: usize, now: f64) {
-        self.state.taken -= u32::from(self.state.lengths[port] > self.state.reserved);
-        self.state.lengths[port] -= 1;
+    fn depart(&mut self, port: usize, now: f64, observer: &mut impl EventObserver) {
+        let state = &mut self.state.switch;
+        state.taken -= u32::from(state.lengths[port] > state.reserved);
+        state.lengths[port] -= 1;
         self.serve(port, now);
-        let State { queues, recorder, .. } = &mut self.state;
-        recorder.stays.change(port, -1, now);
-        recorder.sent(queues.take_next::<false, true>(&[port as u16]), [now]);
+        observer.departed(port, self.state.switch.queues.take_next::<false, true>(&[port as u16]), now);
+    }
+
+    /// Runs so many events, and returns the time that they took. That is infinite if none can come.
+    pub(in crate::sim) fn run_events(&mut self, events: u32, observer: &mut impl EventObserver) -> f64 {
+        let start = self.state.switch.end;
+        for _ in 0..events {
+            let ((next, group), (time, port)) = (self.traffic.first(), self.state.departures.first());
+            if time < next {
+                self.depart(port, time, observer);
+            } else if next.is_finite() {
+                self.ring(group, next, observer);
+            } else {
+                return f64::INFINITY;
+            }
+            self.state.switch.end = time.min(next);
+        }
+        self.state.switch.end - start
+    }
+
+    pub(in crate::sim) fn paused(&self) -> &Paused<'a> {
+        &self.state
+    }
+
+    /// Goes back to a state that [`Self::run_events`] left, and draws again each time that has no memory.
+    pub(in crate::sim) fn resume(&mut self, paused: &Paused<'a>) {
+        self.state.copy_from(paused);
+        let now = self.state.switch.end;
+        for (index, group) in self.state.groups.iter().enumerate() {
+            self.traffic.set(index, now + group.gap(&mut self.gaps));
+        }
+        if self.services.is_some() {
+            (0..self.mean_services.len()).for_each(|port| self.serve(port, now));
+        }
+    }
+
+    pub(in crate::sim) fn lengths(&self) -> &[u32] {
+        &self.state.switch.lengths
+    }
+
+    pub(in crate::sim) fn entries(&self) -> impl Iterator<Item = Entry<f64>> + '_ {
+        self.state.switch.queues.entries()
+    }
+
+    /// By group.
+    pub(in crate::sim) fn inputs_on(&self) -> impl Iterator<Item = usize> + '_ {
+        self.state.groups.iter().map(PoissonGroup::inputs_on)
     }
 }
 
-impl Replica for Clocks<'_> {
+/// A replication on clocks.
+pub(super) struct ClockKernel<'a> {
+    pub(super) clocks: Clocks<'a>,
+    pub(super) recorder: TimeRecorder<'a>,
+}
+
+impl Replica for ClockKernel<'_> {
     fn advance(&mut self, duration: f64) -> Result<(), SimulationError> {
-        self.state.end += duration;
+        let Self { clocks, recorder } = self;
+        clocks.state.switch.end += duration;
+        let end = clocks.state.switch.end;
         loop {
-            let (next, group) = self.traffic.first();
-            let until = if next < self.state.end { next } else { self.state.end };
-            while let (time, port) = self.departures.first()
+            let (next, group) = clocks.traffic.first();
+            let until = if next < end { next } else { end };
+            while let (time, port) = clocks.state.departures.first()
                 && time < until
             {
-                self.depart(port, time);
+                clocks.depart(port, time, recorder);
             }
-            if next >= self.state.end {
-                self.state.queues.shrink();
+            if next >= end {
+                clocks.state.switch.queues.shrink();
                 return Ok(());
             }
-            let (inputs, Streams { traffic, naming, .. }) = (&mut self.groups[group], &mut self.streams);
-            let cell = inputs.event(traffic, naming);
-            self.traffic.set(group, next + inputs.gap(&mut self.gaps));
-            if let Some(cell) = cell {
-                self.offered[group] += 1;
-                self.arrive(cell, next);
-            }
+            clocks.ring(group, next, recorder);
         }
     }
 
     fn probe(&self) -> Probe {
-        self.state.probe()
+        self.clocks.state.switch.probe()
     }
 
     fn take_tally(&mut self) -> Tally {
-        self.state.take_tally(&mut self.offered)
+        self.recorder.take_tally(&self.clocks.state.switch, &mut self.clocks.offered)
     }
 }

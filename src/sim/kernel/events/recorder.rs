@@ -1,9 +1,11 @@
 //! Counts the time that is spent in each state, and the fate of each cell.
 
+use super::state::{EventObserver, State};
 use crate::sim::kernel::delays::{Delays, Sent, UNCOUNTED};
 use crate::sim::kernel::offers::{Offers, TallyShape, count};
 use crate::sim::switch::Entry;
-use crate::stats::SwitchTally;
+use crate::sim::traffic::Batch;
+use crate::stats::{SwitchTally, Tally};
 
 /// Each cell's tag is the time of its arrival.
 pub(super) struct TimeRecorder<'a> {
@@ -16,6 +18,7 @@ pub(super) struct TimeRecorder<'a> {
     /// By port, then class: the sum of the delays.
     waited: Vec<f64>,
     ticks_per_time: f64,
+    measuring_since: f64,
 }
 
 /// Of the cells held in all, and by port.
@@ -101,6 +104,7 @@ impl<'a> TimeRecorder<'a> {
             delays: shape.delays(),
             waited: vec![0.0; shape.switch.ports * shape.switch.classes],
             ticks_per_time: tick.recip(),
+            measuring_since: 0.0,
         }
     }
 
@@ -129,8 +133,20 @@ impl<'a> TimeRecorder<'a> {
         self.delays.catch_up(credit_sent(&mut self.offers.tally));
     }
 
-    /// The tally since the last call; `held` are the entries that the switch holds.
-    pub(super) fn take(&mut self, held: impl Iterator<Item = Entry<f64>>, now: f64) -> SwitchTally {
+    /// The tally since the last call, in which each group has `offered` so many cells.
+    pub(super) fn take_tally(&mut self, state: &State<'_>, offered: &mut [u64]) -> Tally {
+        for (origin, cells) in self.offers.tally.origins.iter_mut().zip(offered) {
+            origin.offered = std::mem::take(cells) as f64;
+        }
+        Tally {
+            time: state.end - std::mem::replace(&mut self.measuring_since, state.end),
+            switches: vec![self.take(state.queues.entries(), state.end)],
+            circuits: Vec::new(),
+        }
+    }
+
+    /// `held` are the entries that the switch holds.
+    fn take(&mut self, held: impl Iterator<Item = Entry<f64>>, now: f64) -> SwitchTally {
         self.count_sent();
         let (tally, classes) = (&mut self.offers.tally, self.offers.shape.switch.classes);
         self.delays.empty(credit_sent(tally));
@@ -145,5 +161,29 @@ impl<'a> TimeRecorder<'a> {
             }
         }
         self.offers.take_with_held(held.map(|entry| (entry.cells, now - entry.tag)))
+    }
+}
+
+impl EventObserver for TimeRecorder<'_> {
+    #[inline(always)]
+    fn refused(&mut self, cell: Batch) {
+        self.offers.refused(cell, 1);
+    }
+
+    #[inline(always)]
+    fn admitted(&mut self, port: usize, now: f64) {
+        self.stays.change(port, 1, now);
+    }
+
+    #[inline(always)]
+    fn pushed_out(&mut self, cell: Entry<f64>, now: f64) {
+        self.stays.change(cell.cells.port(), -1, now);
+        self.offers.pushed_out(cell.cells, now - cell.tag);
+    }
+
+    #[inline(always)]
+    fn departed(&mut self, port: usize, cell: impl Iterator<Item = Entry<f64>>, now: f64) {
+        self.stays.change(port, -1, now);
+        self.sent(cell, [now]);
     }
 }

@@ -1,13 +1,21 @@
 //! A switch on the continuous clock, whatever makes its events.
 
-use super::recorder::TimeRecorder;
 use crate::scenario::Single;
-use crate::sim::kernel::offers::TallyShape;
 use crate::sim::kernel::replica::Probe;
 use crate::sim::random::Rng;
-use crate::sim::switch::{BufferRules, Context, Custom, Fifo, Queues};
-use crate::stats::Tally;
+use crate::sim::switch::{BufferRules, Context, Custom, Entry, Fifo, Queues};
+use crate::sim::traffic::Batch;
 
+/// Is told what happens to each cell. An entry's tag is the time of its arrival.
+pub(in crate::sim) trait EventObserver {
+    fn refused(&mut self, cell: Batch);
+    fn admitted(&mut self, port: usize, now: f64);
+    fn pushed_out(&mut self, cell: Entry<f64>, now: f64);
+    /// The cell leaves as it is taken from the iterator, so that must be run to its end.
+    fn departed(&mut self, port: usize, cell: impl Iterator<Item = Entry<f64>>, now: f64);
+}
+
+#[derive(Clone)]
 pub(super) struct State<'a> {
     pub(super) rules: BufferRules<'a>,
     pub(super) reserved: u32,
@@ -15,11 +23,9 @@ pub(super) struct State<'a> {
     pub(super) queues: Queues<f64, Fifo>,
     pub(super) lengths: Vec<u32>,
     pub(super) taken: u32,
-    pub(super) recorder: TimeRecorder<'a>,
     pub(super) rng: Rng,
     /// The end of the time that has been run, or is being run.
     pub(super) end: f64,
-    measuring_since: f64,
     /// Scratch space, by port: 1 if a cell is in service, which cannot be pushed out.
     serving: Vec<u32>,
 }
@@ -30,8 +36,6 @@ impl<'a> State<'a> {
         single: &'a Single,
         custom: Option<Custom<'a>>,
         batched: bool,
-        shape: TallyShape<'a>,
-        tick: f64,
         rng: Rng,
     ) -> Self {
         let (switch, rules) = (&single.switch, BufferRules::new(&single.switch, custom, batched));
@@ -41,17 +45,15 @@ impl<'a> State<'a> {
             reserved: switch.reserved,
             lengths: vec![0; switch.ports],
             taken: switch.ports as u32 * switch.reserved,
-            recorder: TimeRecorder::new(shape, tick),
             rng,
             end: 0.0,
-            measuring_since: 0.0,
             serving: vec![0; switch.ports],
         }
     }
 
     /// Makes room for the cell that has just come to `port`, and is not yet in service.
     #[inline(never)]
-    pub(super) fn push_out(&mut self, port: usize, now: f64) {
+    pub(super) fn push_out(&mut self, port: usize, now: f64, observer: &mut impl EventObserver) {
         if self.rules.shares_places() {
             self.serving
                 .iter_mut()
@@ -62,8 +64,7 @@ impl<'a> State<'a> {
         let (taken, mut context) = (self.taken, Context { now, rng: &mut self.rng });
         let mut cells = self.queues.losing(|cell| {
             self.taken -= 1;
-            self.recorder.stays.change(cell.cells.port(), -1, now);
-            self.recorder.offers.pushed_out(cell.cells, now - cell.tag);
+            observer.pushed_out(cell, now);
         });
         self.rules.push_out(
             port..port + 1,
@@ -78,15 +79,11 @@ impl<'a> State<'a> {
         Probe::of(self.lengths.iter().copied())
     }
 
-    /// The tally since the last call, in which each group has `offered` so many cells.
-    pub(super) fn take_tally(&mut self, offered: &mut [u64]) -> Tally {
-        for (origin, cells) in self.recorder.offers.tally.origins.iter_mut().zip(offered) {
-            origin.offered = std::mem::take(cells) as f64;
-        }
-        Tally {
-            time: self.end - std::mem::replace(&mut self.measuring_since, self.end),
-            switches: vec![self.recorder.take(self.queues.entries(), self.end)],
-            circuits: Vec::new(),
-        }
+    /// Takes the state of a clone, and none of its chance.
+    pub(super) fn copy_from(&mut self, other: &Self) {
+        self.rules.copy_from(&other.rules);
+        self.queues.copy_from(&other.queues);
+        self.lengths.copy_from_slice(&other.lengths);
+        (self.taken, self.end) = (other.taken, other.end);
     }
 }

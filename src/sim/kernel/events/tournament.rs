@@ -4,6 +4,7 @@ use std::hint::select_unpredictable;
 
 /// A tree in which each node holds the earlier of its two children. Setting a clock replays its
 /// matches up to the root, which unlike a heap takes no branch that depends on the times.
+#[derive(Clone)]
 pub(super) struct Tournament {
     /// The root is at 1, and the clocks are the second half.
     nodes: Vec<Clock>,
@@ -22,6 +23,10 @@ impl Tournament {
         Self {
             nodes: vec![Clock { time: f64::INFINITY.to_bits(), index: 0 }; 2 * clocks.next_power_of_two()],
         }
+    }
+
+    pub(super) fn copy_from(&mut self, other: &Self) {
+        self.nodes.copy_from_slice(&other.nodes);
     }
 
     /// The earliest clock's time, and its index.

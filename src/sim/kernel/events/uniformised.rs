@@ -7,6 +7,7 @@
 use bytemuck::cast_slice_mut;
 use wide::i8x16;
 
+use super::recorder::TimeRecorder;
 use super::state::State;
 use crate::scenario::{Group, Source};
 use crate::sim::error::SimulationError;
@@ -34,6 +35,7 @@ pub(super) fn applies(groups: &[Group], rates: &[f64]) -> bool {
 
 pub(super) struct Uniformised<'a> {
     state: State<'a>,
+    recorder: TimeRecorder<'a>,
     source: EventSource,
     /// An arrival is a batch of one cell, and the end of a service an empty batch. Tags are times.
     events: Box<[Entry<f64>; EVENTS]>,
@@ -119,12 +121,13 @@ impl Judging for Happen<'_> {
 impl<'a> Uniformised<'a> {
     pub(super) fn new(
         state: State<'a>,
+        recorder: TimeRecorder<'a>,
         groups: &[Group],
         rates: &[f64],
         mut streams: Streams,
         portable: bool,
     ) -> Self {
-        let (named, mut kinds, mut inputs) = (state.recorder.offers.shape.named, Vec::new(), Vec::new());
+        let (named, mut kinds, mut inputs) = (recorder.offers.shape.named, Vec::new(), Vec::new());
         for (group, input) in groups.iter().zip(first_inputs(groups, named)) {
             let Group { inputs: count, class, ref destinations, source: _ } = *group;
             let rate = |port| group.rate().unwrap_or(0.0) * destinations.share(port);
@@ -150,6 +153,7 @@ impl<'a> Uniformised<'a> {
         Self {
             offered: vec![0; groups.len()],
             state,
+            recorder,
             source,
             events,
             next: 0,
@@ -163,7 +167,7 @@ impl<'a> Uniformised<'a> {
     /// Lets the cells follow the next `count` events, and counts what happened.
     #[inline(always)]
     fn follow(&mut self, count: usize) {
-        let State { queues, recorder, .. } = &mut self.state;
+        let (queues, recorder) = (&mut self.state.queues, &mut self.recorder);
         self.lists.iter_mut().for_each(Listing::clear);
         for block in self.next / LANES..(self.next + count).div_ceil(LANES) {
             let steps = i8x16::from_array(self.steps.as_chunks().0[block]);
@@ -240,7 +244,7 @@ impl Replica for Uniformised<'_> {
             run_vectorised(Follow(self, count), portable);
             if overflows {
                 let Entry { cells, tag: now } = self.events[self.next - 1];
-                self.state.push_out(cells.port(), now);
+                self.state.push_out(cells.port(), now, &mut self.recorder);
             }
         }
     }
@@ -250,6 +254,6 @@ impl Replica for Uniformised<'_> {
     }
 
     fn take_tally(&mut self) -> Tally {
-        self.state.take_tally(&mut self.offered)
+        self.recorder.take_tally(&self.state, &mut self.offered)
     }
 }

@@ -1,0 +1,166 @@
+//! The classes that a switch treats alike, and the limits at which they lose cells.
+
+use crate::scenario::{Group, Hop, Policy, Sharing, Switch, System, Timing};
+use crate::sim::switch::Classes;
+
+/// More tiers of a switch would cost more paths than they save; those between are near their neighbours.
+const MOST_TIERS: usize = 5;
+
+/// The cells of one group or circuit at one port.
+#[derive(Clone, Copy)]
+pub(super) struct Flow {
+    pub(super) group: usize,
+    pub(super) port: usize,
+    pub(super) class: usize,
+    /// Of the group's cells.
+    pub(super) share: f64,
+    /// The port that its bursts name; a circuit's name none, which is 0.
+    pub(super) destination: usize,
+    /// Its place along its circuit, from 0.
+    pub(super) hop: usize,
+}
+
+/// By switch: the flows that have cells.
+pub(super) fn flows(system: &System, groups: &[Group]) -> Vec<Vec<Flow>> {
+    let active = groups.iter().enumerate().filter(|(_, group)| group.rate() > Some(0.0));
+    match system {
+        System::Single(single) => {
+            let spread = active.flat_map(|(group, Group { destinations, class, .. })| {
+                (0..single.switch.ports).map(move |port| Flow {
+                    group,
+                    port,
+                    class: *class,
+                    share: destinations.share(port),
+                    destination: port,
+                    hop: 0,
+                })
+            });
+            vec![spread.filter(|flow| flow.share > 0.0).collect()]
+        }
+        System::Network(network) => {
+            let mut flows = vec![Vec::new(); network.switches.len()];
+            for (group, &Group { class, .. }) in active {
+                for (hop, &Hop { switch, port }) in network.circuits[group].path.iter().enumerate() {
+                    flows[switch].push(Flow { group, port, class, share: 1.0, destination: 0, hop });
+                }
+            }
+            flows
+        }
+    }
+}
+
+pub(super) struct Tier {
+    /// The classes that still get in when this tier begins to lose cells.
+    pub(super) favoured: Classes,
+    /// The others' cells are pushed out for them.
+    pub(super) displaces: bool,
+    /// By port: whether the tier's own cells go there.
+    pub(super) reaches: Vec<bool>,
+    /// A limit on the ports together, unless each has its own places.
+    pub(super) pool: Option<PoolLimit>,
+    /// A length that matters to each queue.
+    pub(super) queue: Option<QueueLimit>,
+    /// The longest that a queue can get.
+    pub(super) longest: f64,
+    /// The first cells of a queue, which are gone before the next arrivals or have places of their own.
+    pub(super) harmless: f64,
+}
+
+/// A cell is lost once the places taken, and `own_weight` times its queue, reach `places`.
+#[derive(Clone, Copy)]
+pub(super) struct PoolLimit {
+    pub(super) places: f64,
+    pub(super) own_weight: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum QueueLimit {
+    /// Cells are lost there.
+    Full(f64),
+    /// From there on a queue draws on the pool.
+    Reserved(f64),
+}
+
+/// The tiers of a switch that carries these `flows`.
+pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
+    let Switch {
+        sharing,
+        ports,
+        buffer,
+        wavelengths,
+        timing,
+        ref policy,
+        queue_limit,
+        reserved,
+        // Neither moves a limit by more than a batch.
+        batch_admission: _,
+        service: _,
+    } = *switch;
+    let favour = |class: usize| match policy {
+        Policy::TailDrop | Policy::RandomPushout | Policy::LongestQueueDrop => 0.0,
+        Policy::PartialSharing { thresholds } => thresholds[class].into(),
+        Policy::DynamicThreshold { alpha } => alpha[class],
+        Policy::PriorityPushout { priorities } => priorities[class].into(),
+    };
+    let shared = match sharing {
+        Sharing::Shared => ports > 1,
+        Sharing::PerPort => false,
+    };
+    let drops_longest = *policy == Policy::LongestQueueDrop;
+    let queue_decides =
+        !shared || queue_limit.is_some() || drops_longest || matches!(policy, Policy::DynamicThreshold { .. });
+    let mut classes: Vec<usize> = flows.iter().map(|flow| flow.class).collect();
+    classes.sort_unstable();
+    classes.dedup();
+    let reached_by = |chosen: &dyn Fn(usize) -> bool| {
+        let mut reaches = vec![false; ports];
+        flows.iter().filter(|flow| chosen(flow.class)).for_each(|flow| reaches[flow.port] = true);
+        reaches
+    };
+    let mut kinds: Vec<(f64, Vec<bool>)> = (classes.iter())
+        .map(|&class| (favour(class), reached_by(&|other| other == class || !queue_decides)))
+        .collect();
+    kinds.sort_by(|a, b| a.0.total_cmp(&b.0).then_with(|| a.1.cmp(&b.1)));
+    kinds.dedup();
+    if kinds.len() > MOST_TIERS {
+        let spaced = (0..MOST_TIERS).map(|tier| kinds[tier * (kinds.len() - 1) / (MOST_TIERS - 1)].0);
+        kinds = spaced.map(|least| (least, reached_by(&|class| favour(class) >= least))).collect();
+        kinds.dedup();
+    }
+
+    let leaving = match timing {
+        Timing::DeparturesFirst if switch.is_continuous() => 0,
+        Timing::DeparturesFirst => wavelengths.min(buffer / 2 / switch.ports_per_pool() as u32),
+        Timing::ReceiveFirst | Timing::ArrivalsFirst => 0,
+    };
+    let tier = |(least, reaches): (f64, Vec<bool>)| {
+        let whole = PoolLimit { places: buffer.into(), own_weight: 0.0 };
+        let pool = match policy {
+            Policy::PartialSharing { .. } => PoolLimit { places: least, ..whole },
+            Policy::DynamicThreshold { .. } => PoolLimit { own_weight: least.recip().min(1e6), ..whole },
+            Policy::TailDrop
+            | Policy::RandomPushout
+            | Policy::LongestQueueDrop
+            | Policy::PriorityPushout { .. } => whole,
+        };
+        let longest = (pool.places / (1.0 + pool.own_weight)).min(switch.longest_queue().into()).max(1.0);
+        let is_shielded = drops_longest && reaches != reached_by(&|_| true);
+        let queue = if !shared || queue_limit.is_some() || is_shielded {
+            Some(QueueLimit::Full(longest))
+        } else {
+            (reserved > leaving).then_some(QueueLimit::Reserved(reserved.into()))
+        };
+        // A small alpha still lets a class fill its own queues, and so the pool.
+        let shuts_out = !(shared && pool.own_weight > 0.0);
+        Tier {
+            favoured: classes.iter().copied().filter(|&class| favour(class) >= least || !shuts_out).collect(),
+            displaces: policy.pushes_out() && classes.iter().any(|&class| favour(class) < least),
+            reaches,
+            pool: shared.then_some(pool),
+            queue,
+            longest,
+            harmless: reserved.max(leaving).into(),
+        }
+    };
+    kinds.into_iter().map(tier).collect()
+}
