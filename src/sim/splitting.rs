@@ -28,6 +28,9 @@ pub(super) use walker::Walkers;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Thresholds {
     levels: Vec<Vec<u8>>,
+    /// The paths that run, on average, for each main path.
+    #[serde(default)]
+    paths: f64,
     /// The edition of the scores that the levels belong to.
     #[serde(default)]
     scores: u32,
@@ -36,10 +39,6 @@ pub(super) struct Thresholds {
 impl Thresholds {
     /// Raise it whenever a state's scores change, so that stored levels are found again.
     const SCORES: u32 = 1;
-
-    fn new(levels: Vec<Vec<u8>>) -> Self {
-        Self { levels, scores: Self::SCORES }
-    }
 
     /// Whether they were not stored by a version that scores states otherwise.
     pub(super) fn are_current(&self) -> bool {
@@ -61,8 +60,7 @@ impl Thresholds {
         self.heights().fold(0, u8::max)
     }
 
-    /// The paths that run, on average, for each main path.
     pub(super) fn paths(&self) -> f64 {
-        1.0 + self.heights().map(f64::from).sum::<f64>()
+        self.paths.max(1.0)
     }
 }

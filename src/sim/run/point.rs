@@ -219,7 +219,7 @@ impl<'a> Job<'a> {
         }
         if let Some(thresholds) = &plan.thresholds {
             point.details.insert("levels".to_owned(), thresholds.height().into());
-            point.details.insert("paths".to_owned(), thresholds.paths());
+            point.details.extend(thresholds.are_current().then(|| ("paths".to_owned(), thresholds.paths().round())));
         }
         point.details.extend(plan.pilot_slots.map(|slots| ("pilot_slots".to_owned(), slots as f64)));
         point.run = Some(RunSummary {

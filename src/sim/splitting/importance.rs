@@ -11,8 +11,8 @@ const STEPS_PER_FALL: f32 = 8.0;
 const HIGHEST: f32 = 4_095.0;
 
 pub(super) struct Importance {
-    /// Each with the places of its backlogs.
-    causes: Vec<(Cause, Range<usize>)>,
+    /// Each with its switch, and the places of its backlogs.
+    causes: Vec<(Cause, usize, Range<usize>)>,
 }
 
 enum Cause {
@@ -30,7 +30,7 @@ struct Line {
 impl Importance {
     /// By place, `means` has the mean backlog beyond the harmless cells.
     pub(super) fn new(backlogs: &Backlogs<'_>, means: &[f64]) -> Self {
-        let of_section = |Section { tier, places, .. }: &Section| {
+        let of_section = |Section { tier, places, switch }: &Section| {
             let tails = &backlogs.tails[places.clone()];
             let pool = tier.pool.map(|limit| Cause::Pool(PoolScore::new(tier, limit, tails, &means[places.clone()])));
             let queue = tier.queue.map(|limit| {
@@ -49,18 +49,19 @@ impl Importance {
                 };
                 Cause::Queue { lines: ports().map(line).collect(), most }
             });
-            Vec::from_iter(pool.into_iter().chain(queue).map(|cause| (cause, places.clone())))
+            Vec::from_iter(pool.into_iter().chain(queue).map(|cause| (cause, *switch, places.clone())))
         };
         Self { causes: backlogs.sections.iter().flat_map(of_section).collect() }
     }
 
-    pub(super) fn causes(&self) -> usize {
-        self.causes.len()
+    /// The switch of each cause.
+    pub(super) fn switches(&self) -> impl ExactSizeIterator<Item = usize> {
+        self.causes.iter().map(|(_, switch, _)| *switch)
     }
 
     #[inline(always)]
     pub(super) fn score(&self, backlogs: &[f32], scores: &mut [usize]) {
-        for ((cause, places), score) in self.causes.iter().zip(scores) {
+        for ((cause, _, places), score) in self.causes.iter().zip(scores) {
             let backlogs = &backlogs[places.clone()];
             let log = match cause {
                 Cause::Pool(pool) => pool.of(backlogs),

@@ -87,6 +87,10 @@ impl WeightedLosses {
         self.by_level[class].iter().sum()
     }
 
+    pub(super) fn at_switch(&self, switch: usize, class: usize) -> f64 {
+        self.switches[switch].classes[class].cells
+    }
+
     /// Puts these losses in the place of those that a plain run of the same length counted.
     pub(in crate::sim) fn replace_in(&self, tally: &mut Tally) {
         for (tally, losses) in tally.switches.iter_mut().zip(&self.switches) {

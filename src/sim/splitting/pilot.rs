@@ -21,6 +21,9 @@ const FIRST_EFFORT: f64 = 200.0;
 const BRISK_CLIMB: u8 = 3;
 /// The levels end where this share of every class's loss has happened; higher ones would only cost paths.
 const LOSS_BELOW_THE_TOP: f64 = 0.7;
+/// A pilot may have missed a switch's share of a loss, so each keeps an eighth of its paths at least.
+const MOST_SHIFT: u8 = 3;
+const HIGHEST_LEVEL: u8 = 250;
 
 /// What a pilot may spend. Lengths are slots, or time on the continuous clock.
 #[derive(Clone, Copy)]
@@ -76,7 +79,7 @@ pub(in crate::sim) fn find_thresholds(
             let visits = Vec::from_iter(runs.iter().map(|run| &run.visits[cause][..]));
             rarity.add(&visits, thresholds.levels.get(cause).map_or(&[], Vec::as_slice));
         }
-        let mut better = Thresholds::new(rarities.iter().map(Rarity::levels).collect());
+        let better = Rarity::cut(&rarities, std::iter::repeat(0), HIGHEST_LEVEL);
         if better.height() > highest {
             (highest, last_climb) = (better.height(), work);
         }
@@ -93,7 +96,8 @@ pub(in crate::sim) fn find_thresholds(
         }
         if is_done || gives_up {
             let top = top.unwrap_or(allowed.most_levels);
-            better.levels.iter_mut().flatten().for_each(|level| *level = top.min(*level));
+            let shifts = walk.importance.switches().map(|switch| if is_done { shift(&runs, &reached, switch) } else { 0 });
+            let better = Rarity::cut(&rarities, shifts, top);
             let spread = reached.iter().map(|&class| relative_variance(&runs, class)).reduce(f64::max);
             return Ok(Found { thresholds: better, unit_length: span.length * spread.unwrap_or(0.25), unreached, climbed: highest, work });
         }
@@ -133,13 +137,36 @@ impl Rarity {
         }
     }
 
-    /// The level of each score: how many halvings its tail probability lies below 1.
-    fn levels(&self) -> Vec<u8> {
-        let level = |halvings: &mut f64, [from_here, beyond]: &[f64; 2]| {
-            Some(std::mem::replace(halvings, *halvings + tune("G", 1.0) * (from_here / beyond).log2()).min(250.0) as u8)
-        };
-        self.strides[..self.reaches[WITNESSES - 1]].iter().scan(0.0, level).collect()
+    /// For each score that enough runs reached: how many halvings its tail probability lies below 1.
+    fn halvings(&self) -> impl Iterator<Item = f64> {
+        self.strides[..self.reaches[WITNESSES - 1]].iter().scan(0.0, |halvings, [from_here, beyond]| {
+            Some(std::mem::replace(halvings, *halvings + (from_here / beyond).log2()))
+        })
     }
+
+    /// A level for each halving up to `top`, less the first `shifts` of each cause.
+    fn cut(causes: &[Self], shifts: impl Iterator<Item = u8>, top: u8) -> Thresholds {
+        let mut paths = 1.0;
+        let cut = |(cause, shift): (&Self, u8)| {
+            let levels = Vec::from_iter(cause.halvings().map(|halvings| top.min(halvings as u8).saturating_sub(shift)));
+            for (pair, halvings) in levels.windows(2).zip(cause.halvings().skip(1)) {
+                paths += (-halvings).exp2() * (weight(pair[1]).recip() - weight(pair[0]).recip());
+            }
+            levels
+        };
+        let levels = causes.iter().zip(shifts).map(cut).collect();
+        Thresholds { levels, paths, scores: Thresholds::SCORES }
+    }
+}
+
+/// The levels that `switch` can do without, since others lose far more in each of `classes`.
+fn shift(runs: &[Walked], classes: &[usize], switch: usize) -> u8 {
+    let share = |&class: &usize| {
+        let by_switch = |switch| runs.iter().map(|run| run.losses.at_switch(switch, class)).sum::<f64>();
+        by_switch(switch) / runs.iter().map(|run| run.losses.of_class(class)).sum::<f64>()
+    };
+    let halvings = -classes.iter().map(share).fold(0.0, f64::max).log2();
+    ((halvings - 2.0) as u8).min(MOST_SHIFT)
 }
 
 /// The level up to which `class` needs levels, from runs that had them up to `height`.

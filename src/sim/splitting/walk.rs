@@ -20,7 +20,7 @@ const LONGEST_SURVEY: f64 = 2e4;
 pub(in crate::sim) struct Walk<'a> {
     pub(super) walkers: Walkers<'a>,
     backlogs: Backlogs<'a>,
-    importance: Importance,
+    pub(super) importance: Importance,
     /// The slots, or events on the continuous clock, between two looks at a path.
     stride: u32,
     /// The mean time that a stride takes.
@@ -88,7 +88,7 @@ impl<'a> Walk<'a> {
     /// Copies outlive the main path's end, and none is made for the level at which it starts.
     /// In the steady state the two edges cancel exactly.
     pub(in crate::sim) fn run(&self, thresholds: &Thresholds, span: Span, streams: Streams) -> Walked {
-        let causes = self.importance.causes();
+        let causes = self.importance.switches().len();
         // A slotted run is whole strides. Events fall where they will, and a stride counts where it begins.
         let whole = |length: f64| match self.walkers.scenario.switches()[0].is_continuous() {
             true => length,
