@@ -138,11 +138,8 @@ fn how_to_simulate(args: &ScenarioArgs, file: &ScenarioFile) -> String {
             scenario.run.method == Method::Plain && scenario.obstacle_to_splitting().is_none()
         })
     });
-    let for_rare_loss = if can_split {
-        "\n  help: if the loss is too rare for that, add --set run.method=auto"
-    } else {
-        ""
-    };
+    let for_rare_loss =
+        if can_split { "\n  help: if the loss is too rare for that, add --set run.method=auto" } else { "" };
     format!("\n  help: this command will answer:\n    {command}{for_rare_loss}")
 }
 

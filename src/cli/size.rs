@@ -43,7 +43,11 @@ pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
             progress: &context.bar,
         },
     )?;
-    context.show(&sizing, || sizing.document(), || sizing.csv(), &sizing.warnings())?;
+    let shown = context.show(&sizing, || sizing.document(), || sizing.csv(), &sizing.warnings());
+    if sizing.partial {
+        return Err(CommandError::Interrupted("the search was not finished".to_owned()));
+    }
+    shown?;
     match sizing.points.iter().find_map(|point| point.obstacle.as_ref()) {
         Some(obstacle) => Err(CommandError::Check(obstacle.clone())),
         None => Ok(()),

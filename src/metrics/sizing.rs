@@ -13,6 +13,9 @@ pub(crate) struct Sizing {
     pub(crate) version: String,
     pub(crate) name: String,
     pub(crate) scenario: Value,
+    /// It was interrupted: later points are missing, and the last has no answer.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) partial: bool,
     pub(crate) points: Vec<SizedPoint>,
 }
 
@@ -31,6 +34,9 @@ pub(crate) struct SizedPoint {
     /// The level of `range`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) confidence: Option<f64>,
+    /// The trials through which a line was fitted, if the deciding figures are that line's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) fitted_trials: Option<usize>,
     pub(crate) certainty: Certainty,
     /// Why there is no answer.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -81,7 +87,7 @@ pub(crate) enum Certainty {
     Approximate,
     /// It holds for one trace, and says nothing of another.
     Replayed,
-    /// The simulated intervals lie clear of the limits, on seeds that the search did not use.
+    /// The intervals lie clear of the limits: those of a line through all trials, or of runs on fresh seeds.
     Confident,
     Exact,
 }

@@ -33,7 +33,10 @@ impl SizedPoint {
         });
         let sureness = match (self.certainty, range) {
             (Certainty::Exact, _) => "This is exact.".to_owned(),
-            (Certainty::Confident, Some(range)) => format!("{range} It was confirmed on seeds that the search did not use."),
+            (Certainty::Confident, Some(range)) => match self.fitted_trials {
+                Some(trials) => format!("{range} It rests on a line through {trials} trials."),
+                None => format!("{range} It was confirmed on seeds that the search did not use."),
+            },
             (Certainty::Confident, None) => "The simulated interval lies clear of the target.".to_owned(),
             (Certainty::Replayed, _) => {
                 "This holds for replays of this one trace. Another trace of the same traffic may need more or less.".to_owned()
@@ -128,7 +131,8 @@ impl Sizing {
             if point.answer.is_none() {
                 table.row(
                     start("no solution")
-                        .chain(std::iter::repeat_n(String::new(), 11))
+                        .chain(std::iter::repeat_n(String::new(), 9))
+                        .chain(range.clone())
                         .chain([certainty.clone()]),
                 );
             }

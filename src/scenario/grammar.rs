@@ -252,7 +252,11 @@ const CIRCUIT: Shape = Table(&[
     CLASS,
 ]);
 
-vocabulary!(Method { Plain: word(&["plain", "simulation"]), Splitting: word(&["splitting"]), Auto: word(&["auto"]) });
+vocabulary!(Method {
+    Plain: word(&["plain", "simulation"]),
+    Splitting: word(&["splitting"]),
+    Auto: word(&["auto"])
+});
 vocabulary!(KernelChoice { Auto: word(&["auto"]), Portable: word(&["portable"]), Plain: word(&["plain"]) });
 const RUN: Shape = Table(&[
     key("seed", Count, "The seed of all random numbers."),
@@ -263,7 +267,11 @@ const RUN: Shape = Table(&[
     key("precision", Number, "Run until the loss interval's half-width is this share of the loss."),
     key("max_replications", Count, "Where a run with `precision` gives up."),
     key("confidence", Number, "The level of the intervals."),
-    key("method", Word(Method::KINDS), "Plain simulation, splitting for rare losses, or auto to choose at each point."),
+    key(
+        "method",
+        Word(Method::KINDS),
+        "Plain simulation, splitting for rare losses, or auto to choose at each point.",
+    ),
     key("kernel", Word(KernelChoice::KINDS), "Which simulation kernel runs."),
 ]);
 

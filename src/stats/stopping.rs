@@ -13,7 +13,9 @@ pub(crate) fn next_replications(losses: &[Estimate], precision: f64, done: u64) 
         Some(half_width) if !loss.unresolved && margin * half_width <= precision * loss.value => None,
         // Aim past the target, so that the rule is seldom tested near it; that would favour lucky runs.
         Some(half_width) if !loss.unresolved => {
-            Some((1.15 * (half_width / (precision * loss.value)).powi(2)).clamp(1.25, 4.0))
+            let needed = 1.15 * (half_width / (precision * loss.value)).powi(2);
+            // From far off that is a rough guess, and too high while the interval is skewed.
+            Some(if needed > 2.5 { needed / 1.7 } else { needed }.clamp(1.25, 4.0))
         }
         _ => Some(3.0),
     };

@@ -194,7 +194,7 @@ impl Summary {
         };
         let in_all =
             |count: fn(&Cells) -> u64| self.switches.iter().map(|switch| count(&switch.cells)).sum::<u64>();
-                Point {
+        Point {
             metrics: self.total.metrics(&reading, priors.total, Limits::default()),
             loss_floor: Some(priors.total.floor).filter(|&floor| floor > 0.0),
             classes: self

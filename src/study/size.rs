@@ -1,9 +1,11 @@
 //! Finds the smallest buffer, the highest load or the best threshold that meets targets.
 
 mod edge;
+mod fit;
 mod goal;
 mod judge;
 mod knob;
+mod line;
 mod load;
 mod sampler;
 mod search;
@@ -54,6 +56,14 @@ impl Target {
         point.get(&self.path()).or_else(|| nothing_sent().map(|_| Estimate::plain(0.0)))
     }
 
+    fn held_against(&self, found: Estimate) -> Measured {
+        let limit = self.limit;
+        let below = found.high.map_or(!found.unresolved && found.value <= limit, |high| high <= limit);
+        let above = found.low.unwrap_or(found.value) > limit;
+        let met = below || (found.value <= limit && !found.unresolved);
+        Measured { metric: self.path(), limit, found, met, decided: below || above }
+    }
+
     fn is(&self, measured: &Measured) -> bool {
         measured.limit == self.limit && measured.metric == self.path()
     }
@@ -78,30 +88,56 @@ pub(crate) struct Request<'a> {
     pub(crate) progress: &'a dyn Progress,
 }
 
+/// If it is interrupted, the last point has only the range that was known by then.
 pub(crate) fn size_file(file: &ScenarioFile, request: &Request<'_>) -> Result<Sizing, StudyError> {
     file.check()?;
-    let points = file.points().map(|scenario| size(&scenario?, request)).collect::<Result<_, _>>()?;
+    let (mut points, mut partial) = (Vec::new(), false);
+    for scenario in file.points() {
+        let scenario = scenario?;
+        let knob = checked_knob(&scenario, request)?;
+        let mut judge = Judge::new(&knob, request, request.method);
+        match search(&mut judge, &scenario, request) {
+            Err(_) if request.simulation.check_cancel().is_err() => {
+                points.push(statement::interrupted(&judge, &scenario));
+                partial = true;
+                break;
+            }
+            point => points.push(point?),
+        }
+    }
     let Results { format, version, name, scenario, .. } =
         Results::new(&file.name(), file.to_json(), Vec::new());
-    Ok(Sizing { format, version, name, scenario, points })
+    Ok(Sizing { format, version, name, scenario, partial, points })
 }
 
 pub(crate) fn size(scenario: &Scenario, request: &Request<'_>) -> Result<SizedPoint, StudyError> {
+    let knob = checked_knob(scenario, request)?;
+    search(&mut Judge::new(&knob, request, request.method), scenario, request)
+}
+
+fn checked_knob<'a>(scenario: &'a Scenario, request: &Request<'_>) -> Result<Knob<'a>, StudyError> {
     check_traffic(scenario, &request.targets)?;
-    let (knob, targets) = (Knob::new(scenario, request.vary)?, &request.targets);
-    let mut judge = Judge::new(&knob, request, request.method);
+    Knob::new(scenario, request.vary)
+}
+
+fn search(
+    judge: &mut Judge<'_>,
+    scenario: &Scenario,
+    request: &Request<'_>,
+) -> Result<SizedPoint, StudyError> {
+    let (knob, targets) = (judge.knob, &request.targets);
     let mut guided_by = None;
     let outcome = match request.vary {
         Vary::Buffer | Vary::Threshold { .. } if let Some(outcome) = goal::overload(scenario, targets) => {
             outcome
         }
-        Vary::Threshold { greatest, .. } => goal::best_threshold(&mut judge, targets, greatest)?,
+        Vary::Threshold { greatest, .. } => goal::best_threshold(judge, targets, greatest)?,
         Vary::Buffer | Vary::Load => {
             // A guide that fails only costs its head start.
             let guide = judge::guide(scenario, request.method);
             let guess = guide.and_then(|model| {
                 match goal::loosest(
-                    &mut Judge::new(&knob, request, Method::Model(model)),
+                    &mut Judge::new(knob, request, Method::Model(model)),
                     scenario,
                     targets,
                     None,
@@ -111,10 +147,10 @@ pub(crate) fn size(scenario: &Scenario, request: &Request<'_>) -> Result<SizedPo
                 }
             });
             guided_by = guide.filter(|_| guess.is_some()).map(Model::name);
-            goal::loosest(&mut judge, scenario, targets, guess)?
+            goal::loosest(judge, scenario, targets, guess)?
         }
     };
-    Ok(SizedPoint { guided_by, ..statement::of(outcome, &judge, scenario, targets) })
+    Ok(SizedPoint { guided_by, ..statement::of(outcome, judge, scenario, targets) })
 }
 
 /// A target needs cells to apply to.

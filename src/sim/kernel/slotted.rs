@@ -124,12 +124,6 @@ impl<'a, T: Copy + Default> SlottedSwitch<'a, T> {
         of_any_kind!(self, switch => Box::new(switch.entries()))
     }
 
-    /// As [`Self::entries`], for a caller that is in a hurry.
-    #[inline(always)]
-    pub(in crate::sim) fn for_each_entry(&self, each: impl FnMut(Entry<T>)) {
-        of_any_kind!(self, switch => switch.entries().for_each(each))
-    }
-
     /// Takes the state of a clone, between slots, without allocating as a rule.
     pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
         match (self, other) {

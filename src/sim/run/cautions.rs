@@ -49,9 +49,15 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
         )
     };
     if plan.thresholds.is_some() && !classes.is_empty() {
-        warnings.push(format!("{}, and its estimate cannot be trusted", climbed(plan.climbed_levels.unwrap_or(0))));
+        warnings.push(format!(
+            "{}, and its estimate cannot be trusted",
+            climbed(plan.climbed_levels.unwrap_or(0))
+        ));
     } else if let Some(levels) = plan.climbed_levels {
-        warnings.push(format!("{}, so this is a plain run; method = \"splitting\" climbs further", climbed(levels)));
+        warnings.push(format!(
+            "{}, so this is a plain run; method = \"splitting\" climbs further",
+            climbed(levels)
+        ));
     }
     warnings
 }
@@ -103,7 +109,9 @@ pub(super) fn unresolved_loss(setup: &Setup<'_>, evidence: &Evidence, point: &Po
             format!("splitting cannot work on {} traffic, so lengthen the run", source.kind())
         }
         // Splitting climbs the queues; it cannot make a source's rare state come sooner.
-        (Method::Plain, None) if evidence.rare_burst.cells < 1.0 => "set method = \"auto\" under [run]".to_owned(),
+        (Method::Plain, None) if evidence.rare_burst.cells < 1.0 => {
+            "set method = \"auto\" under [run]".to_owned()
+        }
         (Method::Plain | Method::Auto | Method::Splitting, _) => "lengthen the run".to_owned(),
     };
     Some(format!("{subject} unresolved: {cause}, and {bound}; {remedy} to measure it"))

@@ -48,13 +48,20 @@ impl Simulation<'_> {
         if let Some(rare) = rare.as_ref().filter(|rare| rare.is_empty() || is_futile) {
             return Ok(Plan { unreached_classes: rare.clone(), ..plain });
         }
-        let Found { thresholds, unit_length, unreached, climbed, work } = self.pilot(setup, walk(), plain.warmup, threads)?;
-        let plain = Plan { pilot_slots: Some(work as u64), climbed_levels: (!unreached.is_empty()).then_some(climbed), ..plain };
+        let Found { thresholds, unit_length, unreached, climbed, work } =
+            self.pilot(setup, walk(), plain.warmup, threads)?;
+        let plain = Plan {
+            pilot_slots: Some(work as u64),
+            climbed_levels: (!unreached.is_empty()).then_some(climbed),
+            ..plain
+        };
         if let Some(rare) = rare.filter(|rare| rare.iter().all(|class| unreached.contains(class))) {
             return Ok(Plan { unreached_classes: rare, ..plain });
         }
         let spread = match (run.precision, run.method) {
-            (Some(precision), _) => USUAL_REPLICATIONS.min(run.max_replications) as f64 * (precision / 2.0).powi(2),
+            (Some(precision), _) => {
+                USUAL_REPLICATIONS.min(run.max_replications) as f64 * (precision / 2.0).powi(2)
+            }
             (None, Method::Auto) => run.replications as f64 * (Method::PRECISION / 2.0).powi(2),
             (None, Method::Plain | Method::Splitting) => MOST_SPREAD,
         };
@@ -95,7 +102,12 @@ impl Simulation<'_> {
 
     /// The classes whose loss `plain` would not measure well. A short run on streams of its own decides,
     /// so that the choice does not favour lucky results.
-    fn rare_classes(&self, setup: &Setup<'_>, plain: &Plan, threads: usize) -> Result<Vec<usize>, SimulationError> {
+    fn rare_classes(
+        &self,
+        setup: &Setup<'_>,
+        plain: &Plan,
+        threads: usize,
+    ) -> Result<Vec<usize>, SimulationError> {
         self.progress.update("choosing the method", 0.0);
         let in_all = SCOUT_SHARE * setup.scenario.run.replications as f64;
         let scouts = (in_all as u64).max(LEAST_SCOUTS);

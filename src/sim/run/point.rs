@@ -114,8 +114,9 @@ impl<'a> Job<'a> {
             let point = self.read(plan, summary, Stop::Complete);
             let wanted = match (self.simulation.stopping, run.precision) {
                 (Some(stopping), _) => (stopping.rule)(&point),
-                (None, precision) => precision
-                    .and_then(|precision| next_replications(&watched_losses(run.method, plan, &point), precision, done)),
+                (None, precision) => precision.and_then(|precision| {
+                    next_replications(&watched_losses(run.method, plan, &point), precision, done)
+                }),
             };
             let Some(wanted) = wanted else {
                 return Ok(if plan.unreached_classes.is_empty() {
@@ -181,7 +182,11 @@ impl<'a> Job<'a> {
             false => self.thresholds.get_or_init(find_again).as_ref().map_err(Clone::clone)?,
         };
         let expected = plan.warmup + plan.length * thresholds.paths();
-        let span = Span { warmup: plan.warmup, length: plan.length, most: (1e3 * expected).max(1e8 * self.setup.slot_time()) };
+        let span = Span {
+            warmup: plan.warmup,
+            length: plan.length,
+            most: (1e3 * expected).max(1e8 * self.setup.slot_time()),
+        };
         let walked = self.walk().run(thresholds, span, self.setup.streams(Purpose::Split, replication));
         self.simulation.check_cancel()?;
         if walked.abandoned {
@@ -219,7 +224,9 @@ impl<'a> Job<'a> {
         }
         if let Some(thresholds) = &plan.thresholds {
             point.details.insert("levels".to_owned(), thresholds.height().into());
-            point.details.extend(thresholds.are_current().then(|| ("paths".to_owned(), thresholds.paths().round())));
+            point
+                .details
+                .extend(thresholds.are_current().then(|| ("paths".to_owned(), thresholds.paths().round())));
         }
         point.details.extend(plan.pilot_slots.map(|slots| ("pilot_slots".to_owned(), slots as f64)));
         point.run = Some(RunSummary {
@@ -248,8 +255,7 @@ impl Simulation<'_> {
         let mut replica = setup.replica(streams)?;
         let total = plan.warmup + plan.length;
         let silent_stretches = if setup.scenario.has_trace() { total / 1e4 } else { 0.0 };
-        let stride =
-            setup.whole((WORK_BETWEEN_CHECKS / setup.work_per_slot()).max(silent_stretches));
+        let stride = setup.whole((WORK_BETWEEN_CHECKS / setup.work_per_slot()).max(silent_stretches));
         let advance = |replica: &mut dyn Replica, mut left: f64| {
             while left > 0.0 {
                 self.check_cancel()?;

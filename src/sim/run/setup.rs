@@ -257,7 +257,13 @@ impl<'a> Setup<'a> {
         // Each cell both comes and goes.
         let events = groups.iter().map(|group| timescale::event_rate(group) + group.rate().unwrap_or(0.0));
         let step_rate = if self.layout.tick.is_some() { events.sum::<f64>().max(1e-30) } else { 1.0 };
-        let walkers = Walkers { scenario, groups, custom, traffic, by_lengths: self.suitability >= Suitability::Losses };
+        let walkers = Walkers {
+            scenario,
+            groups,
+            custom,
+            traffic,
+            by_lengths: self.suitability >= Suitability::Losses,
+        };
         Walk::new(walkers, self.least_warmup(), step_rate, cancel)
     }
 }
@@ -267,7 +273,8 @@ fn traffic_of(single: &Single, custom: Option<Custom<'_>>) -> Traffic {
     // A policy of the user's is told each cell's input, and a trace is reported by input.
     let named = custom.is_some() || groups.iter().any(|group| matches!(group.source, Source::Trace(_)));
     let traffic = Traffic::new(groups, switch.ports, named);
-    let ports_compete = switch.ports_per_pool() > 1 && !BufferRules::new(switch, custom, true).family().admits_all();
+    let ports_compete =
+        switch.ports_per_pool() > 1 && !BufferRules::new(switch, custom, true).family().admits_all();
     if ports_compete { traffic } else { traffic.in_any_order() }
 }
 

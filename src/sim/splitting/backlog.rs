@@ -17,13 +17,9 @@ const STEEPEST: f64 = 8.0;
 /// seldom get into a state that overloads the port, and their worth is taken as if it did.
 const LEAST_FALLS: f64 = 4.0;
 /// Of a cell that can be pushed out: it may yet be sent, and hold up the favoured ones behind it.
-const DISPLACEABLE_WORTH: f32 = 0.3;
+const DISPLACEABLE_WORTH: f32 = 0.2;
 /// The later hops that a cell counts at.
 const HOPS_AHEAD: usize = 4;
-
-pub(super) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
-}
 
 /// How a port's backlog behaves while its buffer is far from full.
 #[derive(Clone, Copy, Debug)]
@@ -68,7 +64,7 @@ pub(super) struct Backlogs<'a> {
     origins: Vec<f32>,
     /// The groups whose state is worth something.
     sources: Vec<(usize, &'a Source, GroupTerms)>,
-    /// By what [`Walker::count_held`] counts; empty if lengths tell all.
+    /// By what [`Walker::held`] counts; empty if lengths tell all.
     held: Vec<Terms>,
 }
 
@@ -149,7 +145,8 @@ impl<'a> TailFinder<'a> {
     fn new(groups: &'a [Group]) -> Self {
         // Debug text tells all floats apart.
         let mut firsts = HashMap::new();
-        let twin = |(index, group): (usize, &Group)| *firsts.entry(format!("{:?}", group.source)).or_insert(index);
+        let twin =
+            |(index, group): (usize, &Group)| *firsts.entry(format!("{:?}", group.source)).or_insert(index);
         Self { groups, twins: groups.iter().enumerate().map(twin).collect(), known: HashMap::new() }
     }
 
@@ -158,9 +155,14 @@ impl<'a> TailFinder<'a> {
         let (groups, twins) = (self.groups, &self.twins);
         let inputs_of = |flow: &Flow| {
             let Group { source, inputs, .. } = &groups[flow.group];
-            (twins[flow.group], if source.has_independent_inputs() { 1 } else { *inputs }, roughly(flow.share))
+            (
+                twins[flow.group],
+                if source.has_independent_inputs() { 1 } else { *inputs },
+                roughly(flow.share),
+            )
         };
-        let offered: f64 = flows.iter().map(|flow| groups[flow.group].rate().unwrap_or(0.0) * flow.share).sum();
+        let offered: f64 =
+            flows.iter().map(|flow| groups[flow.group].rate().unwrap_or(0.0) * flow.share).sum();
         let (service, mut inputs, mut shares) = (switch.service_rate(port), BTreeMap::new(), BTreeMap::new());
         for flow in flows {
             *inputs.entry(inputs_of(flow)).or_default() += groups[flow.group].inputs / inputs_of(flow).1;
@@ -168,7 +170,10 @@ impl<'a> TailFinder<'a> {
         }
         // Without a drift, chance still crosses the room.
         let spare = (service - offered).abs().max(service / room.max(1.0));
-        let likeness = Likeness { inputs: inputs.clone(), port: [(service - offered).max(0.0), service, room].map(roughly) };
+        let likeness = Likeness {
+            inputs: inputs.clone(),
+            port: [(service - offered).max(0.0), service, room].map(roughly),
+        };
         let (decay, growths) = self.known.entry(likeness).or_insert_with(|| {
             let growth = |key: &Inputs, tilt| Growth::of(&groups[key.0].source, key.1, shares[key], tilt);
             let grows = |tilt: f64| {
@@ -178,7 +183,10 @@ impl<'a> TailFinder<'a> {
             let decay = crossing((LEAST_FALLS / room).min(STEEPEST), STEEPEST, 11, grows);
             (decay, inputs.keys().map(|key| (*key, growth(key, decay))).collect())
         });
-        (Tail { decay: *decay, spare, offered }, flows.iter().map(|flow| &growths[&inputs_of(flow)]).collect())
+        (
+            Tail { decay: *decay, spare, offered },
+            flows.iter().map(|flow| &growths[&inputs_of(flow)]).collect(),
+        )
     }
 }
 
@@ -194,12 +202,13 @@ fn add_term(lists: &mut Vec<Terms>, index: usize, place: usize, worth: f64) -> f
 impl GroupTerms {
     /// Enters what `flow` is worth at `place`. Returns what that is on average.
     fn add(&mut self, group: &Group, flow: &Flow, growth: &Growth, place: usize, decay: f64) -> f64 {
-        let decay = decay / tune("W", 1.0);
         let (means, bursts) = mean_counts(&group.source);
         let counted = growth.counted.iter().zip(means).enumerate();
-        let of_counts: f64 =
-            counted.map(|(index, (log, mean))| mean * add_term(&mut self.counted, index, place, log / decay)).sum();
-        let of_bursts = bursts * flow.share * add_term(&mut self.aimed, flow.destination, place, growth.aimed / decay);
+        let of_counts: f64 = counted
+            .map(|(index, (log, mean))| mean * add_term(&mut self.counted, index, place, log / decay))
+            .sum();
+        let of_bursts =
+            bursts * flow.share * add_term(&mut self.aimed, flow.destination, place, growth.aimed / decay);
         group.inputs as f64 * (of_counts + of_bursts)
     }
 }
@@ -210,7 +219,9 @@ impl<'a> Backlogs<'a> {
         let (mut sections, mut tails, mut origins) = (Vec::new(), Vec::new(), Vec::new());
         let mut terms: Vec<GroupTerms> = groups.iter().map(|_| GroupTerms::default()).collect();
         let (mut finder, mut favoured) = (TailFinder::new(groups), Vec::new());
-        for (index, (switch, flows)) in scenario.switches().into_iter().zip(flows(&scenario.system, groups)).enumerate() {
+        for (index, (switch, flows)) in
+            scenario.switches().into_iter().zip(flows(&scenario.system, groups)).enumerate()
+        {
             for tier in tiers(switch, &flows) {
                 let mut by_port = vec![Vec::new(); switch.ports];
                 (flows.iter().filter(|flow| tier.favoured.contains(flow.class)))
@@ -220,7 +231,13 @@ impl<'a> Backlogs<'a> {
                     let (tail, growths) = finder.find(switch, port, flows, tier.longest);
                     let mut usual = 0.0;
                     for (flow, growth) in flows.iter().zip(growths) {
-                        usual += terms[flow.group].add(&groups[flow.group], flow, growth, first + port, tail.decay);
+                        usual += terms[flow.group].add(
+                            &groups[flow.group],
+                            flow,
+                            growth,
+                            first + port,
+                            tail.decay,
+                        );
                         favoured.push((*flow, first + port, tier.displaces));
                     }
                     tails.push(tail);
@@ -229,7 +246,8 @@ impl<'a> Backlogs<'a> {
                 sections.push(Section { tier, switch: index, places: first..tails.len() });
             }
         }
-        let sources = groups.iter().zip(terms).enumerate().map(|(index, (group, terms))| (index, &group.source, terms));
+        let sources =
+            groups.iter().zip(terms).enumerate().map(|(index, (group, terms))| (index, &group.source, terms));
         Self {
             held: held_terms(&scenario.system, &favoured, &tails),
             sources: sources.filter(|(.., terms)| terms.counted.len() + terms.aimed.len() > 0).collect(),
@@ -239,11 +257,11 @@ impl<'a> Backlogs<'a> {
         }
     }
 
-    /// Writes the backlogs of the walker's state. `held` is scratch space.
+    /// Writes the backlogs of the walker's state.
     #[inline(always)]
-    pub(super) fn read(&self, walker: &dyn Walker, held: &mut Vec<u32>, backlogs: &mut [f32]) {
+    pub(super) fn read(&self, walker: &dyn Walker, backlogs: &mut [f32]) {
         for Section { tier, switch, places } in &self.sections {
-            let worth = if tier.displaces { displaceable() } else { 1.0 };
+            let worth = if tier.displaces { DISPLACEABLE_WORTH } else { 1.0 };
             let ports = backlogs[places.clone()].iter_mut().zip(&self.origins[places.clone()]);
             for ((backlog, origin), &length) in ports.zip(walker.lengths(*switch)) {
                 *backlog = origin + worth * length as i32 as f32;
@@ -259,25 +277,20 @@ impl<'a> Backlogs<'a> {
             });
         }
         if !self.held.is_empty() {
-            walker.count_held(held);
-            self.held.iter().zip(held).for_each(|(terms, cells)| add(Some(terms), *cells as f32));
+            self.held.iter().zip(walker.held()).for_each(|(terms, cells)| add(Some(terms), *cells as f32));
         }
     }
-}
-
-fn displaceable() -> f32 {
-    static D: std::sync::LazyLock<f32> = std::sync::LazyLock::new(|| tune("D", DISPLACEABLE_WORTH.into()) as f32);
-    *D
 }
 
 /// What held cells are worth beyond their length. `favoured` has each flow at each place where it counts,
 /// and whether it displaces others there.
 fn held_terms(system: &System, favoured: &[(Flow, usize, bool)], tails: &[Tail]) -> Vec<Terms> {
-    let (mut lists, rest) = (Vec::new(), f64::from(1.0 - displaceable()));
+    let (mut lists, rest) = (Vec::new(), f64::from(1.0 - DISPLACEABLE_WORTH));
     match system {
         System::Single(single) => {
             let own = favoured.iter().filter(|(.., displaces)| *displaces);
-            let mut own: Vec<_> = own.map(|(flow, place, _)| (flow.port * single.classes() + flow.class, *place)).collect();
+            let mut own: Vec<_> =
+                own.map(|(flow, place, _)| (flow.port * single.classes() + flow.class, *place)).collect();
             own.sort_unstable();
             own.dedup();
             for (index, place) in own {
@@ -295,7 +308,7 @@ fn held_terms(system: &System, favoured: &[(Flow, usize, bool)], tails: &[Tail])
                 add_term(&mut lists, index(flow), *place, if *displaces { rest } else { 0.0 });
                 // A backlog upstream is no more of a step towards this one than it is rare itself.
                 for earlier in index(flow) - flow.hop.min(HOPS_AHEAD)..index(flow) {
-                    add_term(&mut lists, earlier, *place, tune("U", 1.0) * (decays[earlier] / tails[*place].decay).min(1.0));
+                    add_term(&mut lists, earlier, *place, (decays[earlier] / tails[*place].decay).min(1.0));
                 }
             }
         }

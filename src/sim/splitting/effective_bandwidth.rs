@@ -124,7 +124,11 @@ fn log_mgf(law: &Distribution, at: f64) -> f64 {
         Distribution::Pmf(ref chances) => {
             let terms = || (0..).zip(chances).filter(|(_, chance)| **chance > 0.0);
             let largest = terms().map(|(value, _)| at * f64::from(value)).fold(f64::MIN, f64::max);
-            largest + terms().map(|(value, chance)| chance * (at * f64::from(value) - largest).exp()).sum::<f64>().ln()
+            largest
+                + terms()
+                    .map(|(value, chance)| chance * (at * f64::from(value) - largest).exp())
+                    .sum::<f64>()
+                    .ln()
         }
     }
 }
@@ -137,7 +141,8 @@ struct Eigen {
 
 /// For a chain whose states bring a cell with the chances `loads`.
 fn tilted_chain(transitions: &[Vec<f64>], loads: &[f64], tilt: f64) -> Eigen {
-    let tilt_row = |(row, load): (&Vec<f64>, &f64)| Vec::from_iter(row.iter().map(|p| p * (1.0 + load * tilt.exp_m1())));
+    let tilt_row =
+        |(row, load): (&Vec<f64>, &f64)| Vec::from_iter(row.iter().map(|p| p * (1.0 + load * tilt.exp_m1())));
     let tilted: Vec<Vec<f64>> = transitions.iter().zip(loads).map(tilt_row).collect();
     // Adding the identity keeps the eigenvectors and removes any period. Squaring reaches a
     // power of 2^32, enough for the slowest source.
@@ -166,10 +171,14 @@ mod tests {
         let (stop, start, bandwidth) = (0.003_f64, 0.001, 0.5);
         let tilt = stop / (1.0 - bandwidth) - start / bandwidth;
         let chain = TwoState { load: 0.25, stop, start };
-        for source in [Source::OnOff(chain), Source::Ibp(chain), Source::Ipp(Ipp { peak: 1.0, stop, start })] {
+        for source in [Source::OnOff(chain), Source::Ibp(chain), Source::Ipp(Ipp { peak: 1.0, stop, start })]
+        {
             let Growth { rate, counted, aimed } = Growth::of(&source, 1, 1.0, tilt);
             assert!((rate / tilt / bandwidth - 1.0).abs() < 0.02, "{source:?}");
-            assert!(((counted[0] + aimed) / (tilt * bandwidth / start).ln_1p() - 1.0).abs() < 0.02, "{source:?}");
+            assert!(
+                ((counted[0] + aimed) / (tilt * bandwidth / start).ln_1p() - 1.0).abs() < 0.02,
+                "{source:?}"
+            );
         }
     }
 
@@ -194,7 +203,8 @@ mod tests {
     #[test]
     fn single_cells_with_geometric_gaps_grow_as_bernoulli_ones() {
         let interarrival = Distribution::Geometric { min: 1, mean: 4.0 };
-        let rate = Growth::of(&Source::Batch { interarrival, size: Distribution::Constant(1) }, 3, 0.5, 0.7).rate;
+        let rate =
+            Growth::of(&Source::Batch { interarrival, size: Distribution::Constant(1) }, 3, 0.5, 0.7).rate;
         assert!((rate / (3.0 * (0.125 * 0.7_f64.exp_m1()).ln_1p()) - 1.0).abs() < 1e-4);
     }
 }

@@ -18,7 +18,10 @@ pub(super) struct Importance {
 enum Cause {
     Pool(PoolScore),
     /// One queue gets to a length. By port: a line in its backlog, of which the highest counts.
-    Queue { lines: Vec<Line>, most: f32 },
+    Queue {
+        lines: Vec<Line>,
+        most: f32,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -32,11 +35,16 @@ impl Importance {
     pub(super) fn new(backlogs: &Backlogs<'_>, means: &[f64]) -> Self {
         let of_section = |Section { tier, places, switch }: &Section| {
             let tails = &backlogs.tails[places.clone()];
-            let pool = tier.pool.map(|limit| Cause::Pool(PoolScore::new(tier, limit, tails, &means[places.clone()])));
+            let pool = tier
+                .pool
+                .map(|limit| Cause::Pool(PoolScore::new(tier, limit, tails, &means[places.clone()])));
             let queue = tier.queue.map(|limit| {
                 let (QueueLimit::Full(length) | QueueLimit::Reserved(length)) = limit;
                 let ports = || tails.iter().zip(&tier.reaches);
-                let flattest = ports().filter(|(_, reached)| **reached).map(|(tail, _)| tail.decay).fold(f64::MAX, f64::min);
+                let flattest = ports()
+                    .filter(|(_, reached)| **reached)
+                    .map(|(tail, _)| tail.decay)
+                    .fold(f64::MAX, f64::min);
                 // All lines meet at the length. A backlog may be below 0, where sources are quiet.
                 let top = 2.0 + flattest * length;
                 let line = |(tail, &reached): (&Tail, &bool)| match reached {
@@ -66,7 +74,8 @@ impl Importance {
             let log = match cause {
                 Cause::Pool(pool) => pool.of(backlogs),
                 Cause::Queue { lines, most } => {
-                    let heights = lines.iter().zip(backlogs).map(|(line, backlog)| line.origin + line.slope * backlog);
+                    let heights =
+                        lines.iter().zip(backlogs).map(|(line, backlog)| line.origin + line.slope * backlog);
                     heights.fold(0.0, |a, b| if b > a { b } else { a }).min(*most)
                 }
             };

@@ -1,8 +1,7 @@
 //! Losses counted at the weight of their path.
 
 use crate::scenario::{Scenario, System};
-use crate::sim::kernel::{Blocks, EventObserver, LengthObserver, LossObserver, Observer, Vectors};
-use crate::sim::switch::Entry;
+use crate::sim::kernel::{Blocks, LengthObserver, LossObserver, Vectors};
 use crate::sim::traffic::{Batch, first_inputs};
 use crate::stats::Tally;
 
@@ -126,39 +125,5 @@ impl LossObserver for WeightedLosses {
 
     fn pushed_out(&mut self, port: usize, _place: u32, _length: u32) {
         self.add(port, 0, 0, 1);
-    }
-}
-
-impl Observer<()> for WeightedLosses {
-    #[inline(always)]
-    fn judged<const BATCHED: bool>(&mut self, batch: Entry<()>, refused: u32) {
-        self.add_batch(batch.cells, refused);
-    }
-
-    fn pushed_out(&mut self, cell: Entry<()>, _now: u64) {
-        self.add_batch(cell.cells, 1);
-    }
-
-    #[inline(always)]
-    fn sent(&mut self, cells: impl Iterator<Item = Entry<()>>, _now: u64) {
-        cells.for_each(drop);
-    }
-}
-
-impl EventObserver for WeightedLosses {
-    fn refused(&mut self, cell: Batch) {
-        self.add_batch(cell, 1);
-    }
-
-    fn pushed_out(&mut self, cell: Entry<f64>, _now: f64) {
-        self.add_batch(cell.cells, 1);
-    }
-
-    #[inline(always)]
-    fn admitted(&mut self, _port: usize, _now: f64) {}
-
-    #[inline(always)]
-    fn departed(&mut self, _port: usize, cell: impl Iterator<Item = Entry<f64>>, _now: f64) {
-        cell.for_each(drop);
     }
 }

@@ -4,7 +4,6 @@
 //! as far up as enough independent runs got. It ends when most runs see a loss in every class.
 
 use super::Thresholds;
-use super::backlog::tune;
 use super::losses::weight;
 use super::walk::{Span, Walk, Walked};
 use crate::parallel::map_in_order;
@@ -59,20 +58,27 @@ pub(in crate::sim) fn find_thresholds(
 ) -> Result<Found, SimulationError> {
     let scenario = walk.walkers.scenario;
     let (classes, seed) = (Vec::from_iter(scenario.active_classes()), scenario.run.seed);
-    let (mut thresholds, mut effort) = (Thresholds::default(), allowed.least.max(tune("E", FIRST_EFFORT) * walk.relaxation));
+    let (mut thresholds, mut effort) =
+        (Thresholds::default(), allowed.least.max(FIRST_EFFORT * walk.relaxation));
     let (mut work, mut last_climb, mut highest) = (0.0, 0.0, 0);
     let mut rarities = Vec::new();
     for round in 0.. {
         go_on(thresholds.height())?;
-        let span =
-            Span { warmup: allowed.warmup, length: effort / thresholds.paths(), most: allowed.warmup + 30.0 * effort };
-        let run = |index| walk.run(&thresholds, span, Streams::new(seed, Purpose::SplitPilot, round * RUNS + index));
+        let span = Span {
+            warmup: allowed.warmup,
+            length: effort / thresholds.paths(),
+            most: allowed.warmup + 30.0 * effort,
+        };
+        let run = |index| {
+            walk.run(&thresholds, span, Streams::new(seed, Purpose::SplitPilot, round * RUNS + index))
+        };
         let runs = map_in_order(threads, 0..RUNS, run);
         let spent: f64 = runs.iter().map(|run| run.work).sum();
         work += spent;
 
-        let seen_often =
-            |class: &usize| runs.iter().filter(|run| run.losses.of_class(*class) > 0.0).count() >= RUNS as usize / 2;
+        let seen_often = |class: &usize| {
+            runs.iter().filter(|run| run.losses.of_class(*class) > 0.0).count() >= RUNS as usize / 2
+        };
         let (reached, unreached): (Vec<usize>, Vec<usize>) = classes.iter().copied().partition(seen_often);
         rarities.resize(runs[0].visits.len(), Rarity::default());
         for (cause, rarity) in rarities.iter_mut().enumerate() {
@@ -86,20 +92,27 @@ pub(in crate::sim) fn find_thresholds(
         let top = reached.iter().map(|&class| level_of_losses(&runs, class, thresholds.height())).max();
         // A cause whose levels lag may hide a loss as large as those that were seen.
         let before = thresholds.heights().chain(std::iter::repeat(0));
-        let lags = better.heights().zip(before).any(|(now, before)| Some(now) < top && now >= before + BRISK_CLIMB);
+        let lags =
+            better.heights().zip(before).any(|(now, before)| Some(now) < top && now >= before + BRISK_CLIMB);
         let is_done = unreached.is_empty() && !lags && !runs.iter().any(|run| run.abandoned);
         let gives_up = work + spent > allowed.budget
             || work - last_climb > allowed.patience
             || thresholds.height() >= allowed.most_levels;
-        if tune("V", 0.0) > 0.0 {
-            eprintln!("round {round} effort {effort} spent {spent} heights {:?} top {top:?} unreached {unreached:?}", Vec::from_iter(better.heights()));
-        }
         if is_done || gives_up {
             let top = top.unwrap_or(allowed.most_levels);
-            let shifts = walk.importance.switches().map(|switch| if is_done { shift(&runs, &reached, switch) } else { 0 });
+            let shifts = walk
+                .importance
+                .switches()
+                .map(|switch| if is_done { shift(&runs, &reached, switch) } else { 0 });
             let better = Rarity::cut(&rarities, shifts, top);
             let spread = reached.iter().map(|&class| relative_variance(&runs, class)).reduce(f64::max);
-            return Ok(Found { thresholds: better, unit_length: span.length * spread.unwrap_or(0.25), unreached, climbed: highest, work });
+            return Ok(Found {
+                thresholds: better,
+                unit_length: span.length * spread.unwrap_or(0.25),
+                unreached,
+                climbed: highest,
+                work,
+            });
         }
         if better.height() < thresholds.height().saturating_add(BRISK_CLIMB) {
             effort *= 2.0;
@@ -148,7 +161,9 @@ impl Rarity {
     fn cut(causes: &[Self], shifts: impl Iterator<Item = u8>, top: u8) -> Thresholds {
         let mut paths = 1.0;
         let cut = |(cause, shift): (&Self, u8)| {
-            let levels = Vec::from_iter(cause.halvings().map(|halvings| top.min(halvings as u8).saturating_sub(shift)));
+            let levels = Vec::from_iter(
+                cause.halvings().map(|halvings| top.min(halvings as u8).saturating_sub(shift)),
+            );
             for (pair, halvings) in levels.windows(2).zip(cause.halvings().skip(1)) {
                 paths += (-halvings).exp2() * (weight(pair[1]).recip() - weight(pair[0]).recip());
             }

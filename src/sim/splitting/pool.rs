@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 
 use wide::f32x8;
 
-use super::backlog::{Tail, tune};
+use super::backlog::Tail;
 use super::effective_bandwidth::{crossing, thinned};
 use super::tier::{PoolLimit, Tier};
 
@@ -49,7 +49,7 @@ struct Law {
 
 impl Law {
     fn new(tail: Tail, mean: f64) -> Self {
-        Self { tail, busy: (mean * tail.decay * tune("C", 1.0)).clamp(1e-6, 1.0), shift: (mean - tail.decay.recip()).max(0.0) }
+        Self { tail, busy: (mean * tail.decay).clamp(1e-6, 1.0), shift: (mean - tail.decay.recip()).max(0.0) }
     }
 
     fn log_mgf(&self, tilt: f64) -> f64 {
@@ -125,7 +125,8 @@ impl PoolScore {
         for PortKind { ports, rows_per_cell, worths, own_worths } in &self.kinds {
             let (last, mut longest) = (worths.len() as i32 - 1, 0);
             for &port in ports {
-                let row = (((backlogs[port as usize] - self.harmless) * rows_per_cell + 0.5) as i32).clamp(0, last);
+                let row =
+                    (((backlogs[port as usize] - self.harmless) * rows_per_cell + 0.5) as i32).clamp(0, last);
                 logs += worths[row as usize];
                 longest = longest.max(row);
             }

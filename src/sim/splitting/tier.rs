@@ -107,8 +107,10 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
         Sharing::PerPort => false,
     };
     let drops_longest = *policy == Policy::LongestQueueDrop;
-    let queue_decides =
-        !shared || queue_limit.is_some() || drops_longest || matches!(policy, Policy::DynamicThreshold { .. });
+    let queue_decides = !shared
+        || queue_limit.is_some()
+        || drops_longest
+        || matches!(policy, Policy::DynamicThreshold { .. });
     let mut classes: Vec<usize> = flows.iter().map(|flow| flow.class).collect();
     classes.sort_unstable();
     classes.dedup();

@@ -3,14 +3,14 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Thresholds;
-use super::backlog::{Backlogs, Section, tune};
+use super::backlog::{Backlogs, Section};
 use super::importance::Importance;
 use super::losses::{WeightedLosses, weight};
 use super::walker::{Walker, Walkers};
 use crate::sim::random::{Purpose, Streams};
 
 /// Strides in the time that a backlog takes to relax. More would only score and copy more often.
-const STRIDES_TO_RELAX: f64 = 6.0;
+const STRIDES_TO_RELAX: f64 = 4.0;
 const LONGEST_STRIDE: f64 = 256.0;
 /// The length of the run that measures the usual backlogs, in times to relax, and at most in strides.
 const SURVEY: f64 = 300.0;
@@ -64,24 +64,27 @@ struct Fork {
 
 impl<'a> Walk<'a> {
     /// The queues settle within `warmup`. A step is a slot, or one of so many events in a unit of time.
-    pub(in crate::sim) fn new(walkers: Walkers<'a>, warmup: f64, step_rate: f64, cancel: &'a AtomicBool) -> Self {
+    pub(in crate::sim) fn new(
+        walkers: Walkers<'a>,
+        warmup: f64,
+        step_rate: f64,
+        cancel: &'a AtomicBool,
+    ) -> Self {
         let backlogs = Backlogs::new(walkers.scenario, walkers.groups);
         // The port with the longest tail decides a tier's losses.
         let relaxations = backlogs.sections.iter().filter_map(|Section { places, tier, .. }| {
-            let own = backlogs.tails[places.clone()].iter().zip(&tier.reaches).filter(|(_, reached)| **reached);
+            let own =
+                backlogs.tails[places.clone()].iter().zip(&tier.reaches).filter(|(_, reached)| **reached);
             own.map(|(tail, _)| tail).min_by(|a, b| a.decay.total_cmp(&b.decay))
         });
         let relaxation = relaxations.map(|tail| tail.relaxation()).reduce(f64::min).unwrap_or(0.0);
-        let steps = (relaxation * step_rate / tune("S", STRIDES_TO_RELAX)).round().clamp(1.0, LONGEST_STRIDE);
+        let steps = (relaxation * step_rate / STRIDES_TO_RELAX).round().clamp(1.0, LONGEST_STRIDE);
         let stride = walkers.traffic.whole_runs(steps as usize) as u32;
         let stride_time = f64::from(stride) / step_rate;
         let relaxation = relaxation.max(STRIDES_TO_RELAX * stride_time);
         let strides = |time: f64| (time / stride_time).min(LONGEST_SURVEY) as u32;
         let means = survey(&walkers, &backlogs, stride, [warmup, SURVEY * relaxation].map(strides), cancel);
         let importance = Importance::new(&backlogs, &means);
-        if tune("V", 0.0) > 0.0 {
-            eprintln!("stride {stride} relax {relaxation} tail {:?} mean {}", backlogs.tails[0], means[0]);
-        }
         Self { walkers, backlogs, importance, stride, stride_time, relaxation, cancel }
     }
 
@@ -94,20 +97,24 @@ impl<'a> Walk<'a> {
             true => length,
             false => (length / self.stride_time).ceil() * self.stride_time,
         };
-        let (asked, span) = (span.length, Span { warmup: whole(span.warmup), length: whole(span.length), ..span });
+        let (asked, span) =
+            (span.length, Span { warmup: whole(span.warmup), length: whole(span.length), ..span });
         let mut paths = Paths {
             walk: self,
             thresholds,
             walker: self.walkers.start(streams, self.stride),
             backlogs: vec![0.0; self.backlogs.tails.len()],
-            held: Vec::new(),
             scores: vec![0; causes],
             level: 0,
             floor: 0,
             forks: Vec::new(),
             saved_scores: Vec::new(),
             found: Walked {
-                losses: WeightedLosses::new(self.walkers.scenario, self.walkers.traffic.named, asked / span.length),
+                losses: WeightedLosses::new(
+                    self.walkers.scenario,
+                    self.walkers.traffic.named,
+                    asked / span.length,
+                ),
                 visits: vec![Vec::new(); causes],
                 work: 0.0,
                 abandoned: false,
@@ -126,7 +133,7 @@ fn survey(
     [warmup, strides]: [u32; 2],
     cancel: &AtomicBool,
 ) -> Vec<f64> {
-    let (mut now, mut held) = (vec![0.0; backlogs.tails.len()], Vec::new());
+    let mut now = vec![0.0; backlogs.tails.len()];
     let mut means = vec![0.0; now.len()];
     if backlogs.sections.iter().all(|section| section.tier.pool.is_none()) {
         return means;
@@ -135,7 +142,7 @@ fn survey(
     let mut losses = WeightedLosses::new(walkers.scenario, walkers.traffic.named, 1.0);
     for done in (0..warmup + strides).take_while(|_| !cancel.load(Ordering::Relaxed)) {
         walker.advance(stride, &mut losses);
-        backlogs.read(&*walker, &mut held, &mut now);
+        backlogs.read(&*walker, &mut now);
         for Section { tier, places, .. } in backlogs.sections.iter().filter(|_| done >= warmup) {
             for place in places.clone() {
                 means[place] += (f64::from(now[place]) - tier.harmless).max(0.0) / f64::from(strides);
@@ -152,7 +159,6 @@ struct Paths<'w, 'a> {
     walker: Box<dyn Walker + 'w>,
     /// Scratch space.
     backlogs: Vec<f32>,
-    held: Vec<u32>,
     scores: Vec<usize>,
     level: u8,
     /// The path dies below this level; 0 for the main path.
@@ -177,7 +183,7 @@ impl Paths<'_, '_> {
                 self.note_visit();
             }
             if !on_main_path || time >= warmup {
-                walk.backlogs.read(&*self.walker, &mut self.held, &mut self.backlogs);
+                walk.backlogs.read(&*self.walker, &mut self.backlogs);
                 walk.importance.score(&self.backlogs, &mut self.scores);
                 self.level = self.thresholds.level(&self.scores);
             }

@@ -1,6 +1,7 @@
 //! The kernels as splitting needs them: states that can be saved and taken up again.
 
 mod events;
+mod held;
 mod network;
 mod slotted;
 
@@ -11,6 +12,7 @@ use crate::sim::random::Streams;
 use crate::sim::switch::Custom;
 use crate::sim::traffic::{Feed, Memory, Traffic};
 use events::EventWalker;
+use held::Held;
 use network::Switches;
 use slotted::{Cells, SlotWalker};
 
@@ -25,8 +27,8 @@ pub(super) trait Walker {
     fn lengths(&self, switch: usize) -> &[u32];
     /// By group or circuit.
     fn memories(&self) -> &[Memory];
-    /// Sets `counts` to the cells held by port and then class, or in a network by circuit and then hop.
-    fn count_held(&self, counts: &mut Vec<u32>);
+    /// The cells by port and then class, or in a network by circuit and then hop.
+    fn held(&self) -> &[u32];
 }
 
 /// What walkers are made from.
@@ -59,7 +61,7 @@ impl Walkers<'_> {
             Box::new(EventWalker::new(single, self.custom, traffic.named, streams))
         } else if !self.by_lengths {
             let switch = SlottedSwitch::new(switch, self.custom, classes, traffic.batched);
-            Box::new(SlotWalker::new(Cells { switch, classes }, feed(), rng, portable))
+            Box::new(SlotWalker::new(Cells { switch, held: Held::new(single) }, feed(), rng, portable))
         } else if switch.ports <= LANES {
             Box::new(SlotWalker::new(QueueLengths::<Narrow>::new(switch, traffic), feed(), rng, portable))
         } else {

@@ -62,7 +62,8 @@ impl<'a> Feed<'a> {
     /// A feed whose `memories` are those of the next slot after each `stride`, so that they can be saved
     /// there. The stride is one of [`Traffic::whole_runs`].
     pub(in crate::sim) fn restorable(traffic: &'a Traffic, streams: &Streams, stride: usize) -> Self {
-        let slots_ahead = if traffic.memoryless { traffic.slots_ahead } else { traffic.slots_ahead.min(stride) };
+        let slots_ahead =
+            if traffic.memoryless { traffic.slots_ahead } else { traffic.slots_ahead.min(stride) };
         Self { slots_ahead, slot: slots_ahead - 1, ..Self::new(traffic, streams) }
     }
 

@@ -1,11 +1,12 @@
 //! Finds where targets begin to be met along the knob.
 //!
-//! A model gives the edge to the step. Simulation first finds it roughly. It then picks a value on
-//! either side, as near as the work allowed can decide, and tests each on a seed of its own. The
-//! edge lies between a value that failed its test and one that passed.
+//! A model gives the edge to the step. Simulation first finds it roughly, and then by a line through all
+//! trials (`fit`). Where no line will do, it picks a value on either side, as near as the work allowed can
+//! decide, and tests each on a seed of its own. The edge lies between one that failed and one that passed.
 
 use super::judge::{Basis, Judge, Judged, Verdict};
 use super::knob::Axis;
+use super::line::{Line, Observation};
 use super::sampler::{Aim, reach};
 use super::search::{Reading, first_passing};
 use super::{Target, Vary};
@@ -33,6 +34,13 @@ pub(super) struct Edge {
     pub(super) levelled_off: bool,
 }
 
+/// The steps between which the edge seems to lie, while the search goes on.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Bracket {
+    pub(super) failing: Option<u64>,
+    pub(super) passing: Option<u64>,
+}
+
 /// A search along `axis`, on which `targets` get easier.
 pub(super) struct Search<'s, 'a> {
     pub(super) judge: &'s mut Judge<'a>,
@@ -47,13 +55,6 @@ impl From<StudyError> for Halt {
     fn from(error: StudyError) -> Self {
         Self(Some(error))
     }
-}
-
-/// The logarithm of the figure over its limit, as a falling line along the axis.
-#[derive(Clone, Copy)]
-struct Line {
-    crossing: f64,
-    fall: f64,
 }
 
 /// A place to test, and the reach of an interval that should decide it, as a share of the limit.
@@ -88,7 +89,16 @@ impl Search<'_, '_> {
             })?;
         }
         let mut edge = Edge { levelled_off: rough.is_none() && may_level_off < u64::MAX, ..self.solved() };
-        if !self.is_closed(&edge) {
+        let mut fitted = Edge::default();
+        if !self.is_closed(&edge) && rough.is_some() && self.judge.knob.is_smooth() {
+            self.fit(&mut fitted)?;
+        }
+        if fitted.passing.is_some() {
+            return Ok(fitted);
+        }
+        if fitted.failing.is_some() {
+            edge.failing = fitted.failing;
+        } else if !self.is_closed(&edge) {
             self.confirm(&mut edge, Verdict::Fails)?;
         }
         if !self.is_closed(&edge) && rough.is_some() {
@@ -105,8 +115,9 @@ impl Search<'_, '_> {
         may_level_off: u64,
         mut read: impl FnMut(&mut Judge<'_>, u64, &[Target]) -> Result<Reading, Halt>,
     ) -> Result<Option<u64>, StudyError> {
-        let (axis, targets) = (&self.axis, self.targets);
+        let (axis, targets) = (self.axis, self.targets);
         match first_passing(axis.places(), start, may_level_off, |place| {
+            self.note_progress();
             read(self.judge, axis.step(place), targets)
         }) {
             Ok(found) => Ok(found),
@@ -118,7 +129,20 @@ impl Search<'_, '_> {
         }
     }
 
-    fn place(&self, judged: &Judged) -> u64 {
+    /// Tells the judge where the edge seems to lie, for its reports of progress and in case of an interrupt.
+    pub(super) fn note_progress(&mut self) {
+        let step = |verdict| self.nearest(verdict, |_| true).map(|judged| judged.step);
+        let by_trials = Bracket { failing: step(Verdict::Fails), passing: step(Verdict::Meets) };
+        let is_ordered = by_trials
+            .failing
+            .zip(by_trials.passing)
+            .is_none_or(|(failing, passing)| self.axis.place(failing) < self.axis.place(passing));
+        if let Some(bracket) = self.fitted_bracket().or(is_ordered.then_some(by_trials)) {
+            self.judge.so_far = bracket;
+        }
+    }
+
+    pub(super) fn place(&self, judged: &Judged) -> u64 {
         self.axis.place(judged.step)
     }
 
@@ -150,27 +174,24 @@ impl Search<'_, '_> {
             ..edge.passing.as_ref().map_or(last + 1, |passing| self.place(passing))
     }
 
-    /// Least squares through the trials, which count less the noisier and the further out they are.
+    /// A line through the worst figure of every trial, resolved or not. It only chooses places to test.
     fn line(&self) -> Option<Line> {
-        let weighted = |judged: &Judged| {
+        let observe = |judged: &Judged| {
             let (worst, excess) = (judged.worst(self.targets)?, judged.reading(self.targets).excess);
-            let noise = (reach(worst.found, worst.limit) / worst.found.value / 2.0).min(2.0);
-            let bend = 0.1 * excess * excess + 0.05 * excess.abs() + 1e-4;
-            let x = self.axis.position(self.place(judged));
-            excess.is_finite().then(|| (x, excess, 1.0 / (noise * noise + bend * bend)))
+            let error = (reach(worst.found, worst.limit) / worst.found.value / 2.0).min(2.0);
+            excess.is_finite().then(|| Observation {
+                position: self.axis.position(self.place(judged)),
+                excess,
+                error,
+            })
         };
-        let points: Vec<(f64, f64, f64)> = self.judge.history.iter().filter_map(weighted).collect();
-        let mean = |of: &dyn Fn(f64, f64) -> f64| {
-            points.iter().map(|&(x, y, weight)| weight * of(x, y)).sum::<f64>()
-                / points.iter().map(|point| point.2).sum::<f64>()
-        };
-        let (x_mean, y_mean) = (mean(&|x, _| x), mean(&|_, y| y));
-        let fall = -mean(&|x, y| (x - x_mean) * (y - y_mean)) / mean(&|x, _| (x - x_mean).powi(2));
-        (fall > 0.0 && fall.is_finite()).then(|| Line { crossing: x_mean + y_mean / fall, fall })
+        Line::through(&Vec::from_iter(self.judge.history.iter().filter_map(observe)), |position| {
+            self.axis.unit(position)
+        })
     }
 
     /// The seconds after which an interval at the edge reaches as far as the limit is large.
-    fn unit_cost(&self) -> Option<f64> {
+    pub(super) fn unit_cost(&self) -> Option<f64> {
         let simulated = self.judge.history.iter().filter(|judged| !judged.is_solved());
         let distance = |judged: &&Judged| judged.reading(self.targets).excess.abs();
         let nearest = simulated.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
@@ -192,7 +213,7 @@ impl Search<'_, '_> {
         };
         let outer = |a: u64, b: u64| if passing { a.max(b) } else { a.min(b) };
         let inner = |a: u64, b: u64| if passing { a.min(b) } else { a.max(b) };
-        let by_line = self.line().map(|Line { crossing, fall }| {
+        let by_line = self.line().map(|Line { crossing, fall, .. }| {
             let unit = axis.unit(crossing);
             let at_gap = |gap: f64| {
                 let least = NARROWEST_GAP.min(0.02 * fall * unit);
@@ -254,7 +275,7 @@ impl Search<'_, '_> {
             }
             // A miss shows that the line promised too much.
             let reach = proposal.reach * 0.6_f64.powi(misses as i32);
-            match self.test(place, reach, 1.5 * share_of_work(verdict), earlier_attempts)? {
+            match self.test(place, self.targets, reach, 1.5 * share_of_work(verdict), earlier_attempts)? {
                 None => return Ok(earlier_attempts),
                 Some(judged) if judged.verdict(self.targets) == verdict => {
                     shown_here = (judged.basis == Basis::Confirmed).then_some(place);
@@ -280,7 +301,9 @@ impl Search<'_, '_> {
             if !self.unit_cost().is_some_and(|cost| cost / CLOSE_REACH.powi(2) <= worth) {
                 break;
             }
-            let Some(judged) = self.test(place, CLOSE_REACH, 0.3, earlier_attempts)? else { break };
+            let Some(judged) = self.test(place, self.targets, CLOSE_REACH, 0.3, earlier_attempts)? else {
+                break;
+            };
             match judged.verdict(self.targets) {
                 Verdict::Meets => edge.passing = Some(judged),
                 Verdict::Fails => {
@@ -294,22 +317,24 @@ impl Search<'_, '_> {
     }
 
     /// As a share of the second value.
-    fn distance(&self, from: u64, to: u64) -> f64 {
+    pub(super) fn distance(&self, from: u64, to: u64) -> f64 {
         let [from, to] = [from, to].map(|place| self.axis.position(place));
         (from - to).abs() / self.axis.unit(to)
     }
 
-    fn test(
+    pub(super) fn test(
         &mut self,
         place: u64,
+        targets: &[Target],
         reach: f64,
         share: f64,
         earlier_attempts: u32,
     ) -> Result<Option<Judged>, StudyError> {
+        self.note_progress();
         let seconds = self.unit_cost().map_or(0.0, |cost| cost / (reach * reach));
         self.judge.confirm(
             self.axis.step(place),
-            self.targets,
+            targets,
             Aim::Confirm { reach, seconds, share, earlier_attempts },
         )
     }

@@ -1,13 +1,14 @@
 //! Holds values of the knob against the targets, and remembers what it found.
 
+use super::edge::Bracket;
 use super::knob::Knob;
 use super::sampler::{Aim, Sample, Sampler};
 use super::search::Reading;
 use super::{Method, Request, Target};
 use crate::analytic::{Fit, Model, ModelError};
 use crate::meter::{Allowance, Meter};
-use crate::metrics::Point;
 use crate::metrics::sizing::{Measured, Trial};
+use crate::metrics::{Estimate, Point};
 use crate::scenario::Scenario;
 use crate::study::solve::{Candidate, answer, explain};
 use crate::study::{StudyError, survey};
@@ -24,6 +25,7 @@ pub(super) struct Judge<'a> {
     pub(super) sampler: Sampler<'a>,
     /// In the order in which they were made.
     pub(super) history: Vec<Judged>,
+    pub(super) so_far: Bracket,
     /// Exact models that were given up. They are not tried again on as little time.
     given_up: Vec<GivenUp>,
 }
@@ -54,6 +56,10 @@ pub(super) enum Basis {
     Explored,
     /// A simulation on a seed of its own, of a value that was chosen beforehand.
     Confirmed,
+    /// A simulation whose deciding figure is that of a line through so many trials.
+    Fitted {
+        trials: usize,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,6 +95,13 @@ impl Judged {
             if targets.iter().any(|target| target.is(theirs)) {
                 mine.clone_from(theirs);
             }
+        }
+    }
+
+    /// Puts `found` in the place of what it measured of `target`.
+    pub(super) fn set(&mut self, target: &Target, found: Estimate) {
+        for measured in self.trial.targets.iter_mut().filter(|measured| target.is(measured)) {
+            *measured = target.held_against(found);
         }
     }
 
@@ -154,6 +167,7 @@ impl<'a> Judge<'a> {
             method,
             sampler: Sampler::new(request),
             history: Vec::new(),
+            so_far: Bracket::default(),
             given_up: Vec::new(),
         }
     }
@@ -262,7 +276,9 @@ impl<'a> Judge<'a> {
 
     fn announce(&self, step: u64) -> Result<Scenario, StudyError> {
         self.request.simulation.check_cancel()?;
-        self.request.progress.update(&format!("trying {}", self.knob.describe(step)), 0.0);
+        let so_far = self.knob.describe_bracket(self.so_far).map(|range| format!("; so far {range}"));
+        let stage = format!("trying {}{}", self.knob.describe(step), so_far.unwrap_or_default());
+        self.request.progress.update(&stage, self.sampler.share_spent());
         self.knob.at(step)
     }
 
@@ -278,17 +294,14 @@ impl<'a> Judge<'a> {
 
     fn measure(&self, step: u64, point: Point, basis: Basis) -> Result<Judged, StudyError> {
         let measure = |target: &Target| {
-            let (metric, limit) = (target.path(), target.limit);
+            let metric = target.path();
             let found = target.found_in(&point).ok_or_else(|| {
                 StudyError::Request(format!(
                     "`{}` gives no `{metric}` here\n  help: use another model, or a longer simulation",
                     point.method
                 ))
             })?;
-            let below = found.high.map_or(!found.unresolved && found.value <= limit, |high| high <= limit);
-            let above = found.low.unwrap_or(found.value) > limit;
-            let met = below || (found.value <= limit && !found.unresolved);
-            Ok(Measured { metric, limit, found, met, decided: below || above })
+            Ok(target.held_against(found))
         };
         let trial = Trial {
             value: self.knob.value(step),

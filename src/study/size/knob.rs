@@ -4,9 +4,10 @@ use std::ops::RangeInclusive;
 
 use serde_json::Number;
 
+use super::edge::Bracket;
 use super::load::Loads;
 use crate::metrics::sizing::Range;
-use crate::scenario::{Scenario, Switch, limits};
+use crate::scenario::{Distribution, Scenario, Source, Switch, limits};
 use crate::sim::Forecast;
 use crate::study::StudyError;
 
@@ -163,6 +164,33 @@ impl<'a> Knob<'a> {
                 .any(|switch| switch.queue_limit.is_some() && switch.policy.protects_classes())
     }
 
+    /// Whether figures change without stairs from step to step, so that near trials speak for each other.
+    pub(super) fn is_smooth(&self) -> bool {
+        let has_no_lumps = |&(source, _): &(&Source, usize)| match source {
+            Source::Bernoulli { .. }
+            | Source::Ibp(_)
+            | Source::OnOff(_)
+            | Source::GGeo(_)
+            | Source::Mmbp(_)
+            | Source::Poisson { .. }
+            | Source::Ipp(_) => true,
+            Source::Batch { size, .. } => size.max().is_none() || *size == Distribution::Constant(1),
+            Source::Incast { .. } => self.vary == Vary::Load,
+            // Their intervals do not mean what a line takes them to.
+            Source::HeavyTailed { .. } | Source::Trace(_) => false,
+        };
+        // A threshold is rounded as it is scaled, and so are the delay lines of a network.
+        let rounds = |switch: &&Switch| {
+            switch.policy.thresholds().is_some() || (switch.wavelengths > 1 && !self.counts_delay_lines())
+        };
+        self.scenario.sources().iter().all(has_no_lumps)
+            && (self.vary != Vary::Buffer || !self.switches.iter().any(rounds))
+    }
+
+    pub(super) fn confidence(&self) -> f64 {
+        self.scenario.run.confidence
+    }
+
     /// Whether a model has at least as much to do at `step` as at `other`.
     pub(super) fn is_as_large(&self, step: u64, other: u64) -> bool {
         self.vary != Vary::Buffer || step >= other
@@ -280,8 +308,21 @@ impl<'a> Knob<'a> {
         format!("{} = {}", self.name(), self.value(step))
     }
 
+    /// As "from 120 to 123"; `None` if nothing is known.
+    pub(super) fn describe_bracket(&self, Bracket { failing, passing }: Bracket) -> Option<String> {
+        let Some(passing) = passing else {
+            let side = if self.seeks_highest() { "below" } else { "above" };
+            return failing.map(|failing| format!("{side} {}", self.value(failing)));
+        };
+        let Range { low, high } = self.range(passing, failing);
+        Some(format!("from {low} to {high}"))
+    }
+
+    fn seeks_highest(&self) -> bool {
+        matches!(self.vary, Vary::Load | Vary::Threshold { greatest: true, .. })
+    }
+
     pub(super) fn sought(&self) -> String {
-        let highest = matches!(self.vary, Vary::Load | Vary::Threshold { greatest: true, .. });
-        format!("{} {}", if highest { "highest" } else { "smallest" }, self.name())
+        format!("{} {}", if self.seeks_highest() { "highest" } else { "smallest" }, self.name())
     }
 }

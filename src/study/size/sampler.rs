@@ -3,6 +3,7 @@
 
 use super::{Measure, Request, Target};
 use crate::metrics::{Estimate, Point};
+use crate::progress::Silent;
 use crate::scenario::{Method, Scenario, limits};
 use crate::sim::{Forecast, Stopping};
 use crate::study::StudyError;
@@ -82,7 +83,7 @@ fn growth(point: &Point, targets: &[Target], wanted: f64) -> Option<f64> {
 
 /// The seconds for a slot of a path of splitting, which is scored and copied too.
 fn split_price(plain_price: f64) -> f64 {
-    3.0 * plain_price + 2e-8
+    1.2 * plain_price + 3e-8
 }
 
 /// The lengths of one run, and their price.
@@ -109,6 +110,10 @@ impl<'a> Sampler<'a> {
 
     pub(super) fn seconds_left(&self) -> f64 {
         (self.allowed - self.spent).max(0.0)
+    }
+
+    pub(super) fn share_spent(&self) -> f64 {
+        (self.spent / self.allowed).min(1.0)
     }
 
     /// `None` if even the shortest run that says anything would take too much of the work.
@@ -154,12 +159,12 @@ impl<'a> Sampler<'a> {
         let split_warmup = if explained { warmup.min(needed) } else { warmup };
         // The pilot of splitting makes some hundreds of runs, each of which must meet a few bursts.
         let to_split =
-            250.0 * (4.0 * split_warmup).max(4.0 * forecast.between_bursts).max(4e4) * split_price(price);
+            250.0 * (2.0 * split_warmup).max(4.0 * forecast.between_bursts).max(5e3) * split_price(price);
         let worth_splitting = run.method == Method::Splitting || 100.0 * per_episode > 2.0 * to_split;
         let splits = worth_splitting
             && !forecast.phased
             && to_split < self.seconds_left() / 4.0
-            && scenario.with("run.method", "splitting").is_ok();
+            && scenario.obstacle_to_splitting().is_none();
         let hopeless = !splits && 4.0 * per_episode > self.seconds_left();
         self.out_of_reach = hopeless;
 
@@ -170,7 +175,7 @@ impl<'a> Sampler<'a> {
         let plain = Lengths { warmup, measured: Some(shortest), replications, seconds_per_slot: price };
         if splits || hopeless {
             // A loss far above its limit shows sooner in a plain run.
-            let quick = self.run(scenario, targets, aim, plain, if splits { to_split / 2.0 } else { 0.0 })?;
+            let quick = self.run(scenario, targets, aim, plain, if splits { to_split / 8.0 } else { 0.0 })?;
             if hopeless || growth(&quick.point, targets, 0.0).is_none() {
                 return Ok(Some(quick));
             }
@@ -194,16 +199,17 @@ impl<'a> Sampler<'a> {
     ) -> Result<Option<f64>, StudyError> {
         let least = forecast.warmup.max(scenario.run.warmup.unwrap_or(0.0));
         let pilot_seconds = |warmup: f64| 4.0 * 64.0 * warmup * forecast.seconds_per_slot;
-        if aim == Aim::Explore {
-            return Ok(Some(least));
-        }
-        if scenario.run.warmup.is_some()
+        if aim == Aim::Explore
+            || scenario.run.warmup.is_some()
             || pilot_seconds(least.max(forecast.between_bursts)) > self.seconds_left() / 50.0
         {
             return Ok(Some(least.max(2.0 * forecast.warmup)));
         }
-        let found =
-            self.request.simulation.piloted_warmup(&scenario.with("run.seed", self.next_seed(scenario))?)?;
+        let found = self
+            .request
+            .simulation
+            .progress(&Silent)
+            .piloted_warmup(&scenario.with("run.seed", self.next_seed(scenario))?)?;
         self.spent += found.map_or(self.seconds_left() / 4.0, |warmup| pilot_seconds(warmup) / 8.0);
         Ok(found.map(|found| found.max(least)))
     }
@@ -242,12 +248,8 @@ impl<'a> Sampler<'a> {
         let seconds = |point: &Point| {
             let slots =
                 point.run.as_ref().map_or(0.0, |run| (run.warmup + run.slots) * run.replications as f64);
-            // Each level of splitting costs as much as the main path.
-            let split = point
-                .details
-                .get("levels")
-                .zip(point.run.as_ref())
-                .map_or(0.0, |(levels, run)| slots + levels * run.slots * run.replications as f64);
+            let split = (point.details.get("paths").zip(point.run.as_ref()))
+                .map_or(0.0, |(paths, run)| (run.warmup + paths * run.slots) * run.replications as f64);
             let starts = point.run.as_ref().map_or(0.0, |run| run.replications as f64);
             SECONDS_TO_START * starts
                 + price * slots
@@ -295,9 +297,13 @@ impl<'a> Sampler<'a> {
             let factor = growth(point, targets, wanted)?.min(affordable);
             (factor >= 1.15).then_some((point.run.as_ref()?.replications as f64 * factor).ceil() as u64)
         };
-        let pilot_slots =
-            self.seconds_left() / 4.0 / split_price(Forecast::of(&scenario).seconds_per_slot);
-        let point = self.request.simulation.run_until(&scenario, Stopping { rule: &rule, pilot_slots })?;
+        let pilot_slots = self.seconds_left() / 4.0 / split_price(Forecast::of(&scenario).seconds_per_slot);
+        // The search reports its own progress.
+        let point = self
+            .request
+            .simulation
+            .progress(&Silent)
+            .run_until(&scenario, Stopping { rule: &rule, pilot_slots })?;
         // An interrupted run is partial.
         self.request.simulation.check_cancel()?;
         let seconds = seconds(&point);

@@ -1,5 +1,6 @@
 //! What is said of an outcome: the answer, its range, how sure it is, and what to beware of.
 
+use super::edge::Bracket;
 use super::goal::Outcome;
 use super::judge::{Basis, Judge, Judged};
 use super::{Measure, Target, Vary};
@@ -51,7 +52,12 @@ pub(super) fn of(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targe
             warnings.push(warning.clone());
         }
     }
+    let fitted_trials = trials().find_map(|judged| match judged.basis {
+        Basis::Fitted { trials } => Some(trials),
+        Basis::Exact | Basis::Approximate | Basis::Explored | Basis::Confirmed => None,
+    });
     SizedPoint {
+        fitted_trials,
         parameters: scenario.parameters.clone(),
         sought: knob.sought(),
         answer: answer.map(|judged| judged.trial),
@@ -62,6 +68,21 @@ pub(super) fn of(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targe
         obstacle,
         guided_by: None,
         warnings,
+    }
+}
+
+/// What was known when the search was interrupted.
+pub(super) fn interrupted(judge: &Judge<'_>, scenario: &Scenario) -> SizedPoint {
+    let (knob, Bracket { failing, passing }) = (judge.knob, judge.so_far);
+    let reason = match knob.describe_bracket(judge.so_far) {
+        Some(range) => {
+            format!("the search was interrupted; so far the {} seems to lie {range}", knob.sought())
+        }
+        None => "the search was interrupted before it had found anything".to_owned(),
+    };
+    SizedPoint {
+        range: passing.map(|passing| knob.range(passing, failing)),
+        ..of(Outcome::NotFound(reason, None), judge, scenario, &[])
     }
 }
 

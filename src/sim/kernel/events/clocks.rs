@@ -61,13 +61,19 @@ impl Judging for Offer<'_, '_> {
 
 impl<'a> Clocks<'a> {
     /// If `named`, cells carry their own input.
-    pub(in crate::sim) fn new(single: &'a Single, custom: Option<Custom<'a>>, named: bool, mut streams: Streams) -> Self {
+    pub(in crate::sim) fn new(
+        single: &'a Single,
+        custom: Option<Custom<'a>>,
+        named: bool,
+        mut streams: Streams,
+    ) -> Self {
         let (rates, exponential) = match &single.switch.service {
             Service::Exponential(rates) => (rates, true),
             Service::Constant(rates) => (rates, false),
             Service::Unit | Service::GGeo(_) => unreachable!("these run on the slotted clock"),
         };
-        let (groups, mut switch) = (&single.groups, State::new(single, custom, false, streams.switch.clone()));
+        let (groups, mut switch) =
+            (&single.groups, State::new(single, custom, false, streams.switch.clone()));
         let (mut traffic, mut gaps) =
             (Tournament::new(groups.len()), Exponentials::new(&mut streams.traffic));
         let start = |(index, (group, first_input))| {
@@ -80,7 +86,8 @@ impl<'a> Clocks<'a> {
             traffic.set(index, group.gap(&mut gaps));
             group
         };
-        let groups: Vec<PoissonGroup> = groups.iter().zip(first_inputs(groups, named)).enumerate().map(start).collect();
+        let groups: Vec<PoissonGroup> =
+            groups.iter().zip(first_inputs(groups, named)).enumerate().map(start).collect();
         Self {
             offered: vec![0; groups.len()],
             traffic,
@@ -96,7 +103,8 @@ impl<'a> Clocks<'a> {
     #[inline(always)]
     fn serve(&mut self, port: usize, now: f64) {
         let end = now + self.services.as_mut().map_or(1.0, Exponentials::next) * self.mean_services[port];
-        let end = select_unpredictable(self.state.switch.lengths[port] > 0, end.to_bits(), f64::INFINITY.to_bits());
+        let end =
+            select_unpredictable(self.state.switch.lengths[port] > 0, end.to_bits(), f64::INFINITY.to_bits());
         self.state.departures.set(port, f64::from_bits(end));
     }
 
@@ -123,7 +131,7 @@ impl<'a> Clocks<'a> {
         }
         state.taken = levels.taken;
         state.queues.tails().store::<false>(Entry { cells: cell, tag: now });
-        observer.admitted(port, now);
+        observer.admitted(cell, now);
         let (most_taken, longest) = state.rules.overflow_marks();
         if state.taken > most_taken || state.lengths[port] > longest {
             state.push_out(port, now, observer);
@@ -177,10 +185,6 @@ impl<'a> Clocks<'a> {
 
     pub(in crate::sim) fn lengths(&self) -> &[u32] {
         &self.state.switch.lengths
-    }
-
-    pub(in crate::sim) fn entries(&self) -> impl Iterator<Item = Entry<f64>> + '_ {
-        self.state.switch.queues.entries()
     }
 
     /// By group.

@@ -171,8 +171,8 @@ impl EventObserver for TimeRecorder<'_> {
     }
 
     #[inline(always)]
-    fn admitted(&mut self, port: usize, now: f64) {
-        self.stays.change(port, 1, now);
+    fn admitted(&mut self, cell: Batch, now: f64) {
+        self.stays.change(cell.port(), 1, now);
     }
 
     #[inline(always)]

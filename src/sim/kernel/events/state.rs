@@ -9,7 +9,7 @@ use crate::sim::traffic::Batch;
 /// Is told what happens to each cell. An entry's tag is the time of its arrival.
 pub(in crate::sim) trait EventObserver {
     fn refused(&mut self, cell: Batch);
-    fn admitted(&mut self, port: usize, now: f64);
+    fn admitted(&mut self, cell: Batch, now: f64);
     fn pushed_out(&mut self, cell: Entry<f64>, now: f64);
     /// The cell leaves as it is taken from the iterator, so that must be run to its end.
     fn departed(&mut self, port: usize, cell: impl Iterator<Item = Entry<f64>>, now: f64);
@@ -32,12 +32,7 @@ pub(super) struct State<'a> {
 
 impl<'a> State<'a> {
     /// If `batched`, it may be offered empty batches too.
-    pub(super) fn new(
-        single: &'a Single,
-        custom: Option<Custom<'a>>,
-        batched: bool,
-        rng: Rng,
-    ) -> Self {
+    pub(super) fn new(single: &'a Single, custom: Option<Custom<'a>>, batched: bool, rng: Rng) -> Self {
         let (switch, rules) = (&single.switch, BufferRules::new(&single.switch, custom, batched));
         Self {
             queues: Queues::new(switch.ports, single.classes(), Fifo, rules.family()),

@@ -1,6 +1,7 @@
 //! Walks on the continuous clock.
 
 use super::Walker;
+use super::held::{Counting, Held};
 use crate::scenario::Single;
 use crate::sim::kernel::{Clocks, Paused};
 use crate::sim::random::Streams;
@@ -10,17 +11,17 @@ use crate::sim::traffic::Memory;
 
 pub(super) struct EventWalker<'a> {
     clocks: Clocks<'a>,
-    classes: usize,
+    held: Held,
     /// By group: the inputs that are on.
     memories: Vec<Memory>,
-    saved: Vec<Paused<'a>>,
+    saved: Vec<(Paused<'a>, Held)>,
 }
 
 impl<'a> EventWalker<'a> {
     pub(super) fn new(single: &'a Single, custom: Option<Custom<'a>>, named: bool, streams: Streams) -> Self {
         Self {
             clocks: Clocks::new(single, custom, named, streams),
-            classes: single.classes(),
+            held: Held::new(single),
             memories: vec![Memory::default(); single.groups.len()],
             saved: Vec::new(),
         }
@@ -29,20 +30,23 @@ impl<'a> EventWalker<'a> {
 
 impl Walker for EventWalker<'_> {
     fn advance(&mut self, events: u32, losses: &mut WeightedLosses) -> f64 {
-        let time = self.clocks.run_events(events, losses);
+        let time = self.clocks.run_events(events, &mut Counting(&mut self.held, losses));
         self.memories.iter_mut().zip(self.clocks.inputs_on()).for_each(|(memory, on)| memory.busy = on);
         time
     }
 
     fn save(&mut self, depth: usize) {
-        match self.saved.get_mut(depth) {
-            Some(paused) => paused.copy_from(self.clocks.paused()),
-            None => self.saved.push(self.clocks.paused().clone()),
-        }
+        let Some((paused, held)) = self.saved.get_mut(depth) else {
+            return self.saved.push((self.clocks.paused().clone(), self.held.clone()));
+        };
+        paused.copy_from(self.clocks.paused());
+        held.copy_from(&self.held);
     }
 
     fn restore(&mut self, depth: usize) {
-        self.clocks.resume(&self.saved[depth]);
+        let (paused, held) = &self.saved[depth];
+        self.clocks.resume(paused);
+        self.held.copy_from(held);
     }
 
     fn lengths(&self, _: usize) -> &[u32] {
@@ -53,11 +57,7 @@ impl Walker for EventWalker<'_> {
         &self.memories
     }
 
-    fn count_held(&self, counts: &mut Vec<u32>) {
-        counts.clear();
-        counts.resize(self.clocks.lengths().len() * self.classes, 0);
-        for entry in self.clocks.entries() {
-            counts[entry.cells.port() * self.classes + entry.cells.class()] += 1;
-        }
+    fn held(&self) -> &[u32] {
+        &self.held.cells
     }
 }

@@ -16,6 +16,8 @@ use crate::sim::traffic::Batch;
 #[derive(Clone)]
 pub(super) struct Switches<'a> {
     switches: Vec<SlottedSwitch<'a, u32>>,
+    /// The cells at each hop.
+    held: Vec<u32>,
     routes: Rc<Routes>,
     /// By switch: what it is yet to be offered in this slot, and what it is being offered.
     inboxes: Vec<Vec<Entry<u32>>>,
@@ -46,6 +48,7 @@ impl Routes {
 /// Counts what a switch loses, and hands on what it sends.
 struct Relay<'r> {
     routes: &'r Routes,
+    held: &'r mut [u32],
     inboxes: &'r mut [Vec<Entry<u32>>],
     losses: &'r mut WeightedLosses,
 }
@@ -53,17 +56,22 @@ struct Relay<'r> {
 impl Observer<u32> for Relay<'_> {
     #[inline(always)]
     fn judged<const BATCHED: bool>(&mut self, batch: Entry<u32>, refused: u32) {
+        self.held[batch.tag as usize] += batch.cells.size() - refused;
         self.losses.add_batch(batch.cells, refused);
     }
 
     fn pushed_out(&mut self, cell: Entry<u32>, _now: u64) {
+        self.held[cell.tag as usize] -= 1;
         self.losses.add_batch(cell.cells, 1);
     }
 
     #[inline(always)]
     fn sent(&mut self, cells: impl Iterator<Item = Entry<u32>>, _now: u64) {
-        for hop in cells.map(|cell| cell.tag as usize).filter(|&hop| !self.routes.hops[hop].is_last) {
-            self.routes.deliver(hop + 1, 1, self.inboxes);
+        for Entry { tag: hop, .. } in cells {
+            self.held[hop as usize] -= 1;
+            if !self.routes.hops[hop as usize].is_last {
+                self.routes.deliver(hop as usize + 1, 1, self.inboxes);
+            }
         }
     }
 }
@@ -84,6 +92,7 @@ impl<'a> Switches<'a> {
         };
         Self {
             switches: (0..count).map(switch).collect(),
+            held: vec![0; network.first_hops()[network.circuits.len()]],
             routes: Rc::new(Routes { first_hops: network.first_hops(), hops: hops.collect() }),
             inboxes: vec![Vec::new(); count],
             waves: vec![Vec::new(); count],
@@ -103,8 +112,9 @@ impl Slotted for Switches<'_> {
         rng: &mut Rng,
         losses: &mut WeightedLosses,
     ) {
-        let Self { switches, routes, inboxes, waves } = self;
-        let (mut relay, mut places) = (Relay { routes, inboxes, losses }, Places(SeedableRng::from_rng(rng)));
+        let Self { switches, held, routes, inboxes, waves } = self;
+        let (mut relay, mut places) =
+            (Relay { routes, held, inboxes, losses }, Places(SeedableRng::from_rng(rng)));
         for switch in switches.iter_mut() {
             switch.send(vectors, rng, &mut relay);
         }
@@ -129,17 +139,14 @@ impl Slotted for Switches<'_> {
 
     fn copy_from(&mut self, other: &Self) {
         self.switches.iter_mut().zip(&other.switches).for_each(|(switch, other)| switch.copy_from(other));
+        self.held.copy_from_slice(&other.held);
     }
 
     fn lengths(&self, switch: usize) -> &[u32] {
         self.switches[switch].lengths()
     }
 
-    fn count_held(&self, counts: &mut Vec<u32>) {
-        counts.clear();
-        counts.resize(self.routes.hops.len(), 0);
-        for switch in &self.switches {
-            switch.for_each_entry(|entry| counts[entry.tag as usize] += entry.cells.size());
-        }
+    fn held(&self) -> &[u32] {
+        &self.held
     }
 }

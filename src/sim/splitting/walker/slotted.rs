@@ -1,6 +1,7 @@
 //! Walks on the slotted clock.
 
 use super::Walker;
+use super::held::{Counting, Held};
 use crate::sim::kernel::{
     ArrivalCounts, Blocks, Narrow, QueueLengths, SlottedSwitch, Vectorised, Vectors, run_vectorised,
 };
@@ -24,8 +25,8 @@ pub(super) trait Slotted: Clone {
     /// Takes the state of a clone, without allocating as a rule.
     fn copy_from(&mut self, other: &Self);
     fn lengths(&self, switch: usize) -> &[u32];
-    /// As [`Walker::count_held`].
-    fn count_held(&self, counts: &mut Vec<u32>);
+    /// As [`Walker::held`].
+    fn held(&self) -> &[u32];
 }
 
 pub(super) struct SlotWalker<'a, S: Slotted> {
@@ -87,8 +88,8 @@ impl<S: Slotted> Walker for SlotWalker<'_, S> {
         &self.arrivals.feed.memories
     }
 
-    fn count_held(&self, counts: &mut Vec<u32>) {
-        self.system.count_held(counts);
+    fn held(&self) -> &[u32] {
+        self.system.held()
     }
 }
 
@@ -105,7 +106,7 @@ impl<B: Blocks> Slotted for QueueLengths<'_, B> {
         losses: &mut WeightedLosses,
     ) {
         if arrivals.feed.traffic.needs_detail {
-            self.step_judging(vectors, arrivals.feed.batches(), rng, losses);
+            self.step_judging(vectors, arrivals.feed.batches(), rng, &mut Counting(&mut self.held, losses));
         } else {
             QueueLengths::step(self, vectors, self.rules, arrivals, rng, losses);
         }
@@ -119,7 +120,7 @@ impl<B: Blocks> Slotted for QueueLengths<'_, B> {
         QueueLengths::lengths(self)
     }
 
-    fn count_held(&self, _: &mut Vec<u32>) {
+    fn held(&self) -> &[u32] {
         unreachable!("where one class pushes out another, cells are kept")
     }
 }
@@ -128,7 +129,7 @@ impl<B: Blocks> Slotted for QueueLengths<'_, B> {
 #[derive(Clone)]
 pub(super) struct Cells<'a> {
     pub(super) switch: SlottedSwitch<'a, ()>,
-    pub(super) classes: usize,
+    pub(super) held: Held,
 }
 
 impl Slotted for Cells<'_> {
@@ -147,17 +148,14 @@ impl Slotted for Cells<'_> {
 
     fn copy_from(&mut self, other: &Self) {
         self.switch.copy_from(&other.switch);
+        self.held.copy_from(&other.held);
     }
 
     fn lengths(&self, _: usize) -> &[u32] {
         self.switch.lengths()
     }
 
-    fn count_held(&self, counts: &mut Vec<u32>) {
-        counts.clear();
-        counts.resize(self.switch.lengths().len() * self.classes, 0);
-        self.switch.for_each_entry(|entry| {
-            counts[entry.cells.port() * self.classes + entry.cells.class()] += entry.cells.size();
-        });
+    fn held(&self) -> &[u32] {
+        &self.held.cells
     }
 }
