@@ -34,23 +34,31 @@ struct Counts {
     run: u16,
     precision: u16,
     splitting: u16,
+    #[serde(default)]
+    auto: u16,
     size: u16,
+    #[serde(default)]
+    rare_size: u16,
 }
 
 impl Calibration {
     pub(super) fn run(&self, validator: &Validator<'_>) -> Result<Vec<ExperimentResult>, StudyError> {
-        let Counts { run, precision, splitting, size } =
+        let Counts { run, precision, splitting, auto, size, rare_size } =
             if validator.quick { self.quick } else { self.scenarios };
         let mut jobs = Vec::new();
         for (trial, count) in [
             (Trial::Run, run),
             (Trial::Precision, precision),
             (Trial::Splitting, splitting),
+            (Trial::Auto, auto),
             (Trial::Size, size),
+            (Trial::RareSize, rare_size),
         ] {
-            let families =
-                Family::ALL.into_iter().filter(|family| trial != Trial::Splitting || !family.is_continuous());
-            jobs.extend(families.flat_map(|family| (0..count).map(move |index| (trial, family, index))));
+            jobs.extend(
+                Family::ALL
+                    .into_iter()
+                    .flat_map(|family| (0..count).map(move |index| (trial, family, index))),
+            );
         }
         let work = |job: u64| -> Result<Tried, StudyError> {
             let (trial, family, index) = jobs[job as usize];

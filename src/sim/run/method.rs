@@ -60,7 +60,7 @@ impl Simulation<'_> {
         }
         let spread = match (run.precision, run.method) {
             (Some(precision), _) => {
-                USUAL_REPLICATIONS.min(run.max_replications) as f64 * (precision / 2.0).powi(2)
+                USUAL_REPLICATIONS.min(run.max_replications / 2) as f64 * (precision / 2.0).powi(2)
             }
             (None, Method::Auto) => run.replications as f64 * (Method::PRECISION / 2.0).powi(2),
             (None, Method::Plain | Method::Splitting) => MOST_SPREAD,

@@ -10,13 +10,14 @@ use crate::metrics::Estimate;
 use crate::metrics::validation::{Check, Column, Entry, ExperimentResult, Grid, Origin, Verdict};
 use crate::study::accuracy::rounded;
 
-const KINDS: [(Kind, &str); 8] = [
+const KINDS: [(Kind, &str); 9] = [
     (Kind::Mean, "means"),
     (Kind::Loss, "resolved losses"),
     (Kind::Bound, "bounds"),
     (Kind::Percentile, "percentiles"),
     (Kind::Distribution, "distributions"),
     (Kind::Splitting, "splitting"),
+    (Kind::Auto, "auto"),
     (Kind::Precision, "precision"),
     (Kind::Size, "size"),
 ];
@@ -25,7 +26,7 @@ const SIZE_SHARE: f64 = 0.05;
 /// A quick run has few statements, so it fails only on what chance does less often than this.
 const QUICK_CHANCE: f64 = 1e-4;
 
-const OVERALL: &str = "Means are throughput, occupancy and delay; they and the losses are those of the switch, one port and one class. A bound is that of an unresolved loss. Distributions are one entry of a queue's. `splitting` and `precision` state a loss, and `size` a range. \"No number\" is the share of all figures that were marked unresolved without a bound, missed their precision, or got no answer. The typical width is the median of the interval over the true value; for a bound, of the bound over a true loss within reach of the run, which is one that lost a cell.";
+const OVERALL: &str = "Means are throughput, occupancy and delay; they and the losses are those of the switch, one port and one class. A bound is that of an unresolved loss. Distributions are one entry of a queue's. `splitting`, `auto` and `precision` state a loss, and `size` a range. \"No number\" is the share of all figures that were marked unresolved without a bound, missed their precision, or got no answer. The typical width is the median of the interval over the true value; for a bound, of the bound over a true loss within reach of the run, which is one that lost a cell.";
 
 struct Score<'a> {
     statements: Vec<&'a Statement>,
@@ -221,7 +222,7 @@ fn by_family(calibration: &Calibration, all: &[Tried], quick: bool) -> Experimen
             format!("the lowest is {}, with {} of {}", family.name(), worst.correct, worst.given),
         ))
     };
-    let about = "`mixed` is two slotted kinds together. `poisson` and `ipp` run on the continuous clock, which has no splitting and no exact percentiles.";
+    let about = "`mixed` is two slotted kinds together. `poisson` and `ipp` run on the continuous clock, which has no exact percentiles.";
     experiment(
         "families",
         "By family of traffic",
@@ -274,7 +275,7 @@ fn sizes(all: &[Tried], quick: bool) -> ExperimentResult {
     ];
     let rows = knobs.map(|knob| if knob.is_empty() { "all" } else { knob });
     let about =
-        "`size --model simulation` against `size --model exact`, for a loss target between 1e-5 and 0.1.";
+        "`size --model simulation` against `size --model exact`, for a loss target between 1e-13 and 0.1.";
     experiment(
         "size",
         "Sizes",

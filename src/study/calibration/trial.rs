@@ -30,6 +30,9 @@ pub(super) enum Trial {
     Precision,
     Splitting,
     Size,
+    Auto,
+    /// For a loss that takes splitting.
+    RareSize,
 }
 
 /// A kind of statement.
@@ -41,6 +44,7 @@ pub(super) enum Kind {
     Percentile,
     Distribution,
     Splitting,
+    Auto,
     Precision,
     Size,
 }
@@ -206,7 +210,10 @@ impl Trial {
         let needs = match self {
             Self::Run => Needs { least_loss: 1e-7, most_loss: 0.1, warmups: 100.0, episodes: 0.0 },
             Self::Precision => Needs { least_loss: 1e-5, most_loss: 0.03, warmups: 200.0, episodes: 300.0 },
-            Self::Splitting => Needs { least_loss: 1e-11, most_loss: 1e-4, warmups: 8_000.0, episodes: 0.0 },
+            Self::Auto => Needs { least_loss: 1e-9, most_loss: 0.01, warmups: 8_000.0, episodes: 0.0 },
+            Self::Splitting | Self::RareSize => {
+                Needs { least_loss: 1e-11, most_loss: 1e-4, warmups: 8_000.0, episodes: 0.0 }
+            }
             Self::Size => Needs { least_loss: 1e-5, most_loss: 0.03, warmups: 200.0, episodes: 400.0 },
         };
         loop {
@@ -215,8 +222,9 @@ impl Trial {
             let statements = match self {
                 Self::Run => run(&mut case, dice, simulation)?,
                 Self::Precision => precision(&mut case, dice, simulation)?,
-                Self::Splitting => splitting(&mut case, dice, simulation)?,
-                Self::Size => sizing(&mut case, dice, simulation)?,
+                Self::Splitting => rare(&mut case, Kind::Splitting, dice, simulation)?,
+                Self::Auto => rare(&mut case, Kind::Auto, dice, simulation)?,
+                Self::Size | Self::RareSize => sizing(&mut case, dice, simulation)?,
             };
             if !statements.is_empty() {
                 return Ok(Tried { family, load: case.load(), scenario: case.text, statements });
@@ -261,8 +269,10 @@ fn precision(
     ))
 }
 
-fn splitting(
+/// By splitting or by `auto`, as `kind` says.
+fn rare(
     case: &mut Case,
+    kind: Kind,
     dice: &mut Dice,
     simulation: Simulation<'_>,
 ) -> Result<Vec<Statement>, StudyError> {
@@ -277,16 +287,21 @@ fn splitting(
     if rarest < 1e-13 {
         return Ok(Vec::new());
     }
-    let keys = format!(
-        "method = 'splitting', precision = {}, max_replications = 64",
-        dice.pick(&[0.1, 0.2, 0.3, 0.5])
-    );
+    let keys = if kind == Kind::Auto {
+        // Plain runs of about the length at which the choice is close.
+        format!("method = 'auto', {}", case.cut_to(dice.between(1e2, 1e5), 16))
+    } else {
+        format!(
+            "method = 'splitting', precision = {}, max_replications = 64",
+            dice.pick(&[0.1, 0.2, 0.3, 0.5])
+        )
+    };
     case.with_run(&keys, dice)?;
     let point = simulation.run(&case.scenario)?;
     Ok(case
         .parts(dice)
         .iter()
-        .filter_map(|part| case.statement(&point, &format!("{part}loss"), Kind::Splitting))
+        .filter_map(|part| case.statement(&point, &format!("{part}loss"), kind))
         .collect())
 }
 

@@ -106,7 +106,7 @@ impl<B: Blocks> Slotted for QueueLengths<'_, B> {
         losses: &mut WeightedLosses,
     ) {
         if arrivals.feed.traffic.needs_detail {
-            self.step_judging(vectors, arrivals.feed.batches(), rng, &mut Counting(&mut self.held, losses));
+            self.step_judging(vectors, arrivals.feed.batches(), rng, losses);
         } else {
             QueueLengths::step(self, vectors, self.rules, arrivals, rng, losses);
         }
@@ -143,7 +143,7 @@ impl Slotted for Cells<'_> {
         rng: &mut Rng,
         losses: &mut WeightedLosses,
     ) {
-        self.switch.step(vectors, arrivals.feed.batches(), (), rng, losses);
+        self.switch.step(vectors, arrivals.feed.batches(), (), rng, &mut Counting(&mut self.held, losses));
     }
 
     fn copy_from(&mut self, other: &Self) {
