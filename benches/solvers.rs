@@ -65,6 +65,14 @@ fn main() {
         BURSTY,
         &[("switch.buffer", "200"), ("run.method", "splitting")],
     );
+    let wide = [
+        ("switch.ports", "32"),
+        ("switch.buffer", "1500"),
+        ("traffic.load", "0.7"),
+        ("traffic.burst", "10"),
+        ("run.method", "splitting"),
+    ];
+    time("splitting", "32 on-off ports, buffer 1,500, load 0.7", BURSTY, &wide);
     if std::env::args().any(|argument| argument == "large") {
         time(
             "decomposition",

@@ -30,7 +30,8 @@ fn scenario(text: &str, settings: &[(&str, &str)], slots: u64) -> Scenario {
     let set = |scenario: Scenario, &(key, value): &(&str, &str)| {
         scenario.with(key, value).expect("a valid setting")
     };
-    let scenario = settings.iter().fold(Scenario::parse(text).expect("a valid scenario"), set);
+    let settings = settings.iter().chain(&[("run.method", "plain")]);
+    let scenario = settings.fold(Scenario::parse(text).expect("a valid scenario"), set);
     scenario
         .with("run.slots", slots / 16)
         .or_else(|_| scenario.with("run.duration", slots / 16))

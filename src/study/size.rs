@@ -176,3 +176,41 @@ fn check_traffic(scenario: &Scenario, targets: &[Target]) -> Result<(), StudyErr
             .into()),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicBool, Ordering};
+
+    use super::*;
+    use crate::metrics::sizing::Certainty;
+
+    /// Interrupts as soon as it is told of a range.
+    struct Impatient<'a>(&'a AtomicBool);
+
+    impl Progress for Impatient<'_> {
+        fn update(&self, stage: &str, _: f64) {
+            self.0.fetch_or(stage.contains("so far from") && !stage.contains("from 0"), Ordering::Relaxed);
+        }
+    }
+
+    #[test]
+    fn an_interrupt_gives_the_range_so_far() {
+        // M/M/1/K at a load of 0.9 first loses under 1e-3 with 44 places.
+        let text = "switch = { kind = 'shared-buffer', ports = 1, buffer = 9, clock = 'continuous', service = { kind = 'exponential', rate = 1 } }\n\
+                    traffic = { kind = 'poisson', rate = 0.9 }\nsweep = { 'run.seed' = [1, 2] }";
+        let (file, flag) = (ScenarioFile::parse(text).unwrap(), AtomicBool::new(false));
+        let request = Request {
+            vary: Vary::Buffer,
+            targets: vec![Target { measure: Measure::Loss, class: None, limit: 1e-3 }],
+            method: Method::Simulation,
+            seconds: None,
+            simulation: Simulation::new().cancel_on(&flag),
+            progress: &Impatient(&flag),
+        };
+        let sizing = size_file(&file, &request).unwrap();
+        let [point] = &sizing.points[..] else { panic!("{sizing:?}") };
+        let range = point.range.as_ref().unwrap();
+        assert!(sizing.partial && point.answer.is_none() && point.certainty == Certainty::Undecided);
+        assert!(range.low.as_u64() <= Some(44) && Some(44) <= range.high.as_u64(), "{range:?}");
+    }
+}

@@ -120,7 +120,7 @@ fn an_overloaded_port_gives_the_floor_and_never_a_bound_below_it() {
             assert!(unresolved && (low.unwrap() - floor).abs() < 1e-12 && high == Some(1.0), "{path}");
         }
         assert!((point.loss_floor.unwrap() - floor).abs() < 1e-12 && figure(&point, "occupancy").unresolved);
-        assert!(warns(&point, "at least 2.0833e-2") && !warns(&point, "splitting"), "{:?}", point.warnings);
+        assert!(warns(&point, "at least 2.0833e-2") && !warns(&point, "auto"), "{:?}", point.warnings);
     }
     let shown = Desk::empty().succeed(&format!(
         "run {} --set run.slots=1000 --set run.warmup=0",

@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use crate::support::{Desk, Ran, project};
 
-const RUN: &str = "run load-sweep.toml --set switch.buffer=24 --set traffic.load=0.6 --set sweep.run.seed=[1,2,3] --set run.slots=50000";
+const RUN: &str = "run load-sweep.toml --set switch.buffer=24 --set traffic.load=0.6 --set sweep.run.seed=[1,2,3] --set run.slots=50000 --set run.method=plain";
 
 fn saved_bytes(desk: &Desk) -> u64 {
     desk.path("work").metadata().map_or(0, |found| found.len())
@@ -112,4 +112,19 @@ fn a_stored_checkpoint_of_format_1_is_used_whole() {
     let before = desk.read("work");
     crate::shards::assert_holds_stored_result(&desk.json("run scenario.toml --checkpoint work"));
     assert_eq!(desk.read("work"), before, "nothing should have been left to simulate");
+}
+
+#[test]
+fn levels_stored_for_other_scores_are_found_again() {
+    let desk = Desk::empty();
+    std::fs::copy(project("tests/stored/scenario.toml"), desk.path("scenario.toml")).unwrap();
+    let stored = std::fs::read_to_string(project("tests/stored/checkpoint-1")).unwrap();
+    // Up to the first of the two replications of splitting, which lost 94.9 cells of 645.
+    desk.write("work", stored.split_inclusive('\n').take(6).collect::<String>());
+    let split = &desk.json("run scenario.toml --checkpoint work")["points"][1];
+    let exact = &desk.json("solve scenario.toml --model exact")["points"][1];
+    let [found, exact] = [split, exact].map(|point| point["metrics"]["loss"]["value"].as_f64().unwrap());
+    // Some 200 cells are lost, in episodes of one or two.
+    assert!(split["method"] == "splitting" && (found / exact - 1.0).abs() < 0.4, "{found} for {exact}");
+    assert_eq!(desk.read("work").lines().count(), 7);
 }

@@ -9,7 +9,7 @@ use crate::support::Desk;
 #[test]
 fn a_result_has_its_documented_shape_and_makes_itself_again() {
     let desk = Desk::new();
-    let result = desk.json("run load-sweep.toml --set run.slots=2000 --set switch.buffer=20 --seed 7");
+    let result = desk.json("run load-sweep.toml --set run={slots=2000} --set switch.buffer=20 --seed 7");
     assert_eq!(
         (&result["format"], &result["seed"], &result["points"][1]["parameters"]),
         (&json!(1), &json!(7), &json!({ "traffic.load": 0.65 }))

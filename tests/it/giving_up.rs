@@ -59,15 +59,15 @@ fn without_a_model_solve_prints_a_command_that_answers() {
 }
 
 #[test]
-fn splitting_is_suggested_only_where_it_can_be_added() {
+fn auto_is_suggested_only_where_it_can_be_added() {
     let desk = Desk::new();
     let suggests = |arguments: &str| {
         let ran = desk.run(&format!("solve {arguments} --model heffes"));
         assert!(ran.err.contains(&format!("    slotwise run {arguments}\n")), "{}", ran.err);
-        ran.err.contains("--set run.method=splitting")
+        ran.err.contains("--set run.method=auto")
     };
-    assert!(suggests("shared-buffer.toml --set traffic.load=0.7"));
-    for file in ["network.toml", "trace.toml", "partial-sharing.toml", "rare-loss.toml"] {
+    assert!(suggests("timeline.toml --set traffic.load=0.7") && suggests("network.toml"));
+    for file in ["trace.toml", "rare-loss.toml"] {
         assert!(!suggests(file), "{file}");
     }
 }

@@ -47,7 +47,7 @@ fn users_text_stays_text_in_every_format() {
 #[test]
 fn a_plot_has_a_log_axis_and_marks_unresolved_losses_as_bounds() {
     let desk = Desk::new();
-    desk.succeed("run load-sweep.toml --set run.slots=20000 --plot figure.svg");
+    desk.succeed("run load-sweep.toml --set run={slots=20000} --plot figure.svg");
     let svg = desk.read("figure.svg");
     assert!(
         ["buffer = 24", "buffer = 48", ">−4</tspan>", "Arrows: bounds"].iter().all(|part| svg.contains(part)),

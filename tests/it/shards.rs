@@ -9,11 +9,12 @@ use crate::support::{Desk, project};
 fn shards_in_any_order_merge_into_the_single_run() {
     let desk = Desk::new();
     let runs = [
-        "load-sweep.toml --set run.slots=2000 --set switch.buffer=20",
+        "load-sweep.toml --set run.slots=2000 --set switch.buffer=20 --set run.method=plain",
         "timeline.toml --set run={slots=1000,precision=0.02} --set sweep.traffic.load=[0.6,0.9]",
         "network.toml --set run={slots=1000,replications=2}",
         "partial-sharing.toml --set run.duration=2000",
         "timeline.toml --set switch.buffer=20 --set run={method='splitting',replications=5}",
+        "timeline.toml --set run={method='auto',slots=2000} --set sweep.switch.buffer=[3,24]",
         "trace.toml --set run.replications=4",
     ];
     for run in runs {

@@ -62,6 +62,15 @@ fn answers_are_on_the_safe_side_of_the_exact_ones_and_near_them() {
 }
 
 #[test]
+fn a_line_through_all_trials_sizes_a_rare_loss() {
+    // By the chain at departures, M/D/1/K at a load of 0.8 loses 6.59e-10 with 46 places and 4.28e-10 with 47.
+    let point = fault("size-continuous", "--set traffic.rate=0.8 --loss 5.5e-10");
+    assert_safe_and_within(&point, 47.0, 0.03);
+    assert!(point["fitted_trials"].as_u64() > Some(2) && point["answer"]["method"] == "splitting", "{point}");
+    assert!(point["answer"]["targets"][0]["found"]["high"].as_f64().unwrap() <= 5.5e-10, "{point}");
+}
+
+#[test]
 fn with_little_work_the_range_is_wider_and_still_right() {
     assert_safe_and_within(&fault("size-network", "--loss 5e-5 --effort 4"), 236.0, 0.6);
 }

@@ -1,9 +1,9 @@
 //! Rare losses against exact values.
 
-use slotwise::metrics::Stop;
-use slotwise::{Scenario, Simulation};
+use slotwise::metrics::{Point, Stop};
+use slotwise::{Scenario, ScenarioFile, Simulation};
 
-use crate::support::{figure, scenario};
+use crate::support::{figure, scenario, warns};
 
 fn split(switch: &str, traffic: &str) -> Scenario {
     Scenario::parse(&format!(
@@ -12,18 +12,24 @@ fn split(switch: &str, traffic: &str) -> Scenario {
     .unwrap()
 }
 
-/// Within 10%, and no further from `exact` than chance allows one time in 10,000.
 #[track_caller]
 fn assert_resolves(scenario: &Scenario, path: &str, exact: f64) {
     let point = Simulation::new().run(scenario).unwrap();
-    let loss = figure(&point, path);
+    assert!(exact < 1e-7, "{exact:e} is not rare: {}", point.scenario);
+    assert_within(&point, path, exact);
+    assert_eq!(point.run.unwrap().stop, Stop::PrecisionMet);
+}
+
+/// Within 10%, and no further from `exact` than chance allows one time in 10,000.
+#[track_caller]
+fn assert_within(point: &Point, path: &str, exact: f64) {
+    let loss = figure(point, path);
     let half = loss.half_width().unwrap();
     assert!(
-        exact < 1e-7 && half <= 0.1 * loss.value && (loss.value - exact).abs() <= 2.5 * half,
-        "{loss:?}, exact {exact:e}: {}",
+        half <= 0.1 * loss.value && (loss.value - exact).abs() <= 2.5 * half,
+        "{path}: {loss:?}, exact {exact:e}: {}",
         point.scenario
     );
-    assert_eq!(point.run.unwrap().stop, Stop::PrecisionMet);
 }
 
 #[test]
@@ -78,12 +84,7 @@ fn every_cause_of_loss_is_found() {
         ),
     ];
     for (switch, traffic, path) in cases {
-        let scenario = split(switch, traffic);
-        assert_resolves(
-            &scenario,
-            path,
-            figure(&slotwise::solve_with(&scenario, "exact").unwrap(), path).value,
-        );
+        assert_meets_exact(&split(switch, traffic), path);
     }
     let batches =
         scenario("scenarios/batch-queue.toml", &[("switch.buffer", "240"), ("run.method", "splitting")]);
@@ -92,6 +93,129 @@ fn every_cause_of_loss_is_found() {
         "loss",
         figure(&slotwise::solve_with(&batches, "batch-queue").unwrap(), "loss").value,
     );
+}
+
+#[track_caller]
+fn assert_meets_exact(scenario: &Scenario, path: &str) {
+    assert_resolves(scenario, path, figure(&slotwise::solve_with(scenario, "exact").unwrap(), path).value);
+}
+
+#[test]
+fn a_protected_class_is_measured_behind_any_policy() {
+    assert_meets_exact(
+        &scenario("tests/faults/splitting-pushout.toml", &[("switch.buffer", "12")]),
+        "classes.1.loss",
+    );
+    // Class 0 overloads its port, and class 1 has the other to itself.
+    let apart = "[{ kind = 'bernoulli', inputs = 2, load = 0.6, destinations = [1, 0] }, { kind = 'bernoulli', inputs = 2, load = 0.25, destinations = [0, 1], class = 1 }]";
+    for policy in ["'longest-queue-drop'", "{ kind = 'dynamic-threshold', alpha = 1 }"] {
+        let switch = format!("kind = 'shared-buffer', ports = 2, buffer = 26, policy = {policy}");
+        assert_meets_exact(&split(&switch, apart), "classes.1.loss");
+    }
+}
+
+#[test]
+fn the_continuous_clock_is_split() {
+    let switch = |keys: &str, service: &str| {
+        format!(
+            "kind = 'shared-buffer', clock = 'continuous', service = {{ kind = '{service}', rate = 40 }}, {keys}"
+        )
+    };
+    // M/M/1/K.
+    let one = split(&switch("ports = 1, buffer = 30", "exponential"), "{ kind = 'poisson', rate = 20 }");
+    assert_resolves(&one, "loss", 0.5_f64.powi(31) / (1.0 - 0.5_f64.powi(31)));
+    // M/D/1/K: 1 - 1 / (p0 + load), where p0 is the chance that a departure leaves none, from the chain at departures.
+    let constant = split(&switch("ports = 1, buffer = 16", "constant"), "{ kind = 'poisson', rate = 20 }");
+    assert_resolves(&constant, "loss", 2.159004e-09);
+    let bursty = "{ kind = 'ipp', rate = 12, peak = 60, scv = 4 }";
+    assert_meets_exact(&split(&switch("ports = 2, buffer = 60", "exponential"), bursty), "loss");
+    let classes = "[{ kind = 'poisson', rate = 25 }, { kind = 'poisson', rate = 8, class = 1 }]";
+    let keys = "ports = 1, buffer = 14, policy = { kind = 'priority-pushout', priorities = [0, 1] }";
+    assert_meets_exact(&split(&switch(keys, "exponential"), classes), "classes.1.loss");
+}
+
+#[test]
+fn a_network_loses_what_its_queues_do_alone() {
+    // Two circuits pass a switch each without meeting, and then share a port. A third has a port to itself.
+    let switch = |name: &str, buffer: u32| {
+        format!("{{ name = '{name}', kind = 'output-fifo', ports = 2, buffer = {buffer} }}")
+    };
+    let bursts = "{ kind = 'on-off', load = 0.3, burst = 3 }";
+    let text = format!(
+        "switch = [{}, {}, {}]\nrun = {{ method = 'splitting', precision = 0.1 }}\ncircuit = [
+            {{ source = {bursts}, path = [['a', 0], ['b', 1]] }},
+            {{ source = {bursts}, path = [['a', 1], ['b', 1]] }},
+            {{ source = {{ kind = 'bernoulli', load = 0.2, inputs = 3 }}, path = [['c', 0], ['b', 0]], class = 1 }}]",
+        switch("a", 4),
+        switch("b", 45),
+        switch("c", 13),
+    );
+    let point = Simulation::new().run(&Scenario::parse(&text).unwrap()).unwrap();
+    for (paths, buffer, traffic) in [
+        (
+            ["classes.0.loss", "switches.1.ports.1.loss"],
+            45,
+            "{ kind = 'on-off', load = 0.3, burst = 3, inputs = 2 }",
+        ),
+        (["circuits.2.loss", "switches.2.loss"], 13, "{ kind = 'bernoulli', load = 0.2, inputs = 3 }"),
+    ] {
+        let alone = split(&format!("kind = 'output-fifo', ports = 1, buffer = {buffer}"), traffic);
+        let exact = figure(&slotwise::solve_with(&alone, "exact").unwrap(), "loss").value;
+        paths.iter().for_each(|path| assert_within(&point, path, exact));
+    }
+}
+
+#[test]
+fn wide_switches_and_networks_agree_with_plain_runs() {
+    let wide = "switch = { kind = 'shared-buffer', ports = 24, buffer = 210, policy = { kind = 'dynamic-threshold', alpha = 2 } }\n\
+                traffic = { kind = 'on-off', load = 0.6, burst = 4 }";
+    let network = std::fs::read_to_string(crate::support::project("scenarios/network.toml")).unwrap();
+    for text in [wide, &network] {
+        let [plain, split] = ["plain", "splitting"].map(|method| {
+            let run = format!("{{ method = '{method}', precision = 0.05, slots = 2e4 }}");
+            figure(
+                &Simulation::new().run(&Scenario::parse(text).unwrap().with("run", run).unwrap()).unwrap(),
+                "loss",
+            )
+        });
+        let reach = plain.half_width().unwrap().hypot(split.half_width().unwrap());
+        assert!(
+            reach < 0.1 * plain.value && (plain.value - split.value).abs() < 2.0 * reach,
+            "{plain:?} {split:?}"
+        );
+    }
+}
+
+#[test]
+fn auto_draws_an_unbroken_curve() {
+    let text = "switch = { kind = 'shared-buffer', ports = 3, buffer = 4 }\ntraffic = { kind = 'bernoulli', load = 0.7 }\n\
+                run = { method = 'auto', slots = 1e5, precision = 0.1 }\nsweep = { 'switch.buffer' = [3, 8, 12, 16, 24, 32] }";
+    let file = ScenarioFile::parse(text).unwrap();
+    let points = Simulation::new().run_file(&file).unwrap().points;
+    for (point, scenario) in points.iter().zip(file.points()) {
+        let exact = figure(&slotwise::solve_with(&scenario.unwrap(), "exact").unwrap(), "loss").value;
+        assert_within(point, "loss", exact);
+        assert!(point.warnings.is_empty(), "{:?}", point.warnings);
+    }
+    let ends = [&points[0], &points[5]].map(|point| (point.method.as_str(), figure(point, "loss").value));
+    assert!(matches!(ends, [("simulation", 0.1..), ("splitting", ..1e-11)]), "{ends:?}");
+}
+
+#[test]
+fn auto_stays_plain_and_says_why_where_splitting_cannot_help() {
+    let run = |traffic: &str| {
+        let scenario = Scenario::parse(&format!(
+            "switch = {{ kind = 'shared-buffer', ports = 2, buffer = 3000 }}\ntraffic = {traffic}\nrun = {{ method = 'auto', slots = 1e4 }}"
+        ))
+        .unwrap();
+        let point = Simulation::new().run(&scenario).unwrap();
+        assert!(point.method == "simulation" && figure(&point, "loss").unresolved);
+        (point, scenario)
+    };
+    assert!(warns(&run("{ kind = 'bernoulli', load = 0.5 }").0, "so this is a plain run"));
+    let (point, scenario) = run("{ kind = 'heavy-tailed', load = 0.1, burst = 3, shape = 2.5 }");
+    assert!(warns(&point, "splitting cannot work on heavy-tailed traffic"));
+    assert!(scenario.with("run.method", "splitting").unwrap_err().message().contains("one huge burst"));
 }
 
 #[test]

@@ -39,6 +39,7 @@ fn threads_and_vectors_change_nothing() {
     ] {
         let mut file = ScenarioFile::load(project(&format!("scenarios/{path}.toml"))).unwrap();
         file.set(length, 3_000).unwrap();
+        file.set("run.method", "plain").unwrap();
         let alone = Simulation::new().threads(1).run_file(&file).unwrap();
         for threads in [2, 7, 64] {
             assert_eq!(Simulation::new().threads(threads).run_file(&file).unwrap(), alone, "{path}");
@@ -129,11 +130,11 @@ fn precision_is_met_or_the_cap_is_named() {
 }
 
 #[test]
-fn an_unseen_loss_is_a_bound_and_points_to_splitting() {
+fn an_unseen_loss_is_a_bound_and_points_to_auto() {
     let point = run("tests/checks/rare-tail-drop.toml", &[("run", "{ slots = 10000 }")]);
     let loss = figure(&point, "loss");
     assert!(loss.unresolved && loss.covers(3.719e-12) && loss.high > Some(1e-6));
-    assert!(warns(&point, "assumes independent loss episodes") && warns(&point, "splitting"));
+    assert!(warns(&point, "assumes independent loss episodes") && warns(&point, "method = \"auto\""));
 }
 
 #[test]
