@@ -59,6 +59,11 @@ impl Distribution {
         }
     }
 
+    /// Whether, as a gap, the time that has passed says nothing of the time that is left.
+    pub(crate) fn is_memoryless(&self) -> bool {
+        matches!(self, Self::Geometric { min: 0 | 1, .. })
+    }
+
     /// The largest value, if there is one.
     pub(crate) fn max(&self) -> Option<u64> {
         match self {

@@ -65,7 +65,10 @@ impl Simulation<'_> {
             (None, Method::Auto) => run.replications as f64 * (Method::PRECISION / 2.0).powi(2),
             (None, Method::Plain | Method::Splitting) => MOST_SPREAD,
         };
-        let least = plain.warmup.max(50.0 * setup.congestion.memory()).max(2e3 * setup.slot_time());
+        // Each replication, and the first round of them, must see enough of the traffic's bursts.
+        let for_bursts = (50.0 * setup.congestion.memory())
+            .max(100.0 * setup.congestion.time_between_bursts() / run.replications as f64);
+        let least = plain.warmup.max(for_bursts).max(2e3 * setup.slot_time());
         let needed = (unit_length / spread.min(MOST_SPREAD)).max(least);
         let length = match (run.length, run.method) {
             // It was given with plain runs in mind, so it stands for the work.

@@ -2,41 +2,22 @@
 //!
 //! Bursts under way, busy inputs and cells at earlier hops all count, by what they are worth in cells.
 
-use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
-use super::effective_bandwidth::{Growth, crossing, service_growth};
+use super::effective_bandwidth::Growth;
+use super::tail::{STEEPEST, Tail, TailFinder};
 use super::tier::{Flow, Tier, flows, tiers};
 use super::walker::Walker;
-use crate::scenario::{Group, Scenario, Source, Switch, System};
+use crate::scenario::{Group, Scenario, Source, System};
 use crate::sim::traffic::Memory;
 
-/// The steepest tail, which is that of a queue that never grows.
-const STEEPEST: f64 = 8.0;
-/// A loss is rare only if the tail falls by e this often within the buffer. Where it does not, sources
-/// seldom get into a state that overloads the port, and their worth is taken as if it did.
-const LEAST_FALLS: f64 = 4.0;
 /// Of a cell that can be pushed out: it may yet be sent, and hold up the favoured ones behind it.
 const DISPLACEABLE_WORTH: f32 = 0.2;
+/// What sources are worth holds far from a full buffer. If their state can be worth more than one in so
+/// many of its places, it may hide losses that come while they are quiet, so bare queues are scored too.
+const SWINGS: f64 = 16.0;
 /// The later hops that a cell counts at.
 const HOPS_AHEAD: usize = 4;
-
-/// How a port's backlog behaves while its buffer is far from full.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Tail {
-    /// The chance of a backlog falls by e to this power with each cell.
-    pub(super) decay: f64,
-    /// The cells by which it drains, and those that come, in a unit of time.
-    pub(super) spare: f64,
-    pub(super) offered: f64,
-}
-
-impl Tail {
-    /// About how long a backlog takes to become e times more likely.
-    pub(super) fn relaxation(&self) -> f64 {
-        (self.spare * self.decay).recip()
-    }
-}
 
 /// A tier, and its ports' places among all backlogs.
 pub(super) struct Section {
@@ -106,6 +87,7 @@ fn mean_counts(source: &Source) -> (Vec<f64>, f64) {
         Source::Ipp(law) => (vec![law.on_share()], 0.0),
         Source::OnOff(chain) => (vec![chain.load], chain.load),
         Source::Mmbp(chain) => (chain.stationary.clone(), 0.0),
+        Source::Batch { interarrival: gap, .. } if gap.is_memoryless() => (Vec::new(), 0.0),
         Source::Batch { interarrival: gap, .. } => {
             (vec![(gap.variance() / gap.mean() + gap.mean() - 1.0) / 2.0], 0.0)
         }
@@ -118,78 +100,6 @@ fn mean_counts(source: &Source) -> (Vec<f64>, f64) {
     }
 }
 
-/// Works out the tails of ports. Those that look alike share the work.
-struct TailFinder<'a> {
-    groups: &'a [Group],
-    /// By group: the first that has the same source.
-    twins: Vec<usize>,
-    known: HashMap<Likeness, (f64, BTreeMap<Inputs, Growth>)>,
-}
-
-/// A source's first group, how many inputs act together, and their share for the port, roughly.
-type Inputs = (usize, usize, i32);
-
-#[derive(PartialEq, Eq, Hash)]
-struct Likeness {
-    inputs: BTreeMap<Inputs, usize>,
-    /// Spare capacity, service and room, roughly.
-    port: [i32; 3],
-}
-
-/// Numbers within a few percent of each other give the same.
-fn roughly(number: f64) -> i32 {
-    (number.ln() * 12.0).round() as i32
-}
-
-impl<'a> TailFinder<'a> {
-    fn new(groups: &'a [Group]) -> Self {
-        // Debug text tells all floats apart.
-        let mut firsts = HashMap::new();
-        let twin =
-            |(index, group): (usize, &Group)| *firsts.entry(format!("{:?}", group.source)).or_insert(index);
-        Self { groups, twins: groups.iter().enumerate().map(twin).collect(), known: HashMap::new() }
-    }
-
-    /// The tail of a port with these `flows` and so much `room`, and each flow's growth there.
-    fn find(&mut self, switch: &Switch, port: usize, flows: &[Flow], room: f64) -> (Tail, Vec<&Growth>) {
-        let (groups, twins) = (self.groups, &self.twins);
-        let inputs_of = |flow: &Flow| {
-            let Group { source, inputs, .. } = &groups[flow.group];
-            (
-                twins[flow.group],
-                if source.has_independent_inputs() { 1 } else { *inputs },
-                roughly(flow.share),
-            )
-        };
-        let offered: f64 =
-            flows.iter().map(|flow| groups[flow.group].rate().unwrap_or(0.0) * flow.share).sum();
-        let (service, mut inputs, mut shares) = (switch.service_rate(port), BTreeMap::new(), BTreeMap::new());
-        for flow in flows {
-            *inputs.entry(inputs_of(flow)).or_default() += groups[flow.group].inputs / inputs_of(flow).1;
-            shares.insert(inputs_of(flow), flow.share);
-        }
-        // Without a drift, chance still crosses the room.
-        let spare = (service - offered).abs().max(service / room.max(1.0));
-        let likeness = Likeness {
-            inputs: inputs.clone(),
-            port: [(service - offered).max(0.0), service, room].map(roughly),
-        };
-        let (decay, growths) = self.known.entry(likeness).or_insert_with(|| {
-            let growth = |key: &Inputs, tilt| Growth::of(&groups[key.0].source, key.1, shares[key], tilt);
-            let grows = |tilt: f64| {
-                let arrivals = inputs.iter().map(|(key, &times)| times as f64 * growth(key, tilt).rate);
-                arrivals.sum::<f64>() + service_growth(switch, port, tilt) > 0.0
-            };
-            let decay = crossing((LEAST_FALLS / room).min(STEEPEST), STEEPEST, 11, grows);
-            (decay, inputs.keys().map(|key| (*key, growth(key, decay))).collect())
-        });
-        (
-            Tail { decay: *decay, spare, offered },
-            flows.iter().map(|flow| &growths[&inputs_of(flow)]).collect(),
-        )
-    }
-}
-
 fn add_term(lists: &mut Vec<Terms>, index: usize, place: usize, worth: f64) -> f64 {
     if !worth.is_normal() {
         return 0.0;
@@ -197,6 +107,22 @@ fn add_term(lists: &mut Vec<Terms>, index: usize, place: usize, worth: f64) -> f
     lists.resize(lists.len().max(index + 1), Vec::new());
     lists[index].push((place as u32, worth as f32));
     worth
+}
+
+/// About how far a change of the group's state moves the logarithm of the chance of a loss.
+fn swing(group: &Group, growth: &Growth) -> f64 {
+    let counted = growth.counted.iter().zip(mean_counts(&group.source).0);
+    let swings = counted.map(|(log, mean)| log.abs() * mean.max(1.0) * (group.inputs as f64).sqrt());
+    swings.chain([growth.aimed]).filter(|swing| swing.is_finite()).fold(0.0, f64::max)
+}
+
+/// A flow at a place where its cells count in full.
+#[derive(Clone, Copy)]
+struct Favoured {
+    flow: Flow,
+    place: usize,
+    /// Its cells push out others there.
+    displaces: bool,
 }
 
 impl GroupTerms {
@@ -226,24 +152,31 @@ impl<'a> Backlogs<'a> {
                 let mut by_port = vec![Vec::new(); switch.ports];
                 (flows.iter().filter(|flow| tier.favoured.contains(flow.class)))
                     .for_each(|flow| by_port[flow.port].push(*flow));
-                let first = tails.len();
-                for (port, flows) in by_port.iter().enumerate() {
-                    let (tail, growths) = finder.find(switch, port, flows, tier.longest);
+                let (first, first_favoured, mut swings_widely) = (tails.len(), favoured.len(), false);
+                for (place, flows) in (first..).zip(&by_port) {
+                    let (tail, growths) = finder.find(switch, place - first, flows, tier.longest);
                     let mut usual = 0.0;
-                    for (flow, growth) in flows.iter().zip(growths) {
-                        usual += terms[flow.group].add(
-                            &groups[flow.group],
-                            flow,
-                            growth,
-                            first + port,
-                            tail.decay,
-                        );
-                        favoured.push((*flow, first + port, tier.displaces));
+                    for (&flow, growth) in flows.iter().zip(growths) {
+                        let group = &groups[flow.group];
+                        usual += terms[flow.group].add(group, &flow, growth, place, tail.decay);
+                        swings_widely |= SWINGS * swing(group, growth) > tail.decay * tier.longest;
+                        favoured.push(Favoured { flow, place, displaces: tier.displaces });
                     }
                     tails.push(tail);
                     origins.push(-usual as f32);
                 }
-                sections.push(Section { tier, switch: index, places: first..tails.len() });
+                let bare = tails.len()..tails.len() + switch.ports;
+                sections.push(Section { tier: tier.clone(), switch: index, places: first..bare.start });
+                if swings_widely {
+                    let least_decay = (SWINGS / tier.longest).min(STEEPEST);
+                    tails.extend_from_within(first..);
+                    tails[bare.clone()].iter_mut().for_each(|tail| tail.decay = tail.decay.max(least_decay));
+                    origins.resize(bare.end, 0.0);
+                    let copies = favoured.len();
+                    favoured.extend_from_within(first_favoured..);
+                    favoured[copies..].iter_mut().for_each(|copy| copy.place += switch.ports);
+                    sections.push(Section { tier, switch: index, places: bare });
+                }
             }
         }
         let sources =
@@ -282,15 +215,15 @@ impl<'a> Backlogs<'a> {
     }
 }
 
-/// What held cells are worth beyond their length. `favoured` has each flow at each place where it counts,
-/// and whether it displaces others there.
-fn held_terms(system: &System, favoured: &[(Flow, usize, bool)], tails: &[Tail]) -> Vec<Terms> {
+/// What held cells are worth beyond their length.
+fn held_terms(system: &System, favoured: &[Favoured], tails: &[Tail]) -> Vec<Terms> {
     let (mut lists, rest) = (Vec::new(), f64::from(1.0 - DISPLACEABLE_WORTH));
     match system {
         System::Single(single) => {
-            let own = favoured.iter().filter(|(.., displaces)| *displaces);
-            let mut own: Vec<_> =
-                own.map(|(flow, place, _)| (flow.port * single.classes() + flow.class, *place)).collect();
+            let own = favoured.iter().filter(|favoured| favoured.displaces);
+            let mut own: Vec<_> = own
+                .map(|Favoured { flow, place, .. }| (flow.port * single.classes() + flow.class, *place))
+                .collect();
             own.sort_unstable();
             own.dedup();
             for (index, place) in own {
@@ -301,10 +234,10 @@ fn held_terms(system: &System, favoured: &[(Flow, usize, bool)], tails: &[Tail])
             let starts = network.first_hops();
             let index = |flow: &Flow| starts[flow.group] + flow.hop;
             let mut decays = vec![STEEPEST; starts[network.circuits.len()]];
-            for (flow, place, _) in favoured {
+            for Favoured { flow, place, .. } in favoured {
                 decays[index(flow)] = tails[*place].decay.min(decays[index(flow)]);
             }
-            for (flow, place, displaces) in favoured {
+            for Favoured { flow, place, displaces } in favoured {
                 add_term(&mut lists, index(flow), *place, if *displaces { rest } else { 0.0 });
                 // A backlog upstream is no more of a step towards this one than it is rare itself.
                 for earlier in index(flow) - flow.hop.min(HOPS_AHEAD)..index(flow) {

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::backlog::{Backlogs, Section, Tail};
+use super::backlog::{Backlogs, Section};
 use super::pool::PoolScore;
+use super::tail::Tail;
 use super::tier::QueueLimit;
 
 /// Scores are logarithms of chances, in steps of this many to each factor of e.

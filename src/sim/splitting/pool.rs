@@ -10,8 +10,8 @@ use std::collections::BTreeMap;
 
 use wide::f32x8;
 
-use super::backlog::Tail;
 use super::effective_bandwidth::{crossing, thinned};
+use super::tail::Tail;
 use super::tier::{PoolLimit, Tier};
 
 /// The times to come, in those in which the longest queue is forgotten, and the span that each stands for.

@@ -49,6 +49,7 @@ pub(super) fn flows(system: &System, groups: &[Group]) -> Vec<Vec<Flow>> {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Tier {
     /// The classes that still get in when this tier begins to lose cells.
     pub(super) favoured: Classes,

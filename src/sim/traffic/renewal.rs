@@ -12,6 +12,7 @@ pub(in crate::sim) struct Renewal {
     inputs: usize,
     gaps: Law,
     sizes: Law,
+    memoryless: bool,
 }
 
 /// A batch's size, and the slots until the one after it.
@@ -22,7 +23,7 @@ pub(in crate::sim) struct Renewed {
 
 impl Renewal {
     pub(in crate::sim) fn new(inputs: usize, gaps: &Distribution, sizes: &Distribution) -> Self {
-        Self { inputs, gaps: Law::new(gaps), sizes: Law::new(sizes) }
+        Self { inputs, gaps: Law::new(gaps), sizes: Law::new(sizes), memoryless: gaps.is_memoryless() }
     }
 
     /// The slots before an input's first batch.
@@ -70,5 +71,14 @@ impl Generator for Renewal {
                 }
             }
         });
+    }
+
+    fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {
+        // A gap that outlasts its slot begins afresh in the next.
+        for input in memory.inputs.iter_mut().filter(|_| self.memoryless) {
+            input.wait = std::iter::repeat_with(|| self.gaps.draw(rng))
+                .find_map(|gap| gap.checked_sub(1))
+                .unwrap_or(0);
+        }
     }
 }

@@ -11,7 +11,7 @@ use crate::metrics::sizing::SizedPoint;
 use crate::metrics::{Estimate, Point, Stop};
 use crate::progress::Silent;
 use crate::scenario::{Scenario, Single};
-use crate::sim::{Forecast, Simulation};
+use crate::sim::{Forecast, Simulation, Stopping};
 use crate::study::accuracy::rounded;
 use crate::study::size::{self, Measure, Method, Request, Target, Vary};
 use crate::study::{StudyError, model_named};
@@ -171,6 +171,20 @@ impl Case {
         Ok(())
     }
 
+    /// Whether a pilot of splitting, on a seed that no trial uses, soon ends. The run takes ten or twenty as long.
+    fn splits_quickly(&self, simulation: Simulation<'_>) -> Result<bool, StudyError> {
+        let length = if self.is_continuous() { "duration" } else { "slots" };
+        let run = format!(
+            "{{ method = 'splitting', seed = {}, replications = 2, {length} = 1, warmup = {:e} }}",
+            1_u64 << 30,
+            self.forecast.warmup
+        );
+        let pilot_slots = RUN_SECONDS / self.forecast.seconds_per_slot;
+        let point = simulation
+            .run_until(&self.scenario.with("run", run)?, Stopping { rule: &|_| None, pilot_slots })?;
+        Ok(point.details["pilot_slots"] < pilot_slots / 2.0)
+    }
+
     /// What `point` says of a figure that `exact` gives too. `kind` names it if it is resolved.
     fn statement(&self, point: &Point, path: &str, kind: Kind) -> Option<Statement> {
         let (truth, found) = (self.exact.get(path)?.value, point.get(path));
@@ -224,6 +238,7 @@ impl Trial {
                 Self::Precision => precision(&mut case, dice, simulation)?,
                 Self::Splitting => rare(&mut case, Kind::Splitting, dice, simulation)?,
                 Self::Auto => rare(&mut case, Kind::Auto, dice, simulation)?,
+                Self::RareSize if !case.splits_quickly(simulation)? => continue,
                 Self::Size | Self::RareSize => sizing(&mut case, dice, simulation)?,
             };
             if !statements.is_empty() {
@@ -284,7 +299,7 @@ fn rare(
         .filter_map(|class| class.metrics.loss)
         .map(|loss| loss.value)
         .fold(case.loss, f64::min);
-    if rarest < 1e-13 {
+    if rarest < 1e-13 || !case.splits_quickly(simulation)? {
         return Ok(Vec::new());
     }
     let keys = if kind == Kind::Auto {
