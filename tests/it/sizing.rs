@@ -74,7 +74,7 @@ fn a_target_that_cannot_be_met_is_named() {
             "any buffer loses at least 5.000e-1",
         ),
         (
-            "partial-sharing.toml --loss 1e-9 --set switch.service.kind=constant --set traffic.rate=0.4 --set run.duration=300",
+            "bursty.toml --loss 1e-12 --effort 2 --set traffic.kind=heavy-tailed --set traffic.shape=3",
             "too small for this simulation",
         ),
         ("output-fifo.toml --loss 1e-6 --delay 1", "delay <= 1.0 cannot be met"),

@@ -129,7 +129,7 @@ fn the_continuous_clock_is_split() {
     assert_resolves(&constant, "loss", 2.159004e-09);
     let bursty = "{ kind = 'ipp', rate = 12, peak = 60, scv = 4 }";
     assert_meets_exact(&split(&switch("ports = 2, buffer = 60", "exponential"), bursty), "loss");
-    let classes = "[{ kind = 'poisson', rate = 25 }, { kind = 'poisson', rate = 8, class = 1 }]";
+    let classes = "[{ kind = 'poisson', inputs = 1, rate = 25 }, { kind = 'poisson', inputs = 1, rate = 8, class = 1 }]";
     let keys = "ports = 1, buffer = 14, policy = { kind = 'priority-pushout', priorities = [0, 1] }";
     assert_meets_exact(&split(&switch(keys, "exponential"), classes), "classes.1.loss");
 }
@@ -167,7 +167,7 @@ fn a_network_loses_what_its_queues_do_alone() {
 
 #[test]
 fn wide_switches_and_networks_agree_with_plain_runs() {
-    let wide = "switch = { kind = 'shared-buffer', ports = 24, buffer = 210, policy = { kind = 'dynamic-threshold', alpha = 2 } }\n\
+    let wide = "switch = { kind = 'shared-buffer', ports = 24, buffer = 160, policy = { kind = 'dynamic-threshold', alpha = 2 } }\n\
                 traffic = { kind = 'on-off', load = 0.6, burst = 4 }";
     let network = std::fs::read_to_string(crate::support::project("scenarios/network.toml")).unwrap();
     for text in [wide, &network] {

@@ -75,7 +75,7 @@ const SAMPLES: &[(&str, &str, &[&str])] = &[
             "{ kind = 'ipp', peak = 1, mean_on = 2, mean_off = 2 }",
         ],
     ),
-    (BASE, "run", &["{ method = 'splitting', kernel = 'portable' }"]),
+    (BASE, "run", &["{ method = 'splitting', kernel = 'portable' }", "{ method = 'auto' }"]),
     (CONTINUOUS, "run", &["{ duration = 9, kernel = 'plain' }"]),
     (
         BASE,

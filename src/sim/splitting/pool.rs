@@ -87,7 +87,9 @@ impl PoolScore {
         };
         let kinds: Vec<(Law, bool, Vec<u32>)> =
             alike.into_iter().map(|((_, twice), ports)| (law(&ports), twice, ports)).collect();
-        let (longest, twice) = (kinds[0].0, 1.0 + limit.own_weight);
+        let laws = kinds.iter().map(|(law, ..)| *law);
+        let longest = laws.min_by(|a, b| a.tail.decay.total_cmp(&b.tail.decay)).expect("a tier has cells");
+        let twice = 1.0 + limit.own_weight;
         let loser = kinds.iter().find(|(_, twice, _)| *twice).map_or(longest, |(law, ..)| *law);
         let free = limit.places - tails.iter().map(|tail| tail.offered.min(tier.harmless)).sum::<f64>();
         let overfills = |tilt: f64| {

@@ -107,11 +107,9 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
         Sharing::Shared => ports > 1,
         Sharing::PerPort => false,
     };
-    let drops_longest = *policy == Policy::LongestQueueDrop;
     let queue_decides = !shared
         || queue_limit.is_some()
-        || drops_longest
-        || matches!(policy, Policy::DynamicThreshold { .. });
+        || matches!(policy, Policy::LongestQueueDrop | Policy::DynamicThreshold { .. });
     let mut classes: Vec<usize> = flows.iter().map(|flow| flow.class).collect();
     classes.sort_unstable();
     classes.dedup();
@@ -147,7 +145,8 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
             | Policy::PriorityPushout { .. } => whole,
         };
         let longest = (pool.places / (1.0 + pool.own_weight)).min(switch.longest_queue().into()).max(1.0);
-        let is_shielded = drops_longest && reaches != reached_by(&|_| true);
+        // Others may keep the pool full, and then a tier's own queues decide.
+        let is_shielded = reaches != reached_by(&|_| true);
         let queue = if !shared || queue_limit.is_some() || is_shielded {
             Some(QueueLimit::Full(longest))
         } else {

@@ -216,9 +216,8 @@ impl<'a> Judge<'a> {
         let judged = match self.method {
             Method::Simulation => None,
             Method::Model(model) => {
-                let is_guide = !matches!(self.request.method, Method::Model(_));
                 let allowance =
-                    if is_guide { Allowance::of_seconds(GUIDE_SECONDS) } else { Allowance::FEASIBLE };
+                    if self.is_guide() { Allowance::of_seconds(GUIDE_SECONDS) } else { Allowance::FEASIBLE };
                 let point = self
                     .run_model(model, &scenario, allowance)
                     .map_err(|error| explain(error, Some(model), &scenario))?;
@@ -274,9 +273,18 @@ impl<'a> Judge<'a> {
         answer(model, scenario, &Meter::new(allowance).cancel_on(self.request.simulation.cancel_flag()))
     }
 
+    /// Whether it only finds a first guess.
+    fn is_guide(&self) -> bool {
+        matches!(self.method, Method::Model(_)) && !matches!(self.request.method, Method::Model(_))
+    }
+
     fn announce(&self, step: u64) -> Result<Scenario, StudyError> {
         self.request.simulation.check_cancel()?;
-        let so_far = self.knob.describe_bracket(self.so_far).map(|range| format!("; so far {range}"));
+        let so_far = self
+            .knob
+            .describe_bracket(self.so_far)
+            .filter(|_| !self.is_guide())
+            .map(|range| format!("; so far {range}"));
         let stage = format!("trying {}{}", self.knob.describe(step), so_far.unwrap_or_default());
         self.request.progress.update(&stage, self.sampler.share_spent());
         self.knob.at(step)
