@@ -117,7 +117,7 @@ impl Sizing {
             "range_high",
             "certainty",
         ]));
-        for point in &self.points {
+        for (place, point) in (1..).zip(&self.points) {
             let start = |role: &str| {
                 point
                     .parameters
@@ -130,10 +130,14 @@ impl Sizing {
                 (range.unwrap_or_default(), number::parameter(&serde_json::json!(point.certainty)));
             if point.answer.is_none() {
                 table.row(
-                    start("no solution")
-                        .chain(std::iter::repeat_n(String::new(), 9))
-                        .chain(range.clone())
-                        .chain([certainty.clone()]),
+                    start(if self.partial && place == self.points.len() {
+                        "interrupted"
+                    } else {
+                        "no solution"
+                    })
+                    .chain(std::iter::repeat_n(String::new(), 9))
+                    .chain(range.clone())
+                    .chain([certainty.clone()]),
                 );
             }
             for (role, trial) in point.trials() {

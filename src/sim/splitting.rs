@@ -14,6 +14,7 @@ mod importance;
 mod losses;
 mod pilot;
 mod pool;
+mod rarity;
 mod tail;
 mod tier;
 mod walk;

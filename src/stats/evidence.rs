@@ -12,6 +12,8 @@ pub(crate) struct Prior {
     pub(crate) backlog: f64,
     /// The least loss that flow balance allows.
     pub(crate) floor: f64,
+    /// Splitting has no levels up to some of these losses, so what it saw may be a small part.
+    pub(crate) unreached: bool,
 }
 
 /// The priors of a switch, or of a network from end to end.

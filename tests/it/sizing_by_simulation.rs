@@ -71,6 +71,14 @@ fn a_line_through_all_trials_sizes_a_rare_loss() {
 }
 
 #[test]
+fn a_first_guess_that_is_right_still_gives_a_narrow_range() {
+    let arguments = "timeline.toml --set switch.ports=2 --set switch.buffer=20 --vary load --loss 1e-8";
+    let truth = sized(&Desk::new(), arguments)["answer"]["value"].as_f64().unwrap();
+    let [low, _, high] = range(&sized(&Desk::new(), &format!("{arguments} --model simulation")));
+    assert!((low..=high).contains(&truth) && high < 1.025 * low, "{truth}: {low} to {high}");
+}
+
+#[test]
 fn with_little_work_the_range_is_wider_and_still_right() {
     assert_safe_and_within(&fault("size-network", "--loss 5e-5 --effort 4"), 236.0, 0.6);
 }

@@ -166,6 +166,46 @@ fn a_network_loses_what_its_queues_do_alone() {
 }
 
 #[test]
+fn a_slow_switch_is_not_missed_beside_a_fast_one() {
+    // The fast one's losses are found first, but the slow one has most of them.
+    let slow =
+        "kind = 'shared-buffer', ports = 1, buffer = 8, service = { kind = 'ggeo', rate = 0.01, scv = 1 }";
+    let text = format!(
+        "switch = [{{ name = 'fast', kind = 'shared-buffer', ports = 1, buffer = 6 }}, {{ name = 'slow', {slow} }}]
+        circuit = [{{ source = {{ kind = 'bernoulli', load = 0.1, inputs = 3 }}, path = [['fast', 0]] }},
+                   {{ source = {{ kind = 'bernoulli', load = 0.003 }}, path = [['slow', 0]] }}]
+        run = {{ method = 'splitting', precision = 0.1 }}"
+    );
+    let lost = |switch: &str, load: f64, inputs: u32| {
+        let alone = split(switch, &format!("{{ kind = 'bernoulli', load = {load}, inputs = {inputs} }}"));
+        figure(&slotwise::solve_with(&alone, "exact").unwrap(), "loss").value * load * f64::from(inputs)
+    };
+    let (by_fast, by_slow) =
+        (lost("kind = 'shared-buffer', ports = 1, buffer = 6", 0.1, 3), lost(slow, 0.003, 1));
+    assert!(by_slow > 2.0 * by_fast, "{by_slow} {by_fast}");
+    assert_within(
+        &Simulation::new().run(&Scenario::parse(&text).unwrap()).unwrap(),
+        "loss",
+        (by_fast + by_slow) / 0.303,
+    );
+}
+
+#[test]
+fn losses_in_a_quiet_phase_are_not_hidden_by_those_in_a_busy_one() {
+    let phases = "{ kind = 'mmbp', inputs = 4, loads = [0.057, 0.118], transitions = [[0.9988, 0.0012], [0.052, 0.948]] }";
+    assert_meets_exact(&split("kind = 'shared-buffer', ports = 1, buffer = 6", phases), "loss");
+}
+
+#[test]
+fn without_cells_there_is_nothing_to_split() {
+    let switch = "kind = 'shared-buffer', ports = 1, buffer = 6, clock = 'continuous', service = { kind = 'exponential', rate = 1 }";
+    assert!(warns(
+        &Simulation::new().run(&split(switch, "{ kind = 'poisson', rate = 0 }")).unwrap(),
+        "the load is 0"
+    ));
+}
+
+#[test]
 fn wide_switches_and_networks_agree_with_plain_runs() {
     let wide = "switch = { kind = 'shared-buffer', ports = 24, buffer = 160, policy = { kind = 'dynamic-threshold', alpha = 2 } }\n\
                 traffic = { kind = 'on-off', load = 0.6, burst = 4 }";

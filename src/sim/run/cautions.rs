@@ -42,11 +42,14 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
         warnings.push("with `shape` of 2 or less burst lengths have no finite variance: rare huge bursts decide the result, and the intervals are too narrow at any run length".to_owned());
     }
     let classes = Vec::from_iter(plan.unreached_classes.iter().map(ToString::to_string)).join(", ");
-    let climbed = |levels: u8| {
-        format!(
-            "the splitting pilot climbed {levels} levels, to states as rare as {:.0e}, and seldom or never reached a loss in class {classes}: that loss is rarer still, impossible, or comes from single huge batches",
+    let climbed = |levels: u8| match levels {
+        0 => format!(
+            "the splitting pilot found no way up to a loss of class {classes}: it is impossible, or comes in one leap, as from a huge batch"
+        ),
+        _ => format!(
+            "the splitting pilot climbed {levels} levels, to states as rare as {:.0e}, and did not reach every loss of class {classes}: what it missed is rarer still, impossible, or comes in one leap, as from a huge batch",
             0.5_f64.powi(levels.into())
-        )
+        ),
     };
     if plan.thresholds.is_some() && !classes.is_empty() {
         warnings.push(format!(
@@ -55,7 +58,7 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
         ));
     } else if let Some(levels) = plan.climbed_levels {
         warnings.push(format!(
-            "{}, so this is a plain run; method = \"splitting\" climbs further",
+            "{}, so this is a plain run; a longer one may see that loss, and method = \"splitting\" climbs past 1e-19",
             climbed(levels)
         ));
     }
@@ -63,7 +66,12 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
 }
 
 /// Says why a loss is unresolved, what its bound assumes, and what to do about it.
-pub(super) fn unresolved_loss(setup: &Setup<'_>, evidence: &Evidence, point: &Point) -> Option<String> {
+pub(super) fn unresolved_loss(
+    setup: &Setup<'_>,
+    plan: &Plan,
+    evidence: &Evidence,
+    point: &Point,
+) -> Option<String> {
     let unresolved = |metrics: &Metrics| metrics.loss.filter(|loss| loss.unresolved);
     let (subject, loss) = match unresolved(&point.metrics) {
         Some(loss) => ("the loss is", loss),
@@ -103,6 +111,10 @@ pub(super) fn unresolved_loss(setup: &Setup<'_>, evidence: &Evidence, point: &Po
         return Some(format!(
             "{subject} unresolved: periodic inputs keep their phases, so a replication sees only one way in which they meet, and {bound}; use thousands of short replications to measure it"
         ));
+    }
+    // The plan's warning has the advice.
+    if plan.climbed_levels.is_some() {
+        return Some(format!("{subject} unresolved: {cause}, and {bound}"));
     }
     let remedy = match (scenario.run.method, scenario.obstacle_to_splitting()) {
         (Method::Auto, Some(source)) => {

@@ -21,7 +21,7 @@ const PILOT_SECONDS: f64 = 20.0;
 const PATIENCE_SECONDS: f64 = 1.5;
 /// Unless splitting was asked for, losses much below 1e-18 are not worth their time.
 const AUTO_LEVELS: u8 = 64;
-const MOST_LEVELS: u8 = 245;
+const MOST_LEVELS: u8 = 235;
 /// The variance of one replication's loss over its square. With more, the estimates are too skewed.
 const MOST_SPREAD: f64 = 0.25;
 /// The replications that a precision should take.
@@ -39,6 +39,9 @@ impl Simulation<'_> {
         let run = &setup.scenario.run;
         let rare = match run.method {
             Method::Plain => return Ok(plain),
+            Method::Splitting | Method::Auto if setup.scenario.active_classes().next().is_none() => {
+                return Ok(plain);
+            }
             Method::Auto if setup.scenario.obstacle_to_splitting().is_some() => return Ok(plain),
             Method::Auto => Some(self.rare_classes(setup, &plain, threads)?),
             Method::Splitting => None,
@@ -48,7 +51,7 @@ impl Simulation<'_> {
         if let Some(rare) = rare.as_ref().filter(|rare| rare.is_empty() || is_futile) {
             return Ok(Plan { unreached_classes: rare.clone(), ..plain });
         }
-        let Found { thresholds, unit_length, unreached, climbed, work } =
+        let Found { thresholds, unit_length, unreached, total_is_unreached, climbed, work } =
             self.pilot(setup, walk(), plain.warmup, threads)?;
         let plain = Plan {
             pilot_slots: Some(work as u64),
@@ -76,7 +79,13 @@ impl Simulation<'_> {
             (Some(length), Method::Plain | Method::Splitting) => length,
             (None, _) => setup.whole(round_up(needed)),
         };
-        Ok(Plan { length, thresholds: Some(thresholds), unreached_classes: unreached, ..plain })
+        Ok(Plan {
+            length,
+            thresholds: Some(thresholds),
+            unreached_classes: unreached,
+            total_is_unreached,
+            ..plain
+        })
     }
 
     pub(super) fn pilot(

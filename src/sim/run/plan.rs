@@ -17,6 +17,9 @@ pub(crate) struct Plan {
     pub(super) thresholds: Option<Thresholds>,
     /// More replications would not resolve these losses.
     pub(super) unreached_classes: Vec<usize>,
+    /// Splitting may miss much of the overall loss too.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) total_is_unreached: bool,
     pub(super) warnings: Vec<String>,
     /// No warm-up was found that is long enough.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
@@ -33,7 +36,13 @@ impl Plan {
     /// What is known of so many replications of this plan, apart from their counts.
     pub(super) fn evidence(&self, setup: &Setup<'_>, replications: u64) -> Evidence {
         let congestion = &setup.congestion;
-        let (switches, end_to_end) = congestion.priors(self.length, replications);
+        let (mut switches, mut end_to_end) = congestion.priors(self.length, replications);
+        for priors in switches.iter_mut().chain([&mut end_to_end]).filter(|_| self.thresholds.is_some()) {
+            priors.total.unreached = self.total_is_unreached;
+            for (class, prior) in priors.classes.iter_mut().enumerate() {
+                prior.unreached = self.unreached_classes.contains(&class);
+            }
+        }
         let filled = self.warmup + self.length / 2.0 >= congestion.filling_time();
         // An overloaded buffer that is not yet full shows nothing of the long run.
         let overloaded = setup.scenario.is_overloaded();

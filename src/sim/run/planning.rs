@@ -96,6 +96,7 @@ impl Simulation<'_> {
             unsettled: false,
             pilot_slots: None,
             climbed_levels: None,
+            total_is_unreached: false,
         };
         if let Some(replay) = setup.scenario.single().map(Replay::of).transpose()?.flatten() {
             return plan_replay(setup, replay, plan);

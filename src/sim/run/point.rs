@@ -213,7 +213,7 @@ impl<'a> Job<'a> {
             };
             point.warnings.push(format!("no cell arrived, and there is no loss or delay to report: {cause}"));
         }
-        point.warnings.extend(cautions::unresolved_loss(self.setup, &evidence, &point));
+        point.warnings.extend(cautions::unresolved_loss(self.setup, plan, &evidence, &point));
         match (stop, run.precision) {
             (Stop::CapReached, Some(precision)) if summary.replications() == run.max_replications => point.warnings.push(format!(
                 "precision {precision} was not reached at the cap of {} replications; raise `max_replications` or lengthen the run",

@@ -256,7 +256,7 @@ impl<'a> Setup<'a> {
         };
         // Each cell both comes and goes.
         let events = groups.iter().map(|group| timescale::event_rate(group) + group.rate().unwrap_or(0.0));
-        let step_rate = if self.layout.tick.is_some() { events.sum::<f64>().max(1e-30) } else { 1.0 };
+        let step_rate = if self.layout.tick.is_some() { events.sum() } else { 1.0 };
         let walkers = Walkers {
             scenario,
             groups,

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::effective_bandwidth::Growth;
 use super::tail::{STEEPEST, Tail, TailFinder};
-use super::tier::{Flow, Tier, flows, tiers};
+use super::tier::{Flow, Tier, flows, never_loses, tiers};
 use super::walker::Walker;
 use crate::scenario::{Group, Scenario, Source, System};
 use crate::sim::traffic::Memory;
@@ -148,6 +148,9 @@ impl<'a> Backlogs<'a> {
         for (index, (switch, flows)) in
             scenario.switches().into_iter().zip(flows(&scenario.system, groups)).enumerate()
         {
+            if never_loses(&scenario.system, groups, switch, &flows) {
+                continue;
+            }
             for tier in tiers(switch, &flows) {
                 let mut by_port = vec![Vec::new(); switch.ports];
                 (flows.iter().filter(|flow| tier.favoured.contains(flow.class)))
@@ -240,8 +243,9 @@ fn held_terms(system: &System, favoured: &[Favoured], tails: &[Tail]) -> Vec<Ter
             for Favoured { flow, place, displaces } in favoured {
                 add_term(&mut lists, index(flow), *place, if *displaces { rest } else { 0.0 });
                 // A backlog upstream is no more of a step towards this one than it is rare itself.
-                for earlier in index(flow) - flow.hop.min(HOPS_AHEAD)..index(flow) {
-                    add_term(&mut lists, earlier, *place, (decays[earlier] / tails[*place].decay).min(1.0));
+                let first = index(flow) - flow.hop.min(HOPS_AHEAD);
+                for (earlier, decay) in (first..).zip(&decays[first..index(flow)]) {
+                    add_term(&mut lists, earlier, *place, (decay / tails[*place].decay).min(1.0));
                 }
             }
         }

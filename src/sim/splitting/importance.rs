@@ -6,17 +6,26 @@ use super::backlog::{Backlogs, Section};
 use super::pool::PoolScore;
 use super::tail::Tail;
 use super::tier::QueueLimit;
+use crate::sim::switch::Classes;
 
 /// Scores are logarithms of chances, in steps of this many to each factor of e.
 const STEPS_PER_FALL: f32 = 8.0;
 const HIGHEST: f32 = 4_095.0;
 
 pub(super) struct Importance {
-    /// Each with its switch, and the places of its backlogs.
-    causes: Vec<(Cause, usize, Range<usize>)>,
+    pub(super) causes: Vec<Cause>,
 }
 
-enum Cause {
+/// One way in which a switch loses cells of some classes.
+pub(super) struct Cause {
+    pub(super) switch: usize,
+    pub(super) classes: Classes,
+    score: Score,
+    /// Of its backlogs.
+    places: Range<usize>,
+}
+
+enum Score {
     Pool(PoolScore),
     /// One queue gets to a length. By port: a line in its backlog, of which the highest counts.
     Queue {
@@ -38,7 +47,7 @@ impl Importance {
             let tails = &backlogs.tails[places.clone()];
             let pool = tier
                 .pool
-                .map(|limit| Cause::Pool(PoolScore::new(tier, limit, tails, &means[places.clone()])));
+                .map(|limit| Score::Pool(PoolScore::new(tier, limit, tails, &means[places.clone()])));
             let queue = tier.queue.map(|limit| {
                 let (QueueLimit::Full(length) | QueueLimit::Reserved(length)) = limit;
                 let ports = || tails.iter().zip(&tier.reaches);
@@ -56,25 +65,25 @@ impl Importance {
                     QueueLimit::Full(_) => f32::MAX,
                     QueueLimit::Reserved(_) => top as f32,
                 };
-                Cause::Queue { lines: ports().map(line).collect(), most }
+                Score::Queue { lines: ports().map(line).collect(), most }
             });
-            Vec::from_iter(pool.into_iter().chain(queue).map(|cause| (cause, *switch, places.clone())))
+            Vec::from_iter(pool.into_iter().chain(queue).map(|score| Cause {
+                switch: *switch,
+                classes: tier.classes,
+                score,
+                places: places.clone(),
+            }))
         };
         Self { causes: backlogs.sections.iter().flat_map(of_section).collect() }
     }
 
-    /// The switch of each cause.
-    pub(super) fn switches(&self) -> impl ExactSizeIterator<Item = usize> {
-        self.causes.iter().map(|(_, switch, _)| *switch)
-    }
-
     #[inline(always)]
     pub(super) fn score(&self, backlogs: &[f32], scores: &mut [usize]) {
-        for ((cause, _, places), score) in self.causes.iter().zip(scores) {
+        for (Cause { score: cause, places, .. }, score) in self.causes.iter().zip(scores) {
             let backlogs = &backlogs[places.clone()];
             let log = match cause {
-                Cause::Pool(pool) => pool.of(backlogs),
-                Cause::Queue { lines, most } => {
+                Score::Pool(pool) => pool.of(backlogs),
+                Score::Queue { lines, most } => {
                     let heights =
                         lines.iter().zip(backlogs).map(|(line, backlog)| line.origin + line.slope * backlog);
                     heights.fold(0.0, |a, b| if b > a { b } else { a }).min(*most)

@@ -1,10 +1,13 @@
 //! Finds the levels and the effort, so that users set neither.
 //!
-//! Each round runs RESTART with the levels so far, measures how rare each score is, and adds levels
-//! as far up as enough independent runs got. It ends when most runs see a loss in every class.
+//! Each round runs RESTART with the levels so far, measures how rare each score is, and adds levels as far
+//! up as enough independent runs got. It ends when half the runs see a loss in every class, and no switch
+//! can still hide one.
+
+use std::collections::BTreeMap;
 
 use super::Thresholds;
-use super::losses::weight;
+use super::rarity::Rarity;
 use super::walk::{Span, Walk, Walked};
 use crate::parallel::map_in_order;
 use crate::sim::error::SimulationError;
@@ -12,17 +15,21 @@ use crate::sim::random::{Purpose, Streams};
 
 /// Independent runs in a round.
 const RUNS: u64 = 32;
-/// Runs that must have reached a score before its rarity is believed.
-const WITNESSES: usize = 6;
-/// The length of all paths of a run at first, in times that a backlog takes to relax.
+/// The runs that must lose cells of a class, and of those the ones that show a switch to lose them.
+const LOSING_RUNS: usize = 16;
+const LOSING_RUNS_AT_A_SWITCH: usize = 4;
+/// The length of all paths of a run at first, in times that the slowest backlog takes to relax.
 const FIRST_EFFORT: f64 = 200.0;
 /// A round that adds fewer levels is followed by a longer one.
 const BRISK_CLIMB: u8 = 3;
+/// Causes that are so far ahead of another wait for it.
+const LONGEST_LEAD: u8 = 24;
+/// A switch that has lost nothing so many levels above the others' losses adds little to them.
+const CLEARANCE: u8 = 3;
 /// The levels end where this share of every class's loss has happened; higher ones would only cost paths.
 const LOSS_BELOW_THE_TOP: f64 = 0.7;
 /// A pilot may have missed a switch's share of a loss, so each keeps an eighth of its paths at least.
 const MOST_SHIFT: u8 = 3;
-const HIGHEST_LEVEL: u8 = 250;
 
 /// What a pilot may spend. Lengths are slots, or time on the continuous clock.
 #[derive(Clone, Copy)]
@@ -42,12 +49,23 @@ pub(in crate::sim) struct Found {
     pub(in crate::sim) thresholds: Thresholds,
     /// About the length of main path at which a loss's standard error is as large as the loss.
     pub(in crate::sim) unit_length: f64,
-    /// Classes in which the pilot seldom or never saw a loss.
+    /// Classes of which the pilot may have missed much of the loss.
     pub(in crate::sim) unreached: Vec<usize>,
-    /// The highest level that it got to.
+    /// What it missed may count beside all the other classes' losses too.
+    pub(in crate::sim) total_is_unreached: bool,
+    /// The level up to which it missed nothing.
     pub(in crate::sim) climbed: u8,
     /// The length of all its runs and paths.
     pub(in crate::sim) work: f64,
+}
+
+/// How far the pilot has got with one class.
+struct Standing {
+    class: usize,
+    /// The level up to which it needs levels, once its losses are seen often.
+    top: Option<u8>,
+    /// The height of the lowest switch that may still hide its losses.
+    frontier: Option<u8>,
 }
 
 pub(in crate::sim) fn find_thresholds(
@@ -56,12 +74,10 @@ pub(in crate::sim) fn find_thresholds(
     threads: usize,
     go_on: &dyn Fn(u8) -> Result<(), SimulationError>,
 ) -> Result<Found, SimulationError> {
-    let scenario = walk.walkers.scenario;
-    let (classes, seed) = (Vec::from_iter(scenario.active_classes()), scenario.run.seed);
-    let (mut thresholds, mut effort) =
-        (Thresholds::default(), allowed.least.max(FIRST_EFFORT * walk.relaxation));
-    let (mut work, mut last_climb, mut highest) = (0.0, 0.0, 0);
-    let mut rarities = Vec::new();
+    let (scenario, causes) = (walk.walkers.scenario, &walk.importance.causes);
+    let (mut thresholds, mut rarities) = (Thresholds::default(), vec![Rarity::default(); causes.len()]);
+    let mut effort = allowed.least.max(FIRST_EFFORT * walk.relaxation);
+    let (mut work, mut last_climb, mut frontiers) = (0.0, 0.0, BTreeMap::new());
     for round in 0.. {
         go_on(thresholds.height())?;
         let span = Span {
@@ -69,108 +85,85 @@ pub(in crate::sim) fn find_thresholds(
             length: effort / thresholds.paths(),
             most: allowed.warmup + 30.0 * effort,
         };
-        let run = |index| {
-            walk.run(&thresholds, span, Streams::new(seed, Purpose::SplitPilot, round * RUNS + index))
-        };
-        let runs = map_in_order(threads, 0..RUNS, run);
+        let streams = |index| Streams::new(scenario.run.seed, Purpose::SplitPilot, round * RUNS + index);
+        let runs = map_in_order(threads, 0..RUNS, |index| walk.run(&thresholds, span, streams(index)));
         let spent: f64 = runs.iter().map(|run| run.work).sum();
         work += spent;
-
-        let seen_often = |class: &usize| {
-            runs.iter().filter(|run| run.losses.of_class(*class) > 0.0).count() >= RUNS as usize / 2
-        };
-        let (reached, unreached): (Vec<usize>, Vec<usize>) = classes.iter().copied().partition(seen_often);
-        rarities.resize(runs[0].visits.len(), Rarity::default());
         for (cause, rarity) in rarities.iter_mut().enumerate() {
             let visits = Vec::from_iter(runs.iter().map(|run| &run.visits[cause][..]));
             rarity.add(&visits, thresholds.levels.get(cause).map_or(&[], Vec::as_slice));
         }
-        let better = Rarity::cut(&rarities, std::iter::repeat(0), HIGHEST_LEVEL);
-        if better.height() > highest {
-            (highest, last_climb) = (better.height(), work);
-        }
-        let top = reached.iter().map(|&class| level_of_losses(&runs, class, thresholds.height())).max();
-        // A cause whose levels lag may hide a loss as large as those that were seen.
+
+        let heights = Vec::from_iter(rarities.iter().map(Rarity::height));
+        let standing = |class| Standing::of(class, walk, &runs, &heights, thresholds.height());
+        let standings = Vec::from_iter(scenario.active_classes().map(standing));
+        let top = standings.iter().filter_map(|standing| standing.top).max();
+        let frontier = standings.iter().filter_map(|standing| standing.frontier).min();
+        // Even at a switch that loses cells, a cause that is still climbing may have a loss of its own.
         let before = thresholds.heights().chain(std::iter::repeat(0));
         let lags =
-            better.heights().zip(before).any(|(now, before)| Some(now) < top && now >= before + BRISK_CLIMB);
-        let is_done = unreached.is_empty() && !lags && !runs.iter().any(|run| run.abandoned);
+            heights.iter().zip(before).any(|(&now, before)| Some(now) < top && now >= before + BRISK_CLIMB);
+        let is_done = frontier.is_none() && !lags && !runs.iter().any(|run| run.abandoned);
+        let climb = |standing: &Standing| {
+            let (now, best) =
+                (standing.frontier?.min(allowed.most_levels), frontiers.entry(standing.class).or_insert(0));
+            Some(now.saturating_sub(std::mem::replace(best, now.max(*best))))
+        };
+        let climb = standings.iter().filter_map(climb).max();
+        if climb != Some(0) {
+            last_climb = work;
+        }
         let gives_up = work + spent > allowed.budget
             || work - last_climb > allowed.patience
-            || thresholds.height() >= allowed.most_levels;
+            || frontier >= Some(allowed.most_levels);
         if is_done || gives_up {
-            let top = top.unwrap_or(allowed.most_levels);
-            let shifts = walk
-                .importance
-                .switches()
-                .map(|switch| if is_done { shift(&runs, &reached, switch) } else { 0 });
-            let better = Rarity::cut(&rarities, shifts, top);
+            let reached = Vec::from_iter(standings.iter().filter(|of| of.top.is_some()).map(|of| of.class));
+            let shifts =
+                causes.iter().map(|cause| if is_done { shift(&runs, &reached, cause.switch) } else { 0 });
             let spread = reached.iter().map(|&class| relative_variance(&runs, class)).reduce(f64::max);
+            let unreached = standings.iter().filter(|of| of.top.is_none() || of.frontier.is_some());
+            let commonest = standings.iter().filter_map(|standing| standing.top).min();
             return Ok(Found {
-                thresholds: better,
+                thresholds: Rarity::cut(&rarities, shifts, top.or(frontier).unwrap_or(0)),
                 unit_length: span.length * spread.unwrap_or(0.25),
-                unreached,
-                climbed: highest,
+                unreached: unreached.map(|standing| standing.class).collect(),
+                total_is_unreached: commonest
+                    .is_none_or(|top| frontier.is_some_and(|frontier| frontier < top + CLEARANCE)),
+                climbed: frontier.unwrap_or(0),
                 work,
             });
         }
-        if better.height() < thresholds.height().saturating_add(BRISK_CLIMB) {
+        if climb.is_some_and(|climb| climb < BRISK_CLIMB) {
             effort *= 2.0;
         }
-        thresholds = better;
+        let needed = |of: &Standing| {
+            of.top.map_or(of.frontier.unwrap_or(0).saturating_add(LONGEST_LEAD), |top| top + CLEARANCE)
+        };
+        let cap = standings.iter().map(needed).fold(0, u8::max).min(allowed.most_levels);
+        thresholds = Rarity::cut(&rarities, std::iter::repeat(0), cap);
     }
     unreachable!("the budget ends the rounds")
 }
 
-/// How rare the values of one score are, from all rounds so far.
-///
-/// One round is too short to tell, since few of its main paths get far. But every round that gets to a
-/// score shows how often the next one follows, so those shares are pooled, and then multiplied.
-#[derive(Clone, Default)]
-struct Rarity {
-    /// By score: the strides that were seen there or above, and those above.
-    strides: Vec<[f64; 2]>,
-    /// The scores that the runs which got highest saw, most first.
-    reaches: Vec<usize>,
-}
-
-impl Rarity {
-    /// Adds the weighted `visits` of each run of a round that had these `levels`.
-    fn add(&mut self, visits: &[&[f64]], levels: &[u8]) {
-        self.reaches.extend(visits.iter().map(|visits| visits.len()));
-        self.reaches.sort_unstable_by(|a, b| b.cmp(a));
-        self.reaches.truncate(WITNESSES);
-        self.strides.resize(self.reaches[0], [0.0; 2]);
-        let mut above = 0.0;
-        for (score, [from_here, beyond]) in self.strides.iter_mut().enumerate().rev() {
-            let each = weight(*levels.get(score).or(levels.last()).unwrap_or(&0));
-            *beyond += above / each;
-            above += visits.iter().filter_map(|visits| visits.get(score)).sum::<f64>();
-            *from_here += above / each;
-        }
-    }
-
-    /// For each score that enough runs reached: how many halvings its tail probability lies below 1.
-    fn halvings(&self) -> impl Iterator<Item = f64> {
-        self.strides[..self.reaches[WITNESSES - 1]].iter().scan(0.0, |halvings, [from_here, beyond]| {
-            Some(std::mem::replace(halvings, *halvings + (from_here / beyond).log2()))
-        })
-    }
-
-    /// A level for each halving up to `top`, less the first `shifts` of each cause.
-    fn cut(causes: &[Self], shifts: impl Iterator<Item = u8>, top: u8) -> Thresholds {
-        let mut paths = 1.0;
-        let cut = |(cause, shift): (&Self, u8)| {
-            let levels = Vec::from_iter(
-                cause.halvings().map(|halvings| top.min(halvings as u8).saturating_sub(shift)),
-            );
-            for (pair, halvings) in levels.windows(2).zip(cause.halvings().skip(1)) {
-                paths += (-halvings).exp2() * (weight(pair[1]).recip() - weight(pair[0]).recip());
+impl Standing {
+    /// From `runs` that had levels up to `height`, after which the causes are known up to `heights`.
+    fn of(class: usize, walk: &Walk<'_>, runs: &[Walked], heights: &[u8], height: u8) -> Self {
+        let losing = |lost: &dyn Fn(&Walked) -> f64| runs.iter().filter(|run| lost(run) > 0.0).count();
+        let top = (losing(&|run| run.losses.of_class(class)) >= LOSING_RUNS)
+            .then(|| level_of_losses(runs, class, height));
+        let mut by_switch = BTreeMap::new();
+        for (cause, &height) in walk.importance.causes.iter().zip(heights) {
+            if cause.classes.contains(class) {
+                by_switch.entry(cause.switch).and_modify(|most| *most = height.max(*most)).or_insert(height);
             }
-            levels
+        }
+        let may_hide = |&(switch, height): &(usize, u8)| {
+            top.is_none_or(|top| {
+                height < top + CLEARANCE
+                    && losing(&|run| run.losses.at_switch(switch, class)) < LOSING_RUNS_AT_A_SWITCH
+            })
         };
-        let levels = causes.iter().zip(shifts).map(cut).collect();
-        Thresholds { levels, paths, scores: Thresholds::SCORES }
+        Self { class, top, frontier: by_switch.into_iter().filter(may_hide).map(|(_, height)| height).min() }
     }
 }
 

@@ -1,6 +1,8 @@
 //! The classes that a switch treats alike, and the limits at which they lose cells.
 
-use crate::scenario::{Group, Hop, Policy, Sharing, Switch, System, Timing};
+use std::collections::BTreeSet;
+
+use crate::scenario::{Group, Hop, Policy, Service, Sharing, Switch, System, Timing};
 use crate::sim::switch::Classes;
 
 /// More tiers of a switch would cost more paths than they save; those between are near their neighbours.
@@ -51,6 +53,8 @@ pub(super) fn flows(system: &System, groups: &[Group]) -> Vec<Vec<Flow>> {
 
 #[derive(Clone)]
 pub(super) struct Tier {
+    /// Those that lose no cell before it does.
+    pub(super) classes: Classes,
     /// The classes that still get in when this tier begins to lose cells.
     pub(super) favoured: Classes,
     /// The others' cells are pushed out for them.
@@ -80,6 +84,31 @@ pub(super) enum QueueLimit {
     Full(f64),
     /// From there on a queue draws on the pool.
     Reserved(f64),
+}
+
+/// Whether a switch with these `flows` only passes cells on: no port is ever offered more than it sends.
+pub(super) fn never_loses(system: &System, groups: &[Group], switch: &Switch, flows: &[Flow]) -> bool {
+    let (mut offered, mut links) = (vec![0.0; switch.ports], BTreeSet::new());
+    for &Flow { group, port, hop, .. } in flows {
+        offered[port] += match system {
+            System::Network(network) if hop > 0 => {
+                let link = network.circuits[group].path[hop - 1];
+                let sender = &network.switches[link.switch].switch;
+                let most =
+                    if sender.service == Service::Unit { sender.wavelengths.into() } else { f64::INFINITY };
+                if links.insert((port, link)) { most } else { 0.0 }
+            }
+            _ if groups[group].source.has_batches() => f64::INFINITY,
+            System::Network(_) | System::Single(_) => groups[group].inputs as f64,
+        };
+    }
+    // A port then holds one slot's cells, while those of the slot before may still be leaving.
+    let queue = 2.0 * f64::from(switch.wavelengths);
+    let pool = queue.max(switch.reserved.into()) * switch.ports_per_pool() as f64;
+    switch.service == Service::Unit
+        && offered.iter().all(|&cells| cells <= switch.wavelengths.into())
+        && f64::from(switch.longest_queue()) >= queue
+        && f64::from(switch.buffer) > switch.policy.ample_buffer(queue, pool, switch.buffer)
 }
 
 /// The tiers of a switch that carries these `flows`.
@@ -154,7 +183,13 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
         };
         // A small alpha still lets a class fill its own queues, and so the pool.
         let shuts_out = !(shared && pool.own_weight > 0.0);
+        let is_within = |class: usize| flows.iter().all(|flow| flow.class != class || reaches[flow.port]);
         Tier {
+            classes: classes
+                .iter()
+                .copied()
+                .filter(|&class| favour(class) >= least && is_within(class))
+                .collect(),
             favoured: classes.iter().copied().filter(|&class| favour(class) >= least || !shuts_out).collect(),
             displaces: policy.pushes_out() && classes.iter().any(|&class| favour(class) < least),
             reaches,

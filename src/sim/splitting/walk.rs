@@ -25,7 +25,7 @@ pub(in crate::sim) struct Walk<'a> {
     stride: u32,
     /// The mean time that a stride takes.
     stride_time: f64,
-    /// About how long a path stays near one level.
+    /// About how long the slowest backlog that matters stays near one level.
     pub(super) relaxation: f64,
     cancel: &'a AtomicBool,
 }
@@ -71,17 +71,19 @@ impl<'a> Walk<'a> {
         cancel: &'a AtomicBool,
     ) -> Self {
         let backlogs = Backlogs::new(walkers.scenario, walkers.groups);
-        // The port with the longest tail decides a tier's losses.
-        let relaxations = backlogs.sections.iter().filter_map(|Section { places, tier, .. }| {
-            let own =
-                backlogs.tails[places.clone()].iter().zip(&tier.reaches).filter(|(_, reached)| **reached);
-            own.map(|(tail, _)| tail).min_by(|a, b| a.decay.total_cmp(&b.decay))
+        // The ports with the longest tails decide a tier's losses.
+        let deciding = backlogs.sections.iter().flat_map(|Section { places, tier, .. }| {
+            let ports = backlogs.tails[places.clone()].iter().zip(&tier.reaches);
+            let own = ports.filter(|(_, reached)| **reached).map(|(tail, _)| tail);
+            let flattest = own.clone().map(|tail| tail.decay).fold(f64::INFINITY, f64::min);
+            own.filter(move |tail| tail.decay <= 1.5 * flattest)
         });
-        let relaxation = relaxations.map(|tail| tail.relaxation()).reduce(f64::min).unwrap_or(0.0);
-        let steps = (relaxation * step_rate / STRIDES_TO_RELAX).round().clamp(1.0, LONGEST_STRIDE);
+        let relaxations = Vec::from_iter(deciding.map(|tail| tail.relaxation()));
+        let fastest = relaxations.iter().copied().reduce(f64::min).unwrap_or(0.0);
+        let steps = (fastest * step_rate / STRIDES_TO_RELAX).round().clamp(1.0, LONGEST_STRIDE);
         let stride = walkers.traffic.whole_runs(steps as usize) as u32;
         let stride_time = f64::from(stride) / step_rate;
-        let relaxation = relaxation.max(STRIDES_TO_RELAX * stride_time);
+        let relaxation = relaxations.into_iter().fold(STRIDES_TO_RELAX * stride_time, f64::max);
         let strides = |time: f64| (time / stride_time).min(LONGEST_SURVEY) as u32;
         let means = survey(&walkers, &backlogs, stride, [warmup, SURVEY * relaxation].map(strides), cancel);
         let importance = Importance::new(&backlogs, &means);
@@ -91,7 +93,7 @@ impl<'a> Walk<'a> {
     /// Copies outlive the main path's end, and none is made for the level at which it starts.
     /// In the steady state the two edges cancel exactly.
     pub(in crate::sim) fn run(&self, thresholds: &Thresholds, span: Span, streams: Streams) -> Walked {
-        let causes = self.importance.switches().len();
+        let causes = self.importance.causes.len();
         // A slotted run is whole strides. Events fall where they will, and a stride counts where it begins.
         let whole = |length: f64| match self.walkers.scenario.switches()[0].is_continuous() {
             true => length,

@@ -89,6 +89,9 @@ impl Search<'_, '_> {
             })?;
         }
         let mut edge = Edge { levelled_off: rough.is_none() && may_level_off < u64::MAX, ..self.solved() };
+        if let Some(near) = rough.filter(|_| !self.is_closed(&edge)) {
+            self.find_slope(near)?;
+        }
         let mut fitted = Edge::default();
         if !self.is_closed(&edge) && rough.is_some() && self.judge.knob.is_smooth() {
             self.fit(&mut fitted)?;
@@ -127,6 +130,18 @@ impl Search<'_, '_> {
                 Ok(self.tried().filter(passes).map(|judged| self.place(judged)).min())
             }
         }
+    }
+
+    /// A first guess that was right leaves one trial, and so no line. This adds some on the failing side.
+    fn find_slope(&mut self, near: u64) -> Result<(), StudyError> {
+        let position = self.axis.position(near);
+        for share in [TOLERANCE, 4.0 * TOLERANCE] {
+            let place = self.axis.place_at(position - share * self.axis.unit(position)).saturating_sub(1);
+            if self.line().is_none() && self.axis.places().contains(&place) {
+                self.judge.explore(self.axis.step(place), self.targets)?;
+            }
+        }
+        Ok(())
     }
 
     /// Tells the judge where the edge seems to lie, for its reports of progress and in case of an interrupt.

@@ -142,7 +142,7 @@ impl Search<'_, '_> {
             _ => left / 2.0,
         };
         // In multiples of all that is known so far.
-        let needed = ((width / FINE.midpoint(ENOUGH)).powi(2) - 1.0).clamp(1.0, 5.0);
+        let needed = ((width / (0.9 * ENOUGH)).powi(2) - 1.0).clamp(1.0, 5.0);
         let added = needed.min(worth * (z * error).powi(2) / self.unit_cost()?);
         let nearness = |place: &u64| (self.axis.position(*place) - line.crossing).abs();
         let above = self.axis.place_at(line.crossing);
@@ -165,6 +165,10 @@ impl Search<'_, '_> {
             });
             let mut judged = judged.clone();
             if !judged.is_solved() {
+                // What its own run could not tell, the line does.
+                if self.observe(&judged, target).is_none() {
+                    judged.warnings.clear();
+                }
                 judged.set(target, Estimate::between(value, low, high));
                 judged.basis = Basis::Fitted { trials: line.trials };
             }

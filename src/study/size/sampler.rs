@@ -175,7 +175,7 @@ impl<'a> Sampler<'a> {
         let plain = Lengths { warmup, measured: Some(shortest), replications, seconds_per_slot: price };
         if splits || hopeless {
             // A loss far above its limit shows sooner in a plain run.
-            let quick = self.run(scenario, targets, aim, plain, if splits { to_split / 8.0 } else { 0.0 })?;
+            let quick = self.run(scenario, targets, aim, plain, if splits { to_split / 3.0 } else { 0.0 })?;
             if hopeless || growth(&quick.point, targets, 0.0).is_none() {
                 return Ok(Some(quick));
             }
@@ -297,7 +297,7 @@ impl<'a> Sampler<'a> {
             let factor = growth(point, targets, wanted)?.min(affordable);
             (factor >= 1.15).then_some((point.run.as_ref()?.replications as f64 * factor).ceil() as u64)
         };
-        let pilot_slots = self.seconds_left() / 4.0 / split_price(Forecast::of(&scenario).seconds_per_slot);
+        let pilot_slots = self.seconds_left() / 2.0 / split_price(Forecast::of(&scenario).seconds_per_slot);
         // The search reports its own progress.
         let point = self
             .request

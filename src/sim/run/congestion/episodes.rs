@@ -153,7 +153,7 @@ impl Congestion<'_> {
                 shares.keys().map(|hop| episodes[hop.switch].ports[hop.port].backlog).fold(0.0, f64::max);
             let episode =
                 shares.into_iter().map(at).reduce(f64::max).map_or(0.0, |cells| 1.0 + cells.max(burst));
-            Prior { episode, burst, backlog, floor: self.scenario.loss_floor(chosen) }
+            Prior { episode, burst, backlog, floor: self.scenario.loss_floor(chosen), unreached: false }
         };
         let classes = self.scenario.sources().iter().map(|&(_, class)| class + 1).max().unwrap_or(1);
         let whole = Priors {
@@ -171,6 +171,7 @@ impl Congestion<'_> {
                 burst: port.burst,
                 backlog: port.backlog,
                 floor: share(lost(load), load.direct),
+                unreached: false,
             };
             let ports: Vec<Prior> = loads.iter().zip(&episodes.ports).map(of_port).collect();
             if self.scenario.single().is_some() {
@@ -181,6 +182,7 @@ impl Congestion<'_> {
                 burst: ports.iter().map(|port| port.burst).fold(0.0, f64::max),
                 backlog: ports.iter().map(|port| port.backlog).fold(0.0, f64::max),
                 floor: share(loads.iter().map(lost).sum(), loads.iter().map(|load| load.rate).sum()),
+                unreached: false,
             };
             Priors {
                 total,
