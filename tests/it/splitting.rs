@@ -130,7 +130,7 @@ fn the_continuous_clock_is_split() {
     let bursty = "{ kind = 'ipp', rate = 12, peak = 60, scv = 4 }";
     assert_meets_exact(&split(&switch("ports = 2, buffer = 60", "exponential"), bursty), "loss");
     let classes = "[{ kind = 'poisson', inputs = 1, rate = 25 }, { kind = 'poisson', inputs = 1, rate = 8, class = 1 }]";
-    let keys = "ports = 1, buffer = 14, policy = { kind = 'priority-pushout', priorities = [0, 1] }";
+    let keys = "ports = 1, buffer = 16, policy = { kind = 'priority-pushout', priorities = [0, 1] }";
     assert_meets_exact(&split(&switch(keys, "exponential"), classes), "classes.1.loss");
 }
 

@@ -42,6 +42,9 @@ impl Plan {
             for (class, prior) in priors.classes.iter_mut().enumerate() {
                 prior.unreached = self.unreached_classes.contains(&class);
             }
+            for (group, prior) in setup.groups.iter().zip(&mut priors.origins) {
+                prior.unreached = self.unreached_classes.contains(&group.class);
+            }
         }
         let filled = self.warmup + self.length / 2.0 >= congestion.filling_time();
         // An overloaded buffer that is not yet full shows nothing of the long run.

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::effective_bandwidth::Growth;
 use super::tail::{STEEPEST, Tail, TailFinder};
-use super::tier::{Flow, Tier, flows, never_loses, tiers};
+use super::tier::{Flow, Tier, flows, keep_losable, tiers};
 use super::walker::Walker;
 use crate::scenario::{Group, Scenario, Source, System};
 use crate::sim::traffic::Memory;
@@ -145,12 +145,10 @@ impl<'a> Backlogs<'a> {
         let (mut sections, mut tails, mut origins) = (Vec::new(), Vec::new(), Vec::new());
         let mut terms: Vec<GroupTerms> = groups.iter().map(|_| GroupTerms::default()).collect();
         let (mut finder, mut favoured) = (TailFinder::new(groups), Vec::new());
-        for (index, (switch, flows)) in
+        for (index, (switch, mut flows)) in
             scenario.switches().into_iter().zip(flows(&scenario.system, groups)).enumerate()
         {
-            if never_loses(&scenario.system, groups, switch, &flows) {
-                continue;
-            }
+            keep_losable(&scenario.system, groups, switch, &mut flows);
             for tier in tiers(switch, &flows) {
                 let mut by_port = vec![Vec::new(); switch.ports];
                 (flows.iter().filter(|flow| tier.favoured.contains(flow.class)))

@@ -86,10 +86,11 @@ pub(super) enum QueueLimit {
     Reserved(f64),
 }
 
-/// Whether a switch with these `flows` only passes cells on: no port is ever offered more than it sends.
-pub(super) fn never_loses(system: &System, groups: &[Group], switch: &Switch, flows: &[Flow]) -> bool {
+/// Leaves out the `flows` of each pool that only passes cells on: no port of it is ever offered more than it
+/// sends. Its score could not climb, and the pilot would wait for it in vain.
+pub(super) fn keep_losable(system: &System, groups: &[Group], switch: &Switch, flows: &mut Vec<Flow>) {
     let (mut offered, mut links) = (vec![0.0; switch.ports], BTreeSet::new());
-    for &Flow { group, port, hop, .. } in flows {
+    for &Flow { group, port, hop, .. } in &*flows {
         offered[port] += match system {
             System::Network(network) if hop > 0 => {
                 let link = network.circuits[group].path[hop - 1];
@@ -105,10 +106,12 @@ pub(super) fn never_loses(system: &System, groups: &[Group], switch: &Switch, fl
     // A port then holds one slot's cells, while those of the slot before may still be leaving.
     let queue = 2.0 * f64::from(switch.wavelengths);
     let pool = queue.max(switch.reserved.into()) * switch.ports_per_pool() as f64;
-    switch.service == Service::Unit
-        && offered.iter().all(|&cells| cells <= switch.wavelengths.into())
+    let is_roomy = switch.service == Service::Unit
         && f64::from(switch.longest_queue()) >= queue
-        && f64::from(switch.buffer) > switch.policy.ample_buffer(queue, pool, switch.buffer)
+        && f64::from(switch.buffer) > switch.policy.ample_buffer(queue, pool, switch.buffer);
+    let passes_on = |pool: &[f64]| is_roomy && pool.iter().all(|&cells| cells <= switch.wavelengths.into());
+    let lossless = Vec::from_iter(offered.chunks(switch.ports_per_pool()).map(passes_on));
+    flows.retain(|flow| !lossless[flow.port / switch.ports_per_pool()]);
 }
 
 /// The tiers of a switch that carries these `flows`.
