@@ -1,17 +1,16 @@
-//! How long the models and splitting take: `cargo bench --bench solvers`, or with `-- large` the
+//! How long the models take: `cargo bench --bench solvers`, or with `-- large` the
 //! cases that take minutes too.
 
 #[path = "common/ring.rs"]
 mod ring;
 
 use cpu_time::ProcessTime;
-use slotwise::{Scenario, Simulation};
+use slotwise::Scenario;
 
 const PUSH_OUT: &str = include_str!("../scenarios/rare-loss.toml");
 const TABLE_5: &str = include_str!("../scenarios/hong-table-5.toml");
 const BATCHES: &str = include_str!("../scenarios/batch-queue.toml");
 const SHARED: &str = include_str!("../scenarios/shared-buffer.toml");
-const BURSTY: &str = include_str!("../scenarios/bursty.toml");
 
 fn time(method: &str, case: &str, text: &str, settings: &[(&str, &str)]) {
     let set = |scenario: Scenario, &(key, value): &(&str, &str)| {
@@ -19,14 +18,9 @@ fn time(method: &str, case: &str, text: &str, settings: &[(&str, &str)]) {
     };
     let scenario = settings.iter().fold(Scenario::parse(text).expect("a valid scenario"), set);
     let start = ProcessTime::now();
-    let point = match method {
-        "splitting" => Simulation::new().run(&scenario).expect("the simulation runs"),
-        model => slotwise::solve_with(&scenario, model).expect("the model answers"),
-    };
+    let point = slotwise::solve_with(&scenario, method).expect("the model answers");
     let (seconds, loss) = (start.elapsed().as_secs_f64(), point.metrics.loss.expect("cells are offered"));
-    let interval =
-        loss.half_width().map(|half| format!(" ± {:.0}%", 100.0 * half / loss.value)).unwrap_or_default();
-    println!("| {method} | {case} | {:.3e}{interval} | {seconds:.3} |", loss.value);
+    println!("| {method} | {case} | {:.3e} | {seconds:.3} |", loss.value);
 }
 
 fn main() {
@@ -52,27 +46,6 @@ fn main() {
     ];
     time("max-entropy", "50 ports, buffer 100", SHARED, &fifty);
     time("max-entropy", "100 switches of 8 ports", &ring::ring(100), &[]);
-    time("splitting", "16 ports, buffer 32, push-out, load 0.6", PUSH_OUT, &[]);
-    time(
-        "splitting",
-        "16 ports, buffer 100, load 0.8",
-        SHARED,
-        &[("switch.buffer", "100"), ("run.method", "splitting")],
-    );
-    time(
-        "splitting",
-        "4 on-off ports, buffer 200",
-        BURSTY,
-        &[("switch.buffer", "200"), ("run.method", "splitting")],
-    );
-    let wide = [
-        ("switch.ports", "32"),
-        ("switch.buffer", "1500"),
-        ("traffic.load", "0.7"),
-        ("traffic.burst", "10"),
-        ("run.method", "splitting"),
-    ];
-    time("splitting", "32 on-off ports, buffer 1,500, load 0.7", BURSTY, &wide);
     if std::env::args().any(|argument| argument == "large") {
         time(
             "decomposition",
