@@ -12,6 +12,7 @@ mod warmup;
 
 pub(crate) use evidence::{Counts, Evidence, Prior, Priors, RareBurst};
 pub(crate) use histogram::{Histogram, Levels};
+pub(crate) use interval::z_factor;
 pub(crate) use stopping::next_replications;
 pub(crate) use summary::{Layout, Summary, SwitchLayout};
 pub(crate) use tally::{Flow, Losses, PortTally, SwitchTally, Tally};

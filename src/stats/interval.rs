@@ -4,6 +4,11 @@ use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 use crate::metrics::Estimate;
 
+/// The standard errors that a normal interval of this confidence reaches.
+pub(crate) fn z_factor(confidence: f64) -> f64 {
+    Normal::standard().inverse_cdf(0.5 + confidence / 2.0)
+}
+
 /// The factor that turns a standard error into a half-width; absent for a single replication.
 pub(super) fn t_factor(confidence: f64, replications: u64) -> Option<f64> {
     let probability = 0.5 + confidence / 2.0;
@@ -12,7 +17,7 @@ pub(super) fn t_factor(confidence: f64, replications: u64) -> Option<f64> {
         return Some(StudentsT::new(0.0, 1.0, freedom).ok()?.inverse_cdf(probability));
     }
     // statrs' t quantile goes wrong at huge degrees of freedom, where Fisher's expansion is exact enough.
-    let z = Normal::standard().inverse_cdf(probability);
+    let z = z_factor(confidence);
     Some(
         z + (z.powi(3) + z) / (4.0 * freedom)
             + (5.0 * z.powi(5) + 16.0 * z.powi(3) + 3.0 * z) / (96.0 * freedom * freedom),
@@ -30,8 +35,7 @@ pub(super) struct Level {
 
 impl Level {
     pub(super) fn new(confidence: f64, replications: u64) -> Self {
-        let z = Normal::standard().inverse_cdf(0.5 + confidence / 2.0);
-        Self { confidence, t: t_factor(confidence, replications), z }
+        Self { confidence, t: t_factor(confidence, replications), z: z_factor(confidence) }
     }
 
     /// How far above a sum of lumps its mean may lie, if its variance over its mean is `lump`.

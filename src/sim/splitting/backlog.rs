@@ -191,6 +191,13 @@ impl<'a> Backlogs<'a> {
         }
     }
 
+    /// The tails of the ports that the tier's own cells go to, and the least decay among them.
+    pub(super) fn own_tails<'s>(&'s self, section: &'s Section) -> (impl Iterator<Item = &'s Tail>, f64) {
+        let ports = self.tails[section.places.clone()].iter().zip(&section.tier.reaches);
+        let own = ports.filter(|(_, reached)| **reached).map(|(tail, _)| tail);
+        (own.clone(), own.map(|tail| tail.decay).fold(f64::INFINITY, f64::min))
+    }
+
     /// Writes the backlogs of the walker's state.
     #[inline(always)]
     pub(super) fn read(&self, walker: &dyn Walker, backlogs: &mut [f32]) {

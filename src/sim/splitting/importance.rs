@@ -43,18 +43,15 @@ struct Line {
 impl Importance {
     /// By place, `means` has the mean backlog beyond the harmless cells.
     pub(super) fn new(backlogs: &Backlogs<'_>, means: &[f64]) -> Self {
-        let of_section = |Section { tier, places, switch }: &Section| {
+        let of_section = |section: &Section| {
+            let Section { tier, places, switch } = section;
             let tails = &backlogs.tails[places.clone()];
             let pool = tier
                 .pool
                 .map(|limit| Score::Pool(PoolScore::new(tier, limit, tails, &means[places.clone()])));
             let queue = tier.queue.map(|limit| {
                 let (QueueLimit::Full(length) | QueueLimit::Reserved(length)) = limit;
-                let ports = || tails.iter().zip(&tier.reaches);
-                let flattest = ports()
-                    .filter(|(_, reached)| **reached)
-                    .map(|(tail, _)| tail.decay)
-                    .fold(f64::MAX, f64::min);
+                let (_, flattest) = backlogs.own_tails(section);
                 // All lines meet at the length. A backlog may be below 0, where sources are quiet.
                 let top = 2.0 + flattest * length;
                 let line = |(tail, &reached): (&Tail, &bool)| match reached {
@@ -65,7 +62,7 @@ impl Importance {
                     QueueLimit::Full(_) => f32::MAX,
                     QueueLimit::Reserved(_) => top as f32,
                 };
-                Score::Queue { lines: ports().map(line).collect(), most }
+                Score::Queue { lines: tails.iter().zip(&tier.reaches).map(line).collect(), most }
             });
             Vec::from_iter(pool.into_iter().chain(queue).map(|score| Cause {
                 switch: *switch,

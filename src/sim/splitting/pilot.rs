@@ -170,8 +170,8 @@ impl Standing {
 /// The levels that `switch` can do without, since others lose far more in each of `classes`.
 fn shift(runs: &[Walked], classes: &[usize], switch: usize) -> u8 {
     let share = |&class: &usize| {
-        let by_switch = |switch| runs.iter().map(|run| run.losses.at_switch(switch, class)).sum::<f64>();
-        by_switch(switch) / runs.iter().map(|run| run.losses.of_class(class)).sum::<f64>()
+        let here: f64 = runs.iter().map(|run| run.losses.at_switch(switch, class)).sum();
+        here / runs.iter().map(|run| run.losses.of_class(class)).sum::<f64>()
     };
     let halvings = -classes.iter().map(share).fold(0.0, f64::max).log2();
     ((halvings - 2.0) as u8).min(MOST_SHIFT)

@@ -72,10 +72,8 @@ impl<'a> Walk<'a> {
     ) -> Self {
         let backlogs = Backlogs::new(walkers.scenario, walkers.groups);
         // The ports with the longest tails decide a tier's losses.
-        let deciding = backlogs.sections.iter().flat_map(|Section { places, tier, .. }| {
-            let ports = backlogs.tails[places.clone()].iter().zip(&tier.reaches);
-            let own = ports.filter(|(_, reached)| **reached).map(|(tail, _)| tail);
-            let flattest = own.clone().map(|tail| tail.decay).fold(f64::INFINITY, f64::min);
+        let deciding = backlogs.sections.iter().flat_map(|section| {
+            let (own, flattest) = backlogs.own_tails(section);
             own.filter(move |tail| tail.decay <= 1.5 * flattest)
         });
         let relaxations = Vec::from_iter(deciding.map(|tail| tail.relaxation()));

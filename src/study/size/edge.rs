@@ -5,7 +5,7 @@
 //! decide, and tests each on a seed of its own. The edge lies between one that failed and one that passed.
 
 use super::judge::{Basis, Judge, Judged, Verdict};
-use super::knob::Axis;
+use super::knob::{Axis, Bracket};
 use super::line::{Line, Observation};
 use super::sampler::{Aim, reach};
 use super::search::{Reading, first_passing};
@@ -32,13 +32,6 @@ pub(super) struct Edge {
     pub(super) passing: Option<Judged>,
     /// The search ended because going further had stopped helping.
     pub(super) levelled_off: bool,
-}
-
-/// The steps between which the edge seems to lie, while the search goes on.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Bracket {
-    pub(super) failing: Option<u64>,
-    pub(super) passing: Option<u64>,
 }
 
 /// A search along `axis`, on which `targets` get easier.
@@ -89,12 +82,12 @@ impl Search<'_, '_> {
             })?;
         }
         let mut edge = Edge { levelled_off: rough.is_none() && may_level_off < u64::MAX, ..self.solved() };
+        let mut fitted = Edge::default();
         if let Some(near) = rough.filter(|_| !self.is_closed(&edge)) {
             self.find_slope(near)?;
-        }
-        let mut fitted = Edge::default();
-        if !self.is_closed(&edge) && rough.is_some() && self.judge.knob.is_smooth() {
-            self.fit(&mut fitted)?;
+            if self.judge.knob.is_smooth() {
+                fitted = self.fit()?;
+            }
         }
         if fitted.passing.is_some() {
             return Ok(fitted);

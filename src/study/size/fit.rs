@@ -3,13 +3,13 @@
 //! Further trials go to where the line crosses the limit, until its band is narrow. The two ends of the
 //! band are then simulated too, so that the answer has been seen, and every other figure is its own.
 
-use statrs::distribution::{ContinuousCDF, Normal};
-
 use super::Target;
-use super::edge::{Bracket, CLOSE_REACH, Edge, Search};
+use super::edge::{CLOSE_REACH, Edge, Search};
 use super::judge::{Basis, Judged, Verdict};
+use super::knob::Bracket;
 use super::line::{Line, Observation};
 use crate::metrics::Estimate;
+use crate::stats::z_factor;
 use crate::study::StudyError;
 
 /// The widths of range, as shares of the answer, that are never narrowed, and only if that is cheap.
@@ -24,18 +24,13 @@ const SHARE_OF_ERROR: f64 = 0.25;
 const DOUBT_OF_FALL: f64 = 0.17;
 const MOST_TRIALS: usize = 14;
 
-/// The standard errors that an interval of this confidence reaches.
-fn z_of(confidence: f64) -> f64 {
-    Normal::standard().inverse_cdf(0.5 + confidence / 2.0)
-}
-
 impl Search<'_, '_> {
     /// What `judged` found of `target`, if that is a measurement.
     fn observe(&self, judged: &Judged, target: &Target) -> Option<Observation> {
         let found = judged.trial.targets.iter().find(|measured| target.is(measured))?.found;
         let width = found.high.zip(found.low).map_or(0.0, |(high, low)| high - low);
         let error =
-            judged.trial.run.as_ref().map_or(0.0, |run| width / found.value / 2.0 / z_of(run.confidence));
+            judged.trial.run.as_ref().map_or(0.0, |run| width / found.value / 2.0 / z_factor(run.confidence));
         // The logarithm of an unbiased estimate is too low by half its variance.
         let excess = (found.value / target.limit).ln() + error.min(0.5).powi(2) / 2.0;
         let position = self.axis.position(self.place(judged));
@@ -53,7 +48,7 @@ impl Search<'_, '_> {
     }
 
     fn z(&self) -> f64 {
-        z_of(1.0 - SHARE_OF_ERROR * (1.0 - self.judge.knob.confidence()))
+        z_factor(1.0 - SHARE_OF_ERROR * (1.0 - self.judge.knob.confidence()))
     }
 
     /// The last place that the line shows to fail and the first that it shows to pass, with `slack` times
@@ -75,8 +70,8 @@ impl Search<'_, '_> {
         self.distance(failing + 1, passing)
     }
 
-    /// Fills in the sides of `edge` that a line can show.
-    pub(super) fn fit(&mut self, edge: &mut Edge) -> Result<(), StudyError> {
+    /// The sides of the edge that a line can show.
+    pub(super) fn fit(&mut self) -> Result<Edge, StudyError> {
         let mut is_narrow = false;
         for done in 0..MOST_TRIALS {
             let Some((target, line)) = self.binding_line().filter(|(_, line)| line.fits()) else { break };
@@ -105,7 +100,7 @@ impl Search<'_, '_> {
             let (failing, passing) =
                 (tried(&mut (outer[0]..=ends[0]).rev()), tried(&mut (ends[1]..=outer[1])));
             if let (Some(failing), Some(passing)) = (&failing, &passing) {
-                return self.conclude(edge, &target, &line, [failing, passing]);
+                return self.conclude(&target, &line, [failing, passing]);
             }
             let side = usize::from(failing.is_some());
             self.note_progress();
@@ -114,7 +109,7 @@ impl Search<'_, '_> {
                 break;
             }
         }
-        Ok(())
+        Ok(Edge::default())
     }
 
     /// A place well off the crossing, on either side by turns, and the reach that its interval needs.
@@ -131,7 +126,7 @@ impl Search<'_, '_> {
     /// The place and the reach of a trial that narrows the band, if that is worth its work.
     fn for_crossing(&self, line: &Line, ends: [u64; 2]) -> Option<(u64, f64)> {
         let (width, open) = (self.width(ends), ends[1] - ends[0] - 1);
-        let (error, z) = (line.error_at(line.crossing), z_of(self.judge.knob.confidence()));
+        let (error, z) = (line.error_at(line.crossing), z_factor(self.judge.knob.confidence()));
         if width <= FINE || (open == 1 && z * error <= CLOSE_REACH) {
             return None;
         }
@@ -151,13 +146,7 @@ impl Search<'_, '_> {
     }
 
     /// Takes the line's word for `target` at the two ends, unless their own trials deny it.
-    fn conclude(
-        &mut self,
-        edge: &mut Edge,
-        target: &Target,
-        line: &Line,
-        ends: [&Judged; 2],
-    ) -> Result<(), StudyError> {
+    fn conclude(&mut self, target: &Target, line: &Line, ends: [&Judged; 2]) -> Result<Edge, StudyError> {
         let by_line = |judged: &Judged, verdict: Verdict| {
             let (own, position) = (judged.verdict(&[*target]), self.axis.position(self.place(judged)));
             let [value, low, high] = [0.0, -1.0, 1.0].map(|side| {
@@ -178,7 +167,7 @@ impl Search<'_, '_> {
         let (Some(failing), Some(mut passing)) =
             (by_line(ends[0], Verdict::Fails), by_line(ends[1], Verdict::Meets))
         else {
-            return Ok(());
+            return Ok(Edge::default());
         };
         let others: Vec<Target> = self.targets.iter().copied().filter(|other| other != target).collect();
         if !others.is_empty()
@@ -186,10 +175,7 @@ impl Search<'_, '_> {
         {
             passing.adopt(&own, &others);
         }
-        edge.failing = Some(failing);
-        if passing.verdict(self.targets) == Verdict::Meets {
-            edge.passing = Some(passing);
-        }
-        Ok(())
+        let passing = Some(passing).filter(|passing| passing.verdict(self.targets) == Verdict::Meets);
+        Ok(Edge { failing: Some(failing), passing, levelled_off: false })
     }
 }

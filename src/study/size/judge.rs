@@ -1,7 +1,6 @@
 //! Holds values of the knob against the targets, and remembers what it found.
 
-use super::edge::Bracket;
-use super::knob::Knob;
+use super::knob::{Bracket, Knob};
 use super::sampler::{Aim, Sample, Sampler};
 use super::search::Reading;
 use super::{Method, Request, Target};

@@ -4,7 +4,6 @@ use std::ops::RangeInclusive;
 
 use serde_json::Number;
 
-use super::edge::Bracket;
 use super::load::Loads;
 use crate::metrics::sizing::Range;
 use crate::scenario::{Distribution, Scenario, Source, Switch, limits};
@@ -31,6 +30,13 @@ pub(super) struct Knob<'a> {
     pub(super) start: u64,
     /// Why nothing past the last step need be tried.
     pub(super) end_of_range: &'static str,
+}
+
+/// The steps between which the edge seems to lie, while the search goes on.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Bracket {
+    pub(super) failing: Option<u64>,
+    pub(super) passing: Option<u64>,
 }
 
 /// The knob's steps as places, in rising order or the reverse.

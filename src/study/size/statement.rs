@@ -1,8 +1,8 @@
 //! What is said of an outcome: the answer, its range, how sure it is, and what to beware of.
 
-use super::edge::Bracket;
 use super::goal::Outcome;
 use super::judge::{Basis, Judge, Judged};
+use super::knob::Bracket;
 use super::{Measure, Target, Vary};
 use crate::metrics::sizing::{Certainty, Range, SizedPoint};
 use crate::scenario::Scenario;

@@ -79,6 +79,7 @@ impl Observer<u32> for Relay<'_> {
 impl<'a> Switches<'a> {
     pub(super) fn new(network: &'a Network, custom: Option<Custom<'a>>, batched: bool) -> Self {
         let (count, classes) = (network.switches.len(), network.classes());
+        let first_hops = network.first_hops();
         let hops = (0..u16::MAX).zip(&network.circuits).flat_map(|(index, circuit)| {
             circuit.path.iter().enumerate().map(move |(place, hop)| Stop {
                 switch: hop.switch,
@@ -92,8 +93,8 @@ impl<'a> Switches<'a> {
         };
         Self {
             switches: (0..count).map(switch).collect(),
-            held: vec![0; network.first_hops()[network.circuits.len()]],
-            routes: Rc::new(Routes { first_hops: network.first_hops(), hops: hops.collect() }),
+            held: vec![0; first_hops[network.circuits.len()]],
+            routes: Rc::new(Routes { first_hops, hops: hops.collect() }),
             inboxes: vec![Vec::new(); count],
             waves: vec![Vec::new(); count],
         }
