@@ -3,6 +3,7 @@
 mod args;
 mod error;
 mod files;
+mod fit;
 mod output;
 mod progress;
 mod results;
@@ -82,7 +83,7 @@ fn dispatch(context: &Context, command: Command) -> Done {
         Command::Validate(args) => validate::validate(context, &args),
         Command::Submit(args) => slurm::submit(context, &args),
         Command::Models(args) => files::models(context, &args),
-        Command::Fit(args) => files::fit(context, &args),
+        Command::Fit(args) => fit::fit(context, &args),
         Command::Init(args) => files::init(context, &args),
         Command::Check(scenario) => files::check(context, &scenario),
         Command::Schema => context.print(&format!("{:#}\n", crate::scenario::json_schema())),

@@ -16,6 +16,7 @@ mod settings;
 mod sweep;
 mod switch;
 mod text;
+mod trace;
 mod traffic;
 
 use std::collections::BTreeSet;
@@ -33,7 +34,8 @@ pub(crate) use schema::json_schema;
 pub(crate) use settings::{BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Stage};
 pub(crate) use switch::{BatchAdmission, Service, Sharing, Switch, Timing};
 pub(crate) use text::{decode, nearest, suggestion};
-pub(crate) use traffic::{Destinations, GGeo, Group, Ipp, Mmbp, Source, Trace, TwoState};
+pub(crate) use trace::{HostMapping, Trace};
+pub(crate) use traffic::{Destinations, GGeo, Group, Ipp, Mmbp, Source, TwoState};
 
 use crate::metrics::Point;
 

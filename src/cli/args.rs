@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::error::CommandError;
+use super::fit::FitArgs;
 use crate::ScenarioFile;
 use crate::sim::Shard;
 
@@ -59,7 +60,7 @@ pub(super) enum Command {
     Models(ModelsArgs),
     /// Regenerate the papers' tables and figures, and check them
     Validate(ValidateArgs),
-    /// Fit a traffic source to a CSV, pcap or pcapng trace
+    /// Fit a traffic source to a trace, and compare the two
     Fit(FitArgs),
     /// Join the outputs of `run --shard`
     Merge(MergeArgs),
@@ -67,7 +68,7 @@ pub(super) enum Command {
     Submit(SubmitArgs),
     /// Write a commented scenario to start from
     Init(InitArgs),
-    /// Check a scenario, and its trace, without running it
+    /// Check a scenario without running it, and show what its trace holds
     Check(ScenarioArgs),
     /// Print a JSON Schema of scenario files, for editors
     Schema,
@@ -234,7 +235,7 @@ pub(super) enum Knob {
     Threshold,
 }
 
-fn positive(text: &str) -> Result<f64, String> {
+pub(super) fn positive(text: &str) -> Result<f64, String> {
     text.trim()
         .parse()
         .ok()
@@ -276,24 +277,6 @@ pub(super) struct ValidateArgs {
     /// Save finished work here and keep it; if absent, it is saved in DIR until the run is complete
     #[arg(long, value_name = "FILE")]
     pub(super) checkpoint: Option<PathBuf>,
-}
-
-#[derive(Debug, Args)]
-pub(super) struct FitArgs {
-    /// A CSV, pcap or pcapng file
-    pub(super) trace: PathBuf,
-    /// Bytes per cell, for a trace with times or sizes in bytes
-    #[arg(long, value_name = "BYTES", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
-    pub(super) cell_size: Option<u32>,
-    /// Bits per second of a link, for a trace with times
-    #[arg(long, value_name = "RATE", value_parser = positive)]
-    pub(super) line_rate: Option<f64>,
-    /// The switch's ports and inputs; a capture needs this or --hosts
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=16_384))]
-    pub(super) ports: Option<u16>,
-    /// For a capture: the IP address behind each port, in order
-    #[arg(long, value_name = "A,B,..", value_delimiter = ',')]
-    pub(super) hosts: Vec<std::net::IpAddr>,
 }
 
 #[derive(Debug, Args)]

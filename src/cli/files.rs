@@ -1,21 +1,19 @@
-//! The commands that help to write a scenario: `init`, `check`, `models`, `fit` and `completions`.
-
-use std::path::Path;
+//! The commands that help to write a scenario: `init`, `check`, `models` and `completions`.
 
 use clap::CommandFactory;
 use serde_json::{Map, Value};
 
 use super::Context;
-use super::args::{Cli, FitArgs, InitArgs, ModelsArgs, ScenarioArgs};
+use super::args::{Cli, InitArgs, ModelsArgs, ScenarioArgs};
 use super::error::{CommandError, Done};
 use super::output::tell;
 use super::results::prepare;
 use crate::analytic::{Fit, MODELS, NotApplicable};
 use crate::files::write_atomically;
 use crate::report::{Block, Document, Table};
-use crate::scenario::{System, Trace, examples};
+use crate::scenario::{System, examples};
 use crate::study;
-use crate::trace::{Replay, is_capture};
+use crate::trace::Replay;
 
 /// Prints a table of text; in JSON, as a list of objects.
 fn show_table(context: &Context, table: &Table) -> Done {
@@ -121,48 +119,6 @@ pub(super) fn models(context: &Context, args: &ModelsArgs) -> Done {
         tell("this is for the sweep's first point; pick another with --set");
     }
     show_table(context, &table)
-}
-
-pub(super) fn fit(context: &Context, args: &FitArgs) -> Done {
-    context.check_outputs(None, [Path::new(&args.trace)])?;
-    let ports = args.ports.map(usize::from).or((!args.hosts.is_empty()).then_some(args.hosts.len()));
-    if ports.is_none() && is_capture(&args.trace) {
-        return Err(CommandError::Input(format!(
-            "{}: a capture's addresses must be mapped to ports\n  help: give --ports N, or list them with --hosts",
-            args.trace.display()
-        )));
-    }
-    let trace = Trace {
-        file: args.trace.clone(),
-        cell_size: args.cell_size,
-        line_rate: args.line_rate,
-        paced: args.line_rate.is_some(),
-        classes: 1,
-        hosts: args.hosts.clone(),
-    };
-    let fitted = study::fit::fit(&trace, ports)?;
-    let csv = || {
-        let mut table = Table::new(["inputs", "ports", "slots", "cells", "load", "scv", "burst"]);
-        table.row(
-            [
-                fitted.inputs as f64,
-                fitted.ports as f64,
-                fitted.slots as f64,
-                fitted.cells as f64,
-                fitted.load,
-                fitted.scv,
-                fitted.burst,
-            ]
-            .map(|value| value.to_string()),
-        );
-        table
-    };
-    context.show(
-        &fitted,
-        || Document { title: String::new(), blocks: vec![Block::Code(fitted.traffic.clone())] },
-        csv,
-        &fitted.warnings,
-    )
 }
 
 pub(super) fn completions(context: &Context, shell: clap_complete::Shell) -> Done {

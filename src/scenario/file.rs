@@ -31,7 +31,7 @@ impl ScenarioFile {
         let mut source = SourceText {
             label: path.display().to_string(),
             folder: path.parent().map(Path::to_owned).unwrap_or_default(),
-            text: String::new(),
+            ..SourceText::default()
         };
         let mut bytes = Vec::new();
         let error = match std::fs::File::open(path)
@@ -62,8 +62,8 @@ impl ScenarioFile {
     pub(crate) fn parse_named(text: &str, label: &str) -> Result<Self, ScenarioError> {
         Self::from_source(SourceText {
             label: label.to_owned(),
-            folder: PathBuf::new(),
             text: decode(text.as_bytes()),
+            ..SourceText::default()
         })
     }
 
@@ -71,7 +71,7 @@ impl ScenarioFile {
     pub(crate) fn from_json(json: &Value, label: &str) -> Result<Self, ScenarioError> {
         Self::from_document(
             Node::from_json(json),
-            SourceText { label: label.to_owned(), folder: PathBuf::new(), text: String::new() },
+            SourceText { label: label.to_owned(), ..SourceText::default() },
         )
     }
 

@@ -142,12 +142,18 @@ vocabulary!(enum SourceKind {
     Trace: kind(
         &["trace"],
         &[
-            key("file", Text, "A CSV, pcap or pcapng file, relative to the scenario."),
+            key("file", Text, "A text file or a capture, relative to the scenario; \"-\" is standard input."),
             key("cell_size", Count, "Bytes per cell."),
             key("line_rate", Number, "Bits per second of a link."),
             key("paced", Flag, "Cells arrive one a slot per input; the default when `line_rate` is given."),
             key("classes", Count, "How many classes the trace uses."),
-            key("hosts", List(&Text), "For a capture, the IP address behind each port, in order."),
+            key("spread", Flag, "Spread the packets of one time stamp over the tick of the trace's clock."),
+            key(
+                "hosts",
+                OneOrList(&Text),
+                "The address or name behind each port, in order; or first-seen, busiest or modulo.",
+            ),
+            key("columns", List(&Text), "What each field of a row holds, in the place of a header."),
         ],
     ),
     Poisson: kind(&["poisson"], &[RATE]),

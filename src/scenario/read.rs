@@ -7,6 +7,7 @@ mod settings;
 mod source;
 mod spelling;
 mod switch;
+mod trace;
 
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -27,7 +28,7 @@ pub(super) fn scenario(
     let read = || -> Checked<Scenario> {
         let mut spelled = document.clone();
         spelling::correct(&mut spelled, &grammar::SCENARIO, "")?;
-        let context = Context { resolved: RefCell::new(spelled.to_json()), folder: &text.folder };
+        let context = Context { resolved: RefCell::new(spelled.to_json()), text };
         let root = Field::root(&spelled, &context);
         root.optional("name").map(|name| name.text()).transpose()?;
         let system = match root.optional("circuit") {

@@ -1,8 +1,6 @@
 //! Traffic: groups of identical inputs and the source behind each input.
 
-use std::path::PathBuf;
-
-use super::Distribution;
+use super::{Distribution, Trace};
 
 /// Identical, independent inputs (those of an `incast` group act together).
 #[derive(Clone, Debug, PartialEq)]
@@ -245,20 +243,4 @@ impl Ipp {
     pub(crate) fn on_share(&self) -> f64 {
         self.start / (self.start + self.stop)
     }
-}
-
-/// A CSV, pcap or pcapng file of arrivals.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Trace {
-    pub(crate) file: PathBuf,
-    /// Bytes per cell, for cutting packets.
-    pub(crate) cell_size: Option<u32>,
-    /// Bits per second of a link, for turning times into slots.
-    pub(crate) line_rate: Option<f64>,
-    /// A packet's cells arrive one a slot, behind earlier ones of their input, instead of at once.
-    pub(crate) paced: bool,
-    /// The classes that rows may name are those below this number.
-    pub(crate) classes: usize,
-    /// For captures, the address behind each input and port, in order; may be empty.
-    pub(crate) hosts: Vec<std::net::IpAddr>,
 }

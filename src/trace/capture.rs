@@ -51,7 +51,12 @@ impl Capture {
     pub(super) fn open(file: File, trace: &Trace, bounds: Bounds) -> Result<Self, Misread> {
         let blocks = pcap_parser::create_reader(BUFFER_BYTES, file)
             .map_err(|_| damaged("cut short or damaged in its header"))?;
-        let hosts = trace.hosts.iter().copied().zip(0..).collect();
+        let hosts = match &trace.hosts {
+            crate::scenario::HostMapping::Listed(hosts) => {
+                hosts.iter().zip(0..).filter_map(|(host, place)| Some((host.parse().ok()?, place))).collect()
+            }
+            _ => HashMap::new(),
+        };
         Ok(Self {
             blocks,
             frames: Frames { interfaces: Vec::new(), hosts, bounds, seen: 0, not_ip: 0, unlisted: 0 },

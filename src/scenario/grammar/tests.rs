@@ -65,6 +65,7 @@ const SAMPLES: &[(&str, &str, &[&str])] = &[
             "{ kind = 'heavy-tailed', load = 0.5, burst = 2, shape = 1.5 }",
             "{ kind = 'incast', load = 0.5 }",
             "{ kind = 'trace', file = 'a.pcap', cell_size = 64, line_rate = 1e9, hosts = ['10.0.0.1'] }",
+            "{ kind = 'trace', file = '-', spread = true, hosts = 'busiest', columns = ['time', 'bytes'] }",
         ],
     ),
     (

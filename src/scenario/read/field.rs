@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 use std::ops::RangeInclusive;
-use std::path::Path;
 
 use serde_json::Value as Json;
 
@@ -10,11 +9,12 @@ use super::spelling::join;
 use crate::scenario::error::{Checked, Origin, UnlocatedError};
 use crate::scenario::grammar::Vocabulary;
 use crate::scenario::node::{Node, Value};
+use crate::scenario::text::SourceText;
 
 pub(super) struct Context<'a> {
     /// The document, to which defaults are added as they are used.
     pub(super) resolved: RefCell<Json>,
-    pub(super) folder: &'a Path,
+    pub(super) text: &'a SourceText,
 }
 
 /// A value and the dotted path that leads to it.

@@ -1,12 +1,12 @@
 //! Reads a source, and refuses traffic that cannot exist.
 
-use super::distribution;
 use super::field::{Field, brief};
+use super::{distribution, trace};
 use crate::numeric::BandedChain;
 use crate::scenario::error::Checked;
 use crate::scenario::grammar::{SourceKind, Vocabulary};
 use crate::scenario::traffic::snap_to_one;
-use crate::scenario::{GGeo, Ipp, Mmbp, Source, Trace, TwoState, limits};
+use crate::scenario::{GGeo, Ipp, Mmbp, Source, TwoState, limits};
 
 /// The range of rates and mean times on the continuous clock.
 pub(super) const RATES: std::ops::RangeInclusive<f64> = 1e-15..=1e15;
@@ -57,7 +57,7 @@ pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
             size: distribution::read(&table.needs("size", "{ kind = \"constant\", value = 4 }")?)?,
         },
         SourceKind::Mmbp => Source::Mmbp(mmbp(table)?),
-        SourceKind::Trace => Source::Trace(trace(table)?),
+        SourceKind::Trace => Source::Trace(trace::read(table)?),
         SourceKind::Poisson => {
             Source::Poisson { rate: table.needs("rate", "0.8")?.number(0.0..=*RATES.end())? }
         }
@@ -160,30 +160,6 @@ fn ipp(table: &Field<'_>) -> Checked<Ipp> {
         .number_where(1.001..=limits::BURST, ": an IPP is burstier than Poisson traffic, whose SCV is 1")?;
     let change = 2.0 * (peak - rate) / (scv - 1.0);
     Ok(Ipp { peak, stop: (1.0 - rate / peak) * change, start: rate / peak * change })
-}
-
-fn trace(table: &Field<'_>) -> Checked<Trace> {
-    let address = |host: &Field<'_>| {
-        host.text()?
-            .trim()
-            .parse()
-            .map_err(|_| host.error("not an IP address").help("write it as \"10.0.0.1\" or \"fd00::1\""))
-    };
-    Ok(Trace {
-        file: table.context.folder.join(table.needs("file", "\"trace.csv\"")?.text()?),
-        cell_size: table
-            .optional("cell_size")
-            .map(|size| size.count(1..=1_000_000))
-            .transpose()?
-            .map(|size| size as u32),
-        line_rate: table.optional("line_rate").map(|rate| rate.number(1.0..=1e15)).transpose()?,
-        paced: match table.optional("paced") {
-            Some(_) => table.flag("paced")?,
-            None => table.default("paced", table.optional("line_rate").is_some()),
-        },
-        classes: table.count_or("classes", 1, 1..=limits::CLASSES)? as usize,
-        hosts: table.optional("hosts").map(|hosts| hosts.each(address)).transpose()?.unwrap_or_default(),
-    })
 }
 
 /// Refuses traffic whose busiest slots would not fit in memory.

@@ -1,0 +1,67 @@
+//! A trace as a scenario names it.
+
+use std::any::Any;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+/// A file of arrivals, and how to read it.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Trace {
+    pub(crate) file: PathBuf,
+    /// Bytes per cell, for cutting packets.
+    pub(crate) cell_size: Option<u32>,
+    /// Bits per second of a link, for turning times into slots.
+    pub(crate) line_rate: Option<f64>,
+    /// A packet's cells arrive one a slot, behind earlier ones of their input, instead of at once.
+    pub(crate) paced: bool,
+    /// Packets with one time stamp are spread over the tick of the trace's clock.
+    pub(crate) spread: bool,
+    /// The classes that rows may name are those below this number.
+    pub(crate) classes: usize,
+    pub(crate) hosts: HostMapping,
+    /// What the fields of a row hold, in the place of a header; may be empty.
+    pub(crate) columns: Vec<String>,
+    pub(crate) cache: SharedCache,
+}
+
+impl Trace {
+    /// The `file` that stands for standard input.
+    pub(crate) const STANDARD_INPUT: &str = "-";
+
+    pub(crate) fn is_standard_input(&self) -> bool {
+        self.file == Path::new(Self::STANDARD_INPUT)
+    }
+}
+
+/// How the senders and receivers in a trace get their inputs and ports.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum HostMapping {
+    /// A number is its own place. An address goes by its last bits, or to a free place if that is taken.
+    Automatic,
+    /// In order of appearance.
+    FirstSeen,
+    /// The busiest first; receivers that get no port are left out.
+    Busiest,
+    /// By the last bits, whoever then shares a place.
+    Modulo,
+    /// By position in this list; others are left out.
+    Listed(Vec<String>),
+}
+
+/// Where the reader of traces keeps its work. All scenarios from one file share it, so that a sweep or a
+/// search reads its trace once. Only the reader knows the type of the content.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct SharedCache(Arc<OnceLock<Box<dyn Any + Send + Sync>>>);
+
+impl SharedCache {
+    pub(crate) fn content<T: Any + Default + Send + Sync>(&self) -> &T {
+        self.0.get_or_init(|| Box::new(T::default())).downcast_ref().expect("the cache has one user")
+    }
+}
+
+/// It is no part of what a scenario means.
+impl PartialEq for SharedCache {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
