@@ -7,6 +7,7 @@ mod point;
 mod results;
 pub(crate) mod sizing;
 mod timeline;
+mod trace;
 pub(crate) mod validation;
 
 pub use accuracy::{Accuracy, Direction, MeasuredError, Uncovered};
@@ -14,3 +15,5 @@ pub use estimate::{Band, Estimate, Metric, Metrics};
 pub use point::{Cells, Part, Point, RunSummary, Stop};
 pub use results::Results;
 pub(crate) use timeline::{Happening, Slot};
+pub use trace::TracePin;
+pub(crate) use trace::{TraceEnd, TraceSummary};

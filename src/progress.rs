@@ -4,6 +4,9 @@
 pub trait Progress: Sync {
     /// The step named `stage` is about `fraction` (0 to 1) done.
     fn update(&self, stage: &str, fraction: f64);
+
+    /// Something to know before the work is done, such as that it will take long. By default it is dropped.
+    fn notice(&self, _message: &str) {}
 }
 
 /// Ignores all progress.
@@ -11,4 +14,13 @@ pub(crate) struct Silent;
 
 impl Progress for Silent {
     fn update(&self, _stage: &str, _fraction: f64) {}
+}
+
+/// A time worth telling the user of before it is spent; `None` if it is under a minute.
+pub(crate) fn rough_time(seconds: f64) -> Option<String> {
+    let units = [(31_557_600.0, "years"), (86_400.0, "days"), (3_600.0, "hours"), (60.0, "minutes")];
+    let in_units = units.into_iter().find(|&(unit, _)| seconds >= 1.5 * unit);
+    in_units
+        .map(|(unit, name)| format!("{:.0} {name}", seconds / unit))
+        .or((seconds >= 60.0).then(|| "a minute".to_owned()))
 }

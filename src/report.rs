@@ -16,6 +16,7 @@ mod svg;
 mod sweep;
 mod terminal;
 pub(crate) mod timeline;
+mod trace;
 pub(crate) mod validation;
 
 pub(crate) use document::{Block, Document, Table};

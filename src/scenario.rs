@@ -9,10 +9,12 @@ mod grammar;
 pub(crate) mod limits;
 mod network;
 mod node;
+mod pin;
 mod policy;
 mod read;
 mod schema;
 mod settings;
+mod stored;
 mod sweep;
 mod switch;
 mod text;
@@ -29,6 +31,7 @@ pub(crate) use distribution::Distribution;
 pub use error::ScenarioError;
 pub use file::ScenarioFile;
 pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
+pub(crate) use pin::hexadecimal;
 pub(crate) use policy::Policy;
 pub(crate) use schema::json_schema;
 pub(crate) use settings::{BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Stage};
@@ -85,6 +88,14 @@ pub(crate) struct Single {
 impl Single {
     pub(crate) fn inputs(&self) -> usize {
         self.groups.iter().map(|group| group.inputs).sum()
+    }
+
+    /// The trace among the traffic, with its group.
+    pub(crate) fn trace(&self) -> Option<(&Group, &Trace)> {
+        self.groups.iter().find_map(|group| match &group.source {
+            Source::Trace(trace) => Some((group, trace)),
+            _ => None,
+        })
     }
 
     /// One more than the highest class in use.

@@ -1,12 +1,30 @@
-//! Recorded traffic: CSV, pcap and pcapng files, read as a stream.
+//! Recorded traffic, from a file to the cells of each slot.
+//!
+//! `input` unpacks the bytes, and `text` or `capture` parses them once into a `Recording`. A
+//! `Reading` fits that to a switch, and any number of [`Replay`]s then hand out its cells.
 
+mod cache;
 mod capture;
-mod number;
+mod error;
+mod hosts;
+mod input;
+mod mapping;
+mod order;
 mod packets;
-mod record;
+mod reading;
+mod recorder;
+mod recording;
 mod replay;
-mod table;
+mod spool;
+mod survey;
+mod text;
+mod tick;
 
-pub(crate) use packets::{Packet, TraceError, is_capture};
-pub(crate) use record::Bounds;
+pub(crate) use cache::{forget_changed, pins, reading, recording};
+pub(crate) use error::TraceError;
+pub(crate) use hosts::Side;
+pub(crate) use packets::Packet;
 pub(crate) use replay::Replay;
+
+/// Times are whole picoseconds: a 64-bit float would round a time of day to a quarter of a microsecond.
+const SECOND: i128 = 1_000_000_000_000;

@@ -10,10 +10,10 @@ use super::output::tell;
 use super::results::prepare;
 use crate::analytic::{Fit, MODELS, NotApplicable};
 use crate::files::write_atomically;
+use crate::metrics::TraceSummary;
 use crate::report::{Block, Document, Table};
 use crate::scenario::{System, examples};
-use crate::study;
-use crate::trace::Replay;
+use crate::{Progress, study, trace};
 
 /// Prints a table of text; in JSON, as a list of objects.
 fn show_table(context: &Context, table: &Table) -> Done {
@@ -51,21 +51,24 @@ pub(super) fn init(context: &Context, args: &InitArgs) -> Done {
     Ok(())
 }
 
+fn push_new<T: PartialEq>(list: &mut Vec<T>, item: T) {
+    if !list.contains(&item) {
+        list.push(item);
+    }
+}
+
 pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
     let file = prepare(context, args, None, None)?;
-    let (mut surveyed, mut warnings) = (Vec::new(), Vec::new());
+    let (mut traces, mut warnings) = (Vec::new(), Vec::new());
     for scenario in file.points() {
-        let scenario = scenario?;
-        if let Some(single) = scenario.single()
-            && let Some(replay) = Replay::of(single)?
+        if let Some(single) = scenario?.single()
+            && let Some(reading) = trace::reading(single, &context.bar)?
         {
-            let reading = (single.switch.ports, single.groups.clone());
-            if !surveyed.contains(&reading) {
-                warnings.extend(replay.survey()?.notes);
-                surveyed.push(reading);
-            }
+            reading.notes(single)?.into_iter().for_each(|note| push_new(&mut warnings, note));
+            push_new(&mut traces, reading.summary());
         }
     }
+    let forewarning = context.simulation().forewarning(&file)?;
     let system = match &file.point(0)?.system {
         System::Single(single) => {
             format!("a switch with {} ports and {} inputs", single.switch.ports, single.inputs())
@@ -82,17 +85,17 @@ pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
         args.file.display(),
         if points > 1 { format!(", at the first of {points} points") } else { String::new() }
     );
-    let value = serde_json::json!({ "valid": true, "points": points, "scenario": file.to_json() });
+    let value = serde_json::json!({
+        "valid": true, "points": points, "scenario": file.to_json(), "replays": traces, "warnings": warnings
+    });
+    let blocks =
+        [Block::Text(verdict)].into_iter().chain(traces.iter().flat_map(TraceSummary::blocks)).collect();
+    forewarning.inspect(|message| context.bar.notice(message));
     let csv = || Table {
         header: vec!["valid".into(), "points".into()],
         rows: vec![vec!["true".into(), points.to_string()]],
     };
-    context.show(
-        &value,
-        || Document { title: String::new(), blocks: vec![Block::Text(verdict)] },
-        csv,
-        &warnings,
-    )
+    context.show(&value, || Document { title: String::new(), blocks }, csv, &warnings)
 }
 
 pub(super) fn models(context: &Context, args: &ModelsArgs) -> Done {

@@ -1,60 +1,96 @@
 //! `fit`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
+use serde_json::{Value, json};
 
 use super::Context;
 use super::args::positive;
-use super::error::{CommandError, Done};
+use super::error::Done;
+use crate::ScenarioFile;
 use crate::report::{Block, Document, Table};
-use crate::scenario::{HostMapping, Trace};
-use crate::study;
-use crate::trace::is_capture;
+use crate::scenario::HostMapping;
+use crate::study::fit::{self, Family, Request};
 
 #[derive(Debug, Args)]
 pub(super) struct FitArgs {
-    /// A CSV, pcap or pcapng file
-    pub(super) trace: PathBuf,
+    /// A text file or a capture; - is standard input
+    trace: PathBuf,
+    /// What to fit
+    #[arg(long, value_enum, ignore_case = true, default_value_t = Kind::Simple)]
+    kind: Kind,
     /// Bytes per cell, for a trace with times or sizes in bytes
     #[arg(long, value_name = "BYTES", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
-    pub(super) cell_size: Option<u32>,
+    cell_size: Option<u32>,
     /// Bits per second of a link, for a trace with times
     #[arg(long, value_name = "RATE", value_parser = positive)]
-    pub(super) line_rate: Option<f64>,
-    /// The switch's ports and inputs; a capture needs this or --hosts
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=16_384))]
-    pub(super) ports: Option<u16>,
-    /// For a capture: the IP address behind each port, in order
+    line_rate: Option<f64>,
+    /// The switch's ports and inputs; if absent, as many as the trace needs
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=16_384))]
+    ports: Option<u64>,
+    /// The address or name behind each port, in order; or first-seen, busiest or modulo
     #[arg(long, value_name = "A,B,..", value_delimiter = ',')]
-    pub(super) hosts: Vec<std::net::IpAddr>,
+    hosts: Vec<String>,
+    /// What each field of a row holds, in the place of a header, as in time,bytes
+    #[arg(long, value_name = "A,B,..", value_delimiter = ',')]
+    columns: Vec<String>,
+    /// Whether a packet's cells arrive one a slot; so they do if --line-rate is given
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, default_missing_value = "true")]
+    paced: Option<bool>,
+    /// Spread the packets of one time stamp over the tick of the trace's clock
+    #[arg(long)]
+    spread: bool,
+    /// Do not compare the fit with the replay
+    #[arg(long)]
+    no_compare: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Kind {
+    /// A source of two moments for each kind of input, which the models can solve
+    Simple,
+    /// Markov-modulated sources on several time scales, for self-similar traffic
+    Mmbp,
+}
+
+impl FitArgs {
+    /// The scenario that replays the trace, and the ports that the flags ask for.
+    fn replay(&self) -> (Value, Option<u64>) {
+        let (hosts, listed) = match &self.hosts[..] {
+            [] => (None, None),
+            [word] if HostMapping::named(word).is_some() => (Some(json!(word)), None),
+            list => (Some(json!(list)), Some(list.len() as u64)),
+        };
+        let mut traffic = json!({
+            "kind": "trace",
+            "file": self.trace.to_string_lossy(),
+            "cell_size": self.cell_size,
+            "line_rate": self.line_rate,
+            "paced": self.paced,
+            "spread": self.spread,
+            "hosts": hosts,
+            "columns": Some(&self.columns).filter(|columns| !columns.is_empty()),
+        });
+        traffic.as_object_mut().into_iter().for_each(|keys| keys.retain(|_, value| !value.is_null()));
+        let switch = json!({ "kind": "shared-buffer", "ports": 1, "buffer": 1 });
+        (json!({ "switch": switch, "traffic": traffic }), self.ports.or(listed))
+    }
 }
 
 pub(super) fn fit(context: &Context, args: &FitArgs) -> Done {
-    context.check_outputs(None, [Path::new(&args.trace)])?;
-    let ports = args.ports.map(usize::from).or((!args.hosts.is_empty()).then_some(args.hosts.len()));
-    if ports.is_none() && is_capture(&args.trace) {
-        return Err(CommandError::Input(format!(
-            "{}: a capture's addresses must be mapped to ports\n  help: give --ports N, or list them with --hosts",
-            args.trace.display()
-        )));
-    }
-    let trace = Trace {
-        file: args.trace.clone(),
-        cell_size: args.cell_size,
-        line_rate: args.line_rate,
-        paced: args.line_rate.is_some(),
-        classes: 1,
-        hosts: if args.hosts.is_empty() {
-            HostMapping::Automatic
-        } else {
-            HostMapping::Listed(args.hosts.iter().map(ToString::to_string).collect())
+    context.check_outputs(None, [args.trace.as_path()])?;
+    let (replay, ports) = args.replay();
+    let request = Request {
+        family: match args.kind {
+            Kind::Simple => Family::Simple,
+            Kind::Mmbp => Family::Mmbp,
         },
-        spread: false,
-        columns: Vec::new(),
-        cache: Default::default(),
+        ports,
+        simulation: (!args.no_compare).then(|| context.simulation()),
+        progress: &context.bar,
     };
-    let fitted = study::fit::fit(&trace, ports)?;
+    let fitted = fit::fit(&ScenarioFile::from_json(&replay, "fit")?.only_point()?, &request)?;
     let csv = || {
         let mut table = Table::new(["inputs", "ports", "slots", "cells", "load", "scv", "burst"]);
         table.row(

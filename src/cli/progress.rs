@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::output::tell;
 use crate::Progress;
 use crate::report::printable;
 
@@ -35,6 +36,11 @@ impl Bar {
 }
 
 impl Progress for Bar {
+    fn notice(&self, message: &str) {
+        self.clear();
+        tell(&format!("note: {}", printable(message)));
+    }
+
     fn update(&self, stage: &str, fraction: f64) {
         if self.from.is_none_or(|from| Instant::now() < from) {
             return;

@@ -27,7 +27,7 @@ pub(super) fn prepare(
     let traces = file.traces()?;
     context.check_outputs(
         extras,
-        traces.iter().map(PathBuf::as_path).chain([scenario.file.as_path()]).chain(also),
+        traces.iter().map(|trace| trace.file.as_path()).chain([scenario.file.as_path()]).chain(also),
     )?;
     Ok(file)
 }
@@ -109,9 +109,9 @@ fn show_timeline(context: &Context, file: &ScenarioFile, count: u64) -> Done {
         )));
     }
     let mut slots = Vec::new();
-    sim::timeline(&scenario, count, |slot| slots.push(slot))?;
+    let warnings = sim::timeline(&scenario, count, |slot| slots.push(slot))?;
     let value = serde_json::json!({ "format": Results::FORMAT, "name": file.name(), "slots": slots });
-    context.show(&value, || timeline::document(&file.name(), &slots), || timeline::table(&slots), &[])
+    context.show(&value, || timeline::document(&file.name(), &slots), || timeline::table(&slots), &warnings)
 }
 
 pub(super) fn solve(context: &Context, args: &SolveArgs) -> Done {

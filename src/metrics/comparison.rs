@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::Point;
+use super::{Point, TracePin};
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Comparison {
@@ -13,6 +13,8 @@ pub(crate) struct Comparison {
     pub(crate) version: String,
     pub(crate) name: String,
     pub(crate) scenario: Value,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) traces: Vec<TracePin>,
     pub(crate) points: Vec<ComparedPoint>,
 }
 

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Point;
+use super::{Point, TracePin};
 
 /// The points of a scenario file, with what is needed to make them again.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,6 +23,9 @@ pub struct Results {
     pub partial: bool,
     /// The scenario file with its sweep, after overrides.
     pub scenario: Value,
+    /// The traces that the scenario names.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub traces: Vec<TracePin>,
     /// One entry per point of the sweep; the last key varies fastest.
     pub points: Vec<Point>,
 }
@@ -41,6 +44,7 @@ impl Results {
             seed,
             partial: false,
             scenario,
+            traces: Vec::new(),
             points,
         }
     }

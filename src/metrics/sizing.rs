@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
-use super::{Estimate, RunSummary};
+use super::{Estimate, RunSummary, TracePin};
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Sizing {
@@ -13,6 +13,8 @@ pub(crate) struct Sizing {
     pub(crate) version: String,
     pub(crate) name: String,
     pub(crate) scenario: Value,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) traces: Vec<TracePin>,
     /// It was interrupted: later points are missing, and the last has no answer.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) partial: bool,

@@ -1,17 +1,19 @@
 //! A scenario file with its overrides and sweep.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use serde_json::{Map, Value};
 
 use super::error::{Checked, Origin, UnlocatedError};
 use super::node::Node;
+use super::pin::Pinned;
+use super::stored::Stored;
 use super::sweep::{Axis, add_axes, check_overlaps, hides};
 use super::text::{SourceText, decode};
-use super::{Scenario, ScenarioError, Source, limits, read};
+use super::{Scenario, ScenarioError, Single, Trace, limits, read};
 
 /// A parsed scenario file. Its keys and values are checked when a point is taken from it.
 #[derive(Clone, Debug)]
@@ -77,21 +79,17 @@ impl ScenarioFile {
 
     fn from_source(mut source: SourceText) -> Result<Self, ScenarioError> {
         // No TOML file begins with a brace, so this is a result, which carries its scenario.
-        let result = source
-            .text
-            .trim_start()
-            .starts_with('{')
-            .then(|| serde_json::from_str::<Value>(&source.text).ok())
-            .flatten();
-        if let Some(folder) = result.as_ref().and_then(|result| result["folder"].as_str()) {
-            source.folder = folder.into();
+        if !source.text.trim_start().starts_with('{') {
+            let document = Node::parse(&source.text).map_err(|error| error.locate(&source))?;
+            return Self::from_document(document, source);
         }
-        let document = match result.as_ref().and_then(|result| result.get("scenario")) {
-            Some(scenario) => Node::from_json(scenario),
-            None => Node::parse(&source.text).map_err(|error| error.locate(&source))?,
-        };
-        let former_name = result.as_ref().and_then(|result| result["name"].as_str()).map(str::to_owned);
-        Ok(Self { former_name, ..Self::from_document(document, source)? })
+        let result = Stored::parse(&source.text).map_err(|error| error.locate(&source))?;
+        source.folder = result.folder.unwrap_or(source.folder);
+        source.pins = result.traces.into_iter().map(Pinned::new).collect();
+        Ok(Self {
+            former_name: result.name,
+            ..Self::from_document(Node::from_json(&result.scenario), source)?
+        })
     }
 
     fn from_document(mut document: Node, source: SourceText) -> Result<Self, ScenarioError> {
@@ -187,17 +185,15 @@ impl ScenarioFile {
         })
     }
 
-    /// The trace files that the points read.
-    pub(crate) fn traces(&self) -> Result<BTreeSet<PathBuf>, ScenarioError> {
-        let mut paths = BTreeSet::new();
+    /// The traces that the points read, one for each file.
+    pub(crate) fn traces(&self) -> Result<Vec<Trace>, ScenarioError> {
+        let mut traces = BTreeMap::new();
         for scenario in self.points() {
-            for group in scenario?.single().iter().flat_map(|single| &single.groups) {
-                if let Source::Trace(trace) = &group.source {
-                    paths.insert(trace.file.clone());
-                }
+            if let Some((_, trace)) = scenario?.single().and_then(Single::trace) {
+                traces.entry(trace.name.clone()).or_insert_with(|| trace.clone());
             }
         }
-        Ok(paths)
+        Ok(traces.into_values().collect())
     }
 
     /// The points, in order, that equal the one at `index` but for swept keys that `varies` picks.

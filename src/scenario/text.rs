@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::trace::{SharedCache, Trace};
+use super::pin::Pinned;
+use super::trace::SharedCache;
 
 /// A scenario's text, kept so that errors can quote it.
 #[derive(Debug, Default)]
@@ -14,14 +15,9 @@ pub(super) struct SourceText {
     /// What relative paths in the scenario start from.
     pub(super) folder: PathBuf,
     pub(super) text: String,
+    /// The traces that a result was made from, if the text is a result.
+    pub(super) pins: Vec<Pinned>,
     pub(super) cache: SharedCache,
-}
-
-impl SourceText {
-    /// The path of the trace that the scenario calls `file`.
-    pub(super) fn locate_trace(&self, file: &str) -> PathBuf {
-        if file == Trace::STANDARD_INPUT { file.into() } else { self.folder.join(file) }
-    }
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and otherwise Windows-1252.

@@ -1,13 +1,19 @@
 //! A trace as a scenario names it.
 
 use std::any::Any;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
+
+use super::text::normalise;
 
 /// A file of arrivals, and how to read it.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Trace {
+    /// As the scenario writes it, and the path that this leads to.
+    pub(crate) name: String,
     pub(crate) file: PathBuf,
+    /// The hash that the file must have, if the scenario is that of a result.
+    pub(crate) sha256: Option<String>,
     /// Bytes per cell, for cutting packets.
     pub(crate) cell_size: Option<u32>,
     /// Bits per second of a link, for turning times into slots.
@@ -29,7 +35,17 @@ impl Trace {
     pub(crate) const STANDARD_INPUT: &str = "-";
 
     pub(crate) fn is_standard_input(&self) -> bool {
-        self.file == Path::new(Self::STANDARD_INPUT)
+        self.name == Self::STANDARD_INPUT
+    }
+
+    /// For messages.
+    pub(crate) fn label(&self) -> String {
+        if self.is_standard_input() { "standard input".to_owned() } else { self.file.display().to_string() }
+    }
+
+    /// A copy to keep in the cache, which would never be freed if it held itself.
+    pub(crate) fn detached(&self) -> Self {
+        Self { cache: SharedCache::default(), ..self.clone() }
     }
 }
 
@@ -46,6 +62,17 @@ pub(crate) enum HostMapping {
     Modulo,
     /// By position in this list; others are left out.
     Listed(Vec<String>),
+}
+
+impl HostMapping {
+    pub(crate) fn named(word: &str) -> Option<Self> {
+        match normalise(word).as_str() {
+            "first-seen" => Some(Self::FirstSeen),
+            "busiest" => Some(Self::Busiest),
+            "modulo" => Some(Self::Modulo),
+            _ => None,
+        }
+    }
 }
 
 /// Where the reader of traces keeps its work. All scenarios from one file share it, so that a sweep or a

@@ -2,6 +2,7 @@
 
 mod cautions;
 mod congestion;
+mod estimate;
 mod forecast;
 mod method;
 mod plan;

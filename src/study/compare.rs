@@ -39,7 +39,7 @@ pub(crate) fn compare(
     progress: &dyn Progress,
 ) -> Result<Comparison, StudyError> {
     let started = Instant::now();
-    let Results { format, version, name, scenario, points: simulated, partial, .. } =
+    let Results { format, version, name, scenario, traces, points: simulated, partial, .. } =
         simulation.run_file(file)?;
     if partial {
         return Err(SimulationError::Interrupted.into());
@@ -53,7 +53,7 @@ pub(crate) fn compare(
         // A model that was cancelled must not pass for one that was skipped.
         simulation.check_cancel()?;
     }
-    Ok(Comparison { format, version, name, scenario, points })
+    Ok(Comparison { format, version, name, scenario, traces, points })
 }
 
 fn entrant(result: Point, exact: bool, seconds: f64) -> Entrant {

@@ -1,14 +1,42 @@
-//! Fits a source to a trace, so that measured traffic can reach the models.
+//! Fits sources to a trace, so that measured traffic can reach the models, and holds them against its replay.
 
-use std::fmt::Write;
+mod agreement;
+mod block;
+mod inputs;
+mod scales;
+mod superposition;
 
 use serde::Serialize;
 
 use super::StudyError;
-use crate::scenario::Trace;
-use crate::trace::{Bounds, Packet, Replay};
+use crate::progress::Progress;
+use crate::scenario::{Scenario, Single, limits};
+use crate::sim::Simulation;
+use crate::trace::{self, Replay, Side};
+use agreement::Trial;
+use block::rounded;
+use inputs::{Counts, Inputs};
+use scales::Scales;
 
-/// What was measured, and the source that suits it.
+/// What is fitted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Family {
+    /// To each input, a source of two moments.
+    Simple,
+    /// To what the ports are offered, Markov-modulated sources on several time scales.
+    Mmbp,
+}
+
+pub(crate) struct Request<'a> {
+    pub(crate) family: Family,
+    /// The switch has that many ports and inputs; else the trace tells.
+    pub(crate) ports: Option<u64>,
+    /// For the comparison with the replay, if that is wanted.
+    pub(crate) simulation: Option<Simulation<'a>>,
+    pub(crate) progress: &'a dyn Progress,
+}
+
+/// What was measured, and the sources that suit it.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Fitted {
     pub(crate) inputs: usize,
@@ -21,169 +49,79 @@ pub(crate) struct Fitted {
     pub(crate) scv: f64,
     /// Mean cells in a run of busy slots.
     pub(crate) burst: f64,
-    /// The `[traffic]` block.
+    /// The `[traffic]` block, or several `[[traffic]]` groups.
     pub(crate) traffic: String,
+    pub(crate) comparison: Vec<Trial>,
     pub(crate) warnings: Vec<String>,
 }
 
-/// Running counts of one input.
-#[derive(Clone, Copy, Debug, Default)]
-struct Input {
-    last: Option<Packet>,
-    cells: f64,
-    /// Of the gaps between cells.
-    gap_sum: f64,
-    gap_squares: f64,
-    /// Runs of busy slots.
-    bursts: f64,
-    /// Cells that shared their slot with an earlier one.
-    crowded: f64,
-    /// Packets in the slot after another, and those of them that kept its destination.
-    followers: f64,
-    loyal: f64,
+fn switch_of(scenario: &Scenario) -> &Single {
+    scenario.single().expect("a trace feeds one switch")
 }
 
-impl Input {
-    fn add(&mut self, packet: Packet) {
-        self.cells += f64::from(packet.cells);
-        self.crowded += f64::from(packet.cells - 1);
-        let Some(last) = self.last.replace(packet) else {
-            self.bursts += 1.0;
-            return;
-        };
-        let gap = (packet.slot - last.slot) as f64;
-        self.gap_sum += gap;
-        self.gap_squares += gap * gap;
-        self.crowded += f64::from(gap == 0.0);
-        self.bursts += f64::from(gap > 1.0);
-        self.followers += f64::from(gap == 1.0);
-        self.loyal += f64::from(gap == 1.0 && packet.port == last.port);
-    }
-
-    /// The SCV of its gaps, weighted by their number.
-    fn weighted_scv(&self) -> Option<(f64, f64)> {
-        let gaps = self.cells - 1.0;
-        (gaps >= 2.0 && self.gap_sum > 0.0)
-            .then(|| (gaps * (self.gap_squares * gaps / self.gap_sum.powi(2) - 1.0), gaps))
-    }
-}
-
-/// With `ports`, the switch has that many ports and inputs; else the trace's highest numbers tell.
-pub(crate) fn fit(trace: &Trace, ports: Option<usize>) -> Result<Fitted, StudyError> {
-    use crate::scenario::limits::{CLASSES, INPUTS, PORTS};
-    let bounds = Bounds {
-        inputs: ports.unwrap_or(INPUTS as usize),
-        ports: ports.unwrap_or(PORTS as usize),
-        classes: CLASSES as usize,
-    };
-    let (mut inputs, mut by_port) =
-        (vec![Input::default(); ports.unwrap_or(0)], vec![0.0; ports.unwrap_or(0)]);
-    let survey = Replay::open(trace, bounds)?.for_each(|packet| {
-        let (input, port) = (usize::from(packet.input), usize::from(packet.port));
-        inputs.resize(inputs.len().max(input + 1), Input::default());
-        by_port.resize(by_port.len().max(port + 1), 0.0);
-        inputs[input].add(packet);
-        by_port[port] += f64::from(packet.cells);
+/// `replay` feeds a trace to a shared buffer, whose size and ports do not matter.
+pub(crate) fn fit(replay: &Scenario, request: &Request<'_>) -> Result<Fitted, StudyError> {
+    let replay = with_room(replay, request)?;
+    let single = switch_of(&replay);
+    let reading = trace::reading(single, request.progress)?.expect("there is a trace");
+    let (ports, slots, mut warnings) = (single.switch.ports, reading.survey.slots, reading.notes(single)?);
+    let mut inputs = Inputs::new(single.inputs());
+    let mut scales =
+        (request.family == Family::Mmbp).then(|| Scales::new(&reading.survey.cells[1], slots)).transpose()?;
+    Replay::new(reading)?.for_each(|packet| {
+        inputs.add(packet);
+        scales.iter_mut().for_each(|scales| scales.add(packet));
     })?;
-    let mut warnings = survey.notes;
-    let listed = inputs.len();
-    inputs.retain(|input| input.cells > 0.0);
-    if inputs.len() < listed {
-        warnings
-            .push(format!("{} of {listed} inputs carry no cells and are left out", listed - inputs.len()));
-    }
-    let (weighted, gaps) = inputs
-        .iter()
-        .filter_map(Input::weighted_scv)
-        .fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
-    if gaps == 0.0 {
+    let active = inputs.finish();
+    let all = Counts::of(&active);
+    let Some(scv) = all.scv() else {
         return Err(StudyError::Request(format!(
             "{}: too few cells to fit a source\n  help: some input needs three cells, in more than one slot",
-            trace.file.display()
+            single.trace().map(|(_, trace)| trace.label()).unwrap_or_default()
         )));
-    }
-    let total = |count: fn(&Input) -> f64| inputs.iter().map(count).sum::<f64>();
-    let (cells, bursts) = (total(|input| input.cells), total(|input| input.bursts));
-    let mut fitted = Fitted {
-        inputs: inputs.len(),
-        ports: by_port.len(),
-        slots: survey.slots,
-        cells: cells as u64,
-        load: cells / inputs.len() as f64 / survey.slots as f64,
-        scv: (weighted / gaps).max(0.0),
-        burst: cells / bursts,
-        traffic: String::new(),
-        warnings,
     };
-    if bursts < 1_000.0 {
-        fitted.warnings.push(format!("the trace has only {bursts} bursts, so the fit is rough"));
+    if active.len() < single.inputs() {
+        let (idle, listed) = (single.inputs() - active.len(), single.inputs());
+        warnings.push(format!("{idle} of {listed} inputs carry no cells and are left out"));
     }
-    let by_input: Vec<f64> = inputs.iter().map(|input| input.cells).collect();
-    if is_uneven(&by_input, fitted.scv.max(1.0)) {
-        fitted.warnings.push("the inputs carry unequal loads, which one [traffic] block averages away; fit alike inputs apart and give each a [[traffic]] group".to_owned());
+    if all.bursts < 1_000.0 {
+        warnings.push(format!("the trace has only {} bursts, so the fit is rough", all.bursts));
     }
-    let by_chance: f64 = by_port.iter().map(|count| (count / cells).powi(2)).sum();
-    let loyalty = total(|input| input.loyal) / total(|input| input.followers).max(1.0);
-    let source = source(&mut fitted, total(|input| input.crowded) > 0.0, loyalty > (1.0 + by_chance) / 2.0);
-    fitted.traffic = block(&fitted, &source, &by_port);
-    Ok(fitted)
-}
-
-/// Whether counts differ by more than chance and by more than 2%, if they vary `dispersion` times
-/// as much as Poisson counts.
-fn is_uneven(counts: &[f64], dispersion: f64) -> bool {
-    let (freedom, mean) = (counts.len() as f64 - 1.0, counts.iter().sum::<f64>() / counts.len() as f64);
-    let chi_square = counts.iter().map(|count| (count - mean).powi(2)).sum::<f64>() / mean / dispersion;
-    chi_square > freedom + 6.0 * (2.0 * freedom).sqrt()
-        && counts.iter().any(|count| (count / mean - 1.0).abs() > 0.02)
-}
-
-/// Five significant digits.
-fn rounded(value: f64) -> f64 {
-    format!("{value:.4e}").parse().unwrap_or(value)
-}
-
-/// The keys of the source. Rounding must not leave a value just outside what the kind allows.
-fn source(fitted: &mut Fitted, in_batches: bool, bursts_keep_port: bool) -> String {
-    let load = rounded(fitted.load);
-    let Fitted { scv, burst, cells, ref mut warnings, .. } = *fitted;
-    let mut at_least = |value: f64, least: f64| {
-        if value < 0.99 * least {
-            warnings.push(format!(
-                "the trace is smoother than this kind of source can be, so {} stands for the measured {}",
-                rounded(least),
-                rounded(value)
-            ));
-        }
-        if rounded(value) >= least { rounded(value) } else { rounded(least * 1.000_1) }
+    let groups = match scales {
+        None => inputs::fit(&active, ports, slots as f64, &mut warnings),
+        Some(scales) => superposition::fit(&scales.finish()),
     };
-    let memoryless = (scv - (1.0 - load)).abs() <= 0.01 + 12.0 / (cells as f64).sqrt();
-    if in_batches {
-        format!("kind = \"ggeo\"\nrate = {load:?}\nscv = {:?}", at_least(scv, (1.0 - load).abs()))
-    } else if bursts_keep_port && load < 1.0 {
-        format!("kind = \"on-off\"\nload = {load:?}\nburst = {:?}", at_least(burst, load / (1.0 - load)))
-    } else if memoryless || load == 1.0 {
-        format!("kind = \"bernoulli\"\nload = {load:?}")
-    } else {
-        format!(
-            "kind = \"ibp\"\nload = {load:?}\nscv = {:?}",
-            at_least(scv, (1.0 - load) * (1.0 - 2.0 * load).abs())
-        )
+    if single.classes() > 1
+        && (request.family == Family::Mmbp || active.iter().any(|input| input.class().is_none()))
+    {
+        warnings.push("the trace mixes classes that this fit does not tell apart, and gives class 0; fit each class's rows on their own".to_owned());
     }
-}
-
-fn block(fitted: &Fitted, source: &str, by_port: &[f64]) -> String {
-    let Fitted { inputs, ports, slots, cells, load, scv, burst, .. } = *fitted;
-    let mut text = format!(
-        "# Fitted to {cells} cells in {slots} slots, from {inputs} inputs to {ports} ports.\n# Measured: load {}, SCV {}, mean burst {} cells.\n[traffic]\n{source}\ninputs = {inputs}\n",
+    let tables = block::write(&groups);
+    let comparison = match request.simulation {
+        Some(simulation) => agreement::compare(&replay, &tables, slots as f64, simulation, request.progress)?,
+        None => Vec::new(),
+    };
+    warnings.extend(agreement::warning(&comparison, request.family));
+    let (cells, load, burst) = (all.cells as u64, all.load(slots as f64), all.cells / all.bursts);
+    let traffic = format!(
+        "# Fitted to {cells} cells in {slots} slots, from {} inputs to {ports} ports.\n# Measured: load {}, SCV {}, mean burst {} cells.\n{}{tables}",
+        active.len(),
         rounded(load),
         rounded(scv),
-        rounded(burst)
+        rounded(burst),
+        agreement::comment(&comparison)
     );
-    if is_uneven(by_port, 2.0 * burst) {
-        let shares: Vec<String> =
-            by_port.iter().map(|count| format!("{:?}", rounded(count / cells as f64))).collect();
-        writeln!(text, "destinations = [{}]", shares.join(", ")).expect("writing to a string");
-    }
-    text
+    Ok(Fitted { inputs: active.len(), ports, slots, cells, load, scv, burst, traffic, comparison, warnings })
+}
+
+/// With the inputs, ports and classes that were asked for, or that the trace needs.
+fn with_room(replay: &Scenario, request: &Request<'_>) -> Result<Scenario, StudyError> {
+    let (_, trace) = switch_of(replay).trace().expect("there is a trace");
+    let recording = trace::recording(trace, request.progress)?;
+    let places = |side, most: u64| request.ports.unwrap_or_else(|| recording.places_needed(side).min(most));
+    Ok(replay.with_all([
+        ("switch.ports", places(Side::Output, limits::PORTS)),
+        ("traffic.inputs", places(Side::Input, limits::INPUTS)),
+        ("traffic.classes", recording.classes_needed()),
+    ])?)
 }

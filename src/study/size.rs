@@ -20,6 +20,7 @@ use crate::metrics::{Estimate, Point, Results};
 use crate::progress::Progress;
 use crate::scenario::{Scenario, ScenarioFile};
 use crate::sim::Simulation;
+use crate::trace;
 use goal::Outcome;
 use judge::Judge;
 use knob::Knob;
@@ -107,7 +108,8 @@ pub(crate) fn size_file(file: &ScenarioFile, request: &Request<'_>) -> Result<Si
     }
     let Results { format, version, name, scenario, .. } =
         Results::new(&file.name(), file.to_json(), Vec::new());
-    Ok(Sizing { format, version, name, scenario, partial, points })
+    let traces = trace::pins(&file.traces()?, request.progress)?;
+    Ok(Sizing { format, version, name, scenario, traces, partial, points })
 }
 
 pub(crate) fn size(scenario: &Scenario, request: &Request<'_>) -> Result<SizedPoint, StudyError> {

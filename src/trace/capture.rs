@@ -1,97 +1,154 @@
-//! pcap and pcapng traces. A packet's IP addresses give its input and its port.
+//! pcap and pcapng files.
 
-use std::collections::HashMap;
-use std::fs::File;
-use std::net::IpAddr;
+mod copies;
+mod link;
+mod protocol;
 
-use etherparse::{EtherType, LaxNetSlice, LaxSlicedPacket};
-use pcap_parser::traits::PcapReaderIterator;
-use pcap_parser::{Block, Linktype, PcapBlockOwned, PcapError};
+use std::collections::BTreeMap;
+use std::io::Read;
 
-use super::record::{Bounds, Misread, Reader, Record, When};
+use pcap_parser::{Block, PcapBlockOwned, PcapError};
+
+use super::SECOND;
+use super::error::{Misread, Place};
+use super::hosts::{Host, Label};
+use super::recorder::{Contents, Recorder, Sizes};
+use super::spool::Record;
 use crate::scenario::Trace;
+use copies::Sightings;
+use link::Link;
+use protocol::NoAddress;
 
-/// Room for the largest packet that tcpdump and Wireshark record.
+/// Room for the largest block that tcpdump and Wireshark write.
 const BUFFER_BYTES: usize = 4 << 20;
+/// A file that ends further than this from its last whole packet has a false length in it.
+const LONGEST_CUT: usize = (1 << 18) + 1_024;
 /// The type of pcapng's first kind of packet block.
 const OBSOLETE_PACKET: u32 = 2;
+const PCAPNG_MAGIC: u32 = 0x0a0d_0d0a;
 
-pub(super) fn has_magic(start: [u8; 4]) -> bool {
-    const MAGIC: [u32; 4] = [0xa1b2_c3d4, 0xa1b2_3c4d, 0xa1b2_cd34, 0x0a0d_0d0a];
-    MAGIC.contains(&u32::from_le_bytes(start)) || MAGIC.contains(&u32::from_be_bytes(start))
-}
-
-pub(super) struct Capture {
-    blocks: Box<dyn PcapReaderIterator + Send>,
-    frames: Frames,
-}
-
-/// Turns blocks into records.
-struct Frames {
-    interfaces: Vec<Interface>,
-    hosts: HashMap<IpAddr, u64>,
-    bounds: Bounds,
-    seen: u64,
-    not_ip: u64,
-    unlisted: u64,
+pub(super) fn has_magic(start: &[u8]) -> bool {
+    const MAGIC: [u32; 4] = [0xa1b2_c3d4, 0xa1b2_3c4d, 0xa1b2_cd34, PCAPNG_MAGIC];
+    let is_known = |&word: &[u8; 4]| {
+        [u32::from_le_bytes(word), u32::from_be_bytes(word)].iter().any(|word| MAGIC.contains(word))
+    };
+    start.first_chunk().is_some_and(is_known)
 }
 
 #[derive(Clone, Copy)]
 struct Interface {
-    link: Linktype,
+    link: Link,
     ticks_per_second: u64,
     offset_seconds: i64,
+}
+
+/// A packet as a block holds it.
+struct Captured<'a> {
+    interface: u32,
+    seconds: u32,
+    ticks: u64,
+    length: u32,
+    data: &'a [u8],
+}
+
+/// Turns blocks into records.
+#[derive(Default)]
+struct Capture {
+    container: &'static str,
+    is_big_endian: bool,
+    interfaces: Vec<Interface>,
+    seen: u64,
+    links: Vec<Link>,
+    addressless: BTreeMap<(Link, NoAddress), u64>,
+    sightings: Sightings,
+    copies: u64,
+    /// Packets that another interface had seen. They may be two, so both are kept.
+    repeats: u64,
 }
 
 fn damaged(what: &str) -> Misread {
     Misread::new(format!("the capture is {what}"), "capture it again, or keep its sound part with `editcap`")
 }
 
-impl Capture {
-    pub(super) fn open(file: File, trace: &Trace, bounds: Bounds) -> Result<Self, Misread> {
-        let blocks = pcap_parser::create_reader(BUFFER_BYTES, file)
-            .map_err(|_| damaged("cut short or damaged in its header"))?;
-        let hosts = match &trace.hosts {
-            crate::scenario::HostMapping::Listed(hosts) => {
-                hosts.iter().zip(0..).filter_map(|(host, place)| Some((host.parse().ok()?, place))).collect()
+pub(super) fn parse(
+    bytes: impl Read + Send,
+    trace: &Trace,
+    recorder: &mut Recorder<'_>,
+) -> Result<Contents, Misread> {
+    let mut blocks = pcap_parser::create_reader(BUFFER_BYTES, bytes)
+        .map_err(|_| damaged("cut short or damaged in its header"))?;
+    let mut capture = Capture::default();
+    let is_cut = loop {
+        let is_sound = match blocks.next() {
+            Ok((length, block)) => {
+                capture.read(block, recorder).map_err(|misread| misread.at(Place::Packet(capture.seen)))?;
+                blocks.consume_noshift(length);
+                true
             }
-            _ => HashMap::new(),
+            Err(PcapError::Eof) => break false,
+            Err(PcapError::Incomplete(_)) => blocks.refill().is_ok(),
+            Err(PcapError::UnexpectedEof) => match blocks.data().len() {
+                ..=LONGEST_CUT => break true,
+                _ => false,
+            },
+            Err(_) => false,
         };
-        Ok(Self {
-            blocks,
-            frames: Frames { interfaces: Vec::new(), hosts, bounds, seen: 0, not_ip: 0, unlisted: 0 },
-        })
+        if !is_sound {
+            return Err(damaged("damaged in this packet").at(Place::Packet(capture.seen + 1)));
+        }
+    };
+    let mut contents = capture.contents();
+    if !trace.columns.is_empty() {
+        contents.notes.push("`columns` has no effect: the trace is a capture".to_owned());
     }
+    if is_cut {
+        contents.notes.push(format!(
+            "the capture is cut short: its last {} bytes are no whole packet, and only the {} packets before them are read",
+            blocks.data().len(),
+            capture.seen
+        ));
+    }
+    Ok(contents)
 }
 
-impl Frames {
-    fn read(&mut self, block: PcapBlockOwned<'_>) -> Result<Option<Record>, Misread> {
+impl Capture {
+    fn read(&mut self, block: PcapBlockOwned<'_>, recorder: &mut Recorder<'_>) -> Result<(), Misread> {
         match block {
             PcapBlockOwned::LegacyHeader(header) => {
                 let ticks_per_second =
                     if header.is_nanosecond_precision() { 1_000_000_000 } else { 1_000_000 };
-                self.interfaces =
-                    vec![Interface { link: header.network, ticks_per_second, offset_seconds: 0 }];
+                // The upper bits tell of the frames' checksums.
+                let link = Link(header.network.0 as u16);
+                self.interfaces = vec![Interface { link, ticks_per_second, offset_seconds: 0 }];
+                (self.container, self.is_big_endian) = ("pcap", header.is_bigendian());
             }
             PcapBlockOwned::Legacy(frame) => {
-                return self.frame(0, frame.ts_sec, frame.ts_usec.into(), frame.origlen, frame.data);
+                let (seconds, ticks, length) =
+                    (frame.ts_sec, frame.ts_usec.into(), frame.origlen.max(frame.caplen));
+                self.packet(Captured { interface: 0, seconds, ticks, length, data: frame.data }, recorder)?;
             }
-            PcapBlockOwned::NG(Block::SectionHeader(_)) => self.interfaces.clear(),
+            PcapBlockOwned::NG(Block::SectionHeader(section)) => {
+                self.interfaces.clear();
+                (self.container, self.is_big_endian) = ("pcapng", section.big_endian());
+            }
             PcapBlockOwned::NG(Block::InterfaceDescription(interface)) => {
                 // The top bit says whether the rest is a power of two or of ten.
                 let base: u64 = if interface.if_tsresol & 0x80 == 0 { 10 } else { 2 };
                 let ticks_per_second = base
                     .checked_pow((interface.if_tsresol & 0x7f).into())
                     .ok_or_else(|| damaged("damaged in its clock resolution"))?;
-                self.interfaces.push(Interface {
-                    link: interface.linktype,
-                    ticks_per_second,
-                    offset_seconds: interface.ts_offset(),
-                });
+                // The parser reads this option as little-endian, whatever the section is.
+                let offset = interface.ts_offset();
+                let offset_seconds = if self.is_big_endian { offset.swap_bytes() } else { offset };
+                let link = Link(interface.linktype.0 as u16);
+                self.interfaces.push(Interface { link, ticks_per_second, offset_seconds });
             }
             PcapBlockOwned::NG(Block::EnhancedPacket(frame)) => {
                 let ticks = u64::from(frame.ts_high) << 32 | u64::from(frame.ts_low);
-                return self.frame(frame.if_id, 0, ticks, frame.origlen, frame.data);
+                // Without the block's padding.
+                let data = frame.data.get(..frame.caplen as usize).unwrap_or(frame.data);
+                let length = frame.origlen.max(frame.caplen);
+                self.packet(Captured { interface: frame.if_id, seconds: 0, ticks, length, data }, recorder)?;
             }
             PcapBlockOwned::NG(Block::SimplePacket(_)) => {
                 self.seen += 1;
@@ -102,127 +159,89 @@ impl Frames {
                 if [block.block_type, block.block_type.swap_bytes()].contains(&OBSOLETE_PACKET) =>
             {
                 self.seen += 1;
-                return Err(Misread::new(
-                    "the packet is in an obsolete kind of block",
-                    "save the capture again, with `editcap`",
-                ));
+                let help = "save the capture again, with `editcap`";
+                return Err(Misread::new("the packet is in an obsolete kind of block", help));
             }
             PcapBlockOwned::NG(_) => {}
         }
-        Ok(None)
+        Ok(())
     }
 
-    fn frame(
-        &mut self,
-        interface: u32,
-        seconds: u32,
-        ticks: u64,
-        length: u32,
-        data: &[u8],
-    ) -> Result<Option<Record>, Misread> {
-        const PICOSECONDS: i128 = 1_000_000_000_000;
+    fn packet(&mut self, packet: Captured<'_>, recorder: &mut Recorder<'_>) -> Result<(), Misread> {
         self.seen += 1;
-        let interface = *self
-            .interfaces
-            .get(interface as usize)
-            .ok_or_else(|| damaged("damaged: the packet's interface is not described"))?;
-        let Some((source, destination)) = addresses(interface.link, data)? else {
-            self.not_ip += 1;
-            return Ok(None);
-        };
-        let (Some(input), Some(output)) =
-            (self.number(source, self.bounds.inputs), self.number(destination, self.bounds.ports))
-        else {
-            self.unlisted += 1;
-            return Ok(None);
-        };
-        let whole = (i128::from(seconds) + i128::from(interface.offset_seconds)) * PICOSECONDS;
-        let time = whole + i128::from(ticks) * PICOSECONDS / i128::from(interface.ticks_per_second);
-        Ok(Some(Record {
-            when: When::Picoseconds(time),
-            input,
-            output,
-            size: Some(length.into()),
-            class: None,
-        }))
-    }
-
-    /// An address's place in `hosts`; without that list, its last 32 bits modulo `count`.
-    fn number(&self, address: IpAddr, count: usize) -> Option<u64> {
-        if !self.hosts.is_empty() {
-            return self.hosts.get(&address).copied();
+        let Interface { link, ticks_per_second, offset_seconds } =
+            *(self.interfaces.get(packet.interface as usize))
+                .ok_or_else(|| damaged("damaged: the packet's interface is not described"))?;
+        if !self.links.contains(&link) {
+            self.links.push(link);
         }
-        let bits = match address {
-            IpAddr::V4(address) => address.to_bits(),
-            IpAddr::V6(address) => address.to_bits() as u32,
+        let fraction = match SECOND as u64 % ticks_per_second {
+            0 => i128::from(packet.ticks) * i128::from(SECOND as u64 / ticks_per_second),
+            _ => i128::from(packet.ticks) * SECOND / i128::from(ticks_per_second),
         };
-        Some(u64::from(bits) % count as u64)
-    }
-}
-
-/// A frame's source and destination, if it is an IP packet.
-fn addresses(link: Linktype, data: &[u8]) -> Result<Option<(IpAddr, IpAddr)>, Misread> {
-    let cooked = |protocol_at: usize, header: usize| {
-        let protocol = u16::from_be_bytes([*data.get(protocol_at)?, *data.get(protocol_at + 1)?]);
-        Some(LaxSlicedPacket::from_ether_type(EtherType(protocol), data.get(header..)?))
-    };
-    let packet = match link {
-        Linktype::ETHERNET => LaxSlicedPacket::from_ethernet(data).ok(),
-        Linktype::RAW | Linktype::IPV4 | Linktype::IPV6 => LaxSlicedPacket::from_ip(data).ok(),
-        Linktype::NULL | Linktype::LOOP => data.get(4..).and_then(|data| LaxSlicedPacket::from_ip(data).ok()),
-        Linktype::LINUX_SLL => cooked(14, 16),
-        Linktype::LINUX_SLL2 => cooked(0, 20),
-        other => {
-            return Err(Misread::new(
-                format!("link type {} is not supported", other.0),
-                "use Ethernet, raw IP, loopback or Linux cooked frames, or convert to CSV",
-            ));
-        }
-    };
-    Ok(packet.and_then(|packet| match packet.net? {
-        LaxNetSlice::Ipv4(ip) => Some((ip.header().source().into(), ip.header().destination().into())),
-        LaxNetSlice::Ipv6(ip) => Some((ip.header().source().into(), ip.header().destination().into())),
-        LaxNetSlice::Arp(_) => None,
-    }))
-}
-
-impl Reader for Capture {
-    fn next(&mut self) -> Result<Option<Record>, Misread> {
-        loop {
-            let misread = match self.blocks.next() {
-                Ok((length, block)) => {
-                    let record = self.frames.read(block)?;
-                    self.blocks.consume(length);
-                    if record.is_some() {
-                        return Ok(record);
+        let time = (i128::from(packet.seconds) + i128::from(offset_seconds)) * SECOND + fraction;
+        let frame = link.frame(packet.data, packet.length, self.is_big_endian);
+        let hosts = match frame.ip {
+            Ok(ip) => {
+                if let Some(point) = frame.point {
+                    if self.sightings.is_copy(ip, time, point) {
+                        self.copies += 1;
+                        return Ok(());
                     }
+                } else if self.interfaces.len() > 1 {
+                    self.repeats += u64::from(self.sightings.is_copy(ip, time, packet.interface.into()));
+                }
+                ip.addresses().map(|address| recorder.hosts.host(Label::Address(address)))
+            }
+            Err(reason) => {
+                *self.addressless.entry((link, reason)).or_default() += 1;
+                [Host::Absent; 2]
+            }
+        };
+        recorder.push(
+            Record { time, hosts, size: frame.length.max(1).into(), class: 0 },
+            Place::Packet(self.seen),
+        )
+    }
+
+    fn contents(&self) -> Contents {
+        let links: Vec<String> = self.links.iter().take(8).map(ToString::to_string).collect();
+        let mut contents = Contents {
+            format: format!("{} of {}", self.container, links.join(", ")),
+            sizes: Sizes::Bytes,
+            names_hosts: [true; 2],
+            copies: self.copies,
+            ..Contents::default()
+        };
+        let mut not_ip = BTreeMap::<String, u64>::new();
+        for (&(link, reason), &count) in &self.addressless {
+            let why = match reason {
+                NoAddress::UnknownLink => format!("are on a link whose addresses are not read, {link},"),
+                NoAddress::Cut => "were captured with too few bytes to show their addresses".to_owned(),
+                NoAddress::Encrypted => "are encrypted".to_owned(),
+                NoAddress::Other(protocol) => {
+                    *not_ip.entry(format!("{protocol} on {}", link.name())).or_default() += count;
                     continue;
                 }
-                Err(PcapError::Eof) => return Ok(None),
-                Err(PcapError::Incomplete(_)) => match self.blocks.refill() {
-                    Ok(()) => continue,
-                    Err(_) => damaged("unreadable here"),
-                },
-                Err(PcapError::UnexpectedEof) => damaged("cut short in this packet"),
-                Err(_) => damaged("damaged in this packet"),
             };
-            self.frames.seen += 1;
-            return Err(misread);
+            *contents.addressless.entry(why).or_default() += count;
         }
-    }
-
-    fn place(&self) -> String {
-        format!(", packet {}", self.frames.seen)
-    }
-
-    fn notes(&self) -> Vec<String> {
-        let Frames { seen, not_ip, unlisted, .. } = self.frames;
-        let reasons =
-            [(not_ip, "have no whole IP header"), (unlisted, "have an address that is not in `hosts`")];
-        reasons
-            .iter()
-            .filter(|(count, _)| *count > 0)
-            .map(|(count, why)| format!("{count} of the capture's {seen} packets {why} and are left out"))
-            .collect()
+        if !not_ip.is_empty() {
+            let mut kinds: Vec<(&String, &u64)> = not_ip.iter().collect();
+            kinds.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
+            let named: Vec<String> =
+                kinds.iter().take(4).map(|(kind, count)| format!("{count} {kind}")).collect();
+            let more = if kinds.len() > named.len() { ", ..." } else { "" };
+            contents
+                .addressless
+                .insert(format!("are not IP ({}{more})", named.join(", ")), not_ip.values().sum());
+        }
+        contents.notes.extend((self.repeats > 0).then(|| {
+            format!(
+                "{} packets look the same as one just seen on another interface, and count twice; if they were forwarded, keep one interface, as with `tshark -Y frame.interface_id==0 -w`",
+                self.repeats
+            )
+        }));
+        contents
     }
 }

@@ -1,22 +1,16 @@
-//! Opens a trace in whichever format it has, and checks its packets.
+//! Turns a recording's records into a switch's packets: slots, inputs, ports and cells.
 
-use std::fs::File;
-use std::io::{Read, Seek};
+use std::collections::VecDeque;
 
-use super::record::{Bounds, Misread, Reader, Record, When};
-use super::{capture, table};
-use crate::scenario::{Trace, limits};
-
-const MOST_CELLS: u64 = 1_000_000;
-
-/// Why a trace cannot be read. The text names the file, the line or packet, and the fix.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct TraceError(pub(crate) String);
+use super::error::Misread;
+use super::hosts::Host;
+use super::mapping::Mapping;
+use super::spool::{Record, Spool, SpoolCursor};
 
 /// A checked packet, cut into cells.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Packet {
+    /// When its first cell arrives.
     pub(crate) slot: u64,
     pub(crate) input: u16,
     pub(crate) port: u16,
@@ -24,145 +18,142 @@ pub(crate) struct Packet {
     pub(crate) class: Option<u8>,
 }
 
-/// The packets of a trace, in order.
-pub(super) struct Packets<'a> {
-    pub(super) trace: &'a Trace,
-    bounds: Bounds,
-    pub(super) reader: Box<dyn Reader>,
-    first: Option<When>,
-    last: Option<When>,
+/// A packet with the slot of its time stamp. It arrives later if its wire is busy then.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Stamped {
+    pub(super) stamp: u64,
+    pub(super) packet: Packet,
 }
 
-fn error(trace: &Trace, place: &str, misread: Misread) -> TraceError {
-    let printable = |text: &str| text.replace(char::is_control, " ");
-    TraceError(format!(
-        "{}{place}: {}\n  help: {}",
-        trace.file.display(),
-        printable(&misread.message),
-        printable(&misread.help)
-    ))
+/// Which packets wait for each other, since a wire carries one cell a slot.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Wires {
+    /// None do: the trace is not paced, or does not say who sent them.
+    Unlimited,
+    ByInput,
+    BySender,
 }
 
-/// Whether the file begins as a pcap or pcapng file does.
-pub(crate) fn is_capture(path: &std::path::Path) -> bool {
-    let mut magic = [0; 4];
-    File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok() && capture::has_magic(magic)
+/// Slots in a time, as a fraction. Whole numbers keep a time on a slot's edge in that slot.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct SlotRate {
+    pub(super) slots: u128,
+    pub(super) time: u128,
 }
 
-fn open(trace: &Trace, bounds: Bounds) -> Result<Box<dyn Reader>, (String, Misread)> {
-    let whole = |misread| (String::new(), misread);
-    let metadata = std::fs::metadata(&trace.file).map_err(|error| whole(Misread::unreadable(error)))?;
-    if !metadata.is_file() {
-        return Err(whole(Misread::new(
-            "not a regular file",
-            "a trace is read more than once, so save it to a file first",
-        )));
-    }
-    let mut file = File::open(&trace.file).map_err(|error| whole(Misread::unreadable(error)))?;
-    let mut start = Vec::new();
-    file.by_ref()
-        .take(4)
-        .read_to_end(&mut start)
-        .and_then(|_| file.rewind())
-        .map_err(|error| whole(Misread::unreadable(error)))?;
-    match start[..] {
-        [] => Err(whole(Misread::new(
-            "the trace is empty",
-            "give it a header such as slot,input,output and a row for each packet",
-        ))),
-        [0x1f, 0x8b, ..] | [b'P', b'K', 3, 4] => Err(whole(Misread::new(
-            "the file is compressed, or a spreadsheet",
-            "unpack it, or save it as CSV",
-        ))),
-        [a, b, c, d] if capture::has_magic([a, b, c, d]) => {
-            Ok(Box::new(capture::Capture::open(file, trace, bounds).map_err(whole)?))
-        }
-        _ => Ok(Box::new(table::Table::open(file, &start, trace)?)),
+impl SlotRate {
+    #[inline]
+    fn slot_at(self, time: u128) -> u64 {
+        let product = time.saturating_mul(self.slots);
+        let slot = if self.time == 1 { product } else { product / self.time };
+        slot.min(u64::MAX as u128 / 4) as u64
     }
 }
 
-impl<'a> Packets<'a> {
-    pub(super) fn open(trace: &'a Trace, bounds: Bounds) -> Result<Self, TraceError> {
-        let reader = open(trace, bounds).map_err(|(place, misread)| error(trace, &place, misread))?;
-        Ok(Self { trace, bounds, reader, first: None, last: None })
-    }
+/// All that decides what becomes of a record.
+pub(super) struct Conversion {
+    pub(super) mappings: [Mapping; 2],
+    /// Packets without addresses are replayed.
+    pub(super) keeps_addressless: bool,
+    pub(super) rate: SlotRate,
+    /// The tick over which packets with one time are spread.
+    pub(super) spread: Option<u128>,
+    /// A size over this is the number of cells.
+    pub(super) cell_size: u64,
+    pub(super) has_classes: bool,
+    pub(super) wires: Wires,
+}
 
-    pub(super) fn error(&self, misread: Misread) -> TraceError {
-        error(self.trace, &self.reader.place(), misread)
-    }
+/// A place among the packets of a trace.
+#[derive(Default)]
+pub(super) struct Packets {
+    cursor: SpoolCursor,
+    /// The rest of a tick's records, spread; and the first of the next tick.
+    spread: VecDeque<Record>,
+    held_back: Option<Record>,
+    /// The clock starts with the first packet, so that an excerpt has the load of its own slots.
+    origin: Option<i128>,
+    /// By wire: the slot after its last cell.
+    free_from: Vec<u64>,
+    /// Packets with addresses that the mapping leaves out.
+    pub(super) unmapped: u64,
+}
 
-    pub(super) fn next(&mut self) -> Result<Option<Packet>, TraceError> {
-        match self.reader.next().and_then(|record| record.map(|record| self.check(&record)).transpose()) {
-            Ok(None) if self.first.is_none() => {
-                let help = self
-                    .reader
-                    .notes()
-                    .pop()
-                    .unwrap_or_else(|| "add a row or packet for each arrival".to_owned());
-                Err(error(self.trace, "", Misread::new("the trace has no packets", help)))
+impl Packets {
+    #[inline]
+    pub(super) fn next(
+        &mut self,
+        spool: &Spool,
+        conversion: &Conversion,
+    ) -> Result<Option<Stamped>, Misread> {
+        while let Some(record) = self.next_record(spool, conversion.spread)? {
+            let [sender, receiver] = record.hosts;
+            if record.hosts == [Host::Absent; 2] && !conversion.keeps_addressless {
+                continue;
             }
-            outcome => outcome.map_err(|misread| self.error(misread)),
+            let (Some(input), Some(port)) =
+                (conversion.mappings[0].place(sender), conversion.mappings[1].place(receiver))
+            else {
+                self.unmapped += 1;
+                continue;
+            };
+            let stamp =
+                conversion.rate.slot_at((record.time - *self.origin.get_or_insert(record.time)) as u128);
+            let cells = match conversion.cell_size {
+                cell_size if record.size <= cell_size => 1,
+                cell_size => record.size.div_ceil(cell_size),
+            };
+            let slot = match (conversion.wires, sender) {
+                (Wires::ByInput, Host::Known(_) | Host::Uncounted(_)) => {
+                    self.send(input.into(), stamp, cells)
+                }
+                (Wires::BySender, Host::Known(index)) => self.send(index as usize, stamp, cells),
+                (Wires::Unlimited | Wires::ByInput | Wires::BySender, _) => stamp,
+            };
+            let class = conversion.has_classes.then_some(record.class);
+            return Ok(Some(Stamped {
+                stamp,
+                packet: Packet { slot, input, port, cells: cells as u32, class },
+            }));
         }
+        Ok(None)
     }
 
-    fn check(&mut self, record: &Record) -> Result<Packet, Misread> {
-        if self.last.replace(record.when).is_some_and(|last| record.when < last) {
-            return Err(Misread::new(
-                "out of order: this packet is earlier than the one before it",
-                "sort the trace by time (for a capture, with `reordercap`)",
-            ));
+    /// The slot in which the wire begins a packet.
+    #[inline]
+    fn send(&mut self, wire: usize, stamp: u64, cells: u64) -> u64 {
+        if wire >= self.free_from.len() {
+            self.free_from.resize(wire + 1, 0);
         }
-        // The clock starts with the first packet, so that an excerpt has the load of its own slots.
-        let slot = match (record.when, *self.first.get_or_insert(record.when)) {
-            (When::Slot(slot), When::Slot(first)) => slot - first,
-            (When::Picoseconds(time), When::Picoseconds(first)) => self.slot_at(time - first)?,
-            _ => unreachable!("a trace has one column for the time"),
-        };
-        if slot >= limits::SLOTS {
-            return Err(Misread::new(
-                format!("the packet comes {slot} slots after the first; the limit is {}", limits::SLOTS),
-                "check the times, and `line_rate`",
-            ));
+        let slot = stamp.max(self.free_from[wire]);
+        self.free_from[wire] = slot + cells;
+        slot
+    }
+
+    #[inline]
+    fn next_record(&mut self, spool: &Spool, spread: Option<u128>) -> Result<Option<Record>, Misread> {
+        let Some(tick) = spread else { return self.cursor.next(spool) };
+        if self.spread.is_empty() {
+            self.spread_next_tick(spool, tick)?;
         }
-        let below = |value: u64, count: usize, name: &str, key: &str| {
-            let help =
-                || format!("they are numbered from 0 to {}; renumber them, or raise `{key}`", count - 1);
-            if value < count as u64 {
-                Ok(value)
-            } else {
-                Err(Misread::new(format!("there is no {name} {value}"), help()))
+        Ok(self.spread.pop_front())
+    }
+
+    /// Each packet gets a share of the tick in proportion to its size, in the order of the file.
+    fn spread_next_tick(&mut self, spool: &Spool, tick: u128) -> Result<(), Misread> {
+        self.spread.extend(self.held_back.take());
+        while let Some(record) = self.cursor.next(spool)? {
+            if self.spread.front().is_some_and(|first| first.time != record.time) {
+                self.held_back = Some(record);
+                break;
             }
-        };
-        let cells = record.size.map_or(1, |size| size.div_ceil(self.trace.cell_size.unwrap_or(1).into()));
-        if !(1..=MOST_CELLS).contains(&cells) {
-            return Err(Misread::new(
-                format!("the packet has {cells} cells"),
-                format!("a packet has from 1 to {MOST_CELLS} cells; check `size` and `cell_size`"),
-            ));
+            self.spread.push_back(record);
         }
-        Ok(Packet {
-            slot,
-            input: below(record.input, self.bounds.inputs, "input", "inputs")? as u16,
-            port: below(record.output, self.bounds.ports, "output", "ports")? as u16,
-            cells: cells as u32,
-            class: record
-                .class
-                .map(|class| below(class, self.bounds.classes, "class", "classes"))
-                .transpose()?
-                .map(|class| class as u8),
-        })
-    }
-
-    /// The slot that holds a time. Whole numbers keep a time on a slot's edge in that slot.
-    fn slot_at(&self, picoseconds: i128) -> Result<u64, Misread> {
-        let (Some(cell_size), Some(line_rate)) = (self.trace.cell_size, self.trace.line_rate) else {
-            return Err(Misread::new(
-                "the trace gives times, so it needs a cell size and a line rate to give slots",
-                "set `cell_size` (bytes) and `line_rate` (bits per second); for `fit`, --cell-size and --line-rate",
-            ));
-        };
-        let slot = picoseconds.saturating_mul(line_rate.round() as i128)
-            / (i128::from(cell_size) * 8 * 1_000_000_000_000);
-        Ok(u64::try_from(slot).unwrap_or(u64::MAX))
+        let (total, mut before) = (self.spread.iter().map(|record| record.size as f64).sum::<f64>(), 0.0);
+        for record in &mut self.spread {
+            record.time += ((tick as f64 * before / total) as u128).min(tick - 1) as i128;
+            before += record.size as f64;
+        }
+        Ok(())
     }
 }

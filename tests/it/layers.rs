@@ -12,7 +12,7 @@ const LAYERS: &[(&str, &str)] = &[
     ("meter", "progress"),
     ("numeric", "meter"),
     ("scenario", "numeric metrics"),
-    ("trace", "scenario"),
+    ("trace", "progress metrics scenario"),
     ("stats", "metrics"),
     ("sim", "files parallel progress metrics numeric scenario trace stats"),
     ("analytic", "metrics meter numeric scenario"),

@@ -2,13 +2,20 @@
 
 use super::field::Field;
 use crate::scenario::error::Checked;
-use crate::scenario::text::normalise;
 use crate::scenario::{HostMapping, Trace, limits};
 
 pub(super) fn read(table: &Field<'_>) -> Checked<Trace> {
     let texts = |list: Field<'_>| list.each(|item| Ok(item.text()?.trim().to_owned()));
+    let (name, text) = (table.needs("file", "\"trace.csv\"")?.text()?, table.context.text);
+    let pinned = text.pins.iter().find(|pinned| pinned.pin.file == name);
     Ok(Trace {
-        file: table.context.text.locate_trace(table.needs("file", "\"trace.csv\"")?.text()?),
+        name: name.to_owned(),
+        file: match pinned {
+            _ if name == Trace::STANDARD_INPUT => name.into(),
+            Some(pinned) => pinned.locate(&text.folder).to_owned(),
+            None => text.folder.join(name),
+        },
+        sha256: pinned.map(|pinned| pinned.pin.sha256.clone()),
         cell_size: table
             .optional("cell_size")
             .map(|size| size.count(1..=1_000_000))
@@ -23,20 +30,18 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Trace> {
         classes: table.count_or("classes", 1, 1..=limits::CLASSES)? as usize,
         hosts: table.optional("hosts").map_or(Ok(HostMapping::Automatic), |field| hosts(&field))?,
         columns: table.optional("columns").map(texts).transpose()?.unwrap_or_default(),
-        cache: table.context.text.cache.clone(),
+        cache: text.cache.clone(),
     })
 }
 
 fn hosts(field: &Field<'_>) -> Checked<HostMapping> {
     if !field.is_list() {
-        return match normalise(field.text()?).as_str() {
-            "first-seen" => Ok(HostMapping::FirstSeen),
-            "busiest" => Ok(HostMapping::Busiest),
-            "modulo" => Ok(HostMapping::Modulo),
-            _ => Err(field.error(format!("unknown value \"{}\"", field.text()?)).help(
+        let word = field.text()?;
+        return HostMapping::named(word).ok_or_else(|| {
+            field.error(format!("unknown value \"{word}\"")).help(
                 "use \"first-seen\", \"busiest\" or \"modulo\", or list the hosts, as in [\"10.0.0.1\", \"10.0.0.2\"]",
-            )),
-        };
+            )
+        });
     }
     let mut hosts = Vec::new();
     for item in field.items()? {

@@ -16,7 +16,7 @@ use crate::trace::TraceError;
 pub(in crate::sim) struct SwitchRun<'a> {
     pub(in crate::sim) switch: SlottedSwitch<'a, u64>,
     pub(in crate::sim) feed: Feed<'a>,
-    pub(in crate::sim) trace: Option<Traced<'a>>,
+    pub(in crate::sim) trace: Option<Traced>,
     pub(in crate::sim) rng: Rng,
 }
 

@@ -11,7 +11,7 @@ use crate::sim::random::Purpose;
 use crate::sim::run::setup::Setup;
 use crate::sim::splitting::Walk;
 use crate::stats::{PILOT_BATCHES, PilotSeries};
-use crate::trace::Replay;
+use crate::trace;
 
 /// Cells and ports handled in a replication whose length is not given.
 const DEFAULT_WORK: f64 = 1.6e7;
@@ -26,10 +26,23 @@ fn default_length(setup: &Setup<'_>) -> f64 {
     if setup.layout.tick.is_some() { round_up(slots / 4.0) } else { round_up(slots.clamp(1e3, 1e6)) }
 }
 
+impl Setup<'_> {
+    /// Of one replication with its warm-up, as far as can be said without a pilot.
+    pub(super) fn likely_length(&self) -> f64 {
+        let (run, least) = (&self.scenario.run, self.least_warmup());
+        let found = if least <= longest_pilot(self) { least } else { default_length(self) };
+        run.warmup.unwrap_or(found) + run.length.unwrap_or(default_length(self).max(found))
+    }
+}
+
+fn longest_pilot(setup: &Setup<'_>) -> f64 {
+    (PILOT_WORK / setup.work_per_slot()).max(setup.scenario.run.length.unwrap_or(0.0))
+}
+
 impl Simulation<'_> {
     /// Runs pilots from empty, twice as long each time, until their series have settled.
     pub(super) fn find_warmup(&self, setup: &Setup<'_>, threads: usize) -> Result<Warmup, SimulationError> {
-        let longest = (PILOT_WORK / setup.work_per_slot()).max(setup.scenario.run.length.unwrap_or(0.0));
+        let longest = longest_pilot(setup);
         let probes = (PILOT_BATCHES * PROBES) as f64;
         // A pilot that has met no long burst, or has only begun to fill, looks settled.
         let (memory, least) = (setup.congestion.memory(), setup.least_warmup());
@@ -98,8 +111,14 @@ impl Simulation<'_> {
             climbed_levels: None,
             total_is_unreached: false,
         };
-        if let Some(replay) = setup.scenario.single().map(Replay::of).transpose()?.flatten() {
-            return plan_replay(setup, replay, plan);
+        if let Some(single) = setup.scenario.single()
+            && let Some(reading) = trace::reading(single, self.progress)?
+        {
+            return plan_replay(
+                setup,
+                reading.survey.slots as f64,
+                Plan { warnings: reading.notes(single)?, ..plan },
+            );
         }
         let warmup = run.warmup.map_or_else(found, |length| Ok(Warmup::given(length)))?;
         (plan.warmup, plan.unsettled) = (warmup.length, !warmup.settled);
@@ -110,11 +129,9 @@ impl Simulation<'_> {
     }
 }
 
-/// Reads the whole trace once, so that a bad row is found before any work is done.
-fn plan_replay(setup: &Setup<'_>, replay: Replay<'_>, mut plan: Plan) -> Result<Plan, SimulationError> {
+/// The trace is `slots` long.
+fn plan_replay(setup: &Setup<'_>, slots: f64, mut plan: Plan) -> Result<Plan, SimulationError> {
     let (scenario, run) = (setup.scenario, &setup.scenario.run);
-    let survey = replay.survey()?;
-    let slots = survey.slots as f64;
     plan.warmup = run.warmup.unwrap_or(0.0);
     plan.length = run.length.unwrap_or(slots - plan.warmup);
     plan.drain = run.length.is_none() && setup.groups.len() == 1;
@@ -128,7 +145,6 @@ fn plan_replay(setup: &Setup<'_>, replay: Replay<'_>, mut plan: Plan) -> Result<
             )
             .into());
     }
-    plan.warnings = survey.notes;
     plan.warnings.push(if run.replications == 1 && !scenario.is_replay() {
         "a trace is one sample of its traffic, and the sources beside it were sampled once: the figures have no interval, and another seed may give others; set `replications` to see their spread".to_owned()
     } else if run.replications == 1 {

@@ -155,6 +155,13 @@ impl<'a> Setup<'a> {
         1e-9 * (nanoseconds + if long_queues { 20.0 } else { 0.0 })
     }
 
+    /// As `seconds_per_slot`, for so many slots and cells of a trace, with any traffic beside it.
+    pub(super) fn seconds_to_replay(&self, slots: f64, cells: f64) -> f64 {
+        let beside: f64 = self.groups.iter().filter_map(Group::rate).sum();
+        let ports = self.scenario.switches()[0].ports as f64;
+        1e-9 * (slots * (40.0 + 0.5 * ports) + (cells + slots * beside) * 25.0)
+    }
+
     /// The warm-up that the sources' memory and the settling of the queues call for.
     pub(super) fn least_warmup(&self) -> f64 {
         (5.0 * self.congestion.memory()).max(self.settling_time())

@@ -10,9 +10,10 @@ use super::simulation::{Simulation, Stopping};
 use super::work::Work;
 use crate::metrics::{Point, Results, Stop};
 use crate::parallel::for_each_in_order;
-use crate::scenario::{Scenario, ScenarioFile};
+use crate::scenario::{Scenario, ScenarioFile, Single};
 use crate::sim::SimulationError;
 use crate::sim::run::setup::Setup;
+use crate::trace;
 
 /// The warm-up that each family of points shares, by the family's first point.
 type Warmups = Mutex<HashMap<usize, Arc<OnceLock<Result<Warmup, SimulationError>>>>>;
@@ -20,6 +21,7 @@ type Warmups = Mutex<HashMap<usize, Arc<OnceLock<Result<Warmup, SimulationError>
 impl Simulation<'_> {
     /// Simulates one scenario.
     pub fn run(&self, scenario: &Scenario) -> Result<Point, SimulationError> {
+        scenario.single().and_then(Single::trace).inspect(|(_, trace)| trace::forget_changed(trace));
         let (setup, done) = (Setup::new(scenario, self.policy), AtomicU64::new(0));
         let advanced = |share| self.report(&done, share);
         let point = Job::new(self, &setup, 0, self.threads, &advanced)
@@ -29,7 +31,12 @@ impl Simulation<'_> {
 
     /// Simulates every point of a file's sweep.
     pub fn run_file(&self, file: &ScenarioFile) -> Result<Results, SimulationError> {
-        file.check()?;
+        // Finding the traces checks every point too. A merge has their results, and may not have them.
+        let traces = Some(file.traces()?).filter(|_| self.work != Work::StoredOnly);
+        if let Some(traces) = &traces {
+            traces.first().inspect(|trace| trace::forget_changed(trace));
+            self.forewarning(file)?.inspect(|message| self.progress.notice(message));
+        }
         let count = file.point_count();
         // Threads go to points if there are plenty, and else to each point's replications.
         let across = if count >= 8 * self.threads {
@@ -57,7 +64,8 @@ impl Simulation<'_> {
                 cut_short || (matches!(self.work, Work::Shard(_)) && self.check_cancel().is_err())
             })?,
         };
-        Ok(Results { partial, ..Results::new(&file.name(), file.to_json(), points) })
+        let traces = trace::pins(&traces.unwrap_or_default(), self.progress)?;
+        Ok(Results { partial, traces, ..Results::new(&file.name(), file.to_json(), points) })
     }
 
     /// As [`Self::run`], with `stopping` in place of the scenario's `precision`.

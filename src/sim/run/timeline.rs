@@ -2,12 +2,13 @@
 
 use super::setup::Setup;
 use crate::metrics::{Happening, Slot};
+use crate::progress::Silent;
 use crate::scenario::{Scenario, Timing};
 use crate::sim::error::SimulationError;
 use crate::sim::kernel::{Observer, Portable};
 use crate::sim::random::Purpose;
 use crate::sim::switch::Entry;
-use crate::trace::Replay;
+use crate::trace;
 
 struct Log(Vec<Happening>);
 
@@ -51,12 +52,12 @@ fn with_passing_cells_in_place(mut events: Vec<Happening>, ports: usize) -> Vec<
     ordered
 }
 
-/// The slots of the first replication on the cell kernel, from an empty switch.
+/// The slots of the first replication on the cell kernel, from an empty switch. Returns the warnings.
 pub(crate) fn timeline(
     scenario: &Scenario,
     slots: u64,
     mut visit: impl FnMut(Slot),
-) -> Result<(), SimulationError> {
+) -> Result<Vec<String>, SimulationError> {
     let single = scenario.single().filter(|single| !single.switch.is_continuous());
     let single = single.ok_or_else(|| {
         scenario.error_at(
@@ -65,7 +66,7 @@ pub(crate) fn timeline(
             "leave out --timeline",
         )
     })?;
-    Replay::of(single)?.map(Replay::survey).transpose()?;
+    let notes = trace::reading(single, &Silent)?.map(|reading| reading.notes(single)).transpose()?;
     let setup = Setup::new(scenario, None);
     let mut run = setup.switch_run(single, setup.streams(Purpose::Measure, 0))?;
     for slot in 0..slots {
@@ -78,5 +79,5 @@ pub(crate) fn timeline(
         }
         visit(Slot { slot, events, queues: run.switch.lengths().to_vec() });
     }
-    Ok(())
+    Ok(notes.unwrap_or_default())
 }

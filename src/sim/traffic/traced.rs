@@ -1,13 +1,14 @@
 //! A trace among a switch's traffic.
 
 use super::batch::Batch;
+use crate::progress::Silent;
 use crate::scenario::{Single, Source};
 use crate::sim::random::{Rng, below};
 use crate::stats::SwitchTally;
-use crate::trace::{Replay, TraceError};
+use crate::trace::{self, Replay, TraceError};
 
-pub(in crate::sim) struct Traced<'a> {
-    replay: Replay<'a>,
+pub(in crate::sim) struct Traced {
+    replay: Replay,
     first_input: u16,
     /// Of packets that name none.
     class: u8,
@@ -17,11 +18,11 @@ pub(in crate::sim) struct Traced<'a> {
     by_class: Vec<u64>,
 }
 
-impl<'a> Traced<'a> {
+impl Traced {
     /// The trace that feeds `single`, if one does. Inputs must be named.
-    pub(in crate::sim) fn of(single: &'a Single) -> Result<Option<Self>, TraceError> {
+    pub(in crate::sim) fn of(single: &Single) -> Result<Option<Self>, TraceError> {
         let before = || single.groups.iter().take_while(|group| !matches!(group.source, Source::Trace(_)));
-        Ok(Replay::of(single)?.map(|replay| Self {
+        Ok(trace::reading(single, &Silent)?.map(Replay::new).transpose()?.map(|replay| Self {
             replay,
             first_input: before().map(|group| group.inputs as u16).sum(),
             class: single.groups[before().count()].class as u8,

@@ -1,40 +1,38 @@
 //! What makes two runs the same run.
 
 use std::collections::BTreeSet;
-use std::io::Read;
-use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use sha2::{Digest, Sha256};
 
-use super::format::{hex, refusal};
+use crate::metrics::TracePin;
+use crate::progress::Silent;
 use crate::scenario::ScenarioFile;
 use crate::sim::SimulationError;
+use crate::trace;
 
 /// The scenario after overrides, and the content of its traces.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Identity {
     pub(crate) scenario: Value,
+    /// The first 64 bits of their hashes.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     traces: BTreeSet<String>,
+    /// For the result. They may be absent, and their paths differ between machines.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) pins: Vec<TracePin>,
 }
 
 impl Identity {
     pub(crate) fn of(file: &ScenarioFile) -> Result<Self, SimulationError> {
-        let digest = |path: &Path| {
-            digest(path)
-                .map_err(|error| refusal(path, format!("cannot be read: {error}"), "check the trace's path"))
-        };
-        Ok(Self {
-            scenario: file.to_json(),
-            traces: file.traces()?.iter().map(|path| digest(path)).collect::<Result<_, _>>()?,
-        })
+        let pins = trace::pins(&file.traces()?, &Silent)?;
+        let traces = pins.iter().map(|pin| pin.sha256[..16].to_owned()).collect();
+        Ok(Self { scenario: file.to_json(), traces, pins })
     }
 
     /// For work that is not one scenario's.
     pub(crate) fn named(name: &str) -> Self {
-        Self { scenario: serde_json::json!({ "name": name }), traces: BTreeSet::new() }
+        Self { scenario: serde_json::json!({ "name": name }), traces: BTreeSet::new(), pins: Vec::new() }
     }
 
     /// The first key in which `other` differs, if any does.
@@ -64,18 +62,5 @@ fn first_difference(mine: &Value, theirs: &Value, path: &str) -> Option<String> 
         }
         (Value::Number(a), Value::Number(b)) if a.is_f64() != b.is_f64() && a.as_f64() == b.as_f64() => None,
         _ => (mine != theirs).then(|| format!("`{path}`")),
-    }
-}
-
-fn digest(path: &Path) -> std::io::Result<String> {
-    if !std::fs::metadata(path)?.is_file() {
-        return Err(std::io::Error::other("not a regular file"));
-    }
-    let (mut file, mut hash, mut buffer) = (std::fs::File::open(path)?, Sha256::new(), vec![0; 1 << 16]);
-    loop {
-        match file.read(&mut buffer)? {
-            0 => return Ok(hex(hash)),
-            read => hash.update(&buffer[..read]),
-        }
     }
 }

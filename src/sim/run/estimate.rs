@@ -1,0 +1,72 @@
+//! How long a run will take, said before it begins.
+
+use super::setup::Setup;
+use super::simulation::Simulation;
+use super::work::Work;
+use crate::progress::rough_time;
+use crate::scenario::{Method, Scenario, ScenarioFile};
+use crate::sim::SimulationError;
+use crate::trace;
+
+/// Of a sweep, to judge it by.
+const SAMPLED_POINTS: usize = 17;
+
+/// The work of a point's first round of replications.
+struct Effort {
+    slots: f64,
+    seconds: f64,
+}
+
+impl Simulation<'_> {
+    fn effort(&self, scenario: &Scenario) -> Result<Effort, SimulationError> {
+        let (setup, run) = (Setup::new(scenario, self.policy), &scenario.run);
+        let reading =
+            scenario.single().map(|single| trace::reading(single, self.progress)).transpose()?.flatten();
+        let (slots, seconds) = match reading {
+            None => {
+                let slots = setup.likely_length();
+                (slots, slots * setup.seconds_per_slot())
+            }
+            Some(reading) => {
+                let survey = &reading.survey;
+                let share = run
+                    .length
+                    .map_or(1.0, |length| (length + run.warmup.unwrap_or(0.0)) / survey.slots as f64);
+                // Only a trace on its own has silences to skip.
+                let slots = share.min(1.0)
+                    * if setup.groups.len() == 1 { survey.busy_slots } else { survey.slots } as f64;
+                let cells = share.min(1.0) * survey.cells[0].iter().sum::<u64>() as f64;
+                (slots, setup.seconds_to_replay(slots, cells))
+            }
+        };
+        Ok(Effort { slots: slots * run.replications as f64, seconds: seconds * run.replications as f64 })
+    }
+
+    /// What to tell the user, if the run will take a minute or more.
+    pub(crate) fn forewarning(&self, file: &ScenarioFile) -> Result<Option<String>, SimulationError> {
+        let (count, mut whole) = (file.point_count(), Effort { slots: 0.0, seconds: 0.0 });
+        let (sampled, mut replications, mut may_grow, mut has_gaps) =
+            (count.min(SAMPLED_POINTS), 0, false, false);
+        let shards = if let Work::Shard(shard) = self.work { shard.count } else { 1 };
+        let weight = count as f64 / sampled as f64 / shards as f64;
+        for sample in 0..sampled {
+            let scenario = file.point(sample * (count - 1) / (sampled - 1).max(1))?;
+            let Effort { slots, seconds } = self.effort(&scenario)?;
+            whole = Effort { slots: whole.slots + weight * slots, seconds: whole.seconds + weight * seconds };
+            replications = replications.max(scenario.run.replications);
+            may_grow |= scenario.run.precision.is_some() || scenario.run.method != Method::Plain;
+            has_gaps |= scenario.has_trace() && scenario.sources().len() > 1;
+        }
+        let threads = (self.threads as u64).min((count as u64 * replications).div_ceil(shards));
+        Ok(rough_time(whole.seconds / threads as f64).map(|time| {
+            let unit = if file.point(0).is_ok_and(|point| point.switches()[0].is_continuous()) { "time units" } else { "slots" };
+            format!(
+                "the run will take {} {time}: {:.1e} {unit} on {threads} thread{}{}",
+                if may_grow { "at least" } else { "about" },
+                whole.slots,
+                if threads == 1 { "" } else { "s" },
+                if has_gaps { "; beside other traffic, a trace's silences are simulated too, so shorten it with `run.slots`" } else { "" }
+            )
+        }))
+    }
+}

@@ -1,0 +1,156 @@
+//! Holds fitted sources against the replay, at buffers where that loses something.
+
+use serde::Serialize;
+use statrs::statistics::Statistics;
+
+use super::Family;
+use crate::metrics::Point;
+use crate::progress::{Progress, Silent};
+use crate::scenario::{Scenario, limits};
+use crate::sim::{Forecast, Simulation};
+use crate::study::StudyError;
+
+/// The buffers are those that an endless one exceeds in these shares of its busy slots.
+const TAILS: [f64; 3] = [1e-1, 1e-2, 1e-3];
+/// For the sources at one buffer, of one core.
+const SECONDS: f64 = 2.0;
+/// Runs of the sources at one buffer, each of two replications.
+const RUNS: u64 = 8;
+/// Lost cells that are too few to tell two losses apart.
+const FEW_CELLS: f64 = 20.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+enum Verdict {
+    Agrees,
+    Differs,
+    /// Too little was lost, or could be simulated, to say.
+    Undecided,
+}
+
+/// The losses in a shared buffer with tail drop.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Trial {
+    buffer: usize,
+    replay_loss: f64,
+    /// Absent if the sources offered nothing in the slots that could be simulated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    fitted_loss: Option<f64>,
+    verdict: Verdict,
+}
+
+/// Cells lost and offered.
+fn cells(point: &Point) -> (f64, f64) {
+    point.cells.map_or((0.0, 0.0), |cells| (cells.lost as f64, cells.offered as f64))
+}
+
+fn buffers(occupancy: &[f64]) -> Vec<usize> {
+    let beyond = crate::numeric::tail_sums(occupancy);
+    let beyond = |cells: usize| beyond.get(cells + 1).copied().unwrap_or(0.0);
+    let exceeded_in = |share: f64| (1..).find(|&cells| beyond(cells) <= share * beyond(0)).unwrap_or(1);
+    let mut buffers: Vec<usize> = TAILS.map(exceeded_in).into();
+    buffers.dedup();
+    buffers
+}
+
+/// `tables` are the fitted sources, and the trace is `slots` long.
+pub(super) fn compare(
+    replay: &Scenario,
+    tables: &str,
+    slots: f64,
+    simulation: Simulation<'_>,
+    progress: &dyn Progress,
+) -> Result<Vec<Trial>, StudyError> {
+    let simulation = simulation.progress(&Silent);
+    let ports = replay.switches()[0].ports;
+    let fitted = Scenario::parse(&format!(
+        "switch = {{ kind = 'shared-buffer', ports = {ports}, buffer = 1 }}\n{tables}"
+    ))?;
+    progress.update("comparing with the replay", 0.0);
+    let buffers =
+        buffers(&simulation.run(&replay.with("switch.buffer", limits::BUFFER)?)?.occupancy_distribution);
+    let trial = |(done, &buffer): (usize, &usize)| {
+        progress.update("comparing with the replay", (done + 1) as f64 / (buffers.len() + 1) as f64);
+        let (lost, offered) = cells(&simulation.run(&replay.with("switch.buffer", buffer)?)?);
+        let fitted = fitted.with("switch.buffer", buffer)?;
+        // Like the replay, each replication starts empty, and if there is time is as long.
+        let length = (SECONDS / (2 * RUNS) as f64 / Forecast::of(&fitted).seconds_per_slot).ceil().min(slots);
+        let run = |seed| {
+            let settings = format!("{{ seed = {seed}, slots = {length}, warmup = 0, replications = 2 }}");
+            Ok(cells(&simulation.run(&fitted.with("run", settings)?)?))
+        };
+        let runs = (1..=RUNS).map(run).collect::<Result<Vec<_>, StudyError>>()?;
+        Ok(Trial::new(buffer, (lost, offered), &runs, length / slots))
+    };
+    buffers.iter().enumerate().map(trial).collect()
+}
+
+impl Trial {
+    /// A replication of the sources was the share `covered` of the trace.
+    fn new(buffer: usize, (lost, offered): (f64, f64), runs: &[(f64, f64)], covered: f64) -> Self {
+        let (all_lost, all_offered) = runs.iter().fold((0.0, 0.0), |sum, run| (sum.0 + run.0, sum.1 + run.1));
+        let (replay_loss, fitted_loss) =
+            (lost / offered, (all_offered > 0.0).then(|| all_lost / all_offered));
+        let Some(fitted) = fitted_loss else {
+            return Self { buffer, replay_loss, fitted_loss, verdict: Verdict::Undecided };
+        };
+        // The replay is one sample of its traffic, and varies as a replication of its length would.
+        let of_run = runs
+            .iter()
+            .map(|(lost, offered)| (lost - fitted * offered) * RUNS as f64 / all_offered)
+            .std_dev();
+        let spread = of_run * (2.0 * covered + 1.0 / RUNS as f64).sqrt();
+        let (least, most) = (replay_loss.min(fitted), replay_loss.max(fitted));
+        let is_seen = most * offered.min(all_offered) >= FEW_CELLS;
+        // A queue that takes longer to fill than a replication lasts loses too little in it.
+        let had_time = covered == 1.0 || all_offered / (2 * RUNS) as f64 >= 20.0 * buffer as f64;
+        let verdict = if most <= 2.0 * least && (most > 0.0 || had_time) {
+            Verdict::Agrees
+        } else if is_seen
+            && (had_time || fitted > replay_loss)
+            && (most > 5.0 * least || most - least > 3.0 * spread)
+        {
+            Verdict::Differs
+        } else {
+            Verdict::Undecided
+        };
+        Self { buffer, replay_loss, fitted_loss, verdict }
+    }
+
+    fn losses(&self) -> [String; 2] {
+        let text = |loss: f64| if loss == 0.0 { "nothing".to_owned() } else { format!("{loss:.1e}") };
+        [text(self.replay_loss), self.fitted_loss.map_or("nothing".to_owned(), text)]
+    }
+}
+
+/// Lines for the head of the fitted block.
+pub(super) fn comment(trials: &[Trial]) -> String {
+    let line = |trial: &Trial| {
+        let ([replay, fitted], buffer) = (trial.losses(), trial.buffer);
+        let verdict = match trial.verdict {
+            Verdict::Agrees => "",
+            Verdict::Differs => ": they differ",
+            Verdict::Undecided => ": too little to tell",
+        };
+        format!(
+            "# In a shared buffer of {buffer}, the replay loses {replay} and this traffic {fitted}{verdict}.\n"
+        )
+    };
+    trials.iter().map(line).collect()
+}
+
+pub(super) fn warning(trials: &[Trial], family: Family) -> Option<String> {
+    let Some(worst) = trials.iter().rfind(|trial| trial.verdict == Verdict::Differs) else {
+        let is_untested =
+            !trials.is_empty() && trials.iter().all(|trial| trial.verdict == Verdict::Undecided);
+        return is_untested.then(|| "the fit could not be held against the replay: the trace loses too few cells, or is too long and sparse to simulate".to_owned());
+    };
+    let ([replay, fitted], buffer) = (worst.losses(), worst.buffer);
+    let remedy = match family {
+        Family::Simple => "try --kind mmbp, which fits several time scales, or replay the trace itself",
+        Family::Mmbp => "replay the trace itself",
+    };
+    Some(format!(
+        "the fit and the replay differ: in a shared buffer of {buffer} the fit loses {fitted}, and the replay {replay}; {remedy}"
+    ))
+}

@@ -1,0 +1,86 @@
+//! Counts what a replay will bring, and checks it against the limits, before any of it is simulated.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::error::Misread;
+use super::packets::{Conversion, Packets, Stamped};
+use super::recorder::MOST_AT_ONCE;
+use super::recording::Recording;
+
+/// Counts of slots stay exact as floats.
+const MOST_SLOTS: u64 = 9_000_000_000_000_000;
+/// Queue lengths are 32 bits wide, even before a push-out.
+const MOST_CELLS_IN_SLOT: u64 = 1_000_000_000;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Survey {
+    /// Up to and including the last with an arrival.
+    pub(crate) slots: u64,
+    /// Those in which the switch could hold a cell, were its buffer without limit.
+    pub(crate) busy_slots: u64,
+    pub(crate) packets: u64,
+    /// By side and place.
+    pub(crate) cells: [Vec<u64>; 2],
+    pub(super) most_cells: u32,
+    pub(super) unmapped: u64,
+    /// Packets that found their wire still busy with earlier ones.
+    pub(super) held_up: u64,
+    pub(super) longest_wait: u64,
+}
+
+impl Survey {
+    pub(super) fn new(
+        recording: &Recording,
+        conversion: &Conversion,
+        counts: [usize; 2],
+        paced: bool,
+    ) -> Result<Self, Misread> {
+        let mut survey = Self { cells: counts.map(|count| vec![0; count]), ..Self::default() };
+        // By port, and for all: the slot after their last cell leaves.
+        let (mut idle_from, mut all_idle_from) = (vec![0; counts[1]], 0);
+        // The slot after the last cell of each packet that a replay would have to hold.
+        let mut held = BinaryHeap::new();
+        let (mut packets, mut last_stamp, mut cells_at_once) = (Packets::default(), 0, 0);
+        while let Some(Stamped { stamp, packet }) = packets.next(&recording.spool, conversion)? {
+            let (cells, port) = (u64::from(packet.cells), usize::from(packet.port));
+            let end = packet.slot + if paced { cells } else { 1 };
+            if end > MOST_SLOTS {
+                let message = format!("the trace is over {MOST_SLOTS:e} slots long");
+                let help = "check the times and their unit, and `line_rate`";
+                return Err(Misread::new(message, help).at(recording.statistics.last));
+            }
+            survey.slots = survey.slots.max(end);
+            survey.packets += 1;
+            survey.cells[0][usize::from(packet.input)] += cells;
+            survey.cells[1][port] += cells;
+            survey.most_cells = survey.most_cells.max(packet.cells);
+            survey.held_up += u64::from(packet.slot > stamp);
+            survey.longest_wait = survey.longest_wait.max(packet.slot - stamp);
+
+            idle_from[port] = packet.slot.max(idle_from[port]) + cells;
+            survey.busy_slots += (idle_from[port] + 1).saturating_sub(stamp.max(all_idle_from));
+            all_idle_from = all_idle_from.max(idle_from[port] + 1);
+
+            cells_at_once =
+                if stamp == last_stamp { cells_at_once } else { 0 } + if paced { 1 } else { cells };
+            last_stamp = stamp;
+            if end > stamp + 1 {
+                while held.peek().is_some_and(|&Reverse(end)| end <= stamp) {
+                    held.pop();
+                }
+                held.push(Reverse(end));
+            }
+            let excess = match held.len() > MOST_AT_ONCE {
+                true => format!("{MOST_AT_ONCE} packets are waiting to enter the switch"),
+                false if cells_at_once > MOST_CELLS_IN_SLOT => format!("{MOST_CELLS_IN_SLOT} cells arrive"),
+                false => continue,
+            };
+            return Err(Misread::new(
+                format!("over {excess} in slot {stamp}"),
+                "the trace is faster than its links: raise `line_rate` or `inputs`, or check the times",
+            ));
+        }
+        Ok(Self { unmapped: packets.unmapped, ..survey })
+    }
+}

@@ -1,0 +1,49 @@
+//! Traces in text, as people, spreadsheets and other tools write them.
+
+mod date;
+mod fields;
+mod heading;
+mod layout;
+mod lines;
+mod number;
+mod preamble;
+mod rows;
+
+use std::io::Read;
+
+use encoding_rs::{UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::error::{Misread, Place};
+use super::recorder::{Contents, Recorder};
+use crate::scenario::Trace;
+use lines::Lines;
+use rows::Rows;
+
+/// `start` holds the first bytes.
+pub(super) fn parse(
+    bytes: impl Read,
+    start: &[u8],
+    trace: &Trace,
+    recorder: &mut Recorder<'_>,
+) -> Result<Contents, Misread> {
+    let unmarked = match start {
+        [] => {
+            let help = "give it a header such as slot,input,output and a row for each packet";
+            return Err(Misread::new("the trace is empty", help));
+        }
+        [0, 1..=0x7f, ..] => Some(UTF_16BE),
+        [1..=0x7f, 0, ..] => Some(UTF_16LE),
+        _ => None,
+    };
+    let mut decoder = DecodeReaderBytesBuilder::new();
+    let mut lines = Lines::new(decoder.encoding(unmarked).utf8_passthru(true).strip_bom(true).build(bytes));
+    let mut rows = Rows::new(preamble::find_layout(&mut lines, &trace.columns)?, recorder);
+    loop {
+        let place = Place::Line(lines.number());
+        rows.read(&mut lines, recorder).map_err(|misread| misread.at(place))?;
+        if !lines.advance()? {
+            return rows.finish();
+        }
+    }
+}

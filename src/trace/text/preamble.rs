@@ -1,0 +1,188 @@
+//! Finds the header and the first row among titles and comments.
+
+use std::io::Read;
+
+use super::fields::{Delimiter, Fields};
+use super::heading::Role;
+use super::layout::{HEADER_HELP, Layout, Naming};
+use super::lines::Lines;
+use super::number;
+use crate::trace::error::{Misread, Place};
+
+/// Lines of text above the first row, and comments that are tried as a header.
+const MOST_LINES: usize = 200;
+const LONGEST_HEADER: usize = 64 << 10;
+const SUMMARY_COLUMNS: [&str; 8] = ["", "time", "source", "", "destination", "", "length", "..."];
+
+/// A comment's text. A spreadsheet's `#N/A` in the first field is no comment.
+pub(super) fn comment(line: &[u8]) -> Option<&[u8]> {
+    const ERRORS: [&[u8]; 8] =
+        [b"N/A", b"REF!", b"VALUE!", b"DIV/0!", b"NAME?", b"NUM!", b"NULL!", b"SPILL!"];
+    match line.trim_ascii_start() {
+        [b'#', text @ ..] | [b'"', b'#', text @ ..] => {
+            let after_hashes = &text[text.iter().take_while(|&&byte| byte == b'#').count()..];
+            let is_too_narrow = after_hashes.len() < text.len()
+                && matches!(after_hashes, [b',' | b';' | b'\t', ..])
+                && after_hashes.iter().any(u8::is_ascii_digit);
+            (!is_too_narrow && !ERRORS.iter().any(|error| text.starts_with(error))).then_some(after_hashes)
+        }
+        [b'%', text @ ..] | [b'/', b'/', text @ ..] => Some(text),
+        _ => None,
+    }
+}
+
+/// Whether the line has only delimiters, or is a rule under a header.
+pub(super) fn is_blank(line: &[u8]) -> bool {
+    line.iter().all(|byte| b" \t,;|\"-=+:".contains(byte))
+}
+
+/// Leaves `lines` at the first row.
+pub(super) fn find_layout<R: Read>(lines: &mut Lines<R>, columns: &[String]) -> Result<Layout, Misread> {
+    let mut search = Search::default();
+    while lines.advance()? && search.lines < MOST_LINES {
+        let (line, number) = (lines.line(), lines.number());
+        let found = match comment(line) {
+            _ if is_blank(line) || line.len() > LONGEST_HEADER => None,
+            Some(text) => search.comment(line, text, number, columns),
+            None if columns.is_empty() => search.with_header(line, number)?,
+            None => search.with_columns(line, number, columns)?,
+        };
+        if let Some(mut layout) = found {
+            let is_headerless = !matches!(layout.naming, Naming::Header { .. });
+            layout.notes.extend(search.with_digits.filter(|_| is_headerless).map(|line| {
+                format!("line {line} has digits, but no time where a row would, and is taken for a title")
+            }));
+            return layout.check().map(|()| layout);
+        }
+    }
+    match (search.header, search.nearly) {
+        // The rows are then read from here, and the first says what is wrong with it.
+        (Some(header), _) if !is_comment(&header) => {
+            header.check().and(search.stumble.map_or(Ok(header), Err))
+        }
+        (_, Some(misread)) => Err(misread),
+        _ if search.is_binary => Err(Misread::new(
+            "the file is neither text nor a pcap or pcapng capture",
+            "convert it, as with `editcap -F pcapng`",
+        )),
+        _ if columns.is_empty() => Err(Misread::new("no header was found", HEADER_HELP).at(Place::Line(1))),
+        _ => Err(Misread::new(
+            "no row has a time where `columns` puts it",
+            "list the columns in the file's order, with \"\" for one to skip",
+        )),
+    }
+}
+
+fn is_comment(header: &Layout) -> bool {
+    matches!(header.naming, Naming::Header { is_comment: true, .. })
+}
+
+#[derive(Default)]
+struct Search {
+    lines: usize,
+    comments: usize,
+    /// The likeliest so far.
+    header: Option<Layout>,
+    /// What is wrong with the first line after it, unless a later header shows both to be titles.
+    stumble: Option<Misread>,
+    /// What a line lacked that was nearly a header.
+    nearly: Option<Misread>,
+    /// The first line that was skipped though it may be a row.
+    with_digits: Option<u64>,
+    is_binary: bool,
+}
+
+impl Search {
+    fn comment(&mut self, line: &[u8], text: &[u8], number: u64, columns: &[String]) -> Option<Layout> {
+        if let Some(header) = self.header.as_ref().filter(|header| is_numbered_row(header, line)) {
+            return header.fitted_to(line);
+        }
+        self.comments += 1;
+        if columns.is_empty() && self.comments <= MOST_LINES && self.header.as_ref().is_none_or(is_comment) {
+            let header = Layout::of_header(text, Naming::Header { line: number, is_comment: true });
+            let is_as_good = self.header.as_ref().is_none_or(|earlier| header.found() >= earlier.found());
+            if header.found() >= 2 && header.place_of(Role::Time).is_some() && is_as_good {
+                self.header = Some(header);
+            }
+        }
+        None
+    }
+
+    fn with_header(&mut self, line: &[u8], number: u64) -> Result<Option<Layout>, Misread> {
+        let fitted = self.header.as_ref().and_then(|header| header.fitted_to(line));
+        // Prose can look like a header, so a comment must also match the row.
+        let is_exact = |layout: &Layout| layout.has_shape_of(line) && !layout.is_open_ended();
+        if let Some(layout) = fitted
+            .filter(|layout| !is_comment(layout) || layout.delimiter != Delimiter::Blanks || is_exact(layout))
+        {
+            return layout.check().and(self.stumble.take().map_or(Ok(Some(layout)), Err));
+        }
+        let header = Layout::of_header(line, Naming::Header { line: number, is_comment: false });
+        let is_header = header.place_of(Role::Time).is_some()
+            && (header.found() >= 2 || header.delimiter != Delimiter::Blanks)
+            && self
+                .header
+                .as_ref()
+                .is_none_or(|earlier| is_comment(earlier) || header.found() >= earlier.found());
+        if is_header {
+            (self.header, self.stumble) = (Some(header), None);
+        } else if let Some(earlier) = self.header.as_ref().filter(|header| !is_comment(header)) {
+            self.stumble.get_or_insert_with(|| super::rows::no_time(earlier, line).at(Place::Line(number)));
+        } else if let Some(layout) = headerless(line) {
+            return Ok(Some(layout));
+        } else if self.nearly.is_none()
+            && (header.found() >= 2 || header.doubtful(Role::Time).is_some() && header.found() > 0)
+        {
+            self.nearly = header.check().err();
+        }
+        self.skip(line, number);
+        Ok(None)
+    }
+
+    fn with_columns(
+        &mut self,
+        line: &[u8],
+        number: u64,
+        columns: &[String],
+    ) -> Result<Option<Layout>, Misread> {
+        let layouts = Delimiter::ALL.map(|delimiter| Layout::new(columns.to_vec(), delimiter, Naming::Key));
+        layouts[0].check()?;
+        let fitted: Vec<Layout> = layouts.iter().filter_map(|layout| layout.fitted_to(line)).collect();
+        if fitted.is_empty() {
+            self.skip(line, number);
+        }
+        Ok(fitted.iter().find(|layout| layout.has_shape_of(line)).or(fitted.first()).cloned())
+    }
+
+    fn skip(&mut self, line: &[u8], number: u64) {
+        self.lines += 1;
+        self.is_binary |= line.contains(&0);
+        let digits = line.iter().filter(|byte| byte.is_ascii_digit()).count();
+        self.with_digits = self
+            .with_digits
+            .or((digits > line.iter().filter(|byte| byte.is_ascii_alphabetic()).count()).then_some(number));
+    }
+}
+
+/// Whether a line that looks like a comment is a row whose first, unused field is such as `#17`.
+pub(super) fn is_numbered_row(layout: &Layout, line: &[u8]) -> bool {
+    let is_tag = matches!(line, [b'#', next, ..] if !next.is_ascii_whitespace()) || !line.starts_with(b"#");
+    !layout.is_used(0) && is_tag && layout.has_shape_of(line) && layout.fitted_to(line).is_some()
+}
+
+/// The layouts that are known without a header.
+fn headerless(line: &[u8]) -> Option<Layout> {
+    let with = |names: &[&str], delimiter, naming| {
+        let layout = Layout::new(names.iter().map(|&name| name.to_owned()).collect(), delimiter, naming);
+        layout.fitted_to(line).filter(|layout| layout.has_shape_of(line))
+    };
+    let has_arrow = |layout: &Layout| {
+        let mut fields = Fields::default();
+        layout.split(line, SUMMARY_COLUMNS.len(), &mut fields);
+        ["→".as_bytes(), b"->"].contains(&fields.get(line, 3)) && number::whole(fields.get(line, 0)).is_some()
+    };
+    let summary = with(&SUMMARY_COLUMNS, Delimiter::Blanks, Naming::Summary).filter(has_arrow);
+    summary.or_else(|| {
+        Delimiter::ALL.into_iter().find_map(|delimiter| with(&["time", "bytes"], delimiter, Naming::Guess))
+    })
+}

@@ -1,0 +1,394 @@
+//! Turns rows into records.
+
+use std::io::Read;
+
+use rustc_hash::FxHashMap;
+
+use super::date::{Calendar, Doubt};
+use super::fields::{Delimiter, Fields};
+use super::heading::{Role, Unit};
+use super::layout::{HEADER_HELP, Layout, Naming};
+use super::lines::{LONGEST_ROW, Lines};
+use super::{number, preamble};
+use crate::scenario::limits;
+use crate::trace::SECOND;
+use crate::trace::error::{Misread, Place, excerpt};
+use crate::trace::hosts::{Host, Hosts, Label, MOST_HOSTS, Side};
+use crate::trace::recorder::{Clock, Contents, Recorder, Sizes};
+use crate::trace::spool::Record;
+
+/// That of a domain name.
+const LONGEST_NAME: usize = 253;
+/// What stands where a value is missing, and so is nobody's name.
+const PLACEHOLDERS: [&str; 11] =
+    ["na", "n/a", "nan", "null", "none", "nil", "inf", "-inf", "-", "?", "unknown"];
+
+/// How the times are written. The first row decides.
+enum Times {
+    Undecided,
+    Slots,
+    /// In units of `10^power` picoseconds.
+    Numbers {
+        power: i32,
+    },
+    Dates(Box<Calendar>),
+}
+
+pub(super) struct Rows {
+    layout: Layout,
+    fields: Fields,
+    /// The most fields to look for.
+    most: usize,
+    width: usize,
+    size_unit: Unit,
+    times: Times,
+    /// If the rows give the time since the row before: the time so far.
+    elapsed: Option<i128>,
+    has_fractions: bool,
+    last_time: i128,
+    by_spelling: FxHashMap<Box<[u8]>, Host>,
+    addressless: u64,
+}
+
+impl Rows {
+    pub(super) fn new(layout: Layout, recorder: &mut Recorder<'_>) -> Self {
+        let time = layout.column(Role::Time).expect("a layout has a time");
+        recorder.clock = if time.unit == Unit::Slots { Clock::Slots } else { Clock::Picoseconds };
+        recorder.expects_hosts = Side::BOTH.iter().any(|&side| layout.place_of(Role::of(side)).is_some());
+        Self {
+            fields: Fields::default(),
+            most: if layout.is_open_ended() { layout.width() } else { usize::MAX },
+            width: layout.width(),
+            size_unit: layout.column(Role::Size).map_or(Unit::Cells, |size| size.unit),
+            times: if time.unit == Unit::Slots { Times::Slots } else { Times::Undecided },
+            elapsed: time.is_gap.then_some(0),
+            has_fractions: false,
+            last_time: 0,
+            by_spelling: FxHashMap::default(),
+            addressless: 0,
+            layout,
+        }
+    }
+
+    /// Reads the row that begins at the present line, unless that is no row.
+    #[inline]
+    pub(super) fn read<R: Read>(
+        &mut self,
+        lines: &mut Lines<R>,
+        recorder: &mut Recorder<'_>,
+    ) -> Result<(), Misread> {
+        let (line, place) = (lines.line(), Place::Line(lines.number()));
+        if !line.first().is_some_and(u8::is_ascii_digit) && self.is_no_row(line) {
+            return Ok(());
+        }
+        let record = match self.layout.split(line, self.most, &mut self.fields) {
+            true => self
+                .record(line, &mut recorder.hosts)
+                .map_err(|misread| (!self.is_header(line)).then_some(misread)),
+            false => {
+                self.join_quoted(lines).and_then(|row| self.record(&row, &mut recorder.hosts)).map_err(Some)
+            }
+        };
+        record.map_or_else(|misread| misread.map_or(Ok(()), Err), |record| recorder.push(record, place))
+    }
+
+    fn is_no_row(&self, line: &[u8]) -> bool {
+        preamble::is_blank(line)
+            || (preamble::comment(line).is_some() && !preamble::is_numbered_row(&self.layout, line))
+    }
+
+    /// Files that were joined repeat it.
+    fn is_header(&self, line: &[u8]) -> bool {
+        let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
+        Layout::of_header(line, self.layout.naming).headings == self.layout.headings
+    }
+
+    /// A row with line breaks in a quoted field.
+    fn join_quoted<R: Read>(&mut self, lines: &mut Lines<R>) -> Result<Vec<u8>, Misread> {
+        let (mut row, mut quotes) = (lines.line().to_owned(), 1);
+        while row.len() <= LONGEST_ROW && lines.advance()? {
+            if self.layout.has_shape_of(lines.line()) && self.layout.fitted_to(lines.line()).is_some() {
+                break;
+            }
+            row.push(b'\n');
+            row.extend(lines.line());
+            quotes += memchr::memchr_iter(b'"', lines.line()).count();
+            if quotes.is_multiple_of(2) && self.layout.split(&row, self.most, &mut self.fields) {
+                return Ok(row);
+            }
+        }
+        Err(Misread::new(
+            "a quote is left open, and would swallow the rows below",
+            "close the quote, or remove it",
+        ))
+    }
+
+    #[inline]
+    fn record(&mut self, line: &[u8], hosts: &mut Hosts) -> Result<Record, Misread> {
+        if self.fields.len() != self.width {
+            self.check_width(line)?;
+        }
+        let time = self.time(line)?;
+        let ends = [self.host(line, Side::Input, hosts)?, self.host(line, Side::Output, hosts)?];
+        let hosts = match ends {
+            [Some(sender), Some(receiver)] => [sender, receiver],
+            _ => self.without_address(line, ends, hosts)?,
+        };
+        let class = self.field(line, Role::Class).map_or(Ok(0), |text| self.whole(Role::Class, text))?;
+        if class >= limits::CLASSES {
+            let help =
+                format!("there are at most {} classes, numbered from 0; renumber them", limits::CLASSES);
+            return Err(Misread::new(format!("there is no class {class}"), help));
+        }
+        let size = self.field(line, Role::Size).map_or(Ok(1), |text| self.size(text))?;
+        Ok(Record { time, hosts, size, class: class as u8 })
+    }
+
+    fn check_width(&self, line: &[u8]) -> Result<(), Misread> {
+        let Layout { delimiter, naming, .. } = self.layout;
+        let filled = self.fields.filled(line);
+        // Between blanks, a missing field would shift those after it.
+        if filled <= self.width && (delimiter != Delimiter::Blanks || filled == self.width) {
+            return Ok(());
+        }
+        let (names, help) = match (naming, delimiter) {
+            (Naming::Key, _) => {
+                ("`columns` has", "name each field, with \"\" for one to skip, or end the list with \"...\"")
+            }
+            (Naming::Guess | Naming::Summary, _) => ("the first row has", HEADER_HELP),
+            (_, Delimiter::Blanks) => (
+                "the header has",
+                "give every field a value without blanks, or separate the fields with commas",
+            ),
+            (..) => (
+                "the header has",
+                "quote fields that hold the delimiter; with decimal commas, separate the fields with semicolons",
+            ),
+        };
+        Err(Misread::new(format!("the row has {filled} fields, but {names} {}", self.width), help))
+    }
+
+    #[inline]
+    fn field<'a>(&self, line: &'a [u8], role: Role) -> Option<&'a [u8]> {
+        self.layout.place_of(role).map(|place| self.fields.get(line, place))
+    }
+
+    #[inline]
+    fn whole(&self, role: Role, text: &[u8]) -> Result<u64, Misread> {
+        // Nearly every field is plain digits, which need none of the care below.
+        number::digits(text).map(Ok).unwrap_or_else(|| match number::whole(text) {
+            _ if number::looks_grouped(text, b".,") => Err(ambiguous(&self.layout, role, text)),
+            value => value.ok_or_else(|| bad_value(&self.layout, role, text, "write a whole number, from 0")),
+        })
+    }
+
+    #[inline]
+    fn size(&self, text: &[u8]) -> Result<u64, Misread> {
+        match self.size_unit {
+            Unit::Bits(1) => Ok(self.whole(Role::Size, text)?.div_ceil(8)),
+            Unit::Bits(9..) if number::looks_grouped(text, b",") => {
+                Err(ambiguous(&self.layout, Role::Size, text))
+            }
+            Unit::Bits(bits @ 9..) => number::times(text, bits / 8)
+                .ok_or_else(|| bad_value(&self.layout, Role::Size, text, "write a positive number")),
+            _ => self.whole(Role::Size, text),
+        }
+    }
+
+    #[inline]
+    fn time(&mut self, line: &[u8]) -> Result<i128, Misread> {
+        let text = self.field(line, Role::Time).unwrap_or_default();
+        if matches!(self.times, Times::Undecided) {
+            self.times = self.decide_times(line, text)?;
+        }
+        let date = self.field(line, Role::Date).unwrap_or_default();
+        let time = match &mut self.times {
+            Times::Undecided | Times::Slots => self.whole(Role::Time, text)?.into(),
+            Times::Numbers { .. } if self.layout.delimiter == Delimiter::Byte(b',') && number::looks_grouped(text, b",") => {
+                return Err(ambiguous(&self.layout, Role::Time, text));
+            }
+            Times::Numbers { power } => number::picoseconds(text, *power).ok_or_else(|| no_time(&self.layout, line))?,
+            Times::Dates(calendar) => calendar.read(date, text).ok_or_else(|| no_time(&self.layout, line))?.map_err(|doubt| {
+                let help = match doubt {
+                    Doubt::DayOrMonth => "its day and month could be either way round; write dates as 2024-01-31",
+                    Doubt::Zone => "its time zone differs from the row before; write times in UTC, or with offsets such as +01:00",
+                };
+                bad_value(&self.layout, Role::Time, text, help)
+            })?,
+        };
+        self.has_fractions = self.has_fractions || time % SECOND != 0;
+        self.last_time = time;
+        let Some(elapsed) = &mut self.elapsed else { return Ok(time) };
+        *elapsed = (*elapsed + time).clamp(-1 << 110, 1 << 110);
+        Ok(*elapsed)
+    }
+
+    /// Times without a unit are seconds, unless they are so large that they count from 1970 in a smaller one.
+    fn decide_times(&mut self, line: &[u8], text: &[u8]) -> Result<Times, Misread> {
+        let Some(value) = number::picoseconds(text, 0) else {
+            self.has_fractions = true;
+            return Ok(Times::Dates(Box::default()));
+        };
+        if let Some(Unit::Time { power }) = self.layout.column(Role::Time).map(|time| time.unit) {
+            self.has_fractions = true;
+            return Ok(Times::Numbers { power });
+        }
+        if value < 10_000_000_000 {
+            return Ok(Times::Numbers { power: 12 });
+        }
+        // The years 1985 to 2128.
+        let is_epoch =
+            |power: i32| (500_000_000..5_000_000_000).contains(&(value / 10_i128.pow(12 - power as u32)));
+        let units = [(9, "milli"), (6, "micro"), (3, "nano")];
+        let (power, prefix) = units.into_iter().find(|&(power, _)| is_epoch(power)).ok_or_else(|| {
+            let help = "that is too large for seconds; name the column `time_ms`, `time_us`, `time_ns` or `time_s`, in the header or with `columns`";
+            bad_value(&self.layout, Role::Time, self.field(line, Role::Time).unwrap_or_default(), help)
+        })?;
+        self.has_fractions = true;
+        self.layout.notes.push(format!(
+            "`{}` begins at {value}, and is read as {prefix}seconds since 1970; if it is not, name it `time_ms`, `time_us` or `time_ns`",
+            self.layout.heading(Role::Time)
+        ));
+        Ok(Times::Numbers { power })
+    }
+
+    /// `None` if the field is empty.
+    #[inline]
+    fn host(&mut self, line: &[u8], side: Side, hosts: &mut Hosts) -> Result<Option<Host>, Misread> {
+        let Some(text) = self.field(line, Role::of(side)) else { return Ok(Some(Host::Absent)) };
+        if let Some(number) = number::digits(text) {
+            return Ok(Some(hosts.numbered(number)));
+        }
+        let fallback = self.layout.fallbacks[side as usize].filter(|_| text.is_empty());
+        match fallback.map_or(text, |place| self.fields.get(line, place)) {
+            [] => Ok(None),
+            text => self
+                .by_spelling
+                .get(text)
+                .map(|&host| Ok(host))
+                .unwrap_or_else(|| self.new_host(text, side, hosts))
+                .map(Some),
+        }
+    }
+
+    fn new_host(&mut self, text: &[u8], side: Side, hosts: &mut Hosts) -> Result<Host, Misread> {
+        let name = String::from_utf8_lossy(text);
+        let host = if number::picoseconds(text, 0).is_some() {
+            hosts.numbered(self.whole(Role::of(side), text)?)
+        } else if text.len() > LONGEST_NAME
+            || name.starts_with(['#', '='])
+            || PLACEHOLDERS.contains(&name.to_lowercase().as_str())
+        {
+            return Err(bad_value(
+                &self.layout,
+                Role::of(side),
+                text,
+                "write a whole number from 0, an address or a name",
+            ));
+        } else {
+            hosts.host(Label::parse(&name))
+        };
+        if self.by_spelling.len() < MOST_HOSTS {
+            self.by_spelling.insert(text.into(), host);
+        }
+        Ok(host)
+    }
+
+    /// tshark leaves both addresses empty for a packet that is not IP. Any other empty field is a mistake.
+    fn without_address(
+        &mut self,
+        line: &[u8],
+        ends: [Option<Host>; 2],
+        hosts: &Hosts,
+    ) -> Result<[Host; 2], Misread> {
+        let has_numbers = matches!(hosts.labels.last(), Some(Label::Number(_)));
+        let is_cut = self.fields.len() < self.width && self.fields.filled(line) < self.width;
+        if ends.iter().flatten().any(|&host| host != Host::Absent) || has_numbers || is_cut {
+            return Err(bad_value(
+                &self.layout,
+                if ends[0].is_none() { Role::Input } else { Role::Output },
+                b"",
+                "",
+            ));
+        }
+        self.addressless += 1;
+        Ok([Host::Absent; 2])
+    }
+
+    pub(super) fn finish(self) -> Result<Contents, Misread> {
+        let Self { mut layout, has_fractions, .. } = self;
+        let is_whole_seconds = !has_fractions && matches!(self.times, Times::Numbers { .. });
+        if layout.naming == Naming::Guess {
+            if is_whole_seconds {
+                return Err(Misread::new("no header was found", HEADER_HELP).at(Place::Line(1)));
+            }
+            layout.notes.push("the trace has no header, and its two columns are read as time and bytes; say so with columns = [\"time\", \"bytes\"], or name others".to_owned());
+        } else if is_whole_seconds && self.last_time != 0 {
+            layout.notes.push(format!(
+                "`{}` has only whole numbers, and is read as seconds; if it is not, name it `slot`, `time_ms`, `time_us` or `time_ns`",
+                layout.heading(Role::Time)
+            ));
+        }
+        let used = Role::ALL.into_iter().filter(|&role| layout.place_of(role).is_some());
+        let used: Vec<String> =
+            used.map(|role| format!("{} in `{}`", role.name(), layout.heading(role))).collect();
+        let without_address =
+            (self.addressless > 0).then(|| ("have empty address fields".to_owned(), self.addressless));
+        Ok(Contents {
+            format: format!("text separated by {}, with the {}", layout.delimiter.name(), used.join(", ")),
+            sizes: match layout.column(Role::Size).map(|size| size.unit) {
+                None => Sizes::Absent,
+                Some(Unit::Cells) => Sizes::Cells,
+                Some(Unit::Bits(_)) => Sizes::Bytes,
+                Some(_) => Sizes::BytesIfCellSize,
+            },
+            names_hosts: Side::BOTH.map(|side| layout.place_of(Role::of(side)).is_some()),
+            has_classes: layout.place_of(Role::Class).is_some(),
+            header: layout.header(),
+            unused_columns: layout.unused().map(|(heading, _)| excerpt(heading)).collect(),
+            doubtful_size: layout.doubtful(Role::Size),
+            addressless: without_address.into_iter().collect(),
+            copies: 0,
+            notes: layout.notes,
+        })
+    }
+}
+
+fn bad_value(layout: &Layout, role: Role, text: &[u8], help: &str) -> Misread {
+    match text {
+        [] => Misread::new(
+            format!("`{}` has no value", layout.heading(role)),
+            "fill it in, or remove the row; is the file cut short?",
+        ),
+        _ => Misread::new(format!("`{}` is \"{}\"", layout.heading(role), excerpt(text)), help),
+    }
+}
+
+fn ambiguous(layout: &Layout, role: Role, text: &[u8]) -> Misread {
+    Misread::new(
+        format!(
+            "`{}` is \"{}\", which could have a decimal mark or a thousands separator",
+            layout.heading(role),
+            excerpt(text)
+        ),
+        "write it without thousands separators, and whole numbers without decimals",
+    )
+}
+
+/// What is wrong with a line that has no time where a row would.
+pub(super) fn no_time(layout: &Layout, line: &[u8]) -> Misread {
+    let mut fields = Fields::default();
+    layout.split(line, usize::MAX, &mut fields);
+    let help = match layout.column(Role::Time).map(|time| time.unit) {
+        Some(Unit::Slots) => "write a whole number, from 0",
+        _ => {
+            "write all times as numbers, such as 0.000125, or all as dates, such as 2024-01-31 10:00:00.000125; a unit goes in the heading"
+        }
+    };
+    bad_value(
+        layout,
+        Role::Time,
+        layout.place_of(Role::Time).map_or(&[], |place| fields.get(line, place)),
+        help,
+    )
+}
