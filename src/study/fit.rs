@@ -68,7 +68,7 @@ pub(crate) fn fit(replay: &Scenario, request: &Request<'_>) -> Result<Fitted, St
     let mut inputs = Inputs::new(single.inputs());
     let mut scales =
         (request.family == Family::Mmbp).then(|| Scales::new(&reading.survey.cells[1], slots)).transpose()?;
-    Replay::new(reading)?.for_each(|packet| {
+    Replay::new(reading).for_each(|packet| {
         inputs.add(packet);
         scales.iter_mut().for_each(|scales| scales.add(packet));
     })?;

@@ -29,18 +29,17 @@ impl IdleBytes {
     }
 }
 
-pub(super) type Peeked<R> = Chain<Cursor<Vec<u8>>, R>;
+/// Enough to tell a format by.
+const FIRST_BYTES: u64 = 8;
 
-/// The first bytes, and a reader that still begins with them.
-pub(super) fn peek<R: Read>(mut source: R) -> io::Result<(Vec<u8>, Peeked<R>)> {
+fn first_bytes(source: &mut impl Read) -> io::Result<Vec<u8>> {
     let mut start = Vec::new();
-    source.by_ref().take(8).read_to_end(&mut start)?;
-    Ok((start.clone(), Cursor::new(start).chain(source)))
+    source.take(FIRST_BYTES).read_to_end(&mut start).map(|_| start)
 }
 
 /// The bytes as they are stored.
 struct Stored<'a> {
-    source: Peeked<Box<dyn Read + Send>>,
+    source: Chain<Cursor<Vec<u8>>, Box<dyn Read + Send>>,
     hash: Sha256,
     read: u64,
     /// Unknown for a stream.
@@ -130,6 +129,8 @@ pub(super) enum Ending {
 pub(super) struct Input<'a> {
     unpacker: Unpacker<'a>,
     unpacked: u64,
+    /// Bytes that were looked at, and are yet to be read.
+    peeked: Cursor<Vec<u8>>,
     idle: &'a IdleBytes,
     ending: Option<Ending>,
 }
@@ -165,15 +166,16 @@ impl<'a> Input<'a> {
         progress: &'a dyn Progress,
     ) -> Result<Self, Misread> {
         let open = || -> io::Result<Stored<'a>> {
-            let (source, length): (Box<dyn Read + Send>, _) = if trace.is_standard_input() {
+            let (mut source, length): (Box<dyn Read + Send>, _) = if trace.is_standard_input() {
                 (Box::new(io::stdin()), None)
             } else {
                 let file = File::open(&trace.file)?;
                 let found = file.metadata()?;
                 (Box::new(file), found.is_file().then_some(found.len()))
             };
+            let source = Cursor::new(first_bytes(&mut source)?).chain(source);
             let (hash, began) = (Sha256::new(), Some(Instant::now()));
-            Ok(Stored { source: peek(source)?.1, hash, read: 0, length, has_ended: false, progress, began })
+            Ok(Stored { source, hash, read: 0, length, has_ended: false, progress, began })
         };
         let stored = open().map_err(Misread::unreadable)?;
         let start = stored.source.get_ref().0.get_ref().clone();
@@ -185,7 +187,7 @@ impl<'a> Input<'a> {
             }
             _ => Unpacker::Plain(source),
         };
-        Ok(Self { unpacker, unpacked: 0, idle, ending: None })
+        Ok(Self { unpacker, unpacked: 0, peeked: Cursor::default(), idle, ending: None })
     }
 
     fn stored(&self) -> &Stored<'a> {
@@ -194,6 +196,12 @@ impl<'a> Input<'a> {
             Unpacker::Gzip(decoder) => decoder.get_ref().get_ref(),
             Unpacker::Zstd(frames) => frames.source.get_ref(),
         }
+    }
+
+    /// The first unpacked bytes, which reading then gives again.
+    pub(super) fn peek(&mut self) -> Vec<u8> {
+        self.peeked = Cursor::new(first_bytes(self).unwrap_or_default());
+        self.peeked.get_ref().clone()
     }
 
     pub(super) fn compression(&self) -> Option<&'static str> {
@@ -255,7 +263,7 @@ pub(super) fn cut_short() -> Misread {
 impl Read for Input<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         // The parser of captures wants its first block whole from one read, even of a pipe.
-        let mut filled = 0;
+        let mut filled = self.peeked.read(buffer)?;
         while filled < buffer.len() && self.ending.is_none() {
             match self.next_bytes(&mut buffer[filled..]) {
                 Ok(read) => filled += read,

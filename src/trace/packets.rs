@@ -45,7 +45,11 @@ impl SlotRate {
     #[inline]
     fn slot_at(self, time: u128) -> u64 {
         let product = time.saturating_mul(self.slots);
-        let slot = if self.time == 1 { product } else { product / self.time };
+        let slot = match (u64::try_from(product), u64::try_from(self.time)) {
+            (_, Ok(1)) => product,
+            (Ok(product), Ok(time)) => (product / time).into(),
+            _ => product / self.time,
+        };
         slot.min(u64::MAX as u128 / 4) as u64
     }
 }
@@ -68,6 +72,8 @@ pub(super) struct Conversion {
 #[derive(Default)]
 pub(super) struct Packets {
     cursor: SpoolCursor,
+    ready: Vec<Stamped>,
+    taken: usize,
     /// The rest of a tick's records, spread; and the first of the next tick.
     spread: VecDeque<Record>,
     held_back: Option<Record>,
@@ -80,13 +86,31 @@ pub(super) struct Packets {
 }
 
 impl Packets {
+    /// The next packet, without moving on.
     #[inline]
-    pub(super) fn next(
+    pub(super) fn peek(
         &mut self,
         spool: &Spool,
         conversion: &Conversion,
     ) -> Result<Option<Stamped>, Misread> {
-        while let Some(record) = self.next_record(spool, conversion.spread)? {
+        if self.taken == self.ready.len() {
+            self.convert(spool, conversion)?;
+        }
+        Ok(self.ready.get(self.taken).copied())
+    }
+
+    #[inline]
+    pub(super) fn advance(&mut self) {
+        self.taken += 1;
+    }
+
+    /// Makes the next packets ready: a tight loop over many is faster than a call for each.
+    fn convert(&mut self, spool: &Spool, conversion: &Conversion) -> Result<(), Misread> {
+        self.ready.clear();
+        self.taken = 0;
+        while self.ready.len() < 256
+            && let Some(record) = self.next_record(spool, conversion.spread)?
+        {
             let [sender, receiver] = record.hosts;
             if record.hosts == [Host::Absent; 2] && !conversion.keeps_addressless {
                 continue;
@@ -111,12 +135,10 @@ impl Packets {
                 (Wires::Unlimited | Wires::ByInput | Wires::BySender, _) => stamp,
             };
             let class = conversion.has_classes.then_some(record.class);
-            return Ok(Some(Stamped {
-                stamp,
-                packet: Packet { slot, input, port, cells: cells as u32, class },
-            }));
+            self.ready
+                .push(Stamped { stamp, packet: Packet { slot, input, port, cells: cells as u32, class } });
         }
-        Ok(None)
+        Ok(())
     }
 
     /// The slot in which the wire begins a packet.
@@ -130,7 +152,7 @@ impl Packets {
         slot
     }
 
-    #[inline]
+    #[inline(always)]
     fn next_record(&mut self, spool: &Spool, spread: Option<u128>) -> Result<Option<Record>, Misread> {
         let Some(tick) = spread else { return self.cursor.next(spool) };
         if self.spread.is_empty() {

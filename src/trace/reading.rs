@@ -61,8 +61,8 @@ impl Reading {
     }
 
     #[inline]
-    pub(super) fn next_packet(&self, packets: &mut Packets) -> Result<Option<Stamped>, TraceError> {
-        packets.next(&self.recording.spool, &self.conversion).map_err(|misread| misread.of(&self.trace))
+    pub(super) fn upcoming(&self, packets: &mut Packets) -> Result<Option<Stamped>, TraceError> {
+        packets.peek(&self.recording.spool, &self.conversion).map_err(|misread| misread.of(&self.trace))
     }
 
     /// In seconds, if the trace gives times.

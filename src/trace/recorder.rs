@@ -184,7 +184,7 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn keep(&mut self, record: &Record) -> Result<(), Misread> {
         let gap = self.spooled_time.replace(record.time).map(|before| (record.time - before) as u128);
         gap.inspect(|&gap| self.statistics.steps.add(gap));

@@ -30,11 +30,11 @@ impl Recording {
         }
         let mut input = Input::open(trace, &idle, progress)?;
         let compression = input.compression();
-        let (start, bytes) = input::peek(&mut input).map_err(Misread::unreadable)?;
+        let start = input.peek();
         let is_capture = capture::has_magic(&start);
         let parsed = input::refuse_archive(&start).and_then(|()| match is_capture {
-            true => capture::parse(bytes, trace, &mut recorder),
-            false => text::parse(bytes, &start, trace, &mut recorder),
+            true => capture::parse(&mut input, trace, &mut recorder),
+            false => text::parse(&mut input, &start, trace, &mut recorder),
         });
         let (ending, sha256) = input.finish();
         let mut contents = match (ending, parsed) {

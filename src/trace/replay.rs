@@ -11,7 +11,8 @@ use super::reading::Reading;
 pub(crate) struct Replay {
     reading: Arc<Reading>,
     packets: Packets,
-    upcoming: Option<Stamped>,
+    /// The stamp of the next of them.
+    upcoming: u64,
     /// Packets whose wire is still busy, the first to begin on top.
     waiting: BinaryHeap<Reverse<Packet>>,
     /// When paced: what is left of the packets that are arriving.
@@ -19,20 +20,15 @@ pub(crate) struct Replay {
 }
 
 impl Replay {
-    pub(crate) fn new(reading: Arc<Reading>) -> Result<Self, TraceError> {
-        let mut packets = Packets::default();
-        let upcoming = reading.next_packet(&mut packets)?;
-        Ok(Self { reading, packets, upcoming, waiting: BinaryHeap::new(), arriving: Vec::new() })
+    pub(crate) fn new(reading: Arc<Reading>) -> Self {
+        let (packets, waiting) = (Packets::default(), BinaryHeap::new());
+        Self { reading, packets, upcoming: 0, waiting, arriving: Vec::new() }
     }
 
     /// No cell arrives before this slot; `u64::MAX` after the last.
     #[inline]
     pub(crate) fn next_slot(&self) -> u64 {
-        if self.arriving.is_empty() && self.waiting.is_empty() {
-            self.upcoming.map_or(u64::MAX, |upcoming| upcoming.stamp)
-        } else {
-            0
-        }
+        if self.arriving.is_empty() && self.waiting.is_empty() { self.upcoming } else { 0 }
     }
 
     /// Passes on the packets, or if paced the single cells, that arrive in slot `now`.
@@ -42,7 +38,13 @@ impl Replay {
             self.waiting.pop();
             self.arriving.push(packet);
         }
-        while let Some(Stamped { packet, .. }) = self.upcoming.filter(|upcoming| upcoming.stamp <= now) {
+        while self.upcoming <= now {
+            let upcoming = self.reading.upcoming(&mut self.packets)?;
+            self.upcoming = upcoming.map_or(u64::MAX, |upcoming| upcoming.stamp);
+            let Some(Stamped { packet, .. }) = upcoming.filter(|upcoming| upcoming.stamp <= now) else {
+                break;
+            };
+            self.packets.advance();
             if packet.slot > now {
                 self.waiting.push(Reverse(packet));
             } else if packet.cells > 1 && self.reading.trace.paced {
@@ -50,7 +52,6 @@ impl Replay {
             } else {
                 arrive(packet);
             }
-            self.upcoming = self.reading.next_packet(&mut self.packets)?;
         }
         self.arriving.retain_mut(|packet| {
             arrive(Packet { slot: now, cells: 1, ..*packet });

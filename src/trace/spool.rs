@@ -94,7 +94,7 @@ pub(super) struct SpoolCursor {
 }
 
 impl SpoolCursor {
-    #[inline]
+    #[inline(always)]
     pub(super) fn next(&mut self, spool: &Spool) -> Result<Option<Record>, Misread> {
         if self.offset == self.block.len() && !self.read_block(spool).map_err(failed)? {
             return Ok(None);

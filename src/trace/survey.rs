@@ -1,8 +1,5 @@
 //! Counts what a replay will bring, and checks it against the limits, before any of it is simulated.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
 use super::error::Misread;
 use super::packets::{Conversion, Packets, Stamped};
 use super::recorder::MOST_AT_ONCE;
@@ -40,9 +37,10 @@ impl Survey {
         // By port, and for all: the slot after their last cell leaves.
         let (mut idle_from, mut all_idle_from) = (vec![0; counts[1]], 0);
         // The slot after the last cell of each packet that a replay would have to hold.
-        let mut held = BinaryHeap::new();
+        let (mut held, mut next_count, mut is_overfull) = (Vec::new(), 0, false);
         let (mut packets, mut last_stamp, mut cells_at_once) = (Packets::default(), 0, 0);
-        while let Some(Stamped { stamp, packet }) = packets.next(&recording.spool, conversion)? {
+        while let Some(Stamped { stamp, packet }) = packets.peek(&recording.spool, conversion)? {
+            packets.advance();
             let (cells, port) = (u64::from(packet.cells), usize::from(packet.port));
             let end = packet.slot + if paced { cells } else { 1 };
             if end > MOST_SLOTS {
@@ -66,12 +64,14 @@ impl Survey {
                 if stamp == last_stamp { cells_at_once } else { 0 } + if paced { 1 } else { cells };
             last_stamp = stamp;
             if end > stamp + 1 {
-                while held.peek().is_some_and(|&Reverse(end)| end <= stamp) {
-                    held.pop();
-                }
-                held.push(Reverse(end));
+                held.push(end);
             }
-            let excess = match held.len() > MOST_AT_ONCE {
+            if held.len() > next_count {
+                held.retain(|&end| end > stamp);
+                next_count = 2 * held.len() + 1_024;
+                is_overfull = held.len() > MOST_AT_ONCE;
+            }
+            let excess = match is_overfull {
                 true => format!("{MOST_AT_ONCE} packets are waiting to enter the switch"),
                 false if cells_at_once > MOST_CELLS_IN_SLOT => format!("{MOST_CELLS_IN_SLOT} cells arrive"),
                 false => continue,

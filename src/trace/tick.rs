@@ -32,7 +32,11 @@ impl Steps {
             self.ties += 1;
             return;
         }
-        if self.divisor != 1 && !gap.is_multiple_of(self.divisor) {
+        let is_multiple = match (u64::try_from(gap), u64::try_from(self.divisor)) {
+            (Ok(gap), Ok(divisor)) => gap.is_multiple_of(divisor),
+            _ => gap.is_multiple_of(self.divisor),
+        };
+        if !is_multiple {
             self.divisor = greatest_common_divisor(gap, self.divisor);
         }
         if self.count == 0 || gap + gap / 4 < self.least {

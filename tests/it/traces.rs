@@ -1,6 +1,10 @@
-//! Traces: CSV and captures, replayed and fitted.
+//! Traces: text and captures, replayed and fitted.
 
-use std::fmt::Write;
+mod captures;
+mod faults;
+mod fits;
+mod sources;
+mod text;
 
 use serde_json::{Value, json};
 
@@ -28,6 +32,43 @@ fn table(header: &str, row: impl Fn([u32; 3]) -> String) -> String {
 fn replay(desk: &Desk, trace: impl AsRef<[u8]>, settings: &str) -> Value {
     desk.write("trace.csv", trace);
     desk.json(&format!("run trace.toml {settings}"))["points"][0].take()
+}
+
+#[track_caller]
+fn assert_warns(point: &Value, words: &str) {
+    let warnings = point["warnings"].as_array().unwrap();
+    assert!(
+        warnings.iter().any(|warning| warning.as_str().unwrap().contains(words)),
+        "no {words:?} in {warnings:#?}"
+    );
+}
+
+/// What two replays of the same traffic share.
+fn outcome(point: &Value) -> [&Value; 4] {
+    ["metrics", "ports", "inputs", "cells"].map(|key| &point[key])
+}
+
+/// Microseconds, input, port and bytes.
+fn packets() -> impl Iterator<Item = [u32; 4]> {
+    (0..300).map(|index| [index * 2 + index % 2, index % 2, index / 3 % 2, 100 + index * 131 % 500])
+}
+
+fn timed_table(header: &str, row: impl Fn([u32; 4]) -> String) -> String {
+    packets().fold(format!("{header}\n"), |text, packet| text + &row(packet) + "\n")
+}
+
+fn plain_table() -> String {
+    timed_table("time_us,input,output,bytes", |[time, input, port, bytes]| {
+        format!("{time},{input},{port},{bytes}")
+    })
+}
+
+/// The replay of `packets` from the plainest file.
+fn expected(desk: &Desk) -> Value {
+    let point = replay(desk, plain_table(), TIMED);
+    assert_eq!(point["cells"]["offered"], packets().map(|[.., bytes]| bytes.div_ceil(125)).sum::<u32>());
+    assert!(point["cells"]["lost"].as_u64() > Some(0));
+    point
 }
 
 #[test]
@@ -103,70 +144,6 @@ fn a_bad_trace_names_its_line() {
     desk.refuse("run trace.toml --set traffic.file=gone.csv", &["gone.csv", "cannot be read"]);
 }
 
-/// Microseconds, input, port and bytes.
-fn packets() -> impl Iterator<Item = [u32; 4]> {
-    (0..300).map(|index| [index * 2 + index % 2, index % 2, index / 3 % 2, 60 + index * 131 % 500])
-}
-
-/// An Ethernet and an IPv4 header, between hosts 10.0.0.2 and 10.0.0.3.
-fn frame(input: u32, port: u32) -> Vec<u8> {
-    [
-        &[0; 12][..],
-        &[8, 0, 0x45, 0, 0, 20, 0, 0, 0, 0, 64, 17, 0, 0],
-        &[10, 0, 0, 2 + input as u8, 10, 0, 0, 2 + port as u8],
-        &[0, 0],
-    ]
-    .concat()
-}
-
-fn words(values: &[u32]) -> Vec<u8> {
-    values.iter().flat_map(|value| value.to_le_bytes()).collect()
-}
-
-fn pcap() -> Vec<u8> {
-    let record = |[time, input, port, bytes]: [u32; 4]| {
-        [words(&[1_700_000_000, time, 36, bytes]), frame(input, port)].concat()
-    };
-    [words(&[0xa1b2_c3d4, 0x0004_0002, 0, 0, 65_535, 1])]
-        .into_iter()
-        .chain(packets().map(record))
-        .flatten()
-        .collect()
-}
-
-fn pcapng() -> Vec<u8> {
-    let section = words(&[0x0a0d_0d0a, 28, 0x1a2b_3c4d, 1, u32::MAX, u32::MAX, 28]);
-    // An interface whose option 9 sets its clock to nanoseconds.
-    let interface = words(&[1, 32, 1, 65_535, 0x0001_0009, 9, 0, 32]);
-    let block = |[time, input, port, bytes]: [u32; 4]| {
-        [words(&[6, 68, 0, 7, time * 1_000, 36, bytes]), frame(input, port), words(&[68])].concat()
-    };
-    [section, interface].into_iter().chain(packets().map(block)).flatten().collect()
-}
-
-#[test]
-fn a_capture_gives_what_the_same_traffic_gives_as_csv() {
-    let desk = Desk::new();
-    let mut csv = "time_us,input,output,bytes\n".to_owned();
-    packets().for_each(|[time, input, port, bytes]| writeln!(csv, "{time},{input},{port},{bytes}").unwrap());
-    let expected = replay(&desk, csv, TIMED);
-    assert_eq!(expected["cells"]["offered"], packets().map(|[.., bytes]| bytes.div_ceil(125)).sum::<u32>());
-    for (capture, hosts) in
-        [(pcap(), ""), (pcapng(), ""), (pcap(), "--set traffic.hosts=['10.0.0.2','10.0.0.3']")]
-    {
-        let found = replay(&desk, capture, &format!("{TIMED} {hosts}"));
-        ["metrics", "ports", "inputs", "cells"]
-            .iter()
-            .for_each(|key| assert_eq!(found[key], expected[key], "{key}"));
-    }
-    for capture in [pcap(), pcapng()] {
-        desk.write("trace.csv", &capture[..capture.len() - 9]);
-        desk.refuse(&format!("run trace.toml {TIMED}"), &["packet 300", "cut short"]);
-    }
-    desk.write("trace.csv", [pcapng(), words(&[2, 68, 0, 8, 0, 36, 60]), frame(0, 0), words(&[68])].concat());
-    desk.refuse(&format!("run trace.toml {TIMED}"), &["packet 301", "obsolete", "editcap"]);
-}
-
 #[test]
 fn long_silences_cost_nothing_and_count_as_time() {
     let point = replay(&Desk::new(), "slot,input,output\n0,0,0\n999999999998,0,0\n", "");
@@ -174,50 +151,4 @@ fn long_silences_cost_nothing_and_count_as_time() {
         (&point["run"]["slots"], &point["metrics"]["occupancy"]["value"]),
         (&json!(1e12), &json!(2e-12))
     );
-}
-
-/// A trace of 4 inputs, from the test's own two-state chains. Returns the fit.
-fn fit_two_state(stop: f64, start: f64, bursts_keep_port: bool) -> Value {
-    use rand::{RngExt, SeedableRng};
-    let (desk, mut rng, mut csv, mut bursts) =
-        (Desk::new(), rand_pcg::Pcg64::seed_from_u64(1), "slot,input,output\n".to_owned(), [None; 4]);
-    for slot in 0..300_000 {
-        for (input, burst) in bursts.iter_mut().enumerate() {
-            let fresh = rng.random_range(0..4);
-            if let Some(port) = *burst {
-                writeln!(csv, "{slot},{input},{}", if bursts_keep_port { port } else { fresh }).unwrap();
-            }
-            *burst = if burst.is_some() {
-                burst.filter(|_| !rng.random_bool(stop))
-            } else {
-                rng.random_bool(start).then_some(fresh)
-            };
-        }
-    }
-    desk.write("made.csv", csv);
-    desk.write(
-        "fitted.toml",
-        "[switch]\nkind = 'shared-buffer'\nports = 4\nbuffer = 4\n".to_owned()
-            + &desk.succeed("fit made.csv"),
-    );
-    desk.json("solve fitted.toml")["scenario"]["traffic"].take()
-}
-
-#[test]
-fn fit_recovers_a_generated_source() {
-    // Each trace has over 40,000 bursts, so a figure's standard error is under 1%.
-    let near = |found: &Value, expected: f64| (found.as_f64().unwrap() / expected - 1.0).abs() < 0.04;
-    let on_off = fit_two_state(0.125, 0.05, true);
-    assert!(
-        on_off["kind"] == "on-off"
-            && near(&on_off["load"], 2.0 / 7.0)
-            && near(&on_off["burst"], 8.0)
-            && on_off["destinations"].is_null(),
-        "{on_off}"
-    );
-    // Hong, Perros and Yamashita's eq. 2, with p = 0.875 and q = 0.95.
-    let ibp = fit_two_state(0.125, 0.05, false);
-    assert!(ibp["kind"] == "ibp" && near(&ibp["scv"], 1.825 * 0.125 / 0.175_f64.powi(2)), "{ibp}");
-    let bernoulli = fit_two_state(0.4, 0.6, false);
-    assert!(bernoulli["kind"] == "bernoulli" && near(&bernoulli["load"], 0.6), "{bernoulli}");
 }

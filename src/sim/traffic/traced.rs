@@ -22,7 +22,7 @@ impl Traced {
     /// The trace that feeds `single`, if one does. Inputs must be named.
     pub(in crate::sim) fn of(single: &Single) -> Result<Option<Self>, TraceError> {
         let before = || single.groups.iter().take_while(|group| !matches!(group.source, Source::Trace(_)));
-        Ok(trace::reading(single, &Silent)?.map(Replay::new).transpose()?.map(|replay| Self {
+        Ok(trace::reading(single, &Silent)?.map(Replay::new).map(|replay| Self {
             replay,
             first_input: before().map(|group| group.inputs as u16).sum(),
             class: single.groups[before().count()].class as u8,
@@ -54,16 +54,19 @@ impl Traced {
         now: u64,
         rng: &mut Rng,
     ) -> Result<&[Batch], TraceError> {
-        others.clone_into(&mut self.batches);
-        self.replay.arrivals(now, |packet| {
-            let cell =
-                Batch::cell(self.first_input + packet.input, packet.port, packet.class.unwrap_or(self.class));
-            self.cells[usize::from(packet.input)] += u64::from(packet.cells);
-            self.by_class[cell.class()] += 1;
-            let last = self.batches.len();
-            self.batches.push(cell.with_size(packet.cells));
-            self.batches.swap(last, below(last + 1, rng));
+        let Self { replay, first_input, class, batches, cells, by_class } = self;
+        others.clone_into(batches);
+        replay.arrivals(now, |packet| {
+            let cell = Batch::cell(*first_input + packet.input, packet.port, packet.class.unwrap_or(*class));
+            batches.push(cell.with_size(packet.cells));
         })?;
-        Ok(&self.batches)
+        for last in others.len()..batches.len() {
+            cells[batches[last].input() - usize::from(*first_input)] += u64::from(batches[last].size());
+            by_class[batches[last].class()] += 1;
+            if last > 0 {
+                batches.swap(last, below(last + 1, rng));
+            }
+        }
+        Ok(batches)
     }
 }

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use wide::u8x16;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Delimiter {
     Byte(u8),
@@ -44,6 +46,44 @@ impl Fields {
     #[inline]
     pub(super) fn split(&mut self, line: &[u8], delimiter: Delimiter, most: usize) -> bool {
         self.ranges.clear();
+        if let Delimiter::Byte(byte) = delimiter
+            && self.split_unquoted(line, byte)
+        {
+            self.ranges.truncate(most);
+            return true;
+        }
+        self.ranges.clear();
+        self.split_bytewise(line, delimiter, most)
+    }
+
+    /// Sixteen bytes at a time, since a loop to each field's end is mispredicted; false at a quote.
+    #[inline]
+    fn split_unquoted(&mut self, line: &[u8], delimiter: u8) -> bool {
+        let mut start = 0;
+        for offset in (0..line.len()).step_by(16) {
+            // The last block overlaps the one before, if there is one.
+            let from = offset.min(line.len().saturating_sub(16));
+            let block = u8x16::from_array(line[from..].first_chunk().copied().unwrap_or_else(|| {
+                let mut padded = [0; 16];
+                padded[..line.len()].copy_from_slice(line);
+                padded
+            }));
+            let places_of = |byte| block.simd_eq(u8x16::splat(byte)).to_bitmask() >> (offset - from);
+            if places_of(b'"') != 0 {
+                return false;
+            }
+            let mut delimiters = places_of(delimiter);
+            while delimiters != 0 {
+                let end = offset + delimiters.trailing_zeros() as usize;
+                self.ranges.push(start..end);
+                (start, delimiters) = (end + 1, delimiters & (delimiters - 1));
+            }
+        }
+        self.ranges.push(start..line.len());
+        true
+    }
+
+    fn split_bytewise(&mut self, line: &[u8], delimiter: Delimiter, most: usize) -> bool {
         let mut at = 0;
         while self.ranges.len() < most {
             while at < line.len()
@@ -111,5 +151,28 @@ fn closing_quote(line: &[u8], mut from: usize) -> Option<usize> {
             return Some(quote);
         }
         from = quote + 2;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn fields_are_those_of_the_csv_crate(row in prop::collection::vec("[0-9a]{0,20}|[0-9,\"]{0,5}", 2..8)) {
+            let mut writer = csv::Writer::from_writer(Vec::new());
+            writer.write_record(&row).unwrap();
+            let (written, mut fields) = (writer.into_inner().unwrap(), Fields::default());
+            let line = written.trim_ascii_end();
+            prop_assert!(fields.split(line, Delimiter::Byte(b','), usize::MAX));
+            let text = |place| String::from_utf8_lossy(fields.get(line, place)).replace("\"\"", "\"");
+            prop_assert_eq!((0..fields.len()).map(text).collect::<Vec<_>>(), row);
+        }
     }
 }

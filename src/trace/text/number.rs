@@ -1,5 +1,13 @@
 //! Numbers in a text trace, with a decimal point or a decimal comma.
 
+const POWERS_OF_TEN: [u64; 13] = {
+    let (mut powers, mut power) = ([1; 13], 1);
+    while power < powers.len() {
+        (powers[power], power) = (10 * powers[power - 1], power + 1);
+    }
+    powers
+};
+
 /// A decimal number, exactly: `digits * 10^exponent`.
 struct Decimal {
     digits: i128,
@@ -54,8 +62,21 @@ pub(super) fn looks_grouped(text: &[u8], separators: &[u8]) -> bool {
 /// The value of a field of nothing but digits, if they are too few to overflow.
 #[inline]
 pub(super) fn digits(field: &[u8]) -> Option<u64> {
-    let add = |value: u64, digit: &u8| digit.is_ascii_digit().then(|| 10 * value + u64::from(digit - b'0'));
-    (1..=19).contains(&field.len()).then(|| field.iter().try_fold(0, add))?
+    match *field {
+        // Without a loop, whose end would be mispredicted.
+        [first, ..] if field.len() <= 3 => {
+            let [first, middle, last] =
+                [first, field[field.len() / 2], field[field.len() - 1]].map(|byte| byte.wrapping_sub(b'0'));
+            let [high, low] = [[0, 0], [10, 0], [100, 10]][field.len() - 1];
+            (first.max(middle).max(last) < 10)
+                .then(|| high * u64::from(first) + low * u64::from(middle) + u64::from(last))
+        }
+        _ => {
+            let add =
+                |value: u64, digit: &u8| digit.is_ascii_digit().then(|| 10 * value + u64::from(digit - b'0'));
+            (1..=19).contains(&field.len()).then(|| field.iter().try_fold(0, add))?
+        }
+    }
 }
 
 /// A whole number that is not negative; `7.0` and `1e3` will do.
@@ -74,19 +95,19 @@ pub(super) fn times(text: &[u8], factor: u64) -> Option<u64> {
 pub(super) fn picoseconds(text: &[u8], power: i32) -> Option<i128> {
     let general =
         || Some(Decimal::parse(text)?.scaled(power)?.0).filter(|time| time.unsigned_abs() < 1 << 104);
-    plain_decimal(text, power as u32).or_else(general)
+    plain_decimal(text, power as usize).or_else(general)
 }
 
 /// As `picoseconds`, and several times as fast, for digits with at most a point among them.
 #[inline]
-fn plain_decimal(text: &[u8], power: u32) -> Option<i128> {
+fn plain_decimal(text: &[u8], power: usize) -> Option<i128> {
     let (whole, fraction) = match text.iter().position(|&byte| byte == b'.') {
         Some(point) => (&text[..point], &text[point + 1..]),
         None => (text, &[][..]),
     };
-    let scale = 10_u64.pow(power.checked_sub(fraction.len() as u32)?);
+    let scale = POWERS_OF_TEN[power.checked_sub(fraction.len())?];
     let part = if fraction.is_empty() { 0 } else { digits(fraction)? * scale };
-    Some(i128::from(digits(whole)?) * i128::from(10_u64.pow(power)) + i128::from(part))
+    Some(i128::from(digits(whole)?) * i128::from(POWERS_OF_TEN[power]) + i128::from(part))
 }
 
 #[cfg(test)]
@@ -100,6 +121,10 @@ mod tests {
             fields.map(|field| digits(field.as_bytes())),
             [Some(420), Some(10_u64.pow(19) - 1), None, None, None]
         );
+        for number in 0..1_100_u64 {
+            assert_eq!(digits(number.to_string().as_bytes()), Some(number));
+        }
+        assert_eq!(["x", "1x", "x1", "1x1", "/:"].map(|text| digits(text.as_bytes())), [None; 5]);
         assert_eq!(picoseconds(b"1700000000.000000001", 12), Some(1_700_000_000_000_000_001_000));
         assert_eq!(picoseconds(b"5,12E-07", 12), Some(512_000));
         assert_eq!(picoseconds(b"5.119999999999999e-07", 12), Some(512_000));

@@ -81,15 +81,16 @@ impl Rows {
         if !line.first().is_some_and(u8::is_ascii_digit) && self.is_no_row(line) {
             return Ok(());
         }
-        let record = match self.layout.split(line, self.most, &mut self.fields) {
-            true => self
-                .record(line, &mut recorder.hosts)
-                .map_err(|misread| (!self.is_header(line)).then_some(misread)),
-            false => {
-                self.join_quoted(lines).and_then(|row| self.record(&row, &mut recorder.hosts)).map_err(Some)
-            }
+        let joined = match self.layout.split(line, self.most, &mut self.fields) {
+            true => None,
+            false => Some(self.join_quoted(lines)?),
         };
-        record.map_or_else(|misread| misread.map_or(Ok(()), Err), |record| recorder.push(record, place))
+        let row = joined.as_deref().unwrap_or(lines.line());
+        match self.record(row, &mut recorder.hosts) {
+            Ok(record) => recorder.push(record, place),
+            Err(_) if self.is_header(row) => Ok(()),
+            Err(misread) => Err(misread),
+        }
     }
 
     fn is_no_row(&self, line: &[u8]) -> bool {
@@ -123,7 +124,7 @@ impl Rows {
         ))
     }
 
-    #[inline]
+    #[inline(always)]
     fn record(&mut self, line: &[u8], hosts: &mut Hosts) -> Result<Record, Misread> {
         if self.fields.len() != self.width {
             self.check_width(line)?;
@@ -168,7 +169,7 @@ impl Rows {
         Err(Misread::new(format!("the row has {filled} fields, but {names} {}", self.width), help))
     }
 
-    #[inline]
+    #[inline(always)]
     fn field<'a>(&self, line: &'a [u8], role: Role) -> Option<&'a [u8]> {
         self.layout.place_of(role).map(|place| self.fields.get(line, place))
     }
@@ -253,7 +254,7 @@ impl Rows {
     }
 
     /// `None` if the field is empty.
-    #[inline]
+    #[inline(always)]
     fn host(&mut self, line: &[u8], side: Side, hosts: &mut Hosts) -> Result<Option<Host>, Misread> {
         let Some(text) = self.field(line, Role::of(side)) else { return Ok(Some(Host::Absent)) };
         if let Some(number) = number::digits(text) {

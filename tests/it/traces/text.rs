@@ -1,0 +1,192 @@
+//! Text traces as other tools write them.
+
+use super::{TIMED, assert_warns, expected, outcome, plain_table, replay, timed_table};
+use crate::support::Desk;
+
+type Row = fn([u32; 4]) -> String;
+
+/// A header, a row, and further settings.
+const FORMS: [(&str, Row, &str); 22] = [
+    (
+        r#""No.","Time","Source","Destination","Protocol","Length","Info""#,
+        |[t, i, o, b]| {
+            format!(r#""{t}","0.{t:06}","10.0.0.{i}","10.0.0.{o}","TCP","{b}","say \"a, b\" ""c"" \"""#)
+        },
+        "",
+    ),
+    (
+        "No.     Time           Source     Destination   Protocol Length Info",
+        |[t, i, o, b]| format!("  {t} 0.{t:06}  fd00::{i}  fd00::{o}   TLSv1.2  {b}  Application \"Data"),
+        "",
+    ),
+    (
+        "",
+        |[t, i, o, b]| {
+            format!("  {t} 2024-01-02 10:00:00.{t:06} 10.0.0.{i} → 10.0.0.{o} UDP {b} 1 → 2 Len=3")
+        },
+        "",
+    ),
+    (
+        "frame.time_delta\tframe.time_epoch\tip.src\tip.dst\tipv6.src\tipv6.dst\tip.len\tframe.len",
+        |[t, i, o, b]| {
+            format!(
+                "0\t1700000000.{t:06}000\t\t\tfd00::{i},fd00::9\tfd00::{o}\t20\t{b}\n0\t1700000000.{t:06}000\t\t\t\t\t\t60"
+            )
+        },
+        "",
+    ),
+    (
+        "frame.time,ip.src,ip.dst,frame.len",
+        |[t, i, o, b]| format!("Jan  2, 2024 10:00:00.{t:06}000 CET,10.0.0.{i},10.0.0.{o},{b}"),
+        "",
+    ),
+    (
+        "ts,from,to,pktSize",
+        |[t, i, o, b]| format!("{}.{:03},{i},{o},{b}", 1_700_000_000_000 + u64::from(t / 1_000), t % 1_000),
+        "",
+    ),
+    (
+        "timestamp,src,dst,len",
+        |[t, i, o, b]| format!("{},{i},{o},{b}", 1_700_000_000_000_000 + u64::from(t)),
+        "",
+    ),
+    (
+        "time,src,dst,octets",
+        |[t, i, o, b]| format!("{}000,{i},{o},{b}", 1_700_000_000_000_000 + u64::from(t)),
+        "",
+    ),
+    ("Time (ms);Sender;Receiver;Size (bits)", |[t, i, o, b]| format!("0,{t:03};{i};{o};{}", 8 * b), ""),
+    ("t [ns]  in_port  out_port  size [kB]", |[t, i, o, b]| format!(" {t}000\t{i}   {o} 0.{b:03}"), ""),
+    ("cycle,input,output,cells", |[t, i, o, b]| format!("{t},{i},{o},{}", b.div_ceil(125)), ""),
+    ("date,time,src,dst,bytes", |[t, i, o, b]| format!("2/1/2024,10:00:00.{t:06},{i},{o},{b}"), ""),
+    ("time input output bytes", |[t, i, o, b]| format!("2024-01-02 10:00:00.{t:06}+01:00 {i} {o} {b}"), ""),
+    (
+        "# The time and size of \"packets\n# time_us input output bytes",
+        |[t, i, o, b]| format!("{t} {i} {o} {b}"),
+        "",
+    ),
+    (
+        "time_us,input,output,bytes",
+        |[t, i, o, b]| format!("#a 19\" rack,\"open\n{t},{i},{o},{b}\n% \"note"),
+        "",
+    ),
+    ("time_us,input,output,bytes,note", |[t, i, o, b]| format!("{t},{i},{o},{b},\"two\nlines\""), ""),
+    (
+        "id,time_us,input,output,bytes",
+        |[t, i, o, b]| format!("#{t},{t},{i},{o},{b}\nid,time_us,input,output,bytes"),
+        "",
+    ),
+    (
+        "| time_us | input | output | bytes |\n|---|---|---|---|",
+        |[t, i, o, b]| format!("| {t} | {i} | {o} | {b} |"),
+        "",
+    ),
+    ("gap_us,input,output,bytes", |[t, i, o, b]| format!("{},{i},{o},{b}", [1, 3][t as usize % 2]), ""),
+    (
+        "",
+        |[t, i, o, b]| format!("{b} x 0.{t:06} {i} {o} y z"),
+        "--set traffic.columns=['bytes','','time','input','output','...']",
+    ),
+    (
+        "zeit;von;nach;gewicht",
+        |[t, i, o, b]| format!("{t};{i};{o};{b}"),
+        "--set traffic.columns=['time_us','input','output','bytes']",
+    ),
+    (
+        "time_us,src,dst,bytes",
+        |[t, i, o, b]| format!("{t},Rack-{i},rack-{o},{b}"),
+        "--set traffic.hosts=['rack-0','rack-1']",
+    ),
+];
+
+#[test]
+fn every_form_gives_the_same_result() {
+    let desk = Desk::new();
+    let expected = expected(&desk);
+    for (header, row, settings) in FORMS {
+        let found = replay(&desk, timed_table(header, row), &format!("{TIMED} {settings}"));
+        assert_eq!(outcome(&found), outcome(&expected), "{header}: {}", row([1, 0, 1, 100]));
+    }
+    for (prefix, settings) in [("host ", ""), ("7", "--set traffic.hosts=first-seen")] {
+        let named =
+            timed_table("time_us,src,dst,bytes", |[t, i, o, b]| format!("{t},{prefix}{i},{prefix}{o},{b}"));
+        assert_eq!(outcome(&replay(&desk, named, &format!("{TIMED} {settings}"))), outcome(&expected));
+    }
+}
+
+#[test]
+fn a_doubt_is_asked_about() {
+    let desk = Desk::new();
+    let cases: [(&str, &[&str]); 13] = [
+        ("time,input,output,payload_size\n0,0,0,9\n", &[":1", "is `payload_size` the size"]),
+        ("time,input,output,len,pkt_size\n0,0,0,9,9\n", &[":1", "`pkt_size` is a second column"]),
+        ("ts_sec,ts_usec,src,dst\n0,0,0,0\n", &[":1", "`ts_usec` is a second column"]),
+        ("time (min),input,output\n0,0,0\n", &[":1", "if `time (min)` is the time"]),
+        ("time,input,next_hop\n0,0,1\n", &[":1", "no `output` column", "`next_hop`"]),
+        ("time,input,output\n86400000000000,0,0\n", &[":2", "too large for seconds"]),
+        ("time,input,output\nms,,\n1,0,0\n", &[":2", "a unit goes in the heading"]),
+        ("time,input,output\n1/2/2024 23:59:59,0,0\n2/2/2024 00:00:01,0,0\n", &[":3", "either way round"]),
+        ("time,input,output,note\n0,0,0,\"open\n1,0,0,x\n2,0,0,shut\"\n", &[":2", "quote is left open"]),
+        ("time input output bytes\n0 0 0 9\n1 0 9\n", &[":3", "3 fields"]),
+        ("time,input,output\n0,0,0\n1,O,0\n", &[":3", "other rows have numbers"]),
+        ("time,input,output\n0,a,b\n1,NULL,b\n", &[":3", "NULL"]),
+        ("1 0\n2 1\n", &["no header", "`columns`"]),
+    ];
+    for (trace, words) in cases {
+        desk.write("trace.csv", trace);
+        desk.refuse(&format!("run trace.toml {TIMED}"), words);
+    }
+    desk.write("trace.csv", "0,001,1000\n");
+    desk.refuse(
+        &format!("run trace.toml {TIMED} --set traffic.columns=['time','bytes']"),
+        &[":1", "3 fields"],
+    );
+    desk.refuse(
+        &format!("run trace.toml {TIMED} --set traffic.columns=['time','','btyes']"),
+        &["rename `btyes` to `bytes`"],
+    );
+}
+
+#[test]
+fn a_key_without_effect_is_named() {
+    let desk = Desk::new();
+    let slots = "slot,input,output\n0,0,0\n";
+    for (key, value) in [
+        ("cell_size", "64"),
+        ("line_rate", "1e9"),
+        ("spread", "true"),
+        ("classes", "2"),
+        ("hosts", "['10.0.0.1']"),
+    ] {
+        assert_warns(
+            &replay(&desk, slots, &format!("--set traffic.{key}={value}")),
+            &format!("`{key}` has no effect"),
+        );
+    }
+    assert_warns(
+        &replay(&desk, "slot,input,output,class\n0,0,0,0\n", "--set traffic.class=1"),
+        "`class` has no effect",
+    );
+    assert!(!replay(&desk, plain_table(), TIMED)["warnings"].to_string().contains("no effect"));
+}
+
+#[test]
+fn a_trace_of_times_and_sizes_loses_what_lindleys_recursion_does() {
+    let desk = Desk::new();
+    let trace = timed_table("", |[time, _, _, bytes]| format!("0.{time:06} {bytes}"));
+    let settings =
+        format!("{TIMED} --set traffic.columns=['time','bytes'] --set switch.ports=1 --set switch.buffer=9");
+    for paced in [true, false] {
+        let mut arrivals = [0_u32; 700];
+        for [time, _, _, bytes] in super::packets() {
+            (0..bytes.div_ceil(125))
+                .for_each(|cell| arrivals[(time + if paced { cell } else { 0 }) as usize] += 1);
+        }
+        let step = |(held, lost): (u32, u32), cells: u32| {
+            let wanted = held.saturating_sub(1) + cells;
+            (wanted.min(9), lost + wanted.saturating_sub(9))
+        };
+        let found = replay(&desk, &trace, &format!("{settings} --set traffic.paced={paced}"));
+        assert_eq!(found["cells"]["lost"], arrivals.into_iter().fold((0, 0), step).1);
+    }
+}
