@@ -41,7 +41,9 @@ pub(super) fn parse(
     let mut rows = Rows::new(preamble::find_layout(&mut lines, &trace.columns)?, recorder);
     loop {
         let place = Place::Line(lines.number());
-        rows.read(&mut lines, recorder).map_err(|misread| misread.at(place))?;
+        if let Err(misread) = rows.read(&mut lines, recorder) {
+            return rows.check_guess().and(Err(misread.at(place)));
+        }
         if !lines.advance()? {
             return rows.finish();
         }

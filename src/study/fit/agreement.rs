@@ -5,17 +5,16 @@ use statrs::statistics::Statistics;
 
 use super::Family;
 use crate::metrics::Point;
+use crate::numeric::tail_sums;
 use crate::progress::{Progress, Silent};
 use crate::scenario::{Scenario, limits};
 use crate::sim::{Forecast, Simulation};
 use crate::study::StudyError;
 
-/// The buffers are those that an endless one exceeds in these shares of its busy slots.
-const TAILS: [f64; 3] = [1e-1, 1e-2, 1e-3];
 /// For the sources at one buffer, of one core.
-const SECONDS: f64 = 2.0;
+const SECONDS: f64 = 5.0;
 /// Runs of the sources at one buffer, each of two replications.
-const RUNS: u64 = 8;
+const RUNS: u64 = 6;
 /// Lost cells that are too few to tell two losses apart.
 const FEW_CELLS: f64 = 20.0;
 
@@ -44,11 +43,16 @@ fn cells(point: &Point) -> (f64, f64) {
     point.cells.map_or((0.0, 0.0), |cells| (cells.lost as f64, cells.offered as f64))
 }
 
-fn buffers(occupancy: &[f64]) -> Vec<usize> {
-    let beyond = crate::numeric::tail_sums(occupancy);
-    let beyond = |cells: usize| beyond.get(cells + 1).copied().unwrap_or(0.0);
+/// Three buffers, from the occupancy of an endless one. The largest stays well under the most that it held,
+/// since a loss near that comes from one burst.
+fn buffers(occupancy: &[f64], ports: usize) -> Vec<usize> {
+    let tails = tail_sums(occupancy);
+    let beyond = |cells: usize| tails.get(cells + 1).copied().unwrap_or(0.0);
     let exceeded_in = |share: f64| (1..).find(|&cells| beyond(cells) <= share * beyond(0)).unwrap_or(1);
-    let mut buffers: Vec<usize> = TAILS.map(exceeded_in).into();
+    let (usual, most) = (exceeded_in(0.5), exceeded_in(0.0));
+    let large = exceeded_in(1e-3).min(usual + (most - usual) / 3);
+    let small = exceeded_in(0.3).min((large / 64).max(4 * ports)).min(large);
+    let mut buffers = vec![small, (small * large).isqrt(), large];
     buffers.dedup();
     buffers
 }
@@ -67,27 +71,43 @@ pub(super) fn compare(
         "switch = {{ kind = 'shared-buffer', ports = {ports}, buffer = 1 }}\n{tables}"
     ))?;
     progress.update("comparing with the replay", 0.0);
-    let buffers =
-        buffers(&simulation.run(&replay.with("switch.buffer", limits::BUFFER)?)?.occupancy_distribution);
+    let buffers = buffers(
+        &simulation.run(&replay.with("switch.buffer", limits::BUFFER)?)?.occupancy_distribution,
+        ports,
+    );
     let trial = |(done, &buffer): (usize, &usize)| {
         progress.update("comparing with the replay", (done + 1) as f64 / (buffers.len() + 1) as f64);
         let (lost, offered) = cells(&simulation.run(&replay.with("switch.buffer", buffer)?)?);
         let fitted = fitted.with("switch.buffer", buffer)?;
         // Like the replay, each replication starts empty, and if there is time is as long.
-        let length = (SECONDS / (2 * RUNS) as f64 / Forecast::of(&fitted).seconds_per_slot).ceil().min(slots);
+        let forecast = Forecast::of(&fitted);
+        let length = (SECONDS / (2 * RUNS) as f64 / forecast.seconds_per_slot).ceil().min(slots);
         let run = |seed| {
             let settings = format!("{{ seed = {seed}, slots = {length}, warmup = 0, replications = 2 }}");
             Ok(cells(&simulation.run(&fitted.with("run", settings)?)?))
         };
         let runs = (1..=RUNS).map(run).collect::<Result<Vec<_>, StudyError>>()?;
-        Ok(Trial::new(buffer, (lost, offered), &runs, length / slots))
+        Ok(Trial::new(
+            buffer,
+            (lost, offered),
+            &runs,
+            length / slots,
+            length == slots || length >= forecast.warmup,
+        ))
     };
     buffers.iter().enumerate().map(trial).collect()
 }
 
 impl Trial {
-    /// A replication of the sources was the share `covered` of the trace.
-    fn new(buffer: usize, (lost, offered): (f64, f64), runs: &[(f64, f64)], covered: f64) -> Self {
+    /// A replication of the sources was the share `covered` of the trace. Unless it `had_time` to fill its
+    /// queues, it lost too little.
+    fn new(
+        buffer: usize,
+        (lost, offered): (f64, f64),
+        runs: &[(f64, f64)],
+        covered: f64,
+        had_time: bool,
+    ) -> Self {
         let (all_lost, all_offered) = runs.iter().fold((0.0, 0.0), |sum, run| (sum.0 + run.0, sum.1 + run.1));
         let (replay_loss, fitted_loss) =
             (lost / offered, (all_offered > 0.0).then(|| all_lost / all_offered));
@@ -102,8 +122,6 @@ impl Trial {
         let spread = of_run * (2.0 * covered + 1.0 / RUNS as f64).sqrt();
         let (least, most) = (replay_loss.min(fitted), replay_loss.max(fitted));
         let is_seen = most * offered.min(all_offered) >= FEW_CELLS;
-        // A queue that takes longer to fill than a replication lasts loses too little in it.
-        let had_time = covered == 1.0 || all_offered / (2 * RUNS) as f64 >= 20.0 * buffer as f64;
         let verdict = if most <= 2.0 * least && (most > 0.0 || had_time) {
             Verdict::Agrees
         } else if is_seen

@@ -1,6 +1,6 @@
 //! The fit over several time scales: two-state sources with memories of 2, 8, 32, ... slots, superposed on
-//! memoryless traffic. Their variances give that of the cells in a window of any length, and their common
-//! skew is chosen by its third cumulant.
+//! memoryless traffic. Their variances give that of the cells in a window of any length, and their
+//! skews its third cumulant.
 
 use super::block::{FittedGroup, Law, at_least, rounded};
 use super::scales::{Scale, Stream, Streams};
@@ -174,9 +174,10 @@ struct Superposition {
 
 impl Superposition {
     /// `None` if the modulated sources alone would send more than the stream.
-    fn new(stream: &Stream, spectrum: &Spectrum, skew: f64) -> Option<Self> {
+    fn new(stream: &Stream, spectrum: &Spectrum, skews: &[f64]) -> Option<Self> {
+        let parts = || spectrum.parts.iter().zip(skews);
         let modulated: Vec<Modulated> =
-            spectrum.parts.iter().map(|&(memory, variance)| Modulated::new(memory, variance, skew)).collect();
+            parts().map(|(&(memory, variance), &skew)| Modulated::new(memory, variance, skew)).collect();
         let rest = stream.rate - modulated.iter().map(Modulated::rate).sum::<f64>();
         if rest <= 0.0 {
             return None;
@@ -184,15 +185,17 @@ impl Superposition {
         let own_noise: f64 = modulated.iter().map(|part| part.rate() * (1.0 - part.load)).sum();
         let background = Background::new(rest, spectrum.white - own_noise);
         let [white, white_third] = background.cumulants();
-        let over = |length: f64, summed: fn(f64, f64) -> f64| {
-            spectrum.parts.iter().map(|&(memory, variance)| variance * summed(length, memory)).sum::<f64>()
-        };
         let variance = |index: usize| {
             let length = stream.scales[index].length;
-            length * (white + own_noise) + over(length, summed_variance)
+            length * (white + own_noise)
+                + parts()
+                    .map(|(&(memory, variance), _)| variance * summed_variance(length, memory))
+                    .sum::<f64>()
         };
         let skew_misfit = |scale: &Scale| {
-            let third = scale.length * white_third + skew * over(scale.length, summed_third);
+            let of_parts = parts()
+                .map(|(&(memory, variance), skew)| skew * variance * summed_third(scale.length, memory));
+            let third = scale.length * white_third + of_parts.sum::<f64>();
             let skewness = |third: f64| (third / (scale.variance + 1e-9).powf(1.5)).asinh();
             weight(scale).powi(2) * (skewness(third) - skewness(scale.third)).powi(2)
         };
@@ -213,9 +216,25 @@ impl Superposition {
         };
         let spectra =
             spectra.iter().flat_map(|spectrum| [1.0, 0.9, 0.75, 0.5].map(|factor| damped(spectrum, factor)));
-        let candidates =
-            spectra.flat_map(|spectrum| SKEWS.map(|skew| Self::new(stream, &spectrum, skew))).flatten();
-        candidates.min_by(|a, b| a.misfit.total_cmp(&b.misfit)).expect("the last spectrum has no parts")
+        let spectra: Vec<Spectrum> = spectra.collect();
+        let candidates = spectra
+            .iter()
+            .flat_map(|spectrum| SKEWS.map(|skew| (spectrum, vec![skew; spectrum.parts.len()])));
+        let (mut best, spectrum, mut skews) = candidates
+            .filter_map(|(spectrum, skews)| Some((Self::new(stream, spectrum, &skews)?, spectrum, skews)))
+            .min_by(|a, b| a.0.misfit.total_cmp(&b.0.misfit))
+            .expect("the last spectrum has no parts");
+        // From the best common skew, each time scale finds its own.
+        for part in (0..skews.len()).rev().cycle().take(3 * skews.len()) {
+            for skew in SKEWS {
+                let former = std::mem::replace(&mut skews[part], skew);
+                match Self::new(stream, spectrum, &skews).filter(|other| other.misfit < best.misfit) {
+                    Some(better) => best = better,
+                    None => skews[part] = former,
+                }
+            }
+        }
+        best
     }
 
     fn groups(&self, destinations: Option<Vec<f64>>, whither: &str) -> Vec<FittedGroup> {

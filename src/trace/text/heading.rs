@@ -74,8 +74,6 @@ enum Word {
     Filler,
     /// Makes the rank `Second`.
     Weakens,
-    /// As `Unknown`, but it may be run together with others.
-    Confuses,
     Unknown,
 }
 
@@ -117,39 +115,50 @@ fn word(text: &str) -> Word {
         | "traffic" | "in" | "of" | "since" | "id" | "index" | "addr" | "address" | "host" | "node"
         | "name" | "num" | "tv" | "port" => Word::Filler,
         "ip" | "ipv4" | "ipv6" | "ip4" | "ip6" => Word::Filler,
-        "cap" | "captured" | "payload" | "data" | "window" => Word::Confuses,
         "eth" | "mac" | "flow" | "msg" | "message" | "start" | "send" | "sent" | "tx" | "rx"
         | "displayed" => Word::Weakens,
         _ => Word::Unknown,
     }
 }
 
-/// In lower case. Words end at anything but letters and digits.
+/// A micro sign is one byte in a legacy code page, and then no UTF-8.
+fn plain(heading: &str) -> String {
+    heading.to_lowercase().replace(['µ', 'μ'], "u").replace("\u{fffd}s", "us")
+}
+
+/// Words end at anything but letters and digits.
 fn spell(heading: &str) -> Vec<String> {
-    // A micro sign is one byte in a legacy code page.
-    let heading = heading.replace(['µ', 'μ', '\u{fffd}'], "u");
-    let mut words = Vec::new();
-    for part in heading.split(|c: char| !c.is_alphanumeric()).filter(|part| !part.is_empty()) {
-        let whole = part.to_lowercase();
-        let is_known = |text: &str| word(text) != Word::Unknown;
-        let cut_after = |from: usize| {
-            (from + 2..=whole.len()).rev().find(|&end| whole.get(from..end).is_some_and(is_known))
-        };
-        // Words are also run together, as in `pktsize` and `timeus`.
-        let (mut pieces, mut from) = (Vec::new(), 0);
-        while let Some(end) = cut_after(from).filter(|_| whole.len() <= 40) {
-            pieces.push(whole[from..end].to_owned());
-            from = end;
-        }
-        if from == whole.len() { words.extend(pieces) } else { words.push(whole) }
+    let heading = plain(heading);
+    let parts = heading.split(|c: char| !c.is_alphanumeric()).filter(|part| !part.is_empty());
+    parts
+        .map(str::to_owned)
+        .flat_map(|part| known_words(&part).unwrap_or_else(|| telling_ends(part)))
+        .collect()
+}
+
+/// Words are also run together, as in `pktsize` and `timeus`.
+fn known_words(text: &str) -> Option<Vec<String>> {
+    if text.is_empty() || text.len() > 24 {
+        return text.is_empty().then(Vec::new);
     }
-    words
+    (2..=text.len()).rev().find_map(|end| {
+        let (first, rest) = text.split_at_checked(end).filter(|(first, _)| word(first) != Word::Unknown)?;
+        Some([vec![first.to_owned()], known_words(rest)?].concat())
+    })
+}
+
+/// An unknown word such as `segsize` may still say what it resembles.
+fn telling_ends(text: String) -> Vec<String> {
+    let is_end = |end: &&str| text.ends_with(end) || (end.len() > 3 && text.starts_with(end));
+    let end = ["size", "length", "len", "bytes", "time"].into_iter().find(is_end);
+    end.map(str::to_owned).into_iter().chain([text]).collect()
 }
 
 impl Column {
     pub(super) fn named(heading: &str) -> Option<Self> {
         let spelt = spell(heading);
-        Self::own(&spelt.concat()).or_else(|| Self::described(&spelt))
+        Self::own(&plain(heading).replace(|c: char| !c.is_ascii_alphanumeric(), ""))
+            .or_else(|| Self::described(&spelt))
     }
 
     fn own(name: &str) -> Option<Self> {
@@ -189,7 +198,7 @@ impl Column {
                 }
                 Word::Symbol(role, unit) => units.push((role, unit)),
                 Word::Weakens => rank = rank.max(Rank::Second),
-                Word::Unknown | Word::Confuses => rank = Rank::Doubtful,
+                Word::Unknown => rank = Rank::Doubtful,
                 Word::Filler => {}
             }
         }
@@ -246,7 +255,7 @@ mod tests {
             (&["ts", "Arrival time", "UTC date time", "_ws.col.Time"], Role::Time, Unit::Unstated),
             (&["cycle", "Time (slots)"], Role::Time, Unit::Slots),
             (
-                &["pkt_size", "frame.len", "PacketLength", "len", "Size [B]", "octets", "pktlen"],
+                &["pkt_size", "frame.len", "PacketLength", "len", "Size [B]", "octets", "pktlen", "pktSize"],
                 Role::Size,
                 BYTES,
             ),
@@ -262,7 +271,9 @@ mod tests {
                 assert_eq!(found.map(|column| (column.role, column.unit)), Some((role, unit)), "{heading}");
             }
         }
-        for heading in ["window_size", "frame.cap_len", "time (min)", "bytes/s", "src_bytes", "caplen"] {
+        for heading in
+            ["window_size", "frame.cap_len", "time (min)", "bytes/s", "src_bytes", "caplen", "segsize"]
+        {
             assert_eq!(Column::named(heading).map(|column| column.rank), Some(Rank::Doubtful), "{heading}");
         }
         for heading in ["No.", "tos", "status", "tcp.srcport", "Protocol", "id", "s"] {

@@ -316,13 +316,19 @@ impl Rows {
         Ok([Host::Absent; 2])
     }
 
+    /// Two columns of whole numbers could be anything.
+    pub(super) fn check_guess(&self) -> Result<(), Misread> {
+        if self.layout.naming == Naming::Guess && !self.has_fractions {
+            return Err(Misread::new("no header was found", HEADER_HELP).at(Place::Line(1)));
+        }
+        Ok(())
+    }
+
     pub(super) fn finish(self) -> Result<Contents, Misread> {
-        let Self { mut layout, has_fractions, .. } = self;
-        let is_whole_seconds = !has_fractions && matches!(self.times, Times::Numbers { .. });
+        self.check_guess()?;
+        let is_whole_seconds = !self.has_fractions && matches!(self.times, Times::Numbers { .. });
+        let mut layout = self.layout;
         if layout.naming == Naming::Guess {
-            if is_whole_seconds {
-                return Err(Misread::new("no header was found", HEADER_HELP).at(Place::Line(1)));
-            }
             layout.notes.push("the trace has no header, and its two columns are read as time and bytes; say so with columns = [\"time\", \"bytes\"], or name others".to_owned());
         } else if is_whole_seconds && self.last_time != 0 {
             layout.notes.push(format!(

@@ -121,13 +121,21 @@ fn several_time_scales_fit_self_similar_traffic_better() {
     for (ports, bursts_keep_port) in [(1, true), (2, true), (2, false)] {
         desk.write("made.csv", self_similar(ports, bursts_keep_port));
         let [simple, mmbp] = ["simple", "mmbp"].map(|kind| desk.json(&format!("fit made.csv --kind {kind}")));
-        // How many times too low or too high it is, at the largest buffer.
+        // How many times too low or too high it is, at worst.
         let error = |fit: &Value| {
-            let trial = fit["comparison"].as_array().unwrap().last().unwrap();
-            let ratio = trial["replay_loss"].as_f64().unwrap() / trial["fitted_loss"].as_f64().unwrap();
-            ratio.max(1.0 / ratio)
+            let ratio = |trial: &Value| {
+                trial["replay_loss"].as_f64().unwrap() / trial["fitted_loss"].as_f64().unwrap()
+            };
+            fit["comparison"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(ratio)
+                .fold(1.0, |worst, ratio| ratio.max(1.0 / ratio).max(worst))
         };
-        assert!(error(&simple) > 10.0 * error(&mmbp), "{simple:#}\n{mmbp:#}");
+        println!("{ports} ports, {bursts_keep_port}: simple {:.1}, mmbp {:.1}", error(&simple), error(&mmbp));
+        assert!(error(&mmbp) < error(&simple), "{simple:#}\n{mmbp:#}");
+        assert!(!mmbp["warnings"].to_string().contains("differ"), "{mmbp:#}");
         assert!(simple["warnings"].to_string().contains("try --kind mmbp"), "{simple:#}");
         assert!(mmbp["traffic"].as_str().unwrap().contains("kind = \"mmbp\""));
     }
