@@ -1,5 +1,6 @@
 //! Every key that a scenario may hold. Misspelt keys and the JSON Schema both come from here.
 
+pub(super) mod rules;
 #[cfg(test)]
 mod tests;
 
@@ -10,6 +11,8 @@ pub(super) struct Key {
     pub(super) name: &'static str,
     pub(super) shape: Shape,
     pub(super) about: &'static str,
+    /// Whatever else the scenario holds. [`rules`] has the keys that are needed only at times.
+    pub(super) required: bool,
 }
 
 pub(super) enum Shape {
@@ -17,12 +20,16 @@ pub(super) enum Shape {
     Number,
     Text,
     Flag,
-    /// Checked where it is read.
-    Any,
+    /// The paths of the other keys, each with values for it.
+    Sweep,
     /// One of these words, none of which has keys.
     Word(&'static [Kind]),
     List(&'static Shape),
     OneOrList(&'static Shape),
+    /// A list of just these two.
+    Pair(&'static [Shape; 2]),
+    /// Its words are checked where it is read.
+    Either(&'static [Shape; 2]),
     Table(&'static [Key]),
     /// A table whose `kind` decides its keys, beside the `common` ones; or just the kind's name.
     Tagged {
@@ -38,7 +45,15 @@ pub(super) struct Kind {
 }
 
 const fn key(name: &'static str, shape: Shape, about: &'static str) -> Key {
-    Key { name, shape, about }
+    Key { name, shape, about, required: false }
+}
+
+const fn needed(name: &'static str, shape: Shape, about: &'static str) -> Key {
+    Key { name, shape, about, required: true }
+}
+
+const fn optional(key: Key) -> Key {
+    Key { required: false, ..key }
 }
 
 const fn kind(names: &'static [&'static str], keys: &'static [Key]) -> Kind {
@@ -85,41 +100,42 @@ macro_rules! vocabulary {
     };
 }
 
-use Shape::{Any, Count, Flag, List, Number, OneOrList, Table, Tagged, Text, Word};
+use Shape::{Count, Either, Flag, List, Number, OneOrList, Pair, Sweep, Table, Tagged, Text, Word};
 
-const MEAN: Key = key("mean", Number, "The mean.");
+const MEAN: Key = needed("mean", Number, "The mean.");
 vocabulary!(enum LawKind {
-    Constant: kind(&["constant", "deterministic"], &[key("value", Count, "The only value.")]),
+    Constant: kind(&["constant", "deterministic"], &[needed("value", Count, "The only value.")]),
     Geometric: kind(&["geometric"], &[MEAN, key("min", Count, "The least value; 1 if absent.")]),
     NegativeBinomial: kind(
         &["negative-binomial"],
-        &[MEAN, key("cv", Number, "The coefficient of variation: 0, or at least 1/sqrt(mean).")],
+        &[MEAN, needed("cv", Number, "The coefficient of variation: 0, or at least 1/sqrt(mean).")],
     ),
     Binomial: kind(
         &["binomial"],
         &[
-            key("trials", Count, "The number of trials."),
-            key("probability", Number, "The chance of success."),
+            needed("trials", Count, "The number of trials."),
+            needed("probability", Number, "The chance of success."),
         ],
     ),
     Poisson: kind(&["poisson"], &[MEAN]),
     Uniform: kind(
         &["uniform"],
-        &[key("min", Count, "The least value."), key("max", Count, "The greatest value.")],
+        &[needed("min", Count, "The least value."), needed("max", Count, "The greatest value.")],
     ),
     Pmf: kind(
         &["pmf", "explicit"],
-        &[key("probabilities", List(&Number), "The probabilities of 0, 1, 2, ...")],
+        &[needed("probabilities", List(&Number), "The probabilities of 0, 1, 2, ...")],
     ),
 });
 const DISTRIBUTION: Shape = Tagged { kinds: LawKind::KINDS, common: &[] };
-const INTERARRIVAL: Key = key("interarrival", DISTRIBUTION, "Slots between batches; 0 puts two in one slot.");
-const SIZE: Key = key("size", DISTRIBUTION, "Cells in a batch.");
+const INTERARRIVAL: Key =
+    needed("interarrival", DISTRIBUTION, "Slots between batches; 0 puts two in one slot.");
+const SIZE: Key = needed("size", DISTRIBUTION, "Cells in a batch.");
 
-const LOAD: Key = key("load", Number, "Cells per input per slot.");
-const RATE: Key = key("rate", Number, "Mean cells per input per slot, or per unit of time.");
-const SCV: Key = key("scv", Number, "The squared coefficient of variation of the gap between cells.");
-const BURST: Key = key("burst", Number, "The mean burst length in cells.");
+const LOAD: Key = needed("load", Number, "Cells per input per slot.");
+const RATE: Key = needed("rate", Number, "Mean cells per input per slot, or per unit of time.");
+const SCV: Key = needed("scv", Number, "The squared coefficient of variation of the gap between cells.");
+const BURST: Key = needed("burst", Number, "The mean burst length in cells.");
 const CLASS: Key = key("class", Count, "The traffic class, from 0.");
 vocabulary!(enum SourceKind {
     Bernoulli: kind(&["bernoulli"], &[LOAD]),
@@ -130,19 +146,19 @@ vocabulary!(enum SourceKind {
     Mmbp: kind(
         &["mmbp"],
         &[
-            key("transitions", List(&List(&Number)), "The transition matrix, row by row."),
-            key("loads", List(&Number), "The chance of a cell in each state."),
+            needed("transitions", List(&List(&Number)), "The transition matrix, row by row."),
+            needed("loads", List(&Number), "The chance of a cell in each state."),
         ],
     ),
     HeavyTailed: kind(
         &["heavy-tailed", "pareto"],
-        &[LOAD, BURST, key("shape", Number, "The Pareto index of burst lengths, above 1.")],
+        &[LOAD, BURST, needed("shape", Number, "The Pareto index of burst lengths, above 1.")],
     ),
     Incast: kind(&["incast"], &[LOAD, key("burst", Count, "Cells that each input sends in one event.")]),
     Trace: kind(
         &["trace"],
         &[
-            key("file", Text, "A text file or a capture, relative to the scenario; \"-\" is standard input."),
+            needed("file", Text, "A text file or a capture, relative to the scenario; \"-\" is standard input."),
             key("cell_size", Count, "Bytes per cell."),
             key("line_rate", Number, "Bits per second of a link."),
             key("paced", Flag, "Cells arrive one a slot per input; the default when `line_rate` is given."),
@@ -150,7 +166,7 @@ vocabulary!(enum SourceKind {
             key("spread", Flag, "Spread the packets of one time stamp over the tick of the trace's clock."),
             key(
                 "hosts",
-                OneOrList(&Text),
+                Either(&[List(&Text), Word(&[word(&["first-seen"]), word(&["busiest"]), word(&["modulo"])])]),
                 "The address or name behind each port, in order; or first-seen, busiest or modulo.",
             ),
             key("columns", List(&Text), "What each field of a row holds, in the place of a header."),
@@ -160,9 +176,9 @@ vocabulary!(enum SourceKind {
     Ipp: kind(
         &["ipp"],
         &[
-            RATE,
-            SCV,
-            key("peak", Number, "The arrival rate while on."),
+            optional(RATE),
+            optional(SCV),
+            needed("peak", Number, "The arrival rate while on."),
             key("mean_on", Number, "The mean time on; with `mean_off`, instead of `rate` and `scv`."),
             key("mean_off", Number, "The mean time off."),
         ],
@@ -179,12 +195,12 @@ vocabulary!(enum PolicyKind {
     RandomPushout: kind(&["random-pushout", "random-push-out"], &[]),
     PartialSharing: kind(
         &["partial-sharing", "pbs"],
-        &[key("thresholds", List(&Count), "By class: admit while fewer cells are held.")],
+        &[needed("thresholds", List(&Count), "By class: admit while fewer cells are held.")],
     ),
     LongestQueueDrop: kind(&["longest-queue-drop", "lqd"], &[]),
     DynamicThreshold: kind(
         &["dynamic-threshold", "dt"],
-        &[key(
+        &[needed(
             "alpha",
             OneOrList(&Number),
             "A queue may grow to alpha times the free space; one value, or one by class.",
@@ -192,7 +208,7 @@ vocabulary!(enum PolicyKind {
     ),
     PriorityPushout: kind(
         &["priority-pushout", "priority-push-out"],
-        &[key("priorities", List(&Count), "By class: the lowest is pushed out first.")],
+        &[needed("priorities", List(&Count), "By class: the lowest is pushed out first.")],
     ),
 });
 const POLICY: Shape = Tagged { kinds: PolicyKind::KINDS, common: &[] };
@@ -206,7 +222,7 @@ vocabulary!(enum ServiceKind {
         &[
             SERVICE_RATE,
             SERVICE_RATES,
-            key("scv", OneOrList(&Number), "The SCV of the service time; one value, or one by port."),
+            needed("scv", OneOrList(&Number), "The SCV of the service time; one value, or one by port."),
         ],
     ),
     Exponential: kind(&["exponential"], &[SERVICE_RATE, SERVICE_RATES]),
@@ -215,13 +231,13 @@ vocabulary!(enum ServiceKind {
 const SERVICE: Shape = Tagged { kinds: ServiceKind::KINDS, common: &[] };
 
 vocabulary!(enum SwitchKind {
-    SharedBuffer: kind(&["shared-buffer"], &[key("buffer", Count, "Cells that the whole switch holds.")]),
-    OutputFifo: kind(&["output-fifo"], &[key("buffer", Count, "Cells that each port holds.")]),
+    SharedBuffer: kind(&["shared-buffer"], &[needed("buffer", Count, "Cells that the whole switch holds.")]),
+    OutputFifo: kind(&["output-fifo"], &[needed("buffer", Count, "Cells that each port holds.")]),
     Wdm: kind(
         &["wdm"],
         &[
-            key("wavelengths", Count, "Cells that a fibre carries in a slot."),
-            key("delay_lines", Count, "Shared fibre delay lines, each holding `wavelengths` cells."),
+            needed("wavelengths", Count, "Cells that a fibre carries in a slot."),
+            needed("delay_lines", Count, "Shared fibre delay lines, each holding `wavelengths` cells."),
         ],
     ),
 });
@@ -239,7 +255,7 @@ const SWITCH: Shape = Tagged {
     kinds: SwitchKind::KINDS,
     common: &[
         key("name", Text, "The name that circuits use for this switch."),
-        key("ports", Count, "Output ports."),
+        needed("ports", Count, "Output ports."),
         key("inputs", Count, "Inputs; ports times wavelengths if absent."),
         key("clock", Word(Clock::KINDS), "Slotted or continuous time."),
         key("timing", Word(Timing::KINDS), "The order of events in a slot."),
@@ -253,8 +269,8 @@ const SWITCH: Shape = Tagged {
 
 const CIRCUIT: Shape = Table(&[
     key("name", Text, "The circuit's name in results."),
-    key("source", Tagged { kinds: SourceKind::KINDS, common: &[INPUTS] }, "The circuit's traffic."),
-    key("path", List(&Any), "Hops, each as [\"switch name\", port], with ports from 0."),
+    needed("source", Tagged { kinds: SourceKind::KINDS, common: &[INPUTS] }, "The circuit's traffic."),
+    needed("path", List(&Pair(&[Text, Count])), "Hops, each as [\"switch name\", port], with ports from 0."),
     CLASS,
 ]);
 
@@ -291,17 +307,21 @@ const MODEL: Shape = Table(&[
     key("initial", Count, "batch-queue: cells that the first batch of a transient solution finds."),
     key(
         "transient",
-        List(&Table(&[key("batches", Count, "Batches in this stage."), INTERARRIVAL, SIZE])),
+        List(&Table(&[
+            needed("batches", Count, "Batches in this stage."),
+            optional(INTERARRIVAL),
+            optional(SIZE),
+        ])),
         "batch-queue: stages to follow batch by batch.",
     ),
 ]);
 
 pub(super) const SCENARIO: Shape = Table(&[
     key("name", Text, "A title for reports."),
-    key("switch", OneOrList(&SWITCH), "The switch, or a network's switches."),
+    needed("switch", OneOrList(&SWITCH), "The switch, or a network's switches."),
     key("traffic", OneOrList(&TRAFFIC), "The traffic of every input, or groups of inputs."),
     key("circuit", OneOrList(&CIRCUIT), "A network's virtual circuits."),
     key("run", RUN, "How the simulation is run."),
     key("model", MODEL, "Options of the analytic models."),
-    key("sweep", Any, "Dotted keys, each with a list of values or a range {from, to, step}."),
+    key("sweep", Sweep, "Dotted keys, each with a list of values or a range {from, to, step}."),
 ]);

@@ -1,5 +1,7 @@
 //! The grammar lets a key or a word through, so the reader must do something with it.
 
+mod agreement;
+
 use std::collections::BTreeSet;
 
 use serde_json::Value;
@@ -115,7 +117,13 @@ fn parts(shape: &Shape) -> (&[Kind], &[Key]) {
         Shape::Word(words) => (words, &[]),
         Shape::Table(keys) => (&[], keys),
         Shape::Tagged { kinds, common } => (kinds, common),
-        Shape::Count | Shape::Number | Shape::Text | Shape::Flag | Shape::Any => (&[], &[]),
+        Shape::Count
+        | Shape::Number
+        | Shape::Text
+        | Shape::Flag
+        | Shape::Sweep
+        | Shape::Pair(_)
+        | Shape::Either(_) => (&[], &[]),
     }
 }
 

@@ -1,0 +1,94 @@
+//! What keys ask of each other. The reader says each in its own words, and a test holds the two together.
+
+use Test::{Absent, Is, IsNot, One, Present, Several, Whole};
+
+/// What can be said of a value without knowing any figure.
+#[derive(Clone, Copy)]
+pub(in crate::scenario) enum Test<'a> {
+    Present,
+    Absent,
+    /// It is one of these words, or a table of such a kind.
+    Is(&'a [&'a str]),
+    /// It is absent, or none of these.
+    IsNot(&'a [&'a str]),
+    /// A list of two or more.
+    Several,
+    One,
+    Whole,
+}
+
+/// A test of the value at a dotted path, in every entry of the lists on the way.
+pub(in crate::scenario) type Fact<'a> = (&'a str, Test<'a>);
+
+/// Where all of `when` holds, all of `then` must. Their paths start in each table at `within`.
+pub(in crate::scenario) struct Rule<'a> {
+    pub(in crate::scenario) within: &'a str,
+    pub(in crate::scenario) when: &'a [Fact<'a>],
+    pub(in crate::scenario) then: &'a [Fact<'a>],
+}
+
+const fn rule<'a>(within: &'a str, when: &'a [Fact<'a>], then: &'a [Fact<'a>]) -> Rule<'a> {
+    Rule { within, when, then }
+}
+
+const CONTINUOUS: &[&str] = &["continuous"];
+const CONTINUOUS_SOURCES: &[&str] = &["poisson", "ipp"];
+const CONTINUOUS_SERVICE: &[&str] = &["exponential", "constant"];
+const WITHOUT_STATE: &[&str] = &["trace", "heavy-tailed"];
+
+pub(in crate::scenario) const RULES: &[Rule<'static>] = &[
+    // One switch, or a network.
+    rule("", &[("circuit", Absent)], &[("traffic", Present), ("switch", One)]),
+    rule("", &[("traffic", Several)], &[("traffic.inputs", Present)]),
+    rule(
+        "",
+        &[("circuit", Present)],
+        &[
+            ("traffic", Absent),
+            ("switch.name", Present),
+            ("switch.inputs", Absent),
+            ("switch.clock", IsNot(CONTINUOUS)),
+            ("circuit.source", IsNot(&["trace", "poisson", "ipp"])),
+        ],
+    ),
+    // The two clocks.
+    rule(
+        "",
+        &[("switch.clock", Is(CONTINUOUS))],
+        &[("traffic", Is(CONTINUOUS_SOURCES)), ("run.slots", Absent)],
+    ),
+    rule(
+        "",
+        &[("switch.clock", IsNot(CONTINUOUS))],
+        &[("traffic", IsNot(CONTINUOUS_SOURCES)), ("run.duration", Absent), ("run.warmup", Whole)],
+    ),
+    rule(
+        "switch",
+        &[("clock", Is(CONTINUOUS))],
+        &[("", IsNot(&["wdm"])), ("timing", Absent), ("service", Is(CONTINUOUS_SERVICE))],
+    ),
+    rule("switch", &[("clock", IsNot(CONTINUOUS))], &[("service", IsNot(CONTINUOUS_SERVICE))]),
+    // Two ways to say one thing.
+    rule("switch.service", &[("", IsNot(&["unit"])), ("rates", Absent)], &[("rate", Present)]),
+    rule("switch.service", &[("rates", Present)], &[("rate", Absent)]),
+    rule(
+        "traffic",
+        &[("", Is(&["ipp"])), ("mean_on", Absent)],
+        &[("rate", Present), ("scv", Present), ("mean_off", Absent)],
+    ),
+    rule("traffic", &[("mean_on", Present)], &[("mean_off", Present), ("rate", Absent), ("scv", Absent)]),
+    // What has no meaning together.
+    rule("switch", &[("", Is(&["wdm"]))], &[("service", IsNot(&["ggeo"]))]),
+    rule(
+        "switch",
+        &[("batch_admission", Is(&["whole"]))],
+        &[("policy", IsNot(&["random-pushout", "longest-queue-drop", "priority-pushout"]))],
+    ),
+    rule("traffic", &[("", Is(&["trace"]))], &[("destinations", Absent)]),
+    rule("", &[("run.precision", Present)], &[("traffic", IsNot(&["trace"]))]),
+    rule(
+        "",
+        &[("run.method", Is(&["splitting"]))],
+        &[("traffic", IsNot(WITHOUT_STATE)), ("circuit.source", IsNot(WITHOUT_STATE))],
+    ),
+];

@@ -1,0 +1,126 @@
+//! The form of `[sweep]`. A path may be split at any dot into quoted keys and nested tables.
+
+use serde_json::{Map, Value, json};
+
+use super::path::{INDEX, Step, entry, is_named, keys, other_than, selector};
+use super::{Builder, in_any_case};
+use crate::scenario::grammar::Shape;
+
+/// For each schema, the patterns of the paths whose values it describes.
+type Paths = Vec<(Value, Vec<String>)>;
+
+fn add(paths: &mut Paths, schema: Value, pattern: String) {
+    match paths.iter_mut().find(|(known, _)| *known == schema) {
+        Some((_, patterns)) => patterns.push(pattern),
+        None => paths.push((schema, vec![pattern])),
+    }
+}
+
+/// Adds the paths that are `inside` the place that `start` leads to.
+fn add_below(paths: &mut Paths, start: &str, inside: Paths) {
+    for (schema, patterns) in inside {
+        add(paths, schema, format!("{start}({})", patterns.join("|")));
+    }
+}
+
+impl Builder {
+    /// A table of swept paths that start in a value of this shape.
+    pub(super) fn sweep(&mut self, shape: &Shape) -> Value {
+        let paths = self.paths(shape).into_iter();
+        let patterns: Map<_, _> =
+            paths.map(|(axis, patterns)| (format!("^({})$", patterns.join("|")), axis)).collect();
+        self.shared(
+            "sweep",
+            json!({ "type": "object", "patternProperties": patterns, "additionalProperties": false }),
+        )
+    }
+
+    fn paths(&mut self, shape: &Shape) -> Paths {
+        let mut paths = Paths::new();
+        let mut step = |builder: &mut Self, pattern: &str, shape: &Shape| {
+            add(&mut paths, builder.axis(shape), pattern.to_owned());
+            add_below(&mut paths, &format!(r"{pattern}\."), builder.paths(shape));
+        };
+        match shape {
+            Shape::Count | Shape::Number | Shape::Text | Shape::Flag | Shape::Word(_) | Shape::Sweep => {}
+            Shape::Either(shapes) => return shapes.iter().flat_map(|shape| self.paths(shape)).collect(),
+            Shape::Pair([first, second]) => {
+                step(self, "0", first);
+                step(self, "1", second);
+            }
+            Shape::Table(_) | Shape::Tagged { .. } => {
+                let swept = keys(shape).into_iter().filter(|key| !matches!(key.shape, Shape::Sweep));
+                swept.for_each(|key| step(self, key.name, &key.shape));
+                if let Shape::Tagged { kinds, .. } = shape {
+                    step(self, "kind", &Shape::Word(kinds));
+                }
+            }
+            Shape::List(item) | Shape::OneOrList(item) if keys(item).is_empty() => step(self, INDEX, item),
+            Shape::List(item) | Shape::OneOrList(item) => {
+                add(&mut paths, self.axis(item), INDEX.to_owned());
+                add_below(&mut paths, &format!(r"({}\.)?", selector(item)), self.paths(item));
+                if is_named(item) {
+                    // A name leads on to keys, and never stands for the whole entry.
+                    let taken = Vec::from_iter(keys(item).iter().map(|key| key.name).chain(["kind"]));
+                    let name = format!("{}|[0-9]+[^.0-9][^.]*", other_than(&taken, "0-9*"));
+                    add(&mut paths, self.nested(item), name);
+                }
+            }
+        }
+        paths
+    }
+
+    fn nested(&mut self, shape: &Shape) -> Value {
+        json!({ "allOf": [self.sweep(shape)], "minProperties": 1 })
+    }
+
+    /// What a sweep may hold at the path of a value of this shape.
+    fn axis(&mut self, shape: &Shape) -> Value {
+        let mut forms = vec![json!({ "type": "array", "minItems": 1, "items": self.form(shape) })];
+        match if matches!(shape, Shape::OneOrList(_)) { entry(shape) } else { shape } {
+            Shape::Count => forms.push(self.range("integer")),
+            Shape::Number => forms.push(self.range("number")),
+            _ => {}
+        }
+        if !self.paths(shape).is_empty() {
+            forms.push(self.nested(shape));
+        }
+        self.shared("values", json!({ "anyOf": forms }))
+    }
+
+    fn range(&mut self, numbers: &str) -> Value {
+        let scale =
+            |words: &[&str]| json!({ "type": "string", "pattern": format!("^({})$", in_any_case(words)) });
+        let range = json!({
+            "description": "A range: from, to, and step or points. With points, scale may be \"log\".",
+            "type": "object",
+            "patternProperties": {
+                "^(from|step)$": { "type": numbers },
+                "^to$": { "type": "number" },
+                "^points$": { "type": "integer", "minimum": 2 },
+                "^scale$": scale(&["linear", "log"]),
+            },
+            "additionalProperties": false,
+            "required": ["from", "to"],
+            "oneOf": [{ "required": ["step"] }, { "required": ["points"] }],
+            "dependencies": { "step": { "patternProperties": { "^scale$": scale(&["linear"]) } } },
+        });
+        self.shared("range", range)
+    }
+
+    /// A scenario in which all that the sweep holds at these steps fits `schema`.
+    pub(super) fn swept(&mut self, steps: &[Step], schema: &Value) -> Value {
+        json!({ "properties": { "sweep": self.along(steps, schema) } })
+    }
+
+    fn along(&mut self, steps: &[Step], schema: &Value) -> Value {
+        let (mut patterns, mut start) = (Map::new(), String::new());
+        for (index, Step { pattern, optional }) in steps.iter().enumerate() {
+            let rest = &steps[index + 1..];
+            let value = if rest.is_empty() { schema.clone() } else { self.along(rest, schema) };
+            patterns.insert(format!("^{start}{pattern}$"), value);
+            start += &if *optional { format!(r"({pattern}\.)?") } else { format!(r"{pattern}\.") };
+        }
+        self.shared("path", json!({ "patternProperties": patterns }))
+    }
+}
