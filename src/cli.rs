@@ -58,11 +58,10 @@ pub fn main() -> ExitCode {
     // A file that outgrows its quota should give an error, not end the process.
     #[cfg(unix)]
     flag::register(signal_hook::consts::SIGXFSZ, Arc::default()).ok();
-    let outcome =
-        output::check_writable(context.common.output.as_deref()).and_then(|()| dispatch(&context, command));
+    let outcome = context.check_outputs(None, []).and_then(|()| dispatch(&context, command));
     context.bar.clear();
     let (label, message, code) = match outcome {
-        Ok(()) | Err(CommandError::ClosedPipe) => return ExitCode::SUCCESS,
+        Ok(()) => return ExitCode::SUCCESS,
         Err(CommandError::Check(message)) => ("error", message, 1),
         Err(CommandError::Input(message)) => ("error", message, 2),
         Err(CommandError::Interrupted(message)) => {

@@ -8,12 +8,13 @@ use super::error::CommandError;
 use super::fit::FitArgs;
 use crate::ScenarioFile;
 use crate::sim::Shard;
+use crate::sim::store::VERSION;
 
 /// Loss and delay of switch buffers, by simulation and by analytic models.
 #[derive(Debug, Parser)]
 #[command(
     name = "slotwise",
-    version,
+    version = VERSION,
     after_help = "Start with `slotwise init`, then `slotwise run shared-buffer.toml`.\nExit codes: 0 done, 1 a check failed, 2 bad input."
 )]
 pub(super) struct Cli {
@@ -29,7 +30,7 @@ pub(super) struct Common {
     /// How to print results
     #[arg(long, global = true, value_enum, ignore_case = true, default_value_t = Format::Table)]
     pub(super) format: Format,
-    /// Write results to this file instead of standard output
+    /// Write results to this file or stream instead of standard output, which is -
     #[arg(long, short, global = true, value_name = "FILE")]
     pub(super) output: Option<PathBuf>,
     /// Threads to use; all cores if absent. Results do not depend on it
@@ -289,9 +290,12 @@ pub(super) struct SubmitArgs {
     /// A folder that all nodes see, for shards, logs and result.json; NAME.slurm if absent
     #[arg(long)]
     pub(super) dir: Option<PathBuf>,
-    /// Options for sbatch, after --
+    /// An sbatch option for the merge job alone, as in --merge-option=--mem=8G; may be repeated
+    #[arg(long, value_name = "OPTION", allow_hyphen_values = true)]
+    pub(super) merge_option: Vec<String>,
+    /// Options for sbatch, after --; with --array=%N at most N shards run at once
     #[arg(last = true, value_name = "SBATCH_OPTIONS")]
-    pub(super) sbatch: Vec<std::ffi::OsString>,
+    pub(super) sbatch: Vec<String>,
 }
 
 #[derive(Debug, Args)]

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::files::Destination;
 use crate::study::StudyError;
 use crate::{ModelError, ScenarioError, SimulationError};
 
@@ -13,18 +14,23 @@ pub(super) enum CommandError {
     Input(String),
     /// Exit 128 plus the signal's number.
     Interrupted(String),
-    /// Whoever read the output has seen enough.
-    ClosedPipe,
 }
 
 pub(super) type Done = Result<(), CommandError>;
 
 impl CommandError {
+    /// What is wrong with a file, a folder or an output, and the fix.
+    pub(super) fn at(path: &Path, what: impl std::fmt::Display, help: &str) -> Self {
+        let name = if path == Destination::STANDARD_OUTPUT { Path::new("standard output") } else { path };
+        Self::Input(format!("{}: {what}\n  help: {help}", name.display()))
+    }
+
     pub(super) fn unwritable(path: &Path, error: impl std::fmt::Display) -> Self {
-        Self::Input(format!(
-            "{}: cannot be written: {error}\n  help: check that the folder exists, is writable and has room",
-            path.display()
-        ))
+        Self::at(
+            path,
+            format!("cannot be written: {error}"),
+            "check that the folder exists, is writable and has room",
+        )
     }
 }
 

@@ -6,10 +6,10 @@ use serde_json::{Map, Value};
 use super::Context;
 use super::args::{Cli, InitArgs, ModelsArgs, ScenarioArgs};
 use super::error::{CommandError, Done};
-use super::output::tell;
+use super::output::{tell, writable, write};
 use super::results::prepare;
 use crate::analytic::{Fit, MODELS, NotApplicable};
-use crate::files::write_atomically;
+use crate::files::Destination;
 use crate::report::{Block, Document, Table};
 use crate::scenario::{System, examples};
 use crate::study;
@@ -36,18 +36,25 @@ pub(super) fn init(context: &Context, args: &InitArgs) -> Done {
     }
     let example = examples::named(&args.example).map_err(CommandError::Input)?;
     let path = context.common.output.clone().unwrap_or(format!("{}.toml", example.name).into());
-    let companions = example.companions().map(|file| (path.with_file_name(file.path()), file.contents()));
+    // A stream has no folder, so the files that the example needs go to the one that it would be run in.
+    let is_file = matches!(writable(&path)?, Destination::File(_));
+    let folder = path.parent().filter(|_| is_file).unwrap_or("".as_ref());
+    let companions = example.companions().map(|file| (folder.join(file.path()), file.contents()));
     let files: Vec<_> = [(path.clone(), example.text.as_bytes())].into_iter().chain(companions).collect();
-    if let Some((taken, _)) = files.iter().find(|(path, _)| path.is_file()) {
-        return Err(CommandError::Input(format!(
-            "{}: the file exists, and is left as it is\n  help: move it away, or name another with --output",
-            taken.display()
-        )));
+    for (path, _) in &files {
+        if matches!(writable(path)?, Destination::File(file) if file.exists()) {
+            return Err(CommandError::at(
+                path,
+                "the file exists, and is left as it is",
+                "move it away, or name another with --output",
+            ));
+        }
     }
-    for (path, bytes) in &files {
-        write_atomically(path, bytes).map_err(|error| CommandError::unwritable(path, error))?;
+    files.iter().try_for_each(|(path, bytes)| write(path, bytes))?;
+    files[1..].iter().for_each(|(path, _)| tell(&format!("wrote {}", path.display())));
+    if is_file {
+        tell(&format!("wrote {0}; run it with `slotwise run {0}`", path.display()));
     }
-    tell(&format!("wrote {0}; run it with `slotwise run {0}`", path.display()));
     Ok(())
 }
 

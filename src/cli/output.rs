@@ -1,6 +1,6 @@
 //! Results to standard output or a file; everything else to standard error.
 
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::path::Path;
 
 use serde::Serialize;
@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::Context;
 use super::args::{Extras, Format};
 use super::error::{CommandError, Done};
-use crate::files::write_atomically;
+use crate::files::Destination;
 use crate::report::{Document, Figure, Table, printable};
 
 /// A line on standard error. If that is closed, there is nobody to tell.
@@ -16,24 +16,21 @@ pub(super) fn tell(line: &str) {
     writeln!(std::io::stderr(), "{line}").ok();
 }
 
-pub(super) fn write(path: &Path, text: &str) -> Done {
-    write_atomically(path, text.as_bytes()).map_err(|error| CommandError::unwritable(path, error))
+pub(super) fn warn(warning: &str) {
+    tell(&format!("warning: {}", printable(warning)));
+}
+
+pub(super) fn write(path: &Path, content: impl AsRef<[u8]>) -> Done {
+    Destination::of(path)
+        .and_then(|destination| destination.write(content.as_ref()))
+        .map_err(|error| CommandError::unwritable(path, error))
 }
 
 /// Finds out before the work, not after it, that its result would have nowhere to go.
-pub(super) fn check_writable(path: Option<&Path>) -> Done {
-    let Some(path) = path else { return Ok(()) };
-    match path.metadata() {
-        Ok(found) if found.is_dir() => Err(CommandError::unwritable(path, "it is a folder")),
-        Ok(found) if !found.is_file() => Ok(()),
-        _ => {
-            let folder =
-                path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-            tempfile::tempfile_in(folder)
-                .map(drop)
-                .map_err(|error| CommandError::unwritable(path, error.kind()))
-        }
-    }
+pub(super) fn writable(path: &Path) -> Result<Destination, CommandError> {
+    Destination::of(path)
+        .and_then(|destination| destination.probe().map(|()| destination))
+        .map_err(|error| CommandError::unwritable(path, error))
 }
 
 pub(super) fn json(value: &impl Serialize) -> String {
@@ -41,16 +38,14 @@ pub(super) fn json(value: &impl Serialize) -> String {
 }
 
 impl Context {
+    /// Where results go.
+    fn output(&self) -> &Path {
+        self.common.output.as_deref().unwrap_or(Path::new(Destination::STANDARD_OUTPUT))
+    }
+
     pub(super) fn print(&self, text: &str) -> Done {
         self.bar.clear();
-        if let Some(path) = &self.common.output {
-            return write(path, text);
-        }
-        let mut stdout = std::io::stdout().lock();
-        stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()).map_err(|error| match error.kind() {
-            ErrorKind::BrokenPipe => CommandError::ClosedPipe,
-            _ => CommandError::Input(format!("standard output cannot be written: {error}")),
-        })
+        write(self.output(), text)
     }
 
     /// Prints a result in the format that was asked for, and then its warnings.
@@ -67,7 +62,7 @@ impl Context {
             Format::Csv => csv().to_csv(),
             Format::Json => json(value),
         })?;
-        warnings.iter().for_each(|warning| tell(&format!("warning: {}", printable(warning))));
+        warnings.iter().for_each(|warning| warn(warning));
         Ok(())
     }
 
@@ -77,24 +72,22 @@ impl Context {
         extras: Option<&'a Extras>,
         inputs: impl IntoIterator<Item = &'a Path>,
     ) -> Done {
-        let whole = |path: &Path| {
-            path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or(path.to_owned())
-        };
-        let mut taken: Vec<_> = inputs.into_iter().map(whole).collect();
-        for path in extras
-            .into_iter()
-            .flat_map(|extras| [&extras.report, &extras.plot])
-            .chain([&self.common.output])
-            .flatten()
-        {
-            check_writable(Some(path))?;
-            if taken.contains(&whole(path)) {
-                return Err(CommandError::Input(format!(
-                    "{}: this command already reads or writes that file\n  help: name another file for the output",
-                    path.display()
-                )));
+        let outputs = extras.into_iter().flat_map(|extras| [&extras.report, &extras.plot]).flatten();
+        let outputs = outputs.map(|path| path.as_path()).chain([self.output()]);
+        // All are looked up before any is held open, so that a copy cannot pass for a descriptor that was named.
+        outputs.clone().try_for_each(|path| writable(path).map(drop))?;
+        let files = inputs.into_iter().filter_map(|path| Destination::of(path).ok());
+        let mut taken: Vec<_> = files.filter(|input| matches!(input, Destination::File(_))).collect();
+        for path in outputs {
+            let destination = writable(path)?;
+            if taken.iter().any(|other| destination.clashes_with(other)) {
+                return Err(CommandError::at(
+                    path,
+                    "this command already reads or writes that file",
+                    "name another file for the output",
+                ));
             }
-            taken.push(whole(path));
+            taken.push(destination);
         }
         Ok(())
     }
@@ -107,16 +100,15 @@ impl Extras {
         page: impl FnOnce() -> Document,
         figure: impl FnOnce() -> Option<Figure>,
     ) -> Done {
-        if let Some(path) = &self.report {
-            write(path, &page().to_html())?;
-        }
-        let Some(path) = &self.plot else { return Ok(()) };
-        let nothing = || {
-            CommandError::Input(format!(
-                "{}: there is nothing to plot: no sweep, and no distribution\n  help: add a [sweep] to the scenario",
-                path.display()
-            ))
-        };
-        write(path, &figure().ok_or_else(nothing)?.to_svg())
+        let reported = self.report.as_ref().map_or(Ok(()), |path| write(path, page().to_html()));
+        let plotted = self.plot.as_ref().map_or(Ok(()), |path| match figure() {
+            Some(figure) => write(path, figure.to_svg()),
+            None => Err(CommandError::at(
+                path,
+                "there is nothing to plot: no sweep, and no distribution",
+                "add a [sweep] to the scenario",
+            )),
+        });
+        reported.and(plotted)
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::Context;
 use super::args::{CompareArgs, Extras, Format, MergeArgs, RunArgs, ScenarioArgs, SolveArgs};
 use super::error::{CommandError, Done};
-use super::output::{json, tell};
+use super::output::{json, tell, warn};
 use super::shell::command_line;
 use crate::metrics::{Point, Results};
 use crate::report::timeline;
@@ -40,7 +40,7 @@ fn what_to_keep(context: &Context, extras: &Extras) -> fn(Point) -> Point {
     if shows_all { |point| point } else { Point::headline }
 }
 
-/// The files are written even if standard output has closed, and the other way round.
+/// The files are written even if the results cannot be, and the other way round.
 fn show(context: &Context, results: &Results, extras: &Extras) -> Done {
     let written = extras.write(|| results.page(), || results.figure());
     let shown = context.show(
@@ -54,6 +54,7 @@ fn show(context: &Context, results: &Results, extras: &Extras) -> Done {
 
 pub(super) fn open_checkpoint(path: &Path, identity: Identity) -> Result<Checkpoint, CommandError> {
     let checkpoint = Checkpoint::open(path, identity)?;
+    checkpoint.warning().inspect(|warning| warn(warning));
     if checkpoint.resumed() > 0 {
         tell(&format!(
             "resuming from {}, which holds {} finished pieces of work",
@@ -74,7 +75,10 @@ pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
     let store: &dyn Store = checkpoint.as_ref().map_or(&Nothing, |checkpoint| checkpoint);
     context.catch_interrupts();
     if let Some(shard) = args.shard {
-        return context.print(&json(&ShardFile::run(context.simulation(), &file, shard, store)?));
+        let shard = ShardFile::run(context.simulation(), &file, shard, store)?;
+        context.print(&json(&shard))?;
+        shard.warnings.iter().for_each(|warning| warn(warning));
+        return Ok(());
     }
     let results = context
         .simulation()

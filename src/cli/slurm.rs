@@ -1,10 +1,12 @@
-//! `submit`: a scenario as a Slurm job array with a dependent merge job.
+//! `submit`: a scenario as Slurm job arrays with a dependent merge job.
 //!
 //! The scripts are fixed text and take everything else as arguments, so no name needs quoting.
 
+mod commands;
+mod options;
+
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use serde::{Deserialize, Serialize};
 
@@ -17,10 +19,12 @@ use crate::report::{Block, Document, Table};
 use crate::sim::Shard;
 use crate::sim::shard::ShardFile;
 use crate::sim::store::Identity;
+use commands::{Accepted, Limits};
+use options::{Job, Options};
 
 const SHARD_SCRIPT: &str = r#"#!/bin/sh
-# Arguments: the slotwise program, and the number of shards.
-shard="$SLURM_ARRAY_TASK_ID"
+# Arguments: the slotwise program, the number of shards, and the shard of the array's index 0.
+shard=$((${3:-0} + SLURM_ARRAY_TASK_ID))
 "$1" run scenario.json --shard "$shard/$2" --threads "${SLURM_CPUS_PER_TASK:-1}" \
     --checkpoint "shard-$shard.checkpoint" --output "shard-$shard.json" &&
     rm -f "shard-$shard.checkpoint"
@@ -37,8 +41,21 @@ struct Submission {
     shards: u64,
     /// The jobs of the latest submission.
     jobs: Vec<String>,
+    /// Where they are, if Slurm said so.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    cluster: Option<String>,
     #[serde(flatten)]
     identity: Identity,
+}
+
+/// Submits the jobs of a folder, and keeps its record of them up to date.
+struct Submitter<'a> {
+    folder: &'a Path,
+    /// The folder and this program, as a node finds them.
+    place: PathBuf,
+    program: PathBuf,
+    options: Options,
+    submission: Submission,
 }
 
 pub(super) fn submit(context: &Context, args: &SubmitArgs) -> Done {
@@ -46,29 +63,13 @@ pub(super) fn submit(context: &Context, args: &SubmitArgs) -> Done {
     let folder = args.dir.clone().unwrap_or_else(|| {
         PathBuf::from(args.scenario.file.with_extension("slurm").file_name().unwrap_or_default())
     });
-    let mut submission = Submission { shards: args.shards, jobs: Vec::new(), identity: Identity::of(&file)? };
-    let ours = ["--array", "--chdir", "--wrap"];
-    if let Some(option) = args
-        .sbatch
-        .iter()
-        .filter_map(|option| option.to_str())
-        .find(|option| ours.iter().any(|ours| option.starts_with(ours)))
-    {
-        return Err(CommandError::Input(format!(
-            "slotwise sets {option} itself\n  help: leave it out; use --shards and --dir"
-        )));
-    }
-    slurm("sbatch", &["--version".into()])?;
-    check_folder(&folder, &submission)?;
-    let unwritable = |error| CommandError::unwritable(&folder, error);
-    std::fs::create_dir_all(&folder).map_err(unwritable)?;
-    let (program, place) =
-        (std::env::current_exe().map_err(unwritable)?, folder.canonicalize().map_err(unwritable)?);
-    let record = |submission: &Submission| write(&folder.join("submission.json"), &json(submission));
-    record(&submission)?;
-    write(&folder.join("scenario.json"), &json(&file.frozen().map_err(unwritable)?))?;
-    write(&folder.join("shard.sh"), SHARD_SCRIPT)?;
-    write(&folder.join("merge.sh"), MERGE_SCRIPT)?;
+    let submission =
+        Submission { shards: args.shards, jobs: Vec::new(), cluster: None, identity: Identity::of(&file)? };
+    let mut options = Options::read(&args.sbatch, &args.merge_option, args.shards)?;
+    options.clusters = options.clusters.or_else(commands::clusters_by_default);
+    commands::check_installed()?;
+    check_folder(&folder, &submission, options.clusters.as_deref())?;
+    let limits = Limits::of(options.clusters.as_deref())?;
 
     let is_done = |index: &u64| {
         let found = ShardFile::load(&folder.join(format!("shard-{index}.json")));
@@ -78,77 +79,150 @@ pub(super) fn submit(context: &Context, args: &SubmitArgs) -> Done {
         })
     };
     let missing: Vec<u64> = (0..args.shards).filter(|index| !is_done(index)).collect();
-    let sbatch = |defaults: [&str; 2], fixed: Option<String>, script: &str| {
-        let mut arguments: Vec<OsString> = defaults
-            .iter()
-            .map(OsString::from)
-            .chain(args.sbatch.iter().cloned())
-            .chain(fixed.map(OsString::from))
-            .collect();
-        arguments.extend([
-            "--parsable".into(),
-            "--chdir".into(),
-            place.clone().into(),
-            place.join(script).into(),
-            program.clone().into(),
-            args.shards.to_string().into(),
-        ]);
-        // The answer is the job's id, and after a semicolon perhaps its cluster.
-        slurm("sbatch", &arguments).map(|answer| {
-            answer
-                .lines()
-                .last()
-                .and_then(|line| line.split(';').next())
-                .unwrap_or_default()
-                .trim()
-                .to_owned()
-        })
-    };
-    let mut lines = Vec::new();
-    if !missing.is_empty() {
-        submission.jobs.push(sbatch(
-            ["--job-name=slotwise", "--output=shard-%a.log"],
-            Some(format!("--array={}", ranges(&missing))),
-            "shard.sh",
-        )?);
-        record(&submission)?;
-        lines.push(format!(
-            "Job {} runs {} of {} shards: {}.",
-            submission.jobs[0],
-            missing.len(),
-            args.shards,
-            ranges(&missing)
-        ));
-    }
-    // With `afterany` the merge runs even if a task fails, and its log names the missing shards.
-    let dependency = submission.jobs.first().map(|array| format!("--dependency=afterany:{array}"));
-    let merge = sbatch(["--job-name=slotwise-merge", "--output=merge.log"], dependency, "merge.sh")?;
-    lines.push(format!(
-        "Job {merge} merges them into {}. If a shard fails, run this command again.",
-        folder.join("result.json").display()
-    ));
-    let array = submission.jobs.first().cloned();
-    submission.jobs.push(merge.clone());
-    record(&submission)?;
+    let unwritable = |error| CommandError::unwritable(&folder, error);
+    std::fs::create_dir_all(&folder).map_err(unwritable)?;
+    let (program, place) =
+        (std::env::current_exe().map_err(unwritable)?, folder.canonicalize().map_err(unwritable)?);
+    let mut submitter = Submitter { folder: &folder, place, program, options, submission };
+    submitter.record()?;
+    write(&folder.join("scenario.json"), json(&file.frozen().map_err(unwritable)?))?;
+    write(&folder.join("shard.sh"), SHARD_SCRIPT)?;
+    write(&folder.join("merge.sh"), MERGE_SCRIPT)?;
 
-    let value = serde_json::json!({ "array_job": array, "merge_job": merge, "shards": missing, "folder": folder.to_string_lossy() });
-    let csv = || Table {
-        header: ["array_job", "merge_job", "shards"].map(String::from).into(),
-        rows: vec![vec![array.unwrap_or_default(), merge, ranges(&missing)]],
+    let mut arrays = Vec::new();
+    for block in missing.chunk_by(|a, b| a / limits.indices == b / limits.indices) {
+        for shards in block.chunks(limits.tasks) {
+            arrays.push((submitter.array(shards, shards[0] - shards[0] % limits.indices)?.id, shards));
+        }
+    }
+    let merge = submitter.merge()?;
+    show(context, &folder, &submitter.submission, &arrays, &merge.id)?;
+    if merge.failed {
+        return Err(CommandError::Check(format!(
+            "the merge job failed\n  help: see {}, and run this command again",
+            folder.join("merge.log").display()
+        )));
+    }
+    Ok(())
+}
+
+impl Submitter<'_> {
+    fn record(&self) -> Done {
+        write(&self.folder.join("submission.json"), json(&self.submission))
+    }
+
+    /// Submits an array in which index 0 stands for the shard `offset`.
+    fn array(&mut self, shards: &[u64], offset: u64) -> Result<Accepted, CommandError> {
+        let Options { throttle, dependency, .. } = &self.options;
+        let indices = ranges(&Vec::from_iter(shards.iter().map(|shard| shard - offset)));
+        let array =
+            format!("--array={indices}{}", throttle.map(|most| format!("%{most}")).unwrap_or_default());
+        // A throttle holds within one array, so each waits for the one before it.
+        let dependency = match (dependency, throttle.and(self.submission.jobs.last())) {
+            (given, None) => given.clone(),
+            (Some(given), Some(before)) if !given.contains('?') => Some(format!("{given},afterany:{before}")),
+            // Slurm cannot join "any of" to "all of", but the first array has waited for it.
+            (_, Some(before)) => Some(format!("afterany:{before}")),
+        };
+        let log = if offset == 0 { "shard-%a.log".to_owned() } else { format!("shard-{offset}+%a.log") };
+        let own = ["--job-name=slotwise".to_owned(), format!("--output={log}"), array];
+        self.sbatch(Job::Shards, &own, dependency, &[self.submission.shards, offset])
+    }
+
+    fn merge(&mut self) -> Result<Accepted, CommandError> {
+        // With `afterany` the merge runs even if a task fails, and its log names the missing shards.
+        let dependency = match self.submission.jobs.as_slice() {
+            [] => self.options.dependency.clone(),
+            arrays => Some(format!("afterany:{}", arrays.join(":"))),
+        };
+        self.sbatch(
+            Job::Merge,
+            &["--job-name=slotwise-merge", "--output=merge.log"].map(String::from),
+            dependency,
+            &[],
+        )
+    }
+
+    /// The user's options come after `own`, and so prevail. `numbers` are for the script.
+    fn sbatch(
+        &mut self,
+        job: Job,
+        own: &[String],
+        dependency: Option<String>,
+        numbers: &[u64],
+    ) -> Result<Accepted, CommandError> {
+        let script = match job {
+            Job::Shards => "shard.sh",
+            Job::Merge => "merge.sh",
+        };
+        let mut arguments: Vec<OsString> =
+            own.iter().chain(self.options.of(job)).map(OsString::from).collect();
+        arguments.extend(dependency.map(|dependency| format!("--dependency={dependency}").into()));
+        arguments.push("--chdir".into());
+        arguments.extend([&self.place, &self.place.join(script), &self.program].map(OsString::from));
+        arguments.extend(numbers.iter().map(|number| number.to_string().into()));
+        // Of several clusters Slurm picks one. The later jobs must follow, to depend on the first.
+        let Submission { jobs, cluster, .. } = &mut self.submission;
+        let clusters = cluster.as_ref().or(self.options.clusters.as_ref());
+        let accepted = commands::sbatch(job, clusters.map(String::as_str), &arguments).map_err(|error| match error {
+            CommandError::Input(why) if !jobs.is_empty() => CommandError::Input(format!(
+                "{why}\n  help: the jobs before this one ({}) are left to run; when they have ended, run this command again for the rest",
+                jobs.join(", ")
+            )),
+            other => other,
+        })?;
+        jobs.push(accepted.id.clone());
+        *cluster = accepted.cluster.clone();
+        self.record().map(|()| accepted)
+    }
+}
+
+fn show(
+    context: &Context,
+    folder: &Path,
+    submission: &Submission,
+    arrays: &[(String, &[u64])],
+    merge: &str,
+) -> Done {
+    let value = serde_json::json!({
+        "array_job": arrays.first().map(|(job, _)| job),
+        "array_jobs": Vec::from_iter(arrays.iter().map(|(job, _)| job)),
+        "merge_job": merge,
+        "cluster": submission.cluster,
+        "shards": Vec::from_iter(arrays.iter().flat_map(|(_, shards)| *shards)),
+        "folder": folder.to_string_lossy(),
+    });
+    let document = || {
+        let on = submission.cluster.as_ref().map(|cluster| format!(" on {cluster}")).unwrap_or_default();
+        let runs = |(job, shards): &(String, &[u64])| {
+            format!(
+                "Job {job}{on} runs {} of {} shards: {}.\n",
+                shards.len(),
+                submission.shards,
+                ranges(shards)
+            )
+        };
+        let text = format!(
+            "{}Job {merge}{on} merges them into {}. If a shard fails, run this command again.",
+            String::from_iter(arrays.iter().map(runs)),
+            folder.join("result.json").display()
+        );
+        Document { title: String::new(), blocks: vec![Block::Code(text)] }
     };
-    context.show(
-        &value,
-        || Document { title: String::new(), blocks: vec![Block::Code(lines.join("\n"))] },
-        csv,
-        &[],
-    )
+    let csv = || {
+        let mut table = Table::new(["array_job", "merge_job", "shards"]);
+        arrays.iter().for_each(|(job, shards)| table.row([job, merge, &ranges(shards)]));
+        if arrays.is_empty() {
+            table.row(["", merge, ""]);
+        }
+        table
+    };
+    context.show(&value, document, csv, &[])
 }
 
 /// The folder must be new, empty, or that of this very run with none of its jobs still queued.
-fn check_folder(folder: &Path, submission: &Submission) -> Done {
-    let refuse = |why: String, help: &str| {
-        Err(CommandError::Input(format!("{}: {why}\n  help: {help}", folder.display())))
-    };
+fn check_folder(folder: &Path, submission: &Submission, clusters: Option<&str>) -> Done {
+    let refuse = |why: String, help: &str| Err(CommandError::at(folder, why, help));
     const ANOTHER: &str = "it is left as it is; name another folder with --dir";
     let earlier = std::fs::read(folder.join("submission.json"))
         .ok()
@@ -166,27 +240,18 @@ fn check_folder(folder: &Path, submission: &Submission) -> Done {
             "give the same --shards, or another folder with --dir",
         );
     }
-    let queued = slurm("squeue", &["--noheader".into(), "--me".into(), "--format=%F".into()])?;
-    match earlier.jobs.iter().find(|job| queued.lines().any(|line| line.trim() == *job)) {
-        Some(job) => refuse(
-            format!("job {job} of the last submission is still queued or running"),
-            "wait for it, or end it with scancel",
-        ),
-        None => Ok(()),
+    // Where no cluster is recorded the jobs are local, or those of a version that recorded none.
+    let named_now = clusters.filter(|_| earlier.cluster.is_none());
+    for clusters in [earlier.cluster.as_deref()].into_iter().chain(named_now.map(Some)) {
+        if let Some(job) = commands::still_queued(&earlier.jobs, clusters)? {
+            let on = clusters.map(|clusters| format!(" on {clusters}")).unwrap_or_default();
+            return refuse(
+                format!("job {job} of the last submission is still queued or running{on}"),
+                "wait for it, or end it with scancel",
+            );
+        }
     }
-}
-
-fn slurm(program: &str, arguments: &[OsString]) -> Result<String, CommandError> {
-    let output = Command::new(program).args(arguments).output().map_err(|error| {
-        CommandError::Input(format!("{program} cannot be run: {error}\n  help: use a machine that can submit to Slurm, or run the shards yourself with `run --shard`"))
-    })?;
-    if !output.status.success() {
-        return Err(CommandError::Input(format!(
-            "{program} failed: {}",
-            String::from_utf8_lossy(&output.stderr).trim()
-        )));
-    }
-    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+    Ok(())
 }
 
 /// Rising numbers as Slurm takes them: `0-3,7`.

@@ -9,8 +9,9 @@ use super::output::{json, tell, write};
 use super::results::open_checkpoint;
 use crate::metrics::Results;
 use crate::metrics::validation::{SuiteResult, Verdict};
+use crate::report::Block;
 use crate::report::validation::{self, IndexEntry};
-use crate::sim::store::Identity;
+use crate::sim::store::{Identity, Provenance};
 use crate::study::validate::{Suite, Validator};
 
 pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
@@ -28,22 +29,31 @@ pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
         )));
     }
     let journal = args.checkpoint.clone().unwrap_or(args.out.join(".checkpoint"));
+    context.check_outputs(None, [journal.as_path()])?;
     let checkpoint = open_checkpoint(&journal, Identity::named("validate"))?;
     context.catch_interrupts();
     let simulation = context.simulation().progress(&crate::progress::Silent);
-    let validator = Validator { quick: args.quick, simulation, store: &checkpoint, progress: &context.bar };
-    let mut results = Vec::new();
+    let (mut results, overall) = (Vec::new(), Provenance::of(&checkpoint));
     for suite in &suites {
-        results.push(validator.run(suite)?);
-        write_suite(&args.out, &results[results.len() - 1])?;
+        let store = Provenance::of(&overall);
+        let result =
+            Validator { quick: args.quick, simulation, store: &store, progress: &context.bar }.run(suite)?;
+        write_suite(&args.out, &result, store.warning())?;
+        results.push(result);
     }
-    drop(checkpoint);
+    let warnings = Vec::from_iter(overall.warning());
+    // It is still locked, so no other run has begun on it.
     if args.checkpoint.is_none() {
         std::fs::remove_file(&journal).map_err(|error| CommandError::unwritable(&journal, error))?;
     }
     let entries: Vec<IndexEntry> = results.iter().map(IndexEntry::from).collect();
-    let value = serde_json::json!({ "format": Results::FORMAT, "suites": results });
-    context.show(&value, || validation::summary(&results), || validation::counts_table(&entries), &[])?;
+    let value = serde_json::json!({ "format": Results::FORMAT, "suites": results, "warnings": warnings });
+    let summary = || {
+        let mut summary = validation::summary(&results);
+        summary.blocks.extend(warnings.iter().cloned().map(Block::Warning));
+        summary
+    };
+    context.show(&value, summary, || validation::counts_table(&entries), &warnings)?;
     tell(&format!("wrote {}", index_page.display()));
     match results.iter().map(|suite| suite.count(Verdict::Failed)).sum() {
         0_usize => Ok(()),
@@ -55,15 +65,16 @@ pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
 }
 
 /// Writes a suite's page, figures and CSV file, and its line in the index.
-fn write_suite(folder: &Path, suite: &SuiteResult) -> Done {
-    let page = suite.page();
+fn write_suite(folder: &Path, suite: &SuiteResult, warning: Option<String>) -> Done {
+    let mut page = suite.page();
+    page.blocks.splice(0..0, warning.map(Block::Warning));
     for (figure, file) in page.figures() {
         let figures = folder.join(&suite.name);
         std::fs::create_dir_all(&figures).map_err(|error| CommandError::unwritable(&figures, error))?;
-        write(&folder.join(file), &figure.to_svg())?;
+        write(&folder.join(file), figure.to_svg())?;
     }
-    write(&folder.join(format!("{}.md", suite.name)), &page.to_markdown())?;
-    write(&folder.join(format!("{}.csv", suite.name)), &suite.csv().to_csv())?;
+    write(&folder.join(format!("{}.md", suite.name)), page.to_markdown())?;
+    write(&folder.join(format!("{}.csv", suite.name)), suite.csv().to_csv())?;
     if let Some(errors) = &suite.errors_csv {
         write(&folder.join(format!("{}-errors.csv", suite.name)), errors)?;
     }
@@ -74,6 +85,6 @@ fn write_suite(folder: &Path, suite: &SuiteResult) -> Done {
     entries.retain(|entry| entry.name != suite.name);
     entries.push(suite.into());
     entries.sort_by(|a, b| a.name.cmp(&b.name));
-    write(&stored, &json(&entries))?;
-    write(&folder.join("README.md"), &validation::index(&entries).to_markdown())
+    write(&stored, json(&entries))?;
+    write(&folder.join("README.md"), validation::index(&entries).to_markdown())
 }

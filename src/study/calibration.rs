@@ -10,6 +10,7 @@ use super::StudyError;
 use super::validate::Validator;
 use crate::metrics::validation::ExperimentResult;
 use crate::parallel::for_each_in_order;
+use crate::sim::store::FIRST_VERSION;
 use draw::Family;
 use trial::{Trial, Tried};
 
@@ -62,12 +63,8 @@ impl Calibration {
         }
         let work = |job: u64| -> Result<Tried, StudyError> {
             let (trial, family, index) = jobs[job as usize];
-            let key = format!(
-                "calibration/{}/{}/{trial:?}/{}/{index}",
-                env!("CARGO_PKG_VERSION"),
-                self.seed,
-                family.name()
-            );
+            let key =
+                format!("calibration/{}/{}/{trial:?}/{}/{index}", FIRST_VERSION, self.seed, family.name());
             if let Some(tried) = validator.store.load(&key)? {
                 return Ok(tried);
             }

@@ -128,3 +128,35 @@ fn levels_stored_for_other_scores_are_found_again() {
     assert!(split["method"] == "splitting" && (found / exact - 1.0).abs() < 0.4, "{found} for {exact}");
     assert_eq!(desk.read("work").lines().count(), 7);
 }
+
+#[test]
+fn of_runs_started_together_on_a_new_checkpoint_only_one_runs() {
+    let desk = Desk::new();
+    for round in 0..10 {
+        let arguments =
+            format!("run timeline.toml --set run.slots=1e12 --threads 1 --checkpoint work-{round}");
+        let mut runs = [(); 2].map(|()| desk.command(&arguments).stderr(Stdio::null()).spawn().unwrap());
+        let first_to_end = (0..10_000).find_map(|_| {
+            std::thread::sleep(Duration::from_millis(1));
+            runs.iter_mut().find_map(|run| run.try_wait().unwrap())
+        });
+        let codes = runs.map(|mut run| run.kill().and_then(|()| run.wait()).unwrap().code());
+        assert!(first_to_end.is_some() && codes.contains(&Some(2)) && codes.contains(&None), "{codes:?}");
+    }
+}
+
+#[test]
+fn nothing_is_written_before_the_lock_and_a_torn_first_line_is_completed() {
+    let desk = Desk::new();
+    let run = "run timeline.toml --set run.slots=100 --threads 1 --checkpoint work";
+    // Another process holds the lock, since a child of this one could inherit it for a moment.
+    if cfg!(target_os = "linux") {
+        let ran = desk.shell(&format!("flock work slotwise {run}"));
+        assert!(ran.err.contains("another run is using") && desk.read("work").is_empty(), "{}", ran.err);
+    }
+    desk.succeed(run);
+    let whole = desk.read("work");
+    desk.write("work", &whole[..40]);
+    desk.succeed(run);
+    assert_eq!(desk.read("work"), whole);
+}

@@ -32,7 +32,66 @@ pub(crate) struct Plan {
     pub(super) climbed_levels: Option<u8>,
 }
 
+/// Why replications of two plans are not samples of one thing.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub(super) enum Mismatch {
+    /// Intervals give each replication the same weight, and would be too narrow.
+    #[error("their replications measure for different times ({0} and {1})")]
+    Length(f64, f64),
+    /// A rare loss has a bound if it was counted, and an interval if it was weighted.
+    #[error("one used splitting and the other plain simulation")]
+    Method,
+    #[error("they replay different parts of the trace")]
+    Stretch,
+}
+
 impl Plan {
+    /// The plan by which to read the replications of both as one sample.
+    ///
+    /// Each has its own random numbers, and estimates the same long run after any warm-up that is long
+    /// enough and with any levels. What either pilot doubted is doubted of the whole.
+    pub(super) fn pooled_with(mut self, other: Self) -> Result<Self, Mismatch> {
+        let Self {
+            warmup,
+            length,
+            drain,
+            thresholds,
+            unreached_classes,
+            total_is_unreached,
+            warnings,
+            unsettled,
+            pilot_slots,
+            climbed_levels,
+        } = other;
+        if length != self.length {
+            return Err(Mismatch::Length(self.length, length));
+        }
+        if thresholds.is_some() != self.thresholds.is_some() {
+            return Err(Mismatch::Method);
+        }
+        if drain != self.drain {
+            return Err(Mismatch::Stretch);
+        }
+        let differ = warmup != self.warmup || thresholds != self.thresholds;
+        let pooled = differ.then(|| {
+            "the shards' pilots chose different warm-ups or levels, as other versions or platforms can: their replications are pooled, and the shortest warm-up is shown".to_owned()
+        });
+        for warning in warnings.into_iter().chain(pooled) {
+            if !self.warnings.contains(&warning) {
+                self.warnings.push(warning);
+            }
+        }
+        self.warmup = self.warmup.min(warmup);
+        self.unreached_classes.extend(unreached_classes);
+        self.unreached_classes.sort_unstable();
+        self.unreached_classes.dedup();
+        self.total_is_unreached |= total_is_unreached;
+        self.unsettled |= unsettled;
+        self.pilot_slots = self.pilot_slots.max(pilot_slots);
+        self.climbed_levels = self.climbed_levels.into_iter().chain(climbed_levels).min();
+        Ok(self)
+    }
+
     /// What is known of so many replications of this plan, apart from their counts.
     pub(super) fn evidence(&self, setup: &Setup<'_>, replications: u64) -> Evidence {
         let congestion = &setup.congestion;

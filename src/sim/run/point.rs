@@ -1,11 +1,13 @@
 //! Runs one point's replications and reads the result.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::cautions;
 use super::plan::{Plan, Warmup};
 use super::simulation::Simulation;
+use super::store::{Provenance, Store};
 use super::work::Work;
 use crate::metrics::{Estimate, Point, RunSummary, Stop};
 use crate::parallel::for_each_in_order;
@@ -24,6 +26,7 @@ const WORK_BETWEEN_CHECKS: f64 = 4e6;
 pub(super) struct Job<'a> {
     simulation: &'a Simulation<'a>,
     setup: &'a Setup<'a>,
+    store: Provenance<'a>,
     walk: OnceLock<Walk<'a>>,
     /// In the place of those that another version stored.
     thresholds: OnceLock<Result<Thresholds, SimulationError>>,
@@ -45,6 +48,7 @@ impl<'a> Job<'a> {
         Self {
             simulation,
             setup,
+            store: Provenance::of(simulation.store),
             walk: OnceLock::new(),
             thresholds: OnceLock::new(),
             index,
@@ -52,6 +56,10 @@ impl<'a> Job<'a> {
             advanced,
             refined: AtomicU64::new(0),
         }
+    }
+
+    fn store(&self) -> &dyn Store {
+        &self.store
     }
 
     fn walk(&self) -> &Walk<'a> {
@@ -71,21 +79,25 @@ impl<'a> Job<'a> {
             (self.advanced)(1.0);
             return Ok(None);
         }
-        let plan = match simulation.store.plan(self.index)? {
+        let plan = match self.store().plan(self.index)? {
             Some(plan) => plan,
             None if simulation.work == Work::StoredOnly => return Err(self.missing("its plan")),
             None => {
                 let plan = simulation.plan(self.setup, || self.walk(), self.threads, warmup)?;
-                simulation.store.save_plan(self.index, &plan)?;
+                self.store().save_plan(self.index, &plan)?;
                 plan
             }
         };
-        let mut summary = Summary::new(self.setup.layout.clone());
-        let stop = match self.replicate(&plan, &mine, &mut summary) {
+        let (mut summary, mut warnings) = (Summary::new(self.setup.layout.clone()), Vec::new());
+        let stop = match self.replicate(&plan, &mine, &mut summary, &mut warnings) {
             Err(SimulationError::Interrupted) if summary.replications() >= 2 => Stop::Partial,
             outcome => outcome?,
         };
-        Ok((!matches!(simulation.work, Work::Shard(_))).then(|| self.read(&plan, &summary, stop)))
+        Ok((!matches!(simulation.work, Work::Shard(_))).then(|| {
+            let mut point = self.read(&plan, &summary, stop);
+            point.warnings.extend(warnings.into_iter().chain(self.store.warning()));
+            point
+        }))
     }
 
     fn missing(&self, what: &str) -> SimulationError {
@@ -98,6 +110,7 @@ impl<'a> Job<'a> {
         plan: &Plan,
         first_round: &[u64],
         summary: &mut Summary,
+        warnings: &mut Vec<String>,
     ) -> Result<Stop, SimulationError> {
         let run = &self.setup.scenario.run;
         let share = 1.0 / first_round.len() as f64;
@@ -129,6 +142,14 @@ impl<'a> Job<'a> {
             if target <= done {
                 return Ok(Stop::CapReached);
             }
+            // The version that made a shard stopped by its own rule, which may have asked for fewer.
+            let target = self.within_reach(done..target)?;
+            if target == done {
+                warnings.push(format!(
+                    "the shards end after {done} replications, short of the precision as this version judges it; run them again to reach it"
+                ));
+                return Ok(Stop::CapReached);
+            }
             self.refined.store(done, Ordering::Relaxed);
             let further = |replication| {
                 let tally = self.tally(plan, replication, &|_| {});
@@ -144,14 +165,26 @@ impl<'a> Job<'a> {
         }
     }
 
+    /// The end of those `replications` that can be had.
+    fn within_reach(&self, replications: Range<u64>) -> Result<u64, SimulationError> {
+        if self.simulation.work == Work::StoredOnly {
+            for replication in replications.clone() {
+                if !self.simulation.store.has_tally(self.index, replication)? {
+                    return Ok(replication);
+                }
+            }
+        }
+        Ok(replications.end)
+    }
+
     /// A replication's tally: the stored one, or else a new one, which is then stored.
     fn tally(&self, plan: &Plan, replication: u64, advanced: &dyn Fn(f64)) -> Result<Tally, SimulationError> {
-        let Simulation { store, work, .. } = self.simulation;
+        let store = self.store();
         if let Some(tally) = store.tally(self.index, replication)? {
             advanced(1.0);
             return Ok(tally);
         }
-        if *work == Work::StoredOnly {
+        if self.simulation.work == Work::StoredOnly {
             return Err(self.missing(&format!("replication {replication}")));
         }
         let streams = self.setup.streams(Purpose::Measure, replication);

@@ -11,9 +11,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
+use super::plan::Plan;
 use super::simulation::Simulation;
 use super::store::format::{FORMAT, hex, newer_format, refusal};
-use super::store::{Identity, Nothing, Store};
+use super::store::records::{PLAN, VERSION, maker, parse, signed};
+use super::store::{Identity, Nothing, Provenance, Store};
 use super::work::{Shard, Work};
 use crate::metrics::Results;
 use crate::scenario::{ScenarioFile, decode};
@@ -28,6 +30,8 @@ pub(crate) struct ShardFile {
     pub(crate) shard: Shard,
     #[serde(flatten)]
     pub(crate) identity: Identity,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) warnings: Vec<String>,
     /// Each record's JSON, as text: compact in memory, and unchanged by tools that reformat JSON.
     records: BTreeMap<String, String>,
     checksum: String,
@@ -69,8 +73,8 @@ impl ShardFile {
         shard: Shard,
         checkpoint: &dyn Store,
     ) -> Result<Self, SimulationError> {
-        let (identity, records) =
-            (Identity::of(file)?, Records { kept: Mutex::default(), behind: checkpoint });
+        let (identity, provenance) = (Identity::of(file)?, Provenance::of(checkpoint));
+        let records = Records { kept: Mutex::default(), behind: &provenance };
         if simulation.stored(&records, Work::Shard(shard)).run_file(file)?.partial {
             return Err(SimulationError::Interrupted);
         }
@@ -82,6 +86,7 @@ impl ShardFile {
             name: file.name(),
             shard,
             identity,
+            warnings: provenance.warning().into_iter().collect(),
             records,
             checksum: String::new(),
         };
@@ -128,8 +133,8 @@ impl ShardFile {
 pub(crate) fn merge(simulation: Simulation<'_>, paths: &[PathBuf]) -> Result<Results, SimulationError> {
     let first_path =
         paths.first().ok_or_else(|| SimulationError::Storage("there are no shards to merge".to_owned()))?;
-    let mut first = ShardFile::load(first_path)?;
-    let mut seen = BTreeMap::from([(first.shard.index, first_path)]);
+    let first = ShardFile::load(first_path)?;
+    let mut seen = BTreeMap::from([(first.shard.index, (first_path.as_path(), first.records))]);
     for path in &paths[1..] {
         let other = ShardFile::load(path)?;
         let foreign = |how: String| {
@@ -148,17 +153,12 @@ pub(crate) fn merge(simulation: Simulation<'_>, paths: &[PathBuf]) -> Result<Res
                 other.shard.count, first.shard.count
             )));
         }
-        if let Some(twin) = seen.insert(other.shard.index, path) {
+        if let Some((twin, _)) = seen.insert(other.shard.index, (path, other.records)) {
             return Err(refusal(
                 path,
                 format!("shard {} is given twice: {} is a duplicate", other.shard.index, twin.display()),
                 "name each shard once",
             ));
-        }
-        for (key, json) in other.records {
-            if first.records.entry(key).or_insert_with(|| json.clone()) != &json {
-                return Err(foreign("its pilot runs chose another warm-up or other levels, as another version or platform can".to_owned()));
-            }
         }
     }
     let missing: Vec<u64> = (0..first.shard.count).filter(|index| !seen.contains_key(index)).collect();
@@ -172,6 +172,40 @@ pub(crate) fn merge(simulation: Simulation<'_>, paths: &[PathBuf]) -> Result<Res
         )));
     }
     let file = ScenarioFile::from_json(&first.identity.scenario, &first_path.display().to_string())?;
-    let records = Records { kept: Mutex::new(first.records), behind: &Nothing };
+    let records = pool(seen.into_values())?;
     Ok(Results { name: first.name, ..simulation.stored(&records, Work::StoredOnly).run_file(&file)? })
+}
+
+/// The records of all the shards, with one plan for each point.
+fn pool<'a>(
+    shards: impl Iterator<Item = (&'a Path, BTreeMap<String, String>)>,
+) -> Result<Records<'static>, SimulationError> {
+    let mut pooled = BTreeMap::new();
+    // Each plan so far, with a shard that has it and its version: another than this one, if there is any.
+    let mut plans: BTreeMap<String, (&Path, String, Plan)> = BTreeMap::new();
+    for (path, records) in shards {
+        for (key, json) in records {
+            let Some(point) = key.strip_suffix(PLAN) else {
+                pooled.insert(key, json);
+                continue;
+            };
+            let (version, plan) = (maker(&json), parse(&key, &json)?);
+            let entry = match plans.remove(&key) {
+                None => (path, version, plan),
+                Some((first, earlier, so_far)) => {
+                    let plan = so_far.pooled_with(plan).map_err(|mismatch| {
+                        SimulationError::Storage(format!(
+                            "{} (slotwise {earlier}) and {} (slotwise {version}) cannot be merged: at point {point}, {mismatch}\n  help: delete the shards of one version or platform, with their checkpoints, and make them again with the other",
+                            first.display(),
+                            path.display()
+                        ))
+                    })?;
+                    if earlier == VERSION { (path, version, plan) } else { (first, earlier, plan) }
+                }
+            };
+            plans.insert(key, entry);
+        }
+    }
+    pooled.extend(plans.into_iter().map(|(key, (_, version, plan))| (key, signed(&version, &plan))));
+    Ok(Records { kept: Mutex::new(pooled), behind: &Nothing })
 }

@@ -3,9 +3,11 @@
 mod checkpoint;
 pub(super) mod format;
 mod identity;
-mod records;
+mod provenance;
+pub(super) mod records;
 
 pub(crate) use checkpoint::Checkpoint;
 pub(crate) use format::checksum;
 pub(crate) use identity::Identity;
-pub(crate) use records::{Nothing, Store};
+pub(crate) use provenance::Provenance;
+pub(crate) use records::{FIRST_VERSION, Nothing, Store, VERSION};

@@ -15,7 +15,7 @@ use crate::metrics::{Estimate, Point};
 use crate::parallel::for_each_in_order;
 use crate::progress::Silent;
 use crate::scenario::{Scenario, ScenarioFile, describe, examples, suggestion};
-use crate::sim::store::checksum;
+use crate::sim::store::{FIRST_VERSION, checksum};
 use crate::study::compare::total_square_error;
 use crate::study::size::{self, Measure, Request, Target, Vary};
 use crate::study::{StudyError, model_named};
@@ -245,13 +245,8 @@ fn run(
     method: &Method,
     optional: bool,
 ) -> Result<Option<Run>, StudyError> {
-    let identity = format!(
-        "{} {} {:?} {}",
-        env!("CARGO_PKG_VERSION"),
-        method.name,
-        method.size_for_loss,
-        scenario.resolved
-    );
+    let identity =
+        format!("{} {} {:?} {}", FIRST_VERSION, method.name, method.size_for_loss, scenario.resolved);
     let key = checksum(identity.as_bytes());
     if let Some(run) = validator.store.load(&key)? {
         return Ok(Some(run));

@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use super::format::{FORMAT, checksum, newer_format, refusal};
 use super::identity::Identity;
 use super::records::Store;
+use crate::files::{Destination, sync_name};
 use crate::sim::SimulationError;
 
 const HEADER_KEY: &str = "checkpoint";
@@ -38,6 +39,8 @@ pub(crate) struct Checkpoint {
     /// Where the JSON of each record from earlier runs lies; records are read only when needed.
     records: HashMap<String, Range<u64>>,
     journal: Mutex<Journal>,
+    /// Why there is no lock, as on some network file systems.
+    unlocked: Option<io::Error>,
 }
 
 struct Journal {
@@ -69,23 +72,34 @@ impl Checkpoint {
             )
         };
         let header = Header { format: FORMAT, version: env!("CARGO_PKG_VERSION").to_owned(), identity };
-        match std::fs::metadata(path) {
-            Ok(found) if !found.is_file() => return Err(failed(io::Error::other("not a regular file"))),
-            Ok(found) if found.len() > 0 => {}
-            _ => {
-                let json = serde_json::to_string(&header).map_err(io::Error::other).map_err(failed)?;
-                crate::files::write_atomically(path, line(HEADER_KEY, &json).as_bytes()).map_err(failed)?;
-            }
-        }
-        let file = File::options().read(true).write(true).open(path).map_err(failed)?;
-        // Some network file systems have no locks; those runs go on without one.
-        if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        let Destination::File(place) = Destination::of(path).map_err(failed)? else {
             return Err(refusal(
                 path,
-                "another run is using this checkpoint",
-                "wait for it to end, or give each run its own",
+                "a stream or device cannot be a checkpoint, which must be read back",
+                "name a regular file",
             ));
-        }
+        };
+        // The file is never replaced, so all who open this name ask for one and the same lock.
+        let file = File::options()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(&place)
+            .map_err(failed)?;
+        let unlocked = match file.try_lock() {
+            Ok(()) => None,
+            Err(TryLockError::Error(error)) => Some(error),
+            Err(TryLockError::WouldBlock) => {
+                return Err(refusal(
+                    path,
+                    "another run is using this checkpoint",
+                    "wait for it to end, or give each run its own",
+                ));
+            }
+        };
+        let json = serde_json::to_string(&header).map_err(io::Error::other).map_err(failed)?;
+        start_if_new(&file, &place, &line(HEADER_KEY, &json)).map_err(failed)?;
         let mut reader = BufReader::new(&file);
         let mut bytes = Vec::new();
         let mut length =
@@ -110,6 +124,17 @@ impl Checkpoint {
             path: path.to_owned(),
             records,
             journal: Mutex::new(Journal { file, length, synced: Instant::now() }),
+            unlocked,
+        })
+    }
+
+    /// What the user must know, if nothing keeps a second run out.
+    pub(crate) fn warning(&self) -> Option<String> {
+        self.unlocked.as_ref().map(|error| {
+            format!(
+                "{} cannot be locked ({error}); a second run on it at the same time would damage it",
+                self.path.display()
+            )
         })
     }
 
@@ -128,6 +153,18 @@ impl Checkpoint {
             )
         })
     }
+}
+
+/// Writes `header` if the file holds nothing else than a part of it, as a stop may leave. Then rewinds.
+fn start_if_new(mut file: &File, place: &Path, header: &str) -> io::Result<()> {
+    let mut found = Vec::new();
+    file.take(header.len() as u64).read_to_end(&mut found)?;
+    if let Some(rest @ [_, ..]) = header.as_bytes().strip_prefix(found.as_slice()) {
+        file.write_all(rest)?;
+        file.sync_all()?;
+        sync_name(place)?;
+    }
+    file.rewind()
 }
 
 fn check_header(path: &Path, line: &[u8], identity: &Identity) -> Result<(), SimulationError> {

@@ -1,7 +1,7 @@
 //! Plans and tallies by key, wherever they are kept.
 
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use crate::sim::SimulationError;
 use crate::sim::run::plan::Plan;
@@ -13,6 +13,43 @@ pub(crate) trait Store: Sync {
 
     /// Keeps the text that `json` makes, which is not called by a store that keeps nothing.
     fn put(&self, key: &str, json: &dyn Fn() -> String) -> Result<(), SimulationError>;
+}
+
+/// The version of slotwise with a hash of its sources, which tells apart builds of one version.
+pub(crate) const VERSION: &str = env!("SLOTWISE_VERSION");
+/// The only version whose records do not name it. The keys of `validate` began with it, and keep it so
+/// that its checkpoints are still found.
+pub(crate) const FIRST_VERSION: &str = "0.1.0";
+/// What the key of a plan ends in.
+pub(in crate::sim::run) const PLAN: &str = "/plan";
+
+/// The JSON of a struct, which names its maker so that this is known wherever it is copied to.
+pub(in crate::sim::run) fn signed(by: &str, record: &impl Serialize) -> String {
+    #[derive(Serialize)]
+    struct Signed<'a, T> {
+        by: &'a str,
+        #[serde(flatten)]
+        record: &'a T,
+    }
+    serde_json::to_string(&Signed { by, record }).expect("stored types are structs with only text keys")
+}
+
+/// The version that made a record.
+pub(in crate::sim::run) fn maker(json: &str) -> String {
+    #[derive(Deserialize)]
+    struct Signature {
+        by: String,
+    }
+    serde_json::from_str(json).map_or_else(|_| FIRST_VERSION.to_owned(), |Signature { by }| by)
+}
+
+pub(in crate::sim::run) fn parse<T: DeserializeOwned>(key: &str, json: &str) -> Result<T, SimulationError> {
+    serde_json::from_str(json).map_err(|error| {
+        SimulationError::Storage(format!(
+            "the stored record {key} of slotwise {} cannot be read: {error}\n  help: finish with that version, or start again without the checkpoint or the shards",
+            maker(json)
+        ))
+    })
 }
 
 /// Keeps nothing.
@@ -30,24 +67,19 @@ impl Store for Nothing {
 
 impl dyn Store + '_ {
     pub(crate) fn load<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, SimulationError> {
-        let parse = |json: String| {
-            serde_json::from_str(&json).map_err(|error| {
-                SimulationError::Storage(format!("the stored record {key} is damaged: {error}"))
-            })
-        };
-        self.get(key)?.map(parse).transpose()
+        self.get(key)?.map(|json| parse(key, &json)).transpose()
     }
 
-    pub(crate) fn save(&self, key: &str, value: &impl Serialize) -> Result<(), SimulationError> {
-        self.put(key, &|| serde_json::to_string(value).expect("stored types have only text keys"))
+    pub(crate) fn save(&self, key: &str, record: &impl Serialize) -> Result<(), SimulationError> {
+        self.put(key, &|| signed(VERSION, record))
     }
 
     pub(in crate::sim::run) fn plan(&self, point: usize) -> Result<Option<Plan>, SimulationError> {
-        self.load(&format!("{point}/plan"))
+        self.load(&format!("{point}{PLAN}"))
     }
 
     pub(in crate::sim::run) fn save_plan(&self, point: usize, plan: &Plan) -> Result<(), SimulationError> {
-        self.save(&format!("{point}/plan"), plan)
+        self.save(&format!("{point}{PLAN}"), plan)
     }
 
     pub(in crate::sim::run) fn tally(
@@ -56,6 +88,14 @@ impl dyn Store + '_ {
         replication: u64,
     ) -> Result<Option<Tally>, SimulationError> {
         self.load(&format!("{point}/{replication}"))
+    }
+
+    pub(in crate::sim::run) fn has_tally(
+        &self,
+        point: usize,
+        replication: u64,
+    ) -> Result<bool, SimulationError> {
+        Ok(self.get(&format!("{point}/{replication}"))?.is_some())
     }
 
     pub(in crate::sim::run) fn save_tally(
