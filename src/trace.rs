@@ -20,7 +20,7 @@ mod survey;
 mod text;
 mod tick;
 
-pub(crate) use cache::{forget_changed, pins, reading, recording};
+pub(crate) use cache::{forget_changed, is_stream, pins, reading, recording};
 pub(crate) use error::TraceError;
 pub(crate) use hosts::Side;
 pub(crate) use packets::Packet;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::Context;
 use super::args::{CompareArgs, Extras, Format, MergeArgs, RunArgs, ScenarioArgs, SolveArgs};
 use super::error::{CommandError, Done};
-use super::output::{json, tell};
+use super::output::{json, tell, warn};
 use super::shell::command_line;
 use crate::metrics::{Point, Results};
 use crate::report::timeline;
@@ -14,7 +14,7 @@ use crate::sim::shard::{self, ShardFile};
 use crate::sim::store::{Checkpoint, Identity, Nothing, Store};
 use crate::sim::{self, Work};
 use crate::study::StudyError;
-use crate::{ScenarioFile, study};
+use crate::{ScenarioFile, study, trace};
 
 /// Loads the scenario, and makes sure that no output would overwrite it, its traces or `also`.
 pub(super) fn prepare(
@@ -32,6 +32,11 @@ pub(super) fn prepare(
     Ok(file)
 }
 
+/// Reads the first trace while Ctrl-C still ends the process: nothing is lost, and a stream may never end.
+pub(super) fn read_trace(context: &Context, file: &ScenarioFile) -> Done {
+    Ok(file.point(0)?.single().map(|single| trace::reading(single, &context.bar)).transpose().map(drop)?)
+}
+
 fn what_to_keep(context: &Context, extras: &Extras) -> fn(Point) -> Point {
     let shows_all = context.common.format == Format::Json
         || extras.detail
@@ -40,7 +45,7 @@ fn what_to_keep(context: &Context, extras: &Extras) -> fn(Point) -> Point {
     if shows_all { |point| point } else { Point::headline }
 }
 
-/// The files are written even if standard output has closed, and the other way round.
+/// The files are written even if the results cannot be, and the other way round.
 fn show(context: &Context, results: &Results, extras: &Extras) -> Done {
     let written = extras.write(|| results.page(), || results.figure());
     let shown = context.show(
@@ -54,6 +59,7 @@ fn show(context: &Context, results: &Results, extras: &Extras) -> Done {
 
 pub(super) fn open_checkpoint(path: &Path, identity: Identity) -> Result<Checkpoint, CommandError> {
     let checkpoint = Checkpoint::open(path, identity)?;
+    checkpoint.warning().inspect(|warning| warn(warning));
     if checkpoint.resumed() > 0 {
         tell(&format!(
             "resuming from {}, which holds {} finished pieces of work",
@@ -66,6 +72,7 @@ pub(super) fn open_checkpoint(path: &Path, identity: Identity) -> Result<Checkpo
 
 pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
     let file = prepare(context, &args.scenario, Some(&args.extras), args.checkpoint.as_deref())?;
+    read_trace(context, &file)?;
     if let Some(slots) = args.timeline {
         return show_timeline(context, &file, slots);
     }
@@ -74,7 +81,10 @@ pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
     let store: &dyn Store = checkpoint.as_ref().map_or(&Nothing, |checkpoint| checkpoint);
     context.catch_interrupts();
     if let Some(shard) = args.shard {
-        return context.print(&json(&ShardFile::run(context.simulation(), &file, shard, store)?));
+        let shard = ShardFile::run(context.simulation(), &file, shard, store)?;
+        context.print(&json(&shard))?;
+        shard.warnings.iter().for_each(|warning| warn(warning));
+        return Ok(());
     }
     let results = context
         .simulation()
@@ -145,6 +155,7 @@ fn how_to_simulate(args: &ScenarioArgs, file: &ScenarioFile) -> String {
 
 pub(super) fn compare(context: &Context, args: &CompareArgs) -> Done {
     let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
+    read_trace(context, &file)?;
     context.catch_interrupts();
     let comparison = study::compare(&file, context.simulation(), &context.bar)?;
     let written = args.extras.write(|| comparison.page(), || comparison.figure());

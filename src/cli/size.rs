@@ -3,7 +3,7 @@
 use super::Context;
 use super::args::{Knob, SizeArgs};
 use super::error::{CommandError, Done};
-use super::results::prepare;
+use super::results::{prepare, read_trace};
 use crate::study::model_named;
 use crate::study::size::{Measure, Method, Request, Target, Vary, size_file};
 
@@ -31,6 +31,7 @@ pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
         targets.extend(by_class.iter().map(|&(class, limit)| Target { measure, class: Some(class), limit }));
     }
     let file = prepare(context, &args.scenario, None, None)?;
+    read_trace(context, &file)?;
     context.catch_interrupts();
     let sizing = size_file(
         &file,

@@ -1,7 +1,7 @@
 //! Keeps what was parsed, so that replications, the points of a sweep and the trials of a search share it.
 
 use std::collections::{HashMap, VecDeque};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, SystemTime};
 
@@ -134,13 +134,18 @@ pub(crate) fn forget_changed(trace: &Trace) {
     hashes.retain(|path, _| parsed.iter().any(|old| old.trace.file == *path));
 }
 
+/// Whether the trace can be read only once, and by this process alone.
+pub(crate) fn is_stream(trace: &Trace) -> bool {
+    Stamp::of(trace).is_none() || trace.file.starts_with("/dev/fd") || trace.file == Path::new("/dev/stdin")
+}
+
 /// What a result says of its traces.
 pub(crate) fn pins(traces: &[Trace], progress: &dyn Progress) -> Result<Vec<TracePin>, TraceError> {
     let pin = |trace: &Trace| {
         let known = cache(trace).hashes.get(&trace.file).cloned();
         let sha256 =
             known.map_or_else(|| recording(trace, progress).map(|parsed| parsed.sha256.clone()), Ok)?;
-        let path = Stamp::of(trace).and_then(|_| trace.file.canonicalize().ok());
+        let path = trace.file.canonicalize().ok().filter(|_| !is_stream(trace));
         let path = path.map(|path| path.to_string_lossy().into_owned());
         Ok(TracePin { file: trace.name.clone(), path, sha256 })
     };

@@ -5,6 +5,7 @@ use std::hash::BuildHasher;
 use std::net::{IpAddr, SocketAddr};
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
+use unicode_normalization::UnicodeNormalization;
 
 use super::error::Place;
 use crate::scenario::limits;
@@ -70,12 +71,15 @@ impl Host {
 pub(super) enum Label {
     Number(u64),
     Address(IpAddr),
-    /// In lower case.
+    /// In lower case, and in one Unicode form.
     Name(Box<str>),
 }
 
 impl Label {
     pub(super) fn parse(text: &str) -> Self {
+        let text: String = text.nfkc().flat_map(char::to_lowercase).collect();
+        // A domain name may end with the root's dot.
+        let text = text.trim().trim_end_matches('.');
         // tshark lists the addresses of a tunnel's packet from the outermost on.
         let outer = text.split(',').next().unwrap_or(text);
         if let Ok(number) = text.parse() {
@@ -83,7 +87,7 @@ impl Label {
         } else if let Ok(address) = outer.parse().or(outer.parse().map(|socket: SocketAddr| socket.ip())) {
             Self::Address(address)
         } else {
-            Self::Name(text.to_lowercase().into())
+            Self::Name(text.into())
         }
     }
 

@@ -58,11 +58,15 @@ impl Simulation<'_> {
             has_gaps |= scenario.has_trace() && scenario.sources().len() > 1;
         }
         let threads = (self.threads as u64).min((count as u64 * replications).div_ceil(shards));
+        let bound = match (self.store.plan(0)?, may_grow) {
+            (Some(_), _) => "up to",
+            (None, true) => "at least",
+            (None, false) => "about",
+        };
         Ok(rough_time(whole.seconds / threads as f64).map(|time| {
             let unit = if file.point(0).is_ok_and(|point| point.switches()[0].is_continuous()) { "time units" } else { "slots" };
             format!(
-                "the run will take {} {time}: {:.1e} {unit} on {threads} thread{}{}",
-                if may_grow { "at least" } else { "about" },
+                "the run will take {bound} {time}: {:.1e} {unit} on {threads} thread{}{}",
                 whole.slots,
                 if threads == 1 { "" } else { "s" },
                 if has_gaps { "; beside other traffic, a trace's silences are simulated too, so shorten it with `run.slots`" } else { "" }

@@ -158,17 +158,16 @@ pub(super) fn comment(trials: &[Trial]) -> String {
 }
 
 pub(super) fn warning(trials: &[Trial], family: Family) -> Option<String> {
-    let Some(worst) = trials.iter().rfind(|trial| trial.verdict == Verdict::Differs) else {
-        let is_untested =
-            !trials.is_empty() && trials.iter().all(|trial| trial.verdict == Verdict::Undecided);
-        return is_untested.then(|| "the fit could not be held against the replay: the trace loses too few cells, or is too long and sparse to simulate".to_owned());
-    };
+    let last = |verdict| trials.iter().rfind(|trial| trial.verdict == verdict);
+    let worst = last(Verdict::Differs).or(last(Verdict::Undecided))?;
     let ([replay, fitted], buffer) = (worst.losses(), worst.buffer);
+    let figures = format!("in a shared buffer of {buffer} the fit loses {fitted}, and the replay {replay}");
+    if worst.verdict == Verdict::Undecided {
+        return Some(format!("too few losses were seen to tell whether the fit holds: {figures}"));
+    }
     let remedy = match family {
         Family::Simple => "try --kind mmbp, which fits several time scales, or replay the trace itself",
         Family::Mmbp => "replay the trace itself",
     };
-    Some(format!(
-        "the fit and the replay differ: in a shared buffer of {buffer} the fit loses {fitted}, and the replay {replay}; {remedy}"
-    ))
+    Some(format!("the fit and the replay differ: {figures}; {remedy}"))
 }

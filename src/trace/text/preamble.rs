@@ -26,7 +26,7 @@ pub(super) fn comment(line: &[u8]) -> Option<&[u8]> {
                 && after_hashes.iter().any(u8::is_ascii_digit);
             (!is_too_narrow && !ERRORS.iter().any(|error| text.starts_with(error))).then_some(after_hashes)
         }
-        [b'%', text @ ..] | [b'/', b'/', text @ ..] => Some(text),
+        [b'%', text @ ..] | [b'/', b'/', text @ ..] | [b'`', b'`', b'`', text @ ..] => Some(text),
         _ => None,
     }
 }
