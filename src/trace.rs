@@ -9,7 +9,6 @@ mod error;
 mod hosts;
 mod input;
 mod mapping;
-mod order;
 mod packets;
 mod reading;
 mod recorder;

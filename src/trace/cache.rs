@@ -113,7 +113,11 @@ pub(crate) fn recording(trace: &Trace, progress: &dyn Progress) -> Result<Arc<Re
 /// That of the trace that feeds `single`, if one does.
 pub(crate) fn reading(single: &Single, progress: &dyn Progress) -> Result<Option<Arc<Reading>>, TraceError> {
     let Some((group, trace)) = single.trace() else { return Ok(None) };
-    let bounds = Bounds { places: [group.inputs, single.switch.ports], classes: group.classes() };
+    let bounds = Bounds {
+        places: [group.inputs, single.switch.ports],
+        classes: group.classes(),
+        class: group.class as u8,
+    };
     let mut cache = cache(trace);
     let Parsed { outcome, readings, .. } = cache.parsed(trace, progress)?;
     if let Some(reading) = readings.iter().find(|reading| reading.is_of(trace, bounds)) {

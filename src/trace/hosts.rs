@@ -39,7 +39,7 @@ impl Side {
 }
 
 /// One end of a packet.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Host {
     /// The packet or the whole trace names none.
     Absent,

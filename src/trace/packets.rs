@@ -1,7 +1,5 @@
 //! Turns a recording's records into a switch's packets: slots, inputs, ports and cells.
 
-use std::collections::VecDeque;
-
 use super::error::Misread;
 use super::hosts::Host;
 use super::mapping::Mapping;
@@ -15,7 +13,7 @@ pub(crate) struct Packet {
     pub(crate) input: u16,
     pub(crate) port: u16,
     pub(crate) cells: u32,
-    pub(crate) class: Option<u8>,
+    pub(crate) class: u8,
 }
 
 /// A packet with the slot of its time stamp. It arrives later if its wire is busy then.
@@ -65,6 +63,8 @@ pub(super) struct Conversion {
     /// A size over this is the number of cells.
     pub(super) cell_size: u64,
     pub(super) has_classes: bool,
+    /// Of packets that name none.
+    pub(super) class: u8,
     pub(super) wires: Wires,
 }
 
@@ -72,11 +72,10 @@ pub(super) struct Conversion {
 #[derive(Default)]
 pub(super) struct Packets {
     cursor: SpoolCursor,
-    ready: Vec<Stamped>,
-    taken: usize,
-    /// The rest of a tick's records, spread; and the first of the next tick.
-    spread: VecDeque<Record>,
-    held_back: Option<Record>,
+    /// Read, and not yet converted: the start of a tick that is to be spread.
+    records: Vec<Record>,
+    /// The packets of the last block.
+    pub(super) ready: Vec<Stamped>,
     /// The clock starts with the first packet, so that an excerpt has the load of its own slots.
     origin: Option<i128>,
     /// By wire: the slot after its last cell.
@@ -86,31 +85,26 @@ pub(super) struct Packets {
 }
 
 impl Packets {
-    /// The next packet, without moving on.
-    #[inline]
-    pub(super) fn peek(
-        &mut self,
-        spool: &Spool,
-        conversion: &Conversion,
-    ) -> Result<Option<Stamped>, Misread> {
-        if self.taken == self.ready.len() {
-            self.convert(spool, conversion)?;
-        }
-        Ok(self.ready.get(self.taken).copied())
-    }
-
-    #[inline]
-    pub(super) fn advance(&mut self) {
-        self.taken += 1;
-    }
-
-    /// Makes the next packets ready: a tight loop over many is faster than a call for each.
-    fn convert(&mut self, spool: &Spool, conversion: &Conversion) -> Result<(), Misread> {
+    /// Makes the next packets `ready`, in the place of the last; false at the end.
+    pub(super) fn refill(&mut self, spool: &Spool, conversion: &Conversion) -> Result<bool, Misread> {
         self.ready.clear();
-        self.taken = 0;
-        while self.ready.len() < 256
-            && let Some(record) = self.next_record(spool, conversion.spread)?
-        {
+        let (mut records, mut has_more) = (std::mem::take(&mut self.records), true);
+        while self.ready.is_empty() && has_more {
+            has_more = self.cursor.read_block(spool, &mut records)?;
+            let mut whole = records.len();
+            if let (Some(tick), Some(&Record { time: last, .. })) = (conversion.spread, records.last()) {
+                whole = records.partition_point(|record| record.time < last || !has_more);
+                records[..whole].chunk_by_mut(|a, b| a.time == b.time).for_each(|tied| spread(tied, tick));
+            }
+            self.convert(&records[..whole], conversion);
+            records.drain(..whole);
+        }
+        self.records = records;
+        Ok(!self.ready.is_empty())
+    }
+
+    fn convert(&mut self, records: &[Record], conversion: &Conversion) {
+        for record in records {
             let [sender, receiver] = record.hosts;
             if record.hosts == [Host::Absent; 2] && !conversion.keeps_addressless {
                 continue;
@@ -123,10 +117,7 @@ impl Packets {
             };
             let stamp =
                 conversion.rate.slot_at((record.time - *self.origin.get_or_insert(record.time)) as u128);
-            let cells = match conversion.cell_size {
-                cell_size if record.size <= cell_size => 1,
-                cell_size => record.size.div_ceil(cell_size),
-            };
+            let cells = record.size.div_ceil(conversion.cell_size);
             let slot = match (conversion.wires, sender) {
                 (Wires::ByInput, Host::Known(_) | Host::Uncounted(_)) => {
                     self.send(input.into(), stamp, cells)
@@ -134,11 +125,10 @@ impl Packets {
                 (Wires::BySender, Host::Known(index)) => self.send(index as usize, stamp, cells),
                 (Wires::Unlimited | Wires::ByInput | Wires::BySender, _) => stamp,
             };
-            let class = conversion.has_classes.then_some(record.class);
+            let class = if conversion.has_classes { record.class } else { conversion.class };
             self.ready
                 .push(Stamped { stamp, packet: Packet { slot, input, port, cells: cells as u32, class } });
         }
-        Ok(())
     }
 
     /// The slot in which the wire begins a packet.
@@ -151,31 +141,13 @@ impl Packets {
         self.free_from[wire] = slot + cells;
         slot
     }
+}
 
-    #[inline(always)]
-    fn next_record(&mut self, spool: &Spool, spread: Option<u128>) -> Result<Option<Record>, Misread> {
-        let Some(tick) = spread else { return self.cursor.next(spool) };
-        if self.spread.is_empty() {
-            self.spread_next_tick(spool, tick)?;
-        }
-        Ok(self.spread.pop_front())
-    }
-
-    /// Each packet gets a share of the tick in proportion to its size, in the order of the file.
-    fn spread_next_tick(&mut self, spool: &Spool, tick: u128) -> Result<(), Misread> {
-        self.spread.extend(self.held_back.take());
-        while let Some(record) = self.cursor.next(spool)? {
-            if self.spread.front().is_some_and(|first| first.time != record.time) {
-                self.held_back = Some(record);
-                break;
-            }
-            self.spread.push_back(record);
-        }
-        let (total, mut before) = (self.spread.iter().map(|record| record.size as f64).sum::<f64>(), 0.0);
-        for record in &mut self.spread {
-            record.time += ((tick as f64 * before / total) as u128).min(tick - 1) as i128;
-            before += record.size as f64;
-        }
-        Ok(())
+/// Each packet gets a share of the tick in proportion to its size, in the order of the file.
+fn spread(tied: &mut [Record], tick: u128) {
+    let (total, mut before) = (tied.iter().map(|record| record.size as f64).sum::<f64>(), 0.0);
+    for record in tied {
+        record.time += ((tick as f64 * before / total) as u128).min(tick - 1) as i128;
+        before += record.size as f64;
     }
 }

@@ -8,7 +8,7 @@ use super::SECOND;
 use super::error::{Misread, Place, TraceError};
 use super::hosts::Side;
 use super::mapping::Mapping;
-use super::packets::{Conversion, Packets, SlotRate, Stamped, Wires};
+use super::packets::{Conversion, Packets, SlotRate, Wires};
 use super::recorder::{Clock, Sizes};
 use super::recording::Recording;
 use super::survey::Survey;
@@ -28,6 +28,8 @@ pub(super) struct Bounds {
     /// Inputs and ports.
     pub(super) places: [usize; 2],
     pub(super) classes: usize,
+    /// Of packets that name none.
+    pub(super) class: u8,
 }
 
 pub(crate) struct Reading {
@@ -60,9 +62,8 @@ impl Reading {
         Ok(reading)
     }
 
-    #[inline]
-    pub(super) fn upcoming(&self, packets: &mut Packets) -> Result<Option<Stamped>, TraceError> {
-        packets.peek(&self.recording.spool, &self.conversion).map_err(|misread| misread.of(&self.trace))
+    pub(super) fn refill(&self, packets: &mut Packets) -> Result<bool, TraceError> {
+        packets.refill(&self.recording.spool, &self.conversion).map_err(|misread| misread.of(&self.trace))
     }
 
     /// In seconds, if the trace gives times.
@@ -158,6 +159,7 @@ fn conversion(recording: &Recording, trace: &Trace, bounds: Bounds) -> Result<Co
         spread,
         cell_size,
         has_classes: contents.has_classes,
+        class: bounds.class,
         wires,
     })
 }

@@ -2,15 +2,19 @@
 
 use std::collections::BTreeMap;
 
+use super::SECOND;
 use super::error::{Misread, Place};
 use super::hosts::{Host, Hosts, Side};
 use super::input::IdleBytes;
-use super::order::{Sorter, WINDOW, WINDOW_PACKETS};
 use super::spool::{Record, Spool, SpoolWriter};
 use super::tick::{Steps, duration};
 
 /// Packets at one time, or waiting at the inputs.
 pub(super) const MOST_AT_ONCE: usize = 1_000_000;
+/// Captures of several queues or interfaces are a little out of order. A packet is put in its place if it is
+/// at most this much earlier than the latest before it, and belongs before at most so many others.
+const WINDOW: i128 = SECOND;
+const WINDOW_PACKETS: usize = 100_000;
 const MOST_SIZE: u64 = 1 << 50;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -80,7 +84,10 @@ pub(super) struct Recorder<'a> {
     pub(super) expects_hosts: bool,
     pub(super) hosts: Hosts,
     statistics: Statistics,
-    sorter: Sorter,
+    /// The last packets, which a later one may still come before.
+    window: Vec<Record>,
+    /// No packet may be earlier.
+    floor: i128,
     spool: SpoolWriter,
     spooled_time: Option<i128>,
     latest: i128,
@@ -95,7 +102,8 @@ impl<'a> Recorder<'a> {
             expects_hosts: true,
             hosts: Hosts::default(),
             statistics: Statistics::default(),
-            sorter: Sorter::new(),
+            window: Vec::new(),
+            floor: i128::MIN,
             spool: SpoolWriter::new(),
             spooled_time: None,
             latest: i128::MIN,
@@ -105,34 +113,32 @@ impl<'a> Recorder<'a> {
     }
 
     pub(super) fn finish(mut self) -> Result<(Statistics, Spool), Misread> {
-        self.keep_sorted(true)?;
+        self.spool_sorted(self.window.len())?;
         Ok((self.statistics, self.spool.finish()?))
     }
 
     /// Takes the packet at `place`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, mut record: Record, place: Place) -> Result<(), Misread> {
         self.count(&record, place)?;
-        if self.clock == Clock::Slots {
-            return if record.time < self.latest { Err(self.disorder(&record)) } else { self.keep(&record) };
-        }
         // Another kind of link may have another clock, and is as a rule left out.
-        let has_addresses = record.hosts != [Host::Absent; 2] || !self.expects_hosts;
-        if record.time < self.sorter.floor() {
-            if has_addresses {
-                return Err(self.disorder(&record));
+        let is_needed = record.hosts != [Host::Absent; 2] || !self.expects_hosts;
+        if record.time < self.floor {
+            let disorder = self.disorder(record.time);
+            if is_needed {
+                return Err(disorder);
             }
-            if self.statistics.addressless_disorder.is_none() {
-                self.statistics.addressless_disorder = Some(self.disorder(&record).at(place));
-            }
-            record.time = self.sorter.floor();
+            self.statistics.addressless_disorder.get_or_insert(disorder.at(place));
+            record.time = self.floor;
+        } else if is_needed {
+            self.floor = self.floor.max(record.time - if self.clock == Clock::Slots { 0 } else { WINDOW });
+            self.statistics.stepped_back += u64::from(record.time < self.latest);
         }
-        self.statistics.stepped_back += u64::from(has_addresses && record.time < self.latest);
-        self.sorter.push(record, has_addresses);
-        self.keep_sorted(false)
+        self.window.push(record);
+        if self.window.len() == 2 * WINDOW_PACKETS { self.spool_sorted(WINDOW_PACKETS) } else { Ok(()) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn count(&mut self, record: &Record, place: Place) -> Result<(), Misread> {
         let statistics = &mut self.statistics;
         if statistics.packets == 0 {
@@ -164,30 +170,31 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    fn disorder(&self, record: &Record) -> Misread {
+    fn disorder(&self, time: i128) -> Misread {
         let message = match self.clock {
             Clock::Slots => "out of order: this packet is earlier than the one before it".to_owned(),
             Clock::Picoseconds => format!(
                 "out of order: this packet is {} earlier than one before it; only steps back of up to {} and {WINDOW_PACKETS} packets are sorted",
-                duration((self.latest - record.time) as f64),
+                duration((self.latest - time) as f64),
                 duration(WINDOW as f64)
             ),
         };
         Misread::new(message, "sort the trace by time (for a capture, with `reordercap`)")
     }
 
-    #[inline]
-    fn keep_sorted(&mut self, has_ended: bool) -> Result<(), Misread> {
-        while let Some(record) = self.sorter.pop(has_ended) {
-            self.keep(&record)?;
+    /// Moves the `count` earliest packets out of the window. Those with equal times keep their order.
+    fn spool_sorted(&mut self, count: usize) -> Result<(), Misread> {
+        if !self.window.is_sorted_by_key(|record| record.time) {
+            self.window.sort_by_key(|record| record.time);
         }
+        for record in &self.window[..count] {
+            if let Some(before) = self.spooled_time.replace(record.time) {
+                self.statistics.steps.add((record.time - before) as u128);
+            }
+            self.spool.push(record)?;
+        }
+        self.floor = self.floor.max(self.spooled_time.unwrap_or(i128::MIN));
+        self.window.drain(..count);
         Ok(())
-    }
-
-    #[inline(always)]
-    fn keep(&mut self, record: &Record) -> Result<(), Misread> {
-        let gap = self.spooled_time.replace(record.time).map(|before| (record.time - before) as u128);
-        gap.inspect(|&gap| self.statistics.steps.add(gap));
-        self.spool.push(gap.unwrap_or(0), record)
     }
 }

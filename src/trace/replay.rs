@@ -11,7 +11,8 @@ use super::reading::Reading;
 pub(crate) struct Replay {
     reading: Arc<Reading>,
     packets: Packets,
-    /// The stamp of the next of them.
+    /// The place of the next among those that are ready, and its stamp.
+    taken: usize,
     upcoming: u64,
     /// Packets whose wire is still busy, the first to begin on top.
     waiting: BinaryHeap<Reverse<Packet>>,
@@ -22,7 +23,7 @@ pub(crate) struct Replay {
 impl Replay {
     pub(crate) fn new(reading: Arc<Reading>) -> Self {
         let (packets, waiting) = (Packets::default(), BinaryHeap::new());
-        Self { reading, packets, upcoming: 0, waiting, arriving: Vec::new() }
+        Self { reading, packets, taken: 0, upcoming: 0, waiting, arriving: Vec::new() }
     }
 
     /// No cell arrives before this slot; `u64::MAX` after the last.
@@ -32,19 +33,26 @@ impl Replay {
     }
 
     /// Passes on the packets, or if paced the single cells, that arrive in slot `now`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn arrivals(&mut self, now: u64, mut arrive: impl FnMut(Packet)) -> Result<(), TraceError> {
         while let Some(&Reverse(packet)) = self.waiting.peek().filter(|first| first.0.slot <= now) {
             self.waiting.pop();
             self.arriving.push(packet);
         }
         while self.upcoming <= now {
-            let upcoming = self.reading.upcoming(&mut self.packets)?;
-            self.upcoming = upcoming.map_or(u64::MAX, |upcoming| upcoming.stamp);
-            let Some(Stamped { packet, .. }) = upcoming.filter(|upcoming| upcoming.stamp <= now) else {
+            if self.taken == self.packets.ready.len() {
+                self.taken = 0;
+                if !self.reading.refill(&mut self.packets)? {
+                    self.upcoming = u64::MAX;
+                    break;
+                }
+            }
+            let Stamped { stamp, packet } = self.packets.ready[self.taken];
+            self.upcoming = stamp;
+            if stamp > now {
                 break;
-            };
-            self.packets.advance();
+            }
+            self.taken += 1;
             if packet.slot > now {
                 self.waiting.push(Reverse(packet));
             } else if packet.cells > 1 && self.reading.trace.paced {
@@ -53,11 +61,15 @@ impl Replay {
                 arrive(packet);
             }
         }
-        self.arriving.retain_mut(|packet| {
-            arrive(Packet { slot: now, cells: 1, ..*packet });
-            packet.cells -= 1;
-            packet.cells > 0
-        });
+        // Not `retain`, whose branch at each packet's end would be mispredicted.
+        let mut kept = 0;
+        for index in 0..self.arriving.len() {
+            let packet = self.arriving[index];
+            arrive(Packet { slot: now, cells: 1, ..packet });
+            self.arriving[kept] = Packet { cells: packet.cells - 1, ..packet };
+            kept += usize::from(packet.cells > 1);
+        }
+        self.arriving.truncate(kept);
         Ok(())
     }
 

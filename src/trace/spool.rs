@@ -3,6 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::Mutex;
 
+use bytemuck::{Pod, Zeroable};
 use tempfile::SpooledTempFile;
 
 use super::error::Misread;
@@ -10,10 +11,12 @@ use super::hosts::Host;
 use crate::scenario::limits;
 
 const MOST_IN_MEMORY: usize = 4 << 20;
-const BLOCK_BYTES: usize = 1 << 16;
+const BLOCK_RECORDS: usize = 1_024;
+/// Each number is read and written as so many bytes, of which the next number takes the spare ones.
+const WORD: usize = size_of::<u64>();
 
 /// A packet as its file gives it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Record {
     /// A slot, or picoseconds.
     pub(super) time: i128,
@@ -31,53 +34,75 @@ fn failed(error: io::Error) -> Misread {
     )
 }
 
-/// Blocks of records, each after its length. Times count from the first record's.
+/// What precedes the records of a block. A record is four numbers: its time since the one before, its
+/// sender, its receiver, and its size with its class. One width for each spares decoding any branch.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+struct BlockHeader {
+    first_time: i128,
+    /// 0 marks the end.
+    records: u64,
+    /// In bytes.
+    widths: [u16; 4],
+}
+
+impl BlockHeader {
+    fn body_bytes(&self) -> usize {
+        self.records as usize * usize::from(self.widths.iter().sum::<u16>()) + WORD
+    }
+}
+
 pub(super) struct Spool(Mutex<SpooledTempFile>);
 
 pub(super) struct SpoolWriter {
     file: SpooledTempFile,
-    block: Vec<u8>,
+    block: Vec<[u64; 4]>,
+    first_time: i128,
+    last_time: i128,
 }
 
 impl SpoolWriter {
     pub(super) fn new() -> Self {
-        Self { file: SpooledTempFile::new(MOST_IN_MEMORY), block: Vec::new() }
+        Self { file: SpooledTempFile::new(MOST_IN_MEMORY), block: Vec::new(), first_time: 0, last_time: 0 }
     }
 
-    /// `gap` is the time since the record before.
-    #[inline]
-    pub(super) fn push(&mut self, gap: u128, record: &Record) -> Result<(), Misread> {
-        // Its upper half is nearly always 0, and is then left out.
-        let upper = (gap >> 63) as u64;
-        self.put((gap as u64) << 1 | u64::from(upper > 0));
-        if upper > 0 {
-            self.put(upper);
+    /// No record is earlier than the one before.
+    #[inline(always)]
+    pub(super) fn push(&mut self, record: &Record) -> Result<(), Misread> {
+        if self.block.is_empty()
+            || self.block.len() == BLOCK_RECORDS
+            || record.time - self.last_time > u64::MAX.into()
+        {
+            if !self.block.is_empty() {
+                self.write_block()?;
+            }
+            (self.first_time, self.last_time) = (record.time, record.time);
         }
-        self.put(record.hosts[0].to_bits());
-        self.put(record.hosts[1].to_bits());
-        self.put(record.size * limits::CLASSES + u64::from(record.class));
-        if self.block.len() >= BLOCK_BYTES { self.write_block() } else { Ok(()) }
-    }
-
-    /// Seven bits a byte, the lowest first.
-    #[inline]
-    fn put(&mut self, mut number: u64) {
-        while number >= 0x80 {
-            self.block.push(number as u8 | 0x80);
-            number >>= 7;
-        }
-        self.block.push(number as u8);
-    }
-
-    fn write_block(&mut self) -> Result<(), Misread> {
-        self.file.write_all(&(self.block.len() as u32).to_le_bytes()).map_err(failed)?;
-        self.file.write_all(&self.block).map_err(failed)?;
-        self.block.clear();
+        let gap = (record.time - std::mem::replace(&mut self.last_time, record.time)) as u64;
+        let size_and_class = record.size * limits::CLASSES + u64::from(record.class);
+        self.block.push([gap, record.hosts[0].to_bits(), record.hosts[1].to_bits(), size_and_class]);
         Ok(())
     }
 
+    fn write_block(&mut self) -> Result<(), Misread> {
+        let bits_used =
+            self.block.iter().fold([0; 4], |used, row| std::array::from_fn(|field| used[field] | row[field]));
+        let widths = bits_used.map(|bits: u64| (bits | 1).ilog2() as u16 / 8 + 1);
+        let header = BlockHeader { first_time: self.first_time, records: self.block.len() as u64, widths };
+        let (mut body, mut at) = (vec![0; header.body_bytes()], 0);
+        for row in self.block.drain(..) {
+            for (number, width) in row.into_iter().zip(widths) {
+                body[at..at + WORD].copy_from_slice(&number.to_le_bytes());
+                at += usize::from(width);
+            }
+        }
+        self.file
+            .write_all(bytemuck::bytes_of(&header))
+            .and_then(|()| self.file.write_all(&body))
+            .map_err(failed)
+    }
+
     pub(super) fn finish(mut self) -> Result<Spool, Misread> {
-        // An empty block marks the end.
         self.write_block()?;
         self.write_block()?;
         Ok(Spool(Mutex::new(self.file)))
@@ -88,56 +113,37 @@ impl SpoolWriter {
 #[derive(Default)]
 pub(super) struct SpoolCursor {
     next_block: u64,
-    block: Vec<u8>,
-    offset: usize,
-    time: i128,
 }
 
 impl SpoolCursor {
-    #[inline(always)]
-    pub(super) fn next(&mut self, spool: &Spool) -> Result<Option<Record>, Misread> {
-        if self.offset == self.block.len() && !self.read_block(spool).map_err(failed)? {
-            return Ok(None);
-        }
-        let lower = self.take();
-        let upper = if lower % 2 == 1 { self.take() } else { 0 };
-        self.time += i128::from(upper) << 63 | i128::from(lower >> 1);
-        let hosts = [Host::from_bits(self.take()), Host::from_bits(self.take())];
-        let rest = self.take();
-        Ok(Some(Record {
-            time: self.time,
-            hosts,
-            size: rest / limits::CLASSES,
-            class: (rest % limits::CLASSES) as u8,
-        }))
+    /// Adds the next block's records to `records`; false after the last.
+    pub(super) fn read_block(&mut self, spool: &Spool, records: &mut Vec<Record>) -> Result<bool, Misread> {
+        let (header, body) = self.fetch(spool).map_err(failed)?;
+        let (mut time, mut at) = (header.first_time, 0);
+        let mut take = |field: usize| {
+            let width = usize::from(header.widths[field]);
+            let word = u64::from_le_bytes(*body[at..].first_chunk().expect("a block is padded"));
+            at += width;
+            word & u64::MAX >> (8 * (WORD - width))
+        };
+        records.extend((0..header.records).map(|_| {
+            time += i128::from(take(0));
+            let (hosts, rest) = ([Host::from_bits(take(1)), Host::from_bits(take(2))], take(3));
+            Record { time, hosts, size: rest / limits::CLASSES, class: (rest % limits::CLASSES) as u8 }
+        }));
+        Ok(header.records > 0)
     }
 
-    #[inline]
-    fn take(&mut self) -> u64 {
-        let (mut number, mut shift) = (0, 0);
-        loop {
-            let byte = self.block[self.offset];
-            self.offset += 1;
-            number |= u64::from(byte & 0x7f) << shift;
-            if byte < 0x80 {
-                return number;
-            }
-            shift += 7;
-        }
-    }
-
-    /// Whether there was another.
-    fn read_block(&mut self, spool: &Spool) -> io::Result<bool> {
-        let (mut file, mut length) = (spool.0.lock().expect("no panic under this lock"), [0; 4]);
+    fn fetch(&mut self, spool: &Spool) -> io::Result<(BlockHeader, Vec<u8>)> {
+        let (mut file, mut header) =
+            (spool.0.lock().expect("no panic under this lock"), BlockHeader::default());
         file.seek(SeekFrom::Start(self.next_block))?;
-        file.read_exact(&mut length)?;
-        self.block.resize(u32::from_le_bytes(length) as usize, 0);
-        file.read_exact(&mut self.block)?;
-        self.offset = 0;
-        if !self.block.is_empty() {
-            self.next_block = file.stream_position()?;
-        }
-        Ok(!self.block.is_empty())
+        file.read_exact(bytemuck::bytes_of_mut(&mut header))?;
+        let mut body = vec![0; header.body_bytes()];
+        file.read_exact(&mut body)?;
+        self.next_block +=
+            if header.records > 0 { (size_of::<BlockHeader>() + body.len()) as u64 } else { 0 };
+        Ok((header, body))
     }
 }
 
@@ -147,20 +153,20 @@ mod tests {
 
     #[test]
     fn records_come_back_as_they_went_in() {
-        let gaps = [0, 1, 127, 128, (1 << 63) - 1, 1 << 63, 1 << 100];
+        let gaps = [0, 1, 127, 128, (1 << 64) - 1, 1 << 64, 1 << 100];
         let hosts = [Host::Absent, Host::Known(0), Host::Known(70_000), Host::Uncounted(u32::MAX)];
         let (mut writer, mut records, mut time) = (SpoolWriter::new(), Vec::new(), 0);
         // Enough to leave memory.
         for index in 0..400_000 {
-            let gap = gaps[index % gaps.len()];
-            time += gap;
+            time += gaps[index % 5_000 % 2_500 / 400];
             let hosts = [hosts[index % 4], hosts[index / 4 % 4]];
             records.push(Record { time, hosts, size: 1 << (index % 50), class: (index % 64) as u8 });
-            writer.push(gap as u128, &records[index]).unwrap();
+            writer.push(&records[index]).unwrap();
         }
         assert!(writer.file.is_rolled());
         let (spool, mut cursor) = (writer.finish().unwrap(), SpoolCursor::default());
-        assert!(std::iter::from_fn(|| cursor.next(&spool).unwrap()).eq(records));
-        assert!(cursor.next(&spool).unwrap().is_none());
+        let mut read = Vec::new();
+        while cursor.read_block(&spool, &mut read).unwrap() {}
+        assert!(read == records && !cursor.read_block(&spool, &mut read).unwrap());
     }
 }

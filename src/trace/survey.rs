@@ -39,47 +39,50 @@ impl Survey {
         // The slot after the last cell of each packet that a replay would have to hold.
         let (mut held, mut next_count, mut is_overfull) = (Vec::new(), 0, false);
         let (mut packets, mut last_stamp, mut cells_at_once) = (Packets::default(), 0, 0);
-        while let Some(Stamped { stamp, packet }) = packets.peek(&recording.spool, conversion)? {
-            packets.advance();
-            let (cells, port) = (u64::from(packet.cells), usize::from(packet.port));
-            let end = packet.slot + if paced { cells } else { 1 };
-            if end > MOST_SLOTS {
-                let message = format!("the trace is over {MOST_SLOTS:e} slots long");
-                let help = "check the times and their unit, and `line_rate`";
-                return Err(Misread::new(message, help).at(recording.statistics.last));
-            }
-            survey.slots = survey.slots.max(end);
-            survey.packets += 1;
-            survey.cells[0][usize::from(packet.input)] += cells;
-            survey.cells[1][port] += cells;
-            survey.most_cells = survey.most_cells.max(packet.cells);
-            survey.held_up += u64::from(packet.slot > stamp);
-            survey.longest_wait = survey.longest_wait.max(packet.slot - stamp);
+        while packets.refill(&recording.spool, conversion)? {
+            for &Stamped { stamp, packet } in &packets.ready {
+                let (cells, port) = (u64::from(packet.cells), usize::from(packet.port));
+                let end = packet.slot + if paced { cells } else { 1 };
+                if end > MOST_SLOTS {
+                    let message = format!("the trace is over {MOST_SLOTS:e} slots long");
+                    let help = "check the times and their unit, and `line_rate`";
+                    return Err(Misread::new(message, help).at(recording.statistics.last));
+                }
+                survey.slots = survey.slots.max(end);
+                survey.packets += 1;
+                survey.cells[0][usize::from(packet.input)] += cells;
+                survey.cells[1][port] += cells;
+                survey.most_cells = survey.most_cells.max(packet.cells);
+                survey.held_up += u64::from(packet.slot > stamp);
+                survey.longest_wait = survey.longest_wait.max(packet.slot - stamp);
 
-            idle_from[port] = packet.slot.max(idle_from[port]) + cells;
-            survey.busy_slots += (idle_from[port] + 1).saturating_sub(stamp.max(all_idle_from));
-            all_idle_from = all_idle_from.max(idle_from[port] + 1);
+                idle_from[port] = packet.slot.max(idle_from[port]) + cells;
+                survey.busy_slots += (idle_from[port] + 1).saturating_sub(stamp.max(all_idle_from));
+                all_idle_from = all_idle_from.max(idle_from[port] + 1);
 
-            cells_at_once =
-                if stamp == last_stamp { cells_at_once } else { 0 } + if paced { 1 } else { cells };
-            last_stamp = stamp;
-            if end > stamp + 1 {
-                held.push(end);
+                cells_at_once =
+                    if stamp == last_stamp { cells_at_once } else { 0 } + if paced { 1 } else { cells };
+                last_stamp = stamp;
+                if end > stamp + 1 {
+                    held.push(end);
+                }
+                if held.len() > next_count {
+                    held.retain(|&end| end > stamp);
+                    next_count = 2 * held.len() + 1_024;
+                    is_overfull = held.len() > MOST_AT_ONCE;
+                }
+                let excess = match is_overfull {
+                    true => format!("{MOST_AT_ONCE} packets are waiting to enter the switch"),
+                    false if cells_at_once > MOST_CELLS_IN_SLOT => {
+                        format!("{MOST_CELLS_IN_SLOT} cells arrive")
+                    }
+                    false => continue,
+                };
+                return Err(Misread::new(
+                    format!("over {excess} in slot {stamp}"),
+                    "the trace is faster than its links: raise `line_rate` or `inputs`, or check the times",
+                ));
             }
-            if held.len() > next_count {
-                held.retain(|&end| end > stamp);
-                next_count = 2 * held.len() + 1_024;
-                is_overfull = held.len() > MOST_AT_ONCE;
-            }
-            let excess = match is_overfull {
-                true => format!("{MOST_AT_ONCE} packets are waiting to enter the switch"),
-                false if cells_at_once > MOST_CELLS_IN_SLOT => format!("{MOST_CELLS_IN_SLOT} cells arrive"),
-                false => continue,
-            };
-            return Err(Misread::new(
-                format!("over {excess} in slot {stamp}"),
-                "the trace is faster than its links: raise `line_rate` or `inputs`, or check the times",
-            ));
         }
         Ok(Self { unmapped: packets.unmapped, ..survey })
     }

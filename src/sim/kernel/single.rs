@@ -44,8 +44,11 @@ impl SwitchRun<'_> {
     fn skip_silence(&mut self, most: u64) -> u64 {
         let Some(trace) = self.trace.as_ref().filter(|_| self.feed.traffic.has_one_group()) else { return 0 };
         let silent = trace.next_slot().saturating_sub(self.switch.now()).min(most);
-        let skipped =
-            if silent > 0 && self.switch.lengths().iter().all(|&length| length == 0) { silent } else { 0 };
+        let skipped = if silent > 0 && self.switch.lengths().iter().fold(0, |any, length| any | length) == 0 {
+            silent
+        } else {
+            0
+        };
         self.switch.skip(skipped);
         skipped
     }

@@ -10,8 +10,6 @@ use crate::trace::{self, Replay, TraceError};
 pub(in crate::sim) struct Traced {
     replay: Replay,
     first_input: u16,
-    /// Of packets that name none.
-    class: u8,
     batches: Vec<Batch>,
     /// Yet to be counted: cells by input of the trace, and batches by class.
     cells: Vec<u64>,
@@ -25,7 +23,6 @@ impl Traced {
         Ok(trace::reading(single, &Silent)?.map(Replay::new).map(|replay| Self {
             replay,
             first_input: before().map(|group| group.inputs as u16).sum(),
-            class: single.groups[before().count()].class as u8,
             batches: Vec::new(),
             cells: vec![0; single.groups[before().count()].inputs],
             by_class: vec![0; single.classes()],
@@ -54,10 +51,10 @@ impl Traced {
         now: u64,
         rng: &mut Rng,
     ) -> Result<&[Batch], TraceError> {
-        let Self { replay, first_input, class, batches, cells, by_class } = self;
+        let Self { replay, first_input, batches, cells, by_class } = self;
         others.clone_into(batches);
         replay.arrivals(now, |packet| {
-            let cell = Batch::cell(*first_input + packet.input, packet.port, packet.class.unwrap_or(*class));
+            let cell = Batch::cell(*first_input + packet.input, packet.port, packet.class);
             batches.push(cell.with_size(packet.cells));
         })?;
         for last in others.len()..batches.len() {

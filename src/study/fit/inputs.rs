@@ -86,7 +86,7 @@ impl Input {
         }
         self.last = Some(packet);
         self.train += f64::from(packet.cells);
-        self.classes |= 1 << packet.class.unwrap_or(0);
+        self.classes |= 1 << packet.class;
         let counts = &mut self.counts;
         counts.cells += f64::from(packet.cells);
         counts.crowded += f64::from(packet.cells - 1) + f64::from(gap == Some(0.0));

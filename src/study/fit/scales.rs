@@ -119,7 +119,7 @@ mod tests {
         let slots = 1_003;
         let mut scales = Scales::new(&[(0..slots).map(cells_in).sum()], slots).unwrap();
         for slot in (0..slots).filter(|&slot| cells_in(slot) > 0) {
-            scales.add(Packet { slot, input: 0, port: 0, cells: cells_in(slot) as u32, class: None });
+            scales.add(Packet { slot, input: 0, port: 0, cells: cells_in(slot) as u32, class: 0 });
         }
         let found = scales.finish().total.scales;
         assert_eq!(found.len(), 7);

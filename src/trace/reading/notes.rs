@@ -26,7 +26,7 @@ impl Reading {
                 self.survey.held_up, self.survey.longest_wait
             ));
         }
-        notes.extend(self.idle_keys(single).map(|(key, why)| format!("`{key}` has no effect: {why}")));
+        notes.extend(self.idle_keys().map(|(key, why)| format!("`{key}` has no effect: {why}")));
         if single.switch.batch_admission == BatchAdmission::Whole
             && self.trace.paced
             && self.survey.most_cells > 1
@@ -128,13 +128,12 @@ impl Reading {
     }
 
     /// The keys that this trace gives nothing to do, each with the reason.
-    fn idle_keys(&self, single: &Single) -> impl Iterator<Item = (&'static str, &'static str)> {
+    fn idle_keys(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
         let (trace, contents) = (&self.trace, &self.recording.contents);
         let in_slots = self.recording.clock == Clock::Slots;
         let in_cells = matches!(contents.sizes, Sizes::Absent | Sizes::Cells);
         let maps_hosts =
             (0..2).any(|side| contents.names_hosts[side] && !self.conversion.mappings[side].is_numbered);
-        let has_class = single.trace().is_some_and(|(group, _)| group.class > 0);
         let keys = [
             (
                 "cell_size",
@@ -158,7 +157,7 @@ impl Reading {
                 "the trace has no addresses or names",
             ),
             ("classes", trace.classes > 1 && !contents.has_classes, "the trace has no `class` column"),
-            ("class", has_class && contents.has_classes, "the trace's rows name their own"),
+            ("class", self.bounds.class > 0 && contents.has_classes, "the trace's rows name their own"),
         ];
         keys.into_iter().filter(|(_, is_idle, _)| *is_idle).map(|(key, _, why)| (key, why))
     }

@@ -62,21 +62,39 @@ pub(super) fn looks_grouped(text: &[u8], separators: &[u8]) -> bool {
 /// The value of a field of nothing but digits, if they are too few to overflow.
 #[inline]
 pub(super) fn digits(field: &[u8]) -> Option<u64> {
+    /// Of the first and the middle digit, by length.
+    static WEIGHTS: [(u64, u64); 3] = [(0, 0), (10, 0), (100, 10)];
     match *field {
         // Without a loop, whose end would be mispredicted.
         [first, ..] if field.len() <= 3 => {
             let [first, middle, last] =
                 [first, field[field.len() / 2], field[field.len() - 1]].map(|byte| byte.wrapping_sub(b'0'));
-            let [high, low] = [[0, 0], [10, 0], [100, 10]][field.len() - 1];
+            let (high, low) = WEIGHTS[field.len() - 1];
             (first.max(middle).max(last) < 10)
                 .then(|| high * u64::from(first) + low * u64::from(middle) + u64::from(last))
         }
-        _ => {
-            let add =
-                |value: u64, digit: &u8| digit.is_ascii_digit().then(|| 10 * value + u64::from(digit - b'0'));
-            (1..=19).contains(&field.len()).then(|| field.iter().try_fold(0, add))?
+        _ if (1..=19).contains(&field.len()) => {
+            let (eights, rest) = field.as_chunks();
+            let head = eights
+                .iter()
+                .try_fold(0, |value, &eight| Some(100_000_000 * value + eight_digits(eight)?))?;
+            rest.iter().try_fold(head, |value, digit| {
+                digit.is_ascii_digit().then(|| 10 * value + u64::from(digit - b'0'))
+            })
         }
+        _ => None,
     }
+}
+
+/// Within one word: neighbours are joined to pairs, pairs to fours, and those to the whole.
+#[inline]
+fn eight_digits(text: [u8; 8]) -> Option<u64> {
+    const EACH: u64 = 0x0101_0101_0101_0101;
+    let digits = u64::from_le_bytes(text) ^ (EACH * u64::from(b'0'));
+    let pairs = (digits.wrapping_mul(10).wrapping_add(digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(100).wrapping_add(pairs >> 16)) & 0x0000_ffff_0000_ffff;
+    let are_digits = (digits | digits.wrapping_add(6 * EACH)) & (0xf0 * EACH) == 0;
+    are_digits.then_some(fours.wrapping_mul(10_000).wrapping_add(fours >> 32) & 0xffff_ffff)
 }
 
 /// A whole number that is not negative; `7.0` and `1e3` will do.
@@ -124,6 +142,10 @@ mod tests {
         for number in 0..1_100_u64 {
             assert_eq!(digits(number.to_string().as_bytes()), Some(number));
         }
+        assert_eq!(
+            ["1234567890123", "1234567:", "123/5678", "12345 789"].map(|text| digits(text.as_bytes())),
+            [Some(1_234_567_890_123), None, None, None]
+        );
         assert_eq!(["x", "1x", "x1", "1x1", "/:"].map(|text| digits(text.as_bytes())), [None; 5]);
         assert_eq!(picoseconds(b"1700000000.000000001", 12), Some(1_700_000_000_000_000_001_000));
         assert_eq!(picoseconds(b"5,12E-07", 12), Some(512_000));
