@@ -36,7 +36,7 @@ pub(super) struct FitArgs {
     #[arg(long, value_name = "A,B,..", value_delimiter = ',')]
     columns: Vec<String>,
     /// Whether a packet's cells arrive one a slot; so they do if --line-rate is given
-    #[arg(long, value_name = "BOOL", num_args = 0..=1, default_missing_value = "true")]
+    #[arg(long, value_name = "BOOL")]
     paced: Option<bool>,
     /// Spread the packets of one time stamp over the tick of the trace's clock
     #[arg(long)]
@@ -48,7 +48,7 @@ pub(super) struct FitArgs {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 enum Kind {
-    /// A source of two moments for each kind of input, which the models can solve
+    /// A source of two moments for each kind of input, of the kinds that the models take
     Simple,
     /// Markov-modulated sources on several time scales, for self-similar traffic
     Mmbp,

@@ -10,6 +10,7 @@ use super::args::{Extras, Format};
 use super::error::{CommandError, Done};
 use crate::files::Destination;
 use crate::report::{Document, Figure, Table, printable};
+use crate::scenario::Trace;
 
 /// A line on standard error. If that is closed, there is nobody to tell.
 pub(super) fn tell(line: &str) {
@@ -76,7 +77,15 @@ impl Context {
         let outputs = outputs.map(|path| path.as_path()).chain([self.output()]);
         // All are looked up before any is held open, so that a copy cannot pass for a descriptor that was named.
         outputs.clone().try_for_each(|path| writable(path).map(drop))?;
-        let files = inputs.into_iter().filter_map(|path| Destination::of(path).ok());
+        // The shell may have opened a file as standard input.
+        let behind = |path: &Path| {
+            if path == Trace::STANDARD_INPUT {
+                std::fs::canonicalize("/dev/stdin").ok()
+            } else {
+                Some(path.to_owned())
+            }
+        };
+        let files = inputs.into_iter().filter_map(|path| Destination::of(&behind(path)?).ok());
         let mut taken: Vec<_> = files.filter(|input| matches!(input, Destination::File(_))).collect();
         for path in outputs {
             let destination = writable(path)?;

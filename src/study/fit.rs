@@ -97,8 +97,16 @@ pub(crate) fn fit(replay: &Scenario, request: &Request<'_>) -> Result<Fitted, St
         warnings.push("the trace mixes classes that this fit does not tell apart, and gives class 0; fit each class's rows on their own".to_owned());
     }
     let tables = block::write(&groups);
+    let switch = format!("switch = {{ kind = 'shared-buffer', ports = {ports}, buffer = 1 }}\n");
+    let fitted = Scenario::parse(&(switch + &tables)).map_err(|error| {
+        StudyError::Request(format!(
+            "no source suits this trace: at `{}`, {}\n  help: if its packets are huge, use --paced true or a larger --cell-size; else replay the trace itself",
+            error.key().unwrap_or("traffic"),
+            error.message()
+        ))
+    })?;
     let comparison = match request.simulation {
-        Some(simulation) => agreement::compare(&replay, &tables, slots as f64, simulation, request.progress)?,
+        Some(simulation) => agreement::compare(&replay, &fitted, slots as f64, simulation, request.progress)?,
         None => Vec::new(),
     };
     warnings.extend(agreement::warning(&comparison, request.family));

@@ -91,7 +91,14 @@ pub(crate) struct Request<'a> {
 
 /// If it is interrupted, the last point has only the range that was known by then.
 pub(crate) fn size_file(file: &ScenarioFile, request: &Request<'_>) -> Result<Sizing, StudyError> {
-    file.check()?;
+    if !file.traces()?.is_empty() {
+        let forewarning = request.simulation.forewarning(file)?;
+        forewarning.inspect(|message| {
+            request
+                .progress
+                .notice(&format!("a search replays the trace many times, and each time {message}"))
+        });
+    }
     let (mut points, mut partial) = (Vec::new(), false);
     for scenario in file.points() {
         let scenario = scenario?;

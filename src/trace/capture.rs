@@ -183,14 +183,13 @@ impl Capture {
         let frame = link.frame(packet.data, packet.length, self.is_big_endian);
         let hosts = match frame.ip {
             Ok(ip) => {
-                if let Some(point) = frame.point {
-                    if self.sightings.is_copy(ip, time, point) {
-                        self.copies += 1;
-                        return Ok(());
-                    }
-                } else if self.interfaces.len() > 1 {
-                    self.repeats += u64::from(self.sightings.is_copy(ip, time, packet.interface.into()));
+                let is_copy =
+                    self.sightings.is_copy(ip, time, frame.point.unwrap_or(packet.interface.into()));
+                if is_copy && frame.point.is_some() {
+                    self.copies += 1;
+                    return Ok(());
                 }
+                self.repeats += u64::from(is_copy);
                 ip.addresses().map(|address| recorder.hosts.host(Label::Address(address)))
             }
             Err(reason) => {
@@ -236,9 +235,13 @@ impl Capture {
                 .addressless
                 .insert(format!("are not IP ({}{more})", named.join(", ")), not_ip.values().sum());
         }
+        let doubles = self.sightings.doubles;
+        contents.notes.extend((doubles > 2 + self.seen / 10).then(|| {
+            format!("{doubles} packets come twice within a second, and count twice; if a mirror port, bond or bridge showed them twice, capture at one point")
+        }));
         contents.notes.extend((self.repeats > 0).then(|| {
             format!(
-                "{} packets look the same as one just seen on another interface, and count twice; if they were forwarded, keep one interface, as with `tshark -Y frame.interface_id==0 -w`",
+                "{} of the packets look the same as one just seen on another interface, and count twice; if they were forwarded, keep one interface, as with `tshark -Y frame.interface_id==0 -w`",
                 self.repeats
             )
         }));

@@ -82,9 +82,18 @@ impl Label {
         let text = text.trim().trim_end_matches('.');
         // tshark lists the addresses of a tunnel's packet from the outermost on.
         let outer = text.split(',').next().unwrap_or(text);
+        // tcpdump writes `10.0.0.1.80:`.
+        let outer = outer.strip_suffix(':').filter(|rest| !rest.ends_with(':')).unwrap_or(outer);
+        let with_port = || {
+            outer
+                .parse()
+                .ok()
+                .map(|socket: SocketAddr| socket.ip())
+                .or_else(|| outer.rsplit_once('.')?.0.parse().ok())
+        };
         if let Ok(number) = text.parse() {
             Self::Number(number)
-        } else if let Ok(address) = outer.parse().or(outer.parse().map(|socket: SocketAddr| socket.ip())) {
+        } else if let Some(address) = outer.parse().ok().or_else(with_port) {
             Self::Address(address)
         } else {
             Self::Name(text.into())

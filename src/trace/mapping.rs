@@ -101,6 +101,9 @@ impl Mapping {
                 )
             });
         }
+        if side == Side::Output && count == 1 && !hosts.has_uncounted[1] {
+            return Some(format!("all {all} of the trace's receivers share the one port"));
+        }
         let effect = match side {
             Side::Input if !paced => "they are reported together",
             Side::Input => "they wait for each other outside the switch, which hides loss",

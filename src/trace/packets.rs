@@ -94,7 +94,15 @@ impl Packets {
             let mut whole = records.len();
             if let (Some(tick), Some(&Record { time: last, .. })) = (conversion.spread, records.last()) {
                 whole = records.partition_point(|record| record.time < last || !has_more);
-                records[..whole].chunk_by_mut(|a, b| a.time == b.time).for_each(|tied| spread(tied, tick));
+                let mut start = 0;
+                while start < whole {
+                    let time = records[start].time;
+                    let end = start + records[start..].partition_point(|record| record.time == time);
+                    // A rounded or odd stamp may come sooner than a tick.
+                    let room = records.get(end).map_or(tick, |next| tick.min((next.time - time) as u128));
+                    spread(&mut records[start..end], room);
+                    start = end;
+                }
             }
             self.convert(&records[..whole], conversion);
             records.drain(..whole);

@@ -15,6 +15,7 @@ pub(super) const MOST_AT_ONCE: usize = 1_000_000;
 /// at most this much earlier than the latest before it, and belongs before at most so many others.
 const WINDOW: i128 = SECOND;
 const WINDOW_PACKETS: usize = 100_000;
+pub(super) const SORT_HELP: &str = "sort the trace by time (for a capture, with `reordercap`); if these are times between packets, name the column `gap`";
 const MOST_SIZE: u64 = 1 << 50;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -73,6 +74,8 @@ pub(super) struct Statistics {
     pub(super) steps: Steps,
     /// Packets that were put in order.
     pub(super) stepped_back: u64,
+    /// Many packets step back over most of the trace before them: the times do not move on.
+    pub(super) is_jumbled: bool,
     /// Why the packets without addresses cannot be replayed, if so.
     pub(super) addressless_disorder: Option<Misread>,
 }
@@ -90,7 +93,9 @@ pub(super) struct Recorder<'a> {
     floor: i128,
     spool: SpoolWriter,
     spooled_time: Option<i128>,
+    earliest: i128,
     latest: i128,
+    long_steps_back: u64,
     since_latest: usize,
     idle: &'a IdleBytes,
 }
@@ -106,7 +111,9 @@ impl<'a> Recorder<'a> {
             floor: i128::MIN,
             spool: SpoolWriter::new(),
             spooled_time: None,
+            earliest: i128::MAX,
             latest: i128::MIN,
+            long_steps_back: 0,
             since_latest: 0,
             idle,
         }
@@ -114,6 +121,7 @@ impl<'a> Recorder<'a> {
 
     pub(super) fn finish(mut self) -> Result<(Statistics, Spool), Misread> {
         self.spool_sorted(self.window.len())?;
+        self.statistics.is_jumbled = self.long_steps_back > 2 + self.statistics.packets / 5;
         Ok((self.statistics, self.spool.finish()?))
     }
 
@@ -132,7 +140,12 @@ impl<'a> Recorder<'a> {
             record.time = self.floor;
         } else if is_needed {
             self.floor = self.floor.max(record.time - if self.clock == Clock::Slots { 0 } else { WINDOW });
-            self.statistics.stepped_back += u64::from(record.time < self.latest);
+            self.earliest = self.earliest.min(record.time);
+            if record.time < self.latest {
+                self.statistics.stepped_back += 1;
+                self.long_steps_back +=
+                    u64::from(2 * (self.latest - record.time) > self.latest - self.earliest);
+            }
         }
         self.window.push(record);
         if self.window.len() == 2 * WINDOW_PACKETS { self.spool_sorted(WINDOW_PACKETS) } else { Ok(()) }
@@ -179,7 +192,7 @@ impl<'a> Recorder<'a> {
                 duration(WINDOW as f64)
             ),
         };
-        Misread::new(message, "sort the trace by time (for a capture, with `reordercap`)")
+        Misread::new(message, SORT_HELP)
     }
 
     /// Moves the `count` earliest packets out of the window. Those with equal times keep their order.

@@ -3,7 +3,7 @@
 use super::error::Misread;
 use super::hosts::{Hosts, Label, Side};
 use super::input::{self, Ending, IdleBytes, Input};
-use super::recorder::{Clock, Contents, Recorder, Statistics};
+use super::recorder::{Clock, Contents, Recorder, SORT_HELP, Statistics};
 use super::spool::Spool;
 use super::{capture, text};
 use crate::progress::Progress;
@@ -54,6 +54,13 @@ impl Recording {
         if statistics.packets == 0 {
             let help = contents.notes.pop().unwrap_or("add a row or packet for each arrival".to_owned());
             return Err(Misread::new("the trace has no packets", help));
+        }
+        if statistics.is_jumbled && !is_capture {
+            let message = format!(
+                "out of order: {} of the {} rows are earlier than one before them",
+                statistics.stepped_back, statistics.packets
+            );
+            return Err(Misread::new(message, SORT_HELP));
         }
         contents.format.extend(compression.map(|name| format!(", compressed with {name}")));
         if statistics.stepped_back > 0 {

@@ -1,5 +1,6 @@
 //! Traces in text, as people, spreadsheets and other tools write them.
 
+mod complaints;
 mod date;
 mod fields;
 mod heading;

@@ -5,6 +5,7 @@ use super::SECOND;
 
 /// With fewer, a common divisor says more of the traffic than of the clock.
 const ENOUGH_STEPS: u64 = 16;
+const SAMPLED_STEPS: usize = 4_096;
 
 /// The gaps between time stamps.
 #[derive(Clone, Debug, Default)]
@@ -13,9 +14,8 @@ pub(super) struct Steps {
     pub(super) ties: u64,
     count: u64,
     divisor: u128,
-    least: u128,
-    /// Steps within a quarter of the least.
-    near_least: u64,
+    /// The first few.
+    sample: Vec<u128>,
 }
 
 pub(super) fn greatest_common_divisor(mut a: u128, mut b: u128) -> u128 {
@@ -39,25 +39,37 @@ impl Steps {
         if !is_multiple {
             self.divisor = greatest_common_divisor(gap, self.divisor);
         }
-        if self.count == 0 || gap + gap / 4 < self.least {
-            (self.least, self.near_least) = (gap, 0);
+        if self.sample.len() < SAMPLED_STEPS {
+            self.sample.push(gap);
         }
-        self.least = self.least.min(gap);
-        self.near_least += u64::from(gap <= self.least + self.least / 4);
         self.count += 1;
     }
 
-    /// In picoseconds; never more than the least gap. Unknown if all packets have one time.
+    /// In picoseconds. Unknown if all packets have one time.
     pub(super) fn tick(&self) -> Option<u128> {
+        let mut powers_of_ten = (0..=SECOND.ilog10()).rev().map(|power| 10_u128.pow(power));
         if self.count < ENOUGH_STEPS {
-            let powers_of_ten = (0..=SECOND.ilog10()).rev().map(|power| 10_u128.pow(power));
-            return powers_of_ten
-                .into_iter()
-                .find(|&tick| self.count > 0 && self.divisor.is_multiple_of(tick));
+            return powers_of_ten.find(|&tick| self.count > 0 && self.divisor.is_multiple_of(tick));
         }
-        // Ticks of 1/1024 s, or times that were once floats, are rounded and have no common divisor.
-        let is_rounded = 10 * self.ties >= self.count && 4 * self.near_least >= self.count;
-        Some(if is_rounded { self.least } else { self.divisor })
+        if 10 * self.ties < self.count {
+            return Some(self.divisor);
+        }
+        // Many ties speak of a coarse clock, which rounding or a few odd stamps may rob of its divisor.
+        let mut steps = self.sample.clone();
+        steps.sort_unstable();
+        let share = |fits: &dyn Fn(u128) -> bool| {
+            steps.iter().filter(|&&step| fits(step)).count() as f64 / steps.len() as f64
+        };
+        let is_near_multiple =
+            |step: u128, tick: u128| 4 * step >= 3 * tick && (step + tick / 4) % tick <= tick / 2;
+        let decimal = powers_of_ten.find(|&tick| share(&|step| is_near_multiple(step, tick)) >= 0.97);
+        let short = steps[steps.len() / 50];
+        let usual = (share(&|step| step <= short + short / 4) >= 0.25).then_some(short);
+        // A short step that is a decimal tick with its rounding is not the better guess.
+        let usual = usual.filter(|&usual| {
+            decimal.is_none_or(|decimal| 4 * usual > 5 * decimal || 4 * usual < 3 * decimal)
+        });
+        [Some(self.divisor), decimal, usual].into_iter().max().flatten()
     }
 }
 
@@ -83,7 +95,13 @@ mod tests {
         assert_eq!(tick([0, 0]), None);
         assert_eq!(tick([0, 13_000, 26_000]), Some(1_000));
         assert_eq!(tick((0..99).map(|step| 4_000 * (2 + step % 5))), Some(4_000));
-        assert_eq!(tick((0..99).map(|step| [0, 0, 976, 977][step % 4])), Some(976));
+        assert_eq!(tick((0..99).map(|step| [0, 0, 3_906, 3_907][step % 4])), Some(3_906));
+        // Microseconds that were once floats, and microseconds with one odd stamp.
+        assert_eq!(
+            tick((0..99).flat_map(|step| [0, 1_000 * (5 + step * 7 % 90) + step * 97 % 470 - 235])),
+            Some(1_000)
+        );
+        assert_eq!(tick((0..99).flat_map(|_| [0, 1_000]).chain([13])), Some(1_000));
         // Packets back to back, and an incast at any time, show no tick.
         assert_eq!(tick((0..99).map(|step| 5_120 + step % 2)), Some(1));
         assert_eq!(tick((0..99).flat_map(|step| [0, 0, 5_000 + step * step * 9])), Some(1));

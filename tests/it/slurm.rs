@@ -125,6 +125,17 @@ fn a_throttle_holds_over_all_the_arrays() {
 }
 
 #[test]
+fn a_throttle_may_be_inherited_and_a_name_is_not_completed() {
+    assert_eq!(
+        Cluster::new(USUAL).jobs("SBATCH_ARRAY_INX=%2", "--shards 4 -- --extra x"),
+        [
+            "--output=shard-%a.log --array=0-3%2 --extra=x",
+            "--output=merge.log --extra=x --dependency=afterany:101"
+        ]
+    );
+}
+
+#[test]
 fn the_merge_job_has_the_account_but_not_the_cores() {
     let cluster = Cluster::new(USUAL);
     let variables = "SBATCH_EXCLUSIVE= SBATCH_ARRAY_INX=1-9 SBATCH_WAIT=1 SBATCH_QOS=low";
@@ -133,8 +144,8 @@ fn the_merge_job_has_the_account_but_not_the_cores() {
     assert_eq!(
         cluster.jobs(variables, &format!("--shards 2 --merge-option=--mem=8G -- {options}")),
         [
-            "SBATCH_EXCLUSIVE= SBATCH_QOS=low --output=shard-%a.log --array=0-1 --cpus-per-task=64 --exclusive --account=lab --hold --nodes=1 --partition=long --mem=200G --comment=-a --site=x --time=5 --gres=gpu:1",
-            "SBATCH_QOS=low SBATCH_WAIT=1 --output=merge.log --account=lab --hold --partition=long --comment=-a --site=x --time=5 --wait --mem=8G --dependency=afterany:101"
+            "SBATCH_EXCLUSIVE= SBATCH_QOS=low --output=shard-%a.log --array=0-1 --cpus-per-task=64 --exclusive --account=lab --hold --nodes=1 --part=long --mem=200G --comment=-a --site=x --time=5 --gres=gpu:1",
+            "SBATCH_QOS=low SBATCH_WAIT=1 --output=merge.log --account=lab --hold --part=long --comment=-a --site=x --time=5 --wait --mem=8G --dependency=afterany:101"
         ]
     );
 }

@@ -42,7 +42,7 @@ const OPTIONS: &[(Role, Takes, &str)] = &[
         Both,
         Value,
         "account/A acctg-freq batch begin/b cluster-constraint comment constraint/C container deadline
-        delay-boot exclude/x export export-file gid input/i job-name/J kill-on-invalid-dep licenses/L
+        delay-boot exclude/x export export-file extra gid input/i job-name/J kill-on-invalid-dep licenses/L
         mail-type mail-user mcs-label mem-per-cpu open-mode partition/p prefer priority profile qos/q
         reservation signal time/t time-min uid wckey",
     ),
@@ -136,7 +136,10 @@ fn refusal(what: String, help: &str) -> CommandError {
 impl Options {
     /// `words` are for a run in `shards` shards, and `for_merge` for its merge job alone.
     pub(super) fn read(words: &[String], for_merge: &[String], shards: u64) -> Result<Self, CommandError> {
-        let mut options = Self::default();
+        let inherited = std::env::var("SBATCH_ARRAY_INX").ok();
+        let throttle_only =
+            inherited.and_then(|array| array.split_once('%')?.1.parse().ok()).filter(|&most| most > 0);
+        let mut options = Self { throttle: throttle_only, ..Self::default() };
         for Given { role, word, value } in split(words)? {
             match role {
                 Array => options.throttle = throttle(&word, &value, shards)?,
@@ -203,7 +206,7 @@ fn split(words: &[String]) -> Result<Vec<Given>, CommandError> {
                 long.split_once('=').map_or((long, None), |(name, value)| (name, Some(value)));
             let begun: Vec<_> = known().filter(|option| option.name.starts_with(name)).collect();
             match (begun.iter().find(|option| option.name == name), begun.as_slice()) {
-                (Some(option), _) | (None, [option]) => found.push((*option, value)),
+                (Some(option), _) | (None, [option]) => found.push((*option, name, value)),
                 // It is for sbatch to judge. Whatever follows and is no option can only be its value.
                 (None, _) => {
                     let next = words.next_if(|next| value.is_none() && !next.starts_with('-'));
@@ -222,7 +225,7 @@ fn split(words: &[String]) -> Result<Vec<Given>, CommandError> {
                 } else {
                     std::mem::replace(&mut letters, "".chars()).as_str()
                 };
-                found.push((option, Some(rest).filter(|rest| !rest.is_empty())));
+                found.push((option, option.name, Some(rest).filter(|rest| !rest.is_empty())));
             }
         } else {
             return Err(refusal(
@@ -230,7 +233,8 @@ fn split(words: &[String]) -> Result<Vec<Given>, CommandError> {
                 "join each value to its option, as in --exclusive=user",
             ));
         }
-        for (Known { name, takes, role, .. }, value) in found {
+        // A name stays as it was typed: a newer Slurm may have an option of just that name.
+        for (Known { name, takes, role, .. }, typed, value) in found {
             if let Refused(help) = role {
                 return Err(refusal(format!("{word}: the jobs cannot have --{name}"), help));
             }
@@ -240,7 +244,7 @@ fn split(words: &[String]) -> Result<Vec<Given>, CommandError> {
                 })?),
                 (_, value) => value,
             };
-            let word = value.map_or(format!("--{name}"), |value| format!("--{name}={value}"));
+            let word = value.map_or(format!("--{typed}"), |value| format!("--{typed}={value}"));
             given.push(Given { role, word, value: value.unwrap_or_default().to_owned() });
         }
     }

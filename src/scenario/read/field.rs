@@ -181,6 +181,10 @@ impl<'a> Field<'a> {
         self.optional(key).map_or_else(|| Ok(self.default(key, default)), |field| field.count(range))
     }
 
+    pub(super) fn is_overridden(&self) -> bool {
+        matches!(self.node.origin, Origin::Override(_))
+    }
+
     pub(super) fn is_list(&self) -> bool {
         matches!(self.node.value, Value::List(_))
     }

@@ -6,8 +6,9 @@ use crate::scenario::{HostMapping, Trace, limits};
 
 pub(super) fn read(table: &Field<'_>) -> Checked<Trace> {
     let texts = |list: Field<'_>| list.each(|item| Ok(item.text()?.trim().to_owned()));
-    let (name, text) = (table.needs("file", "\"trace.csv\"")?.text()?, table.context.text);
-    let pinned = text.pins.iter().find(|pinned| pinned.pin.file == name);
+    let (file, text) = (table.needs("file", "\"trace.csv\"")?, table.context.text);
+    let name = file.text()?;
+    let pinned = text.pins.iter().find(|pinned| pinned.pin.file == name && !file.is_overridden());
     Ok(Trace {
         name: name.to_owned(),
         file: match pinned {

@@ -43,7 +43,7 @@ fn cells(point: &Point) -> (f64, f64) {
     point.cells.map_or((0.0, 0.0), |cells| (cells.lost as f64, cells.offered as f64))
 }
 
-/// Three buffers, from the occupancy of an endless one. The largest stays well under the most that it held,
+/// Up to three buffers, from the occupancy of an endless one. The largest stays well under the most that it held,
 /// since a loss near that comes from one burst.
 fn buffers(occupancy: &[f64], ports: usize) -> Vec<usize> {
     let tails = tail_sums(occupancy);
@@ -57,19 +57,16 @@ fn buffers(occupancy: &[f64], ports: usize) -> Vec<usize> {
     buffers
 }
 
-/// `tables` are the fitted sources, and the trace is `slots` long.
+/// The trace is `slots` long.
 pub(super) fn compare(
     replay: &Scenario,
-    tables: &str,
+    fitted: &Scenario,
     slots: f64,
     simulation: Simulation<'_>,
     progress: &dyn Progress,
 ) -> Result<Vec<Trial>, StudyError> {
     let simulation = simulation.progress(&Silent);
     let ports = replay.switches()[0].ports;
-    let fitted = Scenario::parse(&format!(
-        "switch = {{ kind = 'shared-buffer', ports = {ports}, buffer = 1 }}\n{tables}"
-    ))?;
     progress.update("comparing with the replay", 0.0);
     let buffers = buffers(
         &simulation.run(&replay.with("switch.buffer", limits::BUFFER)?)?.occupancy_distribution,

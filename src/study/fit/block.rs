@@ -7,7 +7,7 @@ pub(super) fn rounded(value: f64) -> f64 {
     format!("{value:.4e}").parse().unwrap_or(value)
 }
 
-/// The values are rounded already, and within what the kind allows.
+/// The values are rounded already, and no less than the kind allows.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Law {
     Bernoulli {

@@ -190,7 +190,9 @@ impl Alike {
             (chi_square, ports, distance) =
                 (chi_square + difference.powi(2) / variance, ports + 1.0, distance + difference.abs());
         }
-        is_significant(chi_square, ports - 1.0) && distance > NEGLIGIBLE
+        // However short the trace, inputs that never met at a port must not be made to.
+        let never_meet = distance > 2.0 - 1e-9;
+        never_meet || (is_significant(chi_square, ports - 1.0) && distance > NEGLIGIBLE)
     }
 
     /// Whether the ports get shares that differ by more than chance.

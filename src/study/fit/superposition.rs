@@ -140,7 +140,7 @@ impl Background {
     /// As near to this variance per slot as such sources come.
     fn new(rate: f64, variance: f64) -> Self {
         let sources =
-            (rate * rate / (rate - variance)).floor().clamp(rate.ceil(), 4.0 * rate.ceil()).max(1.0);
+            (rate * rate / (rate - variance)).round().clamp(rate.ceil(), 4.0 * rate.ceil()).max(1.0);
         let each = rate / sources;
         let dispersion =
             if variance > rate { (variance / rate).min(limits::DISTRIBUTION_SCALE) } else { 1.0 - each };

@@ -15,24 +15,35 @@ struct Sighting {
     fingerprint: u64,
     time: i128,
     point: u64,
+    repeats: u8,
 }
 
 /// Recent packets, by their fingerprint.
 #[derive(Default)]
-pub(super) struct Sightings(Vec<Option<Sighting>>);
+pub(super) struct Sightings {
+    recent: Vec<Option<Sighting>>,
+    /// Packets that came once or twice more at the same point, as at a mirror port or on a bond. A
+    /// generator's packets that are all alike come more often than that.
+    pub(super) doubles: u64,
+}
 
 impl Sightings {
-    /// Whether the packet was seen within a second at another `point`. At the same one it was sent again.
+    /// Whether the packet was seen within a second at another `point`.
     pub(super) fn is_copy(&mut self, ip: Ip<'_>, time: i128, point: u64) -> bool {
-        self.0.resize(REMEMBERED, None);
+        self.recent.resize(REMEMBERED, None);
         let fingerprint = FxBuildHasher.hash_one(ip.unchanged_by_forwarding());
-        let earlier = &mut self.0[fingerprint as usize % REMEMBERED];
-        let is_copy = earlier.is_some_and(|seen| {
-            seen.fingerprint == fingerprint && seen.point != point && (time - seen.time).abs() <= SECOND
-        });
-        if !is_copy {
-            *earlier = Some(Sighting { fingerprint, time, point });
+        let place = &mut self.recent[fingerprint as usize % REMEMBERED];
+        let Some(seen) = place
+            .as_mut()
+            .filter(|seen| seen.fingerprint == fingerprint && (time - seen.time).abs() <= SECOND)
+        else {
+            *place = Some(Sighting { fingerprint, time, point, repeats: 0 });
+            return false;
+        };
+        if seen.point == point {
+            (seen.time, seen.repeats) = (time, seen.repeats.saturating_add(1));
+            self.doubles = self.doubles + u64::from(seen.repeats == 1) - u64::from(seen.repeats == 3);
         }
-        is_copy
+        seen.point != point
     }
 }

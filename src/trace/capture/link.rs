@@ -60,8 +60,9 @@ impl Link {
             11 | 100 | 106 => find_ip((Header::Llc, data)),
             10 => find_ip((Header::Llc, skip(data, 13)?)),
             105 => wireless(data, false),
-            119 => wireless(after(144)?, false),
-            163 => wireless(after(u32::from_be_bytes(bytes(data, 4)?) as usize)?, false),
+            // Some captures have AVS's header under Prism's number.
+            119 if word(data, 0)? != 0x8021 => wireless(after(144)?, false),
+            119 | 163 => wireless(after(u32::from_be_bytes(bytes(data, 4)?) as usize)?, false),
             127 => wireless(after(little(2)?)?, radiotap_pads(data)?),
             // PPI names the link within.
             192 => match (Self(little(4)? as u16), after(little(2)?)?) {

@@ -197,6 +197,7 @@ fn mpls(data: &[u8]) -> Result<(Header, &[u8]), NoAddress> {
     let is_ethernet =
         |offset| matches!(word(rest, offset), Ok(0x0800 | 0x86dd | 0x0806 | 0x8100 | 0x88a8 | 0x8847));
     match bytes::<1>(rest, 0)?[0] >> 4 {
+        4 if rest[0] != 0x45 && is_ethernet(12) => Ok((Header::Ethernet, rest)),
         4 | 6 => Ok((IP, rest)),
         // A pseudowire's control word, unless these are an address that begins with 0.
         0 if is_ethernet(16) || !is_ethernet(12) => Ok((Header::Ethernet, skip(rest, 4)?)),

@@ -1,10 +1,12 @@
 //! What a replay leaves out, assumes or ignores.
 
+use std::collections::HashSet;
+
 use super::Reading;
 use crate::scenario::{BatchAdmission, HostMapping, Single};
 use crate::trace::SECOND;
-use crate::trace::error::{Misread, TraceError};
-use crate::trace::hosts::{MOST_HOSTS, Side};
+use crate::trace::error::{Misread, TraceError, excerpt};
+use crate::trace::hosts::{Label, MOST_HOSTS, Side};
 use crate::trace::packets::Wires;
 use crate::trace::recorder::{Clock, Sizes};
 use crate::trace::tick::duration;
@@ -19,10 +21,11 @@ impl Reading {
         notes.extend(self.left_out());
         notes.extend(self.of_columns());
         notes.extend(Side::BOTH.into_iter().filter_map(|side| self.of_hosts(side)));
+        notes.extend(self.of_list());
         notes.extend(self.of_clock());
         if self.survey.held_up > 0 {
             notes.push(format!(
-                "{} packets came while their input was still sending earlier ones, and waited up to {} slots for it; that wait is not counted as delay",
+                "{} of the packets came while their input was still sending earlier ones, and waited up to {} slots for it; that wait is not counted as delay",
                 self.survey.held_up, self.survey.longest_wait
             ));
         }
@@ -107,12 +110,45 @@ impl Reading {
         }
     }
 
-    fn of_clock(&self) -> Option<String> {
-        let (tick, statistics) = (self.tick()?, &self.recording.statistics);
-        let slots = tick / SECOND as f64 / self.slot_seconds()?;
-        if slots < COARSE_TICK_SLOTS || statistics.steps.ties == 0 {
+    /// A listed host without packets may be misspelt.
+    fn of_list(&self) -> Option<String> {
+        let (HostMapping::Listed(list), hosts) = (&self.trace.hosts, &self.recording.hosts) else {
             return None;
-        }
+        };
+        let mut seen = HashSet::new();
+        let is_idle = |host: &&String| {
+            let index = hosts.index_of(&Label::parse(host));
+            index.is_none_or(|index| {
+                !seen.insert(index) || hosts.activity[index].iter().all(|side| side.volume == 0)
+            })
+        };
+        let idle: Vec<&String> = list.iter().filter(is_idle).collect();
+        let first = idle.first().filter(|_| idle.len() < list.len())?;
+        Some(format!(
+            "{} of the {} `hosts` are listed twice or have no packets, such as {}",
+            idle.len(),
+            list.len(),
+            excerpt(first)
+        ))
+    }
+
+    /// Its length in slots, if the trace's tick is known and long enough to matter.
+    fn coarse_tick(&self) -> Option<f64> {
+        Some(self.tick()? / SECOND as f64 / self.slot_seconds()?).filter(|&slots| slots >= COARSE_TICK_SLOTS)
+    }
+
+    fn of_clock(&self) -> Option<String> {
+        let statistics = &self.recording.statistics;
+        let Some(tick) = self.tick() else {
+            let is_odd = self.slot_seconds().is_some() && statistics.packets > self.bounds.places[0] as u64;
+            return is_odd.then(|| {
+                format!(
+                    "all {} packets have one time stamp; is the clock too coarse, or were the times rounded?",
+                    statistics.packets
+                )
+            });
+        };
+        let slots = self.coarse_tick().filter(|_| statistics.steps.ties > 0)?;
         let outcome = match self.trace.spread {
             true => "each tick's packets are spread evenly over it, which hides any shorter bursts",
             false => {
@@ -148,8 +184,8 @@ impl Reading {
             ("spread", trace.spread && in_slots, "the trace gives slots, not times"),
             (
                 "spread",
-                trace.spread && !in_slots && self.tick().is_none(),
-                "with one time stamp, the tick is unknown",
+                trace.spread && !in_slots && self.coarse_tick().is_none(),
+                "the stamps show no tick of two slots or more",
             ),
             (
                 "hosts",

@@ -48,6 +48,8 @@ pub(super) enum Rank {
     Usual,
     /// It will do if there is nothing better, as `ip.len` for the size.
     Second,
+    /// tshark's `frame.time_delta`, which is wrong if a filter took rows out.
+    Unfiltered,
     /// It has a word that is not understood, as in `window_size`, and is never used unasked.
     Doubtful,
 }
@@ -110,13 +112,13 @@ fn word(text: &str) -> Word {
         }
         "class" => Word::Names(Class),
 
-        "frame" | "packet" | "pkt" | "pkts" | "wire" | "orig" | "total" | "ws" | "col" | "def" | "cls"
-        | "abs" | "absolute" | "rel" | "relative" | "unix" | "utc" | "local" | "sim" | "capture"
-        | "traffic" | "in" | "of" | "since" | "id" | "index" | "addr" | "address" | "host" | "node"
-        | "name" | "num" | "tv" | "port" => Word::Filler,
+        "frame" | "packet" | "pkt" | "pkts" | "wire" | "orig" | "ws" | "col" | "def" | "cls" | "abs"
+        | "absolute" | "rel" | "relative" | "unix" | "utc" | "local" | "sim" | "capture" | "traffic"
+        | "in" | "of" | "since" | "id" | "index" | "addr" | "address" | "host" | "node" | "name" | "num"
+        | "tv" | "port" => Word::Filler,
         "ip" | "ipv4" | "ipv6" | "ip4" | "ip6" => Word::Filler,
-        "eth" | "mac" | "flow" | "msg" | "message" | "start" | "send" | "sent" | "tx" | "rx"
-        | "displayed" => Word::Weakens,
+        "start" | "send" | "sent" | "tx" | "rx" | "displayed" => Word::Filler,
+        "eth" | "mac" | "flow" | "msg" | "message" | "total" => Word::Weakens,
         _ => Word::Unknown,
     }
 }
@@ -156,7 +158,12 @@ fn telling_ends(text: String) -> Vec<String> {
 
 impl Column {
     pub(super) fn named(heading: &str) -> Option<Self> {
-        let spelt = spell(heading);
+        let mut spelt = spell(heading);
+        // These may be bits or bytes.
+        let unit = heading.trim_end_matches([')', ']']);
+        if unit.ends_with("Kb") || unit.ends_with("Mb") || (unit.ends_with("kb") && unit != heading) {
+            spelt.push("unclear".to_owned());
+        }
         Self::own(&plain(heading).replace(|c: char| !c.is_ascii_alphanumeric(), ""))
             .or_else(|| Self::described(&spelt))
     }
@@ -222,6 +229,13 @@ impl Column {
         if may_be_transport || (role == Role::Size && spelt.iter().any(|word| word.starts_with("ip"))) {
             rank = rank.max(Rank::Second);
         }
+        // A bare `seconds` may be a duration.
+        if role == Role::Time && spelt.len() == 1 && !units.is_empty() {
+            rank = rank.max(Rank::Second);
+        }
+        if is_gap && has("frame") && !has("displayed") {
+            rank = rank.max(Rank::Unfiltered);
+        }
         let unit = match (role, units.first()) {
             (_, Some(&(_, unit))) => unit,
             (Role::Size, None) => BYTES,
@@ -271,9 +285,17 @@ mod tests {
                 assert_eq!(found.map(|column| (column.role, column.unit)), Some((role, unit)), "{heading}");
             }
         }
-        for heading in
-            ["window_size", "frame.cap_len", "time (min)", "bytes/s", "src_bytes", "caplen", "segsize"]
-        {
+        for heading in [
+            "window_size",
+            "frame.cap_len",
+            "time (min)",
+            "bytes/s",
+            "src_bytes",
+            "caplen",
+            "segsize",
+            "size (Mb)",
+            "size [kb]",
+        ] {
             assert_eq!(Column::named(heading).map(|column| column.rank), Some(Rank::Doubtful), "{heading}");
         }
         for heading in ["No.", "tos", "status", "tcp.srcport", "Protocol", "id", "s"] {

@@ -44,7 +44,26 @@ pub(super) struct Layout {
 
 impl Layout {
     pub(super) fn new(headings: Vec<String>, delimiter: Delimiter, naming: Naming) -> Self {
-        let columns: Vec<Option<Column>> = headings.iter().map(|heading| Column::named(heading)).collect();
+        let mut columns: Vec<Option<Column>> =
+            headings.iter().map(|heading| Column::named(heading)).collect();
+        // Among addresses, a column headed `port` is TCP's.
+        if let Some(port) = headings.iter().position(|heading| heading.eq_ignore_ascii_case("port")) {
+            let others = || {
+                columns
+                    .iter()
+                    .enumerate()
+                    .filter(|&(place, _)| place != port)
+                    .filter_map(|(_, column)| *column)
+            };
+            let has_own = |role| others().any(|column| (column.role, column.rank) == (role, Rank::Own));
+            let is_numbered = headings.iter().any(|heading| heading.eq_ignore_ascii_case("input"));
+            if others().any(|column| column.role == Role::Output)
+                && !is_numbered
+                && (has_own(Role::Output) || !has_own(Role::Input))
+            {
+                columns[port] = None;
+            }
+        }
         let ranked = |role: Role| {
             let has_role = |(place, column): (usize, &Option<Column>)| {
                 column
@@ -86,7 +105,11 @@ impl Layout {
         };
         let [first, others @ ..] = Delimiter::ALL.map(with);
         let merit = |layout: &Self| {
-            (layout.found(), layout.delimiter != Delimiter::Blanks && layout.headings.len() > 1)
+            (
+                layout.found(),
+                layout.delimiter != Delimiter::Blanks && layout.headings.len() > 1,
+                layout.headings.len() > 1,
+            )
         };
         // `Time (ms), Queue length` has more known words than columns, but its commas mean something.
         let is_better = |other: &Self, best: &Self| match other.delimiter {
@@ -119,6 +142,11 @@ impl Layout {
             Naming::Header { line, .. } => Place::Line(line),
             Naming::Key | Naming::Summary | Naming::Guess => Place::Whole,
         }
+    }
+
+    /// The column of this role turned out to have no use.
+    pub(super) fn discard(&mut self, role: Role) {
+        self.chosen[role as usize] = None;
     }
 
     pub(super) fn is_used(&self, place: usize) -> bool {

@@ -2,8 +2,9 @@
 
 use std::io::Read;
 
+use super::complaints::no_time;
 use super::fields::{Delimiter, Fields};
-use super::heading::Role;
+use super::heading::{Role, Unit};
 use super::layout::{HEADER_HELP, Layout, Naming};
 use super::lines::Lines;
 use super::number;
@@ -49,16 +50,16 @@ pub(super) fn find_layout<R: Read>(lines: &mut Lines<R>, columns: &[String]) -> 
         };
         if let Some(mut layout) = found {
             let is_headerless = !matches!(layout.naming, Naming::Header { .. });
-            layout.notes.extend(search.with_digits.filter(|_| is_headerless).map(|line| {
+            layout.notes.extend(search.skipped_numbers.filter(|_| is_headerless).map(|line| {
                 format!("line {line} has digits, but no time where a row would, and is taken for a title")
             }));
             return layout.check().map(|()| layout);
         }
     }
-    match (search.header, search.nearly) {
+    match (search.header, search.incomplete_header) {
         // The rows are then read from here, and the first says what is wrong with it.
         (Some(header), _) if !is_comment(&header) => {
-            header.check().and(search.stumble.map_or(Ok(header), Err))
+            header.check().and(search.bad_first_row.map_or(Ok(header), Err))
         }
         (_, Some(misread)) => Err(misread),
         _ if search.is_binary => Err(Misread::new(
@@ -84,11 +85,13 @@ struct Search {
     /// The likeliest so far.
     header: Option<Layout>,
     /// What is wrong with the first line after it, unless a later header shows both to be titles.
-    stumble: Option<Misread>,
+    bad_first_row: Option<Misread>,
     /// What a line lacked that was nearly a header.
-    nearly: Option<Misread>,
+    incomplete_header: Option<Misread>,
     /// The first line that was skipped though it may be a row.
-    with_digits: Option<u64>,
+    skipped_numbers: Option<u64>,
+    /// The last line that was skipped, with its number.
+    last_skipped: Option<(u64, Vec<u8>)>,
     is_binary: bool,
 }
 
@@ -115,7 +118,7 @@ impl Search {
         if let Some(layout) = fitted
             .filter(|layout| !is_comment(layout) || layout.delimiter != Delimiter::Blanks || is_exact(layout))
         {
-            return layout.check().and(self.stumble.take().map_or(Ok(Some(layout)), Err));
+            return layout.check().and(self.bad_first_row.take().map_or(Ok(Some(layout)), Err));
         }
         let header = Layout::of_header(line, Naming::Header { line: number, is_comment: false });
         let is_header = header.place_of(Role::Time).is_some()
@@ -125,15 +128,17 @@ impl Search {
                 .as_ref()
                 .is_none_or(|earlier| is_comment(earlier) || header.found() >= earlier.found());
         if is_header {
-            (self.header, self.stumble) = (Some(header), None);
+            (self.header, self.bad_first_row) = (Some(header), None);
         } else if let Some(earlier) = self.header.as_ref().filter(|header| !is_comment(header)) {
-            self.stumble.get_or_insert_with(|| super::rows::no_time(earlier, line).at(Place::Line(number)));
+            self.bad_first_row.get_or_insert_with(|| no_time(earlier, line).at(Place::Line(number)));
         } else if let Some(layout) = headerless(line) {
-            return Ok(Some(layout));
-        } else if self.nearly.is_none()
+            // Names that are not understood may still say that these are no seconds, or no bytes.
+            let above = self.skipped_header(&layout).filter(|_| layout.naming == Naming::Guess);
+            return above.map_or(Ok(()), |header| header.check()).map(|()| Some(layout));
+        } else if self.incomplete_header.is_none()
             && (header.found() >= 2 || header.doubtful(Role::Time).is_some() && header.found() > 0)
         {
-            self.nearly = header.check().err();
+            self.incomplete_header = header.check().err();
         }
         self.skip(line, number);
         Ok(None)
@@ -151,15 +156,41 @@ impl Search {
         if fitted.is_empty() {
             self.skip(line, number);
         }
-        Ok(fitted.iter().find(|layout| layout.has_shape_of(line)).or(fitted.first()).cloned())
+        let Some(mut layout) =
+            fitted.iter().find(|layout| layout.has_shape_of(line)).or(fitted.first()).cloned()
+        else {
+            return Ok(None);
+        };
+        let unit = |layout: &Layout, role| layout.column(role).map(|column| column.unit);
+        for (role, header) in
+            [Role::Time, Role::Size].into_iter().zip(self.skipped_header(&layout).iter().cycle())
+        {
+            let is_stated =
+                unit(header, role) != Some(Unit::Unstated) && header.place_of(role) == layout.place_of(role);
+            if is_stated && unit(header, role) != unit(&layout, role) {
+                let (theirs, ours) = (header.heading(role), layout.heading(role));
+                layout.notes.push(format!("the header's `{theirs}` is read as `{ours}`, without the header's unit, since `columns` overrules it"));
+            }
+        }
+        Ok(Some(layout))
+    }
+
+    /// The line above the first row as a header, if it has as many fields.
+    fn skipped_header(&self, rows: &Layout) -> Option<Layout> {
+        let (number, line) = self.last_skipped.as_ref()?;
+        let header = Layout::of_header(line, Naming::Header { line: *number, is_comment: false });
+        (header.headings.len() >= rows.width()
+            && (rows.naming == Naming::Key || header.headings.len() == rows.width()))
+        .then_some(header)
     }
 
     fn skip(&mut self, line: &[u8], number: u64) {
         self.lines += 1;
+        self.last_skipped = Some((number, line.to_owned()));
         self.is_binary |= line.contains(&0);
         let digits = line.iter().filter(|byte| byte.is_ascii_digit()).count();
-        self.with_digits = self
-            .with_digits
+        self.skipped_numbers = self
+            .skipped_numbers
             .or((digits > line.iter().filter(|byte| byte.is_ascii_alphabetic()).count()).then_some(number));
     }
 }

@@ -4,9 +4,10 @@ use std::io::Read;
 
 use rustc_hash::FxHashMap;
 
+use super::complaints::{ambiguous, bad_value, no_time};
 use super::date::{Calendar, Doubt};
 use super::fields::{Delimiter, Fields};
-use super::heading::{Role, Unit};
+use super::heading::{Rank, Role, Unit};
 use super::layout::{HEADER_HELP, Layout, Naming};
 use super::lines::{LONGEST_ROW, Lines};
 use super::{number, preamble};
@@ -17,6 +18,8 @@ use crate::trace::hosts::{Host, Hosts, Label, MOST_HOSTS, Side};
 use crate::trace::recorder::{Clock, Contents, Recorder, Sizes};
 use crate::trace::spool::Record;
 
+/// The years 1985 to 2128, in seconds since 1970.
+const EPOCH: std::ops::Range<i128> = 500_000_000..5_000_000_000;
 /// That of a domain name.
 const LONGEST_NAME: usize = 253;
 /// What stands where a value is missing, and so is nobody's name.
@@ -45,9 +48,11 @@ pub(super) struct Rows {
     /// If the rows give the time since the row before: the time so far.
     elapsed: Option<i128>,
     has_fractions: bool,
-    last_time: i128,
+    has_moved: bool,
     by_spelling: FxHashMap<Box<[u8]>, Host>,
     addressless: u64,
+    /// Once it has come again.
+    header_line: Vec<u8>,
 }
 
 impl Rows {
@@ -63,9 +68,10 @@ impl Rows {
             times: if time.unit == Unit::Slots { Times::Slots } else { Times::Undecided },
             elapsed: time.is_gap.then_some(0),
             has_fractions: false,
-            last_time: 0,
+            has_moved: false,
             by_spelling: FxHashMap::default(),
             addressless: 0,
+            header_line: Vec::new(),
             layout,
         }
     }
@@ -89,19 +95,42 @@ impl Rows {
         match self.record(row, &mut recorder.hosts) {
             Ok(record) => recorder.push(record, place),
             Err(_) if self.is_header(row) => Ok(()),
-            Err(misread) => Err(misread),
+            Err(misread) => {
+                let record = self.with_longer_protocol(row, &mut recorder.hosts).ok_or(misread)?;
+                recorder.push(record, place)
+            }
         }
+    }
+
+    /// Between blanks, Wireshark's protocol before the length may be several words, as `ISIS HELLO` is.
+    fn with_longer_protocol(&mut self, line: &[u8], hosts: &mut Hosts) -> Option<Record> {
+        let protocol = self.layout.place_of(Role::Size)?.checked_sub(1)?;
+        let is_named = self.layout.naming == Naming::Summary
+            || self.layout.headings[protocol].eq_ignore_ascii_case("protocol");
+        if !is_named || self.layout.delimiter != Delimiter::Blanks || !self.layout.is_open_ended() {
+            return None;
+        }
+        (1..=3).find_map(|more| {
+            self.layout.split(line, self.most + more, &mut self.fields);
+            self.fields.join(protocol, more);
+            self.record(line, hosts).ok()
+        })
     }
 
     fn is_no_row(&self, line: &[u8]) -> bool {
         preamble::is_blank(line)
+            || line == self.header_line
             || (preamble::comment(line).is_some() && !preamble::is_numbered_row(&self.layout, line))
     }
 
     /// Files that were joined repeat it.
-    fn is_header(&self, line: &[u8]) -> bool {
+    fn is_header(&mut self, line: &[u8]) -> bool {
         let line = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(line);
-        Layout::of_header(line, self.layout.naming).headings == self.layout.headings
+        let is_header = Layout::of_header(line, self.layout.naming).headings == self.layout.headings;
+        if is_header {
+            line.clone_into(&mut self.header_line);
+        }
+        is_header
     }
 
     /// A row with line breaks in a quoted field.
@@ -129,7 +158,6 @@ impl Rows {
         if self.fields.len() != self.width {
             self.check_width(line)?;
         }
-        let time = self.time(line)?;
         let ends = [self.host(line, Side::Input, hosts)?, self.host(line, Side::Output, hosts)?];
         let hosts = match ends {
             [Some(sender), Some(receiver)] => [sender, receiver],
@@ -141,7 +169,14 @@ impl Rows {
                 format!("there are at most {} classes, numbered from 0; renumber them", limits::CLASSES);
             return Err(Misread::new(format!("there is no class {class}"), help));
         }
-        let size = self.field(line, Role::Size).map_or(Ok(1), |text| self.size(text))?;
+        let size = match self.field(line, Role::Size) {
+            // tshark has no `ip.len` for a packet that is not IP.
+            Some([]) if ends.contains(&None) => 1,
+            text => text.map_or(Ok(1), |text| self.size(text))?,
+        };
+        // Last, since a row that fails is tried again, and must not have moved the clock.
+        let time = self.time(line)?;
+        self.addressless += u64::from(ends.contains(&None));
         Ok(Record { time, hosts, size, class: class as u8 })
     }
 
@@ -163,7 +198,7 @@ impl Rows {
             ),
             (..) => (
                 "the header has",
-                "quote fields that hold the delimiter; with decimal commas, separate the fields with semicolons",
+                "quote fields that hold the delimiter (for tshark, -E quote=d); with decimal commas, separate the fields with semicolons",
             ),
         };
         Err(Misread::new(format!("the row has {filled} fields, but {names} {}", self.width), help))
@@ -218,9 +253,17 @@ impl Rows {
             })?,
         };
         self.has_fractions = self.has_fractions || time % SECOND != 0;
-        self.last_time = time;
+        self.has_moved |= time != 0;
         let Some(elapsed) = &mut self.elapsed else { return Ok(time) };
-        *elapsed = (*elapsed + time).clamp(-1 << 110, 1 << 110);
+        if time < 0 {
+            return Err(bad_value(
+                &self.layout,
+                Role::Time,
+                text,
+                "a gap cannot be negative; sort the packets by time first",
+            ));
+        }
+        *elapsed = (*elapsed + time).min(1 << 110);
         Ok(*elapsed)
     }
 
@@ -232,14 +275,16 @@ impl Rows {
         };
         if let Some(Unit::Time { power }) = self.layout.column(Role::Time).map(|time| time.unit) {
             self.has_fractions = true;
+            if power < 12 && EPOCH.contains(&value) && text.contains(&b'.') {
+                let heading = self.layout.heading(Role::Time);
+                self.layout.notes.push(format!("`{heading}` is read in its heading's unit, but looks like seconds since 1970; if it is, name it `time_s`"));
+            }
             return Ok(Times::Numbers { power });
         }
         if value < 10_000_000_000 {
             return Ok(Times::Numbers { power: 12 });
         }
-        // The years 1985 to 2128.
-        let is_epoch =
-            |power: i32| (500_000_000..5_000_000_000).contains(&(value / 10_i128.pow(12 - power as u32)));
+        let is_epoch = |power: i32| EPOCH.contains(&(value / 10_i128.pow(12 - power as u32)));
         let units = [(9, "milli"), (6, "micro"), (3, "nano")];
         let (power, prefix) = units.into_iter().find(|&(power, _)| is_epoch(power)).ok_or_else(|| {
             let help = "that is too large for seconds; name the column `time_ms`, `time_us`, `time_ns` or `time_s`, in the header or with `columns`";
@@ -262,7 +307,7 @@ impl Rows {
         }
         let fallback = self.layout.fallbacks[side as usize].filter(|_| text.is_empty());
         match fallback.map_or(text, |place| self.fields.get(line, place)) {
-            [] => Ok(None),
+            [] | b"N/A" => Ok(None),
             text => self
                 .by_spelling
                 .get(text)
@@ -295,16 +340,16 @@ impl Rows {
         Ok(host)
     }
 
-    /// tshark leaves both addresses empty for a packet that is not IP. Any other empty field is a mistake.
+    /// tshark has no addresses for some packets. Among numbers, an empty field is a mistake.
     fn without_address(
-        &mut self,
+        &self,
         line: &[u8],
         ends: [Option<Host>; 2],
         hosts: &Hosts,
     ) -> Result<[Host; 2], Misread> {
         let has_numbers = matches!(hosts.labels.last(), Some(Label::Number(_)));
         let is_cut = self.fields.len() < self.width && self.fields.filled(line) < self.width;
-        if ends.iter().flatten().any(|&host| host != Host::Absent) || has_numbers || is_cut {
+        if has_numbers || is_cut {
             return Err(bad_value(
                 &self.layout,
                 if ends[0].is_none() { Role::Input } else { Role::Output },
@@ -312,7 +357,6 @@ impl Rows {
                 "",
             ));
         }
-        self.addressless += 1;
         Ok([Host::Absent; 2])
     }
 
@@ -330,9 +374,18 @@ impl Rows {
         let mut layout = self.layout;
         if layout.naming == Naming::Guess {
             layout.notes.push("the trace has no header, and its two columns are read as time and bytes; say so with columns = [\"time\", \"bytes\"], or name others".to_owned());
-        } else if is_whole_seconds && self.last_time != 0 {
+        } else if is_whole_seconds && self.has_moved {
             layout.notes.push(format!(
                 "`{}` has only whole numbers, and is read as seconds; if it is not, name it `slot`, `time_ms`, `time_us` or `time_ns`",
+                layout.heading(Role::Time)
+            ));
+        }
+        if !matches!(self.times, Times::Dates(_)) {
+            layout.discard(Role::Date);
+        }
+        if layout.column(Role::Time).is_some_and(|time| time.rank == Rank::Unfiltered) {
+            layout.notes.push(format!(
+                "`{}` counts from the frame captured before, so the load is too high if a filter took rows out; export frame.time_relative instead",
                 layout.heading(Role::Time)
             ));
         }
@@ -340,7 +393,7 @@ impl Rows {
         let used: Vec<String> =
             used.map(|role| format!("{} in `{}`", role.name(), layout.heading(role))).collect();
         let without_address =
-            (self.addressless > 0).then(|| ("have empty address fields".to_owned(), self.addressless));
+            (self.addressless > 0).then(|| ("lack an address".to_owned(), self.addressless));
         Ok(Contents {
             format: format!("text separated by {}, with the {}", layout.delimiter.name(), used.join(", ")),
             sizes: match layout.column(Role::Size).map(|size| size.unit) {
@@ -359,43 +412,4 @@ impl Rows {
             notes: layout.notes,
         })
     }
-}
-
-fn bad_value(layout: &Layout, role: Role, text: &[u8], help: &str) -> Misread {
-    match text {
-        [] => Misread::new(
-            format!("`{}` has no value", layout.heading(role)),
-            "fill it in, or remove the row; is the file cut short?",
-        ),
-        _ => Misread::new(format!("`{}` is \"{}\"", layout.heading(role), excerpt(text)), help),
-    }
-}
-
-fn ambiguous(layout: &Layout, role: Role, text: &[u8]) -> Misread {
-    Misread::new(
-        format!(
-            "`{}` is \"{}\", which could have a decimal mark or a thousands separator",
-            layout.heading(role),
-            excerpt(text)
-        ),
-        "write it without thousands separators, and whole numbers without decimals",
-    )
-}
-
-/// What is wrong with a line that has no time where a row would.
-pub(super) fn no_time(layout: &Layout, line: &[u8]) -> Misread {
-    let mut fields = Fields::default();
-    layout.split(line, usize::MAX, &mut fields);
-    let help = match layout.column(Role::Time).map(|time| time.unit) {
-        Some(Unit::Slots) => "write a whole number, from 0",
-        _ => {
-            "write all times as numbers, such as 0.000125, or all as dates, such as 2024-01-31 10:00:00.000125; a unit goes in the heading"
-        }
-    };
-    bad_value(
-        layout,
-        Role::Time,
-        layout.place_of(Role::Time).map_or(&[], |place| fields.get(line, place)),
-        help,
-    )
 }

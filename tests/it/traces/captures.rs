@@ -80,7 +80,9 @@ fn ethernet() -> impl Iterator<Item = Frame> {
 
 /// A link type, an IP version, the headers before IP, and the bytes that the capture adds. The layouts are
 /// those of tcpdump.org's list of link-layer header types.
-const LINKS: [(u32, u8, &str, i32); 38] = [
+const LINKS: [(u32, u8, &str, i32); 40] = [
+    (1, 4, "MAC MAC 8847 000101ff 4c0000000001 MAC 0800", 0),
+    (119, 4, "80211001 00000008 0801 0000 MAC MAC MAC 0000 aaaa03 000000 0800", 8),
     (1, 6, "MAC MAC 86dd", 0),
     (1, 4, "MAC MAC 88a8 0001 9100 0002 8100 0003 8100 0004 0800", 0),
     (1, 4, "MAC MAC 8100 0001 8847 000100ff 000201ff", 0),
@@ -227,6 +229,16 @@ fn a_forwarded_packet_counts_once_and_a_repeated_one_twice() {
     assert_eq!(outcome(&found), outcome(&expected(&desk)));
     let twice = seen("0000 0001 0006 MAC 0000 0800").take(1).flat_map(|frame| [frame.clone(), frame]);
     assert_eq!(replay(&desk, pcap(Order::Little, 113, twice), TIMED)["cells"]["offered"], 2);
+}
+
+#[test]
+fn packets_that_all_come_twice_are_warned_of() {
+    let desk = Desk::new();
+    let warns = |times: usize| {
+        let frames = ethernet().flat_map(|frame| vec![frame; times]);
+        replay(&desk, pcap(Order::Little, 1, frames), TIMED)["warnings"].to_string().contains("come twice")
+    };
+    assert_eq!([1, 2, 5].map(warns), [false, true, false]);
 }
 
 #[test]

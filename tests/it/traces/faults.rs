@@ -120,13 +120,15 @@ fn each_file_gives_its_cells_in_its_slots() {
 #[test]
 fn a_long_run_says_so_first() {
     let desk = desk();
-    for command in
-        ["run beside.toml", "run s.toml --set traffic={kind='bernoulli',load=0.5} --set run.slots=1e12"]
-    {
+    for command in [
+        "run beside.toml",
+        "size beside.toml --loss 1e-3",
+        "run s.toml --set traffic={kind='bernoulli',load=0.5} --set run.slots=1e12",
+    ] {
         let mut run = desk.command(command).stderr(Stdio::piped()).spawn().unwrap();
         let first = BufReader::new(run.stderr.take().unwrap()).lines().next();
         run.kill().and_then(|()| run.wait()).unwrap();
-        assert!(first.unwrap().unwrap().starts_with("note: the run will take about"), "{command}");
+        assert!(first.unwrap().unwrap().contains("the run will take about"), "{command}");
     }
     assert!(desk.run("check beside.toml").err.contains("1.2e10 slots"));
     assert!(!desk.run("check s.toml --set traffic.file=idle15h.csv").err.contains("will take"));

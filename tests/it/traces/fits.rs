@@ -90,6 +90,15 @@ fn fit_keeps_the_load_class_and_destinations_of_each_kind_of_input() {
     }
 }
 
+#[test]
+fn a_fit_is_valid_or_refused_and_makes_no_contention() {
+    let desk = Desk::new();
+    desk.write("huge.csv", "slot,input,output,cells\n0,0,0,9000000\n1000,0,0,1\n2000,0,0,1\n");
+    desk.refuse("fit huge.csv --no-compare", &["no source suits", "--paced true"]);
+    desk.write("apart.csv", "slot,input,output\n0,0,0\n0,1,1\n2,0,0\n3,1,1\n5,0,0\n");
+    assert!(desk.succeed("fit apart.csv").contains("destinations = [0, 1.0]"));
+}
+
 /// Six inputs whose bursts and pauses are both Pareto with index 1.4, so that the sum is self-similar with a
 /// Hurst parameter of 0.8 (Willinger, Taqqu, Sherman and Wilson).
 fn self_similar(ports: u32, bursts_keep_port: bool) -> String {

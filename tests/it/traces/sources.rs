@@ -72,6 +72,10 @@ fn a_stream_is_parsed_once_for_a_whole_sweep_or_search() {
             assert_eq!(ran.out, from_file, "{}", ran.err);
         }
     }
+    let ran =
+        desk.shell(&format!("slotwise run trace.toml {TIMED} --set traffic.file=- -o trace.csv < trace.csv"));
+    assert_eq!((ran.code, desk.read("trace.csv")), (Some(2), plain_table()));
+    desk.refuse("submit trace.toml --shards 2 --set traffic.file=-", &["cannot read this stream"]);
     let fit = "fit --cell-size 125 --line-rate 1e9 --no-compare";
     assert_eq!(
         desk.shell(&format!("cat trace.csv | slotwise {fit} -")).out,
@@ -114,7 +118,7 @@ fn a_result_finds_its_trace_again_and_takes_no_other() {
     assert_eq!(again("mv project moved; slotwise run moved/results/first.json")["points"], first["points"]);
     desk.refuse("run elsewhere/first.json", &["trace.csv", "not the trace that the result was made from"]);
     assert_eq!(
-        again("slotwise run elsewhere/first.json --set traffic.file=./trace.csv")["points"][0]["cells"]["offered"],
+        again("slotwise run elsewhere/first.json --set traffic.file=trace.csv")["points"][0]["cells"]["offered"],
         1
     );
     let merged = again(

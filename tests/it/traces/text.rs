@@ -6,7 +6,24 @@ use crate::support::Desk;
 type Row = fn([u32; 4]) -> String;
 
 /// A header, a row, and further settings.
-const FORMS: [(&str, Row, &str); 22] = [
+const FORMS: [(&str, Row, &str); 27] = [
+    ("", |[t, i, o, b]| format!("{t} 0.{t:06} 10.0.0.{i} → 10.0.0.{o} ISIS L1 CSNP {b} 7 more"), ""),
+    (
+        "Time,Source,Destination,Port,Length",
+        |[t, i, o, b]| format!("0.{t:06},10.0.0.{i},10.0.0.{o},80,{b}\n0.{t:06},N/A,N/A,,"),
+        "",
+    ),
+    ("total_time,start_time,seconds,src,dst,len", |[t, i, o, b]| format!("5,0.{t:06},5,{i},{o},{b}"), ""),
+    (
+        "frame.time_delta,frame.time_delta_displayed,src,dst,len",
+        |[t, i, o, b]| format!("0,0.00000{},{i},{o},{b}", [1, 3][t as usize % 2]),
+        "",
+    ),
+    (
+        "",
+        |[t, i, o, b]| format!("0.{t:06} IP 10.0.0.{i}.{t} > 10.0.0.{o}.{b}: {b}"),
+        "--set traffic.columns=['time','','src','','dst','bytes']",
+    ),
     (
         r#""No.","Time","Source","Destination","Protocol","Length","Info""#,
         |[t, i, o, b]| {
@@ -117,7 +134,14 @@ fn every_form_gives_the_same_result() {
 #[test]
 fn a_doubt_is_asked_about() {
     let desk = Desk::new();
-    let cases: [(&str, &[&str]); 13] = [
+    let cases: [(&str, &[&str]); 17] = [
+        (
+            "time,input,output\n0,0,0\n.9,0,0\n.1,0,0\n.2,0,0\n.1,0,0\n.3,0,0\n.1,0,0\n",
+            &["5 of the 7 rows", "`gap`"],
+        ),
+        ("gap,input,output\n0,0,0\n-.1,0,0\n", &[":3", "negative"]),
+        ("time (min),payload\n0.5,100\n", &[":1", "`time (min)`"]),
+        ("ankunft_ms groesse\n0.5 100\n", &[":1", "no `time` column"]),
         ("time,input,output,payload_size\n0,0,0,9\n", &[":1", "is `payload_size` the size"]),
         ("time,input,output,len,pkt_size\n0,0,0,9,9\n", &[":1", "`pkt_size` is a second column"]),
         ("ts_sec,ts_usec,src,dst\n0,0,0,0\n", &[":1", "`ts_usec` is a second column"]),
@@ -145,6 +169,41 @@ fn a_doubt_is_asked_about() {
         &format!("run trace.toml {TIMED} --set traffic.columns=['time','','btyes']"),
         &["rename `btyes` to `bytes`"],
     );
+}
+
+#[test]
+fn what_is_assumed_is_told() {
+    let desk = Desk::new();
+    let cases = [
+        ("frame.time_delta,src,dst\n0.1,0,0\n", "", "if a filter took rows out"),
+        ("iat,src,dst\n0,0,0\n10,0,0\n0,0,0\n", "", "only whole numbers"),
+        ("time_us,src,dst\n1700000000.5,0,0\n", "", "looks like seconds since 1970"),
+        ("date,time,src,dst\n2024-01-31,0.5,0,0\n", "", "`date` is not used"),
+        ("time,src,dst\n0.5,0,0\n0.5,1,0\n0.5,0,0\n", "", "all 3 packets have one time stamp"),
+        (
+            "time_us,size_bits\n1,8\n",
+            "--set traffic.columns=['time_us','bytes']",
+            "`size_bits` is read as `bytes`",
+        ),
+        ("time,src,dst\n0.5,a,a\n", "--set traffic.hosts=['a','bb']", "have no packets, such as bb"),
+    ];
+    for (trace, settings, told) in cases {
+        assert_warns(&replay(&desk, trace, &format!("{TIMED} {settings}")), told);
+    }
+}
+
+#[test]
+fn stamps_that_were_once_floats_still_show_their_tick() {
+    let desk = Desk::new();
+    // Forty cells to one port within each of 200 microseconds, whose slots could carry 195.
+    let stamp = |burst: u32| (1.7e9 + f64::from(burst * 100 + burst * burst % 89) * 1e-6) - 1.7e9;
+    let rows: String = (0..8_000).map(|cell| format!("{},{},0,64\n", stamp(cell / 40), cell % 4)).collect();
+    let (trace, fast) = (
+        "time,src,dst,bytes\n".to_owned() + &rows,
+        "--set traffic.cell_size=64 --set traffic.line_rate=1e11 --set switch.inputs=4",
+    );
+    assert_warns(&replay(&desk, &trace, fast), "ticks every 1 us");
+    assert_eq!(replay(&desk, &trace, &format!("{fast} --set traffic.spread=true"))["cells"]["lost"], 0);
 }
 
 #[test]
