@@ -1,6 +1,5 @@
 //! Traces in text, as people, spreadsheets and other tools write them.
 
-mod complaints;
 mod date;
 mod fields;
 mod heading;
@@ -9,6 +8,8 @@ mod lines;
 mod number;
 mod preamble;
 mod rows;
+mod times;
+mod values;
 
 use std::io::Read;
 

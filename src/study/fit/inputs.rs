@@ -260,6 +260,7 @@ pub(super) fn fit(
         let (least, measured) = (rounded(least), rounded(measured));
         format!("the trace is smoother than this kind of source can be, so {least} stands for the measured {measured}")
     }));
+    let is_split = groups.len() > 1;
     let fitted = |(group, (law, _)): (Alike, (Law, _))| {
         let named: Vec<String> = group.members.iter().take(12).map(ToString::to_string).collect();
         let more = if group.members.len() > named.len() { ", ..." } else { "" };
@@ -268,7 +269,8 @@ pub(super) fn fit(
             inputs: group.members.len(),
             class: group.class,
             origin: format!("input {}{more}", named.join(", ")),
-            destinations: group.is_uneven().then_some(group.by_port),
+            destinations: (group.is_uneven() || (is_split && group.by_port.contains(&0.0)))
+                .then_some(group.by_port),
         }
     };
     groups.into_iter().zip(laws).map(fitted).collect()

@@ -2,12 +2,12 @@
 
 use std::io::Read;
 
-use super::complaints::no_time;
 use super::fields::{Delimiter, Fields};
 use super::heading::{Role, Unit};
 use super::layout::{HEADER_HELP, Layout, Naming};
 use super::lines::Lines;
 use super::number;
+use super::values::no_time;
 use crate::trace::error::{Misread, Place};
 
 /// Lines of text above the first row, and comments that are tried as a header.
@@ -205,7 +205,7 @@ pub(super) fn is_numbered_row(layout: &Layout, line: &[u8]) -> bool {
 fn headerless(line: &[u8]) -> Option<Layout> {
     let with = |names: &[&str], delimiter, naming| {
         let layout = Layout::new(names.iter().map(|&name| name.to_owned()).collect(), delimiter, naming);
-        layout.fitted_to(line).filter(|layout| layout.has_shape_of(line))
+        layout.fitted_to(line).filter(|layout| naming == Naming::Summary || layout.has_shape_of(line))
     };
     let has_arrow = |layout: &Layout| {
         let mut fields = Fields::default();

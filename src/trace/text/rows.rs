@@ -4,38 +4,24 @@ use std::io::Read;
 
 use rustc_hash::FxHashMap;
 
-use super::complaints::{ambiguous, bad_value, no_time};
-use super::date::{Calendar, Doubt};
 use super::fields::{Delimiter, Fields};
-use super::heading::{Rank, Role, Unit};
+use super::heading::{Role, Unit};
 use super::layout::{HEADER_HELP, Layout, Naming};
 use super::lines::{LONGEST_ROW, Lines};
+use super::times::Times;
+use super::values::{ambiguous, bad_value, whole};
 use super::{number, preamble};
 use crate::scenario::limits;
-use crate::trace::SECOND;
 use crate::trace::error::{Misread, Place, excerpt};
 use crate::trace::hosts::{Host, Hosts, Label, MOST_HOSTS, Side};
 use crate::trace::recorder::{Clock, Contents, Recorder, Sizes};
 use crate::trace::spool::Record;
 
-/// The years 1985 to 2128, in seconds since 1970.
-const EPOCH: std::ops::Range<i128> = 500_000_000..5_000_000_000;
 /// That of a domain name.
 const LONGEST_NAME: usize = 253;
 /// What stands where a value is missing, and so is nobody's name.
 const PLACEHOLDERS: [&str; 11] =
     ["na", "n/a", "nan", "null", "none", "nil", "inf", "-inf", "-", "?", "unknown"];
-
-/// How the times are written. The first row decides.
-enum Times {
-    Undecided,
-    Slots,
-    /// In units of `10^power` picoseconds.
-    Numbers {
-        power: i32,
-    },
-    Dates(Box<Calendar>),
-}
 
 pub(super) struct Rows {
     layout: Layout,
@@ -45,10 +31,6 @@ pub(super) struct Rows {
     width: usize,
     size_unit: Unit,
     times: Times,
-    /// If the rows give the time since the row before: the time so far.
-    elapsed: Option<i128>,
-    has_fractions: bool,
-    has_moved: bool,
     by_spelling: FxHashMap<Box<[u8]>, Host>,
     addressless: u64,
     /// Once it has come again.
@@ -65,10 +47,7 @@ impl Rows {
             most: if layout.is_open_ended() { layout.width() } else { usize::MAX },
             width: layout.width(),
             size_unit: layout.column(Role::Size).map_or(Unit::Cells, |size| size.unit),
-            times: if time.unit == Unit::Slots { Times::Slots } else { Times::Undecided },
-            elapsed: time.is_gap.then_some(0),
-            has_fractions: false,
-            has_moved: false,
+            times: Times::new(&layout),
             by_spelling: FxHashMap::default(),
             addressless: 0,
             header_line: Vec::new(),
@@ -163,7 +142,8 @@ impl Rows {
             [Some(sender), Some(receiver)] => [sender, receiver],
             _ => self.without_address(line, ends, hosts)?,
         };
-        let class = self.field(line, Role::Class).map_or(Ok(0), |text| self.whole(Role::Class, text))?;
+        let class =
+            self.field(line, Role::Class).map_or(Ok(0), |text| whole(&self.layout, Role::Class, text))?;
         if class >= limits::CLASSES {
             let help =
                 format!("there are at most {} classes, numbered from 0; renumber them", limits::CLASSES);
@@ -175,7 +155,7 @@ impl Rows {
             text => text.map_or(Ok(1), |text| self.size(text))?,
         };
         // Last, since a row that fails is tried again, and must not have moved the clock.
-        let time = self.time(line)?;
+        let time = self.times.read(&self.layout, line, &self.fields)?;
         self.addressless += u64::from(ends.contains(&None));
         Ok(Record { time, hosts, size, class: class as u8 })
     }
@@ -210,92 +190,16 @@ impl Rows {
     }
 
     #[inline]
-    fn whole(&self, role: Role, text: &[u8]) -> Result<u64, Misread> {
-        // Nearly every field is plain digits, which need none of the care below.
-        number::digits(text).map(Ok).unwrap_or_else(|| match number::whole(text) {
-            _ if number::looks_grouped(text, b".,") => Err(ambiguous(&self.layout, role, text)),
-            value => value.ok_or_else(|| bad_value(&self.layout, role, text, "write a whole number, from 0")),
-        })
-    }
-
-    #[inline]
     fn size(&self, text: &[u8]) -> Result<u64, Misread> {
         match self.size_unit {
-            Unit::Bits(1) => Ok(self.whole(Role::Size, text)?.div_ceil(8)),
+            Unit::Bits(1) => Ok(whole(&self.layout, Role::Size, text)?.div_ceil(8)),
             Unit::Bits(9..) if number::looks_grouped(text, b",") => {
                 Err(ambiguous(&self.layout, Role::Size, text))
             }
             Unit::Bits(bits @ 9..) => number::times(text, bits / 8)
                 .ok_or_else(|| bad_value(&self.layout, Role::Size, text, "write a positive number")),
-            _ => self.whole(Role::Size, text),
+            _ => whole(&self.layout, Role::Size, text),
         }
-    }
-
-    #[inline]
-    fn time(&mut self, line: &[u8]) -> Result<i128, Misread> {
-        let text = self.field(line, Role::Time).unwrap_or_default();
-        if matches!(self.times, Times::Undecided) {
-            self.times = self.decide_times(line, text)?;
-        }
-        let date = self.field(line, Role::Date).unwrap_or_default();
-        let time = match &mut self.times {
-            Times::Undecided | Times::Slots => self.whole(Role::Time, text)?.into(),
-            Times::Numbers { .. } if self.layout.delimiter == Delimiter::Byte(b',') && number::looks_grouped(text, b",") => {
-                return Err(ambiguous(&self.layout, Role::Time, text));
-            }
-            Times::Numbers { power } => number::picoseconds(text, *power).ok_or_else(|| no_time(&self.layout, line))?,
-            Times::Dates(calendar) => calendar.read(date, text).ok_or_else(|| no_time(&self.layout, line))?.map_err(|doubt| {
-                let help = match doubt {
-                    Doubt::DayOrMonth => "its day and month could be either way round; write dates as 2024-01-31",
-                    Doubt::Zone => "its time zone differs from the row before; write times in UTC, or with offsets such as +01:00",
-                };
-                bad_value(&self.layout, Role::Time, text, help)
-            })?,
-        };
-        self.has_fractions = self.has_fractions || time % SECOND != 0;
-        self.has_moved |= time != 0;
-        let Some(elapsed) = &mut self.elapsed else { return Ok(time) };
-        if time < 0 {
-            return Err(bad_value(
-                &self.layout,
-                Role::Time,
-                text,
-                "a gap cannot be negative; sort the packets by time first",
-            ));
-        }
-        *elapsed = (*elapsed + time).min(1 << 110);
-        Ok(*elapsed)
-    }
-
-    /// Times without a unit are seconds, unless they are so large that they count from 1970 in a smaller one.
-    fn decide_times(&mut self, line: &[u8], text: &[u8]) -> Result<Times, Misread> {
-        let Some(value) = number::picoseconds(text, 0) else {
-            self.has_fractions = true;
-            return Ok(Times::Dates(Box::default()));
-        };
-        if let Some(Unit::Time { power }) = self.layout.column(Role::Time).map(|time| time.unit) {
-            self.has_fractions = true;
-            if power < 12 && EPOCH.contains(&value) && text.contains(&b'.') {
-                let heading = self.layout.heading(Role::Time);
-                self.layout.notes.push(format!("`{heading}` is read in its heading's unit, but looks like seconds since 1970; if it is, name it `time_s`"));
-            }
-            return Ok(Times::Numbers { power });
-        }
-        if value < 10_000_000_000 {
-            return Ok(Times::Numbers { power: 12 });
-        }
-        let is_epoch = |power: i32| EPOCH.contains(&(value / 10_i128.pow(12 - power as u32)));
-        let units = [(9, "milli"), (6, "micro"), (3, "nano")];
-        let (power, prefix) = units.into_iter().find(|&(power, _)| is_epoch(power)).ok_or_else(|| {
-            let help = "that is too large for seconds; name the column `time_ms`, `time_us`, `time_ns` or `time_s`, in the header or with `columns`";
-            bad_value(&self.layout, Role::Time, self.field(line, Role::Time).unwrap_or_default(), help)
-        })?;
-        self.has_fractions = true;
-        self.layout.notes.push(format!(
-            "`{}` begins at {value}, and is read as {prefix}seconds since 1970; if it is not, name it `time_ms`, `time_us` or `time_ns`",
-            self.layout.heading(Role::Time)
-        ));
-        Ok(Times::Numbers { power })
     }
 
     /// `None` if the field is empty.
@@ -320,7 +224,7 @@ impl Rows {
     fn new_host(&mut self, text: &[u8], side: Side, hosts: &mut Hosts) -> Result<Host, Misread> {
         let name = String::from_utf8_lossy(text);
         let host = if number::picoseconds(text, 0).is_some() {
-            hosts.numbered(self.whole(Role::of(side), text)?)
+            hosts.numbered(whole(&self.layout, Role::of(side), text)?)
         } else if text.len() > LONGEST_NAME
             || name.starts_with(['#', '='])
             || PLACEHOLDERS.contains(&name.to_lowercase().as_str())
@@ -362,7 +266,7 @@ impl Rows {
 
     /// Two columns of whole numbers could be anything.
     pub(super) fn check_guess(&self) -> Result<(), Misread> {
-        if self.layout.naming == Naming::Guess && !self.has_fractions {
+        if self.layout.naming == Naming::Guess && self.times.are_whole_numbers() {
             return Err(Misread::new("no header was found", HEADER_HELP).at(Place::Line(1)));
         }
         Ok(())
@@ -370,25 +274,12 @@ impl Rows {
 
     pub(super) fn finish(self) -> Result<Contents, Misread> {
         self.check_guess()?;
-        let is_whole_seconds = !self.has_fractions && matches!(self.times, Times::Numbers { .. });
         let mut layout = self.layout;
-        if layout.naming == Naming::Guess {
-            layout.notes.push("the trace has no header, and its two columns are read as time and bytes; say so with columns = [\"time\", \"bytes\"], or name others".to_owned());
-        } else if is_whole_seconds && self.has_moved {
-            layout.notes.push(format!(
-                "`{}` has only whole numbers, and is read as seconds; if it is not, name it `slot`, `time_ms`, `time_us` or `time_ns`",
-                layout.heading(Role::Time)
-            ));
-        }
-        if !matches!(self.times, Times::Dates(_)) {
+        if !self.times.are_dates() {
             layout.discard(Role::Date);
         }
-        if layout.column(Role::Time).is_some_and(|time| time.rank == Rank::Unfiltered) {
-            layout.notes.push(format!(
-                "`{}` counts from the frame captured before, so the load is too high if a filter took rows out; export frame.time_relative instead",
-                layout.heading(Role::Time)
-            ));
-        }
+        let notes = self.times.notes(&layout);
+        layout.notes.extend(notes);
         let used = Role::ALL.into_iter().filter(|&role| layout.place_of(role).is_some());
         let used: Vec<String> =
             used.map(|role| format!("{} in `{}`", role.name(), layout.heading(role))).collect();

@@ -1,9 +1,19 @@
-//! What is said of a field that cannot be read.
+//! A field's value, or what is said of one that cannot be read.
 
 use super::fields::Fields;
 use super::heading::{Role, Unit};
 use super::layout::Layout;
+use super::number;
 use crate::trace::error::{Misread, excerpt};
+
+#[inline]
+pub(super) fn whole(layout: &Layout, role: Role, text: &[u8]) -> Result<u64, Misread> {
+    // Nearly every field is plain digits, which need none of the care below.
+    number::digits(text).map(Ok).unwrap_or_else(|| match number::whole(text) {
+        _ if number::looks_grouped(text, b".,") => Err(ambiguous(layout, role, text)),
+        value => value.ok_or_else(|| bad_value(layout, role, text, "write a whole number, from 0")),
+    })
+}
 
 pub(super) fn bad_value(layout: &Layout, role: Role, text: &[u8], help: &str) -> Misread {
     match text {
