@@ -65,8 +65,10 @@ impl Recording {
         contents.format.extend(compression.map(|name| format!(", compressed with {name}")));
         if statistics.stepped_back > 0 {
             contents.notes.push(format!(
-                "{} of the trace's {} packets are earlier than one before them, and are put in order",
-                statistics.stepped_back, statistics.packets
+                "{} of the trace's {} packets are earlier than one before them, and are put in order{}",
+                statistics.stepped_back,
+                statistics.packets,
+                if is_capture { "" } else { "; if these are times between packets, name the column `gap`" }
             ));
         }
         Ok(Self { clock, contents, hosts, statistics, spool, sha256 })

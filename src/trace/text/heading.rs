@@ -267,7 +267,7 @@ mod tests {
             (&["time_µs", "ts_usec", "ArrivalTimeUs"], Role::Time, time(6)),
             (&["frame.time_epoch", "t (s)", "seconds"], Role::Time, time(12)),
             (&["ts", "Arrival time", "UTC date time", "_ws.col.Time"], Role::Time, Unit::Unstated),
-            (&["cycle", "Time (slots)"], Role::Time, Unit::Slots),
+            (&["cycle", "Time (slots)", "time_slots", "gap_slots"], Role::Time, Unit::Slots),
             (
                 &["pkt_size", "frame.len", "PacketLength", "len", "Size [B]", "octets", "pktlen", "pktSize"],
                 Role::Size,

@@ -117,11 +117,12 @@ impl Times {
 
     pub(super) fn notes(self, layout: &Layout) -> Vec<String> {
         let heading = layout.heading(Role::Time);
+        let stem = if self.column.is_gap { "gap" } else { "time" };
         let doubt = if layout.naming == Naming::Guess {
             Some("the trace has no header, and its two columns are read as time and bytes; say so with columns = [\"time\", \"bytes\"], or name others".to_owned())
         } else if self.are_whole_numbers() && self.has_moved {
             Some(format!(
-                "`{heading}` has only whole numbers, and is read as seconds; if it is not, name it `slot`, `time_ms`, `time_us` or `time_ns`"
+                "`{heading}` has only whole numbers, and is read as seconds; if it is not, name it `{stem}_ms`, `{stem}_us`, `{stem}_ns` or `{stem}_slots`"
             ))
         } else {
             (self.column.rank == Rank::Unfiltered).then(|| {

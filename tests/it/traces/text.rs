@@ -176,7 +176,11 @@ fn what_is_assumed_is_told() {
     let desk = Desk::new();
     let cases = [
         ("frame.time_delta,src,dst\n0.1,0,0\n", "", "if a filter took rows out"),
-        ("iat,src,dst\n0,0,0\n10,0,0\n0,0,0\n", "", "only whole numbers"),
+        (
+            "iat,src,dst\n0,0,0\n10,0,0\n0,0,0\n",
+            "",
+            "only whole numbers, and is read as seconds; if it is not, name it `gap_ms`",
+        ),
         ("time_us,src,dst\n1700000000.5,0,0\n", "", "looks like seconds since 1970"),
         ("date,time,src,dst\n2024-01-31,0.5,0,0\n", "", "`date` is not used"),
         ("time,src,dst\n0.5,0,0\n0.5,1,0\n0.5,0,0\n", "", "all 3 packets have one time stamp"),
