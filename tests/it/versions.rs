@@ -125,3 +125,21 @@ fn a_validation_names_the_version_of_its_checkpoint() {
     assert!(!says(&first, "version") && says(&second, "another version of slotwise (9."));
     assert!(first["suites"] == second["suites"] && desk.read("results/mine.md").contains("another version"));
 }
+
+#[test]
+fn a_file_that_names_another_version_is_believed() {
+    let desk = with_stored_files();
+    let older = |text: &str| text.replacen(env!("CARGO_PKG_VERSION"), "0.0.9", 1);
+    let fresh = desk.json("run scenario.toml --checkpoint new");
+    let journal = desk.read("new");
+    let (header, records) = journal.split_once('\n').unwrap();
+    let header = older(header.split_once(' ').unwrap().1);
+    desk.write("new", format!("{} {header}\n{records}", checksum(&header)));
+    desk.write("0.json", older(&desk.succeed("run scenario.toml --shard 0/2")));
+    desk.write("1.json", desk.succeed("run scenario.toml --shard 1/2"));
+    for command in ["run scenario.toml --checkpoint new", "merge 0.json 1.json"] {
+        let point = desk.json(command)["points"][0].take();
+        assert!(says(&point, "another version of slotwise (0.0.9; "), "{command}: {}", point["warnings"]);
+        assert_eq!(point["metrics"], fresh["points"][0]["metrics"]);
+    }
+}

@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 use super::plan::Plan;
 use super::simulation::Simulation;
 use super::store::format::{FORMAT, hex, newer_format, refusal};
-use super::store::records::{PLAN, VERSION, maker, parse, signed};
+use super::store::records::{PLAN, VERSION, from_file_of, maker, parse, signed};
 use super::store::{Identity, Nothing, Provenance, Store};
 use super::work::{Shard, Work};
 use crate::metrics::Results;
@@ -125,7 +125,12 @@ impl ShardFile {
                 && file.shard.index < file.shard.count
                 && file.shard.count <= Shard::MOST
         });
-        shard.ok_or_else(|| refusal(path, "the shard is damaged or was edited", REMAKE))
+        let mut shard = shard.ok_or_else(|| refusal(path, "the shard is damaged or was edited", REMAKE))?;
+        shard
+            .records
+            .values_mut()
+            .for_each(|json| *json = from_file_of(&shard.version, std::mem::take(json)));
+        Ok(shard)
     }
 }
 

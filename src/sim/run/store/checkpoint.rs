@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use super::format::{FORMAT, checksum, newer_format, refusal};
 use super::identity::Identity;
-use super::records::Store;
+use super::records::{Store, from_file_of};
 use crate::files::{Destination, sync_name};
 use crate::sim::SimulationError;
 
@@ -36,6 +36,8 @@ struct Header {
 
 pub(crate) struct Checkpoint {
     path: PathBuf,
+    /// That which began it.
+    version: String,
     /// Where the JSON of each record from earlier runs lies; records are read only when needed.
     records: HashMap<String, Range<u64>>,
     journal: Mutex<Journal>,
@@ -104,7 +106,7 @@ impl Checkpoint {
         let mut bytes = Vec::new();
         let mut length =
             reader.by_ref().take(LONGEST_HEADER).read_until(b'\n', &mut bytes).map_err(failed)? as u64;
-        check_header(path, &bytes, &header.identity)?;
+        let version = check_header(path, &bytes, &header.identity)?;
 
         let mut records = HashMap::new();
         for number in 2.. {
@@ -122,6 +124,7 @@ impl Checkpoint {
         file.set_len(length).map_err(failed)?;
         Ok(Self {
             path: path.to_owned(),
+            version,
             records,
             journal: Mutex::new(Journal { file, length, synced: Instant::now() }),
             unlocked,
@@ -167,20 +170,22 @@ fn start_if_new(mut file: &File, place: &Path, header: &str) -> io::Result<()> {
     file.rewind()
 }
 
-fn check_header(path: &Path, line: &[u8], identity: &Identity) -> Result<(), SimulationError> {
+/// Returns the version that wrote it.
+fn check_header(path: &Path, line: &[u8], identity: &Identity) -> Result<String, SimulationError> {
     let foreign = || refusal(path, "not a slotwise checkpoint, or damaged in its first line", LEFT_ALONE);
     let Some((HEADER_KEY, json)) = parse(line) else { return Err(foreign()) };
     let header: serde_json::Value = serde_json::from_str(json).map_err(|_| foreign())?;
     if let Some(format) = header["format"].as_u64().filter(|&format| format > FORMAT.into()) {
         return Err(newer_format(path, format));
     }
-    match Header::deserialize(header).map_err(|_| foreign())?.identity.difference(identity) {
+    let header = Header::deserialize(header).map_err(|_| foreign())?;
+    match header.identity.difference(identity) {
         Some(key) => Err(refusal(
             path,
             format!("the checkpoint is from another scenario: it differs in {key}"),
             LEFT_ALONE,
         )),
-        None => Ok(()),
+        None => Ok(header.version),
     }
 }
 
@@ -192,7 +197,7 @@ impl Store for Checkpoint {
                 io::read_to_string(file.take(place.end - place.start))
             })
         };
-        self.records.get(key).map(read).transpose()
+        Ok(self.records.get(key).map(read).transpose()?.map(|json| from_file_of(&self.version, json)))
     }
 
     fn put(&self, key: &str, json: &dyn Fn() -> String) -> Result<(), SimulationError> {

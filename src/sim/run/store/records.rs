@@ -43,6 +43,16 @@ pub(in crate::sim::run) fn maker(json: &str) -> String {
     serde_json::from_str(json).map_or_else(|_| FIRST_VERSION.to_owned(), |Signature { by }| by)
 }
 
+/// A record from a file that says it is of `version`. If that is another, none of it counts as this build's.
+pub(in crate::sim::run) fn from_file_of(version: &str, json: String) -> String {
+    if version == env!("CARGO_PKG_VERSION") || ![VERSION, FIRST_VERSION].contains(&maker(&json).as_str()) {
+        return json;
+    }
+    let Ok(mut record) = serde_json::from_str::<serde_json::Map<_, _>>(&json) else { return json };
+    record.shift_remove("by");
+    signed(version, &record)
+}
+
 pub(in crate::sim::run) fn parse<T: DeserializeOwned>(key: &str, json: &str) -> Result<T, SimulationError> {
     serde_json::from_str(json).map_err(|error| {
         SimulationError::Storage(format!(
