@@ -166,6 +166,7 @@ fn a_network_loses_what_its_queues_do_alone() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn a_slow_switch_is_not_missed_beside_a_fast_one() {
     // The fast one's losses are found first, but the slow one has most of them.
     let slow =

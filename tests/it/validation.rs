@@ -209,6 +209,7 @@ fn validation_resumes_from_its_checkpoint() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn calibration_counts_statements_against_the_exact_chain_and_can_fail() {
     let desk = Desk::empty();
     let counts = "{ run = 2, precision = 0, splitting = 0, size = 0 }";
