@@ -1,9 +1,12 @@
 //! How long a trace takes to replay, against a loop that only parses it: `cargo bench --bench traces`.
 
+#[path = "common/measure.rs"]
+mod measure;
+
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
-use cpu_time::ProcessTime;
+use measure::{cpu_seconds, peak_memory};
 use rand::{RngExt, SeedableRng};
 use slotwise::{Scenario, Simulation};
 
@@ -69,14 +72,8 @@ fn write(path: &Path, header: &str, row: Row, gap: u64, rows: u64) -> std::io::R
     file.flush()
 }
 
-/// The best of three.
-fn cpu_seconds(work: impl Fn()) -> f64 {
-    let once = |_| {
-        let start = ProcessTime::now();
-        work();
-        start.elapsed().as_secs_f64()
-    };
-    (0..3).map(once).fold(f64::INFINITY, f64::min)
+fn best_of_three(work: impl Fn()) -> f64 {
+    (0..3).map(|_| cpu_seconds(&work).1).fold(f64::INFINITY, f64::min)
 }
 
 fn only_parse(path: &Path) {
@@ -97,11 +94,6 @@ fn replay(path: &Path, keys: &str) {
         .expect("a valid trace");
 }
 
-fn peak_memory() -> String {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    status.lines().find_map(|line| line.strip_prefix("VmHWM:")).map_or("unknown", str::trim).to_owned()
-}
-
 fn main() -> std::io::Result<()> {
     let folder = tempfile::tempdir()?;
     let path = folder.path().join("trace.csv");
@@ -114,7 +106,7 @@ fn main() -> std::io::Result<()> {
     println!("\n| {ROWS} rows of | only parsing, CPU-seconds | replay | ratio |\n|---|---|---|---|");
     for (name, header, row, gap, keys) in FORMS {
         write(&path, header, row, gap, ROWS)?;
-        let (parsing, whole) = (cpu_seconds(|| only_parse(&path)), cpu_seconds(|| replay(&path, keys)));
+        let (parsing, whole) = (best_of_three(|| only_parse(&path)), best_of_three(|| replay(&path, keys)));
         println!("| {name} | {parsing:.2} | {whole:.2} | {:.1} |", whole / parsing);
     }
     Ok(())

@@ -29,6 +29,7 @@ use serde_json::{Map, Value};
 pub(crate) use balance::surplus;
 pub(crate) use distribution::Distribution;
 pub use error::ScenarioError;
+pub(crate) use error::printable;
 pub use file::ScenarioFile;
 pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
 pub(crate) use pin::hexadecimal;

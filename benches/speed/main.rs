@@ -5,6 +5,8 @@
 
 mod draw;
 mod loops;
+#[path = "../common/measure.rs"]
+mod measure;
 mod more_loops;
 mod peers;
 mod workloads;
@@ -12,7 +14,7 @@ mod workloads;
 use std::hint::black_box;
 use std::time::Instant;
 
-use cpu_time::ProcessTime;
+use measure::{cpu_seconds, peak_memory};
 use rand::{Rng, SeedableRng};
 use slotwise::metrics::{Estimate, Point};
 use slotwise::{Scenario, Simulation};
@@ -36,11 +38,6 @@ fn scenario(text: &str, settings: &[(&str, &str)], slots: u64) -> Scenario {
         .with("run.slots", slots / 16)
         .or_else(|_| scenario.with("run.duration", slots / 16))
         .expect("a valid length")
-}
-
-fn cpu_seconds<T>(work: impl FnOnce() -> T) -> (T, f64) {
-    let start = ProcessTime::now();
-    (black_box(work()), start.elapsed().as_secs_f64())
 }
 
 fn simulate(scenario: &Scenario, threads: usize) -> Point {
@@ -147,15 +144,6 @@ fn against_peers() {
         assert_same_loss(name, loss, report.loss, report.cells / (12.8 * SLOTS as f64));
         println!("| {name} | {:.2e} | {:.0}x |", report.cells_per_second, ours / report.cells_per_second);
     }
-}
-
-/// The most memory that this process has had, where the system tells.
-fn peak_memory() -> String {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:"))
-        .map_or("unknown".to_owned(), |peak| peak.trim().to_owned())
 }
 
 /// Two threads need two quiet cores and one thread needs one, so the best of each would not be a

@@ -91,7 +91,9 @@ pub(crate) struct Request<'a> {
 
 /// If it is interrupted, the last point has only the range that was known by then.
 pub(crate) fn size_file(file: &ScenarioFile, request: &Request<'_>) -> Result<Sizing, StudyError> {
-    if !file.traces()?.is_empty() {
+    // Finding the traces checks every point too.
+    let traces = file.traces()?;
+    if !traces.is_empty() {
         let forewarning = request.simulation.forewarning(file)?;
         forewarning.inspect(|message| {
             request
@@ -115,7 +117,7 @@ pub(crate) fn size_file(file: &ScenarioFile, request: &Request<'_>) -> Result<Si
     }
     let Results { format, version, name, scenario, .. } =
         Results::new(&file.name(), file.to_json(), Vec::new());
-    let traces = trace::pins(&file.traces()?, request.progress)?;
+    let traces = trace::pins(&traces, request.progress)?;
     Ok(Sizing { format, version, name, scenario, traces, partial, points })
 }
 

@@ -1,6 +1,6 @@
 //! Why a trace cannot be read.
 
-use crate::scenario::Trace;
+use crate::scenario::{Trace, printable};
 
 /// The text names the file, the line or packet, and the fix.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -51,7 +51,6 @@ impl Misread {
             Place::Line(line) => format!(":{line}"),
             Place::Packet(packet) => format!(", packet {packet}"),
         };
-        let printable = |text: &str| text.replace(char::is_control, " ");
         TraceError(format!("{}{place}: {}\n  help: {}", trace.label(), printable(&message), printable(&help)))
     }
 }

@@ -72,9 +72,8 @@ impl Reading {
         (self.recording.clock == Clock::Picoseconds).then(|| time as f64 / slots as f64 / SECOND as f64)
     }
 
-    /// In picoseconds, if the trace gives times, and more than one.
     fn tick(&self) -> Option<f64> {
-        self.slot_seconds().and(self.recording.statistics.steps.tick()).map(|tick| tick as f64)
+        self.recording.tick.map(|tick| tick as f64)
     }
 
     /// What `check` shows.
@@ -151,7 +150,7 @@ fn conversion(recording: &Recording, trace: &Trace, bounds: Bounds) -> Result<Co
     } else {
         Wires::ByInput
     };
-    let spread = statistics.steps.tick().filter(|_| trace.spread && recording.clock == Clock::Picoseconds);
+    let spread = recording.tick.filter(|_| trace.spread);
     Ok(Conversion {
         mappings,
         keeps_addressless,

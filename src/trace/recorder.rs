@@ -18,10 +18,9 @@ const WINDOW_PACKETS: usize = 100_000;
 pub(super) const SORT_HELP: &str = "sort the trace by time (for a capture, with `reordercap`); if these are times between packets, name the column `gap`";
 const MOST_SIZE: u64 = 1 << 50;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Clock {
     Slots,
-    #[default]
     Picoseconds,
 }
 

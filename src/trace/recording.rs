@@ -15,6 +15,8 @@ pub(crate) struct Recording {
     pub(super) contents: Contents,
     pub(super) hosts: Hosts,
     pub(super) statistics: Statistics,
+    /// In picoseconds, if the trace gives times, and more than one.
+    pub(super) tick: Option<u128>,
     pub(super) spool: Spool,
     /// Of the file as it is stored.
     pub(super) sha256: String,
@@ -71,7 +73,8 @@ impl Recording {
                 if is_capture { "" } else { "; if these are times between packets, name the column `gap`" }
             ));
         }
-        Ok(Self { clock, contents, hosts, statistics, spool, sha256 })
+        let tick = statistics.steps.tick().filter(|_| clock == Clock::Picoseconds);
+        Ok(Self { clock, contents, hosts, statistics, tick, spool, sha256 })
     }
 
     pub(crate) fn classes_needed(&self) -> u64 {

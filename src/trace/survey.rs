@@ -26,6 +26,13 @@ pub(crate) struct Survey {
     pub(super) longest_wait: u64,
 }
 
+fn too_fast(limit: u64, what: &str, slot: u64) -> Misread {
+    Misread::new(
+        format!("over {limit} {what} in slot {slot}"),
+        "the trace is faster than its links: raise `line_rate` or `inputs`, or check the times",
+    )
+}
+
 impl Survey {
     pub(super) fn new(
         recording: &Recording,
@@ -37,7 +44,7 @@ impl Survey {
         // By port, and for all: the slot after their last cell leaves.
         let (mut idle_from, mut all_idle_from) = (vec![0; counts[1]], 0);
         // The slot after the last cell of each packet that a replay would have to hold.
-        let (mut held, mut next_count, mut is_overfull) = (Vec::new(), 0, false);
+        let (mut held, mut next_count) = (Vec::new(), 0);
         let (mut packets, mut last_stamp, mut cells_at_once) = (Packets::default(), 0, 0);
         while packets.refill(&recording.spool, conversion)? {
             for &Stamped { stamp, packet } in &packets.ready {
@@ -69,19 +76,17 @@ impl Survey {
                 if held.len() > next_count {
                     held.retain(|&end| end > stamp);
                     next_count = 2 * held.len() + 1_024;
-                    is_overfull = held.len() > MOST_AT_ONCE;
-                }
-                let excess = match is_overfull {
-                    true => format!("{MOST_AT_ONCE} packets are waiting to enter the switch"),
-                    false if cells_at_once > MOST_CELLS_IN_SLOT => {
-                        format!("{MOST_CELLS_IN_SLOT} cells arrive")
+                    if held.len() > MOST_AT_ONCE {
+                        return Err(too_fast(
+                            MOST_AT_ONCE as u64,
+                            "packets are waiting to enter the switch",
+                            stamp,
+                        ));
                     }
-                    false => continue,
-                };
-                return Err(Misread::new(
-                    format!("over {excess} in slot {stamp}"),
-                    "the trace is faster than its links: raise `line_rate` or `inputs`, or check the times",
-                ));
+                }
+                if cells_at_once > MOST_CELLS_IN_SLOT {
+                    return Err(too_fast(MOST_CELLS_IN_SLOT, "cells arrive", stamp));
+                }
             }
         }
         Ok(Self { unmapped: packets.unmapped, ..survey })

@@ -5,18 +5,11 @@ use crate::support::Desk;
 
 const SOLVE: &str = "slotwise solve timeline.toml";
 
-#[track_caller]
-fn shell(desk: &Desk, script: &str) -> String {
-    let ran = desk.shell(&format!("set -o pipefail; {script}"));
-    assert_eq!(ran.code, Some(0), "{script}: {}", ran.err);
-    ran.out
-}
-
 #[test]
 fn a_descriptor_is_written_between_what_the_shell_writes() {
     let desk = Desk::new();
-    shell(&desk, "ln -s /dev/stdout near; ln -s near far; ln -s /dev/fd folder");
-    let table = shell(&desk, SOLVE);
+    desk.succeed_in_shell("ln -s /dev/stdout near; ln -s near far; ln -s /dev/fd folder");
+    let table = desk.succeed_in_shell(SOLVE);
     let names = [
         ("-", 1),
         ("/dev/stdout", 1),
@@ -29,9 +22,7 @@ fn a_descriptor_is_written_between_what_the_shell_writes() {
     for (name, number) in names {
         for (arrow, kept) in [(">", ""), (">>", "old\n")] {
             desk.write("log", "old\n");
-            shell(
-                &desk,
-                &format!(
+            desk.succeed_in_shell(&format!(
                     "{{ echo before >&{number}; {SOLVE} --output {name}; echo after >&{number}; }} {number}{arrow} log"
                 ),
             );
@@ -39,31 +30,35 @@ fn a_descriptor_is_written_between_what_the_shell_writes() {
         }
     }
     desk.write("log", "old\n");
-    shell(&desk, &format!("exec 5>> log; {SOLVE} --output /proc/$$/fd/5; true"));
+    desk.succeed_in_shell(&format!("exec 5>> log; {SOLVE} --output /proc/$$/fd/5; true"));
     assert_eq!(desk.read("log"), format!("old\n{table}"));
 }
 
 #[test]
 fn every_output_takes_streams_pipes_and_devices() {
     let desk = Desk::new();
-    let all =
-        shell(&desk, &format!("{SOLVE} --report page --plot figure --output table; cat page figure table"));
-    shell(&desk, &format!("{SOLVE} --report - --plot /dev/stdout > log"));
+    let all = desk.succeed_in_shell(&format!(
+        "{SOLVE} --report page --plot figure --output table; cat page figure table"
+    ));
+    desk.succeed_in_shell(&format!("{SOLVE} --report - --plot /dev/stdout > log"));
     assert_eq!(desk.read("log"), all);
     let piped =
         format!("mkfifo pipe; cat pipe > a & {SOLVE} --report pipe --plot >(cat > b) > c; wait; cat a b c");
-    assert_eq!(shell(&desk, &piped), all);
-    assert_eq!(shell(&desk, &format!("{SOLVE} --report /dev/null --plot /dev/null --output /dev/null")), "");
+    assert_eq!(desk.succeed_in_shell(&piped), all);
+    assert_eq!(
+        desk.succeed_in_shell(&format!("{SOLVE} --report /dev/null --plot /dev/null --output /dev/null")),
+        ""
+    );
     // The reader of the page has gone; the other outputs are still made.
     let closed = format!("exec 3> >(true); wait $!; {SOLVE} --report /dev/fd/3 --plot b; cat b");
-    assert_eq!(shell(&desk, &closed), desk.read("table") + &desk.read("figure"));
+    assert_eq!(desk.succeed_in_shell(&closed), desk.read("table") + &desk.read("figure"));
     assert!(!desk.path("-").exists());
 }
 
 #[test]
 fn init_writes_to_a_stream_and_puts_a_trace_where_it_would_be_read() {
     let (desk, examples) = (Desk::empty(), Desk::new());
-    shell(&desk, "echo '# mine' > my.toml; slotwise init trace --output /dev/stdout >> my.toml");
+    desk.succeed_in_shell("echo '# mine' > my.toml; slotwise init trace --output /dev/stdout >> my.toml");
     assert_eq!(desk.read("my.toml"), format!("# mine\n{}", examples.read("trace.toml")));
     assert_eq!(desk.read("trace.csv"), examples.read("trace.csv"));
     assert_eq!(desk.succeed("init wdm --output -"), examples.read("wdm.toml"));
@@ -72,8 +67,7 @@ fn init_writes_to_a_stream_and_puts_a_trace_where_it_would_be_read() {
 #[test]
 fn a_link_stays_a_link_even_if_it_leads_nowhere_yet() {
     let desk = Desk::new();
-    shell(
-        &desk,
+    desk.succeed_in_shell(
         "mkdir far; ln -s result far/link; ln -s far/work work; ln -s ring ring; ln -s no/where lost",
     );
     desk.succeed("run timeline.toml --set run.slots=100 --output far/link --checkpoint work");
@@ -88,7 +82,7 @@ fn a_link_stays_a_link_even_if_it_leads_nowhere_yet() {
 #[test]
 fn outputs_that_would_undo_each_other_are_refused() {
     let desk = Desk::new();
-    shell(&desk, "mkfifo pipe; ln -s new link");
+    desk.succeed_in_shell("mkfifo pipe; ln -s new link");
     for outputs in
         ["--report log >> log", "--report new --plot link", "--report pipe --plot pipe", ">> timeline.toml"]
     {

@@ -58,8 +58,13 @@ impl From<Output> for Ran {
 impl Desk {
     /// With a copy of every example in it.
     pub(crate) fn new() -> Self {
+        Self::with_files_of("scenarios")
+    }
+
+    /// With a copy of each file in a folder of the project.
+    pub(crate) fn with_files_of(folder: &str) -> Self {
         let desk = Self::empty();
-        for entry in std::fs::read_dir(project("scenarios")).unwrap().map(Result::unwrap) {
+        for entry in std::fs::read_dir(project(folder)).unwrap().map(Result::unwrap) {
             std::fs::copy(entry.path(), desk.0.path().join(entry.file_name())).unwrap();
         }
         desk
@@ -90,6 +95,14 @@ impl Desk {
 
     pub(crate) fn run(&self, arguments: &str) -> Ran {
         self.command(arguments).output().unwrap().into()
+    }
+
+    /// The output of a bash script in which every command must succeed.
+    #[track_caller]
+    pub(crate) fn succeed_in_shell(&self, script: &str) -> String {
+        let ran = self.shell(&format!("set -o pipefail; {script}"));
+        assert_eq!(ran.code, Some(0), "{script}: {}", ran.err);
+        ran.out
     }
 
     /// Runs a bash script, in which `slotwise` is the program under test.

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::support::{Desk, project};
+use crate::support::Desk;
 
 fn checksum(text: &str) -> String {
     Sha256::digest(text)[..8].iter().map(|byte| format!("{byte:02x}")).collect()
@@ -31,17 +31,9 @@ fn says(point: &Value, words: &str) -> bool {
 
 const OF_THE_RELEASE: &str = "another version of slotwise (0.1.0; this is ";
 
-fn with_stored_files() -> Desk {
-    let desk = Desk::empty();
-    for name in ["scenario.toml", "checkpoint-1", "shard-1-0.json", "shard-1-1.json"] {
-        std::fs::copy(project("tests/stored").join(name), desk.path(name)).unwrap();
-    }
-    desk
-}
-
 #[test]
 fn the_work_of_the_first_release_is_named_wherever_it_is_used() {
-    let desk = with_stored_files();
+    let desk = Desk::with_files_of("tests/stored");
     for index in 0..2 {
         desk.succeed(&format!(
             "run scenario.toml --shard {index}/2 --checkpoint checkpoint-1 --output copied-{index}"
@@ -128,7 +120,7 @@ fn a_validation_names_the_version_of_its_checkpoint() {
 
 #[test]
 fn a_file_that_names_another_version_is_believed() {
-    let desk = with_stored_files();
+    let desk = Desk::with_files_of("tests/stored");
     let older = |text: &str| text.replacen(env!("CARGO_PKG_VERSION"), "0.0.9", 1);
     let fresh = desk.json("run scenario.toml --checkpoint new");
     let journal = desk.read("new");

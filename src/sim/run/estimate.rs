@@ -4,7 +4,7 @@ use super::setup::Setup;
 use super::simulation::Simulation;
 use super::work::Work;
 use crate::progress::rough_time;
-use crate::scenario::{Method, Scenario, ScenarioFile};
+use crate::scenario::{Method, ScenarioFile};
 use crate::sim::SimulationError;
 use crate::trace;
 
@@ -18,8 +18,8 @@ struct Effort {
 }
 
 impl Simulation<'_> {
-    fn effort(&self, scenario: &Scenario) -> Result<Effort, SimulationError> {
-        let (setup, run) = (Setup::new(scenario, self.policy), &scenario.run);
+    fn effort(&self, setup: &Setup<'_>) -> Result<Effort, SimulationError> {
+        let (scenario, run) = (setup.scenario, &setup.scenario.run);
         let reading =
             scenario.single().map(|single| trace::reading(single, self.progress)).transpose()?.flatten();
         let (slots, seconds) = match reading {
@@ -49,9 +49,12 @@ impl Simulation<'_> {
             (count.min(SAMPLED_POINTS), 0, false, false);
         let shards = if let Work::Shard(shard) = self.work { shard.count } else { 1 };
         let weight = count as f64 / sampled as f64 / shards as f64;
+        let mut unit = None;
         for sample in 0..sampled {
             let scenario = file.point(sample * (count - 1) / (sampled - 1).max(1))?;
-            let Effort { slots, seconds } = self.effort(&scenario)?;
+            let setup = Setup::new(&scenario, self.policy);
+            let Effort { slots, seconds } = self.effort(&setup)?;
+            unit.get_or_insert(setup.unit());
             whole = Effort { slots: whole.slots + weight * slots, seconds: whole.seconds + weight * seconds };
             replications = replications.max(scenario.run.replications);
             may_grow |= scenario.run.precision.is_some() || scenario.run.method != Method::Plain;
@@ -64,7 +67,7 @@ impl Simulation<'_> {
             (None, false) => "about",
         };
         Ok(rough_time(whole.seconds / threads as f64).map(|time| {
-            let unit = if file.point(0).is_ok_and(|point| point.switches()[0].is_continuous()) { "time units" } else { "slots" };
+            let unit = unit.unwrap_or_default();
             format!(
                 "the run will take {bound} {time}: {:.1e} {unit} on {threads} thread{}{}",
                 whole.slots,

@@ -2,9 +2,11 @@
 
 use std::fmt::{self, Write};
 
+use crate::study::accuracy;
+
 /// Five significant digits.
 pub(super) fn rounded(value: f64) -> f64 {
-    format!("{value:.4e}").parse().unwrap_or(value)
+    accuracy::rounded(value, 5)
 }
 
 /// The values are rounded already, and no less than the kind allows.

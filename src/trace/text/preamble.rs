@@ -153,18 +153,15 @@ impl Search {
         let layouts = Delimiter::ALL.map(|delimiter| Layout::new(columns.to_vec(), delimiter, Naming::Key));
         layouts[0].check()?;
         let fitted: Vec<Layout> = layouts.iter().filter_map(|layout| layout.fitted_to(line)).collect();
-        if fitted.is_empty() {
-            self.skip(line, number);
-        }
         let Some(mut layout) =
             fitted.iter().find(|layout| layout.has_shape_of(line)).or(fitted.first()).cloned()
         else {
+            self.skip(line, number);
             return Ok(None);
         };
+        let Some(header) = &self.skipped_header(&layout) else { return Ok(Some(layout)) };
         let unit = |layout: &Layout, role| layout.column(role).map(|column| column.unit);
-        for (role, header) in
-            [Role::Time, Role::Size].into_iter().zip(self.skipped_header(&layout).iter().cycle())
-        {
+        for role in [Role::Time, Role::Size] {
             let is_stated =
                 unit(header, role) != Some(Unit::Unstated) && header.place_of(role) == layout.place_of(role);
             if is_stated && unit(header, role) != unit(&layout, role) {

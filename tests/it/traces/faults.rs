@@ -6,14 +6,10 @@ use std::process::Stdio;
 use serde_json::{Value, json};
 
 use super::{assert_warns, outcome};
-use crate::support::{Desk, project};
+use crate::support::Desk;
 
 fn desk() -> Desk {
-    let desk = Desk::empty();
-    for entry in std::fs::read_dir(project("tests/traces")).unwrap().map(Result::unwrap) {
-        std::fs::copy(entry.path(), desk.path("").join(entry.file_name())).unwrap();
-    }
-    desk
+    Desk::with_files_of("tests/traces")
 }
 
 /// Into 16 ports, with cells of 64 bytes at 1e9 bits a second: a slot is 512 ns.

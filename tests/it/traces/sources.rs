@@ -100,18 +100,14 @@ fn a_scenario_that_is_run_again_sees_a_changed_trace() {
 #[test]
 fn a_result_finds_its_trace_again_and_takes_no_other() {
     let desk = Desk::new();
-    let shell = |script: &str| {
-        let ran = desk.shell(script);
-        assert_eq!(ran.code, Some(0), "{script}: {}", ran.err);
-        ran.out
-    };
-    shell(
+    desk.succeed_in_shell(
         "mkdir -p project/results elsewhere; mv trace.* project; slotwise run project/trace.toml --format json -o project/results/first.json",
     );
     let first: Value = serde_json::from_str(&desk.read("project/results/first.json")).unwrap();
-    assert_eq!(first["traces"][0]["sha256"], shell("sha256sum project/trace.csv")[..64]);
-    let again =
-        |script: &str| serde_json::from_str::<Value>(&shell(&format!("{script} --format json"))).unwrap();
+    assert_eq!(first["traces"][0]["sha256"], desk.succeed_in_shell("sha256sum project/trace.csv")[..64]);
+    let again = |script: &str| {
+        serde_json::from_str::<Value>(&desk.succeed_in_shell(&format!("{script} --format json"))).unwrap()
+    };
     // Another file of that name lies nearer.
     desk.write("elsewhere/trace.csv", "slot,input,output\n0,0,0\n");
     assert_eq!(again("cd elsewhere; cp ../project/results/first.json .; slotwise run first.json"), first);

@@ -2,6 +2,7 @@
 
 use sha2::{Digest, Sha256};
 
+use crate::scenario::hexadecimal;
 use crate::sim::SimulationError;
 
 /// The layout of checkpoints and shards that this version writes.
@@ -9,7 +10,7 @@ pub(in crate::sim::run) const FORMAT: u32 = 1;
 
 /// The first 64 bits of a SHA-256 hash, in hexadecimal.
 pub(in crate::sim::run) fn hex(hash: Sha256) -> String {
-    hash.finalize()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+    hexadecimal(hash)[..16].to_owned()
 }
 
 pub(crate) fn checksum(bytes: &[u8]) -> String {
