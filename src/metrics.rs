@@ -8,6 +8,7 @@ mod results;
 pub(crate) mod sizing;
 mod timeline;
 mod trace;
+mod units;
 pub(crate) mod validation;
 
 pub use accuracy::{Accuracy, Direction, MeasuredError, Uncovered};
@@ -17,3 +18,5 @@ pub use results::Results;
 pub(crate) use timeline::{Happening, Slot};
 pub use trace::TracePin;
 pub(crate) use trace::{TraceEnd, TraceSummary};
+pub(crate) use units::{Dimension, Quantity, Unreadable};
+pub use units::{Unit, Units};

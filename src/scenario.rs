@@ -9,9 +9,11 @@ mod grammar;
 pub(crate) mod limits;
 mod network;
 mod node;
+mod packets;
 mod pin;
 mod policy;
 mod read;
+mod scheduler;
 mod schema;
 mod settings;
 mod stored;
@@ -20,6 +22,7 @@ mod switch;
 mod text;
 mod trace;
 mod traffic;
+mod units;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -32,16 +35,19 @@ pub use error::ScenarioError;
 pub(crate) use error::printable;
 pub use file::ScenarioFile;
 pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
+pub(crate) use packets::{Framing, PacketSize, Packets, Pattern, Speed, Wires};
 pub(crate) use pin::hexadecimal;
 pub(crate) use policy::Policy;
+pub(crate) use scheduler::Scheduler;
 pub(crate) use schema::json_schema;
 pub(crate) use settings::{BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Stage};
 pub(crate) use switch::{BatchAdmission, Service, Sharing, Switch, Timing};
 pub(crate) use text::{decode, nearest, suggestion};
-pub(crate) use trace::{HostMapping, Trace};
+pub(crate) use trace::{HostMapping, Trace, TraceWire};
 pub(crate) use traffic::{Destinations, GGeo, Group, Ipp, Mmbp, Source, TwoState};
+pub(crate) use units::{Measure, Refusal, Scale};
 
-use crate::metrics::Point;
+use crate::metrics::{Point, Units};
 
 /// One checked system with its run settings: one point of a [`ScenarioFile`].
 #[derive(Clone, Debug)]
@@ -49,6 +55,11 @@ pub struct Scenario {
     pub(crate) system: System,
     pub(crate) run: RunSettings,
     pub(crate) model: ModelOptions,
+    pub(crate) scale: Scale,
+    /// In which its results are shown.
+    pub(crate) units: Units,
+    /// By class; empty if classes are only numbered.
+    pub(crate) class_names: Vec<String>,
     pub(crate) parameters: Map<String, Value>,
     /// The document with defaults filled in.
     pub(crate) resolved: Value,
@@ -73,8 +84,39 @@ impl System {
         }
     }
 
-    fn obstacle_to_splitting(&self) -> Option<&Source> {
-        self.sources().into_iter().map(|(source, _)| source).find(|source| !source.is_markov())
+    fn obstacle_to_splitting(&self) -> Option<Unsplittable> {
+        let of_source = |(source, _): (&Source, usize)| match source {
+            Source::Trace(_) => Some(Unsplittable::Trace),
+            _ => (!source.is_markov()).then_some(Unsplittable::HeavyTails),
+        };
+        let wires = match self {
+            Self::Single(single) => single.switch.wires(),
+            Self::Network(_) => None,
+        };
+        self.sources().into_iter().find_map(of_source).or(wires.map(|wires| match wires.carry_packets {
+            true => Unsplittable::Packets,
+            false => Unsplittable::Speeds,
+        }))
+    }
+}
+
+/// What splitting cannot work on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unsplittable {
+    Trace,
+    HeavyTails,
+    Packets,
+    Speeds,
+}
+
+impl std::fmt::Display for Unsplittable {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Trace => "trace traffic",
+            Self::HeavyTails => "heavy-tailed traffic",
+            Self::Packets => "packets",
+            Self::Speeds => "ports of different speeds",
+        })
     }
 }
 
@@ -161,7 +203,17 @@ impl Scenario {
         point.method = method.to_owned();
         point.parameters = self.parameters.clone();
         point.scenario = self.resolved.clone();
+        self.annotate(&mut point);
+        point.switches.iter_mut().for_each(|switch| self.annotate(switch));
         point
+    }
+
+    fn annotate(&self, point: &mut Point) {
+        (point.slot_seconds, point.cell_bytes) = (self.scale.slot_seconds(), self.scale.cell_size);
+        point.units = self.units.clone();
+        for (class, name) in point.classes.iter_mut().zip(&self.class_names) {
+            class.name = Some(name.clone());
+        }
     }
 
     /// Every source with its class.
@@ -175,8 +227,7 @@ impl Scenario {
         BTreeSet::from_iter(active.map(|(_, class)| class)).into_iter()
     }
 
-    /// A source that splitting cannot work on, if there is one.
-    pub(crate) fn obstacle_to_splitting(&self) -> Option<&Source> {
+    pub(crate) fn obstacle_to_splitting(&self) -> Option<Unsplittable> {
         self.system.obstacle_to_splitting()
     }
 

@@ -23,7 +23,7 @@ pub(crate) use cache::{forget_changed, is_stream, pins, reading, recording};
 pub(crate) use error::TraceError;
 pub(crate) use hosts::Side;
 pub(crate) use packets::Packet;
-pub(crate) use replay::Replay;
+pub(crate) use replay::{Replay, WholeReplay};
 
 /// Times are whole picoseconds: a 64-bit float would round a time of day to a quarter of a microsecond.
 const SECOND: i128 = 1_000_000_000_000;

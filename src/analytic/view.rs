@@ -130,9 +130,24 @@ impl<'a> Switch<'a> {
             queue_limit,
             reserved,
             batch_admission: batch_admission @ (BatchAdmission::Partial | BatchAdmission::Whole),
-            service:
-                ref service @ (Service::Unit | Service::GGeo(_) | Service::Exponential(_) | Service::Constant(_)),
+            ref service,
+            ref scheduler,
+            queues: _,
         } = *whole;
+        match service {
+            Service::Unit | Service::GGeo(_) | Service::Exponential(_) | Service::Constant(_) => {}
+            Service::Wire(wires) if wires.carry_packets => {
+                return Err(NotApplicable::because("it needs cells, and the traffic is packets"));
+            }
+            Service::Wire(_) => return Err(NotApplicable::because("it needs one `line_rate` for all ports")),
+        }
+        if whole.has_class_queues() {
+            return Err(NotApplicable::because(format!(
+                "it needs one queue a port, not {}",
+                scheduler.kind()
+            )));
+        }
+        NotApplicable::unless(!matches!(policy, Policy::Abm { .. }), "it does not cover abm")?;
         Ok(Self {
             ports,
             buffer,

@@ -106,13 +106,14 @@ metrics! {
     Loss loss,
     /// Batches not admitted whole, over batches offered.
     BatchLoss batch_loss,
-    /// Cells sent per port per slot; for a port, class or circuit, its cells sent per slot.
+    /// Cells sent per port per slot; for a port, class or circuit, its cells sent per slot. With
+    /// packets, the slots that they took on a wire of the fastest port, in the place of cells.
     Throughput throughput,
     /// Share of time that a port holds a cell. Given where service is not one slot long.
     Utilization utilization,
     /// Mean cells held at the slot boundary (the time average on the continuous clock).
     Occupancy occupancy,
-    /// Mean slots from arrival to departure, of cells that were sent.
+    /// Mean slots from arrival to departure, of cells (or packets) that were sent.
     Delay delay,
     /// Median delay.
     DelayP50 delay_p50,
@@ -124,6 +125,10 @@ metrics! {
     DelayP999 delay_p999,
     /// Mean slots held over all offered cells, lost ones too: occupancy over offered rate.
     Sojourn sojourn,
+    /// Packets refused or pushed out, over packets offered. Given where the traffic has packets.
+    PacketLoss packet_loss,
+    /// The bytes of those packets, over bytes offered.
+    ByteLoss byte_loss,
 }
 
 impl Metric {

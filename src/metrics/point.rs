@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{Accuracy, Band, Estimate, Metric, Metrics};
+use super::{Accuracy, Band, Estimate, Metric, Metrics, Units};
 
 /// Everything one method says about one scenario. Lists that a method does not fill are empty.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -22,6 +22,15 @@ pub struct Point {
     pub method: String,
     /// The figures of the whole switch; for a network, end to end over all circuits.
     pub metrics: Metrics,
+    /// The length of a slot, if the switch has a `line_rate`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slot_seconds: Option<f64>,
+    /// The size of a cell, if the switch has a `cell_size`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cell_bytes: Option<u32>,
+    /// The units in which tables and figures show this point.
+    #[serde(skip_serializing_if = "Units::is_empty")]
+    pub units: Units,
     /// From a simulation in which a port is offered more than it can send: the loss that flow balance
     /// forces, whatever the buffer.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -53,6 +62,12 @@ pub struct Point {
     /// Cells counted by a simulation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cells: Option<Cells>,
+    /// As [`Point::cells`], in packets, where the traffic has them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub packets: Option<Cells>,
+    /// As [`Point::cells`], in the bytes of those packets.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bytes: Option<Cells>,
     /// How a simulation was run.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub run: Option<RunSummary>,
@@ -78,7 +93,7 @@ pub struct Point {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Part {
-    /// A circuit's name.
+    /// The name of a circuit or class.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,
     /// Its figures.
@@ -113,6 +128,16 @@ pub struct Cells {
     pub held_at_start: u64,
     /// In the buffer when measuring ended.
     pub held_at_end: u64,
+}
+
+impl Cells {
+    pub(crate) fn add(&mut self, other: Self) {
+        self.offered += other.offered;
+        self.sent += other.sent;
+        self.lost += other.lost;
+        self.held_at_start += other.held_at_start;
+        self.held_at_end += other.held_at_end;
+    }
 }
 
 /// The effort behind a simulated point.
@@ -159,6 +184,9 @@ impl Point {
             parameters: self.parameters,
             method: self.method,
             metrics: self.metrics,
+            slot_seconds: self.slot_seconds,
+            cell_bytes: self.cell_bytes,
+            units: self.units,
             loss_floor: self.loss_floor,
             classes: self.classes,
             switches: self.switches.into_iter().map(Self::headline).collect(),

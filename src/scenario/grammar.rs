@@ -18,6 +18,8 @@ pub(super) struct Key {
 pub(super) enum Shape {
     Count,
     Number,
+    /// A `Count` or `Number`, or a text that gives one with its unit.
+    Amount(&'static Shape),
     Text,
     Flag,
     /// The paths of the other keys, each with values for it.
@@ -100,12 +102,15 @@ macro_rules! vocabulary {
     };
 }
 
-use Shape::{Count, Either, Flag, List, Number, OneOrList, Pair, Sweep, Table, Tagged, Text, Word};
+use Shape::{Amount, Count, Either, Flag, List, Number, OneOrList, Pair, Sweep, Table, Tagged, Text, Word};
 
-const MEAN: Key = needed("mean", Number, "The mean.");
+const WHOLE_AMOUNT: Shape = Amount(&Count);
+const AMOUNT: Shape = Amount(&Number);
+
+const MEAN: Key = needed("mean", AMOUNT, "The mean.");
 vocabulary!(enum LawKind {
-    Constant: kind(&["constant", "deterministic"], &[needed("value", Count, "The only value.")]),
-    Geometric: kind(&["geometric"], &[MEAN, key("min", Count, "The least value; 1 if absent.")]),
+    Constant: kind(&["constant", "deterministic"], &[needed("value", WHOLE_AMOUNT, "The only value.")]),
+    Geometric: kind(&["geometric"], &[MEAN, key("min", WHOLE_AMOUNT, "The least value; 1 if absent.")]),
     NegativeBinomial: kind(
         &["negative-binomial"],
         &[MEAN, needed("cv", Number, "The coefficient of variation: 0, or at least 1/sqrt(mean).")],
@@ -120,7 +125,7 @@ vocabulary!(enum LawKind {
     Poisson: kind(&["poisson"], &[MEAN]),
     Uniform: kind(
         &["uniform"],
-        &[needed("min", Count, "The least value."), needed("max", Count, "The greatest value.")],
+        &[needed("min", WHOLE_AMOUNT, "The least value."), needed("max", WHOLE_AMOUNT, "The greatest value.")],
     ),
     Pmf: kind(
         &["pmf", "explicit"],
@@ -132,11 +137,12 @@ const INTERARRIVAL: Key =
     needed("interarrival", DISTRIBUTION, "Slots between batches; 0 puts two in one slot.");
 const SIZE: Key = needed("size", DISTRIBUTION, "Cells in a batch.");
 
-const LOAD: Key = needed("load", Number, "Cells per input per slot.");
-const RATE: Key = needed("rate", Number, "Mean cells per input per slot, or per unit of time.");
+const LOAD: Key = needed("load", AMOUNT, "Cells per input per slot.");
+const RATE: Key = needed("rate", AMOUNT, "Mean cells per input per slot, or per unit of time.");
 const SCV: Key = needed("scv", Number, "The squared coefficient of variation of the gap between cells.");
-const BURST: Key = needed("burst", Number, "The mean burst length in cells.");
-const CLASS: Key = key("class", Count, "The traffic class, from 0.");
+const BURST: Key = needed("burst", AMOUNT, "The mean burst length in cells.");
+const CLASS: Key = key("class", Either(&[Count, Text]), "The traffic class: its number from 0, or its name.");
+const INPUT_RATE: Key = key("line_rate", AMOUNT, "The speed of each input, if not that of the fastest port.");
 vocabulary!(enum SourceKind {
     Bernoulli: kind(&["bernoulli"], &[LOAD]),
     Ibp: kind(&["ibp"], &[LOAD, SCV]),
@@ -147,20 +153,42 @@ vocabulary!(enum SourceKind {
         &["mmbp"],
         &[
             needed("transitions", List(&List(&Number)), "The transition matrix, row by row."),
-            needed("loads", List(&Number), "The chance of a cell in each state."),
+            needed("loads", List(&AMOUNT), "The chance of a cell in each state."),
         ],
     ),
     HeavyTailed: kind(
         &["heavy-tailed", "pareto"],
         &[LOAD, BURST, needed("shape", Number, "The Pareto index of burst lengths, above 1.")],
     ),
-    Incast: kind(&["incast"], &[LOAD, key("burst", Count, "Cells that each input sends in one event.")]),
+    Incast: kind(
+        &["incast"],
+        &[
+            LOAD,
+            key("burst", WHOLE_AMOUNT, "Cells that each input sends in one event; or bytes, sent as packets."),
+            key("sizes", WHOLE_AMOUNT, "With `burst` in bytes: the size of a packet; 1500 B if absent."),
+            INPUT_RATE,
+        ],
+    ),
+    Packets: kind(
+        &["packets"],
+        &[
+            needed("load", AMOUNT, "The share of its wire's time that an input is busy, or a rate."),
+            needed(
+                "sizes",
+                Either(&[DISTRIBUTION, Either(&[OneOrList(&WHOLE_AMOUNT), Word(&[word(&["imix"])])])]),
+                "The bytes of a packet: imix, one size, a list of sizes, or a law.",
+            ),
+            key("weights", List(&Number), "How often each of a list of `sizes` comes; alike if absent."),
+            key("burst", AMOUNT, "The mean bytes of a train of packets to one port."),
+            INPUT_RATE,
+        ],
+    ),
     Trace: kind(
         &["trace"],
         &[
             needed("file", Text, "A text file or a capture, relative to the scenario; \"-\" is standard input."),
-            key("cell_size", Count, "Bytes per cell."),
-            key("line_rate", Number, "Bits per second of a link."),
+            key("cell_size", WHOLE_AMOUNT, "Bytes per cell."),
+            key("line_rate", AMOUNT, "Bits per second of a link."),
             key("paced", Flag, "Cells arrive one a slot per input; the default when `line_rate` is given."),
             key("classes", Count, "How many classes the trace uses."),
             key("spread", Flag, "Spread the packets of one time stamp over the tick of the trace's clock."),
@@ -195,7 +223,7 @@ vocabulary!(enum PolicyKind {
     RandomPushout: kind(&["random-pushout", "random-push-out"], &[]),
     PartialSharing: kind(
         &["partial-sharing", "pbs"],
-        &[needed("thresholds", List(&Count), "By class: admit while fewer cells are held.")],
+        &[needed("thresholds", List(&WHOLE_AMOUNT), "By class: admit while fewer cells are held.")],
     ),
     LongestQueueDrop: kind(&["longest-queue-drop", "lqd"], &[]),
     DynamicThreshold: kind(
@@ -206,6 +234,13 @@ vocabulary!(enum PolicyKind {
             "A queue may grow to alpha times the free space; one value, or one by class.",
         )],
     ),
+    Abm: kind(
+        &["abm"],
+        &[
+            needed("alpha", OneOrList(&Number), "As for the dynamic threshold; one value, or one by class."),
+            key("congested", WHOLE_AMOUNT, "The length from which a queue counts as congested."),
+        ],
+    ),
     PriorityPushout: kind(
         &["priority-pushout", "priority-push-out"],
         &[needed("priorities", List(&Count), "By class: the lowest is pushed out first.")],
@@ -213,8 +248,22 @@ vocabulary!(enum PolicyKind {
 });
 const POLICY: Shape = Tagged { kinds: PolicyKind::KINDS, common: &[] };
 
-const SERVICE_RATE: Key = key("rate", OneOrList(&Number), "The service rate of every port.");
-const SERVICE_RATES: Key = key("rates", OneOrList(&Number), "The service rate of each port.");
+vocabulary!(enum SchedulerKind {
+    Fifo: kind(&["fifo"], &[]),
+    StrictPriority: kind(&["strict-priority", "priority", "sp"], &[]),
+    WeightedRoundRobin: kind(
+        &["weighted-round-robin", "wrr"],
+        &[needed("weights", List(&Count), "By class: the cells or packets that it may send in its turn.")],
+    ),
+    DeficitRoundRobin: kind(
+        &["deficit-round-robin", "drr"],
+        &[needed("quanta", List(&WHOLE_AMOUNT), "By class: the bytes or cells that a turn adds to its credit.")],
+    ),
+});
+const SCHEDULER: Shape = Tagged { kinds: SchedulerKind::KINDS, common: &[] };
+
+const SERVICE_RATE: Key = key("rate", OneOrList(&AMOUNT), "The service rate of every port.");
+const SERVICE_RATES: Key = key("rates", OneOrList(&AMOUNT), "The service rate of each port.");
 vocabulary!(enum ServiceKind {
     Unit: kind(&["unit"], &[]),
     GGeo: kind(
@@ -231,8 +280,8 @@ vocabulary!(enum ServiceKind {
 const SERVICE: Shape = Tagged { kinds: ServiceKind::KINDS, common: &[] };
 
 vocabulary!(enum SwitchKind {
-    SharedBuffer: kind(&["shared-buffer"], &[needed("buffer", Count, "Cells that the whole switch holds.")]),
-    OutputFifo: kind(&["output-fifo"], &[needed("buffer", Count, "Cells that each port holds.")]),
+    SharedBuffer: kind(&["shared-buffer"], &[needed("buffer", WHOLE_AMOUNT, "Cells that the whole switch holds.")]),
+    OutputFifo: kind(&["output-fifo"], &[needed("buffer", WHOLE_AMOUNT, "Cells that each port holds.")]),
     Wdm: kind(
         &["wdm"],
         &[
@@ -260,10 +309,19 @@ const SWITCH: Shape = Tagged {
         key("clock", Word(Clock::KINDS), "Slotted or continuous time."),
         key("timing", Word(Timing::KINDS), "The order of events in a slot."),
         key("policy", POLICY, "Who gets a place when places are short."),
-        key("queue_limit", Count, "The most cells that one port may hold."),
-        key("reserved", Count, "Places that each port owns."),
+        key("queue_limit", WHOLE_AMOUNT, "The most cells that one queue may hold."),
+        key("reserved", WHOLE_AMOUNT, "Places that each queue owns."),
         key("batch_admission", Word(BatchAdmission::KINDS), "What happens to a batch that does not fit."),
         key("service", SERVICE, "How ports send."),
+        key("scheduler", SCHEDULER, "One queue a port, or how a port chooses among a queue for each class."),
+        key("classes", List(&Text), "The names of the classes, from class 0 on."),
+        key("cell_size", WHOLE_AMOUNT, "The bytes of a cell; with it, sizes may be given in bytes."),
+        key(
+            "line_rate",
+            OneOrList(&AMOUNT),
+            "The speed of every port, or of each; with it, times have units.",
+        ),
+        key("overhead", WHOLE_AMOUNT, "Bytes of preamble and gap with each packet; 20 if absent."),
     ],
 };
 
@@ -282,9 +340,9 @@ vocabulary!(Method {
 vocabulary!(KernelChoice { Auto: word(&["auto"]), Portable: word(&["portable"]), Plain: word(&["plain"]) });
 const RUN: Shape = Table(&[
     key("seed", Count, "The seed of all random numbers."),
-    key("slots", Count, "Measured slots per replication."),
+    key("slots", WHOLE_AMOUNT, "Measured slots per replication."),
     key("duration", Number, "Measured time per replication, on the continuous clock."),
-    key("warmup", Number, "Slots (or time) to discard; found from a pilot run if absent."),
+    key("warmup", AMOUNT, "Slots (or time) to discard; found from a pilot run if absent."),
     key("replications", Count, "Independent replications."),
     key("precision", Number, "Run until the loss interval's half-width is this share of the loss."),
     key("max_replications", Count, "Where a run with `precision` gives up."),
@@ -304,7 +362,7 @@ const MODEL: Shape = Table(&[
     key("rewinds", Count, "aggregation under on-off traffic: rounds of rewinding."),
     key("cut", Flag, "decomposition, superposition: neglect slots in which over two sources change."),
     key("beta", Number, "decomposition: a fixed beta instead of bisection."),
-    key("initial", Count, "batch-queue: cells that the first batch of a transient solution finds."),
+    key("initial", WHOLE_AMOUNT, "batch-queue: cells that the first batch of a transient solution finds."),
     key(
         "transient",
         List(&Table(&[

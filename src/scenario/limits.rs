@@ -24,3 +24,13 @@ pub(crate) const CIRCUITS: usize = 65_535;
 pub(crate) const HOPS: usize = 1_024;
 /// Batches of a transient solution.
 pub(crate) const TRANSIENT_BATCHES: u64 = 1_000_000;
+/// Queues of a switch, and of all switches of a network together.
+pub(crate) const QUEUES: u64 = 1 << 18;
+/// The bytes of a cell of a switch, and of a packet's preamble and gap.
+pub(crate) const CELL_BYTES: u64 = 65_536;
+pub(crate) const PACKET_BYTES: u64 = 1_000_000;
+/// Of a train, or of one input's part in an incast.
+pub(crate) const BURST_BYTES: u64 = 100_000_000_000;
+/// How much slower than the fastest port another wire may be, and how much faster an input.
+pub(crate) const SLOWER: f64 = 1e5;
+pub(crate) const FASTER: f64 = 1e4;

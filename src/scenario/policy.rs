@@ -9,6 +9,9 @@ pub(crate) enum Policy {
     PartialSharing { thresholds: Vec<u32> },
     /// Admit class `c` if `q - reserved < alpha[c] * (B - n)`.
     DynamicThreshold { alpha: Vec<f64> },
+    /// As `DynamicThreshold`, times the queue's share of its port, over the congested queues of its
+    /// class. A queue counts as congested in full from `congested` cells on, and in part below that.
+    Abm { alpha: Vec<f64>, congested: u32 },
     /// Admit all, then drop cells chosen uniformly until `n = B`.
     RandomPushout,
     /// Admit all, then drop the tail of the longest queue (ties at random) until `n = B`.
@@ -24,6 +27,7 @@ impl Policy {
             Self::TailDrop => "tail-drop",
             Self::PartialSharing { .. } => "partial-sharing",
             Self::DynamicThreshold { .. } => "dynamic-threshold",
+            Self::Abm { .. } => "abm",
             Self::RandomPushout => "random-pushout",
             Self::LongestQueueDrop => "longest-queue-drop",
             Self::PriorityPushout { .. } => "priority-pushout",
@@ -34,7 +38,10 @@ impl Policy {
     pub(crate) fn pushes_out(&self) -> bool {
         match self {
             Self::RandomPushout | Self::LongestQueueDrop | Self::PriorityPushout { .. } => true,
-            Self::TailDrop | Self::PartialSharing { .. } | Self::DynamicThreshold { .. } => false,
+            Self::TailDrop
+            | Self::PartialSharing { .. }
+            | Self::DynamicThreshold { .. }
+            | Self::Abm { .. } => false,
         }
     }
 
@@ -43,6 +50,7 @@ impl Policy {
         match self {
             Self::PartialSharing { .. }
             | Self::DynamicThreshold { .. }
+            | Self::Abm { .. }
             | Self::PriorityPushout { .. }
             | Self::LongestQueueDrop => true,
             Self::TailDrop | Self::RandomPushout => false,
@@ -55,6 +63,7 @@ impl Policy {
             Self::PartialSharing { thresholds } => Some(thresholds),
             Self::TailDrop
             | Self::DynamicThreshold { .. }
+            | Self::Abm { .. }
             | Self::RandomPushout
             | Self::LongestQueueDrop
             | Self::PriorityPushout { .. } => None,
@@ -71,6 +80,8 @@ impl Policy {
             Self::DynamicThreshold { alpha } => {
                 pool + queue / alpha.iter().copied().fold(f64::INFINITY, f64::min)
             }
+            // Its threshold also shrinks with the weights of other queues, which are not known here.
+            Self::Abm { .. } => f64::INFINITY,
             Self::PartialSharing { thresholds } => {
                 let lowest = thresholds.iter().copied().filter(|&threshold| threshold > 0).min().unwrap_or(1);
                 pool * f64::from(buffer.max(1)) / f64::from(lowest)

@@ -1,15 +1,18 @@
 //! From the TOML tree to checked types.
 
+mod classes;
 mod distribution;
 mod field;
 mod network;
+mod packets;
+mod scale;
 mod settings;
 mod source;
 mod spelling;
 mod switch;
 mod trace;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use serde_json::{Map, Value};
@@ -17,7 +20,10 @@ use serde_json::{Map, Value};
 use super::error::Checked;
 use super::node::Node;
 use super::text::SourceText;
-use super::{Destinations, Group, Scenario, ScenarioError, Single, Source, Switch, System, grammar, limits};
+use super::{
+    Destinations, Framing, Group, Scenario, ScenarioError, Single, Source, Switch, System, grammar, limits,
+};
+use classes::ClassNames;
 use field::{Context, Field};
 
 pub(super) fn scenario(
@@ -28,12 +34,21 @@ pub(super) fn scenario(
     let read = || -> Checked<Scenario> {
         let mut spelled = document.clone();
         spelling::correct(&mut spelled, &grammar::SCENARIO, "")?;
-        let context = Context { resolved: RefCell::new(spelled.to_json()), text };
+        let context = Context { resolved: RefCell::new(spelled.to_json()), text, scale: Cell::default() };
         let root = Field::root(&spelled, &context);
         root.optional("name").map(|name| name.text()).transpose()?;
-        let system = match root.optional("circuit") {
-            Some(circuits) => System::Network(network::read(&root, &circuits)?),
-            None => System::Single(single(&root)?),
+        let circuits = root.optional("circuit");
+        let help = match circuits {
+            Some(_) => "add [[switch]] tables, each with name, kind, ports and buffer",
+            None => "add a [switch] table with kind, ports and buffer",
+        };
+        let switches = root.required("switch", help)?.one_or_many()?;
+        let units = scale::read(&switches)?;
+        let senders = circuits.clone().or(root.optional("traffic")).map(|list| list.one_or_many());
+        let names = ClassNames::read(&switches, &senders.transpose()?.unwrap_or_default())?;
+        let system = match circuits {
+            Some(circuits) => System::Network(network::read(&root, &switches, &circuits, &names)?),
+            None => System::Single(single(&root, &switches, &names)?),
         };
         let run = settings::run(&root.section("run"), &system)?;
         let model = settings::model(&root.section("model"))?;
@@ -41,6 +56,9 @@ pub(super) fn scenario(
             system,
             run,
             model,
+            scale: context.scale.get(),
+            units,
+            class_names: names.0,
             parameters,
             resolved: context.resolved.take(),
             document,
@@ -50,10 +68,8 @@ pub(super) fn scenario(
     read().map_err(|error| error.locate(text))
 }
 
-fn single(root: &Field<'_>) -> Checked<Single> {
-    let switches =
-        root.required("switch", "add a [switch] table with kind, ports and buffer")?.one_or_many()?;
-    let [table] = switches.as_slice() else {
+fn single(root: &Field<'_>, switches: &[Field<'_>], names: &ClassNames) -> Checked<Single> {
+    let [table] = switches else {
         return Err(switches[1]
             .error("several switches make a network, which needs circuits")
             .help("add [[circuit]] tables, each with a source and a path"));
@@ -61,11 +77,15 @@ fn single(root: &Field<'_>) -> Checked<Single> {
     let traffic =
         root.required("traffic", "add a [traffic] table, such as kind = \"bernoulli\" with load = 0.8")?;
     let tables = traffic.one_or_many()?;
-    let mut switch = switch::read(table)?;
+    let framing = packets::framing(table, &tables)?;
+    let mut switch = switch::read(table, framing.is_some())?;
     let declared = table.optional("inputs").map(|inputs| inputs.count(1..=limits::INPUTS)).transpose()?;
     let all_inputs =
         (tables.len() == 1).then(|| declared.unwrap_or(switch.ports as u64 * u64::from(switch.wavelengths)));
-    let groups = tables.iter().map(|table| group(table, &switch, all_inputs)).collect::<Checked<Vec<_>>>()?;
+    let groups = tables
+        .iter()
+        .map(|table| group(table, &switch, framing, names, all_inputs))
+        .collect::<Checked<Vec<_>>>()?;
 
     let inputs: u64 = groups.iter().map(|group| group.inputs as u64).sum();
     if inputs > limits::INPUTS {
@@ -87,12 +107,20 @@ fn single(root: &Field<'_>) -> Checked<Single> {
             .help("merge the traces into one file"));
     }
     source::check_volume(&traffic, groups.iter().map(|group| (&group.source, group.inputs)))?;
-    switch::cover_classes(table, &mut switch, groups.iter().map(Group::classes).max().unwrap_or(1))?;
+    let classes = groups.iter().map(Group::classes).max().unwrap_or(1);
+    switch::cover_classes(table, &mut switch, classes, names.0.len())?;
+    packets::fit_wires(table, &mut switch, framing, &groups)?;
     Ok(Single { switch, groups })
 }
 
-fn group(table: &Field<'_>, switch: &Switch, all_inputs: Option<u64>) -> Checked<Group> {
-    let source = source::read(table, switch.is_continuous())?;
+fn group(
+    table: &Field<'_>,
+    switch: &Switch,
+    framing: Option<Framing>,
+    names: &ClassNames,
+    all_inputs: Option<u64>,
+) -> Checked<Group> {
+    let source = source::read(table, switch.is_continuous(), framing)?;
     let inputs = match all_inputs {
         Some(all) if table.optional("inputs").is_none() => table.count_or("inputs", all, 1..=u64::MAX)?,
         _ => table
@@ -106,24 +134,14 @@ fn group(table: &Field<'_>, switch: &Switch, all_inputs: Option<u64>) -> Checked
         Some(weights) => destinations(&weights, switch.ports)?,
         None => Destinations::Uniform { ports: switch.ports },
     };
-    let class = table.count_or("class", 0, 0..=limits::CLASSES - 1)? as usize;
-    Ok(Group { inputs: inputs as usize, source, destinations, class })
+    Ok(Group { inputs: inputs as usize, source, destinations, class: names.of(table)? })
 }
 
 fn destinations(field: &Field<'_>, ports: usize) -> Checked<Destinations> {
-    let weights = field.each(|weight| weight.number(0.0..=1e100))?;
-    if weights.len() != ports {
-        return Err(field
-            .error(format!("there are {} weights for {ports} ports", weights.len()))
-            .help("give one weight for each port"));
-    }
-    let total: f64 = weights.iter().sum();
-    if total == 0.0 {
-        return Err(field.error("all weights are 0").help("give at least one port a positive weight"));
-    }
-    Ok(if weights.iter().all(|&weight| weight == weights[0]) {
+    let shares = field.shares(ports, "port")?;
+    Ok(if shares.iter().all(|&share| share == shares[0]) {
         Destinations::Uniform { ports }
     } else {
-        Destinations::Weighted(weights.iter().map(|weight| weight / total).collect())
+        Destinations::Weighted(shares)
     })
 }

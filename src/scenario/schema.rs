@@ -46,6 +46,10 @@ impl Builder {
         match shape {
             Shape::Count => json!({ "type": "integer", "minimum": 0 }),
             Shape::Number => json!({ "type": "number", "minimum": 0 }),
+            Shape::Amount(bare) => {
+                let with_unit = self.with_unit();
+                json!({ "anyOf": [self.form(bare), with_unit] })
+            }
             Shape::Text => json!({ "type": "string" }),
             Shape::Flag => json!({ "type": "boolean" }),
             Shape::Sweep => self.sweep(&SCENARIO),
@@ -63,6 +67,12 @@ impl Builder {
                 self.shared("table", json!({ "anyOf": [word, table] }))
             }
         }
+    }
+
+    /// Which units there are, and which of them fit a key, is left to the reader.
+    fn with_unit(&mut self) -> Value {
+        let pattern = r"^\s*\+?[0-9._]+([eE][-+]?[0-9]+)?\s*[^0-9\s.,_eE+-]";
+        self.shared("amount", json!({ "type": "string", "pattern": pattern }))
     }
 
     fn table(&mut self, shape: &Shape) -> Value {

@@ -6,6 +6,7 @@ use super::error::{Checked, Origin, UnlocatedError};
 use super::limits;
 use super::node::{Node, Value};
 use super::text::suggestion;
+use super::units::{self, Refusal};
 
 /// One swept key.
 #[derive(Clone, Debug)]
@@ -87,8 +88,27 @@ fn range(node: &Node, path: &str) -> Checked<Vec<Node>> {
         return Err(UnlocatedError::new(&entry.key_origin, &format!("{path}.{}", entry.key), "unknown key")
             .help(suggestion(&entry.key, RANGE_KEYS)));
     }
+    let quantity = |key: &str| match node.get(key) {
+        Some(Node { value: Value::Text(text), origin }) if text.contains(|c: char| c.is_ascii_digit()) => {
+            units::quantity(text, None).map(Some).map_err(|Refusal { message, help }| {
+                UnlocatedError::new(origin, &format!("{path}.{key}"), message).help(help)
+            })
+        }
+        _ => Ok(None),
+    };
+    // The values are in the unit of `from`.
+    let unit = quantity("from")?;
     let number = |key: &str| match node.get(key).map(|node| &node.value) {
         None => Ok(None),
+        Some(_) if key != "points" && (unit.is_some() || quantity(key)?.is_some()) => {
+            match (&unit, quantity(key)?) {
+                (Some(unit), Some(given)) if given.dimension == unit.dimension => {
+                    Ok(Some(given.value() / unit.factor))
+                }
+                _ => Err(error("`from`, `to` and `step` must all have units of one kind, or all have none")
+                    .help("write them as in { from = \"1 MiB\", to = \"4 MiB\", step = \"512 KiB\" }")),
+            }
+        }
         Some(Value::Integer(integer)) => Ok(Some(*integer as f64)),
         Some(Value::Float(float)) if float.is_finite() => Ok(Some(*float)),
         Some(_) => Err(error(&format!("`{key}` must be a finite number"))),
@@ -120,6 +140,11 @@ fn range(node: &Node, path: &str) -> Checked<Vec<Node>> {
     let values = (0..count as usize).map(|index| {
         let offset = index as f64 * step;
         let value = tidy(if logarithmic { from * offset.exp() } else { from + offset }, step);
+        let value = match (&unit, value) {
+            (Some(unit), Value::Integer(number)) => Value::Text(format!("{number} {}", unit.symbol)),
+            (Some(unit), Value::Float(number)) => Value::Text(format!("{number} {}", unit.symbol)),
+            (_, value) => value,
+        };
         Node { value, origin: node.origin.clone() }
     });
     Ok(values.collect())

@@ -1,6 +1,6 @@
 //! A switch: its buffer, the order of events in a slot, and who is admitted.
 
-use super::{GGeo, Policy};
+use super::{GGeo, Policy, Scheduler, Wires};
 
 /// A checked switch. A `wdm` switch is a shared buffer with `wavelengths` above one.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,10 +15,13 @@ pub(crate) struct Switch {
     pub(crate) timing: Timing,
     /// Applied within each pool.
     pub(crate) policy: Policy,
-    /// A cell is refused when its port already holds this many.
+    pub(crate) scheduler: Scheduler,
+    /// At each port: 1 under `Fifo`, and else one for each class.
+    pub(crate) queues: usize,
+    /// A cell is refused when its queue already holds this many.
     pub(crate) queue_limit: Option<u32>,
-    /// Places that each port owns. They count as taken even when empty, so a policy sees
-    /// `n` = the sum over ports of max(queue, reserved), and they are never refused or pushed out.
+    /// Places that each queue owns. They count as taken even when empty, so a policy sees
+    /// `n` = the sum over queues of max(queue, reserved), and they are never refused or pushed out.
     pub(crate) reserved: u32,
     pub(crate) batch_admission: BatchAdmission,
     pub(crate) service: Service,
@@ -65,14 +68,42 @@ pub(crate) enum Service {
     Exponential(Vec<f64>),
     /// Continuous clock: constant service at these rates.
     Constant(Vec<f64>),
+    /// A packet, or a cell, takes its time on the port's wire. Departures come first.
+    Wire(Wires),
 }
 
 impl Switch {
     pub(crate) fn is_continuous(&self) -> bool {
         match self.service {
             Service::Exponential(_) | Service::Constant(_) => true,
-            Service::Unit | Service::GGeo(_) => false,
+            Service::Unit | Service::GGeo(_) | Service::Wire(_) => false,
         }
+    }
+
+    pub(crate) fn wires(&self) -> Option<&Wires> {
+        match &self.service {
+            Service::Wire(wires) => Some(wires),
+            Service::Unit | Service::GGeo(_) | Service::Exponential(_) | Service::Constant(_) => None,
+        }
+    }
+
+    pub(crate) fn has_class_queues(&self) -> bool {
+        self.scheduler != Scheduler::Fifo
+    }
+
+    /// Whether its rules need more than the length of the port that a cell is for.
+    pub(crate) fn goes_by_queue(&self) -> bool {
+        self.has_class_queues() || matches!(self.policy, Policy::Abm { .. }) || self.wires().is_some()
+    }
+
+    /// The places that the queues of one port own.
+    pub(crate) fn reserved_by_port(&self) -> u64 {
+        u64::from(self.reserved) * self.queues as u64
+    }
+
+    /// The most cells that `queue_limit` lets one port hold.
+    pub(crate) fn port_limit(&self) -> Option<u64> {
+        self.queue_limit.map(|limit| u64::from(limit) * self.queues as u64)
     }
 
     /// The mean cells that `port` can send in a slot, or in a unit of time.
@@ -81,6 +112,7 @@ impl Switch {
             Service::Unit => self.wavelengths.into(),
             Service::GGeo(laws) => laws[port].rate,
             Service::Exponential(rates) | Service::Constant(rates) => rates[port],
+            Service::Wire(wires) => wires.ports[port].cells,
         }
     }
 
@@ -92,6 +124,7 @@ impl Switch {
             Service::GGeo(laws) if selects && self.timing != Timing::ReceiveFirst => {
                 laws[port].rate.max(1.0 / laws[port].tau() - 1.0)
             }
+            Service::Wire(wires) => wires.ports[port].most_cells,
             Service::GGeo(_) | Service::Unit | Service::Exponential(_) | Service::Constant(_) => {
                 self.service_rate(port)
             }
@@ -122,9 +155,9 @@ impl Switch {
     /// The most cells that one port can hold at a slot boundary.
     pub(crate) fn longest_queue(&self) -> u32 {
         let owned_by_others = match self.sharing {
-            Sharing::Shared => self.reserved * (self.ports as u32 - 1),
+            Sharing::Shared => self.reserved_by_port() * (self.ports as u64 - 1),
             Sharing::PerPort => 0,
         };
-        (self.buffer - owned_by_others).min(self.queue_limit.unwrap_or(u32::MAX))
+        (u64::from(self.buffer) - owned_by_others).min(self.port_limit().unwrap_or(u64::MAX)) as u32
     }
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
 use super::text::normalise;
+use super::{Framing, Speed};
 
 /// A file of arrivals, and how to read it.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,10 +17,14 @@ pub(crate) struct Trace {
     pub(crate) sha256: Option<String>,
     /// Bytes per cell, for cutting packets.
     pub(crate) cell_size: Option<u32>,
+    /// That size is the switch's, which has other uses for it.
+    pub(crate) has_units_of_switch: bool,
     /// Bits per second of a link, for turning times into slots.
     pub(crate) line_rate: Option<f64>,
     /// A packet's cells arrive one a slot, behind earlier ones of their input, instead of at once.
     pub(crate) paced: bool,
+    /// In a switch of packets, where they stay whole. `line_rate` is then that of the fastest port.
+    pub(crate) wire: Option<TraceWire>,
     /// Packets with one time stamp are spread over the tick of the trace's clock.
     pub(crate) spread: bool,
     /// The classes that rows may name are those below this number.
@@ -28,6 +33,13 @@ pub(crate) struct Trace {
     /// What the fields of a row hold, in the place of a header; may be empty.
     pub(crate) columns: Vec<String>,
     pub(crate) cache: SharedCache,
+}
+
+/// The wire of each input of a trace.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct TraceWire {
+    pub(crate) framing: Framing,
+    pub(crate) speed: Speed,
 }
 
 impl Trace {

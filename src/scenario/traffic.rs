@@ -1,6 +1,6 @@
 //! Traffic: groups of identical inputs and the source behind each input.
 
-use super::{Distribution, Trace};
+use super::{Distribution, Packets, Trace};
 
 /// Identical, independent inputs (those of an `incast` group act together).
 #[derive(Clone, Debug, PartialEq)]
@@ -64,6 +64,8 @@ pub(crate) enum Source {
     HeavyTailed { load: f64, burst: f64, shape: f64 },
     /// All the group's inputs send `burst` cells each, one a slot, to one port at the same time.
     Incast { load: f64, burst: u32 },
+    /// Whole packets, each offered when its last byte has arrived.
+    Packets(Packets),
     /// Recorded traffic.
     Trace(Trace),
     /// Continuous clock: Poisson arrivals.
@@ -81,10 +83,15 @@ impl Source {
             Self::GGeo(law) => law.rate,
             Self::Batch { interarrival, size } => size.mean() / interarrival.mean(),
             Self::Mmbp(chain) => chain.stationary.iter().zip(&chain.loads).map(|(p, load)| p * load).sum(),
+            Self::Packets(packets) => packets.frequency() * packets.burst.cells,
             Self::Poisson { rate } => *rate,
             Self::Ipp(ipp) => ipp.peak * ipp.on_share(),
             Self::Trace(_) => return None,
         })
+    }
+
+    pub(crate) fn packets(&self) -> Option<&Packets> {
+        if let Self::Packets(packets) = self { Some(packets) } else { None }
     }
 
     /// Whether cells come in batches, so that batch loss has a meaning.
@@ -97,6 +104,7 @@ impl Source {
             | Self::Mmbp(_)
             | Self::HeavyTailed { .. }
             | Self::Incast { .. }
+            | Self::Packets(_)
             | Self::Trace(_)
             | Self::Poisson { .. }
             | Self::Ipp(_) => false,
@@ -113,6 +121,7 @@ impl Source {
             | Self::Batch { .. }
             | Self::Mmbp(_)
             | Self::Incast { .. }
+            | Self::Packets(_)
             | Self::Poisson { .. }
             | Self::Ipp(_) => true,
             Self::HeavyTailed { .. } | Self::Trace(_) => false,
@@ -131,6 +140,7 @@ impl Source {
             | Self::HeavyTailed { .. }
             | Self::Poisson { .. }
             | Self::Ipp(_) => true,
+            Self::Packets(packets) => !packets.is_incast(),
             Self::Incast { .. } | Self::Trace(_) => false,
         }
     }
@@ -147,19 +157,21 @@ impl Source {
             | Self::Mmbp(_)
             | Self::HeavyTailed { .. }
             | Self::Incast { .. }
+            | Self::Packets(_)
             | Self::Poisson { .. }
             | Self::Ipp(_) => 0,
         }
     }
 
-    /// The key that holds [`Self::rate`], if one does.
+    /// The key that [`Self::rate`] is in proportion to, if there is one.
     pub(crate) fn rate_key(&self) -> Option<&'static str> {
         match self {
             Self::Bernoulli { .. }
             | Self::Ibp(_)
             | Self::OnOff(_)
             | Self::HeavyTailed { .. }
-            | Self::Incast { .. } => Some("load"),
+            | Self::Incast { .. }
+            | Self::Packets(_) => Some("load"),
             Self::GGeo(_) | Self::Poisson { .. } | Self::Ipp(_) => Some("rate"),
             Self::Batch { .. } | Self::Mmbp(_) | Self::Trace(_) => None,
         }
@@ -176,6 +188,8 @@ impl Source {
             Self::Mmbp(_) => "mmbp",
             Self::HeavyTailed { .. } => "heavy-tailed",
             Self::Incast { .. } => "incast",
+            Self::Packets(packets) if packets.is_incast() => "incast",
+            Self::Packets(_) => "packets",
             Self::Trace(_) => "trace",
             Self::Poisson { .. } => "poisson",
             Self::Ipp(_) => "ipp",

@@ -21,6 +21,11 @@ pub enum SimulationError {
         "splitting was given up because a path climbed too many levels in one slot, as single huge batches do; use plain simulation or a model"
     )]
     SplittingFailed,
+    /// A run of packets would outlast their clock, which ends after so many slots.
+    #[error(
+        "a run of these packets cannot go on past slot {0}; set a shorter `warmup` and `slots` under [run]"
+    )]
+    TooLong(u64),
     /// The run was cancelled before two replications had finished.
     #[error("interrupted before there was anything to report")]
     Interrupted,

@@ -1,7 +1,8 @@
-//! Ways to advance time: cell by cell, by queue lengths, and by events; and networks of switches.
+//! Ways to advance time: cell by cell, by queue lengths, packet by packet, and by events; and networks of switches.
 
 mod blocks;
 mod cells;
+mod classes;
 mod delays;
 mod events;
 mod histograms;
@@ -9,6 +10,7 @@ mod lengths;
 mod listing;
 mod network;
 mod offers;
+mod packets;
 mod recorder;
 mod replica;
 mod single;
@@ -17,8 +19,6 @@ mod vectors;
 
 pub(super) use blocks::{Blocks, Narrow, Wide};
 pub(super) use cells::Observer;
-#[cfg(test)]
-pub(super) use cells::OutputQueued;
 pub(super) use events::{Clocks, EventObserver, Paused, event_kernel};
 pub(super) use lengths::{
     ArrivalCounts, LengthKernel, LengthObserver, LengthsWithCells, LossObserver, QueueLengths, SingleQueue,
@@ -26,6 +26,7 @@ pub(super) use lengths::{
 };
 pub(super) use network::{NetworkRun, needs_no_queues};
 pub(super) use offers::TallyShape;
+pub(super) use packets::{PacketKernel, PacketObserver, PacketRun};
 pub(super) use replica::Replica;
 pub(super) use single::{CellKernel, SwitchRun};
 pub(super) use slotted::SlottedSwitch;

@@ -2,6 +2,7 @@
 
 mod admission;
 mod buffer;
+mod packet_buffer;
 mod policies;
 mod policy;
 mod queues;
@@ -12,10 +13,10 @@ mod victims;
 
 pub(super) use admission::{Judge, Judging, Levels, Sink, Verdict};
 pub(super) use buffer::BufferRules;
+pub(super) use packet_buffer::PacketBuffer;
 pub(super) use policies::custom::Custom;
 pub use policies::custom::{AdmissionPolicy, Offer, StatefulPolicy, SwitchView};
 pub(super) use policy::{Classes, Context, Family, HeldCells, Pool};
 pub(super) use queues::{Queues, Tails};
 pub(super) use ring::{Entry, Turns, tagged};
-pub(super) use scheduler::{Fifo, Scheduler};
 pub(super) use service::SlotService;

@@ -7,7 +7,6 @@ mod generate;
 mod kernels;
 mod networks;
 mod reference;
-mod schedulers;
 
 use super::random::Purpose;
 use super::run::setup::Setup;

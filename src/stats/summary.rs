@@ -3,7 +3,7 @@
 mod flow;
 
 use super::interval::{Level, Mean, Ratio, t_factor};
-use super::{Evidence, Flow, Prior, Priors, SwitchTally, Tally, loss};
+use super::{Evidence, Flow, PacketCounts, Prior, Priors, SwitchTally, Tally, loss};
 use crate::metrics::{Cells, Estimate, Metrics, Part, Point};
 use flow::{FlowSummary, LevelsSummary, Limits};
 
@@ -15,6 +15,8 @@ pub(crate) struct Layout {
     pub(crate) circuits: Vec<(String, usize)>,
     /// On the continuous clock, the time of one tick of a delay histogram.
     pub(crate) tick: Option<f64>,
+    /// Ports send in wire time, so delays are counted in steps shorter than a slot.
+    pub(crate) in_wire_time: bool,
     /// The last entry of queue and delay distributions.
     pub(crate) last_level: usize,
     pub(crate) confidence: f64,
@@ -32,6 +34,7 @@ pub(crate) struct SwitchLayout {
     /// Known where service takes a fixed time.
     pub(crate) longest_delay: Option<f64>,
     pub(crate) with_batches: bool,
+    pub(crate) with_packets: bool,
     pub(crate) with_utilization: bool,
 }
 
@@ -41,6 +44,7 @@ impl SwitchLayout {
             held: Some(self.capacity as f64),
             delay: self.longest_delay,
             with_batches: self.with_batches,
+            with_packets: self.with_packets,
         }
     }
 }
@@ -49,6 +53,17 @@ impl Layout {
     /// Ticks in the shortest mean service time, on the continuous clock.
     pub(crate) const TICKS_PER_SERVICE: u64 = 1_024;
     const TICKS_PER_BIN: u64 = Self::TICKS_PER_SERVICE / 4;
+    /// Of a delay histogram, in wire time.
+    pub(crate) const STEPS_PER_SLOT: u64 = 16;
+
+    /// The entries of a delay histogram that make one of the delay distribution.
+    fn ticks_per_bin(&self) -> u64 {
+        match self.tick {
+            Some(_) => Self::TICKS_PER_BIN,
+            None if self.in_wire_time => Self::STEPS_PER_SLOT,
+            None => 1,
+        }
+    }
 }
 
 /// How sums become estimates.
@@ -109,6 +124,7 @@ struct SwitchSummary {
     origins: Vec<Ratio>,
     occupancy: LevelsSummary,
     cells: Cells,
+    packets: PacketCounts,
 }
 
 impl Summary {
@@ -155,13 +171,13 @@ impl Summary {
     }
 
     fn reading<'a>(&self, evidence: &'a Evidence) -> Reading<'a> {
-        let Layout { confidence, tick, last_level, .. } = self.layout;
+        let Layout { confidence, tick, in_wire_time, last_level, .. } = self.layout;
         Reading {
             level: Level::new(confidence, self.replications),
             evidence,
-            tick: tick.unwrap_or(1.0),
+            tick: tick.unwrap_or(1.0 / self.layout.ticks_per_bin() as f64),
             exact_ticks: last_level as u64,
-            continuous: tick.is_some(),
+            continuous: tick.is_some() || in_wire_time,
             bin_time: tick.map_or(1.0, |tick| tick * Layout::TICKS_PER_SERVICE as f64),
         }
     }
@@ -234,6 +250,7 @@ impl SwitchSummary {
             origins: vec![Ratio::default(); layout.origins.len()],
             occupancy: LevelsSummary::default(),
             cells: Cells::default(),
+            packets: PacketCounts::default(),
         }
     }
 
@@ -250,11 +267,11 @@ impl SwitchSummary {
             ratio.add(origin.lost, origin.offered);
         }
         self.occupancy.add(&tally.occupancy, time);
-        self.cells.offered += tally.cells.offered;
-        self.cells.sent += tally.cells.sent;
-        self.cells.lost += tally.cells.lost;
-        self.cells.held_at_start += tally.cells.held_at_start;
-        self.cells.held_at_end += tally.cells.held_at_end;
+        self.cells.add(tally.cells);
+        if let Some(PacketCounts { packets, bytes }) = tally.packets {
+            self.packets.packets.add(packets);
+            self.packets.bytes.add(bytes);
+        }
     }
 
     fn prior(&self, part: &Ratio, prior: Prior, reading: &Reading<'_>, priors: &Priors) -> Prior {
@@ -305,9 +322,7 @@ impl SwitchSummary {
         }
         let (occupancy_distribution, occupancy_intervals) =
             self.occupancy.distribution(switch.capacity, 1, reading);
-        let delay_distribution = self
-            .total
-            .delay_distribution(layout.tick.map_or(1, |_| Layout::TICKS_PER_BIN), layout.last_level);
+        let delay_distribution = self.total.delay_distribution(layout.ticks_per_bin(), layout.last_level);
         let cut = self.occupancy.is_cut(SwitchTally::LAST_OCCUPANCY, switch.capacity)
             || self.ports.iter().any(|(_, queue)| queue.is_cut(layout.last_level, switch.longest_queue))
             || delay_distribution.len() > layout.last_level;
@@ -330,6 +345,8 @@ impl SwitchSummary {
             delay_distribution,
             delay_bin: layout.tick.map(|tick| tick * Layout::TICKS_PER_BIN as f64),
             cells: Some(self.cells),
+            packets: switch.with_packets.then_some(self.packets.packets),
+            bytes: switch.with_packets.then_some(self.packets.bytes),
             warnings: cut.then(cut_warning).into_iter().collect(),
             ..Point::default()
         }

@@ -27,6 +27,15 @@ pub(crate) struct SwitchTally {
     pub(crate) origins: Vec<Losses>,
     pub(crate) occupancy: Levels,
     pub(crate) cells: Cells,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) packets: Option<PacketCounts>,
+}
+
+/// As [`SwitchTally::cells`], from a switch that sends in wire time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PacketCounts {
+    pub(crate) packets: Cells,
+    pub(crate) bytes: Cells,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -44,9 +53,9 @@ pub(crate) struct Losses {
 
 impl Losses {
     #[inline]
-    pub(crate) fn add(&mut self, offered: u32, lost: u32) {
-        self.offered += f64::from(offered);
-        self.lost += f64::from(lost);
+    pub(crate) fn add(&mut self, offered: impl Into<f64>, lost: impl Into<f64>) {
+        self.offered += offered.into();
+        self.lost += lost.into();
     }
 }
 
@@ -62,6 +71,19 @@ pub(crate) struct Flow {
     pub(crate) waited: f64,
     /// The delays of sent cells, in ticks.
     pub(crate) delays: Histogram,
+    /// With this, `batches`, `waited` and `delays` are those of packets.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) packets: Option<PacketFlow>,
+}
+
+/// What more a flow of packets counts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PacketFlow {
+    /// Over the size of a cell, since what is known of episodes of loss is in cells.
+    pub(crate) bytes: Losses,
+    pub(crate) sent: f64,
+    /// The time that those take at the fastest port.
+    pub(crate) wire_slots: f64,
 }
 
 impl Flow {
@@ -76,9 +98,12 @@ impl Flow {
     pub(crate) fn sum<'a>(flows: impl Iterator<Item = &'a Self>) -> Self {
         let mut sum = Self::default();
         for flow in flows {
-            for (total, part) in [(&mut sum.cells, flow.cells), (&mut sum.batches, flow.batches)] {
-                total.offered += part.offered;
-                total.lost += part.lost;
+            sum.cells.add(flow.cells.offered, flow.cells.lost);
+            sum.batches.add(flow.batches.offered, flow.batches.lost);
+            if let Some(PacketFlow { bytes, sent, wire_slots }) = flow.packets {
+                let total = sum.packets.get_or_insert_default();
+                total.bytes.add(bytes.offered, bytes.lost);
+                (total.sent, total.wire_slots) = (total.sent + sent, total.wire_slots + wire_slots);
             }
             sum.sent += flow.sent;
             sum.held += flow.held;
@@ -106,6 +131,7 @@ impl SwitchTally {
             origins: vec![Losses::default(); origins],
             occupancy: Levels::up_to(Self::LAST_OCCUPANCY),
             cells: Cells::default(),
+            packets: None,
         }
     }
 

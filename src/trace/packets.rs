@@ -4,6 +4,7 @@ use super::error::Misread;
 use super::hosts::Host;
 use super::mapping::Mapping;
 use super::spool::{Record, Spool, SpoolCursor};
+use crate::scenario::{Framing, TraceWire};
 
 /// A checked packet, cut into cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,6 +22,24 @@ pub(crate) struct Packet {
 pub(super) struct Stamped {
     pub(super) stamp: u64,
     pub(super) packet: Packet,
+}
+
+/// What more is known of a packet that stays whole. Times are in ticks.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Whole {
+    pub(crate) stamp: u64,
+    /// When its last byte arrives: at its stamp, unless its wire cannot have carried it by then.
+    pub(crate) time: u64,
+    pub(crate) bytes: u32,
+    pub(crate) wire_bytes: u32,
+}
+
+/// How records become whole packets.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct WholeConversion {
+    pub(super) wire: TraceWire,
+    /// If not, they are in cells, which like a slot include any preamble and gap.
+    pub(super) sizes_are_bytes: bool,
 }
 
 /// Which packets wait for each other, since a wire carries one cell a slot.
@@ -66,6 +85,7 @@ pub(super) struct Conversion {
     /// Of packets that name none.
     pub(super) class: u8,
     pub(super) wires: Wires,
+    pub(super) whole: Option<WholeConversion>,
 }
 
 /// A place among the packets of a trace.
@@ -76,9 +96,11 @@ pub(super) struct Packets {
     records: Vec<Record>,
     /// The packets of the last block.
     pub(super) ready: Vec<Stamped>,
+    /// Beside `ready`, if packets stay whole.
+    pub(super) whole: Vec<Whole>,
     /// The clock starts with the first packet, so that an excerpt has the load of its own slots.
     origin: Option<i128>,
-    /// By wire: the slot after its last cell.
+    /// By wire: the slot after its last cell; for whole packets, the tick after its last byte.
     free_from: Vec<u64>,
     /// Packets with addresses that the mapping leaves out.
     pub(super) unmapped: u64,
@@ -88,6 +110,7 @@ impl Packets {
     /// Makes the next packets `ready`, in the place of the last; false at the end.
     pub(super) fn refill(&mut self, spool: &Spool, conversion: &Conversion) -> Result<bool, Misread> {
         self.ready.clear();
+        self.whole.clear();
         let (mut records, mut has_more) = (std::mem::take(&mut self.records), true);
         while self.ready.is_empty() && has_more {
             has_more = self.cursor.read_block(spool, &mut records)?;
@@ -123,15 +146,19 @@ impl Packets {
                 self.unmapped += 1;
                 continue;
             };
-            let stamp =
-                conversion.rate.slot_at((record.time - *self.origin.get_or_insert(record.time)) as u128);
+            let time = (record.time - *self.origin.get_or_insert(record.time)) as u128;
             let cells = record.size.div_ceil(conversion.cell_size);
-            let slot = match (conversion.wires, sender) {
-                (Wires::ByInput, Host::Known(_) | Host::Uncounted(_)) => {
-                    self.send(input.into(), stamp, cells)
+            let wire = match (conversion.wires, sender) {
+                (Wires::ByInput, Host::Known(_) | Host::Uncounted(_)) => Some(input.into()),
+                (Wires::BySender, Host::Known(index)) => Some(index as usize),
+                (Wires::Unlimited | Wires::ByInput | Wires::BySender, _) => None,
+            };
+            let (stamp, slot) = match conversion.whole {
+                Some(whole) => self.keep_whole(whole, conversion.rate, time, record.size as u32, wire),
+                None => {
+                    let stamp = conversion.rate.slot_at(time);
+                    (stamp, wire.map_or(stamp, |wire| self.send(wire, stamp, cells)))
                 }
-                (Wires::BySender, Host::Known(index)) => self.send(index as usize, stamp, cells),
-                (Wires::Unlimited | Wires::ByInput | Wires::BySender, _) => stamp,
             };
             let class = if conversion.has_classes { record.class } else { conversion.class };
             self.ready
@@ -139,15 +166,49 @@ impl Packets {
         }
     }
 
-    /// The slot in which the wire begins a packet.
     #[inline]
-    fn send(&mut self, wire: usize, stamp: u64, cells: u64) -> u64 {
+    fn free_from(&mut self, wire: usize) -> &mut u64 {
         if wire >= self.free_from.len() {
             self.free_from.resize(wire + 1, 0);
         }
-        let slot = stamp.max(self.free_from[wire]);
-        self.free_from[wire] = slot + cells;
+        &mut self.free_from[wire]
+    }
+
+    /// The slot in which the wire begins a packet.
+    #[inline]
+    fn send(&mut self, wire: usize, stamp: u64, cells: u64) -> u64 {
+        let free_from = self.free_from(wire);
+        let slot = stamp.max(*free_from);
+        *free_from = slot + cells;
         slot
+    }
+
+    /// Notes a whole packet, and returns the slots of its stamp and of its arrival.
+    #[inline(never)]
+    fn keep_whole(
+        &mut self,
+        conversion: WholeConversion,
+        rate: SlotRate,
+        time: u128,
+        size: u32,
+        wire: Option<usize>,
+    ) -> (u64, u64) {
+        let TraceWire { framing, speed } = conversion.wire;
+        let (bytes, wire_bytes) = match conversion.sizes_are_bytes {
+            true => (size, size + framing.overhead),
+            false => (size * framing.cell_size, size * framing.cell_size),
+        };
+        let ticks = framing.ticks_per_slot();
+        let stamp = rate.slot_at(time.saturating_mul(ticks.into()));
+        let mut time = stamp;
+        if let Some(free_from) = wire.map(|wire| self.free_from(wire)) {
+            if *free_from > 0 {
+                time = time.max(*free_from - 1 + speed.ticks(wire_bytes)).min(Framing::LAST_TICK);
+            }
+            *free_from = time + 1;
+        }
+        self.whole.push(Whole { stamp, time, bytes, wire_bytes });
+        (stamp / ticks, time / ticks)
     }
 }
 

@@ -8,13 +8,13 @@ use super::SECOND;
 use super::error::{Misread, Place, TraceError};
 use super::hosts::Side;
 use super::mapping::Mapping;
-use super::packets::{Conversion, Packets, SlotRate, Wires};
+use super::packets::{Conversion, Packets, SlotRate, WholeConversion, Wires};
 use super::recorder::{Clock, Sizes};
 use super::recording::Recording;
 use super::survey::Survey;
 use super::tick::greatest_common_divisor;
 use crate::metrics::{TraceEnd, TraceSummary};
-use crate::scenario::{HostMapping, Trace};
+use crate::scenario::{HostMapping, Trace, limits};
 
 /// Of a packet that arrives at once: it must fit in a batch.
 const MOST_CELLS_AT_ONCE: u64 = 60_000_000;
@@ -47,7 +47,8 @@ impl Reading {
 
     pub(super) fn new(recording: Arc<Recording>, trace: &Trace, bounds: Bounds) -> Result<Self, Misread> {
         let conversion = conversion(&recording, trace, bounds)?;
-        let survey = Survey::new(&recording, &conversion, bounds.places, trace.paced)?;
+        let survey =
+            Survey::new(&recording, &conversion, bounds.places, trace.paced && trace.wire.is_none())?;
         let reading = Self { trace: trace.detached(), bounds, recording, conversion, survey };
         if reading.survey.packets == 0 {
             let remedy = match reading.survey.unmapped {
@@ -160,7 +161,13 @@ fn conversion(recording: &Recording, trace: &Trace, bounds: Bounds) -> Result<Co
         has_classes: contents.has_classes,
         class: bounds.class,
         wires,
+        whole: trace.wire.map(|wire| WholeConversion { wire, sizes_are_bytes: sizes_are_bytes(recording) }),
     })
+}
+
+/// Of a trace that has a cell size.
+fn sizes_are_bytes(recording: &Recording) -> bool {
+    matches!(recording.contents.sizes, Sizes::Bytes | Sizes::BytesIfCellSize)
 }
 
 fn slot_rate(recording: &Recording, trace: &Trace) -> Result<SlotRate, Misread> {
@@ -205,6 +212,20 @@ fn cell_size(recording: &Recording, trace: &Trace) -> Result<u64, Misread> {
         (Sizes::Absent | Sizes::Cells | Sizes::BytesIfCellSize, ..) => 1,
     };
     let cells = statistics.size.value.div_ceil(cell_size);
+    if let Some(wire) = trace.wire {
+        let each = if sizes_are_bytes(recording) { 1 } else { wire.framing.cell_size.into() };
+        let bytes = statistics.size.value.saturating_mul(each);
+        if bytes > limits::PACKET_BYTES {
+            return refuse(
+                statistics.size.place,
+                format!(
+                    "the packet has {bytes} bytes; the limit for a whole packet is {}",
+                    limits::PACKET_BYTES
+                ),
+                "cut it into packets; or move `line_rate` from [switch] to the trace, to replay it as cells",
+            );
+        }
+    }
     if cells > if trace.paced { MOST_CELLS_PACED } else { MOST_CELLS_AT_ONCE } {
         return refuse(
             statistics.size.place,

@@ -1,11 +1,11 @@
-//! Hands a trace's cells out slot by slot.
+//! Hands a trace's cells out slot by slot, or its packets whole.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use super::error::TraceError;
-use super::packets::{Packet, Packets, Stamped};
+use super::packets::{Packet, Packets, Stamped, Whole};
 use super::reading::Reading;
 
 pub(crate) struct Replay {
@@ -82,5 +82,35 @@ impl Replay {
             now += 1;
         }
         Ok(())
+    }
+}
+
+/// Whole packets, in the order of their stamps.
+pub(crate) struct WholeReplay {
+    reading: Arc<Reading>,
+    packets: Packets,
+    taken: usize,
+}
+
+impl WholeReplay {
+    pub(crate) fn new(reading: Arc<Reading>) -> Self {
+        Self { reading, packets: Packets::default(), taken: 0 }
+    }
+
+    /// The next packet; `None` after the last.
+    #[inline]
+    pub(crate) fn peek(&mut self) -> Result<Option<(Packet, Whole)>, TraceError> {
+        if self.taken == self.packets.ready.len() {
+            self.taken = 0;
+            if !self.reading.refill(&mut self.packets)? {
+                return Ok(None);
+            }
+        }
+        Ok(Some((self.packets.ready[self.taken].packet, self.packets.whole[self.taken])))
+    }
+
+    /// Moves past the packet that was seen.
+    pub(crate) fn advance(&mut self) {
+        self.taken += 1;
     }
 }

@@ -46,12 +46,13 @@ impl Survey {
         // The slot after the last cell of each packet that a replay would have to hold.
         let (mut held, mut next_count) = (Vec::new(), 0);
         let (mut packets, mut last_stamp, mut cells_at_once) = (Packets::default(), 0, 0);
+        let most_slots = conversion.whole.map_or(MOST_SLOTS, |whole| whole.wire.framing.most_slots() / 2);
         while packets.refill(&recording.spool, conversion)? {
             for &Stamped { stamp, packet } in &packets.ready {
                 let (cells, port) = (u64::from(packet.cells), usize::from(packet.port));
                 let end = packet.slot + if paced { cells } else { 1 };
-                if end > MOST_SLOTS {
-                    let message = format!("the trace is over {MOST_SLOTS:e} slots long");
+                if end > most_slots {
+                    let message = format!("the trace is over {most_slots:e} slots long");
                     let help = "check the times and their unit, and `line_rate`";
                     return Err(Misread::new(message, help).at(recording.statistics.last));
                 }

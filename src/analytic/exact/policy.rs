@@ -19,6 +19,7 @@ pub(super) fn rule(policy: &Policy) -> Rule<'_> {
             Rule::admission(partial_sharing::PartialSharing { thresholds })
         }
         Policy::DynamicThreshold { alpha } => Rule::admission(dynamic_threshold::DynamicThreshold { alpha }),
+        Policy::Abm { .. } => unreachable!("the view refuses it"),
         Policy::RandomPushout => Rule::pushout(random_pushout::RandomPushout),
         Policy::LongestQueueDrop => Rule::pushout(longest_queue_drop::LongestQueueDrop),
         Policy::PriorityPushout { priorities } => {

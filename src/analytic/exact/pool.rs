@@ -140,6 +140,7 @@ fn sort_ports(
             Service::Unit => (Server::Unit(switch.wavelengths), [0.0; 2]),
             Service::GGeo(laws) => (Server::GGeo(laws[port]), [laws[port].rate, laws[port].scv]),
             Service::Exponential(rates) => (Server::Exponential(rates[port]), [rates[port], 0.0]),
+            Service::Wire(_) => unreachable!("the view refuses it"),
             Service::Constant(_) => {
                 return Err(NotApplicable::because("it needs exponential service on the continuous clock"));
             }

@@ -47,6 +47,7 @@ impl Process {
             Source::Incast { .. } => {
                 return Err(NotApplicable::because("it needs incast bursts of one cell"));
             }
+            Source::Packets(_) => unreachable!("the view refuses them"),
             Source::HeavyTailed { .. } | Source::Trace(_) => {
                 let kind = source.kind();
                 return Err(NotApplicable::because(format!(
@@ -129,6 +130,7 @@ pub(super) fn table_entries(source: &Source) -> usize {
         | Source::Batch { .. }
         | Source::HeavyTailed { .. }
         | Source::Incast { .. }
+        | Source::Packets(_)
         | Source::Trace(_)
         | Source::Poisson { .. }
         | Source::Ipp(_) => 0,

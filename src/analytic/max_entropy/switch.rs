@@ -110,7 +110,9 @@ impl<'a> Solver<'a> {
         match self.switch.service {
             Service::GGeo(laws) => laws[port].into(),
             Service::Unit => Stream { rate: 1.0, extra: 0.0, copies: 1 },
-            Service::Exponential(_) | Service::Constant(_) => unreachable!("`check` refuses this clock"),
+            Service::Exponential(_) | Service::Constant(_) | Service::Wire(_) => {
+                unreachable!("`check` and the view refuse these")
+            }
         }
     }
 

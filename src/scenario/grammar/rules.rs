@@ -34,7 +34,8 @@ const fn rule<'a>(within: &'a str, when: &'a [Fact<'a>], then: &'a [Fact<'a>]) -
 const CONTINUOUS: &[&str] = &["continuous"];
 const CONTINUOUS_SOURCES: &[&str] = &["poisson", "ipp"];
 const CONTINUOUS_SERVICE: &[&str] = &["exponential", "constant"];
-const WITHOUT_STATE: &[&str] = &["trace", "heavy-tailed"];
+const WITHOUT_STATE: &[&str] = &["trace", "heavy-tailed", "packets"];
+const CLASS_QUEUES: &[&str] = &["strict-priority", "weighted-round-robin", "deficit-round-robin"];
 
 pub(in crate::scenario) const RULES: &[Rule<'static>] = &[
     // One switch, or a network.
@@ -48,7 +49,7 @@ pub(in crate::scenario) const RULES: &[Rule<'static>] = &[
             ("switch.name", Present),
             ("switch.inputs", Absent),
             ("switch.clock", IsNot(CONTINUOUS)),
-            ("circuit.source", IsNot(&["trace", "poisson", "ipp"])),
+            ("circuit.source", IsNot(&["trace", "packets", "poisson", "ipp"])),
         ],
     ),
     // The two clocks.
@@ -68,6 +69,19 @@ pub(in crate::scenario) const RULES: &[Rule<'static>] = &[
         &[("", IsNot(&["wdm"])), ("timing", Absent), ("service", Is(CONTINUOUS_SERVICE))],
     ),
     rule("switch", &[("clock", IsNot(CONTINUOUS))], &[("service", IsNot(CONTINUOUS_SERVICE))]),
+    // Units, packets and queues by class.
+    rule("switch", &[("clock", Is(CONTINUOUS))], &[("line_rate", Absent)]),
+    rule("", &[("traffic", Is(&["packets"]))], &[("switch.line_rate", Present)]),
+    rule(
+        "switch",
+        &[("scheduler", Is(CLASS_QUEUES))],
+        &[("clock", IsNot(CONTINUOUS)), ("service", IsNot(&["ggeo"]))],
+    ),
+    rule(
+        "switch",
+        &[("policy", Is(&["abm"]))],
+        &[("clock", IsNot(CONTINUOUS)), ("service", IsNot(&["ggeo"]))],
+    ),
     // Two ways to say one thing.
     rule("switch.service", &[("", IsNot(&["unit"])), ("rates", Absent)], &[("rate", Present)]),
     rule("switch.service", &[("rates", Present)], &[("rate", Absent)]),

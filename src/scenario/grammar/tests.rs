@@ -119,6 +119,7 @@ fn parts(shape: &Shape) -> (&[Kind], &[Key]) {
         Shape::Tagged { kinds, common } => (kinds, common),
         Shape::Count
         | Shape::Number
+        | Shape::Amount(_)
         | Shape::Text
         | Shape::Flag
         | Shape::Sweep

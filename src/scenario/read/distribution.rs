@@ -1,13 +1,14 @@
 //! Reads the law of a batch size or a gap. Limit cases become the simpler law that they equal.
 
 use super::field::{Field, brief};
-use crate::scenario::Distribution;
 use crate::scenario::error::Checked;
 use crate::scenario::grammar::LawKind;
 use crate::scenario::limits::DISTRIBUTION_SCALE;
+use crate::scenario::{Distribution, Measure};
 
 const LARGEST: u64 = DISTRIBUTION_SCALE as u64;
 
+/// Its values may have units, if `table` says what they count.
 pub(super) fn read(table: &Field<'_>) -> Checked<Distribution> {
     let mean = |least: f64| table.needs("mean", "4")?.number(least..=DISTRIBUTION_SCALE);
     Ok(match table.word()? {
@@ -24,11 +25,11 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Distribution> {
             }
         }
         LawKind::NegativeBinomial => {
-            negative_binomial(mean(1.0 / DISTRIBUTION_SCALE)?, &table.needs("cv", "1.5")?)?
+            negative_binomial(mean(1.0 / DISTRIBUTION_SCALE)?, &table.needs("cv", "1.5")?.bare())?
         }
         LawKind::Binomial => {
-            let trials = table.needs("trials", "16")?.count(0..=LARGEST)?;
-            match table.needs("probability", "0.05")?.number(0.0..=1.0)? {
+            let trials = table.needs("trials", "16")?.bare().count(0..=LARGEST)?;
+            match table.needs("probability", "0.05")?.bare().number(0.0..=1.0)? {
                 0.0 => Distribution::Constant(0),
                 1.0 => Distribution::Constant(trials),
                 probability => Distribution::Binomial { trials, probability },
@@ -43,7 +44,7 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Distribution> {
             Distribution::Uniform { min, max: table.needs("max", "7")?.count(min..=LARGEST)? }
         }
         LawKind::Pmf => {
-            let mut pmf = table.needs("probabilities", "[0, 0.5, 0.5]")?.probabilities()?;
+            let mut pmf = table.needs("probabilities", "[0, 0.5, 0.5]")?.bare().probabilities()?;
             pmf.truncate(pmf.iter().rposition(|&p| p > 0.0).map_or(1, |last| last + 1));
             Distribution::Pmf(pmf)
         }
@@ -52,7 +53,7 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Distribution> {
 
 /// A law of gaps, which must let time pass.
 pub(super) fn gaps(table: &Field<'_>) -> Checked<Distribution> {
-    let law = read(table)?;
+    let law = read(&table.of(Measure::Gap))?;
     if law.probability(0) > 1.0 - 1e-4 {
         return Err(table
             .error("nearly every gap is 0, so a slot would bring over 10,000 batches")

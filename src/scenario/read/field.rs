@@ -1,20 +1,24 @@
 //! Typed access to the tree, with errors that carry the key and its place.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::RangeInclusive;
 
 use serde_json::Value as Json;
 
 use super::spelling::join;
+use crate::metrics::{Dimension, Quantity};
 use crate::scenario::error::{Checked, Origin, UnlocatedError};
 use crate::scenario::grammar::Vocabulary;
 use crate::scenario::node::{Node, Value};
 use crate::scenario::text::SourceText;
+use crate::scenario::{Measure, Refusal, Scale};
 
 pub(super) struct Context<'a> {
     /// The document, to which defaults are added as they are used.
     pub(super) resolved: RefCell<Json>,
     pub(super) text: &'a SourceText,
+    /// Read before any key that needs it.
+    pub(super) scale: Cell<Scale>,
 }
 
 /// A value and the dotted path that leads to it.
@@ -22,6 +26,8 @@ pub(super) struct Context<'a> {
 pub(super) struct Field<'a> {
     node: &'a Node,
     path: String,
+    /// What it counts, if it may have a unit.
+    measure: Option<Measure>,
     pub(super) context: &'a Context<'a>,
 }
 
@@ -29,11 +35,48 @@ static ABSENT: Node = Node { value: Value::Table(Vec::new()), origin: Origin::No
 
 impl<'a> Field<'a> {
     pub(super) fn root(node: &'a Node, context: &'a Context<'a>) -> Self {
-        Self { node, path: String::new(), context }
+        Self { node, path: String::new(), measure: None, context }
     }
 
     fn child(&self, node: &'a Node, step: &str) -> Self {
-        Self { node, path: join(&self.path, step), context: self.context }
+        Self { node, path: join(&self.path, step), measure: self.measure, context: self.context }
+    }
+
+    /// This value, and all within it, as amounts that may have a unit.
+    pub(super) fn of(&self, measure: Measure) -> Self {
+        Self { measure: Some(measure), ..self.clone() }
+    }
+
+    /// This value as a plain number, within a table of amounts.
+    pub(super) fn bare(&self) -> Self {
+        Self { measure: None, ..self.clone() }
+    }
+
+    /// The number and unit that it gives, if it does.
+    pub(super) fn quantity(&self) -> Option<Quantity> {
+        Quantity::parse(self.text().ok()?).ok()
+    }
+
+    pub(super) fn is_in_bytes(&self) -> bool {
+        self.quantity().is_some_and(|quantity| quantity.dimension == Dimension::Bytes)
+    }
+
+    pub(super) fn is_text(&self) -> bool {
+        matches!(self.node.value, Value::Text(_))
+    }
+
+    /// The amount that a text gives, if this is one and may be.
+    fn converted(&self) -> Checked<Option<(f64, Measure)>> {
+        let (Value::Text(text), Some(measure)) = (&self.node.value, self.measure) else { return Ok(None) };
+        match self.context.scale.get().convert(text, measure) {
+            Ok(amount) => Ok(Some((amount, measure))),
+            Err(Refusal { message, help }) => Err(self.error(message).help(help)),
+        }
+    }
+
+    /// What follows a number in a message about this value.
+    fn suffix(&self) -> &'static str {
+        self.measure.filter(|_| self.is_text()).map_or("", Measure::suffix)
     }
 
     pub(super) fn error(&self, message: impl Into<String>) -> UnlocatedError {
@@ -135,9 +178,9 @@ impl<'a> Field<'a> {
 
     /// As `number`; `condition` says what the range follows from, as in " at load 0.8".
     pub(super) fn number_where(&self, range: RangeInclusive<f64>, condition: &str) -> Checked<f64> {
-        let number = match self.node.value {
-            Value::Integer(integer) => integer as f64,
-            Value::Float(float) => float + 0.0,
+        let number = match (&self.node.value, self.converted()?) {
+            (&Value::Integer(integer), _) => integer as f64,
+            (&Value::Float(float), _) | (_, Some((float, _))) => float + 0.0,
             _ => return Err(self.not_a_number()),
         };
         let (low, high) = range.into_inner();
@@ -151,8 +194,9 @@ impl<'a> Field<'a> {
             return Ok(number.clamp(low, high.max(low)));
         }
         let shown = if number.is_nan() { "nan".to_owned() } else { brief(number) };
-        Err(self.error(format!("{shown} is out of range{condition}")).help(format!(
-            "use a value from {} to {}",
+        let suffix = self.suffix();
+        Err(self.error(format!("{shown}{suffix} is out of range{condition}")).help(format!(
+            "use a value from {} to {}{suffix}",
             brief(low),
             brief(high)
         )))
@@ -160,13 +204,19 @@ impl<'a> Field<'a> {
 
     /// A whole number, which may be written as `1e6`.
     pub(super) fn count(&self, range: RangeInclusive<u64>) -> Checked<u64> {
-        let help = || format!("use a whole number from {} to {}", range.start(), range.end());
-        let (whole, shown) = match self.node.value {
-            Value::Integer(integer) => (integer, integer.to_string()),
-            Value::Float(float) if float.fract() == 0.0 => (float as i128, brief(float)),
-            Value::Float(float) => {
+        let suffix = self.suffix();
+        let help = || format!("use a whole number from {} to {}{suffix}", range.start(), range.end());
+        let rounded = self
+            .converted()?
+            .map(|(amount, measure)| measure.whole(amount).filter(|_| amount >= 0.0).unwrap_or(amount));
+        let (whole, shown) = match (&self.node.value, rounded) {
+            (&Value::Integer(integer), _) => (integer, integer.to_string()),
+            (&Value::Float(float), _) | (_, Some(float)) if float.fract() == 0.0 => {
+                (float as i128, brief(float))
+            }
+            (&Value::Float(float), _) | (_, Some(float)) => {
                 return Err(self
-                    .error(format!("{} is not a whole number", brief(float).to_lowercase()))
+                    .error(format!("{}{suffix} is not a whole number", brief(float).to_lowercase()))
                     .help(help()));
             }
             _ => return Err(self.not_a_number()),
@@ -174,7 +224,7 @@ impl<'a> Field<'a> {
         u64::try_from(whole)
             .ok()
             .filter(|count| range.contains(count))
-            .ok_or_else(|| self.error(format!("{shown} is out of range")).help(help()))
+            .ok_or_else(|| self.error(format!("{shown}{suffix} is out of range")).help(help()))
     }
 
     pub(super) fn count_or(&self, key: &str, default: u64, range: RangeInclusive<u64>) -> Checked<u64> {
@@ -210,6 +260,37 @@ impl<'a> Field<'a> {
     /// A list's entries, or else the value itself.
     pub(super) fn one_or_many(&self) -> Checked<Vec<Self>> {
         if self.is_list() { self.items() } else { Ok(vec![self.clone()]) }
+    }
+
+    /// One value for all ports, or a list with one for each.
+    pub(super) fn by_port(&self, ports: usize) -> Checked<Vec<Self>> {
+        if !self.is_list() {
+            return Ok(vec![self.clone(); ports]);
+        }
+        let items = self.items()?;
+        if items.len() != ports {
+            return Err(self
+                .error(format!("there are {} values for {ports} ports", items.len()))
+                .help("give one for each port, or a single number for all"));
+        }
+        Ok(items)
+    }
+
+    /// A list of weights, as shares that sum to one.
+    pub(super) fn shares(&self, count: usize, of: &str) -> Checked<Vec<f64>> {
+        let weights = self.each(|weight| weight.number(0.0..=1e100))?;
+        if weights.len() != count {
+            return Err(self
+                .error(format!("there are {} weights for {count} {of}s", weights.len()))
+                .help(format!("give one weight for each {of}")));
+        }
+        let total: f64 = weights.iter().sum();
+        if total == 0.0 {
+            return Err(self
+                .error("all weights are 0")
+                .help(format!("give at least one {of} a positive weight")));
+        }
+        Ok(weights.iter().map(|weight| weight / total).collect())
     }
 
     /// A list of probabilities that sum to one, give or take the rounding of six digits.

@@ -2,29 +2,32 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::classes::ClassNames;
 use super::field::Field;
-use super::{source, switch};
+use super::{packets, scale, source, switch};
 use crate::scenario::error::Checked;
-use crate::scenario::grammar::Clock;
+use crate::scenario::grammar::{Clock, SourceKind};
 use crate::scenario::text::suggestion;
 use crate::scenario::{Circuit, Hop, NamedSwitch, Network, Source, limits};
 
-pub(super) fn read(root: &Field<'_>, circuit_list: &Field<'_>) -> Checked<Network> {
+pub(super) fn read(
+    root: &Field<'_>,
+    tables: &[Field<'_>],
+    circuit_list: &Field<'_>,
+    class_names: &ClassNames,
+) -> Checked<Network> {
     root.forbid(
         "traffic",
         "a network's traffic comes from its circuits",
         "move it into a [[circuit]] as its `source`",
     )?;
-    let tables = root
-        .required("switch", "add [[switch]] tables, each with name, kind, ports and buffer")?
-        .one_or_many()?;
-    let mut switches = switches(&tables)?;
+    let mut switches = switches(tables)?;
     let by_name: HashMap<&str, usize> =
         switches.iter().enumerate().map(|(index, named)| (named.name.as_str(), index)).collect();
 
     let (mut circuits, mut names, mut inputs) = (Vec::new(), HashSet::new(), 0);
     for (index, table) in circuit_list.one_or_many()?.iter().enumerate() {
-        let circuit = circuit(table, index, &switches, &by_name)?;
+        let circuit = circuit(table, index, &switches, &by_name, class_names)?;
         if !names.insert(circuit.name.clone()) {
             return Err(table
                 .optional("name")
@@ -49,8 +52,19 @@ pub(super) fn read(root: &Field<'_>, circuit_list: &Field<'_>) -> Checked<Networ
             classes[hop.switch] = classes[hop.switch].max(circuit.class + 1);
         }
     }
+    let (mut queues, mut places) = (0, 0);
     for ((table, named), classes) in tables.iter().zip(&mut switches).zip(classes) {
-        switch::cover_classes(table, &mut named.switch, classes)?;
+        switch::cover_classes(table, &mut named.switch, classes, class_names.0.len())?;
+        queues += (named.switch.ports * named.switch.queues) as u64;
+        places += named.switch.capacity();
+        if queues > limits::QUEUES || places > limits::TOTAL_BUFFER {
+            let (queues, places) = (limits::QUEUES, limits::TOTAL_BUFFER);
+            return Err(table
+                .error(format!(
+                    "the network is past the limit of {queues} queues or {places} buffered cells in all"
+                ))
+                .help("use fewer classes or smaller switches"));
+        }
     }
     Ok(Network { switches, circuits })
 }
@@ -72,7 +86,14 @@ fn switches(tables: &[Field<'_>]) -> Checked<Vec<NamedSwitch>> {
                 .error("networks run on the slotted clock")
                 .help("remove this key"));
         }
-        let switch = switch::read(table)?;
+        table.forbid("overhead", "networks carry cells, not packets", "remove this key")?;
+        let switch = switch::read(table, false)?;
+        if scale::port_speeds(table, switch.ports)?.iter().any(|speed| speed.share() < 1.0) {
+            return Err(table
+                .section("line_rate")
+                .error("networks do not take ports of different speeds")
+                .help("give every port of every switch one `line_rate`"));
+        }
         ports += switch.ports as u64;
         places += switch.capacity();
         if ports > limits::PORTS || places > limits::TOTAL_BUFFER {
@@ -94,9 +115,19 @@ fn circuit(
     index: usize,
     switches: &[NamedSwitch],
     by_name: &HashMap<&str, usize>,
+    class_names: &ClassNames,
 ) -> Checked<Circuit> {
     let traffic = table.needs("source", "{ kind = \"ggeo\", rate = 0.2, scv = 10 }")?;
-    let source = source::read(&traffic, false)?;
+    let (kind, has_line_rate) =
+        (traffic.word::<SourceKind>()?, table.context.scale.get().line_rate.is_some());
+    if kind == SourceKind::Packets
+        || (kind == SourceKind::Incast && has_line_rate && packets::come_from(&traffic))
+    {
+        return Err(traffic
+            .error("networks carry cells, not packets")
+            .help("study each switch on its own; or use a source of cells, with any `burst` in cells"));
+    }
+    let source = source::read(&traffic, false, None)?;
     if matches!(source, Source::Trace(_)) {
         return Err(traffic
             .error("a trace names its own ports, so it feeds a single switch")
@@ -110,7 +141,7 @@ fn circuit(
         name: table.optional("name").map_or(Ok(index.to_string()), |name| name.text().map(str::to_owned))?,
         source,
         inputs: traffic.count_or("inputs", 1, 1..=limits::INPUTS)? as usize,
-        class: table.count_or("class", 0, 0..=limits::CLASSES - 1)? as usize,
+        class: class_names.of(table)?,
         path: path.each(|field| hop(field, switches, by_name))?,
     })
 }

@@ -4,8 +4,8 @@ use super::distribution;
 use super::field::Field;
 use crate::scenario::error::{Checked, UnlocatedError};
 use crate::scenario::{
-    BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Service, Single, Source, Stage,
-    System, limits,
+    BusyDraw, KernelChoice, Length, Measure, Method, ModelOptions, RunSettings, Service, Single, Source,
+    Stage, System, Unsplittable, limits,
 };
 
 pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
@@ -23,7 +23,7 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
     };
     let (method, obstacle) = (table.word_or("method", Method::Plain)?, system.obstacle_to_splitting());
     let may_split = match (method, obstacle) {
-        (Method::Splitting, Some(source)) => return Err(cannot_split(table, source)),
+        (Method::Splitting, Some(obstacle)) => return Err(cannot_split(table, obstacle)),
         (Method::Plain, _) | (Method::Auto, Some(_)) => false,
         (Method::Splitting | Method::Auto, None) => true,
     };
@@ -40,11 +40,19 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
     let events_per_time = single.and_then(events_per_time);
     let (length_key, other_key) =
         if events_per_time.is_some() { ("duration", "slots") } else { ("slots", "duration") };
-    table.forbid(other_key, "this key belongs to the other clock", &format!("use `{length_key}`"))?;
+    let help = match table.section(other_key).text() {
+        Ok(time) if events_per_time.is_none() => {
+            format!("use `slots`, which takes a time too: slots = \"{time}\"")
+        }
+        _ => format!("use `{length_key}`"),
+    };
+    table.forbid(other_key, "this key belongs to the other clock", &help)?;
+    let wires = single.and_then(|single| single.switch.wires());
+    let most_slots = wires.map_or(limits::SLOTS, |wires| limits::SLOTS.min(wires.framing.most_slots() / 2));
     let length = |key, least: u64| -> Checked<Option<Length>> {
         let read = |field: Field<'_>| match events_per_time {
             Some(rate) => field.number(least as f64 * 1e-3 / rate..=limits::SLOTS as f64 / rate),
-            None => Ok(field.count(least..=limits::SLOTS)? as f64),
+            None => Ok(field.of(Measure::Slots).count(least..=most_slots)? as f64),
         };
         table.optional(key).map(read).transpose()
     };
@@ -67,25 +75,25 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
 fn events_per_time(single: &Single) -> Option<f64> {
     let rates = match &single.switch.service {
         Service::Exponential(rates) | Service::Constant(rates) => rates,
-        Service::Unit | Service::GGeo(_) => return None,
+        Service::Unit | Service::GGeo(_) | Service::Wire(_) => return None,
     };
     Some(single.offered_rate()?.max(rates.iter().copied().fold(0.0, f64::max)))
 }
 
-fn cannot_split(table: &Field<'_>, source: &Source) -> UnlocatedError {
-    let reason = if matches!(source, Source::Trace(_)) {
-        "a trace has only one future, so a path has no copies"
-    } else {
-        "its losses come from one huge burst, which has no levels to climb"
+fn cannot_split(table: &Field<'_>, obstacle: Unsplittable) -> UnlocatedError {
+    let reason = match obstacle {
+        Unsplittable::Trace => "a trace has only one future, so a path has no copies",
+        Unsplittable::HeavyTails => "its losses come from one huge burst, which has no levels to climb",
+        Unsplittable::Packets | Unsplittable::Speeds => "it follows cells that move slot by slot",
     };
     table
         .section("method")
-        .error(format!("splitting cannot work on {} traffic: {reason}", source.kind()))
+        .error(format!("splitting cannot work on {obstacle}: {reason}"))
         .help("remove this key, and lengthen the run to see rarer losses")
 }
 
 pub(super) fn model(table: &Field<'_>) -> Checked<ModelOptions> {
-    let count = |key, default, most| table.optional(key).map_or(Ok(default), |field| field.count(0..=most));
+    let initial = table.of(Measure::Cells).optional("initial");
     let stages =
         table.optional("transient").map(|stages| stages.each(stage)).transpose()?.unwrap_or_default();
     if stages.iter().map(|stage| stage.batches as u64).sum::<u64>() > limits::TRANSIENT_BATCHES {
@@ -97,11 +105,11 @@ pub(super) fn model(table: &Field<'_>) -> Checked<ModelOptions> {
     Ok(ModelOptions {
         joint: table.flag("joint")?,
         busy_draw: table.optional_word("busy_draw")?.unwrap_or(BusyDraw::Pre),
-        rewinds: count("rewinds", 1, 20)? as u32,
+        rewinds: table.optional("rewinds").map_or(Ok(1), |field| field.count(0..=20))? as u32,
         cut: table.flag("cut")?,
         beta: table.optional("beta").map(|beta| beta.number(0.0..=1.0)).transpose()?,
         transient: stages,
-        initial: count("initial", 0, limits::BUFFER)? as u32,
+        initial: initial.map_or(Ok(0), |field| field.count(0..=limits::BUFFER))? as u32,
     })
 }
 
@@ -109,6 +117,6 @@ fn stage(table: &Field<'_>) -> Checked<Stage> {
     Ok(Stage {
         batches: table.needs("batches", "100")?.count(1..=limits::TRANSIENT_BATCHES)? as usize,
         interarrival: table.optional("interarrival").map(|law| distribution::gaps(&law)).transpose()?,
-        size: table.optional("size").map(|law| distribution::read(&law)).transpose()?,
+        size: table.optional("size").map(|law| distribution::read(&law.of(Measure::Cells))).transpose()?,
     })
 }

@@ -1,17 +1,18 @@
 //! Reads a source, and refuses traffic that cannot exist.
 
 use super::field::{Field, brief};
-use super::{distribution, trace};
+use super::{distribution, packets, trace};
 use crate::numeric::BandedChain;
 use crate::scenario::error::Checked;
 use crate::scenario::grammar::{SourceKind, Vocabulary};
 use crate::scenario::traffic::snap_to_one;
-use crate::scenario::{GGeo, Ipp, Mmbp, Source, TwoState, limits};
+use crate::scenario::{Framing, GGeo, Ipp, Measure, Mmbp, Source, TwoState, limits};
 
 /// The range of rates and mean times on the continuous clock.
 pub(super) const RATES: std::ops::RangeInclusive<f64> = 1e-15..=1e15;
 
-pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
+/// A switch of packets has a `framing`.
+pub(super) fn read(table: &Field<'_>, continuous: bool, framing: Option<Framing>) -> Checked<Source> {
     let kind = table.word()?;
     if is_continuous(kind) != continuous {
         let (clock, help) = if continuous {
@@ -29,7 +30,7 @@ pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
             .error(format!("{} traffic needs the {clock} clock", kind.name()))
             .help(help));
     }
-    let load = || table.needs("load", "0.8")?.number(0.0..=1.0);
+    let load = || table.needs("load", "0.8")?.of(Measure::Rate).number(0.0..=1.0);
     Ok(match kind {
         SourceKind::Bernoulli => Source::Bernoulli { load: load()? },
         SourceKind::Ibp => Source::Ibp(ibp(load()?, &table.needs("scv", "50")?)?),
@@ -45,19 +46,29 @@ pub(super) fn read(table: &Field<'_>, continuous: bool) -> Checked<Source> {
             let (load, burst) = load_and_burst(table)?;
             Source::HeavyTailed { load, burst, shape: table.needs("shape", "1.5")?.number(1.01..=100.0)? }
         }
-        SourceKind::Incast => Source::Incast {
-            load: load()?,
-            burst: table.count_or("burst", 1, 1..=limits::BURST as u64)? as u32,
+        SourceKind::Incast => match framing.filter(|_| packets::come_from(table)) {
+            Some(framing) => Source::Packets(packets::incast(table, framing)?),
+            None => {
+                let help = "give `burst` in bytes and the switch a `line_rate`, or remove this key";
+                for key in ["sizes", "line_rate"] {
+                    table.forbid(key, "an incast of cells brings one a slot from each input", help)?;
+                }
+                let burst = table.of(Measure::Cells).count_or("burst", 1, 1..=limits::BURST as u64)?;
+                Source::Incast { load: load()?, burst: burst as u32 }
+            }
         },
+        SourceKind::Packets => Source::Packets(packets::trains(table, framing)?),
         SourceKind::GGeo => Source::GGeo(ggeo(&table.needs("rate", "0.8")?, 0.0, &table.needs("scv", "3")?)?),
         SourceKind::Batch => Source::Batch {
             interarrival: distribution::gaps(
                 &table.needs("interarrival", "{ kind = \"geometric\", mean = 8 }")?,
             )?,
-            size: distribution::read(&table.needs("size", "{ kind = \"constant\", value = 4 }")?)?,
+            size: distribution::read(
+                &table.needs("size", "{ kind = \"constant\", value = 4 }")?.of(Measure::Cells),
+            )?,
         },
         SourceKind::Mmbp => Source::Mmbp(mmbp(table)?),
-        SourceKind::Trace => Source::Trace(trace::read(table)?),
+        SourceKind::Trace => Source::Trace(trace::read(table, framing)?),
         SourceKind::Poisson => {
             Source::Poisson { rate: table.needs("rate", "0.8")?.number(0.0..=*RATES.end())? }
         }
@@ -76,6 +87,7 @@ fn is_continuous(kind: SourceKind) -> bool {
         | SourceKind::Mmbp
         | SourceKind::HeavyTailed
         | SourceKind::Incast
+        | SourceKind::Packets
         | SourceKind::Trace => false,
     }
 }
@@ -90,23 +102,29 @@ fn ibp(load: f64, scv: &Field<'_>) -> Checked<TwoState> {
 }
 
 fn load_and_burst(table: &Field<'_>) -> Checked<(f64, f64)> {
-    let burst = table.needs("burst", "10")?.number(1.0..=limits::BURST)?;
+    let burst = table.needs("burst", "10")?.of(Measure::Cells).number(1.0..=limits::BURST)?;
     let condition = format!(
         ": an idle slot follows each burst, so with burst = {} the load is at most burst/(burst+1)",
         brief(burst)
     );
-    Ok((table.needs("load", "0.8")?.number_where(0.0..=burst / (burst + 1.0), &condition)?, burst))
+    Ok((
+        table
+            .needs("load", "0.8")?
+            .of(Measure::Rate)
+            .number_where(0.0..=burst / (burst + 1.0), &condition)?,
+        burst,
+    ))
 }
 
 pub(super) fn ggeo(rate: &Field<'_>, least_rate: f64, scv: &Field<'_>) -> Checked<GGeo> {
-    let rate = rate.number(least_rate..=limits::DISTRIBUTION_SCALE)?;
+    let rate = rate.of(Measure::Rate).number(least_rate..=limits::DISTRIBUTION_SCALE)?;
     let condition = format!(": at rate {} a GGeo law needs an SCV of at least |1 - rate|", brief(rate));
     Ok(GGeo { rate, scv: scv.number_where((1.0 - rate).abs()..=limits::DISTRIBUTION_SCALE, &condition)? })
 }
 
 fn mmbp(table: &Field<'_>) -> Checked<Mmbp> {
     let field = table.needs("loads", "[0.1, 0.9]")?;
-    let loads = field.each(|load| load.number(0.0..=1.0))?;
+    let loads = field.each(|load| load.of(Measure::Rate).number(0.0..=1.0))?;
     let states = loads.len();
     if states > limits::MMBP_STATES {
         return Err(field
@@ -170,6 +188,7 @@ pub(super) fn check_volume<'a>(
     let per_busy_slot = |source: &Source| match source {
         Source::GGeo(law) => 1.0 / law.tau(),
         Source::Batch { interarrival, size } => size.mean().max(1.0) / (1.0 - interarrival.probability(0)),
+        Source::Packets(packets) => packets.burst.cells / packets.duration(),
         Source::Bernoulli { .. }
         | Source::Ibp(_)
         | Source::OnOff(_)

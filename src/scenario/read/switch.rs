@@ -3,14 +3,22 @@
 use super::field::Field;
 use super::source;
 use crate::scenario::error::Checked;
-use crate::scenario::grammar::{Clock, PolicyKind, ServiceKind, SwitchKind, Vocabulary};
-use crate::scenario::{BatchAdmission, Policy, Service, Sharing, Switch, Timing, limits};
+use crate::scenario::grammar::{Clock, PolicyKind, SchedulerKind, ServiceKind, SwitchKind, Vocabulary};
+use crate::scenario::{BatchAdmission, Measure, Policy, Scheduler, Service, Sharing, Switch, Timing, limits};
 
-pub(super) fn read(table: &Field<'_>) -> Checked<Switch> {
+/// The length from which ABM counts a queue as congested: in cells, and with packets in bytes, as its
+/// authors' code has it.
+const CONGESTED_CELLS: u64 = 8;
+const CONGESTED_BYTES: u64 = 28_000;
+
+/// A switch with one queue a port, until [`cover_classes`] has seen its traffic.
+pub(super) fn read(table: &Field<'_>, carries_packets: bool) -> Checked<Switch> {
     let kind = table.word()?;
     let ports = table.needs("ports", "16")?.count(1..=limits::PORTS)?;
-    let buffer =
-        |pools: u64| table.needs("buffer", "32")?.count(0..=limits::BUFFER.min(limits::TOTAL_BUFFER / pools));
+    let places = table.of(Measure::Places);
+    let buffer = |pools: u64| {
+        places.needs("buffer", "32")?.count(0..=limits::BUFFER.min(limits::TOTAL_BUFFER / pools))
+    };
     let (sharing, wavelengths, buffer) = match kind {
         SwitchKind::SharedBuffer => (Sharing::Shared, 1, buffer(1)?),
         SwitchKind::OutputFifo => (Sharing::PerPort, 1, buffer(ports)?),
@@ -30,24 +38,63 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Switch> {
             .error("delay lines need the slotted clock")
             .help("remove `clock`, or use kind = \"shared-buffer\""));
     }
-    let queue_limit =
-        table.optional("queue_limit").map(|limit| limit.count(1..=limits::BUFFER)).transpose()?;
-    let policy = policy(table, buffer)?;
-    let fair_share = match sharing {
-        Sharing::Shared => buffer / ports,
-        Sharing::PerPort => buffer,
-    };
-    Ok(Switch {
+    if continuous {
+        table.forbid("line_rate", "the continuous clock has no slots", "remove this key, or `clock`")?;
+    }
+    let count =
+        |key, least| places.optional(key).map(|field| field.count(least..=limits::BUFFER)).transpose();
+    let policy = policy(table, buffer, carries_packets)?;
+    let switch = Switch {
         sharing,
         ports: ports as usize,
         buffer: buffer as u32,
         wavelengths: wavelengths as u32,
         timing: timing(table, kind, continuous)?,
-        queue_limit: queue_limit.map(|limit| limit as u32),
-        reserved: reserved(table, fair_share, queue_limit)?,
-        batch_admission: batch_admission(table, &policy)?,
+        queue_limit: count("queue_limit", 1)?.map(|limit| limit as u32),
+        reserved: count("reserved", 0)?.unwrap_or(0) as u32,
+        batch_admission: batch_admission(table, &policy, carries_packets)?,
         policy,
+        scheduler: scheduler(table, carries_packets)?,
+        queues: 1,
         service: service(table, ports as usize, continuous)?,
+    };
+    check_reserved(table, &switch)?;
+    if switch.goes_by_queue() && switch.service != Service::Unit {
+        let (key, kind) = match switch.has_class_queues() {
+            true => ("scheduler", switch.scheduler.kind()),
+            false => ("policy", switch.policy.kind()),
+        };
+        return Err(table
+            .section(key)
+            .error(format!("{kind} needs the slotted clock and unit service"))
+            .help(format!("remove `clock` and `service`, or `{key}`")));
+    }
+    Ok(switch)
+}
+
+fn scheduler(switch: &Field<'_>, carries_packets: bool) -> Checked<Scheduler> {
+    let table = switch.section("scheduler");
+    Ok(match switch.optional_word("scheduler")?.unwrap_or(SchedulerKind::Fifo) {
+        SchedulerKind::Fifo => Scheduler::Fifo,
+        SchedulerKind::StrictPriority => Scheduler::StrictPriority,
+        SchedulerKind::WeightedRoundRobin => Scheduler::WeightedRoundRobin {
+            weights: table
+                .needs("weights", "[3, 1]")?
+                .each(|weight| Ok(weight.count(1..=1_000_000)? as u32))?,
+        },
+        SchedulerKind::DeficitRoundRobin => {
+            let cell_size = table.context.scale.get().cell_size;
+            let cell_cost = cell_size.unwrap_or(1);
+            // A bare number counts what the port sends: the bytes of packets, or else cells.
+            let quantum = |quantum: &Field<'_>| match cell_size {
+                Some(_) if carries_packets || quantum.is_text() => {
+                    quantum.of(Measure::Bytes).count(1..=1 << 30)
+                }
+                _ => Ok(quantum.of(Measure::Cells).count(1..=1_000_000)? * u64::from(cell_cost)),
+            };
+            let quanta = table.needs("quanta", "[\"3000 B\", \"1500 B\"]")?.each(quantum)?;
+            Scheduler::DeficitRoundRobin { quanta, cell_cost }
+        }
     })
 }
 
@@ -63,20 +110,34 @@ fn timing(table: &Field<'_>, kind: SwitchKind, continuous: bool) -> Checked<Timi
     table.word_or("timing", usual)
 }
 
-fn reserved(table: &Field<'_>, fair_share: u64, queue_limit: Option<u64>) -> Checked<u32> {
-    let Some(field) = table.optional("reserved") else { return Ok(0) };
-    let reserved = field.count(0..=limits::BUFFER)?;
-    let most = fair_share.min(queue_limit.unwrap_or(u64::MAX));
-    if reserved > most {
+fn check_reserved(table: &Field<'_>, switch: &Switch) -> Checked<()> {
+    let fair_share = switch.buffer / (switch.ports_per_pool() * switch.queues) as u32;
+    let most = fair_share.min(switch.queue_limit.unwrap_or(u32::MAX));
+    if switch.reserved > most {
         let cause = if most == fair_share { "the buffer" } else { "`queue_limit`" };
+        let owner =
+            if switch.queues > 1 { format!("of {} queues a port", switch.queues) } else { "port".to_owned() };
+        let field = table.section("reserved");
+        let in_bytes = table.context.scale.get().cell_size.filter(|_| field.is_in_bytes());
+        let most =
+            in_bytes.map_or(most.to_string(), |size| format!("\"{} B\"", u64::from(most) * u64::from(size)));
         return Err(field
-            .error(format!("{reserved} places for each port are more than {cause} allows"))
+            .error(format!("{} places for each {owner} are more than {cause} allows", switch.reserved))
             .help(format!("reserve at most {most}")));
     }
-    Ok(reserved as u32)
+    Ok(())
 }
 
-fn batch_admission(table: &Field<'_>, policy: &Policy) -> Checked<BatchAdmission> {
+fn batch_admission(table: &Field<'_>, policy: &Policy, carries_packets: bool) -> Checked<BatchAdmission> {
+    if carries_packets {
+        return match table.optional_word("batch_admission")? {
+            Some(BatchAdmission::Partial) => Err(table
+                .section("batch_admission")
+                .error("packets are admitted whole")
+                .help("remove this key")),
+            given => Ok(given.unwrap_or(BatchAdmission::Partial)),
+        };
+    }
     match table.word_or("batch_admission", BatchAdmission::Partial)? {
         BatchAdmission::Whole if policy.pushes_out() => Err(table
             .section("batch_admission")
@@ -86,46 +147,83 @@ fn batch_admission(table: &Field<'_>, policy: &Policy) -> Checked<BatchAdmission
     }
 }
 
-fn policy(switch: &Field<'_>, buffer: u64) -> Checked<Policy> {
+fn policy(switch: &Field<'_>, buffer: u64, carries_packets: bool) -> Checked<Policy> {
     let table = switch.section("policy");
-    let counts =
-        |key, example, most: u64| table.needs(key, example)?.each(|entry| Ok(entry.count(0..=most)? as u32));
+    let counts = |list: Field<'_>, most: u64| list.each(|entry| Ok(entry.count(0..=most)? as u32));
+    let alpha = || {
+        table
+            .needs("alpha", "1.0")?
+            .one_or_many()?
+            .iter()
+            .map(|it| it.number(1e-9..=1e9))
+            .collect::<Checked<_>>()
+    };
     Ok(match switch.word_or("policy", PolicyKind::TailDrop)? {
         PolicyKind::RandomPushout => Policy::RandomPushout,
         PolicyKind::LongestQueueDrop => Policy::LongestQueueDrop,
-        PolicyKind::PartialSharing => {
-            Policy::PartialSharing { thresholds: counts("thresholds", "[15, 30]", buffer)? }
-        }
+        PolicyKind::PartialSharing => Policy::PartialSharing {
+            thresholds: counts(table.needs("thresholds", "[15, 30]")?.of(Measure::Places), buffer)?,
+        },
         PolicyKind::PriorityPushout => {
-            Policy::PriorityPushout { priorities: counts("priorities", "[0, 1]", 1_000)? }
+            Policy::PriorityPushout { priorities: counts(table.needs("priorities", "[0, 1]")?, 1_000)? }
         }
-        PolicyKind::DynamicThreshold => {
-            let values = table.needs("alpha", "1.0")?.one_or_many()?;
-            Policy::DynamicThreshold {
-                alpha: values.iter().map(|alpha| alpha.number(1e-9..=1e9)).collect::<Checked<_>>()?,
-            }
+        PolicyKind::DynamicThreshold => Policy::DynamicThreshold { alpha: alpha()? },
+        PolicyKind::Abm => {
+            let cell_size = table.context.scale.get().cell_size.filter(|_| carries_packets);
+            let usual = cell_size.map_or(CONGESTED_CELLS, |size| (CONGESTED_BYTES / u64::from(size)).max(1));
+            let (alpha, places) = (alpha()?, table.of(Measure::Places));
+            Policy::Abm { alpha, congested: places.count_or("congested", usual, 1..=limits::BUFFER)? as u32 }
         }
         PolicyKind::TailDrop => Policy::TailDrop,
     })
 }
 
-/// Makes sure that the policy has a value for each of `classes` classes.
-pub(super) fn cover_classes(table: &Field<'_>, switch: &mut Switch, classes: usize) -> Checked<()> {
-    let table = table.section("policy");
-    let (key, given) = match &mut switch.policy {
-        Policy::PartialSharing { thresholds } => ("thresholds", thresholds.len()),
-        Policy::PriorityPushout { priorities } => ("priorities", priorities.len()),
-        Policy::DynamicThreshold { alpha } => {
-            if !table.section("alpha").is_list() {
+/// Makes sure that the policy and the scheduler have a value for each of `classes` classes, and gives the
+/// switch its queues: one for each class that is used, weighted or `named`.
+pub(super) fn cover_classes(
+    table: &Field<'_>,
+    switch: &mut Switch,
+    classes: usize,
+    named: usize,
+) -> Checked<()> {
+    let policy = table.section("policy");
+    let of_policy = match &mut switch.policy {
+        Policy::PartialSharing { thresholds } => Some(("thresholds", thresholds.len())),
+        Policy::PriorityPushout { priorities } => Some(("priorities", priorities.len())),
+        Policy::DynamicThreshold { alpha } | Policy::Abm { alpha, .. } => {
+            if !policy.section("alpha").is_list() {
                 alpha.resize(classes, alpha[0]);
             }
-            ("alpha", alpha.len())
+            Some(("alpha", alpha.len()))
         }
-        Policy::TailDrop | Policy::RandomPushout | Policy::LongestQueueDrop => return Ok(()),
+        Policy::TailDrop | Policy::RandomPushout | Policy::LongestQueueDrop => None,
     };
+    of_policy.map(|(key, given)| check_list(&policy.section(key), given, classes)).transpose()?;
+    let scheduler = table.section("scheduler");
+    let listed = |key, given| check_list(&scheduler.section(key), given, classes.max(named)).map(|()| given);
+    switch.queues = match &switch.scheduler {
+        Scheduler::Fifo => 1,
+        Scheduler::StrictPriority => classes.max(named),
+        Scheduler::WeightedRoundRobin { weights } => listed("weights", weights.len())?,
+        Scheduler::DeficitRoundRobin { quanta, .. } => listed("quanta", quanta.len())?,
+    };
+    if switch.queues as u64 > limits::CLASSES || (switch.queues * switch.ports) as u64 > limits::QUEUES {
+        return Err(scheduler
+            .error(format!(
+                "there are {} queues at each of {} ports; the limits are {} a port and {} in all",
+                switch.queues,
+                switch.ports,
+                limits::CLASSES,
+                limits::QUEUES
+            ))
+            .help("use fewer classes or ports"));
+    }
+    check_reserved(table, switch)
+}
+
+fn check_list(list: &Field<'_>, given: usize, classes: usize) -> Checked<()> {
     if given < classes {
-        return Err(table
-            .section(key)
+        return Err(list
             .error(format!(
                 "the traffic uses class {}, but this list ends at class {}",
                 classes - 1,
@@ -150,7 +248,7 @@ fn service(switch: &Field<'_>, ports: usize, continuous: bool) -> Checked<Servic
             }
             None => table.needs("rate", "1.0")?,
         };
-        by_port(&rates, ports)
+        rates.by_port(ports)
     };
     let numbers = || rates()?.iter().map(|rate| rate.number(source::RATES)).collect::<Checked<_>>();
     let other_clock =
@@ -174,23 +272,9 @@ fn ggeo_service(switch: &Field<'_>, rates: &[Field<'_>]) -> Checked<Service> {
             .error("a wavelength sends one cell every slot")
             .help("remove `service`, or use kind = \"shared-buffer\""));
     }
-    let scvs = by_port(&table.needs("scv", "2")?, rates.len())?;
+    let scvs = table.needs("scv", "2")?.by_port(rates.len())?;
     let laws: Vec<_> =
         rates.iter().zip(&scvs).map(|(rate, scv)| source::ggeo(rate, 1e-6, scv)).collect::<Checked<_>>()?;
     let unit = laws.iter().all(|law| law.rate == 1.0 && law.scv == 0.0);
     Ok(if unit { Service::Unit } else { Service::GGeo(laws) })
-}
-
-/// One value for all ports, or a list with one for each.
-fn by_port<'a>(field: &Field<'a>, ports: usize) -> Checked<Vec<Field<'a>>> {
-    if !field.is_list() {
-        return Ok(vec![field.clone(); ports]);
-    }
-    let items = field.items()?;
-    if items.len() != ports {
-        return Err(field
-            .error(format!("there are {} values for {ports} ports", items.len()))
-            .help("give one for each port, or a single number for all"));
-    }
-    Ok(items)
 }

@@ -1,14 +1,21 @@
 //! Reads the keys of a trace.
 
 use super::field::Field;
+use super::scale;
 use crate::scenario::error::Checked;
-use crate::scenario::{HostMapping, Trace, limits};
+use crate::scenario::{Framing, HostMapping, Measure, Trace, TraceWire, limits};
 
-pub(super) fn read(table: &Field<'_>) -> Checked<Trace> {
+/// In a switch of packets, which has a `framing`, they stay whole.
+pub(super) fn read(table: &Field<'_>, framing: Option<Framing>) -> Checked<Trace> {
     let texts = |list: Field<'_>| list.each(|item| Ok(item.text()?.trim().to_owned()));
     let (file, text) = (table.needs("file", "\"trace.csv\"")?, table.context.text);
     let name = file.text()?;
     let pinned = text.pins.iter().find(|pinned| pinned.pin.file == name && !file.is_overridden());
+    let of_switch = table.context.scale.get();
+    let own_rate =
+        table.optional("line_rate").map(|rate| rate.of(Measure::BitsPerSecond).number(scale::LINE_RATES));
+    let line_rate = of_switch.line_rate.or(own_rate.transpose()?);
+    let wire = |framing| Ok(TraceWire { framing, speed: scale::input_speed(table)? });
     Ok(Trace {
         name: name.to_owned(),
         file: match pinned {
@@ -17,15 +24,13 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Trace> {
             None => text.folder.join(name),
         },
         sha256: pinned.map(|pinned| pinned.pin.sha256.clone()),
-        cell_size: table
-            .optional("cell_size")
-            .map(|size| size.count(1..=1_000_000))
-            .transpose()?
-            .map(|size| size as u32),
-        line_rate: table.optional("line_rate").map(|rate| rate.number(1.0..=1e15)).transpose()?,
+        cell_size: cell_size(table)?,
+        has_units_of_switch: of_switch.cell_size.is_some(),
+        line_rate,
+        wire: framing.map(wire).transpose()?,
         paced: match table.optional("paced") {
             Some(_) => table.flag("paced")?,
-            None => table.default("paced", table.optional("line_rate").is_some()),
+            None => table.default("paced", line_rate.is_some()),
         },
         spread: table.flag("spread")?,
         classes: table.count_or("classes", 1, 1..=limits::CLASSES)? as usize,
@@ -33,6 +38,17 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Trace> {
         columns: table.optional("columns").map(texts).transpose()?.unwrap_or_default(),
         cache: text.cache.clone(),
     })
+}
+
+fn cell_size(table: &Field<'_>) -> Checked<Option<u32>> {
+    let of_switch = table.context.scale.get().cell_size;
+    let Some(field) = table.optional("cell_size") else { return Ok(of_switch) };
+    match (field.of(Measure::Bytes).count(1..=1_000_000)? as u32, of_switch) {
+        (own, Some(other)) if own != other => {
+            Err(field.error(format!("the switch has cells of {other} B")).help("remove this key"))
+        }
+        (own, _) => Ok(Some(own)),
+    }
 }
 
 fn hosts(field: &Field<'_>) -> Checked<HostMapping> {

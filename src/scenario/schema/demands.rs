@@ -112,7 +112,7 @@ impl Builder {
             }
             Test::Several => (json!({ "type": "array", "minItems": 2 }), true),
             Test::One => (json!({ "maxItems": 1 }), false),
-            Test::Whole => (json!({ "type": "integer" }), false),
+            Test::Whole => (json!({ "type": ["integer", "string"] }), false),
         };
         for (index, key) in keys.iter().enumerate().rev() {
             if index + 1 < keys.len() {

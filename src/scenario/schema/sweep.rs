@@ -23,6 +23,13 @@ fn add_below(paths: &mut Paths, start: &str, inside: Paths) {
     }
 }
 
+/// A form without its least value: a step may lead downwards.
+fn signed(mut form: Value) -> Value {
+    let number = if form.get("anyOf").is_some() { &mut form["anyOf"][0] } else { &mut form };
+    number.as_object_mut().map(|number| number.remove("minimum"));
+    form
+}
+
 impl Builder {
     /// A table of swept paths that start in a value of this shape.
     pub(super) fn sweep(&mut self, shape: &Shape) -> Value {
@@ -42,7 +49,13 @@ impl Builder {
             add_below(&mut paths, &format!(r"{pattern}\."), builder.paths(shape));
         };
         match shape {
-            Shape::Count | Shape::Number | Shape::Text | Shape::Flag | Shape::Word(_) | Shape::Sweep => {}
+            Shape::Count
+            | Shape::Number
+            | Shape::Amount(_)
+            | Shape::Text
+            | Shape::Flag
+            | Shape::Word(_)
+            | Shape::Sweep => {}
             Shape::Either(shapes) => return shapes.iter().flat_map(|shape| self.paths(shape)).collect(),
             Shape::Pair([first, second]) => {
                 step(self, "0", first);
@@ -78,8 +91,13 @@ impl Builder {
     fn axis(&mut self, shape: &Shape) -> Value {
         let mut forms = vec![json!({ "type": "array", "minItems": 1, "items": self.form(shape) })];
         match if matches!(shape, Shape::OneOrList(_)) { entry(shape) } else { shape } {
-            Shape::Count => forms.push(self.range("integer")),
-            Shape::Number => forms.push(self.range("number")),
+            Shape::Count | Shape::Either([Shape::Count, _]) => {
+                forms.push(self.range(&Shape::Count, &Shape::Number))
+            }
+            Shape::Number => forms.push(self.range(&Shape::Number, &Shape::Number)),
+            amount @ Shape::Amount(_) => forms.push(self.range(amount, &Shape::Amount(&Shape::Number))),
+            Shape::Either([_, other @ Shape::Either(_)]) => forms.push(self.axis(other)),
+            Shape::Either([first @ Shape::OneOrList(_), _]) => forms.push(self.axis(first)),
             _ => {}
         }
         if !self.paths(shape).is_empty() {
@@ -88,15 +106,15 @@ impl Builder {
         self.shared("values", json!({ "anyOf": forms }))
     }
 
-    fn range(&mut self, numbers: &str) -> Value {
+    fn range(&mut self, values: &Shape, end: &Shape) -> Value {
         let scale =
             |words: &[&str]| json!({ "type": "string", "pattern": format!("^({})$", in_any_case(words)) });
         let range = json!({
             "description": "A range: from, to, and step or points. With points, scale may be \"log\".",
             "type": "object",
             "patternProperties": {
-                "^(from|step)$": { "type": numbers },
-                "^to$": { "type": "number" },
+                "^(from|step)$": signed(self.form(values)),
+                "^to$": self.form(end),
                 "^points$": { "type": "integer", "minimum": 2 },
                 "^scale$": scale(&["linear", "log"]),
             },

@@ -1,4 +1,4 @@
-//! A switch with its queues at the outputs, cell by cell. It runs any policy, timing and slotted service.
+//! A switch with one queue at each output, cell by cell. It runs any timing and slotted service.
 //!
 //! Queue lengths are kept apart from the cells, as vectors, so that idle ports cost next to nothing.
 
@@ -9,9 +9,7 @@ use super::listing::Listing;
 use super::vectors::{LANES, Lanes, Vectors};
 use crate::scenario::{Switch, Timing};
 use crate::sim::random::Rng;
-use crate::sim::switch::{
-    BufferRules, Context, Entry, Levels, Queues, Scheduler, Sink, SlotService, Tails, Verdict,
-};
+use crate::sim::switch::{BufferRules, Context, Entry, Levels, Queues, Sink, SlotService, Tails, Verdict};
 
 /// Slots between two looks for memory that queues no longer need.
 const SHRINK_EVERY: u64 = 4_096;
@@ -30,7 +28,7 @@ pub(in crate::sim) trait Observer<T> {
 }
 
 #[derive(Clone)]
-pub(in crate::sim) struct OutputQueued<'a, T, B, S> {
+pub(in crate::sim) struct OutputQueued<'a, T, B> {
     rules: BufferRules<'a>,
     service: SlotService,
     /// A port has a cell in service if it holds so many.
@@ -39,7 +37,7 @@ pub(in crate::sim) struct OutputQueued<'a, T, B, S> {
     places_are_kept: bool,
     reserved: u32,
     ports: usize,
-    queues: Queues<T, S>,
+    queues: Queues<T>,
     /// Between slots the lengths, and within one the [`Levels`].
     levels: B,
     taken: u32,
@@ -54,8 +52,8 @@ pub(in crate::sim) struct OutputQueued<'a, T, B, S> {
     senders: Listing,
 }
 
-impl<'a, T: Copy + Default, B: Blocks, S: Scheduler> OutputQueued<'a, T, B, S> {
-    pub(in crate::sim) fn new(switch: &Switch, rules: BufferRules<'a>, classes: usize, scheduler: S) -> Self {
+impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
+    pub(in crate::sim) fn new(switch: &Switch, rules: BufferRules<'a>, classes: usize) -> Self {
         let Switch {
             ports,
             wavelengths,
@@ -68,6 +66,8 @@ impl<'a, T: Copy + Default, B: Blocks, S: Scheduler> OutputQueued<'a, T, B, S> {
             policy: _,
             queue_limit: _,
             batch_admission: _,
+            scheduler: _,
+            queues: _,
         } = *switch;
         let (service, none) = (SlotService::new(service, wavelengths), B::zeroed(ports));
         let mut allowances = none.clone();
@@ -79,7 +79,7 @@ impl<'a, T: Copy + Default, B: Blocks, S: Scheduler> OutputQueued<'a, T, B, S> {
             Timing::ReceiveFirst => (0, false),
             Timing::ArrivalsFirst => (1, true),
         };
-        let queues = Queues::new(ports, classes, scheduler, rules.family());
+        let queues = Queues::new(ports, classes, rules.family());
         Self {
             senders: Listing::default(),
             queues,
@@ -252,12 +252,12 @@ fn where_empty(levels: Lanes, mut numbers: Lanes) -> Lanes {
 }
 
 /// Stores what is admitted.
-pub(super) struct Store<'s, T, S, O> {
-    pub(super) tails: Tails<'s, T, S>,
+pub(super) struct Store<'s, T, O> {
+    pub(super) tails: Tails<'s, T>,
     pub(super) observer: &'s mut O,
 }
 
-impl<T: Copy + Default, S: Scheduler, O: Observer<T>> Sink<T> for Store<'_, T, S, O> {
+impl<T: Copy + Default, O: Observer<T>> Sink<T> for Store<'_, T, O> {
     #[inline(always)]
     fn accept<const BATCHED: bool>(&mut self, arrival: Entry<T>, verdict: Verdict) {
         self.observer.judged::<BATCHED>(arrival, verdict.refused);

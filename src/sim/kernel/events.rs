@@ -34,6 +34,9 @@ pub(in crate::sim) fn event_kernel<'a>(
         // A port has one server, and events never coincide.
         wavelengths: _,
         timing: _,
+        // The reader refuses queues by class.
+        scheduler: _,
+        queues: _,
         // These are the rules' and the queues'.
         ports: _,
         reserved: _,
@@ -48,7 +51,11 @@ pub(in crate::sim) fn event_kernel<'a>(
             let state = State::new(single, custom, true, streams.switch.clone());
             Box::new(Uniformised::new(state, recorder, &single.groups, rates, streams, portable))
         }
-        Service::Exponential(_) | Service::Constant(_) | Service::Unit | Service::GGeo(_) => {
+        Service::Exponential(_)
+        | Service::Constant(_)
+        | Service::Unit
+        | Service::GGeo(_)
+        | Service::Wire(_) => {
             Box::new(ClockKernel { clocks: Clocks::new(single, custom, shape.named, streams), recorder })
         }
     }

@@ -59,6 +59,9 @@ fn family_with_lengths(switch: &Switch) -> Option<Family> {
     let Switch {
         service,
         sharing: Sharing::Shared | Sharing::PerPort,
+        // `goes_by_queue` speaks for these.
+        scheduler: _,
+        queues: _,
         // `QueueLengths` and its rules take every value of these.
         ports: _,
         buffer: _,
@@ -69,7 +72,8 @@ fn family_with_lengths(switch: &Switch) -> Option<Family> {
         reserved: _,
         batch_admission: _,
     } = switch;
-    (*service == Service::Unit).then(|| BufferRules::new(switch, None, true).family())
+    (*service == Service::Unit && !switch.goes_by_queue())
+        .then(|| BufferRules::new(switch, None, true).family())
 }
 
 /// Whether a cell's delay is known when it is admitted.

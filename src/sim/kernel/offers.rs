@@ -16,7 +16,7 @@ pub(in crate::sim) struct TallyShape<'a> {
 
 impl TallyShape<'_> {
     /// The origin of each input that a batch may carry; a network's switches have none.
-    fn origins(&self) -> Vec<u16> {
+    pub(super) fn origins(&self) -> Vec<u16> {
         let mut origins = Vec::new();
         for (origin, inputs) in self.switch.origins.iter().enumerate() {
             let inputs = if self.named { inputs.clone() } else { origin..origin + 1 };

@@ -2,19 +2,22 @@
 
 use super::blocks::{Narrow, Wide};
 use super::cells::{Observer, OutputQueued};
+use super::classes::ClassQueued;
 use super::vectors::{LANES, Vectors};
 use crate::scenario::{Sharing, Switch};
 use crate::sim::random::Rng;
-use crate::sim::switch::{BufferRules, Custom, Entry, Fifo, tagged};
+use crate::sim::switch::{BufferRules, Custom, Entry, tagged};
 use crate::sim::traffic::Batch;
 
 /// A slot is [`Self::send`], any number of [`Self::offer`], and [`Self::end_slot`]. Each cell carries
 /// a tag `T` from its arrival to the observer.
 #[derive(Clone)]
 pub(in crate::sim) enum SlottedSwitch<'a, T> {
-    /// Queues at the outputs, of up to 16 ports and of more.
-    Narrow(Box<OutputQueued<'a, T, Narrow, Fifo>>),
-    Wide(Box<OutputQueued<'a, T, Wide, Fifo>>),
+    /// A queue at each output, of up to 16 ports and of more.
+    Narrow(Box<OutputQueued<'a, T, Narrow>>),
+    Wide(Box<OutputQueued<'a, T, Wide>>),
+    /// Queues by class, or a policy that weighs queues against each other.
+    ByQueue(Box<ClassQueued<T>>),
 }
 
 /// Does the same with a switch of each kind. Its callers are generic, so this cannot be a trait object.
@@ -23,6 +26,7 @@ macro_rules! of_any_kind {
         match $any {
             SlottedSwitch::Narrow($switch) => $work,
             SlottedSwitch::Wide($switch) => $work,
+            SlottedSwitch::ByQueue($switch) => $work,
         }
     };
 }
@@ -35,13 +39,16 @@ impl<'a, T: Copy + Default> SlottedSwitch<'a, T> {
         classes: usize,
         batched: bool,
     ) -> Self {
+        if switch.goes_by_queue() {
+            return Self::ByQueue(Box::new(ClassQueued::new(switch, classes, batched)));
+        }
         let rules = BufferRules::new(switch, custom, batched);
         match switch.sharing {
             Sharing::Shared | Sharing::PerPort if switch.ports <= LANES => {
-                Self::Narrow(Box::new(OutputQueued::new(switch, rules, classes, Fifo)))
+                Self::Narrow(Box::new(OutputQueued::new(switch, rules, classes)))
             }
             Sharing::Shared | Sharing::PerPort => {
-                Self::Wide(Box::new(OutputQueued::new(switch, rules, classes, Fifo)))
+                Self::Wide(Box::new(OutputQueued::new(switch, rules, classes)))
             }
         }
     }
@@ -99,7 +106,11 @@ impl<'a, T: Copy + Default> SlottedSwitch<'a, T> {
     /// What each port could send in the last slot.
     #[cfg(test)]
     pub(in crate::sim) fn allowances(&self) -> &[u32] {
-        of_any_kind!(self, switch => switch.allowances())
+        match self {
+            Self::Narrow(switch) => switch.allowances(),
+            Self::Wide(switch) => switch.allowances(),
+            Self::ByQueue(_) => unreachable!("its service is not left to chance"),
+        }
     }
 
     /// The slot that is under way, or is next.
@@ -129,7 +140,10 @@ impl<'a, T: Copy + Default> SlottedSwitch<'a, T> {
         match (self, other) {
             (Self::Narrow(switch), Self::Narrow(other)) => switch.copy_from(other),
             (Self::Wide(switch), Self::Wide(other)) => switch.copy_from(other),
-            (Self::Narrow(_) | Self::Wide(_), _) => unreachable!("a clone is of the same kind"),
+            (Self::ByQueue(switch), Self::ByQueue(other)) => switch.copy_from(other),
+            (Self::Narrow(_) | Self::Wide(_) | Self::ByQueue(_), _) => {
+                unreachable!("a clone is of the same kind")
+            }
         }
     }
 }

@@ -117,8 +117,8 @@ pub(super) fn unresolved_loss(
         return Some(format!("{subject} unresolved: {cause}, and {bound}"));
     }
     let remedy = match (scenario.run.method, scenario.obstacle_to_splitting()) {
-        (Method::Auto, Some(source)) => {
-            format!("splitting cannot work on {} traffic, so lengthen the run", source.kind())
+        (Method::Auto, Some(obstacle)) => {
+            format!("splitting cannot work on {obstacle}, so lengthen the run")
         }
         // Splitting climbs the queues; it cannot make a source's rare state come sooner.
         (Method::Plain, None) if evidence.rare_burst.cells < 1.0 => {

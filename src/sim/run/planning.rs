@@ -23,7 +23,9 @@ const PILOT_WORK: f64 = 2e8;
 
 fn default_length(setup: &Setup<'_>) -> f64 {
     let slots = DEFAULT_WORK / setup.work_per_slot();
-    if setup.layout.tick.is_some() { round_up(slots / 4.0) } else { round_up(slots.clamp(1e3, 1e6)) }
+    // A packet may take many slots.
+    let most = if setup.layout.in_wire_time { 1e9 } else { 1e6 };
+    if setup.layout.tick.is_some() { round_up(slots / 4.0) } else { round_up(slots.clamp(1e3, most)) }
 }
 
 impl Setup<'_> {
@@ -98,6 +100,7 @@ impl Simulation<'_> {
         threads: usize,
         found: impl FnOnce() -> Result<Warmup, SimulationError>,
     ) -> Result<Plan, SimulationError> {
+        setup.check_policy()?;
         let run = &setup.scenario.run;
         let mut plan = Plan {
             warmup: 0.0,

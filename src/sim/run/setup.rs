@@ -6,17 +6,17 @@ use std::sync::atomic::AtomicBool;
 use super::congestion::Congestion;
 use super::timescale;
 use crate::scenario::{
-    Destinations, Group, KernelChoice, Policy, Scenario, Service, Single, Source, Switch, System,
+    Destinations, Group, KernelChoice, Policy, Scenario, Service, Single, Source, Switch, System, Wires,
 };
 use crate::sim::error::SimulationError;
 use crate::sim::kernel::{
-    CellKernel, LANES, LengthKernel, LengthsWithCells, Narrow, NetworkRun, Replica, SingleQueue,
-    SlottedSwitch, Suitability, SwitchRun, TallyShape, Wide, event_kernel, needs_no_queues,
+    CellKernel, LANES, LengthKernel, LengthsWithCells, Narrow, NetworkRun, PacketKernel, PacketRun, Replica,
+    SingleQueue, SlottedSwitch, Suitability, SwitchRun, TallyShape, Wide, event_kernel, needs_no_queues,
 };
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::splitting::{Walk, Walkers};
 use crate::sim::switch::{BufferRules, Custom};
-use crate::sim::traffic::{Feed, Renewal, Traced, Traffic};
+use crate::sim::traffic::{Feed, PacketFeed, Renewal, Traced, Traffic};
 use crate::stats::{Layout, SwitchLayout, SwitchTally};
 
 pub(in crate::sim) enum Kernel {
@@ -24,6 +24,7 @@ pub(in crate::sim) enum Kernel {
     Lengths,
     LengthsWithCells,
     SingleQueue(Box<Renewal>),
+    Packets,
     Events,
 }
 
@@ -60,6 +61,7 @@ impl<'a> Setup<'a> {
         });
         let kernel = match scenario.single() {
             Some(single) if single.switch.is_continuous() => Kernel::Events,
+            Some(single) if single.switch.wires().is_some() => Kernel::Packets,
             Some(single) if suitability == Suitability::Everything => {
                 SingleQueue::source_of(single).map(Box::new).map_or(Kernel::Lengths, Kernel::SingleQueue)
             }
@@ -96,6 +98,7 @@ impl<'a> Setup<'a> {
                 System::Network(_) | System::Single(_) => "plain",
             },
             Kernel::Lengths | Kernel::LengthsWithCells | Kernel::SingleQueue(_) => "tuned",
+            Kernel::Packets => "packet",
             Kernel::Events => "event",
         }
     }
@@ -111,6 +114,15 @@ impl<'a> Setup<'a> {
                     .map(timescale::event_rate)
                     .sum::<f64>()
                     .max(1e-3 / self.slot_time())
+            }
+            System::Single(single) if single.switch.wires().is_some() => {
+                let packets = |group: &Group| match &group.source {
+                    Source::Packets(source) => {
+                        group.inputs as f64 * source.frequency() * source.burst.packets
+                    }
+                    _ => rate(group).max(0.1 * group.inputs as f64),
+                };
+                (3.0 * single.groups.iter().map(packets).sum::<f64>()).max(1e-2)
             }
             System::Single(single) => {
                 let inputs: usize = single.groups.iter().map(independent_inputs).sum();
@@ -148,6 +160,7 @@ impl<'a> Setup<'a> {
             Kernel::LengthsWithCells => 40.0 + sources + 14.0 * self.work_per_slot(),
             Kernel::Cells if self.scenario.single().is_some() => 60.0 + sources + 17.0 * self.work_per_slot(),
             Kernel::Cells => sources + 40.0 * self.layout.switches.len() as f64 + 6.0 * self.work_per_slot(),
+            Kernel::Packets => return 15e-9 * self.work_per_slot(),
             Kernel::Events => 20.0 * self.work_per_slot(),
         };
         // Queues that outgrow their histograms are counted more slowly.
@@ -158,6 +171,9 @@ impl<'a> Setup<'a> {
     /// As `seconds_per_slot`, for so many slots and cells of a trace, with any traffic beside it.
     pub(super) fn seconds_to_replay(&self, slots: f64, cells: f64) -> f64 {
         let beside: f64 = self.groups.iter().filter_map(Group::rate).sum();
+        if matches!(self.kernel, Kernel::Packets) {
+            return 25e-9 * (cells + slots * beside);
+        }
         let ports = self.scenario.switches()[0].ports as f64;
         1e-9 * (slots * (40.0 + 0.5 * ports) + (cells + slots * beside) * 25.0)
     }
@@ -209,10 +225,33 @@ impl<'a> Setup<'a> {
         })
     }
 
+    /// A single switch that sends in wire time. If `at_once`, every incast begins at time 0.
+    pub(in crate::sim) fn packet_run(
+        &self,
+        single: &Single,
+        wires: &Wires,
+        streams: Streams,
+        at_once: bool,
+    ) -> Result<PacketRun<'_>, SimulationError> {
+        let feed = PacketFeed::new(single, wires.framing, &self.traffic, &streams, at_once)?;
+        Ok(PacketRun::new(single, wires, feed, streams.switch))
+    }
+
+    /// Refuses a policy of the user's where it would be shown the wrong queues.
+    pub(super) fn check_policy(&self) -> Result<(), SimulationError> {
+        if self.custom.is_some() && self.scenario.switches().iter().any(|switch| switch.goes_by_queue()) {
+            let message = "a policy of your own sees cells, and one queue a port";
+            let help = "remove `scheduler`, the policy abm, packets and any list of line rates";
+            return Err(self.scenario.error_at("switch", message, help).into());
+        }
+        Ok(())
+    }
+
     pub(in crate::sim) fn replica(
         &self,
         streams: Streams,
     ) -> Result<Box<dyn Replica + Send + '_>, SimulationError> {
+        self.check_policy()?;
         let (traffic, layout) = (&self.traffic, &self.layout);
         let kernel = self.scenario.run.kernel;
         let portable = kernel == KernelChoice::Portable;
@@ -248,6 +287,10 @@ impl<'a> Setup<'a> {
             Kernel::SingleQueue(source) => {
                 Box::new(SingleQueue::new(switch, source, shape.blank(), streams.traffic))
             }
+            Kernel::Packets => {
+                let wires = switch.wires().expect("they chose the kernel");
+                Box::new(PacketKernel::new(self.packet_run(single, wires, streams, false)?, shape))
+            }
             Kernel::Events => {
                 event_kernel(single, self.custom, shape, layout.tick.unwrap_or(1.0), streams, portable)
             }
@@ -280,8 +323,8 @@ fn traffic_of(single: &Single, custom: Option<Custom<'_>>) -> Traffic {
     // A policy of the user's is told each cell's input, and a trace is reported by input.
     let named = custom.is_some() || groups.iter().any(|group| matches!(group.source, Source::Trace(_)));
     let traffic = Traffic::new(groups, switch.ports, named);
-    let ports_compete =
-        switch.ports_per_pool() > 1 && !BufferRules::new(switch, custom, true).family().admits_all();
+    let ports_compete = switch.ports_per_pool() > 1
+        && (switch.goes_by_queue() || !BufferRules::new(switch, custom, true).family().admits_all());
     if ports_compete { traffic } else { traffic.in_any_order() }
 }
 
@@ -293,11 +336,12 @@ fn independent_inputs(group: &Group) -> usize {
 /// The longest that a cell can wait, where every service takes a fixed time.
 fn longest_delay(switch: &Switch) -> Option<f64> {
     match &switch.service {
+        _ if switch.has_class_queues() => None,
         Service::Unit => Some(switch.longest_queue().div_ceil(switch.wavelengths).into()),
         Service::Constant(rates) => {
             Some(f64::from(switch.longest_queue()) / rates.iter().copied().fold(f64::INFINITY, f64::min))
         }
-        Service::GGeo(_) | Service::Exponential(_) => None,
+        Service::GGeo(_) | Service::Exponential(_) | Service::Wire(_) => None,
     }
 }
 
@@ -311,6 +355,7 @@ fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
         longest_queue: switch.longest_queue().into(),
         longest_delay: longest_delay(switch),
         with_batches: false,
+        with_packets: switch.wires().is_some_and(|wires| wires.carry_packets),
         with_utilization: switch.service != Service::Unit,
     };
     let (switches, circuits, tick) = match &scenario.system {
@@ -318,12 +363,14 @@ fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
             let in_batches = |group: &Group| {
                 group.source.has_batches() || matches!(&group.source, Source::Trace(trace) if !trace.paced)
             };
-            let with_batches = groups.iter().any(in_batches) && !single.switch.policy.pushes_out();
+            let with_batches = groups.iter().any(in_batches)
+                && !single.switch.policy.pushes_out()
+                && single.switch.wires().is_none();
             let tick = match &single.switch.service {
                 Service::Exponential(rates) | Service::Constant(rates) => {
                     Some(1.0 / rates.iter().copied().fold(0.0, f64::max) / Layout::TICKS_PER_SERVICE as f64)
                 }
-                Service::Unit | Service::GGeo(_) => None,
+                Service::Unit | Service::GGeo(_) | Service::Wire(_) => None,
             };
             (
                 vec![SwitchLayout {
@@ -355,6 +402,7 @@ fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
         switches,
         circuits,
         tick,
+        in_wire_time: scenario.switches()[0].wires().is_some(),
         confidence: scenario.run.confidence,
     }
 }

@@ -100,7 +100,8 @@ impl Simulation<'_> {
     ) -> Result<Warmup, SimulationError> {
         let is_policy = |key: &str| {
             key.split('.').any(|step| {
-                ["policy", "queue_limit", "reserved", "batch_admission", "timing"].contains(&step)
+                ["policy", "scheduler", "queue_limit", "reserved", "batch_admission", "timing"]
+                    .contains(&step)
             })
         };
         let family = file.points_differing_in(index, is_policy);

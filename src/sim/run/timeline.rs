@@ -58,7 +58,8 @@ pub(crate) fn timeline(
     slots: u64,
     mut visit: impl FnMut(Slot),
 ) -> Result<Vec<String>, SimulationError> {
-    let single = scenario.single().filter(|single| !single.switch.is_continuous());
+    let single =
+        scenario.single().filter(|single| !single.switch.is_continuous() && single.switch.wires().is_none());
     let single = single.ok_or_else(|| {
         scenario.error_at(
             "switch",

@@ -133,6 +133,22 @@ impl Variability {
                     Burst { overshoot: cells / 2.0, ..Burst::geometric(cells, duration, rate / cells) };
                 Self { clump: cells, memory: duration, bursts: vec![event], ..smooth(variance) }
             }
+            Source::Packets(source) if source.is_incast() => {
+                let (duration, cells, gap) = (source.duration(), source.burst.cells * inputs, source.gap());
+                let variance = (cells * gap).powi(2) / (duration + gap).powi(3);
+                let event =
+                    Burst { overshoot: cells / 2.0, ..Burst::geometric(cells, duration, rate / cells) };
+                Self { clump: cells, memory: duration, bursts: vec![event], ..smooth(variance) }
+            }
+            Source::Packets(source) => {
+                let (train, idle) = (source.burst, 1.0 - source.load);
+                let clump = train.cells_squared / train.cells;
+                // Even a wire that is never idle brings its cells a packet at a time.
+                let packet = clump - 2.0 * (train.cells - train.cells / train.packets);
+                let variance = rate * (idle * idle * clump + source.load * packet);
+                let (cells, duration) = (train.cells.max(packet), source.duration());
+                bursty(variance, clump, cells, duration, rate / cells)
+            }
             Source::Ipp(law) => {
                 let (time, on) = (1.0 / (law.stop + law.start), law.on_share());
                 let variance = rate * (1.0 + 2.0 * law.peak * (1.0 - on) * time);
@@ -178,6 +194,7 @@ pub(super) fn unbounded_bursts(source: &Source) -> Option<&'static str> {
         | Source::Batch { .. }
         | Source::Mmbp(_)
         | Source::Incast { .. }
+        | Source::Packets(_)
         | Source::Poisson { .. }
         | Source::Ipp(_) => None,
     }
@@ -204,7 +221,7 @@ impl Peak {
             Source::OnOff(_) | Source::HeavyTailed { .. } | Source::Incast { .. } => binomial(1.0),
             Source::Poisson { rate } => poisson(rate * share),
             Source::Ipp(law) => poisson(law.peak * share),
-            Source::GGeo(_) | Source::Batch { .. } | Source::Trace(_) => {
+            Source::GGeo(_) | Source::Batch { .. } | Source::Packets(_) | Source::Trace(_) => {
                 Self { rate: f64::INFINITY, variance: 0.0 }
             }
         }
@@ -223,6 +240,7 @@ pub(super) fn event_rate(group: &Group) -> f64 {
         | Source::Mmbp(_)
         | Source::HeavyTailed { .. }
         | Source::Incast { .. }
+        | Source::Packets(_)
         | Source::Trace(_)
         | Source::Poisson { .. } => 0.0,
     };

@@ -76,6 +76,7 @@ fn count(source: &Source, memory: &Memory, mut each: impl FnMut(Count)) {
         | Source::GGeo(_)
         | Source::Poisson { .. }
         | Source::HeavyTailed { .. }
+        | Source::Packets(_)
         | Source::Trace(_) => {}
     }
 }
@@ -96,6 +97,7 @@ fn mean_counts(source: &Source) -> (Vec<f64>, f64) {
         | Source::GGeo(_)
         | Source::Poisson { .. }
         | Source::HeavyTailed { .. }
+        | Source::Packets(_)
         | Source::Trace(_) => (Vec::new(), 0.0),
     }
 }

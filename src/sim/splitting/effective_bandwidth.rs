@@ -64,7 +64,9 @@ impl Growth {
                     renewal_rate(thinned(share, tilt * inputs * burst), |at| at * burst + log_mgf(&gap, at));
                 Self { rate, counted: Vec::new(), aimed: tilt * inputs - rate }
             }
-            Source::HeavyTailed { .. } | Source::Trace(_) => unreachable!("only Markov sources are split"),
+            Source::HeavyTailed { .. } | Source::Packets(_) | Source::Trace(_) => {
+                unreachable!("only cells from Markov sources are split")
+            }
         }
     }
 }
@@ -72,7 +74,7 @@ impl Growth {
 /// The rate for what `port` can send, which counts against the arrivals.
 pub(super) fn service_growth(switch: &Switch, port: usize, tilt: f64) -> f64 {
     match &switch.service {
-        Service::Unit | Service::Constant(_) => -tilt * switch.service_rate(port),
+        Service::Unit | Service::Constant(_) | Service::Wire(_) => -tilt * switch.service_rate(port),
         Service::Exponential(rates) => rates[port] * (-tilt).exp_m1(),
         Service::GGeo(laws) => ggeo_rate(&laws[port], 1.0, -tilt),
     }

@@ -128,11 +128,13 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
         // Neither moves a limit by more than a batch.
         batch_admission: _,
         service: _,
+        scheduler: _,
+        queues: _,
     } = *switch;
     let favour = |class: usize| match policy {
         Policy::TailDrop | Policy::RandomPushout | Policy::LongestQueueDrop => 0.0,
         Policy::PartialSharing { thresholds } => thresholds[class].into(),
-        Policy::DynamicThreshold { alpha } => alpha[class],
+        Policy::DynamicThreshold { alpha } | Policy::Abm { alpha, .. } => alpha[class],
         Policy::PriorityPushout { priorities } => priorities[class].into(),
     };
     let shared = match sharing {
@@ -141,7 +143,7 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
     };
     let queue_decides = !shared
         || queue_limit.is_some()
-        || matches!(policy, Policy::LongestQueueDrop | Policy::DynamicThreshold { .. });
+        || matches!(policy, Policy::LongestQueueDrop | Policy::DynamicThreshold { .. } | Policy::Abm { .. });
     let mut classes: Vec<usize> = flows.iter().map(|flow| flow.class).collect();
     classes.sort_unstable();
     classes.dedup();
@@ -170,7 +172,9 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
         let whole = PoolLimit { places: buffer.into(), own_weight: 0.0 };
         let pool = match policy {
             Policy::PartialSharing { .. } => PoolLimit { places: least, ..whole },
-            Policy::DynamicThreshold { .. } => PoolLimit { own_weight: least.recip().min(1e6), ..whole },
+            Policy::DynamicThreshold { .. } | Policy::Abm { .. } => {
+                PoolLimit { own_weight: least.recip().min(1e6), ..whole }
+            }
             Policy::TailDrop
             | Policy::RandomPushout
             | Policy::LongestQueueDrop

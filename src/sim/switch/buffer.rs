@@ -35,10 +35,13 @@ impl<'a> BufferRules<'a> {
             reserved,
             batch_admission,
             ref service,
+            scheduler: _,
+            queues: _,
         } = *switch;
+        assert!(!switch.goes_by_queue(), "that is for a `PacketBuffer`");
         let instant_service = match service {
             Service::GGeo(_) => true,
-            Service::Unit | Service::Exponential(_) | Service::Constant(_) => false,
+            Service::Unit | Service::Exponential(_) | Service::Constant(_) | Service::Wire(_) => false,
         };
         let passing_is_free = match timing {
             Timing::ReceiveFirst => true,

@@ -1,12 +1,13 @@
 //! The buffer policies, a file for each.
 
+pub(super) mod abm;
 pub(super) mod custom;
-mod dynamic_threshold;
+pub(super) mod dynamic_threshold;
 mod longest_queue_drop;
-mod partial_sharing;
-mod priority_pushout;
+pub(super) mod partial_sharing;
+pub(super) mod priority_pushout;
 mod random_pushout;
-mod tail_drop;
+pub(super) mod tail_drop;
 
 use super::policy::{AdmitAll, PushOut};
 use crate::scenario::Policy;
@@ -46,6 +47,7 @@ impl AnyPolicy<'_> {
             Policy::DynamicThreshold { alpha } => {
                 Self::DynamicThreshold(dynamic_threshold::DynamicThreshold::new(alpha, buffer, reserved))
             }
+            Policy::Abm { .. } => unreachable!("it goes by queue"),
             Policy::RandomPushout => Self::admit_all(random_pushout::RandomPushout),
             Policy::LongestQueueDrop => Self::admit_all(longest_queue_drop::LongestQueueDrop::default()),
             Policy::PriorityPushout { priorities } => {

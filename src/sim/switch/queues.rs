@@ -2,7 +2,6 @@
 
 use super::policy::{Classes, Family, HeldCells, Pool};
 use super::ring::{Entry, Ring, Turns};
-use super::scheduler::{Fifo, Scheduler};
 use super::victims::{Address, VictimLists};
 use crate::sim::random::{Rng, below};
 use crate::sim::traffic::Batch;
@@ -11,10 +10,9 @@ use crate::sim::traffic::Batch;
 const SHORT: u32 = 128;
 
 #[derive(Clone, Debug)]
-pub(in crate::sim) struct Queues<T, S> {
-    /// By port, then queue.
+pub(in crate::sim) struct Queues<T> {
+    /// By port.
     rings: Vec<Ring<T>>,
-    scheduler: S,
     /// Each cell has an entry of its own, so that any one can be dropped.
     single_cells: bool,
     victims: VictimLists,
@@ -22,11 +20,10 @@ pub(in crate::sim) struct Queues<T, S> {
     starts: Vec<u32>,
 }
 
-impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
-    pub(in crate::sim) fn new(ports: usize, classes: usize, scheduler: S, family: Family) -> Self {
+impl<T: Copy + Default> Queues<T> {
+    pub(in crate::sim) fn new(ports: usize, classes: usize, family: Family) -> Self {
         Self {
-            rings: vec![Ring::new(); ports * scheduler.queues()],
-            scheduler,
+            rings: vec![Ring::new(); ports],
             single_cells: family.drops_anywhere(),
             victims: VictimLists::new(classes),
             starts: Vec::new(),
@@ -36,15 +33,14 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
     /// As `clone_from`, without allocating as a rule.
     pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
         self.rings.iter_mut().zip(&other.rings).for_each(|(ring, other)| ring.copy_from(other));
-        self.scheduler.clone_from(&other.scheduler);
         self.victims.give_up();
     }
 
     /// Where to store arrivals.
     #[inline(always)]
-    pub(in crate::sim) fn tails(&mut self) -> Tails<'_, T, S> {
+    pub(in crate::sim) fn tails(&mut self) -> Tails<'_, T> {
         let victims = if self.victims.are_kept() { Some(&mut self.victims) } else { None };
-        Tails { rings: &mut self.rings, scheduler: &self.scheduler, single_cells: self.single_cells, victims }
+        Tails { rings: &mut self.rings, single_cells: self.single_cells, victims }
     }
 
     /// Takes the cell that each of `ports` sends next, and gives its entry; there must be one. Unless
@@ -54,14 +50,10 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
         &mut self,
         ports: &[u16],
     ) -> impl Iterator<Item = Entry<T>> {
-        let (rings, scheduler) = (&mut self.rings[..], &mut self.scheduler);
+        let rings = &mut self.rings[..];
         ports.iter().map(
             #[inline(always)]
-            move |&port| {
-                let first = usize::from(port) * scheduler.queues();
-                let queue = scheduler.next(port.into(), |queue| rings[first + queue].len() > 0);
-                rings[first + queue].take_oldest::<BATCHED, GAPS>()
-            },
+            move |&port| rings[usize::from(port)].take_oldest::<BATCHED, GAPS>(),
         )
     }
 
@@ -76,10 +68,7 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
     }
 
     /// These queues for push-out, which passes the entry of each cell that it drops to `lose`.
-    pub(in crate::sim) fn losing<F: FnMut(Entry<T>)>(
-        &mut self,
-        lose: F,
-    ) -> impl HeldCells + use<'_, F, T, S> {
+    pub(in crate::sim) fn losing<F: FnMut(Entry<T>)>(&mut self, lose: F) -> impl HeldCells + use<'_, F, T> {
         Losing { queues: self, lose }
     }
 
@@ -89,7 +78,7 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
         self.victims.begin(pool.lengths.len() / pool.ports.len(), 2 * cells + 8 * self.rings.len() as i64);
         for (queue, ring) in (0..).zip(&mut self.rings) {
             ring.close_gaps();
-            let exposed = ring.len().min(pool.exposed(queue as usize / self.scheduler.queues()).into());
+            let exposed = ring.len().min(pool.exposed(queue as usize).into());
             for position in ring.tail - exposed..ring.tail {
                 let cell = ring.at(position).cells;
                 self.victims.add(cell.port(), cell.class(), Address { queue, position: position as u32 });
@@ -99,19 +88,13 @@ impl<T: Copy + Default, S: Scheduler> Queues<T, S> {
 }
 
 /// The ends of the queues. It borrows their parts, which a loop can then keep in registers.
-pub(in crate::sim) struct Tails<'q, T, S> {
+pub(in crate::sim) struct Tails<'q, T> {
     rings: &'q mut [Ring<T>],
-    scheduler: &'q S,
     single_cells: bool,
     victims: Option<&'q mut VictimLists>,
 }
 
-impl<T: Copy + Default, S: Scheduler> Tails<'_, T, S> {
-    #[inline(always)]
-    fn queue_of(&self, cells: Batch) -> usize {
-        cells.port() * self.scheduler.queues() + self.scheduler.queue_of(cells.class())
-    }
-
+impl<T: Copy + Default> Tails<'_, T> {
     /// As [`Self::store`] for each. Single cells all take their places before any is written, so that
     /// no queue's end is read behind a write to a place that is not yet known.
     #[inline(always)]
@@ -124,7 +107,7 @@ impl<T: Copy + Default, S: Scheduler> Tails<'_, T, S> {
         }
         let mut places = [(0, 0); 4];
         for (place, entry) in places.iter_mut().zip(entries) {
-            let queue = self.queue_of(entry.cells);
+            let queue = entry.cells.port();
             *place = (queue, self.rings[queue].next_place());
             self.rings[queue].tail += 1;
         }
@@ -136,14 +119,14 @@ impl<T: Copy + Default, S: Scheduler> Tails<'_, T, S> {
     /// Puts the entry's cells at the end of their queue. Unless `BATCHED`, it is a single cell.
     #[inline(always)]
     pub(in crate::sim) fn store<const BATCHED: bool>(&mut self, entry: Entry<T>) {
-        let (port, class, queue) = (entry.cells.port(), entry.cells.class(), self.queue_of(entry.cells));
-        let ring = &mut self.rings[queue];
+        let (port, class) = (entry.cells.port(), entry.cells.class());
+        let ring = &mut self.rings[port];
         if BATCHED && !self.single_cells {
             return ring.push::<true>(entry);
         }
         for _ in 0..if BATCHED { entry.cells.size() } else { 1 } {
             if let Some(victims) = &mut self.victims {
-                victims.add(port, class, Address { queue: queue as u32, position: ring.tail as u32 });
+                victims.add(port, class, Address { queue: port as u32, position: ring.tail as u32 });
             }
             ring.push::<false>(if BATCHED {
                 Entry { cells: entry.cells.with_size(1), ..entry }
@@ -154,24 +137,24 @@ impl<T: Copy + Default, S: Scheduler> Tails<'_, T, S> {
     }
 }
 
-struct Losing<'q, T, S, F> {
-    queues: &'q mut Queues<T, S>,
+struct Losing<'q, T, F> {
+    queues: &'q mut Queues<T>,
     lose: F,
 }
 
-impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> Losing<'_, T, S, F> {
+impl<T: Copy + Default, F: FnMut(Entry<T>)> Losing<'_, T, F> {
     /// Draws among all exposed cells until enough were of `classes`, and closes each gap at once. That
     /// needs no lists, but is slow if queues are long or the classes scarce; it then gives up, and
     /// returns `false`.
     #[inline(always)]
     fn drop_from_short_queues(&mut self, pool: &mut Pool<'_>, classes: Classes, rng: &mut Rng) -> bool {
-        let Queues { rings, scheduler, starts, .. } = self.queues;
+        let Queues { rings, starts, .. } = self.queues;
         let (mut total, mut longest) = (0, 0);
         starts.resize(pool.ports.len(), 0);
         for (start, exposed) in starts.iter_mut().zip(pool.each_exposed()) {
             (*start, total, longest) = (total, total + exposed, longest | exposed);
         }
-        if longest >= SHORT || scheduler.queues() > 1 {
+        if longest >= SHORT {
             return false;
         }
         let mut draws_left = 4 * u64::from(pool.excess) + 16;
@@ -201,16 +184,13 @@ impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> Losing<'_, T, S, F> {
     }
 }
 
-impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> HeldCells for Losing<'_, T, S, F> {
-    /// Of a port's queues, the last that holds a cell gives it up.
+impl<T: Copy + Default, F: FnMut(Entry<T>)> HeldCells for Losing<'_, T, F> {
     fn drop_newest(&mut self, pool: &mut Pool<'_>, ports: &[u16]) {
-        let Queues { rings, scheduler, victims, .. } = self.queues;
+        let Queues { rings, victims, .. } = self.queues;
         // The next cell to come would take a position that is listed.
         victims.give_up();
         for port in ports.iter().copied().map(usize::from) {
-            let rings = &mut rings[port * scheduler.queues()..][..scheduler.queues()];
-            let queue = (1..rings.len()).rev().find(|&queue| rings[queue].len() > 0).unwrap_or(0);
-            (self.lose)(rings[queue].take_newest());
+            (self.lose)(rings[port].take_newest());
             pool.shorten(port);
         }
     }
@@ -222,12 +202,12 @@ impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> HeldCells for Losing<'
             }
             self.queues.list_victims(pool);
         }
-        let Queues { rings, scheduler, victims, .. } = self.queues;
+        let Queues { rings, victims, .. } = self.queues;
         // A cell that is found protected stays so, and needs no listing.
         while pool.excess > 0
             && let Some(Address { queue, position }) = victims.draw(pool.ports.start, classes, rng)
         {
-            let (ring, port) = (&mut rings[queue as usize], queue as usize / scheduler.queues());
+            let (ring, port) = (&mut rings[queue as usize], queue as usize);
             let place = u64::from(position.wrapping_sub(ring.head as u32));
             if place < ring.tail - ring.head && ring.is_exposed(ring.head + place, pool.exposed(port).into())
             {
@@ -238,7 +218,7 @@ impl<T: Copy + Default, S: Scheduler, F: FnMut(Entry<T>)> HeldCells for Losing<'
     }
 }
 
-impl Queues<u64, Fifo> {
+impl Queues<u64> {
     /// For a kernel that lets cells stay until it has many to count: as [`Ring::take_sent`], at `port`.
     #[inline(always)]
     pub(in crate::sim) fn take_sent<const BATCHED: bool>(

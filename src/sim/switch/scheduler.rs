@@ -1,34 +1,103 @@
-//! Which of a port's queues a cell joins, and which sends next.
+//! Which of a port's queues sends next.
 
-/// Shares a port among its queues.
-pub(in crate::sim) trait Scheduler: Clone + Send {
-    /// The queues at each port.
-    fn queues(&self) -> usize;
+use crate::scenario::{Scheduler, Switch};
 
-    /// The queue that a cell of `class` joins.
-    fn queue_of(&self, class: usize) -> usize;
-
-    /// The queue that sends `port`'s next cell, among those that `hold_cells`; there is one.
-    fn next(&mut self, port: usize, hold_cells: impl Fn(usize) -> bool) -> usize;
+/// The scheduler of every port.
+#[derive(Clone, Debug)]
+pub(super) enum Schedulers {
+    /// Strict priority; and first in, first out, which has one queue.
+    Lowest,
+    RoundRobin(RoundRobin),
 }
 
-/// One queue at each port, first in, first out.
-#[derive(Clone, Copy, Debug)]
-pub(in crate::sim) struct Fifo;
+/// Shreedhar and Varghese's deficit round robin. Weighted round robin is the case in which every packet
+/// costs 1.
+#[derive(Clone, Debug)]
+pub(super) struct RoundRobin {
+    /// By queue of a port.
+    quanta: Vec<u64>,
+    /// The cost of a cell that is no part of a packet, if packets cost their bytes.
+    cell_cost: Option<u32>,
+    /// A queue forfeits its deficit as its last packet starts, and not when it is next found empty.
+    forfeits_at_once: bool,
+    /// By port: the queue whose turn it is.
+    turns: Vec<u8>,
+    /// By port, then queue.
+    deficits: Vec<u64>,
+}
 
-impl Scheduler for Fifo {
-    #[inline(always)]
-    fn queues(&self) -> usize {
-        1
+impl Schedulers {
+    pub(super) fn new(switch: &Switch) -> Self {
+        let cell_cost = match switch.scheduler {
+            Scheduler::Fifo | Scheduler::StrictPriority => return Self::Lowest,
+            Scheduler::WeightedRoundRobin { .. } => None,
+            Scheduler::DeficitRoundRobin { cell_cost, .. } => Some(cell_cost),
+        };
+        let quanta = Vec::from_iter((0..switch.queues).map(|queue| switch.scheduler.weight(queue)));
+        let mut deficits = vec![0; switch.ports * switch.queues];
+        deficits.iter_mut().step_by(switch.queues).for_each(|first| *first = quanta[0]);
+        let forfeits_at_once = cell_cost.is_some() && switch.wires().is_some_and(|wires| wires.carry_packets);
+        Self::RoundRobin(RoundRobin {
+            quanta,
+            cell_cost,
+            forfeits_at_once,
+            turns: vec![0; switch.ports],
+            deficits,
+        })
     }
 
-    #[inline(always)]
-    fn queue_of(&self, _class: usize) -> usize {
-        0
+    pub(super) fn copy_from(&mut self, other: &Self) {
+        if let (Self::RoundRobin(own), Self::RoundRobin(other)) = (self, other) {
+            own.turns.copy_from_slice(&other.turns);
+            own.deficits.copy_from_slice(&other.deficits);
+        }
     }
 
+    /// The queue of `port` that sends next, among those whose bit is set in `waiting`; one is. `bytes`
+    /// gives the size of a queue's first packet, unless that is a lone cell.
     #[inline(always)]
-    fn next(&mut self, _port: usize, _hold_cells: impl Fn(usize) -> bool) -> usize {
-        0
+    pub(super) fn next(&mut self, port: usize, waiting: u64, bytes: impl Fn(usize) -> Option<u32>) -> usize {
+        match self {
+            Self::Lowest => waiting.trailing_zeros() as usize,
+            Self::RoundRobin(round_robin) => round_robin.next(port, waiting, bytes),
+        }
+    }
+
+    /// Nothing waits in this queue of `port` any more.
+    #[inline(always)]
+    pub(super) fn emptied(&mut self, port: usize, queue: usize) {
+        if let Self::RoundRobin(RoundRobin { quanta, forfeits_at_once, turns, deficits, .. }) = self
+            && (*forfeits_at_once || usize::from(turns[port]) != queue)
+        {
+            deficits[port * quanta.len() + queue] = 0;
+        }
+    }
+}
+
+impl RoundRobin {
+    #[inline(always)]
+    fn next(&mut self, port: usize, waiting: u64, bytes: impl Fn(usize) -> Option<u32>) -> usize {
+        let Self { quanta, cell_cost, turns, deficits, .. } = self;
+        let deficits = &mut deficits[port * quanta.len()..][..quanta.len()];
+        let cost = |queue| cell_cost.map_or(1, |cell| u64::from(bytes(queue).unwrap_or(cell)));
+        let (mut queue, mut visits) = (usize::from(turns[port]), 0);
+        loop {
+            if waiting >> queue & 1 == 0 {
+                deficits[queue] = 0;
+            } else if let Some(left) = deficits[queue].checked_sub(cost(queue)) {
+                (deficits[queue], turns[port]) = (left, queue as u8);
+                return queue;
+            }
+            if visits == quanta.len() {
+                // Quanta far smaller than packets: pass over the rounds in which nothing would be sent.
+                let queues = || (0..quanta.len()).filter(|queue| waiting >> queue & 1 == 1);
+                let rounds = queues().map(|queue| (cost(queue) - deficits[queue] - 1) / quanta[queue]).min();
+                queues().for_each(|queue| deficits[queue] += rounds.unwrap_or(0) * quanta[queue]);
+            }
+            let later = waiting & (!1 << queue);
+            queue = if later == 0 { waiting } else { later }.trailing_zeros() as usize;
+            deficits[queue] += quanta[queue];
+            visits += 1;
+        }
     }
 }

@@ -49,8 +49,8 @@ impl SlotService {
         match service {
             Service::Unit => Self::Fixed(wavelengths),
             Service::GGeo(laws) => Self::GGeo(laws.iter().map(tables).collect()),
-            Service::Exponential(_) | Service::Constant(_) => {
-                unreachable!("these run on the continuous clock")
+            Service::Exponential(_) | Service::Constant(_) | Service::Wire(_) => {
+                unreachable!("these do not go slot by slot")
             }
         }
     }

@@ -53,7 +53,7 @@ fn assert_kernels_equal_the_reference(scenario: &Scenario) {
         }
         Kernel::Lengths | Kernel::SingleQueue(_) => assert_same(&tuned, &reference, true, batched),
         Kernel::LengthsWithCells | Kernel::Cells => assert_same(&tuned, &reference, false, batched),
-        Kernel::Events => unreachable!("the clock is slotted"),
+        Kernel::Packets | Kernel::Events => unreachable!("these do not go slot by slot"),
     }
 }
 

@@ -152,6 +152,7 @@ impl<'a> Reference<'a> {
                 f64::from(q) - f64::from(reserved) < alpha[class] * (f64::from(buffer) - f64::from(n))
             }
             Policy::RandomPushout | Policy::LongestQueueDrop | Policy::PriorityPushout { .. } => true,
+            Policy::Abm { .. } => unreachable!("it goes by queue"),
         };
         queue_limit.is_none_or(|limit| q < limit) && (q < reserved || by_policy)
     }
@@ -222,7 +223,10 @@ impl<'a> Reference<'a> {
                     Some(priorities[cell.batch.class])
                 );
             }
-            Policy::TailDrop | Policy::PartialSharing { .. } | Policy::DynamicThreshold { .. } => {
+            Policy::TailDrop
+            | Policy::PartialSharing { .. }
+            | Policy::DynamicThreshold { .. }
+            | Policy::Abm { .. } => {
                 panic!("{victim:?}")
             }
         }

@@ -42,6 +42,7 @@ impl PoissonGroup {
             | Source::Mmbp(_)
             | Source::HeavyTailed { .. }
             | Source::Incast { .. }
+            | Source::Packets(_)
             | Source::Trace(_) => unreachable!("the reader keeps slotted sources off the continuous clock"),
         };
         let on = Alias::new(binomial(inputs, law.on_share())).draw(rng);

@@ -10,7 +10,7 @@ use super::renewal::Renewal;
 use super::{heavy_tailed, incast, memoryless, mmbp, two_state};
 use crate::scenario::{Group, Source};
 
-/// The generator of each kind of source. A trace and the continuous kinds have none.
+/// The generator of each kind of source. Packets, a trace and the continuous kinds have none.
 fn generator(source: &Source, inputs: usize, ports: &PortPicker) -> Box<dyn Generator> {
     match source {
         Source::Bernoulli { load } => Box::new(memoryless::Bernoulli::new(inputs, *load)),
@@ -23,7 +23,7 @@ fn generator(source: &Source, inputs: usize, ports: &PortPicker) -> Box<dyn Gene
             Box::new(heavy_tailed::HeavyTailed::new(inputs, *load, *burst, *shape, ports))
         }
         Source::Incast { load, burst } => Box::new(incast::Incast::new(inputs, *load, *burst, ports)),
-        Source::Trace(_) | Source::Poisson { .. } | Source::Ipp(_) => {
+        Source::Packets(_) | Source::Trace(_) | Source::Poisson { .. } | Source::Ipp(_) => {
             Box::new(memoryless::Bernoulli::new(1, 0.0))
         }
     }
@@ -40,6 +40,7 @@ fn is_exchangeable(source: &Source) -> bool {
         | Source::Incast { .. } => true,
         Source::OnOff(_)
         | Source::HeavyTailed { .. }
+        | Source::Packets(_)
         | Source::Trace(_)
         | Source::Poisson { .. }
         | Source::Ipp(_) => false,

@@ -14,12 +14,14 @@ pub(super) struct Limits {
     pub(super) held: Option<f64>,
     pub(super) delay: Option<f64>,
     pub(super) with_batches: bool,
+    pub(super) with_packets: bool,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct FlowSummary {
     pub(super) loss: Ratio,
     batch_loss: Ratio,
+    byte_loss: Ratio,
     throughput: Ratio,
     occupancy: Ratio,
     delay: Ratio,
@@ -32,9 +34,11 @@ impl FlowSummary {
     pub(super) fn add(&mut self, flow: &Flow, time: f64, outlets: usize) {
         self.loss.add(flow.cells.lost, flow.cells.offered);
         self.batch_loss.add(flow.batches.lost, flow.batches.offered);
-        self.throughput.add(flow.sent, time * outlets as f64);
+        let (carried, delayed) = flow.packets.map_or((flow.sent, flow.sent), |it| (it.wire_slots, it.sent));
+        flow.packets.inspect(|packets| self.byte_loss.add(packets.bytes.lost, packets.bytes.offered));
+        self.throughput.add(carried, time * outlets as f64);
         self.occupancy.add(flow.held, time);
-        self.delay.add(flow.waited, flow.sent);
+        self.delay.add(flow.waited, delayed);
         self.sojourn.add(flow.held, flow.cells.offered);
         self.delays.add(&flow.delays);
     }
@@ -63,6 +67,7 @@ impl FlowSummary {
             PERCENTILES.map(|share| self.percentile(share, reading, prior, limits.delay));
         // A blocked batch loses at least a cell, but there is no floor under their number.
         let batch_loss = || reading.loss(&self.batch_loss, self.of_batches(prior));
+        let byte_loss = || reading.loss(&self.byte_loss, Prior { floor: 0.0, ..prior });
         Metrics {
             loss: reading.loss(&self.loss, prior),
             batch_loss: limits.with_batches.then(batch_loss).flatten(),
@@ -75,6 +80,8 @@ impl FlowSummary {
             delay_p99,
             delay_p999,
             sojourn: mean(&self.sojourn, held, limits.delay),
+            packet_loss: limits.with_packets.then(batch_loss).flatten(),
+            byte_loss: limits.with_packets.then(byte_loss).flatten(),
         }
     }
 

@@ -123,7 +123,7 @@ impl<'a> Layout<'a> {
 struct SwitchKind {
     buffer: &'static str,
     policy: &'static str,
-    limits: [Option<&'static str>; 3],
+    limits: [Option<&'static str>; 4],
     timing: &'static str,
     service: &'static str,
 }
@@ -142,6 +142,8 @@ impl SwitchKind {
             reserved,
             batch_admission,
             service,
+            scheduler,
+            queues: _,
         } = switch;
         Self {
             buffer: match sharing {
@@ -154,6 +156,7 @@ impl SwitchKind {
                 queue_limit.map(|_| "queue_limit"),
                 (*reserved > 0).then_some("reserved"),
                 (*batch_admission != BatchAdmission::Partial).then_some("whole batches"),
+                switch.has_class_queues().then(|| scheduler.kind()),
             ],
             timing: match timing {
                 Timing::DeparturesFirst => "departures-first",
@@ -165,6 +168,7 @@ impl SwitchKind {
                 Service::GGeo(_) => "ggeo",
                 Service::Exponential(_) => "exponential",
                 Service::Constant(_) => "constant",
+                Service::Wire(_) => "wire time",
             },
         }
     }

@@ -181,7 +181,7 @@ impl<'a> Knob<'a> {
             | Source::Poisson { .. }
             | Source::Ipp(_) => true,
             Source::Batch { size, .. } => size.max().is_none() || *size == Distribution::Constant(1),
-            Source::Incast { .. } => self.vary == Vary::Load,
+            Source::Incast { .. } | Source::Packets(_) => self.vary == Vary::Load,
             // Their intervals do not mean what a line takes them to.
             Source::HeavyTailed { .. } | Source::Trace(_) => false,
         };

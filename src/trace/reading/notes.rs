@@ -32,6 +32,7 @@ impl Reading {
         notes.extend(self.idle_keys().map(|(key, why)| format!("`{key}` has no effect: {why}")));
         if single.switch.batch_admission == BatchAdmission::Whole
             && self.trace.paced
+            && self.trace.wire.is_none()
             && self.survey.most_cells > 1
         {
             let message = "batch_admission = \"whole\" cannot drop a paced packet whole: its cells arrive, and are judged, one a slot";
@@ -173,12 +174,12 @@ impl Reading {
         let keys = [
             (
                 "cell_size",
-                trace.cell_size.is_some() && in_slots && in_cells,
+                trace.cell_size.is_some() && in_slots && in_cells && !trace.has_units_of_switch,
                 "the trace has neither times nor bytes",
             ),
             (
                 "line_rate",
-                trace.line_rate.is_some() && in_slots,
+                trace.line_rate.is_some() && in_slots && trace.wire.is_none(),
                 "the trace gives slots, not times; it only turns `paced` on",
             ),
             ("spread", trace.spread && in_slots, "the trace gives slots, not times"),

@@ -70,7 +70,9 @@ impl<'a> Clocks<'a> {
         let (rates, exponential) = match &single.switch.service {
             Service::Exponential(rates) => (rates, true),
             Service::Constant(rates) => (rates, false),
-            Service::Unit | Service::GGeo(_) => unreachable!("these run on the slotted clock"),
+            Service::Unit | Service::GGeo(_) | Service::Wire(_) => {
+                unreachable!("these run on the slotted clock")
+            }
         };
         let (groups, mut switch) =
             (&single.groups, State::new(single, custom, false, streams.switch.clone()));

@@ -3,7 +3,7 @@
 use crate::scenario::Single;
 use crate::sim::kernel::replica::Probe;
 use crate::sim::random::Rng;
-use crate::sim::switch::{BufferRules, Context, Custom, Entry, Fifo, Queues};
+use crate::sim::switch::{BufferRules, Context, Custom, Entry, Queues};
 use crate::sim::traffic::Batch;
 
 /// Is told what happens to each cell. An entry's tag is the time of its arrival.
@@ -20,7 +20,7 @@ pub(super) struct State<'a> {
     pub(super) rules: BufferRules<'a>,
     pub(super) reserved: u32,
     /// Each cell's tag is the time of its arrival. A cell in service stays at the head of its queue.
-    pub(super) queues: Queues<f64, Fifo>,
+    pub(super) queues: Queues<f64>,
     pub(super) lengths: Vec<u32>,
     pub(super) taken: u32,
     pub(super) rng: Rng,
@@ -35,7 +35,7 @@ impl<'a> State<'a> {
     pub(super) fn new(single: &'a Single, custom: Option<Custom<'a>>, batched: bool, rng: Rng) -> Self {
         let (switch, rules) = (&single.switch, BufferRules::new(&single.switch, custom, batched));
         Self {
-            queues: Queues::new(switch.ports, single.classes(), Fifo, rules.family()),
+            queues: Queues::new(switch.ports, single.classes(), rules.family()),
             rules,
             reserved: switch.reserved,
             lengths: vec![0; switch.ports],

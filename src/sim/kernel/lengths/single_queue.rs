@@ -4,7 +4,9 @@
 //! lengths that it passes through are one range, entered in a table of differences.
 
 use super::recorder::credit_length;
-use crate::scenario::{BatchAdmission, Group, Policy, Service, Sharing, Single, Source, Switch, Timing};
+use crate::scenario::{
+    BatchAdmission, Group, Policy, Scheduler, Service, Sharing, Single, Source, Switch, Timing,
+};
 use crate::sim::error::SimulationError;
 use crate::sim::kernel::replica::{Probe, Replica};
 use crate::sim::random::Rng;
@@ -53,6 +55,8 @@ impl<'a> SingleQueue<'a> {
                 timing: Timing::DeparturesFirst,
                 policy: Policy::TailDrop,
                 service: Service::Unit,
+                scheduler: Scheduler::Fifo,
+                queues: 1,
                 batch_admission: BatchAdmission::Partial | BatchAdmission::Whole,
                 // At one port these only set the longest queue.
                 sharing: Sharing::Shared | Sharing::PerPort,

@@ -14,7 +14,7 @@ use crate::sim::kernel::recorder::Recorder;
 use crate::sim::kernel::replica::{Probe, Replica};
 use crate::sim::kernel::vectors::{Vectorised, Vectors, run_vectorised};
 use crate::sim::random::{Rng, Streams};
-use crate::sim::switch::{Entry, Fifo, Queues, Turns, tagged};
+use crate::sim::switch::{Entry, Queues, Turns, tagged};
 use crate::sim::traffic::{Feed, Traffic};
 use crate::stats::Tally;
 
@@ -27,7 +27,7 @@ pub(in crate::sim) struct LengthsWithCells<'a, B> {
     arrivals: ArrivalCounts<'a, B>,
     lengths: QueueLengths<'a, B>,
     /// Each cell's tag is the slot of its arrival. Cells stay until they are counted.
-    cells: Queues<u64, Fifo>,
+    cells: Queues<u64>,
     turns: Turns,
     /// By port: the first turn that no counted cell has taken.
     free: Vec<u64>,
@@ -53,7 +53,7 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
         let lengths = QueueLengths::new(switch, traffic);
         Self {
             arrivals: ArrivalCounts::new(Feed::new(traffic, &streams), switch.ports, true),
-            cells: Queues::new(switch.ports, shape.switch.classes, Fifo, lengths.buffer.family()),
+            cells: Queues::new(switch.ports, shape.switch.classes, lengths.buffer.family()),
             turns: Turns {
                 per_slot: switch.wavelengths.into(),
                 wait: (lengths.rules.departures.through == 0).into(),

@@ -56,7 +56,7 @@ pub(super) fn spill(drift: f64, variance: f64, room: f64) -> f64 {
 /// The variance rate of a busy port's departures, and the length of a long service.
 pub(super) fn service_spread(switch: &Switch, port: usize) -> (f64, f64) {
     match &switch.service {
-        Service::Unit | Service::Constant(_) => (0.0, 0.0),
+        Service::Unit | Service::Constant(_) | Service::Wire(_) => (0.0, 0.0),
         Service::GGeo(laws) => (laws[port].rate * laws[port].scv, 1.0 / laws[port].sigma() - 1.0),
         Service::Exponential(rates) => (rates[port], 0.0),
     }

@@ -22,7 +22,7 @@ struct Factors {
 }
 
 impl DynamicThreshold {
-    pub(super) fn new(alpha: &[f64], buffer: u32, reserved: u32) -> Self {
+    pub(in crate::sim::switch) fn new(alpha: &[f64], buffer: u32, reserved: u32) -> Self {
         let factors = alpha.iter().map(|&alpha| Factors {
             alpha,
             inverse: alpha.recip(),

@@ -10,7 +10,7 @@ pub(in crate::sim::switch) struct PartialSharing {
 }
 
 impl PartialSharing {
-    pub(super) fn new(thresholds: &[u32]) -> Self {
+    pub(in crate::sim::switch) fn new(thresholds: &[u32]) -> Self {
         Self { thresholds: std::array::from_fn(|class| thresholds.get(class).copied().unwrap_or(0)) }
     }
 }

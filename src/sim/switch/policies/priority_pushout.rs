@@ -6,15 +6,19 @@ use crate::sim::switch::policy::{Classes, Context, Family, HeldCells, Pool, Push
 
 #[derive(Clone)]
 pub(super) struct PriorityPushout {
-    /// The classes of each priority, lowest first.
     tiers: Vec<Classes>,
+}
+
+/// The classes of each priority, lowest first.
+pub(in crate::sim::switch) fn tiers(priorities: &[u32]) -> Vec<Classes> {
+    let tier =
+        |priority: &u32| (0..priorities.len()).filter(|&class| priorities[class] == *priority).collect();
+    BTreeSet::from_iter(priorities).into_iter().map(tier).collect()
 }
 
 impl PriorityPushout {
     pub(super) fn new(priorities: &[u32]) -> Self {
-        let tier =
-            |priority: &u32| (0..priorities.len()).filter(|&class| priorities[class] == *priority).collect();
-        Self { tiers: BTreeSet::from_iter(priorities).into_iter().map(tier).collect() }
+        Self { tiers: tiers(priorities) }
     }
 }
 

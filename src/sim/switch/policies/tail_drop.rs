@@ -4,7 +4,7 @@ use crate::sim::switch::policy::{BufferPolicy, Context, Family, Request};
 
 #[derive(Clone)]
 pub(in crate::sim::switch) struct TailDrop {
-    pub(super) buffer: u32,
+    pub(in crate::sim::switch) buffer: u32,
 }
 
 impl BufferPolicy for TailDrop {

@@ -1,0 +1,199 @@
+//! Packets: their sources, and the wires that send them.
+
+use std::sync::Arc;
+
+use super::Destinations;
+
+/// What a packet of some bytes takes of memory and of time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Framing {
+    pub(crate) cell_size: u32,
+    /// Bytes of preamble and gap, which take time on a wire and no memory.
+    pub(crate) overhead: u32,
+}
+
+impl Framing {
+    /// Time is whole ticks, so that what coincides on paper does so in a run. So many make a byte at the
+    /// fastest port, which leaves a whole number for a byte at the usual ratios of speeds.
+    pub(crate) const TICKS_PER_BYTE: u64 = 1_680;
+    /// No run goes on for longer.
+    pub(crate) const LAST_TICK: u64 = 1 << 62;
+
+    pub(crate) fn ticks_per_slot(self) -> u64 {
+        u64::from(self.cell_size) * Self::TICKS_PER_BYTE
+    }
+
+    /// The longest run, with its warm-up.
+    pub(crate) fn most_slots(self) -> u64 {
+        Self::LAST_TICK / self.ticks_per_slot()
+    }
+
+    pub(crate) fn cells(self, bytes: u32) -> u32 {
+        bytes.div_ceil(self.cell_size)
+    }
+
+    /// Its time at the fastest port.
+    pub(crate) fn slots(self, bytes: u32) -> f64 {
+        f64::from(bytes + self.overhead) / f64::from(self.cell_size)
+    }
+}
+
+/// A line rate, as a share of the fastest port's.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Speed {
+    share: f64,
+    ticks_per_byte: f64,
+}
+
+impl Speed {
+    pub(crate) fn new(share: f64) -> Self {
+        Self { share, ticks_per_byte: Framing::TICKS_PER_BYTE as f64 / share }
+    }
+
+    pub(crate) fn share(self) -> f64 {
+        self.share
+    }
+
+    /// The time of so many bytes on the wire.
+    #[inline(always)]
+    pub(crate) fn ticks(self, bytes: u32) -> u64 {
+        (f64::from(bytes) * self.ticks_per_byte + 0.5) as i64 as u64
+    }
+}
+
+/// The source of an input that carries packets, one at a time.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Packets {
+    /// The share of its wire's time.
+    pub(crate) load: f64,
+    pub(crate) speed: Speed,
+    pub(crate) framing: Framing,
+    pub(crate) pattern: Pattern,
+    /// Of a train, or of one input's part in an incast.
+    pub(crate) burst: BurstMoments,
+}
+
+/// Exponential idle times lie between the bursts of either pattern.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Pattern {
+    /// Each input on its own sends a geometric number of packets, of mean `packets`, to one port.
+    Trains { sizes: Arc<[PacketSize]>, packets: f64 },
+    /// All inputs at once send `bytes` each to one port, in packets of `size`; the last may be shorter.
+    Incast { bytes: u64, size: u32 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct PacketSize {
+    pub(crate) bytes: u32,
+    pub(crate) probability: f64,
+}
+
+/// Means over bursts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct BurstMoments {
+    pub(crate) packets: f64,
+    pub(crate) cells: f64,
+    pub(crate) cells_squared: f64,
+    /// At the fastest port.
+    pub(crate) slots: f64,
+    /// Not a mean: the most cells that any of its packets takes, for each slot that it lasts there.
+    pub(crate) densest: f64,
+}
+
+impl Pattern {
+    fn moments(&self, framing: Framing) -> BurstMoments {
+        let cells = |bytes: u32| f64::from(framing.cells(bytes));
+        let density = |bytes: u32| cells(bytes) / framing.slots(bytes);
+        match *self {
+            Self::Trains { ref sizes, packets } => {
+                let mean =
+                    |of: &dyn Fn(u32) -> f64| sizes.iter().map(|it| it.probability * of(it.bytes)).sum();
+                let (each, squared): (f64, f64) = (mean(&cells), mean(&|bytes| cells(bytes).powi(2)));
+                BurstMoments {
+                    packets,
+                    cells: packets * each,
+                    cells_squared: packets * (squared + 2.0 * (packets - 1.0) * each * each),
+                    slots: packets * mean(&|bytes| framing.slots(bytes)),
+                    densest: sizes.iter().map(|size| density(size.bytes)).fold(0.0, f64::max),
+                }
+            }
+            Self::Incast { bytes, size } => {
+                let full = (bytes - 1) / u64::from(size);
+                let (last, full) = ((bytes - full * u64::from(size)) as u32, full as f64);
+                let all = full * cells(size) + cells(last);
+                BurstMoments {
+                    packets: full + 1.0,
+                    cells: all,
+                    cells_squared: all * all,
+                    slots: full * framing.slots(size) + framing.slots(last),
+                    densest: density(size).max(density(last)),
+                }
+            }
+        }
+    }
+}
+
+impl Packets {
+    pub(crate) fn new(load: f64, speed: Speed, framing: Framing, pattern: Pattern) -> Self {
+        Self { load, speed, framing, burst: pattern.moments(framing), pattern }
+    }
+
+    pub(crate) fn is_incast(&self) -> bool {
+        matches!(self.pattern, Pattern::Incast { .. })
+    }
+
+    /// The mean slots that a burst takes on its own wire.
+    pub(crate) fn duration(&self) -> f64 {
+        self.burst.slots / self.speed.share()
+    }
+
+    /// The mean slots between the end of a burst and the start of the next.
+    pub(crate) fn gap(&self) -> f64 {
+        self.duration() * (1.0 - self.load) / self.load
+    }
+
+    /// Bursts in a slot.
+    pub(crate) fn frequency(&self) -> f64 {
+        self.load / self.duration()
+    }
+}
+
+/// Ports that send in wire time: those of a switch with packets, or with several speeds.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Wires {
+    pub(crate) framing: Framing,
+    /// If not, all traffic is in cells.
+    pub(crate) carry_packets: bool,
+    pub(crate) ports: Vec<Wire>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Wire {
+    pub(crate) speed: Speed,
+    /// The cells that it frees in a slot while busy: with the packets that it is offered, and at most.
+    pub(crate) cells: f64,
+    pub(crate) most_cells: f64,
+}
+
+/// What a group offers, as far as [`Wires`] need to know.
+pub(super) struct Offered<'a> {
+    pub(super) destinations: &'a Destinations,
+    /// In a slot.
+    pub(super) cells: f64,
+    pub(super) packets: Option<&'a Packets>,
+}
+
+impl Wire {
+    pub(super) fn new(port: usize, speed: Speed, offered: &[Offered<'_>]) -> Self {
+        let (mut cells, mut slots, mut densest) = (0.0, 0.0, 0.0_f64);
+        for group in offered.iter().filter(|group| group.destinations.share(port) > 0.0) {
+            let (own, burst) =
+                (group.cells * group.destinations.share(port), group.packets.map(|it| it.burst));
+            cells += own;
+            slots += own * burst.map_or(1.0, |burst| burst.slots / burst.cells);
+            densest = densest.max(burst.map_or(1.0, |burst| burst.densest));
+        }
+        let density = if slots > 0.0 { cells / slots } else { 1.0 };
+        Self { speed, cells: density * speed.share(), most_cells: densest.max(density) * speed.share() }
+    }
+}

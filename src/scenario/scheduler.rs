@@ -1,0 +1,40 @@
+//! How a port shares its time among its queues.
+
+/// Under all but `Fifo`, a port has a queue for each class. Lists are by class.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Scheduler {
+    /// One queue a port.
+    Fifo,
+    /// The lowest-numbered class that waits.
+    StrictPriority,
+    /// Classes in turn, each for up to its weight in cells or packets.
+    WeightedRoundRobin { weights: Vec<u32> },
+    /// Classes in turn. A turn adds a quantum to the deficit of its class, and what fits in that is sent.
+    DeficitRoundRobin {
+        /// In bytes, if the switch has a cell size, and else in cells.
+        quanta: Vec<u64>,
+        /// What a cell that is no part of a packet costs.
+        cell_cost: u32,
+    },
+}
+
+impl Scheduler {
+    /// The scenario's name for this scheduler.
+    pub(crate) fn kind(&self) -> &'static str {
+        match self {
+            Self::Fifo => "fifo",
+            Self::StrictPriority => "strict-priority",
+            Self::WeightedRoundRobin { .. } => "weighted-round-robin",
+            Self::DeficitRoundRobin { .. } => "deficit-round-robin",
+        }
+    }
+
+    /// What `queue` has of a busy port, in proportion; without weights, all count alike.
+    pub(crate) fn weight(&self, queue: usize) -> u64 {
+        match self {
+            Self::Fifo | Self::StrictPriority => 1,
+            Self::WeightedRoundRobin { weights } => weights[queue].into(),
+            Self::DeficitRoundRobin { quanta, .. } => quanta[queue],
+        }
+    }
+}

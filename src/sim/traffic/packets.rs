@@ -1,0 +1,183 @@
+//! The arrivals of a switch that sends in wire time, in the order of their times.
+
+mod incast;
+mod order;
+mod traced;
+mod trains;
+
+use rand::SeedableRng;
+
+use super::batch::Batch;
+use super::feed::Feed;
+use super::ports::PortPicker;
+use super::sources::{Traffic, first_inputs};
+use crate::scenario::{Framing, Packets, Pattern, Single, Source};
+use crate::sim::random::{Exponentials, Rng, Streams};
+use crate::trace::TraceError;
+use incast::Incast;
+use order::Sorter;
+use traced::TracedPackets;
+use trains::Trains;
+
+/// The packets that are made at a time: as many as stay in the first-level cache, as a rule, and at most.
+const USUAL_WINDOW: usize = 512;
+const FULL_WINDOW: usize = 1 << 16;
+/// A time that no run reaches.
+const NEVER: u64 = 2 * Framing::LAST_TICK;
+
+/// A packet, or a cell on its own.
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::sim) struct Packet {
+    /// The tick at which its last byte arrives.
+    pub(in crate::sim) time: u64,
+    pub(in crate::sim) cells: Batch,
+    pub(in crate::sim) bytes: u32,
+    /// With its preamble and gap.
+    pub(in crate::sim) wire_bytes: u32,
+}
+
+/// A group of inputs that send packets.
+trait PacketSource: Send {
+    /// When its next packet arrives.
+    fn next_time(&self) -> u64;
+
+    /// Adds the packets that arrive before the tick `until`, in any order.
+    fn emit(&mut self, until: u64, packets: &mut Vec<Packet>);
+}
+
+/// What the bursts of a group leave to chance.
+struct Chance {
+    rng: Rng,
+    exponentials: Exponentials,
+    /// In ticks.
+    mean_gap: f64,
+    ports: PortPicker,
+}
+
+impl Chance {
+    #[inline(always)]
+    fn gap(&mut self) -> u64 {
+        (self.exponentials.next() * self.mean_gap).min(Framing::LAST_TICK as f64) as i64 as u64
+    }
+}
+
+/// A packet of `bytes` like `cell`, whose time is that which it takes on the wire of `source`.
+fn sized(source: &Packets, cell: Batch, bytes: u32) -> Packet {
+    let wire_bytes = bytes + source.framing.overhead;
+    let cells = cell.with_size(source.framing.cells(bytes));
+    Packet { time: source.speed.ticks(wire_bytes).max(1), cells, bytes, wire_bytes }
+}
+
+/// Arrivals do not depend on the switch, so they are made and sorted a window of slots at a time.
+pub(in crate::sim) struct PacketFeed<'a> {
+    framing: Framing,
+    sources: Vec<Box<dyn PacketSource>>,
+    trace: Option<TracedPackets>,
+    /// The sources of cells, which arrive as their slot begins.
+    pub(in crate::sim) cells: Option<Feed<'a>>,
+    window: u64,
+    /// The slot before which all arrivals are made.
+    made_until: u64,
+    unsorted: Vec<Packet>,
+    sorter: Sorter,
+    taken: usize,
+}
+
+impl<'a> PacketFeed<'a> {
+    /// If `at_once`, every incast begins at time 0; else all sources are in their stationary state.
+    pub(in crate::sim) fn new(
+        single: &Single,
+        framing: Framing,
+        traffic: &'a Traffic,
+        streams: &Streams,
+        at_once: bool,
+    ) -> Result<Self, TraceError> {
+        let mut seeds = Rng::from_rng(&mut streams.traffic.clone());
+        let (mut sources, mut trace, mut has_cells) = (Vec::<Box<dyn PacketSource>>::new(), None, false);
+        // Packets in a slot: on average, and while every incast is under way.
+        let (mut mean, mut peak, mut scanned) = (0.0, 0.0, single.switch.ports);
+        for (group, input) in single.groups.iter().zip(first_inputs(&single.groups, traffic.named)) {
+            let (cell, mut rng) = (Batch::cell(input, 0, group.class as u8), Rng::from_rng(&mut seeds));
+            match &group.source {
+                _ if group.rate() == Some(0.0) => {}
+                Source::Trace(_) => trace = TracedPackets::of(single, input)?,
+                Source::Packets(source) => {
+                    let chance = Chance {
+                        exponentials: Exponentials::new(&mut rng),
+                        rng,
+                        mean_gap: source.gap() * framing.ticks_per_slot() as f64,
+                        ports: PortPicker::new(&group.destinations),
+                    };
+                    let while_busy = group.inputs as f64 * source.burst.packets / source.duration();
+                    mean += source.load * while_busy;
+                    sources.push(match source.pattern {
+                        Pattern::Trains { ref sizes, packets } => {
+                            scanned += group.inputs;
+                            Box::new(Trains::new(source, sizes, packets, cell, group.inputs, chance))
+                        }
+                        Pattern::Incast { bytes, size } => {
+                            peak += while_busy;
+                            Box::new(Incast::new(source, bytes, size, cell, group.inputs, chance, at_once))
+                        }
+                    });
+                }
+                _ => (mean, has_cells) = (mean + group.rate().unwrap_or(0.0), true),
+            }
+        }
+        // Each window costs a look at every port and input.
+        let window = (USUAL_WINDOW.max(8 * scanned) as f64 / mean).min(FULL_WINDOW as f64 / peak);
+        Ok(Self {
+            framing,
+            sources,
+            trace,
+            cells: has_cells.then(|| Feed::new(traffic, streams)),
+            window: window.clamp(1.0, if has_cells { 1e4 } else { 1e9 }) as u64,
+            made_until: 0,
+            unsorted: Vec::new(),
+            sorter: Sorter::default(),
+            taken: 0,
+        })
+    }
+
+    /// The arrivals from slot `now` on, and the slot before which those are all: `end` or an earlier one.
+    pub(in crate::sim) fn take(&mut self, now: u64, end: u64) -> Result<(&[Packet], u64), TraceError> {
+        if now == self.made_until {
+            self.make_window()?;
+        }
+        let (stop, left) = (end.min(self.made_until), &self.sorter.sorted()[self.taken..]);
+        let count = left.partition_point(|packet| packet.time < stop * self.framing.ticks_per_slot());
+        self.taken += count;
+        Ok((&left[..count], stop))
+    }
+
+    fn make_window(&mut self) -> Result<(), TraceError> {
+        let Self { framing, sources, trace, cells, unsorted, .. } = self;
+        let ticks = framing.ticks_per_slot();
+        let next_times =
+            sources.iter().map(|source| source.next_time()).chain(trace.iter().map(TracedPackets::next_time));
+        let first = if cells.is_some() { 0 } else { next_times.min().unwrap_or(NEVER) / ticks };
+        let mut until = (first.max(self.made_until) + self.window).min(framing.most_slots() + 1);
+        if let Some(trace) = trace {
+            until = trace.read(until, ticks)?;
+        }
+        unsorted.clear();
+        if let Some(feed) = cells {
+            let mut slot = self.made_until;
+            while slot < until && unsorted.len() < FULL_WINDOW {
+                feed.next_slot();
+                for batch in feed.batches() {
+                    let (cells, bytes) = (batch.with_size(1), framing.cell_size);
+                    let cell = Packet { time: slot * ticks, cells, bytes, wire_bytes: bytes };
+                    unsorted.extend(std::iter::repeat_n(cell, batch.size() as usize));
+                }
+                slot += 1;
+            }
+            until = slot;
+        }
+        trace.iter_mut().for_each(|trace| trace.emit(until * ticks, unsorted));
+        sources.iter_mut().for_each(|source| source.emit(until * ticks, unsorted));
+        self.sorter.sort(unsorted);
+        (self.made_until, self.taken) = (until, 0);
+        Ok(())
+    }
+}
