@@ -3,6 +3,7 @@
 mod accuracy;
 pub(crate) mod comparison;
 mod estimate;
+pub(crate) mod over_time;
 mod point;
 mod results;
 pub(crate) mod sizing;
@@ -15,7 +16,7 @@ pub use accuracy::{Accuracy, Direction, MeasuredError, Uncovered};
 pub use estimate::{Band, Estimate, Metric, Metrics};
 pub use point::{Cells, Part, Point, RunSummary, Stop};
 pub use results::Results;
-pub(crate) use timeline::{Happening, Slot};
+pub(crate) use timeline::{Fate, Happening, Slot};
 pub use trace::TracePin;
 pub(crate) use trace::{TraceEnd, TraceSummary};
 pub(crate) use units::{Dimension, Quantity, Unreadable};

@@ -10,6 +10,7 @@ mod figure;
 mod html;
 mod markdown;
 mod number;
+mod over_time;
 pub(crate) mod results;
 pub(crate) mod sizing;
 mod svg;

@@ -258,6 +258,15 @@ impl Scenario {
         }
     }
 
+    /// As [`Self::single`], for an `option` that goes slot by slot.
+    pub(crate) fn one_slotted_switch(&self, option: &str) -> Result<&Single, ScenarioError> {
+        self.single().filter(|single| !single.switch.is_continuous()).ok_or_else(|| {
+            let other = if self.single().is_some() { "the continuous clock" } else { "a network" };
+            let message = format!("{option} shows one switch on the slotted clock, and not {other}");
+            self.error_at("switch", message, format!("leave out {option}"))
+        })
+    }
+
     /// An error that points at `key` (a dotted path), or at the nearest table that holds it.
     pub(crate) fn error_at(
         &self,

@@ -161,6 +161,12 @@ pub(super) struct RunArgs {
     #[arg(long, value_name = "SLOTS", num_args = 0..=1, default_missing_value = "20", value_parser = clap::value_parser!(u64).range(1..=100_000))]
     #[arg(conflicts_with_all = ["report", "plot", "detail", "checkpoint", "shard"])]
     pub(super) timeline: Option<u64>,
+    /// Show how the switch fills from empty across replications, for so many slots or a time such as 50us
+    #[arg(long, value_name = "LENGTH", conflicts_with_all = ["timeline", "checkpoint", "shard"])]
+    pub(super) over_time: Option<String>,
+    /// The length of a step of --over-time; if absent, one slot unless that makes over 10,000 steps
+    #[arg(long, value_name = "LENGTH", requires = "over_time")]
+    pub(super) every: Option<String>,
 }
 
 #[derive(Debug, Args)]

@@ -9,7 +9,7 @@ use super::output::{json, tell, warn};
 use super::shell::command_line;
 use crate::metrics::{Point, Results};
 use crate::report::timeline;
-use crate::scenario::Method;
+use crate::scenario::{Measure, Method, Refusal, Scenario, limits};
 use crate::sim::shard::{self, ShardFile};
 use crate::sim::store::{Checkpoint, Identity, Nothing, Store};
 use crate::sim::{self, Work};
@@ -76,6 +76,9 @@ pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
     if let Some(slots) = args.timeline {
         return show_timeline(context, &file, slots);
     }
+    if let Some(length) = &args.over_time {
+        return show_over_time(context, &file, args, length);
+    }
     let checkpoint =
         args.checkpoint.as_deref().map(|path| open_checkpoint(path, Identity::of(&file)?)).transpose()?;
     let store: &dyn Store = checkpoint.as_ref().map_or(&Nothing, |checkpoint| checkpoint);
@@ -122,6 +125,37 @@ fn show_timeline(context: &Context, file: &ScenarioFile, count: u64) -> Done {
     let warnings = sim::timeline(&scenario, count, |slot| slots.push(slot))?;
     let value = serde_json::json!({ "format": Results::FORMAT, "name": file.name(), "slots": slots });
     context.show(&value, || timeline::document(&file.name(), &slots), || timeline::table(&slots), &warnings)
+}
+
+/// The value of `option`: a number of slots, or a time.
+fn slots_in(scenario: &Scenario, option: &str, text: &str) -> Result<u64, CommandError> {
+    let refuse = |Refusal { message, help }| {
+        CommandError::Input(format!("{option} {text}: {message}\n  help: {help}"))
+    };
+    let slots = match text.trim().parse::<f64>() {
+        Ok(slots) => slots,
+        Err(_) => scenario.scale.convert(text, Measure::Slots).map_err(refuse)?.round(),
+    };
+    if slots.fract() != 0.0 || !(1.0..=limits::SLOTS as f64).contains(&slots) {
+        let help = format!("give from 1 to {:e} whole slots, or a time that comes to so many", limits::SLOTS);
+        return Err(refuse(Refusal { message: "out of range".to_owned(), help }));
+    }
+    Ok(slots as u64)
+}
+
+fn show_over_time(context: &Context, file: &ScenarioFile, args: &RunArgs, length: &str) -> Done {
+    let scenario = file.only_point()?;
+    let slots = slots_in(&scenario, "--over-time", length)?;
+    let every = args.every.as_deref().map(|every| slots_in(&scenario, "--every", every)).transpose()?;
+    context.catch_interrupts();
+    let series = context.simulation().over_time(&scenario, &file.name(), slots, every)?;
+    let written = args.extras.write(|| series.page(), || Some(series.figure()));
+    written.and(context.show(
+        &series,
+        || series.document(args.extras.detail),
+        || series.csv(),
+        &series.warnings,
+    ))
 }
 
 pub(super) fn solve(context: &Context, args: &SolveArgs) -> Done {

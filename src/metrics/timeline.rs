@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 /// One slot of a timeline.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct Slot {
     pub(crate) slot: u64,
     /// In the order in which they happened.
@@ -12,10 +12,40 @@ pub(crate) struct Slot {
     pub(crate) queues: Vec<u32>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(tag = "event", rename_all = "kebab-case")]
 pub(crate) enum Happening {
-    Arrived { port: usize, class: usize, cells: u32, refused: u32 },
-    PushedOut { port: usize },
-    Sent { port: usize, delay: u64 },
+    Arrived {
+        port: usize,
+        class: usize,
+        cells: u32,
+        refused: u32,
+    },
+    PushedOut {
+        port: usize,
+    },
+    Sent {
+        port: usize,
+        delay: u64,
+    },
+    /// In a switch that sends in wire time. `time` is in slots, and so is the `delay` since its arrival.
+    Packet {
+        fate: Fate,
+        time: f64,
+        port: usize,
+        class: usize,
+        bytes: u32,
+        cells: u32,
+        delay: f64,
+    },
+}
+
+/// In the order in which they happen at one time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Fate {
+    Sent,
+    Admitted,
+    Refused,
+    PushedOut,
 }

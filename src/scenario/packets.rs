@@ -42,12 +42,17 @@ impl Framing {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Speed {
     share: f64,
-    ticks_per_byte: f64,
+    /// In fixed point.
+    ticks_per_byte: u64,
 }
 
 impl Speed {
+    /// As many as leave room for the largest packet on the slowest wire.
+    const FRACTION_BITS: u32 = 15;
+
     pub(crate) fn new(share: f64) -> Self {
-        Self { share, ticks_per_byte: Framing::TICKS_PER_BYTE as f64 / share }
+        let ticks_per_byte = (Framing::TICKS_PER_BYTE << Self::FRACTION_BITS) as f64 / share;
+        Self { share, ticks_per_byte: ticks_per_byte.round() as u64 }
     }
 
     pub(crate) fn share(self) -> f64 {
@@ -57,7 +62,7 @@ impl Speed {
     /// The time of so many bytes on the wire.
     #[inline(always)]
     pub(crate) fn ticks(self, bytes: u32) -> u64 {
-        (f64::from(bytes) * self.ticks_per_byte + 0.5) as i64 as u64
+        (u64::from(bytes) * self.ticks_per_byte + (1 << (Self::FRACTION_BITS - 1))) >> Self::FRACTION_BITS
     }
 }
 

@@ -26,7 +26,7 @@ pub(super) use lengths::{
 };
 pub(super) use network::{NetworkRun, needs_no_queues};
 pub(super) use offers::TallyShape;
-pub(super) use packets::{PacketKernel, PacketObserver, PacketRun};
+pub(super) use packets::{Departure, PacketKernel, PacketRun, PortLog};
 pub(super) use replica::Replica;
 pub(super) use single::{CellKernel, SwitchRun};
 pub(super) use slotted::SlottedSwitch;

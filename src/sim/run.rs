@@ -5,6 +5,7 @@ mod congestion;
 mod estimate;
 mod forecast;
 mod method;
+mod over_time;
 mod plan;
 mod planning;
 mod point;

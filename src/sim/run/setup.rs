@@ -234,7 +234,13 @@ impl<'a> Setup<'a> {
         at_once: bool,
     ) -> Result<PacketRun<'_>, SimulationError> {
         let feed = PacketFeed::new(single, wires.framing, &self.traffic, &streams, at_once)?;
-        Ok(PacketRun::new(single, wires, feed, streams.switch))
+        Ok(PacketRun::new(
+            single,
+            wires,
+            feed,
+            streams.switch,
+            self.scenario.run.kernel == KernelChoice::Plain,
+        ))
     }
 
     /// Refuses a policy of the user's where it would be shown the wrong queues.

@@ -1,13 +1,14 @@
 //! A run's first slots, one by one.
 
 use super::setup::Setup;
-use crate::metrics::{Happening, Slot};
+use crate::metrics::{Fate, Happening, Slot};
 use crate::progress::Silent;
 use crate::scenario::{Scenario, Timing};
 use crate::sim::error::SimulationError;
-use crate::sim::kernel::{Observer, Portable};
+use crate::sim::kernel::{Departure, Observer, PortLog, Portable};
 use crate::sim::random::Purpose;
 use crate::sim::switch::Entry;
+use crate::sim::traffic::Packet;
 use crate::trace;
 
 struct Log(Vec<Happening>);
@@ -52,24 +53,49 @@ fn with_passing_cells_in_place(mut events: Vec<Happening>, ports: usize) -> Vec<
     ordered
 }
 
-/// The slots of the first replication on the cell kernel, from an empty switch. Returns the warnings.
+fn of_packets(logs: &[PortLog], ticks_per_slot: u64) -> Vec<Happening> {
+    let mut events: Vec<(u64, Fate, Packet)> = Vec::new();
+    for PortLog { admitted, refused, left } in logs {
+        events.extend(admitted.iter().map(|&packet| (packet.time, Fate::Admitted, packet)));
+        events.extend(refused.iter().map(|&packet| (packet.time, Fate::Refused, packet)));
+        events.extend(left.iter().map(|&Departure { packet, time, is_sent }| {
+            (time, if is_sent { Fate::Sent } else { Fate::PushedOut }, packet)
+        }));
+    }
+    events.sort_by_key(|&(time, fate, _)| (time, fate));
+    let in_slots = |ticks: u64| ticks as f64 / ticks_per_slot as f64;
+    let happening = |(time, fate, packet): (u64, Fate, Packet)| Happening::Packet {
+        fate,
+        time: in_slots(time),
+        port: packet.cells.port(),
+        class: packet.cells.class(),
+        bytes: packet.bytes,
+        cells: packet.cells.size(),
+        delay: in_slots(time - packet.time),
+    };
+    events.into_iter().map(happening).collect()
+}
+
+/// The slots of the first replication, cell by cell or packet by packet, from an empty switch. Returns the warnings.
 pub(crate) fn timeline(
     scenario: &Scenario,
     slots: u64,
     mut visit: impl FnMut(Slot),
 ) -> Result<Vec<String>, SimulationError> {
-    let single =
-        scenario.single().filter(|single| !single.switch.is_continuous() && single.switch.wires().is_none());
-    let single = single.ok_or_else(|| {
-        scenario.error_at(
-            "switch",
-            "a timeline shows one switch on the slotted clock",
-            "leave out --timeline",
-        )
-    })?;
+    let single = scenario.one_slotted_switch("--timeline")?;
     let notes = trace::reading(single, &Silent)?.map(|reading| reading.notes(single)).transpose()?;
     let setup = Setup::new(scenario, None);
-    let mut run = setup.switch_run(single, setup.streams(Purpose::Measure, 0))?;
+    let streams = setup.streams(Purpose::Measure, 0);
+    if let Some(wires) = single.switch.wires() {
+        let mut run = setup.packet_run(single, wires, streams, false)?;
+        for slot in 0..slots {
+            let mut events = Vec::new();
+            run.advance(1, |logs, _| events = of_packets(logs, wires.framing.ticks_per_slot()))?;
+            visit(Slot { slot, events, queues: run.lengths().to_vec() });
+        }
+        return Ok(notes.unwrap_or_default());
+    }
+    let mut run = setup.switch_run(single, streams)?;
     for slot in 0..slots {
         let mut log = Log(Vec::new());
         run.step(Portable, &mut log)?;

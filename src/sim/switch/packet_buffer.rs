@@ -13,7 +13,7 @@ use super::policies::tail_drop::TailDrop;
 use super::policy::{BufferPolicy, Classes, Context, Request};
 use super::ring::Entry;
 use super::scheduler::Schedulers;
-use crate::scenario::{Policy, Switch};
+use crate::scenario::{Policy, Switch, limits};
 use crate::sim::traffic::{Batch, Packet};
 
 /// What the buffer holds.
@@ -91,6 +91,8 @@ pub(in crate::sim) struct PacketBuffer<P> {
     /// By port, then class: the packets that wait; empty unless push-out looks for a class within a queue.
     by_class: Vec<u32>,
     classes: usize,
+    /// Scratch space, by queue.
+    claims: Vec<u32>,
 }
 
 impl<P: Stored> PacketBuffer<P> {
@@ -141,6 +143,7 @@ impl<P: Stored> PacketBuffer<P> {
             overfull: Vec::new(),
             by_class: vec![0; if searches_queues { ports * classes } else { 0 }],
             classes,
+            claims: Vec::new(),
         }
     }
 
@@ -215,14 +218,56 @@ impl<P: Stored> PacketBuffer<P> {
         }
     }
 
+    /// Takes places for all of `packets`, if each would get in whatever their order, and though none left.
+    pub(in crate::sim) fn claim_all(&mut self, packets: &[P], context: &mut Context<'_>) -> bool {
+        let mut claims = std::mem::take(&mut self.claims);
+        claims.clear();
+        claims.resize(self.queues.len(), 0);
+        for packet in packets {
+            let claim = &mut claims[self.place_of(packet.cells()).1];
+            *claim = claim.saturating_add(packet.cells().size());
+        }
+        let per_port = self.queues_per_port;
+        let cell = |index: usize, class: usize| {
+            Batch::cell(0, (index / per_port) as u16, (index % per_port + class) as u8)
+        };
+        let claimed = || claims.iter().enumerate().filter(|(_, cells)| **cells > 0);
+        let change = |buffer: &mut Self, index: usize, cells: i32| {
+            buffer.resize(buffer.place_of(cell(index, 0)).0, index, cells)
+        };
+        let room = u64::from(self.places) * self.taken.len() as u64;
+        let mut fits = claims.iter().copied().map(u64::from).sum::<u64>() <= room;
+        if fits {
+            claimed().for_each(|(index, &cells)| change(self, index, cells as i32));
+            let classes = if per_port > 1 { 1 } else { self.classes };
+            fits = self.taken.iter().all(|&taken| taken <= self.places)
+                && claimed().all(|(index, _)| {
+                    change(self, index, -1);
+                    let admitted = (0..classes).all(|class| self.admits(cell(index, class), context));
+                    change(self, index, 1);
+                    admitted
+                });
+            claimed().filter(|_| !fits).for_each(|(index, &cells)| change(self, index, -(cells as i32)));
+        }
+        self.claims = claims;
+        fits
+    }
+
+    /// Puts a packet that has claimed its places at the end of its queue.
+    #[inline(always)]
+    pub(in crate::sim) fn enqueue(&mut self, packet: P) {
+        let (place, index) = self.place_of(packet.cells());
+        self.queues[index].waiting.push_back(packet);
+        self.waiting[place.port] |= 1 << place.at_port;
+        self.count_by_class(packet.cells(), 1);
+    }
+
     /// Puts a packet at the end of its queue.
     #[inline(always)]
     pub(in crate::sim) fn store(&mut self, packet: P) {
         let cells = packet.cells();
         let (place, index) = self.place_of(cells);
-        self.queues[index].waiting.push_back(packet);
-        self.waiting[place.port] |= 1 << place.at_port;
-        self.count_by_class(cells, 1);
+        self.enqueue(packet);
         self.resize(place, index, cells.size() as i32);
         if self.taken[place.pool] > self.places && self.overfull.last() != Some(&place.pool) {
             self.overfull.push(place.pool);
@@ -250,15 +295,22 @@ impl<P: Stored> PacketBuffer<P> {
         self.resize(place, index, -(cells.size() as i32));
     }
 
+    /// As [`Self::release`] for each of some packets of `port`.
+    pub(in crate::sim) fn release_all(&mut self, port: usize, packets: impl Iterator<Item = Batch>) {
+        let mut freed = [0; limits::CLASSES as usize];
+        packets.for_each(|cells| freed[cells.class()] += cells.size());
+        for (class, &cells) in freed[..self.classes].iter().enumerate() {
+            self.release(Batch::cell(0, port as u16, class as u8).with_size(cells));
+        }
+    }
+
     /// Notes that a packet no longer waits.
     #[inline(always)]
     fn taken_out(&mut self, cells: Batch) {
         let (QueuePlace { port, at_port, .. }, index) = self.place_of(cells);
         let is_empty = self.queues[index].waiting.is_empty();
         self.waiting[port] &= !(u64::from(is_empty) << at_port);
-        if matches!(self.schedulers, Schedulers::RoundRobin(_)) && is_empty {
-            self.schedulers.emptied(port, at_port);
-        }
+        self.schedulers.taken_from(port, at_port, is_empty);
         self.count_by_class(cells, -1);
     }
 

@@ -1,5 +1,7 @@
 //! Which of a port's queues sends next.
 
+use std::hint::select_unpredictable;
+
 use crate::scenario::{Scheduler, Switch};
 
 /// The scheduler of every port.
@@ -63,18 +65,19 @@ impl Schedulers {
         }
     }
 
-    /// Nothing waits in this queue of `port` any more.
+    /// A packet was taken from this queue of `port`, which now `is_empty` or not.
     #[inline(always)]
-    pub(super) fn emptied(&mut self, port: usize, queue: usize) {
-        if let Self::RoundRobin(RoundRobin { quanta, forfeits_at_once, turns, deficits, .. }) = self
-            && (*forfeits_at_once || usize::from(turns[port]) != queue)
-        {
-            deficits[port * quanta.len() + queue] = 0;
+    pub(super) fn taken_from(&mut self, port: usize, queue: usize, is_empty: bool) {
+        if let Self::RoundRobin(RoundRobin { quanta, forfeits_at_once, turns, deficits, .. }) = self {
+            let forfeits = is_empty & (*forfeits_at_once | (usize::from(turns[port]) != queue));
+            let deficit = &mut deficits[port * quanta.len() + queue];
+            *deficit = select_unpredictable(forfeits, 0, *deficit);
         }
     }
 }
 
 impl RoundRobin {
+    /// Whether a turn goes on is a toss-up, so nothing branches on that.
     #[inline(always)]
     fn next(&mut self, port: usize, waiting: u64, bytes: impl Fn(usize) -> Option<u32>) -> usize {
         let Self { quanta, cell_cost, turns, deficits, .. } = self;
@@ -82,22 +85,23 @@ impl RoundRobin {
         let cost = |queue| cell_cost.map_or(1, |cell| u64::from(bytes(queue).unwrap_or(cell)));
         let (mut queue, mut visits) = (usize::from(turns[port]), 0);
         loop {
-            if waiting >> queue & 1 == 0 {
-                deficits[queue] = 0;
-            } else if let Some(left) = deficits[queue].checked_sub(cost(queue)) {
+            let (holds, later) = (waiting >> queue & 1 == 1, waiting & (!1 << queue));
+            let following = select_unpredictable(later == 0, waiting, later).trailing_zeros() as usize;
+            deficits[queue] = select_unpredictable(holds, deficits[queue], 0);
+            let goes_on = deficits[queue] >= cost(select_unpredictable(holds, queue, following));
+            queue = select_unpredictable(goes_on, queue, following);
+            deficits[queue] += select_unpredictable(goes_on, 0, quanta[queue]);
+            if let Some(left) = deficits[queue].checked_sub(cost(queue)) {
                 (deficits[queue], turns[port]) = (left, queue as u8);
                 return queue;
             }
+            visits += 1;
             if visits == quanta.len() {
                 // Quanta far smaller than packets: pass over the rounds in which nothing would be sent.
                 let queues = || (0..quanta.len()).filter(|queue| waiting >> queue & 1 == 1);
                 let rounds = queues().map(|queue| (cost(queue) - deficits[queue] - 1) / quanta[queue]).min();
                 queues().for_each(|queue| deficits[queue] += rounds.unwrap_or(0) * quanta[queue]);
             }
-            let later = waiting & (!1 << queue);
-            queue = if later == 0 { waiting } else { later }.trailing_zeros() as usize;
-            deficits[queue] += quanta[queue];
-            visits += 1;
         }
     }
 }

@@ -8,6 +8,7 @@ use super::generator::Memory;
 use super::names::Names;
 use super::order::Merged;
 use super::sources::Traffic;
+use crate::scenario::{Group, Source};
 use crate::sim::random::{Rng, Streams};
 use crate::stats::SwitchTally;
 
@@ -65,6 +66,22 @@ impl<'a> Feed<'a> {
         let slots_ahead =
             if traffic.memoryless { traffic.slots_ahead } else { traffic.slots_ahead.min(stride) };
         Self { slots_ahead, slot: slots_ahead - 1, ..Self::new(traffic, streams) }
+    }
+
+    /// Before the first slot: lets every incast begin there, and so the batches of a switch's only input.
+    /// Several inputs would be put in step by that, and stay in their stationary state.
+    pub(in crate::sim) fn begin_at_once(&mut self, groups: &[Group]) {
+        for (group, memory) in
+            groups.iter().zip(&mut self.memories).filter(|(group, _)| group.rate() > Some(0.0))
+        {
+            match group.source {
+                Source::Incast { burst, .. } => {
+                    (memory.inputs[0].wait, memory.inputs[0].cells_left) = (0, burst.into())
+                }
+                Source::Batch { .. } if self.traffic.inputs == 1 => memory.inputs[0].wait = 0,
+                _ => {}
+            }
+        }
     }
 
     /// Overwrites a clone of its `memories`.

@@ -19,8 +19,8 @@ use order::Sorter;
 use traced::TracedPackets;
 use trains::Trains;
 
-/// The packets that are made at a time: as many as stay in the first-level cache, as a rule, and at most.
-const USUAL_WINDOW: usize = 512;
+/// The packets that are made at a time: as many as stay in the cache, as a rule, and at most.
+const USUAL_WINDOW: usize = 2_048;
 const FULL_WINDOW: usize = 1 << 16;
 /// A time that no run reaches.
 const NEVER: u64 = 2 * Framing::LAST_TICK;
@@ -125,7 +125,7 @@ impl<'a> PacketFeed<'a> {
             }
         }
         // Each window costs a look at every port and input.
-        let window = (USUAL_WINDOW.max(8 * scanned) as f64 / mean).min(FULL_WINDOW as f64 / peak);
+        let window = (USUAL_WINDOW.max(16 * scanned) as f64 / mean).min(FULL_WINDOW as f64 / peak);
         Ok(Self {
             framing,
             sources,

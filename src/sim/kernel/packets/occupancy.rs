@@ -1,5 +1,6 @@
-//! The cells held at each slot boundary, from changes that are told out of order.
+//! The cells that the whole switch holds at each slot boundary, from the logs of its ports.
 
+use super::PortLog;
 use crate::stats::Levels;
 
 /// With more slots than this for each change, sorting the changes is quicker than walking the slots.
@@ -7,13 +8,20 @@ const SPARSE: u64 = 16;
 
 pub(super) struct Occupancy {
     ticks_per_slot: u64,
-    /// The first boundary that is not yet counted, and the cells held there but for `changes`.
+    /// The first boundary that is not yet counted, and the cells held just before it.
     boundary: u64,
     level: i64,
-    /// Each with its tick.
+    /// Scratch space: changes with their ticks, and the change at each boundary.
     changes: Vec<(u64, i32)>,
-    /// Scratch space: the change at each boundary.
     steps: Vec<i32>,
+}
+
+#[inline(always)]
+fn for_each_change(logs: &[PortLog], mut change: impl FnMut(u64, i32)) {
+    for log in logs {
+        log.admitted.iter().for_each(|packet| change(packet.time, packet.cells.size() as i32));
+        log.left.iter().for_each(|left| change(left.time, -(left.packet.cells.size() as i32)));
+    }
 }
 
 impl Occupancy {
@@ -21,15 +29,12 @@ impl Occupancy {
         Self { ticks_per_slot, boundary: 0, level: 0, changes: Vec::new(), steps: Vec::new() }
     }
 
-    #[inline(always)]
-    pub(super) fn change(&mut self, now: u64, cells: i32) {
-        self.changes.push((now, cells));
-    }
-
     /// Counts the boundaries before `end`. A change at a boundary counts there.
-    pub(super) fn count_until(&mut self, end: u64, levels: &mut Levels) {
+    #[inline(never)]
+    pub(super) fn count(&mut self, logs: &[PortLog], end: u64, levels: &mut Levels) {
         let (slots, ticks) = (end - self.boundary, self.ticks_per_slot);
-        if slots > SPARSE * self.changes.len() as u64 {
+        if slots > SPARSE * logs.iter().map(|log| (log.admitted.len() + log.left.len()) as u64).sum::<u64>() {
+            for_each_change(logs, |tick, cells| self.changes.push((tick, cells)));
             self.changes.sort_unstable();
             for (tick, cells) in self.changes.drain(..).chain([(end * ticks, 0)]) {
                 if let passed @ 1.. = tick.div_ceil(ticks) - self.boundary {
@@ -41,12 +46,15 @@ impl Occupancy {
             return;
         }
         self.steps.clear();
-        self.steps.resize(slots as usize + 2, 0);
-        // Half a tick keeps the product clear of a boundary, so it rounds as a division would.
-        let (origin, per_tick, half) = (self.boundary * ticks, 1.0 / ticks as f64, ticks as f64 - 0.5);
-        for (tick, cells) in self.changes.drain(..) {
-            self.steps[(((tick - origin) as i64 as f64 + half) * per_tick) as i64 as usize] += cells;
-        }
+        self.steps.resize(slots as usize + 1, 0);
+        // The product with the inverse rounds as a division would, for as many ticks as there are here.
+        let (before, inverse) =
+            ((self.boundary * ticks).wrapping_sub(ticks - 1), (1_u128 << 74).div_ceil(ticks.into()) as u64);
+        let steps = &mut self.steps[..];
+        for_each_change(logs, |tick, cells| {
+            steps[((u128::from(tick.wrapping_sub(before)) * u128::from(inverse)) >> 74).min(slots.into())
+                as usize] += cells;
+        });
         for (slot, &step) in (0..).zip(&self.steps) {
             self.level += i64::from(step);
             if slot < slots {

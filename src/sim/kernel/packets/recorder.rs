@@ -1,12 +1,14 @@
 //! Turns the fate of each packet into a tally.
 
-use super::PacketObserver;
+use std::hint::select_unpredictable;
+
 use super::occupancy::Occupancy;
+use super::{Departure, PortLog};
 use crate::metrics::Cells;
 use crate::scenario::Framing;
 use crate::sim::kernel::offers::TallyShape;
 use crate::sim::traffic::Packet;
-use crate::stats::{Flow, Layout, PacketCounts, PacketFlow, SwitchTally, Tally};
+use crate::stats::{Flow, Layout, Levels, PacketCounts, PacketFlow, SwitchTally, Tally};
 
 #[derive(Clone, Copy, Default)]
 struct Volume {
@@ -44,6 +46,33 @@ struct Length {
     since: u64,
 }
 
+impl Length {
+    /// Follows a port through its log, and adds the ticks that it spends at each length, up to `longest`.
+    /// Which comes next, an arrival or a departure, is a toss-up, so nothing branches on that.
+    #[inline(never)]
+    fn follow(&mut self, log: &PortLog, longest: u32, levels: &mut Levels) {
+        let Self { mut cells, mut since } = *self;
+        let mut change = |now: u64, by: u32| {
+            levels.add(cells.min(longest) as usize, (now - since) as i64 as f64);
+            (cells, since) = (cells.wrapping_add(by), now);
+        };
+        let (mut came, mut went) = (0, 0);
+        while let (Some(arrival), Some(departure)) = (log.admitted.get(came), log.left.get(went)) {
+            let comes = arrival.time <= departure.time;
+            let by = select_unpredictable(
+                comes,
+                arrival.cells.size(),
+                departure.packet.cells.size().wrapping_neg(),
+            );
+            change(select_unpredictable(comes, arrival.time, departure.time), by);
+            (came, went) = (came + usize::from(comes), went + usize::from(!comes));
+        }
+        log.admitted[came..].iter().for_each(|arrival| change(arrival.time, arrival.cells.size()));
+        log.left[went..].iter().for_each(|left| change(left.time, left.packet.cells.size().wrapping_neg()));
+        *self = Self { cells, since };
+    }
+}
+
 pub(super) struct PacketRecorder<'a> {
     shape: TallyShape<'a>,
     framing: Framing,
@@ -79,44 +108,52 @@ impl<'a> PacketRecorder<'a> {
         }
     }
 
-    #[inline(always)]
-    fn counts(&mut self, packet: Packet) -> &mut Counts {
-        &mut self.counts[packet.cells.port() * self.classes + packet.cells.class()]
+    /// Counts the logs of a stretch that ended before `slot`.
+    pub(super) fn count(&mut self, logs: &[PortLog], slot: u64) {
+        for (port, log) in logs.iter().enumerate() {
+            self.count_packets(port, log);
+            self.lengths[port].follow(
+                log,
+                self.shape.switch.longest_queue as u32,
+                &mut self.tally.ports[port].queue,
+            );
+        }
+        self.occupancy.count(logs, slot, &mut self.tally.occupancy);
     }
 
-    #[inline(always)]
-    fn origin(&self, packet: Packet) -> usize {
-        self.origins[packet.cells.input()].into()
-    }
-
-    #[inline(always)]
-    fn offered(&mut self, packet: Packet) {
-        self.counts(packet).offered.add(packet);
-        let origin = self.origin(packet);
-        self.tally.origins[origin].offered += f64::from(packet.cells.size());
-    }
-
-    fn lost(&mut self, packet: Packet) {
-        self.counts(packet).lost.add(packet);
-        let origin = self.origin(packet);
-        self.tally.origins[origin].lost += f64::from(packet.cells.size());
-    }
-
-    #[inline(always)]
-    fn resize(&mut self, port: usize, now: u64, cells: i32) {
-        let length = &mut self.lengths[port];
-        self.tally.ports[port].queue.add(length.cells as usize, (now - length.since) as i64 as f64);
-        *length = Length { cells: length.cells.wrapping_add_signed(cells), since: now };
-        self.occupancy.change(now, cells);
-    }
-
-    /// Returns the ticks for which it was held.
-    #[inline(always)]
-    fn removed(&mut self, packet: Packet, now: u64) -> f64 {
-        let stay = (now - packet.time) as i64 as f64;
-        self.resize(packet.cells.port(), now, -(packet.cells.size() as i32));
-        self.counts(packet).held += stay * f64::from(packet.cells.size());
-        stay
+    #[inline(never)]
+    fn count_packets(&mut self, port: usize, log: &PortLog) {
+        let SwitchTally { ports, classes, origins, .. } = &mut self.tally;
+        let (counts, delays) =
+            (&mut self.counts[port * self.classes..][..self.classes], &mut ports[port].flow.delays);
+        let origin = |packet: Packet| usize::from(self.origins[packet.cells.input()]);
+        for packets in [&log.admitted, &log.refused] {
+            for &packet in packets {
+                counts[packet.cells.class()].offered.add(packet);
+                origins[origin(packet)].offered += f64::from(packet.cells.size());
+            }
+        }
+        let mut lose = |counts: &mut Counts, packet: Packet| {
+            counts.lost.add(packet);
+            origins[origin(packet)].lost += f64::from(packet.cells.size());
+        };
+        log.refused.iter().for_each(|&packet| lose(&mut counts[packet.cells.class()], packet));
+        for &Departure { packet, time, is_sent } in &log.left {
+            let (counts, stay) = (&mut counts[packet.cells.class()], (time - packet.time) as i64 as f64);
+            counts.held += stay * f64::from(packet.cells.size());
+            if !is_sent {
+                lose(counts, packet);
+                continue;
+            }
+            counts.sent.add(packet);
+            counts.wire_bytes += u64::from(packet.wire_bytes);
+            counts.waited += stay;
+            let steps = (stay * self.steps_per_tick + 0.5) as i64 as u64;
+            delays.add(steps, 1);
+            if let Some(class) = classes.get_mut(packet.cells.class()) {
+                class.delays.add(steps, 1);
+            }
+        }
     }
 
     /// The tally since the last call. `slot` is next, and the switch holds the packets `held`.
@@ -131,7 +168,9 @@ impl<'a> PacketRecorder<'a> {
             next[index].held_at_start.add(packet);
             next[index].held -= so_far;
         }
-        (0..self.lengths.len()).for_each(|port| self.resize(port, now, 0));
+        for (port, length) in self.tally.ports.iter_mut().zip(&mut self.lengths) {
+            port.queue.add(length.cells as usize, (now - std::mem::replace(&mut length.since, now)) as f64);
+        }
         let counts = std::mem::replace(&mut self.counts, next);
         let mut tally = std::mem::replace(&mut self.tally, self.shape.blank());
         for (port, counts) in tally.ports.iter_mut().zip(counts.chunks(self.classes)) {
@@ -173,41 +212,5 @@ impl Counts {
         bytes.add(self.offered.bytes as f64 / cell_size, self.lost.bytes as f64 / cell_size);
         *sent += self.sent.packets as f64;
         *wire_slots += self.wire_bytes as f64 / cell_size;
-    }
-}
-
-impl PacketObserver for PacketRecorder<'_> {
-    #[inline(always)]
-    fn admitted(&mut self, packet: Packet) {
-        self.offered(packet);
-        self.resize(packet.cells.port(), packet.time, packet.cells.size() as i32);
-    }
-
-    fn refused(&mut self, packet: Packet) {
-        self.offered(packet);
-        self.lost(packet);
-    }
-
-    fn pushed_out(&mut self, packet: Packet, now: u64) {
-        self.removed(packet, now);
-        self.lost(packet);
-    }
-
-    #[inline(always)]
-    fn sent(&mut self, packet: Packet, now: u64) {
-        let delay = self.removed(packet, now);
-        let counts = self.counts(packet);
-        counts.sent.add(packet);
-        counts.wire_bytes += u64::from(packet.wire_bytes);
-        counts.waited += delay;
-        let steps = (delay * self.steps_per_tick + 0.5) as i64 as u64;
-        self.tally.ports[packet.cells.port()].flow.delays.add(steps, 1);
-        if let Some(class) = self.tally.classes.get_mut(packet.cells.class()) {
-            class.delays.add(steps, 1);
-        }
-    }
-
-    fn reached(&mut self, slot: u64) {
-        self.occupancy.count_until(slot, &mut self.tally.occupancy);
     }
 }
