@@ -1,13 +1,14 @@
 //! The simulator's speed beside plain loops and peers, as ratios within one run.
 //!
-//! `cargo bench --bench speed` runs every part; `-- loops`, `draw`, `peers` or `scaling` runs one. It fails
-//! if two programs disagree on a loss, never because one is slow.
+//! `cargo bench --bench speed` runs every part; `-- loops`, `draw`, `peers`, `packets`, `link` or `scaling`
+//! runs one. It fails if two programs disagree on a loss, never because one is slow.
 
 mod draw;
 mod loops;
 #[path = "../common/measure.rs"]
 mod measure;
 mod more_loops;
+mod packets;
 mod peers;
 mod workloads;
 
@@ -240,6 +241,8 @@ fn main() {
         ("loops", against_loops),
         ("draw", random_draw),
         ("peers", against_peers),
+        ("packets", packets::against_loop),
+        ("link", packets::against_link),
     ] {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             part();

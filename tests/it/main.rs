@@ -13,6 +13,8 @@ mod layers;
 mod manual;
 mod networks;
 mod outputs;
+mod over_time;
+mod packets;
 mod reports;
 mod shards;
 mod sizing;

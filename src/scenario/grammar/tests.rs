@@ -14,6 +14,9 @@ const BASE: &str = "switch = { kind = 'shared-buffer', ports = 2, buffer = 8 }
 const CONTINUOUS: &str = "switch = { kind = 'shared-buffer', ports = 2, buffer = 8, clock = 'continuous', \
     service = { kind = 'exponential', rate = 1 } }
     traffic = { kind = 'poisson', rate = 0.5 }";
+const PACKETS: &str = "switch = { kind = 'shared-buffer', ports = 2, buffer = '8 kB', cell_size = '64 B', \
+    line_rate = '1 Gb/s', classes = ['gold'] }
+    traffic = { kind = 'packets', load = 0.5, sizes = 'imix', class = 'gold' }";
 const NETWORK: &str = "name = 'title'
     switch = [{ name = 'edge', kind = 'output-fifo', ports = 2, buffer = 8 }]
     circuit = [{ name = 'only', source = { kind = 'bernoulli', load = 0.5 }, path = [['edge', 0]] }]";
@@ -39,6 +42,25 @@ const SAMPLES: &[(&str, &str, &[&str])] = &[
             "{ kind = 'partial-sharing', thresholds = [4] }",
             "{ kind = 'dynamic-threshold', alpha = 1 }",
             "{ kind = 'priority-pushout', priorities = [0] }",
+            "{ kind = 'abm', alpha = 1 }",
+        ],
+    ),
+    (
+        BASE,
+        "switch.scheduler",
+        &[
+            "'fifo'",
+            "'strict-priority'",
+            "{ kind = 'weighted-round-robin', weights = [2] }",
+            "{ kind = 'deficit-round-robin', quanta = [2] }",
+        ],
+    ),
+    (
+        PACKETS,
+        "traffic",
+        &[
+            "{ kind = 'packets', load = 0.5, sizes = [64, 128], weights = [1, 2], burst = '1 kB', line_rate = 2e9 }",
+            "{ kind = 'incast', load = 0.5, burst = '1 kB', sizes = 64, line_rate = 2e9 }",
         ],
     ),
     (

@@ -1,7 +1,7 @@
 //! What a reader must be told of a run: before it, from its plan, and after it, from its result.
 
 use super::plan::{Plan, round_up};
-use crate::metrics::{Metrics, Point};
+use crate::metrics::{Estimate, Metrics, Point};
 use crate::scenario::{Method, Source, limits};
 use crate::sim::run::setup::Setup;
 use crate::stats::{Counts, Evidence};
@@ -63,6 +63,46 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
         ));
     }
     warnings
+}
+
+/// A scheduler can keep a class waiting for so long that the cells which leave within a run are not typical.
+/// Marks the delays of such a class as unresolved, with those of all that holds its cells, and says so.
+pub(super) fn starved_classes(setup: &Setup<'_>, plan: &Plan, point: &mut Point) -> Option<String> {
+    if plan.drain || !setup.scenario.switches().iter().any(|switch| switch.has_class_queues()) {
+        return None;
+    }
+    // By Little's law.
+    let stay = |metrics: &Metrics| {
+        Some(metrics.occupancy?.value / metrics.throughput?.value).filter(|stay| *stay > 0.0)
+    };
+    let is_starved =
+        |metrics: &Metrics| stay(metrics).is_some_and(|stay| stay > plan.warmup.max(plan.length / 20.0));
+    let class = point.classes.iter().position(|class| is_starved(&class.metrics))?;
+    let name = setup.scenario.class_names.get(class).cloned().unwrap_or(class.to_string());
+    let stay = stay(&point.classes[class].metrics)?;
+    if stay.is_infinite() {
+        return Some(format!(
+            "class {name} is starved: it holds cells and sent none, so it has no delay, and the other delays leave it out"
+        ));
+    }
+    let doubt = |point: &mut Point| {
+        let classes =
+            point.classes.iter_mut().chain(&mut point.circuits).filter(|part| is_starved(&part.metrics));
+        let parts = classes.chain(&mut point.ports).map(|part| &mut part.metrics);
+        for Metrics { delay, delay_p50, delay_p90, delay_p99, delay_p999, .. } in
+            parts.chain([&mut point.metrics])
+        {
+            for found in [delay, delay_p50, delay_p90, delay_p99, delay_p999].into_iter().flatten() {
+                *found = Estimate { low: Some(0.0), high: None, unresolved: true, ..*found };
+            }
+        }
+    };
+    doubt(point);
+    point.switches.iter_mut().for_each(doubt);
+    Some(format!(
+        "class {name} is nearly starved: its cells stay about {} slots, which is long beside this run, so its delay and the overall delay are unresolved; set `warmup` to several times that",
+        round_up(stay)
+    ))
 }
 
 /// Says why a loss is unresolved, what its bound assumes, and what to do about it.

@@ -18,6 +18,13 @@ const FEW_BURSTS: f64 = 15.0;
 /// A backlog is served within this many standard deviations of the mean time that it takes.
 const STAY_DEVIATIONS: f64 = 6.0;
 
+/// Roughly the least that one of its queues gets of an overloaded port. A class may get far less, or nothing;
+/// no warm-up waits for that, and `cautions` finds it afterwards.
+fn least_share(switch: &Switch) -> f64 {
+    let weights = || (0..switch.queues).map(|queue| switch.scheduler.weight(queue) as f64);
+    (weights().fold(f64::INFINITY, f64::min) / weights().sum::<f64>()).max(1.0 / 16.0)
+}
+
 /// The load on every port of a scenario.
 pub(super) struct Congestion<'a> {
     scenario: &'a Scenario,
@@ -176,7 +183,7 @@ impl<'a> Congestion<'a> {
                 // The worse a port's overload, the more it takes of a shared buffer.
                 let share = if switch.ports_per_pool() > 1 { 2.0 * overload(load) / all } else { 1.0 };
                 let mean = load.backlog(switch.longest_queue().into()).min(share * f64::from(switch.buffer))
-                    / load.service;
+                    / (load.service * least_share(switch));
                 mean + STAY_DEVIATIONS * (mean * service_spread(switch, port).0).sqrt() / load.service
             };
             Vec::from_iter(loads.iter().enumerate().map(stay))

@@ -246,6 +246,8 @@ impl<'a> Job<'a> {
             };
             point.warnings.push(format!("no cell arrived, and there is no loss or delay to report: {cause}"));
         }
+        let starved = cautions::starved_classes(self.setup, plan, &mut point);
+        point.warnings.extend(starved);
         point.warnings.extend(cautions::unresolved_loss(self.setup, plan, &evidence, &point));
         match (stop, run.precision) {
             (Stop::CapReached, Some(precision)) if summary.replications() == run.max_replications => point.warnings.push(format!(

@@ -24,6 +24,10 @@ const BEYOND_THE_SCHEMA: &[&str] = &[
     "no negative binomial law",
     "a scenario replays one trace",
     "must lead from",
+    "needs its unit",
+    "needs the size of a cell",
+    "needs the length of a slot",
+    "there is no class named",
 ];
 
 /// Where one of these is swept, only the reader knows which other keys are needed.
