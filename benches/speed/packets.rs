@@ -99,7 +99,7 @@ impl Switch {
 /// only the mean delay.
 fn plain_loop(slots: u64) -> Switch {
     let (mut switch, mut random, mut arrivals) = (Switch::default(), Random(1), Vec::new());
-    let (idle, between_incasts) = (381.833 * 0.4 / 0.6, (256_000.0 + 171.0 * 20.0) * 99.0);
+    let (idle, between_incasts) = (381.833 * 0.4 / 0.6, (128_000.0 + 86.0 * 20.0) * 49.0);
     let mut inputs = CLASS_OF_INPUT.map(|class| Packet { arrived: 0, bytes: 64, class });
     let (mut incast, mut left, mut target) = (Packet { arrived: 0, bytes: 0, class: 7 }, 0, 0);
     for end in (1..=slots).map(|slot| slot * CELL) {
@@ -113,7 +113,7 @@ fn plain_loop(slots: u64) -> Switch {
         while incast.arrived < end {
             arrivals.extend(std::iter::repeat_n((target, incast), if incast.bytes > 0 { 16 } else { 0 }));
             if left == 0 {
-                (left, target) = (256_000, random.below(PORTS));
+                (left, target) = (128_000, random.below(PORTS));
                 incast.arrived += exponential(&mut random, between_incasts);
             }
             incast.bytes = left.min(1_500);

@@ -174,6 +174,10 @@ impl<P: Stored> PacketBuffer<P> {
         self.ports_per_pool > 1
     }
 
+    pub(in crate::sim) fn has_one_queue(&self) -> bool {
+        self.queues_per_port == 1
+    }
+
     /// The packets that have not started to leave.
     pub(in crate::sim) fn waiting(&self) -> impl Iterator<Item = P> + '_ {
         self.queues.iter().flat_map(|queue| queue.waiting.iter().copied())
@@ -223,9 +227,12 @@ impl<P: Stored> PacketBuffer<P> {
         let mut claims = std::mem::take(&mut self.claims);
         claims.clear();
         claims.resize(self.queues.len(), 0);
+        let room = u64::from(self.places) * self.taken.len() as u64;
+        let mut total = 0;
         for packet in packets {
             let claim = &mut claims[self.place_of(packet.cells()).1];
-            *claim = claim.saturating_add(packet.cells().size());
+            *claim = claim.wrapping_add(packet.cells().size());
+            total += u64::from(packet.cells().size());
         }
         let per_port = self.queues_per_port;
         let cell = |index: usize, class: usize| {
@@ -235,8 +242,7 @@ impl<P: Stored> PacketBuffer<P> {
         let change = |buffer: &mut Self, index: usize, cells: i32| {
             buffer.resize(buffer.place_of(cell(index, 0)).0, index, cells)
         };
-        let room = u64::from(self.places) * self.taken.len() as u64;
-        let mut fits = claims.iter().copied().map(u64::from).sum::<u64>() <= room;
+        let mut fits = total <= room;
         if fits {
             claimed().for_each(|(index, &cells)| change(self, index, cells as i32));
             let classes = if per_port > 1 { 1 } else { self.classes };
@@ -287,6 +293,13 @@ impl<P: Stored> PacketBuffer<P> {
         packet
     }
 
+    /// As [`Self::enqueue`] and then [`Self::start`], where no other packet waits. [`Self::release_all`] must follow.
+    #[inline(always)]
+    pub(in crate::sim) fn start_alone(&mut self, packet: P) {
+        let (QueuePlace { port, at_port, .. }, _) = self.place_of(packet.cells());
+        self.schedulers.pass(port, at_port, packet.bytes());
+    }
+
     /// Frees the places of a packet that has left.
     #[inline(always)]
     pub(in crate::sim) fn release(&mut self, cells: Batch) {
@@ -295,12 +308,23 @@ impl<P: Stored> PacketBuffer<P> {
         self.resize(place, index, -(cells.size() as i32));
     }
 
-    /// As [`Self::release`] for each of some packets of `port`.
-    pub(in crate::sim) fn release_all(&mut self, port: usize, packets: impl Iterator<Item = Batch>) {
+    /// As [`Self::release`] for each of some packets of `port`, after which only `leaving` has started.
+    pub(in crate::sim) fn release_all(
+        &mut self,
+        port: usize,
+        packets: impl Iterator<Item = Batch>,
+        leaving: Option<Batch>,
+    ) {
         let mut freed = [0; limits::CLASSES as usize];
         packets.for_each(|cells| freed[cells.class()] += cells.size());
         for (class, &cells) in freed[..self.classes].iter().enumerate() {
-            self.release(Batch::cell(0, port as u16, class as u8).with_size(cells));
+            let (place, index) = self.place_of(Batch::cell(0, port as u16, class as u8));
+            self.queues[index].leaving = 0;
+            self.resize(place, index, -(cells as i32));
+        }
+        if let Some(cells) = leaving {
+            let (_, index) = self.place_of(cells);
+            self.queues[index].leaving = cells.size();
         }
     }
 

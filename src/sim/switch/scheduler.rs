@@ -65,6 +65,19 @@ impl Schedulers {
         }
     }
 
+    /// `port` sends its only packet, of `queue`.
+    #[inline(always)]
+    pub(super) fn pass(&mut self, port: usize, queue: usize, bytes: Option<u32>) {
+        match self {
+            Self::Lowest => {}
+            Self::RoundRobin(RoundRobin { quanta, forfeits_at_once: true, turns, deficits, .. }) => {
+                // No other queue has a deficit, but for the very first turn.
+                (turns[port], deficits[port * quanta.len()]) = (queue as u8, 0);
+            }
+            Self::RoundRobin(round_robin) => _ = round_robin.next(port, 1 << queue, |_| bytes),
+        }
+    }
+
     /// A packet was taken from this queue of `port`, which now `is_empty` or not.
     #[inline(always)]
     pub(super) fn taken_from(&mut self, port: usize, queue: usize, is_empty: bool) {

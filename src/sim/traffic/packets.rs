@@ -156,7 +156,8 @@ impl<'a> PacketFeed<'a> {
         let next_times =
             sources.iter().map(|source| source.next_time()).chain(trace.iter().map(TracedPackets::next_time));
         let first = if cells.is_some() { 0 } else { next_times.min().unwrap_or(NEVER) / ticks };
-        let mut until = (first.max(self.made_until) + self.window).min(framing.most_slots() + 1);
+        let start = first.clamp(self.made_until, framing.most_slots());
+        let mut until = (start + self.window).min(framing.most_slots() + 1);
         if let Some(trace) = trace {
             until = trace.read(until, ticks)?;
         }
@@ -176,7 +177,7 @@ impl<'a> PacketFeed<'a> {
         }
         trace.iter_mut().for_each(|trace| trace.emit(until * ticks, unsorted));
         sources.iter_mut().for_each(|source| source.emit(until * ticks, unsorted));
-        self.sorter.sort(unsorted);
+        self.sorter.sort(unsorted, start * ticks..until * ticks);
         (self.made_until, self.taken) = (until, 0);
         Ok(())
     }

@@ -100,10 +100,17 @@ impl FlowSummary {
         longest: Option<f64>,
     ) -> Option<Estimate> {
         let replayed = reading.evidence.counts == Counts::Replayed;
+        let cells = prior.burst.max(reading.evidence.rare_burst.delayed);
+        // Where packets are delayed, and not cells, a burst is so many of them.
+        let each = if self.byte_loss.denominator > 0.0 {
+            self.loss.denominator / self.batch_loss.denominator
+        } else {
+            1.0
+        };
         let found = self.delays.percentile(
             share,
             reading.level,
-            if replayed { 0.0 } else { prior.burst.max(reading.evidence.rare_burst.delayed).max(1.0) },
+            if replayed { 0.0 } else { (cells / each).max(1.0) },
         )?;
         let value = found.value as f64 * reading.tick;
         let Some(low) = found.low else { return Some(Estimate::plain(value)) };

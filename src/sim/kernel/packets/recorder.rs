@@ -32,9 +32,9 @@ struct Counts {
     offered: Volume,
     sent: Volume,
     wire_bytes: u64,
-    waited: f64,
+    waited: u128,
     /// Cells held, summed over time.
-    held: f64,
+    held: i128,
     lost: Volume,
     held_at_start: Volume,
     held_at_end: Volume,
@@ -56,19 +56,33 @@ impl Length {
             levels.add(cells.min(longest) as usize, (now - since) as i64 as f64);
             (cells, since) = (cells.wrapping_add(by), now);
         };
-        let (mut came, mut went) = (0, 0);
-        while let (Some(arrival), Some(departure)) = (log.admitted.get(came), log.left.get(went)) {
-            let comes = arrival.time <= departure.time;
+        let (mut arrivals, mut departures) = (&log.admitted[..], &log.left[..]);
+        // The times are read a step ahead, so that no step waits for memory.
+        let (mut came, mut went) =
+            (arrivals.first().map_or(0, |it| it.time), departures.first().map_or(0, |it| it.time));
+        while let ([arrival, next_arrival, ..], [departure, next_departure, ..]) = (arrivals, departures) {
+            let comes = came <= went;
             let by = select_unpredictable(
                 comes,
                 arrival.cells.size(),
                 departure.packet.cells.size().wrapping_neg(),
             );
-            change(select_unpredictable(comes, arrival.time, departure.time), by);
-            (came, went) = (came + usize::from(comes), went + usize::from(!comes));
+            change(select_unpredictable(comes, came, went), by);
+            came = select_unpredictable(comes, next_arrival.time, came);
+            went = select_unpredictable(comes, went, next_departure.time);
+            arrivals = select_unpredictable(comes, &arrivals[1..], arrivals);
+            departures = select_unpredictable(comes, departures, &departures[1..]);
         }
-        log.admitted[came..].iter().for_each(|arrival| change(arrival.time, arrival.cells.size()));
-        log.left[went..].iter().for_each(|left| change(left.time, left.packet.cells.size().wrapping_neg()));
+        for arrival in arrivals {
+            while let [departure, later @ ..] = departures
+                && departure.time < arrival.time
+            {
+                change(departure.time, departure.packet.cells.size().wrapping_neg());
+                departures = later;
+            }
+            change(arrival.time, arrival.cells.size());
+        }
+        departures.iter().for_each(|left| change(left.time, left.packet.cells.size().wrapping_neg()));
         *self = Self { cells, since };
     }
 }
@@ -76,12 +90,13 @@ impl Length {
 pub(super) struct PacketRecorder<'a> {
     shape: TallyShape<'a>,
     framing: Framing,
-    /// Of a delay histogram.
-    steps_per_tick: f64,
+    /// Of a delay histogram, times 2^64.
+    steps_per_tick: u64,
     /// It has the distributions and the origins; queue lengths are weighted in ticks.
     tally: SwitchTally,
     /// By input.
     origins: Vec<u16>,
+    offered: Vec<u64>,
     classes: usize,
     /// By port, then class.
     counts: Vec<Counts>,
@@ -97,8 +112,10 @@ impl<'a> PacketRecorder<'a> {
         Self {
             shape,
             framing,
-            steps_per_tick: Layout::STEPS_PER_SLOT as f64 / framing.ticks_per_slot() as f64,
+            steps_per_tick: ((u128::from(Layout::STEPS_PER_SLOT) << 64)
+                / u128::from(framing.ticks_per_slot())) as u64,
             tally: shape.blank(),
+            offered: vec![0; shape.origins().len()],
             origins: shape.origins(),
             classes,
             counts: vec![Counts::default(); ports * classes],
@@ -130,7 +147,7 @@ impl<'a> PacketRecorder<'a> {
         for packets in [&log.admitted, &log.refused] {
             for &packet in packets {
                 counts[packet.cells.class()].offered.add(packet);
-                origins[origin(packet)].offered += f64::from(packet.cells.size());
+                self.offered[packet.cells.input()] += u64::from(packet.cells.size());
             }
         }
         let mut lose = |counts: &mut Counts, packet: Packet| {
@@ -139,16 +156,16 @@ impl<'a> PacketRecorder<'a> {
         };
         log.refused.iter().for_each(|&packet| lose(&mut counts[packet.cells.class()], packet));
         for &Departure { packet, time, is_sent } in &log.left {
-            let (counts, stay) = (&mut counts[packet.cells.class()], (time - packet.time) as i64 as f64);
-            counts.held += stay * f64::from(packet.cells.size());
+            let (counts, stay) = (&mut counts[packet.cells.class()], time - packet.time);
+            counts.held += i128::from(stay) * i128::from(packet.cells.size());
             if !is_sent {
                 lose(counts, packet);
                 continue;
             }
             counts.sent.add(packet);
             counts.wire_bytes += u64::from(packet.wire_bytes);
-            counts.waited += stay;
-            let steps = (stay * self.steps_per_tick + 0.5) as i64 as u64;
+            counts.waited += u128::from(stay);
+            let steps = ((u128::from(stay) * u128::from(self.steps_per_tick) + (1 << 63)) >> 64) as u64;
             delays.add(steps, 1);
             if let Some(class) = classes.get_mut(packet.cells.class()) {
                 class.delays.add(steps, 1);
@@ -162,7 +179,7 @@ impl<'a> PacketRecorder<'a> {
         let now = slot * framing.ticks_per_slot();
         for packet in held {
             let index = packet.cells.port() * self.classes + packet.cells.class();
-            let so_far = (now - packet.time) as f64 * f64::from(packet.cells.size());
+            let so_far = i128::from(now - packet.time) * i128::from(packet.cells.size());
             self.counts[index].held_at_end.add(packet);
             self.counts[index].held += so_far;
             next[index].held_at_start.add(packet);
@@ -170,6 +187,9 @@ impl<'a> PacketRecorder<'a> {
         }
         for (port, length) in self.tally.ports.iter_mut().zip(&mut self.lengths) {
             port.queue.add(length.cells as usize, (now - std::mem::replace(&mut length.since, now)) as f64);
+        }
+        for (&origin, cells) in self.origins.iter().zip(&mut self.offered) {
+            self.tally.origins[usize::from(origin)].offered += std::mem::take(cells) as f64;
         }
         let counts = std::mem::replace(&mut self.counts, next);
         let mut tally = std::mem::replace(&mut self.tally, self.shape.blank());
@@ -206,8 +226,8 @@ impl Counts {
         flow.cells.add(self.offered.cells as f64, self.lost.cells as f64);
         flow.batches.add(self.offered.packets as f64, self.lost.packets as f64);
         flow.sent += self.sent.cells as f64;
-        flow.held += self.held.max(0.0) / ticks;
-        flow.waited += self.waited / ticks;
+        flow.held += self.held as f64 / ticks;
+        flow.waited += self.waited as f64 / ticks;
         let PacketFlow { bytes, sent, wire_slots } = flow.packets.get_or_insert_default();
         bytes.add(self.offered.bytes as f64 / cell_size, self.lost.bytes as f64 / cell_size);
         *sent += self.sent.packets as f64;

@@ -14,6 +14,8 @@ use crate::sim::traffic::Packet;
 
 /// Ports that share a note of their first event.
 const BLOCK: usize = 16;
+/// The arrivals for each port that are worth serving it on its own.
+const PIECE: usize = 8;
 const IDLE: u64 = u64::MAX;
 
 /// What happened at one port in a run of slots, each list in the order of time.
@@ -39,6 +41,8 @@ struct Port {
     sending: Option<Packet>,
     /// When that packet ends; without one, when the next may start.
     free_at: u64,
+    /// Scratch space: the arrivals in its log that are not new.
+    served: usize,
 }
 
 pub(super) struct PacketSwitch {
@@ -61,7 +65,7 @@ impl PacketSwitch {
             ports: wires
                 .ports
                 .iter()
-                .map(|wire| Port { speed: wire.speed, sending: None, free_at: 0 })
+                .map(|wire| Port { speed: wire.speed, sending: None, free_at: 0, served: 0 })
                 .collect(),
             due: vec![IDLE; ports],
             blocks_due: vec![IDLE; ports.div_ceil(BLOCK)],
@@ -86,47 +90,88 @@ impl PacketSwitch {
             left.clear();
         }
         let mut context = Context { now: 0.0, rng };
-        if !self.plain
-            && packets.len() >= 4 * self.ports.len()
-            && self.buffer.claim_all(packets, &mut context)
-        {
-            packets.iter().for_each(|&packet| self.logs[packet.cells.port()].admitted.push(packet));
-            (0..self.ports.len()).for_each(|port| self.serve_alone(port, last));
-            self.blocks_due.fill(0);
-        } else {
-            self.offer_in_order(packets, &mut context);
+        if !self.try_port_by_port(packets, last, &mut context) {
+            // Fewer at a time may fit.
+            let mut left = packets;
+            while let Some(end) =
+                left.get((PIECE * self.ports.len()).max(256)).or(left.last()).map(|it| it.time)
+            {
+                let (piece, rest) = left.split_at(left.partition_point(|packet| packet.time <= end));
+                if !self.try_port_by_port(piece, end, &mut context) {
+                    self.offer_in_order(piece, &mut context);
+                }
+                left = rest;
+            }
             self.catch_up_all(last);
         }
         &self.logs
     }
 
-    /// Runs a port up to the tick `last`, with the arrivals in its log, which have their places.
+    /// Runs up to the tick `last`, if it is certain that all of `packets` get in.
+    fn try_port_by_port(&mut self, packets: &[Packet], last: u64, context: &mut Context<'_>) -> bool {
+        if self.plain
+            || packets.len() < PIECE / 2 * self.ports.len()
+            || !self.buffer.claim_all(packets, context)
+        {
+            return false;
+        }
+        self.ports.iter_mut().zip(&self.logs).for_each(|(port, log)| port.served = log.admitted.len());
+        let logs = &mut self.logs[..];
+        packets.iter().for_each(|&packet| logs[packet.cells.port()].admitted.push(packet));
+        (0..self.ports.len()).for_each(|port| self.serve_alone(port, last));
+        self.blocks_due.fill(0);
+        true
+    }
+
+    /// Runs a port up to the tick `last`, with the new arrivals in its log, which have their places.
     #[inline(never)]
     fn serve_alone(&mut self, port: usize, last: u64) {
         let (buffer, PortLog { admitted, left, .. }) = (&mut self.buffer, &mut self.logs[port]);
-        let Port { speed, sending, mut free_at } = self.ports[port];
+        let Port { speed, sending, mut free_at, served } = self.ports[port];
+        let (mut arrivals, released, in_order) = (&admitted[served..], left.len(), buffer.has_one_queue());
         left.extend(sending.map(|packet| Departure { packet, time: free_at, is_sent: true }));
-        let mut arrivals = &admitted[..];
+        let mut is_waiting = buffer.has_waiting(port);
         loop {
-            let next_arrival = arrivals.first().map_or(IDLE, |packet| packet.time);
-            let start = free_at.max(select_unpredictable(buffer.has_waiting(port), 0, next_arrival));
+            let start = match arrivals {
+                _ if is_waiting => free_at,
+                [first, ..] => free_at.max(first.time),
+                [] => break,
+            };
             if start > last {
                 break;
             }
-            while let [packet, later @ ..] = arrivals
-                && packet.time <= start
-            {
-                buffer.enqueue(*packet);
-                arrivals = later;
-            }
-            let packet = buffer.start(port);
+            let packet = match arrivals {
+                [first, later @ ..]
+                    if !is_waiting && (in_order || later.first().is_none_or(|next| next.time > start)) =>
+                {
+                    buffer.start_alone(*first);
+                    arrivals = later;
+                    *first
+                }
+                _ => {
+                    while let [first, later @ ..] = arrivals
+                        && !in_order
+                        && first.time <= start
+                    {
+                        buffer.enqueue(*first);
+                        arrivals = later;
+                    }
+                    let packet = buffer.start(port);
+                    is_waiting = buffer.has_waiting(port);
+                    packet
+                }
+            };
             free_at = start + speed.ticks(packet.wire_bytes);
             left.push(Departure { packet, time: free_at, is_sent: true });
         }
         arrivals.iter().for_each(|&packet| buffer.enqueue(packet));
         let sending = left.pop_if(|departure| departure.time > last).map(|departure| departure.packet);
-        buffer.release_all(port, left.iter().map(|departure| departure.packet.cells));
-        self.ports[port] = Port { speed, sending, free_at };
+        buffer.release_all(
+            port,
+            left[released..].iter().map(|departure| departure.packet.cells),
+            sending.map(|it| it.cells),
+        );
+        self.ports[port] = Port { speed, sending, free_at, served };
         self.due[port] = sending.map_or(IDLE, |_| free_at);
     }
 
@@ -167,7 +212,7 @@ impl PacketSwitch {
     #[inline(always)]
     fn catch_up(&mut self, port: usize, now: u64) {
         while self.due[port] <= now {
-            let Port { speed, sending, free_at } = &mut self.ports[port];
+            let Port { speed, sending, free_at, .. } = &mut self.ports[port];
             if sending.is_none() && self.buffer.has_waiting(port) {
                 *free_at += speed.ticks(sending.insert(self.buffer.start(port)).wire_bytes);
             }

@@ -2,18 +2,21 @@
 //!
 //! Times are spread about evenly, so dealing the packets into buckets leaves few out of place.
 
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
 use super::Packet;
 
-const BUCKETS_PER_PACKET: usize = 2;
 /// Insertion is the quickest way to sort up to so many.
 const FEW: u32 = 24;
 
 #[derive(Default)]
 pub(super) struct Sorter {
     sorted: Vec<Packet>,
-    /// By packet.
-    buckets: Vec<u32>,
-    /// By bucket: where its next packet goes.
+    /// Each is a packet's time above its place in the list: as they come, and in order.
+    keys: Vec<u64>,
+    dealt: Vec<u64>,
+    /// By bucket: where its next key goes.
     places: Vec<u32>,
 }
 
@@ -22,48 +25,63 @@ impl Sorter {
         &self.sorted
     }
 
-    pub(super) fn sort(&mut self, packets: &[Packet]) {
-        let Self { sorted, buckets, places } = self;
-        sorted.resize(packets.len(), Packet::default());
-        let span =
-            |(first, last): (u64, u64), packet: &Packet| (first.min(packet.time), last.max(packet.time));
-        let (first, last) = packets.iter().fold((u64::MAX, 0), span);
-        let count = BUCKETS_PER_PACKET * packets.len();
-        let shift = (last.saturating_sub(first) | 1).ilog2().saturating_sub(30);
-        let scale = ((count as u64) << 32) / ((last.saturating_sub(first) >> shift) + 1);
-        places.clear();
-        places.resize(count, 0);
-        buckets.clear();
-        buckets
-            .extend(packets.iter().map(|packet| ((((packet.time - first) >> shift) * scale) >> 32) as u32));
-        buckets.iter().for_each(|&bucket| places[bucket as usize] += 1);
-        let (mut start, mut fullest) = (0, 0);
+    /// The times of `packets` lie within `ticks`.
+    pub(super) fn sort(&mut self, packets: &[Packet], ticks: Range<u64>) {
+        self.sorted.clear();
+        let (place_bits, span) = ((packets.len() | 1).ilog2() + 1, ticks.end - ticks.start);
+        if packets.len() <= FEW as usize || span.leading_zeros() < place_bits {
+            self.sorted.extend(packets);
+            return self.sorted.sort_by_key(|packet| packet.time);
+        }
+        self.keys.clear();
+        self.keys.extend(
+            packets.iter().zip(0..).map(|(packet, place)| (packet.time - ticks.start) << place_bits | place),
+        );
+        // From one to two buckets for each packet.
+        let shift = ((span << place_bits) / packets.len() as u64).ilog2();
+        self.deal(shift, ((span << place_bits) >> shift) as usize + 1);
+        finish(&mut self.dealt);
+        self.sorted.extend(self.dealt.iter().map(|key| packets[(key & ((1 << place_bits) - 1)) as usize]));
+    }
+
+    /// Deals the keys by their bits from `shift` on, and sorts any bucket that gets many.
+    fn deal(&mut self, shift: u32, buckets: usize) {
+        self.places.clear();
+        self.places.resize(buckets, 0);
+        self.dealt.resize(self.keys.len(), 0);
+        let (places, dealt) = (&mut self.places[..], &mut self.dealt[..]);
+        self.keys.iter().for_each(|key| places[(key >> shift) as usize] += 1);
+        let (mut start, mut crowded) = (0, Vec::new());
         for place in places.iter_mut() {
-            fullest = fullest.max(*place);
+            if *place > FEW {
+                crowded.push(start as usize..(start + *place) as usize);
+            }
             start += std::mem::replace(place, start);
         }
-        for (packet, &bucket) in packets.iter().zip(&*buckets) {
-            let place = &mut places[bucket as usize];
-            sorted[*place as usize] = *packet;
+        for &key in &self.keys {
+            let place = &mut places[(key >> shift) as usize];
+            dealt[*place as usize] = key;
             *place += 1;
         }
-        if fullest > FEW {
-            for (&start, &end) in
-                [0].iter().chain(&*places).zip(&*places).filter(|&(start, end)| end - start > FEW)
-            {
-                sorted[start as usize..end as usize].sort_by_key(|packet| packet.time);
-            }
+        crowded.into_iter().for_each(|bucket| dealt[bucket].sort_unstable());
+    }
+}
+
+/// Sorts keys that are nearly in order. Three sweeps of exchanges in one pass need no branch, and leave
+/// little to insertion.
+fn finish(keys: &mut [u64]) {
+    let mut highest = [0; 3];
+    for next in 0..keys.len() + highest.len() {
+        let mut key = keys.get(next).copied().unwrap_or(u64::MAX);
+        for kept in &mut highest {
+            (key, *kept) = select_unpredictable(key < *kept, (key, *kept), (*kept, key));
         }
-        for next in 1..sorted.len() {
-            let (packet, mut place) = (sorted[next], next);
-            if sorted[place - 1].time > packet.time {
-                while place > 0 && sorted[place - 1].time > packet.time {
-                    sorted[place] = sorted[place - 1];
-                    place -= 1;
-                }
-                sorted[place] = packet;
-            }
+        let mut place = next.saturating_sub(highest.len());
+        while place > 0 && keys[place - 1] > key {
+            keys[place] = keys[place - 1];
+            place -= 1;
         }
+        keys[place] = key;
     }
 }
 
@@ -84,7 +102,7 @@ mod tests {
                 Packet { time, bytes, ..Packet::default() }
             };
             let mut packets = Vec::from_iter((0..count).map(packet));
-            sorter.sort(&packets);
+            sorter.sort(&packets, 0..span);
             packets.sort_by_key(|packet| packet.time);
             assert!(
                 sorter.sorted().iter().map(|it| it.bytes).eq(packets.iter().map(|it| it.bytes)),
