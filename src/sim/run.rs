@@ -4,6 +4,7 @@ mod cautions;
 mod congestion;
 mod estimate;
 mod forecast;
+mod layout;
 mod method;
 mod over_time;
 mod plan;

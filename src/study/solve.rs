@@ -100,7 +100,14 @@ fn shortlist(
     if let Some(model) = wanted {
         return Ok(vec![(model, analytic::admit(model, scenario)?.cost)]);
     }
-    let trusted = survey(scenario).into_iter().filter(|candidate| candidate.is_trusted(scenario));
+    let candidates = survey(scenario);
+    let refusal = |candidate: &Candidate| candidate.assessment.clone().err();
+    if let Some(reason) = refusal(&candidates[0])
+        .filter(|first| candidates.iter().all(|it| refusal(it).as_ref() == Some(first)))
+    {
+        return Err(reason.into());
+    }
+    let trusted = candidates.into_iter().filter(|candidate| candidate.is_trusted(scenario));
     let (affordable, costly): (Vec<_>, Vec<_>) = trusted
         .filter_map(|candidate| Some((candidate.model, candidate.assessment.ok()?.cost)))
         .partition(|(_, cost)| cost.is_affordable());

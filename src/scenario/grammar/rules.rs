@@ -48,6 +48,7 @@ pub(in crate::scenario) const RULES: &[Rule<'static>] = &[
             ("traffic", Absent),
             ("switch.name", Present),
             ("switch.inputs", Absent),
+            ("switch.overhead", Absent),
             ("switch.clock", IsNot(CONTINUOUS)),
             ("circuit.source", IsNot(&["trace", "packets", "poisson", "ipp"])),
         ],
@@ -71,6 +72,7 @@ pub(in crate::scenario) const RULES: &[Rule<'static>] = &[
     rule("switch", &[("clock", IsNot(CONTINUOUS))], &[("service", IsNot(CONTINUOUS_SERVICE))]),
     // Units, packets and queues by class.
     rule("switch", &[("clock", Is(CONTINUOUS))], &[("line_rate", Absent)]),
+    rule("switch", &[("overhead", Present)], &[("line_rate", Present)]),
     rule("", &[("traffic", Is(&["packets"]))], &[("switch.line_rate", Present)]),
     rule(
         "switch",

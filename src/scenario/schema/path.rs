@@ -17,7 +17,11 @@ pub(super) fn keys(shape: &Shape) -> Vec<&'static Key> {
     let mut keys: Vec<&Key> = Vec::new();
     for key in kinds.iter().flat_map(|kind| kind.keys).chain(common) {
         match keys.iter_mut().find(|known| known.name == key.name) {
-            Some(known) if matches!(known.shape, Shape::Count) => *known = key,
+            Some(known)
+                if matches!((&known.shape, &key.shape), (Shape::Count, _) | (_, Shape::Either(_))) =>
+            {
+                *known = key
+            }
             Some(_) => {}
             None => keys.push(key),
         }

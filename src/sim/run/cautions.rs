@@ -68,7 +68,8 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
 /// A scheduler can keep a class waiting for so long that the cells which leave within a run are not typical.
 /// Marks the delays of such a class as unresolved, with those of all that holds its cells, and says so.
 pub(super) fn starved_classes(setup: &Setup<'_>, plan: &Plan, point: &mut Point) -> Option<String> {
-    if plan.drain || !setup.scenario.switches().iter().any(|switch| switch.has_class_queues()) {
+    if setup.scenario.has_trace() || !setup.scenario.switches().iter().any(|switch| switch.has_class_queues())
+    {
         return None;
     }
     // By Little's law.

@@ -28,6 +28,8 @@ const BEYOND_THE_SCHEMA: &[&str] = &[
     "needs the size of a cell",
     "needs the length of a slot",
     "there is no class named",
+    "an incast of cells",
+    "they go with a list of",
 ];
 
 /// Where one of these is swept, only the reader knows which other keys are needed.

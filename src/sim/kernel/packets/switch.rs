@@ -196,7 +196,8 @@ impl PacketSwitch {
             } else {
                 self.logs[port].refused.push(packet);
             }
-            if self.buffer.may_overflow() && packets.get(index + 1).is_none_or(|next| next.time > now) {
+            let ends_tick = || packets.get(index + 1).is_none_or(|next| next.time > now);
+            if self.buffer.may_overflow() && (ends_tick() || self.buffer.is_far_too_full()) {
                 if self.buffer.is_shared() {
                     self.catch_up_all(now);
                 }

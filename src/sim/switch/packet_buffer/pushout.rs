@@ -32,6 +32,11 @@ impl<P: Stored> PacketBuffer<P> {
         !self.overfull.is_empty()
     }
 
+    /// Whether a pool holds so much that its count could soon wrap around.
+    pub(in crate::sim) fn is_far_too_full(&self) -> bool {
+        self.overfull.last().is_some_and(|&pool| self.taken[pool] > 1 << 30)
+    }
+
     /// Drops packets until every pool fits, and passes each to `lose`.
     #[inline(never)]
     pub(in crate::sim) fn push_out(&mut self, rng: &mut Rng, mut lose: impl FnMut(P)) {
