@@ -28,6 +28,8 @@ pub(super) struct Curve {
     pub(super) look: usize,
     pub(super) line: bool,
     pub(super) marks: bool,
+    /// Its intervals are shaded.
+    pub(super) band: bool,
     pub(super) points: Vec<(f64, Estimate)>,
 }
 
@@ -94,7 +96,14 @@ impl Figure {
             let line = x.categories.is_empty() && points.len() > 1 && (!simulated || models.is_empty());
             let look =
                 if paired { families.iter().position(|known| *known == family).unwrap_or(0) } else { index };
-            Curve { label, look, line, marks: !line || (*simulated && points.len() <= 40), points }
+            Curve {
+                label,
+                look,
+                line,
+                marks: !line || (*simulated && points.len() <= 40),
+                band: false,
+                points,
+            }
         };
         let curves = groups.iter().enumerate().map(curve).collect();
         Self { title: title.to_owned(), x, y, curves, note }

@@ -154,7 +154,14 @@ impl OverTime {
             (time(step), Estimate::between(mean, (mean - deviation).max(0.0), mean + deviation))
         };
         let line = self.steps.len() > 1;
-        Curve { label: label.to_owned(), look, line, marks: !line, points: highest.map(point).collect() }
+        Curve {
+            label: label.to_owned(),
+            look,
+            line,
+            marks: !line,
+            band: line,
+            points: highest.map(point).collect(),
+        }
     }
 
     fn figure_of(&self, title: &str, what: &str, curves: Vec<Curve>) -> Figure {

@@ -183,6 +183,16 @@ impl Figure {
 }
 
 fn draw(curve: &Curve, shift: f64, x: &Scale, y: &Scale, parts: &mut Vec<String>) {
+    if curve.band {
+        let edge = |&(position, value): &(f64, Estimate), end: Option<f64>| {
+            format!("{:.1},{:.1}", x.at(position), y.at(end.unwrap_or(value.value)))
+        };
+        let upper = curve.points.iter().map(|point| edge(point, point.1.high));
+        let lower = curve.points.iter().rev().map(|point| edge(point, point.1.low));
+        let (outline, colour) =
+            (Vec::from_iter(upper.chain(lower)).join(" "), COLOURS[curve.look % COLOURS.len()]);
+        parts.push(format!("<polygon points=\"{outline}\" fill=\"{colour}\" fill-opacity=\"0.15\"/>"));
+    }
     let (mut path, mut marks, mut joined) = (String::new(), String::new(), false);
     for &(position, value) in curve.points.iter().filter(|(position, _)| x.shows(*position)) {
         let (across, up) = (x.at(position + shift), y.at(value.value));
