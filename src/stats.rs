@@ -16,6 +16,6 @@ pub(crate) use histogram::{Histogram, Levels};
 pub(crate) use interval::z_factor;
 pub(crate) use over_time::{Snapshot, StepSummary};
 pub(crate) use stopping::next_replications;
-pub(crate) use summary::{Layout, Summary, SwitchLayout};
+pub(crate) use summary::{Layout, Starved, Summary, SwitchLayout};
 pub(crate) use tally::{Flow, Losses, PacketCounts, PacketFlow, PortTally, SwitchTally, Tally};
 pub(crate) use warmup::{PILOT_BATCHES, PilotSeries};

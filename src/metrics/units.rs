@@ -58,7 +58,7 @@ const PREFIXES: [(&str, f64); 9] = [
 ];
 
 /// Those that take a prefix. A bare `b` is left out: in a size it is as often a slip for `B` as not.
-const STEMS: [(&str, Dimension, f64); 10] = [
+const STEMS: [(&str, Dimension, f64); 13] = [
     ("B", Dimension::Bytes, 1.0),
     ("bit", Dimension::Bytes, 0.125),
     ("b/s", Dimension::BitsPerSecond, 1.0),
@@ -66,18 +66,24 @@ const STEMS: [(&str, Dimension, f64); 10] = [
     ("bps", Dimension::BitsPerSecond, 1.0),
     ("Bps", Dimension::BitsPerSecond, 8.0),
     ("bit/s", Dimension::BitsPerSecond, 1.0),
+    ("bits/s", Dimension::BitsPerSecond, 1.0),
+    ("b/sec", Dimension::BitsPerSecond, 1.0),
+    ("B/sec", Dimension::BitsPerSecond, 8.0),
     ("bits", Dimension::Bytes, 0.125),
     ("byte", Dimension::Bytes, 1.0),
     ("bytes", Dimension::Bytes, 1.0),
 ];
 
-const OTHERS: [(&str, Dimension, f64); 16] = [
+const OTHERS: [(&str, Dimension, f64); 19] = [
     ("Kb/s", Dimension::BitsPerSecond, 1e3),
     ("Kbps", Dimension::BitsPerSecond, 1e3),
     ("h", Dimension::Seconds, 3_600.0),
     ("min", Dimension::Seconds, 60.0),
     ("s", Dimension::Seconds, 1.0),
     ("sec", Dimension::Seconds, 1.0),
+    ("msec", Dimension::Seconds, 1e-3),
+    ("usec", Dimension::Seconds, 1e-6),
+    ("nsec", Dimension::Seconds, 1e-9),
     ("ms", Dimension::Seconds, 1e-3),
     ("us", Dimension::Seconds, 1e-6),
     // The micro sign, and the Greek letter.

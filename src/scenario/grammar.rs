@@ -257,7 +257,7 @@ vocabulary!(enum SchedulerKind {
     ),
     DeficitRoundRobin: kind(
         &["deficit-round-robin", "drr"],
-        &[needed("quanta", List(&WHOLE_AMOUNT), "By class: the bytes or cells that a turn adds to its credit.")],
+        &[needed("quanta", OneOrList(&WHOLE_AMOUNT), "By class: the bytes or cells that a turn adds to its credit.")],
     ),
 });
 const SCHEDULER: Shape = Tagged { kinds: SchedulerKind::KINDS, common: &[] };

@@ -23,6 +23,11 @@ impl Framing {
         u64::from(self.cell_size) * Self::TICKS_PER_BYTE
     }
 
+    /// Delays are counted in steps of at most a sixteenth of a slot, and the time of 16 bytes.
+    pub(crate) fn steps_per_slot(self) -> u64 {
+        u64::from(self.cell_size).div_ceil(16).next_power_of_two().max(16)
+    }
+
     /// The longest run, with its warm-up.
     pub(crate) fn most_slots(self) -> u64 {
         Self::LAST_TICK / self.ticks_per_slot()
@@ -155,6 +160,18 @@ impl Packets {
     /// The mean slots between the end of a burst and the start of the next.
     pub(crate) fn gap(&self) -> f64 {
         self.duration() * (1.0 - self.load) / self.load
+    }
+
+    /// Entry `k` is the chance that a packet of a train has `k` cells.
+    pub(crate) fn chances_by_cells(&self) -> Vec<f64> {
+        let Pattern::Trains { sizes, .. } = &self.pattern else { return Vec::new() };
+        let mut chances = Vec::new();
+        for size in sizes.iter() {
+            let cells = self.framing.cells(size.bytes) as usize;
+            chances.resize(chances.len().max(cells + 1), 0.0);
+            chances[cells] += size.probability;
+        }
+        chances
     }
 
     /// Bursts in a slot.

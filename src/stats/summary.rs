@@ -1,11 +1,14 @@
 //! Folds replications, in order, into a result with intervals.
 
 mod flow;
+mod starvation;
 
 use super::interval::{Level, Mean, Ratio, t_factor};
 use super::{Evidence, Flow, PacketCounts, Prior, Priors, SwitchTally, Tally, loss};
 use crate::metrics::{Cells, Estimate, Metrics, Part, Point};
 use flow::{FlowSummary, LevelsSummary, Limits};
+use starvation::Ageing;
+pub(crate) use starvation::Starved;
 
 /// What the tallies describe.
 #[derive(Clone, Debug)]
@@ -15,8 +18,8 @@ pub(crate) struct Layout {
     pub(crate) circuits: Vec<(String, usize)>,
     /// On the continuous clock, the time of one tick of a delay histogram.
     pub(crate) tick: Option<f64>,
-    /// Ports send in wire time, so delays are counted in steps shorter than a slot.
-    pub(crate) in_wire_time: bool,
+    /// Where ports send in wire time, the ticks of a delay histogram that make a slot.
+    pub(crate) steps_per_slot: Option<u64>,
     /// The last entry of queue and delay distributions.
     pub(crate) last_level: usize,
     pub(crate) confidence: f64,
@@ -35,6 +38,7 @@ pub(crate) struct SwitchLayout {
     pub(crate) longest_delay: Option<f64>,
     pub(crate) with_batches: bool,
     pub(crate) with_packets: bool,
+    pub(crate) with_class_queues: bool,
     pub(crate) with_utilization: bool,
 }
 
@@ -53,16 +57,10 @@ impl Layout {
     /// Ticks in the shortest mean service time, on the continuous clock.
     pub(crate) const TICKS_PER_SERVICE: u64 = 1_024;
     const TICKS_PER_BIN: u64 = Self::TICKS_PER_SERVICE / 4;
-    /// Of a delay histogram, in wire time.
-    pub(crate) const STEPS_PER_SLOT: u64 = 16;
 
     /// The entries of a delay histogram that make one of the delay distribution.
     fn ticks_per_bin(&self) -> u64 {
-        match self.tick {
-            Some(_) => Self::TICKS_PER_BIN,
-            None if self.in_wire_time => Self::STEPS_PER_SLOT,
-            None => 1,
-        }
+        self.tick.map_or(self.steps_per_slot.unwrap_or(1), |_| Self::TICKS_PER_BIN)
     }
 }
 
@@ -75,6 +73,7 @@ struct Reading<'a> {
     /// Delays of so many ticks or more were rounded.
     exact_ticks: u64,
     continuous: bool,
+    in_wire_time: bool,
     /// The time of a slot, or of a service on the continuous clock.
     bin_time: f64,
 }
@@ -125,6 +124,8 @@ struct SwitchSummary {
     occupancy: LevelsSummary,
     cells: Cells,
     packets: PacketCounts,
+    /// By class.
+    ageing: Vec<Ageing>,
 }
 
 impl Summary {
@@ -171,13 +172,14 @@ impl Summary {
     }
 
     fn reading<'a>(&self, evidence: &'a Evidence) -> Reading<'a> {
-        let Layout { confidence, tick, in_wire_time, last_level, .. } = self.layout;
+        let Layout { confidence, tick, steps_per_slot, last_level, .. } = self.layout;
         Reading {
             level: Level::new(confidence, self.replications),
             evidence,
             tick: tick.unwrap_or(1.0 / self.layout.ticks_per_bin() as f64),
             exact_ticks: last_level as u64,
-            continuous: tick.is_some() || in_wire_time,
+            continuous: tick.is_some(),
+            in_wire_time: steps_per_slot.is_some(),
             bin_time: tick.map_or(1.0, |tick| tick * Layout::TICKS_PER_SERVICE as f64),
         }
     }
@@ -192,6 +194,12 @@ impl Summary {
         let significant =
             self.drift.mean.abs() > t_factor(0.9999, self.replications)? * self.drift.standard_error();
         (significant && self.drift.mean.abs() >= 1.0).then_some(self.drift.mean)
+    }
+
+    /// The classes that are starved, at any switch.
+    pub(crate) fn starved(&self) -> Vec<Starved> {
+        let classes = self.switches.iter().flat_map(|switch| switch.ageing.iter().enumerate());
+        classes.filter_map(|(class, ageing)| ageing.starved(class)).collect()
     }
 
     pub(crate) fn point(&self, evidence: &Evidence) -> Point {
@@ -251,6 +259,7 @@ impl SwitchSummary {
             occupancy: LevelsSummary::default(),
             cells: Cells::default(),
             packets: PacketCounts::default(),
+            ageing: vec![Ageing::default(); layout.classes],
         }
     }
 
@@ -267,6 +276,9 @@ impl SwitchSummary {
             ratio.add(origin.lost, origin.offered);
         }
         self.occupancy.add(&tally.occupancy, time);
+        for ((ageing, flow), &aged) in self.ageing.iter_mut().zip(&tally.classes).zip(&tally.aged) {
+            ageing.add(flow, aged, time);
+        }
         self.cells.add(tally.cells);
         if let Some(PacketCounts { packets, bytes }) = tally.packets {
             self.packets.packets.add(packets);

@@ -29,6 +29,9 @@ pub(crate) struct SwitchTally {
     pub(crate) cells: Cells,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) packets: Option<PacketCounts>,
+    /// By class, where classes have queues: the summed ages of its held cells at the end, less those at the start.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) aged: Vec<f64>,
 }
 
 /// As [`SwitchTally::cells`], from a switch that sends in wire time.
@@ -132,6 +135,7 @@ impl SwitchTally {
             occupancy: Levels::up_to(Self::LAST_OCCUPANCY),
             cells: Cells::default(),
             packets: None,
+            aged: Vec::new(),
         }
     }
 

@@ -156,6 +156,81 @@ fn a_starved_class_has_no_plausible_delay() {
 }
 
 #[test]
+fn starvation_is_seen_at_one_port_and_while_it_is_slow() {
+    let run = |keys: &str, traffic: [&str; 2], source: &str| {
+        let traffic = format!(
+            "[{{ {source}, inputs = 4, {} }}, {{ {source}, class = 1, {} }}]",
+            traffic[0], traffic[1]
+        );
+        let scenario = switch(&format!("{keys}, scheduler = 'strict-priority'"), &traffic, 100_000);
+        Simulation::new().run(&scenario.with("run.replications", 4).unwrap()).unwrap()
+    };
+    for source in ["kind = 'bernoulli'", "kind = 'packets', sizes = 188"] {
+        // By Little's law class 1 waits 76 slots on average, but nearly all that leave have waited 1.
+        let one_port = ["load = 0.29, destinations = [1, 0]", "inputs = 2, load = 0.4"];
+        let point = run("ports = 2, buffer = 200, queue_limit = 30", one_port, source);
+        assert!(
+            figure(&point, "classes.1.delay").unresolved && !figure(&point, "classes.0.delay").unresolved
+        );
+        // Class 1 takes five million slots to fill the buffer, and class 0 then waits 13 slots, not 900.
+        let point = run("ports = 1, buffer = 1000", ["load = 0.3", "inputs = 1, load = 0.0002"], source);
+        assert!(warns(&point, "taking over the buffer") && figure(&point, "classes.0.delay").unresolved);
+    }
+}
+
+#[test]
+fn a_rare_size_that_was_not_seen_is_within_the_bound() {
+    // One packet in a million has 308 cells, and can never fit.
+    let traffic = "{ kind = 'packets', inputs = 8, load = 0.05, sizes = [64, 64000], weights = [1e6, 1] }";
+    let point = briefly(&switch("ports = 1, buffer = '8 kB'", traffic, 5_000));
+    assert!(figure(&point, "loss").high > Some(308e-6) && figure(&point, "byte_loss").high > Some(1e-3));
+}
+
+#[test]
+fn no_group_wins_a_tie_by_its_place_in_the_file() {
+    let desk = Desk::empty();
+    desk.write(
+        "t.csv",
+        String::from_iter(
+            ["slot\n".to_owned()].into_iter().chain((0..4_000).map(|slot| format!("{slot}\n"))),
+        ),
+    );
+    let trace = format!("{{ kind = 'trace', inputs = 1, class = 1, file = {:?} }}", desk.path("t.csv"));
+    let scenario = switch(
+        "ports = 1, buffer = 5",
+        &format!("[{{ kind = 'bernoulli', inputs = 1, load = 1 }}, {trace}]"),
+        2_000,
+    );
+    let point = simulate_surely(&scenario.with("run.replications", 16).unwrap());
+    ["classes.0.loss", "classes.1.loss"].into_iter().for_each(|path| assert_covers(&point, path, 0.5));
+}
+
+#[test]
+fn a_percentile_allows_for_its_rounding() {
+    for cell_size in [208, 4_096] {
+        let scenario = switch(
+            "ports = 1, buffer = 100",
+            "{ kind = 'packets', inputs = 8, load = 0.01, sizes = 64 }",
+            5_000,
+        );
+        let point = simulate_surely(&scenario.with("switch.cell_size", cell_size).unwrap());
+        assert_covers(&point, "delay_p50", 84.0 / f64::from(cell_size));
+        assert!(figure(&point, "delay_p50").half_width().unwrap() * f64::from(cell_size) <= 8.0);
+    }
+}
+
+#[test]
+fn a_packet_that_can_never_fit_pushes_nothing_out() {
+    let desk = Desk::empty();
+    desk.write("t.csv", "time_ns,output,class,bytes\n0,0,0,200\n0,0,0,200\n0,0,0,200\n1,1,1,1600\n");
+    let keys =
+        "ports = 2, buffer = 8, reserved = 1, policy = { kind = 'priority-pushout', priorities = [0, 1] }";
+    let trace = format!("{{ kind = 'trace', classes = 2, file = {:?} }}", desk.path("t.csv"));
+    let point = briefly(&switch(keys, &trace, 1).with("run", "{}").unwrap());
+    assert_eq!(["classes.0.loss", "classes.1.loss"].map(|path| figure(&point, path).value), [0.0, 1.0]);
+}
+
+#[test]
 fn shards_of_packets_merge_into_the_whole_run() {
     let (desk, run) = (Desk::new(), "run incast-100g.toml --set run.slots=20us --set run.warmup=0");
     for shard in 0..2 {

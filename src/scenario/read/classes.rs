@@ -3,7 +3,7 @@
 use super::field::Field;
 use crate::scenario::error::Checked;
 use crate::scenario::limits;
-use crate::scenario::text::suggestion;
+use crate::scenario::text::{normalise, suggestion};
 
 /// The names of the classes, from class 0 on; none if classes are only numbered.
 pub(super) struct ClassNames(pub(super) Vec<String>);
@@ -26,6 +26,18 @@ impl ClassNames {
         let given = senders.iter().map(|table| table.section("class")).filter(Field::is_text);
         for field in listed.as_ref().map_or_else(|| Ok(given.collect()), Field::items)? {
             let name = name(&field)?;
+            if let Some(alike) =
+                names.iter().find(|&other: &&String| *other != name && normalise(other) == normalise(&name))
+            {
+                return Err(field
+                    .error(format!("\"{name}\" is spelt \"{alike}\" elsewhere"))
+                    .help("use one spelling"));
+            }
+            if listed.is_none() && field.is_overridden() && senders.len() > 1 {
+                return Err(field
+                    .error("classes are numbered as their names first appear, so this could reorder them")
+                    .help("list the names from class 0 on under [switch], as in classes = [\"voice\", \"bulk\"]"));
+            }
             if !names.contains(&name) {
                 names.push(name);
             } else if listed.is_some() {

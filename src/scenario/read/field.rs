@@ -206,9 +206,18 @@ impl<'a> Field<'a> {
     pub(super) fn count(&self, range: RangeInclusive<u64>) -> Checked<u64> {
         let suffix = self.suffix();
         let help = || format!("use a whole number from {} to {}{suffix}", range.start(), range.end());
-        let rounded = self
-            .converted()?
-            .map(|(amount, measure)| measure.whole(amount).filter(|_| amount >= 0.0).unwrap_or(amount));
+        let round = |(amount, measure): (f64, Measure)| match measure.whole(amount) {
+            _ if amount < 0.0 => Ok(amount.floor()),
+            Some(whole) => Ok(whole),
+            None => {
+                Err(self.error(format!("{}{suffix} is not a whole number", brief(amount))).help(format!(
+                    "rounding would change the load; write {} or {}, which count slots",
+                    amount.floor(),
+                    amount.ceil()
+                )))
+            }
+        };
+        let rounded = self.converted()?.map(round).transpose()?;
         let (whole, shown) = match (&self.node.value, rounded) {
             (&Value::Integer(integer), _) => (integer, integer.to_string()),
             (&Value::Float(float), _) | (_, Some(float)) if float.fract() == 0.0 => {

@@ -75,6 +75,13 @@ pub(super) fn trains(table: &Field<'_>, framing: Option<Framing>) -> Checked<Pac
 pub(super) fn incast(table: &Field<'_>, framing: Framing) -> Checked<Packets> {
     let amounts = table.of(Measure::Bytes);
     let bytes = amounts.section("burst").count(1..=limits::BURST_BYTES)?;
+    if let Some(sizes) =
+        table.optional("sizes").filter(|sizes| sizes.text().is_ok_and(|text| normalise(text) == "imix"))
+    {
+        return Err(sizes
+            .error("an incast has packets of one size")
+            .help("give it, as in sizes = \"1500 B\""));
+    }
     let size = amounts.count_or("sizes", INCAST_PACKET, 1..=limits::PACKET_BYTES)?;
     source(table, framing, Pattern::Incast { bytes, size: size.min(bytes) as u32 })
 }

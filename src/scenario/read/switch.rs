@@ -92,7 +92,8 @@ fn scheduler(switch: &Field<'_>, carries_packets: bool) -> Checked<Scheduler> {
                 }
                 _ => Ok(quantum.of(Measure::Cells).count(1..=1_000_000)? * u64::from(cell_cost)),
             };
-            let quanta = table.needs("quanta", "[\"3000 B\", \"1500 B\"]")?.each(quantum)?;
+            let quanta = table.needs("quanta", "[\"3000 B\", \"1500 B\"]")?.one_or_many()?;
+            let quanta = quanta.iter().map(quantum).collect::<Checked<_>>()?;
             Scheduler::DeficitRoundRobin { quanta, cell_cost }
         }
     })
@@ -198,9 +199,14 @@ pub(super) fn cover_classes(
         }
         Policy::TailDrop | Policy::RandomPushout | Policy::LongestQueueDrop => None,
     };
-    of_policy.map(|(key, given)| check_list(&policy.section(key), given, classes)).transpose()?;
+    of_policy.map(|(key, given)| check_list(&policy.section(key), given, classes, 0)).transpose()?;
     let scheduler = table.section("scheduler");
-    let listed = |key, given| check_list(&scheduler.section(key), given, classes.max(named)).map(|()| given);
+    if let Scheduler::DeficitRoundRobin { quanta, .. } = &mut switch.scheduler
+        && !scheduler.section("quanta").is_list()
+    {
+        quanta.resize(classes.max(named), quanta[0]);
+    }
+    let listed = |key, given| check_list(&scheduler.section(key), given, classes, named).map(|()| given);
     switch.queues = match &switch.scheduler {
         Scheduler::Fifo => 1,
         Scheduler::StrictPriority => classes.max(named),
@@ -221,15 +227,12 @@ pub(super) fn cover_classes(
     check_reserved(table, switch)
 }
 
-fn check_list(list: &Field<'_>, given: usize, classes: usize) -> Checked<()> {
+fn check_list(list: &Field<'_>, given: usize, used: usize, named: usize) -> Checked<()> {
+    let (classes, user) = if given < used { (used, "the traffic uses") } else { (named, "`classes` names") };
     if given < classes {
         return Err(list
-            .error(format!(
-                "the traffic uses class {}, but this list ends at class {}",
-                classes - 1,
-                given - 1
-            ))
-            .help(format!("give {classes} values, one for each class from 0")));
+            .error(format!("{user} class {}, but this list ends at class {}", classes - 1, given - 1))
+            .help(format!("give {} values, one for each class from 0", used.max(named))));
     }
     Ok(())
 }

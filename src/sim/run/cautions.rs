@@ -4,7 +4,7 @@ use super::plan::{Plan, round_up};
 use crate::metrics::{Estimate, Metrics, Point};
 use crate::scenario::{Method, Source, limits};
 use crate::sim::run::setup::Setup;
-use crate::stats::{Counts, Evidence};
+use crate::stats::{Counts, Evidence, Starved};
 
 pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     let (run, congestion, unit) = (&setup.scenario.run, &setup.congestion, setup.unit());
@@ -65,34 +65,29 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     warnings
 }
 
-/// A scheduler can keep a class waiting for so long that the cells which leave within a run are not typical.
-/// Marks the delays of such a class as unresolved, with those of all that holds its cells, and says so.
-pub(super) fn starved_classes(setup: &Setup<'_>, plan: &Plan, point: &mut Point) -> Option<String> {
-    if setup.scenario.has_trace() || !setup.scenario.switches().iter().any(|switch| switch.has_class_queues())
-    {
-        return None;
-    }
-    // By Little's law.
-    let stay = |metrics: &Metrics| {
-        Some(metrics.occupancy?.value / metrics.throughput?.value).filter(|stay| *stay > 0.0)
-    };
-    let is_starved =
-        |metrics: &Metrics| stay(metrics).is_some_and(|stay| stay > plan.warmup.max(plan.length / 20.0));
-    let class = point.classes.iter().position(|class| is_starved(&class.metrics))?;
+/// The cells of a `starved` class that leave within a run are not typical. Marks its delays as unresolved,
+/// with those of all that has its cells, and says so.
+pub(super) fn starvation(setup: &Setup<'_>, starved: &[Starved], point: &mut Point) -> Option<String> {
+    let Starved { class, is_growing } =
+        *starved.iter().find(|starved| starved.is_growing).or(starved.first())?;
     let name = setup.scenario.class_names.get(class).cloned().unwrap_or(class.to_string());
-    let stay = stay(&point.classes[class].metrics)?;
-    if stay.is_infinite() {
+    if is_growing {
+        return Some(format!(
+            "class {name} is starved, and was still taking over the buffer, so all figures are unresolved; set a much longer `warmup`, or bound its queues with `queue_limit`"
+        ));
+    }
+    if starved.iter().all(|starved| point.classes[starved.class].metrics.delay.is_none()) {
         return Some(format!(
             "class {name} is starved: it holds cells and sent none, so it has no delay, and the other delays leave it out"
         ));
     }
+    let is_starved = |class: usize| starved.iter().any(|starved| starved.class == class);
     let doubt = |point: &mut Point| {
-        let classes =
-            point.classes.iter_mut().chain(&mut point.circuits).filter(|part| is_starved(&part.metrics));
-        let parts = classes.chain(&mut point.ports).map(|part| &mut part.metrics);
-        for Metrics { delay, delay_p50, delay_p90, delay_p99, delay_p999, .. } in
-            parts.chain([&mut point.metrics])
-        {
+        let classes = point.classes.iter_mut().enumerate();
+        let circuits = setup.groups.iter().map(|group| group.class).zip(&mut point.circuits);
+        let own = classes.chain(circuits).filter(|&(class, _)| is_starved(class)).map(|(_, part)| part);
+        let all = own.chain(&mut point.ports).map(|part| &mut part.metrics).chain([&mut point.metrics]);
+        for Metrics { delay, delay_p50, delay_p90, delay_p99, delay_p999, .. } in all {
             for found in [delay, delay_p50, delay_p90, delay_p99, delay_p999].into_iter().flatten() {
                 *found = Estimate { low: Some(0.0), high: None, unresolved: true, ..*found };
             }
@@ -101,8 +96,7 @@ pub(super) fn starved_classes(setup: &Setup<'_>, plan: &Plan, point: &mut Point)
     doubt(point);
     point.switches.iter_mut().for_each(doubt);
     Some(format!(
-        "class {name} is nearly starved: its cells stay about {} slots, which is long beside this run, so its delay and the overall delay are unresolved; set `warmup` to several times that",
-        round_up(stay)
+        "class {name} is nearly starved: at some port its cells wait longer than this run can show, so its delay and the overall delay are unresolved; set a much longer `warmup`"
     ))
 }
 

@@ -27,6 +27,7 @@ pub(super) fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
         longest_queue: switch.longest_queue().into(),
         longest_delay: longest_delay(switch),
         with_batches: false,
+        with_class_queues: switch.has_class_queues(),
         with_packets: switch.wires().is_some_and(|wires| wires.carry_packets),
         with_utilization: switch.service != Service::Unit,
     };
@@ -74,7 +75,7 @@ pub(super) fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
         switches,
         circuits,
         tick,
-        in_wire_time: scenario.switches()[0].wires().is_some(),
+        steps_per_slot: scenario.switches()[0].wires().map(|wires| wires.framing.steps_per_slot()),
         confidence: scenario.run.confidence,
     }
 }

@@ -24,7 +24,7 @@ const PILOT_WORK: f64 = 2e8;
 fn default_length(setup: &Setup<'_>) -> f64 {
     let slots = DEFAULT_WORK / setup.work_per_slot();
     // A packet may take many slots.
-    let most = if setup.layout.in_wire_time { 1e9 } else { 1e6 };
+    let most = if setup.layout.steps_per_slot.is_some() { 1e9 } else { 1e6 };
     if setup.layout.tick.is_some() { round_up(slots / 4.0) } else { round_up(slots.clamp(1e3, most)) }
 }
 

@@ -230,7 +230,9 @@ impl<'a> Job<'a> {
     }
 
     fn read(&self, plan: &Plan, summary: &Summary, stop: Stop) -> Point {
-        let evidence = plan.evidence(self.setup, summary.replications());
+        let starved = if self.setup.scenario.has_trace() { Vec::new() } else { summary.starved() };
+        let mut evidence = plan.evidence(self.setup, summary.replications());
+        evidence.settled &= !starved.iter().any(|starved| starved.is_growing);
         let (scenario, mut point) = (self.setup.scenario, summary.point(&evidence));
         let run = &scenario.run;
         point.warnings.splice(0..0, plan.warnings.iter().cloned());
@@ -246,8 +248,8 @@ impl<'a> Job<'a> {
             };
             point.warnings.push(format!("no cell arrived, and there is no loss or delay to report: {cause}"));
         }
-        let starved = cautions::starved_classes(self.setup, plan, &mut point);
-        point.warnings.extend(starved);
+        let starvation = cautions::starvation(self.setup, &starved, &mut point);
+        point.warnings.extend(starvation);
         point.warnings.extend(cautions::unresolved_loss(self.setup, plan, &evidence, &point));
         match (stop, run.precision) {
             (Stop::CapReached, Some(precision)) if summary.replications() == run.max_replications => point.warnings.push(format!(

@@ -29,13 +29,13 @@ fn size_biased_mean(law: &Distribution) -> f64 {
 }
 
 /// A listed law may hold rare sizes that its moments do not show: a burst for each doubling of the size.
-fn outsized_batches(size: &Distribution, batches_per_slot: f64) -> Vec<Burst> {
-    let Distribution::Pmf(chances) = size else { return Vec::new() };
-    let usual = (2.0 * size_biased_mean(size)).ceil().max(1.0) as usize;
+/// `chances` are by cells, and `biased_mean` is their mean as a cell sees it.
+fn outsized(chances: &[f64], biased_mean: f64, per_slot: f64) -> Vec<Burst> {
+    let usual = (2.0 * biased_mean).ceil().max(1.0) as usize;
     let of_sizes = |least: usize| {
         let within = &chances[least..chances.len().min(2 * least)];
         let cells = (least + within.iter().rposition(|&chance| chance > 0.0)?) as f64;
-        let frequency = batches_per_slot * within.iter().sum::<f64>();
+        let frequency = per_slot * within.iter().sum::<f64>();
         Some(Burst { overshoot: cells / 2.0, ..Burst::geometric(cells, 0.0, frequency) })
     };
     let doublings = std::iter::successors(Some(usual), |least| Some(2 * least));
@@ -118,7 +118,9 @@ impl Variability {
                 // Uneven gaps bring batches in clusters.
                 let cells = (size_biased_mean(size) / (1.0 - gap.probability(0))).max(dispersion / 2.0);
                 let mut batches = bursty(rate * dispersion, size_biased_mean(size), cells, 0.0, rate / cells);
-                batches.bursts.extend(outsized_batches(size, inputs / gap.mean()));
+                if let Distribution::Pmf(chances) = size {
+                    batches.bursts.extend(outsized(chances, size_biased_mean(size), inputs / gap.mean()));
+                }
                 batches.phase_memory = phase_memory(gap);
                 if batches.phase_memory > 0.0 && group.inputs > 1 {
                     batches.memory = batches.memory.max(gap.mean());
@@ -147,7 +149,10 @@ impl Variability {
                 let packet = clump - 2.0 * (train.cells - train.cells / train.packets);
                 let variance = rate * (idle * idle * clump + source.load * packet);
                 let (cells, duration) = (train.cells.max(packet), source.duration());
-                bursty(variance, clump, cells, duration, rate / cells)
+                let mut trains = bursty(variance, clump, cells, duration, rate / cells);
+                let per_slot = inputs * source.frequency() * train.packets;
+                trains.bursts.extend(outsized(&source.chances_by_cells(), packet, per_slot));
+                trains
             }
             Source::Ipp(law) => {
                 let (time, on) = (1.0 / (law.stop + law.start), law.on_share());

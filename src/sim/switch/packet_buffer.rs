@@ -22,6 +22,9 @@ pub(in crate::sim) trait Stored: Copy {
 
     /// `None` for a cell on its own.
     fn bytes(&self) -> Option<u32>;
+
+    /// Leaves it without cells: a gap in its queue.
+    fn clear(&mut self);
 }
 
 impl<T: Copy> Stored for Entry<T> {
@@ -32,6 +35,10 @@ impl<T: Copy> Stored for Entry<T> {
 
     fn bytes(&self) -> Option<u32> {
         None
+    }
+
+    fn clear(&mut self) {
+        self.cells = self.cells.with_size(0);
     }
 }
 
@@ -44,6 +51,10 @@ impl Stored for Packet {
     #[inline(always)]
     fn bytes(&self) -> Option<u32> {
         Some(self.bytes)
+    }
+
+    fn clear(&mut self) {
+        self.cells = self.cells.with_size(0);
     }
 }
 
@@ -62,7 +73,9 @@ enum Rule {
 
 #[derive(Clone)]
 struct Queue<P> {
+    /// Push-out leaves gaps, but never at either end.
     waiting: VecDeque<P>,
+    gaps: u32,
     /// In cells, with those of packets that have started to leave.
     length: u32,
     leaving: u32,
@@ -136,7 +149,7 @@ impl<P: Stored> PacketBuffer<P> {
             queue_limit: queue_limit.unwrap_or(u32::MAX),
             queues_per_port: queues,
             ports_per_pool,
-            queues: vec![Queue { waiting: VecDeque::new(), length: 0, leaving: 0 }; ports * queues],
+            queues: vec![Queue { waiting: VecDeque::new(), gaps: 0, length: 0, leaving: 0 }; ports * queues],
             waiting: vec![0; ports],
             lengths: vec![0; ports],
             taken: vec![reserved * (ports_per_pool * queues) as u32; ports / ports_per_pool],
@@ -155,7 +168,7 @@ impl<P: Stored> PacketBuffer<P> {
         self.schedulers.copy_from(&other.schedulers);
         for (own, other) in self.queues.iter_mut().zip(&other.queues) {
             own.waiting.clone_from(&other.waiting);
-            (own.length, own.leaving) = (other.length, other.leaving);
+            (own.gaps, own.length, own.leaving) = (other.gaps, other.length, other.leaving);
         }
         self.waiting.copy_from_slice(&other.waiting);
         self.lengths.copy_from_slice(&other.lengths);
@@ -180,7 +193,10 @@ impl<P: Stored> PacketBuffer<P> {
 
     /// The packets that have not started to leave.
     pub(in crate::sim) fn waiting(&self) -> impl Iterator<Item = P> + '_ {
-        self.queues.iter().flat_map(|queue| queue.waiting.iter().copied())
+        self.queues
+            .iter()
+            .flat_map(|queue| queue.waiting.iter().copied())
+            .filter(|packet| packet.cells().size() > 0)
     }
 
     #[inline(always)]
@@ -218,7 +234,10 @@ impl<P: Stored> PacketBuffer<P> {
             Rule::DynamicThreshold(rule) => rule.room::<false>(last, context) == 1,
             Rule::Abm(rule) => rule.admits(place, length, last),
             // What can never fit must not push others out first.
-            Rule::DropFromLongest | Rule::DropAtRandom(_) => cells.size() <= self.places,
+            Rule::DropFromLongest | Rule::DropAtRandom(_) => {
+                let others = (self.ports_per_pool * self.queues_per_port - 1) as u32;
+                cells.size() <= self.places - others * self.reserved
+            }
         }
     }
 
@@ -289,6 +308,9 @@ impl<P: Stored> PacketBuffer<P> {
         let queue = &mut queues[at_port];
         let packet = queue.waiting.pop_front().expect("a queue's bit is set while a packet waits");
         queue.leaving += packet.cells().size();
+        if queue.gaps > 0 {
+            queue.trim();
+        }
         self.taken_out(packet.cells());
         packet
     }

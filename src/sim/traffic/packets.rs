@@ -15,7 +15,7 @@ use crate::scenario::{Framing, Packets, Pattern, Single, Source};
 use crate::sim::random::{Exponentials, Rng, Streams};
 use crate::trace::TraceError;
 use incast::Incast;
-use order::Sorter;
+use order::{Sorter, Ties};
 use traced::TracedPackets;
 use trains::Trains;
 
@@ -80,6 +80,8 @@ pub(in crate::sim) struct PacketFeed<'a> {
     made_until: u64,
     unsorted: Vec<Packet>,
     sorter: Sorter,
+    /// Absent if no two streams can have packets at one time.
+    ties: Option<Ties>,
     taken: usize,
 }
 
@@ -96,11 +98,14 @@ impl<'a> PacketFeed<'a> {
         let (mut sources, mut trace, mut has_cells) = (Vec::<Box<dyn PacketSource>>::new(), None, false);
         // Packets in a slot: on average, and while every incast is under way.
         let (mut mean, mut peak, mut scanned) = (0.0, 0.0, single.switch.ports);
+        let (mut of_cells, mut in_step) = (vec![false; traffic.inputs], 0);
         for (group, input) in single.groups.iter().zip(first_inputs(&single.groups, traffic.named)) {
             let (cell, mut rng) = (Batch::cell(input, 0, group.class as u8), Rng::from_rng(&mut seeds));
             match &group.source {
                 _ if group.rate() == Some(0.0) => {}
-                Source::Trace(_) => trace = TracedPackets::of(single, input)?,
+                Source::Trace(_) => {
+                    (trace, in_step) = (TracedPackets::of(single, input)?, in_step + group.inputs)
+                }
                 Source::Packets(source) => {
                     let chance = Chance {
                         exponentials: Exponentials::new(&mut rng),
@@ -113,15 +118,24 @@ impl<'a> PacketFeed<'a> {
                     sources.push(match source.pattern {
                         Pattern::Trains { ref sizes, packets } => {
                             scanned += group.inputs;
+                            // One long train must not overfill a window either.
+                            peak += if packets > USUAL_WINDOW as f64 {
+                                while_busy / group.inputs as f64
+                            } else {
+                                0.0
+                            };
                             Box::new(Trains::new(source, sizes, packets, cell, group.inputs, chance))
                         }
                         Pattern::Incast { bytes, size } => {
-                            peak += while_busy;
+                            (peak, in_step) = (peak + while_busy, in_step + 1);
                             Box::new(Incast::new(source, bytes, size, cell, group.inputs, chance, at_once))
                         }
                     });
                 }
-                _ => (mean, has_cells) = (mean + group.rate().unwrap_or(0.0), true),
+                _ => {
+                    (mean, has_cells) = (mean + group.rate().unwrap_or(0.0), true);
+                    of_cells[input.into()..][..if traffic.named { group.inputs } else { 1 }].fill(true);
+                }
             }
         }
         // Each window costs a look at every port and input.
@@ -135,6 +149,7 @@ impl<'a> PacketFeed<'a> {
             made_until: 0,
             unsorted: Vec::new(),
             sorter: Sorter::default(),
+            ties: (in_step + usize::from(has_cells) > 1).then(|| Ties::new(of_cells, seeds)),
             taken: 0,
         })
     }
@@ -178,6 +193,7 @@ impl<'a> PacketFeed<'a> {
         trace.iter_mut().for_each(|trace| trace.emit(until * ticks, unsorted));
         sources.iter_mut().for_each(|source| source.emit(until * ticks, unsorted));
         self.sorter.sort(unsorted, start * ticks..until * ticks);
+        self.ties.iter_mut().for_each(|ties| ties.settle(&mut self.sorter));
         (self.made_until, self.taken) = (until, 0);
         Ok(())
     }

@@ -114,10 +114,14 @@ impl FlowSummary {
         )?;
         let value = found.value as f64 * reading.tick;
         let Some(low) = found.low else { return Some(Estimate::plain(value)) };
-        // A histogram rounds long delays to three digits, and on the continuous clock all to a tick.
+        // A histogram rounds long delays to three digits, and all to a tick unless they are whole slots.
         let end = |ticks: u64, outward: f64| {
             let to_digits = if ticks >= reading.exact_ticks { ticks as f64 / 2_048.0 } else { 0.0 };
-            let to_tick = if reading.continuous && found.high != found.low { 0.5 } else { 0.0 };
+            let to_tick = if reading.in_wire_time || (reading.continuous && found.high != found.low) {
+                0.5
+            } else {
+                0.0
+            };
             ((ticks as f64 + outward * (to_digits.ceil() + to_tick)) * reading.tick).max(0.0)
         };
         let (low, high) = (end(low, -1.0), found.high.map(|high| end(high, 1.0)));

@@ -182,6 +182,12 @@ impl Reading {
                 trace.line_rate.is_some() && in_slots && trace.wire.is_none(),
                 "the trace gives slots, not times; it only turns `paced` on",
             ),
+            (
+                "line_rate",
+                trace.wire.is_some_and(|wire| wire.speed.share() != 1.0)
+                    && self.conversion.wires == Wires::Unlimited,
+                "it paces the inputs, and this trace is not paced or names none",
+            ),
             ("spread", trace.spread && in_slots, "the trace gives slots, not times"),
             (
                 "spread",

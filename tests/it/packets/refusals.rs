@@ -21,6 +21,8 @@ fn what_is_ambiguous_or_not_handled_is_refused() {
         ("traffic.0.burst=64000", &["needs its unit"]),
         ("traffic.0.sizes=imx", &["unknown value", "imix"]),
         ("traffic.0.class=vocie", &["there is no class named", "voice"]),
+        ("switch.classes=['a','A']", &["use one spelling"]),
+        ("traffic.7.sizes=imix", &["packets of one size"]),
         ("traffic.0.load=200Gb/s", &["out of range"]),
         ("run.method=splitting", &["splitting cannot work on packets"]),
         ("run.duration=1ms", &["slots = \"1ms\""]),

@@ -8,7 +8,7 @@ use crate::metrics::Cells;
 use crate::scenario::Framing;
 use crate::sim::kernel::offers::TallyShape;
 use crate::sim::traffic::Packet;
-use crate::stats::{Flow, Layout, Levels, PacketCounts, PacketFlow, SwitchTally, Tally};
+use crate::stats::{Flow, Levels, PacketCounts, PacketFlow, SwitchTally, Tally};
 
 #[derive(Clone, Copy, Default)]
 struct Volume {
@@ -33,8 +33,10 @@ struct Counts {
     sent: Volume,
     wire_bytes: u64,
     waited: u128,
-    /// Cells held, summed over time.
-    held: i128,
+    /// The stays of the cells that have left, summed; and the ages of held cells at the end, less those at
+    /// the start. Together they are the cells held, summed over time.
+    stayed: i128,
+    aged: i128,
     lost: Volume,
     held_at_start: Volume,
     held_at_end: Volume,
@@ -112,7 +114,7 @@ impl<'a> PacketRecorder<'a> {
         Self {
             shape,
             framing,
-            steps_per_tick: ((u128::from(Layout::STEPS_PER_SLOT) << 64)
+            steps_per_tick: ((u128::from(framing.steps_per_slot()) << 64)
                 / u128::from(framing.ticks_per_slot())) as u64,
             tally: shape.blank(),
             offered: vec![0; shape.origins().len()],
@@ -157,7 +159,7 @@ impl<'a> PacketRecorder<'a> {
         log.refused.iter().for_each(|&packet| lose(&mut counts[packet.cells.class()], packet));
         for &Departure { packet, time, is_sent } in &log.left {
             let (counts, stay) = (&mut counts[packet.cells.class()], time - packet.time);
-            counts.held += i128::from(stay) * i128::from(packet.cells.size());
+            counts.stayed += i128::from(stay) * i128::from(packet.cells.size());
             if !is_sent {
                 lose(counts, packet);
                 continue;
@@ -181,9 +183,9 @@ impl<'a> PacketRecorder<'a> {
             let index = packet.cells.port() * self.classes + packet.cells.class();
             let so_far = i128::from(now - packet.time) * i128::from(packet.cells.size());
             self.counts[index].held_at_end.add(packet);
-            self.counts[index].held += so_far;
+            self.counts[index].aged += so_far;
             next[index].held_at_start.add(packet);
-            next[index].held -= so_far;
+            next[index].aged -= so_far;
         }
         for (port, length) in self.tally.ports.iter_mut().zip(&mut self.lengths) {
             port.queue.add(length.cells as usize, (now - std::mem::replace(&mut length.since, now)) as f64);
@@ -199,6 +201,14 @@ impl<'a> PacketRecorder<'a> {
                 counts.add_to(&mut port.flow, framing);
                 tally.classes.get_mut(class).into_iter().for_each(|flow| counts.add_to(flow, framing));
             }
+        }
+        if self.shape.switch.with_class_queues {
+            let aged = |class| {
+                counts.iter().skip(class).step_by(self.classes).map(|counts| counts.aged).sum::<i128>()
+            };
+            tally.aged = (0..tally.classes.len())
+                .map(|class| aged(class) as f64 / framing.ticks_per_slot() as f64)
+                .collect();
         }
         let balance = |of: fn(&Volume) -> u64| {
             let sum = |volume: fn(&Counts) -> &Volume| counts.iter().map(|counts| of(volume(counts))).sum();
@@ -226,7 +236,7 @@ impl Counts {
         flow.cells.add(self.offered.cells as f64, self.lost.cells as f64);
         flow.batches.add(self.offered.packets as f64, self.lost.packets as f64);
         flow.sent += self.sent.cells as f64;
-        flow.held += self.held as f64 / ticks;
+        flow.held += (self.stayed + self.aged) as f64 / ticks;
         flow.waited += self.waited as f64 / ticks;
         let PacketFlow { bytes, sent, wire_slots } = flow.packets.get_or_insert_default();
         bytes.add(self.offered.bytes as f64 / cell_size, self.lost.bytes as f64 / cell_size);

@@ -1,6 +1,7 @@
 //! Pushes out whole packets. One that has started to leave is safe, and so is one that lies wholly in
 //! its queue's reserved places.
 
+use std::iter::repeat_with;
 use std::ops::Range;
 
 use super::{PacketBuffer, Queue, Rule, Stored};
@@ -13,8 +14,40 @@ struct Victim {
     place: usize,
 }
 
+/// With more than so many entries of a queue for each that is wanted, a search is quicker than random tries.
+const SCARCE: usize = 64;
+
+fn is_gap(packet: &impl Stored) -> bool {
+    packet.cells().size() == 0
+}
+
 impl<P: Stored> Queue<P> {
-    /// How many of the waiting packets are safe.
+    /// Drops the gaps at both ends, and all once they outnumber the packets.
+    #[inline(never)]
+    pub(super) fn trim(&mut self) {
+        while self
+            .waiting
+            .pop_front_if(|it| is_gap(it))
+            .or_else(|| self.waiting.pop_back_if(|it| is_gap(it)))
+            .is_some()
+        {
+            self.gaps -= 1;
+        }
+        if 2 * self.gaps as usize > self.waiting.len() {
+            self.waiting.retain(|packet| !is_gap(packet));
+            self.gaps = 0;
+        }
+    }
+
+    fn take(&mut self, place: usize) -> P {
+        let packet = self.waiting[place];
+        self.waiting[place].clear();
+        self.gaps += 1;
+        self.trim();
+        packet
+    }
+
+    /// How many of the first entries are safe.
     fn protected(&self, reserved: u32) -> usize {
         let mut end = self.leaving;
         let within = self.waiting.iter().take_while(|packet| {
@@ -51,7 +84,7 @@ impl<P: Stored> PacketBuffer<P> {
                     _ => self.newest_of_longest(queues.clone(), rng),
                 };
                 let Victim { queue, place } = victim.expect("what is safe fitted before");
-                let packet = self.queues[queue].waiting.remove(place).expect("the victim waits");
+                let packet = self.queues[queue].take(place);
                 self.taken_out(packet.cells());
                 self.resize(self.place_of(packet.cells()).0, queue, -(packet.cells().size() as i32));
                 lose(packet);
@@ -71,29 +104,31 @@ impl<P: Stored> PacketBuffer<P> {
 
     /// A uniform choice among the packets of `classes` that are not safe.
     fn any_of(&self, queues: Range<usize>, classes: Classes, rng: &mut Rng) -> Option<Victim> {
-        let is_wanted = |packet: &P| classes.contains(packet.cells().class());
+        let is_wanted = |packet: &P| !is_gap(packet) && classes.contains(packet.cells().class());
         let candidates = |index: usize| {
             let queue = &self.queues[index];
-            if self.by_class.is_empty() {
-                // Its packets are all wanted, or none is.
-                let wanted = queue.waiting.front().is_some_and(is_wanted);
-                return if wanted { queue.waiting.len() - queue.protected(self.reserved) } else { 0 };
-            }
-            let counts = self.by_class[index * self.classes..][..self.classes].iter().enumerate();
-            let all: u32 = counts.filter(|&(class, _)| classes.contains(class)).map(|(_, count)| count).sum();
-            all as usize
-                - queue.waiting.range(..queue.protected(self.reserved)).filter(|it| is_wanted(it)).count()
+            let wanted = if !self.by_class.is_empty() {
+                let counts = self.by_class[index * self.classes..][..self.classes].iter().enumerate();
+                counts.filter(|&(class, _)| classes.contains(class)).map(|(_, &count)| count as usize).sum()
+            } else if queue.waiting.front().is_some_and(is_wanted) {
+                queue.waiting.len() - queue.gaps as usize
+            } else {
+                return 0;
+            };
+            wanted - queue.waiting.range(..queue.protected(self.reserved)).filter(|it| is_wanted(it)).count()
         };
         let total = Some(queues.clone().map(candidates).sum()).filter(|&total| total > 0)?;
         let mut rank = below(total, rng);
         let queue = queues
             .clone()
             .find(|&queue| rank.checked_sub(candidates(queue)).map(|left| rank = left).is_none())?;
-        let newest_first = self.queues[queue].waiting.iter().enumerate().rev();
-        let place = match self.by_class.is_empty() {
-            true => self.queues[queue].waiting.len() - 1 - rank,
-            false => newest_first.filter(|(_, packet)| is_wanted(packet)).nth(rank)?.0,
+        let waiting = &self.queues[queue].waiting;
+        let exposed = self.queues[queue].protected(self.reserved)..waiting.len();
+        let place = match exposed.len() > SCARCE * candidates(queue) {
+            true => exposed.rev().filter(|&place| is_wanted(&waiting[place])).nth(rank),
+            false => repeat_with(|| exposed.start + below(exposed.len(), rng))
+                .find(|&place| is_wanted(&waiting[place])),
         };
-        Some(Victim { queue, place })
+        Some(Victim { queue, place: place? })
     }
 }

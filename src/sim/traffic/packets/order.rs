@@ -5,7 +5,10 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
+use rand::seq::SliceRandom;
+
 use super::Packet;
+use crate::sim::random::Rng;
 
 /// Insertion is the quickest way to sort up to so many.
 const FEW: u32 = 24;
@@ -64,6 +67,42 @@ impl Sorter {
             *place += 1;
         }
         crowded.into_iter().for_each(|bucket| dealt[bucket].sort_unstable());
+    }
+}
+
+/// Mixes the packets of one time at random, so that no input is favoured. Each stream keeps its own order:
+/// an input of a trace, an incast, and all sources of cells together, which come shuffled.
+pub(super) struct Ties {
+    /// By input.
+    of_cells: Vec<bool>,
+    rng: Rng,
+    /// Scratch space: the packets by stream, and for each place the stream that fills it.
+    by_stream: Vec<Packet>,
+    places: Vec<(usize, usize)>,
+}
+
+impl Ties {
+    pub(super) fn new(of_cells: Vec<bool>, rng: Rng) -> Self {
+        Self { of_cells, rng, by_stream: Vec::new(), places: Vec::new() }
+    }
+
+    pub(super) fn settle(&mut self, sorter: &mut Sorter) {
+        let Self { of_cells, rng, by_stream, places } = self;
+        let stream =
+            |packet: &Packet| if of_cells[packet.cells.input()] { usize::MAX } else { packet.cells.input() };
+        for tied in sorter.sorted.chunk_by_mut(|a, b| a.time == b.time) {
+            if tied.iter().all(|packet| stream(packet) == stream(&tied[0])) {
+                continue;
+            }
+            tied.clone_into(by_stream);
+            by_stream.sort_by_key(stream);
+            places.clear();
+            places.extend(tied.iter().map(|packet| (stream(packet), 0)));
+            places.shuffle(rng);
+            places.iter_mut().enumerate().for_each(|(index, (_, place))| *place = index);
+            places.sort_unstable();
+            places.iter().zip(&*by_stream).for_each(|(&(_, place), &packet)| tied[place] = packet);
+        }
     }
 }
 
