@@ -3,6 +3,7 @@
 mod accuracy;
 pub(crate) mod comparison;
 mod estimate;
+mod outline;
 mod point;
 mod results;
 pub(crate) mod sizing;
@@ -13,6 +14,7 @@ pub(crate) mod validation;
 
 pub use accuracy::{Accuracy, Direction, MeasuredError, Uncovered};
 pub use estimate::{Band, Estimate, Metric, Metrics};
+pub(crate) use outline::Outline;
 pub use point::{Cells, Part, Point, RunSummary, Stop};
 pub use results::Results;
 pub(crate) use timeline::{Happening, Slot};

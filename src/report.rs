@@ -10,6 +10,7 @@ mod figure;
 mod html;
 mod markdown;
 mod number;
+mod outline;
 pub(crate) mod results;
 pub(crate) mod sizing;
 mod svg;
@@ -17,6 +18,7 @@ mod sweep;
 mod terminal;
 pub(crate) mod timeline;
 mod trace;
+mod units;
 pub(crate) mod validation;
 
 pub(crate) use document::{Block, Document, Table};

@@ -216,6 +216,11 @@ impl Scenario {
         }
     }
 
+    /// Its name, or else its number.
+    pub(crate) fn class_label(&self, class: usize) -> String {
+        self.class_names.get(class).cloned().unwrap_or(class.to_string())
+    }
+
     /// Every source with its class.
     pub(crate) fn sources(&self) -> Vec<(&Source, usize)> {
         self.system.sources()

@@ -4,11 +4,13 @@ mod accuracy;
 mod calibration;
 mod compare;
 pub(crate) mod fit;
+mod outline;
 pub(crate) mod size;
 mod solve;
 pub(crate) mod validate;
 
 pub(crate) use compare::compare;
+pub(crate) use outline::outlines;
 pub(crate) use solve::{model_named, solve_file, survey};
 pub use solve::{solve, solve_cancellable, solve_with};
 

@@ -9,6 +9,7 @@ use super::fit::FitArgs;
 use crate::ScenarioFile;
 use crate::sim::Shard;
 use crate::sim::store::VERSION;
+use crate::study::size::Limit;
 
 /// Loss and delay of switch buffers, by simulation and by analytic models.
 #[derive(Debug, Parser)]
@@ -55,7 +56,7 @@ pub(super) enum Command {
     Solve(SolveArgs),
     /// Put the simulation beside every model that applies
     Compare(CompareArgs),
-    /// Find the smallest buffer, highest load or best threshold that meets targets
+    /// Find the smallest buffer, highest load, largest incast or best threshold that meets targets
     Size(SizeArgs),
     /// List the models, and with a file whether each applies and at what cost
     Models(ModelsArgs),
@@ -69,7 +70,7 @@ pub(super) enum Command {
     Submit(SubmitArgs),
     /// Write a commented scenario to start from
     Init(InitArgs),
-    /// Check a scenario without running it, and show what its trace holds
+    /// Check a scenario without running it, and show what its units come to and what its trace holds
     Check(ScenarioArgs),
     /// Print a JSON Schema of scenario files, for editors
     Schema,
@@ -199,21 +200,33 @@ pub(super) struct SizeArgs {
     /// The most loss over all cells
     #[arg(long, group = "targets", value_name = "P", value_parser = probability)]
     pub(super) loss: Option<f64>,
-    /// The most loss of a class, as in 1=1e-9; may be repeated
-    #[arg(long, group = "targets", value_name = "CLASS=P", value_parser = |text: &str| of_class(text, probability))]
-    pub(super) class_loss: Vec<(usize, f64)>,
-    /// The longest mean delay over all cells
-    #[arg(long, group = "targets", value_name = "SLOTS", value_parser = positive)]
-    pub(super) delay: Option<f64>,
-    /// The longest mean delay of a class, as in 1=3.5; may be repeated
-    #[arg(long, group = "targets", value_name = "CLASS=SLOTS", value_parser = |text: &str| of_class(text, positive))]
-    pub(super) class_delay: Vec<(usize, f64)>,
+    /// The most loss of a class, by number or name, as in 1=1e-9; may be repeated
+    #[arg(long, group = "targets", value_name = "CLASS=P", value_parser = class_loss)]
+    pub(super) class_loss: Vec<(String, f64)>,
+    /// The most loss over all packets
+    #[arg(long, group = "targets", value_name = "P", value_parser = probability)]
+    pub(super) packet_loss: Option<f64>,
+    /// The most loss of a class's packets; may be repeated
+    #[arg(long, group = "targets", value_name = "CLASS=P", value_parser = class_loss)]
+    pub(super) class_packet_loss: Vec<(String, f64)>,
+    /// The most loss over the bytes of all packets
+    #[arg(long, group = "targets", value_name = "P", value_parser = probability)]
+    pub(super) byte_loss: Option<f64>,
+    /// The most loss of a class's bytes; may be repeated
+    #[arg(long, group = "targets", value_name = "CLASS=P", value_parser = class_loss)]
+    pub(super) class_byte_loss: Vec<(String, f64)>,
+    /// The longest mean delay over all cells or packets, in slots or as a time such as "5 us"
+    #[arg(long, group = "targets", value_name = "DELAY", value_parser = delay)]
+    pub(super) delay: Option<Limit>,
+    /// The longest mean delay of a class, as in 1=3.5 or voice=5us; may be repeated
+    #[arg(long, group = "targets", value_name = "CLASS=DELAY", value_parser = |text: &str| of_class(text, delay))]
+    pub(super) class_delay: Vec<(String, Limit)>,
     /// What to search for
     #[arg(long, value_enum, ignore_case = true, default_value_t = Knob::Buffer)]
     pub(super) vary: Knob,
-    /// With --vary threshold: whose threshold; if absent, the class that has the lowest
+    /// With --vary threshold: whose threshold, by number or name; if absent, the class that has the lowest
     #[arg(long)]
-    pub(super) class: Option<usize>,
+    pub(super) class: Option<String>,
     /// With --vary threshold: find the greatest instead of the least
     #[arg(long)]
     pub(super) greatest: bool,
@@ -232,6 +245,8 @@ pub(super) enum Knob {
     Buffer,
     /// The highest load
     Load,
+    /// The largest burst of an incast, at the same load
+    Burst,
     /// The least threshold of partial sharing
     Threshold,
 }
@@ -251,10 +266,23 @@ fn probability(text: &str) -> Result<f64, String> {
         .ok_or("write a number between 0 and 1, such as 1e-9".to_owned())
 }
 
-fn of_class(text: &str, limit: fn(&str) -> Result<f64, String>) -> Result<(usize, f64), String> {
-    let parts = text.split_once('=').and_then(|(class, rest)| Some((class.trim().parse().ok()?, rest)));
-    let (class, rest) = parts.ok_or("write the class (from 0), then = and the limit")?;
-    Ok((class, limit(rest)?))
+/// A time is read later, by the scenario that gives it a length in slots.
+fn delay(text: &str) -> Result<Limit, String> {
+    match text.trim().parse::<f64>() {
+        Ok(_) => positive(text).map(Limit::Number),
+        Err(_) => Ok(Limit::Time(text.to_owned())),
+    }
+}
+
+fn class_loss(text: &str) -> Result<(String, f64), String> {
+    of_class(text, probability)
+}
+
+fn of_class<T>(text: &str, limit: fn(&str) -> Result<T, String>) -> Result<(String, T), String> {
+    let (class, rest) = text
+        .rsplit_once('=')
+        .ok_or("write the class (its name, or its number from 0), then = and the limit")?;
+    Ok((class.to_owned(), limit(rest)?))
 }
 
 #[derive(Debug, Args)]

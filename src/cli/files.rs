@@ -10,7 +10,7 @@ use super::output::{tell, writable, write};
 use super::results::prepare;
 use crate::analytic::{Fit, MODELS, NotApplicable};
 use crate::files::Destination;
-use crate::metrics::TraceSummary;
+use crate::metrics::{Outline, TraceSummary};
 use crate::report::{Block, Document, Table};
 use crate::scenario::{System, examples};
 use crate::{Progress, study, trace};
@@ -72,11 +72,13 @@ pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
             && let Some(reading) = trace::reading(single, &context.bar)?
         {
             reading.notes(single)?.into_iter().for_each(|note| push_new(&mut warnings, note));
-            push_new(&mut traces, reading.summary());
+            push_new(&mut traces, reading.summary(&single.switch));
         }
     }
     let forewarning = context.simulation().forewarning(&file)?;
-    let system = match &file.point(0)?.system {
+    let first = file.point(0)?;
+    let outlines = study::outlines(&first);
+    let system = match &first.system {
         System::Single(single) => {
             format!("a switch with {} ports and {} inputs", single.switch.ports, single.inputs())
         }
@@ -92,11 +94,17 @@ pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
         args.file.display(),
         if points > 1 { format!(", at the first of {points} points") } else { String::new() }
     );
-    let value = serde_json::json!({
+    let mut value = serde_json::json!({
         "valid": true, "points": points, "scenario": file.to_json(), "replays": traces, "warnings": warnings
     });
-    let blocks =
-        [Block::Text(verdict)].into_iter().chain(traces.iter().flat_map(TraceSummary::blocks)).collect();
+    if !outlines.is_empty() {
+        value["switches"] = serde_json::json!(outlines);
+    }
+    let blocks = [Block::Text(verdict)]
+        .into_iter()
+        .chain(outlines.iter().map(Outline::block))
+        .chain(traces.iter().flat_map(TraceSummary::blocks))
+        .collect();
     forewarning.inspect(|message| context.bar.notice(message));
     let csv = || Table {
         header: vec!["valid".into(), "points".into()],

@@ -10,7 +10,7 @@ use super::args::positive;
 use super::error::Done;
 use crate::ScenarioFile;
 use crate::report::{Block, Document, Table};
-use crate::scenario::HostMapping;
+use crate::scenario::{HostMapping, Measure, Refusal, Scale};
 use crate::study::fit::{self, Family, Request};
 
 #[derive(Debug, Args)]
@@ -20,11 +20,11 @@ pub(super) struct FitArgs {
     /// What to fit
     #[arg(long, value_enum, ignore_case = true, default_value_t = Kind::Simple)]
     kind: Kind,
-    /// Bytes per cell, for a trace with times or sizes in bytes
-    #[arg(long, value_name = "BYTES", value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    /// The size of a cell, as in 208 or "208 B", for a trace with times or sizes in bytes
+    #[arg(long, value_name = "BYTES", value_parser = cell_size)]
     cell_size: Option<u32>,
-    /// Bits per second of a link, for a trace with times
-    #[arg(long, value_name = "RATE", value_parser = positive)]
+    /// The rate of a link, as in 1e11 or "100 Gb/s", for a trace with times
+    #[arg(long, value_name = "RATE", value_parser = |text: &str| amount(text, Measure::BitsPerSecond))]
     line_rate: Option<f64>,
     /// The switch's ports and inputs; if absent, as many as the trace needs
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=16_384))]
@@ -52,6 +52,28 @@ enum Kind {
     Simple,
     /// Markov-modulated sources on several time scales, for self-similar traffic
     Mmbp,
+}
+
+/// A positive number, bare or with a unit.
+fn amount(text: &str, measure: Measure) -> Result<f64, String> {
+    if text.trim().parse::<f64>().is_ok() {
+        return positive(text);
+    }
+    let amount = Scale::default()
+        .convert(text, measure)
+        .map_err(|Refusal { message, help }| format!("{message}\n  help: {help}"))?;
+    positive(&amount.to_string())
+}
+
+fn cell_size(text: &str) -> Result<u32, String> {
+    let advice = || "write a whole number of bytes, from 1 to 1000000".to_owned();
+    // A size in cells would need the very size that it gives.
+    if text.trim_end().trim_end_matches('s').ends_with("cell") {
+        return Err(advice());
+    }
+    let bytes = amount(text, Measure::Bytes)?;
+    let is_whole = (bytes - bytes.round()).abs() < 1e-6 && (1.0..=1e6).contains(&bytes);
+    is_whole.then_some(bytes.round() as u32).ok_or_else(advice)
 }
 
 impl FitArgs {

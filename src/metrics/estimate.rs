@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Dimension;
+
 /// A figure, with its confidence interval if it was simulated.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -33,6 +35,12 @@ impl Estimate {
 
     pub(crate) fn between(value: f64, low: f64, high: f64) -> Self {
         Self { value, low: Some(low), high: Some(high), unresolved: false }
+    }
+
+    /// In another unit.
+    pub(crate) fn times(self, factor: f64) -> Self {
+        let [low, high] = [self.low, self.high].map(|end| end.map(|end| end * factor));
+        Self { value: self.value * factor, low, high, ..self }
     }
 
     /// The distance from the value to the farther end of the interval.
@@ -132,9 +140,31 @@ metrics! {
 }
 
 impl Metric {
+    /// Those that only packets have.
+    pub(crate) const OF_PACKETS: [Self; 2] = [Self::PacketLoss, Self::ByteLoss];
+
     /// The metric that [`Metric::name`] calls `name`.
     pub fn from_name(name: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|metric| metric.name() == name)
+    }
+
+    pub(crate) fn is_loss(self) -> bool {
+        matches!(self, Self::Loss | Self::BatchLoss | Self::PacketLoss | Self::ByteLoss)
+    }
+
+    /// What it measures in a scenario with units; `None` for a share.
+    pub(crate) fn dimension(self) -> Option<Dimension> {
+        match self {
+            Self::Loss | Self::BatchLoss | Self::PacketLoss | Self::ByteLoss | Self::Utilization => None,
+            Self::Throughput => Some(Dimension::BitsPerSecond),
+            Self::Occupancy => Some(Dimension::Bytes),
+            Self::Delay
+            | Self::DelayP50
+            | Self::DelayP90
+            | Self::DelayP99
+            | Self::DelayP999
+            | Self::Sojourn => Some(Dimension::Seconds),
+        }
     }
 }
 

@@ -43,7 +43,7 @@ pub(crate) struct TraceSummary {
 pub(crate) struct TraceEnd {
     pub(crate) number: usize,
     pub(crate) cells: u64,
-    /// Cells per slot.
+    /// Cells per slot; for whole packets, the share of its wire's time.
     pub(crate) load: f64,
     /// 0 if the trace gives the numbers itself.
     pub(crate) host_count: usize,

@@ -1,9 +1,10 @@
 //! The results of `compare`.
 
-use super::results::{self, MOST_SECTIONS, heading, shown};
+use super::results::{self, MOST_SECTIONS, heading};
+use super::units::Column;
 use super::{Block, Document, Figure, Table, csv, number, sweep};
 use crate::metrics::comparison::{ComparedPoint, Comparison, Entrant};
-use crate::metrics::{Metric, Point};
+use crate::metrics::{Metric, Part, Point};
 
 fn method_name(entrant: &Entrant) -> String {
     let method = &entrant.result.method;
@@ -12,25 +13,32 @@ fn method_name(entrant: &Entrant) -> String {
 
 fn table(point: &ComparedPoint, detail: bool) -> Block {
     let all_have = |metric| point.entrants().all(|entrant| entrant.result.metrics.get(metric).is_some());
-    let brief = [Metric::Loss, if all_have(Metric::Delay) { Metric::Delay } else { Metric::Sojourn }];
+    let timing = if all_have(Metric::Delay) { Metric::Delay } else { Metric::Sojourn };
+    let brief = [Metric::Loss, Metric::PacketLoss, Metric::ByteLoss, timing];
     let full = [
         Metric::Loss,
         Metric::BatchLoss,
+        Metric::PacketLoss,
+        Metric::ByteLoss,
         Metric::Throughput,
         Metric::Occupancy,
         Metric::Delay,
         Metric::Sojourn,
     ];
     let metrics = if detail { &full[..] } else { &brief[..] };
-    let columns = metrics.iter().flat_map(|metric| [metric.name(), "error", "in interval"]);
-    let mut table = Table::new(["method"].into_iter().chain(columns).chain(["TSE", "time"]));
+    let columns =
+        Vec::from_iter(metrics.iter().map(|&metric| Column::new(metric, &[&point.simulation.result])));
+    let headings = columns.iter().flat_map(|column| [column.heading(), "error".into(), "in interval".into()]);
+    let mut table =
+        Table::new(["method".into()].into_iter().chain(headings).chain(["TSE".into(), "time".into()]));
     for entrant in point.entrants() {
-        let cells = metrics.iter().flat_map(|&metric| {
+        let cells = columns.iter().flat_map(|column| {
+            let metric = column.metric;
             let error = entrant.relative_error.get(metric.name()).map(|&error| number::relative(error));
             let inside =
                 entrant.in_interval.get(metric.name()).map(|&inside| if inside { "yes" } else { "no" });
             [
-                shown(&entrant.result.metrics, metric),
+                column.entry(&entrant.result, &entrant.result.metrics),
                 error.unwrap_or_default(),
                 inside.unwrap_or_default().to_owned(),
             ]
@@ -47,19 +55,20 @@ fn table(point: &ComparedPoint, detail: bool) -> Block {
     table.into()
 }
 
-/// The loss of each circuit, class or port by each method.
+/// One kind of loss of each circuit, class or port by each method.
 fn losses_by(
     point: &ComparedPoint,
+    metric: Metric,
     kind: &str,
-    parts: fn(&Point) -> &Vec<crate::metrics::Part>,
+    parts: fn(&Point) -> &Vec<Part>,
 ) -> Option<Block> {
-    let mut table =
-        Table::new([format!("loss by {kind}")].into_iter().chain(point.entrants().map(method_name)));
+    let (column, title) = (Column::new(metric, &[]), format!("{} by {kind}", metric.name()));
+    let mut table = Table::new([title].into_iter().chain(point.entrants().map(method_name)));
     for (index, part) in parts(&point.simulation.result).iter().enumerate() {
         let loss = |entrant: &Entrant| {
             parts(&entrant.result)
                 .get(index)
-                .map(|part| shown(&part.metrics, Metric::Loss))
+                .map(|part| column.entry(&entrant.result, &part.metrics))
                 .unwrap_or_default()
         };
         table.row(
@@ -70,12 +79,15 @@ fn losses_by(
 }
 
 fn point_blocks(point: &ComparedPoint, detail: bool) -> Vec<Block> {
-    let parts = [
-        losses_by(point, "class", |point| &point.classes),
-        losses_by(point, "circuit", |point| &point.circuits),
-        losses_by(point, "port", |point| &point.ports).filter(|_| detail),
-    ];
-    [table(point, detail)].into_iter().chain(parts.into_iter().flatten()).collect()
+    let of_packets = Metric::OF_PACKETS.into_iter().filter(|_| point.simulation.result.packets.is_some());
+    let parts = [Metric::Loss].into_iter().chain(of_packets).flat_map(|metric| {
+        [
+            losses_by(point, metric, "class", |point| &point.classes),
+            losses_by(point, metric, "circuit", |point| &point.circuits),
+            losses_by(point, metric, "port", |point| &point.ports).filter(|_| detail),
+        ]
+    });
+    [table(point, detail)].into_iter().chain(parts.flatten()).collect()
 }
 
 impl Comparison {
@@ -172,19 +184,25 @@ impl Comparison {
     /// One row for each metric of each method at each point.
     pub(crate) fn csv(&self) -> Table {
         let keys = self.points.iter().take(1).flat_map(|point| point.parameters.keys().map(String::as_str));
-        let mut table = Table::new(keys.chain([
-            "method",
-            "metric",
-            "value",
-            "low",
-            "high",
-            "unresolved",
-            "reference",
-            "relative_error",
-            "in_interval",
-            "total_square_error",
-            "seconds",
-        ]));
+        let scale = csv::ScaleColumns::of(
+            self.all_results().iter().map(|point| (point.slot_seconds, point.cell_bytes)),
+        );
+        let mut table = Table::new(
+            keys.chain([
+                "method",
+                "metric",
+                "value",
+                "low",
+                "high",
+                "unresolved",
+                "reference",
+                "relative_error",
+                "in_interval",
+                "total_square_error",
+                "seconds",
+            ])
+            .chain(scale.header()),
+        );
         for (point, entrant) in
             self.points.iter().flat_map(|point| point.entrants().map(move |entrant| (point, entrant)))
         {
@@ -194,14 +212,19 @@ impl Comparison {
                     .values()
                     .map(number::parameter)
                     .chain([entrant.result.method.clone(), metric.name().to_owned()]);
-                table.row(labels.chain(csv::triple(Some(estimate))).chain([
-                    estimate.unresolved.to_string(),
-                    point.reference.clone(),
-                    csv::full(entrant.relative_error.get(metric.name()).copied()),
-                    entrant.in_interval.get(metric.name()).map(bool::to_string).unwrap_or_default(),
-                    csv::full(entrant.total_square_error),
-                    csv::full(Some(entrant.seconds)),
-                ]));
+                table.row(
+                    labels
+                        .chain(csv::triple(Some(estimate)))
+                        .chain([
+                            estimate.unresolved.to_string(),
+                            point.reference.clone(),
+                            csv::full(entrant.relative_error.get(metric.name()).copied()),
+                            entrant.in_interval.get(metric.name()).map(bool::to_string).unwrap_or_default(),
+                            csv::full(entrant.total_square_error),
+                            csv::full(Some(entrant.seconds)),
+                        ])
+                        .chain(scale.entries(entrant.result.slot_seconds, entrant.result.cell_bytes)),
+                );
             }
         }
         table

@@ -102,6 +102,16 @@ pub(super) fn seconds(seconds: f64) -> String {
     }
 }
 
+/// A simulated time, in the unit that suits it.
+pub(super) fn time(seconds: f64, digits: usize) -> String {
+    let units = [(1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")];
+    // Whole slots leave "1 ms" a little short, which must not read as 1000 µs.
+    let rounded = significant(seconds, digits).parse().unwrap_or(seconds);
+    let suits = |&(unit, _): &(f64, &str)| rounded >= unit || rounded == 0.0;
+    let (unit, name) = units.into_iter().find(suits).unwrap_or((1e-12, "ps"));
+    format!("{} {name}", significant(seconds / unit, digits))
+}
+
 /// A count with its thousands apart; a length of time as it is.
 pub(super) fn count(value: f64) -> String {
     if value.fract() != 0.0 {

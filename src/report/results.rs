@@ -7,12 +7,16 @@ use serde_json::{Map, Value};
 
 pub(super) use notes::{provenance, warnings};
 
+use super::sweep::Spread;
+use super::units::{Column, Common};
 use super::{Block, Document, Figure, Table, number, sweep};
-use crate::metrics::{Band, Estimate, Metric, Metrics, Part, Point, Results};
+use crate::metrics::{Estimate, Metric, Metrics, Part, Point, Results};
 
 const HEADLINE: &[Metric] = &[
     Metric::Loss,
     Metric::BatchLoss,
+    Metric::PacketLoss,
+    Metric::ByteLoss,
     Metric::Throughput,
     Metric::Occupancy,
     Metric::Delay,
@@ -20,24 +24,6 @@ const HEADLINE: &[Metric] = &[
 ];
 /// Points that get a section of their own on a page.
 pub(super) const MOST_SECTIONS: usize = 100;
-
-pub(super) fn shown(metrics: &Metrics, metric: Metric) -> String {
-    let is_percentile =
-        matches!(metric, Metric::DelayP50 | Metric::DelayP90 | Metric::DelayP99 | Metric::DelayP999);
-    match metrics.get(metric) {
-        None => String::new(),
-        // The bounds of such a mean are only the switch's limits.
-        Some(found)
-            if found.unresolved
-                && !matches!(metric, Metric::Loss | Metric::BatchLoss)
-                && found.low <= Some(0.0) =>
-        {
-            format!("unresolved, {} in this run", number::significant(found.value, 3))
-        }
-        Some(found) if is_percentile => number::percentile(found),
-        Some(found) => number::estimate(found),
-    }
-}
 
 /// The sojourn stands in where a method gives no delay.
 fn headline<'a>(mut all: impl Iterator<Item = &'a Metrics>) -> Vec<Metric> {
@@ -54,17 +40,20 @@ pub(super) fn heading(parameters: &Map<String, Value>) -> String {
         .join(", ")
 }
 
-/// Rows that each have some labels and a set of metrics.
+/// Rows that each have some labels, and the metrics of a point or of one of its parts.
 fn metrics_table<'a>(
     keys: &[&str],
-    rows: impl IntoIterator<Item = (Vec<String>, &'a Metrics)>,
+    rows: impl IntoIterator<Item = (Vec<String>, &'a Point, &'a Metrics)>,
     extra: &[Metric],
 ) -> Block {
     let rows: Vec<_> = rows.into_iter().collect();
-    let metrics = [&headline(rows.iter().map(|(_, metrics)| *metrics)), extra].concat();
-    let mut table = Table::new(keys.iter().copied().chain(metrics.iter().map(|metric| metric.name())));
-    for (labels, values) in rows {
-        table.row(labels.into_iter().chain(metrics.iter().map(|&metric| shown(values, metric))));
+    let points = Vec::from_iter(rows.iter().map(|(_, point, _)| *point));
+    let metrics = [&headline(rows.iter().map(|(.., metrics)| *metrics)), extra].concat();
+    let columns = Vec::from_iter(metrics.into_iter().map(|metric| Column::new(metric, &points)));
+    let mut table =
+        Table::new(keys.iter().map(ToString::to_string).chain(columns.iter().map(Column::heading)));
+    for (labels, point, values) in rows {
+        table.row(labels.into_iter().chain(columns.iter().map(|column| column.entry(point, values))));
     }
     table.into()
 }
@@ -77,9 +66,11 @@ fn label(index: usize, name: Option<&String>) -> String {
 fn parts_table(points: &[&Point], kind: &str, parts: impl Fn(&Point) -> Vec<(String, &Metrics)>) -> Block {
     let swept = if points.len() > 1 { points[0].parameters.len() } else { 0 };
     let keys: Vec<&str> = points[0].parameters.keys().take(swept).map(String::as_str).chain([kind]).collect();
-    let rows = points.iter().flat_map(|point| {
+    let rows = points.iter().flat_map(|&point| {
         let values: Vec<String> = point.parameters.values().take(swept).map(number::parameter).collect();
-        parts(point).into_iter().map(move |(name, metrics)| ([values.clone(), vec![name]].concat(), metrics))
+        parts(point)
+            .into_iter()
+            .map(move |(name, metrics)| ([values.clone(), vec![name]].concat(), point, metrics))
     });
     metrics_table(&keys, rows, &[Metric::Utilization])
 }
@@ -95,11 +86,13 @@ fn overview(points: &[&Point], detail: bool) -> Vec<Block> {
         [] => return vec![Block::Text("No point had finished.".to_owned())],
         [point] if point.parameters.is_empty() => {
             let mut table = Table::new(["metric", "value"]);
-            let metrics = if detail { Metric::ALL.to_vec() } else { headline([&point.metrics].into_iter()) };
-            metrics
-                .into_iter()
-                .filter(|&metric| point.metrics.get(metric).is_some())
-                .for_each(|metric| table.row([metric.name(), &shown(&point.metrics, metric)]));
+            let mut metrics =
+                if detail { Metric::ALL.to_vec() } else { headline([&point.metrics].into_iter()) };
+            metrics.retain(|&metric| point.metrics.get(metric).is_some());
+            metrics.sort_by_key(|metric| !metric.is_loss());
+            for column in metrics.into_iter().map(|metric| Column::new(metric, points)) {
+                table.row([column.heading(), column.entry(point, &point.metrics)]);
+            }
             blocks.push(table.into());
         }
         _ => {
@@ -116,7 +109,7 @@ fn overview(points: &[&Point], detail: bool) -> Vec<Block> {
             };
             blocks.push(metrics_table(
                 &keys,
-                points.iter().map(|point| (labels(point), &point.metrics)),
+                points.iter().map(|&point| (labels(point), point, &point.metrics)),
                 &[],
             ));
         }
@@ -152,7 +145,7 @@ fn overview(points: &[&Point], detail: bool) -> Vec<Block> {
                 .iter()
                 .enumerate()
                 .step_by(stride)
-                .map(|(index, metrics)| (vec![index.to_string()], metrics)),
+                .map(|(index, metrics)| (vec![index.to_string()], *point, metrics)),
             &[],
         ));
     }
@@ -164,7 +157,7 @@ fn network_tables(point: &Point) -> [Block; 2] {
         .switches
         .iter()
         .enumerate()
-        .map(|(index, switch)| (vec![label(index, switch.name.as_ref())], &switch.metrics));
+        .map(|(index, switch)| (vec![label(index, switch.name.as_ref())], point, &switch.metrics));
     [
         metrics_table(&["switch"], switches, &[]),
         parts_table(&[point], "circuit", |point| labelled(&point.circuits)),
@@ -181,7 +174,7 @@ pub(super) fn part_tables(point: &Point) -> Vec<Block> {
         let ports = point.switches.iter().enumerate().flat_map(|(index, switch)| {
             labelled(&switch.ports)
                 .into_iter()
-                .map(move |(port, metrics)| (vec![label(index, switch.name.as_ref()), port], metrics))
+                .map(move |(port, metrics)| (vec![label(index, switch.name.as_ref()), port], point, metrics))
         });
         blocks.push(metrics_table(&["switch", "port"], ports, &[Metric::Utilization]));
     }
@@ -192,32 +185,35 @@ pub(super) fn part_tables(point: &Point) -> Vec<Block> {
         } else {
             format!("{first} to {}", first + alike.len() - 1)
         };
-        inputs.push((vec![name], &alike[0].metrics));
+        inputs.push((vec![name], point, &alike[0].metrics));
         first += alike.len();
     }
     if inputs.len() > 1 {
         blocks.push(metrics_table(&["input"], inputs, &[]));
     }
-    let cells = point.cells.iter().flat_map(|cells| {
-        [("cells offered", cells.offered), ("cells sent", cells.sent), ("cells lost", cells.lost)]
-    });
     let mut facts = Table::new(["detail", "value"]);
-    cells
-        .filter(|_| point.method != "splitting")
-        .for_each(|(name, count)| facts.row([name, &number::count(count as f64)]));
+    for (what, counts) in [("cells", point.cells), ("packets", point.packets), ("bytes", point.bytes)] {
+        let Some(counts) = counts.filter(|_| point.method != "splitting") else { continue };
+        for (fate, count) in [("offered", counts.offered), ("sent", counts.sent), ("lost", counts.lost)] {
+            facts.row([format!("{what} {fate}"), number::count(count as f64)]);
+        }
+    }
     point.run.iter().for_each(|run| facts.row(["kernel", &run.kernel]));
     point.details.iter().for_each(|(name, &value)| facts.row([name, &number::significant(value, 7)]));
     blocks.extend((!facts.rows.is_empty()).then(|| facts.into()));
     blocks
 }
 
-fn distribution_table(key: &str, values: &[f64], band: Option<&Band>, width: f64) -> Option<Block> {
-    let mut table = Table::new([key, "probability"]);
+fn distribution_table(point: &Point, spread: Spread, unit: &Common) -> Option<Block> {
+    let ((values, band), width) = (spread.of(point), spread.width(point, unit));
+    // Enough to tell a million levels apart.
+    let digits = if unit.symbol().is_some() { 7 } else { 9 };
+    let mut table = Table::new([&spread.label(unit), "probability"]);
     for (level, &share) in values.iter().enumerate().filter(|&(_, &share)| share > 0.0) {
         let estimate = band.map_or(Estimate::plain(share), |band| {
             Estimate::between(share, band.low[level], band.high[level])
         });
-        table.row([number::significant(level as f64 * width, 9), number::estimate(estimate)]);
+        table.row([number::significant(level as f64 * width, digits), number::estimate(estimate)]);
     }
     (!table.rows.is_empty()).then(|| table.into())
 }
@@ -246,6 +242,7 @@ impl Results {
     /// What the table and Markdown formats show.
     pub(crate) fn document(&self, detail: bool) -> Document {
         let mut document = self.opening(detail);
+        let spreads = Spread::BOTH.map(|spread| (spread, spread.unit(&self.listed())));
         for point in self.points.iter().filter(|_| detail) {
             if !point.parameters.is_empty() {
                 document.push(Block::Heading(heading(&point.parameters)));
@@ -254,18 +251,9 @@ impl Results {
                 document.blocks.extend(network_tables(point));
             }
             document.blocks.extend(part_tables(point));
-            document.blocks.extend(distribution_table(
-                "cells held",
-                &point.occupancy_distribution,
-                point.occupancy_intervals.as_ref(),
-                1.0,
-            ));
-            document.blocks.extend(distribution_table(
-                "delay",
-                &point.delay_distribution,
-                None,
-                point.delay_bin.unwrap_or(1.0),
-            ));
+            document
+                .blocks
+                .extend(spreads.iter().filter_map(|(spread, unit)| distribution_table(point, *spread, unit)));
         }
         document
     }

@@ -22,13 +22,11 @@ impl SizedPoint {
                 .confidence
                 .map(|level| format!("With {}% confidence the", number::significant(100.0 * level, 6)));
             let level = level.as_deref().unwrap_or("The");
-            if range.low == range.high {
-                format!("{level} true answer is {}.", range.low)
+            let [low, high] = range.ends();
+            if low == high {
+                format!("{level} true answer is {low}.")
             } else {
-                format!(
-                    "{level} true answer lies from {} to {}, and this is the safe end.",
-                    range.low, range.high
-                )
+                format!("{level} true answer lies from {low} to {high}, and this is the safe end.")
             }
         });
         let sureness = match (self.certainty, range) {
@@ -54,16 +52,20 @@ impl SizedPoint {
             (Some(answer), _) => {
                 let thresholds = answer.settings.iter().filter(|(key, _)| key.ends_with("thresholds"));
                 let with: String = thresholds.map(|(key, value)| format!(", with {key} = {value}")).collect();
-                format!("The {} that meets the targets: {}{with}", self.sought, answer.value)
+                let value = match (&answer.amount, self.value_in) {
+                    (Some(amount), Some(things)) => format!("{amount} ({} {things})", answer.value),
+                    (Some(amount), None) => format!("{amount} ({})", answer.value),
+                    (None, Some(things)) => format!("{} {things}", answer.value),
+                    (None, None) => answer.value.to_string(),
+                };
+                format!("The {} that meets the targets: {value}{with}", self.sought)
             }
             (None, obstacle) => format!("No answer: {}.", obstacle.as_deref().unwrap_or_default()),
         };
         let Some((_, first)) = self.trials().next() else { return vec![Block::Text(verdict)] };
         let name = self.sought.split_once(' ').map_or("", |(_, name)| name).to_owned();
-        let targets = first
-            .targets
-            .iter()
-            .map(|target| format!("{} <= {}", target.metric, number::significant(target.limit, 6)));
+        let targets =
+            first.targets.iter().map(|target| target.in_words(|limit| number::significant(limit, 6)));
         let mut table =
             Table::new([name].into_iter().chain(targets).chain(["verdict", "method"].map(String::from)));
         for (_, trial) in self.trials() {
@@ -72,10 +74,11 @@ impl SizedPoint {
                 if trial.is_decided() { "" } else { "probably " },
                 if trial.meets_all() { "meets" } else { "fails" }
             );
-            let found = trial.targets.iter().map(|target| number::estimate(target.found));
-            table.row(
-                [trial.value.to_string()].into_iter().chain(found).chain([verdict, trial.method.clone()]),
-            );
+            let found = trial.targets.iter().map(|target| {
+                number::estimate(target.found.times(target.unit.as_ref().map_or(1.0, |unit| unit.factor)))
+            });
+            let value = trial.amount.clone().unwrap_or(trial.value.to_string());
+            table.row([value].into_iter().chain(found).chain([verdict, trial.method.clone()]));
         }
         vec![Block::Text(verdict), table.into(), Block::Text(self.assurance())]
     }
@@ -101,22 +104,30 @@ impl Sizing {
     /// One row for each target of the answer and of its neighbour.
     pub(crate) fn csv(&self) -> Table {
         let keys = self.points.iter().take(1).flat_map(|point| point.parameters.keys().map(String::as_str));
-        let mut table = Table::new(keys.chain([
-            "sought",
-            "role",
-            "value",
-            "method",
-            "metric",
-            "limit",
-            "found",
-            "low",
-            "high",
-            "met",
-            "decided",
-            "range_low",
-            "range_high",
-            "certainty",
-        ]));
+        let scale =
+            csv::ScaleColumns::of(self.points.iter().map(|point| (point.slot_seconds, point.cell_bytes)));
+        let has_amounts =
+            self.points.iter().flat_map(SizedPoint::trials).any(|(_, trial)| trial.amount.is_some());
+        let mut table = Table::new(
+            keys.chain([
+                "sought",
+                "role",
+                "value",
+                "method",
+                "metric",
+                "limit",
+                "found",
+                "low",
+                "high",
+                "met",
+                "decided",
+                "range_low",
+                "range_high",
+                "certainty",
+            ])
+            .chain(has_amounts.then_some("amount"))
+            .chain(scale.header()),
+        );
         for (place, point) in (1..).zip(&self.points) {
             let start = |role: &str| {
                 point
@@ -128,6 +139,11 @@ impl Sizing {
             let range = point.range.as_ref().map(|range| [&range.low, &range.high].map(ToString::to_string));
             let (range, certainty) =
                 (range.unwrap_or_default(), number::parameter(&serde_json::json!(point.certainty)));
+            let end = |amount: Option<String>| {
+                (range.clone().into_iter().chain([certainty.clone()]))
+                    .chain(has_amounts.then(|| amount.unwrap_or_default()))
+                    .chain(scale.entries(point.slot_seconds, point.cell_bytes))
+            };
             if point.answer.is_none() {
                 table.row(
                     start(if self.partial && place == self.points.len() {
@@ -136,8 +152,7 @@ impl Sizing {
                         "no solution"
                     })
                     .chain(std::iter::repeat_n(String::new(), 9))
-                    .chain(range.clone())
-                    .chain([certainty.clone()]),
+                    .chain(end(None)),
                 );
             }
             for (role, trial) in point.trials() {
@@ -153,8 +168,7 @@ impl Sizing {
                             .chain(labels)
                             .chain(csv::triple(Some(target.found)))
                             .chain([target.met, target.decided].map(|flag| flag.to_string()))
-                            .chain(range.clone())
-                            .chain([certainty.clone()]),
+                            .chain(end(trial.amount.clone())),
                     );
                 }
             }

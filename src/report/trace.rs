@@ -1,13 +1,12 @@
 //! What `check` shows of a trace.
 
-use super::number::significant;
+use super::number::{self, significant};
 use super::{Block, Table};
 use crate::metrics::{TraceEnd, TraceSummary};
 
+/// As the warnings about a trace spell it.
 fn time(seconds: f64) -> String {
-    let units = [(1.0, "s"), (1e-3, "ms"), (1e-6, "us"), (1e-9, "ns")];
-    let (unit, name) = units.into_iter().find(|&(unit, _)| seconds >= unit).unwrap_or((1e-12, "ps"));
-    format!("{} {name}", significant(seconds / unit, 6))
+    number::time(seconds, 6).replace('µ', "u")
 }
 
 fn ends(place: &str, hosts: &str, ends: &[TraceEnd]) -> Block {

@@ -1,22 +1,27 @@
-//! Finds the smallest buffer, the highest load or the best threshold that meets targets.
+//! Finds the smallest buffer, the highest load, the largest incast or the best threshold that meets targets.
 
+mod burst;
 mod edge;
 mod fit;
 mod goal;
 mod judge;
 mod knob;
+mod ladder;
 mod line;
 mod load;
+mod notation;
+mod question;
 mod sampler;
 mod search;
 mod statement;
 
 pub(crate) use knob::Vary;
+pub(crate) use question::{Limit, Question};
 
 use super::StudyError;
 use crate::analytic::Model;
 use crate::metrics::sizing::{Measured, SizedPoint, Sizing};
-use crate::metrics::{Estimate, Point, Results};
+use crate::metrics::{Estimate, Metric, Point, Results};
 use crate::progress::Progress;
 use crate::scenario::{Scenario, ScenarioFile};
 use crate::sim::Simulation;
@@ -27,23 +32,40 @@ use knob::Knob;
 
 /// An upper limit on a metric.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Target {
+pub(crate) struct Target<Class = usize, Limit = f64> {
     pub(crate) measure: Measure,
     /// Over all cells if absent.
-    pub(crate) class: Option<usize>,
-    pub(crate) limit: f64,
+    pub(crate) class: Option<Class>,
+    pub(crate) limit: Limit,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Measure {
     Loss,
+    PacketLoss,
+    ByteLoss,
     Delay,
 }
 
+impl Measure {
+    fn metric(self) -> Metric {
+        match self {
+            Self::Loss => Metric::Loss,
+            Self::PacketLoss => Metric::PacketLoss,
+            Self::ByteLoss => Metric::ByteLoss,
+            Self::Delay => Metric::Delay,
+        }
+    }
+}
+
 impl Target {
+    fn is_loss(&self) -> bool {
+        self.measure.metric().is_loss()
+    }
+
     /// Its path in a result.
     fn path(&self) -> String {
-        let name = if self.measure == Measure::Loss { "loss" } else { "delay" };
+        let name = self.measure.metric().name();
         self.class.map_or(name.to_owned(), |class| format!("classes.{class}.{name}"))
     }
 
@@ -57,12 +79,22 @@ impl Target {
         point.get(&self.path()).or_else(|| nothing_sent().map(|_| Estimate::plain(0.0)))
     }
 
-    fn held_against(&self, found: Estimate) -> Measured {
-        let limit = self.limit;
-        let below = found.high.map_or(!found.unresolved && found.value <= limit, |high| high <= limit);
-        let above = found.low.unwrap_or(found.value) > limit;
-        let met = below || (found.value <= limit && !found.unresolved);
-        Measured { metric: self.path(), limit, found, met, decided: below || above }
+    fn held_against(&self, found: Estimate, scenario: &Scenario) -> Measured {
+        let mut measured = Measured {
+            metric: self.path(),
+            class: self.class.and_then(|class| scenario.class_names.get(class).cloned()),
+            unit: scenario.units.time.clone().filter(|_| !self.is_loss()),
+            limit: self.limit,
+            found,
+            met: false,
+            decided: false,
+        };
+        measured.hold(found);
+        measured
+    }
+
+    fn in_words(&self, scenario: &Scenario) -> String {
+        self.held_against(Estimate::plain(0.0), scenario).in_words(|limit| format!("{limit:?}"))
     }
 
     fn is(&self, measured: &Measured) -> bool {
@@ -79,9 +111,9 @@ pub(crate) enum Method {
     Model(&'static dyn Model),
 }
 
-pub(crate) struct Request<'a> {
-    pub(crate) vary: Vary,
-    pub(crate) targets: Vec<Target>,
+pub(crate) struct Request<'a, Class = usize, Limit = f64> {
+    pub(crate) vary: Vary<Class>,
+    pub(crate) targets: Vec<Target<Class, Limit>>,
     pub(crate) method: Method,
     /// The work of simulation that is allowed, if the user says.
     pub(crate) seconds: Option<f64>,
@@ -90,13 +122,14 @@ pub(crate) struct Request<'a> {
 }
 
 /// If it is interrupted, the last point has only the range that was known by then.
-pub(crate) fn size_file(file: &ScenarioFile, request: &Request<'_>) -> Result<Sizing, StudyError> {
+pub(crate) fn size_file(file: &ScenarioFile, question: &Question<'_>) -> Result<Sizing, StudyError> {
     // Finding the traces checks every point too.
     let traces = file.traces()?;
+    file.points().try_for_each(|scenario| question.at(&scenario?).map(drop))?;
     if !traces.is_empty() {
-        let forewarning = request.simulation.forewarning(file)?;
+        let forewarning = question.simulation.forewarning(file)?;
         forewarning.inspect(|message| {
-            request
+            question
                 .progress
                 .notice(&format!("a search replays the trace many times, and each time {message}"))
         });
@@ -104,7 +137,8 @@ pub(crate) fn size_file(file: &ScenarioFile, request: &Request<'_>) -> Result<Si
     let (mut points, mut partial) = (Vec::new(), false);
     for scenario in file.points() {
         let scenario = scenario?;
-        let knob = checked_knob(&scenario, request)?;
+        let request = &question.at(&scenario)?;
+        let knob = Knob::new(&scenario, request.vary)?;
         let mut judge = Judge::new(&knob, request, request.method);
         match search(&mut judge, &scenario, request) {
             Err(_) if request.simulation.check_cancel().is_err() => {
@@ -117,18 +151,14 @@ pub(crate) fn size_file(file: &ScenarioFile, request: &Request<'_>) -> Result<Si
     }
     let Results { format, version, name, scenario, .. } =
         Results::new(&file.name(), file.to_json(), Vec::new());
-    let traces = trace::pins(&traces, request.progress)?;
+    let traces = trace::pins(&traces, question.progress)?;
     Ok(Sizing { format, version, name, scenario, traces, partial, points })
 }
 
 pub(crate) fn size(scenario: &Scenario, request: &Request<'_>) -> Result<SizedPoint, StudyError> {
-    let knob = checked_knob(scenario, request)?;
+    question::check_traffic(scenario, &request.targets)?;
+    let knob = Knob::new(scenario, request.vary)?;
     search(&mut Judge::new(&knob, request, request.method), scenario, request)
-}
-
-fn checked_knob<'a>(scenario: &'a Scenario, request: &Request<'_>) -> Result<Knob<'a>, StudyError> {
-    check_traffic(scenario, &request.targets)?;
-    Knob::new(scenario, request.vary)
 }
 
 fn search(
@@ -143,7 +173,7 @@ fn search(
             outcome
         }
         Vary::Threshold { greatest, .. } => goal::best_threshold(judge, targets, greatest)?,
-        Vary::Buffer | Vary::Load => {
+        Vary::Buffer | Vary::Load | Vary::Burst => {
             // A guide that fails only costs its head start.
             let guide = judge::guide(scenario, request.method);
             let guess = guide.and_then(|model| {
@@ -162,30 +192,6 @@ fn search(
         }
     };
     Ok(SizedPoint { guided_by, ..statement::of(outcome, judge, scenario, targets) })
-}
-
-/// A target needs cells to apply to.
-fn check_traffic(scenario: &Scenario, targets: &[Target]) -> Result<(), StudyError> {
-    let sources = scenario.sources();
-    let has_cells = |target: &&Target| {
-        sources.iter().any(|&(source, class)| {
-            source.rate().is_none_or(|rate| rate > 0.0)
-                && target.class.is_none_or(|wanted| wanted == class || wanted < source.named_classes())
-        })
-    };
-    match targets.iter().find(|target| !has_cells(target)).map(|target| target.class) {
-        None => Ok(()),
-        Some(None) => Err(scenario
-            .error_at("traffic", "no cells are offered, so there is nothing to size", "set a load above 0")
-            .into()),
-        Some(Some(class)) => Err(scenario
-            .error_at(
-                "traffic",
-                format!("no cells of class {class} are offered"),
-                "name a class that has traffic; they are numbered from 0",
-            )
-            .into()),
-    }
 }
 
 #[cfg(test)]
@@ -212,7 +218,7 @@ mod tests {
         let (file, flag) = (ScenarioFile::parse(text).unwrap(), AtomicBool::new(false));
         let request = Request {
             vary: Vary::Buffer,
-            targets: vec![Target { measure: Measure::Loss, class: None, limit: 1e-3 }],
+            targets: vec![Target { measure: Measure::Loss, class: None, limit: Limit::Number(1e-3) }],
             method: Method::Simulation,
             seconds: None,
             simulation: Simulation::new().cancel_on(&flag),

@@ -14,7 +14,7 @@ use super::recording::Recording;
 use super::survey::Survey;
 use super::tick::greatest_common_divisor;
 use crate::metrics::{TraceEnd, TraceSummary};
-use crate::scenario::{HostMapping, Trace, limits};
+use crate::scenario::{HostMapping, Switch, Trace, limits};
 
 /// Of a packet that arrives at once: it must fit in a batch.
 const MOST_CELLS_AT_ONCE: u64 = 60_000_000;
@@ -78,8 +78,21 @@ impl Reading {
     }
 
     /// What `check` shows.
-    pub(crate) fn summary(&self) -> TraceSummary {
+    pub(crate) fn summary(&self, switch: &Switch) -> TraceSummary {
         let (Self { recording, survey, .. }, slots) = (self, self.survey.slots as f64);
+        // The slots that its traffic takes on the wire of an input or port.
+        let busy = |side: Side, number: usize| match self.trace.wire.zip(switch.wires()) {
+            None => survey.cells[side as usize][number] as f64,
+            Some((input, wires)) => {
+                let speed = match side {
+                    Side::Input => input.speed,
+                    Side::Output => wires.ports[number].speed,
+                };
+                survey.wire_bytes[side as usize][number] as f64
+                    / f64::from(wires.framing.cell_size)
+                    / speed.share()
+            }
+        };
         let ends = |side: Side| {
             let mapping = &self.conversion.mappings[side as usize];
             let places =
@@ -91,7 +104,7 @@ impl Reading {
                 TraceEnd {
                     number,
                     cells,
-                    load: cells as f64 / slots,
+                    load: busy(side, number) / slots,
                     host_count: hosts.len(),
                     hosts: busiest,
                 }

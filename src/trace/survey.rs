@@ -19,6 +19,8 @@ pub(crate) struct Survey {
     pub(crate) packets: u64,
     /// By side and place.
     pub(crate) cells: [Vec<u64>; 2],
+    /// Likewise, with preambles and gaps, if packets stay whole.
+    pub(super) wire_bytes: [Vec<u64>; 2],
     pub(super) most_cells: u32,
     pub(super) unmapped: u64,
     /// Packets that found their wire still busy with earlier ones.
@@ -40,7 +42,8 @@ impl Survey {
         counts: [usize; 2],
         paced: bool,
     ) -> Result<Self, Misread> {
-        let mut survey = Self { cells: counts.map(|count| vec![0; count]), ..Self::default() };
+        let zeros = counts.map(|count| vec![0; count]);
+        let mut survey = Self { cells: zeros.clone(), wire_bytes: zeros, ..Self::default() };
         // By port, and for all: the slot after their last cell leaves.
         let (mut idle_from, mut all_idle_from) = (vec![0; counts[1]], 0);
         // The slot after the last cell of each packet that a replay would have to hold.
@@ -48,6 +51,10 @@ impl Survey {
         let (mut packets, mut last_stamp, mut cells_at_once) = (Packets::default(), 0, 0);
         let most_slots = conversion.whole.map_or(MOST_SLOTS, |whole| whole.wire.framing.most_slots() / 2);
         while packets.refill(&recording.spool, conversion)? {
+            for (Stamped { packet, .. }, whole) in packets.ready.iter().zip(&packets.whole) {
+                survey.wire_bytes[0][usize::from(packet.input)] += u64::from(whole.wire_bytes);
+                survey.wire_bytes[1][usize::from(packet.port)] += u64::from(whole.wire_bytes);
+            }
             for &Stamped { stamp, packet } in &packets.ready {
                 let (cells, port) = (u64::from(packet.cells), usize::from(packet.port));
                 let end = packet.slot + if paced { cells } else { 1 };

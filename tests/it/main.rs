@@ -23,5 +23,6 @@ mod splitting;
 mod statistics;
 mod support;
 mod traces;
+mod units;
 mod validation;
 mod versions;

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value};
 
 use super::heading;
-use crate::metrics::{Point, Stop};
+use crate::metrics::{Point, RunSummary, Stop};
 use crate::report::number;
 
 /// Each distinct warning once, with the points that it is about.
@@ -33,14 +33,11 @@ pub(in crate::report) fn warnings<'a>(
 
 /// How the points were made, in a line.
 pub(in crate::report) fn provenance(points: &[&Point]) -> String {
-    let range = |values: Vec<f64>| {
+    let range = |values: Vec<f64>, show: fn(f64) -> String| {
         let (least, most) =
             (values.iter().copied().fold(f64::MAX, f64::min), values.iter().copied().fold(0.0, f64::max));
-        if least == most {
-            number::count(least)
-        } else {
-            format!("{} to {}", number::count(least), number::count(most))
-        }
+        let (least, most) = (show(least), show(most));
+        if least == most { least } else { format!("{least} to {most}") }
     };
     let mut methods: Vec<&str> = points.iter().map(|point| point.method.as_str()).collect();
     methods.sort_unstable();
@@ -48,7 +45,13 @@ pub(in crate::report) fn provenance(points: &[&Point]) -> String {
     let runs: Vec<_> = points.iter().filter_map(|point| point.run.as_ref()).collect();
     let Some(first) = runs.first() else { return format!("Solved by {}.", methods.join(" and ")) };
     let over_runs =
-        |value: fn(&crate::metrics::RunSummary) -> f64| range(runs.iter().map(|run| value(run)).collect());
+        |value: fn(&RunSummary) -> f64| range(runs.iter().map(|run| value(run)).collect(), number::count);
+    let as_time = |slots: fn(&RunSummary) -> f64| {
+        let seconds =
+            points.iter().filter_map(|point| Some((slots(point.run.as_ref()?), point.slot_seconds)));
+        let seconds = seconds.map(|(slots, each)| Some(slots * each?)).collect::<Option<_>>();
+        seconds.map_or(String::new(), |all| format!(" ({})", range(all, |time| number::time(time, 4))))
+    };
     let stopped = |stop| runs.iter().filter(|run| run.stop == stop).count();
     let precision = match (stopped(Stop::PrecisionMet), stopped(Stop::CapReached)) {
         (0, 0) => String::new(),
@@ -57,12 +60,14 @@ pub(in crate::report) fn provenance(points: &[&Point]) -> String {
         (met, missed) => format!(" The precision was met at {met} points and not at {missed}."),
     };
     format!(
-        "By {}: {} x {} {} after a warm-up of {}; {}{}.{precision}",
+        "By {}: {} x {} {}{} after a warm-up of {}{}; {}{}.{precision}",
         methods.join(" and "),
         over_runs(|run| run.replications as f64),
         over_runs(|run| run.slots),
         if points[0].delay_bin.is_some() { "time units" } else { "slots" },
+        as_time(|run| run.slots),
         over_runs(|run| run.warmup),
+        as_time(|run| run.warmup),
         if runs.iter().all(|run| run.seed == first.seed) {
             format!("seed {}", first.seed)
         } else {

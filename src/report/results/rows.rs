@@ -8,10 +8,19 @@ impl Results {
     /// One row per point; with `detail`, further rows for its parts.
     pub(crate) fn csv(&self, detail: bool) -> Table {
         let keys = self.points.first().into_iter().flat_map(|point| point.parameters.keys().cloned());
+        // Scripts count on the places of the usual columns, so those of packets follow them.
+        let usual = Vec::from_iter(Metric::ALL.iter().copied().filter(|it| !Metric::OF_PACKETS.contains(it)));
+        let is_present =
+            |metric: &Metric| self.points.iter().any(|point| point.metrics.get(*metric).is_some());
+        let of_packets = Vec::from_iter(Metric::OF_PACKETS.into_iter().filter(is_present));
+        let scale =
+            csv::ScaleColumns::of(self.points.iter().map(|point| (point.slot_seconds, point.cell_bytes)));
         let mut table = Table::new(
             keys.chain(["method", "part"].map(String::from))
-                .chain(csv_metric_header())
-                .chain(["partial", "unresolved_metrics"].map(String::from)),
+                .chain(header(&usual))
+                .chain(["unresolved", "partial", "unresolved_metrics"].map(String::from))
+                .chain(header(&of_packets))
+                .chain(scale.header().map(String::from)),
         );
         for point in &self.points {
             let partial = point.run.as_ref().is_some_and(|run| run.stop == Stop::Partial);
@@ -27,8 +36,13 @@ impl Results {
                     .filter(|(_, found)| found.unresolved)
                     .map(|(metric, _)| metric.name())
                     .collect();
+                let of_a_loss = metrics.iter().any(|(metric, found)| metric.is_loss() && found.unresolved);
                 table.row(
-                    labels.chain(csv_metrics(metrics)).chain([partial.to_string(), unresolved.join(" ")]),
+                    labels
+                        .chain(figures(&usual, metrics))
+                        .chain([of_a_loss.to_string(), partial.to_string(), unresolved.join(" ")])
+                        .chain(figures(&of_packets, metrics))
+                        .chain(scale.entries(point.slot_seconds, point.cell_bytes)),
                 );
             }
         }
@@ -60,14 +74,10 @@ fn all_parts<'a>(point: &'a Point, prefix: &str) -> Vec<(String, &'a Metrics)> {
     all
 }
 
-fn csv_metric_header() -> impl Iterator<Item = String> {
-    Metric::ALL
-        .iter()
-        .flat_map(|metric| ["", "_low", "_high"].map(|end| format!("{}{end}", metric.name())))
-        .chain(["unresolved".to_owned()])
+fn header(columns: &[Metric]) -> impl Iterator<Item = String> {
+    columns.iter().flat_map(|metric| ["", "_low", "_high"].map(|end| format!("{}{end}", metric.name())))
 }
 
-fn csv_metrics(metrics: &Metrics) -> impl Iterator<Item = String> {
-    let unresolved = [metrics.loss, metrics.batch_loss].into_iter().flatten().any(|loss| loss.unresolved);
-    Metric::ALL.iter().flat_map(|&metric| csv::triple(metrics.get(metric))).chain([unresolved.to_string()])
+fn figures(columns: &[Metric], metrics: &Metrics) -> impl Iterator<Item = String> {
+    columns.iter().flat_map(|&metric| csv::triple(metrics.get(metric)))
 }

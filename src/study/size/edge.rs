@@ -4,12 +4,12 @@
 //! trials (`fit`). Where no line will do, it picks a value on either side, as near as the work allowed can
 //! decide, and tests each on a seed of its own. The edge lies between one that failed and one that passed.
 
+use super::Target;
 use super::judge::{Basis, Judge, Judged, Verdict};
 use super::knob::{Axis, Bracket};
 use super::line::{Line, Observation};
 use super::sampler::{Aim, reach};
 use super::search::{Reading, first_passing};
-use super::{Target, Vary};
 use crate::study::StudyError;
 
 /// How far past the edge the answer is aimed, as a share of it, unless nearer is cheap.
@@ -32,6 +32,8 @@ pub(super) struct Edge {
     pub(super) passing: Option<Judged>,
     /// The search ended because going further had stopped helping.
     pub(super) levelled_off: bool,
+    /// Every value up to the failing one was tried.
+    pub(super) scanned: bool,
 }
 
 /// A search along `axis`, on which `targets` get easier.
@@ -64,12 +66,13 @@ fn share_of_work(verdict: Verdict) -> f64 {
 
 impl Search<'_, '_> {
     pub(super) fn run(mut self, guess: u64, may_level_off: u64) -> Result<Edge, StudyError> {
-        let load = self.judge.knob.vary == Vary::Load;
+        let of_traffic = self.judge.knob.turns_traffic();
         let rough = self.follow(self.axis.place(guess), may_level_off, |judge, step, targets| {
             match judge.explore(step, targets)? {
                 Some(judged) => Ok(judged.reading(targets)),
-                // A load whose queues take too long to settle is near 1; lower ones are quicker.
-                None if load && judge.sampler.seconds_left() > 0.0 => {
+                // A load whose queues take too long to settle is near 1; lower ones are quicker, as are
+                // smaller bursts.
+                None if of_traffic && judge.sampler.seconds_left() > 0.0 => {
                     Ok(Reading { excess: 1.0, doubtful: false })
                 }
                 None => Err(Halt(None)),
@@ -168,7 +171,7 @@ impl Search<'_, '_> {
 
     fn solved(&self) -> Edge {
         let nearest = |verdict| self.nearest(verdict, Judged::is_solved).cloned();
-        Edge { failing: nearest(Verdict::Fails), passing: nearest(Verdict::Meets), levelled_off: false }
+        Edge { failing: nearest(Verdict::Fails), passing: nearest(Verdict::Meets), ..Edge::default() }
     }
 
     /// Whether no place is left between the two sides.

@@ -176,6 +176,6 @@ impl Search<'_, '_> {
             passing.adopt(&own, &others);
         }
         let passing = Some(passing).filter(|passing| passing.verdict(self.targets) == Verdict::Meets);
-        Ok(Edge { failing: Some(failing), passing, levelled_off: false })
+        Ok(Edge { failing: Some(failing), passing, ..Edge::default() })
     }
 }

@@ -24,21 +24,18 @@ pub(super) enum Outcome {
     NotFound(String, Option<Judged>),
 }
 
-fn in_words(targets: &[Target]) -> String {
-    targets
-        .iter()
-        .map(|target| format!("{} <= {:?}", target.path(), target.limit))
-        .collect::<Vec<_>>()
-        .join(" and ")
+fn in_words(targets: &[Target], scenario: &Scenario) -> String {
+    Vec::from_iter(targets.iter().map(|target| target.in_words(scenario))).join(" and ")
 }
 
-/// Why no buffer or threshold can help, if ports are offered more than they can send.
+/// Why no buffer or threshold can help, if ports are offered more than they can send. That forces
+/// no share of packets or bytes to be lost, since those that fill their cells worst may be the ones.
 pub(super) fn overload(scenario: &Scenario, targets: &[Target]) -> Option<Outcome> {
     targets.iter().filter(|target| target.measure == Measure::Loss).find_map(|target| {
         let floor = Some(scenario.loss_floor(&scenario.senders(target.class))).filter(|&floor| floor > target.limit)?;
         let reason = format!(
             "{} cannot be met: ports are offered more than they can send, so any buffer loses at least {floor:.3e}",
-            in_words(&[*target])
+            target.in_words(scenario)
         );
         Some(Outcome::Impossible(reason, None))
     })
@@ -50,7 +47,15 @@ fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Targe
     if let (Some(failing), Some(place)) = (&edge.failing, &fails)
         && axis.place(failing.step) == *axis.places().end()
     {
-        let reason = format!("{} cannot be met: it still fails at {place}, {at_end}", failing.unmet(targets));
+        let unmet = failing.unmet(targets);
+        if judge.knob.shifts_service() && !edge.scanned && targets.iter().any(|target| target.class.is_some())
+        {
+            let reason = format!(
+                "{unmet} was met by no value that was tried: it still fails at {place}, {at_end}; with queues by class a smaller buffer can favour a class, so that does not show it to be impossible"
+            );
+            return Outcome::NotFound(reason, edge.failing);
+        }
+        let reason = format!("{unmet} cannot be met: it still fails at {place}, {at_end}");
         return Outcome::Impossible(reason, edge.failing);
     }
     let fails = fails.map(|place| format!("it fails at {place}, and ")).unwrap_or_default();
@@ -71,7 +76,7 @@ fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Targe
             "was not shown to hold with the work allowed: {fails}a value further on may meet it; raise --effort"
         )
     };
-    Outcome::NotFound(format!("{} {reason}", in_words(targets)), edge.failing)
+    Outcome::NotFound(format!("{} {reason}", in_words(targets, judge.knob.scenario)), edge.failing)
 }
 
 /// Tests a step against targets that no search has led to. `unknowns` counts the tests that were too
@@ -93,7 +98,7 @@ fn settle(
 
 /// Tries every step from the first, for a loss that may fall and then rise again.
 fn scan(judge: &mut Judge<'_>, targets: &[Target]) -> Result<Edge, StudyError> {
-    let (mut edge, mut unknowns, mut all_fail) = (Edge::default(), 0, true);
+    let (mut edge, mut unknowns, mut all_fail) = (Edge { scanned: true, ..Edge::default() }, 0, true);
     for step in judge.knob.steps.clone().take(MOST_SCANNED) {
         let Some(judged) = settle(judge, step, targets, &mut unknowns)? else { break };
         match judged.verdict(targets) {
@@ -105,7 +110,7 @@ fn scan(judge: &mut Judge<'_>, targets: &[Target]) -> Result<Edge, StudyError> {
     Ok(edge)
 }
 
-/// The smallest buffer or the highest load. More buffer lowers loss but raises delay, so there the
+/// The smallest buffer, or the highest load or burst. More buffer lowers loss but raises delay, so there the
 /// search is on the losses, and delay is checked at its end.
 pub(super) fn loosest(
     judge: &mut Judge<'_>,
@@ -115,9 +120,12 @@ pub(super) fn loosest(
 ) -> Result<Outcome, StudyError> {
     let knob = judge.knob;
     let (searched, delays): (Vec<Target>, Vec<Target>) =
-        all.iter().partition(|target| knob.vary == Vary::Load || target.measure == Measure::Loss);
+        all.iter().partition(|target| knob.turns_traffic() || target.is_loss());
     if searched.is_empty() {
         return Err(StudyError::Request("delay only grows with the buffer, so a delay target alone sizes nothing\n  help: add --loss or --class-loss".to_owned()));
+    }
+    if knob.vary == Vary::Burst && !all.iter().any(Target::is_loss) {
+        return Err(StudyError::Request("a burst that is mostly lost adds little delay, so a delay target alone does not limit it\n  help: add --loss or --class-loss".to_owned()));
     }
     // Without overload every loss falls in the end, though not before the buffer can hold a burst.
     let may_level_off = if knob.vary == Vary::Buffer && scenario.is_overloaded() {
@@ -128,10 +136,13 @@ pub(super) fn loosest(
     let axis = knob.axis(false);
     let mut edge =
         Search { judge, axis, targets: &searched }.run(guess.unwrap_or(knob.start), may_level_off)?;
-    if edge.passing.is_none()
-        && knob.protection_fades()
-        && searched.iter().any(|target| target.class.is_some())
-    {
+    // Among the many steps of a large buffer, a scan of the first few would only hide what was found.
+    let may_turn = if knob.shifts_service() {
+        knob.steps.clone().nth(MOST_SCANNED).is_none()
+    } else {
+        knob.protection_fades()
+    };
+    if edge.passing.is_none() && may_turn && searched.iter().any(|target| target.class.is_some()) {
         edge = scan(judge, &searched)?;
     }
     let Some(mut answer) = edge.passing else {
@@ -153,6 +164,14 @@ pub(super) fn loosest(
         settle(judge, least, &delays, &mut unknowns)?
     };
     Ok(match at_least.filter(|judged| judged.verdict(&delays) == Verdict::Fails) {
+        Some(judged) if knob.shifts_service() => Outcome::NotFound(
+            format!(
+                "{} fails at {}, the least that the loss targets allow; a larger buffer lengthens delay as a rule, but with queues by class not always, so that does not show it to be impossible",
+                judged.unmet(&delays),
+                knob.describe(least)
+            ),
+            Some(judged),
+        ),
         Some(judged) => Outcome::Impossible(
             format!(
                 "{} cannot be met: the loss targets need at least {}, and delay only grows with the buffer",
@@ -182,7 +201,7 @@ pub(super) fn best_threshold(
     greatest: bool,
 ) -> Result<Outcome, StudyError> {
     let (knob, class) = (judge.knob, judge.knob.class());
-    let by_class = all.iter().filter(|target| target.measure == Measure::Loss && target.class.is_some());
+    let by_class = all.iter().filter(|target| target.is_loss() && target.class.is_some());
     let (easier, harder): (Vec<Target>, Vec<Target>) =
         by_class.partition(|target| (target.class == Some(class)) != greatest);
     let axis = knob.axis(greatest);
@@ -228,7 +247,7 @@ pub(super) fn best_threshold(
             } else {
                 format!(
                     "{} needs a threshold of at {} {step}",
-                    in_words(&easier),
+                    in_words(&easier, knob.scenario),
                     if greatest { "most" } else { "least" }
                 )
             };
@@ -258,7 +277,7 @@ pub(super) fn best_threshold(
         nearest => Outcome::NotFound(
             format!(
                 "no threshold was shown to meet {}, and some are too close to call; raise --effort or loosen a target",
-                in_words(all)
+                in_words(all, knob.scenario)
             ),
             nearest,
         ),

@@ -41,9 +41,10 @@ pub(super) struct Judged {
     pub(super) trial: Trial,
     pub(super) basis: Basis,
     pub(super) warnings: Vec<String>,
-    /// The work and the cells of a simulation.
+    /// The work, the cells and the packets of a simulation.
     pub(super) seconds: f64,
     pub(super) cells: u64,
+    pub(super) packets: u64,
 }
 
 /// What a trial rests on.
@@ -100,7 +101,7 @@ impl Judged {
     /// Puts `found` in the place of what it measured of `target`.
     pub(super) fn set(&mut self, target: &Target, found: Estimate) {
         for measured in self.trial.targets.iter_mut().filter(|measured| target.is(measured)) {
-            *measured = target.held_against(found);
+            measured.hold(found);
         }
     }
 
@@ -127,7 +128,7 @@ impl Judged {
             .of(targets)
             .filter(|measured| if fails { measured.decided && !measured.met } else { !measured.decided });
         unmet
-            .map(|measured| format!("{} <= {:?}", measured.metric, measured.limit))
+            .map(|measured| measured.in_words(|limit| format!("{limit:?}")))
             .collect::<Vec<_>>()
             .join(" and ")
     }
@@ -308,16 +309,17 @@ impl<'a> Judge<'a> {
                     point.method
                 ))
             })?;
-            Ok(target.held_against(found))
+            Ok(target.held_against(found, self.knob.scenario))
         };
         let trial = Trial {
             value: self.knob.value(step),
+            amount: self.knob.amount(step),
             settings: self.knob.settings(step).into_iter().collect(),
             targets: self.request.targets.iter().map(measure).collect::<Result<_, StudyError>>()?,
             method: point.method,
             run: point.run,
         };
-        let cells = point.cells.map_or(0, |cells| cells.offered);
-        Ok(Judged { step, trial, basis, warnings: point.warnings, seconds: 0.0, cells })
+        let [cells, packets] = [point.cells, point.packets].map(|counts| counts.map_or(0, |it| it.offered));
+        Ok(Judged { step, trial, basis, warnings: point.warnings, seconds: 0.0, cells, packets })
     }
 }

@@ -4,27 +4,34 @@ use std::ops::RangeInclusive;
 
 use serde_json::Number;
 
-use super::load::Loads;
+use super::ladder::{Form, Ladder};
+use super::notation::Notation;
+use super::search::edge_of_validity;
+use super::{burst, load};
 use crate::metrics::sizing::Range;
-use crate::scenario::{Distribution, Scenario, Source, Switch, limits};
+use crate::scenario::{Distribution, Measure, Scenario, Source, Switch, limits};
 use crate::sim::Forecast;
 use crate::study::StudyError;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Vary {
+pub(crate) enum Vary<Class = usize> {
     /// The smallest buffer, or the fewest delay lines.
     Buffer,
     /// The highest load.
     Load,
+    /// The largest burst of an incast.
+    Burst,
     /// A class's threshold under partial sharing; by default that of the class with the lowest.
-    Threshold { class: Option<usize>, greatest: bool },
+    Threshold { class: Option<Class>, greatest: bool },
 }
 
 pub(super) struct Knob<'a> {
     pub(super) vary: Vary,
-    scenario: &'a Scenario,
+    pub(super) scenario: &'a Scenario,
     switches: Vec<&'a Switch>,
-    loads: Option<Loads>,
+    /// If it turns the traffic, and not the switch.
+    ladder: Option<Ladder>,
+    notation: Option<Notation>,
     pub(super) steps: RangeInclusive<u64>,
     /// Where to begin without a guide. For a buffer it is on the lossy side, where runs are cheap.
     pub(super) start: u64,
@@ -62,8 +69,8 @@ impl Axis<'_> {
     /// A measure that rises with the place, and along which the logarithm of a loss is about straight.
     pub(super) fn position(&self, place: u64) -> f64 {
         let place = place.clamp(*self.places().start(), *self.places().end());
-        match &self.knob.loads {
-            Some(loads) => -loads.value(place).ln(),
+        match &self.knob.ladder {
+            Some(ladder) => -ladder.value(place).ln(),
             None if self.reversed => -(self.step(place) as f64),
             None => place as f64,
         }
@@ -71,7 +78,7 @@ impl Axis<'_> {
 
     /// The change of position that would double the value.
     pub(super) fn unit(&self, position: f64) -> f64 {
-        if self.knob.loads.is_some() { 1.0 } else { position.abs().max(1.0) }
+        if self.knob.turns_traffic() { 1.0 } else { position.abs().max(1.0) }
     }
 
     /// The first place at or past a position; one past the last if there is none.
@@ -86,19 +93,10 @@ impl Axis<'_> {
 
 /// The buffer from which on only the queue limit turns cells away, if there is one.
 fn ample_buffer(switch: &Switch) -> Option<f64> {
-    let queue = f64::from(switch.queue_limit?.max(switch.reserved));
+    let (queue, port) = (f64::from(switch.queue_limit?), switch.port_limit()?.max(switch.reserved_by_port()));
     // Cells that are leaving may still hold their places, and a policy needs room for one more.
-    let pool = queue * switch.ports_per_pool() as f64 + 1.0;
+    let pool = port as f64 * switch.ports_per_pool() as f64 + 1.0;
     Some(switch.policy.ample_buffer(queue, pool, switch.buffer))
-}
-
-/// The valid value that is nearest to `invalid`, if validity changes once between the two.
-pub(super) fn edge_of_validity(mut valid: u64, mut invalid: u64, is_valid: impl Fn(u64) -> bool) -> u64 {
-    while valid.abs_diff(invalid) > 1 {
-        let middle = valid.midpoint(invalid);
-        *(if is_valid(middle) { &mut valid } else { &mut invalid }) = middle;
-    }
-    valid
 }
 
 impl<'a> Knob<'a> {
@@ -109,11 +107,14 @@ impl<'a> Knob<'a> {
             vary,
             scenario,
             switches,
-            loads: None,
+            ladder: None,
+            notation: None,
             steps: 1..=first.buffer.into(),
             start: 1,
             end_of_range: "where the range ends",
         };
+        let of_buffer = (scenario.units.size.as_ref())
+            .and_then(|unit| Notation::new(scenario.scale, &unit.symbol, Measure::Places));
         match vary {
             Vary::Threshold { class, .. } => {
                 let classes = knob.thresholds().filter(|_| scenario.single().is_some()).map(<[u32]>::len);
@@ -131,6 +132,8 @@ impl<'a> Knob<'a> {
                         )
                         .into());
                 }
+                let key = format!("switch.policy.thresholds.{}", knob.class());
+                knob.notation = Notation::of_key(scenario, &key, Measure::Places).or(of_buffer);
             }
             Vary::Buffer => {
                 let least = knob.least_buffer();
@@ -143,14 +146,16 @@ impl<'a> Knob<'a> {
                     knob.end_of_range =
                         "and going further does not help, since only `queue_limit` turns cells away there";
                 }
-                knob.steps = least..=most;
+                (knob.steps, knob.notation) = (least..=most, of_buffer);
                 let small = u64::from(first.buffer).min(2 * first.ports as u64 + 8);
                 let half_a_burst = (Forecast::of(scenario).largest_clump / 2.0) as u64;
                 knob.start = small.max(half_a_burst) / knob.cells_per_step();
             }
-            Vary::Load => {
-                let loads = Loads::new(scenario)?;
-                (knob.steps, knob.start, knob.loads) = (0..=loads.last_step, loads.present_step, Some(loads));
+            Vary::Load | Vary::Burst => {
+                let ladder =
+                    if vary == Vary::Load { load::ladder(scenario) } else { burst::ladder(scenario) }?;
+                (knob.steps, knob.start) = (0..=ladder.last_step(), ladder.present_step);
+                (knob.notation, knob.ladder) = (ladder.notation.clone(), Some(ladder));
             }
         }
         Ok(knob)
@@ -158,6 +163,16 @@ impl<'a> Knob<'a> {
 
     pub(super) fn axis(&'a self, reversed: bool) -> Axis<'a> {
         Axis { knob: self, reversed }
+    }
+
+    pub(super) fn turns_traffic(&self) -> bool {
+        self.ladder.is_some()
+    }
+
+    /// Whether a larger buffer can slow one class down and speed another up, by admitting more of a class
+    /// that is served before it.
+    pub(super) fn shifts_service(&self) -> bool {
+        self.vary == Vary::Buffer && self.switches.iter().any(|switch| switch.has_class_queues())
     }
 
     /// Whether a larger buffer can cost a class its protection: once `queue_limit` turns cells away
@@ -189,7 +204,8 @@ impl<'a> Knob<'a> {
         let rounds = |switch: &&Switch| {
             switch.policy.thresholds().is_some() || (switch.wavelengths > 1 && !self.counts_delay_lines())
         };
-        self.scenario.sources().iter().all(has_no_lumps)
+        self.vary != Vary::Burst
+            && self.scenario.sources().iter().all(has_no_lumps)
             && (self.vary != Vary::Buffer || !self.switches.iter().any(rounds))
     }
 
@@ -199,7 +215,11 @@ impl<'a> Knob<'a> {
 
     /// Whether a model has at least as much to do at `step` as at `other`.
     pub(super) fn is_as_large(&self, step: u64, other: u64) -> bool {
-        self.vary != Vary::Buffer || step >= other
+        match self.vary {
+            Vary::Buffer => step >= other,
+            Vary::Burst => step <= other,
+            Vary::Load | Vary::Threshold { .. } => true,
+        }
     }
 
     /// The first step that is not ruled out, coming from a `failing` one or from the wanted end.
@@ -213,14 +233,21 @@ impl<'a> Knob<'a> {
         self.first_open(failing) == answer
     }
 
-    /// The values that the true answer may have. A load may lie anywhere short of the one that fails.
+    /// The values that the true answer may have. A load or a burst may lie anywhere short of the one that fails.
     pub(super) fn range(&self, answer: u64, failing: Option<u64>) -> Range {
-        let other = failing.filter(|_| self.vary == Vary::Load).unwrap_or(self.first_open(failing));
-        let [answer, other] = [answer, other].map(|step| self.value(step));
-        if answer.as_f64() < other.as_f64() {
-            Range { low: answer, high: other }
-        } else {
-            Range { low: other, high: answer }
+        let open = || self.number(self.first_open(failing));
+        let other = match failing.filter(|_| self.turns_traffic()).map(|failing| self.number(failing)) {
+            // No burst lies between whole numbers.
+            Some(failing) if self.vary == Vary::Load || failing > open() + 1.0 => failing,
+            _ => open(),
+        };
+        let answer = self.number(answer);
+        let ends = [answer.min(other), answer.max(other)];
+        let [low, high] = ends.map(|end| self.to_json(end));
+        Range {
+            low,
+            high,
+            amounts: self.notation.as_ref().map(|notation| ends.map(|end| notation.write(end))),
         }
     }
 
@@ -245,7 +272,7 @@ impl<'a> Knob<'a> {
     fn least_buffer(&self) -> u64 {
         self.switches
             .iter()
-            .map(|switch| u64::from(switch.reserved) * switch.ports_per_pool() as u64)
+            .map(|switch| switch.reserved_by_port() * switch.ports_per_pool() as u64)
             .max()
             .unwrap_or(0)
             .div_ceil(self.cells_per_step())
@@ -265,8 +292,8 @@ impl<'a> Knob<'a> {
 
     /// The keys that a step sets, with their values.
     pub(super) fn settings(&self, step: u64) -> Vec<(String, String)> {
-        if let Some(loads) = &self.loads {
-            return loads.settings(step);
+        if let Some(ladder) = &self.ladder {
+            return ladder.keys.settings(ladder.value(step));
         }
         if self.vary != Vary::Buffer {
             return vec![(format!("switch.policy.thresholds.{}", self.class()), step.to_string())];
@@ -297,8 +324,35 @@ impl<'a> Knob<'a> {
         Ok(self.scenario.with_all(self.settings(step))?)
     }
 
+    fn number(&self, step: u64) -> f64 {
+        self.ladder.as_ref().map_or(step as f64, |ladder| ladder.value(step))
+    }
+
+    fn to_json(&self, number: f64) -> Number {
+        Number::from_f64(number).filter(|_| self.vary == Vary::Load).unwrap_or((number as u64).into())
+    }
+
     pub(super) fn value(&self, step: u64) -> Number {
-        self.loads.as_ref().and_then(|loads| Number::from_f64(loads.value(step))).unwrap_or(step.into())
+        self.to_json(self.number(step))
+    }
+
+    /// The value in the scenario's unit, if it has one.
+    pub(super) fn amount(&self, step: u64) -> Option<String> {
+        self.notation.as_ref().map(|notation| notation.write(self.number(step)))
+    }
+
+    /// What a value counts, where there may be doubt.
+    pub(super) fn value_in(&self) -> Option<&'static str> {
+        match self.ladder.as_ref().map(|ladder| ladder.keys.form) {
+            None => self.notation.as_ref().map(|_| "cells"),
+            Some(Form::Cells) => Some("cells"),
+            Some(Form::Bytes) => Some("bytes"),
+            Some(Form::Fraction) => None,
+        }
+    }
+
+    fn shown(&self, step: u64) -> String {
+        self.amount(step).unwrap_or(self.value(step).to_string())
     }
 
     fn name(&self) -> String {
@@ -306,29 +360,37 @@ impl<'a> Knob<'a> {
             Vary::Buffer if self.counts_delay_lines() => "number of delay lines".to_owned(),
             Vary::Buffer => "buffer".to_owned(),
             Vary::Load => "load".to_owned(),
-            Vary::Threshold { .. } => format!("threshold of class {}", self.class()),
+            Vary::Burst => "burst of each input".to_owned(),
+            Vary::Threshold { .. } => {
+                format!("threshold of class {}", self.scenario.class_label(self.class()))
+            }
         }
     }
 
     pub(super) fn describe(&self, step: u64) -> String {
-        format!("{} = {}", self.name(), self.value(step))
+        format!("{} = {}", self.name(), self.shown(step))
     }
 
     /// As "from 120 to 123"; `None` if nothing is known.
     pub(super) fn describe_bracket(&self, Bracket { failing, passing }: Bracket) -> Option<String> {
         let Some(passing) = passing else {
             let side = if self.seeks_highest() { "below" } else { "above" };
-            return failing.map(|failing| format!("{side} {}", self.value(failing)));
+            return failing.map(|failing| format!("{side} {}", self.shown(failing)));
         };
-        let Range { low, high } = self.range(passing, failing);
+        let [low, high] = self.range(passing, failing).ends();
         Some(format!("from {low} to {high}"))
     }
 
     fn seeks_highest(&self) -> bool {
-        matches!(self.vary, Vary::Load | Vary::Threshold { greatest: true, .. })
+        matches!(self.vary, Vary::Load | Vary::Burst | Vary::Threshold { greatest: true, .. })
     }
 
     pub(super) fn sought(&self) -> String {
-        format!("{} {}", if self.seeks_highest() { "highest" } else { "smallest" }, self.name())
+        let extreme = match self.vary {
+            Vary::Burst => "largest",
+            _ if self.seeks_highest() => "highest",
+            _ => "smallest",
+        };
+        format!("{extreme} {}", self.name())
     }
 }

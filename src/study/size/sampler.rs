@@ -1,7 +1,7 @@
 //! Simulates one value for `size`: on a seed of its own, for as long as the verdict needs and the
 //! work allowed can pay for.
 
-use super::{Measure, Request, Target};
+use super::{Request, Target};
 use crate::metrics::{Estimate, Point};
 use crate::progress::Silent;
 use crate::scenario::{Method, Scenario, limits};
@@ -145,12 +145,17 @@ impl<'a> Sampler<'a> {
         let enough = 24.0 * forecast.between_bursts.max(forecast.episode_length) / replications as f64;
         let worth_starting = if forecast.phased { SECONDS_TO_START } else { 20.0 * SECONDS_TO_START } / price;
         let shortest = length.unwrap_or(worth_starting).max(4.0 * warmup).max(enough);
-        if (warmup + shortest) * replications as f64 * price > self.seconds_left() / 2.0 {
+        // Wire time is counted in ticks, which run out sooner than slots.
+        let wires = scenario.switches()[0].wires();
+        let longest = wires.map_or(f64::INFINITY, |wires| {
+            wires.framing.most_slots().min(limits::SLOTS) as f64 - warmup - 2.0
+        });
+        if shortest > longest || (warmup + shortest) * replications as f64 * price > self.seconds_left() / 2.0
+        {
             return Ok(None);
         }
         self.too_costly = false;
-        let least_loss =
-            targets.iter().filter(|target| target.measure == Measure::Loss).map(|target| target.limit);
+        let least_loss = targets.iter().filter(|target| target.is_loss()).map(|target| target.limit);
         let per_episode = forecast.episode_length / least_loss.fold(f64::INFINITY, f64::min) * price;
         // Splitting pays for its warm-up many times over. Pilots ask for some ten times what is needed,
         // so theirs is taken only if it is longer than that explains.
@@ -185,7 +190,7 @@ impl<'a> Sampler<'a> {
         }
         // Long replications waste less on warm-up, and the first round stays a small part of the whole.
         let in_all = if forecast.phased { 0.0 } else { expected.max(per_episode).min(most) / price };
-        let longer = in_all / (8 * replications) as f64;
+        let longer = (in_all / (8 * replications) as f64).min(longest);
         self.run(scenario, targets, aim, Lengths { measured: Some(shortest.max(longer)), ..plain }, most)
             .map(Some)
     }

@@ -25,8 +25,10 @@ pub(super) fn of(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targe
             simulated || !knob.are_adjacent(answer.step, neighbour.as_ref().map(|failing| failing.step))
         })
         .map(|answer| knob.range(answer.step, neighbour.as_ref().map(|failing| failing.step)));
-    let too_short =
-        answer.as_ref().filter(|_| scenario.has_trace()).and_then(|answer| short_trace(answer, targets));
+    let too_short = answer
+        .as_ref()
+        .filter(|_| scenario.has_trace())
+        .and_then(|answer| short_trace(answer, targets, scenario));
     let certainty = match trials().map(|judged| judged.basis).find(|&basis| basis != Basis::Exact) {
         _ if !settled || too_short.is_some() => Certainty::Undecided,
         None if range.is_none() => Certainty::Exact,
@@ -34,9 +36,15 @@ pub(super) fn of(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targe
         _ if scenario.has_trace() => Certainty::Replayed,
         _ => Certainty::Confident,
     };
-    let at_ceiling = knob.vary == Vary::Load && answer.as_ref().is_some_and(|answer| answer.step == 0);
+    let at_ceiling = knob.turns_traffic() && answer.as_ref().is_some_and(|answer| answer.step == 0);
     let notes = [
-        at_ceiling.then(|| "the targets are met even at the highest load that the sources allow".to_owned()),
+        at_ceiling.then(|| match knob.vary {
+            Vary::Burst => {
+                "the targets are met even by the largest burst that is tried, so the buffer does not limit it"
+                    .to_owned()
+            }
+            _ => "the targets are met even at the highest load that the sources allow".to_owned(),
+        }),
         range.as_ref().filter(|range| is_wide(range)).map(|_| {
             "the range is wide, because a narrower one takes more work than was allowed; raise --effort"
                 .to_owned()
@@ -60,6 +68,9 @@ pub(super) fn of(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targe
         fitted_trials,
         parameters: scenario.parameters.clone(),
         sought: knob.sought(),
+        value_in: knob.value_in(),
+        slot_seconds: scenario.scale.slot_seconds(),
+        cell_bytes: scenario.scale.cell_size,
         answer: answer.map(|judged| judged.trial),
         neighbour: neighbour.map(|judged| judged.trial),
         range,
@@ -107,14 +118,17 @@ fn concerns_sizing(warning: &str) -> bool {
 }
 
 /// A replay that loses nothing says nothing of a loss that would not have cost it a few cells.
-fn short_trace(answer: &Judged, targets: &[Target]) -> Option<String> {
-    let cells = answer.cells / answer.trial.run.as_ref()?.replications;
-    let target = targets
-        .iter()
-        .find(|target| target.measure == Measure::Loss && target.limit * (cells as f64) < 10.0)?;
-    Some(format!(
-        "the trace has only {cells} cells, too few to show {} <= {:?}: the answer fits this trace, and longer traffic of its kind may need far more; to size for that, give a source from `slotwise fit`",
-        target.path(),
-        target.limit
-    ))
+fn short_trace(answer: &Judged, targets: &[Target], scenario: &Scenario) -> Option<String> {
+    let replications = answer.trial.run.as_ref()?.replications;
+    targets.iter().find_map(|target| {
+        let (count, things) = match target.measure {
+            Measure::Loss => (answer.cells / replications, "cells"),
+            Measure::PacketLoss | Measure::ByteLoss => (answer.packets / replications, "packets"),
+            Measure::Delay => return None,
+        };
+        (target.limit * (count as f64) < 10.0).then(|| format!(
+            "the trace has only {count} {things}, too few to show {}: the answer fits this trace, and longer traffic of its kind may need far more; to size for that, give a source from `slotwise fit`",
+            target.in_words(scenario)
+        ))
+    })
 }

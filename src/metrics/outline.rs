@@ -1,0 +1,27 @@
+//! What `check` says of a switch that has units or queues by class.
+
+use serde::Serialize;
+
+/// What the keys of a switch come to.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct Outline {
+    /// In a network.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) slot_seconds: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) cell_bytes: Option<u32>,
+    /// Cells in each of its `pools`.
+    pub(crate) buffer: u32,
+    pub(crate) pools: usize,
+    /// At each port.
+    pub(crate) queues: usize,
+    /// In cells, for each queue.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) queue_limit: Option<u32>,
+    pub(crate) reserved: u32,
+    /// By port, the share of its time that it is offered; empty for a trace, and in a network.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) port_loads: Vec<f64>,
+}

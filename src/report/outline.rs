@@ -1,0 +1,36 @@
+//! What `check` shows of a switch's units.
+
+use super::number::{count, significant, time};
+use super::{Block, Table};
+use crate::metrics::Outline;
+
+impl Outline {
+    pub(crate) fn block(&self) -> Block {
+        let cells = |cells: u32| {
+            let bytes =
+                self.cell_bytes.map(|size| format!(", {} B", count(f64::from(cells) * f64::from(size))));
+            format!("{} cells{}", count(cells.into()), bytes.unwrap_or_default())
+        };
+        let (least, most) = (
+            self.port_loads.iter().copied().reduce(f64::min).map(|load| significant(load, 4)),
+            self.port_loads.iter().copied().reduce(f64::max).map(|load| significant(load, 4)),
+        );
+        let loads = least.zip(most).map(|(least, most)| match least == most {
+            true => format!("{most} of its time"),
+            false => format!("{least} to {most} of its time"),
+        });
+        let mut facts = Table::new([self.name.as_deref().unwrap_or("switch"), "comes to"]);
+        for (fact, value) in [
+            ("cell", self.cell_bytes.map(|size| format!("{size} B"))),
+            ("slot", self.slot_seconds.map(|seconds| time(seconds, 6))),
+            (if self.pools > 1 { "buffer of a port" } else { "buffer" }, Some(cells(self.buffer))),
+            ("queues a port", Some(self.queues.to_string())),
+            ("limit of a queue", self.queue_limit.map(cells)),
+            ("reserved for a queue", (self.reserved > 0).then(|| cells(self.reserved))),
+            ("load of a port", loads),
+        ] {
+            value.iter().for_each(|value| facts.row([fact, value]));
+        }
+        facts.into()
+    }
+}

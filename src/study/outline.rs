@@ -1,0 +1,32 @@
+//! What a scenario's units come to, for `check`.
+
+use crate::metrics::Outline;
+use crate::scenario::{Scenario, Single, System};
+
+/// One for each switch; none if the scenario is in cells and slots, with one queue a port.
+pub(crate) fn outlines(scenario: &Scenario) -> Vec<Outline> {
+    let switches = match &scenario.system {
+        System::Single(single) => vec![(None, &single.switch)],
+        System::Network(network) => {
+            network.switches.iter().map(|named| (Some(named.name.clone()), &named.switch)).collect()
+        }
+    };
+    if scenario.scale.cell_size.is_none() && !switches.iter().any(|(_, switch)| switch.has_class_queues()) {
+        return Vec::new();
+    }
+    let offered = scenario.single().and_then(Single::port_rates).unwrap_or_default();
+    (switches.into_iter())
+        .map(|(name, switch)| Outline {
+            name,
+            slot_seconds: scenario.scale.slot_seconds(),
+            cell_bytes: scenario.scale.cell_size,
+            buffer: switch.buffer,
+            pools: switch.ports / switch.ports_per_pool(),
+            queues: switch.queues,
+            queue_limit: switch.queue_limit,
+            reserved: switch.reserved,
+            // Both are in cells, of the packets that the port is offered, so padding cancels.
+            port_loads: (0..).zip(&offered).map(|(port, cells)| cells / switch.service_rate(port)).collect(),
+        })
+        .collect()
+}
