@@ -8,7 +8,7 @@ use crate::support::Desk;
 const STEADY: &str = r#"
     switch = { kind = "shared-buffer", ports = 1, cell_size = "125 B", line_rate = "100 Gb/s", buffer = "4 kB" }
     traffic = { kind = "bernoulli", load = "100 Gb/s" }
-    run = { slots = "20 us", warmup = "1 us", replications = 1 }"#;
+    run = { slots = "20 us", warmup = "1 us", replications = 2 }"#;
 
 /// Many light inputs, and room for one packet: Erlang's loss system with one server. A packet takes two
 /// cells, and 85 B of a wire.
@@ -89,12 +89,12 @@ fn tables_and_figures_name_their_units() {
     assert_shows(
         &desk.succeed("run s.toml --detail --report page.html"),
         &[
-            "throughput (Gb/s) 100\n",
-            "occupancy (kB) 0.125\n",
-            "delay (µs) 0.01\n",
+            "throughput (Gb/s) 100.0",
+            "occupancy (kB) 0.1250",
+            "delay (µs) 0.0100",
             "delay_p99 (µs) 0.01\n",
-            "sojourn (µs) 0.01\n",
-            "1 x 2,000 slots (20 µs) after a warm-up of 100 (1 µs)",
+            "sojourn (µs) 0.0100",
+            "2 x 2,000 slots (20 µs) after a warm-up of 100 (1 µs)",
             "occupancy (kB) probability",
             "\n0.125 1\n",
             "\n0.01 1\n",
@@ -112,20 +112,23 @@ fn a_column_and_an_axis_have_one_unit() {
         "switch.cell_size" = ["125 B", "250 B"]
         "switch.buffer" = ["500 B", "1 kB", "2000 B"]"#;
     let desk = desk_with(&format!("{STEADY}{sweep}"));
-    let table = desk.succeed("run s.toml --set traffic.load=1 --set run.slots=100 --report page.html");
+    let table = desk.succeed("solve s.toml --set traffic.load=1 --report page.html");
     assert_shows(
         &table,
         &[
             "throughput (Gb/s) occupancy (kB) delay (µs)",
-            "500 Mb/s 125 B 500 B 0 0.5 0.125 2 2\n",
-            "2 Gb/s 250 B 2000 B 0 2 0.25 1 1\n",
-            "(50 µs to 400 µs)",
+            "500 Mb/s 125 B 500 B 0 0.5 0.125 2",
+            "2 Gb/s 250 B 2000 B 0 2 0.25 1",
         ],
+    );
+    assert_shows(
+        &desk.succeed("run s.toml --set traffic.load=1 --set run.slots=100"),
+        &["(50 µs to 400 µs)"],
     );
     let page = desk.read("page.html");
     assert_shows(
         &page,
-        &[">buffer (kB)</text>", ">1.5</text>", ">line_rate = 2 Gb/s, cell_size = 250 B</text>"],
+        &[">buffer (kB)</text>", ">1.2</text>", ">line_rate = 2 Gb/s, cell_size = 250 B</text>"],
     );
 }
 
@@ -262,9 +265,8 @@ fn size_finds_the_largest_incast() {
         traffic = { kind = "incast", inputs = 4, load = 0.0005, burst = "2 kB", sizes = "1000 B" }"#,
     );
     let point = sized(&desk, "--vary burst --packet-loss 0.01 --effort 2");
-    let bytes = point["answer"]["value"].as_u64().unwrap();
-    assert!((9_500..=10_000).contains(&bytes) && point["range"]["high"].as_u64() >= Some(10_000), "{point}");
-    assert_eq!(point["answer"]["amount"], format!("{} kB", bytes as f64 / 1e3));
+    assert_eq!([&point["answer"]["value"], &point["neighbour"]["value"]], [10_000, 11_000]);
+    assert_eq!(point["range"]["amounts"], json!(["10 kB", "10 kB"]));
 }
 
 #[test]

@@ -55,21 +55,15 @@ pub(super) fn ladder(scenario: &Scenario) -> Result<Ladder, StudyError> {
         Form::Bytes => (Measure::Bytes, scenario.scale.cell_size.map_or(1.0, f64::from)),
         Form::Cells | Form::Fraction => (Measure::Cells, 1.0),
     };
-    // Below one packet a smaller burst is more cells for its load, and may lose more.
-    let least = full_packet(scenario, key, places[largest]).filter(|_| form == Form::Bytes).unwrap_or(1.0);
+    // A short last packet comes early and pads its cells, so between whole packets the loss rises and falls.
+    let grain = full_packet(scenario, key, places[largest]).filter(|_| form == Form::Bytes).unwrap_or(1.0);
     let buffer = scenario.switches().iter().map(|switch| switch.buffer).fold(1, u32::max);
-    let ceiling = (MOST_BUFFERS * f64::from(buffer) * cell).max(burst).max(least);
+    let ceiling = (MOST_BUFFERS * f64::from(buffer) * cell).max(burst);
     let is_valid = |burst: u64| scenario.with_all(keys.settings(burst as f64)).is_ok();
-    let most = (edge_of_validity(burst as u64, ceiling as u64 + 1, is_valid) as f64).max(least);
-
-    // The three digits are those of the scenario's unit.
-    let notation = Notation::of_key(scenario, key, measure);
-    let size = notation.as_ref().map_or(1.0, |notation| notation.size);
-    let round = (rank_of(least / size)..=rank_of(most / size))
-        .rev()
-        .filter_map(|rank| measure.whole(value_of(rank) * size));
-    let mut values = Vec::from_iter(round.filter(|&value| least < value && value <= most).chain([least]));
+    let most = (edge_of_validity(burst as u64, ceiling as u64 + 1, is_valid) as f64 / grain).max(1.0);
+    let mut values =
+        Vec::from_iter((rank_of(1.0)..=rank_of(most)).rev().map(|rank| value_of(rank).floor() * grain));
     values.dedup();
     let present_step = values.iter().position(|&value| value <= burst).unwrap_or(values.len() - 1) as u64;
-    Ok(Ladder { values, present_step, keys, notation })
+    Ok(Ladder { values, grain, present_step, keys, notation: Notation::of_key(scenario, key, measure) })
 }

@@ -235,11 +235,9 @@ impl<'a> Knob<'a> {
 
     /// The values that the true answer may have. A load or a burst may lie anywhere short of the one that fails.
     pub(super) fn range(&self, answer: u64, failing: Option<u64>) -> Range {
-        let open = || self.number(self.first_open(failing));
-        let other = match failing.filter(|_| self.turns_traffic()).map(|failing| self.number(failing)) {
-            // No burst lies between whole numbers.
-            Some(failing) if self.vary == Vary::Load || failing > open() + 1.0 => failing,
-            _ => open(),
+        let other = match self.ladder.as_ref().zip(failing) {
+            Some((ladder, failing)) => ladder.value(failing) - ladder.grain,
+            None => self.number(self.first_open(failing)),
         };
         let answer = self.number(answer);
         let ends = [answer.min(other), answer.max(other)];

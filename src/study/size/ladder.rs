@@ -11,6 +11,8 @@ const PER_DECADE: u64 = 900;
 pub(super) struct Ladder {
     /// Of the source that has the largest, by step.
     pub(super) values: Vec<f64>,
+    /// Values are whole multiples of this; 0 if they need not be.
+    pub(super) grain: f64,
     pub(super) present_step: u64,
     pub(super) keys: Keys,
     pub(super) notation: Option<Notation>,

@@ -28,6 +28,7 @@ pub(super) fn ladder(scenario: &Scenario) -> Result<Ladder, StudyError> {
     };
     Ok(Ladder {
         values: (bottom..=top).rev().map(value_of).collect(),
+        grain: 0.0,
         present_step: top - present,
         keys,
         notation: Notation::of_key(scenario, key, measure),

@@ -10,7 +10,7 @@ pub(super) struct Notation {
     measure: Measure,
     symbol: String,
     /// What one of the unit comes to.
-    pub(super) size: f64,
+    size: f64,
 }
 
 impl Notation {
