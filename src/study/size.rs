@@ -3,6 +3,7 @@
 mod burst;
 mod edge;
 mod fit;
+mod floor;
 mod goal;
 mod judge;
 mod knob;

@@ -251,6 +251,17 @@ fn size_varies_the_load_of_packets_as_a_share_of_their_wire() {
 }
 
 #[test]
+fn size_knows_what_overloaded_wires_must_lose() {
+    let desk = desk_with(&ERLANG.replace("50 Mb/s", "120 Mb/s").replace("\"65 B\"", "[80, 380]"));
+    // A sixth of the wire time must go. The sizes take 100 B and 400 B of it, 250 B on average, so that is
+    // at best 250 / 400 of a sixth of the packets, or 0.8 * 250 / 230 of a sixth of the bytes.
+    for (target, floor) in [("--packet-loss", "1.042e-1"), ("--byte-loss", "1.449e-1")] {
+        let ran = desk.run(&format!("size s.toml {target} 0.1"));
+        assert!(ran.code == Some(1) && ran.err.contains(&format!("loses at least {floor}")), "{}", ran.err);
+    }
+}
+
+#[test]
 fn size_finds_the_largest_incast() {
     // Four inputs that send n each at the port's speed leave it with 3 n + 1 at most.
     let desk = desk_with(

@@ -6,7 +6,7 @@ use super::edge::{CLOSE_REACH, Edge, Search};
 use super::judge::{Judge, Judged, Verdict};
 use super::knob::Axis;
 use super::sampler::Aim;
-use super::{Measure, Target, Vary};
+use super::{Target, Vary, floor};
 use crate::scenario::Scenario;
 use crate::sim::Forecast;
 use crate::study::StudyError;
@@ -17,7 +17,7 @@ const MOST_SCANNED: usize = 500;
 /// Where a search ended.
 pub(super) enum Outcome {
     /// `failing` is the nearest value that was shown not to do.
-    Found { answer: Judged, failing: Option<Judged> },
+    Found { answer: Box<Judged>, failing: Option<Judged> },
     /// No value will do. The trial is the one that shows it.
     Impossible(String, Option<Judged>),
     /// None was shown to do. The trial is the one that came nearest.
@@ -28,11 +28,10 @@ fn in_words(targets: &[Target], scenario: &Scenario) -> String {
     Vec::from_iter(targets.iter().map(|target| target.in_words(scenario))).join(" and ")
 }
 
-/// Why no buffer or threshold can help, if ports are offered more than they can send. That forces
-/// no share of packets or bytes to be lost, since those that fill their cells worst may be the ones.
+/// Why no buffer or threshold can help, if ports are offered more than they can send.
 pub(super) fn overload(scenario: &Scenario, targets: &[Target]) -> Option<Outcome> {
-    targets.iter().filter(|target| target.measure == Measure::Loss).find_map(|target| {
-        let floor = Some(scenario.loss_floor(&scenario.senders(target.class))).filter(|&floor| floor > target.limit)?;
+    targets.iter().filter(|target| target.is_loss()).find_map(|target| {
+        let floor = Some(floor::of(scenario, target)).filter(|&floor| floor > target.limit)?;
         let reason = format!(
             "{} cannot be met: ports are offered more than they can send, so any buffer loses at least {floor:.3e}",
             target.in_words(scenario)
@@ -155,7 +154,7 @@ pub(super) fn loosest(
         answer.adopt(&closer, &delays);
     }
     if answer.verdict(all) == Verdict::Meets {
-        return Ok(Outcome::Found { answer, failing: edge.failing });
+        return Ok(Outcome::Found { answer: Box::new(answer), failing: edge.failing });
     }
     let least = edge.failing.map_or(*knob.steps.start(), |failing| failing.step + 1);
     let at_least = if least == answer.step {
@@ -239,7 +238,7 @@ pub(super) fn best_threshold(
         }
         let (verdict, ends) = (judged.verdict(all), judged.verdict(&harder) == Verdict::Fails);
         if verdict == Verdict::Meets && place >= sure {
-            return Ok(Outcome::Found { answer: judged, failing: edge.failing });
+            return Ok(Outcome::Found { answer: Box::new(judged), failing: edge.failing });
         }
         if ends && place == open {
             let cause = if open == first {

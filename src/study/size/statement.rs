@@ -13,7 +13,7 @@ const WIDE_RANGE: f64 = 0.2;
 pub(super) fn of(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targets: &[Target]) -> SizedPoint {
     let knob = judge.knob;
     let (answer, neighbour, obstacle, settled) = match outcome {
-        Outcome::Found { answer, failing } => (Some(answer), failing, None, true),
+        Outcome::Found { answer, failing } => (Some(*answer), failing, None, true),
         Outcome::Impossible(reason, trial) => (None, trial, Some(reason), true),
         Outcome::NotFound(reason, trial) => (None, trial, Some(reason), false),
     };

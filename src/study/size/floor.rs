@@ -1,0 +1,61 @@
+//! The loss of a target that no buffer can prevent.
+
+use super::{Measure, Target};
+use crate::scenario::{Packets, Pattern, Scenario, surplus};
+
+/// The least that `target`'s traffic loses, even with the ports to itself.
+pub(super) fn of(scenario: &Scenario, target: &Target) -> f64 {
+    let senders = scenario.senders(target.class);
+    let of_cells = if target.measure == Measure::Loss { scenario.loss_floor(&senders) } else { 0.0 };
+    by_wire_time(scenario, &senders, target.measure).unwrap_or(0.0).max(of_cells)
+}
+
+/// The sizes in bytes that one input sends, each with its packets in a slot.
+fn sizes(source: &Packets) -> Vec<(u32, f64)> {
+    let mut in_burst = match source.pattern {
+        Pattern::Trains { ref sizes, packets } => {
+            Vec::from_iter(sizes.iter().map(|size| (size.bytes, packets * size.probability)))
+        }
+        Pattern::Incast { bytes, size } => {
+            let rest = (bytes % u64::from(size)) as u32;
+            vec![(size, (bytes / u64::from(size)) as f64), (rest, f64::from(rest > 0))]
+        }
+    };
+    in_burst.iter_mut().for_each(|(_, packets)| *packets *= source.frequency());
+    in_burst.retain(|&(_, packets)| packets > 0.0);
+    in_burst
+}
+
+/// A port must shed the wire time that it does not have, and at best does so with the packets that count
+/// least for their time. `None` unless all `senders` are sources of packets.
+fn by_wire_time(scenario: &Scenario, senders: &[usize], measure: Measure) -> Option<f64> {
+    let single = scenario.single()?;
+    let wires = single.switch.wires()?;
+    let mut groups = Vec::new();
+    for group in senders.iter().map(|&sender| &single.groups[sender]) {
+        let (mut slots, mut counted, mut cheapest) = (0.0, 0.0, f64::INFINITY);
+        for (bytes, packets) in sizes(group.source.packets()?) {
+            let counts = f64::from(match measure {
+                Measure::Loss => wires.framing.cells(bytes),
+                Measure::PacketLoss => 1,
+                Measure::ByteLoss => bytes,
+                Measure::Delay => return None,
+            });
+            let (time, packets) = (wires.framing.slots(bytes), packets * group.inputs as f64);
+            (slots, counted) = (slots + packets * time, counted + packets * counts);
+            cheapest = cheapest.min(counts / time);
+        }
+        groups.push((&group.destinations, slots, counted, cheapest));
+    }
+    let mut lost = 0.0;
+    for (port, wire) in wires.ports.iter().enumerate() {
+        let here = || groups.iter().filter(|(destinations, ..)| destinations.share(port) > 0.0);
+        let offered = here().map(|(destinations, slots, ..)| slots * destinations.share(port)).sum();
+        let excess = surplus(offered, wire.speed.share());
+        if excess > 0.0 {
+            lost += excess * here().map(|&(.., cheapest)| cheapest).fold(f64::INFINITY, f64::min);
+        }
+    }
+    Some(lost / groups.iter().map(|(_, _, counted, _)| counted).sum::<f64>())
+        .filter(|floor| floor.is_finite())
+}
