@@ -10,6 +10,7 @@ mod figure;
 mod html;
 mod markdown;
 mod number;
+mod outline;
 mod over_time;
 pub(crate) mod results;
 pub(crate) mod sizing;
@@ -18,6 +19,7 @@ mod sweep;
 mod terminal;
 pub(crate) mod timeline;
 mod trace;
+mod units;
 pub(crate) mod validation;
 
 pub(crate) use document::{Block, Document, Table};

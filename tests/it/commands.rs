@@ -167,7 +167,7 @@ fn the_schema_knows_keys_and_refuses_others() {
     let schema = Desk::empty().json("schema");
     let run = &schema["properties"]["run"];
     assert_eq!(
-        (&run["additionalProperties"], &run["properties"]["slots"]["type"]),
+        (&run["additionalProperties"], &run["properties"]["replications"]["type"]),
         (&json!(false), &json!("integer"))
     );
 }
