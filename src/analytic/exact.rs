@@ -6,7 +6,7 @@
 //!
 //! - [`pool`] reduces a scenario to the kinds of port and of traffic that share one buffer;
 //! - [`steps`] is the order of the steps, and all that the sources remember;
-//! - [`actions`] is what each step does to the [`port`]s, under a [`policy`];
+//! - [`actions`] is what each step does to the [`port`]s, under a [`policy`] and a [`scheduler`];
 //! - [`graph`] finds the states that can be reached, and [`solve`] their probabilities;
 //! - [`tally`] counts the cells, and [`figures`] turns the counts into results.
 
@@ -20,6 +20,7 @@ mod pool;
 mod population;
 mod port;
 mod process;
+mod scheduler;
 mod slot;
 mod solve;
 mod steps;
@@ -32,6 +33,7 @@ use super::view::{Single, View};
 use super::{Assessment, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::Point;
+use crate::scenario::Scenario;
 use graph::Graph;
 use pool::{Lumping, Plan};
 use tally::Tally;
@@ -47,11 +49,15 @@ impl Model for Exact {
     }
 
     fn summary(&self) -> &'static str {
-        "the full Markov chain of one small switch with Markov traffic, under any timing and policy"
+        "the full Markov chain of one small switch with Markov traffic, under any timing, policy and scheduler"
     }
 
     fn reference(&self) -> &'static str {
         "the switch's own rules, with no approximation"
+    }
+
+    fn view<'a>(&self, scenario: &'a Scenario) -> Result<View<'a>, NotApplicable> {
+        View::by_queue(scenario)
     }
 
     fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {

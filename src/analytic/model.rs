@@ -17,13 +17,18 @@ pub(crate) trait Model: Sync {
     /// Where it comes from: authors and title.
     fn reference(&self) -> &'static str;
 
+    /// What it sees of a scenario. Unless it says otherwise, it knows neither queues by class nor ABM.
+    fn view<'a>(&self, scenario: &'a Scenario) -> Result<View<'a>, NotApplicable> {
+        View::of(scenario)
+    }
+
     /// Whether the model applies, how well and at what cost. Quick, and takes little memory,
     /// however large the scenario.
     fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable>;
 
-    /// As [`Self::assess_view`], unless the scenario holds something that no model knows.
+    /// As [`Self::assess_view`], unless the scenario holds something that it cannot see.
     fn assess(&self, scenario: &Scenario) -> Result<Assessment, NotApplicable> {
-        self.assess_view(&View::of(scenario)?)
+        self.assess_view(&self.view(scenario)?)
     }
 
     /// Whether its approximation is good enough here to be used unasked.
@@ -116,7 +121,7 @@ pub(crate) fn solve_with(
 ) -> Result<Point, ModelError> {
     let Assessment { fit, .. } = admit(model, scenario)?;
     meter.check()?;
-    let mut point = model.solve(&View::of(scenario)?, &meter.stage(model.name()))?;
+    let mut point = model.solve(&model.view(scenario)?, &meter.stage(model.name()))?;
     if !is_finite(&point) {
         return Err(ModelError::NotConverged("a figure left the range of floating point".to_owned()));
     }

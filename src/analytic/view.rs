@@ -6,8 +6,8 @@
 
 use super::error::NotApplicable;
 use crate::scenario::{
-    self, BatchAdmission, Circuit, Destinations, Group, Hop, ModelOptions, Policy, Scenario, Service,
-    Sharing, Timing,
+    self, BatchAdmission, Circuit, Destinations, Group, Hop, ModelOptions, Policy, Scenario, Scheduler,
+    Service, Sharing, Timing,
 };
 
 pub(crate) struct View<'a> {
@@ -39,13 +39,16 @@ pub(super) struct NamedSwitch<'a> {
     pub(super) switch: Switch<'a>,
 }
 
-/// Output ports with one FIFO queue each. The fields are those of [`scenario::Switch`], or its methods.
+/// Output ports and their queues. The fields are those of [`scenario::Switch`], or its methods.
 pub(super) struct Switch<'a> {
     pub(super) ports: usize,
     pub(super) buffer: u32,
     pub(super) wavelengths: u32,
     pub(super) timing: Timing,
     pub(super) policy: &'a Policy,
+    /// `Fifo`, with one queue, unless the view is [`View::by_queue`].
+    pub(super) scheduler: &'a Scheduler,
+    pub(super) queues: usize,
     pub(super) queue_limit: Option<u32>,
     pub(super) reserved: u32,
     pub(super) batch_admission: BatchAdmission,
@@ -57,7 +60,21 @@ pub(super) struct Switch<'a> {
 }
 
 impl<'a> View<'a> {
+    /// For a model that knows one FIFO queue a port, and policies that look at no other queue.
     pub(super) fn of(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
+        let view = Self::by_queue(scenario)?;
+        for switch in scenario.switches() {
+            if switch.has_class_queues() {
+                let kind = switch.scheduler.kind();
+                return Err(NotApplicable::because(format!("it needs one queue a port, not {kind}")));
+            }
+            NotApplicable::unless(!matches!(switch.policy, Policy::Abm { .. }), "it does not cover abm")?;
+        }
+        Ok(view)
+    }
+
+    /// For a model that also handles, or refuses, every scheduler and ABM.
+    pub(super) fn by_queue(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
         let system = match &scenario.system {
             scenario::System::Single(single) => System::Single(Single::of(single)?),
             scenario::System::Network(network) => System::Network(Network::of(network)?),
@@ -132,7 +149,7 @@ impl<'a> Switch<'a> {
             batch_admission: batch_admission @ (BatchAdmission::Partial | BatchAdmission::Whole),
             ref service,
             ref scheduler,
-            queues: _,
+            queues,
         } = *whole;
         match service {
             Service::Unit | Service::GGeo(_) | Service::Exponential(_) | Service::Constant(_) => {}
@@ -141,19 +158,14 @@ impl<'a> Switch<'a> {
             }
             Service::Wire(_) => return Err(NotApplicable::because("it needs one `line_rate` for all ports")),
         }
-        if whole.has_class_queues() {
-            return Err(NotApplicable::because(format!(
-                "it needs one queue a port, not {}",
-                scheduler.kind()
-            )));
-        }
-        NotApplicable::unless(!matches!(policy, Policy::Abm { .. }), "it does not cover abm")?;
         Ok(Self {
             ports,
             buffer,
             wavelengths,
             timing,
             policy,
+            scheduler,
+            queues,
             queue_limit,
             reserved,
             batch_admission,

@@ -13,7 +13,7 @@ use crate::meter::{Halt, Meter};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Action {
     Nothing,
-    /// Begins a slot. Under unit service the oldest cells leave.
+    /// Begins a slot. Under unit service the cells that are next leave.
     Open,
     /// Draws GGeo service, one cell at a time.
     Serve,
@@ -78,6 +78,7 @@ pub(super) enum Event {
     },
     PushedOut {
         kind: usize,
+        queue: usize,
         priority: u32,
     },
 }
@@ -86,7 +87,7 @@ pub(super) enum Event {
 pub(super) enum Fate {
     /// Leaves in the slot of its arrival.
     Passed,
-    /// Joins the queue behind this many cells that stay.
+    /// Joins a port that has this many cells that stay.
     Held {
         behind: u32,
     },
@@ -166,7 +167,13 @@ impl<'a> Rules<'a> {
 
     /// The places that a port takes up.
     fn claim(&self, port: &Port) -> u32 {
-        port.length().max(self.pool.switch.reserved)
+        let switch = self.pool.switch;
+        if switch.queues == 1 || switch.reserved == 0 {
+            return port.length().max(switch.reserved);
+        }
+        let fed = 0..self.pool.kinds[port.kind].queues.len();
+        let borrowed = fed.map(|queue| port.queue(queue).length().saturating_sub(switch.reserved));
+        switch.reserved * switch.queues as u32 + borrowed.sum::<u32>()
     }
 
     /// The `n` that a policy sees.

@@ -1,9 +1,11 @@
 //! How large a chain will be, from sizes alone.
 
+mod class_queues;
+
 use super::batch;
 use super::policy::{Bounds, Rule};
 use super::pool::{Plan, Pool, Unit};
-use super::port::Server;
+use super::port::{QueueKind, Server};
 use super::process::Process;
 use super::tails::longest_run;
 use crate::analytic::Cost;
@@ -139,11 +141,11 @@ struct Queues {
 impl Queues {
     fn of(pool: &Pool<'_>) -> Self {
         let switch = pool.switch;
-        let fed = || pool.kinds.iter().filter(|kind| !kind.priorities.is_empty());
+        let fed = || pool.kinds.iter().filter(|kind| !kind.queues.is_empty());
         let ports: f64 = fed().map(|kind| f64::from(kind.ports)).sum();
         let (buffer, reserved) = (f64::from(switch.buffer), f64::from(switch.reserved));
         let total = buffer - reserved * (ports - 1.0).max(0.0) / 3.0;
-        let mut bounds = Bounds { ports, longest: switch.longest_queue.into(), total };
+        let mut bounds = Bounds { queues: ports, longest: switch.longest_queue.into(), total };
         if let Rule::Admission(rule) = &pool.rule {
             let classes: Vec<usize> = pool.streams.iter().map(|stream| stream.class).collect();
             rule.tighten(&mut bounds, switch, &classes);
@@ -160,6 +162,9 @@ impl Queues {
 
     /// The ways to fill the queues, up to symmetry, with `surplus` cells more than fit.
     fn count(&self, pool: &Pool<'_>, surplus: f64) -> f64 {
+        if pool.has_class_queues() {
+            return class_queues::count(pool, surplus);
+        }
         let limit =
             pool.switch.queue_limit.map_or(f64::INFINITY, f64::from) + f64::from(pool.switch.wavelengths - 1);
         let outgrows = pool.switch.policy.pushes_out() && !pool.sheds_surplus_early();
@@ -168,11 +173,11 @@ impl Queues {
         let total = (self.total + surplus).min(longest * self.ports) / unit;
         let counted = total.min(FINEST_TOTAL) as usize;
         let mut ways = vec![1.0];
-        for kind in pool.kinds.iter().filter(|kind| !kind.priorities.is_empty()) {
+        for kind in pool.kinds.iter() {
+            let Some(QueueKind { priorities, .. }) = kind.queues.first() else { continue };
             let mut own = partitions(kind.ports as usize, (longest / unit).round() as usize, counted);
-            if kind.priorities.len() > 1 {
-                let orders =
-                    |cells: usize| (kind.priorities.len() as f64).powf(cells as f64 * unit).min(1e100);
+            if priorities.len() > 1 {
+                let orders = |cells: usize| (priorities.len() as f64).powf(cells as f64 * unit).min(1e100);
                 own.iter_mut().enumerate().for_each(|(cells, ways)| *ways *= orders(cells));
             }
             ways = convolve(&ways, &own);

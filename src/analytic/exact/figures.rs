@@ -52,7 +52,8 @@ pub(super) fn point(plan: &Plan<'_>, tallies: &[Tally]) -> Point {
     if switch.has_one_pool {
         point.occupancy_distribution = padded(&tallies[0].occupancy, switch.capacity as usize + 1);
     }
-    if *switch.service == Service::Unit && !switch.policy.pushes_out() {
+    let keeps_order = !plan.pools.iter().any(Pool::reorders_cells);
+    if *switch.service == Service::Unit && !switch.policy.pushes_out() && keeps_order {
         books.add_delay_law(&mut point);
     }
     if books.underflows {
@@ -167,7 +168,9 @@ impl<'a> Books<'a> {
                     .filter(move |&(other, _)| other > index)
                     .map(move |(_, second)| (first, second))
             });
-            pairs.all(|(first, second)| pool.priority(first) != pool.priority(second) || agree(first, second))
+            pairs.all(|(first, second)| {
+                pool.mark(kind, first) != pool.mark(kind, second) || agree(first, second)
+            })
         };
         !self.pushes_out()
             || self.pools().all(|(pool, _)| (0..pool.kinds.len()).all(|kind| is_clear(pool, kind)))
@@ -178,6 +181,7 @@ impl<'a> Books<'a> {
             return Vec::new();
         }
         let plan = self.plan;
+        let knows_stays = !self.pushes_out() || plan.pools.iter().all(Pool::has_class_queues);
         let class_part = |class| {
             let account = self.account(|group| plan.groups[group].class == class);
             let Flows { passed, held, waits, pushed_out, .. } = account.flows;
@@ -186,7 +190,7 @@ impl<'a> Books<'a> {
                 (whole.occupancy.map(|cells| cells.value), per_port * plan.single.switch.ports as f64)
             } else {
                 // Little's law.
-                ((!self.pushes_out()).then_some(waits), passed + (held - pushed_out).max(0.0))
+                (knows_stays.then_some(waits), passed + (held - pushed_out).max(0.0))
             };
             self.metrics(&account, occupancy, throughput).into()
         };

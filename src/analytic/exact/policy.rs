@@ -1,5 +1,6 @@
 //! The buffer policies, one file each. They share nothing with the simulator's.
 
+mod abm;
 mod dynamic_threshold;
 mod longest_queue_drop;
 mod partial_sharing;
@@ -8,7 +9,7 @@ mod random_pushout;
 mod rule;
 mod tail_drop;
 
-pub(super) use rule::{Bounds, Exposed, Offer, Rule, Victims};
+pub(super) use rule::{Bounds, Exposed, Offer, OtherQueues, Rule, Victims};
 
 use crate::scenario::Policy;
 
@@ -19,7 +20,7 @@ pub(super) fn rule(policy: &Policy) -> Rule<'_> {
             Rule::admission(partial_sharing::PartialSharing { thresholds })
         }
         Policy::DynamicThreshold { alpha } => Rule::admission(dynamic_threshold::DynamicThreshold { alpha }),
-        Policy::Abm { .. } => unreachable!("the view refuses it"),
+        Policy::Abm { alpha, congested } => Rule::admission(abm::Abm { alpha, congested: *congested }),
         Policy::RandomPushout => Rule::pushout(random_pushout::RandomPushout),
         Policy::LongestQueueDrop => Rule::pushout(longest_queue_drop::LongestQueueDrop),
         Policy::PriorityPushout { priorities } => {

@@ -1,14 +1,16 @@
 //! A scenario reduced to pools: the kinds of port and of traffic that share one buffer.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use rustc_hash::FxHashMap;
 
 use super::policy::{self, Rule};
-use super::port::{AIMED_STREAMS, PortKind, Server};
+use super::port::{AIMED_STREAMS, LONGEST_CLASS_QUEUE, MOST_QUEUES, PortKind, QueueKind, Server};
 use super::process::{Process, table_entries};
-use super::tails;
+use super::{scheduler, tails};
 use crate::analytic::NotApplicable;
 use crate::analytic::view::{Single, Switch};
-use crate::scenario::{Distribution, Group, Service};
+use crate::scenario::{Distribution, Group, Scheduler, Service};
 
 const MOST_SENDERS: usize = 64;
 /// Each pool has its own copy of the sources; this bounds the numbers in all the copies.
@@ -178,18 +180,52 @@ impl<'a> Pool<'a> {
             pool.add_sender(index, group, members, lumping)?;
         }
         for (kind, ports) in members.iter().enumerate() {
-            let mut priorities: Vec<u32> =
-                pool.feeders(kind).map(|(_, stream)| pool.priority(stream)).collect();
-            priorities.sort_unstable();
-            priorities.dedup();
-            pool.kinds.push(PortKind { ports: ports.count, server: ports.server, priorities });
+            let queues = pool.queues_of(kind)?;
+            pool.kinds.push(PortKind { ports: ports.count, server: ports.server, queues });
         }
         let sizes = pool.senders.iter().map(|sender| match &pool.streams[sender.stream].unit {
             Unit::Cell | Unit::Aimed(_) => (sender.inputs, &Distribution::Constant(1)),
             Unit::Batch(size) => (sender.inputs, size),
         });
         pool.most_cells = if switch.is_continuous { 1 } else { tails::most_cells(sizes) };
+        let surplus = if switch.policy.pushes_out() { pool.most_cells } else { 0 };
+        let longest = (switch.buffer + surplus).min(switch.queue_limit.unwrap_or(u32::MAX));
+        if pool.reorders_cells() && longest > LONGEST_CLASS_QUEUE {
+            return Err(NotApplicable::because(format!(
+                "it takes at most {LONGEST_CLASS_QUEUE} cells in the queue of a class"
+            )));
+        }
         Ok(pool)
+    }
+
+    /// The queues that get cells at ports of a kind. The others do nothing but own places.
+    fn queues_of(&self, kind: usize) -> Result<Vec<QueueKind>, NotApplicable> {
+        let mut by_class = BTreeMap::<usize, BTreeSet<u32>>::new();
+        for (_, stream) in self.feeders(kind) {
+            let class = if self.has_class_queues() { stream.class } else { 0 };
+            by_class.entry(class).or_default().insert(self.priority(stream));
+        }
+        if by_class.len() > MOST_QUEUES {
+            return Err(NotApplicable::because(format!(
+                "it takes at most {MOST_QUEUES} classes with queues of their own at one port"
+            )));
+        }
+        let have_rivals = by_class.len() > 1;
+        let queue = |(class, priorities)| {
+            let turn_length =
+                if have_rivals { scheduler::turn_length(self.switch.scheduler, class)? } else { None };
+            Ok(QueueKind { class, priorities: Vec::from_iter(priorities), turn_length })
+        };
+        by_class.into_iter().map(queue).collect()
+    }
+
+    pub(super) fn has_class_queues(&self) -> bool {
+        *self.switch.scheduler != Scheduler::Fifo
+    }
+
+    /// Whether some port has cells in several queues, so that one can overtake another.
+    pub(super) fn reorders_cells(&self) -> bool {
+        self.kinds.iter().any(|kind| kind.queues.len() > 1)
     }
 
     fn add_sender(
@@ -247,10 +283,16 @@ impl<'a> Pool<'a> {
         }
     }
 
+    /// All that the state keeps of a stream's cell at a port of a kind: its queue and its priority.
+    pub(super) fn mark(&self, kind: usize, stream: &Stream) -> (usize, u32) {
+        (self.kinds[kind].queue_of(stream.class), self.priority(stream))
+    }
+
     /// Whether a queue that outgrows the buffer is sure to be cut back, with no effect on which other
     /// cells stay. Its surplus can then be refused at once.
     pub(super) fn sheds_surplus_early(&self) -> bool {
         matches!(&self.rule, Rule::Pushout(rule) if rule.sheds_surplus_early())
-            || matches!(&self.kinds[..], [PortKind { ports: 1, priorities, .. }] if priorities.len() <= 1)
+            || matches!(&self.kinds[..], [PortKind { ports: 1, queues, .. }]
+                if queues.iter().map(|queue| queue.priorities.len()).sum::<usize>() <= 1)
     }
 }

@@ -4,13 +4,38 @@ use crate::scenario::GGeo;
 
 /// How many on-off and incast groups a port keeps count of.
 pub(super) const AIMED_STREAMS: usize = 4;
+/// How many of a port's queues may get cells, and how long each of several may grow within a slot.
+pub(super) const MOST_QUEUES: usize = 8;
+pub(super) const LONGEST_CLASS_QUEUE: u32 = u16::MAX as u32;
 
 /// Ports that nothing tells apart.
 pub(super) struct PortKind {
     pub(super) ports: u32,
     pub(super) server: Server,
-    /// The priorities of the cells that it can hold, rising. With several, their order is in the state.
+    /// Those that get cells, by rising class.
+    pub(super) queues: Vec<QueueKind>,
+}
+
+pub(super) struct QueueKind {
+    /// 0 if it takes every class.
+    pub(super) class: usize,
+    /// The priorities of the cells that it can hold, rising. Only a port's sole queue has several, and
+    /// their order is then in the state.
     pub(super) priorities: Vec<u32>,
+    /// The cells that it may send in one turn, if queues take turns.
+    pub(super) turn_length: Option<u32>,
+}
+
+impl PortKind {
+    /// Where the cells of `class` wait, if it gets any.
+    pub(super) fn queue_of(&self, class: usize) -> usize {
+        self.queues.iter().rposition(|queue| queue.class <= class).unwrap_or(0)
+    }
+
+    /// A queue too long for its labels to fit has billions of orders, and is refused for that.
+    fn label_bits(&self) -> u32 {
+        self.queues.first().map_or(0, |queue| queue.priorities.len().next_power_of_two().trailing_zeros())
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -28,17 +53,58 @@ pub(super) struct Port {
     pub(super) held: u32,
     /// Cells that keep their places while they leave, under arrivals-first.
     pub(super) leaving: u32,
+    /// The parts of those two that are in each queue after the first, which has the rest.
+    pub(super) later_held: LaterQueues,
+    pub(super) later_leaving: LaterQueues,
+    /// Under round robin: the queue whose turn it is, and the cells that it has sent in that turn.
+    pub(super) turn: u8,
+    pub(super) sent_in_turn: u32,
     pub(super) gate: Gate,
     /// The batch that is being offered is for this port.
     pub(super) receiving: bool,
     /// On the continuous clock: its only cell is the arrival that is being judged.
     pub(super) just_started: bool,
-    /// For each held cell, oldest in the lowest bits, an index into [`PortKind::priorities`].
+    /// For each held cell, oldest in the lowest bits, an index into [`QueueKind::priorities`].
     pub(super) labels: u64,
     /// Inputs whose burst is for this port.
     pub(super) bursts: [u16; AIMED_STREAMS],
     /// Cells for this port that are still to be offered in this slot.
     pub(super) aimed: [u16; AIMED_STREAMS],
+}
+
+/// A count for each queue but the first, packed so that it is quick to hash and to compare.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct LaterQueues([u64; 2]);
+
+impl LaterQueues {
+    fn count(self, queue: usize, total: u32) -> u32 {
+        match queue {
+            0 if self == Self::default() => total,
+            0 => total - (1..MOST_QUEUES).map(|later| self.count(later, total)).sum::<u32>(),
+            _ => u32::from((self.0[queue / 4] >> (queue % 4 * 16)) as u16),
+        }
+    }
+
+    fn plus(mut self, queue: usize, cells: i64) -> Self {
+        if queue > 0 {
+            self.0[queue / 4] = self.0[queue / 4].wrapping_add_signed(cells << (queue % 4 * 16));
+        }
+        self
+    }
+}
+
+/// The cells of one queue, as [`Port`] has them for all.
+#[derive(Clone, Copy)]
+pub(super) struct Queue {
+    pub(super) held: u32,
+    pub(super) leaving: u32,
+}
+
+impl Queue {
+    /// As a policy sees it.
+    pub(super) fn length(self) -> u32 {
+        self.held + self.leaving
+    }
 }
 
 /// What a port can still send in this slot. GGeo service has no memory, so it is drawn cell by cell.
@@ -62,6 +128,10 @@ impl Port {
             kind,
             held: 0,
             leaving: 0,
+            later_held: LaterQueues::default(),
+            later_leaving: LaterQueues::default(),
+            turn: 0,
+            sent_in_turn: 0,
             gate: Gate::SHUT,
             receiving: false,
             just_started: false,
@@ -71,35 +141,53 @@ impl Port {
         }
     }
 
-    /// The queue's length as a policy sees it.
+    /// The cells that take up places.
     pub(super) fn length(&self) -> u32 {
         self.held + self.leaving
     }
 
-    pub(super) fn with_cell(self, kind: &PortKind, priority: u32) -> Self {
-        let label = kind.priorities.partition_point(|&lower| lower < priority) as u64;
+    pub(super) fn queue(&self, queue: usize) -> Queue {
+        Queue {
+            held: self.later_held.count(queue, self.held),
+            leaving: self.later_leaving.count(queue, self.leaving),
+        }
+    }
+
+    pub(super) fn with_cell(self, kind: &PortKind, queue: usize, priority: u32) -> Self {
+        let label = kind.queues[queue].priorities.partition_point(|&lower| lower < priority) as u64;
         Self {
             held: self.held + 1,
-            labels: self.labels | label.unbounded_shl(self.held * label_bits(kind)),
+            later_held: self.later_held.plus(queue, 1),
+            labels: self.labels | label.unbounded_shl(self.held * kind.label_bits()),
             ..self
         }
     }
 
-    /// Removes `count` held cells, the first of which has `position` cells ahead of it.
-    pub(super) fn without_cells(self, kind: &PortKind, position: u32, count: u32) -> Self {
-        let bits = label_bits(kind);
+    /// Removes `count` held cells from `queue`, the first of which has `position` cells ahead of it.
+    pub(super) fn without_cells(self, kind: &PortKind, queue: usize, position: u32, count: u32) -> Self {
+        let bits = kind.label_bits();
         let ahead = self.labels & !u64::MAX.unbounded_shl(position * bits);
         let behind = self.labels.unbounded_shr((position + count) * bits);
-        Self { held: self.held - count, labels: ahead | behind.unbounded_shl(position * bits), ..self }
+        Self {
+            held: self.held - count,
+            later_held: self.later_held.plus(queue, -i64::from(count)),
+            labels: ahead | behind.unbounded_shl(position * bits),
+            ..self
+        }
     }
 
-    pub(super) fn priority_at(&self, kind: &PortKind, position: u32) -> u32 {
-        let bits = label_bits(kind);
-        kind.priorities[(self.labels.unbounded_shr(position * bits) & ((1 << bits) - 1)) as usize]
+    pub(super) fn with_leaving(self, queue: usize, count: u32) -> Self {
+        let later_leaving = self.later_leaving.plus(queue, count.into());
+        Self { leaving: self.leaving + count, later_leaving, ..self }
     }
-}
 
-/// A queue too long for its labels to fit has billions of orders, and is refused for that.
-fn label_bits(kind: &PortKind) -> u32 {
-    kind.priorities.len().next_power_of_two().trailing_zeros()
+    pub(super) fn without_leaving(self) -> Self {
+        Self { leaving: 0, later_leaving: LaterQueues::default(), ..self }
+    }
+
+    pub(super) fn priority_at(&self, kind: &PortKind, queue: usize, position: u32) -> u32 {
+        let bits = kind.label_bits();
+        let label = self.labels.unbounded_shr(position * bits) & ((1 << bits) - 1);
+        kind.queues[queue].priorities[label as usize]
+    }
 }

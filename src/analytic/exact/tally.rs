@@ -8,7 +8,7 @@ use super::actions::{Action, Effects, Event, Fate};
 use super::graph::Graph;
 use super::pool::Pool;
 use super::population::ByPopulation;
-use super::port::Server;
+use super::port::{Port, Server};
 use crate::meter::{
     Halt, Meter,
     price::{ALLOCATION, LOOKUP},
@@ -20,7 +20,8 @@ use crate::numeric::Stationary;
 pub(super) struct Flows {
     pub(super) passed: f64,
     pub(super) held: f64,
-    /// The waits that the held cells face, summed. Push-out cuts them short.
+    /// The waits that the held cells face, summed; push-out cuts them short. With queues by class, the
+    /// times for which they do stay, summed.
     pub(super) waits: f64,
     pub(super) refused: f64,
     pub(super) blocked_batches: f64,
@@ -57,12 +58,12 @@ impl Flows {
 
 pub(super) struct Tally {
     /// By kind and stream, over all ports of the kind. The state does not say which stream a held cell
-    /// came from, so one that is pushed out is booked to the first that could have brought it.
+    /// came from, so what is known only of held cells is booked to the first that could have brought them.
     pub(super) flows: Vec<Vec<Flows>>,
     /// By kind, the law of one port's queue.
     pub(super) queues: Vec<Vec<f64>>,
     pub(super) occupancy: Vec<f64>,
-    /// Under unit service, the cells per slot that face each delay.
+    /// Under unit service and if none is overtaken, the cells per slot that face each delay.
     pub(super) delays: Vec<f64>,
     pub(super) boundary_states: usize,
     pub(super) all_states: usize,
@@ -101,6 +102,19 @@ impl Tally {
             for (port, count) in &ports {
                 let share = f64::from(*count) / f64::from(graph.rules.pool.kinds[port.kind].ports);
                 add_at(&mut self.queues[port.kind], port.held, law[state] * share);
+                if graph.rules.pool.has_class_queues() {
+                    self.add_stays(graph.rules.pool, port, law[state] * f64::from(*count));
+                }
+            }
+        }
+    }
+
+    /// A cell's wait hangs on later arrivals, so it is counted slot by slot, which is Little's law.
+    fn add_stays(&mut self, pool: &Pool<'_>, port: &Port, ports: f64) {
+        for (index, queue) in pool.kinds[port.kind].queues.iter().enumerate() {
+            if let Some((stream, _)) = pool.feeders(port.kind).find(|(_, stream)| stream.class == queue.class)
+            {
+                self.flows[port.kind][stream].waits += ports * f64::from(port.queue(index).held);
             }
         }
     }
@@ -141,8 +155,8 @@ impl Tally {
             }
             Event::Offered { kind, stream, fate: Fate::Held { behind } } => {
                 let server = pool.kinds[kind].server;
-                self.flows[kind][stream] +=
-                    Flows { held: rate, waits: rate * wait(server, behind), ..Flows::default() };
+                let waits = if pool.has_class_queues() { 0.0 } else { rate * wait(server, behind) };
+                self.flows[kind][stream] += Flows { held: rate, waits, ..Flows::default() };
                 if let Server::Unit(cells) = server {
                     add_at(&mut self.delays, behind / cells + 1, rate);
                 }
@@ -151,9 +165,9 @@ impl Tally {
                 self.flows[kind][stream] += Flows { refused: rate, can_lose: true, ..Flows::default() };
             }
             Event::Blocked { kind, stream } => self.flows[kind][stream].blocked_batches += rate,
-            Event::PushedOut { kind, priority } => {
+            Event::PushedOut { kind, queue, priority } => {
                 if let Some((stream, _)) =
-                    pool.feeders(kind).find(|(_, stream)| pool.priority(stream) == priority)
+                    pool.feeders(kind).find(|(_, stream)| pool.mark(kind, stream) == (queue, priority))
                 {
                     self.flows[kind][stream] +=
                         Flows { pushed_out: rate, can_lose: true, ..Flows::default() };

@@ -1,3 +1,4 @@
+mod class_queues;
 mod identities;
 mod known_values;
 mod limits;

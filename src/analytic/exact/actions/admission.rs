@@ -2,7 +2,7 @@
 
 use super::{Change, Effects, Event, Fate, Ports, Rules, Then, choose};
 use crate::analytic::exact::batch::{Delivery, Sizes};
-use crate::analytic::exact::policy::{Offer, Rule};
+use crate::analytic::exact::policy::{Offer, OtherQueues, Rule};
 use crate::analytic::exact::pool::Unit;
 use crate::analytic::exact::port::{Gate, Port, Server};
 use crate::analytic::exact::tails::longest_run;
@@ -10,15 +10,18 @@ use crate::scenario::{BatchAdmission, GGeo, Timing};
 
 /// An arrival at one port.
 #[derive(Clone, Copy)]
-struct Arrival {
+struct Arrival<'p> {
     stream: usize,
-    /// Where the port is among the pool's.
+    /// The pool's ports as it finds them, and where its own is among them.
+    ports: &'p Ports,
     index: usize,
+    /// Among those of its port.
+    queue: usize,
     /// The places that all other ports take up.
     elsewhere: u32,
 }
 
-impl Arrival {
+impl Arrival<'_> {
     fn record(&self, port: &Port, fate: Fate, cells: f64, effects: &mut Effects) {
         effects.events.push((Event::Offered { kind: port.kind, stream: self.stream, fate }, cells));
     }
@@ -34,6 +37,12 @@ impl Arrival {
 }
 
 impl Rules<'_> {
+    fn arrival<'p>(&self, stream: usize, ports: &'p Ports, index: usize, claimed: u32) -> Arrival<'p> {
+        let port = &ports[index].0;
+        let queue = self.pool.kinds[port.kind].queue_of(self.pool.streams[stream].class);
+        Arrival { stream, ports, index, queue, elsewhere: claimed - self.claim(port) }
+    }
+
     pub(super) fn offer(&self, stream: usize, ports: &Ports, effects: &mut Effects) {
         let claimed = self.claimed(ports);
         let traffic = &self.pool.streams[stream];
@@ -45,7 +54,7 @@ impl Rules<'_> {
             if let Unit::Aimed(counter) = traffic.unit {
                 port.aimed[counter] -= 1;
             }
-            let arrival = Arrival { stream, index, elsewhere: claimed - self.claim(&port) };
+            let arrival = self.arrival(stream, ports, index, claimed);
             for (fate, after, chance) in self.fates(arrival, port) {
                 match fate {
                     Fate::Refused => arrival.block(&port, chosen * chance, chosen * chance, effects),
@@ -62,7 +71,7 @@ impl Rules<'_> {
             unreachable!("only batches are delivered, and only after they are addressed")
         };
         let port = ports[index].0;
-        let arrival = Arrival { stream, index, elsewhere: self.claimed(ports) - self.claim(&port) };
+        let arrival = self.arrival(stream, ports, index, self.claimed(ports));
         match (delivery, port.gate, self.pool.kinds[port.kind].server) {
             (&Delivery::CellByCell { last }, ..) => self.deliver_one_cell(arrival, port, last, effects),
             (_, Gate::Fresh | Gate::Running, Server::GGeo(law)) => {
@@ -72,7 +81,7 @@ impl Rules<'_> {
         }
     }
 
-    fn deliver_one_cell(&self, arrival: Arrival, port: Port, last: f64, effects: &mut Effects) {
+    fn deliver_one_cell(&self, arrival: Arrival<'_>, port: Port, last: f64, effects: &mut Effects) {
         for (fate, after, chance) in self.fates(arrival, port) {
             if fate == Fate::Refused {
                 // Nothing changes for the cells behind it, so they are refused too.
@@ -102,7 +111,7 @@ impl Rules<'_> {
         }
     }
 
-    fn deliver_at_once(&self, arrival: Arrival, before: Port, sizes: &Sizes, effects: &mut Effects) {
+    fn deliver_at_once(&self, arrival: Arrival<'_>, before: Port, sizes: &Sizes, effects: &mut Effects) {
         let is_whole = self.pool.switch.batch_admission == BatchAdmission::Whole;
         let (mut port, mut accepted) = (before, Vec::new());
         arrival.finish(port, sizes.exactly[0], effects);
@@ -132,7 +141,7 @@ impl Rules<'_> {
     }
 
     /// What can become of one cell: its fate, the port afterwards, and the chance.
-    fn fates(&self, arrival: Arrival, port: Port) -> impl Iterator<Item = (Fate, Port, f64)> {
+    fn fates(&self, arrival: Arrival<'_>, port: Port) -> impl Iterator<Item = (Fate, Port, f64)> {
         let switch = self.pool.switch;
         let admitted = self.admits(arrival, &port);
         let may_pass = admitted || switch.timing == Timing::ReceiveFirst;
@@ -145,34 +154,36 @@ impl Rules<'_> {
             }
             let priority = self.pool.priority(&self.pool.streams[arrival.stream]);
             let just_started = port.held == 0 && switch.is_continuous && switch.policy.pushes_out();
-            let longer = Port { just_started, ..port.with_cell(&self.pool.kinds[port.kind], priority) };
-            (Fate::Held { behind: port.held }, longer, stays)
+            let longer = port.with_cell(&self.pool.kinds[port.kind], arrival.queue, priority);
+            (Fate::Held { behind: port.held }, Port { just_started, ..longer }, stays)
         });
         passed.into_iter().chain(stayed)
     }
 
-    fn admits(&self, arrival: Arrival, port: &Port) -> bool {
+    fn admits(&self, arrival: Arrival<'_>, port: &Port) -> bool {
         let switch = self.pool.switch;
-        let (length, claimed) = (port.length(), arrival.elsewhere + self.claim(port));
+        let (length, claimed) = (port.queue(arrival.queue).length(), arrival.elsewhere + self.claim(port));
         let class = self.pool.streams[arrival.stream].class;
+        let Arrival { ports, index, queue, .. } = arrival;
+        let others = OtherQueues { kinds: &self.pool.kinds, ports, index, queue };
         if length < switch.reserved {
             return true;
         }
         switch.queue_limit.is_none_or(|limit| length < limit)
             && match &self.pool.rule {
-                Rule::Admission(rule) => rule.admits(switch, Offer { class, length, claimed }),
+                Rule::Admission(rule) => rule.admits(switch, Offer { class, length, claimed, others }),
                 Rule::Pushout(_) => true,
             }
     }
 
     /// Keeps the states finite under push-out, by losing at once what would be lost anyway.
-    fn is_worth_holding(&self, arrival: Arrival, port: &Port) -> bool {
-        let switch = self.pool.switch;
+    fn is_worth_holding(&self, arrival: Arrival<'_>, port: &Port) -> bool {
+        let (switch, length) = (self.pool.switch, port.queue(arrival.queue).length());
         if self.pool.sheds_surplus_early() {
-            port.length() < switch.buffer
+            length < switch.buffer
         } else {
-            port.length() < switch.reserved
-                || arrival.elsewhere + port.length() < switch.buffer + self.pool.most_cells
+            length < switch.reserved
+                || arrival.elsewhere + self.claim(port) < switch.buffer + self.pool.most_cells
         }
     }
 

@@ -21,14 +21,15 @@ impl Rules<'_> {
         };
         victims.retain(|cells| cells.rank == lowest);
         let total: f64 = victims.iter().map(|cells| cells.weight).sum();
-        for Victims { index, position, weight, .. } in victims {
+        for Victims { index, queue, position, weight, .. } in victims {
             let port = ports[index].0;
             let kind = &self.pool.kinds[port.kind];
-            let event = Event::PushedOut { kind: port.kind, priority: port.priority_at(kind, position) };
+            let priority = port.priority_at(kind, queue, position);
+            let event = Event::PushedOut { kind: port.kind, queue, priority };
             effects.events.push((event, weight / total));
             effects.lead_to(
                 weight / total,
-                Change::One(index, port.without_cells(kind, position, 1)),
+                Change::One(index, port.without_cells(kind, queue, position, 1)),
                 Then::Repeat,
             );
         }
@@ -40,10 +41,13 @@ impl Rules<'_> {
         let mut victims = Vec::with_capacity(ports.len());
         for (index, (port, count)) in ports.iter().enumerate() {
             let in_service = u32::from(switch.is_continuous && !port.just_started);
-            let positions = switch.reserved.saturating_sub(port.leaving).max(in_service)..port.held;
-            if !positions.is_empty() {
-                let (kind, count) = (&self.pool.kinds[port.kind], f64::from(*count));
-                rule.add_victims(&Exposed { index, count, port, kind, positions }, &mut victims);
+            let (kind, count) = (&self.pool.kinds[port.kind], f64::from(*count));
+            for queue in 0..kind.queues.len() {
+                let cells = port.queue(queue);
+                let positions = switch.reserved.saturating_sub(cells.leaving).max(in_service)..cells.held;
+                if !positions.is_empty() {
+                    rule.add_victims(&Exposed { index, count, port, kind, queue, positions }, &mut victims);
+                }
             }
         }
         victims
@@ -51,7 +55,6 @@ impl Rules<'_> {
 }
 
 /// A port at the end of a slot.
-fn close(_: &Rules<'_>, mut port: Port) -> Port {
-    (port.gate, port.leaving, port.just_started) = (Gate::SHUT, 0, false);
-    port
+fn close(_: &Rules<'_>, port: Port) -> Port {
+    Port { gate: Gate::SHUT, just_started: false, ..port.without_leaving() }
 }

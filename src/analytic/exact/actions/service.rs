@@ -2,6 +2,7 @@
 
 use super::{Change, Effects, Ports, Rules, Then};
 use crate::analytic::exact::port::{Gate, Port, Server};
+use crate::analytic::exact::scheduler;
 use crate::scenario::Timing;
 
 /// A port at the start of a slot.
@@ -45,8 +46,19 @@ impl Rules<'_> {
     }
 
     fn send(&self, port: Port, cells: u32) -> Port {
-        let leaving = if self.pool.switch.timing == Timing::ArrivalsFirst { port.leaving + cells } else { 0 };
-        Port { leaving, ..port.without_cells(&self.pool.kinds[port.kind], 0, cells) }
+        let kind = &self.pool.kinds[port.kind];
+        let keeps_places = self.pool.switch.timing == Timing::ArrivalsFirst;
+        let from_queue = |port: Port, queue, cells| {
+            port.without_cells(kind, queue, 0, cells)
+                .with_leaving(queue, if keeps_places { cells } else { 0 })
+        };
+        if kind.queues.len() <= 1 {
+            return from_queue(port, 0, cells);
+        }
+        (0..cells).fold(port, |port, _| {
+            let (queue, port) = scheduler::choose(kind, port);
+            from_queue(port, queue, 1)
+        })
     }
 
     /// The chances that the port can send one more cell in this slot, and that it cannot.

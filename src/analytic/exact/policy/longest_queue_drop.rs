@@ -10,7 +10,7 @@ impl Pushout for LongestQueueDrop {
     }
 
     fn add_victims(&self, queue: &Exposed<'_>, victims: &mut Vec<Victims>) {
-        victims.push(queue.tail(-i64::from(queue.port.length())));
+        victims.push(queue.tail(-i64::from(queue.length())));
     }
 
     fn sheds_surplus_early(&self) -> bool {

@@ -8,12 +8,12 @@ pub(super) struct PartialSharing<'a> {
 }
 
 impl Admission for PartialSharing<'_> {
-    fn admits(&self, _switch: &Switch<'_>, offer: Offer) -> bool {
+    fn admits(&self, _switch: &Switch<'_>, offer: Offer<'_>) -> bool {
         offer.claimed < self.thresholds[offer.class]
     }
 
     fn tighten(&self, bounds: &mut Bounds, switch: &Switch<'_>, classes: &[usize]) {
         let highest = classes.iter().map(|&class| self.thresholds[class]).max().unwrap_or(0);
-        bounds.total = bounds.total.min(f64::from(highest).max(f64::from(switch.reserved) * bounds.ports));
+        bounds.total = bounds.total.min(f64::from(highest).max(f64::from(switch.reserved) * bounds.queues));
     }
 }

@@ -12,10 +12,10 @@ impl Pushout for PriorityPushout<'_> {
     }
 
     fn add_victims(&self, queue: &Exposed<'_>, victims: &mut Vec<Victims>) {
-        if let [only] = queue.kind.priorities[..] {
+        if let [only] = *queue.priorities() {
             victims.push(queue.all(only.into()));
         } else {
-            let cell = |position| queue.at(position, queue.port.priority_at(queue.kind, position).into());
+            let cell = |position| queue.at(position, queue.priority_at(position).into());
             victims.extend(queue.positions.clone().map(cell));
         }
     }

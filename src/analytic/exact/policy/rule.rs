@@ -23,7 +23,7 @@ impl<'a> Rule<'a> {
 /// A policy that judges each cell as it arrives, and never lets the buffer overflow.
 pub(in crate::analytic::exact) trait Admission {
     /// Is not asked of a cell that has a reserved place, or meets the queue limit.
-    fn admits(&self, switch: &Switch<'_>, offer: Offer) -> bool;
+    fn admits(&self, switch: &Switch<'_>, offer: Offer<'_>) -> bool;
 
     /// Lowers `bounds` to what cells of `classes` can reach. Only the estimate of the cost rests on it.
     fn tighten(&self, _bounds: &mut Bounds, _switch: &Switch<'_>, _classes: &[usize]) {}
@@ -43,28 +43,65 @@ pub(in crate::analytic::exact) trait Pushout {
 
 /// A cell that asks for a place.
 #[derive(Clone, Copy)]
-pub(in crate::analytic::exact) struct Offer {
+pub(in crate::analytic::exact) struct Offer<'a> {
     pub(in crate::analytic::exact) class: usize,
     /// Of its queue.
     pub(in crate::analytic::exact) length: u32,
     /// The places of the pool that are taken or reserved: `n`.
     pub(in crate::analytic::exact) claimed: u32,
+    pub(in crate::analytic::exact) others: OtherQueues<'a>,
 }
 
-/// About the most cells that some ports hold.
+/// The queues of a pool, as seen from one of them.
+#[derive(Clone, Copy)]
+pub(in crate::analytic::exact) struct OtherQueues<'a> {
+    pub(in crate::analytic::exact) kinds: &'a [PortKind],
+    /// With the number that are in each state. The one queue may have grown since.
+    pub(in crate::analytic::exact) ports: &'a [(Port, u32)],
+    /// Where its port is among those, and where it is at its port.
+    pub(in crate::analytic::exact) index: usize,
+    pub(in crate::analytic::exact) queue: usize,
+}
+
+impl OtherQueues<'_> {
+    /// The class of the one queue; 0 if it takes every class.
+    pub(super) fn own_class(&self) -> usize {
+        self.kinds[self.ports[self.index].0.kind].queues[self.queue].class
+    }
+
+    /// The class and the length of each other queue at its port.
+    pub(super) fn at_its_port(&self) -> impl Iterator<Item = (usize, u32)> {
+        let port = &self.ports[self.index].0;
+        let others =
+            self.kinds[port.kind].queues.iter().enumerate().filter(|&(queue, _)| queue != self.queue);
+        others.map(|(queue, kind)| (kind.class, port.queue(queue).length()))
+    }
+
+    /// The lengths of its class's queues at the other ports, each with the number of such ports.
+    pub(super) fn of_its_class(&self) -> impl Iterator<Item = (u32, u32)> {
+        let class = self.own_class();
+        self.ports.iter().enumerate().filter_map(move |(index, (port, count))| {
+            let queue = self.kinds[port.kind].queues.iter().position(|queue| queue.class == class)?;
+            Some((port.queue(queue).length(), count - u32::from(index == self.index)))
+        })
+    }
+}
+
+/// About the most cells that some queues hold.
 pub(in crate::analytic::exact) struct Bounds {
-    pub(in crate::analytic::exact) ports: f64,
+    pub(in crate::analytic::exact) queues: f64,
     pub(in crate::analytic::exact) longest: f64,
     pub(in crate::analytic::exact) total: f64,
 }
 
-/// Ports in one state, which have cells that can be pushed out.
+/// A queue with cells that can be pushed out, at each of the ports that are in one state.
 pub(in crate::analytic::exact) struct Exposed<'a> {
     /// Where they are among the pool's.
     pub(in crate::analytic::exact) index: usize,
     pub(in crate::analytic::exact) count: f64,
     pub(in crate::analytic::exact) port: &'a Port,
     pub(in crate::analytic::exact) kind: &'a PortKind,
+    pub(in crate::analytic::exact) queue: usize,
     /// Of those cells, from the head of the queue. Never empty, and ends at the tail.
     pub(in crate::analytic::exact) positions: Range<u32>,
 }
@@ -72,6 +109,7 @@ pub(in crate::analytic::exact) struct Exposed<'a> {
 /// Cells that can be pushed out, all with the same result.
 pub(in crate::analytic::exact) struct Victims {
     pub(in crate::analytic::exact) index: usize,
+    pub(in crate::analytic::exact) queue: usize,
     pub(in crate::analytic::exact) position: u32,
     /// Those of the lowest rank go first, each in proportion to its weight.
     pub(in crate::analytic::exact) rank: i64,
@@ -79,9 +117,22 @@ pub(in crate::analytic::exact) struct Victims {
 }
 
 impl Exposed<'_> {
+    pub(super) fn length(&self) -> u32 {
+        self.port.queue(self.queue).length()
+    }
+
+    /// Those that its cells can have.
+    pub(super) fn priorities(&self) -> &[u32] {
+        &self.kind.queues[self.queue].priorities
+    }
+
+    pub(super) fn priority_at(&self, position: u32) -> u32 {
+        self.port.priority_at(self.kind, self.queue, position)
+    }
+
     /// The cell at `position` of each port.
     pub(super) fn at(&self, position: u32, rank: i64) -> Victims {
-        Victims { index: self.index, position, rank, weight: self.count }
+        Victims { index: self.index, queue: self.queue, position, rank, weight: self.count }
     }
 
     pub(super) fn tail(&self, rank: i64) -> Victims {

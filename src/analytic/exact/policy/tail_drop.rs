@@ -6,7 +6,7 @@ use crate::analytic::view::Switch;
 pub(super) struct TailDrop;
 
 impl Admission for TailDrop {
-    fn admits(&self, switch: &Switch<'_>, offer: Offer) -> bool {
+    fn admits(&self, switch: &Switch<'_>, offer: Offer<'_>) -> bool {
         offer.claimed < switch.buffer
     }
 }

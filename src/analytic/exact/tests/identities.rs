@@ -69,12 +69,12 @@ fn config(cases: u32) -> Config {
     }
 }
 
-const UNLUMPED: Lumping = Lumping { ports: false, groups: false, streams: false };
-const LUMPED: Lumping = Lumping { ports: true, groups: true, streams: true };
+pub(super) const UNLUMPED: Lumping = Lumping { ports: false, groups: false, streams: false };
+pub(super) const LUMPED: Lumping = Lumping { ports: true, groups: true, streams: true };
 
 /// Checks every figure of the switch, its ports and its classes that both points give.
 #[track_caller]
-fn assert_same(first: &Point, second: &Point) {
+pub(super) fn assert_same(first: &Point, second: &Point) {
     let parts =
         [(&first.ports, &second.ports), (&first.classes, &second.classes), (&first.inputs, &second.inputs)];
     let parts = parts.into_iter().flat_map(|(first, second)| first.iter().zip(second));
