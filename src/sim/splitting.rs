@@ -6,12 +6,14 @@
 //! 2^-l each. That is unbiased whatever the levels are; they decide only the variance.
 //!
 //! `backlog` reads a state as a number for each port, `importance` scores those, and `pilot` cuts the
-//! scores into levels.
+//! scores into levels. Where rules go by queue, `own_queue` adds numbers for each class, from its `headroom`.
 
 mod backlog;
 mod effective_bandwidth;
+mod headroom;
 mod importance;
 mod losses;
+mod own_queue;
 mod pilot;
 mod pool;
 mod rarity;

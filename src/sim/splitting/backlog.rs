@@ -2,9 +2,11 @@
 //!
 //! Bursts under way, busy inputs and cells at earlier hops all count, by what they are worth in cells.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::effective_bandwidth::Growth;
+use super::own_queue;
 use super::tail::{STEEPEST, Tail, TailFinder};
 use super::tier::{Flow, Tier, flows, keep_losable, tiers};
 use super::walker::Walker;
@@ -47,6 +49,8 @@ pub(super) struct Backlogs<'a> {
     sources: Vec<(usize, &'a Source, GroupTerms)>,
     /// By what [`Walker::held`] counts; empty if lengths tell all.
     held: Vec<Terms>,
+    /// By switch: where the lengths of its queues are added up, past all backlogs; nowhere if none is needed.
+    lengths: Vec<Range<usize>>,
 }
 
 /// One thing that a group's state holds, so many times.
@@ -151,13 +155,17 @@ impl<'a> Backlogs<'a> {
             scenario.switches().into_iter().zip(flows(&scenario.system, groups)).enumerate()
         {
             keep_losable(&scenario.system, groups, switch, &mut flows);
-            for tier in tiers(switch, &flows) {
+            let by_queue = own_queue::tiers(switch, &flows, &mut finder);
+            for tier in tiers(switch, &flows).into_iter().chain(by_queue) {
                 let mut by_port = vec![Vec::new(); switch.ports];
                 (flows.iter().filter(|flow| tier.favoured.contains(flow.class)))
                     .for_each(|flow| by_port[flow.port].push(*flow));
                 let (first, first_favoured, mut swings_widely) = (tails.len(), favoured.len(), false);
-                for (place, flows) in (first..).zip(&by_port) {
-                    let (tail, growths) = finder.find(switch, place - first, flows, tier.longest);
+                for (place, flows) in (first..).zip(&mut by_port) {
+                    let part = tier.own_queue.as_ref().map_or(1.0, |own| {
+                        own.rivalry.narrow(&mut finder, switch, place - first, tier.longest, flows)
+                    });
+                    let (tail, growths) = finder.find(switch, place - first, flows, tier.longest, part);
                     let mut usual = 0.0;
                     for (&flow, growth) in flows.iter().zip(growths) {
                         let group = &groups[flow.group];
@@ -184,13 +192,20 @@ impl<'a> Backlogs<'a> {
         }
         let sources =
             groups.iter().zip(terms).enumerate().map(|(index, (group, terms))| (index, &group.source, terms));
+        let mut held = held_terms(&scenario.system, &favoured, &tails);
         Self {
-            held: held_terms(&scenario.system, &favoured, &tails),
+            lengths: count_by_queue(scenario, groups, &sections, tails.len(), &mut held),
+            held,
             sources: sources.filter(|(.., terms)| terms.counted.len() + terms.aimed.len() > 0).collect(),
             sections,
             tails,
             origins,
         }
+    }
+
+    /// What [`Self::read`] writes to: the backlogs, and room to work in.
+    pub(super) fn blank(&self) -> Vec<f32> {
+        vec![0.0; self.lengths.last().map_or(self.tails.len(), |lengths| lengths.end)]
     }
 
     /// The tails of the ports that the tier's own cells go to, and the least decay among them.
@@ -204,11 +219,19 @@ impl<'a> Backlogs<'a> {
     #[inline(always)]
     pub(super) fn read(&self, walker: &dyn Walker, backlogs: &mut [f32]) {
         for Section { tier, switch, places } in &self.sections {
-            let worth = if tier.displaces { DISPLACEABLE_WORTH } else { 1.0 };
+            let worth = match tier {
+                Tier { own_queue: Some(_), .. } => 0.0,
+                Tier { displaces: true, .. } => DISPLACEABLE_WORTH,
+                Tier { .. } => 1.0,
+            };
             let ports = backlogs[places.clone()].iter_mut().zip(&self.origins[places.clone()]);
             for ((backlog, origin), &length) in ports.zip(walker.lengths(*switch)) {
                 *backlog = origin + worth * length as i32 as f32;
             }
+        }
+        let has_headroom = backlogs.len() > self.tails.len();
+        if has_headroom {
+            backlogs[self.tails.len()..].fill(0.0);
         }
         let mut add = |terms: Option<&Terms>, times: f32| {
             terms.into_iter().flatten().for_each(|&(place, worth)| backlogs[place as usize] += times * worth);
@@ -222,7 +245,51 @@ impl<'a> Backlogs<'a> {
         if !self.held.is_empty() {
             self.held.iter().zip(walker.held()).for_each(|(terms, cells)| add(Some(terms), *cells as f32));
         }
+        if has_headroom {
+            self.add_used_headroom(backlogs);
+        }
     }
+
+    fn add_used_headroom(&self, backlogs: &mut [f32]) {
+        for Section { tier, switch, places } in &self.sections {
+            let Some(own) = &tier.own_queue else { continue };
+            let (backlogs, lengths) = backlogs.split_at_mut(self.lengths[*switch].start);
+            own.headroom.of_each(&lengths[..self.lengths[*switch].len()], |port, cells| {
+                backlogs[places.start + port] += tier.longest as f32 - cells;
+            });
+        }
+    }
+}
+
+/// Makes `held` add up the lengths of the queues that `sections` need, from the place `first` on. Returns
+/// each switch's places.
+fn count_by_queue(
+    scenario: &Scenario,
+    groups: &[Group],
+    sections: &[Section],
+    mut first: usize,
+    held: &mut Vec<Terms>,
+) -> Vec<Range<usize>> {
+    let (starts, classes) = match &scenario.system {
+        System::Single(single) => (None, single.classes()),
+        System::Network(network) => (Some(network.first_hops()), network.classes()),
+    };
+    let mut places = Vec::new();
+    for (index, (switch, flows)) in
+        scenario.switches().iter().zip(flows(&scenario.system, groups)).enumerate()
+    {
+        let is_needed = sections.iter().any(|of| of.switch == index && of.tier.own_queue.is_some());
+        let counted = flows.iter().filter(|_| is_needed).map(|&Flow { group, port, class, hop, .. }| {
+            let count = starts.as_ref().map_or(port * classes + class, |starts| starts[group] + hop);
+            (count, port * switch.queues + if switch.has_class_queues() { class } else { 0 })
+        });
+        for (count, queue) in BTreeSet::from_iter(counted) {
+            add_term(held, count, first + queue, 1.0);
+        }
+        let end = first + if is_needed { switch.ports * switch.queues } else { 0 };
+        places.push(std::mem::replace(&mut first, end)..end);
+    }
+    places
 }
 
 /// What held cells are worth beyond their length.

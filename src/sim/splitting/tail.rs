@@ -61,13 +61,14 @@ impl<'a> TailFinder<'a> {
         Self { groups, twins: groups.iter().enumerate().map(twin).collect(), known: HashMap::new() }
     }
 
-    /// The tail of a port with these `flows` and so much `room`, and each flow's growth there.
+    /// The tail of these `flows` with so much `room` and this `part` of a port's time, and each one's growth.
     pub(super) fn find(
         &mut self,
         switch: &Switch,
         port: usize,
         flows: &[Flow],
         room: f64,
+        part: f64,
     ) -> (Tail, Vec<&Growth>) {
         let (groups, twins) = (self.groups, &self.twins);
         let inputs_of = |flow: &Flow| {
@@ -80,7 +81,8 @@ impl<'a> TailFinder<'a> {
         };
         let offered: f64 =
             flows.iter().map(|flow| groups[flow.group].rate().unwrap_or(0.0) * flow.share).sum();
-        let (service, mut inputs, mut shares) = (switch.service_rate(port), BTreeMap::new(), BTreeMap::new());
+        let (service, mut inputs, mut shares) =
+            (part * switch.service_rate(port), BTreeMap::new(), BTreeMap::new());
         for flow in flows {
             *inputs.entry(inputs_of(flow)).or_default() += groups[flow.group].inputs / inputs_of(flow).1;
             shares.insert(inputs_of(flow), flow.share);
@@ -95,7 +97,7 @@ impl<'a> TailFinder<'a> {
             let growth = |key: &Inputs, tilt| Growth::of(&groups[key.0].source, key.1, shares[key], tilt);
             let grows = |tilt: f64| {
                 let arrivals = inputs.iter().map(|(key, &times)| times as f64 * growth(key, tilt).rate);
-                arrivals.sum::<f64>() + service_growth(switch, port, tilt) > 0.0
+                arrivals.sum::<f64>() + part * service_growth(switch, port, tilt) > 0.0
             };
             let decay = crossing((LEAST_FALLS / room).min(STEEPEST), STEEPEST, 11, grows);
             (decay, inputs.keys().map(|key| (*key, growth(key, decay))).collect())

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::own_queue::OwnQueue;
 use crate::scenario::{Group, Hop, Policy, Service, Sharing, Switch, System, Timing};
 use crate::sim::switch::Classes;
 
@@ -69,6 +70,8 @@ pub(super) struct Tier {
     pub(super) longest: f64,
     /// The first cells of a queue, which are gone before the next arrivals or have places of their own.
     pub(super) harmless: f64,
+    /// With it, a port's backlog is the headroom that one of its queues has used up, and not its length.
+    pub(super) own_queue: Option<OwnQueue>,
 }
 
 /// A cell is lost once the places taken, and `own_weight` times its queue, reach `places`.
@@ -105,16 +108,17 @@ pub(super) fn keep_losable(system: &System, groups: &[Group], switch: &Switch, f
     }
     // A port then holds one slot's cells, while those of the slot before may still be leaving.
     let queue = 2.0 * f64::from(switch.wavelengths);
-    let pool = queue.max(switch.reserved.into()) * switch.ports_per_pool() as f64;
+    let owned_by_others = f64::from(switch.reserved) * (switch.queues - 1) as f64;
+    let pool = (queue.max(switch.reserved.into()) + owned_by_others) * switch.ports_per_pool() as f64;
     let is_roomy = switch.service == Service::Unit
-        && f64::from(switch.longest_queue()) >= queue
+        && f64::from(switch.longest_queue().min(switch.queue_limit.unwrap_or(u32::MAX))) >= queue
         && f64::from(switch.buffer) > switch.policy.ample_buffer(queue, pool, switch.buffer);
     let passes_on = |pool: &[f64]| is_roomy && pool.iter().all(|&cells| cells <= switch.wavelengths.into());
     let lossless = Vec::from_iter(offered.chunks(switch.ports_per_pool()).map(passes_on));
     flows.retain(|flow| !lossless[flow.port / switch.ports_per_pool()]);
 }
 
-/// The tiers of a switch that carries these `flows`.
+/// The tiers that go by the lengths of the ports, at a switch that carries these `flows`.
 pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
     let Switch {
         sharing,
@@ -128,6 +132,7 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
         // Neither moves a limit by more than a batch.
         batch_admission: _,
         service: _,
+        // These are for `own_queue`.
         scheduler: _,
         queues: _,
     } = *switch;
@@ -204,6 +209,7 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
             queue,
             longest,
             harmless: reserved.max(leaving).into(),
+            own_queue: None,
         }
     };
     kinds.into_iter().map(tier).collect()

@@ -103,7 +103,7 @@ impl<'a> Walk<'a> {
             walk: self,
             thresholds,
             walker: self.walkers.start(streams, self.stride),
-            backlogs: vec![0.0; self.backlogs.tails.len()],
+            backlogs: self.backlogs.blank(),
             scores: vec![0; causes],
             level: 0,
             floor: 0,
@@ -133,8 +133,8 @@ fn survey(
     [warmup, strides]: [u32; 2],
     cancel: &AtomicBool,
 ) -> Vec<f64> {
-    let mut now = vec![0.0; backlogs.tails.len()];
-    let mut means = vec![0.0; now.len()];
+    let mut now = backlogs.blank();
+    let mut means = vec![0.0; backlogs.tails.len()];
     if backlogs.sections.iter().all(|section| section.tier.pool.is_none()) {
         return means;
     }

@@ -1,0 +1,173 @@
+//! Tiers for a class whose own queue decides its loss.
+//!
+//! The length of a port says little of that: a low class may keep it long, while the queue of a high one
+//! is all but always short. What else takes up places may stay while that queue grows, or drain away.
+//! So there is a tier for the queue alone, one for it within its port, and one for it within the pool.
+
+use std::collections::BTreeSet;
+
+use super::headroom::{Discount, Headroom, Limit};
+use super::tail::TailFinder;
+use super::tier::{Flow, QueueLimit, Tier};
+use crate::scenario::{Policy, Scheduler, Switch, Timing};
+use crate::sim::switch::Classes;
+
+/// The least that a place in the pool counts, beside a reserved one. A pool that is usually full still
+/// has to be so when the queue reaches it.
+const LEAST_POOL_WORTH: f64 = 0.15;
+/// From this on, counting all places alike is good enough.
+const FULL_POOL_WORTH: f64 = 0.75;
+
+/// What a tier of one class's queues has beside the usual.
+#[derive(Clone)]
+pub(super) struct OwnQueue {
+    pub(super) headroom: Headroom,
+    pub(super) rivalry: Rivalry,
+}
+
+/// Who takes a port's time from a class.
+#[derive(Clone, Copy)]
+pub(super) struct Rivalry {
+    class: usize,
+    /// With the class itself.
+    rivals: Classes,
+    /// The share of a busy port that round robin promises it.
+    promised: Option<f64>,
+}
+
+impl Rivalry {
+    /// Keeps those of a port's `flows` that decide the tail of the class's queue, and returns the part of the
+    /// port's time that they have. The queue is no longer than it and its rivals together, nor than it
+    /// would be alone with its promised share; the tighter bound counts.
+    pub(super) fn narrow(
+        &self,
+        finder: &mut TailFinder<'_>,
+        switch: &Switch,
+        port: usize,
+        room: f64,
+        flows: &mut Vec<Flow>,
+    ) -> f64 {
+        flows.retain(|flow| self.rivals.contains(flow.class));
+        let Some(share) = self.promised else { return 1.0 };
+        let own = Vec::from_iter(flows.iter().copied().filter(|flow| flow.class == self.class));
+        let mut decay = |flows: &[Flow], part| finder.find(switch, port, flows, room, part).0.decay;
+        if decay(&own, share) <= decay(flows, 1.0) {
+            return 1.0;
+        }
+        *flows = own;
+        share
+    }
+
+    /// The decay of the flattest tail of a port, over that of the class's queues.
+    fn pool_worth(&self, finder: &mut TailFinder<'_>, switch: &Switch, flows: &[Flow]) -> f64 {
+        let (mut by_port, room) = (vec![Vec::new(); switch.ports], f64::from(switch.buffer.max(1)));
+        flows.iter().for_each(|flow| by_port[flow.port].push(*flow));
+        let (mut of_ports, mut of_queues) = (f64::INFINITY, f64::INFINITY);
+        for (port, mut flows) in by_port.into_iter().enumerate() {
+            of_ports = of_ports.min(finder.find(switch, port, &flows, room, 1.0).0.decay);
+            if flows.iter().any(|flow| flow.class == self.class) {
+                let part = self.narrow(finder, switch, port, room, &mut flows);
+                of_queues = of_queues.min(finder.find(switch, port, &flows, room, part).0.decay);
+            }
+        }
+        (of_ports / of_queues).max(LEAST_POOL_WORTH)
+    }
+}
+
+/// None if the lengths of the ports tell all.
+pub(super) fn tiers(switch: &Switch, flows: &[Flow], finder: &mut TailFinder<'_>) -> Vec<Tier> {
+    if !switch.goes_by_queue() {
+        return Vec::new();
+    }
+    let classes = BTreeSet::from_iter(flows.iter().map(|flow| flow.class));
+    classes.iter().flat_map(|&class| of_class(switch, flows, &classes, class, finder)).collect()
+}
+
+fn of_class(
+    switch: &Switch,
+    flows: &[Flow],
+    classes: &BTreeSet<usize>,
+    class: usize,
+    finder: &mut TailFinder<'_>,
+) -> Vec<Tier> {
+    let queue_of = |class: usize| if switch.has_class_queues() { class } else { 0 };
+    let queues = BTreeSet::from_iter(classes.iter().map(|&class| queue_of(class)));
+    let weight = |queue: usize| switch.scheduler.weight(queue) as f64;
+    let share = weight(queue_of(class)) / queues.iter().map(|&queue| weight(queue)).sum::<f64>();
+    let (rivals, promised) = match switch.scheduler {
+        Scheduler::Fifo => (Classes::ALL, None),
+        Scheduler::StrictPriority => ((0..=class).collect(), None),
+        Scheduler::WeightedRoundRobin { .. } | Scheduler::DeficitRoundRobin { .. } => {
+            (Classes::ALL, Some(share))
+        }
+    };
+    let rivalry = Rivalry { class, rivals, promised };
+    let is_held_up = switch.scheduler == Scheduler::StrictPriority && classes.first() != Some(&class);
+
+    let (queue, reserved) = (queue_of(class), switch.reserved as f32);
+    let headroom =
+        |limit, ports| Headroom { limit, queue, queues: switch.queues, ports, reserved, discount: None };
+    let (pool, is_plain) = pool_limit(switch, class, share);
+    let cells = headroom(pool, 1).most().min(switch.queue_limit.map_or(f32::MAX, |limit| limit as f32));
+    let mut headrooms = Vec::new();
+    if !is_plain || switch.queue_limit.is_some() {
+        headrooms.push(headroom(Limit::Length { cells, counted: [queue].into_iter().collect() }, 1));
+        headrooms.extend(is_held_up.then(|| headroom(Limit::Length { cells, counted: rivals }, 1)));
+    }
+    if !is_plain {
+        headrooms.extend((queues.len() > 1).then(|| headroom(pool, 1)));
+        headrooms.extend((switch.ports_per_pool() > 1).then(|| headroom(pool, switch.ports)));
+    }
+    if switch.reserved > 0 && matches!(pool, Limit::Threshold { .. }) {
+        let worth = rivalry.pool_worth(finder, switch, flows);
+        let sends_first = !is_held_up && switch.timing != Timing::ReceiveFirst;
+        let passing = if sends_first { switch.wavelengths as f32 } else { 0.0 };
+        let discount = Some(Discount { worth: worth as f32, passing });
+        let discounted = Headroom { discount, ..headroom(pool, switch.ports_per_pool()) };
+        headrooms.extend((worth < FULL_POOL_WORTH).then_some(discounted));
+    }
+
+    let mut reaches = vec![false; switch.ports];
+    flows.iter().filter(|flow| flow.class == class).for_each(|flow| reaches[flow.port] = true);
+    let tier = |headroom: Headroom| {
+        let longest = f64::from(headroom.most()).max(1.0);
+        Tier {
+            classes: [class].into_iter().collect(),
+            favoured: rivals,
+            displaces: false,
+            reaches: reaches.clone(),
+            pool: None,
+            queue: Some(QueueLimit::Full(longest)),
+            longest,
+            harmless: 0.0,
+            own_queue: Some(OwnQueue { headroom, rivalry }),
+        }
+    };
+    headrooms.into_iter().map(tier).collect()
+}
+
+/// What the policy holds `class` to, and whether that hangs on the total alone. `share` is what its queue
+/// has of a port at which all classes wait.
+fn pool_limit(switch: &Switch, class: usize, share: f64) -> (Limit, bool) {
+    let unowned = |places: u32| {
+        u64::from(places).saturating_sub(switch.reserved_by_port() * switch.ports_per_pool() as u64) as f32
+    };
+    let (places, owns_none) = (unowned(switch.buffer), switch.reserved == 0);
+    let full = |places, counted| Limit::Threshold { places, counted, own_weight: 0.0, congested: None };
+    let dynamic = |alpha: f64, congested| {
+        let own_weight = alpha.recip().min(1e6) as f32;
+        Limit::Threshold { places, counted: Classes::ALL, own_weight, congested }
+    };
+    match &switch.policy {
+        Policy::TailDrop | Policy::RandomPushout => (full(places, Classes::ALL), owns_none),
+        Policy::PartialSharing { thresholds } => (full(unowned(thresholds[class]), Classes::ALL), owns_none),
+        Policy::DynamicThreshold { alpha } => (dynamic(alpha[class], None), false),
+        // One cell of another class cuts its share, so the least share is never far off.
+        Policy::Abm { alpha, congested } => (dynamic(alpha[class] * share, Some(*congested as f32)), false),
+        Policy::LongestQueueDrop => (Limit::Longest { places }, false),
+        Policy::PriorityPushout { priorities } => {
+            let queues = 0..switch.queues.min(priorities.len());
+            (full(places, queues.filter(|&other| priorities[other] >= priorities[class]).collect()), false)
+        }
+    }
+}
