@@ -18,7 +18,7 @@ const FINEST_QUEUE: f64 = 128.0;
 const FINEST_TOTAL: f64 = 512.0;
 /// A chain is followed slot by slot only if no queue can be longer than this,
 const SHORT_QUEUE: u32 = 64;
-/// and no chance of leaving a phase, or of ending a service, is lower than this.
+/// and no chance of leaving a phase, of ending a service, or of a queue's being served, is lower than this.
 const SLOWEST_CHANCE: f64 = 1e-4;
 /// So few bursty inputs give the slot-to-slot matrix short rows, and the general solver is quicker.
 const FEW_INPUTS: usize = 4;
@@ -76,7 +76,7 @@ pub(super) fn slots_to_settle(pool: &Pool<'_>) -> Option<f64> {
         Server::GGeo(law) => law.sigma(),
         Server::Exponential(_) => 0.0,
     });
-    let slowest = services.fold(slowest_source, f64::min);
+    let slowest = services.fold(slowest_source, f64::min).min(class_queues::least_share(pool));
     let inputs: usize = pool.senders.iter().map(|sender| sender.inputs).sum();
     let longest = pool.switch.longest_queue;
     let suits =

@@ -1,10 +1,10 @@
-//! The ways to fill queues by class, up to the symmetry of ports.
+//! What queues by class add to a chain: the ways to fill them, up to symmetry, and slow modes.
 //!
 //! Ways are counted by the places that they borrow from the pool, as the coefficients of polynomials.
 
 use super::multisets;
 use crate::analytic::exact::policy::{Bounds, Rule};
-use crate::analytic::exact::pool::{Pool, Unit};
+use crate::analytic::exact::pool::{Pool, Sender, Unit};
 use crate::analytic::exact::port::PortKind;
 use crate::numeric::{add_scaled, convolve};
 use crate::scenario::Scheduler;
@@ -57,6 +57,28 @@ fn borrowed(pool: &Pool<'_>, classes: &[usize], queues: f64, shared: f64) -> f64
         rule.tighten(&mut bounds, pool.switch, classes);
     }
     (shared * bounds.total / buffer.max(1.0)).ceil().min(limit * queues)
+}
+
+/// The least share of a port's time that the other queues are sure to leave to one. A queue that is starved
+/// keeps its cells for so long that slot-by-slot iteration would seem to have settled when it has not.
+pub(super) fn least_share(pool: &Pool<'_>) -> f64 {
+    let of_kind = |(index, kind): (usize, &PortKind)| {
+        let [_, .., last] = &kind.queues[..] else { return 1.0 };
+        if let Some(shortest) = kind.queues.iter().filter_map(|queue| queue.turn_length).min() {
+            return f64::from(shortest) / turns(kind);
+        }
+        let cells = |sender: &Sender| {
+            let stream = &pool.streams[sender.stream];
+            let size = match &stream.unit {
+                _ if stream.class >= last.class => 0.0,
+                Unit::Cell | Unit::Aimed(_) => 1.0,
+                Unit::Batch(size) => size.mean(),
+            };
+            sender.inputs as f64 * sender.process.rate() * stream.shares[index] * size
+        };
+        1.0 - pool.senders.iter().map(cells).sum::<f64>() / f64::from(pool.switch.wavelengths)
+    };
+    pool.kinds.iter().enumerate().map(of_kind).fold(1.0, f64::min)
 }
 
 /// The states of a port's scheduler.
