@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use serde_json::Value;
 use slotwise::{Scenario, solve_with};
 
-use crate::generate::{continuous, seeded, slotted};
+use crate::generate::{by_queue, continuous, seeded, slotted};
 use crate::support::{assert_covers, figure, project, scenario, simulate_surely};
 
 #[test]
@@ -98,6 +98,15 @@ proptest! {
 
     #[test]
     fn slotted_simulation_agrees_with_the_exact_chain(text in slotted()) {
+        agree(&text, "run.slots")?;
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(150))]
+
+    #[test]
+    fn queues_by_class_and_abm_agree_with_the_exact_chain(text in by_queue()) {
         agree(&text, "run.slots")?;
     }
 }

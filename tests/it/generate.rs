@@ -1,4 +1,4 @@
-//! Random small scenarios, as TOML, over every switch kind, timing, policy and Markov source.
+//! Random small scenarios, as TOML, over every switch kind, timing, policy, scheduler and Markov source.
 
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -65,6 +65,66 @@ pub(crate) fn slotted() -> impl Strategy<Value = String> {
         };
         (select(&["DF", "AF", "receive-first"][..]), policy(places), limits(), groups(ports, source())).prop_map(move |(timing, policy, limits, traffic)| {
             format!("switch = {{ {shape}, ports = {ports}, timing = '{timing}', policy = {policy}{limits} }}\n{traffic}\n")
+        })
+    })
+}
+
+/// Two or three of three classes, each with a group of inputs, some of which miss a port.
+fn classes(ports: u32) -> impl Strategy<Value = String> {
+    let weights = select(&[[1, 1], [1, 1], [3, 1], [0, 1]][..]);
+    let used = select(vec![vec![0, 1], vec![0, 1], vec![1, 2], vec![2, 0], vec![0, 1, 2], vec![1, 0, 1]]);
+    (used, proptest::collection::vec((source(), 1..=2, weights), 3)).prop_map(move |(used, groups)| {
+        let group = |(class, (source, inputs, weights)): (&u32, &(String, i32, [u32; 2]))| {
+            let (inputs, weights) =
+                (if used.len() > 2 { 1 } else { *inputs }, &weights[2 - ports as usize..]);
+            format!("{{ {source}, inputs = {inputs}, class = {class}, destinations = {weights:?} }}")
+        };
+        format!("traffic = [{}]", Vec::from_iter(used.iter().zip(&groups).map(group)).join(", "))
+    })
+}
+
+/// Switches whose rules go by queue: every scheduler with every policy, and ABM with one queue a port.
+pub(crate) fn by_queue() -> impl Strategy<Value = String> {
+    const ABM: [&str; 2] = [
+        "{ kind = 'abm', alpha = [2, 0.7, 4], congested = 2 }",
+        "{ kind = 'abm', alpha = 3, congested = 1 }, batch_admission = 'whole'",
+    ];
+    let policy = select(
+        &[
+            "'tail-drop'",
+            "'tail-drop', batch_admission = 'whole'",
+            "'random-pushout'",
+            "'longest-queue-drop'",
+            "{ kind = 'priority-pushout', priorities = [0, 1, 0] }",
+            "{ kind = 'dynamic-threshold', alpha = [2, 0.7, 1] }",
+            "{ kind = 'partial-sharing', thresholds = [PLACES, 3, PLACES] }",
+            ABM[0],
+            ABM[1],
+        ][..],
+    );
+    let scheduler = select(
+        &[
+            "'strict-priority'",
+            "'strict-priority'",
+            "{ kind = 'weighted-round-robin', weights = [3, 1, 2] }",
+            "{ kind = 'weighted-round-robin', weights = [1, 1, 1] }",
+            "{ kind = 'deficit-round-robin', quanta = [1, 2, 1] }",
+        ][..],
+    );
+    let rules = prop_oneof![8 => (scheduler, policy), 1 => (Just("'fifo'"), select(&ABM[..]))];
+    let timing = select(&["DF", "AF", "receive-first"][..]);
+    (1..=2_u32, 0..4, 3..=5_u32, rules, timing, limits()).prop_flat_map(|(ports, kind, buffer, (scheduler, policy), timing, limits)| {
+        let pooled = if kind == 1 { 1 } else { ports };
+        // Each of three queues a port may own a place, and some are left to share.
+        let places = if limits.contains("reserved") { 3 * pooled + buffer - 3 } else { buffer };
+        let (shape, places) = match kind {
+            0 => (format!("kind = 'wdm', wavelengths = 2, delay_lines = {}", places.div_ceil(2)), places.next_multiple_of(2)),
+            1 => (format!("kind = 'output-fifo', buffer = {places}"), places),
+            _ => (format!("kind = 'shared-buffer', buffer = {places}"), places),
+        };
+        let policy = policy.replace("PLACES", &places.to_string());
+        classes(ports).prop_map(move |traffic| {
+            format!("switch = {{ {shape}, ports = {ports}, timing = '{timing}', scheduler = {scheduler}, policy = {policy}{limits} }}\n{traffic}\n")
         })
     })
 }

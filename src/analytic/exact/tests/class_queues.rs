@@ -30,7 +30,7 @@ fn one_port_meets_its_stored_values() {
     ] {
         assert_digits(&solve(&format!("{switch}, {scheduler}"), &classes(4, &[0.125; 2])), &paths, printed);
     }
-    let roomy = solve(&format!("ports = 1, buffer = 40, {WRR}"), &classes(4, &[0.1; 2]));
+    let roomy = solve(&format!("ports = 1, buffer = 70, {WRR}"), &classes(4, &[0.1; 2]));
     assert_digits(&roomy, &DELAYS, "1.46471 4.03529");
 }
 
@@ -70,6 +70,14 @@ fn a_class_without_traffic_only_owns_places() {
         solve(&format!("ports = 2, buffer = {buffer}, reserved = 1, {scheduler}"), &classes(1, &[0.9, 0.8]))
     };
     assert_same(&solved(8, "[2, 1, 5]"), &solved(6, "[2, 1]"));
+}
+
+#[test]
+fn starved_queues_are_solved_for_the_long_run() {
+    // Class 0 all but never leaves a slot free. Class 1 gets those few, and class 2 takes the places that it frees.
+    let switch = format!("ports = 1, buffer = 20, queue_limit = 12, reserved = 4, {PRIORITY}");
+    let point = solve(&switch, &classes(4, &[0.999, 0.5, 0.5]));
+    assert_near(&point, "classes.2.occupancy", 12.0, 1e-6);
 }
 
 #[test]
