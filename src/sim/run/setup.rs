@@ -101,6 +101,15 @@ impl<'a> Setup<'a> {
         }
     }
 
+    /// In wire time. A source of cells costs some time in every slot.
+    fn packets_per_slot(&self) -> f64 {
+        let packets = |group: &Group| match (&group.source, group.inputs as f64) {
+            (Source::Packets(source), inputs) => inputs * source.frequency() * source.burst.packets,
+            (_, inputs) => group.rate().unwrap_or(0.0).max(0.1 * inputs),
+        };
+        self.groups.iter().map(packets).sum()
+    }
+
     /// The work of simulating a slot (or a unit of time), in cells and ports handled.
     pub(super) fn work_per_slot(&self) -> f64 {
         let rate = |group: &Group| group.rate().unwrap_or(0.0);
@@ -114,13 +123,7 @@ impl<'a> Setup<'a> {
                     .max(1e-3 / self.slot_time())
             }
             System::Single(single) if single.switch.wires().is_some() => {
-                let packets = |group: &Group| match &group.source {
-                    Source::Packets(source) => {
-                        group.inputs as f64 * source.frequency() * source.burst.packets
-                    }
-                    _ => rate(group).max(0.1 * group.inputs as f64),
-                };
-                (3.0 * single.groups.iter().map(packets).sum::<f64>()).max(1e-2)
+                (3.0 * self.packets_per_slot()).max(1e-2)
             }
             System::Single(single) => {
                 let inputs: usize = single.groups.iter().map(independent_inputs).sum();
@@ -158,7 +161,7 @@ impl<'a> Setup<'a> {
             Kernel::LengthsWithCells => 40.0 + sources + 14.0 * self.work_per_slot(),
             Kernel::Cells if self.scenario.single().is_some() => 60.0 + sources + 17.0 * self.work_per_slot(),
             Kernel::Cells => sources + 40.0 * self.layout.switches.len() as f64 + 6.0 * self.work_per_slot(),
-            Kernel::Packets => return 15e-9 * self.work_per_slot(),
+            Kernel::Packets => return 50e-9 * self.packets_per_slot().max(1e-6),
             Kernel::Events => 20.0 * self.work_per_slot(),
         };
         // Queues that outgrow their histograms are counted more slowly.

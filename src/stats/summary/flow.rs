@@ -85,10 +85,20 @@ impl FlowSummary {
         }
     }
 
+    /// 1 unless the flow is of packets.
+    fn cells_per_packet(&self) -> f64 {
+        if self.byte_loss.denominator > 0.0 {
+            self.loss.denominator / self.batch_loss.denominator
+        } else {
+            1.0
+        }
+    }
+
     /// The prior in batches, of the size that blocked ones were seen to lose.
     fn of_batches(&self, prior: Prior) -> Prior {
         let blocked = self.batch_loss.numerator;
-        let cells = if blocked >= 10.0 { (self.loss.numerator / blocked).max(1.0) } else { 1.0 };
+        let cells =
+            if blocked >= 10.0 { (self.loss.numerator / blocked).max(1.0) } else { self.cells_per_packet() };
         Prior { episode: (prior.episode / cells).max(1.0), floor: 0.0, ..prior }
     }
 
@@ -101,16 +111,10 @@ impl FlowSummary {
     ) -> Option<Estimate> {
         let replayed = reading.evidence.counts == Counts::Replayed;
         let cells = prior.burst.max(reading.evidence.rare_burst.delayed);
-        // Where packets are delayed, and not cells, a burst is so many of them.
-        let each = if self.byte_loss.denominator > 0.0 {
-            self.loss.denominator / self.batch_loss.denominator
-        } else {
-            1.0
-        };
         let found = self.delays.percentile(
             share,
             reading.level,
-            if replayed { 0.0 } else { (cells / each).max(1.0) },
+            if replayed { 0.0 } else { (cells / self.cells_per_packet()).max(1.0) },
         )?;
         let value = found.value as f64 * reading.tick;
         let Some(low) = found.low else { return Some(Estimate::plain(value)) };
