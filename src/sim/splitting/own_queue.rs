@@ -2,7 +2,8 @@
 //!
 //! The length of a port says little of that: a low class may keep it long, while the queue of a high one
 //! is all but always short. What else takes up places may stay while that queue grows, or drain away.
-//! So there is a tier for the queue alone, one for it within its port, and one for it within the pool.
+//! So there is a tier for the queue alone, one for it within its port, and one for it within the pool; and one
+//! in which each cell counts by how rare it is, if that differs much.
 
 use std::collections::BTreeSet;
 
@@ -12,10 +13,10 @@ use super::tier::{Flow, QueueLimit, Tier};
 use crate::scenario::{Policy, Scheduler, Switch, Timing};
 use crate::sim::switch::Classes;
 
-/// The least that a place in the pool counts, beside a reserved one. A pool that is usually full still
+/// The least that a place in the pool counts, beside one in the queue. A pool that is usually full still
 /// has to be so when the queue reaches it.
 const LEAST_POOL_WORTH: f64 = 0.15;
-/// From this on, counting all places alike is good enough.
+/// A smaller discount than this is not worth a score.
 const FULL_POOL_WORTH: f64 = 0.75;
 
 /// What a tier of one class's queues has beside the usual.
@@ -118,11 +119,15 @@ fn of_class(
         headrooms.extend((queues.len() > 1).then(|| headroom(pool, 1)));
         headrooms.extend((switch.ports_per_pool() > 1).then(|| headroom(pool, switch.ports)));
     }
-    if switch.reserved > 0 && matches!(pool, Limit::Threshold { .. }) {
-        let worth = rivalry.pool_worth(finder, switch, flows);
+    if let Limit::Threshold { own_weight, .. } = pool
+        && (own_weight > 0.0 || switch.reserved > 0)
+    {
+        // Headroom itself counts the others' cells for 1 / (1 + own_weight).
+        let worth = rivalry.pool_worth(finder, switch, flows) * f64::from(1.0 + own_weight);
+        let own = if own_weight > 0.0 { cells } else { reserved };
         let sends_first = !is_held_up && switch.timing != Timing::ReceiveFirst;
         let passing = if sends_first { switch.wavelengths as f32 } else { 0.0 };
-        let discount = Some(Discount { worth: worth as f32, passing });
+        let discount = Some(Discount { worth: worth as f32, own, passing });
         let discounted = Headroom { discount, ..headroom(pool, switch.ports_per_pool()) };
         headrooms.extend((worth < FULL_POOL_WORTH).then_some(discounted));
     }
