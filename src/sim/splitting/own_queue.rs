@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 
 use super::headroom::{Discount, Headroom, Limit};
 use super::tail::TailFinder;
-use super::tier::{Flow, QueueLimit, Tier};
+use super::tier::{Flow, OwnQueue, QueueLimit, Rivalry, Tier};
 use crate::scenario::{Policy, Scheduler, Switch, Timing};
 use crate::sim::switch::Classes;
 
@@ -18,23 +18,6 @@ use crate::sim::switch::Classes;
 const LEAST_POOL_WORTH: f64 = 0.15;
 /// A smaller discount than this is not worth a score.
 const FULL_POOL_WORTH: f64 = 0.75;
-
-/// What a tier of one class's queues has beside the usual.
-#[derive(Clone)]
-pub(super) struct OwnQueue {
-    pub(super) headroom: Headroom,
-    pub(super) rivalry: Rivalry,
-}
-
-/// Who takes a port's time from a class.
-#[derive(Clone, Copy)]
-pub(super) struct Rivalry {
-    class: usize,
-    /// With the class itself.
-    rivals: Classes,
-    /// The share of a busy port that round robin promises it.
-    promised: Option<f64>,
-}
 
 impl Rivalry {
     /// Keeps those of a port's `flows` that decide the tail of the class's queue, and returns the part of the

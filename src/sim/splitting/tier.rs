@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::own_queue::OwnQueue;
+use super::headroom::Headroom;
 use crate::scenario::{Group, Hop, Policy, Service, Sharing, Switch, System, Timing};
 use crate::sim::switch::Classes;
 
@@ -72,6 +72,23 @@ pub(super) struct Tier {
     pub(super) harmless: f64,
     /// With it, a port's backlog is the headroom that one of its queues has used up, and not its length.
     pub(super) own_queue: Option<OwnQueue>,
+}
+
+/// What a tier of one class's queues has beside the usual.
+#[derive(Clone)]
+pub(super) struct OwnQueue {
+    pub(super) headroom: Headroom,
+    pub(super) rivalry: Rivalry,
+}
+
+/// Who takes a port's time from a class.
+#[derive(Clone, Copy)]
+pub(super) struct Rivalry {
+    pub(super) class: usize,
+    /// With the class itself.
+    pub(super) rivals: Classes,
+    /// The share of a busy port that round robin promises it.
+    pub(super) promised: Option<f64>,
 }
 
 /// A cell is lost once the places taken, and `own_weight` times its queue, reach `places`.
