@@ -9,7 +9,7 @@ use crate::scenario::grammar::{SCENARIO, Shape};
 use crate::scenario::node::Node;
 use crate::scenario::{Scenario, ScenarioFile, examples, json_schema};
 
-/// From the reader's refusals that rest on figures, on counting or on names, which the schema cannot know.
+/// From the reader's refusals that rest on figures, on units, on counting or on names, which the schema cannot know.
 const BEYOND_THE_SCHEMA: &[&str] = &[
     "is out of range",
     "the probabilities sum to",
@@ -30,6 +30,9 @@ const BEYOND_THE_SCHEMA: &[&str] = &[
     "there is no class named",
     "an incast of cells",
     "they go with a list of",
+    "with packets, ",
+    "packets need the size",
+    "`traffic.sizes.kind`: missing",
 ];
 
 /// Where one of these is swept, only the reader knows which other keys are needed.
