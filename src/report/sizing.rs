@@ -50,8 +50,12 @@ impl SizedPoint {
     fn blocks(&self) -> Vec<Block> {
         let verdict = match (&self.answer, &self.obstacle) {
             (Some(answer), _) => {
-                let thresholds = answer.settings.iter().filter(|(key, _)| key.ends_with("thresholds"));
-                let with: String = thresholds.map(|(key, value)| format!(", with {key} = {value}")).collect();
+                // With units, a value does not show which of several sources it belongs to.
+                let names_sources = answer.amount.is_some() && answer.settings.len() > 1;
+                let is_shown =
+                    |key: &str| key.ends_with("thresholds") || (names_sources && !key.starts_with("switch"));
+                let shown = answer.settings.iter().filter(|(key, _)| is_shown(key));
+                let with: String = shown.map(|(key, value)| format!(", with {key} = {value}")).collect();
                 let value = match (&answer.amount, self.value_in) {
                     (Some(amount), Some(things)) => format!("{amount} ({} {things})", answer.value),
                     (Some(amount), None) => format!("{amount} ({})", answer.value),

@@ -24,7 +24,7 @@ use crate::analytic::Model;
 use crate::metrics::sizing::{Measured, SizedPoint, Sizing};
 use crate::metrics::{Estimate, Metric, Point, Results};
 use crate::progress::Progress;
-use crate::scenario::{Scenario, ScenarioFile};
+use crate::scenario::{Scenario, ScenarioFile, limits};
 use crate::sim::Simulation;
 use crate::trace;
 use goal::Outcome;
@@ -77,7 +77,21 @@ impl Target {
                 .get(&Self { measure: Measure::Loss, ..*self }.path())
                 .filter(|loss| loss.value > 1.0 - 1e-12)
         };
-        point.get(&self.path()).or_else(|| nothing_sent().map(|_| Estimate::plain(0.0)))
+        let found = point.get(&self.path()).or_else(|| self.starved_in(point));
+        found.or_else(|| nothing_sent().map(|_| Estimate::plain(0.0)))
+    }
+
+    /// The least delay of a class that holds cells and sends none: the time for which a run held one.
+    fn starved_in(&self, point: &Point) -> Option<Estimate> {
+        let metrics = &point.classes.get(self.class.filter(|_| !self.is_loss())?)?.metrics;
+        let held = Some(metrics.occupancy?.value).filter(|&held| held > 0.0)?;
+        let least = point.run.as_ref().map_or(limits::SLOTS as f64, |run| held.min(1.0) * run.slots);
+        (metrics.throughput?.value == 0.0).then_some(Estimate {
+            value: least,
+            low: Some(least),
+            high: None,
+            unresolved: true,
+        })
     }
 
     fn held_against(&self, found: Estimate, scenario: &Scenario) -> Measured {

@@ -153,6 +153,33 @@ fn a_starved_class_has_no_plausible_delay() {
     assert_eq!(figure(&point, "classes.0.delay").value, 1.0);
     let point = briefly(&switch(keys, &traffic(1.0), 50_000));
     assert!(warns(&point, "class 1 is starved") && point.get("classes.1.delay").is_none());
+    assert!(figure(&point, "delay").unresolved);
+}
+
+#[test]
+fn size_takes_no_comfort_from_a_starved_class_or_from_large_packets() {
+    let desk = Desk::empty();
+    let write = |source: [&str; 2], keys: &str| {
+        let switch =
+            "kind = 'shared-buffer', ports = 1, line_rate = '100 Gb/s', cell_size = 208, buffer = 3000";
+        let groups = format!("{{ inputs = 4, {} }}, {{ inputs = 4, class = 1, {} }}", source[0], source[1]);
+        desk.write("s.toml", format!("switch = {{ {switch}, {keys} }}\ntraffic = [{groups}]"));
+    };
+    // Class 0 alone fills the port from a load of 0.25 on.
+    for source in ["kind = 'bernoulli'", "kind = 'packets', sizes = 188"] {
+        let groups = [0.1, 0.05].map(|load| format!("{source}, load = {load}"));
+        write([&groups[0], &groups[1]], "queue_limit = 100, scheduler = 'strict-priority'");
+        let sized = desk.json("size s.toml --vary load --class-delay 1=500 --model simulation --effort 0.5");
+        let load = sized["points"][0]["answer"]["value"].as_f64().unwrap();
+        assert!((0.1..0.25).contains(&load), "{load}");
+    }
+    // A buffer of 40 cells shuts out the large packets, which are 1.8% of all, and so meets this.
+    write(
+        ["kind = 'packets', sizes = 64, load = 0.05", "kind = 'packets', sizes = 9000, load = 0.1"],
+        "queue_limit = 44",
+    );
+    let ran = desk.run("size s.toml --packet-loss 0.02 --effort 0.5");
+    assert!(ran.code == Some(0) || ran.err.contains("does not show it to be impossible"), "{}", ran.err);
 }
 
 #[test]

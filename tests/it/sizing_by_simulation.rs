@@ -30,6 +30,7 @@ fn assert_safe_and_within(point: &Value, truth: f64, share: f64) {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn answers_are_on_the_safe_side_of_the_exact_ones_and_near_them() {
     let desk = Desk::new();
     let queue = "output-fifo.toml --set switch.ports=1 --set traffic.inputs=4 --set traffic.load=0.2375";

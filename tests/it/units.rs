@@ -192,7 +192,7 @@ fn class_names_stay_text() {
 fn check_says_what_units_come_to() {
     assert_shows(
         &Desk::new().succeed("check incast-100g.toml"),
-        // 16 inputs at 0.6 and 16 at 0.01, over 32 ports.
+        // 16 inputs at 0.6 and 16 at 0.02, over 32 ports.
         &["slot 16.64 ns", "buffer 60,494 cells, 12,582,752 B", "queues a port 8", "load of a port 0.31 of"],
     );
     let desk = desk_with(

@@ -198,6 +198,7 @@ fn mistakes_in_a_suite_are_refused() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn validation_resumes_from_its_checkpoint() {
     let desk = Desk::empty();
     let arguments = "validate classics --quick --out out --checkpoint work --format json";

@@ -76,11 +76,6 @@ pub(super) fn starvation(setup: &Setup<'_>, starved: &[Starved], point: &mut Poi
             "class {name} is starved, and was still taking over the buffer, so all figures are unresolved; set a much longer `warmup`, or bound its queues with `queue_limit`"
         ));
     }
-    if starved.iter().all(|starved| point.classes[starved.class].metrics.delay.is_none()) {
-        return Some(format!(
-            "class {name} is starved: it holds cells and sent none, so it has no delay, and the other delays leave it out"
-        ));
-    }
     let is_starved = |class: usize| starved.iter().any(|starved| starved.class == class);
     let doubt = |point: &mut Point| {
         let classes = point.classes.iter_mut().enumerate();
@@ -95,6 +90,11 @@ pub(super) fn starvation(setup: &Setup<'_>, starved: &[Starved], point: &mut Poi
     };
     doubt(point);
     point.switches.iter_mut().for_each(doubt);
+    if point.classes[class].metrics.delay.is_none() {
+        return Some(format!(
+            "class {name} is starved: it holds cells and sent none, so it has no delay, and the overall delay is unresolved"
+        ));
+    }
     Some(format!(
         "class {name} is nearly starved: at some port its cells wait longer than this run can show, so its delay and the overall delay are unresolved; set a much longer `warmup`"
     ))

@@ -47,10 +47,17 @@ fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Targe
         && axis.place(failing.step) == *axis.places().end()
     {
         let unmet = failing.unmet(targets);
-        if judge.knob.shifts_service() && !edge.scanned && targets.iter().any(|target| target.class.is_some())
-        {
+        let favours = if judge.knob.sorts_packets() {
+            Some("with packets of several sizes a smaller buffer can favour the small ones")
+        } else {
+            (judge.knob.shifts_service()
+                && !edge.scanned
+                && targets.iter().any(|target| target.class.is_some()))
+            .then_some("with queues by class a smaller buffer can favour a class")
+        };
+        if let Some(favours) = favours {
             let reason = format!(
-                "{unmet} was met by no value that was tried: it still fails at {place}, {at_end}; with queues by class a smaller buffer can favour a class, so that does not show it to be impossible"
+                "{unmet} was met by no value that was tried: it still fails at {place}, {at_end}; {favours}, so that does not show it to be impossible"
             );
             return Outcome::NotFound(reason, edge.failing);
         }
@@ -165,7 +172,7 @@ pub(super) fn loosest(
     Ok(match at_least.filter(|judged| judged.verdict(&delays) == Verdict::Fails) {
         Some(judged) if knob.shifts_service() => Outcome::NotFound(
             format!(
-                "{} fails at {}, the least that the loss targets allow; a larger buffer lengthens delay as a rule, but with queues by class not always, so that does not show it to be impossible",
+                "{} fails at {}, below which the loss targets fail; a larger buffer lengthens delay as a rule, but with queues by class not always, so that does not show it to be impossible",
                 judged.unmet(&delays),
                 knob.describe(least)
             ),
@@ -245,9 +252,10 @@ pub(super) fn best_threshold(
                 format!("even with the {near_end} threshold")
             } else {
                 format!(
-                    "{} needs a threshold of at {} {step}",
+                    "{} needs a threshold of at {} {}",
                     in_words(&easier, knob.scenario),
-                    if greatest { "most" } else { "least" }
+                    if greatest { "most" } else { "least" },
+                    knob.amount(step).unwrap_or(step.to_string())
                 )
             };
             return Ok(Outcome::Impossible(

@@ -1,5 +1,6 @@
 //! The quantity that `size` turns, as whole steps along which the loss falls.
 
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use serde_json::Number;
@@ -9,7 +10,7 @@ use super::notation::Notation;
 use super::search::edge_of_validity;
 use super::{burst, load};
 use crate::metrics::sizing::Range;
-use crate::scenario::{Distribution, Measure, Scenario, Source, Switch, limits};
+use crate::scenario::{Distribution, Measure, Pattern, Scenario, Source, Switch, limits};
 use crate::sim::Forecast;
 use crate::study::StudyError;
 
@@ -173,6 +174,23 @@ impl<'a> Knob<'a> {
     /// that is served before it.
     pub(super) fn shifts_service(&self) -> bool {
         self.vary == Vary::Buffer && self.switches.iter().any(|switch| switch.has_class_queues())
+    }
+
+    /// Whether a smaller buffer can lower a loss, by shutting out large packets in favour of small ones.
+    pub(super) fn sorts_packets(&self) -> bool {
+        let lengths = |&(source, _): &(&Source, usize)| match source {
+            Source::Packets(packets) => match packets.pattern {
+                Pattern::Trains { ref sizes, .. } => {
+                    sizes.iter().map(|size| packets.framing.cells(size.bytes)).collect()
+                }
+                Pattern::Incast { size, .. } => vec![packets.framing.cells(size)],
+            },
+            // Its sizes are not known here.
+            Source::Trace(trace) if trace.wire.is_some() => vec![1, 2],
+            _ => vec![1],
+        };
+        let lengths = BTreeSet::from_iter(self.scenario.sources().iter().flat_map(lengths));
+        self.vary == Vary::Buffer && lengths.len() > 1
     }
 
     /// Whether a larger buffer can cost a class its protection: once `queue_limit` turns cells away
