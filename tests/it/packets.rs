@@ -173,12 +173,13 @@ fn size_takes_no_comfort_from_a_starved_class_or_from_large_packets() {
         let load = sized["points"][0]["answer"]["value"].as_f64().unwrap();
         assert!((0.1..0.25).contains(&load), "{load}");
     }
-    // A buffer of 40 cells shuts out the large packets, which are 1.8% of all, and so meets this.
-    write(
-        ["kind = 'packets', sizes = 64, load = 0.05", "kind = 'packets', sizes = 9000, load = 0.1"],
-        "queue_limit = 44",
-    );
-    let ran = desk.run("size s.toml --packet-loss 0.02 --effort 0.5");
+    // A buffer of 40 cells shuts out the large packets, and the small ones then lose nothing.
+    let groups = [
+        "kind = 'packets', sizes = 64, load = 0.1",
+        "kind = 'packets', sizes = 9000, load = 0.25, burst = '50 kB'",
+    ];
+    write(groups, "queue_limit = 500");
+    let ran = desk.run("size s.toml --class-loss 0=0.001 --effort 0.5");
     assert!(ran.code == Some(0) || ran.err.contains("does not show it to be impossible"), "{}", ran.err);
 }
 
