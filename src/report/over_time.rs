@@ -127,8 +127,7 @@ impl OverTime {
                 .into_iter()
                 .chain(step.queues.iter().copied());
             let spreads = spreads.flat_map(|spread| {
-                let [deviation, ..] = csv::triple(spread.deviation.map(Estimate::plain));
-                csv::triple(Some(spread.mean)).into_iter().chain([deviation])
+                csv::triple(Some(spread.mean)).into_iter().chain([csv::full(spread.deviation)])
             });
             table.row(
                 [step.slot.to_string()]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Destinations;
+use super::{Destinations, limits};
 
 /// What a packet of some bytes takes of memory and of time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +31,11 @@ impl Framing {
     /// The longest run, with its warm-up.
     pub(crate) fn most_slots(self) -> u64 {
         Self::LAST_TICK / self.ticks_per_slot()
+    }
+
+    /// The longest warm-up, and the longest measurement after it.
+    pub(crate) fn longest_phase(self) -> u64 {
+        limits::SLOTS.min(self.most_slots() / 2)
     }
 
     pub(crate) fn cells(self, bytes: u32) -> u32 {

@@ -87,6 +87,11 @@ impl Switch {
         }
     }
 
+    /// Whether the ports send whole packets.
+    pub(crate) fn carries_packets(&self) -> bool {
+        self.wires().is_some_and(|wires| wires.carry_packets)
+    }
+
     pub(crate) fn has_class_queues(&self) -> bool {
         self.scheduler != Scheduler::Fifo
     }

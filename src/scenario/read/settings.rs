@@ -48,7 +48,7 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
     };
     table.forbid(other_key, "this key belongs to the other clock", &help)?;
     let wires = single.and_then(|single| single.switch.wires());
-    let most_slots = wires.map_or(limits::SLOTS, |wires| limits::SLOTS.min(wires.framing.most_slots() / 2));
+    let most_slots = wires.map_or(limits::SLOTS, |wires| wires.framing.longest_phase());
     let length = |key, least: u64| -> Checked<Option<Length>> {
         let read = |field: Field<'_>| match events_per_time {
             Some(rate) => field.number(least as f64 * 1e-3 / rate..=limits::SLOTS as f64 / rate),

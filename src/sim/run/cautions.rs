@@ -70,7 +70,7 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
 pub(super) fn starvation(setup: &Setup<'_>, starved: &[Starved], point: &mut Point) -> Option<String> {
     let Starved { class, is_growing } =
         *starved.iter().find(|starved| starved.is_growing).or(starved.first())?;
-    let name = setup.scenario.class_names.get(class).cloned().unwrap_or(class.to_string());
+    let name = setup.scenario.class_label(class);
     if is_growing {
         return Some(format!(
             "class {name} is starved, and was still taking over the buffer, so all figures are unresolved; set a much longer `warmup`, or bound its queues with `queue_limit`"

@@ -28,7 +28,7 @@ pub(super) fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
         longest_delay: longest_delay(switch),
         with_batches: false,
         with_class_queues: switch.has_class_queues(),
-        with_packets: switch.wires().is_some_and(|wires| wires.carry_packets),
+        with_packets: switch.carries_packets(),
         with_utilization: switch.service != Service::Unit,
     };
     let (switches, circuits, tick) = match &scenario.system {

@@ -1,5 +1,6 @@
 //! Follows replications from an empty switch, step by step.
 
+use super::point::WORK_BETWEEN_CHECKS;
 use super::setup::Setup;
 use super::simulation::Simulation;
 use crate::metrics::Results;
@@ -18,8 +19,6 @@ use crate::trace;
 const USUAL_ENTRIES: u64 = 200_000;
 const MOST_ENTRIES: u64 = 2_000_000;
 const USUAL_STEPS: u64 = 10_000;
-/// Between two looks at the interrupt flag.
-const WORK_BETWEEN_CHECKS: f64 = 4e6;
 
 /// What one replication holds, and has been offered and lost in this step.
 struct Counter {

@@ -20,7 +20,7 @@ use crate::sim::splitting::{Span, Thresholds, Walk};
 use crate::stats::{Summary, Tally, next_replications};
 
 /// Cells and ports handled between two looks at the interrupt flag.
-const WORK_BETWEEN_CHECKS: f64 = 4e6;
+pub(super) const WORK_BETWEEN_CHECKS: f64 = 4e6;
 
 /// One point of a sweep, being run.
 pub(super) struct Job<'a> {

@@ -84,6 +84,10 @@ impl Variability {
             bursts: vec![Burst::geometric(cells, duration, frequency)],
             phase_memory: 0.0,
         };
+        let incast = |variance, cells: f64, duration| {
+            let event = Burst { overshoot: cells / 2.0, ..Burst::geometric(cells, duration, rate / cells) };
+            Self { clump: cells, memory: duration, bursts: vec![event], ..smooth(variance) }
+        };
         let two_state =
             |chain: &TwoState| rate * (1.0 - chain.load) * (2.0 / (chain.stop + chain.start) - 1.0).max(0.0);
         let on_off = |chain: &TwoState| {
@@ -131,16 +135,12 @@ impl Variability {
                 let (duration, cells) = (f64::from(burst), f64::from(burst) * inputs);
                 let gap = duration * (1.0 - load) / load;
                 let variance = cells * cells * gap * (gap + 1.0) / (duration + gap).powi(3);
-                let event =
-                    Burst { overshoot: cells / 2.0, ..Burst::geometric(cells, duration, rate / cells) };
-                Self { clump: cells, memory: duration, bursts: vec![event], ..smooth(variance) }
+                incast(variance, cells, duration)
             }
             Source::Packets(source) if source.is_incast() => {
                 let (duration, cells, gap) = (source.duration(), source.burst.cells * inputs, source.gap());
                 let variance = (cells * gap).powi(2) / (duration + gap).powi(3);
-                let event =
-                    Burst { overshoot: cells / 2.0, ..Burst::geometric(cells, duration, rate / cells) };
-                Self { clump: cells, memory: duration, bursts: vec![event], ..smooth(variance) }
+                incast(variance, cells, duration)
             }
             Source::Packets(source) => {
                 let (train, idle) = (source.burst, 1.0 - source.load);

@@ -38,7 +38,7 @@ impl Schedulers {
         let quanta = Vec::from_iter((0..switch.queues).map(|queue| switch.scheduler.weight(queue)));
         let mut deficits = vec![0; switch.ports * switch.queues];
         deficits.iter_mut().step_by(switch.queues).for_each(|first| *first = quanta[0]);
-        let forfeits_at_once = cell_cost.is_some() && switch.wires().is_some_and(|wires| wires.carry_packets);
+        let forfeits_at_once = cell_cost.is_some() && switch.carries_packets();
         Self::RoundRobin(RoundRobin {
             quanta,
             cell_cost,

@@ -81,7 +81,7 @@ pub(super) fn check_traffic(scenario: &Scenario, targets: &[Target]) -> Result<(
                 && target.class.is_none_or(|wanted| wanted == class || wanted < source.named_classes())
         })
     };
-    let has_packets = scenario.switches()[0].wires().is_some_and(|wires| wires.carry_packets);
+    let has_packets = scenario.switches()[0].carries_packets();
     let fault = |target: &Target| match (target.class, target.measure) {
         (None, _) if !has_cells(target) => {
             Some(("no cells are offered, so there is nothing to size".to_owned(), "set a load above 0"))

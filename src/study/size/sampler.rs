@@ -147,8 +147,7 @@ impl<'a> Sampler<'a> {
         let shortest = length.unwrap_or(worth_starting).max(4.0 * warmup).max(enough);
         // Wire time is counted in ticks, which run out sooner than slots.
         let wires = scenario.switches()[0].wires();
-        let longest =
-            wires.map_or(f64::INFINITY, |wires| limits::SLOTS.min(wires.framing.most_slots() / 2) as f64);
+        let longest = wires.map_or(f64::INFINITY, |wires| wires.framing.longest_phase() as f64);
         if shortest > longest || (warmup + shortest) * replications as f64 * price > self.seconds_left() / 2.0
         {
             return Ok(None);

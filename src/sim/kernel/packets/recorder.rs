@@ -111,14 +111,15 @@ pub(super) struct PacketRecorder<'a> {
 impl<'a> PacketRecorder<'a> {
     pub(super) fn new(shape: TallyShape<'a>, framing: Framing) -> Self {
         let (ports, classes) = (shape.switch.ports, shape.switch.classes);
+        let origins = shape.origins();
         Self {
             shape,
             framing,
             steps_per_tick: ((u128::from(framing.steps_per_slot()) << 64)
                 / u128::from(framing.ticks_per_slot())) as u64,
             tally: shape.blank(),
-            offered: vec![0; shape.origins().len()],
-            origins: shape.origins(),
+            offered: vec![0; origins.len()],
+            origins,
             classes,
             counts: vec![Counts::default(); ports * classes],
             lengths: vec![Length::default(); ports],
