@@ -5,6 +5,7 @@ mod decomposition;
 mod error;
 mod exact;
 mod flow;
+mod head_of_line;
 mod lumping;
 mod max_entropy;
 mod model;
@@ -34,4 +35,5 @@ pub(crate) const MODELS: &[&dyn Model] = &[
     &multiplexer::Superposition,
     &multiplexer::Heffes,
     &max_entropy::MaxEntropy,
+    &head_of_line::HeadOfLine,
 ];

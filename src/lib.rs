@@ -28,6 +28,7 @@
 //!
 //! A [`ScenarioFile`] may sweep keys; [`Simulation::run_file`] runs all its points. To try a buffer
 //! policy of your own, implement [`AdmissionPolicy`], or [`StatefulPolicy`] if it needs a memory.
+//! A scheduler of your own for a crossbar is a [`Matching`].
 
 mod analytic;
 #[doc(hidden)]
@@ -48,5 +49,7 @@ mod trace;
 pub use analytic::ModelError;
 pub use progress::Progress;
 pub use scenario::{Scenario, ScenarioError, ScenarioFile};
-pub use sim::{AdmissionPolicy, Offer, Simulation, SimulationError, StatefulPolicy, SwitchView};
+pub use sim::{
+    AdmissionPolicy, CrossbarView, Matching, Offer, Simulation, SimulationError, StatefulPolicy, SwitchView,
+};
 pub use study::{solve, solve_cancellable, solve_with};

@@ -1,6 +1,7 @@
 //! Scenario files: TOML to checked types, sweeps, and errors that point at the line.
 
 mod balance;
+mod crossbar;
 mod distribution;
 mod error;
 pub(crate) mod examples;
@@ -30,6 +31,7 @@ use std::sync::Arc;
 use serde_json::{Map, Value};
 
 pub(crate) use balance::surplus;
+pub(crate) use crossbar::{Crossbar, MatchingRule};
 pub(crate) use distribution::Distribution;
 pub use error::ScenarioError;
 pub(crate) use error::printable;
@@ -60,6 +62,8 @@ pub struct Scenario {
     pub(crate) units: Units,
     /// By class; empty if classes are only numbered.
     pub(crate) class_names: Vec<String>,
+    /// By group or circuit: the table that it was read from. One table may make a group of each input.
+    pub(crate) source_tables: Vec<usize>,
     pub(crate) parameters: Map<String, Value>,
     /// The document with defaults filled in.
     pub(crate) resolved: Value,
@@ -131,6 +135,11 @@ pub(crate) struct Single {
 impl Single {
     pub(crate) fn inputs(&self) -> usize {
         self.groups.iter().map(|group| group.inputs).sum()
+    }
+
+    /// The group of each input.
+    pub(crate) fn group_by_input(&self) -> impl Iterator<Item = (usize, &Group)> {
+        self.groups.iter().enumerate().flat_map(|entry| std::iter::repeat_n(entry, entry.1.inputs))
     }
 
     /// The trace among the traffic, with its group.
@@ -261,6 +270,10 @@ impl Scenario {
             System::Single(single) => Some(single),
             System::Network(_) => None,
         }
+    }
+
+    pub(crate) fn crossbar(&self) -> Option<&Crossbar> {
+        self.single()?.switch.crossbar()
     }
 
     /// As [`Self::single`], for an `option` that goes slot by slot.

@@ -13,4 +13,4 @@ mod traffic;
 pub use error::SimulationError;
 pub use run::Simulation;
 pub(crate) use run::{Forecast, Shard, Stopping, Work, burst_cells, shard, store, timeline};
-pub use switch::{AdmissionPolicy, Offer, StatefulPolicy, SwitchView};
+pub use switch::{AdmissionPolicy, CrossbarView, Matching, Offer, StatefulPolicy, SwitchView};

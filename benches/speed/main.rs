@@ -1,8 +1,9 @@
 //! The simulator's speed beside plain loops and peers, as ratios within one run.
 //!
-//! `cargo bench --bench speed` runs every part; `-- loops`, `draw`, `peers`, `packets`, `link` or `scaling`
-//! runs one. It fails if two programs disagree on a loss, never because one is slow.
+//! `cargo bench --bench speed` runs every part; `-- loops`, `draw`, `peers`, `packets`, `link`,
+//! `crossbars` or `scaling` runs one. It fails if two programs disagree on a loss, never because one is slow.
 
+mod crossbars;
 mod draw;
 mod loops;
 #[path = "../common/measure.rs"]
@@ -243,6 +244,7 @@ fn main() {
         ("peers", against_peers),
         ("packets", packets::against_loop),
         ("link", packets::against_link),
+        ("crossbars", crossbars::against_loop),
     ] {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             part();

@@ -9,10 +9,13 @@
 //! - [`actions`] is what each step does to the [`port`]s, under a [`policy`] and a [`scheduler`];
 //! - [`graph`] finds the states that can be reached, and [`solve`] their probabilities;
 //! - [`tally`] counts the cells, and [`figures`] turns the counts into results.
+//!
+//! A [`crossbar`] has states and steps of its own, and shares the sources and the solver.
 
 mod actions;
 mod batch;
 mod cost;
+mod crossbar;
 mod figures;
 mod graph;
 mod policy;
@@ -29,7 +32,8 @@ mod tally;
 #[cfg(test)]
 mod tests;
 
-use super::view::{Single, View};
+use super::head_of_line::Saturation;
+use super::view::{InputQueued, Single, View};
 use super::{Assessment, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
 use crate::metrics::Point;
@@ -49,7 +53,7 @@ impl Model for Exact {
     }
 
     fn summary(&self) -> &'static str {
-        "the full Markov chain of one small switch with Markov traffic, under any timing, policy and scheduler"
+        "the full Markov chain of one small switch with Markov traffic, under any timing, policy, scheduler and matching"
     }
 
     fn reference(&self) -> &'static str {
@@ -57,16 +61,30 @@ impl Model for Exact {
     }
 
     fn view<'a>(&self, scenario: &'a Scenario) -> Result<View<'a>, NotApplicable> {
-        View::by_queue(scenario)
+        View::with_crossbars(scenario)
     }
 
     fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {
-        Ok(Assessment { fit: Fit::Exact, cost: cost::of(&plan(single(view)?)?) })
+        let cost = match view.input_queued() {
+            Some(switch) if let Some(saturated) = lumped(switch) => saturated.cost(),
+            Some(switch) => crossbar::cost(switch)?,
+            None => cost::of(&plan(single(view)?)?),
+        };
+        Ok(Assessment { fit: Fit::Exact, cost })
     }
 
     fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
-        solve_plan(&plan(single(view)?)?, meter)
+        match view.input_queued() {
+            Some(switch) if let Some(saturated) = lumped(switch) => saturated.solve(meter),
+            Some(switch) => crossbar::solve(switch, meter),
+            None => solve_plan(&plan(single(view)?)?, meter),
+        }
     }
+}
+
+/// Saturated FIFO inputs are all alike, so their chain lumps to a far smaller one.
+fn lumped<'a>(switch: &'a InputQueued<'a>) -> Option<Saturation<'a>> {
+    Saturation::of(switch).ok().filter(|saturation| saturation.fit() == Fit::Exact)
 }
 
 fn single<'a>(view: &'a View<'a>) -> Result<&'a Single<'a>, NotApplicable> {

@@ -47,6 +47,7 @@ impl Model for MaxEntropy {
         match &view.system {
             System::Single(single) => assess_single(single),
             System::Network(network) => network::assess(network),
+            System::InputQueued(_) => unreachable!("its view refuses them"),
         }
     }
 
@@ -54,6 +55,7 @@ impl Model for MaxEntropy {
         match &view.system {
             System::Single(single) => solve_single(single, meter),
             System::Network(network) => network::solve(network, meter),
+            System::InputQueued(_) => unreachable!("its view refuses them"),
         }
     }
 }

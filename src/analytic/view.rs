@@ -6,8 +6,8 @@
 
 use super::error::NotApplicable;
 use crate::scenario::{
-    self, BatchAdmission, Circuit, Destinations, Group, Hop, ModelOptions, Policy, Scenario, Scheduler,
-    Service, Sharing, Timing,
+    self, BatchAdmission, Circuit, Crossbar, Destinations, Group, Hop, ModelOptions, Policy, Scenario,
+    Scheduler, Service, Sharing, Timing,
 };
 
 pub(crate) struct View<'a> {
@@ -18,6 +18,21 @@ pub(crate) struct View<'a> {
 pub(super) enum System<'a> {
     Single(Single<'a>),
     Network(Network<'a>),
+    /// Only in a view that is [`View::with_crossbars`].
+    InputQueued(InputQueued<'a>),
+}
+
+/// A crossbar and the traffic at its inputs.
+pub(super) struct InputQueued<'a> {
+    pub(super) crossbar: Crossbar,
+    pub(super) ports: usize,
+    pub(super) buffer: u32,
+    pub(super) queue_limit: Option<u32>,
+    pub(super) batch_admission: BatchAdmission,
+    pub(super) groups: &'a [Group],
+    /// The most cells that an input holds.
+    pub(super) fullest_input: u32,
+    pub(super) classes: usize,
 }
 
 /// One switch and the traffic at its inputs.
@@ -82,11 +97,52 @@ impl<'a> View<'a> {
         Ok(Self { system, options: &scenario.model })
     }
 
-    /// The switch and its traffic, unless this is a network.
+    /// For a model that also handles, or refuses, every crossbar.
+    pub(super) fn with_crossbars(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
+        let Some((single, &crossbar)) = scenario.single().zip(scenario.crossbar()) else {
+            return Self::by_queue(scenario);
+        };
+        let Crossbar { inputs: _, matching: _, speedup: _, output_buffer: _, backpressure: _ } = crossbar;
+        let scenario::Switch {
+            ports,
+            buffer,
+            queue_limit,
+            batch_admission,
+            sharing: _,
+            // The reader allows a crossbar only their defaults.
+            wavelengths: _,
+            timing: _,
+            policy: _,
+            scheduler: _,
+            queues: _,
+            reserved: _,
+            service: _,
+        } = single.switch;
+        let system = System::InputQueued(InputQueued {
+            crossbar,
+            ports,
+            buffer,
+            queue_limit,
+            batch_admission,
+            groups: &single.groups,
+            fullest_input: single.switch.fullest_input(&crossbar),
+            classes: single.classes(),
+        });
+        Ok(Self { system, options: &scenario.model })
+    }
+
+    /// The switch and its traffic, if there is one and it has output queues.
     pub(super) fn single(&self) -> Option<&Single<'a>> {
         match &self.system {
             System::Single(single) => Some(single),
-            System::Network(_) => None,
+            System::Network(_) | System::InputQueued(_) => None,
+        }
+    }
+
+    pub(super) fn input_queued(&self) -> Option<&InputQueued<'a>> {
+        match &self.system {
+            System::InputQueued(switch) => Some(switch),
+            System::Single(_) | System::Network(_) => None,
         }
     }
 }
@@ -138,7 +194,7 @@ impl<'a> Network<'a> {
 impl<'a> Switch<'a> {
     fn of(whole: &'a scenario::Switch) -> Result<Self, NotApplicable> {
         let scenario::Switch {
-            sharing: Sharing::Shared | Sharing::PerPort,
+            sharing,
             ports,
             buffer,
             wavelengths,
@@ -151,6 +207,14 @@ impl<'a> Switch<'a> {
             ref scheduler,
             queues,
         } = *whole;
+        match sharing {
+            Sharing::Shared | Sharing::PerPort => {}
+            Sharing::PerInput(_) => {
+                return Err(NotApplicable::because(
+                    "it needs queues at the outputs, and the switch is input-queued",
+                ));
+            }
+        }
         match service {
             Service::Unit | Service::GGeo(_) | Service::Exponential(_) | Service::Constant(_) => {}
             Service::Wire(wires) if wires.carry_packets => {

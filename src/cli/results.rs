@@ -113,9 +113,13 @@ pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
 fn show_timeline(context: &Context, file: &ScenarioFile, count: u64) -> Done {
     const MOST_ENTRIES: f64 = 1e7;
     let scenario = file.only_point()?;
-    let width = scenario
-        .single()
-        .map_or(0.0, |single| single.offered_rate().unwrap_or(0.0) + single.switch.ports as f64);
+    let width = scenario.single().map_or(0.0, |single| {
+        // Every queue of a crossbar may make a request in each matching.
+        let requests = scenario
+            .crossbar()
+            .map_or(0, |it| it.inputs * it.queues(single.switch.ports) * it.speedup as usize);
+        single.offered_rate().unwrap_or(0.0) + (single.switch.ports + requests) as f64
+    });
     if width * count as f64 > MOST_ENTRIES {
         return Err(CommandError::Input(format!(
             "a timeline of {count} slots would have over {MOST_ENTRIES:e} entries\n  help: show fewer slots, or a smaller switch"

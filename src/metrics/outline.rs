@@ -15,8 +15,13 @@ pub(crate) struct Outline {
     /// Cells in each of its `pools`.
     pub(crate) buffer: u32,
     pub(crate) pools: usize,
-    /// At each port.
+    /// At each port, or input.
     pub(crate) queues: usize,
+    /// Its pools and queues are those of a crossbar's inputs.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) at_inputs: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) output_buffer: Option<u32>,
     /// In cells, for each queue.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) queue_limit: Option<u32>,

@@ -39,7 +39,7 @@ pub struct Point {
     pub ports: Vec<Part>,
     /// By traffic class.
     pub classes: Vec<Part>,
-    /// Loss by input.
+    /// By input: the loss, and in a crossbar all the figures of its cells.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub inputs: Vec<Part>,
     /// A network's switches, in the order of the file.
@@ -99,7 +99,8 @@ pub struct Part {
     /// Its figures.
     #[serde(flatten)]
     pub metrics: Metrics,
-    /// For a port, entry `q` is the probability that it holds `q` cells.
+    /// For a port, entry `q` is the probability that `q` cells are held for it; for an input of a
+    /// crossbar, that its buffer holds so many.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub queue_distribution: Vec<f64>,
     /// Intervals for [`Part::queue_distribution`].

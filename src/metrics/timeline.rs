@@ -10,6 +10,9 @@ pub(crate) struct Slot {
     pub(crate) events: Vec<Happening>,
     /// By port, when the slot ended.
     pub(crate) queues: Vec<u32>,
+    /// What each input of a crossbar then held.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) inputs: Vec<u32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -20,6 +23,28 @@ pub(crate) enum Happening {
         class: usize,
         cells: u32,
         refused: u32,
+        /// In a crossbar.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        input: Option<usize>,
+    },
+    /// Opens the matching `phase` of a slot, counted from 1. Grants and matches belong to the last that was opened.
+    Requested {
+        phase: u32,
+        input: usize,
+        port: usize,
+    },
+    /// Rounds count from 1.
+    Granted {
+        round: u32,
+        input: usize,
+        port: usize,
+    },
+    Matched {
+        /// Of a matching that has rounds.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        round: Option<u32>,
+        input: usize,
+        port: usize,
     },
     PushedOut {
         port: usize,

@@ -19,12 +19,18 @@ impl Outline {
             true => format!("{most} of its time"),
             false => format!("{least} to {most} of its time"),
         });
+        let (buffer, queues) = match (self.at_inputs, self.pools) {
+            (true, _) => ("buffer of an input", "queues an input"),
+            (false, 1) => ("buffer", "queues a port"),
+            (false, _) => ("buffer of a port", "queues a port"),
+        };
         let mut facts = Table::new([self.name.as_deref().unwrap_or("switch"), "comes to"]);
         for (fact, value) in [
             ("cell", self.cell_bytes.map(|size| format!("{size} B"))),
             ("slot", self.slot_seconds.map(|seconds| time(seconds, 6))),
-            (if self.pools > 1 { "buffer of a port" } else { "buffer" }, Some(cells(self.buffer))),
-            ("queues a port", Some(self.queues.to_string())),
+            (buffer, Some(cells(self.buffer))),
+            ("buffer of an output", self.output_buffer.map(cells)),
+            (queues, Some(self.queues.to_string())),
             ("limit of a queue", self.queue_limit.map(cells)),
             ("reserved for a queue", (self.reserved > 0).then(|| cells(self.reserved))),
             ("load of a port", loads),

@@ -13,7 +13,9 @@ fn word(happening: &Happening) -> String {
             Fate::PushedOut => format!("!{port}:{bytes}B"),
             Fate::Sent => format!("-{port}:{bytes}B({})", number::significant(delay, 4)),
         },
-        Happening::Arrived { port, cells, refused, .. } => {
+        Happening::Requested { .. } | Happening::Granted { .. } | Happening::Matched { .. } => String::new(),
+        Happening::Arrived { port, cells, refused, input, .. } => {
+            let port = input.map_or(port.to_string(), |input| format!("{input}>{port}"));
             let times = |sign: char, count: u32| match count {
                 0 => None,
                 1 => Some(format!("{sign}{port}")),
@@ -28,8 +30,52 @@ fn word(happening: &Happening) -> String {
     }
 }
 
+/// The requests, grants and matches of a slot. A `|` parts its matchings, and a `;` their rounds.
+fn negotiation(events: &[Happening]) -> [String; 3] {
+    // For each column: its text, and the phase and round of its last pair.
+    let (mut columns, mut phase) = (<[(String, u32, u32); 3]>::default(), 1);
+    for event in events {
+        let (column, round, input, port) = match *event {
+            Happening::Requested { phase: opened, input, port } => {
+                phase = opened;
+                (0, 1, input, port)
+            }
+            Happening::Granted { round, input, port } => (1, round, input, port),
+            Happening::Matched { round, input, port } => (2, round.unwrap_or(1), input, port),
+            Happening::Arrived { .. }
+            | Happening::PushedOut { .. }
+            | Happening::Sent { .. }
+            | Happening::Packet { .. } => continue,
+        };
+        let (text, last_phase, last_round) = &mut columns[column];
+        let gap = match (text.is_empty(), *last_phase == phase, *last_round == round) {
+            (true, ..) => "",
+            (_, false, _) => " | ",
+            (_, _, false) => "; ",
+            _ => " ",
+        };
+        *text += &format!("{gap}{input}>{port}");
+        (*last_phase, *last_round) = (phase, round);
+    }
+    columns.map(|(text, ..)| text)
+}
+
+fn is_crossbar(slots: &[Slot]) -> bool {
+    slots.first().is_some_and(|slot| !slot.inputs.is_empty())
+}
+
+fn listed(lengths: &[u32]) -> String {
+    Vec::from_iter(lengths.iter().map(u32::to_string)).join(" ")
+}
+
 pub(crate) fn table(slots: &[Slot]) -> Table {
-    let mut table = Table::new(["slot", "events", "arrived", "lost", "sent", "queues", "held"]);
+    let usual = ["events", "arrived", "lost", "sent", "queues", "held"];
+    let mut table = match is_crossbar(slots) {
+        true => {
+            Table::new(["slot", "requests", "grants", "matches"].into_iter().chain(usual).chain(["inputs"]))
+        }
+        false => Table::new(["slot"].into_iter().chain(usual)),
+    };
     for slot in slots {
         let (mut arrived, mut lost, mut sent) = (0_u64, 0_u64, 0_u64);
         for happening in &slot.events {
@@ -39,6 +85,7 @@ pub(crate) fn table(slots: &[Slot]) -> Table {
                 }
                 Happening::PushedOut { .. } => lost += 1,
                 Happening::Sent { .. } => sent += 1,
+                Happening::Requested { .. } | Happening::Granted { .. } | Happening::Matched { .. } => {}
                 Happening::Packet { fate, cells, .. } => {
                     let cells = u64::from(cells);
                     match fate {
@@ -51,17 +98,21 @@ pub(crate) fn table(slots: &[Slot]) -> Table {
             }
         }
         let events: Vec<String> = slot.events.iter().map(word).filter(|word| !word.is_empty()).collect();
-        let queues: Vec<String> = slot.queues.iter().map(u32::to_string).collect();
         let held: u32 = slot.queues.iter().sum();
-        table.row([
+        let mut row = vec![
             slot.slot.to_string(),
             events.join(" "),
             arrived.to_string(),
             lost.to_string(),
             sent.to_string(),
-            queues.join(" "),
+            listed(&slot.queues),
             held.to_string(),
-        ]);
+        ];
+        if is_crossbar(slots) {
+            row.splice(1..1, negotiation(&slot.events));
+            row.push(listed(&slot.inputs));
+        }
+        table.row(row);
     }
     table
 }
@@ -70,6 +121,10 @@ pub(crate) fn document(name: &str, slots: &[Slot]) -> Document {
     let has_packets =
         slots.iter().flat_map(|slot| &slot.events).any(|event| matches!(event, Happening::Packet { .. }));
     let key = match has_packets {
+        false if is_crossbar(slots) => [
+            "  0>2 input 0 and port 2    ; next round    | next matching    queues are by port, wherever cells wait",
+            "  +0>2 a cell is admitted    x0>2 is refused    +0>2*4 four cells    !2 a full output drops one    -2(1) leaves after 1 slot",
+        ],
         false => [
             "  +2 a cell is admitted    x2 is refused    !2 is pushed out",
             "  -2(1) leaves after 1 slot    +2*4 four cells of a batch",

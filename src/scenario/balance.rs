@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Hop, Network, Scenario, Single, Source, Switch, System};
+use super::{Group, Hop, Network, Scenario, Single, Source, Switch, System};
 
 /// What `offered` leaves over after `sendable`, unless that is only rounding.
 pub(crate) fn surplus(offered: f64, sendable: f64) -> f64 {
@@ -44,7 +44,14 @@ impl Scenario {
 fn of_groups(single: &Single, capacity: Capacity, chosen: &[usize]) -> Option<f64> {
     let rates = single.port_rates_of(chosen.iter().map(|&group| &single.groups[group]))?;
     let lost = rates.iter().enumerate().map(|(port, &rate)| surplus(rate, capacity(&single.switch, port)));
-    Some(lost.sum::<f64>() / rates.iter().sum::<f64>())
+    // An input of a crossbar passes on one cell in each matching.
+    let at_inputs = single.switch.crossbar().map_or(0.0, |crossbar| {
+        let lost = |group: &Group| {
+            group.inputs as f64 * surplus(group.source.rate().unwrap_or(0.0), crossbar.speedup.into())
+        };
+        chosen.iter().map(|&group| lost(&single.groups[group])).sum()
+    });
+    Some(lost.sum::<f64>().max(at_inputs) / rates.iter().sum::<f64>())
 }
 
 /// Each port that is picked bounds what its circuits deliver, and those circuits then count nowhere

@@ -212,10 +212,23 @@ vocabulary!(enum SourceKind {
         ],
     ),
 });
+vocabulary!(enum DestinationPattern {
+    Uniform: word(&["uniform"]),
+    Diagonal: word(&["diagonal"]),
+    LogDiagonal: word(&["log-diagonal", "logdiagonal"]),
+});
 const INPUTS: Key = key("inputs", Count, "How many inputs carry this source.");
 const TRAFFIC: Shape = Tagged {
     kinds: SourceKind::KINDS,
-    common: &[INPUTS, CLASS, key("destinations", List(&Number), "Weights by port; uniform if absent.")],
+    common: &[
+        INPUTS,
+        CLASS,
+        key(
+            "destinations",
+            Either(&[List(&OneOrList(&Number)), Word(DestinationPattern::KINDS)]),
+            "Weights by port, a row of them for each input, diagonal or log-diagonal; uniform if absent.",
+        ),
+    ],
 };
 
 vocabulary!(enum PolicyKind {
@@ -279,6 +292,15 @@ vocabulary!(enum ServiceKind {
 });
 const SERVICE: Shape = Tagged { kinds: ServiceKind::KINDS, common: &[] };
 
+const ITERATIONS: Key = key("iterations", Count, "Rounds of request, grant and accept; 1 if absent.");
+vocabulary!(enum MatchingKind {
+    HeadOfLine: kind(&["head-of-line", "hol", "fifo"], &[]),
+    Pim: kind(&["pim"], &[ITERATIONS]),
+    Islip: kind(&["islip", "i-slip"], &[ITERATIONS]),
+    MaximumWeight: kind(&["maximum-weight", "max-weight", "mwm"], &[]),
+});
+const MATCHING: Shape = Tagged { kinds: MatchingKind::KINDS, common: &[] };
+
 vocabulary!(enum SwitchKind {
     SharedBuffer: kind(&["shared-buffer"], &[needed("buffer", WHOLE_AMOUNT, "Cells that the whole switch holds.")]),
     OutputFifo: kind(&["output-fifo"], &[needed("buffer", WHOLE_AMOUNT, "Cells that each port holds.")]),
@@ -287,6 +309,16 @@ vocabulary!(enum SwitchKind {
         &[
             needed("wavelengths", Count, "Cells that a fibre carries in a slot."),
             needed("delay_lines", Count, "Shared fibre delay lines, each holding `wavelengths` cells."),
+        ],
+    ),
+    InputQueued: kind(
+        &["input-queued", "crossbar"],
+        &[
+            needed("buffer", WHOLE_AMOUNT, "Cells that each input holds."),
+            needed("matching", MATCHING, "How inputs are paired with outputs."),
+            key("speedup", Count, "Matchings in a slot; 1 if absent."),
+            key("output_buffer", WHOLE_AMOUNT, "Cells that each output holds; unlimited if absent."),
+            key("backpressure", Flag, "A full output makes cells wait (the default), or else drops them."),
         ],
     ),
 });

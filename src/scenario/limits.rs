@@ -34,3 +34,13 @@ pub(crate) const BURST_BYTES: u64 = 100_000_000_000;
 /// How much slower than the fastest port another wire may be, and how much faster an input.
 pub(crate) const SLOWER: f64 = 1e5;
 pub(crate) const FASTER: f64 = 1e4;
+/// Inputs, and outputs, of a crossbar; and its speedup and iterations.
+pub(crate) const CROSSBAR_PORTS: u64 = 1_024;
+/// Inputs that have destinations of their own, and those inputs times the ports.
+pub(crate) const DESTINATION_ROWS: u64 = 4_096;
+pub(crate) const DESTINATION_WEIGHTS: u64 = 1 << 20;
+
+/// Cells in each of so many buffers.
+pub(crate) fn buffer_of_each(buffers: u64) -> u64 {
+    BUFFER.min(TOTAL_BUFFER / buffers)
+}

@@ -1,6 +1,8 @@
 //! From the TOML tree to checked types.
 
 mod classes;
+mod crossbar;
+mod destinations;
 mod distribution;
 mod field;
 mod network;
@@ -46,9 +48,14 @@ pub(super) fn scenario(
         let units = scale::read(&switches)?;
         let senders = circuits.clone().or(root.optional("traffic")).map(|list| list.one_or_many());
         let names = ClassNames::read(&switches, &senders.transpose()?.unwrap_or_default())?;
+        let mut source_tables = Vec::new();
         let system = match circuits {
-            Some(circuits) => System::Network(network::read(&root, &switches, &circuits, &names)?),
-            None => System::Single(single(&root, &switches, &names)?),
+            Some(circuits) => {
+                let network = network::read(&root, &switches, &circuits, &names)?;
+                source_tables.extend(0..network.circuits.len());
+                System::Network(network)
+            }
+            None => System::Single(single(&root, &switches, &names, &mut source_tables)?),
         };
         let run = settings::run(&root.section("run"), &system)?;
         let model = settings::model(&root.section("model"))?;
@@ -59,6 +66,7 @@ pub(super) fn scenario(
             scale: context.scale.get(),
             units,
             class_names: names.0,
+            source_tables,
             parameters,
             resolved: context.resolved.take(),
             document,
@@ -68,7 +76,13 @@ pub(super) fn scenario(
     read().map_err(|error| error.locate(text))
 }
 
-fn single(root: &Field<'_>, switches: &[Field<'_>], names: &ClassNames) -> Checked<Single> {
+/// Adds the table of each group to `source_tables`.
+fn single(
+    root: &Field<'_>,
+    switches: &[Field<'_>],
+    names: &ClassNames,
+    source_tables: &mut Vec<usize>,
+) -> Checked<Single> {
     let [table] = switches else {
         return Err(switches[1]
             .error("several switches make a network, which needs circuits")
@@ -82,10 +96,11 @@ fn single(root: &Field<'_>, switches: &[Field<'_>], names: &ClassNames) -> Check
     let declared = table.optional("inputs").map(|inputs| inputs.count(1..=limits::INPUTS)).transpose()?;
     let all_inputs =
         (tables.len() == 1).then(|| declared.unwrap_or(switch.ports as u64 * u64::from(switch.wavelengths)));
-    let groups = tables
-        .iter()
-        .map(|table| group(table, &switch, framing, names, all_inputs))
-        .collect::<Checked<Vec<_>>>()?;
+    let (mut groups, mut destinations) = (Vec::new(), destinations::Reader::new(switch.ports));
+    for (index, table) in tables.iter().enumerate() {
+        groups.extend(destinations.groups(table, group(table, &switch, framing, names, all_inputs)?)?);
+        source_tables.resize(groups.len(), index);
+    }
 
     let inputs: u64 = groups.iter().map(|group| group.inputs as u64).sum();
     if inputs > limits::INPUTS {
@@ -102,10 +117,11 @@ fn single(root: &Field<'_>, switches: &[Field<'_>], names: &ClassNames) -> Check
     if let Some(second) =
         (0..groups.len()).filter(|&index| matches!(groups[index].source, Source::Trace(_))).nth(1)
     {
-        return Err(tables[second]
+        return Err(tables[source_tables[second]]
             .error("a scenario replays one trace")
             .help("merge the traces into one file"));
     }
+    crossbar::connect(table, &traffic, &mut switch, inputs)?;
     source::check_volume(&traffic, groups.iter().map(|group| (&group.source, group.inputs)))?;
     let classes = groups.iter().map(Group::classes).max().unwrap_or(1);
     switch::cover_classes(table, &mut switch, classes, names.0.len())?;
@@ -113,6 +129,7 @@ fn single(root: &Field<'_>, switches: &[Field<'_>], names: &ClassNames) -> Check
     Ok(Single { switch, groups })
 }
 
+/// With uniform destinations.
 fn group(
     table: &Field<'_>,
     switch: &Switch,
@@ -127,21 +144,6 @@ fn group(
             .required("inputs", "say how many inputs carry this traffic, as in inputs = 4")?
             .count(1..=limits::INPUTS)?,
     };
-    let destinations = match table.optional("destinations") {
-        Some(weights) if matches!(source, Source::Trace(_)) => {
-            return Err(weights.error("a trace names its own destinations").help("remove this key"));
-        }
-        Some(weights) => destinations(&weights, switch.ports)?,
-        None => Destinations::Uniform { ports: switch.ports },
-    };
+    let destinations = Destinations::Uniform { ports: switch.ports };
     Ok(Group { inputs: inputs as usize, source, destinations, class: names.of(table)? })
-}
-
-fn destinations(field: &Field<'_>, ports: usize) -> Checked<Destinations> {
-    let shares = field.shares(ports, "port")?;
-    Ok(if shares.iter().all(|&share| share == shares[0]) {
-        Destinations::Uniform { ports }
-    } else {
-        Destinations::Weighted(shares)
-    })
 }

@@ -1,13 +1,13 @@
 //! A switch: its buffer, the order of events in a slot, and who is admitted.
 
-use super::{GGeo, Policy, Scheduler, Wires};
+use super::{Crossbar, GGeo, Policy, Scheduler, Wires};
 
 /// A checked switch. A `wdm` switch is a shared buffer with `wavelengths` above one.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Switch {
     pub(crate) sharing: Sharing,
     pub(crate) ports: usize,
-    /// Places in one pool: the whole switch if shared, one port otherwise.
+    /// Places in one pool: the whole switch if shared, one port or input otherwise.
     pub(crate) buffer: u32,
     /// Cells that a port can send in a slot.
     pub(crate) wavelengths: u32,
@@ -34,6 +34,9 @@ pub(crate) enum Sharing {
     Shared,
     /// One pool for each port.
     PerPort,
+    /// One pool for each input. Such a switch has tail drop, unit service and departures-first timing,
+    /// and neither reserved places nor queues by class.
+    PerInput(Crossbar),
 }
 
 /// The order of events within a slot.
@@ -87,6 +90,18 @@ impl Switch {
         }
     }
 
+    pub(crate) fn crossbar(&self) -> Option<&Crossbar> {
+        match &self.sharing {
+            Sharing::PerInput(crossbar) => Some(crossbar),
+            Sharing::Shared | Sharing::PerPort => None,
+        }
+    }
+
+    /// Whether cells that were admitted can be dropped later.
+    pub(crate) fn drops_held_cells(&self) -> bool {
+        self.policy.pushes_out() || self.crossbar().is_some_and(Crossbar::drops_at_outputs)
+    }
+
     /// Whether the ports send whole packets.
     pub(crate) fn carries_packets(&self) -> bool {
         self.wires().is_some_and(|wires| wires.carry_packets)
@@ -136,10 +151,11 @@ impl Switch {
         }
     }
 
+    /// The ports that take places from each other at the outputs.
     pub(crate) fn ports_per_pool(&self) -> usize {
         match self.sharing {
             Sharing::Shared => self.ports,
-            Sharing::PerPort => 1,
+            Sharing::PerPort | Sharing::PerInput(_) => 1,
         }
     }
 
@@ -151,18 +167,38 @@ impl Switch {
     /// The most cells that the whole switch can hold.
     pub(crate) fn capacity(&self) -> u64 {
         let by_queues = u64::from(self.longest_queue()) * self.ports as u64;
-        match self.sharing {
+        match &self.sharing {
             Sharing::Shared => by_queues.min(self.buffer.into()),
             Sharing::PerPort => by_queues,
+            Sharing::PerInput(crossbar) => {
+                crossbar.inputs as u64 * u64::from(self.fullest_input(crossbar))
+                    + self.ports as u64 * u64::from(self.longest_output_queue(crossbar))
+            }
         }
     }
 
-    /// The most cells that one port can hold at a slot boundary.
+    /// The most cells that can be held for one port at a slot boundary.
     pub(crate) fn longest_queue(&self) -> u32 {
         let owned_by_others = match self.sharing {
             Sharing::Shared => self.reserved_by_port() * (self.ports as u64 - 1),
-            Sharing::PerPort => 0,
+            Sharing::PerPort | Sharing::PerInput(_) => 0,
         };
-        (u64::from(self.buffer) - owned_by_others).min(self.port_limit().unwrap_or(u64::MAX)) as u32
+        let in_a_pool =
+            (u64::from(self.buffer) - owned_by_others).min(self.port_limit().unwrap_or(u64::MAX)) as u32;
+        self.crossbar().map_or(in_a_pool, |crossbar| {
+            crossbar.inputs as u32 * in_a_pool + self.longest_output_queue(crossbar)
+        })
+    }
+
+    /// The most cells that one input of its `crossbar` can hold.
+    pub(crate) fn fullest_input(&self, crossbar: &Crossbar) -> u32 {
+        let by_queues =
+            self.queue_limit.map(|limit| limit.saturating_mul(crossbar.queues(self.ports) as u32));
+        self.buffer.min(by_queues.unwrap_or(u32::MAX))
+    }
+
+    /// At a slot boundary, when one cell has just left.
+    fn longest_output_queue(&self, crossbar: &Crossbar) -> u32 {
+        if crossbar.speedup > 1 { crossbar.output_places(self.ports) - 1 } else { 0 }
     }
 }

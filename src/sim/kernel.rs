@@ -3,6 +3,7 @@
 mod blocks;
 mod cells;
 mod classes;
+mod crossbar;
 mod delays;
 mod events;
 mod histograms;
@@ -19,6 +20,7 @@ mod vectors;
 
 pub(super) use blocks::{Blocks, Narrow, Wide};
 pub(super) use cells::Observer;
+pub(super) use crossbar::InputQueued;
 pub(super) use events::{Clocks, EventObserver, Paused, event_kernel};
 pub(super) use lengths::{
     ArrivalCounts, LengthKernel, LengthObserver, LengthsWithCells, LossObserver, QueueLengths, SingleQueue,

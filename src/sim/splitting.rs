@@ -7,16 +7,19 @@
 //!
 //! `backlog` reads a state as a number for each port, `importance` scores those, and `pilot` cuts the
 //! scores into levels. Where rules go by queue, `own_queue` adds numbers for each class, from its `headroom`.
+//! A crossbar is scored by its `inputs` instead.
 
 mod backlog;
 mod effective_bandwidth;
 mod headroom;
 mod importance;
+mod inputs;
 mod losses;
 mod own_queue;
 mod pilot;
 mod pool;
 mod rarity;
+mod scoring;
 mod tail;
 mod tier;
 mod walk;

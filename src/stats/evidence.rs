@@ -64,6 +64,14 @@ pub(crate) struct Evidence {
 }
 
 impl Priors {
+    /// Lets every episode lose `cells` beside its burst. Ports get their share of the total.
+    pub(crate) fn lengthen_episodes(&mut self, cells: f64) {
+        let all = self.classes.iter_mut().chain(&mut self.origins).chain([&mut self.total]);
+        for prior in all.filter(|prior| prior.episode > 0.0) {
+            prior.episode = prior.episode.max(prior.burst + cells);
+        }
+    }
+
     /// The entry of a list; the total for a part that only a trace has.
     pub(super) fn of(&self, list: &[Prior], index: usize) -> Prior {
         list.get(index).copied().unwrap_or(Prior { floor: 0.0, ..self.total })

@@ -32,6 +32,8 @@ pub(crate) struct SwitchLayout {
     pub(crate) classes: usize,
     /// The inputs that each origin stands for.
     pub(crate) origins: Vec<std::ops::Range<usize>>,
+    /// Of a crossbar: the most cells that the buffer of an input holds. Each input then has its own figures.
+    pub(crate) fullest_input: Option<u64>,
     pub(crate) capacity: u64,
     pub(crate) longest_queue: u64,
     /// Known where service takes a fixed time.
@@ -43,6 +45,15 @@ pub(crate) struct SwitchLayout {
 }
 
 impl SwitchLayout {
+    /// The inputs that have figures of their own.
+    pub(crate) fn queued_inputs(&self) -> usize {
+        self.fullest_input.map_or(0, |_| self.inputs())
+    }
+
+    fn inputs(&self) -> usize {
+        self.origins.iter().map(|inputs| inputs.end).max().unwrap_or(0)
+    }
+
     fn limits(&self) -> Limits {
         Limits {
             held: Some(self.capacity as f64),
@@ -113,12 +124,17 @@ pub(crate) struct Summary {
     total: FlowSummary,
     /// Cells held at the end of a replication less those at its start.
     drift: Mean,
+    /// Those held at its end, less their mean over it; and that mean.
+    lead: Mean,
+    held: Mean,
 }
 
 #[derive(Clone, Debug)]
 struct SwitchSummary {
     total: FlowSummary,
     ports: Vec<(FlowSummary, LevelsSummary)>,
+    /// Of a crossbar.
+    inputs: Vec<(FlowSummary, LevelsSummary)>,
     classes: Vec<FlowSummary>,
     origins: Vec<Ratio>,
     occupancy: LevelsSummary,
@@ -139,6 +155,8 @@ impl Summary {
             classes: vec![FlowSummary::default(); classes],
             total: FlowSummary::default(),
             drift: Mean::default(),
+            lead: Mean::default(),
+            held: Mean::default(),
             layout,
         }
     }
@@ -169,6 +187,11 @@ impl Summary {
                 .map(|switch| switch.cells.held_at_end as f64 - switch.cells.held_at_start as f64)
                 .sum(),
         );
+        let ports = tally.switches.iter().flat_map(|switch| &switch.ports);
+        let held = ports.map(|port| port.flow.held).sum::<f64>() / tally.time;
+        self.held.add(held);
+        self.lead
+            .add(tally.switches.iter().map(|switch| switch.cells.held_at_end as f64).sum::<f64>() - held);
     }
 
     fn reading<'a>(&self, evidence: &'a Evidence) -> Reading<'a> {
@@ -194,6 +217,20 @@ impl Summary {
         let significant =
             self.drift.mean.abs() > t_factor(0.9999, self.replications)? * self.drift.standard_error();
         (significant && self.drift.mean.abs() >= 1.0).then_some(self.drift.mean)
+    }
+
+    /// Whether replications ended clearly fuller than they were on average. Unlike the drift, that does
+    /// not come from a missing warm-up, if the run is long.
+    pub(crate) fn is_filling(&self) -> bool {
+        // Two or three replications could never show it at the usual level.
+        let errors = t_factor(0.999, self.replications).unwrap_or(f64::INFINITY).min(10.0);
+        self.lead.mean > (errors * self.lead.standard_error()).max(0.02 * self.held.mean).max(1.0)
+    }
+
+    /// The longest mean delay of the cells from one input of a crossbar.
+    pub(crate) fn longest_input_delay(&self) -> f64 {
+        let inputs = self.switches.iter().flat_map(|switch| &switch.inputs);
+        inputs.filter_map(|(flow, _)| flow.mean_delay()).fold(0.0, f64::max)
     }
 
     /// The classes that are starved, at any switch.
@@ -254,6 +291,7 @@ impl SwitchSummary {
         Self {
             total: FlowSummary::default(),
             ports: vec![Default::default(); layout.ports],
+            inputs: vec![Default::default(); layout.queued_inputs()],
             classes: vec![FlowSummary::default(); if layout.classes > 1 { layout.classes } else { 0 }],
             origins: vec![Ratio::default(); layout.origins.len()],
             occupancy: LevelsSummary::default(),
@@ -265,7 +303,8 @@ impl SwitchSummary {
 
     fn add(&mut self, tally: &SwitchTally, time: f64) {
         self.total.add(&Flow::sum(tally.ports.iter().map(|port| &port.flow)), time, tally.ports.len());
-        for ((flow, queue), port) in self.ports.iter_mut().zip(&tally.ports) {
+        let inputs = self.inputs.iter_mut().zip(&tally.inputs);
+        for ((flow, queue), port) in self.ports.iter_mut().zip(&tally.ports).chain(inputs) {
             flow.add(&port.flow, time, 1);
             queue.add(&port.queue, time);
         }
@@ -290,14 +329,24 @@ impl SwitchSummary {
         reading.of_part(part, prior, &self.total.loss, priors.total)
     }
 
-    /// Identical inputs share one estimate, made from all their cells.
+    /// Identical inputs share one estimate, made from all their cells; but a matching may tell them apart.
     fn inputs(&self, switch: &SwitchLayout, reading: &Reading<'_>, priors: &Priors) -> Vec<Part> {
-        let mut parts =
-            vec![Part::default(); switch.origins.iter().map(|inputs| inputs.end).max().unwrap_or(0)];
+        let mut parts = vec![Part::default(); switch.inputs()];
         for (origin, (ratio, inputs)) in self.origins.iter().zip(&switch.origins).enumerate() {
-            let loss =
-                reading.loss(ratio, self.prior(ratio, priors.of(&priors.origins, origin), reading, priors));
-            parts[inputs.clone()].iter_mut().for_each(|part| part.metrics.loss = loss);
+            let prior = priors.of(&priors.origins, origin);
+            let Some(fullest) = switch.fullest_input else {
+                let loss = reading.loss(ratio, self.prior(ratio, prior, reading, priors));
+                parts[inputs.clone()].iter_mut().for_each(|part| part.metrics.loss = loss);
+                continue;
+            };
+            // The floor of a group need not fall on all its inputs.
+            let prior = Prior { floor: 0.0, ..prior };
+            let limits = Limits { with_batches: false, ..switch.limits() };
+            for (part, (flow, queue)) in parts[inputs.clone()].iter_mut().zip(&self.inputs[inputs.clone()]) {
+                (part.queue_distribution, part.queue_intervals) =
+                    queue.distribution(fullest, self.inputs.len(), reading);
+                part.metrics = flow.metrics(reading, self.prior(&flow.loss, prior, reading, priors), limits);
+            }
         }
         parts
     }
@@ -337,6 +386,10 @@ impl SwitchSummary {
         let delay_distribution = self.total.delay_distribution(layout.ticks_per_bin(), layout.last_level);
         let cut = self.occupancy.is_cut(SwitchTally::LAST_OCCUPANCY, switch.capacity)
             || self.ports.iter().any(|(_, queue)| queue.is_cut(layout.last_level, switch.longest_queue))
+            || self
+                .inputs
+                .iter()
+                .any(|(_, queue)| queue.is_cut(layout.last_level, switch.fullest_input.unwrap_or(0)))
             || delay_distribution.len() > layout.last_level;
         let cut_warning = || {
             format!(

@@ -25,6 +25,9 @@ pub(crate) struct SwitchTally {
     pub(crate) classes: Vec<Flow>,
     /// Cells by origin: a group of identical inputs, or one input of a trace.
     pub(crate) origins: Vec<Losses>,
+    /// Of a crossbar: the cells from each input, and what its buffer holds.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) inputs: Vec<PortTally>,
     pub(crate) occupancy: Levels,
     pub(crate) cells: Cells,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -45,6 +48,13 @@ pub(crate) struct PacketCounts {
 pub(crate) struct PortTally {
     pub(crate) flow: Flow,
     pub(crate) queue: Levels,
+}
+
+impl PortTally {
+    pub(crate) fn new(last_level: usize) -> Self {
+        let flow = Flow { delays: Histogram::exact_below(last_level), ..Flow::default() };
+        Self { flow, queue: Levels::up_to(last_level) }
+    }
 }
 
 /// How many were offered, and how many of those were lost.
@@ -127,10 +137,11 @@ impl SwitchTally {
     }
 
     pub(crate) fn new(ports: usize, classes: usize, origins: usize, last_level: usize) -> Self {
-        let flow = Flow { delays: Histogram::exact_below(last_level), ..Flow::default() };
+        let port = PortTally::new(last_level);
         Self {
-            classes: vec![flow.clone(); if classes > 1 { classes } else { 0 }],
-            ports: vec![PortTally { flow, queue: Levels::up_to(last_level) }; ports],
+            classes: vec![port.flow.clone(); if classes > 1 { classes } else { 0 }],
+            ports: vec![port; ports],
+            inputs: Vec::new(),
             origins: vec![Losses::default(); origins],
             occupancy: Levels::up_to(Self::LAST_OCCUPANCY),
             cells: Cells::default(),

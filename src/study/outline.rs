@@ -21,8 +21,12 @@ pub(crate) fn outlines(scenario: &Scenario) -> Vec<Outline> {
             slot_seconds: scenario.scale.slot_seconds(),
             cell_bytes: scenario.scale.cell_size,
             buffer: switch.buffer,
-            pools: switch.ports / switch.ports_per_pool(),
-            queues: switch.queues,
+            pools: switch
+                .crossbar()
+                .map_or(switch.ports / switch.ports_per_pool(), |crossbar| crossbar.inputs),
+            queues: switch.crossbar().map_or(switch.queues, |crossbar| crossbar.queues(switch.ports)),
+            at_inputs: switch.crossbar().is_some(),
+            output_buffer: switch.crossbar().and_then(|crossbar| crossbar.output_buffer),
             queue_limit: switch.queue_limit,
             reserved: switch.reserved,
             // Both are in cells, of the packets that the port is offered, so padding cancels.

@@ -41,7 +41,7 @@ pub(super) struct Sizes {
 
 impl Sizes {
     /// Tails keep their digits up to the size `needed`.
-    fn new(law: &Distribution, needed: u64, meter: &Meter<'_>) -> Result<Self, Halt> {
+    pub(super) fn new(law: &Distribution, needed: u64, meter: &Meter<'_>) -> Result<Self, Halt> {
         let past_mode = law.mean().ceil() as u64;
         let cutoff = law.probability(needed.max(past_mode) + 1) * 1e-22;
         let (mut exactly, max) = (Vec::new(), law.max());

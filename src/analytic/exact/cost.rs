@@ -17,9 +17,9 @@ const FINEST_QUEUE: f64 = 128.0;
 /// Totals are counted up to this, and scaled beyond it.
 const FINEST_TOTAL: f64 = 512.0;
 /// A chain is followed slot by slot only if no queue can be longer than this,
-const SHORT_QUEUE: u32 = 64;
+pub(super) const SHORT_QUEUE: u32 = 64;
 /// and no chance of leaving a phase, of ending a service, or of a queue's being served, is lower than this.
-const SLOWEST_CHANCE: f64 = 1e-4;
+pub(super) const SLOWEST_CHANCE: f64 = 1e-4;
 /// So few bursty inputs give the slot-to-slot matrix short rows, and the general solver is quicker.
 const FEW_INPUTS: usize = 4;
 
@@ -65,12 +65,7 @@ fn of_pool(pool: &Pool<'_>) -> Cost {
 /// Roughly how many slots the chain takes to settle, if it is one to follow slot by slot. It must
 /// forget its past fast enough for its changes to show how far it has to go.
 pub(super) fn slots_to_settle(pool: &Pool<'_>) -> Option<f64> {
-    let switches = pool.senders.iter().flat_map(|sender| match &sender.process {
-        Process::Modulated(chain) => chain.transitions.concat(),
-        Process::Bursts(chain) => vec![chain.stop],
-        _ => Vec::new(),
-    });
-    let slowest_source = switches.filter(|&chance| chance > 0.0).fold(1.0, f64::min);
+    let slowest_source = pool.senders.iter().map(|sender| sender.process.rarest_change()).fold(1.0, f64::min);
     let services = pool.kinds.iter().map(|kind| match kind.server {
         Server::Unit(_) => 1.0,
         Server::GGeo(law) => law.sigma(),

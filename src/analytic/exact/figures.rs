@@ -9,7 +9,11 @@ use crate::numeric::tail_sums;
 use crate::scenario::{Group, Service};
 
 /// Below this a loss has no reliable digits.
-const SMALLEST_LOSS: f64 = 1e-250;
+pub(super) const SMALLEST_LOSS: f64 = 1e-250;
+
+pub(super) fn underflow_warning() -> String {
+    format!("a loss is below {SMALLEST_LOSS:e}, where its digits are lost; it may show as 0")
+}
 
 /// Some of the traffic, and what becomes of it.
 #[derive(Clone, Copy, Default)]
@@ -56,11 +60,7 @@ pub(super) fn point(plan: &Plan<'_>, tallies: &[Tally]) -> Point {
     if *switch.service == Service::Unit && !switch.policy.pushes_out() && keeps_order {
         books.add_delay_law(&mut point);
     }
-    if books.underflows {
-        point
-            .warnings
-            .push(format!("a loss is below {SMALLEST_LOSS:e}, where its digits are lost; it may show as 0"));
-    }
+    point.warnings.extend(books.underflows.then(underflow_warning));
     let most = |figure: fn(&Tally) -> f64| tallies.iter().map(figure).fold(0.0, f64::max);
     let details = [
         ("states", most(|tally| tally.boundary_states as f64)),

@@ -6,9 +6,12 @@ use rustc_hash::FxHashMap;
 
 use super::actions::{Action, Change, Effects, Rules, Then};
 use super::cost;
+use super::cost::slots_to_settle;
 use super::pool::Pool;
 use super::population::{ByPopulation, Entry, Numbering, Populations};
 use super::port::Port;
+use super::process::Process;
+use super::solve::Stepped;
 use super::steps::{Schedule, Step};
 use crate::meter::{
     Halt, Meter,
@@ -74,22 +77,6 @@ impl<'a> Graph<'a> {
             + size_of::<State>() * self.states.len()
             + self.populations.bytes()
             + self.step_bytes
-    }
-
-    /// For each state, whether it lies between slots.
-    pub(super) fn boundaries(&self) -> Vec<bool> {
-        self.states.iter().map(|state| self.steps.values[state.step as usize].is_boundary()).collect()
-    }
-
-    /// For each state, the cells that take up places.
-    pub(super) fn cells(&self) -> Vec<u32> {
-        let mut ports = Vec::new();
-        let count = |population| {
-            self.populations.read(population, &mut ports);
-            ports.iter().map(|(port, count)| port.length() * count).sum()
-        };
-        let by_population: Vec<u32> = (0..self.populations.count()).map(count).collect();
-        self.states.iter().map(|state| by_population[state.population as usize]).collect()
     }
 
     pub(super) fn population(&self, state: usize) -> u32 {
@@ -266,5 +253,34 @@ impl Results {
             self.successors.push(Successor { weight: outcome.weight, population, then: outcome.then });
         }
         self.ends.push(self.successors.len());
+    }
+}
+
+impl Stepped for Graph<'_> {
+    fn chain(&self) -> &SparseChain {
+        &self.chain
+    }
+
+    fn boundaries(&self) -> Vec<bool> {
+        self.states.iter().map(|state| self.steps.values[state.step as usize].is_boundary()).collect()
+    }
+
+    fn cells(&self) -> Vec<u32> {
+        let mut ports = Vec::new();
+        let count = |population| {
+            self.populations.read(population, &mut ports);
+            ports.iter().map(|(port, count)| port.length() * count).sum()
+        };
+        let by_population: Vec<u32> = (0..self.populations.count()).map(count).collect();
+        self.states.iter().map(|state| by_population[state.population as usize]).collect()
+    }
+
+    fn settles_quickly(&self) -> bool {
+        slots_to_settle(self.rules.pool).is_some()
+    }
+
+    fn always_drains(&self) -> bool {
+        let mut senders = self.rules.pool.senders.iter();
+        senders.all(|sender| matches!(sender.process, Process::Independent(..1.0) | Process::Incast(..1.0)))
     }
 }

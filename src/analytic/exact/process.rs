@@ -112,6 +112,16 @@ impl Process {
         }
     }
 
+    /// The least chance in a slot of a change of phase that can happen; 1 without phases.
+    pub(super) fn rarest_change(&self) -> f64 {
+        let chances = match self {
+            Self::Modulated(chain) => chain.transitions.concat(),
+            Self::Bursts(chain) => vec![chain.stop],
+            Self::Independent(_) | Self::Incast(_) | Self::Poisson(_) | Self::Interrupted(_) => Vec::new(),
+        };
+        chances.into_iter().filter(|&chance| chance > 0.0).fold(1.0, f64::min)
+    }
+
     /// Whether the port of a cell is chosen before the slot in which it is offered.
     pub(super) fn is_aimed(&self) -> bool {
         matches!(self, Self::Bursts(_) | Self::Incast(_))

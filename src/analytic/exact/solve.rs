@@ -1,11 +1,7 @@
-//! The long-run probabilities of a pool's states.
+//! The long-run probabilities of the states of a chain of steps.
 
 use std::cmp::Reverse;
 
-use super::cost::slots_to_settle;
-use super::graph::Graph;
-use super::pool::Pool;
-use super::process::Process;
 use super::slot::Slot;
 use crate::meter::{Meter, price::LOOKUP};
 use crate::numeric::{Effort, NumericError, SparseChain, Stationary, accelerate};
@@ -14,14 +10,27 @@ use crate::numeric::{Effort, NumericError, SparseChain, Stationary, accelerate};
 const FEW_MOVES: usize = 5_000;
 const SLOT_BY_SLOT: Effort = Effort { most_iterations: 600, memory: 16 };
 
+/// A chain of the steps of a slot. State 0 is the start, and within a slot no state comes twice.
+pub(super) trait Stepped {
+    fn chain(&self) -> &SparseChain;
+    /// For each state, whether it lies between two slots.
+    fn boundaries(&self) -> Vec<bool>;
+    /// For each state, the cells that take up places.
+    fn cells(&self) -> Vec<u32>;
+    /// Whether it forgets its past fast enough for its changes to show how far it has to go.
+    fn settles_quickly(&self) -> bool;
+    /// Whether every state leads back to the start, which spares the search for closed classes.
+    fn always_drains(&self) -> bool;
+}
+
 /// The time spent in each state for each unit of time at the boundaries, starting from an empty switch.
-pub(super) fn stationary(graph: &Graph<'_>, meter: &Meter<'_>) -> Result<Stationary, NumericError> {
-    let (pool, chain) = (graph.rules.pool, &graph.chain);
+pub(super) fn stationary(graph: &impl Stepped, meter: &Meter<'_>) -> Result<Stationary, NumericError> {
+    let chain = graph.chain();
     let mut slot = Slot::new(chain, &graph.boundaries(), meter)?;
     let meter = &meter.holding(slot.bytes())?;
-    if slots_to_settle(pool).is_some()
+    if graph.settles_quickly()
         && chain.move_count() > FEW_MOVES
-        && let Some(recurrent) = recurrent_boundaries(pool, chain, &slot)
+        && let Some(recurrent) = recurrent_boundaries(graph, &slot)
         && let Ok(solution) = slot_by_slot(&mut slot, &recurrent, meter)
     {
         return Ok(Stationary { law: slot.spread(&recurrent, &solution.law), ..solution });
@@ -71,19 +80,12 @@ fn with_every_step(
 }
 
 /// The boundary states that keep coming back; none if that depends on chance.
-fn recurrent_boundaries(pool: &Pool<'_>, chain: &SparseChain, slot: &Slot<'_>) -> Option<Vec<usize>> {
-    if always_drains(pool) {
+fn recurrent_boundaries(graph: &impl Stepped, slot: &Slot<'_>) -> Option<Vec<usize>> {
+    if graph.always_drains() {
         return Some(slot.boundaries().to_vec());
     }
-    let [class] = <[Vec<usize>; 1]>::try_from(chain.closed_classes([0]).ok()?).ok()?;
+    let [class] = <[Vec<usize>; 1]>::try_from(graph.chain().closed_classes([0]).ok()?).ok()?;
     Some(slot.boundaries().iter().copied().filter(|state| class.binary_search(state).is_ok()).collect())
-}
-
-/// Whether every state leads back to the start, which spares the search for closed classes.
-fn always_drains(pool: &Pool<'_>) -> bool {
-    pool.senders
-        .iter()
-        .all(|sender| matches!(sender.process, Process::Independent(..1.0) | Process::Incast(..1.0)))
 }
 
 fn slot_by_slot(

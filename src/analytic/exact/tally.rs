@@ -9,6 +9,7 @@ use super::graph::Graph;
 use super::pool::Pool;
 use super::population::ByPopulation;
 use super::port::{Port, Server};
+use super::solve::Stepped;
 use crate::meter::{
     Halt, Meter,
     price::{ALLOCATION, LOOKUP},

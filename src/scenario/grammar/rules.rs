@@ -36,6 +36,15 @@ const CONTINUOUS_SOURCES: &[&str] = &["poisson", "ipp"];
 const CONTINUOUS_SERVICE: &[&str] = &["exponential", "constant"];
 const WITHOUT_STATE: &[&str] = &["trace", "heavy-tailed", "packets"];
 const CLASS_QUEUES: &[&str] = &["strict-priority", "weighted-round-robin", "deficit-round-robin"];
+const CROSSBAR: &[&str] = &["input-queued"];
+const BEYOND_TAIL_DROP: &[&str] = &[
+    "random-pushout",
+    "partial-sharing",
+    "longest-queue-drop",
+    "dynamic-threshold",
+    "abm",
+    "priority-pushout",
+];
 
 pub(in crate::scenario) const RULES: &[Rule<'static>] = &[
     // One switch, or a network.
@@ -84,6 +93,22 @@ pub(in crate::scenario) const RULES: &[Rule<'static>] = &[
         &[("policy", Is(&["abm"]))],
         &[("clock", IsNot(CONTINUOUS)), ("service", IsNot(&["ggeo"]))],
     ),
+    // Crossbars.
+    rule(
+        "switch",
+        &[("", Is(CROSSBAR))],
+        &[
+            ("clock", IsNot(CONTINUOUS)),
+            ("service", IsNot(&["ggeo"])),
+            ("timing", IsNot(&["receive-first", "arrivals-first"])),
+            ("scheduler", IsNot(CLASS_QUEUES)),
+            ("policy", IsNot(BEYOND_TAIL_DROP)),
+            ("overhead", Absent),
+        ],
+    ),
+    rule("switch", &[("backpressure", Present)], &[("output_buffer", Present)]),
+    rule("", &[("circuit", Present)], &[("switch", IsNot(CROSSBAR))]),
+    rule("", &[("switch", Is(CROSSBAR))], &[("traffic", IsNot(&["packets"]))]),
     // Two ways to say one thing.
     rule("switch.service", &[("", IsNot(&["unit"])), ("rates", Absent)], &[("rate", Present)]),
     rule("switch.service", &[("rates", Present)], &[("rate", Absent)]),

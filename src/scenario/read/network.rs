@@ -6,7 +6,7 @@ use super::classes::ClassNames;
 use super::field::Field;
 use super::{packets, scale, source, switch};
 use crate::scenario::error::Checked;
-use crate::scenario::grammar::{Clock, SourceKind};
+use crate::scenario::grammar::{Clock, SourceKind, SwitchKind};
 use crate::scenario::text::suggestion;
 use crate::scenario::{Circuit, Hop, NamedSwitch, Network, Source, limits};
 
@@ -78,6 +78,12 @@ fn switches(tables: &[Field<'_>]) -> Checked<Vec<NamedSwitch>> {
             return Err(field
                 .error(format!("another switch is named \"{name}\""))
                 .help("give each switch its own name"));
+        }
+        if table.word::<SwitchKind>()? == SwitchKind::InputQueued {
+            return Err(table
+                .section("kind")
+                .error("networks do not take input-queued switches, since a circuit names no input")
+                .help("use shared-buffer or output-fifo, or study the crossbar on its own"));
         }
         table.forbid("inputs", "a network's inputs are its circuits", "remove this key")?;
         if table.optional_word("clock")?.is_some_and(|clock: Clock| clock != Clock::Slotted) {

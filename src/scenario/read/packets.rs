@@ -1,14 +1,15 @@
 //! Reads sources of packets, and gives a switch the wires that packets and port speeds need.
 
 use super::field::{Field, brief};
+use super::switch::slotted_parts;
 use super::{distribution, scale};
 use crate::scenario::error::Checked;
-use crate::scenario::grammar::{SourceKind, SwitchKind};
+use crate::scenario::grammar::SourceKind;
 use crate::scenario::packets::{Offered, Wire};
 use crate::scenario::text::normalise;
 use crate::scenario::{
-    BatchAdmission, Framing, Group, Measure, PacketSize, Packets, Pattern, Service, Speed, Switch, Timing,
-    Wires, limits,
+    BatchAdmission, Framing, Group, Measure, PacketSize, Packets, Pattern, Service, Source, Speed, Switch,
+    Timing, Wires, limits,
 };
 
 /// Ethernet's preamble and gap.
@@ -148,8 +149,12 @@ pub(super) fn fit_wires(
         (None, _) => return Ok(()),
     };
     let refuse = |key: &str, message: String, help: &str| Err(table.section(key).error(message).help(help));
-    if table.word::<SwitchKind>()? == SwitchKind::Wdm {
-        return refuse("kind", format!("delay lines do not take {what}"), "use shared-buffer or output-fifo");
+    if let Some(parts) = slotted_parts(table.word()?) {
+        let mut help = "use shared-buffer or output-fifo".to_owned();
+        if groups.iter().any(|group| matches!(group.source, Source::Trace(_))) && framing.is_some() {
+            help += "; or move `line_rate` and `cell_size` to the trace's table, which cuts it into cells";
+        }
+        return refuse("kind", format!("{parts} do not take {what}"), &help);
     }
     if switch.service != Service::Unit {
         return refuse("service", format!("with {what}, a port sends at its line rate"), "remove this key");

@@ -1,7 +1,7 @@
 //! Reads a switch, and refuses combinations that have no meaning.
 
 use super::field::Field;
-use super::source;
+use super::{crossbar, source};
 use crate::scenario::error::Checked;
 use crate::scenario::grammar::{Clock, PolicyKind, SchedulerKind, ServiceKind, SwitchKind, Vocabulary};
 use crate::scenario::{BatchAdmission, Measure, Policy, Scheduler, Service, Sharing, Switch, Timing, limits};
@@ -14,14 +14,14 @@ const CONGESTED_BYTES: u64 = 28_000;
 /// A switch with one queue a port, until [`cover_classes`] has seen its traffic.
 pub(super) fn read(table: &Field<'_>, carries_packets: bool) -> Checked<Switch> {
     let kind = table.word()?;
-    let ports = table.needs("ports", "16")?.count(1..=limits::PORTS)?;
+    let most_ports = if kind == SwitchKind::InputQueued { limits::CROSSBAR_PORTS } else { limits::PORTS };
+    let ports = table.needs("ports", "16")?.count(1..=most_ports)?;
     let places = table.of(Measure::Places);
-    let buffer = |pools: u64| {
-        places.needs("buffer", "32")?.count(0..=limits::BUFFER.min(limits::TOTAL_BUFFER / pools))
-    };
+    let buffer = |pools: u64| places.needs("buffer", "32")?.count(0..=limits::buffer_of_each(pools));
     let (sharing, wavelengths, buffer) = match kind {
         SwitchKind::SharedBuffer => (Sharing::Shared, 1, buffer(1)?),
         SwitchKind::OutputFifo => (Sharing::PerPort, 1, buffer(ports)?),
+        SwitchKind::InputQueued => (Sharing::PerInput(crossbar::read(table, ports)?), 1, buffer(1)?),
         SwitchKind::Wdm => {
             let wavelengths = table.needs("wavelengths", "4")?.count(1..=limits::WAVELENGTHS)?;
             let delay_lines = table.needs("delay_lines", "4")?.count(0..=limits::BUFFER / wavelengths)?;
@@ -32,10 +32,10 @@ pub(super) fn read(table: &Field<'_>, carries_packets: bool) -> Checked<Switch> 
         Clock::Slotted => false,
         Clock::Continuous => true,
     };
-    if continuous && kind == SwitchKind::Wdm {
+    if continuous && let Some(parts) = slotted_parts(kind) {
         return Err(table
             .section("clock")
-            .error("delay lines need the slotted clock")
+            .error(format!("{parts} need the slotted clock"))
             .help("remove `clock`, or use kind = \"shared-buffer\""));
     }
     if continuous {
@@ -58,6 +58,9 @@ pub(super) fn read(table: &Field<'_>, carries_packets: bool) -> Checked<Switch> 
         queues: 1,
         service: service(table, ports as usize, continuous)?,
     };
+    if switch.crossbar().is_some() {
+        crossbar::check(table, &switch)?;
+    }
     check_reserved(table, &switch)?;
     if switch.goes_by_queue() && switch.service != Service::Unit {
         let (key, kind) = match switch.has_class_queues() {
@@ -70,6 +73,15 @@ pub(super) fn read(table: &Field<'_>, carries_packets: bool) -> Checked<Switch> 
             .help(format!("remove `clock` and `service`, or `{key}`")));
     }
     Ok(switch)
+}
+
+/// What ties a switch of this kind to cells and slots, if anything does.
+pub(super) fn slotted_parts(kind: SwitchKind) -> Option<&'static str> {
+    match kind {
+        SwitchKind::SharedBuffer | SwitchKind::OutputFifo => None,
+        SwitchKind::Wdm => Some("delay lines"),
+        SwitchKind::InputQueued => Some("input-queued crossbars"),
+    }
 }
 
 fn scheduler(switch: &Field<'_>, carries_packets: bool) -> Checked<Scheduler> {
@@ -105,7 +117,9 @@ fn timing(table: &Field<'_>, kind: SwitchKind, continuous: bool) -> Checked<Timi
         return Ok(Timing::DeparturesFirst);
     }
     let usual = match kind {
-        SwitchKind::SharedBuffer | SwitchKind::OutputFifo => Timing::DeparturesFirst,
+        SwitchKind::SharedBuffer | SwitchKind::OutputFifo | SwitchKind::InputQueued => {
+            Timing::DeparturesFirst
+        }
         SwitchKind::Wdm => Timing::ReceiveFirst,
     };
     table.word_or("timing", usual)

@@ -7,6 +7,7 @@ use bytemuck::cast_slice_mut;
 use super::blocks::Blocks;
 use super::listing::Listing;
 use super::vectors::{LANES, Lanes, Vectors};
+use crate::metrics::Happening;
 use crate::scenario::{Switch, Timing};
 use crate::sim::random::Rng;
 use crate::sim::switch::{BufferRules, Context, Entry, Levels, Queues, Sink, SlotService, Tails, Verdict};
@@ -19,6 +20,12 @@ const SHRINK_EVERY: u64 = 4_096;
 pub(in crate::sim) trait Observer<T> {
     /// A slot begins with these lengths, padded with zeros.
     fn slot_begins(&mut self, _vectors: impl Vectors, _lengths: &[Lanes]) {}
+    /// Follows `slot_begins` in a crossbar, with the cells in the buffer of each input.
+    fn inputs_hold(&mut self, _vectors: impl Vectors, _cells: &[Lanes]) {}
+    /// Where a crossbar is to tell its requests, grants and matches.
+    fn log(&mut self) -> Option<&mut Vec<Happening>> {
+        None
+    }
     /// A batch has arrived, and `refused` of its cells are turned away. Unless `BATCHED`, all batches
     /// are single cells.
     fn judged<const BATCHED: bool>(&mut self, batch: Entry<T>, refused: u32);

@@ -30,13 +30,13 @@ pub(in crate::sim) fn event_kernel<'a>(
 ) -> Box<dyn Replica + Send + 'a> {
     let Switch {
         ref service,
-        sharing: Sharing::Shared | Sharing::PerPort,
+        // The reader refuses crossbars, and queues by class.
+        sharing: Sharing::Shared | Sharing::PerPort | Sharing::PerInput(_),
+        scheduler: _,
+        queues: _,
         // A port has one server, and events never coincide.
         wavelengths: _,
         timing: _,
-        // The reader refuses queues by class.
-        scheduler: _,
-        queues: _,
         // These are the rules' and the queues'.
         ports: _,
         reserved: _,

@@ -39,13 +39,16 @@ pub(super) struct LengthHistograms {
 
 impl LengthHistograms {
     pub(super) fn new(shape: TallyShape<'_>) -> Self {
-        let ports = shape.switch.ports;
+        Self::of_queues(shape.switch.ports, shape.last_level)
+    }
+
+    pub(super) fn of_queues(ports: usize, last_level: usize) -> Self {
         Self {
             blocks: vec![Block::new(); ports.div_ceil(LANES)],
             ports,
             held: [0; ROWS],
             noted: 0,
-            deep: shape.last_level,
+            deep: last_level,
             occupancy: Vec::new(),
             slots: 0,
         }

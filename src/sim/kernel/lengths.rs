@@ -58,7 +58,7 @@ pub(in crate::sim) enum Suitability {
 fn family_with_lengths(switch: &Switch) -> Option<Family> {
     let Switch {
         service,
-        sharing: Sharing::Shared | Sharing::PerPort,
+        sharing,
         // `goes_by_queue` speaks for these.
         scheduler: _,
         queues: _,
@@ -72,7 +72,11 @@ fn family_with_lengths(switch: &Switch) -> Option<Family> {
         reserved: _,
         batch_admission: _,
     } = switch;
-    (*service == Service::Unit && !switch.goes_by_queue())
+    let queues_at_outputs = match sharing {
+        Sharing::Shared | Sharing::PerPort => true,
+        Sharing::PerInput(_) => false,
+    };
+    (queues_at_outputs && *service == Service::Unit && !switch.goes_by_queue())
         .then(|| BufferRules::new(switch, None, true).family())
 }
 

@@ -2,7 +2,7 @@
 
 use super::delays::Delays;
 use crate::sim::traffic::Batch;
-use crate::stats::{Flow, Losses, SwitchLayout, SwitchTally};
+use crate::stats::{Flow, Losses, PortTally, SwitchLayout, SwitchTally};
 
 /// What a switch's tally looks like.
 #[derive(Clone, Copy)]
@@ -31,7 +31,15 @@ impl TallyShape<'_> {
     }
 
     pub(in crate::sim) fn blank(&self) -> SwitchTally {
-        SwitchTally::new(self.switch.ports, self.switch.classes, self.switch.origins.len(), self.last_level)
+        SwitchTally {
+            inputs: vec![PortTally::new(self.last_level); self.switch.queued_inputs()],
+            ..SwitchTally::new(
+                self.switch.ports,
+                self.switch.classes,
+                self.switch.origins.len(),
+                self.last_level,
+            )
+        }
     }
 }
 
@@ -50,7 +58,7 @@ pub(super) struct Offers<'a> {
     origins: Vec<u16>,
     /// By port: the batches that it was offered, unless all are single cells.
     batches: Vec<u64>,
-    /// By port, then by class: what was held when the tally began.
+    /// By port, then by class, then by input of a crossbar: what was held when the tally began.
     held_before: Vec<Held>,
 }
 
@@ -64,7 +72,7 @@ struct Held {
 impl<'a> Offers<'a> {
     pub(super) fn new(shape: TallyShape<'a>) -> Self {
         let tally = shape.blank();
-        let held_before = vec![Held::default(); tally.ports.len() + tally.classes.len()];
+        let held_before = vec![Held::default(); tally.ports.len() + tally.classes.len() + tally.inputs.len()];
         Self { batches: vec![0; tally.ports.len()], tally, shape, origins: shape.origins(), held_before }
     }
 
@@ -106,6 +114,9 @@ impl<'a> Offers<'a> {
         if let Some(class) = self.tally.classes.get_mut(cell.class()) {
             class.held += time;
         }
+        if let Some(input) = self.tally.inputs.get_mut(cell.input()) {
+            input.flow.held += time;
+        }
     }
 
     #[inline(always)]
@@ -116,25 +127,31 @@ impl<'a> Offers<'a> {
         if let Some(origin) = self.origin(batch) {
             origin.lost += cells;
         }
+        if let Some(input) = self.tally.inputs.get_mut(batch.input()) {
+            input.flow.cells.lost += cells;
+        }
     }
 
     /// The tally since the last call, once its flows have their sent cells. `held` gives the cells
     /// that are held now, and for how long they have been.
     ///
-    /// What a port or class was offered, it has sent, lost or gained; and a class's cells were held
-    /// for as long as they waited.
+    /// What a port, class or input was offered, it has sent, lost or gained; and the cells of a class or
+    /// input were held for as long as they waited.
     pub(super) fn take_with_held(&mut self, held: impl Iterator<Item = (Batch, f64)>) -> SwitchTally {
-        let ports = self.tally.ports.len();
+        let SwitchTally { ports, classes, inputs, .. } = &mut self.tally;
+        let flows = ports.iter_mut().map(|port| &mut port.flow);
+        let (ports, first_input) = (flows.len(), flows.len() + classes.len());
         let mut now = vec![Held::default(); self.held_before.len()];
         for (batch, time) in held {
-            for index in [batch.port(), ports + batch.class()] {
+            let class = Some(ports + batch.class()).filter(|&class| class < first_input);
+            for index in [batch.port(), first_input + batch.input()].into_iter().chain(class) {
                 if let Some(held) = now.get_mut(index) {
                     held.cells += f64::from(batch.size());
                     held.time += f64::from(batch.size()) * time;
                 }
             }
         }
-        let flows = self.tally.ports.iter_mut().map(|port| &mut port.flow).chain(&mut self.tally.classes);
+        let flows = flows.chain(classes).chain(inputs.iter_mut().map(|input| &mut input.flow));
         for (index, (flow, (now, before))) in flows.zip(now.iter().zip(&self.held_before)).enumerate() {
             flow.cells.offered = flow.sent + flow.cells.lost + now.cells - before.cells;
             if index >= ports {

@@ -6,7 +6,7 @@ use super::histograms::{LengthHistograms, credit_queue};
 use super::offers::{Offers, TallyShape, count};
 use super::vectors::{LANES, Lanes, Portable, Vectors};
 use crate::sim::switch::Entry;
-use crate::stats::SwitchTally;
+use crate::stats::{PortTally, SwitchTally};
 
 /// Each cell's tag is the slot of its arrival.
 pub(super) struct Recorder<'a> {
@@ -17,6 +17,29 @@ pub(super) struct Recorder<'a> {
     sent: Vec<Entry<u64>>,
     /// Slots that an empty switch sat out.
     skipped: u64,
+    inputs: Option<Box<InputRecorder>>,
+}
+
+/// What the inputs of a crossbar hold, and the delays of their cells.
+struct InputRecorder {
+    lengths: LengthHistograms,
+    delays: Delays,
+}
+
+impl InputRecorder {
+    #[inline(always)]
+    fn count_noted(&mut self, vectors: impl Vectors, inputs: &mut [PortTally]) {
+        self.lengths.count_noted(vectors, |input, length| inputs[input].queue.add(length as usize, 1.0));
+        self.delays.catch_up(|sent| inputs[sent.port].flow.send(sent.delay, sent.cells));
+        if self.lengths.is_due() {
+            self.empty(inputs);
+        }
+    }
+
+    fn empty(&mut self, inputs: &mut [PortTally]) {
+        self.lengths.empty(|input, length, slots| inputs[input].queue.add(length as usize, slots as f64));
+        self.delays.empty(|sent| inputs[sent.port].flow.send(sent.delay, sent.cells));
+    }
 }
 
 /// Counts sent cells at their port and in their class.
@@ -26,7 +49,15 @@ fn credit(tally: &mut SwitchTally) -> impl FnMut(Sent) {
 
 impl<'a> Recorder<'a> {
     pub(super) fn new(shape: TallyShape<'a>) -> Self {
+        let of_inputs = |inputs| InputRecorder {
+            lengths: LengthHistograms::of_queues(inputs, shape.last_level),
+            delays: Delays::new(inputs, 1, shape.last_level),
+        };
         Self {
+            inputs: Some(shape.switch.queued_inputs())
+                .filter(|&inputs| inputs > 0)
+                .map(of_inputs)
+                .map(Box::new),
             offers: Offers::new(shape),
             lengths: LengthHistograms::new(shape),
             delays: shape.delays(),
@@ -56,8 +87,14 @@ impl<'a> Recorder<'a> {
         self.empty_lengths();
         let tally = &mut self.offers.tally;
         self.lengths.take_occupancy(tally);
+        if let Some(inputs) = &mut self.inputs {
+            inputs.count_noted(Portable, &mut tally.inputs);
+            inputs.empty(&mut tally.inputs);
+            inputs.lengths.slots = 0;
+        }
         if let skipped @ 1.. = std::mem::take(&mut self.skipped) {
             tally.ports.iter_mut().for_each(|port| credit_queue(port, 0, skipped));
+            tally.inputs.iter_mut().for_each(|input| input.queue.add(0, skipped as f64));
             tally.occupancy.add(0, skipped as f64);
         }
         self.delays.empty(credit(tally));
@@ -81,6 +118,10 @@ impl<'a> Recorder<'a> {
         self.sent
             .iter()
             .for_each(|&Entry { cells, tag: delay }| delays.add(cells.port(), cells.class(), delay));
+        if let Some(inputs) = &mut self.inputs {
+            let mut delays = inputs.delays.counter();
+            self.sent.iter().for_each(|&Entry { cells, tag: delay }| delays.add(cells.input(), 0, delay));
+        }
         self.sent.clear();
     }
 
@@ -100,6 +141,15 @@ impl Observer<u64> for Recorder<'_> {
         self.lengths.note(lengths, vectors.sum(sums));
         if self.lengths.add_noted(1) {
             self.count_noted(vectors);
+        }
+    }
+
+    #[inline(always)]
+    fn inputs_hold(&mut self, vectors: impl Vectors, cells: &[Lanes]) {
+        let Some(inputs) = &mut self.inputs else { return };
+        inputs.lengths.note(cells, 0);
+        if inputs.lengths.add_noted(1) {
+            inputs.count_noted(vectors, &mut self.offers.tally.inputs);
         }
     }
 

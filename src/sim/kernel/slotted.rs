@@ -3,10 +3,11 @@
 use super::blocks::{Narrow, Wide};
 use super::cells::{Observer, OutputQueued};
 use super::classes::ClassQueued;
+use super::crossbar::InputQueued;
 use super::vectors::{LANES, Vectors};
 use crate::scenario::{Sharing, Switch};
 use crate::sim::random::Rng;
-use crate::sim::switch::{BufferRules, Custom, Entry, tagged};
+use crate::sim::switch::{AnyMatching, BufferRules, Custom, Entry, tagged};
 use crate::sim::traffic::Batch;
 
 /// A slot is [`Self::send`], any number of [`Self::offer`], and [`Self::end_slot`]. Each cell carries
@@ -18,6 +19,8 @@ pub(in crate::sim) enum SlottedSwitch<'a, T> {
     Wide(Box<OutputQueued<'a, T, Wide>>),
     /// Queues by class, or a policy that weighs queues against each other.
     ByQueue(Box<ClassQueued<T>>),
+    /// Queues at the inputs.
+    Crossbar(Box<InputQueued<T>>),
 }
 
 /// Does the same with a switch of each kind. Its callers are generic, so this cannot be a trait object.
@@ -27,6 +30,7 @@ macro_rules! of_any_kind {
             SlottedSwitch::Narrow($switch) => $work,
             SlottedSwitch::Wide($switch) => $work,
             SlottedSwitch::ByQueue($switch) => $work,
+            SlottedSwitch::Crossbar($switch) => $work,
         }
     };
 }
@@ -42,14 +46,32 @@ impl<'a, T: Copy + Default> SlottedSwitch<'a, T> {
         if switch.goes_by_queue() {
             return Self::ByQueue(Box::new(ClassQueued::new(switch, classes, batched)));
         }
-        let rules = BufferRules::new(switch, custom, batched);
-        match switch.sharing {
+        let rules = || BufferRules::new(switch, custom, batched);
+        match &switch.sharing {
             Sharing::Shared | Sharing::PerPort if switch.ports <= LANES => {
-                Self::Narrow(Box::new(OutputQueued::new(switch, rules, classes)))
+                Self::Narrow(Box::new(OutputQueued::new(switch, rules(), classes)))
             }
             Sharing::Shared | Sharing::PerPort => {
-                Self::Wide(Box::new(OutputQueued::new(switch, rules, classes)))
+                Self::Wide(Box::new(OutputQueued::new(switch, rules(), classes)))
             }
+            Sharing::PerInput(crossbar) => {
+                Self::Crossbar(Box::new(InputQueued::new(switch, crossbar, batched)))
+            }
+        }
+    }
+
+    /// Gives a crossbar the user's `matching`, if there is one.
+    pub(in crate::sim) fn matched_by(mut self, matching: Option<&(dyn AnyMatching + 'static)>) -> Self {
+        if let (Self::Crossbar(crossbar), Some(matching)) = (&mut self, matching) {
+            crossbar.match_by(matching);
+        }
+        self
+    }
+
+    pub(in crate::sim) fn crossbar(&self) -> Option<&InputQueued<T>> {
+        match self {
+            Self::Crossbar(crossbar) => Some(crossbar),
+            Self::Narrow(_) | Self::Wide(_) | Self::ByQueue(_) => None,
         }
     }
 
@@ -109,7 +131,7 @@ impl<'a, T: Copy + Default> SlottedSwitch<'a, T> {
         match self {
             Self::Narrow(switch) => switch.allowances(),
             Self::Wide(switch) => switch.allowances(),
-            Self::ByQueue(_) => unreachable!("its service is not left to chance"),
+            Self::ByQueue(_) | Self::Crossbar(_) => unreachable!("its service is not left to chance"),
         }
     }
 
@@ -141,7 +163,8 @@ impl<'a, T: Copy + Default> SlottedSwitch<'a, T> {
             (Self::Narrow(switch), Self::Narrow(other)) => switch.copy_from(other),
             (Self::Wide(switch), Self::Wide(other)) => switch.copy_from(other),
             (Self::ByQueue(switch), Self::ByQueue(other)) => switch.copy_from(other),
-            (Self::Narrow(_) | Self::Wide(_) | Self::ByQueue(_), _) => {
+            (Self::Crossbar(switch), Self::Crossbar(other)) => switch.copy_from(other),
+            (Self::Narrow(_) | Self::Wide(_) | Self::ByQueue(_) | Self::Crossbar(_), _) => {
                 unreachable!("a clone is of the same kind")
             }
         }

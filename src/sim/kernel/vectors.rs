@@ -11,6 +11,8 @@ pub(in crate::sim) const LANES: usize = 16;
 pub(in crate::sim) type Lanes = [u32; LANES];
 
 pub(in crate::sim) trait Vectors: Copy {
+    /// Runs `work` in a function of its own, with these vectors.
+    fn run(self, work: impl Vectorised);
     fn add(self, a: Lanes, b: Lanes) -> Lanes;
     fn subtract(self, a: Lanes, b: Lanes) -> Lanes;
     fn max(self, a: Lanes, b: Lanes) -> Lanes;
@@ -51,7 +53,7 @@ pub(in crate::sim) fn run_vectorised(work: impl Vectorised, portable: bool) {
         return vectors.run(work);
     }
     let _ = portable;
-    work.run(Portable);
+    Portable.run(work);
 }
 
 /// The vectors that every processor of the target has: NEON on ARM, SSE2 on x86-64.
@@ -65,6 +67,11 @@ fn by_halves(a: Lanes, b: Lanes, combine: impl Fn(i32x8, i32x8) -> i32x8) -> Lan
 }
 
 impl Vectors for Portable {
+    #[inline(never)]
+    fn run(self, work: impl Vectorised) {
+        work.run(self);
+    }
+
     #[inline(always)]
     fn add(self, a: Lanes, b: Lanes) -> Lanes {
         by_halves(a, b, |a, b| a + b)
@@ -142,15 +149,6 @@ mod avx2 {
         pub(super) fn detect() -> Option<Self> {
             (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("popcnt")).then_some(Self(()))
         }
-
-        pub(super) fn run(self, work: impl Vectorised) {
-            #[target_feature(enable = "avx2,popcnt")]
-            fn with_avx2(vectors: Avx2, work: impl Vectorised) {
-                work.run(vectors);
-            }
-            // SAFETY: `self` proves that the processor has both.
-            unsafe { with_avx2(self, work) }
-        }
     }
 
     fn halves(lanes: Lanes) -> [__m256i; 2] {
@@ -158,6 +156,15 @@ mod avx2 {
     }
 
     impl Vectors for Avx2 {
+        fn run(self, work: impl Vectorised) {
+            #[target_feature(enable = "avx2,popcnt")]
+            fn with_avx2(vectors: Avx2, work: impl Vectorised) {
+                work.run(vectors);
+            }
+            // SAFETY: `self` proves that the processor has both.
+            unsafe { with_avx2(self, work) }
+        }
+
         #[inline(always)]
         fn add(self, a: Lanes, b: Lanes) -> Lanes {
             let (a, b) = (halves(a), halves(b));

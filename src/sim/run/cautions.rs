@@ -1,7 +1,7 @@
 //! What a reader must be told of a run: before it, from its plan, and after it, from its result.
 
 use super::plan::{Plan, round_up};
-use crate::metrics::{Estimate, Metrics, Point};
+use crate::metrics::{Cells, Estimate, Metrics, Point};
 use crate::scenario::{Method, Source, limits};
 use crate::sim::run::setup::Setup;
 use crate::stats::{Counts, Evidence, Starved};
@@ -97,6 +97,15 @@ pub(super) fn starvation(setup: &Setup<'_>, starved: &[Starved], point: &mut Poi
     }
     Some(format!(
         "class {name} is nearly starved: at some port its cells wait longer than this run can show, so its delay and the overall delay are unresolved; set a much longer `warmup`"
+    ))
+}
+
+/// Says what a crossbar carried while its queues were still growing.
+pub(super) fn filling_crossbar(point: &Point) -> Option<String> {
+    let Cells { offered, sent, .. } = point.cells?;
+    Some(format!(
+        "the crossbar sent {:.2}% of the cells that it was offered, and its queues were still growing, so all figures are unresolved; if its matching cannot carry this load, they grow until a buffer is full: set a smaller `buffer`, `queue_limit` or `output_buffer`, or a much longer `warmup`",
+        100.0 * sent as f64 / offered as f64
     ))
 }
 

@@ -18,6 +18,24 @@ const FEW_BURSTS: f64 = 15.0;
 /// A backlog is served within this many standard deviations of the mean time that it takes.
 const STAY_DEVIATIONS: f64 = 6.0;
 
+/// A crossbar may carry less than its ports could, and then its inputs fill far sooner than the load of the
+/// ports suggests. So no more than so many slots are foreseen for it; pilots and the run itself show the rest.
+const FORESEEN_OF_A_CROSSBAR: f64 = 3e4;
+
+fn foreseen(switch: &Switch, time: f64) -> f64 {
+    if switch.crossbar().is_some() { time.min(FORESEEN_OF_A_CROSSBAR) } else { time }
+}
+
+/// The most cells that can wait for a port before one is lost; in a crossbar, at one input.
+fn room(switch: &Switch) -> f64 {
+    switch
+        .crossbar()
+        .map_or(switch.longest_queue(), |crossbar| {
+            switch.fullest_input(crossbar) + crossbar.output_buffer.unwrap_or(0)
+        })
+        .into()
+}
+
 /// Roughly the least that one of its queues gets of an overloaded port. A class may get far less, or nothing;
 /// no warm-up waits for that, and `cautions` finds it afterwards.
 fn least_share(switch: &Switch) -> f64 {
@@ -95,11 +113,13 @@ impl<'a> Congestion<'a> {
             let finish = |(port, (load, peak)): (usize, (PortLoad, Peak))| {
                 let (service, (variance, long_service)) =
                     (switch.service_rate(port), service_spread(switch, port));
+                // An input of a crossbar may lose a cell in each slot, even if no port is overloaded.
+                let at_an_input = if switch.crossbar().is_some() { 1.0 } else { 0.0 };
                 PortLoad {
                     service,
                     most_sent: switch.most_sent(port),
                     variance: load.variance + variance,
-                    peak_loss: spill(peak.rate - service, peak.variance + variance, room),
+                    peak_loss: spill(peak.rate - service, peak.variance + variance, room).max(at_an_input),
                     stall: load.rate * long_service,
                     ..load
                 }
@@ -186,7 +206,7 @@ impl<'a> Congestion<'a> {
                     / (load.service * least_share(switch));
                 mean + STAY_DEVIATIONS * (mean * service_spread(switch, port).0).sqrt() / load.service
             };
-            Vec::from_iter(loads.iter().enumerate().map(stay))
+            Vec::from_iter(loads.iter().enumerate().map(stay).map(|time| foreseen(switch, time)))
         };
         let stays = Vec::from_iter(self.switches.iter().zip(&self.loads).map(of_switch));
         let of_route = |route: &Route<'_>| {
@@ -202,7 +222,7 @@ impl<'a> Congestion<'a> {
     /// About the longest that one excursion stays at one level.
     pub(super) fn time_at_a_level(&self) -> f64 {
         let of_switch = |(switch, loads): (&&Switch, &Vec<PortLoad>)| {
-            let room = f64::from(switch.longest_queue()).max(1.0);
+            let room = room(switch).max(1.0);
             let visits =
                 |load: &PortLoad| load.time_to_move(2.0 * room) / (2.0 * room) + load.stall / load.rate;
             loads.iter().filter(|load| load.moves()).map(visits).fold(0.0, f64::max)

@@ -52,7 +52,7 @@ impl Simulation<'_> {
         let mut unit = None;
         for sample in 0..sampled {
             let scenario = file.point(sample * (count - 1) / (sampled - 1).max(1))?;
-            let setup = Setup::new(&scenario, self.policy);
+            let setup = self.setup(&scenario);
             let Effort { slots, seconds } = self.effort(&setup)?;
             unit.get_or_insert(setup.unit());
             whole = Effort { slots: whole.slots + weight * slots, seconds: whole.seconds + weight * seconds };

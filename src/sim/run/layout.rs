@@ -8,7 +8,7 @@ use crate::stats::{Layout, SwitchLayout, SwitchTally};
 /// The longest that a cell can wait, where every service takes a fixed time.
 fn longest_delay(switch: &Switch) -> Option<f64> {
     match &switch.service {
-        _ if switch.has_class_queues() => None,
+        _ if switch.has_class_queues() || switch.crossbar().is_some() => None,
         Service::Unit => Some(switch.longest_queue().div_ceil(switch.wavelengths).into()),
         Service::Constant(rates) => {
             Some(f64::from(switch.longest_queue()) / rates.iter().copied().fold(f64::INFINITY, f64::min))
@@ -23,6 +23,7 @@ pub(super) fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
         ports: switch.ports,
         classes,
         origins: Vec::new(),
+        fullest_input: switch.crossbar().map(|crossbar| switch.fullest_input(crossbar).into()),
         capacity: switch.capacity(),
         longest_queue: switch.longest_queue().into(),
         longest_delay: longest_delay(switch),
@@ -37,7 +38,7 @@ pub(super) fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
                 group.source.has_batches() || matches!(&group.source, Source::Trace(trace) if !trace.paced)
             };
             let with_batches = groups.iter().any(in_batches)
-                && !single.switch.policy.pushes_out()
+                && !single.switch.drops_held_cells()
                 && single.switch.wires().is_none();
             let tick = match &single.switch.service {
                 Service::Exponential(rates) | Service::Constant(rates) => {
@@ -70,7 +71,8 @@ pub(super) fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
     };
     Layout {
         last_level: SwitchTally::last_level(
-            switches.iter().map(|switch| switch.ports).sum::<usize>() + circuits.len(),
+            switches.iter().map(|switch| switch.ports + switch.queued_inputs()).sum::<usize>()
+                + circuits.len(),
         ),
         switches,
         circuits,

@@ -233,10 +233,21 @@ impl<'a> Job<'a> {
         let starved = if self.setup.scenario.has_trace() { Vec::new() } else { summary.starved() };
         let mut evidence = plan.evidence(self.setup, summary.replications());
         evidence.settled &= !starved.iter().any(|starved| starved.is_growing);
+        // No formula says how near a matching is to what it can carry, but the run does.
+        let is_filling = self.setup.scenario.crossbar().is_some()
+            && !self.setup.scenario.has_trace()
+            && summary.is_filling();
+        evidence.settled &= !is_filling;
+        if let Some(fullest) = self.setup.layout.switches[0].fullest_input {
+            // The tail of a queue falls by e within about as many cells as its mean delay has slots.
+            evidence.switches[0].lengthen_episodes(summary.longest_input_delay().min(fullest as f64));
+        }
         let (scenario, mut point) = (self.setup.scenario, summary.point(&evidence));
         let run = &scenario.run;
         point.warnings.splice(0..0, plan.warnings.iter().cloned());
-        if let Some(drift) = summary.drift().filter(|_| !scenario.has_trace() && !plan.unsettled) {
+        if is_filling {
+            point.warnings.extend(cautions::filling_crossbar(&point));
+        } else if let Some(drift) = summary.drift().filter(|_| !scenario.has_trace() && !plan.unsettled) {
             point.warnings.push(format!("replications ended with {drift:+.1} cells more than they began measuring with, so the warm-up was too short; lengthen it"));
         }
         if point.cells.is_some_and(|cells| cells.offered == 0) {

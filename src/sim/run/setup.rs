@@ -5,7 +5,10 @@ use std::sync::atomic::AtomicBool;
 use super::congestion::Congestion;
 use super::layout::layout;
 use super::timescale;
-use crate::scenario::{Destinations, Group, KernelChoice, Policy, Scenario, Single, Source, System, Wires};
+use crate::scenario::{
+    Crossbar, Destinations, Group, KernelChoice, MatchingRule, Policy, Scenario, Single, Source, System,
+    Wires,
+};
 use crate::sim::error::SimulationError;
 use crate::sim::kernel::{
     CellKernel, LANES, LengthKernel, LengthsWithCells, Narrow, NetworkRun, PacketKernel, PacketRun, Replica,
@@ -13,7 +16,7 @@ use crate::sim::kernel::{
 };
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::splitting::{Walk, Walkers};
-use crate::sim::switch::{BufferRules, Custom};
+use crate::sim::switch::{AnyMatching, BufferRules, Custom};
 use crate::sim::traffic::{Feed, PacketFeed, Renewal, Traced, Traffic};
 use crate::stats::Layout;
 
@@ -33,6 +36,7 @@ pub(in crate::sim) struct Setup<'a> {
     pub(super) layout: Layout,
     pub(super) congestion: Congestion<'a>,
     custom: Option<Custom<'a>>,
+    matching: Option<&'a (dyn AnyMatching + 'static)>,
     pub(in crate::sim) traffic: Traffic,
     pub(in crate::sim) kernel: Kernel,
     suitability: Suitability,
@@ -75,6 +79,7 @@ impl<'a> Setup<'a> {
             layout: layout(scenario, &groups),
             congestion,
             custom,
+            matching: None,
             traffic,
             groups,
             kernel,
@@ -82,10 +87,15 @@ impl<'a> Setup<'a> {
         }
     }
 
+    pub(super) fn matched_by(self, matching: Option<&'a (dyn AnyMatching + 'static)>) -> Self {
+        Self { matching, ..self }
+    }
+
     /// As results name it.
     pub(in crate::sim) fn kernel_name(&self) -> &'static str {
         let tunable = self.custom.is_none() && self.scenario.run.kernel != KernelChoice::Plain;
         match self.kernel {
+            Kernel::Cells if self.scenario.crossbar().is_some() => "crossbar",
             Kernel::Cells => match &self.scenario.system {
                 System::Network(network)
                     if tunable
@@ -127,7 +137,9 @@ impl<'a> Setup<'a> {
             }
             System::Single(single) => {
                 let inputs: usize = single.groups.iter().map(independent_inputs).sum();
-                single.groups.iter().map(rate).sum::<f64>().max(single.switch.ports.max(inputs) as f64)
+                let (cells, ports) = (single.groups.iter().map(rate).sum::<f64>(), single.switch.ports);
+                let of_matching = |crossbar| matching_work(crossbar, ports, cells, self.matching.is_some());
+                cells.max(ports.max(inputs) as f64) + single.switch.crossbar().map_or(0.0, of_matching)
             }
             System::Network(network) => {
                 let hops: f64 = network
@@ -219,7 +231,8 @@ impl<'a> Setup<'a> {
         streams: Streams,
     ) -> Result<SwitchRun<'_>, SimulationError> {
         Ok(SwitchRun {
-            switch: SlottedSwitch::new(&single.switch, self.custom, single.classes(), self.traffic.batched),
+            switch: SlottedSwitch::new(&single.switch, self.custom, single.classes(), self.traffic.batched)
+                .matched_by(self.matching),
             feed: Feed::new(&self.traffic, &streams),
             trace: Traced::of(single)?,
             rng: streams.switch,
@@ -244,8 +257,20 @@ impl<'a> Setup<'a> {
         ))
     }
 
-    /// Refuses a policy of the user's where it would be shown the wrong queues.
+    /// Refuses a policy of the user's where it would be shown the wrong queues, and a matching that would not run.
     pub(super) fn check_policy(&self) -> Result<(), SimulationError> {
+        let misfit = match self.scenario.crossbar() {
+            Some(_) => self.custom.map(|_| {
+                (
+                    "an input-queued switch does not take a policy of your own",
+                    "use shared-buffer or output-fifo",
+                )
+            }),
+            None => self.matching.map(|_| ("a matching of your own needs a crossbar", "use input-queued")),
+        };
+        if let Some((message, help)) = misfit {
+            return Err(self.scenario.error_at("switch.kind", message, help).into());
+        }
         if self.custom.is_some() && self.scenario.switches().iter().any(|switch| switch.goes_by_queue()) {
             let message = "a policy of your own sees cells, and one queue a port";
             let help = "remove `scheduler`, the policy abm, packets and any list of line rates";
@@ -318,6 +343,7 @@ impl<'a> Setup<'a> {
             scenario,
             groups,
             custom,
+            matching: self.matching,
             traffic,
             by_lengths: self.suitability >= Suitability::Losses,
         };
@@ -327,12 +353,29 @@ impl<'a> Setup<'a> {
 
 fn traffic_of(single: &Single, custom: Option<Custom<'_>>) -> Traffic {
     let Single { switch, groups } = single;
-    // A policy of the user's is told each cell's input, and a trace is reported by input.
-    let named = custom.is_some() || groups.iter().any(|group| matches!(group.source, Source::Trace(_)));
+    // A policy of the user's is told each cell's input, a trace is reported by input, and a crossbar queues there.
+    let named = custom.is_some()
+        || switch.crossbar().is_some()
+        || groups.iter().any(|group| matches!(group.source, Source::Trace(_)));
     let traffic = Traffic::new(groups, switch.ports, named);
+    if switch.crossbar().is_some() {
+        return traffic.by_input();
+    }
     let ports_compete = switch.ports_per_pool() > 1
         && (switch.goes_by_queue() || !BufferRules::new(switch, custom, true).family().admits_all());
     if ports_compete { traffic } else { traffic.in_any_order() }
+}
+
+/// What the matchings of a slot with so many `cells` add to its work.
+fn matching_work(crossbar: &Crossbar, ports: usize, cells: f64, is_custom: bool) -> f64 {
+    let (pairs, speedup) = (cells.min(ports.min(crossbar.inputs) as f64), f64::from(crossbar.speedup));
+    match crossbar.matching {
+        _ if is_custom => (ports * crossbar.inputs) as f64 / 8.0 * speedup.min(4.0),
+        MatchingRule::MaximumWeight => pairs * pairs * (1.0 + pairs / 128.0),
+        MatchingRule::HeadOfLine | MatchingRule::Pim { .. } | MatchingRule::Islip { .. } => {
+            pairs * (ports.max(crossbar.inputs) as f64 / 128.0).sqrt()
+        }
+    }
 }
 
 /// The inputs of an incast group act as one.

@@ -2,12 +2,14 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::setup::Setup;
 use super::store::{Nothing, Store};
 use super::work::Work;
 use crate::metrics::Point;
 use crate::progress::{Progress, Silent};
+use crate::scenario::Scenario;
 use crate::sim::SimulationError;
-use crate::sim::switch::{AdmissionPolicy, Custom, StatefulPolicy};
+use crate::sim::switch::{AdmissionPolicy, AnyMatching, Custom, Matching, StatefulPolicy};
 
 /// Simulates scenarios. The results depend on the scenario and its seed, never on the threads.
 #[derive(Clone, Copy)]
@@ -15,6 +17,7 @@ pub struct Simulation<'a> {
     pub(super) threads: usize,
     pub(super) progress: &'a dyn Progress,
     pub(super) policy: Option<Custom<'a>>,
+    pub(super) matching: Option<&'a (dyn AnyMatching + 'static)>,
     pub(super) cancel: &'a AtomicBool,
     pub(super) store: &'a dyn Store,
     pub(super) work: Work,
@@ -53,6 +56,7 @@ impl<'a> Simulation<'a> {
             threads,
             progress: &Silent,
             policy: None,
+            matching: None,
             cancel: &NEVER,
             store: &Nothing,
             work: Work::All,
@@ -85,10 +89,20 @@ impl<'a> Simulation<'a> {
         Self { policy: Some(Custom::stateful(policy)), ..self }
     }
 
+    /// Uses a clone of `matching` in each replication of an input-queued switch, in place of the scenario's.
+    #[must_use]
+    pub fn matching(self, matching: &'a impl Matching) -> Self {
+        Self { matching: Some(matching), ..self }
+    }
+
     /// Stops soon after `flag` is set, and reports the replications that had finished.
     #[must_use]
     pub fn cancel_on(self, flag: &'a AtomicBool) -> Self {
         Self { cancel: flag, ..self }
+    }
+
+    pub(super) fn setup<'s>(&'s self, scenario: &'s Scenario) -> Setup<'s> {
+        Setup::new(scenario, self.policy).matched_by(self.matching)
     }
 
     pub(crate) fn stored(self, store: &'a dyn Store, work: Work) -> Self {

@@ -12,17 +12,29 @@ use crate::metrics::{Point, Results, Stop};
 use crate::parallel::for_each_in_order;
 use crate::scenario::{Scenario, ScenarioFile, Single};
 use crate::sim::SimulationError;
-use crate::sim::run::setup::Setup;
 use crate::trace;
 
 /// The warm-up that each family of points shares, by the family's first point.
 type Warmups = Mutex<HashMap<usize, Arc<OnceLock<Result<Warmup, SimulationError>>>>>;
 
+/// The keys that say how a switch treats its cells.
+const RULE_KEYS: &[&str] = &[
+    "policy",
+    "scheduler",
+    "queue_limit",
+    "reserved",
+    "batch_admission",
+    "timing",
+    "matching",
+    "speedup",
+    "backpressure",
+];
+
 impl Simulation<'_> {
     /// Simulates one scenario.
     pub fn run(&self, scenario: &Scenario) -> Result<Point, SimulationError> {
         scenario.single().and_then(Single::trace).inspect(|(_, trace)| trace::forget_changed(trace));
-        let (setup, done) = (Setup::new(scenario, self.policy), AtomicU64::new(0));
+        let (setup, done) = (self.setup(scenario), AtomicU64::new(0));
         let advanced = |share| self.report(&done, share);
         let point = Job::new(self, &setup, 0, self.threads, &advanced)
             .run(|| self.find_warmup(&setup, self.threads))?;
@@ -48,7 +60,7 @@ impl Simulation<'_> {
         let advanced = |share: f64| self.report(&done, share / count as f64);
         let run_point = |index: u64| {
             let (index, scenario) = (index as usize, file.point(index as usize)?);
-            let setup = Setup::new(&scenario, self.policy);
+            let setup = self.setup(&scenario);
             Job::new(self, &setup, index, within, &advanced)
                 .run(|| self.shared_warmup(file, index, within, &warmups))
         };
@@ -79,7 +91,7 @@ impl Simulation<'_> {
 
     /// The warm-up that pilot runs find; `None` if they do not settle.
     pub(crate) fn piloted_warmup(&self, scenario: &Scenario) -> Result<Option<f64>, SimulationError> {
-        let found = self.find_warmup(&Setup::new(scenario, self.policy), self.threads)?;
+        let found = self.find_warmup(&self.setup(scenario), self.threads)?;
         Ok(found.settled.then_some(found.length))
     }
 
@@ -98,18 +110,13 @@ impl Simulation<'_> {
         threads: usize,
         warmups: &Warmups,
     ) -> Result<Warmup, SimulationError> {
-        let is_policy = |key: &str| {
-            key.split('.').any(|step| {
-                ["policy", "scheduler", "queue_limit", "reserved", "batch_admission", "timing"]
-                    .contains(&step)
-            })
-        };
+        let is_policy = |key: &str| key.split('.').any(|step| RULE_KEYS.contains(&step));
         let family = file.points_differing_in(index, is_policy);
         let shared =
             Arc::clone(warmups.lock().expect("no panic under this lock").entry(family[0]).or_default());
         let longest = || {
             family.iter().try_fold(Warmup::given(0.0), |longest, &member| {
-                let found = self.find_warmup(&Setup::new(&file.point(member)?, self.policy), threads)?;
+                let found = self.find_warmup(&self.setup(&file.point(member)?), threads)?;
                 Ok(Warmup {
                     length: longest.length.max(found.length),
                     settled: longest.settled && found.settled,

@@ -11,24 +11,33 @@ use crate::sim::switch::Entry;
 use crate::sim::traffic::Packet;
 use crate::trace;
 
-struct Log(Vec<Happening>);
+struct Log {
+    events: Vec<Happening>,
+    names_inputs: bool,
+}
 
 impl Observer<u64> for Log {
+    fn log(&mut self) -> Option<&mut Vec<Happening>> {
+        Some(&mut self.events)
+    }
+
     fn judged<const BATCHED: bool>(&mut self, Entry { cells: batch, .. }: Entry<u64>, refused: u32) {
-        self.0.push(Happening::Arrived {
+        self.events.push(Happening::Arrived {
             port: batch.port(),
             class: batch.class(),
             cells: batch.size(),
             refused,
+            input: self.names_inputs.then_some(batch.input()),
         });
     }
 
     fn pushed_out(&mut self, cell: Entry<u64>, _now: u64) {
-        self.0.push(Happening::PushedOut { port: cell.cells.port() });
+        self.events.push(Happening::PushedOut { port: cell.cells.port() });
     }
 
     fn sent(&mut self, cells: impl Iterator<Item = Entry<u64>>, now: u64) {
-        self.0.extend(cells.map(|cell| Happening::Sent { port: cell.cells.port(), delay: now - cell.tag }));
+        self.events
+            .extend(cells.map(|cell| Happening::Sent { port: cell.cells.port(), delay: now - cell.tag }));
     }
 }
 
@@ -91,20 +100,21 @@ pub(crate) fn timeline(
         for slot in 0..slots {
             let mut events = Vec::new();
             run.advance(1, |logs, _| events = of_packets(logs, wires.framing.ticks_per_slot()))?;
-            visit(Slot { slot, events, queues: run.lengths().to_vec() });
+            visit(Slot { slot, events, queues: run.lengths().to_vec(), inputs: Vec::new() });
         }
         return Ok(notes.unwrap_or_default());
     }
     let mut run = setup.switch_run(single, streams)?;
     for slot in 0..slots {
-        let mut log = Log(Vec::new());
+        let mut log = Log { events: Vec::new(), names_inputs: scenario.crossbar().is_some() };
         run.step(Portable, &mut log)?;
-        let mut events = with_passing_cells_in_place(log.0, single.switch.ports);
+        let mut events = with_passing_cells_in_place(log.events, single.switch.ports);
         if single.switch.timing == Timing::ArrivalsFirst {
             // The kernel sends first and keeps the places; to the eye the cells leave last.
             events.sort_by_key(|happening| matches!(happening, Happening::Sent { .. }));
         }
-        visit(Slot { slot, events, queues: run.switch.lengths().to_vec() });
+        let held = run.switch.crossbar().map(|crossbar| crossbar.queues().held()[..single.inputs()].to_vec());
+        visit(Slot { slot, events, queues: run.switch.lengths().to_vec(), inputs: held.unwrap_or_default() });
     }
     Ok(notes.unwrap_or_default())
 }

@@ -1,25 +1,28 @@
-//! Scores a state by how near it is to a loss, once for each way in which cells are lost.
+//! Scores a state of output queues by how near it is to a loss, once for each way in which cells are lost.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::backlog::{Backlogs, Section};
+use super::losses::WeightedLosses;
 use super::pool::PoolScore;
+use super::scoring::{Cause, Pace, Scorer, score_of};
 use super::tail::Tail;
 use super::tier::QueueLimit;
-use crate::sim::switch::Classes;
+use super::walker::{Walker, Walkers};
+use crate::sim::random::{Purpose, Streams};
 
-/// Scores are logarithms of chances, in steps of this many to each factor of e.
-const STEPS_PER_FALL: f32 = 8.0;
-const HIGHEST: f32 = 4_095.0;
+/// The length of the run that measures the usual backlogs, in times to relax, and at most in strides.
+const SURVEY: f64 = 300.0;
+const LONGEST_SURVEY: f64 = 2e4;
 
-pub(super) struct Importance {
-    pub(super) causes: Vec<Cause>,
+pub(super) struct Importance<'a> {
+    backlogs: Backlogs<'a>,
+    causes: Vec<ScoredCause>,
 }
 
-/// One way in which a switch loses cells of some classes.
-pub(super) struct Cause {
-    pub(super) switch: usize,
-    pub(super) classes: Classes,
+struct ScoredCause {
+    cause: Cause,
     score: Score,
     /// Of its backlogs.
     places: Range<usize>,
@@ -40,9 +43,30 @@ struct Line {
     origin: f32,
 }
 
-impl Importance {
+impl<'a> Importance<'a> {
+    /// The queues settle within `warmup`. A step is a slot, or one of so many events in a unit of time.
+    pub(super) fn new(
+        walkers: &Walkers<'a>,
+        warmup: f64,
+        step_rate: f64,
+        cancel: &AtomicBool,
+    ) -> (Self, Pace) {
+        let backlogs = Backlogs::new(walkers.scenario, walkers.groups);
+        // The ports with the longest tails decide a tier's losses.
+        let deciding = backlogs.sections.iter().flat_map(|section| {
+            let (own, flattest) = backlogs.own_tails(section);
+            own.filter(move |tail| tail.decay <= 1.5 * flattest)
+        });
+        let pace =
+            Pace::new(&Vec::from_iter(deciding.map(|tail| tail.relaxation())), step_rate, &walkers.traffic);
+        let strides = |time: f64| (time / pace.stride_time).min(LONGEST_SURVEY) as u32;
+        let means =
+            survey(walkers, &backlogs, pace.stride, [warmup, SURVEY * pace.relaxation].map(strides), cancel);
+        (Self::with_means(backlogs, &means), pace)
+    }
+
     /// By place, `means` has the mean backlog beyond the harmless cells.
-    pub(super) fn new(backlogs: &Backlogs<'_>, means: &[f64]) -> Self {
+    fn with_means(backlogs: Backlogs<'a>, means: &[f64]) -> Self {
         let of_section = |section: &Section| {
             let Section { tier, places, switch } = section;
             let tails = &backlogs.tails[places.clone()];
@@ -64,19 +88,28 @@ impl Importance {
                 };
                 Score::Queue { lines: tails.iter().zip(&tier.reaches).map(line).collect(), most }
             });
-            Vec::from_iter(pool.into_iter().chain(queue).map(|score| Cause {
-                switch: *switch,
-                classes: tier.classes,
+            Vec::from_iter(pool.into_iter().chain(queue).map(|score| ScoredCause {
+                cause: Cause { switch: *switch, classes: tier.classes },
                 score,
                 places: places.clone(),
             }))
         };
-        Self { causes: backlogs.sections.iter().flat_map(of_section).collect() }
+        Self { causes: backlogs.sections.iter().flat_map(of_section).collect(), backlogs }
+    }
+}
+
+impl Scorer for Importance<'_> {
+    fn causes(&self) -> Vec<Cause> {
+        self.causes.iter().map(|scored| scored.cause).collect()
     }
 
-    #[inline(always)]
-    pub(super) fn score(&self, backlogs: &[f32], scores: &mut [usize]) {
-        for (Cause { score: cause, places, .. }, score) in self.causes.iter().zip(scores) {
+    fn scratch(&self) -> Vec<f32> {
+        self.backlogs.blank()
+    }
+
+    fn score(&self, walker: &dyn Walker, backlogs: &mut [f32], scores: &mut [usize]) {
+        self.backlogs.read(walker, backlogs);
+        for (ScoredCause { score: cause, places, .. }, score) in self.causes.iter().zip(scores) {
             let backlogs = &backlogs[places.clone()];
             let log = match cause {
                 Score::Pool(pool) => pool.of(backlogs),
@@ -86,7 +119,34 @@ impl Importance {
                     heights.fold(0.0, |a, b| if b > a { b } else { a }).min(*most)
                 }
             };
-            *score = (log * STEPS_PER_FALL).min(HIGHEST) as usize;
+            *score = score_of(log);
         }
     }
+}
+
+/// By place: the mean backlog beyond the harmless cells, over so many strides after so many of warm-up.
+fn survey(
+    walkers: &Walkers<'_>,
+    backlogs: &Backlogs<'_>,
+    stride: u32,
+    [warmup, strides]: [u32; 2],
+    cancel: &AtomicBool,
+) -> Vec<f64> {
+    let mut now = backlogs.blank();
+    let mut means = vec![0.0; backlogs.tails.len()];
+    if backlogs.sections.iter().all(|section| section.tier.pool.is_none()) {
+        return means;
+    }
+    let mut walker = walkers.start(Streams::new(walkers.scenario.run.seed, Purpose::SplitSurvey, 0), stride);
+    let mut losses = WeightedLosses::new(walkers.scenario, walkers.traffic.named, 1.0);
+    for done in (0..warmup + strides).take_while(|_| !cancel.load(Ordering::Relaxed)) {
+        walker.advance(stride, &mut losses);
+        backlogs.read(&*walker, &mut now);
+        for Section { tier, places, .. } in backlogs.sections.iter().filter(|_| done >= warmup) {
+            for place in places.clone() {
+                means[place] += (f64::from(now[place]) - tier.harmless).max(0.0) / f64::from(strides);
+            }
+        }
+    }
+    means
 }

@@ -18,6 +18,8 @@ pub(in crate::sim) struct WeightedLosses {
     /// By group or circuit.
     origins: Vec<f64>,
     first_inputs: Vec<u16>,
+    /// By input of a crossbar.
+    inputs: Vec<f64>,
     /// By class, then by the level of the path.
     pub(super) by_level: Vec<Vec<f64>>,
 }
@@ -56,6 +58,7 @@ impl WeightedLosses {
                 .collect(),
             origins: vec![0.0; first_inputs.len()],
             first_inputs,
+            inputs: vec![0.0; scenario.crossbar().map_or(0, |crossbar| crossbar.inputs)],
             by_level: vec![Vec::new(); classes],
         }
     }
@@ -79,6 +82,9 @@ impl WeightedLosses {
         if cells > 0 {
             let origin = self.first_inputs.partition_point(|&first| usize::from(first) <= batch.input()) - 1;
             self.add(batch.port(), batch.class(), origin, cells);
+            if let Some((lost, level)) = self.inputs.get_mut(batch.input()).zip(self.level) {
+                *lost += self.scale * weight(level) * f64::from(cells);
+            }
         }
     }
 
@@ -98,6 +104,7 @@ impl WeightedLosses {
                 (flow.cells.lost, flow.batches.lost) = (lost.cells, lost.batches);
             }
             tally.origins.iter_mut().zip(&self.origins).for_each(|(origin, &lost)| origin.lost = lost);
+            tally.inputs.iter_mut().zip(&self.inputs).for_each(|(input, &lost)| input.flow.cells.lost = lost);
         }
         tally.circuits.iter_mut().zip(&self.origins).for_each(|(circuit, &lost)| circuit.cells.lost = lost);
     }

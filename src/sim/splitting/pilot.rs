@@ -74,9 +74,9 @@ pub(in crate::sim) fn find_thresholds(
     threads: usize,
     go_on: &dyn Fn(u8) -> Result<(), SimulationError>,
 ) -> Result<Found, SimulationError> {
-    let (scenario, causes) = (walk.walkers.scenario, &walk.importance.causes);
+    let (scenario, causes) = (walk.walkers.scenario, &walk.causes);
     let (mut thresholds, mut rarities) = (Thresholds::default(), vec![Rarity::default(); causes.len()]);
-    let mut effort = allowed.least.max(FIRST_EFFORT * walk.relaxation);
+    let mut effort = allowed.least.max(FIRST_EFFORT * walk.pace.relaxation);
     let (mut work, mut last_climb, mut frontiers) = (0.0, 0.0, BTreeMap::new());
     for round in 0.. {
         go_on(thresholds.height())?;
@@ -152,7 +152,7 @@ impl Standing {
         let top = (losing(&|run| run.losses.of_class(class)) >= LOSING_RUNS)
             .then(|| level_of_losses(runs, class, height));
         let mut by_switch = BTreeMap::new();
-        for (cause, &height) in walk.importance.causes.iter().zip(heights) {
+        for (cause, &height) in walk.causes.iter().zip(heights) {
             if cause.classes.contains(class) {
                 by_switch.entry(cause.switch).and_modify(|most| *most = height.max(*most)).or_insert(height);
             }

@@ -162,6 +162,7 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
     let shared = match sharing {
         Sharing::Shared => ports > 1,
         Sharing::PerPort => false,
+        Sharing::PerInput(_) => unreachable!("a crossbar is scored by its inputs"),
     };
     let queue_decides = !shared
         || queue_limit.is_some()

@@ -3,30 +3,19 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Thresholds;
-use super::backlog::{Backlogs, Section};
 use super::importance::Importance;
+use super::inputs::InputScorer;
 use super::losses::{WeightedLosses, weight};
+use super::scoring::{Cause, Pace, Scorer};
 use super::walker::{Walker, Walkers};
-use crate::sim::random::{Purpose, Streams};
-
-/// Strides in the time that a backlog takes to relax. More would only score and copy more often.
-const STRIDES_TO_RELAX: f64 = 4.0;
-const LONGEST_STRIDE: f64 = 256.0;
-/// The length of the run that measures the usual backlogs, in times to relax, and at most in strides.
-const SURVEY: f64 = 300.0;
-const LONGEST_SURVEY: f64 = 2e4;
+use crate::sim::random::Streams;
 
 /// What a run is made from.
 pub(in crate::sim) struct Walk<'a> {
     pub(super) walkers: Walkers<'a>,
-    backlogs: Backlogs<'a>,
-    pub(super) importance: Importance,
-    /// The slots, or events on the continuous clock, between two looks at a path.
-    stride: u32,
-    /// The mean time that a stride takes.
-    stride_time: f64,
-    /// About how long the slowest backlog that matters stays near one level.
-    pub(super) relaxation: f64,
+    scorer: Box<dyn Scorer + 'a>,
+    pub(super) causes: Vec<Cause>,
+    pub(super) pace: Pace,
     cancel: &'a AtomicBool,
 }
 
@@ -70,40 +59,36 @@ impl<'a> Walk<'a> {
         step_rate: f64,
         cancel: &'a AtomicBool,
     ) -> Self {
-        let backlogs = Backlogs::new(walkers.scenario, walkers.groups);
-        // The ports with the longest tails decide a tier's losses.
-        let deciding = backlogs.sections.iter().flat_map(|section| {
-            let (own, flattest) = backlogs.own_tails(section);
-            own.filter(move |tail| tail.decay <= 1.5 * flattest)
-        });
-        let relaxations = Vec::from_iter(deciding.map(|tail| tail.relaxation()));
-        let fastest = relaxations.iter().copied().reduce(f64::min).unwrap_or(0.0);
-        let steps = (fastest * step_rate / STRIDES_TO_RELAX).round().clamp(1.0, LONGEST_STRIDE);
-        let stride = walkers.traffic.whole_runs(steps as usize) as u32;
-        let stride_time = f64::from(stride) / step_rate;
-        let relaxation = relaxations.into_iter().fold(STRIDES_TO_RELAX * stride_time, f64::max);
-        let strides = |time: f64| (time / stride_time).min(LONGEST_SURVEY) as u32;
-        let means = survey(&walkers, &backlogs, stride, [warmup, SURVEY * relaxation].map(strides), cancel);
-        let importance = Importance::new(&backlogs, &means);
-        Self { walkers, backlogs, importance, stride, stride_time, relaxation, cancel }
+        let (scorer, pace): (Box<dyn Scorer>, _) =
+            match walkers.scenario.single().zip(walkers.scenario.crossbar()) {
+                Some((single, crossbar)) => {
+                    let (scorer, pace) = InputScorer::new(&walkers, single, crossbar, warmup, cancel);
+                    (Box::new(scorer), pace)
+                }
+                None => {
+                    let (scorer, pace) = Importance::new(&walkers, warmup, step_rate, cancel);
+                    (Box::new(scorer), pace)
+                }
+            };
+        Self { walkers, causes: scorer.causes(), scorer, pace, cancel }
     }
 
     /// Copies outlive the main path's end, and none is made for the level at which it starts.
     /// In the steady state the two edges cancel exactly.
     pub(in crate::sim) fn run(&self, thresholds: &Thresholds, span: Span, streams: Streams) -> Walked {
-        let causes = self.importance.causes.len();
+        let causes = self.causes.len();
         // A slotted run is whole strides. Events fall where they will, and a stride counts where it begins.
         let whole = |length: f64| match self.walkers.scenario.switches()[0].is_continuous() {
             true => length,
-            false => (length / self.stride_time).ceil() * self.stride_time,
+            false => (length / self.pace.stride_time).ceil() * self.pace.stride_time,
         };
         let (asked, span) =
             (span.length, Span { warmup: whole(span.warmup), length: whole(span.length), ..span });
         let mut paths = Paths {
             walk: self,
             thresholds,
-            walker: self.walkers.start(streams, self.stride),
-            backlogs: self.backlogs.blank(),
+            walker: self.walkers.start(streams, self.pace.stride),
+            scratch: self.scorer.scratch(),
             scores: vec![0; causes],
             level: 0,
             floor: 0,
@@ -125,40 +110,12 @@ impl<'a> Walk<'a> {
     }
 }
 
-/// By place: the mean backlog beyond the harmless cells, over so many strides after so many of warm-up.
-fn survey(
-    walkers: &Walkers<'_>,
-    backlogs: &Backlogs<'_>,
-    stride: u32,
-    [warmup, strides]: [u32; 2],
-    cancel: &AtomicBool,
-) -> Vec<f64> {
-    let mut now = backlogs.blank();
-    let mut means = vec![0.0; backlogs.tails.len()];
-    if backlogs.sections.iter().all(|section| section.tier.pool.is_none()) {
-        return means;
-    }
-    let mut walker = walkers.start(Streams::new(walkers.scenario.run.seed, Purpose::SplitSurvey, 0), stride);
-    let mut losses = WeightedLosses::new(walkers.scenario, walkers.traffic.named, 1.0);
-    for done in (0..warmup + strides).take_while(|_| !cancel.load(Ordering::Relaxed)) {
-        walker.advance(stride, &mut losses);
-        backlogs.read(&*walker, &mut now);
-        for Section { tier, places, .. } in backlogs.sections.iter().filter(|_| done >= warmup) {
-            for place in places.clone() {
-                means[place] += (f64::from(now[place]) - tier.harmless).max(0.0) / f64::from(strides);
-            }
-        }
-    }
-    means
-}
-
 /// The path that is being followed, and the forks that wait for it to die.
 struct Paths<'w, 'a> {
     walk: &'w Walk<'a>,
     thresholds: &'w Thresholds,
     walker: Box<dyn Walker + 'w>,
-    /// Scratch space.
-    backlogs: Vec<f32>,
+    scratch: Vec<f32>,
     scores: Vec<usize>,
     level: u8,
     /// The path dies below this level; 0 for the main path.
@@ -176,15 +133,14 @@ impl Paths<'_, '_> {
             let (on_main_path, from) = (self.forks.is_empty(), self.level);
             let measuring = !on_main_path || time >= warmup;
             self.found.losses.level = measuring.then_some(from);
-            let taken = self.walker.advance(walk.stride, &mut self.found.losses);
+            let taken = self.walker.advance(walk.pace.stride, &mut self.found.losses);
             time += if on_main_path { taken } else { 0.0 };
-            self.found.work += walk.stride_time;
+            self.found.work += walk.pace.stride_time;
             if measuring {
                 self.note_visit();
             }
             if !on_main_path || time >= warmup {
-                walk.backlogs.read(&*self.walker, &mut self.backlogs);
-                walk.importance.score(&self.backlogs, &mut self.scores);
+                walk.scorer.score(&*self.walker, &mut self.scratch, &mut self.scores);
                 self.level = self.thresholds.level(&self.scores);
             }
             if self.level > from && measuring {

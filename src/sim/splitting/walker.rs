@@ -7,9 +7,9 @@ mod slotted;
 
 use super::losses::WeightedLosses;
 use crate::scenario::{Group, KernelChoice, Scenario, System};
-use crate::sim::kernel::{LANES, Narrow, QueueLengths, SlottedSwitch, Wide};
+use crate::sim::kernel::{InputQueued, LANES, Narrow, QueueLengths, SlottedSwitch, Wide};
 use crate::sim::random::Streams;
-use crate::sim::switch::Custom;
+use crate::sim::switch::{AnyMatching, Custom};
 use crate::sim::traffic::{Feed, Memory, Traffic};
 use events::EventWalker;
 use held::Held;
@@ -29,6 +29,9 @@ pub(super) trait Walker {
     fn memories(&self) -> &[Memory];
     /// The cells by port and then class, or in a network by circuit and then hop.
     fn held(&self) -> &[u32];
+    fn crossbar(&self) -> Option<&InputQueued<()>> {
+        None
+    }
 }
 
 /// What walkers are made from.
@@ -37,6 +40,7 @@ pub(in crate::sim) struct Walkers<'a> {
     /// The scenario's, or one for each circuit.
     pub(in crate::sim) groups: &'a [Group],
     pub(in crate::sim) custom: Option<Custom<'a>>,
+    pub(in crate::sim) matching: Option<&'a (dyn AnyMatching + 'static)>,
     /// It has each of `groups` on its own.
     pub(in crate::sim) traffic: Traffic,
     /// Queue lengths alone tell whose cells are lost.
@@ -60,7 +64,8 @@ impl Walkers<'_> {
         if switch.is_continuous() {
             Box::new(EventWalker::new(single, self.custom, traffic.named, streams))
         } else if !self.by_lengths {
-            let switch = SlottedSwitch::new(switch, self.custom, classes, traffic.batched);
+            let switch =
+                SlottedSwitch::new(switch, self.custom, classes, traffic.batched).matched_by(self.matching);
             Box::new(SlotWalker::new(Cells { switch, held: Held::new(single) }, feed(), rng, portable))
         } else if switch.ports <= LANES {
             Box::new(SlotWalker::new(QueueLengths::<Narrow>::new(switch, traffic), feed(), rng, portable))

@@ -51,6 +51,7 @@ impl<'a> BufferRules<'a> {
             shared: match sharing {
                 Sharing::Shared => true,
                 Sharing::PerPort => ports == 1,
+                Sharing::PerInput(_) => unreachable!("that is for `InputQueues`"),
             },
             reserved: reserved as i32,
             queue_limit: queue_limit.map_or(Limits::NO_LIMIT, |limit| limit as i32),

@@ -61,6 +61,11 @@ impl Memory {
         Self { inputs: inputs.collect(), ..Self::default() }
     }
 
+    /// Those that `busy` or `bursts` count, in that order; none unless inputs are named.
+    pub(in crate::sim) fn busy_inputs(&self) -> impl Iterator<Item = usize> {
+        self.names.iter().flat_map(|names| names.busy.iter().copied().map(usize::from))
+    }
+
     /// Those of `inputs` that send.
     pub(super) fn senders(&self) -> impl Iterator<Item = u16> {
         (0..u16::MAX).zip(&self.inputs).filter(|(_, input)| input.sends).map(|(name, _)| name)

@@ -123,6 +123,11 @@ impl Traffic {
         if self.has_one_group() && !self.named { Self { in_order: Some(0), ..self } } else { self }
     }
 
+    /// For a switch in which only the cells of one input meet on arrival.
+    pub(in crate::sim) fn by_input(self) -> Self {
+        Self { in_order: Some(0), ..self }
+    }
+
     /// For a network, which has many small groups and no destinations. Groups that are alike run as
     /// one whose inputs are named, so that the work goes with the cells and not with the groups.
     pub(in crate::sim) fn pooled(groups: &[Group]) -> Self {

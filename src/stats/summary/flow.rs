@@ -47,6 +47,10 @@ impl FlowSummary {
         self.throughput.numerator
     }
 
+    pub(super) fn mean_delay(&self) -> Option<f64> {
+        (self.delay.denominator > 0.0).then(|| self.delay.numerator / self.delay.denominator)
+    }
+
     pub(super) fn metrics(&self, reading: &Reading<'_>, prior: Prior, limits: Limits) -> Metrics {
         let RareBurst { cells, held, .. } = reading.evidence.rare_burst;
         // A rare state of a source may be a lull, and a port that is nearly always busy idles in rare

@@ -147,6 +147,7 @@ impl SwitchKind {
         } = switch;
         Self {
             buffer: match sharing {
+                Sharing::PerInput(crossbar) => crossbar.matching.kind(),
                 Sharing::PerPort if *ports > 1 => "output-fifo",
                 Sharing::Shared if *wavelengths > 1 => "wdm",
                 Sharing::Shared | Sharing::PerPort => "shared-buffer",

@@ -75,7 +75,12 @@ fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Targe
         )
     } else if edge.levelled_off {
         format!(
-            "was met by no value that was tried: {fails}a port is overloaded and the loss has stopped falling; that does not show it to be impossible"
+            "was met by no value that was tried: {fails}{} and the loss has stopped falling; that does not show it to be impossible",
+            if judge.knob.scenario.is_overloaded() {
+                "a port is overloaded"
+            } else {
+                "the matching seems unable to carry this load"
+            }
         )
     } else {
         format!(
@@ -134,11 +139,13 @@ pub(super) fn loosest(
         return Err(StudyError::Request("a burst that is mostly lost adds little delay, so a delay target alone does not limit it\n  help: add --loss or --class-loss".to_owned()));
     }
     // Without overload every loss falls in the end, though not before the buffer can hold a burst.
-    let may_level_off = if knob.vary == Vary::Buffer && scenario.is_overloaded() {
-        (100.0 * Forecast::of(scenario).largest_burst).max(1_000.0) as u64 / knob.cells_per_step()
-    } else {
-        u64::MAX
-    };
+    // A matching can be overloaded by less than a port.
+    let may_level_off =
+        if knob.vary == Vary::Buffer && (scenario.is_overloaded() || scenario.crossbar().is_some()) {
+            (100.0 * Forecast::of(scenario).largest_burst).max(1_000.0) as u64 / knob.cells_per_step()
+        } else {
+            u64::MAX
+        };
     let axis = knob.axis(false);
     let mut edge =
         Search { judge, axis, targets: &searched }.run(guess.unwrap_or(knob.start), may_level_off)?;

@@ -94,6 +94,9 @@ impl Axis<'_> {
 
 /// The buffer from which on only the queue limit turns cells away, if there is one.
 fn ample_buffer(switch: &Switch) -> Option<f64> {
+    if let Some(crossbar) = switch.crossbar() {
+        return Some(f64::from(switch.queue_limit?) * crossbar.queues(switch.ports) as f64);
+    }
     let (queue, port) = (f64::from(switch.queue_limit?), switch.port_limit()?.max(switch.reserved_by_port()));
     // Cells that are leaving may still hold their places, and a policy needs room for one more.
     let pool = port as f64 * switch.ports_per_pool() as f64 + 1.0;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::port::PortLoad;
-use super::{Congestion, FEW_BURSTS};
+use super::{Congestion, FEW_BURSTS, foreseen, room};
 use crate::scenario::{Hop, Switch, surplus};
 use crate::sim::run::timescale::Burst;
 use crate::stats::{Prior, Priors};
@@ -72,7 +72,10 @@ impl Congestion<'_> {
                 1.0
             };
             let ports = loads.iter().zip(&episodes.ports).filter(|(load, _)| load.moves());
-            ports.map(|(load, port)| load.time_to_move(reach(port) * fits)).fold(0.0, f64::max)
+            foreseen(
+                switch,
+                ports.map(|(load, port)| load.time_to_move(reach(port) * fits)).fold(0.0, f64::max),
+            )
         };
         self.switches.iter().zip(&self.loads).zip(&episodes).map(of_switch).fold(0.0, f64::max)
     }
@@ -110,7 +113,7 @@ impl Congestion<'_> {
         }
         let of_switch = |((switch, loads), bursts): ((&&Switch, &Vec<PortLoad>), Vec<f64>)| {
             let port = |(load, burst): (&PortLoad, f64)| {
-                let room = switch.longest_queue().into();
+                let room = room(switch);
                 PortEpisode { tail: load.tail_scale(room), burst, backlog: load.backlog(room) }
             };
             let ports: Vec<PortEpisode> = loads.iter().zip(bursts).map(port).collect();

@@ -3,7 +3,8 @@
 use super::Walker;
 use super::held::{Counting, Held};
 use crate::sim::kernel::{
-    ArrivalCounts, Blocks, Narrow, QueueLengths, SlottedSwitch, Vectorised, Vectors, run_vectorised,
+    ArrivalCounts, Blocks, InputQueued, Narrow, QueueLengths, SlottedSwitch, Vectorised, Vectors,
+    run_vectorised,
 };
 use crate::sim::random::Rng;
 use crate::sim::splitting::losses::WeightedLosses;
@@ -27,6 +28,9 @@ pub(super) trait Slotted: Clone {
     fn lengths(&self, switch: usize) -> &[u32];
     /// As [`Walker::held`].
     fn held(&self) -> &[u32];
+    fn crossbar(&self) -> Option<&InputQueued<()>> {
+        None
+    }
 }
 
 pub(super) struct SlotWalker<'a, S: Slotted> {
@@ -90,6 +94,10 @@ impl<S: Slotted> Walker for SlotWalker<'_, S> {
 
     fn held(&self) -> &[u32] {
         self.system.held()
+    }
+
+    fn crossbar(&self) -> Option<&InputQueued<()>> {
+        self.system.crossbar()
     }
 }
 
@@ -157,5 +165,9 @@ impl Slotted for Cells<'_> {
 
     fn held(&self) -> &[u32] {
         &self.held.cells
+    }
+
+    fn crossbar(&self) -> Option<&InputQueued<()>> {
+        self.switch.crossbar()
     }
 }

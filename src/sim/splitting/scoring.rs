@@ -1,0 +1,56 @@
+//! What a walk needs in order to tell how near a state is to a loss.
+
+use super::walker::Walker;
+use crate::sim::switch::Classes;
+use crate::sim::traffic::Traffic;
+
+/// Scores are logarithms of chances, in steps of this many to each factor of e.
+const STEPS_PER_FALL: f32 = 8.0;
+const HIGHEST: f32 = 4_095.0;
+/// Strides in the time that a backlog takes to relax. More would only score and copy more often.
+const STRIDES_TO_RELAX: f64 = 4.0;
+const LONGEST_STRIDE: f64 = 256.0;
+
+/// One way in which a switch loses cells of some classes.
+#[derive(Clone, Copy)]
+pub(super) struct Cause {
+    pub(super) switch: usize,
+    pub(super) classes: Classes,
+}
+
+pub(super) trait Scorer: Sync + Send {
+    fn causes(&self) -> Vec<Cause>;
+    /// Room for [`Self::score`] to work in.
+    fn scratch(&self) -> Vec<f32>;
+    /// Writes a score for each cause.
+    fn score(&self, walker: &dyn Walker, scratch: &mut [f32], scores: &mut [usize]);
+}
+
+/// How often a path is looked at.
+#[derive(Clone, Copy)]
+pub(super) struct Pace {
+    /// The slots, or events on the continuous clock, between two looks.
+    pub(super) stride: u32,
+    /// The mean time that a stride takes.
+    pub(super) stride_time: f64,
+    /// About how long the slowest backlog that matters stays near one level.
+    pub(super) relaxation: f64,
+}
+
+impl Pace {
+    /// For backlogs with these times to relax, and so many steps in a unit of time.
+    pub(super) fn new(relaxations: &[f64], step_rate: f64, traffic: &Traffic) -> Self {
+        let fastest = relaxations.iter().copied().reduce(f64::min).unwrap_or(0.0);
+        let steps = (fastest * step_rate / STRIDES_TO_RELAX).round().clamp(1.0, LONGEST_STRIDE);
+        let stride = traffic.whole_runs(steps as usize) as u32;
+        let stride_time = f64::from(stride) / step_rate;
+        let relaxation = relaxations.iter().copied().fold(STRIDES_TO_RELAX * stride_time, f64::max);
+        Self { stride, stride_time, relaxation }
+    }
+}
+
+/// The score of a state whose chance of a loss has this logarithm, give or take a constant.
+#[inline(always)]
+pub(super) fn score_of(log: f32) -> usize {
+    (log * STEPS_PER_FALL).min(HIGHEST) as usize
+}

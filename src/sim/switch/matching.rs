@@ -1,0 +1,88 @@
+//! Which inputs of a crossbar send to which outputs. Each rule has a file.
+
+pub(super) mod custom;
+mod iterative;
+mod maximum_weight;
+#[cfg(test)]
+mod tests;
+
+use super::input_queues::Requests;
+use crate::metrics::Happening;
+use crate::scenario::MatchingRule;
+use crate::sim::random::Rng;
+use custom::{AnyMatching, CustomMatcher};
+use iterative::{Iterative, RoundRobin, Uniformly};
+use maximum_weight::MaximumWeight;
+
+/// An input, and the output that it sends to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(in crate::sim) struct Pair {
+    pub(in crate::sim) input: u16,
+    pub(in crate::sim) port: u16,
+}
+
+/// What a matching works with, beside the requests.
+pub(in crate::sim) struct Occasion<'a> {
+    pub(in crate::sim) now: u64,
+    pub(in crate::sim) rng: &'a mut Rng,
+    /// Where grants and matches are told, if anyone asks.
+    pub(in crate::sim) log: Option<&'a mut Vec<Happening>>,
+}
+
+/// A matching rule, with its state.
+#[derive(Clone)]
+pub(in crate::sim) enum Matcher {
+    Pim(Iterative<Uniformly>),
+    Islip(Iterative<RoundRobin>),
+    MaximumWeight(MaximumWeight),
+    Custom(CustomMatcher),
+}
+
+impl Matcher {
+    pub(in crate::sim) fn new(rule: MatchingRule, inputs: usize, ports: usize) -> Self {
+        match rule {
+            // Each input asks for one output, so it accepts any grant.
+            MatchingRule::HeadOfLine => Self::Pim(Iterative::new(Uniformly, 1, inputs, ports)),
+            MatchingRule::Pim { iterations } => {
+                Self::Pim(Iterative::new(Uniformly, iterations, inputs, ports))
+            }
+            MatchingRule::Islip { iterations } => {
+                Self::Islip(Iterative::new(RoundRobin::new(inputs, ports), iterations, inputs, ports))
+            }
+            MatchingRule::MaximumWeight => Self::MaximumWeight(MaximumWeight::default()),
+        }
+    }
+
+    pub(in crate::sim) fn custom(matching: &(dyn AnyMatching + 'static)) -> Self {
+        Self::Custom(CustomMatcher::new(matching))
+    }
+
+    /// Takes the state of a clone, without allocating unless it is the user's.
+    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+        match (self, other) {
+            (Self::Islip(mine), Self::Islip(theirs)) => mine.arbiters.copy_from(&theirs.arbiters),
+            (Self::Custom(mine), Self::Custom(theirs)) => mine.clone_from(theirs),
+            (Self::Pim(_) | Self::MaximumWeight(_), _) => {}
+            (Self::Islip(_) | Self::Custom(_), _) => unreachable!("a clone is of the same kind"),
+        }
+    }
+
+    /// Pairs that are requested, with no input or output in two.
+    #[inline(always)]
+    pub(in crate::sim) fn choose(&mut self, requests: &Requests<'_>, occasion: Occasion<'_>) -> &[Pair] {
+        match self {
+            Self::Pim(pim) => pim.choose(requests, occasion),
+            Self::Islip(islip) => islip.choose(requests, occasion),
+            Self::MaximumWeight(heaviest) => heaviest.choose(requests, occasion),
+            Self::Custom(custom) => custom.choose(requests, occasion),
+        }
+    }
+}
+
+fn matched(round: Option<u32>, pairs: &[Pair]) -> impl Iterator<Item = Happening> {
+    pairs.iter().map(move |pair| Happening::Matched {
+        round,
+        input: pair.input.into(),
+        port: pair.port.into(),
+    })
+}
