@@ -94,19 +94,13 @@ impl<T: Copy + Default> InputQueued<T> {
             let Some(requests) = queues.requests(limit) else { break };
             log.iter_mut().for_each(|log| requests.tell(log, phase));
             let pairs = matcher.choose(&requests, Occasion { now, rng, log: log.as_deref_mut() });
-            for &pair in pairs {
-                let cell = queues.cross(pair);
-                if !has_output_queues {
-                    leaving.push(cell);
-                } else if queues.at_output(cell.cells.port()) < self.output_places {
-                    queues.join_output(cell, now);
-                } else {
-                    dropped.push(cell);
-                }
+            queues.cross(pairs, leaving);
+            if has_output_queues {
+                queues.join_outputs(leaving, self.output_places, dropped);
             }
         }
         if has_output_queues {
-            leaving.extend((0..self.ports).filter_map(|port| queues.leave_output(port)));
+            queues.leave_outputs(leaving);
         }
         let lengths = self.lengths.flat_mut();
         leaving.iter().for_each(|cell| lengths[cell.cells.port()] -= 1);
@@ -122,15 +116,19 @@ impl<T: Copy + Default> InputQueued<T> {
         _: &mut Rng,
         observer: &mut impl Observer<T>,
     ) {
-        let lengths = self.lengths.flat_mut();
-        for arrival in arrivals {
-            let refused = self.queues.admit(arrival, self.now);
-            lengths[arrival.cells.port()] += arrival.cells.size() - refused;
-            match self.batched {
-                true => observer.judged::<true>(arrival, refused),
-                false => observer.judged::<false>(arrival, refused),
-            }
-        }
+        let (lengths, batched) = (self.lengths.flat_mut(), self.batched);
+        self.queues.admit(
+            arrivals,
+            self.now,
+            #[inline(always)]
+            |arrival, refused| {
+                lengths[arrival.cells.port()] += arrival.cells.size() - refused;
+                match batched {
+                    true => observer.judged::<true>(arrival, refused),
+                    false => observer.judged::<false>(arrival, refused),
+                }
+            },
+        );
     }
 
     #[inline(always)]

@@ -23,6 +23,12 @@ impl Places {
     }
 }
 
+/// The word that has the request of `input` for `port`.
+#[inline(always)]
+fn word_of<const USUAL: bool>(input: usize, port: usize, words: usize) -> usize {
+    if USUAL { port } else { port * words + input / 64 }
+}
+
 /// The cells that could cross, as a matching sees them.
 pub(in crate::sim) struct Requests<'a> {
     pub(super) inputs: usize,
@@ -132,26 +138,68 @@ impl<T: Copy + Default> InputQueues<T> {
         }
     }
 
+    /// Whether each input has a queue for each output, and a set is one word. Loops are compiled
+    /// for that case on its own.
     #[inline(always)]
-    fn request(&mut self, input: usize, port: usize) -> (&mut u64, u32) {
-        (&mut self.by_port[port * self.open.len() + input / 64], input as u32 % 64)
+    fn is_usual(&self) -> bool {
+        self.places.port_mask != 0 && self.open.len() == 1
     }
 
-    /// Stores what fits of a batch that arrives in slot `now`. Returns the cells that are refused.
+    /// The places of the lists, and the words of a set.
     #[inline(always)]
-    pub(in crate::sim) fn admit(&mut self, arrival: Entry<T>, now: u64) -> u32 {
-        let (input, port, size) = (arrival.cells.input(), arrival.cells.port(), arrival.cells.size());
-        let list = self.places.of(input, port);
-        let length = self.lists.ends[list].cells;
-        let admitted = size.min(self.buffer - self.held[input]).min(self.queue_limit - length);
-        if admitted == 0 || (self.whole_batches && admitted < size) {
-            return size;
+    fn shape<const USUAL: bool>(&self) -> (Places, usize) {
+        if USUAL {
+            (Places { port_mask: usize::MAX, ..self.places }, 1)
+        } else {
+            (self.places, self.open.len())
         }
-        self.lists.push(list, Entry { cells: arrival.cells.with_size(admitted), ..arrival }, now);
-        self.held[input] += admitted;
-        let (word, bit) = self.request(input, port);
-        *word |= u64::from(length == 0) << bit;
-        size - admitted
+    }
+
+    /// Stores what fits of the batches that arrive in slot `now`, and tells `judged` the cells refused of each.
+    #[inline(always)]
+    pub(in crate::sim) fn admit(
+        &mut self,
+        arrivals: impl Iterator<Item = Entry<T>>,
+        now: u64,
+        judged: impl FnMut(Entry<T>, u32),
+    ) {
+        match self.is_usual() {
+            true => self.admit_as::<true>(arrivals, now, judged),
+            false => self.admit_as::<false>(arrivals, now, judged),
+        }
+    }
+
+    #[inline(always)]
+    fn admit_as<const USUAL: bool>(
+        &mut self,
+        arrivals: impl Iterator<Item = Entry<T>>,
+        now: u64,
+        mut judged: impl FnMut(Entry<T>, u32),
+    ) {
+        let Self { buffer, queue_limit, whole_batches, .. } = *self;
+        let (places, words) = self.shape::<USUAL>();
+        let (held, by_port) = (&mut self.held[..], &mut self.by_port[..]);
+        let mut lists = self.lists.open(arrivals.size_hint().1.expect("a slot's arrivals are a list"));
+        for arrival in arrivals {
+            let (input, port, size) = (arrival.cells.input(), arrival.cells.port(), arrival.cells.size());
+            let (list, word) = (places.of(input, port), &mut by_port[word_of::<USUAL>(input, port, words)]);
+            let (length, asking) = (lists.cells(list), *word);
+            let room = (buffer - held[input]).min(queue_limit - length);
+            let (mut admitted, mut entry) = (size, arrival);
+            if size > room || size == 0 {
+                std::hint::cold_path();
+                admitted = if whole_batches { 0 } else { room.min(size) };
+                if admitted == 0 {
+                    judged(arrival, size);
+                    continue;
+                }
+                entry.cells = entry.cells.with_size(admitted);
+            }
+            held[input] += admitted;
+            *word = asking | u64::from(length == 0) << (input % 64);
+            lists.push(list, entry, now);
+            judged(arrival, size - admitted);
+        }
     }
 
     /// What is asked of the outputs that hold fewer than `limit` cells; `None` if nothing is.
@@ -176,42 +224,68 @@ impl<T: Copy + Default> InputQueues<T> {
         requests.open.iter().any(|&word| word != 0).then_some(requests)
     }
 
-    /// Takes the cell that a matched input sends.
+    /// Adds the cells that the matched inputs send to `crossing`.
     #[inline(always)]
-    pub(in crate::sim) fn cross(&mut self, pair: Pair) -> Entry<T> {
-        let (input, port) = (usize::from(pair.input), usize::from(pair.port));
-        let list = self.places.of(input, port);
-        let cell = self.lists.pop(list);
-        self.held[input] -= 1;
-        let is_empty = self.lists.ends[list].cells == 0;
-        let is_fifo = self.places.port_mask == 0;
-        let (word, bit) = self.request(input, port);
-        *word &= !(u64::from(is_empty | is_fifo) << bit);
-        if is_fifo {
-            let (word, bit) = self.request(input, self.lists.oldest(list).cells.port());
-            *word |= u64::from(!is_empty) << bit;
+    pub(in crate::sim) fn cross(&mut self, pairs: &[Pair], crossing: &mut Vec<Entry<T>>) {
+        if self.is_usual() {
+            self.cross_as::<true>(pairs, crossing)
+        } else {
+            self.cross_as::<false>(pairs, crossing)
         }
-        cell
     }
 
     #[inline(always)]
-    fn output(&self, port: usize) -> usize {
-        self.inputs * self.places.queues + port
+    fn cross_as<const USUAL: bool>(&mut self, pairs: &[Pair], crossing: &mut Vec<Entry<T>>) {
+        let (places, words) = self.shape::<USUAL>();
+        let is_fifo = places.port_mask == 0;
+        let (held, by_port, mut lists) = (&mut self.held[..], &mut self.by_port[..], self.lists.open(0));
+        let first = crossing.len();
+        crossing.resize(first + pairs.len(), Entry::default());
+        for (pair, place) in pairs.iter().zip(&mut crossing[first..]) {
+            let (input, port) = (usize::from(pair.input), usize::from(pair.port));
+            let (list, word) = (places.of(input, port), word_of::<USUAL>(input, port, words));
+            let (asking, before) = (by_port[word], held[input]);
+            let (cell, left) = lists.pop(list);
+            (*place, held[input]) = (cell, before - 1);
+            by_port[word] = asking ^ u64::from((left == 0) | is_fifo) << (input % 64);
+            if is_fifo {
+                let next = lists.oldest(list).cells.port();
+                by_port[word_of::<USUAL>(input, next, words)] |= u64::from(left > 0) << (input % 64);
+            }
+        }
+    }
+
+    fn first_output(&self) -> usize {
+        self.inputs * self.places.queues
     }
 
     /// The cells that have crossed to `port` and wait there.
     #[inline(always)]
     pub(in crate::sim) fn at_output(&self, port: usize) -> u32 {
-        self.lists.ends[self.output(port)].cells
+        self.lists.ends[self.first_output() + port].cells
     }
 
+    /// Moves the `crossing` cells to their outputs, or to `dropped` where those have no more `places`.
     #[inline(always)]
-    pub(in crate::sim) fn join_output(&mut self, cell: Entry<T>, now: u64) {
-        self.lists.push(self.output(cell.cells.port()), cell, now);
+    pub(in crate::sim) fn join_outputs(
+        &mut self,
+        crossing: &mut Vec<Entry<T>>,
+        places: u32,
+        dropped: &mut Vec<Entry<T>>,
+    ) {
+        let (first, mut lists) = (self.first_output(), self.lists.open(crossing.len()));
+        for cell in crossing.drain(..) {
+            let list = first + cell.cells.port();
+            if lists.cells(list) < places { lists.push(list, cell, 0) } else { dropped.push(cell) }
+        }
     }
 
+    /// Moves the oldest cell of each output to `leaving`.
     #[inline(always)]
-    pub(in crate::sim) fn leave_output(&mut self, port: usize) -> Option<Entry<T>> {
-        (self.at_output(port) > 0).then(|| self.lists.pop(self.output(port)))
+    pub(in crate::sim) fn leave_outputs(&mut self, leaving: &mut Vec<Entry<T>>) {
+        let (first, mut lists) = (self.first_output(), self.lists.open(0));
+        leaving.extend(
+            (first..first + self.ports).filter_map(|list| (lists.cells(list) > 0).then(|| lists.pop(list).0)),
+        );
     }
 }

@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 
 use super::ring::Entry;
 
-/// Its `next` may be written, and is never read. Empty lists end there, which saves them a branch.
+/// Its `next` may be written, and is never read. That saves a push to an empty list a branch.
 const NOWHERE: u32 = 0;
 
 #[derive(Clone, Copy, Default)]
@@ -15,7 +15,7 @@ struct Node<T> {
     since: u32,
 }
 
-/// The ends of a queue.
+/// The ends of a queue; they mean nothing while it has no cells.
 #[derive(Clone, Copy, Default)]
 pub(super) struct List {
     head: u32,
@@ -27,8 +27,25 @@ pub(super) struct List {
 pub(super) struct Lists<T> {
     pub(super) ends: Vec<List>,
     nodes: Vec<Node<T>>,
-    /// The first of a list of the nodes that are not in use.
-    free: u32,
+    /// The first `unused` of these are the nodes that are in no list.
+    spare: Vec<u32>,
+    unused: usize,
+}
+
+/// Borrows the lists, which a loop can then keep in registers.
+pub(super) struct OpenLists<'l, T> {
+    ends: &'l mut [List],
+    nodes: &'l mut [Node<T>],
+    spare: &'l mut [u32],
+    unused: usize,
+    unused_when_closed: &'l mut usize,
+}
+
+impl<T> Drop for OpenLists<'_, T> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        *self.unused_when_closed = self.unused;
+    }
 }
 
 /// What can be asked of [`Lists`] with any tags.
@@ -45,33 +62,66 @@ impl<T> Ages for Lists<T> {
 
 impl<T: Copy + Default> Lists<T> {
     pub(super) fn new(count: usize) -> Self {
-        Self { ends: vec![List::default(); count], nodes: vec![Node::default()], free: NOWHERE }
+        Self {
+            ends: vec![List::default(); count],
+            nodes: vec![Node::default()],
+            spare: Vec::new(),
+            unused: 0,
+        }
     }
 
     pub(super) fn copy_from(&mut self, other: &Self) {
         self.ends.copy_from_slice(&other.ends);
         self.nodes.clone_from(&other.nodes);
-        self.free = other.free;
+        self.spare.clone_from(&other.spare);
+        self.unused = other.unused;
+    }
+
+    /// With room for so many `pushes`.
+    #[inline(always)]
+    pub(super) fn open(&mut self, pushes: usize) -> OpenLists<'_, T> {
+        while self.unused < pushes {
+            self.grow();
+        }
+        let Self { ends, nodes, spare, unused } = self;
+        OpenLists { ends, nodes, spare, unused: *unused, unused_when_closed: unused }
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        self.spare.push(0);
+        self.spare[self.unused] = self.nodes.len() as u32;
+        self.nodes.push(Node::default());
+        self.unused += 1;
+    }
+
+    /// The entries of all lists.
+    pub(super) fn entries(&self) -> impl Iterator<Item = Entry<T>> + '_ {
+        let of_list = move |list: &List| {
+            let tail = list.tail;
+            let next = move |&place: &u32| (place != tail).then(|| self.nodes[place as usize].next);
+            std::iter::successors((list.cells > 0).then_some(list.head), next)
+        };
+        self.ends.iter().flat_map(of_list).map(|place| self.nodes[place as usize].entry)
+    }
+}
+
+impl<T: Copy> OpenLists<'_, T> {
+    #[inline(always)]
+    pub(super) fn cells(&self, list: usize) -> u32 {
+        self.ends[list].cells
     }
 
     /// Adds an entry that has cells.
     #[inline(always)]
     pub(super) fn push(&mut self, list: usize, entry: Entry<T>, now: u64) {
-        if self.free == NOWHERE {
-            self.grow();
-        }
-        let (place, list) = (self.free, &mut self.ends[list]);
-        let node = Node { entry, next: NOWHERE, since: now as u32 };
-        self.free = std::mem::replace(&mut self.nodes[place as usize], node).next;
-        self.nodes[list.tail as usize].next = place;
-        let head = select_unpredictable(list.cells == 0, place, list.head);
-        *list = List { head, tail: place, cells: list.cells + entry.cells.size() };
-    }
-
-    #[cold]
-    fn grow(&mut self) {
-        self.free = self.nodes.len() as u32;
-        self.nodes.push(Node::default());
+        let (unused, List { head, tail, cells }) = (self.unused - 1, self.ends[list]);
+        let place = self.spare[unused];
+        let head = select_unpredictable(cells == 0, place, head);
+        self.ends[list] = List { head, tail: place, cells: cells + entry.cells.size() };
+        self.nodes[place as usize] = Node { entry, next: NOWHERE, since: now as u32 };
+        self.nodes[select_unpredictable(cells == 0, NOWHERE, tail) as usize].next = place;
+        self.unused = unused;
     }
 
     /// The oldest entry; any entry if the list is empty.
@@ -80,26 +130,18 @@ impl<T: Copy + Default> Lists<T> {
         self.nodes[self.ends[list].head as usize].entry
     }
 
-    /// Takes the oldest cell; there must be one.
+    /// Takes the oldest cell; there must be one. Also returns the cells that are left.
     #[inline(always)]
-    pub(super) fn pop(&mut self, list: usize) -> Entry<T> {
-        let list = &mut self.ends[list];
-        let node = &mut self.nodes[list.head as usize];
-        let entry = node.entry;
-        list.cells -= 1;
+    pub(super) fn pop(&mut self, list: usize) -> (Entry<T>, u32) {
+        let (list, unused) = (&mut self.ends[list], self.unused);
+        let (place, left) = (list.head, list.cells - 1);
+        let Node { entry, next, .. } = self.nodes[place as usize];
+        list.cells = left;
         if entry.cells.size() > 1 {
-            node.entry.cells = entry.cells.less_one();
-            return Entry { cells: entry.cells.with_size(1), ..entry };
+            self.nodes[place as usize].entry.cells = entry.cells.less_one();
+            return (Entry { cells: entry.cells.with_size(1), ..entry }, left);
         }
-        let next = std::mem::replace(&mut node.next, std::mem::replace(&mut self.free, list.head));
-        (list.head, list.tail) = (next, select_unpredictable(list.cells == 0, NOWHERE, list.tail));
-        entry
-    }
-
-    /// The entries of all lists.
-    pub(super) fn entries(&self) -> impl Iterator<Item = Entry<T>> + '_ {
-        let node = |place: u32| (place != NOWHERE).then(|| &self.nodes[place as usize]);
-        let of_list = move |list: &List| std::iter::successors(node(list.head), move |last| node(last.next));
-        self.ends.iter().flat_map(of_list).map(|node| node.entry)
+        (list.head, self.spare[unused], self.unused) = (next, place, unused + 1);
+        (entry, left)
     }
 }

@@ -42,13 +42,9 @@ impl Matcher {
     pub(in crate::sim) fn new(rule: MatchingRule, inputs: usize, ports: usize) -> Self {
         match rule {
             // Each input asks for one output, so it accepts any grant.
-            MatchingRule::HeadOfLine => Self::Pim(Iterative::new(Uniformly, 1, inputs, ports)),
-            MatchingRule::Pim { iterations } => {
-                Self::Pim(Iterative::new(Uniformly, iterations, inputs, ports))
-            }
-            MatchingRule::Islip { iterations } => {
-                Self::Islip(Iterative::new(RoundRobin::new(inputs, ports), iterations, inputs, ports))
-            }
+            MatchingRule::HeadOfLine => Self::Pim(Iterative::new(1, inputs, ports)),
+            MatchingRule::Pim { iterations } => Self::Pim(Iterative::new(iterations, inputs, ports)),
+            MatchingRule::Islip { iterations } => Self::Islip(Iterative::new(iterations, inputs, ports)),
             MatchingRule::MaximumWeight => Self::MaximumWeight(MaximumWeight::default()),
         }
     }
@@ -60,7 +56,7 @@ impl Matcher {
     /// Takes the state of a clone, without allocating unless it is the user's.
     pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
         match (self, other) {
-            (Self::Islip(mine), Self::Islip(theirs)) => mine.arbiters.copy_from(&theirs.arbiters),
+            (Self::Islip(mine), Self::Islip(theirs)) => mine.copy_from(theirs),
             (Self::Custom(mine), Self::Custom(theirs)) => mine.clone_from(theirs),
             (Self::Pim(_) | Self::MaximumWeight(_), _) => {}
             (Self::Islip(_) | Self::Custom(_), _) => unreachable!("a clone is of the same kind"),

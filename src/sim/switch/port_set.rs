@@ -1,5 +1,7 @@
 //! Sets of inputs or outputs, as bit masks.
 
+use std::hint::select_unpredictable;
+
 use crate::scenario::limits;
 
 /// The widths in words that sets come in; code is compiled for each.
@@ -42,15 +44,32 @@ impl<const WORDS: usize> PortSet<WORDS> {
         Self(std::array::from_fn(|word| self.0[word] & other.0[word]))
     }
 
+    #[inline(always)]
+    pub(super) fn without(self, other: Self) -> Self {
+        Self(std::array::from_fn(|word| self.0[word] & !other.0[word]))
+    }
+
     /// Adds `member` if `wanted`, without a branch.
     #[inline(always)]
     pub(super) fn insert_if(&mut self, member: usize, wanted: bool) {
-        self.0[member / 64 % WORDS] |= u64::from(wanted) << (member % 64);
+        self.change(member, |word, place| word | u64::from(wanted) << place);
     }
 
     #[inline(always)]
     pub(super) fn remove(&mut self, member: usize) {
-        self.0[member / 64 % WORDS] &= !(1 << (member % 64));
+        self.change(member, |word, place| word & !(1 << place));
+    }
+
+    /// A few words stay in registers if all are written.
+    #[inline(always)]
+    fn change(&mut self, member: usize, change: impl Fn(u64, usize) -> u64) {
+        let (own, place) = (member / 64 % WORDS, member % 64);
+        if WORDS > 4 {
+            return self.0[own] = change(self.0[own], place);
+        }
+        for (index, word) in self.0.iter_mut().enumerate() {
+            *word = select_unpredictable(index == own, change(*word, place), *word);
+        }
     }
 
     #[inline(always)]
@@ -69,15 +88,11 @@ impl<const WORDS: usize> PortSet<WORDS> {
         if WORDS == 1 {
             return (start + self.0[0].rotate_right(start as u32).trailing_zeros() as usize) % 64;
         }
-        let (mut index, mut word) =
-            (start / 64 % WORDS, self.0[start / 64 % WORDS] & u64::MAX << (start % 64));
-        for _ in 0..WORDS {
-            if word != 0 {
-                break;
-            }
-            index = (index + 1) % WORDS;
-            word = self.0[index];
-        }
+        // The words that have members are a set too. The first has two parts: before `start`, and from it on.
+        let (first, ahead) = (start / 64 % WORDS, self.0[start / 64 % WORDS] & u64::MAX << (start % 64));
+        let used = self.0.iter().rev().fold(0_u32, |used, &word| used << 1 | u32::from(word != 0));
+        let later = (first + 1 + ((used | used << WORDS) >> (first + 1)).trailing_zeros() as usize) % WORDS;
+        let (index, word) = select_unpredictable(ahead != 0, (first, ahead), (later, self.0[later]));
         64 * index + word.trailing_zeros() as usize % 64
     }
 
@@ -92,7 +107,7 @@ impl<const WORDS: usize> PortSet<WORDS> {
         let (word, mut place) = (self.0[index], 0);
         for half in [32, 16, 8, 4, 2, 1] {
             let below = (word & ((1 << (place + half)) - 1)).count_ones() as usize;
-            place += std::hint::select_unpredictable(below <= rank, half, 0);
+            place += select_unpredictable(below <= rank, half, 0);
         }
         64 * index + place
     }

@@ -32,9 +32,14 @@ impl Names {
         self.busy.push(self.idle.swap_remove(place));
     }
 
-    /// A uniform choice of inputs, for a source that has no bursts.
+    /// A uniform choice of inputs, in no order of use, for a source that has no bursts.
     pub(super) fn any(&mut self, count: usize, rng: &mut Rng) -> &[u16] {
-        choose(&mut self.idle, count, rng)
+        let silent = self.idle.len() - count;
+        if count <= silent {
+            return choose(&mut self.idle, count, rng);
+        }
+        choose(&mut self.idle, silent, rng);
+        &self.idle[..count]
     }
 
     /// As `clone_from`, without allocating.

@@ -2,89 +2,67 @@
 //! Scheduling for Local-Area Networks) and iSLIP (McKeown, The iSLIP Scheduling Algorithm for
 //! Input-Queued Switches). They differ only in how a port picks among its candidates.
 
+use std::marker::PhantomData;
+
 use super::{Occasion, Pair, matched};
 use crate::metrics::Happening;
 use crate::sim::random::{Rng, below};
 use crate::sim::switch::input_queues::Requests;
 use crate::sim::switch::port_set::{self, PortSet};
 
-/// How the ports pick. From an empty set they may pick anything.
-pub(in crate::sim) trait Arbiters {
-    fn grant<const WORDS: usize>(&self, port: usize, inputs: PortSet<WORDS>, rng: &mut Rng) -> usize;
-    fn accept<const WORDS: usize>(&self, input: usize, ports: PortSet<WORDS>, rng: &mut Rng) -> usize;
-    fn matched_in_first_round(&mut self, _pair: Pair) {}
+/// How a port picks among its candidates.
+pub(in crate::sim) trait Arbiter {
+    /// From an empty set it may pick anything.
+    fn pick<const WORDS: usize>(candidates: PortSet<WORDS>, pointer: u16, rng: &mut Rng) -> usize;
 }
 
 #[derive(Clone)]
 pub(in crate::sim) struct Uniformly;
 
-impl Arbiters for Uniformly {
+impl Arbiter for Uniformly {
     #[inline(always)]
-    fn grant<const WORDS: usize>(&self, _: usize, inputs: PortSet<WORDS>, rng: &mut Rng) -> usize {
-        inputs.nth(below(inputs.len(), rng))
-    }
-
-    #[inline(always)]
-    fn accept<const WORDS: usize>(&self, input: usize, ports: PortSet<WORDS>, rng: &mut Rng) -> usize {
-        self.grant(input, ports, rng)
+    fn pick<const WORDS: usize>(candidates: PortSet<WORDS>, _: u16, rng: &mut Rng) -> usize {
+        candidates.nth(below(candidates.len(), rng))
     }
 }
 
-/// Each port takes the first candidate at or after its pointer.
+/// The first candidate at or after the port's pointer.
 #[derive(Clone)]
-pub(in crate::sim) struct RoundRobin {
-    of_ports: Vec<u16>,
-    of_inputs: Vec<u16>,
-}
+pub(in crate::sim) struct RoundRobin;
 
-impl RoundRobin {
-    pub(super) fn new(inputs: usize, ports: usize) -> Self {
-        Self { of_ports: vec![0; ports], of_inputs: vec![0; inputs] }
-    }
-
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.of_ports.copy_from_slice(&other.of_ports);
-        self.of_inputs.copy_from_slice(&other.of_inputs);
+impl Arbiter for RoundRobin {
+    #[inline(always)]
+    fn pick<const WORDS: usize>(candidates: PortSet<WORDS>, pointer: u16, _: &mut Rng) -> usize {
+        candidates.next_from(pointer.into())
     }
 }
 
-impl Arbiters for RoundRobin {
-    #[inline(always)]
-    fn grant<const WORDS: usize>(&self, port: usize, inputs: PortSet<WORDS>, _: &mut Rng) -> usize {
-        inputs.next_from(self.of_ports[port].into())
-    }
-
-    #[inline(always)]
-    fn accept<const WORDS: usize>(&self, input: usize, ports: PortSet<WORDS>, _: &mut Rng) -> usize {
-        ports.next_from(self.of_inputs[input].into())
-    }
-
-    /// A pointer past the last candidate finds the first, so it need not be wrapped.
-    #[inline(always)]
-    fn matched_in_first_round(&mut self, Pair { input, port }: Pair) {
-        self.of_ports[usize::from(port)] = input + 1;
-        self.of_inputs[usize::from(input)] = port + 1;
-    }
-}
-
+/// Its lists have an entry for each member that a set can have, so that no index needs a check.
 #[derive(Clone)]
 pub(in crate::sim) struct Iterative<A> {
-    pub(super) arbiters: A,
+    arbiter: PhantomData<A>,
     iterations: u32,
-    /// A set of outputs for each member that a set can have; all are empty between rounds.
+    /// Those of the outputs, then those of the inputs. One past the last candidate finds the first.
+    pointers: Vec<u16>,
+    /// By input, a set of outputs; all are empty between rounds.
     grants: Vec<u64>,
     pairs: Vec<Pair>,
 }
 
-impl<A: Arbiters> Iterative<A> {
-    pub(super) fn new(arbiters: A, iterations: u32, inputs: usize, ports: usize) -> Self {
+impl<A: Arbiter> Iterative<A> {
+    pub(super) fn new(iterations: u32, inputs: usize, ports: usize) -> Self {
         let words = port_set::width(inputs.max(ports));
         Self {
-            arbiters,
+            arbiter: PhantomData,
             iterations,
+            pointers: vec![0; 2 * 64 * words],
             grants: vec![0; 64 * words * words],
             pairs: vec![Pair::default(); 64 * words],
         }
+    }
+
+    pub(super) fn copy_from(&mut self, other: &Self) {
+        self.pointers.copy_from_slice(&other.pointers);
     }
 
     #[inline(always)]
@@ -101,45 +79,47 @@ impl<A: Arbiters> Iterative<A> {
     #[inline(always)]
     fn negotiate<const WORDS: usize>(&mut self, requests: &Requests<'_>, occasion: Occasion<'_>) -> usize {
         let (Occasion { mut log, rng, .. }, mut count) = (occasion, 0);
-        let by_port = requests.by_port.as_chunks::<WORDS>().0;
+        let (by_port, pairs) = (requests.by_port.as_chunks::<WORDS>().0, &mut self.pairs[..64 * WORDS]);
         let grants = &mut self.grants.as_chunks_mut::<WORDS>().0[..64 * WORDS];
-        let pairs = &mut self.pairs[..64 * WORDS];
+        let (of_ports, of_inputs) = self.pointers[..2 * 64 * WORDS].split_at_mut(64 * WORDS);
         let (mut free_inputs, mut ports) = (PortSet::<WORDS>::ALL, PortSet(requests.open.as_chunks().0[0]));
-        for round in 0..self.iterations {
+        for round in 1..=self.iterations {
             // An output that no free input asks for now stays so in later rounds.
             let (mut granted, mut granting) = (PortSet::<WORDS>::EMPTY, PortSet::<WORDS>::EMPTY);
             ports.for_each(
                 #[inline(always)]
                 |port| {
                     let asking = PortSet(by_port[port]).and(free_inputs);
-                    let (input, is_asked) = (self.arbiters.grant(port, asking, rng), !asking.is_empty());
+                    let (input, is_asked) = (A::pick(asking, of_ports[port], rng), !asking.is_empty());
                     grants[input][port / 64 % WORDS] |= u64::from(is_asked) << (port % 64);
                     granted.insert_if(input, is_asked);
                     granting.insert_if(port, is_asked);
                 },
             );
-            if let Some(log) = &mut log {
-                tell_grants(log, round + 1, grants.as_flattened(), WORDS);
-            }
             let before = count;
             granted.for_each(
                 #[inline(always)]
                 |input| {
                     let offers = PortSet(std::mem::replace(&mut grants[input], [0; WORDS]));
-                    let port = self.arbiters.accept(input, offers, rng);
-                    let pair = Pair { input: input as u16, port: port as u16 };
-                    if round == 0 {
-                        self.arbiters.matched_in_first_round(pair);
+                    if let Some(log) = &mut log {
+                        tell_grants(log, round, input, offers);
                     }
-                    (pairs[count % (64 * WORDS)], count) = (pair, count + 1);
-                    free_inputs.remove(input);
+                    let port = A::pick(offers, of_inputs[input], rng);
+                    pairs[count % (64 * WORDS)] = Pair { input: input as u16, port: port as u16 };
+                    count += 1;
                     granting.remove(port);
                 },
             );
-            if let Some(log) = &mut log {
-                log.extend(matched(Some(round + 1), &pairs[before..count]));
+            if round == 1 {
+                for &Pair { input, port } in &pairs[..count] {
+                    of_ports[usize::from(port) % (64 * WORDS)] = input + 1;
+                    of_inputs[usize::from(input) % (64 * WORDS)] = port + 1;
+                }
             }
-            ports = granting;
+            if let Some(log) = &mut log {
+                log.extend(matched(Some(round), &pairs[before..count]));
+            }
+            (ports, free_inputs) = (granting, free_inputs.without(granted));
             if ports.is_empty() {
                 break;
             }
@@ -149,8 +129,11 @@ impl<A: Arbiters> Iterative<A> {
 }
 
 #[cold]
-fn tell_grants(log: &mut Vec<Happening>, round: u32, grants: &[u64], words: usize) {
-    for (input, ports) in grants.chunks(words).enumerate() {
-        log.extend(port_set::members(ports).map(|port| Happening::Granted { round, input, port }));
-    }
+fn tell_grants<const WORDS: usize>(
+    log: &mut Vec<Happening>,
+    round: u32,
+    input: usize,
+    ports: PortSet<WORDS>,
+) {
+    ports.for_each(|port| log.push(Happening::Granted { round, input, port }));
 }
