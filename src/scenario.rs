@@ -137,11 +137,6 @@ impl Single {
         self.groups.iter().map(|group| group.inputs).sum()
     }
 
-    /// The group of each input.
-    pub(crate) fn group_by_input(&self) -> impl Iterator<Item = (usize, &Group)> {
-        self.groups.iter().enumerate().flat_map(|entry| std::iter::repeat_n(entry, entry.1.inputs))
-    }
-
     /// The trace among the traffic, with its group.
     pub(crate) fn trace(&self) -> Option<(&Group, &Trace)> {
         self.groups.iter().find_map(|group| match &group.source {

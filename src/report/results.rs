@@ -66,8 +66,8 @@ fn label(index: usize, name: Option<&String>) -> String {
 fn parts_table(points: &[&Point], kind: &str, parts: impl Fn(&Point) -> Vec<(String, &Metrics)>) -> Block {
     let swept = if points.len() > 1 { points[0].parameters.len() } else { 0 };
     let keys: Vec<&str> = points[0].parameters.keys().take(swept).map(String::as_str).chain([kind]).collect();
-    let rows = points.iter().flat_map(|&point| {
-        let values: Vec<String> = point.parameters.values().take(swept).map(number::parameter).collect();
+    let rows = points.iter().zip(sweep::named_parameters(points)).flat_map(|(&point, parameters)| {
+        let values: Vec<String> = parameters.values().take(swept).map(number::parameter).collect();
         parts(point)
             .into_iter()
             .map(move |(name, metrics)| ([values.clone(), vec![name]].concat(), point, metrics))
@@ -80,8 +80,8 @@ fn labelled(parts: &[Part]) -> Vec<(String, &Metrics)> {
 }
 
 /// The headline figures: classes, switches and circuits belong to them.
-fn overview(points: &[&Point], detail: bool) -> Vec<Block> {
-    let mut blocks = Vec::new();
+fn overview<'a>(points: &[&'a Point], detail: bool) -> Vec<Block> {
+    let (mut blocks, named) = (Vec::new(), sweep::named_parameters(points));
     match points {
         [] => return vec![Block::Text("No point had finished.".to_owned())],
         [point] if point.parameters.is_empty() => {
@@ -99,22 +99,16 @@ fn overview(points: &[&Point], detail: bool) -> Vec<Block> {
             let mixed = points.iter().any(|point| point.method != points[0].method);
             let keys: Vec<&str> =
                 points[0].parameters.keys().map(String::as_str).chain(mixed.then_some("method")).collect();
-            let labels = |point: &Point| {
-                point
-                    .parameters
-                    .values()
-                    .map(number::parameter)
-                    .chain(mixed.then(|| point.method.clone()))
-                    .collect()
+            let row = |(&point, parameters): (&&'a Point, &Map<String, Value>)| {
+                let labels =
+                    parameters.values().map(number::parameter).chain(mixed.then(|| point.method.clone()));
+                (labels.collect(), point, &point.metrics)
             };
-            blocks.push(metrics_table(
-                &keys,
-                points.iter().map(|&point| (labels(point), point, &point.metrics)),
-                &[],
-            ));
+            blocks.push(metrics_table(&keys, points.iter().zip(&named).map(row), &[]));
         }
     }
-    let floors = points.iter().filter_map(|point| Some((&point.parameters, point.loss_floor?)));
+    let floors =
+        points.iter().zip(&named).filter_map(|(point, parameters)| Some((parameters, point.loss_floor?)));
     if let Some((parameters, floor)) = floors.clone().min_by(|a, b| a.1.total_cmp(&b.1)) {
         let place = match (floors.count(), parameters.is_empty()) {
             (_, true) => String::new(),
@@ -125,6 +119,9 @@ fn overview(points: &[&Point], detail: bool) -> Vec<Block> {
             "A port is overloaded{place}: by flow balance any buffer loses at least {}.",
             number::outward(floor, 4, f64::floor)
         )));
+    }
+    if let [point] = points {
+        blocks.extend(fairness(point).map(Block::Text));
     }
     if points.iter().any(|point| point.classes.len() > 1) {
         blocks.push(parts_table(points, "class", |point| labelled(&point.classes)));
@@ -150,6 +147,32 @@ fn overview(points: &[&Point], detail: bool) -> Vec<Block> {
         ));
     }
     blocks
+}
+
+/// The best and the worst that the inputs of a crossbar get, if they clearly differ.
+fn fairness(point: &Point) -> Option<String> {
+    let of = |metric: Metric| {
+        let all = || {
+            point
+                .inputs
+                .iter()
+                .enumerate()
+                .filter_map(move |(input, part)| Some((input, part.metrics.get(metric)?)))
+        };
+        let by_value = |a: &(usize, Estimate), b: &(usize, Estimate)| a.1.value.total_cmp(&b.1.value);
+        let ((best, least), (worst, most)) = (all().min_by(by_value)?, all().max_by(by_value)?);
+        // Among many inputs some differ by chance, so it takes two half-widths of each.
+        let chance = 2.0 * (least.half_width().unwrap_or(0.0) + most.half_width().unwrap_or(0.0));
+        let (column, shown) = (Column::new(metric, &[point]), |input: usize| &point.inputs[input].metrics);
+        (!most.unresolved && most.value - least.value > chance + 1e-6 * most.value).then(|| {
+            let [from, to] = [best, worst].map(|input| column.entry(point, shown(input)));
+            format!("{} from {from} at input {best} to {to} at input {worst}", column.heading())
+        })
+    };
+    let has_queues = point.inputs.iter().any(|input| !input.queue_distribution.is_empty());
+    let spreads =
+        Vec::from_iter([Metric::Loss, Metric::Delay].into_iter().filter(|_| has_queues).filter_map(of));
+    (!spreads.is_empty()).then(|| format!("The inputs differ: {}.", spreads.join("; ")))
 }
 
 fn network_tables(point: &Point) -> [Block; 2] {
@@ -224,7 +247,8 @@ impl Results {
     }
 
     pub(crate) fn warnings(&self) -> Vec<String> {
-        warnings(self.points.iter().map(|point| (&point.parameters, &point.warnings)))
+        let parameters = sweep::named_parameters(&self.listed());
+        warnings(parameters.iter().zip(self.points.iter().map(|point| &point.warnings)))
     }
 
     fn opening(&self, detail: bool) -> Document {
@@ -243,9 +267,11 @@ impl Results {
     pub(crate) fn document(&self, detail: bool) -> Document {
         let mut document = self.opening(detail);
         let spreads = Spread::BOTH.map(|spread| (spread, spread.unit(&self.listed())));
-        for point in self.points.iter().filter(|_| detail) {
-            if !point.parameters.is_empty() {
-                document.push(Block::Heading(heading(&point.parameters)));
+        for (point, parameters) in
+            self.points.iter().zip(sweep::named_parameters(&self.listed())).filter(|_| detail)
+        {
+            if !parameters.is_empty() {
+                document.push(Block::Heading(heading(&parameters)));
             }
             if self.points.len() > 1 && !point.circuits.is_empty() {
                 document.blocks.extend(network_tables(point));
@@ -262,14 +288,16 @@ impl Results {
     pub(crate) fn page(&self) -> Document {
         let mut document = self.opening(true);
         document.blocks.splice(0..0, sweep::sweep_figures(&self.listed()));
-        for point in self.points.iter().take(MOST_SECTIONS) {
+        for (point, parameters) in
+            self.points.iter().zip(sweep::named_parameters(&self.listed())).take(MOST_SECTIONS)
+        {
             let network =
                 (self.points.len() > 1 && !point.circuits.is_empty()).then(|| network_tables(point));
             let blocks = sweep::distribution_figures(&[point])
                 .chain(network.into_iter().flatten())
                 .chain(part_tables(point))
                 .collect();
-            document.push(section(&point.parameters, self.points.len(), blocks));
+            document.push(section(&parameters, self.points.len(), blocks));
         }
         close_page(&mut document, self.points.len(), &self.scenario, &self.version);
         document

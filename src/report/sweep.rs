@@ -1,6 +1,8 @@
 //! Figures of results: curves over a sweep, and distributions.
 
-use serde_json::Value;
+use std::collections::HashMap;
+
+use serde_json::{Map, Value};
 
 use super::figure::{Axis, Sample};
 use super::units::{self, Common};
@@ -53,6 +55,23 @@ pub(super) fn axis<'a>(key: &str, values: impl Iterator<Item = &'a Value> + Clon
     (axis, positions)
 }
 
+/// The swept values of each point as a reader sees them: a table goes by its `name`, if that tells it from the others.
+pub(super) fn named_parameters(points: &[&Point]) -> Vec<Map<String, Value>> {
+    let mut all = Vec::from_iter(points.iter().map(|point| point.parameters.clone()));
+    for key in points.first().into_iter().flat_map(|point| point.parameters.keys()) {
+        let mut tables = HashMap::new();
+        let mut has_its_own_name = |value: &Value| {
+            value["name"]
+                .as_str()
+                .is_some_and(|name| tables.entry(name.to_owned()).or_insert(value.clone()) == value)
+        };
+        if all.iter().all(|parameters| has_its_own_name(&parameters[key])) {
+            all.iter_mut().for_each(|parameters| parameters[key] = parameters[key]["name"].take());
+        }
+    }
+    all
+}
+
 /// Swept values as a curve's name. Words speak for themselves; numbers need their key.
 pub(super) fn family<'a>(values: impl Iterator<Item = (&'a String, &'a Value)>) -> String {
     let named = |(key, value): (&String, &Value)| match value {
@@ -81,13 +100,15 @@ fn x_key<'a>(points: &[&'a Point]) -> Option<&'a String> {
 /// each method and each choice of the other swept keys.
 fn curves(title: &str, points: &[&Point], metrics: &[Metric]) -> Option<Figure> {
     let key = x_key(points)?;
-    let (x, positions) = axis(short_key(key), points.iter().map(|point| &point.parameters[key]));
+    let parameters = named_parameters(points);
+    let (x, positions) = axis(short_key(key), parameters.iter().map(|parameters| &parameters[key]));
     let is_present = |metric: &Metric| points.iter().any(|point| point.metrics.get(*metric).is_some());
     let metrics = Vec::from_iter(metrics.iter().copied().filter(is_present));
     let (first, name) = (*metrics.first()?, |metric: Metric| metric.name().replace('_', " "));
     let unit = Common::of(first, points);
-    let sample = |metric: Metric, point: &Point, x: f64| {
-        let others = family(point.parameters.iter().filter(|(other, _)| *other != key));
+    let sample = |metric: Metric, index: usize| {
+        let (point, x) = (points[index], positions[index]);
+        let others = family(parameters[index].iter().filter(|(other, _)| *other != key));
         let names = [(metrics.len() > 1).then(|| name(metric)), Some(others).filter(|it| !it.is_empty())];
         Some(Sample {
             family: Vec::from_iter(names.into_iter().flatten()).join(", "),
@@ -97,9 +118,8 @@ fn curves(title: &str, points: &[&Point], metrics: &[Metric]) -> Option<Figure> 
             y: point.metrics.get(metric)?.times(unit.factor(point)),
         })
     };
-    let samples = metrics.iter().flat_map(|&metric| {
-        points.iter().zip(&positions).filter_map(move |(point, &x)| sample(metric, point, x))
-    });
+    let samples =
+        metrics.iter().flat_map(|&metric| (0..points.len()).filter_map(move |index| sample(metric, index)));
     Some(Figure::of(title, x, Axis::new(&unit.label(&name(first)), first.is_loss()), samples))
 }
 

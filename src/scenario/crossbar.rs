@@ -54,7 +54,7 @@ impl Crossbar {
     }
 
     /// Whether an output can be full when a cell is ready for it.
-    fn outputs_fill(&self) -> bool {
+    pub(crate) fn outputs_fill(&self) -> bool {
         self.speedup > 1 && self.output_buffer.is_some()
     }
 

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use serde_json::Value;
 use slotwise::{Scenario, solve_with};
 
-use crate::generate::{by_queue, continuous, seeded, slotted};
+use crate::generate::{by_queue, continuous, crossbars, seeded, slotted};
 use crate::support::{assert_covers, figure, project, scenario, simulate_surely};
 
 #[test]
@@ -78,7 +78,7 @@ fn agree(text: &str, length_key: &str) -> Result<(), TestCaseError> {
     let mut paths: Vec<String> =
         parts.flat_map(|part| metrics.map(|metric| format!("{part}{metric}"))).collect();
     paths.extend((0..6).flat_map(|level| {
-        [format!("occupancy_distribution.{level}"), format!("ports.0.queue_distribution.{level}")]
+        ["occupancy", "ports.0.queue", "inputs.0.queue"].map(|of| format!("{of}_distribution.{level}"))
     }));
     for path in &paths {
         let (Some(exact), Some(found)) = (exact.get(path), simulated.get(path)) else { continue };
@@ -107,6 +107,15 @@ proptest! {
 
     #[test]
     fn queues_by_class_and_abm_agree_with_the_exact_chain(text in by_queue()) {
+        agree(&text, "run.slots")?;
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(80))]
+
+    #[test]
+    fn crossbars_agree_with_the_exact_chain(text in crossbars()) {
         agree(&text, "run.slots")?;
     }
 }

@@ -129,6 +129,48 @@ pub(crate) fn by_queue() -> impl Strategy<Value = String> {
     })
 }
 
+/// Crossbars of every shape, matching and speedup, with destinations by port and by input.
+pub(crate) fn crossbars() -> impl Strategy<Value = String> {
+    let matching = select(
+        &[
+            "'hol'",
+            "'hol'",
+            "'pim'",
+            "{ kind = 'pim', iterations = 2 }",
+            "'islip'",
+            "{ kind = 'islip', iterations = 2 }",
+            "'mwm'",
+        ][..],
+    );
+    let outputs = select(
+        &[
+            "",
+            "",
+            ", speedup = 2",
+            ", speedup = 2, output_buffer = 2",
+            ", speedup = 3, output_buffer = 2, backpressure = false",
+        ][..],
+    );
+    let limits = select(&["", "", ", queue_limit = 1", ", batch_admission = 'whole'"][..]);
+    let shape = select(&[(2, 2, 3), (2, 2, 2), (3, 2, 2), (2, 3, 2), (3, 1, 3), (3, 3, 1)][..]);
+    let destinations = select(&["'uniform'", "'diagonal'", "'log-diagonal'"][..]);
+    (shape, (matching, outputs, limits), [source(), source()], destinations, any::<bool>()).prop_map(
+        |((inputs, ports, buffer), (matching, outputs, limits), [first, second], destinations, is_mixed)| {
+            let group = |source: &str, inputs: u32, class: u32| {
+                let destinations = if source.contains("incast") { "'uniform'" } else { destinations };
+                format!("{{ {source}, inputs = {inputs}, class = {class}, destinations = {destinations} }}")
+            };
+            let traffic = match is_mixed {
+                true => format!("[{}, {}]", group(&first, inputs - 1, 0), group(&second, 1, 1)),
+                false => group(&first, inputs, 0),
+            };
+            // An unlimited output must not be overloaded.
+            let outputs = if outputs == ", speedup = 2" && inputs > ports { "" } else { outputs };
+            format!("switch = {{ kind = 'input-queued', ports = {ports}, buffer = {buffer}, matching = {matching}{outputs}{limits} }}\ntraffic = {traffic}\n")
+        },
+    )
+}
+
 pub(crate) fn continuous() -> impl Strategy<Value = String> {
     (1..=3_u32, select(&["shared-buffer", "output-fifo"][..]), 3..=5_u32).prop_flat_map(|(ports, kind, buffer)| {
         let source = (any::<bool>(), 0.3..0.9_f64)

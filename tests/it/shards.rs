@@ -16,6 +16,7 @@ fn shards_in_any_order_merge_into_the_single_run() {
         "timeline.toml --set switch.buffer=20 --set run={method='splitting',replications=5}",
         "timeline.toml --set run={method='auto',slots=2000} --set sweep.switch.buffer=[3,24]",
         "trace.toml --set run.replications=4",
+        "crossbar.toml --set run={slots=500,warmup=100} --set switch.speedup=2",
     ];
     for run in runs {
         (0..3).for_each(|index| {

@@ -128,7 +128,7 @@ pub(super) fn solve(switch: &InputQueued<'_>, meter: &Meter<'_>) -> Result<Point
     };
     if !has_unlimited_outputs(crossbar) {
         let outputs =
-            crossbar.output_buffer.filter(|_| crossbar.speedup > 1).map_or(Outputs::None, Outputs::All);
+            crossbar.output_buffer.filter(|_| crossbar.outputs_fill()).map_or(Outputs::None, Outputs::All);
         return Ok(count(outputs, meter)?.point(switch, &senders));
     }
     let mut counts = count(Outputs::None, &meter.part(0, 1 + switch.ports))?;

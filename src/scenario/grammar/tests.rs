@@ -17,6 +17,9 @@ const CONTINUOUS: &str = "switch = { kind = 'shared-buffer', ports = 2, buffer =
 const PACKETS: &str = "switch = { kind = 'shared-buffer', ports = 2, buffer = '8 kB', cell_size = '64 B', \
     line_rate = '1 Gb/s', classes = ['gold'] }
     traffic = { kind = 'packets', load = 0.5, sizes = 'imix', class = 'gold' }";
+const CROSSBAR: &str = "switch = { kind = 'input-queued', ports = 2, buffer = 8, matching = 'head-of-line', \
+    output_buffer = 4, backpressure = false }
+    traffic = { kind = 'bernoulli', load = 0.5 }";
 const NETWORK: &str = "name = 'title'
     switch = [{ name = 'edge', kind = 'output-fifo', ports = 2, buffer = 8 }]
     circuit = [{ name = 'only', source = { kind = 'bernoulli', load = 0.5 }, path = [['edge', 0]] }]";
@@ -31,6 +34,12 @@ const SAMPLES: &[(&str, &str, &[&str])] = &[
             "{ kind = 'wdm', ports = 2, inputs = 4, wavelengths = 2, delay_lines = 2, queue_limit = 3, reserved = 1 }",
         ],
     ),
+    (
+        CROSSBAR,
+        "switch.matching",
+        &["'head-of-line'", "'pim'", "{ kind = 'islip', iterations = 2 }", "'maximum-weight'"],
+    ),
+    (BASE, "traffic.destinations", &["'uniform'", "'diagonal'", "'log-diagonal'", "[[1, 2], [2, 1]]"]),
     (BASE, "switch.timing", &["'arrivals-first'"]),
     (BASE, "switch.batch_admission", &["'whole'"]),
     (

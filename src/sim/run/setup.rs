@@ -371,7 +371,7 @@ fn matching_work(crossbar: &Crossbar, ports: usize, cells: f64, is_custom: bool)
     let (pairs, speedup) = (cells.min(ports.min(crossbar.inputs) as f64), f64::from(crossbar.speedup));
     match crossbar.matching {
         _ if is_custom => (ports * crossbar.inputs) as f64 / 8.0 * speedup.min(4.0),
-        MatchingRule::MaximumWeight => pairs * pairs * (1.0 + pairs / 128.0),
+        MatchingRule::MaximumWeight => 1.3 * pairs * pairs,
         MatchingRule::HeadOfLine | MatchingRule::Pim { .. } | MatchingRule::Islip { .. } => {
             pairs * (ports.max(crossbar.inputs) as f64 / 128.0).sqrt()
         }

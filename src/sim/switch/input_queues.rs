@@ -284,8 +284,10 @@ impl<T: Copy + Default> InputQueues<T> {
     #[inline(always)]
     pub(in crate::sim) fn leave_outputs(&mut self, leaving: &mut Vec<Entry<T>>) {
         let (first, mut lists) = (self.first_output(), self.lists.open(0));
-        leaving.extend(
-            (first..first + self.ports).filter_map(|list| (lists.cells(list) > 0).then(|| lists.pop(list).0)),
-        );
+        for list in first..first + self.ports {
+            if lists.cells(list) > 0 {
+                leaving.push(lists.pop(list).0);
+            }
+        }
     }
 }

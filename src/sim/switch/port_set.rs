@@ -112,3 +112,22 @@ impl<const WORDS: usize> PortSet<WORDS> {
         64 * index + place
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn searches_agree_with_a_list_of_the_members() {
+        for words in [[1, 0, 0, 0], [0, 0, 0, 1 << 63], [0, 0x8000_0001_0000_0005, 0, 6], [u64::MAX; 4]] {
+            let (set, listed) = (PortSet(words), Vec::from_iter(members(&words)));
+            assert_eq!(Vec::from_iter((0..set.len()).map(|rank| set.nth(rank))), listed);
+            for start in 0..=256 {
+                assert_eq!(
+                    set.next_from(start),
+                    *listed.iter().find(|&&member| member >= start).unwrap_or(&listed[0])
+                );
+            }
+        }
+    }
+}

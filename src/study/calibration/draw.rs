@@ -20,10 +20,12 @@ pub(super) enum Family {
     Mixed,
     Poisson,
     Ipp,
+    /// Any slotted kind, at an input-queued switch.
+    Crossbar,
 }
 
 impl Family {
-    pub(super) const ALL: [Self; 10] = [
+    pub(super) const ALL: [Self; 11] = [
         Self::Bernoulli,
         Self::Ibp,
         Self::OnOff,
@@ -34,6 +36,7 @@ impl Family {
         Self::Mixed,
         Self::Poisson,
         Self::Ipp,
+        Self::Crossbar,
     ];
 
     pub(super) fn name(self) -> &'static str {
@@ -48,6 +51,7 @@ impl Family {
             Self::Mixed => "mixed",
             Self::Poisson => "poisson",
             Self::Ipp => "ipp",
+            Self::Crossbar => "crossbar",
         }
     }
 
@@ -113,9 +117,13 @@ impl Dice {
             Family::Ibp | Family::OnOff | Family::Mmbp => self.pick(&[2, 2, 3, 4, 6]),
             _ => self.pick(&[1, 1, 2, 3]),
         };
+        self.source_of(family, inputs, rate)
+    }
+
+    fn source_of(&mut self, family: Family, inputs: u32, rate: f64) -> String {
         let load = rate / f64::from(inputs);
         let keys = match family {
-            Family::Mixed => {
+            Family::Mixed | Family::Crossbar => {
                 let family = self.pick(&Family::ALL[..7]);
                 return self.source(family, rate);
             }
@@ -172,7 +180,38 @@ impl Dice {
         )
     }
 
+    /// A matching carries less than the ports could, so its loads lean lower.
+    fn crossbar(&mut self) -> Sketch {
+        let (inputs, ports) = self.pick(&[(2, 2), (2, 2), (2, 2), (2, 1), (3, 1), (3, 2), (3, 3)]);
+        let matching =
+            self.pick(&["'hol'", "'hol'", "'pim'", "{ kind = 'pim', iterations = 2 }", "'islip'", "'mwm'"]);
+        let keys = self.pick(&[
+            "",
+            "",
+            "",
+            ", queue_limit = 5",
+            ", batch_admission = 'whole'",
+            ", speedup = 2, output_buffer = 4",
+            ", speedup = 2, output_buffer = 8, backpressure = false",
+        ]);
+        let (family, rate) =
+            (self.pick(&Family::ALL[..7]), self.load() * self.between(0.6, 1.0) * f64::from(ports));
+        let destinations = if family != Family::Incast && self.chance(0.3) { "diagonal" } else { "uniform" };
+        Sketch {
+            switch: format!("kind = 'input-queued', ports = {ports}, matching = {matching}{keys}"),
+            wavelengths: 1,
+            policy: SketchedPolicy::Fixed("'tail-drop'".to_owned()),
+            traffic: format!(
+                "{{ {}, destinations = '{destinations}' }}",
+                self.source_of(family, inputs, rate)
+            ),
+        }
+    }
+
     pub(super) fn sketch(&mut self, family: Family) -> Sketch {
+        if family == Family::Crossbar {
+            return self.crossbar();
+        }
         let ports = self.pick(&[1, 1, 1, 1, 2, 2, 2, 3, 4, 8]);
         let wavelengths = if !family.is_continuous() && self.chance(0.1) { 2 } else { 1 };
         let kind = if wavelengths > 1 {

@@ -209,7 +209,7 @@ fn by_family(calibration: &Calibration, all: &[Tried], quick: bool) -> Experimen
         table("no number, %", |score| score.silent_percent()),
         table("statements", |score| (score.given > 0).then_some(score.given as f64)),
     ];
-    let of_kind = |(scores, (_, name)): (&[Score<'_>; 10], (Kind, &str))| {
+    let of_kind = |(scores, (_, name)): (&[Score<'_>; Family::ALL.len()], (Kind, &str))| {
         let given = || scores.iter().zip(Family::ALL).filter(|(score, _)| score.given > 0);
         let (worst, family) =
             given().min_by(|a, b| (a.0.correct * b.0.given).cmp(&(b.0.correct * a.0.given)))?;
@@ -222,7 +222,7 @@ fn by_family(calibration: &Calibration, all: &[Tried], quick: bool) -> Experimen
             format!("the lowest is {}, with {} of {}", family.name(), worst.correct, worst.given),
         ))
     };
-    let about = "`mixed` is two slotted kinds together. `poisson` and `ipp` run on the continuous clock, which has no exact percentiles.";
+    let about = "`mixed` is two slotted kinds together. `poisson` and `ipp` run on the continuous clock, which has no exact percentiles; nor has a `crossbar`.";
     experiment(
         "families",
         "By family of traffic",

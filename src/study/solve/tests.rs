@@ -46,6 +46,14 @@ fn long_solutions() -> Vec<(&'static dyn Model, Scenario)> {
             scenario(r#"ports = 100, buffer = 500, timing = "AF""#, r#"kind = "ggeo", rate = 0.9, scv = 5"#),
         ),
     ];
+    let fifos = |keys: &str, load: f64| {
+        let switch = format!("{{ kind = 'input-queued', matching = 'hol', {keys} }}");
+        scenario("ports = 1, buffer = 1", bernoulli)
+            .with_all([("switch", switch), ("traffic.load", load.to_string())])
+            .unwrap()
+    };
+    cases.push(("exact", fifos("ports = 4, buffer = 4", 0.6)));
+    cases.push(("head-of-line", fifos("ports = 40, inputs = 44, buffer = 4", 1.0)));
     let rivals = ["bidimensional", "tridimensional", "tagged-queue", "urn", "active-output"];
     cases.extend(rivals.map(|model| (model, scenario(pushout, bernoulli))));
     assert!(MODELS.iter().all(|model| cases.iter().any(|case| case.0 == model.name())));
