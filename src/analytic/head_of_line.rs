@@ -44,8 +44,11 @@ impl Model for HeadOfLine {
         Ok(Assessment { fit: saturation.fit(), cost: saturation.cost() })
     }
 
-    fn approximates_well(&self, scenario: &Scenario) -> bool {
-        scenario.sources().iter().all(|(source, _)| source.rate() == Some(1.0))
+    fn weakness(&self, scenario: &Scenario) -> Option<&'static str> {
+        let is_saturated = scenario.sources().iter().all(|(source, _)| source.rate() == Some(1.0));
+        (!is_saturated).then_some(
+            "below a load of 1 it gives only the saturation throughput, and a lower bound on the loss",
+        )
     }
 
     fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {

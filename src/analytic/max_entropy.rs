@@ -39,8 +39,10 @@ impl Model for MaxEntropy {
 
     /// Smooth sources are merged as if they never met in a slot, which misses the loss by orders
     /// of magnitude.
-    fn approximates_well(&self, scenario: &Scenario) -> bool {
-        scenario.sources().iter().all(|(source, _)| matches!(source, Source::GGeo(law) if law.scv >= 1.0))
+    fn weakness(&self, scenario: &Scenario) -> Option<&'static str> {
+        let is_bursty =
+            |(source, _): &(&Source, usize)| matches!(source, Source::GGeo(law) if law.scv >= 1.0);
+        (!scenario.sources().iter().all(is_bursty)).then_some("it misses most of the loss of smooth traffic")
     }
 
     fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {

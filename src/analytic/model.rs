@@ -31,9 +31,9 @@ pub(crate) trait Model: Sync {
         self.assess_view(&self.view(scenario)?)
     }
 
-    /// Whether its approximation is good enough here to be used unasked.
-    fn approximates_well(&self, _scenario: &Scenario) -> bool {
-        true
+    /// Why its approximation is not good enough here to be used unasked, if it is not.
+    fn weakness(&self, _scenario: &Scenario) -> Option<&'static str> {
+        None
     }
 
     /// Solves a scenario that `assess` accepted. Figures that the model does not give stay absent.

@@ -181,6 +181,8 @@ impl Point {
     /// take gigabytes, only to be left out of the table.
     pub(crate) fn headline(self) -> Self {
         Self {
+            // The table of a single point tells whether its inputs differ.
+            inputs: if self.parameters.is_empty() { self.inputs } else { Vec::new() },
             name: self.name,
             parameters: self.parameters,
             method: self.method,

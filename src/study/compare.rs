@@ -73,9 +73,7 @@ fn compare_point(scenario: &Scenario, mut simulation: Entrant, solver: &mut Solv
         let (model, started) = (candidate.model.name(), Instant::now());
         let outcome = match &candidate.assessment {
             Err(NotApplicable(reason)) => Err(reason.clone()),
-            Ok(_) if !candidate.is_trusted(scenario) => {
-                Err("it misses most of the loss of smooth traffic".to_owned())
-            }
+            Ok(_) if let Some(weakness) = candidate.weakness(scenario) => Err(weakness.to_owned()),
             Ok(assessment) if !assessment.cost.is_feasible() => {
                 Err(format!("too large: it needs {}", assessment.cost))
             }

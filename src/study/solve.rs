@@ -70,7 +70,11 @@ impl Candidate {
 
     /// Whether to use it unasked.
     pub(super) fn is_trusted(&self, scenario: &Scenario) -> bool {
-        self.assessment.is_ok() && (self.is_exact() || self.model.approximates_well(scenario))
+        self.assessment.is_ok() && self.weakness(scenario).is_none()
+    }
+
+    pub(super) fn weakness(&self, scenario: &Scenario) -> Option<&'static str> {
+        self.model.weakness(scenario).filter(|_| !self.is_exact())
     }
 
     pub(super) fn is_affordable(&self) -> bool {

@@ -246,13 +246,34 @@ fn size_finds_the_buffer_and_the_load_that_the_chain_does() {
     for question in ["--loss 1e-3", "--vary load --loss 1e-2"] {
         let truth =
             desk.json(&format!("size {small} {question}"))["points"][0]["answer"]["value"].as_f64().unwrap();
-        let range =
-            &desk.json(&format!("size {small} {question} --simulate --effort 1"))["points"][0]["range"];
+        let range = &desk.json(&format!("size {small} {question} --model simulation --effort 1"))["points"]
+            [0]["range"];
         assert!(
             range["low"].as_f64().unwrap() <= truth && truth <= range["high"].as_f64().unwrap(),
             "{truth}: {range}"
         );
     }
+}
+
+#[test]
+fn size_knows_that_no_buffer_cures_head_of_line_blocking() {
+    let ran = Desk::new().run("size crossbar.toml --set switch.matching=hol --loss 1e-3");
+    // 1 - 0.601616 / 0.9
+    assert!(
+        ran.code == Some(1) && ran.out.contains("saturation") && ran.out.contains("3.315e-1"),
+        "{}",
+        ran.out
+    );
+}
+
+#[test]
+fn the_table_says_when_inputs_differ() {
+    let desk = Desk::new();
+    let run = |keys: &str| {
+        desk.succeed(&format!("run crossbar.toml --set switch.ports=2 --set run.slots=3000 {keys}"))
+    };
+    assert!(run("--set traffic.destinations=[[1,0],[1,1]]").contains("The inputs differ: loss from"));
+    assert!(!run("").contains("differ"));
 }
 
 #[test]

@@ -240,7 +240,12 @@ impl<'a> Job<'a> {
         evidence.settled &= !is_filling;
         if let Some(fullest) = self.setup.layout.switches[0].fullest_input {
             // The tail of a queue falls by e within about as many cells as its mean delay has slots.
-            evidence.switches[0].lengthen_episodes(summary.longest_input_delay().min(fullest as f64));
+            let cells = summary.longest_input_delay().min(fullest as f64);
+            evidence
+                .switches
+                .iter_mut()
+                .chain([&mut evidence.end_to_end])
+                .for_each(|priors| priors.lengthen_episodes(cells));
         }
         let (scenario, mut point) = (self.setup.scenario, summary.point(&evidence));
         let run = &scenario.run;

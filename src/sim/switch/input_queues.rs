@@ -1,11 +1,17 @@
 //! The queues of a crossbar: who is admitted at an input, and which outputs it asks for.
 
 use super::lists::{Ages, List, Lists};
-use super::matching::Pair;
 use super::port_set;
 use super::ring::Entry;
 use crate::metrics::Happening;
 use crate::scenario::{BatchAdmission, Crossbar, Switch};
+
+/// An input, and the output that it sends to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(in crate::sim) struct Pair {
+    pub(in crate::sim) input: u16,
+    pub(in crate::sim) port: u16,
+}
 
 /// Where the lists are: those of each input in turn, and then one for each output.
 #[derive(Clone, Copy)]

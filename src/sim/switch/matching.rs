@@ -6,20 +6,13 @@ mod maximum_weight;
 #[cfg(test)]
 mod tests;
 
-use super::input_queues::Requests;
+use super::input_queues::{Pair, Requests};
 use crate::metrics::Happening;
 use crate::scenario::MatchingRule;
 use crate::sim::random::Rng;
 use custom::{AnyMatching, CustomMatcher};
 use iterative::{Iterative, RoundRobin, Uniformly};
 use maximum_weight::MaximumWeight;
-
-/// An input, and the output that it sends to.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(in crate::sim) struct Pair {
-    pub(in crate::sim) input: u16,
-    pub(in crate::sim) port: u16,
-}
 
 /// What a matching works with, beside the requests.
 pub(in crate::sim) struct Occasion<'a> {

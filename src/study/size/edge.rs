@@ -84,7 +84,9 @@ impl Search<'_, '_> {
                 Ok(judge.solve(step, f64::INFINITY)?.ok_or(Halt(None))?.reading(targets))
             })?;
         }
-        let mut edge = Edge { levelled_off: rough.is_none() && may_level_off < u64::MAX, ..self.solved() };
+        let levelled_off =
+            rough.is_none() && may_level_off < u64::MAX && self.judge.sampler.seconds_left() > 0.0;
+        let mut edge = Edge { levelled_off, ..self.solved() };
         let mut fitted = Edge::default();
         if let Some(near) = rough.filter(|_| !self.is_closed(&edge)) {
             self.find_slope(near)?;

@@ -1,13 +1,24 @@
 //! The loss of a target that no buffer can prevent.
 
 use super::{Measure, Target};
+use crate::analytic;
+use crate::meter::{Allowance, Meter};
 use crate::scenario::{Packets, Pattern, Scenario, surplus};
+use crate::study::model_named;
 
 /// The least that `target`'s traffic loses, even with the ports to itself.
 pub(super) fn of(scenario: &Scenario, target: &Target) -> f64 {
     let senders = scenario.senders(target.class);
     let of_cells = if target.measure == Measure::Loss { scenario.loss_floor(&senders) } else { 0.0 };
     by_wire_time(scenario, &senders, target.measure).unwrap_or(0.0).max(of_cells)
+}
+
+/// What head-of-line blocking costs with any buffer; 0 unless its model covers the scenario and soon ends.
+pub(super) fn of_saturation(scenario: &Scenario, target: &Target) -> f64 {
+    let solve = |model| analytic::solve_with(model, scenario, &Meter::new(Allowance::of_seconds(2.0))).ok();
+    let is_overall = target.measure == Measure::Loss && target.class.is_none();
+    let point = model_named("head-of-line").ok().filter(|_| is_overall).and_then(solve);
+    point.and_then(|point| point.metrics.loss).map_or(0.0, |loss| loss.value)
 }
 
 /// The sizes in bytes that one input sends, each with its packets in a slot.

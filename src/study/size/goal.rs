@@ -28,12 +28,19 @@ fn in_words(targets: &[Target], scenario: &Scenario) -> String {
     Vec::from_iter(targets.iter().map(|target| target.in_words(scenario))).join(" and ")
 }
 
-/// Why no buffer or threshold can help, if ports are offered more than they can send.
+/// Why no buffer or threshold can help, if the switch is offered more than it can send.
 pub(super) fn overload(scenario: &Scenario, targets: &[Target]) -> Option<Outcome> {
     targets.iter().filter(|target| target.is_loss()).find_map(|target| {
-        let floor = Some(floor::of(scenario, target)).filter(|&floor| floor > target.limit)?;
+        let floors = [
+            (floor::of(scenario, target), "ports are offered more than they can send"),
+            (
+                floor::of_saturation(scenario, target),
+                "the load is past the saturation throughput of FIFO inputs",
+            ),
+        ];
+        let (floor, cause) = floors.into_iter().find(|&(floor, _)| floor > target.limit)?;
         let reason = format!(
-            "{} cannot be met: ports are offered more than they can send, so any buffer loses at least {floor:.3e}",
+            "{} cannot be met: {cause}, so any buffer loses at least {floor:.3e}",
             target.in_words(scenario)
         );
         Some(Outcome::Impossible(reason, None))
@@ -139,13 +146,15 @@ pub(super) fn loosest(
         return Err(StudyError::Request("a burst that is mostly lost adds little delay, so a delay target alone does not limit it\n  help: add --loss or --class-loss".to_owned()));
     }
     // Without overload every loss falls in the end, though not before the buffer can hold a burst.
-    // A matching can be overloaded by less than a port.
-    let may_level_off =
-        if knob.vary == Vary::Buffer && (scenario.is_overloaded() || scenario.crossbar().is_some()) {
-            (100.0 * Forecast::of(scenario).largest_burst).max(1_000.0) as u64 / knob.cells_per_step()
-        } else {
-            u64::MAX
-        };
+    // A matching can be overloaded by less than a port, and the buffer of an input is for few cells at once.
+    let least_to_level_off = match knob.vary {
+        Vary::Buffer if scenario.crossbar().is_some() => Some(100.0),
+        Vary::Buffer if scenario.is_overloaded() => Some(1_000.0),
+        Vary::Buffer | Vary::Load | Vary::Burst | Vary::Threshold { .. } => None,
+    };
+    let may_level_off = least_to_level_off.map_or(u64::MAX, |least| {
+        (100.0 * Forecast::of(scenario).largest_burst).max(least) as u64 / knob.cells_per_step()
+    });
     let axis = knob.axis(false);
     let mut edge =
         Search { judge, axis, targets: &searched }.run(guess.unwrap_or(knob.start), may_level_off)?;

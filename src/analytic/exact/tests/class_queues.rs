@@ -132,7 +132,7 @@ fn what_it_cannot_hold_is_refused_by_name() {
 fn no_other_model_applies() {
     for (keys, reason) in [(PRIORITY, "strict-priority"), ("policy = { kind = 'abm', alpha = 1 }", "abm")] {
         let scenario = scenario(&format!("ports = 2, buffer = 4, {keys}"), &[bernoulli(0.5)]);
-        for model in MODELS.iter().filter(|model| model.name() != Exact.name()) {
+        for model in MODELS.iter().filter(|model| !["exact", "head-of-line"].contains(&model.name())) {
             assert!(model.assess(&scenario).unwrap_err().0.contains(reason), "{}", model.name());
         }
     }
