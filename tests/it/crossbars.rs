@@ -264,6 +264,9 @@ fn size_knows_that_no_buffer_cures_head_of_line_blocking() {
         "{}",
         ran.out
     );
+    let ran =
+        Desk::new().run("size crossbar.toml --set switch.matching=pim --set switch.ports=4 --loss 1e-3");
+    assert!(ran.code == Some(1) && ran.out.contains("unable to carry this load"), "{}", ran.out);
 }
 
 #[test]

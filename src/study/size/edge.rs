@@ -84,9 +84,17 @@ impl Search<'_, '_> {
                 Ok(judge.solve(step, f64::INFINITY)?.ok_or(Halt(None))?.reading(targets))
             })?;
         }
-        let levelled_off =
-            rough.is_none() && may_level_off < u64::MAX && self.judge.sampler.seconds_left() > 0.0;
+        let has_run_out = self.judge.sampler.too_costly || self.judge.sampler.seconds_left() == 0.0;
+        let levelled_off = rough.is_none() && may_level_off < u64::MAX && !has_run_out;
         let mut edge = Edge { levelled_off, ..self.solved() };
+        if levelled_off && self.judge.knob.scenario.crossbar().is_some() {
+            // Full inputs settle so slowly that a verdict would take all the work, and this outcome claims none.
+            let failing = self.tried().filter(|judged| judged.verdict(self.targets) == Verdict::Fails);
+            let furthest = failing.max_by_key(|judged| self.place(judged));
+            if furthest.is_some_and(|judged| self.place(judged) < *self.axis.places().end()) {
+                return Ok(Edge { failing: furthest.cloned(), ..edge });
+            }
+        }
         let mut fitted = Edge::default();
         if let Some(near) = rough.filter(|_| !self.is_closed(&edge)) {
             self.find_slope(near)?;
