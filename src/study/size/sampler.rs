@@ -126,7 +126,27 @@ impl<'a> Sampler<'a> {
         if scenario.has_trace() {
             return self.replay(scenario, targets, aim).map(Some);
         }
-        let (run, forecast) = (&scenario.run, Forecast::of(scenario));
+        let mut forecast = Forecast::of(scenario);
+        loop {
+            let sample = self.sample_once(scenario, forecast, targets, aim)?;
+            // Only a run shows that a matching falls behind, and its loss comes once the inputs are full.
+            let is_filling = |point: &&Point| point.metrics.occupancy.is_some_and(|held| held.unresolved);
+            let filling = sample.as_ref().map(|sample| &sample.point).filter(is_filling);
+            match filling.and_then(|point| point.run.as_ref()).filter(|_| scenario.crossbar().is_some()) {
+                Some(run) => forecast.warmup = run.warmup + run.slots,
+                None => return Ok(sample),
+            }
+        }
+    }
+
+    fn sample_once(
+        &mut self,
+        scenario: &Scenario,
+        forecast: Forecast,
+        targets: &[Target],
+        aim: Aim,
+    ) -> Result<Option<Sample>, StudyError> {
+        let run = &scenario.run;
         let price = forecast.seconds_per_slot;
         let asked_for =
             (run.length.unwrap_or(0.0) + run.warmup.unwrap_or(0.0)) * run.replications as f64 * price;
