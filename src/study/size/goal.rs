@@ -82,7 +82,7 @@ fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Targe
         )
     } else if edge.levelled_off {
         format!(
-            "was met by no value that was tried: {fails}{} and the loss has stopped falling; that does not show it to be impossible",
+            "was met by no value that was tried: {fails}the loss has stopped falling, as {}; that does not show it to be impossible",
             if judge.knob.scenario.is_overloaded() {
                 "a port is overloaded"
             } else {
