@@ -18,7 +18,8 @@ mod zhang_yang;
 
 pub use error::ModelError;
 pub(crate) use error::NotApplicable;
-pub(crate) use model::{Assessment, Cost, Fit, Model, admit, solve_with};
+pub use model::Cost;
+pub(crate) use model::{Assessment, Fit, Model, admit, solve_with};
 
 /// Every model.
 pub(crate) const MODELS: &[&dyn Model] = &[

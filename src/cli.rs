@@ -2,6 +2,7 @@
 
 mod args;
 mod error;
+mod extras;
 mod files;
 mod fit;
 mod output;
@@ -20,8 +21,8 @@ use clap::Parser;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
-use crate::Simulation;
-use args::{Cli, Command, Common};
+use crate::{Simulation, Study};
+use args::{Cli, Command, Common, CompareArgs, InitArgs, MergeArgs, RunArgs, SizeArgs, SolveArgs};
 use error::{CommandError, Done};
 use progress::Bar;
 
@@ -35,9 +36,13 @@ struct Context {
 }
 
 impl Context {
+    fn study(&self) -> Study<'_> {
+        let study = Study::new().progress(&self.bar).cancel_on(&self.cancel);
+        self.common.threads.map_or(study, |threads| study.threads(threads.into()))
+    }
+
     fn simulation(&self) -> Simulation<'_> {
-        let simulation = Simulation::new().progress(&self.bar).cancel_on(&self.cancel);
-        self.common.threads.map_or(simulation, |threads| simulation.threads(threads.into()))
+        self.study().simulation()
     }
 
     /// From now on Ctrl-C and SIGTERM ask the work to stop; a second one ends it at once.
@@ -73,6 +78,18 @@ pub fn main() -> ExitCode {
 }
 
 fn dispatch(context: &Context, command: Command) -> Done {
+    match &command {
+        Command::Run(args) if args.timeline.is_some() => context.check_formats(None),
+        Command::Run(args) if args.shard.is_some() => Ok(()),
+        Command::Run(RunArgs { extras, .. })
+        | Command::Solve(SolveArgs { extras, .. })
+        | Command::Compare(CompareArgs { extras, .. })
+        | Command::Merge(MergeArgs { extras, .. })
+        | Command::Size(SizeArgs { extras, .. }) => context.check_formats(Some(extras)),
+        // These write one thing, under any name.
+        Command::Init(InitArgs { list: false, .. }) | Command::Schema | Command::Completions { .. } => Ok(()),
+        _ => context.check_formats(None),
+    }?;
     match command {
         Command::Run(args) => results::run(context, &args),
         Command::Solve(args) => results::solve(context, &args),

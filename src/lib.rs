@@ -26,11 +26,36 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! A [`ScenarioFile`] may sweep keys; [`Simulation::run_file`] runs all its points. To try a buffer
-//! policy of your own, implement [`AdmissionPolicy`], or [`StatefulPolicy`] if it needs a memory.
-//! A scheduler of your own for a crossbar is a [`Matching`].
+//! A [`ScenarioFile`] may sweep keys. A [`Study`] runs, solves, compares and sizes all its points as the
+//! commands do, and a [`report::Report`] writes any result as a table, a page or a figure.
+//!
+//! ```
+//! use slotwise::metrics::Metric;
+//! use slotwise::report::Report;
+//! use slotwise::{Goal, ScenarioFile, Study};
+//!
+//! let file = ScenarioFile::parse(
+//!     r#"
+//!     switch = { kind = "shared-buffer", ports = 3, buffer = 4 }
+//!     traffic = { kind = "bernoulli", load = 0.8 }
+//!     "#,
+//! )?;
+//! let sizing = Study::new().size(&file, &Goal::smallest_buffer().at_most(Metric::Loss, 0.013))?;
+//! assert!(sizing.points[0].answer.as_ref().is_some_and(|answer| answer.value.as_u64() == Some(8)));
+//! println!("{}", Report::from(&sizing));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! To try a buffer policy of your own, implement [`AdmissionPolicy`], or [`StatefulPolicy`] if it needs a
+//! memory. A scheduler of your own for a crossbar is a [`Matching`].
+//!
+//! The default feature `cli` builds the command; a library user can turn it off.
+
+// Shards, suites and timelines are reached only from the command line.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod analytic;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod files;
@@ -39,17 +64,21 @@ pub mod metrics;
 mod numeric;
 mod parallel;
 mod progress;
-mod report;
+pub mod report;
 mod scenario;
 mod sim;
 mod stats;
 mod study;
 mod trace;
 
-pub use analytic::ModelError;
+pub use analytic::{Cost, ModelError};
 pub use progress::Progress;
 pub use scenario::{Scenario, ScenarioError, ScenarioFile};
 pub use sim::{
-    AdmissionPolicy, CrossbarView, Matching, Offer, Simulation, SimulationError, StatefulPolicy, SwitchView,
+    AdmissionPolicy, Baseline, CrossbarView, Matching, Offer, Simulation, SimulationError, StatefulPolicy,
+    SwitchView,
 };
-pub use study::{solve, solve_cancellable, solve_with};
+pub use study::{
+    Amount, Applies, FitKind, FitRequest, Goal, ModelAssessment, ModelInfo, Study, StudyError, assess_models,
+    models, solve, solve_cancellable, solve_with,
+};

@@ -1,13 +1,14 @@
 //! The results that every method returns. Their JSON form is the `--format json` output.
 
 mod accuracy;
-pub(crate) mod comparison;
+pub mod comparison;
 mod estimate;
+pub mod fitting;
 mod outline;
 pub(crate) mod over_time;
 mod point;
 mod results;
-pub(crate) mod sizing;
+pub mod sizing;
 mod timeline;
 mod trace;
 mod units;
@@ -16,7 +17,8 @@ pub(crate) mod validation;
 pub use accuracy::{Accuracy, Direction, MeasuredError, Uncovered};
 pub use estimate::{Band, Estimate, Metric, Metrics};
 pub(crate) use outline::Outline;
-pub use point::{Cells, Part, Point, RunSummary, Stop};
+pub(crate) use point::parameter_text;
+pub use point::{Cells, Difference, Part, Point, RunSummary, Stop};
 pub use results::Results;
 pub(crate) use timeline::{Fate, Happening, Slot};
 pub use trace::TracePin;

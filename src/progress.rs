@@ -1,5 +1,7 @@
 //! How long computations report progress without printing.
 
+use std::sync::atomic::AtomicBool;
+
 /// Receives progress from a long computation, possibly from several threads.
 pub trait Progress: Sync {
     /// The step named `stage` is about `fraction` (0 to 1) done.
@@ -8,6 +10,9 @@ pub trait Progress: Sync {
     /// Something to know before the work is done, such as that it will take long. By default it is dropped.
     fn notice(&self, _message: &str) {}
 }
+
+/// A flag for work that nobody cancels.
+pub(crate) static NEVER_CANCELLED: AtomicBool = AtomicBool::new(false);
 
 /// Ignores all progress.
 pub(crate) struct Silent;

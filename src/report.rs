@@ -1,20 +1,46 @@
-//! Results as terminal tables, JSON, CSV, Markdown, SVG and HTML.
+//! Results as tables, JSON, CSV, Markdown, LaTeX, web pages and figures.
 //!
-//! Each kind of result becomes a [`Document`], and each format renders any document. Escaping
-//! therefore happens once per format, in its renderer.
+//! ```
+//! use slotwise::metrics::Metric;
+//! use slotwise::report::{Format, Plot, Report};
+//! use slotwise::{ScenarioFile, Study};
+//!
+//! let file = ScenarioFile::parse(
+//!     r#"
+//!     switch = { kind = "shared-buffer", ports = 3, buffer = 4 }
+//!     traffic = { kind = "bernoulli", load = 0.8 }
+//!     sweep = { "traffic.load" = [0.6, 0.7, 0.8] }
+//!     "#,
+//! )?;
+//! let results = Study::new().solve(&file, None)?;
+//! assert!(String::from_utf8(Report::from(&results).render(Format::Latex)?)?.contains(r"\toprule"));
+//!
+//! let mut plot = Plot::default();
+//! plot.metric = Some(Metric::Delay);
+//! assert!(Report::from(&results).plot(plot).render(Format::Pdf)?.starts_with(b"%PDF"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
-pub(crate) mod comparison;
+// Each kind of result becomes a `Document` or a `Figure`, and each format renders any of those. Escaping
+// therefore happens once per format, in its renderer.
+
+mod comparison;
 mod csv;
 mod document;
+mod drawing;
 mod figure;
+mod fitting;
+mod format;
 mod html;
+mod latex;
 mod markdown;
 mod number;
 mod outline;
 mod over_time;
-pub(crate) mod results;
-pub(crate) mod sizing;
-mod svg;
+mod plot;
+mod render;
+mod results;
+mod sizing;
 mod sweep;
 mod terminal;
 pub(crate) mod timeline;
@@ -23,5 +49,9 @@ mod units;
 pub(crate) mod validation;
 
 pub(crate) use document::{Block, Document, Table};
-pub(crate) use figure::Figure;
+use figure::Figure;
+pub use format::Format;
+pub use plot::{Parts, Plot, Scale};
+pub(crate) use render::{Content, Listing, json};
+pub use render::{Report, ReportError};
 pub(crate) use terminal::printable;

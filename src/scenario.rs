@@ -1,6 +1,7 @@
 //! Scenario files: TOML to checked types, sweeps, and errors that point at the line.
 
 mod balance;
+mod baseline;
 mod crossbar;
 mod distribution;
 mod error;
@@ -31,6 +32,7 @@ use std::sync::Arc;
 use serde_json::{Map, Value};
 
 pub(crate) use balance::surplus;
+pub(crate) use baseline::Baselines;
 pub(crate) use crossbar::{Crossbar, MatchingRule};
 pub(crate) use distribution::Distribution;
 pub use error::ScenarioError;

@@ -11,6 +11,6 @@ mod tests;
 mod traffic;
 
 pub use error::SimulationError;
-pub use run::Simulation;
+pub use run::{Baseline, Simulation};
 pub(crate) use run::{Forecast, Shard, Stopping, Work, burst_cells, shard, store, timeline};
 pub use switch::{AdmissionPolicy, CrossbarView, Matching, Offer, StatefulPolicy, SwitchView};

@@ -1,44 +1,98 @@
 //! Questions that call both the simulator and the models.
 
 mod accuracy;
+mod amount;
 mod calibration;
+mod catalogue;
 mod compare;
-pub(crate) mod fit;
+mod error;
+mod fit;
 mod outline;
-pub(crate) mod size;
+mod size;
 mod solve;
 pub(crate) mod validate;
 
-pub(crate) use compare::compare;
+pub use amount::Amount;
+pub use catalogue::{Applies, ModelAssessment, ModelInfo, assess_models, models};
+pub use error::StudyError;
+pub use fit::{FitKind, FitRequest};
 pub(crate) use outline::outlines;
-pub(crate) use solve::{model_named, solve_file, survey};
+pub use size::Goal;
+use solve::{model_named, survey};
 pub use solve::{solve, solve_cancellable, solve_with};
 
-use crate::analytic::ModelError;
-use crate::scenario::ScenarioError;
-use crate::sim::SimulationError;
+use std::sync::atomic::AtomicBool;
 
-/// Why a study gave no answer.
-#[derive(Clone, Debug, thiserror::Error)]
-pub(crate) enum StudyError {
-    #[error(transparent)]
-    Simulation(#[from] SimulationError),
-    /// `context` names the model and the point; `advice` may be empty.
-    #[error("{context}{error}{advice}")]
-    Model { context: String, error: ModelError, advice: String },
-    /// The question cannot be asked like this; the text says how it can.
-    #[error("{0}")]
-    Request(String),
-}
+use crate::metrics::comparison::Comparison;
+use crate::metrics::fitting::Fitted;
+use crate::metrics::sizing::Sizing;
+use crate::metrics::{Point, Results};
+use crate::progress::Progress;
+use crate::scenario::ScenarioFile;
+use crate::sim::{Baseline, Simulation};
 
-impl From<ScenarioError> for StudyError {
-    fn from(error: ScenarioError) -> Self {
-        Self::Simulation(error.into())
+/// Does what the commands do, for every point of a file, and gives the numbers that they give.
+///
+/// It has no place for a policy of your own, which the models could not know: that takes a [`Simulation`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Study<'a>(Simulation<'a>);
+
+impl<'a> Study<'a> {
+    /// A study on all cores.
+    pub fn new() -> Self {
+        Self::default()
     }
-}
 
-impl From<crate::trace::TraceError> for StudyError {
-    fn from(error: crate::trace::TraceError) -> Self {
-        SimulationError::from(error).into()
+    /// Uses at most this many threads. The results stay the same.
+    #[must_use]
+    pub fn threads(self, threads: usize) -> Self {
+        Self(self.0.threads(threads))
+    }
+
+    /// Reports progress here.
+    #[must_use]
+    pub fn progress(self, progress: &'a dyn Progress) -> Self {
+        Self(self.0.progress(progress))
+    }
+
+    /// Stops soon after `flag` is set. `run` and `size` then give what they have, marked `partial`;
+    /// where there is nothing to give, the error is [`StudyError::Interrupted`].
+    #[must_use]
+    pub fn cancel_on(self, flag: &'a AtomicBool) -> Self {
+        Self(self.0.cancel_on(flag))
+    }
+
+    pub(crate) fn keeping(self, keep: fn(Point) -> Point) -> Self {
+        Self(self.0.keeping(keep))
+    }
+
+    pub(crate) fn simulation(&self) -> Simulation<'a> {
+        self.0
+    }
+
+    /// Simulates, as `slotwise run` does; with a `baseline`, points also get their difference from it.
+    pub fn run(&self, file: &ScenarioFile, baseline: Option<&Baseline>) -> Result<Results, StudyError> {
+        Ok(self.0.run_maybe_against(file, baseline)?)
+    }
+
+    /// Solves with the `model` of this name, or else at each point with the best, as `slotwise solve` does.
+    pub fn solve(&self, file: &ScenarioFile, model: Option<&str>) -> Result<Results, StudyError> {
+        solve::solve_file(file, model.map(model_named).transpose()?, self.0)
+    }
+
+    /// Puts the simulation beside every model that applies, as `slotwise compare` does.
+    pub fn compare(&self, file: &ScenarioFile) -> Result<Comparison, StudyError> {
+        compare::compare(file, self.0)
+    }
+
+    /// Searches for what meets the `goal`, as `slotwise size` does. Where nothing does, a point has an
+    /// [`obstacle`](crate::metrics::sizing::SizedPoint::obstacle) and no answer.
+    pub fn size(&self, file: &ScenarioFile, goal: &Goal) -> Result<Sizing, StudyError> {
+        size::size_file(file, goal, self.0)
+    }
+
+    /// Fits sources to a trace, as `slotwise fit` does.
+    pub fn fit(&self, request: &FitRequest) -> Result<Fitted, StudyError> {
+        fit::fit(request, self.0)
     }
 }

@@ -23,6 +23,7 @@ pub(crate) use cache::{forget_changed, is_stream, pins, reading, recording};
 pub(crate) use error::TraceError;
 pub(crate) use hosts::Side;
 pub(crate) use packets::Packet;
+pub(crate) use reading::Reading;
 pub(crate) use replay::{Replay, WholeReplay};
 
 /// Times are whole picoseconds: a 64-bit float would round a time of day to a quarter of a microsecond.

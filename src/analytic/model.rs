@@ -58,12 +58,14 @@ pub(crate) enum Fit {
 
 /// An estimate of what a solution takes, from sizes alone.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Cost {
+#[non_exhaustive]
+pub struct Cost {
     /// States of the largest chain.
-    pub(crate) states: f64,
+    pub states: f64,
     /// CPU time on a current desktop core.
-    pub(crate) seconds: f64,
-    pub(crate) bytes: f64,
+    pub seconds: f64,
+    /// Peak memory.
+    pub bytes: f64,
 }
 
 impl Cost {

@@ -2,14 +2,16 @@
 
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::error::CommandError;
+use super::extras::{BaselineArgs, Extras};
 use super::fit::FitArgs;
-use crate::ScenarioFile;
+use crate::report::Format;
 use crate::sim::Shard;
 use crate::sim::store::VERSION;
-use crate::study::size::Limit;
+use crate::{Amount, ScenarioFile};
 
 /// Loss and delay of switch buffers, by simulation and by analytic models.
 #[derive(Debug, Parser)]
@@ -28,9 +30,9 @@ pub(super) struct Cli {
 #[derive(Debug, Args)]
 #[command(next_help_heading = "Common options")]
 pub(super) struct Common {
-    /// How to print results
-    #[arg(long, global = true, value_enum, ignore_case = true, default_value_t = Format::Table)]
-    pub(super) format: Format,
+    /// How to write results; if absent, by the ending of --output, or else as a table
+    #[arg(long, global = true, ignore_case = true, value_parser = format())]
+    pub(super) format: Option<Format>,
     /// Write results to this file or stream instead of standard output, which is -
     #[arg(long, short, global = true, value_name = "FILE")]
     pub(super) output: Option<PathBuf>,
@@ -39,13 +41,10 @@ pub(super) struct Common {
     pub(super) threads: Option<u16>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub(super) enum Format {
-    Table,
-    Json,
-    Csv,
-    #[value(alias = "md")]
-    Markdown,
+fn format() -> impl TypedValueParser<Value = Format> {
+    let named = |format: Format| PossibleValue::new(format.name()).aliases(&format.words()[1..]);
+    PossibleValuesParser::new(Format::all().map(named))
+        .try_map(|name| Format::from_name(&name).ok_or("unknown format"))
 }
 
 #[derive(Debug, Subcommand)]
@@ -132,38 +131,26 @@ impl ScenarioArgs {
     }
 }
 
-/// What to show beside the headline figures.
-#[derive(Debug, Args)]
-pub(super) struct Extras {
-    /// Show every metric, the ports, the inputs and the distributions
-    #[arg(long, alias = "details")]
-    pub(super) detail: bool,
-    /// Also write a self-contained web page with figures
-    #[arg(long, value_name = "FILE.html")]
-    pub(super) report: Option<PathBuf>,
-    /// Also write one figure: the loss over the sweep, or one point's occupancy distribution
-    #[arg(long, value_name = "FILE.svg")]
-    pub(super) plot: Option<PathBuf>,
-}
-
 #[derive(Debug, Args)]
 pub(super) struct RunArgs {
     #[command(flatten)]
     pub(super) scenario: ScenarioArgs,
     #[command(flatten)]
     pub(super) extras: Extras,
+    #[command(flatten)]
+    pub(super) baseline: BaselineArgs,
     /// Save finished work here as it comes; the same command then resumes
     #[arg(long, value_name = "FILE")]
     pub(super) checkpoint: Option<PathBuf>,
     /// Run only part I (from 0) of N, and print it as JSON for `merge`
-    #[arg(long, value_name = "I/N", conflicts_with_all = ["report", "plot", "detail"])]
+    #[arg(long, value_name = "I/N", conflicts_with_all = ["Extras", "baseline"])]
     pub(super) shard: Option<Shard>,
     /// Show the first slots one by one instead of measuring
     #[arg(long, value_name = "SLOTS", num_args = 0..=1, default_missing_value = "20", value_parser = clap::value_parser!(u64).range(1..=100_000))]
-    #[arg(conflicts_with_all = ["report", "plot", "detail", "checkpoint", "shard"])]
+    #[arg(conflicts_with_all = ["Extras", "baseline", "checkpoint", "shard"])]
     pub(super) timeline: Option<u64>,
     /// Show how the switch fills from empty across replications, for so many slots or a time such as 50us
-    #[arg(long, value_name = "LENGTH", conflicts_with_all = ["timeline", "checkpoint", "shard"])]
+    #[arg(long, value_name = "LENGTH", conflicts_with_all = ["timeline", "baseline", "checkpoint", "shard"])]
     pub(super) over_time: Option<String>,
     /// The length of a step of --over-time; if absent, one slot unless that makes over 10,000 steps
     #[arg(long, value_name = "LENGTH", requires = "over_time")]
@@ -195,11 +182,17 @@ pub(super) struct MergeArgs {
     #[arg(required = true)]
     pub(super) files: Vec<PathBuf>,
     #[command(flatten)]
+    pub(super) baseline: BaselineArgs,
+    #[command(flatten)]
     pub(super) extras: Extras,
 }
 
 #[derive(Debug, Args)]
 #[command(group = clap::ArgGroup::new("targets").required(true).multiple(true))]
+#[command(mut_args = |arg| match arg.get_id().as_str() {
+    "metric" | "by" | "difference" | "detail" => arg.hide(true),
+    _ => arg,
+})]
 pub(super) struct SizeArgs {
     #[command(flatten)]
     pub(super) scenario: ScenarioArgs,
@@ -223,10 +216,10 @@ pub(super) struct SizeArgs {
     pub(super) class_byte_loss: Vec<(String, f64)>,
     /// The longest mean delay over all cells or packets, in slots or as a time such as "5 us"
     #[arg(long, group = "targets", value_name = "DELAY", value_parser = delay)]
-    pub(super) delay: Option<Limit>,
+    pub(super) delay: Option<Amount>,
     /// The longest mean delay of a class, as in 1=3.5 or voice=5us; may be repeated
     #[arg(long, group = "targets", value_name = "CLASS=DELAY", value_parser = |text: &str| of_class(text, delay))]
-    pub(super) class_delay: Vec<(String, Limit)>,
+    pub(super) class_delay: Vec<(String, Amount)>,
     /// What to search for
     #[arg(long, value_enum, ignore_case = true, default_value_t = Knob::Buffer)]
     pub(super) vary: Knob,
@@ -242,6 +235,8 @@ pub(super) struct SizeArgs {
     /// The most work of simulation for one answer, in seconds of one core; more gives a narrower range [default: 60, or a hundred of the scenario's runs]
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     pub(super) effort: Option<f64>,
+    #[command(flatten)]
+    pub(super) extras: Extras,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -273,10 +268,10 @@ fn probability(text: &str) -> Result<f64, String> {
 }
 
 /// A time is read later, by the scenario that gives it a length in slots.
-fn delay(text: &str) -> Result<Limit, String> {
+fn delay(text: &str) -> Result<Amount, String> {
     match text.trim().parse::<f64>() {
-        Ok(_) => positive(text).map(Limit::Number),
-        Err(_) => Ok(Limit::Time(text.to_owned())),
+        Ok(_) => positive(text).map(Amount::Number),
+        Err(_) => Ok(Amount::WithUnit(text.to_owned())),
     }
 }
 

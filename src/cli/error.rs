@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use crate::files::Destination;
-use crate::study::StudyError;
-use crate::{ModelError, ScenarioError, SimulationError};
+use crate::report::ReportError;
+use crate::{ScenarioError, SimulationError, StudyError};
 
 #[derive(Debug)]
 pub(super) enum CommandError {
@@ -40,9 +40,12 @@ impl From<ScenarioError> for CommandError {
     }
 }
 
-impl From<ModelError> for CommandError {
-    fn from(error: ModelError) -> Self {
-        StudyError::Model { context: String::new(), error, advice: String::new() }.into()
+impl From<ReportError> for CommandError {
+    fn from(error: ReportError) -> Self {
+        match error {
+            ReportError::Write { path, error } => Self::unwritable(&path, error),
+            ReportError::Plot(message) | ReportError::Format(message) => Self::Input(message),
+        }
     }
 }
 
@@ -55,12 +58,8 @@ impl From<SimulationError> for CommandError {
 impl From<StudyError> for CommandError {
     fn from(error: StudyError) -> Self {
         match error {
-            StudyError::Simulation(SimulationError::Interrupted)
-            | StudyError::Model { error: ModelError::Interrupted, .. } => {
-                Self::Interrupted("the work was not finished".to_owned())
-            }
-            StudyError::Simulation(SimulationError::SplittingFailed)
-            | StudyError::Model { error: ModelError::NotConverged(_), .. } => Self::Check(error.to_string()),
+            StudyError::Interrupted => Self::Interrupted(error.to_string()),
+            _ if error.is_failure_of_method() => Self::Check(error.to_string()),
             _ => Self::Input(error.to_string()),
         }
     }

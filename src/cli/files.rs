@@ -1,38 +1,33 @@
 //! The commands that help to write a scenario: `init`, `check`, `models` and `completions`.
 
 use clap::CommandFactory;
-use serde_json::{Map, Value};
+use serde::Serialize;
+use serde_json::Value;
 
 use super::Context;
 use super::args::{Cli, InitArgs, ModelsArgs, ScenarioArgs};
 use super::error::{CommandError, Done};
 use super::output::{tell, writable, write};
 use super::results::prepare;
-use crate::analytic::{Fit, MODELS, NotApplicable};
 use crate::files::Destination;
 use crate::metrics::{Outline, TraceSummary};
-use crate::report::{Block, Document, Table};
+use crate::report::{Block, Document, Listing, Table};
 use crate::scenario::{System, examples};
 use crate::{Progress, study, trace};
 
-/// Prints a table of text; in JSON, as a list of objects.
-fn show_table(context: &Context, table: &Table) -> Done {
-    let object =
-        |row: &Vec<String>| table.header.iter().cloned().zip(row.iter().cloned().map(Value::from)).collect();
-    let rows: Vec<Map<String, Value>> = table.rows.iter().map(object).collect();
-    context.show(
-        &rows,
-        || Document { title: String::new(), blocks: vec![table.clone().into()] },
-        || table.clone(),
-        &[],
-    )
+/// Prints a list of objects whose values are all text, as a table.
+fn show_rows(context: &Context, rows: &[impl Serialize]) -> Done {
+    let json = serde_json::json!(rows);
+    let objects = Vec::from_iter(json.as_array().into_iter().flatten().filter_map(Value::as_object));
+    let mut csv = Table::new(objects.iter().take(1).flat_map(|first| first.keys()));
+    objects.iter().for_each(|object| csv.row(object.values().filter_map(Value::as_str)));
+    context.show(&Listing { json, document: Document::of([csv.clone().into()]), csv, warnings: Vec::new() })
 }
 
 pub(super) fn init(context: &Context, args: &InitArgs) -> Done {
     if args.list {
-        let mut table = Table::new(["example", "about"]);
-        examples::all().for_each(|example| table.row([example.name, example.summary()]));
-        return show_table(context, &table);
+        let row = |example: examples::Example| serde_json::json!({ "example": example.name, "about": example.summary() });
+        return show_rows(context, &Vec::from_iter(examples::all().map(row)));
     }
     let example = examples::named(&args.example).map_err(CommandError::Input)?;
     let path = context.common.output.clone().unwrap_or(format!("{}.toml", example.name).into());
@@ -106,37 +101,19 @@ pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
         .chain(traces.iter().flat_map(TraceSummary::blocks))
         .collect();
     forewarning.inspect(|message| context.bar.notice(message));
-    let csv = || Table {
-        header: vec!["valid".into(), "points".into()],
-        rows: vec![vec!["true".into(), points.to_string()]],
-    };
-    context.show(&value, || Document { title: String::new(), blocks }, csv, &warnings)
+    let mut csv = Table::new(["valid", "points"]);
+    csv.row(["true", &points.to_string()]);
+    context.show(&Listing { json: value, document: Document { title: String::new(), blocks }, csv, warnings })
 }
 
 pub(super) fn models(context: &Context, args: &ModelsArgs) -> Done {
-    let Some(path) = &args.file else {
-        let mut table = Table::new(["model", "covers", "reference"]);
-        MODELS.iter().for_each(|model| table.row([model.name(), model.summary(), model.reference()]));
-        return show_table(context, &table);
-    };
+    let Some(path) = &args.file else { return show_rows(context, &crate::models()) };
     context.check_outputs(None, [path.as_path()])?;
     let file = args.overrides.load(path)?;
-    let mut table = Table::new(["model", "applies", "cost", "why"]);
-    for candidate in study::survey(&file.point(0)?) {
-        let (applies, cost, why) = match candidate.assessment {
-            Err(NotApplicable(reason)) => ("no", String::new(), reason),
-            Ok(found) if !found.cost.is_feasible() => ("too large", found.cost.to_string(), String::new()),
-            Ok(found) => match found.fit {
-                Fit::Exact => ("exactly", found.cost.to_string(), String::new()),
-                Fit::Approximate(assumption) => ("approximately", found.cost.to_string(), assumption),
-            },
-        };
-        table.row([candidate.model.name(), applies, &cost, &why]);
-    }
     if file.point_count() > 1 {
         tell("this is for the sweep's first point; pick another with --set");
     }
-    show_table(context, &table)
+    show_rows(context, &crate::assess_models(&file.point(0)?))
 }
 
 pub(super) fn completions(context: &Context, shell: clap_complete::Shell) -> Done {

@@ -3,15 +3,12 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use serde_json::{Value, json};
 
 use super::Context;
 use super::args::positive;
 use super::error::Done;
-use crate::ScenarioFile;
-use crate::report::{Block, Document, Table};
-use crate::scenario::{HostMapping, Measure, Refusal, Scale};
-use crate::study::fit::{self, Family, Request};
+use crate::scenario::{Measure, Refusal, Scale};
+use crate::{FitKind, FitRequest};
 
 #[derive(Debug, Args)]
 pub(super) struct FitArgs {
@@ -76,63 +73,22 @@ fn cell_size(text: &str) -> Result<u32, String> {
     is_whole.then_some(bytes.round() as u32).ok_or_else(advice)
 }
 
-impl FitArgs {
-    /// The scenario that replays the trace, and the ports that the flags ask for.
-    fn replay(&self) -> (Value, Option<u64>) {
-        let (hosts, listed) = match &self.hosts[..] {
-            [] => (None, None),
-            [word] if HostMapping::named(word).is_some() => (Some(json!(word)), None),
-            list => (Some(json!(list)), Some(list.len() as u64)),
-        };
-        let mut traffic = json!({
-            "kind": "trace",
-            "file": self.trace.to_string_lossy(),
-            "cell_size": self.cell_size,
-            "line_rate": self.line_rate,
-            "paced": self.paced,
-            "spread": self.spread,
-            "hosts": hosts,
-            "columns": Some(&self.columns).filter(|columns| !columns.is_empty()),
-        });
-        traffic.as_object_mut().into_iter().for_each(|keys| keys.retain(|_, value| !value.is_null()));
-        let switch = json!({ "kind": "shared-buffer", "ports": 1, "buffer": 1 });
-        (json!({ "switch": switch, "traffic": traffic }), self.ports.or(listed))
-    }
-}
-
 pub(super) fn fit(context: &Context, args: &FitArgs) -> Done {
     context.check_outputs(None, [args.trace.as_path()])?;
-    let (replay, ports) = args.replay();
-    let request = Request {
-        family: match args.kind {
-            Kind::Simple => Family::Simple,
-            Kind::Mmbp => Family::Mmbp,
+    let request = FitRequest {
+        trace: args.trace.clone(),
+        kind: match args.kind {
+            Kind::Simple => FitKind::Simple,
+            Kind::Mmbp => FitKind::Mmbp,
         },
-        ports,
-        simulation: (!args.no_compare).then(|| context.simulation()),
-        progress: &context.bar,
+        cell_size: args.cell_size.map(|bytes| f64::from(bytes).into()),
+        line_rate: args.line_rate.map(Into::into),
+        ports: args.ports,
+        hosts: args.hosts.clone(),
+        columns: args.columns.clone(),
+        paced: args.paced,
+        spread: args.spread,
+        compare: !args.no_compare,
     };
-    let fitted = fit::fit(&ScenarioFile::from_json(&replay, "fit")?.only_point()?, &request)?;
-    let csv = || {
-        let mut table = Table::new(["inputs", "ports", "slots", "cells", "load", "scv", "burst"]);
-        table.row(
-            [
-                fitted.inputs as f64,
-                fitted.ports as f64,
-                fitted.slots as f64,
-                fitted.cells as f64,
-                fitted.load,
-                fitted.scv,
-                fitted.burst,
-            ]
-            .map(|value| value.to_string()),
-        );
-        table
-    };
-    context.show(
-        &fitted,
-        || Document { title: String::new(), blocks: vec![Block::Code(fitted.traffic.clone())] },
-        csv,
-        &fitted.warnings,
-    )
+    context.show(&context.study().fit(&request)?)
 }

@@ -1,15 +1,13 @@
 //! Results to standard output or a file; everything else to standard error.
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::path::Path;
 
-use serde::Serialize;
-
 use super::Context;
-use super::args::{Extras, Format};
 use super::error::{CommandError, Done};
+use super::extras::Extras;
 use crate::files::Destination;
-use crate::report::{Document, Figure, Table, printable};
+use crate::report::{Content, Format, Plot, Report, printable};
 use crate::scenario::Trace;
 
 /// A line on standard error. If that is closed, there is nobody to tell.
@@ -34,8 +32,27 @@ pub(super) fn writable(path: &Path) -> Result<Destination, CommandError> {
         .map_err(|error| CommandError::unwritable(path, error))
 }
 
-pub(super) fn json(value: &impl Serialize) -> String {
-    serde_json::to_string_pretty(value).expect("results have only text keys") + "\n"
+/// The format of a file that `flag` names, which must be of one kind; `usual` if its ending names none.
+fn format_for(flag: &str, path: &Path, usual: Format) -> Result<Format, CommandError> {
+    match Format::of_path(path)? {
+        None | Some(Format::Table) => Ok(usual),
+        Some(format) if format == usual || (format.is_figure() && usual.is_figure()) => Ok(format),
+        Some(format) => {
+            let endings = if usual.is_figure() { ".pdf, .png or .svg" } else { ".html" };
+            let other = if format.is_figure() { "--plot" } else { "--output" };
+            let help = format!("end it in {endings}, or give it to {other}");
+            Err(CommandError::at(path, format!("{flag} does not write {}", format.name()), &help))
+        }
+    }
+}
+
+impl Extras {
+    /// The page and the figure, if they were asked for.
+    fn files(&self) -> Result<Vec<(&Path, Format)>, CommandError> {
+        let flags = [("--report", &self.report, Format::Html), ("--plot", &self.plot, Format::Svg)];
+        let given = flags.into_iter().filter_map(|(flag, path, usual)| Some((flag, path.as_deref()?, usual)));
+        given.map(|(flag, path, usual)| Ok((path, format_for(flag, path, usual)?))).collect()
+    }
 }
 
 impl Context {
@@ -49,22 +66,70 @@ impl Context {
         write(self.output(), text)
     }
 
+    /// That of `--format`, or else of the output's ending.
+    pub(super) fn format(&self) -> Result<Format, CommandError> {
+        match self.common.format {
+            Some(format) => Ok(format),
+            None => Ok(Format::of_path(self.output())?.unwrap_or(Format::Table)),
+        }
+    }
+
     /// Prints a result in the format that was asked for, and then its warnings.
-    pub(super) fn show(
-        &self,
-        value: &impl Serialize,
-        document: impl FnOnce() -> Document,
-        csv: impl FnOnce() -> Table,
-        warnings: &[String],
-    ) -> Done {
-        self.print(&match self.common.format {
-            Format::Table => document().to_text(),
-            Format::Markdown => document().to_markdown(),
-            Format::Csv => csv().to_csv(),
-            Format::Json => json(value),
-        })?;
+    pub(super) fn show(&self, content: &(dyn Content + Sync)) -> Done {
+        self.show_with(content, &Extras::default())
+    }
+
+    /// As [`Self::show`], after the page and the figure. Each is written even if another cannot be.
+    pub(super) fn show_with(&self, content: &(dyn Content + Sync), extras: &Extras) -> Done {
+        let (report, format) =
+            (Report::of(content).detail(extras.detail).plot(extras.figure()), self.format()?);
+        self.bar.clear();
+        let mut warnings = report.warnings();
+        let mut save = |(path, format): (&Path, Format)| {
+            warnings.extend(report.font_warning(format).filter(|warning| !warnings.contains(warning)));
+            report.save_as(path, format)
+        };
+        let written =
+            Vec::from_iter(extras.files()?.into_iter().chain([(self.output(), format)]).map(&mut save));
+        // The work must not be lost for want of its figure.
+        if format.is_figure() && written.last().is_some_and(Result::is_err) {
+            tell(report.to_string().trim_end());
+        }
         warnings.iter().for_each(|warning| warn(warning));
+        Ok(written.into_iter().collect::<Result<(), _>>()?)
+    }
+
+    /// Refuses, before the work, formats that cannot be written and choices that would be ignored.
+    /// `extras` is absent if the result has no figure.
+    pub(super) fn check_formats(&self, extras: Option<&Extras>) -> Done {
+        let (format, refuse) = (self.format()?, |what: &str, help: &str| {
+            Err(CommandError::Input(format!("{what}\n  help: {help}")))
+        });
+        let Some(extras) = extras else {
+            return match format.is_figure() {
+                true => refuse(
+                    "this result has no figure",
+                    "write it as a table, CSV, JSON, Markdown, LaTeX or HTML",
+                ),
+                false => Ok(()),
+            };
+        };
+        extras.files()?;
+        if extras.figure() != Plot::default() && extras.plot.is_none() && !format.is_figure() {
+            return refuse("a figure is chosen, and none is written", "add --plot FILE");
+        }
+        if matches!(format, Format::Pdf | Format::Png)
+            && self.common.output.is_none()
+            && std::io::stdout().is_terminal()
+        {
+            return refuse("a terminal cannot show this figure", "add --output FILE");
+        }
         Ok(())
+    }
+
+    /// Whether a figure is to be written.
+    pub(super) fn draws(&self, extras: &Extras) -> bool {
+        extras.plot.is_some() || self.format().is_ok_and(Format::is_figure)
     }
 
     /// Refuses outputs that cannot be written, or that would overwrite an input or each other.
@@ -99,25 +164,5 @@ impl Context {
             taken.push(destination);
         }
         Ok(())
-    }
-}
-
-impl Extras {
-    /// Writes the page and the figure, if they were asked for.
-    pub(super) fn write(
-        &self,
-        page: impl FnOnce() -> Document,
-        figure: impl FnOnce() -> Option<Figure>,
-    ) -> Done {
-        let reported = self.report.as_ref().map_or(Ok(()), |path| write(path, page().to_html()));
-        let plotted = self.plot.as_ref().map_or(Ok(()), |path| match figure() {
-            Some(figure) => write(path, figure.to_svg()),
-            None => Err(CommandError::at(
-                path,
-                "there is nothing to plot: no sweep, and no distribution",
-                "add a [sweep] to the scenario",
-            )),
-        });
-        reported.and(plotted)
     }
 }

@@ -3,18 +3,19 @@
 use std::path::{Path, PathBuf};
 
 use super::Context;
-use super::args::{CompareArgs, Extras, Format, MergeArgs, RunArgs, ScenarioArgs, SolveArgs};
+use super::args::{CompareArgs, MergeArgs, RunArgs, ScenarioArgs, SolveArgs};
 use super::error::{CommandError, Done};
-use super::output::{json, tell, warn};
+use super::extras::Extras;
+use super::output::{tell, warn};
 use super::shell::command_line;
-use crate::metrics::{Point, Results};
-use crate::report::timeline;
+use crate::metrics::Point;
+use crate::report::timeline::Timeline;
+use crate::report::{Format, json};
 use crate::scenario::{Measure, Method, Refusal, Scenario, limits};
 use crate::sim::shard::{self, ShardFile};
 use crate::sim::store::{Checkpoint, Identity, Nothing, Store};
 use crate::sim::{self, Work};
-use crate::study::StudyError;
-use crate::{ScenarioFile, study, trace};
+use crate::{ScenarioFile, StudyError, trace};
 
 /// Loads the scenario, and makes sure that no output would overwrite it, its traces or `also`.
 pub(super) fn prepare(
@@ -29,6 +30,9 @@ pub(super) fn prepare(
         extras,
         traces.iter().map(|trace| trace.file.as_path()).chain([scenario.file.as_path()]).chain(also),
     )?;
+    if let Some(extras) = extras.filter(|extras| context.draws(extras)) {
+        extras.figure().x_among(file.point(0)?.parameters.keys())?;
+    }
     Ok(file)
 }
 
@@ -38,23 +42,9 @@ pub(super) fn read_trace(context: &Context, file: &ScenarioFile) -> Done {
 }
 
 fn what_to_keep(context: &Context, extras: &Extras) -> fn(Point) -> Point {
-    let shows_all = context.common.format == Format::Json
-        || extras.detail
-        || extras.report.is_some()
-        || extras.plot.is_some();
+    let is_brief = matches!(context.format(), Ok(Format::Table | Format::Csv | Format::Markdown));
+    let shows_all = !is_brief || extras.detail || extras.report.is_some() || extras.plot.is_some();
     if shows_all { |point| point } else { Point::headline }
-}
-
-/// The files are written even if the results cannot be, and the other way round.
-fn show(context: &Context, results: &Results, extras: &Extras) -> Done {
-    let written = extras.write(|| results.page(), || results.figure());
-    let shown = context.show(
-        results,
-        || results.document(extras.detail),
-        || results.csv(extras.detail),
-        &results.warnings(),
-    );
-    written.and(shown)
 }
 
 pub(super) fn open_checkpoint(path: &Path, identity: Identity) -> Result<Checkpoint, CommandError> {
@@ -72,6 +62,12 @@ pub(super) fn open_checkpoint(path: &Path, identity: Identity) -> Result<Checkpo
 
 pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
     let file = prepare(context, &args.scenario, Some(&args.extras), args.checkpoint.as_deref())?;
+    let baseline = args.baseline.get();
+    if baseline.is_none() && args.extras.figure().difference {
+        return Err(CommandError::Input(
+            "--difference needs a baseline\n  help: add --baseline VALUE".to_owned(),
+        ));
+    }
     read_trace(context, &file)?;
     if let Some(slots) = args.timeline {
         return show_timeline(context, &file, slots);
@@ -93,8 +89,8 @@ pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
         .simulation()
         .stored(store, Work::All)
         .keeping(what_to_keep(context, &args.extras))
-        .run_file(&file)?;
-    let shown = show(context, &results, &args.extras);
+        .run_maybe_against(&file, baseline.as_ref())?;
+    let shown = context.show_with(&results, &args.extras);
     if !results.partial {
         return shown;
     }
@@ -127,8 +123,7 @@ fn show_timeline(context: &Context, file: &ScenarioFile, count: u64) -> Done {
     }
     let mut slots = Vec::new();
     let warnings = sim::timeline(&scenario, count, |slot| slots.push(slot))?;
-    let value = serde_json::json!({ "format": Results::FORMAT, "name": file.name(), "slots": slots });
-    context.show(&value, || timeline::document(&file.name(), &slots), || timeline::table(&slots), &warnings)
+    context.show(&Timeline { name: file.name(), slots, warnings })
 }
 
 /// The value of `option`: a number of slots, or a time.
@@ -148,34 +143,28 @@ fn slots_in(scenario: &Scenario, option: &str, text: &str) -> Result<u64, Comman
 }
 
 fn show_over_time(context: &Context, file: &ScenarioFile, args: &RunArgs, length: &str) -> Done {
+    args.extras.figure().only_axes("a run over time")?;
     let scenario = file.only_point()?;
     let slots = slots_in(&scenario, "--over-time", length)?;
     let every = args.every.as_deref().map(|every| slots_in(&scenario, "--every", every)).transpose()?;
     context.catch_interrupts();
     let series = context.simulation().over_time(&scenario, &file.name(), slots, every)?;
-    let written = args.extras.write(|| series.page(), || Some(series.figure()));
-    written.and(context.show(
-        &series,
-        || series.document(args.extras.detail),
-        || series.csv(),
-        &series.warnings,
-    ))
+    context.show_with(&series, &args.extras)
 }
 
 pub(super) fn solve(context: &Context, args: &SolveArgs) -> Done {
-    let model = args.model.as_deref().map(study::model_named).transpose()?;
     let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
-    let (threads, keep) = (context.simulation().thread_count(), what_to_keep(context, &args.extras));
     context.catch_interrupts();
-    let results = study::solve_file(&file, model, threads, keep, &context.cancel, &context.bar).map_err(
-        |mut error| {
-            if let StudyError::Model { advice, .. } = &mut error {
-                advice.push_str(&how_to_simulate(&args.scenario, &file));
-            }
-            error
-        },
-    )?;
-    show(context, &results, &args.extras)
+    let study = context.study().keeping(what_to_keep(context, &args.extras));
+    let results = study.solve(&file, args.model.as_deref()).map_err(|mut error| {
+        if let StudyError::Model { advice, .. } = &mut error
+            && !advice.is_empty()
+        {
+            advice.push_str(&how_to_simulate(&args.scenario, &file));
+        }
+        error
+    })?;
+    context.show_with(&results, &args.extras)
 }
 
 /// The command that answers where no model does.
@@ -195,22 +184,11 @@ pub(super) fn compare(context: &Context, args: &CompareArgs) -> Done {
     let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
     read_trace(context, &file)?;
     context.catch_interrupts();
-    let comparison = study::compare(&file, context.simulation(), &context.bar)?;
-    let written = args.extras.write(|| comparison.page(), || comparison.figure());
-    let shown = context.show(
-        &comparison,
-        || comparison.document(args.extras.detail),
-        || comparison.csv(),
-        &comparison.warnings(),
-    );
-    written.and(shown)
+    context.show_with(&context.study().compare(&file)?, &args.extras)
 }
 
 pub(super) fn merge(context: &Context, args: &MergeArgs) -> Done {
     context.check_outputs(Some(&args.extras), args.files.iter().map(PathBuf::as_path))?;
-    show(
-        context,
-        &shard::merge(context.simulation().keeping(what_to_keep(context, &args.extras)), &args.files)?,
-        &args.extras,
-    )
+    let simulation = context.simulation().keeping(what_to_keep(context, &args.extras));
+    context.show_with(&shard::merge(simulation, &args.files, args.baseline.get().as_ref())?, &args.extras)
 }

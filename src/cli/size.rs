@@ -4,59 +4,48 @@ use super::Context;
 use super::args::{Knob, SizeArgs};
 use super::error::{CommandError, Done};
 use super::results::{prepare, read_trace};
-use crate::study::model_named;
-use crate::study::size::{Limit, Measure, Method, Question, Target, Vary, size_file};
+use crate::metrics::Metric;
+use crate::{Amount, Goal};
 
-fn targets<T: Clone>(
-    measure: Measure,
+fn with_targets<T: Clone + Into<Amount>>(
+    goal: Goal,
+    metric: Metric,
     overall: &Option<T>,
     by_class: &[(String, T)],
-    limit: fn(T) -> Limit,
-) -> Vec<Target<String, Limit>> {
-    let by_class = by_class.iter().map(|(class, given)| (Some(class.clone()), given));
-    let all = overall.iter().map(|given| (None, given)).chain(by_class);
-    all.map(|(class, given)| Target { measure, class, limit: limit(given.clone()) }).collect()
+) -> Goal {
+    let goal = overall.iter().fold(goal, |goal, limit| goal.at_most(metric, limit.clone()));
+    by_class.iter().fold(goal, |goal, (class, limit)| goal.class_at_most(class, metric, limit.clone()))
 }
 
-pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
-    let vary = match args.vary {
-        Knob::Threshold => Vary::Threshold { class: args.class.clone(), greatest: args.greatest },
+fn goal(args: &SizeArgs) -> Result<Goal, CommandError> {
+    let goal = match args.vary {
+        Knob::Threshold if args.greatest => Goal::greatest_threshold(args.class.as_deref()),
+        Knob::Threshold => Goal::least_threshold(args.class.as_deref()),
         _ if args.greatest || args.class.is_some() => {
             return Err(CommandError::Input(
                 "--greatest and --class choose a threshold\n  help: add --vary threshold".to_owned(),
             ));
         }
-        Knob::Buffer => Vary::Buffer,
-        Knob::Load => Vary::Load,
-        Knob::Burst => Vary::Burst,
+        Knob::Buffer => Goal::smallest_buffer(),
+        Knob::Load => Goal::highest_load(),
+        Knob::Burst => Goal::largest_burst(),
     };
-    let method = match args.model.as_deref() {
-        None => Method::Truth,
-        Some(name) if name.eq_ignore_ascii_case("simulation") => Method::Simulation,
-        Some(name) => Method::Model(model_named(name)?),
-    };
-    let targets = [
-        targets(Measure::Loss, &args.loss, &args.class_loss, Limit::Number),
-        targets(Measure::PacketLoss, &args.packet_loss, &args.class_packet_loss, Limit::Number),
-        targets(Measure::ByteLoss, &args.byte_loss, &args.class_byte_loss, Limit::Number),
-        targets(Measure::Delay, &args.delay, &args.class_delay, |limit| limit),
-    ]
-    .concat();
-    let file = prepare(context, &args.scenario, None, None)?;
+    let goal = with_targets(goal, Metric::Loss, &args.loss, &args.class_loss);
+    let goal = with_targets(goal, Metric::PacketLoss, &args.packet_loss, &args.class_packet_loss);
+    let goal = with_targets(goal, Metric::ByteLoss, &args.byte_loss, &args.class_byte_loss);
+    let goal = with_targets(goal, Metric::Delay, &args.delay, &args.class_delay);
+    let goal = args.model.as_deref().into_iter().fold(goal, Goal::model);
+    Ok(args.effort.into_iter().fold(goal, Goal::effort))
+}
+
+pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
+    let goal = goal(args)?;
+    args.extras.figure().only_axes("a size")?;
+    let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
     read_trace(context, &file)?;
     context.catch_interrupts();
-    let sizing = size_file(
-        &file,
-        &Question {
-            vary,
-            targets,
-            method,
-            seconds: args.effort,
-            simulation: context.simulation(),
-            progress: &context.bar,
-        },
-    )?;
-    let shown = context.show(&sizing, || sizing.document(), || sizing.csv(), &sizing.warnings());
+    let sizing = context.study().size(&file, &goal)?;
+    let shown = context.show_with(&sizing, &args.extras);
     if sizing.partial {
         return Err(CommandError::Interrupted("the search was not finished".to_owned()));
     }

@@ -13,9 +13,9 @@ use serde::{Deserialize, Serialize};
 use super::Context;
 use super::args::SubmitArgs;
 use super::error::{CommandError, Done};
-use super::output::{json, write};
+use super::output::write;
 use super::results::{prepare, read_trace};
-use crate::report::{Block, Document, Table};
+use crate::report::{Block, Document, Listing, Table, json};
 use crate::sim::Shard;
 use crate::sim::shard::ShardFile;
 use crate::sim::store::Identity;
@@ -201,7 +201,7 @@ fn show(
         "shards": Vec::from_iter(arrays.iter().flat_map(|(_, shards)| *shards)),
         "folder": folder.to_string_lossy(),
     });
-    let document = || {
+    let document = {
         let on = submission.cluster.as_ref().map(|cluster| format!(" on {cluster}")).unwrap_or_default();
         let runs = |(job, shards): &(String, &[u64])| {
             format!(
@@ -216,9 +216,9 @@ fn show(
             String::from_iter(arrays.iter().map(runs)),
             folder.join("result.json").display()
         );
-        Document { title: String::new(), blocks: vec![Block::Code(text)] }
+        Document::of([Block::Code(text)])
     };
-    let csv = || {
+    let csv = {
         let mut table = Table::new(["array_job", "merge_job", "shards"]);
         arrays.iter().for_each(|(job, shards)| table.row([job, merge, &ranges(shards)]));
         if arrays.is_empty() {
@@ -226,7 +226,7 @@ fn show(
         }
         table
     };
-    context.show(&value, document, csv, &[])
+    context.show(&Listing { json: value, document, csv, warnings: Vec::new() })
 }
 
 /// The folder must be new, empty, or that of this very run with none of its jobs still queued.

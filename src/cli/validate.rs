@@ -5,12 +5,12 @@ use std::path::Path;
 use super::Context;
 use super::args::ValidateArgs;
 use super::error::{CommandError, Done};
-use super::output::{json, tell, write};
+use super::output::{tell, write};
 use super::results::open_checkpoint;
 use crate::metrics::Results;
 use crate::metrics::validation::{SuiteResult, Verdict};
-use crate::report::Block;
 use crate::report::validation::{self, IndexEntry};
+use crate::report::{Block, Listing, json};
 use crate::sim::store::{Identity, Provenance};
 use crate::study::validate::{Suite, Validator};
 
@@ -48,12 +48,9 @@ pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
     }
     let entries: Vec<IndexEntry> = results.iter().map(IndexEntry::from).collect();
     let value = serde_json::json!({ "format": Results::FORMAT, "suites": results, "warnings": warnings });
-    let summary = || {
-        let mut summary = validation::summary(&results);
-        summary.blocks.extend(warnings.iter().cloned().map(Block::Warning));
-        summary
-    };
-    context.show(&value, summary, || validation::counts_table(&entries), &warnings)?;
+    let mut document = validation::summary(&results);
+    document.blocks.extend(warnings.iter().cloned().map(Block::Warning));
+    context.show(&Listing { json: value, document, csv: validation::counts_table(&entries), warnings })?;
     tell(&format!("wrote {}", index_page.display()));
     match results.iter().map(|suite| suite.count(Verdict::Failed)).sum() {
         0_usize => Ok(()),
@@ -64,14 +61,15 @@ pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
     }
 }
 
-/// Writes a suite's page, figures and CSV file, and its line in the index.
+/// Writes a suite's page, figures, LaTeX tables and CSV file, and its line in the index.
 fn write_suite(folder: &Path, suite: &SuiteResult, warning: Option<String>) -> Done {
     let mut page = suite.page();
     page.blocks.splice(0..0, warning.map(Block::Warning));
-    for (figure, file) in page.figures() {
-        let figures = folder.join(&suite.name);
-        std::fs::create_dir_all(&figures).map_err(|error| CommandError::unwritable(&figures, error))?;
-        write(&folder.join(file), figure.to_svg())?;
+    let figures = page.figures().map(|(figure, file)| (file.to_owned(), figure.to_svg()));
+    for (file, content) in figures.chain(suite.latex_tables()) {
+        let own = folder.join(&suite.name);
+        std::fs::create_dir_all(&own).map_err(|error| CommandError::unwritable(&own, error))?;
+        write(&folder.join(file), content)?;
     }
     write(&folder.join(format!("{}.md", suite.name)), page.to_markdown())?;
     write(&folder.join(format!("{}.csv", suite.name)), suite.csv().to_csv())?;

@@ -7,53 +7,74 @@ use serde_json::{Map, Value};
 
 use super::{Point, TracePin};
 
+/// The simulation beside every model that applies, at each point of a scenario file.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Comparison {
-    pub(crate) format: u32,
-    pub(crate) version: String,
-    pub(crate) name: String,
-    pub(crate) scenario: Value,
+#[non_exhaustive]
+pub struct Comparison {
+    /// The version of this layout.
+    pub format: u32,
+    /// The version of slotwise that made it.
+    pub version: String,
+    /// The scenario's `name`, or else its file's.
+    pub name: String,
+    /// The scenario file with its sweep, after overrides.
+    pub scenario: Value,
+    /// The traces that the scenario names.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(crate) traces: Vec<TracePin>,
-    pub(crate) points: Vec<ComparedPoint>,
+    pub traces: Vec<TracePin>,
+    /// One entry per point of the sweep.
+    pub points: Vec<ComparedPoint>,
 }
 
+/// What each method says of one scenario.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct ComparedPoint {
-    pub(crate) parameters: Map<String, Value>,
-    /// The method that errors are measured against.
-    pub(crate) reference: String,
-    pub(crate) simulation: Entrant,
-    pub(crate) models: Vec<Entrant>,
-    pub(crate) skipped: Vec<Skipped>,
+#[non_exhaustive]
+pub struct ComparedPoint {
+    /// The swept keys and their values at this point.
+    pub parameters: Map<String, Value>,
+    /// The method that errors are measured against: an exact model, or else the simulation.
+    pub reference: String,
+    /// The simulation's answer.
+    pub simulation: MethodResult,
+    /// The models that answered, best first.
+    pub models: Vec<MethodResult>,
+    /// The other models.
+    pub skipped: Vec<Skipped>,
 }
 
 /// One method's answer and how good it is.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Entrant {
+#[non_exhaustive]
+pub struct MethodResult {
+    /// The answer.
     #[serde(flatten)]
-    pub(crate) result: Point,
+    pub result: Point,
     /// Whether the model is exact for this scenario.
-    pub(crate) exact: bool,
-    pub(crate) seconds: f64,
-    /// By metric: value over reference, less one.
-    pub(crate) relative_error: BTreeMap<&'static str, f64>,
-    /// By metric: whether the value lies in the simulation's interval.
-    pub(crate) in_interval: BTreeMap<&'static str, bool>,
+    pub exact: bool,
+    /// The time that it took; for the simulation, the mean over the sweep.
+    pub seconds: f64,
+    /// By the name of a metric: value over reference, less one.
+    pub relative_error: BTreeMap<&'static str, f64>,
+    /// By the name of a metric: whether the value lies in the simulation's interval.
+    pub in_interval: BTreeMap<&'static str, bool>,
     /// Of the occupancy distribution, against the reference's.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) total_square_error: Option<f64>,
+    pub total_square_error: Option<f64>,
 }
 
+/// A model that gave no answer.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub(crate) struct Skipped {
-    pub(crate) model: &'static str,
-    pub(crate) reason: String,
+#[non_exhaustive]
+pub struct Skipped {
+    /// Its name.
+    pub model: &'static str,
+    /// It does not apply, is too large, or was given up.
+    pub reason: String,
 }
 
 impl ComparedPoint {
     /// The simulation, then the models.
-    pub(crate) fn entrants(&self) -> impl Iterator<Item = &Entrant> {
+    pub(crate) fn entrants(&self) -> impl Iterator<Item = &MethodResult> {
         std::iter::once(&self.simulation).chain(&self.models)
     }
 }

@@ -105,6 +105,11 @@ macro_rules! metrics {
                     $(Metric::$variant => self.$field,)*
                 }
             }
+
+            /// With whatever `figure` gives for each metric.
+            pub(crate) fn from_fn(figure: impl Fn(Metric) -> Option<Estimate>) -> Self {
+                Self { $($field: figure(Metric::$variant),)* }
+            }
         }
     };
 }

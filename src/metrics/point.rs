@@ -22,6 +22,9 @@ pub struct Point {
     pub method: String,
     /// The figures of the whole switch; for a network, end to end over all circuits.
     pub metrics: Metrics,
+    /// How far its figures lie from those of its baseline, if the run had one and this is not it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub difference: Option<Box<Difference>>,
     /// The length of a slot, if the switch has a `line_rate`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub slot_seconds: Option<f64>,
@@ -86,6 +89,23 @@ pub struct Point {
     /// The scenario of this point, with defaults filled in.
     #[serde(skip_serializing_if = "Value::is_null")]
     pub scenario: Value,
+}
+
+/// A point's figures less those of its baseline, with intervals from pairing their replications.
+/// Percentiles have no difference, and one is unresolved if either figure is.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Difference {
+    /// The baseline's index in [`Results::points`](super::Results::points); absent if the baseline is
+    /// this point's scenario with its own policy or matching.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub baseline: Option<usize>,
+    /// Of the whole switch or network.
+    pub metrics: Metrics,
+    /// By class, if there are several and the baseline has the same.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub classes: Vec<Part>,
 }
 
 /// The figures of one port, class, input or circuit.
@@ -187,6 +207,7 @@ impl Point {
             parameters: self.parameters,
             method: self.method,
             metrics: self.metrics,
+            difference: self.difference,
             slot_seconds: self.slot_seconds,
             cell_bytes: self.cell_bytes,
             units: self.units,
@@ -205,7 +226,8 @@ impl Point {
 
     /// Looks a figure up by a dotted path: `loss`, `ports.0.delay`, `classes.1.loss`,
     /// `switches.0.ports.2.loss`, `occupancy_distribution.3`, `ports.0.queue_distribution.0`,
-    /// `delay_distribution.1`, `transient.9.loss` or `details.states`.
+    /// `delay_distribution.1`, `transient.9.loss`, `details.states`, `difference.loss` or
+    /// `difference.classes.1.delay`.
     pub fn get(&self, path: &str) -> Option<Estimate> {
         let Some((head, rest)) = path.split_once('.') else {
             return self.metrics.get(Metric::from_name(path)?);
@@ -221,6 +243,13 @@ impl Point {
                 entry(&self.occupancy_distribution, self.occupancy_intervals.as_ref(), rest)
             }
             "delay_distribution" => entry(&self.delay_distribution, None, rest),
+            "difference" => {
+                let Difference { metrics, classes, .. } = self.difference.as_deref()?;
+                match rest.strip_prefix("classes.") {
+                    Some(rest) => indexed(classes, rest, Part::get),
+                    None => metrics.get(Metric::from_name(rest)?),
+                }
+            }
             "details" => self.details.get(rest).copied().map(Estimate::plain),
             _ => None,
         }
@@ -248,4 +277,22 @@ fn entry(values: &[f64], band: Option<&Band>, index: &str) -> Option<Estimate> {
         Some(band) => Estimate::between(value, *band.low.get(index)?, *band.high.get(index)?),
         None => Estimate::plain(value),
     })
+}
+
+/// A swept value, as short as TOML would have it.
+pub(crate) fn parameter_text(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) => {
+            format!("[{}]", items.iter().map(parameter_text).collect::<Vec<_>>().join(", "))
+        }
+        Value::Object(entries) => {
+            let entry = |(key, value): (&String, &Value)| {
+                if key == "kind" { parameter_text(value) } else { format!("{key}={}", parameter_text(value)) }
+            };
+            entries.iter().map(entry).collect::<Vec<_>>().join(" ")
+        }
+        other => other.to_string(),
+    }
 }

@@ -7,101 +7,130 @@ use serde_json::{Map, Value};
 
 use super::{Estimate, RunSummary, TracePin, Unit};
 
+/// The value that meets the targets, at each point of a scenario file.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Sizing {
-    pub(crate) format: u32,
-    pub(crate) version: String,
-    pub(crate) name: String,
-    pub(crate) scenario: Value,
+#[non_exhaustive]
+pub struct Sizing {
+    /// The version of this layout.
+    pub format: u32,
+    /// The version of slotwise that made it.
+    pub version: String,
+    /// The scenario's `name`, or else its file's.
+    pub name: String,
+    /// The scenario file with its sweep, after overrides.
+    pub scenario: Value,
+    /// The traces that the scenario names.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(crate) traces: Vec<TracePin>,
+    pub traces: Vec<TracePin>,
     /// It was interrupted: later points are missing, and the last has no answer.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub(crate) partial: bool,
-    pub(crate) points: Vec<SizedPoint>,
+    pub partial: bool,
+    /// One entry per point of the sweep.
+    pub points: Vec<SizedPoint>,
 }
 
+/// The answer for one scenario.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct SizedPoint {
-    pub(crate) parameters: Map<String, Value>,
+#[non_exhaustive]
+pub struct SizedPoint {
+    /// The swept keys and their values at this point.
+    pub parameters: Map<String, Value>,
     /// What was sought, such as "smallest buffer".
-    pub(crate) sought: String,
+    pub sought: String,
     /// What a value counts, where that does not go without saying: "cells" or "bytes".
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) value_in: Option<&'static str>,
+    pub value_in: Option<&'static str>,
+    /// The length of a slot, if the switch has a `line_rate`.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) slot_seconds: Option<f64>,
+    pub slot_seconds: Option<f64>,
+    /// The size of a cell, if the switch has a `cell_size`.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) cell_bytes: Option<u32>,
+    pub cell_bytes: Option<u32>,
     /// Absent if no value meets the targets.
-    pub(crate) answer: Option<Trial>,
+    pub answer: Option<Trial>,
     /// The nearest value that was shown to fail; without an answer, the one that came nearest.
-    pub(crate) neighbour: Option<Trial>,
+    pub neighbour: Option<Trial>,
     /// By simulation: a confidence interval for the true answer. `answer` is its safe end.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) range: Option<Range>,
+    pub range: Option<Range>,
     /// The level of `range`.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) confidence: Option<f64>,
+    pub confidence: Option<f64>,
     /// The trials through which a line was fitted, if the deciding figures are that line's.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) fitted_trials: Option<usize>,
-    pub(crate) certainty: Certainty,
+    pub fitted_trials: Option<usize>,
+    /// How sure the answer is.
+    pub certainty: Certainty,
     /// Why there is no answer.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) obstacle: Option<String>,
+    pub obstacle: Option<String>,
     /// The approximate model that gave the first guess.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) guided_by: Option<&'static str>,
-    pub(crate) warnings: Vec<String>,
+    pub guided_by: Option<&'static str>,
+    /// What a reader must know before trusting the answer.
+    pub warnings: Vec<String>,
 }
 
+/// A confidence interval for the true answer.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Range {
-    pub(crate) low: serde_json::Number,
-    pub(crate) high: serde_json::Number,
+#[non_exhaustive]
+pub struct Range {
+    /// Its lower end.
+    pub low: serde_json::Number,
+    /// Its upper end.
+    pub high: serde_json::Number,
     /// Both, as [`Trial::amount`].
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) amounts: Option<[String; 2]>,
+    pub amounts: Option<[String; 2]>,
 }
 
 /// One value that was tried.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Trial {
-    pub(crate) value: serde_json::Number,
+#[non_exhaustive]
+pub struct Trial {
+    /// A whole number, unless it is a load.
+    pub value: serde_json::Number,
     /// The value in the scenario's unit, such as "1.5 MiB", which reads back as exactly that value.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) amount: Option<String>,
+    pub amount: Option<String>,
     /// The keys that give this value, as `--set` takes them.
-    pub(crate) settings: BTreeMap<String, String>,
-    pub(crate) method: String,
-    pub(crate) targets: Vec<Measured>,
+    pub settings: BTreeMap<String, String>,
+    /// `simulation`, `splitting` or the name of a model.
+    pub method: String,
+    /// What was found for each target.
+    pub targets: Vec<Measured>,
     /// How it was simulated.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) run: Option<RunSummary>,
+    pub run: Option<RunSummary>,
 }
 
 /// A target beside what was found.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Measured {
-    pub(crate) metric: String,
+#[non_exhaustive]
+pub struct Measured {
+    /// Its path, as [`Point::get`](super::Point::get) takes it.
+    pub metric: String,
     /// The name of its class.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) class: Option<String>,
+    pub class: Option<String>,
     /// In which a delay is shown; `limit` and `found` are in slots.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) unit: Option<Unit>,
-    pub(crate) limit: f64,
-    pub(crate) found: Estimate,
-    pub(crate) met: bool,
+    pub unit: Option<Unit>,
+    /// The most that is allowed.
+    pub limit: f64,
+    /// The figure at this trial.
+    pub found: Estimate,
+    /// Whether that is within the limit.
+    pub met: bool,
     /// The interval, if there is one, lies wholly on one side of the limit.
-    pub(crate) decided: bool,
+    pub decided: bool,
 }
 
 /// How sure the answer is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Certainty {
+#[non_exhaustive]
+pub enum Certainty {
     /// The evidence falls short: nothing was found, or a trace is too short for the target.
     Undecided,
     /// It comes from an approximate model that was asked for.
@@ -110,6 +139,7 @@ pub(crate) enum Certainty {
     Replayed,
     /// The intervals lie clear of the limits: those of a line through all trials, or of runs on fresh seeds.
     Confident,
+    /// It comes from an exact model.
     Exact,
 }
 

@@ -1,12 +1,13 @@
 //! The results of `compare`.
 
-use super::results::{self, MOST_SECTIONS, heading};
-use super::units::Column;
-use super::{Block, Document, Figure, Table, csv, number, sweep};
-use crate::metrics::comparison::{ComparedPoint, Comparison, Entrant};
+use super::document::Highlight;
+use super::results::{self, heading, page};
+use super::units::{self, Column};
+use super::{Block, Content, Document, Figure, Plot, ReportError, Table, csv, json, number, sweep};
+use crate::metrics::comparison::{ComparedPoint, Comparison, MethodResult};
 use crate::metrics::{Metric, Part, Point};
 
-fn method_name(entrant: &Entrant) -> String {
+fn method_name(entrant: &MethodResult) -> String {
     let method = &entrant.result.method;
     if entrant.exact && method != "exact" { format!("{method} (exact)") } else { method.clone() }
 }
@@ -52,7 +53,22 @@ fn table(point: &ComparedPoint, detail: bool) -> Block {
                 .chain([square_error, number::seconds(entrant.seconds)]),
         );
     }
-    table.into()
+    let simulated = &point.simulation.result;
+    table.note = units::note(columns.iter(), &[simulated], None);
+    table.titled(format!("Each method, against {}", point.reference)).into()
+}
+
+/// The approximation whose loss is nearest to the reference's.
+fn nearest(point: &ComparedPoint) -> Option<Highlight> {
+    let approximations = point.models.iter().filter(|model| !model.exact);
+    let errors =
+        approximations.filter_map(|model| Some((model, *model.relative_error.get(Metric::Loss.name())?)));
+    let (model, error) = errors.min_by(|a, b| a.1.ln_1p().abs().total_cmp(&b.1.ln_1p().abs()))?;
+    Some(Highlight {
+        label: "Nearest approximation".to_owned(),
+        value: model.result.method.clone(),
+        remark: format!("loss {}", number::relative(error)),
+    })
 }
 
 /// One kind of loss of each circuit, class or port by each method.
@@ -63,9 +79,10 @@ fn losses_by(
     parts: fn(&Point) -> &Vec<Part>,
 ) -> Option<Block> {
     let (column, title) = (Column::new(metric, &[]), format!("{} by {kind}", metric.name()));
-    let mut table = Table::new([title].into_iter().chain(point.entrants().map(method_name)));
+    let mut table = Table::new([title.clone()].into_iter().chain(point.entrants().map(method_name)))
+        .titled(format!("The {title}"));
     for (index, part) in parts(&point.simulation.result).iter().enumerate() {
-        let loss = |entrant: &Entrant| {
+        let loss = |entrant: &MethodResult| {
             parts(&entrant.result)
                 .get(index)
                 .map(|part| column.entry(&entrant.result, &part.metrics))
@@ -95,23 +112,6 @@ impl Comparison {
         self.points.iter().flat_map(ComparedPoint::entrants).map(|entrant| &entrant.result).collect()
     }
 
-    /// The simulation's warnings, and the models' other than that they are approximations.
-    pub(crate) fn warnings(&self) -> Vec<String> {
-        let of_point = |point: &ComparedPoint| -> Vec<String> {
-            let of_models = point.models.iter().flat_map(|model| {
-                model
-                    .result
-                    .warnings
-                    .iter()
-                    .skip(usize::from(!model.exact))
-                    .map(|warning| format!("{}: {warning}", model.result.method))
-            });
-            point.simulation.result.warnings.iter().cloned().chain(of_models).collect()
-        };
-        let warnings: Vec<Vec<String>> = self.points.iter().map(of_point).collect();
-        results::warnings(self.points.iter().map(|point| &point.parameters).zip(&warnings))
-    }
-
     /// How to read the tables, and why the other models are not in them.
     fn notes(&self, detail: bool) -> Vec<Block> {
         let mut references: Vec<&str> = self.points.iter().map(|point| point.reference.as_str()).collect();
@@ -128,8 +128,10 @@ impl Comparison {
             )),
             Block::Text(results::provenance(&simulations)),
         ];
-        let (mut assumed, mut skipped) =
-            (Table::new(["model", "what it assumes"]), Table::new(["not run", "why"]));
+        let (mut assumed, mut skipped) = (
+            Table::new(["model", "what it assumes"]).titled("Approximations"),
+            Table::new(["not run", "why"]).titled("Models that were not run"),
+        );
         for point in &self.points {
             for model in point.models.iter().filter(|model| detail && !model.exact) {
                 if assumed.rows.iter().all(|row| row[0] != model.result.method) {
@@ -145,11 +147,33 @@ impl Comparison {
             }
         }
         blocks.extend([assumed, skipped].into_iter().filter(|table| !table.rows.is_empty()).map(Block::from));
-        blocks.extend(self.warnings().into_iter().map(Block::Warning));
         blocks
     }
+}
 
-    pub(crate) fn document(&self, detail: bool) -> Document {
+impl Content for Comparison {
+    fn json(&self) -> String {
+        json(self)
+    }
+
+    /// The simulation's warnings, and the models' other than that they are approximations.
+    fn warnings(&self) -> Vec<String> {
+        let of_point = |point: &ComparedPoint| -> Vec<String> {
+            let of_models = point.models.iter().flat_map(|model| {
+                model
+                    .result
+                    .warnings
+                    .iter()
+                    .skip(usize::from(!model.exact))
+                    .map(|warning| format!("{}: {warning}", model.result.method))
+            });
+            point.simulation.result.warnings.iter().cloned().chain(of_models).collect()
+        };
+        let warnings: Vec<Vec<String>> = self.points.iter().map(of_point).collect();
+        results::warnings(self.points.iter().map(|point| &point.parameters).zip(&warnings))
+    }
+
+    fn document(&self, detail: bool) -> Document {
         let mut document = Document::titled(&self.name);
         for point in &self.points {
             document
@@ -158,31 +182,46 @@ impl Comparison {
             document.blocks.extend(point_blocks(point, detail));
         }
         document.blocks.extend(self.notes(detail));
+        document.blocks.extend(self.warnings().into_iter().map(Block::Warning));
         document
     }
 
-    pub(crate) fn page(&self) -> Document {
-        let mut document = Document::titled(&self.name);
-        document.blocks.extend(sweep::sweep_figures(&self.all_results()));
-        for point in self.points.iter().take(MOST_SECTIONS) {
-            let methods: Vec<&Point> = point.entrants().map(|entrant| &entrant.result).collect();
-            let blocks = point_blocks(point, false)
-                .into_iter()
-                .chain(sweep::distribution_figures(&methods))
-                .chain(results::part_tables(&point.simulation.result));
-            document.push(results::section(&point.parameters, self.points.len(), blocks.collect()));
-        }
-        document.blocks.extend(self.notes(true));
-        results::close_page(&mut document, self.points.len(), &self.scenario, &self.version);
+    fn page(&self) -> Document {
+        let (mut document, is_alone) = (Document::titled(&self.name), self.points.len() == 1);
+        let methods =
+            |index: usize| Vec::from_iter(self.points[index].entrants().map(|entrant| &entrant.result));
+        let references = Vec::from_iter(self.points.iter().filter_map(|point| {
+            point.entrants().map(|entrant| &entrant.result).find(|result| result.method == point.reference)
+        }));
+        let best = self.points.first().filter(|_| is_alone).and_then(nearest);
+        document.push(Block::Highlights(page::highlights(&references).into_iter().chain(best).collect()));
+        document.blocks.extend(self.warnings().into_iter().map(Block::Warning));
+        let (tables, remarks): (Vec<_>, Vec<_>) =
+            self.notes(true).into_iter().partition(|block| matches!(block, Block::Table(_)));
+        document.blocks.extend(remarks);
+        let of_point = |index: usize| {
+            [point_blocks(&self.points[index], false), page::point_figures(&methods(index), is_alone)]
+                .concat()
+        };
+        document.blocks.extend(if is_alone { of_point(0) } else { page::sweep_figures(&self.all_results()) });
+        document.blocks.extend(page::sections(
+            &sweep::named(self.points.iter().map(|point| &point.parameters)),
+            |index| {
+                let shown = if is_alone { Vec::new() } else { of_point(index) };
+                [shown, results::part_tables(&self.points[index].simulation.result)].concat()
+            },
+        ));
+        document.push(Block::Section { title: "The models".to_owned(), open: false, blocks: tables });
+        page::close_page(&mut document, &self.scenario, &self.version);
         document
     }
 
-    pub(crate) fn figure(&self) -> Option<Figure> {
-        sweep::main_figure(&self.name, &self.all_results())
+    fn figure(&self, plot: &Plot) -> Result<Figure, ReportError> {
+        results::chosen(&self.name, &self.all_results(), plot)
     }
 
     /// One row for each metric of each method at each point.
-    pub(crate) fn csv(&self) -> Table {
+    fn csv(&self, _: bool) -> Table {
         let keys = self.points.iter().take(1).flat_map(|point| point.parameters.keys().map(String::as_str));
         let scale = csv::ScaleColumns::of(
             self.all_results().iter().map(|point| (point.slot_seconds, point.cell_bytes)),

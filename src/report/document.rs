@@ -14,6 +14,8 @@ pub(crate) enum Block {
     /// Paragraphs, in which backticks mark code.
     Text(String),
     Warning(String),
+    /// The answer at a glance, for a web page.
+    Highlights(Vec<Highlight>),
     Table(Table),
     /// `file` is where Markdown finds the picture; HTML embeds it.
     Figure {
@@ -34,8 +36,19 @@ pub(crate) enum Block {
     },
 }
 
+#[derive(Clone, Debug)]
+pub(crate) struct Highlight {
+    pub(super) label: String,
+    pub(super) value: String,
+    /// Its unit, or where it holds.
+    pub(super) remark: String,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Table {
+    /// For a web page and LaTeX, as is the `note`, which gives the units.
+    pub(crate) title: String,
+    pub(super) note: String,
     pub(crate) header: Vec<String>,
     pub(crate) rows: Vec<Vec<String>>,
 }
@@ -43,6 +56,10 @@ pub(crate) struct Table {
 impl Document {
     pub(crate) fn titled(title: impl Into<String>) -> Self {
         Self { title: title.into(), blocks: Vec::new() }
+    }
+
+    pub(crate) fn of(blocks: impl IntoIterator<Item = Block>) -> Self {
+        Self { title: String::new(), blocks: blocks.into_iter().collect() }
     }
 
     pub(crate) fn push(&mut self, block: Block) {
@@ -59,7 +76,11 @@ impl Document {
 
 impl Table {
     pub(crate) fn new(header: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { header: header.into_iter().map(Into::into).collect(), rows: Vec::new() }
+        Self { header: header.into_iter().map(Into::into).collect(), ..Self::default() }
+    }
+
+    pub(super) fn titled(self, title: impl Into<String>) -> Self {
+        Self { title: title.into(), ..self }
     }
 
     pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = impl Into<String>>) {
@@ -82,6 +103,12 @@ impl Table {
 impl From<Table> for Block {
     fn from(table: Table) -> Self {
         Self::Table(table.trimmed())
+    }
+}
+
+impl From<Figure> for Block {
+    fn from(figure: Figure) -> Self {
+        Self::Figure { figure, file: String::new() }
     }
 }
 

@@ -1,5 +1,10 @@
 //! A figure's content: curves with their intervals.
 
+mod curves;
+mod layout;
+mod lettering;
+mod scale;
+
 use crate::metrics::Estimate;
 
 #[derive(Clone, Debug, Default)]
@@ -16,6 +21,8 @@ pub(crate) struct Figure {
 pub(super) struct Axis {
     pub(super) label: String,
     pub(super) log: bool,
+    /// It holds 0, and has a line there.
+    pub(super) marks_zero: bool,
     /// If not empty, positions 0, 1, ... stand for these.
     pub(super) categories: Vec<String>,
 }
@@ -48,7 +55,7 @@ const MOST_CURVES: usize = 24;
 
 impl Axis {
     pub(super) fn new(label: &str, log: bool) -> Self {
-        Self { label: label.to_owned(), log, categories: Vec::new() }
+        Self { label: label.to_owned(), log, ..Self::default() }
     }
 }
 
@@ -60,6 +67,10 @@ fn place<T: PartialEq>(known: &mut Vec<T>, item: T) -> usize {
 }
 
 impl Figure {
+    pub(crate) fn to_svg(&self) -> String {
+        self.drawing().to_svg()
+    }
+
     /// Models are lines and simulations are marks. Beside a single model, a family's simulation
     /// takes the model's colour and shares its entry in the legend.
     pub(super) fn of(title: &str, x: Axis, y: Axis, samples: impl IntoIterator<Item = Sample>) -> Self {

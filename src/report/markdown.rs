@@ -55,6 +55,7 @@ fn write(blocks: &[Block], depth: usize, parts: &mut Vec<String>) {
                 parts.extend(text.split("\n\n").map(paragraph).filter(|text| !text.is_empty()))
             }
             Block::Warning(text) => parts.push(format!("> **Warning:** {}", paragraph(text))),
+            Block::Highlights(_) => {}
             Block::Table(content) => parts.push(table(content)),
             Block::Figure { figure, file } => {
                 parts.push(format!("![{}]({})", escape(&figure.title), link_target(file)))

@@ -1,8 +1,7 @@
 //! Numbers with as many digits as they have earned.
 
-use serde_json::Value;
-
 use crate::metrics::Estimate;
+pub(super) use crate::metrics::parameter_text as parameter;
 
 fn magnitude(value: f64) -> i32 {
     value.abs().log10().floor() as i32
@@ -20,7 +19,7 @@ pub(super) fn significant(value: f64, digits: usize) -> String {
 
 /// As [`significant`], rounded away from the inside of an interval, so that a bound stays one.
 pub(super) fn outward(value: f64, digits: usize, round: fn(f64) -> f64) -> String {
-    let unit = 10_f64.powi(magnitude(value.max(1e-300)) + 1 - digits as i32);
+    let unit = 10_f64.powi(magnitude(value.abs().max(1e-300)) + 1 - digits as i32);
     let units = value / unit;
     significant(if (units - units.round()).abs() < 1e-9 { value } else { round(units) * unit }, digits)
 }
@@ -39,7 +38,7 @@ fn unresolved(estimate: Estimate) -> String {
 /// Whether ± would much overstate one side of an interval that is wide enough to matter.
 fn is_lopsided(estimate: Estimate, half: f64) -> bool {
     let width = estimate.high.zip(estimate.low).map_or(0.0, |(high, low)| high - low);
-    half > 0.2 * estimate.value && estimate.value > 0.0 && half > 1.5 * (width - half)
+    half > 0.2 * estimate.value.abs() && estimate.value != 0.0 && half > 1.5 * (width - half)
 }
 
 fn with_ends(estimate: Estimate, digits: usize) -> String {
@@ -72,6 +71,24 @@ pub(super) fn estimate(estimate: Estimate) -> String {
             format!("{} ± {}", show(estimate.value), show(half))
         }
         _ => significant(estimate.value, 6),
+    }
+}
+
+/// As [`estimate`], with its sign. Whether 0 lies in the interval is never left in doubt.
+pub(super) fn difference(found: Estimate) -> String {
+    let sign = if found.value > 0.0 { "+" } else { "" };
+    match (found.low, found.high, found.half_width()) {
+        (Some(low), Some(high), _) if found.unresolved => {
+            format!("unresolved, {} to {}", outward(low, 3, f64::floor), outward(high, 3, f64::ceil))
+        }
+        _ if found.unresolved => "unresolved".to_owned(),
+        (.., Some(half)) if found.value == 0.0 && half > 0.0 => {
+            format!("0 ± {}", outward(half, 2, f64::ceil))
+        }
+        (.., Some(half)) if half > 0.97 * found.value.abs() && half > 0.0 && !found.covers(0.0) => {
+            format!("{sign}{}", with_ends(found, 2))
+        }
+        _ => format!("{sign}{}", estimate(found)),
     }
 }
 
@@ -122,22 +139,6 @@ pub(super) fn count(value: f64) -> String {
     groups.join(",")
 }
 
-/// A swept value, as short as TOML would have it.
-pub(super) fn parameter(value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::String(text) => text.clone(),
-        Value::Array(items) => format!("[{}]", items.iter().map(parameter).collect::<Vec<_>>().join(", ")),
-        Value::Object(entries) => {
-            let entry = |(key, value): (&String, &Value)| {
-                if key == "kind" { parameter(value) } else { format!("{key}={}", parameter(value)) }
-            };
-            entries.iter().map(entry).collect::<Vec<_>>().join(" ")
-        }
-        other => other.to_string(),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -160,6 +161,9 @@ mod tests {
         assert_eq!(bounded(120.0, 300.0), "unresolved, 120 to 300");
         assert_eq!(bounded(0.0, 1.0), "unresolved");
         assert_eq!([0.045, -0.207, 10.0, -0.95].map(relative), ["+4.5%", "-20.7%", "11x high", "20x low"]);
+        let between = |value, low, high| difference(Estimate::between(value, low, high));
+        assert_eq!(between(-0.062_7, -0.065_4, -0.06), "-0.0627 ± 0.0027");
+        assert_eq!(between(2e-5, 1e-6, 4.2e-5), "+2e-5 (1e-6 to 4.2e-5)");
         assert_eq!(count(1_250_000.0), "1,250,000");
     }
 }

@@ -1,8 +1,9 @@
 //! How a switch fills from empty, as tables and figures.
 
+use super::document::Highlight;
 use super::figure::{Axis, Curve};
-use super::results::close_page;
-use super::{Block, Document, Figure, Table, csv, number};
+use super::results::page::close_page;
+use super::{Block, Content, Document, Figure, Plot, ReportError, Table, csv, json, number};
 use crate::metrics::over_time::{OverTime, QueueName, Spread, Step};
 use crate::metrics::{Estimate, Unit};
 
@@ -98,48 +99,6 @@ impl OverTime {
         )
     }
 
-    pub(crate) fn document(&self, detail: bool) -> Document {
-        let mut blocks = vec![self.table(detail).into(), Block::Text(self.key(detail))];
-        blocks.extend(self.warnings.iter().cloned().map(Block::Warning));
-        Document { title: self.name.clone(), blocks }
-    }
-
-    /// A row for each step, in cells and slots.
-    pub(crate) fn csv(&self) -> Table {
-        let queue = |queue: &QueueName| match queue.class {
-            Some(class) => format!("port_{}_class_{class}", queue.port),
-            None => format!("port_{}", queue.port),
-        };
-        let names = ["occupancy", "longest_queue", "lost"].map(str::to_owned).into_iter();
-        let spreads = names.chain(self.queues.iter().map(queue));
-        let header = ["slot"].into_iter().chain(self.slot_seconds.map(|_| "seconds")).chain([
-            "loss",
-            "loss_low",
-            "loss_high",
-        ]);
-        let spreads =
-            spreads.flat_map(|name| ["", "_low", "_high", "_deviation"].map(|end| format!("{name}{end}")));
-        let mut table = Table::new(header.map(str::to_owned).chain(spreads));
-        for step in &self.steps {
-            let seconds =
-                self.slot_seconds.map(|slot| number::significant((step.slot + 1) as f64 * slot, 12));
-            let spreads = [step.occupancy, step.longest_queue, step.lost]
-                .into_iter()
-                .chain(step.queues.iter().copied());
-            let spreads = spreads.flat_map(|spread| {
-                csv::triple(Some(spread.mean)).into_iter().chain([csv::full(spread.deviation)])
-            });
-            table.row(
-                [step.slot.to_string()]
-                    .into_iter()
-                    .chain(seconds)
-                    .chain(csv::triple(step.loss))
-                    .chain(spreads),
-            );
-        }
-        table
-    }
-
     /// A mean, within one standard deviation.
     fn curve(&self, label: &str, look: usize, of: impl Fn(&Step) -> Spread) -> Curve {
         let (factor, (_, time)) = (self.size_unit().factor, self.clock());
@@ -175,19 +134,71 @@ impl OverTime {
             },
         }
     }
+}
 
-    /// The figure for `--plot`.
-    pub(crate) fn figure(&self) -> Figure {
+impl Content for OverTime {
+    fn json(&self) -> String {
+        json(self)
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
+    }
+
+    fn document(&self, detail: bool) -> Document {
+        let mut blocks =
+            vec![self.table(detail).titled("Step by step").into(), Block::Text(self.key(detail))];
+        blocks.extend(self.warnings.iter().cloned().map(Block::Warning));
+        Document { title: self.name.clone(), blocks }
+    }
+
+    /// A row for each step, in cells and slots.
+    fn csv(&self, _: bool) -> Table {
+        let queue = |queue: &QueueName| match queue.class {
+            Some(class) => format!("port_{}_class_{class}", queue.port),
+            None => format!("port_{}", queue.port),
+        };
+        let names = ["occupancy", "longest_queue", "lost"].map(str::to_owned).into_iter();
+        let spreads = names.chain(self.queues.iter().map(queue));
+        let header = ["slot"].into_iter().chain(self.slot_seconds.map(|_| "seconds")).chain([
+            "loss",
+            "loss_low",
+            "loss_high",
+        ]);
+        let spreads =
+            spreads.flat_map(|name| ["", "_low", "_high", "_deviation"].map(|end| format!("{name}{end}")));
+        let mut table = Table::new(header.map(str::to_owned).chain(spreads));
+        for step in &self.steps {
+            let seconds =
+                self.slot_seconds.map(|slot| number::significant((step.slot + 1) as f64 * slot, 12));
+            let spreads = [step.occupancy, step.longest_queue, step.lost]
+                .into_iter()
+                .chain(step.queues.iter().copied());
+            let spreads = spreads.flat_map(|spread| {
+                csv::triple(Some(spread.mean)).into_iter().chain([csv::full(spread.deviation)])
+            });
+            table.row(
+                [step.slot.to_string()]
+                    .into_iter()
+                    .chain(seconds)
+                    .chain(csv::triple(step.loss))
+                    .chain(spreads),
+            );
+        }
+        table
+    }
+
+    fn figure(&self, plot: &Plot) -> Result<Figure, ReportError> {
+        plot.only_axes("a run over time").and(plot.x_among([].iter()))?;
         let mut curves = vec![self.curve("occupancy", 0, |step| step.occupancy)];
         curves.extend(
             (self.queues.len() > 1).then(|| self.curve("longest queue", 1, |step| step.longest_queue)),
         );
         curves.push(self.curve("lost in the step", 2, |step| step.lost));
-        self.figure_of(&self.name, "held and lost", curves)
+        Ok(self.figure_of(&self.name, "held and lost", curves))
     }
 
-    /// What `--report` shows.
-    pub(crate) fn page(&self) -> Document {
+    fn page(&self) -> Document {
         let queues = self.longest_queues(QUEUE_CURVES).into_iter().enumerate();
         let queues = queues
             .map(|(look, queue)| self.curve(&self.queues[queue].label(), look, |step| step.queues[queue]));
@@ -196,9 +207,23 @@ impl OverTime {
             self.figure_of("The longest queues", "held", queues.collect()),
             self.figure_of("Loss", "lost in a step", vec![self.curve("lost", 0, |step| step.lost)]),
         ];
-        let mut document = self.document(false);
-        document.blocks.splice(0..0, figures.map(|figure| Block::Figure { figure, file: String::new() }));
-        close_page(&mut document, 1, &self.scenario, &self.version);
-        document
+        let unit = self.size_unit();
+        let highlight = |label: &str, cells: f64| Highlight {
+            label: label.to_owned(),
+            value: number::significant(cells * unit.factor, 4),
+            remark: format!("{}, the mean across replications", unit.symbol),
+        };
+        let peak =
+            |of: fn(&Step) -> Spread| self.steps.iter().map(|step| of(step).mean.value).fold(0.0, f64::max);
+        let mut page = Document::titled(&self.name);
+        page.push(Block::Highlights(vec![
+            highlight("Highest occupancy", peak(|step| step.occupancy)),
+            highlight("Longest queue", peak(|step| step.longest_queue)),
+            highlight("Lost in all", self.steps.iter().map(|step| step.lost.mean.value).sum()),
+        ]));
+        page.blocks.extend(self.warnings().into_iter().map(Block::Warning).chain(figures.map(Block::from)));
+        page.blocks.extend([self.table(false).titled("Step by step").into(), Block::Text(self.key(false))]);
+        close_page(&mut page, &self.scenario, &self.version);
+        page
     }
 }

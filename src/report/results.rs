@@ -1,16 +1,21 @@
 //! The results of `run`, `solve` and `merge`.
 
+mod differences;
+mod distributions;
+mod figures;
 mod notes;
+pub(super) mod page;
 mod rows;
 
 use serde_json::{Map, Value};
 
+pub(super) use figures::chosen;
 pub(super) use notes::{provenance, warnings};
 
-use super::sweep::Spread;
-use super::units::{Column, Common};
-use super::{Block, Document, Figure, Table, number, sweep};
+use super::units::{self, Column};
+use super::{Block, Content, Document, Figure, Parts, Plot, ReportError, Table, json, number, sweep};
 use crate::metrics::{Estimate, Metric, Metrics, Part, Point, Results};
+use distributions::{Spread, distribution_table};
 
 const HEADLINE: &[Metric] = &[
     Metric::Loss,
@@ -22,8 +27,6 @@ const HEADLINE: &[Metric] = &[
     Metric::Delay,
     Metric::DelayP99,
 ];
-/// Points that get a section of their own on a page.
-pub(super) const MOST_SECTIONS: usize = 100;
 
 /// The sojourn stands in where a method gives no delay.
 fn headline<'a>(mut all: impl Iterator<Item = &'a Metrics>) -> Vec<Metric> {
@@ -42,6 +45,8 @@ pub(super) fn heading(parameters: &Map<String, Value>) -> String {
 
 /// Rows that each have some labels, and the metrics of a point or of one of its parts.
 fn metrics_table<'a>(
+    title: &str,
+    parts: Option<Parts>,
     keys: &[&str],
     rows: impl IntoIterator<Item = (Vec<String>, &'a Point, &'a Metrics)>,
     extra: &[Metric],
@@ -52,10 +57,12 @@ fn metrics_table<'a>(
     let columns = Vec::from_iter(metrics.into_iter().map(|metric| Column::new(metric, &points)));
     let mut table =
         Table::new(keys.iter().map(ToString::to_string).chain(columns.iter().map(Column::heading)));
-    for (labels, point, values) in rows {
-        table.row(labels.into_iter().chain(columns.iter().map(|column| column.entry(point, values))));
+    for (labels, point, values) in &rows {
+        table.row(labels.iter().cloned().chain(columns.iter().map(|column| column.entry(point, values))));
     }
-    table.into()
+    let is_shown = |column: &&Column| rows.iter().any(|(.., values)| values.get(column.metric).is_some());
+    table.note = units::note(columns.iter().filter(is_shown), &points, parts);
+    table.titled(title).into()
 }
 
 fn label(index: usize, name: Option<&String>) -> String {
@@ -63,16 +70,17 @@ fn label(index: usize, name: Option<&String>) -> String {
 }
 
 /// A table of one kind of part over all points.
-fn parts_table(points: &[&Point], kind: &str, parts: impl Fn(&Point) -> Vec<(String, &Metrics)>) -> Block {
+fn parts_table(points: &[&Point], parts: Parts) -> Block {
+    let kind = parts.name();
     let swept = if points.len() > 1 { points[0].parameters.len() } else { 0 };
     let keys: Vec<&str> = points[0].parameters.keys().take(swept).map(String::as_str).chain([kind]).collect();
     let rows = points.iter().zip(sweep::named_parameters(points)).flat_map(|(&point, parameters)| {
         let values: Vec<String> = parameters.values().take(swept).map(number::parameter).collect();
-        parts(point)
+        figures::parts_of(point, parts)
             .into_iter()
             .map(move |(name, metrics)| ([values.clone(), vec![name]].concat(), point, metrics))
     });
-    metrics_table(&keys, rows, &[Metric::Utilization])
+    metrics_table(&format!("By {kind}"), Some(parts), &keys, rows, &[Metric::Utilization])
 }
 
 fn labelled(parts: &[Part]) -> Vec<(String, &Metrics)> {
@@ -90,10 +98,12 @@ fn overview<'a>(points: &[&'a Point], detail: bool) -> Vec<Block> {
                 if detail { Metric::ALL.to_vec() } else { headline([&point.metrics].into_iter()) };
             metrics.retain(|&metric| point.metrics.get(metric).is_some());
             metrics.sort_by_key(|metric| !metric.is_loss());
-            for column in metrics.into_iter().map(|metric| Column::new(metric, points)) {
-                table.row([column.heading(), column.entry(point, &point.metrics)]);
-            }
-            blocks.push(table.into());
+            let columns = Vec::from_iter(metrics.into_iter().map(|metric| Column::new(metric, points)));
+            columns
+                .iter()
+                .for_each(|column| table.row([column.heading(), column.entry(point, &point.metrics)]));
+            table.note = units::note(columns.iter(), points, None);
+            blocks.push(table.titled("All traffic").into());
         }
         _ => {
             let mixed = points.iter().any(|point| point.method != points[0].method);
@@ -104,7 +114,7 @@ fn overview<'a>(points: &[&'a Point], detail: bool) -> Vec<Block> {
                     parameters.values().map(number::parameter).chain(mixed.then(|| point.method.clone()));
                 (labels.collect(), point, &point.metrics)
             };
-            blocks.push(metrics_table(&keys, points.iter().zip(&named).map(row), &[]));
+            blocks.push(metrics_table("All traffic", None, &keys, points.iter().zip(&named).map(row), &[]));
         }
     }
     let floors =
@@ -124,7 +134,7 @@ fn overview<'a>(points: &[&'a Point], detail: bool) -> Vec<Block> {
         blocks.extend(fairness(point).map(Block::Text));
     }
     if points.iter().any(|point| point.classes.len() > 1) {
-        blocks.push(parts_table(points, "class", |point| labelled(&point.classes)));
+        blocks.push(parts_table(points, Parts::Class));
     }
     if let [point] = points
         && !point.circuits.is_empty()
@@ -136,6 +146,8 @@ fn overview<'a>(points: &[&'a Point], detail: bool) -> Vec<Block> {
     {
         let stride = if detail { 1 } else { point.transient.len().div_ceil(20) };
         blocks.push(metrics_table(
+            "Batch by batch",
+            None,
             &["batch"],
             point
                 .transient
@@ -182,8 +194,8 @@ fn network_tables(point: &Point) -> [Block; 2] {
         .enumerate()
         .map(|(index, switch)| (vec![label(index, switch.name.as_ref())], point, &switch.metrics));
     [
-        metrics_table(&["switch"], switches, &[]),
-        parts_table(&[point], "circuit", |point| labelled(&point.circuits)),
+        metrics_table("By switch", Some(Parts::Switch), &["switch"], switches, &[]),
+        parts_table(&[point], Parts::Circuit),
     ]
 }
 
@@ -191,7 +203,7 @@ fn network_tables(point: &Point) -> [Block; 2] {
 pub(super) fn part_tables(point: &Point) -> Vec<Block> {
     let mut blocks = Vec::new();
     if !point.ports.is_empty() {
-        blocks.push(parts_table(&[point], "port", |point| labelled(&point.ports)));
+        blocks.push(parts_table(&[point], Parts::Port));
     }
     if !point.switches.is_empty() {
         let ports = point.switches.iter().enumerate().flat_map(|(index, switch)| {
@@ -199,7 +211,13 @@ pub(super) fn part_tables(point: &Point) -> Vec<Block> {
                 .into_iter()
                 .map(move |(port, metrics)| (vec![label(index, switch.name.as_ref()), port], point, metrics))
         });
-        blocks.push(metrics_table(&["switch", "port"], ports, &[Metric::Utilization]));
+        blocks.push(metrics_table(
+            "By port",
+            Some(Parts::Port),
+            &["switch", "port"],
+            ports,
+            &[Metric::Utilization],
+        ));
     }
     let (mut first, mut inputs) = (0, Vec::new());
     for alike in point.inputs.chunk_by(|a, b| a == b) {
@@ -212,9 +230,9 @@ pub(super) fn part_tables(point: &Point) -> Vec<Block> {
         first += alike.len();
     }
     if inputs.len() > 1 {
-        blocks.push(metrics_table(&["input"], inputs, &[]));
+        blocks.push(metrics_table("By input", Some(Parts::Input), &["input"], inputs, &[]));
     }
-    let mut facts = Table::new(["detail", "value"]);
+    let mut facts = Table::new(["detail", "value"]).titled("The work");
     for (what, counts) in [("cells", point.cells), ("packets", point.packets), ("bytes", point.bytes)] {
         let Some(counts) = counts.filter(|_| point.method != "splitting") else { continue };
         for (fate, count) in [("offered", counts.offered), ("sent", counts.sent), ("lost", counts.lost)] {
@@ -227,45 +245,41 @@ pub(super) fn part_tables(point: &Point) -> Vec<Block> {
     blocks
 }
 
-fn distribution_table(point: &Point, spread: Spread, unit: &Common) -> Option<Block> {
-    let ((values, band), width) = (spread.of(point), spread.width(point, unit));
-    // Enough to tell a million levels apart.
-    let digits = if unit.symbol().is_some() { 7 } else { 9 };
-    let mut table = Table::new([&spread.label(unit), "probability"]);
-    for (level, &share) in values.iter().enumerate().filter(|&(_, &share)| share > 0.0) {
-        let estimate = band.map_or(Estimate::plain(share), |band| {
-            Estimate::between(share, band.low[level], band.high[level])
-        });
-        table.row([number::significant(level as f64 * width, digits), number::estimate(estimate)]);
-    }
-    (!table.rows.is_empty()).then(|| table.into())
-}
-
 impl Results {
     fn listed(&self) -> Vec<&Point> {
         self.points.iter().collect()
     }
 
-    pub(crate) fn warnings(&self) -> Vec<String> {
+    fn title(&self) -> String {
+        if self.partial {
+            format!("{} (partial: the run was interrupted)", self.name)
+        } else {
+            self.name.clone()
+        }
+    }
+}
+
+impl Content for Results {
+    fn json(&self) -> String {
+        json(self)
+    }
+
+    fn csv(&self, detail: bool) -> Table {
+        rows::csv(self, detail)
+    }
+
+    fn warnings(&self) -> Vec<String> {
         let parameters = sweep::named_parameters(&self.listed());
         warnings(parameters.iter().zip(self.points.iter().map(|point| &point.warnings)))
     }
 
-    fn opening(&self, detail: bool) -> Document {
-        let mut document = Document::titled(if self.partial {
-            format!("{} (partial: the run was interrupted)", self.name)
-        } else {
-            self.name.clone()
-        });
-        document.blocks = overview(&self.listed(), detail);
-        document.blocks.extend((!self.points.is_empty()).then(|| Block::Text(provenance(&self.listed()))));
+    fn document(&self, detail: bool) -> Document {
+        let (points, mut document) = (&self.listed(), Document::titled(self.title()));
+        document.blocks = overview(points, detail);
+        document.blocks.extend(differences::verdict(points).map(Block::Text));
+        document.blocks.extend(differences::tables(points, detail));
+        document.blocks.extend((!points.is_empty()).then(|| Block::Text(provenance(points))));
         document.blocks.extend(self.warnings().into_iter().map(Block::Warning));
-        document
-    }
-
-    /// What the table and Markdown formats show.
-    pub(crate) fn document(&self, detail: bool) -> Document {
-        let mut document = self.opening(detail);
         let spreads = Spread::BOTH.map(|spread| (spread, spread.unit(&self.listed())));
         for (point, parameters) in
             self.points.iter().zip(sweep::named_parameters(&self.listed())).filter(|_| detail)
@@ -284,47 +298,11 @@ impl Results {
         document
     }
 
-    /// What `--report` shows.
-    pub(crate) fn page(&self) -> Document {
-        let mut document = self.opening(true);
-        document.blocks.splice(0..0, sweep::sweep_figures(&self.listed()));
-        for (point, parameters) in
-            self.points.iter().zip(sweep::named_parameters(&self.listed())).take(MOST_SECTIONS)
-        {
-            let network =
-                (self.points.len() > 1 && !point.circuits.is_empty()).then(|| network_tables(point));
-            let blocks = sweep::distribution_figures(&[point])
-                .chain(network.into_iter().flatten())
-                .chain(part_tables(point))
-                .collect();
-            document.push(section(&parameters, self.points.len(), blocks));
-        }
-        close_page(&mut document, self.points.len(), &self.scenario, &self.version);
-        document
+    fn page(&self) -> Document {
+        page::page(self)
     }
 
-    pub(crate) fn figure(&self) -> Option<Figure> {
-        sweep::main_figure(&self.name, &self.listed())
+    fn figure(&self, plot: &Plot) -> Result<Figure, ReportError> {
+        chosen(&self.title(), &self.listed(), plot)
     }
-}
-
-pub(super) fn section(parameters: &Map<String, Value>, points: usize, blocks: Vec<Block>) -> Block {
-    Block::Section {
-        title: if parameters.is_empty() { "In detail".to_owned() } else { heading(parameters) },
-        open: points == 1,
-        blocks,
-    }
-}
-
-/// Ends a page with its scenario.
-pub(super) fn close_page(document: &mut Document, points: usize, scenario: &Value, version: &str) {
-    document.blocks.extend((points > MOST_SECTIONS).then(|| {
-        Block::Text(format!(
-            "Only the first {MOST_SECTIONS} points have a section; the JSON output has them all."
-        ))
-    }));
-    document.push(Block::Heading("Scenario".to_owned()));
-    // TOML has no integers past 2^63, which a seed may be.
-    document.push(Block::Code(toml::to_string(scenario).unwrap_or_else(|_| format!("{scenario:#}"))));
-    document.push(Block::Text(format!("Made by slotwise {version}.")));
 }

@@ -1,8 +1,16 @@
 //! The results of `size`.
 
+mod summary;
+
 use super::results::{self, heading};
-use super::{Block, Document, Table, csv, number};
+use super::{Block, Content, Document, Figure, Plot, ReportError, Table, csv, json, number};
 use crate::metrics::sizing::{Certainty, SizedPoint, Sizing, Trial};
+
+impl Trial {
+    fn shown(&self) -> String {
+        self.amount.clone().unwrap_or(self.value.to_string())
+    }
+}
 
 impl SizedPoint {
     /// The answer, then its neighbour, each with its role.
@@ -10,6 +18,11 @@ impl SizedPoint {
         [("answer", &self.answer), ("neighbour", &self.neighbour)]
             .into_iter()
             .filter_map(|(role, trial)| Some((role, trial.as_ref()?)))
+    }
+
+    /// What was varied, such as "buffer".
+    fn subject(&self) -> &str {
+        self.sought.split_once(' ').map_or("", |(_, name)| name)
     }
 
     fn assurance(&self) -> String {
@@ -67,7 +80,7 @@ impl SizedPoint {
             (None, obstacle) => format!("No answer: {}.", obstacle.as_deref().unwrap_or_default()),
         };
         let Some((_, first)) = self.trials().next() else { return vec![Block::Text(verdict)] };
-        let name = self.sought.split_once(' ').map_or("", |(_, name)| name).to_owned();
+        let name = self.subject().to_owned();
         let targets =
             first.targets.iter().map(|target| target.in_words(|limit| number::significant(limit, 6)));
         let mut table =
@@ -81,19 +94,43 @@ impl SizedPoint {
             let found = trial.targets.iter().map(|target| {
                 number::estimate(target.found.times(target.unit.as_ref().map_or(1.0, |unit| unit.factor)))
             });
-            let value = trial.amount.clone().unwrap_or(trial.value.to_string());
+            let value = trial.shown();
             table.row([value].into_iter().chain(found).chain([verdict, trial.method.clone()]));
         }
-        vec![Block::Text(verdict), table.into(), Block::Text(self.assurance())]
+        vec![
+            Block::Text(verdict),
+            table.titled("The answer and its neighbour").into(),
+            Block::Text(self.assurance()),
+        ]
     }
 }
 
-impl Sizing {
-    pub(crate) fn warnings(&self) -> Vec<String> {
+impl Content for Sizing {
+    fn json(&self) -> String {
+        json(self)
+    }
+
+    fn tables(&self, detail: bool) -> Document {
+        if detail || self.points.len() < 2 {
+            return self.document(detail);
+        }
+        let warnings = self.warnings().into_iter().map(Block::Warning);
+        Document { title: self.name.clone(), blocks: warnings.chain([summary::table(self).into()]).collect() }
+    }
+
+    fn page(&self) -> Document {
+        summary::page(self)
+    }
+
+    fn figure(&self, plot: &Plot) -> Result<Figure, ReportError> {
+        summary::figure(self, plot)
+    }
+
+    fn warnings(&self) -> Vec<String> {
         results::warnings(self.points.iter().map(|point| (&point.parameters, &point.warnings)))
     }
 
-    pub(crate) fn document(&self) -> Document {
+    fn document(&self, _: bool) -> Document {
         let mut document = Document::titled(&self.name);
         for point in &self.points {
             document
@@ -106,7 +143,7 @@ impl Sizing {
     }
 
     /// One row for each target of the answer and of its neighbour.
-    pub(crate) fn csv(&self) -> Table {
+    fn csv(&self, _: bool) -> Table {
         let keys = self.points.iter().take(1).flat_map(|point| point.parameters.keys().map(String::as_str));
         let scale =
             csv::ScaleColumns::of(self.points.iter().map(|point| (point.slot_seconds, point.cell_bytes)));

@@ -29,7 +29,7 @@ fn write(blocks: &[Block], paragraphs: &mut Vec<String>) {
                 paragraphs.push(printable(title));
                 write(blocks, paragraphs);
             }
-            Block::Warning(_) | Block::Figure { .. } | Block::Link { .. } => {}
+            Block::Warning(_) | Block::Highlights(_) | Block::Figure { .. } | Block::Link { .. } => {}
         }
     }
 }

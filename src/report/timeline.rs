@@ -1,7 +1,31 @@
 //! A run's first slots, one by one.
 
-use super::{Block, Document, Table, number};
-use crate::metrics::{Fate, Happening, Slot};
+use super::{Block, Content, Document, Table, json, number};
+use crate::metrics::{Fate, Happening, Results, Slot};
+
+pub(crate) struct Timeline {
+    pub(crate) name: String,
+    pub(crate) slots: Vec<Slot>,
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Content for Timeline {
+    fn json(&self) -> String {
+        json(&serde_json::json!({ "format": Results::FORMAT, "name": self.name, "slots": self.slots }))
+    }
+
+    fn document(&self, _: bool) -> Document {
+        document(&self.name, &self.slots)
+    }
+
+    fn csv(&self, _: bool) -> Table {
+        table(&self.slots)
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
+    }
+}
 
 fn word(happening: &Happening) -> String {
     match *happening {
@@ -68,7 +92,7 @@ fn listed(lengths: &[u32]) -> String {
     Vec::from_iter(lengths.iter().map(u32::to_string)).join(" ")
 }
 
-pub(crate) fn table(slots: &[Slot]) -> Table {
+fn table(slots: &[Slot]) -> Table {
     let usual = ["events", "arrived", "lost", "sent", "queues", "held"];
     let mut table = match is_crossbar(slots) {
         true => {
@@ -117,7 +141,7 @@ pub(crate) fn table(slots: &[Slot]) -> Table {
     table
 }
 
-pub(crate) fn document(name: &str, slots: &[Slot]) -> Document {
+fn document(name: &str, slots: &[Slot]) -> Document {
     let has_packets =
         slots.iter().flat_map(|slot| &slot.events).any(|event| matches!(event, Happening::Packet { .. }));
     let key = match has_packets {

@@ -1,6 +1,6 @@
 //! One unit for a column or an axis, whose points may differ in buffer, cell size and line rate.
 
-use super::number;
+use super::{Parts, number};
 use crate::metrics::{Dimension, Estimate, Metric, Metrics, Point, Quantity, Unit};
 
 /// The unit in which several points show one kind of figure.
@@ -57,6 +57,64 @@ impl Common {
     }
 }
 
+/// The unit of a figure of `points`, or of their `parts`: the scenario's, or else in cells and slots.
+pub(super) fn in_words(metric: Metric, unit: &Common, points: &[&Point], parts: Option<Parts>) -> String {
+    let is_continuous =
+        |point: &&Point| point.delay_bin.is_some() || point.scenario["switch"]["clock"] == "continuous";
+    let slot = if points.iter().any(is_continuous) { "time unit" } else { "slot" };
+    let outlet = match parts {
+        None if points.iter().any(|point| !point.circuits.is_empty()) => " per circuit",
+        None | Some(Parts::Switch) => " per port",
+        Some(Parts::Class | Parts::Port | Parts::Input | Parts::Circuit) => "",
+    };
+    match (metric, unit.symbol()) {
+        (Metric::Throughput, Some(symbol)) => format!("{symbol}{outlet}"),
+        (_, Some(symbol)) => symbol.to_owned(),
+        (Metric::Loss, _) => "share of cells".to_owned(),
+        (Metric::BatchLoss, _) => "share of batches".to_owned(),
+        (Metric::PacketLoss, _) => "share of packets".to_owned(),
+        (Metric::ByteLoss, _) => "share of bytes".to_owned(),
+        (Metric::Utilization, _) => "share of time".to_owned(),
+        (Metric::Throughput, _) => format!("cells{outlet} per {slot}"),
+        (Metric::Occupancy, _) => "cells".to_owned(),
+        (
+            Metric::Delay
+            | Metric::DelayP50
+            | Metric::DelayP90
+            | Metric::DelayP99
+            | Metric::DelayP999
+            | Metric::Sojourn,
+            _,
+        ) => {
+            format!("{slot}s")
+        }
+    }
+}
+
+pub(super) fn spelt_out(metric: Metric) -> String {
+    metric.name().replace('_', " ")
+}
+
+/// The label of an axis.
+pub(super) fn described(metric: Metric, unit: &Common, points: &[&Point], parts: Option<Parts>) -> String {
+    labelled(&spelt_out(metric), Some(&in_words(metric, unit, points, parts)))
+}
+
+/// The units of those columns whose headings do not give them.
+pub(super) fn note<'a>(
+    columns: impl Iterator<Item = &'a Column>,
+    points: &[&Point],
+    parts: Option<Parts>,
+) -> String {
+    let bare = columns.filter(|column| column.unit.symbol().is_none() && column.metric.dimension().is_some());
+    let mut units = Vec::from_iter(bare.map(|column| {
+        let name = column.metric.name().split('_').next().unwrap_or_default();
+        format!("{name} in {}", column.unit_in_words(points, parts))
+    }));
+    units.dedup();
+    if units.is_empty() { String::new() } else { format!("Units: {}.", units.join("; ")) }
+}
+
 /// A metric as a table shows it.
 pub(super) struct Column {
     pub(super) metric: Metric,
@@ -70,6 +128,15 @@ impl Column {
 
     pub(super) fn heading(&self) -> String {
         self.unit.label(self.metric.name())
+    }
+
+    pub(super) fn unit_in_words(&self, points: &[&Point], parts: Option<Parts>) -> String {
+        in_words(self.metric, &self.unit, points, parts)
+    }
+
+    /// What a figure of `point` is multiplied by.
+    pub(super) fn factor(&self, point: &Point) -> f64 {
+        self.unit.factor(point)
     }
 
     /// Its entry for the `metrics` of `point`, or of one of its parts.

@@ -121,7 +121,8 @@ fn ranking_blocks(experiment: &ExperimentResult, file: String) -> [Block; 2] {
         "at worst",
         "occupancy at worst",
         "typical time",
-    ]);
+    ])
+    .titled(format!("{}: errors of the models", experiment.title));
     for rank in &experiment.ranking {
         let occupancy =
             rank.worst_occupancy_error.map(|error| format!("{:.1}%", 100.0 * error)).unwrap_or_default();
@@ -170,6 +171,36 @@ fn checks_table<'a>(checks: impl Iterator<Item = &'a Check>) -> Option<Block> {
     (!table.rows.is_empty()).then(|| table.into())
 }
 
+fn experiment_document(experiment: &ExperimentResult, suite: &str) -> Document {
+    let mut document = Document::default();
+    document.blocks.extend([Block::Heading(experiment.title.clone()), Block::Text(experiment.about.clone())]);
+    let mut files = (1..).map(|number| format!("{}/{}-{number}.svg", suite, experiment.id));
+    let mut file = || files.next().unwrap_or_default();
+    if !experiment.ranking.is_empty() {
+        // One model alone makes no picture.
+        document.blocks.extend(
+            ranking_blocks(experiment, file()).into_iter().skip(usize::from(experiment.ranking.len() == 1)),
+        );
+    }
+    for grid in experiment.grids.iter().filter(|grid| !grid.rows.is_empty()) {
+        let figures =
+            grid.plots.iter().map(|plot| figure(grid, plot)).filter(|figure| !figure.curves.is_empty());
+        document.blocks.extend(figures.map(|figure| Block::Figure { figure, file: file() }));
+        if !grid.hidden {
+            let caption = if grid.title.is_empty() && !several_metrics(grid) {
+                &grid.columns[0].metric
+            } else {
+                &grid.title
+            };
+            document.blocks.extend((!caption.is_empty()).then(|| Block::Text(format!("Table: {caption}."))));
+            let title = [&experiment.title, caption].into_iter().filter(|text| !text.is_empty());
+            document.push(grid_table(grid).titled(Vec::from_iter(title.cloned()).join(": ")).into());
+        }
+    }
+    document.blocks.extend(checks_table(experiment.checks.iter()));
+    document
+}
+
 impl SuiteResult {
     /// The suite's page. Its figures belong in a folder with the suite's name.
     pub(crate) fn page(&self) -> Document {
@@ -182,42 +213,29 @@ impl SuiteResult {
             text: "Every value of this page, as CSV".to_owned(),
             file: format!("{}.csv", self.name),
         });
-        for experiment in &self.experiments {
-            document
-                .blocks
-                .extend([Block::Heading(experiment.title.clone()), Block::Text(experiment.about.clone())]);
-            let mut files = (1..).map(|number| format!("{}/{}-{number}.svg", self.name, experiment.id));
-            let mut file = || files.next().unwrap_or_default();
-            if !experiment.ranking.is_empty() {
-                // One model alone makes no picture.
-                document.blocks.extend(
-                    ranking_blocks(experiment, file())
-                        .into_iter()
-                        .skip(usize::from(experiment.ranking.len() == 1)),
-                );
-            }
-            for grid in experiment.grids.iter().filter(|grid| !grid.rows.is_empty()) {
-                let figures = grid
-                    .plots
-                    .iter()
-                    .map(|plot| figure(grid, plot))
-                    .filter(|figure| !figure.curves.is_empty());
-                document.blocks.extend(figures.map(|figure| Block::Figure { figure, file: file() }));
-                if !grid.hidden {
-                    let caption = if grid.title.is_empty() && !several_metrics(grid) {
-                        &grid.columns[0].metric
-                    } else {
-                        &grid.title
-                    };
-                    document
-                        .blocks
-                        .extend((!caption.is_empty()).then(|| Block::Text(format!("Table: {caption}."))));
-                    document.push(grid_table(grid).into());
-                }
-            }
-            document.blocks.extend(checks_table(experiment.checks.iter()));
-        }
         document
+            .push(Block::Text(format!("The folder `{}` has each table of values as LaTeX too.", self.name)));
+        document.blocks.extend(
+            self.experiments.iter().flat_map(|experiment| experiment_document(experiment, &self.name).blocks),
+        );
+        document
+    }
+
+    /// Each table of values on the page, as LaTeX, with the name of its file.
+    pub(crate) fn latex_tables(&self) -> impl Iterator<Item = (String, String)> {
+        self.experiments.iter().flat_map(move |experiment| {
+            let blocks = experiment_document(experiment, &self.name).blocks.into_iter();
+            // The table of checks has no title.
+            let tables =
+                blocks.filter(|block| matches!(block, Block::Table(table) if !table.title.is_empty()));
+            tables.zip(1..).map(move |(table, number)| {
+                let quick = self.quick.then(|| Block::Warning(QUICK.to_owned()));
+                let blocks =
+                    [Block::Text(HOW_TO_READ.to_owned())].into_iter().chain(quick).chain([table]).collect();
+                let latex = Document { title: self.title.clone(), blocks }.to_latex();
+                (format!("{}/{}-table-{number}.tex", self.name, experiment.id), latex)
+            })
+        })
     }
 
     /// Every value, one a row.

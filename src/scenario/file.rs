@@ -13,7 +13,7 @@ use super::pin::Pinned;
 use super::stored::Stored;
 use super::sweep::{Axis, add_axes, check_overlaps, hides};
 use super::text::{SourceText, decode};
-use super::{Scenario, ScenarioError, Single, Trace, limits, read};
+use super::{Baselines, Scenario, ScenarioError, Single, Trace, limits, read};
 
 /// A parsed scenario file. Its keys and values are checked when a point is taken from it.
 #[derive(Clone, Debug)]
@@ -58,6 +58,11 @@ impl ScenarioFile {
     /// Reads TOML text. Paths in it are relative to the working directory.
     pub fn parse(text: &str) -> Result<Self, ScenarioError> {
         Self::parse_named(text, "scenario")
+    }
+
+    /// Takes the tables of a scenario as a JSON object. Paths in it are relative to the working directory.
+    pub fn from_value(scenario: &Value) -> Result<Self, ScenarioError> {
+        Self::from_json(scenario, "scenario")
     }
 
     /// As [`Self::parse`], with the file name that errors show.
@@ -211,6 +216,11 @@ impl ScenarioFile {
         family
     }
 
+    /// Where the points with these swept values lie.
+    pub(crate) fn baselines(&self, choices: &[String]) -> Result<Baselines, ScenarioError> {
+        Baselines::new(&self.axes, choices).map_err(|error| error.locate(&self.text))
+    }
+
     /// The scenario of a file that must not sweep.
     pub(crate) fn only_point(&self) -> Result<Scenario, ScenarioError> {
         match self.axes.iter().find(|axis| axis.values.len() > 1) {
@@ -244,5 +254,13 @@ impl ScenarioFile {
         let values = |axis: &Axis| axis.values.iter().map(Node::to_json).collect::<Value>();
         json["sweep"] = self.axes.iter().map(|axis| (axis.key.clone(), values(axis))).collect();
         json
+    }
+}
+
+impl From<&Scenario> for ScenarioFile {
+    /// A file of that one point.
+    fn from(scenario: &Scenario) -> Self {
+        let (text, document) = (Arc::clone(&scenario.text), scenario.document.clone());
+        Self { text, document, axes: Vec::new(), former_name: None }
     }
 }

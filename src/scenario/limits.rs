@@ -13,6 +13,8 @@ pub(crate) const CLASSES: u64 = 64;
 pub(crate) const SWEEP_POINTS: usize = 100_000;
 pub(crate) const SLOTS: u64 = 10_000_000_000_000;
 pub(crate) const REPLICATIONS: u64 = 1_000_000;
+/// With a baseline: the replications of all points, times their classes plus one.
+pub(crate) const PAIRED_SUMS: u64 = 10_000_000;
 /// The mean, and the variance over the mean, of a batch size or a gap.
 pub(crate) const DISTRIBUTION_SCALE: f64 = 1e6;
 /// Mean cells that arrive in a slot when every input sends.

@@ -1,5 +1,6 @@
 //! Plans, warm-up, replications, threads, checkpoints and shards.
 
+mod baseline;
 mod cautions;
 mod congestion;
 mod estimate;
@@ -19,6 +20,7 @@ mod timeline;
 mod timescale;
 mod work;
 
+pub use baseline::Baseline;
 pub(crate) use forecast::Forecast;
 pub use simulation::Simulation;
 pub(crate) use simulation::Stopping;

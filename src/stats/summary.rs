@@ -4,7 +4,7 @@ mod flow;
 mod starvation;
 
 use super::interval::{Level, Mean, Ratio, t_factor};
-use super::{Evidence, Flow, PacketCounts, Prior, Priors, SwitchTally, Tally, loss};
+use super::{Evidence, Flow, History, PacketCounts, Prior, Priors, SwitchTally, Tally, loss};
 use crate::metrics::{Cells, Estimate, Metrics, Part, Point};
 use flow::{FlowSummary, LevelsSummary, Limits};
 use starvation::Ageing;
@@ -159,6 +159,24 @@ impl Summary {
             held: Mean::default(),
             layout,
         }
+    }
+
+    /// The whole, and then its classes.
+    fn headline_flows(&mut self) -> impl Iterator<Item = &mut FlowSummary> {
+        let (total, classes) = match &mut self.switches[..] {
+            [only] if self.circuits.is_empty() => (&mut only.total, &mut only.classes),
+            _ => (&mut self.total, &mut self.classes),
+        };
+        std::iter::once(total).chain(classes)
+    }
+
+    /// From now on it grows by a few sums with each replication, which [`Self::take_history`] gives.
+    pub(crate) fn keep_history(&mut self) {
+        self.headline_flows().for_each(|flow| flow.history = Some(Vec::new()));
+    }
+
+    pub(crate) fn take_history(&mut self) -> History {
+        History(self.headline_flows().filter_map(|flow| flow.history.take()).collect())
     }
 
     pub(crate) fn replications(&self) -> u64 {

@@ -7,11 +7,11 @@ use super::solve::answer;
 use super::{StudyError, survey};
 use crate::analytic::{Model, ModelError, NotApplicable};
 use crate::meter::{Allowance, Meter};
-use crate::metrics::comparison::{ComparedPoint, Comparison, Entrant, Skipped};
+use crate::metrics::comparison::{ComparedPoint, Comparison, MethodResult, Skipped};
 use crate::metrics::{Estimate, Point, Results};
 use crate::progress::Progress;
 use crate::scenario::{Scenario, ScenarioFile};
-use crate::sim::{Simulation, SimulationError};
+use crate::sim::Simulation;
 
 /// Once so many seconds of work have gone into models that were given up, the others get only a
 /// brief allowance. Else every model could take its whole allowance at every point of a sweep.
@@ -33,16 +33,12 @@ impl Solver<'_> {
     }
 }
 
-pub(crate) fn compare(
-    file: &ScenarioFile,
-    simulation: Simulation<'_>,
-    progress: &dyn Progress,
-) -> Result<Comparison, StudyError> {
-    let started = Instant::now();
+pub(super) fn compare(file: &ScenarioFile, simulation: Simulation<'_>) -> Result<Comparison, StudyError> {
+    let (started, progress) = (Instant::now(), simulation.progress_receiver());
     let Results { format, version, name, scenario, traces, points: simulated, partial, .. } =
         simulation.run_file(file)?;
     if partial {
-        return Err(SimulationError::Interrupted.into());
+        return Err(StudyError::Interrupted);
     }
     let seconds = started.elapsed().as_secs_f64() / simulated.len() as f64;
     let mut solver = Solver { wasted_seconds: 0.0, cancel: simulation.cancel_flag(), progress };
@@ -56,8 +52,8 @@ pub(crate) fn compare(
     Ok(Comparison { format, version, name, scenario, traces, points })
 }
 
-fn entrant(result: Point, exact: bool, seconds: f64) -> Entrant {
-    Entrant {
+fn entrant(result: Point, exact: bool, seconds: f64) -> MethodResult {
+    MethodResult {
         result,
         exact,
         seconds,
@@ -67,7 +63,11 @@ fn entrant(result: Point, exact: bool, seconds: f64) -> Entrant {
     }
 }
 
-fn compare_point(scenario: &Scenario, mut simulation: Entrant, solver: &mut Solver<'_>) -> ComparedPoint {
+fn compare_point(
+    scenario: &Scenario,
+    mut simulation: MethodResult,
+    solver: &mut Solver<'_>,
+) -> ComparedPoint {
     let (mut models, mut skipped) = (Vec::new(), Vec::new());
     for candidate in survey(scenario) {
         let (model, started) = (candidate.model.name(), Instant::now());
@@ -104,7 +104,7 @@ fn compare_point(scenario: &Scenario, mut simulation: Entrant, solver: &mut Solv
     }
 }
 
-fn judge(entrant: &mut Entrant, reference: &Point, simulated: &Point) {
+fn judge(entrant: &mut MethodResult, reference: &Point, simulated: &Point) {
     let is_reference = entrant.result.method == reference.method;
     for (metric, estimate) in entrant.result.metrics.iter() {
         let error = reference

@@ -3,71 +3,33 @@
 mod agreement;
 mod block;
 mod inputs;
+mod request;
 mod scales;
 mod superposition;
 
-use serde::Serialize;
+pub use request::{FitKind, FitRequest};
 
 use super::StudyError;
-use crate::progress::Progress;
+use crate::metrics::fitting::Fitted;
 use crate::scenario::{Scenario, Single, limits};
 use crate::sim::Simulation;
 use crate::trace::{self, Replay, Side};
-use agreement::Trial;
 use block::rounded;
 use inputs::{Counts, Inputs};
 use scales::Scales;
-
-/// What is fitted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Family {
-    /// To each input, a source of two moments.
-    Simple,
-    /// To what the ports are offered, Markov-modulated sources on several time scales.
-    Mmbp,
-}
-
-pub(crate) struct Request<'a> {
-    pub(crate) family: Family,
-    /// The switch has that many ports and inputs; else the trace tells.
-    pub(crate) ports: Option<u64>,
-    /// For the comparison with the replay, if that is wanted.
-    pub(crate) simulation: Option<Simulation<'a>>,
-    pub(crate) progress: &'a dyn Progress,
-}
-
-/// What was measured, and the sources that suit it.
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct Fitted {
-    pub(crate) inputs: usize,
-    pub(crate) ports: usize,
-    pub(crate) slots: u64,
-    pub(crate) cells: u64,
-    /// Cells per input per slot.
-    pub(crate) load: f64,
-    /// Of the gaps between an input's cells.
-    pub(crate) scv: f64,
-    /// Mean cells in a run of busy slots.
-    pub(crate) burst: f64,
-    /// The `[traffic]` block, or several `[[traffic]]` groups.
-    pub(crate) traffic: String,
-    pub(crate) comparison: Vec<Trial>,
-    pub(crate) warnings: Vec<String>,
-}
 
 fn switch_of(scenario: &Scenario) -> &Single {
     scenario.single().expect("a trace feeds one switch")
 }
 
-/// `replay` feeds a trace to a shared buffer, whose size and ports do not matter.
-pub(crate) fn fit(replay: &Scenario, request: &Request<'_>) -> Result<Fitted, StudyError> {
-    let replay = with_room(replay, request)?;
+pub(super) fn fit(request: &FitRequest, simulation: Simulation<'_>) -> Result<Fitted, StudyError> {
+    let (replay, progress) = (with_room(request, simulation)?, simulation.progress_receiver());
     let single = switch_of(&replay);
-    let reading = trace::reading(single, request.progress)?.expect("there is a trace");
+    let reading = simulation.reading(single)?.expect("there is a trace");
     let (ports, slots, mut warnings) = (single.switch.ports, reading.survey.slots, reading.notes(single)?);
     let mut inputs = Inputs::new(single.inputs());
     let mut scales =
-        (request.family == Family::Mmbp).then(|| Scales::new(&reading.survey.cells[1], slots)).transpose()?;
+        (request.kind == FitKind::Mmbp).then(|| Scales::new(&reading.survey.cells[1], slots)).transpose()?;
     Replay::new(reading).for_each(|packet| {
         inputs.add(packet);
         scales.iter_mut().for_each(|scales| scales.add(packet));
@@ -92,7 +54,7 @@ pub(crate) fn fit(replay: &Scenario, request: &Request<'_>) -> Result<Fitted, St
         Some(scales) => superposition::fit(&scales.finish()),
     };
     if single.classes() > 1
-        && (request.family == Family::Mmbp || active.iter().any(|input| input.class().is_none()))
+        && (request.kind == FitKind::Mmbp || active.iter().any(|input| input.class().is_none()))
     {
         warnings.push("the trace mixes classes that this fit does not tell apart, and gives class 0; fit each class's rows on their own".to_owned());
     }
@@ -105,11 +67,13 @@ pub(crate) fn fit(replay: &Scenario, request: &Request<'_>) -> Result<Fitted, St
             error.message()
         ))
     })?;
-    let comparison = match request.simulation {
-        Some(simulation) => agreement::compare(&replay, &fitted, slots as f64, simulation, request.progress)?,
-        None => Vec::new(),
+    let comparison = match request.compare {
+        true => agreement::compare(&replay, &fitted, slots as f64, simulation, progress)?,
+        false => Vec::new(),
     };
-    warnings.extend(agreement::warning(&comparison, request.family));
+    // A run that was cut short must not pass for a whole one.
+    simulation.check_cancel()?;
+    warnings.extend(agreement::warning(&comparison, request.kind));
     let (cells, load, burst) = (all.cells as u64, all.load(slots as f64), all.cells / all.bursts);
     let traffic = format!(
         "# Fitted to {cells} cells in {slots} slots, from {} inputs to {ports} ports.\n# Measured: load {}, SCV {}, mean burst {} cells.\n{}{tables}",
@@ -122,11 +86,15 @@ pub(crate) fn fit(replay: &Scenario, request: &Request<'_>) -> Result<Fitted, St
     Ok(Fitted { inputs: active.len(), ports, slots, cells, load, scv, burst, traffic, comparison, warnings })
 }
 
-/// With the inputs, ports and classes that were asked for, or that the trace needs.
-fn with_room(replay: &Scenario, request: &Request<'_>) -> Result<Scenario, StudyError> {
-    let (_, trace) = switch_of(replay).trace().expect("there is a trace");
-    let recording = trace::recording(trace, request.progress)?;
-    let places = |side, most: u64| request.ports.unwrap_or_else(|| recording.places_needed(side).min(most));
+/// The replay, with the inputs, ports and classes that were asked for, or that the trace needs.
+fn with_room(request: &FitRequest, simulation: Simulation<'_>) -> Result<Scenario, StudyError> {
+    let replay = request.replay()?;
+    let (_, trace) = switch_of(&replay).trace().expect("there is a trace");
+    let recording = trace::recording(trace, simulation.progress_receiver(), simulation.cancel_flag());
+    simulation.check_cancel()?;
+    let recording = recording?;
+    let places =
+        |side, most: u64| request.given_ports().unwrap_or_else(|| recording.places_needed(side).min(most));
     Ok(replay.with_all([
         ("switch.ports", places(Side::Output, limits::PORTS)),
         ("traffic.inputs", places(Side::Input, limits::INPUTS)),

@@ -17,7 +17,7 @@ mod search;
 mod statement;
 
 pub(crate) use knob::Vary;
-pub(crate) use question::{Limit, Question};
+pub use question::Goal;
 
 use super::StudyError;
 use crate::analytic::Model;
@@ -33,11 +33,11 @@ use knob::Knob;
 
 /// An upper limit on a metric.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Target<Class = usize, Limit = f64> {
+pub(crate) struct Target {
     pub(crate) measure: Measure,
     /// Over all cells if absent.
-    pub(crate) class: Option<Class>,
-    pub(crate) limit: Limit,
+    pub(crate) class: Option<usize>,
+    pub(crate) limit: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +49,8 @@ pub(crate) enum Measure {
 }
 
 impl Measure {
+    const ALL: [Self; 4] = [Self::Loss, Self::PacketLoss, Self::ByteLoss, Self::Delay];
+
     fn metric(self) -> Metric {
         match self {
             Self::Loss => Metric::Loss,
@@ -126,9 +128,9 @@ pub(crate) enum Method {
     Model(&'static dyn Model),
 }
 
-pub(crate) struct Request<'a, Class = usize, Limit = f64> {
-    pub(crate) vary: Vary<Class>,
-    pub(crate) targets: Vec<Target<Class, Limit>>,
+pub(crate) struct Request<'a> {
+    pub(crate) vary: Vary,
+    pub(crate) targets: Vec<Target>,
     pub(crate) method: Method,
     /// The work of simulation that is allowed, if the user says.
     pub(crate) seconds: Option<f64>,
@@ -137,22 +139,24 @@ pub(crate) struct Request<'a, Class = usize, Limit = f64> {
 }
 
 /// If it is interrupted, the last point has only the range that was known by then.
-pub(crate) fn size_file(file: &ScenarioFile, question: &Question<'_>) -> Result<Sizing, StudyError> {
+pub(super) fn size_file(
+    file: &ScenarioFile,
+    goal: &Goal,
+    simulation: Simulation<'_>,
+) -> Result<Sizing, StudyError> {
     // Finding the traces checks every point too.
-    let traces = file.traces()?;
-    file.points().try_for_each(|scenario| question.at(&scenario?).map(drop))?;
+    let (traces, progress) = (file.traces()?, simulation.progress_receiver());
+    file.points().try_for_each(|scenario| goal.at(&scenario?, simulation).map(drop))?;
     if !traces.is_empty() {
-        let forewarning = question.simulation.forewarning(file)?;
+        let forewarning = simulation.forewarning(file)?;
         forewarning.inspect(|message| {
-            question
-                .progress
-                .notice(&format!("a search replays the trace many times, and each time {message}"))
+            progress.notice(&format!("a search replays the trace many times, and each time {message}"))
         });
     }
     let (mut points, mut partial) = (Vec::new(), false);
     for scenario in file.points() {
         let scenario = scenario?;
-        let request = &question.at(&scenario)?;
+        let request = &goal.at(&scenario, simulation)?;
         let knob = Knob::new(&scenario, request.vary)?;
         let mut judge = Judge::new(&knob, request, request.method);
         match search(&mut judge, &scenario, request) {
@@ -166,7 +170,7 @@ pub(crate) fn size_file(file: &ScenarioFile, question: &Question<'_>) -> Result<
     }
     let Results { format, version, name, scenario, .. } =
         Results::new(&file.name(), file.to_json(), Vec::new());
-    let traces = trace::pins(&traces, question.progress)?;
+    let traces = trace::pins(&traces, progress)?;
     Ok(Sizing { format, version, name, scenario, traces, partial, points })
 }
 
@@ -231,15 +235,9 @@ mod tests {
         let text = "switch = { kind = 'shared-buffer', ports = 1, buffer = 9, clock = 'continuous', service = { kind = 'exponential', rate = 1 } }\n\
                     traffic = { kind = 'poisson', rate = 0.9 }\nsweep = { 'run.seed' = [1, 2] }";
         let (file, flag) = (ScenarioFile::parse(text).unwrap(), AtomicBool::new(false));
-        let request = Request {
-            vary: Vary::Buffer,
-            targets: vec![Target { measure: Measure::Loss, class: None, limit: Limit::Number(1e-3) }],
-            method: Method::Simulation,
-            seconds: None,
-            simulation: Simulation::new().cancel_on(&flag),
-            progress: &Impatient(&flag),
-        };
-        let sizing = size_file(&file, &request).unwrap();
+        let goal = Goal::smallest_buffer().at_most(Metric::Loss, 1e-3).model("simulation");
+        let sizing =
+            size_file(&file, &goal, Simulation::new().cancel_on(&flag).progress(&Impatient(&flag))).unwrap();
         let [point] = &sizing.points[..] else { panic!("{sizing:?}") };
         let range = point.range.as_ref().unwrap();
         assert!(sizing.partial && point.answer.is_none() && point.certainty == Certainty::Undecided);

@@ -1,6 +1,6 @@
 //! Picks a model and solves with it.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
 use super::StudyError;
 use super::accuracy::with_measured_error;
@@ -10,6 +10,7 @@ use crate::metrics::{Point, Results};
 use crate::parallel::for_each_in_order;
 use crate::progress::{Progress, Silent};
 use crate::scenario::{Scenario, ScenarioFile, describe, suggestion};
+use crate::sim::Simulation;
 
 /// Approximations by their worst error, least first. The accuracy suite checks this order.
 const BY_ACCURACY: &[&str] = &[
@@ -168,6 +169,9 @@ fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Re
 
 /// Says at which point, and by which model, `error` arose, and what would work instead.
 pub(super) fn explain(error: ModelError, model: Option<&dyn Model>, scenario: &Scenario) -> StudyError {
+    if error == ModelError::Interrupted {
+        return StudyError::Interrupted;
+    }
     let at = Some(describe(&scenario.parameters)).filter(|at| !at.is_empty()).map(|at| format!("at {at}: "));
     let context =
         at.unwrap_or_default() + &model.map(|model| format!("`{}`: ", model.name())).unwrap_or_default();
@@ -189,20 +193,17 @@ pub(super) fn explain(error: ModelError, model: Option<&dyn Model>, scenario: &S
 }
 
 /// Solves every point of a sweep. A point that would be refused is found before any is solved.
-pub(crate) fn solve_file(
+pub(super) fn solve_file(
     file: &ScenarioFile,
     wanted: Option<&'static dyn Model>,
-    threads: usize,
-    keep: fn(Point) -> Point,
-    cancel: &AtomicBool,
-    progress: &dyn Progress,
+    settings: Simulation<'_>,
 ) -> Result<Results, StudyError> {
+    let (threads, cancel, progress) =
+        (settings.thread_count(), settings.cancel_flag(), settings.progress_receiver());
     let (count, mut most_bytes) = (file.point_count(), 1.0_f64);
     for scenario in file.points() {
         let scenario = scenario?;
-        if cancel.load(Ordering::Relaxed) {
-            return Err(explain(ModelError::Interrupted, wanted, &scenario));
-        }
+        settings.check_cancel()?;
         let shortlist = shortlist(&scenario, wanted).map_err(|error| explain(error, wanted, &scenario))?;
         most_bytes = most_bytes.max(shortlist[0].1.bytes);
     }
@@ -214,7 +215,7 @@ pub(crate) fn solve_file(
     let mut points = Vec::new();
     progress.update("solving", 0.0);
     for_each_in_order(threads.min((4e9 / most_bytes) as usize), 0..count as u64, solve_at, |point| {
-        points.push(keep(point?));
+        points.push(settings.kept(point?));
         progress.update("solving", points.len() as f64 / count as f64);
         Ok::<(), StudyError>(())
     })?;

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, SystemTime};
 
@@ -9,7 +10,7 @@ use super::error::{Misread, TraceError};
 use super::reading::{Bounds, Reading};
 use super::recording::Recording;
 use crate::metrics::TracePin;
-use crate::progress::Progress;
+use crate::progress::{NEVER_CANCELLED, Progress};
 use crate::scenario::{HostMapping, Single, Trace};
 
 /// Each may hold an open file.
@@ -65,7 +66,12 @@ fn cache(trace: &Trace) -> MutexGuard<'_, Cache> {
 }
 
 impl Cache {
-    fn parsed(&mut self, trace: &Trace, progress: &dyn Progress) -> Result<&mut Parsed, TraceError> {
+    fn parsed(
+        &mut self,
+        trace: &Trace,
+        progress: &dyn Progress,
+        cancel: &AtomicBool,
+    ) -> Result<&mut Parsed, TraceError> {
         let serves = |old: &Parsed| {
             let knows_hosts = old.trace.hosts == trace.hosts
                 || !matches!(trace.hosts, HostMapping::Listed(_))
@@ -81,7 +87,12 @@ impl Cache {
         }
         let stamp = Stamp::of(trace);
         let was_settled = stamp.is_some_and(Stamp::is_settled);
-        let outcome = Recording::parse(trace, progress).and_then(|recording| check_pin(trace, recording));
+        let outcome =
+            Recording::parse(trace, progress, cancel).and_then(|recording| check_pin(trace, recording));
+        // A later run reads a file again. What is left of a stream is not the trace, so its failure is kept.
+        if cancel.load(Ordering::Relaxed) && stamp.is_some() {
+            return Err(Misread::unreadable("interrupted").of(trace));
+        }
         self.hashes.extend(outcome.iter().map(|recording| (trace.file.clone(), recording.sha256.clone())));
         if self.parsed.len() >= MOST_KEPT
             && let Some(oldest) = self.parsed.iter().position(|old| old.stamp.is_some())
@@ -105,9 +116,13 @@ fn check_pin(trace: &Trace, recording: Recording) -> Result<Recording, Misread> 
     }
 }
 
-/// The trace, parsed now or earlier.
-pub(crate) fn recording(trace: &Trace, progress: &dyn Progress) -> Result<Arc<Recording>, TraceError> {
-    cache(trace).parsed(trace, progress)?.outcome.clone()
+/// The trace, parsed now or earlier. Parsing fails soon after `cancel` is set.
+pub(crate) fn recording(
+    trace: &Trace,
+    progress: &dyn Progress,
+    cancel: &AtomicBool,
+) -> Result<Arc<Recording>, TraceError> {
+    cache(trace).parsed(trace, progress, cancel)?.outcome.clone()
 }
 
 /// That of the trace that feeds `single`, if one does.
@@ -119,7 +134,7 @@ pub(crate) fn reading(single: &Single, progress: &dyn Progress) -> Result<Option
         class: group.class as u8,
     };
     let mut cache = cache(trace);
-    let Parsed { outcome, readings, .. } = cache.parsed(trace, progress)?;
+    let Parsed { outcome, readings, .. } = cache.parsed(trace, progress, &NEVER_CANCELLED)?;
     if let Some(reading) = readings.iter().find(|reading| reading.is_of(trace, bounds)) {
         return Ok(Some(Arc::clone(reading)));
     }
@@ -147,8 +162,10 @@ pub(crate) fn is_stream(trace: &Trace) -> bool {
 pub(crate) fn pins(traces: &[Trace], progress: &dyn Progress) -> Result<Vec<TracePin>, TraceError> {
     let pin = |trace: &Trace| {
         let known = cache(trace).hashes.get(&trace.file).cloned();
-        let sha256 =
-            known.map_or_else(|| recording(trace, progress).map(|parsed| parsed.sha256.clone()), Ok)?;
+        let sha256 = known.map_or_else(
+            || recording(trace, progress, &NEVER_CANCELLED).map(|parsed| parsed.sha256.clone()),
+            Ok,
+        )?;
         let path = trace.file.canonicalize().ok().filter(|_| !is_stream(trace));
         let path = path.map(|path| path.to_string_lossy().into_owned());
         Ok(TracePin { file: trace.name.clone(), path, sha256 })

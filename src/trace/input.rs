@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Chain, Cursor, Read};
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Instant;
 
 use flate2::bufread::MultiGzDecoder;
@@ -46,12 +46,16 @@ struct Stored<'a> {
     length: Option<u64>,
     has_ended: bool,
     progress: &'a dyn Progress,
+    cancel: &'a AtomicBool,
     /// Until the time to read it all has been judged.
     began: Option<Instant>,
 }
 
 impl Read for Stored<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.cancel.load(Ordering::Relaxed) {
+            return Err(io::Error::other("interrupted"));
+        }
         let read = self.source.read(buffer)?;
         self.hash.update(&buffer[..read]);
         self.read += read as u64;
@@ -164,6 +168,7 @@ impl<'a> Input<'a> {
         trace: &Trace,
         idle: &'a IdleBytes,
         progress: &'a dyn Progress,
+        cancel: &'a AtomicBool,
     ) -> Result<Self, Misread> {
         let open = || -> io::Result<Stored<'a>> {
             let (mut source, length): (Box<dyn Read + Send>, _) = if trace.is_standard_input() {
@@ -175,7 +180,7 @@ impl<'a> Input<'a> {
             };
             let source = Cursor::new(first_bytes(&mut source)?).chain(source);
             let (hash, began) = (Sha256::new(), Some(Instant::now()));
-            Ok(Stored { source, hash, read: 0, length, has_ended: false, progress, began })
+            Ok(Stored { source, hash, read: 0, length, has_ended: false, progress, cancel, began })
         };
         let stored = open().map_err(Misread::unreadable)?;
         let start = stored.source.get_ref().0.get_ref().clone();

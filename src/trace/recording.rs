@@ -1,5 +1,7 @@
 //! A trace parsed once: its packets in order, its hosts, and what was noticed. No switch is known yet.
 
+use std::sync::atomic::AtomicBool;
+
 use super::error::Misread;
 use super::hosts::{Hosts, Label, Side};
 use super::input::{self, Ending, IdleBytes, Input};
@@ -23,14 +25,18 @@ pub(crate) struct Recording {
 }
 
 impl Recording {
-    pub(super) fn parse(trace: &Trace, progress: &dyn Progress) -> Result<Self, Misread> {
+    pub(super) fn parse(
+        trace: &Trace,
+        progress: &dyn Progress,
+        cancel: &AtomicBool,
+    ) -> Result<Self, Misread> {
         let idle = IdleBytes::default();
         let mut recorder = Recorder::new(&idle);
         // Listed hosts must be known even if they come after the table is full.
         if let HostMapping::Listed(hosts) = &trace.hosts {
             hosts.iter().for_each(|host| _ = recorder.hosts.host(Label::parse(host)));
         }
-        let mut input = Input::open(trace, &idle, progress)?;
+        let mut input = Input::open(trace, &idle, progress, cancel)?;
         let compression = input.compression();
         let start = input.peek();
         let is_capture = capture::has_magic(&start);

@@ -17,7 +17,7 @@ const LAYERS: &[(&str, &str)] = &[
     ("sim", "files parallel progress metrics numeric scenario trace stats"),
     ("analytic", "metrics meter numeric scenario"),
     ("study", "files parallel progress metrics meter numeric scenario trace stats sim analytic"),
-    ("report", "metrics"),
+    ("report", "files metrics"),
     ("cli", "files parallel progress metrics meter numeric scenario trace stats sim analytic study report"),
 ];
 /// Each imports only those before it.

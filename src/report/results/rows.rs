@@ -4,50 +4,53 @@ use super::{label, labelled};
 use crate::metrics::{Metric, Metrics, Point, Results, Stop};
 use crate::report::{Table, csv, number};
 
-impl Results {
-    /// One row per point; with `detail`, further rows for its parts.
-    pub(crate) fn csv(&self, detail: bool) -> Table {
-        let keys = self.points.first().into_iter().flat_map(|point| point.parameters.keys().cloned());
-        // Scripts count on the places of the usual columns, so those of packets follow them.
-        let usual = Vec::from_iter(Metric::ALL.iter().copied().filter(|it| !Metric::OF_PACKETS.contains(it)));
-        let is_present =
-            |metric: &Metric| self.points.iter().any(|point| point.metrics.get(*metric).is_some());
-        let of_packets = Vec::from_iter(Metric::OF_PACKETS.into_iter().filter(is_present));
-        let scale =
-            csv::ScaleColumns::of(self.points.iter().map(|point| (point.slot_seconds, point.cell_bytes)));
-        let mut table = Table::new(
-            keys.chain(["method", "part"].map(String::from))
-                .chain(header(&usual))
-                .chain(["unresolved", "partial", "unresolved_metrics"].map(String::from))
-                .chain(header(&of_packets))
-                .chain(scale.header().map(String::from)),
-        );
-        for point in &self.points {
-            let partial = point.run.as_ref().is_some_and(|run| run.stop == Stop::Partial);
-            for (part, metrics) in [("total".to_owned(), &point.metrics)].into_iter().chain(if detail {
-                all_parts(point, "")
-            } else {
-                Vec::new()
-            }) {
-                let labels =
-                    point.parameters.values().map(number::parameter).chain([point.method.clone(), part]);
-                let unresolved: Vec<&str> = metrics
-                    .iter()
-                    .filter(|(_, found)| found.unresolved)
-                    .map(|(metric, _)| metric.name())
-                    .collect();
-                let of_a_loss = metrics.iter().any(|(metric, found)| metric.is_loss() && found.unresolved);
-                table.row(
-                    labels
-                        .chain(figures(&usual, metrics))
-                        .chain([of_a_loss.to_string(), partial.to_string(), unresolved.join(" ")])
-                        .chain(figures(&of_packets, metrics))
-                        .chain(scale.entries(point.slot_seconds, point.cell_bytes)),
-                );
-            }
+/// One row per point; with `detail`, further rows for its parts.
+pub(super) fn csv(results: &Results, detail: bool) -> Table {
+    let keys = results.points.first().into_iter().flat_map(|point| point.parameters.keys().cloned());
+    // Scripts count on the places of the usual columns, so those of packets follow them.
+    let usual = Vec::from_iter(Metric::ALL.iter().copied().filter(|it| !Metric::OF_PACKETS.contains(it)));
+    let is_present =
+        |metric: &Metric| results.points.iter().any(|point| point.metrics.get(*metric).is_some());
+    let of_packets = Vec::from_iter(Metric::OF_PACKETS.into_iter().filter(is_present));
+    let scale =
+        csv::ScaleColumns::of(results.points.iter().map(|point| (point.slot_seconds, point.cell_bytes)));
+    let differences = || results.points.iter().filter_map(|point| point.difference.as_ref());
+    let differs = |metric: &Metric| differences().any(|difference| difference.metrics.get(*metric).is_some());
+    let (differing, has_baseline) =
+        (Vec::from_iter(Metric::ALL.iter().copied().filter(differs)), differences().next().is_some());
+    let mut table = Table::new(
+        keys.chain(["method", "part"].map(String::from))
+            .chain(header(&usual, ""))
+            .chain(["unresolved", "partial", "unresolved_metrics"].map(String::from))
+            .chain(header(&of_packets, ""))
+            .chain(scale.header().map(String::from))
+            .chain(header(&differing, "_difference"))
+            .chain(has_baseline.then(|| "unresolved_differences".to_owned())),
+    );
+    for point in &results.points {
+        let partial = point.run.as_ref().is_some_and(|run| run.stop == Stop::Partial);
+        let parts = if detail { all_parts(point, "") } else { Vec::new() };
+        // The whole and its classes come first, and only they have differences.
+        let mut differences = point
+            .difference
+            .iter()
+            .flat_map(|it| [&it.metrics].into_iter().chain(it.classes.iter().map(|class| &class.metrics)));
+        for (part, metrics) in [("total".to_owned(), &point.metrics)].into_iter().chain(parts) {
+            let difference = differences.next().cloned().unwrap_or_default();
+            let labels = point.parameters.values().map(number::parameter).chain([point.method.clone(), part]);
+            let of_a_loss = metrics.iter().any(|(metric, found)| metric.is_loss() && found.unresolved);
+            table.row(
+                labels
+                    .chain(figures(&usual, metrics))
+                    .chain([of_a_loss.to_string(), partial.to_string(), unresolved(metrics)])
+                    .chain(figures(&of_packets, metrics))
+                    .chain(scale.entries(point.slot_seconds, point.cell_bytes))
+                    .chain(figures(&differing, &difference))
+                    .chain(has_baseline.then(|| unresolved(&difference))),
+            );
         }
-        table
     }
+    table
 }
 
 /// Every part with its path, as `Point::get` takes it.
@@ -74,8 +77,15 @@ fn all_parts<'a>(point: &'a Point, prefix: &str) -> Vec<(String, &'a Metrics)> {
     all
 }
 
-fn header(columns: &[Metric]) -> impl Iterator<Item = String> {
-    columns.iter().flat_map(|metric| ["", "_low", "_high"].map(|end| format!("{}{end}", metric.name())))
+fn unresolved(metrics: &Metrics) -> String {
+    Vec::from_iter(metrics.iter().filter(|(_, found)| found.unresolved).map(|(metric, _)| metric.name()))
+        .join(" ")
+}
+
+fn header(columns: &[Metric], suffix: &str) -> impl Iterator<Item = String> {
+    columns
+        .iter()
+        .flat_map(move |metric| ["", "_low", "_high"].map(|end| format!("{}{suffix}{end}", metric.name())))
 }
 
 fn figures(columns: &[Metric], metrics: &Metrics) -> impl Iterator<Item = String> {

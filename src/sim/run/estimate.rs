@@ -6,7 +6,6 @@ use super::work::Work;
 use crate::progress::rough_time;
 use crate::scenario::{Method, ScenarioFile};
 use crate::sim::SimulationError;
-use crate::trace;
 
 /// Of a sweep, to judge it by.
 const SAMPLED_POINTS: usize = 17;
@@ -20,8 +19,7 @@ struct Effort {
 impl Simulation<'_> {
     fn effort(&self, setup: &Setup<'_>) -> Result<Effort, SimulationError> {
         let (scenario, run) = (setup.scenario, &setup.scenario.run);
-        let reading =
-            scenario.single().map(|single| trace::reading(single, self.progress)).transpose()?.flatten();
+        let reading = scenario.single().map(|single| self.reading(single)).transpose()?.flatten();
         let (slots, seconds) = match reading {
             None => {
                 let slots = setup.likely_length();

@@ -13,7 +13,6 @@ use crate::sim::random::Purpose;
 use crate::sim::switch::Entry;
 use crate::sim::traffic::Batch;
 use crate::stats::{Losses, Snapshot, StepSummary};
-use crate::trace;
 
 /// Steps times queues: what is chosen unasked, and the most.
 const USUAL_ENTRIES: u64 = 200_000;
@@ -107,8 +106,7 @@ impl Simulation<'_> {
             return Err(scenario.error_at("switch", message, help).into());
         }
         let ends = || (1..=slots.div_ceil(every)).map(|step| (step * every).min(slots));
-        let notes =
-            trace::reading(single, self.progress)?.map(|reading| reading.notes(single)).transpose()?;
+        let notes = self.reading(single)?.map(|reading| reading.notes(single)).transpose()?;
         let (setup, mut summaries, mut done) =
             (Setup::new(scenario, None), vec![StepSummary::default(); ends().count()], 0);
         let follow = |replication| self.follow(&setup, single, replication, &queues, ends());

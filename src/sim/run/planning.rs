@@ -11,7 +11,6 @@ use crate::sim::random::Purpose;
 use crate::sim::run::setup::Setup;
 use crate::sim::splitting::Walk;
 use crate::stats::{PILOT_BATCHES, PilotSeries};
-use crate::trace;
 
 /// Cells and ports handled in a replication whose length is not given.
 const DEFAULT_WORK: f64 = 1.6e7;
@@ -115,7 +114,7 @@ impl Simulation<'_> {
             total_is_unreached: false,
         };
         if let Some(single) = setup.scenario.single()
-            && let Some(reading) = trace::reading(single, self.progress)?
+            && let Some(reading) = self.reading(single)?
         {
             return plan_replay(
                 setup,

@@ -17,7 +17,7 @@ use crate::sim::kernel::Replica;
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::run::setup::Setup;
 use crate::sim::splitting::{Span, Thresholds, Walk};
-use crate::stats::{Summary, Tally, next_replications};
+use crate::stats::{History, Summary, Tally, next_replications};
 
 /// Cells and ports handled between two looks at the interrupt flag.
 pub(super) const WORK_BETWEEN_CHECKS: f64 = 4e6;
@@ -66,11 +66,11 @@ impl<'a> Job<'a> {
         self.walk.get_or_init(|| self.setup.walk(self.simulation.cancel))
     }
 
-    /// The point's result; `None` for a shard, or if an interrupt left too little to report.
+    /// The point's result, with its history if that is kept; `None` for a shard, or if an interrupt left too little to report.
     pub(super) fn run(
         &self,
         warmup: impl FnOnce() -> Result<Warmup, SimulationError>,
-    ) -> Result<Option<Point>, SimulationError> {
+    ) -> Result<Option<(Point, History)>, SimulationError> {
         let (simulation, run) = (self.simulation, &self.setup.scenario.run);
         let mine: Vec<u64> = (0..run.replications)
             .filter(|&replication| simulation.work.includes(self.index, replication, run))
@@ -89,6 +89,9 @@ impl<'a> Job<'a> {
             }
         };
         let (mut summary, mut warnings) = (Summary::new(self.setup.layout.clone()), Vec::new());
+        if simulation.keeps_history {
+            summary.keep_history();
+        }
         let stop = match self.replicate(&plan, &mine, &mut summary, &mut warnings) {
             Err(SimulationError::Interrupted) if summary.replications() >= 2 => Stop::Partial,
             outcome => outcome?,
@@ -96,7 +99,7 @@ impl<'a> Job<'a> {
         Ok((!matches!(simulation.work, Work::Shard(_))).then(|| {
             let mut point = self.read(&plan, &summary, stop);
             point.warnings.extend(warnings.into_iter().chain(self.store.warning()));
-            point
+            (point, summary.take_history())
         }))
     }
 

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
 
+use super::baseline::Baseline;
 use super::plan::Plan;
 use super::simulation::Simulation;
 use super::store::format::{FORMAT, hex, newer_format, refusal};
@@ -135,7 +136,11 @@ impl ShardFile {
 }
 
 /// The results of the whole run that the shards at `paths` are the parts of.
-pub(crate) fn merge(simulation: Simulation<'_>, paths: &[PathBuf]) -> Result<Results, SimulationError> {
+pub(crate) fn merge(
+    simulation: Simulation<'_>,
+    paths: &[PathBuf],
+    baseline: Option<&Baseline>,
+) -> Result<Results, SimulationError> {
     let first_path =
         paths.first().ok_or_else(|| SimulationError::Storage("there are no shards to merge".to_owned()))?;
     let first = ShardFile::load(first_path)?;
@@ -178,10 +183,11 @@ pub(crate) fn merge(simulation: Simulation<'_>, paths: &[PathBuf]) -> Result<Res
     }
     let file = ScenarioFile::from_json(&first.identity.scenario, &first_path.display().to_string())?;
     let records = pool(seen.into_values())?;
+    let simulation = simulation.stored(&records, Work::StoredOnly);
     Ok(Results {
         name: first.name,
         traces: first.identity.pins,
-        ..simulation.stored(&records, Work::StoredOnly).run_file(&file)?
+        ..simulation.run_maybe_against(&file, baseline)?
     })
 }
 

@@ -1,15 +1,17 @@
 //! The settings of a simulation that are not in its scenario.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::setup::Setup;
 use super::store::{Nothing, Store};
 use super::work::Work;
 use crate::metrics::Point;
-use crate::progress::{Progress, Silent};
-use crate::scenario::Scenario;
+use crate::progress::{NEVER_CANCELLED, Progress, Silent};
+use crate::scenario::{Scenario, Single};
 use crate::sim::SimulationError;
 use crate::sim::switch::{AdmissionPolicy, AnyMatching, Custom, Matching, StatefulPolicy};
+use crate::trace::{self, Reading};
 
 /// Simulates scenarios. The results depend on the scenario and its seed, never on the threads.
 #[derive(Clone, Copy)]
@@ -24,6 +26,8 @@ pub struct Simulation<'a> {
     /// What to keep of each point of a sweep.
     pub(super) keep: fn(Point) -> Point,
     pub(super) stopping: Option<Stopping<'a>>,
+    /// Each replication's sums are kept, for paired differences.
+    pub(super) keeps_history: bool,
 }
 
 /// When a run ends.
@@ -50,18 +54,18 @@ impl std::fmt::Debug for Simulation<'_> {
 impl<'a> Simulation<'a> {
     /// A simulation on all cores.
     pub fn new() -> Self {
-        static NEVER: AtomicBool = AtomicBool::new(false);
         let threads = std::thread::available_parallelism().map_or(1, usize::from);
         Self {
             threads,
             progress: &Silent,
             policy: None,
             matching: None,
-            cancel: &NEVER,
+            cancel: &NEVER_CANCELLED,
             store: &Nothing,
             work: Work::All,
             keep: |point| point,
             stopping: None,
+            keeps_history: false,
         }
     }
 
@@ -113,12 +117,29 @@ impl<'a> Simulation<'a> {
         Self { keep, ..self }
     }
 
+    pub(crate) fn kept(&self, point: Point) -> Point {
+        (self.keep)(point)
+    }
+
     pub(crate) fn thread_count(&self) -> usize {
         self.threads
     }
 
     pub(crate) fn cancel_flag(&self) -> &'a AtomicBool {
         self.cancel
+    }
+
+    pub(crate) fn progress_receiver(&self) -> &'a dyn Progress {
+        self.progress
+    }
+
+    /// That of the trace that feeds `single`, if one does.
+    pub(crate) fn reading(&self, single: &Single) -> Result<Option<Arc<Reading>>, SimulationError> {
+        let parsed = single.trace().map(|(_, trace)| trace::recording(trace, self.progress, self.cancel));
+        if let Some(Err(error)) = parsed {
+            return self.check_cancel().and(Err(error.into()));
+        }
+        Ok(trace::reading(single, self.progress)?)
     }
 
     pub(crate) fn check_cancel(&self) -> Result<(), SimulationError> {

@@ -12,6 +12,7 @@ use crate::metrics::{Point, Results, Stop};
 use crate::parallel::for_each_in_order;
 use crate::scenario::{Scenario, ScenarioFile, Single};
 use crate::sim::SimulationError;
+use crate::stats::History;
 use crate::trace;
 
 /// The warm-up that each family of points shares, by the family's first point.
@@ -38,11 +39,19 @@ impl Simulation<'_> {
         let advanced = |share| self.report(&done, share);
         let point = Job::new(self, &setup, 0, self.threads, &advanced)
             .run(|| self.find_warmup(&setup, self.threads))?;
-        point.ok_or(SimulationError::Interrupted)
+        point.map(|(point, _)| point).ok_or(SimulationError::Interrupted)
     }
 
     /// Simulates every point of a file's sweep.
     pub fn run_file(&self, file: &ScenarioFile) -> Result<Results, SimulationError> {
+        self.sweep(file).map(|(results, _)| results)
+    }
+
+    /// The results, and for each of their points its index in the file and its history.
+    pub(super) fn sweep(
+        &self,
+        file: &ScenarioFile,
+    ) -> Result<(Results, Vec<(usize, History)>), SimulationError> {
         // Finding the traces checks every point too. A merge has their results, and may not have them.
         let traces = Some(file.traces()?).filter(|_| self.work != Work::StoredOnly);
         if let Some(traces) = &traces {
@@ -63,10 +72,15 @@ impl Simulation<'_> {
             let setup = self.setup(&scenario);
             Job::new(self, &setup, index, within, &advanced)
                 .run(|| self.shared_warmup(file, index, within, &warmups))
+                .map(|found| (index, found))
         };
-        let mut points = Vec::new();
-        let outcome = for_each_in_order(across, 0..count as u64, run_point, |point| {
-            point.map(|point| points.extend(point.map(self.keep)))
+        let (mut points, mut histories) = (Vec::new(), Vec::new());
+        let outcome = for_each_in_order(across, 0..count as u64, run_point, |found| {
+            if let (index, Some((point, history))) = found? {
+                points.push(self.kept(point));
+                histories.push((index, history));
+            }
+            Ok(())
         });
         let cut_short =
             points.iter().any(|point| point.run.as_ref().is_some_and(|run| run.stop == Stop::Partial));
@@ -77,7 +91,7 @@ impl Simulation<'_> {
             })?,
         };
         let traces = trace::pins(&traces.unwrap_or_default(), self.progress)?;
-        Ok(Results { partial, traces, ..Results::new(&file.name(), file.to_json(), points) })
+        Ok((Results { partial, traces, ..Results::new(&file.name(), file.to_json(), points) }, histories))
     }
 
     /// As [`Self::run`], with `stopping` in place of the scenario's `precision`.

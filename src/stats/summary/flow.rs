@@ -3,6 +3,7 @@
 use super::Reading;
 use crate::metrics::{Band, Estimate, Metrics};
 use crate::stats::interval::{Mean, Ratio};
+use crate::stats::paired::Sums;
 use crate::stats::percentile::Tails;
 use crate::stats::{Counts, Flow, Levels, Prior, RareBurst, SwitchTally};
 
@@ -27,19 +28,26 @@ pub(super) struct FlowSummary {
     delay: Ratio,
     sojourn: Ratio,
     delays: Tails,
+    /// Each replication's sums, if they are wanted.
+    pub(super) history: Option<Vec<Sums>>,
 }
 
 impl FlowSummary {
     /// Adds a replication; throughput is shared out over `outlets` ports.
     pub(super) fn add(&mut self, flow: &Flow, time: f64, outlets: usize) {
-        self.loss.add(flow.cells.lost, flow.cells.offered);
-        self.batch_loss.add(flow.batches.lost, flow.batches.offered);
-        let (carried, delayed) = flow.packets.map_or((flow.sent, flow.sent), |it| (it.wire_slots, it.sent));
-        flow.packets.inspect(|packets| self.byte_loss.add(packets.bytes.lost, packets.bytes.offered));
-        self.throughput.add(carried, time * outlets as f64);
-        self.occupancy.add(flow.held, time);
-        self.delay.add(flow.waited, delayed);
-        self.sojourn.add(flow.held, flow.cells.offered);
+        let sums = Sums::of(flow, time, outlets);
+        for (ratio, [numerator, denominator]) in [
+            (&mut self.loss, sums.loss),
+            (&mut self.batch_loss, sums.batch_loss),
+            (&mut self.byte_loss, sums.byte_loss),
+            (&mut self.throughput, sums.throughput),
+            (&mut self.occupancy, sums.occupancy),
+            (&mut self.delay, sums.delay),
+            (&mut self.sojourn, sums.sojourn),
+        ] {
+            ratio.add(numerator, denominator);
+        }
+        self.history.iter_mut().for_each(|history| history.push(sums));
         self.delays.add(&flow.delays);
     }
 

@@ -1,10 +1,10 @@
 //! Holds fitted sources against the replay, at buffers where that loses something.
 
-use serde::Serialize;
 use statrs::statistics::Statistics;
 
-use super::Family;
+use super::FitKind;
 use crate::metrics::Point;
+use crate::metrics::fitting::{FitCheck, Verdict};
 use crate::numeric::tail_sums;
 use crate::progress::{Progress, Silent};
 use crate::scenario::{Scenario, limits};
@@ -17,26 +17,6 @@ const SECONDS: f64 = 5.0;
 const RUNS: u64 = 6;
 /// Lost cells that are too few to tell two losses apart.
 const FEW_CELLS: f64 = 20.0;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-enum Verdict {
-    Agrees,
-    Differs,
-    /// Too little was lost, or could be simulated, to say.
-    Undecided,
-}
-
-/// The losses in a shared buffer with tail drop.
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct Trial {
-    buffer: usize,
-    replay_loss: f64,
-    /// Absent if the sources offered nothing in the slots that could be simulated.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    fitted_loss: Option<f64>,
-    verdict: Verdict,
-}
 
 /// Cells lost and offered.
 fn cells(point: &Point) -> (f64, f64) {
@@ -64,7 +44,7 @@ pub(super) fn compare(
     slots: f64,
     simulation: Simulation<'_>,
     progress: &dyn Progress,
-) -> Result<Vec<Trial>, StudyError> {
+) -> Result<Vec<FitCheck>, StudyError> {
     let simulation = simulation.progress(&Silent);
     let ports = replay.switches()[0].ports;
     progress.update("comparing with the replay", 0.0);
@@ -84,7 +64,7 @@ pub(super) fn compare(
             Ok(cells(&simulation.run(&fitted.with("run", settings)?)?))
         };
         let runs = (1..=RUNS).map(run).collect::<Result<Vec<_>, StudyError>>()?;
-        Ok(Trial::new(
+        Ok(FitCheck::new(
             buffer,
             (lost, offered),
             &runs,
@@ -95,7 +75,7 @@ pub(super) fn compare(
     buffers.iter().enumerate().map(trial).collect()
 }
 
-impl Trial {
+impl FitCheck {
     /// A replication of the sources was the share `covered` of the trace. Unless it `had_time` to fill its
     /// queues, it lost too little.
     fn new(
@@ -139,8 +119,8 @@ impl Trial {
 }
 
 /// Lines for the head of the fitted block.
-pub(super) fn comment(trials: &[Trial]) -> String {
-    let line = |trial: &Trial| {
+pub(super) fn comment(trials: &[FitCheck]) -> String {
+    let line = |trial: &FitCheck| {
         let ([replay, fitted], buffer) = (trial.losses(), trial.buffer);
         let verdict = match trial.verdict {
             Verdict::Agrees => "",
@@ -154,7 +134,7 @@ pub(super) fn comment(trials: &[Trial]) -> String {
     trials.iter().map(line).collect()
 }
 
-pub(super) fn warning(trials: &[Trial], family: Family) -> Option<String> {
+pub(super) fn warning(trials: &[FitCheck], family: FitKind) -> Option<String> {
     let last = |verdict| trials.iter().rfind(|trial| trial.verdict == verdict);
     let worst = last(Verdict::Differs).or(last(Verdict::Undecided))?;
     let ([replay, fitted], buffer) = (worst.losses(), worst.buffer);
@@ -163,8 +143,8 @@ pub(super) fn warning(trials: &[Trial], family: Family) -> Option<String> {
         return Some(format!("too few losses were seen to tell whether the fit holds: {figures}"));
     }
     let remedy = match family {
-        Family::Simple => "try --kind mmbp, which fits several time scales, or replay the trace itself",
-        Family::Mmbp => "replay the trace itself",
+        FitKind::Simple => "try --kind mmbp, which fits several time scales, or replay the trace itself",
+        FitKind::Mmbp => "replay the trace itself",
     };
     Some(format!("the fit and the replay differ: {figures}; {remedy}"))
 }

@@ -1,18 +1,87 @@
-//! From a request as it was typed to one in the classes and slots of a point.
+//! What a user asks of `size`, and from that a request in the classes and slots of a point.
 
-use super::{Measure, Request, Target, Vary};
+use super::{Measure, Method, Request, Target, Vary};
+use crate::metrics::Metric;
 use crate::scenario::{self, Refusal, Scenario, suggestion};
-use crate::study::StudyError;
+use crate::sim::Simulation;
+use crate::study::{Amount, StudyError, model_named};
 
-/// Its classes may be names and its delays times, which can mean something else at each point of a sweep.
-pub(crate) type Question<'a> = Request<'a, String, Limit>;
-
-/// A limit as it was typed.
+/// What to search for, and the targets that it must meet. A class is given by its name or its number.
+///
+/// ```
+/// use slotwise::Goal;
+/// use slotwise::metrics::Metric;
+///
+/// let goal = Goal::smallest_buffer().at_most(Metric::Loss, 1e-9).class_at_most("voice", Metric::Delay, "5 us");
+/// ```
 #[derive(Clone, Debug)]
-pub(crate) enum Limit {
-    Number(f64),
-    /// With a unit.
-    Time(String),
+#[must_use]
+pub struct Goal {
+    vary: Vary<String>,
+    /// Names and times can mean something else at each point of a sweep.
+    limits: Vec<Limit>,
+    model: Option<String>,
+    effort: Option<f64>,
+}
+
+#[derive(Clone, Debug)]
+struct Limit {
+    metric: Metric,
+    class: Option<String>,
+    most: Amount,
+}
+
+impl Goal {
+    fn varying(vary: Vary<String>) -> Self {
+        Self { vary, limits: Vec::new(), model: None, effort: None }
+    }
+
+    /// The smallest buffer, or the fewest delay lines.
+    pub fn smallest_buffer() -> Self {
+        Self::varying(Vary::Buffer)
+    }
+
+    /// The highest load.
+    pub fn highest_load() -> Self {
+        Self::varying(Vary::Load)
+    }
+
+    /// The largest burst of an incast, at the same load.
+    pub fn largest_burst() -> Self {
+        Self::varying(Vary::Burst)
+    }
+
+    /// The least threshold of partial sharing for `class`, or else for the class that has the lowest.
+    pub fn least_threshold(class: Option<&str>) -> Self {
+        Self::varying(Vary::Threshold { class: class.map(str::to_owned), greatest: false })
+    }
+
+    /// As [`Self::least_threshold`], but the greatest.
+    pub fn greatest_threshold(class: Option<&str>) -> Self {
+        Self::varying(Vary::Threshold { class: class.map(str::to_owned), greatest: true })
+    }
+
+    /// Adds a target over all traffic, on the loss of cells, packets or bytes or on the mean delay.
+    pub fn at_most(mut self, metric: Metric, limit: impl Into<Amount>) -> Self {
+        self.limits.push(Limit { metric, class: None, most: limit.into() });
+        self
+    }
+
+    /// As [`Self::at_most`], for one class.
+    pub fn class_at_most(mut self, class: &str, metric: Metric, limit: impl Into<Amount>) -> Self {
+        self.limits.push(Limit { metric, class: Some(class.to_owned()), most: limit.into() });
+        self
+    }
+
+    /// Judges by the model of this name, or by `"simulation"`, instead of by the best that is exact.
+    pub fn model(self, name: &str) -> Self {
+        Self { model: Some(name.to_owned()), ..self }
+    }
+
+    /// Allows so many seconds of one core for the simulations of one answer; more gives a narrower range.
+    pub fn effort(self, seconds: f64) -> Self {
+        Self { effort: Some(seconds), ..self }
+    }
 }
 
 fn refusal(message: String, help: &str) -> StudyError {
@@ -42,30 +111,70 @@ fn slots(time: &str, scenario: &Scenario) -> Result<f64, StudyError> {
     }
 }
 
-impl<'a> Question<'a> {
-    pub(super) fn at(&self, scenario: &Scenario) -> Result<Request<'a>, StudyError> {
-        let class = |text: &Option<String>| text.as_ref().map(|text| class(text, scenario)).transpose();
-        let target = |target: &Target<String, Limit>| {
-            let limit = match &target.limit {
-                Limit::Number(number) => *number,
-                Limit::Time(time) => slots(time, scenario)?,
-            };
-            Ok(Target { measure: target.measure, class: class(&target.class)?, limit })
+impl Limit {
+    fn at(&self, scenario: &Scenario) -> Result<Target, StudyError> {
+        let name = self.metric.name();
+        let measure =
+            Measure::ALL.into_iter().find(|measure| measure.metric() == self.metric).ok_or_else(|| {
+                refusal(format!("`{name}` cannot be a target"), "use loss, packet_loss, byte_loss or delay")
+            })?;
+        let limit = match (measure, &self.most) {
+            (Measure::Delay, Amount::WithUnit(time)) => slots(time, scenario)?,
+            (Measure::Delay, &Amount::Number(slots)) if slots > 0.0 && slots.is_finite() => slots,
+            (Measure::Delay, _) => {
+                return Err(refusal(
+                    "the delay target is out of range".to_owned(),
+                    "write a positive number",
+                ));
+            }
+            (_, &Amount::Number(loss)) if (1e-300..1.0).contains(&loss) => loss,
+            _ => {
+                let help = "write a number between 0 and 1, such as 1e-9";
+                return Err(refusal(format!("the target for `{name}` is out of range"), help));
+            }
         };
+        Ok(Target {
+            measure,
+            class: self.class.as_ref().map(|text| class(text, scenario)).transpose()?,
+            limit,
+        })
+    }
+}
+
+impl Goal {
+    pub(super) fn at<'a>(
+        &self,
+        scenario: &Scenario,
+        simulation: Simulation<'a>,
+    ) -> Result<Request<'a>, StudyError> {
+        if self.limits.is_empty() {
+            return Err(refusal("there is no target".to_owned(), "give one, such as a loss of at most 1e-9"));
+        }
+        if self.effort.is_some_and(|seconds| !(seconds > 0.0 && seconds.is_finite())) {
+            return Err(refusal(
+                "the effort is out of range".to_owned(),
+                "write a positive number of seconds",
+            ));
+        }
         let request = Request {
             vary: match &self.vary {
                 Vary::Buffer => Vary::Buffer,
                 Vary::Load => Vary::Load,
                 Vary::Burst => Vary::Burst,
-                Vary::Threshold { class: own, greatest } => {
-                    Vary::Threshold { class: class(own)?, greatest: *greatest }
-                }
+                Vary::Threshold { class: own, greatest } => Vary::Threshold {
+                    class: own.as_ref().map(|text| class(text, scenario)).transpose()?,
+                    greatest: *greatest,
+                },
             },
-            targets: self.targets.iter().map(target).collect::<Result<_, StudyError>>()?,
-            method: self.method,
-            seconds: self.seconds,
-            simulation: self.simulation,
-            progress: self.progress,
+            targets: self.limits.iter().map(|limit| limit.at(scenario)).collect::<Result<_, _>>()?,
+            method: match self.model.as_deref() {
+                None => Method::Truth,
+                Some(name) if name.eq_ignore_ascii_case("simulation") => Method::Simulation,
+                Some(name) => Method::Model(model_named(name)?),
+            },
+            seconds: self.effort,
+            simulation,
+            progress: simulation.progress_receiver(),
         };
         check_traffic(scenario, &request.targets)?;
         Ok(request)

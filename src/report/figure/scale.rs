@@ -1,6 +1,6 @@
 //! Maps values to positions, and picks round ticks.
 
-use crate::report::figure::Axis;
+use super::Axis;
 use crate::report::number::significant;
 
 pub(super) struct Scale {
@@ -9,8 +9,8 @@ pub(super) struct Scale {
     low: f64,
     high: f64,
     /// The positions of the ends.
-    from: f64,
-    to: f64,
+    from: f32,
+    to: f32,
     pub(super) ticks: Vec<Tick>,
 }
 
@@ -27,7 +27,7 @@ pub(super) enum Label {
 
 impl Scale {
     /// A scale that holds `values`. A log axis with nothing positive to show becomes linear.
-    pub(super) fn new(axis: &Axis, values: &[f64], from: f64, to: f64) -> Self {
+    pub(super) fn new(axis: &Axis, values: &[f64], from: f32, to: f32) -> Self {
         let log = axis.log && values.iter().any(|&value| value > 0.0);
         let shown = values
             .iter()
@@ -58,9 +58,10 @@ impl Scale {
     }
 
     /// A value that is off the scale, as 0 is on a log axis, goes to its edge.
-    pub(super) fn at(&self, value: f64) -> f64 {
+    pub(super) fn at(&self, value: f64) -> f32 {
         let value = if self.log { value.max(f64::MIN_POSITIVE).log10() } else { value };
-        self.from + (self.to - self.from) * ((value - self.low) / (self.high - self.low)).clamp(0.0, 1.0)
+        self.from
+            + (self.to - self.from) * ((value - self.low) / (self.high - self.low)).clamp(0.0, 1.0) as f32
     }
 }
 

@@ -1,0 +1,121 @@
+//! What a user chooses of a figure.
+
+use super::{Figure, ReportError};
+use crate::metrics::Metric;
+
+/// Chooses the figure of a [`Report`](super::Report). By default that is the loss over the sweep, or a
+/// single point's occupancy distribution.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Plot {
+    /// What to draw. Without a sweep or parts, `Occupancy` and `Delay` give their distributions.
+    pub metric: Option<Metric>,
+    /// Draw a curve for each of these parts; without a sweep, put them along the x axis.
+    pub by: Option<Parts>,
+    /// Draw each point's difference from its baseline.
+    pub difference: bool,
+    /// The swept key along the x axis, or the end of its path. If absent, the numeric one with most values.
+    pub x: Option<String>,
+    /// If absent, logarithmic where the values are bunched at the low end of a wide range.
+    pub x_scale: Option<Scale>,
+    /// If absent, logarithmic for losses and distributions.
+    pub y_scale: Option<Scale>,
+    /// In the place of the scenario's name; empty for none.
+    pub title: Option<String>,
+}
+
+/// The parts of a switch or network that have figures of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Parts {
+    /// Classes of traffic.
+    Class,
+    /// Output ports.
+    Port,
+    /// Inputs.
+    Input,
+    /// The circuits of a network.
+    Circuit,
+    /// The switches of a network.
+    Switch,
+}
+
+/// How an axis is divided.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Scale {
+    /// In equal steps.
+    Linear,
+    /// In equal factors.
+    Log,
+}
+
+impl Parts {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Class => "class",
+            Self::Port => "port",
+            Self::Input => "input",
+            Self::Circuit => "circuit",
+            Self::Switch => "switch",
+        }
+    }
+}
+
+pub(super) fn refusal(message: impl std::fmt::Display, help: impl std::fmt::Display) -> ReportError {
+    ReportError::Plot(format!("{message}\n  help: {help}"))
+}
+
+impl Plot {
+    /// The one of the swept `keys` that `x` names, if it is given.
+    pub(crate) fn x_among<'a>(
+        &self,
+        keys: impl Iterator<Item = &'a String>,
+    ) -> Result<Option<&'a String>, ReportError> {
+        let (Some(wanted), keys) = (self.x.as_deref().map(str::trim), Vec::from_iter(keys)) else {
+            return Ok(None);
+        };
+        let ending = Vec::from_iter(keys.iter().filter(|key| key.ends_with(&format!(".{wanted}"))));
+        match (keys.iter().find(|key| **key == wanted), &ending[..]) {
+            (Some(key), _) | (None, &[key]) => Ok(Some(key)),
+            _ if keys.is_empty() => Err(refusal(
+                format!("`{wanted}` cannot be the x axis: no key is swept"),
+                "sweep it under [sweep]",
+            )),
+            _ => {
+                let known = Vec::from_iter(keys.iter().map(|key| format!("`{key}`")));
+                Err(refusal(
+                    format!("`{wanted}` is not one swept key"),
+                    format!("put {} on the x axis", known.join(" or ")),
+                ))
+            }
+        }
+    }
+
+    /// Refuses the choices that a figure of `what`, which draws one thing, would ignore.
+    pub(crate) fn only_axes(&self, what: &str) -> Result<(), ReportError> {
+        if self.metric.is_some() || self.by.is_some() || self.difference {
+            return Err(refusal(
+                format!("the figure of {what} has no choice of metric, parts or difference"),
+                "leave that out",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Gives `figure` the chosen title and scales.
+    pub(super) fn dress(&self, mut figure: Figure) -> Result<Figure, ReportError> {
+        if self.x_scale == Some(Scale::Log) && !figure.x.categories.is_empty() {
+            let message =
+                format!("the x axis cannot be logarithmic: the values of {} are not numbers", figure.x.label);
+            return Err(refusal(message, "leave its scale out, or put another key there"));
+        }
+        for (axis, scale) in [(&mut figure.x, self.x_scale), (&mut figure.y, self.y_scale)] {
+            axis.log = scale.map_or(axis.log, |scale| scale == Scale::Log);
+        }
+        figure.title = self.title.clone().unwrap_or(figure.title);
+        Ok(figure)
+    }
+}

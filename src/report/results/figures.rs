@@ -1,0 +1,160 @@
+//! Figures of results: a metric over the sweep, or across the parts of one point.
+
+use super::distributions::{Spread, distribution};
+use super::{label, labelled};
+use crate::metrics::{Estimate, Metric, Metrics, Point};
+use crate::report::figure::{Axis, Sample};
+use crate::report::plot::refusal;
+use crate::report::sweep::{Along, named_parameters};
+use crate::report::units::{self, Common};
+use crate::report::{Figure, Parts, Plot, ReportError};
+
+/// More parts than this are numbered along the axis.
+const MOST_NAMED_PARTS: usize = 16;
+
+/// What a figure shows of each point.
+#[derive(Clone, Copy)]
+pub(super) struct Subject<'a> {
+    /// Of one kind; those that no point has are left out.
+    pub(super) metrics: &'a [Metric],
+    pub(super) by: Option<Parts>,
+    /// Only the part at this place.
+    pub(super) only: Option<usize>,
+    pub(super) difference: bool,
+}
+
+pub(super) fn parts_of(point: &Point, parts: Parts) -> Vec<(String, &Metrics)> {
+    match parts {
+        Parts::Class => labelled(&point.classes),
+        Parts::Port => labelled(&point.ports),
+        Parts::Input => labelled(&point.inputs),
+        Parts::Circuit => labelled(&point.circuits),
+        Parts::Switch => Vec::from_iter(
+            point
+                .switches
+                .iter()
+                .enumerate()
+                .map(|(index, switch)| (label(index, switch.name.as_ref()), &switch.metrics)),
+        ),
+    }
+}
+
+/// A part's name, if it has one, speaks for itself.
+pub(super) fn part_name(parts: Parts, label: &str) -> String {
+    if label.parse::<usize>().is_ok() { format!("{} {label}", parts.name()) } else { label.to_owned() }
+}
+
+impl<'a> Subject<'a> {
+    pub(super) fn whole(metrics: &'a [Metric]) -> Self {
+        Self { metrics, by: None, only: None, difference: false }
+    }
+
+    /// The labelled figures of `point`.
+    fn rows<'p>(&self, point: &'p Point) -> Vec<(String, &'p Metrics)> {
+        let rows = match (self.by, self.difference, &point.difference) {
+            (None, false, _) => vec![(String::new(), &point.metrics)],
+            (Some(parts), false, _) => parts_of(point, parts),
+            (None, true, Some(difference)) => vec![(String::new(), &difference.metrics)],
+            (Some(Parts::Class), true, Some(difference)) => labelled(&difference.classes),
+            (_, true, _) => Vec::new(),
+        };
+        rows.into_iter().skip(self.only.unwrap_or(0)).take(self.only.map_or(usize::MAX, |_| 1)).collect()
+    }
+
+    fn present(&self, points: &[&Point], among: &[Metric]) -> Vec<Metric> {
+        let has = |metric, point| self.rows(point).iter().any(|(_, metrics)| metrics.get(metric).is_some());
+        among.iter().copied().filter(|&metric| points.iter().any(|point| has(metric, point))).collect()
+    }
+
+    /// An unresolved difference is drawn with its bounds, if those say something.
+    fn drawn(&self, metric: Metric, found: Estimate) -> Estimate {
+        match found.high.zip(found.low) {
+            _ if !self.difference || !found.unresolved => found,
+            Some((high, low)) if metric.is_loss() && high - low < 0.5 => {
+                Estimate { unresolved: false, ..found }
+            }
+            _ => Estimate { high: None, ..found },
+        }
+    }
+
+    /// With a curve for each metric, part, method and choice of the other swept keys. Without a sweep to
+    /// go `along`, the parts make the x axis.
+    pub(super) fn figure(&self, title: &str, points: &[&Point], along: Option<&Along>) -> Option<Figure> {
+        let metrics = self.present(points, self.metrics);
+        let (first, mut samples) = (*metrics.first()?, Vec::new());
+        let unit = Common::of(first, points);
+        let x = match along {
+            Some(along) => along.axis.clone(),
+            None => {
+                let names = Vec::from_iter(self.rows(points[0]).into_iter().map(|(name, _)| name));
+                let categories = if names.len() <= MOST_NAMED_PARTS { names } else { Vec::new() };
+                Axis { categories, ..Axis::new(self.by?.name(), false) }
+            }
+        };
+        for (&metric, (index, point)) in
+            metrics.iter().flat_map(|it| points.iter().enumerate().map(move |point| (it, point)))
+        {
+            for (place, (label, figures)) in self.rows(point).into_iter().enumerate() {
+                let names = [
+                    (metrics.len() > 1).then(|| units::spelt_out(metric)),
+                    self.by
+                        .filter(|_| along.is_some() && self.only.is_none())
+                        .map(|parts| part_name(parts, &label)),
+                    along.map(|along| along.families[index].clone()).filter(|name| !name.is_empty()),
+                ];
+                samples.extend(figures.get(metric).map(|found| Sample {
+                    family: Vec::from_iter(names.into_iter().flatten()).join(", "),
+                    method: point.method.clone(),
+                    simulated: point.run.is_some(),
+                    x: along.map_or(place as f64, |along| along.positions[index]),
+                    y: self.drawn(metric, found).times(unit.factor(point)),
+                }));
+            }
+        }
+        let label = match metrics.len() {
+            1 => units::described(first, &unit, points, self.by),
+            _ => "loss (share of what is offered)".to_owned(),
+        };
+        let y = match self.difference {
+            true => Axis { marks_zero: true, ..Axis::new(&format!("difference in {label}"), false) },
+            false => Axis::new(&label, first.is_loss()),
+        };
+        Some(Figure::of(title, x, y, samples))
+    }
+}
+
+/// The figure that `plot` chooses. `points` may hold the answers of several methods.
+pub(in crate::report) fn chosen(title: &str, points: &[&Point], plot: &Plot) -> Result<Figure, ReportError> {
+    let along = Along::of(&named_parameters(points), plot)?;
+    let metrics =
+        plot.metric.map_or(vec![Metric::Loss, Metric::PacketLoss, Metric::ByteLoss], |metric| vec![metric]);
+    let subject = Subject { metrics: &metrics, by: plot.by, only: None, difference: plot.difference };
+    if plot.difference && points.iter().all(|point| point.difference.is_none()) {
+        return Err(refusal("there is no difference to plot", "run a sweep with a baseline"));
+    }
+    if along.is_none() && plot.by.is_none() {
+        let spreads: &[Spread] = match plot.metric {
+            _ if plot.difference => &[],
+            None => &Spread::BOTH,
+            Some(Metric::Occupancy) => &[Spread::Occupancy],
+            Some(Metric::Delay) => &[Spread::Delay],
+            Some(_) => &[],
+        };
+        return spreads.iter().find_map(|&spread| distribution(title, points, spread)).ok_or_else(|| {
+            refusal(
+                "there is nothing to plot: no sweep, and no distribution",
+                "add a [sweep] to the scenario, or plot by class or port",
+            )
+        });
+    }
+    subject.figure(title, points, along.as_ref()).ok_or_else(|| {
+        let of = plot.by.map(|parts| format!(" by {}", parts.name())).unwrap_or_default();
+        let what = if plot.difference { "difference in " } else { "" };
+        let present = Vec::from_iter(subject.present(points, Metric::ALL).into_iter().map(Metric::name));
+        let help = match present[..] {
+            [] => "plot the whole, or other parts".to_owned(),
+            _ => format!("plot one of {}", present.join(", ")),
+        };
+        refusal(format!("the results have no {what}`{}`{of}", metrics[0].name()), help)
+    })
+}

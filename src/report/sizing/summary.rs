@@ -1,0 +1,139 @@
+//! The answers of `size` at a glance: one table, one figure and a page.
+
+use crate::metrics::sizing::{SizedPoint, Sizing, Trial};
+use crate::metrics::{Estimate, Quantity};
+use crate::report::document::Highlight;
+use crate::report::figure::{Axis, Sample};
+use crate::report::plot::refusal;
+use crate::report::results::page::{close_page, sections};
+use crate::report::sweep::{self, Along, Parameters};
+use crate::report::{Block, Content, Document, Figure, Plot, ReportError, Table, number, units};
+
+fn named(sizing: &Sizing) -> Vec<Parameters> {
+    sweep::named(sizing.points.iter().map(|point| &point.parameters))
+}
+
+impl SizedPoint {
+    /// What a bare value counts.
+    fn unit(&self) -> Option<&'static str> {
+        self.value_in.or(match self.subject() {
+            "load" => Some("share of the line rate"),
+            "number of delay lines" => None,
+            _ => Some("cells"),
+        })
+    }
+
+    fn certainty_in_words(&self) -> String {
+        number::parameter(&serde_json::json!(self.certainty))
+    }
+
+    fn answer_in_words(&self) -> String {
+        self.answer.as_ref().map_or("none found".to_owned(), |answer| answer.shown())
+    }
+
+    fn range_in_words(&self) -> Option<String> {
+        self.range.as_ref().map(|range| range.ends().join(" to "))
+    }
+}
+
+/// As "smallest buffer for loss <= 1e-9".
+fn question(sizing: &Sizing) -> String {
+    let trial = sizing.points.iter().find_map(|point| point.trials().next().map(|(_, trial)| (point, trial)));
+    trial.map_or("No answer".to_owned(), |(point, trial)| {
+        let targets =
+            trial.targets.iter().map(|target| target.in_words(|limit| number::significant(limit, 6)));
+        format!("The {} for {}", point.sought, Vec::from_iter(targets).join(" and ").replace("<=", "≤"))
+    })
+}
+
+/// A row for each point.
+pub(super) fn table(sizing: &Sizing) -> Table {
+    let keys = sizing
+        .points
+        .iter()
+        .take(1)
+        .flat_map(|point| point.parameters.keys().map(String::as_str).chain([point.subject()]));
+    let mut table = Table::new(keys.chain(["range", "certainty"])).titled(question(sizing));
+    for (point, parameters) in sizing.points.iter().zip(named(sizing)) {
+        let found =
+            [point.answer_in_words(), point.range_in_words().unwrap_or_default(), point.certainty_in_words()];
+        table.row(parameters.values().map(number::parameter).chain(found));
+    }
+    table
+}
+
+/// The answer over the sweep, with its range.
+pub(super) fn figure(sizing: &Sizing, plot: &Plot) -> Result<Figure, ReportError> {
+    plot.only_axes("a size")?;
+    let answered = || {
+        sizing
+            .points
+            .iter()
+            .enumerate()
+            .filter_map(|(index, point)| Some((index, point, point.answer.as_ref()?)))
+    };
+    let (Some(along), Some((_, first, _))) = (Along::of(&named(sizing), plot)?, answered().next()) else {
+        return Err(refusal(
+            "there is nothing to plot: no sweep, or no answer",
+            "sweep a key under [sweep], such as the load",
+        ));
+    };
+    // Values that have units are drawn in one, since their cells may differ in size.
+    let amounts: Option<Vec<Quantity>> =
+        answered().map(|(.., answer)| Quantity::parse(answer.amount.as_ref()?).ok()).collect();
+    let unit = amounts.as_ref().and_then(|amounts| units::largest(amounts.iter().cloned()));
+    let sample = |(place, (index, point, answer)): (usize, (usize, &SizedPoint, &Trial))| {
+        let value = answer.value.as_f64()?;
+        let in_unit =
+            amounts.as_ref().zip(unit.as_ref()).map_or(value, |(all, unit)| all[place].value() / unit.factor);
+        let range = point
+            .range
+            .as_ref()
+            .and_then(|range| Some(Estimate::between(value, range.low.as_f64()?, range.high.as_f64()?)));
+        Some(Sample {
+            family: along.families[index].clone(),
+            method: String::new(),
+            simulated: true,
+            x: along.positions[index],
+            y: range.unwrap_or(Estimate::plain(value)).times(if value > 0.0 { in_unit / value } else { 1.0 }),
+        })
+    };
+    let label =
+        units::labelled(&first.sought, unit.as_ref().map(|unit| unit.symbol.as_str()).or(first.unit()));
+    let samples = answered().enumerate().filter_map(sample);
+    let mut figure = Figure::of(&question(sizing), along.axis.clone(), Axis::new(&label, false), samples);
+    if let missing @ 1.. = sizing.points.len() - answered().count() {
+        figure.note += &format!(" No answer was found at {missing} of {} points.", sizing.points.len());
+    }
+    Ok(figure)
+}
+
+pub(super) fn page(sizing: &Sizing) -> Document {
+    let mut page = Document::titled(&sizing.name);
+    let warnings = sizing.warnings().into_iter().map(Block::Warning);
+    if let [point] = &sizing.points[..] {
+        let unit =
+            point.unit().filter(|_| point.answer.as_ref().is_some_and(|answer| answer.amount.is_none()));
+        let range = point.range_in_words().map(|range| format!("the true answer lies from {range}"));
+        page.push(Block::Highlights(vec![
+            Highlight {
+                label: question(sizing),
+                value: point.answer_in_words(),
+                remark: unit.unwrap_or_default().to_owned(),
+            },
+            Highlight {
+                label: "Certainty".to_owned(),
+                value: point.certainty_in_words(),
+                remark: range.unwrap_or_default(),
+            },
+        ]));
+        page.blocks.extend(warnings.chain(point.blocks()));
+    } else {
+        page.blocks.extend(
+            warnings.chain([table(sizing).into()]).chain(figure(sizing, &Plot::default()).map(Block::from)),
+        );
+        page.blocks.extend(sections(&named(sizing), |index| sizing.points[index].blocks()));
+    }
+    close_page(&mut page, &sizing.scenario, &sizing.version);
+    page
+}
