@@ -53,7 +53,8 @@ pub enum Scale {
 }
 
 impl Parts {
-    pub(super) fn name(self) -> &'static str {
+    /// The name that `--by` takes.
+    pub fn name(self) -> &'static str {
         match self {
             Self::Class => "class",
             Self::Port => "port",

@@ -23,7 +23,9 @@ pub enum ReportError {
     #[error("{0}")]
     Format(String),
     /// The file cannot be written.
-    #[error("{path}: cannot be written: {error}\n  help: check that the folder exists, is writable and has room")]
+    #[error(
+        "{path}: cannot be written: {error}\n  help: check that the folder exists, is writable and has room"
+    )]
     Write {
         /// As it was given.
         path: PathBuf,

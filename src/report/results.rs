@@ -126,7 +126,12 @@ fn overview<'a>(points: &[&'a Point], detail: bool) -> Vec<Block> {
             (count, false) => format!(" at {count} points"),
         };
         blocks.push(Block::Text(format!(
-            "A port is overloaded{place}: by flow balance any buffer loses at least {}.",
+            "A port {}is overloaded{place}: by flow balance any buffer loses at least {}.",
+            if points.iter().any(|point| point.run.as_ref().is_some_and(|run| run.kernel == "crossbar")) {
+                "or an input "
+            } else {
+                ""
+            },
             number::outward(floor, 4, f64::floor)
         )));
     }

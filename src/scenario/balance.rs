@@ -24,6 +24,19 @@ impl Scenario {
         self.share_beyond(Switch::service_rate, &self.senders(None)) > 0.0
     }
 
+    /// The cause of an overload, if it is not that of a port.
+    pub(crate) fn overload_at_inputs(&self) -> Option<&'static str> {
+        let crossbar = self.single().filter(|single| single.switch.crossbar().is_some())?;
+        (!crossbar.overloads_a_unit_port())
+            .then_some("an input is offered more cells a slot than the speedup")
+    }
+
+    /// Whether a port of a crossbar takes in more than it sends, and has no limit but the program's.
+    pub(crate) fn floods_an_output(&self) -> bool {
+        let is_open = self.crossbar().is_some_and(|it| it.speedup > 1 && it.output_buffer.is_none());
+        is_open && self.single().is_some_and(Single::overloads_a_unit_port)
+    }
+
     fn share_beyond(&self, capacity: Capacity, chosen: &[usize]) -> f64 {
         let floor = match &self.system {
             System::Single(single) => of_groups(single, capacity, chosen),
@@ -38,6 +51,12 @@ impl Scenario {
             class.is_none_or(|class| class == own || class < source.named_classes())
         };
         self.sources().into_iter().enumerate().filter(sends).map(|(index, _)| index).collect()
+    }
+}
+
+impl Single {
+    fn overloads_a_unit_port(&self) -> bool {
+        self.port_rates().is_some_and(|rates| rates.into_iter().any(|rate| surplus(rate, 1.0) > 0.0))
     }
 }
 

@@ -1,12 +1,14 @@
 //! Folds replications, in order, into a result with intervals.
 
 mod flow;
+mod growth;
 mod starvation;
 
-use super::interval::{Level, Mean, Ratio, t_factor};
+use super::interval::{Level, Ratio};
 use super::{Evidence, Flow, History, PacketCounts, Prior, Priors, SwitchTally, Tally, loss};
 use crate::metrics::{Cells, Estimate, Metrics, Part, Point};
 use flow::{FlowSummary, LevelsSummary, Limits};
+use growth::Growth;
 use starvation::Ageing;
 pub(crate) use starvation::Starved;
 
@@ -122,11 +124,7 @@ pub(crate) struct Summary {
     /// A network's classes and total, end to end.
     classes: Vec<FlowSummary>,
     total: FlowSummary,
-    /// Cells held at the end of a replication less those at its start.
-    drift: Mean,
-    /// Those held at its end, less their mean over it; and that mean.
-    lead: Mean,
-    held: Mean,
+    pub(crate) growth: Growth,
 }
 
 #[derive(Clone, Debug)]
@@ -154,9 +152,7 @@ impl Summary {
             circuits: vec![FlowSummary::default(); layout.circuits.len()],
             classes: vec![FlowSummary::default(); classes],
             total: FlowSummary::default(),
-            drift: Mean::default(),
-            lead: Mean::default(),
-            held: Mean::default(),
+            growth: Growth::default(),
             layout,
         }
     }
@@ -198,18 +194,7 @@ impl Summary {
             summary.add(&Flow::sum(members.map(|(flow, _)| flow)), tally.time, 1);
         }
         self.total.add(&Flow::sum(tally.circuits.iter()), tally.time, tally.circuits.len());
-        self.drift.add(
-            tally
-                .switches
-                .iter()
-                .map(|switch| switch.cells.held_at_end as f64 - switch.cells.held_at_start as f64)
-                .sum(),
-        );
-        let ports = tally.switches.iter().flat_map(|switch| &switch.ports);
-        let held = ports.map(|port| port.flow.held).sum::<f64>() / tally.time;
-        self.held.add(held);
-        self.lead
-            .add(tally.switches.iter().map(|switch| switch.cells.held_at_end as f64).sum::<f64>() - held);
+        self.growth.add(tally);
     }
 
     fn reading<'a>(&self, evidence: &'a Evidence) -> Reading<'a> {
@@ -228,21 +213,6 @@ impl Summary {
     /// The mean measured time of a replication.
     pub(crate) fn mean_time(&self) -> f64 {
         self.time / self.replications as f64
-    }
-
-    /// The mean rise in cells held over a replication, if chance cannot explain it.
-    pub(crate) fn drift(&self) -> Option<f64> {
-        let significant =
-            self.drift.mean.abs() > t_factor(0.9999, self.replications)? * self.drift.standard_error();
-        (significant && self.drift.mean.abs() >= 1.0).then_some(self.drift.mean)
-    }
-
-    /// Whether replications ended clearly fuller than they were on average. Unlike the drift, that does
-    /// not come from a missing warm-up, if the run is long.
-    pub(crate) fn is_filling(&self) -> bool {
-        // Two or three replications could never show it at the usual level.
-        let errors = t_factor(0.999, self.replications).unwrap_or(f64::INFINITY).min(10.0);
-        self.lead.mean > (errors * self.lead.standard_error()).max(0.02 * self.held.mean).max(1.0)
     }
 
     /// The longest mean delay of the cells from one input of a crossbar.

@@ -35,6 +35,9 @@ pub(crate) struct SwitchTally {
     /// By class, where classes have queues: the summed ages of its held cells at the end, less those at the start.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) aged: Vec<f64>,
+    /// Of a crossbar whose warm-up was given: the cells that it held half-way through that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) held_midway: Option<f64>,
 }
 
 /// As [`SwitchTally::cells`], from a switch that sends in wire time.
@@ -147,6 +150,7 @@ impl SwitchTally {
             cells: Cells::default(),
             packets: None,
             aged: Vec::new(),
+            held_midway: None,
         }
     }
 

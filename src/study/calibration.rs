@@ -40,11 +40,13 @@ struct Counts {
     size: u16,
     #[serde(default)]
     rare_size: u16,
+    #[serde(default)]
+    paired: u16,
 }
 
 impl Calibration {
     pub(super) fn run(&self, validator: &Validator<'_>) -> Result<Vec<ExperimentResult>, StudyError> {
-        let Counts { run, precision, splitting, auto, size, rare_size } =
+        let Counts { run, precision, splitting, auto, size, rare_size, paired } =
             if validator.quick { self.quick } else { self.scenarios };
         let mut jobs = Vec::new();
         for (trial, count) in [
@@ -54,6 +56,7 @@ impl Calibration {
             (Trial::Auto, auto),
             (Trial::Size, size),
             (Trial::RareSize, rare_size),
+            (Trial::Paired, paired),
         ] {
             jobs.extend(
                 Family::ALL

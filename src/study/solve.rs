@@ -175,9 +175,14 @@ pub(super) fn explain(error: ModelError, model: Option<&dyn Model>, scenario: &S
     let at = Some(describe(&scenario.parameters)).filter(|at| !at.is_empty()).map(|at| format!("at {at}: "));
     let context =
         at.unwrap_or_default() + &model.map(|model| format!("`{}`: ", model.name())).unwrap_or_default();
+    // Unless it only ran out of work, the model that was picked would fail again if it were named.
+    let picked = || {
+        Some(shortlist(scenario, None).ok().filter(|_| !matches!(error, ModelError::Overrun(_)))?[0].0.name())
+    };
+    let failed = model.map(Model::name).or_else(picked);
     let feasible = |candidate: &&Candidate| {
         candidate.assessment.as_ref().is_ok_and(|assessment| assessment.cost.is_feasible())
-            && model.is_none_or(|model| model.name() != candidate.model.name())
+            && failed != Some(candidate.model.name())
     };
     let others: Vec<&str> =
         survey(scenario).iter().filter(feasible).map(|candidate| candidate.model.name()).take(3).collect();

@@ -163,6 +163,50 @@ fn a_crossbar_that_is_still_filling_bounds_no_loss() {
     assert!(!figure(&Simulation::new().run(&steady).unwrap(), "delay").unresolved);
 }
 
+/// FIFO inputs of 4 ports carry 0.655242, so in the long run they are full, and a cell waits `buffer` over that.
+#[test]
+fn a_short_run_after_a_long_warm_up_does_not_hide_that_queues_fill() {
+    let run = |load: &str, run: &str| {
+        let switch = "{ kind = 'input-queued', ports = 4, buffer = 4000, matching = 'hol' }";
+        simulate_surely(&crossbar(&[("switch", switch), ("traffic.load", load), ("run", run)]))
+    };
+    for (load, settings) in
+        [("0.75", "{ slots = 300, warmup = 20_000 }"), ("0.66", "{ slots = 300, warmup = 50_000 }")]
+    {
+        let point = run(load, settings);
+        assert!(
+            warns(&point, "still growing") && figure(&point, "delay").unresolved,
+            "{load}: {:?}",
+            point.warnings
+        );
+        assert_eq!(figure(&point, "loss").high, Some(1.0));
+    }
+    // At load 1 they are full after 11,600 slots, but the cells that then leave met shorter queues.
+    let just_full = run("1", "{ slots = 2_000, warmup = 12_500 }");
+    assert!(warns(&just_full, "delays are unresolved") && figure(&just_full, "delay").unresolved);
+    assert_covers(&just_full, "loss", 1.0 - 0.655_242);
+    assert_covers(&run("1", "{ slots = 5_000, warmup = 20_000 }"), "delay", 4_000.0 / 0.655_242);
+}
+
+#[test]
+fn a_crossbar_names_the_true_cause() {
+    let desk = Desk::new();
+    desk.write("anonymous.csv", "slot,output\n0,0\n0,1\n0,2\n");
+    desk.refuse(
+        "run crossbar.toml --set traffic={kind='trace',file='anonymous.csv'}",
+        &["names no inputs", "`input` column"],
+    );
+    let one_input = "--set switch.inputs=1 --set traffic={kind='ggeo',rate=1.5,scv=3}";
+    let ran = desk.run(&format!("size crossbar.toml {one_input} --loss 1e-3"));
+    assert!(ran.err.contains("an input is offered more cells a slot than the speedup"), "{}", ran.err);
+    let flooded = "crossbar.toml --set switch={kind='input-queued',ports=2,buffer=4,matching='pim',speedup=2} --set traffic.destinations=[3,1]";
+    let ran = desk.run(&format!("run {flooded} --set run={{slots=2000,replications=2}}"));
+    assert!(ran.err.contains("`output_buffer`") && !ran.err.contains("slots to fill"), "{}", ran.err);
+    assert!(!desk.run(&format!("solve {flooded}")).err.contains("--model exact"));
+    let incast = "--set switch.ports=4 --set traffic={kind='incast',load=0.05} --set run={slots=2000}";
+    assert!(desk.run(&format!("run crossbar.toml {incast}")).err.contains("pointers began at 0"));
+}
+
 #[test]
 fn an_input_that_is_offered_more_than_its_speedup_has_a_floor() {
     let settings = [

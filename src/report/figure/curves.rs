@@ -47,7 +47,9 @@ impl Curve {
             2 => polyline(path, x, y, &[(0.0, -4.5), (4.5, 0.0), (0.0, 4.5), (-4.5, 0.0)]),
             3 => polyline(path, x, y, &[(0.0, -4.2), (4.0, 3.0), (-4.0, 3.0)]),
             _ => {
-                return [3.5, -3.5].into_iter().for_each(|up| polyline(path, x, y, &[(-3.5, -up), (3.5, up)]));
+                return [3.5, -3.5]
+                    .into_iter()
+                    .for_each(|up| polyline(path, x, y, &[(-3.5, -up), (3.5, up)]));
             }
         }
         path.close();

@@ -2,7 +2,7 @@
 
 use super::plan::{Plan, round_up};
 use crate::metrics::{Cells, Estimate, Metrics, Point};
-use crate::scenario::{Method, Source, limits};
+use crate::scenario::{MatchingRule, Method, Source, limits};
 use crate::sim::run::setup::Setup;
 use crate::stats::{Counts, Evidence, Starved};
 
@@ -41,6 +41,13 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     {
         warnings.push("with `shape` of 2 or less burst lengths have no finite variance: rare huge bursts decide the result, and the intervals are too narrow at any run length".to_owned());
     }
+    let has_pointers =
+        setup.scenario.crossbar().is_some_and(|it| matches!(it.matching, MatchingRule::Islip { .. }));
+    if has_pointers
+        && setup.groups.iter().any(|group| matches!(group.source, Source::Incast { .. }) && group.inputs > 1)
+    {
+        warnings.push("an incast takes iSLIP's pointer once round, so inputs may keep the order that they start with until a cell is lost; figures by input are those of a switch whose pointers began at 0, and can differ from the very long run".to_owned());
+    }
     let classes = Vec::from_iter(plan.unreached_classes.iter().map(ToString::to_string)).join(", ");
     let climbed = |levels: u8| match levels {
         0 => format!(
@@ -65,6 +72,19 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     warnings
 }
 
+fn doubt_delays(Metrics { delay, delay_p50, delay_p90, delay_p99, delay_p999, .. }: &mut Metrics) {
+    for found in [delay, delay_p50, delay_p90, delay_p99, delay_p999].into_iter().flatten() {
+        *found = Estimate { low: Some(0.0), high: None, unresolved: true, ..*found };
+    }
+}
+
+/// Marks the delays of a crossbar as unresolved, and says why.
+pub(super) fn lagging_delays(point: &mut Point) -> String {
+    let parts = point.ports.iter_mut().chain(&mut point.inputs).chain(&mut point.classes);
+    parts.map(|part| &mut part.metrics).chain([&mut point.metrics]).for_each(doubt_delays);
+    "the cells that left had waited less than those that stay will, so the delays are unresolved: the queues filled only lately, or some are starved; set a much longer `warmup`".to_owned()
+}
+
 /// The cells of a `starved` class that leave within a run are not typical. Marks its delays as unresolved,
 /// with those of all that has its cells, and says so.
 pub(super) fn starvation(setup: &Setup<'_>, starved: &[Starved], point: &mut Point) -> Option<String> {
@@ -81,12 +101,10 @@ pub(super) fn starvation(setup: &Setup<'_>, starved: &[Starved], point: &mut Poi
         let classes = point.classes.iter_mut().enumerate();
         let circuits = setup.groups.iter().map(|group| group.class).zip(&mut point.circuits);
         let own = classes.chain(circuits).filter(|&(class, _)| is_starved(class)).map(|(_, part)| part);
-        let all = own.chain(&mut point.ports).map(|part| &mut part.metrics).chain([&mut point.metrics]);
-        for Metrics { delay, delay_p50, delay_p90, delay_p99, delay_p999, .. } in all {
-            for found in [delay, delay_p50, delay_p90, delay_p99, delay_p999].into_iter().flatten() {
-                *found = Estimate { low: Some(0.0), high: None, unresolved: true, ..*found };
-            }
-        }
+        own.chain(&mut point.ports)
+            .map(|part| &mut part.metrics)
+            .chain([&mut point.metrics])
+            .for_each(doubt_delays);
     };
     doubt(point);
     point.switches.iter_mut().for_each(doubt);
@@ -127,10 +145,20 @@ pub(super) fn unresolved_loss(
     let scenario = setup.scenario;
     let bounded = loss.high < Some(1.0);
     if let Some(floor) = point.loss_floor.filter(|_| !bounded && unresolved(&point.metrics).is_some()) {
+        let why = match scenario.crossbar() {
+            Some(_) => {
+                "its queues had not filled; an output without an `output_buffer` holds millions of cells"
+                    .to_owned()
+            }
+            None => format!(
+                "the buffer takes about {} {} to fill",
+                round_up(setup.congestion.filling_time()),
+                setup.unit()
+            ),
+        };
         return Some(format!(
-            "the loss is at least {floor:.4e} whatever the buffer, because a port is offered more than it can send; this run did not show it, since the buffer takes about {} {} to fill",
-            round_up(setup.congestion.filling_time()),
-            setup.unit()
+            "the loss is at least {floor:.4e} whatever the buffer, because {}; this run did not show it, since {why}",
+            scenario.overload_at_inputs().unwrap_or("a port is offered more than it can send")
         ));
     }
     let bound = match setup.congestion.unbounded_episodes() {

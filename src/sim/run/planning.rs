@@ -6,6 +6,7 @@ use super::cautions;
 use super::plan::{Plan, Warmup, round_up};
 use super::simulation::Simulation;
 use crate::parallel::map_in_order;
+use crate::scenario::limits;
 use crate::sim::SimulationError;
 use crate::sim::random::Purpose;
 use crate::sim::run::setup::Setup;
@@ -47,7 +48,9 @@ impl Simulation<'_> {
         let probes = (PILOT_BATCHES * PROBES) as f64;
         // A pilot that has met no long burst, or has only begun to fill, looks settled.
         let (memory, least) = (setup.congestion.memory(), setup.least_warmup());
-        if 20.0 * memory > longest || least > longest {
+        let flood_outlasts = setup.scenario.floods_an_output()
+            && setup.scenario.run.length.is_none_or(|it| it < limits::BUFFER as f64);
+        if 20.0 * memory > longest || least > longest || flood_outlasts {
             // No warm-up within reach would do, so little is spent on one.
             return Ok(Warmup { length: setup.whole(default_length(setup)), settled: false, least_run: 0.0 });
         }

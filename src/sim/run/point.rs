@@ -237,9 +237,8 @@ impl<'a> Job<'a> {
         let mut evidence = plan.evidence(self.setup, summary.replications());
         evidence.settled &= !starved.iter().any(|starved| starved.is_growing);
         // No formula says how near a matching is to what it can carry, but the run does.
-        let is_filling = self.setup.scenario.crossbar().is_some()
-            && !self.setup.scenario.has_trace()
-            && summary.is_filling();
+        let crossbar = self.setup.scenario.crossbar().filter(|_| !self.setup.scenario.has_trace());
+        let is_filling = crossbar.is_some() && summary.growth.is_filling(plan.warmup);
         evidence.settled &= !is_filling;
         if let Some(fullest) = self.setup.layout.switches[0].fullest_input {
             // The tail of a queue falls by e within about as many cells as its mean delay has slots.
@@ -255,8 +254,17 @@ impl<'a> Job<'a> {
         point.warnings.splice(0..0, plan.warnings.iter().cloned());
         if is_filling {
             point.warnings.extend(cautions::filling_crossbar(&point));
-        } else if let Some(drift) = summary.drift().filter(|_| !scenario.has_trace() && !plan.unsettled) {
+        } else if let Some(drift) =
+            summary.growth.drift().filter(|_| !scenario.has_trace() && !plan.unsettled)
+        {
             point.warnings.push(format!("replications ended with {drift:+.1} cells more than they began measuring with, so the warm-up was too short; lengthen it"));
+        }
+        if evidence.settled
+            && crossbar.is_some_and(|it| !it.drops_at_outputs())
+            && summary.growth.delays_lag()
+        {
+            let warning = cautions::lagging_delays(&mut point);
+            point.warnings.push(warning);
         }
         if point.cells.is_some_and(|cells| cells.offered == 0) {
             let expected = self.setup.groups.iter().any(|group| group.rate() != Some(0.0));
@@ -322,14 +330,21 @@ impl Simulation<'_> {
             }
             Ok::<(), SimulationError>(())
         };
-        advance(&mut *replica, plan.warmup)?;
+        // No pilot has looked at a warm-up that was given, and no formula says how long a crossbar needs.
+        let is_unchecked = setup.scenario.crossbar().is_some() && setup.scenario.run.warmup.is_some();
+        let first_part = if is_unchecked { (plan.warmup / 2.0).floor() } else { 0.0 };
+        advance(&mut *replica, first_part)?;
+        let held_midway = is_unchecked.then(|| replica.probe().held as f64);
+        advance(&mut *replica, plan.warmup - first_part)?;
         replica.take_tally();
         advance(&mut *replica, plan.length)?;
         while plan.drain && replica.probe().held > 0 {
             self.check_cancel()?;
             replica.advance(1.0)?;
         }
-        Ok(replica.take_tally())
+        let mut tally = replica.take_tally();
+        tally.switches[0].held_midway = held_midway;
+        Ok(tally)
     }
 }
 

@@ -28,6 +28,7 @@ const RULE_KEYS: &[&str] = &[
     "timing",
     "matching",
     "speedup",
+    "output_buffer",
     "backpressure",
 ];
 

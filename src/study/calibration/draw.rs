@@ -3,6 +3,7 @@
 use rand::RngExt;
 use rand_pcg::Pcg64Dxsm;
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 use crate::study::accuracy::rounded;
 
@@ -205,6 +206,24 @@ impl Dice {
                 "{{ {}, destinations = '{destinations}' }}",
                 self.source_of(family, inputs, rate)
             ),
+        }
+    }
+
+    /// A key of `switch`, and a value to hold against its own, which need not be valid or differ.
+    pub(super) fn rival(&mut self, switch: &Value) -> (&'static str, Value) {
+        let size = if switch.get("delay_lines").is_some() { "delay_lines" } else { "buffer" };
+        match self.below(5) {
+            0 | 1 => (size, (switch[size].as_u64().unwrap_or(1) + self.pick(&[1, 1, 2, 4])).into()),
+            _ if switch.get("matching").is_some() => {
+                ("matching", self.pick(&["hol", "pim", "islip", "mwm"]).into())
+            }
+            2 if switch.get("timing").is_some() => {
+                ("timing", self.pick(&["DF", "AF", "receive-first"]).into())
+            }
+            _ if self.chance(0.3) => {
+                ("policy", json!({ "kind": "dynamic-threshold", "alpha": self.between(0.5, 30.0) }))
+            }
+            _ => ("policy", self.pick(&["tail-drop", "random-pushout", "longest-queue-drop"]).into()),
         }
     }
 

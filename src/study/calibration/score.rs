@@ -10,7 +10,7 @@ use crate::metrics::Estimate;
 use crate::metrics::validation::{Check, Column, Entry, ExperimentResult, Grid, Origin, Verdict};
 use crate::study::accuracy::rounded;
 
-const KINDS: [(Kind, &str); 9] = [
+const KINDS: [(Kind, &str); 10] = [
     (Kind::Mean, "means"),
     (Kind::Loss, "resolved losses"),
     (Kind::Bound, "bounds"),
@@ -20,13 +20,14 @@ const KINDS: [(Kind, &str); 9] = [
     (Kind::Auto, "auto"),
     (Kind::Precision, "precision"),
     (Kind::Size, "size"),
+    (Kind::Difference, "differences"),
 ];
 /// `size` may be on the wrong side this often, and should typically be this near on the right one.
 const SIZE_SHARE: f64 = 0.05;
 /// A quick run has few statements, so it fails only on what chance does less often than this.
 const QUICK_CHANCE: f64 = 1e-4;
 
-const OVERALL: &str = "Means are throughput, occupancy and delay; they and the losses are those of the switch, one port and one class. A bound is that of an unresolved loss. Distributions are one entry of a queue's. `splitting`, `auto` and `precision` state a loss, and `size` a range. \"No number\" is the share of all figures that were marked unresolved without a bound, missed their precision, or got no answer. The typical width is the median of the interval over the true value; for a bound, of the bound over a true loss within reach of the run, which is one that lost a cell.";
+const OVERALL: &str = "Means are throughput, occupancy and delay; they and the losses are those of the switch, one port and one class. A bound is that of an unresolved loss. Distributions are one entry of a queue's. `splitting`, `auto` and `precision` state a loss, `size` a range, and differences are those from a baseline. \"No number\" is the share of all figures that were marked unresolved without a bound, missed their precision, or got no answer. The typical width is the median of the interval over the true value; for a bound, of the bound over a true loss within reach of the run, which is one that lost a cell.";
 
 struct Score<'a> {
     statements: Vec<&'a Statement>,
@@ -46,8 +47,10 @@ fn percent(part: u64, whole: u64) -> Option<f64> {
 impl<'a> Score<'a> {
     fn of(all: &'a [Tried], kind: Kind, family: Option<Family>) -> Self {
         let tried = all.iter().filter(|tried| family.is_none_or(|family| family == tried.family));
-        let statements: Vec<&Statement> =
-            tried.flat_map(|tried| &tried.statements).filter(|said| said.kind == kind).collect();
+        Self::over(tried.flat_map(|tried| &tried.statements).filter(|said| said.kind == kind).collect())
+    }
+
+    fn over(statements: Vec<&'a Statement>) -> Self {
         let verdicts = || statements.iter().filter_map(|statement| statement.is_true());
         Self {
             given: verdicts().count() as u64,
@@ -66,8 +69,8 @@ impl<'a> Score<'a> {
 
     fn typical_width(&self) -> Option<f64> {
         let width = |statement: &&Statement| {
-            let said = statement.said.filter(|said| statement.truth > 0.0 && said.value > 0.0)?;
-            Some((said.high? - said.low?) / statement.truth)
+            let said = statement.said.filter(|said| statement.truth != 0.0 && said.value != 0.0)?;
+            Some((said.high? - said.low?) / statement.truth.abs())
         };
         median(self.statements.iter().filter_map(width).collect()).map(|width| rounded(width, 2))
     }
@@ -124,7 +127,12 @@ fn experiment(id: &str, title: &str, about: &str, grids: Vec<Grid>, checks: Vec<
 }
 
 pub(super) fn experiments(calibration: &Calibration, all: &[Tried], quick: bool) -> Vec<ExperimentResult> {
-    vec![overall(calibration, all, quick), by_family(calibration, all, quick), sizes(all, quick)]
+    vec![
+        overall(calibration, all, quick),
+        by_family(calibration, all, quick),
+        sizes(all, quick),
+        differences(all),
+    ]
 }
 
 fn overall(calibration: &Calibration, all: &[Tried], quick: bool) -> ExperimentResult {
@@ -282,5 +290,46 @@ fn sizes(all: &[Tried], quick: bool) -> ExperimentResult {
         about,
         vec![grid("", "sought", &rows, columns)],
         if answers > 0 { checks } else { Vec::new() },
+    )
+}
+
+fn differences(all: &[Tried]) -> ExperimentResult {
+    let figures = ["loss", "throughput", "occupancy", "delay"];
+    let scores = figures.map(|figure| {
+        let is_about = |subject: &str| subject.replace("sojourn", "delay").ends_with(figure);
+        Score::over(
+            Score::of(all, Kind::Difference, None)
+                .statements
+                .into_iter()
+                .filter(|it| is_about(&it.subject))
+                .collect(),
+        )
+    });
+    let gain = |score: &Score<'_>| {
+        median(score.statements.iter().filter_map(|it| it.gain).collect()).map(|it| rounded(it, 2))
+    };
+    // An interval that lies wholly on the wrong side of 0, or leaves out a true 0.
+    let misleading = |score: &Score<'_>| {
+        let misleads = |statement: &&&Statement| {
+            statement.said.is_some_and(|said| {
+                (said.low > Some(0.0) && statement.truth <= 0.0)
+                    || (said.high < Some(0.0) && statement.truth >= 0.0)
+            })
+        };
+        percent(score.statements.iter().filter(misleads).count() as u64, score.given)
+    };
+    let columns = vec![
+        numbers("statements", scores.iter().map(|score| Some(score.given as f64))),
+        numbers("true, %", scores.iter().map(Score::true_percent)),
+        numbers("wrong sign, %", scores.iter().map(misleading)),
+        numbers("median gain", scores.iter().map(gain)),
+    ];
+    let about = "Each scenario is run beside a rival with another policy, timing or matching, or a slightly larger buffer. Their paired difference, for the switch and one class, is held against that of the exact values. The sign is wrong if the interval says that a figure is lower, or higher, and it is not. The gain is how many times as wide the interval would be if the two runs were independent.";
+    experiment(
+        "differences",
+        "Differences from a baseline",
+        about,
+        vec![grid("", "figure", &figures, columns)],
+        Vec::new(),
     )
 }

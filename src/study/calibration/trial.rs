@@ -10,8 +10,8 @@ use crate::meter::{Allowance, Meter};
 use crate::metrics::sizing::SizedPoint;
 use crate::metrics::{Estimate, Point, Stop};
 use crate::progress::Silent;
-use crate::scenario::{Scenario, Single};
-use crate::sim::{Forecast, Simulation, Stopping};
+use crate::scenario::{Scenario, ScenarioFile, Single};
+use crate::sim::{Baseline, Forecast, Simulation, Stopping};
 use crate::study::accuracy::rounded;
 use crate::study::size::{self, Measure, Method, Request, Target, Vary};
 use crate::study::{StudyError, model_named};
@@ -33,6 +33,8 @@ pub(super) enum Trial {
     Auto,
     /// For a loss that takes splitting.
     RareSize,
+    /// A run of two switches, one of which is the baseline.
+    Paired,
 }
 
 /// A kind of statement.
@@ -47,6 +49,7 @@ pub(super) enum Kind {
     Auto,
     Precision,
     Size,
+    Difference,
 }
 
 /// One thing that slotwise said, beside the truth.
@@ -60,12 +63,15 @@ pub(super) struct Statement {
     pub(super) truth: f64,
     /// For `size`: how far the answer lies on the safe side of the truth, as a share of it.
     pub(super) margin: Option<f64>,
+    /// For a difference: how many times as wide its interval would be without pairing.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) gain: Option<f64>,
 }
 
 impl Statement {
     /// `None` where no number was given.
     pub(super) fn is_true(&self) -> Option<bool> {
-        let (said, slack) = (self.said?, ROUNDING * self.truth);
+        let (said, slack) = (self.said?, ROUNDING * self.truth.abs());
         Some(said.low? - slack <= self.truth && self.truth <= said.high? + slack)
     }
 }
@@ -196,7 +202,7 @@ impl Case {
             }
             _ => (kind, found.filter(|_| !unresolved)),
         };
-        Some(Statement { kind, subject: path.to_owned(), said, truth, margin: None })
+        Some(Statement { kind, subject: path.to_owned(), said, truth, margin: None, gain: None })
     }
 
     /// The path's start for the whole switch, and for one port and one class where there are several.
@@ -222,7 +228,9 @@ impl Trial {
         let words = [seed[0], seed[1], self as u64, family as u64].map(u64::to_le_bytes);
         let dice = &mut Dice(SeedableRng::from_seed(Sha256::digest(words.as_flattened()).into()));
         let needs = match self {
-            Self::Run => Needs { least_loss: 1e-7, most_loss: 0.1, warmups: 100.0, episodes: 0.0 },
+            Self::Run | Self::Paired => {
+                Needs { least_loss: 1e-7, most_loss: 0.1, warmups: 100.0, episodes: 0.0 }
+            }
             Self::Precision => Needs { least_loss: 1e-5, most_loss: 0.03, warmups: 200.0, episodes: 300.0 },
             Self::Auto => Needs { least_loss: 1e-9, most_loss: 0.01, warmups: 8_000.0, episodes: 0.0 },
             Self::Splitting | Self::RareSize => {
@@ -235,6 +243,7 @@ impl Trial {
             let Some(mut case) = Case::draw(dice, family, needs) else { continue };
             let statements = match self {
                 Self::Run => run(&mut case, dice, simulation)?,
+                Self::Paired => paired(&mut case, dice, simulation)?,
                 Self::Precision => precision(&mut case, dice, simulation)?,
                 Self::Splitting => rare(&mut case, Kind::Splitting, dice, simulation)?,
                 Self::Auto => rare(&mut case, Kind::Auto, dice, simulation)?,
@@ -263,6 +272,59 @@ fn run(case: &mut Case, dice: &mut Dice, simulation: Simulation<'_>) -> Result<V
     let levels = case.exact.ports[0].queue_distribution.len();
     figures.push((format!("ports.0.queue_distribution.{}", dice.below(levels)), Kind::Distribution));
     Ok(figures.iter().filter_map(|(path, kind)| case.statement(&point, path, *kind)).collect())
+}
+
+fn paired(
+    case: &mut Case,
+    dice: &mut Dice,
+    simulation: Simulation<'_>,
+) -> Result<Vec<Statement>, StudyError> {
+    let keys = case.cut_to(dice.between(10.0, 1e5), dice.pick(&[4, 8, 16, 16, 16, 16, 64]));
+    case.with_run(&keys, dice)?;
+    let mut document = case.scenario.resolved.clone();
+    let (key, value) = dice.rival(&document["switch"]);
+    let (mut own, mut rival) = (document["switch"].clone(), document["switch"].clone());
+    (own["name"], rival["name"], rival[key]) = ("own".into(), "rival".into(), value.clone());
+    document["sweep"] = serde_json::json!({ "switch": [own, rival] });
+    let file = ScenarioFile::from_value(&document)?;
+    let meter = Meter::new(Allowance::of_seconds(4.0 * EXACT_SECONDS));
+    let solved = file.point(1).ok().filter(|rival| rival.system != case.scenario.system).and_then(|rival| {
+        exact_model().assess(&rival).ok().filter(|it| it.cost.seconds <= 4.0 * EXACT_SECONDS)?;
+        analytic::solve_with(exact_model(), &rival, &meter).ok()
+    });
+    let Some(exact) = solved else { return Ok(Vec::new()) };
+    case.text += &format!("# against {key} = {value}\n");
+    let results = simulation.run_against(&file, &Baseline::swept(["own"]))?;
+    let [base, point] = &results.points[..] else { return Err(StudyError::Interrupted) };
+    let delay = if case.exact.metrics.delay.and(exact.metrics.delay).is_some() { "delay" } else { "sojourn" };
+    let statement = |path: String| {
+        let (of_base, of_rival) = (case.exact.get(&path)?.value, exact.get(&path)?.value);
+        // Equal figures must not differ by the chains' rounding.
+        let truth =
+            Some(of_rival - of_base).filter(|truth| truth.abs() > 100.0 * ROUNDING * of_base).unwrap_or(0.0);
+        let found = point.get(&format!("difference.{path}"));
+        let width = |found: Estimate| Some(found.high? - found.low?);
+        let gain = || {
+            Some(
+                width(base.get(&path)?)?.hypot(width(point.get(&path)?)?)
+                    / width(found.filter(|it| !it.unresolved)?)?,
+            )
+        };
+        let (said, gain) =
+            (found.filter(|it| !it.unresolved || width(*it).is_some_and(|width| width < 0.5)), gain());
+        Some(Statement {
+            kind: Kind::Difference,
+            subject: path,
+            said,
+            truth,
+            margin: None,
+            gain: gain.filter(|it| it.is_finite()),
+        })
+    };
+    let parts = case.parts(dice).into_iter().filter(|part| !part.starts_with("ports"));
+    let paths = parts
+        .flat_map(|part| ["loss", "throughput", "occupancy", delay].map(|metric| format!("{part}{metric}")));
+    Ok(paths.filter_map(statement).collect())
 }
 
 fn precision(
@@ -361,5 +423,6 @@ fn sizing(
         said,
         truth,
         margin: said.map(|said| safe_side * (said.value / truth - 1.0)),
+        gain: None,
     }])
 }

@@ -32,7 +32,10 @@ fn in_words(targets: &[Target], scenario: &Scenario) -> String {
 pub(super) fn overload(scenario: &Scenario, targets: &[Target]) -> Option<Outcome> {
     targets.iter().filter(|target| target.is_loss()).find_map(|target| {
         let floors = [
-            (floor::of(scenario, target), "ports are offered more than they can send"),
+            (
+                floor::of(scenario, target),
+                scenario.overload_at_inputs().unwrap_or("ports are offered more than they can send"),
+            ),
             (
                 floor::of_saturation(scenario, target),
                 "the load is past the saturation throughput of FIFO inputs",
@@ -84,7 +87,9 @@ fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Targe
         format!(
             "was met by no value that was tried: {fails}the loss has stopped falling, as {}; that does not show it to be impossible",
             if judge.knob.scenario.is_overloaded() {
-                "a port is overloaded"
+                judge.knob.scenario.overload_at_inputs().unwrap_or("a port is overloaded")
+            } else if judge.knob.scenario.crossbar().is_some_and(|crossbar| crossbar.outputs_fill()) {
+                "the outputs or the matching seem to set it, which a larger `output_buffer` would tell"
             } else {
                 "the matching seems unable to carry this load"
             }

@@ -133,7 +133,7 @@ impl<'a> Sampler<'a> {
             let is_filling = |point: &&Point| point.metrics.occupancy.is_some_and(|held| held.unresolved);
             let filling = sample.as_ref().map(|sample| &sample.point).filter(is_filling);
             match filling.and_then(|point| point.run.as_ref()).filter(|_| scenario.crossbar().is_some()) {
-                Some(run) => forecast.warmup = run.warmup + run.slots,
+                Some(run) => forecast.warmup = run.warmup + run.slots.max(run.warmup),
                 None => return Ok(sample),
             }
         }

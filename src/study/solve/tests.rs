@@ -1,3 +1,5 @@
+use std::sync::atomic::Ordering;
+
 use super::*;
 
 const SHARED: &str = r#"kind = "shared-buffer""#;

@@ -17,6 +17,17 @@ const COARSE_TICK_SLOTS: f64 = 2.0;
 impl Reading {
     /// The warnings of a replay into `single`, or why it would mislead.
     pub(crate) fn notes(&self, single: &Single) -> Result<Vec<String>, TraceError> {
+        if single.switch.crossbar().is_some()
+            && self.bounds.places[0] > 1
+            && !self.recording.contents.names_hosts[0]
+        {
+            let help = "add an `input` column, or name one with `columns`; if all cells do come from one input, set inputs = 1";
+            return Err(Misread::new(
+                "the trace names no inputs, and a crossbar queues cells at theirs",
+                help,
+            )
+            .of(&self.trace));
+        }
         let mut notes = self.recording.contents.notes.clone();
         notes.extend(self.left_out());
         notes.extend(self.of_columns());

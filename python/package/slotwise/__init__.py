@@ -1,0 +1,172 @@
+"""Loss and delay of switch buffers, by simulation and by analytic models.
+
+Each function does what the command of its name does, and gives the same numbers. All take:
+
+- `scenario`: the path of a TOML file or of a JSON result, or a dict with the same tables;
+- `set`: values by their dotted path, as in `{"traffic.load": 0.9, "sweep.switch.buffer": [16, 32]}`;
+- `threads`: how many to use, by default all; the results stay the same;
+- `progress`: is called now and then with the name of a step and the share of it that is done.
+
+Other threads run meanwhile. Ctrl-C, or an exception from `progress`, stops the work.
+"""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+from . import _arguments, _native
+from ._arguments import Progress, Scenario, Source, StrPath, Watch
+from ._errors import InputError, MethodError, SlotwiseError, SlotwiseWarning
+from ._results import Comparison, Figure, Fitted, Result, Results, Sizing
+
+__version__: str = _native.VERSION
+__all__ = [
+    "Comparison",
+    "Figure",
+    "Fitted",
+    "InputError",
+    "MethodError",
+    "Result",
+    "Results",
+    "Sizing",
+    "SlotwiseError",
+    "SlotwiseWarning",
+    "compare",
+    "fit",
+    "models",
+    "run",
+    "size",
+    "solve",
+]
+
+
+def run(
+    scenario: Scenario,
+    *,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    baseline: str | float | Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Simulates every point, and gives each metric with its confidence interval.
+
+    With a `baseline`, points also get their `difference` from it, with a paired interval. It is a swept
+    value such as `"tail-drop"`, or a dict of them by key.
+    """
+    if isinstance(baseline, Mapping):
+        values = [f"{key}={_arguments.toml(_arguments.plain(it, key))}" for key, it in baseline.items()]
+    else:
+        values = None if baseline is None else [str(baseline)]
+    return Results(_native.run(Source.of(scenario, set, seed), Watch(threads, progress), values))
+
+
+def solve(
+    scenario: Scenario,
+    *,
+    model: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Solves every point with `model`, or else with the most accurate that takes only seconds."""
+    return Results(_native.solve(Source.of(scenario, set, None), Watch(threads, progress), model))
+
+
+def compare(
+    scenario: Scenario,
+    *,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Puts the simulation beside every model that applies."""
+    return Comparison(_native.compare(Source.of(scenario, set, seed), Watch(threads, progress)))
+
+
+def size(
+    scenario: Scenario,
+    *,
+    loss: float | None = None,
+    packet_loss: float | None = None,
+    byte_loss: float | None = None,
+    delay: float | str | None = None,
+    class_loss: Mapping[Any, float] | None = None,
+    class_packet_loss: Mapping[Any, float] | None = None,
+    class_byte_loss: Mapping[Any, float] | None = None,
+    class_delay: Mapping[Any, float | str] | None = None,
+    vary: Literal["buffer", "load", "burst", "threshold"] = "buffer",
+    threshold_class: int | str | None = None,
+    greatest: bool = False,
+    model: str | None = None,
+    effort: float | None = None,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Sizing:
+    """Finds the smallest buffer, highest load, largest incast or best threshold that meets the targets.
+
+    A delay is in slots, or a time such as `"5 us"`. Targets by class go by its name or number. `model` may
+    be `"simulation"`, and `effort` is the most work for one answer, in seconds of one core. Where no value
+    meets the targets there is a warning, and the answer is `None`.
+    """
+    if vary != "threshold" and (greatest or threshold_class is not None):
+        raise InputError('`greatest` and `threshold_class` choose a threshold\n  help: add vary="threshold"')
+    limits: dict[str, tuple[float | str | None, Mapping[Any, float | str] | None]] = {
+        "loss": (loss, class_loss),
+        "packet_loss": (packet_loss, class_packet_loss),
+        "byte_loss": (byte_loss, class_byte_loss),
+        "delay": (delay, class_delay),
+    }
+    targets = [
+        _arguments.Target(metric, name, _arguments.amount(limit, metric))
+        for metric, (overall, by_class) in limits.items()
+        for name, limit in [(None, overall), *((str(key), it) for key, it in (by_class or {}).items())]
+        if limit is not None
+    ]
+    own_class = None if threshold_class is None else str(threshold_class)
+    search = _arguments.Search(vary, own_class, greatest, targets, model, effort)
+    return Sizing(_native.size(Source.of(scenario, set, seed), Watch(threads, progress), search))
+
+
+def fit(
+    trace: StrPath,
+    *,
+    kind: Literal["simple", "mmbp"] = "simple",
+    cell_size: int | str | None = None,
+    line_rate: float | str | None = None,
+    ports: int | None = None,
+    hosts: str | Iterable[object] | None = None,
+    columns: str | Iterable[str] | None = None,
+    paced: bool | None = None,
+    spread: bool = False,
+    compare: bool = True,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Fitted:
+    """Fits traffic sources to a text trace or a capture, and holds them against its replay."""
+    fitting = _arguments.Fitting(
+        trace=os.fspath(trace),
+        kind=kind,
+        cell_size=None if cell_size is None else _arguments.amount(cell_size, "cell_size"),
+        line_rate=None if line_rate is None else _arguments.amount(line_rate, "line_rate"),
+        ports=_arguments.whole(ports, "ports", 16_384),
+        hosts=_arguments.words(hosts),
+        columns=_arguments.words(columns),
+        paced=paced,
+        spread=spread,
+        compare=compare,
+    )
+    return Fitted(_native.fit(fitting, Watch(threads, progress)))
+
+
+def models(scenario: Scenario | None = None, *, set: Mapping[str, Any] | None = None) -> list[dict[str, str]]:
+    """Lists the models; for a scenario, whether each applies to its first point and at what cost."""
+    if scenario is None and set:
+        raise InputError("`set` needs a scenario")
+    source = None if scenario is None else Source.of(scenario, set, None)
+    rows: list[dict[str, str]] = json.loads(_native.models(source))
+    return rows

@@ -1,0 +1,116 @@
+//! A result of any kind, and its reports.
+
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use slotwise::metrics::comparison::Comparison;
+use slotwise::metrics::fitting::Fitted;
+use slotwise::metrics::sizing::Sizing;
+use slotwise::metrics::{Metric, Results};
+use slotwise::report::{Format, Parts, Plot, Report, Scale};
+
+use crate::errors::{choose, of_report};
+
+pub(crate) enum Kind {
+    Results(Results),
+    Comparison(Comparison),
+    Sizing(Sizing),
+    Fitted(Fitted),
+}
+
+#[pyclass(frozen, module = "slotwise._native")]
+pub(crate) struct Answer(pub(crate) Kind);
+
+/// The arguments of `plot`.
+#[derive(FromPyObject)]
+struct PlotChoice {
+    metric: Option<String>,
+    by: Option<String>,
+    difference: bool,
+    x: Option<String>,
+    x_scale: Option<String>,
+    y_scale: Option<String>,
+    title: Option<String>,
+}
+
+impl PlotChoice {
+    fn read(self) -> PyResult<Plot> {
+        let metrics = Metric::ALL.iter().map(|&metric| (metric.name(), metric));
+        let parts = [Parts::Class, Parts::Port, Parts::Input, Parts::Circuit, Parts::Switch]
+            .map(|it| (it.name(), it));
+        let scale = |name, word: Option<String>| {
+            word.map(|word| choose(name, &word, [("linear", Scale::Linear), ("log", Scale::Log)])).transpose()
+        };
+        let mut plot = Plot::default();
+        plot.metric = self.metric.map(|word| choose("metric", &word, metrics)).transpose()?;
+        plot.by = self.by.map(|word| choose("by", &word, parts)).transpose()?;
+        (plot.x_scale, plot.y_scale) = (scale("x_scale", self.x_scale)?, scale("y_scale", self.y_scale)?);
+        (plot.difference, plot.x, plot.title) = (self.difference, self.x, self.title);
+        Ok(plot)
+    }
+}
+
+fn format_named(name: &str) -> PyResult<Format> {
+    Format::from_name(name)
+        .map_or_else(|| choose("format", name, Format::all().map(|it| (it.name(), it))), Ok)
+}
+
+impl Answer {
+    fn report(&self, detail: bool, plot: Option<PlotChoice>) -> PyResult<Report<'_>> {
+        let report = match &self.0 {
+            Kind::Results(results) => Report::from(results),
+            Kind::Comparison(comparison) => Report::from(comparison),
+            Kind::Sizing(sizing) => Report::from(sizing),
+            Kind::Fitted(fitted) => Report::from(fitted),
+        };
+        Ok(report.detail(detail).plot(plot.map(PlotChoice::read).transpose()?.unwrap_or_default()))
+    }
+}
+
+#[pymethods]
+impl Answer {
+    fn warnings(&self) -> PyResult<Vec<String>> {
+        Ok(self.report(false, None)?.warnings())
+    }
+
+    /// The bytes, and a warning if a font lacks some of their text.
+    fn render(
+        &self,
+        py: Python<'_>,
+        format: &str,
+        detail: bool,
+        plot: Option<PlotChoice>,
+    ) -> PyResult<(Vec<u8>, Option<String>)> {
+        let (format, report) = (format_named(format)?, self.report(detail, plot)?);
+        py.detach(|| Ok((report.render(format).map_err(of_report)?, report.font_warning(format))))
+    }
+
+    /// Without a `format`, in that of the ending, or else as a table; or as SVG if there is a `plot`.
+    fn save(
+        &self,
+        py: Python<'_>,
+        path: PathBuf,
+        format: Option<&str>,
+        detail: bool,
+        plot: Option<PlotChoice>,
+    ) -> PyResult<Option<String>> {
+        let is_figure = plot.is_some();
+        let format = match format {
+            Some(name) => format_named(name)?,
+            None => Format::of_path(&path).map_err(of_report)?.unwrap_or(if is_figure {
+                Format::Svg
+            } else {
+                Format::Table
+            }),
+        };
+        if is_figure {
+            choose(
+                "format",
+                format.name(),
+                Format::all().filter(|it| it.is_figure()).map(|it| (it.name(), ())),
+            )?;
+        }
+        let report = self.report(detail, plot)?;
+        py.detach(|| report.save_as(path, format).map_err(of_report).map(|()| report.font_warning(format)))
+    }
+}

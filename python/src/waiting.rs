@@ -1,0 +1,94 @@
+//! Does a study's work on another thread, while the caller's thread lets Python run and watches for Ctrl-C.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use pyo3::prelude::*;
+use slotwise::{Progress, Study, StudyError};
+
+use crate::errors;
+
+const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
+/// Cancelled work ends long before this, unless it is blocked on reading a pipe. It is then left behind.
+const TIME_TO_END: Duration = Duration::from_secs(2);
+/// As much as the command's main thread has.
+const STACK_BYTES: usize = 8 << 20;
+
+/// What every call takes.
+#[derive(FromPyObject)]
+pub(crate) struct Watch {
+    threads: Option<usize>,
+    progress: Option<Py<PyAny>>,
+    notice: Py<PyAny>,
+}
+
+/// What Python has not been told yet.
+#[derive(Default)]
+struct News {
+    step: Option<(String, f64)>,
+    notices: Vec<String>,
+}
+
+#[derive(Default)]
+struct Shared {
+    cancel: AtomicBool,
+    news: Mutex<News>,
+}
+
+impl Shared {
+    fn news(&self) -> MutexGuard<'_, News> {
+        self.news.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Progress for Shared {
+    fn update(&self, stage: &str, fraction: f64) {
+        self.news().step = Some((stage.to_owned(), fraction.clamp(0.0, 1.0)));
+    }
+
+    fn notice(&self, message: &str) {
+        self.news().notices.push(message.to_owned());
+    }
+}
+
+impl Watch {
+    /// Fails if a signal's handler or a callback raises.
+    fn look(&self, py: Python<'_>, shared: &Shared) -> PyResult<()> {
+        py.check_signals()?;
+        let News { step, notices } = std::mem::take(&mut *shared.news());
+        notices.into_iter().try_for_each(|message| self.notice.call1(py, (message,)).map(drop))?;
+        self.progress.iter().zip(step).try_for_each(|(progress, step)| progress.call1(py, step).map(drop))
+    }
+
+    pub(crate) fn wait_for<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(Study<'_>) -> Result<T, StudyError> + Send + 'static,
+    ) -> PyResult<T> {
+        let (shared, (sender, receiver)) = (Arc::new(Shared::default()), channel());
+        let (own, threads) = (Arc::clone(&shared), self.threads);
+        let worker = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(move || {
+            let study = Study::new().progress(&*own).cancel_on(&own.cancel);
+            sender.send(work(threads.map_or(study, |threads| study.threads(threads)))).ok();
+        })?;
+        let outcome = py.detach(move || {
+            loop {
+                let outcome = receiver.recv_timeout(BETWEEN_LOOKS);
+                if let Err(raised) = Python::attach(|py| self.look(py, &shared)) {
+                    shared.cancel.store(true, Ordering::Relaxed);
+                    receiver.recv_timeout(TIME_TO_END).ok();
+                    return Err(raised);
+                }
+                if !matches!(outcome, Err(RecvTimeoutError::Timeout)) {
+                    return Ok(outcome.ok());
+                }
+            }
+        })?;
+        match outcome {
+            Some(outcome) => outcome.map_err(errors::of_study),
+            None => std::panic::resume_unwind(worker.join().expect_err("only a panic sends nothing")),
+        }
+    }
+}

@@ -1,0 +1,119 @@
+"""The package gives what the command gives."""
+
+import io
+import json
+import re
+import runpy
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import slotwise
+
+Command = Callable[[str], subprocess.CompletedProcess[str]]
+Scenario = dict[str, Any]
+pytestmark = pytest.mark.filterwarnings("ignore::slotwise.SlotwiseWarning")
+
+
+def without_times(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: without_times(item) for key, item in value.items() if key != "seconds"}
+    return [without_times(item) for item in value] if isinstance(value, list) else value
+
+
+@pytest.mark.parametrize(
+    ("example", "line", "call"),
+    [
+        (
+            "policies",
+            "run policies.toml --set run.slots=2000 --set switch.buffer=128 --seed 7 --baseline tail-drop",
+            lambda: slotwise.run(
+                "policies.toml", set={"run.slots": 2000, "switch.buffer": 128}, seed=7, baseline="tail-drop"
+            ),
+        ),
+        (
+            "timeline",
+            "solve timeline.toml --model aggregation --set sweep.traffic.load=[0.5,0.75]",
+            lambda: slotwise.solve(
+                Path("timeline.toml"), model="aggregation", set={"sweep.traffic.load": np.array([0.5, 0.75])}
+            ),
+        ),
+        (
+            "timeline",
+            "compare timeline.toml --set run={slots=2000}",
+            lambda: slotwise.compare("timeline.toml", set={"run": {"slots": 2000}}, threads=1),
+        ),
+        (
+            "timeline",
+            "size timeline.toml --loss 0.01 --class-delay 0=5 --model simulation --effort 1",
+            lambda: slotwise.size("timeline.toml", loss=0.01, class_delay={0: 5}, model="simulation", effort=1),
+        ),
+        ("trace", "fit trace.csv --no-compare", lambda: slotwise.fit("trace.csv", compare=False)),
+    ],
+)
+def test_each_function_equals_its_command(
+    command: Command, example: str, line: str, call: Callable[[], slotwise.Result]
+) -> None:
+    command(f"init {example}")
+    result, ran = call(), command(f"{line} --format json")
+    assert ran.returncode == 0, ran.stderr
+    assert without_times(result.to_dict()) == without_times(json.loads(ran.stdout))
+    assert [f"warning: {text}" for text in result.warnings] == ran.stderr.splitlines()
+    written = pd.read_csv(io.StringIO(command(f"{line} --format csv").stdout), float_precision="round_trip")
+    frames = [frame.drop(columns="seconds", errors="ignore") for frame in (result.to_pandas(), written)]
+    pd.testing.assert_frame_equal(*frames, check_exact=True)
+
+
+def test_the_models_and_the_version_are_the_commands(command: Command) -> None:
+    command("init timeline")
+    assert slotwise.models() == json.loads(command("models --format json").stdout)
+    assert slotwise.models("timeline.toml") == json.loads(command("models timeline.toml --format json").stdout)
+    assert command("--version").stdout.startswith(f"slotwise {slotwise.__version__}+")
+
+
+def test_a_dict_is_solved_and_sized_exactly(small: Scenario) -> None:
+    frame = slotwise.solve(small, set={"sweep.switch.buffer": range(4, 9, 4)}).to_pandas()
+    assert frame["loss"].tolist() == pytest.approx([0.1126874, 0.0125175], abs=1e-7)
+    assert slotwise.size(small, loss=np.float64(0.013)).answer == 8
+    assert slotwise.size(small, loss=0.013, set={"sweep.traffic.load": [0.1, 0.8]}).answers == [2, 8]
+
+
+def test_distributions_are_arrays_with_the_stated_means(small: Scenario) -> None:
+    result = slotwise.run(small)
+    point = result.points[0]
+    for shares, mean in [
+        (result.distribution(), point["metrics"]["occupancy"]),
+        (result.distribution("delay"), point["metrics"]["delay"]),
+        (result.distribution("queue", port=2), point["ports"][2]["occupancy"]),
+    ]:
+        assert shares.dtype == np.float64
+        assert shares @ np.arange(len(shares)) == pytest.approx(mean["value"])
+    with pytest.raises(slotwise.InputError, match="point="):
+        slotwise.solve(small, set={"sweep.switch.buffer": [4, 8]}).distribution()
+
+
+def test_fitted_traffic_goes_into_a_scenario(command: Command) -> None:
+    command("init trace")
+    fitted = slotwise.fit("trace.csv", compare=False)
+    measured = fitted.to_dict()
+    switch = {"kind": "output-fifo", "ports": measured["ports"], "buffer": 1000}
+    result = slotwise.run({"switch": switch, "traffic": fitted.traffic, "run": {"slots": 20_000}})
+    sent = result.points[0]["metrics"]["throughput"]["value"] * measured["ports"]
+    assert sent == pytest.approx(measured["cells"] / measured["slots"], rel=0.05)
+
+
+def test_the_example_draws_a_curve_and_sizes_a_buffer(capsys: pytest.CaptureFixture[str]) -> None:
+    runpy.run_path(str(Path(__file__).parents[1] / "examples" / "loss_curve.py"))
+    assert "The smallest buffer that meets the targets" in capsys.readouterr().out
+    assert Path("loss.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_code_in_the_manual_runs() -> None:
+    manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
+    exec("".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})
+    assert Path("loss.pdf").exists()
