@@ -10,7 +10,7 @@ h1 { font-size: 1.6rem; line-height: 1.25; } h2 { font-size: 1.2rem; margin: 1.8
 h1, h2, h3, p, dl, summary { overflow-wrap: anywhere; } p { max-width: 62rem; }
 dl { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 10.5rem), 1fr)); gap: .6rem; margin: 1rem 0; }
 dl div { background: #f3f5f7; border-radius: 6px; padding: .55rem .8rem; } dd { margin: 0; }
-dt, small { color: #57606a; font-size: .87rem; } dd b { display: block; font-size: clamp(1rem, 1.6vw, 1.35rem); }
+dt, small { color: #57606a; font-size: .87rem; } dd strong { display: block; font-size: clamp(1rem, 1.6vw, 1.35rem); }
 .figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 23rem), 1fr)); gap: 1rem 1.5rem; margin: 1rem 0; }
 .figures:has(> :nth-child(4):last-child) { grid-template-columns: repeat(auto-fit, minmax(min(100%, max(23rem, 40%)), 1fr)); }
 figure { margin: 0 auto; width: 100%; max-width: 42rem; } svg { width: 100%; height: auto; }
@@ -21,12 +21,14 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size
 th, td { text-align: left; padding: .25rem .7rem; border-bottom: 1px solid #d8dee4; }
 td { white-space: nowrap; } td.prose { white-space: normal; min-width: 16rem; } th { background: #f3f5f7; }
 .warning { border-left: 4px solid #b35900; background: #fff6e8; padding: .4rem .8rem; max-width: none; }
-details { border-top: 1px solid #d8dee4; padding: .5rem 0; } summary { cursor: pointer; font-weight: 600; } details > details { margin-left: .8rem; }
+details:not(.warning) { border-top: 1px solid #d8dee4; padding: .5rem 0; } summary { cursor: pointer; font-weight: 600; } details > details { margin-left: .8rem; }
 summary small { font-weight: 400; } pre { background: #f3f5f7; padding: .8rem; overflow-x: auto; }
 ";
 
 /// A longer table is folded away.
 const MOST_OPEN_ROWS: usize = 12;
+/// More would push the figures out of sight.
+const MOST_OPEN_WARNINGS: usize = 3;
 /// A longer cell may wrap.
 const LONGEST_LINE: usize = 50;
 
@@ -67,7 +69,7 @@ fn table(table: &Table) -> String {
 
 fn highlight(Highlight { label, value, remark }: &Highlight) -> String {
     let [label, value, remark] = [label, value, remark].map(|text| escape(text));
-    format!("<div><dt>{label}</dt><dd><b>{value}</b> <small>{remark}</small></dd></div>\n")
+    format!("<div><dt>{label}</dt><dd><strong>{value}</strong> <small>{remark}</small></dd></div>\n")
 }
 
 /// Neighbours of one kind stand side by side, where the page is wide enough.
@@ -75,6 +77,7 @@ fn group(block: &Block) -> Option<&'static str> {
     match block {
         Block::Figure { .. } => Some("figures"),
         Block::Table(_) => Some("tables"),
+        Block::Warning(_) => Some("warnings"),
         _ => None,
     }
 }
@@ -99,7 +102,18 @@ fn render(blocks: &[Block]) -> String {
         }
     };
     let neighbours = |blocks: &[Block]| {
-        let content = String::from_iter(blocks.iter().map(|block| one(block) + "\n"));
+        let all = |blocks: &[Block]| String::from_iter(blocks.iter().map(|block| one(block) + "\n"));
+        let content = match (&blocks[0], blocks.split_at_checked(MOST_OPEN_WARNINGS)) {
+            (Block::Warning(_), Some((first, rest @ [_, _, ..]))) => {
+                format!(
+                    "{}<details class=\"warning\"><summary>{} more warnings</summary>\n{}</details>\n",
+                    all(first),
+                    rest.len(),
+                    all(rest)
+                )
+            }
+            _ => all(blocks),
+        };
         group(&blocks[0])
             .map(|class| format!("<div class=\"{class}\">\n{content}</div>\n"))
             .unwrap_or(content)

@@ -62,6 +62,7 @@ pub(crate) struct History(pub(super) Vec<Vec<Sums>>);
 /// One figure of one point, with what each replication gave.
 struct Side {
     estimate: Estimate,
+    is_loss: bool,
     /// By the delta method: each replication's figure, less the figure of all.
     errors: Vec<f64>,
     numerators: Vec<f64>,
@@ -74,6 +75,7 @@ impl Side {
         let error = |sum: &[f64; 2]| (sum[0] - top / bottom * sum[1]) * sums.len() as f64 / bottom;
         Some(Self {
             estimate: metrics.get(metric)?,
+            is_loss: metric.is_loss(),
             errors: sums.iter().map(error).collect(),
             numerators: sums.iter().map(|sum| sum[0]).collect(),
         })
@@ -148,10 +150,16 @@ fn less(own: &Side, base: &Side, confidence: f64, loses: bool) -> Estimate {
     let mut reaches = [reach(a.value - a_low, b_high - b.value), reach(a_high - a.value, b.value - b_low)];
     // Differences of one sign are a sum of lumps, and are skewed away from zero as a loss is.
     let size = mean_of(pairs().map(|(a, b)| (value + a - b).abs())).mean;
-    if size > 0.0 && own.errors.len() == base.errors.len() {
-        let lump = error * error * value.abs() / (size * size);
-        let outward = &mut reaches[usize::from(value > 0.0)];
-        *outward = outward.max(Level::new(confidence, count as u64).reach_above(error, lump));
+    if own.errors.len() == base.errors.len() {
+        let (level, outward) = (Level::new(confidence, count as u64), &mut reaches[usize::from(value > 0.0)]);
+        let lump = if size > 0.0 { error * error * value.abs() / (size * size) } else { 0.0 };
+        *outward = outward.max(level.reach_above(error, lump));
+        // Of all the episodes of loss that the run saw, few differed; so few more would, each by its size.
+        // The square of a half-width over the loss is about four episodes.
+        if own.is_loss && differing < DIFFERING.min(count) && a.value * b.value > 0.0 {
+            let episode = ((a_high - a.value).powi(2) / a.value).max((b_high - b.value).powi(2) / b.value);
+            reaches = reaches.map(|reach| reach.min(level.reach_above(error, lump) + episode));
+        }
     }
     Estimate::between(value, value - reaches[0], value + reaches[1])
 }
@@ -166,6 +174,7 @@ mod tests {
         let half = Level::new(0.95, figures.len() as u64).t.unwrap() * mean.standard_error();
         Side {
             estimate: Estimate::between(mean.mean, mean.mean - half, mean.mean + half),
+            is_loss: false,
             errors: figures.iter().map(|figure| figure - mean.mean).collect(),
             numerators: figures.to_vec(),
         }
@@ -189,6 +198,10 @@ mod tests {
         let (found, half) = (less(&same, &same, 0.95, true), same.estimate.half_width().unwrap());
         assert_eq!(found.value, 0.0);
         assert!((found.half_width().unwrap() / half - 2_f64.sqrt()).abs() < 1e-9, "{found:?}");
+        // A loss of some 1,000 episodes is known to within a dozen of them.
+        let loss = Side { is_loss: true, ..side(&[0.94, 1.06].repeat(2)) };
+        let found = less(&loss, &loss, 0.95, true).half_width().unwrap();
+        assert!(found > 3.7 / 1e3 && found < loss.estimate.half_width().unwrap() / 5.0, "{found}");
     }
 
     #[test]

@@ -75,7 +75,7 @@ fn an_incast_begins_at_once_and_fills_its_own_queue() {
         table.contains("time (µs)") && table.contains("1.4 (0)") && desk.read("p.svg").contains("(kB)"),
         "{table}"
     );
-    assert!(desk.read("r.html").contains("<polygon") && !desk.read("r.html").contains("<b>"));
+    assert!(desk.read("r.html").contains("fill-opacity") && !desk.read("r.html").contains("<b>"));
 }
 
 #[test]

@@ -57,11 +57,15 @@ fn a_plot_has_a_log_axis_and_marks_unresolved_losses_as_bounds() {
 }
 
 /// The page's document, as headless Chromium has it after a script of ours has measured it.
-fn in_chromium(desk: &Desk, page: &str) -> String {
-    let probe = "<script>const drawn = [...document.querySelectorAll('body > figure svg')].filter(svg => svg.getBoundingClientRect().height > 200);
+fn in_chromium(desk: &Desk, page: &str, width: u32) -> String {
+    let probe = "<script>const drawn = [...document.querySelectorAll('body > .figures svg')].filter(svg => svg.getBoundingClientRect().height > 200);
         const clipped = drawn.flatMap(svg => [...svg.querySelectorAll('text')].filter(text => { const [a, b] = [text, svg].map(e => e.getBoundingClientRect()); return a.left < b.left || a.right > b.right || a.bottom > b.bottom; }));
-        document.body.dataset.seen = `figures ${drawn.length}, clipped ${clipped.length}, scripts ${document.scripts.length - 1}, fetched ${document.querySelectorAll('[src], link, iframe').length}`;</script>";
-    desk.write("probed.html", desk.read(page).replace("</body>", &format!("{probe}</body>")));
+        const columns = new Set(drawn.slice(0, 2).map(svg => svg.getBoundingClientRect().left)).size;
+        document.querySelectorAll('details').forEach(section => section.open = true);
+        document.body.dataset.seen = `figures ${drawn.length}, columns ${columns}, too wide ${document.body.scrollWidth > document.body.clientWidth}, clipped ${clipped.length}, scripts ${document.scripts.length - 1}, fetched ${document.querySelectorAll('[src], link, iframe').length}`;</script>";
+    // A headless window cannot be as narrow as a phone.
+    let probed = format!("<style>html {{ width: {width}px }}</style>{probe}</body>");
+    desk.write("probed.html", desk.read(page).replace("</body>", &probed));
     let mut browser = Command::new(std::env::var("CHROMIUM").unwrap_or("chromium".to_owned()));
     browser.args([
         "--headless",
@@ -87,18 +91,34 @@ fn in_chromium(desk: &Desk, page: &str) -> String {
 #[ignore = "needs Chromium"]
 fn the_report_shows_in_a_browser_and_runs_nothing() {
     let desk = named_desk();
-    for arguments in [
-        "run policies.toml --set run.slots=5000 --set run.warmup=1000",
-        "compare timeline.toml --set sweep.traffic.load=[0.5,0.7,0.9]",
-        "run named.toml",
+    for (arguments, figures) in [
+        ("run policies.toml --set run.slots=5000 --set run.warmup=1000 --baseline tail-drop", 10),
+        ("compare timeline.toml --set sweep.traffic.load=[0.5,0.7,0.9] --set run.slots=5000", 2),
+        ("run named.toml", 2),
     ] {
         desk.succeed(&format!("{arguments} --report page.html"));
-        let document = in_chromium(&desk, "page.html");
-        assert!(
-            document.contains("data-seen=\"figures 2, clipped 0, scripts 0, fetched 0\""),
-            "{arguments}: {:?}",
-            document.lines().find(|line| line.contains("<body"))
-        );
-        assert!(document.contains("Scenario</h2>") && !document.contains("<title>ran"));
+        for (width, columns) in [(1400, 2), (375, 1)] {
+            let document = in_chromium(&desk, "page.html", width);
+            let expected = format!(
+                "figures {figures}, columns {columns}, too wide false, clipped 0, scripts 0, fetched 0"
+            );
+            assert!(
+                document.contains(&format!("data-seen=\"{expected}\"")),
+                "{arguments}: {:?}",
+                document.lines().find(|line| line.contains("<body"))
+            );
+            assert!(document.contains("Scenario</summary>") && !document.contains("<title>ran"));
+        }
     }
+}
+
+#[test]
+fn a_page_leads_with_its_answer_and_warnings_and_gives_tables_headings() {
+    let desk = Desk::new();
+    let page = desk.succeed("run policies.toml --set run={slots=300,warmup=100} --format html");
+    let place = |words: &str| page.find(words).unwrap_or_else(|| panic!("there is no {words}"));
+    let order =
+        ["<dl>", "class=\"warning\"", "<figure>", "Delay of class 2", "<summary>All traffic <small>20 rows"];
+    assert!(order.map(place).is_sorted());
+    assert!(!page.contains("<section><div"), "a table has no heading");
 }

@@ -1,5 +1,7 @@
 //! Figures of results: a metric over the sweep, or across the parts of one point.
 
+use std::collections::HashSet;
+
 use super::distributions::{Spread, distribution};
 use super::{label, labelled};
 use crate::metrics::{Estimate, Metric, Metrics, Point};
@@ -91,10 +93,15 @@ impl<'a> Subject<'a> {
                 Axis { categories, ..Axis::new(self.by?.name(), false) }
             }
         };
+        // A baseline lies at 0, which also leaves each curve the look that it has in other figures.
+        let baselines =
+            HashSet::<_>::from_iter(points.iter().filter_map(|point| point.difference.as_ref()?.baseline));
         for (&metric, (index, point)) in
             metrics.iter().flat_map(|it| points.iter().enumerate().map(move |point| (it, point)))
         {
-            for (place, (label, figures)) in self.rows(point).into_iter().enumerate() {
+            let is_zero = self.difference && baselines.contains(&index);
+            let rows = Self { difference: self.difference && !is_zero, ..*self }.rows(point);
+            for (place, (label, figures)) in rows.into_iter().enumerate() {
                 let names = [
                     (metrics.len() > 1).then(|| units::spelt_out(metric)),
                     self.by
@@ -107,7 +114,11 @@ impl<'a> Subject<'a> {
                     method: point.method.clone(),
                     simulated: point.run.is_some(),
                     x: along.map_or(place as f64, |along| along.positions[index]),
-                    y: self.drawn(metric, found).times(unit.factor(point)),
+                    y: if is_zero {
+                        Estimate::plain(0.0)
+                    } else {
+                        self.drawn(metric, found).times(unit.factor(point))
+                    },
                 }));
             }
         }

@@ -324,7 +324,7 @@ fn differences(all: &[Tried]) -> ExperimentResult {
         numbers("wrong sign, %", scores.iter().map(misleading)),
         numbers("median gain", scores.iter().map(gain)),
     ];
-    let about = "Each scenario is run beside a rival with another policy, timing or matching, or a slightly larger buffer. Their paired difference, for the switch and one class, is held against that of the exact values. The sign is wrong if the interval says that a figure is lower, or higher, and it is not. The gain is how many times as wide the interval would be if the two runs were independent.";
+    let about = "Each scenario is run beside a rival with another policy, timing or matching, or a slightly larger buffer. Their paired difference, for the switch and one class, is held against that of the exact values. The sign is wrong if the interval says that a figure is lower, or higher, and it is not. The gain is how many times as wide the interval would be if the two runs were independent, where the exact values differ.";
     experiment(
         "differences",
         "Differences from a baseline",

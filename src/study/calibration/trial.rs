@@ -8,7 +8,7 @@ use super::draw::{Dice, Family};
 use crate::analytic::{self, Model};
 use crate::meter::{Allowance, Meter};
 use crate::metrics::sizing::SizedPoint;
-use crate::metrics::{Estimate, Point, Stop};
+use crate::metrics::{Estimate, Point, Stop, parameter_text};
 use crate::progress::Silent;
 use crate::scenario::{Scenario, ScenarioFile, Single};
 use crate::sim::{Baseline, Forecast, Simulation, Stopping};
@@ -283,9 +283,8 @@ fn paired(
     case.with_run(&keys, dice)?;
     let mut document = case.scenario.resolved.clone();
     let (key, value) = dice.rival(&document["switch"]);
-    let (mut own, mut rival) = (document["switch"].clone(), document["switch"].clone());
-    (own["name"], rival["name"], rival[key]) = ("own".into(), "rival".into(), value.clone());
-    document["sweep"] = serde_json::json!({ "switch": [own, rival] });
+    let (own, key) = (document["switch"][key].clone(), format!("switch.{key}"));
+    document["sweep"] = serde_json::json!({ &key: [own, value] });
     let file = ScenarioFile::from_value(&document)?;
     let meter = Meter::new(Allowance::of_seconds(4.0 * EXACT_SECONDS));
     let solved = file.point(1).ok().filter(|rival| rival.system != case.scenario.system).and_then(|rival| {
@@ -294,7 +293,7 @@ fn paired(
     });
     let Some(exact) = solved else { return Ok(Vec::new()) };
     case.text += &format!("# against {key} = {value}\n");
-    let results = simulation.run_against(&file, &Baseline::swept(["own"]))?;
+    let results = simulation.run_against(&file, &Baseline::swept([parameter_text(&own)]))?;
     let [base, point] = &results.points[..] else { return Err(StudyError::Interrupted) };
     let delay = if case.exact.metrics.delay.and(exact.metrics.delay).is_some() { "delay" } else { "sojourn" };
     let statement = |path: String| {
@@ -318,7 +317,7 @@ fn paired(
             said,
             truth,
             margin: None,
-            gain: gain.filter(|it| it.is_finite()),
+            gain: gain.filter(|it| it.is_finite() && truth != 0.0),
         })
     };
     let parts = case.parts(dice).into_iter().filter(|part| !part.starts_with("ports"));
