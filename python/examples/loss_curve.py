@@ -8,18 +8,18 @@ switch = {
     "name": "8 ports with bursty traffic",
     "switch": {"kind": "shared-buffer", "ports": 8, "buffer": 128},
     "traffic": {"kind": "on-off", "load": 0.7, "burst": 8},
-    "run": {"slots": 50_000},
+    "run": {"slots": 20_000},
 }
 
 # Loss against load, for two buffers. In a notebook, `curve` or `curve.plot()` shows the figure.
-sweep = {"sweep.switch.buffer": [64, 128], "sweep.traffic.load": np.arange(60, 95, 5) / 100}
+sweep = {"sweep.switch.buffer": [64, 128], "sweep.traffic.load": np.arange(55, 90, 5) / 100}
 curve = slotwise.run(switch, set=sweep)
 curve.plot().save("loss.pdf")
 curve.save("loss.tex")
 print(curve.to_pandas()[["switch.buffer", "traffic.load", "loss", "loss_low", "loss_high"]])
 
 # The smallest buffer that loses at most one cell in 10,000.
-sizing = slotwise.size(switch, loss=1e-4, effort=5)
+sizing = slotwise.size(switch, loss=1e-4, effort=2)
 print(f"\n{sizing}\n")
 
 # How often that buffer is over half full.

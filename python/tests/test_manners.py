@@ -45,7 +45,9 @@ def test_an_error_has_the_commands_words(command: Command) -> None:
         (lambda it: slotwise.fit("missing.csv"), "missing.csv"),
     ],
 )
-def test_bad_input_is_refused_with_the_fix(small: Scenario, call: Callable[[Scenario], object], words: str) -> None:
+def test_bad_input_is_refused_with_the_fix(
+    small: Scenario, call: Callable[[Scenario], object], words: str
+) -> None:
     with pytest.raises(slotwise.InputError, match=words):
         call(small)
 
@@ -95,8 +97,9 @@ def test_ctrl_c_ends_the_work_and_the_package_goes_on(small: Scenario) -> None:
 import os, signal, time, slotwise
 signal.signal(signal.SIGINT, signal.default_int_handler)
 told = []
+tell_once = lambda *_: told or told.append(print("working", flush=True))
 try:
-    slotwise.run({small}, set={ENDLESS}, progress=lambda *_: told or told.append(print("working", flush=True)))
+    slotwise.run({small}, set={ENDLESS}, progress=tell_once)
 except KeyboardInterrupt:
     while len(os.listdir("/proc/self/task")) > 1:
         time.sleep(0.01)

@@ -1,6 +1,6 @@
 """The package gives what the command gives."""
 
-import io
+import csv
 import json
 import re
 import runpy
@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import slotwise
@@ -51,7 +50,9 @@ def without_times(value: Any) -> Any:
         (
             "timeline",
             "size timeline.toml --loss 0.01 --class-delay 0=5 --model simulation --effort 1",
-            lambda: slotwise.size("timeline.toml", loss=0.01, class_delay={0: 5}, model="simulation", effort=1),
+            lambda: slotwise.size(
+                "timeline.toml", loss=0.01, class_delay={0: 5}, model="simulation", effort=1
+            ),
         ),
         ("trace", "fit trace.csv --no-compare", lambda: slotwise.fit("trace.csv", compare=False)),
     ],
@@ -64,15 +65,22 @@ def test_each_function_equals_its_command(
     assert ran.returncode == 0, ran.stderr
     assert without_times(result.to_dict()) == without_times(json.loads(ran.stdout))
     assert [f"warning: {text}" for text in result.warnings] == ran.stderr.splitlines()
-    written = pd.read_csv(io.StringIO(command(f"{line} --format csv").stdout), float_precision="round_trip")
-    frames = [frame.drop(columns="seconds", errors="ignore") for frame in (result.to_pandas(), written)]
-    pd.testing.assert_frame_equal(*frames, check_exact=True)
+    header, *rows = csv.reader(command(f"{line} --format csv").stdout.splitlines())
+    frame = result.to_pandas()
+    assert list(frame.columns) == header and len(frame) == len(rows)
+    for name, texts in zip(header, zip(*rows, strict=True), strict=True):
+        if frame[name].dtype != np.float64:
+            assert [str(it).lower() for it in frame[name].fillna("")] == [text.lower() for text in texts]
+        elif name != "seconds":
+            np.testing.assert_array_equal(frame[name], [float(text or "nan") for text in texts])
 
 
 def test_the_models_and_the_version_are_the_commands(command: Command) -> None:
     command("init timeline")
     assert slotwise.models() == json.loads(command("models --format json").stdout)
-    assert slotwise.models("timeline.toml") == json.loads(command("models timeline.toml --format json").stdout)
+    assert slotwise.models("timeline.toml") == json.loads(
+        command("models timeline.toml --format json").stdout
+    )
     assert command("--version").stdout.startswith(f"slotwise {slotwise.__version__}+")
 
 

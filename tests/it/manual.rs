@@ -28,8 +28,8 @@ fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
 }
 
 /// A page's `sh` blocks run in order in one empty folder, and a `text` block after one must be part
-/// of what it prints. Left out here are the cargo commands, the full `validate` and `submit`;
-/// `.ci/run` installs with cargo, runs the quick suites, and starts a Slurm for `submit`.
+/// of what it prints. Left out here are the cargo and pip commands, the full `validate` and `submit`;
+/// `.ci/run` installs with both, runs the quick suites, and starts a Slurm for `submit`.
 fn run_pages(with_gnu_parallel: bool) -> usize {
     let mut commands = 0;
     for (path, page) in manual().filter(|(_, page)| page.contains("parallel slotwise") == with_gnu_parallel) {
@@ -39,10 +39,13 @@ fn run_pages(with_gnu_parallel: bool) -> usize {
                 ("sh", _) => {
                     let elsewhere = |line: &&str| {
                         line.starts_with("cargo ")
+                            || line.starts_with("pip ")
                             || line.starts_with(".ci/")
                             || line.starts_with("slotwise submit")
                             || line.starts_with("slotwise validate --out results")
                     };
+                    let in_clone = format!("slotwise run {}/", project("scenarios").display());
+                    let text = text.replace("cargo run --release -- run scenarios/", &in_clone);
                     let script: Vec<&str> = text.lines().filter(|line| !elsewhere(line)).collect();
                     let ran = desk.shell(&script.join("\n"));
                     assert_eq!(ran.code, Some(0), "{}:\n{text}\n{}", path.display(), ran.err);

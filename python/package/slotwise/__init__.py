@@ -55,10 +55,11 @@ def run(
     With a `baseline`, points also get their `difference` from it, with a paired interval. It is a swept
     value such as `"tail-drop"`, or a dict of them by key.
     """
+    values = None
     if isinstance(baseline, Mapping):
         values = [f"{key}={_arguments.toml(_arguments.plain(it, key))}" for key, it in baseline.items()]
-    else:
-        values = None if baseline is None else [str(baseline)]
+    elif baseline is not None:
+        values = [str(baseline)]
     return Results(_native.run(Source.of(scenario, set, seed), Watch(threads, progress), values))
 
 

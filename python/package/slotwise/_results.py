@@ -77,9 +77,18 @@ class Result:
         """The command's CSV. With `detail`, a run or solution has further rows for its parts."""
         import pandas as pd
 
-        # A class may well be named "NA", and the default parser changes last digits.
-        text = io.StringIO(self._text("csv", detail))
-        return pd.read_csv(text, keep_default_na=False, na_values=[""], float_precision="round_trip")
+        text = self._text("csv", detail)
+        # A class may well be named "NA".
+        frame, words = (
+            pd.read_csv(
+                io.StringIO(text), keep_default_na=False, na_values=[""], dtype=dtype, low_memory=False
+            )
+            for dtype in (None, "object")
+        )
+        # The parser of some versions of pandas changes last digits.
+        floats = frame.select_dtypes("float").columns
+        frame[floats] = words[floats].astype(float)
+        return frame
 
     def to_latex(self, *, detail: bool = False) -> str:
         """Tables for the booktabs package."""
@@ -107,7 +116,8 @@ class Result:
             figure = Figure(self._answer, PlotChoice())._repr_svg_()
         except InputError:
             figure = ""
-        return f'<pre style="white-space: pre; overflow-x: auto">{html.escape(repr(self))}</pre>{warnings}{figure}'
+        tables = f'<pre style="white-space: pre; overflow-x: auto">{html.escape(repr(self))}</pre>'
+        return tables + warnings + figure
 
 
 class _OverPoints(Result):
