@@ -77,7 +77,12 @@ pub fn main() -> ExitCode {
     ExitCode::from(code)
 }
 
-fn dispatch(context: &Context, command: Command) -> Done {
+fn dispatch(context: &Context, mut command: Command) -> Done {
+    if let Command::Run(RunArgs { extras, baseline, .. })
+    | Command::Merge(MergeArgs { extras, baseline, .. }) = &mut command
+    {
+        extras.difference = baseline.difference;
+    }
     match &command {
         Command::Run(args) if args.timeline.is_some() => context.check_formats(None),
         Command::Run(args) if args.shard.is_some() => Ok(()),

@@ -5,21 +5,21 @@ import numpy as np
 import slotwise
 
 switch = {
-    "name": "8 ports with bursty traffic",
-    "switch": {"kind": "shared-buffer", "ports": 8, "buffer": 128},
-    "traffic": {"kind": "on-off", "load": 0.7, "burst": 8},
+    "name": "4 ports with bursty traffic",
+    "switch": {"kind": "shared-buffer", "ports": 4, "buffer": 64},
+    "traffic": {"kind": "on-off", "load": 0.7, "burst": 6},
     "run": {"slots": 20_000},
 }
 
 # Loss against load, for two buffers. In a notebook, `curve` or `curve.plot()` shows the figure.
-sweep = {"sweep.switch.buffer": [64, 128], "sweep.traffic.load": np.arange(55, 90, 5) / 100}
+sweep = {"sweep.switch.buffer": [32, 64], "sweep.traffic.load": np.arange(55, 85, 5) / 100}
 curve = slotwise.run(switch, set=sweep)
 curve.plot().save("loss.pdf")
 curve.save("loss.tex")
 print(curve.to_pandas()[["switch.buffer", "traffic.load", "loss", "loss_low", "loss_high"]])
 
-# The smallest buffer that loses at most one cell in 10,000.
-sizing = slotwise.size(switch, loss=1e-4, effort=2)
+# The smallest buffer that loses at most one cell in 1,000.
+sizing = slotwise.size(switch, loss=1e-3, effort=1)
 print(f"\n{sizing}\n")
 
 # How often that buffer is over half full.

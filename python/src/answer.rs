@@ -9,7 +9,7 @@ use slotwise::metrics::sizing::Sizing;
 use slotwise::metrics::{Metric, Results};
 use slotwise::report::{Format, Parts, Plot, Report, Scale};
 
-use crate::errors::{choose, of_report};
+use crate::errors::{InputError, choose, of_report};
 
 pub(crate) enum Kind {
     Results(Results),
@@ -36,8 +36,7 @@ struct PlotChoice {
 impl PlotChoice {
     fn read(self) -> PyResult<Plot> {
         let metrics = Metric::ALL.iter().map(|&metric| (metric.name(), metric));
-        let parts = [Parts::Class, Parts::Port, Parts::Input, Parts::Circuit, Parts::Switch]
-            .map(|it| (it.name(), it));
+        let parts = Parts::ALL.iter().map(|&parts| (parts.name(), parts));
         let scale = |name, word: Option<String>| {
             word.map(|word| choose(name, &word, [("linear", Scale::Linear), ("log", Scale::Log)])).transpose()
         };
@@ -55,6 +54,11 @@ fn format_named(name: &str) -> PyResult<Format> {
         .map_or_else(|| choose("format", name, Format::all().map(|it| (it.name(), it))), Ok)
 }
 
+fn check_figure(format: Format, is_figure: bool) -> PyResult<()> {
+    let allowed = Format::all().filter(|format| format.is_figure() || !is_figure);
+    choose("format", format.name(), allowed.map(|format| (format.name(), ())))
+}
+
 impl Answer {
     fn report(&self, detail: bool, plot: Option<PlotChoice>) -> PyResult<Report<'_>> {
         let report = match &self.0 {
@@ -69,6 +73,30 @@ impl Answer {
 
 #[pymethods]
 impl Answer {
+    /// Reads the JSON of a result back; `kind` is the name of its class.
+    #[new]
+    fn new(kind: &str, json: &str) -> PyResult<Self> {
+        let read = match kind {
+            "Comparison" => serde_json::from_str(json).map(Kind::Comparison),
+            "Sizing" => serde_json::from_str(json).map(Kind::Sizing),
+            "Fitted" => serde_json::from_str(json).map(Kind::Fitted),
+            _ => serde_json::from_str(json).map(Kind::Results),
+        };
+        read.map(Self).map_err(|error| InputError::new_err(format!("the result cannot be read: {error}")))
+    }
+
+    /// For pickle.
+    fn __getnewargs__(&self) -> PyResult<(&'static str, String)> {
+        let kind = match self.0 {
+            Kind::Results(_) => "Results",
+            Kind::Comparison(_) => "Comparison",
+            Kind::Sizing(_) => "Sizing",
+            Kind::Fitted(_) => "Fitted",
+        };
+        let json = self.report(false, None)?.render(Format::Json).map_err(of_report)?;
+        Ok((kind, String::from_utf8(json)?))
+    }
+
     fn warnings(&self) -> PyResult<Vec<String>> {
         Ok(self.report(false, None)?.warnings())
     }
@@ -81,7 +109,9 @@ impl Answer {
         detail: bool,
         plot: Option<PlotChoice>,
     ) -> PyResult<(Vec<u8>, Option<String>)> {
-        let (format, report) = (format_named(format)?, self.report(detail, plot)?);
+        let format = format_named(format)?;
+        check_figure(format, plot.is_some())?;
+        let report = self.report(detail, plot)?;
         py.detach(|| Ok((report.render(format).map_err(of_report)?, report.font_warning(format))))
     }
 
@@ -103,13 +133,7 @@ impl Answer {
                 Format::Table
             }),
         };
-        if is_figure {
-            choose(
-                "format",
-                format.name(),
-                Format::all().filter(|it| it.is_figure()).map(|it| (it.name(), ())),
-            )?;
-        }
+        check_figure(format, is_figure)?;
         let report = self.report(detail, plot)?;
         py.detach(|| report.save_as(path, format).map_err(of_report).map(|()| report.font_warning(format)))
     }

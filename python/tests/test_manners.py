@@ -41,6 +41,8 @@ def test_an_error_has_the_commands_words(command: Command) -> None:
         (lambda it: slotwise.size(it, loss=0.1, vary="bufer"), "buffer, load"),
         (lambda it: slotwise.solve(it).plot("los"), "loss"),
         (lambda it: slotwise.solve(it).plot().save("figure.csv"), "svg, pdf, png"),
+        (lambda it: slotwise.solve(it).plot().render("json"), "svg, pdf, png"),
+        (lambda it: slotwise.solve(it).distribution(point=5), "1 points"),
         (lambda it: slotwise.solve(it).save("table.xlsx"), ".csv"),
         (lambda it: slotwise.fit("missing.csv"), "missing.csv"),
     ],

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import re
 import runpy
 import subprocess
@@ -65,6 +66,8 @@ def test_each_function_equals_its_command(
     assert ran.returncode == 0, ran.stderr
     assert without_times(result.to_dict()) == without_times(json.loads(ran.stdout))
     assert [f"warning: {text}" for text in result.warnings] == ran.stderr.splitlines()
+    copy = pickle.loads(pickle.dumps(result))
+    assert (type(copy), copy.to_dict(), repr(copy)) == (type(result), result.to_dict(), repr(result))
     header, *rows = csv.reader(command(f"{line} --format csv").stdout.splitlines())
     frame = result.to_pandas()
     assert list(frame.columns) == header and len(frame) == len(rows)
@@ -89,6 +92,15 @@ def test_a_dict_is_solved_and_sized_exactly(small: Scenario) -> None:
     assert frame["loss"].tolist() == pytest.approx([0.1126874, 0.0125175], abs=1e-7)
     assert slotwise.size(small, loss=np.float64(0.013)).answer == 8
     assert slotwise.size(small, loss=0.013, set={"sweep.traffic.load": [0.1, 0.8]}).answers == [2, 8]
+
+
+def test_a_baseline_may_be_a_table_or_a_number_that_numpy_rounded(small: Scenario) -> None:
+    policies = ["tail-drop", {"kind": "dynamic-threshold", "alpha": 1}]
+    result = slotwise.run(small, set={"sweep.switch.policy": policies}, baseline=policies[1])
+    assert result.points[0]["difference"]["baseline"] == 1
+    result = slotwise.run(small, set={"sweep.traffic.load": [0.7, 0.7 + 0.1]}, baseline=0.8)
+    assert result.points[0]["difference"]["baseline"] == 1 and "0.79999" not in repr(result)
+    assert slotwise.solve(small, set={"sweep.name": ["1", "02"]}).to_pandas()["name"].tolist() == ["1", "02"]
 
 
 def test_distributions_are_arrays_with_the_stated_means(small: Scenario) -> None:

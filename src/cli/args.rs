@@ -190,7 +190,7 @@ pub(super) struct MergeArgs {
 #[derive(Debug, Args)]
 #[command(group = clap::ArgGroup::new("targets").required(true).multiple(true))]
 #[command(mut_args = |arg| match arg.get_id().as_str() {
-    "metric" | "by" | "difference" | "detail" => arg.hide(true),
+    "metric" | "by" => arg.hide(true),
     _ => arg,
 })]
 pub(super) struct SizeArgs {

@@ -22,22 +22,24 @@ pub(super) struct Extras {
     #[arg(long, value_name = "FILE", help_heading = FIGURE)]
     pub(super) plot: Option<PathBuf>,
     /// What to draw; without a sweep, delay and occupancy give their distributions
-    #[arg(long, alias = "plot-metric", ignore_case = true, value_parser = metric(), help_heading = FIGURE)]
+    #[arg(long, alias = "plot-metric", ignore_case = true, help_heading = FIGURE)]
+    #[arg(value_parser = one_of(Metric::ALL.iter().map(|&metric| (metric.name(), metric))))]
     metric: Option<Metric>,
     /// Draw a curve for each of these parts; without a sweep, put them along the x axis
     #[arg(long, value_name = "PARTS", ignore_case = true, help_heading = FIGURE)]
+    #[arg(value_parser = one_of(Parts::ALL.iter().map(|&parts| (parts.name(), parts))))]
     by: Option<Parts>,
-    /// Draw each point's difference from its --baseline
-    #[arg(long, help_heading = FIGURE)]
-    difference: bool,
+    /// It is a flag only of the commands that take a baseline.
+    #[arg(skip)]
+    pub(super) difference: bool,
     /// The swept key along the x axis; if absent, the numeric one with most values
     #[arg(long, visible_alias = "x", alias = "plot-x", value_name = "KEY", help_heading = FIGURE)]
     x_axis: Option<String>,
     /// How to divide the x axis
-    #[arg(long, value_name = "SCALE", ignore_case = true, help_heading = FIGURE)]
+    #[arg(long, value_name = "SCALE", ignore_case = true, value_parser = scale(), help_heading = FIGURE)]
     x_scale: Option<Scale>,
     /// How to divide the y axis; if absent, losses and distributions get a log scale
-    #[arg(long, value_name = "SCALE", ignore_case = true, help_heading = FIGURE)]
+    #[arg(long, value_name = "SCALE", ignore_case = true, value_parser = scale(), help_heading = FIGURE)]
     y_scale: Option<Scale>,
     /// The figure's title, in the place of the scenario's name; "" for none
     #[arg(long, value_name = "TEXT", help_heading = FIGURE)]
@@ -46,9 +48,22 @@ pub(super) struct Extras {
 
 const FIGURE: &str = "The figure";
 
-fn metric() -> impl TypedValueParser<Value = Metric> {
-    let names = PossibleValuesParser::new(Metric::ALL.iter().map(|metric| metric.name()));
-    names.try_map(|name| Metric::from_name(&name.to_lowercase()).ok_or("unknown metric"))
+/// Takes one of these words, in any case.
+fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: impl Iterator<Item = (&'static str, T)>,
+) -> impl TypedValueParser<Value = T> {
+    let choices = Vec::from_iter(choices);
+    PossibleValuesParser::new(choices.iter().map(|(word, _)| *word)).try_map(move |given| {
+        choices
+            .iter()
+            .find(|(word, _)| word.eq_ignore_ascii_case(&given))
+            .map(|(_, value)| *value)
+            .ok_or("unknown word")
+    })
+}
+
+fn scale() -> impl TypedValueParser<Value = Scale> {
+    one_of([("linear", Scale::Linear), ("log", Scale::Log)].into_iter())
 }
 
 impl Extras {
@@ -63,6 +78,9 @@ pub(super) struct BaselineArgs {
     /// Also give each point's difference from the one with this swept value, with a paired interval, as in tail-drop or switch.buffer=64; may be repeated for several keys
     #[arg(long, value_name = "[KEY=]VALUE")]
     baseline: Vec<String>,
+    /// Draw each point's difference from its --baseline
+    #[arg(long, requires = "baseline", help_heading = FIGURE)]
+    pub(super) difference: bool,
 }
 
 impl BaselineArgs {

@@ -63,11 +63,6 @@ pub(super) fn open_checkpoint(path: &Path, identity: Identity) -> Result<Checkpo
 pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
     let file = prepare(context, &args.scenario, Some(&args.extras), args.checkpoint.as_deref())?;
     let baseline = args.baseline.get();
-    if baseline.is_none() && args.extras.figure().difference {
-        return Err(CommandError::Input(
-            "--difference needs a baseline\n  help: add --baseline VALUE".to_owned(),
-        ));
-    }
     read_trace(context, &file)?;
     if let Some(slots) = args.timeline {
         return show_timeline(context, &file, slots);

@@ -42,6 +42,11 @@ pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
     let goal = goal(args)?;
     args.extras.figure().only_axes("a size")?;
     let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
+    if context.draws(&args.extras) && file.point_count() == 1 {
+        return Err(CommandError::Input(
+            "one size makes no figure\n  help: sweep a key under [sweep], such as the load".to_owned(),
+        ));
+    }
     read_trace(context, &file)?;
     context.catch_interrupts();
     let sizing = context.study().size(&file, &goal)?;
@@ -49,9 +54,14 @@ pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
     if sizing.partial {
         return Err(CommandError::Interrupted("the search was not finished".to_owned()));
     }
-    shown?;
-    match sizing.points.iter().find_map(|point| point.obstacle.as_ref()) {
-        Some(obstacle) => Err(CommandError::Check(obstacle.clone())),
-        None => Ok(()),
+    match (sizing.points.iter().find_map(|point| point.obstacle.as_ref()), shown) {
+        (None, shown) => shown,
+        // With no answer at all there is no figure either, and the obstacle is the cause.
+        (_, Err(error))
+            if !context.draws(&args.extras) || sizing.points.iter().any(|it| it.answer.is_some()) =>
+        {
+            Err(error)
+        }
+        (Some(obstacle), _) => Err(CommandError::Check(obstacle.clone())),
     }
 }

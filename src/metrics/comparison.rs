@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{Point, TracePin};
 
 /// The simulation beside every model that applies, at each point of a scenario file.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Comparison {
     /// The version of this layout.
@@ -20,14 +20,14 @@ pub struct Comparison {
     /// The scenario file with its sweep, after overrides.
     pub scenario: Value,
     /// The traces that the scenario names.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub traces: Vec<TracePin>,
     /// One entry per point of the sweep.
     pub points: Vec<ComparedPoint>,
 }
 
 /// What each method says of one scenario.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ComparedPoint {
     /// The swept keys and their values at this point.
@@ -43,7 +43,7 @@ pub struct ComparedPoint {
 }
 
 /// One method's answer and how good it is.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct MethodResult {
     /// The answer.
@@ -54,20 +54,20 @@ pub struct MethodResult {
     /// The time that it took; for the simulation, the mean over the sweep.
     pub seconds: f64,
     /// By the name of a metric: value over reference, less one.
-    pub relative_error: BTreeMap<&'static str, f64>,
+    pub relative_error: BTreeMap<String, f64>,
     /// By the name of a metric: whether the value lies in the simulation's interval.
-    pub in_interval: BTreeMap<&'static str, bool>,
+    pub in_interval: BTreeMap<String, bool>,
     /// Of the occupancy distribution, against the reference's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub total_square_error: Option<f64>,
 }
 
 /// A model that gave no answer.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Skipped {
     /// Its name.
-    pub model: &'static str,
+    pub model: String,
     /// It does not apply, is too large, or was given up.
     pub reason: String,
 }

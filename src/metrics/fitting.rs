@@ -1,9 +1,9 @@
 //! The document that `fit` prints.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// What was measured of a trace, and the sources that suit it.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Fitted {
     /// The inputs that carry cells.
@@ -29,7 +29,7 @@ pub struct Fitted {
 }
 
 /// The losses in a shared buffer with tail drop.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FitCheck {
     /// In cells.
@@ -44,7 +44,7 @@ pub struct FitCheck {
 }
 
 /// Whether fitted sources lose as their trace does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Verdict {

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::{Estimate, RunSummary, TracePin, Unit};
 
 /// The value that meets the targets, at each point of a scenario file.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Sizing {
     /// The version of this layout.
@@ -20,17 +20,17 @@ pub struct Sizing {
     /// The scenario file with its sweep, after overrides.
     pub scenario: Value,
     /// The traces that the scenario names.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub traces: Vec<TracePin>,
     /// It was interrupted: later points are missing, and the last has no answer.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub partial: bool,
     /// One entry per point of the sweep.
     pub points: Vec<SizedPoint>,
 }
 
 /// The answer for one scenario.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SizedPoint {
     /// The swept keys and their values at this point.
@@ -39,7 +39,7 @@ pub struct SizedPoint {
     pub sought: String,
     /// What a value counts, where that does not go without saying: "cells" or "bytes".
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub value_in: Option<&'static str>,
+    pub value_in: Option<String>,
     /// The length of a slot, if the switch has a `line_rate`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub slot_seconds: Option<f64>,
@@ -66,13 +66,13 @@ pub struct SizedPoint {
     pub obstacle: Option<String>,
     /// The approximate model that gave the first guess.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub guided_by: Option<&'static str>,
+    pub guided_by: Option<String>,
     /// What a reader must know before trusting the answer.
     pub warnings: Vec<String>,
 }
 
 /// A confidence interval for the true answer.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Range {
     /// Its lower end.
@@ -85,7 +85,7 @@ pub struct Range {
 }
 
 /// One value that was tried.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Trial {
     /// A whole number, unless it is a load.
@@ -105,7 +105,7 @@ pub struct Trial {
 }
 
 /// A target beside what was found.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Measured {
     /// Its path, as [`Point::get`](super::Point::get) takes it.
@@ -127,7 +127,7 @@ pub struct Measured {
 }
 
 /// How sure the answer is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Certainty {

@@ -5,7 +5,7 @@ use super::results::{self, heading, page};
 use super::units::{self, Column};
 use super::{Block, Content, Document, Figure, Plot, ReportError, Table, csv, json, number, sweep};
 use crate::metrics::comparison::{ComparedPoint, Comparison, MethodResult};
-use crate::metrics::{Metric, Part, Point};
+use crate::metrics::{Metric, Part, Point, parameter_text};
 
 fn method_name(entrant: &MethodResult) -> String {
     let method = &entrant.result.method;
@@ -142,7 +142,7 @@ impl Comparison {
             }
             for model in &point.skipped {
                 if skipped.rows.iter().all(|row| row[0] != model.model) {
-                    skipped.row([model.model, &model.reason]);
+                    skipped.row([&model.model, &model.reason]);
                 }
             }
         }
@@ -249,7 +249,7 @@ impl Content for Comparison {
                 let labels = point
                     .parameters
                     .values()
-                    .map(number::parameter)
+                    .map(parameter_text)
                     .chain([entrant.result.method.clone(), metric.name().to_owned()]);
                 table.row(
                     labels

@@ -1,7 +1,8 @@
 //! Numbers with as many digits as they have earned.
 
-use crate::metrics::Estimate;
-pub(super) use crate::metrics::parameter_text as parameter;
+use serde_json::Value;
+
+use crate::metrics::{Estimate, parameter_text};
 
 fn magnitude(value: f64) -> i32 {
     value.abs().log10().floor() as i32
@@ -109,6 +110,20 @@ pub(super) fn relative(error: f64) -> String {
         _ if error <= -0.9 && error > -1.0 => format!("{}x low", significant(1.0 / (1.0 + error), 2)),
         _ => format!("{:+.*}%", if error.abs() < 0.01 { 2 } else { 1 }, 100.0 * error),
     }
+}
+
+/// As [`relative`], for a figure beside its baseline's.
+pub(super) fn change(share: f64) -> String {
+    relative(share).replace("high", "higher").replace("low", "lower")
+}
+
+/// A swept value, without the noise of a sum such as 0.7 + 0.1.
+pub(super) fn parameter(value: &Value) -> String {
+    let tidy = value
+        .as_f64()
+        .filter(|_| value.is_f64())
+        .and_then(|number| format!("{number:.13e}").parse::<f64>().ok());
+    parameter_text(tidy.map(Value::from).as_ref().unwrap_or(value))
 }
 
 pub(super) fn seconds(seconds: f64) -> String {

@@ -1,7 +1,7 @@
 //! What a user chooses of a figure.
 
 use super::{Figure, ReportError};
-use crate::metrics::Metric;
+use crate::metrics::{Estimate, Metric};
 
 /// Chooses the figure of a [`Report`](super::Report). By default that is the loss over the sweep, or a
 /// single point's occupancy distribution.
@@ -26,7 +26,6 @@ pub struct Plot {
 
 /// The parts of a switch or network that have figures of their own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Parts {
     /// Classes of traffic.
@@ -43,7 +42,6 @@ pub enum Parts {
 
 /// How an axis is divided.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Scale {
     /// In equal steps.
@@ -53,6 +51,9 @@ pub enum Scale {
 }
 
 impl Parts {
+    /// Every kind of part.
+    pub const ALL: &[Self] = &[Self::Class, Self::Port, Self::Input, Self::Circuit, Self::Switch];
+
     /// The name that `--by` takes.
     pub fn name(self) -> &'static str {
         match self {
@@ -112,6 +113,15 @@ impl Plot {
             let message =
                 format!("the x axis cannot be logarithmic: the values of {} are not numbers", figure.x.label);
             return Err(refusal(message, "leave its scale out, or put another key there"));
+        }
+        let is_positive = |(_, found): &(f64, Estimate)| found.value > 0.0 || found.high > Some(0.0);
+        if self.y_scale == Some(Scale::Log)
+            && !figure.curves.iter().flat_map(|curve| &curve.points).any(is_positive)
+        {
+            return Err(refusal(
+                "the y axis cannot be logarithmic: no value is above 0",
+                "leave its scale out",
+            ));
         }
         for (axis, scale) in [(&mut figure.x, self.x_scale), (&mut figure.y, self.y_scale)] {
             axis.log = scale.map_or(axis.log, |scale| scale == Scale::Log);

@@ -4,6 +4,7 @@ mod summary;
 
 use super::results::{self, heading};
 use super::{Block, Content, Document, Figure, Plot, ReportError, Table, csv, json, number};
+use crate::metrics::parameter_text;
 use crate::metrics::sizing::{Certainty, SizedPoint, Sizing, Trial};
 
 impl Trial {
@@ -28,6 +29,7 @@ impl SizedPoint {
     fn assurance(&self) -> String {
         let guide = self
             .guided_by
+            .as_ref()
             .map(|model| format!(" The search began at the answer of {model}."))
             .unwrap_or_default();
         let range = self.range.as_ref().map(|range| {
@@ -69,7 +71,7 @@ impl SizedPoint {
                     |key: &str| key.ends_with("thresholds") || (names_sources && !key.starts_with("switch"));
                 let shown = answer.settings.iter().filter(|(key, _)| is_shown(key));
                 let with: String = shown.map(|(key, value)| format!(", with {key} = {value}")).collect();
-                let value = match (&answer.amount, self.value_in) {
+                let value = match (&answer.amount, &self.value_in) {
                     (Some(amount), Some(things)) => format!("{amount} ({} {things})", answer.value),
                     (Some(amount), None) => format!("{amount} ({})", answer.value),
                     (None, Some(things)) => format!("{} {things}", answer.value),
@@ -171,11 +173,7 @@ impl Content for Sizing {
         );
         for (place, point) in (1..).zip(&self.points) {
             let start = |role: &str| {
-                point
-                    .parameters
-                    .values()
-                    .map(number::parameter)
-                    .chain([point.sought.clone(), role.to_owned()])
+                point.parameters.values().map(parameter_text).chain([point.sought.clone(), role.to_owned()])
             };
             let range = point.range.as_ref().map(|range| [&range.low, &range.high].map(ToString::to_string));
             let (range, certainty) =

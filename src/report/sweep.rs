@@ -88,7 +88,10 @@ pub(super) fn family<'a>(values: impl Iterator<Item = (&'a String, &'a Value)>) 
 }
 
 fn short_key(key: &str) -> &str {
-    key.strip_prefix("traffic.").or_else(|| key.strip_prefix("switch.")).unwrap_or(key)
+    key.strip_prefix("traffic.")
+        .or_else(|| key.strip_prefix("switch."))
+        .filter(|rest| rest.starts_with(char::is_alphabetic))
+        .unwrap_or(key)
 }
 
 /// What a bare number counts under `key`, in a slotted switch of cells.

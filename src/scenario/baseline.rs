@@ -17,11 +17,11 @@ struct Fixed {
     place: usize,
 }
 
-/// Whether the two are equal, if 1 is 1.0 and a table's keys may come in any order.
+/// Whether the two are equal, if 0.8 is 0.7 + 0.1 and a table's keys may come in any order.
 fn is_same(a: &Value, b: &Value) -> bool {
     match (a, b) {
-        (Value::Number(a), Value::Number(b)) => {
-            a == b || (a.is_f64() != b.is_f64() && a.as_f64() == b.as_f64())
+        (Value::Number(a), Value::Number(b)) if a.is_f64() || b.is_f64() => {
+            a.as_f64().zip(b.as_f64()).is_some_and(|(a, b)| (a - b).abs() <= 1e-13 * a.abs())
         }
         (Value::Array(a), Value::Array(b)) => {
             a.len() == b.len() && a.iter().zip(b).all(|(a, b)| is_same(a, b))

@@ -92,6 +92,8 @@ pub(super) struct Ratio {
     products: f64,
     pub(super) numerator: f64,
     pub(super) denominator: f64,
+    /// Replications that added nothing to the denominator.
+    empty: f64,
 }
 
 impl Ratio {
@@ -102,10 +104,16 @@ impl Ratio {
         self.products += step * (denominator - self.bottom.mean);
         self.numerator += numerator;
         self.denominator += denominator;
+        self.empty += f64::from(denominator == 0.0);
     }
 
     pub(super) fn value(&self) -> Option<f64> {
         (self.denominator > 0.0).then(|| self.numerator / self.denominator)
+    }
+
+    /// Whether `enough` replications, or all, had a ratio. If only one has, it equals the whole and nothing spreads.
+    pub(super) fn rests_on(&self, enough: f64) -> bool {
+        self.top.count - self.empty >= enough.min(self.top.count)
     }
 
     /// By the delta method: the spread of `numerator - ratio * denominator`.

@@ -35,7 +35,7 @@ pub(super) fn estimate(ratio: &Ratio, level: Level, evidence: &Evidence, prior: 
     };
     // A run that is clearly below the floor has not filled its buffer.
     let still_filling = !evidence.settled || prior.floor > high + (high - measured.value);
-    let many_seen = lost > 0.0 && lost >= RESOLVING_EPISODES * seen;
+    let many_seen = lost > 0.0 && lost >= RESOLVING_EPISODES * seen && ratio.rests_on(RESOLVING_EPISODES);
     if many_seen && lost >= RESOLVING_EPISODES * expected && !still_filling && !prior.unreached {
         return Some(Estimate { high: Some(high.max(prior.floor)), ..measured });
     }

@@ -26,6 +26,8 @@ pub(crate) struct Calibration {
     means_at_most: f64,
     scenarios: Counts,
     quick: Counts,
+    /// The one family to try; all if absent.
+    only: Option<String>,
 }
 
 /// Scenarios for each family of traffic.
@@ -48,7 +50,14 @@ impl Calibration {
     pub(super) fn run(&self, validator: &Validator<'_>) -> Result<Vec<ExperimentResult>, StudyError> {
         let Counts { run, precision, splitting, auto, size, rare_size, paired } =
             if validator.quick { self.quick } else { self.scenarios };
-        let mut jobs = Vec::new();
+        let is_wanted = |family: &Family| self.only.as_ref().is_none_or(|only| only == family.name());
+        let (families, mut jobs) = (Vec::from_iter(Family::ALL.into_iter().filter(is_wanted)), Vec::new());
+        if families.is_empty() {
+            let names = Family::ALL.map(Family::name).join(", ");
+            return Err(StudyError::Request(format!(
+                "`calibration.only` names no family\n  help: use one of {names}"
+            )));
+        }
         for (trial, count) in [
             (Trial::Run, run),
             (Trial::Precision, precision),
@@ -59,9 +68,7 @@ impl Calibration {
             (Trial::Paired, paired),
         ] {
             jobs.extend(
-                Family::ALL
-                    .into_iter()
-                    .flat_map(|family| (0..count).map(move |index| (trial, family, index))),
+                families.iter().flat_map(|&family| (0..count).map(move |index| (trial, family, index))),
             );
         }
         let work = |job: u64| -> Result<Tried, StudyError> {

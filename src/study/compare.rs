@@ -87,7 +87,7 @@ fn compare_point(
         };
         match outcome {
             Ok(point) => models.push(entrant(point, candidate.is_exact(), started.elapsed().as_secs_f64())),
-            Err(reason) => skipped.push(Skipped { model, reason }),
+            Err(reason) => skipped.push(Skipped { model: model.to_owned(), reason }),
         }
     }
     let simulated = simulation.result.clone();
@@ -112,14 +112,15 @@ fn judge(entrant: &mut MethodResult, reference: &Point, simulated: &Point) {
             .get(metric)
             .and_then(|truth| relative_error(estimate, truth))
             .filter(|_| !is_reference);
-        entrant.relative_error.extend(error.map(|error| (metric.name(), error)));
+        entrant.relative_error.extend(error.map(|error| (metric.name().to_owned(), error)));
         let interval = simulated
             .metrics
             .get(metric)
             .filter(|interval| interval.low.is_some() && entrant.result.run.is_none());
-        entrant
-            .in_interval
-            .extend(interval.map(|interval| (metric.name(), widened(interval, 1.0).covers(estimate.value))));
+        entrant.in_interval.extend(
+            interval
+                .map(|interval| (metric.name().to_owned(), widened(interval, 1.0).covers(estimate.value))),
+        );
     }
     entrant.total_square_error = total_square_error(&entrant.result, reference).filter(|_| !is_reference);
 }
@@ -165,7 +166,7 @@ mod tests {
         let simulation = entrant(Point::default(), false, 0.0);
         let point = compare_point(&Scenario::parse(text).unwrap(), simulation, &mut solver);
         let reason = "given up: it needs more than the 2 s of work allowed; use `solve --model exact`";
-        assert_eq!((point.skipped[0].model, point.skipped[0].reason.as_str()), ("exact", reason));
+        assert_eq!((point.skipped[0].model.as_str(), point.skipped[0].reason.as_str()), ("exact", reason));
         assert!(solver.wasted_seconds > MOST_WASTED_SECONDS + 2.0);
     }
 }

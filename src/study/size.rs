@@ -206,7 +206,7 @@ fn search(
                     _ => None,
                 }
             });
-            guided_by = guide.filter(|_| guess.is_some()).map(Model::name);
+            guided_by = guide.filter(|_| guess.is_some()).map(|model| model.name().to_owned());
             goal::loosest(judge, scenario, targets, guess)?
         }
     };

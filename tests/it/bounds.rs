@@ -22,6 +22,18 @@ fn assert_mostly_covers(points: &[Point], path: &str, truth: f64) {
     assert!(misses <= 1 + points.len() / 10, "{path}: {misses} of {} miss {truth}", points.len());
 }
 
+/// If one replication alone is offered a class's cells, nothing spreads, and its loss would look certain.
+#[test]
+fn a_class_that_few_replications_meet_gets_no_false_lower_bound() {
+    let text = "switch = { kind = 'shared-buffer', ports = 2, buffer = 6 }\nrun = { slots = 1000, warmup = 200 }\n\
+        traffic = [{ kind = 'bernoulli', load = 0.5, inputs = 2 }, { kind = 'on-off', inputs = 2, class = 1, load = 0.001, burst = 30, destinations = [1, 0] }]";
+    let scenario = Scenario::parse(text).unwrap();
+    let truth = figure(&slotwise::solve_with(&scenario, "exact").unwrap(), "classes.1.loss").value;
+    let losses =
+        Vec::from_iter(over_seeds(&scenario, 100).iter().filter_map(|point| point.get("classes.1.loss")));
+    assert!(losses.len() > 50 && losses.iter().all(|loss| loss.covers(truth)), "{truth}: {losses:?}");
+}
+
 #[test]
 fn near_a_load_of_one_the_bound_and_the_percentiles_hold() {
     let points = over_seeds(&fault("load-099", &[]), 20);

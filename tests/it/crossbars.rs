@@ -181,6 +181,12 @@ fn a_short_run_after_a_long_warm_up_does_not_hide_that_queues_fill() {
         );
         assert_eq!(figure(&point, "loss").high, Some(1.0));
     }
+    let brief = run("0.66", "{ slots = 500, warmup = 100, replications = 64 }");
+    assert!(
+        warns(&brief, "still growing") && figure(&brief, "loss").high == Some(1.0),
+        "{:?}",
+        brief.warnings
+    );
     // At load 1 they are full after 11,600 slots, but the cells that then leave met shorter queues.
     let just_full = run("1", "{ slots = 2_000, warmup = 12_500 }");
     assert!(warns(&just_full, "delays are unresolved") && figure(&just_full, "delay").unresolved);

@@ -33,7 +33,9 @@ fn differences_hold_those_of_the_exact_chains_and_are_sharper_than_either_figure
         baselines(&results).into_iter().enumerate().filter_map(|(index, it)| Some((index, it?)))
     {
         let point = &results.points[index];
-        for path in ["loss", "throughput", "occupancy", "sojourn", "classes.0.loss", "classes.1.sojourn"] {
+        // Under push-out the chain does not tell these classes apart.
+        let of_classes = ["classes.0.loss", "classes.1.delay"].into_iter().filter(|_| index > baseline);
+        for path in ["loss", "throughput", "occupancy", "sojourn"].into_iter().chain(of_classes) {
             let [own, base] = [index, baseline].map(|at| figure(&exact.points[at], path).value);
             assert_covers(point, &format!("difference.{path}"), own - base);
         }

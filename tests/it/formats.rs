@@ -41,6 +41,8 @@ fn what_cannot_be_written_is_refused_before_the_work() {
     endless("--metric delay", &["--plot"]);
     endless("--plot p.svg --x ports", &["`ports`", "`traffic.load` or `switch.buffer`"]);
     endless("--plot p.svg --difference", &["--baseline"]);
+    desk.refuse("size timeline.toml --loss 0.1 --plot p.svg", &["no figure", "[sweep]"]);
+    desk.refuse(&format!("solve {SWEEP} --difference"), &["--difference"]);
     desk.refuse("check timeline.toml -o c.png", &["no figure"]);
     desk.refuse(&format!("size {SWEEP} --loss 0.1 --plot p.svg --metric delay"), &["no choice of metric"]);
 }
@@ -55,6 +57,12 @@ fn a_figure_that_the_results_lack_does_not_lose_them() {
         "{}",
         ran.err
     );
+}
+
+#[test]
+fn a_size_without_an_answer_says_so_rather_than_that_it_has_no_figure() {
+    let ran = Desk::new().run(&format!("size {SWEEP} --loss 1e-3 --delay 1.01 --plot p.svg"));
+    assert!(ran.code == Some(1) && !ran.err.contains("nothing to plot"), "{}", ran.err);
 }
 
 #[test]
@@ -76,6 +84,12 @@ fn flags_choose_the_metric_the_axes_and_the_parts() {
     shows(&format!("solve {SWEEP} --y-scale linear"), &[">0.1<", ">0<"], &["tspan"]);
     shows(&format!("size {SWEEP} --loss 1e-3 --x load"), &["smallest buffer (cells)"], &[]);
     shows("solve timeline.toml --metric delay", &[">delay (slots)<", ">probability<"], &[]);
+    shows(&format!("solve {SWEEP} --model urn"), &["By urn, an approximation."], &[]);
+    shows(&format!("size {SWEEP} --loss 1e-3 --model urn"), &["By urn, an approximation."], &[]);
+    shows("run network.toml --set run={slots=500} --by circuit", &[">vc15<"], &[]);
+    let mixed = "run timeline.toml --set run={method='auto',slots=1e4} --set sweep.switch.buffer=[4,30] --set sweep.traffic.load=[0.7,0.9]";
+    assert!(desk.succeed(mixed).contains("By simulation and splitting"));
+    shows(mixed, &[">buffer = 30<"], &["splitting"]);
     let policies = "run policies.toml --set run={slots=2000,warmup=500} --set switch.buffer=128";
     shows(&format!("{policies} --by class"), &[">class 2<"], &[]);
     shows(&format!("{policies} --baseline tail-drop --difference"), &["difference in loss", ">−0.0"], &[]);

@@ -122,3 +122,18 @@ fn a_page_leads_with_its_answer_and_warnings_and_gives_tables_headings() {
     assert!(order.map(place).is_sorted());
     assert!(!page.contains("<section><div"), "a table has no heading");
 }
+
+#[test]
+fn a_page_does_not_rank_bounds() {
+    let page = Desk::new().succeed(
+        "run timeline.toml --set run.slots=2000 --set sweep.switch.buffer=[4,8,100,200] --format html",
+    );
+    let cards = &page[page.find("<dl>").unwrap()..page.find("</dl>").unwrap()];
+    let card =
+        |label: &str| cards.lines().find(|line| line.contains(label)).unwrap_or_else(|| panic!("{cards}"));
+    assert!(
+        card("Least measured loss").contains("buffer = 8")
+            && card("Most measured loss").contains("buffer = 4")
+    );
+    assert!(card("Unresolved loss").contains("at 2 of 4 points"));
+}

@@ -56,7 +56,9 @@ def run(
     value such as `"tail-drop"`, or a dict of them by key.
     """
     values = None
-    if isinstance(baseline, Mapping):
+    if isinstance(baseline, Mapping) and "kind" in baseline:
+        values = [_arguments.toml(_arguments.plain(baseline, "baseline"))]
+    elif isinstance(baseline, Mapping):
         values = [f"{key}={_arguments.toml(_arguments.plain(it, key))}" for key, it in baseline.items()]
     elif baseline is not None:
         values = [str(baseline)]

@@ -82,8 +82,12 @@ class Source:
 
     @classmethod
     def of(cls, scenario: Scenario, overrides: Mapping[str, Any] | None, seed: int | None) -> "Source":
+        if not isinstance(overrides, Mapping | None):
+            raise TypeError('`set` is a dict, as in {"traffic.load": 0.9}')
         given = [*(overrides or {}).items(), *([] if seed is None else [("run.seed", seed)])]
         texts = [(key, toml(plain(value, key))) for key, value in given]
+        if isinstance(scenario, Mapping) and "points" in scenario:
+            raise InputError('this is a result, not a scenario\n  help: give its "scenario", or the path of its JSON')
         if isinstance(scenario, Mapping):
             return cls(None, json.dumps(plain(scenario, "")), texts)
         if not isinstance(scenario, str | os.PathLike):

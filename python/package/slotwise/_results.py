@@ -88,7 +88,13 @@ class Result:
         # The parser of some versions of pandas changes last digits.
         floats = frame.select_dtypes("float").columns
         frame[floats] = words[floats].astype(float)
+        for key in self._swept_words():
+            frame[key] = words[key]
         return frame
+
+    def _swept_words(self) -> list[str]:
+        """The swept keys that have text, which stays text even if it looks like a number."""
+        return []
 
     def to_latex(self, *, detail: bool = False) -> str:
         """Tables for the booktabs package."""
@@ -126,6 +132,10 @@ class _OverPoints(Result):
         """One entry per point of the sweep, as in the JSON."""
         points: list[dict[str, Any]] = self._json["points"]
         return points
+
+    def _swept_words(self) -> list[str]:
+        swept: dict[str, list[object]] = self._json["scenario"].get("sweep", {})
+        return [key for key, values in swept.items() if all(isinstance(it, str) for it in values)]
 
     def plot(
         self,
@@ -165,7 +175,9 @@ class Results(_OverPoints):
         """
         import numpy as np
 
-        if point is None and len(self.points) > 1:
+        if of not in ("occupancy", "delay", "queue"):
+            raise InputError(f"there is no {of!r} distribution\n  help: use one of occupancy, delay, queue")
+        if len(self.points) > 1 if point is None else not -len(self.points) <= point < len(self.points):
             raise InputError(f"the results have {len(self.points)} points\n  help: pick one with point=")
         if (port is not None) + (input is not None) != (of == "queue"):
             raise InputError('"queue" goes with one of port= and input=, and those go with nothing else')

@@ -119,12 +119,17 @@ impl Figure {
     }
 
     fn x_axis(&self, x: &Scale, top: f32, left: f32, page: &mut Page) {
+        const LONGEST_UPRIGHT: f32 = 130.0;
         let (foot, mut taken) = (page.bottom, f32::MIN);
-        let room = ((RIGHT - left - 16.0) / self.x.categories.len().max(1) as f32 - 3.0).max(20.0);
+        let room = (RIGHT - left - 16.0) / self.x.categories.len().max(1) as f32 - 3.0;
+        let breaks_a_word =
+            |name: &String| name.split_inclusive([' ', '-']).any(|word| SMALL.width(word.trim()) > room);
+        let is_upright = self.x.categories.iter().any(breaks_a_word);
         page.bottom += 22.0;
         for tick in &x.ticks {
             let at = x.at(tick.value);
             let lines = match &tick.label {
+                Label::Text(name) if is_upright => SMALL.wrap(name, LONGEST_UPRIGHT, 1),
                 Label::Text(name) if !self.x.categories.is_empty() => SMALL.wrap(name, room, 4),
                 _ => Vec::new(),
             };
@@ -133,13 +138,21 @@ impl Figure {
                 .map(|line| SMALL.width(line))
                 .reduce(f32::max)
                 .unwrap_or_else(|| tick_width(&tick.label));
+            let (length, width) = (width, if is_upright { SMALL.size } else { width });
             let middle = at.min(WIDTH - 1.0 - width / 2.0);
             // Where labels would touch, only some are written.
             let fits = width > 0.0 && middle - width / 2.0 >= taken;
             if fits || self.x.categories.is_empty() {
                 page.rule(&[(at, top), (at, foot)], grid_colour(&tick.label));
             }
-            if fits && lines.is_empty() {
+            if fits && is_upright {
+                let upright = |line: &String| Text {
+                    upward: true,
+                    ..SMALL.text(line, middle + 4.0, foot + 6.0, Anchor::End)
+                };
+                page.shapes.extend(lines.iter().map(upright).map(Shape::Text));
+                page.bottom = page.bottom.max(foot + 6.0 + length);
+            } else if fits && lines.is_empty() {
                 page.shapes
                     .extend(tick_text(&tick.label, middle, foot + 18.0, Anchor::Middle).map(Shape::Text));
             } else if fits {

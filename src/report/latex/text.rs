@@ -96,6 +96,8 @@ pub(super) fn cell(text: &str) -> String {
         "run",
         "unresolved,",
         "high)",
+        "higher)",
+        "lower)",
         "low)",
         "high",
         "low",

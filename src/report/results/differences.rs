@@ -14,7 +14,7 @@ fn differing<'a>(points: &[&'a Point]) -> impl Iterator<Item = (usize, &'a Point
 }
 
 /// The swept values that make a point a baseline.
-fn baseline_name(points: &[&Point], named: &[Parameters]) -> String {
+pub(super) fn baseline_name(points: &[&Point], named: &[Parameters]) -> String {
     let mut values = Parameters::new();
     for (index, _, difference) in differing(points) {
         let Some(baseline) = difference.baseline else { return "the scenario's own rules".to_owned() };
@@ -29,12 +29,11 @@ fn entry(column: &Column, point: &Point, own: &Metrics, difference: &Metrics) ->
     let found = difference.get(column.metric)?;
     let baseline = own.get(column.metric)?.value - found.value;
     let is_sure = !found.unresolved && !found.covers(0.0) && baseline > 0.0 && found.value != 0.0;
-    let share = is_sure.then(|| format!(" ({})", number::relative(found.value / baseline)));
+    let share = is_sure.then(|| format!(" ({})", number::change(found.value / baseline)));
     Some(number::difference(found.times(column.factor(point))) + &share.unwrap_or_default())
 }
 
-fn table(points: &[&Point], named: &[Parameters], by: Option<Parts>, detail: bool) -> Table {
-    let metrics = if detail { Metric::ALL } else { BRIEF };
+fn table(points: &[&Point], named: &[Parameters], by: Option<Parts>, metrics: &[Metric]) -> Table {
     let columns = Vec::from_iter(metrics.iter().map(|&metric| Column::new(metric, points)));
     let keys = named[0].keys().cloned().chain(by.map(|parts| parts.name().to_owned()));
     let mut table = Table::new(keys.chain(columns.iter().map(|column| format!("Δ {}", column.heading()))));
@@ -88,7 +87,16 @@ pub(super) fn tables(points: &[&Point], detail: bool) -> Vec<Block> {
     if differing(points).next().is_none() {
         return Vec::new();
     }
-    let named = named_parameters(points);
-    let tables = [None, Some(Parts::Class)].map(|by| table(points, &named, by, detail));
-    tables.into_iter().filter(|table| !table.rows.is_empty()).map(Block::from).collect()
+    let (named, metrics) = (named_parameters(points), if detail { Metric::ALL } else { BRIEF });
+    let tables = [None, Some(Parts::Class)].map(|by| table(points, &named, by, metrics));
+    tables
+        .into_iter()
+        .filter(|table| {
+            table
+                .rows
+                .iter()
+                .any(|row| row[table.header.len() - metrics.len()..].iter().any(|it| !it.is_empty()))
+        })
+        .map(Block::from)
+        .collect()
 }

@@ -82,7 +82,9 @@ pub(super) fn distribution(title: &str, points: &[&Point], spread: Spread) -> Op
         Spread::Delay => units::described(Metric::Delay, &unit, points, None),
     };
     let x = Axis::new(&label, false);
-    (!samples.is_empty()).then(|| Figure::of(title, x, Axis::new("probability", true), samples))
+    (!samples.is_empty()).then(|| {
+        Figure::of(title, x, Axis::new("probability", true), samples).naming_a_lone_approximation(points)
+    })
 }
 
 pub(super) fn distribution_table(point: &Point, spread: Spread, unit: &Common) -> Option<Block> {

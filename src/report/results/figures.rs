@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::differences::baseline_name;
 use super::distributions::{Spread, distribution};
 use super::{label, labelled};
 use crate::metrics::{Estimate, Metric, Metrics, Point};
@@ -38,6 +39,23 @@ pub(super) fn parts_of(point: &Point, parts: Parts) -> Vec<(String, &Metrics)> {
                 .enumerate()
                 .map(|(index, switch)| (label(index, switch.name.as_ref()), &switch.metrics)),
         ),
+    }
+}
+
+/// Plain runs and splitting measure the same thing, and make one curve.
+pub(super) fn method_name(point: &Point) -> String {
+    if point.run.is_some() { "simulation".to_owned() } else { point.method.clone() }
+}
+
+impl Figure {
+    /// Several methods are told apart in the legend, but one is not named there.
+    pub(super) fn naming_a_lone_approximation(mut self, points: &[&Point]) -> Self {
+        if points.iter().all(|point| point.method == points[0].method)
+            && points.iter().any(|point| point.accuracy.is_some())
+        {
+            self.note += &format!(" By {}, an approximation.", points[0].method);
+        }
+        self
     }
 }
 
@@ -111,7 +129,7 @@ impl<'a> Subject<'a> {
                 ];
                 samples.extend(figures.get(metric).map(|found| Sample {
                     family: Vec::from_iter(names.into_iter().flatten()).join(", "),
-                    method: point.method.clone(),
+                    method: method_name(point),
                     simulated: point.run.is_some(),
                     x: along.map_or(place as f64, |along| along.positions[index]),
                     y: if is_zero {
@@ -130,7 +148,11 @@ impl<'a> Subject<'a> {
             true => Axis { marks_zero: true, ..Axis::new(&format!("difference in {label}"), false) },
             false => Axis::new(&label, first.is_loss()),
         };
-        Some(Figure::of(title, x, y, samples))
+        let mut figure = Figure::of(title, x, y, samples).naming_a_lone_approximation(points);
+        if self.difference {
+            figure.note += &format!(" Against {}.", baseline_name(points, &named_parameters(points)));
+        }
+        Some(figure)
     }
 }
 

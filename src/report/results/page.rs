@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::distributions::distribution_figures;
 use super::figures::{Subject, part_name, parts_of};
 use super::{differences, heading, headline, network_tables, overview, part_tables, provenance};
-use crate::metrics::{Estimate, Metric, Point, Results};
+use crate::metrics::{Metric, Point, Results};
 use crate::report::document::Highlight;
 use crate::report::sweep::{Along, Parameters, family, named_parameters};
 use crate::report::units::{self, Column};
@@ -23,7 +23,11 @@ fn capitalised(text: &str) -> String {
 
 /// Under push-out the models give no delay, but the sojourn.
 fn timing(points: &[&Point]) -> Metric {
-    if points.iter().all(|point| point.metrics.delay.is_some()) { Metric::Delay } else { Metric::Sojourn }
+    if headline(points.iter().map(|point| &point.metrics)).contains(&Metric::Sojourn) {
+        Metric::Sojourn
+    } else {
+        Metric::Delay
+    }
 }
 
 /// The headline figures of one point; of a sweep, the best and the worst.
@@ -47,23 +51,46 @@ pub(in crate::report) fn highlights(points: &[&Point]) -> Vec<Highlight> {
     let (named, mut all) = (named_parameters(points), Vec::new());
     for (metric, words) in [(Metric::Loss, ["Least", "Most"]), (timing(points), ["Shortest", "Longest"])] {
         let column = Column::new(metric, points);
-        // An unresolved loss is ranked by its bound, and an unresolved mean not at all.
-        let size = |found: Estimate| match found.unresolved {
-            false => Some(found.value),
-            true => found.high.filter(|&high| metric.is_loss() && high < 1.0),
+        let found = || {
+            points
+                .iter()
+                .enumerate()
+                .filter_map(move |(index, point)| Some((index, point.metrics.get(metric)?)))
         };
-        let sized = points.iter().enumerate().filter_map(|(index, point)| {
-            Some((size(point.metrics.get(metric)?)? * column.factor(point), index))
-        });
-        let (least, most) = (
-            sized.clone().min_by(|a, b| a.0.total_cmp(&b.0)),
-            sized.clone().max_by(|a, b| a.0.total_cmp(&b.0)),
+        let measured = found().filter(|(_, found)| !found.unresolved);
+        let mut ranked = Vec::from_iter(
+            measured.map(|(index, found)| (found.value * column.factor(points[index]), index)),
         );
-        let among = if sized.count() < points.len() { " measured" } else { "" };
-        for (word, (_, index)) in words.into_iter().zip(least.into_iter().chain(most)) {
-            let label = format!("{word}{among} {}", metric.name());
-            all.push(highlight(label, metric, points[index], Some(family(named[index].iter()))));
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        // Bounds cannot be ranked.
+        let (name, unresolved) = (metric.name(), found().count() - ranked.len());
+        let among = if unresolved > 0 { " measured" } else { "" };
+        match ranked[..] {
+            [] => {}
+            [least, .., most] if least.0 < most.0 => {
+                all.extend(words.into_iter().zip([least, most]).map(|(word, (_, index))| {
+                    highlight(
+                        format!("{word}{among} {name}"),
+                        metric,
+                        points[index],
+                        Some(family(named[index].iter())),
+                    )
+                }))
+            }
+            [(_, index), ..] => {
+                let place = if ranked.len() == 1 {
+                    family(named[index].iter())
+                } else {
+                    format!("{} points", ranked.len())
+                };
+                all.push(highlight(capitalised(name), metric, points[index], Some(place)));
+            }
         }
+        all.extend((unresolved > 0).then(|| Highlight {
+            label: format!("Unresolved {name}"),
+            value: format!("at {unresolved} of {} points", points.len()),
+            remark: "see the warnings".to_owned(),
+        }));
     }
     all
 }

@@ -1,8 +1,8 @@
 //! Results as the rows of a CSV file.
 
 use super::{label, labelled};
-use crate::metrics::{Metric, Metrics, Point, Results, Stop};
-use crate::report::{Table, csv, number};
+use crate::metrics::{Metric, Metrics, Point, Results, Stop, parameter_text};
+use crate::report::{Table, csv};
 
 /// One row per point; with `detail`, further rows for its parts.
 pub(super) fn csv(results: &Results, detail: bool) -> Table {
@@ -37,7 +37,7 @@ pub(super) fn csv(results: &Results, detail: bool) -> Table {
             .flat_map(|it| [&it.metrics].into_iter().chain(it.classes.iter().map(|class| &class.metrics)));
         for (part, metrics) in [("total".to_owned(), &point.metrics)].into_iter().chain(parts) {
             let difference = differences.next().cloned().unwrap_or_default();
-            let labels = point.parameters.values().map(number::parameter).chain([point.method.clone(), part]);
+            let labels = point.parameters.values().map(parameter_text).chain([point.method.clone(), part]);
             let of_a_loss = metrics.iter().any(|(metric, found)| metric.is_loss() && found.unresolved);
             table.row(
                 labels

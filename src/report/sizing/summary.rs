@@ -1,6 +1,6 @@
 //! The answers of `size` at a glance: one table, one figure and a page.
 
-use crate::metrics::sizing::{SizedPoint, Sizing, Trial};
+use crate::metrics::sizing::{Certainty, SizedPoint, Sizing, Trial};
 use crate::metrics::{Estimate, Quantity};
 use crate::report::document::Highlight;
 use crate::report::figure::{Axis, Sample};
@@ -15,8 +15,8 @@ fn named(sizing: &Sizing) -> Vec<Parameters> {
 
 impl SizedPoint {
     /// What a bare value counts.
-    fn unit(&self) -> Option<&'static str> {
-        self.value_in.or(match self.subject() {
+    fn unit(&self) -> Option<&str> {
+        self.value_in.as_deref().or(match self.subject() {
             "load" => Some("share of the line rate"),
             "number of delay lines" => None,
             _ => Some("cells"),
@@ -102,6 +102,10 @@ pub(super) fn figure(sizing: &Sizing, plot: &Plot) -> Result<Figure, ReportError
         units::labelled(&first.sought, unit.as_ref().map(|unit| unit.symbol.as_str()).or(first.unit()));
     let samples = answered().enumerate().filter_map(sample);
     let mut figure = Figure::of(&question(sizing), along.axis.clone(), Axis::new(&label, false), samples);
+    let approximate = answered().filter(|(_, point, _)| point.certainty == Certainty::Approximate);
+    figure
+        .note
+        .extend(approximate.take(1).map(|(.., answer)| format!(" By {}, an approximation.", answer.method)));
     if let missing @ 1.. = sizing.points.len() - answered().count() {
         figure.note += &format!(" No answer was found at {missing} of {} points.", sizing.points.len());
     }

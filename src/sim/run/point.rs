@@ -238,7 +238,8 @@ impl<'a> Job<'a> {
         evidence.settled &= !starved.iter().any(|starved| starved.is_growing);
         // No formula says how near a matching is to what it can carry, but the run does.
         let crossbar = self.setup.scenario.crossbar().filter(|_| !self.setup.scenario.has_trace());
-        let is_filling = crossbar.is_some() && summary.growth.is_filling(plan.warmup);
+        let delays_lag = crossbar.is_some_and(|it| !it.drops_at_outputs()) && summary.growth.delays_lag();
+        let is_filling = crossbar.is_some() && summary.growth.is_filling(plan.warmup, delays_lag);
         evidence.settled &= !is_filling;
         if let Some(fullest) = self.setup.layout.switches[0].fullest_input {
             // The tail of a queue falls by e within about as many cells as its mean delay has slots.
@@ -259,10 +260,7 @@ impl<'a> Job<'a> {
         {
             point.warnings.push(format!("replications ended with {drift:+.1} cells more than they began measuring with, so the warm-up was too short; lengthen it"));
         }
-        if evidence.settled
-            && crossbar.is_some_and(|it| !it.drops_at_outputs())
-            && summary.growth.delays_lag()
-        {
+        if evidence.settled && delays_lag {
             let warning = cautions::lagging_delays(&mut point);
             point.warnings.push(warning);
         }

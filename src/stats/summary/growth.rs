@@ -51,10 +51,12 @@ impl Growth {
     /// come from a missing warm-up, if the run is long. A run that is shorter than its `warmup` may be
     /// unable to show it; the queues then count as filling if they grew late in the warm-up, and may
     /// have gone on at a good part of that rate.
-    pub(crate) fn is_filling(&self, warmup: f64) -> bool {
+    /// So they do if a run that is brief beside its delays gained much of what it held.
+    pub(crate) fn is_filling(&self, warmup: f64, delays_lag: bool) -> bool {
         let kept_up = self.rise.mean * self.time.mean / warmup.midpoint(self.time.mean);
         let may_go_on = self.drift.mean + 3.0 * self.drift.standard_error() > 0.4 * kept_up;
         self.exceeds(&self.lead, 0.02)
+            || (delays_lag && self.exceeds(&self.drift, 0.25))
             || (self.time.mean < warmup && self.exceeds(&self.rise, 0.1) && may_go_on)
     }
 

@@ -1,5 +1,7 @@
 //! Puts one random scenario to slotwise, and holds what it says against the exact chain.
 
+mod paired;
+
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -8,10 +10,10 @@ use super::draw::{Dice, Family};
 use crate::analytic::{self, Model};
 use crate::meter::{Allowance, Meter};
 use crate::metrics::sizing::SizedPoint;
-use crate::metrics::{Estimate, Point, Stop, parameter_text};
+use crate::metrics::{Estimate, Point, Stop};
 use crate::progress::Silent;
-use crate::scenario::{Scenario, ScenarioFile, Single};
-use crate::sim::{Baseline, Forecast, Simulation, Stopping};
+use crate::scenario::{Scenario, Single};
+use crate::sim::{Forecast, Simulation, Stopping};
 use crate::study::accuracy::rounded;
 use crate::study::size::{self, Measure, Method, Request, Target, Vary};
 use crate::study::{StudyError, model_named};
@@ -243,7 +245,7 @@ impl Trial {
             let Some(mut case) = Case::draw(dice, family, needs) else { continue };
             let statements = match self {
                 Self::Run => run(&mut case, dice, simulation)?,
-                Self::Paired => paired(&mut case, dice, simulation)?,
+                Self::Paired => paired::statements(&mut case, dice, simulation)?,
                 Self::Precision => precision(&mut case, dice, simulation)?,
                 Self::Splitting => rare(&mut case, Kind::Splitting, dice, simulation)?,
                 Self::Auto => rare(&mut case, Kind::Auto, dice, simulation)?,
@@ -269,61 +271,15 @@ fn run(case: &mut Case, dice: &mut Dice, simulation: Simulation<'_>) -> Result<V
         figures.extend(["loss", "batch_loss"].map(|metric| (format!("{part}{metric}"), Kind::Loss)));
     }
     figures.extend(["p50", "p90", "p99", "p999"].map(|share| (format!("delay_{share}"), Kind::Percentile)));
-    let levels = case.exact.ports[0].queue_distribution.len();
-    figures.push((format!("ports.0.queue_distribution.{}", dice.below(levels)), Kind::Distribution));
-    Ok(figures.iter().filter_map(|(path, kind)| case.statement(&point, path, *kind)).collect())
-}
-
-fn paired(
-    case: &mut Case,
-    dice: &mut Dice,
-    simulation: Simulation<'_>,
-) -> Result<Vec<Statement>, StudyError> {
-    let keys = case.cut_to(dice.between(10.0, 1e5), dice.pick(&[4, 8, 16, 16, 16, 16, 64]));
-    case.with_run(&keys, dice)?;
-    let mut document = case.scenario.resolved.clone();
-    let (key, value) = dice.rival(&document["switch"]);
-    let (own, key) = (document["switch"][key].clone(), format!("switch.{key}"));
-    document["sweep"] = serde_json::json!({ &key: [own, value] });
-    let file = ScenarioFile::from_value(&document)?;
-    let meter = Meter::new(Allowance::of_seconds(4.0 * EXACT_SECONDS));
-    let solved = file.point(1).ok().filter(|rival| rival.system != case.scenario.system).and_then(|rival| {
-        exact_model().assess(&rival).ok().filter(|it| it.cost.seconds <= 4.0 * EXACT_SECONDS)?;
-        analytic::solve_with(exact_model(), &rival, &meter).ok()
-    });
-    let Some(exact) = solved else { return Ok(Vec::new()) };
-    case.text += &format!("# against {key} = {value}\n");
-    let results = simulation.run_against(&file, &Baseline::swept([parameter_text(&own)]))?;
-    let [base, point] = &results.points[..] else { return Err(StudyError::Interrupted) };
-    let delay = if case.exact.metrics.delay.and(exact.metrics.delay).is_some() { "delay" } else { "sojourn" };
-    let statement = |path: String| {
-        let (of_base, of_rival) = (case.exact.get(&path)?.value, exact.get(&path)?.value);
-        // Equal figures must not differ by the chains' rounding.
-        let truth =
-            Some(of_rival - of_base).filter(|truth| truth.abs() > 100.0 * ROUNDING * of_base).unwrap_or(0.0);
-        let found = point.get(&format!("difference.{path}"));
-        let width = |found: Estimate| Some(found.high? - found.low?);
-        let gain = || {
-            Some(
-                width(base.get(&path)?)?.hypot(width(point.get(&path)?)?)
-                    / width(found.filter(|it| !it.unresolved)?)?,
-            )
-        };
-        let (said, gain) =
-            (found.filter(|it| !it.unresolved || width(*it).is_some_and(|width| width < 0.5)), gain());
-        Some(Statement {
-            kind: Kind::Difference,
-            subject: path,
-            said,
-            truth,
-            margin: None,
-            gain: gain.filter(|it| it.is_finite() && truth != 0.0),
-        })
+    // Of a crossbar, the chain gives the queues of the inputs.
+    let (list, queues) = if case.scenario.crossbar().is_some() {
+        ("inputs", &case.exact.inputs)
+    } else {
+        ("ports", &case.exact.ports)
     };
-    let parts = case.parts(dice).into_iter().filter(|part| !part.starts_with("ports"));
-    let paths = parts
-        .flat_map(|part| ["loss", "throughput", "occupancy", delay].map(|metric| format!("{part}{metric}")));
-    Ok(paths.filter_map(statement).collect())
+    let levels = queues[0].queue_distribution.len();
+    figures.push((format!("{list}.0.queue_distribution.{}", dice.below(levels)), Kind::Distribution));
+    Ok(figures.iter().filter_map(|(path, kind)| case.statement(&point, path, *kind)).collect())
 }
 
 fn precision(

@@ -68,7 +68,7 @@ pub(super) fn of(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targe
         fitted_trials,
         parameters: scenario.parameters.clone(),
         sought: knob.sought(),
-        value_in: knob.value_in(),
+        value_in: knob.value_in().map(str::to_owned),
         slot_seconds: scenario.scale.slot_seconds(),
         cell_bytes: scenario.scale.cell_size,
         answer: answer.map(|judged| judged.trial),
