@@ -87,7 +87,9 @@ class Source:
         given = [*(overrides or {}).items(), *([] if seed is None else [("run.seed", seed)])]
         texts = [(key, toml(plain(value, key))) for key, value in given]
         if isinstance(scenario, Mapping) and "points" in scenario:
-            raise InputError('this is a result, not a scenario\n  help: give its "scenario", or the path of its JSON')
+            raise InputError(
+                'this is a result, not a scenario\n  help: give its "scenario", or the path of its JSON'
+            )
         if isinstance(scenario, Mapping):
             return cls(None, json.dumps(plain(scenario, "")), texts)
         if not isinstance(scenario, str | os.PathLike):
