@@ -221,7 +221,7 @@ fn calibration_counts_statements_against_the_exact_chain_and_can_fail() {
     let ran = desk.run("validate mine.toml --out out");
     let page = desk.read("out/mine.md");
     assert!(
-        page.contains("Table: 20 scenarios")
+        page.contains("Table: 22 scenarios")
             && page.contains("means are true at least 80% of the time | holds"),
         "{page}"
     );
