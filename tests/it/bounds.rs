@@ -35,6 +35,7 @@ fn a_class_that_few_replications_meet_gets_no_false_lower_bound() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn near_a_load_of_one_the_bound_and_the_percentiles_hold() {
     let points = over_seeds(&fault("load-099", &[]), 20);
     for (path, truth) in [("loss", 3.314_54e-6), ("delay_p99", 172.0), ("delay_p999", 248.0)] {
@@ -52,6 +53,7 @@ fn near_a_load_of_one_the_bound_and_the_percentiles_hold() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn bounds_hold_for_every_source_when_the_run_should_lose_just_a_few_episodes() {
     let port = "kind = 'shared-buffer', ports = 1";
     let cases = [

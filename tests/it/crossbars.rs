@@ -306,6 +306,7 @@ fn size_finds_the_buffer_and_the_load_that_the_chain_does() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn size_knows_that_no_buffer_cures_head_of_line_blocking() {
     let ran = Desk::new().run("size crossbar.toml --set switch.matching=hol --loss 1e-3");
     // 1 - 0.601616 / 0.9
