@@ -22,6 +22,6 @@ pub use point::{Cells, Difference, Part, Point, RunSummary, Stop};
 pub use results::Results;
 pub(crate) use timeline::{Fate, Happening, Slot};
 pub use trace::TracePin;
-pub(crate) use trace::{TraceEnd, TraceSummary};
+pub(crate) use trace::{EthernetAdded, TraceEnd, TraceSummary};
 pub(crate) use units::{Dimension, Quantity, Unreadable};
 pub use units::{Unit, Units};

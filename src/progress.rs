@@ -21,11 +21,15 @@ impl Progress for Silent {
     fn update(&self, _stage: &str, _fraction: f64) {}
 }
 
-/// A time worth telling the user of before it is spent; `None` if it is under a minute.
+/// Work that takes so many seconds says so.
+pub(crate) const NOTICEABLE_SECONDS: f64 = 5.0;
+
+/// A time worth telling the user of before it is spent; `None` if it is too short to notice.
 pub(crate) fn rough_time(seconds: f64) -> Option<String> {
     let units = [(31_557_600.0, "years"), (86_400.0, "days"), (3_600.0, "hours"), (60.0, "minutes")];
     let in_units = units.into_iter().find(|&(unit, _)| seconds >= 1.5 * unit);
+    let in_seconds = || format!("{} seconds", (seconds / 5.0).round() * 5.0);
     in_units
         .map(|(unit, name)| format!("{:.0} {name}", seconds / unit))
-        .or((seconds >= 60.0).then(|| "a minute".to_owned()))
+        .or_else(|| (seconds >= NOTICEABLE_SECONDS).then(in_seconds))
 }

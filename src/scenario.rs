@@ -15,6 +15,7 @@ mod packets;
 mod pin;
 mod policy;
 mod read;
+mod room;
 mod scheduler;
 mod schema;
 mod settings;
@@ -42,7 +43,8 @@ pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
 pub(crate) use packets::{Framing, PacketSize, Packets, Pattern, Speed, Wires};
 pub(crate) use pin::hexadecimal;
 pub(crate) use policy::Policy;
-pub(crate) use scheduler::Scheduler;
+pub(crate) use room::{Arrivals, Shortage, percent};
+pub(crate) use scheduler::{Scheduler, TurnOrder};
 pub(crate) use schema::json_schema;
 pub(crate) use settings::{BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Stage};
 pub(crate) use switch::{BatchAdmission, Service, Sharing, Switch, Timing};
@@ -202,6 +204,15 @@ impl Scenario {
                 .map_err(|error| error.locate(&self.text))?;
         }
         read::scenario(document, &self.text, self.parameters.clone())
+    }
+
+    /// The value of the key at a dotted path, as it was given or by default.
+    pub(crate) fn value_at(&self, key: &str) -> Option<&Value> {
+        key.split('.').try_fold(&self.resolved, |value, step| match step.parse::<usize>() {
+            // A single table is entry 0 of its list.
+            Ok(index) => value.get(index).or(Some(value).filter(|value| value.is_object())),
+            Err(_) => value.get(step),
+        })
     }
 
     /// Marks `point` as this scenario's answer by `method`.

@@ -6,6 +6,7 @@
 mod cache;
 mod capture;
 mod error;
+mod ethernet;
 mod hosts;
 mod input;
 mod mapping;
@@ -18,6 +19,7 @@ mod spool;
 mod survey;
 mod text;
 mod tick;
+mod wires;
 
 pub(crate) use cache::{forget_changed, is_stream, pins, reading, recording};
 pub(crate) use error::TraceError;

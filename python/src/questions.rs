@@ -116,19 +116,34 @@ pub(crate) struct Fitting {
     columns: Vec<String>,
     paced: Option<bool>,
     spread: bool,
+    as_captured: bool,
+    mtu: Option<String>,
     compare: bool,
 }
 
 #[pyfunction]
 pub(crate) fn fit(py: Python<'_>, fitting: Fitting, watch: Watch) -> PyResult<Answer> {
-    let Fitting { trace, kind, cell_size, line_rate, ports, hosts, columns, paced, spread, compare } =
-        fitting;
+    let Fitting {
+        trace,
+        kind,
+        cell_size,
+        line_rate,
+        ports,
+        hosts,
+        columns,
+        paced,
+        spread,
+        as_captured,
+        mtu,
+        compare,
+    } = fitting;
     let mut request = FitRequest::new(trace);
     request.kind = choose("kind", &kind, [("simple", FitKind::Simple), ("mmbp", FitKind::Mmbp)])?;
-    [request.cell_size, request.line_rate] =
-        [cell_size, line_rate].map(|text| text.as_deref().map(Amount::from));
+    [request.cell_size, request.line_rate, request.mtu] =
+        [cell_size, line_rate, mtu].map(|text| text.as_deref().map(Amount::from));
     (request.ports, request.hosts, request.columns) = (ports, hosts, columns);
-    (request.paced, request.spread, request.compare) = (paced, spread, compare);
+    (request.paced, request.spread, request.as_captured, request.compare) =
+        (paced, spread, as_captured, compare);
     watch.wait_for(py, move |study| study.fit(&request)).map(Kind::Fitted).map(Answer)
 }
 

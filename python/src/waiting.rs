@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
 use slotwise::{Progress, Study, StudyError};
@@ -13,6 +13,8 @@ use crate::errors;
 const BETWEEN_LOOKS: Duration = Duration::from_millis(50);
 /// Cancelled work ends long before this, unless it is blocked on reading a pipe. It is then left behind.
 const TIME_TO_END: Duration = Duration::from_secs(2);
+/// Without a callback for progress, work says after this long that it goes on, and then ever more seldom.
+const FIRST_NOTE: Duration = Duration::from_secs(5);
 /// As much as the command's main thread has.
 const STACK_BYTES: usize = 8 << 20;
 
@@ -57,7 +59,8 @@ impl Watch {
     /// Fails if a signal's handler or a callback raises.
     fn look(&self, py: Python<'_>, shared: &Shared) -> PyResult<()> {
         py.check_signals()?;
-        let News { step, notices } = std::mem::take(&mut *shared.news());
+        let notices = std::mem::take(&mut shared.news().notices);
+        let step = shared.news().step.take_if(|_| self.progress.is_some());
         notices.into_iter().try_for_each(|message| self.notice.call1(py, (message,)).map(drop))?;
         self.progress.iter().zip(step).try_for_each(|(progress, step)| progress.call1(py, step).map(drop))
     }
@@ -74,9 +77,16 @@ impl Watch {
             sender.send(work(threads.map_or(study, |threads| study.threads(threads)))).ok();
         })?;
         let outcome = py.detach(move || {
+            let (began, mut next_note) = (Instant::now(), FIRST_NOTE);
             loop {
                 let outcome = receiver.recv_timeout(BETWEEN_LOOKS);
-                if let Err(raised) = Python::attach(|py| self.look(py, &shared)) {
+                if self.progress.is_none() && began.elapsed() >= next_note {
+                    let stage = shared.news().step.clone().map_or("starting".to_owned(), |(stage, _)| stage);
+                    shared.notice(&format!("still at work after {} seconds: {stage}", next_note.as_secs()));
+                    next_note *= 4;
+                }
+                // A daemon thread outlives the interpreter, and then has nobody to tell.
+                if let Some(Err(raised)) = Python::try_attach(|py| self.look(py, &shared)) {
                     shared.cancel.store(true, Ordering::Relaxed);
                     receiver.recv_timeout(TIME_TO_END).ok();
                     return Err(raised);

@@ -1,5 +1,6 @@
 """Errors, warnings, threads, Ctrl-C and notebooks."""
 
+import importlib.metadata
 import signal
 import subprocess
 import sys
@@ -114,6 +115,44 @@ except KeyboardInterrupt:
             assert child.communicate(timeout=60)[0] == "exact\n"
         finally:
             child.kill()
+
+
+def test_long_work_says_that_it_goes_on(small: Scenario) -> None:
+    script = f"import slotwise; slotwise.run({small}, set={ENDLESS}, threads=1)"
+    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE, text=True) as child:
+        watchdog = threading.Timer(60, child.kill)
+        watchdog.start()
+        try:
+            assert child.stderr and any("still at work after 5 seconds" in line for line in child.stderr)
+        finally:
+            watchdog.cancel()
+            child.kill()
+
+
+def test_a_daemon_thread_at_work_lets_the_interpreter_exit_quietly(small: Scenario) -> None:
+    # The main thread exits as soon as the native call gives up the lock. The object is freed late in the
+    # shutdown, and holds that up until the thread has looked for news for the first time.
+    script = f"""
+import sys, threading, time, slotwise
+class Lingering:
+    def __del__(self, sleep=time.sleep, write=sys.stdout.write, is_finalizing=sys.is_finalizing):
+        sleep(0.5)
+        write(str(is_finalizing()))
+sys.modules["lingering"] = Lingering()
+working = threading.Event()
+threading.setprofile(lambda frame, event, called: called is slotwise._native.run and working.set())
+sys.setswitchinterval(1_000)
+threading.Thread(target=lambda: slotwise.run({small}, set={ENDLESS}, threads=1), daemon=True).start()
+working.wait()
+"""
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
+    assert (ran.returncode, ran.stdout) == (0, "True") and "panic" not in ran.stderr, ran.stderr
+
+
+def test_the_package_carries_its_licence_and_that_of_the_font() -> None:
+    project, installed = Path(__file__).parents[2], importlib.metadata.distribution("slotwise")
+    for original in (project / "LICENSE", project / "docs" / "fonts-licence.txt"):
+        assert installed.read_text(f"licenses/licences/{original.name}") == original.read_text()
 
 
 def test_a_notebook_shows_figures_and_keeps_text_as_text(small: Scenario) -> None:

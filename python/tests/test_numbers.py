@@ -127,6 +127,19 @@ def test_fitted_traffic_goes_into_a_scenario(command: Command) -> None:
     assert sent == pytest.approx(measured["cells"] / measured["slots"], rel=0.05)
 
 
+def test_a_fit_cuts_an_offloaded_packet_unless_told_not_to() -> None:
+    capture = Path(__file__).parents[2] / "tests" / "traces" / "tso.pcap.gz"
+
+    def cells(*, as_captured: bool = False, mtu: str | None = None) -> object:
+        fitted = slotwise.fit(
+            capture, cell_size=1000, line_rate=1e9, as_captured=as_captured, mtu=mtu, compare=False
+        )
+        return fitted.to_dict()["cells"]
+
+    # Each of 100 packets has 63,724 bytes of data behind 54 of headers.
+    assert [cells(), cells(mtu="9 kB"), cells(as_captured=True)] == [8800, 7200, 6400]
+
+
 def test_the_example_draws_a_curve_and_sizes_a_buffer(capsys: pytest.CaptureFixture[str]) -> None:
     runpy.run_path(str(Path(__file__).parents[1] / "examples" / "loss_curve.py"))
     assert "The smallest buffer that meets the targets" in capsys.readouterr().out

@@ -9,6 +9,7 @@ use super::args::{Cli, InitArgs, ModelsArgs, ScenarioArgs};
 use super::error::{CommandError, Done};
 use super::output::{tell, writable, write};
 use super::results::prepare;
+use super::shell::command_line;
 use crate::files::Destination;
 use crate::metrics::{Outline, TraceSummary};
 use crate::report::{Block, Document, Listing, Table};
@@ -48,7 +49,8 @@ pub(super) fn init(context: &Context, args: &InitArgs) -> Done {
     files.iter().try_for_each(|(path, bytes)| write(path, bytes))?;
     files[1..].iter().for_each(|(path, _)| tell(&format!("wrote {}", path.display())));
     if is_file {
-        tell(&format!("wrote {0}; run it with `slotwise run {0}`", path.display()));
+        let name = path.display().to_string();
+        tell(&format!("wrote {name}; run it with `slotwise run {}`", command_line([name.clone()])));
     }
     Ok(())
 }
@@ -63,7 +65,9 @@ pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
     let file = prepare(context, args, None, None)?;
     let (mut traces, mut warnings) = (Vec::new(), Vec::new());
     for scenario in file.points() {
-        if let Some(single) = scenario?.single()
+        let scenario = scenario?;
+        context.simulation().room_warnings(&scenario)?.into_iter().for_each(|it| push_new(&mut warnings, it));
+        if let Some(single) = scenario.single()
             && let Some(reading) = trace::reading(single, &context.bar)?
         {
             reading.notes(single)?.into_iter().for_each(|note| push_new(&mut warnings, note));

@@ -7,7 +7,7 @@ use clap::{Args, ValueEnum};
 use super::Context;
 use super::args::positive;
 use super::error::Done;
-use crate::scenario::{Measure, Refusal, Scale};
+use crate::scenario::{Measure, Refusal, Scale, limits};
 use crate::{FitKind, FitRequest};
 
 #[derive(Debug, Args)]
@@ -18,7 +18,7 @@ pub(super) struct FitArgs {
     #[arg(long, value_enum, ignore_case = true, default_value_t = Kind::Simple)]
     kind: Kind,
     /// The size of a cell, as in 208 or "208 B", for a trace with times or sizes in bytes
-    #[arg(long, value_name = "BYTES", value_parser = cell_size)]
+    #[arg(long, value_name = "BYTES", value_parser = |text: &str| bytes(text, 1))]
     cell_size: Option<u32>,
     /// The rate of a link, as in 1e11 or "100 Gb/s", for a trace with times
     #[arg(long, value_name = "RATE", value_parser = |text: &str| amount(text, Measure::BitsPerSecond))]
@@ -38,6 +38,12 @@ pub(super) struct FitArgs {
     /// Spread the packets of one time stamp over the tick of the trace's clock
     #[arg(long)]
     spread: bool,
+    /// Keep a capture's lengths, instead of giving its packets their size on Ethernet
+    #[arg(long)]
+    as_captured: bool,
+    /// Cut a capture's longer IP packets into frames; if absent, as the capture suggests
+    #[arg(long, value_name = "BYTES", value_parser = |text: &str| bytes(text, limits::LEAST_MTU))]
+    mtu: Option<u32>,
     /// Do not compare the fit with the replay
     #[arg(long)]
     no_compare: bool,
@@ -62,14 +68,14 @@ fn amount(text: &str, measure: Measure) -> Result<f64, String> {
     positive(&amount.to_string())
 }
 
-fn cell_size(text: &str) -> Result<u32, String> {
-    let advice = || "write a whole number of bytes, from 1 to 1000000".to_owned();
-    // A size in cells would need the very size that it gives.
+fn bytes(text: &str, least: u64) -> Result<u32, String> {
+    let advice = || format!("write a whole number of bytes, from {least} to 1000000");
+    // A size in cells would need a cell size, which is not yet known.
     if text.trim_end().trim_end_matches('s').ends_with("cell") {
         return Err(advice());
     }
     let bytes = amount(text, Measure::Bytes)?;
-    let is_whole = (bytes - bytes.round()).abs() < 1e-6 && (1.0..=1e6).contains(&bytes);
+    let is_whole = (bytes - bytes.round()).abs() < 1e-6 && (least as f64..=1e6).contains(&bytes);
     is_whole.then_some(bytes.round() as u32).ok_or_else(advice)
 }
 
@@ -88,6 +94,8 @@ pub(super) fn fit(context: &Context, args: &FitArgs) -> Done {
         columns: args.columns.clone(),
         paced: args.paced,
         spread: args.spread,
+        as_captured: args.as_captured,
+        mtu: args.mtu.map(|bytes| f64::from(bytes).into()),
         compare: !args.no_compare,
     };
     context.show(&context.study().fit(&request)?)

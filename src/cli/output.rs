@@ -116,7 +116,10 @@ impl Context {
         };
         extras.files()?;
         if extras.figure() != Plot::default() && extras.plot.is_none() && !format.is_figure() {
-            return refuse("a figure is chosen, and none is written", "add --plot FILE");
+            return refuse(
+                "a figure is chosen, and none is written",
+                "leave out the figure's flags; or, if the result has a figure, add --plot FILE",
+            );
         }
         if matches!(format, Format::Pdf | Format::Png)
             && self.common.output.is_none()

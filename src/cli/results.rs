@@ -117,7 +117,8 @@ fn show_timeline(context: &Context, file: &ScenarioFile, count: u64) -> Done {
         )));
     }
     let mut slots = Vec::new();
-    let warnings = sim::timeline(&scenario, count, |slot| slots.push(slot))?;
+    let notes = sim::timeline(&scenario, count, |slot| slots.push(slot))?;
+    let warnings = [context.simulation().room_warnings(&scenario)?, notes].concat();
     context.show(&Timeline { name: file.name(), slots, warnings })
 }
 
@@ -140,6 +141,8 @@ fn slots_in(scenario: &Scenario, option: &str, text: &str) -> Result<u64, Comman
 fn show_over_time(context: &Context, file: &ScenarioFile, args: &RunArgs, length: &str) -> Done {
     args.extras.figure().only_axes("a run over time")?;
     let scenario = file.only_point()?;
+    // Else a time would be refused for want of a `line_rate` that the scenario cannot use.
+    scenario.one_slotted_switch("--over-time")?;
     let slots = slots_in(&scenario, "--over-time", length)?;
     let every = args.every.as_deref().map(|every| slots_in(&scenario, "--every", every)).transpose()?;
     context.catch_interrupts();
@@ -170,8 +173,11 @@ fn how_to_simulate(args: &ScenarioArgs, file: &ScenarioFile) -> String {
             scenario.run.method == Method::Plain && scenario.obstacle_to_splitting().is_none()
         })
     });
-    let for_rare_loss =
-        if can_split { "\n  help: if the loss is too rare for that, add --set run.method=auto" } else { "" };
+    let for_rare_loss = if can_split {
+        "\n  help: if the loss is too rare for that, add --set run.method=auto to that command"
+    } else {
+        ""
+    };
     format!("\n  help: this command will answer:\n    {command}{for_rare_loss}")
 }
 

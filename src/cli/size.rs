@@ -5,7 +5,7 @@ use super::args::{Knob, SizeArgs};
 use super::error::{CommandError, Done};
 use super::results::{prepare, read_trace};
 use crate::metrics::Metric;
-use crate::{Amount, Goal};
+use crate::{Amount, Goal, ScenarioFile};
 
 fn with_targets<T: Clone + Into<Amount>>(
     goal: Goal,
@@ -17,14 +17,18 @@ fn with_targets<T: Clone + Into<Amount>>(
     by_class.iter().fold(goal, |goal, (class, limit)| goal.class_at_most(class, metric, limit.clone()))
 }
 
-fn goal(args: &SizeArgs) -> Result<Goal, CommandError> {
+fn goal(args: &SizeArgs, file: &ScenarioFile) -> Result<Goal, CommandError> {
     let goal = match args.vary {
         Knob::Threshold if args.greatest => Goal::greatest_threshold(args.class.as_deref()),
         Knob::Threshold => Goal::least_threshold(args.class.as_deref()),
         _ if args.greatest || args.class.is_some() => {
-            return Err(CommandError::Input(
-                "--greatest and --class choose a threshold\n  help: add --vary threshold".to_owned(),
-            ));
+            let help = match file.point(0)?.single().and_then(|single| single.switch.policy.thresholds()) {
+                Some(_) => "use --vary threshold",
+                None => "leave them out, since this scenario has no threshold to vary",
+            };
+            return Err(CommandError::Input(format!(
+                "--greatest and --class choose a threshold\n  help: {help}"
+            )));
         }
         Knob::Buffer => Goal::smallest_buffer(),
         Knob::Load => Goal::highest_load(),
@@ -39,12 +43,12 @@ fn goal(args: &SizeArgs) -> Result<Goal, CommandError> {
 }
 
 pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
-    let goal = goal(args)?;
     args.extras.figure().only_axes("a size")?;
     let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
+    let goal = goal(args, &file)?;
     if context.draws(&args.extras) && file.point_count() == 1 {
         return Err(CommandError::Input(
-            "one size makes no figure\n  help: sweep a key under [sweep], such as the load".to_owned(),
+            "one size makes no figure\n  help: leave out the figure, or sweep a key under [sweep]".to_owned(),
         ));
     }
     read_trace(context, &file)?;

@@ -26,7 +26,9 @@ use options::{Job, Options};
 const SHARD_SCRIPT: &str = r#"#!/bin/sh
 # Arguments: the slotwise program, the number of shards, and the shard of the array's index 0.
 shard=$((${3:-0} + SLURM_ARRAY_TASK_ID))
-"$1" run scenario.json --shard "$shard/$2" --threads "${SLURM_CPUS_PER_TASK:-1}" \
+threads=${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}
+echo "shard $shard of $2, with --threads $threads"
+"$1" run scenario.json --shard "$shard/$2" --threads "$threads" \
     --checkpoint "shard-$shard.checkpoint" --output "shard-$shard.json" &&
     rm -f "shard-$shard.checkpoint"
 "#;
@@ -134,8 +136,7 @@ impl Submitter<'_> {
             (_, Some(before)) => Some(format!("afterany:{before}")),
         };
         let log = if offset == 0 { "shard-%a.log".to_owned() } else { format!("shard-{offset}+%a.log") };
-        let own = ["--job-name=slotwise".to_owned(), format!("--output={log}"), array];
-        self.sbatch(Job::Shards, &own, dependency, &[self.submission.shards, offset])
+        self.sbatch(Job::Shards, &log, Some(array), dependency, &[self.submission.shards, offset])
     }
 
     fn merge(&mut self) -> Result<Accepted, CommandError> {
@@ -144,28 +145,26 @@ impl Submitter<'_> {
             [] => self.options.dependency.clone(),
             arrays => Some(format!("afterany:{}", arrays.join(":"))),
         };
-        self.sbatch(
-            Job::Merge,
-            &["--job-name=slotwise-merge", "--output=merge.log"].map(String::from),
-            dependency,
-            &[],
-        )
+        self.sbatch(Job::Merge, "merge.log", None, dependency, &[])
     }
 
-    /// The user's options come after `own`, and so prevail. `numbers` are for the script.
+    /// The user's options come after slotwise's own, and so prevail. `numbers` are for the script.
     fn sbatch(
         &mut self,
         job: Job,
-        own: &[String],
+        log: &str,
+        array: Option<String>,
         dependency: Option<String>,
         numbers: &[u64],
     ) -> Result<Accepted, CommandError> {
-        let script = match job {
-            Job::Shards => "shard.sh",
-            Job::Merge => "merge.sh",
+        let (script, name) = match job {
+            Job::Shards => ("shard.sh", "slotwise"),
+            Job::Merge => ("merge.sh", "slotwise-merge"),
         };
+        let options = &self.options;
+        let own = [options.by_default(job, "job-name", name), options.by_default(job, "output", log), array];
         let mut arguments: Vec<OsString> =
-            own.iter().chain(self.options.of(job)).map(OsString::from).collect();
+            own.iter().flatten().chain(options.of(job)).map(OsString::from).collect();
         arguments.extend(dependency.map(|dependency| format!("--dependency={dependency}").into()));
         arguments.push("--chdir".into());
         arguments.extend([&self.place, &self.place.join(script), &self.program].map(OsString::from));
@@ -173,7 +172,7 @@ impl Submitter<'_> {
         // Of several clusters Slurm picks one. The later jobs must follow, to depend on the first.
         let Submission { jobs, cluster, .. } = &mut self.submission;
         let clusters = cluster.as_ref().or(self.options.clusters.as_ref());
-        let accepted = commands::sbatch(job, clusters.map(String::as_str), &arguments).map_err(|error| match error {
+        let accepted = commands::sbatch(options.foreign_variables(job), clusters.map(String::as_str), &arguments).map_err(|error| match error {
             CommandError::Input(why) if !jobs.is_empty() => CommandError::Input(format!(
                 "{why}\n  help: the jobs before this one ({}) are left to run; when they have ended, run this command again for the rest",
                 jobs.join(", ")

@@ -37,6 +37,11 @@ impl Estimate {
         Self { value, low: Some(low), high: Some(high), unresolved: false }
     }
 
+    /// Unresolved and without bounds, unless it never claimed an interval.
+    pub(crate) fn unknown(self) -> Self {
+        if self.low.is_none() { self } else { Self { low: Some(0.0), high: None, unresolved: true, ..self } }
+    }
+
     /// In another unit.
     pub(crate) fn times(self, factor: f64) -> Self {
         let [low, high] = [self.low, self.high].map(|end| end.map(|end| end * factor));

@@ -48,6 +48,9 @@ pub struct SizedPoint {
     pub cell_bytes: Option<u32>,
     /// Absent if no value meets the targets.
     pub answer: Option<Trial>,
+    /// The traffic that the answer gives up: sizes of packet, or classes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub shut_out: Vec<ShutOut>,
     /// The nearest value that was shown to fail; without an answer, the one that came nearest.
     pub neighbour: Option<Trial>,
     /// By simulation: a confidence interval for the true answer. `answer` is its safe end.
@@ -69,6 +72,31 @@ pub struct SizedPoint {
     pub guided_by: Option<String>,
     /// What a reader must know before trusting the answer.
     pub warnings: Vec<String>,
+}
+
+/// Traffic that is lost although the targets are met. Either it does not fit even in an empty switch, or it
+/// is a class that was found to lose most of its cells.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ShutOut {
+    /// The classes that it belongs to.
+    pub classes: Vec<usize>,
+    /// The smallest and the largest of the packets that do not fit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub packet_bytes: Option<[u32; 2]>,
+    /// Its share of the cells of its classes.
+    pub class_loss: f64,
+    /// If it does not fit: its share of all cells.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub loss: Option<f64>,
+    /// Likewise, of all packets.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub packet_loss: Option<f64>,
+    /// Likewise, of all bytes.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub byte_loss: Option<f64>,
+    /// All this in words.
+    pub description: String,
 }
 
 /// A confidence interval for the true answer.

@@ -33,9 +33,30 @@ pub(crate) struct TraceSummary {
     pub(crate) span_seconds: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) tick_seconds: Option<f64>,
+    /// Of a capture, unless it is replayed as captured.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) ethernet: Option<EthernetAdded>,
+    /// Packets that came while their input was still sending earlier ones.
+    pub(crate) waited: u64,
     /// Those with cells.
     pub(crate) inputs: Vec<TraceEnd>,
     pub(crate) ports: Vec<TraceEnd>,
+}
+
+/// What a capture's packets got to have their size on Ethernet, in packets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub(crate) struct EthernetAdded {
+    pub(crate) checksums: u64,
+    pub(crate) headers: u64,
+    pub(crate) padded: u64,
+    /// Those that were too long for one frame, and the frames that they became.
+    pub(crate) cut: u64,
+    pub(crate) frames: u64,
+    /// In bytes, if any was cut by an MTU that neither the scenario nor a handshake gave.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) assumed_mtu: Option<u64>,
+    /// Those that are assumed to be jumbo frames.
+    pub(crate) jumbo: u64,
 }
 
 /// What a trace brings to an input or a port.

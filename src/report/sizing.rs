@@ -26,6 +26,11 @@ impl SizedPoint {
         self.sought.split_once(' ').map_or("", |(_, name)| name)
     }
 
+    /// What the answer shuts out; empty if nothing.
+    fn cost(&self) -> String {
+        Vec::from_iter(self.shut_out.iter().map(|it| it.description.as_str())).join(" ")
+    }
+
     fn assurance(&self) -> String {
         let guide = self
             .guided_by
@@ -99,11 +104,15 @@ impl SizedPoint {
             let value = trial.shown();
             table.row([value].into_iter().chain(found).chain([verdict, trial.method.clone()]));
         }
-        vec![
-            Block::Text(verdict),
-            table.titled("The answer and its neighbour").into(),
-            Block::Text(self.assurance()),
-        ]
+        let cost = self.shut_out.iter().map(|it| Block::Text(it.description.clone()));
+        let evidence = [table.titled("The answer and its neighbour").into(), Block::Text(self.assurance())];
+        [Block::Text(verdict)].into_iter().chain(cost).chain(evidence).collect()
+    }
+}
+
+impl Sizing {
+    fn shuts_out(&self) -> bool {
+        self.points.iter().any(|point| !point.shut_out.is_empty())
     }
 }
 
@@ -169,7 +178,8 @@ impl Content for Sizing {
                 "certainty",
             ])
             .chain(has_amounts.then_some("amount"))
-            .chain(scale.header()),
+            .chain(scale.header())
+            .chain(self.shuts_out().then_some("shut_out")),
         );
         for (place, point) in (1..).zip(&self.points) {
             let start = |role: &str| {
@@ -182,6 +192,7 @@ impl Content for Sizing {
                 (range.clone().into_iter().chain([certainty.clone()]))
                     .chain(has_amounts.then(|| amount.unwrap_or_default()))
                     .chain(scale.entries(point.slot_seconds, point.cell_bytes))
+                    .chain(self.shuts_out().then(|| point.cost()))
             };
             if point.answer.is_none() {
                 table.row(

@@ -145,7 +145,7 @@ impl Column {
             matches!(self.metric, Metric::DelayP50 | Metric::DelayP90 | Metric::DelayP99 | Metric::DelayP999);
         match metrics.get(self.metric).map(|found| found.times(self.unit.factor(point))) {
             None => String::new(),
-            // The bounds of such a mean are only the switch's limits.
+            // Such a mean has no bounds.
             Some(Estimate { unresolved: true, value, low, .. })
                 if !self.metric.is_loss() && low <= Some(0.0) =>
             {

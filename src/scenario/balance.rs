@@ -31,10 +31,14 @@ impl Scenario {
             .then_some("an input is offered more cells a slot than the speedup")
     }
 
+    /// Whether cells can wait at the outputs of a crossbar, with no limit but the program's.
+    pub(crate) fn has_open_outputs(&self) -> bool {
+        self.crossbar().is_some_and(|it| it.speedup > 1 && it.output_buffer.is_none())
+    }
+
     /// Whether a port of a crossbar takes in more than it sends, and has no limit but the program's.
     pub(crate) fn floods_an_output(&self) -> bool {
-        let is_open = self.crossbar().is_some_and(|it| it.speedup > 1 && it.output_buffer.is_none());
-        is_open && self.single().is_some_and(Single::overloads_a_unit_port)
+        self.has_open_outputs() && self.single().is_some_and(Single::overloads_a_unit_port)
     }
 
     fn share_beyond(&self, capacity: Capacity, chosen: &[usize]) -> f64 {

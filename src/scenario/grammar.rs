@@ -4,7 +4,7 @@ pub(super) mod rules;
 #[cfg(test)]
 mod tests;
 
-use super::{BatchAdmission, BusyDraw, KernelChoice, Method, Timing};
+use super::{BatchAdmission, BusyDraw, KernelChoice, Method, Timing, TurnOrder};
 
 /// A key, the shape of its value, and one line about it for editors.
 pub(super) struct Key {
@@ -192,6 +192,8 @@ vocabulary!(enum SourceKind {
             key("paced", Flag, "Cells arrive one a slot per input; the default when `line_rate` is given."),
             key("classes", Count, "How many classes the trace uses."),
             key("spread", Flag, "Spread the packets of one time stamp over the tick of the trace's clock."),
+            key("as_captured", Flag, "Keep a capture's lengths, instead of the packets' sizes on Ethernet."),
+            key("mtu", WHOLE_AMOUNT, "A capture's longer IP packets are cut into frames; inferred if absent."),
             key(
                 "hosts",
                 Either(&[List(&Text), Word(&[word(&["first-seen"]), word(&["busiest"]), word(&["modulo"])])]),
@@ -261,6 +263,7 @@ vocabulary!(enum PolicyKind {
 });
 const POLICY: Shape = Tagged { kinds: PolicyKind::KINDS, common: &[] };
 
+vocabulary!(TurnOrder { FixedCycle: word(&["fixed-cycle"]), ActiveList: word(&["active-list"]) });
 vocabulary!(enum SchedulerKind {
     Fifo: kind(&["fifo"], &[]),
     StrictPriority: kind(&["strict-priority", "priority", "sp"], &[]),
@@ -270,7 +273,10 @@ vocabulary!(enum SchedulerKind {
     ),
     DeficitRoundRobin: kind(
         &["deficit-round-robin", "drr"],
-        &[needed("quanta", OneOrList(&WHOLE_AMOUNT), "By class: the bytes or cells that a turn adds to its credit.")],
+        &[
+            needed("quanta", OneOrList(&WHOLE_AMOUNT), "By class: the bytes or cells that a turn adds to its credit."),
+            key("order", Word(TurnOrder::KINDS), "Turns go by class number (the default), or by an active list."),
+        ],
     ),
 });
 const SCHEDULER: Shape = Tagged { kinds: SchedulerKind::KINDS, common: &[] };

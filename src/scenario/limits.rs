@@ -31,6 +31,8 @@ pub(crate) const QUEUES: u64 = 1 << 18;
 /// The bytes of a cell of a switch, and of a packet's preamble and gap.
 pub(crate) const CELL_BYTES: u64 = 65_536;
 pub(crate) const PACKET_BYTES: u64 = 1_000_000;
+/// Every IPv4 host must take a packet of so many bytes.
+pub(crate) const LEAST_MTU: u64 = 576;
 /// Of a train, or of one input's part in an incast.
 pub(crate) const BURST_BYTES: u64 = 100_000_000_000;
 /// How much slower than the fastest port another wire may be, and how much faster an input.

@@ -18,6 +18,8 @@ impl Framing {
     pub(crate) const TICKS_PER_BYTE: u64 = 1_680;
     /// No run goes on for longer.
     pub(crate) const LAST_TICK: u64 = 1 << 62;
+    /// Ethernet's preamble and gap.
+    pub(crate) const ETHERNET_OVERHEAD: u32 = 20;
 
     pub(crate) fn ticks_per_slot(self) -> u64 {
         u64::from(self.cell_size) * Self::TICKS_PER_BYTE
@@ -177,6 +179,22 @@ impl Packets {
             chances[cells] += size.probability;
         }
         chances
+    }
+
+    /// The sizes in bytes that one input sends, each with its packets in a slot.
+    pub(crate) fn sizes(&self) -> Vec<(u32, f64)> {
+        let mut in_burst = match self.pattern {
+            Pattern::Trains { ref sizes, packets } => {
+                Vec::from_iter(sizes.iter().map(|size| (size.bytes, packets * size.probability)))
+            }
+            Pattern::Incast { bytes, size } => {
+                let rest = (bytes % u64::from(size)) as u32;
+                vec![(size, (bytes / u64::from(size)) as f64), (rest, f64::from(rest > 0))]
+            }
+        };
+        in_burst.iter_mut().for_each(|(_, packets)| *packets *= self.frequency());
+        in_burst.retain(|&(_, packets)| packets > 0.0);
+        in_burst
     }
 
     /// Bursts in a slot.

@@ -20,6 +20,7 @@ use std::sync::Arc;
 use serde_json::{Map, Value};
 
 use super::error::Checked;
+use super::grammar::Clock;
 use super::node::Node;
 use super::text::SourceText;
 use super::{
@@ -88,8 +89,11 @@ fn single(
             .error("several switches make a network, which needs circuits")
             .help("add [[circuit]] tables, each with a source and a path"));
     };
-    let traffic =
-        root.required("traffic", "add a [traffic] table, such as kind = \"bernoulli\" with load = 0.8")?;
+    let example = match table.optional_word("clock")? {
+        Some(Clock::Continuous) => "kind = \"poisson\" with rate = 0.8",
+        Some(Clock::Slotted) | None => "kind = \"bernoulli\" with load = 0.8",
+    };
+    let traffic = root.required("traffic", &format!("add a [traffic] table, such as {example}"))?;
     let tables = traffic.one_or_many()?;
     let framing = packets::framing(table, &tables)?;
     let mut switch = switch::read(table, framing.is_some())?;

@@ -15,7 +15,17 @@ pub(crate) enum Scheduler {
         quanta: Vec<u64>,
         /// What a cell that is no part of a packet costs.
         cell_cost: u32,
+        order: TurnOrder,
     },
+}
+
+/// Which class has the next turn under deficit round robin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TurnOrder {
+    /// The next by number that waits.
+    FixedCycle,
+    /// The first in a list of those that wait. A class joins its end when it begins to wait, and after a turn.
+    ActiveList,
 }
 
 impl Scheduler {

@@ -27,6 +27,10 @@ pub(crate) struct Trace {
     pub(crate) wire: Option<TraceWire>,
     /// Packets with one time stamp are spread over the tick of the trace's clock.
     pub(crate) spread: bool,
+    /// A capture's packets keep their lengths, and do not get their size on Ethernet.
+    pub(crate) as_captured: bool,
+    /// The longest IP packet that a frame holds; if absent, the capture must show it.
+    pub(crate) mtu: Option<u32>,
     /// The classes that rows may name are those below this number.
     pub(crate) classes: usize,
     pub(crate) hosts: HostMapping,

@@ -18,7 +18,7 @@ pub enum SimulationError {
     Storage(String),
     /// Splitting made copies of a path without end.
     #[error(
-        "splitting was given up because a path climbed too many levels in one slot, as single huge batches do; use plain simulation or a model"
+        "splitting was given up because a path climbed too many levels in one slot, as single huge batches do; set method = \"plain\" under [run]"
     )]
     SplittingFailed,
     /// A run of packets would outlast their clock, which ends after so many slots.

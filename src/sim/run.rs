@@ -11,6 +11,7 @@ mod over_time;
 mod plan;
 mod planning;
 mod point;
+mod room;
 pub(super) mod setup;
 pub(crate) mod shard;
 mod simulation;
@@ -18,6 +19,8 @@ pub(crate) mod store;
 mod sweep;
 mod timeline;
 mod timescale;
+mod unsettled;
+mod warmup;
 mod work;
 
 pub use baseline::Baseline;

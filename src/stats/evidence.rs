@@ -14,6 +14,19 @@ pub(crate) struct Prior {
     pub(crate) floor: f64,
     /// Splitting has no levels up to some of these losses, so what it saw may be a small part.
     pub(crate) unreached: bool,
+    pub(crate) long_bursts: LongBursts,
+}
+
+/// What the heavy-tailed bursts that a run may have missed would have added to its totals, as the size of
+/// one episode. They can only raise a figure.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct LongBursts {
+    pub(crate) cells: f64,
+    /// Cells held, summed over time.
+    pub(crate) held: f64,
+    /// The cells that arrive before the queues are back to normal.
+    pub(crate) delayed: f64,
+    pub(crate) lost: f64,
 }
 
 /// The priors of a switch, or of a network from end to end.
@@ -52,9 +65,9 @@ pub(crate) struct Evidence {
     pub(crate) counts: Counts,
     pub(crate) switches: Vec<Priors>,
     pub(crate) end_to_end: Priors,
-    /// Whether few losses in the run mean that the loss is small.
+    /// Whether few losses in a settled run mean that the loss is small.
     pub(crate) bounds_hold: bool,
-    /// Whether the queues had filled when measuring began.
+    /// Whether the queues had settled. If not, nothing is known but the floor.
     pub(crate) settled: bool,
     pub(crate) rare_burst: RareBurst,
     /// Whether periodic inputs keep their phases for much of a replication.

@@ -37,7 +37,13 @@ pub(super) fn estimate(ratio: &Ratio, level: Level, evidence: &Evidence, prior: 
     let still_filling = !evidence.settled || prior.floor > high + (high - measured.value);
     let many_seen = lost > 0.0 && lost >= RESOLVING_EPISODES * seen && ratio.rests_on(RESOLVING_EPISODES);
     if many_seen && lost >= RESOLVING_EPISODES * expected && !still_filling && !prior.unreached {
-        return Some(Estimate { high: Some(high.max(prior.floor)), ..measured });
+        // Where nearly all is lost, it is the cells that got through which come in rare episodes.
+        let kept = (offered - lost).max(0.0);
+        let low = match kept < RESOLVING_EPISODES * expected {
+            true => low.min(1.0 - most_lost(kept, expected, level.confidence) / offered).max(0.0),
+            false => low,
+        };
+        return Some(Estimate { low: Some(low), high: Some(high.max(prior.floor)), ..measured });
     }
     let bound = if evidence.bounds_hold && !still_filling {
         // Episodes of exponential size have a dispersion of twice their mean.
@@ -46,7 +52,8 @@ pub(super) fn estimate(ratio: &Ratio, level: Level, evidence: &Evidence, prior: 
     } else {
         1.0
     };
-    let enough_to_show = many_seen && (evidence.counts == Counts::Weights || lost >= RESOLVING_EPISODES);
+    let enough_to_show =
+        !still_filling && many_seen && (evidence.counts == Counts::Weights || lost >= RESOLVING_EPISODES);
     Some(Estimate {
         value: measured.value.max(prior.floor),
         low: Some(prior.floor.max(if enough_to_show { low } else { 0.0 })),

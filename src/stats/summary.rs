@@ -1,16 +1,13 @@
 //! Folds replications, in order, into a result with intervals.
 
 mod flow;
-mod growth;
-mod starvation;
 
 use super::interval::{Level, Ratio};
-use super::{Evidence, Flow, History, PacketCounts, Prior, Priors, SwitchTally, Tally, loss};
+use super::{
+    Evidence, Flow, History, PacketCounts, Prior, Priors, Settling, SwitchTally, Tally, Watched, loss,
+};
 use crate::metrics::{Cells, Estimate, Metrics, Part, Point};
 use flow::{FlowSummary, LevelsSummary, Limits};
-use growth::Growth;
-use starvation::Ageing;
-pub(crate) use starvation::Starved;
 
 /// What the tallies describe.
 #[derive(Clone, Debug)]
@@ -32,6 +29,8 @@ pub(crate) struct SwitchLayout {
     pub(crate) name: Option<String>,
     pub(crate) ports: usize,
     pub(crate) classes: usize,
+    /// At each port: 1, or one for each class.
+    pub(crate) queues: usize,
     /// The inputs that each origin stands for.
     pub(crate) origins: Vec<std::ops::Range<usize>>,
     /// Of a crossbar: the most cells that the buffer of an input holds. Each input then has its own figures.
@@ -42,7 +41,6 @@ pub(crate) struct SwitchLayout {
     pub(crate) longest_delay: Option<f64>,
     pub(crate) with_batches: bool,
     pub(crate) with_packets: bool,
-    pub(crate) with_class_queues: bool,
     pub(crate) with_utilization: bool,
 }
 
@@ -71,6 +69,19 @@ impl Layout {
     pub(crate) const TICKS_PER_SERVICE: u64 = 1_024;
     const TICKS_PER_BIN: u64 = Self::TICKS_PER_SERVICE / 4;
 
+    /// Every queue: by switch, then port, then class; and after those the inputs of a crossbar.
+    pub(crate) fn queues(&self) -> impl Iterator<Item = Watched> {
+        self.switches.iter().enumerate().flat_map(|(switch, layout)| {
+            let at_port = move |index: usize| Watched::Port {
+                switch,
+                port: index / layout.queues,
+                class: (layout.queues > 1).then_some(index % layout.queues),
+            };
+            let inputs = (0..layout.queued_inputs()).map(Watched::Input);
+            (0..layout.ports * layout.queues).map(at_port).chain(inputs)
+        })
+    }
+
     /// The entries of a delay histogram that make one of the delay distribution.
     fn ticks_per_bin(&self) -> u64 {
         self.tick.map_or(self.steps_per_slot.unwrap_or(1), |_| Self::TICKS_PER_BIN)
@@ -97,19 +108,19 @@ impl Reading<'_> {
     }
 
     /// The prior of a part of `whole`. A policy may load all of an episode on one part, so it has its
-    /// share of the losses that were seen, and all if too few were.
+    /// share of the losses that were seen, and all if too few were. A part without traffic has none.
     fn of_part(&self, part: &Ratio, prior: Prior, whole: &Ratio, total: Prior) -> Prior {
+        if prior.episode == 0.0 && part.denominator == 0.0 {
+            return prior;
+        }
         let resolved = self.loss(whole, total).is_some_and(|loss| !loss.unresolved && loss.value > 0.0);
         let share = if resolved { (part.numerator / whole.numerator).min(1.0) } else { 1.0 };
         Prior { episode: prior.episode.max(total.episode * share), ..prior }
     }
 
-    /// `estimate`, unless the queues were still filling; then all that is known is `most`.
-    fn if_settled(&self, estimate: Estimate, most: Option<f64>) -> Estimate {
-        if estimate.low.is_none() || self.evidence.settled {
-            return estimate;
-        }
-        Estimate { low: Some(0.0), high: most, unresolved: true, ..estimate }
+    /// `estimate`, unless the queues had not settled.
+    fn if_settled(&self, estimate: Estimate) -> Estimate {
+        if self.evidence.settled { estimate } else { estimate.unknown() }
     }
 }
 
@@ -124,7 +135,7 @@ pub(crate) struct Summary {
     /// A network's classes and total, end to end.
     classes: Vec<FlowSummary>,
     total: FlowSummary,
-    pub(crate) growth: Growth,
+    pub(crate) settling: Settling,
 }
 
 #[derive(Clone, Debug)]
@@ -138,8 +149,6 @@ struct SwitchSummary {
     occupancy: LevelsSummary,
     cells: Cells,
     packets: PacketCounts,
-    /// By class.
-    ageing: Vec<Ageing>,
 }
 
 impl Summary {
@@ -152,7 +161,7 @@ impl Summary {
             circuits: vec![FlowSummary::default(); layout.circuits.len()],
             classes: vec![FlowSummary::default(); classes],
             total: FlowSummary::default(),
-            growth: Growth::default(),
+            settling: Settling::new(&layout),
             layout,
         }
     }
@@ -194,7 +203,7 @@ impl Summary {
             summary.add(&Flow::sum(members.map(|(flow, _)| flow)), tally.time, 1);
         }
         self.total.add(&Flow::sum(tally.circuits.iter()), tally.time, tally.circuits.len());
-        self.growth.add(tally);
+        self.settling.add(tally);
     }
 
     fn reading<'a>(&self, evidence: &'a Evidence) -> Reading<'a> {
@@ -219,12 +228,6 @@ impl Summary {
     pub(crate) fn longest_input_delay(&self) -> f64 {
         let inputs = self.switches.iter().flat_map(|switch| &switch.inputs);
         inputs.filter_map(|(flow, _)| flow.mean_delay()).fold(0.0, f64::max)
-    }
-
-    /// The classes that are starved, at any switch.
-    pub(crate) fn starved(&self) -> Vec<Starved> {
-        let classes = self.switches.iter().flat_map(|switch| switch.ageing.iter().enumerate());
-        classes.filter_map(|(class, ageing)| ageing.starved(class)).collect()
     }
 
     pub(crate) fn point(&self, evidence: &Evidence) -> Point {
@@ -285,7 +288,6 @@ impl SwitchSummary {
             occupancy: LevelsSummary::default(),
             cells: Cells::default(),
             packets: PacketCounts::default(),
-            ageing: vec![Ageing::default(); layout.classes],
         }
     }
 
@@ -303,9 +305,6 @@ impl SwitchSummary {
             ratio.add(origin.lost, origin.offered);
         }
         self.occupancy.add(&tally.occupancy, time);
-        for ((ageing, flow), &aged) in self.ageing.iter_mut().zip(&tally.classes).zip(&tally.aged) {
-            ageing.add(flow, aged, time);
-        }
         self.cells.add(tally.cells);
         if let Some(PacketCounts { packets, bytes }) = tally.packets {
             self.packets.packets.add(packets);

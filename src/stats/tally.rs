@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Histogram, Levels};
+use super::{Histogram, Levels, Trends};
 use crate::metrics::Cells;
 
 /// The counts of one replication's measured time.
@@ -16,6 +16,15 @@ pub(crate) struct Tally {
     pub(crate) switches: Vec<SwitchTally>,
     /// End to end; empty unless this is a network.
     pub(crate) circuits: Vec<Flow>,
+    /// Absent for a trace, which has no long run to settle to, and in what version 0.2.0 stored.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) trends: Option<Trends>,
+}
+
+impl Tally {
+    pub(crate) fn of_switch(time: f64, switch: SwitchTally) -> Self {
+        Self { time, switches: vec![switch], circuits: Vec::new(), trends: None }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -32,12 +41,10 @@ pub(crate) struct SwitchTally {
     pub(crate) cells: Cells,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) packets: Option<PacketCounts>,
-    /// By class, where classes have queues: the summed ages of its held cells at the end, less those at the start.
+    /// Only version 0.2.0 stored this, by class: the summed ages of its held cells at the end, less those
+    /// at the start.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) aged: Vec<f64>,
-    /// Of a crossbar whose warm-up was given: the cells that it held half-way through that.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(crate) held_midway: Option<f64>,
 }
 
 /// As [`SwitchTally::cells`], from a switch that sends in wire time.
@@ -150,7 +157,6 @@ impl SwitchTally {
             cells: Cells::default(),
             packets: None,
             aged: Vec::new(),
-            held_midway: None,
         }
     }
 

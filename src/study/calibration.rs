@@ -1,4 +1,4 @@
-//! Measures how often each kind of statement is true, on random scenarios that `exact` can solve.
+//! Measures how often each kind of statement is true, on random scenarios whose truth is known.
 
 mod draw;
 mod score;
@@ -68,7 +68,10 @@ impl Calibration {
             (Trial::Paired, paired),
         ] {
             jobs.extend(
-                families.iter().flat_map(|&family| (0..count).map(move |index| (trial, family, index))),
+                families
+                    .iter()
+                    .filter(|&&family| trial.suits(family))
+                    .flat_map(|&family| (0..count).map(move |index| (trial, family, index))),
             );
         }
         let work = |job: u64| -> Result<Tried, StudyError> {

@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use super::solve::answer;
+use super::solve::{answer, for_this_point};
 use super::{StudyError, survey};
 use crate::analytic::{Model, ModelError, NotApplicable};
 use crate::meter::{Allowance, Meter};
@@ -71,6 +71,7 @@ fn compare_point(
     let (mut models, mut skipped) = (Vec::new(), Vec::new());
     for candidate in survey(scenario) {
         let (model, started) = (candidate.model.name(), Instant::now());
+        let by_name = format!("use `solve --model {model}`{}", for_this_point(scenario));
         let outcome = match &candidate.assessment {
             Err(NotApplicable(reason)) => Err(reason.clone()),
             Ok(_) if let Some(weakness) = candidate.weakness(scenario) => Err(weakness.to_owned()),
@@ -78,10 +79,10 @@ fn compare_point(
                 Err(format!("too large: it needs {}", assessment.cost))
             }
             Ok(assessment) if !assessment.cost.is_affordable() => {
-                Err(format!("too slow to run unasked ({}); use `solve --model {model}`", assessment.cost))
+                Err(format!("too slow to run unasked ({}); {by_name}", assessment.cost))
             }
             Ok(_) => solver.solve(candidate.model, scenario).map_err(|error| match error {
-                ModelError::Overrun(_) => format!("{error}; use `solve --model {model}`"),
+                ModelError::Overrun(_) => format!("{error}; {by_name}"),
                 _ => error.to_string(),
             }),
         };

@@ -62,9 +62,10 @@ pub(super) fn fit(request: &FitRequest, simulation: Simulation<'_>) -> Result<Fi
     let switch = format!("switch = {{ kind = 'shared-buffer', ports = {ports}, buffer = 1 }}\n");
     let fitted = Scenario::parse(&(switch + &tables)).map_err(|error| {
         StudyError::Request(format!(
-            "no source suits this trace: at `{}`, {}\n  help: if its packets are huge, use --paced true or a larger --cell-size; else replay the trace itself",
+            "no source suits this trace: at `{}`, {}\n  help: if its packets are huge, use {}a larger --cell-size; else replay the trace itself",
             error.key().unwrap_or("traffic"),
-            error.message()
+            error.message(),
+            if single.trace().is_some_and(|(_, trace)| trace.paced) { "" } else { "--paced true or " }
         ))
     })?;
     let comparison = match request.compare {
@@ -73,7 +74,7 @@ pub(super) fn fit(request: &FitRequest, simulation: Simulation<'_>) -> Result<Fi
     };
     // A run that was cut short must not pass for a whole one.
     simulation.check_cancel()?;
-    warnings.extend(agreement::warning(&comparison, request.kind));
+    warnings.extend(agreement::warning(&comparison, request.kind, ports));
     let (cells, load, burst) = (all.cells as u64, all.load(slots as f64), all.cells / all.bursts);
     let traffic = format!(
         "# Fitted to {cells} cells in {slots} slots, from {} inputs to {ports} ports.\n# Measured: load {}, SCV {}, mean burst {} cells.\n{}{tables}",

@@ -14,6 +14,7 @@ mod notation;
 mod question;
 mod sampler;
 mod search;
+mod shut_out;
 mod statement;
 
 pub(crate) use knob::Vary;
@@ -185,32 +186,38 @@ fn search(
     scenario: &Scenario,
     request: &Request<'_>,
 ) -> Result<SizedPoint, StudyError> {
-    let (knob, targets) = (judge.knob, &request.targets);
-    let mut guided_by = None;
-    let outcome = match request.vary {
-        Vary::Buffer | Vary::Threshold { .. } if let Some(outcome) = goal::overload(scenario, targets) => {
-            outcome
-        }
-        Vary::Threshold { greatest, .. } => goal::best_threshold(judge, targets, greatest)?,
-        Vary::Buffer | Vary::Load | Vary::Burst => {
-            // A guide that fails only costs its head start.
-            let guide = judge::guide(scenario, request.method);
-            let guess = guide.and_then(|model| {
-                match goal::loosest(
-                    &mut Judge::new(knob, request, Method::Model(model)),
-                    scenario,
-                    targets,
-                    None,
-                ) {
-                    Ok(Outcome::Found { answer, .. }) => Some(answer.step),
-                    _ => None,
-                }
-            });
-            guided_by = guide.filter(|_| guess.is_some()).map(|model| model.name().to_owned());
-            goal::loosest(judge, scenario, targets, guess)?
-        }
+    let knob = judge.knob;
+    let is_overloaded = match request.vary {
+        Vary::Buffer | Vary::Threshold { .. } => goal::overload(scenario, &request.targets),
+        Vary::Load | Vary::Burst => None,
     };
-    Ok(SizedPoint { guided_by, ..statement::of(outcome, judge, scenario, targets) })
+    if let Some(outcome) = is_overloaded {
+        return statement::of(outcome, judge, request);
+    }
+    // A model that fails here only costs a head start, or a hint.
+    let answer_of = |model| match goal::seek(
+        &mut Judge::new(knob, request, Method::Model(model)),
+        &request.targets,
+        None,
+    ) {
+        Ok(Outcome::Found { answer, .. }) => Some((model.name(), answer.step)),
+        _ => None,
+    };
+    let takes_a_guess = !matches!(request.vary, Vary::Threshold { .. });
+    let guess = judge::guide(scenario, request.method).filter(|_| takes_a_guess).and_then(answer_of);
+    let mut outcome = goal::seek(judge, &request.targets, guess.map(|(_, step)| step))?;
+    // Only a model that has answered this very question is recommended.
+    if let Outcome::NotFound(reason, _) = &mut outcome
+        && judge.sampler.out_of_reach.is_some()
+        && let Some((model, _)) =
+            guess.or_else(|| judge::quick_models(scenario).find_map(|it| answer_of(it.model)))
+    {
+        *reason += &format!("; or use --model {model}, which has an answer");
+    }
+    Ok(SizedPoint {
+        guided_by: guess.map(|(model, _)| model.to_owned()),
+        ..statement::of(outcome, judge, request)?
+    })
 }
 
 #[cfg(test)]

@@ -156,7 +156,10 @@ fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Re
             outcome => {
                 let mut point = outcome?;
                 point.warnings.extend(given_up.iter().map(|(name, reason)| {
-                    format!("`{name}` was given up: {reason}; `--model {name}` allows it more")
+                    format!(
+                        "`{name}` was given up: {reason}; `--model {name}`{} allows it more",
+                        for_this_point(scenario)
+                    )
                 }));
                 return Ok(point);
             }
@@ -167,34 +170,50 @@ fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Re
     Err(ModelError::Overrun(reasons.join("; ")))
 }
 
-/// Says at which point, and by which model, `error` arose, and what would work instead.
-pub(super) fn explain(error: ModelError, model: Option<&dyn Model>, scenario: &Scenario) -> StudyError {
+/// Says at which point, and by which model, `error` arose. `help` is what would work instead.
+pub(super) fn explain(
+    error: ModelError,
+    model: Option<&dyn Model>,
+    scenario: &Scenario,
+    help: &str,
+) -> StudyError {
     if error == ModelError::Interrupted {
         return StudyError::Interrupted;
     }
     let at = Some(describe(&scenario.parameters)).filter(|at| !at.is_empty()).map(|at| format!("at {at}: "));
     let context =
         at.unwrap_or_default() + &model.map(|model| format!("`{}`: ", model.name())).unwrap_or_default();
+    StudyError::Model { context, error, advice: format!("\n  help: {help}") }
+}
+
+/// What would answer for all of `file`, where `model` or the best one gave `error` at `scenario`.
+fn alternatives(
+    error: &ModelError,
+    model: Option<&dyn Model>,
+    scenario: &Scenario,
+    file: &ScenarioFile,
+) -> String {
     // Unless it only ran out of work, the model that was picked would fail again if it were named.
     let picked = || {
         Some(shortlist(scenario, None).ok().filter(|_| !matches!(error, ModelError::Overrun(_)))?[0].0.name())
     };
     let failed = model.map(Model::name).or_else(picked);
-    let feasible = |candidate: &&Candidate| {
-        candidate.assessment.as_ref().is_ok_and(|assessment| assessment.cost.is_feasible())
-            && failed != Some(candidate.model.name())
+    let takes_every_point = |other: &&dyn Model| {
+        let takes = |point: &Scenario| analytic::admit(*other, point).is_ok();
+        failed != Some(other.name())
+            && takes(scenario)
+            && file.points().all(|point| point.is_ok_and(|point| takes(&point)))
     };
-    let others: Vec<&str> =
-        survey(scenario).iter().filter(feasible).map(|candidate| candidate.model.name()).take(3).collect();
+    let models = survey(scenario).into_iter().map(|candidate| candidate.model);
+    let others = Vec::from_iter(models.filter(takes_every_point).map(Model::name).take(3));
     let instead =
         if others.is_empty() { String::new() } else { format!("use --model {}, or ", others.join(" or ")) };
-    StudyError::Model {
-        context,
-        error,
-        advice: format!(
-            "\n  help: {instead}simulate it with `slotwise run`; `slotwise models FILE` tells what applies and why"
-        ),
-    }
+    format!("{instead}simulate it with `slotwise run`; `slotwise models FILE` tells what applies and why")
+}
+
+/// `--model` holds for a whole sweep, and a model that suits one point may refuse another.
+pub(super) fn for_this_point(scenario: &Scenario) -> &'static str {
+    if scenario.parameters.is_empty() { "" } else { " on this point alone" }
 }
 
 /// Solves every point of a sweep. A point that would be refused is found before any is solved.
@@ -206,16 +225,24 @@ pub(super) fn solve_file(
     let (threads, cancel, progress) =
         (settings.thread_count(), settings.cancel_flag(), settings.progress_receiver());
     let (count, mut most_bytes) = (file.point_count(), 1.0_f64);
+    let explain = |error: ModelError, scenario: &Scenario| {
+        let help = if error == ModelError::Interrupted {
+            String::new()
+        } else {
+            alternatives(&error, wanted, scenario, file)
+        };
+        explain(error, wanted, scenario, &help)
+    };
     for scenario in file.points() {
         let scenario = scenario?;
         settings.check_cancel()?;
-        let shortlist = shortlist(&scenario, wanted).map_err(|error| explain(error, wanted, &scenario))?;
+        let shortlist = shortlist(&scenario, wanted).map_err(|error| explain(error, &scenario))?;
         most_bytes = most_bytes.max(shortlist[0].1.bytes);
     }
     let solve_at = |index: u64| {
         let scenario = file.point(index as usize)?;
         let progress = if count == 1 { progress } else { &Silent };
-        solve_point(&scenario, wanted, cancel, progress).map_err(|error| explain(error, wanted, &scenario))
+        solve_point(&scenario, wanted, cancel, progress).map_err(|error| explain(error, &scenario))
     };
     let mut points = Vec::new();
     progress.update("solving", 0.0);

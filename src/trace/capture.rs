@@ -1,22 +1,29 @@
 //! pcap and pcapng files.
 
 mod copies;
+mod interface;
 mod link;
+mod offload;
 mod protocol;
+mod transport;
 
 use std::collections::BTreeMap;
 use std::io::Read;
 
 use pcap_parser::{Block, PcapBlockOwned, PcapError};
+use rustc_hash::FxHashMap;
 
 use super::SECOND;
 use super::error::{Misread, Place};
+use super::ethernet::{CHECKSUM, Envelope};
 use super::hosts::{Host, Label};
 use super::recorder::{Contents, Recorder, Sizes};
 use super::spool::Record;
 use crate::scenario::Trace;
 use copies::Sightings;
-use link::Link;
+use interface::Interface;
+use link::{Frame, Link};
+use offload::Offload;
 use protocol::NoAddress;
 
 /// Room for the largest block that tcpdump and Wireshark write.
@@ -35,13 +42,6 @@ pub(super) fn has_magic(start: &[u8]) -> bool {
     start.first_chunk().is_some_and(is_known)
 }
 
-#[derive(Clone, Copy)]
-struct Interface {
-    link: Link,
-    ticks_per_second: u64,
-    offset_seconds: i64,
-}
-
 /// A packet as a block holds it.
 struct Captured<'a> {
     interface: u32,
@@ -49,6 +49,10 @@ struct Captured<'a> {
     ticks: u64,
     length: u32,
     data: &'a [u8],
+    /// The bytes of its checksum, if they are not as its interface says.
+    checksum: Option<u32>,
+    /// The packets that the capture dropped just before it.
+    dropped: u64,
 }
 
 /// Turns blocks into records.
@@ -64,6 +68,11 @@ struct Capture {
     copies: u64,
     /// Packets that another interface had seen. They may be two, so both are kept.
     repeats: u64,
+    /// At the interfaces of earlier sections.
+    dropped: u128,
+    offload: Offload,
+    /// Each with its number, in order of appearance.
+    envelopes: FxHashMap<Envelope, u32>,
 }
 
 fn damaged(what: &str) -> Misread {
@@ -115,40 +124,42 @@ impl Capture {
     fn read(&mut self, block: PcapBlockOwned<'_>, recorder: &mut Recorder<'_>) -> Result<(), Misread> {
         match block {
             PcapBlockOwned::LegacyHeader(header) => {
-                let ticks_per_second =
-                    if header.is_nanosecond_precision() { 1_000_000_000 } else { 1_000_000 };
-                // The upper bits tell of the frames' checksums.
-                let link = Link(header.network.0 as u16);
-                self.interfaces = vec![Interface { link, ticks_per_second, offset_seconds: 0 }];
+                self.interfaces = vec![Interface::of_pcap(&header)];
                 (self.container, self.is_big_endian) = ("pcap", header.is_bigendian());
             }
             PcapBlockOwned::Legacy(frame) => {
                 let (seconds, ticks, length) =
                     (frame.ts_sec, frame.ts_usec.into(), frame.origlen.max(frame.caplen));
-                self.packet(Captured { interface: 0, seconds, ticks, length, data: frame.data }, recorder)?;
+                let (data, checksum) = (frame.data, None);
+                self.packet(
+                    Captured { interface: 0, seconds, ticks, length, data, checksum, dropped: 0 },
+                    recorder,
+                )?;
             }
             PcapBlockOwned::NG(Block::SectionHeader(section)) => {
-                self.interfaces.clear();
+                self.dropped += self.interfaces.drain(..).map(|interface| interface.dropped()).sum::<u128>();
                 (self.container, self.is_big_endian) = ("pcapng", section.big_endian());
             }
             PcapBlockOwned::NG(Block::InterfaceDescription(interface)) => {
-                // The top bit says whether the rest is a power of two or of ten.
-                let base: u64 = if interface.if_tsresol & 0x80 == 0 { 10 } else { 2 };
-                let ticks_per_second = base
-                    .checked_pow((interface.if_tsresol & 0x7f).into())
-                    .ok_or_else(|| damaged("damaged in its clock resolution"))?;
-                // The parser reads this option as little-endian, whatever the section is.
-                let offset = interface.ts_offset();
-                let offset_seconds = if self.is_big_endian { offset.swap_bytes() } else { offset };
-                let link = Link(interface.linktype.0 as u16);
-                self.interfaces.push(Interface { link, ticks_per_second, offset_seconds });
+                let interface = Interface::of_pcapng(&interface, self.is_big_endian);
+                self.interfaces.push(interface.ok_or_else(|| damaged("damaged in its clock resolution"))?);
             }
             PcapBlockOwned::NG(Block::EnhancedPacket(frame)) => {
                 let ticks = u64::from(frame.ts_high) << 32 | u64::from(frame.ts_low);
                 // Without the block's padding.
                 let data = frame.data.get(..frame.caplen as usize).unwrap_or(frame.data);
                 let length = frame.origlen.max(frame.caplen);
-                self.packet(Captured { interface: frame.if_id, seconds: 0, ticks, length, data }, recorder)?;
+                let (checksum, dropped) = interface::packet_options(&frame, self.is_big_endian);
+                let interface = frame.if_id;
+                self.packet(
+                    Captured { interface, seconds: 0, ticks, length, data, checksum, dropped },
+                    recorder,
+                )?;
+            }
+            PcapBlockOwned::NG(Block::InterfaceStatistics(statistics)) => {
+                if let Some(interface) = self.interfaces.get_mut(statistics.if_id as usize) {
+                    interface.note_statistics(&statistics, self.is_big_endian);
+                }
             }
             PcapBlockOwned::NG(Block::SimplePacket(_)) => {
                 self.seen += 1;
@@ -169,9 +180,9 @@ impl Capture {
 
     fn packet(&mut self, packet: Captured<'_>, recorder: &mut Recorder<'_>) -> Result<(), Misread> {
         self.seen += 1;
-        let Interface { link, ticks_per_second, offset_seconds } =
-            *(self.interfaces.get(packet.interface as usize))
-                .ok_or_else(|| damaged("damaged: the packet's interface is not described"))?;
+        let interface = (self.interfaces.get_mut(packet.interface as usize))
+            .ok_or_else(|| damaged("damaged: the packet's interface is not described"))?;
+        let Interface { link, ticks_per_second, offset_seconds, checksum, .. } = *interface;
         if !self.links.contains(&link) {
             self.links.push(link);
         }
@@ -180,7 +191,10 @@ impl Capture {
             _ => i128::from(packet.ticks) * SECOND / i128::from(ticks_per_second),
         };
         let time = (i128::from(packet.seconds) + i128::from(offset_seconds)) * SECOND + fraction;
-        let frame = link.frame(packet.data, packet.length, self.is_big_endian);
+        let frame =
+            link.frame(packet.data, packet.length, packet.checksum.unwrap_or(checksum), self.is_big_endian);
+        interface.dropped_between =
+            interface.dropped_between.saturating_add(packet.dropped.max(frame.dropped.into()));
         let hosts = match frame.ip {
             Ok(ip) => {
                 let is_copy =
@@ -197,15 +211,30 @@ impl Capture {
                 [Host::Absent; 2]
             }
         };
-        recorder.push(
-            Record { time, hosts, size: frame.length.max(1).into(), class: 0 },
-            Place::Packet(self.seen),
-        )
+        let size = frame.length.max(1);
+        let envelope = self.envelope(&frame, size);
+        recorder.push(Record { time, hosts, size: size.into(), class: 0, envelope }, Place::Packet(self.seen))
+    }
+
+    /// The number of that of a frame which is recorded with this `size`.
+    fn envelope(&mut self, frame: &Frame<'_>, size: u32) -> u32 {
+        let envelope = Envelope {
+            extra: i64::from(frame.on_ethernet) + i64::from(CHECKSUM) - i64::from(size),
+            lacks_checksum: !frame.has_checksum,
+            lacks_header: !frame.has_header,
+            segments: self.offload.segments(frame),
+        };
+        let next = self.envelopes.len() as u32;
+        *self.envelopes.entry(envelope).or_insert(next)
     }
 
     fn contents(&self) -> Contents {
         let links: Vec<String> = self.links.iter().take(8).map(ToString::to_string).collect();
+        let mut envelopes = vec![Envelope::default(); self.envelopes.len()];
+        self.envelopes.iter().for_each(|(&envelope, &number)| envelopes[number as usize] = envelope);
         let mut contents = Contents {
+            envelopes,
+            likeliest_mtu: Some(self.offload.likeliest_mtu()),
             format: format!("{} of {}", self.container, links.join(", ")),
             sizes: Sizes::Bytes,
             names_hosts: [true; 2],
@@ -235,6 +264,13 @@ impl Capture {
                 .addressless
                 .insert(format!("are not IP ({}{more})", named.join(", ")), not_ip.values().sum());
         }
+        let dropped = self.dropped + self.interfaces.iter().map(Interface::dropped).sum::<u128>();
+        contents.notes.extend((dropped > 0).then(|| {
+            format!(
+                "the capture records that it dropped {dropped} of {} packets; they cannot be replayed, so the true load was higher, and perhaps the loss and the delay too",
+                dropped + u128::from(self.seen)
+            )
+        }));
         let doubles = self.sightings.doubles;
         contents.notes.extend((doubles > 2 + self.seen / 10).then(|| {
             format!("{doubles} packets come twice within a second, and count twice; if a mirror port, bond or bridge showed them twice, capture at one point")

@@ -44,6 +44,10 @@ impl Misread {
         self
     }
 
+    pub(super) fn unless_placed(self, place: Place) -> Self {
+        if self.0.place == Place::Whole { self.at(place) } else { self }
+    }
+
     pub(super) fn of(self, trace: &Trace) -> TraceError {
         let Details { place, message, help } = *self.0;
         let place = match place {

@@ -116,7 +116,7 @@ impl Mapping {
             (false, _, Side::Input) => format!("set inputs = {all} or paced = false"),
             (true, _, Side::Output) => "set hosts = \"busiest\" to keep only the busiest".to_owned(),
             (false, _, Side::Output) => {
-                format!("set ports = {all}, or hosts = \"busiest\" to keep only the busiest")
+                format!("give the switch {all} ports, or set hosts = \"busiest\" to keep only the busiest")
             }
         };
         let sharing = match hosts.has_uncounted[side as usize] {

@@ -1,9 +1,13 @@
 //! Turns a recording's records into a switch's packets: slots, inputs, ports and cells.
 
 use super::error::Misread;
+use super::ethernet::{Frames, Mtu};
 use super::hosts::Host;
 use super::mapping::Mapping;
-use super::spool::{Record, Spool, SpoolCursor};
+use super::recording::Recording;
+use super::spool::{Record, SpoolCursor};
+use super::wires::{ByteWires, CellWires, Wires};
+use crate::metrics::EthernetAdded;
 use crate::scenario::{Framing, TraceWire};
 
 /// A checked packet, cut into cells.
@@ -34,21 +38,37 @@ pub(crate) struct Whole {
     pub(crate) wire_bytes: u32,
 }
 
-/// How records become whole packets.
+/// How a packet takes the time of its bytes on its input's wire.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct WholeConversion {
+pub(super) struct ByteTiming {
     pub(super) wire: TraceWire,
     /// If not, they are in cells, which like a slot include any preamble and gap.
     pub(super) sizes_are_bytes: bool,
+    /// The ticks of a wait that the rounding of stamps explains.
+    pub(super) slack: u64,
+    pub(super) effect: Effect,
 }
 
-/// Which packets wait for each other, since a wire carries one cell a slot.
+/// What follows from the time at which a packet's last byte arrives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Wires {
-    /// None do: the trace is not paced, or does not say who sent them.
-    Unlimited,
-    ByInput,
-    BySender,
+pub(super) enum Effect {
+    /// The packet is offered then, whole.
+    Whole,
+    /// Its cells begin to arrive then.
+    Cells,
+    /// Its link is unknown, so its cells begin at its stamp. The waits are counted for comparison.
+    None,
+}
+
+impl ByteTiming {
+    /// In memory, and on the wire.
+    fn bytes(self, size: u64) -> (u32, u32) {
+        let (Framing { cell_size, overhead }, size) = (self.wire.framing, size.min(u32::MAX.into()) as u32);
+        match self.sizes_are_bytes {
+            true => (size, size.saturating_add(overhead)),
+            false => (size * cell_size, size * cell_size),
+        }
+    }
 }
 
 /// Slots in a time, as a fraction. Whole numbers keep a time on a slot's edge in that slot.
@@ -59,16 +79,27 @@ pub(super) struct SlotRate {
 }
 
 impl SlotRate {
+    /// The whole parts of slots in a time, if a slot has so many `parts`.
     #[inline]
-    fn slot_at(self, time: u128) -> u64 {
-        let product = time.saturating_mul(self.slots);
-        let slot = match (u64::try_from(product), u64::try_from(self.time)) {
-            (_, Ok(1)) => product,
-            (Ok(product), Ok(time)) => (product / time).into(),
-            _ => product / self.time,
-        };
-        slot.min(u64::MAX as u128 / 4) as u64
+    pub(super) fn parts_in(self, time: u128, parts: u64) -> u128 {
+        quotient(time.saturating_mul(parts.into()).saturating_mul(self.slots), self.time)
     }
+}
+
+/// Numbers of 64 bits divide several times as fast.
+#[inline]
+fn quotient(dividend: u128, divisor: u128) -> u128 {
+    match (u64::try_from(dividend), u64::try_from(divisor)) {
+        (_, Ok(1)) => dividend,
+        (Ok(dividend), Ok(divisor)) => (dividend / divisor).into(),
+        _ => dividend / divisor,
+    }
+}
+
+/// A slot or tick. The survey refuses a trace that comes near the last.
+#[inline]
+fn capped(time: u128) -> u64 {
+    time.min(Framing::LAST_TICK.into()) as u64
 }
 
 /// All that decides what becomes of a record.
@@ -85,7 +116,16 @@ pub(super) struct Conversion {
     /// Of packets that name none.
     pub(super) class: u8,
     pub(super) wires: Wires,
-    pub(super) whole: Option<WholeConversion>,
+    pub(super) byte_timing: Option<ByteTiming>,
+    /// If a capture's packets get their size on Ethernet.
+    pub(super) mtu: Option<Mtu>,
+}
+
+impl Conversion {
+    #[inline]
+    pub(super) fn keeps_whole(&self) -> bool {
+        self.byte_timing.is_some_and(|timing| timing.effect == Effect::Whole)
+    }
 }
 
 /// A place among the packets of a trace.
@@ -100,20 +140,21 @@ pub(super) struct Packets {
     pub(super) whole: Vec<Whole>,
     /// The clock starts with the first packet, so that an excerpt has the load of its own slots.
     origin: Option<i128>,
-    /// By wire: the slot after its last cell; for whole packets, the tick after its last byte.
-    free_from: Vec<u64>,
+    pub(super) byte_wires: ByteWires,
+    pub(super) cell_wires: CellWires,
+    pub(super) added: EthernetAdded,
     /// Packets with addresses that the mapping leaves out.
     pub(super) unmapped: u64,
 }
 
 impl Packets {
     /// Makes the next packets `ready`, in the place of the last; false at the end.
-    pub(super) fn refill(&mut self, spool: &Spool, conversion: &Conversion) -> Result<bool, Misread> {
+    pub(super) fn refill(&mut self, recording: &Recording, conversion: &Conversion) -> Result<bool, Misread> {
         self.ready.clear();
         self.whole.clear();
         let (mut records, mut has_more) = (std::mem::take(&mut self.records), true);
         while self.ready.is_empty() && has_more {
-            has_more = self.cursor.read_block(spool, &mut records)?;
+            has_more = self.cursor.read_block(&recording.spool, &mut records)?;
             let mut whole = records.len();
             if let (Some(tick), Some(&Record { time: last, .. })) = (conversion.spread, records.last()) {
                 whole = records.partition_point(|record| record.time < last || !has_more);
@@ -127,14 +168,14 @@ impl Packets {
                     start = end;
                 }
             }
-            self.convert(&records[..whole], conversion);
+            self.convert(&records[..whole], recording, conversion);
             records.drain(..whole);
         }
         self.records = records;
         Ok(!self.ready.is_empty())
     }
 
-    fn convert(&mut self, records: &[Record], conversion: &Conversion) {
+    fn convert(&mut self, records: &[Record], recording: &Recording, conversion: &Conversion) {
         for record in records {
             let [sender, receiver] = record.hosts;
             if record.hosts == [Host::Absent; 2] && !conversion.keeps_addressless {
@@ -147,68 +188,61 @@ impl Packets {
                 continue;
             };
             let time = (record.time - *self.origin.get_or_insert(record.time)) as u128;
-            let cells = record.size.div_ceil(conversion.cell_size);
             let wire = match (conversion.wires, sender) {
                 (Wires::ByInput, Host::Known(_) | Host::Uncounted(_)) => Some(input.into()),
                 (Wires::BySender, Host::Known(index)) => Some(index as usize),
                 (Wires::Unlimited | Wires::ByInput | Wires::BySender, _) => None,
             };
-            let (stamp, slot) = match conversion.whole {
-                Some(whole) => self.keep_whole(whole, conversion.rate, time, record.size as u32, wire),
-                None => {
-                    let stamp = conversion.rate.slot_at(time);
-                    (stamp, wire.map_or(stamp, |wire| self.send(wire, stamp, cells)))
-                }
-            };
             let class = if conversion.has_classes { record.class } else { conversion.class };
-            self.ready
-                .push(Stamped { stamp, packet: Packet { slot, input, port, cells: cells as u32, class } });
-        }
-    }
-
-    #[inline]
-    fn free_from(&mut self, wire: usize) -> &mut u64 {
-        if wire >= self.free_from.len() {
-            self.free_from.resize(wire + 1, 0);
-        }
-        &mut self.free_from[wire]
-    }
-
-    /// The slot in which the wire begins a packet.
-    #[inline]
-    fn send(&mut self, wire: usize, stamp: u64, cells: u64) -> u64 {
-        let free_from = self.free_from(wire);
-        let slot = stamp.max(*free_from);
-        *free_from = slot + cells;
-        slot
-    }
-
-    /// Notes a whole packet, and returns the slots of its stamp and of its arrival.
-    #[inline(never)]
-    fn keep_whole(
-        &mut self,
-        conversion: WholeConversion,
-        rate: SlotRate,
-        time: u128,
-        size: u32,
-        wire: Option<usize>,
-    ) -> (u64, u64) {
-        let TraceWire { framing, speed } = conversion.wire;
-        let (bytes, wire_bytes) = match conversion.sizes_are_bytes {
-            true => (size, size + framing.overhead),
-            false => (size * framing.cell_size, size * framing.cell_size),
-        };
-        let ticks = framing.ticks_per_slot();
-        let stamp = rate.slot_at(time.saturating_mul(ticks.into()));
-        let mut time = stamp;
-        if let Some(free_from) = wire.map(|wire| self.free_from(wire)) {
-            if *free_from > 0 {
-                time = time.max(*free_from - 1 + speed.ticks(wire_bytes)).min(Framing::LAST_TICK);
+            let stamp = capped(conversion.rate.parts_in(time, 1));
+            let frames = conversion.mtu.map_or(Frames::one(record.size), |mtu| {
+                recording.contents.envelopes[record.envelope as usize].frames(
+                    record.size,
+                    mtu,
+                    &mut self.added,
+                )
+            });
+            let mut before = None;
+            for size in frames.sizes() {
+                let cells = size.div_ceil(conversion.cell_size);
+                let mut slot = stamp;
+                if let Some(timing) = conversion.byte_timing {
+                    let ticks = conversion.rate.parts_in(time, timing.wire.framing.ticks_per_slot());
+                    slot = slot.max(self.carry(timing, wire, size, ticks, &mut before));
+                }
+                if let Some(wire) = wire.filter(|_| !conversion.keeps_whole()) {
+                    slot = self.cell_wires.send(wire, slot, cells);
+                }
+                let packet = Packet { slot, input, port, cells: cells as u32, class };
+                self.ready.push(Stamped { stamp, packet });
             }
-            *free_from = time + 1;
         }
-        self.whole.push(Whole { stamp, time, bytes, wire_bytes });
-        (stamp / ticks, time / ticks)
+    }
+
+    /// Sends a frame whose record is stamped at the tick `stamp`, and returns the first slot that this leaves
+    /// to it. `before` is when the record's frame before it was due: a network card sends them back to back.
+    #[inline]
+    fn carry(
+        &mut self,
+        timing: ByteTiming,
+        wire: Option<usize>,
+        size: u64,
+        stamp: u128,
+        before: &mut Option<u128>,
+    ) -> u64 {
+        let (bytes, wire_bytes) = timing.bytes(size);
+        let duration = timing.wire.speed.ticks(wire_bytes);
+        let due = before.map_or(stamp, |before| before.saturating_add(duration.into()));
+        *before = Some(due);
+        let end = wire.map_or(due, |wire| self.byte_wires.send(wire, due, duration, timing.slack));
+        match timing.effect {
+            Effect::Whole => {
+                self.whole.push(Whole { stamp: capped(stamp), time: capped(end), bytes, wire_bytes })
+            }
+            Effect::Cells => {}
+            Effect::None => return 0,
+        }
+        capped(quotient(end, timing.wire.framing.ticks_per_slot().into()))
     }
 }
 

@@ -1,20 +1,23 @@
 //! A recording as one switch sees it, with all that the user should be asked or told.
 
 mod notes;
+mod sizes;
 
 use std::sync::Arc;
 
 use super::SECOND;
 use super::error::{Misread, Place, TraceError};
+use super::ethernet::Mtu;
 use super::hosts::Side;
 use super::mapping::Mapping;
-use super::packets::{Conversion, Packets, SlotRate, WholeConversion, Wires};
+use super::packets::{ByteTiming, Conversion, Effect, Packets, SlotRate};
 use super::recorder::{Clock, Sizes};
 use super::recording::Recording;
 use super::survey::Survey;
 use super::tick::greatest_common_divisor;
+use super::wires::Wires;
 use crate::metrics::{TraceEnd, TraceSummary};
-use crate::scenario::{HostMapping, Switch, Trace, limits};
+use crate::scenario::{Framing, HostMapping, Speed, Switch, Trace, TraceWire, limits};
 
 /// Of a packet that arrives at once: it must fit in a batch.
 const MOST_CELLS_AT_ONCE: u64 = 60_000_000;
@@ -64,7 +67,7 @@ impl Reading {
     }
 
     pub(super) fn refill(&self, packets: &mut Packets) -> Result<bool, TraceError> {
-        packets.refill(&self.recording.spool, &self.conversion).map_err(|misread| misread.of(&self.trace))
+        packets.refill(&self.recording, &self.conversion).map_err(|misread| misread.of(&self.trace))
     }
 
     /// In seconds, if the trace gives times.
@@ -111,17 +114,24 @@ impl Reading {
             })
             .collect()
         };
+        let recorded = survey.packets - survey.added.frames + survey.added.cut;
+        let waits = match self.conversion.byte_timing.map(|timing| timing.effect) {
+            Some(Effect::Whole | Effect::Cells) => survey.byte_waits,
+            Some(Effect::None) | None => survey.cell_waits,
+        };
         TraceSummary {
             file: self.trace.label(),
             sha256: recording.sha256.clone(),
             format: recording.contents.format.clone(),
             packets: survey.packets,
-            left_out: recording.statistics.packets + recording.contents.copies - survey.packets,
+            left_out: recording.statistics.packets + recording.contents.copies - recorded,
             cells: survey.cells[0].iter().sum(),
             slots: survey.slots,
             slot_seconds: self.slot_seconds(),
             span_seconds: self.slot_seconds().map(|slot| slot * slots),
             tick_seconds: self.tick().map(|tick| tick / SECOND as f64),
+            ethernet: self.conversion.mtu.map(|_| survey.added),
+            waited: waits.count,
             inputs: ends(Side::Input),
             ports: ends(Side::Output),
         }
@@ -165,6 +175,7 @@ fn conversion(recording: &Recording, trace: &Trace, bounds: Bounds) -> Result<Co
         Wires::ByInput
     };
     let spread = recording.tick.filter(|_| trace.spread);
+    let assumed_mtu = contents.likeliest_mtu.filter(|_| !trace.as_captured);
     Ok(Conversion {
         mappings,
         keeps_addressless,
@@ -174,8 +185,26 @@ fn conversion(recording: &Recording, trace: &Trace, bounds: Bounds) -> Result<Co
         has_classes: contents.has_classes,
         class: bounds.class,
         wires,
-        whole: trace.wire.map(|wire| WholeConversion { wire, sizes_are_bytes: sizes_are_bytes(recording) }),
+        byte_timing: byte_timing(recording, trace, rate),
+        mtu: assumed_mtu.map(|assumed| trace.mtu.map_or(Mtu::Assumed(assumed), Mtu::Given)),
     })
+}
+
+/// A capture's packets wait for the same wire whether they then stay whole or become cells, so that `fit` and
+/// any run count the same waits.
+fn byte_timing(recording: &Recording, trace: &Trace, rate: SlotRate) -> Option<ByteTiming> {
+    let (has_times, sizes_are_bytes) = (recording.clock == Clock::Picoseconds, sizes_are_bytes(recording));
+    let framing = Framing { cell_size: trace.cell_size?, overhead: Framing::ETHERNET_OVERHEAD };
+    let ethernet = TraceWire { framing, speed: Speed::new(1.0) };
+    let (wire, effect) = match trace.wire {
+        Some(wire) => (wire, Effect::Whole),
+        None if recording.is_capture() => (ethernet, Effect::Cells),
+        None if has_times && sizes_are_bytes && trace.paced => (ethernet, Effect::None),
+        None => return None,
+    };
+    // Stamps are as a rule rounded to nanoseconds, if not to more.
+    let slack = if has_times { rate.parts_in(1_000, framing.ticks_per_slot()) as u64 } else { 0 };
+    Some(ByteTiming { wire, sizes_are_bytes, slack, effect })
 }
 
 /// Of a trace that has a cell size.

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::SECOND;
 use super::error::{Misread, Place};
+use super::ethernet::Envelope;
 use super::hosts::{Host, Hosts, Side};
 use super::input::IdleBytes;
 use super::spool::{Record, Spool, SpoolWriter};
@@ -52,6 +53,9 @@ pub(super) struct Contents {
     pub(super) addressless: BTreeMap<String, u64>,
     /// Packets that were seen again, and not recorded.
     pub(super) copies: u64,
+    /// Of a capture: those that its records name, and the MTU that its packets suggest.
+    pub(super) envelopes: Vec<Envelope>,
+    pub(super) likeliest_mtu: Option<u32>,
     pub(super) notes: Vec<String>,
 }
 
@@ -122,6 +126,11 @@ impl<'a> Recorder<'a> {
         self.spool_sorted(self.window.len())?;
         self.statistics.is_jumbled = self.long_steps_back > 2 + self.statistics.packets / 5;
         Ok((self.statistics, self.spool.finish()?))
+    }
+
+    /// Those that it has taken.
+    pub(super) fn packets(&self) -> u64 {
+        self.statistics.packets
     }
 
     /// Takes the packet at `place`.

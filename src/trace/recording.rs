@@ -83,6 +83,10 @@ impl Recording {
         Ok(Self { clock, contents, hosts, statistics, tick, spool, sha256 })
     }
 
+    pub(super) fn is_capture(&self) -> bool {
+        self.contents.likeliest_mtu.is_some()
+    }
+
     pub(crate) fn classes_needed(&self) -> u64 {
         self.statistics.class.value + 1
     }

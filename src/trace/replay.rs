@@ -14,7 +14,7 @@ pub(crate) struct Replay {
     /// The place of the next among those that are ready, and its stamp.
     taken: usize,
     upcoming: u64,
-    /// Packets whose wire is still busy, the first to begin on top.
+    /// Packets that come later than their stamps, the first to begin on top.
     waiting: BinaryHeap<Reverse<Packet>>,
     /// When paced: what is left of the packets that are arriving.
     arriving: Vec<Packet>,
@@ -37,7 +37,7 @@ impl Replay {
     pub(crate) fn arrivals(&mut self, now: u64, mut arrive: impl FnMut(Packet)) -> Result<(), TraceError> {
         while let Some(&Reverse(packet)) = self.waiting.peek().filter(|first| first.0.slot <= now) {
             self.waiting.pop();
-            self.arriving.push(packet);
+            if self.reading.trace.paced { self.arriving.push(packet) } else { arrive(packet) }
         }
         while self.upcoming <= now {
             if self.taken == self.packets.ready.len() {

@@ -14,6 +14,7 @@ const MOST_IN_MEMORY: usize = 4 << 20;
 const BLOCK_RECORDS: usize = 1_024;
 /// Each number is read and written as so many bytes, of which the next number takes the spare ones.
 const WORD: usize = size_of::<u64>();
+const FIELDS: usize = 5;
 
 /// A packet as its file gives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +26,8 @@ pub(super) struct Record {
     /// In the unit of the recording's sizes.
     pub(super) size: u64,
     pub(super) class: u8,
+    /// Of a captured packet: its place among the recording's envelopes.
+    pub(super) envelope: u32,
 }
 
 fn failed(error: io::Error) -> Misread {
@@ -34,8 +37,8 @@ fn failed(error: io::Error) -> Misread {
     )
 }
 
-/// What precedes the records of a block. A record is four numbers: its time since the one before, its
-/// sender, its receiver, and its size with its class. One width for each spares decoding any branch.
+/// What precedes the records of a block. A record is five numbers: its time since the one before, its
+/// sender, its receiver, its size with its class, and its envelope. One width for each spares decoding any branch.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 struct BlockHeader {
@@ -43,12 +46,13 @@ struct BlockHeader {
     /// 0 marks the end.
     records: u64,
     /// In bytes.
-    widths: [u16; 4],
+    widths: [u8; FIELDS],
+    padding: [u8; WORD - FIELDS],
 }
 
 impl BlockHeader {
     fn body_bytes(&self) -> usize {
-        self.records as usize * usize::from(self.widths.iter().sum::<u16>()) + WORD
+        self.records as usize * usize::from(self.widths.iter().sum::<u8>()) + WORD
     }
 }
 
@@ -56,7 +60,7 @@ pub(super) struct Spool(Mutex<SpooledTempFile>);
 
 pub(super) struct SpoolWriter {
     file: SpooledTempFile,
-    block: Vec<[u64; 4]>,
+    block: Vec<[u64; FIELDS]>,
     first_time: i128,
     last_time: i128,
 }
@@ -80,15 +84,23 @@ impl SpoolWriter {
         }
         let gap = (record.time - std::mem::replace(&mut self.last_time, record.time)) as u64;
         let size_and_class = record.size * limits::CLASSES + u64::from(record.class);
-        self.block.push([gap, record.hosts[0].to_bits(), record.hosts[1].to_bits(), size_and_class]);
+        let [sender, receiver] = record.hosts.map(Host::to_bits);
+        self.block.push([gap, sender, receiver, size_and_class, record.envelope.into()]);
         Ok(())
     }
 
     fn write_block(&mut self) -> Result<(), Misread> {
-        let bits_used =
-            self.block.iter().fold([0; 4], |used, row| std::array::from_fn(|field| used[field] | row[field]));
-        let widths = bits_used.map(|bits: u64| (bits | 1).ilog2() as u16 / 8 + 1);
-        let header = BlockHeader { first_time: self.first_time, records: self.block.len() as u64, widths };
+        let bits_used = self
+            .block
+            .iter()
+            .fold([0; FIELDS], |used, row| std::array::from_fn(|field| used[field] | row[field]));
+        let widths = bits_used.map(|bits: u64| (bits | 1).ilog2() as u8 / 8 + 1);
+        let header = BlockHeader {
+            first_time: self.first_time,
+            records: self.block.len() as u64,
+            widths,
+            ..BlockHeader::default()
+        };
         let (mut body, mut at) = (vec![0; header.body_bytes()], 0);
         for row in self.block.drain(..) {
             for (number, width) in row.into_iter().zip(widths) {
@@ -129,7 +141,8 @@ impl SpoolCursor {
         records.extend((0..header.records).map(|_| {
             time += i128::from(take(0));
             let (hosts, rest) = ([Host::from_bits(take(1)), Host::from_bits(take(2))], take(3));
-            Record { time, hosts, size: rest / limits::CLASSES, class: (rest % limits::CLASSES) as u8 }
+            let (size, class) = (rest / limits::CLASSES, (rest % limits::CLASSES) as u8);
+            Record { time, hosts, size, class, envelope: take(4) as u32 }
         }));
         Ok(header.records > 0)
     }
@@ -160,7 +173,8 @@ mod tests {
         for index in 0..400_000 {
             time += gaps[index % 5_000 % 2_500 / 400];
             let hosts = [hosts[index % 4], hosts[index / 4 % 4]];
-            records.push(Record { time, hosts, size: 1 << (index % 50), class: (index % 64) as u8 });
+            let (size, class, envelope) = (1 << (index % 50), (index % 64) as u8, index as u32);
+            records.push(Record { time, hosts, size, class, envelope });
             writer.push(&records[index]).unwrap();
         }
         assert!(writer.file.is_rolled());

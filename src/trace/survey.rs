@@ -4,6 +4,8 @@ use super::error::Misread;
 use super::packets::{Conversion, Packets, Stamped};
 use super::recorder::MOST_AT_ONCE;
 use super::recording::Recording;
+use super::wires::Waits;
+use crate::metrics::EthernetAdded;
 
 /// Counts of slots stay exact as floats.
 const MOST_SLOTS: u64 = 9_000_000_000_000_000;
@@ -21,11 +23,12 @@ pub(crate) struct Survey {
     pub(crate) cells: [Vec<u64>; 2],
     /// Likewise, with preambles and gaps, if packets stay whole.
     pub(super) wire_bytes: [Vec<u64>; 2],
-    pub(super) most_cells: u32,
+    pub(crate) most_cells: u32,
     pub(super) unmapped: u64,
-    /// Packets that found their wire still busy with earlier ones.
-    pub(super) held_up: u64,
-    pub(super) longest_wait: u64,
+    /// For the bytes of earlier packets, and then for their cells.
+    pub(super) byte_waits: Waits,
+    pub(super) cell_waits: Waits,
+    pub(super) added: EthernetAdded,
 }
 
 fn too_fast(limit: u64, what: &str, slot: u64) -> Misread {
@@ -49,8 +52,9 @@ impl Survey {
         // The slot after the last cell of each packet that a replay would have to hold.
         let (mut held, mut next_count) = (Vec::new(), 0);
         let (mut packets, mut last_stamp, mut cells_at_once) = (Packets::default(), 0, 0);
-        let most_slots = conversion.whole.map_or(MOST_SLOTS, |whole| whole.wire.framing.most_slots() / 2);
-        while packets.refill(&recording.spool, conversion)? {
+        let whole = conversion.byte_timing.filter(|_| conversion.keeps_whole());
+        let most_slots = whole.map_or(MOST_SLOTS, |whole| whole.wire.framing.most_slots() / 2);
+        while packets.refill(recording, conversion)? {
             for (Stamped { packet, .. }, whole) in packets.ready.iter().zip(&packets.whole) {
                 survey.wire_bytes[0][usize::from(packet.input)] += u64::from(whole.wire_bytes);
                 survey.wire_bytes[1][usize::from(packet.port)] += u64::from(whole.wire_bytes);
@@ -68,8 +72,6 @@ impl Survey {
                 survey.cells[0][usize::from(packet.input)] += cells;
                 survey.cells[1][port] += cells;
                 survey.most_cells = survey.most_cells.max(packet.cells);
-                survey.held_up += u64::from(packet.slot > stamp);
-                survey.longest_wait = survey.longest_wait.max(packet.slot - stamp);
 
                 idle_from[port] = packet.slot.max(idle_from[port]) + cells;
                 survey.busy_slots += (idle_from[port] + 1).saturating_sub(stamp.max(all_idle_from));
@@ -97,6 +99,7 @@ impl Survey {
                 }
             }
         }
-        Ok(Self { unmapped: packets.unmapped, ..survey })
+        let (byte_waits, cell_waits) = (packets.byte_wires.waits, packets.cell_wires.waits);
+        Ok(Self { unmapped: packets.unmapped, byte_waits, cell_waits, added: packets.added, ..survey })
     }
 }

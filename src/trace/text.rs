@@ -1,10 +1,13 @@
 //! Traces in text, as people, spreadsheets and other tools write them.
 
 mod date;
+mod events;
 mod fields;
+mod footer;
 mod heading;
 mod layout;
 mod lines;
+mod margins;
 mod number;
 mod preamble;
 mod rows;
@@ -19,6 +22,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use super::error::{Misread, Place};
 use super::recorder::{Contents, Recorder};
 use crate::scenario::Trace;
+use events::Events;
 use lines::Lines;
 use rows::Rows;
 
@@ -40,14 +44,19 @@ pub(super) fn parse(
     };
     let mut decoder = DecodeReaderBytesBuilder::new();
     let mut lines = Lines::new(decoder.encoding(unmarked).utf8_passthru(true).strip_bom(true).build(bytes));
-    let mut rows = Rows::new(preamble::find_layout(&mut lines, &trace.columns)?, recorder);
+    lines.events = Events::detect(lines.start()?, &trace.columns)?;
+    let columns = lines.events.as_ref().and_then(Events::columns);
+    let layout = preamble::find_layout(&mut lines, columns.as_ref().unwrap_or(&trace.columns))?;
+    let mut rows = Rows::new(layout, recorder);
     loop {
         let place = Place::Line(lines.number());
         if let Err(misread) = rows.read(&mut lines, recorder) {
-            return rows.check_guess().and(Err(misread.at(place)));
+            return rows.check_guess().and(Err(misread.unless_placed(place)));
         }
         if !lines.advance()? {
-            return rows.finish();
+            let mut contents = rows.finish(recorder.packets())?;
+            lines.events.inspect(|events| events.describe(&mut contents));
+            return Ok(contents);
         }
     }
 }

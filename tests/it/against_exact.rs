@@ -31,6 +31,17 @@ fn every_check_is_met_by_its_model_and_by_both_kernels() {
 }
 
 #[test]
+fn an_active_list_of_cells_meets_its_stored_delays() {
+    let text = "switch = { kind = 'shared-buffer', ports = 1, buffer = 4, scheduler = { kind = 'drr', quanta = [2, 1, 1], order = 'active-list' } }
+        traffic = [{ kind = 'bernoulli', inputs = 1, load = 0.4 }, { kind = 'bernoulli', inputs = 1, load = 0.3, class = 1 }, { kind = 'bernoulli', inputs = 1, load = 0.25, class = 2 }]
+        run.slots = 1e5";
+    let point = simulate_surely(&Scenario::parse(text).unwrap());
+    for (class, delay) in [2.021_280, 2.777_141, 2.597_314].into_iter().enumerate() {
+        assert_covers(&point, &format!("classes.{class}.delay"), delay);
+    }
+}
+
+#[test]
 fn large_switches_meet_their_exact_loss_and_sojourn() {
     let on_off = "{ kind = 'on-off', load = 0.6, burst = 5 }";
     let bernoulli = "{ kind = 'bernoulli', load = 0.8 }";

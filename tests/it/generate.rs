@@ -109,6 +109,7 @@ pub(crate) fn by_queue() -> impl Strategy<Value = String> {
             "{ kind = 'weighted-round-robin', weights = [3, 1, 2] }",
             "{ kind = 'weighted-round-robin', weights = [1, 1, 1] }",
             "{ kind = 'deficit-round-robin', quanta = [1, 2, 1] }",
+            "{ kind = 'deficit-round-robin', quanta = [2, 1, 3], order = 'active-list' }",
         ][..],
     );
     let rules = prop_oneof![8 => (scheduler, policy), 1 => (Just("'fifo'"), select(&ABM[..]))];

@@ -50,7 +50,10 @@ fn run_pages(with_gnu_parallel: bool) -> usize {
                     let ran = desk.shell(&script.join("\n"));
                     assert_eq!(ran.code, Some(0), "{}:\n{text}\n{}", path.display(), ran.err);
                     commands += script.len();
-                    printed = Some(ran.out + &ran.err);
+                    // Whether work says that it goes on depends on the machine.
+                    let said =
+                        ran.err.split_inclusive('\n').filter(|line| !line.starts_with("note: still at work"));
+                    printed = Some(ran.out + &String::from_iter(said));
                 }
                 ("text", Some(printed)) => assert!(
                     printed.contains(text),

@@ -10,10 +10,11 @@ use slotwise::{Scenario, Simulation};
 
 use crate::support::{Desk, assert_covers, figure, simulate_surely, warns};
 
-const SCHEDULERS: [&str; 3] = [
+const SCHEDULERS: [&str; 4] = [
     "'strict-priority'",
     "{ kind = 'weighted-round-robin', weights = [3, 1] }",
     "{ kind = 'deficit-round-robin', quanta = ['100 B', '700 B'] }",
+    "{ kind = 'deficit-round-robin', quanta = ['100 B', '700 B'], order = 'active-list' }",
 ];
 const POLICIES: [&str; 7] = [
     "'tail-drop'",
@@ -347,6 +348,7 @@ proptest! {
         quanta in prop::collection::vec(prop_oneof![1_u32..100, 100_u32..4_000], 2..5),
         sizes in prop::collection::vec(40_u32..1_500, 2_400),
         slots in 100..1_000,
+        order in prop::sample::select(vec!["fixed-cycle", "active-list"]),
     ) {
         let (desk, classes) = (Desk::empty(), quanta.len());
         // The classes' sizes differ too, and each has more than the port can send in the run.
@@ -354,7 +356,7 @@ proptest! {
         desk.write("t.csv", format!("time_ns,class,bytes\n{}1000000,0,64\n", String::from_iter(sizes.iter().enumerate().map(row))));
         let text = format!(
             "switch = {{ kind = 'shared-buffer', ports = 1, line_rate = '8 Gb/s', cell_size = 100, buffer = '4 MB', overhead = 0, \
-                scheduler = {{ kind = 'deficit-round-robin', quanta = {quanta:?} }} }}
+                scheduler = {{ kind = 'deficit-round-robin', quanta = {quanta:?}, order = '{order}' }} }}
             traffic = {{ kind = 'trace', file = {:?}, classes = {classes} }}
             run.slots = {slots}",
             desk.path("t.csv")

@@ -151,6 +151,54 @@ fn the_merge_job_has_the_account_but_not_the_cores() {
 }
 
 #[test]
+fn the_merge_jobs_own_memory_replaces_any_other_kind() {
+    let cluster = Cluster::new(USUAL);
+    let shards = "--output=shard-%a.log --array=0-1";
+    for own in ["--mem=8G", "--mem-per-gpu=8G", "--mem-per-c=8G"] {
+        let merge = format!("--output=merge.log {own} --dependency=afterany:101");
+        assert_eq!(
+            cluster.jobs("", &format!("--shards 2 --merge-option={own} -- --mem-per-cpu 2G")),
+            [format!("{shards} --mem-per-cpu=2G"), merge.clone()]
+        );
+        assert_eq!(
+            cluster.jobs("SBATCH_MEM_PER_CPU=2G", &format!("--shards 2 --merge-option={own}")),
+            [format!("SBATCH_MEM_PER_CPU=2G {shards}"), merge]
+        );
+    }
+    assert!(cluster.jobs("", "--shards 2 --merge-option=-t5 -- --mem-per-cpu=2G")[1].contains("cpu=2G"));
+}
+
+#[test]
+fn variables_reach_the_same_jobs_as_their_options() {
+    let cluster = Cluster::new(USUAL);
+    let variables =
+        "SBATCH_BURST_BUFFER=b SBATCH_GPUS_PER_SOCKET=1 SBATCH_JOB_NAME=mine SBATCH_OUTPUT=%j.txt";
+    assert_eq!(
+        cluster.jobs(variables, "--shards 2"),
+        [
+            format!("{variables} --array=0-1"),
+            "SBATCH_JOB_NAME=mine --output=merge.log --dependency=afterany:101".to_owned()
+        ]
+    );
+    assert!(!cluster.0.read("jobs").contains("--job-name"));
+}
+
+#[test]
+fn a_shard_uses_the_cores_that_it_was_given() {
+    let cluster = Cluster::new(USUAL);
+    cluster.jobs("", "--shards 1");
+    let cases = [("SLURM_CPUS_ON_NODE=48", 48), ("SLURM_CPUS_ON_NODE=48 SLURM_CPUS_PER_TASK=3", 3), ("", 1)];
+    for (variables, threads) in cases {
+        let script =
+            format!("cd d; env -i PATH=\"$PATH\" SLURM_ARRAY_TASK_ID=0 {variables} sh shard.sh echo 1");
+        assert!(
+            cluster.0.succeed_in_shell(&script).contains(&format!("0/1 --threads {threads} ")),
+            "{variables}"
+        );
+    }
+}
+
+#[test]
 fn options_that_would_break_the_run_are_refused_however_they_are_spelt() {
     let cluster = Cluster::new("MaxArraySize = 0\n");
     let cases = [

@@ -121,6 +121,7 @@ fn the_top_class_is_measured_by_its_own_queue() {
         ("'strict-priority'", "buffer = 20, policy = { kind = 'dynamic-threshold', alpha = [2, 0.5] }"),
         ("'strict-priority'", "buffer = 30, reserved = 8"),
         ("{ kind = 'weighted-round-robin', weights = [7, 1] }", "buffer = 30, queue_limit = 11"),
+        ("{ kind = 'drr', quanta = [7, 1], order = 'active-list' }", "buffer = 30, queue_limit = 11"),
     ] {
         let switch = format!("kind = 'shared-buffer', ports = 1, scheduler = {scheduler}, {keys}");
         assert_meets_exact(&split(&switch, traffic), "classes.0.loss");

@@ -64,7 +64,8 @@ impl Desk {
     /// With a copy of each file in a folder of the project.
     pub(crate) fn with_files_of(folder: &str) -> Self {
         let desk = Self::empty();
-        for entry in std::fs::read_dir(project(folder)).unwrap().map(Result::unwrap) {
+        let entries = std::fs::read_dir(project(folder)).unwrap().map(Result::unwrap);
+        for entry in entries.filter(|entry| entry.path().is_file()) {
             std::fs::copy(entry.path(), desk.0.path().join(entry.file_name())).unwrap();
         }
         desk

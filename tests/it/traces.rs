@@ -1,6 +1,8 @@
 //! Traces: text and captures, replayed and fitted.
 
 mod captures;
+mod ethernet;
+mod events;
 mod faults;
 mod fits;
 mod sources;

@@ -41,7 +41,7 @@ fn a_suite_writes_its_pages_and_a_wrong_expectation_fails_it() {
         ("\"rising\"", "\"linear\""),
         (
             "\"simulation\"]",
-            "{ use = \"simulation\", set = [\"run.warmup=0\", \"run.slots=3\", \"run.replications=500\"] }]",
+            "{ use = \"simulation\", set = [\"run.warmup=0\", \"run.slots=300\", \"run.replications=20000\"] }]",
         ),
     ];
     for (right, wrong) in wrong {
@@ -221,7 +221,7 @@ fn calibration_counts_statements_against_the_exact_chain_and_can_fail() {
     let ran = desk.run("validate mine.toml --out out");
     let page = desk.read("out/mine.md");
     assert!(
-        page.contains("Table: 22 scenarios")
+        page.contains("Table: 28 scenarios")
             && page.contains("means are true at least 80% of the time | holds"),
         "{page}"
     );

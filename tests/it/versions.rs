@@ -59,6 +59,60 @@ fn the_work_of_the_first_release_is_named_wherever_it_is_used() {
     assert!(markdown.contains("another version") && desk.read("page").contains("another version"));
 }
 
+/// The names of the work that release 0.2.0 stored, one for each way of measuring.
+const KINDS: [&str; 5] = ["packets", "crossbar", "crossbar-warmup", "network", "splitting"];
+
+/// `found` must have every count, value and distribution of `stored`. Intervals and warnings are judged anew
+/// by each version, and platforms may round.
+fn assert_measures_the_same(found: &Value, stored: &Value, path: &str) {
+    const JUDGED_ANEW: [&str; 8] = [
+        "low",
+        "high",
+        "unresolved",
+        "queue_intervals",
+        "occupancy_intervals",
+        "warnings",
+        "kernel",
+        "scenario",
+    ];
+    match stored {
+        Value::Object(fields) => {
+            for (key, field) in fields.iter().filter(|(key, _)| !JUDGED_ANEW.contains(&key.as_str())) {
+                assert_measures_the_same(&found[key], field, &format!("{path}.{key}"));
+            }
+        }
+        Value::Array(items) => {
+            assert_eq!(found.as_array().map(Vec::len), Some(items.len()), "{path}");
+            for (index, item) in items.iter().enumerate() {
+                assert_measures_the_same(&found[index], item, &format!("{path}.{index}"));
+            }
+        }
+        Value::Number(number) => {
+            let number = number.as_f64().unwrap();
+            let is_near = found.as_f64().is_some_and(|found| (found - number).abs() <= 1e-9 * number.abs());
+            assert!(is_near, "{path}: {found} for {number}");
+        }
+        _ => assert_eq!(found, stored, "{path}"),
+    }
+}
+
+#[test]
+fn shards_and_checkpoints_of_every_kind_open_whole() {
+    let desk = Desk::with_files_of("tests/stored/0.2.0");
+    for kind in KINDS {
+        let stored: Value = serde_json::from_str(&desk.read(&format!("{kind}-result.json"))).unwrap();
+        let checkpoint = desk.read(&format!("{kind}.checkpoint"));
+        for command in [
+            format!("merge {kind}-shard-1.json {kind}-shard-0.json"),
+            format!("run {kind}.toml --checkpoint {kind}.checkpoint"),
+        ] {
+            assert_measures_the_same(&desk.json(&command)["points"], &stored["points"], &command);
+        }
+        assert!(desk.read(&format!("{kind}.checkpoint")) == checkpoint, "{kind} was simulated again");
+        desk.succeed(&format!("check {kind}-result.json"));
+    }
+}
+
 #[test]
 fn plans_that_differ_are_pooled_where_that_is_sound() {
     let desk = Desk::new();
@@ -82,6 +136,28 @@ fn plans_that_differ_are_pooled_where_that_is_sound() {
     );
     desk.refuse(merged("length", json!(50.0)), &["different times (500 and 50)", "other (slotwise 9.9.9+0)"]);
     desk.refuse(merged("ladder", json!({ "levels": [[0]] })), &["one used splitting"]);
+}
+
+#[test]
+fn work_on_a_capture_is_not_pooled_with_work_that_lacked_its_checksums() {
+    let desk = Desk::with_files_of("tests/traces");
+    let run = "run capture.toml --set traffic.file=plain.pcap.gz --set run.replications=2";
+    (0..2).for_each(|index| drop(desk.succeed(&format!("{run} --shard {index}/2 --output {index}"))));
+    rewrite(&desk, "1", "old", |records| {
+        drop(records["0/plan"].as_object_mut().unwrap().remove("on_ethernet"))
+    });
+    desk.refuse("merge 0 old", &["size on Ethernet"]);
+
+    desk.succeed(&format!("{run} --checkpoint new"));
+    let as_of_old = |line: &str| {
+        let body = line[17..].replace("\"on_ethernet\":true,", "");
+        format!("{} {body}\n", checksum(&body))
+    };
+    let lines = Vec::from_iter(desk.read("new").lines().map(as_of_old));
+    desk.write("whole", lines.concat());
+    assert!(says(&desk.json(&format!("{run} --checkpoint whole"))["points"][0], "without their checksum"));
+    desk.write("part", lines[..lines.len() - 1].concat());
+    desk.refuse(&format!("{run} --checkpoint part"), &["would not match"]);
 }
 
 #[test]

@@ -146,6 +146,8 @@ def fit(
     columns: str | Iterable[str] | None = None,
     paced: bool | None = None,
     spread: bool = False,
+    as_captured: bool = False,
+    mtu: int | str | None = None,
     compare: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -161,6 +163,8 @@ def fit(
         columns=_arguments.words(columns),
         paced=paced,
         spread=spread,
+        as_captured=as_captured,
+        mtu=None if mtu is None else _arguments.amount(mtu, "mtu"),
         compare=compare,
     )
     return Fitted(_native.fit(fitting, Watch(threads, progress)))

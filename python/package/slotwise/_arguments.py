@@ -140,6 +140,8 @@ class Fitting:
     columns: list[str]
     paced: bool | None
     spread: bool
+    as_captured: bool
+    mtu: str | None
     compare: bool
 
 

@@ -181,7 +181,8 @@ impl<'a> Pool<'a> {
         }
         for (kind, ports) in members.iter().enumerate() {
             let queues = pool.queues_of(kind)?;
-            pool.kinds.push(PortKind { ports: ports.count, server: ports.server, queues });
+            let has_active_list = queues.len() > 1 && scheduler::has_active_list(switch.scheduler);
+            pool.kinds.push(PortKind { ports: ports.count, server: ports.server, queues, has_active_list });
         }
         let sizes = pool.senders.iter().map(|sender| match &pool.streams[sender.stream].unit {
             Unit::Cell | Unit::Aimed(_) => (sender.inputs, &Distribution::Constant(1)),

@@ -14,6 +14,8 @@ pub(super) struct PortKind {
     pub(super) server: Server,
     /// Those that get cells, by rising class.
     pub(super) queues: Vec<QueueKind>,
+    /// Several queues take turns in the order of [`Port::active`].
+    pub(super) has_active_list: bool,
 }
 
 pub(super) struct QueueKind {
@@ -59,6 +61,8 @@ pub(super) struct Port {
     /// Under round robin: the queue whose turn it is, and the cells that it has sent in that turn.
     pub(super) turn: u8,
     pub(super) sent_in_turn: u32,
+    /// If the port keeps one, it stands in the place of `turn`.
+    pub(super) active: ActiveList,
     pub(super) gate: Gate,
     /// The batch that is being offered is for this port.
     pub(super) receiving: bool,
@@ -90,6 +94,27 @@ impl LaterQueues {
             self.0[queue / 4] = self.0[queue / 4].wrapping_add_signed(cells << (queue % 4 * 16));
         }
         self
+    }
+}
+
+/// The queues that hold cells, in the order of their turns. Each is its number plus one in four bits, and the
+/// first has the lowest.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct ActiveList(u32);
+
+impl ActiveList {
+    pub(super) fn first(self) -> usize {
+        self.0 as usize % 16 - 1
+    }
+
+    pub(super) fn with(self, queue: usize) -> Self {
+        Self(self.0 | (queue as u32 + 1) << (u32::BITS - self.0.leading_zeros()).next_multiple_of(4))
+    }
+
+    pub(super) fn without(self, queue: usize) -> Self {
+        let listed =
+            (0..MOST_QUEUES).map_while(|place| ((self.0 >> (4 * place)) as usize % 16).checked_sub(1));
+        listed.filter(|&other| other != queue).fold(Self::default(), Self::with)
     }
 }
 
@@ -132,6 +157,7 @@ impl Port {
             later_leaving: LaterQueues::default(),
             turn: 0,
             sent_in_turn: 0,
+            active: ActiveList::default(),
             gate: Gate::SHUT,
             receiving: false,
             just_started: false,
@@ -155,7 +181,9 @@ impl Port {
 
     pub(super) fn with_cell(self, kind: &PortKind, queue: usize, priority: u32) -> Self {
         let label = kind.queues[queue].priorities.partition_point(|&lower| lower < priority) as u64;
+        let joins = kind.has_active_list && self.queue(queue).held == 0;
         Self {
+            active: if joins { self.active.with(queue) } else { self.active },
             held: self.held + 1,
             later_held: self.later_held.plus(queue, 1),
             labels: self.labels | label.unbounded_shl(self.held * kind.label_bits()),
@@ -168,7 +196,10 @@ impl Port {
         let bits = kind.label_bits();
         let ahead = self.labels & !u64::MAX.unbounded_shl(position * bits);
         let behind = self.labels.unbounded_shr((position + count) * bits);
+        let leaves = kind.has_active_list && self.queue(queue).held == count;
         Self {
+            active: if leaves { self.active.without(queue) } else { self.active },
+            sent_in_turn: if leaves && self.active.first() == queue { 0 } else { self.sent_in_turn },
             held: self.held - count,
             later_held: self.later_held.plus(queue, -i64::from(count)),
             labels: ahead | behind.unbounded_shl(position * bits),

@@ -2,7 +2,7 @@
 
 use super::port::{Port, PortKind};
 use crate::analytic::NotApplicable;
-use crate::scenario::Scheduler;
+use crate::scenario::{Scheduler, TurnOrder};
 
 /// The cells that `class` may send in one turn; none if the classes take no turns.
 pub(super) fn turn_length(scheduler: &Scheduler, class: usize) -> Result<Option<u32>, NotApplicable> {
@@ -10,7 +10,7 @@ pub(super) fn turn_length(scheduler: &Scheduler, class: usize) -> Result<Option<
         Scheduler::Fifo | Scheduler::StrictPriority => Ok(None),
         Scheduler::WeightedRoundRobin { weights } => Ok(Some(weights[class])),
         // No deficit is then left over from a turn.
-        Scheduler::DeficitRoundRobin { quanta, cell_cost } => {
+        Scheduler::DeficitRoundRobin { quanta, cell_cost, order: _ } => {
             let (quantum, cell) = (quanta[class], u64::from(*cell_cost));
             NotApplicable::unless(
                 quantum.is_multiple_of(cell),
@@ -21,9 +21,16 @@ pub(super) fn turn_length(scheduler: &Scheduler, class: usize) -> Result<Option<
     }
 }
 
+pub(super) fn has_active_list(scheduler: &Scheduler) -> bool {
+    matches!(scheduler, Scheduler::DeficitRoundRobin { order: TurnOrder::ActiveList, .. })
+}
+
 /// The queue that sends the port's next cell, and the port with that cell counted against its turn. Some
 /// queue holds a cell.
 pub(super) fn choose(kind: &PortKind, port: Port) -> (usize, Port) {
+    if kind.has_active_list {
+        return first_listed(kind, port);
+    }
     let (queues, first) = (kind.queues.len(), usize::from(port.turn));
     let mut in_order = (first..queues).chain(0..first);
     let queue = in_order.find(|&queue| port.queue(queue).held > 0).expect("a cell is held");
@@ -33,4 +40,13 @@ pub(super) fn choose(kind: &PortKind, port: Port) -> (usize, Port) {
     // A turn that is used up is the same state as the next one, unused.
     let (turn, sent_in_turn) = if sent == length { ((queue + 1) % queues, 0) } else { (queue, sent) };
     (queue, Port { turn: turn as u8, sent_in_turn, ..port })
+}
+
+/// A queue that has used up its turn goes to the end only now, behind those that have joined since.
+fn first_listed(kind: &PortKind, mut port: Port) -> (usize, Port) {
+    let first = port.active.first();
+    if Some(port.sent_in_turn) == kind.queues[first].turn_length {
+        (port.active, port.sent_in_turn) = (port.active.without(first).with(first), 0);
+    }
+    (port.active.first(), Port { sent_in_turn: port.sent_in_turn + 1, ..port })
 }

@@ -3,7 +3,6 @@
 use std::ffi::OsString;
 use std::process::{Command, Output};
 
-use super::options::Job;
 use crate::cli::error::{CommandError, Done};
 use crate::cli::output::warn;
 
@@ -72,13 +71,15 @@ pub(super) struct Accepted {
     pub(super) failed: bool,
 }
 
-pub(super) fn sbatch(
-    job: Job,
+/// Submits a job that sees none of the `hidden` variables.
+pub(super) fn sbatch<'a>(
+    hidden: impl Iterator<Item = &'a str>,
     clusters: Option<&str>,
     arguments: &[OsString],
 ) -> Result<Accepted, CommandError> {
     let mut command = command("sbatch", clusters);
-    for name in job.foreign_variables() {
+    // Within another job this counts that job's cores, and the shards would take it for their own.
+    for name in hidden.chain(["SLURM_CPUS_PER_TASK"]) {
         command.env_remove(name);
     }
     let output = run(command.arg("--parsable").args(arguments))?;

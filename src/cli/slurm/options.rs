@@ -36,28 +36,30 @@ enum Role {
 }
 
 /// The options of `man sbatch`, each as `name`, or `name/L` with its letter, and then `$VARIABLE` for each
-/// variable that sets it and must be kept from a job. One that is not here, as a site's own, goes to both.
+/// variable that sets it, unless that can reach both jobs untouched. One that is not here, as a site's own, goes
+/// to both.
 const OPTIONS: &[(Role, Takes, &str)] = &[
     (
         Both,
         Value,
         "account/A acctg-freq batch begin/b cluster-constraint comment constraint/C container deadline
-        delay-boot exclude/x export export-file extra gid input/i job-name/J kill-on-invalid-dep licenses/L
-        mail-type mail-user mcs-label mem-per-cpu open-mode partition/p prefer priority profile qos/q
-        reservation signal time/t time-min uid wckey",
+        delay-boot exclude/x export export-file extra gid input/i job-name/J$SBATCH_JOB_NAME
+        kill-on-invalid-dep licenses/L mail-type mail-user mcs-label mem-per-cpu$SBATCH_MEM_PER_CPU open-mode
+        partition/p prefer priority profile qos/q reservation signal time/t time-min uid wckey",
     ),
     (Both, Nothing, "hold/H ignore-pbs no-requeue oversubscribe/s requeue verbose/v"),
     (Both, Attached, "get-user-env nice no-kill/k propagate"),
     (
         Shards,
         Value,
-        "bb bbf core-spec/S$SBATCH_CORE_SPEC cores-per-socket cpu-freq cpus-per-gpu$SBATCH_CPUS_PER_GPU
-        cpus-per-task/c distribution/m$SBATCH_DISTRIBUTION error/e$SBATCH_ERROR extra-node-info/B
+        "bb$SBATCH_BURST_BUFFER bbf core-spec/S$SBATCH_CORE_SPEC cores-per-socket cpu-freq$SBATCH_CPU_FREQ_REQ
+        cpus-per-gpu$SBATCH_CPUS_PER_GPU cpus-per-task/c distribution/m$SBATCH_DISTRIBUTION error/e$SBATCH_ERROR
+        extra-node-info/B output/o$SBATCH_OUTPUT
         gpu-bind$SBATCH_GPU_BIND gpu-freq$SBATCH_GPU_FREQ gpus/G$SBATCH_GPUS gpus-per-node$SBATCH_GPUS_PER_NODE
-        gpus-per-socket gpus-per-task$SBATCH_GPUS_PER_TASK gres$SBATCH_GRES gres-flags$SBATCH_GRES_FLAGS
-        hint$SBATCH_HINT$SLURM_HINT mem$SBATCH_MEM_PER_NODE mem-bind$SBATCH_MEM_BIND
+        gpus-per-socket$SBATCH_GPUS_PER_SOCKET gpus-per-task$SBATCH_GPUS_PER_TASK gres$SBATCH_GRES
+        gres-flags$SBATCH_GRES_FLAGS hint$SBATCH_HINT$SLURM_HINT mem$SBATCH_MEM_PER_NODE mem-bind$SBATCH_MEM_BIND
         mem-per-gpu$SBATCH_MEM_PER_GPU mincpus network$SBATCH_NETWORK nodefile/F nodelist/w nodes/N ntasks/n
-        ntasks-per-core ntasks-per-gpu ntasks-per-node ntasks-per-socket ntasks-per-tres output/o
+        ntasks-per-core ntasks-per-gpu ntasks-per-node ntasks-per-socket ntasks-per-tres
         power$SBATCH_POWER segment sockets-per-node switches$SBATCH_REQ_SWITCH$SBATCH_WAIT4SWITCH tasks-per-node
         thread-spec$SBATCH_THREAD_SPEC threads-per-core$SBATCH_THREADS_PER_CORE tmp tres-bind$SBATCH_TRES_BIND
         tres-per-task$SBATCH_TRES_PER_TASK wait-all-nodes$SBATCH_WAIT_ALL_NODES",
@@ -78,6 +80,9 @@ const OPTIONS: &[(Role, Takes, &str)] = &[
     (Refused("leave it out: slotwise writes the scripts"), Value, "wrap"),
     (Refused("leave it out: with it, sbatch submits nothing"), Nothing, "help/h test-only usage version/V"),
 ];
+
+/// The ways to ask for memory, of which `sbatch` takes only one.
+const MEMORY: [&str; 3] = ["mem", "mem-per-cpu", "mem-per-gpu"];
 
 #[derive(Clone, Copy)]
 struct Known {
@@ -109,20 +114,18 @@ impl Role {
     }
 }
 
-impl Job {
-    /// The variables that would give this job an option that is not meant for it.
-    pub(super) fn foreign_variables(self) -> impl Iterator<Item = &'static str> {
-        known()
-            .filter(move |option| !option.role.is_for(self))
-            .flat_map(|option| option.variables.split_terminator('$'))
+impl Known {
+    fn variables(self) -> impl Iterator<Item = &'static str> {
+        self.variables.split_terminator('$')
     }
 }
 
 /// What the user asks of `sbatch`.
 #[derive(Default)]
 pub(super) struct Options {
-    shards: Vec<String>,
-    merge: Vec<String>,
+    /// Those after `--`.
+    common: Vec<Given>,
+    merge_alone: Vec<Given>,
     /// The most shards that may run at once.
     pub(super) throttle: Option<u64>,
     pub(super) clusters: Option<String>,
@@ -140,24 +143,21 @@ impl Options {
         let throttle_only =
             inherited.and_then(|array| array.split_once('%')?.1.parse().ok()).filter(|&most| most > 0);
         let mut options = Self { throttle: throttle_only, ..Self::default() };
-        for Given { role, word, value } in split(words)? {
-            match role {
-                Array => options.throttle = throttle(&word, &value, shards)?,
-                Clusters => options.clusters = Some(value),
-                Dependency => options.dependency = Some(value),
-                Both | Shards | Merge | Needless | Refused(_) => {
-                    options.shards.extend(role.is_for(Job::Shards).then(|| word.clone()));
-                    options.merge.extend(role.is_for(Job::Merge).then_some(word));
-                }
+        for given in split(words)? {
+            match given.role {
+                Array => options.throttle = throttle(&given.word, &given.value, shards)?,
+                Clusters => options.clusters = Some(given.value),
+                Dependency => options.dependency = Some(given.value),
+                Both | Shards | Merge | Needless | Refused(_) => options.common.push(given),
             }
         }
-        for Given { role, word, .. } in split(for_merge)? {
-            match role {
-                Both | Shards | Merge => options.merge.push(word),
+        for given in split(for_merge)? {
+            match given.role {
+                Both | Shards | Merge => options.merge_alone.push(given),
                 Needless | Refused(_) => {}
                 Array | Clusters | Dependency => {
                     return Err(refusal(
-                        format!("{word} cannot be for the merge job alone"),
+                        format!("{} cannot be for the merge job alone", given.word),
                         "put it after --",
                     ));
                 }
@@ -166,11 +166,32 @@ impl Options {
         Ok(options)
     }
 
-    pub(super) fn of(&self, job: Job) -> &[String] {
-        match job {
-            Job::Shards => &self.shards,
-            Job::Merge => &self.merge,
-        }
+    /// Whether `job` gets an option that was given for all jobs, by name or by its variable.
+    fn reaches(&self, job: Job, name: &str, role: Role) -> bool {
+        let has_own_memory =
+            job == Job::Merge && self.merge_alone.iter().any(|own| MEMORY.contains(&own.name));
+        role.is_for(job) && !(has_own_memory && MEMORY.contains(&name))
+    }
+
+    /// The options of `job`. A later one prevails over an earlier one.
+    pub(super) fn of(&self, job: Job) -> impl Iterator<Item = &String> {
+        let common = self.common.iter().filter(move |given| self.reaches(job, given.name, given.role));
+        common.chain(self.merge_alone.iter().filter(move |_| job == Job::Merge)).map(|given| &given.word)
+    }
+
+    /// The variables that would give `job` an option that is not meant for it.
+    pub(super) fn foreign_variables(&self, job: Job) -> impl Iterator<Item = &'static str> {
+        known().filter(move |option| !self.reaches(job, option.name, option.role)).flat_map(Known::variables)
+    }
+
+    /// slotwise's own choice for an option of `job`. There is none if a variable sets that option, since
+    /// the command line would prevail over it.
+    pub(super) fn by_default(&self, job: Job, name: &str, value: &str) -> Option<String> {
+        let is_inherited = known()
+            .filter(|option| option.name == name && self.reaches(job, name, option.role))
+            .flat_map(Known::variables)
+            .any(|variable| std::env::var_os(variable).is_some_and(|value| !value.is_empty()));
+        (!is_inherited).then(|| format!("--{name}={value}"))
     }
 }
 
@@ -191,6 +212,8 @@ fn throttle(word: &str, value: &str, shards: u64) -> Result<Option<u64>, Command
 
 /// One option, as a word of its own.
 struct Given {
+    /// In full; empty if the option is not known.
+    name: &'static str,
     role: Role,
     word: String,
     value: String,
@@ -211,7 +234,7 @@ fn split(words: &[String]) -> Result<Vec<Given>, CommandError> {
                 (None, _) => {
                     let next = words.next_if(|next| value.is_none() && !next.starts_with('-'));
                     let word = next.map_or(word.to_owned(), |next| format!("{word}={next}"));
-                    given.push(Given { role: Both, word, value: String::new() });
+                    given.push(Given { name: "", role: Both, word, value: String::new() });
                 }
             }
         } else if let Some(letters) = word.strip_prefix('-').filter(|letters| !["", "-"].contains(letters)) {
@@ -245,7 +268,7 @@ fn split(words: &[String]) -> Result<Vec<Given>, CommandError> {
                 (_, value) => value,
             };
             let word = value.map_or(format!("--{typed}"), |value| format!("--{typed}={value}"));
-            given.push(Given { role, word, value: value.unwrap_or_default().to_owned() });
+            given.push(Given { name, role, word, value: value.unwrap_or_default().to_owned() });
         }
     }
     Ok(given)

@@ -174,9 +174,14 @@ pub(in crate::report) fn chosen(title: &str, points: &[&Point], plot: &Plot) -> 
             Some(_) => &[],
         };
         return spreads.iter().find_map(|&spread| distribution(title, points, spread)).ok_or_else(|| {
+            let has_figure =
+                |by: &&Parts| Subject { by: Some(**by), ..subject }.figure(title, points, None).is_some();
+            let parts = Vec::from_iter(Parts::ALL.iter().filter(has_figure).map(|parts| parts.name()));
+            let or_parts =
+                if parts.is_empty() { String::new() } else { format!(", or plot by {}", parts.join(" or ")) };
             refusal(
                 "there is nothing to plot: no sweep, and no distribution",
-                "add a [sweep] to the scenario, or plot by class or port",
+                format!("add a [sweep] to the scenario{or_parts}"),
             )
         });
     }

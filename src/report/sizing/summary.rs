@@ -53,11 +53,12 @@ pub(super) fn table(sizing: &Sizing) -> Table {
         .iter()
         .take(1)
         .flat_map(|point| point.parameters.keys().map(String::as_str).chain([point.subject()]));
-    let mut table = Table::new(keys.chain(["range", "certainty"])).titled(question(sizing));
+    let cost = sizing.shuts_out().then_some("cost");
+    let mut table = Table::new(keys.chain(["range", "certainty"]).chain(cost)).titled(question(sizing));
     for (point, parameters) in sizing.points.iter().zip(named(sizing)) {
         let found =
             [point.answer_in_words(), point.range_in_words().unwrap_or_default(), point.certainty_in_words()];
-        table.row(parameters.values().map(number::parameter).chain(found));
+        table.row(parameters.values().map(number::parameter).chain(found).chain(cost.map(|_| point.cost())));
     }
     table
 }
@@ -72,12 +73,10 @@ pub(super) fn figure(sizing: &Sizing, plot: &Plot) -> Result<Figure, ReportError
             .enumerate()
             .filter_map(|(index, point)| Some((index, point, point.answer.as_ref()?)))
     };
-    let (Some(along), Some((_, first, _))) = (Along::of(&named(sizing), plot)?, answered().next()) else {
-        return Err(refusal(
-            "there is nothing to plot: no sweep, or no answer",
-            "sweep a key under [sweep], such as the load",
-        ));
-    };
+    let along = Along::of(&named(sizing), plot)?
+        .ok_or_else(|| refusal("there is nothing to plot: no key is swept", "sweep one under [sweep]"))?;
+    let (_, first, _) = (answered().next())
+        .ok_or_else(|| refusal("there is nothing to plot: no point has an answer", "leave out the figure"))?;
     // Values that have units are drawn in one, since their cells may differ in size.
     let amounts: Option<Vec<Quantity>> =
         answered().map(|(.., answer)| Quantity::parse(answer.amount.as_ref()?).ok()).collect();
@@ -109,6 +108,10 @@ pub(super) fn figure(sizing: &Sizing, plot: &Plot) -> Result<Figure, ReportError
     if let missing @ 1.. = sizing.points.len() - answered().count() {
         figure.note += &format!(" No answer was found at {missing} of {} points.", sizing.points.len());
     }
+    if let shutting @ 1.. = sizing.points.iter().filter(|point| !point.shut_out.is_empty()).count() {
+        figure.note +=
+            &format!(" At {shutting} of {} points the answer shuts out some traffic.", sizing.points.len());
+    }
     Ok(figure)
 }
 
@@ -123,7 +126,11 @@ pub(super) fn page(sizing: &Sizing) -> Document {
             Highlight {
                 label: question(sizing),
                 value: point.answer_in_words(),
-                remark: unit.unwrap_or_default().to_owned(),
+                remark: match unit {
+                    Some(unit) if sizing.shuts_out() => format!("{unit}. {}", point.cost()),
+                    Some(unit) => unit.to_owned(),
+                    None => point.cost(),
+                },
             },
             Highlight {
                 label: "Certainty".to_owned(),

@@ -62,6 +62,8 @@ const SAMPLES: &[(&str, &str, &[&str])] = &[
             "'strict-priority'",
             "{ kind = 'weighted-round-robin', weights = [2] }",
             "{ kind = 'deficit-round-robin', quanta = [2] }",
+            "{ kind = 'deficit-round-robin', quanta = 2, order = 'fixed-cycle' }",
+            "{ kind = 'deficit-round-robin', quanta = 2, order = 'active-list' }",
         ],
     ),
     (
@@ -99,6 +101,7 @@ const SAMPLES: &[(&str, &str, &[&str])] = &[
             "{ kind = 'incast', load = 0.5 }",
             "{ kind = 'trace', file = 'a.pcap', cell_size = 64, line_rate = 1e9, hosts = ['10.0.0.1'] }",
             "{ kind = 'trace', file = '-', spread = true, hosts = 'busiest', columns = ['time', 'bytes'] }",
+            "{ kind = 'trace', file = 'a.pcap', mtu = '9000 B', as_captured = false }",
         ],
     ),
     (

@@ -90,7 +90,7 @@ fn switches(tables: &[Field<'_>]) -> Checked<Vec<NamedSwitch>> {
             return Err(table
                 .section("clock")
                 .error("networks run on the slotted clock")
-                .help("remove this key"));
+                .help("remove this key, and any `service` of the continuous clock"));
         }
         table.forbid("overhead", "networks carry cells, not packets", "remove this key")?;
         let switch = switch::read(table, false)?;

@@ -12,8 +12,6 @@ use crate::scenario::{
     Timing, Wires, limits,
 };
 
-/// Ethernet's preamble and gap.
-const OVERHEAD: u64 = 20;
 const INCAST_PACKET: u64 = 1_500;
 /// The simple IMIX with checksums: bytes, and how many of 12 packets.
 const IMIX: [(u32, f64); 3] = [(64, 7.0), (594, 4.0), (1_518, 1.0)];
@@ -35,10 +33,21 @@ pub(super) fn framing(switch: &Field<'_>, traffic: &[Field<'_>]) -> Checked<Opti
     let Some(cell_size) =
         scale.cell_size.filter(|_| scale.line_rate.is_some() && traffic.iter().any(come_from))
     else {
-        let help = "remove this key, or give the switch a `line_rate` and traffic of kind \"packets\"";
-        return switch.forbid("overhead", "only packets have a preamble and gap", help).map(|()| None);
+        // Such a switch would refuse the packets even with the keys that they lack.
+        if let Some(parts) = slotted_parts(switch.word()?)
+            && traffic.iter().any(|table| matches!(table.word(), Ok(SourceKind::Packets)))
+        {
+            let error = switch.section("kind").error(format!("{parts} do not take packets"));
+            return Err(error.help("use shared-buffer or output-fifo"));
+        }
+        let why = "only packets have a preamble and gap, and this switch carries cells";
+        return switch.forbid("overhead", why, "remove this key").map(|()| None);
     };
-    let overhead = switch.of(Measure::Bytes).count_or("overhead", OVERHEAD, 0..=limits::CELL_BYTES)?;
+    let overhead = switch.of(Measure::Bytes).count_or(
+        "overhead",
+        Framing::ETHERNET_OVERHEAD.into(),
+        0..=limits::CELL_BYTES,
+    )?;
     Ok(Some(Framing { cell_size, overhead: overhead as u32 }))
 }
 

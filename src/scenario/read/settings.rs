@@ -41,7 +41,7 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
     let (length_key, other_key) =
         if events_per_time.is_some() { ("duration", "slots") } else { ("slots", "duration") };
     let help = match table.section(other_key).text() {
-        Ok(time) if events_per_time.is_none() => {
+        Ok(time) if table.context.scale.get().slot_seconds().is_some() => {
             format!("use `slots`, which takes a time too: slots = \"{time}\"")
         }
         _ => format!("use `{length_key}`"),
@@ -86,10 +86,15 @@ fn cannot_split(table: &Field<'_>, obstacle: Unsplittable) -> UnlocatedError {
         Unsplittable::HeavyTails => "its losses come from one huge burst, which has no levels to climb",
         Unsplittable::Packets | Unsplittable::Speeds => "it follows cells that move slot by slot",
     };
-    table
-        .section("method")
-        .error(format!("splitting cannot work on {obstacle}: {reason}"))
-        .help("remove this key, and lengthen the run to see rarer losses")
+    let help = match obstacle {
+        Unsplittable::Trace => {
+            "remove this key; rarer losses take a longer trace, or a source from `slotwise fit`"
+        }
+        Unsplittable::HeavyTails | Unsplittable::Packets | Unsplittable::Speeds => {
+            "remove this key, and lengthen the run to see rarer losses"
+        }
+    };
+    table.section("method").error(format!("splitting cannot work on {obstacle}: {reason}")).help(help)
 }
 
 pub(super) fn model(table: &Field<'_>) -> Checked<ModelOptions> {

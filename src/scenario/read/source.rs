@@ -16,11 +16,11 @@ pub(super) fn read(table: &Field<'_>, continuous: bool, framing: Option<Framing>
     let kind = table.word()?;
     if is_continuous(kind) != continuous {
         let (clock, help) = if continuous {
-            ("slotted", "use poisson or ipp, or remove `clock` from [switch]")
+            ("slotted", "use poisson or ipp, or remove `clock` and `service` from [switch]")
         } else {
             (
                 "continuous",
-                "use a slotted kind such as bernoulli, or set clock = \"continuous\" on a single switch",
+                "use a slotted kind such as bernoulli; the continuous clock is for a single shared-buffer or output-fifo switch, with clock = \"continuous\" and a `service`",
             )
         };
         return Err(table
@@ -49,7 +49,7 @@ pub(super) fn read(table: &Field<'_>, continuous: bool, framing: Option<Framing>
         SourceKind::Incast => match framing.filter(|_| packets::come_from(table)) {
             Some(framing) => Source::Packets(packets::incast(table, framing)?),
             None => {
-                let help = "give `burst` in bytes and the switch a `line_rate`, or remove this key";
+                let help = "remove this key; it is for an incast of packets, which needs `burst` in bytes and a single shared-buffer or output-fifo switch with a `line_rate`";
                 for key in ["sizes", "line_rate"] {
                     table.forbid(key, "an incast of cells brings one a slot from each input", help)?;
                 }

@@ -4,7 +4,9 @@ use super::field::Field;
 use super::{crossbar, source};
 use crate::scenario::error::Checked;
 use crate::scenario::grammar::{Clock, PolicyKind, SchedulerKind, ServiceKind, SwitchKind, Vocabulary};
-use crate::scenario::{BatchAdmission, Measure, Policy, Scheduler, Service, Sharing, Switch, Timing, limits};
+use crate::scenario::{
+    BatchAdmission, Measure, Policy, Scheduler, Service, Sharing, Switch, Timing, TurnOrder, limits,
+};
 
 /// The length from which ABM counts a queue as congested: in cells, and with packets in bytes, as its
 /// authors' code has it.
@@ -36,10 +38,10 @@ pub(super) fn read(table: &Field<'_>, carries_packets: bool) -> Checked<Switch> 
         return Err(table
             .section("clock")
             .error(format!("{parts} need the slotted clock"))
-            .help("remove `clock`, or use kind = \"shared-buffer\""));
+            .help("remove `clock` and `service`, or use kind = \"shared-buffer\""));
     }
     if continuous {
-        table.forbid("line_rate", "the continuous clock has no slots", "remove this key, or `clock`")?;
+        table.forbid("line_rate", "the continuous clock has no slots", "remove this key")?;
     }
     let count =
         |key, least| places.optional(key).map(|field| field.count(least..=limits::BUFFER)).transpose();
@@ -106,7 +108,8 @@ fn scheduler(switch: &Field<'_>, carries_packets: bool) -> Checked<Scheduler> {
             };
             let quanta = table.needs("quanta", "[\"3000 B\", \"1500 B\"]")?.one_or_many()?;
             let quanta = quanta.iter().map(quantum).collect::<Checked<_>>()?;
-            Scheduler::DeficitRoundRobin { quanta, cell_cost }
+            let order = table.optional_word("order")?.unwrap_or(TurnOrder::FixedCycle);
+            Scheduler::DeficitRoundRobin { quanta, cell_cost, order }
         }
     })
 }
@@ -276,9 +279,9 @@ fn service(switch: &Field<'_>, ports: usize, continuous: bool) -> Checked<Servic
         (ServiceKind::Exponential, true) => numbers().map(Service::Exponential),
         (ServiceKind::Constant, true) => numbers().map(Service::Constant),
         (ServiceKind::Unit | ServiceKind::GGeo, true) => other_clock("use exponential or constant"),
-        (ServiceKind::Exponential | ServiceKind::Constant, false) => {
-            other_clock("use unit or ggeo, or set clock = \"continuous\"")
-        }
+        (ServiceKind::Exponential | ServiceKind::Constant, false) => other_clock(
+            "remove `service`; it needs clock = \"continuous\", which only a single shared-buffer or output-fifo switch takes",
+        ),
     }
 }
 

@@ -33,11 +33,17 @@ pub(super) fn read(table: &Field<'_>, framing: Option<Framing>) -> Checked<Trace
             None => table.default("paced", line_rate.is_some()),
         },
         spread: table.flag("spread")?,
+        as_captured: table.flag("as_captured")?,
+        mtu: table.optional("mtu").map(mtu).transpose()?,
         classes: table.count_or("classes", 1, 1..=limits::CLASSES)? as usize,
         hosts: table.optional("hosts").map_or(Ok(HostMapping::Automatic), |field| hosts(&field))?,
         columns: table.optional("columns").map(texts).transpose()?.unwrap_or_default(),
         cache: text.cache.clone(),
     })
+}
+
+fn mtu(field: Field<'_>) -> Checked<u32> {
+    Ok(field.of(Measure::Bytes).count(limits::LEAST_MTU..=limits::PACKET_BYTES)? as u32)
 }
 
 fn cell_size(table: &Field<'_>) -> Checked<Option<u32>> {

@@ -64,6 +64,10 @@ impl<T: Copy> ClassQueued<T> {
         self.buffer.waiting()
     }
 
+    pub(super) fn sent_by_queue(&self) -> impl Iterator<Item = u64> + '_ {
+        self.buffer.started()
+    }
+
     /// Each port sends its held cells.
     #[inline(never)]
     pub(super) fn send(&mut self, vectors: impl Vectors, _: &mut Rng, observer: &mut impl Observer<T>) {

@@ -11,7 +11,7 @@ pub(in crate::sim) use state::EventObserver;
 
 use super::offers::TallyShape;
 use super::replica::Replica;
-use crate::scenario::{Service, Sharing, Single, Switch};
+use crate::scenario::{KernelChoice, Service, Sharing, Single, Switch};
 use crate::sim::random::Streams;
 use crate::sim::switch::Custom;
 use clocks::ClockKernel;
@@ -26,7 +26,7 @@ pub(in crate::sim) fn event_kernel<'a>(
     shape: TallyShape<'a>,
     tick: f64,
     streams: Streams,
-    portable: bool,
+    kernel: KernelChoice,
 ) -> Box<dyn Replica + Send + 'a> {
     let Switch {
         ref service,
@@ -47,8 +47,11 @@ pub(in crate::sim) fn event_kernel<'a>(
     } = single.switch;
     let recorder = TimeRecorder::new(shape, tick);
     match service {
-        Service::Exponential(rates) if uniformised::applies(&single.groups, rates) => {
+        Service::Exponential(rates)
+            if kernel != KernelChoice::Plain && uniformised::applies(&single.groups, rates) =>
+        {
             let state = State::new(single, custom, true, streams.switch.clone());
+            let portable = kernel == KernelChoice::Portable;
             Box::new(Uniformised::new(state, recorder, &single.groups, rates, streams, portable))
         }
         Service::Exponential(_)

@@ -28,14 +28,14 @@ pub(in crate::sim) use with_cells::LengthsWithCells;
 
 use super::blocks::Blocks;
 use super::offers::TallyShape;
-use super::replica::{Probe, Replica};
+use super::replica::{Probe, Replica, queues_of_lengths};
 use super::vectors::{Vectorised, Vectors, run_vectorised};
 use crate::scenario::{Group, Service, Sharing, Single, Source, Switch};
 use crate::sim::error::SimulationError;
 use crate::sim::random::{Rng, Streams};
 use crate::sim::switch::{BufferRules, Family};
 use crate::sim::traffic::{Feed, Traffic};
-use crate::stats::{SwitchTally, Tally};
+use crate::stats::{QueueState, SwitchTally, Tally};
 use recorder::LengthRecorder;
 use verdicts::{Noted, VerdictCounts};
 
@@ -190,6 +190,10 @@ impl<B: Blocks> Replica for LengthKernel<'_, B> {
 
     fn probe(&self) -> Probe {
         Probe::of(self.queues.lengths().iter().copied())
+    }
+
+    fn queues(&mut self) -> Vec<QueueState> {
+        queues_of_lengths(self.queues.lengths())
     }
 
     fn take_tally(&mut self) -> Tally {

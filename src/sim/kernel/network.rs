@@ -12,7 +12,7 @@ use super::cells::Observer;
 use super::lengths::{Onward, TimedSwitch, delays_are_certain};
 use super::offers::TallyShape;
 use super::recorder::Recorder;
-use super::replica::{Probe, Replica};
+use super::replica::{Probe, Replica, queues_of_lengths};
 use super::slotted::SlottedSwitch;
 use super::vectors::{LANES, Lanes, Vectorised, Vectors, run_vectorised};
 use crate::scenario::{KernelChoice, Network, Switch};
@@ -20,7 +20,7 @@ use crate::sim::error::SimulationError;
 use crate::sim::random::{Places, Rng, Streams};
 use crate::sim::switch::{Custom, Entry};
 use crate::sim::traffic::{Feed, Traffic};
-use crate::stats::{Layout, Tally};
+use crate::stats::{Layout, QueueState, Tally};
 use links::{Journey, Links};
 
 /// The most lists, one for each switch and slot ahead, that cells may be handed on to.
@@ -217,6 +217,21 @@ impl Replica for NetworkRun<'_> {
         Probe::of(lengths.copied())
     }
 
+    fn queues(&mut self) -> Vec<QueueState> {
+        let mut nodes = Vec::from_iter(&self.nodes);
+        nodes.sort_by_key(|node| node.index);
+        let of_node = |node: &Node<'_>| match &node.switch {
+            NodeSwitch::Cells(switch, recorder) => recorder.queues(
+                switch.entries().map(Journey::at_switch),
+                switch.sent_by_queue(),
+                self.links.now,
+            ),
+            NodeSwitch::Narrow(switch) => queues_of_lengths(switch.lengths()),
+            NodeSwitch::Wide(switch) => queues_of_lengths(switch.lengths()),
+        };
+        nodes.into_iter().flat_map(of_node).collect()
+    }
+
     fn take_tally(&mut self) -> Tally {
         let (now, mut in_queues) = (self.links.now, Vec::new());
         let take = |node: &mut Node<'_>| match &mut node.switch {
@@ -237,6 +252,7 @@ impl Replica for NetworkRun<'_> {
             time: (now - std::mem::replace(&mut self.measuring_since, now)) as f64,
             switches: tallies.into_iter().map(|(_, tally)| tally).collect(),
             circuits: self.links.take(in_queues.into_iter().flatten()),
+            trends: None,
         }
     }
 }

@@ -158,10 +158,6 @@ impl<'a> Offers<'a> {
                 flow.held = (flow.held + flow.waited + now.time - before.time).max(0.0);
             }
         }
-        if self.shape.switch.with_class_queues {
-            let classes = now.iter().zip(&self.held_before).skip(ports);
-            self.tally.aged = classes.map(|(now, before)| now.time - before.time).collect();
-        }
         let cells = |held: &[Held]| held[..ports].iter().map(|held| held.cells as u64).sum();
         let tally = self.take(cells(&self.held_before), cells(&now));
         self.held_before = now;

@@ -5,12 +5,12 @@ mod recorder;
 mod switch;
 
 use super::offers::TallyShape;
-use super::replica::{Probe, Replica};
+use super::replica::{Probe, Replica, queues_of_cells};
 use crate::scenario::{Framing, Single, Wires};
 use crate::sim::error::SimulationError;
 use crate::sim::random::Rng;
 use crate::sim::traffic::PacketFeed;
-use crate::stats::Tally;
+use crate::stats::{QueueState, Tally};
 use recorder::PacketRecorder;
 use switch::PacketSwitch;
 pub(in crate::sim) use switch::{Departure, PortLog};
@@ -80,6 +80,12 @@ impl Replica for PacketKernel<'_> {
 
     fn probe(&self) -> Probe {
         Probe::of(self.run.lengths().iter().copied())
+    }
+
+    fn queues(&mut self) -> Vec<QueueState> {
+        let (ticks, switch) = (self.run.framing.ticks_per_slot(), &self.run.switch);
+        let aged = switch.held().map(|it| (it.cells, (self.run.now * ticks - it.time) as f64 / ticks as f64));
+        queues_of_cells(self.recorder.shape.switch, aged, switch.sent_by_queue())
     }
 
     fn take_tally(&mut self) -> Tally {

@@ -4,9 +4,10 @@ use super::cells::Observer;
 use super::delays::{DelayCounter, Delays, Sent, UNCOUNTED};
 use super::histograms::{LengthHistograms, credit_queue};
 use super::offers::{Offers, TallyShape, count};
+use super::replica::queues_of_cells;
 use super::vectors::{LANES, Lanes, Portable, Vectors};
 use crate::sim::switch::Entry;
-use crate::stats::{PortTally, SwitchTally};
+use crate::stats::{PortTally, QueueState, SwitchTally};
 
 /// Each cell's tag is the slot of its arrival.
 pub(super) struct Recorder<'a> {
@@ -74,6 +75,17 @@ impl<'a> Recorder<'a> {
     #[inline(always)]
     pub(super) fn delays(&mut self) -> DelayCounter<'_> {
         self.delays.counter()
+    }
+
+    /// The queues of a switch that holds the entries `held`, when slot `now` is next.
+    pub(super) fn queues(
+        &self,
+        held: impl Iterator<Item = Entry<u64>>,
+        sent: impl IntoIterator<Item = u64>,
+        now: u64,
+    ) -> Vec<QueueState> {
+        let aged = held.map(|entry| (entry.cells, (now - 1 - entry.tag) as f64));
+        queues_of_cells(self.offers.shape.switch, aged, sent)
     }
 
     pub(super) fn skip(&mut self, slots: u64) {

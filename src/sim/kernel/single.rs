@@ -9,7 +9,7 @@ use super::vectors::{Vectorised, Vectors, run_vectorised};
 use crate::sim::error::SimulationError;
 use crate::sim::random::Rng;
 use crate::sim::traffic::{Feed, Traced};
-use crate::stats::Tally;
+use crate::stats::{QueueState, Tally};
 use crate::trace::TraceError;
 
 /// Each cell's tag is the slot of its arrival.
@@ -99,14 +99,16 @@ impl Replica for CellKernel<'_> {
         Probe::of(self.run.switch.lengths().iter().copied())
     }
 
+    fn queues(&mut self) -> Vec<QueueState> {
+        let switch = &self.run.switch;
+        self.recorder.queues(switch.entries(), switch.sent_by_queue(), switch.now())
+    }
+
     fn take_tally(&mut self) -> Tally {
         let (now, tally) = (self.run.switch.now(), self.recorder.tally());
         self.run.feed.count_offered(tally);
         self.run.trace.iter_mut().for_each(|trace| trace.count_offered(tally));
-        Tally {
-            time: (now - std::mem::replace(&mut self.measuring_since, now)) as f64,
-            switches: vec![self.recorder.take(self.run.switch.entries(), now)],
-            circuits: Vec::new(),
-        }
+        let time = (now - std::mem::replace(&mut self.measuring_since, now)) as f64;
+        Tally::of_switch(time, self.recorder.take(self.run.switch.entries(), now))
     }
 }

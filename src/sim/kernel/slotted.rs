@@ -157,6 +157,14 @@ impl<'a, T: Copy + Default> SlottedSwitch<'a, T> {
         of_any_kind!(self, switch => Box::new(switch.entries()))
     }
 
+    /// By queue, where rules go by queue: the cells that it has sent.
+    pub(in crate::sim) fn sent_by_queue(&self) -> Vec<u64> {
+        match self {
+            Self::ByQueue(switch) => switch.sent_by_queue().collect(),
+            Self::Narrow(_) | Self::Wide(_) | Self::Crossbar(_) => Vec::new(),
+        }
+    }
+
     /// Takes the state of a clone, between slots, without allocating as a rule.
     pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
         match (self, other) {

@@ -64,7 +64,7 @@ impl Simulation<'_> {
             return Err(file.point(0)?.error_at("switch", message, help).into());
         }
         let own = simulation.sweep(file)?;
-        let built_in = Simulation { policy: None, matching: None, ..simulation };
+        let built_in = Simulation { is_baseline: true, ..simulation };
         let built_in = baselines.is_none().then(|| built_in.sweep(file)).transpose()?;
         let (base_results, base_histories) = built_in.as_ref().unwrap_or(&own);
         let of_point = |(point, (index, history)): (_, &(usize, _))| {

@@ -1,32 +1,20 @@
 //! What a reader must be told of a run: before it, from its plan, and after it, from its result.
 
 use super::plan::{Plan, round_up};
-use crate::metrics::{Cells, Estimate, Metrics, Point};
-use crate::scenario::{MatchingRule, Method, Source, limits};
+use crate::metrics::{Metrics, Point};
+use crate::scenario::{MatchingRule, Method, Source};
 use crate::sim::run::setup::Setup;
-use crate::stats::{Counts, Evidence, Starved};
+use crate::stats::{Counts, Evidence};
 
 pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     let (run, congestion, unit) = (&setup.scenario.run, &setup.congestion, setup.unit());
     let (burst, settling) = (congestion.memory(), setup.settling_time());
     let mut warnings = Vec::new();
-    if plan.unsettled && plan.warmup < 5.0 * burst && settling < burst / 100.0 {
-        // Sources start in their stationary state, so each replication is a fresh look at them.
-        let short = round_up((10.0 * settling).max(1e3 * setup.slot_time()));
-        let key = if setup.layout.tick.is_some() { "duration" } else { "slots" };
-        warnings.push(format!(
-            "the traffic takes about {} {unit} to forget its state, so the queues had not settled and no run of this length sees enough of it; many short replications do: set warmup = {short}, {key} = {short} and replications = 20000 under [run]",
-            round_up(burst)
-        ));
-    } else if plan.unsettled {
-        warnings.push(format!(
-            "the queues had not settled within the warm-up that could be afforded, so the figures may describe a switch that is still filling; the warm-up is {} {unit}: set a longer `warmup`, such as {}, and run",
-            plan.warmup,
-            round_up(setup.least_warmup().max(2.0 * plan.warmup)).min(limits::SLOTS as f64 * setup.slot_time())
-        ));
-    } else if burst > setup.slot_time() && plan.warmup < 5.0 * burst {
+    // A warm-up that is far too short leaves the run unsettled, which has a warning of its own.
+    let may_settle = !plan.unsettled && plan.has_time_to_fill(setup);
+    if may_settle && burst > setup.slot_time() && plan.warmup < 5.0 * burst {
         warnings.push(format!("a warm-up of {} {unit} is short beside the traffic's bursts of about {}; leave `warmup` out to have it found", plan.warmup, round_up(burst)));
-    } else if plan.warmup < settling / 2.0 && plan.length < 50.0 * settling {
+    } else if may_settle && plan.warmup < settling / 2.0 && plan.length < 50.0 * settling {
         warnings.push(format!("a warm-up of {} {unit} is short beside the {} or so that the queues take to settle; leave `warmup` out to have it found", plan.warmup, round_up(settling)));
     }
     let bursts = congestion.fewest_bursts(plan.length, run.replications);
@@ -39,7 +27,7 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
         .iter()
         .any(|group| matches!(group.source, Source::HeavyTailed { shape, .. } if shape <= 2.0))
     {
-        warnings.push("with `shape` of 2 or less burst lengths have no finite variance: rare huge bursts decide the result, and the intervals are too narrow at any run length".to_owned());
+        warnings.push("with `shape` of 2 or less burst lengths have no finite variance: rare huge bursts decide the result, so the intervals are wide, and a longer run narrows them only slowly".to_owned());
     }
     let has_pointers =
         setup.scenario.crossbar().is_some_and(|it| matches!(it.matching, MatchingRule::Islip { .. }));
@@ -72,61 +60,6 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     warnings
 }
 
-fn doubt_delays(Metrics { delay, delay_p50, delay_p90, delay_p99, delay_p999, .. }: &mut Metrics) {
-    for found in [delay, delay_p50, delay_p90, delay_p99, delay_p999].into_iter().flatten() {
-        *found = Estimate { low: Some(0.0), high: None, unresolved: true, ..*found };
-    }
-}
-
-/// Marks the delays of a crossbar as unresolved, and says why.
-pub(super) fn lagging_delays(point: &mut Point) -> String {
-    let parts = point.ports.iter_mut().chain(&mut point.inputs).chain(&mut point.classes);
-    parts.map(|part| &mut part.metrics).chain([&mut point.metrics]).for_each(doubt_delays);
-    "the cells that left had waited less than those that stay will, so the delays are unresolved: the queues filled only lately, or some are starved; set a much longer `warmup`".to_owned()
-}
-
-/// The cells of a `starved` class that leave within a run are not typical. Marks its delays as unresolved,
-/// with those of all that has its cells, and says so.
-pub(super) fn starvation(setup: &Setup<'_>, starved: &[Starved], point: &mut Point) -> Option<String> {
-    let Starved { class, is_growing } =
-        *starved.iter().find(|starved| starved.is_growing).or(starved.first())?;
-    let name = setup.scenario.class_label(class);
-    if is_growing {
-        return Some(format!(
-            "class {name} is starved, and was still taking over the buffer, so all figures are unresolved; set a much longer `warmup`, or bound its queues with `queue_limit`"
-        ));
-    }
-    let is_starved = |class: usize| starved.iter().any(|starved| starved.class == class);
-    let doubt = |point: &mut Point| {
-        let classes = point.classes.iter_mut().enumerate();
-        let circuits = setup.groups.iter().map(|group| group.class).zip(&mut point.circuits);
-        let own = classes.chain(circuits).filter(|&(class, _)| is_starved(class)).map(|(_, part)| part);
-        own.chain(&mut point.ports)
-            .map(|part| &mut part.metrics)
-            .chain([&mut point.metrics])
-            .for_each(doubt_delays);
-    };
-    doubt(point);
-    point.switches.iter_mut().for_each(doubt);
-    if point.classes[class].metrics.delay.is_none() {
-        return Some(format!(
-            "class {name} is starved: it holds cells and sent none, so it has no delay, and the overall delay is unresolved"
-        ));
-    }
-    Some(format!(
-        "class {name} is nearly starved: at some port its cells wait longer than this run can show, so its delay and the overall delay are unresolved; set a much longer `warmup`"
-    ))
-}
-
-/// Says what a crossbar carried while its queues were still growing.
-pub(super) fn filling_crossbar(point: &Point) -> Option<String> {
-    let Cells { offered, sent, .. } = point.cells?;
-    Some(format!(
-        "the crossbar sent {:.2}% of the cells that it was offered, and its queues were still growing, so all figures are unresolved; if its matching cannot carry this load, they grow until a buffer is full: set a smaller `buffer`, `queue_limit` or `output_buffer`, or a much longer `warmup`",
-        100.0 * sent as f64 / offered as f64
-    ))
-}
-
 /// Says why a loss is unresolved, what its bound assumes, and what to do about it.
 pub(super) fn unresolved_loss(
     setup: &Setup<'_>,
@@ -145,27 +78,19 @@ pub(super) fn unresolved_loss(
     let scenario = setup.scenario;
     let bounded = loss.high < Some(1.0);
     if let Some(floor) = point.loss_floor.filter(|_| !bounded && unresolved(&point.metrics).is_some()) {
-        let why = match scenario.crossbar() {
-            Some(_) => {
-                "its queues had not filled; an output without an `output_buffer` holds millions of cells"
-                    .to_owned()
-            }
-            None => format!(
-                "the buffer takes about {} {} to fill",
-                round_up(setup.congestion.filling_time()),
-                setup.unit()
-            ),
-        };
         return Some(format!(
-            "the loss is at least {floor:.4e} whatever the buffer, because {}; this run did not show it, since {why}",
+            "the loss is at least {floor:.4e} whatever the buffer, because {}",
             scenario.overload_at_inputs().unwrap_or("a port is offered more than it can send")
         ));
     }
+    if !evidence.settled {
+        return None;
+    }
     let bound = match setup.congestion.unbounded_episodes() {
         Some(reason) => format!("there is no bound, since {reason}"),
-        None if !evidence.bounds_hold || !evidence.settled => {
+        None if !evidence.bounds_hold => {
             return Some(format!(
-                "{subject} unresolved, and has no bound, since the queues had no time to settle"
+                "{subject} unresolved, and has no bound, since the queues may have had no time to settle; leave `warmup` out to have it found"
             ));
         }
         None => format!(
@@ -189,6 +114,8 @@ pub(super) fn unresolved_loss(
         return Some(format!("{subject} unresolved: {cause}, and {bound}"));
     }
     let remedy = match (scenario.run.method, scenario.obstacle_to_splitting()) {
+        // No run outlasts its trace.
+        _ if scenario.has_trace() => "raise `replications`".to_owned(),
         (Method::Auto, Some(obstacle)) => {
             format!("splitting cannot work on {obstacle}, so lengthen the run")
         }

@@ -5,15 +5,22 @@
 //! (Kingman). An overflow therefore loses about that many, plus the burst that caused it.
 
 mod episodes;
+mod heavy_tails;
 mod port;
+mod slow_queues;
 
-use crate::scenario::{Group, Hop, Scenario, Switch, System};
+use crate::scenario::{Group, Hop, Scenario, Source, Switch, System};
 use crate::sim::run::timescale::{Burst, Peak, Variability, unbounded_bursts};
 use crate::stats::RareBurst;
 use port::{PortLoad, service_spread, spill};
+pub(super) use slow_queues::Prospects;
+use slow_queues::SlowQueue;
 
 /// With fewer bursts than this in the whole run, its own spread says little of them.
 const FEW_BURSTS: f64 = 15.0;
+
+/// A queue is seldom longer than this many times the scale of its tail.
+const TAIL_SCALES: f64 = 5.0;
 
 /// A backlog is served within this many standard deviations of the mean time that it takes.
 const STAY_DEVIATIONS: f64 = 6.0;
@@ -36,13 +43,6 @@ fn room(switch: &Switch) -> f64 {
         .into()
 }
 
-/// Roughly the least that one of its queues gets of an overloaded port. A class may get far less, or nothing;
-/// no warm-up waits for that, and `cautions` finds it afterwards.
-fn least_share(switch: &Switch) -> f64 {
-    let weights = || (0..switch.queues).map(|queue| switch.scheduler.weight(queue) as f64);
-    (weights().fold(f64::INFINITY, f64::min) / weights().sum::<f64>()).max(1.0 / 16.0)
-}
-
 /// The load on every port of a scenario.
 pub(super) struct Congestion<'a> {
     scenario: &'a Scenario,
@@ -56,6 +56,11 @@ pub(super) struct Congestion<'a> {
     inputs: Vec<usize>,
     /// By switch, then port.
     loads: Vec<Vec<PortLoad>>,
+    slow_queues: Vec<SlowQueue>,
+    /// By class: the cells of its largest packet.
+    packet_cells: Vec<f64>,
+    /// The sources whose bursts have a Pareto tail, each with its group or circuit.
+    heavy_tailed: Vec<(usize, &'a Source)>,
 }
 
 enum Route<'a> {
@@ -93,9 +98,15 @@ impl<'a> Congestion<'a> {
         let (switches, sources) = (scenario.switches(), Vec::from_iter(groups.iter().map(Variability::of)));
         let mut sums: Vec<Vec<(PortLoad, Peak)>> =
             switches.iter().map(|switch| vec![Default::default(); switch.ports]).collect();
+        let mut packet_cells = vec![1.0_f64; groups.iter().map(Group::classes).max().unwrap_or(1)];
         for ((route, source), group) in
             routes.iter().zip(&sources).zip(groups).filter(|((_, s), _)| s.rate > 0.0)
         {
+            if let Some(packets) = group.source.packets() {
+                let cells =
+                    packets.sizes().into_iter().map(|(bytes, _)| f64::from(packets.framing.cells(bytes)));
+                packet_cells[group.class] = cells.fold(packet_cells[group.class], f64::max);
+            }
             for (step, (hop, share)) in route.ports().enumerate() {
                 let ((load, peak), own) = (&mut sums[hop.switch][hop.port], Peak::of(group, share));
                 load.rate += source.rate * share;
@@ -127,7 +138,14 @@ impl<'a> Congestion<'a> {
             sums.into_iter().enumerate().map(finish).collect()
         };
         let periodic = groups.iter().zip(&sources).filter(|(_, source)| source.phase_memory > 0.0);
-        Self {
+        let all_sources = scenario.sources().into_iter().map(|(source, _)| source).enumerate();
+        let has_tail = |(_, source): &(usize, &Source)| {
+            matches!(source, Source::HeavyTailed { .. }) && unbounded_bursts(source).is_some()
+        };
+        let loaded = Self {
+            slow_queues: Vec::new(),
+            packet_cells,
+            heavy_tailed: all_sources.filter(has_tail).collect(),
             periodic_inputs: periodic.map(|(group, _)| group.inputs).sum(),
             inputs: groups.iter().map(|group| group.inputs).collect(),
             scenario,
@@ -135,7 +153,8 @@ impl<'a> Congestion<'a> {
             routes,
             loads: switches.iter().zip(sums).map(served).collect(),
             switches,
-        }
+        };
+        Self { slow_queues: loaded.find_slow_queues(groups), ..loaded }
     }
 
     /// Roughly the cells that are in the queue of a lost one, per cell offered. Ports are taken to
@@ -203,7 +222,7 @@ impl<'a> Congestion<'a> {
                 // The worse a port's overload, the more it takes of a shared buffer.
                 let share = if switch.ports_per_pool() > 1 { 2.0 * overload(load) / all } else { 1.0 };
                 let mean = load.backlog(switch.longest_queue().into()).min(share * f64::from(switch.buffer))
-                    / (load.service * least_share(switch));
+                    / load.service;
                 mean + STAY_DEVIATIONS * (mean * service_spread(switch, port).0).sqrt() / load.service
             };
             Vec::from_iter(loads.iter().enumerate().map(stay).map(|time| foreseen(switch, time)))

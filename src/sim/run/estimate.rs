@@ -22,7 +22,9 @@ impl Simulation<'_> {
         let reading = scenario.single().map(|single| self.reading(single)).transpose()?.flatten();
         let (slots, seconds) = match reading {
             None => {
-                let slots = setup.likely_length();
+                let (pilots, warmup) = setup.likely_warmup();
+                let slots =
+                    warmup.length + self.measured_length(setup, warmup) + pilots / run.replications as f64;
                 (slots, slots * setup.seconds_per_slot())
             }
             Some(reading) => {
@@ -40,7 +42,7 @@ impl Simulation<'_> {
         Ok(Effort { slots: slots * run.replications as f64, seconds: seconds * run.replications as f64 })
     }
 
-    /// What to tell the user, if the run will take a minute or more.
+    /// What to tell the user, if the run will take more than a moment.
     pub(crate) fn forewarning(&self, file: &ScenarioFile) -> Result<Option<String>, SimulationError> {
         let (count, mut whole) = (file.point_count(), Effort { slots: 0.0, seconds: 0.0 });
         let (sampled, mut replications, mut may_grow, mut has_gaps) =

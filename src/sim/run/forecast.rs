@@ -8,6 +8,8 @@ use crate::sim::run::setup::Setup;
 pub(crate) struct Forecast {
     /// A warm-up that the traffic itself calls for.
     pub(crate) warmup: f64,
+    /// The time that a starved class may need besides, if a run shows that its port has none to spare.
+    pub(crate) slow_filling: f64,
     /// The length in which the rarest of the bursts that matter comes once.
     pub(crate) between_bursts: f64,
     /// The most cells that go to one port together.
@@ -29,6 +31,7 @@ impl Forecast {
         let rate: f64 = congestion.sources.iter().map(|source| source.rate).sum();
         Self {
             warmup: setup.whole(setup.least_warmup()),
+            slow_filling: congestion.prospects(None).filling_time,
             between_bursts: congestion.time_between_bursts(),
             largest_clump: congestion.sources.iter().map(|source| source.clump).fold(0.0, f64::max),
             largest_burst: congestion

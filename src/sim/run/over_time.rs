@@ -129,7 +129,7 @@ impl Simulation<'_> {
             units: scenario.units.clone(),
             steps: StepSummary::steps(&summaries, ends().map(|end| end - 1), run.confidence),
             queues,
-            warnings: notes.unwrap_or_default(),
+            warnings: [self.room_warnings(scenario)?, notes.unwrap_or_default()].concat(),
             scenario: scenario.resolved.clone(),
         })
     }

@@ -13,6 +13,9 @@ pub(crate) struct Plan {
     pub(super) length: f64,
     /// Go on after `length` until the switch is empty, so that every cell of a trace has a fate.
     pub(super) drain: bool,
+    /// The packets of a capture have their size on Ethernet, which they had not up to version 0.2.0.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) on_ethernet: bool,
     #[serde(rename = "ladder")]
     pub(super) thresholds: Option<Thresholds>,
     /// More replications would not resolve these losses.
@@ -43,6 +46,8 @@ pub(super) enum Mismatch {
     Method,
     #[error("they replay different parts of the trace")]
     Stretch,
+    #[error("one gives the capture's packets their size on Ethernet, and the other does not")]
+    Sizes,
 }
 
 impl Plan {
@@ -55,6 +60,7 @@ impl Plan {
             warmup,
             length,
             drain,
+            on_ethernet,
             thresholds,
             unreached_classes,
             total_is_unreached,
@@ -71,6 +77,9 @@ impl Plan {
         }
         if drain != self.drain {
             return Err(Mismatch::Stretch);
+        }
+        if on_ethernet != self.on_ethernet {
+            return Err(Mismatch::Sizes);
         }
         let differ = warmup != self.warmup || thresholds != self.thresholds;
         let pooled = differ.then(|| {
@@ -92,8 +101,13 @@ impl Plan {
         Ok(self)
     }
 
+    /// Whether flow balance expects the queues to have filled by the middle of the measured time.
+    pub(super) fn has_time_to_fill(&self, setup: &Setup<'_>) -> bool {
+        self.warmup + self.length / 2.0 >= setup.congestion.filling_time()
+    }
+
     /// What is known of so many replications of this plan, apart from their counts.
-    pub(super) fn evidence(&self, setup: &Setup<'_>, replications: u64) -> Evidence {
+    pub(super) fn evidence(&self, setup: &Setup<'_>, replications: u64, settled: bool) -> Evidence {
         let congestion = &setup.congestion;
         let (mut switches, mut end_to_end) = congestion.priors(self.length, replications);
         for priors in switches.iter_mut().chain([&mut end_to_end]).filter(|_| self.thresholds.is_some()) {
@@ -105,9 +119,6 @@ impl Plan {
                 prior.unreached = self.unreached_classes.contains(&group.class);
             }
         }
-        let filled = self.warmup + self.length / 2.0 >= congestion.filling_time();
-        // An overloaded buffer that is not yet full shows nothing of the long run.
-        let overloaded = setup.scenario.is_overloaded();
         Evidence {
             counts: match self.thresholds {
                 _ if setup.scenario.is_replay() => Counts::Replayed,
@@ -116,27 +127,12 @@ impl Plan {
             },
             switches,
             end_to_end,
-            bounds_hold: filled && congestion.unbounded_episodes().is_none(),
-            settled: setup.scenario.has_trace() || (!self.unsettled && (filled || !overloaded)),
+            bounds_hold: self.has_time_to_fill(setup) && congestion.unbounded_episodes().is_none(),
+            settled,
             rare_burst: congestion.rare_burst(self.length, replications),
             phased: congestion.is_phased(self.length, replications),
             time_at_a_level: congestion.time_at_a_level(),
         }
-    }
-}
-
-/// What the pilot runs found.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Warmup {
-    pub(super) length: f64,
-    pub(super) settled: bool,
-    /// The least length of a replication whose own is not given.
-    pub(super) least_run: f64,
-}
-
-impl Warmup {
-    pub(super) fn given(length: f64) -> Self {
-        Self { length, settled: true, least_run: 0.0 }
     }
 }
 

@@ -5,9 +5,11 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::cautions;
-use super::plan::{Plan, Warmup};
+use super::plan::Plan;
 use super::simulation::Simulation;
 use super::store::{Provenance, Store};
+use super::unsettled::Verdict;
+use super::warmup::Warmup;
 use super::work::Work;
 use crate::metrics::{Estimate, Point, RunSummary, Stop};
 use crate::parallel::for_each_in_order;
@@ -17,7 +19,7 @@ use crate::sim::kernel::Replica;
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::run::setup::Setup;
 use crate::sim::splitting::{Span, Thresholds, Walk};
-use crate::stats::{History, Summary, Tally, next_replications};
+use crate::stats::{History, Summary, Tally, Watch, next_replications};
 
 /// Cells and ports handled between two looks at the interrupt flag.
 pub(super) const WORK_BETWEEN_CHECKS: f64 = 4e6;
@@ -80,10 +82,11 @@ impl<'a> Job<'a> {
             return Ok(None);
         }
         let plan = match self.store().plan(self.index)? {
-            Some(plan) => plan,
+            Some(plan) => self.resumed(plan, &mine)?,
             None if simulation.work == Work::StoredOnly => return Err(self.missing("its plan")),
             None => {
-                let plan = simulation.plan(self.setup, || self.walk(), self.threads, warmup)?;
+                let mut plan = simulation.plan(self.setup, || self.walk(), self.threads, warmup)?;
+                plan.warnings.splice(0..0, simulation.room_warnings(self.setup.scenario)?);
                 self.store().save_plan(self.index, &plan)?;
                 plan
             }
@@ -101,6 +104,25 @@ impl<'a> Job<'a> {
             point.warnings.extend(warnings.into_iter().chain(self.store.warning()));
             (point, summary.take_history())
         }))
+    }
+
+    /// A stored `plan`. One from before captures had their size on Ethernet can be read, but not added to.
+    fn resumed(&self, mut plan: Plan, replications: &[u64]) -> Result<Plan, SimulationError> {
+        let single = self.setup.scenario.single().filter(|_| self.simulation.work != Work::StoredOnly);
+        let reading = single.map(|single| self.simulation.reading(single)).transpose()?.flatten();
+        if reading.is_none_or(|reading| reading.is_on_ethernet() == plan.on_ethernet) {
+            return Ok(plan);
+        }
+        let what = "the checkpoint has the capture's packets as they were captured, without their checksum or padding";
+        for &replication in replications {
+            if !self.simulation.store.has_tally(self.index, replication)? {
+                return Err(SimulationError::Storage(format!(
+                    "{what}, so further replications would not match it\n  help: finish with the version that made it, or start again without it"
+                )));
+            }
+        }
+        plan.warnings.push(format!("{what}; run again without it to give them their size on Ethernet"));
+        Ok(plan)
     }
 
     fn missing(&self, what: &str) -> SimulationError {
@@ -127,6 +149,10 @@ impl<'a> Job<'a> {
         }
         loop {
             let done = summary.replications();
+            // Further replications would be as unsettled as these.
+            if !Verdict::of(self.setup, plan, &summary.settling).is_settled() {
+                return Ok(Stop::CapReached);
+            }
             let point = self.read(plan, summary, Stop::Complete);
             let wanted = match (self.simulation.stopping, run.precision) {
                 (Some(stopping), _) => (stopping.rule)(&point),
@@ -233,14 +259,8 @@ impl<'a> Job<'a> {
     }
 
     fn read(&self, plan: &Plan, summary: &Summary, stop: Stop) -> Point {
-        let starved = if self.setup.scenario.has_trace() { Vec::new() } else { summary.starved() };
-        let mut evidence = plan.evidence(self.setup, summary.replications());
-        evidence.settled &= !starved.iter().any(|starved| starved.is_growing);
-        // No formula says how near a matching is to what it can carry, but the run does.
-        let crossbar = self.setup.scenario.crossbar().filter(|_| !self.setup.scenario.has_trace());
-        let delays_lag = crossbar.is_some_and(|it| !it.drops_at_outputs()) && summary.growth.delays_lag();
-        let is_filling = crossbar.is_some() && summary.growth.is_filling(plan.warmup, delays_lag);
-        evidence.settled &= !is_filling;
+        let verdict = Verdict::of(self.setup, plan, &summary.settling);
+        let mut evidence = plan.evidence(self.setup, summary.replications(), verdict.is_settled());
         if let Some(fullest) = self.setup.layout.switches[0].fullest_input {
             // The tail of a queue falls by e within about as many cells as its mean delay has slots.
             let cells = summary.longest_input_delay().min(fullest as f64);
@@ -253,17 +273,8 @@ impl<'a> Job<'a> {
         let (scenario, mut point) = (self.setup.scenario, summary.point(&evidence));
         let run = &scenario.run;
         point.warnings.splice(0..0, plan.warnings.iter().cloned());
-        if is_filling {
-            point.warnings.extend(cautions::filling_crossbar(&point));
-        } else if let Some(drift) =
-            summary.growth.drift().filter(|_| !scenario.has_trace() && !plan.unsettled)
-        {
-            point.warnings.push(format!("replications ended with {drift:+.1} cells more than they began measuring with, so the warm-up was too short; lengthen it"));
-        }
-        if evidence.settled && delays_lag {
-            let warning = cautions::lagging_delays(&mut point);
-            point.warnings.push(warning);
-        }
+        let unsettled = verdict.apply(&mut point);
+        point.warnings.extend(unsettled);
         if point.cells.is_some_and(|cells| cells.offered == 0) {
             let expected = self.setup.groups.iter().any(|group| group.rate() != Some(0.0));
             let cause = if expected {
@@ -273,8 +284,6 @@ impl<'a> Job<'a> {
             };
             point.warnings.push(format!("no cell arrived, and there is no loss or delay to report: {cause}"));
         }
-        let starvation = cautions::starvation(self.setup, &starved, &mut point);
-        point.warnings.extend(starvation);
         point.warnings.extend(cautions::unresolved_loss(self.setup, plan, &evidence, &point));
         match (stop, run.precision) {
             (Stop::CapReached, Some(precision)) if summary.replications() == run.max_replications => point.warnings.push(format!(
@@ -318,31 +327,39 @@ impl Simulation<'_> {
         let total = plan.warmup + plan.length;
         let silent_stretches = if setup.scenario.has_trace() { total / 1e4 } else { 0.0 };
         let stride = setup.whole((WORK_BETWEEN_CHECKS / setup.work_per_slot()).max(silent_stretches));
-        let advance = |replica: &mut dyn Replica, mut left: f64| {
-            while left > 0.0 {
+        let mut now = 0.0;
+        let mut advance_to = |replica: &mut dyn Replica, time: f64| {
+            while now < time {
                 self.check_cancel()?;
-                let step = left.min(stride);
-                replica.advance(step)?;
-                advanced(step / total);
-                left -= step;
+                let next = time.min(now + stride);
+                replica.advance(next - now)?;
+                advanced((next - now) / total);
+                now = next;
             }
             Ok::<(), SimulationError>(())
         };
-        // No pilot has looked at a warm-up that was given, and no formula says how long a crossbar needs.
-        let is_unchecked = setup.scenario.crossbar().is_some() && setup.scenario.run.warmup.is_some();
-        let first_part = if is_unchecked { (plan.warmup / 2.0).floor() } else { 0.0 };
-        advance(&mut *replica, first_part)?;
-        let held_midway = is_unchecked.then(|| replica.probe().held as f64);
-        advance(&mut *replica, plan.warmup - first_part)?;
-        replica.take_tally();
-        advance(&mut *replica, plan.length)?;
+        let looks = Watch::times(plan.warmup, plan.length).map(|time| setup.whole(time));
+        let (mut looks, mut watch) =
+            (looks.filter(|_| !setup.scenario.has_trace()).peekable(), Watch::default());
+        if let Some(time) = looks.peek().and_then(|_| Watch::midway(plan.warmup, plan.length)) {
+            advance_to(&mut *replica, setup.whole(time))?;
+            watch.look_midway(time, replica.queues());
+        }
+        for (end, is_warmup) in [(plan.warmup, true), (total, false)] {
+            while let Some(time) = looks.next_if(|&time| time <= end) {
+                advance_to(&mut *replica, time)?;
+                watch.look(time, replica.queues());
+            }
+            advance_to(&mut *replica, end)?;
+            if is_warmup {
+                replica.take_tally();
+            }
+        }
         while plan.drain && replica.probe().held > 0 {
             self.check_cancel()?;
             replica.advance(1.0)?;
         }
-        let mut tally = replica.take_tally();
-        tally.switches[0].held_midway = held_midway;
-        Ok(tally)
+        Ok(Tally { trends: watch.finish(), ..replica.take_tally() })
     }
 }
 

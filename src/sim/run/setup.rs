@@ -39,11 +39,21 @@ pub(in crate::sim) struct Setup<'a> {
     matching: Option<&'a (dyn AnyMatching + 'static)>,
     pub(in crate::sim) traffic: Traffic,
     pub(in crate::sim) kernel: Kernel,
+    choice: KernelChoice,
     suitability: Suitability,
 }
 
 impl<'a> Setup<'a> {
     pub(in crate::sim) fn new(scenario: &'a Scenario, custom: Option<Custom<'a>>) -> Self {
+        Self::on_kernel(scenario, custom, scenario.run.kernel)
+    }
+
+    /// As if the scenario had asked for the kernel `choice`.
+    pub(super) fn on_kernel(
+        scenario: &'a Scenario,
+        custom: Option<Custom<'a>>,
+        choice: KernelChoice,
+    ) -> Self {
         let groups = match &scenario.system {
             System::Single(single) => single.groups.clone(),
             System::Network(network) => (network.circuits.iter())
@@ -56,8 +66,7 @@ impl<'a> Setup<'a> {
                 .collect(),
         };
         let congestion = Congestion::new(scenario, &groups);
-        let tunable =
-            scenario.single().filter(|_| custom.is_none() && scenario.run.kernel != KernelChoice::Plain);
+        let tunable = scenario.single().filter(|_| custom.is_none() && choice != KernelChoice::Plain);
         let suitability = tunable.map_or(Suitability::Nothing, |single| {
             Suitability::of(single, || congestion.cells_behind_losses())
         });
@@ -83,6 +92,7 @@ impl<'a> Setup<'a> {
             traffic,
             groups,
             kernel,
+            choice,
             suitability,
         }
     }
@@ -93,7 +103,7 @@ impl<'a> Setup<'a> {
 
     /// As results name it.
     pub(in crate::sim) fn kernel_name(&self) -> &'static str {
-        let tunable = self.custom.is_none() && self.scenario.run.kernel != KernelChoice::Plain;
+        let tunable = self.custom.is_none() && self.choice != KernelChoice::Plain;
         match self.kernel {
             Kernel::Cells if self.scenario.crossbar().is_some() => "crossbar",
             Kernel::Cells => match &self.scenario.system {
@@ -163,6 +173,9 @@ impl<'a> Setup<'a> {
             + 5.0 * self.groups.len() as f64;
         let alone = matches!(&self.groups[..], [group] if !group.source.has_batches());
         let tail_drop = self.scenario.switches()[0].policy == Policy::TailDrop;
+        // Queues and delays that outgrow their histograms are counted more slowly.
+        let steps = self.layout.steps_per_slot.unwrap_or(1) as f64;
+        let long_queues = self.congestion.episode() * steps > self.layout.last_level as f64 / 4.0;
         let nanoseconds = match &self.kernel {
             Kernel::SingleQueue(_) => match &self.groups[0].source {
                 Source::Batch { interarrival, .. } => 30.0 / interarrival.mean(),
@@ -173,11 +186,11 @@ impl<'a> Setup<'a> {
             Kernel::LengthsWithCells => 40.0 + sources + 14.0 * self.work_per_slot(),
             Kernel::Cells if self.scenario.single().is_some() => 60.0 + sources + 17.0 * self.work_per_slot(),
             Kernel::Cells => sources + 40.0 * self.layout.switches.len() as f64 + 6.0 * self.work_per_slot(),
-            Kernel::Packets => return 50e-9 * self.packets_per_slot().max(1e-6),
+            Kernel::Packets => {
+                return if long_queues { 100e-9 } else { 50e-9 } * self.packets_per_slot().max(1e-6);
+            }
             Kernel::Events => 20.0 * self.work_per_slot(),
         };
-        // Queues that outgrow their histograms are counted more slowly.
-        let long_queues = self.congestion.episode() > self.layout.last_level as f64 / 4.0;
         1e-9 * (nanoseconds + if long_queues { 20.0 } else { 0.0 })
     }
 
@@ -189,20 +202,6 @@ impl<'a> Setup<'a> {
         }
         let ports = self.scenario.switches()[0].ports as f64;
         1e-9 * (slots * (40.0 + 0.5 * ports) + (cells + slots * beside) * 25.0)
-    }
-
-    /// The warm-up that the sources' memory and the settling of the queues call for.
-    pub(super) fn least_warmup(&self) -> f64 {
-        (5.0 * self.congestion.memory()).max(self.settling_time())
-    }
-
-    /// About how long the queues take to fill, and then to send the cells that met them shorter, unless
-    /// delays are counted on admission.
-    pub(super) fn settling_time(&self) -> f64 {
-        let counts_on_admission = matches!(self.kernel, Kernel::Lengths | Kernel::SingleQueue(_))
-            && self.scenario.single().is_some_and(|single| !single.switch.policy.pushes_out());
-        self.congestion.filling_time()
-            + if counts_on_admission { 0.0 } else { self.congestion.longest_stay() }
     }
 
     /// What lengths are measured in, for a message.
@@ -248,13 +247,7 @@ impl<'a> Setup<'a> {
         at_once: bool,
     ) -> Result<PacketRun<'_>, SimulationError> {
         let feed = PacketFeed::new(single, wires.framing, &self.traffic, &streams, at_once)?;
-        Ok(PacketRun::new(
-            single,
-            wires,
-            feed,
-            streams.switch,
-            self.scenario.run.kernel == KernelChoice::Plain,
-        ))
+        Ok(PacketRun::new(single, wires, feed, streams.switch, self.choice == KernelChoice::Plain))
     }
 
     /// Refuses a policy of the user's where it would be shown the wrong queues, and a matching that would not run.
@@ -285,7 +278,7 @@ impl<'a> Setup<'a> {
     ) -> Result<Box<dyn Replica + Send + '_>, SimulationError> {
         self.check_policy()?;
         let (traffic, layout) = (&self.traffic, &self.layout);
-        let kernel = self.scenario.run.kernel;
+        let kernel = self.choice;
         let portable = kernel == KernelChoice::Portable;
         let single = match &self.scenario.system {
             System::Single(single) => single,
@@ -324,7 +317,7 @@ impl<'a> Setup<'a> {
                 Box::new(PacketKernel::new(self.packet_run(single, wires, streams, false)?, shape))
             }
             Kernel::Events => {
-                event_kernel(single, self.custom, shape, layout.tick.unwrap_or(1.0), streams, portable)
+                event_kernel(single, self.custom, shape, layout.tick.unwrap_or(1.0), streams, kernel)
             }
         })
     }

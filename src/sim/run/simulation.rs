@@ -28,6 +28,8 @@ pub struct Simulation<'a> {
     pub(super) stopping: Option<Stopping<'a>>,
     /// Each replication's sums are kept, for paired differences.
     pub(super) keeps_history: bool,
+    /// The scenario's own policy and matching run, for the lengths that `policy` and `matching` would.
+    pub(super) is_baseline: bool,
 }
 
 /// When a run ends.
@@ -66,6 +68,7 @@ impl<'a> Simulation<'a> {
             keep: |point| point,
             stopping: None,
             keeps_history: false,
+            is_baseline: false,
         }
     }
 
@@ -106,6 +109,11 @@ impl<'a> Simulation<'a> {
     }
 
     pub(super) fn setup<'s>(&'s self, scenario: &'s Scenario) -> Setup<'s> {
+        if self.is_baseline { Setup::new(scenario, None) } else { self.own_setup(scenario) }
+    }
+
+    /// With the user's policy and matching.
+    pub(super) fn own_setup<'s>(&'s self, scenario: &'s Scenario) -> Setup<'s> {
         Setup::new(scenario, self.policy).matched_by(self.matching)
     }
 

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
-use super::plan::Warmup;
 use super::point::Job;
 use super::simulation::{Simulation, Stopping};
+use super::warmup::Warmup;
 use super::work::Work;
 use crate::metrics::{Point, Results, Stop};
 use crate::parallel::for_each_in_order;
@@ -15,8 +15,8 @@ use crate::sim::SimulationError;
 use crate::stats::History;
 use crate::trace;
 
-/// The warm-up that each family of points shares, by the family's first point.
-type Warmups = Mutex<HashMap<usize, Arc<OnceLock<Result<Warmup, SimulationError>>>>>;
+/// The warm-ups of each family of points, by the family's first point.
+type Warmups = Mutex<HashMap<usize, Arc<OnceLock<Result<Vec<Warmup>, SimulationError>>>>>;
 
 /// The keys that say how a switch treats its cells.
 const RULE_KEYS: &[&str] = &[
@@ -39,7 +39,7 @@ impl Simulation<'_> {
         let (setup, done) = (self.setup(scenario), AtomicU64::new(0));
         let advanced = |share| self.report(&done, share);
         let point = Job::new(self, &setup, 0, self.threads, &advanced)
-            .run(|| self.find_warmup(&setup, self.threads))?;
+            .run(|| self.find_warmup(scenario, self.threads))?;
         point.map(|(point, _)| point).ok_or(SimulationError::Interrupted)
     }
 
@@ -106,7 +106,7 @@ impl Simulation<'_> {
 
     /// The warm-up that pilot runs find; `None` if they do not settle.
     pub(crate) fn piloted_warmup(&self, scenario: &Scenario) -> Result<Option<f64>, SimulationError> {
-        let found = self.find_warmup(&self.setup(scenario), self.threads)?;
+        let found = self.find_warmup(scenario, self.threads)?;
         Ok(found.settled.then_some(found.length))
     }
 
@@ -129,16 +129,9 @@ impl Simulation<'_> {
         let family = file.points_differing_in(index, is_policy);
         let shared =
             Arc::clone(warmups.lock().expect("no panic under this lock").entry(family[0]).or_default());
-        let longest = || {
-            family.iter().try_fold(Warmup::given(0.0), |longest, &member| {
-                let found = self.find_warmup(&self.setup(&file.point(member)?), threads)?;
-                Ok(Warmup {
-                    length: longest.length.max(found.length),
-                    settled: longest.settled && found.settled,
-                    least_run: longest.least_run.max(found.least_run),
-                })
-            })
-        };
-        shared.get_or_init(longest).clone()
+        let find = || family.iter().map(|&member| self.find_warmup(&file.point(member)?, threads)).collect();
+        let found = shared.get_or_init(find).as_ref().map_err(Clone::clone)?;
+        let own = family.iter().position(|&member| member == index).expect("a point is in its own family");
+        Ok(found.iter().copied().fold(found[own], Warmup::outlasting))
     }
 }

@@ -79,6 +79,8 @@ struct Queue<P> {
     /// In cells, with those of packets that have started to leave.
     length: u32,
     leaving: u32,
+    /// The packets that have ever started to leave.
+    started: u64,
 }
 
 #[derive(Clone)]
@@ -149,7 +151,10 @@ impl<P: Stored> PacketBuffer<P> {
             queue_limit: queue_limit.unwrap_or(u32::MAX),
             queues_per_port: queues,
             ports_per_pool,
-            queues: vec![Queue { waiting: VecDeque::new(), gaps: 0, length: 0, leaving: 0 }; ports * queues],
+            queues: vec![
+                Queue { waiting: VecDeque::new(), gaps: 0, length: 0, leaving: 0, started: 0 };
+                ports * queues
+            ],
             waiting: vec![0; ports],
             lengths: vec![0; ports],
             taken: vec![reserved * (ports_per_pool * queues) as u32; ports / ports_per_pool],
@@ -197,6 +202,11 @@ impl<P: Stored> PacketBuffer<P> {
             .iter()
             .flat_map(|queue| queue.waiting.iter().copied())
             .filter(|packet| packet.cells().size() > 0)
+    }
+
+    /// By queue: the packets that have started to leave. [`Self::copy_from`] does not take these counts.
+    pub(in crate::sim) fn started(&self) -> impl Iterator<Item = u64> + '_ {
+        self.queues.iter().map(|queue| queue.started)
     }
 
     #[inline(always)]
@@ -283,6 +293,7 @@ impl<P: Stored> PacketBuffer<P> {
     pub(in crate::sim) fn enqueue(&mut self, packet: P) {
         let (place, index) = self.place_of(packet.cells());
         self.queues[index].waiting.push_back(packet);
+        self.schedulers.added_to(place.port, place.at_port, self.waiting[place.port]);
         self.waiting[place.port] |= 1 << place.at_port;
         self.count_by_class(packet.cells(), 1);
     }
@@ -308,6 +319,7 @@ impl<P: Stored> PacketBuffer<P> {
         let queue = &mut queues[at_port];
         let packet = queue.waiting.pop_front().expect("a queue's bit is set while a packet waits");
         queue.leaving += packet.cells().size();
+        queue.started += 1;
         if queue.gaps > 0 {
             queue.trim();
         }
@@ -318,7 +330,8 @@ impl<P: Stored> PacketBuffer<P> {
     /// As [`Self::enqueue`] and then [`Self::start`], where no other packet waits. [`Self::release_all`] must follow.
     #[inline(always)]
     pub(in crate::sim) fn start_alone(&mut self, packet: P) {
-        let (QueuePlace { port, at_port, .. }, _) = self.place_of(packet.cells());
+        let (QueuePlace { port, at_port, .. }, index) = self.place_of(packet.cells());
+        self.queues[index].started += 1;
         self.schedulers.pass(port, at_port, packet.bytes());
     }
 

@@ -1,8 +1,11 @@
 //! Which of a port's queues sends next.
 
+mod active_list;
+
 use std::hint::select_unpredictable;
 
-use crate::scenario::{Scheduler, Switch};
+use crate::scenario::{Scheduler, Switch, TurnOrder};
+use active_list::ActiveLists;
 
 /// The scheduler of every port.
 #[derive(Clone, Debug)]
@@ -10,10 +13,10 @@ pub(super) enum Schedulers {
     /// Strict priority; and first in, first out, which has one queue.
     Lowest,
     RoundRobin(RoundRobin),
+    ActiveLists(ActiveLists),
 }
 
-/// Shreedhar and Varghese's deficit round robin. Weighted round robin is the case in which every packet
-/// costs 1.
+/// Deficit round robin in a fixed cycle. Weighted round robin is the case in which every packet costs 1.
 #[derive(Clone, Debug)]
 pub(super) struct RoundRobin {
     /// By queue of a port.
@@ -30,12 +33,15 @@ pub(super) struct RoundRobin {
 
 impl Schedulers {
     pub(super) fn new(switch: &Switch) -> Self {
+        let quanta = Vec::from_iter((0..switch.queues).map(|queue| switch.scheduler.weight(queue)));
         let cell_cost = match switch.scheduler {
             Scheduler::Fifo | Scheduler::StrictPriority => return Self::Lowest,
             Scheduler::WeightedRoundRobin { .. } => None,
-            Scheduler::DeficitRoundRobin { cell_cost, .. } => Some(cell_cost),
+            Scheduler::DeficitRoundRobin { cell_cost, order: TurnOrder::FixedCycle, .. } => Some(cell_cost),
+            Scheduler::DeficitRoundRobin { cell_cost, order: TurnOrder::ActiveList, .. } => {
+                return Self::ActiveLists(ActiveLists::new(quanta, cell_cost, switch.ports));
+            }
         };
-        let quanta = Vec::from_iter((0..switch.queues).map(|queue| switch.scheduler.weight(queue)));
         let mut deficits = vec![0; switch.ports * switch.queues];
         deficits.iter_mut().step_by(switch.queues).for_each(|first| *first = quanta[0]);
         let forfeits_at_once = cell_cost.is_some() && switch.carries_packets();
@@ -49,9 +55,23 @@ impl Schedulers {
     }
 
     pub(super) fn copy_from(&mut self, other: &Self) {
-        if let (Self::RoundRobin(own), Self::RoundRobin(other)) = (self, other) {
-            own.turns.copy_from_slice(&other.turns);
-            own.deficits.copy_from_slice(&other.deficits);
+        match (self, other) {
+            (Self::RoundRobin(own), Self::RoundRobin(other)) => {
+                own.turns.copy_from_slice(&other.turns);
+                own.deficits.copy_from_slice(&other.deficits);
+            }
+            (Self::ActiveLists(own), Self::ActiveLists(other)) => own.copy_from(other),
+            (Self::Lowest | Self::RoundRobin(_) | Self::ActiveLists(_), _) => {}
+        }
+    }
+
+    /// A packet is added to this queue of `port`. `waiting` has a bit for each queue that held one before.
+    #[inline(always)]
+    pub(super) fn added_to(&mut self, port: usize, queue: usize, waiting: u64) {
+        if let Self::ActiveLists(lists) = self
+            && waiting >> queue & 1 == 0
+        {
+            lists.join(port, queue);
         }
     }
 
@@ -62,6 +82,7 @@ impl Schedulers {
         match self {
             Self::Lowest => waiting.trailing_zeros() as usize,
             Self::RoundRobin(round_robin) => round_robin.next(port, waiting, bytes),
+            Self::ActiveLists(lists) => lists.next(port, bytes),
         }
     }
 
@@ -69,7 +90,7 @@ impl Schedulers {
     #[inline(always)]
     pub(super) fn pass(&mut self, port: usize, queue: usize, bytes: Option<u32>) {
         match self {
-            Self::Lowest => {}
+            Self::Lowest | Self::ActiveLists(_) => {}
             Self::RoundRobin(RoundRobin { quanta, forfeits_at_once: true, turns, deficits, .. }) => {
                 // No other queue has a deficit, but for the very first turn.
                 (turns[port], deficits[port * quanta.len()]) = (queue as u8, 0);
@@ -81,10 +102,14 @@ impl Schedulers {
     /// A packet was taken from this queue of `port`, which now `is_empty` or not.
     #[inline(always)]
     pub(super) fn taken_from(&mut self, port: usize, queue: usize, is_empty: bool) {
-        if let Self::RoundRobin(RoundRobin { quanta, forfeits_at_once, turns, deficits, .. }) = self {
-            let forfeits = is_empty & (*forfeits_at_once | (usize::from(turns[port]) != queue));
-            let deficit = &mut deficits[port * quanta.len() + queue];
-            *deficit = select_unpredictable(forfeits, 0, *deficit);
+        match self {
+            Self::RoundRobin(RoundRobin { quanta, forfeits_at_once, turns, deficits, .. }) => {
+                let forfeits = is_empty & (*forfeits_at_once | (usize::from(turns[port]) != queue));
+                let deficit = &mut deficits[port * quanta.len() + queue];
+                *deficit = select_unpredictable(forfeits, 0, *deficit);
+            }
+            Self::ActiveLists(lists) if is_empty => lists.leave(port, queue),
+            Self::Lowest | Self::ActiveLists(_) => {}
         }
     }
 }

@@ -8,6 +8,10 @@ use crate::stats::percentile::Tails;
 use crate::stats::{Counts, Flow, Levels, Prior, RareBurst, SwitchTally};
 
 const PERCENTILES: [f64; 4] = [0.5, 0.9, 0.99, 0.999];
+/// A mean over cells needs some in this many replications, or in all. The spread of fewer says too little.
+const RESOLVING_REPLICATIONS: f64 = 6.0;
+/// And it needs so many in all, since a few may all have waited alike.
+const RESOLVING_CELLS: f64 = 20.0;
 
 /// What is certain of a flow, however little the run shows.
 #[derive(Clone, Copy, Debug, Default)]
@@ -63,17 +67,27 @@ impl FlowSummary {
         let RareBurst { cells, held, .. } = reading.evidence.rare_burst;
         // A rare state of a source may be a lull, and a port that is nearly always busy idles in rare
         // episodes; so these may be skewed downward too.
-        let mean = |ratio: &Ratio, either_way: f64, most| {
+        let mean = |ratio: &Ratio, either_way: f64, upward: f64| {
             // Replications that all agree have not shown that nothing else can happen.
             let lump = if ratio.standard_error() > 0.0 || limits.held == Some(0.0) {
                 either_way
             } else {
                 either_way.max(prior.episode)
             };
-            let estimate = ratio.estimate(reading.level, lump, f64::INFINITY)?;
+            let estimate = ratio.estimate(reading.level, lump.max(upward), f64::INFINITY)?;
             let below = reading.level.reach_above(ratio.standard_error(), either_way / ratio.denominator);
-            let low = estimate.low.map(|_| (estimate.value - below).max(0.0));
-            Some(reading.if_settled(Estimate { low, ..estimate }, most))
+            let estimate =
+                Estimate { low: estimate.low.map(|_| (estimate.value - below).max(0.0)), ..estimate };
+            Some(reading.if_settled(estimate))
+        };
+        let offered = if limits.with_packets { &self.batch_loss } else { &self.loss };
+        // `counted` has the cells or packets that the mean rests on as its denominator.
+        let over_cells = |ratio: &Ratio, counted: &Ratio| {
+            let estimate = mean(ratio, held.max(self.unseen_departure(offered)), prior.long_bursts.held)?;
+            let is_known = counted.rests_on(RESOLVING_REPLICATIONS) && counted.denominator >= RESOLVING_CELLS;
+            // A part without traffic has no episodes, and is known to hold nothing.
+            let is_certain = prior.episode == 0.0 || reading.evidence.counts == Counts::Replayed;
+            Some(if is_known || is_certain { estimate } else { estimate.unknown() })
         };
         let [delay_p50, delay_p90, delay_p99, delay_p999] =
             PERCENTILES.map(|share| self.percentile(share, reading, prior, limits.delay));
@@ -83,18 +97,28 @@ impl FlowSummary {
         Metrics {
             loss: reading.loss(&self.loss, prior),
             batch_loss: limits.with_batches.then(batch_loss).flatten(),
-            throughput: mean(&self.throughput, cells.max(prior.episode), None),
+            throughput: mean(&self.throughput, cells.max(prior.episode), prior.long_bursts.cells),
             utilization: None,
-            occupancy: mean(&self.occupancy, held, limits.held),
-            delay: mean(&self.delay, held, limits.delay),
+            occupancy: over_cells(&self.occupancy, offered),
+            delay: over_cells(&self.delay, &self.delay),
             delay_p50,
             delay_p90,
             delay_p99,
             delay_p999,
-            sojourn: mean(&self.sojourn, held, limits.delay),
+            sojourn: over_cells(&self.sojourn, offered),
             packet_loss: limits.with_packets.then(batch_loss).flatten(),
             byte_loss: limits.with_packets.then(byte_loss).flatten(),
         }
+    }
+
+    /// If it holds cells and has hardly sent any: what one more departure would take from the cells held,
+    /// summed over time. Its place stays empty until the next of those that are `offered`.
+    fn unseen_departure(&self, offered: &Ratio) -> f64 {
+        let is_starved = self.occupancy.numerator > 0.0 && self.delay.denominator < RESOLVING_CELLS;
+        if !is_starved || offered.denominator == 0.0 {
+            return 0.0;
+        }
+        self.cells_per_packet() * self.occupancy.denominator / offered.denominator
     }
 
     /// 1 unless the flow is of packets.
@@ -122,7 +146,7 @@ impl FlowSummary {
         longest: Option<f64>,
     ) -> Option<Estimate> {
         let replayed = reading.evidence.counts == Counts::Replayed;
-        let cells = prior.burst.max(reading.evidence.rare_burst.delayed);
+        let cells = prior.burst.max(reading.evidence.rare_burst.delayed).max(prior.long_bursts.delayed);
         let found = self.delays.percentile(
             share,
             reading.level,
@@ -143,7 +167,7 @@ impl FlowSummary {
         let (low, high) = (end(low, -1.0), found.high.map(|high| end(high, 1.0)));
         let unresolved = high.is_none() && longest.is_none_or(|longest| low < longest);
         let estimate = Estimate { value, low: Some(low), high: high.or(longest), unresolved };
-        Some(reading.if_settled(estimate, longest))
+        Some(reading.if_settled(estimate))
     }
 
     /// The share of sent cells in each bin of `ticks` ticks; the entry at `last` takes all beyond.
@@ -184,14 +208,21 @@ impl LevelsSummary {
     pub(super) fn busy(&self, reading: &Reading<'_>) -> Estimate {
         let idle = self.share(0, reading);
         let (low, high) = (idle.high.map(|high| 1.0 - high), idle.low.map(|low| 1.0 - low));
-        reading.if_settled(Estimate { value: 1.0 - idle.value, low, high, ..idle }, Some(1.0))
+        let unresolved = high.is_some() && !reading.evidence.settled;
+        Estimate { value: 1.0 - idle.value, low, high, unresolved }
     }
 
     /// The share of time at a level. One that was never seen is not known to be impossible.
     fn share(&self, level: usize, reading: &Reading<'_>) -> Estimate {
         let share = self.shares.get(level).copied().unwrap_or_default();
         let estimate = reading.level.estimate(share.mean, share.standard_error(), 0.0, 1.0);
-        let stay = reading.bin_time.max(reading.evidence.time_at_a_level).min(self.time / self.replications);
+        // A long burst holds a queue at its top, which is the highest level seen or one above that.
+        let is_top = level + 1 >= self.shares.len();
+        let at_top = if is_top { reading.evidence.end_to_end.total.long_bursts.cells } else { 0.0 };
+        let stay = reading
+            .bin_time
+            .max(reading.evidence.time_at_a_level + at_top)
+            .min(self.time / self.replications);
         let unseen = (-(0.5 - reading.level.confidence / 2.0).ln() * stay / self.time).min(1.0);
         if estimate.high.is_some() && !reading.evidence.settled {
             return Estimate::between(estimate.value, 0.0, 1.0);

@@ -1,5 +1,7 @@
 //! Random scenarios, as TOML, that lean to the hard end.
 
+mod slow;
+
 use rand::RngExt;
 use rand_pcg::Pcg64Dxsm;
 use serde::{Deserialize, Serialize};
@@ -23,10 +25,14 @@ pub(super) enum Family {
     Ipp,
     /// Any slotted kind, at an input-queued switch.
     Crossbar,
+    /// Queues by class, of which the first is overloaded.
+    ClassQueues,
+    HeavyTailed,
+    Packets,
 }
 
 impl Family {
-    pub(super) const ALL: [Self; 11] = [
+    pub(super) const ALL: [Self; 14] = [
         Self::Bernoulli,
         Self::Ibp,
         Self::OnOff,
@@ -38,6 +44,9 @@ impl Family {
         Self::Poisson,
         Self::Ipp,
         Self::Crossbar,
+        Self::ClassQueues,
+        Self::HeavyTailed,
+        Self::Packets,
     ];
 
     pub(super) fn name(self) -> &'static str {
@@ -53,7 +62,15 @@ impl Family {
             Self::Poisson => "poisson",
             Self::Ipp => "ipp",
             Self::Crossbar => "crossbar",
+            Self::ClassQueues => "class-queues",
+            Self::HeavyTailed => "heavy-tailed",
+            Self::Packets => "packets",
         }
+    }
+
+    /// Whether its runs are short whatever they lose, and may be held against longer ones.
+    pub(super) fn has_short_runs(self) -> bool {
+        matches!(self, Self::ClassQueues | Self::HeavyTailed | Self::Packets)
     }
 
     pub(super) fn is_continuous(self) -> bool {
@@ -124,7 +141,11 @@ impl Dice {
     fn source_of(&mut self, family: Family, inputs: u32, rate: f64) -> String {
         let load = rate / f64::from(inputs);
         let keys = match family {
-            Family::Mixed | Family::Crossbar => {
+            Family::Mixed
+            | Family::Crossbar
+            | Family::ClassQueues
+            | Family::HeavyTailed
+            | Family::Packets => {
                 let family = self.pick(&Family::ALL[..7]);
                 return self.source(family, rate);
             }

@@ -196,7 +196,7 @@ fn false_statements(all: &[Tried]) -> Grid {
         rows: wrong.iter().map(row).collect(),
         columns: vec![
             column("said", wrong.iter().map(|(_, statement)| statement.said)),
-            numbers("exact", wrong.iter().map(|(_, statement)| Some(statement.truth))),
+            numbers("truth", wrong.iter().map(|(_, statement)| Some(statement.truth))),
         ],
         plots: Vec::new(),
         hidden: true,
@@ -230,7 +230,7 @@ fn by_family(calibration: &Calibration, all: &[Tried], quick: bool) -> Experimen
             format!("the lowest is {}, with {} of {}", family.name(), worst.correct, worst.given),
         ))
     };
-    let about = "`mixed` is two slotted kinds together. `poisson` and `ipp` run on the continuous clock, which has no exact percentiles; nor has a `crossbar`.";
+    let about = "`mixed` is two slotted kinds together. `poisson` and `ipp` run on the continuous clock, which has no exact percentiles; nor has a `crossbar`. `class-queues`, `heavy-tailed` and `packets` have short runs, and no trials of splitting, `auto` or `size`.";
     experiment(
         "families",
         "By family of traffic",
@@ -324,7 +324,7 @@ fn differences(all: &[Tried]) -> ExperimentResult {
         numbers("wrong sign, %", scores.iter().map(misleading)),
         numbers("median gain", scores.iter().map(gain)),
     ];
-    let about = "Each scenario is run beside a rival with another policy, timing or matching, or a slightly larger buffer. Their paired difference, for the switch and one class, is held against that of the exact values. The sign is wrong if the interval says that a figure is lower, or higher, and it is not. The gain is how many times as wide the interval would be if the two runs were independent, where the exact values differ.";
+    let about = "Each scenario is run beside a rival with another policy, timing or matching, or a slightly larger buffer. Their paired difference, for the switch and one class, is held against that of the true values. The sign is wrong if the interval says that a figure is lower, or higher, and it is not. The gain is how many times as wide the interval would be if the two runs were independent, where the true values differ.";
     experiment(
         "differences",
         "Differences from a baseline",

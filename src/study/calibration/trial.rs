@@ -1,6 +1,7 @@
-//! Puts one random scenario to slotwise, and holds what it says against the exact chain.
+//! Puts one random scenario to slotwise, and holds what it says against the truth.
 
 mod paired;
+mod short_runs;
 
 use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
@@ -112,6 +113,18 @@ fn exact_model() -> &'static dyn Model {
     model_named("exact").expect("`exact` is a model")
 }
 
+/// The exact answer, if it takes no longer than so many seconds.
+fn solved_within(scenario: &Scenario, seconds: f64) -> Option<Point> {
+    let allowance = Allowance::of_seconds(seconds);
+    exact_model().assess(scenario).ok().filter(|it| it.cost.is_within(allowance))?;
+    analytic::solve_with(exact_model(), scenario, &Meter::new(allowance)).ok()
+}
+
+fn busiest_load(scenario: &Scenario) -> f64 {
+    let rates = scenario.single().and_then(Single::port_rates).unwrap_or_default();
+    (0..).zip(rates).map(|(port, rate)| rate / scenario.switches()[0].service_rate(port)).fold(0.0, f64::max)
+}
+
 impl Case {
     /// The buffer grows until the loss is below a random aim, or the work is too much.
     fn draw(dice: &mut Dice, family: Family, needs: Needs) -> Option<Self> {
@@ -143,11 +156,6 @@ impl Case {
                 Some(Self { has_threshold: sketch.has_threshold(), text, scenario, exact, loss, forecast });
         }
         best.filter(|best| best.loss < 3.0 * needs.most_loss)
-    }
-
-    fn load(&self) -> f64 {
-        let rates = self.scenario.single().and_then(Single::port_rates).unwrap_or_default();
-        rates.into_iter().fold(0.0, f64::max) / self.scenario.switches()[0].service_rate(0)
     }
 
     fn rate(&self) -> f64 {
@@ -192,34 +200,39 @@ impl Case {
             .run_until(&self.scenario.with("run", run)?, Stopping { rule: &|_| None, pilot_slots })?;
         Ok(point.details["pilot_slots"] < pilot_slots / 2.0)
     }
+}
 
-    /// What `point` says of a figure that `exact` gives too. `kind` names it if it is resolved.
-    fn statement(&self, point: &Point, path: &str, kind: Kind) -> Option<Statement> {
-        let (truth, found) = (self.exact.get(path)?.value, point.get(path));
-        let unresolved = found.is_none_or(|found| found.unresolved);
-        let (kind, said) = match kind {
-            Kind::Loss if unresolved => (Kind::Bound, found.filter(|found| found.high < Some(1.0))),
-            Kind::Distribution => {
-                (kind, Some(found?).filter(|found| found.low > Some(0.0) || found.high < Some(1.0)))
-            }
-            _ => (kind, found.filter(|_| !unresolved)),
-        };
-        Some(Statement { kind, subject: path.to_owned(), said, truth, margin: None, gain: None })
-    }
+/// What `point` says of a figure that the `truth` has too. `kind` names it if it is resolved.
+fn statement(truth: &Point, point: &Point, path: &str, kind: Kind) -> Option<Statement> {
+    let (truth, found) = (truth.get(path)?.value, point.get(path));
+    let unresolved = found.is_none_or(|found| found.unresolved);
+    let (kind, said) = match kind {
+        Kind::Loss if unresolved => (Kind::Bound, found.filter(|found| found.high < Some(1.0))),
+        Kind::Distribution => {
+            (kind, Some(found?).filter(|found| found.low > Some(0.0) || found.high < Some(1.0)))
+        }
+        _ => (kind, found.filter(|_| !unresolved)),
+    };
+    Some(Statement { kind, subject: path.to_owned(), said, truth, margin: None, gain: None })
+}
 
-    /// The path's start for the whole switch, and for one port and one class where there are several.
-    fn parts(&self, dice: &mut Dice) -> Vec<String> {
-        let several = [("ports", self.exact.ports.len()), ("classes", self.exact.classes.len())]
-            .into_iter()
-            .filter(|&(_, count)| count > 1);
-        [String::new()]
-            .into_iter()
-            .chain(several.map(|(list, count)| format!("{list}.{}.", dice.below(count))))
-            .collect()
-    }
+/// The path's start for the whole switch, and for one port and one class where there are several.
+fn parts(truth: &Point, dice: &mut Dice) -> Vec<String> {
+    let several = [("ports", truth.ports.len()), ("classes", truth.classes.len())]
+        .into_iter()
+        .filter(|&(_, count)| count > 1);
+    [String::new()]
+        .into_iter()
+        .chain(several.map(|(list, count)| format!("{list}.{}.", dice.below(count))))
+        .collect()
 }
 
 impl Trial {
+    /// Splitting and `size` have exact answers to be held against only in the other families.
+    pub(super) fn suits(self, family: Family) -> bool {
+        !family.has_short_runs() || matches!(self, Self::Run | Self::Precision | Self::Paired)
+    }
+
     /// Draws scenarios from `seed` until one suits this trial, and makes it.
     pub(super) fn make(
         self,
@@ -242,6 +255,12 @@ impl Trial {
         };
         loop {
             simulation.check_cancel()?;
+            if let Some(text) = dice.slow_scenario(family) {
+                match short_runs::attempt(self, family, text, dice, simulation)? {
+                    Some(tried) => return Ok(tried),
+                    None => continue,
+                }
+            }
             let Some(mut case) = Case::draw(dice, family, needs) else { continue };
             let statements = match self {
                 Self::Run => run(&mut case, dice, simulation)?,
@@ -253,7 +272,12 @@ impl Trial {
                 Self::Size | Self::RareSize => sizing(&mut case, dice, simulation)?,
             };
             if !statements.is_empty() {
-                return Ok(Tried { family, load: case.load(), scenario: case.text, statements });
+                return Ok(Tried {
+                    family,
+                    load: busiest_load(&case.scenario),
+                    scenario: case.text,
+                    statements,
+                });
             }
         }
     }
@@ -262,24 +286,25 @@ impl Trial {
 fn run(case: &mut Case, dice: &mut Dice, simulation: Simulation<'_>) -> Result<Vec<Statement>, StudyError> {
     let keys = case.cut_to(dice.between(1.0, 1e5), dice.pick(&[4, 8, 16, 16, 16, 16, 64]));
     case.with_run(&keys, dice)?;
-    let point = simulation.run(&case.scenario)?;
-    let delay = if case.exact.metrics.delay.is_some() { "delay" } else { "sojourn" };
+    Ok(of_run(&case.exact, &simulation.run(&case.scenario)?, dice))
+}
+
+fn of_run(truth: &Point, point: &Point, dice: &mut Dice) -> Vec<Statement> {
+    let delay = if truth.metrics.delay.is_some() { "delay" } else { "sojourn" };
     let mut figures = Vec::new();
-    for part in case.parts(dice) {
+    for part in parts(truth, dice) {
         figures
             .extend(["throughput", "occupancy", delay].map(|metric| (format!("{part}{metric}"), Kind::Mean)));
-        figures.extend(["loss", "batch_loss"].map(|metric| (format!("{part}{metric}"), Kind::Loss)));
+        let losses = ["loss", "batch_loss", "packet_loss", "byte_loss"];
+        figures.extend(losses.map(|metric| (format!("{part}{metric}"), Kind::Loss)));
     }
     figures.extend(["p50", "p90", "p99", "p999"].map(|share| (format!("delay_{share}"), Kind::Percentile)));
     // Of a crossbar, the chain gives the queues of the inputs.
-    let (list, queues) = if case.scenario.crossbar().is_some() {
-        ("inputs", &case.exact.inputs)
-    } else {
-        ("ports", &case.exact.ports)
-    };
+    let has_input_queues = truth.inputs.first().is_some_and(|input| !input.queue_distribution.is_empty());
+    let (list, queues) = if has_input_queues { ("inputs", &truth.inputs) } else { ("ports", &truth.ports) };
     let levels = queues[0].queue_distribution.len();
     figures.push((format!("{list}.0.queue_distribution.{}", dice.below(levels)), Kind::Distribution));
-    Ok(figures.iter().filter_map(|(path, kind)| case.statement(&point, path, *kind)).collect())
+    figures.iter().filter_map(|(path, kind)| statement(truth, point, path, *kind)).collect()
 }
 
 fn precision(
@@ -293,12 +318,13 @@ fn precision(
     let lost = case.forecast.episode_length * case.rate() * episodes;
     let keys = case.cut_to(lost * dice.between(0.02, 0.5), dice.pick(&[4, 16, 16]));
     case.with_run(&format!("{keys}, precision = {precision}"), dice)?;
-    let point = simulation.run(&case.scenario)?;
+    Ok(of_precision(&case.exact, &simulation.run(&case.scenario)?))
+}
+
+fn of_precision(truth: &Point, point: &Point) -> Vec<Statement> {
     let met = point.run.as_ref().is_some_and(|run| run.stop == Stop::PrecisionMet);
-    let statement = case.statement(&point, "loss", Kind::Precision);
-    Ok(Vec::from_iter(
-        statement.map(|statement| Statement { said: statement.said.filter(|_| met), ..statement }),
-    ))
+    let found = statement(truth, point, "loss", Kind::Precision);
+    Vec::from_iter(found.map(|found| Statement { said: found.said.filter(|_| met), ..found }))
 }
 
 /// By splitting or by `auto`, as `kind` says.
@@ -330,10 +356,9 @@ fn rare(
     };
     case.with_run(&keys, dice)?;
     let point = simulation.run(&case.scenario)?;
-    Ok(case
-        .parts(dice)
+    Ok(parts(&case.exact, dice)
         .iter()
-        .filter_map(|part| case.statement(&point, &format!("{part}loss"), kind))
+        .filter_map(|part| statement(&case.exact, &point, &format!("{part}loss"), kind))
         .collect())
 }
 

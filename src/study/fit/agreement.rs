@@ -1,5 +1,6 @@
 //! Holds fitted sources against the replay, at buffers where that loses something.
 
+use super::scales::MOST_PORTS;
 use statrs::statistics::Statistics;
 
 use super::FitKind;
@@ -134,7 +135,7 @@ pub(super) fn comment(trials: &[FitCheck]) -> String {
     trials.iter().map(line).collect()
 }
 
-pub(super) fn warning(trials: &[FitCheck], family: FitKind) -> Option<String> {
+pub(super) fn warning(trials: &[FitCheck], family: FitKind, ports: usize) -> Option<String> {
     let last = |verdict| trials.iter().rfind(|trial| trial.verdict == verdict);
     let worst = last(Verdict::Differs).or(last(Verdict::Undecided))?;
     let ([replay, fitted], buffer) = (worst.losses(), worst.buffer);
@@ -143,8 +144,10 @@ pub(super) fn warning(trials: &[FitCheck], family: FitKind) -> Option<String> {
         return Some(format!("too few losses were seen to tell whether the fit holds: {figures}"));
     }
     let remedy = match family {
-        FitKind::Simple => "try --kind mmbp, which fits several time scales, or replay the trace itself",
-        FitKind::Mmbp => "replay the trace itself",
+        FitKind::Simple if ports <= MOST_PORTS => {
+            "try --kind mmbp, which fits several time scales, or replay the trace itself"
+        }
+        FitKind::Simple | FitKind::Mmbp => "replay the trace itself",
     };
     Some(format!("the fit and the replay differ: {figures}; {remedy}"))
 }

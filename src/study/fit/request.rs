@@ -40,6 +40,10 @@ pub struct FitRequest {
     pub paced: Option<bool>,
     /// Spread the packets of one time stamp over the tick of the trace's clock.
     pub spread: bool,
+    /// Keep a capture's lengths, instead of giving its packets their size on Ethernet.
+    pub as_captured: bool,
+    /// The bytes of the longest IP packet that a frame holds; if absent, as the capture suggests.
+    pub mtu: Option<Amount>,
     /// Hold the fit against the replay.
     pub compare: bool,
 }
@@ -57,6 +61,8 @@ impl FitRequest {
             columns: Vec::new(),
             paced: None,
             spread: false,
+            as_captured: false,
+            mtu: None,
             compare: true,
         }
     }
@@ -81,6 +87,8 @@ impl FitRequest {
             "line_rate": self.line_rate.as_ref().map(Amount::to_json),
             "paced": self.paced,
             "spread": self.spread,
+            "as_captured": self.as_captured,
+            "mtu": self.mtu.as_ref().map(Amount::to_json),
             "hosts": if self.lists_hosts() { json!(self.hosts) } else { json!(self.hosts.first()) },
             "columns": Some(&self.columns).filter(|columns| !columns.is_empty()),
         });

@@ -4,7 +4,7 @@ use crate::study::StudyError;
 use crate::trace::Packet;
 
 /// Each gets sources of its own.
-const MOST_PORTS: usize = 256;
+pub(super) const MOST_PORTS: usize = 256;
 /// Of the longest length, in a trace.
 const FEWEST_WINDOWS: u64 = 8;
 

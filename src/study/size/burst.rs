@@ -44,7 +44,17 @@ pub(super) fn ladder(scenario: &Scenario) -> Result<Ladder, StudyError> {
         places.push(place);
     }
     let Some(form) = form else {
-        let help = "add traffic of kind \"incast\" with a load above 0; for other bursts, sweep `burst`";
+        let has_burst =
+            |(table, _): &&(String, &Source)| scenario.value_at(&format!("{table}.burst")).is_some();
+        let help = match sources.iter().find(has_burst) {
+            _ if scenario.switches()[0].is_continuous() => {
+                "the continuous clock has no incast; size the buffer instead, with --vary buffer".to_owned()
+            }
+            Some((table, source)) if source.kind() != "incast" => {
+                format!("add a source of kind \"incast\"; or sweep `{table}.burst` under [sweep]")
+            }
+            _ => "add a source of kind \"incast\" with a load above 0".to_owned(),
+        };
         return Err(scenario
             .error_at(&sources[0].0, "there is no incast whose burst could be varied", help)
             .into());

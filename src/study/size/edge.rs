@@ -302,7 +302,9 @@ impl Search<'_, '_> {
                     shown_here = (judged.basis == Basis::Confirmed).then_some(place);
                     *(if passing { &mut edge.passing } else { &mut edge.failing }) = Some(judged);
                 }
-                Some(_) if passing && self.judge.sampler.out_of_reach => return Ok(earlier_attempts),
+                Some(_) if passing && self.judge.sampler.out_of_reach.is_some() => {
+                    return Ok(earlier_attempts);
+                }
                 Some(_) => misses += 1,
             }
         }

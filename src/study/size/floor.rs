@@ -3,7 +3,7 @@
 use super::{Measure, Target};
 use crate::analytic;
 use crate::meter::{Allowance, Meter};
-use crate::scenario::{Packets, Pattern, Scenario, surplus};
+use crate::scenario::{Scenario, surplus};
 use crate::study::model_named;
 
 /// The least that `target`'s traffic loses, even with the ports to itself.
@@ -21,22 +21,6 @@ pub(super) fn of_saturation(scenario: &Scenario, target: &Target) -> f64 {
     point.and_then(|point| point.metrics.loss).map_or(0.0, |loss| loss.value)
 }
 
-/// The sizes in bytes that one input sends, each with its packets in a slot.
-fn sizes(source: &Packets) -> Vec<(u32, f64)> {
-    let mut in_burst = match source.pattern {
-        Pattern::Trains { ref sizes, packets } => {
-            Vec::from_iter(sizes.iter().map(|size| (size.bytes, packets * size.probability)))
-        }
-        Pattern::Incast { bytes, size } => {
-            let rest = (bytes % u64::from(size)) as u32;
-            vec![(size, (bytes / u64::from(size)) as f64), (rest, f64::from(rest > 0))]
-        }
-    };
-    in_burst.iter_mut().for_each(|(_, packets)| *packets *= source.frequency());
-    in_burst.retain(|&(_, packets)| packets > 0.0);
-    in_burst
-}
-
 /// A port must shed the wire time that it does not have, and at best does so with the packets that count
 /// least for their time. `None` unless all `senders` are sources of packets.
 fn by_wire_time(scenario: &Scenario, senders: &[usize], measure: Measure) -> Option<f64> {
@@ -45,7 +29,7 @@ fn by_wire_time(scenario: &Scenario, senders: &[usize], measure: Measure) -> Opt
     let mut groups = Vec::new();
     for group in senders.iter().map(|&sender| &single.groups[sender]) {
         let (mut slots, mut counted, mut cheapest) = (0.0, 0.0, f64::INFINITY);
-        for (bytes, packets) in sizes(group.source.packets()?) {
+        for (bytes, packets) in group.source.packets()?.sizes() {
             let counts = f64::from(match measure {
                 Measure::Loss => wires.framing.cells(bytes),
                 Measure::PacketLoss => 1,

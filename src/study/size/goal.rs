@@ -75,9 +75,9 @@ fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Targe
         return Outcome::Impossible(reason, edge.failing);
     }
     let fails = fails.map(|place| format!("it fails at {place}, and ")).unwrap_or_default();
-    let reason = if judge.sampler.out_of_reach {
+    let reason = if let Some(seconds) = judge.sampler.out_of_reach {
         format!(
-            "is too small for this simulation to confirm: {fails}a run that could show it to hold takes more work than is allowed; raise --effort, or use --model"
+            "is too small for this simulation to confirm: {fails}a run that could show it to hold takes some {seconds:.0e} seconds of work at least, which is more than is left; loosen the target, or raise --effort"
         )
     } else if judge.sampler.too_costly {
         format!(
@@ -133,15 +133,18 @@ fn scan(judge: &mut Judge<'_>, targets: &[Target]) -> Result<Edge, StudyError> {
     Ok(edge)
 }
 
+/// Searches along the judge's knob, from the step `guess` if there is one.
+pub(super) fn seek(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<Outcome, StudyError> {
+    match judge.knob.vary {
+        Vary::Threshold { greatest, .. } => best_threshold(judge, all, greatest),
+        Vary::Buffer | Vary::Load | Vary::Burst => loosest(judge, all, guess),
+    }
+}
+
 /// The smallest buffer, or the highest load or burst. More buffer lowers loss but raises delay, so there the
 /// search is on the losses, and delay is checked at its end.
-pub(super) fn loosest(
-    judge: &mut Judge<'_>,
-    scenario: &Scenario,
-    all: &[Target],
-    guess: Option<u64>,
-) -> Result<Outcome, StudyError> {
-    let knob = judge.knob;
+fn loosest(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<Outcome, StudyError> {
+    let (knob, scenario) = (judge.knob, judge.knob.scenario);
     let (searched, delays): (Vec<Target>, Vec<Target>) =
         all.iter().partition(|target| knob.turns_traffic() || target.is_loss());
     if searched.is_empty() {
@@ -222,11 +225,7 @@ pub(super) fn loosest(
 /// and raises the others', so from the wanted end one of the two begins to be met at an edge, and the
 /// other ends the search. Delays are not monotone in general, so values past the edge are tried one
 /// by one.
-pub(super) fn best_threshold(
-    judge: &mut Judge<'_>,
-    all: &[Target],
-    greatest: bool,
-) -> Result<Outcome, StudyError> {
+fn best_threshold(judge: &mut Judge<'_>, all: &[Target], greatest: bool) -> Result<Outcome, StudyError> {
     let (knob, class) = (judge.knob, judge.knob.class());
     let by_class = all.iter().filter(|target| target.is_loss() && target.class.is_some());
     let (easier, harder): (Vec<Target>, Vec<Target>) =

@@ -16,6 +16,8 @@ use crate::study::{StudyError, survey};
 const QUICK_SECONDS: f64 = 1.0;
 /// A guide that takes longer has become slower than what it guides.
 const GUIDE_SECONDS: f64 = 2.0;
+/// What always works where the model that was asked for does not. Another model may fail at a later value.
+const WITHOUT_MODEL: &str = "leave out --model, to have each value judged by an exact model or by simulation";
 
 pub(super) struct Judge<'a> {
     pub(super) knob: &'a Knob<'a>,
@@ -41,6 +43,8 @@ pub(super) struct Judged {
     pub(super) trial: Trial,
     pub(super) basis: Basis,
     pub(super) warnings: Vec<String>,
+    /// By class, whether or not it has a target.
+    pub(super) class_losses: Vec<Option<Estimate>>,
     /// The work, the cells and the packets of a simulation.
     pub(super) seconds: f64,
     pub(super) cells: u64,
@@ -145,13 +149,17 @@ fn exact_model(scenario: &Scenario, seconds: f64) -> Option<&'static dyn Model> 
         .map(|candidate| candidate.model)
 }
 
-/// A quick model to take the first guess from, when values will be simulated.
-pub(super) fn guide(scenario: &Scenario, method: Method) -> Option<&'static dyn Model> {
-    let candidates = survey(scenario);
-    let is_quick = |candidate: &&Candidate| {
+/// The trusted models that take next to no time, best first.
+pub(super) fn quick_models(scenario: &Scenario) -> impl Iterator<Item = Candidate> {
+    let is_quick = |candidate: &Candidate| {
         candidate.assessment.as_ref().is_ok_and(|assessment| assessment.cost.seconds < 0.1)
     };
-    let quick = candidates.iter().filter(is_quick).find(|candidate| candidate.is_trusted(scenario))?;
+    survey(scenario).into_iter().filter(is_quick).filter(|candidate| candidate.is_trusted(scenario))
+}
+
+/// A quick model to take the first guess from, when values will be simulated.
+pub(super) fn guide(scenario: &Scenario, method: Method) -> Option<&'static dyn Model> {
+    let quick = quick_models(scenario).next()?;
     match method {
         Method::Model(_) => None,
         Method::Truth if quick.is_exact() => None,
@@ -220,7 +228,7 @@ impl<'a> Judge<'a> {
                     if self.is_guide() { Allowance::of_seconds(GUIDE_SECONDS) } else { Allowance::FEASIBLE };
                 let point = self
                     .run_model(model, &scenario, allowance)
-                    .map_err(|error| explain(error, Some(model), &scenario))?;
+                    .map_err(|error| explain(error, Some(model), &scenario, WITHOUT_MODEL))?;
                 let exact = model.assess(&scenario).is_ok_and(|assessment| assessment.fit == Fit::Exact);
                 Some(self.measure(step, point, if exact { Basis::Exact } else { Basis::Approximate })?)
             }
@@ -304,10 +312,13 @@ impl<'a> Judge<'a> {
         let measure = |target: &Target| {
             let metric = target.path();
             let found = target.found_in(&point).ok_or_else(|| {
-                StudyError::Request(format!(
-                    "`{}` gives no `{metric}` here\n  help: use another model, or a longer simulation",
-                    point.method
-                ))
+                let help = match self.method {
+                    Method::Model(_) => WITHOUT_MODEL,
+                    Method::Truth | Method::Simulation => {
+                        "the run saw too little of that traffic; leave out this target, or give the traffic more load"
+                    }
+                };
+                StudyError::Request(format!("`{}` gives no `{metric}` here\n  help: {help}", point.method))
             })?;
             Ok(target.held_against(found, self.knob.scenario))
         };
@@ -320,6 +331,16 @@ impl<'a> Judge<'a> {
             run: point.run,
         };
         let [cells, packets] = [point.cells, point.packets].map(|counts| counts.map_or(0, |it| it.offered));
-        Ok(Judged { step, trial, basis, warnings: point.warnings, seconds: 0.0, cells, packets })
+        let class_losses = point.classes.iter().map(|class| class.metrics.loss).collect();
+        Ok(Judged {
+            step,
+            trial,
+            basis,
+            warnings: point.warnings,
+            class_losses,
+            seconds: 0.0,
+            cells,
+            packets,
+        })
     }
 }

@@ -10,7 +10,7 @@ use super::notation::Notation;
 use super::search::edge_of_validity;
 use super::{burst, load};
 use crate::metrics::sizing::Range;
-use crate::scenario::{Distribution, Measure, Pattern, Scenario, Source, Switch, limits};
+use crate::scenario::{Distribution, Measure, Pattern, Scenario, ScenarioError, Source, Switch, limits};
 use crate::sim::Forecast;
 use crate::study::StudyError;
 
@@ -103,6 +103,39 @@ fn ample_buffer(switch: &Switch) -> Option<f64> {
     Some(switch.policy.ample_buffer(queue, pool, switch.buffer))
 }
 
+/// Refuses a scenario in which `class`, or else every class, has no threshold to vary.
+fn check_threshold(scenario: &Scenario, class: Option<usize>) -> Result<(), ScenarioError> {
+    const OTHER_KNOB: &str = "size the buffer instead, with --vary buffer";
+    let Some(single) = scenario.single() else {
+        return Err(scenario.error_at("switch", "thresholds are varied only in a single switch", OTHER_KNOB));
+    };
+    let Some(thresholds) = single.switch.policy.thresholds() else {
+        let thresholds = vec![single.switch.buffer; single.classes()];
+        let policy = format!("{{ kind = \"partial-sharing\", thresholds = {thresholds:?} }}");
+        let help = match scenario.with("switch.policy", &policy) {
+            Ok(_) => format!("give the switch partial sharing, as with --set 'switch.policy={policy}'"),
+            Err(_) => format!("this switch cannot have partial sharing; {OTHER_KNOB}"),
+        };
+        return Err(scenario.error_at("switch.policy", "there is no threshold to vary", help));
+    };
+    if single.switch.buffer == 0 {
+        return Err(scenario.error_at(
+            "switch.buffer",
+            "a buffer of 0 leaves no threshold to vary",
+            OTHER_KNOB,
+        ));
+    }
+    if class.is_some_and(|class| class >= thresholds.len()) {
+        let help = format!("classes are numbered from 0 to {}", thresholds.len() - 1);
+        return Err(scenario.error_at(
+            "switch.policy.thresholds",
+            "that class has no threshold to vary",
+            help,
+        ));
+    }
+    Ok(())
+}
+
 impl<'a> Knob<'a> {
     pub(super) fn new(scenario: &'a Scenario, vary: Vary) -> Result<Self, StudyError> {
         let switches = scenario.switches();
@@ -121,21 +154,7 @@ impl<'a> Knob<'a> {
             .and_then(|unit| Notation::new(scenario.scale, &unit.symbol, Measure::Places));
         match vary {
             Vary::Threshold { class, .. } => {
-                let classes = knob.thresholds().filter(|_| scenario.single().is_some()).map(<[u32]>::len);
-                let help =
-                    "set policy = { kind = \"partial-sharing\", thresholds = [..] } on a single switch";
-                let classes = classes.ok_or_else(|| {
-                    scenario.error_at("switch.policy", "there is no threshold to vary", help)
-                })?;
-                if class.is_some_and(|class| class >= classes) || first.buffer == 0 {
-                    return Err(scenario
-                        .error_at(
-                            "switch.policy.thresholds",
-                            "that class has no threshold to vary",
-                            "classes are numbered from 0",
-                        )
-                        .into());
-                }
+                check_threshold(scenario, class)?;
                 let key = format!("switch.policy.thresholds.{}", knob.class());
                 knob.notation = Notation::of_key(scenario, &key, Measure::Places).or(of_buffer);
             }
@@ -275,8 +294,7 @@ impl<'a> Knob<'a> {
     }
 
     fn has_delay_lines(&self, switch: usize) -> bool {
-        let tables = &self.scenario.resolved["switch"];
-        tables.get(switch).unwrap_or(tables)["kind"] == "wdm"
+        self.scenario.value_at(&format!("switch.{switch}.kind")).is_some_and(|kind| kind == "wdm")
     }
 
     /// A single WDM switch is sized in delay lines, and everything else in cells.

@@ -21,12 +21,7 @@ impl Notation {
 
     /// That of the key at a dotted path, if it has a unit other than cells.
     pub(super) fn of_key(scenario: &Scenario, key: &str, measure: Measure) -> Option<Self> {
-        let value =
-            key.split('.').try_fold(&scenario.resolved, |value, step| match step.parse::<usize>() {
-                // A single table is entry 0 of its list.
-                Ok(index) => value.get(index).or(Some(value).filter(|value| value.is_object())),
-                Err(_) => value.get(step),
-            })?;
+        let value = scenario.value_at(key)?;
         let written = Quantity::parse(value.as_str()?).ok().filter(|it| it.dimension != Dimension::Cells)?;
         Self::new(scenario.scale, &written.symbol, measure)
     }

@@ -102,6 +102,10 @@ fn class(text: &str, scenario: &Scenario) -> Result<usize, StudyError> {
 
 fn slots(time: &str, scenario: &Scenario) -> Result<f64, StudyError> {
     let context = format!("the delay target \"{time}\"");
+    if scenario.switches()[0].is_continuous() {
+        let message = format!("{context} is not a number, and the continuous clock has no units of time");
+        return Err(refusal(message, "give a number, in the time that the scenario's rates count in"));
+    }
     match scenario.scale.convert(time, scenario::Measure::Slots) {
         Ok(slots) if slots > 0.0 && slots.is_finite() => Ok(slots),
         Ok(_) => {
@@ -192,16 +196,17 @@ pub(super) fn check_traffic(scenario: &Scenario, targets: &[Target]) -> Result<(
     };
     let has_packets = scenario.switches()[0].carries_packets();
     let fault = |target: &Target| match (target.class, target.measure) {
-        (None, _) if !has_cells(target) => {
-            Some(("no cells are offered, so there is nothing to size".to_owned(), "set a load above 0"))
-        }
+        (None, _) if !has_cells(target) => Some((
+            "no cells are offered, so there is nothing to size".to_owned(),
+            "give a source some traffic",
+        )),
         (Some(class), _) if !has_cells(target) => Some((
             format!("no cells of class {} are offered", scenario.class_label(class)),
             "name a class that has traffic; they are numbered from 0",
         )),
         (_, Measure::PacketLoss | Measure::ByteLoss) if !has_packets => Some((
             format!("this traffic is in cells, so it has no `{}`", target.measure.metric().name()),
-            "use --loss or --class-loss; or give the switch a `line_rate`, and traffic of kind \"packets\"",
+            "use --loss or --class-loss, which count cells",
         )),
         _ => None,
     };

@@ -5,7 +5,7 @@ use super::{Request, Target};
 use crate::metrics::{Estimate, Point};
 use crate::progress::Silent;
 use crate::scenario::{Method, Scenario, limits};
-use crate::sim::{Forecast, Stopping};
+use crate::sim::{Forecast, SimulationError, Stopping};
 use crate::study::StudyError;
 
 /// The work of simulation that one answer may take, in seconds of one core, unless the scenario's own
@@ -13,6 +13,10 @@ use crate::study::StudyError;
 const DEFAULT_EFFORT: f64 = 60.0;
 /// A run that only steers the search is taken until its interval reaches this share of the limit.
 const ROUGH_REACH: f64 = 0.35;
+/// The share of the work that is left which may go to trying a value again with a longer warm-up.
+const PATIENCE: f64 = 0.1;
+/// The shortest run has 8 replications, each ten times as long as the warm-up that was forecast.
+const WARMUPS_IN_A_RUN: f64 = 80.0;
 /// The work of setting a replication up and counting it.
 const SECONDS_TO_START: f64 = 5e-5;
 const SECONDS_PER_TRACE_CELL: f64 = 2e-7;
@@ -40,8 +44,10 @@ pub(super) struct Sampler<'a> {
     allowed: f64,
     spent: f64,
     runs: u64,
-    /// No run within the work that is left could show the latest value to meet its targets.
-    pub(super) out_of_reach: bool,
+    /// The least work that could show the latest value to meet its targets, if that is more than is left.
+    pub(super) out_of_reach: Option<f64>,
+    /// Splitting was given up on this traffic, so only plain runs are made.
+    splitting_failed: bool,
     /// The latest value was not run at all.
     pub(super) too_costly: bool,
 }
@@ -104,7 +110,8 @@ impl<'a> Sampler<'a> {
             too_costly: false,
             spent: 0.0,
             runs: 0,
-            out_of_reach: false,
+            out_of_reach: None,
+            splitting_failed: false,
         }
     }
 
@@ -128,13 +135,23 @@ impl<'a> Sampler<'a> {
         }
         let mut forecast = Forecast::of(scenario);
         loop {
-            let sample = self.sample_once(scenario, forecast, targets, aim)?;
-            // Only a run shows that a matching falls behind, and its loss comes once the inputs are full.
+            let sample = match self.sample_once(scenario, forecast, targets, aim) {
+                // The user did not choose the method, and so could do nothing about this error.
+                Err(StudyError::Simulation(SimulationError::SplittingFailed)) => {
+                    self.splitting_failed = true;
+                    continue;
+                }
+                sample => sample?,
+            };
             let is_filling = |point: &&Point| point.metrics.occupancy.is_some_and(|held| held.unresolved);
             let filling = sample.as_ref().map(|sample| &sample.point).filter(is_filling);
-            match filling.and_then(|point| point.run.as_ref()).filter(|_| scenario.crossbar().is_some()) {
-                Some(run) => forecast.warmup = run.warmup + run.slots.max(run.warmup),
-                None => return Ok(sample),
+            let Some(run) = filling.and_then(|point| point.run.as_ref()) else { return Ok(sample) };
+            forecast.warmup = (run.warmup + run.slots.max(run.warmup)).max(forecast.slow_filling);
+            // Only a run shows that a matching falls behind, and its loss comes once the inputs are full.
+            // Other queues that outlast their forecast may never settle, so less is spent on waiting for them.
+            let seconds = WARMUPS_IN_A_RUN * forecast.warmup * forecast.seconds_per_slot;
+            if scenario.crossbar().is_none() && seconds > PATIENCE * self.seconds_left() {
+                return Ok(sample);
             }
         }
     }
@@ -185,11 +202,12 @@ impl<'a> Sampler<'a> {
             250.0 * (2.0 * split_warmup).max(4.0 * forecast.between_bursts).max(5e3) * split_price(price);
         let worth_splitting = run.method == Method::Splitting || 100.0 * per_episode > 2.0 * to_split;
         let splits = worth_splitting
+            && !self.splitting_failed
             && !forecast.phased
             && to_split < self.seconds_left() / 4.0
             && scenario.obstacle_to_splitting().is_none();
         let hopeless = !splits && 4.0 * per_episode > self.seconds_left();
-        self.out_of_reach = hopeless;
+        self.out_of_reach = hopeless.then_some(4.0 * per_episode);
 
         let (most, expected) = match aim {
             Aim::Explore => (self.seconds_left() / 12.0, 0.0),

@@ -3,14 +3,38 @@
 use super::goal::Outcome;
 use super::judge::{Basis, Judge, Judged};
 use super::knob::Bracket;
-use super::{Measure, Target, Vary};
+use super::{Measure, Request, Target, Vary, shut_out};
 use crate::metrics::sizing::{Certainty, Range, SizedPoint};
 use crate::scenario::Scenario;
+use crate::study::StudyError;
 
 /// A range that is wider than this share of its answer comes with a warning.
 const WIDE_RANGE: f64 = 0.2;
 
-pub(super) fn of(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targets: &[Target]) -> SizedPoint {
+pub(super) fn of(
+    mut outcome: Outcome,
+    judge: &Judge<'_>,
+    request: &Request<'_>,
+) -> Result<SizedPoint, StudyError> {
+    let mut shut_out = Vec::new();
+    if let Outcome::Found { answer, failing } = &mut outcome {
+        let scenario = judge.knob.at(answer.step)?;
+        let shortages = request.simulation.shortages(&scenario)?;
+        shut_out = shut_out::of(answer, &scenario, &shortages);
+        // A model does not warn of room, and the room of a value that failed is no concern.
+        answer.warnings.splice(0..0, shortages.iter().map(|shortage| shortage.warning(&scenario)));
+        if let Some(failing) = failing {
+            let of_room = request.simulation.room_warnings(&judge.knob.at(failing.step)?)?;
+            failing.warnings.retain(|warning| !of_room.contains(warning));
+        }
+    }
+    let mut point = of_trials(outcome, judge, judge.knob.scenario, &request.targets);
+    // These have no room to blame, and so no warning yet.
+    point.warnings.extend(shut_out.iter().filter(|it| it.loss.is_none()).map(|it| it.description.clone()));
+    Ok(SizedPoint { shut_out, ..point })
+}
+
+fn of_trials(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targets: &[Target]) -> SizedPoint {
     let knob = judge.knob;
     let (answer, neighbour, obstacle, settled) = match outcome {
         Outcome::Found { answer, failing } => (Some(*answer), failing, None, true),
@@ -72,6 +96,7 @@ pub(super) fn of(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targe
         slot_seconds: scenario.scale.slot_seconds(),
         cell_bytes: scenario.scale.cell_size,
         answer: answer.map(|judged| judged.trial),
+        shut_out: Vec::new(),
         neighbour: neighbour.map(|judged| judged.trial),
         range,
         confidence: simulated.then_some(scenario.run.confidence),
@@ -93,7 +118,7 @@ pub(super) fn interrupted(judge: &Judge<'_>, scenario: &Scenario) -> SizedPoint 
     };
     SizedPoint {
         range: passing.map(|passing| knob.range(passing, failing)),
-        ..of(Outcome::NotFound(reason, None), judge, scenario, &[])
+        ..of_trials(Outcome::NotFound(reason, None), judge, scenario, &[])
     }
 }
 
@@ -121,13 +146,16 @@ fn concerns_sizing(warning: &str) -> bool {
 fn short_trace(answer: &Judged, targets: &[Target], scenario: &Scenario) -> Option<String> {
     let replications = answer.trial.run.as_ref()?.replications;
     targets.iter().find_map(|target| {
-        let (count, things) = match target.measure {
-            Measure::Loss => (answer.cells / replications, "cells"),
-            Measure::PacketLoss | Measure::ByteLoss => (answer.packets / replications, "packets"),
+        // `fit` gives sources of cells, which have no loss of packets or bytes.
+        let (count, things, source) = match target.measure {
+            Measure::Loss => (answer.cells / replications, "cells", "from `slotwise fit`"),
+            Measure::PacketLoss | Measure::ByteLoss => {
+                (answer.packets / replications, "packets", "of kind \"packets\"")
+            }
             Measure::Delay => return None,
         };
         (target.limit * (count as f64) < 10.0).then(|| format!(
-            "the trace has only {count} {things}, too few to show {}: the answer fits this trace, and longer traffic of its kind may need far more; to size for that, give a source from `slotwise fit`",
+            "the trace has only {count} {things}, too few to show {}: the answer fits this trace, and longer traffic of its kind may need far more; to size for that, give a source {source}",
             target.in_words(scenario)
         ))
     })

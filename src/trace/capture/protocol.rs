@@ -55,11 +55,22 @@ impl<'a> Ip<'a> {
     }
 
     /// As its header gives it.
-    pub(super) fn length(self) -> u32 {
+    fn length(self) -> u32 {
         match self {
             Self::V4(packet) => u16::from_be_bytes([packet[2], packet[3]]).into(),
             Self::V6(packet) => 40 + u32::from(u16::from_be_bytes([packet[4], packet[5]])),
         }
+    }
+
+    /// A network card leaves 0 there in a packet that it is yet to cut, or that is too long for the field.
+    pub(super) fn stated_length(self) -> Option<u32> {
+        let blank = if matches!(self, Self::V4(_)) { 0 } else { 40 };
+        Some(self.length()).filter(|&length| length != blank)
+    }
+
+    pub(super) fn captured(self) -> &'a [u8] {
+        let (Self::V4(packet) | Self::V6(packet)) = self;
+        packet
     }
 
     /// Lengths, identifier, addresses and the start of the payload; no hop count, mark or checksum.
@@ -69,7 +80,10 @@ impl<'a> Ip<'a> {
             Self::V6(packet) => (4..7, 8, 40, packet),
         };
         // TCP's ports, sequence numbers, flags and window; or UDP's ports, length and first data.
-        let start = &packet[..packet.len().min(payload + 16).min((self.length() as usize).max(payload))];
+        let start = &packet[..packet
+            .len()
+            .min(payload + 16)
+            .min(self.stated_length().map_or(usize::MAX, |length| payload.max(length as usize)))];
         [
             &packet[fields],
             &start[rest..start.len().min(payload + 6)],
@@ -92,7 +106,7 @@ pub(super) fn word(data: &[u8], offset: usize) -> Result<u16, NoAddress> {
     bytes(data, offset).map(u16::from_be_bytes)
 }
 
-pub(super) fn ip(data: &[u8]) -> Found<'_> {
+fn ip(data: &[u8]) -> Found<'_> {
     match (bytes::<1>(data, 0)?[0] >> 4, data.len()) {
         (4, 20..) => Ok(Ip::V4(data)),
         (6, 40..) => Ok(Ip::V6(data)),
@@ -102,7 +116,7 @@ pub(super) fn ip(data: &[u8]) -> Found<'_> {
 }
 
 /// The kind of header that comes next.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Header {
     Ethernet,
     /// What this EtherType names; up to 1500 it is a length, and LLC follows.
@@ -115,6 +129,16 @@ pub(super) enum Header {
 /// The bytes after a header of `length` that ends with an EtherType.
 pub(super) fn after_type(data: &[u8], length: usize) -> Result<(Header, &[u8]), NoAddress> {
     Ok((Header::Typed(word(data, length - 2)?), skip(data, length)?))
+}
+
+/// Passes over the headers that stand in the place of Ethernet's on another link.
+pub(super) fn past_link((header, data): (Header, &[u8])) -> (Header, &[u8]) {
+    let inner = match header {
+        Header::Typed(0..=1_500) | Header::Llc => llc(data).ok(),
+        Header::Ppp => ppp(data).ok(),
+        Header::Ethernet | Header::Typed(_) | Header::Mpls => None,
+    };
+    inner.unwrap_or((header, data))
 }
 
 /// Each step takes bytes off, or leads to one that does.
@@ -132,7 +156,7 @@ pub(super) fn find_ip((mut header, mut data): (Header, &[u8])) -> Found<'_> {
     }
 }
 
-const IP: Header = Header::Typed(0x0800);
+pub(super) const IP: Header = Header::Typed(0x0800);
 
 fn tagged(ether_type: u16, data: &[u8]) -> Result<(Header, &[u8]), NoAddress> {
     match ether_type {

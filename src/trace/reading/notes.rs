@@ -7,9 +7,9 @@ use crate::scenario::{BatchAdmission, HostMapping, Single};
 use crate::trace::SECOND;
 use crate::trace::error::{Misread, TraceError, excerpt};
 use crate::trace::hosts::{Label, MOST_HOSTS, Side};
-use crate::trace::packets::Wires;
 use crate::trace::recorder::{Clock, Sizes};
 use crate::trace::tick::duration;
+use crate::trace::wires::Wires;
 
 /// A shorter tick moves no packet by more than a slot or two.
 const COARSE_TICK_SLOTS: f64 = 2.0;
@@ -30,16 +30,12 @@ impl Reading {
         }
         let mut notes = self.recording.contents.notes.clone();
         notes.extend(self.left_out());
+        notes.extend(self.of_ethernet());
         notes.extend(self.of_columns());
         notes.extend(Side::BOTH.into_iter().filter_map(|side| self.of_hosts(side)));
         notes.extend(self.of_list());
         notes.extend(self.of_clock());
-        if self.survey.held_up > 0 {
-            notes.push(format!(
-                "{} of the packets came while their input was still sending earlier ones, and waited up to {} slots for it; that wait is not counted as delay",
-                self.survey.held_up, self.survey.longest_wait
-            ));
-        }
+        notes.extend(self.of_waits());
         notes.extend(self.idle_keys().map(|(key, why)| format!("`{key}` has no effect: {why}")));
         if single.switch.batch_admission == BatchAdmission::Whole
             && self.trace.paced
@@ -179,6 +175,7 @@ impl Reading {
     fn idle_keys(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
         let (trace, contents) = (&self.trace, &self.recording.contents);
         let in_slots = self.recording.clock == Clock::Slots;
+        let is_capture = self.recording.is_capture();
         let in_cells = matches!(contents.sizes, Sizes::Absent | Sizes::Cells);
         let maps_hosts =
             (0..2).any(|side| contents.names_hosts[side] && !self.conversion.mappings[side].is_numbered);
@@ -196,7 +193,8 @@ impl Reading {
             (
                 "line_rate",
                 trace.wire.is_some_and(|wire| wire.speed.share() != 1.0)
-                    && self.conversion.wires == Wires::Unlimited,
+                    && self.conversion.wires == Wires::Unlimited
+                    && self.survey.added.cut == 0,
                 "it paces the inputs, and this trace is not paced or names none",
             ),
             ("spread", trace.spread && in_slots, "the trace gives slots, not times"),
@@ -209,6 +207,13 @@ impl Reading {
                 "hosts",
                 trace.hosts != HostMapping::Automatic && !maps_hosts,
                 "the trace has no addresses or names",
+            ),
+            ("as_captured", trace.as_captured && !is_capture, "the trace is no capture, and keeps its sizes"),
+            ("mtu", trace.mtu.is_some() && !is_capture, "the trace is no capture, and keeps its sizes"),
+            (
+                "mtu",
+                trace.mtu.is_some() && is_capture && trace.as_captured,
+                "`as_captured` keeps every length",
             ),
             ("classes", trace.classes > 1 && !contents.has_classes, "the trace has no `class` column"),
             ("class", self.bounds.class > 0 && contents.has_classes, "the trace's rows name their own"),

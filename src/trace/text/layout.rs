@@ -3,13 +3,14 @@
 use super::date::Calendar;
 use super::fields::{Delimiter, Fields};
 use super::heading::{Column, Rank, Role, Unit};
+use super::margins::Count;
 use super::number;
 use crate::scenario::nearest;
 use crate::trace::error::{Misread, Place, excerpt};
 
 pub(super) const HEADER_HELP: &str = "name the columns in a header, or with `columns` (for `fit`, --columns): time or slot, and any of input, output, bytes and class";
 /// In `columns`, it stands for all further fields.
-const REST: &str = "...";
+pub(super) const REST: &str = "...";
 /// The most further fields that a date takes up, as in `Jan 2, 2024 10:00:00 AM CET`.
 const MOST_SPILL: usize = 5;
 
@@ -39,6 +40,7 @@ pub(super) struct Layout {
     pub(super) fallbacks: [Option<usize>; 2],
     /// The fields after its first that an unquoted date runs over.
     pub(super) spill: usize,
+    pub(super) count: Option<Count>,
     pub(super) notes: Vec<String>,
 }
 
@@ -84,7 +86,17 @@ impl Layout {
             ranked(role).filter(is_address).nth(1).filter(|_| chosen[role as usize].iter().all(is_address))
         };
         let fallbacks = [Role::Input, Role::Output].map(fallback);
-        Self { naming, delimiter, headings, columns, chosen, fallbacks, spill: 0, notes: Vec::new() }
+        Self {
+            naming,
+            delimiter,
+            headings,
+            columns,
+            chosen,
+            fallbacks,
+            spill: 0,
+            count: None,
+            notes: Vec::new(),
+        }
     }
 
     /// The line as a header, with whichever delimiter finds the most columns in it.

@@ -3,6 +3,7 @@
 use std::io::Read;
 use std::ops::Range;
 
+use super::events::{Events, Fate};
 use crate::trace::error::{Misread, Place};
 
 pub(super) const LONGEST_ROW: usize = 1 << 20;
@@ -16,17 +17,34 @@ pub(super) struct Lines<R> {
     rest: usize,
     number: u64,
     after_return: bool,
+    /// In a log of events, it chooses the lines that are seen.
+    pub(super) events: Option<Events>,
+    replacement: Option<Vec<u8>>,
 }
 
 impl<R: Read> Lines<R> {
     pub(super) fn new(source: R) -> Self {
-        Self { source, buffer: Vec::new(), line: 0..0, rest: 0, number: 0, after_return: false }
+        Self {
+            source,
+            buffer: Vec::new(),
+            line: 0..0,
+            rest: 0,
+            number: 0,
+            after_return: false,
+            events: None,
+            replacement: None,
+        }
+    }
+
+    /// The first bytes, before any line is read.
+    pub(super) fn start(&mut self) -> Result<&[u8], Misread> {
+        self.refill().map(|_| &self.buffer[..])
     }
 
     /// Without its ending; empty after the last.
     #[inline]
     pub(super) fn line(&self) -> &[u8] {
-        &self.buffer[self.line.clone()]
+        self.replacement.as_deref().unwrap_or(&self.buffer[self.line.clone()])
     }
 
     /// From 1.
@@ -37,6 +55,22 @@ impl<R: Read> Lines<R> {
     /// Goes to the next line that is not empty, if there is one.
     #[inline]
     pub(super) fn advance(&mut self) -> Result<bool, Misread> {
+        self.replacement = None;
+        while self.next_line()? {
+            let Some(events) = &mut self.events else { return Ok(true) };
+            let line = &self.buffer[self.line.clone()];
+            match events.sift(line, self.number).map_err(|misread| misread.at(Place::Line(self.number)))? {
+                Fate::Skipped => continue,
+                Fate::Kept => {}
+                Fate::Replaced(row) => self.replacement = Some(row),
+            }
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    #[inline]
+    fn next_line(&mut self) -> Result<bool, Misread> {
         loop {
             // Old editors end a file with Ctrl-Z.
             let Some(length) = memchr::memchr3(b'\n', b'\r', 0x1a, &self.buffer[self.rest..]) else {

@@ -4,38 +4,15 @@ use std::io::Read;
 
 use super::fields::{Delimiter, Fields};
 use super::heading::{Role, Unit};
-use super::layout::{HEADER_HELP, Layout, Naming};
+use super::layout::{HEADER_HELP, Layout, Naming, REST};
 use super::lines::Lines;
+use super::margins::{self, Count, MOST_LINES, comment, is_blank};
 use super::number;
 use super::values::no_time;
-use crate::trace::error::{Misread, Place};
+use crate::trace::error::{Misread, Place, excerpt};
 
-/// Lines of text above the first row, and comments that are tried as a header.
-const MOST_LINES: usize = 200;
 const LONGEST_HEADER: usize = 64 << 10;
 const SUMMARY_COLUMNS: [&str; 8] = ["", "time", "source", "", "destination", "", "length", "..."];
-
-/// A comment's text. A spreadsheet's `#N/A` in the first field is no comment.
-pub(super) fn comment(line: &[u8]) -> Option<&[u8]> {
-    const ERRORS: [&[u8]; 8] =
-        [b"N/A", b"REF!", b"VALUE!", b"DIV/0!", b"NAME?", b"NUM!", b"NULL!", b"SPILL!"];
-    match line.trim_ascii_start() {
-        [b'#', text @ ..] | [b'"', b'#', text @ ..] => {
-            let after_hashes = &text[text.iter().take_while(|&&byte| byte == b'#').count()..];
-            let is_too_narrow = after_hashes.len() < text.len()
-                && matches!(after_hashes, [b',' | b';' | b'\t', ..])
-                && after_hashes.iter().any(u8::is_ascii_digit);
-            (!is_too_narrow && !ERRORS.iter().any(|error| text.starts_with(error))).then_some(after_hashes)
-        }
-        [b'%', text @ ..] | [b'/', b'/', text @ ..] | [b'`', b'`', b'`', text @ ..] => Some(text),
-        _ => None,
-    }
-}
-
-/// Whether the line has only delimiters, or is a rule under a header.
-pub(super) fn is_blank(line: &[u8]) -> bool {
-    line.iter().all(|byte| b" \t,;|\"-=+:".contains(byte))
-}
 
 /// Leaves `lines` at the first row.
 pub(super) fn find_layout<R: Read>(lines: &mut Lines<R>, columns: &[String]) -> Result<Layout, Misread> {
@@ -45,6 +22,7 @@ pub(super) fn find_layout<R: Read>(lines: &mut Lines<R>, columns: &[String]) -> 
         let found = match comment(line) {
             _ if is_blank(line) || line.len() > LONGEST_HEADER => None,
             Some(text) => search.comment(line, text, number, columns),
+            None if search.takes_count(line, number, columns) => None,
             None if columns.is_empty() => search.with_header(line, number)?,
             None => search.with_columns(line, number, columns)?,
         };
@@ -53,8 +31,12 @@ pub(super) fn find_layout<R: Read>(lines: &mut Lines<R>, columns: &[String]) -> 
             layout.notes.extend(search.skipped_numbers.filter(|_| is_headerless).map(|line| {
                 format!("line {line} has digits, but no time where a row would, and is taken for a title")
             }));
+            layout.count = search.count;
             return layout.check().map(|()| layout);
         }
+    }
+    if let Some(misread) = search.legend_below_rows() {
+        return Err(misread);
     }
     match (search.header, search.incomplete_header) {
         // The rows are then read from here, and the first says what is wrong with it.
@@ -90,12 +72,40 @@ struct Search {
     incomplete_header: Option<Misread>,
     /// The first line that was skipped though it may be a row.
     skipped_numbers: Option<u64>,
+    count: Option<Count>,
+    /// The last line that was skipped though it may be a row, with its number.
+    last_numbers: Option<(u64, Vec<u8>)>,
     /// The last line that was skipped, with its number.
     last_skipped: Option<(u64, Vec<u8>)>,
     is_binary: bool,
 }
 
 impl Search {
+    /// Whether the line is the first lone number, where a row needs more than that.
+    fn takes_count(&mut self, line: &[u8], number: u64, columns: &[String]) -> bool {
+        let headings = self.header.as_ref().map_or(columns, |header| &header.headings);
+        let needs_more = headings.iter().filter(|heading| *heading != REST).count() != 1;
+        let value = margins::lone_number(line).filter(|_| needs_more && self.count.is_none());
+        value.map(|value| self.count = Some(Count { line: number, value })).is_some()
+    }
+
+    /// Rows are read as they come, so a header cannot follow them.
+    fn legend_below_rows(&self) -> Option<Misread> {
+        let (header, (last_row, row)) = (self.header.as_ref()?, self.last_numbers.as_ref()?);
+        let Place::Line(line) = header.header() else { return None };
+        (*last_row < line && header.fitted_to(row).is_some()).then(|| {
+            let message = format!(
+                "this line names the columns, but the rows stand above it, in lines {} to {last_row}",
+                self.skipped_numbers.unwrap_or(*last_row)
+            );
+            let help = format!(
+                "move it above the rows, or set columns = {:?} (for `fit`, --columns)",
+                Vec::from_iter(header.headings.iter().take(20).map(excerpt))
+            );
+            Misread::new(message, help).at(header.header())
+        })
+    }
+
     fn comment(&mut self, line: &[u8], text: &[u8], number: u64, columns: &[String]) -> Option<Layout> {
         if let Some(header) = self.header.as_ref().filter(|header| is_numbered_row(header, line)) {
             return header.fitted_to(line);
@@ -186,9 +196,10 @@ impl Search {
         self.last_skipped = Some((number, line.to_owned()));
         self.is_binary |= line.contains(&0);
         let digits = line.iter().filter(|byte| byte.is_ascii_digit()).count();
-        self.skipped_numbers = self
-            .skipped_numbers
-            .or((digits > line.iter().filter(|byte| byte.is_ascii_alphabetic()).count()).then_some(number));
+        if digits > line.iter().filter(|byte| byte.is_ascii_alphabetic()).count() {
+            self.skipped_numbers.get_or_insert(number);
+            self.last_numbers.clone_from(&self.last_skipped);
+        }
     }
 }
 

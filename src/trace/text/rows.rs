@@ -5,12 +5,13 @@ use std::io::Read;
 use rustc_hash::FxHashMap;
 
 use super::fields::{Delimiter, Fields};
+use super::footer::Footer;
 use super::heading::{Role, Unit};
 use super::layout::{HEADER_HELP, Layout, Naming};
 use super::lines::{LONGEST_ROW, Lines};
 use super::times::Times;
 use super::values::{ambiguous, bad_value, whole};
-use super::{number, preamble};
+use super::{margins, number, preamble};
 use crate::scenario::limits;
 use crate::trace::error::{Misread, Place, excerpt};
 use crate::trace::hosts::{Host, Hosts, Label, MOST_HOSTS, Side};
@@ -19,9 +20,6 @@ use crate::trace::spool::Record;
 
 /// That of a domain name.
 const LONGEST_NAME: usize = 253;
-/// What stands where a value is missing, and so is nobody's name.
-const PLACEHOLDERS: [&str; 11] =
-    ["na", "n/a", "nan", "null", "none", "nil", "inf", "-inf", "-", "?", "unknown"];
 
 pub(super) struct Rows {
     layout: Layout,
@@ -35,6 +33,7 @@ pub(super) struct Rows {
     addressless: u64,
     /// Once it has come again.
     header_line: Vec<u8>,
+    footer: Option<Footer>,
 }
 
 impl Rows {
@@ -51,6 +50,7 @@ impl Rows {
             by_spelling: FxHashMap::default(),
             addressless: 0,
             header_line: Vec::new(),
+            footer: None,
             layout,
         }
     }
@@ -62,7 +62,7 @@ impl Rows {
         lines: &mut Lines<R>,
         recorder: &mut Recorder<'_>,
     ) -> Result<(), Misread> {
-        let (line, place) = (lines.line(), Place::Line(lines.number()));
+        let (line, number) = (lines.line(), lines.number());
         if !line.first().is_some_and(u8::is_ascii_digit) && self.is_no_row(line) {
             return Ok(());
         }
@@ -71,12 +71,29 @@ impl Rows {
             false => Some(self.join_quoted(lines)?),
         };
         let row = joined.as_deref().unwrap_or(lines.line());
-        match self.record(row, &mut recorder.hosts) {
-            Ok(record) => recorder.push(record, place),
-            Err(_) if self.is_header(row) => Ok(()),
-            Err(misread) => {
-                let record = self.with_longer_protocol(row, &mut recorder.hosts).ok_or(misread)?;
-                recorder.push(record, place)
+        let record = match self.record(row, &mut recorder.hosts) {
+            Ok(record) => record,
+            Err(_) if self.is_header(row) => return Ok(()),
+            Err(misread) => match self.with_longer_protocol(row, &mut recorder.hosts) {
+                Some(record) => record,
+                None => return self.skip_footer(row, number, recorder.packets(), misread),
+            },
+        };
+        match &self.footer {
+            None => recorder.push(record, Place::Line(number)),
+            Some(footer) => Err(footer.misread.clone()),
+        }
+    }
+
+    /// Passes over a line that is no row, if it may stand below the last of so many `rows`.
+    #[cold]
+    fn skip_footer(&mut self, line: &[u8], number: u64, rows: u64, misread: Misread) -> Result<(), Misread> {
+        match &mut self.footer {
+            Some(footer) => footer.extend(&self.layout, line),
+            None => {
+                let misread = misread.at(Place::Line(number));
+                self.footer = Some(Footer::begin(&self.layout, line, number, rows, &misread).ok_or(misread)?);
+                Ok(())
             }
         }
     }
@@ -97,9 +114,9 @@ impl Rows {
     }
 
     fn is_no_row(&self, line: &[u8]) -> bool {
-        preamble::is_blank(line)
+        margins::is_blank(line)
             || line == self.header_line
-            || (preamble::comment(line).is_some() && !preamble::is_numbered_row(&self.layout, line))
+            || (margins::comment(line).is_some() && !preamble::is_numbered_row(&self.layout, line))
     }
 
     /// Files that were joined repeat it.
@@ -157,7 +174,7 @@ impl Rows {
         // Last, since a row that fails is tried again, and must not have moved the clock.
         let time = self.times.read(&self.layout, line, &self.fields)?;
         self.addressless += u64::from(ends.contains(&None));
-        Ok(Record { time, hosts, size, class: class as u8 })
+        Ok(Record { time, hosts, size, class: class as u8, envelope: 0 })
     }
 
     fn check_width(&self, line: &[u8]) -> Result<(), Misread> {
@@ -225,10 +242,7 @@ impl Rows {
         let name = String::from_utf8_lossy(text);
         let host = if number::picoseconds(text, 0).is_some() {
             hosts.numbered(whole(&self.layout, Role::of(side), text)?)
-        } else if text.len() > LONGEST_NAME
-            || name.starts_with(['#', '='])
-            || PLACEHOLDERS.contains(&name.to_lowercase().as_str())
-        {
+        } else if text.len() > LONGEST_NAME || name.starts_with(['#', '=']) || margins::is_placeholder(text) {
             return Err(bad_value(
                 &self.layout,
                 Role::of(side),
@@ -272,7 +286,8 @@ impl Rows {
         Ok(())
     }
 
-    pub(super) fn finish(self) -> Result<Contents, Misread> {
+    /// After so many `rows`.
+    pub(super) fn finish(self, rows: u64) -> Result<Contents, Misread> {
         self.check_guess()?;
         let mut layout = self.layout;
         if !self.times.are_dates() {
@@ -280,6 +295,8 @@ impl Rows {
         }
         let notes = self.times.notes(&layout);
         layout.notes.extend(notes);
+        layout.notes.extend(layout.count.map(|count| count.note(rows)));
+        layout.notes.extend(self.footer.as_ref().map(Footer::note));
         let used = Role::ALL.into_iter().filter(|&role| layout.place_of(role).is_some());
         let used: Vec<String> =
             used.map(|role| format!("{} in `{}`", role.name(), layout.heading(role))).collect();
@@ -299,8 +316,8 @@ impl Rows {
             unused_columns: layout.unused().map(|(heading, _)| excerpt(heading)).collect(),
             doubtful_size: layout.doubtful(Role::Size),
             addressless: without_address.into_iter().collect(),
-            copies: 0,
             notes: layout.notes,
+            ..Contents::default()
         })
     }
 }

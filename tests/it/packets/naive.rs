@@ -32,6 +32,7 @@ enum Scheduler {
     Priority,
     Weighted,
     Deficit,
+    ActiveList,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -59,6 +60,33 @@ struct Port {
     sending: Option<(Packet, u64)>,
     turn: usize,
     credits: [u64; CLASSES],
+    /// The queues in which packets wait, in the order of their turns.
+    active: VecDeque<usize>,
+    /// The first of them has had its quantum.
+    is_in_turn: bool,
+}
+
+impl Port {
+    /// Shreedhar and Varghese's dequeuing loop, which stops after each packet.
+    fn next_of_active_list(&mut self) -> Option<Packet> {
+        loop {
+            let queue = self.active[0];
+            if !std::mem::replace(&mut self.is_in_turn, true) {
+                self.credits[queue] += QUANTA[queue];
+            }
+            let sent = self.queues[queue].pop_front_if(|packet| packet.bytes <= self.credits[queue]);
+            self.credits[queue] -= sent.map_or(0, |packet| packet.bytes);
+            if self.queues[queue].is_empty() {
+                (self.credits[queue], self.is_in_turn) = (0, false);
+                self.active.pop_front();
+            }
+            if sent.is_some() {
+                return sent;
+            }
+            self.is_in_turn = false;
+            self.active.rotate_left(1);
+        }
+    }
 }
 
 impl Rules {
@@ -70,7 +98,7 @@ impl Rules {
         match self.scheduler {
             Scheduler::Fifo | Scheduler::Priority => 1,
             Scheduler::Weighted => WEIGHTS[queue],
-            Scheduler::Deficit => QUANTA[queue],
+            Scheduler::Deficit | Scheduler::ActiveList => QUANTA[queue],
         }
     }
 
@@ -102,6 +130,9 @@ impl Rules {
         if matches!(self.scheduler, Scheduler::Fifo | Scheduler::Priority) {
             return port.queues[first].pop_front();
         }
+        if self.scheduler == Scheduler::ActiveList {
+            return port.next_of_active_list();
+        }
         let cost = |packet: &Packet| if self.scheduler == Scheduler::Deficit { packet.bytes } else { 1 };
         while port.queues[port.turn].front().is_none_or(|packet| cost(packet) > port.credits[port.turn]) {
             if port.queues[port.turn].is_empty() {
@@ -121,7 +152,9 @@ impl Rules {
     /// By class: the packets that were sent, their bytes, and their delays in all.
     fn replay(&self, packets: &[Packet]) -> [[u64; 3]; CLASSES] {
         let (mut ports, mut sums) = (<[Port; PORTS]>::default(), [[0; 3]; CLASSES]);
-        ports.iter_mut().for_each(|port| port.credits[0] = self.weight(0));
+        if self.scheduler != Scheduler::ActiveList {
+            ports.iter_mut().for_each(|port| port.credits[0] = self.weight(0));
+        }
         let mut arrivals = packets.iter().copied().peekable();
         let ends = |ports: &[Port]| ports.iter().filter_map(|port| Some(port.sending?.1)).min();
         while let Some(now) = ends(&ports).into_iter().chain(arrivals.peek().map(|packet| packet.time)).min()
@@ -140,6 +173,9 @@ impl Rules {
                     ports[packet.port].cells[queue] += 1;
                     admitted
                 });
+                if all_get_in && !ports[packet.port].active.contains(&queue) {
+                    ports[packet.port].active.push_back(queue);
+                }
                 match all_get_in {
                     true => ports[packet.port].queues[queue].push_back(packet),
                     false => ports[packet.port].cells = before,
@@ -161,6 +197,9 @@ impl Rules {
             Scheduler::Priority => "'strict-priority'".to_owned(),
             Scheduler::Weighted => format!("{{ kind = 'weighted-round-robin', weights = {WEIGHTS:?} }}"),
             Scheduler::Deficit => format!("{{ kind = 'deficit-round-robin', quanta = {QUANTA:?} }}"),
+            Scheduler::ActiveList => {
+                format!("{{ kind = 'drr', quanta = {QUANTA:?}, order = 'active-list' }}")
+            }
         };
         let policy = match self.policy {
             Policy::TailDrop => "'tail-drop'".to_owned(),
@@ -176,8 +215,13 @@ impl Rules {
 
 fn rules() -> impl Strategy<Value = Rules> {
     use prop::sample::select;
-    let scheduler =
-        select(vec![Scheduler::Fifo, Scheduler::Priority, Scheduler::Weighted, Scheduler::Deficit]);
+    let scheduler = select(vec![
+        Scheduler::Fifo,
+        Scheduler::Priority,
+        Scheduler::Weighted,
+        Scheduler::Deficit,
+        Scheduler::ActiveList,
+    ]);
     let policy = select(vec![Policy::TailDrop, Policy::Threshold, Policy::Abm]);
     let sizes = (
         select(vec![100, 600, 20_000, 2_000_000]),
@@ -197,7 +241,7 @@ fn rules() -> impl Strategy<Value = Rules> {
 }
 
 proptest! {
-    #![proptest_config(seeded(96))]
+    #![proptest_config(seeded(120))]
 
     #[test]
     fn a_replay_does_as_the_rules_say(rules in rules(), seed in any::<u64>(), pace in 3_u64..12) {

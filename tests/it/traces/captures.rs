@@ -1,33 +1,36 @@
-//! Captures that the test writes itself, on every link and in every container.
+//! Captures that the test writes itself, on every link and in every container, replayed as captured.
 
 use serde_json::json;
 
-use super::{TIMED, assert_warns, expected, outcome, packets, replay};
+use super::{assert_warns, expected, outcome, packets, replay};
 use crate::support::Desk;
 
+/// The lengths are then those that the same traffic has as text.
+const TIMED: &str = "--set traffic.cell_size=125 --set traffic.line_rate=1e9 --set traffic.as_captured=true";
+
 #[derive(Clone, Copy)]
-enum Order {
+pub(super) enum Order {
     Little,
     Big,
 }
 
 impl Order {
-    fn words(self, values: &[u32]) -> Vec<u8> {
+    pub(super) fn words(self, values: &[u32]) -> Vec<u8> {
         let bytes =
             |value: &u32| if matches!(self, Self::Big) { value.to_be_bytes() } else { value.to_le_bytes() };
         values.iter().flat_map(bytes).collect()
     }
 
     /// Two fields of 16 bits, as one word.
-    fn pair(self, first: u32, second: u32) -> u32 {
+    pub(super) fn pair(self, first: u32, second: u32) -> u32 {
         if matches!(self, Self::Big) { first << 16 | second } else { second << 16 | first }
     }
 }
 
 /// Microseconds, length and captured bytes.
-type Frame = (u32, u32, Vec<u8>);
+pub(super) type Frame = (u32, u32, Vec<u8>);
 
-fn pcap(order: Order, link: u32, frames: impl Iterator<Item = Frame>) -> Vec<u8> {
+pub(super) fn pcap(order: Order, link: u32, frames: impl Iterator<Item = Frame>) -> Vec<u8> {
     let record = |(time, length, data): Frame| {
         [order.words(&[1_700_000_000 + time / 1_000_000, time % 1_000_000, data.len() as u32, length]), data]
             .concat()
@@ -53,7 +56,7 @@ fn pcapng(order: Order, link: u32, frames: impl Iterator<Item = Frame>) -> Vec<u
     [section, interface].into_iter().chain(frames.map(block)).flatten().collect()
 }
 
-fn hex(text: &str) -> Vec<u8> {
+pub(super) fn hex(text: &str) -> Vec<u8> {
     let digits = text.replace("MAC", "020000000001").replace(' ', "");
     (0..digits.len()).step_by(2).map(|at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap()).collect()
 }

@@ -97,7 +97,8 @@ fn each_file_gives_its_cells_in_its_slots() {
         ("idle15h.csv", 48, 54_000_000_000_000 / 512 + 25, ""),
     ];
     for (file, cells, slots, told) in cases {
-        let point = replay(&desk, file, "");
+        let point =
+            replay(&desk, file, if file.contains(".pcap") { "--set traffic.as_captured=true" } else { "" });
         assert_eq!(
             json!([point["cells"]["offered"], point["run"]["slots"]]),
             json!([cells, slots as f64]),
@@ -128,4 +129,25 @@ fn a_long_run_says_so_first() {
     }
     assert!(desk.run("check beside.toml").err.contains("1.2e10 slots"));
     assert!(!desk.run("check s.toml --set traffic.file=idle15h.csv").err.contains("will take"));
+}
+
+#[test]
+fn the_order_of_turns_decides_the_delay_of_a_sparse_class() {
+    let desk = desk();
+    // In microseconds, from simulators that are not in the repository.
+    for (order, delay) in [("", 55.5), ("--set switch.scheduler.order=active-list", 91.1)] {
+        let slots =
+            desk.json(&format!("run drr.toml {order}"))["points"][0]["classes"][0]["delay"]["value"].take();
+        assert!((slots.as_f64().unwrap() * 1.664 - delay).abs() < 0.05, "{order}: {slots}");
+    }
+}
+
+#[test]
+fn a_legend_below_the_rows_is_named_and_its_remedy_works() {
+    let desk = desk();
+    let columns = r#"["src", "dst", "prio", "count", "start_time", "end_time"]"#;
+    desk.refuse("check text.toml", &["footer.txt:5", "rows stand above it, in lines 2 to 3", columns]);
+    let checked = desk.json(&format!("check text.toml --set traffic.columns={}", columns.replace(' ', "")));
+    assert_eq!(checked["replays"][0]["packets"], 2);
+    assert_warns(&checked, "line 1 counts the rows");
 }

@@ -132,6 +132,53 @@ fn every_form_gives_the_same_result() {
 }
 
 #[test]
+fn a_count_or_a_legend_around_the_rows_is_skipped_and_named() {
+    let desk = Desk::new();
+    let expected = expected(&desk);
+    let (header, columns) =
+        ("time_us input output bytes\n", "--set traffic.columns=['time_us','in','out','bytes']");
+    let rows = &timed_table("", |[t, i, o, b]| format!("{t} {i} {o} {b}"))[1..];
+    let cases = [
+        (format!("300\n{header}{rows}"), "", "line 1 counts the rows"),
+        (format!("{header}300\n{rows}"), "", "line 2 counts the rows"),
+        (format!("299\n{rows}"), columns, "the trace has 300 instead"),
+        (format!("{rows}300\n"), columns, "line 301, \"300\", follows the last row"),
+        (
+            format!("{header}{rows}300 packets captured\n0 packets dropped by kernel\n"),
+            "",
+            "with 1 more below",
+        ),
+        (format!("{header}{rows}\nTotal: 300\n"), "", "line 303"),
+        (format!("{header}{rows}(300 rows)\n"), "", "line 302"),
+        (format!("{header}{rows}Total 30000\n300\n"), "", "with 1 more below"),
+        (format!("{rows}\nFirst line: count\nwhen from to size\n"), columns, "line 302"),
+    ];
+    for (trace, settings, told) in cases {
+        let found = replay(&desk, trace, &format!("{TIMED} {settings}"));
+        assert_eq!(outcome(&found), outcome(&expected), "{told}");
+        assert_warns(&found, told);
+    }
+    // Words between rows, a cut last row, and a second table are no legend.
+    for below in
+        ["second run\n700 0 0 100\n", "70", "700 0 x", "late web db 100", "second run\n700,0,0,100\n"]
+    {
+        desk.write("trace.csv", format!("{header}{rows}{below}"));
+        desk.refuse(&format!("run trace.toml {TIMED}"), &["trace.csv:302"]);
+    }
+}
+
+#[test]
+fn rows_of_named_hosts_are_not_taken_for_a_legend() {
+    let desk = Desk::new();
+    let rows = "time,src,dst,proto,bytes\n0.001,web,db,tcp,100\n0.002,web,db,tcp,100\n";
+    let many = "no time here\n".repeat(50);
+    for below in ["0.003;web;db;tcp;100\n", "0.003 web db tcp 100\n", "NaN,web,db,tcp,?\n", &many] {
+        desk.write("trace.csv", format!("{rows}{below}"));
+        desk.refuse(&format!("run trace.toml {TIMED}"), &["trace.csv:4"]);
+    }
+}
+
+#[test]
 fn a_doubt_is_asked_about() {
     let desk = Desk::new();
     let cases: [(&str, &[&str]); 17] = [
@@ -219,6 +266,8 @@ fn a_key_without_effect_is_named() {
         ("line_rate", "1e9"),
         ("spread", "true"),
         ("classes", "2"),
+        ("mtu", "1500"),
+        ("as_captured", "true"),
         ("hosts", "['10.0.0.1']"),
     ] {
         assert_warns(

@@ -30,7 +30,7 @@ pub(super) fn count(pool: &Pool<'_>, surplus: f64) -> f64 {
         |first: &[f64], second: &[f64]| Vec::from_iter(convolve(first, second).into_iter().take(terms));
     let mut ways = vec![1.0];
     for (index, kind) in pool.kinds.iter().enumerate() {
-        let mut of_port = vec![turns(kind)];
+        let mut of_port = vec![scheduler_states(kind)];
         for queue in &kind.queues {
             let longest = (reserved + borrowed(pool, &[queue.class], 1.0, shared) + outgrows)
                 .min(switch.queue_limit.map_or(f64::INFINITY, f64::from))
@@ -65,7 +65,7 @@ pub(super) fn least_share(pool: &Pool<'_>) -> f64 {
     let of_kind = |(index, kind): (usize, &PortKind)| {
         let [_, .., last] = &kind.queues[..] else { return 1.0 };
         if let Some(shortest) = kind.queues.iter().filter_map(|queue| queue.turn_length).min() {
-            return f64::from(shortest) / turns(kind);
+            return f64::from(shortest) / round(kind);
         }
         let cells = |sender: &Sender| {
             let stream = &pool.streams[sender.stream];
@@ -81,8 +81,17 @@ pub(super) fn least_share(pool: &Pool<'_>) -> f64 {
     pool.kinds.iter().enumerate().map(of_kind).fold(1.0, f64::min)
 }
 
-/// The states of a port's scheduler.
-fn turns(kind: &PortKind) -> f64 {
+/// At most. An active list may have its queues in any order, and its first may have used up its turn.
+fn scheduler_states(kind: &PortKind) -> f64 {
+    let queues = kind.queues.len();
+    match kind.has_active_list {
+        true => (round(kind) + queues as f64) * (1..queues).product::<usize>() as f64,
+        false => round(kind),
+    }
+}
+
+/// The cells that a port sends while each queue has a whole turn.
+fn round(kind: &PortKind) -> f64 {
     kind.queues.iter().filter_map(|queue| queue.turn_length).map(f64::from).sum::<f64>().max(1.0)
 }
 

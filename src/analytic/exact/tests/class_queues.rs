@@ -8,6 +8,7 @@ use crate::analytic::{MODELS, Model, ModelError};
 
 const PRIORITY: &str = "scheduler = 'strict-priority'";
 const WRR: &str = "scheduler = { kind = 'weighted-round-robin', weights = [3, 1] }";
+const ACTIVE_LIST: &str = "scheduler = { kind = 'drr', quanta = [2, 1, 1], order = 'active-list' }";
 const DELAYS: [&str; 2] = ["classes.0.delay", "classes.1.delay"];
 
 fn classes(inputs: u32, loads: &[f64]) -> Vec<String> {
@@ -32,6 +33,13 @@ fn one_port_meets_its_stored_values() {
     }
     let roomy = solve(&format!("ports = 1, buffer = 70, {WRR}"), &classes(4, &[0.1; 2]));
     assert_digits(&roomy, &DELAYS, "1.46471 4.03529");
+}
+
+/// These too are from a chain that is not in the repository, with the loop of Linux's `sch_drr`.
+#[test]
+fn an_active_list_meets_its_stored_values() {
+    let point = solve(&format!("ports = 1, buffer = 4, {ACTIVE_LIST}"), &classes(1, &[0.4, 0.3, 0.25]));
+    assert_digits(&point, &[DELAYS[0], DELAYS[1], "classes.2.delay"], "2.021280 2.777141 2.597314");
 }
 
 #[test]

@@ -13,7 +13,7 @@ use crate::sim::kernel::replica::{Probe, Replica};
 use crate::sim::random::{Exponentials, Streams};
 use crate::sim::switch::{Context, Custom, Entry, Judge, Judging, Levels, Verdict};
 use crate::sim::traffic::{Batch, PoissonGroup, first_inputs};
-use crate::stats::Tally;
+use crate::stats::{QueueState, Tally};
 
 /// All that the future depends on. The time to a group's next event has no memory, and is no part of it.
 #[derive(Clone)]
@@ -224,6 +224,10 @@ impl Replica for ClockKernel<'_> {
 
     fn probe(&self) -> Probe {
         self.clocks.state.switch.probe()
+    }
+
+    fn queues(&mut self) -> Vec<QueueState> {
+        self.recorder.queues(&self.clocks.state.switch)
     }
 
     fn take_tally(&mut self) -> Tally {

@@ -3,9 +3,10 @@
 use super::state::{EventObserver, State};
 use crate::sim::kernel::delays::{Delays, Sent, UNCOUNTED};
 use crate::sim::kernel::offers::{Offers, TallyShape, count};
+use crate::sim::kernel::replica::queues_of_cells;
 use crate::sim::switch::Entry;
 use crate::sim::traffic::Batch;
-use crate::stats::{SwitchTally, Tally};
+use crate::stats::{QueueState, SwitchTally, Tally};
 
 /// Each cell's tag is the time of its arrival.
 pub(super) struct TimeRecorder<'a> {
@@ -138,11 +139,13 @@ impl<'a> TimeRecorder<'a> {
         for (origin, cells) in self.offers.tally.origins.iter_mut().zip(offered) {
             origin.offered = std::mem::take(cells) as f64;
         }
-        Tally {
-            time: state.end - std::mem::replace(&mut self.measuring_since, state.end),
-            switches: vec![self.take(state.queues.entries(), state.end)],
-            circuits: Vec::new(),
-        }
+        let time = state.end - std::mem::replace(&mut self.measuring_since, state.end);
+        Tally::of_switch(time, self.take(state.queues.entries(), state.end))
+    }
+
+    pub(super) fn queues(&self, state: &State<'_>) -> Vec<QueueState> {
+        let aged = state.queues.entries().map(|entry| (entry.cells, state.end - entry.tag));
+        queues_of_cells(self.offers.shape.switch, aged, [])
     }
 
     /// `held` are the entries that the switch holds.

@@ -17,7 +17,7 @@ use crate::sim::kernel::vectors::{LANES, Vectorised, Vectors, run_vectorised};
 use crate::sim::random::{Bits, Exponentials, Lookup, Rng, Streams, below};
 use crate::sim::switch::{Context, Entry, Judge, Judging, Levels};
 use crate::sim::traffic::{Batch, first_inputs};
-use crate::stats::Tally;
+use crate::stats::{QueueState, Tally};
 
 /// Events that are made together.
 const EVENTS: usize = 256;
@@ -251,6 +251,10 @@ impl Replica for Uniformised<'_> {
 
     fn probe(&self) -> Probe {
         self.state.probe()
+    }
+
+    fn queues(&mut self) -> Vec<QueueState> {
+        self.recorder.queues(&self.state)
     }
 
     fn take_tally(&mut self) -> Tally {

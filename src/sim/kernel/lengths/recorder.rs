@@ -177,7 +177,7 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         let held = |lengths: &[u32]| lengths.iter().map(|&length| u64::from(length)).sum();
         let tally = self.offers.take(held(self.lengths_at_start.flat()), held(lengths));
         self.lengths_at_start.flat_mut()[..lengths.len()].copy_from_slice(lengths);
-        Tally { time: slots as f64, switches: vec![tally], circuits: Vec::new() }
+        Tally::of_switch(slots as f64, tally)
     }
 
     fn settle_port(&mut self, index: usize, length: u32) {

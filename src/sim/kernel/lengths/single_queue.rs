@@ -8,10 +8,10 @@ use crate::scenario::{
     BatchAdmission, Group, Policy, Scheduler, Service, Sharing, Single, Source, Switch, Timing,
 };
 use crate::sim::error::SimulationError;
-use crate::sim::kernel::replica::{Probe, Replica};
+use crate::sim::kernel::replica::{Probe, Replica, queues_of_lengths};
 use crate::sim::random::Rng;
 use crate::sim::traffic::Renewal;
-use crate::stats::{Losses, SwitchTally, Tally};
+use crate::stats::{Losses, QueueState, SwitchTally, Tally};
 
 pub(in crate::sim) struct SingleQueue<'a> {
     source: &'a Renewal,
@@ -131,6 +131,10 @@ impl Replica for SingleQueue<'_> {
         Probe::of([self.held as u32].into_iter())
     }
 
+    fn queues(&mut self) -> Vec<QueueState> {
+        queues_of_lengths(&[self.held as u32])
+    }
+
     fn take_tally(&mut self) -> Tally {
         let (mut tally, counts) = (self.blank.clone(), std::mem::take(&mut self.counts));
         let mut credit = |length: usize, slots: u64| {
@@ -150,6 +154,6 @@ impl Replica for SingleQueue<'_> {
         tally.ports[0].flow.cells = tally.origins[0];
         tally.ports[0].flow.batches = Losses { offered: counts.batches as f64, lost: counts.blocked as f64 };
         tally.close(std::mem::replace(&mut self.held_at_start, self.held), self.held);
-        Tally { time: counts.slots as f64, switches: vec![tally], circuits: Vec::new() }
+        Tally::of_switch(counts.slots as f64, tally)
     }
 }

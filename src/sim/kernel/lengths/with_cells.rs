@@ -16,7 +16,7 @@ use crate::sim::kernel::vectors::{Vectorised, Vectors, run_vectorised};
 use crate::sim::random::{Rng, Streams};
 use crate::sim::switch::{Entry, Queues, Turns, tagged};
 use crate::sim::traffic::{Feed, Traffic};
-use crate::stats::Tally;
+use crate::stats::{QueueState, Tally};
 
 /// Slots between two counts of the cells that were sent, and between two looks for spare memory.
 const COUNT_EVERY: u64 = 64;
@@ -193,13 +193,15 @@ impl<B: Blocks> Replica for LengthsWithCells<'_, B> {
         Probe::of(self.lengths.lengths().iter().copied())
     }
 
+    fn queues(&mut self) -> Vec<QueueState> {
+        self.catch_up();
+        self.recorder.queues(self.cells.entries(), [], self.now)
+    }
+
     fn take_tally(&mut self) -> Tally {
         self.catch_up();
         self.arrivals.feed.count_offered(self.recorder.tally());
-        Tally {
-            time: (self.now - std::mem::replace(&mut self.measuring_since, self.now)) as f64,
-            switches: vec![self.recorder.take(self.cells.entries(), self.now)],
-            circuits: Vec::new(),
-        }
+        let time = (self.now - std::mem::replace(&mut self.measuring_since, self.now)) as f64;
+        Tally::of_switch(time, self.recorder.take(self.cells.entries(), self.now))
     }
 }

@@ -90,7 +90,7 @@ impl Length {
 }
 
 pub(super) struct PacketRecorder<'a> {
-    shape: TallyShape<'a>,
+    pub(super) shape: TallyShape<'a>,
     framing: Framing,
     /// Of a delay histogram, times 2^64.
     steps_per_tick: u64,
@@ -203,14 +203,6 @@ impl<'a> PacketRecorder<'a> {
                 tally.classes.get_mut(class).into_iter().for_each(|flow| counts.add_to(flow, framing));
             }
         }
-        if self.shape.switch.with_class_queues {
-            let aged = |class| {
-                counts.iter().skip(class).step_by(self.classes).map(|counts| counts.aged).sum::<i128>()
-            };
-            tally.aged = (0..tally.classes.len())
-                .map(|class| aged(class) as f64 / framing.ticks_per_slot() as f64)
-                .collect();
-        }
         let balance = |of: fn(&Volume) -> u64| {
             let sum = |volume: fn(&Counts) -> &Volume| counts.iter().map(|counts| of(volume(counts))).sum();
             Cells {
@@ -227,7 +219,7 @@ impl<'a> PacketRecorder<'a> {
             bytes: balance(|volume| volume.bytes),
         });
         let time = (slot - std::mem::replace(&mut self.measuring_since, slot)) as f64;
-        Tally { time, switches: vec![tally], circuits: Vec::new() }
+        Tally::of_switch(time, tally)
     }
 }
 

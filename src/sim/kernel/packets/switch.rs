@@ -82,6 +82,10 @@ impl PacketSwitch {
         self.buffer.waiting().chain(self.ports.iter().filter_map(|port| port.sending))
     }
 
+    pub(super) fn sent_by_queue(&self) -> impl Iterator<Item = u64> + '_ {
+        self.buffer.started()
+    }
+
     /// Runs up to and including the tick `last`. `packets` are all that arrive by then, in order.
     pub(super) fn run(&mut self, packets: &[Packet], last: u64, rng: &mut Rng) -> &[PortLog] {
         for PortLog { admitted, refused, left } in &mut self.logs {

@@ -3,13 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::port::PortLoad;
-use super::{Congestion, FEW_BURSTS, foreseen, room};
+use super::{Congestion, FEW_BURSTS, TAIL_SCALES, foreseen, room};
 use crate::scenario::{Hop, Switch, surplus};
 use crate::sim::run::timescale::Burst;
 use crate::stats::{Prior, Priors};
-
-/// A queue is seldom longer than this many times the scale of its tail.
-const TAIL_SCALES: f64 = 5.0;
 
 /// The size of a run.
 #[derive(Clone, Copy)]
@@ -57,7 +54,7 @@ impl Congestion<'_> {
         self.episodes(Extent::ENDLESS).iter().map(Episodes::largest).fold(1.0, f64::max)
     }
 
-    /// About how long the slowest queue takes, from empty, to reach the lengths that it has in the long run.
+    /// About how long the slowest port takes, from empty, to reach the lengths that it has in the long run.
     pub(in crate::sim) fn filling_time(&self) -> f64 {
         let episodes = self.episodes(Extent::ENDLESS);
         let of_switch = |((switch, loads), episodes): ((&&Switch, &Vec<PortLoad>), &Episodes)| {
@@ -137,7 +134,8 @@ impl Congestion<'_> {
     pub(in crate::sim) fn priors(&self, length: f64, replications: u64) -> (Vec<Priors>, Priors) {
         let run =
             Extent { length, replications, phases_count: self.may_miss_a_meeting(length, replications) };
-        let episodes = self.episodes(run);
+        let (episodes, time) = (self.episodes(run), length * replications as f64);
+        let long_bursts = self.long_bursts(time, None);
         // The chosen sources lose their share of a port's episode, or a burst of their own.
         let of_sources = |chosen: &[usize]| {
             let (mut shares, mut burst) = (BTreeMap::<Hop, f64>::new(), 0.0_f64);
@@ -154,9 +152,16 @@ impl Congestion<'_> {
             };
             let backlog =
                 shares.keys().map(|hop| episodes[hop.switch].ports[hop.port].backlog).fold(0.0, f64::max);
-            let episode =
-                shares.into_iter().map(at).reduce(f64::max).map_or(0.0, |cells| 1.0 + cells.max(burst));
-            Prior { episode, burst, backlog, floor: self.scenario.loss_floor(chosen), unreached: false }
+            let most = shares.into_iter().map(at).reduce(f64::max);
+            let episode = most.map_or(0.0, |cells| 1.0 + cells.max(burst).max(long_bursts.lost));
+            Prior {
+                episode,
+                burst,
+                backlog,
+                floor: self.scenario.loss_floor(chosen),
+                unreached: false,
+                long_bursts,
+            }
         };
         let classes = self.scenario.sources().iter().map(|&(_, class)| class + 1).max().unwrap_or(1);
         let whole = Priors {
@@ -165,27 +170,32 @@ impl Congestion<'_> {
             classes: (0..classes).map(|class| of_sources(&self.scenario.senders(Some(class)))).collect(),
             origins: (0..self.routes.len()).map(|source| of_sources(&[source])).collect(),
         };
-        let of_switch = |(loads, episodes): (&Vec<PortLoad>, &Episodes)| {
+        let of_switch = |(switch, (loads, episodes)): (usize, (&Vec<PortLoad>, &Episodes))| {
             // Cells from upstream only add to what a port must refuse.
             let lost = |load: &PortLoad| surplus(load.direct, load.most_sent);
             let share = |lost: f64, offered: f64| if lost > 0.0 { lost / offered } else { 0.0 };
-            let of_port = |(load, port): (&PortLoad, &PortEpisode)| Prior {
-                episode: if load.rate > 0.0 { 1.0 + port.cells() } else { 0.0 },
-                burst: port.burst,
-                backlog: port.backlog,
-                floor: share(lost(load), load.direct),
-                unreached: false,
+            let of_port = |(index, (load, port)): (usize, (&PortLoad, &PortEpisode))| {
+                let long_bursts = self.long_bursts(time, Some(Hop { switch, port: index }));
+                Prior {
+                    episode: if load.rate > 0.0 { 1.0 + port.cells().max(long_bursts.lost) } else { 0.0 },
+                    burst: port.burst,
+                    backlog: port.backlog,
+                    floor: share(lost(load), load.direct),
+                    unreached: false,
+                    long_bursts,
+                }
             };
-            let ports: Vec<Prior> = loads.iter().zip(&episodes.ports).map(of_port).collect();
+            let ports: Vec<Prior> = loads.iter().zip(&episodes.ports).enumerate().map(of_port).collect();
             if self.scenario.single().is_some() {
                 return Priors { ports, ..whole.clone() };
             }
             let total = Prior {
-                episode: episodes.largest(),
+                episode: episodes.largest().max(long_bursts.lost),
                 burst: ports.iter().map(|port| port.burst).fold(0.0, f64::max),
                 backlog: ports.iter().map(|port| port.backlog).fold(0.0, f64::max),
                 floor: share(loads.iter().map(lost).sum(), loads.iter().map(|load| load.rate).sum()),
                 unreached: false,
+                long_bursts,
             };
             Priors {
                 total,
@@ -194,6 +204,6 @@ impl Congestion<'_> {
                 origins: Vec::new(),
             }
         };
-        (self.loads.iter().zip(&episodes).map(of_switch).collect(), whole)
+        (self.loads.iter().zip(&episodes).enumerate().map(of_switch).collect(), whole)
     }
 }

@@ -1,0 +1,64 @@
+//! Deficit round robin with Shreedhar and Varghese's active list, as Linux's `sch_drr` keeps it.
+
+use std::collections::VecDeque;
+
+/// A queue in which a packet waits.
+#[derive(Clone, Copy, Debug)]
+struct Active {
+    queue: usize,
+    /// With the quantum of its next or present turn.
+    deficit: u64,
+}
+
+#[derive(Clone, Debug)]
+pub(in crate::sim::switch) struct ActiveLists {
+    /// By queue of a port.
+    quanta: Vec<u64>,
+    /// The cost of a cell that is no part of a packet.
+    cell_cost: u32,
+    /// By port. The first has the turn.
+    lists: Vec<VecDeque<Active>>,
+}
+
+impl ActiveLists {
+    pub(super) fn new(quanta: Vec<u64>, cell_cost: u32, ports: usize) -> Self {
+        Self { quanta, cell_cost, lists: vec![VecDeque::new(); ports] }
+    }
+
+    pub(super) fn copy_from(&mut self, other: &Self) {
+        self.lists.clone_from(&other.lists);
+    }
+
+    #[inline(never)]
+    pub(super) fn join(&mut self, port: usize, queue: usize) {
+        self.lists[port].push_back(Active { queue, deficit: self.quanta[queue] });
+    }
+
+    #[inline(never)]
+    pub(super) fn leave(&mut self, port: usize, queue: usize) {
+        self.lists[port].retain(|active| active.queue != queue);
+    }
+
+    #[inline(never)]
+    pub(super) fn next(&mut self, port: usize, bytes: impl Fn(usize) -> Option<u32>) -> usize {
+        let (list, quanta) = (&mut self.lists[port], &self.quanta);
+        let cost = |queue| u64::from(bytes(queue).unwrap_or(self.cell_cost));
+        loop {
+            for _ in 0..list.len() {
+                let first = &mut list[0];
+                if let Some(left) = first.deficit.checked_sub(cost(first.queue)) {
+                    first.deficit = left;
+                    return first.queue;
+                }
+                first.deficit += quanta[first.queue];
+                list.rotate_left(1);
+            }
+            // Quanta may be far smaller than packets, so pass over the rounds in which nothing would be sent.
+            let idle_rounds = |&Active { queue, deficit }: &Active| {
+                cost(queue).saturating_sub(deficit).div_ceil(quanta[queue])
+            };
+            let rounds = list.iter().map(idle_rounds).min().expect("a packet waits");
+            list.iter_mut().for_each(|active| active.deficit += rounds * quanta[active.queue]);
+        }
+    }
+}
