@@ -35,6 +35,6 @@ pub(crate) use gmres::KRYLOV_DIRECTIONS;
 pub(crate) use iteration::Stationary;
 pub(crate) use krylov::{Step, settle};
 pub(crate) use matrix::square;
-pub(crate) use roots::bisect;
+pub(crate) use roots::{bisect, edge_of_validity};
 pub(crate) use sparse::SparseChain;
 pub(crate) use visits::Visits;

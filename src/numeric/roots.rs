@@ -33,3 +33,12 @@ pub(crate) fn bisect<E: From<NumericError>>(
         }
     }
 }
+
+/// The valid value that is nearest to `invalid`, if validity changes once between the two.
+pub(crate) fn edge_of_validity(mut valid: u64, mut invalid: u64, is_valid: impl Fn(u64) -> bool) -> u64 {
+    while valid.abs_diff(invalid) > 1 {
+        let middle = valid.midpoint(invalid);
+        *(if is_valid(middle) { &mut valid } else { &mut invalid }) = middle;
+    }
+    valid
+}

@@ -7,6 +7,7 @@ pub(crate) use words::percent;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{BatchAdmission, Policy, Scenario, Service, Source, Switch, System, Timing};
+use crate::numeric::edge_of_validity;
 
 /// A law of sizes has a tail without end, so traffic that is rarer than this share is passed over.
 const NEGLIGIBLE: f64 = 1e-9;
@@ -49,16 +50,6 @@ struct Room {
     passing: u32,
 }
 
-/// The least number for which `holds`, which then holds for all greater ones.
-fn least(holds: impl Fn(u32) -> bool) -> u32 {
-    let (mut low, mut high) = (0, u32::MAX);
-    while low < high {
-        let middle = low + (high - low) / 2;
-        (low, high) = if holds(middle) { (low, middle) } else { (middle + 1, high) };
-    }
-    low
-}
-
 impl Room {
     /// Whether the last of so many cells gets in.
     fn holds(&self, cells: u32) -> bool {
@@ -72,12 +63,13 @@ impl Room {
 
     /// The cells of the largest packet that gets in.
     fn largest(&self) -> u32 {
-        least(|cells| !self.holds(cells)).saturating_sub(1)
+        edge_of_validity(0, u32::MAX.into(), |cells| self.holds(cells as u32)) as u32
     }
 
-    /// The least value of the key that holds so many cells.
+    /// The least value of the key that holds so many cells, which its present value does not.
     fn needed_for(&self, cells: u32) -> u32 {
-        least(|value| Self { cells: value, ..*self }.holds(cells))
+        let is_enough = |value| Self { cells: value as u32, ..*self }.holds(cells);
+        edge_of_validity(u32::MAX.into(), self.cells.into(), is_enough) as u32
     }
 }
 

@@ -187,11 +187,11 @@ fn search(
     request: &Request<'_>,
 ) -> Result<SizedPoint, StudyError> {
     let knob = judge.knob;
-    let is_overloaded = match request.vary {
+    let overload = match request.vary {
         Vary::Buffer | Vary::Threshold { .. } => goal::overload(scenario, &request.targets),
         Vary::Load | Vary::Burst => None,
     };
-    if let Some(outcome) = is_overloaded {
+    if let Some(outcome) = overload {
         return statement::of(outcome, judge, request);
     }
     // A model that fails here only costs a head start, or a hint.

@@ -170,12 +170,12 @@ fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Re
     Err(ModelError::Overrun(reasons.join("; ")))
 }
 
-/// Says at which point, and by which model, `error` arose. `help` is what would work instead.
+/// Says at which point, and by which model, `error` arose. `help` says what would work instead.
 pub(super) fn explain(
     error: ModelError,
     model: Option<&dyn Model>,
     scenario: &Scenario,
-    help: &str,
+    help: impl FnOnce(&ModelError) -> String,
 ) -> StudyError {
     if error == ModelError::Interrupted {
         return StudyError::Interrupted;
@@ -183,7 +183,7 @@ pub(super) fn explain(
     let at = Some(describe(&scenario.parameters)).filter(|at| !at.is_empty()).map(|at| format!("at {at}: "));
     let context =
         at.unwrap_or_default() + &model.map(|model| format!("`{}`: ", model.name())).unwrap_or_default();
-    StudyError::Model { context, error, advice: format!("\n  help: {help}") }
+    StudyError::Model { context, advice: format!("\n  help: {}", help(&error)), error }
 }
 
 /// What would answer for all of `file`, where `model` or the best one gave `error` at `scenario`.
@@ -226,12 +226,7 @@ pub(super) fn solve_file(
         (settings.thread_count(), settings.cancel_flag(), settings.progress_receiver());
     let (count, mut most_bytes) = (file.point_count(), 1.0_f64);
     let explain = |error: ModelError, scenario: &Scenario| {
-        let help = if error == ModelError::Interrupted {
-            String::new()
-        } else {
-            alternatives(&error, wanted, scenario, file)
-        };
-        explain(error, wanted, scenario, &help)
+        explain(error, wanted, scenario, |error| alternatives(error, wanted, scenario, file))
     };
     for scenario in file.points() {
         let scenario = scenario?;

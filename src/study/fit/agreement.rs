@@ -1,9 +1,9 @@
 //! Holds fitted sources against the replay, at buffers where that loses something.
 
-use super::scales::MOST_PORTS;
 use statrs::statistics::Statistics;
 
 use super::FitKind;
+use super::scales::MOST_PORTS;
 use crate::metrics::Point;
 use crate::metrics::fitting::{FitCheck, Verdict};
 use crate::numeric::tail_sums;

@@ -228,7 +228,7 @@ impl<'a> Judge<'a> {
                     if self.is_guide() { Allowance::of_seconds(GUIDE_SECONDS) } else { Allowance::FEASIBLE };
                 let point = self
                     .run_model(model, &scenario, allowance)
-                    .map_err(|error| explain(error, Some(model), &scenario, WITHOUT_MODEL))?;
+                    .map_err(|error| explain(error, Some(model), &scenario, |_| WITHOUT_MODEL.to_owned()))?;
                 let exact = model.assess(&scenario).is_ok_and(|assessment| assessment.fit == Fit::Exact);
                 Some(self.measure(step, point, if exact { Basis::Exact } else { Basis::Approximate })?)
             }

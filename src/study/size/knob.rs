@@ -7,9 +7,9 @@ use serde_json::Number;
 
 use super::ladder::{Form, Ladder};
 use super::notation::Notation;
-use super::search::edge_of_validity;
 use super::{burst, load};
 use crate::metrics::sizing::Range;
+use crate::numeric::edge_of_validity;
 use crate::scenario::{Distribution, Measure, Pattern, Scenario, ScenarioError, Source, Switch, limits};
 use crate::sim::Forecast;
 use crate::study::StudyError;

@@ -1,7 +1,7 @@
 //! A key of the traffic as a knob: values with three significant digits, from the highest down.
 
 use super::notation::Notation;
-use super::search::edge_of_validity;
+use crate::numeric::edge_of_validity;
 use crate::scenario::{Scenario, Source, System};
 
 /// The values run from 10^-20 up.

@@ -2,7 +2,7 @@
 
 use super::ladder::{Form, Keys, Ladder, rank_of, sources, value_of};
 use super::notation::Notation;
-use super::search::edge_of_validity;
+use crate::numeric::edge_of_validity;
 use crate::scenario::{Measure, Scenario, Source};
 use crate::study::StudyError;
 

@@ -2,7 +2,7 @@
 
 use super::{Statement, Trial, Tried, busiest_load, of_precision, of_run, paired, solved_within};
 use crate::metrics::Point;
-use crate::scenario::{Scenario, ScenarioFile};
+use crate::scenario::Scenario;
 use crate::sim::{Forecast, Simulation};
 use crate::study::StudyError;
 use crate::study::calibration::draw::{Dice, Family};
@@ -14,13 +14,12 @@ const LONG_RUN_SECONDS: f64 = 4.0;
 /// Or if the warm-up that flow balance asks of one replication would.
 const WARMUP_SECONDS: f64 = 0.03;
 
-/// The truth for each point of `file`, of which `points` are the short runs; `None` if that takes too long.
+/// The truth for each of `scenarios`, of which `points` are the short runs; `None` if that takes too long.
 fn truths(
-    file: &ScenarioFile,
+    scenarios: &[Scenario],
     points: &[Point],
     simulation: Simulation<'_>,
 ) -> Result<Option<Vec<Point>>, StudyError> {
-    let scenarios = file.points().collect::<Result<Vec<_>, _>>()?;
     if let Some(exact) = scenarios.iter().map(|scenario| solved_within(scenario, EXACT_SECONDS)).collect() {
         return Ok(Some(exact));
     }
@@ -72,11 +71,14 @@ pub(super) fn attempt(
         let Some(pair) = paired::Pair::draw(&scenario, dice)? else { return Ok(None) };
         text += &pair.in_words();
         let points = pair.run(simulation)?;
-        let Some(truths) = truths(&pair.file, &points, simulation)? else { return Ok(None) };
+        let both = pair.file.points().collect::<Result<Vec<_>, _>>()?;
+        let Some(truths) = truths(&both, &points, simulation)? else { return Ok(None) };
         paired::judge([&truths[0], &truths[1]], &points, dice)
     } else {
         let point = [simulation.run(&scenario)?];
-        let Some(truths) = truths(&ScenarioFile::parse(&text)?, &point, simulation)? else { return Ok(None) };
+        let Some(truths) = truths(std::slice::from_ref(&scenario), &point, simulation)? else {
+            return Ok(None);
+        };
         match trial {
             Trial::Precision => of_precision(&truths[0], &point[0]),
             _ => of_run(&truths[0], &point[0], dice),
