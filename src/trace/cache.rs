@@ -110,7 +110,7 @@ fn check_pin(trace: &Trace, recording: Recording) -> Result<Recording, Misread> 
     match &trace.sha256 {
         Some(pinned) if *pinned != recording.sha256 => Err(Misread::new(
             format!("not the trace that the result was made from, whose SHA-256 hash is {pinned}"),
-            "put that trace beside the result; or name another with --set traffic.file=PATH, which beside other traffic is traffic.N.file for table N",
+            "put that trace beside the result; or name another with --set traffic.file=PATH (with several traffic tables, the key is traffic.N.file for table N)",
         )),
         _ => Ok(recording),
     }

@@ -216,7 +216,7 @@ impl Capture {
         recorder.push(Record { time, hosts, size: size.into(), class: 0, envelope }, Place::Packet(self.seen))
     }
 
-    /// The number of that of a frame which is recorded with this `size`.
+    /// The number of the envelope of a frame that is recorded with this `size`.
     fn envelope(&mut self, frame: &Frame<'_>, size: u32) -> u32 {
         let envelope = Envelope {
             extra: i64::from(frame.on_ethernet) + i64::from(CHECKSUM) - i64::from(size),

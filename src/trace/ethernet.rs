@@ -59,7 +59,7 @@ impl Frames {
 }
 
 impl Envelope {
-    /// Those of a packet whose captured length is `size`. What they have over it is counted in `added`.
+    /// The frames of a packet whose captured length is `size`. What they add to it is counted in `added`.
     pub(super) fn frames(&self, size: u64, mtu: Mtu, added: &mut EthernetAdded) -> Frames {
         let whole = size.saturating_add_signed(self.extra);
         let cut = self.segments.and_then(|segments| segments.cut(whole, mtu, added));

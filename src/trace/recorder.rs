@@ -128,7 +128,7 @@ impl<'a> Recorder<'a> {
         Ok((self.statistics, self.spool.finish()?))
     }
 
-    /// Those that it has taken.
+    /// How many packets it has taken.
     pub(super) fn packets(&self) -> u64 {
         self.statistics.packets
     }

@@ -153,7 +153,7 @@ impl<'a> Verdict<'a> {
             let is_capped = setup.scenario.resolved["run"].get("max_replications").is_some();
             let cap = if is_capped { ", max_replications = 20000" } else { "" };
             return format!(
-                "the traffic takes about {} {unit} to forget its state, and no run of this length sees enough of it; many short replications do: set warmup = {short}, {key} = {short}{cap} and replications = 20000 under [run]",
+                "the traffic takes about {} {unit} to forget its state, and a run of this length sees too little of it; use many short replications instead: set warmup = {short}, {key} = {short}{cap} and replications = 20000 under [run]",
                 round_up(memory)
             );
         }
@@ -174,9 +174,9 @@ impl<'a> Verdict<'a> {
             (Some(&Finding { part, symptom }), _) => {
                 let subject = match (part, part.class().map(|class| setup.scenario.class_label(class))) {
                     (Watched::Total, _) => "they were".to_owned(),
-                    (Watched::Class(_), Some(name)) => format!("those of class {name} were"),
-                    (_, Some(name)) => format!("that of class {name}{} was", self.place(part)),
-                    (_, None) => format!("the one{} was", self.place(part)),
+                    (Watched::Class(_), Some(name)) => format!("the queues of class {name} were"),
+                    (_, Some(name)) => format!("the queue of class {name}{} was", self.place(part)),
+                    (_, None) => format!("the queue{} was", self.place(part)),
                 };
                 let state = match symptom {
                     Symptom::Growing => "still growing",

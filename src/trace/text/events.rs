@@ -14,7 +14,7 @@ use crate::trace::error::{Misread, excerpt};
 use crate::trace::recorder::Contents;
 use dialect::{Dialect, Logged};
 
-/// Those of a row that is written for an arrival.
+/// The columns of a row that is written for an arrival.
 const COLUMNS: [&str; 4] = ["time_s", "source", "destination", "bytes"];
 const ENQUEUED: u8 = b'+';
 const DEQUEUED: u8 = b'-';
@@ -140,7 +140,7 @@ impl Events {
         }))
     }
 
-    /// Those of the rows that it writes, if it does.
+    /// The columns of the rows that it writes, if it rewrites them.
     pub(super) fn columns(&self) -> Option<Vec<String>> {
         self.rewrites.then(|| COLUMNS.map(str::to_owned).into())
     }

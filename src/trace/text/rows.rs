@@ -286,7 +286,7 @@ impl Rows {
         Ok(())
     }
 
-    /// After so many `rows`.
+    /// What the trace holds, once all its `rows` are read.
     pub(super) fn finish(self, rows: u64) -> Result<Contents, Misread> {
         self.check_guess()?;
         let mut layout = self.layout;

@@ -81,7 +81,8 @@ pub(super) fn least_share(pool: &Pool<'_>) -> f64 {
     pool.kinds.iter().enumerate().map(of_kind).fold(1.0, f64::min)
 }
 
-/// At most. An active list may have its queues in any order, and its first may have used up its turn.
+/// The most states that a port's scheduler has. An active list may have its queues in any order, and its
+/// first may have used up its turn.
 fn scheduler_states(kind: &PortKind) -> f64 {
     let queues = kind.queues.len();
     match kind.has_active_list {

@@ -9,7 +9,7 @@ use crate::trace::ethernet::{CHECKSUM, HEADER, SHORTEST_FRAME};
 use crate::trace::text::fields::Fields;
 use crate::trace::text::number;
 
-/// Those of ns-2, with TCP's or SCTP's further ones.
+/// The fields of an ns-2 line, with TCP's or SCTP's further ones.
 pub(super) const MOST_FIELDS: usize = 16;
 const NO_ADDRESS: &[u8] = b"N/A";
 
