@@ -5,6 +5,7 @@ mod error;
 mod extras;
 mod files;
 mod fit;
+mod number;
 mod output;
 mod progress;
 mod results;

@@ -63,6 +63,7 @@ mod meter;
 pub mod metrics;
 mod numeric;
 mod parallel;
+mod prices;
 mod progress;
 pub mod report;
 mod scenario;

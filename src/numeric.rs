@@ -15,7 +15,7 @@ mod gmres;
 mod iteration;
 mod krylov;
 mod matrix;
-mod multilevel;
+
 mod roots;
 mod sparse;
 #[cfg(test)]

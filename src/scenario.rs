@@ -2,13 +2,16 @@
 
 mod balance;
 mod baseline;
+mod cache;
 mod crossbar;
 mod distribution;
 mod error;
 pub(crate) mod examples;
+mod features;
 mod file;
 mod grammar;
 pub(crate) mod limits;
+mod loads;
 mod network;
 mod node;
 mod packets;
@@ -38,11 +41,13 @@ pub(crate) use crossbar::{Crossbar, MatchingRule};
 pub(crate) use distribution::Distribution;
 pub use error::ScenarioError;
 pub(crate) use error::printable;
+pub(crate) use features::Feature;
 pub use file::ScenarioFile;
+pub(crate) use loads::{ByPort, Stream};
 pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
 pub(crate) use packets::{Framing, PacketSize, Packets, Pattern, Speed, Wires};
 pub(crate) use pin::hexadecimal;
-pub(crate) use policy::Policy;
+pub(crate) use policy::{ClassLimits, Policy};
 pub(crate) use room::{Arrivals, Shortage, percent};
 pub(crate) use scheduler::{Scheduler, TurnOrder};
 pub(crate) use schema::json_schema;
@@ -50,7 +55,7 @@ pub(crate) use settings::{BusyDraw, KernelChoice, Length, Method, ModelOptions, 
 pub(crate) use switch::{BatchAdmission, Service, Sharing, Switch, Timing};
 pub(crate) use text::{decode, nearest, suggestion};
 pub(crate) use trace::{HostMapping, Trace, TraceWire};
-pub(crate) use traffic::{Destinations, GGeo, Group, Ipp, Mmbp, Source, TwoState};
+pub(crate) use traffic::{Destinations, GGeo, Group, Ipp, Mmbp, Source, TwoState, twins};
 pub(crate) use units::{Measure, Refusal, Scale};
 
 use crate::metrics::{Point, Units};
@@ -71,6 +76,7 @@ pub struct Scenario {
     pub(crate) parameters: Map<String, Value>,
     /// The document with defaults filled in.
     pub(crate) resolved: Value,
+    features: features::Features,
     document: node::Node,
     text: Arc<text::SourceText>,
 }
@@ -83,48 +89,19 @@ pub(crate) enum System {
 }
 
 impl System {
-    fn sources(&self) -> Vec<(&Source, usize)> {
+    /// The groups of a single switch, or one for each circuit.
+    pub(crate) fn groups(&self) -> &[Group] {
         match self {
-            Self::Single(single) => single.groups.iter().map(|group| (&group.source, group.class)).collect(),
-            Self::Network(network) => {
-                network.circuits.iter().map(|circuit| (&circuit.source, circuit.class)).collect()
-            }
+            Self::Single(Single { groups, .. }) | Self::Network(Network { groups, .. }) => groups,
         }
     }
 
-    fn obstacle_to_splitting(&self) -> Option<Unsplittable> {
-        let of_source = |(source, _): (&Source, usize)| match source {
-            Source::Trace(_) => Some(Unsplittable::Trace),
-            _ => (!source.is_markov()).then_some(Unsplittable::HeavyTails),
-        };
-        let wires = match self {
-            Self::Single(single) => single.switch.wires(),
-            Self::Network(_) => None,
-        };
-        self.sources().into_iter().find_map(of_source).or(wires.map(|wires| match wires.carry_packets {
-            true => Unsplittable::Packets,
-            false => Unsplittable::Speeds,
-        }))
-    }
-}
-
-/// What splitting cannot work on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Unsplittable {
-    Trace,
-    HeavyTails,
-    Packets,
-    Speeds,
-}
-
-impl std::fmt::Display for Unsplittable {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(match self {
-            Self::Trace => "trace traffic",
-            Self::HeavyTails => "heavy-tailed traffic",
-            Self::Packets => "packets",
-            Self::Speeds => "ports of different speeds",
-        })
+    /// The one switch, or those of the network.
+    pub(crate) fn switches(&self) -> Vec<&Switch> {
+        match self {
+            Self::Single(single) => vec![&single.switch],
+            Self::Network(network) => network.switches.iter().map(|named| &named.switch).collect(),
+        }
     }
 }
 
@@ -157,22 +134,6 @@ impl Single {
     /// Mean cells offered per slot over all inputs; unknown for a trace.
     pub(crate) fn offered_rate(&self) -> Option<f64> {
         self.groups.iter().map(Group::rate).sum()
-    }
-
-    /// Mean cells offered per slot to each port; unknown for a trace.
-    pub(crate) fn port_rates(&self) -> Option<Vec<f64>> {
-        self.port_rates_of(self.groups.iter())
-    }
-
-    fn port_rates_of<'a>(&self, groups: impl Iterator<Item = &'a Group>) -> Option<Vec<f64>> {
-        let mut rates = vec![0.0; self.switch.ports];
-        for group in groups {
-            let rate = group.rate()?;
-            for (port, total) in rates.iter_mut().enumerate() {
-                *total += rate * group.destinations.share(port);
-            }
-        }
-        Some(rates)
     }
 }
 
@@ -215,6 +176,11 @@ impl Scenario {
         })
     }
 
+    /// Its `name`, or else that of its file.
+    pub(crate) fn name(&self) -> String {
+        self.resolved["name"].as_str().map_or_else(|| self.text.stem(), str::to_owned)
+    }
+
     /// Marks `point` as this scenario's answer by `method`.
     pub(crate) fn label(&self, mut point: Point, method: &str) -> Point {
         point.method = method.to_owned();
@@ -238,38 +204,57 @@ impl Scenario {
         self.class_names.get(class).cloned().unwrap_or(class.to_string())
     }
 
-    /// Every source with its class.
-    pub(crate) fn sources(&self) -> Vec<(&Source, usize)> {
-        self.system.sources()
+    /// As [`System::groups`].
+    pub(crate) fn groups(&self) -> &[Group] {
+        self.system.groups()
+    }
+
+    pub(crate) fn sources(&self) -> impl Iterator<Item = &Source> + Clone {
+        self.groups().iter().map(|group| &group.source)
+    }
+
+    /// One more than the highest class in use.
+    pub(crate) fn classes(&self) -> usize {
+        self.groups().iter().map(Group::classes).max().unwrap_or(1)
     }
 
     /// The classes that have generated cells, in order.
     pub(crate) fn active_classes(&self) -> impl Iterator<Item = usize> + use<> {
-        let active = self.sources().into_iter().filter(|(source, _)| source.rate() > Some(0.0));
-        BTreeSet::from_iter(active.map(|(_, class)| class)).into_iter()
+        let active = self.groups().iter().filter(|group| group.rate() > Some(0.0));
+        BTreeSet::from_iter(active.map(|group| group.class)).into_iter()
     }
 
-    pub(crate) fn obstacle_to_splitting(&self) -> Option<Unsplittable> {
-        self.system.obstacle_to_splitting()
+    /// Refuses a `feature` that does not combine with one that it has.
+    pub(crate) fn allows(&self, feature: Feature) -> Result<(), ScenarioError> {
+        self.features.check(feature, "").map_err(|clash| self.error_at(&clash.key, clash.message, clash.fix))
+    }
+
+    pub(crate) fn obstacle_to_splitting(&self) -> Option<Feature> {
+        self.features.check(Feature::Splitting, "").err().map(|clash| clash.earlier)
+    }
+
+    /// Refuses a run that could give no interval.
+    pub(crate) fn check_replications(&self) -> Result<(), ScenarioError> {
+        if self.run.replications > 1 || self.has_trace() {
+            return Ok(());
+        }
+        let help = "use 2 or more; one is enough only for a trace, --timeline and --over-time";
+        Err(self.error_at("run.replications", "one replication gives no confidence interval", help))
     }
 
     /// Whether a trace is among the sources.
     pub(crate) fn has_trace(&self) -> bool {
-        self.sources().iter().any(|(source, _)| matches!(source, Source::Trace(_)))
+        self.sources().any(|source| matches!(source, Source::Trace(_)))
     }
 
     /// Whether all cells come from a trace.
     pub(crate) fn is_replay(&self) -> bool {
-        self.has_trace()
-            && self.sources().iter().all(|(source, _)| source.rate().is_none_or(|rate| rate == 0.0))
+        self.has_trace() && self.sources().all(|source| source.rate().is_none_or(|rate| rate == 0.0))
     }
 
-    /// The one switch, or those of the network.
+    /// As [`System::switches`].
     pub(crate) fn switches(&self) -> Vec<&Switch> {
-        match &self.system {
-            System::Single(single) => vec![&single.switch],
-            System::Network(network) => network.switches.iter().map(|named| &named.switch).collect(),
-        }
+        self.system.switches()
     }
 
     /// The switch and its traffic, unless this is a network.
@@ -282,15 +267,6 @@ impl Scenario {
 
     pub(crate) fn crossbar(&self) -> Option<&Crossbar> {
         self.single()?.switch.crossbar()
-    }
-
-    /// As [`Self::single`], for an `option` that goes slot by slot.
-    pub(crate) fn one_slotted_switch(&self, option: &str) -> Result<&Single, ScenarioError> {
-        self.single().filter(|single| !single.switch.is_continuous()).ok_or_else(|| {
-            let other = if self.single().is_some() { "the continuous clock" } else { "a network" };
-            let message = format!("{option} shows one switch on the slotted clock, and not {other}");
-            self.error_at("switch", message, format!("leave out {option}"))
-        })
     }
 
     /// An error that points at `key` (a dotted path), or at the nearest table that holds it.

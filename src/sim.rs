@@ -1,16 +1,20 @@
-//! The simulator. Of `traffic`, `switch`, `kernel`, `splitting` and `run`, each imports only those before it.
+//! The simulator. docs/architecture.md lists its parts, of which each imports only those before it.
 
+mod accelerator;
+mod engine;
 mod error;
-mod kernel;
 mod random;
+mod record;
 mod run;
 mod splitting;
 mod switch;
 #[cfg(test)]
 mod tests;
 mod traffic;
+mod vectors;
 
 pub use error::SimulationError;
 pub use run::{Baseline, Simulation};
-pub(crate) use run::{Forecast, Shard, Stopping, Work, burst_cells, shard, store, timeline};
+pub(crate) use run::{Forecast, Shard, Stopping, Work, shard, store};
 pub use switch::{AdmissionPolicy, CrossbarView, Matching, Offer, StatefulPolicy, SwitchView};
+pub(crate) use traffic::burst_cells;

@@ -3,6 +3,7 @@
 mod evidence;
 mod histogram;
 mod interval;
+mod layout;
 mod loss;
 mod over_time;
 mod paired;
@@ -12,14 +13,17 @@ mod stopping;
 mod summary;
 mod tally;
 mod warmup;
+mod watch;
 
 pub(crate) use evidence::{Counts, Evidence, LongBursts, Prior, Priors, RareBurst};
 pub(crate) use histogram::{Histogram, Levels};
 pub(crate) use interval::z_factor;
+pub(crate) use layout::{Layout, SwitchLayout, Watched};
 pub(crate) use over_time::{Snapshot, StepSummary};
 pub(crate) use paired::{History, difference};
-pub(crate) use settling::{Finding, Outlook, QueueState, Settling, Symptom, Trends, Watch, Watched};
+pub(crate) use settling::{Finding, Outlook, Settling, Symptom};
 pub(crate) use stopping::next_replications;
-pub(crate) use summary::{Layout, Summary, SwitchLayout};
-pub(crate) use tally::{Flow, Losses, PacketCounts, PacketFlow, PortTally, SwitchTally, Tally};
+pub(crate) use summary::Summary;
+pub(crate) use tally::{EndToEnd, Flow, Losses, PacketCounts, PortTally, SwitchTally, Tally};
 pub(crate) use warmup::{PILOT_BATCHES, PilotSeries};
+pub(crate) use watch::{QueueState, Trends, Watch};

@@ -11,6 +11,7 @@ mod outline;
 mod size;
 mod solve;
 pub(crate) mod validate;
+mod validator;
 
 pub use amount::Amount;
 pub use catalogue::{Applies, ModelAssessment, ModelInfo, assess_models, models};

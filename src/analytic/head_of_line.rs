@@ -45,7 +45,7 @@ impl Model for HeadOfLine {
     }
 
     fn weakness(&self, scenario: &Scenario) -> Option<&'static str> {
-        let is_saturated = scenario.sources().iter().all(|(source, _)| source.rate() == Some(1.0));
+        let is_saturated = scenario.sources().all(|source| source.rate() == Some(1.0));
         (!is_saturated).then_some(
             "below a load of 1 it gives only the saturation throughput, and a lower bound on the loss",
         )

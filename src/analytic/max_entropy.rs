@@ -40,9 +40,8 @@ impl Model for MaxEntropy {
     /// Smooth sources are merged as if they never met in a slot, which misses the loss by orders
     /// of magnitude.
     fn weakness(&self, scenario: &Scenario) -> Option<&'static str> {
-        let is_bursty =
-            |(source, _): &(&Source, usize)| matches!(source, Source::GGeo(law) if law.scv >= 1.0);
-        (!scenario.sources().iter().all(is_bursty)).then_some("it misses most of the loss of smooth traffic")
+        let is_bursty = |source: &Source| matches!(source, Source::GGeo(law) if law.scv >= 1.0);
+        (!scenario.sources().all(is_bursty)).then_some("it misses most of the loss of smooth traffic")
     }
 
     fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {

@@ -40,11 +40,14 @@ pub(super) struct Single<'a> {
     pub(super) switch: Switch<'a>,
     pub(super) groups: &'a [Group],
     whole: &'a scenario::Single,
+    scenario: &'a Scenario,
 }
 
 pub(super) struct Network<'a> {
     pub(super) switches: Vec<NamedSwitch<'a>>,
     pub(super) circuits: &'a [Circuit],
+    /// By circuit.
+    pub(super) groups: &'a [Group],
     /// One more than the highest class in use.
     pub(super) classes: usize,
 }
@@ -91,8 +94,8 @@ impl<'a> View<'a> {
     /// For a model that also handles, or refuses, every scheduler and ABM.
     pub(super) fn by_queue(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
         let system = match &scenario.system {
-            scenario::System::Single(single) => System::Single(Single::of(single)?),
-            scenario::System::Network(network) => System::Network(Network::of(network)?),
+            scenario::System::Single(single) => System::Single(Single::of(single, scenario)?),
+            scenario::System::Network(network) => System::Network(Network::of(network, scenario)?),
         };
         Ok(Self { system, options: &scenario.model })
     }
@@ -148,7 +151,7 @@ impl<'a> View<'a> {
 }
 
 impl<'a> Single<'a> {
-    fn of(whole: &'a scenario::Single) -> Result<Self, NotApplicable> {
+    fn of(whole: &'a scenario::Single, scenario: &'a Scenario) -> Result<Self, NotApplicable> {
         let scenario::Single { switch, groups } = whole;
         for group in groups {
             let Group {
@@ -158,7 +161,7 @@ impl<'a> Single<'a> {
                 class: _,
             } = group;
         }
-        Ok(Self { switch: Switch::of(switch)?, groups, whole })
+        Ok(Self { switch: Switch::of(switch)?, groups, whole, scenario })
     }
 
     pub(super) fn inputs(&self) -> usize {
@@ -174,20 +177,25 @@ impl<'a> Single<'a> {
     }
 
     pub(super) fn port_rates(&self) -> Option<Vec<f64>> {
-        self.whole.port_rates()
+        self.scenario.port_rates()?.pop()
     }
 }
 
 impl<'a> Network<'a> {
-    fn of(whole: &'a scenario::Network) -> Result<Self, NotApplicable> {
-        let scenario::Network { switches, circuits } = whole;
-        for Circuit { name: _, source: _, inputs: _, class: _, path } in circuits {
+    fn of(whole: &'a scenario::Network, scenario: &Scenario) -> Result<Self, NotApplicable> {
+        let scenario::Network { switches, circuits, groups } = whole;
+        for Circuit { name: _, path } in circuits {
             for Hop { switch: _, port: _ } in path {}
         }
         let switches = switches.iter().map(|scenario::NamedSwitch { name, switch }| {
             Switch::of(switch).map(|switch| NamedSwitch { name, switch })
         });
-        Ok(Self { switches: switches.collect::<Result<_, _>>()?, circuits, classes: whole.classes() })
+        Ok(Self {
+            switches: switches.collect::<Result<_, _>>()?,
+            circuits,
+            groups,
+            classes: scenario.classes(),
+        })
     }
 }
 
@@ -220,8 +228,14 @@ impl<'a> Switch<'a> {
             Service::Wire(wires) if wires.carry_packets => {
                 return Err(NotApplicable::because("it needs cells, and the traffic is packets"));
             }
-            Service::Wire(_) => return Err(NotApplicable::because("it needs one `line_rate` for all ports")),
+            Service::Wire(_) => {
+                return Err(NotApplicable::because(
+                    "it needs one `line_rate` for all ports, and links without delay",
+                ));
+            }
         }
+        let by_queue = "it covers queues by class and abm only on the slotted clock";
+        NotApplicable::unless(!(whole.is_continuous() && whole.goes_by_queue()), by_queue)?;
         Ok(Self {
             ports,
             buffer,

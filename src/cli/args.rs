@@ -8,6 +8,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use super::error::CommandError;
 use super::extras::{BaselineArgs, Extras};
 use super::fit::FitArgs;
+use super::number::positive;
 use crate::report::Format;
 use crate::sim::Shard;
 use crate::sim::store::VERSION;
@@ -250,14 +251,6 @@ pub(super) enum Knob {
     Burst,
     /// The least threshold of partial sharing
     Threshold,
-}
-
-pub(super) fn positive(text: &str) -> Result<f64, String> {
-    text.trim()
-        .parse()
-        .ok()
-        .filter(|number: &f64| number.is_finite() && *number > 0.0)
-        .ok_or("write a positive number".to_owned())
 }
 
 fn probability(text: &str) -> Result<f64, String> {

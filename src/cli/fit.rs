@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::Context;
-use super::args::positive;
 use super::error::Done;
+use super::number::positive;
 use crate::scenario::{Measure, Refusal, Scale, limits};
 use crate::{FitKind, FitRequest};
 

@@ -9,12 +9,11 @@ use super::extras::Extras;
 use super::output::{tell, warn};
 use super::shell::command_line;
 use crate::metrics::Point;
-use crate::report::timeline::Timeline;
-use crate::report::{Format, json};
-use crate::scenario::{Measure, Method, Refusal, Scenario, limits};
+use crate::report::{Content, Format, Swept, json};
+use crate::scenario::{Feature, Measure, Method, Refusal, Scenario, limits};
+use crate::sim::Work;
 use crate::sim::shard::{self, ShardFile};
 use crate::sim::store::{Checkpoint, Identity, Nothing, Store};
-use crate::sim::{self, Work};
 use crate::{ScenarioFile, StudyError, trace};
 
 /// Loads the scenario, and makes sure that no output would overwrite it, its traces or `also`.
@@ -65,10 +64,25 @@ pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
     let baseline = args.baseline.get();
     read_trace(context, &file)?;
     if let Some(slots) = args.timeline {
-        return show_timeline(context, &file, slots);
+        let timeline =
+            |scenario: &_| Ok(context.simulation().timeline_among(scenario, slots, file.point_count())?);
+        return show_each(context, &file, args, timeline);
     }
     if let Some(length) = &args.over_time {
-        return show_over_time(context, &file, args, length);
+        args.extras.figure().only_axes("a run over time")?;
+        let lengths = |scenario: &Scenario| {
+            // Else a time would be refused for want of a `line_rate` that the scenario cannot use.
+            scenario.allows(Feature::OverTime)?;
+            let every =
+                args.every.as_deref().map(|every| slots_in(scenario, "--every", every)).transpose()?;
+            Ok::<_, CommandError>((slots_in(scenario, "--over-time", length)?, every))
+        };
+        file.points().try_for_each(|scenario| lengths(&scenario?).map(drop))?;
+        context.catch_interrupts();
+        return show_each(context, &file, args, |scenario| {
+            let (slots, every) = lengths(scenario)?;
+            Ok(context.simulation().over_time_among(scenario, slots, every, file.point_count())?)
+        });
     }
     let checkpoint =
         args.checkpoint.as_deref().map(|path| open_checkpoint(path, Identity::of(&file)?)).transpose()?;
@@ -101,25 +115,19 @@ pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
     )))
 }
 
-fn show_timeline(context: &Context, file: &ScenarioFile, count: u64) -> Done {
-    const MOST_ENTRIES: f64 = 1e7;
-    let scenario = file.only_point()?;
-    let width = scenario.single().map_or(0.0, |single| {
-        // Every queue of a crossbar may make a request in each matching.
-        let requests = scenario
-            .crossbar()
-            .map_or(0, |it| it.inputs * it.queues(single.switch.ports) * it.speedup as usize);
-        single.offered_rate().unwrap_or(0.0) + (single.switch.ports + requests) as f64
-    });
-    if width * count as f64 > MOST_ENTRIES {
-        return Err(CommandError::Input(format!(
-            "a timeline of {count} slots would have over {MOST_ENTRIES:e} entries\n  help: show fewer slots, or a smaller switch"
-        )));
+/// Shows what `follow` finds of the scenario, or of each point of its sweep.
+fn show_each<T: Content + Sync>(
+    context: &Context,
+    file: &ScenarioFile,
+    args: &RunArgs,
+    follow: impl Fn(&Scenario) -> Result<T, CommandError>,
+) -> Done {
+    let point = |scenario: Scenario| Ok((scenario.parameters.clone(), follow(&scenario)?));
+    let points = file.points().map(|scenario| point(scenario?)).collect::<Result<Vec<_>, CommandError>>()?;
+    match &points[..] {
+        [(parameters, only)] if parameters.is_empty() => context.show_with(only, &args.extras),
+        _ => context.show_with(&Swept { name: file.name(), points }, &args.extras),
     }
-    let mut slots = Vec::new();
-    let notes = sim::timeline(&scenario, count, |slot| slots.push(slot))?;
-    let warnings = [context.simulation().room_warnings(&scenario)?, notes].concat();
-    context.show(&Timeline { name: file.name(), slots, warnings })
 }
 
 /// The value of `option`: a number of slots, or a time.
@@ -136,18 +144,6 @@ fn slots_in(scenario: &Scenario, option: &str, text: &str) -> Result<u64, Comman
         return Err(refuse(Refusal { message: "out of range".to_owned(), help }));
     }
     Ok(slots as u64)
-}
-
-fn show_over_time(context: &Context, file: &ScenarioFile, args: &RunArgs, length: &str) -> Done {
-    args.extras.figure().only_axes("a run over time")?;
-    let scenario = file.only_point()?;
-    // Else a time would be refused for want of a `line_rate` that the scenario cannot use.
-    scenario.one_slotted_switch("--over-time")?;
-    let slots = slots_in(&scenario, "--over-time", length)?;
-    let every = args.every.as_deref().map(|every| slots_in(&scenario, "--every", every)).transpose()?;
-    context.catch_interrupts();
-    let series = context.simulation().over_time(&scenario, &file.name(), slots, every)?;
-    context.show_with(&series, &args.extras)
 }
 
 pub(super) fn solve(context: &Context, args: &SolveArgs) -> Done {

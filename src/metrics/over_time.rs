@@ -1,12 +1,13 @@
-//! How a switch fills from empty, across replications.
+//! How a switch or network fills from empty, across replications.
 
 use serde::Serialize;
 
 use super::{Estimate, Units};
 
-/// The document that `run --over-time` prints. Its figures are in cells and slots.
+/// What [`Simulation::over_time`](crate::Simulation::over_time) finds, and `run --over-time` prints. Its figures are in cells and slots.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct OverTime {
+#[non_exhaustive]
+pub struct OverTime {
     pub(crate) format: u32,
     pub(crate) version: String,
     pub(crate) name: String,
@@ -14,7 +15,7 @@ pub(crate) struct OverTime {
     pub(crate) replications: u64,
     pub(crate) confidence: f64,
     /// The slots that a step covers; the last may cover fewer.
-    pub(crate) every: u64,
+    pub every: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) slot_seconds: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -22,46 +23,59 @@ pub(crate) struct OverTime {
     #[serde(skip_serializing_if = "Units::is_empty")]
     pub(crate) units: Units,
     /// Those that have traffic, in the order of each step's `queues`.
-    pub(crate) queues: Vec<QueueName>,
-    pub(crate) steps: Vec<Step>,
+    pub queues: Vec<QueueName>,
+    /// In the order of time.
+    pub steps: Vec<Step>,
+    /// What a reader must know of the scenario's room and of its trace.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(crate) warnings: Vec<String>,
+    pub warnings: Vec<String>,
     pub(crate) scenario: serde_json::Value,
 }
 
+/// Which queue a figure is of.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct QueueName {
-    pub(crate) port: usize,
+#[non_exhaustive]
+pub struct QueueName {
+    /// The name of its switch, in a network.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub switch: Option<String>,
+    /// Counted from 0.
+    pub port: usize,
     /// Absent where a port has one queue.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) class: Option<usize>,
+    pub class: Option<usize>,
     /// Of the class.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) name: Option<String>,
+    pub name: Option<String>,
 }
 
+/// All replications at the end of one step.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Step {
+#[non_exhaustive]
+pub struct Step {
     /// Its last slot, counted from 0. What is held is as that slot ends.
-    pub(crate) slot: u64,
-    pub(crate) occupancy: Spread,
+    pub slot: u64,
+    /// The cells held in all switches.
+    pub occupancy: Spread,
     /// The longest queue of each replication, wherever that is.
-    pub(crate) longest_queue: Spread,
-    pub(crate) queues: Vec<Spread>,
+    pub longest_queue: Spread,
+    /// The cells held in each of [`OverTime::queues`].
+    pub queues: Vec<Spread>,
     /// The cells lost in the step.
-    pub(crate) lost: Spread,
+    pub lost: Spread,
     /// Those over the cells offered in it, if any were.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) loss: Option<Estimate>,
+    pub loss: Option<Estimate>,
 }
 
 /// A figure across replications.
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Spread {
+#[non_exhaustive]
+pub struct Spread {
     /// With the confidence interval of the mean.
     #[serde(flatten)]
-    pub(crate) mean: Estimate,
+    pub mean: Estimate,
     /// The standard deviation of single replications; absent if there is one.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) deviation: Option<f64>,
+    pub deviation: Option<f64>,
 }

@@ -2,17 +2,33 @@
 
 use serde::Serialize;
 
-/// One slot of a timeline.
+/// A run's first slots, from [`Simulation::timeline`](crate::Simulation::timeline).
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Timeline {
+    pub(crate) name: String,
+    /// In a network each slot has an entry for each switch.
+    pub slots: Vec<Slot>,
+    /// What a reader must know of the scenario's room and of its trace.
+    pub warnings: Vec<String>,
+}
+
+/// One slot of one switch.
 #[derive(Clone, Debug, PartialEq, Serialize)]
-pub(crate) struct Slot {
-    pub(crate) slot: u64,
-    /// In the order in which they happened.
+#[non_exhaustive]
+pub struct Slot {
+    /// Counted from 0.
+    pub slot: u64,
+    /// Its name, in a network.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub switch: Option<String>,
+    /// In the order in which they happened. Only a [`Report`](crate::report::Report) and JSON show them.
     pub(crate) events: Vec<Happening>,
-    /// By port, when the slot ended.
-    pub(crate) queues: Vec<u32>,
+    /// The cells held for each port, when the slot ended.
+    pub queues: Vec<u32>,
     /// What each input of a crossbar then held.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(crate) inputs: Vec<u32>,
+    pub inputs: Vec<u32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]

@@ -1,9 +1,11 @@
 //! Chains with few moves from each state.
 
+pub(super) mod multilevel;
+
 use std::ops::Range;
 
 use super::classes::closed_classes;
-use super::{BandedChain, NumericError, Stationary, multilevel};
+use super::{BandedChain, NumericError, Stationary};
 use crate::meter::{
     Halt, Meter,
     price::{LOOKUP, ROW_OPERATION},

@@ -1,3 +1,4 @@
+use super::sparse::multilevel;
 use super::*;
 use crate::meter::Meter;
 

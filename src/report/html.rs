@@ -1,6 +1,7 @@
 //! Documents as one self-contained web page.
 
 use super::document::{Highlight, code_spans};
+use super::text::escape;
 use super::{Block, Document, Table};
 
 const STYLE: &str = "
@@ -31,14 +32,6 @@ const MOST_OPEN_ROWS: usize = 12;
 const MOST_OPEN_WARNINGS: usize = 3;
 /// A longer cell may wrap.
 const LONGEST_LINE: usize = 50;
-
-/// Makes text stay text, in HTML and SVG alike.
-pub(super) fn escape(text: &str) -> String {
-    // XML has no way to write these characters at all.
-    let text =
-        text.replace(|c: char| (c.is_control() && c != '\n') || matches!(c, '\u{fffe}' | '\u{ffff}'), " ");
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
-}
 
 fn prose(text: &str) -> String {
     code_spans(text)

@@ -16,11 +16,13 @@ const POINTS: usize = 500;
 
 impl QueueName {
     fn label(&self) -> String {
-        match (&self.name, self.class) {
-            (Some(name), _) => format!("port {}, {name}", self.port),
-            (None, Some(class)) => format!("port {}, class {class}", self.port),
-            (None, None) => format!("port {}", self.port),
-        }
+        let switch = self.switch.as_ref().map_or(String::new(), |switch| format!("{switch}, "));
+        switch
+            + &match (&self.name, self.class) {
+                (Some(name), _) => format!("port {}, {name}", self.port),
+                (None, Some(class)) => format!("port {}, class {class}", self.port),
+                (None, None) => format!("port {}", self.port),
+            }
     }
 }
 
@@ -154,9 +156,13 @@ impl Content for OverTime {
 
     /// A row for each step, in cells and slots.
     fn csv(&self, _: bool) -> Table {
-        let queue = |queue: &QueueName| match queue.class {
-            Some(class) => format!("port_{}_class_{class}", queue.port),
-            None => format!("port_{}", queue.port),
+        let queue = |queue: &QueueName| {
+            let switch = queue.switch.as_ref().map_or(String::new(), |switch| format!("switch_{switch}_"));
+            format!(
+                "{switch}port_{}{}",
+                queue.port,
+                queue.class.map_or(String::new(), |class| format!("_class_{class}"))
+            )
         };
         let names = ["occupancy", "longest_queue", "lost"].map(str::to_owned).into_iter();
         let spreads = names.chain(self.queues.iter().map(queue));

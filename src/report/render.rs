@@ -1,38 +1,18 @@
 //! Any result in any format.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde::Serialize;
 
 use super::plot::refusal;
-use super::{Document, Figure, Format, Plot, Table};
+use super::{Document, Figure, Format, Plot, ReportError, Table};
 use crate::files::Destination;
 use crate::metrics::Results;
 use crate::metrics::comparison::Comparison;
 use crate::metrics::fitting::Fitted;
+use crate::metrics::over_time::OverTime;
 use crate::metrics::sizing::Sizing;
-
-/// Why a report was not made. The text says how it can be.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum ReportError {
-    /// The results do not have the figure that was chosen.
-    #[error("{0}")]
-    Plot(String),
-    /// A file's ending stands for a format that is not written.
-    #[error("{0}")]
-    Format(String),
-    /// The file cannot be written.
-    #[error(
-        "{path}: cannot be written: {error}\n  help: check that the folder exists, is writable and has room"
-    )]
-    Write {
-        /// As it was given.
-        path: PathBuf,
-        /// What the system said.
-        error: std::io::Error,
-    },
-}
+use crate::metrics::timeline::Timeline;
 
 /// What a kind of result has to show.
 pub(crate) trait Content {
@@ -110,7 +90,7 @@ macro_rules! reports_of {
     )*};
 }
 
-reports_of!(Results, Comparison, Sizing, Fitted);
+reports_of!(Results, Comparison, Sizing, Fitted, Timeline, OverTime);
 
 impl<'a> Report<'a> {
     pub(crate) fn of(content: &'a (dyn Content + Sync)) -> Self {

@@ -2,12 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Block, Document, Table};
-
-/// Control characters in a user's text must not reach the terminal.
-pub(crate) fn printable(text: &str) -> String {
-    text.replace(char::is_control, " ")
-}
+use super::{Block, Document, Table, printable};
 
 impl Document {
     /// Warnings and figures are left out: a terminal gets the first on standard error.

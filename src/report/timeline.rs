@@ -1,13 +1,8 @@
 //! A run's first slots, one by one.
 
 use super::{Block, Content, Document, Table, json, number};
-use crate::metrics::{Fate, Happening, Results, Slot};
-
-pub(crate) struct Timeline {
-    pub(crate) name: String,
-    pub(crate) slots: Vec<Slot>,
-    pub(crate) warnings: Vec<String>,
-}
+use crate::metrics::Results;
+use crate::metrics::timeline::{Fate, Happening, Slot, Timeline};
 
 impl Content for Timeline {
     fn json(&self) -> String {
@@ -100,6 +95,9 @@ fn table(slots: &[Slot]) -> Table {
         }
         false => Table::new(["slot"].into_iter().chain(usual)),
     };
+    table
+        .header
+        .splice(1..1, slots.first().and_then(|slot| slot.switch.as_ref()).map(|_| "switch".to_owned()));
     for slot in slots {
         let (mut arrived, mut lost, mut sent) = (0_u64, 0_u64, 0_u64);
         for happening in &slot.events {
@@ -136,6 +134,7 @@ fn table(slots: &[Slot]) -> Table {
             row.splice(1..1, negotiation(&slot.events));
             row.push(listed(&slot.inputs));
         }
+        row.splice(1..1, slot.switch.clone());
         table.row(row);
     }
     table

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Group, Hop, Network, Scenario, Single, Source, Switch, System};
+use super::{Group, Hop, Network, Scenario, Single, Switch, System};
 
 /// What `offered` leaves over after `sendable`, unless that is only rounding.
 pub(crate) fn surplus(offered: f64, sendable: f64) -> f64 {
@@ -26,8 +26,7 @@ impl Scenario {
 
     /// The cause of an overload, if it is not that of a port.
     pub(crate) fn overload_at_inputs(&self) -> Option<&'static str> {
-        let crossbar = self.single().filter(|single| single.switch.crossbar().is_some())?;
-        (!crossbar.overloads_a_unit_port())
+        (self.crossbar().is_some() && !self.overloads_a_unit_port())
             .then_some("an input is offered more cells a slot than the speedup")
     }
 
@@ -38,34 +37,26 @@ impl Scenario {
 
     /// Whether a port of a crossbar takes in more than it sends, and has no limit but the program's.
     pub(crate) fn floods_an_output(&self) -> bool {
-        self.has_open_outputs() && self.single().is_some_and(Single::overloads_a_unit_port)
+        self.has_open_outputs() && self.overloads_a_unit_port()
     }
 
     fn share_beyond(&self, capacity: Capacity, chosen: &[usize]) -> f64 {
         let floor = match &self.system {
-            System::Single(single) => of_groups(single, capacity, chosen),
+            System::Single(single) => {
+                self.system.port_rates_of(chosen).map(|rates| of_groups(single, &rates[0], capacity, chosen))
+            }
             System::Network(network) => of_circuits(network, capacity, chosen),
         };
         floor.filter(|floor| floor.is_finite()).unwrap_or(0.0)
     }
 
-    /// The groups or circuits that send cells of `class`, or all of them.
-    pub(crate) fn senders(&self, class: Option<usize>) -> Vec<usize> {
-        let sends = |&(_, (source, own)): &(usize, (&Source, usize))| {
-            class.is_none_or(|class| class == own || class < source.named_classes())
-        };
-        self.sources().into_iter().enumerate().filter(sends).map(|(index, _)| index).collect()
-    }
-}
-
-impl Single {
     fn overloads_a_unit_port(&self) -> bool {
-        self.port_rates().is_some_and(|rates| rates.into_iter().any(|rate| surplus(rate, 1.0) > 0.0))
+        self.port_rates().is_some_and(|rates| rates[0].iter().any(|&rate| surplus(rate, 1.0) > 0.0))
     }
 }
 
-fn of_groups(single: &Single, capacity: Capacity, chosen: &[usize]) -> Option<f64> {
-    let rates = single.port_rates_of(chosen.iter().map(|&group| &single.groups[group]))?;
+/// `rates` are what the `chosen` groups offer each port.
+fn of_groups(single: &Single, rates: &[f64], capacity: Capacity, chosen: &[usize]) -> f64 {
     let lost = rates.iter().enumerate().map(|(port, &rate)| surplus(rate, capacity(&single.switch, port)));
     // An input of a crossbar passes on one cell in each matching.
     let at_inputs = single.switch.crossbar().map_or(0.0, |crossbar| {
@@ -74,7 +65,7 @@ fn of_groups(single: &Single, capacity: Capacity, chosen: &[usize]) -> Option<f6
         };
         chosen.iter().map(|&group| lost(&single.groups[group])).sum()
     });
-    Some(lost.sum::<f64>().max(at_inputs) / rates.iter().sum::<f64>())
+    lost.sum::<f64>().max(at_inputs) / rates.iter().sum::<f64>()
 }
 
 /// Each port that is picked bounds what its circuits deliver, and those circuits then count nowhere
@@ -83,9 +74,9 @@ fn of_circuits(network: &Network, capacity: Capacity, chosen: &[usize]) -> Optio
     let mut rates = Vec::new();
     // By port: the circuits that cross it, and how often each does.
     let mut crossings: BTreeMap<Hop, BTreeMap<usize, u32>> = BTreeMap::new();
-    for (index, circuit) in chosen.iter().map(|&circuit| &network.circuits[circuit]).enumerate() {
-        rates.push(circuit.source.rate()? * circuit.inputs as f64);
-        circuit
+    for (index, &circuit) in chosen.iter().enumerate() {
+        rates.push(network.groups[circuit].rate()?);
+        network.circuits[circuit]
             .path
             .iter()
             .for_each(|hop| *crossings.entry(*hop).or_default().entry(index).or_default() += 1);

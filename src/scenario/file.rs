@@ -154,7 +154,7 @@ impl ScenarioFile {
         match self.document.get("name").map(Node::to_json) {
             Some(Value::String(name)) => name,
             _ if let Some(name) = &self.former_name => name.clone(),
-            _ => Path::new(&self.text.label).file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            _ => self.text.stem(),
         }
     }
 

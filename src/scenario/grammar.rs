@@ -1,6 +1,5 @@
 //! Every key that a scenario may hold. Misspelt keys and the JSON Schema both come from here.
 
-pub(super) mod rules;
 #[cfg(test)]
 mod tests;
 
@@ -11,7 +10,7 @@ pub(super) struct Key {
     pub(super) name: &'static str,
     pub(super) shape: Shape,
     pub(super) about: &'static str,
-    /// Whatever else the scenario holds. [`rules`] has the keys that are needed only at times.
+    /// Whatever else the scenario holds.
     pub(super) required: bool,
 }
 
@@ -360,6 +359,11 @@ const SWITCH: Shape = Tagged {
             "The speed of every port, or of each; with it, times have units.",
         ),
         key("overhead", WHOLE_AMOUNT, "Bytes of preamble and gap with each packet; 20 if absent."),
+        key(
+            "link_delay",
+            AMOUNT,
+            "In a network: the time from a packet leaving this switch to its arrival at the next.",
+        ),
     ],
 };
 
@@ -390,7 +394,11 @@ const RUN: Shape = Table(&[
         Word(Method::KINDS),
         "Plain simulation, splitting for rare losses, or auto to choose at each point.",
     ),
-    key("kernel", Word(KernelChoice::KINDS), "Which simulation kernel runs."),
+    key(
+        "kernel",
+        Word(KernelChoice::KINDS),
+        "plain runs no accelerator, and portable runs them without AVX2.",
+    ),
 ]);
 
 vocabulary!(BusyDraw { Pre: word(&["pre"]), Post: word(&["post"]) });

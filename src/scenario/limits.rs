@@ -23,6 +23,8 @@ pub(crate) const CELLS_PER_SLOT: f64 = 1e7;
 pub(crate) const BURST: f64 = 1e9;
 pub(crate) const MMBP_STATES: usize = 256;
 pub(crate) const CIRCUITS: usize = 65_535;
+/// The mean cells on all links of a network together.
+pub(crate) const IN_FLIGHT: f64 = 1e7;
 pub(crate) const HOPS: usize = 1_024;
 /// Batches of a transient solution.
 pub(crate) const TRANSIENT_BATCHES: u64 = 1_000_000;

@@ -1,20 +1,17 @@
 //! Networks: named switches joined by virtual circuits.
 
-use super::{Source, Switch};
+use super::{Group, Switch};
 
-/// Slotted switches and the circuits through them, both in the order of the file.
+/// Switches and the circuits through them, both in the order of the file.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Network {
     pub(crate) switches: Vec<NamedSwitch>,
     pub(crate) circuits: Vec<Circuit>,
+    /// By circuit: its traffic. Its path says where that goes, so each has a single destination.
+    pub(crate) groups: Vec<Group>,
 }
 
 impl Network {
-    /// One more than the highest class in use.
-    pub(crate) fn classes(&self) -> usize {
-        self.circuits.iter().map(|circuit| circuit.class + 1).max().unwrap_or(1)
-    }
-
     /// With all paths end to end: where each circuit's begins, and last where they end.
     pub(crate) fn first_hops(&self) -> Vec<usize> {
         let ends = self.circuits.iter().scan(0, |end, circuit| {
@@ -31,14 +28,10 @@ pub(crate) struct NamedSwitch {
     pub(crate) switch: Switch,
 }
 
-/// A source whose cells follow a fixed path.
+/// A fixed path for the cells of a source.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Circuit {
     pub(crate) name: String,
-    pub(crate) source: Source,
-    /// Copies of the source that feed the circuit.
-    pub(crate) inputs: usize,
-    pub(crate) class: usize,
     /// Never empty.
     pub(crate) path: Vec<Hop>,
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Destinations, limits};
+use super::limits;
 
 /// What a packet of some bytes takes of memory and of time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -203,13 +203,15 @@ impl Packets {
     }
 }
 
-/// Ports that send in wire time: those of a switch with packets, or with several speeds.
+/// Ports that send in wire time: those of a switch with packets, several speeds or link delays.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Wires {
     pub(crate) framing: Framing,
     /// If not, all traffic is in cells.
     pub(crate) carry_packets: bool,
     pub(crate) ports: Vec<Wire>,
+    /// In slots.
+    pub(crate) link_delay: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -220,25 +222,26 @@ pub(crate) struct Wire {
     pub(crate) most_cells: f64,
 }
 
-/// What a group offers, as far as [`Wires`] need to know.
-pub(super) struct Offered<'a> {
-    pub(super) destinations: &'a Destinations,
-    /// In a slot.
+/// What a port is offered in a slot, as far as its [`Wire`] needs to know.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Offered {
     pub(super) cells: f64,
-    pub(super) packets: Option<&'a Packets>,
+    /// At the fastest port.
+    slots: f64,
+    /// As [`BurstMoments::densest`].
+    densest: f64,
 }
 
-impl Wire {
-    pub(super) fn new(port: usize, speed: Speed, offered: &[Offered<'_>]) -> Self {
-        let (mut cells, mut slots, mut densest) = (0.0, 0.0, 0.0_f64);
-        for group in offered.iter().filter(|group| group.destinations.share(port) > 0.0) {
-            let (own, burst) =
-                (group.cells * group.destinations.share(port), group.packets.map(|it| it.burst));
-            cells += own;
-            slots += own * burst.map_or(1.0, |burst| burst.slots / burst.cells);
-            densest = densest.max(burst.map_or(1.0, |burst| burst.densest));
-        }
-        let density = if slots > 0.0 { cells / slots } else { 1.0 };
-        Self { speed, cells: density * speed.share(), most_cells: densest.max(density) * speed.share() }
+impl Offered {
+    /// Adds so many `cells`, which may come in `packets`.
+    pub(super) fn add(&mut self, cells: f64, packets: Option<&Packets>) {
+        self.cells += cells;
+        self.slots += cells * packets.map_or(1.0, |it| it.burst.slots / it.burst.cells);
+        self.densest = self.densest.max(packets.map_or(1.0, |it| it.burst.densest));
+    }
+
+    pub(super) fn at(self, speed: Speed) -> Wire {
+        let density = if self.slots > 0.0 { self.cells / self.slots } else { 1.0 };
+        Wire { speed, cells: density * speed.share(), most_cells: self.densest.max(density) * speed.share() }
     }
 }

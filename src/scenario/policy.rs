@@ -1,4 +1,4 @@
-//! Buffer policies, and all that studies and reports need to know of each.
+//! Buffer policies, and all that studies, warm-ups and splitting need to know of each.
 
 /// Who gets a place when places are short. Lists are by class and cover every class in use.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,6 +20,27 @@ pub(crate) enum Policy {
     PriorityPushout { priorities: Vec<u32> },
 }
 
+/// About what a policy holds one class to. No result rests on this, but the length of warm-ups, the speed of
+/// splitting and warnings of too little room do. The default is tail drop.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct ClassLimits {
+    /// It is refused once so many places are taken, if not the whole buffer.
+    pub(crate) threshold: Option<u32>,
+    /// Its queue may have up to so many times the free places.
+    pub(crate) alpha: Option<f64>,
+    /// The shares of the buffer that one port may have, and all together.
+    pub(crate) port_share: f64,
+    pub(crate) pool_share: f64,
+    /// If cells are pushed out at random: those of a lower priority go first.
+    pub(crate) priority: Option<u32>,
+}
+
+impl Default for ClassLimits {
+    fn default() -> Self {
+        Self { threshold: None, alpha: None, port_share: 1.0, pool_share: 1.0, priority: None }
+    }
+}
+
 impl Policy {
     /// The scenario's name for this policy.
     pub(crate) fn kind(&self) -> &'static str {
@@ -34,58 +55,36 @@ impl Policy {
         }
     }
 
-    /// Whether cells that were admitted can be dropped later.
-    pub(crate) fn pushes_out(&self) -> bool {
+    /// For `class`, in a buffer that so many ports share.
+    pub(super) fn limits(&self, class: usize, _ports: usize) -> ClassLimits {
+        let none = ClassLimits::default();
         match self {
-            Self::RandomPushout | Self::LongestQueueDrop | Self::PriorityPushout { .. } => true,
-            Self::TailDrop
-            | Self::PartialSharing { .. }
-            | Self::DynamicThreshold { .. }
-            | Self::Abm { .. } => false,
+            Self::TailDrop | Self::LongestQueueDrop => none,
+            Self::PartialSharing { thresholds } => {
+                ClassLimits { threshold: thresholds.get(class).copied(), ..none }
+            }
+            Self::DynamicThreshold { alpha } | Self::Abm { alpha, .. } => {
+                ClassLimits { alpha: alpha.get(class).copied(), ..none }
+            }
+            Self::RandomPushout => ClassLimits { priority: Some(0), ..none },
+            Self::PriorityPushout { priorities } => {
+                ClassLimits { priority: priorities.get(class).copied(), ..none }
+            }
         }
     }
 
-    /// Whether it can shield one class from another, by the class itself or by its queue.
+    /// Whether cells that were admitted can be dropped later.
+    pub(crate) fn pushes_out(&self) -> bool {
+        matches!(self, Self::RandomPushout | Self::LongestQueueDrop | Self::PriorityPushout { .. })
+    }
+
+    /// Whether it may shield one class from another, by the class itself or by its queue.
     pub(crate) fn protects_classes(&self) -> bool {
-        match self {
-            Self::PartialSharing { .. }
-            | Self::DynamicThreshold { .. }
-            | Self::Abm { .. }
-            | Self::PriorityPushout { .. }
-            | Self::LongestQueueDrop => true,
-            Self::TailDrop | Self::RandomPushout => false,
-        }
+        !matches!(self, Self::TailDrop | Self::RandomPushout)
     }
 
     /// The key `thresholds`: places by class, which `size` can vary, and scales with the buffer.
     pub(crate) fn thresholds(&self) -> Option<&[u32]> {
-        match self {
-            Self::PartialSharing { thresholds } => Some(thresholds),
-            Self::TailDrop
-            | Self::DynamicThreshold { .. }
-            | Self::Abm { .. }
-            | Self::RandomPushout
-            | Self::LongestQueueDrop
-            | Self::PriorityPushout { .. } => None,
-        }
-    }
-
-    /// The buffer from which on it loses no cell, while a queue holds at most `queue` cells and the
-    /// pool at most `pool`. Thresholds keep the share that they have of `buffer`.
-    pub(crate) fn ample_buffer(&self, queue: f64, pool: f64, buffer: u32) -> f64 {
-        match self {
-            Self::TailDrop | Self::RandomPushout | Self::LongestQueueDrop | Self::PriorityPushout { .. } => {
-                pool
-            }
-            Self::DynamicThreshold { alpha } => {
-                pool + queue / alpha.iter().copied().fold(f64::INFINITY, f64::min)
-            }
-            // Its threshold also shrinks with the weights of other queues, which are not known here.
-            Self::Abm { .. } => f64::INFINITY,
-            Self::PartialSharing { thresholds } => {
-                let lowest = thresholds.iter().copied().filter(|&threshold| threshold > 0).min().unwrap_or(1);
-                pool * f64::from(buffer.max(1)) / f64::from(lowest)
-            }
-        }
+        if let Self::PartialSharing { thresholds } = self { Some(thresholds) } else { None }
     }
 }

@@ -24,10 +24,12 @@ use super::grammar::Clock;
 use super::node::Node;
 use super::text::SourceText;
 use super::{
-    Destinations, Framing, Group, Scenario, ScenarioError, Single, Source, Switch, System, grammar, limits,
+    Destinations, Feature, Framing, Group, Scenario, ScenarioError, Single, Source, Switch, System, grammar,
+    limits,
 };
 use classes::ClassNames;
 use field::{Context, Field};
+use packets::WireTime;
 
 pub(super) fn scenario(
     document: Node,
@@ -37,7 +39,13 @@ pub(super) fn scenario(
     let read = || -> Checked<Scenario> {
         let mut spelled = document.clone();
         spelling::correct(&mut spelled, &grammar::SCENARIO, "")?;
-        let context = Context { resolved: RefCell::new(spelled.to_json()), text, scale: Cell::default() };
+        let context = Context {
+            resolved: RefCell::new(spelled.to_json()),
+            text,
+            scale: Cell::default(),
+            root: &spelled,
+            features: RefCell::default(),
+        };
         let root = Field::root(&spelled, &context);
         root.optional("name").map(|name| name.text()).transpose()?;
         let circuits = root.optional("circuit");
@@ -48,16 +56,25 @@ pub(super) fn scenario(
         let switches = root.required("switch", help)?.one_or_many()?;
         let units = scale::read(&switches)?;
         let senders = circuits.clone().or(root.optional("traffic")).map(|list| list.one_or_many());
-        let names = ClassNames::read(&switches, &senders.transpose()?.unwrap_or_default())?;
+        let senders = senders.transpose()?.unwrap_or_default();
+        let names = ClassNames::read(&switches, &senders)?;
+        root.key_uses("circuit", Feature::Network, circuits.is_some())?;
+        let source_of = |table: &_| Field::optional(table, "source").unwrap_or_else(|| table.clone());
+        let wire_time = packets::wire_time(
+            &switches,
+            &Vec::from_iter(senders.iter().map(source_of)),
+            circuits.is_some(),
+        )?;
         let mut source_tables = Vec::new();
-        let system = match circuits {
+        let mut system = match circuits {
             Some(circuits) => {
-                let network = network::read(&root, &switches, &circuits, &names)?;
+                let network = network::read(&root, &switches, &circuits, &names, wire_time)?;
                 source_tables.extend(0..network.circuits.len());
                 System::Network(network)
             }
-            None => System::Single(single(&root, &switches, &names, &mut source_tables)?),
+            None => System::Single(single(&root, &switches, &names, wire_time, &mut source_tables)?),
         };
+        packets::fit_wires(&switches, &mut system, wire_time)?;
         let run = settings::run(&root.section("run"), &system)?;
         let model = settings::model(&root.section("model"))?;
         Ok(Scenario {
@@ -70,6 +87,7 @@ pub(super) fn scenario(
             source_tables,
             parameters,
             resolved: context.resolved.take(),
+            features: context.features.take(),
             document,
             text: Arc::clone(text),
         })
@@ -82,6 +100,7 @@ fn single(
     root: &Field<'_>,
     switches: &[Field<'_>],
     names: &ClassNames,
+    wire_time: Option<WireTime>,
     source_tables: &mut Vec<usize>,
 ) -> Checked<Single> {
     let [table] = switches else {
@@ -95,8 +114,8 @@ fn single(
     };
     let traffic = root.required("traffic", &format!("add a [traffic] table, such as {example}"))?;
     let tables = traffic.one_or_many()?;
-    let framing = packets::framing(table, &tables)?;
-    let mut switch = switch::read(table, framing.is_some())?;
+
+    let (mut switch, framing) = (switch::read(table, wire_time)?, wire_time.and_then(WireTime::of_packets));
     let declared = table.optional("inputs").map(|inputs| inputs.count(1..=limits::INPUTS)).transpose()?;
     let all_inputs =
         (tables.len() == 1).then(|| declared.unwrap_or(switch.ports as u64 * u64::from(switch.wavelengths)));
@@ -126,10 +145,10 @@ fn single(
             .help("merge the traces into one file"));
     }
     crossbar::connect(table, &traffic, &mut switch, inputs)?;
-    source::check_volume(&traffic, groups.iter().map(|group| (&group.source, group.inputs)))?;
+    source::check_volume(&traffic, &groups)?;
     let classes = groups.iter().map(Group::classes).max().unwrap_or(1);
     switch::cover_classes(table, &mut switch, classes, names.0.len())?;
-    packets::fit_wires(table, &mut switch, framing, &groups)?;
+
     Ok(Single { switch, groups })
 }
 

@@ -6,7 +6,7 @@ pub(crate) use words::percent;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{BatchAdmission, Policy, Scenario, Service, Source, Switch, System, Timing};
+use super::{BatchAdmission, ClassLimits, Scenario, Service, Source, Switch, System, Timing};
 use crate::numeric::edge_of_validity;
 
 /// A law of sizes has a tail without end, so traffic that is rarer than this share is passed over.
@@ -46,6 +46,8 @@ struct Room {
     reserved: u32,
     /// That of a dynamic threshold. In an empty switch ABM is the same rule.
     alpha: Option<f64>,
+    /// The share of `cells` that the policy lets one port have.
+    port_share: f64,
     /// Cells that leave at once, and need no room.
     passing: u32,
 }
@@ -58,7 +60,8 @@ impl Room {
             return true;
         }
         let free = f64::from(self.cells) - f64::from(self.owned_by_others) - f64::from(stored - 1);
-        self.alpha.map_or(free > 0.0, |alpha| f64::from(stored - 1 - self.reserved) < alpha * free)
+        f64::from(stored) <= self.port_share * f64::from(self.cells)
+            && self.alpha.map_or(free > 0.0, |alpha| f64::from(stored - 1 - self.reserved) < alpha * free)
     }
 
     /// The cells of the largest packet that gets in.
@@ -74,24 +77,25 @@ impl Room {
 }
 
 /// The rooms that a packet of `class` must fit in, and last the one that it should.
-fn rooms(switch: &Switch, policy: &Policy, class: usize) -> [Option<Room>; 3] {
+fn rooms(switch: &Switch, limits: ClassLimits, class: usize) -> [Option<Room>; 3] {
     let passing = match switch.timing {
         Timing::ReceiveFirst => switch.wavelengths,
         Timing::DeparturesFirst | Timing::ArrivalsFirst => 0,
     };
-    let own = |key, cells| Room { key, cells, owned_by_others: 0, reserved: 0, alpha: None, passing };
-    let (key, cells, alpha) = match policy {
-        Policy::PartialSharing { thresholds } => (Key::Threshold { class }, thresholds[class], None),
-        Policy::DynamicThreshold { alpha } | Policy::Abm { alpha, .. } => {
-            (Key::Buffer, switch.buffer, Some(alpha[class]))
-        }
-        Policy::TailDrop
-        | Policy::RandomPushout
-        | Policy::LongestQueueDrop
-        | Policy::PriorityPushout { .. } => (Key::Buffer, switch.buffer, None),
+    let own = |key, cells| Room {
+        key,
+        cells,
+        owned_by_others: 0,
+        reserved: 0,
+        alpha: None,
+        port_share: 1.0,
+        passing,
     };
+    let ClassLimits { threshold, alpha, port_share, .. } = limits;
+    let (key, cells) =
+        threshold.map_or((Key::Buffer, switch.buffer), |cells| (Key::Threshold { class }, cells));
     let owned_by_others = switch.reserved * (switch.ports_per_pool() * switch.queues - 1) as u32;
-    let shared = Room { owned_by_others, reserved: switch.reserved, alpha, ..own(key, cells) };
+    let shared = Room { owned_by_others, reserved: switch.reserved, alpha, port_share, ..own(key, cells) };
     let may_refuse_all = match switch.service {
         // Some service times are 0, so any number of cells may pass without room.
         Service::GGeo(_) => false,
@@ -210,26 +214,20 @@ impl Scenario {
             }
             System::Network(network) => {
                 let (mut all, mut by_switch) = (Vec::new(), vec![Vec::new(); network.switches.len()]);
-                for circuit in &network.circuits {
+                for (circuit, group) in network.circuits.iter().zip(&network.groups) {
                     let first = circuit.path[0].switch;
-                    let own = arrivals(
-                        &circuit.source,
-                        circuit.inputs,
-                        circuit.class,
-                        &network.switches[first].switch,
-                    );
-                    // A link carries cells one by one.
-                    let cells = Arrivals {
-                        class: circuit.class,
+                    let own =
+                        arrivals(&group.source, group.inputs, group.class, &network.switches[first].switch);
+                    // A link carries whole packets, and other cells one by one.
+                    let cells = [Arrivals {
+                        class: group.class,
                         cells: 1,
                         bytes: None,
                         rate: Volume::of(&own).cells,
-                    };
+                    }];
+                    let carried = if own.iter().all(|it| it.bytes.is_some()) { &own[..] } else { &cells };
                     let later = BTreeSet::from_iter(circuit.path.iter().map(|hop| hop.switch));
-                    later
-                        .into_iter()
-                        .filter(|&it| it != first && cells.rate > 0.0)
-                        .for_each(|it| by_switch[it].push(cells));
+                    later.into_iter().filter(|&it| it != first).for_each(|it| by_switch[it].extend(carried));
                     by_switch[first].extend(&own);
                     all.extend(own);
                 }
@@ -243,7 +241,8 @@ impl Scenario {
     pub(crate) fn shortages(&self, traced: &[Arrivals], has_own_policy: bool) -> Vec<Shortage> {
         let ((offered, by_switch), mut shortages) = (self.arrivals(traced), Vec::new());
         for (index, (switch, arrivals)) in self.switches().into_iter().zip(by_switch).enumerate() {
-            let policy = if has_own_policy { &Policy::TailDrop } else { &switch.policy };
+            let limits =
+                |class| if has_own_policy { ClassLimits::default() } else { switch.class_limits(class) };
             // Without `reserved`, or with 0, no queue was meant to have room of its own.
             let is_meant = |room: &Room| {
                 let rounded = || self.written(index, room.key).is_some_and(|(_, bytes)| bytes > 0.0);
@@ -251,7 +250,7 @@ impl Scenario {
             };
             let mut misfits: Vec<(Room, Vec<Arrivals>)> = Vec::new();
             for arrivals in arrivals {
-                let mut rooms = rooms(switch, policy, arrivals.class).into_iter().flatten();
+                let mut rooms = rooms(switch, limits(arrivals.class), arrivals.class).into_iter().flatten();
                 let Some(room) = rooms.find(|room| !room.holds(arrivals.cells)) else { continue };
                 match misfits.iter_mut().find(|(known, _)| *known == room) {
                     Some((_, others)) => others.push(arrivals),

@@ -1,9 +1,7 @@
 //! The scenario grammar as a JSON Schema, for editors.
 //!
-//! A value's *form* is what it may look like whatever else is written. All that can be undone by a sweep,
-//! such as the want of a key, is a *demand*, which holds unless the sweep touches what it is about.
+//! It knows keys, types and words. What keys ask of each other is left to the reader.
 
-mod demands;
 mod path;
 mod sweep;
 
@@ -22,7 +20,9 @@ pub(crate) fn json_schema() -> Value {
         .into_iter()
         .flatten()
         .for_each(|(key, value)| schema[key] = value.clone());
-    schema["allOf"] = builder.demands().into();
+    // A sweep may give any key or change any kind, so only a file without one must be complete.
+    schema["if"] = json!({ "required": ["sweep"] });
+    schema["else"] = builder.complete(&SCENARIO);
     schema["definitions"] = builder.definitions.into();
     schema
 }
@@ -67,6 +67,53 @@ impl Builder {
                 self.shared("table", json!({ "anyOf": [word, table] }))
             }
         }
+    }
+
+    /// What a value of this shape needs beyond its form: each table has the keys that its kind needs, and no others.
+    fn complete(&mut self, shape: &Shape) -> Value {
+        match *shape {
+            Shape::List(item) | Shape::OneOrList(item) => {
+                let item = self.complete(item);
+                json!({ "if": { "type": "array" }, "then": { "items": item }, "else": item })
+            }
+            Shape::Table(keys) => self.with_keys(keys.iter().collect()),
+            Shape::Tagged { kinds, common } => {
+                let of_kind = |kind: &Kind| {
+                    let (word, mut table) = (
+                        self.word([kind].into_iter()),
+                        self.with_keys(kind.keys.iter().chain(common).collect()),
+                    );
+                    table["properties"]["kind"] = true.into();
+                    if kind.keys.iter().chain(common).any(|key| key.required) {
+                        table["type"] = "object".into();
+                    }
+                    let tagged =
+                        json!({ "type": "object", "required": ["kind"], "properties": { "kind": word } });
+                    json!({ "if": { "anyOf": [word, tagged] }, "then": table })
+                };
+                let by_kind = Vec::from_iter(kinds.iter().map(of_kind));
+                self.shared("kinds", json!({ "required": ["kind"], "allOf": by_kind }))
+            }
+            Shape::Either([first @ Shape::Tagged { .. }, _]) => {
+                json!({ "if": { "type": "object" }, "then": self.complete(first) })
+            }
+            _ => true.into(),
+        }
+    }
+
+    fn with_keys(&mut self, keys: Vec<&Key>) -> Value {
+        let property = |key: &&Key| {
+            let is_table = !path::keys(path::entry(&key.shape)).is_empty();
+            let form = if is_table || matches!(key.shape, Shape::Sweep) {
+                true.into()
+            } else {
+                self.form(&key.shape)
+            };
+            (key.name.to_owned(), json!({ "allOf": [form, self.complete(&key.shape)] }))
+        };
+        let properties = Map::from_iter(keys.iter().map(property));
+        let required = Vec::from_iter(keys.iter().filter(|key| key.required).map(|key| key.name));
+        json!({ "properties": properties, "required": required, "additionalProperties": false })
     }
 
     /// Which units there are, and which of them fit a key, is left to the reader.

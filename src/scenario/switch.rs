@@ -1,6 +1,6 @@
 //! A switch: its buffer, the order of events in a slot, and who is admitted.
 
-use super::{Crossbar, GGeo, Policy, Scheduler, Wires};
+use super::{ClassLimits, Crossbar, GGeo, Policy, Scheduler, Wires, limits};
 
 /// A checked switch. A `wdm` switch is a shared buffer with `wavelengths` above one.
 #[derive(Clone, Debug, PartialEq)]
@@ -87,6 +87,32 @@ impl Switch {
         match &self.service {
             Service::Wire(wires) => Some(wires),
             Service::Unit | Service::GGeo(_) | Service::Exponential(_) | Service::Constant(_) => None,
+        }
+    }
+
+    /// The slots from a packet's last byte leaving this switch to its arrival at the next.
+    pub(crate) fn link_delay(&self) -> f64 {
+        self.wires().map_or(0.0, |wires| wires.link_delay)
+    }
+
+    /// What its policy holds `class` to.
+    pub(crate) fn class_limits(&self, class: usize) -> ClassLimits {
+        self.policy.limits(class, self.ports_per_pool())
+    }
+
+    /// The buffer from which on its policy loses no cell, while a queue holds at most `queue` cells and the
+    /// pool at most `pool`. Thresholds keep the share that they have of the buffer.
+    pub(crate) fn ample_buffer(&self, queue: f64, pool: f64) -> f64 {
+        let needed = |class| {
+            let ClassLimits { threshold, alpha, pool_share, .. } = self.class_limits(class);
+            let scale =
+                threshold.filter(|&it| it > 0).map_or(1.0, |it| f64::from(self.buffer) / f64::from(it));
+            pool * scale / pool_share + alpha.map_or(0.0, |alpha| queue / alpha)
+        };
+        match self.policy {
+            // Its threshold also shrinks with the weights of other queues.
+            Policy::Abm { .. } => f64::INFINITY,
+            _ => (0..limits::CLASSES as usize).map(needed).fold(0.0, f64::max),
         }
     }
 

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::cache::SharedCache;
 use super::pin::Pinned;
-use super::trace::SharedCache;
 
 /// A scenario's text, kept so that errors can quote it.
 #[derive(Debug, Default)]
@@ -62,5 +62,12 @@ pub(crate) fn suggestion(word: &str, candidates: &[&str]) -> String {
         Some(near) => format!("did you mean `{near}`?"),
         None if candidates.len() > 20 => format!("use one of: {}, ...", candidates[..20].join(", ")),
         None => format!("use one of: {}", candidates.join(", ")),
+    }
+}
+
+impl SourceText {
+    /// The name of its file, without the ending.
+    pub(super) fn stem(&self) -> String {
+        std::path::Path::new(&self.label).file_stem().unwrap_or_default().to_string_lossy().into_owned()
     }
 }

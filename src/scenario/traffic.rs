@@ -1,5 +1,7 @@
 //! Traffic: groups of identical inputs and the source behind each input.
 
+use std::collections::HashMap;
+
 use super::{Distribution, Packets, Trace};
 
 /// Identical, independent inputs (those of an `incast` group act together).
@@ -21,6 +23,20 @@ impl Group {
     pub(crate) fn classes(&self) -> usize {
         self.source.named_classes().max(self.class + 1)
     }
+}
+
+/// By group: the first that has the same source, or itself. Work on sources that are alike is done once.
+pub(crate) fn twins(groups: &[Group]) -> Vec<usize> {
+    /// No more different sources of one rate are compared, which keeps this quick.
+    const MOST_COMPARED: usize = 64;
+    let mut firsts = HashMap::<_, Vec<usize>>::new();
+    let twin = |(index, Group { source, .. }): (usize, &Group)| {
+        let alike = firsts.entry(source.rate().map(f64::to_bits)).or_default();
+        let found = alike.iter().rev().take(MOST_COMPARED).copied().find(|&it| groups[it].source == *source);
+        alike.extend(found.is_none().then_some(index));
+        found.unwrap_or(index)
+    };
+    groups.iter().enumerate().map(twin).collect()
 }
 
 /// Where a group's cells go.
@@ -94,107 +110,61 @@ impl Source {
         if let Self::Packets(packets) = self { Some(packets) } else { None }
     }
 
-    /// Whether cells come in batches, so that batch loss has a meaning.
-    pub(crate) fn has_batches(&self) -> bool {
+    /// Its name in a scenario, the key that [`Self::rate`] is in proportion to, and how it sends.
+    fn description(&self) -> (&'static str, Option<&'static str>, Sending) {
+        let (load, rate) = (Some("load"), Some("rate"));
         match self {
-            Self::GGeo(_) | Self::Batch { .. } => true,
-            Self::Bernoulli { .. }
-            | Self::Ibp(_)
-            | Self::OnOff(_)
-            | Self::Mmbp(_)
-            | Self::HeavyTailed { .. }
-            | Self::Incast { .. }
-            | Self::Packets(_)
-            | Self::Trace(_)
-            | Self::Poisson { .. }
-            | Self::Ipp(_) => false,
-        }
-    }
-
-    /// Whether its future depends only on a state that can be saved, and is forgotten at a geometric rate.
-    pub(crate) fn is_markov(&self) -> bool {
-        match self {
-            Self::Bernoulli { .. }
-            | Self::Ibp(_)
-            | Self::OnOff(_)
-            | Self::GGeo(_)
-            | Self::Batch { .. }
-            | Self::Mmbp(_)
-            | Self::Incast { .. }
-            | Self::Packets(_)
-            | Self::Poisson { .. }
-            | Self::Ipp(_) => true,
-            Self::HeavyTailed { .. } | Self::Trace(_) => false,
-        }
-    }
-
-    /// Whether the inputs of a group act each on its own, so that two equal groups are one larger group.
-    pub(crate) fn has_independent_inputs(&self) -> bool {
-        match self {
-            Self::Bernoulli { .. }
-            | Self::Ibp(_)
-            | Self::OnOff(_)
-            | Self::GGeo(_)
-            | Self::Batch { .. }
-            | Self::Mmbp(_)
-            | Self::HeavyTailed { .. }
-            | Self::Poisson { .. }
-            | Self::Ipp(_) => true,
-            Self::Packets(packets) => !packets.is_incast(),
-            Self::Incast { .. } | Self::Trace(_) => false,
-        }
-    }
-
-    /// Its cells may name any class below this number, in place of their group's.
-    pub(crate) fn named_classes(&self) -> usize {
-        match self {
-            Self::Trace(trace) => trace.classes,
-            Self::Bernoulli { .. }
-            | Self::Ibp(_)
-            | Self::OnOff(_)
-            | Self::GGeo(_)
-            | Self::Batch { .. }
-            | Self::Mmbp(_)
-            | Self::HeavyTailed { .. }
-            | Self::Incast { .. }
-            | Self::Packets(_)
-            | Self::Poisson { .. }
-            | Self::Ipp(_) => 0,
-        }
-    }
-
-    /// The key that [`Self::rate`] is in proportion to, if there is one.
-    pub(crate) fn rate_key(&self) -> Option<&'static str> {
-        match self {
-            Self::Bernoulli { .. }
-            | Self::Ibp(_)
-            | Self::OnOff(_)
-            | Self::HeavyTailed { .. }
-            | Self::Incast { .. }
-            | Self::Packets(_) => Some("load"),
-            Self::GGeo(_) | Self::Poisson { .. } | Self::Ipp(_) => Some("rate"),
-            Self::Batch { .. } | Self::Mmbp(_) | Self::Trace(_) => None,
+            Self::Bernoulli { .. } => ("bernoulli", load, Sending::Singly),
+            Self::Ibp(_) => ("ibp", load, Sending::Singly),
+            Self::OnOff(_) => ("on-off", load, Sending::Singly),
+            Self::GGeo(_) => ("ggeo", rate, Sending::InBatches),
+            Self::Batch { .. } => ("batch", None, Sending::InBatches),
+            Self::Mmbp(_) => ("mmbp", None, Sending::Singly),
+            Self::HeavyTailed { .. } => ("heavy-tailed", load, Sending::Singly),
+            Self::Incast { .. } => ("incast", load, Sending::Together),
+            Self::Packets(packets) if packets.is_incast() => ("incast", load, Sending::Together),
+            Self::Packets(_) => ("packets", load, Sending::Singly),
+            Self::Trace(_) => ("trace", None, Sending::Together),
+            Self::Poisson { .. } => ("poisson", rate, Sending::Singly),
+            Self::Ipp(_) => ("ipp", rate, Sending::Singly),
         }
     }
 
     /// The scenario's name for this kind of source.
     pub(crate) fn kind(&self) -> &'static str {
-        match self {
-            Self::Bernoulli { .. } => "bernoulli",
-            Self::Ibp(_) => "ibp",
-            Self::OnOff(_) => "on-off",
-            Self::GGeo(_) => "ggeo",
-            Self::Batch { .. } => "batch",
-            Self::Mmbp(_) => "mmbp",
-            Self::HeavyTailed { .. } => "heavy-tailed",
-            Self::Incast { .. } => "incast",
-            Self::Packets(packets) if packets.is_incast() => "incast",
-            Self::Packets(_) => "packets",
-            Self::Trace(_) => "trace",
-            Self::Poisson { .. } => "poisson",
-            Self::Ipp(_) => "ipp",
-        }
+        self.description().0
     }
+
+    /// The key that [`Self::rate`] is in proportion to, if there is one.
+    pub(crate) fn rate_key(&self) -> Option<&'static str> {
+        self.description().1
+    }
+
+    /// Whether cells come in batches, so that batch loss has a meaning.
+    pub(crate) fn has_batches(&self) -> bool {
+        self.description().2 == Sending::InBatches
+    }
+
+    /// Whether the inputs of a group act each on its own, so that two equal groups are one larger group.
+    pub(crate) fn has_independent_inputs(&self) -> bool {
+        self.description().2 != Sending::Together
+    }
+
+    /// Its cells may name any class below this number, in place of their group's.
+    pub(crate) fn named_classes(&self) -> usize {
+        if let Self::Trace(trace) = self { trace.classes } else { 0 }
+    }
+}
+
+/// How the inputs of a group send.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Sending {
+    /// Each on its own, a cell or packet at a time.
+    Singly,
+    /// Each on its own, in batches.
+    InBatches,
+    /// They depend on each other.
+    Together,
 }
 
 /// A busy-idle Markov chain.

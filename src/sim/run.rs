@@ -3,6 +3,7 @@
 mod baseline;
 mod cautions;
 mod congestion;
+mod cost;
 mod estimate;
 mod forecast;
 mod layout;
@@ -18,7 +19,7 @@ mod simulation;
 pub(crate) mod store;
 mod sweep;
 mod timeline;
-mod timescale;
+
 mod unsettled;
 mod warmup;
 mod work;
@@ -27,6 +28,5 @@ pub use baseline::Baseline;
 pub(crate) use forecast::Forecast;
 pub use simulation::Simulation;
 pub(crate) use simulation::Stopping;
-pub(crate) use timeline::timeline;
-pub(crate) use timescale::burst_cells;
+
 pub(crate) use work::{Shard, Work};

@@ -10,7 +10,7 @@
 //! A crossbar is scored by its `inputs` instead.
 
 mod backlog;
-mod effective_bandwidth;
+
 mod headroom;
 mod importance;
 mod inputs;

@@ -1,13 +1,13 @@
 //! The rules of a switch, each stated once: who is admitted, who is pushed out, who is matched and who is sent.
 
 mod admission;
-mod buffer;
 mod input_queues;
 mod lists;
 mod matching;
 mod packet_buffer;
 mod policies;
 mod policy;
+mod pool;
 mod port_set;
 mod queues;
 mod ring;
@@ -15,16 +15,17 @@ mod scheduler;
 mod service;
 mod victims;
 
-pub(super) use admission::{Judge, Judging, Levels, Sink, Verdict};
-pub(super) use buffer::BufferRules;
+pub(super) use admission::{Admission, Admit, Admitting, Decision, Lengths, Sink, UserRules};
 pub(super) use input_queues::InputQueues;
-pub(super) use matching::custom::AnyMatching;
 pub use matching::custom::{CrossbarView, Matching};
-pub(super) use matching::{Matcher, Occasion};
+pub(super) use matching::{MatchContext, Matcher};
 pub(super) use packet_buffer::PacketBuffer;
-pub(super) use policies::custom::Custom;
-pub use policies::custom::{AdmissionPolicy, Offer, StatefulPolicy, SwitchView};
-pub(super) use policy::{Classes, Context, Family, HeldCells, Pool};
-pub(super) use queues::{Queues, Tails};
-pub(super) use ring::{Entry, Turns, tagged};
+pub(super) use policies::custom::UserPolicy;
+pub use policies::custom::{AdmissionPolicy, StatefulPolicy};
+pub(super) use policies::family_of;
+pub(super) use policy::{Context, Family};
+pub use policy::{Offer, SwitchView};
+pub(super) use pool::{Classes, HeldCells, Pool};
+pub(super) use queues::{Queues, Tails, Unit};
+pub(super) use ring::{Entry, Tag, Turns, tagged};
 pub(super) use service::SlotService;

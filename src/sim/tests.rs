@@ -1,4 +1,4 @@
-//! The kernels against a naive reference, and the laws that every run must obey.
+//! The slotted engine and its accelerators against a naive reference, and the laws that every run must obey.
 
 mod chances;
 #[path = "../../tests/it/generate.rs"]
@@ -16,9 +16,9 @@ use crate::stats::{Histogram, Tally};
 /// Uneven stretches, so that they end inside the kernels' runs of slots. The first is the warm-up.
 const STRETCHES: [u64; 2] = [333, 3_001];
 
-/// The first replication's tally, on the kernel that the scenario gets.
+/// The first replication's tally, on the engine or accelerator that the scenario gets.
 fn measure(scenario: &Scenario) -> Tally {
-    let setup = Setup::new(scenario, None);
+    let setup = Setup::new(scenario);
     let mut replica = setup.replica(setup.streams(Purpose::Measure, 0)).unwrap();
     let [_, tally] = STRETCHES.map(|slots| {
         replica.advance(1.0).and_then(|()| replica.advance(slots as f64 - 1.0)).unwrap();

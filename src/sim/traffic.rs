@@ -1,4 +1,4 @@
-//! What arrives, and at which input. Every kernel takes its arrivals from here.
+//! What arrives, and at which input. Every engine and accelerator takes its arrivals from here.
 
 mod arrivals;
 mod batch;
@@ -14,6 +14,7 @@ mod names;
 mod order;
 mod packets;
 mod ports;
+pub(super) mod profile;
 mod renewal;
 mod sources;
 #[cfg(test)]
@@ -23,10 +24,11 @@ mod two_state;
 
 pub(super) use arrivals::Change;
 pub(super) use batch::Batch;
-pub(super) use continuous::PoissonGroup;
-pub(super) use feed::Feed;
+pub(super) use continuous::PoissonSources;
+pub(super) use feed::{Feed, Start};
 pub(super) use generator::Memory;
 pub(super) use packets::{Packet, PacketFeed};
+pub(crate) use profile::burst_cells;
 pub(super) use renewal::Renewal;
 pub(super) use sources::{Traffic, first_inputs};
 pub(super) use traced::Traced;

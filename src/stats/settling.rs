@@ -4,13 +4,10 @@
 //! them holds more cells, or older ones, late in a replication than early in it. Nor does a queue keep
 //! its cells for much of the time that has passed.
 
-mod watch;
-
 use super::interval::{Mean, t_factor};
 use super::paired::Sums;
-use super::{Flow, Layout, Tally};
-use watch::{Halves, Trend};
-pub(crate) use watch::{QueueState, Trends, Watch};
+use super::watch::{Halves, Trend, Trends};
+use super::{Flow, Layout, Tally, Watched};
 
 /// A rise since the look midway must be this share of the level, since the queue may have stopped by now.
 const LEAST_RISE_SINCE_MIDWAY: f64 = 0.1;
@@ -29,32 +26,6 @@ const LEAST_RISE: f64 = 0.02;
 /// A queue has stalled if its turnover takes this share of the time that has passed. The cells of a queue
 /// that fills evenly and sends nothing have a mean age of a half.
 const STALLED: f64 = 0.4;
-
-/// A queue, or a sum of queues.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Watched {
-    Total,
-    /// All the queues of a class.
-    Class(usize),
-    /// The queue of a port, or of one class there. In a crossbar, all the cells for the port.
-    Port {
-        switch: usize,
-        port: usize,
-        class: Option<usize>,
-    },
-    /// Of a crossbar.
-    Input(usize),
-}
-
-impl Watched {
-    pub(crate) fn class(self) -> Option<usize> {
-        match self {
-            Self::Class(class) => Some(class),
-            Self::Port { class, .. } => class,
-            Self::Total | Self::Input(_) => None,
-        }
-    }
-}
 
 /// What the scenario says of a queue. Where rates are unknown, no queue is known to starve.
 #[derive(Clone, Copy, Debug, Default)]

@@ -4,56 +4,13 @@ mod flow;
 
 use super::interval::{Level, Ratio};
 use super::{
-    Evidence, Flow, History, PacketCounts, Prior, Priors, Settling, SwitchTally, Tally, Watched, loss,
+    EndToEnd, Evidence, Flow, History, Layout, PacketCounts, Prior, Priors, Settling, SwitchLayout,
+    SwitchTally, Tally, loss,
 };
 use crate::metrics::{Cells, Estimate, Metrics, Part, Point};
 use flow::{FlowSummary, LevelsSummary, Limits};
 
-/// What the tallies describe.
-#[derive(Clone, Debug)]
-pub(crate) struct Layout {
-    pub(crate) switches: Vec<SwitchLayout>,
-    /// The name and class of each circuit; empty for a single switch.
-    pub(crate) circuits: Vec<(String, usize)>,
-    /// On the continuous clock, the time of one tick of a delay histogram.
-    pub(crate) tick: Option<f64>,
-    /// Where ports send in wire time, the ticks of a delay histogram that make a slot.
-    pub(crate) steps_per_slot: Option<u64>,
-    /// The last entry of queue and delay distributions.
-    pub(crate) last_level: usize,
-    pub(crate) confidence: f64,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct SwitchLayout {
-    pub(crate) name: Option<String>,
-    pub(crate) ports: usize,
-    pub(crate) classes: usize,
-    /// At each port: 1, or one for each class.
-    pub(crate) queues: usize,
-    /// The inputs that each origin stands for.
-    pub(crate) origins: Vec<std::ops::Range<usize>>,
-    /// Of a crossbar: the most cells that the buffer of an input holds. Each input then has its own figures.
-    pub(crate) fullest_input: Option<u64>,
-    pub(crate) capacity: u64,
-    pub(crate) longest_queue: u64,
-    /// Known where service takes a fixed time.
-    pub(crate) longest_delay: Option<f64>,
-    pub(crate) with_batches: bool,
-    pub(crate) with_packets: bool,
-    pub(crate) with_utilization: bool,
-}
-
 impl SwitchLayout {
-    /// The inputs that have figures of their own.
-    pub(crate) fn queued_inputs(&self) -> usize {
-        self.fullest_input.map_or(0, |_| self.inputs())
-    }
-
-    fn inputs(&self) -> usize {
-        self.origins.iter().map(|inputs| inputs.end).max().unwrap_or(0)
-    }
-
     fn limits(&self) -> Limits {
         Limits {
             held: Some(self.capacity as f64),
@@ -61,30 +18,6 @@ impl SwitchLayout {
             with_batches: self.with_batches,
             with_packets: self.with_packets,
         }
-    }
-}
-
-impl Layout {
-    /// Ticks in the shortest mean service time, on the continuous clock.
-    pub(crate) const TICKS_PER_SERVICE: u64 = 1_024;
-    const TICKS_PER_BIN: u64 = Self::TICKS_PER_SERVICE / 4;
-
-    /// Every queue: by switch, then port, then class; and after those the inputs of a crossbar.
-    pub(crate) fn queues(&self) -> impl Iterator<Item = Watched> {
-        self.switches.iter().enumerate().flat_map(|(switch, layout)| {
-            let at_port = move |index: usize| Watched::Port {
-                switch,
-                port: index / layout.queues,
-                class: (layout.queues > 1).then_some(index % layout.queues),
-            };
-            let inputs = (0..layout.queued_inputs()).map(Watched::Input);
-            (0..layout.ports * layout.queues).map(at_port).chain(inputs)
-        })
-    }
-
-    /// The entries of a delay histogram that make one of the delay distribution.
-    fn ticks_per_bin(&self) -> u64 {
-        self.tick.map_or(self.steps_per_slot.unwrap_or(1), |_| Self::TICKS_PER_BIN)
     }
 }
 
@@ -135,6 +68,7 @@ pub(crate) struct Summary {
     /// A network's classes and total, end to end.
     classes: Vec<FlowSummary>,
     total: FlowSummary,
+    end_to_end: Option<EndToEnd>,
     pub(crate) settling: Settling,
 }
 
@@ -161,6 +95,7 @@ impl Summary {
             circuits: vec![FlowSummary::default(); layout.circuits.len()],
             classes: vec![FlowSummary::default(); classes],
             total: FlowSummary::default(),
+            end_to_end: None,
             settling: Settling::new(&layout),
             layout,
         }
@@ -203,6 +138,11 @@ impl Summary {
             summary.add(&Flow::sum(members.map(|(flow, _)| flow)), tally.time, 1);
         }
         self.total.add(&Flow::sum(tally.circuits.iter()), tally.time, tally.circuits.len());
+        if let Some(EndToEnd { cells, packets }) = tally.end_to_end {
+            let sums = self.end_to_end.get_or_insert_default();
+            sums.cells.add(cells);
+            sums.packets.add(packets);
+        }
         self.settling.add(tally);
     }
 
@@ -239,15 +179,17 @@ impl Summary {
         if self.circuits.is_empty() {
             return switches.remove(0);
         }
-        let priors = &evidence.end_to_end;
+        let (priors, with_packets) = (&evidence.end_to_end, self.layout.switches[0].with_packets);
+        let (limits, packets) =
+            (Limits { with_packets, ..Limits::default() }, self.end_to_end.filter(|_| with_packets));
         let part = |flow: &FlowSummary, prior: &Prior| {
             let prior = reading.of_part(&flow.loss, *prior, &self.total.loss, priors.total);
-            Part::from(flow.metrics(&reading, prior, Limits::default()))
+            Part::from(flow.metrics(&reading, prior, limits))
         };
         let in_all =
             |count: fn(&Cells) -> u64| self.switches.iter().map(|switch| count(&switch.cells)).sum::<u64>();
         Point {
-            metrics: self.total.metrics(&reading, priors.total, Limits::default()),
+            metrics: self.total.metrics(&reading, priors.total, limits),
             loss_floor: Some(priors.total.floor).filter(|&floor| floor > 0.0),
             classes: self
                 .classes
@@ -258,14 +200,21 @@ impl Summary {
             circuits: (self.circuits.iter().zip(&priors.origins).zip(&self.layout.circuits))
                 .map(|((flow, prior), (name, _))| Part { name: Some(name.clone()), ..part(flow, prior) })
                 .collect(),
-            delay_distribution: self.total.delay_distribution(1, self.layout.last_level),
-            cells: Some(Cells {
-                offered: self.total.loss.denominator as u64,
-                lost: in_all(|cells| cells.lost),
-                sent: self.total.sent() as u64,
-                held_at_start: in_all(|cells| cells.held_at_start),
-                held_at_end: in_all(|cells| cells.held_at_end),
-            }),
+            delay_distribution: self
+                .total
+                .delay_distribution(self.layout.ticks_per_bin(), self.layout.last_level),
+            packets: packets.map(|it| it.packets.packets),
+            bytes: packets.map(|it| it.packets.bytes),
+            cells: Some(self.end_to_end.map_or_else(
+                || Cells {
+                    offered: self.total.loss.denominator as u64,
+                    lost: in_all(|cells| cells.lost),
+                    sent: self.total.sent() as u64,
+                    held_at_start: in_all(|cells| cells.held_at_start),
+                    held_at_end: in_all(|cells| cells.held_at_end),
+                },
+                |it| it.cells,
+            )),
             warnings: switches
                 .iter_mut()
                 .flat_map(|switch| std::mem::take(&mut switch.warnings))
@@ -306,10 +255,7 @@ impl SwitchSummary {
         }
         self.occupancy.add(&tally.occupancy, time);
         self.cells.add(tally.cells);
-        if let Some(PacketCounts { packets, bytes }) = tally.packets {
-            self.packets.packets.add(packets);
-            self.packets.bytes.add(bytes);
-        }
+        self.packets.add(tally.packets.unwrap_or_default());
     }
 
     fn prior(&self, part: &Ratio, prior: Prior, reading: &Reading<'_>, priors: &Priors) -> Prior {

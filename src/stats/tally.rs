@@ -16,6 +16,9 @@ pub(crate) struct Tally {
     pub(crate) switches: Vec<SwitchTally>,
     /// End to end; empty unless this is a network.
     pub(crate) circuits: Vec<Flow>,
+    /// Of a network in wire time, whose links hold packets too.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) end_to_end: Option<EndToEnd>,
     /// Absent for a trace, which has no long run to settle to, and in what version 0.2.0 stored.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) trends: Option<Trends>,
@@ -23,7 +26,7 @@ pub(crate) struct Tally {
 
 impl Tally {
     pub(crate) fn of_switch(time: f64, switch: SwitchTally) -> Self {
-        Self { time, switches: vec![switch], circuits: Vec::new(), trends: None }
+        Self { time, switches: vec![switch], circuits: Vec::new(), end_to_end: None, trends: None }
     }
 }
 
@@ -47,11 +50,25 @@ pub(crate) struct SwitchTally {
     pub(crate) aged: Vec<f64>,
 }
 
+/// What has entered a network, and what has become of it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct EndToEnd {
+    pub(crate) cells: Cells,
+    pub(crate) packets: PacketCounts,
+}
+
 /// As [`SwitchTally::cells`], from a switch that sends in wire time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct PacketCounts {
     pub(crate) packets: Cells,
     pub(crate) bytes: Cells,
+}
+
+impl PacketCounts {
+    pub(crate) fn add(&mut self, other: Self) {
+        self.packets.add(other.packets);
+        self.bytes.add(other.bytes);
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

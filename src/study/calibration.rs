@@ -7,7 +7,7 @@ mod trial;
 use serde::Deserialize;
 
 use super::StudyError;
-use super::validate::Validator;
+use super::validator::Validator;
 use crate::metrics::validation::ExperimentResult;
 use crate::parallel::for_each_in_order;
 use crate::sim::store::FIRST_VERSION;

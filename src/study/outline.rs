@@ -1,7 +1,7 @@
 //! What a scenario's units come to, for `check`.
 
 use crate::metrics::Outline;
-use crate::scenario::{Scenario, Single, System};
+use crate::scenario::{Scenario, System};
 
 /// One for each switch; none if the scenario is in cells and slots, with one queue a port.
 pub(crate) fn outlines(scenario: &Scenario) -> Vec<Outline> {
@@ -14,9 +14,9 @@ pub(crate) fn outlines(scenario: &Scenario) -> Vec<Outline> {
     if scenario.scale.cell_size.is_none() && !switches.iter().any(|(_, switch)| switch.has_class_queues()) {
         return Vec::new();
     }
-    let offered = scenario.single().and_then(Single::port_rates).unwrap_or_default();
-    (switches.into_iter())
-        .map(|(name, switch)| Outline {
+    let offered = scenario.port_rates().unwrap_or_else(|| vec![Vec::new()]);
+    (switches.into_iter().zip(offered))
+        .map(|((name, switch), offered)| Outline {
             name,
             slot_seconds: scenario.scale.slot_seconds(),
             cell_bytes: scenario.scale.cell_size,

@@ -12,24 +12,11 @@ mod tolerance;
 
 pub(crate) use suite::Suite;
 
+pub(crate) use super::validator::Validator;
 use super::{StudyError, accuracy};
 use crate::metrics::validation::{ExperimentResult, SuiteResult};
-use crate::progress::Progress;
-use crate::sim::Simulation;
-use crate::sim::store::Store;
 use runs::Runs;
 use suite::Experiment;
-
-/// How suites are run.
-#[derive(Clone, Copy)]
-pub(crate) struct Validator<'a> {
-    /// Shorter runs, without the parts that are marked slow.
-    pub(crate) quick: bool,
-    pub(crate) simulation: Simulation<'a>,
-    /// Keeps each finished run, so that an interrupted validation can resume.
-    pub(crate) store: &'a dyn Store,
-    pub(crate) progress: &'a dyn Progress,
-}
 
 impl Validator<'_> {
     pub(crate) fn run(&self, suite: &Suite) -> Result<SuiteResult, StudyError> {

@@ -9,20 +9,31 @@ const LAYERS: &[(&str, &str)] = &[
     ("parallel", ""),
     ("progress", ""),
     ("metrics", ""),
-    ("meter", "progress"),
+    ("prices", ""),
+    ("meter", "prices progress"),
     ("numeric", "meter"),
     ("scenario", "numeric metrics"),
     ("trace", "progress metrics scenario"),
     ("stats", "metrics"),
-    ("sim", "files parallel progress metrics numeric scenario trace stats"),
-    ("analytic", "metrics meter numeric scenario"),
+    ("sim", "files parallel prices progress metrics numeric scenario trace stats"),
+    ("analytic", "metrics meter numeric prices scenario"),
     ("study", "files parallel progress metrics meter numeric scenario trace stats sim analytic"),
     ("report", "files metrics"),
     ("cli", "files parallel progress metrics meter numeric scenario trace stats sim analytic study report"),
 ];
 /// Each imports only those before it.
-const SIM: &[&str] = &["error", "random", "traffic", "switch", "kernel", "splitting", "run"];
-const WITHOUT_RINGS: &[&str] = &["sim", "analytic", "trace"];
+const SIM: &[&str] = &[
+    "error",
+    "random",
+    "vectors",
+    "traffic",
+    "switch",
+    "engine",
+    "record",
+    "accelerator",
+    "splitting",
+    "run",
+];
 
 /// The steps of a path; from the crate's root, once it is resolved.
 type Steps = Vec<String>;
@@ -218,9 +229,7 @@ impl Crate {
     fn rings(&self) -> BTreeSet<String> {
         let mut siblings: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
         for (from, to) in self.imports() {
-            if let Some(fork @ 1..) = from.iter().zip(&to).position(|(from, to)| from != to)
-                && WITHOUT_RINGS.contains(&from[0].as_str())
-            {
+            if let Some(fork @ 1..) = from.iter().zip(&to).position(|(from, to)| from != to) {
                 siblings.entry(from[..=fork].join("::")).or_default().insert(to[..=fork].join("::"));
             }
         }
@@ -302,17 +311,17 @@ fn an_import_against_the_order_is_caught() {
         ("lib.rs", "mod analytic; mod sim; mod stray; pub use sim::Simulation;"),
         ("analytic.rs", "use crate::Simulation;"),
         ("stray.rs", ""),
-        ("sim.rs", "mod kernel; mod run; pub use run::Simulation;"),
-        ("sim/kernel.rs", "use super::Simulation; use crate::analytic;"),
-        ("sim/run.rs", "use super::kernel; pub struct Simulation;"),
+        ("sim.rs", "mod engine; mod run; pub use run::Simulation;"),
+        ("sim/engine.rs", "use super::Simulation; use crate::analytic;"),
+        ("sim/run.rs", "use super::engine; pub struct Simulation;"),
     ];
     assert_eq!(
         made_up(&files).against_the_order(),
         [
             "stray has no place in the order",
             "analytic imports sim::run",
-            "sim::kernel imports analytic",
-            "sim::kernel imports sim::run",
+            "sim::engine imports analytic",
+            "sim::engine imports sim::run",
         ]
     );
 }

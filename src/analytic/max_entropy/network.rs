@@ -20,8 +20,8 @@ const MOST_ROUNDS: usize = 5_000;
 
 pub(super) fn assess(network: &Network<'_>) -> Result<Assessment, NotApplicable> {
     let mut hops = vec![0.0; network.switches.len()];
-    for circuit in network.circuits {
-        Stream::of(&circuit.source, circuit.inputs)?;
+    for (circuit, group) in network.circuits.iter().zip(network.groups) {
+        Stream::of(&group.source, group.inputs)?;
         circuit.path.iter().for_each(|hop| hops[hop.switch] += 1.0);
     }
     let mut total = Cost { states: 0.0, seconds: 0.0, bytes: 0.0 };
@@ -98,7 +98,7 @@ impl Flows {
         let ports = network.switches.iter().map(|named| vec![PortFlows::default(); named.switch.ports]);
         let mut flows = Self { sources: Vec::new(), paths: Vec::new(), ports: ports.collect() };
         let mut known = HashMap::new();
-        for (index, circuit) in network.circuits.iter().enumerate() {
+        for (index, (circuit, group)) in network.circuits.iter().zip(network.groups).enumerate() {
             let origins =
                 std::iter::once(Origin::Outside(index)).chain(circuit.path.iter().copied().map(Origin::Port));
             let path = circuit.path.iter().zip(origins).map(|(&hop, origin)| {
@@ -111,7 +111,7 @@ impl Flows {
                 (hop, stream)
             });
             flows.paths.push(path.collect());
-            flows.sources.push(Stream::of(&circuit.source, circuit.inputs)?);
+            flows.sources.push(Stream::of(&group.source, group.inputs)?);
         }
         Ok(flows)
     }
@@ -178,8 +178,8 @@ impl Flows {
             ..Point::default()
         };
         let mut classes = vec![Flow::default(); network.classes];
-        for (circuit, flow) in network.circuits.iter().zip(circuits) {
-            classes[circuit.class] += flow;
+        for ((circuit, group), flow) in network.circuits.iter().zip(network.groups).zip(circuits) {
+            classes[group.class] += flow;
             point.circuits.push(Part { name: Some(circuit.name.clone()), ..flow.part() });
         }
         point.classes = classes.into_iter().map(Flow::part).collect();

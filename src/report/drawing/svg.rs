@@ -3,7 +3,7 @@
 use tiny_skia::{Path, PathSegment, Point};
 
 use super::{Anchor, Colour, Drawing, SHADE_OPACITY, Shape, Text};
-use crate::report::html::escape;
+use crate::report::text::escape;
 
 fn number(value: f32) -> String {
     ((value * 10.0).round() / 10.0 + 0.0).to_string()

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 use serde_json::Value;
 
-use super::{Key, Kind, SCENARIO, Shape};
+use super::{Key, Kind, PolicyKind, SCENARIO, Shape, Vocabulary};
 use crate::scenario::Scenario;
 
 const BASE: &str = "switch = { kind = 'shared-buffer', ports = 2, buffer = 8 }
@@ -26,6 +26,7 @@ const NETWORK: &str = "name = 'title'
 
 /// A scenario, a key, and values to give that key. Between them they use every key and word.
 const SAMPLES: &[(&str, &str, &[&str])] = &[
+    (NETWORK, "switch.edge.link_delay", &["2"]),
     (NETWORK, "run", &["{ slots = 9, warmup = 9, precision = 0.1, kernel = 'auto' }"]),
     (
         BASE,
@@ -46,8 +47,6 @@ const SAMPLES: &[(&str, &str, &[&str])] = &[
         BASE,
         "switch.policy",
         &[
-            "'random-pushout'",
-            "'longest-queue-drop'",
             "{ kind = 'partial-sharing', thresholds = [4] }",
             "{ kind = 'dynamic-threshold', alpha = 1 }",
             "{ kind = 'priority-pushout', priorities = [0] }",
@@ -216,7 +215,17 @@ fn is_read(
 fn every_key_and_word_is_read() {
     let (mut listed, mut read) = (BTreeSet::new(), BTreeSet::new());
     list(&SCENARIO, &mut listed);
-    for (base, key, values) in SAMPLES {
+    // A policy without keys needs no sample.
+    let words = PolicyKind::KINDS
+        .iter()
+        .filter(|kind| kind.keys.is_empty())
+        .map(|kind| format!("'{}'", kind.names[0]));
+    let words = Vec::from_iter(words);
+    for (base, key, values) in SAMPLES.iter().chain([&(
+        BASE,
+        "switch.policy",
+        &Vec::from_iter(words.iter().map(String::as_str))[..],
+    )]) {
         for value in *values {
             let scenario = Scenario::parse(base).unwrap().with(key, value).unwrap();
             is_read(&scenario, &SCENARIO, &scenario.resolved, "", &mut read);

@@ -1,9 +1,9 @@
-//! Reads the keys of an input-queued switch, and refuses those that it has no rule for.
+//! Reads the keys of an input-queued switch.
 
 use super::field::Field;
 use crate::scenario::error::Checked;
-use crate::scenario::grammar::{MatchingKind, Vocabulary};
-use crate::scenario::{Crossbar, MatchingRule, Measure, Policy, Service, Sharing, Switch, Timing, limits};
+use crate::scenario::grammar::MatchingKind;
+use crate::scenario::{Crossbar, MatchingRule, Measure, Sharing, Switch, limits};
 
 /// With an input for each port, until [`connect`] has seen its traffic.
 pub(super) fn read(table: &Field<'_>, ports: u64) -> Checked<Crossbar> {
@@ -29,40 +29,6 @@ pub(super) fn read(table: &Field<'_>, ports: u64) -> Checked<Crossbar> {
         output_buffer,
         backpressure: table.optional("backpressure").is_none() || table.flag("backpressure")?,
     })
-}
-
-/// Refuses the keys that only output-queued switches have rules for.
-pub(super) fn check(table: &Field<'_>, switch: &Switch) -> Checked<()> {
-    let Switch {
-        timing,
-        policy,
-        reserved,
-        service,
-        scheduler,
-        sharing: _,
-        ports: _,
-        buffer: _,
-        queue_limit: _,
-        batch_admission: _,
-        // No key of this kind sets these.
-        wavelengths: _,
-        queues: _,
-    } = switch;
-    let plain = "remove this key";
-    let (key, what, help) = if *timing != Timing::DeparturesFirst {
-        ("timing", timing.name(), "remove this key: cells cross and leave first, and arrive last")
-    } else if *policy != Policy::TailDrop {
-        ("policy", policy.kind(), "remove this key; `queue_limit` keeps one queue from filling its input")
-    } else if switch.has_class_queues() {
-        ("scheduler", scheduler.kind(), "remove this key; `matching` says which cells cross")
-    } else if *reserved > 0 {
-        ("reserved", "reserved places", plain)
-    } else if *service != Service::Unit {
-        ("service", "GGeo service", plain)
-    } else {
-        return Ok(());
-    };
-    Err(table.section(key).error(format!("an input-queued switch does not take {what}")).help(help))
 }
 
 /// Gives a crossbar the `inputs` of its `traffic`.

@@ -8,6 +8,7 @@ use serde_json::Value as Json;
 use super::spelling::join;
 use crate::metrics::{Dimension, Quantity};
 use crate::scenario::error::{Checked, Origin, UnlocatedError};
+use crate::scenario::features::{Feature, Features};
 use crate::scenario::grammar::Vocabulary;
 use crate::scenario::node::{Node, Value};
 use crate::scenario::text::SourceText;
@@ -19,6 +20,8 @@ pub(super) struct Context<'a> {
     pub(super) text: &'a SourceText,
     /// Read before any key that needs it.
     pub(super) scale: Cell<Scale>,
+    pub(super) root: &'a Node,
+    pub(super) features: RefCell<Features>,
 }
 
 /// A value and the dotted path that leads to it.
@@ -106,6 +109,19 @@ impl<'a> Field<'a> {
     /// Refuses `key`, if present.
     pub(super) fn forbid(&self, key: &str, reason: &str, help: &str) -> Checked<()> {
         self.optional(key).map_or(Ok(()), |field| Err(field.error(reason).help(help)))
+    }
+
+    /// Notes that this key asks for `feature`, and refuses that if it does not combine with one read before.
+    pub(super) fn uses(&self, feature: Feature) -> Checked<()> {
+        self.context.features.borrow_mut().add(feature, &self.path).map_err(|clash| {
+            UnlocatedError::new(self.context.root.origin_of(&clash.key), &clash.key, clash.message)
+                .help(clash.fix)
+        })
+    }
+
+    /// As [`Self::uses`] for the value at `key`, if it `does`.
+    pub(super) fn key_uses(&self, key: &str, feature: Feature, does: bool) -> Checked<()> {
+        if does { self.section(key).uses(feature) } else { Ok(()) }
     }
 
     /// Records a default in the resolved scenario, and returns it.

@@ -4,30 +4,33 @@ use std::collections::{HashMap, HashSet};
 
 use super::classes::ClassNames;
 use super::field::Field;
-use super::{packets, scale, source, switch};
+use super::packets::WireTime;
+use super::{source, switch};
 use crate::scenario::error::Checked;
-use crate::scenario::grammar::{Clock, SourceKind, SwitchKind};
+
 use crate::scenario::text::suggestion;
-use crate::scenario::{Circuit, Hop, NamedSwitch, Network, Source, limits};
+use crate::scenario::{Circuit, Destinations, Framing, Group, Hop, NamedSwitch, Network, limits};
 
 pub(super) fn read(
     root: &Field<'_>,
     tables: &[Field<'_>],
     circuit_list: &Field<'_>,
     class_names: &ClassNames,
+    wire_time: Option<WireTime>,
 ) -> Checked<Network> {
     root.forbid(
         "traffic",
         "a network's traffic comes from its circuits",
         "move it into a [[circuit]] as its `source`",
     )?;
-    let mut switches = switches(tables)?;
+    let mut switches = switches(tables, wire_time)?;
     let by_name: HashMap<&str, usize> =
         switches.iter().enumerate().map(|(index, named)| (named.name.as_str(), index)).collect();
 
-    let (mut circuits, mut names, mut inputs) = (Vec::new(), HashSet::new(), 0);
+    let (mut circuits, mut groups, mut names, mut inputs) = (Vec::new(), Vec::new(), HashSet::new(), 0);
     for (index, table) in circuit_list.one_or_many()?.iter().enumerate() {
-        let circuit = circuit(table, index, &switches, &by_name, class_names)?;
+        let group = group(table, class_names, wire_time.and_then(WireTime::of_packets))?;
+        let circuit = circuit(table, index, &switches, &by_name)?;
         if !names.insert(circuit.name.clone()) {
             return Err(table
                 .optional("name")
@@ -36,20 +39,21 @@ pub(super) fn read(
                 .error(format!("another circuit is named \"{}\"", circuit.name))
                 .help("give each circuit its own name"));
         }
-        inputs += circuit.inputs;
+        inputs += group.inputs;
         if inputs > limits::CIRCUITS {
             return Err(table
                 .error(format!("the network has more than {} sources", limits::CIRCUITS))
                 .help("use fewer circuits"));
         }
         circuits.push(circuit);
+        groups.push(group);
     }
-    source::check_volume(circuit_list, circuits.iter().map(|circuit| (&circuit.source, circuit.inputs)))?;
+    source::check_volume(circuit_list, &groups)?;
 
     let mut classes = vec![1; switches.len()];
-    for circuit in &circuits {
+    for (circuit, group) in circuits.iter().zip(&groups) {
         for hop in &circuit.path {
-            classes[hop.switch] = classes[hop.switch].max(circuit.class + 1);
+            classes[hop.switch] = classes[hop.switch].max(group.class + 1);
         }
     }
     let (mut queues, mut places) = (0, 0);
@@ -66,10 +70,10 @@ pub(super) fn read(
                 .help("use fewer classes or smaller switches"));
         }
     }
-    Ok(Network { switches, circuits })
+    Ok(Network { switches, circuits, groups })
 }
 
-fn switches(tables: &[Field<'_>]) -> Checked<Vec<NamedSwitch>> {
+fn switches(tables: &[Field<'_>], wire_time: Option<WireTime>) -> Checked<Vec<NamedSwitch>> {
     let (mut switches, mut names, mut ports, mut places) = (Vec::new(), HashSet::new(), 0, 0);
     for table in tables {
         let field = table.needs("name", "\"edge\"")?;
@@ -79,27 +83,8 @@ fn switches(tables: &[Field<'_>]) -> Checked<Vec<NamedSwitch>> {
                 .error(format!("another switch is named \"{name}\""))
                 .help("give each switch its own name"));
         }
-        if table.word::<SwitchKind>()? == SwitchKind::InputQueued {
-            return Err(table
-                .section("kind")
-                .error("networks do not take input-queued switches, since a circuit names no input")
-                .help("use shared-buffer or output-fifo, or study the crossbar on its own"));
-        }
         table.forbid("inputs", "a network's inputs are its circuits", "remove this key")?;
-        if table.optional_word("clock")?.is_some_and(|clock: Clock| clock != Clock::Slotted) {
-            return Err(table
-                .section("clock")
-                .error("networks run on the slotted clock")
-                .help("remove this key, and any `service` of the continuous clock"));
-        }
-        table.forbid("overhead", "networks carry cells, not packets", "remove this key")?;
-        let switch = switch::read(table, false)?;
-        if scale::port_speeds(table, switch.ports)?.iter().any(|speed| speed.share() < 1.0) {
-            return Err(table
-                .section("line_rate")
-                .error("networks do not take ports of different speeds")
-                .help("give every port of every switch one `line_rate`"));
-        }
+        let switch = switch::read(table, wire_time)?;
         ports += switch.ports as u64;
         places += switch.capacity();
         if ports > limits::PORTS || places > limits::TOTAL_BUFFER {
@@ -116,38 +101,28 @@ fn switches(tables: &[Field<'_>]) -> Checked<Vec<NamedSwitch>> {
     Ok(switches)
 }
 
+fn group(table: &Field<'_>, class_names: &ClassNames, framing: Option<Framing>) -> Checked<Group> {
+    let traffic = table.needs("source", "{ kind = \"ggeo\", rate = 0.2, scv = 10 }")?;
+    Ok(Group {
+        source: source::read(&traffic, false, framing)?,
+        inputs: traffic.count_or("inputs", 1, 1..=limits::INPUTS)? as usize,
+        destinations: Destinations::Uniform { ports: 1 },
+        class: class_names.of(table)?,
+    })
+}
+
 fn circuit(
     table: &Field<'_>,
     index: usize,
     switches: &[NamedSwitch],
     by_name: &HashMap<&str, usize>,
-    class_names: &ClassNames,
 ) -> Checked<Circuit> {
-    let traffic = table.needs("source", "{ kind = \"ggeo\", rate = 0.2, scv = 10 }")?;
-    let (kind, has_line_rate) =
-        (traffic.word::<SourceKind>()?, table.context.scale.get().line_rate.is_some());
-    if kind == SourceKind::Packets
-        || (kind == SourceKind::Incast && has_line_rate && packets::come_from(&traffic))
-    {
-        return Err(traffic
-            .error("networks carry cells, not packets")
-            .help("study each switch on its own; or use a source of cells, with any `burst` in cells"));
-    }
-    let source = source::read(&traffic, false, None)?;
-    if matches!(source, Source::Trace(_)) {
-        return Err(traffic
-            .error("a trace names its own ports, so it feeds a single switch")
-            .help("use `slotwise fit` to turn it into a source"));
-    }
     let path = table.needs("path", "[[\"edge\", 0], [\"core\", 2]]")?;
     if path.items()?.len() > limits::HOPS {
         return Err(path.error(format!("the path has more than {} hops", limits::HOPS)).help("shorten it"));
     }
     Ok(Circuit {
         name: table.optional("name").map_or(Ok(index.to_string()), |name| name.text().map(str::to_owned))?,
-        source,
-        inputs: traffic.count_or("inputs", 1, 1..=limits::INPUTS)? as usize,
-        class: class_names.of(table)?,
         path: path.each(|field| hop(field, switches, by_name))?,
     })
 }

@@ -1,15 +1,14 @@
-//! Reads sources of packets, and gives a switch the wires that packets and port speeds need.
+//! Reads sources of packets, and gives a switch the wires that packets, port speeds and link delays need.
 
 use super::field::{Field, brief};
-use super::switch::slotted_parts;
 use super::{distribution, scale};
 use crate::scenario::error::Checked;
 use crate::scenario::grammar::SourceKind;
-use crate::scenario::packets::{Offered, Wire};
+use crate::scenario::packets::Offered;
 use crate::scenario::text::normalise;
 use crate::scenario::{
-    BatchAdmission, Framing, Group, Measure, PacketSize, Packets, Pattern, Service, Source, Speed, Switch,
-    Timing, Wires, limits,
+    Feature, Framing, Group, Measure, PacketSize, Packets, Pattern, Service, Speed, Stream, System, Wires,
+    limits,
 };
 
 const INCAST_PACKET: u64 = 1_500;
@@ -27,28 +26,73 @@ pub(super) fn come_from(traffic: &Field<'_>) -> bool {
     }
 }
 
-/// That of a switch which carries packets.
-pub(super) fn framing(switch: &Field<'_>, traffic: &[Field<'_>]) -> Checked<Option<Framing>> {
-    let scale = switch.context.scale.get();
-    let Some(cell_size) =
-        scale.cell_size.filter(|_| scale.line_rate.is_some() && traffic.iter().any(come_from))
-    else {
-        // Such a switch would refuse the packets even with the keys that they lack.
-        if let Some(parts) = slotted_parts(switch.word()?)
-            && traffic.iter().any(|table| matches!(table.word(), Ok(SourceKind::Packets)))
-        {
-            let error = switch.section("kind").error(format!("{parts} do not take packets"));
-            return Err(error.help("use shared-buffer or output-fifo"));
-        }
-        let why = "only packets have a preamble and gap, and this switch carries cells";
-        return switch.forbid("overhead", why, "remove this key").map(|()| None);
+/// How ports send, if they do so in wire time.
+#[derive(Clone, Copy)]
+pub(super) struct WireTime {
+    framing: Framing,
+    carries_packets: bool,
+    /// Some source sends its cells in batches.
+    pub(super) has_batches: bool,
+}
+
+impl WireTime {
+    pub(super) fn of_packets(self) -> Option<Framing> {
+        self.carries_packets.then_some(self.framing)
+    }
+}
+
+/// The key `link_delay` of a switch, in slots.
+fn link_delay(switch: &Field<'_>) -> Checked<f64> {
+    let delay = switch.of(Measure::Slots).optional("link_delay");
+    delay.map_or(Ok(0.0), |delay| delay.number(0.0..=limits::BURST))
+}
+
+/// All ports send in wire time if any of the `sources` is packets, if their speeds differ, or if a link has a delay.
+pub(super) fn wire_time(
+    switches: &[Field<'_>],
+    sources: &[Field<'_>],
+    has_links: bool,
+) -> Checked<Option<WireTime>> {
+    let (scale, mut is_needed, mut overhead) = (switches[0].context.scale.get(), false, None);
+    let carries_packets = scale.line_rate.is_some() && sources.iter().any(come_from);
+    // A switch that takes no packets would refuse them even with the keys that they lack.
+    let is_packets = |table: &&Field<'_>| {
+        matches!(table.word(), Ok(SourceKind::Packets)) || carries_packets && come_from(table)
     };
-    let overhead = switch.of(Measure::Bytes).count_or(
-        "overhead",
-        Framing::ETHERNET_OVERHEAD.into(),
-        0..=limits::CELL_BYTES,
-    )?;
-    Ok(Some(Framing { cell_size, overhead: overhead as u32 }))
+    let packets = sources.iter().find(is_packets);
+    packets.map(|table| table.section("kind").uses(Feature::Packets)).transpose()?;
+    for switch in switches {
+        if !has_links {
+            switch.forbid("link_delay", "a single switch has no link to another", "remove this key")?;
+        }
+        if packets.is_none() {
+            switch.forbid(
+                "overhead",
+                "only packets have a preamble and gap, and this switch carries cells",
+                "remove this key",
+            )?;
+        }
+        let (is_slower, is_delayed) = (scale::has_slower_port(switch)?, link_delay(switch)? > 0.0);
+        switch.key_uses("line_rate", Feature::MixedSpeeds, is_slower)?;
+        switch.key_uses("link_delay", Feature::LinkDelay, is_delayed)?;
+        is_needed |= is_slower || is_delayed;
+        let Some(field) = switch.of(Measure::Bytes).optional("overhead").filter(|_| carries_packets) else {
+            continue;
+        };
+        let bytes = field.count(0..=limits::CELL_BYTES)? as u32;
+        if let Some(other) = overhead.replace(bytes).filter(|&other| other != bytes) {
+            return Err(field
+                .error(format!("another switch has an overhead of {other} B"))
+                .help("give all switches of a network one `overhead`"));
+        }
+    }
+    let usual =
+        || if carries_packets { switches[0].default("overhead", Framing::ETHERNET_OVERHEAD) } else { 0 };
+    let framing =
+        Framing { cell_size: scale.cell_size.unwrap_or(1), overhead: overhead.unwrap_or_else(usual) };
+    let has_batches =
+        sources.iter().any(|table| matches!(table.word(), Ok(SourceKind::GGeo | SourceKind::Batch)));
+    Ok((is_needed || carries_packets).then_some(WireTime { framing, carries_packets, has_batches }))
 }
 
 fn source(table: &Field<'_>, framing: Framing, pattern: Pattern) -> Checked<Packets> {
@@ -142,49 +186,37 @@ fn of_law(field: &Field<'_>) -> Checked<Vec<(u32, f64)>> {
         .help("use smaller packets, and `burst` for long messages"))
 }
 
-/// Lets `switch` send in wire time, if it carries packets or its ports have several speeds.
+/// Lets the switches of `system` send in wire time, if they do.
 pub(super) fn fit_wires(
-    table: &Field<'_>,
-    switch: &mut Switch,
-    framing: Option<Framing>,
-    groups: &[Group],
+    tables: &[Field<'_>],
+    system: &mut System,
+    wire_time: Option<WireTime>,
 ) -> Checked<()> {
-    let speeds = scale::port_speeds(table, switch.ports)?;
-    let (what, of_wires) = match (framing, table.context.scale.get().cell_size) {
-        (Some(framing), _) => ("packets", framing),
-        (None, Some(cell_size)) if speeds.iter().any(|speed| speed.share() < 1.0) => {
-            ("ports of different speeds", Framing { cell_size, overhead: 0 })
-        }
-        (None, _) => return Ok(()),
+    let groups = system.groups();
+    let Some(WireTime { framing, carries_packets: carry_packets, .. }) = wire_time else { return Ok(()) };
+    let rates = Vec::from_iter(groups.iter().map(|group| group.rate().unwrap_or(0.0)));
+    let add = |offered: &mut Offered, group: &Group, it: Stream| {
+        offered.add(rates[it.group] * it.share, group.source.packets())
     };
-    let refuse = |key: &str, message: String, help: &str| Err(table.section(key).error(message).help(help));
-    if let Some(parts) = slotted_parts(table.word()?) {
-        let mut help = "use shared-buffer or output-fifo".to_owned();
-        if groups.iter().any(|group| matches!(group.source, Source::Trace(_))) && framing.is_some() {
-            help += "; or move `line_rate` and `cell_size` to the trace's table, which cuts it into cells";
+    let (offered, mut in_flight) = (system.port_table(0..groups.len(), add), 0.0);
+    let switches = match system {
+        System::Single(single) => vec![&mut single.switch],
+        System::Network(network) => network.switches.iter_mut().map(|named| &mut named.switch).collect(),
+    };
+    for ((table, switch), offered) in tables.iter().zip(switches).zip(offered) {
+        let (speeds, link_delay) = (scale::port_speeds(table, switch.ports)?, link_delay(table)?);
+        let ports =
+            Vec::from_iter(offered.iter().zip(speeds).map(|(offered, speed): (_, Speed)| offered.at(speed)));
+        in_flight += link_delay
+            * offered.iter().zip(&ports).map(|(offered, wire)| offered.cells.min(wire.cells)).sum::<f64>();
+        if in_flight > limits::IN_FLIGHT {
+            let message = format!("the links would hold over {} cells at a time", brief(limits::IN_FLIGHT));
+            return Err(table
+                .section("link_delay")
+                .error(message)
+                .help("use shorter delays, or less traffic"));
         }
-        return refuse("kind", format!("{parts} do not take {what}"), &help);
+        switch.service = Service::Wire(Wires { framing, carry_packets, ports, link_delay });
     }
-    if switch.service != Service::Unit {
-        return refuse("service", format!("with {what}, a port sends at its line rate"), "remove this key");
-    }
-    if switch.timing != Timing::DeparturesFirst {
-        let message = format!("with {what}, each event has its own time, and in a tie departures come first");
-        return refuse("timing", message, "remove this key");
-    }
-    if switch.batch_admission == BatchAdmission::Whole
-        && groups.iter().any(|group| group.source.has_batches())
-    {
-        let message = format!("with {what}, each cell of a batch is admitted on its own");
-        return refuse("batch_admission", message, "remove this key, or use traffic of kind \"packets\"");
-    }
-    let offered = Vec::from_iter(groups.iter().map(|group| Offered {
-        destinations: &group.destinations,
-        cells: group.rate().unwrap_or(0.0),
-        packets: group.source.packets(),
-    }));
-    let wire = |(port, speed): (usize, Speed)| Wire::new(port, speed, &offered);
-    let ports = speeds.into_iter().enumerate().map(wire).collect();
-    switch.service = Service::Wire(Wires { framing: of_wires, carry_packets: framing.is_some(), ports });
     Ok(())
 }

@@ -83,6 +83,11 @@ fn speed(field: &Field<'_>) -> Checked<Speed> {
     Ok(Speed::new(share))
 }
 
+pub(super) fn has_slower_port(switch: &Field<'_>) -> Checked<bool> {
+    let rates = switch.optional("line_rate").map(|rates| rates.one_or_many()).transpose()?;
+    rates.iter().flatten().try_fold(false, |any, rate| Ok(any || speed(rate)?.share() < 1.0))
+}
+
 /// By port.
 pub(super) fn port_speeds(switch: &Field<'_>, ports: usize) -> Checked<Vec<Speed>> {
     match switch.optional("line_rate") {

@@ -2,10 +2,10 @@
 
 use super::distribution;
 use super::field::Field;
-use crate::scenario::error::{Checked, UnlocatedError};
+use crate::scenario::error::Checked;
 use crate::scenario::{
-    BusyDraw, KernelChoice, Length, Measure, Method, ModelOptions, RunSettings, Service, Single, Source,
-    Stage, System, Unsplittable, limits,
+    BusyDraw, Feature, KernelChoice, Length, Measure, Method, ModelOptions, RunSettings, Service, Single,
+    Source, Stage, System, limits,
 };
 
 pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
@@ -13,20 +13,14 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
         System::Single(single) => Some(single),
         System::Network(_) => None,
     };
-    let replays = single
-        .is_some_and(|single| single.groups.iter().any(|group| matches!(group.source, Source::Trace(_))));
-    let replications = if replays {
-        table.forbid("precision", "replaying a trace again adds no new traffic", "remove this key")?;
-        table.count_or("replications", 1, 1..=limits::REPLICATIONS)?
-    } else {
-        table.count_or("replications", 16, 2..=limits::REPLICATIONS)?
-    };
-    let (method, obstacle) = (table.word_or("method", Method::Plain)?, system.obstacle_to_splitting());
-    let may_split = match (method, obstacle) {
-        (Method::Splitting, Some(obstacle)) => return Err(cannot_split(table, obstacle)),
-        (Method::Plain, _) | (Method::Auto, Some(_)) => false,
-        (Method::Splitting | Method::Auto, None) => true,
-    };
+    let replays = system.groups().iter().any(|group| matches!(group.source, Source::Trace(_)));
+    let replications =
+        table.count_or("replications", if replays { 1 } else { 16 }, 1..=limits::REPLICATIONS)?;
+    let method = table.word_or("method", Method::Plain)?;
+    table.key_uses("precision", Feature::Precision, table.optional("precision").is_some())?;
+    table.key_uses("method", Feature::Splitting, method == Method::Splitting)?;
+    let may_split =
+        method != Method::Plain && table.context.features.borrow().check(Feature::Splitting, "").is_ok();
     let effort_given = ["slots", "duration", "replications"].iter().any(|key| table.optional(key).is_some());
     let precision = match table.optional("precision") {
         Some(precision) => Some(precision.number(1e-6..=0.5)?),
@@ -47,7 +41,7 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
         _ => format!("use `{length_key}`"),
     };
     table.forbid(other_key, "this key belongs to the other clock", &help)?;
-    let wires = single.and_then(|single| single.switch.wires());
+    let wires = system.switches()[0].wires();
     let most_slots = wires.map_or(limits::SLOTS, |wires| wires.framing.longest_phase());
     let length = |key, least: u64| -> Checked<Option<Length>> {
         let read = |field: Field<'_>| match events_per_time {
@@ -78,23 +72,6 @@ fn events_per_time(single: &Single) -> Option<f64> {
         Service::Unit | Service::GGeo(_) | Service::Wire(_) => return None,
     };
     Some(single.offered_rate()?.max(rates.iter().copied().fold(0.0, f64::max)))
-}
-
-fn cannot_split(table: &Field<'_>, obstacle: Unsplittable) -> UnlocatedError {
-    let reason = match obstacle {
-        Unsplittable::Trace => "a trace has only one future, so a path has no copies",
-        Unsplittable::HeavyTails => "its losses come from one huge burst, which has no levels to climb",
-        Unsplittable::Packets | Unsplittable::Speeds => "it follows cells that move slot by slot",
-    };
-    let help = match obstacle {
-        Unsplittable::Trace => {
-            "remove this key; rarer losses take a longer trace, or a source from `slotwise fit`"
-        }
-        Unsplittable::HeavyTails | Unsplittable::Packets | Unsplittable::Speeds => {
-            "remove this key, and lengthen the run to see rarer losses"
-        }
-    };
-    table.section("method").error(format!("splitting cannot work on {obstacle}: {reason}")).help(help)
 }
 
 pub(super) fn model(table: &Field<'_>) -> Checked<ModelOptions> {

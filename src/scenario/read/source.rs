@@ -6,7 +6,7 @@ use crate::numeric::BandedChain;
 use crate::scenario::error::Checked;
 use crate::scenario::grammar::{SourceKind, Vocabulary};
 use crate::scenario::traffic::snap_to_one;
-use crate::scenario::{Framing, GGeo, Ipp, Measure, Mmbp, Source, TwoState, limits};
+use crate::scenario::{Feature, Framing, GGeo, Group, Ipp, Measure, Mmbp, Source, TwoState, limits};
 
 /// The range of rates and mean times on the continuous clock.
 pub(super) const RATES: std::ops::RangeInclusive<f64> = 1e-15..=1e15;
@@ -14,7 +14,9 @@ pub(super) const RATES: std::ops::RangeInclusive<f64> = 1e-15..=1e15;
 /// A switch of packets has a `framing`.
 pub(super) fn read(table: &Field<'_>, continuous: bool, framing: Option<Framing>) -> Checked<Source> {
     let kind = table.word()?;
-    if is_continuous(kind) != continuous {
+    table.key_uses("kind", Feature::Trace, kind == SourceKind::Trace)?;
+    table.key_uses("kind", Feature::HeavyTails, kind == SourceKind::HeavyTailed)?;
+    if matches!(kind, SourceKind::Poisson | SourceKind::Ipp) != continuous {
         let (clock, help) = if continuous {
             ("slotted", "use poisson or ipp, or remove `clock` and `service` from [switch]")
         } else {
@@ -49,7 +51,7 @@ pub(super) fn read(table: &Field<'_>, continuous: bool, framing: Option<Framing>
         SourceKind::Incast => match framing.filter(|_| packets::come_from(table)) {
             Some(framing) => Source::Packets(packets::incast(table, framing)?),
             None => {
-                let help = "remove this key; it is for an incast of packets, which needs `burst` in bytes and a single shared-buffer or output-fifo switch with a `line_rate`";
+                let help = "remove this key; it is for an incast of packets, which needs `burst` in bytes and a shared-buffer or output-fifo switch with a `line_rate`";
                 for key in ["sizes", "line_rate"] {
                     table.forbid(key, "an incast of cells brings one a slot from each input", help)?;
                 }
@@ -74,22 +76,6 @@ pub(super) fn read(table: &Field<'_>, continuous: bool, framing: Option<Framing>
         }
         SourceKind::Ipp => Source::Ipp(ipp(table)?),
     })
-}
-
-fn is_continuous(kind: SourceKind) -> bool {
-    match kind {
-        SourceKind::Poisson | SourceKind::Ipp => true,
-        SourceKind::Bernoulli
-        | SourceKind::Ibp
-        | SourceKind::OnOff
-        | SourceKind::GGeo
-        | SourceKind::Batch
-        | SourceKind::Mmbp
-        | SourceKind::HeavyTailed
-        | SourceKind::Incast
-        | SourceKind::Packets
-        | SourceKind::Trace => false,
-    }
 }
 
 /// Hong, Perros and Yamashita's eqs. 1 and 2, solved for the chances of changing state.
@@ -181,25 +167,14 @@ fn ipp(table: &Field<'_>) -> Checked<Ipp> {
 }
 
 /// Refuses traffic whose busiest slots would not fit in memory.
-pub(super) fn check_volume<'a>(
-    field: &Field<'_>,
-    sources: impl Iterator<Item = (&'a Source, usize)>,
-) -> Checked<()> {
+pub(super) fn check_volume(field: &Field<'_>, groups: &[Group]) -> Checked<()> {
     let per_busy_slot = |source: &Source| match source {
         Source::GGeo(law) => 1.0 / law.tau(),
         Source::Batch { interarrival, size } => size.mean().max(1.0) / (1.0 - interarrival.probability(0)),
         Source::Packets(packets) => packets.burst.cells / packets.duration(),
-        Source::Bernoulli { .. }
-        | Source::Ibp(_)
-        | Source::OnOff(_)
-        | Source::Mmbp(_)
-        | Source::HeavyTailed { .. }
-        | Source::Incast { .. }
-        | Source::Trace(_)
-        | Source::Poisson { .. }
-        | Source::Ipp(_) => 1.0,
+        _ => 1.0,
     };
-    let cells: f64 = sources.map(|(source, inputs)| per_busy_slot(source) * inputs as f64).sum();
+    let cells: f64 = groups.iter().map(|group| per_busy_slot(&group.source) * group.inputs as f64).sum();
     if cells > limits::CELLS_PER_SLOT {
         return Err(field
             .error(format!(

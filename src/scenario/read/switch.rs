@@ -1,11 +1,12 @@
-//! Reads a switch, and refuses combinations that have no meaning.
+//! Reads a switch.
 
 use super::field::Field;
+use super::packets::WireTime;
 use super::{crossbar, source};
 use crate::scenario::error::Checked;
 use crate::scenario::grammar::{Clock, PolicyKind, SchedulerKind, ServiceKind, SwitchKind, Vocabulary};
 use crate::scenario::{
-    BatchAdmission, Measure, Policy, Scheduler, Service, Sharing, Switch, Timing, TurnOrder, limits,
+    BatchAdmission, Feature, Measure, Policy, Scheduler, Service, Sharing, Switch, Timing, TurnOrder, limits,
 };
 
 /// The length from which ABM counts a queue as congested: in cells, and with packets in bytes, as its
@@ -14,8 +15,11 @@ const CONGESTED_CELLS: u64 = 8;
 const CONGESTED_BYTES: u64 = 28_000;
 
 /// A switch with one queue a port, until [`cover_classes`] has seen its traffic.
-pub(super) fn read(table: &Field<'_>, carries_packets: bool) -> Checked<Switch> {
+pub(super) fn read(table: &Field<'_>, wire_time: Option<WireTime>) -> Checked<Switch> {
+    let carries_packets = wire_time.and_then(WireTime::of_packets).is_some();
     let kind = table.word()?;
+    table.key_uses("kind", Feature::Crossbar, kind == SwitchKind::InputQueued)?;
+    table.key_uses("kind", Feature::DelayLines, kind == SwitchKind::Wdm)?;
     let most_ports = if kind == SwitchKind::InputQueued { limits::CROSSBAR_PORTS } else { limits::PORTS };
     let ports = table.needs("ports", "16")?.count(1..=most_ports)?;
     let places = table.of(Measure::Places);
@@ -30,16 +34,8 @@ pub(super) fn read(table: &Field<'_>, carries_packets: bool) -> Checked<Switch> 
             (Sharing::Shared, wavelengths, wavelengths * delay_lines)
         }
     };
-    let continuous = match table.word_or("clock", Clock::Slotted)? {
-        Clock::Slotted => false,
-        Clock::Continuous => true,
-    };
-    if continuous && let Some(parts) = slotted_parts(kind) {
-        return Err(table
-            .section("clock")
-            .error(format!("{parts} need the slotted clock"))
-            .help("remove `clock` and `service`, or use kind = \"shared-buffer\""));
-    }
+    let continuous = table.word_or("clock", Clock::Slotted)? == Clock::Continuous;
+    table.key_uses("clock", Feature::ContinuousClock, continuous)?;
     if continuous {
         table.forbid("line_rate", "the continuous clock has no slots", "remove this key")?;
     }
@@ -54,36 +50,27 @@ pub(super) fn read(table: &Field<'_>, carries_packets: bool) -> Checked<Switch> 
         timing: timing(table, kind, continuous)?,
         queue_limit: count("queue_limit", 1)?.map(|limit| limit as u32),
         reserved: count("reserved", 0)?.unwrap_or(0) as u32,
-        batch_admission: batch_admission(table, &policy, carries_packets)?,
+        batch_admission: batch_admission(table, carries_packets)?,
         policy,
         scheduler: scheduler(table, carries_packets)?,
         queues: 1,
         service: service(table, ports as usize, continuous)?,
     };
-    if switch.crossbar().is_some() {
-        crossbar::check(table, &switch)?;
-    }
+    let of_policy = match switch.policy {
+        Policy::Abm { .. } => Feature::Abm,
+        _ if switch.policy.pushes_out() => Feature::PushOut,
+        _ => Feature::Thresholds,
+    };
+    table.key_uses("policy", of_policy, switch.policy != Policy::TailDrop)?;
+    table.key_uses("service", Feature::GGeoService, matches!(switch.service, Service::GGeo(_)))?;
+    table.key_uses("scheduler", Feature::ClassQueues, switch.has_class_queues())?;
+    table.key_uses("reserved", Feature::Reserved, switch.reserved > 0)?;
+    // In wire time the key changes nothing, unless cells come in batches.
+    let is_whole =
+        switch.batch_admission == BatchAdmission::Whole && wire_time.is_none_or(|it| it.has_batches);
+    table.key_uses("batch_admission", Feature::WholeBatches, is_whole)?;
     check_reserved(table, &switch)?;
-    if switch.goes_by_queue() && switch.service != Service::Unit {
-        let (key, kind) = match switch.has_class_queues() {
-            true => ("scheduler", switch.scheduler.kind()),
-            false => ("policy", switch.policy.kind()),
-        };
-        return Err(table
-            .section(key)
-            .error(format!("{kind} needs the slotted clock and unit service"))
-            .help(format!("remove `clock` and `service`, or `{key}`")));
-    }
     Ok(switch)
-}
-
-/// What ties a switch of this kind to cells and slots, if anything does.
-pub(super) fn slotted_parts(kind: SwitchKind) -> Option<&'static str> {
-    match kind {
-        SwitchKind::SharedBuffer | SwitchKind::OutputFifo => None,
-        SwitchKind::Wdm => Some("delay lines"),
-        SwitchKind::InputQueued => Some("input-queued crossbars"),
-    }
 }
 
 fn scheduler(switch: &Field<'_>, carries_packets: bool) -> Checked<Scheduler> {
@@ -115,17 +102,13 @@ fn scheduler(switch: &Field<'_>, carries_packets: bool) -> Checked<Scheduler> {
 }
 
 fn timing(table: &Field<'_>, kind: SwitchKind, continuous: bool) -> Checked<Timing> {
-    if continuous {
-        table.forbid("timing", "events never coincide on the continuous clock", "remove this key")?;
-        return Ok(Timing::DeparturesFirst);
-    }
-    let usual = match kind {
-        SwitchKind::SharedBuffer | SwitchKind::OutputFifo | SwitchKind::InputQueued => {
-            Timing::DeparturesFirst
-        }
-        SwitchKind::Wdm => Timing::ReceiveFirst,
+    let usual = if kind == SwitchKind::Wdm { Timing::ReceiveFirst } else { Timing::DeparturesFirst };
+    let timing = if continuous {
+        table.optional_word("timing")?.unwrap_or(usual)
+    } else {
+        table.word_or("timing", usual)?
     };
-    table.word_or("timing", usual)
+    table.key_uses("timing", Feature::OtherTiming, timing != Timing::DeparturesFirst).map(|()| timing)
 }
 
 fn check_reserved(table: &Field<'_>, switch: &Switch) -> Checked<()> {
@@ -146,22 +129,13 @@ fn check_reserved(table: &Field<'_>, switch: &Switch) -> Checked<()> {
     Ok(())
 }
 
-fn batch_admission(table: &Field<'_>, policy: &Policy, carries_packets: bool) -> Checked<BatchAdmission> {
-    if carries_packets {
-        return match table.optional_word("batch_admission")? {
-            Some(BatchAdmission::Partial) => Err(table
-                .section("batch_admission")
-                .error("packets are admitted whole")
-                .help("remove this key")),
-            given => Ok(given.unwrap_or(BatchAdmission::Partial)),
-        };
-    }
-    match table.word_or("batch_admission", BatchAdmission::Partial)? {
-        BatchAdmission::Whole if policy.pushes_out() => Err(table
-            .section("batch_admission")
-            .error("a push-out policy admits every batch and may drop single cells later")
-            .help("use \"partial\", or a policy that does not push out")),
-        admission @ (BatchAdmission::Whole | BatchAdmission::Partial) => Ok(admission),
+fn batch_admission(table: &Field<'_>, carries_packets: bool) -> Checked<BatchAdmission> {
+    match (carries_packets, table.optional_word("batch_admission")?) {
+        (true, Some(BatchAdmission::Partial)) => {
+            Err(table.section("batch_admission").error("packets are admitted whole").help("remove this key"))
+        }
+        (true, given) => Ok(given.unwrap_or(BatchAdmission::Partial)),
+        (false, _) => table.word_or("batch_admission", BatchAdmission::Partial),
     }
 }
 
@@ -271,6 +245,7 @@ fn service(switch: &Field<'_>, ports: usize, continuous: bool) -> Checked<Servic
         rates.by_port(ports)
     };
     let numbers = || rates()?.iter().map(|rate| rate.number(source::RATES)).collect::<Checked<_>>();
+    switch.key_uses("service", Feature::GGeoService, continuous && kind == ServiceKind::GGeo)?;
     let other_clock =
         |help| Err(table.error(format!("{} service does not run on this clock", kind.name())).help(help));
     match (kind, continuous) {
@@ -287,11 +262,6 @@ fn service(switch: &Field<'_>, ports: usize, continuous: bool) -> Checked<Servic
 
 fn ggeo_service(switch: &Field<'_>, rates: &[Field<'_>]) -> Checked<Service> {
     let table = switch.section("service");
-    if switch.word::<SwitchKind>()? == SwitchKind::Wdm {
-        return Err(table
-            .error("a wavelength sends one cell every slot")
-            .help("remove `service`, or use kind = \"shared-buffer\""));
-    }
     let scvs = table.needs("scv", "2")?.by_port(rates.len())?;
     let laws: Vec<_> =
         rates.iter().zip(&scvs).map(|(rate, scv)| source::ggeo(rate, 1e-6, scv)).collect::<Checked<_>>()?;

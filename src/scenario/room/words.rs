@@ -108,6 +108,9 @@ impl Shortage {
             let most = cells([room.largest(); 2]);
             cause += &format!(" With `alpha` = {alpha}, the threshold lets a queue reach {most} at most.");
         }
+        if room.port_share < 1.0 {
+            cause += &format!(" The policy lets a port hold {} at most.", cells([room.largest(); 2]));
+        }
         cause
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::scenario::grammar::{Key, Kind, SCENARIO, Shape};
+use crate::scenario::grammar::{Key, Kind, Shape};
 
 /// Picks entries of a list by their place.
 pub(super) const INDEX: &str = r"([0-9]+|\*)";
@@ -65,71 +65,4 @@ pub(super) fn other_than(words: &[&str], initials: &str) -> String {
         ));
     }
     format!("({})", branches.join("|"))
-}
-
-/// The keys from the root of a scenario to a value.
-#[derive(Clone, Default)]
-pub(super) struct Path(pub(super) Vec<&'static Key>);
-
-/// One step of a path in a sweep.
-pub(super) struct Step {
-    pub(super) pattern: String,
-    /// It picks entries, and may be left out to mean all.
-    pub(super) optional: bool,
-}
-
-impl Step {
-    pub(super) fn of(pattern: impl Into<String>) -> Self {
-        Self { pattern: pattern.into(), optional: false }
-    }
-}
-
-impl Path {
-    pub(super) fn shape(&self) -> &'static Shape {
-        self.0.last().map_or(&SCENARIO, |key| &key.shape)
-    }
-
-    pub(super) fn join(&self, dotted: &str) -> Self {
-        dotted.split_terminator('.').fold(self.clone(), |mut path, name| {
-            let key = keys(entry(path.shape())).into_iter().find(|key| key.name == name);
-            path.0.push(key.expect("rules name the grammar's keys"));
-            path
-        })
-    }
-
-    pub(super) fn parent(&self) -> Option<Self> {
-        self.0.split_last().map(|(_, before)| Self(before.to_vec()))
-    }
-
-    /// The keys that lead from `start` to here, if it lies on the way.
-    pub(super) fn after(&self, start: &Self) -> Option<&[&'static Key]> {
-        let (before, after) = self.0.split_at_checked(start.0.len())?;
-        before.iter().zip(&start.0).all(|(mine, theirs)| mine.name == theirs.name).then_some(after)
-    }
-
-    /// The steps to here, the last of which is `last` in a table at this path.
-    pub(super) fn steps_to(&self, last: impl Into<String>) -> Vec<Step> {
-        let mut steps = Vec::new();
-        for key in &self.0 {
-            steps.push(Step::of(key.name));
-            if let Shape::List(item) | Shape::OneOrList(item) = key.shape {
-                steps.push(Step { pattern: selector(item), optional: true });
-            }
-        }
-        steps.push(Step::of(last));
-        steps
-    }
-
-    /// The steps to here, with `ending` added to the pattern of the last.
-    pub(super) fn steps(&self, ending: &str) -> Vec<Step> {
-        let last = self.0.last().map_or("", |key| key.name);
-        self.parent().unwrap_or_default().steps_to(format!("{last}{ending}"))
-    }
-
-    /// This and every table below it.
-    pub(super) fn tables(&self) -> Vec<Self> {
-        let inside = keys(entry(self.shape()));
-        let below = inside.iter().flat_map(|key| self.join(key.name).tables());
-        (!inside.is_empty()).then(|| self.clone()).into_iter().chain(below).collect()
-    }
 }

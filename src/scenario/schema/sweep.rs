@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::path::{INDEX, Step, entry, is_named, keys, other_than, selector};
+use super::path::{INDEX, entry, is_named, keys, other_than, selector};
 use super::{Builder, in_any_case};
 use crate::scenario::grammar::Shape;
 
@@ -124,21 +124,5 @@ impl Builder {
             "dependencies": { "step": { "patternProperties": { "^scale$": scale(&["linear"]) } } },
         });
         self.shared("range", range)
-    }
-
-    /// A scenario in which all that the sweep holds at these steps fits `schema`.
-    pub(super) fn swept(&mut self, steps: &[Step], schema: &Value) -> Value {
-        json!({ "properties": { "sweep": self.along(steps, schema) } })
-    }
-
-    fn along(&mut self, steps: &[Step], schema: &Value) -> Value {
-        let (mut patterns, mut start) = (Map::new(), String::new());
-        for (index, Step { pattern, optional }) in steps.iter().enumerate() {
-            let rest = &steps[index + 1..];
-            let value = if rest.is_empty() { schema.clone() } else { self.along(rest, schema) };
-            patterns.insert(format!("^{start}{pattern}$"), value);
-            start += &if *optional { format!(r"({pattern}\.)?") } else { format!(r"{pattern}\.") };
-        }
-        self.shared("path", json!({ "patternProperties": patterns }))
     }
 }

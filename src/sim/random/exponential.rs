@@ -9,7 +9,8 @@ use super::Rng;
 
 /// Exponential draws of mean 1, all above 0. They are made many at a time, by logarithms of vectors in
 /// single precision, which is twice as quick as one by one and right to seven digits.
-pub(in crate::sim) struct Exponentials {
+#[derive(Clone)]
+pub(crate) struct Exponentials {
     draws: [f32; 256],
     next: u8,
     rng: Pcg64Mcg,
@@ -19,12 +20,12 @@ impl Exponentials {
     /// Of the 2^31 numbers that a draw is made from, so many give the tail.
     const TAIL: i32 = 1 << 15;
 
-    pub(in crate::sim) fn new(rng: &mut Rng) -> Self {
+    pub(crate) fn new(rng: &mut Rng) -> Self {
         Self { draws: [0.0; 256], next: 0, rng: Pcg64Mcg::from_rng(rng) }
     }
 
     #[inline(always)]
-    pub(in crate::sim) fn next(&mut self) -> f64 {
+    pub(crate) fn next(&mut self) -> f64 {
         if self.next == 0 {
             self.refill_apart();
         }
@@ -35,7 +36,7 @@ impl Exponentials {
 
     /// A whole new set, for a caller that takes no single draws.
     #[inline(always)]
-    pub(in crate::sim) fn many(&mut self) -> &[f32; 256] {
+    pub(crate) fn many(&mut self) -> &[f32; 256] {
         self.refill();
         &self.draws
     }

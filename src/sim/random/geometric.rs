@@ -8,7 +8,7 @@ use super::{Alias, Rng};
 /// The failures before the first success. One draw replaces a trial in every slot, and a chance
 /// of 1e-12 is as exact as one of 0.5.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::sim) struct Geometric {
+pub(crate) struct Geometric {
     scale: f64,
 }
 
@@ -16,19 +16,19 @@ impl Geometric {
     /// Stands for "never", and leaves room to add to it.
     const NEVER: f64 = 4e18;
 
-    pub(in crate::sim) fn new(success: f64) -> Self {
+    pub(crate) fn new(success: f64) -> Self {
         Self { scale: if success > 0.0 { (-1.0 / (-success).ln_1p()).min(1e200) } else { 1e200 } }
     }
 
     #[inline(always)]
-    pub(in crate::sim) fn draw(self, rng: &mut Rng) -> u64 {
+    pub(crate) fn draw(self, rng: &mut Rng) -> u64 {
         (rng.sample::<f64, _>(Exp1) * self.scale).min(Self::NEVER) as i64 as u64
     }
 }
 
 /// [`Geometric`] for a hot loop. Short waits come from a table, which answers three times sooner.
 #[derive(Clone, Debug)]
-pub(in crate::sim) struct Skips {
+pub(crate) struct Skips {
     /// The last value of the table stands for "that many or more".
     table: Option<Alias>,
     rest: Geometric,
@@ -37,7 +37,7 @@ pub(in crate::sim) struct Skips {
 impl Skips {
     const TABLED: usize = 127;
 
-    pub(in crate::sim) fn new(success: f64) -> Self {
+    pub(crate) fn new(success: f64) -> Self {
         let share = |failures| {
             (1.0 - success).powi(failures as i32) * if failures < Self::TABLED { success } else { 1.0 }
         };
@@ -48,7 +48,7 @@ impl Skips {
     }
 
     #[inline(always)]
-    pub(in crate::sim) fn draw(&self, rng: &mut Rng) -> u64 {
+    pub(crate) fn draw(&self, rng: &mut Rng) -> u64 {
         match self.table.as_ref().map(|table| table.draw(rng)) {
             Some(failures @ ..Self::TABLED) => failures as u64,
             beyond => beyond.unwrap_or(0) as u64 + self.rest.draw(rng),

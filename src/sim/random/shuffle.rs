@@ -7,7 +7,7 @@ use super::{Rng, below, scale, with_local};
 
 /// Moves a uniform choice of `count` items to the end, and returns them.
 #[inline(always)]
-pub(in crate::sim) fn choose<'a, T>(items: &'a mut [T], count: usize, rng: &mut Rng) -> &'a [T] {
+pub(crate) fn choose<'a, T>(items: &'a mut [T], count: usize, rng: &mut Rng) -> &'a [T] {
     let first = items.len() - count;
     with_local(rng, |rng| (first..items.len()).rev().for_each(|last| items.swap(last, below(last + 1, rng))));
     &items[first..]
@@ -15,14 +15,15 @@ pub(in crate::sim) fn choose<'a, T>(items: &'a mut [T], count: usize, rng: &mut 
 
 /// Draws places for a shuffle. Four in a row share one word, which leaves their joint law off uniform
 /// by at most the product of their counts in 2^64; so that is done only for counts up to [`Self::FEW`].
-pub(in crate::sim) struct Places(pub(in crate::sim) Pcg64Mcg);
+#[derive(Clone)]
+pub(crate) struct Places(pub(crate) Pcg64Mcg);
 
 impl Places {
     const FEW: usize = 1 << 10;
 
     /// Calls `place` for each item and its note, with a draw for one place among at most `most`.
     #[inline(always)]
-    pub(in crate::sim) fn for_each<T: Copy, N: Copy>(
+    pub(crate) fn for_each<T: Copy, N: Copy>(
         &mut self,
         items: &[T],
         notes: &[N],
@@ -42,7 +43,7 @@ impl Places {
 
     /// The items in uniformly random order, which leaves `items` in no order of use.
     #[inline(always)]
-    pub(in crate::sim) fn deal<'d, T: Copy>(&'d mut self, mut items: &'d mut [T]) -> impl Iterator<Item = T> {
+    pub(crate) fn deal<'d, T: Copy>(&'d mut self, mut items: &'d mut [T]) -> impl Iterator<Item = T> {
         let mut word = Place(self.0.next_u64());
         std::iter::from_fn(
             #[inline(always)]
@@ -62,11 +63,11 @@ impl Places {
 }
 
 /// Randomness for a place in a shuffle.
-pub(in crate::sim) struct Place(u64);
+pub(crate) struct Place(u64);
 
 impl Place {
     #[inline(always)]
-    pub(in crate::sim) fn below(&mut self, count: usize) -> usize {
+    pub(crate) fn below(&mut self, count: usize) -> usize {
         let (place, rest) = scale(self.0, count);
         self.0 = rest;
         place

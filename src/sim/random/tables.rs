@@ -5,7 +5,7 @@ use rand::Rng as _;
 use super::{Rng, scale};
 
 /// The law of the number of successes in `trials` trials.
-pub(in crate::sim) fn binomial(trials: usize, probability: f64) -> impl Iterator<Item = f64> {
+pub(crate) fn binomial(trials: usize, probability: f64) -> impl Iterator<Item = f64> {
     let law = crate::scenario::Distribution::Binomial { trials: trials as u64, probability };
     (0..=trials).map(move |count| match probability {
         0.0 => f64::from(count == 0),
@@ -17,7 +17,7 @@ pub(in crate::sim) fn binomial(trials: usize, probability: f64) -> impl Iterator
 /// Walker's alias table. One 64-bit word picks both the column and the side, where
 /// `rand_distr`'s takes two; probabilities keep about 50 bits.
 #[derive(Clone, Debug)]
-pub(in crate::sim) struct Alias {
+pub(crate) struct Alias {
     columns: Vec<Column>,
 }
 
@@ -29,7 +29,7 @@ struct Column {
 }
 
 impl Alias {
-    pub(in crate::sim) fn new(weights: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn new(weights: impl IntoIterator<Item = f64>) -> Self {
         let mut heights: Vec<f64> = weights.into_iter().collect();
         let unit = heights.iter().sum::<f64>() / heights.len() as f64;
         heights.iter_mut().for_each(|height| *height /= unit);
@@ -52,7 +52,7 @@ impl Alias {
     }
 
     #[inline(always)]
-    pub(in crate::sim) fn draw(&self, rng: &mut Rng) -> usize {
+    pub(crate) fn draw(&self, rng: &mut Rng) -> usize {
         let (index, rest) = scale(rng.next_u64(), self.columns.len());
         let column = &self.columns[index];
         column.values[usize::from(rest >= column.keep_below)] as usize
@@ -61,16 +61,16 @@ impl Alias {
 
 /// Ten random bits at a time.
 #[derive(Clone, Copy, Debug, Default)]
-pub(in crate::sim) struct Bits {
+pub(crate) struct Bits {
     /// The bits that are left, under a leading 1.
     word: u64,
 }
 
 impl Bits {
-    pub(in crate::sim) const EACH: u32 = 10;
+    pub(crate) const EACH: u32 = 10;
 
     #[inline(always)]
-    pub(in crate::sim) fn next(&mut self, rng: &mut Rng) -> usize {
+    pub(crate) fn next(&mut self, rng: &mut Rng) -> usize {
         if self.word <= 1 {
             self.word = rng.next_u64() >> 4 | 1 << (6 * Self::EACH);
         }
@@ -83,7 +83,7 @@ impl Bits {
 /// Marsaglia's table method, for a law that is drawn from for every cell or port: most draws take ten
 /// bits and one look-up. What does not fill a whole entry is left to an alias table, so it is as exact.
 #[derive(Clone, Debug)]
-pub(in crate::sim) struct Lookup {
+pub(crate) struct Lookup {
     entries: [u16; 1 << Bits::EACH],
     rest: Alias,
 }
@@ -91,7 +91,7 @@ pub(in crate::sim) struct Lookup {
 impl Lookup {
     const REST: u16 = u16::MAX;
 
-    pub(in crate::sim) fn new(weights: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn new(weights: impl IntoIterator<Item = f64>) -> Self {
         let (mut shares, mut entries) = (Vec::from_iter(weights), [Self::REST; 1 << Bits::EACH]);
         let (unit, mut free) = (shares.iter().sum::<f64>() / entries.len() as f64, entries.iter_mut());
         for (value, share) in shares.iter_mut().enumerate().take(Self::REST.into()) {
@@ -104,7 +104,7 @@ impl Lookup {
     }
 
     #[inline(always)]
-    pub(in crate::sim) fn draw(&self, bits: &mut Bits, rng: &mut Rng) -> usize {
+    pub(crate) fn draw(&self, bits: &mut Bits, rng: &mut Rng) -> usize {
         match self.entries[bits.next(rng)] {
             Self::REST => {
                 std::hint::cold_path();

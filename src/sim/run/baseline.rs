@@ -33,9 +33,7 @@ impl Baseline {
         let mut sums = 0;
         for scenario in file.points() {
             let scenario = scenario?;
-            let classes =
-                scenario.sources().iter().map(|(source, class)| source.named_classes().max(class + 1)).max();
-            sums += scenario.run.replications * (1 + classes.unwrap_or(0) as u64);
+            sums += scenario.run.replications * (1 + scenario.classes() as u64);
             if sums > limits::PAIRED_SUMS {
                 let message = format!(
                     "with a baseline, the replications of all points times their classes plus one may be at most {}",
@@ -58,7 +56,7 @@ impl Simulation<'_> {
     /// from `baseline`. The points' own figures stay the same.
     pub fn run_against(&self, file: &ScenarioFile, baseline: &Baseline) -> Result<Results, SimulationError> {
         let (baselines, simulation) = (baseline.locate(file)?, Simulation { keeps_history: true, ..*self });
-        if baselines.is_none() && self.policy.is_none() && self.matching.is_none() {
+        if baselines.is_none() && self.user.is_empty() {
             let message = "the built-in baseline would be the point itself";
             let help = "give the simulation a policy or matching of your own, or name a swept value";
             return Err(file.point(0)?.error_at("switch", message, help).into());

@@ -23,7 +23,8 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
         warnings.push(format!("a run of {} {unit} is short beside the traffic's bursts of about {}, so the intervals may be too narrow; lengthen it", plan.length, round_up(burst)));
     }
     if setup
-        .groups
+        .scenario
+        .groups()
         .iter()
         .any(|group| matches!(group.source, Source::HeavyTailed { shape, .. } if shape <= 2.0))
     {
@@ -32,7 +33,11 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     let has_pointers =
         setup.scenario.crossbar().is_some_and(|it| matches!(it.matching, MatchingRule::Islip { .. }));
     if has_pointers
-        && setup.groups.iter().any(|group| matches!(group.source, Source::Incast { .. }) && group.inputs > 1)
+        && setup
+            .scenario
+            .groups()
+            .iter()
+            .any(|group| matches!(group.source, Source::Incast { .. }) && group.inputs > 1)
     {
         warnings.push("an incast takes iSLIP's pointer once round, so inputs may keep the order that they start with until a cell is lost; figures by input are those of a switch whose pointers began at 0, and can differ from the very long run".to_owned());
     }

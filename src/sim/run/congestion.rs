@@ -9,8 +9,8 @@ mod heavy_tails;
 mod port;
 mod slow_queues;
 
-use crate::scenario::{Group, Hop, Scenario, Source, Switch, System};
-use crate::sim::run::timescale::{Burst, Peak, Variability, unbounded_bursts};
+use crate::scenario::{ByPort, Group, Hop, Scenario, Stream, Switch};
+use crate::sim::traffic::profile::{Burst, Peak, Profile};
 use crate::stats::RareBurst;
 use port::{PortLoad, service_spread, spill};
 pub(super) use slow_queues::Prospects;
@@ -46,77 +46,36 @@ fn room(switch: &Switch) -> f64 {
 /// The load on every port of a scenario.
 pub(super) struct Congestion<'a> {
     scenario: &'a Scenario,
-    pub(super) sources: Vec<Variability>,
-    /// By group or circuit: the ports that it reaches.
-    routes: Vec<Route<'a>>,
+    /// By group or circuit.
+    pub(super) sources: Vec<Profile>,
     switches: Vec<&'a Switch>,
     /// Inputs that keep their phase.
     periodic_inputs: usize,
-    /// By group or circuit.
-    inputs: Vec<usize>,
-    /// By switch, then port.
-    loads: Vec<Vec<PortLoad>>,
+    loads: ByPort<PortLoad>,
     slow_queues: Vec<SlowQueue>,
     /// By class: the cells of its largest packet.
     packet_cells: Vec<f64>,
-    /// The sources whose bursts have a Pareto tail, each with its group or circuit.
-    heavy_tailed: Vec<(usize, &'a Source)>,
-}
-
-enum Route<'a> {
-    Spread { group: &'a Group, ports: usize },
-    Path(&'a [Hop]),
-}
-
-impl Route<'_> {
-    /// Each port with the share of the cells that it gets.
-    fn ports(&self) -> Box<dyn Iterator<Item = (Hop, f64)> + '_> {
-        match *self {
-            Self::Spread { group, ports } => Box::new(
-                (0..ports)
-                    .map(|port| (Hop { switch: 0, port }, group.destinations.share(port)))
-                    .filter(|&(_, share)| share > 0.0),
-            ),
-            Self::Path(path) => Box::new(path.iter().map(|&hop| (hop, 1.0))),
-        }
-    }
 }
 
 impl<'a> Congestion<'a> {
-    /// `groups` are the scenario's, or one for each circuit.
-    pub(super) fn new(scenario: &'a Scenario, groups: &[Group]) -> Self {
-        let routes: Vec<Route<'a>> = match &scenario.system {
-            System::Single(single) => single
-                .groups
-                .iter()
-                .map(|group| Route::Spread { group, ports: single.switch.ports })
-                .collect(),
-            System::Network(network) => {
-                network.circuits.iter().map(|circuit| Route::Path(&circuit.path)).collect()
-            }
-        };
-        let (switches, sources) = (scenario.switches(), Vec::from_iter(groups.iter().map(Variability::of)));
-        let mut sums: Vec<Vec<(PortLoad, Peak)>> =
-            switches.iter().map(|switch| vec![Default::default(); switch.ports]).collect();
-        let mut packet_cells = vec![1.0_f64; groups.iter().map(Group::classes).max().unwrap_or(1)];
-        for ((route, source), group) in
-            routes.iter().zip(&sources).zip(groups).filter(|((_, s), _)| s.rate > 0.0)
+    pub(super) fn new(scenario: &'a Scenario) -> Self {
+        let (switches, groups) = (scenario.switches(), scenario.groups());
+        let (sources, mut packet_cells) =
+            (Vec::from_iter(groups.iter().map(Profile::of)), vec![1.0_f64; scenario.classes()]);
+        for (class, packets) in groups.iter().filter_map(|group| Some((group.class, group.source.packets()?)))
         {
-            if let Some(packets) = group.source.packets() {
-                let cells =
-                    packets.sizes().into_iter().map(|(bytes, _)| f64::from(packets.framing.cells(bytes)));
-                packet_cells[group.class] = cells.fold(packet_cells[group.class], f64::max);
-            }
-            for (step, (hop, share)) in route.ports().enumerate() {
-                let ((load, peak), own) = (&mut sums[hop.switch][hop.port], Peak::of(group, share));
-                load.rate += source.rate * share;
-                if step == 0 || matches!(route, Route::Spread { .. }) {
-                    load.direct += source.rate * share;
-                }
-                load.variance += source.variance_at(share);
-                (peak.rate, peak.variance) = (peak.rate + own.rate, peak.variance + own.variance);
-            }
+            let cells = packets.sizes().into_iter().map(|(bytes, _)| f64::from(packets.framing.cells(bytes)));
+            packet_cells[class] = cells.fold(packet_cells[class], f64::max);
         }
+        let add = |(load, peak): &mut (PortLoad, Peak), _: &Group, Stream { group, step, share, .. }| {
+            let (source, own) = (&sources[group], sources[group].peak_at(share));
+            load.rate += source.rate * share;
+            load.direct += if step == 0 { source.rate * share } else { 0.0 };
+            load.variance += source.variance_at(share);
+            (peak.rate, peak.variance) = (peak.rate + own.rate, peak.variance + own.variance);
+        };
+        let sums =
+            scenario.system.port_table((0..groups.len()).filter(|&group| sources[group].rate > 0.0), add);
         let served = |(switch, sums): (&&Switch, Vec<(PortLoad, Peak)>)| {
             let room = (f64::from(switch.buffer) / switch.ports_per_pool() as f64)
                 .min(switch.longest_queue().into())
@@ -138,23 +97,43 @@ impl<'a> Congestion<'a> {
             sums.into_iter().enumerate().map(finish).collect()
         };
         let periodic = groups.iter().zip(&sources).filter(|(_, source)| source.phase_memory > 0.0);
-        let all_sources = scenario.sources().into_iter().map(|(source, _)| source).enumerate();
-        let has_tail = |(_, source): &(usize, &Source)| {
-            matches!(source, Source::HeavyTailed { .. }) && unbounded_bursts(source).is_some()
-        };
+        let (periodic_inputs, loads) =
+            (periodic.map(|(group, _)| group.inputs).sum(), switches.iter().zip(sums).map(served).collect());
         let loaded = Self {
-            slow_queues: Vec::new(),
-            packet_cells,
-            heavy_tailed: all_sources.filter(has_tail).collect(),
-            periodic_inputs: periodic.map(|(group, _)| group.inputs).sum(),
-            inputs: groups.iter().map(|group| group.inputs).collect(),
             scenario,
             sources,
-            routes,
-            loads: switches.iter().zip(sums).map(served).collect(),
             switches,
+            periodic_inputs,
+            loads,
+            slow_queues: Vec::new(),
+            packet_cells,
         };
-        Self { slow_queues: loaded.find_slow_queues(groups), ..loaded }
+        Self { slow_queues: loaded.find_slow_queues(), ..loaded }
+    }
+
+    /// Each port that a group or circuit reaches, with the share of its cells that goes there.
+    fn route(&self, group: usize) -> impl Iterator<Item = (Hop, f64)> {
+        self.scenario.system.route(group).map(|stream| (stream.hop, stream.share))
+    }
+
+    /// The most that any cell collects of `time` at the ports that it passes. `time` is told if the port is its last.
+    fn along_longest_route(&self, time: impl Fn(Hop, bool) -> f64) -> f64 {
+        let of_group = |group| {
+            let (last, mut sum) = (self.scenario.system.route(group).map(|stream| stream.step).max(), 0.0);
+            let so_far = |Stream { hop, step, .. }| {
+                sum = if step > 0 { sum } else { 0.0 } + time(hop, Some(step) == last);
+                sum
+            };
+            self.scenario.system.route(group).map(so_far).fold(0.0, f64::max)
+        };
+        (0..self.sources.len()).map(of_group).fold(0.0, f64::max)
+    }
+
+    /// The longest that a cell spends on links.
+    pub(super) fn transit_time(&self) -> f64 {
+        let has_delays = self.switches.iter().any(|switch| switch.link_delay() > 0.0);
+        let delay = |hop: Hop, is_last| if is_last { 0.0 } else { self.switches[hop.switch].link_delay() };
+        if has_delays { self.along_longest_route(delay) } else { 0.0 }
     }
 
     /// Roughly the cells that are in the queue of a lost one, per cell offered. Ports are taken to
@@ -177,11 +156,13 @@ impl<'a> Congestion<'a> {
     /// Whether periodic inputs may meet in ways that such a run misses. They keep their places against
     /// each other, so a replication sees only one way, or a few.
     fn may_miss_a_meeting(&self, length: f64, replications: u64) -> bool {
-        let periodic =
-            || self.sources.iter().zip(&self.inputs).filter(|(source, _)| source.phase_memory > 0.0);
+        let periodic = || {
+            self.sources.iter().zip(self.scenario.groups()).filter(|(source, _)| source.phase_memory > 0.0)
+        };
         // All meet if each falls within the time that the first keeps a port busy.
-        let busy_shares =
-            || periodic().map(|(source, &inputs)| ((source.rate / inputs as f64).min(1.0), inputs));
+        let busy_shares = || {
+            periodic().map(|(source, &Group { inputs, .. })| ((source.rate / inputs as f64).min(1.0), inputs))
+        };
         let all_meet = busy_shares().map(|(share, inputs)| share.powi(inputs as i32)).product::<f64>()
             / busy_shares().map(|(share, _)| share).fold(1.0, f64::min);
         let ways_seen = replications as f64 * (1.0 + length / self.phase_memory());
@@ -201,9 +182,9 @@ impl<'a> Congestion<'a> {
     /// The cells that one unlucky meeting of periodic inputs costs while it lasts: in every period, those
     /// of a number of inputs that grows as the root of how many there are.
     fn phase_loss(&self, source: usize, length: f64) -> f64 {
-        let Variability { rate, phase_memory, .. } = self.sources[source];
+        let Profile { rate, phase_memory, .. } = self.sources[source];
         let too_many = ((self.periodic_inputs as f64).sqrt() / 2.0).max(1.0);
-        rate / self.inputs[source] as f64 * too_many * phase_memory.min(length)
+        rate / self.scenario.groups()[source].inputs as f64 * too_many * phase_memory.min(length)
     }
 
     /// The longest that any source takes to forget its state.
@@ -228,14 +209,7 @@ impl<'a> Congestion<'a> {
             Vec::from_iter(loads.iter().enumerate().map(stay).map(|time| foreseen(switch, time)))
         };
         let stays = Vec::from_iter(self.switches.iter().zip(&self.loads).map(of_switch));
-        let of_route = |route: &Route<'_>| {
-            let at_ports = route.ports().map(|(hop, _)| stays[hop.switch][hop.port]);
-            match route {
-                Route::Spread { .. } => at_ports.fold(0.0, f64::max),
-                Route::Path(_) => at_ports.sum(),
-            }
-        };
-        self.routes.iter().map(of_route).fold(0.0, f64::max)
+        self.along_longest_route(|hop, _| stays[hop.switch][hop.port])
     }
 
     /// About the longest that one excursion stays at one level.
@@ -275,13 +249,13 @@ impl<'a> Congestion<'a> {
     /// The most that one burst does, of the kinds that such a run holds few of.
     pub(super) fn rare_burst(&self, length: f64, replications: u64) -> RareBurst {
         let mut most = RareBurst::default();
-        for (source, route) in self.sources.iter().zip(&self.routes) {
+        for (group, source) in self.sources.iter().enumerate() {
             for burst in source.bursts.iter().filter(|burst| burst.count(length, replications) < FEW_BURSTS) {
                 // What is not expected even once adds no more than it brings on average.
                 let chance = burst.count(length, replications).min(1.0);
                 let cells = burst.cells * (length / burst.duration).min(1.0);
                 most.cells = most.cells.max(chance * cells);
-                for (hop, _) in route.ports() {
+                for (hop, _) in self.route(group) {
                     let (load, switch) = (&self.loads[hop.switch][hop.port], self.switches[hop.switch]);
                     let height = if load.peak_loss > 0.0 { cells.min(switch.capacity() as f64) } else { 1.0 };
                     let time = chance * (burst.duration + load.time_to_move(height.max(1.0))).min(length);
@@ -295,6 +269,6 @@ impl<'a> Congestion<'a> {
 
     /// Why nothing limits the size of an episode, if that is so.
     pub(super) fn unbounded_episodes(&self) -> Option<&'static str> {
-        self.scenario.sources().iter().find_map(|(source, _)| unbounded_bursts(source))
+        self.sources.iter().find_map(|source| source.unbounded)
     }
 }

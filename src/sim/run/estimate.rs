@@ -34,7 +34,8 @@ impl Simulation<'_> {
                     .map_or(1.0, |length| (length + run.warmup.unwrap_or(0.0)) / survey.slots as f64);
                 // Only a trace on its own has silences to skip.
                 let slots = share.min(1.0)
-                    * if setup.groups.len() == 1 { survey.busy_slots } else { survey.slots } as f64;
+                    * if setup.scenario.groups().len() == 1 { survey.busy_slots } else { survey.slots }
+                        as f64;
                 let cells = share.min(1.0) * survey.cells[0].iter().sum::<u64>() as f64;
                 (slots, setup.seconds_to_replay(slots, cells))
             }
@@ -52,13 +53,14 @@ impl Simulation<'_> {
         let mut unit = None;
         for sample in 0..sampled {
             let scenario = file.point(sample * (count - 1) / (sampled - 1).max(1))?;
+            scenario.check_replications()?;
             let setup = self.setup(&scenario);
             let Effort { slots, seconds } = self.effort(&setup)?;
             unit.get_or_insert(setup.unit());
             whole = Effort { slots: whole.slots + weight * slots, seconds: whole.seconds + weight * seconds };
             replications = replications.max(scenario.run.replications);
             may_grow |= scenario.run.precision.is_some() || scenario.run.method != Method::Plain;
-            has_gaps |= scenario.has_trace() && scenario.sources().len() > 1;
+            has_gaps |= scenario.has_trace() && scenario.groups().len() > 1;
         }
         let threads = (self.threads as u64).min((count as u64 * replications).div_ceil(shards));
         let bound = match (self.store.plan(0)?, may_grow) {

@@ -26,7 +26,7 @@ pub(crate) struct Forecast {
 
 impl Forecast {
     pub(crate) fn of(scenario: &Scenario) -> Self {
-        let setup = Setup::new(scenario, None);
+        let setup = Setup::new(scenario);
         let congestion = &setup.congestion;
         let rate: f64 = congestion.sources.iter().map(|source| source.rate).sum();
         Self {

@@ -17,8 +17,9 @@ fn longest_delay(switch: &Switch) -> Option<f64> {
     }
 }
 
-pub(super) fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
-    let bare = |switch: &Switch, classes| SwitchLayout {
+pub(super) fn layout(scenario: &Scenario) -> Layout {
+    let (groups, classes) = (scenario.groups(), scenario.classes());
+    let bare = |switch: &Switch| SwitchLayout {
         name: None,
         ports: switch.ports,
         classes,
@@ -47,11 +48,7 @@ pub(super) fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
                 Service::Unit | Service::GGeo(_) | Service::Wire(_) => None,
             };
             (
-                vec![SwitchLayout {
-                    origins: origins(groups),
-                    with_batches,
-                    ..bare(&single.switch, single.classes())
-                }],
+                vec![SwitchLayout { origins: origins(groups), with_batches, ..bare(&single.switch) }],
                 Vec::new(),
                 tick,
             )
@@ -60,12 +57,14 @@ pub(super) fn layout(scenario: &Scenario, groups: &[Group]) -> Layout {
             network
                 .switches
                 .iter()
-                .map(|named| SwitchLayout {
-                    name: Some(named.name.clone()),
-                    ..bare(&named.switch, network.classes())
-                })
+                .map(|named| SwitchLayout { name: Some(named.name.clone()), ..bare(&named.switch) })
                 .collect(),
-            network.circuits.iter().map(|circuit| (circuit.name.clone(), circuit.class)).collect(),
+            network
+                .circuits
+                .iter()
+                .zip(groups)
+                .map(|(circuit, group)| (circuit.name.clone(), group.class))
+                .collect(),
             None,
         ),
     };

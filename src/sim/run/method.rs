@@ -3,7 +3,7 @@
 use super::plan::{Plan, round_up};
 use super::setup::Setup;
 use super::simulation::Simulation;
-use super::unsettled::Verdict;
+use super::unsettled::Settledness;
 use crate::metrics::{Metrics, Part};
 use crate::parallel::for_each_in_order;
 use crate::scenario::Method;
@@ -128,7 +128,7 @@ impl Simulation<'_> {
         let mut summary = Summary::new(setup.layout.clone());
         let measure = |index| self.measure(setup, &scout, setup.streams(Purpose::Scout, index), &|_| {});
         for_each_in_order(threads, 0..scouts, measure, |tally| tally.map(|tally| summary.add(&tally)))?;
-        let settled = Verdict::of(setup, plain, &summary.settling).is_settled();
+        let settled = Settledness::of(setup, plain, &summary.settling).is_settled();
         let point = summary.point(&scout.evidence(setup, scouts, settled));
         let is_measured = |Part { metrics: Metrics { loss, .. }, .. }: &Part| {
             loss.is_some_and(|loss| {

@@ -101,9 +101,11 @@ impl Plan {
         Ok(self)
     }
 
-    /// Whether flow balance expects the queues to have filled by the middle of the measured time.
+    /// Whether flow balance expects the queues to have filled by the middle of the measured time, and the
+    /// links by its start.
     pub(super) fn has_time_to_fill(&self, setup: &Setup<'_>) -> bool {
         self.warmup + self.length / 2.0 >= setup.congestion.filling_time()
+            && self.warmup >= setup.congestion.transit_time()
     }
 
     /// What is known of so many replications of this plan, apart from their counts.
@@ -115,7 +117,7 @@ impl Plan {
             for (class, prior) in priors.classes.iter_mut().enumerate() {
                 prior.unreached = self.unreached_classes.contains(&class);
             }
-            for (group, prior) in setup.groups.iter().zip(&mut priors.origins) {
+            for (group, prior) in setup.scenario.groups().iter().zip(&mut priors.origins) {
                 prior.unreached = self.unreached_classes.contains(&group.class);
             }
         }

@@ -29,7 +29,8 @@ impl Simulation<'_> {
         threads: usize,
         found: impl FnOnce() -> Result<Warmup, SimulationError>,
     ) -> Result<Plan, SimulationError> {
-        setup.check_policy()?;
+        setup.check_user_rules()?;
+        setup.scenario.check_replications()?;
         let run = &setup.scenario.run;
         let mut plan = Plan {
             warmup: 0.0,
@@ -67,7 +68,7 @@ fn plan_replay(setup: &Setup<'_>, slots: f64, mut plan: Plan) -> Result<Plan, Si
     let (scenario, run) = (setup.scenario, &setup.scenario.run);
     plan.warmup = run.warmup.unwrap_or(0.0);
     plan.length = run.length.unwrap_or(slots - plan.warmup);
-    plan.drain = run.length.is_none() && setup.groups.len() == 1;
+    plan.drain = run.length.is_none() && setup.scenario.groups().len() == 1;
     if plan.length <= 0.0 || plan.warmup + plan.length > slots {
         let key = if plan.warmup >= slots { "run.warmup" } else { "run.slots" };
         return Err(scenario

@@ -8,15 +8,15 @@ use super::cautions;
 use super::plan::Plan;
 use super::simulation::Simulation;
 use super::store::{Provenance, Store};
-use super::unsettled::Verdict;
+use super::unsettled::Settledness;
 use super::warmup::Warmup;
 use super::work::Work;
 use crate::metrics::{Estimate, Point, RunSummary, Stop};
 use crate::parallel::for_each_in_order;
 use crate::scenario::Method;
 use crate::sim::SimulationError;
-use crate::sim::kernel::Replica;
 use crate::sim::random::{Purpose, Streams};
+use crate::sim::record::Replica;
 use crate::sim::run::setup::Setup;
 use crate::sim::splitting::{Span, Thresholds, Walk};
 use crate::stats::{History, Summary, Tally, Watch, next_replications};
@@ -150,7 +150,7 @@ impl<'a> Job<'a> {
         loop {
             let done = summary.replications();
             // Further replications would be as unsettled as these.
-            if !Verdict::of(self.setup, plan, &summary.settling).is_settled() {
+            if !Settledness::of(self.setup, plan, &summary.settling).is_settled() {
                 return Ok(Stop::CapReached);
             }
             let point = self.read(plan, summary, Stop::Complete);
@@ -259,8 +259,8 @@ impl<'a> Job<'a> {
     }
 
     fn read(&self, plan: &Plan, summary: &Summary, stop: Stop) -> Point {
-        let verdict = Verdict::of(self.setup, plan, &summary.settling);
-        let mut evidence = plan.evidence(self.setup, summary.replications(), verdict.is_settled());
+        let settledness = Settledness::of(self.setup, plan, &summary.settling);
+        let mut evidence = plan.evidence(self.setup, summary.replications(), settledness.is_settled());
         if let Some(fullest) = self.setup.layout.switches[0].fullest_input {
             // The tail of a queue falls by e within about as many cells as its mean delay has slots.
             let cells = summary.longest_input_delay().min(fullest as f64);
@@ -273,10 +273,10 @@ impl<'a> Job<'a> {
         let (scenario, mut point) = (self.setup.scenario, summary.point(&evidence));
         let run = &scenario.run;
         point.warnings.splice(0..0, plan.warnings.iter().cloned());
-        let unsettled = verdict.apply(&mut point);
+        let unsettled = settledness.apply(&mut point);
         point.warnings.extend(unsettled);
         if point.cells.is_some_and(|cells| cells.offered == 0) {
-            let expected = self.setup.groups.iter().any(|group| group.rate() != Some(0.0));
+            let expected = self.setup.scenario.groups().iter().any(|group| group.rate() != Some(0.0));
             let cause = if expected {
                 "the run is too short for this load, so its zeros measure nothing"
             } else {

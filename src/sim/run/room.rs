@@ -44,7 +44,7 @@ fn count(reading: &Arc<Reading>, admitted: Admitted) -> Result<Vec<Arrivals>, Si
 impl Simulation<'_> {
     /// Each room of `scenario` that some of its traffic does not fit in.
     pub(crate) fn shortages(&self, scenario: &Scenario) -> Result<Vec<Shortage>, SimulationError> {
-        let shortages = |traced: &[Arrivals]| scenario.shortages(traced, self.policy.is_some());
+        let shortages = |traced: &[Arrivals]| scenario.shortages(traced, self.user.policy.is_some());
         let Some(single) = scenario.single() else { return Ok(shortages(&[])) };
         let (Some((group, trace)), Some(reading)) = (single.trace(), self.reading(single)?) else {
             return Ok(shortages(&[]));
@@ -61,6 +61,17 @@ impl Simulation<'_> {
             return Ok(Vec::new());
         }
         Ok(shortages(&count(&reading, admitted)?))
+    }
+
+    /// What a reader must know of the scenario's room and of its trace.
+    pub(crate) fn input_warnings(&self, scenario: &Scenario) -> Result<Vec<String>, SimulationError> {
+        let notes =
+            |single| Ok::<_, SimulationError>(self.reading(single)?.map(|it| it.notes(single)).transpose()?);
+        Ok([
+            self.room_warnings(scenario)?,
+            scenario.single().map(notes).transpose()?.flatten().unwrap_or_default(),
+        ]
+        .concat())
     }
 
     /// A warning for each of [`Self::shortages`].

@@ -10,7 +10,7 @@ use crate::metrics::Point;
 use crate::progress::{NEVER_CANCELLED, Progress, Silent};
 use crate::scenario::{Scenario, Single};
 use crate::sim::SimulationError;
-use crate::sim::switch::{AdmissionPolicy, AnyMatching, Custom, Matching, StatefulPolicy};
+use crate::sim::switch::{AdmissionPolicy, Matching, StatefulPolicy, UserPolicy, UserRules};
 use crate::trace::{self, Reading};
 
 /// Simulates scenarios. The results depend on the scenario and its seed, never on the threads.
@@ -18,8 +18,7 @@ use crate::trace::{self, Reading};
 pub struct Simulation<'a> {
     pub(super) threads: usize,
     pub(super) progress: &'a dyn Progress,
-    pub(super) policy: Option<Custom<'a>>,
-    pub(super) matching: Option<&'a (dyn AnyMatching + 'static)>,
+    pub(super) user: UserRules<'a>,
     pub(super) cancel: &'a AtomicBool,
     pub(super) store: &'a dyn Store,
     pub(super) work: Work,
@@ -28,7 +27,7 @@ pub struct Simulation<'a> {
     pub(super) stopping: Option<Stopping<'a>>,
     /// Each replication's sums are kept, for paired differences.
     pub(super) keeps_history: bool,
-    /// The scenario's own policy and matching run, for the lengths that `policy` and `matching` would.
+    /// The scenario's own policy and matching run, for the lengths that the user's would.
     pub(super) is_baseline: bool,
 }
 
@@ -60,8 +59,7 @@ impl<'a> Simulation<'a> {
         Self {
             threads,
             progress: &Silent,
-            policy: None,
-            matching: None,
+            user: UserRules::default(),
             cancel: &NEVER_CANCELLED,
             store: &Nothing,
             work: Work::All,
@@ -87,19 +85,19 @@ impl<'a> Simulation<'a> {
     /// Uses `policy` in every switch, in place of the scenario's.
     #[must_use]
     pub fn policy(self, policy: &'a dyn AdmissionPolicy) -> Self {
-        Self { policy: Some(Custom::stateless(policy)), ..self }
+        Self { user: UserRules { policy: Some(UserPolicy::Stateless(policy)), ..self.user }, ..self }
     }
 
     /// Uses a clone of `policy` in each switch of each replication, in place of the scenario's.
     #[must_use]
     pub fn stateful_policy(self, policy: &'a impl StatefulPolicy) -> Self {
-        Self { policy: Some(Custom::stateful(policy)), ..self }
+        Self { user: UserRules { policy: Some(UserPolicy::Stateful(policy)), ..self.user }, ..self }
     }
 
     /// Uses a clone of `matching` in each replication of an input-queued switch, in place of the scenario's.
     #[must_use]
     pub fn matching(self, matching: &'a impl Matching) -> Self {
-        Self { matching: Some(matching), ..self }
+        Self { user: UserRules { matching: Some(matching), ..self.user }, ..self }
     }
 
     /// Stops soon after `flag` is set, and reports the replications that had finished.
@@ -109,12 +107,12 @@ impl<'a> Simulation<'a> {
     }
 
     pub(super) fn setup<'s>(&'s self, scenario: &'s Scenario) -> Setup<'s> {
-        if self.is_baseline { Setup::new(scenario, None) } else { self.own_setup(scenario) }
+        if self.is_baseline { Setup::new(scenario) } else { self.own_setup(scenario) }
     }
 
     /// With the user's policy and matching.
     pub(super) fn own_setup<'s>(&'s self, scenario: &'s Scenario) -> Setup<'s> {
-        Setup::new(scenario, self.policy).matched_by(self.matching)
+        Setup::with(scenario, self.user, scenario.run.kernel)
     }
 
     pub(crate) fn stored(self, store: &'a dyn Store, work: Work) -> Self {

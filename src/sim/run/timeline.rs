@@ -1,120 +1,150 @@
 //! A run's first slots, one by one.
 
-use super::setup::Setup;
-use crate::metrics::{Fate, Happening, Slot};
-use crate::progress::Silent;
-use crate::scenario::{Scenario, Timing};
+use super::simulation::Simulation;
+use crate::metrics::timeline::{Fate, Happening, Slot, Timeline};
+use crate::scenario::{Feature, Scenario, Switch, Timing};
+use crate::sim::engine::{Arrival, Clock, Departure, Detail, Log, Observer, Site};
 use crate::sim::error::SimulationError;
-use crate::sim::kernel::{Departure, Observer, PortLog, Portable};
 use crate::sim::random::Purpose;
-use crate::sim::switch::Entry;
-use crate::sim::traffic::Packet;
-use crate::trace;
+use crate::sim::traffic::{Packet, Start};
 
-struct Log {
-    events: Vec<Happening>,
-    names_inputs: bool,
-}
+/// Events and queue lengths in all timelines of a command.
+const MOST_ENTRIES: f64 = 1e7;
 
-impl Observer<u64> for Log {
-    fn log(&mut self) -> Option<&mut Vec<Happening>> {
-        Some(&mut self.events)
+/// By switch: what has happened in this slot.
+struct Logs(Vec<Log>);
+
+impl Observer for Logs {
+    fn detail(&self) -> Detail {
+        Detail::Matchings
     }
 
-    fn judged<const BATCHED: bool>(&mut self, Entry { cells: batch, .. }: Entry<u64>, refused: u32) {
-        self.events.push(Happening::Arrived {
-            port: batch.port(),
-            class: batch.class(),
-            cells: batch.size(),
-            refused,
-            input: self.names_inputs.then_some(batch.input()),
-        });
-    }
-
-    fn pushed_out(&mut self, cell: Entry<u64>, _now: u64) {
-        self.events.push(Happening::PushedOut { port: cell.cells.port() });
-    }
-
-    fn sent(&mut self, cells: impl Iterator<Item = Entry<u64>>, now: u64) {
-        self.events
-            .extend(cells.map(|cell| Happening::Sent { port: cell.cells.port(), delay: now - cell.tag }));
-    }
-}
-
-/// The kernel sends the cells that pass straight through after all of a slot's arrivals. They are the
-/// first that their port admitted, so this puts each after its own.
-fn with_passing_cells_in_place(mut events: Vec<Happening>, ports: usize) -> Vec<Happening> {
-    let mut passing = vec![0; ports];
-    events.retain(|event| {
-        let Happening::Sent { port, delay: 0 } = *event else { return true };
-        passing[port] += 1;
-        false
-    });
-    let mut ordered = Vec::new();
-    for event in events {
-        ordered.push(event);
-        if let Happening::Arrived { port, cells, refused, .. } = event {
-            let passed = passing[port].min(cells - refused);
-            passing[port] -= passed;
-            ordered.extend((0..passed).map(|_| Happening::Sent { port, delay: 0 }));
+    fn hear(&mut self, site: Site, logs: &[Log], _: u64) {
+        let Site::Switch(switch) = site else { return };
+        for log in logs {
+            self.0[switch].arrived.extend(&log.arrived);
+            self.0[switch].left.extend(&log.left);
+            self.0[switch].matchings.extend(&log.matchings);
         }
     }
-    ordered
 }
 
-fn of_packets(logs: &[PortLog], ticks_per_slot: u64) -> Vec<Happening> {
-    let mut events: Vec<(u64, Fate, Packet)> = Vec::new();
-    for PortLog { admitted, refused, left } in logs {
-        events.extend(admitted.iter().map(|&packet| (packet.time, Fate::Admitted, packet)));
-        events.extend(refused.iter().map(|&packet| (packet.time, Fate::Refused, packet)));
-        events.extend(left.iter().map(|&Departure { packet, time, is_sent }| {
-            (time, if is_sent { Fate::Sent } else { Fate::PushedOut }, packet)
-        }));
+/// A slot of the slotted engine, in the order in which a reader would see it happen.
+fn of_cells(Log { arrived, left, matchings, .. }: &Log, switch: &Switch) -> Vec<Happening> {
+    let is_crossbar = switch.crossbar().is_some();
+    let departure = |&Departure { packet, time, is_sent }: &Departure| match is_sent {
+        true => Happening::Sent { port: packet.cells.port(), delay: time - packet.time },
+        false => Happening::PushedOut { port: packet.cells.port() },
+    };
+    let (mut events, mut passing) = (matchings.clone(), vec![0; switch.ports]);
+    let (first, last): (Vec<_>, Vec<_>) =
+        left.iter().partition(|it| is_crossbar || (it.is_sent && it.time > it.packet.time));
+    events.extend(first.into_iter().map(departure));
+    // Cells that pass straight through are the first that their port admitted, so each follows its own arrival.
+    last.iter().filter(|it| it.is_sent).for_each(|it| passing[it.packet.cells.port()] += 1);
+    for &Arrival { packet: Packet { cells: batch, .. }, refused } in arrived {
+        let (port, class, cells) = (batch.port(), batch.class(), batch.size());
+        events.push(Happening::Arrived {
+            port,
+            class,
+            cells,
+            refused,
+            input: is_crossbar.then_some(batch.input()),
+        });
+        let passed = passing[port].min(cells - refused);
+        passing[port] -= passed;
+        events.extend((0..passed).map(|_| Happening::Sent { port, delay: 0 }));
     }
-    events.sort_by_key(|&(time, fate, _)| (time, fate));
-    let in_slots = |ticks: u64| ticks as f64 / ticks_per_slot as f64;
+    events.extend(last.into_iter().filter(|it| !it.is_sent).map(departure));
+    if switch.timing == Timing::ArrivalsFirst {
+        // The engine sends first and keeps the places; to the eye the cells leave last.
+        events.sort_by_key(|happening| matches!(happening, Happening::Sent { .. }));
+    }
+    events
+}
+
+fn of_packets(Log { arrived, left, .. }: &Log, clock: Clock) -> Vec<Happening> {
+    let arrivals = arrived
+        .iter()
+        .map(|it| (it.packet.time, if it.refused > 0 { Fate::Refused } else { Fate::Admitted }, it.packet));
+    let departures =
+        left.iter().map(|it| (it.time, if it.is_sent { Fate::Sent } else { Fate::PushedOut }, it.packet));
+    let mut events = Vec::from_iter(arrivals.chain(departures));
+    events.sort_by_key(|&(time, fate, packet)| (time, fate, packet.cells.port()));
     let happening = |(time, fate, packet): (u64, Fate, Packet)| Happening::Packet {
         fate,
-        time: in_slots(time),
+        time: clock.slots_between(0, time),
         port: packet.cells.port(),
         class: packet.cells.class(),
         bytes: packet.bytes,
         cells: packet.cells.size(),
-        delay: in_slots(time - packet.time),
+        delay: clock.slots_between(packet.time, time),
     };
     events.into_iter().map(happening).collect()
 }
 
-/// The slots of the first replication, cell by cell or packet by packet, from an empty switch. Returns the warnings.
-pub(crate) fn timeline(
-    scenario: &Scenario,
-    slots: u64,
-    mut visit: impl FnMut(Slot),
-) -> Result<Vec<String>, SimulationError> {
-    let single = scenario.one_slotted_switch("--timeline")?;
-    let notes = trace::reading(single, &Silent)?.map(|reading| reading.notes(single)).transpose()?;
-    let setup = Setup::new(scenario, None);
-    let streams = setup.streams(Purpose::Measure, 0);
-    if let Some(wires) = single.switch.wires() {
-        let mut run = setup.packet_run(single, wires, streams, false)?;
+impl Simulation<'_> {
+    /// The first `slots` of the first replication, cell by cell or packet by packet, from empty switches.
+    pub fn timeline(&self, scenario: &Scenario, slots: u64) -> Result<Timeline, SimulationError> {
+        self.timeline_among(scenario, slots, 1)
+    }
+
+    /// The same for one of so many `points`, which share the limit on their size.
+    pub(crate) fn timeline_among(
+        &self,
+        scenario: &Scenario,
+        slots: u64,
+        points: usize,
+    ) -> Result<Timeline, SimulationError> {
+        scenario.allows(Feature::Timeline)?;
+        let switches = scenario.switches();
+        // Every queue of a crossbar may make a request in each matching.
+        let requests = scenario
+            .crossbar()
+            .map_or(0, |it| it.inputs * it.queues(switches[0].ports) * it.speedup as usize);
+        let queues = requests + switches.iter().map(|switch| switch.ports).sum::<usize>();
+        let width = queues as f64 + scenario.port_rates().unwrap_or_default().concat().iter().sum::<f64>();
+        if width * slots as f64 * points as f64 > MOST_ENTRIES {
+            let message = format!("a timeline of {slots} slots would have over {MOST_ENTRIES:e} entries");
+            return Err(scenario
+                .error_at("switch", message, "show fewer slots or points, or a smaller switch")
+                .into());
+        }
+        let (warnings, mut rows) = (self.input_warnings(scenario)?, Vec::new());
+        self.for_each_slot(scenario, slots, |slot| rows.push(slot))?;
+        Ok(Timeline { name: scenario.name(), slots: rows, warnings })
+    }
+
+    /// Passes on each entry of a timeline, on a clock that has slots.
+    pub(crate) fn for_each_slot(
+        &self,
+        scenario: &Scenario,
+        slots: u64,
+        mut visit: impl FnMut(Slot),
+    ) -> Result<(), SimulationError> {
+        let (setup, switches) = (self.setup(scenario), scenario.switches());
+        setup.check_user_rules()?;
+        let mut engine = setup.blueprint.engine(setup.streams(Purpose::Measure, 0), Start::Stationary)?;
+        let (mut logs, clock) = (Logs(vec![Log::default(); switches.len()]), setup.blueprint.clock());
         for slot in 0..slots {
-            let mut events = Vec::new();
-            run.advance(1, |logs, _| events = of_packets(logs, wires.framing.ticks_per_slot()))?;
-            visit(Slot { slot, events, queues: run.lengths().to_vec(), inputs: Vec::new() });
+            self.check_cancel()?;
+            engine.advance(1.0, &mut logs)?;
+            for (index, log) in logs.0.iter_mut().enumerate() {
+                let events = if clock == Clock::Slots {
+                    of_cells(log, switches[index])
+                } else {
+                    of_packets(log, clock)
+                };
+                let held = engine
+                    .crossbar()
+                    .zip(scenario.crossbar())
+                    .map(|(it, of)| it.queues().held()[..of.inputs].to_vec());
+                let (switch, queues) =
+                    (setup.layout.switches[index].name.clone(), engine.lengths(index).to_vec());
+                visit(Slot { slot, switch, events, queues, inputs: held.unwrap_or_default() });
+                log.clear();
+            }
         }
-        return Ok(notes.unwrap_or_default());
+        Ok(())
     }
-    let mut run = setup.switch_run(single, streams)?;
-    for slot in 0..slots {
-        let mut log = Log { events: Vec::new(), names_inputs: scenario.crossbar().is_some() };
-        run.step(Portable, &mut log)?;
-        let mut events = with_passing_cells_in_place(log.events, single.switch.ports);
-        if single.switch.timing == Timing::ArrivalsFirst {
-            // The kernel sends first and keeps the places; to the eye the cells leave last.
-            events.sort_by_key(|happening| matches!(happening, Happening::Sent { .. }));
-        }
-        let held = run.switch.crossbar().map(|crossbar| crossbar.queues().held()[..single.inputs()].to_vec());
-        visit(Slot { slot, events, queues: run.switch.lengths().to_vec(), inputs: held.unwrap_or_default() });
-    }
-    Ok(notes.unwrap_or_default())
 }

@@ -4,14 +4,14 @@ use super::congestion::Prospects;
 use super::plan::{Plan, round_up};
 use super::setup::Setup;
 use crate::metrics::{Cells, Metrics, Part, Point};
-use crate::scenario::{Single, limits};
+use crate::scenario::{Scenario, limits};
 use crate::stats::{Finding, Settling, Symptom, Watched};
 
 /// The share of its cells that a slow queue may lack, on average over the measured time.
 const MOST_BIAS: f64 = 0.005;
 
 /// What the plan and the measurements of a run say together.
-pub(super) struct Verdict<'a> {
+pub(super) struct Settledness<'a> {
     setup: &'a Setup<'a>,
     plan: &'a Plan,
     prospects: Prospects<'a>,
@@ -28,11 +28,11 @@ fn doubt_delays(Metrics { delay, delay_p50, delay_p90, delay_p99, delay_p999, ..
         .for_each(|it| *it = it.unknown());
 }
 
-fn fills_a_port(single: &Single) -> bool {
-    single.port_rates().is_some_and(|rates| rates.iter().any(|&rate| rate > 1.0 - 1e-9))
+fn fills_a_port(scenario: &Scenario) -> bool {
+    scenario.port_rates().is_some_and(|rates| rates[0].iter().any(|&rate| rate > 1.0 - 1e-9))
 }
 
-impl<'a> Verdict<'a> {
+impl<'a> Settledness<'a> {
     pub(super) fn of(setup: &'a Setup<'a>, plan: &'a Plan, settling: &Settling) -> Self {
         let congestion = &setup.congestion;
         let is_piloted = setup.scenario.run.warmup.is_none() && !plan.unsettled && settling.is_watched();
@@ -120,7 +120,7 @@ impl<'a> Verdict<'a> {
             })
         };
         let Point { metrics, ports, inputs, classes, circuits, .. } = point;
-        let of_circuits = self.setup.groups.iter().map(|group| group.class).zip(circuits);
+        let of_circuits = self.setup.scenario.groups().iter().map(|group| group.class).zip(circuits);
         let of_classes = classes.iter_mut().enumerate().chain(of_circuits).filter(|&(class, _)| lags(class));
         let parts = of_classes.map(|(_, part)| part).chain(ports).chain(inputs);
         parts.map(|Part { metrics, .. }| metrics).chain([metrics]).for_each(doubt_delays);
@@ -205,7 +205,7 @@ impl<'a> Verdict<'a> {
     /// A warm-up to try, if the reader would take one that long.
     fn advice(&self) -> String {
         let Self { setup, plan, .. } = self;
-        if setup.scenario.has_open_outputs() && setup.scenario.single().is_some_and(fills_a_port) {
+        if setup.scenario.has_open_outputs() && fills_a_port(setup.scenario) {
             return "an output without an `output_buffer` holds millions of cells, so set one".to_owned();
         }
         let tried = if plan.unsettled { setup.longest_pilot() } else { plan.warmup + plan.length };

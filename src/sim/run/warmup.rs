@@ -9,6 +9,7 @@ use crate::parallel::map_in_order;
 use crate::scenario::{KernelChoice, Scenario, limits};
 use crate::sim::SimulationError;
 use crate::sim::random::Purpose;
+use crate::sim::switch::UserRules;
 use crate::stats::{PILOT_BATCHES, PilotSeries, Settling, Symptom, Tally, Watch};
 
 /// Cells and ports handled in a replication whose length is not given.
@@ -121,11 +122,11 @@ impl Setup<'_> {
 impl Simulation<'_> {
     /// It depends on the scenario alone, unless a policy or matching of the user's needs far longer.
     pub(super) fn find_warmup(&self, scenario: &Scenario, threads: usize) -> Result<Warmup, SimulationError> {
-        // The plain kernel may draw other cells to lose, which must not move the warm-up.
+        // An accelerator may draw other cells to lose, which must not move the warm-up.
         let kernel =
             Some(scenario.run.kernel).filter(|&it| it != KernelChoice::Plain).unwrap_or(KernelChoice::Auto);
-        let built_in = self.run_pilots(&Setup::on_kernel(scenario, None, kernel), threads)?;
-        if self.policy.is_none() && self.matching.is_none() {
+        let built_in = self.run_pilots(&Setup::with(scenario, UserRules::default(), kernel), threads)?;
+        if self.user.is_empty() {
             return Ok(built_in);
         }
         let own = self.run_pilots(&self.own_setup(scenario), threads)?;

@@ -5,13 +5,13 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::effective_bandwidth::Growth;
 use super::own_queue;
 use super::tail::{STEEPEST, Tail, TailFinder};
 use super::tier::{Flow, Tier, flows, keep_losable, tiers};
-use super::walker::Walker;
 use crate::scenario::{Group, Scenario, Source, System};
-use crate::sim::traffic::Memory;
+use crate::sim::engine::{Engine, Site};
+use crate::sim::traffic::Packet;
+use crate::sim::traffic::profile::effective_bandwidth::{Count, Growth, count, mean_counts};
 
 /// Of a cell that can be pushed out: it may yet be sent, and hold up the favoured ones behind it.
 const DISPLACEABLE_WORTH: f32 = 0.2;
@@ -47,63 +47,13 @@ pub(super) struct Backlogs<'a> {
     origins: Vec<f32>,
     /// The groups whose state is worth something.
     sources: Vec<(usize, &'a Source, GroupTerms)>,
-    /// By what [`Walker::held`] counts; empty if lengths tell all.
+    /// For a cell that is held: by port and then class, or in a network by circuit and then hop. It is empty if
+    /// lengths tell all.
     held: Vec<Terms>,
+    /// Of a single switch.
+    classes: Option<usize>,
     /// By switch: where the lengths of its queues are added up, past all backlogs; nowhere if none is needed.
     lengths: Vec<Range<usize>>,
-}
-
-/// One thing that a group's state holds, so many times.
-enum Count {
-    Of(usize, f32),
-    AimedAt(u16, f32),
-}
-
-#[inline(always)]
-fn count(source: &Source, memory: &Memory, mut each: impl FnMut(Count)) {
-    match source {
-        Source::Ibp(_) | Source::Ipp(_) => each(Count::Of(0, memory.busy as f32)),
-        Source::OnOff(_) => {
-            each(Count::Of(0, memory.bursts.len() as f32));
-            memory.bursts.iter().for_each(|&port| each(Count::AimedAt(port, 1.0)));
-        }
-        Source::Mmbp(chain) => {
-            for phase in 0..chain.loads.len() {
-                let inputs = memory.inputs.iter().filter(|input| usize::from(input.phase) == phase);
-                each(Count::Of(phase, inputs.count() as f32));
-            }
-        }
-        Source::Batch { .. } => each(Count::Of(0, memory.inputs.iter().map(|input| input.wait as f32).sum())),
-        Source::Incast { .. } => (memory.inputs.iter().filter(|event| event.wait == 0))
-            .for_each(|event| each(Count::AimedAt(event.port, event.cells_left as f32))),
-        Source::Bernoulli { .. }
-        | Source::GGeo(_)
-        | Source::Poisson { .. }
-        | Source::HeavyTailed { .. }
-        | Source::Packets(_)
-        | Source::Trace(_) => {}
-    }
-}
-
-/// For one input: the mean of each [`Count::Of`], and of its bursts under way.
-fn mean_counts(source: &Source) -> (Vec<f64>, f64) {
-    match source {
-        Source::Ibp(chain) => (vec![chain.load], 0.0),
-        Source::Ipp(law) => (vec![law.on_share()], 0.0),
-        Source::OnOff(chain) => (vec![chain.load], chain.load),
-        Source::Mmbp(chain) => (chain.stationary.clone(), 0.0),
-        Source::Batch { interarrival: gap, .. } if gap.is_memoryless() => (Vec::new(), 0.0),
-        Source::Batch { interarrival: gap, .. } => {
-            (vec![(gap.variance() / gap.mean() + gap.mean() - 1.0) / 2.0], 0.0)
-        }
-        Source::Incast { .. }
-        | Source::Bernoulli { .. }
-        | Source::GGeo(_)
-        | Source::Poisson { .. }
-        | Source::HeavyTailed { .. }
-        | Source::Packets(_)
-        | Source::Trace(_) => (Vec::new(), 0.0),
-    }
 }
 
 fn add_term(lists: &mut Vec<Terms>, index: usize, place: usize, worth: f64) -> f64 {
@@ -146,15 +96,15 @@ impl GroupTerms {
 }
 
 impl<'a> Backlogs<'a> {
-    /// `groups` are the scenario's, or one for each circuit.
-    pub(super) fn new(scenario: &Scenario, groups: &'a [Group]) -> Self {
+    pub(super) fn new(scenario: &'a Scenario) -> Self {
+        let groups = scenario.groups();
         let (mut sections, mut tails, mut origins) = (Vec::new(), Vec::new(), Vec::new());
         let mut terms: Vec<GroupTerms> = groups.iter().map(|_| GroupTerms::default()).collect();
         let (mut finder, mut favoured) = (TailFinder::new(groups), Vec::new());
         for (index, (switch, mut flows)) in
-            scenario.switches().into_iter().zip(flows(&scenario.system, groups)).enumerate()
+            scenario.switches().into_iter().zip(flows(&scenario.system)).enumerate()
         {
-            keep_losable(&scenario.system, groups, switch, &mut flows);
+            keep_losable(&scenario.system, switch, &mut flows);
             let by_queue = own_queue::tiers(switch, &flows, &mut finder);
             for tier in tiers(switch, &flows).into_iter().chain(by_queue) {
                 let mut by_port = vec![Vec::new(); switch.ports];
@@ -194,8 +144,9 @@ impl<'a> Backlogs<'a> {
             groups.iter().zip(terms).enumerate().map(|(index, (group, terms))| (index, &group.source, terms));
         let mut held = held_terms(&scenario.system, &favoured, &tails);
         Self {
-            lengths: count_by_queue(scenario, groups, &sections, tails.len(), &mut held),
+            lengths: count_by_queue(scenario, &sections, tails.len(), &mut held),
             held,
+            classes: scenario.single().map(|single| single.classes()),
             sources: sources.filter(|(.., terms)| terms.counted.len() + terms.aimed.len() > 0).collect(),
             sections,
             tails,
@@ -215,9 +166,9 @@ impl<'a> Backlogs<'a> {
         (own.clone(), own.map(|tail| tail.decay).fold(f64::INFINITY, f64::min))
     }
 
-    /// Writes the backlogs of the walker's state.
+    /// Writes the backlogs of the engine's state.
     #[inline(always)]
-    pub(super) fn read(&self, walker: &dyn Walker, backlogs: &mut [f32]) {
+    pub(super) fn read(&self, engine: &dyn Engine, backlogs: &mut [f32]) {
         for Section { tier, switch, places } in &self.sections {
             let worth = match tier {
                 Tier { own_queue: Some(_), .. } => 0.0,
@@ -225,7 +176,7 @@ impl<'a> Backlogs<'a> {
                 Tier { .. } => 1.0,
             };
             let ports = backlogs[places.clone()].iter_mut().zip(&self.origins[places.clone()]);
-            for ((backlog, origin), &length) in ports.zip(walker.lengths(*switch)) {
+            for ((backlog, origin), &length) in ports.zip(engine.lengths(*switch)) {
                 *backlog = origin + worth * length as i32 as f32;
             }
         }
@@ -237,13 +188,16 @@ impl<'a> Backlogs<'a> {
             terms.into_iter().flatten().for_each(|&(place, worth)| backlogs[place as usize] += times * worth);
         };
         for (group, source, terms) in &self.sources {
-            count(source, &walker.memories()[*group], |count| match count {
+            count(source, &engine.memories()[*group], |count| match count {
                 Count::Of(index, times) => add(terms.counted.get(index), times),
                 Count::AimedAt(port, times) => add(terms.aimed.get(usize::from(port)), times),
             });
         }
-        if !self.held.is_empty() {
-            self.held.iter().zip(walker.held()).for_each(|(terms, cells)| add(Some(terms), *cells as f32));
+        for switch in (0..self.lengths.len()).take_while(|_| !self.held.is_empty()) {
+            engine.for_each_held(Site::Switch(switch), &mut |Packet { cells, .. }, hop| {
+                let index = self.classes.map_or(hop, |classes| cells.port() * classes + cells.class());
+                add(self.held.get(index), cells.size() as f32);
+            });
         }
         if has_headroom {
             self.add_used_headroom(backlogs);
@@ -265,19 +219,16 @@ impl<'a> Backlogs<'a> {
 /// each switch's places.
 fn count_by_queue(
     scenario: &Scenario,
-    groups: &[Group],
     sections: &[Section],
     mut first: usize,
     held: &mut Vec<Terms>,
 ) -> Vec<Range<usize>> {
     let (starts, classes) = match &scenario.system {
         System::Single(single) => (None, single.classes()),
-        System::Network(network) => (Some(network.first_hops()), network.classes()),
+        System::Network(network) => (Some(network.first_hops()), scenario.classes()),
     };
     let mut places = Vec::new();
-    for (index, (switch, flows)) in
-        scenario.switches().iter().zip(flows(&scenario.system, groups)).enumerate()
-    {
+    for (index, (switch, flows)) in scenario.switches().iter().zip(flows(&scenario.system)).enumerate() {
         let is_needed = sections.iter().any(|of| of.switch == index && of.tier.own_queue.is_some());
         let counted = flows.iter().filter(|_| is_needed).map(|&Flow { group, port, class, hop, .. }| {
             let count = starts.as_ref().map_or(port * classes + class, |starts| starts[group] + hop);

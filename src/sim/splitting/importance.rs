@@ -9,7 +9,8 @@ use super::pool::PoolScore;
 use super::scoring::{Cause, Pace, Scorer, score_of};
 use super::tail::Tail;
 use super::tier::QueueLimit;
-use super::walker::{Walker, Walkers};
+use super::walker::{NEVER_FAILS, Walkers};
+use crate::sim::engine::Engine;
 use crate::sim::random::{Purpose, Streams};
 
 /// The length of the run that measures the usual backlogs, in times to relax, and at most in strides.
@@ -51,14 +52,17 @@ impl<'a> Importance<'a> {
         step_rate: f64,
         cancel: &AtomicBool,
     ) -> (Self, Pace) {
-        let backlogs = Backlogs::new(walkers.scenario, walkers.groups);
+        let backlogs = Backlogs::new(walkers.blueprint.scenario);
         // The ports with the longest tails decide a tier's losses.
         let deciding = backlogs.sections.iter().flat_map(|section| {
             let (own, flattest) = backlogs.own_tails(section);
             own.filter(move |tail| tail.decay <= 1.5 * flattest)
         });
-        let pace =
-            Pace::new(&Vec::from_iter(deciding.map(|tail| tail.relaxation())), step_rate, &walkers.traffic);
+        let pace = Pace::new(
+            &Vec::from_iter(deciding.map(|tail| tail.relaxation())),
+            step_rate,
+            &walkers.blueprint.traffic,
+        );
         let strides = |time: f64| (time / pace.stride_time).min(LONGEST_SURVEY) as u32;
         let means =
             survey(walkers, &backlogs, pace.stride, [warmup, SURVEY * pace.relaxation].map(strides), cancel);
@@ -107,8 +111,8 @@ impl Scorer for Importance<'_> {
         self.backlogs.blank()
     }
 
-    fn score(&self, walker: &dyn Walker, backlogs: &mut [f32], scores: &mut [usize]) {
-        self.backlogs.read(walker, backlogs);
+    fn score(&self, engine: &dyn Engine, backlogs: &mut [f32], scores: &mut [usize]) {
+        self.backlogs.read(engine, backlogs);
         for (ScoredCause { score: cause, places, .. }, score) in self.causes.iter().zip(scores) {
             let backlogs = &backlogs[places.clone()];
             let log = match cause {
@@ -137,11 +141,12 @@ fn survey(
     if backlogs.sections.iter().all(|section| section.tier.pool.is_none()) {
         return means;
     }
-    let mut walker = walkers.start(Streams::new(walkers.scenario.run.seed, Purpose::SplitSurvey, 0), stride);
-    let mut losses = WeightedLosses::new(walkers.scenario, walkers.traffic.named, 1.0);
+    let mut engine =
+        walkers.start(Streams::new(walkers.blueprint.scenario.run.seed, Purpose::SplitSurvey, 0), stride);
+    let mut losses = WeightedLosses::new(walkers.blueprint.scenario, walkers.blueprint.traffic.named, 1.0);
     for done in (0..warmup + strides).take_while(|_| !cancel.load(Ordering::Relaxed)) {
-        walker.advance(stride, &mut losses);
-        backlogs.read(&*walker, &mut now);
+        engine.step(stride, &mut losses).expect(NEVER_FAILS);
+        backlogs.read(&*engine, &mut now);
         for Section { tier, places, .. } in backlogs.sections.iter().filter(|_| done >= warmup) {
             for place in places.clone() {
                 means[place] += (f64::from(now[place]) - tier.harmless).max(0.0) / f64::from(strides);

@@ -11,8 +11,9 @@ use std::sync::atomic::AtomicBool;
 
 use super::scoring::{Cause, Pace, Scorer, score_of};
 use super::tail::STEEPEST;
-use super::walker::{Walker, Walkers};
+use super::walker::Walkers;
 use crate::scenario::{Crossbar, Single};
+use crate::sim::engine::Engine;
 use crate::sim::switch::Classes;
 use crate::sim::traffic::first_inputs;
 use sources::SourceWorths;
@@ -64,7 +65,7 @@ impl<'a> InputScorer<'a> {
         let longest = fullest.min(switch.queue_limit.unwrap_or(u32::MAX)).max(1);
         let room = longest + crossbar.output_buffer.filter(|_| crossbar.outputs_fill()).unwrap_or(0);
         let decay = decay.max(LEAST_FALLS / f64::from(room)).min(STEEPEST);
-        let active = Vec::from_iter(walkers.scenario.active_classes());
+        let active = Vec::from_iter(walkers.blueprint.scenario.active_classes());
         let mut causes = Vec::from_iter(crossbar.drops_at_outputs().then_some((Classes::ALL, Limit::Output)));
         for alike in active.chunks(active.len().div_ceil(MOST_CLASSES).max(1)) {
             let classes = Classes::from_iter(alike.iter().copied());
@@ -88,7 +89,7 @@ impl<'a> InputScorer<'a> {
         };
         // In this time chance moves a backlog by two falls of its tail.
         let relaxation = 4.0 / (decay * decay * variance);
-        (scorer, Pace::new(&[relaxation], 1.0, &walkers.traffic))
+        (scorer, Pace::new(&[relaxation], 1.0, &walkers.blueprint.traffic))
     }
 }
 
@@ -114,13 +115,13 @@ impl Scorer for InputScorer<'_> {
         vec![0.0; self.ports + size_of::<Backlog>() / size_of::<f32>() * self.classes.len()]
     }
 
-    fn score(&self, walker: &dyn Walker, scratch: &mut [f32], scores: &mut [usize]) {
-        let crossbar = walker.crossbar().expect("the scenario has one");
+    fn score(&self, engine: &dyn Engine, scratch: &mut [f32], scores: &mut [usize]) {
+        let crossbar = engine.crossbar().expect("the scenario has one");
         let (queues, (by_port, inputs)) = (crossbar.queues(), scratch.split_at_mut(self.ports));
         inputs.fill(0.0);
         let inputs: &mut [Backlog] = bytemuck::cast_slice_mut(inputs);
         by_port.iter_mut().zip(crossbar.lengths()).for_each(|(all, &cells)| *all = cells as f32);
-        for (source, memory) in self.sources.iter().zip(walker.memories()) {
+        for (source, memory) in self.sources.iter().zip(engine.memories()) {
             source.visit(memory, |input, port, worth| {
                 inputs[input].coming = worth;
                 if let Some(port) = port {

@@ -1,17 +1,16 @@
 //! Losses counted at the weight of their path.
 
-use crate::scenario::{Scenario, System};
-use crate::sim::kernel::{Blocks, LengthObserver, LossObserver, Vectors};
+use crate::scenario::Scenario;
+use crate::sim::engine::{Detail, Log, Observer, Site};
 use crate::sim::traffic::{Batch, first_inputs};
 use crate::stats::Tally;
 
 /// Lost cells and blocked batches, each counted at the weight of its path.
 #[derive(Clone, Debug)]
-pub(in crate::sim) struct WeightedLosses {
+pub(crate) struct WeightedLosses {
     /// The level of the path; nothing is counted while there is none.
     pub(super) level: Option<u8>,
-    /// The switch that is being run.
-    pub(super) switch: usize,
+
     /// What a cell at level 0 counts for.
     scale: f64,
     switches: Vec<SwitchLosses>,
@@ -44,14 +43,12 @@ pub(super) fn weight(level: u8) -> f64 {
 
 impl WeightedLosses {
     pub(super) fn new(scenario: &Scenario, named: bool, scale: f64) -> Self {
-        let (classes, first_inputs): (usize, Vec<u16>) = match &scenario.system {
-            System::Single(single) => (single.classes(), first_inputs(&single.groups, named).collect()),
-            System::Network(network) => (network.classes(), (0..network.circuits.len() as u16).collect()),
-        };
+        let (classes, first_inputs) =
+            (scenario.classes(), Vec::from_iter(first_inputs(scenario.groups(), named)));
         let none = |length| vec![Lost::default(); length];
         Self {
             level: None,
-            switch: 0,
+
             scale,
             switches: (scenario.switches().iter())
                 .map(|switch| SwitchLosses { ports: none(switch.ports), classes: none(classes) })
@@ -63,29 +60,20 @@ impl WeightedLosses {
         }
     }
 
-    fn add(&mut self, port: usize, class: usize, origin: usize, cells: u32) {
-        let Some(level) = self.level.filter(|_| cells > 0) else { return };
+    /// So many `cells` of a batch are lost at `switch`.
+    fn add(&mut self, level: u8, switch: usize, batch: Batch, cells: u32) {
         let batches = self.scale * weight(level);
-        let cells = batches * f64::from(cells);
-        let SwitchLosses { ports, classes } = &mut self.switches[self.switch];
-        for lost in [&mut ports[port], &mut classes[class]] {
+        let (cells, SwitchLosses { ports, classes }) =
+            (batches * f64::from(cells), &mut self.switches[switch]);
+        for lost in [&mut ports[batch.port()], &mut classes[batch.class()]] {
             *lost = Lost { cells: lost.cells + cells, batches: lost.batches + batches };
         }
-        self.origins[origin] += cells;
-        let by_level = &mut self.by_level[class];
+        self.origins[self.first_inputs.partition_point(|&first| usize::from(first) <= batch.input()) - 1] +=
+            cells;
+        self.inputs.get_mut(batch.input()).into_iter().for_each(|lost| *lost += cells);
+        let by_level = &mut self.by_level[batch.class()];
         by_level.resize(by_level.len().max(usize::from(level) + 1), 0.0);
         by_level[usize::from(level)] += cells;
-    }
-
-    #[inline(always)]
-    pub(super) fn add_batch(&mut self, batch: Batch, cells: u32) {
-        if cells > 0 {
-            let origin = self.first_inputs.partition_point(|&first| usize::from(first) <= batch.input()) - 1;
-            self.add(batch.port(), batch.class(), origin, cells);
-            if let Some((lost, level)) = self.inputs.get_mut(batch.input()).zip(self.level) {
-                *lost += self.scale * weight(level) * f64::from(cells);
-            }
-        }
     }
 
     pub(super) fn of_class(&self, class: usize) -> f64 {
@@ -97,7 +85,7 @@ impl WeightedLosses {
     }
 
     /// Puts these losses in the place of those that a plain run of the same length counted.
-    pub(in crate::sim) fn replace_in(&self, tally: &mut Tally) {
+    pub(crate) fn replace_in(&self, tally: &mut Tally) {
         for (tally, losses) in tally.switches.iter_mut().zip(&self.switches) {
             let ports = tally.ports.iter_mut().map(|port| &mut port.flow).zip(&losses.ports);
             for (flow, lost) in ports.chain(tally.classes.iter_mut().zip(&losses.classes)) {
@@ -110,27 +98,18 @@ impl WeightedLosses {
     }
 }
 
-impl<B: Blocks> LengthObserver<B> for WeightedLosses {
-    fn refused(&mut self, ports: &[u16], origin: usize) {
-        ports.iter().for_each(|&port| self.add(port.into(), 0, origin, 1));
+impl Observer for WeightedLosses {
+    fn detail(&self) -> Detail {
+        Detail::Losses
     }
 
-    #[inline(always)]
-    fn refused_by_port(&mut self, _: impl Vectors, by_port: &B, cells: u32) {
-        if cells > 0 {
-            for (port, &cells) in by_port.flat().iter().enumerate() {
-                (0..cells).for_each(|_| self.add(port, 0, 0, 1));
-            }
+    fn hear(&mut self, site: Site, logs: &[Log], _: u64) {
+        let (Site::Switch(switch), Some(level)) = (site, self.level) else { return };
+        for Log { arrived, left, .. } in logs {
+            let refused = arrived.iter().filter(|it| it.refused > 0).map(|it| (it.packet.cells, it.refused));
+            let dropped =
+                left.iter().filter(|it| !it.is_sent).map(|it| (it.packet.cells, it.packet.cells.size()));
+            refused.chain(dropped).for_each(|(batch, cells)| self.add(level, switch, batch, cells));
         }
-    }
-}
-
-impl LossObserver for WeightedLosses {
-    fn refused_of(&mut self, batch: Batch, cells: u32) {
-        self.add_batch(batch, cells);
-    }
-
-    fn pushed_out(&mut self, port: usize, _place: u32, _length: u32) {
-        self.add(port, 0, 0, 1);
     }
 }

@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 use super::headroom::{Discount, Headroom, Limit};
 use super::tail::TailFinder;
 use super::tier::{Flow, OwnQueue, QueueLimit, Rivalry, Tier};
-use crate::scenario::{Policy, Scheduler, Switch, Timing};
+use crate::scenario::{ClassLimits, Policy, Scheduler, Switch, Timing};
 use crate::sim::switch::Classes;
 
 /// The least that a place in the pool counts, beside one in the queue. A pool that is usually full still
@@ -92,7 +92,9 @@ fn of_class(
     let headroom =
         |limit, ports| Headroom { limit, queue, queues: switch.queues, ports, reserved, discount: None };
     let (pool, is_plain) = pool_limit(switch, class, share);
-    let cells = headroom(pool, 1).most().min(switch.queue_limit.map_or(f32::MAX, |limit| limit as f32));
+    let of_port = (switch.class_limits(class).port_share * f64::from(switch.buffer)) as f32;
+    let cells =
+        headroom(pool, 1).most().min(switch.queue_limit.map_or(of_port, |limit| of_port.min(limit as f32)));
     let mut headrooms = Vec::new();
     if !is_plain || switch.queue_limit.is_some() {
         headrooms.push(headroom(Limit::Length { cells, counted: [queue].into_iter().collect() }, 1));
@@ -146,9 +148,8 @@ fn pool_limit(switch: &Switch, class: usize, share: f64) -> (Limit, bool) {
         let own_weight = alpha.recip().min(1e6) as f32;
         Limit::Threshold { places, counted: Classes::ALL, own_weight, congested }
     };
+    let ClassLimits { threshold, port_share, pool_share, .. } = switch.class_limits(class);
     match &switch.policy {
-        Policy::TailDrop | Policy::RandomPushout => (full(places, Classes::ALL), owns_none),
-        Policy::PartialSharing { thresholds } => (full(unowned(thresholds[class]), Classes::ALL), owns_none),
         Policy::DynamicThreshold { alpha } => (dynamic(alpha[class], None), false),
         // One cell of another class cuts its share, so the least share is never far off.
         Policy::Abm { alpha, congested } => (dynamic(alpha[class] * share, Some(*congested as f32)), false),
@@ -156,6 +157,10 @@ fn pool_limit(switch: &Switch, class: usize, share: f64) -> (Limit, bool) {
         Policy::PriorityPushout { priorities } => {
             let queues = 0..switch.queues.min(priorities.len());
             (full(places, queues.filter(|&other| priorities[other] >= priorities[class]).collect()), false)
+        }
+        _ => {
+            let places = unowned(threshold.unwrap_or((pool_share * f64::from(switch.buffer)) as u32));
+            (full(places, Classes::ALL), owns_none && port_share == 1.0)
         }
     }
 }

@@ -33,30 +33,30 @@ const MOST_SHIFT: u8 = 3;
 
 /// What a pilot may spend. Lengths are slots, or time on the continuous clock.
 #[derive(Clone, Copy)]
-pub(in crate::sim) struct Effort {
-    pub(in crate::sim) warmup: f64,
+pub(crate) struct Effort {
+    pub(crate) warmup: f64,
     /// A run's paths come to this at least.
-    pub(in crate::sim) least: f64,
+    pub(crate) least: f64,
     /// The length of all runs and paths together.
-    pub(in crate::sim) budget: f64,
+    pub(crate) budget: f64,
     /// The part of that which may pass without a new level.
-    pub(in crate::sim) patience: f64,
-    pub(in crate::sim) most_levels: u8,
+    pub(crate) patience: f64,
+    pub(crate) most_levels: u8,
 }
 
 /// What the pilot chose.
-pub(in crate::sim) struct Found {
-    pub(in crate::sim) thresholds: Thresholds,
+pub(crate) struct Found {
+    pub(crate) thresholds: Thresholds,
     /// About the length of main path at which a loss's standard error is as large as the loss.
-    pub(in crate::sim) unit_length: f64,
+    pub(crate) unit_length: f64,
     /// Classes of which the pilot may have missed much of the loss.
-    pub(in crate::sim) unreached: Vec<usize>,
+    pub(crate) unreached: Vec<usize>,
     /// What it missed may count beside all the other classes' losses too.
-    pub(in crate::sim) total_is_unreached: bool,
+    pub(crate) total_is_unreached: bool,
     /// The level up to which it missed nothing.
-    pub(in crate::sim) climbed: u8,
+    pub(crate) climbed: u8,
     /// The length of all its runs and paths.
-    pub(in crate::sim) work: f64,
+    pub(crate) work: f64,
 }
 
 /// How far the pilot has got with one class.
@@ -68,13 +68,13 @@ struct Standing {
     frontier: Option<u8>,
 }
 
-pub(in crate::sim) fn find_thresholds(
+pub(crate) fn find_thresholds(
     walk: &Walk<'_>,
     allowed: Effort,
     threads: usize,
     go_on: &dyn Fn(u8) -> Result<(), SimulationError>,
 ) -> Result<Found, SimulationError> {
-    let (scenario, causes) = (walk.walkers.scenario, &walk.causes);
+    let (scenario, causes) = (walk.walkers.blueprint.scenario, &walk.causes);
     let (mut thresholds, mut rarities) = (Thresholds::default(), vec![Rarity::default(); causes.len()]);
     let mut effort = allowed.least.max(FIRST_EFFORT * walk.pace.relaxation);
     let (mut work, mut last_climb, mut frontiers) = (0.0, 0.0, BTreeMap::new());

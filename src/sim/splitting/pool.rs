@@ -10,9 +10,9 @@ use std::collections::BTreeMap;
 
 use wide::f32x8;
 
-use super::effective_bandwidth::{crossing, thinned};
 use super::tail::Tail;
 use super::tier::{PoolLimit, Tier};
+use crate::sim::traffic::profile::effective_bandwidth::{crossing, thinned};
 
 /// The times to come, in those in which the longest queue is forgotten, and the span that each stands for.
 const HORIZONS: [f64; 8] = [0.0, 0.06, 0.15, 0.36, 0.9, 2.3, 5.6, 14.0];

@@ -1,6 +1,6 @@
 //! What a walk needs in order to tell how near a state is to a loss.
 
-use super::walker::Walker;
+use crate::sim::engine::Engine;
 use crate::sim::switch::Classes;
 use crate::sim::traffic::Traffic;
 
@@ -23,7 +23,7 @@ pub(super) trait Scorer: Sync + Send {
     /// Room for [`Self::score`] to work in.
     fn scratch(&self) -> Vec<f32>;
     /// Writes a score for each cause.
-    fn score(&self, walker: &dyn Walker, scratch: &mut [f32], scores: &mut [usize]);
+    fn score(&self, engine: &dyn Engine, scratch: &mut [f32], scores: &mut [usize]);
 }
 
 /// How often a path is looked at.

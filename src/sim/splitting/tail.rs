@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::effective_bandwidth::{Growth, crossing, service_growth};
 use super::tier::Flow;
-use crate::scenario::{Group, Switch};
+use crate::scenario::{Group, Switch, twins};
+use crate::sim::traffic::profile::effective_bandwidth::{Growth, crossing, service_growth};
 
 /// The steepest tail, which is that of a queue that never grows.
 pub(super) const STEEPEST: f64 = 8.0;
@@ -54,11 +54,7 @@ fn roughly(number: f64) -> i32 {
 
 impl<'a> TailFinder<'a> {
     pub(super) fn new(groups: &'a [Group]) -> Self {
-        // Debug text tells all floats apart.
-        let mut firsts = HashMap::new();
-        let twin =
-            |(index, group): (usize, &Group)| *firsts.entry(format!("{:?}", group.source)).or_insert(index);
-        Self { groups, twins: groups.iter().enumerate().map(twin).collect(), known: HashMap::new() }
+        Self { groups, twins: twins(groups), known: HashMap::new() }
     }
 
     /// The tail of these `flows` with so much `room` and this `part` of a port's time, and each one's growth.

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::headroom::Headroom;
-use crate::scenario::{Group, Hop, Policy, Service, Sharing, Switch, System, Timing};
+use crate::scenario::{ClassLimits, Hop, Policy, Service, Sharing, Stream, Switch, System, Timing};
 use crate::sim::switch::Classes;
 
 /// More tiers of a switch would cost more paths than they save; those between are near their neighbours.
@@ -24,32 +24,16 @@ pub(super) struct Flow {
 }
 
 /// By switch: the flows that have cells.
-pub(super) fn flows(system: &System, groups: &[Group]) -> Vec<Vec<Flow>> {
-    let active = groups.iter().enumerate().filter(|(_, group)| group.rate() > Some(0.0));
-    match system {
-        System::Single(single) => {
-            let spread = active.flat_map(|(group, Group { destinations, class, .. })| {
-                (0..single.switch.ports).map(move |port| Flow {
-                    group,
-                    port,
-                    class: *class,
-                    share: destinations.share(port),
-                    destination: port,
-                    hop: 0,
-                })
-            });
-            vec![spread.filter(|flow| flow.share > 0.0).collect()]
-        }
-        System::Network(network) => {
-            let mut flows = vec![Vec::new(); network.switches.len()];
-            for (group, &Group { class, .. }) in active {
-                for (hop, &Hop { switch, port }) in network.circuits[group].path.iter().enumerate() {
-                    flows[switch].push(Flow { group, port, class, share: 1.0, destination: 0, hop });
-                }
-            }
-            flows
-        }
+pub(super) fn flows(system: &System) -> Vec<Vec<Flow>> {
+    let (groups, mut flows) = (system.groups(), vec![Vec::new(); system.switches().len()]);
+    let active = (0..groups.len()).filter(|&group| groups[group].rate() > Some(0.0));
+    for Stream { group, hop: Hop { switch, port }, step, share } in
+        active.flat_map(|group| system.route(group))
+    {
+        let destination = if matches!(system, System::Single(_)) { port } else { 0 };
+        flows[switch].push(Flow { group, port, class: groups[group].class, share, destination, hop: step });
     }
+    flows
 }
 
 #[derive(Clone)]
@@ -108,8 +92,8 @@ pub(super) enum QueueLimit {
 
 /// Leaves out the `flows` of each pool that only passes cells on: no port of it is ever offered more than it
 /// sends. Its score could not climb, and the pilot would wait for it in vain.
-pub(super) fn keep_losable(system: &System, groups: &[Group], switch: &Switch, flows: &mut Vec<Flow>) {
-    let (mut offered, mut links) = (vec![0.0; switch.ports], BTreeSet::new());
+pub(super) fn keep_losable(system: &System, switch: &Switch, flows: &mut Vec<Flow>) {
+    let (groups, mut offered, mut links) = (system.groups(), vec![0.0; switch.ports], BTreeSet::new());
     for &Flow { group, port, hop, .. } in &*flows {
         offered[port] += match system {
             System::Network(network) if hop > 0 => {
@@ -129,7 +113,7 @@ pub(super) fn keep_losable(system: &System, groups: &[Group], switch: &Switch, f
     let pool = (queue.max(switch.reserved.into()) + owned_by_others) * switch.ports_per_pool() as f64;
     let is_roomy = switch.service == Service::Unit
         && f64::from(switch.longest_queue().min(switch.queue_limit.unwrap_or(u32::MAX))) >= queue
-        && f64::from(switch.buffer) > switch.policy.ample_buffer(queue, pool, switch.buffer);
+        && f64::from(switch.buffer) > switch.ample_buffer(queue, pool);
     let passes_on = |pool: &[f64]| is_roomy && pool.iter().all(|&cells| cells <= switch.wavelengths.into());
     let lossless = Vec::from_iter(offered.chunks(switch.ports_per_pool()).map(passes_on));
     flows.retain(|flow| !lossless[flow.port / switch.ports_per_pool()]);
@@ -153,20 +137,18 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
         scheduler: _,
         queues: _,
     } = *switch;
-    let favour = |class: usize| match policy {
-        Policy::TailDrop | Policy::RandomPushout | Policy::LongestQueueDrop => 0.0,
-        Policy::PartialSharing { thresholds } => thresholds[class].into(),
-        Policy::DynamicThreshold { alpha } | Policy::Abm { alpha, .. } => alpha[class],
-        Policy::PriorityPushout { priorities } => priorities[class].into(),
+    let favour = |class: usize| {
+        let ClassLimits { threshold, alpha, priority, .. } = switch.class_limits(class);
+        alpha.or(threshold.or(priority).map(f64::from)).unwrap_or(0.0)
     };
+    let ClassLimits { threshold, alpha, port_share, pool_share, .. } = switch.class_limits(0);
     let shared = match sharing {
         Sharing::Shared => ports > 1,
         Sharing::PerPort => false,
         Sharing::PerInput(_) => unreachable!("a crossbar is scored by its inputs"),
     };
-    let queue_decides = !shared
-        || queue_limit.is_some()
-        || matches!(policy, Policy::LongestQueueDrop | Policy::DynamicThreshold { .. } | Policy::Abm { .. });
+    let has_limit = queue_limit.is_some() || port_share < 1.0;
+    let queue_decides = !shared || has_limit || alpha.is_some() || *policy == Policy::LongestQueueDrop;
     let mut classes: Vec<usize> = flows.iter().map(|flow| flow.class).collect();
     classes.sort_unstable();
     classes.dedup();
@@ -192,21 +174,15 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
         Timing::ReceiveFirst | Timing::ArrivalsFirst => 0,
     };
     let tier = |(least, reaches): (f64, Vec<bool>)| {
-        let whole = PoolLimit { places: buffer.into(), own_weight: 0.0 };
-        let pool = match policy {
-            Policy::PartialSharing { .. } => PoolLimit { places: least, ..whole },
-            Policy::DynamicThreshold { .. } | Policy::Abm { .. } => {
-                PoolLimit { own_weight: least.recip().min(1e6), ..whole }
-            }
-            Policy::TailDrop
-            | Policy::RandomPushout
-            | Policy::LongestQueueDrop
-            | Policy::PriorityPushout { .. } => whole,
-        };
-        let longest = (pool.places / (1.0 + pool.own_weight)).min(switch.longest_queue().into()).max(1.0);
+        let places = threshold.map_or(pool_share * f64::from(buffer), |_| least);
+        let pool = PoolLimit { places, own_weight: alpha.map_or(0.0, |_| least.recip().min(1e6)) };
+        let longest = (places / (1.0 + pool.own_weight))
+            .min(port_share * f64::from(buffer))
+            .min(switch.longest_queue().into())
+            .max(1.0);
         // Others may keep the pool full, and then a tier's own queues decide.
         let is_shielded = reaches != reached_by(&|_| true);
-        let queue = if !shared || queue_limit.is_some() || is_shielded {
+        let queue = if !shared || has_limit || is_shielded {
             Some(QueueLimit::Full(longest))
         } else {
             (reserved > leaving).then_some(QueueLimit::Reserved(reserved.into()))

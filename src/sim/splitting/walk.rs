@@ -7,11 +7,12 @@ use super::importance::Importance;
 use super::inputs::InputScorer;
 use super::losses::{WeightedLosses, weight};
 use super::scoring::{Cause, Pace, Scorer};
-use super::walker::{Walker, Walkers};
+use super::walker::{NEVER_FAILS, Walkers};
+use crate::sim::engine::Engine;
 use crate::sim::random::Streams;
 
 /// What a run is made from.
-pub(in crate::sim) struct Walk<'a> {
+pub(crate) struct Walk<'a> {
     pub(super) walkers: Walkers<'a>,
     scorer: Box<dyn Scorer + 'a>,
     pub(super) causes: Vec<Cause>,
@@ -21,22 +22,22 @@ pub(in crate::sim) struct Walk<'a> {
 
 /// The lengths of a run, in slots or time.
 #[derive(Clone, Copy)]
-pub(in crate::sim) struct Span {
-    pub(in crate::sim) warmup: f64,
-    pub(in crate::sim) length: f64,
+pub(crate) struct Span {
+    pub(crate) warmup: f64,
+    pub(crate) length: f64,
     /// It is given up once all its paths come to this.
-    pub(in crate::sim) most: f64,
+    pub(crate) most: f64,
 }
 
 /// What a run found.
-pub(in crate::sim) struct Walked {
-    pub(in crate::sim) losses: WeightedLosses,
+pub(crate) struct Walked {
+    pub(crate) losses: WeightedLosses,
     /// By cause and score: weighted strides that began there.
     pub(super) visits: Vec<Vec<f64>>,
     /// The length of all its paths.
     pub(super) work: f64,
     /// The run was given up because its copies multiplied without end, or it was interrupted.
-    pub(in crate::sim) abandoned: bool,
+    pub(crate) abandoned: bool,
 }
 
 /// A saved state from which copies are still to be run.
@@ -53,14 +54,9 @@ struct Fork {
 
 impl<'a> Walk<'a> {
     /// The queues settle within `warmup`. A step is a slot, or one of so many events in a unit of time.
-    pub(in crate::sim) fn new(
-        walkers: Walkers<'a>,
-        warmup: f64,
-        step_rate: f64,
-        cancel: &'a AtomicBool,
-    ) -> Self {
+    pub(crate) fn new(walkers: Walkers<'a>, warmup: f64, step_rate: f64, cancel: &'a AtomicBool) -> Self {
         let (scorer, pace): (Box<dyn Scorer>, _) =
-            match walkers.scenario.single().zip(walkers.scenario.crossbar()) {
+            match walkers.blueprint.scenario.single().zip(walkers.blueprint.scenario.crossbar()) {
                 Some((single, crossbar)) => {
                     let (scorer, pace) = InputScorer::new(&walkers, single, crossbar, warmup, cancel);
                     (Box::new(scorer), pace)
@@ -75,10 +71,10 @@ impl<'a> Walk<'a> {
 
     /// Copies outlive the main path's end, and none is made for the level at which it starts.
     /// In the steady state the two edges cancel exactly.
-    pub(in crate::sim) fn run(&self, thresholds: &Thresholds, span: Span, streams: Streams) -> Walked {
+    pub(crate) fn run(&self, thresholds: &Thresholds, span: Span, streams: Streams) -> Walked {
         let causes = self.causes.len();
         // A slotted run is whole strides. Events fall where they will, and a stride counts where it begins.
-        let whole = |length: f64| match self.walkers.scenario.switches()[0].is_continuous() {
+        let whole = |length: f64| match self.walkers.blueprint.scenario.switches()[0].is_continuous() {
             true => length,
             false => (length / self.pace.stride_time).ceil() * self.pace.stride_time,
         };
@@ -87,7 +83,7 @@ impl<'a> Walk<'a> {
         let mut paths = Paths {
             walk: self,
             thresholds,
-            walker: self.walkers.start(streams, self.pace.stride),
+            engine: self.walkers.start(streams, self.pace.stride),
             scratch: self.scorer.scratch(),
             scores: vec![0; causes],
             level: 0,
@@ -96,8 +92,8 @@ impl<'a> Walk<'a> {
             saved_scores: Vec::new(),
             found: Walked {
                 losses: WeightedLosses::new(
-                    self.walkers.scenario,
-                    self.walkers.traffic.named,
+                    self.walkers.blueprint.scenario,
+                    self.walkers.blueprint.traffic.named,
                     asked / span.length,
                 ),
                 visits: vec![Vec::new(); causes],
@@ -114,7 +110,7 @@ impl<'a> Walk<'a> {
 struct Paths<'w, 'a> {
     walk: &'w Walk<'a>,
     thresholds: &'w Thresholds,
-    walker: Box<dyn Walker + 'w>,
+    engine: Box<dyn Engine + 'w>,
     scratch: Vec<f32>,
     scores: Vec<usize>,
     level: u8,
@@ -133,14 +129,14 @@ impl Paths<'_, '_> {
             let (on_main_path, from) = (self.forks.is_empty(), self.level);
             let measuring = !on_main_path || time >= warmup;
             self.found.losses.level = measuring.then_some(from);
-            let taken = self.walker.advance(walk.pace.stride, &mut self.found.losses);
+            let taken = self.engine.step(walk.pace.stride, &mut self.found.losses).expect(NEVER_FAILS);
             time += if on_main_path { taken } else { 0.0 };
             self.found.work += walk.pace.stride_time;
             if measuring {
                 self.note_visit();
             }
             if !on_main_path || time >= warmup {
-                walk.scorer.score(&*self.walker, &mut self.scratch, &mut self.scores);
+                walk.scorer.score(&*self.engine, &mut self.scratch, &mut self.scores);
                 self.level = self.thresholds.level(&self.scores);
             }
             if self.level > from && measuring {
@@ -168,7 +164,7 @@ impl Paths<'_, '_> {
     /// Saves the state of a path that has climbed: it becomes 2^(to - from) paths.
     fn fork(&mut self, from: u8) {
         let to = self.level;
-        self.walker.save(self.forks.len());
+        self.engine.save(self.forks.len());
         self.saved_scores.extend_from_slice(&self.scores);
         let copies = 1_u64.checked_shl((to - from).into()).map_or(u64::MAX, |paths| paths - 1);
         self.forks.push(Fork { from, to, copies, floor: self.floor });
@@ -178,7 +174,7 @@ impl Paths<'_, '_> {
     fn resume(&mut self) {
         let depth = self.forks.len() - 1;
         let (fork, first_score) = (&mut self.forks[depth], depth * self.scores.len());
-        self.walker.restore(depth);
+        self.engine.restore(depth);
         self.scores.copy_from_slice(&self.saved_scores[first_score..]);
         self.level = fork.to;
         if fork.copies == 0 {

@@ -1,152 +1,205 @@
-//! Admission: passing cells, reserved places, the queue limit and whole batches, around a policy.
+//! A switch's admission and push-out: reserved places and the queue limit, around its policy. It holds no cells.
 
-use std::hint::select_unpredictable;
+mod slot;
 
-use super::policy::{BufferPolicy, Context, Request, above, least, most};
-use super::ring::Entry;
+use std::ops::Range;
+
+use super::matching::custom::AnyMatching;
+use super::policies::built_in;
+use super::policies::custom::UserPolicy;
+use super::policy::{Context, Family, Offer, Policy, QueueView, SwitchView, Victim};
+use super::pool::{HeldCells, Pool};
+use crate::scenario::Switch;
 use crate::sim::traffic::Batch;
+pub(crate) use slot::{Admit, Admitting, Decision, Lengths, Sink};
 
-/// The queues while arrivals are offered.
-pub(in crate::sim) struct Levels<'a> {
-    /// By port: the cells that hold a place, or below 0, the cells that it can still send in this
-    /// slot. An arrival that finds a level below 0 passes straight through.
-    pub(in crate::sim) by_port: &'a mut [i32],
-    /// By port: those of its cells that leave as the slot ends.
-    pub(in crate::sim) leaving: &'a [u32],
-    /// The sum over ports of max(level, reserved).
-    pub(in crate::sim) taken: u32,
+/// The rules that a library user gives in the place of the scenario's.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct UserRules<'a> {
+    pub(crate) policy: Option<UserPolicy<'a>>,
+    pub(crate) matching: Option<&'a (dyn AnyMatching + 'static)>,
 }
 
-/// What became of a batch.
+impl UserRules<'_> {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.policy.is_none() && self.matching.is_none()
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Admission<'a> {
+    policy: SwitchPolicy<'a>,
+    family: Family,
+    /// What the loops over a slot's arrivals are compiled for.
+    rule: slot::Rule,
+    limits: slot::Limits,
+    batched: bool,
+    /// Scratch space for push-out.
+    tied: Vec<u32>,
+}
+
+/// A policy, and what it is told of its switch.
+#[derive(Clone)]
+struct SwitchPolicy<'a> {
+    policy: Box<dyn Policy + 'a>,
+    index: usize,
+    queues: usize,
+    queues_per_port: usize,
+    /// In each pool.
+    places: u32,
+}
+
+/// A cell that asks for a place.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::sim) struct Verdict {
-    pub(in crate::sim) admitted: u32,
-    pub(in crate::sim) refused: u32,
-    /// The level that it found at its port, less the cells that are leaving.
-    pub(in crate::sim) ahead: i32,
+pub(crate) struct Request {
+    /// Its batch or packet.
+    pub(crate) cells: Batch,
+    /// Of a packet.
+    pub(crate) bytes: Option<u32>,
+    /// The `n` of the rules: places taken in the pool, reserved ones included.
+    pub(crate) taken: u32,
+    /// The `q` of the rules.
+    pub(crate) queue: u32,
 }
 
-/// Takes each verdict as it is given. Unless `BATCHED`, the batch is a single cell.
-pub(in crate::sim) trait Sink<T> {
-    fn accept<const BATCHED: bool>(&mut self, arrival: Entry<T>, verdict: Verdict);
-}
-
-/// The rules that hold under every policy.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Limits {
-    pub(super) shared: bool,
-    pub(super) reserved: i32,
-    pub(super) queue_limit: i32,
-    pub(super) whole_batches: bool,
-    /// Levels may be below 0.
-    pub(super) passing: bool,
-    /// A cell passes straight through only if the policy would admit it.
-    pub(super) passing_asks: bool,
-    /// Cells that were sent may still hold their places.
-    pub(super) leaving: bool,
-}
-
-impl Limits {
-    /// Longer than any queue, and no level is further below 0, so their difference fits.
-    pub(super) const NO_LIMIT: i32 = (1 << 30) - 1;
-
-    /// None at all, which is common enough to have a loop compiled for it.
-    pub(super) const NONE: Self = Self {
-        shared: true,
-        reserved: 0,
-        queue_limit: Self::NO_LIMIT,
-        whole_batches: false,
-        passing: false,
-        passing_asks: false,
-        leaving: false,
-    };
-}
-
-/// A switch's admission, compiled for its policy and limits.
-pub(in crate::sim) trait Judge {
-    fn offer(&mut self, levels: &mut Levels<'_>, batch: Batch, context: &mut Context<'_>) -> Verdict;
-
-    /// Offers `arrivals` in their order, and passes each to `sink`. Returns the places then taken.
-    fn offer_each<T: Copy>(
-        &mut self,
-        levels: Levels<'_>,
-        arrivals: impl Iterator<Item = Entry<T>>,
-        context: &mut Context<'_>,
-        sink: &mut impl Sink<T>,
-    ) -> u32;
-}
-
-/// Work that is compiled for each [`Judge`].
-pub(in crate::sim) trait Judging {
-    type Output;
-
-    fn run(self, judge: impl Judge) -> Self::Output;
-}
-
-/// Unless `BATCHED`, batches are single cells; unless `LIMITED`, the limits are [`Limits::NONE`].
-pub(super) struct Admission<'p, P, const BATCHED: bool, const LIMITED: bool>(
-    pub(super) &'p mut P,
-    pub(super) &'p Limits,
-);
-
-impl<P: BufferPolicy, const BATCHED: bool, const LIMITED: bool> Judge for Admission<'_, P, BATCHED, LIMITED> {
+impl SwitchPolicy<'_> {
     #[inline(always)]
-    fn offer(&mut self, levels: &mut Levels<'_>, batch: Batch, context: &mut Context<'_>) -> Verdict {
-        offer::<BATCHED, LIMITED>(self.0, self.1, levels, batch, context)
+    fn view<'v>(&self, lengths: &'v [i32], context: &'v mut Context<'_>) -> SwitchView<'v> {
+        let queues =
+            QueueView { lengths: &lengths[..self.queues], per_port: self.queues_per_port, growing: None };
+        SwitchView { index: self.index, now: context.now, queues, rng: context.rng }
     }
 
     #[inline(always)]
-    fn offer_each<T: Copy>(
-        &mut self,
-        levels: Levels<'_>,
-        arrivals: impl Iterator<Item = Entry<T>>,
-        context: &mut Context<'_>,
-        sink: &mut impl Sink<T>,
-    ) -> u32 {
-        // Copies stay in registers.
-        let (mut levels, limits) = (Levels { ..levels }, *self.1);
-        for arrival in arrivals {
-            let verdict = offer::<BATCHED, LIMITED>(self.0, &limits, &mut levels, arrival.cells, context);
-            sink.accept::<BATCHED>(arrival, verdict);
+    fn admits(&mut self, request: Request, lengths: &[i32], context: &mut Context<'_>) -> bool {
+        let Request { cells: batch, bytes, taken: held, queue } = request;
+        let (port, class, input, mut view) =
+            (batch.port(), batch.class(), batch.input(), self.view(lengths, context));
+        view.queues.growing = Some((batch.queue(self.queues_per_port), queue));
+        let cells = bytes.map_or(1, |_| batch.size());
+        self.policy
+            .admits(&Offer { held, queue, buffer: self.places, port, class, input, cells, bytes }, &mut view)
+    }
+}
+
+impl<'a> Admission<'a> {
+    /// That of the switch at `index` of its network. Unless `batched`, it is offered only single cells.
+    pub(crate) fn new(switch: &Switch, index: usize, user: UserRules<'a>, batched: bool) -> Self {
+        let policy = match user.policy {
+            Some(policy) => policy.start(switch.ports_per_pool() > 1),
+            None => built_in(switch),
+        };
+        let (queues, queues_per_port, places) = (switch.ports * switch.queues, switch.queues, switch.buffer);
+        Self {
+            family: policy.family(),
+            rule: slot::Rule::of(&*policy, switch),
+            limits: slot::Limits::of(switch, batched),
+            policy: SwitchPolicy { policy, index, queues, queues_per_port, places },
+            batched,
+            tied: Vec::new(),
         }
-        levels.taken
     }
-}
 
-/// Offers one batch. Whether it gets in is often a toss-up, so nothing branches on that.
-#[inline(always)]
-fn offer<const BATCHED: bool, const LIMITED: bool>(
-    policy: &mut impl BufferPolicy,
-    limits: &Limits,
-    levels: &mut Levels<'_>,
-    batch: Batch,
-    context: &mut Context<'_>,
-) -> Verdict {
-    let Limits { shared, reserved, queue_limit, whole_batches, passing: _, passing_asks, leaving } =
-        if LIMITED { *limits } else { Limits::NONE };
-    let (level, size) = (levels.by_port[batch.port()], if BATCHED { batch.size() } else { 1 });
-    let up_to = |bound: i32| {
-        if BATCHED { least(size, above(bound, level)) } else { u32::from(level < bound) }
-    };
-    // Cells that pass through or have a reserved place need nothing of the pool.
-    let (mut own, allowed, queue) = if LIMITED {
-        (up_to(reserved), up_to(queue_limit), most(level, reserved) as u32)
-    } else {
-        (0, size, level as u32)
-    };
-    let taken = if shared { levels.taken } else { queue };
-    let mut request = Request { batch, cells: allowed - own, taken, queue, levels: levels.by_port };
-    if passing_asks {
-        let first = Request { cells: u32::from(own > 0), ..request };
-        let welcome = policy.room::<false>(first, context) == first.cells;
-        (own, request.cells) = select_unpredictable(welcome, (own, request.cells), (0, 0));
+    /// Takes the state of a clone.
+    pub(crate) fn copy_from(&mut self, other: &Self) {
+        if matches!(self.family, Family::Monotone | Family::General) {
+            self.policy = other.policy.clone();
+        }
     }
-    let mut pooled = policy.room::<BATCHED>(request, context);
-    if BATCHED && whole_batches {
-        (own, pooled) = select_unpredictable(own + pooled == size, (own, pooled), (0, 0));
+
+    pub(crate) fn family(&self) -> Family {
+        self.family
     }
-    levels.by_port[batch.port()] = level + (own + pooled) as i32;
-    levels.taken += pooled;
-    let ahead = if leaving { level - levels.leaving[batch.port()] as i32 } else { level };
-    Verdict { admitted: own + pooled, refused: size - own - pooled, ahead }
+
+    /// Whether one cell gets in. `lengths` are by queue, without the cells that came with it.
+    #[inline(always)]
+    pub(crate) fn admits(&mut self, request: Request, lengths: &[u32], context: &mut Context<'_>) -> bool {
+        request.queue < self.limits.queue_limit as u32
+            && (request.queue < self.limits.reserved as u32
+                || self.policy.admits(request, bytemuck::cast_slice(lengths), context))
+    }
+
+    /// Whether cells of class 0 that left these `lengths`, the `longest` among them, and so many places `taken`
+    /// would all have got in, in any order. It is enough that the very last, for the longest queue, does. So
+    /// this is only for a policy that looks at no other queue.
+    #[inline(always)]
+    pub(crate) fn admits_all(
+        &mut self,
+        lengths: &[u32],
+        longest: u32,
+        taken: u32,
+        context: &mut Context<'_>,
+    ) -> bool {
+        let taken = if self.limits.shared { taken } else { longest };
+        let last =
+            || Request { cells: Batch::cell(0, 0, 0), bytes: None, taken: taken - 1, queue: longest - 1 };
+        longest == 0 || (taken <= self.policy.places && self.admits(last(), lengths, context))
+    }
+
+    /// As [`Policy::resized`].
+    #[inline(always)]
+    pub(super) fn resized(&mut self, cell: Batch, from: u32, to: u32) {
+        if self.family == Family::Monotone {
+            self.policy.policy.resized(cell, from, to);
+        }
+    }
+
+    /// Whether some pool may hold too much, when so many places are `taken` in all.
+    #[inline(always)]
+    pub(crate) fn may_overflow(&self, taken: u32) -> bool {
+        taken > self.policy.places && self.family.pushes_out()
+    }
+
+    /// Lets the policy drop cells until the pools of `ports` fit. A shared buffer has so many places `taken`.
+    /// The `lengths` are by queue, and include the `leaving` cells.
+    pub(crate) fn push_out(
+        &mut self,
+        ports: Range<usize>,
+        (lengths, leaving): (&mut [u32], &[u32]),
+        taken: u32,
+        cells: &mut dyn HeldCells,
+        context: &mut Context<'_>,
+    ) {
+        let SwitchPolicy { queues, queues_per_port, places, .. } = self.policy;
+        let (lengths, reserved) = (&mut lengths[..queues], self.limits.reserved as u32);
+        let mut pool =
+            Pool { index: 0, queues: 0..queues, excess: taken - places, lengths, leaving, reserved };
+        if self.limits.shared {
+            return self.relieve(&mut pool, cells, context);
+        }
+        for port in ports {
+            (pool.index, pool.queues) = (port, port * queues_per_port..(port + 1) * queues_per_port);
+            let taken: u32 =
+                pool.lengths[pool.queues.clone()].iter().map(|length| reserved.max(*length)).sum();
+            pool.excess = taken.saturating_sub(places);
+            self.relieve(&mut pool, cells, context);
+        }
+    }
+
+    #[inline(always)]
+    fn relieve(&mut self, pool: &mut Pool<'_>, cells: &mut dyn HeldCells, context: &mut Context<'_>) {
+        let (per_port, mut before) = (self.policy.queues_per_port, u32::MAX);
+        while (1..before).contains(&pool.excess) {
+            before = pool.excess;
+            // A policy that may change its mind is asked again after each victim.
+            let left = if self.family == Family::General { before - 1 } else { 0 };
+            let mut view = self.policy.view(bytemuck::cast_slice(pool.lengths), context);
+            match self.policy.policy.victim(&mut view) {
+                Victim::AtRandom(sets) => {
+                    for &classes in sets {
+                        if pool.excess > 0 {
+                            cells.drop_at_random(pool, classes, context.rng);
+                        }
+                    }
+                    continue;
+                }
+                Victim::OfPort(port) if port < pool.queues.len() / per_port => {
+                    let queues = port * per_port..(port + 1) * per_port;
+                    pool.drop_from_longest((queues, left), cells, &mut self.tied, context.rng);
+                }
+                Victim::OfPort(_) | Victim::Longest => {}
+            }
+            pool.drop_from_longest((pool.queues.clone(), left), cells, &mut self.tied, context.rng);
+        }
+    }
 }

@@ -8,9 +8,9 @@ use crate::scenario::{BatchAdmission, Crossbar, Switch};
 
 /// An input, and the output that it sends to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(in crate::sim) struct Pair {
-    pub(in crate::sim) input: u16,
-    pub(in crate::sim) port: u16,
+pub(crate) struct Pair {
+    pub(crate) input: u16,
+    pub(crate) port: u16,
 }
 
 /// Where the lists are: those of each input in turn, and then one for each output.
@@ -36,7 +36,7 @@ fn word_of<const USUAL: bool>(input: usize, port: usize, words: usize) -> usize 
 }
 
 /// The cells that could cross, as a matching sees them.
-pub(in crate::sim) struct Requests<'a> {
+pub(crate) struct Requests<'a> {
     pub(super) inputs: usize,
     pub(super) ports: usize,
     /// For each output, the set of inputs that ask for it.
@@ -77,7 +77,7 @@ impl Requests<'_> {
     }
 
     #[cold]
-    pub(in crate::sim) fn tell(&self, log: &mut Vec<Happening>, phase: u32) {
+    pub(crate) fn tell(&self, log: &mut Vec<Happening>, phase: u32) {
         for input in 0..self.inputs {
             let ports = (0..self.ports).filter(|&port| self.has(input, port));
             log.extend(ports.map(|port| Happening::Requested { phase, input, port }));
@@ -86,7 +86,7 @@ impl Requests<'_> {
 }
 
 #[derive(Clone)]
-pub(in crate::sim) struct InputQueues<T> {
+pub(crate) struct InputQueues<T> {
     inputs: usize,
     ports: usize,
     buffer: u32,
@@ -102,7 +102,7 @@ pub(in crate::sim) struct InputQueues<T> {
 }
 
 impl<T: Copy + Default> InputQueues<T> {
-    pub(in crate::sim) fn new(switch: &Switch, crossbar: &Crossbar) -> Self {
+    pub(crate) fn new(switch: &Switch, crossbar: &Crossbar) -> Self {
         let (inputs, ports, queues) = (crossbar.inputs, switch.ports, crossbar.queues(switch.ports));
         let words = port_set::width(inputs.max(ports));
         Self {
@@ -119,24 +119,24 @@ impl<T: Copy + Default> InputQueues<T> {
         }
     }
 
-    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+    pub(crate) fn copy_from(&mut self, other: &Self) {
         self.lists.copy_from(&other.lists);
         self.held.copy_from_slice(&other.held);
         self.by_port.copy_from_slice(&other.by_port);
     }
 
     /// The cells in the buffer of each input, padded with zeros to a multiple of 16.
-    pub(in crate::sim) fn held(&self) -> &[u32] {
+    pub(crate) fn held(&self) -> &[u32] {
         &self.held
     }
 
-    pub(in crate::sim) fn entries(&self) -> impl Iterator<Item = Entry<T>> + '_ {
+    pub(crate) fn entries(&self) -> impl Iterator<Item = Entry<T>> + '_ {
         self.lists.entries()
     }
 
     /// Passes on each request, with the length of its queue.
     #[inline(always)]
-    pub(in crate::sim) fn for_each_request(&self, mut visit: impl FnMut(usize, usize, u32)) {
+    pub(crate) fn for_each_request(&self, mut visit: impl FnMut(usize, usize, u32)) {
         for (port, asking) in self.by_port.chunks(self.open.len()).enumerate() {
             for input in port_set::members(asking) {
                 visit(input, port, self.lists.ends[self.places.of(input, port)].cells);
@@ -163,7 +163,7 @@ impl<T: Copy + Default> InputQueues<T> {
 
     /// Stores what fits of the batches that arrive in slot `now`, and tells `judged` the cells refused of each.
     #[inline(always)]
-    pub(in crate::sim) fn admit(
+    pub(crate) fn admit(
         &mut self,
         arrivals: impl Iterator<Item = Entry<T>>,
         now: u64,
@@ -210,7 +210,7 @@ impl<T: Copy + Default> InputQueues<T> {
 
     /// What is asked of the outputs that hold fewer than `limit` cells; `None` if nothing is.
     #[inline(always)]
-    pub(in crate::sim) fn requests(&mut self, limit: Option<u32>) -> Option<Requests<'_>> {
+    pub(crate) fn requests(&mut self, limit: Option<u32>) -> Option<Requests<'_>> {
         let Self { inputs, ports, places, ref lists, ref by_port, ref mut open, .. } = *self;
         if let [only] = &mut open[..] {
             *only = by_port.iter().rev().fold(0, |asked, &inputs| asked << 1 | u64::from(inputs != 0));
@@ -232,7 +232,7 @@ impl<T: Copy + Default> InputQueues<T> {
 
     /// Adds the cells that the matched inputs send to `crossing`.
     #[inline(always)]
-    pub(in crate::sim) fn cross(&mut self, pairs: &[Pair], crossing: &mut Vec<Entry<T>>) {
+    pub(crate) fn cross(&mut self, pairs: &[Pair], crossing: &mut Vec<Entry<T>>) {
         if self.is_usual() {
             self.cross_as::<true>(pairs, crossing)
         } else {
@@ -267,13 +267,13 @@ impl<T: Copy + Default> InputQueues<T> {
 
     /// The cells that have crossed to `port` and wait there.
     #[inline(always)]
-    pub(in crate::sim) fn at_output(&self, port: usize) -> u32 {
+    pub(crate) fn at_output(&self, port: usize) -> u32 {
         self.lists.ends[self.first_output() + port].cells
     }
 
     /// Moves the `crossing` cells to their outputs, or to `dropped` where those have no more `places`.
     #[inline(always)]
-    pub(in crate::sim) fn join_outputs(
+    pub(crate) fn join_outputs(
         &mut self,
         crossing: &mut Vec<Entry<T>>,
         places: u32,
@@ -288,7 +288,7 @@ impl<T: Copy + Default> InputQueues<T> {
 
     /// Moves the oldest cell of each output to `leaving`.
     #[inline(always)]
-    pub(in crate::sim) fn leave_outputs(&mut self, leaving: &mut Vec<Entry<T>>) {
+    pub(crate) fn leave_outputs(&mut self, leaving: &mut Vec<Entry<T>>) {
         let (first, mut lists) = (self.first_output(), self.lists.open(0));
         for list in first..first + self.ports {
             if lists.cells(list) > 0 {

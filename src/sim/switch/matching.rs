@@ -15,16 +15,16 @@ use iterative::{Iterative, RoundRobin, Uniformly};
 use maximum_weight::MaximumWeight;
 
 /// What a matching works with, beside the requests.
-pub(in crate::sim) struct Occasion<'a> {
-    pub(in crate::sim) now: u64,
-    pub(in crate::sim) rng: &'a mut Rng,
+pub(crate) struct MatchContext<'a> {
+    pub(crate) now: u64,
+    pub(crate) rng: &'a mut Rng,
     /// Where grants and matches are told, if anyone asks.
-    pub(in crate::sim) log: Option<&'a mut Vec<Happening>>,
+    pub(crate) log: Option<&'a mut Vec<Happening>>,
 }
 
 /// A matching rule, with its state.
 #[derive(Clone)]
-pub(in crate::sim) enum Matcher {
+pub(crate) enum Matcher {
     Pim(Iterative<Uniformly>),
     Islip(Iterative<RoundRobin>),
     MaximumWeight(MaximumWeight),
@@ -32,7 +32,7 @@ pub(in crate::sim) enum Matcher {
 }
 
 impl Matcher {
-    pub(in crate::sim) fn new(rule: MatchingRule, inputs: usize, ports: usize) -> Self {
+    pub(crate) fn new(rule: MatchingRule, inputs: usize, ports: usize) -> Self {
         match rule {
             // Each input asks for one output, so it accepts any grant.
             MatchingRule::HeadOfLine => Self::Pim(Iterative::new(1, inputs, ports)),
@@ -42,12 +42,12 @@ impl Matcher {
         }
     }
 
-    pub(in crate::sim) fn custom(matching: &(dyn AnyMatching + 'static)) -> Self {
+    pub(crate) fn custom(matching: &(dyn AnyMatching + 'static)) -> Self {
         Self::Custom(CustomMatcher::new(matching))
     }
 
     /// Takes the state of a clone, without allocating unless it is the user's.
-    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+    pub(crate) fn copy_from(&mut self, other: &Self) {
         match (self, other) {
             (Self::Islip(mine), Self::Islip(theirs)) => mine.copy_from(theirs),
             (Self::Custom(mine), Self::Custom(theirs)) => mine.clone_from(theirs),
@@ -58,12 +58,12 @@ impl Matcher {
 
     /// Pairs that are requested, with no input or output in two.
     #[inline(always)]
-    pub(in crate::sim) fn choose(&mut self, requests: &Requests<'_>, occasion: Occasion<'_>) -> &[Pair] {
+    pub(crate) fn choose(&mut self, requests: &Requests<'_>, context: MatchContext<'_>) -> &[Pair] {
         match self {
-            Self::Pim(pim) => pim.choose(requests, occasion),
-            Self::Islip(islip) => islip.choose(requests, occasion),
-            Self::MaximumWeight(heaviest) => heaviest.choose(requests, occasion),
-            Self::Custom(custom) => custom.choose(requests, occasion),
+            Self::Pim(pim) => pim.choose(requests, context),
+            Self::Islip(islip) => islip.choose(requests, context),
+            Self::MaximumWeight(heaviest) => heaviest.choose(requests, context),
+            Self::Custom(custom) => custom.choose(requests, context),
         }
     }
 }

@@ -1,215 +1,195 @@
-//! What a buffer policy must say, and what it is shown.
-
-use std::hint::select_unpredictable;
+//! What a buffer policy must say, and what it is shown. Built-in policies and a user's are asked alike.
 
 use dyn_clone::DynClone;
+use rand::RngExt;
 
+use super::pool::Classes;
 use crate::sim::random::Rng;
 use crate::sim::traffic::Batch;
 
-/// Decides who gets the places that are not reserved. Each replication has its own for each switch.
-pub(super) trait BufferPolicy {
-    fn family(&self) -> Family;
+/// Decides who gets the places that are not reserved. Each switch of each replication has its own.
+pub(super) trait Policy: DynClone + Send + Sync {
+    /// Whether a cell gets in. It is not asked of one that has a reserved place, or meets the queue limit.
+    fn admits(&mut self, offer: &Offer, switch: &mut SwitchView<'_>) -> bool;
 
-    /// How many of the request's cells, offered one after another, are admitted. Unless `BATCHED`,
-    /// it has at most one.
-    fn room<const BATCHED: bool>(&mut self, request: Request<'_>, context: &mut Context<'_>) -> u32;
+    /// Who is dropped, if more was admitted than fits.
+    fn victim(&mut self, _switch: &mut SwitchView<'_>) -> Victim<'_> {
+        Victim::Longest
+    }
 
-    /// As [`PushOut::push_out`], for a policy that may admit more than fits.
-    fn push_out(&mut self, _pool: &mut Pool<'_>, _cells: &mut dyn HeldCells, _context: &mut Context<'_>) {}
-}
+    /// The queue of `cell` has a new length. Only a [`PacketBuffer`](super::PacketBuffer) tells of that.
+    fn resized(&mut self, _cell: Batch, _from: u32, _to: u32) {}
 
-/// Decides who is dropped, after all were admitted.
-pub(super) trait PushOut: DynClone + Send {
-    fn family(&self) -> Family;
-
-    /// Drops cells until `pool` has no excess, or none that is exposed.
-    fn push_out(&mut self, pool: &mut Pool<'_>, cells: &mut dyn HeldCells, context: &mut Context<'_>);
-}
-
-dyn_clone::clone_trait_object!(PushOut);
-
-/// The policy that admits every cell, and leaves the rest to push-out.
-#[derive(Clone)]
-pub(super) struct AdmitAll(pub(super) Box<dyn PushOut>);
-
-impl BufferPolicy for AdmitAll {
+    /// A hint for speed.
     fn family(&self) -> Family {
-        self.0.family()
+        Family::General
     }
 
-    #[inline(always)]
-    fn room<const BATCHED: bool>(&mut self, request: Request<'_>, _: &mut Context<'_>) -> u32 {
-        request.cells
-    }
-
-    fn push_out(&mut self, pool: &mut Pool<'_>, cells: &mut dyn HeldCells, context: &mut Context<'_>) {
-        self.0.push_out(pool, cells, context);
+    /// A hint for speed: a closed form of [`Self::admits`], where the family does not give one.
+    fn formula(&self) -> Option<Formula> {
+        None
     }
 }
 
-/// What a kernel may assume of a policy. When in doubt it is `General`, which is always right.
+dyn_clone::clone_trait_object!(Policy);
+
+/// Who is pushed out.
+#[derive(Clone, Copy)]
+pub(super) enum Victim<'a> {
+    /// The newest of the longest queue, with ties broken at random.
+    Longest,
+    /// The same among the queues of one port, if that has a cell to give up.
+    OfPort(usize),
+    /// Any cell of the first of these sets of classes that has one, each with the same chance.
+    AtRandom(&'a [Classes]),
+}
+
+/// What may be assumed of a policy. When in doubt it is `General`, which is always right.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::sim) enum Family {
+pub(crate) enum Family {
     /// Admits whenever a place is free.
     CompleteSharing,
-    /// Judges by the class, `taken` and `queue` alone, only gets stricter as those grow, and never
-    /// admits more than fits.
+    /// As `Monotone`, and judges by the class, the places taken and the cell's own queue alone.
     Threshold,
-    /// Admits all, and drops the newest cells of queues that it picks by their lengths alone.
+    /// Judges by lengths alone, only gets stricter as any queue grows, and never admits more than fits.
+    Monotone,
+    /// Admits all, and drops from the longest queue.
     DropsNewest,
-    /// Admits all, and drops cells uniformly.
+    /// Admits all, and drops at random.
     DropsAtRandom,
-    /// Admits all, and drops cells uniformly within sets of classes.
-    DropsByClass,
-    /// May keep state, look at anything and drop anything.
+    /// May keep state, look at anything and admit more than fits.
     General,
 }
 
 impl Family {
-    pub(in crate::sim) fn pushes_out(self) -> bool {
-        match self {
-            Self::CompleteSharing | Self::Threshold => false,
-            Self::DropsNewest | Self::DropsAtRandom | Self::DropsByClass | Self::General => true,
-        }
+    pub(crate) fn pushes_out(self) -> bool {
+        self.admits_all() || self == Self::General
     }
 
-    pub(in crate::sim) fn admits_all(self) -> bool {
-        self.pushes_out() && self != Self::General
+    pub(crate) fn admits_all(self) -> bool {
+        matches!(self, Self::DropsNewest | Self::DropsAtRandom)
     }
 
     /// Whether a cell may be dropped from the middle of a queue.
-    pub(in crate::sim) fn drops_anywhere(self) -> bool {
-        match self {
-            Self::CompleteSharing | Self::Threshold | Self::DropsNewest => false,
-            Self::DropsAtRandom | Self::DropsByClass | Self::General => true,
-        }
+    pub(crate) fn drops_anywhere(self) -> bool {
+        matches!(self, Self::DropsAtRandom | Self::General)
     }
 }
 
-/// Cells of one batch that ask for places in the pool.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Request<'a> {
-    pub(super) batch: Batch,
-    /// May be 0.
-    pub(super) cells: u32,
-    /// The `n` of the rules: places taken in the pool, reserved ones included.
-    pub(super) taken: u32,
-    /// The `q` of the rules, for the first of the cells; at least the reserved places.
-    pub(super) queue: u32,
-    /// By port, before the batch: its cells, or below 0 what it can still send in this slot.
-    pub(super) levels: &'a [i32],
-}
-
-impl Request<'_> {
-    /// The cells that get in before `places` are taken.
-    #[inline(always)]
-    pub(super) fn while_taken_below<const BATCHED: bool>(&self, places: u32) -> u32 {
-        if BATCHED {
-            least(self.cells, above(places as i32, self.taken as i32))
-        } else {
-            select_unpredictable(self.taken < places, self.cells, 0)
-        }
-    }
-}
-
-/// The compiler knows `min` and `max` in any plain form, and may turn them into branches that the
-/// processor cannot guess. A difference that might wrap hides them.
-#[inline(always)]
-pub(super) fn least(a: u32, b: u32) -> u32 {
-    select_unpredictable((a.wrapping_sub(b) as i32) < 0, a, b)
-}
-
-/// As [`least`].
-#[inline(always)]
-pub(super) fn most(a: i32, b: i32) -> i32 {
-    select_unpredictable(a.wrapping_sub(b) < 0, b, a)
-}
-
-/// How far `a` is above `b`, or 0; as [`least`], without a branch.
-#[inline(always)]
-pub(super) fn above(a: i32, b: i32) -> u32 {
-    select_unpredictable(a > b, a.wrapping_sub(b) as u32, 0)
+/// The rules for which the loops over a slot's arrivals are compiled. Lists are by class.
+#[derive(Clone, Debug)]
+pub(super) enum Formula {
+    /// Admit while fewer places are taken.
+    Thresholds(Vec<u32>),
+    /// Admit while the queue, less its reserved places, is shorter than alpha times the free places.
+    Alpha(Vec<f64>),
 }
 
 /// The time and the chance that a policy may use.
-pub(in crate::sim) struct Context<'a> {
-    pub(in crate::sim) now: f64,
-    pub(in crate::sim) rng: &'a mut Rng,
+pub(crate) struct Context<'a> {
+    /// In slots, or on the continuous clock in its units.
+    pub(crate) now: f64,
+    pub(crate) rng: &'a mut Rng,
 }
 
-/// The ports that share some places, when they hold too many cells.
-pub(in crate::sim) struct Pool<'a> {
-    pub(in crate::sim) ports: std::ops::Range<usize>,
-    /// Cells that must still go.
-    pub(in crate::sim) excess: u32,
-    /// By port of the switch, leaving cells included.
-    pub(in crate::sim) lengths: &'a mut [u32],
-    /// By port of the switch: cells on their way out, which still hold their places.
-    pub(super) leaving: &'a [u32],
-    pub(super) reserved: u32,
-}
-
-impl Pool<'_> {
-    /// The first cells of a queue, which cannot be pushed out.
-    #[inline(always)]
-    pub(super) fn protected(&self, port: usize) -> u32 {
-        self.leaving[port].max(self.reserved)
-    }
-
-    /// The last cells of a queue, which can.
-    #[inline(always)]
-    pub(in crate::sim) fn exposed(&self, port: usize) -> u32 {
-        self.lengths[port].saturating_sub(self.protected(port))
-    }
-
-    /// [`Self::exposed`] for each of the pool's ports.
-    #[inline(always)]
-    pub(in crate::sim) fn each_exposed(&self) -> impl Iterator<Item = u32> {
-        let (lengths, leaving) = (&self.lengths[self.ports.clone()], &self.leaving[self.ports.clone()]);
-        lengths
-            .iter()
-            .zip(leaving)
-            .map(|(length, leaving)| length.saturating_sub(self.reserved.max(*leaving)))
-    }
-
-    /// The cells of a queue that are not leaving.
-    #[inline(always)]
-    pub(in crate::sim) fn waiting(&self, port: usize) -> u32 {
-        self.lengths[port] - self.leaving[port]
-    }
-
-    /// Notes that a cell of `port` was dropped.
-    #[inline(always)]
-    pub(in crate::sim) fn shorten(&mut self, port: usize) {
-        self.lengths[port] -= 1;
-        self.excess -= 1;
-    }
-}
-
-/// A kernel's cells, as push-out needs them. Each method shortens the pool by what it drops.
-pub(in crate::sim) trait HeldCells {
-    /// Drops the newest cell at each of `ports`; it must be exposed.
-    fn drop_newest(&mut self, pool: &mut Pool<'_>, ports: &[u16]);
-
-    /// Drops exposed cells of `classes`, chosen uniformly, until there is no excess or no such cell.
-    fn drop_at_random(&mut self, pool: &mut Pool<'_>, classes: Classes, rng: &mut Rng);
-}
-
-/// A set of classes, as bits.
+/// An arriving cell, and the buffer as it finds it.
+///
+/// A packet is offered once, as its last cell. `held` and `queue` then count its other cells as held, so that
+/// one rule serves cells and packets alike.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::sim) struct Classes(u64);
+#[non_exhaustive]
+pub struct Offer {
+    /// Places taken in the buffer (for `output-fifo`, in the port's), reserved ones included.
+    pub held: u32,
+    /// Cells held in the cell's queue: that of its port, or with queues by class that of its class there.
+    pub queue: u32,
+    /// The size of the buffer.
+    pub buffer: u32,
+    /// The cell's port.
+    pub port: usize,
+    /// The cell's class.
+    pub class: usize,
+    /// The cell's input, counted through the groups in their order; in a network, its circuit.
+    pub input: usize,
+    /// The cells of the packet; 1 for a cell on its own.
+    pub cells: u32,
+    /// The bytes of the packet, where ports send in wire time.
+    pub bytes: Option<u32>,
+}
 
-impl Classes {
-    pub(in crate::sim) const ALL: Self = Self(u64::MAX);
+/// A switch, as a [`StatefulPolicy`](crate::StatefulPolicy) sees it.
+#[derive(Debug)]
+pub struct SwitchView<'a> {
+    pub(super) index: usize,
+    pub(super) now: f64,
+    pub(super) queues: QueueView<'a>,
+    pub(super) rng: &'a mut Rng,
+}
 
-    pub(in crate::sim) fn contains(self, class: usize) -> bool {
-        self.0 >> class & 1 == 1
+#[derive(Clone, Copy, Debug)]
+pub(super) struct QueueView<'a> {
+    /// By port, then class. Below 0 a queue is empty.
+    pub(super) lengths: &'a [i32],
+    pub(super) per_port: usize,
+    /// A queue, and its length with the cells that came with the one that is offered.
+    pub(super) growing: Option<(usize, u32)>,
+}
+
+impl QueueView<'_> {
+    fn length(self, queue: usize) -> u32 {
+        match self.growing {
+            Some((growing, length)) if growing == queue => length,
+            _ => self.lengths[queue].max(0) as u32,
+        }
+    }
+
+    /// What the growing queue held before those cells came.
+    pub(super) fn stored(self) -> u32 {
+        self.growing.map_or(0, |(queue, _)| self.lengths[queue].max(0) as u32)
+    }
+
+    fn ports(self) -> usize {
+        self.lengths.len() / self.per_port
+    }
+
+    fn of_port(self, port: usize) -> u32 {
+        (port * self.per_port..(port + 1) * self.per_port).map(|queue| self.length(queue)).sum()
     }
 }
 
-impl FromIterator<usize> for Classes {
-    fn from_iter<I: IntoIterator<Item = usize>>(classes: I) -> Self {
-        Self(classes.into_iter().fold(0, |set, class| set | 1_u64.unbounded_shl(class as u32)))
+impl<'a> SwitchView<'a> {
+    /// The switch's place among a network's `[[switch]]` tables; 0 for a single switch.
+    pub fn index(&self) -> usize {
+        self.index
+    }
+
+    /// The slot, which has a fraction where ports send in wire time; or the time on the continuous clock.
+    /// A replication begins at 0, with its warm-up.
+    pub fn time(&self) -> f64 {
+        self.now
+    }
+
+    /// The cells held for each port.
+    pub fn queues(&self) -> impl ExactSizeIterator<Item = u32> + Clone + use<'a> {
+        let queues = self.queues;
+        (0..queues.ports()).map(move |port| queues.of_port(port))
+    }
+
+    /// The cells held for `port`; 0 for a port that the switch lacks.
+    pub fn queue(&self, port: usize) -> u32 {
+        if port < self.queues.ports() { self.queues.of_port(port) } else { 0 }
+    }
+
+    /// The cells in the queue that `class` joins at `port`; 0 if there is no such queue. Without queues by
+    /// class, that is the port's only queue.
+    pub fn class_queue(&self, port: usize, class: usize) -> u32 {
+        let (queues, class) = (self.queues, if self.queues.per_port > 1 { class } else { 0 });
+        let exists = port < queues.ports() && class < queues.per_port;
+        if exists { queues.length(port * queues.per_port + class) } else { 0 }
+    }
+
+    /// A uniform number from 0 up to, but not including, 1. Drawing changes no arrival.
+    pub fn random(&mut self) -> f64 {
+        self.rng.random()
     }
 }

@@ -23,7 +23,7 @@ pub(super) fn members(words: &[u64]) -> impl Iterator<Item = usize> {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(in crate::sim) struct PortSet<const WORDS: usize>(pub(super) [u64; WORDS]);
+pub(crate) struct PortSet<const WORDS: usize>(pub(super) [u64; WORDS]);
 
 impl<const WORDS: usize> PortSet<WORDS> {
     pub(super) const EMPTY: Self = Self([0; WORDS]);

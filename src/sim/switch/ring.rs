@@ -2,19 +2,40 @@
 //!
 //! Unlike a `VecDeque`, it gives each entry a position that lasts, and takes a cell without a branch.
 
-use crate::sim::traffic::Batch;
+use crate::sim::traffic::{Batch, Packet};
 
-/// Cells that joined a queue together, and what the kernel wants to remember of them. With no
+/// Cells that joined a queue together, and what an engine wants to remember of them. With no
 /// cells it is a gap, left by push-out.
 #[derive(Clone, Copy, Debug, Default)]
-pub(in crate::sim) struct Entry<T> {
-    pub(in crate::sim) cells: Batch,
-    pub(in crate::sim) tag: T,
+pub(crate) struct Entry<T> {
+    pub(crate) cells: Batch,
+    pub(crate) tag: T,
+}
+
+/// What an engine remembers of cells while a switch holds them.
+pub(crate) trait Tag: Copy + Default {
+    /// The `cells` that have this tag, as they came to their switch.
+    fn packet(self, cells: Batch) -> Packet;
+}
+
+/// The time of their arrival.
+impl Tag for u64 {
+    #[inline(always)]
+    fn packet(self, cells: Batch) -> Packet {
+        Packet { time: self, cells, bytes: 0, wire_bytes: 0 }
+    }
+}
+
+impl<T: Tag> Entry<T> {
+    #[inline(always)]
+    pub(crate) fn packet(self) -> Packet {
+        self.tag.packet(self.cells)
+    }
 }
 
 /// Batches that all have the same tag. Being one type, this is compiled into each loop only once.
 #[inline(always)]
-pub(in crate::sim) fn tagged<T: Copy>(batches: &[Batch], tag: T) -> impl Iterator<Item = Entry<T>> {
+pub(crate) fn tagged<T: Copy>(batches: &[Batch], tag: T) -> impl Iterator<Item = Entry<T>> {
     batches.iter().map(move |&cells| Entry { cells, tag })
 }
 
@@ -80,37 +101,42 @@ impl<T: Copy + Default> Ring<T> {
         self.tail
     }
 
-    /// Takes a cell of the oldest entry, and returns that entry as it was; there must be one. Unless
-    /// `BATCHED`, entries are single cells; unless `GAPS`, none is a gap.
+    /// Takes the oldest entry, or if `BATCHED` one cell of it; there must be one.
     #[inline(always)]
-    pub(super) fn take_oldest<const BATCHED: bool, const GAPS: bool>(&mut self) -> Entry<T> {
+    pub(super) fn take_oldest<const BATCHED: bool>(&mut self) -> Entry<T> {
         let mut oldest = self.at(self.head);
-        while GAPS && oldest.cells.size() == 0 {
+        while oldest.cells.size() == 0 {
             std::hint::cold_path();
             (self.head, self.gaps) = (self.head + 1, self.gaps - 1);
             oldest = self.at(self.head);
         }
         let head = self.head;
+        self.head = head + u64::from(!BATCHED || oldest.cells.size() == 1);
         if BATCHED {
             self.at_mut(head).cells = oldest.cells.less_one();
+            oldest.cells = oldest.cells.with_size(1);
         }
-        self.head = head + u64::from(!BATCHED || oldest.cells.size() == 1);
         oldest
     }
 
-    /// As `take_oldest`, from the other end.
+    /// The entries, oldest first.
+    pub(super) fn entries(&self) -> impl Iterator<Item = Entry<T>> + '_ {
+        (self.head..self.tail).map(|position| self.at(position)).filter(|entry| entry.cells.size() > 0)
+    }
+
+    /// Takes the newest entry if it is `whole`, and else one cell of it.
     #[inline(always)]
-    pub(super) fn take_newest(&mut self) -> Entry<T> {
+    pub(super) fn take_newest(&mut self, whole: bool) -> Entry<T> {
         while self.at(self.tail - 1).cells.size() == 0 {
             (self.tail, self.gaps) = (self.tail - 1, self.gaps - 1);
         }
         let newest = self.at(self.tail - 1);
         self.at_mut(self.tail - 1).cells = newest.cells.less_one();
-        self.tail -= u64::from(newest.cells.size() == 1);
-        newest
+        self.tail -= u64::from(whole | (newest.cells.size() == 1));
+        if whole { newest } else { Entry { cells: newest.cells.with_size(1), ..newest } }
     }
 
-    /// Takes the single cell at `position`, and leaves a gap.
+    /// Takes the entry at `position`, and leaves a gap.
     #[inline(always)]
     pub(super) fn take_at(&mut self, position: u64) -> Entry<T> {
         let entry = self.at(position);
@@ -119,16 +145,7 @@ impl<T: Copy + Default> Ring<T> {
         entry
     }
 
-    /// Takes the single cell at `position`, and moves those behind it up.
-    #[inline(always)]
-    pub(super) fn remove(&mut self, position: u64) -> Entry<T> {
-        let entry = self.at(position);
-        self.tail -= 1;
-        (position..self.tail).for_each(|position| *self.at_mut(position) = self.at(position + 1));
-        entry
-    }
-
-    /// Whether the single cell at `position` is among the last `exposed` cells. A cell that once was
+    /// Whether the entry at `position` is among the last `exposed` entries. One that once was
     /// not must never be again, until the gaps are closed.
     #[inline(always)]
     pub(super) fn is_exposed(&mut self, position: u64, exposed: u64) -> bool {
@@ -180,17 +197,17 @@ impl<T: Copy + Default> Ring<T> {
     /// As `clone_from`, without allocating as a rule.
     pub(super) fn copy_from(&mut self, other: &Self) {
         (self.head, self.tail, self.gaps) = (0, 0, 0);
-        (other.head..other.tail).for_each(|position| self.push::<true>(other.at(position)));
+        other.entries().for_each(|entry| self.push::<false>(entry));
     }
 }
 
 /// When a port that sends a fixed number of cells in every slot sends each. Its turns are counted
 /// through the slots, and a cell takes the first that is free once it may leave (Lindley's recursion).
 #[derive(Clone, Copy, Debug)]
-pub(in crate::sim) struct Turns {
-    pub(in crate::sim) per_slot: u64,
+pub(crate) struct Turns {
+    pub(crate) per_slot: u64,
     /// The least delay.
-    pub(in crate::sim) wait: u64,
+    pub(crate) wait: u64,
 }
 
 impl Ring<u64> {

@@ -7,7 +7,7 @@ use crate::scenario::{GGeo, Service};
 use crate::sim::random::{Bits, Geometric, Lookup, Rng};
 
 #[derive(Clone, Debug)]
-pub(in crate::sim) enum SlotService {
+pub(crate) enum SlotService {
     /// So many, at every port and in every slot.
     Fixed(u32),
     /// By port; ports that are alike share their tables.
@@ -17,7 +17,7 @@ pub(in crate::sim) enum SlotService {
 /// The cell in service finishes with probability sigma, and each that follows it takes no time
 /// with probability 1 - tau.
 #[derive(Debug)]
-pub(in crate::sim) struct Allowances {
+pub(crate) struct Allowances {
     /// Without a cell in service, and with one. The last value stands for "that many or more".
     tables: [Lookup; 2],
     beyond: Geometric,
@@ -40,7 +40,7 @@ impl Allowances {
 }
 
 impl SlotService {
-    pub(in crate::sim) fn new(service: &Service, wavelengths: u32) -> Self {
+    pub(crate) fn new(service: &Service, wavelengths: u32) -> Self {
         let mut known = HashMap::new();
         let tables = |law: &GGeo| {
             let key = [law.rate, law.scv].map(f64::to_bits);
@@ -58,13 +58,7 @@ impl SlotService {
     /// Draws the allowances of a slot, unless they are fixed. A port has a cell in service if its
     /// length is at least `serving_from`.
     #[inline(always)]
-    pub(in crate::sim) fn draw(
-        &self,
-        lengths: &[u32],
-        serving_from: u32,
-        allowances: &mut [u32],
-        rng: &mut Rng,
-    ) {
+    pub(crate) fn draw(&self, lengths: &[u32], serving_from: u32, allowances: &mut [u32], rng: &mut Rng) {
         if let Self::GGeo(laws) = self {
             draw_each(laws, lengths, serving_from, allowances, rng);
         }

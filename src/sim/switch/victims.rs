@@ -1,12 +1,13 @@
-//! Draws held cells uniformly, by class, in a time that grows neither with the queues nor with the
+//! Draws held cells or packets uniformly, by class, in a time that grows neither with the queues nor with the
 //! scarcity of a class.
 //!
 //! Cells are listed as they arrive and not struck off as they leave; a draw that meets one that has
 //! left is made again. Once too many are listed the lists are given up, and the next overflow
 //! makes new ones. So a switch that seldom overflows seldom keeps any.
 
-use super::policy::Classes;
+use super::pool::Classes;
 use crate::sim::random::{Rng, below};
+use crate::sim::traffic::Batch;
 
 /// Where a cell is, or was.
 #[derive(Clone, Copy, Debug, Default)]
@@ -50,15 +51,15 @@ impl VictimLists {
     }
 
     #[inline(always)]
-    pub(super) fn add(&mut self, port: usize, class: usize, address: Address) {
-        self.lists[port * self.stride + class].push(address);
+    pub(super) fn add(&mut self, cell: Batch, address: Address) {
+        self.lists[cell.port() * self.stride + cell.class()].push(address);
         self.room -= 1;
     }
 
-    /// Strikes a uniform choice off the lists of `classes` in the pool of `port`, and returns it.
+    /// Strikes a uniform choice off the lists of `classes` in `pool`, and returns it.
     #[inline(always)]
-    pub(super) fn draw(&mut self, port: usize, classes: Classes, rng: &mut Rng) -> Option<Address> {
-        let lists = &mut self.lists[port * self.stride..][..self.classes];
+    pub(super) fn draw(&mut self, pool: usize, classes: Classes, rng: &mut Rng) -> Option<Address> {
+        let lists = &mut self.lists[pool * self.stride..][..self.classes];
         let lengths = || {
             lists.iter().enumerate().map(|(class, list)| list.len() * usize::from(classes.contains(class)))
         };

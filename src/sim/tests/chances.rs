@@ -3,14 +3,13 @@
 use super::STRETCHES;
 use super::reference::{Arrival, Chances, Reference, Victim};
 use crate::scenario::Scenario;
-use crate::sim::kernel::{
-    ArrivalCounts, Blocks, LengthObserver, LossObserver, Observer, Portable, QueueLengths, SlottedSwitch,
-    Vectors, Wide,
-};
+use crate::sim::accelerator::lengths::{ArrivalCounts, LengthCounter, QueueLengths};
+use crate::sim::engine::slotted::SlottedSwitch;
 use crate::sim::random::Purpose;
 use crate::sim::run::setup::Setup;
-use crate::sim::switch::Entry;
-use crate::sim::traffic::{Batch, Feed};
+use crate::sim::switch::{Entry, UserRules};
+use crate::sim::traffic::{Batch, Feed, Start};
+use crate::sim::vectors::{Blocks, Portable, Vectors, Wide};
 use crate::stats::SwitchTally;
 
 #[derive(Default)]
@@ -20,28 +19,13 @@ struct Log {
     refused: Vec<(usize, usize)>,
 }
 
-/// Each cell's tag is its batch's serial.
-impl Observer<u64> for Log {
-    fn judged<const BATCHED: bool>(&mut self, _: Entry<u64>, _: u32) {}
-
-    fn pushed_out(&mut self, cell: Entry<u64>, _: u64) {
-        self.victims.push(Victim::OfBatch { port: cell.cells.port(), serial: cell.tag });
-    }
-
-    fn sent(&mut self, cells: impl Iterator<Item = Entry<u64>>, _: u64) {
-        cells.for_each(drop);
-    }
-}
-
-impl LossObserver for Log {
+impl LengthCounter<Wide> for Log {
     fn refused_of(&mut self, _: Batch, _: u32) {}
 
     fn pushed_out(&mut self, port: usize, place: u32, _: u32) {
         self.victims.push(Victim::AtPlace { port, place: place as usize });
     }
-}
 
-impl LengthObserver<Wide> for Log {
     fn refused(&mut self, ports: &[u16], origin: usize) {
         self.refused.extend(ports.iter().map(|&port| (port.into(), origin)));
     }
@@ -80,34 +64,47 @@ fn follow(scenario: &Scenario, mut next_slot: impl FnMut() -> Chances) -> Switch
     tally
 }
 
-/// With the chances of the kernels that judge cells in the order of the feed.
+/// With the chances of what offers cells in the order of the feed.
 pub(super) fn reference_as_cells(scenario: &Scenario) -> SwitchTally {
-    let (single, setup) = (scenario.single().unwrap(), Setup::new(scenario, None));
+    let (single, setup) = (scenario.single().unwrap(), Setup::new(scenario));
     let (mut streams, mut serial) = (setup.streams(Purpose::Measure, 0), 0);
-    let mut feed = Feed::new(&setup.traffic, &streams);
-    let mut switch = SlottedSwitch::new(&single.switch, None, single.classes(), setup.traffic.batched);
+    let mut feed = Feed::new(&setup.blueprint.traffic, &streams, Start::Stationary);
+    let mut switch = SlottedSwitch::new(
+        &single.switch,
+        0,
+        UserRules::default(),
+        single.classes(),
+        setup.blueprint.traffic.batched,
+    );
     follow(scenario, || {
         feed.next_slot();
         let (arrivals, mut log, rng) =
-            (numbered(feed.batches(), &mut serial), Log::default(), &mut streams.switch);
+            (numbered(feed.batches(), &mut serial), crate::sim::engine::Log::default(), &mut streams.switch);
         let entries = feed
             .batches()
             .iter()
             .zip(&arrivals)
             .map(|(&cells, arrival)| Entry { cells, tag: arrival.serial });
-        switch.send(Portable, rng, &mut log);
-        switch.offer(Portable, entries, rng, &mut log);
-        switch.end_slot(Portable, rng, &mut log);
-        Chances { arrivals, allowances: switch.allowances().to_vec(), victims: log.victims }
+        switch.step(Portable, entries, 0, rng, &mut log);
+        // Each cell's tag, and so its time, is its batch's serial.
+        let victims = log
+            .left
+            .iter()
+            .map(|it| Victim::OfBatch { port: it.packet.cells.port(), serial: it.packet.time });
+        Chances { arrivals, allowances: switch.allowances().to_vec(), victims: victims.collect() }
     })
 }
 
-/// With the chances of the length kernel, for single cells of one class.
+/// With the chances of the length accelerator, for single cells of one class.
 pub(super) fn reference_as_lengths(scenario: &Scenario) -> SwitchTally {
-    let (switch, setup) = (&scenario.single().unwrap().switch, Setup::new(scenario, None));
+    let (switch, setup) = (&scenario.single().unwrap().switch, Setup::new(scenario));
     let (mut streams, mut serial) = (setup.streams(Purpose::Measure, 0), 0);
-    let mut counts = ArrivalCounts::<Wide>::new(Feed::new(&setup.traffic, &streams), switch.ports, true);
-    let mut queues = QueueLengths::new(switch, &setup.traffic);
+    let mut counts = ArrivalCounts::<Wide>::new(
+        Feed::new(&setup.blueprint.traffic, &streams, Start::Stationary),
+        switch.ports,
+        true,
+    );
+    let mut queues = QueueLengths::new(switch, &setup.blueprint.traffic);
     follow(scenario, || {
         let (mut log, undrawn) = (Log::default(), streams.switch.clone());
         counts.next_slot(Portable);

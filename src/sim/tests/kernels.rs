@@ -1,4 +1,4 @@
-//! Every kernel of a single slotted switch against the reference.
+//! The slotted engine and each accelerator of a single switch against the reference.
 
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -6,11 +6,12 @@ use proptest::sample::select;
 use super::chances::{reference_as_cells, reference_as_lengths};
 use super::{distance, generate, measure};
 use crate::scenario::Scenario;
+use crate::sim::accelerator::Accelerator;
 use crate::sim::random::Purpose;
-use crate::sim::run::setup::{Kernel, Setup};
+use crate::sim::run::setup::Setup;
 use crate::stats::{Flow, SwitchTally};
 
-/// A kernel that knows delays on admission may count them `early`, which differs for the cells that are
+/// An accelerator that knows delays on admission may count them `early`, which differs for the cells that are
 /// held as the run begins and ends. Everything else must be the same to the cell.
 fn assert_same(ours: &SwitchTally, reference: &SwitchTally, early: bool, batched: bool) {
     assert_eq!(
@@ -41,19 +42,21 @@ fn assert_same(ours: &SwitchTally, reference: &SwitchTally, early: bool, batched
 }
 
 fn assert_kernels_equal_the_reference(scenario: &Scenario) {
-    let setup = Setup::new(scenario, None);
+    let setup = Setup::new(scenario);
     let on = |kernel: &str| measure(&scenario.with("run.kernel", kernel).unwrap()).switches.remove(0);
-    let (tuned, reference, batched) = (on("auto"), reference_as_cells(scenario), setup.traffic.batched);
+    let (tuned, reference, batched) =
+        (on("auto"), reference_as_cells(scenario), setup.blueprint.traffic.batched);
     assert_same(&on("plain"), &reference, false, batched);
     assert_eq!(on("portable"), tuned);
     let refuses = !scenario.single().unwrap().switch.policy.pushes_out();
-    match setup.kernel {
-        Kernel::Lengths if !setup.traffic.needs_detail => {
+    match setup.accelerator {
+        Some(Accelerator::Lengths) if !setup.blueprint.traffic.needs_detail => {
             assert_same(&tuned, &reference_as_lengths(scenario), refuses, batched)
         }
-        Kernel::Lengths | Kernel::SingleQueue(_) => assert_same(&tuned, &reference, true, batched),
-        Kernel::LengthsWithCells | Kernel::Cells => assert_same(&tuned, &reference, false, batched),
-        Kernel::Packets | Kernel::Events => unreachable!("these do not go slot by slot"),
+        Some(Accelerator::Lengths | Accelerator::SingleQueue(_)) => {
+            assert_same(&tuned, &reference, true, batched)
+        }
+        _ => assert_same(&tuned, &reference, false, batched),
     }
 }
 
@@ -164,7 +167,7 @@ fn queues_longer_than_the_histograms_keep_their_means() {
 fn the_busiest_port_allowed_overflows_no_count() {
     let text = "switch = { kind = 'output-fifo', ports = 1, buffer = 5 }\ntraffic = { kind = 'bernoulli', inputs = 65535, load = 1 }";
     let (scenario, slots) = (Scenario::parse(text).unwrap(), 66_000);
-    let setup = Setup::new(&scenario, None);
+    let setup = Setup::new(&scenario);
     let mut replica = setup.replica(setup.streams(Purpose::Measure, 0)).unwrap();
     replica.advance(slots as f64).unwrap();
     let cells = replica.take_tally().switches[0].cells;

@@ -152,7 +152,7 @@ impl<'a> Reference<'a> {
                 f64::from(q) - f64::from(reserved) < alpha[class] * (f64::from(buffer) - f64::from(n))
             }
             Policy::RandomPushout | Policy::LongestQueueDrop | Policy::PriorityPushout { .. } => true,
-            Policy::Abm { .. } => unreachable!("it goes by queue"),
+            other => unreachable!("{other:?} has a reference in tests/it"),
         };
         queue_limit.is_none_or(|limit| q < limit) && (q < reserved || by_policy)
     }
@@ -223,12 +223,7 @@ impl<'a> Reference<'a> {
                     Some(priorities[cell.batch.class])
                 );
             }
-            Policy::TailDrop
-            | Policy::PartialSharing { .. }
-            | Policy::DynamicThreshold { .. }
-            | Policy::Abm { .. } => {
-                panic!("{victim:?}")
-            }
+            _ => panic!("{victim:?}"),
         }
         self.ports[port].waiting.remove(place);
         self.tally.origins[cell.batch.group].add(0, 1);

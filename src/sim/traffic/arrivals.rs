@@ -9,15 +9,15 @@ pub(super) const MOST_SLOTS: usize = 64;
 
 /// From `slot` on, each slot has `cells` more cells for `port`: a burst has begun, or ended.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::sim) struct Change {
-    pub(in crate::sim) slot: u16,
-    pub(in crate::sim) port: u16,
-    pub(in crate::sim) cells: i32,
+pub(crate) struct Change {
+    pub(crate) slot: u16,
+    pub(crate) port: u16,
+    pub(crate) cells: i32,
 }
 
 /// The destinations of one group's batches over a run of slots, as one list.
 #[derive(Clone, Debug, Default)]
-pub(in crate::sim) struct Arrivals {
+pub(crate) struct Arrivals {
     /// Longer than `count`, so that destinations can be written a whole random word at a time.
     ports: Vec<u16>,
     /// Kept only by sources that send batches.
@@ -128,29 +128,29 @@ impl Arrivals {
         total
     }
 
-    pub(in crate::sim) fn edges(&self) -> &[usize] {
+    pub(crate) fn edges(&self) -> &[usize] {
         &self.edges
     }
 
     /// How each slot differs from the one before, if that is known and is the shorter list. The
     /// last entries may be for the slot after these.
-    pub(in crate::sim) fn few_changes(&self) -> Option<&[Change]> {
+    pub(crate) fn few_changes(&self) -> Option<&[Change]> {
         self.changes.as_deref().filter(|changes| changes.len() < self.count)
     }
 
     /// The destinations of all slots.
-    pub(in crate::sim) fn ports(&self) -> &[u16] {
+    pub(crate) fn ports(&self) -> &[u16] {
         &self.ports[..self.count]
     }
 
     #[inline(always)]
-    pub(in crate::sim) fn ports_in(&self, slot: usize) -> &[u16] {
+    pub(crate) fn ports_in(&self, slot: usize) -> &[u16] {
         &self.ports[self.edges[slot]..self.edges[slot + 1]]
     }
 
     /// `None` if all are single cells.
     #[inline(always)]
-    pub(in crate::sim) fn sizes_in(&self, slot: usize) -> Option<&[u32]> {
+    pub(crate) fn sizes_in(&self, slot: usize) -> Option<&[u32]> {
         (!self.sizes.is_empty()).then(|| &self.sizes[self.edges[slot]..self.edges[slot + 1]])
     }
 
@@ -180,7 +180,7 @@ impl Arrivals {
 
 /// What a group has brought.
 #[derive(Clone, Copy, Debug, Default)]
-pub(in crate::sim) struct Offered {
-    pub(in crate::sim) cells: u64,
-    pub(in crate::sim) batches: u64,
+pub(crate) struct Offered {
+    pub(crate) cells: u64,
+    pub(crate) batches: u64,
 }

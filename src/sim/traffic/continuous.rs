@@ -3,14 +3,66 @@
 use rand::RngExt;
 
 use super::batch::Batch;
+use super::generator::Memory;
 use super::names::Names;
 use super::ports::PortPicker;
+use super::sources::first_inputs;
 use crate::scenario::{Group, Ipp, Source};
-use crate::sim::random::{Alias, Bits, Exponentials, Rng, below, binomial};
+use crate::sim::random::{Alias, Bits, Exponentials, Rng, Streams, below, binomial};
+
+/// All groups of a scenario. Their times are the bits of floats.
+pub(crate) struct PoissonSources {
+    groups: Vec<PoissonGroup>,
+    /// By group: the inputs that are on.
+    pub(crate) memories: Vec<Memory>,
+    /// By depth.
+    saved: Vec<Vec<PoissonGroup>>,
+    gaps: Exponentials,
+    streams: Streams,
+}
+
+impl PoissonSources {
+    /// If `named`, cells carry their own input.
+    pub(crate) fn new(groups: &[Group], named: bool, mut streams: Streams) -> Self {
+        let gaps = Exponentials::new(&mut streams.traffic);
+        let start = |(group, first)| {
+            PoissonGroup::new(group, first, &mut streams.traffic, named.then_some(&mut streams.naming))
+        };
+        let groups = Vec::from_iter(groups.iter().zip(first_inputs(groups, named)).map(start));
+        Self { memories: vec![Memory::default(); groups.len()], groups, saved: Vec::new(), gaps, streams }
+    }
+
+    /// The time of a group's first event after `now`, which is infinite if none can come.
+    #[inline(always)]
+    pub(crate) fn next_time(&mut self, group: usize, now: u64) -> u64 {
+        self.memories[group].busy = self.groups[group].on;
+        (f64::from_bits(now) + self.gaps.next() * self.groups[group].mean_gap).to_bits()
+    }
+
+    /// That event: a cell, or `None` if an input turned on or off.
+    #[inline(always)]
+    pub(crate) fn event(&mut self, group: usize) -> Option<Batch> {
+        self.groups[group].event(&mut self.streams.traffic, &mut self.streams.naming)
+    }
+
+    /// Keeps the state at `depth`, which is at most one past the deepest so far.
+    pub(crate) fn save(&mut self, depth: usize) {
+        match self.saved.get_mut(depth) {
+            Some(saved) => {
+                saved.iter_mut().zip(&self.groups).for_each(|(saved, group)| saved.copy_from(group))
+            }
+            None => self.saved.push(self.groups.clone()),
+        }
+    }
+
+    pub(crate) fn restore(&mut self, depth: usize) {
+        self.groups.iter_mut().zip(&self.saved[depth]).for_each(|(group, saved)| group.copy_from(saved));
+    }
+}
 
 /// A group of identical inputs, as the number that are on. A Poisson input is always on.
 #[derive(Clone)]
-pub(in crate::sim) struct PoissonGroup {
+struct PoissonGroup {
     law: Ipp,
     inputs: usize,
     on: usize,
@@ -24,26 +76,12 @@ pub(in crate::sim) struct PoissonGroup {
 
 impl PoissonGroup {
     /// With a `naming` stream, cells carry their own input.
-    pub(in crate::sim) fn new(
-        group: &Group,
-        first_input: u16,
-        rng: &mut Rng,
-        naming: Option<&mut Rng>,
-    ) -> Self {
+    fn new(group: &Group, first_input: u16, rng: &mut Rng, naming: Option<&mut Rng>) -> Self {
         let Group { inputs, ref source, ref destinations, class } = *group;
         let law = match *source {
             Source::Ipp(law) => law,
             Source::Poisson { rate } => Ipp { peak: rate, stop: 0.0, start: 1.0 },
-            Source::Bernoulli { .. }
-            | Source::Ibp(_)
-            | Source::OnOff(_)
-            | Source::GGeo(_)
-            | Source::Batch { .. }
-            | Source::Mmbp(_)
-            | Source::HeavyTailed { .. }
-            | Source::Incast { .. }
-            | Source::Packets(_)
-            | Source::Trace(_) => unreachable!("the reader keeps slotted sources off the continuous clock"),
+            _ => unreachable!("the reader keeps slotted sources off the continuous clock"),
         };
         let on = Alias::new(binomial(inputs, law.on_share())).draw(rng);
         let mut group = Self {
@@ -60,12 +98,8 @@ impl PoissonGroup {
         group
     }
 
-    pub(in crate::sim) fn inputs_on(&self) -> usize {
-        self.on
-    }
-
     /// Takes the state of a clone, and none of its chance.
-    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+    fn copy_from(&mut self, other: &Self) {
         (self.on, self.mean_gap) = (other.on, other.mean_gap);
         if let (Some(names), Some(other)) = (&mut self.names, &other.names) {
             names.copy_from(other);
@@ -83,15 +117,8 @@ impl PoissonGroup {
         self.mean_gap = self.rates().iter().sum::<f64>().recip();
     }
 
-    /// The time until the next event, which is infinite if none can come.
     #[inline(always)]
-    pub(in crate::sim) fn gap(&self, gaps: &mut Exponentials) -> f64 {
-        gaps.next() * self.mean_gap
-    }
-
-    /// The next event: a cell, or `None` if an input turned on or off.
-    #[inline(always)]
-    pub(in crate::sim) fn event(&mut self, rng: &mut Rng, naming: &mut Rng) -> Option<Batch> {
+    fn event(&mut self, rng: &mut Rng, naming: &mut Rng) -> Option<Batch> {
         if self.law.stop > 0.0 {
             let [arrival, stop, start] = self.rates();
             let pick = rng.random::<f64>() * (arrival + stop + start);

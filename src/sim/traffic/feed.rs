@@ -8,25 +8,39 @@ use super::generator::Memory;
 use super::names::Names;
 use super::order::Merged;
 use super::sources::Traffic;
-use crate::scenario::{Group, Source};
+
 use crate::sim::random::{Rng, Streams};
 use crate::stats::SwitchTally;
 
+/// How sources begin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Start {
+    Stationary,
+    /// So, but every incast begins at time 0, and so do the batches of a switch's only input. Several inputs
+    /// would be put in step by that.
+    AtOnce,
+    /// Stationary, with a state that can be saved after each stride of so many slots. The stride is one of
+    /// [`Traffic::whole_runs`].
+    Restorable(usize),
+}
+
 /// Arrivals do not depend on the switch, so they are made a run of slots ahead. The loops that make
 /// them are then long and free of hard-to-predict branches, and never wait for the queues.
-pub(in crate::sim) struct Feed<'a> {
-    pub(in crate::sim) traffic: &'a Traffic,
+pub(crate) struct Feed<'a> {
+    pub(crate) traffic: &'a Traffic,
     /// By group: the state after the last slot that was made.
-    pub(in crate::sim) memories: Vec<Memory>,
+    pub(crate) memories: Vec<Memory>,
+    /// By depth.
+    saved: Vec<Vec<Memory>>,
     /// By group.
-    pub(in crate::sim) arrivals: Vec<Arrivals>,
+    pub(crate) arrivals: Vec<Arrivals>,
     /// By group: what was made and is yet to be counted.
     uncounted: Vec<Offered>,
     rng: Rng,
     slots_ahead: usize,
     /// The present slot, among those made.
     slot: usize,
-    /// Made only if a kernel asks for batches.
+    /// Made only if something asks for batches.
     merged: Box<Merged>,
     is_merged: bool,
     /// Each run of slots has a seed for its order, so that skipping one changes no other.
@@ -34,12 +48,19 @@ pub(in crate::sim) struct Feed<'a> {
 }
 
 impl<'a> Feed<'a> {
-    pub(in crate::sim) fn new(traffic: &'a Traffic, streams: &Streams) -> Self {
+    pub(crate) fn new(traffic: &'a Traffic, streams: &Streams, start: Start) -> Self {
+        let slots_ahead = match start {
+            Start::Restorable(stride) if !traffic.memoryless => traffic.slots_ahead.min(stride),
+            Start::Stationary | Start::AtOnce | Start::Restorable(_) => traffic.slots_ahead,
+        };
         let (mut rng, mut naming) = (streams.traffic.clone(), streams.naming.clone());
         let (mut memories, mut arrivals) = (Vec::new(), Vec::new());
         for group in &traffic.groups {
             let mut memory = group.generator.start(&mut rng);
             memory.names = traffic.named.then(|| Names::new(group.inputs, memory.busy, &mut naming));
+            if start == Start::AtOnce {
+                group.generator.begin_at_once(&mut memory, traffic.inputs == 1);
+            }
             memories.push(memory);
             arrivals.push(Arrivals::new(
                 group.cell,
@@ -52,49 +73,32 @@ impl<'a> Feed<'a> {
             uncounted: vec![Offered::default(); arrivals.len()],
             arrivals,
             rng,
-            slots_ahead: traffic.slots_ahead,
-            slot: traffic.slots_ahead - 1,
+            saved: Vec::new(),
+            slots_ahead,
+            slot: slots_ahead - 1,
             merged: Box::new(Merged::new()),
             is_merged: false,
             order_seed: streams.order,
         }
     }
 
-    /// A feed whose `memories` are those of the next slot after each `stride`, so that they can be saved
-    /// there. The stride is one of [`Traffic::whole_runs`].
-    pub(in crate::sim) fn restorable(traffic: &'a Traffic, streams: &Streams, stride: usize) -> Self {
-        let slots_ahead =
-            if traffic.memoryless { traffic.slots_ahead } else { traffic.slots_ahead.min(stride) };
-        Self { slots_ahead, slot: slots_ahead - 1, ..Self::new(traffic, streams) }
-    }
-
-    /// Before the first slot: lets every incast begin there, and so the batches of a switch's only input.
-    /// Several inputs would be put in step by that, and stay in their stationary state.
-    pub(in crate::sim) fn begin_at_once(&mut self, groups: &[Group]) {
-        for (group, memory) in
-            groups.iter().zip(&mut self.memories).filter(|(group, _)| group.rate() > Some(0.0))
-        {
-            match group.source {
-                Source::Incast { burst, .. } => {
-                    (memory.inputs[0].wait, memory.inputs[0].cells_left) = (0, burst.into())
-                }
-                Source::Batch { .. } if self.traffic.inputs == 1 => memory.inputs[0].wait = 0,
-                _ => {}
+    /// Keeps the state of the sources at `depth`, which is at most one past the deepest so far.
+    pub(crate) fn save(&mut self, depth: usize) {
+        match self.saved.get_mut(depth) {
+            _ if self.traffic.memoryless => {}
+            Some(saved) => {
+                saved.iter_mut().zip(&self.memories).for_each(|(saved, memory)| saved.copy_from(memory))
             }
-        }
-    }
-
-    /// Overwrites a clone of its `memories`.
-    pub(in crate::sim) fn save(&self, saved: &mut [Memory]) {
-        if !self.traffic.memoryless {
-            saved.iter_mut().zip(&self.memories).for_each(|(saved, memory)| saved.copy_from(memory));
+            None => self.saved.push(self.memories.clone()),
         }
     }
 
     /// Goes back to a saved state, with a future of its own.
-    pub(in crate::sim) fn restore(&mut self, saved: &[Memory]) {
+    pub(crate) fn restore(&mut self, depth: usize) {
         if !self.traffic.memoryless {
-            for ((group, memory), saved) in self.traffic.groups.iter().zip(&mut self.memories).zip(saved) {
+            for ((group, memory), saved) in
+                self.traffic.groups.iter().zip(&mut self.memories).zip(&self.saved[depth])
+            {
                 memory.copy_from(saved);
                 group.generator.redraw(memory, &mut self.rng);
             }
@@ -103,7 +107,7 @@ impl<'a> Feed<'a> {
 
     /// Moves on to the next slot. Returns whether a new run of slots was made for it.
     #[inline(always)]
-    pub(in crate::sim) fn next_slot(&mut self) -> bool {
+    pub(crate) fn next_slot(&mut self) -> bool {
         self.slot += 1;
         let exhausted = self.slot == self.slots_ahead;
         if exhausted {
@@ -113,7 +117,7 @@ impl<'a> Feed<'a> {
     }
 
     /// Moves on by slots that are already made.
-    pub(in crate::sim) fn skip(&mut self, slots: usize) {
+    pub(crate) fn skip(&mut self, slots: usize) {
         self.slot += slots;
     }
 
@@ -132,7 +136,7 @@ impl<'a> Feed<'a> {
     }
 
     /// Adds to the tally's origins and classes what has arrived since the last call.
-    pub(in crate::sim) fn count_offered(&mut self, tally: &mut SwitchTally) {
+    pub(crate) fn count_offered(&mut self, tally: &mut SwitchTally) {
         for (index, group) in self.traffic.groups.iter().enumerate() {
             let ahead = self.arrivals[index].offered_from(self.slot + 1);
             let made = std::mem::replace(&mut self.uncounted[index], ahead);
@@ -144,24 +148,24 @@ impl<'a> Feed<'a> {
     }
 
     #[inline(always)]
-    pub(in crate::sim) fn slot(&self) -> usize {
+    pub(crate) fn slot(&self) -> usize {
         self.slot
     }
 
-    pub(in crate::sim) fn slots_ahead(&self) -> usize {
+    pub(crate) fn slots_ahead(&self) -> usize {
         self.slots_ahead
     }
 
     /// The present slot's batches, in the order in which they are offered.
     #[inline(always)]
-    pub(in crate::sim) fn batches(&mut self) -> &[Batch] {
+    pub(crate) fn batches(&mut self) -> &[Batch] {
         let (batches, edges) = self.batches_in(self.slot..self.slot + 1);
         &batches[edges[0]..edges[1]]
     }
 
     /// The batches of all slots that are made, and the edges of `slots` among them.
     #[inline(always)]
-    pub(in crate::sim) fn batches_in(&mut self, slots: Range<usize>) -> (&[Batch], &[usize]) {
+    pub(crate) fn batches_in(&mut self, slots: Range<usize>) -> (&[Batch], &[usize]) {
         if !std::mem::replace(&mut self.is_merged, true) {
             self.merged.merge(&self.arrivals, self.traffic.in_order, self.order_seed);
         }

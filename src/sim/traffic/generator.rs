@@ -22,36 +22,39 @@ pub(super) trait Generator: Sync + Send {
         arrivals: &mut Arrivals,
     );
 
+    /// Changes a state that [`Self::start`] drew, as [`Start::AtOnce`](super::Start::AtOnce) asks.
+    fn begin_at_once(&self, _memory: &mut Memory, _is_only_input: bool) {}
+
     /// Draws again any waiting time that has no memory, so that copies of a state part at once.
     fn redraw(&self, _memory: &mut Memory, _rng: &mut Rng) {}
 }
 
 /// What a group's sources carry from slot to slot. Each kind uses the fields that it needs.
 #[derive(Clone, Debug, Default)]
-pub(in crate::sim) struct Memory {
+pub(crate) struct Memory {
     /// Inputs that are in a burst.
-    pub(in crate::sim) busy: usize,
+    pub(crate) busy: usize,
     /// Busy input-slots that pass before one ends its burst.
     pub(super) until_stop: u64,
     /// Idle input-slots that pass before one starts a burst.
     pub(super) until_start: u64,
     /// The destination of each burst under way.
-    pub(in crate::sim) bursts: Vec<u16>,
-    pub(in crate::sim) inputs: Vec<Input>,
+    pub(crate) bursts: Vec<u16>,
+    pub(crate) inputs: Vec<Input>,
     /// Which inputs `busy` counts, if inputs are named.
     pub(super) names: Option<Names>,
 }
 
 /// An input that is followed on its own.
 #[derive(Clone, Copy, Debug, Default)]
-pub(in crate::sim) struct Input {
+pub(crate) struct Input {
     /// Slots before its next event.
-    pub(in crate::sim) wait: u64,
+    pub(crate) wait: u64,
     /// Cells left in its burst.
-    pub(in crate::sim) cells_left: u64,
-    pub(in crate::sim) port: u16,
+    pub(crate) cells_left: u64,
+    pub(crate) port: u16,
     /// Its state, in a Markov-modulated source.
-    pub(in crate::sim) phase: u16,
+    pub(crate) phase: u16,
     /// It has a cell in the slot that is being made.
     pub(super) sends: bool,
 }
@@ -62,7 +65,7 @@ impl Memory {
     }
 
     /// Those that `busy` or `bursts` count, in that order; none unless inputs are named.
-    pub(in crate::sim) fn busy_inputs(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn busy_inputs(&self) -> impl Iterator<Item = usize> {
         self.names.iter().flat_map(|names| names.busy.iter().copied().map(usize::from))
     }
 
@@ -72,7 +75,7 @@ impl Memory {
     }
 
     /// As `clone_from`, without allocating.
-    pub(in crate::sim) fn copy_from(&mut self, other: &Self) {
+    pub(crate) fn copy_from(&mut self, other: &Self) {
         (self.busy, self.until_stop, self.until_start) = (other.busy, other.until_stop, other.until_start);
         self.bursts.clone_from(&other.bursts);
         self.inputs.clone_from(&other.inputs);

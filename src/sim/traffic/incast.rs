@@ -64,6 +64,12 @@ impl Generator for Incast {
         }
     }
 
+    fn begin_at_once(&self, memory: &mut Memory, _: bool) {
+        if self.load > 0.0 {
+            (memory.inputs[0].wait, memory.inputs[0].cells_left) = (0, self.burst);
+        }
+    }
+
     fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {
         if memory.inputs[0].wait > 0 {
             memory.inputs[0] = self.event(1 + self.gap.draw(rng), self.burst, rng);

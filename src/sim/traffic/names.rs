@@ -9,7 +9,7 @@ use crate::sim::random::{Rng, choose};
 
 /// A group's inputs, numbered within it.
 #[derive(Clone, Debug, Default)]
-pub(in crate::sim) struct Names {
+pub(crate) struct Names {
     pub(super) busy: Vec<u16>,
     pub(super) idle: Vec<u16>,
 }

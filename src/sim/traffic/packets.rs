@@ -8,10 +8,10 @@ mod trains;
 use rand::SeedableRng;
 
 use super::batch::Batch;
-use super::feed::Feed;
+use super::feed::{Feed, Start};
 use super::ports::PortPicker;
 use super::sources::{Traffic, first_inputs};
-use crate::scenario::{Framing, Packets, Pattern, Single, Source};
+use crate::scenario::{Framing, Packets, Pattern, Scenario, Source};
 use crate::sim::random::{Exponentials, Rng, Streams};
 use crate::trace::TraceError;
 use incast::Incast;
@@ -27,13 +27,22 @@ const NEVER: u64 = 2 * Framing::LAST_TICK;
 
 /// A packet, or a cell on its own.
 #[derive(Clone, Copy, Debug, Default)]
-pub(in crate::sim) struct Packet {
-    /// The tick at which its last byte arrives.
-    pub(in crate::sim) time: u64,
-    pub(in crate::sim) cells: Batch,
-    pub(in crate::sim) bytes: u32,
+pub(crate) struct Packet {
+    /// When it arrives at its switch; in wire time, the tick of its last byte.
+    pub(crate) time: u64,
+    pub(crate) cells: Batch,
+    /// 0 unless ports send in wire time.
+    pub(crate) bytes: u32,
     /// With its preamble and gap.
-    pub(in crate::sim) wire_bytes: u32,
+    pub(crate) wire_bytes: u32,
+}
+
+impl Packet {
+    /// Its bytes, if ports send in wire time.
+    #[inline(always)]
+    pub(crate) fn size(self) -> Option<u32> {
+        Some(self.bytes).filter(|&bytes| bytes > 0)
+    }
 }
 
 /// A group of inputs that send packets.
@@ -69,12 +78,12 @@ fn sized(source: &Packets, cell: Batch, bytes: u32) -> Packet {
 }
 
 /// Arrivals do not depend on the switch, so they are made and sorted a window of slots at a time.
-pub(in crate::sim) struct PacketFeed<'a> {
+pub(crate) struct PacketFeed<'a> {
     framing: Framing,
     sources: Vec<Box<dyn PacketSource>>,
     trace: Option<TracedPackets>,
     /// The sources of cells, which arrive as their slot begins.
-    pub(in crate::sim) cells: Option<Feed<'a>>,
+    cells: Option<Feed<'a>>,
     window: u64,
     /// The slot before which all arrivals are made.
     made_until: u64,
@@ -86,25 +95,25 @@ pub(in crate::sim) struct PacketFeed<'a> {
 }
 
 impl<'a> PacketFeed<'a> {
-    /// If `at_once`, every incast begins at time 0; else all sources are in their stationary state.
-    pub(in crate::sim) fn new(
-        single: &Single,
+    pub(crate) fn new(
+        scenario: &Scenario,
         framing: Framing,
         traffic: &'a Traffic,
         streams: &Streams,
-        at_once: bool,
+        start: Start,
     ) -> Result<Self, TraceError> {
         let mut seeds = Rng::from_rng(&mut streams.traffic.clone());
         let (mut sources, mut trace, mut has_cells) = (Vec::<Box<dyn PacketSource>>::new(), None, false);
         // Packets in a slot: on average, and while every incast is under way.
-        let (mut mean, mut peak, mut scanned) = (0.0, 0.0, single.switch.ports);
+        let (mut mean, mut peak, mut scanned): (_, _, usize) =
+            (0.0, 0.0, scenario.switches().iter().map(|switch| switch.ports).sum());
         let (mut of_cells, mut in_step) = (vec![false; traffic.inputs], 0);
-        for (group, input) in single.groups.iter().zip(first_inputs(&single.groups, traffic.named)) {
+        for (group, input) in scenario.groups().iter().zip(first_inputs(scenario.groups(), traffic.named)) {
             let (cell, mut rng) = (Batch::cell(input, 0, group.class as u8), Rng::from_rng(&mut seeds));
             match &group.source {
                 _ if group.rate() == Some(0.0) => {}
                 Source::Trace(_) => {
-                    (trace, in_step) = (TracedPackets::of(single, input)?, in_step + group.inputs)
+                    (trace, in_step) = (TracedPackets::of(scenario, input)?, in_step + group.inputs)
                 }
                 Source::Packets(source) => {
                     let chance = Chance {
@@ -113,6 +122,9 @@ impl<'a> PacketFeed<'a> {
                         mean_gap: source.gap() * framing.ticks_per_slot() as f64,
                         ports: PortPicker::new(&group.destinations),
                     };
+                    // Unless they are named, all inputs carry the number of the first.
+                    let inputs =
+                        (0..group.inputs as u16).map(|own| input + if traffic.named { own } else { 0 });
                     let while_busy = group.inputs as f64 * source.burst.packets / source.duration();
                     mean += source.load * while_busy;
                     sources.push(match source.pattern {
@@ -124,11 +136,19 @@ impl<'a> PacketFeed<'a> {
                             } else {
                                 0.0
                             };
-                            Box::new(Trains::new(source, sizes, packets, cell, group.inputs, chance))
+                            Box::new(Trains::new(source, sizes, packets, cell, inputs, chance))
                         }
                         Pattern::Incast { bytes, size } => {
-                            (peak, in_step) = (peak + while_busy, in_step + 1);
-                            Box::new(Incast::new(source, bytes, size, cell, group.inputs, chance, at_once))
+                            (peak, in_step) =
+                                (peak + while_busy, in_step + if traffic.named { group.inputs } else { 1 });
+                            Box::new(Incast::new(
+                                source,
+                                (bytes, size),
+                                cell,
+                                inputs.collect(),
+                                chance,
+                                start == Start::AtOnce,
+                            ))
                         }
                     });
                 }
@@ -144,7 +164,7 @@ impl<'a> PacketFeed<'a> {
             framing,
             sources,
             trace,
-            cells: has_cells.then(|| Feed::new(traffic, streams)),
+            cells: has_cells.then(|| Feed::new(traffic, streams, start)),
             window: window.clamp(1.0, if has_cells { 1e4 } else { 1e9 }) as u64,
             made_until: 0,
             unsorted: Vec::new(),
@@ -155,7 +175,7 @@ impl<'a> PacketFeed<'a> {
     }
 
     /// The arrivals from slot `now` on, and the slot before which those are all: `end` or an earlier one.
-    pub(in crate::sim) fn take(&mut self, now: u64, end: u64) -> Result<(&[Packet], u64), TraceError> {
+    pub(crate) fn take(&mut self, now: u64, end: u64) -> Result<(&[Packet], u64), TraceError> {
         if now == self.made_until {
             self.make_window()?;
         }

@@ -9,13 +9,13 @@ use crate::scenario::Destinations;
 use crate::sim::random::{Bits, Lookup, Rng, below, scale, with_local};
 
 #[derive(Clone, Debug)]
-pub(in crate::sim) enum PortPicker {
+pub(crate) enum PortPicker {
     Uniform { ports: usize },
     Weighted(Arc<Lookup>),
 }
 
 impl PortPicker {
-    pub(in crate::sim) fn new(destinations: &Destinations) -> Self {
+    pub(crate) fn new(destinations: &Destinations) -> Self {
         match destinations {
             Destinations::Uniform { ports } => Self::Uniform { ports: *ports },
             Destinations::Weighted(shares) => Self::Weighted(Arc::new(Lookup::new(shares.iter().copied()))),
@@ -23,7 +23,7 @@ impl PortPicker {
     }
 
     #[inline(always)]
-    pub(in crate::sim) fn draw(&self, rng: &mut Rng) -> u16 {
+    pub(crate) fn draw(&self, rng: &mut Rng) -> u16 {
         match self {
             Self::Uniform { ports } => below(*ports, rng) as u16,
             Self::Weighted(shares) => shares.draw(&mut Bits::default(), rng) as u16,

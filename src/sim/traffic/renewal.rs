@@ -8,7 +8,7 @@ use crate::scenario::Distribution;
 use crate::sim::random::Rng;
 
 #[derive(Clone, Debug)]
-pub(in crate::sim) struct Renewal {
+pub(crate) struct Renewal {
     inputs: usize,
     gaps: Law,
     sizes: Law,
@@ -16,23 +16,23 @@ pub(in crate::sim) struct Renewal {
 }
 
 /// A batch's size, and the slots until the one after it.
-pub(in crate::sim) struct Renewed {
-    pub(in crate::sim) size: u64,
-    pub(in crate::sim) gap: u64,
+pub(crate) struct Renewed {
+    pub(crate) size: u64,
+    pub(crate) gap: u64,
 }
 
 impl Renewal {
-    pub(in crate::sim) fn new(inputs: usize, gaps: &Distribution, sizes: &Distribution) -> Self {
+    pub(crate) fn new(inputs: usize, gaps: &Distribution, sizes: &Distribution) -> Self {
         Self { inputs, gaps: Law::new(gaps), sizes: Law::new(sizes), memoryless: gaps.is_memoryless() }
     }
 
     /// The slots before an input's first batch.
-    pub(in crate::sim) fn first_wait(&self, rng: &mut Rng) -> u64 {
+    pub(crate) fn first_wait(&self, rng: &mut Rng) -> u64 {
         self.gaps.draw_first_wait(rng)
     }
 
     #[inline(always)]
-    pub(in crate::sim) fn renew(&self, rng: &mut Rng) -> Renewed {
+    pub(crate) fn renew(&self, rng: &mut Rng) -> Renewed {
         Renewed { size: self.sizes.draw(rng), gap: self.gaps.draw(rng) }
     }
 }
@@ -61,7 +61,7 @@ impl Generator for Renewal {
                 while due != 0 {
                     let place = due.trailing_zeros() as usize;
                     let Renewed { size, gap } = self.renew(rng);
-                    // One port takes no draw, so the single-queue kernel sees the same batches.
+                    // One port takes no draw, so the single-queue accelerator sees the same batches.
                     arrivals.extend(1)[0] =
                         if matches!(ports, PortPicker::Uniform { ports: 1 }) { 0 } else { ports.draw(rng) };
                     arrivals.add_sizes([size].into_iter());
@@ -71,6 +71,12 @@ impl Generator for Renewal {
                 }
             }
         });
+    }
+
+    fn begin_at_once(&self, memory: &mut Memory, is_only_input: bool) {
+        if is_only_input {
+            memory.inputs[0].wait = 0;
+        }
     }
 
     fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {

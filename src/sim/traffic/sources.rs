@@ -8,7 +8,7 @@ use super::generator::Generator;
 use super::ports::PortPicker;
 use super::renewal::Renewal;
 use super::{heavy_tailed, incast, memoryless, mmbp, two_state};
-use crate::scenario::{Group, Source};
+use crate::scenario::{Group, Source, twins};
 
 /// The generator of each kind of source. Packets, a trace and the continuous kinds have none.
 fn generator(source: &Source, inputs: usize, ports: &PortPicker) -> Box<dyn Generator> {
@@ -31,33 +31,21 @@ fn generator(source: &Source, inputs: usize, ports: &PortPicker) -> Box<dyn Gene
 
 /// Whether any order of a slot's batches is as likely as another: they are alike, or independent.
 fn is_exchangeable(source: &Source) -> bool {
-    match source {
-        Source::Bernoulli { .. }
-        | Source::GGeo(_)
-        | Source::Ibp(_)
-        | Source::Mmbp(_)
-        | Source::Batch { .. }
-        | Source::Incast { .. } => true,
-        Source::OnOff(_)
-        | Source::HeavyTailed { .. }
-        | Source::Packets(_)
-        | Source::Trace(_)
-        | Source::Poisson { .. }
-        | Source::Ipp(_) => false,
-    }
+    use Source::{Batch, Bernoulli, GGeo, Ibp, Incast, Mmbp};
+    matches!(source, Bernoulli { .. } | GGeo(_) | Ibp(_) | Mmbp(_) | Batch { .. } | Incast { .. })
 }
 
 /// What the batches of each group's first input carry as their input.
-pub(in crate::sim) fn first_inputs(groups: &[Group], named: bool) -> impl Iterator<Item = u16> {
+pub(crate) fn first_inputs(groups: &[Group], named: bool) -> impl Iterator<Item = u16> {
     groups.iter().scan(0, move |next, group| {
         Some(std::mem::replace(next, *next + if named { group.inputs } else { 1 }) as u16)
     })
 }
 
 /// The generators of a scenario, shared by its replications.
-pub(in crate::sim) struct Traffic {
+pub(crate) struct Traffic {
     pub(super) groups: Vec<GroupTraffic>,
-    pub(in crate::sim) inputs: usize,
+    pub(crate) inputs: usize,
     /// By input.
     group_of: Vec<u16>,
     /// Slots to make at a time: as many as stay in the first-level cache.
@@ -65,15 +53,15 @@ pub(in crate::sim) struct Traffic {
     /// No source has a state.
     pub(super) memoryless: bool,
     /// Each batch carries its own input. That takes time, which counting identical inputs saves.
-    pub(in crate::sim) named: bool,
+    pub(crate) named: bool,
     /// The largest group whose batches of a slot are in random order as they are made, if any is.
     pub(super) in_order: Option<usize>,
     /// That is the only group, and has single cells.
-    pub(in crate::sim) shuffled: bool,
+    pub(crate) shuffled: bool,
     /// Some batch may be other than a single cell.
-    pub(in crate::sim) batched: bool,
+    pub(crate) batched: bool,
     /// There are batches or classes, so a count of cells by port does not tell all.
-    pub(in crate::sim) needs_detail: bool,
+    pub(crate) needs_detail: bool,
 }
 
 pub(super) struct GroupTraffic {
@@ -85,7 +73,7 @@ pub(super) struct GroupTraffic {
 }
 
 impl Traffic {
-    pub(in crate::sim) fn new(groups: &[Group], ports: usize, named: bool) -> Self {
+    pub(crate) fn new(groups: &[Group], ports: usize, named: bool) -> Self {
         let prepare = |(group, first_input): (&Group, u16)| {
             let Group { inputs, ref source, ref destinations, class } = *group;
             let ports = PortPicker::new(destinations);
@@ -119,24 +107,22 @@ impl Traffic {
     }
 
     /// For a switch to which the order of one group's cells makes no difference.
-    pub(in crate::sim) fn in_any_order(self) -> Self {
+    pub(crate) fn in_any_order(self) -> Self {
         if self.has_one_group() && !self.named { Self { in_order: Some(0), ..self } } else { self }
     }
 
     /// For a switch in which only the cells of one input meet on arrival.
-    pub(in crate::sim) fn by_input(self) -> Self {
+    pub(crate) fn by_input(self) -> Self {
         Self { in_order: Some(0), ..self }
     }
 
     /// For a network, which has many small groups and no destinations. Groups that are alike run as
     /// one whose inputs are named, so that the work goes with the cells and not with the groups.
-    pub(in crate::sim) fn pooled(groups: &[Group]) -> Self {
+    pub(crate) fn pooled(groups: &[Group]) -> Self {
         let (mut pools, mut known) = (Vec::<(Group, Vec<u16>)>::new(), HashMap::new());
-        for (index, group) in (0..u16::MAX).zip(groups) {
-            // The inputs of an incast group act together. Debug text tells all floats apart.
-            let alone = matches!(group.source, Source::Incast { .. }).then_some(index);
-            let pool =
-                *known.entry((format!("{:?}", group.source), group.class, alone)).or_insert(pools.len());
+        for ((index, group), twin) in (0..u16::MAX).zip(groups).zip(twins(groups)) {
+            let alone = (!group.source.has_independent_inputs()).then_some(index);
+            let pool = *known.entry((twin, group.class, alone)).or_insert(pools.len());
             if pool == pools.len() {
                 pools.push((Group { inputs: 0, ..group.clone() }, Vec::new()));
             }
@@ -152,21 +138,21 @@ impl Traffic {
     }
 
     /// By the input that a batch carries: its place among the groups that were given.
-    pub(in crate::sim) fn group_of_each_input(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn group_of_each_input(&self) -> impl Iterator<Item = usize> {
         self.group_of.iter().copied().map(usize::from)
     }
 
     /// A cell from the first input of each group.
-    pub(in crate::sim) fn cell_of_each_group(&self) -> impl Iterator<Item = Batch> {
+    pub(crate) fn cell_of_each_group(&self) -> impl Iterator<Item = Batch> {
         self.groups.iter().map(|group| group.cell)
     }
 
     /// About `slots`, as a number that runs of slots can be made to end at.
-    pub(in crate::sim) fn whole_runs(&self, slots: usize) -> usize {
+    pub(crate) fn whole_runs(&self, slots: usize) -> usize {
         if slots > self.slots_ahead { slots - slots % self.slots_ahead } else { slots }
     }
 
-    pub(in crate::sim) fn has_one_group(&self) -> bool {
+    pub(crate) fn has_one_group(&self) -> bool {
         self.groups.len() == 1
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Batch, Feed, Traffic};
+use super::{Batch, Feed, Start, Traffic};
 use crate::scenario::Scenario;
 use crate::sim::random::{Purpose, Streams};
 
@@ -11,7 +11,7 @@ fn slots(traffic: &str, named: bool, count: usize) -> Vec<Vec<Batch>> {
     let text = format!("switch = {{ kind = 'shared-buffer', ports = 5, buffer = 9 }}\ntraffic = {traffic}");
     let scenario = Scenario::parse(&text).unwrap();
     let traffic = Traffic::new(&scenario.single().unwrap().groups, 5, named);
-    let mut feed = Feed::new(&traffic, &Streams::new(1, Purpose::Measure, 0));
+    let mut feed = Feed::new(&traffic, &Streams::new(1, Purpose::Measure, 0), Start::Stationary);
     let next = |_| {
         feed.next_slot();
         feed.batches().to_vec()

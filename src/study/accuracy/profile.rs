@@ -1,8 +1,7 @@
 //! What an approximation's error depends on: the kind of a scenario, and its extent.
 
 use crate::scenario::{
-    BatchAdmission, BusyDraw, ModelOptions, Scenario, Service, Sharing, Single, Source, Switch, System,
-    Timing,
+    BatchAdmission, BusyDraw, ModelOptions, Scenario, Service, Sharing, Source, Switch, System, Timing,
 };
 use crate::sim::burst_cells;
 
@@ -36,8 +35,8 @@ pub(crate) struct Profile {
 
 impl Profile {
     pub(crate) fn of(scenario: &Scenario) -> Self {
-        let Layout { switches, offered, inputs, hops, destinations } = Layout::of(&scenario.system);
-        let sources: Vec<&Source> = scenario.sources().into_iter().map(|(source, _)| source).collect();
+        let Layout { switches, offered, inputs, hops, destinations } = Layout::of(scenario);
+        let sources: Vec<&Source> = scenario.sources().collect();
         let kinds: Vec<SwitchKind> = switches.iter().copied().map(SwitchKind::of).collect();
         let kind = [
             if scenario.single().is_some() { "one switch" } else { "network" }.to_owned(),
@@ -88,34 +87,22 @@ struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    fn of(system: &'a System) -> Self {
-        match system {
-            System::Single(single @ Single { switch, groups }) => {
-                let common = groups.windows(2).all(|pair| pair[0].destinations == pair[1].destinations);
-                Self {
-                    switches: vec![switch],
-                    offered: single.port_rates().unwrap_or_default(),
-                    inputs: single.inputs(),
-                    hops: 1,
-                    destinations: if common { "common to all inputs" } else { "by input" },
-                }
+    fn of(scenario: &'a Scenario) -> Self {
+        let groups = scenario.groups();
+        let (hops, is_common) = match &scenario.system {
+            System::Single(_) => {
+                (1, groups.windows(2).all(|pair| pair[0].destinations == pair[1].destinations))
             }
             System::Network(network) => {
-                let switches: Vec<&Switch> = network.switches.iter().map(|named| &named.switch).collect();
-                let mut offered: Vec<Vec<f64>> =
-                    switches.iter().map(|switch| vec![0.0; switch.ports]).collect();
-                for circuit in &network.circuits {
-                    let rate = circuit.source.rate().unwrap_or(0.0) * circuit.inputs as f64;
-                    circuit.path.iter().for_each(|hop| offered[hop.switch][hop.port] += rate);
-                }
-                Self {
-                    switches,
-                    offered: offered.concat(),
-                    inputs: network.circuits.iter().map(|circuit| circuit.inputs).sum(),
-                    hops: network.circuits.iter().map(|circuit| circuit.path.len()).max().unwrap_or(1),
-                    destinations: "by input",
-                }
+                (network.circuits.iter().map(|circuit| circuit.path.len()).max().unwrap_or(1), false)
             }
+        };
+        Self {
+            switches: scenario.switches(),
+            offered: scenario.port_rates().unwrap_or_default().concat(),
+            inputs: groups.iter().map(|group| group.inputs).sum(),
+            hops,
+            destinations: if is_common { "common to all inputs" } else { "by input" },
         }
     }
 }

@@ -121,7 +121,7 @@ fn solved_within(scenario: &Scenario, seconds: f64) -> Option<Point> {
 }
 
 fn busiest_load(scenario: &Scenario) -> f64 {
-    let rates = scenario.single().and_then(Single::port_rates).unwrap_or_default();
+    let rates = scenario.single().and(scenario.port_rates()).unwrap_or_default().concat();
     (0..).zip(rates).map(|(port, rate)| rate / scenario.switches()[0].service_rate(port)).fold(0.0, f64::max)
 }
 

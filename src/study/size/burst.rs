@@ -24,7 +24,7 @@ fn burst_of(source: &Source) -> Option<(f64, Form)> {
 /// The bytes of a full packet of a source, which a shorter burst does not show.
 fn full_packet(scenario: &Scenario, key: &str, source: usize) -> Option<f64> {
     let long = scenario.with(key, format!("{} B", limits::PACKET_BYTES)).ok()?;
-    match long.sources()[source].0.packets()?.pattern {
+    match long.groups()[source].source.packets()?.pattern {
         Pattern::Incast { size, .. } => Some(size.into()),
         Pattern::Trains { .. } => None,
     }

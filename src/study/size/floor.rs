@@ -3,7 +3,7 @@
 use super::{Measure, Target};
 use crate::analytic;
 use crate::meter::{Allowance, Meter};
-use crate::scenario::{Scenario, surplus};
+use crate::scenario::{Group, Scenario, Stream, surplus};
 use crate::study::model_named;
 
 /// The least that `target`'s traffic loses, even with the ports to itself.
@@ -24,33 +24,37 @@ pub(super) fn of_saturation(scenario: &Scenario, target: &Target) -> f64 {
 /// A port must shed the wire time that it does not have, and at best does so with the packets that count
 /// least for their time. `None` unless all `senders` are sources of packets.
 fn by_wire_time(scenario: &Scenario, senders: &[usize], measure: Measure) -> Option<f64> {
-    let single = scenario.single()?;
-    let wires = single.switch.wires()?;
-    let mut groups = Vec::new();
-    for group in senders.iter().map(|&sender| &single.groups[sender]) {
-        let (mut slots, mut counted, mut cheapest) = (0.0, 0.0, f64::INFINITY);
-        for (bytes, packets) in group.source.packets()?.sizes() {
+    // By group: its wire time, and the least that a slot of it counts for.
+    let (mut groups, mut in_all) = (vec![(0.0, f64::INFINITY); scenario.groups().len()], 0.0);
+    for &sender in senders {
+        let (group, (slots, cheapest)) = (&scenario.groups()[sender], &mut groups[sender]);
+        let source = group.source.packets()?;
+        for (bytes, packets) in source.sizes() {
             let counts = f64::from(match measure {
-                Measure::Loss => wires.framing.cells(bytes),
+                Measure::Loss => source.framing.cells(bytes),
                 Measure::PacketLoss => 1,
                 Measure::ByteLoss => bytes,
                 Measure::Delay => return None,
             });
-            let (time, packets) = (wires.framing.slots(bytes), packets * group.inputs as f64);
-            (slots, counted) = (slots + packets * time, counted + packets * counts);
-            cheapest = cheapest.min(counts / time);
+            let (time, packets) = (source.framing.slots(bytes), packets * group.inputs as f64);
+            (*slots, *cheapest, in_all) =
+                (*slots + packets * time, cheapest.min(counts / time), in_all + packets * counts);
         }
-        groups.push((&group.destinations, slots, counted, cheapest));
     }
+    // Traffic from another switch may have been thinned there, so only the first hop counts.
+    let add = |(slots, cheapest): &mut (f64, Option<f64>), _: &Group, Stream { group, share, step, .. }| {
+        if step == 0 {
+            *slots += groups[group].0 * share;
+            *cheapest = Some(cheapest.map_or(groups[group].1, |least| least.min(groups[group].1)));
+        }
+    };
     let mut lost = 0.0;
-    for (port, wire) in wires.ports.iter().enumerate() {
-        let here = || groups.iter().filter(|(destinations, ..)| destinations.share(port) > 0.0);
-        let offered = here().map(|(destinations, slots, ..)| slots * destinations.share(port)).sum();
-        let excess = surplus(offered, wire.speed.share());
-        if excess > 0.0 {
-            lost += excess * here().map(|&(.., cheapest)| cheapest).fold(f64::INFINITY, f64::min);
+    for (switch, offered) in
+        scenario.switches().iter().zip(scenario.system.port_table(senders.iter().copied(), add))
+    {
+        for (wire, (slots, cheapest)) in switch.wires()?.ports.iter().zip(offered) {
+            lost += surplus(slots, wire.speed.share()) * cheapest.filter(|it| it.is_finite()).unwrap_or(0.0);
         }
     }
-    Some(lost / groups.iter().map(|(_, _, counted, _)| counted).sum::<f64>())
-        .filter(|floor| floor.is_finite())
+    Some(lost / in_all).filter(|floor| floor.is_finite())
 }

@@ -100,7 +100,7 @@ fn ample_buffer(switch: &Switch) -> Option<f64> {
     let (queue, port) = (f64::from(switch.queue_limit?), switch.port_limit()?.max(switch.reserved_by_port()));
     // Cells that are leaving may still hold their places, and a policy needs room for one more.
     let pool = port as f64 * switch.ports_per_pool() as f64 + 1.0;
-    Some(switch.policy.ample_buffer(queue, pool, switch.buffer))
+    Some(switch.ample_buffer(queue, pool))
 }
 
 /// Refuses a scenario in which `class`, or else every class, has no threshold to vary.
@@ -200,7 +200,7 @@ impl<'a> Knob<'a> {
 
     /// Whether a smaller buffer can lower a loss, by shutting out large packets in favour of small ones.
     pub(super) fn sorts_packets(&self) -> bool {
-        let lengths = |&(source, _): &(&Source, usize)| match source {
+        let lengths = |source: &Source| match source {
             Source::Packets(packets) => match packets.pattern {
                 Pattern::Trains { ref sizes, .. } => {
                     sizes.iter().map(|size| packets.framing.cells(size.bytes)).collect()
@@ -211,7 +211,7 @@ impl<'a> Knob<'a> {
             Source::Trace(trace) if trace.wire.is_some() => vec![1, 2],
             _ => vec![1],
         };
-        let lengths = BTreeSet::from_iter(self.scenario.sources().iter().flat_map(lengths));
+        let lengths = BTreeSet::from_iter(self.scenario.sources().flat_map(lengths));
         self.vary == Vary::Buffer && lengths.len() > 1
     }
 
@@ -227,7 +227,7 @@ impl<'a> Knob<'a> {
 
     /// Whether figures change without stairs from step to step, so that near trials speak for each other.
     pub(super) fn is_smooth(&self) -> bool {
-        let has_no_lumps = |&(source, _): &(&Source, usize)| match source {
+        let has_no_lumps = |source: &Source| match source {
             Source::Bernoulli { .. }
             | Source::Ibp(_)
             | Source::OnOff(_)
@@ -245,7 +245,7 @@ impl<'a> Knob<'a> {
             switch.policy.thresholds().is_some() || (switch.wavelengths > 1 && !self.counts_delay_lines())
         };
         self.vary != Vary::Burst
-            && self.scenario.sources().iter().all(has_no_lumps)
+            && self.scenario.sources().all(has_no_lumps)
             && (self.vary != Vary::Buffer || !self.switches.iter().any(rounds))
     }
 

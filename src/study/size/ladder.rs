@@ -80,6 +80,6 @@ pub(super) fn sources(scenario: &Scenario) -> Vec<(String, &Source)> {
         System::Single(_) => format!("traffic.{index}"),
         System::Network(_) => format!("circuit.{index}.source"),
     };
-    let sources = scenario.sources().into_iter().zip(&scenario.source_tables);
-    sources.map(|((source, _), &index)| (table(index), source)).collect()
+    let sources = scenario.sources().zip(&scenario.source_tables);
+    sources.map(|(source, &index)| (table(index), source)).collect()
 }

@@ -22,7 +22,7 @@ pub(super) fn ladder(scenario: &Scenario) -> Result<Ladder, StudyError> {
     let present = if is_valid(rounded) { rounded } else { rounded + 1 };
     let top = edge_of_validity(present, rank_of(ceiling).max(present) + 1, is_valid);
     let bottom = edge_of_validity(present, rank_of(heaviest * 1e-9).min(present), is_valid);
-    let measure = match scenario.sources()[largest].0.packets().zip(scenario.scale.line_rate) {
+    let measure = match scenario.groups()[largest].source.packets().zip(scenario.scale.line_rate) {
         Some((packets, rate)) => Measure::ShareOf(rate * packets.speed.share()),
         None => Measure::Rate,
     };

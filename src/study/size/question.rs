@@ -187,12 +187,11 @@ impl Goal {
 
 /// A target needs traffic to apply to.
 pub(super) fn check_traffic(scenario: &Scenario, targets: &[Target]) -> Result<(), StudyError> {
-    let sources = scenario.sources();
     let has_cells = |target: &Target| {
-        sources.iter().any(|&(source, class)| {
-            source.rate().is_none_or(|rate| rate > 0.0)
-                && target.class.is_none_or(|wanted| wanted == class || wanted < source.named_classes())
-        })
+        scenario
+            .senders(target.class)
+            .iter()
+            .any(|&group| scenario.groups()[group].rate().is_none_or(|rate| rate > 0.0))
     };
     let has_packets = scenario.switches()[0].carries_packets();
     let fault = |target: &Target| match (target.class, target.measure) {

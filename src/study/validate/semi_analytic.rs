@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 
 use crate::metrics::Point;
 use crate::numeric::BandedChain;
-use crate::scenario::Scenario;
-use crate::sim::timeline;
+use crate::scenario::{Feature, Scenario};
+use crate::sim::Simulation;
 use crate::study::StudyError;
 use crate::study::compare::total_square_error;
 
@@ -20,7 +20,8 @@ pub(super) fn solve(scenario: &Scenario) -> Result<Point, StudyError> {
     let slots = scenario.run.length.unwrap_or(1e6) as u64;
     let (mut counts, mut previous) = (BTreeMap::<_, BTreeMap<_, f64>>::new(), (0, 0));
     let mut seen = Point { occupancy_distribution: vec![0.0; capacity + 1], ..Point::default() };
-    timeline(scenario, slots, |slot| {
+    scenario.allows(Feature::Timeline)?;
+    Simulation::new().for_each_slot(scenario, slots, |slot| {
         let state = (
             slot.queues.iter().sum::<u32>() as usize,
             slot.queues.iter().filter(|&&length| length > 0).count(),

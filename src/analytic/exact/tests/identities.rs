@@ -101,7 +101,7 @@ pub(super) fn assert_same(first: &Point, second: &Point) {
 fn assert_conserves_cells(scenario: &Scenario, point: &Point) {
     let single = scenario.single().unwrap();
     for (port, offered) in
-        single.port_rates().unwrap().into_iter().enumerate().filter(|&(_, rate)| rate > 0.0)
+        scenario.port_rates().unwrap().concat().into_iter().enumerate().filter(|&(_, rate)| rate > 0.0)
     {
         let of_port = |name: &str| figure(point, &format!("ports.{port}.{name}"));
         assert_near(point, &format!("ports.{port}.throughput"), offered * (1.0 - of_port("loss")), 1e-8);

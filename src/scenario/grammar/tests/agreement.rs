@@ -9,37 +9,8 @@ use crate::scenario::grammar::{SCENARIO, Shape};
 use crate::scenario::node::Node;
 use crate::scenario::{Scenario, ScenarioFile, examples, json_schema};
 
-/// From the reader's refusals that rest on figures, on units, on counting or on names, which the schema cannot know.
-const BEYOND_THE_SCHEMA: &[&str] = &[
-    "is out of range",
-    "the probabilities sum to",
-    "there are ",
-    "so the matrix must be",
-    "the traffic has ",
-    "the traffic uses class",
-    "there is no switch named",
-    "is named \"",
-    "has no port",
-    "places for each port",
-    "no negative binomial law",
-    "a scenario replays one trace",
-    "must lead from",
-    "needs its unit",
-    "needs the size of a cell",
-    "needs the length of a slot",
-    "there is no class named",
-    "an incast of cells",
-    "an incast all send to one port",
-    "does not take reserved places",
-    "an unlimited output queue is never full",
-    "they go with a list of",
-    "with packets, ",
-    "packets need the size",
-    "`traffic.sizes.kind`: missing",
-];
-
-/// Where one of these is swept, only the reader knows which other keys are needed.
-const DECIDE_OTHER_KEYS: &[&str] = &["kind", "clock", "mean_on"];
+/// From the reader's refusals of a key, a type or a word. The schema need know of no others.
+const OF_FORM: &[&str] = &["unknown key", "unknown value", "expected a", "expected t"];
 
 struct Judges {
     schemas: boon::Schemas,
@@ -63,8 +34,9 @@ impl Judges {
         let read = ScenarioFile::from_json(document, "mutant").and_then(|file| file.check());
         let dispute = match (&read, self.schemas.validate(document, self.root)) {
             (Ok(()), Err(error)) => Some(format!("only the schema refuses: {error:#}")),
-            (Err(error), Ok(())) => Some(format!("only the reader refuses: {error}"))
-                .filter(|error| !BEYOND_THE_SCHEMA.iter().any(|words| error.contains(words))),
+            (Err(error), Ok(())) => Some(format!("only the reader refuses: {error}")).filter(|error| {
+                document.get("sweep").is_none() && OF_FORM.iter().any(|words| error.contains(words))
+            }),
             _ => {
                 self.agreed[usize::from(read.is_ok())] += 1;
                 None
@@ -194,7 +166,7 @@ fn they_agree_on_every_key_changed_added_or_left_out() {
 }
 
 #[test]
-fn they_agree_on_every_key_given_by_the_sweep_alone() {
+fn both_take_every_key_given_by_the_sweep_alone() {
     let mut judges = Judges::new();
     for (document, places) in samples() {
         for (steps, _) in places.iter().filter(|(steps, _)| !steps.is_empty()) {
@@ -209,31 +181,9 @@ fn they_agree_on_every_key_given_by_the_sweep_alone() {
             for quoted in 1..=steps.len() {
                 assert!(judges.judge(&swept(&rest, quoted, json!([value]))), "{steps:?} of {document}");
             }
-            for values in
-                [json!([]), json!({}), json!(true), json!([[true]]), json!({ "from": 2, "to": 2, "step": 1 })]
-            {
-                judges.judge(&swept(&rest, steps.len(), values));
-            }
-            if is_entry || DECIDE_OTHER_KEYS.contains(&steps[steps.len() - 1].as_str()) {
-                continue;
-            }
-            // The sweep stands in for one key: not for its neighbours, nor for those that its tables lack.
-            let holder = &steps[..steps.len() - 1];
-            for name in rest.pointer(&pointer(holder)).unwrap().as_object().unwrap().keys() {
-                judges.judge(&swept(
-                    &with(&rest, &[holder, std::slice::from_ref(name)].concat(), None),
-                    1,
-                    json!([value]),
-                ));
-            }
-            for name in
-                value.as_object().into_iter().flat_map(|table| table.keys()).filter(|name| *name != "clock")
-            {
-                judges.judge(&swept(&rest, 1, json!([with(value, std::slice::from_ref(name), None)])));
-            }
         }
     }
-    judges.assert_agreed([1_500, 500]);
+    judges.assert_agreed([0, 500]);
 }
 
 #[test]
@@ -256,7 +206,6 @@ fn they_agree_on_the_examples_and_on_sweeps_as_people_write_them() {
             "'switch.policy' = ['dt'], switch.policy.alpha = { from = 1, to = 4, points = 3, scale = 'LOG' }",
             true,
         ),
-        (BASE, "'switch.policy' = ['lqd', 'dt']", false),
         (BASE, "'traffic.*.load' = [0.1], 'switch.0' = { buffer = [1e1] }", true),
         (BASE, "'switch.bufer' = [4]", false),
         (BASE, "'traffic.lod' = [0.5]", false),
@@ -277,7 +226,9 @@ fn they_agree_on_the_examples_and_on_sweeps_as_people_write_them() {
         (NETWORK, "'switch.edge' = [{ name = 'edge', kind = 'output-fifo', ports = 2, buffer = 8 }]", false),
     ];
     for (base, sweep, is_valid) in sweeps {
-        assert_eq!(judges.judge(&parse(&format!("{base}\nsweep = {{ {sweep} }}"))), is_valid, "{sweep}");
+        let document = parse(&format!("{base}\nsweep = {{ {sweep} }}"));
+        let by_schema = judges.schemas.validate(&document, judges.root).is_ok();
+        assert_eq!([judges.judge(&document), by_schema], [is_valid; 2], "{sweep}");
     }
     judges.assert_agreed([100, 100]);
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::port::PortLoad;
 use super::{Congestion, FEW_BURSTS, TAIL_SCALES, foreseen, room};
 use crate::scenario::{Hop, Switch, surplus};
-use crate::sim::run::timescale::Burst;
+use crate::sim::traffic::profile::Burst;
 use crate::stats::{Prior, Priors};
 
 /// The size of a run.
@@ -50,12 +50,12 @@ impl Episodes {
 
 impl Congestion<'_> {
     /// The mean cells that an episode loses in a long run, at most.
-    pub(in crate::sim) fn episode(&self) -> f64 {
+    pub(crate) fn episode(&self) -> f64 {
         self.episodes(Extent::ENDLESS).iter().map(Episodes::largest).fold(1.0, f64::max)
     }
 
     /// About how long the slowest port takes, from empty, to reach the lengths that it has in the long run.
-    pub(in crate::sim) fn filling_time(&self) -> f64 {
+    pub(crate) fn filling_time(&self) -> f64 {
         let episodes = self.episodes(Extent::ENDLESS);
         let of_switch = |((switch, loads), episodes): ((&&Switch, &Vec<PortLoad>), &Episodes)| {
             let reach = |port: &PortEpisode| {
@@ -75,6 +75,7 @@ impl Congestion<'_> {
             )
         };
         self.switches.iter().zip(&self.loads).zip(&episodes).map(of_switch).fold(0.0, f64::max)
+            + self.transit_time()
     }
 
     /// The cells that one of a source's bursts can cost at a port, in such a run.
@@ -102,8 +103,8 @@ impl Congestion<'_> {
     fn episodes(&self, run: Extent) -> Vec<Episodes> {
         let mut bursts: Vec<Vec<f64>> =
             self.loads.iter().map(|loads| loads.iter().map(|load| load.stall).collect()).collect();
-        for (source, route) in self.routes.iter().enumerate() {
-            for (hop, _) in route.ports() {
+        for source in 0..self.sources.len() {
+            for (hop, _) in self.route(source) {
                 let burst = &mut bursts[hop.switch][hop.port];
                 *burst = burst.max(self.burst_loss(source, hop, run));
             }
@@ -131,7 +132,7 @@ impl Congestion<'_> {
 
     /// What is known of each part's losses, for a run of so many replications of `length`: by switch,
     /// and then for a network from end to end.
-    pub(in crate::sim) fn priors(&self, length: f64, replications: u64) -> (Vec<Priors>, Priors) {
+    pub(crate) fn priors(&self, length: f64, replications: u64) -> (Vec<Priors>, Priors) {
         let run =
             Extent { length, replications, phases_count: self.may_miss_a_meeting(length, replications) };
         let (episodes, time) = (self.episodes(run), length * replications as f64);
@@ -140,7 +141,7 @@ impl Congestion<'_> {
         let of_sources = |chosen: &[usize]| {
             let (mut shares, mut burst) = (BTreeMap::<Hop, f64>::new(), 0.0_f64);
             for &source in chosen.iter().filter(|&&source| self.sources[source].rate > 0.0) {
-                for (hop, share) in self.routes[source].ports() {
+                for (hop, share) in self.route(source) {
                     *shares.entry(hop).or_default() +=
                         self.sources[source].rate * share / self.loads[hop.switch][hop.port].rate;
                     burst = burst.max(self.burst_loss(source, hop, run));
@@ -163,12 +164,12 @@ impl Congestion<'_> {
                 long_bursts,
             }
         };
-        let classes = self.scenario.sources().iter().map(|&(_, class)| class + 1).max().unwrap_or(1);
+        let classes = self.scenario.groups().iter().map(|group| group.class + 1).max().unwrap_or(1);
         let whole = Priors {
             total: of_sources(&self.scenario.senders(None)),
             ports: Vec::new(),
             classes: (0..classes).map(|class| of_sources(&self.scenario.senders(Some(class)))).collect(),
-            origins: (0..self.routes.len()).map(|source| of_sources(&[source])).collect(),
+            origins: (0..self.sources.len()).map(|source| of_sources(&[source])).collect(),
         };
         let of_switch = |(switch, (loads, episodes)): (usize, (&Vec<PortLoad>, &Episodes))| {
             // Cells from upstream only add to what a port must refuse.

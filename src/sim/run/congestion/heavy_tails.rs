@@ -53,10 +53,12 @@ impl Congestion<'_> {
     /// For a run that measures for so much `time` in all: at one port, or `None` for all together.
     pub(super) fn long_bursts(&self, time: f64, at: Option<Hop>) -> LongBursts {
         let mut bursts = Vec::new();
-        for &(index, source) in &self.heavy_tailed {
+        for (index, source) in
+            self.scenario.sources().enumerate().filter(|&(index, _)| self.sources[index].unbounded.is_some())
+        {
             let Source::HeavyTailed { load: own, burst, shape } = *source else { continue };
             let (rate, scale) = (self.sources[index].rate, (burst - 1.0) * (shape - 1.0));
-            let ports = self.routes[index].ports().filter(|(hop, _)| at.is_none_or(|at| at == *hop));
+            let ports = self.route(index).filter(|(hop, _)| at.is_none_or(|at| at == *hop));
             let utilization = |&(hop, _): &(Hop, f64)| {
                 self.loads[hop.switch][hop.port].rate / self.loads[hop.switch][hop.port].service
             };

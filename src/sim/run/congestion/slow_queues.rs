@@ -7,8 +7,8 @@
 use std::collections::BTreeSet;
 
 use super::port::{PortLoad, service_spread};
-use super::{Congestion, Route, TAIL_SCALES};
-use crate::scenario::{Group, Hop, Policy, Scheduler, Switch};
+use super::{Congestion, TAIL_SCALES};
+use crate::scenario::{ByPort, ClassLimits, Group, Hop, Scheduler, Switch};
 use crate::stats::{Outlook, Settling, Watched};
 
 /// Shares of a port's time that differ by less than this differ only by rounding.
@@ -77,38 +77,20 @@ fn shares(scheduler: &Scheduler, demands: &[Demand]) -> Vec<f64> {
 /// The most cells that a queue can hold; that of `class`, if classes have queues.
 fn longest(switch: &Switch, class: Option<usize>) -> f64 {
     let (all, reserved) = (f64::from(switch.longest_queue()), f64::from(switch.reserved));
-    let by_policy = match (&switch.policy, class) {
-        (Policy::DynamicThreshold { alpha } | Policy::Abm { alpha, .. }, Some(class)) => {
-            alpha.get(class).map_or(all, |alpha| reserved + (all - reserved) / (1.0 + 1.0 / alpha))
-        }
-        (Policy::PartialSharing { thresholds }, Some(class)) => {
-            thresholds.get(class).map_or(all, |&threshold| f64::from(threshold).max(reserved))
-        }
-        (Policy::DynamicThreshold { .. } | Policy::Abm { .. } | Policy::PartialSharing { .. }, None)
-        | (
-            Policy::TailDrop
-            | Policy::RandomPushout
-            | Policy::LongestQueueDrop
-            | Policy::PriorityPushout { .. },
-            _,
-        ) => all,
+    let limits = |class| switch.class_limits(class);
+    let ClassLimits { threshold, alpha, port_share, .. } =
+        class.map_or(ClassLimits { port_share: limits(0).port_share, ..ClassLimits::default() }, limits);
+    let by_policy = match alpha {
+        Some(alpha) => reserved + (all - reserved) / (1.0 + 1.0 / alpha),
+        None => threshold.map_or(port_share * f64::from(switch.buffer), f64::from).floor().max(reserved),
     };
     by_policy.min(all).min(switch.queue_limit.map_or(all, f64::from))
 }
 
 /// Whether a full buffer sheds the cells of `class` about as fast as they come.
 fn is_shed(switch: &Switch, class: usize, demands: &[Demand]) -> bool {
-    let sheds = match &switch.policy {
-        Policy::RandomPushout => true,
-        Policy::PriorityPushout { priorities } => {
-            priorities.iter().take(class).all(|above| Some(above) >= priorities.get(class))
-        }
-        Policy::TailDrop
-        | Policy::PartialSharing { .. }
-        | Policy::DynamicThreshold { .. }
-        | Policy::Abm { .. }
-        | Policy::LongestQueueDrop => false,
-    };
+    let priority = |class| switch.class_limits(class).priority;
+    let sheds = priority(class).is_some() && (0..class).all(|above| priority(above) >= priority(class));
     let overload = demands[..class].iter().map(|demand| demand.time).sum::<f64>() - 1.0;
     sheds && switch.queue_limit.is_none() && overload > SHEDDING * demands[class].time
 }
@@ -158,22 +140,22 @@ fn of_port(switch: &Switch, hop: Hop, demands: &[Demand], rivals: usize) -> Vec<
 }
 
 /// What flow balance expects of the slow queues that measurements have not cleared.
-pub(in crate::sim) struct Prospects<'a> {
+pub(crate) struct Prospects<'a> {
     congestion: &'a Congestion<'a>,
     /// About how long the slowest of them takes to fill.
-    pub(in crate::sim) filling_time: f64,
+    pub(crate) filling_time: f64,
     starved: BTreeSet<(Hop, Option<usize>)>,
 }
 
 impl Prospects<'_> {
     /// Whether `queue` is offered cells, and is left nothing of its port.
-    pub(in crate::sim) fn is_starved(&self, queue: Watched) -> bool {
+    pub(crate) fn is_starved(&self, queue: Watched) -> bool {
         let Watched::Port { switch, port, class } = queue else { return false };
         self.starved.contains(&(Hop { switch, port }, class))
     }
 
     /// What the test of settling needs to know of a queue.
-    pub(in crate::sim) fn outlook(&self, queue: Watched) -> Outlook {
+    pub(crate) fn outlook(&self, queue: Watched) -> Outlook {
         let Watched::Port { switch, class, .. } = queue else { return Outlook::default() };
         let (switch, packet_cells) = (self.congestion.switches[switch], &self.congestion.packet_cells);
         // A matching serves every queue, and under push-out only reserved places are kept for good.
@@ -189,26 +171,21 @@ impl Prospects<'_> {
     }
 }
 
-/// By switch, then port.
-type ByPort<T> = Vec<Vec<T>>;
-
 impl Congestion<'_> {
-    /// By queue: what it is offered, if each port hands on only the share of its cells that is `passed`.
-    fn demands(&self, groups: &[Group], passed: Option<&ByPort<f64>>) -> ByPort<Vec<Demand>> {
+    /// By queue: what it is offered, if each port of a network hands on only the share of its cells that is `passed`.
+    fn demands(&self, passed: Option<&ByPort<f64>>) -> ByPort<Vec<Demand>> {
         let blank = |switch: &&Switch| vec![vec![Demand::default(); switch.queues]; switch.ports];
         let mut demands = Vec::from_iter(self.switches.iter().map(blank));
-        let senders = self.routes.iter().zip(&self.sources).zip(groups);
-        for ((route, source), group) in senders.filter(|((_, source), _)| source.rate > 0.0) {
+        let senders = self.sources.iter().zip(self.scenario.groups()).enumerate();
+        for (index, (source, group)) in senders.filter(|(_, (source, _))| source.rate > 0.0) {
             let mut left = 1.0;
-            for (hop, share) in route.ports() {
+            for (hop, share) in self.route(index) {
                 let switch = self.switches[hop.switch];
                 // A link that is always busy sends evenly.
                 let variance = if left < 1.0 { 0.0 } else { source.variance_at(share) };
                 let queue = &mut demands[hop.switch][hop.port][group.class.min(switch.queues - 1)];
                 queue.add(switch, hop.port, group, source.rate * share * left, variance);
-                if let (Route::Path(_), Some(passed)) = (route, passed) {
-                    left *= passed[hop.switch][hop.port];
-                }
+                left *= passed.map_or(1.0, |passed| passed[hop.switch][hop.port]);
             }
         }
         demands
@@ -216,10 +193,10 @@ impl Congestion<'_> {
 
     /// The demands in a network whose overloaded ports hand on only what they can send; `None` if those
     /// do not balance.
-    fn thinned_demands(&self, groups: &[Group]) -> Option<ByPort<Vec<Demand>>> {
+    fn thinned_demands(&self) -> Option<ByPort<Vec<Demand>>> {
         let mut passed = Vec::from_iter(self.switches.iter().map(|switch| vec![1.0; switch.ports]));
         for _ in 0..MOST_ROUNDS {
-            let (demands, mut change) = (self.demands(groups, Some(&passed)), 0.0_f64);
+            let (demands, mut change) = (self.demands(Some(&passed)), 0.0_f64);
             for (passed, queues) in passed.iter_mut().flatten().zip(demands.iter().flatten()) {
                 let share = queues.iter().map(|demand| demand.time).sum::<f64>().max(1.0).recip();
                 change = change.max((std::mem::replace(passed, share) / share - 1.0).abs());
@@ -231,8 +208,7 @@ impl Congestion<'_> {
         None
     }
 
-    /// `groups` are the scenario's, or one for each circuit.
-    pub(super) fn find_slow_queues(&self, groups: &[Group]) -> Vec<SlowQueue> {
+    pub(super) fn find_slow_queues(&self) -> Vec<SlowQueue> {
         let is_overloaded = |queues: &[Demand]| queues.iter().map(|it| it.time).sum::<f64>() > 1.0 + ROUNDING;
         let of_switch = |index: usize, ports: &Vec<Vec<Demand>>| {
             let switch = self.switches[index];
@@ -245,14 +221,14 @@ impl Congestion<'_> {
         };
         let mut slow = Vec::new();
         if self.switches.iter().any(|switch| switch.queues > 1) {
-            let offered = self.demands(groups, None);
+            let offered = self.demands(None);
             slow.extend(offered.iter().enumerate().flat_map(|(index, ports)| of_switch(index, ports)));
             slow.retain(|queue: &SlowQueue| queue.class.is_some());
         }
         // Which class an overloaded port hands on is not known, so the offered loads count as well.
         if self.scenario.single().is_none()
             && self.scenario.is_overloaded()
-            && let Some(thinned) = self.thinned_demands(groups)
+            && let Some(thinned) = self.thinned_demands()
         {
             let all = thinned.iter().enumerate().flat_map(|(index, ports)| of_switch(index, ports));
             let is_behind_a_link = |&SlowQueue { hop, .. }: &SlowQueue| {
@@ -265,7 +241,7 @@ impl Congestion<'_> {
     }
 
     /// The queues that `measured` does not show to be at a port with time to spare; without it, all.
-    pub(in crate::sim) fn prospects(&self, measured: Option<&Settling>) -> Prospects<'_> {
+    pub(crate) fn prospects(&self, measured: Option<&Settling>) -> Prospects<'_> {
         let is_cleared = |&SlowQueue { hop, excess, .. }: &SlowQueue| {
             let speed = speed(self.switches[hop.switch], hop.port);
             measured.is_some_and(|it| it.idle_share(hop.switch, hop.port, speed) > 2.0 * excess.max(0.0))
@@ -279,7 +255,7 @@ impl Congestion<'_> {
     }
 
     /// For a run whose pilots have already waited for the slow queues.
-    pub(in crate::sim) fn no_prospects(&self) -> Prospects<'_> {
+    pub(crate) fn no_prospects(&self) -> Prospects<'_> {
         Prospects { congestion: self, filling_time: 0.0, starved: BTreeSet::new() }
     }
 }

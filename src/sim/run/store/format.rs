@@ -6,10 +6,10 @@ use crate::scenario::hexadecimal;
 use crate::sim::SimulationError;
 
 /// The layout of checkpoints and shards that this version writes.
-pub(in crate::sim::run) const FORMAT: u32 = 1;
+pub(crate) const FORMAT: u32 = 1;
 
 /// The first 64 bits of a SHA-256 hash, in hexadecimal.
-pub(in crate::sim::run) fn hex(hash: Sha256) -> String {
+pub(crate) fn hex(hash: Sha256) -> String {
     hexadecimal(hash)[..16].to_owned()
 }
 
@@ -17,15 +17,11 @@ pub(crate) fn checksum(bytes: &[u8]) -> String {
     hex(Sha256::new_with_prefix(bytes))
 }
 
-pub(in crate::sim::run) fn refusal(
-    path: &std::path::Path,
-    what: impl std::fmt::Display,
-    help: &str,
-) -> SimulationError {
+pub(crate) fn refusal(path: &std::path::Path, what: impl std::fmt::Display, help: &str) -> SimulationError {
     SimulationError::Storage(format!("{}: {what}\n  help: {help}", path.display()))
 }
 
-pub(in crate::sim::run) fn newer_format(path: &std::path::Path, format: u64) -> SimulationError {
+pub(crate) fn newer_format(path: &std::path::Path, format: u64) -> SimulationError {
     refusal(
         path,
         format!("it has format {format}, and this slotwise reads up to format {FORMAT}"),

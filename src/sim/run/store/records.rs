@@ -21,10 +21,10 @@ pub(crate) const VERSION: &str = env!("SLOTWISE_VERSION");
 /// that its checkpoints are still found.
 pub(crate) const FIRST_VERSION: &str = "0.1.0";
 /// What the key of a plan ends in.
-pub(in crate::sim::run) const PLAN: &str = "/plan";
+pub(crate) const PLAN: &str = "/plan";
 
 /// The JSON of a struct, which names its maker so that this is known wherever it is copied to.
-pub(in crate::sim::run) fn signed(by: &str, record: &impl Serialize) -> String {
+pub(crate) fn signed(by: &str, record: &impl Serialize) -> String {
     #[derive(Serialize)]
     struct Signed<'a, T> {
         by: &'a str,
@@ -35,7 +35,7 @@ pub(in crate::sim::run) fn signed(by: &str, record: &impl Serialize) -> String {
 }
 
 /// The version that made a record.
-pub(in crate::sim::run) fn maker(json: &str) -> String {
+pub(crate) fn maker(json: &str) -> String {
     #[derive(Deserialize)]
     struct Signature {
         by: String,
@@ -44,7 +44,7 @@ pub(in crate::sim::run) fn maker(json: &str) -> String {
 }
 
 /// A record from a file that says it is of `version`. If that is another, none of it counts as this build's.
-pub(in crate::sim::run) fn from_file_of(version: &str, json: String) -> String {
+pub(crate) fn from_file_of(version: &str, json: String) -> String {
     if version == env!("CARGO_PKG_VERSION") || ![VERSION, FIRST_VERSION].contains(&maker(&json).as_str()) {
         return json;
     }
@@ -53,7 +53,7 @@ pub(in crate::sim::run) fn from_file_of(version: &str, json: String) -> String {
     signed(version, &record)
 }
 
-pub(in crate::sim::run) fn parse<T: DeserializeOwned>(key: &str, json: &str) -> Result<T, SimulationError> {
+pub(crate) fn parse<T: DeserializeOwned>(key: &str, json: &str) -> Result<T, SimulationError> {
     serde_json::from_str(json).map_err(|error| {
         SimulationError::Storage(format!(
             "the stored record {key} of slotwise {} cannot be read: {error}\n  help: finish with that version, or start again without the checkpoint or the shards",
@@ -84,31 +84,23 @@ impl dyn Store + '_ {
         self.put(key, &|| signed(VERSION, record))
     }
 
-    pub(in crate::sim::run) fn plan(&self, point: usize) -> Result<Option<Plan>, SimulationError> {
+    pub(crate) fn plan(&self, point: usize) -> Result<Option<Plan>, SimulationError> {
         self.load(&format!("{point}{PLAN}"))
     }
 
-    pub(in crate::sim::run) fn save_plan(&self, point: usize, plan: &Plan) -> Result<(), SimulationError> {
+    pub(crate) fn save_plan(&self, point: usize, plan: &Plan) -> Result<(), SimulationError> {
         self.save(&format!("{point}{PLAN}"), plan)
     }
 
-    pub(in crate::sim::run) fn tally(
-        &self,
-        point: usize,
-        replication: u64,
-    ) -> Result<Option<Tally>, SimulationError> {
+    pub(crate) fn tally(&self, point: usize, replication: u64) -> Result<Option<Tally>, SimulationError> {
         self.load(&format!("{point}/{replication}"))
     }
 
-    pub(in crate::sim::run) fn has_tally(
-        &self,
-        point: usize,
-        replication: u64,
-    ) -> Result<bool, SimulationError> {
+    pub(crate) fn has_tally(&self, point: usize, replication: u64) -> Result<bool, SimulationError> {
         Ok(self.get(&format!("{point}/{replication}"))?.is_some())
     }
 
-    pub(in crate::sim::run) fn save_tally(
+    pub(crate) fn save_tally(
         &self,
         point: usize,
         replication: u64,

@@ -1,8 +1,8 @@
 //! What the state of a source is worth, in cells, to the input that it feeds.
 
 use crate::scenario::{Group, Source};
-use crate::sim::splitting::effective_bandwidth::Growth;
 use crate::sim::traffic::Memory;
+use crate::sim::traffic::profile::effective_bandwidth::Growth;
 
 /// Effective bandwidths take the service as given, but an input with more cells is matched more often.
 const KEPT: f64 = 0.5;
@@ -54,13 +54,7 @@ impl<'a> SourceWorths<'a> {
                         .for_each(|input| visit(input, Some(event.port), worth * event.cells_left as f32));
                 }
             }
-            Source::Bernoulli { .. }
-            | Source::GGeo(_)
-            | Source::HeavyTailed { .. }
-            | Source::Packets(_)
-            | Source::Trace(_)
-            | Source::Poisson { .. }
-            | Source::Ipp(_) => {}
+            _ => {}
         }
     }
 }

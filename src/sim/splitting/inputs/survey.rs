@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use crate::scenario::Crossbar;
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::splitting::losses::WeightedLosses;
-use crate::sim::splitting::walker::Walkers;
+use crate::sim::splitting::walker::{NEVER_FAILS, Walkers};
 
 /// It covers so many slots of all inputs together, and its warm-up no more.
 const INPUT_SLOTS: f64 = 1e6;
@@ -24,8 +24,8 @@ pub(super) struct Survey {
 
 impl Survey {
     pub(super) fn of(walkers: &Walkers<'_>, crossbar: &Crossbar, warmup: f64, cancel: &AtomicBool) -> Self {
-        let (scenario, stride) = (walkers.scenario, walkers.traffic.whole_runs(4));
-        let mut walker =
+        let (scenario, stride) = (walkers.blueprint.scenario, walkers.blueprint.traffic.whole_runs(4));
+        let mut engine =
             walkers.start(Streams::new(scenario.run.seed, Purpose::SplitSurvey, 0), stride as u32);
         let mut losses = WeightedLosses::new(scenario, true, 1.0);
         let (slots, outputs) = (INPUT_SLOTS / crossbar.inputs as f64, scenario.switches()[0].ports);
@@ -33,8 +33,8 @@ impl Survey {
         let mut last = vec![0; crossbar.inputs + if crossbar.outputs_fill() { outputs } else { 0 }];
         let (mut lengths, mut squares) = (Vec::new(), 0.0);
         for done in (0..warmup + strides).take_while(|_| !cancel.load(Ordering::Relaxed)) {
-            walker.advance(stride as u32, &mut losses);
-            let queues = walker.crossbar().expect("the scenario has one").queues();
+            engine.step(stride as u32, &mut losses).expect(NEVER_FAILS);
+            let queues = engine.crossbar().expect("the scenario has one").queues();
             let at_outputs = (0..outputs).map(|port| queues.at_output(port));
             for (last, held) in
                 last.iter_mut().zip(queues.held()[..crossbar.inputs].iter().copied().chain(at_outputs))

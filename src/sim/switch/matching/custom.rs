@@ -3,7 +3,7 @@
 use dyn_clone::DynClone;
 use rand::RngExt;
 
-use super::{Occasion, Pair, matched};
+use super::{MatchContext, Pair, matched};
 use crate::sim::random::Rng;
 use crate::sim::switch::input_queues::Requests;
 
@@ -84,7 +84,7 @@ impl CrossbarView<'_> {
 }
 
 /// A [`Matching`] of any type.
-pub(in crate::sim) trait AnyMatching: DynClone + Send + Sync {
+pub(crate) trait AnyMatching: DynClone + Send + Sync {
     fn choose(&mut self, crossbar: &mut CrossbarView<'_>);
 }
 
@@ -105,7 +105,7 @@ struct Connections {
 }
 
 #[derive(Clone)]
-pub(in crate::sim) struct CustomMatcher {
+pub(crate) struct CustomMatcher {
     matching: Box<dyn AnyMatching>,
     connections: Connections,
 }
@@ -116,8 +116,8 @@ impl CustomMatcher {
     }
 
     #[inline(never)]
-    pub(super) fn choose(&mut self, requests: &Requests<'_>, occasion: Occasion<'_>) -> &[Pair] {
-        let (Occasion { now, rng, log }, connections) = (occasion, &mut self.connections);
+    pub(super) fn choose(&mut self, requests: &Requests<'_>, context: MatchContext<'_>) -> &[Pair] {
+        let (MatchContext { now, rng, log }, connections) = (context, &mut self.connections);
         connections.pairs.clear();
         for (used, count) in
             [(&mut connections.inputs, requests.inputs), (&mut connections.ports, requests.ports)]

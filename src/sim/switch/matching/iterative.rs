@@ -4,20 +4,20 @@
 
 use std::marker::PhantomData;
 
-use super::{Occasion, Pair, matched};
+use super::{MatchContext, Pair, matched};
 use crate::metrics::Happening;
 use crate::sim::random::{Rng, below};
 use crate::sim::switch::input_queues::Requests;
 use crate::sim::switch::port_set::{self, PortSet};
 
 /// How a port picks among its candidates.
-pub(in crate::sim) trait Arbiter {
+pub(crate) trait Arbiter {
     /// From an empty set it may pick anything.
     fn pick<const WORDS: usize>(candidates: PortSet<WORDS>, pointer: u16, rng: &mut Rng) -> usize;
 }
 
 #[derive(Clone)]
-pub(in crate::sim) struct Uniformly;
+pub(crate) struct Uniformly;
 
 impl Arbiter for Uniformly {
     #[inline(always)]
@@ -28,7 +28,7 @@ impl Arbiter for Uniformly {
 
 /// The first candidate at or after the port's pointer.
 #[derive(Clone)]
-pub(in crate::sim) struct RoundRobin;
+pub(crate) struct RoundRobin;
 
 impl Arbiter for RoundRobin {
     #[inline(always)]
@@ -39,7 +39,7 @@ impl Arbiter for RoundRobin {
 
 /// Its lists have an entry for each member that a set can have, so that no index needs a check.
 #[derive(Clone)]
-pub(in crate::sim) struct Iterative<A> {
+pub(crate) struct Iterative<A> {
     arbiter: PhantomData<A>,
     iterations: u32,
     /// Those of the outputs, then those of the inputs. One past the last candidate finds the first.
@@ -66,19 +66,19 @@ impl<A: Arbiter> Iterative<A> {
     }
 
     #[inline(always)]
-    pub(super) fn choose(&mut self, requests: &Requests<'_>, occasion: Occasion<'_>) -> &[Pair] {
+    pub(super) fn choose(&mut self, requests: &Requests<'_>, context: MatchContext<'_>) -> &[Pair] {
         let count = match requests.open.len() {
-            1 => self.negotiate::<1>(requests, occasion),
-            4 => self.negotiate::<4>(requests, occasion),
-            _ => self.negotiate::<16>(requests, occasion),
+            1 => self.negotiate::<1>(requests, context),
+            4 => self.negotiate::<4>(requests, context),
+            _ => self.negotiate::<16>(requests, context),
         };
         &self.pairs[..count]
     }
 
     /// Returns the number of pairs.
     #[inline(always)]
-    fn negotiate<const WORDS: usize>(&mut self, requests: &Requests<'_>, occasion: Occasion<'_>) -> usize {
-        let (Occasion { mut log, rng, .. }, mut count) = (occasion, 0);
+    fn negotiate<const WORDS: usize>(&mut self, requests: &Requests<'_>, context: MatchContext<'_>) -> usize {
+        let (MatchContext { mut log, rng, .. }, mut count) = (context, 0);
         let (by_port, pairs) = (requests.by_port.as_chunks::<WORDS>().0, &mut self.pairs[..64 * WORDS]);
         let grants = &mut self.grants.as_chunks_mut::<WORDS>().0[..64 * WORDS];
         let (of_ports, of_inputs) = self.pointers[..2 * 64 * WORDS].split_at_mut(64 * WORDS);

@@ -3,7 +3,7 @@
 use pathfinding::kuhn_munkres::{Weights, kuhn_munkres};
 use rand::Rng as _;
 
-use super::{Occasion, Pair, matched};
+use super::{MatchContext, Pair, matched};
 use crate::scenario::limits;
 use crate::sim::switch::input_queues::Requests;
 
@@ -14,7 +14,7 @@ const _: () = assert!(limits::TOTAL_BUFFER < 1 << (61 - CELL_BITS));
 
 /// Only scratch space. Ports that have nothing to do are left out of the problem.
 #[derive(Clone, Default)]
-pub(in crate::sim) struct MaximumWeight {
+pub(crate) struct MaximumWeight {
     inputs: Vec<u16>,
     ports: Vec<u16>,
     /// By input: its place among `inputs`.
@@ -52,7 +52,7 @@ impl Weights<i64> for Table {
 
 impl MaximumWeight {
     #[inline(never)]
-    pub(super) fn choose(&mut self, requests: &Requests<'_>, occasion: Occasion<'_>) -> &[Pair] {
+    pub(super) fn choose(&mut self, requests: &Requests<'_>, context: MatchContext<'_>) -> &[Pair] {
         let Self { inputs, ports, places, table, pairs } = self;
         inputs.clear();
         ports.clear();
@@ -76,7 +76,7 @@ impl MaximumWeight {
         let (input_stride, port_stride) = if by_input { (table.columns, 1) } else { (1, table.columns) };
         for (place, port) in ports.iter().map(|&port| usize::from(port)).enumerate() {
             for input in requests.asking_for(port) {
-                let fraction = (occasion.rng.next_u64() >> (64 - TIE_BITS)) as i64;
+                let fraction = (context.rng.next_u64() >> (64 - TIE_BITS)) as i64;
                 table.weights[places[input] * input_stride + place * port_stride] =
                     i64::from(requests.cells(input, port)) << CELL_BITS | fraction;
             }
@@ -86,7 +86,7 @@ impl MaximumWeight {
             let (input, port) = if by_input { (row, column) } else { (column, row) };
             pairs.push(Pair { input: inputs[input], port: ports[port] });
         }
-        if let Some(log) = occasion.log {
+        if let Some(log) = context.log {
             pairs.sort_by_key(|pair| pair.input);
             log.extend(matched(None, pairs));
         }

@@ -7,7 +7,7 @@ use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use rand::{RngExt, SeedableRng};
 
-use super::{Matcher, Occasion, Pair};
+use super::{MatchContext, Matcher, Pair};
 use crate::scenario::Scenario;
 use crate::sim::random::Rng;
 use crate::sim::switch::{Entry, InputQueues};
@@ -35,7 +35,7 @@ fn matchings(matching: &str, [inputs, ports]: [usize; 2], queues: usize, seed: u
     held.admit(batches.into_iter(), 0, |_, refused| assert_eq!(refused, 0));
     let (mut matcher, mut all) = (Matcher::new(crossbar.matching, inputs, ports), Vec::new());
     while let Some(requests) = held.requests(None).filter(|_| all.len() < 4) {
-        let pairs = matcher.choose(&requests, Occasion { now: 1, rng: &mut rng, log: None });
+        let pairs = matcher.choose(&requests, MatchContext { now: 1, rng: &mut rng, log: None });
         all.push((cells.clone(), pairs.to_vec()));
         let mut crossing = Vec::new();
         held.cross(pairs, &mut crossing);

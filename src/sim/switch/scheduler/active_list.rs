@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use super::{FirstBytes, Scheduler};
+
 /// A queue in which a packet waits.
 #[derive(Clone, Copy, Debug)]
 struct Active {
@@ -11,7 +13,7 @@ struct Active {
 }
 
 #[derive(Clone, Debug)]
-pub(in crate::sim::switch) struct ActiveLists {
+pub(super) struct ActiveLists {
     /// By queue of a port.
     quanta: Vec<u64>,
     /// The cost of a cell that is no part of a packet.
@@ -24,23 +26,22 @@ impl ActiveLists {
     pub(super) fn new(quanta: Vec<u64>, cell_cost: u32, ports: usize) -> Self {
         Self { quanta, cell_cost, lists: vec![VecDeque::new(); ports] }
     }
+}
 
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.lists.clone_from(&other.lists);
+impl Scheduler for ActiveLists {
+    fn added(&mut self, port: usize, queue: usize, waiting: u64) {
+        if waiting >> queue & 1 == 0 {
+            self.lists[port].push_back(Active { queue, deficit: self.quanta[queue] });
+        }
     }
 
-    #[inline(never)]
-    pub(super) fn join(&mut self, port: usize, queue: usize) {
-        self.lists[port].push_back(Active { queue, deficit: self.quanta[queue] });
+    fn removed(&mut self, port: usize, queue: usize, is_empty: bool) {
+        if is_empty {
+            self.lists[port].retain(|active| active.queue != queue);
+        }
     }
 
-    #[inline(never)]
-    pub(super) fn leave(&mut self, port: usize, queue: usize) {
-        self.lists[port].retain(|active| active.queue != queue);
-    }
-
-    #[inline(never)]
-    pub(super) fn next(&mut self, port: usize, bytes: impl Fn(usize) -> Option<u32>) -> usize {
+    fn next(&mut self, port: usize, _: u64, bytes: FirstBytes<'_>) -> usize {
         let (list, quanta) = (&mut self.lists[port], &self.quanta);
         let cost = |queue| u64::from(bytes(queue).unwrap_or(self.cell_cost));
         loop {

@@ -7,7 +7,8 @@ use crate::scenario::Packets;
 use crate::sim::traffic::Batch;
 
 pub(super) struct Incast {
-    inputs: usize,
+    /// What the packets of each input carry as theirs.
+    inputs: Vec<u16>,
     /// Each input sends so many `full` packets in an event, and then the `last`.
     count: u64,
     full: Packet,
@@ -23,10 +24,9 @@ impl Incast {
     /// If `at_once`, the first event begins at time 0.
     pub(super) fn new(
         source: &Packets,
-        bytes: u64,
-        size: u32,
+        (bytes, size): (u64, u32),
         cell: Batch,
-        inputs: usize,
+        inputs: Vec<u16>,
         mut chance: Chance,
         at_once: bool,
     ) -> Self {
@@ -64,7 +64,9 @@ impl PacketSource for Incast {
         while self.time < until {
             let kind = self.upcoming();
             let packet = Packet { time: self.time, cells: kind.cells.with_port(self.port), ..kind };
-            packets.extend(std::iter::repeat_n(packet, self.inputs));
+            packets.extend(
+                self.inputs.iter().map(|&input| Packet { cells: packet.cells.with_input(input), ..packet }),
+            );
             if self.following == 0 {
                 let start = self.time + self.chance.gap();
                 self.begin(start);

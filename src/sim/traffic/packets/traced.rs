@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{NEVER, Packet, USUAL_WINDOW};
 use crate::progress::Silent;
-use crate::scenario::Single;
+use crate::scenario::Scenario;
 use crate::sim::traffic::Batch;
 use crate::trace::{self, TraceError, WholeReplay};
 
@@ -21,7 +21,8 @@ pub(super) struct TracedPackets {
 }
 
 impl TracedPackets {
-    pub(super) fn of(single: &Single, first_input: u16) -> Result<Option<Self>, TraceError> {
+    pub(super) fn of(scenario: &Scenario, first_input: u16) -> Result<Option<Self>, TraceError> {
+        let Some(single) = scenario.single() else { return Ok(None) };
         Ok(trace::reading(single, &Silent)?.map(|reading| Self {
             replay: WholeReplay::new(reading),
             first_input,

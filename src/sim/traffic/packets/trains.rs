@@ -25,7 +25,7 @@ impl Trains {
         sizes: &[PacketSize],
         mean_packets: f64,
         cell: Batch,
-        inputs: usize,
+        inputs: impl Iterator<Item = u16>,
         mut chance: Chance,
     ) -> Self {
         let kinds = Vec::from_iter(sizes.iter().map(|size| sized(source, cell, size.bytes)));
@@ -33,7 +33,7 @@ impl Trains {
         // A packet that is on the wire at time 0 is more likely to be a long one.
         let on_wire =
             Alias::new(sizes.iter().zip(&kinds).map(|(size, kind)| size.probability * kind.time as f64));
-        let first = |_| {
+        let first = |input| {
             let (kind, time) = if chance.rng.random_bool(source.load) {
                 let kind = kinds[on_wire.draw(&mut chance.rng)];
                 (kind, chance.rng.random_range(0..kind.time))
@@ -41,10 +41,14 @@ impl Trains {
                 let kind = kinds[table.draw(&mut Bits::default(), &mut chance.rng)];
                 (kind, chance.gap() + kind.time)
             };
-            Packet { time, cells: kind.cells.with_port(chance.ports.draw(&mut chance.rng)), ..kind }
+            Packet {
+                time,
+                cells: kind.cells.with_port(chance.ports.draw(&mut chance.rng)).with_input(input),
+                ..kind
+            }
         };
         Self {
-            upcoming: (0..inputs).map(first).collect(),
+            upcoming: inputs.map(first).collect(),
             next_time: 0,
             kinds,
             sizes: table,
@@ -63,7 +67,7 @@ impl PacketSource for Trains {
         let Self { kinds, sizes, goes_on, chance, upcoming, .. } = self;
         let (mut bits, mut rng, mut next_time) = (Bits::default(), chance.rng.clone(), NEVER);
         for upcoming in upcoming {
-            let mut packet = *upcoming;
+            let (mut packet, input) = (*upcoming, upcoming.cells.input() as u16);
             while packet.time < until {
                 packets.push(packet);
                 let (start, port) = match *goes_on > 0 && rng.next_u64() < *goes_on {
@@ -71,7 +75,11 @@ impl PacketSource for Trains {
                     false => (packet.time + chance.gap(), chance.ports.draw_from(&mut bits, &mut rng)),
                 };
                 let kind = kinds[sizes.draw(&mut bits, &mut rng)];
-                packet = Packet { time: start + kind.time, cells: kind.cells.with_port(port), ..kind };
+                packet = Packet {
+                    time: start + kind.time,
+                    cells: kind.cells.with_port(port).with_input(input),
+                    ..kind
+                };
             }
             (*upcoming, next_time) = (packet, next_time.min(packet.time));
         }

@@ -1,0 +1,39 @@
+//! What work costs, in CPU-seconds on a current desktop core.
+//!
+//! Prices choose the effort of pilots and searches, tell the user how long to wait, and decide which model is
+//! within reach. They are constants, so that no result depends on the speed of the machine.
+
+const NS: f64 = 1e-9;
+
+/// `cargo bench --bench speed -- prices` measures these.
+pub(crate) mod simulator {
+    use super::NS;
+
+    /// For each switch and slot, and for each cell or port that is handled in it.
+    #[derive(Clone, Copy)]
+    pub(crate) struct SlotPrice {
+        pub(crate) slot: f64,
+        pub(crate) work: f64,
+    }
+
+    /// The length accelerator: with one group of single cells under tail drop, and otherwise.
+    pub(crate) const SIMPLE_LENGTHS: SlotPrice = SlotPrice { slot: 10.0 * NS, work: 2.5 * NS };
+    pub(crate) const LENGTHS: SlotPrice = SlotPrice { slot: 30.0 * NS, work: 8.0 * NS };
+    pub(crate) const LENGTHS_WITH_CELLS: SlotPrice = SlotPrice { slot: 40.0 * NS, work: 14.0 * NS };
+    /// The slotted engine: a single switch, a network, and a trace without its cells.
+    pub(crate) const CELLS: SlotPrice = SlotPrice { slot: 60.0 * NS, work: 17.0 * NS };
+    pub(crate) const NETWORK: SlotPrice = SlotPrice { slot: 40.0 * NS, work: 6.0 * NS };
+    pub(crate) const REPLAY: SlotPrice = SlotPrice { slot: 40.0 * NS, work: 0.5 * NS };
+    pub(crate) const REPLAYED_CELL: f64 = 25.0 * NS;
+    pub(crate) const SLOT_WITH_LONG_QUEUES: f64 = 20.0 * NS;
+    /// In a slot: each group, and each input whose state is followed on its own.
+    pub(crate) const GROUP: f64 = 5.0 * NS;
+    pub(crate) const STEPPED_INPUT: f64 = 3.5 * NS;
+    /// Of the batch queue.
+    pub(crate) const BATCH: f64 = 30.0 * NS;
+    /// At one switch.
+    pub(crate) const PACKET: f64 = 50.0 * NS;
+    pub(crate) const PACKET_IN_LONG_QUEUES: f64 = 100.0 * NS;
+    /// An arrival on the continuous clock, with its departure.
+    pub(crate) const EVENT: f64 = 80.0 * NS;
+}

@@ -1,0 +1,76 @@
+//! Where the cells of each group or circuit go, and so what each port is offered. Bounds, warm-ups, `size` and
+//! splitting all take their loads from here.
+
+use super::{Group, Hop, Scenario, System};
+
+/// By switch, then port.
+pub(crate) type ByPort<T> = Vec<Vec<T>>;
+
+/// The cells of one group or circuit at one port.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stream {
+    pub(crate) group: usize,
+    pub(crate) hop: Hop,
+    /// The ports that its cells have passed before.
+    pub(crate) step: usize,
+    /// Of the group's cells; above 0.
+    pub(crate) share: f64,
+}
+
+impl System {
+    /// The ports that a group or circuit reaches.
+    pub(crate) fn route(&self, group: usize) -> impl Iterator<Item = Stream> + Clone + '_ {
+        let (ports, path) = match self {
+            Self::Single(single) => (single.switch.ports, &[][..]),
+            Self::Network(network) => (0, &network.circuits[group].path[..]),
+        };
+        let destinations = &self.groups()[group].destinations;
+        let at = move |port| Stream {
+            group,
+            hop: Hop { switch: 0, port },
+            step: 0,
+            share: destinations.share(port),
+        };
+        let along = path.iter().enumerate().map(move |(step, &hop)| Stream { group, hop, step, share: 1.0 });
+        (0..ports).map(at).filter(|stream| stream.share > 0.0).chain(along)
+    }
+
+    /// A table with an entry for each port, to which each stream of the chosen `groups` is added. In a network
+    /// that is as if nothing were lost upstream.
+    pub(crate) fn port_table<T: Clone + Default>(
+        &self,
+        groups: impl IntoIterator<Item = usize>,
+        mut add: impl FnMut(&mut T, &Group, Stream),
+    ) -> ByPort<T> {
+        let mut table = Vec::from_iter(self.switches().iter().map(|switch| vec![T::default(); switch.ports]));
+        for stream in groups.into_iter().flat_map(|group| self.route(group)) {
+            add(&mut table[stream.hop.switch][stream.hop.port], &self.groups()[stream.group], stream);
+        }
+        table
+    }
+
+    /// The mean cells that the chosen `groups` offer each port in a slot; unknown if a trace is among them.
+    pub(crate) fn port_rates_of(&self, groups: &[usize]) -> Option<ByPort<f64>> {
+        let rates: Vec<Option<f64>> = self.groups().iter().map(Group::rate).collect();
+        let add = |rate: &mut f64, _: &Group, it: Stream| *rate += rates[it.group].unwrap_or(0.0) * it.share;
+        groups
+            .iter()
+            .all(|&group| rates[group].is_some())
+            .then(|| self.port_table(groups.iter().copied(), add))
+    }
+}
+
+impl Scenario {
+    /// The mean cells that each port is offered in a slot; unknown for a trace.
+    pub(crate) fn port_rates(&self) -> Option<ByPort<f64>> {
+        self.system.port_rates_of(&self.senders(None))
+    }
+
+    /// The groups or circuits that send cells of `class`, or all of them.
+    pub(crate) fn senders(&self, class: Option<usize>) -> Vec<usize> {
+        let sends = |group: &Group| {
+            class.is_none_or(|class| class == group.class || class < group.source.named_classes())
+        };
+        (0..self.groups().len()).filter(|&index| sends(&self.groups()[index])).collect()
+    }
+}

@@ -1,0 +1,158 @@
+//! Quicker ways to run common cases. Each declines what it cannot do, and is tested against its engine.
+
+pub(super) mod lengths;
+mod network;
+mod single_queue;
+mod uniformised;
+mod with_cells;
+
+use super::engine::{Blueprint, Engine, Site};
+use super::random::Streams;
+use super::record::{Replica, Tallying};
+use super::switch::{Family, family_of};
+use super::traffic::{Renewal, Start};
+use super::vectors::{LANES, Narrow, Wide};
+use crate::scenario::{Group, KernelChoice, Service, Sharing, Single, Switch, System};
+use crate::stats::SwitchTally;
+use lengths::{LengthEngine, LengthReplica};
+use network::TimedNetwork;
+use single_queue::SingleQueue;
+use uniformised::Uniformised;
+use with_cells::LengthsWithCells;
+
+/// A random push-out corrects the delay of each cell behind its victim. Past so many for each cell offered,
+/// keeping cells is quicker.
+const FEW_BEHIND: f64 = 2.0;
+/// The most lists, one for each switch and slot ahead, that a network's cells may be handed on to.
+const MOST_LISTS: u64 = 1 << 20;
+
+pub(crate) enum Accelerator {
+    /// Queues as a vector of lengths.
+    Lengths,
+    /// The same, with cells that follow later. `lengths_tell_losses` unless it matters whose cell is pushed out.
+    LengthsWithCells { lengths_tell_losses: bool },
+    /// The batch queue, from batch to batch.
+    SingleQueue(Box<Renewal>),
+    /// A network whose switches hand each cell on as they admit it.
+    Network,
+    /// Poisson traffic at exponential servers with these rates.
+    Uniformised(Vec<f64>),
+}
+
+/// The family of the switch's policy, if it has one queue at each output and needs to know only their lengths.
+fn family_by_lengths(switch: &Switch) -> Option<Family> {
+    let Switch {
+        sharing,
+        // `goes_by_queue` speaks for these.
+        scheduler: _,
+        queues: _,
+        // The accelerators take every value of these, or look at them themselves.
+        service: _,
+        ports: _,
+        buffer: _,
+        wavelengths: _,
+        timing: _,
+        policy: _,
+        queue_limit: _,
+        reserved: _,
+        batch_admission: _,
+    } = switch;
+    let is_plain = matches!(sharing, Sharing::Shared | Sharing::PerPort) && !switch.goes_by_queue();
+    Some(family_of(switch)).filter(|family| is_plain && !matches!(family, Family::Monotone | Family::General))
+}
+
+impl Accelerator {
+    /// The one that applies, if any does. `cells_behind` is roughly the cells in the queue of a lost one, for
+    /// each cell offered.
+    pub(crate) fn choose(blueprint: &Blueprint<'_>, cells_behind: impl FnOnce() -> f64) -> Option<Self> {
+        let Blueprint { scenario, user, kernel, .. } = blueprint;
+        if user.policy.is_some() || *kernel == KernelChoice::Plain || scenario.has_trace() {
+            return None;
+        }
+        let single @ Single { switch, groups } = match &scenario.system {
+            System::Single(single) => single,
+            System::Network(network) => {
+                let has_certain_delays = |switch: &Switch| {
+                    let slots = u64::from(switch.longest_queue() / switch.wavelengths + 1);
+                    switch.service == Service::Unit
+                        && family_by_lengths(switch).is_some_and(|family| !family.pushes_out())
+                        && slots * (network.switches.len() as u64 + 1) <= MOST_LISTS
+                };
+                return scenario.switches().into_iter().all(has_certain_delays).then_some(Self::Network);
+            }
+        };
+        let family = family_by_lengths(switch)?;
+        match &switch.service {
+            Service::Exponential(rates) if uniformised::applies(groups, rates) => {
+                Some(Self::Uniformised(rates.clone()))
+            }
+            Service::Unit if !family.pushes_out() => {
+                Some(SingleQueue::source_of(single).map(Box::new).map_or(Self::Lengths, Self::SingleQueue))
+            }
+            Service::Unit => Some(match &groups[..] {
+                // `ages` takes single cells, and keeps a row for each place.
+                [Group { class: 0, source, .. }]
+                    if !source.has_batches()
+                        && (switch.longest_queue() as usize) < SwitchTally::last_level(switch.ports)
+                        && (family == Family::DropsNewest || cells_behind() <= FEW_BEHIND) =>
+                {
+                    Self::Lengths
+                }
+                groups => {
+                    Self::LengthsWithCells { lengths_tell_losses: matches!(groups, [Group { class: 0, .. }]) }
+                }
+            }),
+            Service::Exponential(_) | Service::GGeo(_) | Service::Constant(_) | Service::Wire(_) => None,
+        }
+    }
+
+    pub(crate) fn replica<'a>(
+        &self,
+        blueprint: &Blueprint<'_>,
+        tallying: Tallying<'a>,
+        streams: Streams,
+    ) -> Box<dyn Replica + 'a> {
+        let single = match &blueprint.scenario.system {
+            System::Single(single) => single,
+            System::Network(network) if network.switches.iter().all(|it| it.switch.ports <= LANES) => {
+                return Box::new(TimedNetwork::<Narrow>::new(network, tallying, streams));
+            }
+            System::Network(network) => {
+                return Box::new(TimedNetwork::<Wide>::new(network, tallying, streams));
+            }
+        };
+        let (switch, shape) = (&single.switch, tallying.at(Site::Switch(0)));
+        match (self, switch.ports <= LANES) {
+            (Self::Lengths, true) => Box::new(LengthReplica::<Narrow>::new(switch, shape, streams)),
+            (Self::Lengths, false) => Box::new(LengthReplica::<Wide>::new(switch, shape, streams)),
+            (Self::LengthsWithCells { .. }, true) => {
+                Box::new(LengthsWithCells::<Narrow>::new(switch, shape, streams))
+            }
+            (Self::LengthsWithCells { .. }, false) => {
+                Box::new(LengthsWithCells::<Wide>::new(switch, shape, streams))
+            }
+            (Self::SingleQueue(source), _) => {
+                Box::new(SingleQueue::new(switch, (**source).clone(), shape.blank(), streams.traffic))
+            }
+            (Self::Uniformised(rates), _) => Box::new(Uniformised::new(single, rates, shape, streams)),
+            (Self::Network, _) => unreachable!("it is chosen only for networks"),
+        }
+    }
+
+    /// An engine that tells only of losses, if it has one.
+    pub(crate) fn losses_engine<'a>(
+        &self,
+        blueprint: &'a Blueprint<'a>,
+        streams: &Streams,
+        start: Start,
+    ) -> Option<Box<dyn Engine + 'a>> {
+        let applies = matches!(
+            self,
+            Self::Lengths | Self::SingleQueue(_) | Self::LengthsWithCells { lengths_tell_losses: true }
+        );
+        applies.then(|| match blueprint.scenario.switches()[0].ports {
+            ..=LANES => Box::new(LengthEngine::<Narrow>::new(blueprint, streams, start)) as Box<dyn Engine>,
+            _ => Box::new(LengthEngine::<Wide>::new(blueprint, streams, start)),
+        })
+    }
+}

@@ -1,0 +1,110 @@
+//! The lengths as an engine for splitting. It tells only of losses, and without their times.
+
+use super::arrival_counts::ArrivalCounts;
+use super::counter::LengthCounter;
+use super::queues::QueueLengths;
+use crate::sim::engine::{Blueprint, Detail, Engine, Log, Observer, Site, Visit, save_at};
+use crate::sim::error::SimulationError;
+use crate::sim::random::{Rng, Streams};
+use crate::sim::switch::Tag;
+use crate::sim::traffic::{Batch, Feed, Memory, Start};
+use crate::sim::vectors::{Blocks, Vectorised, Vectors, run_vectorised};
+
+pub(crate) struct LengthEngine<'a, B> {
+    queues: QueueLengths<'a, B>,
+    saved: Vec<QueueLengths<'a, B>>,
+    arrivals: ArrivalCounts<'a, B>,
+    rng: Rng,
+    log: Log,
+    portable: bool,
+}
+
+impl<'a, B: Blocks> LengthEngine<'a, B> {
+    pub(crate) fn new(blueprint: &'a Blueprint<'a>, streams: &Streams, start: Start) -> Self {
+        let (switch, traffic) = (blueprint.scenario.switches()[0], &blueprint.traffic);
+        Self {
+            queues: QueueLengths::new(switch, traffic),
+            saved: Vec::new(),
+            arrivals: ArrivalCounts::new(
+                Feed::new(traffic, streams, start),
+                switch.ports,
+                !traffic.needs_detail,
+            ),
+            rng: streams.switch.clone(),
+            log: Log::default(),
+            portable: blueprint.is_portable(),
+        }
+    }
+}
+
+/// So many slots.
+struct Advance<'r, 'a, B>(&'r mut LengthEngine<'a, B>, u64);
+
+impl<B: Blocks> Vectorised for Advance<'_, '_, B> {
+    #[inline(always)]
+    fn run(self, vectors: impl Vectors) {
+        let Self(LengthEngine { queues, arrivals, rng, log, .. }, slots) = self;
+        for _ in 0..slots {
+            arrivals.next_slot(vectors);
+            match arrivals.feed.traffic.needs_detail {
+                true => queues.step_one_by_one(vectors, arrivals.feed.batches(), rng, log),
+                false => queues.step(vectors, queues.rules, arrivals, rng, log),
+            }
+        }
+    }
+}
+
+impl<B: Blocks> Engine for LengthEngine<'_, B> {
+    fn advance(&mut self, slots: f64, observer: &mut dyn Observer) -> Result<(), SimulationError> {
+        debug_assert_eq!(observer.detail(), Detail::Losses);
+        let portable = self.portable;
+        run_vectorised(Advance(self, slots as u64), portable);
+        if !self.log.arrived.is_empty() || !self.log.left.is_empty() {
+            self.log.hand_over(observer, Site::Switch(0), 0);
+        }
+        Ok(())
+    }
+
+    fn lengths(&self, _: usize) -> &[u32] {
+        self.queues.lengths()
+    }
+
+    fn for_each_held(&self, _: Site, _: Visit<'_>) {
+        unreachable!("where one class pushes out another, cells are kept")
+    }
+
+    fn memories(&self) -> &[Memory] {
+        &self.arrivals.feed.memories
+    }
+
+    fn save(&mut self, depth: usize) {
+        save_at(&mut self.saved, depth, &self.queues, QueueLengths::copy_from);
+        self.arrivals.feed.save(depth);
+    }
+
+    fn restore(&mut self, depth: usize) {
+        self.queues.copy_from(&self.saved[depth]);
+        self.arrivals.feed.restore(depth);
+    }
+}
+
+impl<B: Blocks> LengthCounter<B> for Log {
+    fn refused_of(&mut self, batch: Batch, cells: u32) {
+        self.arrive(0.packet(batch), cells);
+    }
+
+    fn refused(&mut self, ports: &[u16], origin: usize) {
+        ports.iter().for_each(|&port| self.arrive(0.packet(Batch::cell(origin as u16, port, 0)), 1));
+    }
+
+    #[inline(always)]
+    fn refused_by_port(&mut self, _: impl Vectors, by_port: &B, cells: u32) {
+        for (port, &cells) in (0..).zip(by_port.flat()).take_while(|_| cells > 0) {
+            (0..cells).for_each(|_| self.arrive(0.packet(Batch::cell(0, port, 0)), 1));
+        }
+    }
+
+    fn pushed_out(&mut self, port: usize, _: u32, _: u32) {
+        self.lose(0.packet(Batch::cell(0, port as u16, 0)), 0);
+    }
+}

@@ -1,0 +1,94 @@
+//! The two engines, behind one interface. The slotted one goes slot by slot. The event engine runs packets
+//! in wire time, and the continuous clock.
+
+mod event;
+mod observer;
+mod routes;
+pub(super) mod slotted;
+
+use super::error::SimulationError;
+use super::random::Streams;
+use super::switch::UserRules;
+use super::traffic::{Memory, Packet, Start, Traffic};
+use crate::scenario::{KernelChoice, Scenario};
+use crate::stats::SwitchTally;
+pub(super) use observer::{Arrival, Change, Clock, Departure, Detail, Log, Observer, Site};
+
+pub(super) use routes::Journey;
+
+/// Is shown something that is held. In a network it also gets its hop, counted through all circuits.
+pub(crate) type Visit<'v> = &'v mut dyn FnMut(Packet, usize);
+
+/// A switch or a network with its traffic. It starts empty.
+pub(crate) trait Engine: Send {
+    /// Runs for so many slots, or so much time, and tells `observer` all that happened.
+    fn advance(&mut self, length: f64, observer: &mut dyn Observer) -> Result<(), SimulationError>;
+
+    /// Runs for so many slots, or so many events on the continuous clock. Returns the time that they took.
+    fn step(&mut self, steps: u32, observer: &mut dyn Observer) -> Result<f64, SimulationError> {
+        self.advance(steps.into(), observer).map(|()| steps.into())
+    }
+
+    /// The cells held for each port of a switch.
+    fn lengths(&self, switch: usize) -> &[u32];
+
+    fn for_each_held(&self, site: Site, visit: Visit<'_>);
+
+    /// By queue, where a switch's rules go by queue: the cells or packets that have started to leave.
+    fn sent_by_queue(&self, _switch: usize) -> &[u64] {
+        &[]
+    }
+
+    fn crossbar(&self) -> Option<&slotted::InputQueued<u64>> {
+        None
+    }
+
+    /// By group or circuit: the state of its sources.
+    fn memories(&self) -> &[Memory];
+
+    /// Adds the cells that each group has sent since the last call, for an observer that did not hear them arrive.
+    fn count_offered(&mut self, _tally: &mut SwitchTally) {}
+
+    /// Keeps a copy of the state at `depth`, which is at most one past the deepest so far.
+    fn save(&mut self, depth: usize);
+
+    /// Goes back to the state at `depth`, with a future of its own.
+    fn restore(&mut self, depth: usize);
+}
+
+/// Keeps a copy of `state` at `depth`. The memory of an earlier copy is used again.
+pub(crate) fn save_at<S: Clone>(saved: &mut Vec<S>, depth: usize, state: &S, copy_from: impl Fn(&mut S, &S)) {
+    match saved.get_mut(depth) {
+        Some(copy) => copy_from(copy, state),
+        None => saved.push(state.clone()),
+    }
+}
+
+/// What all engines of a scenario are made from.
+pub(crate) struct Blueprint<'a> {
+    pub(crate) scenario: &'a Scenario,
+    pub(crate) user: UserRules<'a>,
+    pub(crate) traffic: Traffic,
+    pub(crate) kernel: KernelChoice,
+}
+
+impl Blueprint<'_> {
+    pub(crate) fn clock(&self) -> Clock {
+        Clock::of(self.scenario.switches()[0])
+    }
+
+    pub(crate) fn is_portable(&self) -> bool {
+        self.kernel == KernelChoice::Portable
+    }
+
+    pub(crate) fn engine(
+        &self,
+        streams: Streams,
+        start: Start,
+    ) -> Result<Box<dyn Engine + '_>, SimulationError> {
+        Ok(match self.clock() {
+            Clock::Slots => Box::new(slotted::SlottedEngine::new(self, streams, start)?),
+            Clock::Ticks(_) | Clock::Continuous => Box::new(event::EventEngine::new(self, streams, start)?),
+        })
+    }
+}

@@ -1,0 +1,181 @@
+//! How an engine tells what happens. It writes logs and hands them over now and then, so that its loops
+//! are compiled once for all observers.
+
+use crate::metrics::Happening;
+use crate::scenario::{Framing, Switch};
+use crate::sim::traffic::Packet;
+use crate::sim::vectors::Lanes;
+
+/// What the times of an engine count. Under each, a later time is a larger number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Clock {
+    Slots,
+    /// Those of wire time.
+    Ticks(Framing),
+    /// A time is the bits of a float.
+    Continuous,
+}
+
+impl Clock {
+    pub(super) fn of(switch: &Switch) -> Self {
+        let without_wires = if switch.is_continuous() { Self::Continuous } else { Self::Slots };
+        switch.wires().map_or(without_wires, |wires| Self::Ticks(wires.framing))
+    }
+
+    /// In the clock's own units.
+    #[inline(always)]
+    pub(crate) fn between(self, from: u64, to: u64) -> f64 {
+        match self {
+            Self::Slots | Self::Ticks(_) => to.wrapping_sub(from) as i64 as f64,
+            Self::Continuous => f64::from_bits(to) - f64::from_bits(from),
+        }
+    }
+
+    /// So many of those units make a slot, or a unit of the continuous clock.
+    #[inline(always)]
+    pub(crate) fn per_slot(self) -> f64 {
+        if let Self::Ticks(framing) = self { framing.ticks_per_slot() as i64 as f64 } else { 1.0 }
+    }
+
+    /// In slots, or in the units of the continuous clock.
+    #[inline(always)]
+    pub(crate) fn slots_between(self, from: u64, to: u64) -> f64 {
+        self.between(from, to) / self.per_slot()
+    }
+
+    /// The time that is so many slots, or units of the continuous clock, after `from`.
+    pub(crate) fn after(self, from: u64, length: f64) -> u64 {
+        match self {
+            Self::Slots => from + length as u64,
+            Self::Ticks(framing) => from + length as u64 * framing.ticks_per_slot(),
+            Self::Continuous => (f64::from_bits(from) + length).to_bits(),
+        }
+    }
+}
+
+/// Where something happens.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Site {
+    /// By its place in the file.
+    Switch(usize),
+    /// A network from end to end, seen as one switch. Each circuit is a port of it, and all are of class 0.
+    Circuits,
+}
+
+/// What an observer must be told. Each includes those before it, and an engine may tell more.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Detail {
+    #[default]
+    Losses,
+    Departures,
+    Arrivals,
+    /// The requests, grants and matches of a crossbar.
+    Matchings,
+}
+
+/// A batch or packet that was offered.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Arrival {
+    pub(crate) packet: Packet,
+    /// Its cells that were turned away.
+    pub(crate) refused: u32,
+}
+
+/// Cells that have given up their places.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Departure {
+    pub(crate) packet: Packet,
+    pub(crate) time: u64,
+    /// If not, they were dropped.
+    pub(crate) is_sent: bool,
+}
+
+/// A port gains so many cells at a time.
+#[derive(Clone, Copy)]
+pub(crate) struct Change {
+    pub(crate) port: usize,
+    pub(crate) cells: i32,
+    pub(crate) time: u64,
+}
+
+impl Arrival {
+    #[inline(always)]
+    pub(crate) fn change(&self) -> Change {
+        let Packet { cells, time, .. } = self.packet;
+        Change { port: cells.port(), cells: (cells.size() - self.refused) as i32, time }
+    }
+}
+
+impl Departure {
+    #[inline(always)]
+    pub(crate) fn change(&self) -> Change {
+        Change { port: self.packet.cells.port(), cells: -(self.packet.cells.size() as i32), time: self.time }
+    }
+}
+
+/// What has happened at some ports, each list in the order of time.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Log {
+    pub(crate) detail: Detail,
+    pub(crate) arrived: Vec<Arrival>,
+    pub(crate) left: Vec<Departure>,
+    pub(crate) matchings: Vec<Happening>,
+}
+
+impl Log {
+    /// A log is handed over at this length, while it is still in the first-level cache.
+    const LONG: usize = 128;
+
+    #[inline(always)]
+    pub(crate) fn arrive(&mut self, packet: Packet, refused: u32) {
+        if refused > 0 || self.detail >= Detail::Arrivals {
+            self.arrived.push(Arrival { packet, refused });
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn lose(&mut self, packet: Packet, time: u64) {
+        self.left.push(Departure { packet, time, is_sent: false });
+    }
+
+    /// It runs `packets` to their end, since they may leave their queues only as they are taken.
+    #[inline(always)]
+    pub(crate) fn send(&mut self, packets: impl Iterator<Item = Packet>, time: u64) {
+        match self.detail {
+            Detail::Losses => packets.for_each(drop),
+            _ => self.left.extend(packets.map(|packet| Departure { packet, time, is_sent: true })),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_long(&self) -> bool {
+        self.arrived.len().max(self.left.len()) >= Self::LONG
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.arrived.clear();
+        self.left.clear();
+        self.matchings.clear();
+    }
+
+    /// Tells `observer` all that has happened at `site` before the time `until`, and forgets it.
+    pub(crate) fn hand_over(&mut self, observer: &mut dyn Observer, site: Site, until: u64) {
+        observer.hear(site, std::slice::from_ref(self), until);
+        self.clear();
+    }
+}
+
+/// Hears each arrival, departure and drop.
+pub(crate) trait Observer {
+    fn detail(&self) -> Detail;
+
+    /// All that has happened at `site` since the last call, and before the time `until`. No port is in two of
+    /// the `logs`, and on the continuous clock there is only one.
+    fn hear(&mut self, site: Site, logs: &[Log], until: u64);
+
+    /// On the slotted engine, a slot begins with these lengths by port; and in a crossbar, by input.
+    fn slot_begins(&mut self, _switch: usize, _ports: &[Lanes], _inputs: &[Lanes]) {}
+
+    /// An empty switch sits out so many slots, for which `slot_begins` is not called.
+    fn slots_skipped(&mut self, _slots: u64) {}
+}

@@ -1,0 +1,146 @@
+//! Turns what an engine tells into tallies.
+
+mod delays;
+mod histograms;
+mod occupancy;
+mod offers;
+mod recorder;
+mod stays;
+
+use super::engine::{Clock, Detail, Engine, Log, Observer, Site, Visit};
+use super::error::SimulationError;
+use super::vectors::Lanes;
+use crate::stats::{EndToEnd, QueueState, SwitchTally, Tally};
+pub(super) use histograms::LengthHistograms;
+pub(super) use offers::{Offers, TallyShape, Tallying};
+pub(super) use recorder::Recorder;
+
+/// One replication in progress: an engine with its recorders, or an accelerator that keeps its own counts.
+/// It starts with empty queues and stationary sources.
+pub(crate) trait Replica: Send {
+    /// Runs for so many slots, or so much time.
+    fn advance(&mut self, length: f64) -> Result<(), SimulationError>;
+
+    fn probe(&self) -> Probe;
+
+    /// Every queue, in the order of `Layout::queues`. Unlike a probe, this may visit each cell that is held.
+    fn queues(&mut self) -> Vec<QueueState>;
+
+    /// What was counted since the last call.
+    fn take_tally(&mut self) -> Tally;
+}
+
+/// The quantities whose settling ends the warm-up. The total can settle long before one port has
+/// taken the buffer over, so the longest queue is watched too.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Probe {
+    pub(crate) held: u64,
+    pub(crate) longest: u32,
+}
+
+impl Probe {
+    pub(crate) fn of<'l>(lengths: impl IntoIterator<Item = &'l u32>) -> Self {
+        lengths.into_iter().fold(Self::default(), |probe, &length| Self {
+            held: probe.held + u64::from(length),
+            longest: probe.longest.max(length),
+        })
+    }
+}
+
+/// The queues of an accelerator that counts delays on admission.
+pub(super) fn queues_of_lengths(lengths: &[u32]) -> impl Iterator<Item = QueueState> {
+    lengths.iter().map(|&cells| QueueState { cells: cells.into(), ..QueueState::default() })
+}
+
+/// The tally of a network, from those of its switches and of its circuits.
+pub(super) fn of_network(time: f64, switches: Vec<SwitchTally>, circuits: SwitchTally) -> Tally {
+    let end_to_end = circuits.packets.map(|packets| EndToEnd { cells: circuits.cells, packets });
+    let circuits = circuits.ports.into_iter().map(|circuit| circuit.flow).collect();
+    Tally { time, switches, circuits, end_to_end, trends: None }
+}
+
+/// An engine whose observers keep tallies.
+pub(super) struct Recorded<'a> {
+    engine: Box<dyn Engine + 'a>,
+    recorders: Recorders<'a>,
+    clock: Clock,
+    /// The time that is next, and that at which the tallies began.
+    now: u64,
+    since: u64,
+}
+
+struct Recorders<'a> {
+    switches: Vec<Recorder<'a>>,
+    circuits: Option<Recorder<'a>>,
+}
+
+impl<'a> Recorded<'a> {
+    pub(super) fn new(engine: Box<dyn Engine + 'a>, tallying: Tallying<'a>) -> Self {
+        let (layout, recorder) = (tallying.layout, |site| Recorder::new(tallying.at(site)));
+        let recorders = Recorders {
+            switches: (0..layout.switches.len()).map(Site::Switch).map(recorder).collect(),
+            circuits: (!layout.circuits.is_empty()).then(|| recorder(Site::Circuits)),
+        };
+        Self { engine, recorders, clock: tallying.clock, now: 0, since: 0 }
+    }
+}
+
+impl Replica for Recorded<'_> {
+    fn advance(&mut self, length: f64) -> Result<(), SimulationError> {
+        self.engine.advance(length, &mut self.recorders)?;
+        self.now = self.clock.after(self.now, length);
+        Ok(())
+    }
+
+    fn probe(&self) -> Probe {
+        Probe::of((0..self.recorders.switches.len()).flat_map(|switch| self.engine.lengths(switch)))
+    }
+
+    fn queues(&mut self) -> Vec<QueueState> {
+        let of_switch = |(switch, recorder): (usize, &Recorder<'_>)| {
+            let held = |visit: Visit<'_>| self.engine.for_each_held(Site::Switch(switch), visit);
+            recorder.queues(&held, self.engine.sent_by_queue(switch), self.now)
+        };
+        self.recorders.switches.iter().enumerate().flat_map(of_switch).collect()
+    }
+
+    fn take_tally(&mut self) -> Tally {
+        let (Recorders { switches, circuits }, now) = (&mut self.recorders, self.now);
+        let time = self.clock.slots_between(std::mem::replace(&mut self.since, now), now);
+        // A count of ticks may have more digits than a float.
+        let time = if self.clock == Clock::Continuous { time } else { time.round() };
+        if circuits.is_none() && switches[0].detail() < Detail::Arrivals {
+            self.engine.count_offered(&mut switches[0].offers.tally);
+        }
+        let take = |site, recorder: &mut Recorder<'_>| {
+            recorder.take(&|visit| self.engine.for_each_held(site, visit), now)
+        };
+        let mut switches =
+            Vec::from_iter(switches.iter_mut().zip(0..).map(|(it, switch)| take(Site::Switch(switch), it)));
+        match circuits {
+            Some(circuits) => of_network(time, switches, take(Site::Circuits, circuits)),
+            None => Tally::of_switch(time, switches.remove(0)),
+        }
+    }
+}
+
+impl Observer for Recorders<'_> {
+    fn detail(&self) -> Detail {
+        self.switches[0].detail()
+    }
+
+    fn hear(&mut self, site: Site, logs: &[Log], until: u64) {
+        match site {
+            Site::Switch(switch) => self.switches[switch].hear(site, logs, until),
+            Site::Circuits => self.circuits.iter_mut().for_each(|circuits| circuits.hear(site, logs, until)),
+        }
+    }
+
+    fn slot_begins(&mut self, switch: usize, ports: &[Lanes], inputs: &[Lanes]) {
+        self.switches[switch].slot_begins(switch, ports, inputs);
+    }
+
+    fn slots_skipped(&mut self, slots: u64) {
+        self.switches[0].slots_skipped(slots);
+    }
+}

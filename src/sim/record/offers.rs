@@ -1,0 +1,145 @@
+//! Counts what a switch is offered and what it loses, with as little as can be done for a cell that gets in.
+
+use std::ops::Range;
+
+use crate::sim::engine::{Clock, Site};
+use crate::sim::traffic::{Batch, Traffic};
+use crate::stats::{Flow, Layout, PortTally, SwitchTally};
+
+/// What all tallies of a replication have in common.
+#[derive(Clone, Copy)]
+pub(crate) struct Tallying<'a> {
+    pub(crate) layout: &'a Layout,
+    pub(crate) traffic: &'a Traffic,
+    pub(crate) clock: Clock,
+    pub(crate) portable: bool,
+}
+
+/// What the tally of one site looks like.
+#[derive(Clone, Copy)]
+pub(crate) struct TallyShape<'a> {
+    pub(crate) tallying: Tallying<'a>,
+    pub(crate) ports: usize,
+    pub(crate) classes: usize,
+    /// At each port; none from end to end, where lengths are not followed.
+    pub(crate) queues: usize,
+    /// Of a crossbar.
+    pub(crate) inputs: usize,
+    /// The inputs of each origin; a network has none.
+    pub(crate) origins: &'a [Range<usize>],
+    pub(crate) longest_queue: u64,
+    pub(crate) capacity: u64,
+    /// The last entry of a queue or delay distribution.
+    pub(crate) last_level: usize,
+}
+
+impl<'a> Tallying<'a> {
+    pub(crate) fn at(self, site: Site) -> TallyShape<'a> {
+        let (ports, last_level) = (self.layout.circuits.len(), self.layout.last_level);
+        let circuits = TallyShape {
+            tallying: self,
+            ports,
+            classes: 1,
+            queues: 0,
+            inputs: 0,
+            origins: &[],
+            longest_queue: 0,
+            capacity: 0,
+            last_level,
+        };
+        let Site::Switch(switch) = site else { return circuits };
+        let switch = &self.layout.switches[switch];
+        TallyShape {
+            ports: switch.ports,
+            classes: switch.classes,
+            queues: switch.queues,
+            inputs: switch.queued_inputs(),
+            origins: &switch.origins,
+            longest_queue: switch.longest_queue,
+            capacity: switch.capacity,
+            ..circuits
+        }
+    }
+}
+
+impl TallyShape<'_> {
+    pub(crate) fn blank(&self) -> SwitchTally {
+        SwitchTally {
+            inputs: vec![PortTally::new(self.last_level); self.inputs],
+            ..SwitchTally::new(self.ports, self.classes, self.origins.len(), self.last_level)
+        }
+    }
+}
+
+/// Applies `count` to the flows of the port, the class and the input of `batch`, where those have one.
+#[inline(always)]
+pub(super) fn count(tally: &mut SwitchTally, batch: Batch, count: impl Fn(&mut Flow)) {
+    count(&mut tally.ports[batch.port()].flow);
+    tally.classes.get_mut(batch.class()).into_iter().for_each(&count);
+    tally.inputs.get_mut(batch.input()).into_iter().for_each(|input| count(&mut input.flow));
+}
+
+/// A tally in the making.
+pub(crate) struct Offers<'a> {
+    pub(crate) tally: SwitchTally,
+    pub(crate) shape: TallyShape<'a>,
+    /// By the input that a batch carries.
+    origins: Vec<u16>,
+}
+
+impl<'a> Offers<'a> {
+    pub(crate) fn new(shape: TallyShape<'a>) -> Self {
+        let mut origins = Vec::new();
+        for (origin, inputs) in shape.origins.iter().enumerate() {
+            let inputs = if shape.tallying.traffic.named { inputs.clone() } else { origin..origin + 1 };
+            origins.resize(origins.len().max(inputs.end), 0);
+            origins[inputs].fill(origin as u16);
+        }
+        Self { tally: shape.blank(), shape, origins }
+    }
+
+    /// Adds the cells of `batches` to what their origins have offered.
+    #[inline(always)]
+    pub(crate) fn count_by_origin(&mut self, batches: impl Iterator<Item = Batch>) {
+        match &mut self.tally.origins[..] {
+            [] => {}
+            [only] => only.offered += batches.map(|batch| u64::from(batch.size())).sum::<u64>() as f64,
+            all => batches
+                .for_each(|it| all[usize::from(self.origins[it.input()])].offered += f64::from(it.size())),
+        }
+    }
+
+    /// Counts a batch at its port, and those of its cells that are `refused`.
+    #[inline(always)]
+    pub(crate) fn add_batch(&mut self, batch: Batch, refused: u32) {
+        self.tally.ports[batch.port()].flow.batches.offered += 1.0;
+        if refused > 0 {
+            self.refused(batch, refused);
+        }
+    }
+
+    /// So many cells of a batch were turned away.
+    #[inline(never)]
+    pub(crate) fn refused(&mut self, batch: Batch, cells: u32) {
+        self.lose(batch, f64::from(cells), 1.0);
+    }
+
+    #[inline(always)]
+    pub(crate) fn lose(&mut self, batch: Batch, cells: f64, batches: f64) {
+        count(&mut self.tally, batch, |flow| {
+            (flow.cells.lost, flow.batches.lost) = (flow.cells.lost + cells, flow.batches.lost + batches)
+        });
+        if let Some(&origin) = self.origins.get(batch.input()) {
+            self.tally.origins[usize::from(origin)].lost += cells;
+        }
+    }
+
+    /// The tally since the last call, once its flows have their offered and sent cells.
+    pub(crate) fn take(&mut self, held_at_start: u64, held_at_end: u64) -> SwitchTally {
+        let mut tally = std::mem::replace(&mut self.tally, self.shape.blank());
+        tally.close(held_at_start, held_at_end);
+        let by_origin = tally.origins.iter().map(|origin| origin.offered as u64).sum::<u64>();
+        debug_assert!(tally.origins.is_empty() || by_origin == tally.cells.offered, "a cell went missing");
+        tally
+    }
+}

@@ -1,0 +1,126 @@
+//! The time that queues spend at each length, where events have times of their own.
+
+use std::hint::select_unpredictable;
+
+use super::occupancy::Occupancy;
+use super::offers::TallyShape;
+use crate::sim::engine::{Change, Clock, Log};
+use crate::stats::{Levels, SwitchTally};
+
+pub(crate) struct Stays {
+    clock: Clock,
+    /// By port; none on the slotted clock, or from end to end.
+    queues: Vec<Stay>,
+    /// The cells held in all: at each time on the continuous clock, and in wire time at each slot boundary.
+    total: Stay,
+    boundaries: Occupancy,
+    /// What is to be pushed out may exceed these, for no time.
+    longest_queue: u32,
+    capacity: u32,
+}
+
+/// A number of cells, and when it last changed.
+#[derive(Clone, Copy, Default)]
+struct Stay {
+    cells: u32,
+    since: u64,
+}
+
+impl Stay {
+    #[inline(always)]
+    fn change(&mut self, change: Change, clock: Clock, most: u32, levels: &mut Levels) {
+        levels.add(self.cells.min(most) as usize, clock.between(self.since, change.time));
+        *self = Self { cells: self.cells.wrapping_add_signed(change.cells), since: change.time };
+    }
+}
+
+/// The changes of a log in the order of time. Which comes next, an arrival or a departure, is a toss-up, so
+/// nothing branches on that.
+#[inline(always)]
+fn changes(Log { arrived, left, .. }: &Log) -> impl Iterator<Item = Change> {
+    let never = Change { port: 0, cells: 0, time: u64::MAX };
+    let arrival = move |index: usize| arrived.get(index).map_or(never, |it| it.change());
+    let departure = move |index: usize| left.get(index).map_or(never, |it| it.change());
+    // The times are read a step ahead, so that no step waits for memory.
+    let (mut arrivals, mut departures, mut came, mut went) = (0, 0, arrival(0).time, departure(0).time);
+    (0..arrived.len() + left.len()).map(
+        #[inline(always)]
+        move |_| {
+            let (comes, [a, d]) = (came <= went, [arrival(arrivals), departure(departures)]);
+            let change = Change {
+                port: select_unpredictable(comes, a.port, d.port),
+                cells: select_unpredictable(comes, a.cells, d.cells),
+                time: came.min(went),
+            };
+            came = select_unpredictable(comes, arrival(arrivals + 1).time, came);
+            went = select_unpredictable(comes, went, departure(departures + 1).time);
+            (arrivals, departures) = (arrivals + usize::from(comes), departures + usize::from(!comes));
+            change
+        },
+    )
+}
+
+impl Stays {
+    pub(super) fn new(shape: TallyShape<'_>) -> Self {
+        let clock = shape.tallying.clock;
+        Self {
+            clock,
+            queues: vec![
+                Stay::default();
+                if clock == Clock::Slots || shape.queues == 0 { 0 } else { shape.ports }
+            ],
+            total: Stay::default(),
+            boundaries: Occupancy::new(clock.per_slot() as u64),
+            longest_queue: shape.longest_queue as u32,
+            capacity: shape.capacity as u32,
+        }
+    }
+
+    /// Counts all that happened before the time `until`.
+    #[inline(never)]
+    pub(super) fn follow(&mut self, logs: &[Log], until: u64, tally: &mut SwitchTally) {
+        match self.clock {
+            _ if self.queues.is_empty() => {}
+            Clock::Continuous => self.change_each(changes(&logs[0]), tally),
+            Clock::Slots | Clock::Ticks(_) => {
+                let (queues, ports, longest) =
+                    (&mut self.queues[..], &mut tally.ports[..], self.longest_queue);
+                for log in logs {
+                    changes(log).for_each(|it| {
+                        queues[it.port].change(it, Clock::Slots, longest, &mut ports[it.port].queue)
+                    });
+                }
+                self.boundaries.count(logs, until, &mut tally.occupancy);
+            }
+        }
+    }
+
+    /// Counts changes on the continuous clock, which come in the order of time.
+    #[inline(always)]
+    pub(crate) fn change_each(&mut self, changes: impl Iterator<Item = Change>, tally: &mut SwitchTally) {
+        let Self { mut total, longest_queue, capacity, .. } = *self;
+        let (queues, ports) = (&mut self.queues[..], &mut tally.ports[..]);
+        for change in changes {
+            total.change(change, Clock::Continuous, capacity, &mut tally.occupancy);
+            queues[change.port].change(
+                change,
+                Clock::Continuous,
+                longest_queue,
+                &mut ports[change.port].queue,
+            );
+        }
+        self.total = total;
+    }
+
+    /// Counts the time up to `now`, and gives the tally's times in slots.
+    pub(super) fn close(&mut self, tally: &mut SwitchTally, now: u64) {
+        let none = Change { port: 0, cells: 0, time: now };
+        for (stay, port) in self.queues.iter_mut().zip(&mut tally.ports) {
+            stay.change(none, self.clock, self.longest_queue, &mut port.queue);
+            port.queue.time.iter_mut().for_each(|time| *time /= self.clock.per_slot());
+        }
+        if self.clock == Clock::Continuous {
+            self.total.change(none, self.clock, self.capacity, &mut tally.occupancy);
+        }
+    }
+}

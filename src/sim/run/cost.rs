@@ -1,0 +1,115 @@
+//! The work and the CPU time of a slot, from sizes alone.
+
+use super::setup::Setup;
+use crate::prices::simulator::*;
+use crate::scenario::{Crossbar, Group, MatchingRule, Policy, Source, System};
+use crate::sim::accelerator::Accelerator;
+use crate::sim::engine::Clock;
+
+/// The work of an event on the continuous clock, of a packet, and of a hop of a slotted network. The unit is
+/// a cell of a single slotted switch.
+const EVENT_WORK: f64 = 4.0;
+const PACKET_WORK: f64 = 3.0;
+const HOP_WORK: f64 = 2.0;
+/// In wire time an input of cells costs as much as so many packets in every slot, however little it sends.
+const IDLE_INPUT_PACKETS: f64 = 0.1;
+
+impl Setup<'_> {
+    /// Each group with the switches that its cells pass.
+    fn groups_with_hops(&self) -> impl Iterator<Item = (&Group, f64)> {
+        self.scenario.groups().iter().enumerate().map(|(index, group)| match &self.scenario.system {
+            System::Single(_) => (group, 1.0),
+            System::Network(network) => (group, network.circuits[index].path.len() as f64),
+        })
+    }
+
+    /// In wire time, at all switches together.
+    fn packets_per_slot(&self) -> f64 {
+        let packets = |(group, hops): (&Group, f64)| match (&group.source, group.inputs as f64) {
+            (Source::Packets(source), inputs) => hops * inputs * source.frequency() * source.burst.packets,
+            (_, inputs) => (hops * group.rate().unwrap_or(0.0)).max(IDLE_INPUT_PACKETS * inputs),
+        };
+        self.groups_with_hops().map(packets).sum()
+    }
+
+    /// The work of simulating a slot (or a unit of time), in cells and ports handled. It is never 0.
+    pub(super) fn work_per_slot(&self) -> f64 {
+        let (sources, switches) = (&self.congestion.sources, self.scenario.switches());
+        let ports = switches.iter().map(|switch| switch.ports).sum::<usize>();
+        match (self.blueprint.clock(), &self.scenario.system) {
+            (Clock::Continuous, _) => {
+                EVENT_WORK * sources.iter().map(|it| it.events).sum::<f64>().max(1e-3 / self.slot_time())
+            }
+            (Clock::Ticks(_), _) => (PACKET_WORK * self.packets_per_slot()).max(1e-2),
+            (Clock::Slots, System::Single(single)) => {
+                // The inputs of an incast group act as one.
+                let inputs = |group: &Group| {
+                    if matches!(group.source, Source::Incast { .. }) { 1 } else { group.inputs }
+                };
+                let cells = sources.iter().map(|source| source.rate).sum::<f64>();
+                let of_matching =
+                    |crossbar| matching_work(crossbar, ports, cells, self.blueprint.user.matching.is_some());
+                cells.max(ports.max(single.groups.iter().map(inputs).sum()) as f64)
+                    + single.switch.crossbar().map_or(0.0, of_matching)
+            }
+            (Clock::Slots, System::Network(_)) => {
+                let hops =
+                    self.groups_with_hops().map(|(group, hops)| 1.0 + group.rate().unwrap_or(0.0) * hops);
+                HOP_WORK * hops.sum::<f64>().max(ports as f64)
+            }
+        }
+    }
+
+    /// CPU time for a slot on a current desktop core, roughly.
+    pub(super) fn seconds_per_slot(&self) -> f64 {
+        let (groups, switches) = (self.scenario.groups(), self.scenario.switches());
+        let is_stepped = |group: &&Group| {
+            matches!(group.source, Source::Mmbp(_) | Source::Batch { .. } | Source::HeavyTailed { .. })
+        };
+        let sources = STEPPED_INPUT
+            * groups.iter().filter(is_stepped).map(|group| group.inputs as f64).sum::<f64>()
+            + GROUP * groups.len() as f64;
+        // Queues and delays that outgrow their histograms are counted more slowly.
+        let steps = self.layout.steps_per_slot.unwrap_or(1) as f64;
+        let has_long_queues = self.congestion.episode() * steps > self.layout.last_level as f64 / 4.0;
+        let slotted =
+            |SlotPrice { slot, work }| sources + slot * switches.len() as f64 + work * self.work_per_slot();
+        let is_simple = matches!(groups, [group] if !group.source.has_batches())
+            && switches[0].policy == Policy::TailDrop;
+        let seconds = match (self.blueprint.clock(), &self.accelerator, &groups[0].source) {
+            (Clock::Ticks(_), ..) => {
+                return if has_long_queues { PACKET_IN_LONG_QUEUES } else { PACKET }
+                    * self.packets_per_slot().max(1e-6);
+            }
+            (Clock::Continuous, ..) => EVENT / EVENT_WORK * self.work_per_slot(),
+            (_, Some(Accelerator::SingleQueue(_)), Source::Batch { interarrival, .. }) => {
+                BATCH / interarrival.mean()
+            }
+            (_, Some(Accelerator::Lengths), _) => slotted(if is_simple { SIMPLE_LENGTHS } else { LENGTHS }),
+            (_, Some(Accelerator::LengthsWithCells { .. }), _) => slotted(LENGTHS_WITH_CELLS),
+            _ => slotted(if self.scenario.single().is_some() { CELLS } else { NETWORK }),
+        };
+        seconds + if has_long_queues { SLOT_WITH_LONG_QUEUES } else { 0.0 }
+    }
+
+    /// As `seconds_per_slot`, for so many slots and cells of a trace, with any traffic beside it.
+    pub(super) fn seconds_to_replay(&self, slots: f64, cells: f64) -> f64 {
+        let beside: f64 = self.congestion.sources.iter().map(|source| source.rate).sum();
+        let (SlotPrice { slot, work }, ports) = (REPLAY, self.scenario.switches()[0].ports as f64);
+        let each_slot = if self.blueprint.clock() == Clock::Slots { slot + work * ports } else { 0.0 };
+        slots * each_slot + (cells + slots * beside) * REPLAYED_CELL
+    }
+}
+
+/// What the matchings of a slot with so many `cells` add to its work. The factors are fitted to the
+/// benchmark of crossbars.
+fn matching_work(crossbar: &Crossbar, ports: usize, cells: f64, is_custom: bool) -> f64 {
+    let (pairs, speedup) = (cells.min(ports.min(crossbar.inputs) as f64), f64::from(crossbar.speedup));
+    match crossbar.matching {
+        _ if is_custom => (ports * crossbar.inputs) as f64 / 8.0 * speedup.min(4.0),
+        MatchingRule::MaximumWeight => 1.3 * pairs * pairs,
+        MatchingRule::HeadOfLine | MatchingRule::Pim { .. } | MatchingRule::Islip { .. } => {
+            pairs * (ports.max(crossbar.inputs) as f64 / 128.0).sqrt()
+        }
+    }
+}

@@ -1,0 +1,326 @@
+//! Admission of a slot's arrivals to one queue a port, in loops that are compiled for the common policies.
+
+use std::hint::select_unpredictable;
+
+use super::{Admission, Request, SwitchPolicy};
+use crate::scenario::{BatchAdmission, Service, Switch, Timing, limits};
+use crate::sim::switch::policy::{Context, Family, Formula, Policy};
+use crate::sim::switch::ring::Entry;
+
+/// The queues while arrivals are offered.
+pub(crate) struct Lengths<'a> {
+    /// By port: the cells that hold a place, or below 0, the cells that it can still send in this
+    /// slot. An arrival that finds a length below 0 passes straight through.
+    pub(crate) by_port: &'a mut [i32],
+    /// By port: those of its cells that leave as the slot ends.
+    pub(crate) leaving: &'a [u32],
+    /// The sum over ports of max(length, reserved).
+    pub(crate) taken: u32,
+}
+
+/// What became of a batch.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Decision {
+    pub(crate) admitted: u32,
+    pub(crate) refused: u32,
+    /// The length that it found at its port, less the cells that are leaving.
+    pub(crate) ahead: i32,
+}
+
+/// Takes each decision as it is made. Unless `BATCHED`, the batch is a single cell.
+pub(crate) trait Sink<T> {
+    fn accept<const BATCHED: bool>(&mut self, arrival: Entry<T>, decision: Decision);
+}
+
+/// The rules that hold under every policy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Limits {
+    pub(super) shared: bool,
+    pub(super) reserved: i32,
+    pub(super) queue_limit: i32,
+    whole_batches: bool,
+    /// Lengths may be below 0.
+    passing: bool,
+    /// A cell passes straight through only if the policy would admit it.
+    passing_asks: bool,
+    /// Cells that were sent may still hold their places.
+    leaving: bool,
+}
+
+impl Limits {
+    /// None at all, which is common enough to have a loop compiled for it.
+    const NONE: Self = Self {
+        shared: true,
+        reserved: 0,
+        // It is longer than any queue, and no length is further below 0, so their difference fits.
+        queue_limit: (1 << 30) - 1,
+        whole_batches: false,
+        passing: false,
+        passing_asks: false,
+        leaving: false,
+    };
+
+    pub(super) fn of(switch: &Switch, batched: bool) -> Self {
+        let instant_service = matches!(switch.service, Service::GGeo(_));
+        let passing_is_free = switch.timing == Timing::ReceiveFirst;
+        Self {
+            shared: switch.has_one_pool(),
+            reserved: switch.reserved as i32,
+            queue_limit: switch.queue_limit.map_or(Self::NONE.queue_limit, |limit| limit as i32),
+            whole_batches: batched && switch.batch_admission == BatchAdmission::Whole,
+            passing: instant_service || passing_is_free,
+            passing_asks: instant_service && !passing_is_free && switch.reserved == 0,
+            leaving: switch.timing == Timing::ArrivalsFirst,
+        }
+    }
+}
+
+/// A policy's [`Formula`], made ready for a loop.
+#[derive(Clone)]
+pub(super) enum Rule {
+    Thresholds(Box<Thresholds>),
+    Alpha(Alpha),
+    /// It has none, and is asked of each cell.
+    Asked,
+}
+
+/// By class. With one for every class there can be, no index needs a check.
+#[derive(Clone)]
+pub(super) struct Thresholds([u32; limits::CLASSES as usize]);
+
+#[derive(Clone)]
+pub(super) struct Alpha {
+    /// By class: alpha, its inverse, and 1 / (1 + alpha). Each cell that gets in narrows the gap to the
+    /// threshold by 1 + alpha.
+    factors: Vec<[f64; 3]>,
+    buffer: u32,
+    reserved: u32,
+}
+
+impl Rule {
+    pub(super) fn of(policy: &dyn Policy, &Switch { buffer, reserved, .. }: &Switch) -> Self {
+        let by_class =
+            |of: &dyn Fn(usize) -> u32| Self::Thresholds(Box::new(Thresholds(std::array::from_fn(of))));
+        match policy.formula() {
+            Some(Formula::Thresholds(thresholds)) => by_class(&|class| *thresholds.get(class).unwrap_or(&0)),
+            Some(Formula::Alpha(alpha)) => {
+                let factors = alpha.iter().map(|&alpha| [alpha, alpha.recip(), (1.0 + alpha).recip()]);
+                Self::Alpha(Alpha { factors: factors.collect(), buffer, reserved })
+            }
+            None if policy.family() == Family::CompleteSharing => by_class(&|_| buffer),
+            None if policy.family().admits_all() => by_class(&|_| i32::MAX as u32),
+            None => Self::Asked,
+        }
+    }
+}
+
+/// A policy in a loop.
+trait Room {
+    /// How many of so many `cells` get in one after another, from the one that asks `first`. Unless
+    /// `BATCHED`, there is at most one.
+    fn room<const BATCHED: bool>(
+        &mut self,
+        first: Request,
+        cells: u32,
+        lengths: &[i32],
+        context: &mut Context<'_>,
+    ) -> u32;
+}
+
+impl Room for Thresholds {
+    #[inline(always)]
+    fn room<const BATCHED: bool>(
+        &mut self,
+        first: Request,
+        cells: u32,
+        _: &[i32],
+        _: &mut Context<'_>,
+    ) -> u32 {
+        let places = self.0[first.cells.class()];
+        match BATCHED {
+            true => least(cells, above(places as i32, first.taken as i32)),
+            false => select_unpredictable(first.taken < places, cells, 0),
+        }
+    }
+}
+
+impl Room for Alpha {
+    #[inline(always)]
+    fn room<const BATCHED: bool>(
+        &mut self,
+        first: Request,
+        cells: u32,
+        _: &[i32],
+        _: &mut Context<'_>,
+    ) -> u32 {
+        // The sum has no bits left for a fraction, so the nearest whole number is in its low ones. The rule
+        // itself then decides at that number, so rounding cannot.
+        let nearest = |crossing: f64| (crossing.clamp(0.0, 1e9) + 2.0_f64.powi(52)).to_bits() as i32;
+        let [alpha, inverse, cells_per_gap] = self.factors[first.cells.class()];
+        let (queue, free) =
+            (f64::from((first.queue - self.reserved) as i32), self.buffer as i32 - first.taken as i32);
+        if !BATCHED {
+            // These are the fewest free places that admit the cell. The test on `free`, which waits for the
+            // cell before, is then one comparison.
+            let needed = nearest(queue * inverse);
+            return select_unpredictable(
+                free >= needed + i32::from(queue >= alpha * f64::from(needed)),
+                cells,
+                0,
+            );
+        }
+        let fit = nearest((alpha * f64::from(free) - queue) * cells_per_gap);
+        least(cells, fit as u32 + u32::from(queue + f64::from(fit) < alpha * f64::from(free - fit)))
+    }
+}
+
+impl Room for SwitchPolicy<'_> {
+    #[inline(never)]
+    fn room<const BATCHED: bool>(
+        &mut self,
+        first: Request,
+        cells: u32,
+        lengths: &[i32],
+        context: &mut Context<'_>,
+    ) -> u32 {
+        let behind = |ahead| Request { taken: first.taken + ahead, queue: first.queue + ahead, ..first };
+        (0..cells).find(|&ahead| !self.admits(behind(ahead), lengths, context)).unwrap_or(cells)
+    }
+}
+
+/// The compiler knows `min` and `max` in any plain form, and may turn them into branches that the
+/// processor cannot guess. A difference that might wrap hides them.
+#[inline(always)]
+fn least(a: u32, b: u32) -> u32 {
+    select_unpredictable((a.wrapping_sub(b) as i32) < 0, a, b)
+}
+
+/// How far `a` is above `b`, or 0; as [`least`], without a branch.
+#[inline(always)]
+fn above(a: i32, b: i32) -> u32 {
+    select_unpredictable(a > b, a.wrapping_sub(b) as u32, 0)
+}
+
+/// A switch's admission, compiled for its policy and limits.
+pub(crate) trait Admit {
+    /// Offers one batch, and passes it to `sink`.
+    fn offer<T>(
+        &mut self,
+        lengths: &mut Lengths<'_>,
+        arrival: Entry<T>,
+        context: &mut Context<'_>,
+        sink: &mut impl Sink<T>,
+    );
+}
+
+/// Work that is compiled for each [`Admit`]. There are seven, so it should be a small loop.
+pub(crate) trait Admitting {
+    type Output;
+
+    fn run(self, admit: impl Admit) -> Self::Output;
+}
+
+/// Unless `BATCHED`, batches are single cells; unless `LIMITED`, the limits are [`Limits::NONE`].
+struct Compiled<'r, R, const BATCHED: bool, const LIMITED: bool>(&'r mut R, Limits);
+
+impl<R: Room, const BATCHED: bool, const LIMITED: bool> Admit for Compiled<'_, R, BATCHED, LIMITED> {
+    /// Whether a batch gets in is often a toss-up, so nothing branches on that.
+    #[inline(always)]
+    fn offer<T>(
+        &mut self,
+        lengths: &mut Lengths<'_>,
+        arrival: Entry<T>,
+        context: &mut Context<'_>,
+        sink: &mut impl Sink<T>,
+    ) {
+        let Limits { shared, reserved, queue_limit, whole_batches, passing: _, passing_asks, leaving } =
+            if LIMITED { self.1 } else { Limits::NONE };
+        let batch = arrival.cells;
+        let (length, size) = (lengths.by_port[batch.port()], if BATCHED { batch.size() } else { 1 });
+        let up_to =
+            |bound: i32| if BATCHED { least(size, above(bound, length)) } else { u32::from(length < bound) };
+        // Cells that pass through or have a reserved place need nothing of the pool.
+        let (mut own, allowed, queue) = match LIMITED {
+            true => (up_to(reserved), up_to(queue_limit), reserved as u32 + above(length, reserved)),
+            false => (0, size, length as u32),
+        };
+        let first =
+            Request { cells: batch, bytes: None, taken: if shared { lengths.taken } else { queue }, queue };
+        let mut asking = allowed - own;
+        if passing_asks {
+            let passing = u32::from(own > 0);
+            let welcome = self.0.room::<false>(first, passing, lengths.by_port, context) == passing;
+            (own, asking) = select_unpredictable(welcome, (own, asking), (0, 0));
+        }
+        let mut pooled = self.0.room::<BATCHED>(first, asking, lengths.by_port, context);
+        if BATCHED && whole_batches {
+            (own, pooled) = select_unpredictable(own + pooled == size, (own, pooled), (0, 0));
+        }
+        lengths.by_port[batch.port()] = length + (own + pooled) as i32;
+        lengths.taken += pooled;
+        let ahead = if leaving { length - lengths.leaving[batch.port()] as i32 } else { length };
+        sink.accept::<BATCHED>(
+            arrival,
+            Decision { admitted: own + pooled, refused: size - own - pooled, ahead },
+        );
+    }
+}
+
+impl Admission<'_> {
+    pub(crate) fn takes_batches(&self) -> bool {
+        self.batched
+    }
+
+    /// Whether an arrival may use what its port has not sent in this slot.
+    pub(crate) fn lets_cells_pass(&self) -> bool {
+        self.limits.passing
+    }
+
+    #[inline(always)]
+    pub(crate) fn compiled<W: Admitting>(&mut self, work: W) -> W::Output {
+        #[inline(always)]
+        fn with<R: Room, W: Admitting>(room: &mut R, limits: Limits, batched: bool, work: W) -> W::Output {
+            match (batched, limits == Limits::NONE) {
+                (false, true) => work.run(Compiled::<_, false, false>(room, limits)),
+                (false, false) => work.run(Compiled::<_, false, true>(room, limits)),
+                (true, _) => work.run(Compiled::<_, true, true>(room, limits)),
+            }
+        }
+        match &mut self.rule {
+            Rule::Thresholds(room) => with(&mut **room, self.limits, self.batched, work),
+            Rule::Alpha(room) => with(room, self.limits, self.batched, work),
+            Rule::Asked => work.run(Compiled::<_, true, true>(&mut self.policy, self.limits)),
+        }
+    }
+
+    /// Offers `arrivals` in their order, and passes each to `sink`. Returns the places then taken.
+    #[inline(always)]
+    pub(crate) fn offer_each<T>(
+        &mut self,
+        lengths: Lengths<'_>,
+        arrivals: impl Iterator<Item = Entry<T>>,
+        context: &mut Context<'_>,
+        sink: impl Sink<T>,
+    ) -> u32 {
+        self.compiled(OfferEach(lengths, arrivals, context, sink))
+    }
+}
+
+/// The arguments of [`Admission::offer_each`].
+struct OfferEach<'o, 'c, A, S>(Lengths<'o>, A, &'o mut Context<'c>, S);
+
+impl<T, A: Iterator<Item = Entry<T>>, S: Sink<T>> Admitting for OfferEach<'_, '_, A, S> {
+    type Output = u32;
+
+    /// A function of its own has all the registers for its loop.
+    #[inline(never)]
+    fn run(self, mut admit: impl Admit) -> u32 {
+        let Self(lengths, arrivals, context, mut sink) = self;
+        // A copy stays in registers.
+        let mut lengths = Lengths { ..lengths };
+        for arrival in arrivals {
+            admit.offer(&mut lengths, arrival, context, &mut sink);
+        }
+        lengths.taken
+    }
+}

@@ -1,0 +1,97 @@
+//! What the tallies of a scenario describe.
+
+/// What the tallies describe.
+#[derive(Clone, Debug)]
+pub(crate) struct Layout {
+    pub(crate) switches: Vec<SwitchLayout>,
+    /// The name and class of each circuit; empty for a single switch.
+    pub(crate) circuits: Vec<(String, usize)>,
+    /// On the continuous clock, the time of one tick of a delay histogram.
+    pub(crate) tick: Option<f64>,
+    /// Where ports send in wire time, the ticks of a delay histogram that make a slot.
+    pub(crate) steps_per_slot: Option<u64>,
+    /// The last entry of queue and delay distributions.
+    pub(crate) last_level: usize,
+    pub(crate) confidence: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct SwitchLayout {
+    pub(crate) name: Option<String>,
+    pub(crate) ports: usize,
+    pub(crate) classes: usize,
+    /// At each port: 1, or one for each class.
+    pub(crate) queues: usize,
+    /// The inputs that each origin stands for.
+    pub(crate) origins: Vec<std::ops::Range<usize>>,
+    /// Of a crossbar: the most cells that the buffer of an input holds. Each input then has its own figures.
+    pub(crate) fullest_input: Option<u64>,
+    pub(crate) capacity: u64,
+    pub(crate) longest_queue: u64,
+    /// Known where service takes a fixed time.
+    pub(crate) longest_delay: Option<f64>,
+    pub(crate) with_batches: bool,
+    pub(crate) with_packets: bool,
+    pub(crate) with_utilization: bool,
+}
+
+impl SwitchLayout {
+    /// The inputs that have figures of their own.
+    pub(crate) fn queued_inputs(&self) -> usize {
+        self.fullest_input.map_or(0, |_| self.inputs())
+    }
+
+    pub(super) fn inputs(&self) -> usize {
+        self.origins.iter().map(|inputs| inputs.end).max().unwrap_or(0)
+    }
+}
+
+impl Layout {
+    /// Ticks in the shortest mean service time, on the continuous clock.
+    pub(crate) const TICKS_PER_SERVICE: u64 = 1_024;
+    pub(super) const TICKS_PER_BIN: u64 = Self::TICKS_PER_SERVICE / 4;
+
+    /// Every queue: by switch, then port, then class; and after those the inputs of a crossbar.
+    pub(crate) fn queues(&self) -> impl Iterator<Item = Watched> {
+        self.switches.iter().enumerate().flat_map(|(switch, layout)| {
+            let at_port = move |index: usize| Watched::Port {
+                switch,
+                port: index / layout.queues,
+                class: (layout.queues > 1).then_some(index % layout.queues),
+            };
+            let inputs = (0..layout.queued_inputs()).map(Watched::Input);
+            (0..layout.ports * layout.queues).map(at_port).chain(inputs)
+        })
+    }
+
+    /// The entries of a delay histogram that make one of the delay distribution.
+    pub(super) fn ticks_per_bin(&self) -> u64 {
+        self.tick.map_or(self.steps_per_slot.unwrap_or(1), |_| Self::TICKS_PER_BIN)
+    }
+}
+
+/// A queue, or a sum of queues.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Watched {
+    Total,
+    /// All the queues of a class.
+    Class(usize),
+    /// The queue of a port, or of one class there. In a crossbar, all the cells for the port.
+    Port {
+        switch: usize,
+        port: usize,
+        class: Option<usize>,
+    },
+    /// Of a crossbar.
+    Input(usize),
+}
+
+impl Watched {
+    pub(crate) fn class(self) -> Option<usize> {
+        match self {
+            Self::Class(class) => Some(class),
+            Self::Port { class, .. } => class,
+            Self::Total | Self::Input(_) => None,
+        }
+    }
+}
