@@ -7,22 +7,8 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+pub(crate) use crate::prices::operation as price;
 use crate::progress::{Progress, Silent};
-
-/// The seconds that operations take on a current core. The multiples that loops charge are fitted to
-/// measurements, and lean low: work that would end in time should not be given up.
-pub(crate) mod price {
-    /// To multiply and add along a row.
-    pub(crate) const ROW_OPERATION: f64 = 0.3e-9;
-    /// To look up an entry of a table or of a sparse matrix, and use it.
-    pub(crate) const LOOKUP: f64 = 1e-9;
-    /// To reach memory that is not in the cache.
-    pub(crate) const CACHE_MISS: f64 = 50e-9;
-    /// To take a logarithm or an exponential.
-    pub(crate) const LOGARITHM: f64 = 7e-9;
-    /// To make a small vector, or to find a key in a large map.
-    pub(crate) const ALLOCATION: f64 = 25e-9;
-}
 
 /// The most that a computation may take.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -37,3 +37,20 @@ pub(crate) mod simulator {
     /// An arrival on the continuous clock, with its departure.
     pub(crate) const EVENT: f64 = 80.0 * NS;
 }
+
+/// What models charge, and estimate their cost in. Their multiples of these are fitted to the times that
+/// `cargo bench --bench solvers` prints. Charges lean low: work that would end in time should not be given up.
+pub(crate) mod operation {
+    use super::NS;
+
+    /// To multiply and add along a row.
+    pub(crate) const ROW_OPERATION: f64 = 0.3 * NS;
+    /// To look up an entry of a table or of a sparse matrix, and use it.
+    pub(crate) const LOOKUP: f64 = NS;
+    /// To reach memory that is not in the cache.
+    pub(crate) const CACHE_MISS: f64 = 50.0 * NS;
+    /// To take a logarithm or an exponential.
+    pub(crate) const LOGARITHM: f64 = 7.0 * NS;
+    /// To make a small vector, or to find a key in a large map.
+    pub(crate) const ALLOCATION: f64 = 25.0 * NS;
+}

@@ -16,7 +16,7 @@ mod warmup;
 mod watch;
 
 pub(crate) use evidence::{Counts, Evidence, LongBursts, Prior, Priors, RareBurst};
-pub(crate) use histogram::{Histogram, Levels};
+pub(crate) use histogram::{Histogram, QueueDistribution};
 pub(crate) use interval::z_factor;
 pub(crate) use layout::{Layout, SwitchLayout, Watched};
 pub(crate) use over_time::{Snapshot, StepSummary};

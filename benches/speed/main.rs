@@ -1,7 +1,8 @@
 //! The simulator's speed beside plain loops and peers, as ratios within one run.
 //!
 //! `cargo bench --bench speed` runs every part; `-- loops`, `draw`, `peers`, `packets`, `link`,
-//! `crossbars` or `scaling` runs one. It fails if two programs disagree on a loss, never because one is slow.
+//! `crossbars`, `accelerators`, `prices` or `scaling` runs one. It fails if two programs disagree on a loss,
+//! never because one is slow.
 
 mod crossbars;
 mod draw;
@@ -11,6 +12,7 @@ mod measure;
 mod more_loops;
 mod packets;
 mod peers;
+mod prices;
 mod workloads;
 
 use std::hint::black_box;
@@ -244,6 +246,8 @@ fn main() {
         ("peers", against_peers),
         ("packets", packets::against_loop),
         ("link", packets::against_link),
+        ("accelerators", prices::accelerators),
+        ("prices", prices::measure),
         ("crossbars", crossbars::against_loop),
     ] {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {

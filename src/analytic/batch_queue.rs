@@ -17,6 +17,7 @@ use super::flow::{self, Port};
 use super::view::{Single, Switch, View};
 use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
+use crate::meter::price::LOOKUP;
 use crate::metrics::{Estimate, Point};
 use crate::scenario::{BatchAdmission, Policy, Service, Timing};
 use queue::{Buffer, Queue};
@@ -47,7 +48,7 @@ impl Model for BatchQueue {
         let (ports, states) = (single.switch.ports as f64, f64::from(single.switch.longest_queue) + 1.0);
         let stages = transient::stages(view, &traffic)?;
         cost = Cost {
-            seconds: cost.seconds + 2e-8 * ports * states + transient::seconds(&stages, buffer),
+            seconds: cost.seconds + 20.0 * LOOKUP * ports * states + transient::seconds(&stages, buffer),
             bytes: cost.bytes + 16.0 * ports * states,
             ..cost
         };

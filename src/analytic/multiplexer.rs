@@ -15,6 +15,7 @@ use super::lumping::{FORGETS_SOURCES, Sources};
 use super::view::{Single, View};
 use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
+use crate::meter::price::LOOKUP;
 use crate::metrics::Point;
 use crate::scenario::{Service, Timing};
 use continuous::Inputs;
@@ -48,7 +49,7 @@ impl Model for Superposition {
         let (sources, capacity) = slotted_system(single)?;
         let (phases, cut) = (sources.phases() as f64, view.options.cut);
         let states = phases * (capacity as f64 + 1.0);
-        let seconds = sources.lumping_seconds(cut) + states * (3e-8 + 1.5e-9 * phases);
+        let seconds = sources.lumping_seconds(cut) + states * (30.0 * LOOKUP + 1.5 * LOOKUP * phases);
         let cost =
             Cost { states, seconds, bytes: 8.0 * states + 100.0 * capacity as f64 + 64.0 * phases * phases };
         Ok(Assessment { fit: fit_under(&sources.assumptions(cut)), cost })

@@ -20,7 +20,7 @@ use crate::sim::Shard;
 use crate::sim::shard::ShardFile;
 use crate::sim::store::Identity;
 use crate::trace;
-use commands::{Accepted, Limits};
+use commands::{Accepted, ClusterLimits};
 use options::{Job, Options};
 
 const SHARD_SCRIPT: &str = r#"#!/bin/sh
@@ -63,6 +63,7 @@ struct Submitter<'a> {
 
 pub(super) fn submit(context: &Context, args: &SubmitArgs) -> Done {
     let file = prepare(context, &args.scenario, None, None)?;
+    file.points().try_for_each(|point| point?.check_replications())?;
     if let Some(stream) = file.traces()?.iter().find(|trace| trace::is_stream(trace)) {
         return Err(CommandError::at(
             &stream.file,
@@ -80,7 +81,7 @@ pub(super) fn submit(context: &Context, args: &SubmitArgs) -> Done {
     options.clusters = options.clusters.or_else(commands::clusters_by_default);
     commands::check_installed()?;
     check_folder(&folder, &submission, options.clusters.as_deref())?;
-    let limits = Limits::of(options.clusters.as_deref())?;
+    let limits = ClusterLimits::of(options.clusters.as_deref())?;
 
     let is_done = |index: &u64| {
         let found = ShardFile::load(&folder.join(format!("shard-{index}.json")));

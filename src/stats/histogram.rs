@@ -4,12 +4,12 @@ use serde::{Deserialize, Serialize};
 
 /// Time spent at each queue length or occupancy. The entry at `last` stands for "that or more".
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Levels {
+pub(crate) struct QueueDistribution {
     pub(crate) time: Vec<f64>,
     last: usize,
 }
 
-impl Levels {
+impl QueueDistribution {
     pub(crate) fn up_to(last: usize) -> Self {
         Self { time: Vec::new(), last }
     }

@@ -38,22 +38,22 @@ impl Level {
         Self { confidence, t: t_factor(confidence, replications), z: z_factor(confidence) }
     }
 
-    /// How far above a sum of lumps its mean may lie, if its variance over its mean is `lump`.
+    /// How far above a sum of episodes its mean may lie, if its variance over its mean is `dispersion`.
     ///
-    /// A run that missed the large lumps has both a low sum and a low error, so a t interval ends too
-    /// low. For a gamma law the Cornish-Fisher expansion adds (2 z² + 1) / 3 lumps. Half of what t
-    /// already adds to z counts towards that, so the t interval stands wherever lumps are many.
-    pub(super) fn reach_above(&self, standard_error: f64, lump: f64) -> f64 {
+    /// A run that missed the large episodes has both a low sum and a low error, so a t interval ends too
+    /// low. For a gamma law the Cornish-Fisher expansion adds (2 z² + 1) / 3 episodes. Half of what t
+    /// already adds to z counts towards that, so the t interval stands wherever episodes are many.
+    pub(super) fn upper_half_width(&self, standard_error: f64, dispersion: f64) -> f64 {
         let t = self.t.unwrap_or(self.z);
-        let for_skew = (2.0 * self.z * self.z + 1.0) / 3.0 * lump;
+        let for_skew = (2.0 * self.z * self.z + 1.0) / 3.0 * dispersion;
         (t * standard_error).max(t.midpoint(self.z) * standard_error + for_skew)
     }
 
-    /// `value` with its interval, within 0 and `most`. One episode moves it by at least `lump`.
-    pub(super) fn estimate(&self, value: f64, standard_error: f64, lump: f64, most: f64) -> Estimate {
+    /// `value` with its interval, within 0 and `most`. One episode moves it by at least `dispersion`.
+    pub(super) fn estimate(&self, value: f64, standard_error: f64, dispersion: f64, most: f64) -> Estimate {
         let (value, Some(t)) = (value.min(most), self.t) else { return Estimate::plain(value.min(most)) };
         let seen = if value > 0.0 { standard_error * standard_error / value } else { 0.0 };
-        let high = value + self.reach_above(standard_error, seen.max(lump));
+        let high = value + self.upper_half_width(standard_error, seen.max(dispersion));
         Estimate::between(value, (value - t * standard_error).max(0.0), high.min(most))
     }
 }
@@ -123,7 +123,7 @@ impl Ratio {
         if count > 1.0 { (squares.max(0.0) / (count - 1.0) / count).sqrt() / self.bottom.mean } else { 0.0 }
     }
 
-    /// The numerator's variance over its mean: a Poisson number of lumps of this size would vary as much.
+    /// The numerator's variance over its mean: a Poisson number of episodes of this size would vary as much.
     pub(super) fn dispersion(&self) -> f64 {
         if self.numerator > 0.0 {
             (self.standard_error() * self.denominator).powi(2) / self.numerator
@@ -132,9 +132,9 @@ impl Ratio {
         }
     }
 
-    /// One episode adds at least `lump` to the numerator.
-    pub(super) fn estimate(&self, level: Level, lump: f64, most: f64) -> Option<Estimate> {
-        Some(level.estimate(self.value()?, self.standard_error(), lump / self.denominator, most))
+    /// One episode adds at least `dispersion` to the numerator.
+    pub(super) fn estimate(&self, level: Level, dispersion: f64, most: f64) -> Option<Estimate> {
+        Some(level.estimate(self.value()?, self.standard_error(), dispersion / self.denominator, most))
     }
 }
 

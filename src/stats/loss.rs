@@ -22,8 +22,9 @@ pub(super) fn estimate(ratio: &Ratio, level: Level, evidence: &Evidence, prior: 
         Counts::Weights => prior.burst.min(evidence.rare_burst.cells),
         Counts::Replayed => 0.0,
     };
-    let lump = if evidence.counts == Counts::Weights { expected.max(WEIGHTED_SKEW * seen) } else { expected };
-    let measured = ratio.estimate(level, lump, 1.0)?;
+    let dispersion =
+        if evidence.counts == Counts::Weights { expected.max(WEIGHTED_SKEW * seen) } else { expected };
+    let measured = ratio.estimate(level, dispersion, 1.0)?;
     let (low, high) = match (measured.low.zip(measured.high), evidence.counts) {
         (_, Counts::Replayed) => return Some(measured),
         (Some(ends), _) => ends,

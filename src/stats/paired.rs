@@ -146,22 +146,25 @@ fn less(own: &Side, base: &Side, confidence: f64, loses: bool) -> Estimate {
     } else {
         0.0
     };
-    let reach = |a: f64, b: f64| ((a - b).powi(2) + 2.0 * (1.0 - correlation.min(1.0)) * a * b).sqrt();
-    let mut reaches = [reach(a.value - a_low, b_high - b.value), reach(a_high - a.value, b.value - b_low)];
-    // Differences of one sign are a sum of lumps, and are skewed away from zero as a loss is.
+    let half_width = |a: f64, b: f64| ((a - b).powi(2) + 2.0 * (1.0 - correlation.min(1.0)) * a * b).sqrt();
+    let mut half_widths =
+        [half_width(a.value - a_low, b_high - b.value), half_width(a_high - a.value, b.value - b_low)];
+    // Differences of one sign are a sum of episodes, and are skewed away from zero as a loss is.
     let size = mean_of(pairs().map(|(a, b)| (value + a - b).abs())).mean;
     if own.errors.len() == base.errors.len() {
-        let (level, outward) = (Level::new(confidence, count as u64), &mut reaches[usize::from(value > 0.0)]);
-        let lump = if size > 0.0 { error * error * value.abs() / (size * size) } else { 0.0 };
-        *outward = outward.max(level.reach_above(error, lump));
+        let (level, outward) =
+            (Level::new(confidence, count as u64), &mut half_widths[usize::from(value > 0.0)]);
+        let dispersion = if size > 0.0 { error * error * value.abs() / (size * size) } else { 0.0 };
+        *outward = outward.max(level.upper_half_width(error, dispersion));
         // Of all the episodes of loss that the run saw, few differed; so few more would, each by its size.
         // The square of a half-width over the loss is about four episodes.
         if own.is_loss && differing < DIFFERING.min(count) && a.value * b.value > 0.0 {
             let episode = ((a_high - a.value).powi(2) / a.value).max((b_high - b.value).powi(2) / b.value);
-            reaches = reaches.map(|reach| reach.min(level.reach_above(error, lump) + episode));
+            half_widths = half_widths
+                .map(|half_width| half_width.min(level.upper_half_width(error, dispersion) + episode));
         }
     }
-    Estimate::between(value, value - reaches[0], value + reaches[1])
+    Estimate::between(value, value - half_widths[0], value + half_widths[1])
 }
 
 #[cfg(test)]

@@ -120,7 +120,7 @@ impl Tails {
         let sizes = self.tails().map(|tail| tail.excursion() * (LOWER_LEVEL * allowed / tail.cells).min(1.0));
         let excursion = sizes.fold(burst, f64::max);
         let surely_light =
-            |tail: &Tail| tail.cells + level.reach_above(tail.standard_error, excursion) <= allowed;
+            |tail: &Tail| tail.cells + level.upper_half_width(tail.standard_error, excursion) <= allowed;
         Some(Percentile {
             value,
             // With few excursions the lower end of the tail's interval falls to 0 here and there.

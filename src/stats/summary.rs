@@ -8,11 +8,11 @@ use super::{
     SwitchTally, Tally, loss,
 };
 use crate::metrics::{Cells, Estimate, Metrics, Part, Point};
-use flow::{FlowSummary, LevelsSummary, Limits};
+use flow::{DistributionSummary, FlowSummary, KnownBounds};
 
 impl SwitchLayout {
-    fn limits(&self) -> Limits {
-        Limits {
+    fn limits(&self) -> KnownBounds {
+        KnownBounds {
             held: Some(self.capacity as f64),
             delay: self.longest_delay,
             with_batches: self.with_batches,
@@ -75,12 +75,12 @@ pub(crate) struct Summary {
 #[derive(Clone, Debug)]
 struct SwitchSummary {
     total: FlowSummary,
-    ports: Vec<(FlowSummary, LevelsSummary)>,
+    ports: Vec<(FlowSummary, DistributionSummary)>,
     /// Of a crossbar.
-    inputs: Vec<(FlowSummary, LevelsSummary)>,
+    inputs: Vec<(FlowSummary, DistributionSummary)>,
     classes: Vec<FlowSummary>,
     origins: Vec<Ratio>,
-    occupancy: LevelsSummary,
+    occupancy: DistributionSummary,
     cells: Cells,
     packets: PacketCounts,
 }
@@ -180,8 +180,10 @@ impl Summary {
             return switches.remove(0);
         }
         let (priors, with_packets) = (&evidence.end_to_end, self.layout.switches[0].with_packets);
-        let (limits, packets) =
-            (Limits { with_packets, ..Limits::default() }, self.end_to_end.filter(|_| with_packets));
+        let (limits, packets) = (
+            KnownBounds { with_packets, ..KnownBounds::default() },
+            self.end_to_end.filter(|_| with_packets),
+        );
         let part = |flow: &FlowSummary, prior: &Prior| {
             let prior = reading.of_part(&flow.loss, *prior, &self.total.loss, priors.total);
             Part::from(flow.metrics(&reading, prior, limits))
@@ -234,7 +236,7 @@ impl SwitchSummary {
             inputs: vec![Default::default(); layout.queued_inputs()],
             classes: vec![FlowSummary::default(); if layout.classes > 1 { layout.classes } else { 0 }],
             origins: vec![Ratio::default(); layout.origins.len()],
-            occupancy: LevelsSummary::default(),
+            occupancy: DistributionSummary::default(),
             cells: Cells::default(),
             packets: PacketCounts::default(),
         }
@@ -274,7 +276,7 @@ impl SwitchSummary {
             };
             // The floor of a group need not fall on all its inputs.
             let prior = Prior { floor: 0.0, ..prior };
-            let limits = Limits { with_batches: false, ..switch.limits() };
+            let limits = KnownBounds { with_batches: false, ..switch.limits() };
             for (part, (flow, queue)) in parts[inputs.clone()].iter_mut().zip(&self.inputs[inputs.clone()]) {
                 (part.queue_distribution, part.queue_intervals) =
                     queue.distribution(fullest, self.inputs.len(), reading);
@@ -285,8 +287,8 @@ impl SwitchSummary {
     }
 
     fn ports(&self, switch: &SwitchLayout, reading: &Reading<'_>, priors: &Priors) -> Vec<Part> {
-        let limits = Limits { held: Some(switch.longest_queue as f64), ..switch.limits() };
-        let port = |(index, (flow, queue)): (usize, &(FlowSummary, LevelsSummary))| {
+        let limits = KnownBounds { held: Some(switch.longest_queue as f64), ..switch.limits() };
+        let port = |(index, (flow, queue)): (usize, &(FlowSummary, DistributionSummary))| {
             let (queue_distribution, queue_intervals) =
                 queue.distribution(switch.longest_queue, switch.ports, reading);
             let utilization = switch.with_utilization.then(|| queue.busy(reading));

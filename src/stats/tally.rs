@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Histogram, Levels, Trends};
+use super::{Histogram, QueueDistribution, Trends};
 use crate::metrics::Cells;
 
 /// The counts of one replication's measured time.
@@ -40,7 +40,7 @@ pub(crate) struct SwitchTally {
     /// Of a crossbar: the cells from each input, and what its buffer holds.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) inputs: Vec<PortTally>,
-    pub(crate) occupancy: Levels,
+    pub(crate) occupancy: QueueDistribution,
     pub(crate) cells: Cells,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) packets: Option<PacketCounts>,
@@ -74,13 +74,13 @@ impl PacketCounts {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct PortTally {
     pub(crate) flow: Flow,
-    pub(crate) queue: Levels,
+    pub(crate) queue: QueueDistribution,
 }
 
 impl PortTally {
     pub(crate) fn new(last_level: usize) -> Self {
         let flow = Flow { delays: Histogram::exact_below(last_level), ..Flow::default() };
-        Self { flow, queue: Levels::up_to(last_level) }
+        Self { flow, queue: QueueDistribution::up_to(last_level) }
     }
 }
 
@@ -170,7 +170,7 @@ impl SwitchTally {
             ports: vec![port; ports],
             inputs: Vec::new(),
             origins: vec![Losses::default(); origins],
-            occupancy: Levels::up_to(Self::LAST_OCCUPANCY),
+            occupancy: QueueDistribution::up_to(Self::LAST_OCCUPANCY),
             cells: Cells::default(),
             packets: None,
             aged: Vec::new(),

@@ -349,15 +349,15 @@ fn what_a_crossbar_has_no_rule_for_is_refused_by_name() {
     let desk = Desk::new();
     let units = "switch.cell_size=64 --set switch.line_rate";
     for (settings, words) in [
-        ("switch.policy=lqd", &["switch.policy", "longest-queue-drop"][..]),
-        ("switch.scheduler=sp", &["switch.scheduler", "strict-priority"]),
+        ("switch.policy=lqd", &["switch.policy", "a push-out policy"][..]),
+        ("switch.scheduler=sp", &["switch.scheduler", "queues by class"]),
         ("switch.timing=AF", &["switch.timing", "arrivals-first"]),
         ("switch.reserved=1", &["switch.reserved"]),
         ("switch.service={kind='ggeo',rate=1,scv=2}", &["switch.service"]),
         ("switch.clock=continuous", &["switch.clock", "slotted"]),
         (
             &format!("{units}=1Gb/s --set traffic={{kind='packets',load=0.5,sizes=64}}"),
-            &["do not take packets"],
+            &["cannot be combined with packets"],
         ),
         (&format!("switch.ports=2 --set {units}=[1e9,2e9]"), &["different speeds"]),
         ("switch.matching=islp", &["did you mean `islip`"]),
@@ -374,7 +374,7 @@ fn what_a_crossbar_has_no_rule_for_is_refused_by_name() {
         desk.refuse(&format!("check crossbar.toml --set {settings}"), words);
     }
     desk.refuse("check shared-buffer.toml --set switch.kind=input-queued", &["switch.matching", "missing"]);
-    desk.refuse("check network.toml --set switch.0.kind=crossbar", &["networks do not take input-queued"]);
+    desk.refuse("check network.toml --set switch.0.kind=crossbar", &["cannot be combined with a network"]);
     desk.refuse("solve crossbar.toml --model aggregation", &["input-queued"]);
 }
 

@@ -112,3 +112,43 @@ fn splitting_takes_a_policy_back_with_its_queues() {
     let point = run(&watchful(|offer, _| offer.held < offer.buffer), &split);
     assert_covers(&point, "loss", figure(&solve_with(&scenario, "exact").unwrap(), "loss").value);
 }
+
+#[test]
+fn a_policy_of_your_own_sees_packets_class_queues_and_networks_as_the_built_in_one_does() {
+    /// The dynamic threshold, from what the switch shows. Input 0 sends class 0, and all others class 1.
+    #[derive(Clone)]
+    struct ByView(f64);
+
+    impl StatefulPolicy for ByView {
+        fn admits(&mut self, offer: &Offer, switch: &mut SwitchView<'_>) -> bool {
+            assert!(std::mem::replace(&mut self.0, switch.time()) <= switch.time());
+            assert_eq!(offer.class, offer.input.min(1));
+            assert_eq!(offer.cells, offer.bytes.map_or(1, |bytes| bytes.div_ceil(100)));
+            switch.class_queue(offer.port, offer.class) + switch.queues().sum::<u32>() < offer.buffer
+        }
+    }
+
+    let (packets, cells) =
+        ("kind = 'packets', load = 0.7, sizes = [64, 450]", "kind = 'on-off', load = 0.7, burst = 6");
+    for (source, scheduler) in [(packets, "fifo"), (packets, "strict-priority"), (cells, "strict-priority")] {
+        let switch = format!(
+            "kind = 'shared-buffer', ports = 2, buffer = 20, cell_size = 100, line_rate = '10 Gb/s', \
+            scheduler = '{scheduler}', policy = {{ kind = 'dynamic-threshold', alpha = 1 }}"
+        );
+        let single = format!(
+            "switch = {{ {switch} }}\ntraffic = [{{ {source}, inputs = 1 }}, {{ {source}, inputs = 2, class = 1 }}]"
+        );
+        let network = format!(
+            "switch = [{{ name = 'a', {switch} }}, {{ name = 'b', {switch} }}]
+            circuit = [{{ source = {{ {source} }}, path = [['a', 0], ['b', 1]] }}, \
+                {{ source = {{ {source} }}, class = 1, path = [['a', 1], ['b', 1]] }}]"
+        );
+        for system in [single, network] {
+            let scenario =
+                Scenario::parse(&format!("{system}\nrun = {{ slots = 5000, kernel = 'plain' }}")).unwrap();
+            let (own, built_in) = (run(&ByView(0.0), &scenario), Simulation::new().run(&scenario).unwrap());
+            assert!(own.cells.unwrap().lost > 0);
+            assert_eq!(own.cells, built_in.cells, "{system}");
+        }
+    }
+}

@@ -81,8 +81,35 @@ fn an_incast_begins_at_once_and_fills_its_own_queue() {
 #[test]
 fn what_it_cannot_follow_is_refused() {
     let desk = Desk::new();
-    desk.refuse("run network.toml --over-time 10", &["--over-time", "a network"]);
+
     desk.refuse("run shared-buffer.toml --over-time 10us", &["--over-time 10us", "line_rate"]);
     desk.refuse("run shared-buffer.toml --over-time 0", &["out of range"]);
     desk.refuse("run shared-buffer.toml --over-time 1e9 --every 1", &["too many", "--every"]);
+}
+
+#[test]
+fn it_follows_a_network_a_sweep_and_a_single_replication() {
+    let desk = Desk::empty();
+    desk.write(
+        "s.toml",
+        "switch = [{ name = 'a', kind = 'shared-buffer', ports = 2, buffer = 9 }, { name = 'b', kind = 'shared-buffer', ports = 1, buffer = 3 }]
+        circuit = [{ source = { kind = 'bernoulli', load = 1 }, path = [['a', 0], ['b', 0]] }, \
+            { source = { kind = 'bernoulli', load = 1 }, path = [['a', 1], ['b', 0]] }]
+        run.replications = 1",
+    );
+    // From slot 1 on two cells reach `b` in each slot, and from slot 2 on one leaves.
+    let series = desk.json("run s.toml --over-time 5");
+    let column = |pointer: &str| {
+        Vec::from_iter((0..5).map(|step| series["steps"][step].pointer(pointer).unwrap().as_f64().unwrap()))
+    };
+    assert_eq!(series["queues"][2]["switch"], "b");
+    assert_eq!(column("/queues/2/value"), [0.0, 2.0, 3.0, 3.0, 3.0]);
+    assert_eq!(column("/lost/value"), [0.0, 0.0, 0.0, 1.0, 1.0]);
+    assert_eq!(desk.json("run s.toml --timeline 3")["slots"][5]["queues"][0], 3);
+    for option in ["--timeline", "--over-time"] {
+        let shown =
+            desk.succeed(&format!("run s.toml {option} 5 --set sweep.switch.b.buffer=[3,7] --report r.html"));
+        assert!(shown.contains("= 3") && shown.contains("= 7"), "{shown}");
+    }
+    desk.refuse("run s.toml", &["s.toml:", "replications"]);
 }

@@ -1,6 +1,7 @@
 //! Packets in wire time, and queues by class: against closed forms, and the laws that they must obey.
 
 mod naive;
+mod networks;
 mod refusals;
 
 use proptest::prelude::*;
@@ -369,5 +370,21 @@ proptest! {
             let lead = bytes(a) / f64::from(quanta[a]) - (bytes(b) + 3_000.0) / f64::from(quanta[b]);
             prop_assert!(lead <= 1.0, "class {a} leads class {b} by {lead} turns");
         }
+    }
+}
+
+#[test]
+fn priorities_on_the_continuous_clock_have_the_delays_of_cobham() {
+    for (service, second_moment) in [("exponential", 2.0), ("constant", 1.0)] {
+        let text = format!(
+            "switch = {{ kind = 'shared-buffer', ports = 1, buffer = 1000, clock = 'continuous', scheduler = 'strict-priority', \
+                service = {{ kind = '{service}', rate = 1 }} }}
+            traffic = [{{ kind = 'poisson', inputs = 1, rate = 0.2 }}, {{ kind = 'poisson', inputs = 1, rate = 0.5, class = 1 }}]
+            run = {{ duration = 50_000 }}"
+        );
+        let (point, residual) =
+            (simulate_surely(&Scenario::parse(&text).unwrap()), 0.7 * second_moment / 2.0);
+        assert_covers(&point, "classes.0.delay", 1.0 + residual / 0.8);
+        assert_covers(&point, "classes.1.delay", 1.0 + residual / (0.8 * 0.3));
     }
 }

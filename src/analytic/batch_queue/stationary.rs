@@ -13,16 +13,17 @@ use super::tails::{self, ROUNDING, UNDERFLOW};
 use crate::analytic::flow::from_logarithms;
 use crate::analytic::{Cost, ModelError};
 use crate::meter::Meter;
+use crate::meter::price::LOOKUP;
 use crate::numeric::{NumericError, Stationary, settle};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Method {
+pub(super) enum Solver {
     Elimination,
     Iteration { expected_steps: usize },
 }
 
 pub(super) struct Plan {
-    pub(super) method: Method,
+    pub(super) method: Solver,
     pub(super) cost: Cost,
     band: Band,
     decay_rate: f64,
@@ -35,15 +36,16 @@ impl Plan {
         let states = band.states as f64;
         let (narrow, wide) = (band.down.min(band.up) as f64, band.down.max(band.up) as f64);
         let entries = states * states.min(narrow + wide + 1.0);
-        let eliminating = 5e-10 * narrow * wide * (states - wide / 2.0 - narrow / 6.0) + 1.5e-8 * entries;
+        let eliminating =
+            0.5 * LOOKUP * narrow * wide * (states - wide / 2.0 - narrow / 6.0) + 15.0 * LOOKUP * entries;
         let steps = expected_steps(batches, states);
         let lengths = [&batches.size, &batches.gap].map(|law| tails::table_length(law, buffer.capacity));
         let iterating = 1e-7 * steps * (states + lengths[0] + lengths[1]);
         // Elimination cannot fail to converge, so it gets the benefit of the doubt.
         let (method, seconds, bytes) = if eliminating <= 1.0 + iterating {
-            (Method::Elimination, eliminating, 8.0 * entries)
+            (Solver::Elimination, eliminating, 8.0 * entries)
         } else {
-            (Method::Iteration { expected_steps: steps as usize }, iterating, 500.0 * states)
+            (Solver::Iteration { expected_steps: steps as usize }, iterating, 500.0 * states)
         };
         let tabulating: f64 =
             [&batches.size, &batches.gap].map(|law| tails::table_seconds(law, buffer.capacity)).iter().sum();
@@ -73,7 +75,7 @@ impl Plan {
     /// u of eq. 8: the law of the cells that a batch finds.
     fn found_law(&self, recursion: &mut Recursion, meter: &Meter<'_>) -> Result<Stationary, NumericError> {
         let reachable = elimination::reachable(recursion, self.band.states, meter)?;
-        let Method::Iteration { expected_steps } = self.method else {
+        let Solver::Iteration { expected_steps } = self.method else {
             let meter = &meter.stage("eliminating");
             let law = elimination::chain(recursion, self.band, &reachable, meter)?.solve(meter)?;
             return Ok(Stationary { law, iterations: 0, error: 0.0 });

@@ -1,6 +1,7 @@
 //! How far the tails of the laws and of the queue reach, from generating functions alone.
 
 use super::law::Batches;
+use crate::meter::price::LOOKUP;
 use crate::numeric::{NumericError, bisect, ln_add_exp, ln_sum_exp};
 use crate::scenario::Distribution;
 
@@ -47,7 +48,7 @@ pub(super) fn table_length(law: &Distribution, capacity: usize) -> f64 {
 
 /// The time that it takes to make that table.
 pub(super) fn table_seconds(law: &Distribution, capacity: usize) -> f64 {
-    6e-8 * (table_length(law, capacity) + reach(law, 0.0, ROUNDING))
+    60.0 * LOOKUP * (table_length(law, capacity) + reach(law, 0.0, ROUNDING))
 }
 
 /// ln E e^(`s` X); infinite where the sum diverges.

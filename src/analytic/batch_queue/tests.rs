@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::stationary::{Method, Plan};
+use super::stationary::{Plan, Solver};
 use super::traffic::Traffic;
 use super::{BatchQueue, read};
 use crate::analytic::testing::{
@@ -126,7 +126,7 @@ fn iteration_by_fft_agrees_with_elimination_on_a_small_loss() {
         let view = View::of(&scenario).unwrap();
         let (_, Traffic::Renewal(laws), buffer) = read(&view).unwrap() else { panic!("not renewal") };
         let [direct, iterated] =
-            [Method::Elimination, Method::Iteration { expected_steps: 500 }].map(|method| {
+            [Solver::Elimination, Solver::Iteration { expected_steps: 500 }].map(|method| {
                 let mut plan = Plan::new(&laws, buffer);
                 plan.method = method;
                 plan.solve(&laws, buffer, &Meter::unlimited()).unwrap()

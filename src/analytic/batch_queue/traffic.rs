@@ -99,7 +99,11 @@ impl PerSlot<'_> {
         let (width, variance, tabulating) = match self {
             Self::Bernoulli(groups) => {
                 let width = (single.inputs() as f64).min(170.0 + 2.0 * load);
-                (width, load, 1e-8 * single.inputs() as f64 + 2e-9 * width * groups.len() as f64)
+                (
+                    width,
+                    load,
+                    10.0 * LOOKUP * single.inputs() as f64 + 2.0 * LOOKUP * width * groups.len() as f64,
+                )
             }
             Self::Batch { size, .. } => (
                 tails::table_length(size, buffer.capacity),
@@ -112,7 +116,8 @@ impl PerSlot<'_> {
         let visited =
             if load < 1.0 { states.min(tails::UNDERFLOW * (1.0 + variance / (1.0 - load))) } else { states };
         let solutions = if is_uniform(single) { 1.0 } else { single.switch.ports as f64 };
-        let seconds = solutions * (tabulating + 2e-8 * states + 4e-10 * visited * width.min(states));
+        let seconds =
+            solutions * (tabulating + 20.0 * LOOKUP * states + 0.4 * LOOKUP * visited * width.min(states));
         Cost { states, seconds, bytes: 48.0 * states }
     }
 }

@@ -8,6 +8,7 @@ use super::traffic::Traffic;
 use crate::analytic::NotApplicable;
 use crate::analytic::flow::mean;
 use crate::analytic::view::View;
+use crate::meter::price::LOOKUP;
 use crate::meter::{Halt, Meter};
 use crate::metrics::{Estimate, Metrics};
 use crate::scenario::Timing;
@@ -49,7 +50,7 @@ pub(super) fn stages(view: &View<'_>, traffic: &Traffic<'_>) -> Result<Vec<Stage
 pub(super) fn seconds(stages: &[Stage], buffer: Buffer) -> f64 {
     let states = buffer.capacity as f64 + 1.0;
     let of_law = |law, count: usize| {
-        let per_batch = states * (1e-8 + 2e-10 * tails::table_length(law, buffer.capacity));
+        let per_batch = states * (10.0 * LOOKUP + 0.2 * LOOKUP * tails::table_length(law, buffer.capacity));
         tails::table_seconds(law, buffer.capacity) + count as f64 * (3e-7 + per_batch)
     };
     stages

@@ -1,7 +1,7 @@
 //! How many of the other ports are busy, given the cells that they hold (eqs. 4 to 10).
 
 use super::ports::Kind;
-use super::subsystem::Limits;
+use super::subsystem::SubsystemSize;
 use crate::analytic::flow::{from_logarithms, mean};
 use crate::meter::{Meter, price::LOGARITHM};
 use crate::numeric::{NumericError, bisect};
@@ -14,7 +14,7 @@ const BISECTIONS: usize = 54;
 pub(super) fn laws(
     kinds: &[Kind],
     own: usize,
-    limits: Limits,
+    limits: SubsystemSize,
     beta: f64,
     meter: &Meter<'_>,
 ) -> Result<Vec<Vec<f64>>, NumericError> {

@@ -1,6 +1,6 @@
 //! The output ports, sorted by their shares of the traffic.
 
-use super::subsystem::Limits;
+use super::subsystem::SubsystemSize;
 use crate::analytic::flow;
 use crate::analytic::view::Single;
 
@@ -10,7 +10,7 @@ pub(super) struct Ports {
     pub(super) shares: Vec<f64>,
     /// The distinct positive shares, largest first. Ports of a kind have the same subsystem.
     pub(super) kinds: Vec<Kind>,
-    pub(super) limits: Limits,
+    pub(super) limits: SubsystemSize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -31,8 +31,11 @@ impl Ports {
         let kinds =
             used.chunk_by(|a, b| a == b).map(|run| Kind { share: run[0], ports: run.len() }).collect();
         let queue = switch.longest_queue as usize;
-        let limits =
-            Limits { ports: used.len(), queue, buffer: (switch.buffer as usize).min(queue * used.len()) };
+        let limits = SubsystemSize {
+            ports: used.len(),
+            queue,
+            buffer: (switch.buffer as usize).min(queue * used.len()),
+        };
         Self { shares, kinds, limits }
     }
 }

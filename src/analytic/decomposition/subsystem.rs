@@ -2,7 +2,7 @@
 
 /// The sizes that bound a subsystem.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Limits {
+pub(super) struct SubsystemSize {
     /// N: the ports that get traffic.
     pub(super) ports: usize,
     /// M_i: the most cells for one port; at most `buffer`.
@@ -11,7 +11,7 @@ pub(super) struct Limits {
     pub(super) buffer: usize,
 }
 
-impl Limits {
+impl SubsystemSize {
     pub(super) fn most_in_rest(self, own: usize) -> usize {
         (self.buffer - own).min(self.queue * (self.ports - 1))
     }
@@ -28,7 +28,7 @@ struct State {
 
 /// Laws over the states are ordered by the port's own cells, then by the rest.
 pub(super) struct Subsystem {
-    limits: Limits,
+    limits: SubsystemSize,
     /// b_i.
     share: f64,
     /// By the cells in the rest, the law of how many of them leave.
@@ -52,7 +52,7 @@ pub(super) struct Solution {
 }
 
 impl Subsystem {
-    pub(super) fn new(limits: Limits, share: f64, leaving: Vec<Vec<f64>>) -> Self {
+    pub(super) fn new(limits: SubsystemSize, share: f64, leaving: Vec<Vec<f64>>) -> Self {
         let (mut states, mut starts) = (Vec::new(), Vec::new());
         for own in 0..=limits.queue {
             starts.push(states.len());
@@ -102,7 +102,7 @@ impl Subsystem {
 
     /// From the weights of the states before a slot, listed by the cells that the slot brings.
     pub(super) fn solution(&self, by_arrivals: impl Iterator<Item = Vec<f64>>) -> Solution {
-        let Limits { queue, buffer, .. } = self.limits;
+        let SubsystemSize { queue, buffer, .. } = self.limits;
         let mut solution =
             Solution { queue: vec![0.0; queue + 1], occupancy: vec![0.0; buffer + 1], ..Solution::default() };
         for (cells, before) in by_arrivals.enumerate() {

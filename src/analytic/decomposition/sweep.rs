@@ -3,7 +3,7 @@
 //! Bursty sources stay in a phase for many slots, which makes the paper's SOR slow. A sweep here
 //! solves each whole stay in a phase exactly.
 
-use super::subsystem::{Limits, Solution, Subsystem};
+use super::subsystem::{Solution, Subsystem, SubsystemSize};
 use crate::analytic::Cost;
 use crate::analytic::lumping::Lumped;
 use crate::meter::{
@@ -108,12 +108,12 @@ impl Step for Sweep<'_> {
 }
 
 /// The cost of solving one subsystem once.
-pub(super) fn cost(phases: usize, limits: Limits) -> Cost {
+pub(super) fn cost(phases: usize, limits: SubsystemSize) -> Cost {
     let (phases, own) = (phases as f64, limits.queue as f64 + 1.0);
     let width = (limits.most_in_rest(0) + limits.most_in_rest(limits.queue)) as f64 / 2.0 + 1.0;
     let (queues, states) = (own * width, own * width * phases);
-    let factoring = states * queues * (2e-9 + 1.5e-10 * width);
-    let sweep = states * (1.2e-10 * queues + 1.5e-9 * phases + 3e-8);
+    let factoring = states * queues * (2.0 * LOOKUP + 0.15 * LOOKUP * width);
+    let sweep = states * (0.12 * LOOKUP * queues + 1.5 * LOOKUP * phases + 30.0 * LOOKUP);
     let seconds = factoring + (30.0 + 2.0 * limits.buffer as f64) * sweep;
     Cost { states, seconds, bytes: states * (4.0 * queues + 8.0 * width + 650.0) + 64.0 * phases * phases }
 }

@@ -9,6 +9,7 @@ use super::port::{QueueKind, Server};
 use super::process::Process;
 use super::tails::longest_run;
 use crate::analytic::Cost;
+use crate::meter::price::LOOKUP;
 use crate::numeric::{convolve, ln_choose};
 use crate::scenario::Timing;
 
@@ -26,7 +27,7 @@ const FEW_INPUTS: usize = 4;
 pub(super) fn of(plan: &Plan<'_>) -> Cost {
     let switch = &plan.single.switch;
     let results = 16.0 * switch.ports as f64 * (f64::from(switch.longest_queue) + 1.0);
-    let mut cost = Cost { states: 0.0, seconds: results * 1e-9, bytes: 0.0 };
+    let mut cost = Cost { states: 0.0, seconds: results * LOOKUP, bytes: 0.0 };
     for pool in &plan.pools {
         let own = of_pool(pool);
         cost.states = cost.states.max(own.states);
@@ -48,16 +49,21 @@ fn of_pool(pool: &Pool<'_>) -> Cost {
     let reach = if has_batches(pool) { 3.0 } else { 1.0 };
     let population = 1.0 + pool.kinds.len() as f64 / 20.0;
     let (solving, bytes) = match slots_to_settle(pool) {
-        Some(slots) => (slots * (1.3e-9 * work + 1e-7 * boundary_states), 300.0 * boundary_states),
+        Some(slots) => {
+            (slots * (1.3 * LOOKUP * work + 100.0 * LOOKUP * boundary_states), 300.0 * boundary_states)
+        }
         None => {
             // The chain of one queue is a band as wide as the number of states for each length.
             let width = boundary_states / (f64::from(pool.switch.longest_queue) + 1.0);
-            (work * (1e-8 * width * reach).min(8e-7), 30.0 * work + 400.0 * boundary_states)
+            (
+                work * (10.0 * LOOKUP * width * reach).min(800.0 * LOOKUP),
+                30.0 * work + 400.0 * boundary_states,
+            )
         }
     };
     Cost {
         states: boundary_states,
-        seconds: 6e-8 * work * population + solving * reach + 5e-8 * tables,
+        seconds: 60.0 * LOOKUP * work * population + solving * reach + 50.0 * LOOKUP * tables,
         bytes: 90.0 * all_states + 14.0 * moves + bytes + 160.0 * boundary_states * population,
     }
 }

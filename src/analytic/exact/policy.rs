@@ -1,31 +1,24 @@
-//! The buffer policies, one file each. They share nothing with the simulator's.
+//! The buffer policies. They share nothing with the simulator's.
 
-mod abm;
-mod dynamic_threshold;
-mod longest_queue_drop;
-mod partial_sharing;
-mod priority_pushout;
-mod random_pushout;
+mod pushout;
 mod rule;
-mod tail_drop;
 
 pub(super) use rule::{Bounds, Exposed, Offer, OtherQueues, Rule, Victims};
 
+use crate::analytic::view::Switch;
 use crate::scenario::Policy;
+use pushout::{LongestQueueDrop, PriorityPushout, RandomPushout};
+use rule::Admission;
 
 pub(super) fn rule(policy: &Policy) -> Rule<'_> {
     let rule = match policy {
-        Policy::TailDrop => Rule::admission(tail_drop::TailDrop),
-        Policy::PartialSharing { thresholds } => {
-            Rule::admission(partial_sharing::PartialSharing { thresholds })
-        }
-        Policy::DynamicThreshold { alpha } => Rule::admission(dynamic_threshold::DynamicThreshold { alpha }),
-        Policy::Abm { alpha, congested } => Rule::admission(abm::Abm { alpha, congested: *congested }),
-        Policy::RandomPushout => Rule::pushout(random_pushout::RandomPushout),
-        Policy::LongestQueueDrop => Rule::pushout(longest_queue_drop::LongestQueueDrop),
-        Policy::PriorityPushout { priorities } => {
-            Rule::pushout(priority_pushout::PriorityPushout { priorities })
-        }
+        Policy::TailDrop => Rule::admission(TailDrop),
+        Policy::PartialSharing { thresholds } => Rule::admission(PartialSharing { thresholds }),
+        Policy::DynamicThreshold { alpha } => Rule::admission(DynamicThreshold { alpha }),
+        Policy::Abm { alpha, congested } => Rule::admission(Abm { alpha, congested: *congested }),
+        Policy::RandomPushout => Rule::pushout(RandomPushout),
+        Policy::LongestQueueDrop => Rule::pushout(LongestQueueDrop),
+        Policy::PriorityPushout { priorities } => Rule::pushout(PriorityPushout { priorities }),
     };
     assert_eq!(
         matches!(rule, Rule::Pushout(_)),
@@ -34,4 +27,83 @@ pub(super) fn rule(policy: &Policy) -> Rule<'_> {
         policy.kind()
     );
     rule
+}
+
+/// A cell is admitted while there is a free place.
+struct TailDrop;
+
+impl Admission for TailDrop {
+    fn admits(&self, switch: &Switch<'_>, offer: Offer<'_>) -> bool {
+        offer.claimed < switch.buffer
+    }
+}
+
+/// A cell is admitted while the pool is below its class's threshold.
+struct PartialSharing<'a> {
+    thresholds: &'a [u32],
+}
+
+impl Admission for PartialSharing<'_> {
+    fn admits(&self, _switch: &Switch<'_>, offer: Offer<'_>) -> bool {
+        offer.claimed < self.thresholds[offer.class]
+    }
+
+    fn tighten(&self, bounds: &mut Bounds, switch: &Switch<'_>, classes: &[usize]) {
+        let highest = classes.iter().map(|&class| self.thresholds[class]).max().unwrap_or(0);
+        bounds.total = bounds.total.min(f64::from(highest).max(f64::from(switch.reserved) * bounds.queues));
+    }
+}
+
+/// A queue may grow to a multiple of the free space.
+struct DynamicThreshold<'a> {
+    alpha: &'a [f64],
+}
+
+impl Admission for DynamicThreshold<'_> {
+    fn admits(&self, switch: &Switch<'_>, offer: Offer<'_>) -> bool {
+        f64::from(offer.length - switch.reserved)
+            < self.alpha[offer.class] * f64::from(switch.buffer - offer.claimed)
+    }
+
+    fn tighten(&self, bounds: &mut Bounds, switch: &Switch<'_>, classes: &[usize]) {
+        let (buffer, reserved, queues) =
+            (f64::from(switch.buffer), f64::from(switch.reserved), bounds.queues);
+        let alpha = classes.iter().map(|&class| self.alpha[class]).fold(0.0, f64::max);
+        bounds.longest = bounds.longest.min((reserved + buffer * alpha / (1.0 + alpha)).ceil());
+        bounds.total =
+            bounds.total.min((reserved * queues + buffer * (1.0 - (1.0 + alpha).powf(-queues))).ceil());
+    }
+}
+
+/// Active buffer management: a dynamic threshold, times the queue's share of its port, over the number
+/// of congested queues of its class.
+struct Abm<'a> {
+    alpha: &'a [f64],
+    /// The length from which a queue counts as one congested queue; a shorter one counts in proportion.
+    congested: u32,
+}
+
+impl Admission for Abm<'_> {
+    fn admits(&self, switch: &Switch<'_>, offer: Offer<'_>) -> bool {
+        let Offer { class, length, claimed, others } = offer;
+        let weight = |class| switch.scheduler.weight(class) as f64;
+        let own = weight(others.own_class());
+        let rivals: f64 =
+            others.at_its_port().filter(|&(_, length)| length > 0).map(|(class, _)| weight(class)).sum();
+        let of_its_class = others.at_other_ports().filter_map(|(mut queues, ports)| {
+            queues.find(|&(class, _)| class == others.own_class()).map(|(_, length)| (length, ports))
+        });
+        let cells: u32 = (of_its_class.chain([(length, 1)]))
+            .map(|(length, queues)| length.min(self.congested) * queues)
+            .sum();
+        // Both fractions are multiplied out, so that whole numbers decide a tie.
+        let asked =
+            f64::from(length - switch.reserved) * f64::from(cells.max(self.congested)) * (own + rivals);
+        asked < self.alpha[class] * (f64::from(switch.buffer - claimed) * f64::from(self.congested) * own)
+    }
+
+    /// Neither factor is above 1.
+    fn tighten(&self, bounds: &mut Bounds, switch: &Switch<'_>, classes: &[usize]) {
+        DynamicThreshold { alpha: self.alpha }.tighten(bounds, switch, classes);
+    }
 }

@@ -33,7 +33,8 @@ pub(super) fn cost(switch: &Switch<'_>, streams: f64, rounds: f64) -> Cost {
     let balanced = switch.timing == Timing::DeparturesFirst && *switch.service == Service::Unit;
     // Later rounds start from the last one's coefficients.
     let sweeps = if balanced { 0.0 } else { 20.0 * sharing * (1.0 + 0.3 * (rounds - 1.0)) };
-    let per_round = states * 2e-8 * (8.0 + 2.0 * sharing.log2()) + streams * (1e-7 + 3e-9 * levels);
+    let per_round = states * 20.0 * LOOKUP * (8.0 + 2.0 * sharing.log2())
+        + streams * (100.0 * LOOKUP + 3.0 * LOOKUP * levels);
     Cost { states, seconds: rounds * per_round + sweeps * states * 1e-7, bytes: 64.0 * (states + streams) }
 }
 

@@ -3,6 +3,7 @@
 use super::continuous::{Inputs, Phase};
 use crate::analytic::Cost;
 use crate::analytic::flow::{self, Port};
+use crate::meter::price::LOOKUP;
 use crate::meter::{Halt, Meter, price::LOGARITHM};
 use crate::metrics::Point;
 use crate::numeric::{BandedChain, NumericError, bisect, tail_sums};
@@ -15,7 +16,8 @@ const LISTED: f64 = 1.0 - 1e-9;
 pub(super) fn cost(phases: usize, capacity: usize) -> Cost {
     let (phases, levels) = (phases as f64, capacity as f64 + 1.0);
     let states = phases * levels;
-    let seconds = states * (1e-7 + phases * (2e-8 + 4e-10 * phases)) + 3e-4 * levels.sqrt();
+    let seconds = states * (100.0 * LOOKUP + phases * (20.0 * LOOKUP + 0.4 * LOOKUP * phases))
+        + 300_000.0 * LOOKUP * levels.sqrt();
     Cost { states, seconds, bytes: states * (16.0 * phases + 80.0) }
 }
 

@@ -113,14 +113,14 @@ pub(super) fn still_queued<'a>(
 
 /// How large one job array may be.
 #[derive(Clone, Copy)]
-pub(super) struct Limits {
+pub(super) struct ClusterLimits {
     /// `MaxArraySize`: every index is less.
     pub(super) indices: u64,
     /// `max_array_tasks`.
     pub(super) tasks: usize,
 }
 
-impl Limits {
+impl ClusterLimits {
     /// By `man slurm.conf`.
     const DEFAULT: Self = Self { indices: 1_001, tasks: usize::MAX };
 

@@ -1,7 +1,7 @@
 //! The cells that the whole switch holds at each slot boundary, in wire time.
 
 use crate::sim::engine::{Change, Log};
-use crate::stats::Levels;
+use crate::stats::QueueDistribution;
 
 /// With more slots than this for each change, sorting the changes is quicker than walking the slots.
 const SPARSE: u64 = 16;
@@ -32,7 +32,7 @@ impl Occupancy {
 
     /// Counts the boundaries before the tick `until`. A change at a boundary counts there.
     #[inline(never)]
-    pub(super) fn count(&mut self, logs: &[Log], until: u64, levels: &mut Levels) {
+    pub(super) fn count(&mut self, logs: &[Log], until: u64, levels: &mut QueueDistribution) {
         let end = until.div_ceil(self.ticks_per_slot);
         let (slots, ticks) = (end - self.boundary, self.ticks_per_slot);
         if slots > SPARSE * logs.iter().map(|log| (log.arrived.len() + log.left.len()) as u64).sum::<u64>() {

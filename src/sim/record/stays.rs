@@ -5,7 +5,7 @@ use std::hint::select_unpredictable;
 use super::occupancy::Occupancy;
 use super::offers::TallyShape;
 use crate::sim::engine::{Change, Clock, Log};
-use crate::stats::{Levels, SwitchTally};
+use crate::stats::{QueueDistribution, SwitchTally};
 
 pub(crate) struct Stays {
     clock: Clock,
@@ -28,7 +28,7 @@ struct Stay {
 
 impl Stay {
     #[inline(always)]
-    fn change(&mut self, change: Change, clock: Clock, most: u32, levels: &mut Levels) {
+    fn change(&mut self, change: Change, clock: Clock, most: u32, levels: &mut QueueDistribution) {
         levels.add(self.cells.min(most) as usize, clock.between(self.since, change.time));
         *self = Self { cells: self.cells.wrapping_add_signed(change.cells), since: change.time };
     }

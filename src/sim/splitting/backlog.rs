@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::own_queue;
 use super::tail::{STEEPEST, Tail, TailFinder};
-use super::tier::{Flow, Tier, flows, keep_losable, tiers};
+use super::tier::{LossGroup, PortStream, flows, keep_losable, tiers};
 use crate::scenario::{Group, Scenario, Source, System};
 use crate::sim::engine::{Engine, Site};
 use crate::sim::traffic::Packet;
@@ -23,7 +23,7 @@ const HOPS_AHEAD: usize = 4;
 
 /// A tier, and its ports' places among all backlogs.
 pub(super) struct Section {
-    pub(super) tier: Tier,
+    pub(super) tier: LossGroup,
     pub(super) switch: usize,
     pub(super) places: Range<usize>,
 }
@@ -75,7 +75,7 @@ fn swing(group: &Group, growth: &Growth) -> f64 {
 /// A flow at a place where its cells count in full.
 #[derive(Clone, Copy)]
 struct Favoured {
-    flow: Flow,
+    flow: PortStream,
     place: usize,
     /// Its cells push out others there.
     displaces: bool,
@@ -83,7 +83,7 @@ struct Favoured {
 
 impl GroupTerms {
     /// Enters what `flow` is worth at `place`. Returns what that is on average.
-    fn add(&mut self, group: &Group, flow: &Flow, growth: &Growth, place: usize, decay: f64) -> f64 {
+    fn add(&mut self, group: &Group, flow: &PortStream, growth: &Growth, place: usize, decay: f64) -> f64 {
         let (means, bursts) = mean_counts(&group.source);
         let counted = growth.counted.iter().zip(means).enumerate();
         let of_counts: f64 = counted
@@ -113,7 +113,7 @@ impl<'a> Backlogs<'a> {
                 let (first, first_favoured, mut swings_widely) = (tails.len(), favoured.len(), false);
                 for (place, flows) in (first..).zip(&mut by_port) {
                     let part = tier.own_queue.as_ref().map_or(1.0, |own| {
-                        own.rivalry.narrow(&mut finder, switch, place - first, tier.longest, flows)
+                        own.competitors.narrow(&mut finder, switch, place - first, tier.longest, flows)
                     });
                     let (tail, growths) = finder.find(switch, place - first, flows, tier.longest, part);
                     let mut usual = 0.0;
@@ -171,9 +171,9 @@ impl<'a> Backlogs<'a> {
     pub(super) fn read(&self, engine: &dyn Engine, backlogs: &mut [f32]) {
         for Section { tier, switch, places } in &self.sections {
             let worth = match tier {
-                Tier { own_queue: Some(_), .. } => 0.0,
-                Tier { displaces: true, .. } => DISPLACEABLE_WORTH,
-                Tier { .. } => 1.0,
+                LossGroup { own_queue: Some(_), .. } => 0.0,
+                LossGroup { displaces: true, .. } => DISPLACEABLE_WORTH,
+                LossGroup { .. } => 1.0,
             };
             let ports = backlogs[places.clone()].iter_mut().zip(&self.origins[places.clone()]);
             for ((backlog, origin), &length) in ports.zip(engine.lengths(*switch)) {
@@ -230,10 +230,11 @@ fn count_by_queue(
     let mut places = Vec::new();
     for (index, (switch, flows)) in scenario.switches().iter().zip(flows(&scenario.system)).enumerate() {
         let is_needed = sections.iter().any(|of| of.switch == index && of.tier.own_queue.is_some());
-        let counted = flows.iter().filter(|_| is_needed).map(|&Flow { group, port, class, hop, .. }| {
-            let count = starts.as_ref().map_or(port * classes + class, |starts| starts[group] + hop);
-            (count, port * switch.queues + if switch.has_class_queues() { class } else { 0 })
-        });
+        let counted =
+            flows.iter().filter(|_| is_needed).map(|&PortStream { group, port, class, hop, .. }| {
+                let count = starts.as_ref().map_or(port * classes + class, |starts| starts[group] + hop);
+                (count, port * switch.queues + if switch.has_class_queues() { class } else { 0 })
+            });
         for (count, queue) in BTreeSet::from_iter(counted) {
             add_term(held, count, first + queue, 1.0);
         }
@@ -260,7 +261,7 @@ fn held_terms(system: &System, favoured: &[Favoured], tails: &[Tail]) -> Vec<Ter
         }
         System::Network(network) => {
             let starts = network.first_hops();
-            let index = |flow: &Flow| starts[flow.group] + flow.hop;
+            let index = |flow: &PortStream| starts[flow.group] + flow.hop;
             let mut decays = vec![STEEPEST; starts[network.circuits.len()]];
             for Favoured { flow, place, .. } in favoured {
                 decays[index(flow)] = tails[*place].decay.min(decays[index(flow)]);

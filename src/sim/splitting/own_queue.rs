@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 
 use super::headroom::{Discount, Headroom, Limit};
 use super::tail::TailFinder;
-use super::tier::{Flow, OwnQueue, QueueLimit, Rivalry, Tier};
+use super::tier::{Competitors, LossGroup, OwnQueue, PortStream, QueueLimit};
 use crate::scenario::{ClassLimits, Policy, Scheduler, Switch, Timing};
 use crate::sim::switch::Classes;
 
@@ -19,7 +19,7 @@ const LEAST_POOL_WORTH: f64 = 0.15;
 /// A smaller discount than this is not worth a score.
 const FULL_POOL_WORTH: f64 = 0.75;
 
-impl Rivalry {
+impl Competitors {
     /// Keeps those of a port's `flows` that decide the tail of the class's queue, and returns the part of the
     /// port's time that they have. The queue is no longer than it and its rivals together, nor than it
     /// would be alone with its promised share; the tighter bound counts.
@@ -29,12 +29,12 @@ impl Rivalry {
         switch: &Switch,
         port: usize,
         room: f64,
-        flows: &mut Vec<Flow>,
+        flows: &mut Vec<PortStream>,
     ) -> f64 {
         flows.retain(|flow| self.rivals.contains(flow.class));
         let Some(share) = self.promised else { return 1.0 };
         let own = Vec::from_iter(flows.iter().copied().filter(|flow| flow.class == self.class));
-        let mut decay = |flows: &[Flow], part| finder.find(switch, port, flows, room, part).0.decay;
+        let mut decay = |flows: &[PortStream], part| finder.find(switch, port, flows, room, part).0.decay;
         if decay(&own, share) <= decay(flows, 1.0) {
             return 1.0;
         }
@@ -43,7 +43,7 @@ impl Rivalry {
     }
 
     /// The decay of the flattest tail of a port, over that of the class's queues.
-    fn pool_worth(&self, finder: &mut TailFinder<'_>, switch: &Switch, flows: &[Flow]) -> f64 {
+    fn pool_worth(&self, finder: &mut TailFinder<'_>, switch: &Switch, flows: &[PortStream]) -> f64 {
         let (mut by_port, room) = (vec![Vec::new(); switch.ports], f64::from(switch.buffer.max(1)));
         flows.iter().for_each(|flow| by_port[flow.port].push(*flow));
         let (mut of_ports, mut of_queues) = (f64::INFINITY, f64::INFINITY);
@@ -59,7 +59,7 @@ impl Rivalry {
 }
 
 /// None if the lengths of the ports tell all.
-pub(super) fn tiers(switch: &Switch, flows: &[Flow], finder: &mut TailFinder<'_>) -> Vec<Tier> {
+pub(super) fn tiers(switch: &Switch, flows: &[PortStream], finder: &mut TailFinder<'_>) -> Vec<LossGroup> {
     if !switch.goes_by_queue() {
         return Vec::new();
     }
@@ -69,11 +69,11 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow], finder: &mut TailFinder<'_>
 
 fn of_class(
     switch: &Switch,
-    flows: &[Flow],
+    flows: &[PortStream],
     classes: &BTreeSet<usize>,
     class: usize,
     finder: &mut TailFinder<'_>,
-) -> Vec<Tier> {
+) -> Vec<LossGroup> {
     let queue_of = |class: usize| if switch.has_class_queues() { class } else { 0 };
     let queues = BTreeSet::from_iter(classes.iter().map(|&class| queue_of(class)));
     let weight = |queue: usize| switch.scheduler.weight(queue) as f64;
@@ -85,7 +85,7 @@ fn of_class(
             (Classes::ALL, Some(share))
         }
     };
-    let rivalry = Rivalry { class, rivals, promised };
+    let competitors = Competitors { class, rivals, promised };
     let is_held_up = switch.scheduler == Scheduler::StrictPriority && classes.first() != Some(&class);
 
     let (queue, reserved) = (queue_of(class), switch.reserved as f32);
@@ -108,7 +108,7 @@ fn of_class(
         && (own_weight > 0.0 || switch.reserved > 0)
     {
         // Headroom itself counts the others' cells for 1 / (1 + own_weight).
-        let worth = rivalry.pool_worth(finder, switch, flows) * f64::from(1.0 + own_weight);
+        let worth = competitors.pool_worth(finder, switch, flows) * f64::from(1.0 + own_weight);
         let own = if own_weight > 0.0 { cells } else { reserved };
         let sends_first = !is_held_up && switch.timing != Timing::ReceiveFirst;
         let passing = if sends_first { switch.wavelengths as f32 } else { 0.0 };
@@ -121,7 +121,7 @@ fn of_class(
     flows.iter().filter(|flow| flow.class == class).for_each(|flow| reaches[flow.port] = true);
     let tier = |headroom: Headroom| {
         let longest = f64::from(headroom.most()).max(1.0);
-        Tier {
+        LossGroup {
             classes: [class].into_iter().collect(),
             favoured: rivals,
             displaces: false,
@@ -130,7 +130,7 @@ fn of_class(
             queue: Some(QueueLimit::Full(longest)),
             longest,
             harmless: 0.0,
-            own_queue: Some(OwnQueue { headroom, rivalry }),
+            own_queue: Some(OwnQueue { headroom, competitors }),
         }
     };
     headrooms.into_iter().map(tier).collect()

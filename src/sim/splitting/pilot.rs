@@ -60,7 +60,7 @@ pub(crate) struct Found {
 }
 
 /// How far the pilot has got with one class.
-struct Standing {
+struct ClassProgress {
     class: usize,
     /// The level up to which it needs levels, once its losses are seen often.
     top: Option<u8>,
@@ -95,21 +95,21 @@ pub(crate) fn find_thresholds(
         }
 
         let heights = Vec::from_iter(rarities.iter().map(Rarity::height));
-        let standing = |class| Standing::of(class, walk, &runs, &heights, thresholds.height());
-        let standings = Vec::from_iter(scenario.active_classes().map(standing));
-        let top = standings.iter().filter_map(|standing| standing.top).max();
-        let frontier = standings.iter().filter_map(|standing| standing.frontier).min();
+        let progress = |class| ClassProgress::of(class, walk, &runs, &heights, thresholds.height());
+        let by_class = Vec::from_iter(scenario.active_classes().map(progress));
+        let top = by_class.iter().filter_map(|progress| progress.top).max();
+        let frontier = by_class.iter().filter_map(|progress| progress.frontier).min();
         // Even at a switch that loses cells, a cause that is still climbing may have a loss of its own.
         let before = thresholds.heights().chain(std::iter::repeat(0));
         let lags =
             heights.iter().zip(before).any(|(&now, before)| Some(now) < top && now >= before + BRISK_CLIMB);
         let is_done = frontier.is_none() && !lags && !runs.iter().any(|run| run.abandoned);
-        let climb = |standing: &Standing| {
+        let climb = |progress: &ClassProgress| {
             let (now, best) =
-                (standing.frontier?.min(allowed.most_levels), frontiers.entry(standing.class).or_insert(0));
+                (progress.frontier?.min(allowed.most_levels), frontiers.entry(progress.class).or_insert(0));
             Some(now.saturating_sub(std::mem::replace(best, now.max(*best))))
         };
-        let climb = standings.iter().filter_map(climb).max();
+        let climb = by_class.iter().filter_map(climb).max();
         if climb != Some(0) {
             last_climb = work;
         }
@@ -117,16 +117,16 @@ pub(crate) fn find_thresholds(
             || work - last_climb > allowed.patience
             || frontier >= Some(allowed.most_levels);
         if is_done || gives_up {
-            let reached = Vec::from_iter(standings.iter().filter(|of| of.top.is_some()).map(|of| of.class));
+            let reached = Vec::from_iter(by_class.iter().filter(|of| of.top.is_some()).map(|of| of.class));
             let shifts =
                 causes.iter().map(|cause| if is_done { shift(&runs, &reached, cause.switch) } else { 0 });
             let spread = reached.iter().map(|&class| relative_variance(&runs, class)).reduce(f64::max);
-            let unreached = standings.iter().filter(|of| of.top.is_none() || of.frontier.is_some());
-            let commonest = standings.iter().filter_map(|standing| standing.top).min();
+            let unreached = by_class.iter().filter(|of| of.top.is_none() || of.frontier.is_some());
+            let commonest = by_class.iter().filter_map(|progress| progress.top).min();
             return Ok(Found {
                 thresholds: Rarity::cut(&rarities, shifts, top.or(frontier).unwrap_or(0)),
                 unit_length: span.length * spread.unwrap_or(0.25),
-                unreached: unreached.map(|standing| standing.class).collect(),
+                unreached: unreached.map(|progress| progress.class).collect(),
                 total_is_unreached: commonest
                     .is_none_or(|top| frontier.is_some_and(|frontier| frontier < top + CLEARANCE)),
                 climbed: frontier.unwrap_or(0),
@@ -136,16 +136,16 @@ pub(crate) fn find_thresholds(
         if climb.is_some_and(|climb| climb < BRISK_CLIMB) {
             effort *= 2.0;
         }
-        let needed = |of: &Standing| {
+        let needed = |of: &ClassProgress| {
             of.top.map_or(of.frontier.unwrap_or(0).saturating_add(LONGEST_LEAD), |top| top + CLEARANCE)
         };
-        let cap = standings.iter().map(needed).fold(0, u8::max).min(allowed.most_levels);
+        let cap = by_class.iter().map(needed).fold(0, u8::max).min(allowed.most_levels);
         thresholds = Rarity::cut(&rarities, std::iter::repeat(0), cap);
     }
     unreachable!("the budget ends the rounds")
 }
 
-impl Standing {
+impl ClassProgress {
     /// From `runs` that had levels up to `height`, after which the causes are known up to `heights`.
     fn of(class: usize, walk: &Walk<'_>, runs: &[Walked], heights: &[u8], height: u8) -> Self {
         let losing = |lost: &dyn Fn(&Walked) -> f64| runs.iter().filter(|run| lost(run) > 0.0).count();

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use wide::f32x8;
 
 use super::tail::Tail;
-use super::tier::{PoolLimit, Tier};
+use super::tier::{LossGroup, PoolLimit};
 use crate::sim::traffic::profile::effective_bandwidth::{crossing, thinned};
 
 /// The times to come, in those in which the longest queue is forgotten, and the span that each stands for.
@@ -75,7 +75,7 @@ impl Law {
 
 impl PoolScore {
     /// By port: its tail, and the mean of its backlog beyond the harmless cells.
-    pub(super) fn new(tier: &Tier, limit: PoolLimit, tails: &[Tail], means: &[f64]) -> Self {
+    pub(super) fn new(tier: &LossGroup, limit: PoolLimit, tails: &[Tail], means: &[f64]) -> Self {
         let mut alike = BTreeMap::<(i32, bool), Vec<u32>>::new();
         for (port, tail) in (0..).zip(tails).filter(|(_, tail)| tail.offered > 0.0) {
             let counts_twice = limit.own_weight > 0.0 && tier.reaches[port as usize];

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::tier::Flow;
+use super::tier::PortStream;
 use crate::scenario::{Group, Switch, twins};
 use crate::sim::traffic::profile::effective_bandwidth::{Growth, crossing, service_growth};
 
@@ -62,12 +62,12 @@ impl<'a> TailFinder<'a> {
         &mut self,
         switch: &Switch,
         port: usize,
-        flows: &[Flow],
+        flows: &[PortStream],
         room: f64,
         part: f64,
     ) -> (Tail, Vec<&Growth>) {
         let (groups, twins) = (self.groups, &self.twins);
-        let inputs_of = |flow: &Flow| {
+        let inputs_of = |flow: &PortStream| {
             let Group { source, inputs, .. } = &groups[flow.group];
             (
                 twins[flow.group],

@@ -7,11 +7,11 @@ use crate::scenario::{ClassLimits, Hop, Policy, Service, Sharing, Stream, Switch
 use crate::sim::switch::Classes;
 
 /// More tiers of a switch would cost more paths than they save; those between are near their neighbours.
-const MOST_TIERS: usize = 5;
+const MOST_GROUPS: usize = 5;
 
 /// The cells of one group or circuit at one port.
 #[derive(Clone, Copy)]
-pub(super) struct Flow {
+pub(super) struct PortStream {
     pub(super) group: usize,
     pub(super) port: usize,
     pub(super) class: usize,
@@ -24,20 +24,27 @@ pub(super) struct Flow {
 }
 
 /// By switch: the flows that have cells.
-pub(super) fn flows(system: &System) -> Vec<Vec<Flow>> {
+pub(super) fn flows(system: &System) -> Vec<Vec<PortStream>> {
     let (groups, mut flows) = (system.groups(), vec![Vec::new(); system.switches().len()]);
     let active = (0..groups.len()).filter(|&group| groups[group].rate() > Some(0.0));
     for Stream { group, hop: Hop { switch, port }, step, share } in
         active.flat_map(|group| system.route(group))
     {
         let destination = if matches!(system, System::Single(_)) { port } else { 0 };
-        flows[switch].push(Flow { group, port, class: groups[group].class, share, destination, hop: step });
+        flows[switch].push(PortStream {
+            group,
+            port,
+            class: groups[group].class,
+            share,
+            destination,
+            hop: step,
+        });
     }
     flows
 }
 
 #[derive(Clone)]
-pub(super) struct Tier {
+pub(super) struct LossGroup {
     /// Those that lose no cell before it does.
     pub(super) classes: Classes,
     /// The classes that still get in when this tier begins to lose cells.
@@ -62,12 +69,12 @@ pub(super) struct Tier {
 #[derive(Clone)]
 pub(super) struct OwnQueue {
     pub(super) headroom: Headroom,
-    pub(super) rivalry: Rivalry,
+    pub(super) competitors: Competitors,
 }
 
 /// Who takes a port's time from a class.
 #[derive(Clone, Copy)]
-pub(super) struct Rivalry {
+pub(super) struct Competitors {
     pub(super) class: usize,
     /// With the class itself.
     pub(super) rivals: Classes,
@@ -92,9 +99,9 @@ pub(super) enum QueueLimit {
 
 /// Leaves out the `flows` of each pool that only passes cells on: no port of it is ever offered more than it
 /// sends. Its score could not climb, and the pilot would wait for it in vain.
-pub(super) fn keep_losable(system: &System, switch: &Switch, flows: &mut Vec<Flow>) {
+pub(super) fn keep_losable(system: &System, switch: &Switch, flows: &mut Vec<PortStream>) {
     let (groups, mut offered, mut links) = (system.groups(), vec![0.0; switch.ports], BTreeSet::new());
-    for &Flow { group, port, hop, .. } in &*flows {
+    for &PortStream { group, port, hop, .. } in &*flows {
         offered[port] += match system {
             System::Network(network) if hop > 0 => {
                 let link = network.circuits[group].path[hop - 1];
@@ -120,7 +127,7 @@ pub(super) fn keep_losable(system: &System, switch: &Switch, flows: &mut Vec<Flo
 }
 
 /// The tiers that go by the lengths of the ports, at a switch that carries these `flows`.
-pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
+pub(super) fn tiers(switch: &Switch, flows: &[PortStream]) -> Vec<LossGroup> {
     let Switch {
         sharing,
         ports,
@@ -162,8 +169,8 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
         .collect();
     kinds.sort_by(|a, b| a.0.total_cmp(&b.0).then_with(|| a.1.cmp(&b.1)));
     kinds.dedup();
-    if kinds.len() > MOST_TIERS {
-        let spaced = (0..MOST_TIERS).map(|tier| kinds[tier * (kinds.len() - 1) / (MOST_TIERS - 1)].0);
+    if kinds.len() > MOST_GROUPS {
+        let spaced = (0..MOST_GROUPS).map(|tier| kinds[tier * (kinds.len() - 1) / (MOST_GROUPS - 1)].0);
         kinds = spaced.map(|least| (least, reached_by(&|class| favour(class) >= least))).collect();
         kinds.dedup();
     }
@@ -190,7 +197,7 @@ pub(super) fn tiers(switch: &Switch, flows: &[Flow]) -> Vec<Tier> {
         // A small alpha still lets a class fill its own queues, and so the pool.
         let shuts_out = !(shared && pool.own_weight > 0.0);
         let is_within = |class: usize| flows.iter().all(|flow| flow.class != class || reaches[flow.port]);
-        Tier {
+        LossGroup {
             classes: classes
                 .iter()
                 .copied()

@@ -32,7 +32,7 @@ pub(crate) struct Admission<'a> {
     family: Family,
     /// What the loops over a slot's arrivals are compiled for.
     rule: slot::Rule,
-    limits: slot::Limits,
+    limits: slot::QueueRules,
     batched: bool,
     /// Scratch space for push-out.
     tied: Vec<u32>,
@@ -93,7 +93,7 @@ impl<'a> Admission<'a> {
         Self {
             family: policy.family(),
             rule: slot::Rule::of(&*policy, switch),
-            limits: slot::Limits::of(switch, batched),
+            limits: slot::QueueRules::of(switch, batched),
             policy: SwitchPolicy { policy, index, queues, queues_per_port, places },
             batched,
             tied: Vec::new(),

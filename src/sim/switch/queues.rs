@@ -102,10 +102,11 @@ impl<T: Copy + Default> Queues<T> {
         self.rings[queue].len() - self.rings[queue].entries().take_while(is_safe).count() as u64
     }
 
-    /// Making the lists takes a step for each entry and each queue, so they last a few times as many.
+    /// Making the lists takes a step for each cell and each queue, so they last a few times as many.
     fn list_victims(&mut self, pool: &Pool<'_>) {
-        let (queues, entries) = (self.rings.len(), self.rings.iter().map(Ring::len).sum::<u64>());
-        self.victims.begin(queues / pool.queues.len(), 2 * entries as i64 + 8 * queues as i64);
+        // An accelerator's rings still have cells that were sent. It must draw as its engine does.
+        let (queues, cells) = (self.rings.len(), pool.lengths.iter().copied().map(i64::from).sum::<i64>());
+        self.victims.begin(queues / pool.queues.len(), 2 * cells + 8 * queues as i64);
         for queue in 0..queues {
             self.rings[queue].close_gaps();
             let (ring, exposed) = (&self.rings[queue], self.exposed(pool, queue));

@@ -5,7 +5,7 @@ use crate::metrics::{Band, Estimate, Metrics};
 use crate::stats::interval::{Mean, Ratio};
 use crate::stats::paired::Sums;
 use crate::stats::percentile::Tails;
-use crate::stats::{Counts, Flow, Levels, Prior, RareBurst, SwitchTally};
+use crate::stats::{Counts, Flow, Prior, QueueDistribution, RareBurst, SwitchTally};
 
 const PERCENTILES: [f64; 4] = [0.5, 0.9, 0.99, 0.999];
 /// A mean over cells needs some in this many replications, or in all. The spread of fewer says too little.
@@ -15,7 +15,7 @@ const RESOLVING_CELLS: f64 = 20.0;
 
 /// What is certain of a flow, however little the run shows.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Limits {
+pub(super) struct KnownBounds {
     pub(super) held: Option<f64>,
     pub(super) delay: Option<f64>,
     pub(super) with_batches: bool,
@@ -63,19 +63,20 @@ impl FlowSummary {
         (self.delay.denominator > 0.0).then(|| self.delay.numerator / self.delay.denominator)
     }
 
-    pub(super) fn metrics(&self, reading: &Reading<'_>, prior: Prior, limits: Limits) -> Metrics {
+    pub(super) fn metrics(&self, reading: &Reading<'_>, prior: Prior, limits: KnownBounds) -> Metrics {
         let RareBurst { cells, held, .. } = reading.evidence.rare_burst;
         // A rare state of a source may be a lull, and a port that is nearly always busy idles in rare
         // episodes; so these may be skewed downward too.
         let mean = |ratio: &Ratio, either_way: f64, upward: f64| {
             // Replications that all agree have not shown that nothing else can happen.
-            let lump = if ratio.standard_error() > 0.0 || limits.held == Some(0.0) {
+            let dispersion = if ratio.standard_error() > 0.0 || limits.held == Some(0.0) {
                 either_way
             } else {
                 either_way.max(prior.episode)
             };
-            let estimate = ratio.estimate(reading.level, lump.max(upward), f64::INFINITY)?;
-            let below = reading.level.reach_above(ratio.standard_error(), either_way / ratio.denominator);
+            let estimate = ratio.estimate(reading.level, dispersion.max(upward), f64::INFINITY)?;
+            let below =
+                reading.level.upper_half_width(ratio.standard_error(), either_way / ratio.denominator);
             let estimate =
                 Estimate { low: estimate.low.map(|_| (estimate.value - below).max(0.0)), ..estimate };
             Some(reading.if_settled(estimate))
@@ -172,7 +173,7 @@ impl FlowSummary {
 
     /// The share of sent cells in each bin of `ticks` ticks; the entry at `last` takes all beyond.
     pub(super) fn delay_distribution(&self, ticks: u64, last: usize) -> Vec<f64> {
-        let mut bins = Levels::up_to(last);
+        let mut bins = QueueDistribution::up_to(last);
         for (value, count) in self.delays.counts() {
             bins.add((value / ticks) as usize, count as f64);
         }
@@ -183,14 +184,14 @@ impl FlowSummary {
 
 /// A distribution over replications.
 #[derive(Clone, Debug, Default)]
-pub(super) struct LevelsSummary {
+pub(super) struct DistributionSummary {
     shares: Vec<Mean>,
     replications: f64,
     time: f64,
 }
 
-impl LevelsSummary {
-    pub(super) fn add(&mut self, levels: &Levels, time: f64) {
+impl DistributionSummary {
+    pub(super) fn add(&mut self, levels: &QueueDistribution, time: f64) {
         self.shares.resize(self.shares.len().max(levels.time.len()), Mean::of_zeros(self.replications));
         for (level, share) in self.shares.iter_mut().enumerate() {
             share.add(levels.time.get(level).map_or(0.0, |spent| spent / time));

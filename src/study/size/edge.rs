@@ -5,7 +5,7 @@
 //! decide, and tests each on a seed of its own. The edge lies between one that failed and one that passed.
 
 use super::Target;
-use super::judge::{Basis, Judge, Judged, Verdict};
+use super::judge::{Basis, Judge, Judged, TargetVerdict};
 use super::knob::{Axis, Bracket};
 use super::line::{Line, Observation};
 use super::sampler::{Aim, reach};
@@ -60,8 +60,8 @@ struct Proposal {
 
 /// The share of the work that is left for which a test is planned. The answer matters more than the
 /// other end of the range.
-fn share_of_work(verdict: Verdict) -> f64 {
-    if verdict == Verdict::Meets { 0.4 } else { 0.1 }
+fn share_of_work(verdict: TargetVerdict) -> f64 {
+    if verdict == TargetVerdict::Meets { 0.4 } else { 0.1 }
 }
 
 impl Search<'_, '_> {
@@ -89,7 +89,7 @@ impl Search<'_, '_> {
         let mut edge = Edge { levelled_off, ..self.solved() };
         if levelled_off && self.judge.knob.scenario.crossbar().is_some() {
             // Full inputs settle so slowly that a verdict would take all the work, and this outcome claims none.
-            let failing = self.tried().filter(|judged| judged.verdict(self.targets) == Verdict::Fails);
+            let failing = self.tried().filter(|judged| judged.verdict(self.targets) == TargetVerdict::Fails);
             let furthest = failing.max_by_key(|judged| self.place(judged));
             if furthest.is_some_and(|judged| self.place(judged) < *self.axis.places().end()) {
                 return Ok(Edge { failing: furthest.cloned(), ..edge });
@@ -108,10 +108,10 @@ impl Search<'_, '_> {
         if fitted.failing.is_some() {
             edge.failing = fitted.failing;
         } else if !self.is_closed(&edge) {
-            self.confirm(&mut edge, Verdict::Fails)?;
+            self.confirm(&mut edge, TargetVerdict::Fails)?;
         }
         if !self.is_closed(&edge) && rough.is_some() {
-            let attempts = self.confirm(&mut edge, Verdict::Meets)?;
+            let attempts = self.confirm(&mut edge, TargetVerdict::Meets)?;
             self.close_calls(&mut edge, attempts)?;
         }
         Ok(edge)
@@ -153,7 +153,7 @@ impl Search<'_, '_> {
     /// Tells the judge where the edge seems to lie, for its reports of progress and in case of an interrupt.
     pub(super) fn note_progress(&mut self) {
         let step = |verdict| self.nearest(verdict, |_| true).map(|judged| judged.step);
-        let by_trials = Bracket { failing: step(Verdict::Fails), passing: step(Verdict::Meets) };
+        let by_trials = Bracket { failing: step(TargetVerdict::Fails), passing: step(TargetVerdict::Meets) };
         let is_ordered = by_trials
             .failing
             .zip(by_trials.passing)
@@ -173,15 +173,19 @@ impl Search<'_, '_> {
     }
 
     /// The trial with this verdict that is nearest to the edge.
-    fn nearest(&self, verdict: Verdict, counts: impl Fn(&Judged) -> bool) -> Option<&Judged> {
+    fn nearest(&self, verdict: TargetVerdict, counts: impl Fn(&Judged) -> bool) -> Option<&Judged> {
         let trials = self.tried().filter(|judged| counts(judged) && judged.verdict(self.targets) == verdict);
         let place = |judged: &&Judged| self.place(judged);
-        if verdict == Verdict::Meets { trials.min_by_key(place) } else { trials.max_by_key(place) }
+        if verdict == TargetVerdict::Meets { trials.min_by_key(place) } else { trials.max_by_key(place) }
     }
 
     fn solved(&self) -> Edge {
         let nearest = |verdict| self.nearest(verdict, Judged::is_solved).cloned();
-        Edge { failing: nearest(Verdict::Fails), passing: nearest(Verdict::Meets), ..Edge::default() }
+        Edge {
+            failing: nearest(TargetVerdict::Fails),
+            passing: nearest(TargetVerdict::Meets),
+            ..Edge::default()
+        }
     }
 
     /// Whether no place is left between the two sides.
@@ -222,8 +226,8 @@ impl Search<'_, '_> {
     }
 
     /// The place to test for `verdict` after so many `misses`.
-    fn propose(&self, verdict: Verdict, misses: u32) -> Option<Proposal> {
-        let (axis, passing) = (&self.axis, verdict == Verdict::Meets);
+    fn propose(&self, verdict: TargetVerdict, misses: u32) -> Option<Proposal> {
+        let (axis, passing) = (&self.axis, verdict == TargetVerdict::Meets);
         // The failing side bounds only the range, so it may lie further out.
         let (sign, slack) = if passing { (1.0, 1.0) } else { (-1.0, 2.0) };
         // An interval should reach two thirds of the way to the limit.
@@ -254,7 +258,8 @@ impl Search<'_, '_> {
             place: self.place(judged),
             reach: reach_for(judged.reading(self.targets).excess.abs()),
         });
-        let opposite = self.nearest(if passing { Verdict::Fails } else { Verdict::Meets }, |_| true);
+        let opposite =
+            self.nearest(if passing { TargetVerdict::Fails } else { TargetVerdict::Meets }, |_| true);
         let beyond_opposite = |proposal: &Proposal| {
             opposite
                 .map(|judged| self.place(judged))
@@ -274,8 +279,8 @@ impl Search<'_, '_> {
     }
 
     /// Moves one side of `edge` as near as it can be shown to lie. Returns the tests that it made.
-    fn confirm(&mut self, edge: &mut Edge, verdict: Verdict) -> Result<u32, StudyError> {
-        let (passing, mut misses, mut shown_here) = (verdict == Verdict::Meets, 0, None::<u64>);
+    fn confirm(&mut self, edge: &mut Edge, verdict: TargetVerdict) -> Result<u32, StudyError> {
+        let (passing, mut misses, mut shown_here) = (verdict == TargetVerdict::Meets, 0, None::<u64>);
         let reserve = if passing { 0.0 } else { 0.75 * self.judge.sampler.seconds_left() };
         for earlier_attempts in 0..ATTEMPTS {
             let (open, Some(proposal)) = (self.open_places(edge), self.propose(verdict, misses)) else {
@@ -290,7 +295,7 @@ impl Search<'_, '_> {
             let gains_little = shown_here.is_some_and(|shown| self.distance(shown, place) < least_gain);
             let known = self.judge.known(self.axis.step(place)).map(|known| known.verdict(self.targets));
             let pointless =
-                !open.contains(&place) || gains_little || (!passing && known == Some(Verdict::Meets));
+                !open.contains(&place) || gains_little || (!passing && known == Some(TargetVerdict::Meets));
             if pointless || self.judge.sampler.seconds_left() < reserve {
                 return Ok(earlier_attempts);
             }
@@ -328,12 +333,12 @@ impl Search<'_, '_> {
                 break;
             };
             match judged.verdict(self.targets) {
-                Verdict::Meets => edge.passing = Some(judged),
-                Verdict::Fails => {
+                TargetVerdict::Meets => edge.passing = Some(judged),
+                TargetVerdict::Fails => {
                     edge.failing = Some(judged);
                     break;
                 }
-                Verdict::Unknown => break,
+                TargetVerdict::Unknown => break,
             }
         }
         Ok(())

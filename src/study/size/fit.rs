@@ -5,7 +5,7 @@
 
 use super::Target;
 use super::edge::{CLOSE_REACH, Edge, Search};
-use super::judge::{Basis, Judged, Verdict};
+use super::judge::{Basis, Judged, TargetVerdict};
 use super::knob::Bracket;
 use super::line::{Line, Observation};
 use crate::metrics::Estimate;
@@ -147,7 +147,7 @@ impl Search<'_, '_> {
 
     /// Takes the line's word for `target` at the two ends, unless their own trials deny it.
     fn conclude(&mut self, target: &Target, line: &Line, ends: [&Judged; 2]) -> Result<Edge, StudyError> {
-        let by_line = |judged: &Judged, verdict: Verdict| {
+        let by_line = |judged: &Judged, verdict: TargetVerdict| {
             let (own, position) = (judged.verdict(&[*target]), self.axis.position(self.place(judged)));
             let [value, low, high] = [0.0, -1.0, 1.0].map(|side| {
                 target.limit * (line.at(position) + side * line.margin_at(position, self.z())).exp()
@@ -161,11 +161,11 @@ impl Search<'_, '_> {
                 judged.set(target, Estimate::between(value, low, high));
                 judged.basis = Basis::Fitted { trials: line.trials };
             }
-            (own == verdict || (own == Verdict::Unknown && judged.verdict(&[*target]) == verdict))
+            (own == verdict || (own == TargetVerdict::Unknown && judged.verdict(&[*target]) == verdict))
                 .then_some(judged)
         };
         let (Some(failing), Some(mut passing)) =
-            (by_line(ends[0], Verdict::Fails), by_line(ends[1], Verdict::Meets))
+            (by_line(ends[0], TargetVerdict::Fails), by_line(ends[1], TargetVerdict::Meets))
         else {
             return Ok(Edge::default());
         };
@@ -175,7 +175,7 @@ impl Search<'_, '_> {
         {
             passing.adopt(&own, &others);
         }
-        let passing = Some(passing).filter(|passing| passing.verdict(self.targets) == Verdict::Meets);
+        let passing = Some(passing).filter(|passing| passing.verdict(self.targets) == TargetVerdict::Meets);
         Ok(Edge { failing: Some(failing), passing, ..Edge::default() })
     }
 }

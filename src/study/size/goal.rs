@@ -3,7 +3,7 @@
 //! "Cannot be met" is said only of what was shown for every value. Anything less is "not found".
 
 use super::edge::{CLOSE_REACH, Edge, Search};
-use super::judge::{Judge, Judged, Verdict};
+use super::judge::{Judge, Judged, TargetVerdict};
 use super::knob::Axis;
 use super::sampler::Aim;
 use super::{Target, Vary, floor};
@@ -115,7 +115,8 @@ fn settle(
     }
     let aim = Aim::Confirm { reach: CLOSE_REACH, seconds: 0.0, share: 0.25, earlier_attempts: *unknowns };
     let judged = judge.confirm(step, targets, aim)?;
-    *unknowns += u32::from(judged.as_ref().is_none_or(|judged| judged.verdict(targets) == Verdict::Unknown));
+    *unknowns +=
+        u32::from(judged.as_ref().is_none_or(|judged| judged.verdict(targets) == TargetVerdict::Unknown));
     Ok(judged)
 }
 
@@ -125,9 +126,9 @@ fn scan(judge: &mut Judge<'_>, targets: &[Target]) -> Result<Edge, StudyError> {
     for step in judge.knob.steps.clone().take(MOST_SCANNED) {
         let Some(judged) = settle(judge, step, targets, &mut unknowns)? else { break };
         match judged.verdict(targets) {
-            Verdict::Meets => return Ok(Edge { passing: Some(judged), ..edge }),
-            Verdict::Fails if all_fail => edge.failing = Some(judged),
-            Verdict::Fails | Verdict::Unknown => all_fail = false,
+            TargetVerdict::Meets => return Ok(Edge { passing: Some(judged), ..edge }),
+            TargetVerdict::Fails if all_fail => edge.failing = Some(judged),
+            TargetVerdict::Fails | TargetVerdict::Unknown => all_fail = false,
         }
     }
     Ok(edge)
@@ -179,12 +180,12 @@ fn loosest(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<
         return Ok(without_pass(judge, &axis, edge, &searched, knob.end_of_range));
     };
     let mut unknowns = 0;
-    if answer.verdict(&delays) == Verdict::Unknown
+    if answer.verdict(&delays) == TargetVerdict::Unknown
         && let Some(closer) = settle(judge, answer.step, &delays, &mut unknowns)?
     {
         answer.adopt(&closer, &delays);
     }
-    if answer.verdict(all) == Verdict::Meets {
+    if answer.verdict(all) == TargetVerdict::Meets {
         return Ok(Outcome::Found { answer: Box::new(answer), failing: edge.failing });
     }
     let least = edge.failing.map_or(*knob.steps.start(), |failing| failing.step + 1);
@@ -193,7 +194,7 @@ fn loosest(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<
     } else {
         settle(judge, least, &delays, &mut unknowns)?
     };
-    Ok(match at_least.filter(|judged| judged.verdict(&delays) == Verdict::Fails) {
+    Ok(match at_least.filter(|judged| judged.verdict(&delays) == TargetVerdict::Fails) {
         Some(judged) if knob.shifts_service() => Outcome::NotFound(
             format!(
                 "{} fails at {}, below which the loss targets fail; a larger buffer lengthens delay as a rule, but with queues by class not always, so that does not show it to be impossible",
@@ -249,7 +250,7 @@ fn best_threshold(judge: &mut Judge<'_>, all: &[Target], greatest: bool) -> Resu
         let known = edge
             .passing
             .clone()
-            .filter(|passing| place == sure && passing.verdict(&rest) != Verdict::Unknown);
+            .filter(|passing| place == sure && passing.verdict(&rest) != TargetVerdict::Unknown);
         let judged = match known {
             // Between the first place that may pass and the first that surely does, only that one is tried.
             None if open < place && place < sure => None,
@@ -263,8 +264,8 @@ fn best_threshold(judge: &mut Judge<'_>, all: &[Target], greatest: bool) -> Resu
         if let Some(passing) = edge.passing.as_ref().filter(|_| place == sure) {
             judged.adopt(passing, &easier);
         }
-        let (verdict, ends) = (judged.verdict(all), judged.verdict(&harder) == Verdict::Fails);
-        if verdict == Verdict::Meets && place >= sure {
+        let (verdict, ends) = (judged.verdict(all), judged.verdict(&harder) == TargetVerdict::Fails);
+        if verdict == TargetVerdict::Meets && place >= sure {
             return Ok(Outcome::Found { answer: Box::new(judged), failing: edge.failing });
         }
         if ends && place == open {
@@ -283,7 +284,7 @@ fn best_threshold(judge: &mut Judge<'_>, all: &[Target], greatest: bool) -> Resu
                 Some(judged),
             ));
         }
-        all_fail &= verdict == Verdict::Fails;
+        all_fail &= verdict == TargetVerdict::Fails;
         if all_fail {
             edge.failing = Some(judged.clone());
         }

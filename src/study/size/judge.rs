@@ -67,7 +67,7 @@ pub(super) enum Basis {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verdict {
+pub(super) enum TargetVerdict {
     Meets,
     Fails,
     Unknown,
@@ -83,13 +83,13 @@ impl Judged {
         self.trial.targets.iter().filter(asked)
     }
 
-    pub(super) fn verdict(&self, targets: &[Target]) -> Verdict {
+    pub(super) fn verdict(&self, targets: &[Target]) -> TargetVerdict {
         if self.of(targets).any(|measured| measured.decided && !measured.met) {
-            Verdict::Fails
+            TargetVerdict::Fails
         } else if self.of(targets).all(|measured| measured.decided) {
-            Verdict::Meets
+            TargetVerdict::Meets
         } else {
-            Verdict::Unknown
+            TargetVerdict::Unknown
         }
     }
 
@@ -121,13 +121,13 @@ impl Judged {
         };
         Reading {
             excess: self.worst(targets).map_or(f64::NEG_INFINITY, excess),
-            doubtful: self.verdict(targets) == Verdict::Unknown,
+            doubtful: self.verdict(targets) == TargetVerdict::Unknown,
         }
     }
 
     /// The targets that are not shown to be met, in words; only those that fail, if any does.
     pub(super) fn unmet(&self, targets: &[Target]) -> String {
-        let fails = self.verdict(targets) == Verdict::Fails;
+        let fails = self.verdict(targets) == TargetVerdict::Fails;
         let unmet = self
             .of(targets)
             .filter(|measured| if fails { measured.decided && !measured.met } else { !measured.decided });
@@ -193,7 +193,8 @@ impl<'a> Judge<'a> {
 
     /// A quick verdict on `targets`; `None` if even that would take too long.
     pub(super) fn explore(&mut self, step: u64, targets: &[Target]) -> Result<Option<Judged>, StudyError> {
-        if let Some(known) = self.known(step).filter(|known| known.verdict(targets) != Verdict::Unknown) {
+        if let Some(known) = self.known(step).filter(|known| known.verdict(targets) != TargetVerdict::Unknown)
+        {
             return Ok(Some(known.clone()));
         }
         match self.solve(step, QUICK_SECONDS)? {

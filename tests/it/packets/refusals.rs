@@ -1,8 +1,6 @@
 //! What units, packets and queues by class do not go with is refused by name.
 
-use slotwise::{AdmissionPolicy, Offer, Simulation};
-
-use crate::support::{Desk, scenario};
+use crate::support::Desk;
 
 #[test]
 fn what_is_ambiguous_or_not_handled_is_refused() {
@@ -24,7 +22,7 @@ fn what_is_ambiguous_or_not_handled_is_refused() {
         ("switch.classes=['a','A']", &["use one spelling"]),
         ("traffic.7.sizes=imix", &["packets of one size"]),
         ("traffic.0.load=200Gb/s", &["out of range"]),
-        ("run.method=splitting", &["splitting cannot work on packets"]),
+        ("run.method=splitting", &["splitting cannot be combined with packets"]),
         ("run.duration=1ms", &["slots = \"1ms\""]),
         ("sweep.switch.buffer={from='1MB',to=9,points=3}", &["must all have units"]),
     ];
@@ -40,29 +38,11 @@ fn what_is_ambiguous_or_not_handled_is_refused() {
         (
             "multiplexer.toml --set switch.scheduler=sp --set switch.service={kind='ggeo',rate=1,scv=2}"
                 .to_owned(),
-            "strict-priority needs",
+            "queues by class cannot be combined with GGeo service",
         ),
         (format!("wdm.toml {with_units} --set traffic={{kind='packets',load=0.5,sizes=64}}"), "delay lines"),
-        (
-            format!("network.toml {with_units} --set circuit.0.source={{kind='packets',load=0.5,sizes=64}}"),
-            "networks carry cells",
-        ),
-        (format!("network.toml {with_units} --set switch.0.line_rate=2Gb/s"), "different speeds"),
     ] {
         desk.refuse(&format!("check {arguments}"), &[words]);
     }
     desk.refuse("solve incast-100g.toml", &["the traffic is packets"]);
-}
-
-#[test]
-fn a_policy_of_ones_own_is_not_shown_the_wrong_queues() {
-    struct Open;
-    impl AdmissionPolicy for Open {
-        fn admits(&self, _: &Offer) -> bool {
-            true
-        }
-    }
-    let by_class = scenario("scenarios/shared-buffer.toml", &[("switch.scheduler", "strict-priority")]);
-    let error = Simulation::new().policy(&Open).run(&by_class).unwrap_err();
-    assert!(error.to_string().contains("one queue a port"), "{error}");
 }

@@ -77,12 +77,12 @@ impl OtherQueues<'_> {
         others.map(|(queue, kind)| (kind.class, port.queue(queue).length()))
     }
 
-    /// The lengths of its class's queues at the other ports, each with the number of such ports.
-    pub(super) fn of_its_class(&self) -> impl Iterator<Item = (u32, u32)> {
-        let class = self.own_class();
-        self.ports.iter().enumerate().filter_map(move |(index, (port, count))| {
-            let queue = self.kinds[port.kind].queues.iter().position(|queue| queue.class == class)?;
-            Some((port.queue(queue).length(), count - u32::from(index == self.index)))
+    /// The same for all queues of each other port, with the number of such ports.
+    pub(super) fn at_other_ports(&self) -> impl Iterator<Item = (impl Iterator<Item = (usize, u32)>, u32)> {
+        self.ports.iter().enumerate().map(move |(index, (port, count))| {
+            let queues = self.kinds[port.kind].queues.iter().enumerate();
+            let lengths = queues.map(|(queue, kind)| (kind.class, port.queue(queue).length()));
+            (lengths, count - u32::from(index == self.index))
         })
     }
 }

@@ -9,7 +9,7 @@ use super::{Congestion, FEW_BURSTS, room};
 use crate::scenario::{Hop, Source};
 use crate::stats::LongBursts;
 
-/// An interval reaches about so many episodes above its value; see `Level::reach_above`.
+/// An interval reaches about so many episodes above its value; see `Level::upper_half_width`.
 const EPISODES_REACHED: f64 = 2.9;
 /// The longest burst that the source draws.
 const LONGEST: f64 = 1e18;

@@ -34,7 +34,7 @@ pub(crate) trait Sink<T> {
 
 /// The rules that hold under every policy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Limits {
+pub(super) struct QueueRules {
     pub(super) shared: bool,
     pub(super) reserved: i32,
     pub(super) queue_limit: i32,
@@ -47,7 +47,7 @@ pub(super) struct Limits {
     leaving: bool,
 }
 
-impl Limits {
+impl QueueRules {
     /// None at all, which is common enough to have a loop compiled for it.
     const NONE: Self = Self {
         shared: true,
@@ -220,8 +220,8 @@ pub(crate) trait Admitting {
     fn run(self, admit: impl Admit) -> Self::Output;
 }
 
-/// Unless `BATCHED`, batches are single cells; unless `LIMITED`, the limits are [`Limits::NONE`].
-struct Compiled<'r, R, const BATCHED: bool, const LIMITED: bool>(&'r mut R, Limits);
+/// Unless `BATCHED`, batches are single cells; unless `LIMITED`, the limits are [`QueueRules::NONE`].
+struct Compiled<'r, R, const BATCHED: bool, const LIMITED: bool>(&'r mut R, QueueRules);
 
 impl<R: Room, const BATCHED: bool, const LIMITED: bool> Admit for Compiled<'_, R, BATCHED, LIMITED> {
     /// Whether a batch gets in is often a toss-up, so nothing branches on that.
@@ -233,8 +233,8 @@ impl<R: Room, const BATCHED: bool, const LIMITED: bool> Admit for Compiled<'_, R
         context: &mut Context<'_>,
         sink: &mut impl Sink<T>,
     ) {
-        let Limits { shared, reserved, queue_limit, whole_batches, passing: _, passing_asks, leaving } =
-            if LIMITED { self.1 } else { Limits::NONE };
+        let QueueRules { shared, reserved, queue_limit, whole_batches, passing: _, passing_asks, leaving } =
+            if LIMITED { self.1 } else { QueueRules::NONE };
         let batch = arrival.cells;
         let (length, size) = (lengths.by_port[batch.port()], if BATCHED { batch.size() } else { 1 });
         let up_to =
@@ -279,8 +279,13 @@ impl Admission<'_> {
     #[inline(always)]
     pub(crate) fn compiled<W: Admitting>(&mut self, work: W) -> W::Output {
         #[inline(always)]
-        fn with<R: Room, W: Admitting>(room: &mut R, limits: Limits, batched: bool, work: W) -> W::Output {
-            match (batched, limits == Limits::NONE) {
+        fn with<R: Room, W: Admitting>(
+            room: &mut R,
+            limits: QueueRules,
+            batched: bool,
+            work: W,
+        ) -> W::Output {
+            match (batched, limits == QueueRules::NONE) {
                 (false, true) => work.run(Compiled::<_, false, false>(room, limits)),
                 (false, false) => work.run(Compiled::<_, false, true>(room, limits)),
                 (true, _) => work.run(Compiled::<_, true, true>(room, limits)),
