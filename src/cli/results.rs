@@ -126,7 +126,7 @@ fn show_each<T: Content + Sync>(
     let points = file.points().map(|scenario| point(scenario?)).collect::<Result<Vec<_>, CommandError>>()?;
     match &points[..] {
         [(parameters, only)] if parameters.is_empty() => context.show_with(only, &args.extras),
-        _ => context.show_with(&Swept { name: file.name(), points }, &args.extras),
+        _ => context.show_with(&Swept { name: file.name(), scenario: file.to_json(), points }, &args.extras),
     }
 }
 

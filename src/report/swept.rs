@@ -11,6 +11,8 @@ use crate::metrics::Results;
 
 pub(crate) struct Swept<T> {
     pub(crate) name: String,
+    /// With its sweep, so that the result can be made again.
+    pub(crate) scenario: Value,
     pub(crate) points: Vec<(Parameters, T)>,
 }
 
@@ -37,7 +39,10 @@ impl<T: Content> Content for Swept<T> {
             Parameters::from_iter([("parameters".to_owned(), json!(parameters))].into_iter().chain(point))
         };
         let points = Value::from_iter(self.points.iter().map(point));
-        super::json(&json!({ "format": Results::FORMAT, "name": self.name, "points": points }))
+        super::json(&json!({
+            "format": Results::FORMAT, "version": env!("CARGO_PKG_VERSION"), "name": self.name,
+            "scenario": self.scenario, "points": points,
+        }))
     }
 
     fn document(&self, detail: bool) -> Document {

@@ -191,7 +191,7 @@ fn search(
         Vary::Buffer | Vary::Threshold { .. } => goal::overload(scenario, &request.targets),
         Vary::Load | Vary::Burst => None,
     };
-    if let Some(outcome) = overload {
+    if let Some(outcome) = overload.or_else(|| goal::too_far(scenario, &request.targets)) {
         return statement::of(outcome, judge, request);
     }
     // A model that fails here only costs a head start, or a hint.

@@ -63,7 +63,11 @@ impl Case {
                 self.switch.push("scheduler = { kind = 'weighted-round-robin', weights = [2, 1] }")
             }
             "reserved places" => self.switch.push("reserved = 1"),
-            "whole batches" => self.switch.push("batch_admission = 'whole'"),
+            "whole batches" => {
+                self.switch.push("batch_admission = 'whole'");
+                self.sources
+                    .extend((!self.is_continuous).then(|| "kind = 'ggeo', rate = 0.5, scv = 3".to_owned()));
+            }
             "a policy of your own" => self.has_own_policy = true,
             "trace traffic" => self.sources.push(format!("kind = 'trace', file = {:?}", desk.path("t.csv"))),
             "heavy-tailed traffic" => {
@@ -144,8 +148,8 @@ fn each_pair_runs_or_is_refused_as_the_manual_says() {
     let rows = manual.lines().skip_while(|line| *line != "| Feature | Does not combine with |").skip(2);
     let rows = rows.map_while(|row| row.strip_prefix("| ")?.strip_suffix(" |")?.split_once(" | "));
     let (rows, desk, mut faults) = (Vec::from_iter(rows), Desk::empty(), Vec::new());
-    let cells = (0..1_200).map(|slot| format!("{slot},{}\n", slot % 2));
-    desk.write("t.csv", format!("slot,output\n{}", String::from_iter(cells)));
+    let cells = (0..1_200).map(|slot| format!("{slot},0,{}\n", slot % 2));
+    desk.write("t.csv", format!("slot,input,output\n{}", String::from_iter(cells)));
     assert!(rows.len() > 20);
     for (index, &(one, refused)) in rows.iter().enumerate() {
         for &(other, _) in &rows[..index] {

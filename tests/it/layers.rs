@@ -11,7 +11,7 @@ const LAYERS: &[(&str, &str)] = &[
     ("metrics", ""),
     ("prices", ""),
     ("meter", "prices progress"),
-    ("numeric", "meter"),
+    ("numeric", "meter prices"),
     ("scenario", "numeric metrics"),
     ("trace", "progress metrics scenario"),
     ("stats", "metrics"),

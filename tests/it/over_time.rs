@@ -107,9 +107,12 @@ fn it_follows_a_network_a_sweep_and_a_single_replication() {
     assert_eq!(column("/lost/value"), [0.0, 0.0, 0.0, 1.0, 1.0]);
     assert_eq!(desk.json("run s.toml --timeline 3")["slots"][5]["queues"][0], 3);
     for option in ["--timeline", "--over-time"] {
-        let shown =
-            desk.succeed(&format!("run s.toml {option} 5 --set sweep.switch.b.buffer=[3,7] --report r.html"));
+        let shown = desk.succeed(&format!("run s.toml {option} 5 --set sweep.switch.b.buffer=[3,7]"));
         assert!(shown.contains("= 3") && shown.contains("= 7"), "{shown}");
     }
+    desk.succeed(
+        "run s.toml --over-time 5 --set sweep.switch.b.buffer=[3,7] --report r.html --output o.json",
+    );
+    assert_eq!(desk.json("run o.json --over-time 5")["points"][1]["steps"][4]["queues"][2]["value"], 5.0);
     desk.refuse("run s.toml", &["s.toml:", "replications"]);
 }

@@ -1,5 +1,7 @@
 //! Reads sources of packets, and gives a switch the wires that packets, port speeds and link delays need.
 
+use std::collections::BTreeSet;
+
 use super::field::{Field, brief};
 use super::{distribution, scale};
 use crate::scenario::error::Checked;
@@ -7,8 +9,8 @@ use crate::scenario::grammar::SourceKind;
 use crate::scenario::packets::Offered;
 use crate::scenario::text::normalise;
 use crate::scenario::{
-    Feature, Framing, Group, Measure, PacketSize, Packets, Pattern, Service, Speed, Stream, System, Wires,
-    limits,
+    Feature, Framing, Group, Hop, Measure, PacketSize, Packets, Pattern, Service, Speed, Stream, System,
+    Wires, limits,
 };
 
 const INCAST_PACKET: u64 = 1_500;
@@ -199,16 +201,21 @@ pub(super) fn fit_wires(
         offered.add(rates[it.group] * it.share, group.source.packets())
     };
     let (offered, mut in_flight) = (system.port_table(0..groups.len(), add), 0.0);
+    // No link follows the last hop of a path.
+    let mut linked = BTreeSet::new();
     let switches = match system {
         System::Single(single) => vec![&mut single.switch],
-        System::Network(network) => network.switches.iter_mut().map(|named| &mut named.switch).collect(),
+        System::Network(network) => {
+            linked.extend(network.circuits.iter().flat_map(|it| &it.path[..it.path.len() - 1]).copied());
+            network.switches.iter_mut().map(|named| &mut named.switch).collect()
+        }
     };
-    for ((table, switch), offered) in tables.iter().zip(switches).zip(offered) {
+    for (index, ((table, switch), offered)) in tables.iter().zip(switches).zip(offered).enumerate() {
         let (speeds, link_delay) = (scale::port_speeds(table, switch.ports)?, link_delay(table)?);
         let ports =
             Vec::from_iter(offered.iter().zip(speeds).map(|(offered, speed): (_, Speed)| offered.at(speed)));
-        in_flight += link_delay
-            * offered.iter().zip(&ports).map(|(offered, wire)| offered.cells.min(wire.cells)).sum::<f64>();
+        let sending = (0..ports.len()).filter(|&port| linked.contains(&Hop { switch: index, port }));
+        in_flight += link_delay * sending.map(|port| offered[port].cells.min(ports[port].cells)).sum::<f64>();
         if in_flight > limits::IN_FLIGHT {
             let message = format!("the links would hold over {} cells at a time", brief(limits::IN_FLIGHT));
             return Err(table

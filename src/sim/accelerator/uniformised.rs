@@ -119,14 +119,16 @@ impl Admitting for Happen<'_> {
         let mut lengths = Lengths { by_port: cast_slice_mut(self.lengths), leaving: &[], taken: *self.taken };
         let [most_taken, longest] = self.most;
         let overflow = self.events.iter().zip(self.steps).position(|(&event, step)| {
-            let mut decision = Decision { admitted: 0, refused: 0, ahead: 0 };
+            // Every event is offered as a cell, and the answer then counts only for an arrival.
+            let (mut decision, taken) = (Decision { admitted: 0, refused: 0, ahead: 0 }, lengths.taken);
             admit.offer(&mut lengths, event, &mut Context { now: 0.0, rng: self.rng }, &mut decision);
-            let Decision { admitted, refused, ahead } = decision;
-            let departs = (event.cells.size() == 0) & (ahead > 0);
-            let change = admitted as i32 - i32::from(departs);
+            let (Decision { admitted, refused, ahead }, arrives) = (decision, event.cells.size());
+            let departs = (arrives == 0) & (ahead > 0);
+            let change = (admitted & arrives) as i32 - i32::from(departs);
             (lengths.by_port[event.cells.port()], *step) =
-                (ahead + change, change as i8 + REFUSED * refused as i8);
-            lengths.taken -= u32::from(departs & (ahead > self.reserved));
+                (ahead + change, change as i8 + REFUSED * (refused & arrives) as i8);
+            lengths.taken =
+                taken + ((lengths.taken - taken) & arrives) - u32::from(departs & (ahead > self.reserved));
             lengths.taken > most_taken || (ahead + change) as u32 > longest
         });
         *self.taken = lengths.taken;
@@ -155,7 +157,7 @@ impl<'a> Uniformised<'a> {
             EventSource { kinds, mean_gap, shares: Lookup::new(rates), gaps, rng: streams.traffic };
         let mut events = Box::new([Entry::default(); EVENTS]);
         run_vectorised(Make(&mut source, &mut events), portable);
-        let admission = Admission::new(switch, 0, UserRules::default(), true);
+        let admission = Admission::new(switch, 0, UserRules::default(), false);
         let most = if admission.family().pushes_out() { switch.buffer } else { u32::MAX };
         Self {
             queues: Queues::new(switch.ports, shape.classes, Unit::Cell),

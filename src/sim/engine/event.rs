@@ -26,7 +26,7 @@ pub(super) struct EventEngine<'a> {
 }
 
 enum Sources<'a> {
-    /// With the accelerator, where that applies.
+    /// With what runs a single switch in the place of the agenda, where that applies.
     Packets(Box<PacketFeed<'a>>, Option<PortByPort>),
     /// With the time of each group's next event.
     Poisson(Box<PoissonSources>, Tournament),
@@ -41,10 +41,10 @@ impl<'a> EventEngine<'a> {
         let (Blueprint { scenario, traffic, .. }, nodes) =
             (blueprint, Nodes::new(blueprint, streams.switch.clone()));
         let sources = if let Clock::Ticks(framing) = blueprint.clock() {
-            let accelerator = PortByPort::of(&nodes).filter(|_| blueprint.kernel != KernelChoice::Plain);
+            let port_by_port = PortByPort::of(&nodes, blueprint.kernel != KernelChoice::Plain);
             Sources::Packets(
                 Box::new(PacketFeed::new(scenario, framing, traffic, &streams, start)?),
-                accelerator,
+                port_by_port,
             )
         } else {
             let sources = PoissonSources::new(scenario.groups(), traffic.named, streams);
@@ -96,7 +96,7 @@ impl<'a> EventEngine<'a> {
 
 impl Engine for EventEngine<'_> {
     fn advance(&mut self, length: f64, observer: &mut dyn Observer) -> Result<(), SimulationError> {
-        let (Sources::Packets(feed, accelerator), Clock::Ticks(framing)) =
+        let (Sources::Packets(feed, port_by_port), Clock::Ticks(framing)) =
             (&mut self.sources, self.nodes.clock)
         else {
             let end = Clock::Continuous.after(self.now, length);
@@ -113,8 +113,8 @@ impl Engine for EventEngine<'_> {
         while self.now < end * ticks {
             let (packets, stop) = feed.take(self.now / ticks, end)?;
             self.now = stop * ticks;
-            match accelerator {
-                Some(accelerator) => accelerator.run(&mut self.nodes, packets, self.now, observer),
+            match port_by_port {
+                Some(port_by_port) => port_by_port.run(&mut self.nodes, packets, self.now, observer),
                 None => self.nodes.run(packets, self.now, observer),
             }
         }

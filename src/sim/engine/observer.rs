@@ -169,8 +169,8 @@ impl Log {
 pub(crate) trait Observer {
     fn detail(&self) -> Detail;
 
-    /// All that has happened at `site` since the last call, and before the time `until`. No port is in two of
-    /// the `logs`, and on the continuous clock there is only one.
+    /// All that has happened at `site` since the last call, and before the time `until`. There is one log; or
+    /// in wire time, there may be one for each port.
     fn hear(&mut self, site: Site, logs: &[Log], until: u64);
 
     /// On the slotted engine, a slot begins with these lengths by port; and in a crossbar, by input.

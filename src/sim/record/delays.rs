@@ -23,9 +23,9 @@ pub(super) struct Delays {
 
 /// Borrows the lists, which a loop can then keep in registers.
 pub(crate) struct DelayCounter<'d> {
-    by_port: &'d mut [Vec<u16>],
-    classes: usize,
-    missed: &'d mut Vec<Sent>,
+    pub(super) by_port: &'d mut [Vec<u16>],
+    pub(super) classes: usize,
+    pub(super) missed: &'d mut Vec<Sent>,
 }
 
 impl DelayCounter<'_> {

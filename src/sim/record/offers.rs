@@ -83,8 +83,9 @@ pub(super) fn count(tally: &mut SwitchTally, batch: Batch, count: impl Fn(&mut F
 pub(crate) struct Offers<'a> {
     pub(crate) tally: SwitchTally,
     pub(crate) shape: TallyShape<'a>,
-    /// By the input that a batch carries.
+    /// By the input that a batch carries: its origin, and cells that are yet to be added to that.
     origins: Vec<u16>,
+    offered: Vec<u64>,
 }
 
 impl<'a> Offers<'a> {
@@ -95,7 +96,7 @@ impl<'a> Offers<'a> {
             origins.resize(origins.len().max(inputs.end), 0);
             origins[inputs].fill(origin as u16);
         }
-        Self { tally: shape.blank(), shape, origins }
+        Self { tally: shape.blank(), shape, offered: vec![0; origins.len()], origins }
     }
 
     /// Adds the cells of `batches` to what their origins have offered.
@@ -104,8 +105,7 @@ impl<'a> Offers<'a> {
         match &mut self.tally.origins[..] {
             [] => {}
             [only] => only.offered += batches.map(|batch| u64::from(batch.size())).sum::<u64>() as f64,
-            all => batches
-                .for_each(|it| all[usize::from(self.origins[it.input()])].offered += f64::from(it.size())),
+            _ => batches.for_each(|it| self.offered[it.input()] += u64::from(it.size())),
         }
     }
 
@@ -137,6 +137,9 @@ impl<'a> Offers<'a> {
     /// The tally since the last call, once its flows have their offered and sent cells.
     pub(crate) fn take(&mut self, held_at_start: u64, held_at_end: u64) -> SwitchTally {
         let mut tally = std::mem::replace(&mut self.tally, self.shape.blank());
+        for (&origin, cells) in self.origins.iter().zip(&mut self.offered) {
+            tally.origins[usize::from(origin)].offered += std::mem::take(cells) as f64;
+        }
         tally.close(held_at_start, held_at_end);
         let by_origin = tally.origins.iter().map(|origin| origin.offered as u64).sum::<u64>();
         debug_assert!(tally.origins.is_empty() || by_origin == tally.cells.offered, "a cell went missing");

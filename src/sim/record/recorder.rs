@@ -31,6 +31,8 @@ pub(crate) struct Recorder<'a> {
     sent: Vec<Volume>,
     /// By port, then by class, then by input: what was held when the tally began.
     held_before: Vec<Volume>,
+    /// Scratch space.
+    dropped: Vec<Departure>,
 }
 
 /// Sums over cells or packets. Times are in the units of the clock.
@@ -70,6 +72,7 @@ impl<'a> Recorder<'a> {
             delays: [Delays::new(ports, classes, last_level), Delays::new(inputs, 1, last_level)],
             lengths: [sampled, inputs].map(|queues| LengthHistograms::new(queues, last_level)),
             skipped: 0,
+            dropped: Vec::new(),
             stays: Stays::new(shape),
             sent: vec![Volume::default(); if is_slotted { 0 } else { ports * classes }],
             held_before: vec![Volume::default(); ports + offers.tally.classes.len() + inputs],
@@ -135,38 +138,36 @@ impl<'a> Recorder<'a> {
 
     #[inline(never)]
     fn count_departures(&mut self, left: &[Departure]) {
-        let (mut dropped, clock) = (0, self.clock);
-        let sent = left.iter().filter(|left| {
-            dropped += usize::from(!left.is_sent);
-            left.is_sent
-        });
+        let (mut dropped, clock) = (std::mem::take(&mut self.dropped), self.clock);
+        let sent = left.iter().filter(|left| left.is_sent || set_aside(left, &mut dropped));
         match clock {
             Clock::Slots => {
-                let [mut by_port, mut by_input] = self.delays.each_mut().map(Delays::counter);
-                for &Departure { packet: Packet { cells, time: arrived, .. }, time, .. } in sent {
-                    by_port.add(cells.port(), cells.class(), time - arrived);
-                    if self.offers.shape.inputs > 0 {
-                        by_input.add(cells.input(), 0, time - arrived);
-                    }
+                let [by_port, by_input] = self.delays.each_mut().map(Delays::counter);
+                count_waits(by_port, sent, |cell| (cell.port(), cell.class()));
+                if self.offers.shape.inputs > 0 {
+                    count_waits(by_input, left.iter().filter(|left| left.is_sent), |cell| (cell.input(), 0));
                 }
             }
             Clock::Ticks(_) => {
-                let (mut delays, classes) = (self.delays[0].counter(), self.offers.shape.classes);
+                // Delays in steps of a slot are too many for a table of their own to stay in the cache.
+                let (SwitchTally { ports, classes: by_class, .. }, sums) =
+                    (&mut self.offers.tally, &mut self.sent[..]);
+                let (classes, steps_per_time) = (self.offers.shape.classes, self.steps_per_time);
                 for &Departure { packet, time, .. } in sent {
                     let (port, class, delay) =
                         (packet.cells.port(), packet.cells.class(), clock.between(packet.time, time));
-                    delays.add(port, class, (delay * self.steps_per_time + 0.5) as i64 as u64);
-                    self.sent[port * classes + class].add(packet, delay);
+                    let steps = (delay * steps_per_time + 0.5) as i64 as u64;
+                    ports[port].flow.delays.add(steps, 1);
+                    by_class.get_mut(class).into_iter().for_each(|class| class.delays.add(steps, 1));
+                    sums[port * classes + class].add(packet, delay);
                 }
             }
             Clock::Continuous => {
                 self.count_delays(sent.map(|it| (it.packet.cells, clock.between(it.packet.time, it.time))))
             }
         }
-        left.iter()
-            .filter(|left| !left.is_sent)
-            .take(dropped)
-            .for_each(|left| self.pushed_out(left.packet, left.time));
+        dropped.drain(..).for_each(|left| self.pushed_out(left.packet, left.time));
+        self.dropped = dropped;
     }
 
     /// Moves the delays that did not fit in their tables into the tally, or `all` of them.
@@ -282,6 +283,27 @@ impl<'a> Recorder<'a> {
             bytes: counts(|it| it.bytes, lost[1]),
         });
         tally
+    }
+}
+
+/// Keeps a drop for later, out of the loops over what was sent. It is always false.
+#[cold]
+fn set_aside(drop: &Departure, dropped: &mut Vec<Departure>) -> bool {
+    dropped.push(*drop);
+    false
+}
+
+/// Counts the slots that each cell waited, at its `place`. On its own, the loop has all the registers.
+#[inline(never)]
+fn count_waits<'d>(
+    delays: DelayCounter<'_>,
+    sent: impl Iterator<Item = &'d Departure>,
+    place: impl Fn(Batch) -> (usize, usize),
+) {
+    let mut delays = DelayCounter { ..delays };
+    for &Departure { packet, time, .. } in sent {
+        let (queue, class) = place(packet.cells);
+        delays.add(queue, class, time - packet.time);
     }
 }
 

@@ -34,30 +34,36 @@ impl Stay {
     }
 }
 
-/// The changes of a log in the order of time. Which comes next, an arrival or a departure, is a toss-up, so
-/// nothing branches on that.
+/// Passes on the changes of a log in the order of time. Which comes next, an arrival or a departure, is a
+/// toss-up, so nothing branches on that until one list nears its end.
 #[inline(always)]
-fn changes(Log { arrived, left, .. }: &Log) -> impl Iterator<Item = Change> {
-    let never = Change { port: 0, cells: 0, time: u64::MAX };
-    let arrival = move |index: usize| arrived.get(index).map_or(never, |it| it.change());
-    let departure = move |index: usize| left.get(index).map_or(never, |it| it.change());
+fn in_order(log: &Log, mut visit: impl FnMut(Change)) {
+    let (mut arrivals, mut departures) = (&log.arrived[..], &log.left[..]);
     // The times are read a step ahead, so that no step waits for memory.
-    let (mut arrivals, mut departures, mut came, mut went) = (0, 0, arrival(0).time, departure(0).time);
-    (0..arrived.len() + left.len()).map(
-        #[inline(always)]
-        move |_| {
-            let (comes, [a, d]) = (came <= went, [arrival(arrivals), departure(departures)]);
-            let change = Change {
-                port: select_unpredictable(comes, a.port, d.port),
-                cells: select_unpredictable(comes, a.cells, d.cells),
-                time: came.min(went),
-            };
-            came = select_unpredictable(comes, arrival(arrivals + 1).time, came);
-            went = select_unpredictable(comes, went, departure(departures + 1).time);
-            (arrivals, departures) = (arrivals + usize::from(comes), departures + usize::from(!comes));
-            change
-        },
-    )
+    let (mut came, mut went) =
+        (arrivals.first().map_or(0, |it| it.packet.time), departures.first().map_or(0, |it| it.time));
+    while let ([arrival, next_arrival, ..], [departure, next_departure, ..]) = (arrivals, departures) {
+        let (comes, [a, d]) = (came <= went, [arrival.change(), departure.change()]);
+        visit(Change {
+            port: select_unpredictable(comes, a.port, d.port),
+            cells: select_unpredictable(comes, a.cells, d.cells),
+            time: select_unpredictable(comes, came, went),
+        });
+        came = select_unpredictable(comes, next_arrival.packet.time, came);
+        went = select_unpredictable(comes, went, next_departure.time);
+        arrivals = select_unpredictable(comes, &arrivals[1..], arrivals);
+        departures = select_unpredictable(comes, departures, &departures[1..]);
+    }
+    for arrival in arrivals {
+        while let [departure, later @ ..] = departures
+            && departure.time < arrival.packet.time
+        {
+            visit(departure.change());
+            departures = later;
+        }
+        visit(arrival.change());
+    }
+    departures.iter().for_each(|departure| visit(departure.change()));
 }
 
 impl Stays {
@@ -81,12 +87,23 @@ impl Stays {
     pub(super) fn follow(&mut self, logs: &[Log], until: u64, tally: &mut SwitchTally) {
         match self.clock {
             _ if self.queues.is_empty() => {}
-            Clock::Continuous => self.change_each(changes(&logs[0]), tally),
+            Clock::Continuous => in_order(&logs[0], |change| self.change_each([change].into_iter(), tally)),
             Clock::Slots | Clock::Ticks(_) => {
                 let (queues, ports, longest) =
                     (&mut self.queues[..], &mut tally.ports[..], self.longest_queue);
-                for log in logs {
-                    changes(log).for_each(|it| {
+                if logs.len() == queues.len() {
+                    // Each port has a log of its own, so its stay can be kept in registers.
+                    for ((log, kept), port) in logs.iter().zip(queues).zip(ports) {
+                        let mut stay = *kept;
+                        in_order(
+                            log,
+                            #[inline(always)]
+                            |it| stay.change(it, Clock::Slots, longest, &mut port.queue),
+                        );
+                        *kept = stay;
+                    }
+                } else {
+                    in_order(&logs[0], |it| {
                         queues[it.port].change(it, Clock::Slots, longest, &mut ports[it.port].queue)
                     });
                 }

@@ -156,7 +156,7 @@ impl<'a> Backlogs<'a> {
 
     /// What [`Self::read`] writes to: the backlogs, and room to work in.
     pub(super) fn blank(&self) -> Vec<f32> {
-        vec![0.0; self.lengths.last().map_or(self.tails.len(), |lengths| lengths.end)]
+        vec![0.0; self.held.len() + self.lengths.last().map_or(self.tails.len(), |lengths| lengths.end)]
     }
 
     /// The tails of the ports that the tier's own cells go to, and the least decay among them.
@@ -169,6 +169,7 @@ impl<'a> Backlogs<'a> {
     /// Writes the backlogs of the engine's state.
     #[inline(always)]
     pub(super) fn read(&self, engine: &dyn Engine, backlogs: &mut [f32]) {
+        let (backlogs, counts) = backlogs.split_at_mut(backlogs.len() - self.held.len());
         for Section { tier, switch, places } in &self.sections {
             let worth = match tier {
                 LossGroup { own_queue: Some(_), .. } => 0.0,
@@ -196,8 +197,11 @@ impl<'a> Backlogs<'a> {
         for switch in (0..self.lengths.len()).take_while(|_| !self.held.is_empty()) {
             engine.for_each_held(Site::Switch(switch), &mut |Packet { cells, .. }, hop| {
                 let index = self.classes.map_or(hop, |classes| cells.port() * classes + cells.class());
-                add(self.held.get(index), cells.size() as f32);
+                counts.get_mut(index).into_iter().for_each(|count| *count += cells.size() as f32);
             });
+        }
+        for (terms, count) in self.held.iter().zip(counts).filter(|(_, count)| **count > 0.0) {
+            add(Some(terms), std::mem::take(count));
         }
         if has_headroom {
             self.add_used_headroom(backlogs);

@@ -116,7 +116,7 @@ impl<'a> Admission<'a> {
     pub(crate) fn admits(&mut self, request: Request, lengths: &[u32], context: &mut Context<'_>) -> bool {
         request.queue < self.limits.queue_limit as u32
             && (request.queue < self.limits.reserved as u32
-                || self.policy.admits(request, bytemuck::cast_slice(lengths), context))
+                || self.has_room(request, bytemuck::cast_slice(lengths), context))
     }
 
     /// Whether cells of class 0 that left these `lengths`, the `longest` among them, and so many places `taken`

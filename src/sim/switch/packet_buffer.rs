@@ -1,6 +1,8 @@
 //! A buffer of whole packets, in a queue for each port or for each class at each port. A cell on its own
 //! is a packet of one cell. It knows nothing of time: an engine says when a port starts and ends a packet.
 
+use std::hint::select_unpredictable;
+
 use super::admission::{Admission, Request};
 use super::policy::{Context, Family};
 use super::queues::{Queues, Unit};
@@ -27,6 +29,8 @@ pub(crate) struct PacketBuffer<'a, T> {
     /// By queue: its cells, and those among them that have started to leave.
     queue_lengths: Vec<u32>,
     leaving: Vec<u32>,
+    /// By queue: what the scheduler is shown of its first waiting packet.
+    first_bytes: Vec<u32>,
     /// By queue: the packets that have ever started to leave.
     started: Vec<u64>,
     /// By port: its cells, and a bit for each queue in which a packet waits.
@@ -57,6 +61,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
             classes,
             queue_lengths: vec![0; ports * queues],
             leaving: vec![0; ports * queues],
+            first_bytes: vec![0; ports * queues],
             started: vec![0; ports * queues],
             lengths: vec![0; ports],
             waiting: vec![0; ports],
@@ -74,6 +79,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         self.queues.copy_from(&other.queues);
         self.queue_lengths.copy_from_slice(&other.queue_lengths);
         self.leaving.copy_from_slice(&other.leaving);
+        self.first_bytes.copy_from_slice(&other.first_bytes);
         self.lengths.copy_from_slice(&other.lengths);
         self.waiting.copy_from_slice(&other.waiting);
         self.taken.copy_from_slice(&other.taken);
@@ -93,6 +99,10 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     #[inline(always)]
     pub(crate) fn needs_time(&self) -> bool {
         self.family() == Family::General
+    }
+
+    pub(crate) fn is_shared(&self) -> bool {
+        self.is_shared
     }
 
     pub(crate) fn has_one_queue(&self) -> bool {
@@ -175,6 +185,8 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         let at_port = queue - port * self.queues_per_port;
         if let Some(scheduler) = &mut self.scheduler {
             scheduler.added(port, at_port, self.waiting[port]);
+            let (is_first, first) = (self.waiting[port] >> at_port & 1 == 0, &mut self.first_bytes[queue]);
+            *first = select_unpredictable(is_first, packet.packet().bytes, *first);
         }
         self.waiting[port] |= 1 << at_port;
     }
@@ -193,9 +205,12 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     /// The packet that `port` sends next; one must be waiting. It keeps its places until it is released.
     #[inline(always)]
     pub(crate) fn start(&mut self, port: usize) -> Entry<T> {
-        let (first, queues) = (port * self.queues_per_port, &self.queues);
-        let bytes = |at_port: usize| queues.oldest(first + at_port).packet().size();
-        let queue = first + self.scheduler.as_mut().map_or(0, |it| it.next(port, self.waiting[port], &bytes));
+        let first = port * self.queues_per_port;
+        let queue = first
+            + self
+                .scheduler
+                .as_mut()
+                .map_or(0, |it| it.next(port, self.waiting[port], &self.first_bytes[first..]));
         let packet = self.queues.take_packet(queue);
         self.leaving[queue] += packet.cells.size();
         self.started[queue] += 1;
@@ -205,10 +220,12 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
 
     /// As [`Self::enqueue`] and then [`Self::start`], where no other packet waits. [`Self::release_all`] must follow.
     #[inline(always)]
-    pub(crate) fn start_alone(&mut self, cells: Batch, bytes: Option<u32>) {
-        self.started[cells.queue(self.queues_per_port)] += 1;
+    pub(crate) fn start_alone(&mut self, cells: Batch, bytes: u32) {
+        let queue = cells.queue(self.queues_per_port);
+        self.started[queue] += 1;
         if let Some(scheduler) = &mut self.scheduler {
-            scheduler.pass(cells.port(), cells.class(), bytes);
+            self.first_bytes[queue] = bytes;
+            scheduler.pass(cells.port(), cells.class(), &self.first_bytes[queue - cells.class()..]);
         }
     }
 
@@ -278,6 +295,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         self.waiting[port] &= !(u64::from(is_empty) << at_port);
         if let Some(scheduler) = &mut self.scheduler {
             scheduler.removed(port, at_port, is_empty);
+            self.first_bytes[queue] = self.queues.oldest(queue).packet().bytes;
         }
     }
 

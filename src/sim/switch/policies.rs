@@ -17,7 +17,7 @@ pub(super) fn built_in(switch: &Switch) -> Box<dyn Policy> {
             Box::new(thresholds::PartialSharing(thresholds.clone()))
         }
         scenario::Policy::DynamicThreshold { alpha } => {
-            Box::new(dynamic_threshold::DynamicThreshold { alpha: alpha.clone(), reserved: switch.reserved })
+            Box::new(dynamic_threshold::DynamicThreshold { alpha: alpha.clone() })
         }
         scenario::Policy::Abm { alpha, congested } => Box::new(abm::Abm::new(switch, alpha, *congested)),
         scenario::Policy::RandomPushout => Box::new(pushout::PushOut::at_random()),

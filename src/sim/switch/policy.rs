@@ -10,7 +10,10 @@ use crate::sim::traffic::Batch;
 /// Decides who gets the places that are not reserved. Each switch of each replication has its own.
 pub(super) trait Policy: DynClone + Send + Sync {
     /// Whether a cell gets in. It is not asked of one that has a reserved place, or meets the queue limit.
-    fn admits(&mut self, offer: &Offer, switch: &mut SwitchView<'_>) -> bool;
+    /// Nor is it asked where the family or a formula gives the answer.
+    fn admits(&mut self, _offer: &Offer, _switch: &mut SwitchView<'_>) -> bool {
+        true
+    }
 
     /// Who is dropped, if more was admitted than fits.
     fn victim(&mut self, _switch: &mut SwitchView<'_>) -> Victim<'_> {
@@ -25,7 +28,7 @@ pub(super) trait Policy: DynClone + Send + Sync {
         Family::General
     }
 
-    /// A hint for speed: a closed form of [`Self::admits`], where the family does not give one.
+    /// A closed form in the place of [`Self::admits`], which loops are compiled for.
     fn formula(&self) -> Option<Formula> {
         None
     }

@@ -66,9 +66,12 @@ impl<T: Copy + Default> Queues<T> {
         self.rings[queue].take_oldest::<false>()
     }
 
+    /// Any entry if the queue is empty.
     #[inline(always)]
     pub(super) fn oldest(&self, queue: usize) -> Entry<T> {
-        self.rings[queue].entries().next().expect("a packet waits")
+        let ring = &self.rings[queue];
+        let first = ring.at(ring.head);
+        if ring.has_gaps() { ring.entries().next().unwrap_or(first) } else { first }
     }
 
     #[inline(always)]

@@ -75,6 +75,11 @@ impl<T: Copy + Default> Ring<T> {
     }
 
     #[inline(always)]
+    pub(super) fn has_gaps(&self) -> bool {
+        self.gaps > 0
+    }
+
+    #[inline(always)]
     pub(super) fn at(&self, position: u64) -> Entry<T> {
         self.entries[position as usize & self.mask]
     }

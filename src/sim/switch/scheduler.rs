@@ -9,8 +9,8 @@ use crate::scenario::{self, Switch, TurnOrder};
 use active_list::ActiveLists;
 use round_robin::RoundRobin;
 
-/// The bytes of the first packet of each queue of a port; `None` for a cell on its own.
-type FirstBytes<'a> = &'a dyn Fn(usize) -> Option<u32>;
+/// The bytes of the first packet of each queue of a port that has one; 0 for a cell on its own.
+type FirstBytes<'a> = &'a [u32];
 
 /// The scheduler of every port of a switch. `waiting` has a bit for each queue of the port that has a packet.
 pub(super) trait Scheduler: DynClone + Send {
@@ -24,9 +24,9 @@ pub(super) trait Scheduler: DynClone + Send {
     fn removed(&mut self, _port: usize, _queue: usize, _is_empty: bool) {}
 
     /// A port at which nothing waits gets a packet, and starts it. A scheduler may have a quicker way.
-    fn pass(&mut self, port: usize, queue: usize, bytes: Option<u32>) {
+    fn pass(&mut self, port: usize, queue: usize, bytes: FirstBytes<'_>) {
         self.added(port, queue, 0);
-        self.next(port, 1 << queue, &|_| bytes);
+        self.next(port, 1 << queue, bytes);
         self.removed(port, queue, true);
     }
 }

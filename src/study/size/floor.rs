@@ -1,9 +1,11 @@
-//! The loss of a target that no buffer can prevent.
+//! The loss or delay of a target that no buffer can prevent.
+
+use std::collections::BTreeSet;
 
 use super::{Measure, Target};
 use crate::analytic;
 use crate::meter::{Allowance, Meter};
-use crate::scenario::{Group, Scenario, Stream, surplus};
+use crate::scenario::{Group, Scenario, Stream, Switch, surplus};
 use crate::study::model_named;
 
 /// The least that `target`'s traffic loses, even with the ports to itself.
@@ -11,6 +13,17 @@ pub(super) fn of(scenario: &Scenario, target: &Target) -> f64 {
     let senders = scenario.senders(target.class);
     let of_cells = if target.measure == Measure::Loss { scenario.loss_floor(&senders) } else { 0.0 };
     by_wire_time(scenario, &senders, target.measure).unwrap_or(0.0).max(of_cells)
+}
+
+/// The least time that any of `target`'s traffic spends on links.
+pub(super) fn of_links(scenario: &Scenario, target: &Target) -> f64 {
+    let switches = scenario.switches();
+    let of_sender = |sender| {
+        let delays = scenario.system.route(sender).map(|it| switches[it.hop.switch].link_delay());
+        // No link follows the last hop.
+        delays.clone().sum::<f64>() - delays.last().unwrap_or(0.0)
+    };
+    scenario.senders(target.class).into_iter().map(of_sender).reduce(f64::min).unwrap_or(0.0)
 }
 
 /// What head-of-line blocking costs with any buffer; 0 unless its model covers the scenario and soon ends.
@@ -41,20 +54,23 @@ fn by_wire_time(scenario: &Scenario, senders: &[usize], measure: Measure) -> Opt
                 (*slots + packets * time, cheapest.min(counts / time), in_all + packets * counts);
         }
     }
-    // Traffic from another switch may have been thinned there, so only the first hop counts.
-    let add = |(slots, cheapest): &mut (f64, Option<f64>), _: &Group, Stream { group, share, step, .. }| {
-        if step == 0 {
-            *slots += groups[group].0 * share;
-            *cheapest = Some(cheapest.map_or(groups[group].1, |least| least.min(groups[group].1)));
-        }
+    // What a port sheds was lost there or before it. So first hops add up, and any one port counts all its circuits.
+    let shed = |only_first_hops: bool| {
+        let mut counted = BTreeSet::new();
+        let add = |(slots, cheapest): &mut (f64, Option<f64>), _: &Group, it: Stream| {
+            let counts = if only_first_hops { it.step == 0 } else { counted.insert((it.group, it.hop)) };
+            if counts {
+                *slots += groups[it.group].0 * it.share;
+                *cheapest = Some(cheapest.map_or(groups[it.group].1, |least| least.min(groups[it.group].1)));
+            }
+        };
+        let offered = scenario.system.port_table(senders.iter().copied(), add).into_iter().flatten();
+        let wires = scenario.switches().into_iter().filter_map(Switch::wires).flat_map(|wires| &wires.ports);
+        wires.zip(offered).map(|(wire, (slots, cheapest))| {
+            surplus(slots, wire.speed.share()) * cheapest.filter(|it| it.is_finite()).unwrap_or(0.0)
+        })
     };
-    let mut lost = 0.0;
-    for (switch, offered) in
-        scenario.switches().iter().zip(scenario.system.port_table(senders.iter().copied(), add))
-    {
-        for (wire, (slots, cheapest)) in switch.wires()?.ports.iter().zip(offered) {
-            lost += surplus(slots, wire.speed.share()) * cheapest.filter(|it| it.is_finite()).unwrap_or(0.0);
-        }
-    }
+    let is_network = scenario.single().is_none();
+    let lost = is_network.then(|| shed(false)).into_iter().flatten().fold(shed(true).sum(), f64::max);
     Some(lost / in_all).filter(|floor| floor.is_finite())
 }

@@ -50,6 +50,13 @@ pub(super) fn overload(scenario: &Scenario, targets: &[Target]) -> Option<Outcom
     })
 }
 
+/// Why no value of any key can help, if a target's delay is shorter than its links.
+pub(super) fn too_far(scenario: &Scenario, targets: &[Target]) -> Option<Outcome> {
+    let target = targets.iter().find(|it| !it.is_loss() && floor::of_links(scenario, it) > it.limit)?;
+    let reason = format!("{} cannot be met: the links alone take longer", target.in_words(scenario));
+    Some(Outcome::Impossible(reason, None))
+}
+
 /// The outcome of a search in which no value passed. `at_end` says why the last place is the last.
 fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Target], at_end: &str) -> Outcome {
     let fails = edge.failing.as_ref().map(|failing| judge.knob.describe(failing.step));

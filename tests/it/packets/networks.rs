@@ -8,7 +8,7 @@ use proptest::sample::select;
 use slotwise::{Scenario, Simulation};
 
 use super::seeded;
-use crate::support::{assert_covers, simulate_surely};
+use crate::support::{Desk, assert_covers, simulate_surely};
 
 /// By Friedman's reduction, a tandem of constant servers keeps a packet waiting as long as its slowest would alone.
 #[test]
@@ -35,6 +35,24 @@ fn a_tandem_has_the_wait_of_its_slowest_port() {
         let wait = 16.0 * load / (2.0 * (1.0 - load));
         assert_covers(&point, "circuits.0.delay", wait + times.iter().sum::<f64>() + links);
         assert_covers(&point, "throughput", 0.15);
+    }
+}
+
+#[test]
+fn size_knows_what_a_slow_port_and_a_long_link_rule_out() {
+    let desk = Desk::empty();
+    desk.write(
+        "s.toml",
+        "switch = [{ name = 'a', kind = 'shared-buffer', ports = 1, buffer = 99, cell_size = 100, line_rate = '100 Gb/s', link_delay = '1 us' }, \
+            { name = 'b', kind = 'shared-buffer', ports = 1, buffer = 99, line_rate = '25 Gb/s', link_delay = '1 s' }]
+        circuit = [{ source = { kind = 'packets', load = 0.4, sizes = 500 }, path = [['a', 0], ['b', 0]] }]",
+    );
+    // Of 40 Gb/s, 25 get through.
+    for (target, words) in
+        [("--byte-loss 0.01", "at least 3.750e-1"), ("--delay 0.9us --vary load", "links alone")]
+    {
+        let ran = desk.run(&format!("size s.toml {target}"));
+        assert!((ran.out.clone() + &ran.err).contains(words), "{}{}", ran.out, ran.err);
     }
 }
 

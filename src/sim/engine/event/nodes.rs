@@ -71,7 +71,7 @@ pub(super) struct Nodes<'a> {
     pub(super) nodes: Vec<Node<'a>>,
     pub(super) ports: Vec<Port>,
     /// The agenda: by port, the end of its packet; and by node, the next arrival over its links.
-    pub(super) departures: Tournament,
+    departures: Tournament,
     landings: Tournament,
     /// Absent for a single switch.
     routes: Option<Arc<Routes>>,

@@ -35,10 +35,6 @@ impl Tournament {
         (self.nodes[1].time, self.nodes[1].index)
     }
 
-    pub(super) fn time(&self, index: usize) -> u64 {
-        self.nodes[self.nodes.len() / 2 + index].time
-    }
-
     #[inline(always)]
     pub(super) fn set(&mut self, index: usize, time: u64) {
         let nodes = &mut self.nodes[..];

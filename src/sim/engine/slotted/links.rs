@@ -13,11 +13,28 @@ const NEAR: u64 = 32;
 /// Cells on their way, with the slot in which they reach their switch.
 pub(crate) type Cell = Entry<Journey<u64>>;
 
+/// The same on a link, in half the memory. Its stop says all that a batch does but for its size.
+#[derive(Clone, Copy)]
+pub(super) struct InFlight {
+    born: u64,
+    stop: u32,
+    cells: u32,
+}
+
+impl InFlight {
+    /// As it reaches its stop in the slot `now`.
+    #[inline(always)]
+    pub(super) fn landed(self, stops: &[Stop], now: u64) -> Cell {
+        let (Self { born, cells, .. }, stop) = (self, self.stop as usize);
+        Entry { cells: stops[stop].cell.with_size(cells), tag: Journey { born, stop, at_switch: now } }
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct Links {
     pub(super) routes: Arc<Routes>,
     /// What will arrive: a ring of slots, and in each a list for every node and one for the paths' ends.
-    calendar: Vec<Vec<Cell>>,
+    calendar: Vec<Vec<InFlight>>,
     /// The slots of the ring, a power of two, less 1.
     reach: u64,
     switches: usize,
@@ -41,12 +58,12 @@ impl Links {
     }
 
     pub(super) fn entries(&self) -> impl Iterator<Item = Cell> + '_ {
-        self.calendar.iter().flatten().copied()
+        self.calendar.iter().flatten().map(|cells| cells.landed(&self.routes.stops, self.now))
     }
 
     /// By node, then for the paths' ends: what arrives in this slot.
     #[inline(always)]
-    pub(super) fn inboxes(&mut self) -> &mut [Vec<Cell>] {
+    pub(super) fn inboxes(&mut self) -> &mut [Vec<InFlight>] {
         &mut self.calendar[(self.now & self.reach) as usize * (self.switches + 1)..][..=self.switches]
     }
 
@@ -56,18 +73,13 @@ impl Links {
         let (now, entrances) = (self.now, &self.routes.entrances[..]);
         let inboxes = &mut self.calendar[(now & self.reach) as usize * (self.switches + 1)..];
         let enter = |batch: &Batch| {
-            let (stop, Stop { node, cell }) = entrances[batch.input()];
-            (
-                node,
-                Entry {
-                    cells: cell.with_size(batch.size()),
-                    tag: Journey { born: now, stop, at_switch: now },
-                },
-            )
+            let (stop, Stop { node, .. }) = entrances[batch.input()];
+            (node, InFlight { born: now, stop: stop as u32, cells: batch.size() })
         };
         batches.iter().map(enter).for_each(|(node, cell)| inboxes[node].push(cell));
         if self.log.detail >= Detail::Arrivals {
-            batches.iter().map(enter).for_each(|(_, cell)| self.log.arrive(cell.end_to_end(), 0));
+            let entering = batches.iter().map(|batch| enter(batch).1.landed(&self.routes.stops, now));
+            entering.for_each(|cells| self.log.arrive(cells.end_to_end(), 0));
         }
     }
 
@@ -75,7 +87,8 @@ impl Links {
     #[inline(never)]
     pub(super) fn end_slot(&mut self, observer: &mut dyn Observer) {
         let ends = &mut self.calendar[(self.now & self.reach) as usize * (self.switches + 1) + self.switches];
-        self.log.send(ends.iter().map(|cell| cell.end_to_end()), self.now);
+        let (stops, now) = (&self.routes.stops[..], self.now);
+        self.log.send(ends.iter().map(|cell| cell.landed(stops, now).end_to_end()), now);
         ends.clear();
         if self.reach >= NEAR {
             self.reuse_lists();
@@ -110,10 +123,9 @@ impl Links {
         if u64::from(delay) > self.reach {
             self.extend_to(delay.into());
         }
-        let tag = Journey { at_switch: self.now + u64::from(delay), stop: batch.tag.stop + 1, ..batch.tag };
-        let Stop { node, cell } = self.routes.stops[tag.stop];
-        self.calendar[(tag.at_switch & self.reach) as usize * (self.switches + 1) + node]
-            .push(Entry { cells: cell, tag });
+        let (Journey { born, stop, .. }, slot) = (batch.tag, self.now + u64::from(delay));
+        self.calendar[(slot & self.reach) as usize * (self.switches + 1) + self.routes.stops[stop + 1].node]
+            .push(InFlight { born, stop: stop as u32 + 1, cells: 1 });
     }
 
     /// Makes the ring of slots long enough for `delay`.

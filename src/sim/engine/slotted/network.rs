@@ -3,9 +3,11 @@
 //! In a slot all switches send, then all are offered their arrivals. A cell that passes straight
 //! through a switch is offered to the next one in a later wave of the same slot.
 
+use std::sync::Arc;
+
 use rand::SeedableRng;
 
-use super::links::{Cell, Links};
+use super::links::{Cell, InFlight, Links};
 use super::outlet::Outlet;
 use super::switch::SlottedSwitch;
 use crate::scenario;
@@ -41,7 +43,7 @@ pub(crate) trait Node {
 #[derive(Clone)]
 pub(crate) struct Network<N> {
     /// Each with the arrivals that it is being offered.
-    nodes: Vec<(N, Vec<Cell>)>,
+    nodes: Vec<(N, Vec<InFlight>)>,
     links: Links,
     places: Places,
 }
@@ -104,6 +106,7 @@ impl<N: Node> Vectorised for Advance<'_, '_, N> {
     #[inline(always)]
     fn run(self, vectors: impl Vectors) {
         let Self { network: Network { nodes, links, places }, slots, feed, rng, observer } = self;
+        let routes = Arc::clone(&links.routes);
         for _ in 0..slots {
             for (node, _) in nodes.iter_mut() {
                 node.send(vectors, rng, links, observer);
@@ -115,7 +118,13 @@ impl<N: Node> Vectorised for Advance<'_, '_, N> {
             {
                 nodes.iter_mut().zip(inboxes).for_each(|((_, wave), inbox)| std::mem::swap(wave, inbox));
                 for (node, wave) in nodes.iter_mut().filter(|(_, wave)| !wave.is_empty()) {
-                    node.offer(vectors, places.deal(wave), rng, links);
+                    let (stops, now) = (&routes.stops[..], links.now);
+                    node.offer(
+                        vectors,
+                        places.deal(wave).map(move |cells| cells.landed(stops, now)),
+                        rng,
+                        links,
+                    );
                     wave.clear();
                 }
             }

@@ -267,6 +267,16 @@ impl<R: Room, const BATCHED: bool, const LIMITED: bool> Admit for Compiled<'_, R
 }
 
 impl Admission<'_> {
+    /// What the policy says of one cell.
+    #[inline(always)]
+    pub(super) fn has_room(&mut self, request: Request, lengths: &[i32], context: &mut Context<'_>) -> bool {
+        match &mut self.rule {
+            Rule::Thresholds(room) => room.room::<false>(request, 1, lengths, context) == 1,
+            Rule::Alpha(room) => room.room::<false>(request, 1, lengths, context) == 1,
+            Rule::Asked => self.policy.admits(request, lengths, context),
+        }
+    }
+
     pub(crate) fn takes_batches(&self) -> bool {
         self.batched
     }

@@ -1,15 +1,11 @@
 //! Tail drop and partial buffer sharing, which look only at the places that are taken.
 
-use crate::sim::switch::policy::{Family, Formula, Offer, Policy, SwitchView};
+use crate::sim::switch::policy::{Family, Formula, Policy};
 
 #[derive(Clone)]
 pub(super) struct TailDrop;
 
 impl Policy for TailDrop {
-    fn admits(&mut self, offer: &Offer, _: &mut SwitchView<'_>) -> bool {
-        offer.held < offer.buffer
-    }
-
     fn family(&self) -> Family {
         Family::CompleteSharing
     }
@@ -20,10 +16,6 @@ impl Policy for TailDrop {
 pub(super) struct PartialSharing(pub(super) Vec<u32>);
 
 impl Policy for PartialSharing {
-    fn admits(&mut self, offer: &Offer, _: &mut SwitchView<'_>) -> bool {
-        offer.held < self.0[offer.class]
-    }
-
     fn family(&self) -> Family {
         Family::Threshold
     }

@@ -43,7 +43,7 @@ impl Scheduler for ActiveLists {
 
     fn next(&mut self, port: usize, _: u64, bytes: FirstBytes<'_>) -> usize {
         let (list, quanta) = (&mut self.lists[port], &self.quanta);
-        let cost = |queue| u64::from(bytes(queue).unwrap_or(self.cell_cost));
+        let cost = |queue: usize| u64::from(if bytes[queue] > 0 { bytes[queue] } else { self.cell_cost });
         loop {
             for _ in 0..list.len() {
                 let first = &mut list[0];

@@ -35,12 +35,12 @@ impl Scheduler for RoundRobin {
         *deficit = select_unpredictable(forfeits, 0, *deficit);
     }
 
-    fn pass(&mut self, port: usize, queue: usize, bytes: Option<u32>) {
+    fn pass(&mut self, port: usize, queue: usize, bytes: FirstBytes<'_>) {
         if self.forfeits_at_once {
             // No other queue has a deficit, but for the very first turn.
             (self.turns[port], self.deficits[port * self.quanta.len()]) = (queue as u8, 0);
         } else {
-            self.next(port, 1 << queue, &|_| bytes);
+            self.next(port, 1 << queue, bytes);
         }
     }
 
@@ -48,7 +48,9 @@ impl Scheduler for RoundRobin {
     fn next(&mut self, port: usize, waiting: u64, bytes: FirstBytes<'_>) -> usize {
         let Self { quanta, cell_cost, turns, deficits, .. } = self;
         let deficits = &mut deficits[port * quanta.len()..][..quanta.len()];
-        let cost = |queue| cell_cost.map_or(1, |cell| u64::from(bytes(queue).unwrap_or(cell)));
+        let cost = |queue: usize| {
+            cell_cost.map_or(1, |cell| u64::from(if bytes[queue] > 0 { bytes[queue] } else { cell }))
+        };
         let (mut queue, mut visits) = (usize::from(turns[port]), 0);
         loop {
             let (holds, later) = (waiting >> queue & 1 == 1, waiting & (!1 << queue));
