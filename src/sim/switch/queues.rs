@@ -4,8 +4,11 @@ use super::policy::Family;
 use super::pool::{Classes, HeldCells, Pool};
 use super::ring::{Entry, Ring, Turns};
 use super::victims::{Address, VictimLists};
-use crate::sim::random::Rng;
+use crate::sim::random::{Rng, below};
 use crate::sim::traffic::Batch;
+
+/// Moving up the cells behind a victim is quick in a queue shorter than this power of two.
+const SHORT: u32 = 128;
 
 /// What an entry of a queue is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,11 +33,18 @@ pub(crate) struct Queues<T> {
     rings: Vec<Ring<T>>,
     unit: Unit,
     victims: VictimLists,
+    /// Scratch space, by queue of a pool: the exposed cells of those before it.
+    starts: Vec<u32>,
 }
 
 impl<T: Copy + Default> Queues<T> {
     pub(crate) fn new(queues: usize, classes: usize, unit: Unit) -> Self {
-        Self { rings: vec![Ring::new(); queues], unit, victims: VictimLists::new(classes) }
+        Self {
+            rings: vec![Ring::new(); queues],
+            unit,
+            victims: VictimLists::new(classes),
+            starts: Vec::new(),
+        }
     }
 
     /// As `clone_from`, without allocating as a rule.
@@ -180,6 +190,45 @@ struct Losing<'q, T, F> {
     lose: F,
 }
 
+impl<T: Copy + Default, F: FnMut(Entry<T>)> Losing<'_, T, F> {
+    /// Draws among all exposed cells until enough were of `classes`, and closes each gap at once. That
+    /// needs no lists, but is slow if queues are long or the classes scarce; it then gives up, and
+    /// returns `false`.
+    #[inline(always)]
+    fn drop_from_short_queues(&mut self, pool: &mut Pool<'_>, classes: Classes, rng: &mut Rng) -> bool {
+        let Queues { rings, starts, unit: Unit::Cell, .. } = self.queues else { return false };
+        let (mut total, mut longest) = (0, 0);
+        starts.resize(pool.queues.len(), 0);
+        for (start, exposed) in starts.iter_mut().zip(pool.each_exposed()) {
+            (*start, total, longest) = (total, total + exposed, longest | exposed);
+        }
+        let mut draws_left = if longest < SHORT { 4 * u64::from(pool.excess) + 16 } else { 0 };
+        while pool.excess > 0 && total > 0 && draws_left > 0 {
+            // Drawn together, the searches overlap.
+            let mut drawn = [(0, 0); 16];
+            let drawn = &mut drawn[..pool.excess.min(16) as usize];
+            drawn.fill_with(|| {
+                let number = below(total as usize, rng) as u32;
+                let member = starts.partition_point(|&start| start <= number) - 1;
+                (member as u32, number - starts[member])
+            });
+            for &(member, behind) in &*drawn {
+                let queue = pool.queues.start + member as usize;
+                let ring = &mut rings[queue];
+                ring.close_gaps();
+                if behind < pool.exposed(queue)
+                    && classes.contains(ring.at(ring.tail - 1 - u64::from(behind)).cells.class())
+                {
+                    (self.lose)(ring.remove(ring.tail - 1 - u64::from(behind)));
+                    pool.shorten(queue, 1);
+                }
+            }
+            draws_left = draws_left.saturating_sub(drawn.len() as u64);
+        }
+        pool.excess == 0 || total == 0
+    }
+}
+
 impl<T: Copy + Default, F: FnMut(Entry<T>)> HeldCells for Losing<'_, T, F> {
     fn drop_newest(&mut self, pool: &mut Pool<'_>, queue: usize) {
         // The next entry to come would take a position that is listed.
@@ -191,6 +240,9 @@ impl<T: Copy + Default, F: FnMut(Entry<T>)> HeldCells for Losing<'_, T, F> {
 
     fn drop_at_random(&mut self, pool: &mut Pool<'_>, classes: Classes, rng: &mut Rng) {
         if !self.queues.victims.are_kept() {
+            if self.drop_from_short_queues(pool, classes, rng) {
+                return;
+            }
             self.queues.list_victims(pool);
         }
         // An entry that is found safe stays so, and needs no listing.

@@ -150,6 +150,15 @@ impl<T: Copy + Default> Ring<T> {
         entry
     }
 
+    /// Takes the entry at `position` of a ring without gaps, and moves up those behind it.
+    #[inline(always)]
+    pub(super) fn remove(&mut self, position: u64) -> Entry<T> {
+        let entry = self.at(position);
+        self.tail -= 1;
+        (position..self.tail).for_each(|position| *self.at_mut(position) = self.at(position + 1));
+        entry
+    }
+
     /// Whether the entry at `position` is among the last `exposed` entries. One that once was
     /// not must never be again, until the gaps are closed.
     #[inline(always)]
