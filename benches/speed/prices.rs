@@ -28,9 +28,9 @@ fn slot_price(settings: Settings<'_>, ports: u32) -> f64 {
     1e9 / best([&|| SLOTS as f64 / cpu_seconds(|| simulate(&scenario, 1)).1])[0]
 }
 
-/// The nanoseconds for each of the things that a run counts.
-fn unit_price(scenario: &Scenario, cells_each: f64) -> f64 {
-    1e9 * cells_each / best([&|| rate(scenario).0])[0]
+/// The nanoseconds for each cell of a run.
+fn unit_price(scenario: &Scenario) -> f64 {
+    1e9 / best([&|| rate(scenario).0])[0]
 }
 
 /// A price for a slot and a price for a port follow from two sizes of one switch.
@@ -57,21 +57,10 @@ pub(crate) fn measure() {
         ("switch.line_rate", "'1 Gb/s'"),
         ("traffic", "{ kind = 'packets', load = 0.8, sizes = 100 }"),
     ];
-    let events = [
-        ("switch.clock", "continuous"),
-        ("switch.service", "{ kind = 'constant', rate = 1 }"),
-        ("traffic", "{ kind = 'poisson', rate = 0.8 }"),
-    ];
-    let batches = [
-        ("switch.ports", "1"),
-        (
-            "traffic",
-            "{ kind = 'batch', interarrival = { kind = 'geometric', mean = 2.5 }, size = { kind = 'geometric', mean = 2 } }",
-        ),
-    ];
-    for (name, settings, cells_each) in
-        [("PACKET", &packets[..], 1.0), ("EVENT", &events, 1.0), ("BATCH", &batches, 2.0)]
+    let constant = [("switch.service", "{ kind = 'constant', rate = 1 }")];
+    for (name, text, settings) in
+        [("PACKET", SHARED, &packets[..]), ("EVENT", include_str!("continuous.toml"), &constant)]
     {
-        println!("| {name} | {:.0} |", unit_price(&scenario(SHARED, settings, 800_000), cells_each));
+        println!("| {name} | {:.0} |", unit_price(&scenario(text, settings, 800_000)));
     }
 }
