@@ -5,8 +5,8 @@
 
 const NS: f64 = 1e-9;
 
-/// `cargo bench --bench speed -- prices` measures the main ones on simple traffic, which is the least that they
-/// cost. `cargo bench --bench traces` times replays.
+/// `cargo bench --bench speed -- prices` measures the main ones on one kind of traffic; other traffic may cost
+/// several times more or less. `cargo bench --bench traces` times replays.
 pub(crate) mod simulator {
     use super::NS;
 
