@@ -255,6 +255,7 @@ vocabulary!(enum PolicyKind {
             key("congested", WHOLE_AMOUNT, "The length from which a queue counts as congested."),
         ],
     ),
+    Harmonic: kind(&["harmonic"], &[]),
     PriorityPushout: kind(
         &["priority-pushout", "priority-push-out"],
         &[needed("priorities", List(&Count), "By class: the lowest is pushed out first.")],

@@ -12,6 +12,8 @@ pub(crate) enum Policy {
     /// As `DynamicThreshold`, times the queue's share of its port, over the congested queues of its
     /// class. A queue counts as congested in full from `congested` cells on, and in part below that.
     Abm { alpha: Vec<f64>, congested: u32 },
+    /// Admit if then, for every `k`, the `k` longest ports hold at most `B (1 + ... + 1/k) / (1 + ln N)`.
+    Harmonic,
     /// Admit all, then drop cells chosen uniformly until `n = B`.
     RandomPushout,
     /// Admit all, then drop the tail of the longest queue (ties at random) until `n = B`.
@@ -49,6 +51,7 @@ impl Policy {
             Self::PartialSharing { .. } => "partial-sharing",
             Self::DynamicThreshold { .. } => "dynamic-threshold",
             Self::Abm { .. } => "abm",
+            Self::Harmonic => "harmonic",
             Self::RandomPushout => "random-pushout",
             Self::LongestQueueDrop => "longest-queue-drop",
             Self::PriorityPushout { .. } => "priority-pushout",
@@ -56,7 +59,7 @@ impl Policy {
     }
 
     /// For `class`, in a buffer that so many ports share.
-    pub(super) fn limits(&self, class: usize, _ports: usize) -> ClassLimits {
+    pub(super) fn limits(&self, class: usize, ports: usize) -> ClassLimits {
         let none = ClassLimits::default();
         match self {
             Self::TailDrop | Self::LongestQueueDrop => none,
@@ -65,6 +68,14 @@ impl Policy {
             }
             Self::DynamicThreshold { alpha } | Self::Abm { alpha, .. } => {
                 ClassLimits { alpha: alpha.get(class).copied(), ..none }
+            }
+            Self::Harmonic => {
+                let port_share = 1.0 / (1.0 + (ports as f64).ln());
+                ClassLimits {
+                    port_share,
+                    pool_share: (1..=ports).map(|k| port_share / k as f64).sum(),
+                    ..none
+                }
             }
             Self::RandomPushout => ClassLimits { priority: Some(0), ..none },
             Self::PriorityPushout { priorities } => {

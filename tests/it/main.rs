@@ -13,6 +13,7 @@ mod differences;
 mod formats;
 mod generate;
 mod giving_up;
+mod harmonic;
 mod hints;
 mod input;
 mod layers;

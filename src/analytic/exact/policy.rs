@@ -16,6 +16,7 @@ pub(super) fn rule(policy: &Policy) -> Rule<'_> {
         Policy::PartialSharing { thresholds } => Rule::admission(PartialSharing { thresholds }),
         Policy::DynamicThreshold { alpha } => Rule::admission(DynamicThreshold { alpha }),
         Policy::Abm { alpha, congested } => Rule::admission(Abm { alpha, congested: *congested }),
+        Policy::Harmonic => Rule::admission(Harmonic),
         Policy::RandomPushout => Rule::pushout(RandomPushout),
         Policy::LongestQueueDrop => Rule::pushout(LongestQueueDrop),
         Policy::PriorityPushout { priorities } => Rule::pushout(PriorityPushout { priorities }),
@@ -105,5 +106,34 @@ impl Admission for Abm<'_> {
     /// Neither factor is above 1.
     fn tighten(&self, bounds: &mut Bounds, switch: &Switch<'_>, classes: &[usize]) {
         DynamicThreshold { alpha: self.alpha }.tighten(bounds, switch, classes);
+    }
+}
+
+/// The `k` longest ports may hold `B (1 + ... + 1/k) / (1 + ln N)` cells.
+struct Harmonic;
+
+impl Harmonic {
+    fn bound(switch: &Switch<'_>, longest: u32) -> f64 {
+        let ports = if switch.has_one_pool { switch.ports as f64 } else { 1.0 };
+        let harmonic: f64 = (1..=longest).map(|k| 1.0 / f64::from(k)).sum();
+        f64::from(switch.buffer) / (1.0 + ports.ln()) * harmonic
+    }
+}
+
+impl Admission for Harmonic {
+    fn admits(&self, switch: &Switch<'_>, Offer { length, claimed, others, .. }: Offer<'_>) -> bool {
+        let mut lengths = vec![length + 1 + others.at_its_port().map(|(_, length)| length).sum::<u32>()];
+        for (queues, ports) in others.at_other_ports() {
+            lengths
+                .extend(std::iter::repeat_n(queues.map(|(_, length)| length).sum::<u32>(), ports as usize));
+        }
+        lengths.retain(|&length| length > 0);
+        lengths.sort_unstable_by(|a, b| b.cmp(a));
+        let fits = |k: usize| f64::from(lengths[..k].iter().sum::<u32>()) <= Self::bound(switch, k as u32);
+        claimed < switch.buffer && (1..=lengths.len()).all(fits)
+    }
+
+    fn tighten(&self, bounds: &mut Bounds, switch: &Switch<'_>, _classes: &[usize]) {
+        bounds.longest = bounds.longest.min(Self::bound(switch, 1).floor().max(switch.reserved.into()));
     }
 }

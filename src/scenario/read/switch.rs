@@ -166,6 +166,7 @@ fn policy(switch: &Field<'_>, buffer: u64, carries_packets: bool) -> Checked<Pol
             let (alpha, places) = (alpha()?, table.of(Measure::Places));
             Policy::Abm { alpha, congested: places.count_or("congested", usual, 1..=limits::BUFFER)? as u32 }
         }
+        PolicyKind::Harmonic => Policy::Harmonic,
         PolicyKind::TailDrop => Policy::TailDrop,
     })
 }
@@ -188,7 +189,7 @@ pub(super) fn cover_classes(
             }
             Some(("alpha", alpha.len()))
         }
-        Policy::TailDrop | Policy::RandomPushout | Policy::LongestQueueDrop => None,
+        Policy::TailDrop | Policy::Harmonic | Policy::RandomPushout | Policy::LongestQueueDrop => None,
     };
     of_policy.map(|(key, given)| check_list(&policy.section(key), given, classes, 0)).transpose()?;
     let scheduler = table.section("scheduler");

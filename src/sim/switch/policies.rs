@@ -3,6 +3,7 @@
 mod abm;
 pub(super) mod custom;
 mod dynamic_threshold;
+mod harmonic;
 mod pushout;
 mod thresholds;
 
@@ -20,6 +21,9 @@ pub(super) fn built_in(switch: &Switch) -> Box<dyn Policy> {
             Box::new(dynamic_threshold::DynamicThreshold { alpha: alpha.clone() })
         }
         scenario::Policy::Abm { alpha, congested } => Box::new(abm::Abm::new(switch, alpha, *congested)),
+        // A port on its own may have all of its buffer.
+        scenario::Policy::Harmonic if switch.ports_per_pool() == 1 => Box::new(thresholds::TailDrop),
+        scenario::Policy::Harmonic => Box::new(harmonic::Harmonic::new(switch.ports, switch.buffer)),
         scenario::Policy::RandomPushout => Box::new(pushout::PushOut::at_random()),
         scenario::Policy::LongestQueueDrop => Box::new(pushout::PushOut::FromLongest),
         scenario::Policy::PriorityPushout { priorities } => {
