@@ -299,6 +299,7 @@ impl Dice {
                 self.between(0.5, 8.0)
             )),
             3 => SketchedPolicy::Fixed("'tail-drop', batch_admission = 'whole'".to_owned()),
+            4 => SketchedPolicy::Fixed("'harmonic'".to_owned()),
             7 | 8 => SketchedPolicy::PartialSharing(self.between(0.5, 0.95)),
             9 => SketchedPolicy::Fixed("{ kind = 'priority-pushout', priorities = [0, 1] }".to_owned()),
             _ => SketchedPolicy::Fixed("'tail-drop'".to_owned()),
