@@ -25,3 +25,8 @@ pub use trace::TracePin;
 pub(crate) use trace::{EthernetAdded, TraceEnd, TraceSummary};
 pub(crate) use units::{Dimension, Quantity, Unreadable};
 pub use units::{Unit, Units};
+
+/// Control characters in a user's text must not reach the terminal.
+pub(crate) fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}

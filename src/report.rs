@@ -59,4 +59,3 @@ pub use plot::{Parts, Plot, Scale};
 pub use render::Report;
 pub(crate) use render::{Content, Listing, json};
 pub(crate) use swept::Swept;
-pub(crate) use text::printable;

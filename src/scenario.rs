@@ -40,7 +40,7 @@ pub(crate) use baseline::Baselines;
 pub(crate) use crossbar::{Crossbar, MatchingRule};
 pub(crate) use distribution::Distribution;
 pub use error::ScenarioError;
-pub(crate) use error::printable;
+
 pub(crate) use features::Feature;
 pub use file::ScenarioFile;
 pub(crate) use loads::{ByPort, Stream};
@@ -239,7 +239,12 @@ impl Scenario {
             return Ok(());
         }
         let help = "use 2 or more; one is enough only for a trace, --timeline and --over-time";
-        Err(self.error_at("run.replications", "one replication gives no confidence interval", help))
+        self.refuse("run.replications", "one replication gives no confidence interval", help)
+    }
+
+    /// The trace among the traffic, with its group.
+    pub(crate) fn trace(&self) -> Option<(&Group, &Trace)> {
+        self.single()?.trace()
     }
 
     /// Whether a trace is among the sources.
@@ -267,6 +272,15 @@ impl Scenario {
 
     pub(crate) fn crossbar(&self) -> Option<&Crossbar> {
         self.single()?.switch.crossbar()
+    }
+
+    pub(crate) fn refuse<T, E: From<ScenarioError>>(
+        &self,
+        key: &str,
+        message: impl Into<String>,
+        help: impl Into<String>,
+    ) -> Result<T, E> {
+        Err(self.error_at(key, message, help).into())
     }
 
     /// An error that points at `key` (a dotted path), or at the nearest table that holds it.

@@ -15,7 +15,7 @@ mod tally;
 mod warmup;
 mod watch;
 
-pub(crate) use evidence::{Counts, Evidence, LongBursts, Prior, Priors, RareBurst};
+pub(crate) use evidence::{Counts, Evidence, MissedBursts, Prior, Priors};
 pub(crate) use histogram::{Histogram, QueueDistribution};
 pub(crate) use interval::z_factor;
 pub(crate) use layout::{Layout, SwitchLayout, Watched};

@@ -13,7 +13,7 @@ const PERCENTILES: [f64; 4] = [0.5, 0.9, 0.99, 0.999];
 
 /// The cells of a port, a class or a circuit, as rates that can be added up.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Flow {
+pub(super) struct FlowRates {
     pub(super) offered: f64,
     pub(super) lost: f64,
     pub(super) sent: f64,
@@ -23,7 +23,7 @@ pub(super) struct Flow {
     pub(super) waited: f64,
 }
 
-impl Flow {
+impl FlowRates {
     /// The figures, with the throughput divided among `ports`.
     pub(super) fn metrics(self, ports: usize) -> Metrics {
         Metrics {
@@ -47,7 +47,7 @@ impl Flow {
     }
 }
 
-impl Add for Flow {
+impl Add for FlowRates {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -61,13 +61,13 @@ impl Add for Flow {
     }
 }
 
-impl AddAssign for Flow {
+impl AddAssign for FlowRates {
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
 }
 
-impl Sum for Flow {
+impl Sum for FlowRates {
     fn sum<I: Iterator<Item = Self>>(flows: I) -> Self {
         flows.fold(Self::default(), Add::add)
     }
@@ -76,7 +76,7 @@ impl Sum for Flow {
 /// An output port's flow and laws.
 #[derive(Clone, Debug)]
 pub(super) struct Port {
-    pub(super) flow: Flow,
+    pub(super) flow: FlowRates,
     /// Entry `q` is the probability of holding `q` cells.
     pub(super) queue: Vec<f64>,
     /// The law of the delay in slots; empty if it is unknown or nothing is sent.
@@ -95,13 +95,13 @@ impl Port {
             delays.push(0.0);
             delays.extend(queue[1..].iter().map(|p| p / sent));
         }
-        Self { flow: Flow { offered, lost, sent, held, waited: held }, queue, delays }
+        Self { flow: FlowRates { offered, lost, sent, held, waited: held }, queue, delays }
     }
 
     /// A port whose service times vary, so that only the mean delay follows (Little's law).
     pub(super) fn with_service_rate(rate: f64, offered: f64, lost: f64, queue: Vec<f64>) -> Self {
         let (sent, held) = (rate * busy_share(&queue), mean(&queue));
-        Self { flow: Flow { offered, lost, sent, held, waited: held }, queue, delays: Vec::new() }
+        Self { flow: FlowRates { offered, lost, sent, held, waited: held }, queue, delays: Vec::new() }
     }
 
     /// The receive-first port that behaves as this departures-first one, which has one more place:
@@ -134,7 +134,7 @@ impl Port {
 
 /// The figures of a switch and its ports. The law of its occupancy is known if it has one port.
 pub(super) fn switch_point(ports: Vec<Port>) -> Point {
-    let total: Flow = ports.iter().map(|port| port.flow).sum();
+    let total: FlowRates = ports.iter().map(|port| port.flow).sum();
     let mut metrics = total.metrics(ports.len());
     let mut delays = vec![0.0; ports.iter().map(|port| port.delays.len()).max().unwrap_or(0)];
     for port in &ports {

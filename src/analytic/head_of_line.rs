@@ -8,7 +8,7 @@ mod tests;
 
 use std::collections::HashMap;
 
-use super::flow::{Flow, fit_under};
+use super::flow::{FlowRates, fit_under};
 use super::view::{InputQueued, View};
 use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
 use crate::meter::{Meter, price::ALLOCATION};
@@ -129,7 +129,7 @@ impl<'a> Saturation<'a> {
         let InputQueued { crossbar, ports, groups, fullest_input, classes, .. } = *self.switch;
         let (most, inputs) = (self.throughput(meter)?, crossbar.inputs as f64);
         let (sent, held) = (most.min(self.load), f64::from(fullest_input));
-        let input = Flow { offered: self.load, lost: self.load - sent, sent, held, waited: held };
+        let input = FlowRates { offered: self.load, lost: self.load - sent, sent, held, waited: held };
         let figures = |inputs: f64, ports: usize| match input.times(inputs).metrics(ports) {
             saturated if self.load == 1.0 => saturated,
             Metrics { loss, throughput, .. } => {

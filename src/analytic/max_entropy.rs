@@ -12,7 +12,7 @@ mod switch;
 #[cfg(test)]
 mod tests;
 
-use super::flow::{self, Flow, fit_under};
+use super::flow::{self, FlowRates, fit_under};
 use super::view::{Single, System, View};
 use super::{Assessment, Model, ModelError, NotApplicable};
 use crate::meter::Meter;
@@ -91,14 +91,14 @@ fn solve_single(single: &Single<'_>, meter: &Meter<'_>) -> Result<Point, ModelEr
     };
     let streams = (0..single.switch.ports).map(to_port).collect();
     let solution = Solver::new(&single.switch).solve(streams, meter)?;
-    let mut classes = vec![Flow::default(); single.classes()];
+    let mut classes = vec![FlowRates::default(); single.classes()];
     for port in &solution.ports {
         for (index, group) in single.groups.iter().enumerate() {
             classes[group.class] += port.flow_of(index, port.streams[index].rate);
         }
     }
     let mut point = solution.into_point(&single.switch);
-    point.classes = classes.into_iter().map(Flow::part).collect();
+    point.classes = classes.into_iter().map(FlowRates::part).collect();
     flow::warn_of_underflow(&mut point);
     Ok(point)
 }

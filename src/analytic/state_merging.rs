@@ -7,7 +7,7 @@ mod formulas;
 #[cfg(test)]
 mod tests;
 
-use super::flow::{self, Flow, Port};
+use super::flow::{self, FlowRates, Port};
 use super::view::{Single, View};
 use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
 use crate::meter::{Meter, price::LOGARITHM};
@@ -53,7 +53,7 @@ impl Model for StateMerging {
         let ports: Vec<Port> = ports.collect();
         let classes = system.classes(&ports);
         let mut point = flow::switch_point(ports);
-        point.classes = classes.into_iter().map(Flow::part).collect();
+        point.classes = classes.into_iter().map(FlowRates::part).collect();
         point.occupancy_distribution = solution.occupancy;
         flow::add_utilization(&mut point);
         flow::warn_of_underflow(&mut point);
@@ -141,8 +141,8 @@ impl<'a> TwoPorts<'a> {
     }
 
     /// The cells of a port all fare alike, so a class has its share of each port's flow.
-    fn classes(&self, ports: &[Port]) -> Vec<Flow> {
-        let mut classes = vec![Flow::default(); self.single.classes()];
+    fn classes(&self, ports: &[Port]) -> Vec<FlowRates> {
+        let mut classes = vec![FlowRates::default(); self.single.classes()];
         for group in self.single.groups {
             for (index, port) in ports.iter().enumerate().filter(|(_, port)| port.flow.offered > 0.0) {
                 let offered = group.rate().unwrap_or(0.0) * group.destinations.share(index);

@@ -7,7 +7,8 @@ use super::Context;
 use super::error::{CommandError, Done};
 use super::extras::Extras;
 use crate::files::Destination;
-use crate::report::{Content, Format, Plot, Report, printable};
+use crate::metrics::printable;
+use crate::report::{Content, Format, Plot, Report};
 use crate::scenario::Trace;
 
 /// A line on standard error. If that is closed, there is nobody to tell.

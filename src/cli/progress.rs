@@ -10,8 +10,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::output::tell;
 use crate::Progress;
+use crate::metrics::printable;
 use crate::progress::{NOTICEABLE_SECONDS, rough_time};
-use crate::report::printable;
 
 const STEPS: u64 = 1_000;
 const QUIET_FOR: Duration = Duration::from_millis(300);

@@ -8,7 +8,7 @@ use super::error::{CommandError, Done};
 use super::output::{tell, write};
 use super::results::open_checkpoint;
 use crate::metrics::Results;
-use crate::metrics::validation::{SuiteResult, Verdict};
+use crate::metrics::validation::{CheckResult, SuiteResult};
 use crate::report::validation::{self, IndexEntry};
 use crate::report::{Block, Listing, json};
 use crate::sim::store::{Identity, Provenance};
@@ -52,7 +52,7 @@ pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
     document.blocks.extend(warnings.iter().cloned().map(Block::Warning));
     context.show(&Listing { json: value, document, csv: validation::counts_table(&entries), warnings })?;
     tell(&format!("wrote {}", index_page.display()));
-    match results.iter().map(|suite| suite.count(Verdict::Failed)).sum() {
+    match results.iter().map(|suite| suite.count(CheckResult::Failed)).sum() {
         0_usize => Ok(()),
         failed => Err(CommandError::Check(format!(
             "{failed} of {} checks failed",

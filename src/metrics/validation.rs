@@ -108,13 +108,13 @@ pub(crate) struct Rank {
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Check {
     pub(crate) what: String,
-    pub(crate) verdict: Verdict,
+    pub(crate) verdict: CheckResult,
     pub(crate) evidence: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Verdict {
+pub(crate) enum CheckResult {
     Holds,
     /// We disagree with the source, for a reason that the suite gives.
     Differs,
@@ -128,7 +128,7 @@ impl SuiteResult {
         self.experiments.iter().flat_map(|experiment| &experiment.checks)
     }
 
-    pub(crate) fn count(&self, verdict: Verdict) -> usize {
+    pub(crate) fn count(&self, verdict: CheckResult) -> usize {
         self.checks().filter(|check| check.verdict == verdict).count()
     }
 }

@@ -3,7 +3,8 @@
 
 mod text;
 
-use super::{Block, Document, Table, printable};
+use super::{Block, Document, Table};
+use crate::metrics::printable;
 use text::{cell, escape};
 
 /// A tabular cannot break across pages, so a longer table becomes several.

@@ -1,7 +1,8 @@
 //! Documents as GitHub-flavoured Markdown.
 
 use super::document::code_spans;
-use super::{Block, Document, Table, printable};
+use super::{Block, Document, Table};
+use crate::metrics::printable;
 
 /// Makes text stay text.
 fn escape(text: &str) -> String {

@@ -2,7 +2,8 @@
 
 use unicode_width::UnicodeWidthStr;
 
-use super::{Block, Document, Table, printable};
+use super::{Block, Document, Table};
+use crate::metrics::printable;
 
 impl Document {
     /// Warnings and figures are left out: a terminal gets the first on standard error.

@@ -4,7 +4,7 @@ use super::figure::{Axis, Sample};
 use super::{Block, Document, Figure, Table, csv, number, sweep};
 use crate::metrics::Estimate;
 use crate::metrics::validation::{
-    Check, Column, Entry, ExperimentResult, Grid, Origin, Plot, Rank, SuiteResult, Verdict,
+    Check, CheckResult, Column, Entry, ExperimentResult, Grid, Origin, Plot, Rank, SuiteResult,
 };
 
 const HOW_TO_READ: &str = "Simulated values carry 95% intervals. A model's error, in brackets, is against the exact value where there is one, and else against the simulation. A printed value marked † is wrong in print; the checks give the evidence.";
@@ -161,10 +161,10 @@ fn checks_table<'a>(checks: impl Iterator<Item = &'a Check>) -> Option<Block> {
     let mut table = Table::new(["check", "verdict", "evidence"]);
     for check in checks {
         let verdict = match check.verdict {
-            Verdict::Holds => "holds",
-            Verdict::Differs => "differs",
-            Verdict::Failed => "FAILED",
-            Verdict::Untested => "untested",
+            CheckResult::Holds => "holds",
+            CheckResult::Differs => "differs",
+            CheckResult::Failed => "FAILED",
+            CheckResult::Untested => "untested",
         };
         table.row([&check.what, verdict, &check.evidence]);
     }
@@ -298,7 +298,7 @@ pub(crate) struct IndexEntry {
 impl From<&SuiteResult> for IndexEntry {
     fn from(suite: &SuiteResult) -> Self {
         let [holds, differs, failed, untested] =
-            [Verdict::Holds, Verdict::Differs, Verdict::Failed, Verdict::Untested]
+            [CheckResult::Holds, CheckResult::Differs, CheckResult::Failed, CheckResult::Untested]
                 .map(|verdict| suite.count(verdict));
         Self {
             name: suite.name.clone(),
@@ -328,7 +328,7 @@ pub(crate) fn counts_table(entries: &[IndexEntry]) -> Table {
 pub(crate) fn summary(suites: &[SuiteResult]) -> Document {
     let entries: Vec<IndexEntry> = suites.iter().map(IndexEntry::from).collect();
     let failed = checks_table(
-        suites.iter().flat_map(SuiteResult::checks).filter(|check| check.verdict == Verdict::Failed),
+        suites.iter().flat_map(SuiteResult::checks).filter(|check| check.verdict == CheckResult::Failed),
     );
     Document {
         title: String::new(),

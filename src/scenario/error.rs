@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::text::SourceText;
+use crate::metrics::printable;
 
 /// Where a value was written.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,7 +19,7 @@ pub(super) enum Origin {
 }
 
 /// A mistake whose line has not been looked up yet.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct UnlocatedError {
     origin: Origin,
     key: String,
@@ -39,17 +40,12 @@ impl UnlocatedError {
     }
 
     pub(super) fn locate(self, source: &SourceText) -> ScenarioError {
-        let place = match self.origin {
-            Origin::File(span) => Place::Line(Quote::new(&source.text, span)),
-            Origin::Override(text) => Place::Override(text),
-            Origin::Nowhere => Place::File,
-        };
+        let quote =
+            if let Origin::File(span) = &self.origin { Some(Quote::new(&source.text, span)) } else { None };
         ScenarioError(Box::new(Details {
             file: source.label.clone(),
-            place,
-            key: self.key,
-            message: self.message,
-            help: self.help,
+            quote,
+            mistake: self,
             point: String::new(),
         }))
     }
@@ -62,19 +58,10 @@ pub struct ScenarioError(Box<Details>);
 #[derive(Clone, Debug)]
 struct Details {
     file: String,
-    place: Place,
-    key: String,
-    message: String,
-    help: String,
+    quote: Option<Quote>,
+    mistake: UnlocatedError,
     /// The sweep's values, if the mistake shows at one point.
     point: String,
-}
-
-#[derive(Clone, Debug)]
-enum Place {
-    Line(Quote),
-    Override(Arc<str>),
-    File,
 }
 
 #[derive(Clone, Debug)]
@@ -89,7 +76,7 @@ struct Quote {
 impl Quote {
     const CONTEXT: usize = 60;
 
-    fn new(text: &str, span: Range<usize>) -> Self {
+    fn new(text: &str, span: &Range<usize>) -> Self {
         let start = text.floor_char_boundary(span.start);
         let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
         let line_end = text[start..].find('\n').map_or(text.len(), |offset| start + offset);
@@ -110,20 +97,17 @@ impl Quote {
 impl ScenarioError {
     /// The line of the mistake, from 1, if it is in the file.
     pub fn line(&self) -> Option<usize> {
-        match &self.0.place {
-            Place::Line(quote) => Some(quote.line),
-            Place::Override(_) | Place::File => None,
-        }
+        self.0.quote.as_ref().map(|quote| quote.line)
     }
 
     /// The dotted path of the key at fault, if there is one.
     pub fn key(&self) -> Option<&str> {
-        Some(self.0.key.as_str()).filter(|key| !key.is_empty())
+        Some(self.0.mistake.key.as_str()).filter(|key| !key.is_empty())
     }
 
     /// What is wrong, without the place or the fix.
     pub fn message(&self) -> &str {
-        &self.0.message
+        &self.0.mistake.message
     }
 
     pub(super) fn at_point(mut self, point: String) -> Self {
@@ -132,25 +116,20 @@ impl ScenarioError {
     }
 }
 
-/// A file's control characters must not reach the terminal.
-pub(crate) fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() { ' ' } else { c }).collect()
-}
-
 impl fmt::Display for ScenarioError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { file, place, key, message, help, point } = &*self.0;
+        let Details { file, quote, mistake: UnlocatedError { origin, key, message, help }, point } = &*self.0;
         write!(f, "{}", printable(file))?;
-        match place {
-            Place::Line(quote) => write!(f, ":{}:{}", quote.line, quote.column)?,
-            Place::Override(text) => write!(f, " (with {})", printable(text))?,
-            Place::File => {}
+        match (quote, origin) {
+            (Some(quote), _) => write!(f, ":{}:{}", quote.line, quote.column)?,
+            (None, Origin::Override(text)) => write!(f, " (with {})", printable(text))?,
+            (None, _) => {}
         }
         if !key.is_empty() {
             write!(f, ": `{}`", printable(key))?;
         }
         write!(f, ": {}", printable(message))?;
-        if let Place::Line(Quote { line, excerpt, underline, .. }) = place {
+        if let Some(Quote { line, excerpt, underline, .. }) = quote {
             let carets = "^".repeat(underline.len());
             write!(f, "\n{line:>5} | {}\n      | {carets:>1$}", printable(excerpt), underline.end)?;
         }

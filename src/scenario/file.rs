@@ -13,7 +13,7 @@ use super::pin::Pinned;
 use super::stored::Stored;
 use super::sweep::{Axis, add_axes, check_overlaps, hides};
 use super::text::{SourceText, decode};
-use super::{Baselines, Scenario, ScenarioError, Single, Trace, limits, read};
+use super::{Baselines, Scenario, ScenarioError, Trace, describe, limits, read};
 
 /// A parsed scenario file. Its keys and values are checked when a point is taken from it.
 #[derive(Clone, Debug)]
@@ -30,29 +30,19 @@ impl ScenarioFile {
     /// Reads a scenario in UTF-8, UTF-16 or Windows-1252, or the scenario of a JSON result.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, ScenarioError> {
         let path = path.as_ref();
-        let mut source = SourceText {
-            label: path.display().to_string(),
-            folder: path.parent().map(Path::to_owned).unwrap_or_default(),
-            ..SourceText::default()
-        };
-        let mut bytes = Vec::new();
-        let error = match std::fs::File::open(path)
-            .and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes))
+        let folder = path.parent().map(Path::to_owned).unwrap_or_default();
+        let (source, mut bytes) = (SourceText { folder, ..SourceText::named(path.display()) }, Vec::new());
+        let refuse =
+            |message, help| UnlocatedError::new(&Origin::Nowhere, "", message).help(help).locate(&source);
+        let read = std::fs::File::open(path)
+            .and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes));
+        let help = "check the path; `slotwise init` writes a scenario to start from";
+        if read.map_err(|error| refuse(format!("cannot be read: {error}"), help))? as u64 > limits::FILE_BYTES
         {
-            Err(error) => UnlocatedError::new(&Origin::Nowhere, "", format!("cannot be read: {error}"))
-                .help("check the path; `slotwise init` writes a scenario to start from"),
-            Ok(length) if length as u64 > limits::FILE_BYTES => UnlocatedError::new(
-                &Origin::Nowhere,
-                "",
-                format!("larger than the limit of {} MiB", limits::FILE_BYTES >> 20),
-            )
-            .help("a scenario is a short TOML file; a trace is named in it, under [traffic]"),
-            Ok(_) => {
-                source.text = decode(&bytes);
-                return Self::from_source(source);
-            }
-        };
-        Err(error.locate(&source))
+            let help = "a scenario is a short TOML file; a trace is named in it, under [traffic]";
+            return Err(refuse(format!("larger than the limit of {} MiB", limits::FILE_BYTES >> 20), help));
+        }
+        Self::from_source(SourceText { text: decode(&bytes), ..source })
     }
 
     /// Reads TOML text. Paths in it are relative to the working directory.
@@ -67,19 +57,12 @@ impl ScenarioFile {
 
     /// As [`Self::parse`], with the file name that errors show.
     pub(crate) fn parse_named(text: &str, label: &str) -> Result<Self, ScenarioError> {
-        Self::from_source(SourceText {
-            label: label.to_owned(),
-            text: decode(text.as_bytes()),
-            ..SourceText::default()
-        })
+        Self::from_source(SourceText { text: decode(text.as_bytes()), ..SourceText::named(label) })
     }
 
     /// The file that [`Self::to_json`] wrote into a result or a shard.
     pub(crate) fn from_json(json: &Value, label: &str) -> Result<Self, ScenarioError> {
-        Self::from_document(
-            Node::from_json(json),
-            SourceText { label: label.to_owned(), ..SourceText::default() },
-        )
+        Self::from_document(Node::from_json(json), SourceText::named(label))
     }
 
     fn from_source(mut source: SourceText) -> Result<Self, ScenarioError> {
@@ -91,10 +74,8 @@ impl ScenarioFile {
         let result = Stored::parse(&source.text).map_err(|error| error.locate(&source))?;
         source.folder = result.folder.unwrap_or(source.folder);
         source.pins = result.traces.into_iter().map(Pinned::new).collect();
-        Ok(Self {
-            former_name: result.name,
-            ..Self::from_document(Node::from_json(&result.scenario), source)?
-        })
+        let file = Self::from_document(Node::from_json(&result.scenario), source)?;
+        Ok(Self { former_name: result.name, ..file })
     }
 
     fn from_document(mut document: Node, source: SourceText) -> Result<Self, ScenarioError> {
@@ -183,18 +164,15 @@ impl ScenarioFile {
             document.set(&axis.key, value).map_err(|error| error.locate(&self.text))?;
             parameters.insert(axis.key.clone(), value.to_json());
         }
-        read::scenario(document, &self.text, parameters.clone()).map_err(|error| {
-            let values: Vec<String> =
-                parameters.iter().map(|(key, value)| format!("{key} = {value}")).collect();
-            error.at_point(values.join(", "))
-        })
+        read::scenario(document, &self.text, parameters.clone())
+            .map_err(|it| it.at_point(describe(&parameters)))
     }
 
     /// The traces that the points read, one for each file.
     pub(crate) fn traces(&self) -> Result<Vec<Trace>, ScenarioError> {
         let mut traces = BTreeMap::new();
         for scenario in self.points() {
-            if let Some((_, trace)) = scenario?.single().and_then(Single::trace) {
+            if let Some((_, trace)) = scenario?.trace() {
                 traces.entry(trace.name.clone()).or_insert_with(|| trace.clone());
             }
         }
@@ -208,10 +186,8 @@ impl ScenarioFile {
             stride /= axis.values.len();
             let own = index / stride % axis.values.len();
             let places = if varies(&axis.key) { 0..axis.values.len() } else { own..own + 1 };
-            family = family
-                .iter()
-                .flat_map(|start| places.clone().map(move |place| start + place * stride))
-                .collect();
+            let members = |start: usize| places.clone().map(move |place| start + place * stride);
+            family = family.into_iter().flat_map(members).collect();
         }
         family
     }
@@ -223,16 +199,12 @@ impl ScenarioFile {
 
     /// The scenario of a file that must not sweep.
     pub(crate) fn only_point(&self) -> Result<Scenario, ScenarioError> {
-        match self.axes.iter().find(|axis| axis.values.len() > 1) {
-            None => self.point(0),
-            Some(axis) => Err(UnlocatedError::new(
-                &axis.values[0].origin,
-                "sweep",
-                "one scenario is needed here, not a sweep",
-            )
-            .help(format!("give `{}` one value", axis.key))
-            .locate(&self.text)),
-        }
+        let Some(Axis { key, values }) = self.axes.iter().find(|axis| axis.values.len() > 1) else {
+            return self.point(0);
+        };
+        let error =
+            UnlocatedError::new(&values[0].origin, "sweep", "one scenario is needed here, not a sweep");
+        Err(error.help(format!("give `{key}` one value")).locate(&self.text))
     }
 
     /// A document that [`Self::load`] reads back as this file, wherever it is put.

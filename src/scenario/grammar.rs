@@ -39,6 +39,19 @@ pub(super) enum Shape {
     },
 }
 
+impl Shape {
+    /// Its words, and the keys that it has whatever the word; for a list, those of its entries.
+    pub(super) fn parts(&self) -> (&'static [Kind], &'static [Key]) {
+        match *self {
+            List(item) | OneOrList(item) => item.parts(),
+            Word(words) => (words, &[]),
+            Table(keys) => (&[], keys),
+            Tagged { kinds, common } => (kinds, common),
+            _ => (&[], &[]),
+        }
+    }
+}
+
 pub(super) struct Kind {
     /// The name, then its other spellings.
     pub(super) names: &'static [&'static str],

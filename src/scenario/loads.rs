@@ -25,14 +25,10 @@ impl System {
             Self::Network(network) => (0, &network.circuits[group].path[..]),
         };
         let destinations = &self.groups()[group].destinations;
-        let at = move |port| Stream {
-            group,
-            hop: Hop { switch: 0, port },
-            step: 0,
-            share: destinations.share(port),
-        };
+        let first = move |hop: Hop| Stream { group, hop, step: 0, share: destinations.share(hop.port) };
+        let spread = (0..ports).map(move |port| first(Hop { switch: 0, port }));
         let along = path.iter().enumerate().map(move |(step, &hop)| Stream { group, hop, step, share: 1.0 });
-        (0..ports).map(at).filter(|stream| stream.share > 0.0).chain(along)
+        spread.filter(|stream| stream.share > 0.0).chain(along)
     }
 
     /// A table with an entry for each port, to which each stream of the chosen `groups` is added. In a network
@@ -53,10 +49,8 @@ impl System {
     pub(crate) fn port_rates_of(&self, groups: &[usize]) -> Option<ByPort<f64>> {
         let rates: Vec<Option<f64>> = self.groups().iter().map(Group::rate).collect();
         let add = |rate: &mut f64, _: &Group, it: Stream| *rate += rates[it.group].unwrap_or(0.0) * it.share;
-        groups
-            .iter()
-            .all(|&group| rates[group].is_some())
-            .then(|| self.port_table(groups.iter().copied(), add))
+        let are_known = groups.iter().all(|&group| rates[group].is_some());
+        are_known.then(|| self.port_table(groups.iter().copied(), add))
     }
 }
 
@@ -64,6 +58,17 @@ impl Scenario {
     /// The mean cells that each port is offered in a slot; unknown for a trace.
     pub(crate) fn port_rates(&self) -> Option<ByPort<f64>> {
         self.system.port_rates_of(&self.senders(None))
+    }
+
+    /// The time that the cells of a circuit spend on links; none follows its last hop.
+    pub(crate) fn link_time(&self, circuit: usize) -> f64 {
+        let System::Network(network) = &self.system else { return 0.0 };
+        let hops = network.circuits[circuit].path.iter().rev().skip(1);
+        hops.fold(0.0, |time, hop| time + network.switches[hop.switch].switch.link_delay())
+    }
+
+    pub(crate) fn longest_link_time(&self) -> f64 {
+        (0..self.groups().len()).map(|circuit| self.link_time(circuit)).fold(0.0, f64::max)
     }
 
     /// The groups or circuits that send cells of `class`, or all of them.

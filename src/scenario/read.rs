@@ -59,12 +59,8 @@ pub(super) fn scenario(
         let senders = senders.transpose()?.unwrap_or_default();
         let names = ClassNames::read(&switches, &senders)?;
         root.key_uses("circuit", Feature::Network, circuits.is_some())?;
-        let source_of = |table: &_| Field::optional(table, "source").unwrap_or_else(|| table.clone());
-        let wire_time = packets::wire_time(
-            &switches,
-            &Vec::from_iter(senders.iter().map(source_of)),
-            circuits.is_some(),
-        )?;
+        let sources = Vec::from_iter(senders.iter().map(|table| table.at("source")));
+        let wire_time = packets::wire_time(&switches, &sources, circuits.is_some())?;
         let mut source_tables = Vec::new();
         let mut system = match circuits {
             Some(circuits) => {
@@ -104,9 +100,8 @@ fn single(
     source_tables: &mut Vec<usize>,
 ) -> Checked<Single> {
     let [table] = switches else {
-        return Err(switches[1]
-            .error("several switches make a network, which needs circuits")
-            .help("add [[circuit]] tables, each with a source and a path"));
+        let help = "add [[circuit]] tables, each with a source and a path";
+        return switches[1].refuse("several switches make a network, which needs circuits", help);
     };
     let example = match table.optional_word("clock")? {
         Some(Clock::Continuous) => "kind = \"poisson\" with rate = 0.8",
@@ -127,22 +122,18 @@ fn single(
 
     let inputs: u64 = groups.iter().map(|group| group.inputs as u64).sum();
     if inputs > limits::INPUTS {
-        return Err(traffic
-            .error(format!("there are {inputs} inputs; the limit is {}", limits::INPUTS))
-            .help("use fewer inputs"));
+        let help = "use fewer inputs";
+        return traffic.refuse(format!("there are {inputs} inputs; the limit is {}", limits::INPUTS), help);
     }
     if declared.is_some_and(|declared| declared != inputs) {
-        return Err(table
-            .section("inputs")
-            .error(format!("the traffic has {inputs} inputs"))
-            .help(format!("set it to {inputs}, or leave it out")));
+        let help = format!("set it to {inputs}, or leave it out");
+        return table.section("inputs").refuse(format!("the traffic has {inputs} inputs"), help);
     }
     if let Some(second) =
         (0..groups.len()).filter(|&index| matches!(groups[index].source, Source::Trace(_))).nth(1)
     {
-        return Err(tables[source_tables[second]]
-            .error("a scenario replays one trace")
-            .help("merge the traces into one file"));
+        let help = "merge the traces into one file";
+        return tables[source_tables[second]].refuse("a scenario replays one trace", help);
     }
     crossbar::connect(table, &traffic, &mut switch, inputs)?;
     source::check_volume(&traffic, &groups)?;

@@ -26,16 +26,19 @@ pub(crate) struct Arrivals {
 }
 
 /// A key that sets room.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Key {
+    #[default]
     Buffer,
-    Threshold { class: usize },
+    Threshold {
+        class: usize,
+    },
     QueueLimit,
     Reserved,
 }
 
 /// What a key leaves to one queue of an empty switch.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 struct Room {
     key: Key,
     /// The key's value.
@@ -82,15 +85,7 @@ fn rooms(switch: &Switch, limits: ClassLimits, class: usize) -> [Option<Room>; 3
         Timing::ReceiveFirst => switch.wavelengths,
         Timing::DeparturesFirst | Timing::ArrivalsFirst => 0,
     };
-    let own = |key, cells| Room {
-        key,
-        cells,
-        owned_by_others: 0,
-        reserved: 0,
-        alpha: None,
-        port_share: 1.0,
-        passing,
-    };
+    let own = |key, cells| Room { key, cells, port_share: 1.0, passing, ..Room::default() };
     let ClassLimits { threshold, alpha, port_share, .. } = limits;
     let (key, cells) =
         threshold.map_or((Key::Buffer, switch.buffer), |cells| (Key::Threshold { class }, cells));
@@ -148,9 +143,7 @@ impl Shortage {
         let span = |of: fn(&Arrivals) -> Option<u32>| {
             Some([misfits.iter().filter_map(of).min()?, misfits.iter().filter_map(of).max()?])
         };
-        let mut classes = Vec::from_iter(misfits.iter().map(|it| it.class));
-        classes.sort_unstable();
-        classes.dedup();
+        let classes = Vec::from_iter(BTreeSet::from_iter(misfits.iter().map(|it| it.class)));
         let (own, all, bytes) = (Volume::of(misfits), Volume::of(offered), span(|it| it.bytes));
         let of_classes = Volume::of(offered.iter().filter(|it| classes.contains(&it.class)));
         let shortage = Self {
@@ -178,12 +171,10 @@ fn arrivals(source: &Source, inputs: usize, class: usize, switch: &Switch) -> Ve
     let framing = switch.wires().filter(|wires| wires.carry_packets).map(|wires| wires.framing);
     let of_size = |cells, bytes, rate: f64| Arrivals { class, cells, bytes, rate: rate * inputs as f64 };
     let mut arrivals = match source {
-        Source::Packets(packets) => Vec::from_iter(
-            packets
-                .sizes()
-                .into_iter()
-                .map(|(bytes, rate)| of_size(packets.framing.cells(bytes), Some(bytes), rate)),
-        ),
+        Source::Packets(source) => {
+            let packets = |(bytes, rate)| of_size(source.framing.cells(bytes), Some(bytes), rate);
+            source.sizes().into_iter().map(packets).collect()
+        }
         Source::Batch { interarrival, size }
             if switch.batch_admission == BatchAdmission::Whole
                 && let Some(most @ ..=MOST_BATCH_SIZES) = size.max() =>
@@ -219,12 +210,8 @@ impl Scenario {
                     let own =
                         arrivals(&group.source, group.inputs, group.class, &network.switches[first].switch);
                     // A link carries whole packets, and other cells one by one.
-                    let cells = [Arrivals {
-                        class: group.class,
-                        cells: 1,
-                        bytes: None,
-                        rate: Volume::of(&own).cells,
-                    }];
+                    let rate = Volume::of(&own).cells;
+                    let cells = [Arrivals { class: group.class, cells: 1, bytes: None, rate }];
                     let carried = if own.iter().all(|it| it.bytes.is_some()) { &own[..] } else { &cells };
                     let later = BTreeSet::from_iter(circuit.path.iter().map(|hop| hop.switch));
                     later.into_iter().filter(|&it| it != first).for_each(|it| by_switch[it].extend(carried));

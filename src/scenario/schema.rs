@@ -14,12 +14,8 @@ pub(crate) fn json_schema() -> Value {
     let mut builder = Builder::default();
     let mut schema =
         json!({ "$schema": "http://json-schema.org/draft-07/schema#", "title": "slotwise scenario" });
-    builder
-        .form(&SCENARIO)
-        .as_object()
-        .into_iter()
-        .flatten()
-        .for_each(|(key, value)| schema[key] = value.clone());
+    let form = builder.form(&SCENARIO);
+    form.as_object().into_iter().flatten().for_each(|(key, value)| schema[key] = value.clone());
     // A sweep may give any key or change any kind, so only a file without one must be complete.
     schema["if"] = json!({ "required": ["sweep"] });
     schema["else"] = builder.complete(&SCENARIO);
@@ -79,10 +75,8 @@ impl Builder {
             Shape::Table(keys) => self.with_keys(keys.iter().collect()),
             Shape::Tagged { kinds, common } => {
                 let of_kind = |kind: &Kind| {
-                    let (word, mut table) = (
-                        self.word([kind].into_iter()),
-                        self.with_keys(kind.keys.iter().chain(common).collect()),
-                    );
+                    let word = self.word([kind].into_iter());
+                    let mut table = self.with_keys(kind.keys.iter().chain(common).collect());
                     table["properties"]["kind"] = true.into();
                     if kind.keys.iter().chain(common).any(|key| key.required) {
                         table["type"] = "object".into();
@@ -103,12 +97,9 @@ impl Builder {
 
     fn with_keys(&mut self, keys: Vec<&Key>) -> Value {
         let property = |key: &&Key| {
-            let is_table = !path::keys(path::entry(&key.shape)).is_empty();
-            let form = if is_table || matches!(key.shape, Shape::Sweep) {
-                true.into()
-            } else {
-                self.form(&key.shape)
-            };
+            let is_table = !path::keys(&key.shape).is_empty();
+            let is_checked = is_table || matches!(key.shape, Shape::Sweep);
+            let form = if is_checked { true.into() } else { self.form(&key.shape) };
             (key.name.to_owned(), json!({ "allOf": [form, self.complete(&key.shape)] }))
         };
         let properties = Map::from_iter(keys.iter().map(property));

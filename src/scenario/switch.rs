@@ -77,10 +77,12 @@ pub(crate) enum Service {
 
 impl Switch {
     pub(crate) fn is_continuous(&self) -> bool {
-        match self.service {
-            Service::Exponential(_) | Service::Constant(_) => true,
-            Service::Unit | Service::GGeo(_) | Service::Wire(_) => false,
-        }
+        matches!(self.service, Service::Exponential(_) | Service::Constant(_))
+    }
+
+    /// On the continuous clock, the highest rate of service.
+    pub(crate) fn fastest_server(&self) -> Option<f64> {
+        self.is_continuous().then(|| (0..self.ports).map(|port| self.service_rate(port)).fold(0.0, f64::max))
     }
 
     pub(crate) fn wires(&self) -> Option<&Wires> {

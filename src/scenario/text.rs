@@ -66,6 +66,10 @@ pub(crate) fn suggestion(word: &str, candidates: &[&str]) -> String {
 }
 
 impl SourceText {
+    pub(super) fn named(label: impl ToString) -> Self {
+        Self { label: label.to_string(), ..Self::default() }
+    }
+
     /// The name of its file, without the ending.
     pub(super) fn stem(&self) -> String {
         std::path::Path::new(&self.label).file_stem().unwrap_or_default().to_string_lossy().into_owned()

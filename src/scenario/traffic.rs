@@ -178,6 +178,13 @@ pub(crate) struct TwoState {
     pub(crate) start: f64,
 }
 
+impl TwoState {
+    /// With bursts of this mean length.
+    pub(crate) fn in_bursts(load: f64, burst: f64) -> Self {
+        Self { load, stop: 1.0 / burst, start: snap_to_one(load / (burst * (1.0 - load))) }
+    }
+}
+
 /// The generalised geometric law of gaps or service times: zero with probability `1 - tau`, else
 /// geometric with parameter `sigma`. A slot thus has events with probability `sigma`, and then
 /// `k >= 1` of them with probability `tau (1 - tau)^(k - 1)`.

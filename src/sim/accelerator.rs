@@ -6,12 +6,12 @@ mod single_queue;
 mod uniformised;
 mod with_cells;
 
-use super::engine::{Blueprint, Engine, Site};
+use super::engine::{Blueprint, Engine};
 use super::random::Streams;
 use super::record::{Replica, Tallying};
 use super::switch::{Family, family_of};
 use super::traffic::{Renewal, Start};
-use super::vectors::{LANES, Narrow, Wide};
+use super::vectors::{Blocks, LANES, Narrow, Wide};
 use crate::scenario::{Group, KernelChoice, Service, Sharing, Single, Switch, System};
 use crate::stats::SwitchTally;
 use lengths::{LengthEngine, LengthReplica};
@@ -112,30 +112,28 @@ impl Accelerator {
         tallying: Tallying<'a>,
         streams: Streams,
     ) -> Box<dyn Replica + 'a> {
-        let single = match &blueprint.scenario.system {
-            System::Single(single) => single,
-            System::Network(network) if network.switches.iter().all(|it| it.switch.ports <= LANES) => {
-                return Box::new(TimedNetwork::<Narrow>::new(network, tallying, streams));
-            }
-            System::Network(network) => {
-                return Box::new(TimedNetwork::<Wide>::new(network, tallying, streams));
-            }
-        };
-        let (switch, shape) = (&single.switch, tallying.at(Site::Switch(0)));
-        match (self, switch.ports <= LANES) {
-            (Self::Lengths, true) => Box::new(LengthReplica::<Narrow>::new(switch, shape, streams)),
-            (Self::Lengths, false) => Box::new(LengthReplica::<Wide>::new(switch, shape, streams)),
-            (Self::LengthsWithCells { .. }, true) => {
-                Box::new(LengthsWithCells::<Narrow>::new(switch, shape, streams))
-            }
-            (Self::LengthsWithCells { .. }, false) => {
-                Box::new(LengthsWithCells::<Wide>::new(switch, shape, streams))
-            }
-            (Self::SingleQueue(source), _) => {
+        let switches = blueprint.scenario.switches();
+        match switches.iter().all(|switch| switch.ports <= LANES) {
+            true => self.with_blocks::<Narrow>(blueprint, tallying, streams),
+            false => self.with_blocks::<Wide>(blueprint, tallying, streams),
+        }
+    }
+
+    fn with_blocks<'a, B: Blocks + 'a>(
+        &self,
+        blueprint: &Blueprint<'_>,
+        shape: Tallying<'a>,
+        streams: Streams,
+    ) -> Box<dyn Replica + 'a> {
+        let switch = blueprint.scenario.switches()[0];
+        match self {
+            Self::Lengths => Box::new(LengthReplica::<B>::new(switch, shape, streams)),
+            Self::LengthsWithCells { .. } => Box::new(LengthsWithCells::<B>::new(switch, shape, streams)),
+            Self::SingleQueue(source) => {
                 Box::new(SingleQueue::new(switch, (**source).clone(), shape.blank(), streams.traffic))
             }
-            (Self::Uniformised(rates), _) => Box::new(Uniformised::new(single, rates, shape, streams)),
-            (Self::Network, _) => unreachable!("it is chosen only for networks"),
+            Self::Network => Box::new(TimedNetwork::<B>::new(blueprint, shape, streams)),
+            Self::Uniformised(rates) => Box::new(Uniformised::new(blueprint, rates, shape, streams)),
         }
     }
 

@@ -44,16 +44,22 @@ pub(crate) trait Engine: Send {
     }
 
     /// By group or circuit: the state of its sources.
-    fn memories(&self) -> &[Memory];
+    fn memories(&self) -> &[Memory] {
+        &[]
+    }
 
     /// Adds the cells that each group has sent since the last call, for an observer that did not hear them arrive.
     fn count_offered(&mut self, _tally: &mut SwitchTally) {}
 
     /// Keeps a copy of the state at `depth`, which is at most one past the deepest so far.
-    fn save(&mut self, depth: usize);
+    fn save(&mut self, _depth: usize) {
+        unreachable!("packets are not split")
+    }
 
     /// Goes back to the state at `depth`, with a future of its own.
-    fn restore(&mut self, depth: usize);
+    fn restore(&mut self, _depth: usize) {
+        unreachable!("packets are not split")
+    }
 }
 
 /// Keeps a copy of `state` at `depth`. The memory of an earlier copy is used again.
@@ -88,6 +94,9 @@ impl Blueprint<'_> {
     ) -> Result<Box<dyn Engine + '_>, SimulationError> {
         Ok(match self.clock() {
             Clock::Slots => Box::new(slotted::SlottedEngine::new(self, streams, start)?),
+            Clock::Ticks(_) if self.scenario.single().is_some() && self.user.policy.is_none() => {
+                Box::new(event::PortByPort::new(self, streams, start)?)
+            }
             Clock::Ticks(_) | Clock::Continuous => Box::new(event::EventEngine::new(self, streams, start)?),
         })
     }

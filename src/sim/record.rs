@@ -12,7 +12,7 @@ use super::error::SimulationError;
 use super::vectors::Lanes;
 use crate::stats::{EndToEnd, QueueState, SwitchTally, Tally};
 pub(super) use histograms::LengthHistograms;
-pub(super) use offers::{Offers, TallyShape, Tallying};
+pub(super) use offers::{Offers, Tallying};
 pub(super) use recorder::Recorder;
 
 /// One replication in progress: an engine with its recorders, or an accelerator that keeps its own counts.
@@ -21,35 +21,18 @@ pub(crate) trait Replica: Send {
     /// Runs for so many slots, or so much time.
     fn advance(&mut self, length: f64) -> Result<(), SimulationError>;
 
-    fn probe(&self) -> Probe;
+    /// By switch: the cells held for each port.
+    fn lengths(&self) -> Vec<&[u32]>;
 
-    /// Every queue, in the order of `Layout::queues`. Unlike a probe, this may visit each cell that is held.
-    fn queues(&mut self) -> Vec<QueueState>;
+    /// Every queue, in the order of `Layout::queues`. This may visit each cell that is held, unless delays are
+    /// counted on admission.
+    fn queues(&mut self) -> Vec<QueueState> {
+        let state = |&cells: &u32| QueueState { cells: cells.into(), ..QueueState::default() };
+        self.lengths().into_iter().flatten().map(state).collect()
+    }
 
     /// What was counted since the last call.
     fn take_tally(&mut self) -> Tally;
-}
-
-/// The quantities whose settling ends the warm-up. The total can settle long before one port has
-/// taken the buffer over, so the longest queue is watched too.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Probe {
-    pub(crate) held: u64,
-    pub(crate) longest: u32,
-}
-
-impl Probe {
-    pub(crate) fn of<'l>(lengths: impl IntoIterator<Item = &'l u32>) -> Self {
-        lengths.into_iter().fold(Self::default(), |probe, &length| Self {
-            held: probe.held + u64::from(length),
-            longest: probe.longest.max(length),
-        })
-    }
-}
-
-/// The queues of an accelerator that counts delays on admission.
-pub(super) fn queues_of_lengths(lengths: &[u32]) -> impl Iterator<Item = QueueState> {
-    lengths.iter().map(|&cells| QueueState { cells: cells.into(), ..QueueState::default() })
 }
 
 /// The tally of a network, from those of its switches and of its circuits.
@@ -64,9 +47,8 @@ pub(super) struct Recorded<'a> {
     engine: Box<dyn Engine + 'a>,
     recorders: Recorders<'a>,
     clock: Clock,
-    /// The time that is next, and that at which the tallies began.
+    /// The time that is next.
     now: u64,
-    since: u64,
 }
 
 struct Recorders<'a> {
@@ -81,7 +63,7 @@ impl<'a> Recorded<'a> {
             switches: (0..layout.switches.len()).map(Site::Switch).map(recorder).collect(),
             circuits: (!layout.circuits.is_empty()).then(|| recorder(Site::Circuits)),
         };
-        Self { engine, recorders, clock: tallying.clock, now: 0, since: 0 }
+        Self { engine, recorders, clock: tallying.clock, now: 0 }
     }
 }
 
@@ -92,8 +74,8 @@ impl Replica for Recorded<'_> {
         Ok(())
     }
 
-    fn probe(&self) -> Probe {
-        Probe::of((0..self.recorders.switches.len()).flat_map(|switch| self.engine.lengths(switch)))
+    fn lengths(&self) -> Vec<&[u32]> {
+        (0..self.recorders.switches.len()).map(|switch| self.engine.lengths(switch)).collect()
     }
 
     fn queues(&mut self) -> Vec<QueueState> {
@@ -106,9 +88,7 @@ impl Replica for Recorded<'_> {
 
     fn take_tally(&mut self) -> Tally {
         let (Recorders { switches, circuits }, now) = (&mut self.recorders, self.now);
-        let time = self.clock.slots_between(std::mem::replace(&mut self.since, now), now);
-        // A count of ticks may have more digits than a float.
-        let time = if self.clock == Clock::Continuous { time } else { time.round() };
+        let time = switches[0].elapsed(now);
         if circuits.is_none() && switches[0].detail() < Detail::Arrivals {
             self.engine.count_offered(&mut switches[0].offers.tally);
         }

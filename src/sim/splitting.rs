@@ -14,6 +14,7 @@ mod backlog;
 mod headroom;
 mod importance;
 mod inputs;
+mod loss_group;
 mod losses;
 mod own_queue;
 mod pilot;
@@ -21,7 +22,6 @@ mod pool;
 mod rarity;
 mod scoring;
 mod tail;
-mod tier;
 mod walk;
 mod walker;
 

@@ -27,5 +27,5 @@ pub(super) use policy::{Context, Family};
 pub use policy::{Offer, SwitchView};
 pub(super) use pool::{Classes, HeldCells, Pool};
 pub(super) use queues::{Queues, Tails, Unit};
-pub(super) use ring::{Entry, Tag, Turns, tagged};
+pub(super) use ring::{Entries, Entry, Tag, Turns, tagged};
 pub(super) use service::SlotService;

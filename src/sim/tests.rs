@@ -16,9 +16,10 @@ use crate::stats::{Histogram, Tally};
 /// Uneven stretches, so that they end inside the kernels' runs of slots. The first is the warm-up.
 const STRETCHES: [u64; 2] = [333, 3_001];
 
-/// The first replication's tally, on the engine or accelerator that the scenario gets.
-fn measure(scenario: &Scenario) -> Tally {
-    let setup = Setup::new(scenario);
+/// The first replication's tally, on the engine or accelerator that this `kernel` gives.
+fn measure(scenario: &Scenario, kernel: &str) -> Tally {
+    let scenario = scenario.with("run.kernel", kernel).unwrap();
+    let setup = Setup::new(&scenario);
     let mut replica = setup.replica(setup.streams(Purpose::Measure, 0)).unwrap();
     let [_, tally] = STRETCHES.map(|slots| {
         replica.advance(1.0).and_then(|()| replica.advance(slots as f64 - 1.0)).unwrap();

@@ -5,6 +5,8 @@
 mod blocks;
 mod listing;
 
+use std::ops::{Add, Sub};
+
 use bytemuck::cast;
 use wide::{i16x8, i32x8, u8x16};
 
@@ -18,7 +20,7 @@ pub(crate) type Lanes = [u32; LANES];
 
 pub(crate) trait Vectors: Copy {
     /// Runs `work` in a function of its own, with these vectors.
-    fn run(self, work: impl Vectorised);
+    fn run<R>(self, work: impl FnOnce(Self) -> R) -> R;
     fn add(self, a: Lanes, b: Lanes) -> Lanes;
     fn subtract(self, a: Lanes, b: Lanes) -> Lanes;
     fn max(self, a: Lanes, b: Lanes) -> Lanes;
@@ -46,57 +48,64 @@ pub(crate) fn narrow(lanes: Lanes) -> u8x16 {
     u8x16::narrow_i16x8(i16x8::from_i32x8_saturate(low), i16x8::from_i32x8_saturate(high))
 }
 
-/// Work that runs on either kind of vectors. `run` and its hot callees must be `#[inline(always)]`,
-/// or they are compiled without AVX2.
-pub(crate) trait Vectorised {
-    fn run(self, vectors: impl Vectors);
+/// Runs a closure on the best vectors that the processor has, or if `portable` on those that all have. What it
+/// calls in its loops must be `#[inline(always)]`, or that is compiled without AVX2.
+macro_rules! vectorised {
+    ($portable:expr, |$vectors:pat_param| $work:expr) => {
+        match $crate::sim::vectors::wider().filter(|_| !$portable) {
+            Some(wider) => $crate::sim::vectors::Vectors::run(
+                wider,
+                #[inline(always)]
+                |$vectors| $work,
+            ),
+            None => $crate::sim::vectors::Vectors::run(
+                $crate::sim::vectors::Portable,
+                #[inline(always)]
+                |$vectors| $work,
+            ),
+        }
+    };
 }
+pub(crate) use vectorised;
 
-/// Runs `work` on the best vectors that the processor has, or if `portable` on those that all have.
-pub(crate) fn run_vectorised(work: impl Vectorised, portable: bool) {
+/// Vectors that are wider than the portable ones, if the processor has them.
+pub(crate) fn wider() -> Option<impl Vectors> {
     #[cfg(target_arch = "x86_64")]
-    if let Some(vectors) = avx2::Avx2::detect().filter(|_| !portable) {
-        return vectors.run(work);
-    }
-    let _ = portable;
-    Portable.run(work);
+    return avx2::Avx2::detect();
+    #[cfg(not(target_arch = "x86_64"))]
+    None::<Portable>
 }
 
 /// The vectors that every processor of the target has: NEON on ARM, SSE2 on x86-64.
 #[derive(Clone, Copy)]
 pub(crate) struct Portable;
 
-#[inline(always)]
-fn by_halves(a: Lanes, b: Lanes, combine: impl Fn(i32x8, i32x8) -> i32x8) -> Lanes {
-    let (a, b): ([i32x8; 2], [i32x8; 2]) = (cast(a), cast(b));
-    cast([combine(a[0], b[0]), combine(a[1], b[1])])
+/// Methods of [`Vectors`] that combine the lower halves of two vectors, and their upper halves.
+macro_rules! by_halves {
+    (unsafe, $half:ty, $($name:ident: $combine:expr),+) => {$(
+        #[inline(always)]
+        fn $name(self, a: Lanes, b: Lanes) -> Lanes {
+            let (a, b): ([$half; 2], [$half; 2]) = (cast(a), cast(b));
+            // SAFETY: `self` proves AVX2, and these instructions touch no memory.
+            cast(unsafe { [$combine(a[0], b[0]), $combine(a[1], b[1])] })
+        }
+    )+};
+    ($half:ty, $($name:ident: $combine:expr),+) => {$(
+        #[inline(always)]
+        fn $name(self, a: Lanes, b: Lanes) -> Lanes {
+            let (a, b): ([$half; 2], [$half; 2]) = (cast(a), cast(b));
+            cast([$combine(a[0], b[0]), $combine(a[1], b[1])])
+        }
+    )+};
 }
 
 impl Vectors for Portable {
     #[inline(never)]
-    fn run(self, work: impl Vectorised) {
-        work.run(self);
+    fn run<R>(self, work: impl FnOnce(Self) -> R) -> R {
+        work(self)
     }
 
-    #[inline(always)]
-    fn add(self, a: Lanes, b: Lanes) -> Lanes {
-        by_halves(a, b, |a, b| a + b)
-    }
-
-    #[inline(always)]
-    fn subtract(self, a: Lanes, b: Lanes) -> Lanes {
-        by_halves(a, b, |a, b| a - b)
-    }
-
-    #[inline(always)]
-    fn max(self, a: Lanes, b: Lanes) -> Lanes {
-        by_halves(a, b, i32x8::max)
-    }
-
-    #[inline(always)]
-    fn min(self, a: Lanes, b: Lanes) -> Lanes {
-        by_halves(a, b, i32x8::min)
-    }
+    by_halves!(i32x8, add: Add::add, subtract: Sub::sub, max: i32x8::max, min: i32x8::min);
 
     #[inline(always)]
     fn positive(self, lanes: Lanes) -> u16 {
@@ -106,7 +115,7 @@ impl Vectors for Portable {
 
     #[inline(always)]
     fn lower(self, lanes: Lanes, amount: u32) -> Lanes {
-        by_halves(lanes, [amount; LANES], |a, b| (a - b).max(i32x8::ZERO))
+        self.max(self.subtract(lanes, [amount; LANES]), [0; LANES])
     }
 
     #[inline(always)]
@@ -145,7 +154,7 @@ mod avx2 {
     use bytemuck::cast;
     use wide::u8x16;
 
-    use super::{Lanes, Vectorised, Vectors};
+    use super::{LANES, Lanes, Vectors};
 
     /// Proof that the processor has AVX2 and POPCNT: only `detect` makes one.
     #[derive(Clone, Copy)]
@@ -162,47 +171,22 @@ mod avx2 {
     }
 
     impl Vectors for Avx2 {
-        fn run(self, work: impl Vectorised) {
+        fn run<R>(self, work: impl FnOnce(Self) -> R) -> R {
             #[target_feature(enable = "avx2,popcnt")]
-            fn with_avx2(vectors: Avx2, work: impl Vectorised) {
-                work.run(vectors);
+            fn with_avx2<R>(vectors: Avx2, work: impl FnOnce(Avx2) -> R) -> R {
+                work(vectors)
             }
             // SAFETY: `self` proves that the processor has both.
             unsafe { with_avx2(self, work) }
         }
 
-        #[inline(always)]
-        fn add(self, a: Lanes, b: Lanes) -> Lanes {
-            let (a, b) = (halves(a), halves(b));
-            // SAFETY: `self` proves AVX2, and these instructions touch no memory.
-            cast(unsafe { [_mm256_add_epi32(a[0], b[0]), _mm256_add_epi32(a[1], b[1])] })
-        }
-
-        #[inline(always)]
-        fn subtract(self, a: Lanes, b: Lanes) -> Lanes {
-            let (a, b) = (halves(a), halves(b));
-            // SAFETY: as in `add`.
-            cast(unsafe { [_mm256_sub_epi32(a[0], b[0]), _mm256_sub_epi32(a[1], b[1])] })
-        }
-
-        #[inline(always)]
-        fn max(self, a: Lanes, b: Lanes) -> Lanes {
-            let (a, b) = (halves(a), halves(b));
-            // SAFETY: as in `add`.
-            cast(unsafe { [_mm256_max_epi32(a[0], b[0]), _mm256_max_epi32(a[1], b[1])] })
-        }
-
-        #[inline(always)]
-        fn min(self, a: Lanes, b: Lanes) -> Lanes {
-            let (a, b) = (halves(a), halves(b));
-            // SAFETY: as in `add`.
-            cast(unsafe { [_mm256_min_epi32(a[0], b[0]), _mm256_min_epi32(a[1], b[1])] })
-        }
+        by_halves!(unsafe, __m256i, add: _mm256_add_epi32, subtract: _mm256_sub_epi32);
+        by_halves!(unsafe, __m256i, max: _mm256_max_epi32, min: _mm256_min_epi32);
 
         #[inline(always)]
         fn positive(self, lanes: Lanes) -> u16 {
             let [low, high] = halves(lanes);
-            // SAFETY: as in `add`.
+            // SAFETY: as in `by_halves`.
             unsafe {
                 let low = _mm256_movemask_ps(cast(_mm256_cmpgt_epi32(low, _mm256_setzero_si256())));
                 let high = _mm256_movemask_ps(cast(_mm256_cmpgt_epi32(high, _mm256_setzero_si256())));
@@ -212,21 +196,13 @@ mod avx2 {
 
         #[inline(always)]
         fn lower(self, lanes: Lanes, amount: u32) -> Lanes {
-            let [low, high] = halves(lanes);
-            // SAFETY: as in `add`.
-            unsafe {
-                let amount = _mm256_set1_epi32(amount.cast_signed());
-                cast([
-                    _mm256_sub_epi32(_mm256_max_epi32(low, amount), amount),
-                    _mm256_sub_epi32(_mm256_max_epi32(high, amount), amount),
-                ])
-            }
+            self.subtract(self.max(lanes, [amount; LANES]), [amount; LANES])
         }
 
         #[inline(always)]
         fn sum(self, lanes: Lanes) -> u32 {
             let [low, high] = halves(lanes);
-            // SAFETY: as in `add`.
+            // SAFETY: as in `by_halves`.
             unsafe {
                 let eight = _mm256_add_epi32(low, high);
                 let four = _mm_add_epi32(_mm256_castsi256_si128(eight), _mm256_extracti128_si256::<1>(eight));
@@ -237,7 +213,7 @@ mod avx2 {
 
         #[inline(always)]
         fn count_equal(self, rows: &[u8x16], value: u8) -> u8x16 {
-            // SAFETY: as in `add`.
+            // SAFETY: as in `by_halves`.
             unsafe {
                 let (mut counts, value) = (_mm256_setzero_si256(), _mm256_set1_epi8(value.cast_signed()));
                 for &two_rows in rows.as_chunks::<2>().0 {
@@ -249,7 +225,7 @@ mod avx2 {
 
         #[inline(always)]
         fn difference(self, end: u8x16, start: u8x16) -> Lanes {
-            // SAFETY: as in `add`.
+            // SAFETY: as in `by_halves`.
             unsafe {
                 let bytes = _mm_sub_epi8(cast(end), cast(start));
                 cast([_mm256_cvtepu8_epi32(bytes), _mm256_cvtepu8_epi32(_mm_unpackhi_epi64(bytes, bytes))])

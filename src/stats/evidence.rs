@@ -14,13 +14,14 @@ pub(crate) struct Prior {
     pub(crate) floor: f64,
     /// Splitting has no levels up to some of these losses, so what it saw may be a small part.
     pub(crate) unreached: bool,
-    pub(crate) long_bursts: LongBursts,
+    /// The heavy-tailed ones, which can only raise a figure.
+    pub(crate) long_bursts: MissedBursts,
 }
 
-/// What the heavy-tailed bursts that a run may have missed would have added to its totals, as the size of
-/// one episode. They can only raise a figure.
+/// What bursts would have added to the totals of a run, as the size of one episode. A run that holds few of
+/// them may have held none, and then its own spread does not show them.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct LongBursts {
+pub(crate) struct MissedBursts {
     pub(crate) cells: f64,
     /// Cells held, summed over time.
     pub(crate) held: f64,
@@ -37,17 +38,6 @@ pub(crate) struct Priors {
     pub(crate) classes: Vec<Prior>,
     /// By group or circuit.
     pub(crate) origins: Vec<Prior>,
-}
-
-/// What one more of a rare burst would have added to the run's totals. A run that holds few of them
-/// may have held none, and then its own spread does not show them.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct RareBurst {
-    pub(crate) cells: f64,
-    /// Cells held, summed over time.
-    pub(crate) held: f64,
-    /// The cells that arrive before the queues are back to normal.
-    pub(crate) delayed: f64,
 }
 
 /// What the loss counts are counts of.
@@ -69,7 +59,8 @@ pub(crate) struct Evidence {
     pub(crate) bounds_hold: bool,
     /// Whether the queues had settled. If not, nothing is known but the floor.
     pub(crate) settled: bool,
-    pub(crate) rare_burst: RareBurst,
+    /// One more of the largest kind that is rare.
+    pub(crate) rare_burst: MissedBursts,
     /// Whether periodic inputs keep their phases for much of a replication.
     pub(crate) phased: bool,
     /// About the longest that one excursion stays at one level.

@@ -4,6 +4,8 @@
 #[derive(Clone, Debug)]
 pub(crate) struct Layout {
     pub(crate) switches: Vec<SwitchLayout>,
+    /// A network seen as one switch, with a port for each circuit.
+    pub(crate) end_to_end: SwitchLayout,
     /// The name and class of each circuit; empty for a single switch.
     pub(crate) circuits: Vec<(String, usize)>,
     /// On the continuous clock, the time of one tick of a delay histogram.
@@ -15,17 +17,18 @@ pub(crate) struct Layout {
     pub(crate) confidence: f64,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct SwitchLayout {
     pub(crate) name: Option<String>,
     pub(crate) ports: usize,
     pub(crate) classes: usize,
-    /// At each port: 1, or one for each class.
+    /// At each port: 1, or one for each class. From end to end none, since lengths are not followed.
     pub(crate) queues: usize,
     /// The inputs that each origin stands for.
     pub(crate) origins: Vec<std::ops::Range<usize>>,
-    /// Of a crossbar: the most cells that the buffer of an input holds. Each input then has its own figures.
-    pub(crate) fullest_input: Option<u64>,
+    /// Of a crossbar: its inputs, which each have their own figures, and the most cells that one of them holds.
+    pub(crate) queued_inputs: usize,
+    pub(crate) fullest_input: u64,
     pub(crate) capacity: u64,
     pub(crate) longest_queue: u64,
     /// Known where service takes a fixed time.
@@ -33,17 +36,6 @@ pub(crate) struct SwitchLayout {
     pub(crate) with_batches: bool,
     pub(crate) with_packets: bool,
     pub(crate) with_utilization: bool,
-}
-
-impl SwitchLayout {
-    /// The inputs that have figures of their own.
-    pub(crate) fn queued_inputs(&self) -> usize {
-        self.fullest_input.map_or(0, |_| self.inputs())
-    }
-
-    pub(super) fn inputs(&self) -> usize {
-        self.origins.iter().map(|inputs| inputs.end).max().unwrap_or(0)
-    }
 }
 
 impl Layout {
@@ -59,7 +51,7 @@ impl Layout {
                 port: index / layout.queues,
                 class: (layout.queues > 1).then_some(index % layout.queues),
             };
-            let inputs = (0..layout.queued_inputs()).map(Watched::Input);
+            let inputs = (0..layout.queued_inputs).map(Watched::Input);
             (0..layout.ports * layout.queues).map(at_port).chain(inputs)
         })
     }
@@ -71,17 +63,14 @@ impl Layout {
 }
 
 /// A queue, or a sum of queues.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Watched {
+    #[default]
     Total,
     /// All the queues of a class.
     Class(usize),
     /// The queue of a port, or of one class there. In a crossbar, all the cells for the port.
-    Port {
-        switch: usize,
-        port: usize,
-        class: Option<usize>,
-    },
+    Port { switch: usize, port: usize, class: Option<usize> },
     /// Of a crossbar.
     Input(usize),
 }

@@ -75,7 +75,7 @@ fn most_lost(lost: f64, episode: f64, confidence: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stats::{Priors, RareBurst};
+    use crate::stats::{MissedBursts, Priors};
 
     fn loss_of(lost: &[f64], episode: f64, floor: f64) -> Estimate {
         let mut ratio = Ratio::default();
@@ -86,7 +86,7 @@ mod tests {
             end_to_end: Priors::default(),
             bounds_hold: true,
             settled: true,
-            rare_burst: RareBurst::default(),
+            rare_burst: MissedBursts::default(),
             phased: false,
             time_at_a_level: 1.0,
         };

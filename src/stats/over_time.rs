@@ -62,10 +62,8 @@ impl StepSummary {
                 lost: Spread { mean: if_known(lost.mean, None), ..lost },
                 // Push-out may drop more in a step than arrives in it.
                 loss: loss.value().map(|value| {
-                    if_known(
-                        level.estimate(value, loss.standard_error(), 0.0, value.max(1.0)),
-                        Some(value.max(1.0)),
-                    )
+                    let most = value.max(1.0);
+                    if_known(level.estimate(value, loss.standard_error(), 0.0, most), Some(most))
                 }),
             }
         };

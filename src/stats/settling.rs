@@ -75,7 +75,7 @@ impl Course {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 struct Record {
     part: Watched,
     cells: Course,
@@ -90,16 +90,7 @@ struct Record {
 
 impl Record {
     fn new(part: Watched) -> Self {
-        let (course, mean) = (Course::default(), Mean::default());
-        Self {
-            part,
-            cells: course,
-            ages: course,
-            since_midway: course,
-            at_that_pace: mean,
-            age: mean,
-            sent: 0.0,
-        }
+        Self { part, ..Self::default() }
     }
 
     fn add(&mut self, trend: &Trend, trends: &Trends) {
@@ -187,10 +178,7 @@ impl Settling {
 
     pub(crate) fn add(&mut self, tally: &Tally) {
         for (services, switch) in self.services.iter_mut().zip(&tally.switches) {
-            services
-                .iter_mut()
-                .zip(&switch.ports)
-                .for_each(|(service, port)| service.add(&port.flow, tally.time));
+            services.iter_mut().zip(&switch.ports).for_each(|(it, port)| it.add(&port.flow, tally.time));
         }
         let cells = || tally.switches.iter().map(|switch| switch.cells);
         let at_end: f64 = cells().map(|cells| cells.held_at_end as f64).sum();
@@ -206,10 +194,9 @@ impl Settling {
         let from = |early: f64, rise: f64| Halves { early, late: early + rise, noise: 0.0 };
         let (mut held, mut waited) = (0.0, 0.0);
         for switch in &tally.switches {
-            switch
-                .ports
-                .iter()
-                .for_each(|it| (held, waited) = (held + it.flow.held, waited + it.flow.waited));
+            for port in &switch.ports {
+                (held, waited) = (held + port.flow.held, waited + port.flow.waited);
+            }
             for ((record, flow), &aged) in self.sums[1..].iter_mut().zip(&switch.classes).zip(&switch.aged) {
                 record.ages.add(from(flow.held, aged));
             }

@@ -179,11 +179,10 @@ impl Summary {
         if self.circuits.is_empty() {
             return switches.remove(0);
         }
-        let (priors, with_packets) = (&evidence.end_to_end, self.layout.switches[0].with_packets);
-        let (limits, packets) = (
-            KnownBounds { with_packets, ..KnownBounds::default() },
-            self.end_to_end.filter(|_| with_packets),
-        );
+        let (Self { layout, classes, .. }, priors) = (self, &evidence.end_to_end);
+        let limits = KnownBounds { with_packets: layout.switches[0].with_packets, ..KnownBounds::default() };
+        let packets = self.end_to_end.filter(|_| limits.with_packets);
+        let warnings = switches.iter_mut().flat_map(|switch| std::mem::take(&mut switch.warnings));
         let part = |flow: &FlowSummary, prior: &Prior| {
             let prior = reading.of_part(&flow.loss, *prior, &self.total.loss, priors.total);
             Part::from(flow.metrics(&reading, prior, limits))
@@ -193,18 +192,11 @@ impl Summary {
         Point {
             metrics: self.total.metrics(&reading, priors.total, limits),
             loss_floor: Some(priors.total.floor).filter(|&floor| floor > 0.0),
-            classes: self
-                .classes
-                .iter()
-                .zip(&priors.classes)
-                .map(|(flow, prior)| part(flow, prior))
-                .collect(),
+            classes: classes.iter().zip(&priors.classes).map(|(flow, prior)| part(flow, prior)).collect(),
             circuits: (self.circuits.iter().zip(&priors.origins).zip(&self.layout.circuits))
                 .map(|((flow, prior), (name, _))| Part { name: Some(name.clone()), ..part(flow, prior) })
                 .collect(),
-            delay_distribution: self
-                .total
-                .delay_distribution(self.layout.ticks_per_bin(), self.layout.last_level),
+            delay_distribution: self.total.delay_distribution(layout),
             packets: packets.map(|it| it.packets.packets),
             bytes: packets.map(|it| it.packets.bytes),
             cells: Some(self.end_to_end.map_or_else(
@@ -217,11 +209,7 @@ impl Summary {
                 },
                 |it| it.cells,
             )),
-            warnings: switches
-                .iter_mut()
-                .flat_map(|switch| std::mem::take(&mut switch.warnings))
-                .take(1)
-                .collect(),
+            warnings: warnings.take(1).collect(),
             switches,
             ..Point::default()
         }
@@ -233,7 +221,7 @@ impl SwitchSummary {
         Self {
             total: FlowSummary::default(),
             ports: vec![Default::default(); layout.ports],
-            inputs: vec![Default::default(); layout.queued_inputs()],
+            inputs: vec![Default::default(); layout.queued_inputs],
             classes: vec![FlowSummary::default(); if layout.classes > 1 { layout.classes } else { 0 }],
             origins: vec![Ratio::default(); layout.origins.len()],
             occupancy: DistributionSummary::default(),
@@ -266,20 +254,20 @@ impl SwitchSummary {
 
     /// Identical inputs share one estimate, made from all their cells; but a matching may tell them apart.
     fn inputs(&self, switch: &SwitchLayout, reading: &Reading<'_>, priors: &Priors) -> Vec<Part> {
-        let mut parts = vec![Part::default(); switch.inputs()];
+        let mut parts = vec![Part::default(); switch.origins.iter().map(|it| it.end).max().unwrap_or(0)];
         for (origin, (ratio, inputs)) in self.origins.iter().zip(&switch.origins).enumerate() {
             let prior = priors.of(&priors.origins, origin);
-            let Some(fullest) = switch.fullest_input else {
+            if switch.queued_inputs == 0 {
                 let loss = reading.loss(ratio, self.prior(ratio, prior, reading, priors));
                 parts[inputs.clone()].iter_mut().for_each(|part| part.metrics.loss = loss);
                 continue;
-            };
+            }
             // The floor of a group need not fall on all its inputs.
             let prior = Prior { floor: 0.0, ..prior };
             let limits = KnownBounds { with_batches: false, ..switch.limits() };
             for (part, (flow, queue)) in parts[inputs.clone()].iter_mut().zip(&self.inputs[inputs.clone()]) {
                 (part.queue_distribution, part.queue_intervals) =
-                    queue.distribution(fullest, self.inputs.len(), reading);
+                    queue.distribution(switch.fullest_input, self.inputs.len(), reading);
                 part.metrics = flow.metrics(reading, self.prior(&flow.loss, prior, reading, priors), limits);
             }
         }
@@ -318,13 +306,10 @@ impl SwitchSummary {
         }
         let (occupancy_distribution, occupancy_intervals) =
             self.occupancy.distribution(switch.capacity, 1, reading);
-        let delay_distribution = self.total.delay_distribution(layout.ticks_per_bin(), layout.last_level);
+        let delay_distribution = self.total.delay_distribution(layout);
         let cut = self.occupancy.is_cut(SwitchTally::LAST_OCCUPANCY, switch.capacity)
             || self.ports.iter().any(|(_, queue)| queue.is_cut(layout.last_level, switch.longest_queue))
-            || self
-                .inputs
-                .iter()
-                .any(|(_, queue)| queue.is_cut(layout.last_level, switch.fullest_input.unwrap_or(0)))
+            || self.inputs.iter().any(|(_, queue)| queue.is_cut(layout.last_level, switch.fullest_input))
             || delay_distribution.len() > layout.last_level;
         let cut_warning = || {
             format!(

@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Histogram, QueueDistribution, Trends};
+use super::{Histogram, QueueDistribution, SwitchLayout, Trends};
 use crate::metrics::Cells;
 
 /// The counts of one replication's measured time.
@@ -75,13 +75,6 @@ impl PacketCounts {
 pub(crate) struct PortTally {
     pub(crate) flow: Flow,
     pub(crate) queue: QueueDistribution,
-}
-
-impl PortTally {
-    pub(crate) fn new(last_level: usize) -> Self {
-        let flow = Flow { delays: Histogram::exact_below(last_level), ..Flow::default() };
-        Self { flow, queue: QueueDistribution::up_to(last_level) }
-    }
 }
 
 /// How many were offered, and how many of those were lost.
@@ -163,13 +156,14 @@ impl SwitchTally {
         ((1 << 21) / lists).clamp(256, 1 << 17)
     }
 
-    pub(crate) fn new(ports: usize, classes: usize, origins: usize, last_level: usize) -> Self {
-        let port = PortTally::new(last_level);
+    pub(crate) fn new(layout: &SwitchLayout, last_level: usize) -> Self {
+        let flow = Flow { delays: Histogram::exact_below(last_level), ..Flow::default() };
+        let port = PortTally { flow, queue: QueueDistribution::up_to(last_level) };
         Self {
-            classes: vec![port.flow.clone(); if classes > 1 { classes } else { 0 }],
-            ports: vec![port; ports],
-            inputs: Vec::new(),
-            origins: vec![Losses::default(); origins],
+            classes: vec![port.flow.clone(); if layout.classes > 1 { layout.classes } else { 0 }],
+            inputs: vec![port.clone(); layout.queued_inputs],
+            ports: vec![port; layout.ports],
+            origins: vec![Losses::default(); layout.origins.len()],
             occupancy: QueueDistribution::up_to(Self::LAST_OCCUPANCY),
             cells: Cells::default(),
             packets: None,

@@ -33,11 +33,9 @@ impl Halves {
     }
 
     fn add(&mut self, other: Self) {
-        *self = Self {
-            early: self.early + other.early,
-            late: self.late + other.late,
-            noise: self.noise + other.noise,
-        };
+        self.early += other.early;
+        self.late += other.late;
+        self.noise += other.noise;
     }
 }
 

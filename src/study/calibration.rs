@@ -88,7 +88,7 @@ impl Calibration {
             Ok(tried)
         };
         let mut all = Vec::new();
-        for_each_in_order(validator.simulation.thread_count(), 0..jobs.len() as u64, work, |tried| {
+        for_each_in_order(validator.simulation.threads, 0..jobs.len() as u64, work, |tried| {
             all.push(tried?);
             validator.progress.update("calibration", all.len() as f64 / jobs.len() as f64);
             Ok::<(), StudyError>(())

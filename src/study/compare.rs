@@ -34,14 +34,14 @@ impl Solver<'_> {
 }
 
 pub(super) fn compare(file: &ScenarioFile, simulation: Simulation<'_>) -> Result<Comparison, StudyError> {
-    let (started, progress) = (Instant::now(), simulation.progress_receiver());
+    let (started, progress) = (Instant::now(), simulation.progress);
     let Results { format, version, name, scenario, traces, points: simulated, partial, .. } =
         simulation.run_file(file)?;
     if partial {
         return Err(StudyError::Interrupted);
     }
     let seconds = started.elapsed().as_secs_f64() / simulated.len() as f64;
-    let mut solver = Solver { wasted_seconds: 0.0, cancel: simulation.cancel_flag(), progress };
+    let mut solver = Solver { wasted_seconds: 0.0, cancel: simulation.cancel, progress };
     let mut points = Vec::new();
     for (index, point) in simulated.into_iter().enumerate() {
         progress.update("solving", index as f64 / file.point_count() as f64);

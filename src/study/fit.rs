@@ -23,9 +23,9 @@ fn switch_of(scenario: &Scenario) -> &Single {
 }
 
 pub(super) fn fit(request: &FitRequest, simulation: Simulation<'_>) -> Result<Fitted, StudyError> {
-    let (replay, progress) = (with_room(request, simulation)?, simulation.progress_receiver());
+    let (replay, progress) = (with_room(request, simulation)?, simulation.progress);
     let single = switch_of(&replay);
-    let reading = simulation.reading(single)?.expect("there is a trace");
+    let reading = simulation.reading(&replay)?.expect("there is a trace");
     let (ports, slots, mut warnings) = (single.switch.ports, reading.survey.slots, reading.notes(single)?);
     let mut inputs = Inputs::new(single.inputs());
     let mut scales =
@@ -91,7 +91,7 @@ pub(super) fn fit(request: &FitRequest, simulation: Simulation<'_>) -> Result<Fi
 fn with_room(request: &FitRequest, simulation: Simulation<'_>) -> Result<Scenario, StudyError> {
     let replay = request.replay()?;
     let (_, trace) = switch_of(&replay).trace().expect("there is a trace");
-    let recording = trace::recording(trace, simulation.progress_receiver(), simulation.cancel_flag());
+    let recording = trace::recording(trace, simulation.progress, simulation.cancel);
     simulation.check_cancel()?;
     let recording = recording?;
     let places =

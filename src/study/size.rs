@@ -122,7 +122,7 @@ impl Target {
 
 /// How values are judged.
 #[derive(Clone, Copy)]
-pub(crate) enum Method {
+pub(crate) enum SizedBy {
     /// An exact model where one is affordable, and else simulation.
     Truth,
     Simulation,
@@ -132,7 +132,7 @@ pub(crate) enum Method {
 pub(crate) struct Request<'a> {
     pub(crate) vary: Vary,
     pub(crate) targets: Vec<Target>,
-    pub(crate) method: Method,
+    pub(crate) method: SizedBy,
     /// The work of simulation that is allowed, if the user says.
     pub(crate) seconds: Option<f64>,
     pub(crate) simulation: Simulation<'a>,
@@ -146,7 +146,7 @@ pub(super) fn size_file(
     simulation: Simulation<'_>,
 ) -> Result<Sizing, StudyError> {
     // Finding the traces checks every point too.
-    let (traces, progress) = (file.traces()?, simulation.progress_receiver());
+    let (traces, progress) = (file.traces()?, simulation.progress);
     file.points().try_for_each(|scenario| goal.at(&scenario?, simulation).map(drop))?;
     if !traces.is_empty() {
         let forewarning = simulation.forewarning(file)?;
@@ -196,7 +196,7 @@ fn search(
     }
     // A model that fails here only costs a head start, or a hint.
     let answer_of = |model| match goal::seek(
-        &mut Judge::new(knob, request, Method::Model(model)),
+        &mut Judge::new(knob, request, SizedBy::Model(model)),
         &request.targets,
         None,
     ) {

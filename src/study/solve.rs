@@ -222,8 +222,7 @@ pub(super) fn solve_file(
     wanted: Option<&'static dyn Model>,
     settings: Simulation<'_>,
 ) -> Result<Results, StudyError> {
-    let (threads, cancel, progress) =
-        (settings.thread_count(), settings.cancel_flag(), settings.progress_receiver());
+    let (threads, cancel, progress) = (settings.threads, settings.cancel, settings.progress);
     let (count, mut most_bytes) = (file.point_count(), 1.0_f64);
     let explain = |error: ModelError, scenario: &Scenario| {
         explain(error, wanted, scenario, |error| alternatives(error, wanted, scenario, file))
@@ -242,7 +241,7 @@ pub(super) fn solve_file(
     let mut points = Vec::new();
     progress.update("solving", 0.0);
     for_each_in_order(threads.min((4e9 / most_bytes) as usize), 0..count as u64, solve_at, |point| {
-        points.push(settings.kept(point?));
+        points.push((settings.keep)(point?));
         progress.update("solving", points.len() as f64 / count as f64);
         Ok::<(), StudyError>(())
     })?;

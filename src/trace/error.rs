@@ -1,6 +1,7 @@
 //! Why a trace cannot be read.
 
-use crate::scenario::{Trace, printable};
+use crate::metrics::printable;
+use crate::scenario::Trace;
 
 /// The text names the file, the line or packet, and the fix.
 #[derive(Clone, Debug, thiserror::Error)]

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::damping::Damped;
 use super::stream::Stream;
 use super::switch::{self, Solution, SolvedPort, Solver};
-use crate::analytic::flow::{self, Flow};
+use crate::analytic::flow::{self, FlowRates};
 use crate::analytic::view::Network;
 use crate::analytic::{Assessment, Cost, Fit, ModelError, NotApplicable};
 use crate::meter::{Meter, price::LOOKUP};
@@ -165,7 +165,7 @@ impl Flows {
     }
 
     fn report(&self, network: &Network<'_>, solutions: Vec<Solution>) -> Point {
-        let circuits: Vec<Flow> = (self.sources.iter().zip(&self.paths))
+        let circuits: Vec<FlowRates> = (self.sources.iter().zip(&self.paths))
             .map(|(source, path)| {
                 end_to_end(
                     source.rate,
@@ -174,15 +174,15 @@ impl Flows {
             })
             .collect();
         let mut point = Point {
-            metrics: circuits.iter().copied().sum::<Flow>().metrics(circuits.len()),
+            metrics: circuits.iter().copied().sum::<FlowRates>().metrics(circuits.len()),
             ..Point::default()
         };
-        let mut classes = vec![Flow::default(); network.classes];
+        let mut classes = vec![FlowRates::default(); network.classes];
         for ((circuit, group), flow) in network.circuits.iter().zip(network.groups).zip(circuits) {
             classes[group.class] += flow;
             point.circuits.push(Part { name: Some(circuit.name.clone()), ..flow.part() });
         }
-        point.classes = classes.into_iter().map(Flow::part).collect();
+        point.classes = classes.into_iter().map(FlowRates::part).collect();
         for (named, solution) in network.switches.iter().zip(solutions) {
             let mut switch =
                 Point { name: Some(named.name.to_owned()), ..solution.into_point(&named.switch) };
@@ -201,13 +201,13 @@ impl Flows {
 }
 
 /// The flow of a circuit that is offered `offered`, through these ports and streams.
-fn end_to_end<'a>(offered: f64, path: impl Iterator<Item = (&'a SolvedPort, usize)>) -> Flow {
-    let mut flow = Flow { offered, sent: offered, ..Flow::default() };
+fn end_to_end<'a>(offered: f64, path: impl Iterator<Item = (&'a SolvedPort, usize)>) -> FlowRates {
+    let mut flow = FlowRates { offered, sent: offered, ..FlowRates::default() };
     let mut delay = 0.0;
     for (port, stream) in path {
         let hop = port.flow_of(stream, flow.sent);
         delay += if hop.sent > 0.0 { hop.waited / hop.sent } else { 0.0 };
-        flow = Flow { lost: flow.lost + hop.lost, sent: hop.sent, held: flow.held + hop.held, ..flow };
+        flow = FlowRates { lost: flow.lost + hop.lost, sent: hop.sent, held: flow.held + hop.held, ..flow };
     }
-    Flow { waited: flow.sent * delay, ..flow }
+    FlowRates { waited: flow.sent * delay, ..flow }
 }

@@ -3,7 +3,7 @@
 use super::coefficients::Queue;
 use super::pool::{self, Marginals};
 use super::stream::{Stream, merging_misleads};
-use crate::analytic::flow::{self, Flow, Port};
+use crate::analytic::flow::{self, FlowRates, Port};
 use crate::analytic::view::Switch;
 use crate::analytic::{Cost, ModelError, NotApplicable};
 use crate::meter::{Meter, price::LOOKUP};
@@ -157,10 +157,10 @@ impl SolvedPort {
     }
 
     /// The flow of the cells that come at the rate `offered` within a stream.
-    pub(super) fn flow_of(&self, stream: usize, offered: f64) -> Flow {
+    pub(super) fn flow_of(&self, stream: usize, offered: f64) -> FlowRates {
         let (loss, all) = (self.losses[stream], self.port.flow);
         let share = if all.sent > 0.0 { offered * (1.0 - loss) / all.sent } else { 0.0 };
-        Flow { offered, lost: offered * loss, ..all.times(share) }
+        FlowRates { offered, lost: offered * loss, ..all.times(share) }
     }
 
     /// The mean batch of the port's departures, less one.

@@ -1,7 +1,7 @@
 //! From a model's stationary law to the figures of the switch (section III-C).
 
 use super::fabric::Fabric;
-use crate::analytic::flow::{Flow, mean};
+use crate::analytic::flow::{FlowRates, mean};
 use crate::metrics::{Metrics, Part, Point};
 
 /// A loss below this rests on probabilities that are too near underflow to be trusted.
@@ -45,11 +45,11 @@ impl Outcome {
         let lost = self.lost.min(offered);
         // Eq. 20. Eq. 19's delay counts lost cells too, so it is our sojourn.
         let held = mean(&self.occupancy);
-        let flow = Flow { offered, lost, sent: offered - lost, held, waited: held };
+        let flow = FlowRates { offered, lost, sent: offered - lost, held, waited: held };
         // Little's law gives the delay of sent cells only if every cell that is held is sent. With no
         // buffer, a transmit-first switch sends nothing.
         let has_delay = fabric.tail_drop && (fabric.buffer > 0 || fabric.receive_first);
-        let metrics = |flow: Flow, ports: usize| {
+        let metrics = |flow: FlowRates, ports: usize| {
             let metrics = flow.metrics(ports);
             Metrics { delay: metrics.delay.filter(|_| has_delay), ..metrics }
         };

@@ -1,7 +1,7 @@
 //! Fits a figure's words into the room that they have.
 
+use crate::metrics::printable;
 use crate::report::drawing::{Anchor, Colour, Style, Text, text_width};
-use crate::report::printable;
 
 pub(super) const PLAIN: Style = Style { size: 13.0, bold: false, colour: Colour::INK };
 pub(super) const TITLE: Style = Style { size: 14.0, bold: true, ..PLAIN };

@@ -3,7 +3,7 @@
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::decompose_canonical;
 
-use crate::report::printable;
+use crate::metrics::printable;
 
 #[rustfmt::skip]
 const SIGNS: &[(char, &str)] = &[

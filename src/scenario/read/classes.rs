@@ -11,9 +11,8 @@ pub(super) struct ClassNames(pub(super) Vec<String>);
 fn name(field: &Field<'_>) -> Checked<String> {
     let name = field.text()?;
     if name.trim().is_empty() || name.trim().parse::<f64>().is_ok() {
-        return Err(field
-            .error(format!("\"{name}\" is not the name of a class"))
-            .help("use a word, such as \"storage\"; a class's number has no quotes"));
+        let help = "use a word, such as \"storage\"; a class's number has no quotes";
+        return field.refuse(format!("\"{name}\" is not the name of a class"), help);
     }
     Ok(name.to_owned())
 }
@@ -29,38 +28,33 @@ impl ClassNames {
             if let Some(alike) =
                 names.iter().find(|&other: &&String| *other != name && normalise(other) == normalise(&name))
             {
-                return Err(field
-                    .error(format!("\"{name}\" is spelt \"{alike}\" elsewhere"))
-                    .help("use one spelling"));
+                return field
+                    .refuse(format!("\"{name}\" is spelt \"{alike}\" elsewhere"), "use one spelling");
             }
             if listed.is_none() && field.is_overridden() && senders.len() > 1 {
-                return Err(field
-                    .error("classes are numbered as their names first appear, so this could reorder them")
-                    .help("list the names from class 0 on under [switch], as in classes = [\"voice\", \"bulk\"]"));
+                let message = "classes are numbered as their names first appear, so this could reorder them";
+                let help =
+                    "list the names from class 0 on under [switch], as in classes = [\"voice\", \"bulk\"]";
+                return field.refuse(message, help);
             }
             if !names.contains(&name) {
                 names.push(name);
             } else if listed.is_some() {
-                return Err(field
-                    .error(format!("\"{name}\" is listed twice"))
-                    .help("give each class its own name"));
+                return field.refuse(format!("\"{name}\" is listed twice"), "give each class its own name");
             }
             if names.len() as u64 > limits::CLASSES {
                 let message = format!("there are more than {} classes", limits::CLASSES);
-                return Err(field.error(message).help("merge some of them"));
+                return field.refuse(message, "merge some of them");
             }
         }
         if let Some(other) = lists.find(|list| list.each(name).ok().as_ref() != Some(&names)) {
-            return Err(other.error("another switch lists other classes").help("list them at one switch"));
+            return other.refuse("another switch lists other classes", "list them at one switch");
         }
         let numbered = senders.iter().find(|table| !table.section("class").is_text());
         if let Some(table) = numbered.filter(|_| listed.is_none() && !names.is_empty()) {
-            return Err(table
-                .optional("class")
-                .as_ref()
-                .unwrap_or(table)
-                .error("some classes have names and this one has none, so their order is unknown")
-                .help("name it too; or list the names from class 0 on under [switch], as in classes = [\"voice\", \"bulk\"]"));
+            let message = "some classes have names and this one has none, so their order is unknown";
+            let help = "name it too; or list the names from class 0 on under [switch], as in classes = [\"voice\", \"bulk\"]";
+            return table.at("class").refuse(message, help);
         }
         Ok(Self(names))
     }

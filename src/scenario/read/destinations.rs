@@ -40,7 +40,7 @@ impl Reader {
         self.inputs = own.end;
         let Some(field) = table.optional("destinations") else { return Ok(vec![uniform]) };
         if matches!(uniform.source, Source::Trace(_)) {
-            return Err(field.error("a trace names its own destinations").help("remove this key"));
+            return field.refuse("a trace names its own destinations", "remove this key");
         }
         let by_input: Vec<Destinations> = if field.is_text() {
             let weight = match field.word()? {
@@ -55,9 +55,9 @@ impl Reader {
         } else if field.items().map_err(|_| unreadable(&field))?[0].is_list() {
             let rows = field.items()?;
             if rows.len() != uniform.inputs {
-                return Err(field
-                    .error(format!("there are {} rows for {} inputs", rows.len(), uniform.inputs))
-                    .help("give one row for each input of this table, or one list of weights for all"));
+                let message = format!("there are {} rows for {} inputs", rows.len(), uniform.inputs);
+                let help = "give one row for each input of this table, or one list of weights for all";
+                return field.refuse(message, help);
             }
             self.make_room(&field, &uniform)?;
             field.each(|row| row.shares(ports, "port").map(of_shares))?
@@ -75,19 +75,18 @@ impl Reader {
     /// Refuses to give each input of `group` its own destinations, if they cannot have them.
     fn make_room(&mut self, field: &Field<'_>, group: &Group) -> Checked<()> {
         if !group.source.has_independent_inputs() {
-            return Err(field
-                .error("the inputs of an incast all send to one port")
-                .help("give one list of weights, by port"));
+            let help = "give one list of weights, by port";
+            return field.refuse("the inputs of an incast all send to one port", help);
         }
         self.rows += group.inputs as u64;
         let most = limits::DESTINATION_ROWS.min(limits::DESTINATION_WEIGHTS / self.ports as u64);
         if self.rows > most {
-            return Err(field
-                .error(format!(
-                    "{} inputs have destinations of their own; with {} ports the limit is {most}",
-                    self.rows, self.ports
-                ))
-                .help("use a smaller switch, or groups of inputs that share a list of weights"));
+            let message = format!(
+                "{} inputs have destinations of their own; with {} ports the limit is {most}",
+                self.rows, self.ports
+            );
+            let help = "use a smaller switch, or groups of inputs that share a list of weights";
+            return field.refuse(message, help);
         }
         Ok(())
     }

@@ -55,9 +55,8 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Distribution> {
 pub(super) fn gaps(table: &Field<'_>) -> Checked<Distribution> {
     let law = read(&table.of(Measure::Gap))?;
     if law.probability(0) > 1.0 - 1e-4 {
-        return Err(table
-            .error("nearly every gap is 0, so a slot would bring over 10,000 batches")
-            .help("give gaps of 1 or more a probability of at least 0.0001"));
+        let help = "give gaps of 1 or more a probability of at least 0.0001";
+        return table.refuse("nearly every gap is 0, so a slot would bring over 10,000 batches", help);
     }
     Ok(law)
 }
@@ -74,9 +73,9 @@ fn negative_binomial(mean: f64, field: &Field<'_>) -> Checked<Distribution> {
     } else if dispersion > 1.0 {
         Ok(Distribution::NegativeBinomial { shape: mean / (dispersion - 1.0), success: 1.0 / dispersion })
     } else {
-        Err(field.error(format!("no negative binomial law has mean {} and cv {}", brief(mean), brief(cv))).help(format!(
+        field.refuse(format!("no negative binomial law has mean {} and cv {}", brief(mean), brief(cv)), format!(
             "use a cv of at least 1/sqrt(mean) = {} (Poisson), or 0 with a whole mean (constant); a binomial law lies between",
             brief(mean.sqrt().recip())
-        )))
+        ))
     }
 }

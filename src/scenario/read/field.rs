@@ -73,7 +73,7 @@ impl<'a> Field<'a> {
         let (Value::Text(text), Some(measure)) = (&self.node.value, self.measure) else { return Ok(None) };
         match self.context.scale.get().convert(text, measure) {
             Ok(amount) => Ok(Some((amount, measure))),
-            Err(Refusal { message, help }) => Err(self.error(message).help(help)),
+            Err(Refusal { message, help }) => self.refuse(message, help),
         }
     }
 
@@ -84,6 +84,15 @@ impl<'a> Field<'a> {
 
     pub(super) fn error(&self, message: impl Into<String>) -> UnlocatedError {
         UnlocatedError::new(&self.node.origin, &self.path, message)
+    }
+
+    pub(super) fn refuse<T>(&self, message: impl Into<String>, help: impl Into<String>) -> Checked<T> {
+        Err(self.error(message).help(help))
+    }
+
+    /// The value at `key`, or else this table, for an error to point at.
+    pub(super) fn at(&self, key: &str) -> Self {
+        self.optional(key).unwrap_or_else(|| self.clone())
     }
 
     pub(super) fn optional(&self, key: &str) -> Option<Self> {
@@ -108,7 +117,7 @@ impl<'a> Field<'a> {
 
     /// Refuses `key`, if present.
     pub(super) fn forbid(&self, key: &str, reason: &str, help: &str) -> Checked<()> {
-        self.optional(key).map_or(Ok(()), |field| Err(field.error(reason).help(help)))
+        self.optional(key).map_or(Ok(()), |field| field.refuse(reason, help))
     }
 
     /// Notes that this key asks for `feature`, and refuses that if it does not combine with one read before.
@@ -166,7 +175,7 @@ impl<'a> Field<'a> {
     pub(super) fn text(&self) -> Checked<&'a str> {
         match &self.node.value {
             Value::Text(text) => Ok(text),
-            _ => Err(self.error("expected text").help("put it in quotes")),
+            _ => self.refuse("expected text", "put it in quotes"),
         }
     }
 
@@ -174,10 +183,9 @@ impl<'a> Field<'a> {
         match self.node.get(key).map(|node| &node.value) {
             None => Ok(false),
             Some(Value::Bool(flag)) => Ok(*flag),
-            Some(_) => Err(self
-                .section(key)
-                .error("expected true or false")
-                .help("write true or false, without quotes")),
+            Some(_) => {
+                self.section(key).refuse("expected true or false", "write true or false, without quotes")
+            }
         }
     }
 
@@ -203,19 +211,17 @@ impl<'a> Field<'a> {
         // A bound computed from other keys carries rounding that the user's figure does not.
         if number >= low - 1e-12 * low.abs() && number <= high + 1e-12 * high.abs() {
             if number != 0.0 && number.abs() < 1e-100 {
-                return Err(self
-                    .error(format!("{number:e} is too small to work with"))
-                    .help("use 0, or at least 1e-100"));
+                let help = "use 0, or at least 1e-100";
+                return self.refuse(format!("{number:e} is too small to work with"), help);
             }
             return Ok(number.clamp(low, high.max(low)));
         }
         let shown = if number.is_nan() { "nan".to_owned() } else { brief(number) };
         let suffix = self.suffix();
-        Err(self.error(format!("{shown}{suffix} is out of range{condition}")).help(format!(
-            "use a value from {} to {}{suffix}",
-            brief(low),
-            brief(high)
-        )))
+        self.refuse(
+            format!("{shown}{suffix} is out of range{condition}"),
+            format!("use a value from {} to {}{suffix}", brief(low), brief(high)),
+        )
     }
 
     /// A whole number, which may be written as `1e6`.
@@ -225,13 +231,14 @@ impl<'a> Field<'a> {
         let round = |(amount, measure): (f64, Measure)| match measure.whole(amount) {
             _ if amount < 0.0 => Ok(amount.floor()),
             Some(whole) => Ok(whole),
-            None => {
-                Err(self.error(format!("{}{suffix} is not a whole number", brief(amount))).help(format!(
+            None => self.refuse(
+                format!("{}{suffix} is not a whole number", brief(amount)),
+                format!(
                     "rounding would change the load; write {} or {}, which count slots",
                     amount.floor(),
                     amount.ceil()
-                )))
-            }
+                ),
+            ),
         };
         let rounded = self.converted()?.map(round).transpose()?;
         let (whole, shown) = match (&self.node.value, rounded) {
@@ -240,9 +247,8 @@ impl<'a> Field<'a> {
                 (float as i128, brief(float))
             }
             (&Value::Float(float), _) | (_, Some(float)) => {
-                return Err(self
-                    .error(format!("{}{suffix} is not a whole number", brief(float).to_lowercase()))
-                    .help(help()));
+                let message = format!("{}{suffix} is not a whole number", brief(float).to_lowercase());
+                return self.refuse(message, help());
             }
             _ => return Err(self.not_a_number()),
         };
@@ -267,14 +273,10 @@ impl<'a> Field<'a> {
     /// The entries of a list that must not be empty.
     pub(super) fn items(&self) -> Checked<Vec<Self>> {
         match &self.node.value {
-            Value::List(items) if !items.is_empty() => Ok(items
-                .iter()
-                .enumerate()
-                .map(|(index, node)| self.child(node, &index.to_string()))
-                .collect()),
-            _ => Err(self
-                .error("expected a list of one or more values")
-                .help("write them in brackets, as in [1, 2]")),
+            Value::List(items) if !items.is_empty() => {
+                Ok((0..items.len()).map(|index| self.child(&items[index], &index.to_string())).collect())
+            }
+            _ => self.refuse("expected a list of one or more values", "write them in brackets, as in [1, 2]"),
         }
     }
 
@@ -287,6 +289,10 @@ impl<'a> Field<'a> {
         if self.is_list() { self.items() } else { Ok(vec![self.clone()]) }
     }
 
+    pub(super) fn one_or_each<T>(&self, read: impl Fn(&Self) -> Checked<T>) -> Checked<Vec<T>> {
+        self.one_or_many()?.iter().map(read).collect()
+    }
+
     /// One value for all ports, or a list with one for each.
     pub(super) fn by_port(&self, ports: usize) -> Checked<Vec<Self>> {
         if !self.is_list() {
@@ -294,9 +300,8 @@ impl<'a> Field<'a> {
         }
         let items = self.items()?;
         if items.len() != ports {
-            return Err(self
-                .error(format!("there are {} values for {ports} ports", items.len()))
-                .help("give one for each port, or a single number for all"));
+            let help = "give one for each port, or a single number for all";
+            return self.refuse(format!("there are {} values for {ports} ports", items.len()), help);
         }
         Ok(items)
     }
@@ -305,15 +310,12 @@ impl<'a> Field<'a> {
     pub(super) fn shares(&self, count: usize, of: &str) -> Checked<Vec<f64>> {
         let weights = self.each(|weight| weight.number(0.0..=1e100))?;
         if weights.len() != count {
-            return Err(self
-                .error(format!("there are {} weights for {count} {of}s", weights.len()))
-                .help(format!("give one weight for each {of}")));
+            let help = format!("give one weight for each {of}");
+            return self.refuse(format!("there are {} weights for {count} {of}s", weights.len()), help);
         }
         let total: f64 = weights.iter().sum();
         if total == 0.0 {
-            return Err(self
-                .error("all weights are 0")
-                .help(format!("give at least one {of} a positive weight")));
+            return self.refuse("all weights are 0", format!("give at least one {of} a positive weight"));
         }
         Ok(weights.iter().map(|weight| weight / total).collect())
     }
@@ -323,9 +325,7 @@ impl<'a> Field<'a> {
         let values = self.each(|entry| entry.number(0.0..=1.0))?;
         let total: f64 = values.iter().sum();
         if (total - 1.0).abs() > 1e-5 {
-            return Err(self
-                .error(format!("the probabilities sum to {}", brief(total)))
-                .help("make them sum to 1"));
+            return self.refuse(format!("the probabilities sum to {}", brief(total)), "make them sum to 1");
         }
         Ok(values.iter().map(|value| value / total).collect())
     }

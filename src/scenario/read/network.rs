@@ -18,11 +18,8 @@ pub(super) fn read(
     class_names: &ClassNames,
     wire_time: Option<WireTime>,
 ) -> Checked<Network> {
-    root.forbid(
-        "traffic",
-        "a network's traffic comes from its circuits",
-        "move it into a [[circuit]] as its `source`",
-    )?;
+    let help = "move it into a [[circuit]] as its `source`";
+    root.forbid("traffic", "a network's traffic comes from its circuits", help)?;
     let mut switches = switches(tables, wire_time)?;
     let by_name: HashMap<&str, usize> =
         switches.iter().enumerate().map(|(index, named)| (named.name.as_str(), index)).collect();
@@ -32,18 +29,13 @@ pub(super) fn read(
         let group = group(table, class_names, wire_time.and_then(WireTime::of_packets))?;
         let circuit = circuit(table, index, &switches, &by_name)?;
         if !names.insert(circuit.name.clone()) {
-            return Err(table
-                .optional("name")
-                .as_ref()
-                .unwrap_or(table)
-                .error(format!("another circuit is named \"{}\"", circuit.name))
-                .help("give each circuit its own name"));
+            let help = "give each circuit its own name";
+            return table.at("name").refuse(format!("another circuit is named \"{}\"", circuit.name), help);
         }
         inputs += group.inputs;
         if inputs > limits::CIRCUITS {
-            return Err(table
-                .error(format!("the network has more than {} sources", limits::CIRCUITS))
-                .help("use fewer circuits"));
+            let help = "use fewer circuits";
+            return table.refuse(format!("the network has more than {} sources", limits::CIRCUITS), help);
         }
         circuits.push(circuit);
         groups.push(group);
@@ -63,11 +55,9 @@ pub(super) fn read(
         places += named.switch.capacity();
         if queues > limits::QUEUES || places > limits::TOTAL_BUFFER {
             let (queues, places) = (limits::QUEUES, limits::TOTAL_BUFFER);
-            return Err(table
-                .error(format!(
-                    "the network is past the limit of {queues} queues or {places} buffered cells in all"
-                ))
-                .help("use fewer classes or smaller switches"));
+            let message =
+                format!("the network is past the limit of {queues} queues or {places} buffered cells in all");
+            return table.refuse(message, "use fewer classes or smaller switches");
         }
     }
     Ok(Network { switches, circuits, groups })
@@ -79,22 +69,20 @@ fn switches(tables: &[Field<'_>], wire_time: Option<WireTime>) -> Checked<Vec<Na
         let field = table.needs("name", "\"edge\"")?;
         let name = field.text()?;
         if !names.insert(name) {
-            return Err(field
-                .error(format!("another switch is named \"{name}\""))
-                .help("give each switch its own name"));
+            let help = "give each switch its own name";
+            return field.refuse(format!("another switch is named \"{name}\""), help);
         }
         table.forbid("inputs", "a network's inputs are its circuits", "remove this key")?;
         let switch = switch::read(table, wire_time)?;
         ports += switch.ports as u64;
         places += switch.capacity();
         if ports > limits::PORTS || places > limits::TOTAL_BUFFER {
-            return Err(table
-                .error(format!(
-                    "the network is past the limit of {} ports or {} buffered cells in all",
-                    limits::PORTS,
-                    limits::TOTAL_BUFFER
-                ))
-                .help("use fewer or smaller switches"));
+            let message = format!(
+                "the network is past the limit of {} ports or {} buffered cells in all",
+                limits::PORTS,
+                limits::TOTAL_BUFFER
+            );
+            return table.refuse(message, "use fewer or smaller switches");
         }
         switches.push(NamedSwitch { name: name.to_owned(), switch });
     }
@@ -119,7 +107,7 @@ fn circuit(
 ) -> Checked<Circuit> {
     let path = table.needs("path", "[[\"edge\", 0], [\"core\", 2]]")?;
     if path.items()?.len() > limits::HOPS {
-        return Err(path.error(format!("the path has more than {} hops", limits::HOPS)).help("shorten it"));
+        return path.refuse(format!("the path has more than {} hops", limits::HOPS), "shorten it");
     }
     Ok(Circuit {
         name: table.optional("name").map_or(Ok(index.to_string()), |name| name.text().map(str::to_owned))?,
@@ -129,22 +117,18 @@ fn circuit(
 
 fn hop(field: &Field<'_>, switches: &[NamedSwitch], by_name: &HashMap<&str, usize>) -> Checked<Hop> {
     let Ok(Ok([name, port])) = field.items().map(<[Field<'_>; 2]>::try_from) else {
-        return Err(field
-            .error("a hop is a switch and one of its ports")
-            .help("write the path as [[\"edge\", 0], [\"core\", 2]]"));
+        let help = "write the path as [[\"edge\", 0], [\"core\", 2]]";
+        return field.refuse("a hop is a switch and one of its ports", help);
     };
     let wanted = name.text()?;
     let Some(&switch) = by_name.get(wanted) else {
         let names: Vec<&str> = switches.iter().map(|named| named.name.as_str()).collect();
-        return Err(name
-            .error(format!("there is no switch named \"{wanted}\""))
-            .help(suggestion(wanted, &names)));
+        return name.refuse(format!("there is no switch named \"{wanted}\""), suggestion(wanted, &names));
     };
     let (number, ports) = (port.count(0..=limits::PORTS)? as usize, switches[switch].switch.ports);
     if number >= ports {
-        return Err(port
-            .error(format!("switch \"{wanted}\" has no port {number}"))
-            .help(format!("its ports are numbered from 0 to {}", ports - 1)));
+        let help = format!("its ports are numbered from 0 to {}", ports - 1);
+        return port.refuse(format!("switch \"{wanted}\" has no port {number}"), help);
     }
     Ok(Hop { switch, port: number })
 }

@@ -68,11 +68,8 @@ pub(super) fn wire_time(
             switch.forbid("link_delay", "a single switch has no link to another", "remove this key")?;
         }
         if packets.is_none() {
-            switch.forbid(
-                "overhead",
-                "only packets have a preamble and gap, and this switch carries cells",
-                "remove this key",
-            )?;
+            let reason = "only packets have a preamble and gap, and this switch carries cells";
+            switch.forbid("overhead", reason, "remove this key")?;
         }
         let (is_slower, is_delayed) = (scale::has_slower_port(switch)?, link_delay(switch)? > 0.0);
         switch.key_uses("line_rate", Feature::MixedSpeeds, is_slower)?;
@@ -83,9 +80,8 @@ pub(super) fn wire_time(
         };
         let bytes = field.count(0..=limits::CELL_BYTES)? as u32;
         if let Some(other) = overhead.replace(bytes).filter(|&other| other != bytes) {
-            return Err(field
-                .error(format!("another switch has an overhead of {other} B"))
-                .help("give all switches of a network one `overhead`"));
+            let help = "give all switches of a network one `overhead`";
+            return field.refuse(format!("another switch has an overhead of {other} B"), help);
         }
     }
     let usual =
@@ -115,11 +111,12 @@ pub(super) fn trains(table: &Field<'_>, framing: Option<Framing>) -> Checked<Pac
     let train = |burst: Field<'_>| {
         if !burst.is_text() {
             let number = burst.number(1.0..=limits::BURST_BYTES as f64)?;
-            return Err(burst.error(format!("{} needs its unit", brief(number))).help(format!(
+            let help = format!(
                 "for so many bytes write \"{} B\", and for so many packets \"{} B\"",
                 brief(number),
                 brief((number * mean).ceil())
-            )));
+            );
+            return burst.refuse(format!("{} needs its unit", brief(number)), help);
         }
         let condition = ": a train has at least one packet of the mean size";
         Ok(burst.of(Measure::Bytes).number_where(mean..=limits::BURST_BYTES as f64, condition)? / mean)
@@ -134,9 +131,7 @@ pub(super) fn incast(table: &Field<'_>, framing: Framing) -> Checked<Packets> {
     if let Some(sizes) =
         table.optional("sizes").filter(|sizes| sizes.text().is_ok_and(|text| normalise(text) == "imix"))
     {
-        return Err(sizes
-            .error("an incast has packets of one size")
-            .help("give it, as in sizes = \"1500 B\""));
+        return sizes.refuse("an incast has packets of one size", "give it, as in sizes = \"1500 B\"");
     }
     let size = amounts.count_or("sizes", INCAST_PACKET, 1..=limits::PACKET_BYTES)?;
     source(table, framing, Pattern::Incast { bytes, size: size.min(bytes) as u32 })
@@ -150,9 +145,8 @@ fn sizes(table: &Field<'_>) -> Checked<Vec<PacketSize>> {
     let weighted: Vec<(u32, f64)> = match field.text().map(normalise) {
         Ok(word) if word == "imix" => IMIX.into(),
         Ok(word) if word.starts_with(char::is_alphabetic) => {
-            return Err(field.error(format!("unknown value \"{word}\"")).help(
-                "use \"imix\", a size such as \"1500 B\", a list of sizes, or a law such as { kind = \"uniform\", min = 64, max = 1518 }",
-            ));
+            let help = "use \"imix\", a size such as \"1500 B\", a list of sizes, or a law such as { kind = \"uniform\", min = 64, max = 1518 }";
+            return field.refuse(format!("unknown value \"{word}\""), help);
         }
         _ if field.optional("kind").is_some() => of_law(&field)?,
         _ => {
@@ -173,7 +167,7 @@ fn of_law(field: &Field<'_>) -> Checked<Vec<(u32, f64)>> {
     let law = distribution::read(field)?;
     let (mean, mut sizes) = (law.mean(), Vec::new());
     if mean < 1.0 {
-        return Err(field.error("the mean size is less than a byte").help("give the law in bytes"));
+        return field.refuse("the mean size is less than a byte", "give the law in bytes");
     }
     for bytes in 0..=limits::PACKET_BYTES {
         let probability = law.probability(bytes);
@@ -183,9 +177,10 @@ fn of_law(field: &Field<'_>) -> Checked<Vec<(u32, f64)>> {
             return Ok(sizes);
         }
     }
-    Err(field
-        .error(format!("this law makes packets of over {} B", limits::PACKET_BYTES))
-        .help("use smaller packets, and `burst` for long messages"))
+    field.refuse(
+        format!("this law makes packets of over {} B", limits::PACKET_BYTES),
+        "use smaller packets, and `burst` for long messages",
+    )
 }
 
 /// Lets the switches of `system` send in wire time, if they do.
@@ -218,10 +213,7 @@ pub(super) fn fit_wires(
         in_flight += link_delay * sending.map(|port| offered[port].cells.min(ports[port].cells)).sum::<f64>();
         if in_flight > limits::IN_FLIGHT {
             let message = format!("the links would hold over {} cells at a time", brief(limits::IN_FLIGHT));
-            return Err(table
-                .section("link_delay")
-                .error(message)
-                .help("use shorter delays, or less traffic"));
+            return table.section("link_delay").refuse(message, "use shorter delays, or less traffic");
         }
         switch.service = Service::Wire(Wires { framing, carry_packets, ports, link_delay });
     }

@@ -15,9 +15,8 @@ fn line_rate(field: &Field<'_>) -> Checked<f64> {
     let rate = field.of(Measure::BitsPerSecond).number(LINE_RATES)?;
     if !field.is_text() && rate < LEAST_BARE_RATE {
         let rate = brief(rate);
-        return Err(field
-            .error(format!("{rate} needs its unit"))
-            .help(format!("do you mean \"{rate} Gb/s\", \"{rate} Mb/s\" or \"{rate} b/s\"?")));
+        let help = format!("do you mean \"{rate} Gb/s\", \"{rate} Mb/s\" or \"{rate} b/s\"?");
+        return field.refuse(format!("{rate} needs its unit"), help);
     }
     Ok(rate)
 }
@@ -28,16 +27,14 @@ pub(super) fn read(switches: &[Field<'_>]) -> Checked<Units> {
     for field in switches.iter().filter_map(|table| table.optional("cell_size")) {
         let size = field.of(Measure::Bytes).count(1..=limits::CELL_BYTES)? as u32;
         if let Some(other) = scale.cell_size.replace(size).filter(|&other| other != size) {
-            return Err(field
-                .error(format!("another switch has cells of {other} B"))
-                .help("give all switches of a network one cell size"));
+            let help = "give all switches of a network one cell size";
+            return field.refuse(format!("another switch has cells of {other} B"), help);
         }
     }
     for list in switches.iter().filter_map(|table| table.optional("line_rate")) {
         if scale.cell_size.is_none() {
-            return Err(list
-                .error("a slot is one cell's time on the line, so this needs the size of a cell")
-                .help("add it, as in cell_size = \"208 B\""));
+            let message = "a slot is one cell's time on the line, so this needs the size of a cell";
+            return list.refuse(message, "add it, as in cell_size = \"208 B\"");
         }
         for field in list.one_or_many()? {
             let rate = line_rate(&field)?;
@@ -72,13 +69,9 @@ fn speed(field: &Field<'_>) -> Checked<Speed> {
     let share =
         field.context.scale.get().line_rate.map_or(Ok(1.0), |fastest| Ok(line_rate(field)? / fastest))?;
     if !(1.0 / limits::SLOWER..=limits::FASTER).contains(&share) {
-        return Err(field
-            .error(format!("this is {} times the rate of the fastest port", brief(share)))
-            .help(format!(
-                "use from {} to {} times that rate",
-                brief(1.0 / limits::SLOWER),
-                brief(limits::FASTER)
-            )));
+        let help =
+            format!("use from {} to {} times that rate", brief(1.0 / limits::SLOWER), brief(limits::FASTER));
+        return field.refuse(format!("this is {} times the rate of the fastest port", brief(share)), help);
     }
     Ok(Speed::new(share))
 }

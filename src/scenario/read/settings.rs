@@ -4,15 +4,11 @@ use super::distribution;
 use super::field::Field;
 use crate::scenario::error::Checked;
 use crate::scenario::{
-    BusyDraw, Feature, KernelChoice, Length, Measure, Method, ModelOptions, RunSettings, Service, Single,
-    Source, Stage, System, limits,
+    BusyDraw, Feature, Group, KernelChoice, Length, Measure, Method, ModelOptions, RunSettings, Source,
+    Stage, System, limits,
 };
 
 pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
-    let single = match system {
-        System::Single(single) => Some(single),
-        System::Network(_) => None,
-    };
     let replays = system.groups().iter().any(|group| matches!(group.source, Source::Trace(_)));
     let replications =
         table.count_or("replications", if replays { 1 } else { 16 }, 1..=limits::REPLICATIONS)?;
@@ -31,7 +27,9 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
     } else {
         replications
     };
-    let events_per_time = single.and_then(events_per_time);
+    // On the continuous clock, about so many events fit in a unit of time.
+    let offered: f64 = system.groups().iter().filter_map(Group::rate).sum();
+    let events_per_time = system.switches()[0].fastest_server().map(|rate| rate.max(offered));
     let (length_key, other_key) =
         if events_per_time.is_some() { ("duration", "slots") } else { ("slots", "duration") };
     let help = match table.section(other_key).text() {
@@ -65,24 +63,13 @@ pub(super) fn run(table: &Field<'_>, system: &System) -> Checked<RunSettings> {
     })
 }
 
-/// On the continuous clock, about how many events fit in a unit of time.
-fn events_per_time(single: &Single) -> Option<f64> {
-    let rates = match &single.switch.service {
-        Service::Exponential(rates) | Service::Constant(rates) => rates,
-        Service::Unit | Service::GGeo(_) | Service::Wire(_) => return None,
-    };
-    Some(single.offered_rate()?.max(rates.iter().copied().fold(0.0, f64::max)))
-}
-
 pub(super) fn model(table: &Field<'_>) -> Checked<ModelOptions> {
     let initial = table.of(Measure::Cells).optional("initial");
     let stages =
         table.optional("transient").map(|stages| stages.each(stage)).transpose()?.unwrap_or_default();
     if stages.iter().map(|stage| stage.batches as u64).sum::<u64>() > limits::TRANSIENT_BATCHES {
-        return Err(table
-            .section("transient")
-            .error(format!("the stages have more than {} batches", limits::TRANSIENT_BATCHES))
-            .help("follow fewer batches"));
+        let message = format!("the stages have more than {} batches", limits::TRANSIENT_BATCHES);
+        return table.section("transient").refuse(message, "follow fewer batches");
     }
     Ok(ModelOptions {
         joint: table.flag("joint")?,

@@ -25,12 +25,7 @@ pub(super) fn read(table: &Field<'_>, continuous: bool, framing: Option<Framing>
                 "use a slotted kind such as bernoulli; the continuous clock is for a single shared-buffer or output-fifo switch, with clock = \"continuous\" and a `service`",
             )
         };
-        return Err(table
-            .optional("kind")
-            .as_ref()
-            .unwrap_or(table)
-            .error(format!("{} traffic needs the {clock} clock", kind.name()))
-            .help(help));
+        return table.at("kind").refuse(format!("{} traffic needs the {clock} clock", kind.name()), help);
     }
     let load = || table.needs("load", "0.8")?.of(Measure::Rate).number(0.0..=1.0);
     Ok(match kind {
@@ -38,11 +33,7 @@ pub(super) fn read(table: &Field<'_>, continuous: bool, framing: Option<Framing>
         SourceKind::Ibp => Source::Ibp(ibp(load()?, &table.needs("scv", "50")?)?),
         SourceKind::OnOff => {
             let (load, burst) = load_and_burst(table)?;
-            Source::OnOff(TwoState {
-                load,
-                stop: 1.0 / burst,
-                start: snap_to_one(load / (burst * (1.0 - load))),
-            })
+            Source::OnOff(TwoState::in_bursts(load, burst))
         }
         SourceKind::HeavyTailed => {
             let (load, burst) = load_and_burst(table)?;
@@ -61,14 +52,12 @@ pub(super) fn read(table: &Field<'_>, continuous: bool, framing: Option<Framing>
         },
         SourceKind::Packets => Source::Packets(packets::trains(table, framing)?),
         SourceKind::GGeo => Source::GGeo(ggeo(&table.needs("rate", "0.8")?, 0.0, &table.needs("scv", "3")?)?),
-        SourceKind::Batch => Source::Batch {
-            interarrival: distribution::gaps(
-                &table.needs("interarrival", "{ kind = \"geometric\", mean = 8 }")?,
-            )?,
-            size: distribution::read(
-                &table.needs("size", "{ kind = \"constant\", value = 4 }")?.of(Measure::Cells),
-            )?,
-        },
+        SourceKind::Batch => {
+            let interarrival =
+                distribution::gaps(&table.needs("interarrival", "{ kind = \"geometric\", mean = 8 }")?)?;
+            let size = table.needs("size", "{ kind = \"constant\", value = 4 }")?;
+            Source::Batch { interarrival, size: distribution::read(&size.of(Measure::Cells))? }
+        }
         SourceKind::Mmbp => Source::Mmbp(mmbp(table)?),
         SourceKind::Trace => Source::Trace(trace::read(table, framing)?),
         SourceKind::Poisson => {
@@ -93,13 +82,8 @@ fn load_and_burst(table: &Field<'_>) -> Checked<(f64, f64)> {
         ": an idle slot follows each burst, so with burst = {} the load is at most burst/(burst+1)",
         brief(burst)
     );
-    Ok((
-        table
-            .needs("load", "0.8")?
-            .of(Measure::Rate)
-            .number_where(0.0..=burst / (burst + 1.0), &condition)?,
-        burst,
-    ))
+    let load = table.needs("load", "0.8")?.of(Measure::Rate);
+    Ok((load.number_where(0.0..=burst / (burst + 1.0), &condition)?, burst))
 }
 
 pub(super) fn ggeo(rate: &Field<'_>, least_rate: f64, scv: &Field<'_>) -> Checked<GGeo> {
@@ -113,24 +97,21 @@ fn mmbp(table: &Field<'_>) -> Checked<Mmbp> {
     let loads = field.each(|load| load.of(Measure::Rate).number(0.0..=1.0))?;
     let states = loads.len();
     if states > limits::MMBP_STATES {
-        return Err(field
-            .error(format!("there are {states} states; the limit is {}", limits::MMBP_STATES))
-            .help("merge similar states"));
+        let help = "merge similar states";
+        return field
+            .refuse(format!("there are {states} states; the limit is {}", limits::MMBP_STATES), help);
     }
     let matrix = table.needs("transitions", "[[0.99, 0.01], [0.05, 0.95]]")?;
     let transitions = matrix.each(Field::probabilities)?;
     if transitions.len() != states || transitions.iter().any(|row| row.len() != states) {
-        return Err(matrix
-            .error(format!("`loads` has {states} states, so the matrix must be {states} by {states}"))
-            .help("give one row and one column for each state"));
+        let message = format!("`loads` has {states} states, so the matrix must be {states} by {states}");
+        return matrix.refuse(message, "give one row and one column for each state");
     }
-    let stationary = irreducible_stationary(&transitions).ok_or_else(|| {
-        matrix
-            .error(
-                "some states cannot be reached from others, so the traffic has no single long-run behaviour",
-            )
-            .help("give every state a way to every other")
-    })?;
+    let Some(stationary) = irreducible_stationary(&transitions) else {
+        let message =
+            "some states cannot be reached from others, so the traffic has no single long-run behaviour";
+        return matrix.refuse(message, "give every state a way to every other");
+    };
     Ok(Mmbp { transitions, loads, stationary })
 }
 
@@ -145,18 +126,15 @@ fn irreducible_stationary(transitions: &[Vec<f64>]) -> Option<Vec<f64>> {
 
 fn ipp(table: &Field<'_>) -> Checked<Ipp> {
     let peak = table.needs("peak", "1.0")?.number(RATES)?;
+    let help = "give either rate and scv, or mean_on and mean_off";
     if table.optional("mean_on").is_some() || table.optional("mean_off").is_some() {
         for key in ["rate", "scv"] {
-            table.forbid(
-                key,
-                "it follows from `mean_on` and `mean_off`",
-                "give either rate and scv, or mean_on and mean_off",
-            )?;
+            table.forbid(key, "it follows from `mean_on` and `mean_off`", help)?;
         }
         let rate_of = |key| Ok(table.needs(key, "10")?.number(RATES)?.recip());
         return Ok(Ipp { peak, stop: rate_of("mean_on")?, start: rate_of("mean_off")? });
     }
-    let rate = table.required("rate", "give either rate and scv, or mean_on and mean_off")?;
+    let rate = table.required("rate", help)?;
     let rate =
         rate.number_where(peak * 1e-9..=peak * (1.0 - 1e-9), ": the mean rate lies between 0 and `peak`")?;
     let scv = table
@@ -176,13 +154,12 @@ pub(super) fn check_volume(field: &Field<'_>, groups: &[Group]) -> Checked<()> {
     };
     let cells: f64 = groups.iter().map(|group| per_busy_slot(&group.source) * group.inputs as f64).sum();
     if cells > limits::CELLS_PER_SLOT {
-        return Err(field
-            .error(format!(
-                "a slot in which every input sends would bring {} cells; the limit is {}",
-                brief(cells.round()),
-                brief(limits::CELLS_PER_SLOT)
-            ))
-            .help("use smaller batches or fewer inputs"));
+        let message = format!(
+            "a slot in which every input sends would bring {} cells; the limit is {}",
+            brief(cells.round()),
+            brief(limits::CELLS_PER_SLOT)
+        );
+        return field.refuse(message, "use smaller batches or fewer inputs");
     }
     Ok(())
 }

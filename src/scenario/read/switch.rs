@@ -93,8 +93,7 @@ fn scheduler(switch: &Field<'_>, carries_packets: bool) -> Checked<Scheduler> {
                 }
                 _ => Ok(quantum.of(Measure::Cells).count(1..=1_000_000)? * u64::from(cell_cost)),
             };
-            let quanta = table.needs("quanta", "[\"3000 B\", \"1500 B\"]")?.one_or_many()?;
-            let quanta = quanta.iter().map(quantum).collect::<Checked<_>>()?;
+            let quanta = table.needs("quanta", "[\"3000 B\", \"1500 B\"]")?.one_or_each(quantum)?;
             let order = table.optional_word("order")?.unwrap_or(TurnOrder::FixedCycle);
             Scheduler::DeficitRoundRobin { quanta, cell_cost, order }
         }
@@ -103,10 +102,9 @@ fn scheduler(switch: &Field<'_>, carries_packets: bool) -> Checked<Scheduler> {
 
 fn timing(table: &Field<'_>, kind: SwitchKind, continuous: bool) -> Checked<Timing> {
     let usual = if kind == SwitchKind::Wdm { Timing::ReceiveFirst } else { Timing::DeparturesFirst };
-    let timing = if continuous {
-        table.optional_word("timing")?.unwrap_or(usual)
-    } else {
-        table.word_or("timing", usual)?
+    let timing = match continuous {
+        true => table.optional_word("timing")?.unwrap_or(usual),
+        false => table.word_or("timing", usual)?,
     };
     table.key_uses("timing", Feature::OtherTiming, timing != Timing::DeparturesFirst).map(|()| timing)
 }
@@ -122,9 +120,8 @@ fn check_reserved(table: &Field<'_>, switch: &Switch) -> Checked<()> {
         let in_bytes = table.context.scale.get().cell_size.filter(|_| field.is_in_bytes());
         let most =
             in_bytes.map_or(most.to_string(), |size| format!("\"{} B\"", u64::from(most) * u64::from(size)));
-        return Err(field
-            .error(format!("{} places for each {owner} are more than {cause} allows", switch.reserved))
-            .help(format!("reserve at most {most}")));
+        let message = format!("{} places for each {owner} are more than {cause} allows", switch.reserved);
+        return field.refuse(message, format!("reserve at most {most}"));
     }
     Ok(())
 }
@@ -132,7 +129,7 @@ fn check_reserved(table: &Field<'_>, switch: &Switch) -> Checked<()> {
 fn batch_admission(table: &Field<'_>, carries_packets: bool) -> Checked<BatchAdmission> {
     match (carries_packets, table.optional_word("batch_admission")?) {
         (true, Some(BatchAdmission::Partial)) => {
-            Err(table.section("batch_admission").error("packets are admitted whole").help("remove this key"))
+            table.section("batch_admission").refuse("packets are admitted whole", "remove this key")
         }
         (true, given) => Ok(given.unwrap_or(BatchAdmission::Partial)),
         (false, _) => table.word_or("batch_admission", BatchAdmission::Partial),
@@ -142,14 +139,7 @@ fn batch_admission(table: &Field<'_>, carries_packets: bool) -> Checked<BatchAdm
 fn policy(switch: &Field<'_>, buffer: u64, carries_packets: bool) -> Checked<Policy> {
     let table = switch.section("policy");
     let counts = |list: Field<'_>, most: u64| list.each(|entry| Ok(entry.count(0..=most)? as u32));
-    let alpha = || {
-        table
-            .needs("alpha", "1.0")?
-            .one_or_many()?
-            .iter()
-            .map(|it| it.number(1e-9..=1e9))
-            .collect::<Checked<_>>()
-    };
+    let alpha = || table.needs("alpha", "1.0")?.one_or_each(|alpha| alpha.number(1e-9..=1e9));
     Ok(match switch.word_or("policy", PolicyKind::TailDrop)? {
         PolicyKind::RandomPushout => Policy::RandomPushout,
         PolicyKind::LongestQueueDrop => Policy::LongestQueueDrop,
@@ -206,15 +196,14 @@ pub(super) fn cover_classes(
         Scheduler::DeficitRoundRobin { quanta, .. } => listed("quanta", quanta.len())?,
     };
     if switch.queues as u64 > limits::CLASSES || (switch.queues * switch.ports) as u64 > limits::QUEUES {
-        return Err(scheduler
-            .error(format!(
-                "there are {} queues at each of {} ports; the limits are {} a port and {} in all",
-                switch.queues,
-                switch.ports,
-                limits::CLASSES,
-                limits::QUEUES
-            ))
-            .help("use fewer classes or ports"));
+        let message = format!(
+            "there are {} queues at each of {} ports; the limits are {} a port and {} in all",
+            switch.queues,
+            switch.ports,
+            limits::CLASSES,
+            limits::QUEUES
+        );
+        return scheduler.refuse(message, "use fewer classes or ports");
     }
     check_reserved(table, switch)
 }
@@ -222,9 +211,8 @@ pub(super) fn cover_classes(
 fn check_list(list: &Field<'_>, given: usize, used: usize, named: usize) -> Checked<()> {
     let (classes, user) = if given < used { (used, "the traffic uses") } else { (named, "`classes` names") };
     if given < classes {
-        return Err(list
-            .error(format!("{user} class {}, but this list ends at class {}", classes - 1, given - 1))
-            .help(format!("give {} values, one for each class from 0", used.max(named))));
+        let message = format!("{user} class {}, but this list ends at class {}", classes - 1, given - 1);
+        return list.refuse(message, format!("give {} values, one for each class from 0", used.max(named)));
     }
     Ok(())
 }
@@ -248,7 +236,7 @@ fn service(switch: &Field<'_>, ports: usize, continuous: bool) -> Checked<Servic
     let numbers = || rates()?.iter().map(|rate| rate.number(source::RATES)).collect::<Checked<_>>();
     switch.key_uses("service", Feature::GGeoService, continuous && kind == ServiceKind::GGeo)?;
     let other_clock =
-        |help| Err(table.error(format!("{} service does not run on this clock", kind.name())).help(help));
+        |help| table.refuse(format!("{} service does not run on this clock", kind.name()), help);
     match (kind, continuous) {
         (ServiceKind::Unit, false) => Ok(Service::Unit),
         (ServiceKind::GGeo, false) => ggeo_service(switch, &rates()?),

@@ -51,7 +51,7 @@ fn cell_size(table: &Field<'_>) -> Checked<Option<u32>> {
     let Some(field) = table.optional("cell_size") else { return Ok(of_switch) };
     match (field.of(Measure::Bytes).count(1..=1_000_000)? as u32, of_switch) {
         (own, Some(other)) if own != other => {
-            Err(field.error(format!("the switch has cells of {other} B")).help("remove this key"))
+            field.refuse(format!("the switch has cells of {other} B"), "remove this key")
         }
         (own, _) => Ok(Some(own)),
     }
@@ -71,9 +71,8 @@ fn hosts(field: &Field<'_>) -> Checked<HostMapping> {
         let host = item.text()?.trim();
         let is_dotted = host.contains('.') && host.chars().all(|c| c.is_ascii_digit() || "./".contains(c));
         if host.is_empty() || (is_dotted && host.parse::<std::net::IpAddr>().is_err()) {
-            return Err(item
-                .error("not an IP address or a name")
-                .help("write it as \"10.0.0.1\", \"fd00::1\" or \"server-1\""));
+            let help = "write it as \"10.0.0.1\", \"fd00::1\" or \"server-1\"";
+            return item.refuse("not an IP address or a name", help);
         }
         hosts.push(host.to_owned());
     }

@@ -2,18 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use crate::scenario::grammar::{Key, Kind, Shape};
+use crate::scenario::grammar::{Key, Shape};
 
 /// Picks entries of a list by their place.
 pub(super) const INDEX: &str = r"([0-9]+|\*)";
 
-/// A table's keys, of whatever kind it is. Where kinds share a name, the form that lets most through stays.
+/// The keys of a table, or of the tables in a list, of whatever kind. Where kinds share a name, the form that lets most through stays.
 pub(super) fn keys(shape: &Shape) -> Vec<&'static Key> {
-    let (kinds, common): (&[Kind], _) = match *shape {
-        Shape::Table(keys) => (&[], keys),
-        Shape::Tagged { kinds, common } => (kinds, common),
-        _ => return Vec::new(),
-    };
+    let (kinds, common) = shape.parts();
     let mut keys: Vec<&Key> = Vec::new();
     for key in kinds.iter().flat_map(|kind| kind.keys).chain(common) {
         match keys.iter_mut().find(|known| known.name == key.name) {
@@ -29,14 +25,6 @@ pub(super) fn keys(shape: &Shape) -> Vec<&'static Key> {
     keys
 }
 
-/// The shape of a list's entries, or else the shape itself.
-pub(super) fn entry(shape: &Shape) -> &Shape {
-    match shape {
-        Shape::List(item) | Shape::OneOrList(item) => item,
-        other => other,
-    }
-}
-
 /// Whether its entries can be picked by their `name`.
 pub(super) fn is_named(item: &Shape) -> bool {
     keys(item).iter().any(|key| key.name == "name")
@@ -44,7 +32,7 @@ pub(super) fn is_named(item: &Shape) -> bool {
 
 /// Picks entries on the way to one of their keys. A name must not be taken for a key with keys of its own.
 pub(super) fn selector(item: &Shape) -> String {
-    let tables = keys(item).into_iter().filter(|key| !keys(entry(&key.shape)).is_empty());
+    let tables = keys(item).into_iter().filter(|key| !keys(&key.shape).is_empty());
     if is_named(item) {
         other_than(&Vec::from_iter(tables.map(|key| key.name)), "")
     } else {

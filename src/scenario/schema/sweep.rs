@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::path::{INDEX, entry, is_named, keys, other_than, selector};
+use super::path::{INDEX, is_named, keys, other_than, selector};
 use super::{Builder, in_any_case};
 use crate::scenario::grammar::Shape;
 
@@ -49,13 +49,8 @@ impl Builder {
             add_below(&mut paths, &format!(r"{pattern}\."), builder.paths(shape));
         };
         match shape {
-            Shape::Count
-            | Shape::Number
-            | Shape::Amount(_)
-            | Shape::Text
-            | Shape::Flag
-            | Shape::Word(_)
-            | Shape::Sweep => {}
+            Shape::Count | Shape::Number | Shape::Amount(_) => {}
+            Shape::Text | Shape::Flag | Shape::Word(_) | Shape::Sweep => {}
             Shape::Either(shapes) => return shapes.iter().flat_map(|shape| self.paths(shape)).collect(),
             Shape::Pair([first, second]) => {
                 step(self, "0", first);
@@ -90,7 +85,7 @@ impl Builder {
     /// What a sweep may hold at the path of a value of this shape.
     fn axis(&mut self, shape: &Shape) -> Value {
         let mut forms = vec![json!({ "type": "array", "minItems": 1, "items": self.form(shape) })];
-        match if matches!(shape, Shape::OneOrList(_)) { entry(shape) } else { shape } {
+        match if let Shape::OneOrList(item) = shape { item } else { shape } {
             Shape::Count | Shape::Either([Shape::Count, _]) => {
                 forms.push(self.range(&Shape::Count, &Shape::Number))
             }

@@ -9,9 +9,9 @@ use crate::scenario::{
 };
 use crate::sim::error::SimulationError;
 use crate::sim::random::Rng;
-use crate::sim::record::{Probe, Replica, queues_of_lengths};
+use crate::sim::record::Replica;
 use crate::sim::traffic::Renewal;
-use crate::stats::{Losses, QueueState, SwitchTally, Tally};
+use crate::stats::{Losses, SwitchTally, Tally};
 
 pub(crate) struct SingleQueue {
     source: Renewal,
@@ -19,7 +19,7 @@ pub(crate) struct SingleQueue {
     places: u64,
     whole: bool,
     /// Cells held at the boundary before the next slot.
-    held: u64,
+    held: u32,
     /// Slots before the next batch.
     wait: u64,
     blank: SwitchTally,
@@ -97,7 +97,7 @@ fn drain(steps: &mut [i64], held: u64, slots: u64) -> u64 {
 impl Replica for SingleQueue {
     fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
         // Local copies stay in registers.
-        let (mut rng, mut counts, mut held) = (self.rng.clone(), self.counts, self.held);
+        let (mut rng, mut counts, mut held) = (self.rng.clone(), self.counts, u64::from(self.held));
         let mut remaining = slots as u64;
         counts.slots += remaining;
         // The slot of the next batch sends a cell first, so it is drained too.
@@ -117,17 +117,13 @@ impl Replica for SingleQueue {
             counts.blocked += u64::from(blocked);
             ahead = batch.gap;
         }
-        self.held = drain(&mut self.steps, held, remaining);
+        self.held = drain(&mut self.steps, held, remaining) as u32;
         (self.rng, self.counts, self.wait) = (rng, counts, ahead - remaining - 1);
         Ok(())
     }
 
-    fn probe(&self) -> Probe {
-        Probe::of(&[self.held as u32])
-    }
-
-    fn queues(&mut self) -> Vec<QueueState> {
-        queues_of_lengths(&[self.held as u32]).collect()
+    fn lengths(&self) -> Vec<&[u32]> {
+        vec![std::slice::from_ref(&self.held)]
     }
 
     fn take_tally(&mut self) -> Tally {
@@ -148,7 +144,7 @@ impl Replica for SingleQueue {
         tally.origins[0] = Losses { offered: counts.offered as f64, lost: counts.lost as f64 };
         tally.ports[0].flow.cells = tally.origins[0];
         tally.ports[0].flow.batches = Losses { offered: counts.batches as f64, lost: counts.blocked as f64 };
-        tally.close(std::mem::replace(&mut self.held_at_start, self.held), self.held);
+        tally.close(std::mem::replace(&mut self.held_at_start, self.held.into()), self.held.into());
         Tally::of_switch(counts.slots as f64, tally)
     }
 }

@@ -8,16 +8,16 @@ use bytemuck::cast_slice_mut;
 use wide::i8x16;
 
 use super::with_cells::show;
-use crate::scenario::{Group, Single, Source};
-use crate::sim::engine::{Change, Clock};
+use crate::scenario::{Group, Source};
+use crate::sim::engine::{Blueprint, Change, Clock};
 use crate::sim::error::SimulationError;
 use crate::sim::random::{Bits, Exponentials, Lookup, Rng, Streams};
-use crate::sim::record::{Probe, Recorder, Replica, TallyShape};
+use crate::sim::record::{Recorder, Replica, Tallying};
 use crate::sim::switch::{
     Admission, Admit, Admitting, Context, Decision, Entry, Lengths, Queues, Sink, Unit, UserRules,
 };
 use crate::sim::traffic::Batch;
-use crate::sim::vectors::{LANES, Listing, Vectorised, Vectors, run_vectorised};
+use crate::sim::vectors::{LANES, Listing, vectorised};
 use crate::stats::{QueueState, Tally};
 
 /// Events that are made together.
@@ -46,9 +46,8 @@ pub(super) struct Uniformised<'a> {
     most: [u32; 2],
     is_shared: bool,
     rng: Rng,
-    /// The end of the time that has been run or is being run, and the start of the tally.
+    /// The end of the time that has been run or is being run.
     end: u64,
-    since: u64,
     recorder: Recorder<'a>,
     source: EventSource,
     /// An arrival is a batch of one cell, and the end of a service an empty batch. Tags are times.
@@ -62,7 +61,6 @@ pub(super) struct Uniformised<'a> {
     ports: Vec<u16>,
     /// Scratch space, by port: 1 if a cell is in service, which cannot be pushed out.
     serving: Vec<u32>,
-    portable: bool,
 }
 
 struct EventSource {
@@ -74,13 +72,11 @@ struct EventSource {
     rng: Rng,
 }
 
-/// Makes the events that follow these.
-struct Make<'m>(&'m mut EventSource, &'m mut [Entry<u64>; EVENTS]);
-
-impl Vectorised for Make<'_> {
+impl EventSource {
+    /// Makes the events that follow these.
     #[inline(always)]
-    fn run(self, _: impl Vectors) {
-        let Self(EventSource { kinds, shares, mean_gap, gaps, rng }, events) = self;
+    fn make(&mut self, events: &mut [Entry<u64>; EVENTS]) {
+        let Self { kinds, shares, mean_gap, gaps, rng } = self;
         let (mut time, mut bits, mut local) =
             (f64::from_bits(events[EVENTS - 1].tag), Bits::default(), rng.clone());
         let (kinds, mean_gap) = (&kinds[..], *mean_gap);
@@ -116,12 +112,13 @@ impl Admitting for Happen<'_> {
 
     #[inline(never)]
     fn run(self, mut admit: impl Admit) -> (usize, bool) {
-        let mut lengths = Lengths { by_port: cast_slice_mut(self.lengths), leaving: &[], taken: *self.taken };
+        let (by_port, context) = (cast_slice_mut(self.lengths), Context::timeless(self.rng));
+        let mut lengths = Lengths { by_port, leaving: &[], taken: *self.taken, context };
         let [most_taken, longest] = self.most;
         let overflow = self.events.iter().zip(self.steps).position(|(&event, step)| {
             // Every event is offered as a cell, and the answer then counts only for an arrival.
             let (mut decision, taken) = (Decision { admitted: 0, refused: 0, ahead: 0 }, lengths.taken);
-            admit.offer(&mut lengths, event, &mut Context { now: 0.0, rng: self.rng }, &mut decision);
+            admit.offer(&mut lengths, event, &mut decision);
             let (Decision { admitted, refused, ahead }, arrives) = (decision, event.cells.size());
             let departs = (arrives == 0) & (ahead > 0);
             let change = (admitted & arrives) as i32 - i32::from(departs);
@@ -138,29 +135,26 @@ impl Admitting for Happen<'_> {
 
 impl<'a> Uniformised<'a> {
     pub(super) fn new(
-        Single { switch, groups }: &Single,
+        blueprint: &Blueprint<'_>,
         rates: &[f64],
-        shape: TallyShape<'a>,
+        shape: Tallying<'a>,
         mut streams: Streams,
     ) -> Self {
-        let (mut kinds, portable) = (Vec::new(), shape.tallying.portable);
-        for (input, group) in (0..u16::MAX).zip(groups) {
+        let (switch, mut kinds) = (blueprint.scenario.switches()[0], Vec::new());
+        for (input, group) in (0..u16::MAX).zip(blueprint.scenario.groups()) {
             let rate = |port| group.rate().unwrap_or(0.0) * group.destinations.share(port);
-            kinds.extend(
-                (0..rates.len()).map(|port| (Batch::cell(input, port as u16, group.class as u8), rate(port))),
-            );
+            let cell = Batch::cell(input, 0, group.class as u8);
+            kinds.extend((0..rates.len()).map(|port| (cell.with_port(port as u16), rate(port))));
         }
         kinds.extend((0..).zip(rates).map(|(port, &rate)| (Batch::cell(0, port, 0).with_size(0), rate)));
         let (kinds, rates): (Vec<Batch>, Vec<f64>) = kinds.into_iter().unzip();
         let (mean_gap, gaps) = (rates.iter().sum::<f64>().recip(), Exponentials::new(&mut streams.traffic));
-        let mut source =
-            EventSource { kinds, mean_gap, shares: Lookup::new(rates), gaps, rng: streams.traffic };
-        let mut events = Box::new([Entry::default(); EVENTS]);
-        run_vectorised(Make(&mut source, &mut events), portable);
+        let source = EventSource { kinds, mean_gap, shares: Lookup::new(rates), gaps, rng: streams.traffic };
+
         let admission = Admission::new(switch, 0, UserRules::default(), false);
         let most = if admission.family().pushes_out() { switch.buffer } else { u32::MAX };
         Self {
-            queues: Queues::new(switch.ports, shape.classes, Unit::Cell),
+            queues: Queues::new(switch.ports, shape.site.classes, Unit::Cell),
             admission,
             lengths: vec![0; switch.ports],
             taken: switch.ports as u32 * switch.reserved,
@@ -169,16 +163,15 @@ impl<'a> Uniformised<'a> {
             is_shared: switch.has_one_pool(),
             rng: streams.switch,
             end: 0,
-            since: 0,
+
             recorder: Recorder::new(shape),
             source,
-            events,
-            next: 0,
+            events: Box::new([Entry::default(); EVENTS]),
+            next: EVENTS,
             steps: [0; EVENTS],
             lists: Default::default(),
             ports: Vec::new(),
             serving: vec![0; switch.ports],
-            portable,
         }
     }
 
@@ -197,11 +190,8 @@ impl<'a> Uniformised<'a> {
         let [changes, admitted, departed, refused] =
             self.lists.each_ref().map(|list| list.entries().iter().map(|&index| usize::from(index) % EVENTS));
         let (events, steps) = (&*self.events, &self.steps);
-        let change = |index: usize| Change {
-            port: events[index].cells.port(),
-            cells: steps[index].into(),
-            time: events[index].tag,
-        };
+        let change =
+            |at: usize| Change { batch: events[at].cells, cells: steps[at].into(), time: events[at].tag };
         recorder.stays.change_each(changes.map(change), &mut recorder.offers.tally);
         for arrivals in [&admitted, &refused] {
             recorder.offers.count_by_origin(arrivals.clone().map(|index| events[index].cells.with_size(1)));
@@ -230,41 +220,30 @@ impl<'a> Uniformised<'a> {
         serving[port] = (lengths[port] > 1).into();
         let mut cells = self.queues.losing(|cell| {
             self.taken -= 1;
-            let change = Change { port: cell.cells.port(), cells: -1, time: now };
+            let change = Change { batch: cell.cells, cells: -1, time: now };
             recorder.stays.change_each([change].into_iter(), &mut recorder.offers.tally);
             recorder.pushed_out(cell.packet(), now);
         });
-        let mut context = Context { now: 0.0, rng: &mut self.rng };
+        let mut context = Context::timeless(&mut self.rng);
         self.admission.push_out(port..port + 1, (lengths, serving), taken, &mut cells, &mut context);
-    }
-}
-
-/// The arguments of [`Uniformised::follow`].
-struct Follow<'f, 'a>(&'f mut Uniformised<'a>, usize);
-
-impl Vectorised for Follow<'_, '_> {
-    #[inline(always)]
-    fn run(self, _: impl Vectors) {
-        self.0.follow(self.1);
     }
 }
 
 impl Replica for Uniformised<'_> {
     fn advance(&mut self, duration: f64) -> Result<(), SimulationError> {
-        let (end, portable) = (Clock::Continuous.after(self.end, duration), self.portable);
+        let (end, portable) =
+            (Clock::Continuous.after(self.end, duration), self.recorder.offers.shape.portable);
         self.end = end;
         loop {
             if self.next == EVENTS {
-                run_vectorised(Make(&mut self.source, &mut self.events), portable);
+                vectorised!(portable, |_| self.source.make(&mut self.events));
                 self.next = 0;
             }
 
             let ahead = &self.events[self.next..];
-            let due = if self.events[EVENTS - 1].tag < end {
-                ahead.len()
-            } else {
-                ahead.partition_point(|event| event.tag < end)
-            };
+            let is_due = |event: &Entry<u64>| event.tag < end;
+            let due =
+                if is_due(&self.events[EVENTS - 1]) { ahead.len() } else { ahead.partition_point(is_due) };
             if due == 0 {
                 self.queues.shrink();
                 return Ok(());
@@ -278,15 +257,15 @@ impl Replica for Uniformised<'_> {
                 most: self.most,
                 rng: &mut self.rng,
             });
-            run_vectorised(Follow(self, count), portable);
+            vectorised!(portable, |_| self.follow(count));
             if overflows {
                 self.push_out(self.events[self.next - 1]);
             }
         }
     }
 
-    fn probe(&self) -> Probe {
-        Probe::of(&self.lengths)
+    fn lengths(&self) -> Vec<&[u32]> {
+        vec![&self.lengths]
     }
 
     fn queues(&mut self) -> Vec<QueueState> {
@@ -294,7 +273,7 @@ impl Replica for Uniformised<'_> {
     }
 
     fn take_tally(&mut self) -> Tally {
-        let time = Clock::Continuous.between(std::mem::replace(&mut self.since, self.end), self.end);
+        let time = self.recorder.elapsed(self.end);
         Tally::of_switch(time, self.recorder.take(&|visit| show(&self.queues, visit), self.end))
     }
 }

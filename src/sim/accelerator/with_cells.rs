@@ -8,11 +8,11 @@ use crate::scenario::Switch;
 use crate::sim::engine::slotted::Store;
 use crate::sim::engine::{Detail, Log, Observer, Site, Visit};
 use crate::sim::error::SimulationError;
-use crate::sim::random::{Rng, Streams};
-use crate::sim::record::{Probe, Recorder, Replica, TallyShape};
+use crate::sim::random::Streams;
+use crate::sim::record::{Recorder, Replica, Tallying};
 use crate::sim::switch::{Entry, Queues, Turns, Unit, tagged};
 use crate::sim::traffic::{Feed, Start};
-use crate::sim::vectors::{Blocks, Vectorised, Vectors, run_vectorised};
+use crate::sim::vectors::{Blocks, Vectors, vectorised};
 use crate::stats::{QueueState, Tally};
 
 /// Slots between two counts of the cells that were sent, and between two looks for spare memory.
@@ -34,34 +34,25 @@ pub(crate) struct LengthsWithCells<'a, B> {
     steps: Vec<u8>,
     log: Log,
     recorder: Recorder<'a>,
-    rng: Rng,
     now: u64,
-    measuring_since: u64,
-    portable: bool,
 }
 
 impl<'a, B: Blocks> LengthsWithCells<'a, B> {
-    pub(super) fn new(switch: &Switch, shape: TallyShape<'a>, streams: Streams) -> Self {
-        let (traffic, portable, recorder) =
-            (shape.tallying.traffic, shape.tallying.portable, Recorder::new(shape));
-        let lengths = QueueLengths::new(switch, traffic);
+    pub(super) fn new(switch: &Switch, shape: Tallying<'a>, streams: Streams) -> Self {
+        let (feed, recorder) = (Feed::new(shape.traffic, &streams, Start::Stationary), Recorder::new(shape));
+        let lengths = QueueLengths::new(switch, shape.traffic, streams.switch);
+        let wait = (lengths.rules.departures.through == 0).into();
         Self {
-            arrivals: ArrivalCounts::new(Feed::new(traffic, &streams, Start::Stationary), switch.ports, true),
-            cells: Queues::new(switch.ports, shape.classes, Unit::of_cells(lengths.admission.family())),
-            turns: Turns {
-                per_slot: switch.wavelengths.into(),
-                wait: (lengths.rules.departures.through == 0).into(),
-            },
+            arrivals: ArrivalCounts::new(feed, switch.ports, true),
+            cells: Queues::new(switch.ports, shape.site.classes, Unit::of_cells(lengths.admission.family())),
+            turns: Turns { per_slot: switch.wavelengths.into(), wait },
             lengths,
             free: vec![0; switch.ports],
             unstored: 0,
             steps: Vec::new(),
             log: Log { detail: recorder.detail(), ..Log::default() },
             recorder,
-            rng: streams.switch,
             now: 0,
-            measuring_since: 0,
-            portable,
         }
     }
 
@@ -74,21 +65,16 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
         self.lengths.admit_all(vectors, rules.departures, &self.arrivals.by_slot[slot]);
         let fits = match rules.bound {
             Bound::Total => self.lengths.held <= rules.buffer,
-            Bound::EachQueue(_) | Bound::Any => self.lengths.all_were_welcome(vectors, rules, &mut self.rng),
+            Bound::EachQueue(_) | Bound::Any => self.lengths.all_were_welcome(vectors, rules),
         };
         if fits {
             self.unstored += 1;
         } else {
             self.store(slot);
-            let Self { arrivals, lengths, cells, log, rng, now, .. } = self;
+            let Self { arrivals, lengths, cells, log, now, .. } = self;
             let store = Store { tails: cells.tails(), outlet: log };
-            let taken = lengths.offer_each(vectors, rules, tagged(arrivals.feed.batches(), *now), rng, store);
-            lengths.end_offered_slot(
-                vectors,
-                taken,
-                rng,
-                &mut cells.losing(|cell| log.lose(cell.packet(), *now)),
-            );
+            let taken = lengths.offer_each(vectors, tagged(arrivals.feed.batches(), *now), store);
+            lengths.end_offered_slot(vectors, taken, &mut cells.losing(|cell| log.lose(cell.packet(), *now)));
             if log.is_long() {
                 log.hand_over(&mut self.recorder, Site::Switch(0), *now);
             }
@@ -176,27 +162,16 @@ pub(super) fn show(cells: &Queues<u64>, visit: Visit<'_>) {
     cells.entries().for_each(|cell| visit(cell.packet(), 0));
 }
 
-/// So many slots of a replication.
-struct Advance<'r, 'a, B>(&'r mut LengthsWithCells<'a, B>, u64);
-
-impl<B: Blocks> Vectorised for Advance<'_, '_, B> {
-    #[inline(always)]
-    fn run(self, vectors: impl Vectors) {
-        for _ in 0..self.1 {
-            self.0.step(vectors);
-        }
-    }
-}
-
 impl<B: Blocks> Replica for LengthsWithCells<'_, B> {
     fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
-        let portable = self.portable;
-        run_vectorised(Advance(self, slots as u64), portable);
+        vectorised!(self.recorder.offers.shape.portable, |vectors| for _ in 0..slots as u64 {
+            self.step(vectors);
+        });
         Ok(())
     }
 
-    fn probe(&self) -> Probe {
-        Probe::of(self.lengths.lengths())
+    fn lengths(&self) -> Vec<&[u32]> {
+        vec![self.lengths.lengths()]
     }
 
     fn queues(&mut self) -> Vec<QueueState> {
@@ -209,7 +184,7 @@ impl<B: Blocks> Replica for LengthsWithCells<'_, B> {
         if self.log.detail < Detail::Arrivals {
             self.arrivals.feed.count_offered(&mut self.recorder.offers.tally);
         }
-        let time = (self.now - std::mem::replace(&mut self.measuring_since, self.now)) as f64;
+        let time = self.recorder.elapsed(self.now);
         Tally::of_switch(time, self.recorder.take(&|visit| show(&self.cells, visit), self.now))
     }
 }

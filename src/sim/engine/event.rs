@@ -5,29 +5,27 @@ mod nodes;
 mod port_by_port;
 mod tournament;
 
-use super::{Blueprint, Clock, Engine, Observer, Site, Visit, save_at};
-use crate::scenario::KernelChoice;
+use super::{Blueprint, Clock, Engine, Observer, Site, Visit};
+
 use crate::sim::error::SimulationError;
 use crate::sim::random::Streams;
 use crate::sim::traffic::{Memory, Packet, PacketFeed, PoissonSources, Start};
-use crate::trace::TraceError;
+
 use nodes::Nodes;
-use port_by_port::PortByPort;
+pub(super) use port_by_port::PortByPort;
 use tournament::Tournament;
 
 pub(super) struct EventEngine<'a> {
     nodes: Nodes<'a>,
     sources: Sources<'a>,
-    /// All that happens before this time has happened.
+    /// On the continuous clock: all that happens before this time has happened.
     now: u64,
-    /// By depth.
-    saved: Vec<Nodes<'a>>,
-    saved_times: Vec<u64>,
+    /// By depth, each with its time.
+    saved: Vec<(Nodes<'a>, u64)>,
 }
 
 enum Sources<'a> {
-    /// With what runs a single switch in the place of the agenda, where that applies.
-    Packets(Box<PacketFeed<'a>>, Option<PortByPort>),
+    Packets(Box<PacketFeed<'a>>),
     /// With the time of each group's next event.
     Poisson(Box<PoissonSources>, Tournament),
 }
@@ -37,20 +35,16 @@ impl<'a> EventEngine<'a> {
         blueprint: &'a Blueprint<'a>,
         streams: Streams,
         start: Start,
-    ) -> Result<Self, TraceError> {
+    ) -> Result<Self, SimulationError> {
         let (Blueprint { scenario, traffic, .. }, nodes) =
             (blueprint, Nodes::new(blueprint, streams.switch.clone()));
-        let sources = if let Clock::Ticks(framing) = blueprint.clock() {
-            let port_by_port = PortByPort::of(&nodes, blueprint.kernel != KernelChoice::Plain);
-            Sources::Packets(
-                Box::new(PacketFeed::new(scenario, framing, traffic, &streams, start)?),
-                port_by_port,
-            )
+        let sources = if let Clock::Ticks(_) = blueprint.clock() {
+            Sources::Packets(Box::new(PacketFeed::new(scenario, traffic, &streams, start)?))
         } else {
             let sources = PoissonSources::new(scenario.groups(), traffic.named, streams);
             Sources::Poisson(Box::new(sources), Tournament::new(scenario.groups().len()))
         };
-        let mut engine = Self { nodes, sources, now: 0, saved: Vec::new(), saved_times: Vec::new() };
+        let mut engine = Self { nodes, sources, now: 0, saved: Vec::new() };
         engine.draw_source_times();
         Ok(engine)
     }
@@ -58,8 +52,7 @@ impl<'a> EventEngine<'a> {
     /// The time to a Poisson group's next event has no memory, so it can be drawn at any time.
     fn draw_source_times(&mut self) {
         if let Sources::Poisson(sources, times) = &mut self.sources {
-            (0..sources.memories.len())
-                .for_each(|group| times.set(group, sources.next_time(group, self.now)));
+            (0..sources.memories.len()).for_each(|it| times.set(it, sources.next_time(it, self.now)));
         }
     }
 
@@ -79,9 +72,8 @@ impl<'a> EventEngine<'a> {
             if departs <= rings {
                 nodes.depart();
             } else {
-                sources
-                    .event(group)
-                    .inspect(|&cells| nodes.arrive(&[Packet { time: rings, cells, ..Packet::default() }]));
+                let arrival = |cells| Packet { time: rings, cells, ..Packet::default() };
+                sources.event(group).inspect(|&cells| nodes.run_instant(rings, &[arrival(cells)]));
                 times.set(group, sources.next_time(group, rings));
             }
             if nodes.has_long_log() {
@@ -96,28 +88,13 @@ impl<'a> EventEngine<'a> {
 
 impl Engine for EventEngine<'_> {
     fn advance(&mut self, length: f64, observer: &mut dyn Observer) -> Result<(), SimulationError> {
-        let (Sources::Packets(feed, port_by_port), Clock::Ticks(framing)) =
-            (&mut self.sources, self.nodes.clock)
-        else {
-            let end = Clock::Continuous.after(self.now, length);
-            self.run_events(u64::MAX, end, observer);
-            self.now = end;
-            return Ok(());
-        };
-        let ticks = framing.ticks_per_slot();
-        let end = (self.now / ticks).saturating_add(length as u64);
-        if end > framing.most_slots() {
-            return Err(SimulationError::TooLong(framing.most_slots()));
+        if let Sources::Packets(feed) = &mut self.sources {
+            self.nodes.listen(observer);
+            return feed.advance(length as u64, |packets, until| self.nodes.run(packets, until, observer));
         }
-        self.nodes.listen(observer);
-        while self.now < end * ticks {
-            let (packets, stop) = feed.take(self.now / ticks, end)?;
-            self.now = stop * ticks;
-            match port_by_port {
-                Some(port_by_port) => port_by_port.run(&mut self.nodes, packets, self.now, observer),
-                None => self.nodes.run(packets, self.now, observer),
-            }
-        }
+        let end = Clock::Continuous.after(self.now, length);
+        self.run_events(u64::MAX, end, observer);
+        self.now = end;
         Ok(())
     }
 
@@ -146,15 +123,20 @@ impl Engine for EventEngine<'_> {
     fn save(&mut self, depth: usize) {
         let Sources::Poisson(sources, _) = &mut self.sources else { unreachable!("packets are not split") };
         sources.save(depth);
-        save_at(&mut self.saved, depth, &self.nodes, Nodes::copy_from);
-        save_at(&mut self.saved_times, depth, &self.now, u64::clone_from);
+        match self.saved.get_mut(depth) {
+            Some((nodes, now)) => {
+                nodes.copy_from(&self.nodes);
+                *now = self.now;
+            }
+            None => self.saved.push((self.nodes.clone(), self.now)),
+        }
     }
 
     fn restore(&mut self, depth: usize) {
         let Sources::Poisson(sources, _) = &mut self.sources else { unreachable!("packets are not split") };
         sources.restore(depth);
-        self.now = self.saved_times[depth];
-        self.nodes.copy_from(&self.saved[depth]);
+        self.now = self.saved[depth].1;
+        self.nodes.copy_from(&self.saved[depth].0);
         self.nodes.draw_services_again(self.now);
         self.draw_source_times();
     }

@@ -3,7 +3,7 @@
 
 use crate::metrics::Happening;
 use crate::scenario::{Framing, Switch};
-use crate::sim::traffic::Packet;
+use crate::sim::traffic::{Batch, Packet};
 use crate::sim::vectors::Lanes;
 
 /// What the times of an engine count. Under each, a later time is a larger number.
@@ -86,14 +86,12 @@ pub(crate) struct Arrival {
 pub(crate) struct Departure {
     pub(crate) packet: Packet,
     pub(crate) time: u64,
-    /// If not, they were dropped.
-    pub(crate) is_sent: bool,
 }
 
-/// A port gains so many cells at a time.
+/// The queue of a batch gains so many cells at a time.
 #[derive(Clone, Copy)]
 pub(crate) struct Change {
-    pub(crate) port: usize,
+    pub(crate) batch: Batch,
     pub(crate) cells: i32,
     pub(crate) time: u64,
 }
@@ -102,14 +100,14 @@ impl Arrival {
     #[inline(always)]
     pub(crate) fn change(&self) -> Change {
         let Packet { cells, time, .. } = self.packet;
-        Change { port: cells.port(), cells: (cells.size() - self.refused) as i32, time }
+        Change { batch: cells, cells: (cells.size() - self.refused) as i32, time }
     }
 }
 
 impl Departure {
     #[inline(always)]
     pub(crate) fn change(&self) -> Change {
-        Change { port: self.packet.cells.port(), cells: -(self.packet.cells.size() as i32), time: self.time }
+        Change { batch: self.packet.cells, cells: -(self.packet.cells.size() as i32), time: self.time }
     }
 }
 
@@ -118,7 +116,9 @@ impl Departure {
 pub(crate) struct Log {
     pub(crate) detail: Detail,
     pub(crate) arrived: Vec<Arrival>,
-    pub(crate) left: Vec<Departure>,
+    pub(crate) sent: Vec<Departure>,
+    /// Those that were admitted first; from end to end, all that are lost.
+    pub(crate) dropped: Vec<Departure>,
     pub(crate) matchings: Vec<Happening>,
 }
 
@@ -135,7 +135,7 @@ impl Log {
 
     #[inline(always)]
     pub(crate) fn lose(&mut self, packet: Packet, time: u64) {
-        self.left.push(Departure { packet, time, is_sent: false });
+        self.dropped.push(Departure { packet, time });
     }
 
     /// It runs `packets` to their end, since they may leave their queues only as they are taken.
@@ -143,18 +143,32 @@ impl Log {
     pub(crate) fn send(&mut self, packets: impl Iterator<Item = Packet>, time: u64) {
         match self.detail {
             Detail::Losses => packets.for_each(drop),
-            _ => self.left.extend(packets.map(|packet| Departure { packet, time, is_sent: true })),
+            _ => self.sent.extend(packets.map(|packet| Departure { packet, time })),
         }
     }
 
     #[inline(always)]
     pub(crate) fn is_long(&self) -> bool {
-        self.arrived.len().max(self.left.len()) >= Self::LONG
+        self.arrived.len().max(self.sent.len() + self.dropped.len()) >= Self::LONG
+    }
+
+    /// Each batch that has lost cells, and how many.
+    pub(crate) fn losses(&self) -> impl Iterator<Item = (Batch, u32)> {
+        let refused = self.arrived.iter().filter(|it| it.refused > 0).map(|it| (it.packet.cells, it.refused));
+        refused.chain(self.dropped.iter().map(|it| (it.packet.cells, it.packet.cells.size())))
+    }
+
+    /// All that it adds to queues, and then all that it takes from them.
+    #[inline(always)]
+    pub(crate) fn for_each_change(&self, mut visit: impl FnMut(Change)) {
+        self.arrived.iter().for_each(|arrival| visit(arrival.change()));
+        self.sent.iter().chain(&self.dropped).for_each(|departure| visit(departure.change()));
     }
 
     pub(crate) fn clear(&mut self) {
         self.arrived.clear();
-        self.left.clear();
+        self.sent.clear();
+        self.dropped.clear();
         self.matchings.clear();
     }
 

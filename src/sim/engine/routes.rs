@@ -1,9 +1,9 @@
 //! The paths of a network's circuits, as both engines follow them.
 
-use super::Visit;
-use crate::scenario::Network;
+use super::{Blueprint, Visit};
+use crate::scenario::System;
 use crate::sim::switch::{Entry, Tag};
-use crate::sim::traffic::{Batch, Packet, Traffic};
+use crate::sim::traffic::{Batch, Packet};
 
 /// What cells carry through a network. Their batch's input is their circuit.
 #[derive(Clone, Copy, Debug, Default)]
@@ -59,8 +59,9 @@ pub(super) struct Routes {
 }
 
 impl Routes {
-    /// `traffic` has a group for each circuit.
-    pub(super) fn new(network: &Network, traffic: &Traffic) -> Self {
+    /// `None` for a single switch.
+    pub(super) fn of(Blueprint { scenario, traffic, .. }: &Blueprint<'_>) -> Option<Self> {
+        let System::Network(network) = &scenario.system else { return None };
         let mut switches = Vec::from_iter(0..network.switches.len());
         switches.sort_by_key(|&switch| &network.switches[switch].name);
         let (mut nodes, mut stops, mut starts) = (vec![0; switches.len()], Vec::new(), Vec::new());
@@ -73,6 +74,6 @@ impl Routes {
         }
         let entrances =
             traffic.group_of_each_input().map(|circuit| (starts[circuit], stops[starts[circuit]]));
-        Self { entrances: entrances.collect(), switches, nodes, stops }
+        Some(Self { entrances: entrances.collect(), switches, nodes, stops })
     }
 }

@@ -4,8 +4,8 @@ mod class_queued;
 mod crossbar;
 mod links;
 mod network;
-mod outlet;
 mod output_queued;
+mod steps;
 mod switch;
 
 use super::{Blueprint, Engine, Log, Observer, Site, Visit, save_at};
@@ -14,7 +14,7 @@ use crate::sim::error::SimulationError;
 use crate::sim::random::{Rng, Streams};
 use crate::sim::switch::tagged;
 use crate::sim::traffic::{Feed, Memory, Start, Traced};
-use crate::sim::vectors::{Vectorised, Vectors, run_vectorised};
+use crate::sim::vectors::vectorised;
 use crate::stats::SwitchTally;
 use crate::trace::TraceError;
 pub(crate) use crossbar::InputQueued;
@@ -22,6 +22,7 @@ pub(crate) use links::{Cell, Links};
 use network::Queued;
 pub(crate) use network::{Network, Node};
 pub(crate) use output_queued::Store;
+pub(crate) use steps::Slot;
 pub(crate) use switch::SlottedSwitch;
 
 pub(super) struct SlottedEngine<'a> {
@@ -55,7 +56,7 @@ impl State<'_> {
                 single.now = other.now;
             }
             (Self::Network(network), Self::Network(other)) => network.copy_from(other),
-            (Self::Single(_) | Self::Network(_), _) => unreachable!("a clone is of the same kind"),
+            _ => unreachable!("a clone is of the same kind"),
         }
     }
 }
@@ -73,7 +74,7 @@ impl<'a> SlottedEngine<'a> {
                 let switch = SlottedSwitch::new(switches[0], 0, user, classes, traffic.batched);
                 State::Single(Single { switch, log: Log::default(), now: 0 })
             }
-            System::Network(network) => State::Network(Network::new(network, traffic, &mut rng, |index| {
+            System::Network(_) => State::Network(Network::new(blueprint, &mut rng, |index| {
                 Queued::new(index, SlottedSwitch::new(switches[index], index, user, classes, traffic.batched))
             })),
         };
@@ -82,64 +83,44 @@ impl<'a> SlottedEngine<'a> {
     }
 }
 
-/// So many slots of a single switch, and how that ended.
-struct Advance<'r, 'a> {
-    single: &'r mut Single<'a>,
-    feed: &'r mut Feed<'a>,
-    trace: &'r mut Option<Traced>,
-    rng: &'r mut Rng,
-    observer: &'r mut dyn Observer,
-    slots: u64,
-    outcome: &'r mut Result<(), TraceError>,
-}
-
-impl Vectorised for Advance<'_, '_> {
-    #[inline(always)]
-    fn run(self, vectors: impl Vectors) {
-        let Self { single: Single { switch, log, now }, feed, trace, rng, observer, slots, outcome } = self;
-        let end = *now + slots;
-        log.detail = observer.detail();
-        while *now < end {
-            // A trace on its own may leave the switch empty for long.
-            if let Some(trace) = trace.as_ref().filter(|_| feed.traffic.has_one_group())
-                && trace.next_slot() > *now
-                && switch.lengths().iter().fold(0, |any, length| any | length) == 0
-            {
-                let next = trace.next_slot().min(end);
-                observer.slots_skipped(next - std::mem::replace(now, next));
-                continue;
-            }
-            feed.next_slot();
-            let batches = match trace.as_mut().map(|trace| trace.among(feed.batches(), *now, rng)) {
-                Some(Ok(batches)) => batches,
-                Some(Err(error)) => return *outcome = Err(error),
-                None => feed.batches(),
-            };
-            switch.show_lengths(0, observer);
-            switch.step(vectors, tagged(batches, *now), *now, rng, log);
-            *now += 1;
-            if log.is_long() {
-                log.hand_over(observer, Site::Switch(0), *now);
-            }
-        }
-        log.hand_over(observer, Site::Switch(0), end);
-    }
-}
-
 impl Engine for SlottedEngine<'_> {
     fn advance(&mut self, slots: f64, observer: &mut dyn Observer) -> Result<(), SimulationError> {
-        let (Self { state, feed, trace, rng, portable, .. }, slots, mut outcome) =
-            (self, slots as u64, Ok(()));
-        match state {
-            State::Single(single) => {
-                run_vectorised(
-                    Advance { single, feed, trace, rng, observer, slots, outcome: &mut outcome },
-                    *portable,
-                );
+        let Self { state, feed, trace, rng, portable, .. } = self;
+        let Single { switch, log, now } = match state {
+            State::Single(single) => single,
+            State::Network(network) => {
+                network.advance(slots as u64, feed, rng, observer);
+                return Ok(());
             }
-            State::Network(network) => network.advance(slots, feed, rng, observer, *portable),
-        }
-        Ok(outcome?)
+        };
+        let end = *now + slots as u64;
+        log.detail = observer.detail();
+        vectorised!(*portable, |vectors| {
+            while *now < end {
+                // A trace on its own may leave the switch empty for long.
+                if let Some(trace) = trace.as_ref().filter(|_| feed.traffic.has_one_group())
+                    && trace.next_slot() > *now
+                    && switch.lengths().iter().fold(0, |any, length| any | length) == 0
+                {
+                    let next = trace.next_slot().min(end);
+                    observer.slots_skipped(next - std::mem::replace(now, next));
+                    continue;
+                }
+                feed.next_slot();
+                let batches = match trace {
+                    Some(trace) => trace.among(feed.batches(), *now, rng)?,
+                    None => feed.batches(),
+                };
+                switch.show_lengths(0, observer);
+                switch.step(tagged(batches, *now), Slot { vectors, now: *now, rng, outlet: log });
+                *now += 1;
+                if log.is_long() {
+                    log.hand_over(observer, Site::Switch(0), *now);
+                }
+            }
+            log.hand_over(observer, Site::Switch(0), end);
+            Ok(())
+        })
     }
 
     fn lengths(&self, switch: usize) -> &[u32] {

@@ -1,6 +1,6 @@
 //! The cells that the whole switch holds at each slot boundary, in wire time.
 
-use crate::sim::engine::{Change, Log};
+use crate::sim::engine::Log;
 use crate::stats::QueueDistribution;
 
 /// With more slots than this for each change, sorting the changes is quicker than walking the slots.
@@ -16,15 +16,6 @@ pub(super) struct Occupancy {
     steps: Vec<i32>,
 }
 
-#[inline(always)]
-fn for_each_change(logs: &[Log], mut visit: impl FnMut(u64, i32)) {
-    let mut visit = |Change { time, cells, .. }| visit(time, cells);
-    for log in logs {
-        log.arrived.iter().for_each(|arrival| visit(arrival.change()));
-        log.left.iter().for_each(|departure| visit(departure.change()));
-    }
-}
-
 impl Occupancy {
     pub(super) fn new(ticks_per_slot: u64) -> Self {
         Self { ticks_per_slot, boundary: 0, level: 0, changes: Vec::new(), steps: Vec::new() }
@@ -35,8 +26,8 @@ impl Occupancy {
     pub(super) fn count(&mut self, logs: &[Log], until: u64, levels: &mut QueueDistribution) {
         let end = until.div_ceil(self.ticks_per_slot);
         let (slots, ticks) = (end - self.boundary, self.ticks_per_slot);
-        if slots > SPARSE * logs.iter().map(|log| (log.arrived.len() + log.left.len()) as u64).sum::<u64>() {
-            for_each_change(logs, |tick, cells| self.changes.push((tick, cells)));
+        if slots > SPARSE * logs.iter().map(|log| (log.arrived.len() + log.sent.len()) as u64).sum::<u64>() {
+            logs.iter().for_each(|log| log.for_each_change(|it| self.changes.push((it.time, it.cells))));
             self.changes.sort_unstable();
             for (tick, cells) in self.changes.drain(..).chain([(end * ticks, 0)]) {
                 if let passed @ 1.. = tick.div_ceil(ticks) - self.boundary {
@@ -53,10 +44,10 @@ impl Occupancy {
         let (before, inverse) =
             ((self.boundary * ticks).wrapping_sub(ticks - 1), (1_u128 << 74).div_ceil(ticks.into()) as u64);
         let steps = &mut self.steps[..];
-        for_each_change(logs, |tick, cells| {
-            steps[((u128::from(tick.wrapping_sub(before)) * u128::from(inverse)) >> 74).min(slots.into())
-                as usize] += cells;
-        });
+        let step = |tick: u64| ((u128::from(tick.wrapping_sub(before)) * u128::from(inverse)) >> 74) as u64;
+        for log in logs {
+            log.for_each_change(|it| steps[step(it.time).min(slots) as usize] += it.cells);
+        }
         for (slot, &step) in (0..).zip(&self.steps) {
             self.level += i64::from(step);
             if slot < slots {

@@ -1,73 +1,28 @@
 //! Counts what a switch is offered and what it loses, with as little as can be done for a cell that gets in.
 
-use std::ops::Range;
-
 use crate::sim::engine::{Clock, Site};
 use crate::sim::traffic::{Batch, Traffic};
-use crate::stats::{Flow, Layout, PortTally, SwitchTally};
+use crate::stats::{Flow, Layout, SwitchLayout, SwitchTally};
 
-/// What all tallies of a replication have in common.
+/// What the tally of one site is made from.
 #[derive(Clone, Copy)]
 pub(crate) struct Tallying<'a> {
     pub(crate) layout: &'a Layout,
+    pub(crate) site: &'a SwitchLayout,
     pub(crate) traffic: &'a Traffic,
     pub(crate) clock: Clock,
     pub(crate) portable: bool,
 }
 
-/// What the tally of one site looks like.
-#[derive(Clone, Copy)]
-pub(crate) struct TallyShape<'a> {
-    pub(crate) tallying: Tallying<'a>,
-    pub(crate) ports: usize,
-    pub(crate) classes: usize,
-    /// At each port; none from end to end, where lengths are not followed.
-    pub(crate) queues: usize,
-    /// Of a crossbar.
-    pub(crate) inputs: usize,
-    /// The inputs of each origin; a network has none.
-    pub(crate) origins: &'a [Range<usize>],
-    pub(crate) longest_queue: u64,
-    pub(crate) capacity: u64,
-    /// The last entry of a queue or delay distribution.
-    pub(crate) last_level: usize,
-}
-
-impl<'a> Tallying<'a> {
-    pub(crate) fn at(self, site: Site) -> TallyShape<'a> {
-        let (ports, last_level) = (self.layout.circuits.len(), self.layout.last_level);
-        let circuits = TallyShape {
-            tallying: self,
-            ports,
-            classes: 1,
-            queues: 0,
-            inputs: 0,
-            origins: &[],
-            longest_queue: 0,
-            capacity: 0,
-            last_level,
-        };
-        let Site::Switch(switch) = site else { return circuits };
-        let switch = &self.layout.switches[switch];
-        TallyShape {
-            ports: switch.ports,
-            classes: switch.classes,
-            queues: switch.queues,
-            inputs: switch.queued_inputs(),
-            origins: &switch.origins,
-            longest_queue: switch.longest_queue,
-            capacity: switch.capacity,
-            ..circuits
-        }
+impl Tallying<'_> {
+    /// The same for another site.
+    pub(crate) fn at(self, site: Site) -> Self {
+        let Site::Switch(switch) = site else { return Self { site: &self.layout.end_to_end, ..self } };
+        Self { site: &self.layout.switches[switch], ..self }
     }
-}
 
-impl TallyShape<'_> {
     pub(crate) fn blank(&self) -> SwitchTally {
-        SwitchTally {
-            inputs: vec![PortTally::new(self.last_level); self.inputs],
-            ..SwitchTally::new(self.ports, self.classes, self.origins.len(), self.last_level)
-        }
+        SwitchTally::new(self.site, self.layout.last_level)
     }
 }
 
@@ -82,17 +37,17 @@ pub(super) fn count(tally: &mut SwitchTally, batch: Batch, count: impl Fn(&mut F
 /// A tally in the making.
 pub(crate) struct Offers<'a> {
     pub(crate) tally: SwitchTally,
-    pub(crate) shape: TallyShape<'a>,
+    pub(crate) shape: Tallying<'a>,
     /// By the input that a batch carries: its origin, and cells that are yet to be added to that.
     origins: Vec<u16>,
     offered: Vec<u64>,
 }
 
 impl<'a> Offers<'a> {
-    pub(crate) fn new(shape: TallyShape<'a>) -> Self {
+    pub(crate) fn new(shape: Tallying<'a>) -> Self {
         let mut origins = Vec::new();
-        for (origin, inputs) in shape.origins.iter().enumerate() {
-            let inputs = if shape.tallying.traffic.named { inputs.clone() } else { origin..origin + 1 };
+        for (origin, inputs) in shape.site.origins.iter().enumerate() {
+            let inputs = if shape.traffic.named { inputs.clone() } else { origin..origin + 1 };
             origins.resize(origins.len().max(inputs.end), 0);
             origins[inputs].fill(origin as u16);
         }

@@ -3,15 +3,17 @@
 //! Arrivals are hardly counted. What a port, class or input was offered, it has sent, lost or gained; and its
 //! cells were held for as long as they stayed.
 
+use std::ops::AddAssign;
+
 use super::delays::{DelayCounter, Delays, Sent};
 use super::histograms::LengthHistograms;
-use super::offers::{Offers, TallyShape, count};
+use super::offers::{Offers, Tallying, count};
 use super::stays::Stays;
 use crate::metrics::Cells;
 use crate::sim::engine::{Arrival, Clock, Departure, Detail, Log, Observer, Site, Visit};
 use crate::sim::traffic::{Batch, Packet};
-use crate::sim::vectors::{LANES, Lanes, Portable, Vectorised, Vectors, run_vectorised};
-use crate::stats::{Flow, PacketCounts, PortTally, QueueState, SwitchTally};
+use crate::sim::vectors::{LANES, Lanes, Portable, Vectors, vectorised};
+use crate::stats::{Flow, PacketCounts, QueueState, SwitchLayout, SwitchTally};
 
 /// Shows all that is held to a visitor.
 type Held<'h> = &'h dyn Fn(Visit<'_>);
@@ -31,8 +33,8 @@ pub(crate) struct Recorder<'a> {
     sent: Vec<Volume>,
     /// By port, then by class, then by input: what was held when the tally began.
     held_before: Vec<Volume>,
-    /// Scratch space.
-    dropped: Vec<Departure>,
+    /// When the tally began.
+    since: u64,
 }
 
 /// Sums over cells or packets. Times are in the units of the clock.
@@ -49,30 +51,35 @@ struct Volume {
 
 impl Volume {
     #[inline(always)]
-    fn add(&mut self, packet: Packet, time: f64) {
-        self.time += time;
-        self.cell_time += time * f64::from(packet.cells.size());
-        self.cells += u64::from(packet.cells.size());
-        self.bytes += u64::from(packet.bytes);
-        self.wire_bytes += u64::from(packet.wire_bytes);
-        self.packets += 1;
+    fn of(Packet { cells, bytes, wire_bytes, .. }: Packet, time: f64) -> Self {
+        let (cell_time, cells) = (time * f64::from(cells.size()), cells.size().into());
+        Self { time, cell_time, cells, bytes: bytes.into(), wire_bytes: wire_bytes.into(), packets: 1 }
+    }
+}
+
+impl AddAssign for Volume {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        (self.time, self.cell_time) = (self.time + other.time, self.cell_time + other.cell_time);
+        (self.cells, self.packets) = (self.cells + other.cells, self.packets + other.packets);
+        (self.bytes, self.wire_bytes) = (self.bytes + other.bytes, self.wire_bytes + other.wire_bytes);
     }
 }
 
 impl<'a> Recorder<'a> {
-    pub(crate) fn new(shape: TallyShape<'a>) -> Self {
-        let (TallyShape { ports, classes, inputs, last_level, tallying, .. }, offers) =
-            (shape, Offers::new(shape));
-        let (clock, layout, is_slotted) = (tallying.clock, tallying.layout, tallying.clock == Clock::Slots);
+    pub(crate) fn new(shape: Tallying<'a>) -> Self {
+        let (Tallying { layout, site, clock, .. }, offers) = (shape, Offers::new(shape));
+        let &SwitchLayout { ports, classes, queued_inputs: inputs, .. } = site;
+        let (last_level, is_slotted) = (layout.last_level, clock == Clock::Slots);
         let steps_per_slot = layout.tick.map_or(layout.steps_per_slot.unwrap_or(1) as f64, f64::recip);
-        let sampled = if is_slotted && shape.queues > 0 { ports } else { 0 };
+        let sampled = if is_slotted && site.queues > 0 { ports } else { 0 };
         Self {
             clock,
             steps_per_time: steps_per_slot / clock.per_slot(),
             delays: [Delays::new(ports, classes, last_level), Delays::new(inputs, 1, last_level)],
             lengths: [sampled, inputs].map(|queues| LengthHistograms::new(queues, last_level)),
             skipped: 0,
-            dropped: Vec::new(),
+            since: 0,
             stays: Stays::new(shape),
             sent: vec![Volume::default(); if is_slotted { 0 } else { ports * classes }],
             held_before: vec![Volume::default(); ports + offers.tally.classes.len() + inputs],
@@ -90,7 +97,7 @@ impl<'a> Recorder<'a> {
     #[inline(always)]
     pub(crate) fn count_delays(&mut self, cells: impl Iterator<Item = (Batch, f64)>) {
         let (mut delays, sent) = (self.delays[0].counter(), &mut self.sent[..]);
-        let (classes, steps_per_time) = (self.offers.shape.classes, self.steps_per_time);
+        let (classes, steps_per_time) = (self.offers.shape.site.classes, self.steps_per_time);
         for (cell, delay) in cells {
             delays.add(cell.port(), cell.class(), (delay * steps_per_time + 0.5) as i64 as u64);
             sent[cell.port() * classes + cell.class()].time += delay;
@@ -137,37 +144,34 @@ impl<'a> Recorder<'a> {
     }
 
     #[inline(never)]
-    fn count_departures(&mut self, left: &[Departure]) {
-        let (mut dropped, clock) = (std::mem::take(&mut self.dropped), self.clock);
-        let sent = left.iter().filter(|left| left.is_sent || set_aside(left, &mut dropped));
+    fn count_sent(&mut self, sent: &[Departure]) {
+        let clock = self.clock;
         match clock {
             Clock::Slots => {
                 let [by_port, by_input] = self.delays.each_mut().map(Delays::counter);
                 count_waits(by_port, sent, |cell| (cell.port(), cell.class()));
-                if self.offers.shape.inputs > 0 {
-                    count_waits(by_input, left.iter().filter(|left| left.is_sent), |cell| (cell.input(), 0));
+                if self.offers.shape.site.queued_inputs > 0 {
+                    count_waits(by_input, sent, |cell| (cell.input(), 0));
                 }
             }
             Clock::Ticks(_) => {
                 // Delays in steps of a slot are too many for a table of their own to stay in the cache.
                 let (SwitchTally { ports, classes: by_class, .. }, sums) =
                     (&mut self.offers.tally, &mut self.sent[..]);
-                let (classes, steps_per_time) = (self.offers.shape.classes, self.steps_per_time);
-                for &Departure { packet, time, .. } in sent {
+                let (classes, steps_per_time) = (self.offers.shape.site.classes, self.steps_per_time);
+                for &Departure { packet, time } in sent {
                     let (port, class, delay) =
                         (packet.cells.port(), packet.cells.class(), clock.between(packet.time, time));
                     let steps = (delay * steps_per_time + 0.5) as i64 as u64;
                     ports[port].flow.delays.add(steps, 1);
                     by_class.get_mut(class).into_iter().for_each(|class| class.delays.add(steps, 1));
-                    sums[port * classes + class].add(packet, delay);
+                    sums[port * classes + class] += Volume::of(packet, delay);
                 }
             }
-            Clock::Continuous => {
-                self.count_delays(sent.map(|it| (it.packet.cells, clock.between(it.packet.time, it.time))))
-            }
+            Clock::Continuous => self.count_delays(
+                sent.iter().map(|it| (it.packet.cells, clock.between(it.packet.time, it.time))),
+            ),
         }
-        dropped.drain(..).for_each(|left| self.pushed_out(left.packet, left.time));
-        self.dropped = dropped;
     }
 
     /// Moves the delays that did not fit in their tables into the tally, or `all` of them.
@@ -175,7 +179,7 @@ impl<'a> Recorder<'a> {
         let (tally, clock) = (&mut self.offers.tally, self.clock);
         let credit = |flow: &mut Flow, Sent { delay, cells, .. }| match clock {
             Clock::Slots => flow.send(delay, cells),
-            Clock::Ticks(_) | Clock::Continuous => flow.delays.add(delay, cells),
+            _ => flow.delays.add(delay, cells),
         };
         self.delays[0].drain(all, |sent| {
             credit(&mut tally.ports[sent.port].flow, sent);
@@ -194,8 +198,28 @@ impl<'a> Recorder<'a> {
             self.lengths[1].add_noted(1);
         }
         if self.lengths[0].add_noted(1) {
-            let portable = self.offers.shape.tallying.portable;
-            run_vectorised(CountLengths { recorder: self, all: false }, portable);
+            vectorised!(self.offers.shape.portable, |vectors| self.count_lengths(vectors, false));
+        }
+    }
+
+    /// Counts the slots that were noted. With `all`, it leaves nothing outside the tally.
+    #[inline(always)]
+    fn count_lengths(&mut self, vectors: impl Vectors, all: bool) {
+        let Self { offers: Offers { tally, .. }, lengths, skipped, .. } = self;
+        let skipped = if all { std::mem::take(skipped) as f64 } else { 0.0 };
+        for (lengths, parts) in lengths.iter_mut().zip([&mut tally.ports, &mut tally.inputs]) {
+            let mut credit =
+                |queue: usize, length: u32, slots| parts[queue].queue.add(length as usize, slots as f64);
+            lengths.count_noted(vectors, |queue, length| credit(queue, length, 1));
+            if all || lengths.is_due() {
+                lengths.empty(credit);
+            }
+            parts.iter_mut().take_while(|_| skipped > 0.0).for_each(|part| part.queue.add(0, skipped));
+        }
+        if all {
+            lengths[0].take_occupancy(tally);
+            lengths[1].slots = 0;
+            (skipped > 0.0).then(|| tally.occupancy.add(0, skipped));
         }
     }
 
@@ -207,7 +231,7 @@ impl<'a> Recorder<'a> {
 
     /// The queues of the switch, when `now` is next. `sent` is by queue, where classes have them.
     pub(crate) fn queues(&self, held: Held<'_>, sent: &[u64], now: u64) -> Vec<QueueState> {
-        let TallyShape { ports, queues: per_port, inputs, .. } = self.offers.shape;
+        let &SwitchLayout { ports, queues: per_port, queued_inputs: inputs, .. } = self.offers.shape.site;
         let mut queues = vec![QueueState::default(); ports * per_port + inputs];
         queues.iter_mut().zip(sent).for_each(|(queue, &sent)| queue.sent = sent as f64);
         held(&mut |packet, _| {
@@ -222,61 +246,57 @@ impl<'a> Recorder<'a> {
         queues
     }
 
+    /// The time since the last [`Self::take`], when `now` is next.
+    pub(crate) fn elapsed(&self, now: u64) -> f64 {
+        let time = self.clock.slots_between(self.since, now);
+        // A count of ticks may have more digits than a float.
+        if self.clock == Clock::Continuous { time } else { time.round() }
+    }
+
     /// The tally since the last call, when `now` is next.
     pub(crate) fn take(&mut self, held: Held<'_>, now: u64) -> SwitchTally {
-        Portable.run(CountLengths { recorder: self, all: true });
+        self.since = now;
+        self.count_lengths(Portable, true);
         self.move_delays(true);
         self.stays.close(&mut self.offers.tally, now);
         let (ports, first_input) =
-            (self.offers.shape.ports, self.held_before.len() - self.offers.shape.inputs);
+            (self.offers.shape.site.ports, self.held_before.len() - self.offers.shape.site.queued_inputs);
         let mut after = vec![Volume::default(); self.held_before.len()];
         held(&mut |packet, _| {
             let class = Some(ports + packet.cells.class()).filter(|&class| class < first_input);
             for index in [packet.cells.port(), first_input + packet.cells.input()].into_iter().chain(class) {
-                after.get_mut(index).into_iter().for_each(|held| held.add(packet, self.age(packet, now)));
+                after
+                    .get_mut(index)
+                    .into_iter()
+                    .for_each(|held| *held += Volume::of(packet, self.age(packet, now)));
             }
         });
         let mut sent = vec![Volume::default(); after.len()];
         for (index, own) in self.sent.iter_mut().map(std::mem::take).enumerate() {
-            let (port, class) = (index / self.offers.shape.classes, index % self.offers.shape.classes);
-            [port, ports + class]
-                .into_iter()
-                .filter(|&part| part < first_input)
-                .for_each(|part| sent[part] += own);
+            let (port, class) =
+                (index / self.offers.shape.site.classes, index % self.offers.shape.site.classes);
+            sent[port] += own;
+            sent[..first_input].get_mut(ports + class).into_iter().for_each(|sum| *sum += own);
         }
         let SwitchTally { ports: by_port, classes, inputs, .. } = &mut self.offers.tally;
-        let flows = by_port
-            .iter_mut()
-            .map(|it| &mut it.flow)
-            .chain(classes)
-            .chain(inputs.iter_mut().map(|it| &mut it.flow));
+        let [by_port, inputs] = [by_port, inputs].map(|parts| parts.iter_mut().map(|it| &mut it.flow));
         let (before, mut lost) = (std::mem::replace(&mut self.held_before, after.clone()), [0; 2]);
-        for (part, flow) in flows.enumerate() {
+        for (part, flow) in by_port.chain(classes).chain(inputs).enumerate() {
             if part < ports {
-                lost = [
-                    lost[0] + flow.batches.lost as u64,
-                    lost[1] + flow.packets.map_or(0, |it| it.bytes.lost as u64),
-                ];
+                lost[0] += flow.batches.lost as u64;
+                lost[1] += flow.packets.map_or(0, |it| it.bytes.lost as u64);
             }
             balance(flow, self.clock, [before[part], sent[part], after[part]]);
         }
-        let in_all = |parts: &[Volume]| {
-            parts[..ports].iter().fold(Volume::default(), |mut sum, &part| {
-                sum += part;
-                sum
-            })
-        };
-        let [before, sent, after] = [&before, &sent, &after].map(|parts| in_all(parts));
-        let mut tally = self.offers.take(before.cells, after.cells);
+        let mut in_all = [Volume::default(); 3];
+        for (sum, parts) in in_all.iter_mut().zip([before, sent, after]) {
+            parts[..ports].iter().for_each(|&part| *sum += part);
+        }
+        let mut tally = self.offers.take(in_all[0].cells, in_all[2].cells);
         let counts = |of: fn(Volume) -> u64, lost| {
-            let [held_at_start, sent, held_at_end] = [before, sent, after].map(of);
-            Cells {
-                offered: sent + lost + held_at_end - held_at_start,
-                sent,
-                lost,
-                held_at_start,
-                held_at_end,
-            }
+            let [held_at_start, sent, held_at_end] = in_all.map(of);
+            let offered = sent + lost + held_at_end - held_at_start;
+            Cells { offered, sent, lost, held_at_start, held_at_end }
         };
         tally.packets = matches!(self.clock, Clock::Ticks(_)).then(|| PacketCounts {
             packets: counts(|it| it.packets, lost[0]),
@@ -286,32 +306,13 @@ impl<'a> Recorder<'a> {
     }
 }
 
-/// Keeps a drop for later, out of the loops over what was sent. It is always false.
-#[cold]
-fn set_aside(drop: &Departure, dropped: &mut Vec<Departure>) -> bool {
-    dropped.push(*drop);
-    false
-}
-
 /// Counts the slots that each cell waited, at its `place`. On its own, the loop has all the registers.
 #[inline(never)]
-fn count_waits<'d>(
-    delays: DelayCounter<'_>,
-    sent: impl Iterator<Item = &'d Departure>,
-    place: impl Fn(Batch) -> (usize, usize),
-) {
+fn count_waits(delays: DelayCounter<'_>, sent: &[Departure], place: impl Fn(Batch) -> (usize, usize)) {
     let mut delays = DelayCounter { ..delays };
-    for &Departure { packet, time, .. } in sent {
+    for &Departure { packet, time } in sent {
         let (queue, class) = place(packet.cells);
         delays.add(queue, class, time - packet.time);
-    }
-}
-
-impl std::ops::AddAssign for Volume {
-    fn add_assign(&mut self, other: Self) {
-        (self.time, self.cell_time) = (self.time + other.time, self.cell_time + other.cell_time);
-        (self.cells, self.packets) = (self.cells + other.cells, self.packets + other.packets);
-        (self.bytes, self.wire_bytes) = (self.bytes + other.bytes, self.wire_bytes + other.wire_bytes);
     }
 }
 
@@ -339,50 +340,18 @@ fn balance(flow: &mut Flow, clock: Clock, [before, sent, after]: [Volume; 3]) {
     flow.held = (flow.held + (stayed + after.cell_time - before.cell_time) / clock.per_slot()).max(0.0);
 }
 
-/// Counts the slots that were noted. With `all`, it leaves nothing outside the tally.
-struct CountLengths<'r, 'a> {
-    recorder: &'r mut Recorder<'a>,
-    all: bool,
-}
-
-impl Vectorised for CountLengths<'_, '_> {
-    #[inline(always)]
-    fn run(self, vectors: impl Vectors) {
-        let (Recorder { offers: Offers { tally, .. }, lengths, skipped, .. }, all) =
-            (self.recorder, self.all);
-        let skipped = if all { std::mem::take(skipped) as f64 } else { 0.0 };
-        for (lengths, parts) in lengths.iter_mut().zip([&mut tally.ports, &mut tally.inputs]) {
-            let mut credit =
-                |queue: usize, length: u32, slots| parts[queue].queue.add(length as usize, slots as f64);
-            lengths.count_noted(vectors, |queue, length| credit(queue, length, 1));
-            if all || lengths.is_due() {
-                lengths.empty(credit);
-            }
-            parts
-                .iter_mut()
-                .take_while(|_| skipped > 0.0)
-                .for_each(|PortTally { queue, .. }| queue.add(0, skipped));
-        }
-        if all {
-            lengths[0].take_occupancy(tally);
-            lengths[1].slots = 0;
-            (skipped > 0.0).then(|| tally.occupancy.add(0, skipped));
-        }
-    }
-}
-
 impl Observer for Recorder<'_> {
     /// Single cells on the slotted clock are counted by their engine, and a network's switches have no origins.
     fn detail(&self) -> Detail {
-        let TallyShape { tallying, origins, .. } = self.offers.shape;
-        let has_batches = tallying.traffic.batched && !origins.is_empty();
+        let has_batches = self.offers.shape.traffic.batched && !self.offers.shape.site.origins.is_empty();
         if has_batches || self.clock != Clock::Slots { Detail::Arrivals } else { Detail::Departures }
     }
 
     fn hear(&mut self, _: Site, logs: &[Log], until: u64) {
         for log in logs {
             self.count_arrivals(&log.arrived);
-            self.count_departures(&log.left);
+            self.count_sent(&log.sent);
+            log.dropped.iter().for_each(|it| self.pushed_out(it.packet, it.time));
         }
         self.move_delays(false);
         self.stays.follow(logs, until, &mut self.offers.tally);

@@ -3,8 +3,9 @@
 use std::hint::select_unpredictable;
 
 use super::occupancy::Occupancy;
-use super::offers::TallyShape;
-use crate::sim::engine::{Change, Clock, Log};
+use super::offers::Tallying;
+use crate::sim::engine::{Change, Clock, Departure, Log};
+use crate::sim::traffic::Batch;
 use crate::stats::{QueueDistribution, SwitchTally};
 
 pub(crate) struct Stays {
@@ -38,14 +39,19 @@ impl Stay {
 /// toss-up, so nothing branches on that until one list nears its end.
 #[inline(always)]
 fn in_order(log: &Log, mut visit: impl FnMut(Change)) {
-    let (mut arrivals, mut departures) = (&log.arrived[..], &log.left[..]);
+    let (mut arrivals, mut departures, mut left) = (&log.arrived[..], &log.sent[..], Vec::new());
+    if !log.dropped.is_empty() {
+        left.extend(log.sent.iter().chain(&log.dropped));
+        left.sort_by_key(|departure: &Departure| departure.time);
+        departures = &left;
+    }
     // The times are read a step ahead, so that no step waits for memory.
     let (mut came, mut went) =
         (arrivals.first().map_or(0, |it| it.packet.time), departures.first().map_or(0, |it| it.time));
     while let ([arrival, next_arrival, ..], [departure, next_departure, ..]) = (arrivals, departures) {
         let (comes, [a, d]) = (came <= went, [arrival.change(), departure.change()]);
         visit(Change {
-            port: select_unpredictable(comes, a.port, d.port),
+            batch: select_unpredictable(comes, a.batch, d.batch),
             cells: select_unpredictable(comes, a.cells, d.cells),
             time: select_unpredictable(comes, came, went),
         });
@@ -67,18 +73,15 @@ fn in_order(log: &Log, mut visit: impl FnMut(Change)) {
 }
 
 impl Stays {
-    pub(super) fn new(shape: TallyShape<'_>) -> Self {
-        let clock = shape.tallying.clock;
+    pub(super) fn new(Tallying { clock, site, .. }: Tallying<'_>) -> Self {
+        let ports = if clock == Clock::Slots || site.queues == 0 { 0 } else { site.ports };
         Self {
             clock,
-            queues: vec![
-                Stay::default();
-                if clock == Clock::Slots || shape.queues == 0 { 0 } else { shape.ports }
-            ],
+            queues: vec![Stay::default(); ports],
             total: Stay::default(),
             boundaries: Occupancy::new(clock.per_slot() as u64),
-            longest_queue: shape.longest_queue as u32,
-            capacity: shape.capacity as u32,
+            longest_queue: site.longest_queue as u32,
+            capacity: site.capacity as u32,
         }
     }
 
@@ -104,7 +107,8 @@ impl Stays {
                     }
                 } else {
                     in_order(&logs[0], |it| {
-                        queues[it.port].change(it, Clock::Slots, longest, &mut ports[it.port].queue)
+                        let port = it.batch.port();
+                        queues[port].change(it, Clock::Slots, longest, &mut ports[port].queue)
                     });
                 }
                 self.boundaries.count(logs, until, &mut tally.occupancy);
@@ -119,19 +123,15 @@ impl Stays {
         let (queues, ports) = (&mut self.queues[..], &mut tally.ports[..]);
         for change in changes {
             total.change(change, Clock::Continuous, capacity, &mut tally.occupancy);
-            queues[change.port].change(
-                change,
-                Clock::Continuous,
-                longest_queue,
-                &mut ports[change.port].queue,
-            );
+            let port = change.batch.port();
+            queues[port].change(change, Clock::Continuous, longest_queue, &mut ports[port].queue);
         }
         self.total = total;
     }
 
     /// Counts the time up to `now`, and gives the tally's times in slots.
     pub(super) fn close(&mut self, tally: &mut SwitchTally, now: u64) {
-        let none = Change { port: 0, cells: 0, time: now };
+        let none = Change { batch: Batch::default(), cells: 0, time: now };
         for (stay, port) in self.queues.iter_mut().zip(&mut tally.ports) {
             stay.change(none, self.clock, self.longest_queue, &mut port.queue);
             port.queue.time.iter_mut().for_each(|time| *time /= self.clock.per_slot());

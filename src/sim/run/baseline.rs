@@ -39,9 +39,7 @@ impl Baseline {
                     "with a baseline, the replications of all points times their classes plus one may be at most {}",
                     limits::PAIRED_SUMS
                 );
-                return Err(scenario
-                    .error_at("run.replications", message, "use fewer and longer replications")
-                    .into());
+                return scenario.refuse("run.replications", message, "use fewer and longer replications");
             }
         }
         match &self.0 {
@@ -59,7 +57,7 @@ impl Simulation<'_> {
         if baselines.is_none() && self.user.is_empty() {
             let message = "the built-in baseline would be the point itself";
             let help = "give the simulation a policy or matching of your own, or name a swept value";
-            return Err(file.point(0)?.error_at("switch", message, help).into());
+            return file.point(0)?.refuse("switch", message, help);
         }
         let own = simulation.sweep(file)?;
         let built_in = Simulation { is_baseline: true, ..simulation };

@@ -1,8 +1,9 @@
 //! What a reader must be told of a run: before it, from its plan, and after it, from its result.
 
+use super::method::{RUN_BURSTS, RUN_MEMORIES};
 use super::plan::{Plan, round_up};
 use crate::metrics::{Metrics, Point};
-use crate::scenario::{MatchingRule, Method, Source};
+use crate::scenario::{Group, MatchingRule, Method, Source};
 use crate::sim::run::setup::Setup;
 use crate::stats::{Counts, Evidence};
 
@@ -18,27 +19,17 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
         warnings.push(format!("a warm-up of {} {unit} is short beside the {} or so that the queues take to settle; leave `warmup` out to have it found", plan.warmup, round_up(settling)));
     }
     let bursts = congestion.fewest_bursts(plan.length, run.replications);
-    let short = burst > setup.slot_time() && plan.length < 50.0 * burst && run.replications < 1_000;
-    if (bursts < 100.0 || short) && !plan.unsettled {
+    let short = burst > setup.slot_time() && plan.length < RUN_MEMORIES * burst && run.replications < 1_000;
+    if (bursts < RUN_BURSTS || short) && !plan.unsettled {
         warnings.push(format!("a run of {} {unit} is short beside the traffic's bursts of about {}, so the intervals may be too narrow; lengthen it", plan.length, round_up(burst)));
     }
-    if setup
-        .scenario
-        .groups()
-        .iter()
-        .any(|group| matches!(group.source, Source::HeavyTailed { shape, .. } if shape <= 2.0))
-    {
+    if setup.scenario.sources().any(|it| matches!(*it, Source::HeavyTailed { shape, .. } if shape <= 2.0)) {
         warnings.push("with `shape` of 2 or less burst lengths have no finite variance: rare huge bursts decide the result, so the intervals are wide, and a longer run narrows them only slowly".to_owned());
     }
     let has_pointers =
         setup.scenario.crossbar().is_some_and(|it| matches!(it.matching, MatchingRule::Islip { .. }));
-    if has_pointers
-        && setup
-            .scenario
-            .groups()
-            .iter()
-            .any(|group| matches!(group.source, Source::Incast { .. }) && group.inputs > 1)
-    {
+    let is_incast = |group: &Group| matches!(group.source, Source::Incast { .. }) && group.inputs > 1;
+    if has_pointers && setup.scenario.groups().iter().any(is_incast) {
         warnings.push("an incast takes iSLIP's pointer once round, so inputs may keep the order that they start with until a cell is lost; figures by input are those of a switch whose pointers began at 0, and can differ from the very long run".to_owned());
     }
     let classes = Vec::from_iter(plan.unreached_classes.iter().map(ToString::to_string)).join(", ");
@@ -52,10 +43,7 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
         ),
     };
     if plan.thresholds.is_some() && !classes.is_empty() {
-        warnings.push(format!(
-            "{}, and its estimate cannot be trusted",
-            climbed(plan.climbed_levels.unwrap_or(0))
-        ));
+        warnings.push(climbed(plan.climbed_levels.unwrap_or(0)) + ", and its estimate cannot be trusted");
     } else if let Some(levels) = plan.climbed_levels {
         warnings.push(format!(
             "{}, so this is a plain run; a longer one may see that loss, and method = \"splitting\" climbs past 1e-19",

@@ -9,9 +9,9 @@ mod heavy_tails;
 mod port;
 mod slow_queues;
 
-use crate::scenario::{ByPort, Group, Hop, Scenario, Stream, Switch};
+use crate::scenario::{ByPort, Crossbar, Group, Hop, Scenario, Stream, Switch};
 use crate::sim::traffic::profile::{Burst, Peak, Profile};
-use crate::stats::RareBurst;
+use crate::stats::MissedBursts;
 use port::{PortLoad, service_spread, spill};
 pub(super) use slow_queues::Prospects;
 use slow_queues::SlowQueue;
@@ -35,12 +35,13 @@ fn foreseen(switch: &Switch, time: f64) -> f64 {
 
 /// The most cells that can wait for a port before one is lost; in a crossbar, at one input.
 fn room(switch: &Switch) -> f64 {
-    switch
-        .crossbar()
-        .map_or(switch.longest_queue(), |crossbar| {
-            switch.fullest_input(crossbar) + crossbar.output_buffer.unwrap_or(0)
-        })
-        .into()
+    let of_crossbar = |it: &Crossbar| switch.fullest_input(it) + it.output_buffer.unwrap_or(0);
+    switch.crossbar().map_or(switch.longest_queue(), of_crossbar).into()
+}
+
+/// The cells that a port has of its buffer, if all take alike.
+fn fair_room(switch: &Switch) -> f64 {
+    (f64::from(switch.buffer) / switch.ports_per_pool() as f64).min(switch.longest_queue().into()).max(1.0)
 }
 
 /// The load on every port of a scenario.
@@ -77,9 +78,7 @@ impl<'a> Congestion<'a> {
         let sums =
             scenario.system.port_table((0..groups.len()).filter(|&group| sources[group].rate > 0.0), add);
         let served = |(switch, sums): (&&Switch, Vec<(PortLoad, Peak)>)| {
-            let room = (f64::from(switch.buffer) / switch.ports_per_pool() as f64)
-                .min(switch.longest_queue().into())
-                .max(1.0);
+            let room = fair_room(switch);
             let finish = |(port, (load, peak)): (usize, (PortLoad, Peak))| {
                 let (service, (variance, long_service)) =
                     (switch.service_rate(port), service_spread(switch, port));
@@ -99,15 +98,8 @@ impl<'a> Congestion<'a> {
         let periodic = groups.iter().zip(&sources).filter(|(_, source)| source.phase_memory > 0.0);
         let (periodic_inputs, loads) =
             (periodic.map(|(group, _)| group.inputs).sum(), switches.iter().zip(sums).map(served).collect());
-        let loaded = Self {
-            scenario,
-            sources,
-            switches,
-            periodic_inputs,
-            loads,
-            slow_queues: Vec::new(),
-            packet_cells,
-        };
+        let slow_queues = Vec::new();
+        let loaded = Self { scenario, sources, switches, periodic_inputs, loads, slow_queues, packet_cells };
         Self { slow_queues: loaded.find_slow_queues(), ..loaded }
     }
 
@@ -116,33 +108,17 @@ impl<'a> Congestion<'a> {
         self.scenario.system.route(group).map(|stream| (stream.hop, stream.share))
     }
 
-    /// The most that any cell collects of `time` at the ports that it passes. `time` is told if the port is its last.
-    fn along_longest_route(&self, time: impl Fn(Hop, bool) -> f64) -> f64 {
-        let of_group = |group| {
-            let (last, mut sum) = (self.scenario.system.route(group).map(|stream| stream.step).max(), 0.0);
-            let so_far = |Stream { hop, step, .. }| {
-                sum = if step > 0 { sum } else { 0.0 } + time(hop, Some(step) == last);
-                sum
-            };
-            self.scenario.system.route(group).map(so_far).fold(0.0, f64::max)
-        };
-        (0..self.sources.len()).map(of_group).fold(0.0, f64::max)
-    }
-
-    /// The longest that a cell spends on links.
-    pub(super) fn transit_time(&self) -> f64 {
-        let has_delays = self.switches.iter().any(|switch| switch.link_delay() > 0.0);
-        let delay = |hop: Hop, is_last| if is_last { 0.0 } else { self.switches[hop.switch].link_delay() };
-        if has_delays { self.along_longest_route(delay) } else { 0.0 }
+    /// Each switch, with the loads of its ports.
+    fn by_switch(&self) -> impl Iterator<Item = (&Switch, &[PortLoad])> {
+        self.switches.iter().copied().zip(self.loads.iter().map(Vec::as_slice))
     }
 
     /// Roughly the cells that are in the queue of a lost one, per cell offered. Ports are taken to
     /// share nothing, which errs upwards.
     pub(super) fn cells_behind_losses(&self) -> f64 {
         let (mut behind, mut offered) = (0.0, f64::MIN_POSITIVE);
-        for (switch, loads) in self.switches.iter().zip(&self.loads) {
-            let longest = f64::from(switch.longest_queue());
-            let room = (f64::from(switch.buffer) / switch.ports_per_pool() as f64).min(longest).max(1.0);
+        for (switch, loads) in self.by_switch() {
+            let (longest, room) = (f64::from(switch.longest_queue()), fair_room(switch));
             for load in loads {
                 let lost = spill(load.rate - load.service, load.variance, room).min(load.rate);
                 let queue =
@@ -197,7 +173,7 @@ impl<'a> Congestion<'a> {
     pub(super) fn longest_stay(&self) -> f64 {
         let overload =
             |load: &PortLoad| if load.rate > load.service { load.rate / load.service } else { 0.0 };
-        let of_switch = |(switch, loads): (&&Switch, &Vec<PortLoad>)| {
+        let of_switch = |(switch, loads): (&Switch, &[PortLoad])| {
             let all = loads.iter().map(overload).sum::<f64>().max(1.0);
             let stay = |(port, load): (usize, &PortLoad)| {
                 // The worse a port's overload, the more it takes of a shared buffer.
@@ -208,21 +184,27 @@ impl<'a> Congestion<'a> {
             };
             Vec::from_iter(loads.iter().enumerate().map(stay).map(|time| foreseen(switch, time)))
         };
-        let stays = Vec::from_iter(self.switches.iter().zip(&self.loads).map(of_switch));
-        self.along_longest_route(|hop, _| stays[hop.switch][hop.port])
+        let stays = Vec::from_iter(self.by_switch().map(of_switch));
+        let along_route = |group| {
+            let so_far = |sum: &mut f64, Stream { hop, step, .. }| {
+                *sum = if step > 0 { *sum } else { 0.0 } + stays[hop.switch][hop.port];
+                Some(*sum)
+            };
+            self.scenario.system.route(group).scan(0.0, so_far)
+        };
+        (0..self.sources.len()).flat_map(along_route).fold(0.0, f64::max)
     }
 
     /// About the longest that one excursion stays at one level.
     pub(super) fn time_at_a_level(&self) -> f64 {
-        let of_switch = |(switch, loads): (&&Switch, &Vec<PortLoad>)| {
+        let of_switch = |(switch, loads): (&Switch, &[PortLoad])| {
             let room = room(switch).max(1.0);
             let visits =
                 |load: &PortLoad| load.time_to_move(2.0 * room) / (2.0 * room) + load.stall / load.rate;
             loads.iter().filter(|load| load.moves()).map(visits).fold(0.0, f64::max)
         };
         let durations = self.sources.iter().flat_map(|source| &source.bursts).map(|burst| burst.duration);
-        self.switches.iter().zip(&self.loads).map(of_switch).fold(0.0, f64::max)
-            + durations.fold(0.0, f64::max)
+        self.by_switch().map(of_switch).fold(0.0, f64::max) + durations.fold(0.0, f64::max)
     }
 
     /// The fewest bursts of any one kind that such a run is expected to hold, among those that matter.
@@ -247,8 +229,8 @@ impl<'a> Congestion<'a> {
     }
 
     /// The most that one burst does, of the kinds that such a run holds few of.
-    pub(super) fn rare_burst(&self, length: f64, replications: u64) -> RareBurst {
-        let mut most = RareBurst::default();
+    pub(super) fn rare_burst(&self, length: f64, replications: u64) -> MissedBursts {
+        let mut most = MissedBursts::default();
         for (group, source) in self.sources.iter().enumerate() {
             for burst in source.bursts.iter().filter(|burst| burst.count(length, replications) < FEW_BURSTS) {
                 // What is not expected even once adds no more than it brings on average.

@@ -19,8 +19,7 @@ struct Effort {
 impl Simulation<'_> {
     fn effort(&self, setup: &Setup<'_>) -> Result<Effort, SimulationError> {
         let (scenario, run) = (setup.scenario, &setup.scenario.run);
-        let reading = scenario.single().map(|single| self.reading(single)).transpose()?.flatten();
-        let (slots, seconds) = match reading {
+        let (slots, seconds) = match self.reading(scenario)? {
             None => {
                 let (pilots, warmup) = setup.likely_warmup();
                 let slots =
@@ -29,14 +28,12 @@ impl Simulation<'_> {
             }
             Some(reading) => {
                 let survey = &reading.survey;
-                let share = run
-                    .length
-                    .map_or(1.0, |length| (length + run.warmup.unwrap_or(0.0)) / survey.slots as f64);
+                let asked = run.length.map_or(f64::INFINITY, |length| length + run.warmup.unwrap_or(0.0));
+                let share = (asked / survey.slots as f64).min(1.0);
                 // Only a trace on its own has silences to skip.
-                let slots = share.min(1.0)
-                    * if setup.scenario.groups().len() == 1 { survey.busy_slots } else { survey.slots }
-                        as f64;
-                let cells = share.min(1.0) * survey.cells[0].iter().sum::<u64>() as f64;
+                let slots = share
+                    * if scenario.groups().len() == 1 { survey.busy_slots } else { survey.slots } as f64;
+                let cells = share * survey.cells[0].iter().sum::<u64>() as f64;
                 (slots, setup.seconds_to_replay(slots, cells))
             }
         };

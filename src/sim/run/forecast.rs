@@ -29,17 +29,13 @@ impl Forecast {
         let setup = Setup::new(scenario);
         let congestion = &setup.congestion;
         let rate: f64 = congestion.sources.iter().map(|source| source.rate).sum();
+        let bursts = congestion.sources.iter().flat_map(|source| &source.bursts);
         Self {
             warmup: setup.whole(setup.least_warmup()),
             slow_filling: congestion.prospects(None).filling_time,
             between_bursts: congestion.time_between_bursts(),
             largest_clump: congestion.sources.iter().map(|source| source.clump).fold(0.0, f64::max),
-            largest_burst: congestion
-                .sources
-                .iter()
-                .flat_map(|source| &source.bursts)
-                .map(|burst| burst.cells)
-                .fold(0.0, f64::max),
+            largest_burst: bursts.map(|burst| burst.cells).fold(0.0, f64::max),
             episode_length: if rate > 0.0 { congestion.episode() / rate } else { 0.0 },
             phased: congestion.is_phased(1e5, 16),
             seconds_per_slot: setup.seconds_per_slot(),

@@ -18,65 +18,40 @@ fn longest_delay(switch: &Switch) -> Option<f64> {
 }
 
 pub(super) fn layout(scenario: &Scenario) -> Layout {
-    let (groups, classes) = (scenario.groups(), scenario.classes());
+    let (groups, first) = (scenario.groups(), scenario.switches()[0]);
     let bare = |switch: &Switch| SwitchLayout {
-        name: None,
         ports: switch.ports,
-        classes,
+        classes: scenario.classes(),
         queues: switch.queues,
-        origins: Vec::new(),
-        fullest_input: switch.crossbar().map(|crossbar| switch.fullest_input(crossbar).into()),
+        queued_inputs: switch.crossbar().map_or(0, |crossbar| crossbar.inputs),
+        fullest_input: switch.crossbar().map_or(0, |crossbar| switch.fullest_input(crossbar).into()),
         capacity: switch.capacity(),
         longest_queue: switch.longest_queue().into(),
         longest_delay: longest_delay(switch),
-        with_batches: false,
         with_packets: switch.carries_packets(),
         with_utilization: switch.service != Service::Unit,
+        ..SwitchLayout::default()
     };
-    let (switches, circuits, tick) = match &scenario.system {
-        System::Single(single) => {
-            let in_batches = |group: &Group| {
-                group.source.has_batches() || matches!(&group.source, Source::Trace(trace) if !trace.paced)
-            };
-            let with_batches = groups.iter().any(in_batches)
-                && !single.switch.drops_held_cells()
-                && single.switch.wires().is_none();
-            let tick = match &single.switch.service {
-                Service::Exponential(rates) | Service::Constant(rates) => {
-                    Some(1.0 / rates.iter().copied().fold(0.0, f64::max) / Layout::TICKS_PER_SERVICE as f64)
-                }
-                Service::Unit | Service::GGeo(_) | Service::Wire(_) => None,
-            };
-            (
-                vec![SwitchLayout { origins: origins(groups), with_batches, ..bare(&single.switch) }],
-                Vec::new(),
-                tick,
-            )
-        }
-        System::Network(network) => (
-            network
-                .switches
-                .iter()
-                .map(|named| SwitchLayout { name: Some(named.name.clone()), ..bare(&named.switch) })
-                .collect(),
-            network
-                .circuits
-                .iter()
-                .zip(groups)
-                .map(|(circuit, group)| (circuit.name.clone(), group.class))
-                .collect(),
-            None,
-        ),
-    };
+    let (mut switches, mut circuits) =
+        (Vec::from_iter(scenario.switches().into_iter().map(bare)), Vec::new());
+    if let System::Network(network) = &scenario.system {
+        switches.iter_mut().zip(&network.switches).for_each(|(it, named)| it.name = Some(named.name.clone()));
+        circuits
+            .extend(network.circuits.iter().zip(groups).map(|(it, group)| (it.name.clone(), group.class)));
+    } else {
+        let in_batches = |it: &Source| it.has_batches() || matches!(it, Source::Trace(trace) if !trace.paced);
+        let loses_batches = !first.drops_held_cells() && first.wires().is_none();
+        switches[0].with_batches = loses_batches && scenario.sources().any(in_batches);
+        switches[0].origins = origins(groups);
+    }
+    let lists = switches.iter().map(|switch| switch.ports + switch.queued_inputs).sum::<usize>();
     Layout {
-        last_level: SwitchTally::last_level(
-            switches.iter().map(|switch| switch.ports + switch.queued_inputs()).sum::<usize>()
-                + circuits.len(),
-        ),
+        last_level: SwitchTally::last_level(lists + circuits.len()),
         switches,
+        end_to_end: SwitchLayout { ports: circuits.len(), classes: 1, ..SwitchLayout::default() },
         circuits,
-        tick,
-        steps_per_slot: scenario.switches()[0].wires().map(|wires| wires.framing.steps_per_slot()),
+        tick: first.fastest_server().map(|rate| 1.0 / rate / Layout::TICKS_PER_SERVICE as f64),
+        steps_per_slot: first.wires().map(|wires| wires.framing.steps_per_slot()),
         confidence: scenario.run.confidence,
     }
 }

@@ -28,6 +28,12 @@ const MOST_SPREAD: f64 = 0.25;
 /// The replications that a precision should take.
 const USUAL_REPLICATIONS: u64 = 100;
 
+/// A replication of splitting lasts so many memories of its sources, and so many slots. The first round of them
+/// holds so many of the rarest bursts. With less, `cautions` would call the run short.
+pub(super) const RUN_MEMORIES: f64 = 50.0;
+const LEAST_SLOTS: f64 = 2e3;
+pub(super) const RUN_BURSTS: f64 = 100.0;
+
 impl Simulation<'_> {
     /// `walk` is called only if it is needed.
     pub(super) fn choose_method<'w>(
@@ -54,11 +60,8 @@ impl Simulation<'_> {
         }
         let Found { thresholds, unit_length, unreached, total_is_unreached, climbed, work } =
             self.pilot(setup, walk(), plain.warmup, threads)?;
-        let plain = Plan {
-            pilot_slots: Some(work as u64),
-            climbed_levels: (!unreached.is_empty()).then_some(climbed),
-            ..plain
-        };
+        let climbed_levels = (!unreached.is_empty()).then_some(climbed);
+        let plain = Plan { pilot_slots: Some(work as u64), climbed_levels, ..plain };
         if let Some(rare) = rare.filter(|rare| rare.iter().all(|class| unreached.contains(class))) {
             return Ok(Plan { unreached_classes: rare, ..plain });
         }
@@ -69,10 +72,10 @@ impl Simulation<'_> {
             (None, Method::Auto) => run.replications as f64 * (Method::PRECISION / 2.0).powi(2),
             (None, Method::Plain | Method::Splitting) => MOST_SPREAD,
         };
-        // Each replication, and the first round of them, must see enough of the traffic's bursts.
-        let for_bursts = (50.0 * setup.congestion.memory())
-            .max(100.0 * setup.congestion.time_between_bursts() / run.replications as f64);
-        let least = plain.warmup.max(for_bursts).max(2e3 * setup.slot_time());
+
+        let for_bursts = (RUN_MEMORIES * setup.congestion.memory())
+            .max(RUN_BURSTS * setup.congestion.time_between_bursts() / run.replications as f64);
+        let least = plain.warmup.max(for_bursts).max(LEAST_SLOTS * setup.slot_time());
         let needed = (unit_length / spread.min(MOST_SPREAD)).max(least);
         let length = match (run.length, run.method) {
             // It was given with plain runs in mind, so it stands for the work.
@@ -80,13 +83,8 @@ impl Simulation<'_> {
             (Some(length), Method::Plain | Method::Splitting) => length,
             (None, _) => setup.whole(round_up(needed)),
         };
-        Ok(Plan {
-            length,
-            thresholds: Some(thresholds),
-            unreached_classes: unreached,
-            total_is_unreached,
-            ..plain
-        })
+        let thresholds = Some(thresholds);
+        Ok(Plan { length, thresholds, unreached_classes: unreached, total_is_unreached, ..plain })
     }
 
     pub(super) fn pilot(

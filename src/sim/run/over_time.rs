@@ -26,7 +26,7 @@ const OTHER_ENTRIES: u64 = 4;
 struct Counter<'a> {
     layout: &'a Layout,
     /// By switch, then port, then class.
-    lengths: Vec<Vec<u32>>,
+    lengths: Vec<Vec<i32>>,
     cells: Losses,
 }
 
@@ -36,18 +36,15 @@ impl Observer for Counter<'_> {
     }
 
     fn hear(&mut self, site: Site, logs: &[Log], _: u64) {
-        for Log { arrived, left, .. } in logs {
+        for log in logs {
             // A network's cells are offered and lost once, however many switches they pass.
             if site == Site::Circuits || self.layout.circuits.is_empty() {
-                arrived.iter().for_each(|it| self.cells.add(it.packet.cells.size(), it.refused));
-                left.iter().filter(|it| !it.is_sent).for_each(|it| self.cells.add(0, it.packet.cells.size()));
+                log.arrived.iter().for_each(|it| self.cells.add(it.packet.cells.size(), 0));
+                log.losses().for_each(|(_, lost)| self.cells.add(0, lost));
             }
             let Site::Switch(switch) = site else { continue };
             let (lengths, per_port) = (&mut self.lengths[switch], self.layout.switches[switch].queues);
-            arrived.iter().for_each(|it| {
-                lengths[it.packet.cells.queue(per_port)] += it.packet.cells.size() - it.refused
-            });
-            left.iter().for_each(|it| lengths[it.packet.cells.queue(per_port)] -= it.packet.cells.size());
+            log.for_each_change(|it| lengths[it.batch.queue(per_port)] += it.cells);
         }
     }
 }
@@ -88,12 +85,10 @@ impl Simulation<'_> {
         scenario.allows(Feature::OverTime)?;
         let (setup, run, queues) = (self.setup(scenario), &scenario.run, queues_in_use(scenario));
         setup.check_user_rules()?;
-        let refuse = |message: String, help: String| Err(scenario.error_at("switch", message, help).into());
+
         if !(1..=limits::SLOTS).contains(&slots) || every == Some(0) {
-            return refuse(
-                "the slots to follow are out of range".to_owned(),
-                format!("give from 1 to {:e}, and so for a step", limits::SLOTS),
-            );
+            let help = format!("give from 1 to {:e}, and so for a step", limits::SLOTS);
+            return scenario.refuse("switch", "the slots to follow are out of range", help);
         }
         let usual_steps = (USUAL_ENTRIES / (queues.len() * points) as u64).clamp(1, USUAL_STEPS);
         let every = every.unwrap_or(slots.div_ceil(usual_steps)).min(slots);
@@ -105,10 +100,8 @@ impl Simulation<'_> {
             } else {
                 "sweep fewer points".to_owned()
             };
-            return refuse(
-                format!("{steps} steps are too many: with these queues the limit is {most}"),
-                help,
-            );
+            let message = format!("{steps} steps are too many: with these queues the limit is {most}");
+            return scenario.refuse("switch", message, help);
         }
         let (warnings, ends) =
             (self.input_warnings(scenario)?, || (1..=steps).map(|step| (step * every).min(slots)));
@@ -124,12 +117,8 @@ impl Simulation<'_> {
         let name = |&(switch, queue): &(usize, usize)| {
             let class = switches[switch].has_class_queues().then_some(queue % switches[switch].queues);
             let name = class.and_then(|class| scenario.class_names.get(class).cloned());
-            QueueName {
-                switch: setup.layout.switches[switch].name.clone(),
-                port: queue / switches[switch].queues,
-                class,
-                name,
-            }
+            let port = queue / switches[switch].queues;
+            QueueName { switch: setup.layout.switches[switch].name.clone(), port, class, name }
         };
         Ok(OverTime {
             format: Results::FORMAT,
@@ -157,10 +146,8 @@ impl Simulation<'_> {
         queues: &[(usize, usize)],
         ends: impl Iterator<Item = u64>,
     ) -> Result<Vec<Snapshot>, SimulationError> {
-        let (mut engine, layout) = (
-            setup.blueprint.engine(setup.streams(Purpose::Measure, replication), Start::AtOnce)?,
-            &setup.layout,
-        );
+        let (streams, layout) = (setup.streams(Purpose::Measure, replication), &setup.layout);
+        let mut engine = setup.blueprint.engine(streams, Start::AtOnce)?;
         let lengths = layout.switches.iter().map(|switch| vec![0; switch.ports * switch.queues]).collect();
         let mut counter = Counter { layout, lengths, cells: Losses::default() };
         let (stride, mut now) = ((WORK_BETWEEN_CHECKS / setup.work_per_slot()).ceil() as u64, 0);
@@ -171,7 +158,8 @@ impl Simulation<'_> {
                 engine.advance(slots as f64, &mut counter)?;
                 now += slots;
             }
-            let queues = queues.iter().map(|&(switch, queue)| counter.lengths[switch][queue]).collect();
+            let queues =
+                queues.iter().map(|&(switch, queue)| counter.lengths[switch][queue] as u32).collect();
             Ok(Snapshot { queues, cells: std::mem::take(&mut counter.cells) })
         };
         ends.map(snapshot).collect()

@@ -7,7 +7,7 @@ use crate::sim::splitting::Thresholds;
 use crate::stats::{Counts, Evidence};
 
 /// How a point's replications are run. Checkpoints and shards store it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Plan {
     pub(super) warmup: f64,
     pub(super) length: f64,
@@ -105,7 +105,7 @@ impl Plan {
     /// links by its start.
     pub(super) fn has_time_to_fill(&self, setup: &Setup<'_>) -> bool {
         self.warmup + self.length / 2.0 >= setup.congestion.filling_time()
-            && self.warmup >= setup.congestion.transit_time()
+            && self.warmup >= setup.scenario.longest_link_time()
     }
 
     /// What is known of so many replications of this plan, apart from their counts.

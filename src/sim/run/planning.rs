@@ -12,11 +12,8 @@ impl Simulation<'_> {
     /// The measured length of a replication. A baseline takes that of the run which it is held against.
     pub(super) fn measured_length(&self, setup: &Setup<'_>, warmup: Warmup) -> f64 {
         setup.scenario.run.length.unwrap_or_else(|| {
-            let usual = if self.is_baseline {
-                self.own_setup(setup.scenario).default_length()
-            } else {
-                setup.default_length()
-            };
+            let own = self.is_baseline.then(|| self.own_setup(setup.scenario));
+            let usual = own.as_ref().unwrap_or(setup).default_length();
             setup.whole(usual.max(warmup.least_run))
         })
     }
@@ -32,31 +29,17 @@ impl Simulation<'_> {
         setup.check_user_rules()?;
         setup.scenario.check_replications()?;
         let run = &setup.scenario.run;
-        let mut plan = Plan {
-            warmup: 0.0,
-            length: 0.0,
-            drain: false,
-            on_ethernet: false,
-            thresholds: None,
-            unreached_classes: Vec::new(),
-            warnings: Vec::new(),
-            unsettled: false,
-            pilot_slots: None,
-            climbed_levels: None,
-            total_is_unreached: false,
-        };
-        if let Some(single) = setup.scenario.single()
-            && let Some(reading) = self.reading(single)?
-        {
+        if let Some(reading) = self.reading(setup.scenario)? {
+            let (warnings, on_ethernet) = (self.trace_notes(setup.scenario)?, reading.is_on_ethernet());
             return plan_replay(
                 setup,
                 reading.survey.slots as f64,
-                Plan { warnings: reading.notes(single)?, on_ethernet: reading.is_on_ethernet(), ..plan },
+                Plan { warnings, on_ethernet, ..Plan::default() },
             );
         }
         let warmup = run.warmup.map_or_else(found, |length| Ok(Warmup::given(length)))?;
-        (plan.warmup, plan.unsettled) = (warmup.length, !warmup.settled);
-        plan.length = self.measured_length(setup, warmup);
+        let length = self.measured_length(setup, warmup);
+        let plan = Plan { warmup: warmup.length, length, unsettled: !warmup.settled, ..Plan::default() };
         let mut plan = self.choose_method(setup, plan, walk, threads)?;
         plan.warnings = cautions::of_plan(setup, &plan);
         Ok(plan)
@@ -71,13 +54,8 @@ fn plan_replay(setup: &Setup<'_>, slots: f64, mut plan: Plan) -> Result<Plan, Si
     plan.drain = run.length.is_none() && setup.scenario.groups().len() == 1;
     if plan.length <= 0.0 || plan.warmup + plan.length > slots {
         let key = if plan.warmup >= slots { "run.warmup" } else { "run.slots" };
-        return Err(scenario
-            .error_at(
-                key,
-                format!("the trace ends after {slots} slots"),
-                "shorten the warm-up or the run, or leave them out",
-            )
-            .into());
+        let help = "shorten the warm-up or the run, or leave them out";
+        return scenario.refuse(key, format!("the trace ends after {slots} slots"), help);
     }
     plan.warnings.push(if run.replications == 1 && !scenario.is_replay() {
         "a trace is one sample of its traffic, and the sources beside it were sampled once: the figures have no interval, and another seed may give others; set `replications` to see their spread".to_owned()

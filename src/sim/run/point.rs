@@ -24,11 +24,15 @@ use crate::stats::{History, Summary, Tally, Watch, next_replications};
 /// Cells and ports handled between two looks at the interrupt flag.
 pub(super) const WORK_BETWEEN_CHECKS: f64 = 4e6;
 
+/// A run of splitting has lost control of its copies at so many times its expected work, and so many slots.
+const RUNAWAY: f64 = 1e3;
+const LEAST_RUNAWAY_SLOTS: f64 = 1e8;
+
 /// One point of a sweep, being run.
 pub(super) struct Job<'a> {
     simulation: &'a Simulation<'a>,
     setup: &'a Setup<'a>,
-    store: Provenance<'a>,
+    provenance: Provenance<'a>,
     walk: OnceLock<Walk<'a>>,
     /// In the place of those that another version stored.
     thresholds: OnceLock<Result<Thresholds, SimulationError>>,
@@ -36,7 +40,6 @@ pub(super) struct Job<'a> {
     threads: usize,
     /// Is told each further share of the first round that is done.
     advanced: &'a (dyn Fn(f64) + Sync),
-    refined: AtomicU64,
 }
 
 impl<'a> Job<'a> {
@@ -50,18 +53,17 @@ impl<'a> Job<'a> {
         Self {
             simulation,
             setup,
-            store: Provenance::of(simulation.store),
+            provenance: Provenance::of(simulation.store),
             walk: OnceLock::new(),
             thresholds: OnceLock::new(),
             index,
             threads,
             advanced,
-            refined: AtomicU64::new(0),
         }
     }
 
     fn store(&self) -> &dyn Store {
-        &self.store
+        &self.provenance
     }
 
     fn walk(&self) -> &Walk<'a> {
@@ -74,9 +76,8 @@ impl<'a> Job<'a> {
         warmup: impl FnOnce() -> Result<Warmup, SimulationError>,
     ) -> Result<Option<(Point, History)>, SimulationError> {
         let (simulation, run) = (self.simulation, &self.setup.scenario.run);
-        let mine: Vec<u64> = (0..run.replications)
-            .filter(|&replication| simulation.work.includes(self.index, replication, run))
-            .collect();
+        let mine =
+            Vec::from_iter((0..run.replications).filter(|&it| simulation.work.includes(self.index, it, run)));
         if mine.is_empty() {
             (self.advanced)(1.0);
             return Ok(None);
@@ -101,15 +102,15 @@ impl<'a> Job<'a> {
         };
         Ok((!matches!(simulation.work, Work::Shard(_))).then(|| {
             let mut point = self.read(&plan, &summary, stop);
-            point.warnings.extend(warnings.into_iter().chain(self.store.warning()));
+            point.warnings.extend(warnings.into_iter().chain(self.provenance.warning()));
             (point, summary.take_history())
         }))
     }
 
     /// A stored `plan`. One from before captures had their size on Ethernet can be read, but not added to.
     fn resumed(&self, mut plan: Plan, replications: &[u64]) -> Result<Plan, SimulationError> {
-        let single = self.setup.scenario.single().filter(|_| self.simulation.work != Work::StoredOnly);
-        let reading = single.map(|single| self.simulation.reading(single)).transpose()?.flatten();
+        let is_merging = self.simulation.work == Work::StoredOnly;
+        let reading = if is_merging { None } else { self.simulation.reading(self.setup.scenario)? };
         if reading.is_none_or(|reading| reading.is_on_ethernet() == plan.on_ethernet) {
             return Ok(plan);
         }
@@ -161,11 +162,8 @@ impl<'a> Job<'a> {
                 }),
             };
             let Some(wanted) = wanted else {
-                return Ok(if plan.unreached_classes.is_empty() {
-                    Stop::PrecisionMet
-                } else {
-                    Stop::CapReached
-                });
+                let is_met = plan.unreached_classes.is_empty();
+                return Ok(if is_met { Stop::PrecisionMet } else { Stop::CapReached });
             };
             let target = wanted.min(run.max_replications);
             if target <= done {
@@ -179,13 +177,12 @@ impl<'a> Job<'a> {
                 ));
                 return Ok(Stop::CapReached);
             }
-            self.refined.store(done, Ordering::Relaxed);
+            let refined = AtomicU64::new(done);
             let further = |replication| {
                 let tally = self.tally(plan, replication, &|_| {});
-                let done = self.refined.fetch_add(1, Ordering::Relaxed) + 1;
-                self.simulation
-                    .progress
-                    .update(&format!("refining to {target} replications"), done as f64 / target as f64);
+                let done = refined.fetch_add(1, Ordering::Relaxed) + 1;
+                let stage = format!("refining to {target} replications");
+                self.simulation.progress.update(&stage, done as f64 / target as f64);
                 tally
             };
             for_each_in_order(self.threads, done..target, further, |tally| {
@@ -217,15 +214,12 @@ impl<'a> Job<'a> {
             return Err(self.missing(&format!("replication {replication}")));
         }
         let streams = self.setup.streams(Purpose::Measure, replication);
-        let tally = match &plan.thresholds {
-            Some(thresholds) => {
-                let mut tally = self.simulation.measure(self.setup, plan, streams, &|_| {})?;
-                self.split(plan, thresholds, replication, &mut tally)?;
-                advanced(1.0);
-                tally
-            }
-            None => self.simulation.measure(self.setup, plan, streams, advanced)?,
-        };
+        let told = if plan.thresholds.is_some() { &|_| {} } else { advanced };
+        let mut tally = self.simulation.measure(self.setup, plan, streams, told)?;
+        if let Some(thresholds) = &plan.thresholds {
+            self.split(plan, thresholds, replication, &mut tally)?;
+            advanced(1.0);
+        }
         store.save_tally(self.index, replication, &tally)?;
         Ok(tally)
     }
@@ -244,11 +238,8 @@ impl<'a> Job<'a> {
             false => self.thresholds.get_or_init(find_again).as_ref().map_err(Clone::clone)?,
         };
         let expected = plan.warmup + plan.length * thresholds.paths();
-        let span = Span {
-            warmup: plan.warmup,
-            length: plan.length,
-            most: (1e3 * expected).max(1e8 * self.setup.slot_time()),
-        };
+        let most = (RUNAWAY * expected).max(LEAST_RUNAWAY_SLOTS * self.setup.slot_time());
+        let span = Span { warmup: plan.warmup, length: plan.length, most };
         let walked = self.walk().run(thresholds, span, self.setup.streams(Purpose::Split, replication));
         self.simulation.check_cancel()?;
         if walked.abandoned {
@@ -261,14 +252,11 @@ impl<'a> Job<'a> {
     fn read(&self, plan: &Plan, summary: &Summary, stop: Stop) -> Point {
         let settledness = Settledness::of(self.setup, plan, &summary.settling);
         let mut evidence = plan.evidence(self.setup, summary.replications(), settledness.is_settled());
-        if let Some(fullest) = self.setup.layout.switches[0].fullest_input {
+        if self.setup.scenario.crossbar().is_some() {
             // The tail of a queue falls by e within about as many cells as its mean delay has slots.
-            let cells = summary.longest_input_delay().min(fullest as f64);
-            evidence
-                .switches
-                .iter_mut()
-                .chain([&mut evidence.end_to_end])
-                .for_each(|priors| priors.lengthen_episodes(cells));
+            let cells = summary.longest_input_delay().min(self.setup.layout.switches[0].fullest_input as f64);
+            evidence.switches[0].lengthen_episodes(cells);
+            evidence.end_to_end.lengthen_episodes(cells);
         }
         let (scenario, mut point) = (self.setup.scenario, summary.point(&evidence));
         let run = &scenario.run;
@@ -295,9 +283,8 @@ impl<'a> Job<'a> {
         }
         if let Some(thresholds) = &plan.thresholds {
             point.details.insert("levels".to_owned(), thresholds.height().into());
-            point
-                .details
-                .extend(thresholds.are_current().then(|| ("paths".to_owned(), thresholds.paths().round())));
+            let paths = thresholds.are_current().then(|| thresholds.paths().round());
+            point.details.extend(paths.map(|paths| ("paths".to_owned(), paths)));
         }
         point.details.extend(plan.pilot_slots.map(|slots| ("pilot_slots".to_owned(), slots as f64)));
         point.run = Some(RunSummary {
@@ -355,7 +342,7 @@ impl Simulation<'_> {
                 replica.take_tally();
             }
         }
-        while plan.drain && replica.probe().held > 0 {
+        while plan.drain && replica.lengths().into_iter().flatten().any(|&cells| cells > 0) {
             self.check_cancel()?;
             replica.advance(1.0)?;
         }

@@ -45,11 +45,10 @@ impl Simulation<'_> {
     /// Each room of `scenario` that some of its traffic does not fit in.
     pub(crate) fn shortages(&self, scenario: &Scenario) -> Result<Vec<Shortage>, SimulationError> {
         let shortages = |traced: &[Arrivals]| scenario.shortages(traced, self.user.policy.is_some());
-        let Some(single) = scenario.single() else { return Ok(shortages(&[])) };
-        let (Some((group, trace)), Some(reading)) = (single.trace(), self.reading(single)?) else {
+        let (Some((group, trace)), Some(reading)) = (scenario.trace(), self.reading(scenario)?) else {
             return Ok(shortages(&[]));
         };
-        let admitted = match single.switch.batch_admission {
+        let admitted = match scenario.switches()[0].batch_admission {
             _ if trace.wire.is_some() => Admitted::AsPackets,
             BatchAdmission::Whole if !trace.paced => Admitted::AsBatches,
             BatchAdmission::Whole | BatchAdmission::Partial => Admitted::CellByCell,
@@ -65,13 +64,14 @@ impl Simulation<'_> {
 
     /// What a reader must know of the scenario's room and of its trace.
     pub(crate) fn input_warnings(&self, scenario: &Scenario) -> Result<Vec<String>, SimulationError> {
-        let notes =
-            |single| Ok::<_, SimulationError>(self.reading(single)?.map(|it| it.notes(single)).transpose()?);
-        Ok([
-            self.room_warnings(scenario)?,
-            scenario.single().map(notes).transpose()?.flatten().unwrap_or_default(),
-        ]
-        .concat())
+        Ok([self.room_warnings(scenario)?, self.trace_notes(scenario)?].concat())
+    }
+
+    pub(super) fn trace_notes(&self, scenario: &Scenario) -> Result<Vec<String>, SimulationError> {
+        let Some((reading, single)) = self.reading(scenario)?.zip(scenario.single()) else {
+            return Ok(Vec::new());
+        };
+        Ok(reading.notes(single)?)
     }
 
     /// A warning for each of [`Self::shortages`].

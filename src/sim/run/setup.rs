@@ -16,8 +16,8 @@ use crate::sim::traffic::{Start, Traffic};
 use crate::stats::Layout;
 
 pub(crate) struct Setup<'a> {
-    pub(super) scenario: &'a Scenario,
-    pub(super) layout: Layout,
+    pub(crate) scenario: &'a Scenario,
+    pub(crate) layout: Layout,
     pub(super) congestion: Congestion<'a>,
     pub(crate) blueprint: Blueprint<'a>,
     pub(crate) accelerator: Option<Accelerator>,
@@ -80,12 +80,9 @@ impl<'a> Setup<'a> {
     pub(crate) fn replica(&self, streams: Streams) -> Result<Box<dyn Replica + '_>, SimulationError> {
         self.check_user_rules()?;
         let Self { layout, blueprint, .. } = self;
-        let tallying = Tallying {
-            layout,
-            traffic: &blueprint.traffic,
-            clock: blueprint.clock(),
-            portable: blueprint.is_portable(),
-        };
+        let (clock, portable) = (blueprint.clock(), blueprint.is_portable());
+        let tallying =
+            Tallying { layout, site: &layout.switches[0], traffic: &blueprint.traffic, clock, portable };
         Ok(match &self.accelerator {
             Some(accelerator) => accelerator.replica(blueprint, tallying, streams),
             None => Box::new(Recorded::new(blueprint.engine(streams, Start::Stationary)?, tallying)),
@@ -99,12 +96,8 @@ impl<'a> Setup<'a> {
         // Each cell both comes and goes.
         let events = self.congestion.sources.iter().map(|source| source.events + source.rate);
         let step_rate = if self.layout.tick.is_some() { events.sum() } else { 1.0 };
-        Walk::new(
-            Walkers { blueprint, accelerator: self.accelerator.as_ref() },
-            self.least_warmup(),
-            step_rate,
-            cancel,
-        )
+        let walkers = Walkers { blueprint, accelerator: self.accelerator.as_ref(), cancel };
+        Walk::new(walkers, self.least_warmup(), step_rate)
     }
 }
 
@@ -112,18 +105,12 @@ impl<'a> Setup<'a> {
 fn traffic(scenario: &Scenario, user: UserRules<'_>, may_pool: bool) -> Traffic {
     let (switch, groups) = (scenario.switches()[0], scenario.groups());
     if let System::Network(_) = scenario.system {
-        return if may_pool && switch.wires().is_none() {
-            Traffic::pooled(groups)
-        } else {
-            Traffic::new(groups, 1, false)
-        };
+        let is_pooled = may_pool && switch.wires().is_none();
+        return if is_pooled { Traffic::pooled(groups) } else { Traffic::new(groups, 1, false) };
     }
     // A policy of the user's is told each cell's input, a trace is reported by input, and a crossbar queues there.
-    let traffic = Traffic::new(
-        groups,
-        switch.ports,
-        user.policy.is_some() || switch.crossbar().is_some() || scenario.has_trace(),
-    );
+    let named = user.policy.is_some() || switch.crossbar().is_some() || scenario.has_trace();
+    let traffic = Traffic::new(groups, switch.ports, named);
     let ports_compete =
         switch.ports_per_pool() > 1 && (switch.goes_by_queue() || !family_of(switch).admits_all());
     match switch.crossbar() {

@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 use super::baseline::Baseline;
 use super::plan::Plan;
 use super::simulation::Simulation;
-use super::store::format::{FORMAT, hex, newer_format, refusal};
+use super::store::format::{FORMAT, check_format, hex, refusal};
 use super::store::records::{PLAN, VERSION, from_file_of, maker, parse, signed};
 use super::store::{Identity, Nothing, Provenance, Store};
 use super::work::{Shard, Work};
@@ -81,24 +81,15 @@ impl ShardFile {
         }
         let records = std::mem::take(&mut *records.kept());
         let version = env!("CARGO_PKG_VERSION").to_owned();
-        let unsealed = Self {
-            format: FORMAT,
-            version,
-            name: file.name(),
-            shard,
-            identity,
-            warnings: provenance.warning().into_iter().collect(),
-            records,
-            checksum: String::new(),
-        };
+        let (name, warnings, checksum) =
+            (file.name(), provenance.warning().into_iter().collect(), String::new());
+        let unsealed = Self { format: FORMAT, version, name, shard, identity, warnings, records, checksum };
         Ok(Self { checksum: unsealed.digest(), ..unsealed })
     }
 
     fn digest(&self) -> String {
-        let mut hash = Sha256::new_with_prefix(format!(
-            "{}/{} {}",
-            self.shard.index, self.shard.count, self.identity.scenario
-        ));
+        let Shard { index, count } = self.shard;
+        let mut hash = Sha256::new_with_prefix(format!("{index}/{count} {}", self.identity.scenario));
         for (key, json) in &self.records {
             hash.update(format!("\n{key} {json}"));
         }
@@ -111,15 +102,10 @@ impl ShardFile {
             .map_err(|error| refusal(path, format!("cannot be read: {error}"), "check the path"))?;
         let json: Value = serde_json::from_str(&decode(&bytes))
             .map_err(|error| refusal(path, format!("not a whole shard: {error}"), REMAKE))?;
-        if let Some(format) = json["format"].as_u64().filter(|&format| format > FORMAT.into()) {
-            return Err(newer_format(path, format));
-        }
+        check_format(path, &json)?;
         if json.get("shard").is_none() {
-            return Err(refusal(
-                path,
-                "not a shard",
-                "merge only the outputs of `slotwise run FILE --shard I/N`",
-            ));
+            let help = "merge only the outputs of `slotwise run FILE --shard I/N`";
+            return Err(refusal(path, "not a shard", help));
         }
         let shard = Self::deserialize(json).ok().filter(|file| {
             file.checksum == file.digest()
@@ -127,10 +113,7 @@ impl ShardFile {
                 && file.shard.count <= Shard::MOST
         });
         let mut shard = shard.ok_or_else(|| refusal(path, "the shard is damaged or was edited", REMAKE))?;
-        shard
-            .records
-            .values_mut()
-            .for_each(|json| *json = from_file_of(&shard.version, std::mem::take(json)));
+        shard.records.values_mut().for_each(|it| *it = from_file_of(&shard.version, std::mem::take(it)));
         Ok(shard)
     }
 }
@@ -147,28 +130,19 @@ pub(crate) fn merge(
     let mut seen = BTreeMap::from([(first.shard.index, (first_path.as_path(), first.records))]);
     for path in &paths[1..] {
         let other = ShardFile::load(path)?;
-        let foreign = |how: String| {
-            refusal(
-                path,
-                format!("not from the same run as {}: {how}", first_path.display()),
-                "merge the shards of one run",
-            )
-        };
+        let (message, count) =
+            (format!("not from the same run as {}", first_path.display()), first.shard.count);
+        let foreign = |how: String| refusal(path, format!("{message}: {how}"), "merge the shards of one run");
         if let Some(key) = other.identity.difference(&first.identity) {
             return Err(foreign(format!("it differs in {key}")));
         }
-        if other.shard.count != first.shard.count {
-            return Err(foreign(format!(
-                "it is one of {} shards, not of {}",
-                other.shard.count, first.shard.count
-            )));
+        if other.shard.count != count {
+            return Err(foreign(format!("it is one of {} shards, not of {count}", other.shard.count)));
         }
         if let Some((twin, _)) = seen.insert(other.shard.index, (path, other.records)) {
-            return Err(refusal(
-                path,
-                format!("shard {} is given twice: {} is a duplicate", other.shard.index, twin.display()),
-                "name each shard once",
-            ));
+            let what =
+                format!("shard {} is given twice: {} is a duplicate", other.shard.index, twin.display());
+            return Err(refusal(path, what, "name each shard once"));
         }
     }
     let missing: Vec<u64> = (0..first.shard.count).filter(|index| !seen.contains_key(index)).collect();
@@ -184,11 +158,8 @@ pub(crate) fn merge(
     let file = ScenarioFile::from_json(&first.identity.scenario, &first_path.display().to_string())?;
     let records = pool(seen.into_values())?;
     let simulation = simulation.stored(&records, Work::StoredOnly);
-    Ok(Results {
-        name: first.name,
-        traces: first.identity.pins,
-        ..simulation.run_maybe_against(&file, baseline)?
-    })
+    let results = simulation.run_maybe_against(&file, baseline)?;
+    Ok(Results { name: first.name, traces: first.identity.pins, ..results })
 }
 
 /// The records of all the shards, with one plan for each point.

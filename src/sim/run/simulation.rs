@@ -8,7 +8,7 @@ use super::store::{Nothing, Store};
 use super::work::Work;
 use crate::metrics::Point;
 use crate::progress::{NEVER_CANCELLED, Progress, Silent};
-use crate::scenario::{Scenario, Single};
+use crate::scenario::Scenario;
 use crate::sim::SimulationError;
 use crate::sim::switch::{AdmissionPolicy, Matching, StatefulPolicy, UserPolicy, UserRules};
 use crate::trace::{self, Reading};
@@ -16,14 +16,14 @@ use crate::trace::{self, Reading};
 /// Simulates scenarios. The results depend on the scenario and its seed, never on the threads.
 #[derive(Clone, Copy)]
 pub struct Simulation<'a> {
-    pub(super) threads: usize,
-    pub(super) progress: &'a dyn Progress,
+    pub(crate) threads: usize,
+    pub(crate) progress: &'a dyn Progress,
     pub(super) user: UserRules<'a>,
-    pub(super) cancel: &'a AtomicBool,
+    pub(crate) cancel: &'a AtomicBool,
     pub(super) store: &'a dyn Store,
     pub(super) work: Work,
     /// What to keep of each point of a sweep.
-    pub(super) keep: fn(Point) -> Point,
+    pub(crate) keep: fn(Point) -> Point,
     pub(super) stopping: Option<Stopping<'a>>,
     /// Each replication's sums are kept, for paired differences.
     pub(super) keeps_history: bool,
@@ -123,24 +123,9 @@ impl<'a> Simulation<'a> {
         Self { keep, ..self }
     }
 
-    pub(crate) fn kept(&self, point: Point) -> Point {
-        (self.keep)(point)
-    }
-
-    pub(crate) fn thread_count(&self) -> usize {
-        self.threads
-    }
-
-    pub(crate) fn cancel_flag(&self) -> &'a AtomicBool {
-        self.cancel
-    }
-
-    pub(crate) fn progress_receiver(&self) -> &'a dyn Progress {
-        self.progress
-    }
-
-    /// That of the trace that feeds `single`, if one does.
-    pub(crate) fn reading(&self, single: &Single) -> Result<Option<Arc<Reading>>, SimulationError> {
+    /// That of the trace that feeds `scenario`, if one does.
+    pub(crate) fn reading(&self, scenario: &Scenario) -> Result<Option<Arc<Reading>>, SimulationError> {
+        let Some(single) = scenario.single() else { return Ok(None) };
         let parsed = single.trace().map(|(_, trace)| trace::recording(trace, self.progress, self.cancel));
         if let Some(Err(error)) = parsed {
             return self.check_cancel().and(Err(error.into()));

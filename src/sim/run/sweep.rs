@@ -10,7 +10,7 @@ use super::warmup::Warmup;
 use super::work::Work;
 use crate::metrics::{Point, Results, Stop};
 use crate::parallel::for_each_in_order;
-use crate::scenario::{Scenario, ScenarioFile, Single};
+use crate::scenario::{Scenario, ScenarioFile};
 use crate::sim::SimulationError;
 use crate::stats::History;
 use crate::trace;
@@ -19,23 +19,13 @@ use crate::trace;
 type Warmups = Mutex<HashMap<usize, Arc<OnceLock<Result<Vec<Warmup>, SimulationError>>>>>;
 
 /// The keys that say how a switch treats its cells.
-const RULE_KEYS: &[&str] = &[
-    "policy",
-    "scheduler",
-    "queue_limit",
-    "reserved",
-    "batch_admission",
-    "timing",
-    "matching",
-    "speedup",
-    "output_buffer",
-    "backpressure",
-];
+const RULE_KEYS: &[&str] = &["policy", "scheduler", "queue_limit", "reserved", "batch_admission", "timing"];
+const CROSSBAR_KEYS: &[&str] = &["matching", "speedup", "output_buffer", "backpressure"];
 
 impl Simulation<'_> {
     /// Simulates one scenario.
     pub fn run(&self, scenario: &Scenario) -> Result<Point, SimulationError> {
-        scenario.single().and_then(Single::trace).inspect(|(_, trace)| trace::forget_changed(trace));
+        scenario.trace().inspect(|(_, trace)| trace::forget_changed(trace));
         let (setup, done) = (self.setup(scenario), AtomicU64::new(0));
         let advanced = |share| self.report(&done, share);
         let point = Job::new(self, &setup, 0, self.threads, &advanced)
@@ -78,7 +68,7 @@ impl Simulation<'_> {
         let (mut points, mut histories) = (Vec::new(), Vec::new());
         let outcome = for_each_in_order(across, 0..count as u64, run_point, |found| {
             if let (index, Some((point, history))) = found? {
-                points.push(self.kept(point));
+                points.push((self.keep)(point));
                 histories.push((index, history));
             }
             Ok(())
@@ -125,7 +115,8 @@ impl Simulation<'_> {
         threads: usize,
         warmups: &Warmups,
     ) -> Result<Warmup, SimulationError> {
-        let is_policy = |key: &str| key.split('.').any(|step| RULE_KEYS.contains(&step));
+        let is_policy =
+            |key: &str| key.split('.').any(|step| RULE_KEYS.contains(&step) || CROSSBAR_KEYS.contains(&step));
         let family = file.points_differing_in(index, is_policy);
         let shared =
             Arc::clone(warmups.lock().expect("no panic under this lock").entry(family[0]).or_default());

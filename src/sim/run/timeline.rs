@@ -23,39 +23,38 @@ impl Observer for Logs {
         let Site::Switch(switch) = site else { return };
         for log in logs {
             self.0[switch].arrived.extend(&log.arrived);
-            self.0[switch].left.extend(&log.left);
+            self.0[switch].sent.extend(&log.sent);
+            self.0[switch].dropped.extend(&log.dropped);
             self.0[switch].matchings.extend(&log.matchings);
         }
     }
 }
 
 /// A slot of the slotted engine, in the order in which a reader would see it happen.
-fn of_cells(Log { arrived, left, matchings, .. }: &Log, switch: &Switch) -> Vec<Happening> {
-    let is_crossbar = switch.crossbar().is_some();
-    let departure = |&Departure { packet, time, is_sent }: &Departure| match is_sent {
-        true => Happening::Sent { port: packet.cells.port(), delay: time - packet.time },
-        false => Happening::PushedOut { port: packet.cells.port() },
-    };
-    let (mut events, mut passing) = (matchings.clone(), vec![0; switch.ports]);
-    let (first, last): (Vec<_>, Vec<_>) =
-        left.iter().partition(|it| is_crossbar || (it.is_sent && it.time > it.packet.time));
-    events.extend(first.into_iter().map(departure));
-    // Cells that pass straight through are the first that their port admitted, so each follows its own arrival.
-    last.iter().filter(|it| it.is_sent).for_each(|it| passing[it.packet.cells.port()] += 1);
+fn of_cells(Log { arrived, sent, dropped, matchings, .. }: &Log, switch: &Switch) -> Vec<Happening> {
+    let (is_crossbar, mut events, mut passing) =
+        (switch.crossbar().is_some(), matchings.clone(), vec![0; switch.ports]);
+    let mut drops =
+        Vec::from_iter(dropped.iter().map(|it| Happening::PushedOut { port: it.packet.cells.port() }));
+    if is_crossbar {
+        events.append(&mut drops);
+    }
+    for &Departure { packet, time } in sent {
+        match time - packet.time {
+            // Cells that pass straight through are the first that their port admitted, so each follows its own arrival.
+            0 => passing[packet.cells.port()] += 1,
+            delay => events.push(Happening::Sent { port: packet.cells.port(), delay }),
+        }
+    }
     for &Arrival { packet: Packet { cells: batch, .. }, refused } in arrived {
         let (port, class, cells) = (batch.port(), batch.class(), batch.size());
-        events.push(Happening::Arrived {
-            port,
-            class,
-            cells,
-            refused,
-            input: is_crossbar.then_some(batch.input()),
-        });
+        let input = is_crossbar.then_some(batch.input());
+        events.push(Happening::Arrived { port, class, cells, refused, input });
         let passed = passing[port].min(cells - refused);
         passing[port] -= passed;
         events.extend((0..passed).map(|_| Happening::Sent { port, delay: 0 }));
     }
-    events.extend(last.into_iter().filter(|it| !it.is_sent).map(departure));
+    events.append(&mut drops);
     if switch.timing == Timing::ArrivalsFirst {
         // The engine sends first and keeps the places; to the eye the cells leave last.
         events.sort_by_key(|happening| matches!(happening, Happening::Sent { .. }));
@@ -63,13 +62,11 @@ fn of_cells(Log { arrived, left, matchings, .. }: &Log, switch: &Switch) -> Vec<
     events
 }
 
-fn of_packets(Log { arrived, left, .. }: &Log, clock: Clock) -> Vec<Happening> {
-    let arrivals = arrived
-        .iter()
-        .map(|it| (it.packet.time, if it.refused > 0 { Fate::Refused } else { Fate::Admitted }, it.packet));
-    let departures =
-        left.iter().map(|it| (it.time, if it.is_sent { Fate::Sent } else { Fate::PushedOut }, it.packet));
-    let mut events = Vec::from_iter(arrivals.chain(departures));
+fn of_packets(Log { arrived, sent, dropped, .. }: &Log, clock: Clock) -> Vec<Happening> {
+    let fate = |arrival: &Arrival| if arrival.refused > 0 { Fate::Refused } else { Fate::Admitted };
+    let mut events = Vec::from_iter(arrived.iter().map(|it| (it.packet.time, fate(it), it.packet)));
+    events.extend(sent.iter().map(|it| (it.time, Fate::Sent, it.packet)));
+    events.extend(dropped.iter().map(|it| (it.time, Fate::PushedOut, it.packet)));
     events.sort_by_key(|&(time, fate, packet)| (time, fate, packet.cells.port()));
     let happening = |(time, fate, packet): (u64, Fate, Packet)| Happening::Packet {
         fate,
@@ -106,9 +103,7 @@ impl Simulation<'_> {
         let width = queues as f64 + scenario.port_rates().unwrap_or_default().concat().iter().sum::<f64>();
         if width * slots as f64 * points as f64 > MOST_ENTRIES {
             let message = format!("a timeline of {slots} slots would have over {MOST_ENTRIES:e} entries");
-            return Err(scenario
-                .error_at("switch", message, "show fewer slots or points, or a smaller switch")
-                .into());
+            return scenario.refuse("switch", message, "show fewer slots or points, or a smaller switch");
         }
         let (warnings, mut rows) = (self.input_warnings(scenario)?, Vec::new());
         self.for_each_slot(scenario, slots, |slot| rows.push(slot))?;
@@ -130,15 +125,12 @@ impl Simulation<'_> {
             self.check_cancel()?;
             engine.advance(1.0, &mut logs)?;
             for (index, log) in logs.0.iter_mut().enumerate() {
-                let events = if clock == Clock::Slots {
-                    of_cells(log, switches[index])
-                } else {
-                    of_packets(log, clock)
+                let events = match clock {
+                    Clock::Slots => of_cells(log, switches[index]),
+                    _ => of_packets(log, clock),
                 };
-                let held = engine
-                    .crossbar()
-                    .zip(scenario.crossbar())
-                    .map(|(it, of)| it.queues().held()[..of.inputs].to_vec());
+                let inputs = setup.layout.switches[index].queued_inputs;
+                let held = engine.crossbar().map(|it| it.queues.held()[..inputs].to_vec());
                 let (switch, queues) =
                     (setup.layout.switches[index].name.clone(), engine.lengths(index).to_vec());
                 visit(Slot { slot, switch, events, queues, inputs: held.unwrap_or_default() });

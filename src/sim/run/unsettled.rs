@@ -3,7 +3,7 @@
 use super::congestion::Prospects;
 use super::plan::{Plan, round_up};
 use super::setup::Setup;
-use crate::metrics::{Cells, Metrics, Part, Point};
+use crate::metrics::{Cells, Estimate, Metrics, Part, Point};
 use crate::scenario::{Scenario, limits};
 use crate::stats::{Finding, Settling, Symptom, Watched};
 
@@ -24,8 +24,7 @@ pub(super) struct Settledness<'a> {
 fn doubt_delays(Metrics { delay, delay_p50, delay_p90, delay_p99, delay_p999, .. }: &mut Metrics) {
     [delay, delay_p50, delay_p90, delay_p99, delay_p999]
         .into_iter()
-        .flatten()
-        .for_each(|it| *it = it.unknown());
+        .for_each(|it| *it = it.map(Estimate::unknown));
 }
 
 fn fills_a_port(scenario: &Scenario) -> bool {
@@ -78,10 +77,8 @@ impl<'a> Settledness<'a> {
     /// Marks the delays that lag as unresolved, and returns what the reader must be told.
     pub(super) fn apply(&self, point: &mut Point) -> Option<String> {
         if !self.is_settled() {
-            return Some(format!(
-                "the queues had not settled, so all figures are unresolved: {}",
-                self.cause(point)
-            ));
+            let cause = self.cause(point);
+            return Some(format!("the queues had not settled, so all figures are unresolved: {cause}"));
         }
         if self.findings.is_empty() {
             return self.gain.map(|gain| format!(

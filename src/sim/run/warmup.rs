@@ -32,6 +32,12 @@ const SLOW_FILLS: f64 = 2.0;
 /// A replication whose length is not given measures for so many warm-ups.
 const RUN_WARMUPS: f64 = 10.0;
 
+/// A pilot lasts so many times the memory of the sources, to meet long bursts; with fewer than the least, their
+/// own memory cannot be waited for. It also lasts so many warm-ups, of which MSER may cut off one.
+const PILOT_MEMORIES: f64 = 64.0;
+const LEAST_MEMORIES: f64 = 20.0;
+const PILOT_WARMUPS: f64 = 4.0;
+
 /// What the search found.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Warmup {
@@ -48,7 +54,8 @@ impl Warmup {
 
     /// As long as `other` at least, so that both measure the same arrivals.
     pub(super) fn outlasting(self, other: Self) -> Self {
-        Self { length: self.length.max(other.length), least_run: self.least_run.max(other.least_run), ..self }
+        let least_run = self.least_run.max(other.least_run);
+        Self { length: self.length.max(other.length), least_run, ..self }
     }
 }
 
@@ -76,8 +83,8 @@ impl Setup<'_> {
 
     /// A pilot that has met no long burst, or has only begun to fill, looks settled. So none is shorter than this.
     fn first_pilot(&self) -> f64 {
-        (64.0 * self.congestion.memory())
-            .max(4.0 * self.least_warmup())
+        (PILOT_MEMORIES * self.congestion.memory())
+            .max(PILOT_WARMUPS * self.least_warmup())
             .max(ALL_PROBES as f64 * self.slot_time())
             .min(self.longest_pilot())
     }
@@ -98,10 +105,12 @@ impl Setup<'_> {
         let (longest, memory) = (self.longest_pilot(), self.congestion.memory());
         let flood_outlasts = self.scenario.floods_an_output()
             && self.scenario.run.length.is_none_or(|it| it < limits::BUFFER as f64);
-        if 20.0 * memory > longest || self.least_warmup() > longest || flood_outlasts {
+        if LEAST_MEMORIES * memory > longest || self.least_warmup() > longest || flood_outlasts {
             return Some(self.out_of_reach());
         }
-        (64.0 * memory > longest).then(|| self.found(0.0)).map(|it| Warmup { least_run: it.length, ..it })
+        (PILOT_MEMORIES * memory > longest)
+            .then(|| self.found(0.0))
+            .map(|it| Warmup { least_run: it.length, ..it })
     }
 
     /// What is likely before any pilot has run: the length of all pilots together, and the warm-up.
@@ -155,7 +164,9 @@ impl Simulation<'_> {
                 for probe in first_probe + 1..=ALL_PROBES {
                     self.check_cancel()?;
                     replica.advance(gap)?;
-                    probes.push(replica.probe());
+                    // The total can settle long before one port has taken the buffer over.
+                    let lengths = replica.lengths().into_iter().flatten().copied().map(f64::from);
+                    probes.push([lengths.clone().sum(), lengths.fold(0.0, f64::max)]);
                     // Each round counts the last half of the pilot.
                     if probe == ALL_PROBES / 2 {
                         replica.take_tally();
@@ -171,8 +182,7 @@ impl Simulation<'_> {
                 let (probes, tally) = extended?;
                 settling.add(&tally);
                 for batch in probes.chunks(PROBES) {
-                    series[0].push(pilot, batch.iter().map(|probe| probe.held as f64).sum());
-                    series[1].push(pilot, batch.iter().map(|probe| f64::from(probe.longest)).sum());
+                    (0..2).for_each(|of| series[of].push(pilot, batch.iter().map(|probe| probe[of]).sum()));
                 }
             }
             let [held, queue] = series.each_ref().map(PilotSeries::settled_after);

@@ -1,34 +1,34 @@
-//! Reads a state as one number for each port of each tier: its queue, and what is on its way there.
+//! The terms of the importance function. A port's backlog is its queue, and the cells that are on their way there.
 //!
-//! Bursts under way, busy inputs and cells at earlier hops all count, by what they are worth in cells.
+//! Bursts under way, busy inputs and cells at earlier hops all count, by the cells that they are expected to add.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use super::loss_group::{LossGroup, PortStream, flows, keep_losable, loss_groups};
 use super::own_queue;
 use super::tail::{STEEPEST, Tail, TailFinder};
-use super::tier::{LossGroup, PortStream, flows, keep_losable, tiers};
 use crate::scenario::{Group, Scenario, Source, System};
 use crate::sim::engine::{Engine, Site};
 use crate::sim::traffic::Packet;
 use crate::sim::traffic::profile::effective_bandwidth::{Count, Growth, count, mean_counts};
 
 /// Of a cell that can be pushed out: it may yet be sent, and hold up the favoured ones behind it.
-const DISPLACEABLE_WORTH: f32 = 0.2;
-/// What sources are worth holds far from a full buffer. If their state can be worth more than one in so
-/// many of its places, it may hide losses that come while they are quiet, so bare queues are scored too.
+const DISPLACEABLE_FACTOR: f32 = 0.2;
+/// The terms of sources hold far from a full buffer. If their state can add more than one in so many
+/// of its places, it may hide losses that come while they are quiet, so bare queues are scored too.
 const SWINGS: f64 = 16.0;
 /// The later hops that a cell counts at.
 const HOPS_AHEAD: usize = 4;
 
-/// A tier, and its ports' places among all backlogs.
+/// A loss group, and its ports' places among all backlogs.
 pub(super) struct Section {
-    pub(super) tier: LossGroup,
+    pub(super) losers: LossGroup,
     pub(super) switch: usize,
     pub(super) places: Range<usize>,
 }
 
-/// What one of a thing that is counted adds to backlogs.
+/// The cells that one burst under way, one busy input or one held cell is expected to add to each backlog.
 type Terms = Vec<(u32, f32)>;
 
 #[derive(Default)]
@@ -43,9 +43,9 @@ pub(super) struct Backlogs<'a> {
     pub(super) sections: Vec<Section>,
     /// By place.
     pub(super) tails: Vec<Tail>,
-    /// By place: the backlog of an empty port whose sources have no worth.
+    /// By place: the backlog of an empty port whose sources add nothing.
     origins: Vec<f32>,
-    /// The groups whose state is worth something.
+    /// The groups whose state adds to a backlog.
     sources: Vec<(usize, &'a Source, GroupTerms)>,
     /// For a cell that is held: by port and then class, or in a network by circuit and then hop. It is empty if
     /// lengths tell all.
@@ -56,13 +56,13 @@ pub(super) struct Backlogs<'a> {
     lengths: Vec<Range<usize>>,
 }
 
-fn add_term(lists: &mut Vec<Terms>, index: usize, place: usize, worth: f64) -> f64 {
-    if !worth.is_normal() {
+fn add_term(lists: &mut Vec<Terms>, index: usize, place: usize, term: f64) -> f64 {
+    if !term.is_normal() {
         return 0.0;
     }
     lists.resize(lists.len().max(index + 1), Vec::new());
-    lists[index].push((place as u32, worth as f32));
-    worth
+    lists[index].push((place as u32, term as f32));
+    term
 }
 
 /// About how far a change of the group's state moves the logarithm of the chance of a loss.
@@ -82,7 +82,7 @@ struct Favoured {
 }
 
 impl GroupTerms {
-    /// Enters what `flow` is worth at `place`. Returns what that is on average.
+    /// Enters the terms of `flow` at `place`. Returns what they add on average.
     fn add(&mut self, group: &Group, flow: &PortStream, growth: &Growth, place: usize, decay: f64) -> f64 {
         let (means, bursts) = mean_counts(&group.source);
         let counted = growth.counted.iter().zip(means).enumerate();
@@ -105,38 +105,38 @@ impl<'a> Backlogs<'a> {
             scenario.switches().into_iter().zip(flows(&scenario.system)).enumerate()
         {
             keep_losable(&scenario.system, switch, &mut flows);
-            let by_queue = own_queue::tiers(switch, &flows, &mut finder);
-            for tier in tiers(switch, &flows).into_iter().chain(by_queue) {
+            let by_queue = own_queue::loss_groups(switch, &flows, &mut finder);
+            for losers in loss_groups(switch, &flows).into_iter().chain(by_queue) {
                 let mut by_port = vec![Vec::new(); switch.ports];
-                (flows.iter().filter(|flow| tier.favoured.contains(flow.class)))
+                (flows.iter().filter(|flow| losers.favoured.contains(flow.class)))
                     .for_each(|flow| by_port[flow.port].push(*flow));
                 let (first, first_favoured, mut swings_widely) = (tails.len(), favoured.len(), false);
                 for (place, flows) in (first..).zip(&mut by_port) {
-                    let part = tier.own_queue.as_ref().map_or(1.0, |own| {
-                        own.competitors.narrow(&mut finder, switch, place - first, tier.longest, flows)
+                    let part = losers.own_queue.as_ref().map_or(1.0, |own| {
+                        own.competitors.narrow(&mut finder, switch, place - first, losers.longest, flows)
                     });
-                    let (tail, growths) = finder.find(switch, place - first, flows, tier.longest, part);
+                    let (tail, growths) = finder.find(switch, place - first, flows, losers.longest, part);
                     let mut usual = 0.0;
                     for (&flow, growth) in flows.iter().zip(growths) {
                         let group = &groups[flow.group];
                         usual += terms[flow.group].add(group, &flow, growth, place, tail.decay);
-                        swings_widely |= SWINGS * swing(group, growth) > tail.decay * tier.longest;
-                        favoured.push(Favoured { flow, place, displaces: tier.displaces });
+                        swings_widely |= SWINGS * swing(group, growth) > tail.decay * losers.longest;
+                        favoured.push(Favoured { flow, place, displaces: losers.displaces });
                     }
                     tails.push(tail);
                     origins.push(-usual as f32);
                 }
                 let bare = tails.len()..tails.len() + switch.ports;
-                sections.push(Section { tier: tier.clone(), switch: index, places: first..bare.start });
+                sections.push(Section { losers: losers.clone(), switch: index, places: first..bare.start });
                 if swings_widely {
-                    let least_decay = (SWINGS / tier.longest).min(STEEPEST);
+                    let least_decay = (SWINGS / losers.longest).min(STEEPEST);
                     tails.extend_from_within(first..);
                     tails[bare.clone()].iter_mut().for_each(|tail| tail.decay = tail.decay.max(least_decay));
                     origins.resize(bare.end, 0.0);
                     let copies = favoured.len();
                     favoured.extend_from_within(first_favoured..);
                     favoured[copies..].iter_mut().for_each(|copy| copy.place += switch.ports);
-                    sections.push(Section { tier, switch: index, places: bare });
+                    sections.push(Section { losers, switch: index, places: bare });
                 }
             }
         }
@@ -154,14 +154,14 @@ impl<'a> Backlogs<'a> {
         }
     }
 
-    /// What [`Self::read`] writes to: the backlogs, and room to work in.
-    pub(super) fn blank(&self) -> Vec<f32> {
-        vec![0.0; self.held.len() + self.lengths.last().map_or(self.tails.len(), |lengths| lengths.end)]
+    /// The length of what [`Self::read`] writes to: the backlogs, and room to work in.
+    pub(super) fn room(&self) -> usize {
+        self.held.len() + self.lengths.last().map_or(self.tails.len(), |lengths| lengths.end)
     }
 
-    /// The tails of the ports that the tier's own cells go to, and the least decay among them.
+    /// The tails of the ports that the loss group's own cells go to, and the least decay among them.
     pub(super) fn own_tails<'s>(&'s self, section: &'s Section) -> (impl Iterator<Item = &'s Tail>, f64) {
-        let ports = self.tails[section.places.clone()].iter().zip(&section.tier.reaches);
+        let ports = self.tails[section.places.clone()].iter().zip(&section.losers.reaches);
         let own = ports.filter(|(_, reached)| **reached).map(|(tail, _)| tail);
         (own.clone(), own.map(|tail| tail.decay).fold(f64::INFINITY, f64::min))
     }
@@ -170,15 +170,15 @@ impl<'a> Backlogs<'a> {
     #[inline(always)]
     pub(super) fn read(&self, engine: &dyn Engine, backlogs: &mut [f32]) {
         let (backlogs, counts) = backlogs.split_at_mut(backlogs.len() - self.held.len());
-        for Section { tier, switch, places } in &self.sections {
-            let worth = match tier {
+        for Section { losers, switch, places } in &self.sections {
+            let term = match losers {
                 LossGroup { own_queue: Some(_), .. } => 0.0,
-                LossGroup { displaces: true, .. } => DISPLACEABLE_WORTH,
+                LossGroup { displaces: true, .. } => DISPLACEABLE_FACTOR,
                 LossGroup { .. } => 1.0,
             };
             let ports = backlogs[places.clone()].iter_mut().zip(&self.origins[places.clone()]);
             for ((backlog, origin), &length) in ports.zip(engine.lengths(*switch)) {
-                *backlog = origin + worth * length as i32 as f32;
+                *backlog = origin + term * length as i32 as f32;
             }
         }
         let has_headroom = backlogs.len() > self.tails.len();
@@ -186,7 +186,7 @@ impl<'a> Backlogs<'a> {
             backlogs[self.tails.len()..].fill(0.0);
         }
         let mut add = |terms: Option<&Terms>, times: f32| {
-            terms.into_iter().flatten().for_each(|&(place, worth)| backlogs[place as usize] += times * worth);
+            terms.into_iter().flatten().for_each(|&(place, term)| backlogs[place as usize] += times * term);
         };
         for (group, source, terms) in &self.sources {
             count(source, &engine.memories()[*group], |count| match count {
@@ -209,11 +209,11 @@ impl<'a> Backlogs<'a> {
     }
 
     fn add_used_headroom(&self, backlogs: &mut [f32]) {
-        for Section { tier, switch, places } in &self.sections {
-            let Some(own) = &tier.own_queue else { continue };
+        for Section { losers, switch, places } in &self.sections {
+            let Some(own) = &losers.own_queue else { continue };
             let (backlogs, lengths) = backlogs.split_at_mut(self.lengths[*switch].start);
             own.headroom.of_each(&lengths[..self.lengths[*switch].len()], |port, cells| {
-                backlogs[places.start + port] += tier.longest as f32 - cells;
+                backlogs[places.start + port] += losers.longest as f32 - cells;
             });
         }
     }
@@ -233,7 +233,7 @@ fn count_by_queue(
     };
     let mut places = Vec::new();
     for (index, (switch, flows)) in scenario.switches().iter().zip(flows(&scenario.system)).enumerate() {
-        let is_needed = sections.iter().any(|of| of.switch == index && of.tier.own_queue.is_some());
+        let is_needed = sections.iter().any(|of| of.switch == index && of.losers.own_queue.is_some());
         let counted =
             flows.iter().filter(|_| is_needed).map(|&PortStream { group, port, class, hop, .. }| {
                 let count = starts.as_ref().map_or(port * classes + class, |starts| starts[group] + hop);
@@ -248,18 +248,14 @@ fn count_by_queue(
     places
 }
 
-/// What held cells are worth beyond their length.
+/// What held cells add beyond the length of their queue.
 fn held_terms(system: &System, favoured: &[Favoured], tails: &[Tail]) -> Vec<Terms> {
-    let (mut lists, rest) = (Vec::new(), f64::from(1.0 - DISPLACEABLE_WORTH));
+    let (mut lists, rest) = (Vec::new(), f64::from(1.0 - DISPLACEABLE_FACTOR));
     match system {
         System::Single(single) => {
             let own = favoured.iter().filter(|favoured| favoured.displaces);
-            let mut own: Vec<_> = own
-                .map(|Favoured { flow, place, .. }| (flow.port * single.classes() + flow.class, *place))
-                .collect();
-            own.sort_unstable();
-            own.dedup();
-            for (index, place) in own {
+            let own = own.map(|it| (it.flow.port * single.classes() + it.flow.class, it.place));
+            for (index, place) in BTreeSet::from_iter(own) {
                 add_term(&mut lists, index, place, rest);
             }
         }

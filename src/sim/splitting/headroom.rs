@@ -18,8 +18,8 @@ pub(super) struct Headroom {
 /// Counts the cells of other queues for less, where this one is far harder to fill than the pool.
 #[derive(Clone, Copy)]
 pub(super) struct Discount {
-    /// The part of their worth that they keep.
-    pub(super) worth: f32,
+    /// What one of them counts for.
+    pub(super) factor: f32,
     /// The length up to which the queue's own cells count in full.
     pub(super) own: f32,
     /// The first cells of the queue, which the next slot is sure to send. They only hold up others.
@@ -76,8 +76,8 @@ impl Headroom {
 
     #[inline(always)]
     fn discounted(&self, headroom: f32, length: f32) -> f32 {
-        let Some(Discount { worth, own, passing }) = self.discount else { return headroom };
-        worth * headroom + (1.0 - worth) * (own - length.max(passing)).max(0.0)
+        let Some(Discount { factor, own, passing }) = self.discount else { return headroom };
+        factor * headroom + (1.0 - factor) * (own - length.max(passing)).max(0.0)
     }
 
     /// The cells of the `counted` queues beyond the `first` of each.

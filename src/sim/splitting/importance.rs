@@ -1,17 +1,15 @@
 //! Scores a state of output queues by how near it is to a loss, once for each way in which cells are lost.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::backlog::{Backlogs, Section};
-use super::losses::WeightedLosses;
+
+use super::loss_group::QueueLimit;
 use super::pool::PoolScore;
-use super::scoring::{Cause, Pace, Scorer, score_of};
+use super::scoring::{Cause, Pace, Scorer, Scoring, score_of};
 use super::tail::Tail;
-use super::tier::QueueLimit;
-use super::walker::{NEVER_FAILS, Walkers};
+use super::walker::Walkers;
 use crate::sim::engine::Engine;
-use crate::sim::random::{Purpose, Streams};
 
 /// The length of the run that measures the usual backlogs, in times to relax, and at most in strides.
 const SURVEY: f64 = 300.0;
@@ -46,38 +44,30 @@ struct Line {
 
 impl<'a> Importance<'a> {
     /// The queues settle within `warmup`. A step is a slot, or one of so many events in a unit of time.
-    pub(super) fn new(
-        walkers: &Walkers<'a>,
-        warmup: f64,
-        step_rate: f64,
-        cancel: &AtomicBool,
-    ) -> (Self, Pace) {
+    pub(super) fn scoring(walkers: &Walkers<'a>, warmup: f64, step_rate: f64) -> Scoring<'a> {
         let backlogs = Backlogs::new(walkers.blueprint.scenario);
-        // The ports with the longest tails decide a tier's losses.
+        // The ports with the longest tails decide a loss group's losses.
         let deciding = backlogs.sections.iter().flat_map(|section| {
             let (own, flattest) = backlogs.own_tails(section);
             own.filter(move |tail| tail.decay <= 1.5 * flattest)
         });
-        let pace = Pace::new(
-            &Vec::from_iter(deciding.map(|tail| tail.relaxation())),
-            step_rate,
-            &walkers.blueprint.traffic,
-        );
-        let strides = |time: f64| (time / pace.stride_time).min(LONGEST_SURVEY) as u32;
-        let means =
-            survey(walkers, &backlogs, pace.stride, [warmup, SURVEY * pace.relaxation].map(strides), cancel);
-        (Self::with_means(backlogs, &means), pace)
+        let relaxations = Vec::from_iter(deciding.map(|tail| tail.relaxation()));
+        let pace = Pace::new(&relaxations, step_rate, &walkers.blueprint.traffic);
+        let means = survey(walkers, &backlogs, pace, warmup);
+        let scorer = Self::with_means(backlogs, &means);
+        let (causes, scratch) = (scorer.causes.iter().map(|it| it.cause).collect(), scorer.backlogs.room());
+        Scoring { scorer: Box::new(scorer), causes, scratch, pace }
     }
 
     /// By place, `means` has the mean backlog beyond the harmless cells.
     fn with_means(backlogs: Backlogs<'a>, means: &[f64]) -> Self {
         let of_section = |section: &Section| {
-            let Section { tier, places, switch } = section;
+            let Section { losers, places, switch } = section;
             let tails = &backlogs.tails[places.clone()];
-            let pool = tier
+            let pool = losers
                 .pool
-                .map(|limit| Score::Pool(PoolScore::new(tier, limit, tails, &means[places.clone()])));
-            let queue = tier.queue.map(|limit| {
+                .map(|limit| Score::Pool(PoolScore::new(losers, limit, tails, &means[places.clone()])));
+            let queue = losers.queue.map(|limit| {
                 let (QueueLimit::Full(length) | QueueLimit::Reserved(length)) = limit;
                 let (_, flattest) = backlogs.own_tails(section);
                 // All lines meet at the length. A backlog may be below 0, where sources are quiet.
@@ -90,10 +80,10 @@ impl<'a> Importance<'a> {
                     QueueLimit::Full(_) => f32::MAX,
                     QueueLimit::Reserved(_) => top as f32,
                 };
-                Score::Queue { lines: tails.iter().zip(&tier.reaches).map(line).collect(), most }
+                Score::Queue { lines: tails.iter().zip(&losers.reaches).map(line).collect(), most }
             });
             Vec::from_iter(pool.into_iter().chain(queue).map(|score| ScoredCause {
-                cause: Cause { switch: *switch, classes: tier.classes },
+                cause: Cause { switch: *switch, classes: losers.classes },
                 score,
                 places: places.clone(),
             }))
@@ -103,14 +93,6 @@ impl<'a> Importance<'a> {
 }
 
 impl Scorer for Importance<'_> {
-    fn causes(&self) -> Vec<Cause> {
-        self.causes.iter().map(|scored| scored.cause).collect()
-    }
-
-    fn scratch(&self) -> Vec<f32> {
-        self.backlogs.blank()
-    }
-
     fn score(&self, engine: &dyn Engine, backlogs: &mut [f32], scores: &mut [usize]) {
         self.backlogs.read(engine, backlogs);
         for (ScoredCause { score: cause, places, .. }, score) in self.causes.iter().zip(scores) {
@@ -128,30 +110,20 @@ impl Scorer for Importance<'_> {
     }
 }
 
-/// By place: the mean backlog beyond the harmless cells, over so many strides after so many of warm-up.
-fn survey(
-    walkers: &Walkers<'_>,
-    backlogs: &Backlogs<'_>,
-    stride: u32,
-    [warmup, strides]: [u32; 2],
-    cancel: &AtomicBool,
-) -> Vec<f64> {
-    let mut now = backlogs.blank();
-    let mut means = vec![0.0; backlogs.tails.len()];
-    if backlogs.sections.iter().all(|section| section.tier.pool.is_none()) {
-        return means;
-    }
-    let mut engine =
-        walkers.start(Streams::new(walkers.blueprint.scenario.run.seed, Purpose::SplitSurvey, 0), stride);
-    let mut losses = WeightedLosses::new(walkers.blueprint.scenario, walkers.blueprint.traffic.named, 1.0);
-    for done in (0..warmup + strides).take_while(|_| !cancel.load(Ordering::Relaxed)) {
-        engine.step(stride, &mut losses).expect(NEVER_FAILS);
-        backlogs.read(&*engine, &mut now);
-        for Section { tier, places, .. } in backlogs.sections.iter().filter(|_| done >= warmup) {
-            for place in places.clone() {
-                means[place] += (f64::from(now[place]) - tier.harmless).max(0.0) / f64::from(strides);
+/// By place: the mean backlog beyond the harmless cells, after a `warmup`.
+fn survey(walkers: &Walkers<'_>, backlogs: &Backlogs<'_>, pace: Pace, warmup: f64) -> Vec<f64> {
+    let [warmup, strides] =
+        [warmup, SURVEY * pace.relaxation].map(|time| (time / pace.stride_time).min(LONGEST_SURVEY) as usize);
+    let (mut now, mut means) = (vec![0.0; backlogs.room()], vec![0.0; backlogs.tails.len()]);
+    if backlogs.sections.iter().any(|section| section.losers.pool.is_some()) {
+        walkers.survey(pace.stride, warmup + strides, |engine, done| {
+            backlogs.read(engine, &mut now);
+            for Section { losers, places, .. } in backlogs.sections.iter().filter(|_| done >= warmup) {
+                for place in places.clone() {
+                    means[place] += (f64::from(now[place]) - losers.harmless).max(0.0) / strides as f64;
+                }
             }
-        }
+        });
     }
     means
 }

@@ -1,22 +1,20 @@
 //! Scores a state of a crossbar by the input that is nearest to a loss.
 //!
-//! An input's backlog is its cells, with what the state of its source is worth. It counts for more if the
+//! An input's backlog is its cells, and those that its source is expected to add. It counts for more if the
 //! cells are for one output, and if others want that output too. No formula gives the tail of such a backlog
 //! under a matching, so a short run measures it.
 
 mod sources;
 mod survey;
 
-use std::sync::atomic::AtomicBool;
-
-use super::scoring::{Cause, Pace, Scorer, score_of};
+use super::scoring::{Cause, Pace, Scorer, Scoring, score_of};
 use super::tail::STEEPEST;
 use super::walker::Walkers;
-use crate::scenario::{Crossbar, Single};
+use crate::scenario::Crossbar;
 use crate::sim::engine::Engine;
 use crate::sim::switch::Classes;
 use crate::sim::traffic::first_inputs;
-use sources::SourceWorths;
+use sources::SourceTerms;
 use survey::Survey;
 
 /// What each cell of an input gains for one more in its own queue and in a rival's, over the input's cells.
@@ -40,7 +38,7 @@ enum Limit {
 
 pub(super) struct InputScorer<'a> {
     /// By group.
-    sources: Vec<SourceWorths<'a>>,
+    sources: Vec<SourceTerms<'a>>,
     causes: Vec<(Classes, Limit)>,
     /// By input.
     classes: Vec<usize>,
@@ -53,15 +51,10 @@ pub(super) struct InputScorer<'a> {
 
 impl<'a> InputScorer<'a> {
     /// The queues settle within `warmup`.
-    pub(super) fn new(
-        walkers: &Walkers<'a>,
-        single: &'a Single,
-        crossbar: &Crossbar,
-        warmup: f64,
-        cancel: &AtomicBool,
-    ) -> (Self, Pace) {
+    pub(super) fn scoring(walkers: &Walkers<'a>, crossbar: &Crossbar, warmup: f64) -> Scoring<'a> {
+        let single = walkers.blueprint.scenario.single().expect("a crossbar is in no network");
         let (switch, fullest) = (&single.switch, single.switch.fullest_input(crossbar));
-        let Survey { decay, variance } = Survey::of(walkers, crossbar, warmup, cancel);
+        let Survey { decay, variance } = Survey::of(walkers, crossbar, warmup);
         let longest = fullest.min(switch.queue_limit.unwrap_or(u32::MAX)).max(1);
         let room = longest + crossbar.output_buffer.filter(|_| crossbar.outputs_fill()).unwrap_or(0);
         let decay = decay.max(LEAST_FALLS / f64::from(room)).min(STEEPEST);
@@ -74,14 +67,11 @@ impl<'a> InputScorer<'a> {
             causes.extend((longest < fullest).then_some((classes, Limit::Queue)));
         }
         let groups = single.groups.iter().zip(first_inputs(&single.groups, true));
+        let classes = single.groups.iter().flat_map(|group| std::iter::repeat_n(group.class, group.inputs));
         let scorer = Self {
-            sources: groups.map(|(group, first)| SourceWorths::new(group, first.into(), decay)).collect(),
+            sources: groups.map(|(group, first)| SourceTerms::new(group, first.into(), decay)).collect(),
             causes,
-            classes: single
-                .groups
-                .iter()
-                .flat_map(|group| std::iter::repeat_n(group.class, group.inputs))
-                .collect(),
+            classes: classes.collect(),
             ports: switch.ports,
             decay: decay as f32,
             half_felt: (HALF_FELT * longest as f32).max(1.0),
@@ -89,7 +79,12 @@ impl<'a> InputScorer<'a> {
         };
         // In this time chance moves a backlog by two falls of its tail.
         let relaxation = 4.0 / (decay * decay * variance);
-        (scorer, Pace::new(&[relaxation], 1.0, &walkers.blueprint.traffic))
+        Scoring {
+            causes: scorer.causes.iter().map(|&(classes, _)| Cause { switch: 0, classes }).collect(),
+            scorer: Box::new(scorer),
+            scratch: switch.ports + size_of::<Backlog>() / size_of::<f32>() * crossbar.inputs,
+            pace: Pace::new(&[relaxation], 1.0, &walkers.blueprint.traffic),
+        }
     }
 }
 
@@ -97,7 +92,7 @@ impl<'a> InputScorer<'a> {
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 struct Backlog {
-    /// What its source is worth, and the port of its burst counted from 1.
+    /// The cells that its source is expected to add, and the port of its burst counted from 1.
     coming: f32,
     aim: f32,
     /// Summed over its cells.
@@ -107,26 +102,18 @@ struct Backlog {
 }
 
 impl Scorer for InputScorer<'_> {
-    fn causes(&self) -> Vec<Cause> {
-        self.causes.iter().map(|&(classes, _)| Cause { switch: 0, classes }).collect()
-    }
-
-    fn scratch(&self) -> Vec<f32> {
-        vec![0.0; self.ports + size_of::<Backlog>() / size_of::<f32>() * self.classes.len()]
-    }
-
     fn score(&self, engine: &dyn Engine, scratch: &mut [f32], scores: &mut [usize]) {
         let crossbar = engine.crossbar().expect("the scenario has one");
-        let (queues, (by_port, inputs)) = (crossbar.queues(), scratch.split_at_mut(self.ports));
+        let (queues, (by_port, inputs)) = (&crossbar.queues, scratch.split_at_mut(self.ports));
         inputs.fill(0.0);
         let inputs: &mut [Backlog] = bytemuck::cast_slice_mut(inputs);
         by_port.iter_mut().zip(crossbar.lengths()).for_each(|(all, &cells)| *all = cells as f32);
         for (source, memory) in self.sources.iter().zip(engine.memories()) {
-            source.visit(memory, |input, port, worth| {
-                inputs[input].coming = worth;
+            source.visit(memory, |input, port, term| {
+                inputs[input].coming = term;
                 if let Some(port) = port {
                     inputs[input].aim = f32::from(port) + 1.0;
-                    by_port[usize::from(port)] += worth;
+                    by_port[usize::from(port)] += term;
                 }
             });
         }

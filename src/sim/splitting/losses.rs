@@ -1,7 +1,6 @@
 //! Losses counted at the weight of their path.
 
-use crate::scenario::Scenario;
-use crate::sim::engine::{Detail, Log, Observer, Site};
+use crate::sim::engine::{Blueprint, Detail, Log, Observer, Site};
 use crate::sim::traffic::{Batch, first_inputs};
 use crate::stats::Tally;
 
@@ -42,9 +41,9 @@ pub(super) fn weight(level: u8) -> f64 {
 }
 
 impl WeightedLosses {
-    pub(super) fn new(scenario: &Scenario, named: bool, scale: f64) -> Self {
+    pub(super) fn new(Blueprint { scenario, traffic, .. }: &Blueprint<'_>, scale: f64) -> Self {
         let (classes, first_inputs) =
-            (scenario.classes(), Vec::from_iter(first_inputs(scenario.groups(), named)));
+            (scenario.classes(), Vec::from_iter(first_inputs(scenario.groups(), traffic.named)));
         let none = |length| vec![Lost::default(); length];
         Self {
             level: None,
@@ -105,11 +104,6 @@ impl Observer for WeightedLosses {
 
     fn hear(&mut self, site: Site, logs: &[Log], _: u64) {
         let (Site::Switch(switch), Some(level)) = (site, self.level) else { return };
-        for Log { arrived, left, .. } in logs {
-            let refused = arrived.iter().filter(|it| it.refused > 0).map(|it| (it.packet.cells, it.refused));
-            let dropped =
-                left.iter().filter(|it| !it.is_sent).map(|it| (it.packet.cells, it.packet.cells.size()));
-            refused.chain(dropped).for_each(|(batch, cells)| self.add(level, switch, batch, cells));
-        }
+        logs.iter().flat_map(Log::losses).for_each(|(batch, cells)| self.add(level, switch, batch, cells));
     }
 }

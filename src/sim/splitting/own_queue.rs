@@ -1,23 +1,23 @@
-//! Tiers for a class whose own queue decides its loss.
+//! Loss groups for a class whose own queue decides its loss.
 //!
 //! The length of a port says little of that: a low class may keep it long, while the queue of a high one
 //! is all but always short. What else takes up places may stay while that queue grows, or drain away.
-//! So there is a tier for the queue alone, one for it within its port, and one for it within the pool; and one
+//! So there is a group for the queue alone, one for it within its port, and one for it within the pool; and one
 //! in which each cell counts by how rare it is, if that differs much.
 
 use std::collections::BTreeSet;
 
 use super::headroom::{Discount, Headroom, Limit};
+use super::loss_group::{Competitors, LossGroup, OwnQueue, PortStream, QueueLimit};
 use super::tail::TailFinder;
-use super::tier::{Competitors, LossGroup, OwnQueue, PortStream, QueueLimit};
 use crate::scenario::{ClassLimits, Policy, Scheduler, Switch, Timing};
 use crate::sim::switch::Classes;
 
 /// The least that a place in the pool counts, beside one in the queue. A pool that is usually full still
 /// has to be so when the queue reaches it.
-const LEAST_POOL_WORTH: f64 = 0.15;
+const LEAST_POOL_FACTOR: f64 = 0.15;
 /// A smaller discount than this is not worth a score.
-const FULL_POOL_WORTH: f64 = 0.75;
+const FULL_POOL_FACTOR: f64 = 0.75;
 
 impl Competitors {
     /// Keeps those of a port's `flows` that decide the tail of the class's queue, and returns the part of the
@@ -43,7 +43,7 @@ impl Competitors {
     }
 
     /// The decay of the flattest tail of a port, over that of the class's queues.
-    fn pool_worth(&self, finder: &mut TailFinder<'_>, switch: &Switch, flows: &[PortStream]) -> f64 {
+    fn pool_factor(&self, finder: &mut TailFinder<'_>, switch: &Switch, flows: &[PortStream]) -> f64 {
         let (mut by_port, room) = (vec![Vec::new(); switch.ports], f64::from(switch.buffer.max(1)));
         flows.iter().for_each(|flow| by_port[flow.port].push(*flow));
         let (mut of_ports, mut of_queues) = (f64::INFINITY, f64::INFINITY);
@@ -54,12 +54,16 @@ impl Competitors {
                 of_queues = of_queues.min(finder.find(switch, port, &flows, room, part).0.decay);
             }
         }
-        (of_ports / of_queues).max(LEAST_POOL_WORTH)
+        (of_ports / of_queues).max(LEAST_POOL_FACTOR)
     }
 }
 
 /// None if the lengths of the ports tell all.
-pub(super) fn tiers(switch: &Switch, flows: &[PortStream], finder: &mut TailFinder<'_>) -> Vec<LossGroup> {
+pub(super) fn loss_groups(
+    switch: &Switch,
+    flows: &[PortStream],
+    finder: &mut TailFinder<'_>,
+) -> Vec<LossGroup> {
     if !switch.goes_by_queue() {
         return Vec::new();
     }
@@ -108,18 +112,18 @@ fn of_class(
         && (own_weight > 0.0 || switch.reserved > 0)
     {
         // Headroom itself counts the others' cells for 1 / (1 + own_weight).
-        let worth = competitors.pool_worth(finder, switch, flows) * f64::from(1.0 + own_weight);
+        let factor = competitors.pool_factor(finder, switch, flows) * f64::from(1.0 + own_weight);
         let own = if own_weight > 0.0 { cells } else { reserved };
         let sends_first = !is_held_up && switch.timing != Timing::ReceiveFirst;
         let passing = if sends_first { switch.wavelengths as f32 } else { 0.0 };
-        let discount = Some(Discount { worth: worth as f32, own, passing });
+        let discount = Some(Discount { factor: factor as f32, own, passing });
         let discounted = Headroom { discount, ..headroom(pool, switch.ports_per_pool()) };
-        headrooms.extend((worth < FULL_POOL_WORTH).then_some(discounted));
+        headrooms.extend((factor < FULL_POOL_FACTOR).then_some(discounted));
     }
 
     let mut reaches = vec![false; switch.ports];
     flows.iter().filter(|flow| flow.class == class).for_each(|flow| reaches[flow.port] = true);
-    let tier = |headroom: Headroom| {
+    let losers = |headroom: Headroom| {
         let longest = f64::from(headroom.most()).max(1.0);
         LossGroup {
             classes: [class].into_iter().collect(),
@@ -133,7 +137,7 @@ fn of_class(
             own_queue: Some(OwnQueue { headroom, competitors }),
         }
     };
-    headrooms.into_iter().map(tier).collect()
+    headrooms.into_iter().map(losers).collect()
 }
 
 /// What the policy holds `class` to, and whether that hangs on the total alone. `share` is what its queue

@@ -74,17 +74,14 @@ pub(crate) fn find_thresholds(
     threads: usize,
     go_on: &dyn Fn(u8) -> Result<(), SimulationError>,
 ) -> Result<Found, SimulationError> {
-    let (scenario, causes) = (walk.walkers.blueprint.scenario, &walk.causes);
+    let (scenario, causes) = (walk.walkers.blueprint.scenario, &walk.scoring.causes);
     let (mut thresholds, mut rarities) = (Thresholds::default(), vec![Rarity::default(); causes.len()]);
-    let mut effort = allowed.least.max(FIRST_EFFORT * walk.pace.relaxation);
+    let mut effort = allowed.least.max(FIRST_EFFORT * walk.scoring.pace.relaxation);
     let (mut work, mut last_climb, mut frontiers) = (0.0, 0.0, BTreeMap::new());
     for round in 0.. {
         go_on(thresholds.height())?;
-        let span = Span {
-            warmup: allowed.warmup,
-            length: effort / thresholds.paths(),
-            most: allowed.warmup + 30.0 * effort,
-        };
+        let warmup = allowed.warmup;
+        let span = Span { warmup, length: effort / thresholds.paths(), most: warmup + 30.0 * effort };
         let streams = |index| Streams::new(scenario.run.seed, Purpose::SplitPilot, round * RUNS + index);
         let runs = map_in_order(threads, 0..RUNS, |index| walk.run(&thresholds, span, streams(index)));
         let spent: f64 = runs.iter().map(|run| run.work).sum();
@@ -152,7 +149,7 @@ impl ClassProgress {
         let top = (losing(&|run| run.losses.of_class(class)) >= LOSING_RUNS)
             .then(|| level_of_losses(runs, class, height));
         let mut by_switch = BTreeMap::new();
-        for (cause, &height) in walk.causes.iter().zip(heights) {
+        for (cause, &height) in walk.scoring.causes.iter().zip(heights) {
             if cause.classes.contains(class) {
                 by_switch.entry(cause.switch).and_modify(|most| *most = height.max(*most)).or_insert(height);
             }

@@ -10,8 +10,8 @@ use std::collections::BTreeMap;
 
 use wide::f32x8;
 
+use super::loss_group::{LossGroup, PoolLimit};
 use super::tail::Tail;
-use super::tier::{LossGroup, PoolLimit};
 use crate::sim::traffic::profile::effective_bandwidth::{crossing, thinned};
 
 /// The times to come, in those in which the longest queue is forgotten, and the span that each stands for.
@@ -34,9 +34,9 @@ struct PortKind {
     ports: Vec<u32>,
     rows_per_cell: f32,
     /// By backlog: the logarithm of the expectation at each horizon.
-    worths: Vec<f32x8>,
+    terms: Vec<f32x8>,
     /// What the port at which the cell is lost adds to that, if its own queue counts twice.
-    own_worths: Option<Vec<f32x8>>,
+    own_terms: Option<Vec<f32x8>>,
 }
 
 /// A backlog's law: beyond `shift` it is exponential with the chance `busy`, and else 0.
@@ -66,8 +66,8 @@ impl Law {
         self.tail.spare * tilt * (1.0 - tilt / self.tail.decay)
     }
 
-    /// The worth of `backlog` at each of `times`.
-    fn worth(&self, tilt: f64, times: [f64; 8], backlog: f64) -> f32x8 {
+    /// The term of `backlog` at each of `times`.
+    fn term(&self, tilt: f64, times: [f64; 8], backlog: f64) -> f32x8 {
         let if_kept = tilt * backlog - self.log_mgf(tilt);
         times.map(|time| thinned((-self.forgetting(tilt) * time).exp(), if_kept) as f32).into()
     }
@@ -75,10 +75,10 @@ impl Law {
 
 impl PoolScore {
     /// By port: its tail, and the mean of its backlog beyond the harmless cells.
-    pub(super) fn new(tier: &LossGroup, limit: PoolLimit, tails: &[Tail], means: &[f64]) -> Self {
+    pub(super) fn new(losers: &LossGroup, limit: PoolLimit, tails: &[Tail], means: &[f64]) -> Self {
         let mut alike = BTreeMap::<(i32, bool), Vec<u32>>::new();
         for (port, tail) in (0..).zip(tails).filter(|(_, tail)| tail.offered > 0.0) {
-            let counts_twice = limit.own_weight > 0.0 && tier.reaches[port as usize];
+            let counts_twice = limit.own_weight > 0.0 && losers.reaches[port as usize];
             alike.entry(((tail.decay.ln() * 8.0).round() as i32, counts_twice)).or_default().push(port);
         }
         let law = |ports: &[u32]| {
@@ -88,10 +88,11 @@ impl PoolScore {
         let kinds: Vec<(Law, bool, Vec<u32>)> =
             alike.into_iter().map(|((_, twice), ports)| (law(&ports), twice, ports)).collect();
         let laws = kinds.iter().map(|(law, ..)| *law);
-        let longest = laws.min_by(|a, b| a.tail.decay.total_cmp(&b.tail.decay)).expect("a tier has cells");
+        let longest =
+            laws.min_by(|a, b| a.tail.decay.total_cmp(&b.tail.decay)).expect("a loss group has cells");
         let twice = 1.0 + limit.own_weight;
         let loser = kinds.iter().find(|(_, twice, _)| *twice).map_or(longest, |(law, ..)| *law);
-        let free = limit.places - tails.iter().map(|tail| tail.offered.min(tier.harmless)).sum::<f64>();
+        let free = limit.places - tails.iter().map(|tail| tail.offered.min(losers.harmless)).sum::<f64>();
         let overfills = |tilt: f64| {
             let total = kinds.iter().map(|(law, _, ports)| ports.len() as f64 * law.tilted_mean(tilt));
             total.sum::<f64>() + twice * loser.tilted_mean(twice * tilt) - loser.tilted_mean(tilt) > free
@@ -102,21 +103,22 @@ impl PoolScore {
         let tables = |(law, counts_twice, ports): (Law, bool, Vec<u32>)| {
             let rows_per_cell = ROWS_PER_FALL * law.tail.decay;
             // What is on its way may come to more than a queue can hold, but hardly to more than a full pool.
-            let cells = if tier.longest < limit.places / twice { tier.longest } else { 2.0 * tier.longest };
+            let cells =
+                if losers.longest < limit.places / twice { losers.longest } else { 2.0 * losers.longest };
             let rows = ((cells * rows_per_cell) as usize + 2).min(MOST_ROWS);
             let backlogs = || (0..rows).map(|row| row as f64 / rows_per_cell);
-            let own = |backlog| law.worth(twice * tilt, times, backlog) - law.worth(tilt, times, backlog);
+            let own = |backlog| law.term(twice * tilt, times, backlog) - law.term(tilt, times, backlog);
             PortKind {
                 ports,
                 rows_per_cell: rows_per_cell as f32,
-                worths: backlogs().map(|backlog| law.worth(tilt, times, backlog)).collect(),
-                own_worths: counts_twice.then(|| backlogs().map(own).collect()),
+                terms: backlogs().map(|backlog| law.term(tilt, times, backlog)).collect(),
+                own_terms: counts_twice.then(|| backlogs().map(own).collect()),
             }
         };
         Self {
             kinds: kinds.into_iter().map(tables).collect(),
             spans: SPANS.map(|span| span.ln() as f32).into(),
-            harmless: tier.harmless as f32,
+            harmless: losers.harmless as f32,
         }
     }
 
@@ -124,17 +126,17 @@ impl PoolScore {
     #[inline(always)]
     pub(super) fn of(&self, backlogs: &[f32]) -> f32 {
         let (mut logs, mut own) = (self.spans, None::<f32x8>);
-        for PortKind { ports, rows_per_cell, worths, own_worths } in &self.kinds {
-            let (last, mut longest) = (worths.len() as i32 - 1, 0);
+        for PortKind { ports, rows_per_cell, terms, own_terms } in &self.kinds {
+            let (last, mut longest) = (terms.len() as i32 - 1, 0);
             for &port in ports {
                 let row =
                     (((backlogs[port as usize] - self.harmless) * rows_per_cell + 0.5) as i32).clamp(0, last);
-                logs += worths[row as usize];
+                logs += terms[row as usize];
                 longest = longest.max(row);
             }
-            if let Some(worths) = own_worths {
-                let worth = worths[longest as usize];
-                own = Some(own.map_or(worth, |own| own.max(worth)));
+            if let Some(terms) = own_terms {
+                let term = terms[longest as usize];
+                own = Some(own.map_or(term, |own| own.max(term)));
             }
         }
         logs += own.unwrap_or(f32x8::ZERO);

@@ -19,11 +19,17 @@ pub(super) struct Cause {
 }
 
 pub(super) trait Scorer: Sync + Send {
-    fn causes(&self) -> Vec<Cause>;
-    /// Room for [`Self::score`] to work in.
-    fn scratch(&self) -> Vec<f32>;
     /// Writes a score for each cause.
     fn score(&self, engine: &dyn Engine, scratch: &mut [f32], scores: &mut [usize]);
+}
+
+/// A scorer, and what a walk must know of it.
+pub(super) struct Scoring<'a> {
+    pub(super) scorer: Box<dyn Scorer + 'a>,
+    pub(super) causes: Vec<Cause>,
+    /// The room that it needs to work in.
+    pub(super) scratch: usize,
+    pub(super) pace: Pace,
 }
 
 /// How often a path is looked at.

@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::tier::PortStream;
+use super::loss_group::PortStream;
 use crate::scenario::{Group, Switch, twins};
 use crate::sim::traffic::profile::effective_bandwidth::{Growth, crossing, service_growth};
 
 /// The steepest tail, which is that of a queue that never grows.
 pub(super) const STEEPEST: f64 = 8.0;
 /// A loss is rare only if the tail falls by e this often within the buffer. Where it does not, sources
-/// seldom get into a state that overloads the port, and their worth is taken as if it did.
+/// seldom get into a state that overloads the port, and their terms are taken as if it did.
 const LEAST_FALLS: f64 = 4.0;
 
 /// How a port's backlog behaves while its buffer is far from full.
@@ -69,11 +69,8 @@ impl<'a> TailFinder<'a> {
         let (groups, twins) = (self.groups, &self.twins);
         let inputs_of = |flow: &PortStream| {
             let Group { source, inputs, .. } = &groups[flow.group];
-            (
-                twins[flow.group],
-                if source.has_independent_inputs() { 1 } else { *inputs },
-                roughly(flow.share),
-            )
+            let together = if source.has_independent_inputs() { 1 } else { *inputs };
+            (twins[flow.group], together, roughly(flow.share))
         };
         let offered: f64 =
             flows.iter().map(|flow| groups[flow.group].rate().unwrap_or(0.0) * flow.share).sum();
@@ -85,10 +82,8 @@ impl<'a> TailFinder<'a> {
         }
         // Without a drift, chance still crosses the room.
         let spare = (service - offered).abs().max(service / room.max(1.0));
-        let likeness = Likeness {
-            inputs: inputs.clone(),
-            port: [(service - offered).max(0.0), service, room].map(roughly),
-        };
+        let sizes = [(service - offered).max(0.0), service, room].map(roughly);
+        let likeness = Likeness { inputs: inputs.clone(), port: sizes };
         let (decay, growths) = self.known.entry(likeness).or_insert_with(|| {
             let growth = |key: &Inputs, tilt| Growth::of(&groups[key.0].source, key.1, shares[key], tilt);
             let grows = |tilt: f64| {
@@ -98,9 +93,7 @@ impl<'a> TailFinder<'a> {
             let decay = crossing((LEAST_FALLS / room).min(STEEPEST), STEEPEST, 11, grows);
             (decay, inputs.keys().map(|key| (*key, growth(key, decay))).collect())
         });
-        (
-            Tail { decay: *decay, spare, offered },
-            flows.iter().map(|flow| &growths[&inputs_of(flow)]).collect(),
-        )
+        let growths = flows.iter().map(|flow| &growths[&inputs_of(flow)]).collect();
+        (Tail { decay: *decay, spare, offered }, growths)
     }
 }

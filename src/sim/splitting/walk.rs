@@ -1,12 +1,10 @@
 //! One RESTART run: a main path and the copies that it spawns.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use super::Thresholds;
 use super::importance::Importance;
 use super::inputs::InputScorer;
 use super::losses::{WeightedLosses, weight};
-use super::scoring::{Cause, Pace, Scorer};
+use super::scoring::Scoring;
 use super::walker::{NEVER_FAILS, Walkers};
 use crate::sim::engine::Engine;
 use crate::sim::random::Streams;
@@ -14,10 +12,7 @@ use crate::sim::random::Streams;
 /// What a run is made from.
 pub(crate) struct Walk<'a> {
     pub(super) walkers: Walkers<'a>,
-    scorer: Box<dyn Scorer + 'a>,
-    pub(super) causes: Vec<Cause>,
-    pub(super) pace: Pace,
-    cancel: &'a AtomicBool,
+    pub(super) scoring: Scoring<'a>,
 }
 
 /// The lengths of a run, in slots or time.
@@ -54,48 +49,37 @@ struct Fork {
 
 impl<'a> Walk<'a> {
     /// The queues settle within `warmup`. A step is a slot, or one of so many events in a unit of time.
-    pub(crate) fn new(walkers: Walkers<'a>, warmup: f64, step_rate: f64, cancel: &'a AtomicBool) -> Self {
-        let (scorer, pace): (Box<dyn Scorer>, _) =
-            match walkers.blueprint.scenario.single().zip(walkers.blueprint.scenario.crossbar()) {
-                Some((single, crossbar)) => {
-                    let (scorer, pace) = InputScorer::new(&walkers, single, crossbar, warmup, cancel);
-                    (Box::new(scorer), pace)
-                }
-                None => {
-                    let (scorer, pace) = Importance::new(&walkers, warmup, step_rate, cancel);
-                    (Box::new(scorer), pace)
-                }
-            };
-        Self { walkers, causes: scorer.causes(), scorer, pace, cancel }
+    pub(crate) fn new(walkers: Walkers<'a>, warmup: f64, step_rate: f64) -> Self {
+        let scoring = match walkers.blueprint.scenario.crossbar() {
+            Some(crossbar) => InputScorer::scoring(&walkers, crossbar, warmup),
+            None => Importance::scoring(&walkers, warmup, step_rate),
+        };
+        Self { walkers, scoring }
     }
 
     /// Copies outlive the main path's end, and none is made for the level at which it starts.
     /// In the steady state the two edges cancel exactly.
     pub(crate) fn run(&self, thresholds: &Thresholds, span: Span, streams: Streams) -> Walked {
-        let causes = self.causes.len();
+        let (causes, pace) = (self.scoring.causes.len(), self.scoring.pace);
         // A slotted run is whole strides. Events fall where they will, and a stride counts where it begins.
         let whole = |length: f64| match self.walkers.blueprint.scenario.switches()[0].is_continuous() {
             true => length,
-            false => (length / self.pace.stride_time).ceil() * self.pace.stride_time,
+            false => (length / pace.stride_time).ceil() * pace.stride_time,
         };
         let (asked, span) =
             (span.length, Span { warmup: whole(span.warmup), length: whole(span.length), ..span });
         let mut paths = Paths {
             walk: self,
             thresholds,
-            engine: self.walkers.start(streams, self.pace.stride),
-            scratch: self.scorer.scratch(),
+            engine: self.walkers.start(streams, pace.stride),
+            scratch: vec![0.0; self.scoring.scratch],
             scores: vec![0; causes],
             level: 0,
             floor: 0,
             forks: Vec::new(),
             saved_scores: Vec::new(),
             found: Walked {
-                losses: WeightedLosses::new(
-                    self.walkers.blueprint.scenario,
-                    self.walkers.blueprint.traffic.named,
-                    asked / span.length,
-                ),
+                losses: WeightedLosses::new(&self.walkers.blueprint, asked / span.length),
                 visits: vec![Vec::new(); causes],
                 work: 0.0,
                 abandoned: false,
@@ -124,19 +108,19 @@ struct Paths<'w, 'a> {
 
 impl Paths<'_, '_> {
     fn follow(&mut self, Span { warmup, length, most }: Span) {
-        let (walk, mut time) = (self.walk, 0.0);
+        let (Walk { walkers, scoring: Scoring { scorer, pace, .. } }, mut time) = (self.walk, 0.0);
         while time < warmup + length || !self.forks.is_empty() {
             let (on_main_path, from) = (self.forks.is_empty(), self.level);
             let measuring = !on_main_path || time >= warmup;
             self.found.losses.level = measuring.then_some(from);
-            let taken = self.engine.step(walk.pace.stride, &mut self.found.losses).expect(NEVER_FAILS);
+            let taken = self.engine.step(pace.stride, &mut self.found.losses).expect(NEVER_FAILS);
             time += if on_main_path { taken } else { 0.0 };
-            self.found.work += walk.pace.stride_time;
+            self.found.work += pace.stride_time;
             if measuring {
                 self.note_visit();
             }
             if !on_main_path || time >= warmup {
-                walk.scorer.score(&*self.engine, &mut self.scratch, &mut self.scores);
+                scorer.score(&*self.engine, &mut self.scratch, &mut self.scores);
                 self.level = self.thresholds.level(&self.scores);
             }
             if self.level > from && measuring {
@@ -145,7 +129,7 @@ impl Paths<'_, '_> {
             } else if self.level < self.floor {
                 self.resume();
             }
-            if self.found.work > most || walk.cancel.load(Ordering::Relaxed) {
+            if self.found.work > most || walkers.is_cancelled() {
                 self.found.abandoned = true;
                 return;
             }

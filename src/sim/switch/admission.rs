@@ -10,6 +10,7 @@ use super::policies::custom::UserPolicy;
 use super::policy::{Context, Family, Offer, Policy, QueueView, SwitchView, Victim};
 use super::pool::{HeldCells, Pool};
 use crate::scenario::Switch;
+use crate::sim::random::Rng;
 use crate::sim::traffic::Batch;
 pub(crate) use slot::{Admit, Admitting, Decision, Lengths, Sink};
 
@@ -123,17 +124,12 @@ impl<'a> Admission<'a> {
     /// would all have got in, in any order. It is enough that the very last, for the longest queue, does. So
     /// this is only for a policy that looks at no other queue.
     #[inline(always)]
-    pub(crate) fn admits_all(
-        &mut self,
-        lengths: &[u32],
-        longest: u32,
-        taken: u32,
-        context: &mut Context<'_>,
-    ) -> bool {
+    pub(crate) fn admits_all(&mut self, lengths: &[u32], longest: u32, taken: u32, rng: &mut Rng) -> bool {
         let taken = if self.limits.shared { taken } else { longest };
         let last =
             || Request { cells: Batch::cell(0, 0, 0), bytes: None, taken: taken - 1, queue: longest - 1 };
-        longest == 0 || (taken <= self.policy.places && self.admits(last(), lengths, context))
+        longest == 0
+            || (taken <= self.policy.places && self.admits(last(), lengths, &mut Context::timeless(rng)))
     }
 
     /// As [`Policy::resized`].

@@ -2,7 +2,7 @@
 
 use super::lists::{Ages, List, Lists};
 use super::port_set;
-use super::ring::Entry;
+use super::ring::{Entries, Entry};
 use crate::metrics::Happening;
 use crate::scenario::{BatchAdmission, Crossbar, Switch};
 
@@ -163,12 +163,7 @@ impl<T: Copy + Default> InputQueues<T> {
 
     /// Stores what fits of the batches that arrive in slot `now`, and tells `judged` the cells refused of each.
     #[inline(always)]
-    pub(crate) fn admit(
-        &mut self,
-        arrivals: impl Iterator<Item = Entry<T>>,
-        now: u64,
-        judged: impl FnMut(Entry<T>, u32),
-    ) {
+    pub(crate) fn admit(&mut self, arrivals: impl Entries<T>, now: u64, judged: impl FnMut(Entry<T>, u32)) {
         match self.is_usual() {
             true => self.admit_as::<true>(arrivals, now, judged),
             false => self.admit_as::<false>(arrivals, now, judged),
@@ -178,7 +173,7 @@ impl<T: Copy + Default> InputQueues<T> {
     #[inline(always)]
     fn admit_as<const USUAL: bool>(
         &mut self,
-        arrivals: impl Iterator<Item = Entry<T>>,
+        arrivals: impl Entries<T>,
         now: u64,
         mut judged: impl FnMut(Entry<T>, u32),
     ) {

@@ -4,7 +4,7 @@
 use std::hint::select_unpredictable;
 
 use super::admission::{Admission, Request};
-use super::policy::{Context, Family};
+use super::policy::Context;
 use super::queues::{Queues, Unit};
 use super::ring::{Entry, Tag};
 use super::scheduler::{self, Scheduler};
@@ -13,7 +13,7 @@ use crate::sim::traffic::Batch;
 
 #[derive(Clone)]
 pub(crate) struct PacketBuffer<'a, T> {
-    admission: Admission<'a>,
+    pub(crate) admission: Admission<'a>,
     /// Absent where a port has one queue.
     scheduler: Option<Box<dyn Scheduler>>,
     /// The packets that have not started to leave.
@@ -24,7 +24,7 @@ pub(crate) struct PacketBuffer<'a, T> {
     /// The most cells that one queue can have of a pool.
     largest: u32,
     queues_per_port: usize,
-    is_shared: bool,
+    pub(crate) is_shared: bool,
     classes: usize,
     /// By queue: its cells, and those among them that have started to leave.
     queue_lengths: Vec<u32>,
@@ -91,20 +91,6 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         &self.lengths
     }
 
-    pub(crate) fn family(&self) -> Family {
-        self.admission.family()
-    }
-
-    /// Whether its policy may look at the time.
-    #[inline(always)]
-    pub(crate) fn needs_time(&self) -> bool {
-        self.family() == Family::General
-    }
-
-    pub(crate) fn is_shared(&self) -> bool {
-        self.is_shared
-    }
-
     pub(crate) fn has_one_queue(&self) -> bool {
         self.queues_per_port == 1
     }
@@ -141,7 +127,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     }
 
     /// Takes places for all of `packets`, if each would get in whatever their order, and though none left.
-    /// The policy must not be [`Family::General`].
+    /// The policy must not be a user's.
     pub(crate) fn claim_all(
         &mut self,
         packets: impl Iterator<Item = Batch>,
@@ -169,9 +155,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
                     self.resize(cell(queue, 0), 1);
                     admitted
                 });
-            claimed()
-                .filter(|_| !fits)
-                .for_each(|(queue, &cells)| self.resize(cell(queue, 0), -(cells as i32)));
+            claimed().filter(|_| !fits).for_each(|(at, &cells)| self.resize(cell(at, 0), -(cells as i32)));
         }
         self.claims = claims;
         fits
@@ -206,11 +190,9 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     #[inline(always)]
     pub(crate) fn start(&mut self, port: usize) -> Entry<T> {
         let first = port * self.queues_per_port;
-        let queue = first
-            + self
-                .scheduler
-                .as_mut()
-                .map_or(0, |it| it.next(port, self.waiting[port], &self.first_bytes[first..]));
+        let next =
+            |it: &mut Box<dyn Scheduler>| it.next(port, self.waiting[port], &self.first_bytes[first..]);
+        let queue = first + self.scheduler.as_mut().map_or(0, next);
         let packet = self.queues.take_packet(queue);
         self.leaving[queue] += packet.cells.size();
         self.started[queue] += 1;
@@ -276,9 +258,9 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
                 self.admission.push_out(pool..pool + 1, queue_lengths, taken, &mut held, context);
             }
             // Push-out has shortened only `queue_lengths`. That is undone, so that all counts can follow.
-            victims
-                .iter()
-                .for_each(|it| self.queue_lengths[it.cells.queue(self.queues_per_port)] += it.cells.size());
+            for Entry { cells, .. } in &victims {
+                self.queue_lengths[cells.queue(self.queues_per_port)] += cells.size();
+            }
             for packet in victims.drain(..) {
                 self.resize(packet.cells, -(packet.cells.size() as i32));
                 self.taken_out(packet.cells.port(), packet.cells.queue(self.queues_per_port));

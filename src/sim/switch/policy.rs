@@ -10,10 +10,7 @@ use crate::sim::traffic::Batch;
 /// Decides who gets the places that are not reserved. Each switch of each replication has its own.
 pub(super) trait Policy: DynClone + Send + Sync {
     /// Whether a cell gets in. It is not asked of one that has a reserved place, or meets the queue limit.
-    /// Nor is it asked where the family or a formula gives the answer.
-    fn admits(&mut self, _offer: &Offer, _switch: &mut SwitchView<'_>) -> bool {
-        true
-    }
+    fn admits(&mut self, offer: &Offer, switch: &mut SwitchView<'_>) -> bool;
 
     /// Who is dropped, if more was admitted than fits.
     fn victim(&mut self, _switch: &mut SwitchView<'_>) -> Victim<'_> {
@@ -29,7 +26,7 @@ pub(super) trait Policy: DynClone + Send + Sync {
     }
 
     /// A closed form in the place of [`Self::admits`], which loops are compiled for.
-    fn formula(&self) -> Option<Formula> {
+    fn formula(&self) -> Option<&Formula> {
         None
     }
 }
@@ -82,10 +79,26 @@ impl Family {
 /// The rules for which the loops over a slot's arrivals are compiled. Lists are by class.
 #[derive(Clone, Debug)]
 pub(super) enum Formula {
-    /// Admit while fewer places are taken.
+    TailDrop,
+    /// Partial buffer sharing: admit while fewer places are taken.
     Thresholds(Vec<u32>),
-    /// Admit while the queue, less its reserved places, is shorter than alpha times the free places.
+    /// Choudhury and Hahne's dynamic threshold: admit while the queue, less its reserved places, is shorter than
+    /// alpha times the free places.
     Alpha(Vec<f64>),
+}
+
+impl Policy for Formula {
+    fn admits(&mut self, _: &Offer, _: &mut SwitchView<'_>) -> bool {
+        unreachable!("its compiled form is asked")
+    }
+
+    fn family(&self) -> Family {
+        if matches!(self, Self::TailDrop) { Family::CompleteSharing } else { Family::Threshold }
+    }
+
+    fn formula(&self) -> Option<&Formula> {
+        Some(self)
+    }
 }
 
 /// The time and the chance that a policy may use.
@@ -93,6 +106,13 @@ pub(crate) struct Context<'a> {
     /// In slots, or on the continuous clock in its units.
     pub(crate) now: f64,
     pub(crate) rng: &'a mut Rng,
+}
+
+impl<'a> Context<'a> {
+    /// For a built-in policy, which does not look at the time.
+    pub(crate) fn timeless(rng: &'a mut Rng) -> Self {
+        Self { now: 0.0, rng }
+    }
 }
 
 /// An arriving cell, and the buffer as it finds it.

@@ -33,9 +33,14 @@ impl<T: Tag> Entry<T> {
     }
 }
 
+/// Cells or batches, in their order.
+pub(crate) trait Entries<T>: Iterator<Item = Entry<T>> {}
+
+impl<T, I: Iterator<Item = Entry<T>>> Entries<T> for I {}
+
 /// Batches that all have the same tag. Being one type, this is compiled into each loop only once.
 #[inline(always)]
-pub(crate) fn tagged<T: Copy>(batches: &[Batch], tag: T) -> impl Iterator<Item = Entry<T>> {
+pub(crate) fn tagged<T: Copy>(batches: &[Batch], tag: T) -> impl Entries<T> {
     batches.iter().map(move |&cells| Entry { cells, tag })
 }
 
@@ -57,15 +62,8 @@ pub(super) struct Ring<T> {
 
 impl<T: Copy + Default> Ring<T> {
     pub(super) fn new() -> Self {
-        Self {
-            entries: vec![Entry::default(); 4].into(),
-            mask: 3,
-            head: 0,
-            tail: 0,
-            gaps: 0,
-            frontier: 0,
-            gaps_beyond: 0,
-        }
+        let entries = vec![Entry::default(); 4].into();
+        Self { entries, mask: 3, head: 0, tail: 0, gaps: 0, frontier: 0, gaps_beyond: 0 }
     }
 
     /// The entries that are not gaps.

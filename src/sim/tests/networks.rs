@@ -8,81 +8,55 @@ use crate::scenario::Scenario;
 use crate::stats::Flow;
 
 fn source() -> impl Strategy<Value = &'static str> {
-    select(
-        &[
-            "kind = 'bernoulli', load = 0.3",
-            "kind = 'on-off', load = 0.3, burst = 6",
-            "kind = 'ggeo', rate = 0.3, scv = 4",
-        ][..],
-    )
+    select(vec![
+        "kind = 'bernoulli', load = 0.3",
+        "kind = 'on-off', load = 0.3, burst = 6",
+        "kind = 'ggeo', rate = 0.3, scv = 4",
+    ])
 }
 
-fn switch(name: usize, keys: &str, timing: &str) -> String {
-    format!("[[switch]]\nname = 's{name}'\ntiming = '{timing}'\n{keys}\n")
+/// Three switches of these `kinds`, each with any timing.
+fn switches(kinds: Vec<String>) -> impl Strategy<Value = String> {
+    let table =
+        |(name, (keys, timing))| format!("[[switch]]\nname = 's{name}'\ntiming = '{timing}'\n{keys}\n");
+    let switches = proptest::collection::vec((select(kinds), select(vec!["DF", "AF", "receive-first"])), 3);
+    switches.prop_map(move |switches| switches.into_iter().enumerate().map(table).collect())
 }
 
-fn timing() -> impl Strategy<Value = &'static str> {
-    select(&["DF", "AF", "receive-first"][..])
+fn circuit(source: &str, class: i32, hops: impl IntoIterator<Item = (usize, i32)>) -> String {
+    let path = Vec::from_iter(hops.into_iter().map(|(switch, port)| format!("['s{switch}', {port}]")));
+    format!("[[circuit]]\nclass = {class}\nsource = {{ {source} }}\npath = [{}]\n", path.join(", "))
 }
 
 /// Three switches in a row, in which paths only merge and no port competes with another. The order of
 /// arrival then changes nothing at any port.
 fn tree() -> impl Strategy<Value = String> {
-    let kind = select(
-        &[
-            "kind = 'output-fifo'\nports = 4\nbuffer = 3",
-            "kind = 'output-fifo'\nports = 20\nbuffer = 40",
-            "kind = 'wdm'\nports = 4\nwavelengths = 2\ndelay_lines = 99\nqueue_limit = 5",
-        ][..],
-    );
-    (
-        proptest::collection::vec((kind, timing()), 3),
-        proptest::collection::vec((source(), 0..4, 0..3_usize), 2..9),
-    )
-        .prop_map(|(switches, circuits)| {
-            let mut text: String = switches
-                .iter()
-                .enumerate()
-                .map(|(name, (kind, timing))| switch(name, kind, timing))
-                .collect();
-            for (source, port, first) in circuits {
-                let path = Vec::from_iter((first..3).map(|stage| format!("['s{stage}', {}]", port >> stage)));
-                text += &format!("[[circuit]]\nsource = {{ {source} }}\npath = [{}]\n", path.join(", "));
-            }
-            text
-        })
+    let kinds = [
+        "kind = 'output-fifo'\nports = 4\nbuffer = 3",
+        "kind = 'output-fifo'\nports = 20\nbuffer = 40",
+        "kind = 'wdm'\nports = 4\nwavelengths = 2\ndelay_lines = 99\nqueue_limit = 5",
+    ];
+    let merging =
+        |(source, port, first)| circuit(source, 0, (first..3).map(move |stage| (stage, port >> stage)));
+    let circuits = proptest::collection::vec((source(), 0..4, 0..3_usize).prop_map(merging), 2..9);
+    (switches(kinds.map(String::from).into()), circuits)
+        .prop_map(|(switches, circuits)| switches + &circuits.concat())
 }
 
 /// Any switches, classes and paths, loops too.
 fn mesh() -> impl Strategy<Value = String> {
-    let keys = select(
-        &[
-            "",
-            "policy = { kind = 'partial-sharing', thresholds = [3, 5] }",
-            "policy = 'longest-queue-drop'",
-            "policy = { kind = 'priority-pushout', priorities = [0, 1] }",
-            "service = { kind = 'ggeo', rate = 0.9, scv = 2 }",
-        ][..],
-    );
-    let circuit = (source(), 0..2, proptest::collection::vec((0..3, 0..2), 1..4));
-    (proptest::collection::vec((keys, timing()), 3), proptest::collection::vec(circuit, 2..7)).prop_map(
-        |(switches, circuits)| {
-            let shared = |keys| format!("kind = 'shared-buffer'\nports = 2\nbuffer = 5\n{keys}");
-            let mut text: String = switches
-                .iter()
-                .enumerate()
-                .map(|(name, (keys, timing))| switch(name, &shared(keys), timing))
-                .collect();
-            for (source, class, hops) in circuits {
-                let path = Vec::from_iter(hops.iter().map(|(switch, port)| format!("['s{switch}', {port}]")));
-                text += &format!(
-                    "[[circuit]]\nclass = {class}\nsource = {{ {source} }}\npath = [{}]\n",
-                    path.join(", ")
-                );
-            }
-            text
-        },
-    )
+    let keys = [
+        "",
+        "policy = { kind = 'partial-sharing', thresholds = [3, 5] }",
+        "policy = 'longest-queue-drop'",
+        "policy = { kind = 'priority-pushout', priorities = [0, 1] }",
+        "service = { kind = 'ggeo', rate = 0.9, scv = 2 }",
+    ];
+    let kinds = keys.map(|keys| format!("kind = 'shared-buffer'\nports = 2\nbuffer = 5\n{keys}"));
+    let any = (source(), 0..2, proptest::collection::vec((0..3_usize, 0..2), 1..4));
+    let circuits =
+        proptest::collection::vec(any.prop_map(|(source, class, hops)| circuit(source, class, hops)), 2..7);
+    (switches(kinds.into()), circuits).prop_map(|(switches, circuits)| switches + &circuits.concat())
 }
 
 proptest! {
@@ -91,8 +65,8 @@ proptest! {
     #[test]
     fn handing_cells_on_at_admission_equals_queueing_them(text in tree()) {
         let scenario = Scenario::parse(&text).unwrap();
-        let (timed, queued) = (measure(&scenario), measure(&scenario.with("run.kernel", "plain").unwrap()));
-        prop_assert_eq!(&measure(&scenario.with("run.kernel", "portable").unwrap()), &timed);
+        let (timed, queued) = (measure(&scenario, "auto"), measure(&scenario, "plain"));
+        prop_assert_eq!(&measure(&scenario, "portable"), &timed);
         for (timed, queued) in timed.switches.iter().zip(&queued.switches) {
             prop_assert_eq!((timed.cells, &timed.occupancy), (queued.cells, &queued.occupancy));
             let edges = 2 * (queued.cells.held_at_start + queued.cells.held_at_end);
@@ -108,7 +82,7 @@ proptest! {
     /// Circuits count their cells from ages, and switches from lengths.
     #[test]
     fn circuits_and_switches_account_for_the_same_cells(text in mesh()) {
-        let tally = measure(&Scenario::parse(&text).unwrap());
+        let tally = measure(&Scenario::parse(&text).unwrap(), "auto");
         let circuits = Flow::sum(tally.circuits.iter());
         let ports = Flow::sum(tally.switches.iter().flat_map(|switch| &switch.ports).map(|port| &port.flow));
         let gained: f64 = tally.switches.iter().map(|switch| switch.cells.held_at_end as f64 - switch.cells.held_at_start as f64).sum();

@@ -6,17 +6,11 @@
 use std::collections::VecDeque;
 
 use crate::scenario::{BatchAdmission, Policy, Service, Sharing, Switch, Timing};
+use crate::sim::switch::Entry;
 use crate::stats::{Flow, SwitchTally};
 
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Arrival {
-    /// Tells it from all other batches.
-    pub(super) serial: u64,
-    pub(super) port: usize,
-    pub(super) class: usize,
-    pub(super) group: usize,
-    pub(super) size: u32,
-}
+/// A batch, whose tag tells it from all others.
+pub(super) type Arrival = Entry<u64>;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Victim {
@@ -67,14 +61,8 @@ pub(super) struct Reference<'a> {
 
 impl<'a> Reference<'a> {
     pub(super) fn new(switch: &'a Switch, blank: SwitchTally) -> Self {
-        Self {
-            switch,
-            ports: vec![Port::default(); switch.ports],
-            now: 0,
-            tally: blank.clone(),
-            blank,
-            held_at_start: 0,
-        }
+        let ports = vec![Port::default(); switch.ports];
+        Self { switch, ports, now: 0, tally: blank.clone(), blank, held_at_start: 0 }
     }
 
     fn length(&self, port: usize) -> u32 {
@@ -94,8 +82,8 @@ impl<'a> Reference<'a> {
     }
 
     fn count(&mut self, batch: Arrival, count: impl Fn(&mut Flow)) {
-        count(&mut self.tally.ports[batch.port].flow);
-        self.tally.classes.get_mut(batch.class).map(count);
+        count(&mut self.tally.ports[batch.cells.port()].flow);
+        self.tally.classes.get_mut(batch.cells.class()).map(count);
     }
 
     pub(super) fn slot(&mut self, chances: &Chances) {
@@ -131,22 +119,34 @@ impl<'a> Reference<'a> {
             tally.queue.add(port.waiting.len(), 1.0);
             tally.flow.held += port.waiting.len() as f64;
             if !self.tally.classes.is_empty() {
-                port.waiting.iter().for_each(|cell| self.tally.classes[cell.batch.class].held += 1.0);
+                port.waiting.iter().for_each(|cell| self.tally.classes[cell.batch.cells.class()].held += 1.0);
             }
         }
     }
 
     fn send(&mut self, cell: Cell) {
-        let (port, delay) = (&mut self.ports[cell.batch.port], self.now - cell.arrived);
+        let (port, delay) = (&mut self.ports[cell.batch.cells.port()], self.now - cell.arrived);
         port.spare -= 1;
         port.leaving += u32::from(self.switch.timing == Timing::ArrivalsFirst && port.was_busy);
         self.count(cell.batch, |flow| flow.send(delay, 1));
     }
 
-    fn admits(&self, class: usize, q: u32, n: u32) -> bool {
+    fn admits(&self, port: usize, class: usize, q: u32, n: u32) -> bool {
         let Switch { buffer, reserved, queue_limit, .. } = *self.switch;
         let by_policy = match &self.switch.policy {
             Policy::TailDrop => n < buffer,
+            Policy::Harmonic => {
+                let mut lengths = Vec::from_iter(
+                    self.pool(port).map(|it| if it == port { q + 1 } else { self.length(it) }),
+                );
+                lengths.sort_unstable_by(|a, b| b.cmp(a));
+                let longest = f64::from(buffer) / (1.0 + (lengths.len() as f64).ln());
+                let fit = |k: usize| {
+                    f64::from(lengths[..k].iter().sum::<u32>())
+                        <= longest * (1..=k).map(|i| 1.0 / i as f64).sum::<f64>()
+                };
+                n < buffer && (1..=lengths.len()).all(fit)
+            }
             Policy::PartialSharing { thresholds } => n < thresholds[class],
             Policy::DynamicThreshold { alpha } => {
                 f64::from(q) - f64::from(reserved) < alpha[class] * (f64::from(buffer) - f64::from(n))
@@ -158,31 +158,32 @@ impl<'a> Reference<'a> {
     }
 
     fn offer(&mut self, batch: Arrival) {
-        let Port { mut spare, was_busy, .. } = self.ports[batch.port];
-        let (mut q, mut n, mut admitted) = (self.length(batch.port), self.taken(batch.port), 0);
+        let (port, size) = (batch.cells.port(), batch.cells.size());
+        let Port { mut spare, was_busy, .. } = self.ports[port];
+        let (mut q, mut n, mut admitted) = (self.length(port), self.taken(port), 0);
         let timing = self.switch.timing;
-        while admitted < batch.size
-            && ((spare > 0 && timing == Timing::ReceiveFirst) || self.admits(batch.class, q, n))
+        while admitted < size
+            && ((spare > 0 && timing == Timing::ReceiveFirst) || self.admits(port, batch.cells.class(), q, n))
         {
             if spare == 0 || (timing == Timing::ArrivalsFirst && was_busy) {
                 (q, n) = (q + 1, n + u32::from(q >= self.switch.reserved));
             }
             (spare, admitted) = (spare.saturating_sub(1), admitted + 1);
         }
-        if self.switch.batch_admission == BatchAdmission::Whole && admitted < batch.size {
+        if self.switch.batch_admission == BatchAdmission::Whole && admitted < size {
             admitted = 0;
         }
-        let refused = batch.size - admitted;
-        self.tally.origins[batch.group].add(batch.size, refused);
+        let refused = size - admitted;
+        self.tally.origins[batch.cells.input()].add(size, refused);
         self.count(batch, |flow| {
-            flow.cells.add(batch.size, refused);
+            flow.cells.add(size, refused);
             flow.batches.add(1, refused.min(1));
         });
         for cell in std::iter::repeat_n(Cell { batch, arrived: self.now }, admitted as usize) {
-            if self.ports[batch.port].spare > 0 {
+            if self.ports[port].spare > 0 {
                 self.send(cell)
             } else {
-                self.ports[batch.port].waiting.push_back(cell)
+                self.ports[port].waiting.push_back(cell)
             }
         }
     }
@@ -195,14 +196,9 @@ impl<'a> Reference<'a> {
     fn push_out(&mut self, victim: Victim) {
         let (port, place) = match victim {
             Victim::AtPlace { port, place } => (port, place - 1),
-            Victim::OfBatch { port, serial } => (
-                port,
-                self.ports[port]
-                    .waiting
-                    .iter()
-                    .rposition(|cell| cell.batch.serial == serial)
-                    .expect("it is held"),
-            ),
+            Victim::OfBatch { port, serial } => {
+                (port, self.ports[port].waiting.iter().rposition(|it| it.batch.tag == serial).unwrap())
+            }
         };
         assert!(
             self.taken(port) > self.switch.buffer && self.exposed(port).contains(&place),
@@ -219,14 +215,14 @@ impl<'a> Reference<'a> {
             Policy::PriorityPushout { priorities } => {
                 let exposed = rivals().flat_map(|port| self.ports[port].waiting.range(self.exposed(port)));
                 assert_eq!(
-                    exposed.map(|cell| priorities[cell.batch.class]).min(),
-                    Some(priorities[cell.batch.class])
+                    exposed.map(|cell| priorities[cell.batch.cells.class()]).min(),
+                    Some(priorities[cell.batch.cells.class()])
                 );
             }
             _ => panic!("{victim:?}"),
         }
         self.ports[port].waiting.remove(place);
-        self.tally.origins[cell.batch.group].add(0, 1);
+        self.tally.origins[cell.batch.cells.input()].add(0, 1);
         self.count(cell.batch, |flow| flow.cells.add(0, 1));
     }
 

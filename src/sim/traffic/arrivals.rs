@@ -52,6 +52,10 @@ impl Arrivals {
         self.edges.resize(slots + 1, 0);
     }
 
+    pub(super) fn run_length(&self) -> usize {
+        self.edges.len() - 1
+    }
+
     /// Adds `count` entries, and returns them followed by some slack.
     #[inline(always)]
     pub(super) fn extend(&mut self, count: usize) -> &mut [u16] {
@@ -92,10 +96,10 @@ impl Arrivals {
         }
     }
 
-    /// Runs `emit` for each of `slots` slots.
+    /// Runs `emit` for each slot.
     #[inline(always)]
-    pub(super) fn slot_by_slot(&mut self, slots: usize, mut emit: impl FnMut(&mut Self)) {
-        for _ in 0..slots {
+    pub(super) fn slot_by_slot(&mut self, mut emit: impl FnMut(&mut Self)) {
+        for _ in 0..self.run_length() {
             emit(self);
             self.slots += 1;
             self.edges[self.slots] = self.count;
@@ -105,13 +109,9 @@ impl Arrivals {
     /// As `slot_by_slot`, for an `emit` that is given the next slot's number, and lists how that
     /// slot will differ.
     #[inline(always)]
-    pub(super) fn with_changes(
-        &mut self,
-        slots: usize,
-        mut emit: impl FnMut(&mut Self, u16, &mut Vec<Change>),
-    ) {
+    pub(super) fn with_changes(&mut self, mut emit: impl FnMut(&mut Self, u16, &mut Vec<Change>)) {
         let mut changes = self.changes.take().unwrap_or_default();
-        self.slot_by_slot(slots, |arrivals| emit(arrivals, arrivals.slots as u16 + 1, &mut changes));
+        self.slot_by_slot(|arrivals| emit(arrivals, arrivals.slots as u16 + 1, &mut changes));
         self.changes = Some(changes);
     }
 
@@ -158,12 +158,8 @@ impl Arrivals {
     pub(super) fn offered_from(&self, slot: usize) -> Offered {
         let first = self.edges.get(slot).copied().unwrap_or(self.count);
         let batches = (self.count - first) as u64;
-        let cells = if self.sizes.is_empty() {
-            batches
-        } else {
-            self.sizes[first..].iter().copied().map(u64::from).sum()
-        };
-        Offered { cells, batches }
+        let sizes = self.sizes.get(first..).filter(|_| !self.sizes.is_empty());
+        Offered { cells: sizes.map_or(batches, |sizes| sizes.iter().copied().map(u64::from).sum()), batches }
     }
 
     /// Writes the batches of all slots to the start of `batches`.

@@ -56,16 +56,14 @@ impl<'a> Feed<'a> {
         let (mut rng, mut naming) = (streams.traffic.clone(), streams.naming.clone());
         let (mut memories, mut arrivals) = (Vec::new(), Vec::new());
         for group in &traffic.groups {
-            let mut memory = group.generator.start(&mut rng);
+            let mut memory = group.generator.start(&group.ports, &mut rng);
             memory.names = traffic.named.then(|| Names::new(group.inputs, memory.busy, &mut naming));
             if start == Start::AtOnce {
                 group.generator.begin_at_once(&mut memory, traffic.inputs == 1);
             }
             memories.push(memory);
-            arrivals.push(Arrivals::new(
-                group.cell,
-                traffic.named.then(|| rand::SeedableRng::from_rng(&mut naming)),
-            ));
+            let own_naming = traffic.named.then(|| rand::SeedableRng::from_rng(&mut naming));
+            arrivals.push(Arrivals::new(group.cell, own_naming));
         }
         Self {
             traffic,
@@ -100,7 +98,7 @@ impl<'a> Feed<'a> {
                 self.traffic.groups.iter().zip(&mut self.memories).zip(&self.saved[depth])
             {
                 memory.copy_from(saved);
-                group.generator.redraw(memory, &mut self.rng);
+                group.generator.redraw(memory, &group.ports, &mut self.rng);
             }
         }
     }
@@ -127,7 +125,7 @@ impl<'a> Feed<'a> {
             self.traffic.groups.iter().zip(&mut self.memories).zip(&mut self.arrivals)
         {
             arrivals.clear(self.slots_ahead);
-            group.generator.emit(self.slots_ahead, memory, &group.ports, &mut self.rng, arrivals);
+            group.generator.emit(memory, &group.ports, &mut self.rng, arrivals);
         }
         for (uncounted, arrivals) in self.uncounted.iter_mut().zip(&self.arrivals) {
             let Offered { cells, batches } = arrivals.offered_from(0);

@@ -8,25 +8,18 @@ use crate::sim::random::Rng;
 /// The arrival process of a group of inputs. It holds only tables; what changes is in a [`Memory`].
 pub(super) trait Generator: Sync + Send {
     /// A draw from the stationary state.
-    fn start(&self, _rng: &mut Rng) -> Memory {
+    fn start(&self, _: &PortPicker, _rng: &mut Rng) -> Memory {
         Memory::default()
     }
 
-    /// Adds the arrivals of the next `slots` slots, and if `arrivals` asks for names, their inputs.
-    fn emit(
-        &self,
-        slots: usize,
-        memory: &mut Memory,
-        ports: &PortPicker,
-        rng: &mut Rng,
-        arrivals: &mut Arrivals,
-    );
+    /// Fills the slots of `arrivals`, and if it asks for names, gives their inputs.
+    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals);
 
     /// Changes a state that [`Self::start`] drew, as [`Start::AtOnce`](super::Start::AtOnce) asks.
     fn begin_at_once(&self, _memory: &mut Memory, _is_only_input: bool) {}
 
     /// Draws again any waiting time that has no memory, so that copies of a state part at once.
-    fn redraw(&self, _memory: &mut Memory, _rng: &mut Rng) {}
+    fn redraw(&self, _memory: &mut Memory, _: &PortPicker, _rng: &mut Rng) {}
 }
 
 /// What a group's sources carry from slot to slot. Each kind uses the fields that it needs.

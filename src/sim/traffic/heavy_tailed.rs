@@ -9,6 +9,7 @@ use rand_distr::Exp1;
 use super::arrivals::Arrivals;
 use super::generator::{Generator, Input, Memory};
 use super::ports::PortPicker;
+use crate::scenario::TwoState;
 use crate::sim::random::{Rng, Skips};
 
 pub(super) struct HeavyTailed {
@@ -17,13 +18,11 @@ pub(super) struct HeavyTailed {
     burst: f64,
     shape: f64,
     extra_idle: Skips,
-    ports: PortPicker,
 }
 
 impl HeavyTailed {
-    pub(super) fn new(inputs: usize, load: f64, burst: f64, shape: f64, ports: &PortPicker) -> Self {
-        let start = (load / (burst * (1.0 - load))).min(1.0);
-        Self { inputs, load, burst, shape, extra_idle: Skips::new(start), ports: ports.clone() }
+    pub(super) fn new(inputs: usize, load: f64, burst: f64, shape: f64) -> Self {
+        Self { inputs, load, burst, shape, extra_idle: Skips::new(TwoState::in_bursts(load, burst).start) }
     }
 
     /// A Lomax draw with this source's scale and the given tail index.
@@ -33,8 +32,8 @@ impl HeavyTailed {
     }
 
     /// An input's `wait` is the slots until its burst, or its idle period, ends.
-    fn burst(&self, cells: u64, rng: &mut Rng) -> Input {
-        Input { wait: cells, sends: true, port: self.ports.draw(rng), ..Input::default() }
+    fn burst(cells: u64, port: u16) -> Input {
+        Input { wait: cells, sends: true, port, ..Input::default() }
     }
 
     fn idle(&self, rng: &mut Rng) -> Input {
@@ -43,40 +42,30 @@ impl HeavyTailed {
 
     /// The period that follows this input's.
     #[inline(never)]
-    fn turn(&self, input: &mut Input, rng: &mut Rng) {
+    fn turn(&self, input: &mut Input, ports: &PortPicker, rng: &mut Rng) {
         *input = if input.sends {
             self.idle(rng)
         } else {
-            self.burst(1 + (self.lomax(self.shape, rng) + rng.random::<f64>()) as u64, rng)
+            Self::burst(1 + (self.lomax(self.shape, rng) + rng.random::<f64>()) as u64, ports.draw(rng))
         };
     }
 }
 
 impl Generator for HeavyTailed {
-    fn start(&self, rng: &mut Rng) -> Memory {
+    fn start(&self, ports: &PortPicker, rng: &mut Rng) -> Memory {
         Memory::of((0..self.inputs).map(|_| {
             if !rng.random_bool(self.load) {
                 return self.idle(rng);
             }
             // What is left of a burst under way has a tail one index heavier.
-            let more = if rng.random_bool(1.0 / self.burst) {
-                0.0
-            } else {
-                self.lomax(self.shape - 1.0, rng).ceil()
-            };
-            self.burst(1 + more as u64, rng)
+            let ends = rng.random_bool(1.0 / self.burst);
+            let more = if ends { 0.0 } else { self.lomax(self.shape - 1.0, rng).ceil() };
+            Self::burst(1 + more as u64, ports.draw(rng))
         }))
     }
 
-    fn emit(
-        &self,
-        slots: usize,
-        memory: &mut Memory,
-        _: &PortPicker,
-        rng: &mut Rng,
-        arrivals: &mut Arrivals,
-    ) {
-        arrivals.slot_by_slot(slots, |arrivals| {
+    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+        arrivals.slot_by_slot(|arrivals| {
             arrivals.name(memory.senders());
             // Whether an input sends is a toss-up, so every input writes a cell and only those that send keep it.
             let (entries, mut cells) = (arrivals.extend(self.inputs), 0);
@@ -85,7 +74,7 @@ impl Generator for HeavyTailed {
                 cells += usize::from(input.sends);
                 input.wait -= 1;
                 if input.wait == 0 {
-                    self.turn(input, rng);
+                    self.turn(input, ports, rng);
                 }
             }
             arrivals.retract(self.inputs - cells);

@@ -14,40 +14,34 @@ pub(super) struct Incast {
     burst: u64,
     /// Idle slots between events; there may be none.
     gap: Skips,
-    ports: PortPicker,
 }
 
 impl Incast {
-    pub(super) fn new(inputs: usize, load: f64, burst: u32, ports: &PortPicker) -> Self {
+    pub(super) fn new(inputs: usize, load: f64, burst: u32) -> Self {
         let start = load / (load + f64::from(burst) * (1.0 - load));
-        Self { inputs, load, burst: burst.into(), gap: Skips::new(start), ports: ports.clone() }
+        Self { inputs, load, burst: burst.into(), gap: Skips::new(start) }
     }
 
-    fn event(&self, wait: u64, cells_left: u64, rng: &mut Rng) -> Input {
-        Input { wait, cells_left, port: self.ports.draw(rng), ..Input::default() }
+    /// An event that begins after a gap, and so many slots more.
+    fn next_event(&self, more: u64, ports: &PortPicker, rng: &mut Rng) -> Input {
+        let wait = more + self.gap.draw(rng);
+        Input { wait, cells_left: self.burst, port: ports.draw(rng), ..Input::default() }
     }
 }
 
 impl Generator for Incast {
-    fn start(&self, rng: &mut Rng) -> Memory {
+    fn start(&self, ports: &PortPicker, rng: &mut Rng) -> Memory {
         let event = if rng.random_bool(self.load) {
-            self.event(0, rng.random_range(1..=self.burst), rng)
+            Input { cells_left: rng.random_range(1..=self.burst), port: ports.draw(rng), ..Input::default() }
         } else {
-            self.event(1 + self.gap.draw(rng), self.burst, rng)
+            self.next_event(1, ports, rng)
         };
         Memory::of([event].into_iter())
     }
 
-    fn emit(
-        &self,
-        slots: usize,
-        memory: &mut Memory,
-        _: &PortPicker,
-        rng: &mut Rng,
-        arrivals: &mut Arrivals,
-    ) {
+    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
         let event = &mut memory.inputs[0];
-        let mut left = slots as u64;
+        let mut left = arrivals.run_length() as u64;
         while left > 0 {
             let idle = event.wait.min(left);
             let busy = event.cells_left.min(left - idle);
@@ -59,7 +53,7 @@ impl Generator for Incast {
             (event.wait, event.cells_left, left) =
                 (event.wait - idle, event.cells_left - busy, left - idle - busy);
             if event.cells_left == 0 {
-                *event = self.event(self.gap.draw(rng), self.burst, rng);
+                *event = self.next_event(0, ports, rng);
             }
         }
     }
@@ -70,9 +64,9 @@ impl Generator for Incast {
         }
     }
 
-    fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {
+    fn redraw(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng) {
         if memory.inputs[0].wait > 0 {
-            memory.inputs[0] = self.event(1 + self.gap.draw(rng), self.burst, rng);
+            memory.inputs[0] = self.next_event(1, ports, rng);
         }
     }
 }

@@ -19,15 +19,8 @@ impl Bernoulli {
 }
 
 impl Generator for Bernoulli {
-    fn emit(
-        &self,
-        slots: usize,
-        memory: &mut Memory,
-        ports: &PortPicker,
-        rng: &mut Rng,
-        arrivals: &mut Arrivals,
-    ) {
-        let mut bits = Bits::default();
+    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+        let (mut bits, slots) = (Bits::default(), arrivals.run_length());
         let cells = with_local(rng, |rng| arrivals.count_slots(slots, || self.senders.draw(&mut bits, rng)));
         ports.scatter(cells, rng, arrivals);
         arrivals.name_at_random(memory.names.as_mut());
@@ -47,15 +40,8 @@ impl GGeo {
 }
 
 impl Generator for GGeo {
-    fn emit(
-        &self,
-        slots: usize,
-        memory: &mut Memory,
-        ports: &PortPicker,
-        rng: &mut Rng,
-        arrivals: &mut Arrivals,
-    ) {
-        self.batches.emit(slots, memory, ports, rng, arrivals);
+    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+        self.batches.emit(memory, ports, rng, arrivals);
         let batches = arrivals.ports().len();
         with_local(rng, |rng| arrivals.add_sizes((0..batches).map(|_| 1 + self.extra_cells.draw(rng))));
     }

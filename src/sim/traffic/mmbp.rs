@@ -27,22 +27,14 @@ impl Mmbp {
 }
 
 impl Generator for Mmbp {
-    fn start(&self, rng: &mut Rng) -> Memory {
-        Memory::of(
-            (0..self.inputs).map(|_| Input { phase: self.stationary.draw(rng) as u16, ..Input::default() }),
-        )
+    fn start(&self, _: &PortPicker, rng: &mut Rng) -> Memory {
+        let input = |_| Input { phase: self.stationary.draw(rng) as u16, ..Input::default() };
+        Memory::of((0..self.inputs).map(input))
     }
 
-    fn emit(
-        &self,
-        slots: usize,
-        memory: &mut Memory,
-        ports: &PortPicker,
-        rng: &mut Rng,
-        arrivals: &mut Arrivals,
-    ) {
+    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
         let (steps, mut bits, mut cells) = (&self.steps[..], Bits::default(), 0);
-        for _ in 0..slots {
+        for _ in 0..arrivals.run_length() {
             let mut senders = 0;
             for input in &mut memory.inputs {
                 let step = steps[usize::from(input.phase)].draw(&mut bits, rng);

@@ -43,13 +43,8 @@ fn make_room(list: &mut Vec<Batch>, length: usize) -> &mut [Batch] {
 
 impl Merged {
     pub(super) fn new() -> Self {
-        Self {
-            batches: Vec::new(),
-            edges: [0; MOST_SLOTS + 1],
-            of_group: Vec::new(),
-            steps: Vec::new(),
-            frames: [Frame::default(); 256],
-        }
+        let (batches, of_group, steps) = Default::default();
+        Self { batches, edges: [0; MOST_SLOTS + 1], of_group, steps, frames: [Frame::default(); 256] }
     }
 
     /// The group `in_order` needs no shuffle, so each slot begins as its batches.

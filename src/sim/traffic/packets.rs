@@ -12,6 +12,7 @@ use super::feed::{Feed, Start};
 use super::ports::PortPicker;
 use super::sources::{Traffic, first_inputs};
 use crate::scenario::{Framing, Packets, Pattern, Scenario, Source};
+use crate::sim::error::SimulationError;
 use crate::sim::random::{Exponentials, Rng, Streams};
 use crate::trace::TraceError;
 use incast::Incast;
@@ -87,6 +88,8 @@ pub(crate) struct PacketFeed<'a> {
     window: u64,
     /// The slot before which all arrivals are made.
     made_until: u64,
+    /// The slot that is next.
+    now: u64,
     unsorted: Vec<Packet>,
     sorter: Sorter,
     /// Absent if no two streams can have packets at one time.
@@ -97,11 +100,11 @@ pub(crate) struct PacketFeed<'a> {
 impl<'a> PacketFeed<'a> {
     pub(crate) fn new(
         scenario: &Scenario,
-        framing: Framing,
         traffic: &'a Traffic,
         streams: &Streams,
         start: Start,
     ) -> Result<Self, TraceError> {
+        let framing = scenario.switches()[0].wires().expect("ports send in wire time").framing;
         let mut seeds = Rng::from_rng(&mut streams.traffic.clone());
         let (mut sources, mut trace, mut has_cells) = (Vec::<Box<dyn PacketSource>>::new(), None, false);
         // Packets in a slot: on average, and while every incast is under way.
@@ -131,24 +134,14 @@ impl<'a> PacketFeed<'a> {
                         Pattern::Trains { ref sizes, packets } => {
                             scanned += group.inputs;
                             // One long train must not overfill a window either.
-                            peak += if packets > USUAL_WINDOW as f64 {
-                                while_busy / group.inputs as f64
-                            } else {
-                                0.0
-                            };
+                            peak +=
+                                f64::from(packets > USUAL_WINDOW as f64) * while_busy / group.inputs as f64;
                             Box::new(Trains::new(source, sizes, packets, cell, inputs, chance))
                         }
                         Pattern::Incast { bytes, size } => {
                             (peak, in_step) =
                                 (peak + while_busy, in_step + if traffic.named { group.inputs } else { 1 });
-                            Box::new(Incast::new(
-                                source,
-                                (bytes, size),
-                                cell,
-                                inputs.collect(),
-                                chance,
-                                start == Start::AtOnce,
-                            ))
+                            Box::new(Incast::new(source, (bytes, size), cell, inputs, chance, start))
                         }
                     });
                 }
@@ -167,6 +160,7 @@ impl<'a> PacketFeed<'a> {
             cells: has_cells.then(|| Feed::new(traffic, streams, start)),
             window: window.clamp(1.0, if has_cells { 1e4 } else { 1e9 }) as u64,
             made_until: 0,
+            now: 0,
             unsorted: Vec::new(),
             sorter: Sorter::default(),
             ties: (in_step + usize::from(has_cells) > 1).then(|| Ties::new(of_cells, seeds)),
@@ -174,15 +168,27 @@ impl<'a> PacketFeed<'a> {
         })
     }
 
-    /// The arrivals from slot `now` on, and the slot before which those are all: `end` or an earlier one.
-    pub(crate) fn take(&mut self, now: u64, end: u64) -> Result<(&[Packet], u64), TraceError> {
-        if now == self.made_until {
-            self.make_window()?;
+    /// Passes on the arrivals of so many `slots` in stretches, each with the tick before which those are all.
+    pub(crate) fn advance(
+        &mut self,
+        slots: u64,
+        mut run: impl FnMut(&[Packet], u64),
+    ) -> Result<(), SimulationError> {
+        let end = self.now.saturating_add(slots);
+        if end > self.framing.most_slots() {
+            return Err(SimulationError::TooLong(self.framing.most_slots()));
         }
-        let (stop, left) = (end.min(self.made_until), &self.sorter.sorted()[self.taken..]);
-        let count = left.partition_point(|packet| packet.time < stop * self.framing.ticks_per_slot());
-        self.taken += count;
-        Ok((&left[..count], stop))
+        while self.now < end {
+            if self.now == self.made_until {
+                self.make_window()?;
+            }
+            self.now = end.min(self.made_until);
+            let (until, left) = (self.now * self.framing.ticks_per_slot(), &self.sorter.sorted[self.taken..]);
+            let count = left.partition_point(|packet| packet.time < until);
+            self.taken += count;
+            run(&left[..count], until);
+        }
+        Ok(())
     }
 
     fn make_window(&mut self) -> Result<(), TraceError> {

@@ -129,11 +129,7 @@ impl Profile {
             // Its tail is far longer than this; no bound is drawn from it.
             &Source::HeavyTailed { load, burst, .. } => Self {
                 unbounded: (burst > 1.0).then_some("one heavy-tailed burst can lose any number of cells"),
-                ..on_off(&TwoState {
-                    load,
-                    stop: 1.0 / burst,
-                    start: (load / (burst * (1.0 - load))).min(1.0),
-                })
+                ..on_off(&TwoState::in_bursts(load, burst))
             },
             Source::GGeo(law) => {
                 let batch = 1.0 / law.tau();
@@ -217,12 +213,8 @@ impl Profile {
 
 /// About how many cells the largest of one input's bursts or batches brings.
 pub(crate) fn burst_cells(source: &Source) -> f64 {
-    let alone = Group {
-        inputs: 1,
-        source: source.clone(),
-        destinations: Destinations::Uniform { ports: 1 },
-        class: 0,
-    };
+    let destinations = Destinations::Uniform { ports: 1 };
+    let alone = Group { inputs: 1, source: source.clone(), destinations, class: 0 };
     Profile::of(&alone).bursts.iter().map(|burst| burst.cells).fold(0.0, f64::max)
 }
 

@@ -38,19 +38,12 @@ impl Renewal {
 }
 
 impl Generator for Renewal {
-    fn start(&self, rng: &mut Rng) -> Memory {
+    fn start(&self, _: &PortPicker, rng: &mut Rng) -> Memory {
         Memory::of((0..self.inputs).map(|_| Input { wait: self.first_wait(rng), ..Input::default() }))
     }
 
-    fn emit(
-        &self,
-        slots: usize,
-        memory: &mut Memory,
-        ports: &PortPicker,
-        rng: &mut Rng,
-        arrivals: &mut Arrivals,
-    ) {
-        arrivals.slot_by_slot(slots, |arrivals| {
+    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+        arrivals.slot_by_slot(|arrivals| {
             for (first, inputs) in (0..).step_by(64).zip(memory.inputs.chunks_mut(64)) {
                 // Whether an input is due is a toss-up, so those that are become bits of a word.
                 let mut due = 0;
@@ -62,8 +55,8 @@ impl Generator for Renewal {
                     let place = due.trailing_zeros() as usize;
                     let Renewed { size, gap } = self.renew(rng);
                     // One port takes no draw, so the single-queue accelerator sees the same batches.
-                    arrivals.extend(1)[0] =
-                        if matches!(ports, PortPicker::Uniform { ports: 1 }) { 0 } else { ports.draw(rng) };
+                    let has_one_port = matches!(ports, PortPicker::Uniform { ports: 1 });
+                    arrivals.extend(1)[0] = if has_one_port { 0 } else { ports.draw(rng) };
                     arrivals.add_sizes([size].into_iter());
                     arrivals.name([(first + place) as u16].into_iter());
                     inputs[place].wait = gap.wrapping_sub(1);
@@ -79,7 +72,7 @@ impl Generator for Renewal {
         }
     }
 
-    fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {
+    fn redraw(&self, memory: &mut Memory, _: &PortPicker, rng: &mut Rng) {
         // A gap that outlasts its slot begins afresh in the next.
         for input in memory.inputs.iter_mut().filter(|_| self.memoryless) {
             input.wait = std::iter::repeat_with(|| self.gaps.draw(rng))

@@ -5,24 +5,26 @@ use std::collections::HashMap;
 use super::arrivals::MOST_SLOTS;
 use super::batch::Batch;
 use super::generator::Generator;
+use super::heavy_tailed::HeavyTailed;
 use super::ports::PortPicker;
 use super::renewal::Renewal;
-use super::{heavy_tailed, incast, memoryless, mmbp, two_state};
+use super::two_state::BusyIdle;
+use super::{incast, memoryless, mmbp};
 use crate::scenario::{Group, Source, twins};
 
 /// The generator of each kind of source. Packets, a trace and the continuous kinds have none.
-fn generator(source: &Source, inputs: usize, ports: &PortPicker) -> Box<dyn Generator> {
+fn generator(source: &Source, inputs: usize) -> Box<dyn Generator> {
     match source {
         Source::Bernoulli { load } => Box::new(memoryless::Bernoulli::new(inputs, *load)),
         Source::GGeo(law) => Box::new(memoryless::GGeo::new(inputs, law)),
-        Source::Ibp(chain) => Box::new(two_state::Ibp::new(inputs, chain)),
-        Source::OnOff(chain) => Box::new(two_state::OnOff::new(inputs, chain, ports)),
+        Source::Ibp(chain) => Box::new(BusyIdle::new(inputs, chain, false)),
+        Source::OnOff(chain) => Box::new(BusyIdle::new(inputs, chain, true)),
         Source::Batch { interarrival, size } => Box::new(Renewal::new(inputs, interarrival, size)),
         Source::Mmbp(chain) => Box::new(mmbp::Mmbp::new(inputs, chain)),
         Source::HeavyTailed { load, burst, shape } => {
-            Box::new(heavy_tailed::HeavyTailed::new(inputs, *load, *burst, *shape, ports))
+            Box::new(HeavyTailed::new(inputs, *load, *burst, *shape))
         }
-        Source::Incast { load, burst } => Box::new(incast::Incast::new(inputs, *load, *burst, ports)),
+        Source::Incast { load, burst } => Box::new(incast::Incast::new(inputs, *load, *burst)),
         Source::Packets(_) | Source::Trace(_) | Source::Poisson { .. } | Source::Ipp(_) => {
             Box::new(memoryless::Bernoulli::new(1, 0.0))
         }
@@ -78,7 +80,7 @@ impl Traffic {
             let Group { inputs, ref source, ref destinations, class } = *group;
             let ports = PortPicker::new(destinations);
             let cell = Batch::cell(first_input, 0, class as u8);
-            GroupTraffic { generator: generator(source, inputs, &ports), ports, inputs, cell }
+            GroupTraffic { generator: generator(source, inputs), ports, inputs, cell }
         };
         let inputs = groups.iter().map(|group| group.inputs).sum();
         let batched =
@@ -87,17 +89,15 @@ impl Traffic {
         let in_order = (0..groups.len())
             .filter(|&index| !named && is_exchangeable(&groups[index].source))
             .max_by(|a, b| rate(a).total_cmp(&rate(b)));
+        let is_memoryless = |it: &Group| matches!(it.source, Source::Bernoulli { .. } | Source::GGeo(_));
+        let members =
+            |(index, it): (u16, &Group)| std::iter::repeat_n(index, if named { it.inputs } else { 1 });
         Self {
             groups: groups.iter().zip(first_inputs(groups, named)).map(prepare).collect(),
             inputs,
-            group_of: (0..u16::MAX)
-                .zip(groups)
-                .flat_map(|(index, group)| std::iter::repeat_n(index, if named { group.inputs } else { 1 }))
-                .collect(),
+            group_of: (0..u16::MAX).zip(groups).flat_map(members).collect(),
             slots_ahead: (2_048 / ports.max(inputs / groups.len())).min(32_768 / inputs).clamp(2, MOST_SLOTS),
-            memoryless: groups
-                .iter()
-                .all(|group| matches!(group.source, Source::Bernoulli { .. } | Source::GGeo(_))),
+            memoryless: groups.iter().all(is_memoryless),
             named,
             in_order,
             shuffled: in_order.is_some() && groups.len() == 1 && !batched,

@@ -10,30 +10,43 @@ use super::ports::PortPicker;
 use crate::scenario::TwoState;
 use crate::sim::random::{Alias, Rng, Skips, binomial, with_local};
 
-struct Chain {
+pub(super) struct BusyIdle {
+    /// On-off: a burst keeps its port. Else each cell draws its own, as in an IBP.
+    keeps_port: bool,
     inputs: usize,
     busy_at_start: Alias,
     stop: Skips,
     start: Skips,
 }
 
-impl Chain {
-    fn new(inputs: usize, chain: &TwoState) -> Self {
+impl BusyIdle {
+    pub(super) fn new(inputs: usize, chain: &TwoState, keeps_port: bool) -> Self {
         Self {
+            keeps_port,
             inputs,
             busy_at_start: Alias::new(binomial(inputs, chain.load)),
             stop: Skips::new(chain.stop),
             start: Skips::new(chain.start),
         }
     }
+}
 
-    fn start(&self, rng: &mut Rng) -> Memory {
+impl Generator for BusyIdle {
+    fn start(&self, ports: &PortPicker, rng: &mut Rng) -> Memory {
         let mut memory = Memory { busy: self.busy_at_start.draw(rng), ..Memory::default() };
-        self.redraw(&mut memory, rng);
+        self.redraw(&mut memory, ports, rng);
+        memory.bursts.extend((0..memory.busy).filter(|_| self.keeps_port).map(|_| ports.draw(rng)));
         memory
     }
 
-    fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {
+    fn emit(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
+        match self.keeps_port {
+            true => self.emit_bursts(memory, ports, rng, arrivals),
+            false => self.emit_cells(memory, ports, rng, arrivals),
+        }
+    }
+
+    fn redraw(&self, memory: &mut Memory, _: &PortPicker, rng: &mut Rng) {
         memory.until_stop = self.stop.draw(rng);
         memory.until_start = self.start.draw(rng);
     }
@@ -56,32 +69,13 @@ fn run_trials(
     *until -= trials;
 }
 
-pub(super) struct Ibp(Chain);
-
-impl Ibp {
-    pub(super) fn new(inputs: usize, chain: &TwoState) -> Self {
-        Self(Chain::new(inputs, chain))
-    }
-}
-
-impl Generator for Ibp {
-    fn start(&self, rng: &mut Rng) -> Memory {
-        self.0.start(rng)
-    }
-
-    fn emit(
-        &self,
-        slots: usize,
-        memory: &mut Memory,
-        ports: &PortPicker,
-        rng: &mut Rng,
-        arrivals: &mut Arrivals,
-    ) {
+impl BusyIdle {
+    fn emit_cells(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
         let Memory { mut busy, ref mut names, mut until_stop, mut until_start, .. } = *memory;
-        let (mut cells, mut left) = (0, slots as u64);
+        let (mut cells, mut left) = (0, arrivals.run_length() as u64);
         while left > 0 {
             // Up to the next change of state every slot has the same number of cells.
-            let (sending, idle) = (busy as u64, (self.0.inputs - busy) as u64);
+            let (sending, idle) = (busy as u64, (self.inputs - busy) as u64);
             let before_change =
                 |until: u64, trials: u64| if until >= trials * left { left } else { until / trials + 1 };
             let steady = before_change(until_stop, sending).min(before_change(until_start, idle));
@@ -90,11 +84,11 @@ impl Generator for Ibp {
                 (0..steady).for_each(|_| arrivals.name(names.busy.iter().copied()));
             }
             // Only trials of the last of these slots succeed, so a trial's index is its input's place.
-            run_trials(sending * steady, &mut until_stop, &self.0.stop, rng, |place, _| {
+            run_trials(sending * steady, &mut until_stop, &self.stop, rng, |place, _| {
                 busy -= 1;
                 names.iter_mut().for_each(|names| names.stop(place));
             });
-            run_trials(idle * steady, &mut until_start, &self.0.start, rng, |place, _| {
+            run_trials(idle * steady, &mut until_start, &self.start, rng, |place, _| {
                 busy += 1;
                 names.iter_mut().for_each(|names| names.start(place));
             });
@@ -104,49 +98,20 @@ impl Generator for Ibp {
         ports.scatter(cells, rng, arrivals);
     }
 
-    fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {
-        self.0.redraw(memory, rng);
-    }
-}
-
-pub(super) struct OnOff {
-    chain: Chain,
-    ports: PortPicker,
-}
-
-impl OnOff {
-    pub(super) fn new(inputs: usize, chain: &TwoState, ports: &PortPicker) -> Self {
-        Self { chain: Chain::new(inputs, chain), ports: ports.clone() }
-    }
-}
-
-impl Generator for OnOff {
-    fn start(&self, rng: &mut Rng) -> Memory {
-        let memory = self.chain.start(rng);
-        Memory { bursts: (0..memory.busy).map(|_| self.ports.draw(rng)).collect(), ..memory }
-    }
-
-    fn emit(
-        &self,
-        slots: usize,
-        memory: &mut Memory,
-        ports: &PortPicker,
-        rng: &mut Rng,
-        arrivals: &mut Arrivals,
-    ) {
+    fn emit_bursts(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng, arrivals: &mut Arrivals) {
         let Memory { ref mut bursts, ref mut names, mut until_stop, mut until_start, .. } = *memory;
         with_local(rng, |rng| {
-            arrivals.with_changes(slots, |arrivals, slot, changes| {
+            arrivals.with_changes(|arrivals, slot, changes| {
                 let busy = bursts.len();
                 arrivals.extend(busy)[..busy].copy_from_slice(bursts);
                 names.iter().for_each(|names| arrivals.name(names.busy.iter().copied()));
                 // Going last first, `swap_remove` only moves a burst that has had its trial.
-                run_trials(busy as u64, &mut until_stop, &self.chain.stop, rng, |burst, _| {
+                run_trials(busy as u64, &mut until_stop, &self.stop, rng, |burst, _| {
                     changes.push(Change { slot, port: bursts.swap_remove(burst), cells: -1 });
                     names.iter_mut().for_each(|names| names.stop(burst));
                 });
-                let idle = (self.chain.inputs - busy) as u64;
-                run_trials(idle, &mut until_start, &self.chain.start, rng, |place, rng| {
+                let idle = (self.inputs - busy) as u64;
+                run_trials(idle, &mut until_start, &self.start, rng, |place, rng| {
                     names.iter_mut().for_each(|names| names.start(place));
                     let port = ports.draw(rng);
                     bursts.push(port);
@@ -155,9 +120,5 @@ impl Generator for OnOff {
             });
         });
         (memory.until_stop, memory.until_start) = (until_stop, until_start);
-    }
-
-    fn redraw(&self, memory: &mut Memory, rng: &mut Rng) {
-        self.chain.redraw(memory, rng);
     }
 }

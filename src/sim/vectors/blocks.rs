@@ -19,8 +19,8 @@ pub(crate) trait Blocks: Clone + Send + AsRef<[Lanes]> + AsMut<[Lanes]> {
     }
 
     #[inline(always)]
-    fn add(&mut self, vectors: impl Vectors, other: &Self) {
-        for (mine, &theirs) in self.as_mut().iter_mut().zip(other.as_ref()) {
+    fn add(&mut self, vectors: impl Vectors, other: &[Lanes]) {
+        for (mine, &theirs) in self.as_mut().iter_mut().zip(other) {
             *mine = vectors.add(*mine, theirs);
         }
     }

@@ -5,7 +5,7 @@ use crate::metrics::{Band, Estimate, Metrics};
 use crate::stats::interval::{Mean, Ratio};
 use crate::stats::paired::Sums;
 use crate::stats::percentile::Tails;
-use crate::stats::{Counts, Flow, Prior, QueueDistribution, RareBurst, SwitchTally};
+use crate::stats::{Counts, Flow, Layout, MissedBursts, Prior, QueueDistribution, SwitchTally};
 
 const PERCENTILES: [f64; 4] = [0.5, 0.9, 0.99, 0.999];
 /// A mean over cells needs some in this many replications, or in all. The spread of fewer says too little.
@@ -60,20 +60,17 @@ impl FlowSummary {
     }
 
     pub(super) fn mean_delay(&self) -> Option<f64> {
-        (self.delay.denominator > 0.0).then(|| self.delay.numerator / self.delay.denominator)
+        self.delay.value()
     }
 
     pub(super) fn metrics(&self, reading: &Reading<'_>, prior: Prior, limits: KnownBounds) -> Metrics {
-        let RareBurst { cells, held, .. } = reading.evidence.rare_burst;
+        let MissedBursts { cells, held, .. } = reading.evidence.rare_burst;
         // A rare state of a source may be a lull, and a port that is nearly always busy idles in rare
         // episodes; so these may be skewed downward too.
         let mean = |ratio: &Ratio, either_way: f64, upward: f64| {
             // Replications that all agree have not shown that nothing else can happen.
-            let dispersion = if ratio.standard_error() > 0.0 || limits.held == Some(0.0) {
-                either_way
-            } else {
-                either_way.max(prior.episode)
-            };
+            let has_shown = ratio.standard_error() > 0.0 || limits.held == Some(0.0);
+            let dispersion = if has_shown { either_way } else { either_way.max(prior.episode) };
             let estimate = ratio.estimate(reading.level, dispersion.max(upward), f64::INFINITY)?;
             let below =
                 reading.level.upper_half_width(ratio.standard_error(), either_way / ratio.denominator);
@@ -124,18 +121,15 @@ impl FlowSummary {
 
     /// 1 unless the flow is of packets.
     fn cells_per_packet(&self) -> f64 {
-        if self.byte_loss.denominator > 0.0 {
-            self.loss.denominator / self.batch_loss.denominator
-        } else {
-            1.0
-        }
+        let has_packets = self.byte_loss.denominator > 0.0;
+        if has_packets { self.loss.denominator / self.batch_loss.denominator } else { 1.0 }
     }
 
     /// The prior in batches, of the size that blocked ones were seen to lose.
     fn of_batches(&self, prior: Prior) -> Prior {
         let blocked = self.batch_loss.numerator;
-        let cells =
-            if blocked >= 10.0 { (self.loss.numerator / blocked).max(1.0) } else { self.cells_per_packet() };
+        let seen = (self.loss.numerator / blocked).max(1.0);
+        let cells = if blocked >= 10.0 { seen } else { self.cells_per_packet() };
         Prior { episode: (prior.episode / cells).max(1.0), floor: 0.0, ..prior }
     }
 
@@ -148,21 +142,15 @@ impl FlowSummary {
     ) -> Option<Estimate> {
         let replayed = reading.evidence.counts == Counts::Replayed;
         let cells = prior.burst.max(reading.evidence.rare_burst.delayed).max(prior.long_bursts.delayed);
-        let found = self.delays.percentile(
-            share,
-            reading.level,
-            if replayed { 0.0 } else { (cells / self.cells_per_packet()).max(1.0) },
-        )?;
+        let burst = if replayed { 0.0 } else { (cells / self.cells_per_packet()).max(1.0) };
+        let found = self.delays.percentile(share, reading.level, burst)?;
         let value = found.value as f64 * reading.tick;
         let Some(low) = found.low else { return Some(Estimate::plain(value)) };
         // A histogram rounds long delays to three digits, and all to a tick unless they are whole slots.
         let end = |ticks: u64, outward: f64| {
             let to_digits = if ticks >= reading.exact_ticks { ticks as f64 / 2_048.0 } else { 0.0 };
-            let to_tick = if reading.in_wire_time || (reading.continuous && found.high != found.low) {
-                0.5
-            } else {
-                0.0
-            };
+            let is_rounded = reading.in_wire_time || (reading.continuous && found.high != found.low);
+            let to_tick = if is_rounded { 0.5 } else { 0.0 };
             ((ticks as f64 + outward * (to_digits.ceil() + to_tick)) * reading.tick).max(0.0)
         };
         let (low, high) = (end(low, -1.0), found.high.map(|high| end(high, 1.0)));
@@ -171,9 +159,9 @@ impl FlowSummary {
         Some(reading.if_settled(estimate))
     }
 
-    /// The share of sent cells in each bin of `ticks` ticks; the entry at `last` takes all beyond.
-    pub(super) fn delay_distribution(&self, ticks: u64, last: usize) -> Vec<f64> {
-        let mut bins = QueueDistribution::up_to(last);
+    /// The share of sent cells in each bin; the last takes all beyond.
+    pub(super) fn delay_distribution(&self, layout: &Layout) -> Vec<f64> {
+        let (mut bins, ticks) = (QueueDistribution::up_to(layout.last_level), layout.ticks_per_bin());
         for (value, count) in self.delays.counts() {
             bins.add((value / ticks) as usize, count as f64);
         }
@@ -220,10 +208,8 @@ impl DistributionSummary {
         // A long burst holds a queue at its top, which is the highest level seen or one above that.
         let is_top = level + 1 >= self.shares.len();
         let at_top = if is_top { reading.evidence.end_to_end.total.long_bursts.cells } else { 0.0 };
-        let stay = reading
-            .bin_time
-            .max(reading.evidence.time_at_a_level + at_top)
-            .min(self.time / self.replications);
+        let stay = reading.bin_time.max(reading.evidence.time_at_a_level + at_top);
+        let stay = stay.min(self.time / self.replications);
         let unseen = (-(0.5 - reading.level.confidence / 2.0).ln() * stay / self.time).min(1.0);
         if estimate.high.is_some() && !reading.evidence.settled {
             return Estimate::between(estimate.value, 0.0, 1.0);

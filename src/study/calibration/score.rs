@@ -7,7 +7,7 @@ use super::Calibration;
 use super::draw::Family;
 use super::trial::{Kind, Statement, Tried};
 use crate::metrics::Estimate;
-use crate::metrics::validation::{Check, Column, Entry, ExperimentResult, Grid, Origin, Verdict};
+use crate::metrics::validation::{Check, CheckResult, Column, Entry, ExperimentResult, Grid, Origin};
 use crate::study::accuracy::rounded;
 
 const KINDS: [(Kind, &str); 10] = [
@@ -85,7 +85,7 @@ fn reaches(hits: u64, tries: u64, share: f64, quick: bool) -> bool {
 }
 
 fn check(what: String, holds: bool, evidence: String) -> Check {
-    Check { what, verdict: if holds { Verdict::Holds } else { Verdict::Failed }, evidence }
+    Check { what, verdict: if holds { CheckResult::Holds } else { CheckResult::Failed }, evidence }
 }
 
 fn column(name: &str, values: impl IntoIterator<Item = Option<Estimate>>) -> Column {

@@ -16,7 +16,7 @@ use crate::progress::Silent;
 use crate::scenario::{Scenario, Single};
 use crate::sim::{Forecast, Simulation, Stopping};
 use crate::study::accuracy::rounded;
-use crate::study::size::{self, Measure, Method, Request, Target, Vary};
+use crate::study::size::{self, Measure, Request, SizedBy, Target, Vary};
 use crate::study::{StudyError, model_named};
 
 /// The most that one exact solution may take.
@@ -388,10 +388,10 @@ fn sizing(
     };
     let value = |sized: &SizedPoint| sized.answer.as_ref()?.value.as_f64();
     // Some traffic has no one key for its load.
-    let Some(truth) = ask(Method::Model(exact_model())).ok().as_ref().and_then(value) else {
+    let Some(truth) = ask(SizedBy::Model(exact_model())).ok().as_ref().and_then(value) else {
         return Ok(Vec::new());
     };
-    let sized = ask(Method::Simulation)?;
+    let sized = ask(SizedBy::Simulation)?;
     let said = sized
         .range
         .as_ref()

@@ -17,13 +17,12 @@ pub(super) fn of(scenario: &Scenario, target: &Target) -> f64 {
 
 /// The least time that any of `target`'s traffic spends on links.
 pub(super) fn of_links(scenario: &Scenario, target: &Target) -> f64 {
-    let switches = scenario.switches();
-    let of_sender = |sender| {
-        let delays = scenario.system.route(sender).map(|it| switches[it.hop.switch].link_delay());
-        // No link follows the last hop.
-        delays.clone().sum::<f64>() - delays.last().unwrap_or(0.0)
-    };
-    scenario.senders(target.class).into_iter().map(of_sender).reduce(f64::min).unwrap_or(0.0)
+    scenario
+        .senders(target.class)
+        .into_iter()
+        .map(|it| scenario.link_time(it))
+        .reduce(f64::min)
+        .unwrap_or(0.0)
 }
 
 /// What head-of-line blocking costs with any buffer; 0 unless its model covers the scenario and soon ends.

@@ -3,7 +3,7 @@
 use super::knob::{Bracket, Knob};
 use super::sampler::{Aim, Sample, Sampler};
 use super::search::Reading;
-use super::{Method, Request, Target};
+use super::{Request, SizedBy, Target};
 use crate::analytic::{Fit, Model, ModelError};
 use crate::meter::{Allowance, Meter};
 use crate::metrics::sizing::{Measured, Trial};
@@ -22,7 +22,7 @@ const WITHOUT_MODEL: &str = "leave out --model, to have each value judged by an 
 pub(super) struct Judge<'a> {
     pub(super) knob: &'a Knob<'a>,
     request: &'a Request<'a>,
-    method: Method,
+    method: SizedBy,
     pub(super) sampler: Sampler<'a>,
     /// In the order in which they were made.
     pub(super) history: Vec<Judged>,
@@ -158,17 +158,17 @@ pub(super) fn quick_models(scenario: &Scenario) -> impl Iterator<Item = Candidat
 }
 
 /// A quick model to take the first guess from, when values will be simulated.
-pub(super) fn guide(scenario: &Scenario, method: Method) -> Option<&'static dyn Model> {
+pub(super) fn guide(scenario: &Scenario, method: SizedBy) -> Option<&'static dyn Model> {
     let quick = quick_models(scenario).next()?;
     match method {
-        Method::Model(_) => None,
-        Method::Truth if quick.is_exact() => None,
-        Method::Truth | Method::Simulation => Some(quick.model),
+        SizedBy::Model(_) => None,
+        SizedBy::Truth if quick.is_exact() => None,
+        SizedBy::Truth | SizedBy::Simulation => Some(quick.model),
     }
 }
 
 impl<'a> Judge<'a> {
-    pub(super) fn new(knob: &'a Knob<'a>, request: &'a Request<'a>, method: Method) -> Self {
+    pub(super) fn new(knob: &'a Knob<'a>, request: &'a Request<'a>, method: SizedBy) -> Self {
         Self {
             knob,
             request,
@@ -223,8 +223,8 @@ impl<'a> Judge<'a> {
         }
         let scenario = self.announce(step)?;
         let judged = match self.method {
-            Method::Simulation => None,
-            Method::Model(model) => {
+            SizedBy::Simulation => None,
+            SizedBy::Model(model) => {
                 let allowance =
                     if self.is_guide() { Allowance::of_seconds(GUIDE_SECONDS) } else { Allowance::FEASIBLE };
                 let point = self
@@ -233,7 +233,7 @@ impl<'a> Judge<'a> {
                 let exact = model.assess(&scenario).is_ok_and(|assessment| assessment.fit == Fit::Exact);
                 Some(self.measure(step, point, if exact { Basis::Exact } else { Basis::Approximate })?)
             }
-            Method::Truth => self.solve_exactly(step, &scenario, seconds)?,
+            SizedBy::Truth => self.solve_exactly(step, &scenario, seconds)?,
         };
         self.history.extend(judged.clone());
         Ok(judged)
@@ -279,12 +279,12 @@ impl<'a> Judge<'a> {
         scenario: &Scenario,
         allowance: Allowance,
     ) -> Result<Point, ModelError> {
-        answer(model, scenario, &Meter::new(allowance).cancel_on(self.request.simulation.cancel_flag()))
+        answer(model, scenario, &Meter::new(allowance).cancel_on(self.request.simulation.cancel))
     }
 
     /// Whether it only finds a first guess.
     fn is_guide(&self) -> bool {
-        matches!(self.method, Method::Model(_)) && !matches!(self.request.method, Method::Model(_))
+        matches!(self.method, SizedBy::Model(_)) && !matches!(self.request.method, SizedBy::Model(_))
     }
 
     fn announce(&self, step: u64) -> Result<Scenario, StudyError> {
@@ -314,8 +314,8 @@ impl<'a> Judge<'a> {
             let metric = target.path();
             let found = target.found_in(&point).ok_or_else(|| {
                 let help = match self.method {
-                    Method::Model(_) => WITHOUT_MODEL,
-                    Method::Truth | Method::Simulation => {
+                    SizedBy::Model(_) => WITHOUT_MODEL,
+                    SizedBy::Truth | SizedBy::Simulation => {
                         "the run saw too little of that traffic; leave out this target, or give the traffic more load"
                     }
                 };

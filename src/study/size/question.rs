@@ -1,6 +1,6 @@
 //! What a user asks of `size`, and from that a request in the classes and slots of a point.
 
-use super::{Measure, Method, Request, Target, Vary};
+use super::{Measure, Request, SizedBy, Target, Vary};
 use crate::metrics::Metric;
 use crate::scenario::{self, Refusal, Scenario, suggestion};
 use crate::sim::Simulation;
@@ -172,13 +172,13 @@ impl Goal {
             },
             targets: self.limits.iter().map(|limit| limit.at(scenario)).collect::<Result<_, _>>()?,
             method: match self.model.as_deref() {
-                None => Method::Truth,
-                Some(name) if name.eq_ignore_ascii_case("simulation") => Method::Simulation,
-                Some(name) => Method::Model(model_named(name)?),
+                None => SizedBy::Truth,
+                Some(name) if name.eq_ignore_ascii_case("simulation") => SizedBy::Simulation,
+                Some(name) => SizedBy::Model(model_named(name)?),
             },
             seconds: self.effort,
             simulation,
-            progress: simulation.progress_receiver(),
+            progress: simulation.progress,
         };
         check_traffic(scenario, &request.targets)?;
         Ok(request)

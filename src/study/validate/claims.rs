@@ -6,7 +6,7 @@ use super::runs::{Row, Runs};
 use super::suite::{Claim, Relation, Series};
 use super::tolerance::judge_difference;
 use crate::metrics::Estimate;
-use crate::metrics::validation::{Check, Verdict};
+use crate::metrics::validation::{Check, CheckResult};
 use crate::study::StudyError;
 
 /// Whether a point has the wanted value, or one of a list of them.
@@ -106,13 +106,13 @@ pub(super) fn check(runs: &Runs, claim: &Claim) -> Result<Option<Check>, StudyEr
     };
     let (verdict, evidence) = match (&claim.differs, holds && !ratios.iter().any(|ratio| ratio.is_nan())) {
         (None, true) if slack >= 1.0 && claim.is != Relation::Crossing => {
-            (Verdict::Untested, format!("{evidence}; with this much slack zero would pass"))
+            (CheckResult::Untested, format!("{evidence}; with this much slack zero would pass"))
         }
-        (None, true) => (Verdict::Holds, evidence),
-        (None, false) => (Verdict::Failed, evidence),
+        (None, true) => (CheckResult::Holds, evidence),
+        (None, false) => (CheckResult::Failed, evidence),
         (Some(difference), false) => judge_difference(difference, &ours, &evidence),
         (Some(_), true) => {
-            (Verdict::Failed, format!("{evidence}, although the suite says that the claim does not hold"))
+            (CheckResult::Failed, format!("{evidence}, although the suite says that the claim does not hold"))
         }
     };
     Ok(Some(Check { what: claim.text.clone(), verdict, evidence }))

@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::runs::{Row, Runs};
 use super::suite::Table;
 use super::tolerance::{Agreement, HALF_WIDTHS, Tolerance};
-use crate::metrics::validation::{Check, Column, Entry, Grid, Origin, Verdict};
+use crate::metrics::validation::{Check, CheckResult, Column, Entry, Grid, Origin};
 use crate::scenario::describe;
 use crate::study::StudyError;
 use crate::study::compare::{relative_error, widened};
@@ -181,9 +181,9 @@ pub(super) fn simulation_against_exact(runs: &Runs, table: &Table, grid: &Grid) 
         tally += &format!("; {untested} untested, as zero would pass");
     }
     let (verdict, evidence) = match (misses.is_empty(), compared) {
-        (false, _) => (Verdict::Failed, misses.join("; ")),
-        (true, 0) => (Verdict::Untested, tally),
-        (true, _) => (Verdict::Holds, tally),
+        (false, _) => (CheckResult::Failed, misses.join("; ")),
+        (true, 0) => (CheckResult::Untested, tally),
+        (true, _) => (CheckResult::Holds, tally),
     };
     let what = format!("Simulation agrees with the exact values{subject}");
     (compared + untested > 0).then_some(Check { what, verdict, evidence })

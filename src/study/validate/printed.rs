@@ -3,7 +3,7 @@
 use super::suite::Printed;
 use super::tolerance::{Agreement, HALF_WIDTHS, Tolerance, judge_difference};
 use crate::metrics::Estimate;
-use crate::metrics::validation::{Check, Column, Entry, Grid, Origin, Verdict};
+use crate::metrics::validation::{Check, CheckResult, Column, Entry, Grid, Origin};
 use crate::study::StudyError;
 
 pub(super) fn add(grid: &mut Grid, printed: &[Printed], checks: &mut Vec<Check>) -> Result<(), StudyError> {
@@ -119,14 +119,16 @@ fn compare(printed: &Printed, theirs: &Column, ours: &Column, grid: &Grid) -> Ve
         tally += &format!("; {} untested, as zero would pass ({})", untested.len(), untested.join("; "));
     }
     let (verdict, evidence) = match (&printed.differs, misses.is_empty()) {
-        (None, true) if tested == 0 => (Verdict::Untested, tally),
-        (None, true) => (Verdict::Holds, tally),
-        (None, false) => (Verdict::Failed, format!("{tally}; {}", misses.join("; "))),
+        (None, true) if tested == 0 => (CheckResult::Untested, tally),
+        (None, true) => (CheckResult::Holds, tally),
+        (None, false) => (CheckResult::Failed, format!("{tally}; {}", misses.join("; "))),
         (Some(difference), false) => {
             let ours: Vec<_> = ours.entries.iter().map(|entry| Some(entry.as_ref()?.estimate)).collect();
             judge_difference(difference, &ours, &tally)
         }
-        (Some(_), true) => (Verdict::Failed, format!("{tally}, although the suite says that they differ")),
+        (Some(_), true) => {
+            (CheckResult::Failed, format!("{tally}, although the suite says that they differ"))
+        }
     };
     checks.insert(0, Check { what: format!("{subject}: against {}", ours.method), verdict, evidence });
     checks

@@ -1,7 +1,7 @@
 //! Ranks the approximations of an experiment, and checks that `solve` prefers the best.
 
 use super::runs::{Row, Runs};
-use crate::metrics::validation::{Check, Rank, Verdict};
+use crate::metrics::validation::{Check, CheckResult, Rank};
 use crate::study::accuracy::{median, short};
 use crate::study::compare::relative_error;
 use crate::study::survey;
@@ -91,7 +91,7 @@ fn check_default(runs: &Runs) -> Option<Check> {
     picked.dedup();
     (!contests.is_empty()).then(|| Check {
         what: "The approximation that solve prefers has the smallest worst error".to_owned(),
-        verdict: if beaten { Verdict::Failed } else { Verdict::Holds },
+        verdict: if beaten { CheckResult::Failed } else { CheckResult::Holds },
         evidence: format!("it prefers {}; its worst factor is {}", picked.join(", "), scores.join(", ")),
     })
 }

@@ -6,11 +6,11 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::suite::{Case, Experiment, Method, Suite};
+use super::suite::{Case, Experiment, Suite, SuiteMethod};
 use super::{Validator, semi_analytic};
 use crate::analytic::{self, Fit};
 use crate::meter::{Allowance, Meter};
-use crate::metrics::validation::{Check, Verdict};
+use crate::metrics::validation::{Check, CheckResult};
 use crate::metrics::{Estimate, Point};
 use crate::parallel::for_each_in_order;
 use crate::progress::Silent;
@@ -38,7 +38,7 @@ pub(super) struct Row {
 }
 
 pub(super) struct Runs {
-    pub(super) methods: Vec<Method>,
+    pub(super) methods: Vec<SuiteMethod>,
     pub(super) rows: Vec<Row>,
     errors: Vec<String>,
 }
@@ -120,7 +120,7 @@ impl Runs {
         suite: &Suite,
         experiment: &Experiment,
     ) -> Result<Self, StudyError> {
-        let methods: Vec<Method> = experiment.methods.iter().map(|entry| entry.method()).collect();
+        let methods: Vec<SuiteMethod> = experiment.methods.iter().map(|entry| entry.method()).collect();
         let only = [Case::default()];
         let mut rows = Vec::new();
         for case in if experiment.cases.is_empty() { &only[..] } else { &experiment.cases } {
@@ -148,7 +148,7 @@ impl Runs {
         let (jobs, stage) = (rows.len() * methods.len(), format!("{}: {}", suite.name, experiment.id));
         let (mut finished, mut errors) = (Vec::new(), Vec::new());
         validator.progress.update(&stage, 0.0);
-        for_each_in_order(validator.simulation.thread_count().min(8), 0..jobs as u64, job, |outcome| {
+        for_each_in_order(validator.simulation.threads.min(8), 0..jobs as u64, job, |outcome| {
             finished.push(outcome?.map_err(|error| errors.push(error)).ok().flatten());
             validator.progress.update(&stage, finished.len() as f64 / jobs as f64);
             Ok::<(), StudyError>(())
@@ -164,14 +164,14 @@ impl Runs {
             .iter()
             .map(|error| Check {
                 what: "The model gives an answer".to_owned(),
-                verdict: Verdict::Failed,
+                verdict: CheckResult::Failed,
                 evidence: error.clone(),
             })
             .collect()
     }
 
     pub(super) fn method(&self, label: &str) -> Result<usize, StudyError> {
-        let labels: Vec<&str> = self.methods.iter().map(Method::label).collect();
+        let labels: Vec<&str> = self.methods.iter().map(SuiteMethod::label).collect();
         labels.iter().position(|&known| known == label).ok_or_else(|| {
             StudyError::Request(format!("there is no method `{label}`; {}", suggestion(label, &labels)))
         })
@@ -242,7 +242,7 @@ fn speed_up(run: &Run, plain_cells_per_second: f64) -> Option<Estimate> {
 fn run(
     validator: &Validator<'_>,
     scenario: &Scenario,
-    method: &Method,
+    method: &SuiteMethod,
     optional: bool,
 ) -> Result<Option<Run>, StudyError> {
     let identity =
@@ -285,7 +285,7 @@ fn solve(
         analytic::solve_with(
             model,
             scenario,
-            &Meter::new(Allowance::FEASIBLE).cancel_on(validator.simulation.cancel_flag()),
+            &Meter::new(Allowance::FEASIBLE).cancel_on(validator.simulation.cancel),
         )
         .map_err(|error| StudyError::Model { context: String::new(), error, advice: String::new() })
     };
@@ -294,7 +294,7 @@ fn solve(
     let request = Request {
         vary: Vary::Buffer,
         targets,
-        method: size::Method::Model(model),
+        method: size::SizedBy::Model(model),
         seconds: None,
         simulation: validator.simulation,
         progress: &Silent,

@@ -3,7 +3,7 @@
 use super::runs::{Row, Runs};
 use super::tolerance::{Agreement, Tolerance};
 use crate::metrics::Estimate;
-use crate::metrics::validation::{Check, ExperimentResult, Verdict};
+use crate::metrics::validation::{Check, CheckResult, ExperimentResult};
 use crate::scenario::describe;
 use crate::study::accuracy::{Measurement, Profile};
 
@@ -76,12 +76,12 @@ fn check(measured: &[Measured], built_in: &[Measurement], quick: bool) -> Check 
     };
     let (verdict, evidence) = match problem {
         Some(problem) => (
-            Verdict::Failed,
+            CheckResult::Failed,
             format!("{problem}; run `slotwise validate accuracy --out results` and build again"),
         ),
-        None if measured.is_empty() => (Verdict::Untested, "no point was measured".to_owned()),
+        None if measured.is_empty() => (CheckResult::Untested, "no point was measured".to_owned()),
         None => {
-            (Verdict::Holds, format!("{} points agree, the simulated ones within chance", measured.len()))
+            (CheckResult::Holds, format!("{} points agree, the simulated ones within chance", measured.len()))
         }
     };
     Check {
@@ -107,10 +107,10 @@ mod tests {
         };
         let fresh = [Measured { place: String::new(), measurement: point(0.04, "urn", 0.06) }];
         for (kept, expected) in [
-            (point(0.043, "urn", 0.06), Verdict::Holds),
-            (point(0.06, "urn", 0.06), Verdict::Failed),
-            (point(0.04, "urn", 0.061), Verdict::Failed),
-            (point(0.04, "heffes", 0.06), Verdict::Failed),
+            (point(0.043, "urn", 0.06), CheckResult::Holds),
+            (point(0.06, "urn", 0.06), CheckResult::Failed),
+            (point(0.04, "urn", 0.061), CheckResult::Failed),
+            (point(0.04, "heffes", 0.06), CheckResult::Failed),
         ] {
             assert_eq!(check(&fresh, &[kept], false).verdict, expected);
         }

@@ -94,12 +94,12 @@ pub(super) struct Case {
 )]
 pub(super) enum MethodEntry {
     Name(String),
-    Detailed(Method),
+    Detailed(SuiteMethod),
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Method {
+pub(super) struct SuiteMethod {
     /// A model, `simulation` or `semi-analytic`.
     #[serde(rename = "use")]
     pub(super) name: String,
@@ -113,15 +113,15 @@ pub(super) struct Method {
 }
 
 impl MethodEntry {
-    pub(super) fn method(&self) -> Method {
+    pub(super) fn method(&self) -> SuiteMethod {
         match self {
-            Self::Name(name) => Method { name: name.clone(), ..Method::default() },
+            Self::Name(name) => SuiteMethod { name: name.clone(), ..SuiteMethod::default() },
             Self::Detailed(method) => method.clone(),
         }
     }
 }
 
-impl Method {
+impl SuiteMethod {
     pub(super) fn label(&self) -> &str {
         self.label.as_ref().unwrap_or(&self.name)
     }

@@ -2,7 +2,7 @@
 
 use super::suite::Difference;
 use crate::metrics::Estimate;
-use crate::metrics::validation::Verdict;
+use crate::metrics::validation::CheckResult;
 
 /// A simulation agrees with a value that lies within this many half-widths. With 95% intervals
 /// from 16 replications, chance fails about one value in 10,000.
@@ -58,10 +58,13 @@ pub(super) fn judge_difference(
     difference: &Difference,
     ours: &[Option<Estimate>],
     evidence: &str,
-) -> (Verdict, String) {
+) -> (CheckResult, String) {
     let evidence = format!("{evidence}. {}", difference.why());
     let Some(pins) = difference.pins() else {
-        return (Verdict::Untested, format!("{evidence} Any value of ours would pass: pin it with `ours`."));
+        return (
+            CheckResult::Untested,
+            format!("{evidence} Any value of ours would pass: pin it with `ours`."),
+        );
     };
     let (mut tested, mut moved) = (false, Vec::new());
     for (&pin, ours) in pins.iter().zip(ours).filter_map(|(pin, ours)| Some((pin, (*ours)?))) {
@@ -74,8 +77,8 @@ pub(super) fn judge_difference(
         }
     }
     match (moved.is_empty(), tested) {
-        (false, _) => (Verdict::Failed, format!("{evidence} But ours has moved: {}.", moved.join("; "))),
-        (true, false) => (Verdict::Untested, format!("{evidence} Zero would pass for ours.")),
-        (true, true) => (Verdict::Differs, format!("{evidence} Ours is as pinned.")),
+        (false, _) => (CheckResult::Failed, format!("{evidence} But ours has moved: {}.", moved.join("; "))),
+        (true, false) => (CheckResult::Untested, format!("{evidence} Zero would pass for ours.")),
+        (true, true) => (CheckResult::Differs, format!("{evidence} Ours is as pinned.")),
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Sender;
 use crate::analytic::exact::figures::{SMALLEST_LOSS, underflow_warning};
 use crate::analytic::exact::tally::add_at;
-use crate::analytic::flow::Flow;
+use crate::analytic::flow::FlowRates;
 use crate::analytic::view::InputQueued;
 use crate::metrics::{Estimate, Metrics, Part, Point};
 
@@ -14,7 +14,7 @@ use crate::metrics::{Estimate, Metrics, Part, Point};
 pub(super) struct Counts {
     ports: usize,
     /// By input, then port: the cells lost, sent and held; and the batches that did not fit.
-    pairs: Vec<(Flow, f64)>,
+    pairs: Vec<(FlowRates, f64)>,
     /// By input: the law of what its buffer holds.
     inputs: Vec<Vec<f64>>,
     pub(super) occupancy: Vec<f64>,
@@ -38,7 +38,7 @@ impl Counts {
         }
     }
 
-    pub(super) fn pair(&mut self, input: usize, port: usize) -> &mut Flow {
+    pub(super) fn pair(&mut self, input: usize, port: usize) -> &mut FlowRates {
         &mut self.pairs[input * self.ports + port].0
     }
 
@@ -75,12 +75,12 @@ impl Counts {
         let (ports, drops) = (self.ports, switch.crossbar.drops_at_outputs());
         let has_batches = !drops && senders.iter().any(|sender| sender.group.source.has_batches());
         let figures = |is_chosen: &dyn Fn(usize, usize) -> bool, outlets: usize| {
-            let (mut all, mut batches, mut blocked) = (Flow::default(), 0.0, 0.0);
+            let (mut all, mut batches, mut blocked) = (FlowRates::default(), 0.0, 0.0);
             for (input, sender) in senders.iter().enumerate() {
                 for &(port, share) in sender.shares.iter().filter(|&&(port, _)| is_chosen(input, port)) {
                     let (flow, own) = self.pairs[input * ports + port];
                     let offered = share * sender.group.source.rate().unwrap_or(0.0);
-                    all += Flow { offered, waited: flow.held, ..flow };
+                    all += FlowRates { offered, waited: flow.held, ..flow };
                     (batches, blocked) = (batches + share * sender.process.rate(), blocked + own);
                 }
             }

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
-use super::{BASE, CONTINUOUS, NETWORK, SAMPLES, parts};
+use super::{BASE, CONTINUOUS, NETWORK};
 use crate::scenario::grammar::{SCENARIO, Shape};
 use crate::scenario::node::Node;
-use crate::scenario::{Scenario, ScenarioFile, examples, json_schema};
+use crate::scenario::{ScenarioFile, examples, json_schema};
 
 /// From the reader's refusals of a key, a type or a word. The schema need know of no others.
 const OF_FORM: &[&str] = &["unknown key", "unknown value", "expected a", "expected t"];
@@ -72,7 +72,7 @@ fn places(value: &Value, (steps, shape): Place) -> Vec<Place> {
         }
         (Value::Array(items), Shape::Pair(shapes)) => found.extend(places(&items[1], below("1", &shapes[1]))),
         (Value::Object(table), _) => {
-            let (kinds, common) = parts(shape);
+            let (kinds, common) = shape.parts();
             let keys = || kinds.iter().flat_map(|kind| kind.keys).chain(common);
             for (name, value) in table.iter().filter(|(name, _)| *name != "sweep") {
                 let shape = keys().find(|key| key.name == name).map_or(shape, |key| &key.shape);
@@ -102,13 +102,7 @@ fn with(document: &Value, steps: &[String], value: Option<Value>) -> Value {
 /// The samples, each with the places that no earlier one has with the same surroundings.
 fn samples() -> Vec<(Value, Vec<Place>)> {
     let mut documents = Vec::from([BASE, CONTINUOUS, NETWORK].map(parse));
-    for (base, key, values) in SAMPLES {
-        documents.extend(
-            values
-                .iter()
-                .map(|value| Scenario::parse(base).unwrap().with(key, value).unwrap().document.to_json()),
-        );
-    }
+    documents.extend(super::samples().map(|sample| sample.document.to_json()));
     let mut seen = BTreeSet::new();
     let sample = |document: Value| {
         let mut places = places(&document, (Vec::new(), &SCENARIO));
@@ -127,7 +121,7 @@ fn others(value: &Value, shape: &Shape) -> Vec<Value> {
         json!([true, "x", 1.5, 2.0, -1, [], {}, [value], [value, value]]).as_array().unwrap().clone(),
     );
     others.extend([value.get(0), value.get("kind")].into_iter().flatten().cloned());
-    let words = parts(shape).0.iter().flat_map(|kind| kind.names);
+    let words = shape.parts().0.iter().flat_map(|kind| kind.names);
     others.extend(words.map(|word| format!(" {}", word.to_uppercase().replace('-', "_")).into()));
     others
 }
@@ -152,7 +146,7 @@ fn they_agree_on_every_key_changed_added_or_left_out() {
                     judges.judge(&with(document, steps, other));
                 }
             }
-            let (kinds, common) = parts(shape);
+            let (kinds, common) = shape.parts();
             let names = kinds.iter().flat_map(|kind| kind.keys).chain(common).map(|key| key.name);
             for name in BTreeSet::from_iter(
                 names.chain(["other"]).filter(|name| value.is_object() && value.get(name).is_none()),

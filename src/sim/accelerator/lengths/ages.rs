@@ -29,13 +29,8 @@ pub(super) fn add_at(counts: &mut Vec<i64>, index: usize, change: i64) {
 impl Ages {
     pub(super) fn new(ports: usize, longest_queue: u32, wavelengths: u32) -> Self {
         let (rows, row_length) = ((longest_queue / wavelengths) as usize + 2, ports.next_multiple_of(LANES));
-        Self {
-            admitted: vec![0; rows * row_length],
-            row_length,
-            now: 0,
-            wavelengths,
-            corrections: vec![Vec::new(); ports],
-        }
+        let corrections = vec![Vec::new(); ports];
+        Self { admitted: vec![0; rows * row_length], row_length, now: 0, wavelengths, corrections }
     }
 
     /// Begins a slot in which, so far, the cells in `arrived` count as admitted.

@@ -3,8 +3,7 @@
 use wide::u8x16;
 
 use crate::sim::traffic::{Change, Feed};
-use crate::sim::vectors::Blocks;
-use crate::sim::vectors::{LANES, Vectors};
+use crate::sim::vectors::{Blocks, LANES, Vectors};
 
 /// Row `p` has a 1 in lane `p`. With a row for every byte, no index needs a check or a mask.
 static ONE_HOT: [u8x16; 256] = {
@@ -74,7 +73,7 @@ impl<'a, B: Blocks> ArrivalCounts<'a, B> {
         if carry_forward {
             for slot in 1..by_slot.len() {
                 let (earlier, later) = by_slot.split_at_mut(slot);
-                later[0].add(vectors, &earlier[slot - 1]);
+                later[0].add(vectors, earlier[slot - 1].as_ref());
             }
         }
         for arrivals in groups.iter().filter(|arrivals| arrivals.few_changes().is_none()) {

@@ -7,14 +7,12 @@
 
 use wide::u8x16;
 
-use super::arrival_counts::ArrivalCounts;
-use super::arrival_counts::accumulate;
-use super::queues::QueueLengths;
-use super::queues::{Bound, Departures};
+use super::arrival_counts::{ArrivalCounts, accumulate};
+use super::counter::LengthCounter;
+use super::queues::{Bound, Departures, QueueLengths};
 use super::recorder::LengthRecorder;
 use crate::sim::switch::Family;
-use crate::sim::vectors::Blocks;
-use crate::sim::vectors::{LANES, Vectors, narrow};
+use crate::sim::vectors::{Blocks, LANES, Vectors, narrow};
 
 /// Whether this loop can run these queues with these arrivals.
 pub(super) fn applies<B>(queues: &QueueLengths<'_, B>, arrivals: &ArrivalCounts<'_, B>) -> bool {
@@ -64,9 +62,8 @@ pub(super) fn run<B: Blocks>(
             admitted = vectors.add(admitted, joined);
             refused = vectors.add(refused, vectors.difference(running[end], running[cut]));
         }
-        let offered = vectors.add(admitted, refused);
-        recorder.add_only_group(vectors, refused);
-        recorder.add_rows(vectors, count, offered);
+        recorder.refused_by_port(vectors, &[refused], vectors.sum(refused));
+        recorder.add_rows(vectors, count, vectors.add(admitted, refused));
         arrivals.feed.skip(count - 1);
         left -= count;
     }

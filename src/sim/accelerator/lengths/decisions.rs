@@ -69,13 +69,8 @@ pub(crate) struct DecisionCounts {
 
 impl DecisionCounts {
     pub(crate) fn new(groups: Vec<Batch>, switch: &Switch, batched: bool) -> Self {
-        Self {
-            counts: Vec::new(),
-            groups,
-            ports: switch.ports,
-            wavelengths: switch.wavelengths as usize,
-            batched,
-        }
+        let (ports, wavelengths) = (switch.ports, switch.wavelengths as usize);
+        Self { counts: Vec::new(), groups, ports, wavelengths, batched }
     }
 
     pub(crate) fn indexer(&self) -> Indexer {

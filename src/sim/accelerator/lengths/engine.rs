@@ -5,16 +5,16 @@ use super::counter::LengthCounter;
 use super::queues::QueueLengths;
 use crate::sim::engine::{Blueprint, Detail, Engine, Log, Observer, Site, Visit, save_at};
 use crate::sim::error::SimulationError;
-use crate::sim::random::{Rng, Streams};
+use crate::sim::random::Streams;
 use crate::sim::switch::Tag;
 use crate::sim::traffic::{Batch, Feed, Memory, Start};
-use crate::sim::vectors::{Blocks, Vectorised, Vectors, run_vectorised};
+use crate::sim::vectors::{Blocks, Lanes, Vectors, vectorised};
 
 pub(crate) struct LengthEngine<'a, B> {
     queues: QueueLengths<'a, B>,
     saved: Vec<QueueLengths<'a, B>>,
     arrivals: ArrivalCounts<'a, B>,
-    rng: Rng,
+
     log: Log,
     portable: bool,
 }
@@ -22,45 +22,33 @@ pub(crate) struct LengthEngine<'a, B> {
 impl<'a, B: Blocks> LengthEngine<'a, B> {
     pub(crate) fn new(blueprint: &'a Blueprint<'a>, streams: &Streams, start: Start) -> Self {
         let (switch, traffic) = (blueprint.scenario.switches()[0], &blueprint.traffic);
+        let feed = Feed::new(traffic, streams, start);
         Self {
-            queues: QueueLengths::new(switch, traffic),
+            queues: QueueLengths::new(switch, traffic, streams.switch.clone()),
             saved: Vec::new(),
-            arrivals: ArrivalCounts::new(
-                Feed::new(traffic, streams, start),
-                switch.ports,
-                !traffic.needs_detail,
-            ),
-            rng: streams.switch.clone(),
+            arrivals: ArrivalCounts::new(feed, switch.ports, !traffic.needs_detail),
+
             log: Log::default(),
             portable: blueprint.is_portable(),
         }
     }
 }
 
-/// So many slots.
-struct Advance<'r, 'a, B>(&'r mut LengthEngine<'a, B>, u64);
-
-impl<B: Blocks> Vectorised for Advance<'_, '_, B> {
-    #[inline(always)]
-    fn run(self, vectors: impl Vectors) {
-        let Self(LengthEngine { queues, arrivals, rng, log, .. }, slots) = self;
-        for _ in 0..slots {
-            arrivals.next_slot(vectors);
-            match arrivals.feed.traffic.needs_detail {
-                true => queues.step_one_by_one(vectors, arrivals.feed.batches(), rng, log),
-                false => queues.step(vectors, queues.rules, arrivals, rng, log),
-            }
-        }
-    }
-}
-
 impl<B: Blocks> Engine for LengthEngine<'_, B> {
     fn advance(&mut self, slots: f64, observer: &mut dyn Observer) -> Result<(), SimulationError> {
-        debug_assert_eq!(observer.detail(), Detail::Losses);
-        let portable = self.portable;
-        run_vectorised(Advance(self, slots as u64), portable);
-        if !self.log.arrived.is_empty() || !self.log.left.is_empty() {
-            self.log.hand_over(observer, Site::Switch(0), 0);
+        assert_eq!(observer.detail(), Detail::Losses);
+        let Self { queues, arrivals, log, portable, .. } = self;
+        vectorised!(*portable, |vectors| for _ in 0..slots as u64 {
+            arrivals.next_slot(vectors);
+            if arrivals.feed.traffic.needs_detail {
+                queues.before.clone_from(&queues.lengths);
+                queues.offer_all(vectors, arrivals.feed.batches(), log);
+            } else {
+                queues.step(vectors, queues.rules, arrivals, log);
+            }
+        });
+        if !log.arrived.is_empty() || !log.dropped.is_empty() {
+            log.hand_over(observer, Site::Switch(0), 0);
         }
         Ok(())
     }
@@ -88,7 +76,7 @@ impl<B: Blocks> Engine for LengthEngine<'_, B> {
     }
 }
 
-impl<B: Blocks> LengthCounter<B> for Log {
+impl LengthCounter for Log {
     fn refused_of(&mut self, batch: Batch, cells: u32) {
         self.arrive(0.packet(batch), cells);
     }
@@ -98,8 +86,8 @@ impl<B: Blocks> LengthCounter<B> for Log {
     }
 
     #[inline(always)]
-    fn refused_by_port(&mut self, _: impl Vectors, by_port: &B, cells: u32) {
-        for (port, &cells) in (0..).zip(by_port.flat()).take_while(|_| cells > 0) {
+    fn refused_by_port(&mut self, _: impl Vectors, by_port: &[Lanes], cells: u32) {
+        for (port, &cells) in (0..).zip(by_port.as_flattened()).take_while(|_| cells > 0) {
             (0..cells).for_each(|_| self.arrive(0.packet(Batch::cell(0, port, 0)), 1));
         }
     }

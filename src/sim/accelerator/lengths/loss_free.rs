@@ -6,8 +6,7 @@
 use super::arrival_counts::ArrivalCounts;
 use super::queues::{Bound, QueueLengths};
 use super::recorder::LengthRecorder;
-use crate::sim::vectors::Blocks;
-use crate::sim::vectors::{LANES, Vectors};
+use crate::sim::vectors::{Blocks, LANES, Vectors};
 
 /// Whether this loop can run these queues. Push-out must see every slot, to know the cells' ages.
 pub(super) fn applies<B>(queues: &QueueLengths<'_, B>) -> bool {

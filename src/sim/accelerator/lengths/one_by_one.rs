@@ -8,47 +8,38 @@ use std::cell::Cell;
 use bytemuck::cast_slice_mut;
 
 use super::decisions::{Indexer, Noted};
-use super::queues::{Departures, QueueLengths, Rules, timeless};
+use super::queues::{Departures, QueueLengths, Rules};
 use super::recorder::LengthRecorder;
 use crate::sim::random::Rng;
-use crate::sim::record::LengthHistograms;
-use crate::sim::record::Offers;
-use crate::sim::switch::{Admission, Admit, Admitting, Decision, Entry, Lengths, Sink};
+use crate::sim::record::{LengthHistograms, Offers};
+use crate::sim::switch::{Admit, Admitting, Context, Decision, Entry, Lengths, Sink};
 use crate::sim::traffic::{Batch, Feed};
-use crate::sim::vectors::Blocks;
-use crate::sim::vectors::{LANES, Lanes, Vectorised, Vectors, run_vectorised};
+use crate::sim::vectors::{Blocks, LANES, Lanes, Vectors, vectorised};
 
 /// Runs so many slots.
 pub(crate) fn run<B: Blocks>(
     queues: &mut QueueLengths<'_, B>,
     feed: &mut Feed<'_>,
     recorder: &mut LengthRecorder<'_, B>,
-    rng: &mut Rng,
     decisions: &mut Vec<Noted>,
     mut slots: u64,
-    portable: bool,
 ) {
+    let portable = recorder.offers.shape.portable;
     while slots > 0 {
         feed.next_slot();
         let count =
             slots.min((feed.slots_ahead() - feed.slot()).min(recorder.lengths.room()) as u64) as usize;
         let (batches, edges) = feed.batches_in(feed.slot()..feed.slot() + count);
         let (indexer, (admitted, histograms, offers)) = (recorder.indexer(), recorder.one_by_one());
-        let (admission, ports) = Ports::of(queues, admitted);
+        let QueueLengths { admission, rules, ports: width, lengths: levels, before, leaving, rng, .. } =
+            queues;
+        let ports = Ports { count: *width as u32, rules: *rules, levels, before, leaving, admitted };
         decisions.resize(decisions.len().max(batches.len()), Noted::default());
-        admission.compiled(Slots {
-            ports,
-            batches,
-            edges,
-            decisions,
-            note: Note { indexer, offers },
-            histograms,
-            rng,
-            portable,
-        });
+        let note = Note { indexer, offers };
+        admission.compiled(Slots { ports, batches, edges, decisions, note, histograms, rng });
         recorder.add_decisions(&decisions[edges[0]..edges[count]]);
         if recorder.lengths.room() == 0 {
-            run_vectorised(&mut *recorder, portable);
+            vectorised!(portable, |vectors| recorder.count_noted(vectors));
         }
         feed.skip(count - 1);
         slots -= count as u64;
@@ -68,12 +59,9 @@ pub(crate) struct Ports<'p, B> {
 
 impl<'p, B: Blocks> Ports<'p, B> {
     #[inline(always)]
-    pub(crate) fn of<'a>(
-        queues: &'p mut QueueLengths<'a, B>,
-        admitted: &'p mut B,
-    ) -> (&'p mut Admission<'a>, Self) {
-        let QueueLengths { admission, rules, ports, lengths, before, leaving, .. } = queues;
-        (admission, Self { count: *ports as u32, rules: *rules, levels: lengths, before, leaving, admitted })
+    pub(crate) fn of(queues: &'p mut QueueLengths<'_, B>, admitted: &'p mut B) -> Self {
+        let QueueLengths { rules, ports, lengths, before, leaving, .. } = queues;
+        Self { count: *ports as u32, rules: *rules, levels: lengths, before, leaving, admitted }
     }
 
     /// Ends the last of a run of slots.
@@ -124,35 +112,26 @@ struct Slots<'s, 'a, B> {
     note: Note<'s, 'a>,
     histograms: &'s mut LengthHistograms,
     rng: &'s mut Rng,
-    portable: bool,
 }
 
 impl<B: Blocks> Admitting for Slots<'_, '_, B> {
     type Output = ();
 
     fn run(self, admit: impl Admit) {
-        let portable = self.portable;
-        run_vectorised((self, admit), portable);
-    }
-}
-
-impl<B: Blocks, J: Admit> Vectorised for (Slots<'_, '_, B>, J) {
-    #[inline(always)]
-    fn run(self, vectors: impl Vectors) {
-        let (Slots { mut ports, batches, edges, decisions, mut note, histograms, rng, .. }, mut admit) = self;
-        let decisions = &Cell::from_mut(decisions).as_slice_of_cells()[..batches.len()];
-        for ends in edges.windows(2) {
-            let taken = ports.next_slot(vectors, histograms);
-            let mut lengths = Lengths {
-                by_port: cast_slice_mut(ports.levels.flat_mut()),
-                leaving: ports.leaving.flat(),
-                taken,
-            };
-            for (&cells, tag) in batches[ends[0]..ends[1]].iter().zip(&decisions[ends[0]..ends[1]]) {
-                admit.offer(&mut lengths, Entry { cells, tag }, &mut timeless(rng), &mut note);
+        vectorised!(self.note.offers.shape.portable, |vectors| {
+            let (Slots { mut ports, batches, edges, decisions, mut note, histograms, rng }, mut admit) =
+                (self, admit);
+            let decisions = &Cell::from_mut(decisions).as_slice_of_cells()[..batches.len()];
+            for ends in edges.windows(2) {
+                let taken = ports.next_slot(vectors, histograms);
+                let (by_port, leaving) = (cast_slice_mut(ports.levels.flat_mut()), ports.leaving.flat());
+                let mut lengths = Lengths { by_port, leaving, taken, context: Context::timeless(rng) };
+                for (&cells, tag) in batches[ends[0]..ends[1]].iter().zip(&decisions[ends[0]..ends[1]]) {
+                    admit.offer(&mut lengths, Entry { cells, tag }, &mut note);
+                }
             }
-        }
-        ports.end_run(vectors);
+            ports.end_run(vectors);
+        })
     }
 }
 
@@ -164,11 +143,8 @@ struct Note<'n, 'a> {
 
 impl Sink<&Cell<Noted>> for Note<'_, '_> {
     #[inline(always)]
-    fn accept<const BATCHED: bool>(
-        &mut self,
-        Entry { cells: batch, tag }: Entry<&Cell<Noted>>,
-        decision: Decision,
-    ) {
+    fn accept<const BATCHED: bool>(&mut self, arrival: Entry<&Cell<Noted>>, decision: Decision) {
+        let Entry { cells: batch, tag } = arrival;
         tag.set(self.indexer.note::<BATCHED>(batch, batch.input(), decision));
         if BATCHED {
             self.offers.add_batch(batch, decision.refused);

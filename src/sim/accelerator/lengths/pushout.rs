@@ -1,6 +1,6 @@
 //! Push-out where only the lengths are known, and all cells are of class 0.
 
-use std::marker::PhantomData;
+use rand::seq::index::sample;
 
 use super::counter::LengthCounter;
 use crate::sim::random::{Rng, below};
@@ -10,9 +10,9 @@ use crate::sim::switch::{Classes, HeldCells, Pool};
 const FEW: usize = 16;
 
 /// Tells a counter of each cell that is dropped.
-pub(super) struct Dropping<'c, C, B>(pub(super) &'c mut C, pub(super) PhantomData<B>);
+pub(super) struct Dropping<'c, C>(pub(super) &'c mut C);
 
-impl<B, C: LengthCounter<B>> HeldCells for Dropping<'_, C, B> {
+impl<C: LengthCounter> HeldCells for Dropping<'_, C> {
     fn drop_newest(&mut self, pool: &mut Pool<'_>, port: usize) {
         self.0.pushed_out(port, pool.waiting(port), pool.waiting(port));
         pool.shorten(port, 1);
@@ -34,9 +34,7 @@ impl<B, C: LengthCounter<B>> HeldCells for Dropping<'_, C, B> {
             }
             &mut few[..count]
         } else {
-            many.extend(
-                rand::seq::index::sample(rng, end as usize, count).iter().map(|number| number as u32),
-            );
+            many.extend(sample(rng, end as usize, count).iter().map(|number| number as u32));
             &mut many[..]
         };
         chosen.sort_unstable();

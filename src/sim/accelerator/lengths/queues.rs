@@ -4,10 +4,10 @@ use bytemuck::cast_slice_mut;
 
 use crate::scenario::{Switch, Timing};
 use crate::sim::random::Rng;
-use crate::sim::switch::{Admission, Context, Entry, Family, HeldCells, Lengths, Sink, UserRules};
+use crate::sim::switch::{Admission, Context, Entries, Family, HeldCells, Lengths, Sink, UserRules};
 use crate::sim::traffic::Traffic;
-use crate::sim::vectors::Blocks;
-use crate::sim::vectors::{LANES, Lanes, Vectors};
+
+use crate::sim::vectors::{Blocks, LANES, Lanes, Vectors};
 
 /// The timing as three counts of departures, so that one branch-free formula serves all timings.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,11 +55,8 @@ impl Bound {
         let unlimited = switch.queue_limit.is_none() && switch.reserved == 0;
         let tail_drop = family == Family::CompleteSharing;
         let all_queues = u64::from(switch.longest_queue()) * switch.ports as u64;
-        if switch.has_one_pool()
-            && unlimited
-            && switch.timing != Timing::ArrivalsFirst
-            && (tail_drop || family.pushes_out())
-        {
+        let is_pooled = switch.has_one_pool() && unlimited && switch.timing != Timing::ArrivalsFirst;
+        if is_pooled && (tail_drop || family.pushes_out()) {
             Self::Total
         } else if tail_drop && switch.capacity() == all_queues && traffic.has_one_group() {
             Self::EachQueue(switch.longest_queue())
@@ -82,18 +79,14 @@ pub(crate) struct QueueLengths<'a, B> {
     pub(crate) refused: B,
     /// The cells by port that hold their places until the slot ends, while it is offered.
     pub(crate) leaving: B,
-    pub(crate) scratch: Scratch,
-}
-
-/// Lists that overflowing slots reuse.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Scratch {
-    pub(crate) ports: Vec<u16>,
-    pub(crate) numbers: Vec<u32>,
+    pub(crate) rng: Rng,
+    /// Scratch space for slots that overflow.
+    pub(crate) chosen_ports: Vec<u16>,
+    pub(crate) chosen_cells: Vec<u32>,
 }
 
 impl<'a, B: Blocks> QueueLengths<'a, B> {
-    pub(crate) fn new(switch: &Switch, traffic: &Traffic) -> Self {
+    pub(crate) fn new(switch: &Switch, traffic: &Traffic, rng: Rng) -> Self {
         let admission = Admission::new(switch, 0, UserRules::default(), traffic.batched);
         let (cells, none, zeros) = (switch.wavelengths, Departures::default(), B::zeroed(switch.ports));
         Self {
@@ -114,7 +107,9 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
             before: zeros.clone(),
             refused: zeros.clone(),
             leaving: zeros,
-            scratch: Scratch::default(),
+            rng,
+            chosen_ports: Vec::new(),
+            chosen_cells: Vec::new(),
         }
     }
 
@@ -142,7 +137,7 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
 
     /// After `admit_all`: whether any order of arrival would have admitted every cell.
     #[inline(always)]
-    pub(crate) fn all_were_welcome(&mut self, vectors: impl Vectors, rules: Rules, rng: &mut Rng) -> bool {
+    pub(crate) fn all_were_welcome(&mut self, vectors: impl Vectors, rules: Rules) -> bool {
         let (mut pooled, mut longest) = ([0; LANES], [0; LANES]);
         for (&lengths, &before) in self.lengths.as_ref().iter().zip(self.before.as_ref()) {
             let peaks = vectors.add(lengths, vectors.at_most(before, rules.departures.late));
@@ -150,26 +145,21 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
             longest = vectors.max(longest, peaks);
         }
         let taken = vectors.sum(pooled) + self.ports as u32 * rules.reserved;
-        self.admission.admits_all(
-            self.lengths.flat(),
-            longest.into_iter().fold(0, u32::max),
-            taken,
-            &mut timeless(rng),
-        )
+        let longest = longest.into_iter().fold(0, u32::max);
+        self.admission.admits_all(self.lengths.flat(), longest, taken, &mut self.rng)
     }
 
     /// Runs the slot from the lengths in `before`, and offers one batch at a time. Returns the places
     /// then taken.
     #[inline(always)]
-    pub(crate) fn offer_each<T: Copy>(
+    pub(crate) fn offer_each<T>(
         &mut self,
         vectors: impl Vectors,
-        rules: Rules,
-        arrivals: impl Iterator<Item = Entry<T>>,
-        rng: &mut Rng,
+        cells: impl Entries<T>,
         sink: impl Sink<T>,
     ) -> u32 {
-        let (Departures { early, through, late }, mut pooled) = (rules.departures, [0; LANES]);
+        let (rules, mut pooled) = (self.rules, [0; LANES]);
+        let Departures { early, through, late } = rules.departures;
         for ((levels, leaving), &before) in
             self.lengths.as_mut().iter_mut().zip(self.leaving.as_mut()).zip(self.before.as_ref())
         {
@@ -177,26 +167,25 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
             *levels = vectors.subtract(vectors.lower(before, early), [through; LANES]);
             pooled = vectors.add(pooled, vectors.lower(before, early + through + rules.reserved));
         }
-        let taken = vectors.sum(pooled) + self.ports as u32 * rules.reserved;
-        let levels =
-            Lengths { by_port: cast_slice_mut(self.lengths.flat_mut()), leaving: self.leaving.flat(), taken };
-        self.admission.offer_each(levels, arrivals, &mut timeless(rng), sink)
+        self.offer_more(vectors.sum(pooled) + self.ports as u32 * rules.reserved, cells, sink)
+    }
+
+    /// Offers batches within a slot, in which so many places are `taken`. Returns those that are then.
+    #[inline(always)]
+    pub(crate) fn offer_more<T>(&mut self, taken: u32, cells: impl Entries<T>, sink: impl Sink<T>) -> u32 {
+        let (by_port, leaving) = (cast_slice_mut(self.lengths.flat_mut()), self.leaving.flat());
+        let context = Context::timeless(&mut self.rng);
+        self.admission.offer_each(Lengths { by_port, leaving, taken, context }, cells, sink)
     }
 
     /// Pushes out those of `cells` that do not fit; then the cells that are leaving give up their places.
     #[inline(always)]
-    pub(crate) fn end_offered_slot(
-        &mut self,
-        vectors: impl Vectors,
-        taken: u32,
-        rng: &mut Rng,
-        cells: &mut dyn HeldCells,
-    ) {
+    pub(crate) fn end_offered_slot(&mut self, vectors: impl Vectors, taken: u32, cells: &mut dyn HeldCells) {
         if self.admission.may_overflow(taken) {
             for levels in self.lengths.as_mut() {
                 *levels = vectors.lower(*levels, 0);
             }
-            self.push_out(taken, rng, cells);
+            self.push_out(taken, cells);
         }
         let mut sums = [0; LANES];
         for (lengths, &leaving) in self.lengths.as_mut().iter_mut().zip(self.leaving.as_ref()) {
@@ -208,19 +197,8 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
 
     /// Drops cells until the buffer is no longer over full, and leaves `held` as it was.
     #[inline(never)]
-    pub(crate) fn push_out(&mut self, taken: u32, rng: &mut Rng, cells: &mut dyn HeldCells) {
-        self.admission.push_out(
-            0..self.ports,
-            (self.lengths.flat_mut(), self.leaving.flat()),
-            taken,
-            cells,
-            &mut timeless(rng),
-        );
+    pub(crate) fn push_out(&mut self, taken: u32, cells: &mut dyn HeldCells) {
+        let lengths = (self.lengths.flat_mut(), self.leaving.flat());
+        self.admission.push_out(0..self.ports, lengths, taken, cells, &mut Context::timeless(&mut self.rng));
     }
-}
-
-/// No policy that this accelerator runs looks at the time.
-#[inline(always)]
-pub(crate) fn timeless(rng: &mut Rng) -> Context<'_> {
-    Context { now: 0.0, rng }
 }

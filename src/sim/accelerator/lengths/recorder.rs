@@ -8,11 +8,9 @@ use super::ages::{Ages, add_at};
 use super::counter::LengthCounter;
 use super::decisions::{DecisionCounts, Indexer, Noted};
 use crate::scenario::Switch;
-use crate::sim::record::LengthHistograms;
-use crate::sim::record::{Offers, TallyShape};
+use crate::sim::record::{LengthHistograms, Offers, Tallying};
 use crate::sim::traffic::Batch;
-use crate::sim::vectors::Blocks;
-use crate::sim::vectors::{Lanes, Portable, Vectorised, Vectors};
+use crate::sim::vectors::{Blocks, Lanes, Portable, Vectors};
 use crate::stats::{PortTally, Tally};
 
 /// Even 65,535 cells in each of so many slots stay below 2^31. Batches are counted here only as
@@ -27,17 +25,13 @@ pub(crate) struct LengthRecorder<'a, B> {
     delays: Vec<Vec<i64>>,
     /// By origin.
     lost: Vec<u64>,
-    recent: Recent<B>,
+    /// Cells by port that are yet to be added to the tally: 32-bit counts take one vector addition a slot.
+    offered: B,
+    refused: B,
     lengths_at_start: B,
     /// For batches or classes. Ports are then told what was admitted, not what was offered.
     decisions: Option<DecisionCounts>,
     ages: Option<Ages>,
-}
-
-/// Cells by port that are yet to be added to the tally: 32-bit counts take one vector addition a slot.
-struct Recent<B> {
-    offered: B,
-    refused: B,
 }
 
 /// Counts `slots` slots that began with `length` cells at a port.
@@ -64,20 +58,16 @@ fn credit_departures(length: u32, slots: u64, wavelengths: u32, mut send: impl F
 }
 
 impl<'a, B: Blocks> LengthRecorder<'a, B> {
-    pub(crate) fn new(
-        switch: &Switch,
-        pushes_out: bool,
-        decisions: Option<DecisionCounts>,
-        shape: TallyShape<'a>,
-    ) -> Self {
-        let (ports, wavelengths) = (switch.ports, switch.wavelengths);
+    pub(crate) fn new(switch: &Switch, decisions: Option<DecisionCounts>, shape: Tallying<'a>) -> Self {
+        let (ports, wavelengths, pushes_out) = (switch.ports, switch.wavelengths, switch.policy.pushes_out());
         Self {
             offers: Offers::new(shape),
             wavelengths,
-            lengths: LengthHistograms::new(ports, shape.last_level),
+            lengths: LengthHistograms::new(ports, shape.layout.last_level),
             delays: vec![Vec::new(); ports],
-            lost: vec![0; shape.origins.len()],
-            recent: Recent { offered: B::zeroed(ports), refused: B::zeroed(ports) },
+            lost: vec![0; shape.site.origins.len()],
+            offered: B::zeroed(ports),
+            refused: B::zeroed(ports),
             lengths_at_start: B::zeroed(ports),
             decisions,
             ages: pushes_out.then(|| Ages::new(ports, switch.longest_queue(), wavelengths)),
@@ -87,7 +77,7 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
     /// For batches or classes: where to count the admitted cells by port, the lengths, and refused batches.
     #[inline(always)]
     pub(crate) fn one_by_one(&mut self) -> (&mut B, &mut LengthHistograms, &mut Offers<'a>) {
-        (&mut self.recent.offered, &mut self.lengths, &mut self.offers)
+        (&mut self.offered, &mut self.lengths, &mut self.offers)
     }
 
     pub(crate) fn indexer(&self) -> Indexer {
@@ -108,15 +98,8 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
     /// Takes in `count` slots that were noted in `rows`, and the cells by port that they were offered.
     #[inline(always)]
     pub(crate) fn add_rows(&mut self, vectors: impl Vectors, count: usize, offered: Lanes) {
-        self.recent.offered.as_mut()[0] = vectors.add(self.recent.offered.as_ref()[0], offered);
+        self.offered.add(vectors, &[offered]);
         self.add_noted(vectors, count);
-    }
-
-    /// Takes in the only group's refused cells by port, for a loop that calls no [`LengthCounter`].
-    #[inline(always)]
-    pub(crate) fn add_only_group(&mut self, vectors: impl Vectors, refused: Lanes) {
-        self.recent.refused.as_mut()[0] = vectors.add(self.recent.refused.as_ref()[0], refused);
-        self.lost[0] += u64::from(vectors.sum(refused));
     }
 
     #[inline(always)]
@@ -127,7 +110,7 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
     }
 
     #[inline(always)]
-    fn count_noted(&mut self, vectors: impl Vectors) {
+    pub(crate) fn count_noted(&mut self, vectors: impl Vectors) {
         let ports = &mut self.offers.tally.ports;
         self.lengths.count_noted(vectors, |port, length| {
             credit_length(&mut ports[port], length, 1, self.wavelengths)
@@ -142,10 +125,8 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
 
     #[cold]
     fn empty_recent(&mut self) {
-        let Recent { offered, refused } = &mut self.recent;
-        for ((port, offered), refused) in
-            self.offers.tally.ports.iter_mut().zip(offered.flat_mut()).zip(refused.flat_mut())
-        {
+        let recent = self.offered.flat_mut().iter_mut().zip(self.refused.flat_mut());
+        for (port, (offered, refused)) in self.offers.tally.ports.iter_mut().zip(recent) {
             port.flow.cells.add(std::mem::take(offered), std::mem::take(refused));
         }
     }
@@ -167,20 +148,14 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         self.empty_lengths();
         if let Some(decisions) = &mut self.decisions {
             decisions.empty(&mut self.offers);
-            self.offers
-                .tally
-                .ports
-                .iter_mut()
-                .for_each(|port| port.flow.cells.offered += port.flow.cells.lost);
+            self.offers.tally.ports.iter_mut().for_each(|it| it.flow.cells.offered += it.flow.cells.lost);
         }
         lengths.iter().enumerate().for_each(|(port, &length)| self.settle_port(port, length));
         let tally = &mut self.offers.tally;
         let slots = self.lengths.take_occupancy(tally);
-        tally
-            .origins
-            .iter_mut()
-            .zip(&mut self.lost)
-            .for_each(|(origin, lost)| origin.lost += std::mem::take(lost) as f64);
+        for (origin, lost) in tally.origins.iter_mut().zip(&mut self.lost) {
+            origin.lost += std::mem::take(lost) as f64;
+        }
         let held = |lengths: &[u32]| lengths.iter().map(|&length| u64::from(length)).sum();
         let tally = self.offers.take(held(self.lengths_at_start.flat()), held(lengths));
         self.lengths_at_start.flat_mut()[..lengths.len()].copy_from_slice(lengths);
@@ -196,7 +171,7 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
         for (delay, cells) in (0..).zip(delays) {
             flow.send(
                 delay,
-                u64::try_from(cells).expect("a correction never removes a cell that was not counted"),
+                u64::try_from(cells).expect("a correction removes only cells that were counted"),
             );
         }
 
@@ -206,27 +181,19 @@ impl<'a, B: Blocks> LengthRecorder<'a, B> {
     }
 }
 
-/// Counts the lengths that were noted.
-impl<B: Blocks> Vectorised for &mut LengthRecorder<'_, B> {
+impl<B: Blocks> LengthCounter for LengthRecorder<'_, B> {
     #[inline(always)]
-    fn run(self, vectors: impl Vectors) {
-        self.count_noted(vectors);
-    }
-}
-
-impl<B: Blocks> LengthCounter<B> for LengthRecorder<'_, B> {
-    #[inline(always)]
-    fn arrived(&mut self, vectors: impl Vectors, by_port: &B) {
-        self.recent.offered.add(vectors, by_port);
+    fn arrived(&mut self, vectors: impl Vectors, by_port: &[Lanes]) {
+        self.offered.add(vectors, by_port);
         if let Some(ages) = &mut self.ages {
-            ages.next_slot(by_port.as_ref());
+            ages.next_slot(by_port);
         }
     }
 
     #[inline(always)]
     fn refused(&mut self, ports: &[u16], origin: usize) {
         self.lost[origin] += ports.len() as u64;
-        let refused = self.recent.refused.flat_mut();
+        let refused = self.refused.flat_mut();
         ports.iter().for_each(|&port| refused[usize::from(port)] += 1);
         if let Some(ages) = &mut self.ages {
             ports.iter().for_each(|&port| ages.row()[usize::from(port)] -= 1);
@@ -234,9 +201,9 @@ impl<B: Blocks> LengthCounter<B> for LengthRecorder<'_, B> {
     }
 
     #[inline(always)]
-    fn refused_by_port(&mut self, vectors: impl Vectors, by_port: &B, cells: u32) {
+    fn refused_by_port(&mut self, vectors: impl Vectors, by_port: &[Lanes], cells: u32) {
         self.lost[0] += u64::from(cells);
-        self.recent.refused.add(vectors, by_port);
+        self.refused.add(vectors, by_port);
     }
 
     /// Batches and classes have their `decisions`, so this is a single cell.

@@ -6,11 +6,11 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::tournament::{NEVER, Tournament};
-use crate::scenario::{Service, Speed, System};
+use crate::scenario::{Service, Speed};
 use crate::sim::engine::routes::{Journey, Routes, Stop};
 use crate::sim::engine::{Blueprint, Clock, Log, Observer, Site, Visit};
 use crate::sim::random::{Exponentials, Rng, below};
-use crate::sim::switch::{Admission, Context, Entry, PacketBuffer, Tag};
+use crate::sim::switch::{Admission, Context, Entry, Family, PacketBuffer, Tag};
 use crate::sim::traffic::{Batch, Packet};
 
 /// A [`Packet`] without its cells.
@@ -21,6 +21,13 @@ pub(super) struct Stamp {
     wire_bytes: u32,
 }
 
+impl Stamp {
+    #[inline(always)]
+    pub(super) fn entry(Packet { time, cells, bytes, wire_bytes }: Packet) -> Entry<Self> {
+        Entry { cells, tag: Self { time, bytes, wire_bytes } }
+    }
+}
+
 impl Tag for Stamp {
     #[inline(always)]
     fn packet(self, cells: Batch) -> Packet {
@@ -29,13 +36,7 @@ impl Tag for Stamp {
 }
 
 /// A packet on its way.
-pub(super) type Held = Entry<Journey<Stamp>>;
-
-/// A packet as it comes from its source.
-#[inline(always)]
-pub(super) fn born(Packet { time, cells, bytes, wire_bytes }: Packet) -> Held {
-    Entry { cells, tag: Journey { born: time, stop: 0, at_switch: Stamp { time, bytes, wire_bytes } } }
-}
+type Held = Entry<Journey<Stamp>>;
 
 #[derive(Clone)]
 pub(super) struct Node<'a> {
@@ -51,15 +52,15 @@ pub(super) struct Node<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Port {
+struct Port {
     node: usize,
-    pub(super) server: Server,
-    pub(super) sending: Option<Held>,
+    server: Server,
+    sending: Option<Held>,
 }
 
 /// How long a port takes for a packet.
 #[derive(Clone, Copy)]
-pub(super) enum Server {
+enum Server {
     Wire(Speed),
     Constant(f64),
     Exponential { mean: f64 },
@@ -67,10 +68,10 @@ pub(super) enum Server {
 
 #[derive(Clone)]
 pub(super) struct Nodes<'a> {
-    pub(super) clock: Clock,
-    pub(super) nodes: Vec<Node<'a>>,
-    pub(super) ports: Vec<Port>,
-    /// The agenda: by port, the end of its packet; and by node, the next arrival over its links.
+    clock: Clock,
+    nodes: Vec<Node<'a>>,
+    ports: Vec<Port>,
+    /// The event list: by port, the end of its packet; and by node, the next arrival over its links.
     departures: Tournament,
     landings: Tournament,
     /// Absent for a single switch.
@@ -78,7 +79,7 @@ pub(super) struct Nodes<'a> {
     /// A packet may arrive at the very time at which it leaves the switch before.
     has_instant_links: bool,
     circuits: Log,
-    pub(super) rng: Rng,
+    rng: Rng,
     exponentials: Exponentials,
     /// At one time: the packets that links bring, the nodes that hold too much, and the ports that may start.
     landed: Vec<Held>,
@@ -88,11 +89,8 @@ pub(super) struct Nodes<'a> {
 
 impl<'a> Nodes<'a> {
     pub(super) fn new(blueprint: &Blueprint<'a>, mut rng: Rng) -> Self {
-        let (Blueprint { scenario, user, traffic, .. }, clock) = (blueprint, blueprint.clock());
-        let routes = match &scenario.system {
-            System::Single(_) => None,
-            System::Network(network) => Some(Arc::new(Routes::new(network, traffic))),
-        };
+        let (Blueprint { scenario, user, .. }, clock) = (blueprint, blueprint.clock());
+        let routes = Routes::of(blueprint).map(Arc::new);
         let (switches, mut nodes, mut ports) = (scenario.switches(), Vec::new(), Vec::new());
         for &index in routes.as_ref().map_or(&[0][..], |routes| &routes.switches) {
             let (switch, first_port) = (switches[index], ports.len());
@@ -102,22 +100,13 @@ impl<'a> Nodes<'a> {
                 Service::Exponential(rates) => Server::Exponential { mean: rates[port].recip() },
                 Service::Unit | Service::GGeo(_) => unreachable!("these go slot by slot"),
             };
-            ports.extend((0..switch.ports).map(|port| Port {
-                node: nodes.len(),
-                server: server(port),
-                sending: None,
-            }));
+            let node = nodes.len();
+            ports.extend((0..switch.ports).map(server).map(|server| Port { node, server, sending: None }));
             let buffer =
                 PacketBuffer::new(switch, Admission::new(switch, index, *user, false), scenario.classes());
             let link_delay = (switch.link_delay() * clock.per_slot()).round() as u64;
-            nodes.push(Node {
-                index,
-                buffer,
-                first_port,
-                in_flight: VecDeque::new(),
-                link_delay,
-                log: Log::default(),
-            });
+            let (in_flight, log) = Default::default();
+            nodes.push(Node { index, buffer, first_port, in_flight, link_delay, log });
         }
         Self {
             clock,
@@ -156,10 +145,6 @@ impl<'a> Nodes<'a> {
         }
     }
 
-    pub(super) fn is_network(&self) -> bool {
-        self.routes.is_some()
-    }
-
     /// By its place in the file.
     pub(super) fn node(&self, switch: usize) -> &Node<'a> {
         &self.nodes[self.routes.as_ref().map_or(0, |routes| routes.nodes[switch])]
@@ -174,11 +159,7 @@ impl<'a> Nodes<'a> {
             let sending =
                 self.ports[*first_port..][..buffer.lengths().len()].iter().filter_map(|port| port.sending);
             let in_flight = in_flight.iter().copied().take_while(|_| end_to_end);
-            buffer
-                .waiting()
-                .chain(sending)
-                .chain(in_flight)
-                .for_each(|packet| packet.show(end_to_end, visit));
+            buffer.waiting().chain(sending).chain(in_flight).for_each(|it| it.show(end_to_end, visit));
         }
     }
 
@@ -196,7 +177,7 @@ impl<'a> Nodes<'a> {
     /// Tells `observer` all that has happened before the time `until`.
     pub(super) fn hand_over(&mut self, observer: &mut dyn Observer, until: u64) {
         self.nodes.iter_mut().for_each(|node| node.log.hand_over(observer, Site::Switch(node.index), until));
-        if self.is_network() {
+        if self.routes.is_some() {
             self.circuits.hand_over(observer, Site::Circuits, until);
         }
     }
@@ -239,14 +220,8 @@ impl<'a> Nodes<'a> {
         self.start(port, now);
     }
 
-    /// Runs all that happens at the time at which `packets` come. Nothing earlier is left.
-    #[inline(always)]
-    pub(super) fn arrive(&mut self, packets: &[Packet]) {
-        self.run_instant(packets[0].time, packets);
-    }
-
-    /// Runs all that happens at one time, at which the sources send `packets`.
-    fn run_instant(&mut self, now: u64, mut packets: &[Packet]) {
+    /// Runs all that happens at one time, at which the sources send `packets`. Nothing earlier is left.
+    pub(super) fn run_instant(&mut self, now: u64, mut packets: &[Packet]) {
         while let (time, port) = self.departures.first()
             && time == now
         {
@@ -287,7 +262,8 @@ impl<'a> Nodes<'a> {
     /// Gives a source's packet its first hop.
     #[inline(always)]
     fn enter(&mut self, packet: Packet) -> Held {
-        let mut held = born(packet);
+        let Entry { cells, tag } = Stamp::entry(packet);
+        let mut held = Entry { cells, tag: Journey { born: packet.time, stop: 0, at_switch: tag } };
         if let Some(routes) = &self.routes {
             let (stop, Stop { cell, .. }) = routes.entrances[packet.cells.input()];
             (held.cells, held.tag.stop) = (cell.with_size(packet.cells.size()), stop);
@@ -301,7 +277,8 @@ impl<'a> Nodes<'a> {
         let index = self.routes.as_ref().map_or(0, |routes| routes.stops[held.tag.stop].node);
         let (Node { buffer, log, first_port, .. }, packet) = (&mut self.nodes[index], held.packet());
         // Only a policy of the user's looks at the time, and a division is slow.
-        let time = if buffer.needs_time() { self.clock.slots_between(0, now) } else { 0.0 };
+        let time =
+            if buffer.admission.family() == Family::General { self.clock.slots_between(0, now) } else { 0.0 };
         if !buffer.admits(packet.cells, packet.size(), &mut Context { now: time, rng: &mut self.rng }) {
             log.arrive(packet, packet.cells.size());
             return self.routes.iter().for_each(|_| self.circuits.lose(held.end_to_end(), now));
@@ -333,7 +310,7 @@ impl<'a> Nodes<'a> {
     #[inline(always)]
     fn finish(&mut self, port: usize, now: u64) {
         let Port { node: index, ref mut sending, .. } = self.ports[port];
-        let (node, mut held) = (&mut self.nodes[index], sending.take().expect("its end was on the agenda"));
+        let (node, mut held) = (&mut self.nodes[index], sending.take().expect("its end was an event"));
         node.buffer.release(held.cells);
         node.log.send([held.packet()].into_iter(), now);
         let Some(routes) = &self.routes else { return };

@@ -1,18 +1,17 @@
 //! A slotted switch whose rules go by queue, cell by cell: queues by class, and ABM.
 
-use super::outlet::Outlet;
+use super::steps::{Outlet, Slot, Steps};
 use crate::scenario::{BatchAdmission, Service, Switch, Timing};
-use crate::sim::random::Rng;
-use crate::sim::switch::{Admission, Context, Entry, PacketBuffer, Tag};
+
+use crate::sim::switch::{Admission, Context, Entries, Entry, PacketBuffer, Tag};
 use crate::sim::vectors::{Blocks, Lanes, Vectors, Wide};
 
 #[derive(Clone)]
 pub(crate) struct ClassQueued<'a, T> {
-    buffer: PacketBuffer<'a, T>,
+    pub(super) buffer: PacketBuffer<'a, T>,
     wavelengths: u32,
     timing: Timing,
     whole_batches: bool,
-    now: u64,
     /// The lengths of the ports between slots, as an observer takes them.
     blocks: Wide,
     /// By port, under receive-first timing: the cells that it can still send in this slot.
@@ -31,7 +30,7 @@ impl<'a, T: Tag> ClassQueued<'a, T> {
             wavelengths: switch.wavelengths,
             timing: switch.timing,
             whole_batches: switch.batch_admission == BatchAdmission::Whole,
-            now: 0,
+
             blocks: Wide::zeroed(switch.ports),
             spare: vec![0; switch.ports],
             leaving: Vec::new(),
@@ -56,21 +55,6 @@ impl<'a, T: Tag> ClassQueued<'a, T> {
         self.buffer.waiting()
     }
 
-    pub(super) fn sent_by_queue(&self) -> &[u64] {
-        self.buffer.started()
-    }
-
-    /// Each port sends its held cells.
-    #[inline(always)]
-    pub(super) fn send(&mut self, _: impl Vectors, now: u64, _: &mut Rng, outlet: &mut impl Outlet<T>) {
-        self.now = now;
-        self.start_all();
-        outlet.sent(self.leaving.iter().copied(), now);
-        if self.timing != Timing::ArrivalsFirst {
-            self.release();
-        }
-    }
-
     #[inline(never)]
     fn start_all(&mut self) {
         for (port, spare) in self.spare.iter_mut().enumerate() {
@@ -83,22 +67,6 @@ impl<'a, T: Tag> ClassQueued<'a, T> {
     #[inline(never)]
     fn release(&mut self) {
         self.leaving.drain(..).for_each(|cell| self.buffer.release(cell.cells));
-    }
-
-    /// Offers batches in their order. Those that can pass straight through then do.
-    #[inline(always)]
-    pub(super) fn offer(
-        &mut self,
-        _: impl Vectors,
-        arrivals: impl Iterator<Item = Entry<T>>,
-        rng: &mut Rng,
-        outlet: &mut impl Outlet<T>,
-    ) {
-        let mut context = Context { now: self.now as f64, rng };
-        arrivals.for_each(|arrival| outlet.arrived(arrival, self.admit(arrival, &mut context)));
-        if !self.passing.is_empty() {
-            outlet.sent(self.passing.drain(..), self.now);
-        }
     }
 
     /// Returns the cells that are refused.
@@ -118,13 +86,32 @@ impl<'a, T: Tag> ClassQueued<'a, T> {
         (0..admitted).for_each(|_| self.buffer.store(cell));
         asking - admitted
     }
+}
 
-    /// Pushes out what does not fit; then the cells that are leaving give up their places.
+impl<T: Tag> Steps<T> for ClassQueued<'_, T> {
     #[inline(always)]
-    pub(super) fn end_slot(&mut self, _: impl Vectors, rng: &mut Rng, outlet: &mut impl Outlet<T>) {
+    fn send(&mut self, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
+        self.start_all();
+        slot.outlet.sent(self.leaving.iter().copied(), slot.now);
+        if self.timing != Timing::ArrivalsFirst {
+            self.release();
+        }
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, arrivals: impl Entries<T>, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
+        let mut context = Context { now: slot.now as f64, rng: slot.rng };
+        arrivals.for_each(|arrival| slot.outlet.arrived(arrival, self.admit(arrival, &mut context)));
+        if !self.passing.is_empty() {
+            slot.outlet.sent(self.passing.drain(..), slot.now);
+        }
+    }
+
+    #[inline(always)]
+    fn end_slot(&mut self, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
         if self.buffer.may_overflow() {
-            let mut context = Context { now: self.now as f64, rng };
-            self.buffer.push_out(&mut context, &mut |cell| outlet.pushed_out(cell, self.now));
+            let mut context = Context { now: slot.now as f64, rng: slot.rng };
+            self.buffer.push_out(&mut context, &mut |cell| slot.outlet.pushed_out(cell, slot.now));
         }
         self.release();
         self.blocks.flat_mut()[..self.spare.len()].copy_from_slice(self.buffer.lengths());

@@ -47,14 +47,8 @@ pub(crate) struct Links {
 impl Links {
     pub(super) fn new(routes: Routes) -> Self {
         let (switches, routes) = (routes.nodes.len(), Arc::new(routes));
-        Self {
-            routes,
-            calendar: vec![Vec::new(); switches + 1],
-            reach: 0,
-            switches,
-            now: 0,
-            log: Log::default(),
-        }
+        let calendar = vec![Vec::new(); switches + 1];
+        Self { routes, calendar, reach: 0, switches, now: 0, log: Log::default() }
     }
 
     pub(super) fn entries(&self) -> impl Iterator<Item = Cell> + '_ {
@@ -144,8 +138,8 @@ impl Links {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::scenario::{Scenario, System};
-    use crate::sim::traffic::Traffic;
+    use crate::scenario::Scenario;
+    use crate::sim::run::setup::Setup;
 
     /// The cells that were delivered, and their delays in all.
     struct Deliveries(u64, u64);
@@ -156,10 +150,7 @@ mod tests {
         }
 
         fn hear(&mut self, _: Site, logs: &[Log], _: u64) {
-            logs[0]
-                .left
-                .iter()
-                .for_each(|left| *self = Self(self.0 + 1, self.1 + left.time - left.packet.time));
+            logs[0].sent.iter().for_each(|it| *self = Self(self.0 + 1, self.1 + it.time - it.packet.time));
         }
     }
 
@@ -167,8 +158,8 @@ mod tests {
     fn one_long_delay_leaves_no_room_in_every_slot_up_to_it() {
         let text = "[[switch]]\nname = 'a'\nkind = 'output-fifo'\nports = 1\nbuffer = 9\n\
         [[circuit]]\nsource = { kind = 'bernoulli', load = 0.5 }\npath = [['a', 0]]";
-        let System::Network(network) = Scenario::parse(text).unwrap().system else { unreachable!() };
-        let mut links = Links::new(Routes::new(&network, &Traffic::pooled(&network.groups)));
+        let scenario = Scenario::parse(text).unwrap();
+        let mut links = Links::new(Routes::of(&Setup::new(&scenario).blueprint).unwrap());
         let mut deliveries = Deliveries(0, 0);
         links.log.detail = deliveries.detail();
         for now in 0..5_000 {

@@ -8,30 +8,23 @@ use std::sync::Arc;
 use rand::SeedableRng;
 
 use super::links::{Cell, InFlight, Links};
-use super::outlet::Outlet;
+use super::steps::{Outlet, Slot, Steps};
 use super::switch::SlottedSwitch;
-use crate::scenario;
+
 use crate::sim::engine::routes::{Journey, Routes};
-use crate::sim::engine::{Log, Observer, Site, Visit};
+use crate::sim::engine::{Blueprint, Log, Observer, Site, Visit};
 use crate::sim::random::{Places, Rng};
-use crate::sim::traffic::{Feed, Traffic};
-use crate::sim::vectors::{Vectorised, Vectors, run_vectorised};
+use crate::sim::switch::Entries;
+use crate::sim::traffic::Feed;
+use crate::sim::vectors::{Vectors, vectorised};
 
-/// A switch of a network.
+/// A switch of a network. It has the [`Steps`] of any switch, and hands its cells to the links.
 pub(crate) trait Node {
-    /// Begins a slot.
-    fn send(&mut self, vectors: impl Vectors, rng: &mut Rng, links: &mut Links, observer: &mut dyn Observer);
+    fn send(&mut self, slot: &mut Slot<'_, impl Vectors, Links>, observer: &mut dyn Observer);
 
-    /// Offers batches in their order.
-    fn offer(
-        &mut self,
-        vectors: impl Vectors,
-        arrivals: impl Iterator<Item = Cell>,
-        rng: &mut Rng,
-        links: &mut Links,
-    );
+    fn offer(&mut self, arrivals: impl Entries<Journey<u64>>, slot: &mut Slot<'_, impl Vectors, Links>);
 
-    fn end_slot(&mut self, _vectors: impl Vectors, _rng: &mut Rng, _links: &mut Links) {}
+    fn end_slot(&mut self, _slot: &mut Slot<'_, impl Vectors, Links>) {}
 
     /// Ends a run of slots, before the slot `until`.
     fn end_run(&mut self, until: u64, observer: &mut dyn Observer);
@@ -46,19 +39,16 @@ pub(crate) struct Network<N> {
     nodes: Vec<(N, Vec<InFlight>)>,
     links: Links,
     places: Places,
+    portable: bool,
 }
 
 impl<N: Node> Network<N> {
-    /// `traffic` has a group for each circuit, and `node` makes the switch at a place in the file.
-    pub(crate) fn new(
-        network: &scenario::Network,
-        traffic: &Traffic,
-        rng: &mut Rng,
-        node: impl Fn(usize) -> N,
-    ) -> Self {
-        let routes = Routes::new(network, traffic);
+    /// `node` makes the switch at a place in the file.
+    pub(crate) fn new(blueprint: &Blueprint<'_>, rng: &mut Rng, node: impl Fn(usize) -> N) -> Self {
+        let routes = Routes::of(blueprint).expect("the scenario is a network");
         let nodes = routes.switches.iter().map(|&switch| (node(switch), Vec::new())).collect();
-        Self { nodes, links: Links::new(routes), places: Places(SeedableRng::from_rng(rng)) }
+        let (places, portable) = (Places(SeedableRng::from_rng(rng)), blueprint.is_portable());
+        Self { nodes, links: Links::new(routes), places, portable }
     }
 
     /// By its place in the file.
@@ -84,55 +74,33 @@ impl<N: Node> Network<N> {
         feed: &mut Feed<'_>,
         rng: &mut Rng,
         observer: &mut dyn Observer,
-        portable: bool,
     ) {
         self.links.log.detail = observer.detail();
-        run_vectorised(Advance { network: self, slots, feed, rng, observer }, portable);
-        self.nodes.iter_mut().for_each(|(node, _)| node.end_run(self.links.now, observer));
-        self.links.log.hand_over(observer, Site::Circuits, self.links.now);
-    }
-}
-
-/// The arguments of [`Network::advance`].
-struct Advance<'r, 'a, N> {
-    network: &'r mut Network<N>,
-    slots: u64,
-    feed: &'r mut Feed<'a>,
-    rng: &'r mut Rng,
-    observer: &'r mut dyn Observer,
-}
-
-impl<N: Node> Vectorised for Advance<'_, '_, N> {
-    #[inline(always)]
-    fn run(self, vectors: impl Vectors) {
-        let Self { network: Network { nodes, links, places }, slots, feed, rng, observer } = self;
-        let routes = Arc::clone(&links.routes);
-        for _ in 0..slots {
-            for (node, _) in nodes.iter_mut() {
-                node.send(vectors, rng, links, observer);
+        let routes = Arc::clone(&self.links.routes);
+        vectorised!(self.portable, |vectors| for _ in 0..slots {
+            let mut slot = Slot { vectors, now: self.links.now, rng, outlet: &mut self.links };
+            for (node, _) in &mut self.nodes {
+                node.send(&mut slot, observer);
             }
             feed.next_slot();
-            links.let_in(feed.batches());
-            while let inboxes = &mut links.inboxes()[..nodes.len()]
+            slot.outlet.let_in(feed.batches());
+            while let inboxes = &mut slot.outlet.inboxes()[..self.nodes.len()]
                 && !inboxes.iter().all(Vec::is_empty)
             {
-                nodes.iter_mut().zip(inboxes).for_each(|((_, wave), inbox)| std::mem::swap(wave, inbox));
-                for (node, wave) in nodes.iter_mut().filter(|(_, wave)| !wave.is_empty()) {
-                    let (stops, now) = (&routes.stops[..], links.now);
-                    node.offer(
-                        vectors,
-                        places.deal(wave).map(move |cells| cells.landed(stops, now)),
-                        rng,
-                        links,
-                    );
+                self.nodes.iter_mut().zip(inboxes).for_each(|((_, wave), inbox)| std::mem::swap(wave, inbox));
+                for (node, wave) in self.nodes.iter_mut().filter(|(_, wave)| !wave.is_empty()) {
+                    let (stops, now) = (&routes.stops[..], slot.now);
+                    node.offer(self.places.deal(wave).map(move |cells| cells.landed(stops, now)), &mut slot);
                     wave.clear();
                 }
             }
-            for (node, _) in nodes.iter_mut() {
-                node.end_slot(vectors, rng, links);
+            for (node, _) in &mut self.nodes {
+                node.end_slot(&mut slot);
             }
-            links.end_slot(observer);
-        }
+            self.links.end_slot(observer);
+        });
+        self.nodes.iter_mut().for_each(|(node, _)| node.end_run(self.links.now, observer));
+        self.links.log.hand_over(observer, Site::Circuits, self.links.now);
     }
 }
 
@@ -157,36 +125,34 @@ impl Network<Queued<'_>> {
         self.nodes
             .iter_mut()
             .zip(&other.nodes)
-            .for_each(|((node, _), (other, _))| node.switch.copy_from(&other.switch));
+            .for_each(|(it, other)| it.0.switch.copy_from(&other.0.switch));
         self.links.now = other.links.now;
     }
 }
 
 impl Node for Queued<'_> {
     #[inline(always)]
-    fn send(&mut self, vectors: impl Vectors, rng: &mut Rng, links: &mut Links, observer: &mut dyn Observer) {
+    fn send(&mut self, slot: &mut Slot<'_, impl Vectors, Links>, observer: &mut dyn Observer) {
         if self.log.is_long() {
-            self.end_run(links.now, observer);
+            self.end_run(slot.now, observer);
         }
-        self.log.detail = links.log.detail;
+        self.log.detail = slot.outlet.log.detail;
         self.switch.show_lengths(self.index, observer);
-        self.switch.send(vectors, links.now, rng, &mut Relay(&mut self.log, links));
+        let Slot { vectors, now, ref mut rng, ref mut outlet } = *slot;
+        self.switch.send(&mut Slot { vectors, now, rng, outlet: &mut Relay(&mut self.log, outlet) });
     }
 
     #[inline(always)]
-    fn offer(
-        &mut self,
-        vectors: impl Vectors,
-        arrivals: impl Iterator<Item = Cell>,
-        rng: &mut Rng,
-        links: &mut Links,
-    ) {
-        self.switch.offer(vectors, arrivals, rng, &mut Relay(&mut self.log, links));
+    fn offer(&mut self, arrivals: impl Entries<Journey<u64>>, slot: &mut Slot<'_, impl Vectors, Links>) {
+        let Slot { vectors, now, ref mut rng, ref mut outlet } = *slot;
+        self.switch
+            .offer(arrivals, &mut Slot { vectors, now, rng, outlet: &mut Relay(&mut self.log, outlet) });
     }
 
     #[inline(always)]
-    fn end_slot(&mut self, vectors: impl Vectors, rng: &mut Rng, links: &mut Links) {
-        self.switch.end_slot(vectors, rng, &mut Relay(&mut self.log, links));
+    fn end_slot(&mut self, slot: &mut Slot<'_, impl Vectors, Links>) {
+        let Slot { vectors, now, ref mut rng, ref mut outlet } = *slot;
+        self.switch.end_slot(&mut Slot { vectors, now, rng, outlet: &mut Relay(&mut self.log, outlet) });
     }
 
     fn end_run(&mut self, until: u64, observer: &mut dyn Observer) {
@@ -216,7 +182,7 @@ impl Outlet<Journey<u64>> for Relay<'_> {
     }
 
     #[inline(always)]
-    fn sent(&mut self, cells: impl Iterator<Item = Cell>, now: u64) {
+    fn sent(&mut self, cells: impl Entries<Journey<u64>>, now: u64) {
         self.0.sent(cells.inspect(|&cell| self.1.hand_on(cell, 0)), now);
     }
 }

@@ -4,11 +4,11 @@
 
 use bytemuck::cast_slice_mut;
 
-use super::outlet::Outlet;
+use super::steps::{Outlet, Slot, Steps};
 use crate::scenario::{Switch, Timing};
-use crate::sim::random::Rng;
+
 use crate::sim::switch::{
-    Admission, Context, Decision, Entry, Lengths, Queues, Sink, SlotService, Tails, Unit,
+    Admission, Context, Decision, Entries, Entry, Lengths, Queues, Sink, SlotService, Tails, Unit,
 };
 use crate::sim::vectors::{Blocks, LANES, Lanes, Listing, Vectors};
 
@@ -29,7 +29,6 @@ pub(crate) struct OutputQueued<'a, T, B> {
     /// Between slots the lengths, and within one the [`Lengths`].
     lengths: B,
     taken: u32,
-    now: u64,
     /// By port, in this slot: what it may send, what is left of that for arrivals, and the cells
     /// that keep their places.
     allowances: B,
@@ -42,21 +41,7 @@ pub(crate) struct OutputQueued<'a, T, B> {
 
 impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
     pub(crate) fn new(switch: &Switch, admission: Admission<'a>, classes: usize) -> Self {
-        let Switch {
-            ports,
-            wavelengths,
-            timing,
-            reserved,
-            ref service,
-            // These are for `admission`.
-            sharing: _,
-            buffer: _,
-            policy: _,
-            queue_limit: _,
-            batch_admission: _,
-            scheduler: _,
-            queues: _,
-        } = *switch;
+        let Switch { ports, wavelengths, timing, reserved, ref service, .. } = *switch;
         let (service, none) = (SlotService::new(service, wavelengths), B::zeroed(ports));
         let mut allowances = none.clone();
         if let SlotService::Fixed(cells) = service {
@@ -79,7 +64,7 @@ impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
             ports,
             lengths: none.clone(),
             taken: 0,
-            now: 0,
+
             allowances,
             spare: none.clone(),
             leaving: none.clone(),
@@ -111,18 +96,23 @@ impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
         self.allowances.flat()
     }
 
-    /// Each port sends its held cells.
+    /// Sends the cells that `sending` counts.
     #[inline(always)]
-    pub(crate) fn send(
-        &mut self,
-        vectors: impl Vectors,
-        now: u64,
-        rng: &mut Rng,
-        outlet: &mut impl Outlet<T>,
-    ) {
-        self.now = now;
-        self.service.draw(self.lengths.flat(), self.serving_from, self.allowances.flat_mut(), rng);
-        let (passing, mut pooled) = (self.admission.lets_cells_pass(), [0; LANES]);
+    fn transmit(&mut self, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
+        let ports = self.senders.repeat(slot.vectors, self.sending.as_ref());
+        if self.admission.takes_batches() && !self.admission.family().drops_anywhere() {
+            slot.outlet.sent(self.queues.take_next::<true>(ports), slot.now);
+        } else {
+            slot.outlet.sent(self.queues.take_next::<false>(ports), slot.now);
+        }
+    }
+}
+
+impl<T: Copy + Default, B: Blocks> Steps<T> for OutputQueued<'_, T, B> {
+    #[inline(always)]
+    fn send(&mut self, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
+        self.service.draw(self.lengths.flat(), self.serving_from, self.allowances.flat_mut(), slot.rng);
+        let (vectors, passing, mut pooled) = (slot.vectors, self.admission.lets_cells_pass(), [0; LANES]);
         for (block, lengths) in self.lengths.as_mut().iter_mut().enumerate() {
             let allowances = self.allowances.as_ref()[block];
             let mut sent = vectors.min(*lengths, allowances);
@@ -138,41 +128,20 @@ impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
             pooled = vectors.add(pooled, vectors.lower(*lengths, self.reserved));
         }
         self.taken = vectors.sum(pooled) + self.ports as u32 * self.reserved;
-        self.transmit(vectors, outlet);
+        self.transmit(slot);
     }
 
-    /// Sends the cells that `sending` counts.
     #[inline(always)]
-    fn transmit(&mut self, vectors: impl Vectors, outlet: &mut impl Outlet<T>) {
-        let ports = self.senders.repeat(vectors, self.sending.as_ref());
-        if self.admission.takes_batches() && !self.admission.family().drops_anywhere() {
-            outlet.sent(self.queues.take_next::<true>(ports), self.now);
-        } else {
-            outlet.sent(self.queues.take_next::<false>(ports), self.now);
-        }
-    }
-
-    /// Offers batches in their order. Those that can pass straight through then do.
-    #[inline(always)]
-    pub(crate) fn offer(
-        &mut self,
-        vectors: impl Vectors,
-        arrivals: impl Iterator<Item = Entry<T>>,
-        rng: &mut Rng,
-        outlet: &mut impl Outlet<T>,
-    ) {
-        let passing = self.admission.lets_cells_pass();
+    fn offer(&mut self, arrivals: impl Entries<T>, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
+        let (vectors, passing) = (slot.vectors, self.admission.lets_cells_pass());
         if passing {
             self.sending.clone_from(&self.lengths);
         }
-        let lengths = Lengths {
-            by_port: cast_slice_mut(self.lengths.flat_mut()),
-            leaving: self.leaving.flat(),
-            taken: self.taken,
-        };
-        let (mut context, store) =
-            (Context { now: self.now as i64 as f64, rng }, Store { tails: self.queues.tails(), outlet });
-        self.taken = self.admission.offer_each(lengths, arrivals, &mut context, store);
+        let (by_port, leaving) = (cast_slice_mut(self.lengths.flat_mut()), self.leaving.flat());
+        let context = Context { now: slot.now as i64 as f64, rng: slot.rng };
+        let lengths = Lengths { by_port, leaving, taken: self.taken, context };
+        let store = Store { tails: self.queues.tails(), outlet: slot.outlet };
+        self.taken = self.admission.offer_each(lengths, arrivals, store);
         if !passing {
             return;
         }
@@ -186,13 +155,12 @@ impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
                 *leaving = vectors.add(*leaving, vectors.subtract(*sending, where_empty(before, *sending)));
             }
         }
-        self.transmit(vectors, outlet);
+        self.transmit(slot);
     }
 
-    /// Pushes out what does not fit; then the cells that are leaving give up their places.
     #[inline(always)]
-    pub(crate) fn end_slot(&mut self, vectors: impl Vectors, rng: &mut Rng, outlet: &mut impl Outlet<T>) {
-        let now = self.now;
+    fn end_slot(&mut self, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
+        let (vectors, now) = (slot.vectors, slot.now);
         if self.admission.lets_cells_pass() {
             for lengths in self.lengths.as_mut() {
                 *lengths = vectors.lower(*lengths, 0);
@@ -203,8 +171,8 @@ impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
                 0..self.ports,
                 (self.lengths.flat_mut(), self.leaving.flat()),
                 self.taken,
-                &mut self.queues.losing(|cell| outlet.pushed_out(cell, now)),
-                &mut Context { now: now as f64, rng },
+                &mut self.queues.losing(|cell| slot.outlet.pushed_out(cell, now)),
+                &mut Context { now: now as f64, rng: slot.rng },
             );
         }
         if self.places_are_kept {

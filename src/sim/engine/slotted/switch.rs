@@ -2,16 +2,14 @@
 
 use super::class_queued::ClassQueued;
 use super::crossbar::InputQueued;
-use super::outlet::Outlet;
 use super::output_queued::OutputQueued;
+use super::steps::{Outlet, Slot, Steps};
 use crate::scenario::{Sharing, Switch};
 use crate::sim::engine::Observer;
-use crate::sim::random::Rng;
-use crate::sim::switch::{Admission, Entry, Tag, UserRules};
+
+use crate::sim::switch::{Admission, Entries, Entry, Tag, UserRules};
 use crate::sim::vectors::{LANES, Narrow, Vectors, Wide};
 
-/// A slot is [`Self::send`], any number of [`Self::offer`], and [`Self::end_slot`]. Each cell carries
-/// a tag `T` from its arrival to the outlet.
 #[derive(Clone)]
 pub(crate) enum SlottedSwitch<'a, T> {
     /// A queue at each output, of up to 16 ports and of more.
@@ -64,53 +62,17 @@ impl<'a, T: Tag> SlottedSwitch<'a, T> {
     /// Tells `observer` that a slot begins at the switch at `index`.
     #[inline(always)]
     pub(super) fn show_lengths(&self, index: usize, observer: &mut dyn Observer) {
-        let inputs = self.crossbar().map_or(&[][..], |crossbar| crossbar.queues().held().as_chunks().0);
+        let inputs = self.crossbar().map_or(&[][..], |crossbar| crossbar.queues.held().as_chunks().0);
         observer.slot_begins(index, of_any_kind!(self, switch => switch.blocks()), inputs);
-    }
-
-    /// Begins the slot `now`: the held cells that can, leave.
-    #[inline(always)]
-    pub(super) fn send(
-        &mut self,
-        vectors: impl Vectors,
-        now: u64,
-        rng: &mut Rng,
-        outlet: &mut impl Outlet<T>,
-    ) {
-        of_any_kind!(self, switch => switch.send(vectors, now, rng, outlet))
-    }
-
-    /// Offers batches in their order.
-    #[inline(always)]
-    pub(super) fn offer(
-        &mut self,
-        vectors: impl Vectors,
-        arrivals: impl Iterator<Item = Entry<T>>,
-        rng: &mut Rng,
-        outlet: &mut impl Outlet<T>,
-    ) {
-        of_any_kind!(self, switch => switch.offer(vectors, arrivals, rng, outlet))
-    }
-
-    #[inline(always)]
-    pub(super) fn end_slot(&mut self, vectors: impl Vectors, rng: &mut Rng, outlet: &mut impl Outlet<T>) {
-        of_any_kind!(self, switch => switch.end_slot(vectors, rng, outlet))
     }
 
     /// A whole slot.
     #[inline(always)]
-    pub(crate) fn step(
-        &mut self,
-        vectors: impl Vectors,
-        arrivals: impl Iterator<Item = Entry<T>>,
-        now: u64,
-        rng: &mut Rng,
-        outlet: &mut impl Outlet<T>,
-    ) {
+    pub(crate) fn step(&mut self, cells: impl Entries<T>, mut slot: Slot<'_, impl Vectors, impl Outlet<T>>) {
         of_any_kind!(self, switch => {
-            switch.send(vectors, now, rng, outlet);
-            switch.offer(vectors, arrivals, rng, outlet);
-            switch.end_slot(vectors, rng, outlet);
+            switch.send(&mut slot);
+            switch.offer(cells, &mut slot);
+            switch.end_slot(&mut slot);
         })
     }
 
@@ -136,7 +98,7 @@ impl<'a, T: Tag> SlottedSwitch<'a, T> {
     }
 
     pub(super) fn sent_by_queue(&self) -> &[u64] {
-        if let Self::ByQueue(switch) = self { switch.sent_by_queue() } else { &[] }
+        if let Self::ByQueue(switch) = self { switch.buffer.started() } else { &[] }
     }
 
     /// Takes the state of a clone, between slots, without allocating as a rule.
@@ -146,9 +108,24 @@ impl<'a, T: Tag> SlottedSwitch<'a, T> {
             (Self::Wide(switch), Self::Wide(other)) => switch.copy_from(other),
             (Self::ByQueue(switch), Self::ByQueue(other)) => switch.copy_from(other),
             (Self::Crossbar(switch), Self::Crossbar(other)) => switch.copy_from(other),
-            (Self::Narrow(_) | Self::Wide(_) | Self::ByQueue(_) | Self::Crossbar(_), _) => {
-                unreachable!("a clone is of the same kind")
-            }
+            _ => unreachable!("a clone is of the same kind"),
         }
+    }
+}
+
+impl<T: Tag> Steps<T> for SlottedSwitch<'_, T> {
+    #[inline(always)]
+    fn send(&mut self, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
+        of_any_kind!(self, switch => switch.send(slot))
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, arrivals: impl Entries<T>, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
+        of_any_kind!(self, switch => switch.offer(arrivals, slot))
+    }
+
+    #[inline(always)]
+    fn end_slot(&mut self, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
+        of_any_kind!(self, switch => switch.end_slot(slot))
     }
 }

@@ -57,25 +57,19 @@ impl Congestion<'_> {
     /// About how long the slowest port takes, from empty, to reach the lengths that it has in the long run.
     pub(crate) fn filling_time(&self) -> f64 {
         let episodes = self.episodes(Extent::ENDLESS);
-        let of_switch = |((switch, loads), episodes): ((&&Switch, &Vec<PortLoad>), &Episodes)| {
+        let of_switch = |((switch, loads), episodes): ((&Switch, &[PortLoad]), &Episodes)| {
             let reach = |port: &PortEpisode| {
                 (TAIL_SCALES * port.cells() + port.backlog).min(switch.longest_queue().into())
             };
             let wanted: f64 = episodes.ports.iter().map(reach).sum();
             // Queues that want more than a shared buffer has get about their share of it.
-            let fits = if switch.ports_per_pool() > 1 {
-                (2.0 * f64::from(switch.buffer) / wanted).min(1.0)
-            } else {
-                1.0
-            };
+            let share = (2.0 * f64::from(switch.buffer) / wanted).min(1.0);
+            let fits = if switch.ports_per_pool() > 1 { share } else { 1.0 };
             let ports = loads.iter().zip(&episodes.ports).filter(|(load, _)| load.moves());
-            foreseen(
-                switch,
-                ports.map(|(load, port)| load.time_to_move(reach(port) * fits)).fold(0.0, f64::max),
-            )
+            let times = ports.map(|(load, port)| load.time_to_move(reach(port) * fits));
+            foreseen(switch, times.fold(0.0, f64::max))
         };
-        self.switches.iter().zip(&self.loads).zip(&episodes).map(of_switch).fold(0.0, f64::max)
-            + self.transit_time()
+        self.by_switch().zip(&episodes).map(of_switch).fold(0.0, f64::max) + self.scenario.longest_link_time()
     }
 
     /// The cells that one of a source's bursts can cost at a port, in such a run.
@@ -109,7 +103,7 @@ impl Congestion<'_> {
                 *burst = burst.max(self.burst_loss(source, hop, run));
             }
         }
-        let of_switch = |((switch, loads), bursts): ((&&Switch, &Vec<PortLoad>), Vec<f64>)| {
+        let of_switch = |((switch, loads), bursts): ((&Switch, &[PortLoad]), Vec<f64>)| {
             let port = |(load, burst): (&PortLoad, f64)| {
                 let room = room(switch);
                 PortEpisode { tail: load.tail_scale(room), burst, backlog: load.backlog(room) }
@@ -122,12 +116,10 @@ impl Congestion<'_> {
             let others = (variances().sum::<f64>() - variances().fold(0.0, f64::max)).max(0.0).sqrt() / 2.0;
             let room =
                 (switch.capacity() as f64 - ports.iter().map(|port| port.tail).fold(0.0, f64::max)).max(0.0);
-            Episodes {
-                pooling: if switch.ports_per_pool() > 1 { 1.0 + others.min(room) / largest } else { 1.0 },
-                ports,
-            }
+            let pooling = if switch.ports_per_pool() > 1 { 1.0 + others.min(room) / largest } else { 1.0 };
+            Episodes { ports, pooling }
         };
-        self.switches.iter().zip(&self.loads).zip(bursts).map(of_switch).collect()
+        self.by_switch().zip(bursts).map(of_switch).collect()
     }
 
     /// What is known of each part's losses, for a run of so many replications of `length`: by switch,
@@ -155,14 +147,8 @@ impl Congestion<'_> {
                 shares.keys().map(|hop| episodes[hop.switch].ports[hop.port].backlog).fold(0.0, f64::max);
             let most = shares.into_iter().map(at).reduce(f64::max);
             let episode = most.map_or(0.0, |cells| 1.0 + cells.max(burst).max(long_bursts.lost));
-            Prior {
-                episode,
-                burst,
-                backlog,
-                floor: self.scenario.loss_floor(chosen),
-                unreached: false,
-                long_bursts,
-            }
+            let floor = self.scenario.loss_floor(chosen);
+            Prior { episode, burst, backlog, floor, unreached: false, long_bursts }
         };
         let classes = self.scenario.groups().iter().map(|group| group.class + 1).max().unwrap_or(1);
         let whole = Priors {
@@ -177,14 +163,9 @@ impl Congestion<'_> {
             let share = |lost: f64, offered: f64| if lost > 0.0 { lost / offered } else { 0.0 };
             let of_port = |(index, (load, port)): (usize, (&PortLoad, &PortEpisode))| {
                 let long_bursts = self.long_bursts(time, Some(Hop { switch, port: index }));
-                Prior {
-                    episode: if load.rate > 0.0 { 1.0 + port.cells().max(long_bursts.lost) } else { 0.0 },
-                    burst: port.burst,
-                    backlog: port.backlog,
-                    floor: share(lost(load), load.direct),
-                    unreached: false,
-                    long_bursts,
-                }
+                let episode = if load.rate > 0.0 { 1.0 + port.cells().max(long_bursts.lost) } else { 0.0 };
+                let (burst, backlog, floor) = (port.burst, port.backlog, share(lost(load), load.direct));
+                Prior { episode, burst, backlog, floor, unreached: false, long_bursts }
             };
             let ports: Vec<Prior> = loads.iter().zip(&episodes.ports).enumerate().map(of_port).collect();
             if self.scenario.single().is_some() {
@@ -198,12 +179,8 @@ impl Congestion<'_> {
                 unreached: false,
                 long_bursts,
             };
-            Priors {
-                total,
-                ports,
-                classes: vec![Prior { floor: 0.0, ..total }; classes],
-                origins: Vec::new(),
-            }
+            let classes = vec![Prior { floor: 0.0, ..total }; classes];
+            Priors { total, ports, classes, origins: Vec::new() }
         };
         (self.loads.iter().zip(&episodes).enumerate().map(of_switch).collect(), whole)
     }

@@ -7,7 +7,7 @@
 use super::port::PortLoad;
 use super::{Congestion, FEW_BURSTS, room};
 use crate::scenario::{Hop, Source};
-use crate::stats::LongBursts;
+use crate::stats::MissedBursts;
 
 /// An interval reaches about so many episodes above its value; see `Level::upper_half_width`.
 const EPISODES_REACHED: f64 = 2.9;
@@ -17,15 +17,15 @@ const LONGEST: f64 = 1e18;
 const OVERLAP: f64 = 0.1;
 
 /// What a burst of so many `slots` does to a port that the other inputs offer `others`, as a fluid.
-fn effect(load: &PortLoad, others: f64, room: f64, slots: f64) -> LongBursts {
+fn effect(load: &PortLoad, others: f64, room: f64, slots: f64) -> MissedBursts {
     let growth = (1.0 + others - load.service).max(OVERLAP * others / load.service);
     if growth <= 0.0 {
-        return LongBursts { cells: slots, held: slots, delayed: 0.0, lost: 0.0 };
+        return MissedBursts { cells: slots, held: slots, delayed: 0.0, lost: 0.0 };
     }
     let free = if load.backlog(room) > 0.0 { load.tail_scale(room) } else { room };
     let height = (growth * slots).min(free);
     let draining = if load.moves() { load.time_to_move(height) } else { 0.0 };
-    LongBursts {
+    MissedBursts {
         cells: slots,
         held: slots + height * (slots - height / growth / 2.0 + draining / 2.0),
         delayed: load.service * (slots + draining),
@@ -35,27 +35,22 @@ fn effect(load: &PortLoad, others: f64, room: f64, slots: f64) -> LongBursts {
 
 /// The episode that stands for bursts of these effects, each with the number that a run holds on average.
 /// The interval must reach several of the largest that is likely, and the mean of all that are not.
-fn episode(bursts: &[(f64, LongBursts)]) -> LongBursts {
-    let of = |part: fn(&LongBursts) -> f64| {
+fn episode(bursts: &[(f64, MissedBursts)]) -> MissedBursts {
+    let of = |part: fn(&MissedBursts) -> f64| {
         let likely = bursts.iter().map(|(count, it)| count.min(1.0) * part(it)).fold(0.0, f64::max);
         let unlikely = bursts.iter().filter(|(count, _)| *count < 1.0).map(|(count, it)| count * part(it));
         likely + unlikely.sum::<f64>() / EPISODES_REACHED
     };
-    LongBursts {
-        cells: of(|it| it.cells),
-        held: of(|it| it.held),
-        delayed: of(|it| it.delayed),
-        lost: of(|it| it.lost),
-    }
+    let [cells, held] = [of(|it| it.cells), of(|it| it.held)];
+    MissedBursts { cells, held, delayed: of(|it| it.delayed), lost: of(|it| it.lost) }
 }
 
 impl Congestion<'_> {
     /// For a run that measures for so much `time` in all: at one port, or `None` for all together.
-    pub(super) fn long_bursts(&self, time: f64, at: Option<Hop>) -> LongBursts {
+    pub(super) fn long_bursts(&self, time: f64, at: Option<Hop>) -> MissedBursts {
         let mut bursts = Vec::new();
-        for (index, source) in
-            self.scenario.sources().enumerate().filter(|&(index, _)| self.sources[index].unbounded.is_some())
-        {
+        let unbounded = |&(index, _): &(usize, _)| self.sources[index].unbounded.is_some();
+        for (index, source) in self.scenario.sources().enumerate().filter(unbounded) {
             let Source::HeavyTailed { load: own, burst, shape } = *source else { continue };
             let (rate, scale) = (self.sources[index].rate, (burst - 1.0) * (shape - 1.0));
             let ports = self.route(index).filter(|(hop, _)| at.is_none_or(|at| at == *hop));

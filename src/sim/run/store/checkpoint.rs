@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::format::{FORMAT, checksum, newer_format, refusal};
+use super::format::{FORMAT, check_format, checksum, refusal};
 use super::identity::Identity;
 use super::records::{Store, from_file_of};
 use crate::files::{Destination, sync_name};
@@ -23,6 +23,7 @@ const HEADER_KEY: &str = "checkpoint";
 /// A crash of the machine loses at most about this much finished work.
 const SYNC_EVERY: Duration = Duration::from_secs(2);
 const LONGEST_HEADER: u64 = 256 << 20;
+const OTHER_SCENARIO: &str = "the checkpoint is from another scenario";
 const LEFT_ALONE: &str =
     "the file is left as it is; name another checkpoint, or delete this one to start again";
 
@@ -66,38 +67,23 @@ fn parse(line: &[u8]) -> Option<(&str, &str)> {
 impl Checkpoint {
     /// Opens the checkpoint of the run `identity`, or starts one.
     pub(crate) fn open(path: &Path, identity: Identity) -> Result<Self, SimulationError> {
-        let failed = |error: io::Error| {
-            refusal(
-                path,
-                format!("cannot be used as a checkpoint: {error}"),
-                "name a file in a folder that you can write to",
-            )
-        };
+        let help = "name a file in a folder that you can write to";
+        let failed =
+            |error: io::Error| refusal(path, format!("cannot be used as a checkpoint: {error}"), help);
         let header = Header { format: FORMAT, version: env!("CARGO_PKG_VERSION").to_owned(), identity };
         let Destination::File(place) = Destination::of(path).map_err(failed)? else {
-            return Err(refusal(
-                path,
-                "a stream or device cannot be a checkpoint, which must be read back",
-                "name a regular file",
-            ));
+            let what = "a stream or device cannot be a checkpoint, which must be read back";
+            return Err(refusal(path, what, "name a regular file"));
         };
         // The file is never replaced, so all who open this name ask for one and the same lock.
-        let file = File::options()
-            .read(true)
-            .write(true)
-            .create(true)
-            .truncate(false)
-            .open(&place)
-            .map_err(failed)?;
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(&place);
+        let file = file.map_err(failed)?;
         let unlocked = match file.try_lock() {
             Ok(()) => None,
             Err(TryLockError::Error(error)) => Some(error),
             Err(TryLockError::WouldBlock) => {
-                return Err(refusal(
-                    path,
-                    "another run is using this checkpoint",
-                    "wait for it to end, or give each run its own",
-                ));
+                let help = "wait for it to end, or give each run its own";
+                return Err(refusal(path, "another run is using this checkpoint", help));
             }
         };
         let json = serde_json::to_string(&header).map_err(io::Error::other).map_err(failed)?;
@@ -122,13 +108,8 @@ impl Checkpoint {
             records.insert(key.to_owned(), length - 1 - json.len() as u64..length - 1);
         }
         file.set_len(length).map_err(failed)?;
-        Ok(Self {
-            path: path.to_owned(),
-            version,
-            records,
-            journal: Mutex::new(Journal { file, length, synced: Instant::now() }),
-            unlocked,
-        })
+        let journal = Mutex::new(Journal { file, length, synced: Instant::now() });
+        Ok(Self { path: path.to_owned(), version, records, journal, unlocked })
     }
 
     /// What the user must know, if nothing keeps a second run out.
@@ -148,13 +129,8 @@ impl Checkpoint {
 
     fn with_journal<T>(&self, act: impl FnOnce(&mut Journal) -> io::Result<T>) -> Result<T, SimulationError> {
         let outcome = act(&mut self.journal.lock().expect("no panic under this lock"));
-        outcome.map_err(|error| {
-            refusal(
-                &self.path,
-                format!("the checkpoint failed: {error}"),
-                "the work saved so far is safe; free some space, then run the same command again",
-            )
-        })
+        let help = "the work saved so far is safe; free some space, then run the same command again";
+        outcome.map_err(|error| refusal(&self.path, format!("the checkpoint failed: {error}"), help))
     }
 }
 
@@ -175,16 +151,10 @@ fn check_header(path: &Path, line: &[u8], identity: &Identity) -> Result<String,
     let foreign = || refusal(path, "not a slotwise checkpoint, or damaged in its first line", LEFT_ALONE);
     let Some((HEADER_KEY, json)) = parse(line) else { return Err(foreign()) };
     let header: serde_json::Value = serde_json::from_str(json).map_err(|_| foreign())?;
-    if let Some(format) = header["format"].as_u64().filter(|&format| format > FORMAT.into()) {
-        return Err(newer_format(path, format));
-    }
+    check_format(path, &header)?;
     let header = Header::deserialize(header).map_err(|_| foreign())?;
     match header.identity.difference(identity) {
-        Some(key) => Err(refusal(
-            path,
-            format!("the checkpoint is from another scenario: it differs in {key}"),
-            LEFT_ALONE,
-        )),
+        Some(key) => Err(refusal(path, format!("{OTHER_SCENARIO}: it differs in {key}"), LEFT_ALONE)),
         None => Ok(header.version),
     }
 }

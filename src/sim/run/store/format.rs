@@ -21,10 +21,14 @@ pub(crate) fn refusal(path: &std::path::Path, what: impl std::fmt::Display, help
     SimulationError::Storage(format!("{}: {what}\n  help: {help}", path.display()))
 }
 
-pub(crate) fn newer_format(path: &std::path::Path, format: u64) -> SimulationError {
-    refusal(
-        path,
-        format!("it has format {format}, and this slotwise reads up to format {FORMAT}"),
-        "use the version of slotwise that wrote it, or a later one",
-    )
+/// Refuses a file whose `header` is from a later version.
+pub(crate) fn check_format(
+    path: &std::path::Path,
+    header: &serde_json::Value,
+) -> Result<(), SimulationError> {
+    let Some(format) = header["format"].as_u64().filter(|&format| format > FORMAT.into()) else {
+        return Ok(());
+    };
+    let what = format!("it has format {format}, and this slotwise reads up to format {FORMAT}");
+    Err(refusal(path, what, "use the version of slotwise that wrote it, or a later one"))
 }

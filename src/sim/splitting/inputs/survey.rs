@@ -1,11 +1,7 @@
 //! A short plain run of a crossbar, which measures how its queues vary.
 
-use std::sync::atomic::{AtomicBool, Ordering};
-
 use crate::scenario::Crossbar;
-use crate::sim::random::{Purpose, Streams};
-use crate::sim::splitting::losses::WeightedLosses;
-use crate::sim::splitting::walker::{NEVER_FAILS, Walkers};
+use crate::sim::splitting::walker::Walkers;
 
 /// It covers so many slots of all inputs together, and its warm-up no more.
 const INPUT_SLOTS: f64 = 1e6;
@@ -23,18 +19,14 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    pub(super) fn of(walkers: &Walkers<'_>, crossbar: &Crossbar, warmup: f64, cancel: &AtomicBool) -> Self {
+    pub(super) fn of(walkers: &Walkers<'_>, crossbar: &Crossbar, warmup: f64) -> Self {
         let (scenario, stride) = (walkers.blueprint.scenario, walkers.blueprint.traffic.whole_runs(4));
-        let mut engine =
-            walkers.start(Streams::new(scenario.run.seed, Purpose::SplitSurvey, 0), stride as u32);
-        let mut losses = WeightedLosses::new(scenario, true, 1.0);
         let (slots, outputs) = (INPUT_SLOTS / crossbar.inputs as f64, scenario.switches()[0].ports);
         let [warmup, strides] = [warmup.min(slots), slots].map(|slots| slots as usize / stride);
         let mut last = vec![0; crossbar.inputs + if crossbar.outputs_fill() { outputs } else { 0 }];
         let (mut lengths, mut squares) = (Vec::new(), 0.0);
-        for done in (0..warmup + strides).take_while(|_| !cancel.load(Ordering::Relaxed)) {
-            engine.step(stride as u32, &mut losses).expect(NEVER_FAILS);
-            let queues = engine.crossbar().expect("the scenario has one").queues();
+        walkers.survey(stride as u32, warmup + strides, |engine, done| {
+            let queues = &engine.crossbar().expect("the scenario has one").queues;
             let at_outputs = (0..outputs).map(|port| queues.at_output(port));
             for (last, held) in
                 last.iter_mut().zip(queues.held()[..crossbar.inputs].iter().copied().chain(at_outputs))
@@ -45,7 +37,7 @@ impl Survey {
                     squares += f64::from(change).powi(2);
                 }
             }
-        }
+        });
         lengths.sort_unstable();
         let edge = lengths.get(((1.0 - TAIL) * lengths.len() as f64) as usize).copied().unwrap_or(0);
         let tail = &lengths[lengths.partition_point(|&length| length < edge)..];

@@ -4,8 +4,8 @@ use std::hint::select_unpredictable;
 
 use super::{Admission, Request, SwitchPolicy};
 use crate::scenario::{BatchAdmission, Service, Switch, Timing, limits};
-use crate::sim::switch::policy::{Context, Family, Formula, Policy};
-use crate::sim::switch::ring::Entry;
+use crate::sim::switch::policy::{Context, Formula, Policy};
+use crate::sim::switch::ring::{Entries, Entry};
 
 /// The queues while arrivals are offered.
 pub(crate) struct Lengths<'a> {
@@ -16,7 +16,11 @@ pub(crate) struct Lengths<'a> {
     pub(crate) leaving: &'a [u32],
     /// The sum over ports of max(length, reserved).
     pub(crate) taken: u32,
+    pub(crate) context: Context<'a>,
 }
+
+/// What a policy that is asked of each cell is shown: the lengths by queue, the time and chance.
+type Scene<'s, 'c> = (&'s [i32], &'s mut Context<'c>);
 
 /// What became of a batch.
 #[derive(Clone, Copy, Debug)]
@@ -102,12 +106,13 @@ impl Rule {
         let by_class =
             |of: &dyn Fn(usize) -> u32| Self::Thresholds(Box::new(Thresholds(std::array::from_fn(of))));
         match policy.formula() {
+            Some(Formula::TailDrop) => by_class(&|_| buffer),
             Some(Formula::Thresholds(thresholds)) => by_class(&|class| *thresholds.get(class).unwrap_or(&0)),
             Some(Formula::Alpha(alpha)) => {
                 let factors = alpha.iter().map(|&alpha| [alpha, alpha.recip(), (1.0 + alpha).recip()]);
                 Self::Alpha(Alpha { factors: factors.collect(), buffer, reserved })
             }
-            None if policy.family() == Family::CompleteSharing => by_class(&|_| buffer),
+
             None if policy.family().admits_all() => by_class(&|_| i32::MAX as u32),
             None => Self::Asked,
         }
@@ -118,24 +123,12 @@ impl Rule {
 trait Room {
     /// How many of so many `cells` get in one after another, from the one that asks `first`. Unless
     /// `BATCHED`, there is at most one.
-    fn room<const BATCHED: bool>(
-        &mut self,
-        first: Request,
-        cells: u32,
-        lengths: &[i32],
-        context: &mut Context<'_>,
-    ) -> u32;
+    fn room<const BATCHED: bool>(&mut self, first: Request, cells: u32, scene: Scene<'_, '_>) -> u32;
 }
 
 impl Room for Thresholds {
     #[inline(always)]
-    fn room<const BATCHED: bool>(
-        &mut self,
-        first: Request,
-        cells: u32,
-        _: &[i32],
-        _: &mut Context<'_>,
-    ) -> u32 {
+    fn room<const BATCHED: bool>(&mut self, first: Request, cells: u32, _: Scene<'_, '_>) -> u32 {
         let places = self.0[first.cells.class()];
         match BATCHED {
             true => least(cells, above(places as i32, first.taken as i32)),
@@ -146,13 +139,7 @@ impl Room for Thresholds {
 
 impl Room for Alpha {
     #[inline(always)]
-    fn room<const BATCHED: bool>(
-        &mut self,
-        first: Request,
-        cells: u32,
-        _: &[i32],
-        _: &mut Context<'_>,
-    ) -> u32 {
+    fn room<const BATCHED: bool>(&mut self, first: Request, cells: u32, _: Scene<'_, '_>) -> u32 {
         // The sum has no bits left for a fraction, so the nearest whole number is in its low ones. The rule
         // itself then decides at that number, so rounding cannot.
         let nearest = |crossing: f64| (crossing.clamp(0.0, 1e9) + 2.0_f64.powi(52)).to_bits() as i32;
@@ -176,15 +163,9 @@ impl Room for Alpha {
 
 impl Room for SwitchPolicy<'_> {
     #[inline(never)]
-    fn room<const BATCHED: bool>(
-        &mut self,
-        first: Request,
-        cells: u32,
-        lengths: &[i32],
-        context: &mut Context<'_>,
-    ) -> u32 {
+    fn room<const BATCHED: bool>(&mut self, first: Request, cells: u32, scene: Scene<'_, '_>) -> u32 {
         let behind = |ahead| Request { taken: first.taken + ahead, queue: first.queue + ahead, ..first };
-        (0..cells).find(|&ahead| !self.admits(behind(ahead), lengths, context)).unwrap_or(cells)
+        (0..cells).find(|&ahead| !self.admits(behind(ahead), scene.0, scene.1)).unwrap_or(cells)
     }
 }
 
@@ -204,13 +185,7 @@ fn above(a: i32, b: i32) -> u32 {
 /// A switch's admission, compiled for its policy and limits.
 pub(crate) trait Admit {
     /// Offers one batch, and passes it to `sink`.
-    fn offer<T>(
-        &mut self,
-        lengths: &mut Lengths<'_>,
-        arrival: Entry<T>,
-        context: &mut Context<'_>,
-        sink: &mut impl Sink<T>,
-    );
+    fn offer<T>(&mut self, lengths: &mut Lengths<'_>, arrival: Entry<T>, sink: &mut impl Sink<T>);
 }
 
 /// Work that is compiled for each [`Admit`]. There are seven, so it should be a small loop.
@@ -226,13 +201,7 @@ struct Compiled<'r, R, const BATCHED: bool, const LIMITED: bool>(&'r mut R, Queu
 impl<R: Room, const BATCHED: bool, const LIMITED: bool> Admit for Compiled<'_, R, BATCHED, LIMITED> {
     /// Whether a batch gets in is often a toss-up, so nothing branches on that.
     #[inline(always)]
-    fn offer<T>(
-        &mut self,
-        lengths: &mut Lengths<'_>,
-        arrival: Entry<T>,
-        context: &mut Context<'_>,
-        sink: &mut impl Sink<T>,
-    ) {
+    fn offer<T>(&mut self, lengths: &mut Lengths<'_>, arrival: Entry<T>, sink: &mut impl Sink<T>) {
         let QueueRules { shared, reserved, queue_limit, whole_batches, passing: _, passing_asks, leaving } =
             if LIMITED { self.1 } else { QueueRules::NONE };
         let batch = arrival.cells;
@@ -246,23 +215,21 @@ impl<R: Room, const BATCHED: bool, const LIMITED: bool> Admit for Compiled<'_, R
         };
         let first =
             Request { cells: batch, bytes: None, taken: if shared { lengths.taken } else { queue }, queue };
-        let mut asking = allowed - own;
+        let (mut asking, by_port, context) = (allowed - own, &*lengths.by_port, &mut lengths.context);
         if passing_asks {
             let passing = u32::from(own > 0);
-            let welcome = self.0.room::<false>(first, passing, lengths.by_port, context) == passing;
+            let welcome = self.0.room::<false>(first, passing, (by_port, context)) == passing;
             (own, asking) = select_unpredictable(welcome, (own, asking), (0, 0));
         }
-        let mut pooled = self.0.room::<BATCHED>(first, asking, lengths.by_port, context);
+        let mut pooled = self.0.room::<BATCHED>(first, asking, (by_port, context));
         if BATCHED && whole_batches {
             (own, pooled) = select_unpredictable(own + pooled == size, (own, pooled), (0, 0));
         }
         lengths.by_port[batch.port()] = length + (own + pooled) as i32;
         lengths.taken += pooled;
         let ahead = if leaving { length - lengths.leaving[batch.port()] as i32 } else { length };
-        sink.accept::<BATCHED>(
-            arrival,
-            Decision { admitted: own + pooled, refused: size - own - pooled, ahead },
-        );
+        let admitted = own + pooled;
+        sink.accept::<BATCHED>(arrival, Decision { admitted, refused: size - admitted, ahead });
     }
 }
 
@@ -271,8 +238,8 @@ impl Admission<'_> {
     #[inline(always)]
     pub(super) fn has_room(&mut self, request: Request, lengths: &[i32], context: &mut Context<'_>) -> bool {
         match &mut self.rule {
-            Rule::Thresholds(room) => room.room::<false>(request, 1, lengths, context) == 1,
-            Rule::Alpha(room) => room.room::<false>(request, 1, lengths, context) == 1,
+            Rule::Thresholds(room) => room.room::<false>(request, 1, (lengths, context)) == 1,
+            Rule::Alpha(room) => room.room::<false>(request, 1, (lengths, context)) == 1,
             Rule::Asked => self.policy.admits(request, lengths, context),
         }
     }
@@ -289,12 +256,7 @@ impl Admission<'_> {
     #[inline(always)]
     pub(crate) fn compiled<W: Admitting>(&mut self, work: W) -> W::Output {
         #[inline(always)]
-        fn with<R: Room, W: Admitting>(
-            room: &mut R,
-            limits: QueueRules,
-            batched: bool,
-            work: W,
-        ) -> W::Output {
+        fn with<W: Admitting>(room: &mut impl Room, limits: QueueRules, batched: bool, work: W) -> W::Output {
             match (batched, limits == QueueRules::NONE) {
                 (false, true) => work.run(Compiled::<_, false, false>(room, limits)),
                 (false, false) => work.run(Compiled::<_, false, true>(room, limits)),
@@ -308,33 +270,32 @@ impl Admission<'_> {
         }
     }
 
-    /// Offers `arrivals` in their order, and passes each to `sink`. Returns the places then taken.
+    /// Offers `cells` in their order, and passes each to `sink`. Returns the places then taken.
     #[inline(always)]
     pub(crate) fn offer_each<T>(
         &mut self,
-        lengths: Lengths<'_>,
-        arrivals: impl Iterator<Item = Entry<T>>,
-        context: &mut Context<'_>,
+        at: Lengths<'_>,
+        cells: impl Entries<T>,
         sink: impl Sink<T>,
     ) -> u32 {
-        self.compiled(OfferEach(lengths, arrivals, context, sink))
+        self.compiled(OfferEach(at, cells, sink))
     }
 }
 
 /// The arguments of [`Admission::offer_each`].
-struct OfferEach<'o, 'c, A, S>(Lengths<'o>, A, &'o mut Context<'c>, S);
+struct OfferEach<'o, A, S>(Lengths<'o>, A, S);
 
-impl<T, A: Iterator<Item = Entry<T>>, S: Sink<T>> Admitting for OfferEach<'_, '_, A, S> {
+impl<T, A: Iterator<Item = Entry<T>>, S: Sink<T>> Admitting for OfferEach<'_, A, S> {
     type Output = u32;
 
     /// A function of its own has all the registers for its loop.
     #[inline(never)]
     fn run(self, mut admit: impl Admit) -> u32 {
-        let Self(lengths, arrivals, context, mut sink) = self;
+        let Self(lengths, arrivals, mut sink) = self;
         // A copy stays in registers.
         let mut lengths = Lengths { ..lengths };
         for arrival in arrivals {
-            admit.offer(&mut lengths, arrival, context, &mut sink);
+            admit.offer(&mut lengths, arrival, &mut sink);
         }
         lengths.taken
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::sim::switch::policy::{Family, Policy, SwitchView, Victim};
+use crate::sim::switch::policy::{Family, Offer, Policy, SwitchView, Victim};
 use crate::sim::switch::pool::Classes;
 
 #[derive(Clone)]
@@ -26,6 +26,10 @@ impl PushOut {
 }
 
 impl Policy for PushOut {
+    fn admits(&mut self, _: &Offer, _: &mut SwitchView<'_>) -> bool {
+        true
+    }
+
     fn victim(&mut self, _: &mut SwitchView<'_>) -> Victim<'_> {
         match self {
             Self::FromLongest => Victim::Longest,

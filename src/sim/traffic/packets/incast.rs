@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::{Chance, Packet, PacketSource, sized};
 use crate::scenario::Packets;
-use crate::sim::traffic::Batch;
+use crate::sim::traffic::{Batch, Start};
 
 pub(super) struct Incast {
     /// What the packets of each input carry as theirs.
@@ -21,16 +21,16 @@ pub(super) struct Incast {
 }
 
 impl Incast {
-    /// If `at_once`, the first event begins at time 0.
     pub(super) fn new(
         source: &Packets,
         (bytes, size): (u64, u32),
         cell: Batch,
-        inputs: Vec<u16>,
+        inputs: impl Iterator<Item = u16>,
         mut chance: Chance,
-        at_once: bool,
+        start: Start,
     ) -> Self {
-        let count = (bytes - 1) / u64::from(size);
+        let (count, inputs, at_once) =
+            ((bytes - 1) / u64::from(size), inputs.collect(), start == Start::AtOnce);
         let (full, last) =
             (sized(source, cell, size), sized(source, cell, (bytes - count * u64::from(size)) as u32));
         let (is_under_way, gap) = (chance.rng.random_bool(source.load), chance.gap());
@@ -64,9 +64,8 @@ impl PacketSource for Incast {
         while self.time < until {
             let kind = self.upcoming();
             let packet = Packet { time: self.time, cells: kind.cells.with_port(self.port), ..kind };
-            packets.extend(
-                self.inputs.iter().map(|&input| Packet { cells: packet.cells.with_input(input), ..packet }),
-            );
+            let from = |&input| Packet { cells: packet.cells.with_input(input), ..packet };
+            packets.extend(self.inputs.iter().map(from));
             if self.following == 0 {
                 let start = self.time + self.chance.gap();
                 self.begin(start);

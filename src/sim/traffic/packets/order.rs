@@ -15,7 +15,7 @@ const FEW: u32 = 24;
 
 #[derive(Default)]
 pub(super) struct Sorter {
-    sorted: Vec<Packet>,
+    pub(super) sorted: Vec<Packet>,
     /// Each is a packet's time above its place in the list: as they come, and in order.
     keys: Vec<u64>,
     dealt: Vec<u64>,
@@ -24,10 +24,6 @@ pub(super) struct Sorter {
 }
 
 impl Sorter {
-    pub(super) fn sorted(&self) -> &[Packet] {
-        &self.sorted
-    }
-
     /// The times of `packets` lie within `ticks`.
     pub(super) fn sort(&mut self, packets: &[Packet], ticks: Range<u64>) {
         self.sorted.clear();
@@ -143,10 +139,7 @@ mod tests {
             let mut packets = Vec::from_iter((0..count).map(packet));
             sorter.sort(&packets, 0..span);
             packets.sort_by_key(|packet| packet.time);
-            assert!(
-                sorter.sorted().iter().map(|it| it.bytes).eq(packets.iter().map(|it| it.bytes)),
-                "{span}"
-            );
+            assert!(sorter.sorted.iter().map(|it| it.bytes).eq(packets.iter().map(|it| it.bytes)), "{span}");
         }
     }
 }

@@ -49,12 +49,8 @@ impl TracedPackets {
             self.replay.advance();
             let cells = Batch::cell(self.first_input + packet.input, packet.port, packet.class)
                 .with_size(packet.cells);
-            self.fresh.push(Packet {
-                time: whole.time,
-                cells,
-                bytes: whole.bytes,
-                wire_bytes: whole.wire_bytes,
-            });
+            let (time, bytes, wire_bytes) = (whole.time, whole.bytes, whole.wire_bytes);
+            self.fresh.push(Packet { time, cells, bytes, wire_bytes });
             if self.fresh.len() == USUAL_WINDOW {
                 until = whole.stamp / ticks_per_slot + 1;
             }

@@ -41,20 +41,11 @@ impl Trains {
                 let kind = kinds[table.draw(&mut Bits::default(), &mut chance.rng)];
                 (kind, chance.gap() + kind.time)
             };
-            Packet {
-                time,
-                cells: kind.cells.with_port(chance.ports.draw(&mut chance.rng)).with_input(input),
-                ..kind
-            }
+            let port = chance.ports.draw(&mut chance.rng);
+            Packet { time, cells: kind.cells.with_port(port).with_input(input), ..kind }
         };
-        Self {
-            upcoming: inputs.map(first).collect(),
-            next_time: 0,
-            kinds,
-            sizes: table,
-            goes_on: ((1.0 - 1.0 / mean_packets) * 2_f64.powi(64)) as u64,
-            chance,
-        }
+        let goes_on = ((1.0 - 1.0 / mean_packets) * 2_f64.powi(64)) as u64;
+        Self { upcoming: inputs.map(first).collect(), next_time: 0, kinds, sizes: table, goes_on, chance }
     }
 }
 
@@ -75,11 +66,8 @@ impl PacketSource for Trains {
                     false => (packet.time + chance.gap(), chance.ports.draw_from(&mut bits, &mut rng)),
                 };
                 let kind = kinds[sizes.draw(&mut bits, &mut rng)];
-                packet = Packet {
-                    time: start + kind.time,
-                    cells: kind.cells.with_port(port).with_input(input),
-                    ..kind
-                };
+                let cells = kind.cells.with_port(port).with_input(input);
+                packet = Packet { time: start + kind.time, cells, ..kind };
             }
             (*upcoming, next_time) = (packet, next_time.min(packet.time));
         }

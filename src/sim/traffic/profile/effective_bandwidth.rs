@@ -1,9 +1,9 @@
-//! How fast the tail of a queue falls, and what its sources' states are worth to it.
+//! How fast the tail of a queue falls, and what the states of its sources add to it.
 //!
 //! If `A` cells come in a long time `t`, the mean of `exp(tilt A)` grows as `v(s) exp(rate t)`, where `s`
 //! is the source's first state (Elwalid and Mitra's effective bandwidths). A queue's tail falls by the
-//! tilt at which the rates of its arrivals and its service cancel. Far from empty, state `s` is then
-//! worth `ln v(s) / tilt` cells.
+//! tilt at which the rates of its arrivals and its service cancel. Far from empty, state `s` then
+//! counts as `ln v(s) / tilt` cells.
 
 use crate::numeric::square;
 use crate::scenario::{Distribution, GGeo, Ipp, Service, Source, Switch, TwoState};
@@ -212,7 +212,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn slow_on_off_sources_have_the_fluid_worth() {
+    fn slow_on_off_sources_have_the_fluid_limit() {
         // Fluid limit at peak 1 and bandwidth c: tilt = stop/(1-c) - start/c, v(on)/v(off) = 1 + tilt c/start.
         let (stop, start, bandwidth) = (0.003_f64, 0.001, 0.5);
         let tilt = stop / (1.0 - bandwidth) - start / bandwidth;

@@ -6,7 +6,7 @@ use super::headroom::Headroom;
 use crate::scenario::{ClassLimits, Hop, Policy, Service, Sharing, Stream, Switch, System, Timing};
 use crate::sim::switch::Classes;
 
-/// More tiers of a switch would cost more paths than they save; those between are near their neighbours.
+/// More loss groups of a switch would cost more paths than they save; those between are near their neighbours.
 const MOST_GROUPS: usize = 5;
 
 /// The cells of one group or circuit at one port.
@@ -31,14 +31,8 @@ pub(super) fn flows(system: &System) -> Vec<Vec<PortStream>> {
         active.flat_map(|group| system.route(group))
     {
         let destination = if matches!(system, System::Single(_)) { port } else { 0 };
-        flows[switch].push(PortStream {
-            group,
-            port,
-            class: groups[group].class,
-            share,
-            destination,
-            hop: step,
-        });
+        let class = groups[group].class;
+        flows[switch].push(PortStream { group, port, class, share, destination, hop: step });
     }
     flows
 }
@@ -47,11 +41,11 @@ pub(super) fn flows(system: &System) -> Vec<Vec<PortStream>> {
 pub(super) struct LossGroup {
     /// Those that lose no cell before it does.
     pub(super) classes: Classes,
-    /// The classes that still get in when this tier begins to lose cells.
+    /// The classes that still get in when this loss group begins to lose cells.
     pub(super) favoured: Classes,
     /// The others' cells are pushed out for them.
     pub(super) displaces: bool,
-    /// By port: whether the tier's own cells go there.
+    /// By port: whether the loss group's own cells go there.
     pub(super) reaches: Vec<bool>,
     /// A limit on the ports together, unless each has its own places.
     pub(super) pool: Option<PoolLimit>,
@@ -65,7 +59,7 @@ pub(super) struct LossGroup {
     pub(super) own_queue: Option<OwnQueue>,
 }
 
-/// What a tier of one class's queues has beside the usual.
+/// What a loss group of one class's queues has beside the usual.
 #[derive(Clone)]
 pub(super) struct OwnQueue {
     pub(super) headroom: Headroom,
@@ -106,8 +100,8 @@ pub(super) fn keep_losable(system: &System, switch: &Switch, flows: &mut Vec<Por
             System::Network(network) if hop > 0 => {
                 let link = network.circuits[group].path[hop - 1];
                 let sender = &network.switches[link.switch].switch;
-                let most =
-                    if sender.service == Service::Unit { sender.wavelengths.into() } else { f64::INFINITY };
+                let is_steady = sender.service == Service::Unit;
+                let most = if is_steady { sender.wavelengths.into() } else { f64::INFINITY };
                 if links.insert((port, link)) { most } else { 0.0 }
             }
             _ if groups[group].source.has_batches() => f64::INFINITY,
@@ -126,8 +120,8 @@ pub(super) fn keep_losable(system: &System, switch: &Switch, flows: &mut Vec<Por
     flows.retain(|flow| !lossless[flow.port / switch.ports_per_pool()]);
 }
 
-/// The tiers that go by the lengths of the ports, at a switch that carries these `flows`.
-pub(super) fn tiers(switch: &Switch, flows: &[PortStream]) -> Vec<LossGroup> {
+/// The loss groups that go by the lengths of the ports, at a switch that carries these `flows`.
+pub(super) fn loss_groups(switch: &Switch, flows: &[PortStream]) -> Vec<LossGroup> {
     let Switch {
         sharing,
         ports,
@@ -156,9 +150,7 @@ pub(super) fn tiers(switch: &Switch, flows: &[PortStream]) -> Vec<LossGroup> {
     };
     let has_limit = queue_limit.is_some() || port_share < 1.0;
     let queue_decides = !shared || has_limit || alpha.is_some() || *policy == Policy::LongestQueueDrop;
-    let mut classes: Vec<usize> = flows.iter().map(|flow| flow.class).collect();
-    classes.sort_unstable();
-    classes.dedup();
+    let classes = BTreeSet::from_iter(flows.iter().map(|flow| flow.class));
     let reached_by = |chosen: &dyn Fn(usize) -> bool| {
         let mut reaches = vec![false; ports];
         flows.iter().filter(|flow| chosen(flow.class)).for_each(|flow| reaches[flow.port] = true);
@@ -170,7 +162,7 @@ pub(super) fn tiers(switch: &Switch, flows: &[PortStream]) -> Vec<LossGroup> {
     kinds.sort_by(|a, b| a.0.total_cmp(&b.0).then_with(|| a.1.cmp(&b.1)));
     kinds.dedup();
     if kinds.len() > MOST_GROUPS {
-        let spaced = (0..MOST_GROUPS).map(|tier| kinds[tier * (kinds.len() - 1) / (MOST_GROUPS - 1)].0);
+        let spaced = (0..MOST_GROUPS).map(|nth| kinds[nth * (kinds.len() - 1) / (MOST_GROUPS - 1)].0);
         kinds = spaced.map(|least| (least, reached_by(&|class| favour(class) >= least))).collect();
         kinds.dedup();
     }
@@ -180,14 +172,14 @@ pub(super) fn tiers(switch: &Switch, flows: &[PortStream]) -> Vec<LossGroup> {
         Timing::DeparturesFirst => wavelengths.min(buffer / 2 / switch.ports_per_pool() as u32),
         Timing::ReceiveFirst | Timing::ArrivalsFirst => 0,
     };
-    let tier = |(least, reaches): (f64, Vec<bool>)| {
+    let losers = |(least, reaches): (f64, Vec<bool>)| {
         let places = threshold.map_or(pool_share * f64::from(buffer), |_| least);
         let pool = PoolLimit { places, own_weight: alpha.map_or(0.0, |_| least.recip().min(1e6)) };
         let longest = (places / (1.0 + pool.own_weight))
             .min(port_share * f64::from(buffer))
             .min(switch.longest_queue().into())
             .max(1.0);
-        // Others may keep the pool full, and then a tier's own queues decide.
+        // Others may keep the pool full, and then a loss group's own queues decide.
         let is_shielded = reaches != reached_by(&|_| true);
         let queue = if !shared || has_limit || is_shielded {
             Some(QueueLimit::Full(longest))
@@ -198,11 +190,7 @@ pub(super) fn tiers(switch: &Switch, flows: &[PortStream]) -> Vec<LossGroup> {
         let shuts_out = !(shared && pool.own_weight > 0.0);
         let is_within = |class: usize| flows.iter().all(|flow| flow.class != class || reaches[flow.port]);
         LossGroup {
-            classes: classes
-                .iter()
-                .copied()
-                .filter(|&class| favour(class) >= least && is_within(class))
-                .collect(),
+            classes: classes.iter().copied().filter(|&it| favour(it) >= least && is_within(it)).collect(),
             favoured: classes.iter().copied().filter(|&class| favour(class) >= least || !shuts_out).collect(),
             displaces: policy.pushes_out() && classes.iter().any(|&class| favour(class) < least),
             reaches,
@@ -213,5 +201,5 @@ pub(super) fn tiers(switch: &Switch, flows: &[PortStream]) -> Vec<LossGroup> {
             own_queue: None,
         }
     };
-    kinds.into_iter().map(tier).collect()
+    kinds.into_iter().map(losers).collect()
 }
