@@ -7,6 +7,7 @@ mod random;
 mod record;
 mod run;
 mod splitting;
+mod state;
 mod switch;
 #[cfg(test)]
 mod tests;

@@ -6,30 +6,18 @@ use statrs::function::gamma::ln_gamma;
 /// A checked law on 0, 1, 2, ...
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Distribution {
+    /// Always this value.
     Constant(u64),
     /// On `min`, `min + 1`, ..., with `mean > min`.
-    Geometric {
-        min: u64,
-        mean: f64,
-    },
+    Geometric { min: u64, mean: f64 },
     /// Failures before `shape` successes, each with probability `success` (strictly within 0..1).
-    NegativeBinomial {
-        shape: f64,
-        success: f64,
-    },
+    NegativeBinomial { shape: f64, success: f64 },
     /// With `probability` strictly within 0..1.
-    Binomial {
-        trials: u64,
-        probability: f64,
-    },
+    Binomial { trials: u64, probability: f64 },
     /// With a positive mean.
-    Poisson {
-        mean: f64,
-    },
-    Uniform {
-        min: u64,
-        max: u64,
-    },
+    Poisson { mean: f64 },
+    /// From `min` to `max`, both included.
+    Uniform { min: u64, max: u64 },
     /// Entry `k` is the probability of `k`; the last entry is positive.
     Pmf(Vec<f64>),
 }

@@ -2,63 +2,46 @@
 
 use Feature::*;
 
-/// Something that a scenario or a command may use, and that does not go with everything.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Feature {
-    Network,
-    Crossbar,
-    DelayLines,
-    ContinuousClock,
-    Packets,
-    MixedSpeeds,
-    LinkDelay,
-    GGeoService,
-    OtherTiming,
-    ClassQueues,
-    Reserved,
-    WholeBatches,
-    /// A policy other than tail drop that only refuses cells, and is not ABM.
-    Thresholds,
-    Abm,
-    PushOut,
-    OwnPolicy,
-    Trace,
-    HeavyTails,
-    Splitting,
-    Precision,
-    Timeline,
-    OverTime,
+/// Declares each feature with the name that messages and the manual give it.
+macro_rules! features {
+    ($($feature:ident: $name:literal,)+) => {
+        /// Something that a scenario or a command may use, and that does not go with everything.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(crate) enum Feature { $($feature,)+ }
+
+        const NAMES: &[(Feature, &str)] = &[$(($feature, $name),)+];
+    };
 }
 
-/// As messages and the manual have them.
-const NAMES: [(Feature, &str); 22] = [
-    (Network, "a network"),
-    (Crossbar, "an input-queued crossbar"),
-    (DelayLines, "delay lines"),
-    (ContinuousClock, "the continuous clock"),
-    (Packets, "packets"),
-    (MixedSpeeds, "ports of different speeds"),
-    (LinkDelay, "link delays"),
-    (GGeoService, "GGeo service"),
-    (OtherTiming, "receive-first or arrivals-first timing"),
-    (ClassQueues, "queues by class"),
-    (Reserved, "reserved places"),
-    (WholeBatches, "whole batches"),
-    (Thresholds, "a policy of thresholds"),
-    (Abm, "abm"),
-    (PushOut, "a push-out policy"),
-    (OwnPolicy, "a policy of your own"),
-    (Trace, "trace traffic"),
-    (HeavyTails, "heavy-tailed traffic"),
-    (Splitting, "splitting"),
-    (Precision, "`precision`"),
-    (Timeline, "--timeline"),
-    (OverTime, "--over-time"),
-];
+features! {
+    Network: "a network",
+    Crossbar: "an input-queued crossbar",
+    DelayLines: "delay lines",
+    ContinuousClock: "the continuous clock",
+    Packets: "packets",
+    MixedSpeeds: "ports of different speeds",
+    LinkDelay: "link delays",
+    GGeoService: "GGeo service",
+    OtherTiming: "receive-first or arrivals-first timing",
+    ClassQueues: "queues by class",
+    Reserved: "reserved places",
+    WholeBatches: "whole batches",
+    // Any but tail drop and ABM that only refuses cells.
+    Thresholds: "a policy of thresholds",
+    Abm: "abm",
+    PushOut: "a push-out policy",
+    OwnPolicy: "a policy of your own",
+    Trace: "trace traffic",
+    HeavyTails: "heavy-tailed traffic",
+    Splitting: "splitting",
+    Precision: "`precision`",
+    Timeline: "--timeline",
+    OverTime: "--over-time",
+}
 
 impl std::fmt::Display for Feature {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(NAMES.iter().find(|(feature, _)| feature == self).expect("each has a name").1)
+        f.write_str(NAMES[*self as usize].1)
     }
 }
 

@@ -118,35 +118,35 @@ pub(crate) struct BurstMoments {
 }
 
 impl Pattern {
-    fn moments(&self, framing: Framing) -> BurstMoments {
-        let cells = |bytes: u32| f64::from(framing.cells(bytes));
-        let density = |bytes: u32| cells(bytes) / framing.slots(bytes);
-        match *self {
+    /// The sizes in bytes of a burst, each with its mean number of packets.
+    fn packets_by_size(&self) -> Vec<(u32, f64)> {
+        let mut sizes = match *self {
             Self::Trains { ref sizes, packets } => {
-                let mean =
-                    |of: &dyn Fn(u32) -> f64| sizes.iter().map(|it| it.probability * of(it.bytes)).sum();
-                let (each, squared): (f64, f64) = (mean(&cells), mean(&|bytes| cells(bytes).powi(2)));
-                BurstMoments {
-                    packets,
-                    cells: packets * each,
-                    cells_squared: packets * (squared + 2.0 * (packets - 1.0) * each * each),
-                    slots: packets * mean(&|bytes| framing.slots(bytes)),
-                    densest: sizes.iter().map(|size| density(size.bytes)).fold(0.0, f64::max),
-                }
+                Vec::from_iter(sizes.iter().map(|size| (size.bytes, packets * size.probability)))
             }
             Self::Incast { bytes, size } => {
-                let full = (bytes - 1) / u64::from(size);
-                let (last, full) = ((bytes - full * u64::from(size)) as u32, full as f64);
-                let all = full * cells(size) + cells(last);
-                BurstMoments {
-                    packets: full + 1.0,
-                    cells: all,
-                    cells_squared: all * all,
-                    slots: full * framing.slots(size) + framing.slots(last),
-                    densest: density(size).max(density(last)),
-                }
+                let rest = (bytes % u64::from(size)) as u32;
+                vec![(size, (bytes / u64::from(size)) as f64), (rest, f64::from(rest > 0))]
             }
-        }
+        };
+        sizes.retain(|&(_, packets)| packets > 0.0);
+        sizes
+    }
+
+    fn moments(&self, framing: Framing) -> BurstMoments {
+        let (sizes, cells_of) = (self.packets_by_size(), |bytes| f64::from(framing.cells(bytes)));
+        let sum = |of: &dyn Fn(u32) -> f64| sizes.iter().map(|&(bytes, packets)| packets * of(bytes)).sum();
+        let (cells, slots): (f64, f64) = (sum(&cells_of), sum(&|bytes| framing.slots(bytes)));
+        let (packets, cells_squared) = match *self {
+            Self::Trains { packets, .. } => (
+                packets,
+                sum(&|bytes| cells_of(bytes).powi(2)) + 2.0 * (1.0 - packets.recip()) * cells * cells,
+            ),
+            Self::Incast { .. } => (sum(&|_| 1.0), cells * cells),
+        };
+        let densest =
+            sizes.iter().map(|&(bytes, _)| cells_of(bytes) / framing.slots(bytes)).fold(0.0, f64::max);
+        BurstMoments { packets, cells, cells_squared, slots, densest }
     }
 }
 
@@ -183,18 +183,8 @@ impl Packets {
 
     /// The sizes in bytes that one input sends, each with its packets in a slot.
     pub(crate) fn sizes(&self) -> Vec<(u32, f64)> {
-        let mut in_burst = match self.pattern {
-            Pattern::Trains { ref sizes, packets } => {
-                Vec::from_iter(sizes.iter().map(|size| (size.bytes, packets * size.probability)))
-            }
-            Pattern::Incast { bytes, size } => {
-                let rest = (bytes % u64::from(size)) as u32;
-                vec![(size, (bytes / u64::from(size)) as f64), (rest, f64::from(rest > 0))]
-            }
-        };
-        in_burst.iter_mut().for_each(|(_, packets)| *packets *= self.frequency());
-        in_burst.retain(|&(_, packets)| packets > 0.0);
-        in_burst
+        let in_a_slot = |(bytes, packets)| (bytes, packets * self.frequency());
+        self.pattern.packets_by_size().into_iter().map(in_a_slot).filter(|&(_, rate)| rate > 0.0).collect()
     }
 
     /// Bursts in a slot.

@@ -34,6 +34,11 @@ pub(crate) trait Engine: Send {
 
     fn for_each_held(&self, site: Site, visit: Visit<'_>);
 
+    /// Adds the cells at a switch to `counts`: by port and then by so many `classes`, or in a network by hop.
+    fn count_held(&self, switch: usize, classes: Option<usize>, counts: &mut [u32]) {
+        self.for_each_held(Site::Switch(switch), &mut counter(classes, counts));
+    }
+
     /// By queue, where a switch's rules go by queue: the cells or packets that have started to leave.
     fn sent_by_queue(&self, _switch: usize) -> &[u64] {
         &[]
@@ -62,11 +67,12 @@ pub(crate) trait Engine: Send {
     }
 }
 
-/// Keeps a copy of `state` at `depth`. The memory of an earlier copy is used again.
-pub(crate) fn save_at<S: Clone>(saved: &mut Vec<S>, depth: usize, state: &S, copy_from: impl Fn(&mut S, &S)) {
-    match saved.get_mut(depth) {
-        Some(copy) => copy_from(copy, state),
-        None => saved.push(state.clone()),
+/// For [`Engine::count_held`].
+#[inline(always)]
+fn counter(classes: Option<usize>, counts: &mut [u32]) -> impl FnMut(Packet, usize) {
+    move |Packet { cells, .. }, hop| {
+        let index = classes.map_or(hop, |classes| cells.port() * classes + cells.class());
+        counts.get_mut(index).into_iter().for_each(|count| *count += cells.size());
     }
 }
 

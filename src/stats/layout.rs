@@ -56,6 +56,11 @@ impl Layout {
         })
     }
 
+    /// A slot, or on the continuous clock the shortest mean service time.
+    pub(crate) fn slot_time(&self) -> f64 {
+        self.tick.map_or(1.0, |tick| tick * Self::TICKS_PER_SERVICE as f64)
+    }
+
     /// The entries of a delay histogram that make one of the delay distribution.
     pub(super) fn ticks_per_bin(&self) -> u64 {
         self.tick.map_or(self.steps_per_slot.unwrap_or(1), |_| Self::TICKS_PER_BIN)
@@ -65,6 +70,7 @@ impl Layout {
 /// A queue, or a sum of queues.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Watched {
+    /// All queues together.
     #[default]
     Total,
     /// All the queues of a class.

@@ -25,14 +25,7 @@ impl SwitchLayout {
 struct Reading<'a> {
     level: Level,
     evidence: &'a Evidence,
-    /// The time of a tick.
-    tick: f64,
-    /// Delays of so many ticks or more were rounded.
-    exact_ticks: u64,
-    continuous: bool,
-    in_wire_time: bool,
-    /// The time of a slot, or of a service on the continuous clock.
-    bin_time: f64,
+    layout: &'a Layout,
 }
 
 impl Reading<'_> {
@@ -146,19 +139,6 @@ impl Summary {
         self.settling.add(tally);
     }
 
-    fn reading<'a>(&self, evidence: &'a Evidence) -> Reading<'a> {
-        let Layout { confidence, tick, steps_per_slot, last_level, .. } = self.layout;
-        Reading {
-            level: Level::new(confidence, self.replications),
-            evidence,
-            tick: tick.unwrap_or(1.0 / self.layout.ticks_per_bin() as f64),
-            exact_ticks: last_level as u64,
-            continuous: tick.is_some(),
-            in_wire_time: steps_per_slot.is_some(),
-            bin_time: tick.map_or(1.0, |tick| tick * Layout::TICKS_PER_SERVICE as f64),
-        }
-    }
-
     /// The mean measured time of a replication.
     pub(crate) fn mean_time(&self) -> f64 {
         self.time / self.replications as f64
@@ -171,10 +151,14 @@ impl Summary {
     }
 
     pub(crate) fn point(&self, evidence: &Evidence) -> Point {
-        let reading = self.reading(evidence);
+        let reading = Reading {
+            level: Level::new(self.layout.confidence, self.replications),
+            evidence,
+            layout: &self.layout,
+        };
         let mut switches: Vec<Point> =
             (self.switches.iter().zip(&self.layout.switches).zip(&evidence.switches))
-                .map(|((summary, layout), priors)| summary.point(layout, &self.layout, &reading, priors))
+                .map(|((summary, layout), priors)| summary.point(layout, &reading, priors))
                 .collect();
         if self.circuits.is_empty() {
             return switches.remove(0);
@@ -287,7 +271,8 @@ impl SwitchSummary {
         self.ports.iter().enumerate().map(port).collect()
     }
 
-    fn point(&self, switch: &SwitchLayout, layout: &Layout, reading: &Reading<'_>, priors: &Priors) -> Point {
+    fn point(&self, switch: &SwitchLayout, reading: &Reading<'_>, priors: &Priors) -> Point {
+        let layout = reading.layout;
         let metrics = self.total.metrics(reading, priors.total, switch.limits());
         let class = |(index, flow): (usize, &FlowSummary)| {
             let prior = self.prior(&flow.loss, priors.of(&priors.classes, index), reading, priors);

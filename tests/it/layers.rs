@@ -26,6 +26,7 @@ const SIM: &[&str] = &[
     "error",
     "random",
     "vectors",
+    "state",
     "traffic",
     "switch",
     "engine",

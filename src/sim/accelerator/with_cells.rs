@@ -6,7 +6,7 @@
 use super::lengths::{ArrivalCounts, Bound, QueueLengths};
 use crate::scenario::Switch;
 use crate::sim::engine::slotted::Store;
-use crate::sim::engine::{Detail, Log, Observer, Site, Visit};
+use crate::sim::engine::{Log, Site, Visit};
 use crate::sim::error::SimulationError;
 use crate::sim::random::Streams;
 use crate::sim::record::{Recorder, Replica, Tallying};
@@ -50,7 +50,7 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
             free: vec![0; switch.ports],
             unstored: 0,
             steps: Vec::new(),
-            log: Log { detail: recorder.detail(), ..Log::default() },
+            log: Log::default(),
             recorder,
             now: 0,
         }
@@ -105,9 +105,7 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
         self.steps.clear();
         self.steps.resize(batches.len() + 1, 0);
         edges[1..].iter().for_each(|edge| self.steps[edge - edges[0]] += 1);
-        if BATCHED {
-            self.recorder.count_batches(batches.iter().copied());
-        }
+
         let (mut tails, mut slot) = (self.cells.tails(), self.now - slots as u64);
         let mut admit = |cells, step: u8| {
             slot += u64::from(step);
@@ -181,9 +179,7 @@ impl<B: Blocks> Replica for LengthsWithCells<'_, B> {
 
     fn take_tally(&mut self) -> Tally {
         self.catch_up();
-        if self.log.detail < Detail::Arrivals {
-            self.arrivals.feed.count_offered(&mut self.recorder.offers.tally);
-        }
+        self.arrivals.feed.count_offered(&mut self.recorder.offers.tally);
         let time = self.recorder.elapsed(self.now);
         Tally::of_switch(time, self.recorder.take(&|visit| show(&self.cells, visit), self.now))
     }

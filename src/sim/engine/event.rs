@@ -9,6 +9,7 @@ use super::{Blueprint, Clock, Engine, Observer, Site, Visit};
 
 use crate::sim::error::SimulationError;
 use crate::sim::random::Streams;
+use crate::sim::state::State;
 use crate::sim::traffic::{Memory, Packet, PacketFeed, PoissonSources, Start};
 
 use nodes::Nodes;
@@ -18,10 +19,8 @@ use tournament::Tournament;
 pub(super) struct EventEngine<'a> {
     nodes: Nodes<'a>,
     sources: Sources<'a>,
-    /// On the continuous clock: all that happens before this time has happened.
-    now: u64,
-    /// By depth, each with its time.
-    saved: Vec<(Nodes<'a>, u64)>,
+    /// By depth.
+    saved: Vec<Nodes<'a>>,
 }
 
 enum Sources<'a> {
@@ -44,7 +43,7 @@ impl<'a> EventEngine<'a> {
             let sources = PoissonSources::new(scenario.groups(), traffic.named, streams);
             Sources::Poisson(Box::new(sources), Tournament::new(scenario.groups().len()))
         };
-        let mut engine = Self { nodes, sources, now: 0, saved: Vec::new() };
+        let mut engine = Self { nodes, sources, saved: Vec::new() };
         engine.draw_source_times();
         Ok(engine)
     }
@@ -52,7 +51,7 @@ impl<'a> EventEngine<'a> {
     /// The time to a Poisson group's next event has no memory, so it can be drawn at any time.
     fn draw_source_times(&mut self) {
         if let Sources::Poisson(sources, times) = &mut self.sources {
-            (0..sources.memories.len()).for_each(|it| times.set(it, sources.next_time(it, self.now)));
+            (0..sources.memories.len()).for_each(|it| times.set(it, sources.next_time(it, self.nodes.now)));
         }
     }
 
@@ -68,20 +67,21 @@ impl<'a> EventEngine<'a> {
             if rings.min(departs) >= end {
                 return false;
             }
-            self.now = rings.min(departs);
+            nodes.now = rings.min(departs);
             if departs <= rings {
                 nodes.depart();
             } else {
-                let arrival = |cells| Packet { time: rings, cells, ..Packet::default() };
-                sources.event(group).inspect(|&cells| nodes.run_instant(rings, &[arrival(cells)]));
+                if let Some(cells) = sources.event(group) {
+                    nodes.arrive(Packet { time: rings, cells, ..Packet::default() });
+                }
                 times.set(group, sources.next_time(group, rings));
             }
             if nodes.has_long_log() {
-                nodes.hand_over(observer, self.now);
+                nodes.hand_over(observer, nodes.now);
             }
             true
         });
-        nodes.hand_over(observer, self.now);
+        nodes.hand_over(observer, nodes.now);
         is_whole
     }
 }
@@ -92,16 +92,16 @@ impl Engine for EventEngine<'_> {
             self.nodes.listen(observer);
             return feed.advance(length as u64, |packets, until| self.nodes.run(packets, until, observer));
         }
-        let end = Clock::Continuous.after(self.now, length);
+        let end = Clock::Continuous.after(self.nodes.now, length);
         self.run_events(u64::MAX, end, observer);
-        self.now = end;
+        self.nodes.now = end;
         Ok(())
     }
 
     fn step(&mut self, events: u32, observer: &mut dyn Observer) -> Result<f64, SimulationError> {
-        let start = self.now;
+        let start = self.nodes.now;
         let is_whole = self.run_events(events.into(), f64::INFINITY.to_bits(), observer);
-        Ok(if is_whole { Clock::Continuous.between(start, self.now) } else { f64::INFINITY })
+        Ok(if is_whole { Clock::Continuous.between(start, self.nodes.now) } else { f64::INFINITY })
     }
 
     fn lengths(&self, switch: usize) -> &[u32] {
@@ -123,21 +123,15 @@ impl Engine for EventEngine<'_> {
     fn save(&mut self, depth: usize) {
         let Sources::Poisson(sources, _) = &mut self.sources else { unreachable!("packets are not split") };
         sources.save(depth);
-        match self.saved.get_mut(depth) {
-            Some((nodes, now)) => {
-                nodes.copy_from(&self.nodes);
-                *now = self.now;
-            }
-            None => self.saved.push((self.nodes.clone(), self.now)),
-        }
+        self.nodes.save_at(depth, &mut self.saved);
     }
 
     fn restore(&mut self, depth: usize) {
         let Sources::Poisson(sources, _) = &mut self.sources else { unreachable!("packets are not split") };
         sources.restore(depth);
-        self.now = self.saved[depth].1;
-        self.nodes.copy_from(&self.saved[depth].0);
-        self.nodes.draw_services_again(self.now);
+
+        self.nodes.copy_from(&self.saved[depth]);
+        self.nodes.draw_services_again();
         self.draw_source_times();
     }
 }

@@ -162,7 +162,8 @@ impl Log {
     #[inline(always)]
     pub(crate) fn for_each_change(&self, mut visit: impl FnMut(Change)) {
         self.arrived.iter().for_each(|arrival| visit(arrival.change()));
-        self.sent.iter().chain(&self.dropped).for_each(|departure| visit(departure.change()));
+        self.sent.iter().for_each(|departure| visit(departure.change()));
+        self.dropped.iter().for_each(|departure| visit(departure.change()));
     }
 
     pub(crate) fn clear(&mut self) {

@@ -8,10 +8,11 @@ mod output_queued;
 mod steps;
 mod switch;
 
-use super::{Blueprint, Engine, Log, Observer, Site, Visit, save_at};
+use super::{Blueprint, Detail, Engine, Log, Observer, Site, Visit, counter};
 use crate::scenario::System;
 use crate::sim::error::SimulationError;
 use crate::sim::random::{Rng, Streams};
+use crate::sim::state::State;
 use crate::sim::switch::tagged;
 use crate::sim::traffic::{Feed, Memory, Start, Traced};
 use crate::sim::vectors::vectorised;
@@ -26,8 +27,8 @@ pub(crate) use steps::Slot;
 pub(crate) use switch::SlottedSwitch;
 
 pub(super) struct SlottedEngine<'a> {
-    state: State<'a>,
-    saved: Vec<State<'a>>,
+    state: Switches<'a>,
+    saved: Vec<Switches<'a>>,
     feed: Feed<'a>,
     trace: Option<Traced>,
     rng: Rng,
@@ -35,7 +36,7 @@ pub(super) struct SlottedEngine<'a> {
 }
 
 #[derive(Clone)]
-enum State<'a> {
+enum Switches<'a> {
     Single(Single<'a>),
     Network(Network<Queued<'a>>),
 }
@@ -48,7 +49,7 @@ struct Single<'a> {
     now: u64,
 }
 
-impl State<'_> {
+impl State for Switches<'_> {
     fn copy_from(&mut self, other: &Self) {
         match (self, other) {
             (Self::Single(single), Self::Single(other)) => {
@@ -72,9 +73,9 @@ impl<'a> SlottedEngine<'a> {
         let state = match &scenario.system {
             System::Single(_) => {
                 let switch = SlottedSwitch::new(switches[0], 0, user, classes, traffic.batched);
-                State::Single(Single { switch, log: Log::default(), now: 0 })
+                Switches::Single(Single { switch, log: Log::default(), now: 0 })
             }
-            System::Network(_) => State::Network(Network::new(blueprint, &mut rng, |index| {
+            System::Network(_) => Switches::Network(Network::new(blueprint, &mut rng, |index| {
                 Queued::new(index, SlottedSwitch::new(switches[index], index, user, classes, traffic.batched))
             })),
         };
@@ -87,8 +88,8 @@ impl Engine for SlottedEngine<'_> {
     fn advance(&mut self, slots: f64, observer: &mut dyn Observer) -> Result<(), SimulationError> {
         let Self { state, feed, trace, rng, portable, .. } = self;
         let Single { switch, log, now } = match state {
-            State::Single(single) => single,
-            State::Network(network) => {
+            Switches::Single(single) => single,
+            Switches::Network(network) => {
                 network.advance(slots as u64, feed, rng, observer);
                 return Ok(());
             }
@@ -111,7 +112,9 @@ impl Engine for SlottedEngine<'_> {
                     Some(trace) => trace.among(feed.batches(), *now, rng)?,
                     None => feed.batches(),
                 };
-                switch.show_lengths(0, observer);
+                if log.detail > Detail::Losses {
+                    switch.show_lengths(0, observer);
+                }
                 switch.step(tagged(batches, *now), Slot { vectors, now: *now, rng, outlet: log });
                 *now += 1;
                 if log.is_long() {
@@ -125,27 +128,35 @@ impl Engine for SlottedEngine<'_> {
 
     fn lengths(&self, switch: usize) -> &[u32] {
         match &self.state {
-            State::Single(single) => single.switch.lengths(),
-            State::Network(network) => network.node(switch).switch.lengths(),
+            Switches::Single(single) => single.switch.lengths(),
+            Switches::Network(network) => network.node(switch).switch.lengths(),
         }
     }
 
     fn for_each_held(&self, site: Site, visit: Visit<'_>) {
         match &self.state {
-            State::Single(single) => single.switch.for_each_entry(|entry| visit(entry.packet(), 0)),
-            State::Network(network) => network.for_each_held(site, visit),
+            Switches::Single(single) => single.switch.for_each_entry(|entry| visit(entry.packet(), 0)),
+            Switches::Network(network) => network.for_each_held(site, visit),
+        }
+    }
+
+    fn count_held(&self, switch: usize, classes: Option<usize>, counts: &mut [u32]) {
+        let mut count = counter(classes, counts);
+        match &self.state {
+            Switches::Single(single) => single.switch.for_each_entry(|entry| count(entry.packet(), 0)),
+            Switches::Network(network) => network.for_each_held(Site::Switch(switch), &mut count),
         }
     }
 
     fn sent_by_queue(&self, switch: usize) -> &[u64] {
         match &self.state {
-            State::Single(single) => single.switch.sent_by_queue(),
-            State::Network(network) => network.node(switch).switch.sent_by_queue(),
+            Switches::Single(single) => single.switch.sent_by_queue(),
+            Switches::Network(network) => network.node(switch).switch.sent_by_queue(),
         }
     }
 
     fn crossbar(&self) -> Option<&InputQueued<u64>> {
-        if let State::Single(single) = &self.state { single.switch.crossbar() } else { None }
+        if let Switches::Single(single) = &self.state { single.switch.crossbar() } else { None }
     }
 
     fn memories(&self) -> &[Memory] {
@@ -157,7 +168,7 @@ impl Engine for SlottedEngine<'_> {
     }
 
     fn save(&mut self, depth: usize) {
-        save_at(&mut self.saved, depth, &self.state, State::copy_from);
+        self.state.save_at(depth, &mut self.saved);
         self.feed.save(depth);
     }
 

@@ -64,15 +64,6 @@ impl<'a> Offers<'a> {
         }
     }
 
-    /// Counts a batch at its port, and those of its cells that are `refused`.
-    #[inline(always)]
-    pub(crate) fn add_batch(&mut self, batch: Batch, refused: u32) {
-        self.tally.ports[batch.port()].flow.batches.offered += 1.0;
-        if refused > 0 {
-            self.refused(batch, refused);
-        }
-    }
-
     /// So many cells of a batch were turned away.
     #[inline(never)]
     pub(crate) fn refused(&mut self, batch: Batch, cells: u32) {
@@ -97,7 +88,7 @@ impl<'a> Offers<'a> {
         }
         tally.close(held_at_start, held_at_end);
         let by_origin = tally.origins.iter().map(|origin| origin.offered as u64).sum::<u64>();
-        debug_assert!(tally.origins.is_empty() || by_origin == tally.cells.offered, "a cell went missing");
+        assert!(tally.origins.is_empty() || by_origin == tally.cells.offered, "a cell went missing");
         tally
     }
 }

@@ -123,20 +123,14 @@ impl<'a> Recorder<'a> {
         });
     }
 
-    /// Counts all batches or packets that were offered, where the engine does not.
-    #[inline(always)]
-    pub(crate) fn count_batches(&mut self, batches: impl Iterator<Item = Batch> + Clone) {
-        self.offers.count_by_origin(batches.clone());
-        if self.clock == Clock::Slots {
-            batches
-                .for_each(|batch| count(&mut self.offers.tally, batch, |flow| flow.batches.offered += 1.0));
-        }
-    }
-
     #[inline(never)]
     fn count_arrivals(&mut self, arrived: &[Arrival]) {
         if self.detail() == Detail::Arrivals {
-            self.count_batches(arrived.iter().map(|arrival| arrival.packet.cells));
+            let batches = arrived.iter().map(|arrival| arrival.packet.cells);
+            self.offers.count_by_origin(batches.clone());
+            if self.clock == Clock::Slots {
+                batches.for_each(|it| count(&mut self.offers.tally, it, |flow| flow.batches.offered += 1.0));
+            }
         }
         for &Arrival { packet, refused } in arrived.iter().filter(|arrival| arrival.refused > 0) {
             self.lose(packet, refused, 1.0);
@@ -341,10 +335,10 @@ fn balance(flow: &mut Flow, clock: Clock, [before, sent, after]: [Volume; 3]) {
 }
 
 impl Observer for Recorder<'_> {
-    /// Single cells on the slotted clock are counted by their engine, and a network's switches have no origins.
+    /// What the generators of slotted traffic offer is counted as it is made.
     fn detail(&self) -> Detail {
-        let has_batches = self.offers.shape.traffic.batched && !self.offers.shape.site.origins.is_empty();
-        if has_batches || self.clock != Clock::Slots { Detail::Arrivals } else { Detail::Departures }
+        let is_counted = self.clock == Clock::Slots && !self.offers.shape.traffic.traced;
+        if is_counted { Detail::Departures } else { Detail::Arrivals }
     }
 
     fn hear(&mut self, _: Site, logs: &[Log], until: u64) {

@@ -90,7 +90,11 @@ impl Stays {
     pub(super) fn follow(&mut self, logs: &[Log], until: u64, tally: &mut SwitchTally) {
         match self.clock {
             _ if self.queues.is_empty() => {}
-            Clock::Continuous => in_order(&logs[0], |change| self.change_each([change].into_iter(), tally)),
+            Clock::Continuous => in_order(
+                &logs[0],
+                #[inline(always)]
+                |change| self.change_each([change].into_iter(), tally),
+            ),
             Clock::Slots | Clock::Ticks(_) => {
                 let (queues, ports, longest) =
                     (&mut self.queues[..], &mut tally.ports[..], self.longest_queue);

@@ -13,13 +13,14 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     let mut warnings = Vec::new();
     // A warm-up that is far too short leaves the run unsettled, which has a warning of its own.
     let may_settle = !plan.unsettled && plan.has_time_to_fill(setup);
-    if may_settle && burst > setup.slot_time() && plan.warmup < 5.0 * burst {
+    if may_settle && burst > setup.layout.slot_time() && plan.warmup < 5.0 * burst {
         warnings.push(format!("a warm-up of {} {unit} is short beside the traffic's bursts of about {}; leave `warmup` out to have it found", plan.warmup, round_up(burst)));
     } else if may_settle && plan.warmup < settling / 2.0 && plan.length < 50.0 * settling {
         warnings.push(format!("a warm-up of {} {unit} is short beside the {} or so that the queues take to settle; leave `warmup` out to have it found", plan.warmup, round_up(settling)));
     }
     let bursts = congestion.fewest_bursts(plan.length, run.replications);
-    let short = burst > setup.slot_time() && plan.length < RUN_MEMORIES * burst && run.replications < 1_000;
+    let short =
+        burst > setup.layout.slot_time() && plan.length < RUN_MEMORIES * burst && run.replications < 1_000;
     if (bursts < RUN_BURSTS || short) && !plan.unsettled {
         warnings.push(format!("a run of {} {unit} is short beside the traffic's bursts of about {}, so the intervals may be too narrow; lengthen it", plan.length, round_up(burst)));
     }

@@ -38,7 +38,8 @@ impl Setup<'_> {
         let ports = switches.iter().map(|switch| switch.ports).sum::<usize>();
         match (self.blueprint.clock(), &self.scenario.system) {
             (Clock::Continuous, _) => {
-                EVENT_WORK * sources.iter().map(|it| it.events).sum::<f64>().max(1e-3 / self.slot_time())
+                EVENT_WORK
+                    * sources.iter().map(|it| it.events).sum::<f64>().max(1e-3 / self.layout.slot_time())
             }
             (Clock::Ticks(_), _) => (PACKET_WORK * self.packets_per_slot()).max(1e-2),
             (Clock::Slots, System::Single(single)) => {

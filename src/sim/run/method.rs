@@ -75,7 +75,7 @@ impl Simulation<'_> {
 
         let for_bursts = (RUN_MEMORIES * setup.congestion.memory())
             .max(RUN_BURSTS * setup.congestion.time_between_bursts() / run.replications as f64);
-        let least = plain.warmup.max(for_bursts).max(LEAST_SLOTS * setup.slot_time());
+        let least = plain.warmup.max(for_bursts).max(LEAST_SLOTS * setup.layout.slot_time());
         let needed = (unit_length / spread.min(MOST_SPREAD)).max(least);
         let length = match (run.length, run.method) {
             // It was given with plain runs in mind, so it stands for the work.

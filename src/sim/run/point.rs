@@ -238,7 +238,7 @@ impl<'a> Job<'a> {
             false => self.thresholds.get_or_init(find_again).as_ref().map_err(Clone::clone)?,
         };
         let expected = plan.warmup + plan.length * thresholds.paths();
-        let most = (RUNAWAY * expected).max(LEAST_RUNAWAY_SLOTS * self.setup.slot_time());
+        let most = (RUNAWAY * expected).max(LEAST_RUNAWAY_SLOTS * self.setup.layout.slot_time());
         let span = Span { warmup: plan.warmup, length: plan.length, most };
         let walked = self.walk().run(thresholds, span, self.setup.streams(Purpose::Split, replication));
         self.simulation.check_cancel()?;

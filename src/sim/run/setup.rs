@@ -53,11 +53,6 @@ impl<'a> Setup<'a> {
         if self.layout.tick.is_some() { "time units" } else { "slots" }
     }
 
-    /// A slot, or on the continuous clock the shortest mean service time.
-    pub(super) fn slot_time(&self) -> f64 {
-        self.layout.tick.map_or(1.0, |tick| tick * Layout::TICKS_PER_SERVICE as f64)
-    }
-
     /// `length` as a whole number of slots, unless the clock is continuous.
     pub(super) fn whole(&self, length: f64) -> f64 {
         if self.layout.tick.is_some() { length } else { length.ceil() }

@@ -145,7 +145,7 @@ impl<'a> Settledness<'a> {
         let (memory, settling) = (congestion.memory(), setup.settling_time());
         if plan.unsettled && plan.warmup < 5.0 * memory && settling < memory / 100.0 {
             // Sources start in their stationary state, so each replication is a fresh look at them.
-            let short = round_up((10.0 * settling).max(1e3 * setup.slot_time()));
+            let short = round_up((10.0 * settling).max(1e3 * setup.layout.slot_time()));
             let key = if setup.layout.tick.is_some() { "duration" } else { "slots" };
             let is_capped = setup.scenario.resolved["run"].get("max_replications").is_some();
             let cap = if is_capped { ", max_replications = 20000" } else { "" };
@@ -209,8 +209,8 @@ impl<'a> Settledness<'a> {
         let longer =
             setup.whole(round_up((3.0 * setup.least_warmup().max(self.filling_time())).max(4.0 * tried)));
         let wires = setup.scenario.switches()[0].wires();
-        let most =
-            wires.map_or(limits::SLOTS, |wires| wires.framing.longest_phase()) as f64 * setup.slot_time();
+        let most = wires.map_or(limits::SLOTS, |wires| wires.framing.longest_phase()) as f64
+            * setup.layout.slot_time();
         if longer <= most {
             format!("try warmup = {longer:e} under [run]")
         } else {

@@ -85,7 +85,7 @@ impl Setup<'_> {
     fn first_pilot(&self) -> f64 {
         (PILOT_MEMORIES * self.congestion.memory())
             .max(PILOT_WARMUPS * self.least_warmup())
-            .max(ALL_PROBES as f64 * self.slot_time())
+            .max(ALL_PROBES as f64 * self.layout.slot_time())
             .min(self.longest_pilot())
     }
 

@@ -9,8 +9,8 @@ use super::loss_group::{LossGroup, PortStream, flows, keep_losable, loss_groups}
 use super::own_queue;
 use super::tail::{STEEPEST, Tail, TailFinder};
 use crate::scenario::{Group, Scenario, Source, System};
-use crate::sim::engine::{Engine, Site};
-use crate::sim::traffic::Packet;
+use crate::sim::engine::Engine;
+
 use crate::sim::traffic::profile::effective_bandwidth::{Count, Growth, count, mean_counts};
 
 /// Of a cell that can be pushed out: it may yet be sent, and hold up the favoured ones behind it.
@@ -170,6 +170,7 @@ impl<'a> Backlogs<'a> {
     #[inline(always)]
     pub(super) fn read(&self, engine: &dyn Engine, backlogs: &mut [f32]) {
         let (backlogs, counts) = backlogs.split_at_mut(backlogs.len() - self.held.len());
+        let counts: &mut [u32] = bytemuck::cast_slice_mut(counts);
         for Section { losers, switch, places } in &self.sections {
             let term = match losers {
                 LossGroup { own_queue: Some(_), .. } => 0.0,
@@ -195,13 +196,10 @@ impl<'a> Backlogs<'a> {
             });
         }
         for switch in (0..self.lengths.len()).take_while(|_| !self.held.is_empty()) {
-            engine.for_each_held(Site::Switch(switch), &mut |Packet { cells, .. }, hop| {
-                let index = self.classes.map_or(hop, |classes| cells.port() * classes + cells.class());
-                counts.get_mut(index).into_iter().for_each(|count| *count += cells.size() as f32);
-            });
+            engine.count_held(switch, self.classes, counts);
         }
-        for (terms, count) in self.held.iter().zip(counts).filter(|(_, count)| **count > 0.0) {
-            add(Some(terms), std::mem::take(count));
+        for (terms, count) in self.held.iter().zip(counts).filter(|(_, count)| **count > 0) {
+            add(Some(terms), std::mem::take(count) as f32);
         }
         if has_headroom {
             self.add_used_headroom(backlogs);

@@ -28,12 +28,10 @@ struct ScoredCause {
 }
 
 enum Score {
+    /// The ports together fill their pool.
     Pool(PoolScore),
     /// One queue gets to a length. By port: a line in its backlog, of which the highest counts.
-    Queue {
-        lines: Vec<Line>,
-        most: f32,
-    },
+    Queue { lines: Vec<Line>, most: f32 },
 }
 
 #[derive(Clone, Copy)]

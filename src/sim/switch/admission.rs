@@ -11,6 +11,7 @@ use super::policy::{Context, Family, Offer, Policy, QueueView, SwitchView, Victi
 use super::pool::{HeldCells, Pool};
 use crate::scenario::Switch;
 use crate::sim::random::Rng;
+use crate::sim::state::State;
 use crate::sim::traffic::Batch;
 pub(crate) use slot::{Admit, Admitting, Decision, Lengths, Sink};
 
@@ -98,13 +99,6 @@ impl<'a> Admission<'a> {
             policy: SwitchPolicy { policy, index, queues, queues_per_port, places },
             batched,
             tied: Vec::new(),
-        }
-    }
-
-    /// Takes the state of a clone.
-    pub(crate) fn copy_from(&mut self, other: &Self) {
-        if matches!(self.family, Family::Monotone | Family::General) {
-            self.policy = other.policy.clone();
         }
     }
 
@@ -196,6 +190,14 @@ impl<'a> Admission<'a> {
                 Victim::OfPort(_) | Victim::Longest => {}
             }
             pool.drop_from_longest((pool.queues.clone(), left), cells, &mut self.tied, context.rng);
+        }
+    }
+}
+
+impl State for Admission<'_> {
+    fn copy_from(&mut self, other: &Self) {
+        if matches!(self.family, Family::Monotone | Family::General) {
+            self.policy = other.policy.clone();
         }
     }
 }

@@ -5,6 +5,7 @@ use super::port_set;
 use super::ring::{Entries, Entry};
 use crate::metrics::Happening;
 use crate::scenario::{BatchAdmission, Crossbar, Switch};
+use crate::sim::state::state;
 
 /// An input, and the output that it sends to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -101,6 +102,8 @@ pub(crate) struct InputQueues<T> {
     open: Vec<u64>,
 }
 
+state!([T: Clone] InputQueues<T> { held, by_port; parts: lists });
+
 impl<T: Copy + Default> InputQueues<T> {
     pub(crate) fn new(switch: &Switch, crossbar: &Crossbar) -> Self {
         let (inputs, ports, queues) = (crossbar.inputs, switch.ports, crossbar.queues(switch.ports));
@@ -117,12 +120,6 @@ impl<T: Copy + Default> InputQueues<T> {
             by_port: vec![0; ports * words],
             open: vec![0; words],
         }
-    }
-
-    pub(crate) fn copy_from(&mut self, other: &Self) {
-        self.lists.copy_from(&other.lists);
-        self.held.copy_from_slice(&other.held);
-        self.by_port.copy_from_slice(&other.by_port);
     }
 
     /// The cells in the buffer of each input, padded with zeros to a multiple of 16.

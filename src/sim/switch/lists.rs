@@ -3,6 +3,7 @@
 use std::hint::select_unpredictable;
 
 use super::ring::Entry;
+use crate::sim::state::state;
 
 /// Its `next` may be written, and is never read. That saves a push to an empty list a branch.
 const NOWHERE: u32 = 0;
@@ -31,6 +32,8 @@ pub(super) struct Lists<T> {
     spare: Vec<u32>,
     unused: usize,
 }
+
+state!([T: Clone] Lists<T> { ends, nodes, spare, unused });
 
 /// Borrows the lists, which a loop can then keep in registers.
 pub(super) struct OpenLists<'l, T> {
@@ -68,13 +71,6 @@ impl<T: Copy + Default> Lists<T> {
             spare: Vec::new(),
             unused: 0,
         }
-    }
-
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.ends.copy_from_slice(&other.ends);
-        self.nodes.clone_from(&other.nodes);
-        self.spare.clone_from(&other.spare);
-        self.unused = other.unused;
     }
 
     /// With room for so many `pushes`.

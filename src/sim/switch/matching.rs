@@ -10,6 +10,7 @@ use super::input_queues::{Pair, Requests};
 use crate::metrics::Happening;
 use crate::scenario::MatchingRule;
 use crate::sim::random::Rng;
+use crate::sim::state::State;
 use custom::{AnyMatching, CustomMatcher};
 use iterative::{Iterative, RoundRobin, Uniformly};
 use maximum_weight::MaximumWeight;
@@ -46,16 +47,6 @@ impl Matcher {
         Self::Custom(CustomMatcher::new(matching))
     }
 
-    /// Takes the state of a clone, without allocating unless it is the user's.
-    pub(crate) fn copy_from(&mut self, other: &Self) {
-        match (self, other) {
-            (Self::Islip(mine), Self::Islip(theirs)) => mine.copy_from(theirs),
-            (Self::Custom(mine), Self::Custom(theirs)) => mine.clone_from(theirs),
-            (Self::Pim(_) | Self::MaximumWeight(_), _) => {}
-            (Self::Islip(_) | Self::Custom(_), _) => unreachable!("a clone is of the same kind"),
-        }
-    }
-
     /// Pairs that are requested, with no input or output in two.
     #[inline(always)]
     pub(crate) fn choose(&mut self, requests: &Requests<'_>, context: MatchContext<'_>) -> &[Pair] {
@@ -74,4 +65,15 @@ fn matched(round: Option<u32>, pairs: &[Pair]) -> impl Iterator<Item = Happening
         input: pair.input.into(),
         port: pair.port.into(),
     })
+}
+
+impl State for Matcher {
+    fn copy_from(&mut self, other: &Self) {
+        match (self, other) {
+            (Self::Islip(mine), Self::Islip(theirs)) => mine.copy_from(theirs),
+            (Self::Custom(mine), Self::Custom(theirs)) => mine.clone_from(theirs),
+            (Self::Pim(_) | Self::MaximumWeight(_), _) => {}
+            (Self::Islip(_) | Self::Custom(_), _) => unreachable!("a clone is of the same kind"),
+        }
+    }
 }

@@ -7,15 +7,16 @@ use super::admission::{Admission, Request};
 use super::policy::Context;
 use super::queues::{Queues, Unit};
 use super::ring::{Entry, Tag};
-use super::scheduler::{self, Scheduler};
+use super::scheduler::AnyScheduler;
 use crate::scenario::{Switch, limits};
+use crate::sim::state::state;
 use crate::sim::traffic::Batch;
 
 #[derive(Clone)]
 pub(crate) struct PacketBuffer<'a, T> {
     pub(crate) admission: Admission<'a>,
     /// Absent where a port has one queue.
-    scheduler: Option<Box<dyn Scheduler>>,
+    scheduler: Option<AnyScheduler>,
     /// The packets that have not started to leave.
     queues: Queues<T>,
     /// In each pool.
@@ -45,13 +46,17 @@ pub(crate) struct PacketBuffer<'a, T> {
     victims: Vec<Entry<T>>,
 }
 
+state!([T: Tag] PacketBuffer<'_, T> {
+    scheduler, queue_lengths, leaving, first_bytes, lengths, waiting, taken; parts: admission, queues
+});
+
 impl<'a, T: Tag> PacketBuffer<'a, T> {
     pub(crate) fn new(switch: &Switch, admission: Admission<'a>, classes: usize) -> Self {
         let &Switch { ports, buffer, reserved, queues, .. } = switch;
         let owned = reserved * (switch.ports_per_pool() * queues) as u32;
         Self {
             admission,
-            scheduler: scheduler::of(switch),
+            scheduler: AnyScheduler::of(switch),
             queues: Queues::new(ports * queues, classes, Unit::Packet),
             places: buffer,
             reserved,
@@ -72,19 +77,6 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         }
     }
 
-    /// Takes the state of a clone that has no overfull pool.
-    pub(crate) fn copy_from(&mut self, other: &Self) {
-        self.admission.copy_from(&other.admission);
-        self.scheduler.clone_from(&other.scheduler);
-        self.queues.copy_from(&other.queues);
-        self.queue_lengths.copy_from_slice(&other.queue_lengths);
-        self.leaving.copy_from_slice(&other.leaving);
-        self.first_bytes.copy_from_slice(&other.first_bytes);
-        self.lengths.copy_from_slice(&other.lengths);
-        self.waiting.copy_from_slice(&other.waiting);
-        self.taken.copy_from_slice(&other.taken);
-    }
-
     /// The cells held for each port.
     #[inline(always)]
     pub(crate) fn lengths(&self) -> &[u32] {
@@ -100,7 +92,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         self.queues.entries()
     }
 
-    /// By queue: the packets that have started to leave. [`Self::copy_from`] does not take these counts.
+    /// By queue: the packets that have started to leave. They are no part of its state.
     pub(crate) fn started(&self) -> &[u64] {
         &self.started
     }
@@ -168,7 +160,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         self.queues.tails().push(queue, packet);
         let at_port = queue - port * self.queues_per_port;
         if let Some(scheduler) = &mut self.scheduler {
-            scheduler.added(port, at_port, self.waiting[port]);
+            scheduler.ask(|it| it.added(port, at_port, self.waiting[port]));
             let (is_first, first) = (self.waiting[port] >> at_port & 1 == 0, &mut self.first_bytes[queue]);
             *first = select_unpredictable(is_first, packet.packet().bytes, *first);
         }
@@ -190,9 +182,9 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     #[inline(always)]
     pub(crate) fn start(&mut self, port: usize) -> Entry<T> {
         let first = port * self.queues_per_port;
-        let next =
-            |it: &mut Box<dyn Scheduler>| it.next(port, self.waiting[port], &self.first_bytes[first..]);
-        let queue = first + self.scheduler.as_mut().map_or(0, next);
+        let (waiting, bytes) = (self.waiting[port], &self.first_bytes[first..]);
+        let queue =
+            first + self.scheduler.as_mut().map_or(0, |any| any.ask(|it| it.next(port, waiting, bytes)));
         let packet = self.queues.take_packet(queue);
         self.leaving[queue] += packet.cells.size();
         self.started[queue] += 1;
@@ -207,7 +199,8 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         self.started[queue] += 1;
         if let Some(scheduler) = &mut self.scheduler {
             self.first_bytes[queue] = bytes;
-            scheduler.pass(cells.port(), cells.class(), &self.first_bytes[queue - cells.class()..]);
+            let bytes = &self.first_bytes[queue - cells.class()..];
+            scheduler.ask(|it| it.pass(cells.port(), cells.class(), bytes));
         }
     }
 
@@ -276,7 +269,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         let (at_port, is_empty) = (queue - port * self.queues_per_port, self.queues.is_empty(queue));
         self.waiting[port] &= !(u64::from(is_empty) << at_port);
         if let Some(scheduler) = &mut self.scheduler {
-            scheduler.removed(port, at_port, is_empty);
+            scheduler.ask(|it| it.removed(port, at_port, is_empty));
             self.first_bytes[queue] = self.queues.oldest(queue).packet().bytes;
         }
     }

@@ -5,6 +5,7 @@ use super::pool::{Classes, HeldCells, Pool};
 use super::ring::{Entry, Ring, Turns};
 use super::victims::{Address, VictimLists};
 use crate::sim::random::{Rng, below};
+use crate::sim::state::State;
 use crate::sim::traffic::Batch;
 
 /// Moving up the cells behind a victim is quick in a queue shorter than this power of two.
@@ -45,12 +46,6 @@ impl<T: Copy + Default> Queues<T> {
             victims: VictimLists::new(classes),
             starts: Vec::new(),
         }
-    }
-
-    /// As `clone_from`, without allocating as a rule.
-    pub(crate) fn copy_from(&mut self, other: &Self) {
-        self.rings.iter_mut().zip(&other.rings).for_each(|(ring, other)| ring.copy_from(other));
-        self.victims.give_up();
     }
 
     /// Where to store arrivals.
@@ -167,8 +162,9 @@ impl<T: Copy + Default> Tails<'_, T> {
         if !BATCHED {
             self.push(port, entry);
         } else if self.single_cells {
-            (0..entry.cells.size())
-                .for_each(|_| self.push(port, Entry { cells: entry.cells.with_size(1), ..entry }));
+            for _ in 0..entry.cells.size() {
+                self.push(port, Entry { cells: entry.cells.with_size(1), ..entry });
+            }
         } else {
             self.rings[port].push::<true>(entry);
         }
@@ -273,5 +269,12 @@ impl Queues<u64> {
         sent: impl FnMut(Batch, u64),
     ) {
         self.rings[port].take_sent::<BATCHED>(turns, free, now, sent);
+    }
+}
+
+impl<T: Copy + Default> State for Queues<T> {
+    fn copy_from(&mut self, other: &Self) {
+        self.rings.copy_from(&other.rings);
+        self.victims.give_up();
     }
 }

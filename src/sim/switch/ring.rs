@@ -2,6 +2,7 @@
 //!
 //! Unlike a `VecDeque`, it gives each entry a position that lasts, and takes a cell without a branch.
 
+use crate::sim::state::State;
 use crate::sim::traffic::{Batch, Packet};
 
 /// Cells that joined a queue together, and what an engine wants to remember of them. With no
@@ -205,12 +206,6 @@ impl<T: Copy + Default> Ring<T> {
             .for_each(|position| entries[position as usize & (room - 1)] = self.at(position));
         (self.entries, self.mask) = (entries, room - 1);
     }
-
-    /// As `clone_from`, without allocating as a rule.
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        (self.head, self.tail, self.gaps) = (0, 0, 0);
-        other.entries().for_each(|entry| self.push::<false>(entry));
-    }
 }
 
 /// When a port that sends a fixed number of cells in every slot sends each. Its turns are counted
@@ -256,5 +251,12 @@ impl Ring<u64> {
         }
         // The cell that stopped the loop may yet be pushed out.
         (self.head, self.gaps, *free) = (head, self.gaps - gaps, turn.min(end));
+    }
+}
+
+impl<T: Copy + Default> State for Ring<T> {
+    fn copy_from(&mut self, other: &Self) {
+        (self.head, self.tail, self.gaps) = (0, 0, 0);
+        other.entries().for_each(|entry| self.push::<false>(entry));
     }
 }

@@ -33,18 +33,41 @@ pub(super) trait Scheduler: DynClone + Send {
 
 dyn_clone::clone_trait_object!(Scheduler);
 
-/// `None` where a port has one queue, and so no choice.
-pub(super) fn of(switch: &Switch) -> Option<Box<dyn Scheduler>> {
-    let quanta = Vec::from_iter((0..switch.queues).map(|queue| switch.scheduler.weight(queue)));
-    Some(match switch.scheduler {
-        _ if switch.queues == 1 => return None,
-        scenario::Scheduler::Fifo | scenario::Scheduler::StrictPriority => Box::new(Priority),
-        scenario::Scheduler::WeightedRoundRobin { .. } => Box::new(RoundRobin::new(quanta, None, switch)),
-        scenario::Scheduler::DeficitRoundRobin { cell_cost, order, .. } => match order {
-            TurnOrder::FixedCycle => Box::new(RoundRobin::new(quanta, Some(cell_cost), switch)),
-            TurnOrder::ActiveList => Box::new(ActiveLists::new(quanta, cell_cost, switch.ports)),
-        },
-    })
+/// The scheduler of a switch. Round robin is asked so often that its calls are compiled in.
+#[derive(Clone)]
+pub(super) enum AnyScheduler {
+    RoundRobin(RoundRobin),
+    Other(Box<dyn Scheduler>),
+}
+
+impl AnyScheduler {
+    /// `None` where a port has one queue, and so no choice.
+    pub(super) fn of(switch: &Switch) -> Option<Self> {
+        let quanta = Vec::from_iter((0..switch.queues).map(|queue| switch.scheduler.weight(queue)));
+        Some(match switch.scheduler {
+            _ if switch.queues == 1 => return None,
+            scenario::Scheduler::Fifo | scenario::Scheduler::StrictPriority => {
+                Self::Other(Box::new(Priority))
+            }
+            scenario::Scheduler::WeightedRoundRobin { .. } => {
+                Self::RoundRobin(RoundRobin::new(quanta, None, switch))
+            }
+            scenario::Scheduler::DeficitRoundRobin { cell_cost, order, .. } => match order {
+                TurnOrder::FixedCycle => Self::RoundRobin(RoundRobin::new(quanta, Some(cell_cost), switch)),
+                TurnOrder::ActiveList => {
+                    Self::Other(Box::new(ActiveLists::new(quanta, cell_cost, switch.ports)))
+                }
+            },
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn ask<R>(&mut self, question: impl FnOnce(&mut dyn Scheduler) -> R) -> R {
+        match self {
+            Self::RoundRobin(scheduler) => question(scheduler),
+            Self::Other(scheduler) => question(&mut **scheduler),
+        }
+    }
 }
 
 /// The lowest-numbered queue goes first.

@@ -14,15 +14,10 @@ pub(super) type Arrival = Entry<u64>;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Victim {
-    OfBatch {
-        port: usize,
-        serial: u64,
-    },
+    /// The newest cell of the batch with this tag.
+    OfBatch { port: usize, serial: u64 },
     /// From 1, among the cells that are not leaving.
-    AtPlace {
-        port: usize,
-        place: usize,
-    },
+    AtPlace { port: usize, place: usize },
 }
 
 /// What chance chose in one slot.

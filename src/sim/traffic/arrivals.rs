@@ -154,12 +154,19 @@ impl Arrivals {
         (!self.sizes.is_empty()).then(|| &self.sizes[self.edges[slot]..self.edges[slot + 1]])
     }
 
+    /// The destinations of `slot` and all later ones.
+    pub(super) fn ports_from(&self, slot: usize) -> &[u16] {
+        &self.ports()[self.edges.get(slot).copied().unwrap_or(self.count)..]
+    }
+
     /// The cells and batches of `slot` and all later ones.
     pub(super) fn offered_from(&self, slot: usize) -> Offered {
-        let first = self.edges.get(slot).copied().unwrap_or(self.count);
-        let batches = (self.count - first) as u64;
-        let sizes = self.sizes.get(first..).filter(|_| !self.sizes.is_empty());
-        Offered { cells: sizes.map_or(batches, |sizes| sizes.iter().copied().map(u64::from).sum()), batches }
+        let batches = self.ports_from(slot).len();
+        let sizes = self.sizes.iter().rev().take(batches).copied().map(u64::from);
+        Offered {
+            cells: if self.sizes.is_empty() { batches as u64 } else { sizes.sum() },
+            batches: batches as u64,
+        }
     }
 
     /// Writes the batches of all slots to the start of `batches`.

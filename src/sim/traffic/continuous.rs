@@ -9,6 +9,7 @@ use super::ports::PortPicker;
 use super::sources::first_inputs;
 use crate::scenario::{Group, Ipp, Source};
 use crate::sim::random::{Alias, Bits, Exponentials, Rng, Streams, below, binomial};
+use crate::sim::state::{State, state};
 
 /// All groups of a scenario. Their times are the bits of floats.
 pub(crate) struct PoissonSources {
@@ -47,16 +48,11 @@ impl PoissonSources {
 
     /// Keeps the state at `depth`, which is at most one past the deepest so far.
     pub(crate) fn save(&mut self, depth: usize) {
-        match self.saved.get_mut(depth) {
-            Some(saved) => {
-                saved.iter_mut().zip(&self.groups).for_each(|(saved, group)| saved.copy_from(group))
-            }
-            None => self.saved.push(self.groups.clone()),
-        }
+        self.groups.save_at(depth, &mut self.saved);
     }
 
     pub(crate) fn restore(&mut self, depth: usize) {
-        self.groups.iter_mut().zip(&self.saved[depth]).for_each(|(group, saved)| group.copy_from(saved));
+        self.groups.copy_from(&self.saved[depth]);
     }
 }
 
@@ -73,6 +69,8 @@ struct PoissonGroup {
     cell: Batch,
     names: Option<Names>,
 }
+
+state!([] PoissonGroup { on, mean_gap; parts: names });
 
 impl PoissonGroup {
     /// With a `naming` stream, cells carry their own input.
@@ -96,14 +94,6 @@ impl PoissonGroup {
         };
         group.set_on(on);
         group
-    }
-
-    /// Takes the state of a clone, and none of its chance.
-    fn copy_from(&mut self, other: &Self) {
-        (self.on, self.mean_gap) = (other.on, other.mean_gap);
-        if let (Some(names), Some(other)) = (&mut self.names, &other.names) {
-            names.copy_from(other);
-        }
     }
 
     /// The rates of an arrival, of an input turning off, and of one turning on.

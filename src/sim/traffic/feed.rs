@@ -10,6 +10,7 @@ use super::order::Merged;
 use super::sources::Traffic;
 
 use crate::sim::random::{Rng, Streams};
+use crate::sim::state::State;
 use crate::stats::SwitchTally;
 
 /// How sources begin.
@@ -36,6 +37,8 @@ pub(crate) struct Feed<'a> {
     pub(crate) arrivals: Vec<Arrivals>,
     /// By group: what was made and is yet to be counted.
     uncounted: Vec<Offered>,
+    /// The same by port, in batches; empty if all are single cells.
+    uncounted_batches: Vec<u64>,
     rng: Rng,
     slots_ahead: usize,
     /// The present slot, among those made.
@@ -69,6 +72,7 @@ impl<'a> Feed<'a> {
             traffic,
             memories,
             uncounted: vec![Offered::default(); arrivals.len()],
+            uncounted_batches: vec![0; if traffic.batched { traffic.ports } else { 0 }],
             arrivals,
             rng,
             saved: Vec::new(),
@@ -82,22 +86,16 @@ impl<'a> Feed<'a> {
 
     /// Keeps the state of the sources at `depth`, which is at most one past the deepest so far.
     pub(crate) fn save(&mut self, depth: usize) {
-        match self.saved.get_mut(depth) {
-            _ if self.traffic.memoryless => {}
-            Some(saved) => {
-                saved.iter_mut().zip(&self.memories).for_each(|(saved, memory)| saved.copy_from(memory))
-            }
-            None => self.saved.push(self.memories.clone()),
+        if !self.traffic.memoryless {
+            self.memories.save_at(depth, &mut self.saved);
         }
     }
 
     /// Goes back to a saved state, with a future of its own.
     pub(crate) fn restore(&mut self, depth: usize) {
         if !self.traffic.memoryless {
-            for ((group, memory), saved) in
-                self.traffic.groups.iter().zip(&mut self.memories).zip(&self.saved[depth])
-            {
-                memory.copy_from(saved);
+            self.memories.copy_from(&self.saved[depth]);
+            for (group, memory) in self.traffic.groups.iter().zip(&mut self.memories) {
                 group.generator.redraw(memory, &group.ports, &mut self.rng);
             }
         }
@@ -131,10 +129,23 @@ impl<'a> Feed<'a> {
             let Offered { cells, batches } = arrivals.offered_from(0);
             *uncounted = Offered { cells: uncounted.cells + cells, batches: uncounted.batches + batches };
         }
+        self.count_batches_from(0);
     }
 
-    /// Adds to the tally's origins and classes what has arrived since the last call.
+    fn count_batches_from(&mut self, slot: usize) {
+        let counts = &mut self.uncounted_batches[..];
+        for arrivals in self.arrivals.iter().take_while(|_| self.traffic.batched) {
+            arrivals.ports_from(slot).iter().for_each(|&port| counts[usize::from(port)] += 1);
+        }
+    }
+
+    /// Adds to the tally what has arrived since the last call.
     pub(crate) fn count_offered(&mut self, tally: &mut SwitchTally) {
+        let made = Vec::from_iter(self.uncounted_batches.iter_mut().map(std::mem::take));
+        self.count_batches_from(self.slot + 1);
+        for ((port, made), ahead) in tally.ports.iter_mut().zip(made).zip(&self.uncounted_batches) {
+            port.flow.batches.offered += (made - ahead) as f64;
+        }
         for (index, group) in self.traffic.groups.iter().enumerate() {
             let ahead = self.arrivals[index].offered_from(self.slot + 1);
             let made = std::mem::replace(&mut self.uncounted[index], ahead);

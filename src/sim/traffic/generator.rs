@@ -4,6 +4,7 @@ use super::arrivals::Arrivals;
 use super::names::Names;
 use super::ports::PortPicker;
 use crate::sim::random::Rng;
+use crate::sim::state::state;
 
 /// The arrival process of a group of inputs. It holds only tables; what changes is in a [`Memory`].
 pub(super) trait Generator: Sync + Send {
@@ -52,6 +53,8 @@ pub(crate) struct Input {
     pub(super) sends: bool,
 }
 
+state!([] Memory { busy, until_stop, until_start, bursts, inputs; parts: names });
+
 impl Memory {
     pub(super) fn of(inputs: impl Iterator<Item = Input>) -> Self {
         Self { inputs: inputs.collect(), ..Self::default() }
@@ -65,15 +68,5 @@ impl Memory {
     /// Those of `inputs` that send.
     pub(super) fn senders(&self) -> impl Iterator<Item = u16> {
         (0..u16::MAX).zip(&self.inputs).filter(|(_, input)| input.sends).map(|(name, _)| name)
-    }
-
-    /// As `clone_from`, without allocating.
-    pub(crate) fn copy_from(&mut self, other: &Self) {
-        (self.busy, self.until_stop, self.until_start) = (other.busy, other.until_stop, other.until_start);
-        self.bursts.clone_from(&other.bursts);
-        self.inputs.clone_from(&other.inputs);
-        if let (Some(names), Some(other)) = (&mut self.names, &other.names) {
-            names.copy_from(other);
-        }
     }
 }

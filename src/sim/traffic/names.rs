@@ -6,6 +6,7 @@
 use rand::seq::SliceRandom;
 
 use crate::sim::random::{Rng, choose};
+use crate::sim::state::state;
 
 /// A group's inputs, numbered within it.
 #[derive(Clone, Debug, Default)]
@@ -13,6 +14,8 @@ pub(crate) struct Names {
     pub(super) busy: Vec<u16>,
     pub(super) idle: Vec<u16>,
 }
+
+state!([] Names { busy, idle });
 
 impl Names {
     /// A uniform choice of `busy` inputs is busy.
@@ -40,11 +43,5 @@ impl Names {
         }
         choose(&mut self.idle, silent, rng);
         &self.idle[..count]
-    }
-
-    /// As `clone_from`, without allocating.
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.busy.clone_from(&other.busy);
-        self.idle.clone_from(&other.idle);
     }
 }

@@ -34,13 +34,12 @@ pub(crate) struct Profile {
 #[derive(Clone, Copy, Debug, Default)]
 enum PeakLaw {
     /// So many inputs each have a cell with this chance, for a port that is drawn for each cell.
-    Binomial {
-        inputs: f64,
-        chance: f64,
-    },
+    Binomial { inputs: f64, chance: f64 },
     /// So many inputs all send to one port.
     Aimed(f64),
+    /// Cells come at this rate.
     Poisson(f64),
+    /// Batches and packets have no peak.
     #[default]
     Unlimited,
 }

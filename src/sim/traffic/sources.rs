@@ -48,6 +48,7 @@ pub(crate) fn first_inputs(groups: &[Group], named: bool) -> impl Iterator<Item 
 pub(crate) struct Traffic {
     pub(super) groups: Vec<GroupTraffic>,
     pub(crate) inputs: usize,
+    pub(super) ports: usize,
     /// By input.
     group_of: Vec<u16>,
     /// Slots to make at a time: as many as stay in the first-level cache.
@@ -64,6 +65,8 @@ pub(crate) struct Traffic {
     pub(crate) batched: bool,
     /// There are batches or classes, so a count of cells by port does not tell all.
     pub(crate) needs_detail: bool,
+    /// Some cells come from a trace, and not from a generator.
+    pub(crate) traced: bool,
 }
 
 pub(super) struct GroupTraffic {
@@ -83,8 +86,8 @@ impl Traffic {
             GroupTraffic { generator: generator(source, inputs), ports, inputs, cell }
         };
         let inputs = groups.iter().map(|group| group.inputs).sum();
-        let batched =
-            groups.iter().any(|group| group.source.has_batches() || matches!(group.source, Source::Trace(_)));
+        let traced = groups.iter().any(|group| matches!(group.source, Source::Trace(_)));
+        let batched = traced || groups.iter().any(|group| group.source.has_batches());
         let rate = |index: &usize| groups[*index].rate().unwrap_or(0.0);
         let in_order = (0..groups.len())
             .filter(|&index| !named && is_exchangeable(&groups[index].source))
@@ -95,6 +98,8 @@ impl Traffic {
         Self {
             groups: groups.iter().zip(first_inputs(groups, named)).map(prepare).collect(),
             inputs,
+            ports,
+            traced,
             group_of: (0..u16::MAX).zip(groups).flat_map(members).collect(),
             slots_ahead: (2_048 / ports.max(inputs / groups.len())).min(32_768 / inputs).clamp(2, MOST_SLOTS),
             memoryless: groups.iter().all(is_memoryless),

@@ -144,14 +144,17 @@ impl FlowSummary {
         let cells = prior.burst.max(reading.evidence.rare_burst.delayed).max(prior.long_bursts.delayed);
         let burst = if replayed { 0.0 } else { (cells / self.cells_per_packet()).max(1.0) };
         let found = self.delays.percentile(share, reading.level, burst)?;
-        let value = found.value as f64 * reading.tick;
+        let (layout, tick) =
+            (reading.layout, reading.layout.tick.unwrap_or(1.0 / reading.layout.ticks_per_bin() as f64));
+        let value = found.value as f64 * tick;
         let Some(low) = found.low else { return Some(Estimate::plain(value)) };
         // A histogram rounds long delays to three digits, and all to a tick unless they are whole slots.
         let end = |ticks: u64, outward: f64| {
-            let to_digits = if ticks >= reading.exact_ticks { ticks as f64 / 2_048.0 } else { 0.0 };
-            let is_rounded = reading.in_wire_time || (reading.continuous && found.high != found.low);
+            let to_digits = if ticks >= layout.last_level as u64 { ticks as f64 / 2_048.0 } else { 0.0 };
+            let is_rounded =
+                layout.steps_per_slot.is_some() || (layout.tick.is_some() && found.high != found.low);
             let to_tick = if is_rounded { 0.5 } else { 0.0 };
-            ((ticks as f64 + outward * (to_digits.ceil() + to_tick)) * reading.tick).max(0.0)
+            ((ticks as f64 + outward * (to_digits.ceil() + to_tick)) * tick).max(0.0)
         };
         let (low, high) = (end(low, -1.0), found.high.map(|high| end(high, 1.0)));
         let unresolved = high.is_none() && longest.is_none_or(|longest| low < longest);
@@ -208,7 +211,7 @@ impl DistributionSummary {
         // A long burst holds a queue at its top, which is the highest level seen or one above that.
         let is_top = level + 1 >= self.shares.len();
         let at_top = if is_top { reading.evidence.end_to_end.total.long_bursts.cells } else { 0.0 };
-        let stay = reading.bin_time.max(reading.evidence.time_at_a_level + at_top);
+        let stay = reading.layout.slot_time().max(reading.evidence.time_at_a_level + at_top);
         let stay = stay.min(self.time / self.replications);
         let unseen = (-(0.5 - reading.level.confidence / 2.0).ln() * stay / self.time).min(1.0);
         if estimate.high.is_some() && !reading.evidence.settled {

@@ -3,9 +3,10 @@
 use super::arrival_counts::ArrivalCounts;
 use super::counter::LengthCounter;
 use super::queues::QueueLengths;
-use crate::sim::engine::{Blueprint, Detail, Engine, Log, Observer, Site, Visit, save_at};
+use crate::sim::engine::{Blueprint, Detail, Engine, Log, Observer, Site, Visit};
 use crate::sim::error::SimulationError;
 use crate::sim::random::Streams;
+use crate::sim::state::State;
 use crate::sim::switch::Tag;
 use crate::sim::traffic::{Batch, Feed, Memory, Start};
 use crate::sim::vectors::{Blocks, Lanes, Vectors, vectorised};
@@ -66,7 +67,7 @@ impl<B: Blocks> Engine for LengthEngine<'_, B> {
     }
 
     fn save(&mut self, depth: usize) {
-        save_at(&mut self.saved, depth, &self.queues, QueueLengths::copy_from);
+        self.queues.save_at(depth, &mut self.saved);
         self.arrivals.feed.save(depth);
     }
 

@@ -146,8 +146,8 @@ impl Sink<&Cell<Noted>> for Note<'_, '_> {
     fn accept<const BATCHED: bool>(&mut self, arrival: Entry<&Cell<Noted>>, decision: Decision) {
         let Entry { cells: batch, tag } = arrival;
         tag.set(self.indexer.note::<BATCHED>(batch, batch.input(), decision));
-        if BATCHED {
-            self.offers.add_batch(batch, decision.refused);
+        if BATCHED && decision.refused > 0 {
+            self.offers.refused(batch, decision.refused);
         }
     }
 }

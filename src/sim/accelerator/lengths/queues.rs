@@ -4,6 +4,7 @@ use bytemuck::cast_slice_mut;
 
 use crate::scenario::{Switch, Timing};
 use crate::sim::random::Rng;
+use crate::sim::state::state;
 use crate::sim::switch::{Admission, Context, Entries, Family, HeldCells, Lengths, Sink, UserRules};
 use crate::sim::traffic::Traffic;
 
@@ -85,6 +86,8 @@ pub(crate) struct QueueLengths<'a, B> {
     pub(crate) chosen_cells: Vec<u32>,
 }
 
+state!([B: Blocks] QueueLengths<'_, B> { lengths, held });
+
 impl<'a, B: Blocks> QueueLengths<'a, B> {
     pub(crate) fn new(switch: &Switch, traffic: &Traffic, rng: Rng) -> Self {
         let admission = Admission::new(switch, 0, UserRules::default(), traffic.batched);
@@ -115,11 +118,6 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
 
     pub(crate) fn lengths(&self) -> &[u32] {
         &self.lengths.flat()[..self.ports]
-    }
-
-    pub(crate) fn copy_from(&mut self, other: &Self) {
-        self.lengths.clone_from(&other.lengths);
-        self.held = other.held;
     }
 
     #[inline(always)]

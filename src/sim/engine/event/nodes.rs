@@ -10,6 +10,7 @@ use crate::scenario::{Service, Speed};
 use crate::sim::engine::routes::{Journey, Routes, Stop};
 use crate::sim::engine::{Blueprint, Clock, Log, Observer, Site, Visit};
 use crate::sim::random::{Exponentials, Rng, below};
+use crate::sim::state::state;
 use crate::sim::switch::{Admission, Context, Entry, Family, PacketBuffer, Tag};
 use crate::sim::traffic::{Batch, Packet};
 
@@ -69,6 +70,8 @@ enum Server {
 #[derive(Clone)]
 pub(super) struct Nodes<'a> {
     clock: Clock,
+    /// On the continuous clock: all that happens before this time has happened.
+    pub(super) now: u64,
     nodes: Vec<Node<'a>>,
     ports: Vec<Port>,
     /// The event list: by port, the end of its packet; and by node, the next arrival over its links.
@@ -86,6 +89,10 @@ pub(super) struct Nodes<'a> {
     overfull: Vec<usize>,
     idle: Vec<usize>,
 }
+
+state!([] Node<'_> { in_flight; parts: buffer });
+
+state!([] Nodes<'_> { now, ports; parts: nodes, departures, landings });
 
 impl<'a> Nodes<'a> {
     pub(super) fn new(blueprint: &Blueprint<'a>, mut rng: Rng) -> Self {
@@ -110,6 +117,7 @@ impl<'a> Nodes<'a> {
         }
         Self {
             clock,
+            now: 0,
             departures: Tournament::new(ports.len()),
             landings: Tournament::new(nodes.len()),
             has_instant_links: routes.is_some() && nodes.iter().any(|node| node.link_delay == 0),
@@ -125,22 +133,11 @@ impl<'a> Nodes<'a> {
         }
     }
 
-    /// Takes the state of a clone, and none of its chance.
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        for (node, other) in self.nodes.iter_mut().zip(&other.nodes) {
-            node.buffer.copy_from(&other.buffer);
-            node.in_flight.clone_from(&other.in_flight);
-        }
-        self.ports.copy_from_slice(&other.ports);
-        self.departures.copy_from(&other.departures);
-        self.landings.copy_from(&other.landings);
-    }
-
     /// What is left of an exponential service has no memory. Drawn again, it lets copies of a state part at once.
-    pub(super) fn draw_services_again(&mut self, now: u64) {
+    pub(super) fn draw_services_again(&mut self) {
         for port in 0..self.ports.len() {
             if let Port { server: Server::Exponential { .. }, sending: Some(packet), .. } = self.ports[port] {
-                self.serve(port, packet, now);
+                self.serve(port, packet, self.now);
             }
         }
     }
@@ -221,7 +218,7 @@ impl<'a> Nodes<'a> {
     }
 
     /// Runs all that happens at one time, at which the sources send `packets`. Nothing earlier is left.
-    pub(super) fn run_instant(&mut self, now: u64, mut packets: &[Packet]) {
+    fn run_instant(&mut self, now: u64, mut packets: &[Packet]) {
         while let (time, port) = self.departures.first()
             && time == now
         {
@@ -249,6 +246,20 @@ impl<'a> Nodes<'a> {
             };
             self.offer(packet, now);
         }
+        self.settle(now);
+    }
+
+    /// Runs an arrival at a single switch, at a time when nothing else happens.
+    #[inline(always)]
+    pub(super) fn arrive(&mut self, packet: Packet) {
+        let held = self.enter(packet);
+        self.offer(held, packet.time);
+        self.settle(packet.time);
+    }
+
+    /// After the arrivals of one time: pushes out what does not fit, and lets idle ports start.
+    #[inline(always)]
+    fn settle(&mut self, now: u64) {
         while let Some(node) = self.overfull.pop() {
             self.push_out(node, now);
         }

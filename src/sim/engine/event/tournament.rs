@@ -1,5 +1,7 @@
 //! The earliest of a fixed set of clocks.
 
+use crate::sim::state::state;
+
 use std::hint::select_unpredictable;
 
 /// The time of a clock that is not set.
@@ -19,14 +21,12 @@ struct Clock {
     index: usize,
 }
 
+state!([] Tournament { nodes });
+
 impl Tournament {
     /// Clocks that never ring.
     pub(super) fn new(clocks: usize) -> Self {
         Self { nodes: vec![Clock { time: NEVER, index: 0 }; 2 * clocks.next_power_of_two()] }
-    }
-
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.nodes.copy_from_slice(&other.nodes);
     }
 
     /// The earliest clock's time, and its index.

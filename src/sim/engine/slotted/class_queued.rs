@@ -3,6 +3,7 @@
 use super::steps::{Outlet, Slot, Steps};
 use crate::scenario::{BatchAdmission, Service, Switch, Timing};
 
+use crate::sim::state::state;
 use crate::sim::switch::{Admission, Context, Entries, Entry, PacketBuffer, Tag};
 use crate::sim::vectors::{Blocks, Lanes, Vectors, Wide};
 
@@ -22,6 +23,8 @@ pub(crate) struct ClassQueued<'a, T> {
     passing: Vec<Entry<T>>,
 }
 
+state!([T: Tag] ClassQueued<'_, T> { blocks; parts: buffer });
+
 impl<'a, T: Tag> ClassQueued<'a, T> {
     pub(super) fn new(switch: &Switch, admission: Admission<'a>, classes: usize) -> Self {
         assert!(switch.service == Service::Unit, "the reader refuses GGeo service");
@@ -36,11 +39,6 @@ impl<'a, T: Tag> ClassQueued<'a, T> {
             leaving: Vec::new(),
             passing: Vec::new(),
         }
-    }
-
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.buffer.copy_from(&other.buffer);
-        self.blocks.clone_from(&other.blocks);
     }
 
     pub(super) fn lengths(&self) -> &[u32] {

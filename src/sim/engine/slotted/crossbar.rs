@@ -4,6 +4,7 @@ use super::steps::{Outlet, Slot, Steps};
 use crate::metrics::Happening;
 use crate::scenario::{Crossbar, Switch};
 use crate::sim::random::Rng;
+use crate::sim::state::state;
 use crate::sim::switch::{Entries, Entry, InputQueues, MatchContext, Matcher, UserRules};
 use crate::sim::vectors::{Blocks, Lanes, Vectors, Wide};
 
@@ -22,6 +23,8 @@ pub(crate) struct InputQueued<T> {
     dropped: Vec<Entry<T>>,
 }
 
+state!([T: Clone] InputQueued<T> { lengths; parts: queues, matcher });
+
 impl<T: Copy + Default> InputQueued<T> {
     pub(super) fn new(switch: &Switch, crossbar: &Crossbar, user: UserRules<'_>) -> Self {
         let Crossbar { inputs, matching, speedup, backpressure, output_buffer: _ } = *crossbar;
@@ -38,12 +41,6 @@ impl<T: Copy + Default> InputQueued<T> {
             leaving: Vec::new(),
             dropped: Vec::new(),
         }
-    }
-
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.queues.copy_from(&other.queues);
-        self.matcher.copy_from(&other.matcher);
-        self.lengths.clone_from(&other.lengths);
     }
 
     pub(crate) fn lengths(&self) -> &[u32] {

@@ -14,6 +14,7 @@ use super::switch::SlottedSwitch;
 use crate::sim::engine::routes::{Journey, Routes};
 use crate::sim::engine::{Blueprint, Log, Observer, Site, Visit};
 use crate::sim::random::{Places, Rng};
+use crate::sim::state::State;
 use crate::sim::switch::Entries;
 use crate::sim::traffic::Feed;
 use crate::sim::vectors::{Vectors, vectorised};
@@ -119,9 +120,9 @@ impl<'a> Queued<'a> {
     }
 }
 
-impl Network<Queued<'_>> {
-    /// Takes the state of a clone. Between slots every cell is in some switch.
-    pub(super) fn copy_from(&mut self, other: &Self) {
+/// Between slots every cell is in some switch.
+impl State for Network<Queued<'_>> {
+    fn copy_from(&mut self, other: &Self) {
         self.nodes
             .iter_mut()
             .zip(&other.nodes)

@@ -7,6 +7,7 @@ use bytemuck::cast_slice_mut;
 use super::steps::{Outlet, Slot, Steps};
 use crate::scenario::{Switch, Timing};
 
+use crate::sim::state::state;
 use crate::sim::switch::{
     Admission, Context, Decision, Entries, Entry, Lengths, Queues, Sink, SlotService, Tails, Unit,
 };
@@ -39,6 +40,8 @@ pub(crate) struct OutputQueued<'a, T, B> {
     senders: Listing,
 }
 
+state!([T: Copy + Default, B: Blocks] OutputQueued<'_, T, B> { lengths; parts: admission, queues });
+
 impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
     pub(crate) fn new(switch: &Switch, admission: Admission<'a>, classes: usize) -> Self {
         let Switch { ports, wavelengths, timing, reserved, ref service, .. } = *switch;
@@ -70,12 +73,6 @@ impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
             leaving: none.clone(),
             sending: none,
         }
-    }
-
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.admission.copy_from(&other.admission);
-        self.queues.copy_from(&other.queues);
-        self.lengths.clone_from(&other.lengths);
     }
 
     pub(super) fn lengths(&self) -> &[u32] {

@@ -6,6 +6,7 @@ use super::output_queued::OutputQueued;
 use super::steps::{Outlet, Slot, Steps};
 use crate::scenario::{Sharing, Switch};
 use crate::sim::engine::Observer;
+use crate::sim::state::State;
 
 use crate::sim::switch::{Admission, Entries, Entry, Tag, UserRules};
 use crate::sim::vectors::{LANES, Narrow, Vectors, Wide};
@@ -100,17 +101,6 @@ impl<'a, T: Tag> SlottedSwitch<'a, T> {
     pub(super) fn sent_by_queue(&self) -> &[u64] {
         if let Self::ByQueue(switch) = self { switch.buffer.started() } else { &[] }
     }
-
-    /// Takes the state of a clone, between slots, without allocating as a rule.
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        match (self, other) {
-            (Self::Narrow(switch), Self::Narrow(other)) => switch.copy_from(other),
-            (Self::Wide(switch), Self::Wide(other)) => switch.copy_from(other),
-            (Self::ByQueue(switch), Self::ByQueue(other)) => switch.copy_from(other),
-            (Self::Crossbar(switch), Self::Crossbar(other)) => switch.copy_from(other),
-            _ => unreachable!("a clone is of the same kind"),
-        }
-    }
 }
 
 impl<T: Tag> Steps<T> for SlottedSwitch<'_, T> {
@@ -127,5 +117,17 @@ impl<T: Tag> Steps<T> for SlottedSwitch<'_, T> {
     #[inline(always)]
     fn end_slot(&mut self, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
         of_any_kind!(self, switch => switch.end_slot(slot))
+    }
+}
+
+impl<T: Tag> State for SlottedSwitch<'_, T> {
+    fn copy_from(&mut self, other: &Self) {
+        match (self, other) {
+            (Self::Narrow(switch), Self::Narrow(other)) => switch.copy_from(other),
+            (Self::Wide(switch), Self::Wide(other)) => switch.copy_from(other),
+            (Self::ByQueue(switch), Self::ByQueue(other)) => switch.copy_from(other),
+            (Self::Crossbar(switch), Self::Crossbar(other)) => switch.copy_from(other),
+            _ => unreachable!("a clone is of the same kind"),
+        }
     }
 }

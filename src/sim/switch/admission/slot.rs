@@ -238,8 +238,11 @@ impl Admission<'_> {
     #[inline(always)]
     pub(super) fn has_room(&mut self, request: Request, lengths: &[i32], context: &mut Context<'_>) -> bool {
         match &mut self.rule {
-            Rule::Thresholds(room) => room.room::<false>(request, 1, (lengths, context)) == 1,
-            Rule::Alpha(room) => room.room::<false>(request, 1, (lengths, context)) == 1,
+            Rule::Thresholds(room) => request.taken < room.0[request.cells.class()],
+            Rule::Alpha(Alpha { factors, buffer, reserved }) => {
+                let free = f64::from(*buffer as i32 - request.taken as i32);
+                f64::from((request.queue - *reserved) as i32) < factors[request.cells.class()][0] * free
+            }
             Rule::Asked => self.policy.admits(request, lengths, context),
         }
     }

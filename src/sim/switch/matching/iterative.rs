@@ -7,6 +7,7 @@ use std::marker::PhantomData;
 use super::{MatchContext, Pair, matched};
 use crate::metrics::Happening;
 use crate::sim::random::{Rng, below};
+use crate::sim::state::state;
 use crate::sim::switch::input_queues::Requests;
 use crate::sim::switch::port_set::{self, PortSet};
 
@@ -49,6 +50,8 @@ pub(crate) struct Iterative<A> {
     pairs: Vec<Pair>,
 }
 
+state!([A: Clone] Iterative<A> { pointers });
+
 impl<A: Arbiter> Iterative<A> {
     pub(super) fn new(iterations: u32, inputs: usize, ports: usize) -> Self {
         let words = port_set::width(inputs.max(ports));
@@ -59,10 +62,6 @@ impl<A: Arbiter> Iterative<A> {
             grants: vec![0; 64 * words * words],
             pairs: vec![Pair::default(); 64 * words],
         }
-    }
-
-    pub(super) fn copy_from(&mut self, other: &Self) {
-        self.pointers.copy_from_slice(&other.pointers);
     }
 
     #[inline(always)]

@@ -6,7 +6,7 @@ use super::{FirstBytes, Scheduler};
 use crate::scenario::Switch;
 
 #[derive(Clone, Debug)]
-pub(super) struct RoundRobin {
+pub(in crate::sim::switch) struct RoundRobin {
     /// By queue of a port.
     quanta: Vec<u64>,
     /// The cost of a cell that is no part of a packet, if packets cost their bytes.
@@ -29,12 +29,14 @@ impl RoundRobin {
 }
 
 impl Scheduler for RoundRobin {
+    #[inline(always)]
     fn removed(&mut self, port: usize, queue: usize, is_empty: bool) {
         let forfeits = is_empty & (self.forfeits_at_once | (usize::from(self.turns[port]) != queue));
         let deficit = &mut self.deficits[port * self.quanta.len() + queue];
         *deficit = select_unpredictable(forfeits, 0, *deficit);
     }
 
+    #[inline(always)]
     fn pass(&mut self, port: usize, queue: usize, bytes: FirstBytes<'_>) {
         if self.forfeits_at_once {
             // No other queue has a deficit, but for the very first turn.
@@ -45,6 +47,7 @@ impl Scheduler for RoundRobin {
     }
 
     /// Whether a turn goes on is a toss-up, so nothing branches on that.
+    #[inline]
     fn next(&mut self, port: usize, waiting: u64, bytes: FirstBytes<'_>) -> usize {
         let Self { quanta, cell_cost, turns, deficits, .. } = self;
         let deficits = &mut deficits[port * quanta.len()..][..quanta.len()];
