@@ -14,6 +14,7 @@ mod tests;
 mod traffic;
 mod vectors;
 
+use error::Fallible;
 pub use error::SimulationError;
 pub use run::{Baseline, Simulation};
 pub(crate) use run::{Forecast, Shard, Stopping, Work, shard, store};

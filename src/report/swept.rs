@@ -83,7 +83,8 @@ impl<T: Content> Content for Swept<T> {
 
     /// The first curve of each point.
     fn figure(&self, plot: &Plot) -> Result<Figure, ReportError> {
-        let mut all = Figure { curves: Vec::new(), ..self.points[0].1.figure(plot)? };
+        let mut all = self.points[0].1.figure(plot)?;
+        let name = std::mem::take(&mut all.curves).swap_remove(0).label;
         for (look, (parameters, point)) in self.points.iter().enumerate() {
             let Figure { x, y, mut curves, .. } = point.figure(plot)?;
             if (&x.label, &y.label) != (&all.x.label, &all.y.label) {
@@ -99,6 +100,9 @@ impl<T: Content> Content for Swept<T> {
                 ..curve
             });
         }
+        // Only the first curve of each point is drawn, so the axis takes its name and keeps its unit.
+        let unit = all.y.label.rfind(" (").map_or("", |start| &all.y.label[start..]);
+        all.y.label = format!("{name}{unit}");
         Ok(all)
     }
 

@@ -6,7 +6,7 @@ mod observer;
 mod routes;
 pub(super) mod slotted;
 
-use super::error::SimulationError;
+use super::error::Fallible;
 use super::random::Streams;
 use super::switch::UserRules;
 use super::traffic::{Memory, Packet, Start, Traffic};
@@ -22,10 +22,10 @@ pub(crate) type Visit<'v> = &'v mut dyn FnMut(Packet, usize);
 /// A switch or a network with its traffic. It starts empty.
 pub(crate) trait Engine: Send {
     /// Runs for so many slots, or so much time, and tells `observer` all that happened.
-    fn advance(&mut self, length: f64, observer: &mut dyn Observer) -> Result<(), SimulationError>;
+    fn advance(&mut self, length: f64, observer: &mut dyn Observer) -> Fallible<()>;
 
     /// Runs for so many slots, or so many events on the continuous clock. Returns the time that they took.
-    fn step(&mut self, steps: u32, observer: &mut dyn Observer) -> Result<f64, SimulationError> {
+    fn step(&mut self, steps: u32, observer: &mut dyn Observer) -> Fallible<f64> {
         self.advance(steps.into(), observer).map(|()| steps.into())
     }
 
@@ -93,11 +93,7 @@ impl Blueprint<'_> {
         self.kernel == KernelChoice::Portable
     }
 
-    pub(crate) fn engine(
-        &self,
-        streams: Streams,
-        start: Start,
-    ) -> Result<Box<dyn Engine + '_>, SimulationError> {
+    pub(crate) fn engine(&self, streams: Streams, start: Start) -> Fallible<Box<dyn Engine + '_>> {
         Ok(match self.clock() {
             Clock::Slots => Box::new(slotted::SlottedEngine::new(self, streams, start)?),
             Clock::Ticks(_) if self.scenario.single().is_some() && self.user.policy.is_none() => {

@@ -36,3 +36,5 @@ impl From<TraceError> for SimulationError {
         Self::Trace(error.0)
     }
 }
+
+pub(crate) type Fallible<T> = Result<T, SimulationError>;

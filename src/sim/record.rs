@@ -8,7 +8,7 @@ mod recorder;
 mod stays;
 
 use super::engine::{Clock, Detail, Engine, Log, Observer, Site, Visit};
-use super::error::SimulationError;
+use super::error::Fallible;
 use super::vectors::Lanes;
 use crate::stats::{EndToEnd, QueueState, SwitchTally, Tally};
 pub(super) use histograms::LengthHistograms;
@@ -19,7 +19,7 @@ pub(super) use recorder::Recorder;
 /// It starts with empty queues and stationary sources.
 pub(crate) trait Replica: Send {
     /// Runs for so many slots, or so much time.
-    fn advance(&mut self, length: f64) -> Result<(), SimulationError>;
+    fn advance(&mut self, length: f64) -> Fallible<()>;
 
     /// By switch: the cells held for each port.
     fn lengths(&self) -> Vec<&[u32]>;
@@ -68,7 +68,7 @@ impl<'a> Recorded<'a> {
 }
 
 impl Replica for Recorded<'_> {
-    fn advance(&mut self, length: f64) -> Result<(), SimulationError> {
+    fn advance(&mut self, length: f64) -> Fallible<()> {
         self.engine.advance(length, &mut self.recorders)?;
         self.now = self.clock.after(self.now, length);
         Ok(())

@@ -158,6 +158,7 @@ mod tests {
     use crate::progress::Silent;
 
     #[test]
+    #[ignore = "slow; .ci/run has it"]
     fn after_much_wasted_work_a_model_that_overruns_is_soon_skipped() {
         let text = r#"
             switch = { kind = "shared-buffer", ports = 2, buffer = 180 }

@@ -8,6 +8,7 @@ use crate::generate::{by_queue, continuous, crossbars, seeded, slotted};
 use crate::support::{assert_covers, figure, project, scenario, simulate_surely};
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn every_check_is_met_by_its_model_and_by_both_kernels() {
     let cases: Value =
         serde_json::from_slice(&std::fs::read(project("tests/checks/expected.json")).unwrap()).unwrap();
@@ -42,6 +43,7 @@ fn an_active_list_of_cells_meets_its_stored_delays() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn large_switches_meet_their_exact_loss_and_sojourn() {
     let on_off = "{ kind = 'on-off', load = 0.6, burst = 5 }";
     let bernoulli = "{ kind = 'bernoulli', load = 0.8 }";
@@ -126,6 +128,7 @@ proptest! {
     #![proptest_config(seeded(80))]
 
     #[test]
+    #[ignore = "slow; .ci/run has it"]
     fn crossbars_agree_with_the_exact_chain(text in crossbars()) {
         agree(&text, "run.slots")?;
     }

@@ -35,6 +35,7 @@ fn start_and_await(desk: &Desk, arguments: &str, more: u64) -> Child {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn twenty_kills_change_nothing() {
     let (desk, mut rng) = (Desk::new(), rand_pcg::Pcg64::seed_from_u64(1));
     let arguments = format!("{RUN} --set run.precision=0.006 --set run.max_replications=1000");

@@ -105,6 +105,7 @@ fn a_negative_binomial_law_that_does_not_exist_says_so() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn the_stated_limits_are_accepted() {
     let desk = Desk::new();
     let point = &desk.json("run shared-buffer.toml --set switch.ports=4096 --set switch.buffer=1e7 --set run={slots=50,warmup=50,replications=2}")["points"][0];

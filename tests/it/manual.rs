@@ -68,6 +68,7 @@ fn run_pages(with_gnu_parallel: bool) -> usize {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn every_command_runs_and_prints_what_is_shown() {
     assert!(run_pages(false) > 20);
 }

@@ -58,6 +58,7 @@ fn a_takeover_by_one_cell_in_ten_thousand_slots_is_waited_for() {
 
 /// The right values are those of an independent simulator.
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn takeovers_by_packets_are_waited_for() {
     let point = simulate_surely(&fault("takeover-packets", &[("run.slots", "300_000")]));
     let slots = |microseconds: f64| microseconds * 1e-6 / point.slot_seconds.unwrap();
@@ -236,6 +237,7 @@ fn a_settled_run_is_not_taken_for_one_that_is_not() {
 
 /// A run of 4e9 slots gives a delay of 16.7. Plain t intervals hold it three times in four.
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn intervals_allow_for_heavy_tailed_bursts_that_the_run_missed() {
     let delays = (100..200)
         .map(|seed| figure(&run(&fault("heavy-tail", &[("run.seed", &seed.to_string())])), "delay"));

@@ -25,6 +25,7 @@ fn output_queues_need_26_and_52_places() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn simulation_finds_the_exact_answer_at_a_rare_loss() {
     let desk = Desk::new();
     // 17 cells lose 9.56e-10, which is so near to the second target that the call may be left open.

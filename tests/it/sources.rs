@@ -33,6 +33,7 @@ fn sources_carry_their_load_from_the_first_slot_on() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn a_source_that_changes_once_in_a_million_slots_keeps_its_load() {
     let rare = open_switch("kind = 'ibp', load = 0.25, scv = 1.5e6", "warmup = 0, slots = 1e7")
         .with("traffic.inputs", 64)

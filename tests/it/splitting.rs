@@ -40,6 +40,7 @@ fn the_rare_checks_are_met() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn every_cause_of_loss_is_found() {
     let bernoulli = "{ kind = 'bernoulli', load = 0.6 }";
     let two_classes = "[{ kind = 'bernoulli', inputs = 1, load = 0.7 }, { kind = 'bernoulli', inputs = 2, load = 0.35, class = 1 }]";
@@ -115,6 +116,7 @@ fn a_protected_class_is_measured_behind_any_policy() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn the_top_class_is_measured_by_its_own_queue() {
     let traffic = "[{ kind = 'bernoulli', inputs = 4, load = 0.1 }, { kind = 'bernoulli', inputs = 4, load = 0.25, class = 1 }]";
     for (scheduler, keys) in [
@@ -129,6 +131,7 @@ fn the_top_class_is_measured_by_its_own_queue() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn the_continuous_clock_is_split() {
     let switch = |keys: &str, service: &str| {
         format!(
@@ -149,6 +152,7 @@ fn the_continuous_clock_is_split() {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn a_network_loses_what_its_queues_do_alone() {
     // Two circuits pass a switch each without meeting, and then share a port. A third has a port to itself.
     let switch = |name: &str, buffer: u32| {

@@ -65,6 +65,7 @@ fn assert_figures(model: ZhangYang, scenario: &Scenario, loss: f64, sojourn: f64
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn aggregation_under_bernoulli_traffic() {
     for (timing, ports, load, loss, sojourn) in [
         (RFS, 4, 0.6, 3.408947e-5, 0.5619517),

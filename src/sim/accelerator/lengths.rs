@@ -18,7 +18,7 @@ mod recorder;
 mod slot;
 
 use crate::scenario::Switch;
-use crate::sim::error::SimulationError;
+use crate::sim::error::Fallible;
 use crate::sim::random::Streams;
 use crate::sim::record::{Replica, Tallying};
 use crate::sim::traffic::{Feed, Start};
@@ -62,24 +62,25 @@ impl<'a, B: Blocks> LengthReplica<'a, B> {
 }
 
 impl<B: Blocks> Replica for LengthReplica<'_, B> {
-    fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
+    fn advance(&mut self, slots: f64) -> Fallible<()> {
         let (slots, portable) = (slots as u64, self.recorder.offers.shape.portable);
-        let Self { queues, arrivals, recorder, decisions, branchless } = self;
-        if *branchless {
-            vectorised!(portable, |vectors| branchless::run(vectors, queues, arrivals, recorder, slots));
-        } else if arrivals.feed.traffic.needs_detail {
-            one_by_one::run(queues, &mut arrivals.feed, recorder, decisions, slots);
+        if self.branchless {
+            vectorised!(portable, |vectors| branchless::run(vectors, self, slots));
+        } else if self.arrivals.feed.traffic.needs_detail {
+            one_by_one::run(self, slots);
         } else {
             vectorised!(portable, |vectors| {
-                let (rules, loss_free, mut left) = (queues.rules, loss_free::applies(queues), slots);
+                let (rules, loss_free, mut left) =
+                    (self.queues.rules, loss_free::applies(&self.queues), slots);
                 while left > 0 {
+                    let Self { queues, arrivals, recorder, .. } = self;
                     arrivals.next_slot(vectors);
                     recorder.boundary(vectors, queues.lengths.as_ref(), queues.held);
                     queues.step(vectors, rules, arrivals, recorder);
                     left -= 1;
                     // A full buffer is likely to overflow again.
                     if loss_free && queues.held < rules.buffer {
-                        left -= loss_free::run(vectors, queues, arrivals, recorder, left);
+                        left -= loss_free::run(vectors, self, left);
                     }
                 }
             });

@@ -7,7 +7,7 @@ use super::lengths::{DecisionCounts, Indexer, LengthRecorder, Noted, Ports, Queu
 use crate::scenario::Switch;
 use crate::sim::engine::slotted::{Cell, Links, Network, Node, Slot};
 use crate::sim::engine::{Blueprint, Journey, Observer, Site};
-use crate::sim::error::SimulationError;
+use crate::sim::error::Fallible;
 use crate::sim::random::{Rng, Streams};
 use crate::sim::record::{Offers, Recorder, Replica, Tallying, of_network};
 use crate::sim::switch::{Decision, Entries, Sink};
@@ -41,7 +41,7 @@ impl<'a, B: Blocks> TimedNetwork<'a, B> {
 }
 
 impl<B: Blocks> Replica for TimedNetwork<'_, B> {
-    fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
+    fn advance(&mut self, slots: f64) -> Fallible<()> {
         self.network.advance(slots as u64, &mut self.feed, &mut self.rng, &mut self.circuits);
         self.now += slots as u64;
         Ok(())

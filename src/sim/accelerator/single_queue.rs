@@ -7,7 +7,7 @@ use super::lengths::credit_length;
 use crate::scenario::{
     BatchAdmission, Group, Policy, Scheduler, Service, Sharing, Single, Source, Switch, Timing,
 };
-use crate::sim::error::SimulationError;
+use crate::sim::error::Fallible;
 use crate::sim::random::Rng;
 use crate::sim::record::Replica;
 use crate::sim::traffic::Renewal;
@@ -95,7 +95,7 @@ fn drain(steps: &mut [i64], held: u64, slots: u64) -> u64 {
 }
 
 impl Replica for SingleQueue {
-    fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
+    fn advance(&mut self, slots: f64) -> Fallible<()> {
         // Local copies stay in registers.
         let (mut rng, mut counts, mut held) = (self.rng.clone(), self.counts, u64::from(self.held));
         let mut remaining = slots as u64;

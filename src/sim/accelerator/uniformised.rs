@@ -10,7 +10,7 @@ use wide::i8x16;
 use super::with_cells::show;
 use crate::scenario::{Group, Source};
 use crate::sim::engine::{Blueprint, Change, Clock};
-use crate::sim::error::SimulationError;
+use crate::sim::error::Fallible;
 use crate::sim::random::{Bits, Exponentials, Lookup, Rng, Streams};
 use crate::sim::record::{Recorder, Replica, Tallying};
 use crate::sim::switch::{
@@ -230,7 +230,7 @@ impl<'a> Uniformised<'a> {
 }
 
 impl Replica for Uniformised<'_> {
-    fn advance(&mut self, duration: f64) -> Result<(), SimulationError> {
+    fn advance(&mut self, duration: f64) -> Fallible<()> {
         let (end, portable) =
             (Clock::Continuous.after(self.end, duration), self.recorder.offers.shape.portable);
         self.end = end;

@@ -7,7 +7,7 @@ use super::lengths::{ArrivalCounts, Bound, QueueLengths};
 use crate::scenario::Switch;
 use crate::sim::engine::slotted::Store;
 use crate::sim::engine::{Log, Site, Visit};
-use crate::sim::error::SimulationError;
+use crate::sim::error::Fallible;
 use crate::sim::random::Streams;
 use crate::sim::record::{Recorder, Replica, Tallying};
 use crate::sim::switch::{Entry, Queues, Turns, Unit, tagged};
@@ -161,7 +161,7 @@ pub(super) fn show(cells: &Queues<u64>, visit: Visit<'_>) {
 }
 
 impl<B: Blocks> Replica for LengthsWithCells<'_, B> {
-    fn advance(&mut self, slots: f64) -> Result<(), SimulationError> {
+    fn advance(&mut self, slots: f64) -> Fallible<()> {
         vectorised!(self.recorder.offers.shape.portable, |vectors| for _ in 0..slots as u64 {
             self.step(vectors);
         });

@@ -7,7 +7,7 @@ mod tournament;
 
 use super::{Blueprint, Clock, Engine, Observer, Site, Visit};
 
-use crate::sim::error::SimulationError;
+use crate::sim::error::Fallible;
 use crate::sim::random::Streams;
 use crate::sim::state::State;
 use crate::sim::traffic::{Memory, Packet, PacketFeed, PoissonSources, Start};
@@ -30,11 +30,7 @@ enum Sources<'a> {
 }
 
 impl<'a> EventEngine<'a> {
-    pub(super) fn new(
-        blueprint: &'a Blueprint<'a>,
-        streams: Streams,
-        start: Start,
-    ) -> Result<Self, SimulationError> {
+    pub(super) fn new(blueprint: &'a Blueprint<'a>, streams: Streams, start: Start) -> Fallible<Self> {
         let (Blueprint { scenario, traffic, .. }, nodes) =
             (blueprint, Nodes::new(blueprint, streams.switch.clone()));
         let sources = if let Clock::Ticks(_) = blueprint.clock() {
@@ -87,7 +83,7 @@ impl<'a> EventEngine<'a> {
 }
 
 impl Engine for EventEngine<'_> {
-    fn advance(&mut self, length: f64, observer: &mut dyn Observer) -> Result<(), SimulationError> {
+    fn advance(&mut self, length: f64, observer: &mut dyn Observer) -> Fallible<()> {
         if let Sources::Packets(feed) = &mut self.sources {
             self.nodes.listen(observer);
             return feed.advance(length as u64, |packets, until| self.nodes.run(packets, until, observer));
@@ -98,7 +94,7 @@ impl Engine for EventEngine<'_> {
         Ok(())
     }
 
-    fn step(&mut self, events: u32, observer: &mut dyn Observer) -> Result<f64, SimulationError> {
+    fn step(&mut self, events: u32, observer: &mut dyn Observer) -> Fallible<f64> {
         let start = self.nodes.now;
         let is_whole = self.run_events(events.into(), f64::INFINITY.to_bits(), observer);
         Ok(if is_whole { Clock::Continuous.between(start, self.nodes.now) } else { f64::INFINITY })

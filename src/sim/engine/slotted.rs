@@ -10,7 +10,7 @@ mod switch;
 
 use super::{Blueprint, Detail, Engine, Log, Observer, Site, Visit, counter};
 use crate::scenario::System;
-use crate::sim::error::SimulationError;
+use crate::sim::error::Fallible;
 use crate::sim::random::{Rng, Streams};
 use crate::sim::state::State;
 use crate::sim::switch::tagged;
@@ -85,7 +85,7 @@ impl<'a> SlottedEngine<'a> {
 }
 
 impl Engine for SlottedEngine<'_> {
-    fn advance(&mut self, slots: f64, observer: &mut dyn Observer) -> Result<(), SimulationError> {
+    fn advance(&mut self, slots: f64, observer: &mut dyn Observer) -> Fallible<()> {
         let Self { state, feed, trace, rng, portable, .. } = self;
         let Single { switch, log, now } = match state {
             Switches::Single(single) => single,

@@ -3,7 +3,7 @@
 use super::simulation::Simulation;
 use crate::metrics::{Difference, Results};
 use crate::scenario::{Baselines, ScenarioFile, limits};
-use crate::sim::SimulationError;
+use crate::sim::{Fallible, SimulationError};
 use crate::stats::difference;
 
 /// What each point of a run is held against.
@@ -29,7 +29,7 @@ impl Baseline {
     }
 
     /// Where the baselines lie in the sweep; `None` if they are runs of their own.
-    pub(crate) fn locate(&self, file: &ScenarioFile) -> Result<Option<Baselines>, SimulationError> {
+    pub(crate) fn locate(&self, file: &ScenarioFile) -> Fallible<Option<Baselines>> {
         let mut sums = 0;
         for scenario in file.points() {
             let scenario = scenario?;
@@ -81,7 +81,7 @@ impl Simulation<'_> {
         &self,
         file: &ScenarioFile,
         baseline: Option<&Baseline>,
-    ) -> Result<Results, SimulationError> {
+    ) -> Fallible<Results> {
         baseline.map_or_else(|| self.run_file(file), |baseline| self.run_against(file, baseline))
     }
 }

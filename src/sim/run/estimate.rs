@@ -5,7 +5,7 @@ use super::simulation::Simulation;
 use super::work::Work;
 use crate::progress::rough_time;
 use crate::scenario::{Method, ScenarioFile};
-use crate::sim::SimulationError;
+use crate::sim::Fallible;
 
 /// Of a sweep, to judge it by.
 const SAMPLED_POINTS: usize = 17;
@@ -17,7 +17,7 @@ struct Effort {
 }
 
 impl Simulation<'_> {
-    fn effort(&self, setup: &Setup<'_>) -> Result<Effort, SimulationError> {
+    fn effort(&self, setup: &Setup<'_>) -> Fallible<Effort> {
         let (scenario, run) = (setup.scenario, &setup.scenario.run);
         let (slots, seconds) = match self.reading(scenario)? {
             None => {
@@ -41,7 +41,7 @@ impl Simulation<'_> {
     }
 
     /// What to tell the user, if the run will take more than a moment.
-    pub(crate) fn forewarning(&self, file: &ScenarioFile) -> Result<Option<String>, SimulationError> {
+    pub(crate) fn forewarning(&self, file: &ScenarioFile) -> Fallible<Option<String>> {
         let (count, mut whole) = (file.point_count(), Effort { slots: 0.0, seconds: 0.0 });
         let (sampled, mut replications, mut may_grow, mut has_gaps) =
             (count.min(SAMPLED_POINTS), 0, false, false);

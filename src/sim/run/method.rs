@@ -7,7 +7,7 @@ use super::unsettled::Settledness;
 use crate::metrics::{Metrics, Part};
 use crate::parallel::for_each_in_order;
 use crate::scenario::Method;
-use crate::sim::SimulationError;
+use crate::sim::Fallible;
 use crate::sim::random::Purpose;
 use crate::sim::splitting::{Effort, Found, Walk, find_thresholds};
 use crate::stats::Summary;
@@ -42,7 +42,7 @@ impl Simulation<'_> {
         plain: Plan,
         walk: impl FnOnce() -> &'w Walk<'w>,
         threads: usize,
-    ) -> Result<Plan, SimulationError> {
+    ) -> Fallible<Plan> {
         let run = &setup.scenario.run;
         let rare = match run.method {
             Method::Plain => return Ok(plain),
@@ -93,7 +93,7 @@ impl Simulation<'_> {
         walk: &Walk<'_>,
         warmup: f64,
         threads: usize,
-    ) -> Result<Found, SimulationError> {
+    ) -> Fallible<Found> {
         let go_on = |levels: u8| {
             self.progress.update(&format!("finding the levels ({levels} so far)"), 0.0);
             self.check_cancel()
@@ -113,12 +113,7 @@ impl Simulation<'_> {
 
     /// The classes whose loss `plain` would not measure well. A short run on streams of its own decides,
     /// so that the choice does not favour lucky results.
-    fn rare_classes(
-        &self,
-        setup: &Setup<'_>,
-        plain: &Plan,
-        threads: usize,
-    ) -> Result<Vec<usize>, SimulationError> {
+    fn rare_classes(&self, setup: &Setup<'_>, plain: &Plan, threads: usize) -> Fallible<Vec<usize>> {
         self.progress.update("choosing the method", 0.0);
         let in_all = SCOUT_SHARE * setup.scenario.run.replications as f64;
         let scouts = (in_all as u64).max(LEAST_SCOUTS);

@@ -10,7 +10,7 @@ use crate::metrics::over_time::{OverTime, QueueName};
 use crate::parallel::for_each_in_order;
 use crate::scenario::{Feature, Scenario, limits};
 use crate::sim::engine::{Detail, Log, Observer, Site};
-use crate::sim::error::SimulationError;
+use crate::sim::error::{Fallible, SimulationError};
 use crate::sim::random::Purpose;
 use crate::sim::traffic::Start;
 use crate::stats::{Layout, Losses, Snapshot, StepSummary};
@@ -65,12 +65,7 @@ fn queues_in_use(scenario: &Scenario) -> Vec<(usize, usize)> {
 impl Simulation<'_> {
     /// How the queues fill in the first `slots` of each replication, from empty switches. A step is `every`
     /// slots, or else as few as keep the result small. Every incast begins at once.
-    pub fn over_time(
-        &self,
-        scenario: &Scenario,
-        slots: u64,
-        every: Option<u64>,
-    ) -> Result<OverTime, SimulationError> {
+    pub fn over_time(&self, scenario: &Scenario, slots: u64, every: Option<u64>) -> Fallible<OverTime> {
         self.over_time_among(scenario, slots, every, 1)
     }
 
@@ -81,7 +76,7 @@ impl Simulation<'_> {
         slots: u64,
         every: Option<u64>,
         points: usize,
-    ) -> Result<OverTime, SimulationError> {
+    ) -> Fallible<OverTime> {
         scenario.allows(Feature::OverTime)?;
         let (setup, run, queues) = (self.setup(scenario), &scenario.run, queues_in_use(scenario));
         setup.check_user_rules()?;
@@ -145,7 +140,7 @@ impl Simulation<'_> {
         replication: u64,
         queues: &[(usize, usize)],
         ends: impl Iterator<Item = u64>,
-    ) -> Result<Vec<Snapshot>, SimulationError> {
+    ) -> Fallible<Vec<Snapshot>> {
         let (streams, layout) = (setup.streams(Purpose::Measure, replication), &setup.layout);
         let mut engine = setup.blueprint.engine(streams, Start::AtOnce)?;
         let lengths = layout.switches.iter().map(|switch| vec![0; switch.ports * switch.queues]).collect();

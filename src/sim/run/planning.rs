@@ -4,7 +4,7 @@ use super::cautions;
 use super::plan::Plan;
 use super::simulation::Simulation;
 use super::warmup::Warmup;
-use crate::sim::SimulationError;
+use crate::sim::Fallible;
 use crate::sim::run::setup::Setup;
 use crate::sim::splitting::Walk;
 
@@ -24,8 +24,8 @@ impl Simulation<'_> {
         setup: &Setup<'_>,
         walk: impl FnOnce() -> &'w Walk<'w>,
         threads: usize,
-        found: impl FnOnce() -> Result<Warmup, SimulationError>,
-    ) -> Result<Plan, SimulationError> {
+        found: impl FnOnce() -> Fallible<Warmup>,
+    ) -> Fallible<Plan> {
         setup.check_user_rules()?;
         setup.scenario.check_replications()?;
         let run = &setup.scenario.run;
@@ -47,7 +47,7 @@ impl Simulation<'_> {
 }
 
 /// The trace is `slots` long.
-fn plan_replay(setup: &Setup<'_>, slots: f64, mut plan: Plan) -> Result<Plan, SimulationError> {
+fn plan_replay(setup: &Setup<'_>, slots: f64, mut plan: Plan) -> Fallible<Plan> {
     let (scenario, run) = (setup.scenario, &setup.scenario.run);
     plan.warmup = run.warmup.unwrap_or(0.0);
     plan.length = run.length.unwrap_or(slots - plan.warmup);

@@ -14,11 +14,11 @@ use super::work::Work;
 use crate::metrics::{Estimate, Point, RunSummary, Stop};
 use crate::parallel::for_each_in_order;
 use crate::scenario::Method;
-use crate::sim::SimulationError;
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::record::Replica;
 use crate::sim::run::setup::Setup;
 use crate::sim::splitting::{Span, Thresholds, Walk};
+use crate::sim::{Fallible, SimulationError};
 use crate::stats::{History, Summary, Tally, Watch, next_replications};
 
 /// Cells and ports handled between two looks at the interrupt flag.
@@ -35,7 +35,7 @@ pub(super) struct Job<'a> {
     provenance: Provenance<'a>,
     walk: OnceLock<Walk<'a>>,
     /// In the place of those that another version stored.
-    thresholds: OnceLock<Result<Thresholds, SimulationError>>,
+    thresholds: OnceLock<Fallible<Thresholds>>,
     index: usize,
     threads: usize,
     /// Is told each further share of the first round that is done.
@@ -73,8 +73,8 @@ impl<'a> Job<'a> {
     /// The point's result, with its history if that is kept; `None` for a shard, or if an interrupt left too little to report.
     pub(super) fn run(
         &self,
-        warmup: impl FnOnce() -> Result<Warmup, SimulationError>,
-    ) -> Result<Option<(Point, History)>, SimulationError> {
+        warmup: impl FnOnce() -> Fallible<Warmup>,
+    ) -> Fallible<Option<(Point, History)>> {
         let (simulation, run) = (self.simulation, &self.setup.scenario.run);
         let mine =
             Vec::from_iter((0..run.replications).filter(|&it| simulation.work.includes(self.index, it, run)));
@@ -108,7 +108,7 @@ impl<'a> Job<'a> {
     }
 
     /// A stored `plan`. One from before captures had their size on Ethernet can be read, but not added to.
-    fn resumed(&self, mut plan: Plan, replications: &[u64]) -> Result<Plan, SimulationError> {
+    fn resumed(&self, mut plan: Plan, replications: &[u64]) -> Fallible<Plan> {
         let is_merging = self.simulation.work == Work::StoredOnly;
         let reading = if is_merging { None } else { self.simulation.reading(self.setup.scenario)? };
         if reading.is_none_or(|reading| reading.is_on_ethernet() == plan.on_ethernet) {
@@ -137,7 +137,7 @@ impl<'a> Job<'a> {
         first_round: &[u64],
         summary: &mut Summary,
         warnings: &mut Vec<String>,
-    ) -> Result<Stop, SimulationError> {
+    ) -> Fallible<Stop> {
         let run = &self.setup.scenario.run;
         let share = 1.0 / first_round.len() as f64;
         let first =
@@ -192,7 +192,7 @@ impl<'a> Job<'a> {
     }
 
     /// The end of those `replications` that can be had.
-    fn within_reach(&self, replications: Range<u64>) -> Result<u64, SimulationError> {
+    fn within_reach(&self, replications: Range<u64>) -> Fallible<u64> {
         if self.simulation.work == Work::StoredOnly {
             for replication in replications.clone() {
                 if !self.simulation.store.has_tally(self.index, replication)? {
@@ -204,7 +204,7 @@ impl<'a> Job<'a> {
     }
 
     /// A replication's tally: the stored one, or else a new one, which is then stored.
-    fn tally(&self, plan: &Plan, replication: u64, advanced: &dyn Fn(f64)) -> Result<Tally, SimulationError> {
+    fn tally(&self, plan: &Plan, replication: u64, advanced: &dyn Fn(f64)) -> Fallible<Tally> {
         let store = self.store();
         if let Some(tally) = store.tally(self.index, replication)? {
             advanced(1.0);
@@ -225,13 +225,7 @@ impl<'a> Job<'a> {
     }
 
     /// A plain replication gives everything but the losses, which come from a RESTART run as long.
-    fn split(
-        &self,
-        plan: &Plan,
-        stored: &Thresholds,
-        replication: u64,
-        tally: &mut Tally,
-    ) -> Result<(), SimulationError> {
+    fn split(&self, plan: &Plan, stored: &Thresholds, replication: u64, tally: &mut Tally) -> Fallible<()> {
         let find_again = || Ok(self.simulation.pilot(self.setup, self.walk(), plan.warmup, 1)?.thresholds);
         let thresholds = match stored.are_current() {
             true => stored,
@@ -309,7 +303,7 @@ impl Simulation<'_> {
         plan: &Plan,
         streams: Streams,
         advanced: &dyn Fn(f64),
-    ) -> Result<Tally, SimulationError> {
+    ) -> Fallible<Tally> {
         let mut replica = setup.replica(streams)?;
         let total = plan.warmup + plan.length;
         let silent_stretches = if setup.scenario.has_trace() { total / 1e4 } else { 0.0 };

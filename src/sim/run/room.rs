@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::simulation::Simulation;
 use crate::scenario::{Arrivals, BatchAdmission, Scenario, Shortage};
-use crate::sim::SimulationError;
+use crate::sim::Fallible;
 use crate::trace::{Reading, Replay, WholeReplay};
 
 /// How a trace's packets meet the switch.
@@ -17,7 +17,7 @@ enum Admitted {
 }
 
 /// The arrivals of a trace, by class and size.
-fn count(reading: &Arc<Reading>, admitted: Admitted) -> Result<Vec<Arrivals>, SimulationError> {
+fn count(reading: &Arc<Reading>, admitted: Admitted) -> Fallible<Vec<Arrivals>> {
     let mut counts: BTreeMap<(u8, u32, Option<u32>), u64> = BTreeMap::new();
     if admitted == Admitted::AsPackets {
         let mut replay = WholeReplay::new(Arc::clone(reading));
@@ -43,7 +43,7 @@ fn count(reading: &Arc<Reading>, admitted: Admitted) -> Result<Vec<Arrivals>, Si
 
 impl Simulation<'_> {
     /// Each room of `scenario` that some of its traffic does not fit in.
-    pub(crate) fn shortages(&self, scenario: &Scenario) -> Result<Vec<Shortage>, SimulationError> {
+    pub(crate) fn shortages(&self, scenario: &Scenario) -> Fallible<Vec<Shortage>> {
         let shortages = |traced: &[Arrivals]| scenario.shortages(traced, self.user.policy.is_some());
         let (Some((group, trace)), Some(reading)) = (scenario.trace(), self.reading(scenario)?) else {
             return Ok(shortages(&[]));
@@ -63,11 +63,11 @@ impl Simulation<'_> {
     }
 
     /// What a reader must know of the scenario's room and of its trace.
-    pub(crate) fn input_warnings(&self, scenario: &Scenario) -> Result<Vec<String>, SimulationError> {
+    pub(crate) fn input_warnings(&self, scenario: &Scenario) -> Fallible<Vec<String>> {
         Ok([self.room_warnings(scenario)?, self.trace_notes(scenario)?].concat())
     }
 
-    pub(super) fn trace_notes(&self, scenario: &Scenario) -> Result<Vec<String>, SimulationError> {
+    pub(super) fn trace_notes(&self, scenario: &Scenario) -> Fallible<Vec<String>> {
         let Some((reading, single)) = self.reading(scenario)?.zip(scenario.single()) else {
             return Ok(Vec::new());
         };
@@ -75,7 +75,7 @@ impl Simulation<'_> {
     }
 
     /// A warning for each of [`Self::shortages`].
-    pub(crate) fn room_warnings(&self, scenario: &Scenario) -> Result<Vec<String>, SimulationError> {
+    pub(crate) fn room_warnings(&self, scenario: &Scenario) -> Fallible<Vec<String>> {
         Ok(self.shortages(scenario)?.iter().map(|shortage| shortage.warning(scenario)).collect())
     }
 }

@@ -7,7 +7,7 @@ use super::layout::layout;
 use crate::scenario::{Feature, KernelChoice, Scenario, System};
 use crate::sim::accelerator::Accelerator;
 use crate::sim::engine::{Blueprint, Clock};
-use crate::sim::error::SimulationError;
+use crate::sim::error::Fallible;
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::record::{Recorded, Replica, Tallying};
 use crate::sim::splitting::{Walk, Walkers};
@@ -63,7 +63,7 @@ impl<'a> Setup<'a> {
     }
 
     /// Refuses rules of the user's that would not run.
-    pub(super) fn check_user_rules(&self) -> Result<(), SimulationError> {
+    pub(super) fn check_user_rules(&self) -> Fallible<()> {
         let UserRules { policy, matching } = self.blueprint.user;
         if matching.is_some() && self.scenario.crossbar().is_none() {
             let message = "a matching of your own needs a crossbar";
@@ -72,7 +72,7 @@ impl<'a> Setup<'a> {
         Ok(policy.map_or(Ok(()), |_| self.scenario.allows(Feature::OwnPolicy))?)
     }
 
-    pub(crate) fn replica(&self, streams: Streams) -> Result<Box<dyn Replica + '_>, SimulationError> {
+    pub(crate) fn replica(&self, streams: Streams) -> Fallible<Box<dyn Replica + '_>> {
         self.check_user_rules()?;
         let Self { layout, blueprint, .. } = self;
         let (clock, portable) = (blueprint.clock(), blueprint.is_portable());

@@ -20,7 +20,7 @@ use super::store::{Identity, Nothing, Provenance, Store};
 use super::work::{Shard, Work};
 use crate::metrics::Results;
 use crate::scenario::{ScenarioFile, decode};
-use crate::sim::SimulationError;
+use crate::sim::{Fallible, SimulationError};
 
 /// What `run --shard` prints.
 #[derive(Debug, Serialize, Deserialize)]
@@ -51,14 +51,14 @@ impl Records<'_> {
 }
 
 impl Store for Records<'_> {
-    fn get(&self, key: &str) -> Result<Option<String>, SimulationError> {
+    fn get(&self, key: &str) -> Fallible<Option<String>> {
         if let Some(json) = self.behind.get(key)? {
             self.kept().insert(key.to_owned(), json);
         }
         Ok(self.kept().get(key).cloned())
     }
 
-    fn put(&self, key: &str, json: &dyn Fn() -> String) -> Result<(), SimulationError> {
+    fn put(&self, key: &str, json: &dyn Fn() -> String) -> Fallible<()> {
         let json = json();
         self.behind.put(key, &|| json.clone())?;
         self.kept().insert(key.to_owned(), json);
@@ -73,7 +73,7 @@ impl ShardFile {
         file: &ScenarioFile,
         shard: Shard,
         checkpoint: &dyn Store,
-    ) -> Result<Self, SimulationError> {
+    ) -> Fallible<Self> {
         let (identity, provenance) = (Identity::of(file)?, Provenance::of(checkpoint));
         let records = Records { kept: Mutex::default(), behind: &provenance };
         if simulation.stored(&records, Work::Shard(shard)).run_file(file)?.partial {
@@ -96,7 +96,7 @@ impl ShardFile {
         hex(hash)
     }
 
-    pub(crate) fn load(path: &Path) -> Result<Self, SimulationError> {
+    pub(crate) fn load(path: &Path) -> Fallible<Self> {
         const REMAKE: &str = "make it again with `slotwise run FILE --shard I/N`";
         let bytes = std::fs::read(path)
             .map_err(|error| refusal(path, format!("cannot be read: {error}"), "check the path"))?;
@@ -123,7 +123,7 @@ pub(crate) fn merge(
     simulation: Simulation<'_>,
     paths: &[PathBuf],
     baseline: Option<&Baseline>,
-) -> Result<Results, SimulationError> {
+) -> Fallible<Results> {
     let first_path =
         paths.first().ok_or_else(|| SimulationError::Storage("there are no shards to merge".to_owned()))?;
     let first = ShardFile::load(first_path)?;
@@ -165,7 +165,7 @@ pub(crate) fn merge(
 /// The records of all the shards, with one plan for each point.
 fn pool<'a>(
     shards: impl Iterator<Item = (&'a Path, BTreeMap<String, String>)>,
-) -> Result<Records<'static>, SimulationError> {
+) -> Fallible<Records<'static>> {
     let mut pooled = BTreeMap::new();
     // Each plan so far, with a shard that has it and its version: another than this one, if there is any.
     let mut plans: BTreeMap<String, (&Path, String, Plan)> = BTreeMap::new();

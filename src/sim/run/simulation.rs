@@ -9,8 +9,8 @@ use super::work::Work;
 use crate::metrics::Point;
 use crate::progress::{NEVER_CANCELLED, Progress, Silent};
 use crate::scenario::Scenario;
-use crate::sim::SimulationError;
 use crate::sim::switch::{AdmissionPolicy, Matching, StatefulPolicy, UserPolicy, UserRules};
+use crate::sim::{Fallible, SimulationError};
 use crate::trace::{self, Reading};
 
 /// Simulates scenarios. The results depend on the scenario and its seed, never on the threads.
@@ -124,7 +124,7 @@ impl<'a> Simulation<'a> {
     }
 
     /// That of the trace that feeds `scenario`, if one does.
-    pub(crate) fn reading(&self, scenario: &Scenario) -> Result<Option<Arc<Reading>>, SimulationError> {
+    pub(crate) fn reading(&self, scenario: &Scenario) -> Fallible<Option<Arc<Reading>>> {
         let Some(single) = scenario.single() else { return Ok(None) };
         let parsed = single.trace().map(|(_, trace)| trace::recording(trace, self.progress, self.cancel));
         if let Some(Err(error)) = parsed {
@@ -133,7 +133,7 @@ impl<'a> Simulation<'a> {
         Ok(trace::reading(single, self.progress)?)
     }
 
-    pub(crate) fn check_cancel(&self) -> Result<(), SimulationError> {
+    pub(crate) fn check_cancel(&self) -> Fallible<()> {
         if self.cancel.load(Ordering::Relaxed) { Err(SimulationError::Interrupted) } else { Ok(()) }
     }
 }

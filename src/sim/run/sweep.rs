@@ -11,12 +11,12 @@ use super::work::Work;
 use crate::metrics::{Point, Results, Stop};
 use crate::parallel::for_each_in_order;
 use crate::scenario::{Scenario, ScenarioFile};
-use crate::sim::SimulationError;
+use crate::sim::{Fallible, SimulationError};
 use crate::stats::History;
 use crate::trace;
 
 /// The warm-ups of each family of points, by the family's first point.
-type Warmups = Mutex<HashMap<usize, Arc<OnceLock<Result<Vec<Warmup>, SimulationError>>>>>;
+type Warmups = Mutex<HashMap<usize, Arc<OnceLock<Fallible<Vec<Warmup>>>>>>;
 
 /// The keys that say how a switch treats its cells.
 const RULE_KEYS: &[&str] = &["policy", "scheduler", "queue_limit", "reserved", "batch_admission", "timing"];
@@ -39,10 +39,7 @@ impl Simulation<'_> {
     }
 
     /// The results, and for each of their points its index in the file and its history.
-    pub(super) fn sweep(
-        &self,
-        file: &ScenarioFile,
-    ) -> Result<(Results, Vec<(usize, History)>), SimulationError> {
+    pub(super) fn sweep(&self, file: &ScenarioFile) -> Fallible<(Results, Vec<(usize, History)>)> {
         // Finding the traces checks every point too. A merge has their results, and may not have them.
         let traces = Some(file.traces()?).filter(|_| self.work != Work::StoredOnly);
         if let Some(traces) = &traces {
@@ -86,16 +83,12 @@ impl Simulation<'_> {
     }
 
     /// As [`Self::run`], with `stopping` in place of the scenario's `precision`.
-    pub(crate) fn run_until(
-        &self,
-        scenario: &Scenario,
-        stopping: Stopping<'_>,
-    ) -> Result<Point, SimulationError> {
+    pub(crate) fn run_until(&self, scenario: &Scenario, stopping: Stopping<'_>) -> Fallible<Point> {
         Simulation { stopping: Some(stopping), ..*self }.run(scenario)
     }
 
     /// The warm-up that pilot runs find; `None` if they do not settle.
-    pub(crate) fn piloted_warmup(&self, scenario: &Scenario) -> Result<Option<f64>, SimulationError> {
+    pub(crate) fn piloted_warmup(&self, scenario: &Scenario) -> Fallible<Option<f64>> {
         let found = self.find_warmup(scenario, self.threads)?;
         Ok(found.settled.then_some(found.length))
     }
@@ -114,7 +107,7 @@ impl Simulation<'_> {
         index: usize,
         threads: usize,
         warmups: &Warmups,
-    ) -> Result<Warmup, SimulationError> {
+    ) -> Fallible<Warmup> {
         let is_policy =
             |key: &str| key.split('.').any(|step| RULE_KEYS.contains(&step) || CROSSBAR_KEYS.contains(&step));
         let family = file.points_differing_in(index, is_policy);

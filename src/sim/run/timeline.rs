@@ -4,7 +4,7 @@ use super::simulation::Simulation;
 use crate::metrics::timeline::{Fate, Happening, Slot, Timeline};
 use crate::scenario::{Feature, Scenario, Switch, Timing};
 use crate::sim::engine::{Arrival, Clock, Departure, Detail, Log, Observer, Site};
-use crate::sim::error::SimulationError;
+use crate::sim::error::{Fallible, SimulationError};
 use crate::sim::random::Purpose;
 use crate::sim::traffic::{Packet, Start};
 
@@ -92,7 +92,7 @@ impl Simulation<'_> {
         scenario: &Scenario,
         slots: u64,
         points: usize,
-    ) -> Result<Timeline, SimulationError> {
+    ) -> Fallible<Timeline> {
         scenario.allows(Feature::Timeline)?;
         let switches = scenario.switches();
         // Every queue of a crossbar may make a request in each matching.
@@ -116,7 +116,7 @@ impl Simulation<'_> {
         scenario: &Scenario,
         slots: u64,
         mut visit: impl FnMut(Slot),
-    ) -> Result<(), SimulationError> {
+    ) -> Fallible<()> {
         let (setup, switches) = (self.setup(scenario), scenario.switches());
         setup.check_user_rules()?;
         let mut engine = setup.blueprint.engine(setup.streams(Purpose::Measure, 0), Start::Stationary)?;

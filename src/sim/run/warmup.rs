@@ -7,9 +7,9 @@ use super::setup::Setup;
 use super::simulation::Simulation;
 use crate::parallel::map_in_order;
 use crate::scenario::{KernelChoice, Scenario, limits};
-use crate::sim::SimulationError;
 use crate::sim::random::Purpose;
 use crate::sim::switch::UserRules;
+use crate::sim::{Fallible, SimulationError};
 use crate::stats::{PILOT_BATCHES, PilotSeries, Settling, Symptom, Tally, Watch};
 
 /// Cells and ports handled in a replication whose length is not given.
@@ -130,7 +130,7 @@ impl Setup<'_> {
 
 impl Simulation<'_> {
     /// It depends on the scenario alone, unless a policy or matching of the user's needs far longer.
-    pub(super) fn find_warmup(&self, scenario: &Scenario, threads: usize) -> Result<Warmup, SimulationError> {
+    pub(super) fn find_warmup(&self, scenario: &Scenario, threads: usize) -> Fallible<Warmup> {
         // An accelerator may draw other cells to lose, which must not move the warm-up.
         let kernel =
             Some(scenario.run.kernel).filter(|&it| it != KernelChoice::Plain).unwrap_or(KernelChoice::Auto);
@@ -145,7 +145,7 @@ impl Simulation<'_> {
     }
 
     /// Runs pilots from empty, twice as long each time, until they have settled.
-    fn run_pilots(&self, setup: &Setup<'_>, threads: usize) -> Result<Warmup, SimulationError> {
+    fn run_pilots(&self, setup: &Setup<'_>, threads: usize) -> Fallible<Warmup> {
         if let Some(warmup) = setup.warmup_without_pilots() {
             return Ok(warmup);
         }

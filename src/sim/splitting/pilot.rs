@@ -10,7 +10,7 @@ use super::Thresholds;
 use super::rarity::Rarity;
 use super::walk::{Span, Walk, Walked};
 use crate::parallel::map_in_order;
-use crate::sim::error::SimulationError;
+use crate::sim::error::Fallible;
 use crate::sim::random::{Purpose, Streams};
 
 /// Independent runs in a round.
@@ -72,8 +72,8 @@ pub(crate) fn find_thresholds(
     walk: &Walk<'_>,
     allowed: Effort,
     threads: usize,
-    go_on: &dyn Fn(u8) -> Result<(), SimulationError>,
-) -> Result<Found, SimulationError> {
+    go_on: &dyn Fn(u8) -> Fallible<()>,
+) -> Fallible<Found> {
     let (scenario, causes) = (walk.walkers.blueprint.scenario, &walk.scoring.causes);
     let (mut thresholds, mut rarities) = (Thresholds::default(), vec![Rarity::default(); causes.len()]);
     let mut effort = allowed.least.max(FIRST_EFFORT * walk.scoring.pace.relaxation);

@@ -12,7 +12,7 @@ use super::feed::{Feed, Start};
 use super::ports::PortPicker;
 use super::sources::{Traffic, first_inputs};
 use crate::scenario::{Framing, Packets, Pattern, Scenario, Source};
-use crate::sim::error::SimulationError;
+use crate::sim::error::{Fallible, SimulationError};
 use crate::sim::random::{Exponentials, Rng, Streams};
 use crate::trace::TraceError;
 use incast::Incast;
@@ -169,11 +169,7 @@ impl<'a> PacketFeed<'a> {
     }
 
     /// Passes on the arrivals of so many `slots` in stretches, each with the tick before which those are all.
-    pub(crate) fn advance(
-        &mut self,
-        slots: u64,
-        mut run: impl FnMut(&[Packet], u64),
-    ) -> Result<(), SimulationError> {
+    pub(crate) fn advance(&mut self, slots: u64, mut run: impl FnMut(&[Packet], u64)) -> Fallible<()> {
         let end = self.now.saturating_add(slots);
         if end > self.framing.most_slots() {
             return Err(SimulationError::TooLong(self.framing.most_slots()));

@@ -125,6 +125,7 @@ fn self_similar(ports: u32, bursts_keep_port: bool) -> String {
 }
 
 #[test]
+#[ignore = "slow; .ci/run has it"]
 fn several_time_scales_fit_self_similar_traffic_better() {
     let desk = Desk::new();
     for (ports, bursts_keep_port) in [(1, true), (2, true), (2, false)] {

@@ -7,10 +7,11 @@
 
 use wide::u8x16;
 
+use super::LengthReplica;
 use super::arrival_counts::{ArrivalCounts, accumulate};
 use super::counter::LengthCounter;
 use super::queues::{Bound, Departures, QueueLengths};
-use super::recorder::LengthRecorder;
+
 use crate::sim::switch::Family;
 use crate::sim::vectors::{Blocks, LANES, Vectors, narrow};
 
@@ -27,13 +28,8 @@ pub(super) fn applies<B>(queues: &QueueLengths<'_, B>, arrivals: &ArrivalCounts<
 
 /// Runs so many slots.
 #[inline(always)]
-pub(super) fn run<B: Blocks>(
-    vectors: impl Vectors,
-    queues: &mut QueueLengths<'_, B>,
-    arrivals: &mut ArrivalCounts<'_, B>,
-    recorder: &mut LengthRecorder<'_, B>,
-    slots: u64,
-) {
+pub(super) fn run(vectors: impl Vectors, replica: &mut LengthReplica<'_, impl Blocks>, slots: u64) {
+    let LengthReplica { queues, arrivals, recorder, .. } = replica;
     let buffer = queues.rules.buffer as usize;
     let (mut lengths, mut held) = (queues.lengths.as_ref()[0], queues.held as usize);
     let mut left = slots as usize;

@@ -4,7 +4,7 @@ use super::arrival_counts::ArrivalCounts;
 use super::counter::LengthCounter;
 use super::queues::QueueLengths;
 use crate::sim::engine::{Blueprint, Detail, Engine, Log, Observer, Site, Visit};
-use crate::sim::error::SimulationError;
+use crate::sim::error::Fallible;
 use crate::sim::random::Streams;
 use crate::sim::state::State;
 use crate::sim::switch::Tag;
@@ -36,7 +36,7 @@ impl<'a, B: Blocks> LengthEngine<'a, B> {
 }
 
 impl<B: Blocks> Engine for LengthEngine<'_, B> {
-    fn advance(&mut self, slots: f64, observer: &mut dyn Observer) -> Result<(), SimulationError> {
+    fn advance(&mut self, slots: f64, observer: &mut dyn Observer) -> Fallible<()> {
         assert_eq!(observer.detail(), Detail::Losses);
         let Self { queues, arrivals, log, portable, .. } = self;
         vectorised!(*portable, |vectors| for _ in 0..slots as u64 {

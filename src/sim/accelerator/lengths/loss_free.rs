@@ -3,9 +3,9 @@
 //! The general loop may call out in any slot, so it keeps its state in memory. This one calls
 //! nothing and keeps it in registers, and hands back the first slot that overflows.
 
-use super::arrival_counts::ArrivalCounts;
+use super::LengthReplica;
 use super::queues::{Bound, QueueLengths};
-use super::recorder::LengthRecorder;
+
 use crate::sim::vectors::{Blocks, LANES, Vectors};
 
 /// Whether this loop can run these queues. Push-out must see every slot, to know the cells' ages.
@@ -15,13 +15,8 @@ pub(super) fn applies<B>(queues: &QueueLengths<'_, B>) -> bool {
 
 /// Runs up to `most` of the slots that are already made. Returns how many.
 #[inline(always)]
-pub(super) fn run<B: Blocks>(
-    vectors: impl Vectors,
-    queues: &mut QueueLengths<'_, B>,
-    arrivals: &mut ArrivalCounts<'_, B>,
-    recorder: &mut LengthRecorder<'_, B>,
-    most: u64,
-) -> u64 {
+pub(super) fn run(vectors: impl Vectors, replica: &mut LengthReplica<'_, impl Blocks>, most: u64) -> u64 {
+    let LengthReplica { queues, arrivals, recorder, .. } = replica;
     let (departures, buffer) = (queues.rules.departures, queues.rules.buffer);
     let (mut lengths, mut held) = (queues.lengths.as_ref()[0], queues.held);
     let (mut offered, mut count) = ([0; LANES], 0);

@@ -9,21 +9,16 @@ use bytemuck::cast_slice_mut;
 
 use super::decisions::{Indexer, Noted};
 use super::queues::{Departures, QueueLengths, Rules};
-use super::recorder::LengthRecorder;
+use super::{ArrivalCounts, LengthReplica};
 use crate::sim::random::Rng;
 use crate::sim::record::{LengthHistograms, Offers};
 use crate::sim::switch::{Admit, Admitting, Context, Decision, Entry, Lengths, Sink};
-use crate::sim::traffic::{Batch, Feed};
+use crate::sim::traffic::Batch;
 use crate::sim::vectors::{Blocks, LANES, Lanes, Vectors, vectorised};
 
 /// Runs so many slots.
-pub(crate) fn run<B: Blocks>(
-    queues: &mut QueueLengths<'_, B>,
-    feed: &mut Feed<'_>,
-    recorder: &mut LengthRecorder<'_, B>,
-    decisions: &mut Vec<Noted>,
-    mut slots: u64,
-) {
+pub(super) fn run(replica: &mut LengthReplica<'_, impl Blocks>, mut slots: u64) {
+    let LengthReplica { queues, arrivals: ArrivalCounts { feed, .. }, recorder, decisions, .. } = replica;
     let portable = recorder.offers.shape.portable;
     while slots > 0 {
         feed.next_slot();

@@ -10,7 +10,7 @@ use super::nodes::Stamp;
 use super::tournament::NEVER;
 use crate::scenario::{KernelChoice, Speed};
 use crate::sim::engine::{Arrival, Blueprint, Departure, Engine, Log, Observer, Site, Visit};
-use crate::sim::error::SimulationError;
+use crate::sim::error::Fallible;
 use crate::sim::random::{Rng, Streams};
 use crate::sim::switch::{Admission, Context, Entry, PacketBuffer};
 use crate::sim::traffic::{Packet, PacketFeed, Start};
@@ -52,11 +52,7 @@ struct Wire {
 
 impl<'a> PortByPort<'a> {
     /// For a single switch in wire time, under its own policy.
-    pub(crate) fn new(
-        blueprint: &'a Blueprint<'a>,
-        streams: Streams,
-        start: Start,
-    ) -> Result<Self, SimulationError> {
+    pub(crate) fn new(blueprint: &'a Blueprint<'a>, streams: Streams, start: Start) -> Fallible<Self> {
         let Blueprint { scenario, user, traffic, kernel } = blueprint;
         let switch = scenario.switches()[0];
         let speeds = switch.wires().into_iter().flat_map(|wires| &wires.ports).map(|wire| wire.speed);
@@ -73,7 +69,7 @@ impl<'a> PortByPort<'a> {
 }
 
 impl Engine for PortByPort<'_> {
-    fn advance(&mut self, slots: f64, observer: &mut dyn Observer) -> Result<(), SimulationError> {
+    fn advance(&mut self, slots: f64, observer: &mut dyn Observer) -> Fallible<()> {
         self.feed.advance(slots as u64, |packets, until| self.ports.run(packets, until, observer))
     }
 

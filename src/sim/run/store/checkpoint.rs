@@ -17,7 +17,7 @@ use super::format::{FORMAT, check_format, checksum, refusal};
 use super::identity::Identity;
 use super::records::{Store, from_file_of};
 use crate::files::{Destination, sync_name};
-use crate::sim::SimulationError;
+use crate::sim::Fallible;
 
 const HEADER_KEY: &str = "checkpoint";
 /// A crash of the machine loses at most about this much finished work.
@@ -66,7 +66,7 @@ fn parse(line: &[u8]) -> Option<(&str, &str)> {
 
 impl Checkpoint {
     /// Opens the checkpoint of the run `identity`, or starts one.
-    pub(crate) fn open(path: &Path, identity: Identity) -> Result<Self, SimulationError> {
+    pub(crate) fn open(path: &Path, identity: Identity) -> Fallible<Self> {
         let help = "name a file in a folder that you can write to";
         let failed =
             |error: io::Error| refusal(path, format!("cannot be used as a checkpoint: {error}"), help);
@@ -127,7 +127,7 @@ impl Checkpoint {
         self.records.len()
     }
 
-    fn with_journal<T>(&self, act: impl FnOnce(&mut Journal) -> io::Result<T>) -> Result<T, SimulationError> {
+    fn with_journal<T>(&self, act: impl FnOnce(&mut Journal) -> io::Result<T>) -> Fallible<T> {
         let outcome = act(&mut self.journal.lock().expect("no panic under this lock"));
         let help = "the work saved so far is safe; free some space, then run the same command again";
         outcome.map_err(|error| refusal(&self.path, format!("the checkpoint failed: {error}"), help))
@@ -147,7 +147,7 @@ fn start_if_new(mut file: &File, place: &Path, header: &str) -> io::Result<()> {
 }
 
 /// Returns the version that wrote it.
-fn check_header(path: &Path, line: &[u8], identity: &Identity) -> Result<String, SimulationError> {
+fn check_header(path: &Path, line: &[u8], identity: &Identity) -> Fallible<String> {
     let foreign = || refusal(path, "not a slotwise checkpoint, or damaged in its first line", LEFT_ALONE);
     let Some((HEADER_KEY, json)) = parse(line) else { return Err(foreign()) };
     let header: serde_json::Value = serde_json::from_str(json).map_err(|_| foreign())?;
@@ -160,7 +160,7 @@ fn check_header(path: &Path, line: &[u8], identity: &Identity) -> Result<String,
 }
 
 impl Store for Checkpoint {
-    fn get(&self, key: &str) -> Result<Option<String>, SimulationError> {
+    fn get(&self, key: &str) -> Fallible<Option<String>> {
         let read = |place: &Range<u64>| {
             self.with_journal(|Journal { file, .. }| {
                 file.seek(SeekFrom::Start(place.start))?;
@@ -170,7 +170,7 @@ impl Store for Checkpoint {
         Ok(self.records.get(key).map(read).transpose()?.map(|json| from_file_of(&self.version, json)))
     }
 
-    fn put(&self, key: &str, json: &dyn Fn() -> String) -> Result<(), SimulationError> {
+    fn put(&self, key: &str, json: &dyn Fn() -> String) -> Fallible<()> {
         let line = line(key, &json());
         self.with_journal(|journal| {
             journal.file.seek(SeekFrom::Start(journal.length))?;

@@ -3,7 +3,7 @@
 use sha2::{Digest, Sha256};
 
 use crate::scenario::hexadecimal;
-use crate::sim::SimulationError;
+use crate::sim::{Fallible, SimulationError};
 
 /// The layout of checkpoints and shards that this version writes.
 pub(crate) const FORMAT: u32 = 1;
@@ -22,10 +22,7 @@ pub(crate) fn refusal(path: &std::path::Path, what: impl std::fmt::Display, help
 }
 
 /// Refuses a file whose `header` is from a later version.
-pub(crate) fn check_format(
-    path: &std::path::Path,
-    header: &serde_json::Value,
-) -> Result<(), SimulationError> {
+pub(crate) fn check_format(path: &std::path::Path, header: &serde_json::Value) -> Fallible<()> {
     let Some(format) = header["format"].as_u64().filter(|&format| format > FORMAT.into()) else {
         return Ok(());
     };

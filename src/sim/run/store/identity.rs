@@ -8,7 +8,7 @@ use serde_json::Value;
 use crate::metrics::TracePin;
 use crate::progress::Silent;
 use crate::scenario::ScenarioFile;
-use crate::sim::SimulationError;
+use crate::sim::Fallible;
 use crate::trace;
 
 /// The scenario after overrides, and the content of its traces.
@@ -24,7 +24,7 @@ pub(crate) struct Identity {
 }
 
 impl Identity {
-    pub(crate) fn of(file: &ScenarioFile) -> Result<Self, SimulationError> {
+    pub(crate) fn of(file: &ScenarioFile) -> Fallible<Self> {
         let pins = trace::pins(&file.traces()?, &Silent)?;
         let traces = pins.iter().map(|pin| pin.sha256[..16].to_owned()).collect();
         Ok(Self { scenario: file.to_json(), traces, pins })

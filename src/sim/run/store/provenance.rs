@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::{Mutex, MutexGuard};
 
 use super::records::{Store, VERSION, maker};
-use crate::sim::SimulationError;
+use crate::sim::Fallible;
 
 /// A store that notes the other versions whose records are taken from it.
 pub(crate) struct Provenance<'a> {
@@ -34,14 +34,14 @@ impl<'a> Provenance<'a> {
 }
 
 impl Store for Provenance<'_> {
-    fn get(&self, key: &str) -> Result<Option<String>, SimulationError> {
+    fn get(&self, key: &str) -> Fallible<Option<String>> {
         let json = self.behind.get(key)?;
         let other = json.as_deref().map(maker).filter(|version| version != VERSION);
         self.others().extend(other);
         Ok(json)
     }
 
-    fn put(&self, key: &str, json: &dyn Fn() -> String) -> Result<(), SimulationError> {
+    fn put(&self, key: &str, json: &dyn Fn() -> String) -> Fallible<()> {
         self.behind.put(key, json)
     }
 }

@@ -3,16 +3,16 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::sim::SimulationError;
 use crate::sim::run::plan::Plan;
+use crate::sim::{Fallible, SimulationError};
 use crate::stats::Tally;
 
 /// JSON texts by key.
 pub(crate) trait Store: Sync {
-    fn get(&self, key: &str) -> Result<Option<String>, SimulationError>;
+    fn get(&self, key: &str) -> Fallible<Option<String>>;
 
     /// Keeps the text that `json` makes, which is not called by a store that keeps nothing.
-    fn put(&self, key: &str, json: &dyn Fn() -> String) -> Result<(), SimulationError>;
+    fn put(&self, key: &str, json: &dyn Fn() -> String) -> Fallible<()>;
 }
 
 /// The version of slotwise with a hash of its sources, which tells apart builds of one version.
@@ -53,7 +53,7 @@ pub(crate) fn from_file_of(version: &str, json: String) -> String {
     signed(version, &record)
 }
 
-pub(crate) fn parse<T: DeserializeOwned>(key: &str, json: &str) -> Result<T, SimulationError> {
+pub(crate) fn parse<T: DeserializeOwned>(key: &str, json: &str) -> Fallible<T> {
     serde_json::from_str(json).map_err(|error| {
         SimulationError::Storage(format!(
             "the stored record {key} of slotwise {} cannot be read: {error}\n  help: finish with that version, or start again without the checkpoint or the shards",
@@ -66,46 +66,41 @@ pub(crate) fn parse<T: DeserializeOwned>(key: &str, json: &str) -> Result<T, Sim
 pub(crate) struct Nothing;
 
 impl Store for Nothing {
-    fn get(&self, _key: &str) -> Result<Option<String>, SimulationError> {
+    fn get(&self, _key: &str) -> Fallible<Option<String>> {
         Ok(None)
     }
 
-    fn put(&self, _key: &str, _json: &dyn Fn() -> String) -> Result<(), SimulationError> {
+    fn put(&self, _key: &str, _json: &dyn Fn() -> String) -> Fallible<()> {
         Ok(())
     }
 }
 
 impl dyn Store + '_ {
-    pub(crate) fn load<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>, SimulationError> {
+    pub(crate) fn load<T: DeserializeOwned>(&self, key: &str) -> Fallible<Option<T>> {
         self.get(key)?.map(|json| parse(key, &json)).transpose()
     }
 
-    pub(crate) fn save(&self, key: &str, record: &impl Serialize) -> Result<(), SimulationError> {
+    pub(crate) fn save(&self, key: &str, record: &impl Serialize) -> Fallible<()> {
         self.put(key, &|| signed(VERSION, record))
     }
 
-    pub(crate) fn plan(&self, point: usize) -> Result<Option<Plan>, SimulationError> {
+    pub(crate) fn plan(&self, point: usize) -> Fallible<Option<Plan>> {
         self.load(&format!("{point}{PLAN}"))
     }
 
-    pub(crate) fn save_plan(&self, point: usize, plan: &Plan) -> Result<(), SimulationError> {
+    pub(crate) fn save_plan(&self, point: usize, plan: &Plan) -> Fallible<()> {
         self.save(&format!("{point}{PLAN}"), plan)
     }
 
-    pub(crate) fn tally(&self, point: usize, replication: u64) -> Result<Option<Tally>, SimulationError> {
+    pub(crate) fn tally(&self, point: usize, replication: u64) -> Fallible<Option<Tally>> {
         self.load(&format!("{point}/{replication}"))
     }
 
-    pub(crate) fn has_tally(&self, point: usize, replication: u64) -> Result<bool, SimulationError> {
+    pub(crate) fn has_tally(&self, point: usize, replication: u64) -> Fallible<bool> {
         Ok(self.get(&format!("{point}/{replication}"))?.is_some())
     }
 
-    pub(crate) fn save_tally(
-        &self,
-        point: usize,
-        replication: u64,
-        tally: &Tally,
-    ) -> Result<(), SimulationError> {
+    pub(crate) fn save_tally(&self, point: usize, replication: u64, tally: &Tally) -> Fallible<()> {
         self.save(&format!("{point}/{replication}"), tally)
     }
 }
