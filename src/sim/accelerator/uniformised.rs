@@ -59,6 +59,8 @@ pub(super) struct Uniformised<'a> {
     /// Scratch space: the events that change a queue, are admitted, depart and are refused; and ports.
     lists: [Listing; 4],
     ports: Vec<u16>,
+    /// Scratch space: the cells that were sent, with their delays. A loop of their own counts them sooner.
+    sent: Vec<(Batch, f64)>,
     /// Scratch space, by port: 1 if a cell is in service, which cannot be pushed out.
     serving: Vec<u32>,
 }
@@ -171,6 +173,7 @@ impl<'a> Uniformised<'a> {
             steps: [0; EVENTS],
             lists: Default::default(),
             ports: Vec::new(),
+            sent: Vec::new(),
             serving: vec![0; switch.ports],
         }
     }
@@ -202,9 +205,9 @@ impl<'a> Uniformised<'a> {
         self.ports.clear();
         self.ports.extend(departed.clone().map(|index| events[index].cells.port() as u16));
         let sent = queues.take_next::<false>(&self.ports).zip(departed);
-        recorder.count_delays(
-            sent.map(|(cell, index)| (cell.cells, Clock::Continuous.between(cell.tag, events[index].tag))),
-        );
+        let delay = |cell: Entry<u64>, end: usize| Clock::Continuous.between(cell.tag, events[end].tag);
+        self.sent.extend(sent.map(|(cell, end)| (cell.cells, delay(cell, end))));
+        recorder.count_delays(self.sent.drain(..));
         self.steps[self.next..self.next + count].fill(0);
         self.next += count;
     }

@@ -127,6 +127,7 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
     fn catch_up(&mut self) {
         self.store(self.arrivals.feed.slot() + 1);
         self.log.hand_over(&mut self.recorder, Site::Switch(0), self.now);
+        self.recorder.move_delays(false);
         let batched = self.arrivals.feed.traffic.batched && !self.lengths.admission.family().drops_anywhere();
         match (batched, self.turns) {
             (false, turns @ Turns { per_slot: 1, .. }) => {

@@ -174,9 +174,12 @@ impl Log {
     }
 
     /// Tells `observer` all that has happened at `site` before the time `until`, and forgets it.
+    #[inline]
     pub(crate) fn hand_over(&mut self, observer: &mut dyn Observer, site: Site, until: u64) {
-        observer.hear(site, std::slice::from_ref(self), until);
-        self.clear();
+        if self.detail > Detail::Losses || !self.arrived.is_empty() || !self.dropped.is_empty() {
+            observer.hear(site, std::slice::from_ref(self), until);
+            self.clear();
+        }
     }
 }
 

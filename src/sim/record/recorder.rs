@@ -94,7 +94,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Counts cells that were sent on the continuous clock, each with its delay.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn count_delays(&mut self, cells: impl Iterator<Item = (Batch, f64)>) {
         let (mut delays, sent) = (self.delays[0].counter(), &mut self.sent[..]);
         let (classes, steps_per_time) = (self.offers.shape.site.classes, self.steps_per_time);

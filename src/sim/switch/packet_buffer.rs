@@ -142,10 +142,13 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
             let classes = if per_port > 1 { 1 } else { self.classes };
             fits = self.taken.iter().all(|&taken| taken <= self.places)
                 && claimed().all(|(queue, _)| {
-                    self.resize(cell(queue, 0), -1);
-                    let admitted = (0..classes).all(|class| self.admits(cell(queue, class), None, context));
-                    self.resize(cell(queue, 0), 1);
-                    admitted
+                    // It is enough that the very last cell gets in.
+                    let (last, pool) = (self.queue_lengths[queue] - 1, self.pool_of(cell(queue, 0)));
+                    let taken = self.taken[pool] - u32::from(last >= self.reserved);
+                    let request =
+                        |class| Request { cells: cell(queue, class), bytes: None, taken, queue: last };
+                    (0..classes)
+                        .all(|class| self.admission.admits(request(class), &self.queue_lengths, context))
                 });
             claimed().filter(|_| !fits).for_each(|(at, &cells)| self.resize(cell(at, 0), -(cells as i32)));
         }

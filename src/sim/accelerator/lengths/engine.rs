@@ -48,9 +48,7 @@ impl<B: Blocks> Engine for LengthEngine<'_, B> {
                 queues.step(vectors, queues.rules, arrivals, log);
             }
         });
-        if !log.arrived.is_empty() || !log.dropped.is_empty() {
-            log.hand_over(observer, Site::Switch(0), 0);
-        }
+        log.hand_over(observer, Site::Switch(0), 0);
         Ok(())
     }
 
