@@ -145,8 +145,7 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
         let mut delays = self.recorder.delays();
         for (port, free) in self.free.iter_mut().enumerate() {
             let mut count = delays.at(port);
-            self.cells.take_sent::<BATCHED>(
-                port,
+            self.cells.rings[port].take_sent::<BATCHED>(
                 turns,
                 free,
                 self.now,

@@ -35,6 +35,8 @@ pub(crate) struct Admission<'a> {
     /// What the loops over a slot's arrivals are compiled for.
     rule: slot::Rule,
     limits: slot::QueueRules,
+    /// They are not `QueueRules::NONE`.
+    is_limited: bool,
     batched: bool,
     /// Scratch space for push-out.
     tied: Vec<u32>,
@@ -92,10 +94,12 @@ impl<'a> Admission<'a> {
             None => built_in(switch),
         };
         let (queues, queues_per_port, places) = (switch.ports * switch.queues, switch.queues, switch.buffer);
+        let limits = slot::QueueRules::of(switch, batched);
         Self {
             family: policy.family(),
             rule: slot::Rule::of(&*policy, switch),
-            limits: slot::QueueRules::of(switch, batched),
+            limits,
+            is_limited: limits != slot::QueueRules::NONE,
             policy: SwitchPolicy { policy, index, queues, queues_per_port, places },
             batched,
             tied: Vec::new(),

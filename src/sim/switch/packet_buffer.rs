@@ -188,7 +188,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         let (waiting, bytes) = (self.waiting[port], &self.first_bytes[first..]);
         let queue =
             first + self.scheduler.as_mut().map_or(0, |any| any.ask(|it| it.next(port, waiting, bytes)));
-        let packet = self.queues.take_packet(queue);
+        let packet = self.queues.rings[queue].take_oldest::<false>();
         self.leaving[queue] += packet.cells.size();
         self.started[queue] += 1;
         self.taken_out(port, queue);
@@ -269,7 +269,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     /// Notes that a packet no longer waits in `queue`.
     #[inline(always)]
     fn taken_out(&mut self, port: usize, queue: usize) {
-        let (at_port, is_empty) = (queue - port * self.queues_per_port, self.queues.is_empty(queue));
+        let (at_port, is_empty) = (queue - port * self.queues_per_port, self.queues.rings[queue].len() == 0);
         self.waiting[port] &= !(u64::from(is_empty) << at_port);
         if let Some(scheduler) = &mut self.scheduler {
             scheduler.ask(|it| it.removed(port, at_port, is_empty));

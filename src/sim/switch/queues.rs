@@ -2,11 +2,10 @@
 
 use super::policy::Family;
 use super::pool::{Classes, HeldCells, Pool};
-use super::ring::{Entry, Ring, Turns};
+use super::ring::{Entry, Ring};
 use super::victims::{Address, VictimLists};
 use crate::sim::random::{Rng, below};
 use crate::sim::state::State;
-use crate::sim::traffic::Batch;
 
 /// Moving up the cells behind a victim is quick in a queue shorter than this power of two.
 const SHORT: u32 = 128;
@@ -31,7 +30,7 @@ impl Unit {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Queues<T> {
-    rings: Vec<Ring<T>>,
+    pub(crate) rings: Vec<Ring<T>>,
     unit: Unit,
     victims: VictimLists,
     /// Scratch space, by queue of a pool: the exposed cells of those before it.
@@ -65,23 +64,12 @@ impl<T: Copy + Default> Queues<T> {
         )
     }
 
-    /// Takes the oldest entry of a queue that has one.
-    #[inline(always)]
-    pub(super) fn take_packet(&mut self, queue: usize) -> Entry<T> {
-        self.rings[queue].take_oldest::<false>()
-    }
-
     /// Any entry if the queue is empty.
     #[inline(always)]
     pub(super) fn oldest(&self, queue: usize) -> Entry<T> {
         let ring = &self.rings[queue];
         let first = ring.at(ring.head);
         if ring.has_gaps() { ring.entries().next().unwrap_or(first) } else { first }
-    }
-
-    #[inline(always)]
-    pub(super) fn is_empty(&self, queue: usize) -> bool {
-        self.rings[queue].len() == 0
     }
 
     /// Every entry, queue by queue and oldest first.
@@ -254,21 +242,6 @@ impl<T: Copy + Default, F: FnMut(Entry<T>)> HeldCells for Losing<'_, T, F> {
                 (self.lose)(victim);
             }
         }
-    }
-}
-
-impl Queues<u64> {
-    /// For an accelerator that lets cells stay until it has many to count: as [`Ring::take_sent`], at `port`.
-    #[inline(always)]
-    pub(crate) fn take_sent<const BATCHED: bool>(
-        &mut self,
-        port: usize,
-        turns: Turns,
-        free: &mut u64,
-        now: u64,
-        sent: impl FnMut(Batch, u64),
-    ) {
-        self.rings[port].take_sent::<BATCHED>(turns, free, now, sent);
     }
 }
 

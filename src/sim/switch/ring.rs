@@ -46,7 +46,7 @@ pub(crate) fn tagged<T: Copy>(batches: &[Batch], tag: T) -> impl Entries<T> {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Ring<T> {
+pub(crate) struct Ring<T> {
     /// Their number is a power of two.
     entries: Box<[Entry<T>]>,
     /// That number less 1.
@@ -218,10 +218,11 @@ pub(crate) struct Turns {
 }
 
 impl Ring<u64> {
+    /// For an accelerator that lets cells stay until it has many to count.
     /// Takes the cells whose turns came before slot `now`, and passes on each with its delay. Tags are
     /// the slots of arrival, and `free` is the first turn that no cell has taken.
     #[inline(always)]
-    pub(super) fn take_sent<const BATCHED: bool>(
+    pub(crate) fn take_sent<const BATCHED: bool>(
         &mut self,
         turns: Turns,
         free: &mut u64,

@@ -53,7 +53,7 @@ pub(super) struct QueueRules {
 
 impl QueueRules {
     /// None at all, which is common enough to have a loop compiled for it.
-    const NONE: Self = Self {
+    pub(super) const NONE: Self = Self {
         shared: true,
         reserved: 0,
         // It is longer than any queue, and no length is further below 0, so their difference fits.
@@ -258,18 +258,19 @@ impl Admission<'_> {
 
     #[inline(always)]
     pub(crate) fn compiled<W: Admitting>(&mut self, work: W) -> W::Output {
-        #[inline(always)]
-        fn with<W: Admitting>(room: &mut impl Room, limits: QueueRules, batched: bool, work: W) -> W::Output {
-            match (batched, limits == QueueRules::NONE) {
-                (false, true) => work.run(Compiled::<_, false, false>(room, limits)),
-                (false, false) => work.run(Compiled::<_, false, true>(room, limits)),
-                (true, _) => work.run(Compiled::<_, true, true>(room, limits)),
+        let limits = self.limits;
+        match (&mut self.rule, self.batched, self.is_limited) {
+            (Rule::Thresholds(room), false, false) => {
+                work.run(Compiled::<_, false, false>(&mut **room, limits))
             }
-        }
-        match &mut self.rule {
-            Rule::Thresholds(room) => with(&mut **room, self.limits, self.batched, work),
-            Rule::Alpha(room) => with(room, self.limits, self.batched, work),
-            Rule::Asked => work.run(Compiled::<_, true, true>(&mut self.policy, self.limits)),
+            (Rule::Thresholds(room), false, true) => {
+                work.run(Compiled::<_, false, true>(&mut **room, limits))
+            }
+            (Rule::Thresholds(room), true, _) => work.run(Compiled::<_, true, true>(&mut **room, limits)),
+            (Rule::Alpha(room), false, false) => work.run(Compiled::<_, false, false>(room, limits)),
+            (Rule::Alpha(room), false, true) => work.run(Compiled::<_, false, true>(room, limits)),
+            (Rule::Alpha(room), true, _) => work.run(Compiled::<_, true, true>(room, limits)),
+            (Rule::Asked, ..) => work.run(Compiled::<_, true, true>(&mut self.policy, limits)),
         }
     }
 
