@@ -45,7 +45,9 @@ pub(crate) trait Outlet<T> {
 impl<T: Tag> Outlet<T> for Log {
     #[inline(always)]
     fn arrived(&mut self, batch: Entry<T>, refused: u32) {
-        self.arrive(batch.packet(), refused);
+        if refused > 0 || self.detail >= Detail::Arrivals {
+            log_apart(self, batch, refused);
+        }
     }
 
     #[inline(always)]
@@ -61,4 +63,11 @@ impl<T: Tag> Outlet<T> for Log {
     fn matchings(&mut self) -> Option<&mut Vec<Happening>> {
         (self.detail == Detail::Matchings).then_some(&mut self.matchings)
     }
+}
+
+/// Keeps the rare work out of the loop over a slot's arrivals, which then has all the registers.
+#[cold]
+#[inline(never)]
+fn log_apart(log: &mut Log, batch: Entry<impl Tag>, refused: u32) {
+    log.arrive(batch.packet(), refused);
 }
