@@ -77,7 +77,10 @@ pub(crate) enum Service {
 
 impl Switch {
     pub(crate) fn is_continuous(&self) -> bool {
-        matches!(self.service, Service::Exponential(_) | Service::Constant(_))
+        match self.service {
+            Service::Exponential(_) | Service::Constant(_) => true,
+            Service::Unit | Service::GGeo(_) | Service::Wire(_) => false,
+        }
     }
 
     /// On the continuous clock, the highest rate of service.

@@ -2,7 +2,7 @@
 
 use slotwise::{Offer, Scenario, Simulation, StatefulPolicy, SwitchView, solve_with};
 
-use crate::support::{assert_covers, figure, simulate_surely};
+use crate::support::{Desk, assert_covers, figure, simulate_surely};
 
 fn harmonic(switch: &str, rest: &str) -> Scenario {
     Scenario::parse(&format!("switch = {{ policy = 'harmonic', {switch} }}\n{rest}")).unwrap()
@@ -78,4 +78,16 @@ fn packets_are_admitted_as_the_rule_says() {
     let built_in = Simulation::new().run(&scenario).unwrap().cells.unwrap();
     assert!(built_in.lost > 0);
     assert_eq!(Simulation::new().stateful_policy(&AsWritten).run(&scenario).unwrap().cells, Some(built_in));
+}
+
+/// A slot of this switch was measured at 230 µs, which is a hundred times that of tail drop.
+#[test]
+fn the_estimate_of_a_run_allows_for_sorting_the_ports() {
+    let desk = Desk::empty();
+    desk.write("s.toml", "switch = { kind = 'shared-buffer', ports = 256, buffer = 2048, policy = 'harmonic' }\n\
+         traffic = { kind = 'bernoulli', load = 0.9 }\nrun = { slots = 4000, warmup = 1000, replications = 2000 }");
+    let said = desk.run("check s.toml --threads 1").err;
+    let minutes: f64 =
+        said.split("about ").nth(1).and_then(|it| it.split_once(" minutes")).expect(&said).0.parse().unwrap();
+    assert!((20.0..80.0).contains(&minutes), "{said}");
 }

@@ -115,4 +115,6 @@ fn it_follows_a_network_a_sweep_and_a_single_replication() {
     );
     assert_eq!(desk.json("run o.json --over-time 5")["points"][1]["steps"][4]["queues"][2]["value"], 5.0);
     desk.refuse("run s.toml", &["s.toml:", "replications"]);
+    let drawn = desk.succeed("run s.toml --over-time 5 --set sweep.switch.b.buffer=[3,7] --format svg");
+    assert!(drawn.contains(">occupancy (cells)<") && !drawn.contains("lost"), "{drawn}");
 }

@@ -37,7 +37,6 @@ pub(super) use recorder::{LengthRecorder, credit_length};
 /// A replication on the length accelerator.
 pub(crate) struct LengthReplica<'a, B: Blocks> {
     arrivals: ArrivalCounts<'a, B>,
-
     queues: QueueLengths<'a, B>,
     recorder: LengthRecorder<'a, B>,
     /// Scratch space for `one_by_one`.

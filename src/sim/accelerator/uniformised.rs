@@ -152,9 +152,8 @@ impl<'a> Uniformised<'a> {
         let (kinds, rates): (Vec<Batch>, Vec<f64>) = kinds.into_iter().unzip();
         let (mean_gap, gaps) = (rates.iter().sum::<f64>().recip(), Exponentials::new(&mut streams.traffic));
         let source = EventSource { kinds, mean_gap, shares: Lookup::new(rates), gaps, rng: streams.traffic };
-
         let admission = Admission::new(switch, 0, UserRules::default(), false);
-        let most = if admission.family().pushes_out() { switch.buffer } else { u32::MAX };
+        let most = if admission.family.pushes_out() { switch.buffer } else { u32::MAX };
         Self {
             queues: Queues::new(switch.ports, shape.site.classes, Unit::Cell),
             admission,
@@ -165,7 +164,6 @@ impl<'a> Uniformised<'a> {
             is_shared: switch.has_one_pool(),
             rng: streams.switch,
             end: 0,
-
             recorder: Recorder::new(shape),
             source,
             events: Box::new([Entry::default(); EVENTS]),

@@ -44,7 +44,7 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
         let wait = (lengths.rules.departures.through == 0).into();
         Self {
             arrivals: ArrivalCounts::new(feed, switch.ports, true),
-            cells: Queues::new(switch.ports, shape.site.classes, Unit::of_cells(lengths.admission.family())),
+            cells: Queues::new(switch.ports, shape.site.classes, Unit::of_cells(lengths.admission.family)),
             turns: Turns { per_slot: switch.wavelengths.into(), wait },
             lengths,
             free: vec![0; switch.ports],
@@ -60,7 +60,7 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
     fn step(&mut self, vectors: impl Vectors) {
         let rules = self.lengths.rules;
         self.arrivals.next_slot(vectors);
-        let slot = self.arrivals.feed.slot();
+        let slot = self.arrivals.feed.slot;
         self.recorder.note_lengths(vectors, self.lengths.lengths.as_ref(), &[]);
         self.lengths.admit_all(vectors, rules.departures, &self.arrivals.by_slot[slot]);
         let fits = match rules.bound {
@@ -82,7 +82,7 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
         self.now += 1;
         if self.now.is_multiple_of(COUNT_EVERY) {
             self.catch_up();
-        } else if slot + 1 == self.arrivals.feed.slots_ahead() {
+        } else if slot + 1 == self.arrivals.feed.slots_ahead {
             self.store(slot + 1);
         }
     }
@@ -105,7 +105,6 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
         self.steps.clear();
         self.steps.resize(batches.len() + 1, 0);
         edges[1..].iter().for_each(|edge| self.steps[edge - edges[0]] += 1);
-
         let (mut tails, mut slot) = (self.cells.tails(), self.now - slots as u64);
         let mut admit = |cells, step: u8| {
             slot += u64::from(step);
@@ -125,10 +124,10 @@ impl<'a, B: Blocks> LengthsWithCells<'a, B> {
     /// Between slots: stores what has arrived, and counts what has been sent.
     #[inline(never)]
     fn catch_up(&mut self) {
-        self.store(self.arrivals.feed.slot() + 1);
+        self.store(self.arrivals.feed.slot + 1);
         self.log.hand_over(&mut self.recorder, Site::Switch(0), self.now);
         self.recorder.move_delays(false);
-        let batched = self.arrivals.feed.traffic.batched && !self.lengths.admission.family().drops_anywhere();
+        let batched = self.arrivals.feed.traffic.batched && !self.lengths.admission.family.drops_anywhere();
         match (batched, self.turns) {
             (false, turns @ Turns { per_slot: 1, .. }) => {
                 self.count_sent::<false>(Turns { per_slot: 1, ..turns })

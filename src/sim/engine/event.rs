@@ -6,7 +6,6 @@ mod port_by_port;
 mod tournament;
 
 use super::{Blueprint, Clock, Engine, Observer, Site, Visit};
-
 use crate::sim::error::Fallible;
 use crate::sim::random::Streams;
 use crate::sim::state::State;
@@ -125,7 +124,6 @@ impl Engine for EventEngine<'_> {
     fn restore(&mut self, depth: usize) {
         let Sources::Poisson(sources, _) = &mut self.sources else { unreachable!("packets are not split") };
         sources.restore(depth);
-
         self.nodes.copy_from(&self.saved[depth]);
         self.nodes.draw_services_again();
         self.draw_source_times();

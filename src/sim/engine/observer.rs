@@ -117,7 +117,7 @@ pub(crate) struct Log {
     pub(crate) detail: Detail,
     pub(crate) arrived: Vec<Arrival>,
     pub(crate) sent: Vec<Departure>,
-    /// Those that were admitted first; from end to end, all that are lost.
+    /// Admitted, and later dropped; from end to end, all that are lost.
     pub(crate) dropped: Vec<Departure>,
     pub(crate) matchings: Vec<Happening>,
 }
@@ -173,7 +173,8 @@ impl Log {
         self.matchings.clear();
     }
 
-    /// Tells `observer` all that has happened at `site` before the time `until`, and forgets it.
+    /// Tells `observer` what has happened at `site` before the time `until`, and forgets it. One that hears only
+    /// losses is not called if there were none.
     #[inline]
     pub(crate) fn hand_over(&mut self, observer: &mut dyn Observer, site: Site, until: u64) {
         if self.detail > Detail::Losses || !self.arrived.is_empty() || !self.dropped.is_empty() {

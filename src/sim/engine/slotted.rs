@@ -57,7 +57,7 @@ impl State for Switches<'_> {
                 single.now = other.now;
             }
             (Self::Network(network), Self::Network(other)) => network.copy_from(other),
-            _ => unreachable!("a clone is of the same kind"),
+            (Self::Single(_) | Self::Network(_), _) => unreachable!("a clone is of the same kind"),
         }
     }
 }

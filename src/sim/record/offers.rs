@@ -88,7 +88,8 @@ impl<'a> Offers<'a> {
         }
         tally.close(held_at_start, held_at_end);
         let by_origin = tally.origins.iter().map(|origin| origin.offered as u64).sum::<u64>();
-        assert!(tally.origins.is_empty() || by_origin == tally.cells.offered, "a cell went missing");
+        let is_exact = !tally.origins.is_empty() && by_origin < 1 << (f64::MANTISSA_DIGITS - 1);
+        assert!(!is_exact || by_origin == tally.cells.offered, "a cell went missing");
         tally
     }
 }

@@ -14,6 +14,11 @@ const HOP_WORK: f64 = 2.0;
 /// In wire time an input of cells costs as much as so many packets in every slot, however little it sends.
 const IDLE_INPUT_PACKETS: f64 = 0.1;
 
+/// A policy that holds ports against each other sorts them for each arrival. That adds the work of a cell for
+/// every so many ports, beyond the first few.
+const SORTED_PORTS: f64 = 4.0;
+const FEW_PORTS: usize = 8;
+
 impl Setup<'_> {
     /// Each group with the switches that its cells pass.
     fn groups_with_hops(&self) -> impl Iterator<Item = (&Group, f64)> {
@@ -32,11 +37,22 @@ impl Setup<'_> {
         self.groups_with_hops().map(packets).sum()
     }
 
+    /// What the policies add to the work of a slot.
+    fn sorting_work(&self) -> f64 {
+        let sorting = self.scenario.switches().into_iter().filter(|it| it.class_limits(0).port_share < 1.0);
+        let ports = sorting.map(|switch| switch.ports.saturating_sub(FEW_PORTS)).max().unwrap_or(0);
+        let arrivals = match self.blueprint.clock() {
+            Clock::Ticks(_) => self.packets_per_slot(),
+            _ => self.groups_with_hops().map(|(group, hops)| hops * group.rate().unwrap_or(0.0)).sum(),
+        };
+        arrivals * ports as f64 / SORTED_PORTS
+    }
+
     /// The work of simulating a slot (or a unit of time), in cells and ports handled. It is never 0.
     pub(super) fn work_per_slot(&self) -> f64 {
         let (sources, switches) = (&self.congestion.sources, self.scenario.switches());
         let ports = switches.iter().map(|switch| switch.ports).sum::<usize>();
-        match (self.blueprint.clock(), &self.scenario.system) {
+        let moving = match (self.blueprint.clock(), &self.scenario.system) {
             (Clock::Continuous, _) => {
                 EVENT_WORK
                     * sources.iter().map(|it| it.events).sum::<f64>().max(1e-3 / self.layout.slot_time())
@@ -58,7 +74,8 @@ impl Setup<'_> {
                     self.groups_with_hops().map(|(group, hops)| 1.0 + group.rate().unwrap_or(0.0) * hops);
                 HOP_WORK * hops.sum::<f64>().max(ports as f64)
             }
-        }
+        };
+        moving + self.sorting_work()
     }
 
     /// CPU time for a slot on a current desktop core, roughly.
@@ -80,7 +97,7 @@ impl Setup<'_> {
         let seconds = match (self.blueprint.clock(), &self.accelerator, &groups[0].source) {
             (Clock::Ticks(_), ..) => {
                 return if has_long_queues { PACKET_IN_LONG_QUEUES } else { PACKET }
-                    * self.packets_per_slot().max(1e-6);
+                    * (self.packets_per_slot() + self.sorting_work() / PACKET_WORK).max(1e-6);
             }
             (Clock::Continuous, ..) => EVENT / EVENT_WORK * self.work_per_slot(),
             (_, Some(Accelerator::SingleQueue(_)), Source::Batch { interarrival, .. }) => {

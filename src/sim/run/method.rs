@@ -72,7 +72,6 @@ impl Simulation<'_> {
             (None, Method::Auto) => run.replications as f64 * (Method::PRECISION / 2.0).powi(2),
             (None, Method::Plain | Method::Splitting) => MOST_SPREAD,
         };
-
         let for_bursts = (RUN_MEMORIES * setup.congestion.memory())
             .max(RUN_BURSTS * setup.congestion.time_between_bursts() / run.replications as f64);
         let least = plain.warmup.max(for_bursts).max(LEAST_SLOTS * setup.layout.slot_time());

@@ -80,7 +80,6 @@ impl Simulation<'_> {
         scenario.allows(Feature::OverTime)?;
         let (setup, run, queues) = (self.setup(scenario), &scenario.run, queues_in_use(scenario));
         setup.check_user_rules()?;
-
         if !(1..=limits::SLOTS).contains(&slots) || every == Some(0) {
             let help = format!("give from 1 to {:e}, and so for a step", limits::SLOTS);
             return scenario.refuse("switch", "the slots to follow are out of range", help);

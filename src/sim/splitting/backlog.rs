@@ -10,7 +10,6 @@ use super::own_queue;
 use super::tail::{STEEPEST, Tail, TailFinder};
 use crate::scenario::{Group, Scenario, Source, System};
 use crate::sim::engine::Engine;
-
 use crate::sim::traffic::profile::effective_bandwidth::{Count, Growth, count, mean_counts};
 
 /// Of a cell that can be pushed out: it may yet be sent, and hold up the favoured ones behind it.

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::backlog::{Backlogs, Section};
-
 use super::loss_group::QueueLimit;
 use super::pool::PoolScore;
 use super::scoring::{Cause, Pace, Scorer, Scoring, score_of};

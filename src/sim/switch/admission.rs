@@ -31,13 +31,13 @@ impl UserRules<'_> {
 #[derive(Clone)]
 pub(crate) struct Admission<'a> {
     policy: SwitchPolicy<'a>,
-    family: Family,
+    pub(crate) family: Family,
     /// What the loops over a slot's arrivals are compiled for.
     rule: slot::Rule,
     limits: slot::QueueRules,
     /// They are not `QueueRules::NONE`.
     is_limited: bool,
-    batched: bool,
+    pub(crate) batched: bool,
     /// Scratch space for push-out.
     tied: Vec<u32>,
 }
@@ -104,10 +104,6 @@ impl<'a> Admission<'a> {
             batched,
             tied: Vec::new(),
         }
-    }
-
-    pub(crate) fn family(&self) -> Family {
-        self.family
     }
 
     /// Whether one cell gets in. `lengths` are by queue, without the cells that came with it.

@@ -29,7 +29,7 @@ pub(crate) struct Arrivals {
     cell: Batch,
     count: usize,
     /// Slot `s` has the entries from `edges[s]` up to `edges[s + 1]`.
-    edges: Vec<usize>,
+    pub(crate) edges: Vec<usize>,
     /// Slots made so far.
     slots: usize,
     /// Kept only by sources whose slots are mostly like the one before.
@@ -126,10 +126,6 @@ impl Arrivals {
             *edge = total;
         }
         total
-    }
-
-    pub(crate) fn edges(&self) -> &[usize] {
-        &self.edges
     }
 
     /// How each slot differs from the one before, if that is known and is the shorter list. The

@@ -40,9 +40,9 @@ pub(crate) struct Feed<'a> {
     /// The same by port, in batches; empty if all are single cells.
     uncounted_batches: Vec<u64>,
     rng: Rng,
-    slots_ahead: usize,
-    /// The present slot, among those made.
-    slot: usize,
+    pub(crate) slots_ahead: usize,
+    /// The present slot, among those made. A loop may move it on to the last of them.
+    pub(crate) slot: usize,
     /// Made only if something asks for batches.
     merged: Box<Merged>,
     is_merged: bool,
@@ -112,11 +112,6 @@ impl<'a> Feed<'a> {
         exhausted
     }
 
-    /// Moves on by slots that are already made.
-    pub(crate) fn skip(&mut self, slots: usize) {
-        self.slot += slots;
-    }
-
     fn make_slots(&mut self) {
         (self.slot, self.is_merged, self.order_seed) = (0, false, self.order_seed.wrapping_add(1));
         for ((group, memory), arrivals) in
@@ -154,15 +149,6 @@ impl<'a> Feed<'a> {
                 class.batches.offered += (made.batches - ahead.batches) as f64;
             }
         }
-    }
-
-    #[inline(always)]
-    pub(crate) fn slot(&self) -> usize {
-        self.slot
-    }
-
-    pub(crate) fn slots_ahead(&self) -> usize {
-        self.slots_ahead
     }
 
     /// The present slot's batches, in the order in which they are offered.

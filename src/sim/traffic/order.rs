@@ -49,10 +49,10 @@ impl Merged {
 
     /// The group `in_order` needs no shuffle, so each slot begins as its batches.
     pub(super) fn merge(&mut self, groups: &[Arrivals], in_order: Option<usize>, seed: u64) {
-        let slots = groups[0].edges().len() - 1;
-        self.edges[..=slots].copy_from_slice(groups[0].edges());
+        let slots = groups[0].edges.len() - 1;
+        self.edges[..=slots].copy_from_slice(&groups[0].edges);
         for group in &groups[1..] {
-            self.edges.iter_mut().zip(group.edges()).for_each(|(sum, edge)| *sum += edge);
+            self.edges.iter_mut().zip(&group.edges).for_each(|(sum, edge)| *sum += edge);
         }
         make_room(&mut self.batches, self.edges[slots]);
         let mut placed = [0; MOST_SLOTS];
@@ -74,7 +74,7 @@ impl Merged {
         let from = make_room(&mut self.of_group, group.ports().len());
         group.list(from);
         let batches = &mut self.batches[..];
-        for ((edges, &first), placed) in group.edges().windows(2).zip(&self.edges).zip(placed) {
+        for ((edges, &first), placed) in group.edges.windows(2).zip(&self.edges).zip(placed) {
             let (mut source, mut target) = (edges[0], first);
             *placed = edges[1] - edges[0];
             loop {
@@ -102,7 +102,7 @@ impl Merged {
         self.steps.clear();
         self.steps.resize(count + 1, 0);
         let steps = &mut self.steps[..];
-        for ((slot, edges), placed) in group.edges().windows(2).enumerate().zip(placed) {
+        for ((slot, edges), placed) in group.edges.windows(2).enumerate().zip(placed) {
             steps[edges[1]] += 1;
             self.frames[slot] =
                 Frame { first: self.edges[slot], shift: (*placed + 1).wrapping_sub(edges[0]) };

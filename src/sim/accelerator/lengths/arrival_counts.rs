@@ -32,7 +32,7 @@ pub(crate) struct ArrivalCounts<'a, B> {
 impl<'a, B: Blocks> ArrivalCounts<'a, B> {
     /// Unless `counted`, it is only a feed.
     pub(crate) fn new(feed: Feed<'a>, ports: usize, counted: bool) -> Self {
-        let (traffic, slots) = (feed.traffic, feed.slots_ahead());
+        let (traffic, slots) = (feed.traffic, feed.slots_ahead);
         let fits_in_bytes = ports <= LANES && traffic.inputs <= u8::MAX.into() && !traffic.batched;
         Self {
             by_slot: vec![B::zeroed(ports); if counted { slots } else { 0 }],
@@ -97,7 +97,7 @@ impl<'a, B: Blocks> ArrivalCounts<'a, B> {
         for arrivals in &self.feed.arrivals {
             accumulate(arrivals.ports(), &mut self.running);
             let running = &self.running[..];
-            for (sums, &end) in self.bytes.iter_mut().zip(&arrivals.edges()[1..]) {
+            for (sums, &end) in self.bytes.iter_mut().zip(&arrivals.edges[1..]) {
                 *sums += running[end];
             }
         }

@@ -11,7 +11,6 @@ use super::LengthReplica;
 use super::arrival_counts::{ArrivalCounts, accumulate};
 use super::counter::LengthCounter;
 use super::queues::{Bound, Departures, QueueLengths};
-
 use crate::sim::switch::Family;
 use crate::sim::vectors::{Blocks, LANES, Vectors, narrow};
 
@@ -19,7 +18,7 @@ use crate::sim::vectors::{Blocks, LANES, Vectors, narrow};
 pub(super) fn applies<B>(queues: &QueueLengths<'_, B>, arrivals: &ArrivalCounts<'_, B>) -> bool {
     let traffic = arrivals.feed.traffic;
     queues.rules.departures == Departures { early: 1, through: 0, late: 0 }
-        && queues.admission.family() == Family::CompleteSharing
+        && queues.admission.family == Family::CompleteSharing
         && queues.rules.bound == Bound::Total
         && traffic.shuffled
         && !traffic.needs_detail
@@ -38,10 +37,10 @@ pub(super) fn run(vectors: impl Vectors, replica: &mut LengthReplica<'_, impl Bl
             accumulate(arrivals.feed.arrivals[0].ports(), &mut arrivals.running);
         }
         // The inner loop makes no call, so that all its state stays in registers.
-        let first = arrivals.feed.slot();
-        let count = left.min(arrivals.feed.slots_ahead() - first).min(recorder.lengths.room());
+        let first = arrivals.feed.slot;
+        let count = left.min(arrivals.feed.slots_ahead - first).min(recorder.lengths.room());
         let (edges, running) =
-            (&arrivals.feed.arrivals[0].edges()[first..=first + count], &arrivals.running[..]);
+            (&arrivals.feed.arrivals[0].edges[first..=first + count], &arrivals.running[..]);
         let (mut admitted, mut refused) = ([0; LANES], [0; LANES]);
         // Each slot waits on which queues the last one left empty, and bytes tell that soonest.
         // They may stick at 255: such a queue cannot run empty within 64 slots.
@@ -60,7 +59,7 @@ pub(super) fn run(vectors: impl Vectors, replica: &mut LengthReplica<'_, impl Bl
         }
         recorder.refused_by_port(vectors, &[refused], vectors.sum(refused));
         recorder.add_rows(vectors, count, vectors.add(admitted, refused));
-        arrivals.feed.skip(count - 1);
+        arrivals.feed.slot += count - 1;
         left -= count;
     }
     (queues.lengths.as_mut()[0], queues.held) = (lengths, held as u32);

@@ -15,7 +15,6 @@ pub(crate) struct LengthEngine<'a, B> {
     queues: QueueLengths<'a, B>,
     saved: Vec<QueueLengths<'a, B>>,
     arrivals: ArrivalCounts<'a, B>,
-
     log: Log,
     portable: bool,
 }
@@ -28,7 +27,6 @@ impl<'a, B: Blocks> LengthEngine<'a, B> {
             queues: QueueLengths::new(switch, traffic, streams.switch.clone()),
             saved: Vec::new(),
             arrivals: ArrivalCounts::new(feed, switch.ports, !traffic.needs_detail),
-
             log: Log::default(),
             portable: blueprint.is_portable(),
         }

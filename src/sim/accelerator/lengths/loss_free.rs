@@ -5,12 +5,11 @@
 
 use super::LengthReplica;
 use super::queues::{Bound, QueueLengths};
-
 use crate::sim::vectors::{Blocks, LANES, Vectors};
 
 /// Whether this loop can run these queues. Push-out must see every slot, to know the cells' ages.
 pub(super) fn applies<B>(queues: &QueueLengths<'_, B>) -> bool {
-    queues.ports <= LANES && queues.rules.bound == Bound::Total && !queues.admission.family().pushes_out()
+    queues.ports <= LANES && queues.rules.bound == Bound::Total && !queues.admission.family.pushes_out()
 }
 
 /// Runs up to `most` of the slots that are already made. Returns how many.
@@ -20,7 +19,7 @@ pub(super) fn run(vectors: impl Vectors, replica: &mut LengthReplica<'_, impl Bl
     let (departures, buffer) = (queues.rules.departures, queues.rules.buffer);
     let (mut lengths, mut held) = (queues.lengths.as_ref()[0], queues.held);
     let (mut offered, mut count) = ([0; LANES], 0);
-    let ahead = arrivals.by_slot.get(arrivals.feed.slot() + 1..).unwrap_or_default();
+    let ahead = arrivals.by_slot.get(arrivals.feed.slot + 1..).unwrap_or_default();
     let ahead = &ahead[..most.min(ahead.len() as u64) as usize];
     for (arrived, (noted_lengths, noted_held)) in ahead.iter().zip(recorder.lengths.rows()) {
         let arrived = arrived.as_ref()[0];
@@ -36,6 +35,6 @@ pub(super) fn run(vectors: impl Vectors, replica: &mut LengthReplica<'_, impl Bl
     }
     (queues.lengths.as_mut()[0], queues.held) = (lengths, held);
     recorder.add_rows(vectors, count, offered);
-    arrivals.feed.skip(count);
+    arrivals.feed.slot += count;
     count as u64
 }

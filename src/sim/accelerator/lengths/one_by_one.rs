@@ -22,9 +22,8 @@ pub(super) fn run(replica: &mut LengthReplica<'_, impl Blocks>, mut slots: u64) 
     let portable = recorder.offers.shape.portable;
     while slots > 0 {
         feed.next_slot();
-        let count =
-            slots.min((feed.slots_ahead() - feed.slot()).min(recorder.lengths.room()) as u64) as usize;
-        let (batches, edges) = feed.batches_in(feed.slot()..feed.slot() + count);
+        let count = slots.min((feed.slots_ahead - feed.slot).min(recorder.lengths.room()) as u64) as usize;
+        let (batches, edges) = feed.batches_in(feed.slot..feed.slot + count);
         let (indexer, (admitted, histograms, offers)) = (recorder.indexer(), recorder.one_by_one());
         let QueueLengths { admission, rules, ports: width, lengths: levels, before, leaving, rng, .. } =
             queues;
@@ -36,7 +35,7 @@ pub(super) fn run(replica: &mut LengthReplica<'_, impl Blocks>, mut slots: u64) 
         if recorder.lengths.room() == 0 {
             vectorised!(portable, |vectors| recorder.count_noted(vectors));
         }
-        feed.skip(count - 1);
+        feed.slot += count - 1;
         slots -= count as u64;
     }
 }

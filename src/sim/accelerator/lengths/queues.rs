@@ -7,7 +7,6 @@ use crate::sim::random::Rng;
 use crate::sim::state::state;
 use crate::sim::switch::{Admission, Context, Entries, Family, HeldCells, Lengths, Sink, UserRules};
 use crate::sim::traffic::Traffic;
-
 use crate::sim::vectors::{Blocks, LANES, Lanes, Vectors};
 
 /// The timing as three counts of departures, so that one branch-free formula serves all timings.
@@ -101,7 +100,7 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
                 },
                 buffer: switch.buffer,
                 reserved: switch.reserved,
-                bound: Bound::of(switch, admission.family(), traffic),
+                bound: Bound::of(switch, admission.family, traffic),
             },
             admission,
             ports: switch.ports,

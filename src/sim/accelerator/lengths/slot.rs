@@ -8,7 +8,6 @@ use super::queues::{Bound, QueueLengths, Rules};
 use crate::sim::random::choose;
 use crate::sim::switch::{Decision, Entry, Sink, tagged};
 use crate::sim::traffic::{Batch, Feed};
-
 use crate::sim::vectors::{Blocks, LANES, Vectors};
 
 impl<B: Blocks> QueueLengths<'_, B> {
@@ -22,13 +21,12 @@ impl<B: Blocks> QueueLengths<'_, B> {
         counter: &mut impl LengthCounter,
     ) {
         let feed = &mut arrivals.feed;
-        let arrived = &arrivals.by_slot[feed.slot()];
+        let arrived = &arrivals.by_slot[feed.slot];
         counter.arrived(vectors, arrived.as_ref());
         self.admit_all(vectors, rules.departures, arrived);
-
         match rules.bound {
             Bound::Total if self.held <= rules.buffer => {}
-            Bound::Total if self.admission.family().pushes_out() => {
+            Bound::Total if self.admission.family.pushes_out() => {
                 self.push_out(self.held, &mut Dropping(counter));
                 self.held = rules.buffer;
             }
@@ -36,7 +34,7 @@ impl<B: Blocks> QueueLengths<'_, B> {
             Bound::EachQueue(places) => self.cut_queues(vectors, places, counter),
             Bound::Any if self.all_were_welcome(vectors, rules) => {}
             Bound::Total | Bound::Any
-                if feed.traffic.has_one_group() && !self.admission.family().pushes_out() =>
+                if feed.traffic.has_one_group() && !self.admission.family.pushes_out() =>
             {
                 self.offer_only_group(vectors, feed.batches(), counter)
             }
@@ -101,7 +99,7 @@ impl<B: Blocks> QueueLengths<'_, B> {
         let [only_group] = &feed.arrivals[..] else {
             return self.refuse_among_groups(excess, feed, counter);
         };
-        let mut ports = only_group.ports_in(feed.slot());
+        let mut ports = only_group.ports_in(feed.slot);
         if !feed.traffic.shuffled {
             ports.clone_into(&mut self.chosen_ports);
             choose(&mut self.chosen_ports, excess, &mut self.rng);
@@ -117,7 +115,7 @@ impl<B: Blocks> QueueLengths<'_, B> {
         self.refused.flat_mut().fill(0);
         count_each(admitted, self.refused.flat_mut());
         for ((lengths, &arrived), counts) in
-            self.lengths.as_mut().iter_mut().zip(by_slot[feed.slot()].as_ref()).zip(self.refused.as_mut())
+            self.lengths.as_mut().iter_mut().zip(by_slot[feed.slot].as_ref()).zip(self.refused.as_mut())
         {
             *counts = vectors.subtract(arrived, *counts);
             *lengths = vectors.subtract(*lengths, *counts);
@@ -131,7 +129,7 @@ impl<B: Blocks> QueueLengths<'_, B> {
         let (cells, lengths) = (&mut self.chosen_cells, self.lengths.flat_mut());
         cells.clear();
         for (group, arrivals) in (0_u32..).zip(&feed.arrivals) {
-            cells.extend(arrivals.ports_in(feed.slot()).iter().map(|&port| group << 16 | u32::from(port)));
+            cells.extend(arrivals.ports_in(feed.slot).iter().map(|&port| group << 16 | u32::from(port)));
         }
         for &cell in choose(cells, excess, &mut self.rng) {
             lengths[usize::from(cell as u16)] -= 1;

@@ -289,7 +289,7 @@ impl<'a> Nodes<'a> {
         let (Node { buffer, log, first_port, .. }, packet) = (&mut self.nodes[index], held.packet());
         // Only a policy of the user's looks at the time, and a division is slow.
         let time =
-            if buffer.admission.family() == Family::General { self.clock.slots_between(0, now) } else { 0.0 };
+            if buffer.admission.family == Family::General { self.clock.slots_between(0, now) } else { 0.0 };
         if !buffer.admits(packet.cells, packet.size(), &mut Context { now: time, rng: &mut self.rng }) {
             log.arrive(packet, packet.cells.size());
             return self.routes.iter().for_each(|_| self.circuits.lose(held.end_to_end(), now));

@@ -2,7 +2,6 @@
 
 use super::steps::{Outlet, Slot, Steps};
 use crate::scenario::{BatchAdmission, Service, Switch, Timing};
-
 use crate::sim::state::state;
 use crate::sim::switch::{Admission, Context, Entries, Entry, PacketBuffer, Tag};
 use crate::sim::vectors::{Blocks, Lanes, Vectors, Wide};
@@ -33,7 +32,6 @@ impl<'a, T: Tag> ClassQueued<'a, T> {
             wavelengths: switch.wavelengths,
             timing: switch.timing,
             whole_batches: switch.batch_admission == BatchAdmission::Whole,
-
             blocks: Wide::zeroed(switch.ports),
             spare: vec![0; switch.ports],
             leaving: Vec::new(),

@@ -37,7 +37,6 @@ impl<T: Copy + Default> InputQueued<T> {
             backpressure,
             ports: switch.ports,
             lengths: Wide::zeroed(switch.ports),
-
             leaving: Vec::new(),
             dropped: Vec::new(),
         }

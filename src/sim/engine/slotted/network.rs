@@ -10,7 +10,6 @@ use rand::SeedableRng;
 use super::links::{Cell, InFlight, Links};
 use super::steps::{Outlet, Slot, Steps};
 use super::switch::SlottedSwitch;
-
 use crate::sim::engine::routes::{Journey, Routes};
 use crate::sim::engine::{Blueprint, Log, Observer, Site, Visit};
 use crate::sim::random::{Places, Rng};

@@ -6,7 +6,6 @@ use bytemuck::cast_slice_mut;
 
 use super::steps::{Outlet, Slot, Steps};
 use crate::scenario::{Switch, Timing};
-
 use crate::sim::state::state;
 use crate::sim::switch::{
     Admission, Context, Decision, Entries, Entry, Lengths, Queues, Sink, SlotService, Tails, Unit,
@@ -44,7 +43,21 @@ state!([T: Copy + Default, B: Blocks] OutputQueued<'_, T, B> { lengths; parts: a
 
 impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
     pub(crate) fn new(switch: &Switch, admission: Admission<'a>, classes: usize) -> Self {
-        let Switch { ports, wavelengths, timing, reserved, ref service, .. } = *switch;
+        let Switch {
+            ports,
+            wavelengths,
+            timing,
+            reserved,
+            ref service,
+            // These are for `admission`.
+            sharing: _,
+            buffer: _,
+            policy: _,
+            queue_limit: _,
+            batch_admission: _,
+            scheduler: _,
+            queues: _,
+        } = *switch;
         let (service, none) = (SlotService::new(service, wavelengths), B::zeroed(ports));
         let mut allowances = none.clone();
         if let SlotService::Fixed(cells) = service {
@@ -55,7 +68,7 @@ impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
             Timing::ReceiveFirst => (0, false),
             Timing::ArrivalsFirst => (1, true),
         };
-        let queues = Queues::new(ports, classes, Unit::of_cells(admission.family()));
+        let queues = Queues::new(ports, classes, Unit::of_cells(admission.family));
         Self {
             senders: Listing::default(),
             queues,
@@ -67,7 +80,6 @@ impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
             ports,
             lengths: none.clone(),
             taken: 0,
-
             allowances,
             spare: none.clone(),
             leaving: none.clone(),
@@ -97,7 +109,7 @@ impl<'a, T: Copy + Default, B: Blocks> OutputQueued<'a, T, B> {
     #[inline(always)]
     fn transmit(&mut self, slot: &mut Slot<'_, impl Vectors, impl Outlet<T>>) {
         let ports = self.senders.repeat(slot.vectors, self.sending.as_ref());
-        if self.admission.takes_batches() && !self.admission.family().drops_anywhere() {
+        if self.admission.batched && !self.admission.family.drops_anywhere() {
             slot.outlet.sent(self.queues.take_next::<true>(ports), slot.now);
         } else {
             slot.outlet.sent(self.queues.take_next::<false>(ports), slot.now);

@@ -7,7 +7,6 @@ use super::steps::{Outlet, Slot, Steps};
 use crate::scenario::{Sharing, Switch};
 use crate::sim::engine::Observer;
 use crate::sim::state::State;
-
 use crate::sim::switch::{Admission, Entries, Entry, Tag, UserRules};
 use crate::sim::vectors::{LANES, Narrow, Vectors, Wide};
 
@@ -127,7 +126,9 @@ impl<T: Tag> State for SlottedSwitch<'_, T> {
             (Self::Wide(switch), Self::Wide(other)) => switch.copy_from(other),
             (Self::ByQueue(switch), Self::ByQueue(other)) => switch.copy_from(other),
             (Self::Crossbar(switch), Self::Crossbar(other)) => switch.copy_from(other),
-            _ => unreachable!("a clone is of the same kind"),
+            (Self::Narrow(_) | Self::Wide(_) | Self::ByQueue(_) | Self::Crossbar(_), _) => {
+                unreachable!("a clone is of the same kind")
+            }
         }
     }
 }

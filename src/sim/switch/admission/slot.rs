@@ -247,10 +247,6 @@ impl Admission<'_> {
         }
     }
 
-    pub(crate) fn takes_batches(&self) -> bool {
-        self.batched
-    }
-
     /// Whether an arrival may use what its port has not sent in this slot.
     pub(crate) fn lets_cells_pass(&self) -> bool {
         self.limits.passing
