@@ -124,7 +124,7 @@ pub(crate) struct Log {
 
 impl Log {
     /// A log is handed over at this length, while it is still in the first-level cache.
-    const LONG: usize = 128;
+    const LONG: usize = 384;
 
     #[inline(always)]
     pub(crate) fn arrive(&mut self, packet: Packet, refused: u32) {
@@ -143,7 +143,7 @@ impl Log {
     pub(crate) fn send(&mut self, packets: impl Iterator<Item = Packet>, time: u64) {
         match self.detail {
             Detail::Losses => packets.for_each(drop),
-            _ => self.sent.extend(packets.map(|packet| Departure { packet, time })),
+            _ => self.sent.extend(packets.map(move |packet| Departure { packet, time })),
         }
     }
 
