@@ -7,7 +7,8 @@ use crate::scenario::grammar::{Key, Shape};
 /// Picks entries of a list by their place.
 pub(super) const INDEX: &str = r"([0-9]+|\*)";
 
-/// The keys of a table, or of the tables in a list, of whatever kind. Where kinds share a name, the form that lets most through stays.
+/// The keys of a table, or of the tables in a list, of whatever kind. Where kinds share a name, the form that
+/// lets most through stays.
 pub(super) fn keys(shape: &Shape) -> Vec<&'static Key> {
     let (kinds, common) = shape.parts();
     let mut keys: Vec<&Key> = Vec::new();
