@@ -14,9 +14,9 @@ const HOP_WORK: f64 = 2.0;
 /// In wire time an input of cells costs as much as so many packets in every slot, however little it sends.
 const IDLE_INPUT_PACKETS: f64 = 0.1;
 
-/// A policy that holds ports against each other sorts them for each arrival. That adds the work of a cell for
-/// every so many ports, beyond the first few.
+/// The harmonic policy sorts the ports for each arrival. Sorting so many takes as long as handling one cell.
 const SORTED_PORTS: f64 = 4.0;
+/// Sorting up to so many ports is not counted.
 const FEW_PORTS: usize = 8;
 
 impl Setup<'_> {

@@ -19,8 +19,18 @@ use crate::trace;
 type Warmups = Mutex<HashMap<usize, Arc<OnceLock<Fallible<Vec<Warmup>>>>>>;
 
 /// The keys that say how a switch treats its cells.
-const RULE_KEYS: &[&str] = &["policy", "scheduler", "queue_limit", "reserved", "batch_admission", "timing"];
-const CROSSBAR_KEYS: &[&str] = &["matching", "speedup", "output_buffer", "backpressure"];
+const RULE_KEYS: &[&str] = &[
+    "policy",
+    "scheduler",
+    "queue_limit",
+    "reserved",
+    "batch_admission",
+    "timing",
+    "matching",
+    "speedup",
+    "output_buffer",
+    "backpressure",
+];
 
 impl Simulation<'_> {
     /// Simulates one scenario.
@@ -108,8 +118,7 @@ impl Simulation<'_> {
         threads: usize,
         warmups: &Warmups,
     ) -> Fallible<Warmup> {
-        let is_policy =
-            |key: &str| key.split('.').any(|step| RULE_KEYS.contains(&step) || CROSSBAR_KEYS.contains(&step));
+        let is_policy = |key: &str| key.split('.').any(|step| RULE_KEYS.contains(&step));
         let family = file.points_differing_in(index, is_policy);
         let shared =
             Arc::clone(warmups.lock().expect("no panic under this lock").entry(family[0]).or_default());

@@ -32,10 +32,11 @@ const SLOW_FILLS: f64 = 2.0;
 /// A replication whose length is not given measures for so many warm-ups.
 const RUN_WARMUPS: f64 = 10.0;
 
-/// A pilot lasts so many times the memory of the sources, to meet long bursts; with fewer than the least, their
-/// own memory cannot be waited for. It also lasts so many warm-ups, of which MSER may cut off one.
+/// A pilot lasts so many times the memory of the sources, so that it meets long bursts.
 const PILOT_MEMORIES: f64 = 64.0;
+/// If the longest pilot is shorter than so many memories, no warm-up is within reach.
 const LEAST_MEMORIES: f64 = 20.0;
+/// A pilot lasts so many warm-ups, since MSER may cut off at most a quarter of it.
 const PILOT_WARMUPS: f64 = 4.0;
 
 /// What the search found.

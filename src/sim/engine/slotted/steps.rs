@@ -65,7 +65,7 @@ impl<T: Tag> Outlet<T> for Log {
     }
 }
 
-/// Most runs log only refusals. Without this work, the loop over a slot's arrivals has all the registers.
+/// Most runs log only refusals. A function of its own leaves all the registers to the loop over arrivals.
 #[cold]
 #[inline(never)]
 fn log_apart(log: &mut Log, batch: Entry<impl Tag>, refused: u32) {
