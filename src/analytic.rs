@@ -8,6 +8,7 @@ mod flow;
 mod head_of_line;
 mod lumping;
 mod max_entropy;
+mod mean_field;
 mod model;
 mod multiplexer;
 mod state_merging;
@@ -25,6 +26,9 @@ pub(crate) use model::{Assessment, Fit, Model, admit, solve_with};
 pub(crate) const MODELS: &[&dyn Model] = &[
     &exact::Exact,
     &batch_queue::BatchQueue,
+    &mean_field::MeanField::Saddle,
+    &mean_field::MeanField::Convolution,
+    &mean_field::MeanField::GammaFit,
     &state_merging::StateMerging,
     &zhang_yang::ZhangYang::Aggregation,
     &zhang_yang::ZhangYang::Bidimensional,

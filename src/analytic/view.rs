@@ -7,7 +7,7 @@
 use super::error::NotApplicable;
 use crate::scenario::{
     self, BatchAdmission, Circuit, Crossbar, Destinations, Group, Hop, ModelOptions, Policy, Scenario,
-    Scheduler, Service, Sharing, Timing,
+    Scheduler, Service, Sharing, Timing, Wires,
 };
 
 pub(crate) struct View<'a> {
@@ -80,7 +80,13 @@ pub(super) struct Switch<'a> {
 impl<'a> View<'a> {
     /// For a model that knows one FIFO queue a port, and policies that look at no other queue.
     pub(super) fn of(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
-        let view = Self::by_queue(scenario)?;
+        Self::by_queue(scenario)?;
+        Self::with_packets(scenario)
+    }
+
+    /// As [`Self::of`], for a model that also handles packets at ports of one speed.
+    pub(super) fn with_packets(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
+        let view = Self::whole(scenario)?;
         for switch in scenario.switches() {
             if switch.has_class_queues() {
                 let kind = switch.scheduler.kind();
@@ -93,6 +99,12 @@ impl<'a> View<'a> {
 
     /// For a model that also handles, or refuses, every scheduler and ABM.
     pub(super) fn by_queue(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
+        let has_cells = !scenario.switches().iter().any(|switch| switch.carries_packets());
+        NotApplicable::unless(has_cells, "it needs cells, and the traffic is packets")?;
+        Self::whole(scenario)
+    }
+
+    fn whole(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
         let system = match &scenario.system {
             scenario::System::Single(single) => System::Single(Single::of(single, scenario)?),
             scenario::System::Network(network) => System::Network(Network::of(network, scenario)?),
@@ -225,14 +237,10 @@ impl<'a> Switch<'a> {
         }
         match service {
             Service::Unit | Service::GGeo(_) | Service::Exponential(_) | Service::Constant(_) => {}
-            Service::Wire(wires) if wires.carry_packets => {
-                return Err(NotApplicable::because("it needs cells, and the traffic is packets"));
-            }
-            Service::Wire(_) => {
-                return Err(NotApplicable::because(
-                    "it needs one `line_rate` for all ports, and links without delay",
-                ));
-            }
+            Service::Wire(Wires { framing: _, carry_packets, ports, link_delay }) => NotApplicable::unless(
+                *carry_packets && *link_delay == 0.0 && ports.iter().all(|port| port.speed.share() == 1.0),
+                "it needs one `line_rate` for all ports, and links without delay",
+            )?,
         }
         let by_queue = "it covers queues by class and abm only on the slotted clock";
         NotApplicable::unless(!(whole.is_continuous() && whole.goes_by_queue()), by_queue)?;

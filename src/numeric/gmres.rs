@@ -1,4 +1,4 @@
-//! One cycle of Saad and Schultz's GMRES, which both Krylov solvers correct their guesses with.
+//! One cycle of Saad and Schultz's GMRES, which the Krylov solvers correct their guesses with.
 
 use super::convolution::add_scaled;
 use crate::meter::{Halt, Meter, price::ROW_OPERATION};
@@ -105,7 +105,10 @@ pub(super) fn length(vector: &[f64]) -> f64 {
     dot(vector, vector).sqrt()
 }
 
-fn dot(first: &[f64], second: &[f64]) -> f64 {
+/// The inner product, as far as the shorter vector goes.
+pub(crate) fn dot(first: &[f64], second: &[f64]) -> f64 {
+    let shared = first.len().min(second.len());
+    let (first, second) = (&first[..shared], &second[..shared]);
     // Separate sums let the compiler use vector instructions.
     let ((firsts, first_rest), (seconds, second_rest)) = (first.as_chunks::<8>(), second.as_chunks::<8>());
     let mut sums = [0.0; 8];

@@ -10,3 +10,22 @@ pub(crate) fn square(matrix: &[Vec<f64>]) -> Vec<Vec<f64>> {
     };
     matrix.iter().map(times_matrix).collect()
 }
+
+/// By elimination with pivoting.
+pub(crate) fn determinant(mut rows: Vec<Vec<f64>>) -> f64 {
+    let mut determinant = 1.0;
+    for column in (0..rows.len()).rev() {
+        let size = |row: &usize| rows[*row][column].abs();
+        let best = (0..=column).max_by(|a, b| size(a).total_cmp(&size(b))).unwrap_or(column);
+        let pivot = rows.swap_remove(best);
+        determinant *= if best == column { pivot[column] } else { -pivot[column] };
+        if determinant == 0.0 {
+            break;
+        }
+        for row in &mut rows {
+            let factor = -row[column] / pivot[column];
+            add_scaled(row, factor, &pivot);
+        }
+    }
+    determinant
+}

@@ -16,6 +16,7 @@ use crate::sim::Simulation;
 const BY_ACCURACY: &[&str] = &[
     "superposition",
     "heffes",
+    "mean-field",
     "aggregation",
     "state-merging",
     "tridimensional",
@@ -25,6 +26,8 @@ const BY_ACCURACY: &[&str] = &[
     "max-entropy",
     "urn",
     "active-output",
+    "gamma-fit",
+    "convolution",
 ];
 
 /// Solves a scenario with the most accurate model that applies and takes no more than seconds.

@@ -1,0 +1,163 @@
+//! A wide shared buffer, as independent ports under one common path of arrival rates. The manual derives it.
+//!
+//! | Step | Files |
+//! |---|---|
+//! | what the model sees | `system`, `stream` |
+//! | one port | `queue` in closed form; `arrivals`, `walk` and `lattice` through a path of rates |
+//! | the chance of an overflow without a limit | `total` given the path, `inputs` for the path's weight, `saddle` for both |
+//! | the whole law without a limit | `occupancy` |
+//! | the real buffer | `overflow`, `rise`, `held`, `refusals` |
+//! | what is reported | `figures` |
+
+mod arrivals;
+mod figures;
+mod held;
+mod inputs;
+mod lattice;
+mod occupancy;
+mod overflow;
+mod queue;
+mod refusals;
+mod rise;
+mod saddle;
+mod stream;
+mod system;
+#[cfg(test)]
+mod tests;
+mod total;
+mod walk;
+
+use super::view::View;
+use super::{Assessment, Cost, Fit, Model, ModelError, NotApplicable};
+use crate::meter::Meter;
+use crate::metrics::Point;
+use crate::numeric::NumericError;
+use crate::scenario::Scenario;
+use figures::Figures;
+use held::Held;
+use lattice::Lattice;
+use occupancy::{Ladder, Law};
+use queue::Count;
+use saddle::{Coupling, Solver};
+use stream::Stream;
+use system::System;
+
+/// The model, and two classic ones that differ from it only in the law of the total without a limit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum MeanField {
+    Saddle,
+    Convolution,
+    GammaFit,
+}
+
+/// With fewer ports or inputs than this, one of them is too large a part of the whole.
+const FEWEST: usize = 4;
+
+impl Model for MeanField {
+    fn name(&self) -> &'static str {
+        match self {
+            Self::Saddle => "mean-field",
+            Self::Convolution => "convolution",
+            Self::GammaFit => "gamma-fit",
+        }
+    }
+
+    fn summary(&self) -> &'static str {
+        match self {
+            Self::Saddle => {
+                "a shared buffer of any size, with tail drop, a dynamic threshold or a queue limit; cells or packets"
+            }
+            Self::Convolution => "a baseline for mean-field, which takes the queues to be independent",
+            Self::GammaFit => {
+                "a baseline for mean-field, which fits a gamma law to the occupancy; tail drop only"
+            }
+        }
+    }
+
+    fn reference(&self) -> &'static str {
+        match self {
+            Self::Saddle => "The slotwise manual, The Mean-Field Model",
+            Self::Convolution => "Bruneel and Steyaert, Tail Distribution of Shared Buffer Queue Contents",
+            Self::GammaFit => {
+                "Eckberg and Hou, Effects of Output Buffer Sharing on Buffer Requirements in an ATDM Packet Switch"
+            }
+        }
+    }
+
+    fn view<'a>(&self, scenario: &'a Scenario) -> Result<View<'a>, NotApplicable> {
+        View::with_packets(scenario)
+    }
+
+    fn assess_view(&self, view: &View<'_>) -> Result<Assessment, NotApplicable> {
+        let system = System::of(view)?;
+        let is_plain = system.alpha.is_infinite() && system.queue_limit.is_none();
+        NotApplicable::unless(
+            *self != Self::GammaFit || is_plain,
+            "it needs tail drop without a queue limit",
+        )?;
+        let assumption = match self {
+            Self::Saddle => {
+                "it finds the likeliest way in which an unlimited buffer would pass this size, and derives the loss from that"
+            }
+            Self::Convolution => "it takes the queues to be independent, which overstates a small loss",
+            Self::GammaFit => {
+                "it takes the occupancy of an unlimited buffer to have a gamma law with the right mean and variance"
+            }
+        };
+        let kinds = system.kinds.len() as f64;
+        let cost =
+            Cost { states: 300.0 * kinds, seconds: 0.02 + 0.01 * kinds, bytes: 2e7 + 8.0 * system.capacity };
+        Ok(Assessment { fit: Fit::Approximate(assumption.to_owned()), cost })
+    }
+
+    fn weakness(&self, scenario: &Scenario) -> Option<&'static str> {
+        let system = System::of(&self.view(scenario).ok()?).ok()?;
+        let ports: usize = system.kinds.iter().map(|kind| kind.ports.len()).sum();
+        let inputs: f64 = system.streams.iter().map(|stream| stream.inputs).sum();
+        (ports.min(inputs as usize) < FEWEST)
+            .then_some("it is made for switches with four ports and inputs or more")
+    }
+
+    fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
+        let mut point = self.point(&System::of(view)?, meter).map_err(|error| match error {
+            NumericError::Halted(halt) => halt.into(),
+            _ => ModelError::NotConverged("it found no likeliest way to an overflow".to_owned()),
+        })?;
+        if view.single().is_some_and(|single| single.classes() == 1) {
+            super::flow::add_only_class(&mut point);
+        }
+        Ok(point)
+    }
+}
+
+impl MeanField {
+    fn point(self, system: &System, meter: &Meter<'_>) -> Result<Point, NumericError> {
+        let bursts = Vec::from_iter(system.streams.iter().map(Stream::bursts));
+        let coupling = if self == Self::Convolution { Coupling::None } else { Coupling::Inputs };
+        let lattice = Lattice::new(system, &bursts, system.count);
+        let solver = Solver { lattice: &lattice, coupling, meter };
+        let top = system.capacity / lattice.unit + 1.0;
+        let law_of = |ladder: &Ladder<'_>| {
+            if self == Self::GammaFit { ladder.law.gamma() } else { Ok(ladder.law.clone()) }
+        };
+        let ladder = Ladder::new(&solver, top)?;
+        let law = law_of(&ladder)?;
+
+        let (mut refusals, held) = match system.buffer {
+            Some(buffer) => refusals::at_pool(&solver, &ladder, &law, buffer)?,
+            None => (Vec::new(), Held::new(&law, &[], |_| 0.0)),
+        };
+        if let Some(limit) = lattice.limit() {
+            refusals.push(refusals::at_limit(&solver, limit, &held)?);
+        }
+        // Under arrivals-first timing, the cells that admission counts are more than those held at a slot's end.
+        let at_boundary: Option<Law> = if system.count == Count::WithLeaving {
+            let lattice = Lattice::new(system, &bursts, Count::AfterArrivals);
+            Some(law_of(&Ladder::new(&Solver { lattice: &lattice, coupling, meter }, top)?)?)
+        } else {
+            None
+        };
+        let counted = |level: f64| at_boundary.as_ref().map_or(level, |it| law.level(it.score(level).0));
+        Ok(Figures { lattice: &lattice, refusals, held }.point(counted))
+    }
+}
