@@ -5,6 +5,7 @@ mod amount;
 mod calibration;
 mod catalogue;
 mod compare;
+mod dice;
 mod error;
 mod fit;
 mod outline;

@@ -123,6 +123,34 @@ pub(crate) enum CheckResult {
     Untested,
 }
 
+impl Grid {
+    /// A table whose rows have these `names`, under the heading `key`.
+    pub(crate) fn by_name(title: &str, key: &str, names: &[&str], columns: Vec<Column>) -> Self {
+        let rows = names.iter().map(|&name| vec![name.into()]).collect();
+        Self {
+            title: title.to_owned(),
+            keys: vec![key.to_owned()],
+            rows,
+            columns,
+            plots: Vec::new(),
+            hidden: false,
+        }
+    }
+}
+
+impl Column {
+    pub(crate) fn of_estimates(name: &str, values: impl IntoIterator<Item = Option<Estimate>>) -> Self {
+        let entry =
+            |value: Option<Estimate>| value.map(|estimate| Entry { estimate, error: None, misprint: false });
+        let entries = values.into_iter().map(entry).collect();
+        Self { metric: String::new(), method: name.to_owned(), origin: Origin::Solved, entries }
+    }
+
+    pub(crate) fn of_numbers(name: &str, values: impl IntoIterator<Item = Option<f64>>) -> Self {
+        Self::of_estimates(name, values.into_iter().map(|value| value.map(Estimate::plain)))
+    }
+}
+
 impl SuiteResult {
     pub(crate) fn checks(&self) -> impl Iterator<Item = &Check> {
         self.experiments.iter().flat_map(|experiment| &experiment.checks)

@@ -38,6 +38,8 @@ pub(crate) fn with_measured_error(model: &dyn Model, scenario: &Scenario, mut po
 #[derive(Clone, Copy)]
 struct Sample<'a> {
     profile: &'a Profile,
+    /// By trait: whether it says nothing of the scenario at hand.
+    mismatches: [bool; TRAITS.len()],
     answer: f64,
     /// The true loss over the answer.
     ratio: f64,
@@ -58,24 +60,31 @@ fn assess(suite: &[Measurement], model: &str, profile: &Profile, answer: f64) ->
 
 /// The model's samples of this kind; failing that, those that agree on the traits that come first.
 fn nearest_kind<'a>(suite: &'a [Measurement], model: &str, profile: &Profile) -> Vec<Sample<'a>> {
+    let points = || suite.iter().filter(|point| point.answers.contains_key(model));
+    // Drawn points count as one kind for cells and one for packets, with every trait that some of them have.
+    let is_pooled = |point: &Measurement| point.is_drawn && point.profile.service() == profile.service();
+    let beyond_draw: [bool; TRAITS.len()] = std::array::from_fn(|index| {
+        let is_drawn =
+            |word| points().any(|point| is_pooled(point) && point.profile.words(index).any(|it| it == word));
+        !profile.words(index).all(is_drawn)
+    });
     let sample = |point: &'a Measurement| {
-        let answer = *point.answers.get(model)?;
+        let answer = point.answers[model];
         let ratio = point.truth?.value / answer;
-        ratio.is_normal().then_some(Sample { profile: &point.profile, answer, ratio })
+        let differs = std::array::from_fn(|index| point.profile.kind[index] != profile.kind[index]);
+        let mismatches = if is_pooled(point) { beyond_draw } else { differs };
+        ratio.is_normal().then_some(Sample { profile: &point.profile, mismatches, answer, ratio })
     };
-    let mismatches = |sample: &Sample<'_>| -> [bool; TRAITS.len()] {
-        std::array::from_fn(|index| sample.profile.kind[index] != profile.kind[index])
-    };
-    let mut samples: Vec<Sample<'a>> = suite.iter().filter_map(sample).collect();
-    let fewest = samples.iter().map(mismatches).min();
-    samples.retain(|sample| Some(mismatches(sample)) == fewest);
+    let mut samples: Vec<Sample<'a>> = points().filter_map(sample).collect();
+    let fewest = samples.iter().map(|sample| sample.mismatches).min();
+    samples.retain(|sample| Some(sample.mismatches) == fewest);
     samples
 }
 
 fn uncovered(samples: &[Sample<'_>], profile: &Profile, answer: f64) -> Vec<Uncovered> {
     let traits = TRAITS.iter().zip(&profile.kind).enumerate().filter_map(|(index, (&what, here))| {
         let covered = distinct(samples.iter().map(|sample| sample.profile.kind[index].as_str()), " or ");
-        (covered != *here).then(|| Uncovered { what: what.to_owned(), here: here.clone(), covered })
+        samples[0].mismatches[index].then(|| Uncovered { what: what.to_owned(), here: here.clone(), covered })
     });
     let beyond = |what: &str, here: f64, values: Vec<f64>| {
         let (low, high) = (least(&values), most(&values));
@@ -195,6 +204,7 @@ mod tests {
     fn suite() -> Vec<Measurement> {
         let point = |k: i32| Measurement {
             profile: profile(if k % 2 == 0 { 4 } else { 16 }, "tail-drop"),
+            is_drawn: false,
             truth: Some(Estimate::plain(f64::from(k + 1) * 2.0 * 0.1_f64.powi(k))),
             answers: [("model".to_owned(), 2.0 * 0.1_f64.powi(k))].into(),
         };

@@ -19,6 +19,7 @@ mod statement;
 
 pub(crate) use knob::Vary;
 pub use question::Goal;
+pub(super) use search::{Reading, first_passing};
 
 use super::StudyError;
 use crate::analytic::Model;

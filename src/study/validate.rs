@@ -1,6 +1,7 @@
 //! Runs the declarative suites of `validation/`.
 
 mod claims;
+mod draw;
 mod grid;
 mod printed;
 mod ranking;
@@ -25,7 +26,7 @@ impl Validator<'_> {
         let run = |experiment: &Experiment| {
             let result = Runs::make(self, suite, experiment).and_then(|runs| {
                 if suite.stated_errors {
-                    measured.extend(stated_errors::collect(&runs, &experiment.id));
+                    measured.extend(stated_errors::collect(&runs, experiment));
                 }
                 self.experiment(&runs, experiment)
             });
@@ -59,6 +60,9 @@ impl Validator<'_> {
 
     fn experiment(&self, runs: &Runs, experiment: &Experiment) -> Result<ExperimentResult, StudyError> {
         let (mut grids, mut checks) = (Vec::new(), runs.failures());
+        if let Some(draw) = &experiment.draw {
+            grids.extend(draw.score(self, runs, &mut checks)?);
+        }
         for table in &experiment.tables {
             let mut grid = grid::build(runs, table)?;
             checks.extend(grid::simulation_against_exact(runs, table, &grid));

@@ -11,6 +11,8 @@ use crate::metrics::Estimate;
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Measurement {
     pub(crate) profile: Profile,
+    /// Whether it is one of a random draw, whose points stand for every mix of their traits.
+    pub(crate) is_drawn: bool,
     /// The exact or simulated loss; absent if the simulation did not resolve it.
     pub(crate) truth: Option<Estimate>,
     /// The loss by each model that is an approximation there.
@@ -23,7 +25,7 @@ pub(crate) static BUILT_IN: LazyLock<Vec<Measurement>> = LazyLock::new(|| {
 });
 
 fn fixed_columns() -> impl Iterator<Item = &'static str> {
-    TRAITS.into_iter().chain(DIMENSIONS).chain(["true loss", "half-width"])
+    TRAITS.into_iter().chain(DIMENSIONS).chain(["drawn", "true loss", "half-width"])
 }
 
 /// A row for each point: its profile, its true loss, and a column for each model.
@@ -34,7 +36,7 @@ pub(crate) fn to_csv(measurements: &[Measurement]) -> String {
     models.dedup();
     let mut lines =
         vec![fixed_columns().map(str::to_owned).chain(models.iter().map(|&model| model.into())).collect()];
-    for Measurement { profile, truth, answers } in measurements {
+    for Measurement { profile, is_drawn, truth, answers } in measurements {
         let losses = [truth.map(|truth| truth.value), truth.and_then(|truth| truth.half_width())]
             .into_iter()
             .chain(models.iter().map(|&model| answers.get(model).copied()))
@@ -45,6 +47,7 @@ pub(crate) fn to_csv(measurements: &[Measurement]) -> String {
                 .iter()
                 .cloned()
                 .chain(profile.extent.map(|size| size.to_string()))
+                .chain([is_drawn.to_string()])
                 .chain(losses)
                 .collect(),
         );
@@ -57,12 +60,13 @@ pub(crate) fn to_csv(measurements: &[Measurement]) -> String {
 fn from_csv(text: &str) -> Result<Vec<Measurement>, csv::Error> {
     let measurement = |mut row: BTreeMap<String, String>| {
         let kind = TRAITS.map(|name| row.remove(name).unwrap_or_default());
+        let is_drawn = row.remove("drawn").is_some_and(|it| it == "true");
         let mut number = |name: &str| row.remove(name)?.parse::<f64>().ok();
         let extent = DIMENSIONS.map(|name| number(name).unwrap_or(0.0));
         let half = number("half-width").unwrap_or(0.0);
         let truth = number("true loss").map(|loss| Estimate::between(loss, loss - half, loss + half));
         let answers = row.into_iter().filter_map(|(model, loss)| Some((model, loss.parse().ok()?))).collect();
-        Measurement { profile: Profile { kind, extent }, truth, answers }
+        Measurement { profile: Profile { kind, extent }, is_drawn, truth, answers }
     };
     csv::Reader::from_reader(text.as_bytes()).deserialize().map(|row| row.map(measurement)).collect()
 }

@@ -74,6 +74,15 @@ impl Profile {
         ];
         Self { kind, extent: extent.map(|value| super::rounded(value, 3)) }
     }
+
+    /// Each of the things that it has of a trait.
+    pub(super) fn words(&self, index: usize) -> impl Iterator<Item = &str> {
+        self.kind[index].split(" and ")
+    }
+
+    pub(super) fn service(&self) -> Option<&String> {
+        TRAITS.iter().position(|&name| name == "service").map(|index| &self.kind[index])
+    }
 }
 
 /// A switch or a network, as ports and the traffic for them.

@@ -2,12 +2,11 @@
 
 mod slow;
 
-use rand::RngExt;
-use rand_pcg::Pcg64Dxsm;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use crate::study::accuracy::rounded;
+pub(super) use crate::study::dice::Dice;
 
 /// A family of traffic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,8 +77,6 @@ impl Family {
     }
 }
 
-pub(super) struct Dice(pub(super) Pcg64Dxsm);
-
 /// A switch and its traffic, with the buffer left open. It need not be valid.
 pub(super) struct Sketch {
     /// The keys of `[switch]` but its size and policy.
@@ -101,23 +98,6 @@ fn short(value: f64) -> f64 {
 }
 
 impl Dice {
-    pub(super) fn chance(&mut self, probability: f64) -> bool {
-        self.0.random_bool(probability)
-    }
-
-    pub(super) fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
-        choices[self.below(choices.len())]
-    }
-
-    pub(super) fn below(&mut self, count: usize) -> usize {
-        self.0.random_range(0..count)
-    }
-
-    /// Uniform in its logarithm.
-    pub(super) fn between(&mut self, low: f64, high: f64) -> f64 {
-        short(self.0.random_range(low.ln()..high.ln()).exp())
-    }
-
     /// The load of the busiest port.
     fn load(&mut self) -> f64 {
         match self.below(12) {

@@ -6,8 +6,7 @@ use statrs::distribution::{Binomial, DiscreteCDF};
 use super::Calibration;
 use super::draw::Family;
 use super::trial::{Kind, Statement, Tried};
-use crate::metrics::Estimate;
-use crate::metrics::validation::{Check, CheckResult, Column, Entry, ExperimentResult, Grid, Origin};
+use crate::metrics::validation::{Check, CheckResult, Column, ExperimentResult, Grid};
 use crate::study::accuracy::rounded;
 
 const KINDS: [(Kind, &str); 10] = [
@@ -88,33 +87,6 @@ fn check(what: String, holds: bool, evidence: String) -> Check {
     Check { what, verdict: if holds { CheckResult::Holds } else { CheckResult::Failed }, evidence }
 }
 
-fn column(name: &str, values: impl IntoIterator<Item = Option<Estimate>>) -> Column {
-    let entry =
-        |value: Option<Estimate>| value.map(|estimate| Entry { estimate, error: None, misprint: false });
-    Column {
-        metric: String::new(),
-        method: name.to_owned(),
-        origin: Origin::Solved,
-        entries: values.into_iter().map(entry).collect(),
-    }
-}
-
-fn numbers(name: &str, values: impl IntoIterator<Item = Option<f64>>) -> Column {
-    column(name, values.into_iter().map(|value| value.map(Estimate::plain)))
-}
-
-fn grid(title: &str, key: &str, rows: &[&str], columns: Vec<Column>) -> Grid {
-    let rows = rows.iter().map(|&row| vec![row.into()]).collect();
-    Grid {
-        title: title.to_owned(),
-        keys: vec![key.to_owned()],
-        rows,
-        columns,
-        plots: Vec::new(),
-        hidden: false,
-    }
-}
-
 fn experiment(id: &str, title: &str, about: &str, grids: Vec<Grid>, checks: Vec<Check>) -> ExperimentResult {
     ExperimentResult {
         id: id.to_owned(),
@@ -138,10 +110,10 @@ pub(super) fn experiments(calibration: &Calibration, all: &[Tried], quick: bool)
 fn overall(calibration: &Calibration, all: &[Tried], quick: bool) -> ExperimentResult {
     let scores = KINDS.map(|(kind, _)| Score::of(all, kind, None));
     let columns = vec![
-        numbers("statements", scores.iter().map(|score| Some(score.given as f64))),
-        numbers("true, %", scores.iter().map(Score::true_percent)),
-        numbers("no number, %", scores.iter().map(Score::silent_percent)),
-        numbers("typical width", scores.iter().map(Score::typical_width)),
+        Column::of_numbers("statements", scores.iter().map(|score| Some(score.given as f64))),
+        Column::of_numbers("true, %", scores.iter().map(Score::true_percent)),
+        Column::of_numbers("no number, %", scores.iter().map(Score::silent_percent)),
+        Column::of_numbers("typical width", scores.iter().map(Score::typical_width)),
     ];
     let tally = |score: &Score<'_>| format!("{} of {}", score.correct, score.given);
     let mut checks = Vec::new();
@@ -164,7 +136,7 @@ fn overall(calibration: &Calibration, all: &[Tried], quick: bool) -> ExperimentR
         ));
     }
     let grids = vec![
-        grid(
+        Grid::by_name(
             &format!(
                 "{} scenarios, {} of them with a port at a load of 0.9 or more",
                 all.len(),
@@ -195,8 +167,8 @@ fn false_statements(all: &[Tried]) -> Grid {
         keys: ["kind", "figure", "scenario"].map(String::from).into(),
         rows: wrong.iter().map(row).collect(),
         columns: vec![
-            column("said", wrong.iter().map(|(_, statement)| statement.said)),
-            numbers("truth", wrong.iter().map(|(_, statement)| Some(statement.truth))),
+            Column::of_estimates("said", wrong.iter().map(|(_, statement)| statement.said)),
+            Column::of_numbers("truth", wrong.iter().map(|(_, statement)| Some(statement.truth))),
         ],
         plots: Vec::new(),
         hidden: true,
@@ -208,9 +180,9 @@ fn by_family(calibration: &Calibration, all: &[Tried], quick: bool) -> Experimen
     let table = |title: &str, figure: fn(&Score<'_>) -> Option<f64>| {
         let columns = scores.iter().zip(KINDS).map(|(scores, (_, name))| Column {
             metric: title.to_owned(),
-            ..numbers(name, scores.iter().map(figure))
+            ..Column::of_numbers(name, scores.iter().map(figure))
         });
-        grid(title, "traffic", &Family::ALL.map(Family::name), columns.collect())
+        Grid::by_name(title, "traffic", &Family::ALL.map(Family::name), columns.collect())
     };
     let grids = vec![
         table("true, %", |score| score.true_percent()),
@@ -262,10 +234,10 @@ fn sizes(all: &[Tried], quick: bool) -> ExperimentResult {
     let unsafe_side = |margin: f64| margin < 0.0;
     let near = |margin: f64| (0.0..=SIZE_SHARE).contains(&margin);
     let columns = vec![
-        numbers("answers", margins.iter().map(|margins| Some(margins.len() as f64))),
-        numbers("on the wrong side, %", share(unsafe_side)),
-        numbers("within 5% on the safe side, %", share(near)),
-        numbers("median margin, %", margins.iter().map(typical)),
+        Column::of_numbers("answers", margins.iter().map(|margins| Some(margins.len() as f64))),
+        Column::of_numbers("on the wrong side, %", share(unsafe_side)),
+        Column::of_numbers("within 5% on the safe side, %", share(near)),
+        Column::of_numbers("median margin, %", margins.iter().map(typical)),
     ];
     let [.., every] = &margins;
     let (answers, wrong, close) = (every.len() as u64, count(every, unsafe_side), count(every, near));
@@ -288,7 +260,7 @@ fn sizes(all: &[Tried], quick: bool) -> ExperimentResult {
         "size",
         "Sizes",
         about,
-        vec![grid("", "sought", &rows, columns)],
+        vec![Grid::by_name("", "sought", &rows, columns)],
         if answers > 0 { checks } else { Vec::new() },
     )
 }
@@ -319,17 +291,17 @@ fn differences(all: &[Tried]) -> ExperimentResult {
         percent(score.statements.iter().filter(misleads).count() as u64, score.given)
     };
     let columns = vec![
-        numbers("statements", scores.iter().map(|score| Some(score.given as f64))),
-        numbers("true, %", scores.iter().map(Score::true_percent)),
-        numbers("wrong sign, %", scores.iter().map(misleading)),
-        numbers("median gain", scores.iter().map(gain)),
+        Column::of_numbers("statements", scores.iter().map(|score| Some(score.given as f64))),
+        Column::of_numbers("true, %", scores.iter().map(Score::true_percent)),
+        Column::of_numbers("wrong sign, %", scores.iter().map(misleading)),
+        Column::of_numbers("median gain", scores.iter().map(gain)),
     ];
     let about = "Each scenario is run beside a rival with another policy, timing or matching, or a slightly larger buffer. Their paired difference, for the switch and one class, is held against that of the true values. The sign is wrong if the interval says that a figure is lower, or higher, and it is not. The gain is how many times as wide the interval would be if the two runs were independent, where the true values differ.";
     experiment(
         "differences",
         "Differences from a baseline",
         about,
-        vec![grid("", "figure", &figures, columns)],
+        vec![Grid::by_name("", "figure", &figures, columns)],
         Vec::new(),
     )
 }

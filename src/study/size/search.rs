@@ -4,11 +4,11 @@ use std::ops::RangeInclusive;
 
 /// What one try found.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Reading {
+pub(crate) struct Reading {
     /// The logarithm of the value over its limit.
-    pub(super) excess: f64,
+    pub(crate) excess: f64,
     /// Chance may have put it on the wrong side.
-    pub(super) doubtful: bool,
+    pub(crate) doubtful: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -26,7 +26,7 @@ fn crossing(a: Tried, b: Tried) -> Option<f64> {
 
 /// The first step whose excess is not above 0, or one so near it that the tries cannot tell; else
 /// `None`. Past `may_level_off`, the search gives up once doubling the step has twice failed to help.
-pub(super) fn first_passing<E>(
+pub(crate) fn first_passing<E>(
     steps: RangeInclusive<u64>,
     guess: u64,
     may_level_off: u64,

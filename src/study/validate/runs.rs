@@ -37,6 +37,12 @@ pub(super) struct Row {
     pub(super) runs: Vec<Option<Run>>,
 }
 
+impl Row {
+    pub(super) fn new(parameters: Map<String, Value>, scenario: Scenario) -> Self {
+        Self { parameters, scenario, slow: false, values: BTreeMap::new(), runs: Vec::new() }
+    }
+}
+
 pub(super) struct Runs {
     pub(super) methods: Vec<SuiteMethod>,
     pub(super) rows: Vec<Row>,
@@ -103,13 +109,8 @@ fn rows(
     let row = |scenario: Scenario| {
         let label = (!case.case.is_null())
             .then(|| (experiment.case_label.clone().unwrap_or("case".to_owned()), case.case.clone()));
-        Row {
-            parameters: label.into_iter().chain(scenario.parameters.clone()).collect(),
-            scenario,
-            slow: case.slow,
-            values: case.values.clone(),
-            runs: Vec::new(),
-        }
+        let parameters = label.into_iter().chain(scenario.parameters.clone()).collect();
+        Row { slow: case.slow, values: case.values.clone(), ..Row::new(parameters, scenario) }
     };
     Ok(file.points().map(|scenario| scenario.map(row)).collect::<Result<_, _>>()?)
 }
@@ -122,9 +123,13 @@ impl Runs {
     ) -> Result<Self, StudyError> {
         let methods: Vec<SuiteMethod> = experiment.methods.iter().map(|entry| entry.method()).collect();
         let only = [Case::default()];
+        let cases = if experiment.cases.is_empty() { &only[..] } else { &experiment.cases };
         let mut rows = Vec::new();
-        for case in if experiment.cases.is_empty() { &only[..] } else { &experiment.cases } {
-            rows.extend(self::rows(validator, suite, experiment, case)?);
+        match &experiment.draw {
+            Some(draw) => rows = draw.rows(validator)?,
+            None => cases.iter().try_for_each(|case| {
+                self::rows(validator, suite, experiment, case).map(|more| rows.extend(more))
+            })?,
         }
         let job = |index: u64| {
             let (row, method) =
@@ -275,20 +280,26 @@ fn run(
     Ok(Some(run))
 }
 
+pub(super) fn solve_plainly(
+    validator: &Validator<'_>,
+    scenario: &Scenario,
+    model: &dyn analytic::Model,
+) -> Result<Point, StudyError> {
+    analytic::solve_with(
+        model,
+        scenario,
+        &Meter::new(Allowance::FEASIBLE).cancel_on(validator.simulation.cancel),
+    )
+    .map_err(|error| StudyError::Model { context: String::new(), error, advice: String::new() })
+}
+
 fn solve(
     validator: &Validator<'_>,
     scenario: &Scenario,
     model: &'static dyn analytic::Model,
     size_for_loss: Option<f64>,
 ) -> Result<Point, StudyError> {
-    let solve = |scenario: &Scenario| {
-        analytic::solve_with(
-            model,
-            scenario,
-            &Meter::new(Allowance::FEASIBLE).cancel_on(validator.simulation.cancel),
-        )
-        .map_err(|error| StudyError::Model { context: String::new(), error, advice: String::new() })
-    };
+    let solve = |scenario: &Scenario| solve_plainly(validator, scenario, model);
     let Some(limit) = size_for_loss else { return solve(scenario) };
     let targets = vec![Target { measure: Measure::Loss, class: None, limit }];
     let request = Request {

@@ -1,6 +1,7 @@
 //! Collects the errors that approximate answers quote, and holds the built-in ones against them.
 
 use super::runs::{Row, Runs};
+use super::suite::Experiment;
 use super::tolerance::{Agreement, Tolerance};
 use crate::metrics::Estimate;
 use crate::metrics::validation::{Check, CheckResult, ExperimentResult};
@@ -17,7 +18,7 @@ pub(super) struct Measured {
 }
 
 /// The points at which some model, with its default options, is an approximation.
-pub(super) fn collect(runs: &Runs, experiment: &str) -> Vec<Measured> {
+pub(super) fn collect(runs: &Runs, experiment: &Experiment) -> Vec<Measured> {
     let measure = |row: &Row| {
         let is_approximate = |&method: &usize| {
             runs.methods[method].set.is_empty()
@@ -28,10 +29,11 @@ pub(super) fn collect(runs: &Runs, experiment: &str) -> Vec<Measured> {
         let answer = |&method: &usize| Some((runs.methods[method].name.clone(), loss(method)?.value));
         let measurement = Measurement {
             profile: Profile::of(&row.scenario),
+            is_drawn: experiment.draw.is_some(),
             truth: runs.reference(row, *models.first()?).and_then(loss).filter(|truth| !truth.unresolved),
             answers: models.iter().filter_map(answer).collect(),
         };
-        Some(Measured { place: format!("{experiment} at {}", describe(&row.parameters)), measurement })
+        Some(Measured { place: format!("{} at {}", experiment.id, describe(&row.parameters)), measurement })
     };
     runs.rows.iter().filter_map(measure).collect()
 }
@@ -102,6 +104,7 @@ mod tests {
                     traffic = { kind = 'bernoulli', load = 0.8 }";
         let point = |truth: f64, model: &str, answer: f64| Measurement {
             profile: Profile::of(&Scenario::parse(text).unwrap()),
+            is_drawn: false,
             truth: Some(Estimate::between(truth, 0.95 * truth, 1.05 * truth)),
             answers: [(model.to_owned(), answer)].into(),
         };

@@ -7,6 +7,7 @@ use include_dir::{Dir, include_dir};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
+use super::draw::Draw;
 use crate::metrics::validation::Plot;
 use crate::scenario::{decode, limits, suggestion};
 use crate::study::StudyError;
@@ -46,7 +47,10 @@ pub(super) struct Experiment {
     #[serde(default)]
     pub(super) about: String,
     /// One of the suite's scenarios, or an example.
+    #[serde(default)]
     pub(super) scenario: String,
+    /// Random scenarios, in the place of `scenario` and `cases`.
+    pub(super) draw: Option<Draw>,
     /// Overrides, each as `key=value`.
     #[serde(default)]
     pub(super) set: Vec<String>,
@@ -267,6 +271,13 @@ impl Suite {
             if !fresh || id.is_empty() || !id.chars().all(|c| c.is_ascii_alphanumeric() || c == '-') {
                 return Err(StudyError::Request(format!(
                     "{label}: the id \"{id}\" cannot name a file\n  help: give each experiment its own id of letters, digits and hyphens"
+                )));
+            }
+            let Experiment { scenario, set, quick, cases, draw, .. } = experiment;
+            let has_own = !(scenario.is_empty() && set.is_empty() && quick.is_empty() && cases.is_empty());
+            if if draw.is_some() { has_own } else { scenario.is_empty() } {
+                return Err(StudyError::Request(format!(
+                    "{label}: experiment `{id}` needs either a `scenario` or a `draw`\n  help: `set`, `quick` and `cases` go only with a `scenario`"
                 )));
             }
         }

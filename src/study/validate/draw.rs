@@ -1,0 +1,218 @@
+//! An experiment whose cases are drawn at random, and the score of the model for which they were sized.
+
+mod sketch;
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::Validator;
+use super::runs::{Row, Runs, solve_plainly};
+use crate::analytic::Model;
+use crate::metrics::validation::{Check, CheckResult, Column, Grid};
+use crate::parallel::for_each_in_order;
+use crate::scenario::Scenario;
+use crate::study::accuracy::{median, rounded};
+use crate::study::size::{Reading, first_passing};
+use crate::study::{StudyError, model_named};
+use sketch::{FAMILIES, Sketch};
+
+/// The key `draw` of an experiment.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Draw {
+    /// It names each case's buffer, and is scored.
+    model: String,
+    seed: u64,
+    cases: u16,
+    /// The cases of a quick run.
+    #[serde(default)]
+    quick: u16,
+    /// The checks are of cases whose busiest port has at least this load.
+    #[serde(default)]
+    from_load: f64,
+    /// The least shares of those whose loss is within 2x and within 3x, and whose buffer is within 5%.
+    at_least: [f64; 3],
+}
+
+const CRITERIA: [&str; 3] = ["loss within 2x", "loss within 3x", "buffer within 5%"];
+const MOST_STEPS: u64 = 1_000_000;
+
+/// How the model did on a case whose truth is resolved.
+struct Score {
+    sketch: Sketch,
+    /// Between its loss and the true one.
+    factor: f64,
+    /// The relative error of the buffer that it names for the true loss.
+    buffer: f64,
+    /// That of the mean occupancy, and of the mean delay.
+    means: [f64; 2],
+}
+
+impl Score {
+    fn meets(&self) -> [bool; 3] {
+        [self.factor <= 2.0, self.factor <= 3.0, self.buffer <= 0.05]
+    }
+}
+
+fn parse(text: &str) -> Result<Scenario, StudyError> {
+    Ok(Scenario::parse(text)?)
+}
+
+/// `job` of each index below `count`, on all threads.
+fn each<T: Send>(
+    validator: &Validator<'_>,
+    count: usize,
+    job: impl Fn(usize) -> Result<T, StudyError> + Sync,
+) -> Result<Vec<T>, StudyError> {
+    let mut all = Vec::new();
+    for_each_in_order(
+        validator.simulation.threads,
+        0..count as u64,
+        |index| job(index as usize),
+        |done| done.map(|it| all.push(it)),
+    )?;
+    Ok(all)
+}
+
+impl Draw {
+    fn model(&self) -> Result<&'static dyn Model, StudyError> {
+        model_named(&self.model).map_err(|error| StudyError::Request(error.to_string()))
+    }
+
+    /// The steps of buffer at which the model gives this `loss`, interpolated between two whole ones.
+    fn steps_for(
+        &self,
+        validator: &Validator<'_>,
+        sketch: &Sketch,
+        loss: f64,
+        guess: u64,
+    ) -> Result<f64, StudyError> {
+        let mut excesses = BTreeMap::new();
+        let read = |steps: u64| {
+            let point = solve_plainly(validator, &parse(&sketch.text(steps))?, self.model()?)?;
+            let excess = point.metrics.loss.map_or(0.0, |found| (found.value / loss).ln());
+            excesses.insert(steps, excess);
+            Ok::<_, StudyError>(Reading { excess, doubtful: false })
+        };
+        let steps = first_passing(1..=MOST_STEPS, guess, u64::MAX, read)?.unwrap_or(MOST_STEPS);
+        let (passing, failing) = (excesses[&steps], excesses.get(&(steps - 1)));
+        Ok(steps as f64 - failing.map_or(0.0, |failing| (passing / (passing - failing)).clamp(0.0, 1.0)))
+    }
+
+    pub(super) fn rows(&self, validator: &Validator<'_>) -> Result<Vec<Row>, StudyError> {
+        each(validator, if validator.quick { self.quick } else { self.cases }.into(), |index| {
+            let sketch = Sketch::new(self.seed, index);
+            let steps = self.steps_for(validator, &sketch, 0.1_f64.powf(sketch.decades), sketch.guess())?;
+            // With two digits, a small change to the model leaves most cases as they are.
+            let steps = rounded(steps.ceil(), 2) as u64;
+            let hot =
+                sketch.hot.map_or("none".to_owned(), |(count, weight)| format!("{count} of weight {weight}"));
+            let parameters: [(&str, Value); 5] = [
+                ("case", index.into()),
+                ("steps", steps.into()),
+                ("switch", sketch.switch(steps).into()),
+                ("traffic", sketch.groups.join(" and ").into()),
+                ("hot ports", hot.into()),
+            ];
+            let parameters = Map::from_iter(parameters.map(|(key, value)| (key.to_owned(), value)));
+            Ok(Row::new(parameters, parse(&sketch.text(steps))?))
+        })
+    }
+
+    /// A table of the model's errors by kind of case, and the checks. A quick run has no truths to score by.
+    pub(super) fn score(
+        &self,
+        validator: &Validator<'_>,
+        runs: &Runs,
+        checks: &mut Vec<Check>,
+    ) -> Result<Option<Grid>, StudyError> {
+        let method = runs.method(&self.model)?;
+        let scores = each(validator, runs.rows.len(), |index| {
+            let (row, sketch) = (&runs.rows[index], Sketch::new(self.seed, index));
+            let pair = |metric: &str| {
+                let truth =
+                    runs.value(row, runs.reference(row, method)?, metric).filter(|it| !it.unresolved)?;
+                Some((runs.value(row, method, metric)?.value, truth.value))
+            };
+            let (Some((loss, truth)), Some(steps)) = (pair("loss"), row.parameters["steps"].as_u64()) else {
+                return Ok(None);
+            };
+            Ok(Some(Score {
+                factor: (loss / truth).max(truth / loss),
+                buffer: (self.steps_for(validator, &sketch, truth, steps)? / steps as f64 - 1.0).abs(),
+                means: ["occupancy", "delay"]
+                    .map(|it| pair(it).map_or(0.0, |(ours, truth)| (ours / truth - 1.0).abs())),
+                sketch,
+            }))
+        })?;
+        let scores = Vec::from_iter(scores.into_iter().flatten());
+        let checked = Vec::from_iter(scores.iter().filter(|score| score.sketch.load >= self.from_load));
+        if checked.is_empty() {
+            return Ok(None);
+        }
+        for (at, criterion) in CRITERIA.iter().enumerate() {
+            let met = checked.iter().filter(|score| score.meets()[at]).count();
+            let holds = met as f64 >= self.at_least[at] * checked.len() as f64;
+            checks.push(Check {
+                what: format!(
+                    "At loads of {} or more, {} has its {criterion} in {:.0}% of the cases",
+                    self.from_load,
+                    self.model,
+                    100.0 * self.at_least[at]
+                ),
+                verdict: if holds { CheckResult::Holds } else { CheckResult::Failed },
+                evidence: format!(
+                    "{met} of {}; at all loads, {} of {} cases are left out as unresolved",
+                    checked.len(),
+                    runs.rows.len() - scores.len(),
+                    runs.rows.len()
+                ),
+            });
+        }
+        Ok(Some(self.table(&scores)))
+    }
+
+    fn table(&self, scores: &[Score]) -> Grid {
+        let mut groups: Vec<(String, Vec<&Score>)> = Vec::new();
+        let mut add = |name: &str, is_member: &dyn Fn(&Sketch) -> bool| {
+            let members = Vec::from_iter(scores.iter().filter(|score| is_member(&score.sketch)));
+            groups.extend((!members.is_empty()).then(|| (name.to_owned(), members)));
+        };
+        add("all", &|_| true);
+        add(&format!("load {} or more", self.from_load), &|it| it.load >= self.from_load);
+        add("lower loads", &|it| it.load < self.from_load);
+        FAMILIES.iter().for_each(|&family| add(family, &|it| it.family == family));
+        add("tail drop alone", &|it| it.alpha.is_none() && it.limit.is_none());
+        add("dynamic threshold", &|it| it.alpha.is_some());
+        add("queue limit", &|it| it.limit.is_some());
+        add("hot ports", &|it| it.hot.is_some());
+        add("8 to 24 ports", &|it| it.ports <= 24);
+        add("96 to 256 ports", &|it| it.ports >= 96);
+        add("loss 1e-2 to 1e-3", &|it| it.decades <= 3.0);
+        add("loss 1e-3 to 1e-6", &|it| it.decades > 3.0 && it.decades <= 6.0);
+        add("loss 1e-6 to 1e-12", &|it| it.decades > 6.0);
+
+        let column = |name: &str, value: &dyn Fn(&Score) -> f64, summary: fn(Vec<f64>) -> f64| {
+            let of = |members: &[&Score]| rounded(summary(members.iter().map(|&it| value(it)).collect()), 3);
+            Column::of_numbers(name, groups.iter().map(|(_, members)| Some(of(members))))
+        };
+        let worst = |values: Vec<f64>| values.into_iter().fold(0.0, f64::max);
+        let percent = |values: Vec<f64>| 100.0 * values.iter().sum::<f64>() / values.len() as f64;
+        let mut columns = vec![column("cases", &|_| 0.0, |values| values.len() as f64)];
+        for (at, criterion) in CRITERIA.iter().enumerate() {
+            columns.push(column(&format!("{criterion}, % of cases"), &|it| it.meets()[at].into(), percent));
+        }
+        columns.extend([
+            column("typical factor", &|it| it.factor, median),
+            column("worst factor", &|it| it.factor, worst),
+            column("buffer typically off, %", &|it| 100.0 * it.buffer, median),
+            column("buffer at worst, %", &|it| 100.0 * it.buffer, worst),
+            column("occupancy typically off, %", &|it| 100.0 * it.means[0], median),
+            column("delay typically off, %", &|it| 100.0 * it.means[1], median),
+        ]);
+        let names = Vec::from_iter(groups.iter().map(|(name, _)| name.as_str()));
+        Grid::by_name(&format!("the errors of {}", self.model), "cases of", &names, columns)
+    }
+}
