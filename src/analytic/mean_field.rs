@@ -36,7 +36,7 @@ use crate::scenario::Scenario;
 use figures::Figures;
 use held::Held;
 use lattice::Lattice;
-use occupancy::{Ladder, Law};
+use occupancy::Ladder;
 use queue::Count;
 use saddle::{Coupling, Solver};
 use stream::Stream;
@@ -49,9 +49,6 @@ pub(crate) enum MeanField {
     Convolution,
     GammaFit,
 }
-
-/// With fewer ports or inputs than this, one of them is too large a part of the whole.
-const FEWEST: usize = 4;
 
 impl Model for MeanField {
     fn name(&self) -> &'static str {
@@ -112,10 +109,13 @@ impl Model for MeanField {
 
     fn weakness(&self, scenario: &Scenario) -> Option<&'static str> {
         let system = System::of(&self.view(scenario).ok()?).ok()?;
-        let ports: usize = system.kinds.iter().map(|kind| kind.ports.len()).sum();
-        let inputs: f64 = system.streams.iter().map(|stream| stream.inputs).sum();
-        (ports.min(inputs as usize) < FEWEST)
-            .then_some("it is made for switches with four ports and inputs or more")
+        (system.used() < 2).then_some("it is made for a buffer that several ports share")
+    }
+
+    fn yields_to(&self, view: &View<'_>) -> Option<&'static str> {
+        let system = System::of(view).ok().filter(|_| *self == Self::Saddle)?;
+        let is_small = system.ports < 8 || system.is_crowded();
+        if system.has_long_overloads() { Some("decomposition") } else { is_small.then_some("aggregation") }
     }
 
     fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
@@ -136,12 +136,8 @@ impl MeanField {
         let coupling = if self == Self::Convolution { Coupling::None } else { Coupling::Inputs };
         let lattice = Lattice::new(system, &bursts, system.count);
         let solver = Solver { lattice: &lattice, coupling, meter };
-        let top = system.capacity / lattice.unit + 1.0;
-        let law_of = |ladder: &Ladder<'_>| {
-            if self == Self::GammaFit { ladder.law.gamma() } else { Ok(ladder.law.clone()) }
-        };
-        let ladder = Ladder::new(&solver, top)?;
-        let law = law_of(&ladder)?;
+        let ladder = Ladder::new(&solver, system.capacity / lattice.unit + 1.0)?;
+        let law = if self == Self::GammaFit { ladder.law.gamma()? } else { ladder.law.clone() };
 
         let (mut refusals, held) = match system.buffer {
             Some(buffer) => refusals::at_pool(&solver, &ladder, &law, buffer)?,
@@ -151,13 +147,11 @@ impl MeanField {
             refusals.push(refusals::at_limit(&solver, limit, &held)?);
         }
         // Under arrivals-first timing, the cells that admission counts are more than those held at a slot's end.
-        let at_boundary: Option<Law> = if system.count == Count::WithLeaving {
-            let lattice = Lattice::new(system, &bursts, Count::AfterArrivals);
-            Some(law_of(&Ladder::new(&Solver { lattice: &lattice, coupling, meter }, top)?)?)
-        } else {
-            None
-        };
-        let counted = |level: f64| at_boundary.as_ref().map_or(level, |it| law.level(it.score(level).0));
-        Ok(Figures { lattice: &lattice, refusals, held }.point(counted))
+        let figures = Figures { lattice: &lattice, refusals, held };
+        if system.count != Count::WithLeaving {
+            return Ok(figures.point(|level| level));
+        }
+        let lattice = &Lattice::new(system, &bursts, Count::AfterArrivals);
+        Ok(figures.point(Ladder::new(&Solver { lattice, coupling, meter }, 0.0)?.into_map(&ladder.law)))
     }
 }

@@ -36,6 +36,11 @@ pub(crate) trait Model: Sync {
         None
     }
 
+    /// An approximation that is less accurate as a rule, and more so here.
+    fn yields_to(&self, _view: &View<'_>) -> Option<&'static str> {
+        None
+    }
+
     /// Solves a scenario that `assess` accepted. Figures that the model does not give stay absent.
     /// Every loop that can run long charges `meter`.
     fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError>;

@@ -4,7 +4,9 @@ use super::gmres::{gmres, length};
 use super::{NumericError, dot};
 use crate::meter::{Halt, Meter};
 
-const MOST_EVALUATIONS: usize = 150;
+const MOST_EVALUATIONS: usize = 80;
+/// A search that needs more damping than this is lost.
+const MOST_DAMPING: f64 = 10.0;
 /// A step is sought until it would leave this share of the residual.
 const FORCING: f64 = 0.15;
 /// The length of a step that measures a slope.
@@ -30,7 +32,7 @@ pub(crate) fn fixed_point<T>(
         map(point).map(|(value, found)| (plus(&value, -1.0, point), found))
     };
     let ((mut residual, mut found), mut damping) = (residual_at(&point)?, 0.0);
-    while evaluations.get() < MOST_EVALUATIONS {
+    while evaluations.get() < MOST_EVALUATIONS && damping < MOST_DAMPING {
         let error = length(&residual);
         if error < tolerance {
             return Ok(found);

@@ -33,7 +33,7 @@ const BY_ACCURACY: &[&str] = &[
 /// Solves a scenario with the most accurate model that applies and takes no more than seconds.
 /// [`Point::method`] names the model, and an approximation says so in [`Point::warnings`] and gives
 /// its measured error in [`Point::accuracy`].
-/// A model that turns out to need more is given up for the next, with a warning.
+/// A model that turns out to need more, or does not converge, is given up for the next, with a warning.
 pub fn solve(scenario: &Scenario) -> Result<Point, ModelError> {
     solve_cancellable(scenario, None, &AtomicBool::new(false))
 }
@@ -90,11 +90,13 @@ impl Candidate {
 pub(crate) fn survey(scenario: &Scenario) -> Vec<Candidate> {
     let mut candidates: Vec<Candidate> =
         MODELS.iter().map(|&model| Candidate { model, assessment: model.assess(scenario) }).collect();
-    candidates.sort_by_key(|candidate| {
+    candidates.sort_by_cached_key(|candidate| {
         let slow = candidate.is_exact()
             && candidate.assessment.as_ref().is_ok_and(|assessment| assessment.cost.seconds > 1.0);
-        let rank = BY_ACCURACY.iter().position(|&name| name == candidate.model.name());
-        (candidate.assessment.is_err(), !candidate.is_exact(), slow, rank)
+        let model = candidate.model;
+        let better = model.view(scenario).ok().and_then(|view| model.yields_to(&view));
+        let rank = BY_ACCURACY.iter().position(|&name| name == better.unwrap_or(model.name()));
+        (candidate.assessment.is_err(), !candidate.is_exact(), slow, rank, better.is_some())
     });
     candidates
 }
@@ -109,11 +111,14 @@ fn shortlist(
         return Ok(vec![(model, analytic::admit(model, scenario)?.cost)]);
     }
     let candidates = survey(scenario);
-    let refusal = |candidate: &Candidate| candidate.assessment.clone().err();
-    if let Some(reason) = refusal(&candidates[0])
-        .filter(|first| candidates.iter().all(|it| refusal(it).as_ref() == Some(first)))
+    // Where only some models can see the scenario at all, their reason is the one that helps.
+    let (seeing, blind): (Vec<_>, Vec<_>) = candidates.iter().partition(|it| it.model.view(scenario).is_ok());
+    let refusals =
+        Vec::from_iter(if seeing.is_empty() { blind } else { seeing }.iter().map(|it| &it.assessment));
+    if let Err(reason) = refusals[0]
+        && refusals.iter().all(|other| *other == refusals[0])
     {
-        return Err(reason.into());
+        return Err(reason.clone().into());
     }
     let trusted = candidates.into_iter().filter(|candidate| candidate.is_trusted(scenario));
     let (affordable, costly): (Vec<_>, Vec<_>) = trusted
@@ -150,14 +155,16 @@ pub(super) fn answer(model: &dyn Model, scenario: &Scenario, meter: &Meter<'_>) 
     Ok(with_measured_error(model, scenario, analytic::solve_with(model, scenario, meter)?))
 }
 
-/// Tries the shortlisted models, each on a meter of its own, until one is not given up.
+/// Tries the shortlisted models, each on a meter of its own, until one has an answer.
 fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Result<Point, ModelError> {
-    let mut given_up = Vec::new();
+    let (mut given_up, mut failed) = (Vec::new(), Vec::new());
     for (model, _) in shortlist(scenario, None)? {
         match answer(model, scenario, &meter()) {
             Err(ModelError::Overrun(reason)) => given_up.push((model.name(), reason)),
+            Err(error @ ModelError::NotConverged(_)) => failed.push((model.name(), error)),
             outcome => {
                 let mut point = outcome?;
+                point.warnings.extend(failed.iter().map(|(name, error)| format!("`{name}` {error}")));
                 point.warnings.extend(given_up.iter().map(|(name, reason)| {
                     format!(
                         "`{name}` was given up: {reason}; `--model {name}`{} allows it more",
@@ -167,6 +174,9 @@ fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Re
                 return Ok(point);
             }
         }
+    }
+    if let Some((_, error)) = failed.into_iter().next() {
+        return Err(error);
     }
     let reasons: Vec<String> =
         given_up.iter().map(|(name, reason)| format!("`{name}`, as {reason}")).collect();

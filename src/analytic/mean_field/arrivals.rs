@@ -26,12 +26,12 @@ pub(super) struct Arrivals {
 
 impl Family {
     /// The family for moments at `tilts`, which suits arrivals near those of this `load` and `cumulant`.
-    /// If bursts are `whole` numbers of units, y cannot be negative.
+    /// In the long run the port has its `full` load. If bursts are `whole` numbers of units, y cannot be negative.
     pub(super) fn new(
         tick: f64,
         tilts: [f64; 2],
         whole: bool,
-        load: f64,
+        [full, load]: [f64; 2],
         cumulant: impl Fn(f64) -> f64,
     ) -> Self {
         let tilts = [tilts[0], tilts[1], tilts[0].midpoint(tilts[1])];
@@ -39,18 +39,19 @@ impl Family {
         let y = [0, 1, 2].map(|at| ((tick * cumulants[at]).exp_m1() - load * x[at]) / (x[at] * x[at]));
         // The best c gives the true value at a third point. It stays below any y that other rates could bring.
         let [far, near] = [1, 2].map(|at| (y[at] - y[0]) / (x[at] - x[0]));
-        let highest = if whole { 0.0 } else { (y[0] - 0.06).min(0.0) };
+        let scale = (full / 0.3).min(1.0);
+        let highest = if whole { 0.0 } else { (y[0] - 0.06 * scale).min(0.0) };
         let best =
             if 0.0 < near && near < far { y[0] - far * near * (x[1] - x[2]) / (far - near) } else { highest };
-        let best = best.clamp(highest - 2.0, highest);
+        let best = best.clamp(highest - 2.0 * scale, highest);
         // Under the others, odd and even lengths could drift apart.
         let with = |constant: f64| Self { tick, points: [x[0], x[1]], constant };
         let excess = |family: &Self| {
             let Arrivals { numerator: [a, b, c, d], ratio, .. } =
                 family.fit([load, cumulants[0], cumulants[1]]);
-            ((a - b + c - d) / (1.0 + ratio)).abs().max(0.95)
+            ((a - b + c - d) / (1.0 + ratio)).abs().max(1.0 - 0.05 * scale)
         };
-        let shifts = (0..40).flat_map(|step| [0.025, -0.025].map(|stride| stride * f64::from(step)));
+        let shifts = (0..40).flat_map(|step| [0.025, -0.025].map(|stride| scale * stride * f64::from(step)));
         let families = shifts.map(|shift| with((best + shift).min(highest)));
         families.min_by(|a, b| excess(a).total_cmp(&excess(b))).unwrap_or_else(|| with(best))
     }

@@ -14,6 +14,8 @@ pub(super) struct Figures<'a> {
     pub(super) held: Held,
 }
 
+const HIGH_LOSS: f64 = 0.03;
+
 /// What a packet can be counted by: its cells, itself, its bytes and its time on the wire.
 const MEASURES: [fn(&Packet) -> f64; 4] = [|it| it.cells, |_| 1.0, |it| it.bytes, |it| it.slots];
 
@@ -43,7 +45,11 @@ impl Rates {
 impl Figures<'_> {
     /// Of one port of a kind. What waits there is right only in proportion to the other kinds.
     fn rates(&self, kind: usize, port: &Port<'_>) -> Rates {
-        let queue = &port.queue;
+        let (Lattice { system, ports, .. }, queue) = (self.lattice, &port.queue);
+        // By Little's law, a small buffer cannot carry more than this.
+        let needed: f64 =
+            ports.iter().map(|port| port.count as f64 * port.queue.flow(|it| it.cells * it.slots)).sum();
+        let floor = (1.0 - system.capacity / (system.count.slots_leaving() * needed)).max(0.0);
         let scales = Vec::from_iter(self.refusals.iter().map(|it| {
             it.losses[kind] * queue.flow(|packet| packet.cells)
                 / queue.flow(|packet| packet.cells * it.weight(packet))
@@ -51,7 +57,8 @@ impl Figures<'_> {
         let refused = |packet: &Packet| {
             let hazard: f64 =
                 self.refusals.iter().zip(&scales).map(|(it, scale)| scale * it.weight(packet)).sum();
-            hazard.min(1.0)
+            let never_fits = packet.cells - 1.0 >= system.room && system.count != Count::Waiting;
+            if never_fits { 1.0 } else { hazard.clamp(floor, 1.0) }
         };
         // One queue that loses so much would be over its limit with this chance, and has lost that part of its tail.
         let lost = queue.flow(|packet| packet.slots * refused(packet));
@@ -100,11 +107,7 @@ impl Figures<'_> {
         };
         // The law of the total says how much waits in all.
         let (rough, mean) = (sum(&kinds), unit * self.held.mean(|level| level));
-        let leaving = match system.count {
-            Count::Waiting => 0.0,
-            Count::AfterArrivals => rough.leaving[0],
-            Count::WithLeaving => 2.0 * rough.leaving[0],
-        };
+        let leaving = system.count.slots_leaving() * rough.leaving[0];
         let factor = (mean.min(system.capacity) - leaving).max(0.0) / rough.waiting[0].max(f64::MIN_POSITIVE);
         kinds.iter_mut().flat_map(|rates| &mut rates.waiting).for_each(|waiting| *waiting *= factor);
 
@@ -125,6 +128,17 @@ impl Figures<'_> {
                 "the ports' loads differ, and the loss of a single port is rougher than the overall loss; simulate to compare ports"
                     .to_owned(),
             );
+        }
+        if system.has_long_overloads() {
+            point.warnings.push(
+                "the inputs' bursts can overload a port for a long time, and the occupancy and delay may then be half the true ones"
+                    .to_owned(),
+            );
+        }
+        if point.metrics.loss.is_some_and(|loss| loss.value > HIGH_LOSS) {
+            point.warnings.push(format!(
+                "the model is made for small losses; above {HIGH_LOSS} its occupancy and delay can be far off too, and a simulation is quick"
+            ));
         }
         warn_of_underflow(&mut point);
         point

@@ -12,9 +12,13 @@ use crate::numeric::dot;
 /// A unit of the lattice is at most this share of the distance in which a queue's tail falls by a factor e.
 const FINENESS: f64 = 0.25;
 /// A port's lattice ends where its tail has fallen by e to this power.
-const DEPTH: f64 = 52.0;
-/// The most points of a port's lattice, unless its ports differ widely in load.
-const MOST_POINTS: f64 = 900.0;
+const DEPTH: f64 = 44.0;
+/// About the most points of a port's lattice. Only ports that differ in load need so many.
+const MOST_POINTS: f64 = 450.0;
+/// About the most points that [`rush`] adds to those.
+const MOST_RUSH: f64 = 900.0;
+/// A port whose tail falls by e to this power within a unit counts only with its mean.
+const STEEPEST: f64 = 5.0;
 /// Each stage is longer than the next by about this factor.
 const GROWTH: f64 = 1.2;
 
@@ -65,9 +69,14 @@ impl<'a> Lattice<'a> {
         );
         queues.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (decay, slowest) = (queues[0].0, &queues[0].1);
-        let reach = |decay: f64, queue: &Queue<'_>| DEPTH / decay + rush(system, queue);
+        let most_rush = (4.0 * system.capacity).min(MOST_RUSH * FINENESS.max(decay) / decay);
+        let reach = |decay: f64, queue: &Queue<'_>| DEPTH / decay + rush(system, queue).min(most_rush);
         let finest = FINENESS / queues[queues.len() - 1].0;
-        let tick = tick(system, slowest, finest.max(reach(decay, slowest) / MOST_POINTS));
+        let tick = tick(
+            system,
+            slowest,
+            finest.max(reach(decay, slowest) / MOST_POINTS).min(2.0 * FINENESS / decay),
+        );
         let unit = tick * decay / slowest.memory_tilt(decay);
         let is_whole = system.only_packet().is_some_and(|packet| packet.slots == tick);
 
@@ -112,13 +121,17 @@ impl<'a> Lattice<'a> {
         for (own_decay, queue, kind) in queues {
             let family = |stage: usize| {
                 let work = |burst: &Burst| burst.delivered(lattice.ages.middle(stage));
-                Family::new(tick, tilts, is_whole, queue.burst_flow(work), |tilt| {
+                Family::new(tick, tilts, is_whole, [queue.load, queue.burst_flow(work)], |tilt| {
                     queue.burst_flow(|it| (tilt * work(it)).exp_m1())
                 })
             };
             let moments = [queue.load, queue.cumulant(tilts[0]), queue.cumulant(tilts[1])];
             let length = (reach(own_decay, &queue) / tick) as usize + 12;
-            let walk = Walk::new((0..lattice.stages.len()).map(family).collect(), moments, length);
+            let walk = if own_decay > decay && !is_whole && own_decay * tick > STEEPEST {
+                Walk::still()
+            } else {
+                Walk::new((0..lattice.stages.len()).map(family).collect(), moments, length)
+            };
             let mut port = Port {
                 count: kind.ports.len(),
                 kind,
@@ -131,7 +144,11 @@ impl<'a> Lattice<'a> {
                 shift: [0.0; 3],
             };
             let path = port.path(&lattice, &usual);
-            port.calibrate(&lattice, &path.law, count, decay);
+            if port.walk.is_still() {
+                port.shift[0] = port.mean;
+            } else {
+                port.calibrate(&lattice, &path.law, count, decay);
+            }
             port.usually_idle = path.idle;
             lattice.ports.push(port);
         }
@@ -223,8 +240,7 @@ fn rush(system: &System, queue: &Queue<'_>) -> f64 {
         _ => 0.0,
     };
     let time = system.streams.iter().map(busy_for).fold(0.0, f64::max);
-    let peak =
-        queue.sum(|stream| if busy_for(stream) > 0.0 { stream.inputs } else { stream.flow(|it| it.slots) });
+    let peak = queue.peak();
     time * (peak - 1.0).max(0.0) + (6.0 * time.sqrt()).min(30.0 / (1.0 - peak).max(1e-9))
 }
 
@@ -252,7 +268,7 @@ impl Port<'_> {
         let constant = wanted - mean(&law);
         let [(near, first), (far, second)] = [0.4, 0.8].map(|share| {
             let tilt = self.queue.memory_tilt(share * decay) * lattice.unit;
-            let lifts = Vec::from_iter((0..law.len()).map(|length| (tilt * length as f64).exp()));
+            let lifts = Vec::from_iter((0..law.len()).map(|length| (tilt * length as f64).min(700.0).exp()));
             let excess = self.queue.log_transform(share * decay, count) - dot(&law, &lifts).ln();
             (tilt / lattice.decay, (excess / tilt - constant) * lattice.decay / tilt)
         });

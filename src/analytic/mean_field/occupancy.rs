@@ -10,8 +10,8 @@ use super::total::Event;
 use crate::meter::Halt;
 use crate::numeric::NumericError;
 
-/// The score past which tails are extrapolated. Its chance is about 1e-16.
-const HIGHEST: f64 = 8.2;
+/// The score past which tails are extrapolated. Its chance is about 1e-13.
+const HIGHEST: f64 = 7.4;
 /// Scores between two rungs, and past the last.
 const STRIDE: f64 = 2.4;
 const MARGIN: f64 = 0.7;
@@ -227,6 +227,12 @@ impl<'a> Ladder<'a> {
             }
         }
         Ok(())
+    }
+
+    /// A function that takes a level to that which is as rare under `other`. Past this ladder it adds a constant.
+    pub(super) fn into_map(self, other: &Law) -> impl Fn(f64) -> f64 + use<> {
+        let (known, own, other) = (self.top.level, self.law, other.clone());
+        move |level| other.level(own.score(level.min(known)).0) + (level - known).max(0.0)
     }
 
     /// The highest level at which the law can be trusted.

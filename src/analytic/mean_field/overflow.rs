@@ -5,6 +5,9 @@ use super::saddle::{Saddle, Solver, Tagged};
 use super::total::{Chance, Event};
 use crate::numeric::{NumericError, dot};
 
+/// The tail is followed to a chance of about e to the minus this, and extrapolated from there.
+const DEEPEST: f64 = 30.0;
+
 pub(super) struct Overflow<'a> {
     pub(super) solver: &'a Solver<'a>,
     pub(super) saddle: Saddle,
@@ -17,24 +20,44 @@ pub(super) struct Overflow<'a> {
 }
 
 impl<'a> Overflow<'a> {
-    /// The `event` at `level`. Far in the tail of a small switch the search can fail, and it then retreats towards `safe`.
+    /// The `event` at the level that is `wanted`, or as near to it as matters and can be found.
+    ///
+    /// Far in the tail of a small switch the search can fail, and it then retreats towards `safe`.
     pub(super) fn new(
         solver: &'a Solver<'a>,
         event: impl Fn(f64) -> Event,
         tagged: Tagged,
-        [safe, mut level]: [f64; 2],
+        [safe, wanted]: [f64; 2],
         guess: impl Fn(f64) -> Vec<f64>,
     ) -> Result<Self, NumericError> {
-        let mut retreats = 0..4;
-        let saddle = loop {
-            match solver.saddle(event(level), tagged, &guess(level)) {
-                Err(NumericError::Halted(halt)) => return Err(halt.into()),
-                Err(_) if level > safe && retreats.next().is_some() => {
-                    level = (safe + 0.7 * (level - safe)).floor() + 0.5
-                }
-                outcome => break outcome?,
-            }
+        let solve = |level: f64, guess: &[f64]| match solver.saddle(event(level), tagged, guess) {
+            Err(NumericError::Halted(halt)) => Err(halt),
+            found => Ok(found.ok().filter(|it| it.outcome.chance.slope > 0.0)),
         };
+        // Independent ports show cheaply where to start.
+        let is_near = |level: f64| {
+            let outcome = solver.outcome(solver.lattice.usual(), event(level), tagged);
+            outcome.map(|it| it.chance.log > -0.8 * DEEPEST)
+        };
+        let mut first = wanted;
+        while first > safe + 2.0 && !is_near(first)? {
+            first = (safe + 0.85 * (first - safe) - 0.5).floor() + 0.5;
+        }
+        let (mut level, mut retreats) = (first, [0.7, 0.6, 0.5, 0.4].into_iter());
+        let mut saddle = loop {
+            if let Some(saddle) = solve(level, &guess(level))? {
+                break saddle;
+            }
+            let share = retreats.next().filter(|_| level > safe).ok_or(NumericError::OutOfRange)?;
+            level = (safe + share * (level - safe)).floor() + 0.5;
+        };
+        // Slow sources give a longer tail than that.
+        while first <= level && level < wanted && saddle.log > -0.7 * DEEPEST {
+            let next = level + (DEEPEST + saddle.log) / saddle.outcome.chance.slope;
+            let next = wanted.min(next.min(2.0 * level).floor() + 1.5);
+            let Some(further) = solve(next, &saddle.gains)? else { break };
+            (level, saddle) = (next, further);
+        }
         let outcome = &saddle.outcome;
         let by_kind =
             outcome.chance.tagged.iter().zip(&outcome.ports).map(|(worth, it)| dot(worth, &it.law).max(0.0));

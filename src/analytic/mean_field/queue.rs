@@ -2,7 +2,7 @@
 //!
 //! Work is counted in slots of the wire, and memory in cells. A tilt weights a state by e^(tilt × its size).
 
-use super::stream::{Burst, Packet, Stream};
+use super::stream::{Burst, Input, Packet, Stream};
 
 /// When in a slot the cells are counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,6 +15,17 @@ pub(super) enum Count {
     WithLeaving,
 }
 
+impl Count {
+    /// For how many slots a cell that does not wait is counted.
+    pub(super) fn slots_leaving(self) -> f64 {
+        match self {
+            Self::Waiting => 0.0,
+            Self::AfterArrivals => 1.0,
+            Self::WithLeaving => 2.0,
+        }
+    }
+}
+
 pub(super) struct Queue<'a> {
     streams: &'a [Stream],
     bursts: &'a [Vec<Burst>],
@@ -24,7 +35,7 @@ pub(super) struct Queue<'a> {
 }
 
 /// The root in (0, `high`) of a rising function.
-fn root(mut high: f64, function: impl Fn(f64) -> f64) -> f64 {
+pub(super) fn root(mut high: f64, function: impl Fn(f64) -> f64) -> f64 {
     let mut low = 0.0;
     for _ in 0..64 {
         let middle = f64::midpoint(low, high);
@@ -48,6 +59,13 @@ impl<'a> Queue<'a> {
     /// The sum of `value` over the packets of a slot.
     pub(super) fn flow(&self, value: impl Fn(&Packet) -> f64) -> f64 {
         self.sum(|stream| stream.flow(&value))
+    }
+
+    /// Its load while all IBP inputs are busy.
+    pub(super) fn peak(&self) -> f64 {
+        self.sum(|it| {
+            if let Input::Modulated { .. } = it.input { it.inputs } else { it.flow(|packet| packet.slots) }
+        })
     }
 
     /// The sum of `value` over the bursts that start in a slot.
@@ -121,12 +139,7 @@ impl<'a> Queue<'a> {
 
     /// The mean cells held.
     pub(super) fn mean(&self, count: Count) -> f64 {
-        let leaving = match count {
-            Count::AfterArrivals => 0.0,
-            Count::Waiting => -self.load,
-            Count::WithLeaving => self.load,
-        };
-        self.held(|packet| packet.cells) + leaving
+        self.held(|packet| packet.cells) + (count.slots_leaving() - 1.0) * self.load
     }
 
     /// E e^(`tilt` × work) by Beneš's integral over the time since the port was last empty, and the mean work by the same sum.

@@ -29,7 +29,7 @@ impl Refusals {
 
 /// The longest that a port can be in an overflow that the lattice still follows.
 fn longest(lattice: &Lattice<'_>) -> f64 {
-    0.7 * lattice.ports[0].walk.stationary.len() as f64
+    0.75 * lattice.ports[0].walk.stationary.len() as f64
 }
 
 /// What is lost to the queue limit while the pool, whose total is `held`, has room. For one queue, the loss is (1 − load) P / (1 − P)
@@ -104,7 +104,8 @@ pub(super) fn at_pool(
     let cold_mean: f64 = lattice.ports[hot..].iter().map(|port| port.count as f64 * port.mean).sum();
     let limit = (level - cold_mean) / barrier.weight();
     let parts = if hot > 0 && extra > 0.0 {
-        vec![Tagged::Hot(hot), Tagged::Cold { hot, limit }]
+        let cold = (!lattice.ports[hot].walk.is_still()).then_some(Tagged::Cold { hot, limit });
+        [Tagged::Hot(hot)].into_iter().chain(cold).collect()
     } else {
         vec![Tagged::Any]
     };

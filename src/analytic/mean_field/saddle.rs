@@ -185,7 +185,7 @@ impl Solver<'_> {
     fn fluctuations(&self, saddle: &Saddle, event: Event, tagged: Tagged) -> Result<f64, NumericError> {
         let (types, counts) = (&self.lattice.types, &saddle.outcome.counts);
         let routes = self.lattice.system.routes();
-        let block = |stage: usize| if stage < 4 { stage } else { 2 + stage / 2 };
+        let block = |stage: usize| if stage < 4 { stage } else { 4 + (stage - 4) / (1 + routes) };
         // Stages long before the overflow gain nothing.
         let mut energy = vec![0.0; block(self.lattice.stages.len() - 1) + 1];
         types
@@ -194,7 +194,7 @@ impl Solver<'_> {
             .for_each(|(it, gain)| energy[block(it.stage)] += it.usual * gain * gain);
         let total: f64 = energy.iter().sum();
         let last =
-            energy.iter().rposition(|&it| it > 1e-4 * total).map_or(0, |last| (last + 2).min(energy.len()));
+            energy.iter().rposition(|&it| it > 1e-4 * total).map_or(1, |last| (last + 2).min(energy.len()));
         let members = |index: usize| {
             let is_member = |&at: &usize| block(types[at].stage) * routes + types[at].route == index;
             Vec::from_iter((0..types.len()).filter(is_member))

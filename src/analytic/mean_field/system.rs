@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::queue::Count;
+use super::queue::{Count, Queue, root};
 use super::stream::{Input, Packet, Stream};
 use crate::analytic::NotApplicable;
 use crate::analytic::view::{Switch, View};
@@ -14,6 +14,8 @@ use crate::scenario::{
 const MOST_ROUTES: usize = 4;
 const MOST_STREAMS: usize = 8;
 const MOST_KINDS: usize = 6;
+/// A dynamic threshold is taken as fixed if its standard deviation is at most about this share of a queue's.
+const STEADY: f64 = 0.3;
 
 #[derive(Clone, Debug)]
 pub(super) struct System {
@@ -31,6 +33,8 @@ pub(super) struct System {
     pub(super) queue_limit: Option<f64>,
     /// The most cells that the switch can hold.
     pub(super) capacity: f64,
+    /// A packet's last cell is refused even by an empty switch if so many cells come before it.
+    pub(super) room: f64,
 }
 
 /// Ports that are treated alike.
@@ -63,10 +67,6 @@ impl System {
         let (routes, streams) = traffic(single.groups, cell_bytes)?;
         let kinds = kinds(switch.ports, &routes, &streams)?;
 
-        let (buffer, limit) = (f64::from(switch.buffer), switch.queue_limit.map(f64::from));
-        let used: usize = kinds.iter().map(|kind| kind.ports.len()).sum();
-        let fills_pool = |limit: f64| (limit - 1.0) / alpha + used as f64 * limit - 1.0 >= buffer;
-        let queue_limit = limit.filter(|limit| limit + (limit - 1.0) / alpha < buffer);
         let system = Self {
             ports: switch.ports,
             streams,
@@ -76,17 +76,88 @@ impl System {
                 Timing::ReceiveFirst => Count::Waiting,
                 Timing::ArrivalsFirst => Count::WithLeaving,
             },
-            buffer: queue_limit.is_none_or(fills_pool).then_some(buffer),
+            buffer: None,
             alpha,
-            queue_limit,
+            queue_limit: None,
             capacity: switch.capacity as f64,
+            room: f64::from(switch.buffer) / (1.0 + alpha.recip()),
         };
-        let largest = system.packets().map(|packet| packet.cells).fold(0.0, f64::max);
-        needs(
-            queue_limit.is_none_or(|limit| limit >= 2.0 * largest),
-            "it needs a queue limit of two cells or more, or of two of the largest packets",
-        )?;
-        Ok(system)
+        system.limited(switch.buffer.into(), switch.queue_limit.map(f64::from))
+    }
+
+    /// With those of the two limits that can refuse a cell.
+    fn limited(self, buffer: f64, queue_limit: Option<f64>) -> Result<Self, NotApplicable> {
+        let (used, least) = (self.used() as f64, self.least_limit());
+        let queue_limit = queue_limit.filter(|limit| limit + (limit - 1.0) / self.alpha < buffer);
+        if queue_limit.is_some_and(|limit| limit < least) {
+            let reason = format!("with this traffic it needs a queue limit of {least} cells or more");
+            return Err(NotApplicable::because(reason));
+        }
+        if let Some(threshold) = self.steady_threshold(buffer).filter(|&threshold| threshold >= least) {
+            return Ok(Self { queue_limit: Some(threshold.min(queue_limit.unwrap_or(threshold))), ..self });
+        }
+        let fills_pool = |limit: f64| (limit - 1.0) / self.alpha + used * limit - 1.0 >= buffer;
+        Ok(Self { buffer: queue_limit.is_none_or(fills_pool).then_some(buffer), queue_limit, ..self })
+    }
+
+    /// By kind: the number of ports, and about the mean cells that one holds without a limit and while busy.
+    fn rough_queues(&self) -> impl Iterator<Item = [f64; 3]> {
+        self.kinds.iter().map(|kind| {
+            let queue = Queue::new(&self.streams, &[], &kind.shares);
+            let work = queue.sum(|stream| stream.rate * stream.square()) / (2.0 * (1.0 - queue.load));
+            let while_busy = work * queue.flow(|packet| packet.cells) / queue.load.powi(2);
+            [kind.ports.len() as f64, queue.mean(self.count), while_busy]
+        })
+    }
+
+    /// The shortest queue limit that the lattice resolves: two packets, and half the mean of any busy port.
+    fn least_limit(&self) -> f64 {
+        let packets = self.packets().map(|packet| 2.0 * packet.cells);
+        self.rough_queues().map(|[.., while_busy]| while_busy / 2.0).chain(packets).fold(0.0, f64::max).ceil()
+    }
+
+    /// The queue limit that a dynamic threshold amounts to, if its alpha is so small that the other ports hardly move it.
+    fn steady_threshold(&self, buffer: f64) -> Option<f64> {
+        let used = self.used() as f64;
+        let excess = |limit: f64| {
+            // A limit cuts off an exponential tail.
+            let cut = |[ports, mean, while_busy]: [f64; 3]| {
+                let depth = (limit / while_busy).min(500.0);
+                ports * mean * (1.0 - depth / depth.exp_m1())
+            };
+            limit
+                - self.alpha
+                    * (buffer - limit - self.rough_queues().map(cut).sum::<f64>() * (used - 1.0) / used)
+        };
+        let variance =
+            |[ports, mean, while_busy]: [f64; 3]| ports * mean * (2.0 * while_busy - mean).max(while_busy);
+        let spread = self.rough_queues().map(variance).sum::<f64>().sqrt();
+        let longest = self.rough_queues().map(|[.., while_busy]| while_busy).fold(0.0, f64::max);
+        (self.alpha * spread < STEADY * longest).then(|| root(buffer, excess).ceil())
+    }
+
+    /// The ports that get traffic.
+    pub(super) fn used(&self) -> usize {
+        self.kinds.iter().map(|kind| kind.ports.len()).sum()
+    }
+
+    /// Whether IBP inputs can overload a port, and their long bursts add far more to its variance than chance does.
+    pub(super) fn has_long_overloads(&self) -> bool {
+        self.kinds.iter().any(|kind| {
+            let queue = Queue::new(&self.streams, &[], &kind.shares);
+            let of_bursts = |it: &Stream| match it.input {
+                Input::Modulated { .. } => {
+                    2.0 * kind.shares[it.route] * it.rate * (1.0 - it.rate / it.inputs) * it.memory()
+                }
+                _ => 0.0,
+            };
+            queue.peak() > 1.0 + 1e-9 && queue.sum(of_bursts) > 4.0 * queue.sum(|it| it.rate * it.square())
+        })
+    }
+
+    /// Whether unlimited queues would hold more on average than the switch can.
+    pub(super) fn is_crowded(&self) -> bool {
+        self.capacity < self.rough_queues().map(|[ports, mean, _]| ports * mean).sum()
     }
 
     pub(super) fn routes(&self) -> usize {
@@ -149,10 +220,18 @@ fn traffic(groups: &[Group], cell_bytes: u32) -> Result<(Vec<&Destinations>, Vec
             return Err(NotApplicable::because(reason));
         }
     }
-    NotApplicable::unless(!streams.is_empty(), "it needs some traffic")?;
+    let inputs: f64 = streams.iter().map(|stream| stream.inputs).sum();
+    NotApplicable::unless(inputs >= 2.0, "it needs traffic at two inputs or more")?;
     NotApplicable::unless(
         routes.len() == 1 || streams.iter().all(|stream| stream.packets == streams[0].packets),
         "it needs the same destinations for groups whose packets differ in size",
+    )?;
+    // A queue's memory is taken to be in proportion to its work.
+    let densities =
+        || streams.iter().map(|it| it.mean(|packet| packet.cells) / it.mean(|packet| packet.slots));
+    NotApplicable::unless(
+        densities().fold(0.0, f64::max) <= 1.5 * densities().fold(f64::MAX, f64::min),
+        "it needs groups that take about as much memory for their time on the wire: at most 1.5 times as much as another",
     )?;
     Ok((routes, merged(streams)?))
 }

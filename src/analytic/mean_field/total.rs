@@ -52,8 +52,9 @@ fn tilted_moments(law: &[f64], tilt: f64) -> [f64; 3] {
         (sums, weight) =
             ([sums[0] + term, sums[1] + term * length, sums[2] + term * length * length], weight * ratio);
     }
-    let mean = sums[1] / sums[0];
-    [sums[0].ln(), mean, (sums[2] / sums[0] - mean * mean).max(0.0)]
+    // Far from the saddle point a law can be nonsense, and its moments still set the size of a transform.
+    let (mean, most) = (sums[1] / sums[0], law.len() as f64);
+    [sums[0].ln(), mean.clamp(0.0, most), (sums[2] / sums[0] - mean * mean).clamp(0.0, most * most)]
 }
 
 /// Entry `q` is the chance of `q` or more.

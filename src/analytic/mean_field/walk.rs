@@ -125,6 +125,15 @@ impl Walk {
         Self { families, stationary, beyond: if 0.0 < last && last < before { last / before } else { 0.0 } }
     }
 
+    /// For a port whose queue is far shorter than a unit.
+    pub(super) fn still() -> Self {
+        Self { families: Vec::new(), stationary: vec![1.0, 0.0], beyond: 0.0 }
+    }
+
+    pub(super) fn is_still(&self) -> bool {
+        self.families.is_empty()
+    }
+
     /// From the stationary law through `stages`, of which the latest is first, each with its arrivals' `moments`.
     pub(super) fn forward(&self, stages: &[Stage], moments: &[Moments]) -> Path {
         let (mut law, mut idle, mut steps) = (self.stationary.clone(), vec![self.stationary[0]], Vec::new());

@@ -197,6 +197,14 @@ impl<'a> Judge<'a> {
         {
             return Ok(Some(known.clone()));
         }
+        // A model may cover light loads and not this one. The search then goes on below it.
+        if let SizedBy::Model(model) = self.method
+            && self.knob.turns_traffic()
+            && model.assess(&self.knob.at(step)?).is_err()
+            && model.assess(&self.knob.at(*self.knob.steps.end())?).is_ok()
+        {
+            return Ok(None);
+        }
         match self.solve(step, QUICK_SECONDS)? {
             None => self.simulate(step, targets, Aim::Explore),
             solved => Ok(solved),

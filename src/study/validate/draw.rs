@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 
 use super::Validator;
 use super::runs::{Row, Runs, solve_plainly};
-use crate::analytic::Model;
+use crate::analytic::{Model, ModelError};
 use crate::metrics::validation::{Check, CheckResult, Column, Grid};
 use crate::parallel::for_each_in_order;
 use crate::scenario::Scenario;
@@ -71,7 +71,11 @@ fn each<T: Send>(
         validator.simulation.threads,
         0..count as u64,
         |index| job(index as usize),
-        |done| done.map(|it| all.push(it)),
+        |done| {
+            all.push(done?);
+            validator.progress.update("sizing the drawn cases", all.len() as f64 / count as f64);
+            Ok::<(), StudyError>(())
+        },
     )?;
     Ok(all)
 }
@@ -91,8 +95,11 @@ impl Draw {
     ) -> Result<f64, StudyError> {
         let mut excesses = BTreeMap::new();
         let read = |steps: u64| {
-            let point = solve_plainly(validator, &parse(&sketch.text(steps))?, self.model()?)?;
-            let excess = point.metrics.loss.map_or(0.0, |found| (found.value / loss).ln());
+            let excess = match solve_plainly(validator, &parse(&sketch.text(steps))?, self.model()?) {
+                // The search may try a queue limit that is too small for the model.
+                Err(StudyError::Model { error: ModelError::NotApplicable(_), .. }) => f64::INFINITY,
+                point => point?.metrics.loss.map_or(0.0, |found| (found.value / loss).ln()),
+            };
             excesses.insert(steps, excess);
             Ok::<_, StudyError>(Reading { excess, doubtful: false })
         };

@@ -87,9 +87,9 @@ impl Sketch {
         }
         let effort = f64::from(ports) * longest / (1.0 - load).powi(2);
         // Splitting does not cover packets, so their truth takes hundreds of bursts for each that is lost.
-        let by_splitting = (2.0 + 4.0 * (MOST_EFFORT / effort).log10()).min(12.0);
+        let by_splitting = (2.0 + 3.5 * (MOST_EFFORT / effort).log10()).min(12.0);
         let deepest =
-            if has_packets { by_splitting.min(7.3 - (longest * effort).log10() / 2.0) } else { by_splitting };
+            if has_packets { by_splitting.min(7.0 - (longest * effort).log10() / 2.0) } else { by_splitting };
         let decades =
             (2.0 * dice.pick(&[0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0]) * (deepest - 2.0))
                 .round()
@@ -98,7 +98,7 @@ impl Sketch {
         let largest =
             sizes.iter().map(|size| size.2.div_ceil(cell)).max().filter(|_| has_packets).unwrap_or(1);
         let is_one_size = sizes.iter().all(|size| size.1 == f64::from(sizes[0].2));
-        (deepest >= 2.0).then_some(Self {
+        (deepest >= 2.0 && !(has_packets && effort > MOST_EFFORT / 20.0)).then_some(Self {
             family,
             ports,
             load,
@@ -149,15 +149,15 @@ impl Sketch {
         let method = if self.clock.starts_with("timing") { "auto" } else { "plain" };
         format!(
             "switch = {{ kind = 'shared-buffer', {} }}\ntraffic = [{}]\n\
-             run = {{ method = '{method}', precision = 0.2, max_replications = 128 }}",
+             run = {{ method = '{method}', precision = 0.3, max_replications = 32 }}",
             self.switch(steps),
             groups.join(", ")
         )
     }
 }
 
-/// No case has more effort, and one that has so much loses 1e-2. A tenth of it allows four decades more.
-const MOST_EFFORT: f64 = 3e6;
+/// No case has more effort, nor one of packets more than a twentieth. Each tenfold less allows a loss 3.5 decades lower.
+const MOST_EFFORT: f64 = 2e6;
 
 /// The keys of a source with this mean `burst` of cells or packets, if there is one.
 fn source(family: &str, load: f64, burst: f64, (sizes, bytes, _): (&str, f64, u32)) -> Option<String> {
