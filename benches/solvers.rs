@@ -38,6 +38,13 @@ fn main() {
     );
     time("state-merging", "buffer 30", include_str!("../scenarios/partial-sharing.toml"), &[]);
     time("superposition", "16 inputs, buffer 32", include_str!("../scenarios/multiplexer.toml"), &[]);
+    time(
+        "mean-field",
+        "64 ports, buffer 228, load 0.8",
+        SHARED,
+        &[("switch.ports", "64"), ("switch.buffer", "228")],
+    );
+    time("mean-field", "64 ports of 400 Gb/s, 64 MB, trains", include_str!("../tests/faults/chip.toml"), &[]);
     time("decomposition", "Table 5", TABLE_5, &[]);
     let fifty = [
         ("switch.ports", "50"),

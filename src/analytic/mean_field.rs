@@ -39,7 +39,7 @@ use lattice::Lattice;
 use occupancy::Ladder;
 use queue::Count;
 use saddle::{Coupling, Solver};
-use stream::Stream;
+use stream::{Burst, Stream};
 use system::System;
 
 /// The model, and two classic ones that differ from it only in the law of the total without a limit.
@@ -119,10 +119,18 @@ impl Model for MeanField {
     }
 
     fn solve(&self, view: &View<'_>, meter: &Meter<'_>) -> Result<Point, ModelError> {
-        let mut point = self.point(&System::of(view)?, meter).map_err(|error| match error {
-            NumericError::Halted(halt) => halt.into(),
-            _ => ModelError::NotConverged("it found no likeliest way to an overflow".to_owned()),
-        })?;
+        let system = System::of(view)?;
+        let bursts = Vec::from_iter(system.streams.iter().map(Stream::bursts));
+        let ripples = |&stretch: &f64| Lattice::new(&system, &bursts, system.count, stretch).ripples();
+        // A lattice without ripples is best. Failing that, a finer one is more often solved.
+        let others: &[f64] = if ripples(&1.0) { &[0.7, 2.0, 3.0] } else { &[] };
+        let mut stretches = others.iter().filter(|it| !ripples(it)).chain(&[1.0, 0.45, 0.25]);
+        let attempt = |&stretch: &f64| match self.point(&system, &bursts, stretch, meter) {
+            Err(NumericError::Halted(halt)) => Some(Err(halt)),
+            point => point.ok().map(Ok),
+        };
+        let failure = || ModelError::NotConverged("it found no likeliest way to an overflow".to_owned());
+        let mut point = stretches.find_map(attempt).ok_or_else(failure)??;
         if view.single().is_some_and(|single| single.classes() == 1) {
             super::flow::add_only_class(&mut point);
         }
@@ -131,10 +139,16 @@ impl Model for MeanField {
 }
 
 impl MeanField {
-    fn point(self, system: &System, meter: &Meter<'_>) -> Result<Point, NumericError> {
-        let bursts = Vec::from_iter(system.streams.iter().map(Stream::bursts));
+    /// On a lattice whose unit is `stretch` times the usual one.
+    fn point(
+        self,
+        system: &System,
+        bursts: &[Vec<Burst>],
+        stretch: f64,
+        meter: &Meter<'_>,
+    ) -> Result<Point, NumericError> {
         let coupling = if self == Self::Convolution { Coupling::None } else { Coupling::Inputs };
-        let lattice = Lattice::new(system, &bursts, system.count);
+        let lattice = Lattice::new(system, bursts, system.count, stretch);
         let solver = Solver { lattice: &lattice, coupling, meter };
         let ladder = Ladder::new(&solver, system.capacity / lattice.unit + 1.0)?;
         let law = if self == Self::GammaFit { ladder.law.gamma()? } else { ladder.law.clone() };
@@ -146,12 +160,12 @@ impl MeanField {
         if let Some(limit) = lattice.limit() {
             refusals.push(refusals::at_limit(&solver, limit, &held)?);
         }
-        // Under arrivals-first timing, the cells that admission counts are more than those held at a slot's end.
         let figures = Figures { lattice: &lattice, refusals, held };
         if system.count != Count::WithLeaving {
             return Ok(figures.point(|level| level));
         }
-        let lattice = &Lattice::new(system, &bursts, Count::AfterArrivals);
+        // Under arrivals-first timing, admission counts more cells than are held at a slot's end.
+        let lattice = &Lattice::new(system, bursts, Count::AfterArrivals, stretch);
         Ok(figures.point(Ladder::new(&Solver { lattice, coupling, meter }, 0.0)?.into_map(&ladder.law)))
     }
 }

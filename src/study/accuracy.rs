@@ -224,6 +224,21 @@ mod tests {
     }
 
     #[test]
+    fn drawn_points_cover_every_mix_of_their_traits() {
+        let mut suite = suite();
+        suite[0].profile = profile(16, "random-pushout");
+        let mix = |suite: &[Measurement], policy| {
+            let mut profile = profile(8, policy);
+            profile.kind[6].clone_from(&suite[1].profile.kind[6]);
+            assess(suite, "model", &profile, 5e-2).true_loss.is_some()
+        };
+        suite[1].profile.kind[6] = "arrivals-first".to_owned();
+        assert!(!mix(&suite, "random-pushout"));
+        suite.iter_mut().for_each(|point| point.is_drawn = true);
+        assert!(mix(&suite, "random-pushout") && !mix(&suite, "harmonic"));
+    }
+
+    #[test]
     fn no_range_is_given_outside_the_suite() {
         for (model, ports, policy, answer, what) in [
             ("model", 32, "tail-drop", 1e-3, "ports"),

@@ -30,6 +30,9 @@ const BY_ACCURACY: &[&str] = &[
     "convolution",
 ];
 
+/// These are there to be compared with, and answer only when they are named.
+const BASELINES: [&str; 2] = ["gamma-fit", "convolution"];
+
 /// Solves a scenario with the most accurate model that applies and takes no more than seconds.
 /// [`Point::method`] names the model, and an approximation says so in [`Point::warnings`] and gives
 /// its measured error in [`Point::accuracy`].
@@ -74,7 +77,9 @@ impl Candidate {
 
     /// Whether to use it unasked.
     pub(super) fn is_trusted(&self, scenario: &Scenario) -> bool {
-        self.assessment.is_ok() && self.weakness(scenario).is_none()
+        self.assessment.is_ok()
+            && self.weakness(scenario).is_none()
+            && !BASELINES.contains(&self.model.name())
     }
 
     pub(super) fn weakness(&self, scenario: &Scenario) -> Option<&'static str> {

@@ -9,15 +9,15 @@ const WIDE: &str = "switch = { kind = 'shared-buffer', ports = 32, buffer = 100 
                     traffic = { kind = 'bernoulli', load = 0.8 }";
 
 #[test]
-fn at_32_ports_the_default_answer_admits_to_being_tenfold_low() {
+fn at_32_ports_tagged_queue_admits_to_being_tenfold_low() {
     let desk = Desk::empty();
     desk.write("wide.toml", WIDE);
-    let point = &desk.json("solve wide.toml")["points"][0];
+    let point = &desk.json("solve wide.toml --model tagged-queue")["points"][0];
     let [low, high] = [0, 1].map(|end| point["accuracy"]["true_loss"][end].as_f64().unwrap());
     // A plain simulation gives 2.25e-4 ± 0.10e-4.
     assert!((low..high).contains(&2.3e-4) && high < 0.1, "{point}");
     assert_eq!(point["accuracy"]["measured"]["direction"], "low");
-    let warnings = desk.run("solve wide.toml").err;
+    let warnings = desk.run("solve wide.toml --model tagged-queue").err;
     assert!(warnings.contains("too low") && warnings.contains("expect the true loss"), "{warnings}");
 }
 
@@ -28,6 +28,7 @@ fn the_truth_lies_in_the_stated_range_on_scenarios_that_the_suite_does_not_have(
         ("aggregation", 6, 14, "kind = 'bernoulli', load = 0.7"),
         ("tagged-queue", 7, 30, "kind = 'on-off', load = 0.45, burst = 4"),
         ("decomposition", 12, 14, "kind = 'ibp', load = 0.4, scv = 8"),
+        ("mean-field", 20, 330, "kind = 'on-off', load = 0.65, burst = 7"),
         ("max-entropy", 24, 70, "kind = 'ggeo', rate = 0.6, scv = 1.5"),
     ] {
         let scenario = Scenario::parse(&format!(

@@ -19,6 +19,7 @@ mod input;
 mod layers;
 mod library;
 mod manual;
+mod mean_field;
 mod networks;
 mod outputs;
 mod over_time;

@@ -33,6 +33,8 @@ pub(super) struct BurstType {
     pub(super) usual: f64,
     /// What one adds to the moments of the work that has arrived by the overflow.
     pub(super) moments: Moments,
+    /// The memory that one holds at the overflow beyond what the lattice gives it, in slots of work.
+    pub(super) surplus: f64,
     /// It keeps its input from starting another for so many slots of its own stage,
     own: f64,
     /// and then until so many slots after the start of this stage.
@@ -63,6 +65,7 @@ impl BurstType {
                         burst,
                         usual: stream.rate * burst.chance * ages.width(stage),
                         moments: moments_of(work, tilts),
+                        surplus: 0.0,
                         own: from - until.max(ages.0[stage]),
                         end: (last, ages.0[last + 1] - until),
                     }

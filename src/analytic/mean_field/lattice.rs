@@ -52,6 +52,8 @@ pub(super) struct Port<'a> {
     pub(super) decay: f64,
     /// Of what it holds in the one-queue law, in units.
     pub(super) mean: f64,
+    /// The mean slots that have been sent of the packet that is leaving.
+    sent_part: f64,
     /// A busy port holds so many units less than its work. This makes the mean right.
     pub(super) offset: f64,
     /// At each boundary between stages, if nothing is known of the switch.
@@ -61,7 +63,8 @@ pub(super) struct Port<'a> {
 }
 
 impl<'a> Lattice<'a> {
-    pub(super) fn new(system: &'a System, bursts: &'a [Vec<Burst>], count: Count) -> Self {
+    /// Its unit is `stretch` times the usual one.
+    pub(super) fn new(system: &'a System, bursts: &'a [Vec<Burst>], count: Count, stretch: f64) -> Self {
         let queues =
             Vec::from_iter(system.kinds.iter().map(|kind| Queue::new(&system.streams, bursts, &kind.shares)));
         let mut queues = Vec::from_iter(
@@ -76,6 +79,7 @@ impl<'a> Lattice<'a> {
             system,
             slowest,
             finest.max(reach(decay, slowest) / MOST_POINTS).min(2.0 * FINENESS / decay),
+            stretch,
         );
         let unit = tick * decay / slowest.memory_tilt(decay);
         let is_whole = system.only_packet().is_some_and(|packet| packet.slots == tick);
@@ -137,6 +141,7 @@ impl<'a> Lattice<'a> {
                 kind,
                 decay: own_decay * tick,
                 mean: queue.mean(count) / unit,
+                sent_part: queue.flow(|it| it.slots * it.slots) / (2.0 * queue.load),
                 queue,
                 walk,
                 offset: 0.0,
@@ -152,7 +157,45 @@ impl<'a> Lattice<'a> {
             port.usually_idle = path.idle;
             lattice.ports.push(port);
         }
+        if !is_whole && !system.is_slotted() {
+            let surpluses = Vec::from_iter(lattice.types.iter().map(|it| lattice.surplus(it)));
+            lattice.types.iter_mut().zip(surpluses).for_each(|(it, surplus)| it.surplus = surplus);
+        }
         lattice
+    }
+
+    /// A packet keeps its memory until its last byte has left. The lattice adds the same to every busy port for that,
+    /// which is too little while a long packet is being sent, and too much for a short one.
+    fn surplus(&self, kind: &BurstType) -> f64 {
+        const WAITS: usize = 8;
+        let (stream, burst) = (&self.system.streams[kind.stream], kind.burst);
+        let own = stream.mean(|it| it.slots * it.slots) / stream.mean(|it| it.slots) / 2.0;
+        let is_alone = burst.lead.is_infinite() && stream.input == Input::Wire;
+        let at_port = |port: &Port<'_>| {
+            // The integral of the surplus, until the burst has been leaving for so long.
+            let integral = |time: f64| {
+                let time = time.clamp(0.0, burst.slots);
+                time * (if is_alone { time / 2.0 } else { own } - port.sent_part)
+            };
+            let after = |wait: f64| {
+                integral(self.ages.0[kind.stage + 1] - wait) - integral(self.ages.0[kind.stage] - wait)
+            };
+            let waits =
+                (0..WAITS).map(|at| -((at as f64 + 0.5) / WAITS as f64).ln() * self.tick / port.decay);
+            let (load, share) = (port.queue.load, port.count as f64 * port.kind.shares[kind.route]);
+            share * ((1.0 - load) * after(0.0) + load * waits.map(after).sum::<f64>() / WAITS as f64)
+        };
+        self.ports.iter().map(at_port).sum::<f64>() / self.ages.width(kind.stage)
+    }
+
+    /// Whether the busiest port's law has negative chances that matter. Bursts of very different lengths can cause that.
+    pub(super) fn ripples(&self) -> bool {
+        let port = &self.ports[0];
+        let law = port.held(&port.path(self, &self.moments(&self.usual())).law);
+        let weight = |length: usize| (port.decay * length as f64 / 2.0).min(700.0).exp();
+        let sum = |part: fn(f64) -> f64| (1..law.len()).map(|at| part(law[at]) * weight(at)).sum::<f64>();
+        let share = sum(|chance| (-chance).max(0.0)) / sum(f64::abs);
+        share.is_nan() || share > 0.04
     }
 
     /// The bursts of each type, if nothing is known of the switch.
@@ -223,13 +266,13 @@ impl<'a> Lattice<'a> {
 }
 
 /// The slots of a tick: `wanted`, unless bursts are too regular for so fine a lattice.
-fn tick(system: &System, queue: &Queue<'_>, wanted: f64) -> f64 {
+fn tick(system: &System, queue: &Queue<'_>, wanted: f64, stretch: f64) -> f64 {
     if let Some(packet) = system.only_packet() {
-        return packet.slots * (wanted / packet.slots).round().max(1.0);
+        return packet.slots * (stretch * wanted / packet.slots).round().max(1.0);
     }
     // Geometric numbers of this unit have the bursts' variance and skew.
     let [square, cube] = [2, 3].map(|power| queue.burst_flow(|burst| burst.slots.powi(power)) / queue.load);
-    let tick = wanted.max((3.0 * square * square - 2.0 * cube).max(0.0).sqrt());
+    let tick = stretch * wanted.max((3.0 * square * square - 2.0 * cube).max(0.0).sqrt());
     if system.streams.iter().all(|stream| stream.input == Input::Wire) { tick } else { tick.round().max(1.0) }
 }
 

@@ -172,7 +172,7 @@ impl<'a> Ladder<'a> {
             variance += ports.count as f64 * (moment(2) - moment(1) * moment(1));
             most += (ports.count * ports.law.iter().rposition(|&chance| chance > 0.0).unwrap_or(0)) as f64;
         }
-        let (gains, tilt) = (solver.gains(&usual), 1e-4 / variance.sqrt().max(1.0));
+        let (gains, tilt) = (solver.gains(&usual).0, 1e-4 / variance.sqrt().max(1.0));
         let times = |factor: f64| Vec::from_iter(gains.iter().map(|gain| factor * gain));
         let saddle = solver.saddle(Event::Mean { tilt }, Tagged::Any, &times(tilt))?;
         let mean = saddle.log / tilt;

@@ -4,7 +4,7 @@
 //! for the event. The inputs answer those gains with new numbers, and the saddle point is where the two agree.
 
 use super::arrivals::Moments;
-use super::inputs::respond;
+use super::inputs::{BurstType, respond};
 use super::lattice::{Lattice, Port};
 use super::total::{Chance, Event, Ports};
 use super::walk::Path;
@@ -38,6 +38,8 @@ pub(super) struct Outcome {
     /// The bursts of each type.
     pub(super) counts: Vec<f64>,
     pub(super) chance: Chance,
+    /// What one more slot of work at any port would add to the chance's logarithm.
+    tilt: f64,
     /// By kind of port.
     pub(super) paths: Vec<Path>,
     pub(super) ports: Vec<Ports>,
@@ -115,16 +117,26 @@ impl Solver<'_> {
         let (ports, kept): (Vec<_>, _) =
             lattice.ports.iter().zip(&paths).enumerate().map(under_limit).unzip();
         let chance = lattice.totals.chance(&ports, event);
-        Ok(Outcome { counts, chance, paths, ports, tagged_load, kept })
+        let is_of_total = chance.slope > 0.0 && !matches!(event, Event::Long { .. });
+        let tilt = if is_of_total { chance.slope.min(lattice.decay) / lattice.tick } else { 0.0 };
+        Ok(Outcome { counts, tilt, chance, paths, ports, tagged_load, kept })
     }
 
-    /// The gradient of the event's logarithm in the bursts of each type.
-    pub(super) fn gains(&self, outcome: &Outcome) -> Vec<f64> {
+    /// The gradient of the event's logarithm in the bursts of each type, and what their surpluses add to that logarithm.
+    /// The usual bursts add nothing, since the lattice's shift has their part.
+    pub(super) fn gains(&self, outcome: &Outcome) -> (Vec<f64>, f64) {
         let Chance { tagged, others, .. } = &outcome.chance;
         let both =
             tagged.iter().zip(others).map(|(a, b)| Vec::from_iter(a.iter().zip(b).map(|(a, b)| a + b)));
         let gradients = self.gradients(outcome, &Vec::from_iter(both), |_, _, _| ());
-        self.lattice.types.iter().map(|it| dot(&gradients[it.route][it.stage], &it.moments)).collect()
+        let mut added = 0.0;
+        let gain = |(it, count): (&BurstType, &f64)| {
+            let of_work = dot(&gradients[it.route][it.stage], &it.moments);
+            let of_surplus = (1.0 + of_work) * (outcome.tilt * it.surplus).exp_m1();
+            added += (count - it.usual) * of_surplus;
+            of_work + of_surplus
+        };
+        (self.lattice.types.iter().zip(&outcome.counts).map(gain).collect(), added)
     }
 
     /// By route and stage: the gradient, in the moments of what arrives, of these `worths` of each kind's lengths.
@@ -168,8 +180,9 @@ impl Solver<'_> {
             );
             let (inputs, counts) = self.answer(&gains);
             let outcome = self.outcome(counts, event, tagged)?;
-            let log = inputs - dot(&outcome.counts, &gains) + outcome.chance.log;
-            let gains = self.gains(&outcome);
+            let (next, of_surpluses) = self.gains(&outcome);
+            let log = inputs - dot(&outcome.counts, &gains) + outcome.chance.log + of_surpluses;
+            let gains = next;
             let next = if log.is_finite() { scaled(&gains) } else { vec![f64::NAN; gains.len()] };
             Ok((next, Saddle { log, gains, outcome }))
         };
@@ -211,7 +224,7 @@ impl Solver<'_> {
             const NUDGE: f64 = 1e-6;
             let mut more = counts.clone();
             changed.iter().for_each(|&at| more[at] *= 1.0 + NUDGE);
-            let gains = self.gains(&self.outcome(more, event, tagged)?);
+            let gains = self.gains(&self.outcome(more, event, tagged)?).0;
             let change = |at: usize| counts[at] * (gains[at] - saddle.gains[at]) / NUDGE;
             of_ports.push(Vec::from_iter(blocks.iter().map(|block| sum(block, &change))));
 

@@ -7,7 +7,7 @@ use super::{Request, SizedBy, Target};
 use crate::analytic::{Fit, Model, ModelError};
 use crate::meter::{Allowance, Meter};
 use crate::metrics::sizing::{Measured, Trial};
-use crate::metrics::{Estimate, Point};
+use crate::metrics::{Accuracy, Estimate, Point};
 use crate::scenario::Scenario;
 use crate::study::solve::{Candidate, answer, explain};
 use crate::study::{StudyError, survey};
@@ -43,6 +43,8 @@ pub(super) struct Judged {
     pub(super) trial: Trial,
     pub(super) basis: Basis,
     pub(super) warnings: Vec<String>,
+    /// Of an approximation.
+    pub(super) accuracy: Option<Accuracy>,
     /// By class, whether or not it has a target.
     pub(super) class_losses: Vec<Option<Estimate>>,
     /// The work, the cells and the packets of a simulation.
@@ -346,6 +348,7 @@ impl<'a> Judge<'a> {
             trial,
             basis,
             warnings: point.warnings,
+            accuracy: point.accuracy,
             class_losses,
             seconds: 0.0,
             cells,

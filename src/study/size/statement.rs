@@ -7,6 +7,7 @@ use super::{Measure, Request, Target, Vary, shut_out};
 use crate::metrics::sizing::{Certainty, Range, SizedPoint};
 use crate::scenario::Scenario;
 use crate::study::StudyError;
+use crate::study::accuracy::short;
 
 /// A range that is wider than this share of its answer comes with a warning.
 const WIDE_RANGE: f64 = 0.2;
@@ -84,6 +85,7 @@ fn of_trials(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targets: 
             warnings.push(warning.clone());
         }
     }
+    warnings.extend(answer.as_ref().and_then(|answer| error_of_model(answer, judge, targets)));
     let fitted_trials = trials().find_map(|judged| match judged.basis {
         Basis::Fitted { trials } => Some(trials),
         Basis::Exact | Basis::Approximate | Basis::Explored | Basis::Confirmed => None,
@@ -120,6 +122,32 @@ pub(super) fn interrupted(judge: &Judge<'_>, scenario: &Scenario) -> SizedPoint 
         range: passing.map(|passing| knob.range(passing, failing)),
         ..of_trials(Outcome::NotFound(reason, None), judge, scenario, &[])
     }
+}
+
+/// How far an approximation's measured errors in the loss would move its answer, by the slope to a trial nearby.
+fn error_of_model(answer: &Judged, judge: &Judge<'_>, targets: &[Target]) -> Option<String> {
+    let accuracy = answer.accuracy.as_ref()?;
+    let (measured, deciding) = (accuracy.measured?, answer.worst(targets)?);
+    let target =
+        targets.iter().find(|target| target.is(deciding) && target.is_loss() && target.class.is_none())?;
+    let place = |judged: &Judged| {
+        Some(
+            [judged.trial.value.as_f64()?, judged.worst(std::slice::from_ref(target))?.found.value]
+                .map(f64::ln),
+        )
+    };
+    let here = place(answer)?;
+    let steps =
+        judge.history.iter().filter_map(place).map(|there| [0, 1].map(|at| (there[at] - here[at]).abs()));
+    let [run, rise] = steps
+        .filter(|[run, rise]| run.is_normal() && rise.is_normal() && *rise > 0.2)
+        .min_by(|a, b| a[1].total_cmp(&b[1]))?;
+    let percent = |factor: f64| short(100.0 * (factor.ln() * run / rise).exp_m1(), 2);
+    Some(format!(
+        "that typical error in the loss would move this answer by about {}%, and the worst by about {}%",
+        percent(measured.typical_factor),
+        percent(measured.worst_factor_low.max(measured.worst_factor_high))
+    ))
 }
 
 fn is_wide(range: &Range) -> bool {

@@ -13,7 +13,7 @@ fn small_meter() -> Meter<'static> {
     Meter::new(Allowance::of_seconds(0.02))
 }
 
-/// For every model, and each of its methods, a scenario that takes it a second or more.
+/// For every model, and each of its methods, a scenario that takes it long.
 fn long_solutions() -> Vec<(&'static dyn Model, Scenario)> {
     let bernoulli = r#"kind = "bernoulli", load = 0.9"#;
     let ipp = r#"kind = "ipp", peak = 2, rate = 0.004, scv = 50, inputs = 200"#;
@@ -58,6 +58,10 @@ fn long_solutions() -> Vec<(&'static dyn Model, Scenario)> {
     cases.push(("head-of-line", fifos("ports = 40, inputs = 44, buffer = 4", 1.0)));
     let rivals = ["bidimensional", "tridimensional", "tagged-queue", "urn", "active-output"];
     cases.extend(rivals.map(|model| (model, scenario(pushout, bernoulli))));
+    let ramp = Vec::from_iter(20..28);
+    let unlike = format!("kind = 'on-off', load = 0.8, burst = 50, destinations = {ramp:?}");
+    let wide = ["mean-field", "convolution", "gamma-fit"];
+    cases.extend(wide.map(|model| (model, scenario("ports = 8, buffer = 100000, timing = 'AF'", &unlike))));
     assert!(MODELS.iter().all(|model| cases.iter().any(|case| case.0 == model.name())));
     cases.into_iter().map(|(model, scenario)| (model_named(model).unwrap(), scenario)).collect()
 }

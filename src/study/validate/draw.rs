@@ -86,6 +86,7 @@ impl Draw {
     }
 
     /// The steps of buffer at which the model gives this `loss`, interpolated between two whole ones.
+    /// They are infinite if it names none.
     fn steps_for(
         &self,
         validator: &Validator<'_>,
@@ -96,22 +97,28 @@ impl Draw {
         let mut excesses = BTreeMap::new();
         let read = |steps: u64| {
             let excess = match solve_plainly(validator, &parse(&sketch.text(steps))?, self.model()?) {
-                // The search may try a queue limit that is too small for the model.
-                Err(StudyError::Model { error: ModelError::NotApplicable(_), .. }) => f64::INFINITY,
+                // The search may try a size that is too small for the model.
+                Err(StudyError::Model { error, .. }) if error != ModelError::Interrupted => f64::INFINITY,
                 point => point?.metrics.loss.map_or(0.0, |found| (found.value / loss).ln()),
             };
             excesses.insert(steps, excess);
             Ok::<_, StudyError>(Reading { excess, doubtful: false })
         };
-        let steps = first_passing(1..=MOST_STEPS, guess, u64::MAX, read)?.unwrap_or(MOST_STEPS);
+        let Some(steps) = first_passing(1..=MOST_STEPS, guess, u64::MAX, read)? else {
+            return Ok(f64::INFINITY);
+        };
         let (passing, failing) = (excesses[&steps], excesses.get(&(steps - 1)));
         Ok(steps as f64 - failing.map_or(0.0, |failing| (passing / (passing - failing)).clamp(0.0, 1.0)))
     }
 
+    /// A case for which the model has no answer gets no row, and counts against it.
     pub(super) fn rows(&self, validator: &Validator<'_>) -> Result<Vec<Row>, StudyError> {
-        each(validator, if validator.quick { self.quick } else { self.cases }.into(), |index| {
+        let rows = each(validator, if validator.quick { self.quick } else { self.cases }.into(), |index| {
             let sketch = Sketch::new(self.seed, index);
             let steps = self.steps_for(validator, &sketch, 0.1_f64.powf(sketch.decades), sketch.guess())?;
+            if steps.is_infinite() {
+                return Ok(None);
+            }
             // With two digits, a small change to the model leaves most cases as they are.
             let steps = rounded(steps.ceil(), 2) as u64;
             let hot =
@@ -124,8 +131,13 @@ impl Draw {
                 ("hot ports", hot.into()),
             ];
             let parameters = Map::from_iter(parameters.map(|(key, value)| (key.to_owned(), value)));
-            Ok(Row::new(parameters, parse(&sketch.text(steps))?))
-        })
+            let scenario = parse(&sketch.text(steps))?;
+            Ok(solve_plainly(validator, &scenario, self.model()?)
+                .is_ok()
+                .then(|| Row::new(parameters, scenario)))
+        })?;
+        validator.simulation.check_cancel()?;
+        Ok(rows.into_iter().flatten().collect())
     }
 
     /// A table of the model's errors by kind of case, and the checks. A quick run has no truths to score by.
@@ -136,19 +148,22 @@ impl Draw {
         checks: &mut Vec<Check>,
     ) -> Result<Option<Grid>, StudyError> {
         let method = runs.method(&self.model)?;
+        let number = |row: &Row, key: &str| row.parameters[key].as_u64().unwrap_or(0);
         let scores = each(validator, runs.rows.len(), |index| {
-            let (row, sketch) = (&runs.rows[index], Sketch::new(self.seed, index));
+            let row = &runs.rows[index];
+            let (sketch, steps) =
+                (Sketch::new(self.seed, number(row, "case") as usize), number(row, "steps"));
             let pair = |metric: &str| {
                 let truth =
                     runs.value(row, runs.reference(row, method)?, metric).filter(|it| !it.unresolved)?;
                 Some((runs.value(row, method, metric)?.value, truth.value))
             };
-            let (Some((loss, truth)), Some(steps)) = (pair("loss"), row.parameters["steps"].as_u64()) else {
-                return Ok(None);
-            };
+            let Some((loss, truth)) = pair("loss") else { return Ok(None) };
             Ok(Some(Score {
                 factor: (loss / truth).max(truth / loss),
-                buffer: (self.steps_for(validator, &sketch, truth, steps)? / steps as f64 - 1.0).abs(),
+                buffer: (self.steps_for(validator, &sketch, truth, steps)? / steps as f64 - 1.0)
+                    .abs()
+                    .min(1.0),
                 means: ["occupancy", "delay"]
                     .map(|it| pair(it).map_or(0.0, |(ours, truth)| (ours / truth - 1.0).abs())),
                 sketch,
@@ -156,12 +171,18 @@ impl Draw {
         })?;
         let scores = Vec::from_iter(scores.into_iter().flatten());
         let checked = Vec::from_iter(scores.iter().filter(|score| score.sketch.load >= self.from_load));
-        if checked.is_empty() {
+        if checked.is_empty() || validator.quick {
             return Ok(None);
         }
+        let is_missed = |&index: &usize| {
+            Sketch::new(self.seed, index).load >= self.from_load
+                && runs.rows.iter().all(|row| number(row, "case") != index as u64)
+        };
+        let missed = (0..self.cases.into()).filter(is_missed).count();
+        let count = checked.len() + missed;
         for (at, criterion) in CRITERIA.iter().enumerate() {
             let met = checked.iter().filter(|score| score.meets()[at]).count();
-            let holds = met as f64 >= self.at_least[at] * checked.len() as f64;
+            let holds = met as f64 >= self.at_least[at] * count as f64;
             checks.push(Check {
                 what: format!(
                     "At loads of {} or more, {} has its {criterion} in {:.0}% of the cases",
@@ -171,10 +192,10 @@ impl Draw {
                 ),
                 verdict: if holds { CheckResult::Holds } else { CheckResult::Failed },
                 evidence: format!(
-                    "{met} of {}; at all loads, {} of {} cases are left out as unresolved",
-                    checked.len(),
-                    runs.rows.len() - scores.len(),
-                    runs.rows.len()
+                    "{met} of {count}, of which it did not answer {missed}; of all {} cases it did not answer {}, and {} are left out as unresolved",
+                    self.cases,
+                    usize::from(self.cases) - runs.rows.len(),
+                    runs.rows.len() - scores.len()
                 ),
             });
         }
