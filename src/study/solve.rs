@@ -106,6 +106,20 @@ pub(crate) fn survey(scenario: &Scenario) -> Vec<Candidate> {
     candidates
 }
 
+/// Why no model applies, if all of them but one at most give the same reason.
+fn common_refusal(candidates: &[Candidate]) -> Option<String> {
+    let proper = candidates.iter().filter(|it| !BASELINES.contains(&it.model.name()));
+    let refusals = proper.map(|it| Some((it.model.name(), &it.assessment.as_ref().err()?.0)));
+    let refusals: Vec<(&str, &String)> = refusals.collect::<Option<_>>()?;
+    refusals.iter().find_map(|&(_, common)| {
+        match Vec::from_iter(refusals.iter().filter(|(_, reason)| *reason != common))[..] {
+            [] => Some(common.clone()),
+            [(name, reason)] => Some(format!("for `{name}`, {reason}; for every other model, {common}")),
+            _ => None,
+        }
+    })
+}
+
 /// The models to try in turn, with their estimated costs: the `wanted` one, or else those that are
 /// trusted and affordable, best first. There is at least one.
 fn shortlist(
@@ -116,14 +130,8 @@ fn shortlist(
         return Ok(vec![(model, analytic::admit(model, scenario)?.cost)]);
     }
     let candidates = survey(scenario);
-    // Where only some models can see the scenario at all, their reason is the one that helps.
-    let (seeing, blind): (Vec<_>, Vec<_>) = candidates.iter().partition(|it| it.model.view(scenario).is_ok());
-    let refusals =
-        Vec::from_iter(if seeing.is_empty() { blind } else { seeing }.iter().map(|it| &it.assessment));
-    if let Err(reason) = refusals[0]
-        && refusals.iter().all(|other| *other == refusals[0])
-    {
-        return Err(reason.clone().into());
+    if let Some(reason) = common_refusal(&candidates) {
+        return Err(ModelError::NotApplicable(reason));
     }
     let trusted = candidates.into_iter().filter(|candidate| candidate.is_trusted(scenario));
     let (affordable, costly): (Vec<_>, Vec<_>) = trusted
@@ -180,7 +188,8 @@ fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Re
             }
         }
     }
-    if let Some((_, error)) = failed.into_iter().next() {
+    // More work would help a model that was given up, so that is the better thing to be told.
+    if let Some((_, error)) = failed.into_iter().next().filter(|_| given_up.is_empty()) {
         return Err(error);
     }
     let reasons: Vec<String> =

@@ -24,7 +24,12 @@ impl Validator<'_> {
         let wanted = suite.experiments.iter().filter(|experiment| !(self.quick && experiment.slow));
         let mut measured = Vec::new();
         let run = |experiment: &Experiment| {
-            let result = Runs::make(self, suite, experiment).and_then(|runs| {
+            let rows = match &experiment.draw {
+                Some(draw) => draw.rows(self),
+                None => runs::rows(self, suite, experiment),
+            };
+            let result = rows.and_then(|rows| {
+                let runs = Runs::make(self, suite, experiment, rows)?;
                 if suite.stated_errors {
                     measured.extend(stated_errors::collect(&runs, experiment));
                 }

@@ -70,7 +70,7 @@ fn solve_picks_the_best_model_that_is_affordable() {
     desk.refuse("solve timeline.toml --model agregation", &["did you mean `aggregation`"]);
     // Only max-entropy covers this, and it would report no loss at all.
     desk.refuse(
-        "solve shared-buffer.toml --set switch.ports=64 --set switch.buffer=200 --set switch.timing=AF",
+        "solve shared-buffer.toml --set switch.ports=64 --set switch.buffer=200 --set switch.timing=AF --set traffic.load=1",
         &["slotwise run"],
     );
 }

@@ -21,7 +21,7 @@ fn a_chip_needs_52_and_64_megabytes() {
 #[test]
 fn trains_of_imix_agree_with_the_simulator() {
     let scenario = Scenario::parse(
-        "switch = { kind = 'shared-buffer', ports = 16, buffer = 1500, line_rate = '10 Gb/s', cell_size = '128 B' }
+        "switch = { kind = 'shared-buffer', ports = 16, buffer = 900, line_rate = '10 Gb/s', cell_size = '128 B' }
          traffic = { kind = 'packets', load = 0.7, sizes = 'imix', burst = '2 kB' }
          run = { slots = 100_000 }",
     )

@@ -137,7 +137,7 @@ impl Figures<'_> {
         }
         if point.metrics.loss.is_some_and(|loss| loss.value > HIGH_LOSS) {
             point.warnings.push(format!(
-                "the model is made for small losses; above {HIGH_LOSS} its occupancy and delay can be far off too, and a simulation is quick"
+                "the model is made for small losses; above {HIGH_LOSS} all its figures can be far off, and a simulation is quick"
             ));
         }
         warn_of_underflow(&mut point);

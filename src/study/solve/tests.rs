@@ -117,7 +117,8 @@ fn underestimated() -> Scenario {
 #[test]
 fn if_every_model_overruns_the_error_names_them() {
     let error = solve_with_best(&underestimated(), small_meter).unwrap_err();
-    assert_eq!(error.to_string(), "given up: `exact`, as it needs more than the 0.02 s of work allowed");
+    let reason = "as it needs more than the 0.02 s of work allowed";
+    assert_eq!(error.to_string(), format!("given up: `exact`, {reason}; `mean-field`, {reason}"));
 }
 
 #[test]

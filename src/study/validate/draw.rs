@@ -4,11 +4,11 @@ mod sketch;
 
 use std::collections::BTreeMap;
 
-use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::Validator;
 use super::runs::{Row, Runs, solve_plainly};
+use super::suite::Draw;
 use crate::analytic::{Model, ModelError};
 use crate::metrics::validation::{Check, CheckResult, Column, Grid};
 use crate::parallel::for_each_in_order;
@@ -17,24 +17,6 @@ use crate::study::accuracy::{median, rounded};
 use crate::study::size::{Reading, first_passing};
 use crate::study::{StudyError, model_named};
 use sketch::{FAMILIES, Sketch};
-
-/// The key `draw` of an experiment.
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Draw {
-    /// It names each case's buffer, and is scored.
-    model: String,
-    seed: u64,
-    cases: u16,
-    /// The cases of a quick run.
-    #[serde(default)]
-    quick: u16,
-    /// The checks are of cases whose busiest port has at least this load.
-    #[serde(default)]
-    from_load: f64,
-    /// The least shares of those whose loss is within 2x and within 3x, and whose buffer is within 5%.
-    at_least: [f64; 3],
-}
 
 const CRITERIA: [&str; 3] = ["loss within 2x", "loss within 3x", "buffer within 5%"];
 const MOST_STEPS: u64 = 1_000_000;

@@ -85,7 +85,20 @@ fn ring(file: &ScenarioFile, count: usize) -> Result<ScenarioFile, StudyError> {
     Ok(ScenarioFile::from_json(&json, "ring")?)
 }
 
-fn rows(
+/// The rows of an experiment that names its scenarios.
+pub(super) fn rows(
+    validator: &Validator<'_>,
+    suite: &Suite,
+    experiment: &Experiment,
+) -> Result<Vec<Row>, StudyError> {
+    let (only, mut rows) = ([Case::default()], Vec::new());
+    for case in if experiment.cases.is_empty() { &only[..] } else { &experiment.cases } {
+        rows.extend(rows_of_case(validator, suite, experiment, case)?);
+    }
+    Ok(rows)
+}
+
+fn rows_of_case(
     validator: &Validator<'_>,
     suite: &Suite,
     experiment: &Experiment,
@@ -120,17 +133,9 @@ impl Runs {
         validator: &Validator<'_>,
         suite: &Suite,
         experiment: &Experiment,
+        mut rows: Vec<Row>,
     ) -> Result<Self, StudyError> {
         let methods: Vec<SuiteMethod> = experiment.methods.iter().map(|entry| entry.method()).collect();
-        let only = [Case::default()];
-        let cases = if experiment.cases.is_empty() { &only[..] } else { &experiment.cases };
-        let mut rows = Vec::new();
-        match &experiment.draw {
-            Some(draw) => rows = draw.rows(validator)?,
-            None => cases.iter().try_for_each(|case| {
-                self::rows(validator, suite, experiment, case).map(|more| rows.extend(more))
-            })?,
-        }
         let job = |index: u64| {
             let (row, method) =
                 (&rows[index as usize / methods.len()], &methods[index as usize % methods.len()]);

@@ -7,7 +7,6 @@ use include_dir::{Dir, include_dir};
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::draw::Draw;
 use crate::metrics::validation::Plot;
 use crate::scenario::{decode, limits, suggestion};
 use crate::study::StudyError;
@@ -37,6 +36,24 @@ pub(crate) struct Suite {
     #[serde(default, rename = "experiment")]
     pub(super) experiments: Vec<Experiment>,
     pub(super) calibration: Option<Calibration>,
+}
+
+/// The key `draw` of an experiment.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Draw {
+    /// It names each case's buffer, and is scored.
+    pub(super) model: String,
+    pub(super) seed: u64,
+    pub(super) cases: u16,
+    /// The cases of a quick run.
+    #[serde(default)]
+    pub(super) quick: u16,
+    /// The checks are of cases whose busiest port has at least this load.
+    #[serde(default)]
+    pub(super) from_load: f64,
+    /// The least shares of those whose loss is within 2x and within 3x, and whose buffer is within 5%.
+    pub(super) at_least: [f64; 3],
 }
 
 #[derive(Debug, Deserialize)]
@@ -275,7 +292,7 @@ impl Suite {
             }
             let Experiment { scenario, set, quick, cases, draw, .. } = experiment;
             let has_own = !(scenario.is_empty() && set.is_empty() && quick.is_empty() && cases.is_empty());
-            if if draw.is_some() { has_own } else { scenario.is_empty() } {
+            if (draw.is_some() && has_own) || (draw.is_none() && scenario.is_empty()) {
                 return Err(StudyError::Request(format!(
                     "{label}: experiment `{id}` needs either a `scenario` or a `draw`\n  help: `set`, `quick` and `cases` go only with a `scenario`"
                 )));

@@ -44,5 +44,8 @@ fn what_is_ambiguous_or_not_handled_is_refused() {
     ] {
         desk.refuse(&format!("check {arguments}"), &[words]);
     }
-    desk.refuse("solve incast-100g.toml", &["the traffic is packets"]);
+    desk.refuse(
+        "solve incast-100g.toml",
+        &["for `mean-field`, it needs one queue", "the traffic is packets"],
+    );
 }
