@@ -101,10 +101,15 @@ impl Model for MeanField {
                 "it takes the occupancy of an unlimited buffer to have a gamma law with the right mean and variance"
             }
         };
-        let kinds = system.kinds.len() as f64;
-        let cost =
-            Cost { states: 300.0 * kinds, seconds: 0.02 + 0.01 * kinds, bytes: 2e7 + 8.0 * system.capacity };
-        Ok(Assessment { fit: Fit::Approximate(assumption.to_owned()), cost })
+        let caveat = if system.alpha.is_finite() {
+            "; under a dynamic threshold, the tail of its occupancy is too heavy"
+        } else {
+            ""
+        };
+        let (kinds, sizes) = (system.kinds.len() as f64, system.packets().count() as f64);
+        let seconds = 0.02 + kinds * (0.01 + 5e-6 * sizes);
+        let cost = Cost { states: 300.0 * kinds, seconds, bytes: 2e7 + 8.0 * system.capacity };
+        Ok(Assessment { fit: Fit::Approximate(format!("{assumption}{caveat}")), cost })
     }
 
     fn weakness(&self, scenario: &Scenario) -> Option<&'static str> {
@@ -153,14 +158,17 @@ impl MeanField {
         let ladder = Ladder::new(&solver, system.capacity / lattice.unit + 1.0)?;
         let law = if self == Self::GammaFit { ladder.law.gamma()? } else { ladder.law.clone() };
 
+        let unlimited = Held::new(&law, &[], |_| 0.0);
+        let correction = ladder.mean / unlimited.mean(|level| level);
         let (mut refusals, held) = match system.buffer {
             Some(buffer) => refusals::at_pool(&solver, &ladder, &law, buffer)?,
-            None => (Vec::new(), Held::new(&law, &[], |_| 0.0)),
+            None => (Vec::new(), unlimited),
         };
         if let Some(limit) = lattice.limit() {
             refusals.push(refusals::at_limit(&solver, limit, &held)?);
         }
-        let figures = Figures { lattice: &lattice, refusals, held };
+        let mean = correction * held.mean(|level| level);
+        let figures = Figures { lattice: &lattice, refusals, held, mean, unlimited_mean: ladder.mean };
         if system.count != Count::WithLeaving {
             return Ok(figures.point(|level| level));
         }

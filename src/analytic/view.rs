@@ -77,10 +77,15 @@ pub(super) struct Switch<'a> {
     pub(super) capacity: u64,
 }
 
+fn needs_cells(scenario: &Scenario) -> Result<(), NotApplicable> {
+    let has_cells = !scenario.switches().iter().any(|switch| switch.carries_packets());
+    NotApplicable::unless(has_cells, "it needs cells, and the traffic is packets")
+}
+
 impl<'a> View<'a> {
     /// For a model that knows one FIFO queue a port, and policies that look at no other queue.
     pub(super) fn of(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
-        Self::by_queue(scenario)?;
+        needs_cells(scenario)?;
         Self::with_packets(scenario)
     }
 
@@ -99,8 +104,7 @@ impl<'a> View<'a> {
 
     /// For a model that also handles, or refuses, every scheduler and ABM.
     pub(super) fn by_queue(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
-        let has_cells = !scenario.switches().iter().any(|switch| switch.carries_packets());
-        NotApplicable::unless(has_cells, "it needs cells, and the traffic is packets")?;
+        needs_cells(scenario)?;
         Self::whole(scenario)
     }
 

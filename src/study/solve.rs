@@ -174,10 +174,12 @@ fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Re
     for (model, _) in shortlist(scenario, None)? {
         match answer(model, scenario, &meter()) {
             Err(ModelError::Overrun(reason)) => given_up.push((model.name(), reason)),
-            Err(error @ ModelError::NotConverged(_)) => failed.push((model.name(), error)),
+            Err(ModelError::NotConverged(reason)) => failed.push((model.name(), reason)),
             outcome => {
                 let mut point = outcome?;
-                point.warnings.extend(failed.iter().map(|(name, error)| format!("`{name}` {error}")));
+                point.warnings.extend(
+                    failed.iter().map(|(name, reason)| format!("`{name}` did not converge: {reason}")),
+                );
                 point.warnings.extend(given_up.iter().map(|(name, reason)| {
                     format!(
                         "`{name}` was given up: {reason}; `--model {name}`{} allows it more",
@@ -189,8 +191,8 @@ fn solve_with_best<'a>(scenario: &Scenario, meter: impl Fn() -> Meter<'a>) -> Re
         }
     }
     // More work would help a model that was given up, so that is the better thing to be told.
-    if let Some((_, error)) = failed.into_iter().next().filter(|_| given_up.is_empty()) {
-        return Err(error);
+    if let Some((name, reason)) = failed.first().filter(|_| given_up.is_empty()) {
+        return Err(ModelError::NotConverged(format!("`{name}`, as {reason}")));
     }
     let reasons: Vec<String> =
         given_up.iter().map(|(name, reason)| format!("`{name}`, as {reason}")).collect();
@@ -228,6 +230,7 @@ fn alternatives(
     let takes_every_point = |other: &&dyn Model| {
         let takes = |point: &Scenario| analytic::admit(*other, point).is_ok();
         failed != Some(other.name())
+            && !BASELINES.contains(&other.name())
             && takes(scenario)
             && file.points().all(|point| point.is_ok_and(|point| takes(&point)))
     };

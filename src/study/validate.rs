@@ -25,7 +25,7 @@ impl Validator<'_> {
         let mut measured = Vec::new();
         let run = |experiment: &Experiment| {
             let rows = match &experiment.draw {
-                Some(draw) => draw.rows(self),
+                Some(draw) => draw.rows(self, experiment),
                 None => runs::rows(self, suite, experiment),
             };
             let result = rows.and_then(|rows| {

@@ -106,6 +106,18 @@ fn a_draw_fails_a_model_that_is_far_off() {
         let ran = desk.run("validate drawn.toml --out out");
         assert_eq!(ran.out.matches("FAILED").count(), failed, "{}{}", ran.out, ran.err);
     }
-    desk.write("drawn.toml", suite("mean-field", "scenario = 'bursty'"));
-    desk.refuse("validate drawn.toml --out out", &["either a `scenario` or a `draw`"]);
+    // A draw that can check nothing does not pass.
+    for text in [suite("head-of-line", ""), suite("mean-field", "").replace("seed", "from_load = 1, seed")] {
+        desk.write("drawn.toml", text);
+        assert_eq!(desk.run("validate drawn.toml --out out").code, Some(1));
+    }
+    for (old, new, words) in [
+        ("title = 'A'", "title = 'A'\nscenario = 'bursty'", "either a `scenario` or a `draw`"),
+        ("'simulation', ", "", "among its `methods`"),
+        ("cases = 1", "cases = 0", "`draw.cases`"),
+        ("[1, 1, 0]", "[80, 95, 0]", "between 0 and 1"),
+    ] {
+        desk.write("drawn.toml", suite("mean-field", "").replace(old, new));
+        desk.refuse("validate drawn.toml --out out", &[words]);
+    }
 }

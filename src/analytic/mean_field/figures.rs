@@ -2,9 +2,9 @@
 
 use super::held::Held;
 use super::lattice::{Lattice, Port};
-use super::queue::Count;
+use super::queue::{Count, root};
 use super::refusals::Refusals;
-use super::stream::Packet;
+use super::stream::{Packet, Stream};
 use crate::analytic::flow::warn_of_underflow;
 use crate::metrics::{Estimate, Metrics, Point};
 
@@ -12,6 +12,10 @@ pub(super) struct Figures<'a> {
     pub(super) lattice: &'a Lattice<'a>,
     pub(super) refusals: Vec<Refusals>,
     pub(super) held: Held,
+    /// Of the total, in units.
+    pub(super) mean: f64,
+    /// The same if the pool had no end.
+    pub(super) unlimited_mean: f64,
 }
 
 const HIGH_LOSS: f64 = 0.03;
@@ -42,14 +46,40 @@ impl Rates {
     }
 }
 
+/// About the mean of what waits at a port that loses nothing. A burst waits for none from its own input, unless it is a batch.
+fn waiting(Port { queue, kind, .. }: &Port<'_>, measure: fn(&Packet) -> f64) -> f64 {
+    let own = |it: &Stream| kind.shares[it.route] * it.flow(|it| it.slots).powi(2) / it.inputs;
+    let own =
+        queue.sum(|it| if it.is_paced() || it.count == 1.0 { own(it) } else { 0.0 }) / queue.load.powi(2);
+    (1.0 - own) * (queue.held(measure) - queue.flow(|it| measure(it) * it.slots)).max(0.0)
+}
+
 impl Figures<'_> {
+    /// The highest load that a port can carry while the mean queues fit in the buffer.
+    ///
+    /// A limit on each queue is the cheapest way to shorten them. It leaves about half the wait that random
+    /// losses would.
+    fn highest_load(&self) -> f64 {
+        let Lattice { system, ports, .. } = self.lattice;
+        let parts = Vec::from_iter(ports.iter().map(|Port { queue, count, .. }| {
+            let sending = queue.flow(|it| it.cells * it.slots);
+            let waiting = (queue.held(|it| it.cells) - sending) * (1.0 - queue.load) / 2.0;
+            (queue.load, [system.count.slots_leaving() * sending, waiting].map(|it| it * *count as f64))
+        }));
+        let excess = |highest: f64| {
+            let held = |&(load, [sending, waiting]): &(f64, [f64; 2])| {
+                let share = (highest / load).min(1.0);
+                share * sending + share * share * waiting / (1.0 - share * load)
+            };
+            parts.iter().map(held).sum::<f64>() - system.capacity
+        };
+        if excess(1.0) > 0.0 { root(1.0, excess) } else { 1.0 }
+    }
+
     /// Of one port of a kind. What waits there is right only in proportion to the other kinds.
-    fn rates(&self, kind: usize, port: &Port<'_>) -> Rates {
-        let (Lattice { system, ports, .. }, queue) = (self.lattice, &port.queue);
-        // By Little's law, a small buffer cannot carry more than this.
-        let needed: f64 =
-            ports.iter().map(|port| port.count as f64 * port.queue.flow(|it| it.cells * it.slots)).sum();
-        let floor = (1.0 - system.capacity / (system.count.slots_leaving() * needed)).max(0.0);
+    fn rates(&self, kind: usize, port: &Port<'_>, highest_load: f64) -> Rates {
+        let (system, queue) = (self.lattice.system, &port.queue);
+        let floor = (1.0 - highest_load / queue.load).max(0.0);
         let scales = Vec::from_iter(self.refusals.iter().map(|it| {
             it.losses[kind] * queue.flow(|packet| packet.cells)
                 / queue.flow(|packet| packet.cells * it.weight(packet))
@@ -67,9 +97,7 @@ impl Figures<'_> {
         Rates {
             offered: MEASURES.map(|measure| queue.flow(measure)),
             lost: MEASURES.map(|measure| queue.flow(|it| measure(it) * refused(it))),
-            waiting: MEASURES.map(|measure| {
-                kept * (queue.held(measure) - queue.flow(|it| measure(it) * it.slots)).max(0.0)
-            }),
+            waiting: MEASURES.map(|measure| kept * waiting(port, measure)),
             leaving: MEASURES.map(|measure| queue.flow(|it| measure(it) * it.slots * (1.0 - refused(it)))),
         }
     }
@@ -98,7 +126,9 @@ impl Figures<'_> {
     /// `counted` gives the level that admission counts, for a level at the end of a slot.
     pub(super) fn point(&self, counted: impl Fn(f64) -> f64) -> Point {
         let Lattice { system, ports, unit, .. } = self.lattice;
-        let mut kinds = Vec::from_iter(ports.iter().enumerate().map(|(kind, port)| self.rates(kind, port)));
+        let highest_load = self.highest_load();
+        let mut kinds =
+            Vec::from_iter(ports.iter().enumerate().map(|(kind, port)| self.rates(kind, port, highest_load)));
         let sum = |kinds: &[Rates]| {
             kinds
                 .iter()
@@ -106,9 +136,12 @@ impl Figures<'_> {
                 .fold(Rates::default(), |sum, (rates, port)| sum.plus(port.count as f64, rates))
         };
         // The law of the total says how much waits in all.
-        let (rough, mean) = (sum(&kinds), unit * self.held.mean(|level| level));
+        let (rough, mean) = (sum(&kinds), unit * self.mean);
         let leaving = system.count.slots_leaving() * rough.leaving[0];
         let factor = (mean.min(system.capacity) - leaving).max(0.0) / rough.waiting[0].max(f64::MIN_POSITIVE);
+        // That law misses how a dynamic threshold shortens one long queue, which the ports' own rates show.
+        let uncut: f64 = ports.iter().map(|port| port.count as f64 * waiting(port, MEASURES[0])).sum();
+        let factor = factor.min(((unit * self.unlimited_mean - leaving) / uncut).max(1.0));
         kinds.iter_mut().flat_map(|rates| &mut rates.waiting).for_each(|waiting| *waiting *= factor);
 
         let mut point = Point {
@@ -119,13 +152,17 @@ impl Figures<'_> {
         };
         for (rates, port) in kinds.iter().zip(ports) {
             for &(index, load) in &port.kind.ports {
-                point.ports[index] =
-                    self.metrics(&Rates::default().plus(load / port.queue.load, rates), 1).into();
+                let mut metrics = self.metrics(&Rates::default().plus(load / port.queue.load, rates), 1);
+                // The lattice cannot tell whether a still port reaches a limit of its own.
+                if port.walk.is_still() && rates.lost[0] == 0.0 {
+                    (metrics.loss, metrics.packet_loss, metrics.byte_loss) = (None, None, None);
+                }
+                point.ports[index] = metrics.into();
             }
         }
         if ports.len() > 1 {
             point.warnings.push(
-                "the ports' loads differ, and the loss of a single port is rougher than the overall loss; simulate to compare ports"
+                "the ports' traffic differs, and the figures of a single port are rougher than the overall ones; simulate to compare ports"
                     .to_owned(),
             );
         }
@@ -135,10 +172,11 @@ impl Figures<'_> {
                     .to_owned(),
             );
         }
-        if point.metrics.loss.is_some_and(|loss| loss.value > HIGH_LOSS) {
-            point.warnings.push(format!(
-                "the model is made for small losses; above {HIGH_LOSS} all its figures can be far off, and a simulation is quick"
-            ));
+        if system.is_crowded() || point.metrics.loss.is_some_and(|loss| loss.value > HIGH_LOSS) {
+            point.warnings.push(
+                "the model is made for small losses in a buffer that is seldom full; here all its figures can be far off, so simulate"
+                    .to_owned(),
+            );
         }
         warn_of_underflow(&mut point);
         point

@@ -84,7 +84,7 @@ impl<'a> Lattice<'a> {
         let unit = tick * decay / slowest.memory_tilt(decay);
         let is_whole = system.only_packet().is_some_and(|packet| packet.slots == tick);
 
-        let memory = system.streams.iter().map(|stream| match stream.input {
+        let persistence = system.streams.iter().map(|stream| match stream.input {
             Input::Modulated { start, stop } => 30.0 / start.min(stop),
             _ => 0.0,
         });
@@ -93,7 +93,7 @@ impl<'a> Lattice<'a> {
             queues.iter().map(|(decay, queue, _)| (decay * (1.0 - queue.load)).recip()).fold(0.0, f64::max);
         let (mut stages, mut ages) = (Vec::new(), vec![0.0]);
         let longest = bursts.iter().flatten().map(|burst| burst.slots).fold(0.0, f64::max);
-        let span = (1.3 * DEPTH * rising).max(1.2 * longest) + memory.fold(0.0, f64::max);
+        let span = (1.3 * DEPTH * rising).max(1.2 * longest) + persistence.fold(0.0, f64::max);
         while ages[stages.len()] < span.max(8.0 * tick) {
             let age = ages[stages.len()];
             let longest = if age < 0.8 * DEPTH * rising { 2.5 * rising } else { f64::INFINITY };
@@ -166,9 +166,9 @@ impl<'a> Lattice<'a> {
 
     /// A packet keeps its memory until its last byte has left. The lattice adds the same to every busy port for that,
     /// which is too little while a long packet is being sent, and too much for a short one.
-    fn surplus(&self, kind: &BurstType) -> f64 {
+    fn surplus(&self, bursts: &BurstType) -> f64 {
         const WAITS: usize = 8;
-        let (stream, burst) = (&self.system.streams[kind.stream], kind.burst);
+        let (stream, burst) = (&self.system.streams[bursts.stream], bursts.burst);
         let own = stream.mean(|it| it.slots * it.slots) / stream.mean(|it| it.slots) / 2.0;
         let is_alone = burst.lead.is_infinite() && stream.input == Input::Wire;
         let at_port = |port: &Port<'_>| {
@@ -178,14 +178,14 @@ impl<'a> Lattice<'a> {
                 time * (if is_alone { time / 2.0 } else { own } - port.sent_part)
             };
             let after = |wait: f64| {
-                integral(self.ages.0[kind.stage + 1] - wait) - integral(self.ages.0[kind.stage] - wait)
+                integral(self.ages.0[bursts.stage + 1] - wait) - integral(self.ages.0[bursts.stage] - wait)
             };
             let waits =
                 (0..WAITS).map(|at| -((at as f64 + 0.5) / WAITS as f64).ln() * self.tick / port.decay);
-            let (load, share) = (port.queue.load, port.count as f64 * port.kind.shares[kind.route]);
+            let (load, share) = (port.queue.load, port.count as f64 * port.kind.shares[bursts.route]);
             share * ((1.0 - load) * after(0.0) + load * waits.map(after).sum::<f64>() / WAITS as f64)
         };
-        self.ports.iter().map(at_port).sum::<f64>() / self.ages.width(kind.stage)
+        self.ports.iter().map(at_port).sum::<f64>() / self.ages.width(bursts.stage)
     }
 
     /// Whether the busiest port's law has negative chances that matter. Bursts of very different lengths can cause that.
@@ -206,9 +206,10 @@ impl<'a> Lattice<'a> {
     /// By route and stage, for so many bursts of each type.
     pub(super) fn moments(&self, counts: &[f64]) -> Vec<Vec<Moments>> {
         let mut moments = vec![vec![[0.0; 3]; self.stages.len()]; self.system.routes()];
-        for (kind, count) in self.types.iter().zip(counts) {
-            let (sums, rate) = (&mut moments[kind.route][kind.stage], count / self.ages.width(kind.stage));
-            *sums = std::array::from_fn(|at| sums[at] + rate * kind.moments[at]);
+        for (bursts, count) in self.types.iter().zip(counts) {
+            let (sums, rate) =
+                (&mut moments[bursts.route][bursts.stage], count / self.ages.width(bursts.stage));
+            *sums = std::array::from_fn(|at| sums[at] + rate * bursts.moments[at]);
         }
         moments
     }

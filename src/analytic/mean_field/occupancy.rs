@@ -144,6 +144,8 @@ impl Law {
 pub(super) struct Ladder<'a> {
     solver: &'a Solver<'a>,
     pub(super) law: Law,
+    /// Of the total. At light loads the law cannot be given this mean.
+    pub(super) mean: f64,
     top: Rung,
     /// The most that the lattice can hold.
     most: f64,
@@ -181,12 +183,13 @@ impl<'a> Ladder<'a> {
         let spread = (variance + added).max(0.1 * variance).sqrt();
         let tilt = spread.recip().min(lattice.decay / 2.0);
         let top = Rung { level: mean, score: 0.0, slope: spread.recip(), tilt, gains: times(tilt / 2.0) };
-        let mut ladder = Self { solver, law: Law { knots: Vec::new() }, top, most };
+        let mut ladder =
+            Self { solver, law: Law { knots: Vec::new() }, mean: mean + lattice.shift(0.0), top, most };
         if !ladder.step(1.2)? {
             return Err(NumericError::OutOfRange);
         }
         ladder.reach(ladder.law.level(ladder.top.score + 2.0 * MARGIN))?;
-        ladder.law.extend_to_mean(mean + lattice.shift(0.0));
+        ladder.law.extend_to_mean(ladder.mean);
         ladder.reach(level)?;
         Ok(ladder)
     }

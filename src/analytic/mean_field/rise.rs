@@ -3,7 +3,7 @@
 use statrs::function::erf::erfc;
 
 use super::inputs::moments_of;
-use super::lattice::Lattice;
+use super::lattice::{Lattice, Port};
 use super::overflow::Overflow;
 use super::saddle::{Outcome, Solver};
 use super::stream::{Input, Stream};
@@ -49,8 +49,8 @@ impl<'a> Rise<'a> {
         let rise = |at: usize| (weight * weight * self.tagged[at] + self.others[at]) / self.tilt;
 
         // Each point is a time, half the variance of the sum's change in it, and the recall.
-        let (smooth, memory) = smoothness(&system.streams);
-        let shape = |time: f64| time + smooth * memory * (-time / memory).exp_m1();
+        let (smooth, persistence) = smoothness(&system.streams);
+        let shape = |time: f64| time + smooth * persistence * (-time / persistence).exp_m1();
         let least = if system.is_slotted() { 1.0 } else { tick / 4096.0 };
         let within = (0..24)
             .rev()
@@ -87,20 +87,26 @@ fn history(solver: &Solver<'_>, outcome: &Outcome, worths: &[Vec<f64>]) -> (Vec<
         idle[boundary] += excess;
         offsets[boundary] += excess * port.offset;
     });
-    let share =
-        |route: usize| ports.iter().zip(&members).map(|(port, count)| count * port.kind.shares[route]).sum();
+    // What reaches a still port is gone within a tick, so it neither adds to the rise nor is recalled.
+    let all = || ports.iter().zip(&members);
+    let moving = || all().filter(|(port, _)| !port.walk.is_still());
+    let share = |route: usize| moving().map(|(port, count)| count * port.kind.shares[route]).sum();
     let shares: Vec<f64> = (0..system.routes()).map(share).collect();
+    let load = |(port, count): (&Port<'_>, &f64)| count * port.queue.load;
+    let recalled = moving().map(load).sum::<f64>() / all().map(load).sum::<f64>();
 
     // By stage: the work that reaches these ports, that which usually does, and its worth for the overflow.
     let mut sums = vec![[0.0; 3]; stages.len()];
-    for (kind, count) in types.iter().zip(&outcome.counts) {
-        let (gradient, work) = (&gradients[kind.route][kind.stage], kind.moments[0]);
+    for (bursts, count) in types.iter().zip(&outcome.counts) {
+        let (gradient, work) = (&gradients[bursts.route][bursts.stage], bursts.moments[0]);
         let (gain, packet) =
-            (dot(gradient, &kind.moments), system.streams[kind.stream].mean(|it| it.slots).min(work));
+            (dot(gradient, &bursts.moments), system.streams[bursts.stream].mean(|it| it.slots).min(work));
         let marginal = (gain - dot(gradient, &moments_of(work - packet, *tilts))) / packet;
-        let each = [count * (shares[kind.route] + gain), kind.usual * shares[kind.route], count * marginal];
-        let delivered = |boundary: usize| kind.burst.delivered(ages.middle(kind.stage) - ages.0[boundary]);
-        for stage in (0..=kind.stage).rev().take_while(|&stage| delivered(stage + 1) < work) {
+        let each =
+            [count * (shares[bursts.route] + gain), bursts.usual * shares[bursts.route], count * marginal];
+        let delivered =
+            |boundary: usize| bursts.burst.delivered(ages.middle(bursts.stage) - ages.0[boundary]);
+        for stage in (0..=bursts.stage).rev().take_while(|&stage| delivered(stage + 1) < work) {
             sums[stage] = std::array::from_fn(|at| {
                 sums[stage][at] + each[at] * (delivered(stage) - delivered(stage + 1))
             });
@@ -113,7 +119,7 @@ fn history(solver: &Solver<'_>, outcome: &Outcome, worths: &[Vec<f64>]) -> (Vec<
             + stage.implicit() * idle[index];
         gained.push(total + offsets[0] - offsets[index + 1]);
         most = most.max(worth / work);
-        recall.push(recall[index] + ages.width(index) * (worth / work / most).max(0.0));
+        recall.push(recall[index] + recalled * ages.width(index) * (worth / work / most).max(0.0));
     }
     (gained, recall)
 }
@@ -124,12 +130,12 @@ fn smoothness(streams: &[Stream]) -> (f64, f64) {
         streams.iter().map(|it| it.rate * it.square() * value(it)).sum::<f64>()
     };
     let paced = |stream: &Stream| if stream.is_paced() { 1.0 - stream.count.recip() } else { 0.0 };
-    let memory = |it: &Stream| {
+    let persistence = |it: &Stream| {
         it.count * it.mean(|it| it.slots) * (1.0 - it.flow(|it| it.slots) / it.inputs).max(0.01)
     };
     let weight = sum(&paced);
     if weight > 0.0 {
-        (weight / sum(&|_| 1.0), sum(&|it| paced(it) * memory(it)) / weight)
+        (weight / sum(&|_| 1.0), sum(&|it| paced(it) * persistence(it)) / weight)
     } else {
         (0.0, 1.0)
     }

@@ -76,8 +76,11 @@ impl Stream {
         let input = match streams[0].input {
             Input::Modulated { .. } => {
                 let (load, spread) = (packets / inputs, |it: &Self| it.rate * (1.0 - it.rate / it.inputs));
-                let memory = sum(&|it| spread(it) * it.memory()) / (packets * (1.0 - load));
-                Input::Modulated { start: (load / memory).min(1.0), stop: ((1.0 - load) / memory).min(1.0) }
+                let persistence = sum(&|it| spread(it) * it.persistence()) / (packets * (1.0 - load));
+                Input::Modulated {
+                    start: (load / persistence).min(1.0),
+                    stop: ((1.0 - load) / persistence).min(1.0),
+                }
             }
             input => input,
         };
@@ -85,7 +88,7 @@ impl Stream {
     }
 
     /// How long an input goes on as it is, in slots or packets.
-    pub(super) fn memory(&self) -> f64 {
+    pub(super) fn persistence(&self) -> f64 {
         if let Input::Modulated { start, stop } = self.input { (start + stop).recip() } else { self.count }
     }
 
@@ -111,7 +114,7 @@ impl Stream {
         let (mean, square) = (self.mean(|it| it.slots), self.mean(|it| it.slots * it.slots));
         let lead = if self.is_paced() { square / mean / 2.0 } else { f64::INFINITY };
         let alone = self.packets.iter().map(|packet| (packet.slots, packet.chance / self.count));
-        let mut bursts = merged(alone, mean, f64::INFINITY);
+        let mut bursts = in_bins(alone, mean, f64::INFINITY);
 
         // The share of bursts with at least so many packets.
         let at_least = |count: f64| ((count - 1.0) * (-self.count.recip()).ln_1p()).exp();
@@ -123,7 +126,7 @@ impl Stream {
             count += stride;
         }
         longer.sort_by(|a, b| a.0.total_cmp(&b.0));
-        bursts.extend(merged(longer.into_iter(), self.count * mean, lead));
+        bursts.extend(in_bins(longer.into_iter(), self.count * mean, lead));
 
         let scale = self.count * mean / bursts.iter().map(|burst| burst.chance * burst.slots).sum::<f64>();
         bursts.iter_mut().for_each(|burst| burst.slots *= scale);
@@ -143,7 +146,7 @@ fn two_points(mean: f64, variance: f64, chance: f64) -> Vec<(f64, f64)> {
 }
 
 /// Sorts rising `lengths`, each with its chance, into bins, and keeps at most two for each.
-fn merged(lengths: impl Iterator<Item = (f64, f64)>, typical: f64, lead: f64) -> Vec<Burst> {
+fn in_bins(lengths: impl Iterator<Item = (f64, f64)>, typical: f64, lead: f64) -> Vec<Burst> {
     let mut bins: Vec<Vec<(f64, f64)>> = Vec::new();
     for (length, chance) in lengths.filter(|&(_, chance)| chance > 0.0) {
         let width = |first: f64| (0.35 * first).clamp(0.3 * typical, 4.0 * typical);

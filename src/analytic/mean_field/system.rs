@@ -64,7 +64,7 @@ impl System {
         )?;
         let alpha = alpha(switch, single.groups)?;
         let cell_bytes = if let Service::Wire(wires) = switch.service { wires.framing.cell_size } else { 1 };
-        let (routes, streams) = traffic(single.groups, cell_bytes)?;
+        let (routes, streams) = traffic(switch.ports, single.groups, cell_bytes)?;
         let kinds = kinds(switch.ports, &routes, &streams)?;
 
         let system = Self {
@@ -147,7 +147,7 @@ impl System {
             let queue = Queue::new(&self.streams, &[], &kind.shares);
             let of_bursts = |it: &Stream| match it.input {
                 Input::Modulated { .. } => {
-                    2.0 * kind.shares[it.route] * it.rate * (1.0 - it.rate / it.inputs) * it.memory()
+                    2.0 * kind.shares[it.route] * it.rate * (1.0 - it.rate / it.inputs) * it.persistence()
                 }
                 _ => 0.0,
             };
@@ -168,7 +168,7 @@ impl System {
         self.streams.iter().all(|stream| stream.input != Input::Wire)
     }
 
-    fn packets(&self) -> impl Iterator<Item = &Packet> {
+    pub(super) fn packets(&self) -> impl Iterator<Item = &Packet> {
         self.streams.iter().flat_map(|stream| &stream.packets)
     }
 
@@ -206,7 +206,11 @@ fn alpha(switch: &Switch<'_>, groups: &[Group]) -> Result<f64, NotApplicable> {
 }
 
 /// The different destinations, and the streams that go to them.
-fn traffic(groups: &[Group], cell_bytes: u32) -> Result<(Vec<&Destinations>, Vec<Stream>), NotApplicable> {
+fn traffic(
+    ports: usize,
+    groups: &[Group],
+    cell_bytes: u32,
+) -> Result<(Vec<&Destinations>, Vec<Stream>), NotApplicable> {
     let (mut routes, mut streams) = (Vec::<&Destinations>::new(), Vec::new());
     for group in groups {
         let route = routes.iter().position(|&it| *it == group.destinations).unwrap_or(routes.len());
@@ -220,8 +224,12 @@ fn traffic(groups: &[Group], cell_bytes: u32) -> Result<(Vec<&Destinations>, Vec
             return Err(NotApplicable::because(reason));
         }
     }
-    let inputs: f64 = streams.iter().map(|stream| stream.inputs).sum();
-    NotApplicable::unless(inputs >= 2.0, "it needs traffic at two inputs or more")?;
+    NotApplicable::unless(!streams.is_empty(), "it needs some traffic")?;
+    if let Some(port) = ruled_by_one_input(ports, &routes, &streams) {
+        return Err(NotApplicable::because(format!(
+            "it needs several inputs to share each port, and one input brings most of the variance of port {port}'s traffic"
+        )));
+    }
     NotApplicable::unless(
         routes.len() == 1 || streams.iter().all(|stream| stream.packets == streams[0].packets),
         "it needs the same destinations for groups whose packets differ in size",
@@ -233,7 +241,23 @@ fn traffic(groups: &[Group], cell_bytes: u32) -> Result<(Vec<&Destinations>, Vec
         densities().fold(0.0, f64::max) <= 1.5 * densities().fold(f64::MAX, f64::min),
         "it needs groups that take about as much memory for their time on the wire: at most 1.5 times as much as another",
     )?;
-    Ok((routes, merged(streams)?))
+    Ok((routes, few_streams(streams)?))
+}
+
+/// A port whose queue is mostly the doing of one input. That input's own bursts never meet, so they are far from Poisson.
+fn ruled_by_one_input(ports: usize, routes: &[&Destinations], streams: &[Stream]) -> Option<usize> {
+    let (mut of_all, mut of_one) = ([0.0; MOST_ROUTES], [0.0_f64; MOST_ROUTES]);
+    for stream in streams {
+        let variance = stream.rate * stream.square();
+        of_all[stream.route] += variance;
+        of_one[stream.route] = of_one[stream.route].max(variance / stream.inputs);
+    }
+    (0..ports).find(|&port| {
+        let at_port = |by_route: [f64; MOST_ROUTES]| {
+            routes.iter().zip(by_route).map(move |(route, it)| route.share(port) * it)
+        };
+        at_port(of_one).fold(0.0, f64::max) > 0.501 * at_port(of_all).sum::<f64>()
+    })
 }
 
 fn stream(group: &Group, route: usize, cell_bytes: u32) -> Result<Stream, NotApplicable> {
@@ -293,13 +317,14 @@ fn binned<T, const N: usize>(
 }
 
 /// Joins the streams that are most alike, until few are left.
-fn merged(streams: Vec<Stream>) -> Result<Vec<Stream>, NotApplicable> {
+fn few_streams(streams: Vec<Stream>) -> Result<Vec<Stream>, NotApplicable> {
     let is_alike = |a: &Stream, b: &Stream| {
         (a.route, std::mem::discriminant(&a.input), &a.packets)
             == (b.route, std::mem::discriminant(&b.input), &b.packets)
     };
     let class = |stream: &Stream| streams.iter().position(|other| is_alike(stream, other)).unwrap_or(0);
-    let place = |stream: &Stream| [stream.memory().ln(), 2.0 * stream.flow(|it| it.slots) / stream.inputs];
+    let place =
+        |stream: &Stream| [stream.persistence().ln(), 2.0 * stream.flow(|it| it.slots) / stream.inputs];
     let bins = binned(&streams, MOST_STREAMS, class, place).ok_or_else(|| {
         NotApplicable::because(format!(
             "it needs at most {MOST_STREAMS} groups of inputs that differ in their kind, packet sizes or destinations"

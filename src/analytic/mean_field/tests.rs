@@ -177,7 +177,7 @@ fn every_buffer_has_an_answer_and_a_small_loss_falls_with_it() {
             let point = solved(MODEL, &shared(&format!("ports = 32, buffer = {buffer}, {keys}"), &[traffic]));
             let (loss, law) = (figure(&point, "loss"), &point.occupancy_distribution);
             let is_warned = point.warnings.iter().any(|warning| warning.contains("made for small losses"));
-            assert_eq!(is_warned, loss > 0.03);
+            assert!(is_warned || loss <= 0.03);
             assert!(loss <= before || is_warned, "{buffer}: {loss} after {before}");
             assert!(figure(&point, "occupancy") <= f64::from(buffer) + 1e-9);
             assert!(law.len() <= buffer as usize + 1 && law.iter().all(|&chance| chance >= 0.0));
@@ -208,6 +208,43 @@ fn many_different_inputs_and_ports_are_joined() {
     assert_near(figure(&point, "ports.10.throughput"), loads[10], 1e-9);
 }
 
+/// Queues differ a hundredfold here. Each truth is from a simulation of 2e7 slots or more.
+#[test]
+fn one_very_long_queue_among_short_ones() {
+    let weights = Vec::from_iter([0.99].into_iter().chain([0.5; 15]));
+    let traffic = format!("kind = 'bernoulli', load = 0.530625, destinations = {weights:?}");
+    let threshold = "policy = { kind = 'dynamic-threshold', alpha = 1 }";
+    for (keys, true_loss, occupancy) in
+        [("buffer = 60", 5.2e-3, 32.0), (&format!("buffer = 200, {threshold}"), 1.8e-4, 43.8)]
+    {
+        let point = solved(MODEL, &shared(&format!("ports = 16, {keys}"), &[&traffic]));
+        assert_within_2x(figure(&point, "loss"), true_loss, keys);
+        assert_near(figure(&point, "occupancy"), occupancy, 0.1);
+        assert!(point.get("ports.1.loss").is_none_or(|loss| loss.value > 0.0));
+    }
+}
+
+#[test]
+fn a_buffer_that_is_always_full_loses_what_it_cannot_carry() {
+    for load in [0.9, 0.99, 0.9999] {
+        let scenario = shared("ports = 6, buffer = 10", &[&format!("kind = 'bernoulli', load = {load}")]);
+        let point = solved(MODEL, &scenario);
+        assert_within_2x(figure(&point, "loss"), loss(&Exact, &scenario), &load.to_string());
+        assert!(point.warnings.iter().any(|warning| warning.contains("made for small losses")));
+    }
+}
+
+#[test]
+fn at_a_light_load_a_packet_hardly_waits() {
+    for (keys, kind, slots) in
+        [("timing = 'DF'", "'bernoulli'", 1.0), (WIRES, "'packets', sizes = '1500 B'", 7.6)]
+    {
+        let scenario =
+            shared(&format!("ports = 16, buffer = 200, {keys}"), &[&format!("load = 0.001, kind = {kind}")]);
+        assert_near(figure(&solved(MODEL, &scenario), "delay"), slots, 0.002);
+    }
+}
+
 #[test]
 fn what_it_does_not_cover_is_refused_by_name() {
     let cells = shared("ports = 8, buffer = 64", &[BERNOULLI]);
@@ -229,7 +266,8 @@ fn what_it_does_not_cover_is_refused_by_name() {
         (&cells, "switch.queue_limit", "1", "queue limit of 3"),
         (&cells, "switch.service", "{ kind = 'ggeo', rate = 0.9, scv = 2 }", "constant rate"),
         (&cells, "traffic.load", "1", "load below 1"),
-        (&cells, "traffic.inputs", "1", "two inputs"),
+        (&cells, "traffic.inputs", "1", "several inputs"),
+        (&classes, "traffic.0", "{ kind = 'on-off', inputs = 1, load = 0.5, burst = 50 }", "several inputs"),
         (&cells, "traffic.destinations", "diagonal", "`destinations`"),
         (&cells, "traffic", "{ kind = 'incast', load = 0.1 }", "not incast"),
         (&classes, "switch.scheduler", "strict-priority", "one queue a port"),

@@ -237,9 +237,16 @@ impl<'a> Judge<'a> {
             SizedBy::Model(model) => {
                 let allowance =
                     if self.is_guide() { Allowance::of_seconds(GUIDE_SECONDS) } else { Allowance::FEASIBLE };
+                let help = |error: &ModelError| match error {
+                    ModelError::NotConverged(_) => format!(
+                        "that was at {}; start from a value nearer the answer, or {WITHOUT_MODEL}",
+                        self.knob.describe(step)
+                    ),
+                    _ => WITHOUT_MODEL.to_owned(),
+                };
                 let point = self
                     .run_model(model, &scenario, allowance)
-                    .map_err(|error| explain(error, Some(model), &scenario, |_| WITHOUT_MODEL.to_owned()))?;
+                    .map_err(|error| explain(error, Some(model), &scenario, help))?;
                 let exact = model.assess(&scenario).is_ok_and(|assessment| assessment.fit == Fit::Exact);
                 Some(self.measure(step, point, if exact { Basis::Exact } else { Basis::Approximate })?)
             }

@@ -8,7 +8,7 @@ use serde_json::{Map, Value};
 
 use super::Validator;
 use super::runs::{Row, Runs, solve_plainly};
-use super::suite::Draw;
+use super::suite::{Draw, Experiment};
 use crate::analytic::{Model, ModelError};
 use crate::metrics::validation::{Check, CheckResult, Column, Grid};
 use crate::parallel::for_each_in_order;
@@ -28,8 +28,8 @@ struct Score {
     factor: f64,
     /// The relative error of the buffer that it names for the true loss.
     buffer: f64,
-    /// That of the mean occupancy, and of the mean delay.
-    means: [f64; 2],
+    /// That of the mean occupancy, and of the mean delay, if the simulation resolved them.
+    means: [Option<f64>; 2],
 }
 
 impl Score {
@@ -45,6 +45,7 @@ fn parse(text: &str) -> Result<Scenario, StudyError> {
 /// `job` of each index below `count`, on all threads.
 fn each<T: Send>(
     validator: &Validator<'_>,
+    stage: &str,
     count: usize,
     job: impl Fn(usize) -> Result<T, StudyError> + Sync,
 ) -> Result<Vec<T>, StudyError> {
@@ -55,7 +56,7 @@ fn each<T: Send>(
         |index| job(index as usize),
         |done| {
             all.push(done?);
-            validator.progress.update("sizing the drawn cases", all.len() as f64 / count as f64);
+            validator.progress.update(stage, all.len() as f64 / count as f64);
             Ok::<(), StudyError>(())
         },
     )?;
@@ -65,6 +66,20 @@ fn each<T: Send>(
 impl Draw {
     fn model(&self) -> Result<&'static dyn Model, StudyError> {
         model_named(&self.model).map_err(|error| StudyError::Request(error.to_string()))
+    }
+
+    fn check(&self, experiment: &Experiment) -> Result<(), StudyError> {
+        let is_listed = |name: &str| experiment.methods.iter().any(|entry| entry.method().name == name);
+        let problem = if !(is_listed("simulation") && is_listed(&self.model)) {
+            format!("a draw needs \"simulation\" and \"{}\" among its `methods`", self.model)
+        } else if self.cases == 0 {
+            "`draw.cases` must be 1 or more".to_owned()
+        } else if !self.at_least.iter().chain([&self.from_load]).all(|it| (0.0..=1.0).contains(it)) {
+            "`draw.at_least` and `draw.from_load` must lie between 0 and 1, as in 0.8 for 80%".to_owned()
+        } else {
+            return Ok(());
+        };
+        Err(StudyError::Request(problem))
     }
 
     /// The steps of buffer at which the model gives this `loss`, interpolated between two whole ones.
@@ -94,30 +109,42 @@ impl Draw {
     }
 
     /// A case for which the model has no answer gets no row, and counts against it.
-    pub(super) fn rows(&self, validator: &Validator<'_>) -> Result<Vec<Row>, StudyError> {
-        let rows = each(validator, if validator.quick { self.quick } else { self.cases }.into(), |index| {
-            let sketch = Sketch::new(self.seed, index);
-            let steps = self.steps_for(validator, &sketch, 0.1_f64.powf(sketch.decades), sketch.guess())?;
-            if steps.is_infinite() {
-                return Ok(None);
-            }
-            // With two digits, a small change to the model leaves most cases as they are.
-            let steps = rounded(steps.ceil(), 2) as u64;
-            let hot =
-                sketch.hot.map_or("none".to_owned(), |(count, weight)| format!("{count} of weight {weight}"));
-            let parameters: [(&str, Value); 5] = [
-                ("case", index.into()),
-                ("steps", steps.into()),
-                ("switch", sketch.switch(steps).into()),
-                ("traffic", sketch.groups.join(" and ").into()),
-                ("hot ports", hot.into()),
-            ];
-            let parameters = Map::from_iter(parameters.map(|(key, value)| (key.to_owned(), value)));
-            let scenario = parse(&sketch.text(steps))?;
-            Ok(solve_plainly(validator, &scenario, self.model()?)
-                .is_ok()
-                .then(|| Row::new(parameters, scenario)))
-        })?;
+    pub(super) fn rows(
+        &self,
+        validator: &Validator<'_>,
+        experiment: &Experiment,
+    ) -> Result<Vec<Row>, StudyError> {
+        self.check(experiment)?;
+        let rows = each(
+            validator,
+            "sizing the drawn cases",
+            if validator.quick { self.quick } else { self.cases }.into(),
+            |index| {
+                let sketch = Sketch::new(self.seed, index);
+                let steps =
+                    self.steps_for(validator, &sketch, 0.1_f64.powf(sketch.decades), sketch.guess())?;
+                if steps.is_infinite() {
+                    return Ok(None);
+                }
+                // With two digits, a small change to the model leaves most cases as they are.
+                let steps = rounded(steps.ceil(), 2) as u64;
+                let hot = sketch
+                    .hot
+                    .map_or("none".to_owned(), |(count, weight)| format!("{count} of weight {weight}"));
+                let parameters: [(&str, Value); 5] = [
+                    ("case", index.into()),
+                    ("steps", steps.into()),
+                    ("switch", sketch.switch(steps).into()),
+                    ("traffic", sketch.groups.join(" and ").into()),
+                    ("hot ports", hot.into()),
+                ];
+                let parameters = Map::from_iter(parameters.map(|(key, value)| (key.to_owned(), value)));
+                let scenario = parse(&sketch.text(steps))?;
+                Ok(solve_plainly(validator, &scenario, self.model()?)
+                    .is_ok()
+                    .then(|| Row::new(parameters, scenario)))
+            },
+        )?;
         validator.simulation.check_cancel()?;
         Ok(rows.into_iter().flatten().collect())
     }
@@ -129,9 +156,12 @@ impl Draw {
         runs: &Runs,
         checks: &mut Vec<Check>,
     ) -> Result<Option<Grid>, StudyError> {
+        if validator.quick {
+            return Ok(None);
+        }
         let method = runs.method(&self.model)?;
         let number = |row: &Row, key: &str| row.parameters[key].as_u64().unwrap_or(0);
-        let scores = each(validator, runs.rows.len(), |index| {
+        let scores = each(validator, "scoring the drawn cases", runs.rows.len(), |index| {
             let row = &runs.rows[index];
             let (sketch, steps) =
                 (Sketch::new(self.seed, number(row, "case") as usize), number(row, "steps"));
@@ -147,15 +177,12 @@ impl Draw {
                     .abs()
                     .min(1.0),
                 means: ["occupancy", "delay"]
-                    .map(|it| pair(it).map_or(0.0, |(ours, truth)| (ours / truth - 1.0).abs())),
+                    .map(|it| pair(it).map(|(ours, truth)| (ours / truth - 1.0).abs())),
                 sketch,
             }))
         })?;
         let scores = Vec::from_iter(scores.into_iter().flatten());
         let checked = Vec::from_iter(scores.iter().filter(|score| score.sketch.load >= self.from_load));
-        if checked.is_empty() || validator.quick {
-            return Ok(None);
-        }
         let is_missed = |&index: &usize| {
             Sketch::new(self.seed, index).load >= self.from_load
                 && runs.rows.iter().all(|row| number(row, "case") != index as u64)
@@ -164,7 +191,7 @@ impl Draw {
         let count = checked.len() + missed;
         for (at, criterion) in CRITERIA.iter().enumerate() {
             let met = checked.iter().filter(|score| score.meets()[at]).count();
-            let holds = met as f64 >= self.at_least[at] * count as f64;
+            let holds = count > 0 && met as f64 >= self.at_least[at] * count as f64;
             checks.push(Check {
                 what: format!(
                     "At loads of {} or more, {} has its {criterion} in {:.0}% of the cases",
@@ -181,7 +208,7 @@ impl Draw {
                 ),
             });
         }
-        Ok(Some(self.table(&scores)))
+        Ok((!scores.is_empty()).then(|| self.table(&scores)))
     }
 
     fn table(&self, scores: &[Score]) -> Grid {
@@ -204,23 +231,30 @@ impl Draw {
         add("loss 1e-3 to 1e-6", &|it| it.decades > 3.0 && it.decades <= 6.0);
         add("loss 1e-6 to 1e-12", &|it| it.decades > 6.0);
 
-        let column = |name: &str, value: &dyn Fn(&Score) -> f64, summary: fn(Vec<f64>) -> f64| {
-            let of = |members: &[&Score]| rounded(summary(members.iter().map(|&it| value(it)).collect()), 3);
-            Column::of_numbers(name, groups.iter().map(|(_, members)| Some(of(members))))
+        let column = |name: &str, value: &dyn Fn(&Score) -> Option<f64>, summary: fn(Vec<f64>) -> f64| {
+            let of = |members: &[&Score]| {
+                let values = Vec::from_iter(members.iter().filter_map(|&it| value(it)));
+                (!values.is_empty()).then(|| rounded(summary(values), 3))
+            };
+            Column::of_numbers(name, groups.iter().map(|(_, members)| of(members)))
         };
         let worst = |values: Vec<f64>| values.into_iter().fold(0.0, f64::max);
         let percent = |values: Vec<f64>| 100.0 * values.iter().sum::<f64>() / values.len() as f64;
-        let mut columns = vec![column("cases", &|_| 0.0, |values| values.len() as f64)];
+        let mut columns = vec![column("cases", &|_| Some(0.0), |values| values.len() as f64)];
         for (at, criterion) in CRITERIA.iter().enumerate() {
-            columns.push(column(&format!("{criterion}, % of cases"), &|it| it.meets()[at].into(), percent));
+            columns.push(column(
+                &format!("{criterion}, % of cases"),
+                &|it| Some(it.meets()[at].into()),
+                percent,
+            ));
         }
         columns.extend([
-            column("typical factor", &|it| it.factor, median),
-            column("worst factor", &|it| it.factor, worst),
-            column("buffer typically off, %", &|it| 100.0 * it.buffer, median),
-            column("buffer at worst, %", &|it| 100.0 * it.buffer, worst),
-            column("occupancy typically off, %", &|it| 100.0 * it.means[0], median),
-            column("delay typically off, %", &|it| 100.0 * it.means[1], median),
+            column("typical factor", &|it| Some(it.factor), median),
+            column("worst factor", &|it| Some(it.factor), worst),
+            column("buffer typically off, %", &|it| Some(100.0 * it.buffer), median),
+            column("buffer at worst, %", &|it| Some(100.0 * it.buffer), worst),
+            column("occupancy typically off, %", &|it| Some(100.0 * it.means[0]?), median),
+            column("delay typically off, %", &|it| Some(100.0 * it.means[1]?), median),
         ]);
         let names = Vec::from_iter(groups.iter().map(|(name, _)| name.as_str()));
         Grid::by_name(&format!("the errors of {}", self.model), "cases of", &names, columns)
