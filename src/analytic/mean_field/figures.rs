@@ -172,7 +172,7 @@ impl Figures<'_> {
                     .to_owned(),
             );
         }
-        if system.is_crowded() || point.metrics.loss.is_some_and(|loss| loss.value > HIGH_LOSS) {
+        if system.crowding() > 1.0 || point.metrics.loss.is_some_and(|loss| loss.value > HIGH_LOSS) {
             point.warnings.push(
                 "the model is made for small losses in a buffer that is seldom full; here all its figures can be far off, so simulate"
                     .to_owned(),

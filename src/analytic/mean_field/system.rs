@@ -155,9 +155,9 @@ impl System {
         })
     }
 
-    /// Whether unlimited queues would hold more on average than the switch can.
-    pub(super) fn is_crowded(&self) -> bool {
-        self.capacity < self.rough_queues().map(|[ports, mean, _]| ports * mean).sum()
+    /// What unlimited queues would hold on average, over what the switch can.
+    pub(super) fn crowding(&self) -> f64 {
+        self.rough_queues().map(|[ports, mean, _]| ports * mean).sum::<f64>() / self.capacity
     }
 
     pub(super) fn routes(&self) -> usize {

@@ -263,7 +263,7 @@ fn what_it_does_not_cover_is_refused_by_name() {
         (&cells, "switch.kind", "output-fifo", "shared buffer"),
         (&cells, "switch.policy", "random-pushout", "not random-pushout"),
         (&cells, "switch.reserved", "2", "reserved"),
-        (&cells, "switch.queue_limit", "1", "queue limit of 3"),
+        (&cells, "switch.queue_limit", "1", "queue limit of 2"),
         (&cells, "switch.service", "{ kind = 'ggeo', rate = 0.9, scv = 2 }", "constant rate"),
         (&cells, "traffic.load", "1", "load below 1"),
         (&cells, "traffic.inputs", "1", "several inputs"),

@@ -100,7 +100,7 @@ fn every_model_can_be_cancelled_once_it_has_begun() {
 fn a_model_that_overruns_gives_way_to_the_next() {
     let switch = scenario("ports = 12, buffer = 26", r#"kind = "bernoulli", load = 0.8"#);
     let names: Vec<_> = shortlist(&switch, None).unwrap().iter().map(|(model, _)| model.name()).collect();
-    assert_eq!(names[..2], ["exact", "aggregation"]);
+    assert_eq!(names[..2], ["exact", "mean-field"]);
     let point = solve_with_best(&switch, small_meter).unwrap();
     let answered = names.iter().position(|&name| name == point.method).unwrap();
     let given_up: Vec<_> = point.warnings.iter().filter(|warning| warning.contains("given up")).collect();
