@@ -58,8 +58,9 @@ impl<'a> Rise<'a> {
             .filter(|&time| time >= least);
         let first = rise(1).max(rise(2) / 4.0).max(1e-12);
         let within = within.map(|time| (time, first * shape(time) / shape(*tick), time));
-        let stages = (1..self.recall.len())
-            .map(|at| (ages.0[at], rise(at).max(first), (self.recall[at] + longer).min(ages.0[at])));
+        let stages = (1..self.recall.len()).map(|at| {
+            (ages.0[at], rise(at).max(first), (self.recall[at] + longer).clamp(1e-9 * ages.0[at], ages.0[at]))
+        });
 
         // Spitzer's identity weights each time scale by the chance that an excursion lasts so long.
         let (mut log, mut lasting, mut before) = (0.0, 1.0, None);

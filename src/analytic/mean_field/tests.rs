@@ -224,6 +224,20 @@ fn one_very_long_queue_among_short_ones() {
     }
 }
 
+/// The hot port has its threshold nearly to itself, so it loses as one queue with a limit would.
+#[test]
+fn cold_ports_add_nothing_to_the_loss_of_a_port_that_is_far_hotter() {
+    let weights = Vec::from_iter([0.98].into_iter().chain([0.82; 7]));
+    let traffic =
+        format!("kind = 'packets', load = 0.84, sizes = 4096, burst = '40 kB', destinations = {weights:?}");
+    let losses = [
+        "buffer = 100000, policy = { kind = 'dynamic-threshold', alpha = 1 }",
+        "buffer = 1000000, queue_limit = 47500",
+    ]
+    .map(|keys| loss(MODEL, &shared(&format!("ports = 8, {WIRES}, {keys}"), &[&traffic])));
+    assert_within_2x(losses[0], losses[1], "a threshold and a limit");
+}
+
 #[test]
 fn a_buffer_that_is_always_full_loses_what_it_cannot_carry() {
     for load in [0.9, 0.99, 0.9999] {
