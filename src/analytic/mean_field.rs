@@ -159,7 +159,9 @@ impl MeanField {
         let law = if self == Self::GammaFit { ladder.law.gamma()? } else { ladder.law.clone() };
 
         let unlimited = Held::new(&law, &[], |_| 0.0);
-        let correction = ladder.mean / unlimited.mean(|level| level);
+        // The mean at the saddle point misses rare overloads, which the law of the tail has.
+        let of_law = unlimited.mean(|level| level);
+        let unlimited_mean = if system.has_long_overloads() { of_law } else { ladder.mean };
         let (mut refusals, held) = match system.buffer {
             Some(buffer) => refusals::at_pool(&solver, &ladder, &law, buffer)?,
             None => (Vec::new(), unlimited),
@@ -167,8 +169,8 @@ impl MeanField {
         if let Some(limit) = lattice.limit() {
             refusals.push(refusals::at_limit(&solver, limit, &held)?);
         }
-        let mean = correction * held.mean(|level| level);
-        let figures = Figures { lattice: &lattice, refusals, held, mean, unlimited_mean: ladder.mean };
+        let mean = unlimited_mean / of_law * held.mean(|level| level);
+        let figures = Figures { lattice: &lattice, refusals, held, mean, unlimited_mean };
         if system.count != Count::WithLeaving {
             return Ok(figures.point(|level| level));
         }

@@ -138,10 +138,13 @@ impl Figures<'_> {
         // The law of the total says how much waits in all.
         let (rough, mean) = (sum(&kinds), unit * self.mean);
         let leaving = system.count.slots_leaving() * rough.leaving[0];
-        let factor = (mean.min(system.capacity) - leaving).max(0.0) / rough.waiting[0].max(f64::MIN_POSITIVE);
-        // That law misses how a dynamic threshold shortens one long queue, which the ports' own rates show.
-        let uncut: f64 = ports.iter().map(|port| port.count as f64 * waiting(port, MEASURES[0])).sum();
-        let factor = factor.min(((unit * self.unlimited_mean - leaving) / uncut).max(1.0));
+        let mut factor =
+            (mean.min(system.capacity) - leaving).max(0.0) / rough.waiting[0].max(f64::MIN_POSITIVE);
+        if system.alpha.is_finite() && self.lattice.hot_kinds() > 0 {
+            // That law misses how the threshold shortens a few long queues, which the ports' own rates show.
+            let uncut: f64 = ports.iter().map(|port| port.count as f64 * waiting(port, MEASURES[0])).sum();
+            factor = factor.min(((unit * self.unlimited_mean - leaving) / uncut).max(1.0));
+        }
         kinds.iter_mut().flat_map(|rates| &mut rates.waiting).for_each(|waiting| *waiting *= factor);
 
         let mut point = Point {
@@ -168,7 +171,7 @@ impl Figures<'_> {
         }
         if system.has_long_overloads() {
             point.warnings.push(
-                "the inputs' bursts can overload a port for a long time, and the occupancy and delay may then be half the true ones"
+                "the inputs' bursts can overload a port for a long time, and the occupancy and delay may then be off by a factor of 2 or more"
                     .to_owned(),
             );
         }

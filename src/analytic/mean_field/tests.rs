@@ -249,6 +249,16 @@ fn a_buffer_that_is_always_full_loses_what_it_cannot_carry() {
 }
 
 #[test]
+fn a_high_loss_leaves_the_buffer_nearly_full() {
+    let scenario = shared("ports = 6, buffer = 36", &["kind = 'bernoulli', load = 0.95"]);
+    assert_near(
+        figure(&solved(MODEL, &scenario), "occupancy"),
+        figure(&solved(&Exact, &scenario), "occupancy"),
+        0.05,
+    );
+}
+
+#[test]
 fn at_a_light_load_a_packet_hardly_waits() {
     for (keys, kind, slots) in
         [("timing = 'DF'", "'bernoulli'", 1.0), (WIRES, "'packets', sizes = '1500 B'", 7.6)]
