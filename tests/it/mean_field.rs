@@ -14,7 +14,9 @@ fn a_chip_needs_52_and_64_megabytes() {
         let point = &desk.json(&format!("size chip.toml --model mean-field --loss {loss}"))["points"][0];
         let found = 254.0 * point["answer"]["value"].as_f64().unwrap();
         assert!((found / bytes - 1.0).abs() < 0.05, "{point}");
-        assert!(point["warnings"].to_string().contains("would move this answer by about"), "{point}");
+        for words in ["would move this answer by about", "its overall loss was typically"] {
+            assert_eq!(point["warnings"].to_string().matches(words).count(), 1, "{point}");
+        }
     }
 }
 

@@ -77,9 +77,11 @@ fn of_trials(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targets: 
         too_short,
     ];
     let mut warnings: Vec<String> = notes.into_iter().flatten().collect();
+    // An approximation's neighbour would only say the same with other figures.
+    let telling = trials().take(1).chain(trials().filter(|judged| judged.accuracy.is_none()));
     for warning in judge
         .warnings()
-        .chain(trials().flat_map(|judged| &judged.warnings).filter(|warning| concerns_sizing(warning)))
+        .chain(telling.flat_map(|judged| &judged.warnings).filter(|warning| concerns_sizing(warning)))
     {
         if !warnings.contains(warning) {
             warnings.push(warning.clone());
