@@ -128,8 +128,10 @@ impl Model for MeanField {
         let bursts = Vec::from_iter(system.streams.iter().map(Stream::bursts));
         let ripples = |&stretch: &f64| Lattice::new(&system, &bursts, system.count, stretch).ripples();
         // A lattice without ripples is best. Failing that, a finer one is more often solved.
-        let others: &[f64] = if ripples(&1.0) { &[0.7, 2.0, 3.0] } else { &[] };
-        let mut stretches = others.iter().filter(|it| !ripples(it)).chain(&[1.0, 0.45, 0.25]);
+        let others: &[f64] = &[0.7, 2.0, 3.0];
+        let [before, after] = if ripples(&1.0) { [others, &[]] } else { [&[], others] };
+        let [before, after] = [before, after].map(|others| others.iter().filter(|it| !ripples(it)));
+        let mut stretches = before.chain(&[1.0, 0.45, 0.25]).chain(after);
         let attempt = |&stretch: &f64| match self.point(&system, &bursts, stretch, meter) {
             Err(NumericError::Halted(halt)) => Some(Err(halt)),
             point => point.ok().map(Ok),
@@ -159,8 +161,13 @@ impl MeanField {
         let law = if self == Self::GammaFit { ladder.law.gamma()? } else { ladder.law.clone() };
 
         let unlimited = Held::new(&law, &[], |_| 0.0);
-        // The mean at the saddle point misses rare overloads, which the law of the tail has.
         let of_law = unlimited.mean(|level| level);
+        // Once a few ports are busy, a sound law can be given the right mean. Rare, long bursts can spoil the lattice.
+        let must_agree = system.buffer.is_some() && lattice.offered() > 2.0 && !system.has_long_overloads();
+        if (of_law / ladder.mean).ln().abs() > if must_agree { 0.15 } else { 6.0 } {
+            return Err(NumericError::OutOfRange);
+        }
+        // The mean at the saddle point misses rare overloads, which the law of the tail has.
         let unlimited_mean = if system.has_long_overloads() { of_law } else { ladder.mean };
         let (mut refusals, held) = match system.buffer {
             Some(buffer) => refusals::at_pool(&solver, &ladder, &law, buffer)?,

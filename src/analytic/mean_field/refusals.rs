@@ -117,7 +117,17 @@ pub(super) fn at_pool(
         found.push(refuse(&overflow, barrier, &ladder.law, law));
     }
     let (refusals, held): (Vec<Refusals>, Vec<Held>) = found.into_iter().unzip();
-    let held = held.into_iter().min_by(|a, b| a.kept.total_cmp(&b.kept)).ok_or(NumericError::OutOfRange)?;
+    // The overflow that loses most shapes the law.
+    let lost = |it: &Refusals| {
+        lattice
+            .ports
+            .iter()
+            .zip(&it.losses)
+            .map(|(port, loss)| port.count as f64 * port.queue.load * loss)
+            .sum::<f64>()
+    };
+    let worst = refusals.iter().map(lost).zip(held).max_by(|a, b| a.0.total_cmp(&b.0));
+    let (_, held) = worst.ok_or(NumericError::OutOfRange)?;
     Ok((refusals, held))
 }
 

@@ -20,6 +20,8 @@ pub(super) struct Rise<'a> {
     others: Vec<f64>,
     /// The integral of the share of a unit, added to the tagged port at each time, that is left at the overflow.
     recall: Vec<f64>,
+    /// Half the variance of what would reach the tagged port in a tick, if nothing were known.
+    unprompted: f64,
 }
 
 impl<'a> Rise<'a> {
@@ -28,8 +30,10 @@ impl<'a> Rise<'a> {
         let (solver, outcome) = (overflow.solver, &overflow.saddle.outcome);
         let [(tagged, recall), (others, _)] =
             [&outcome.chance.tagged, &outcome.chance.others].map(|worths| history(solver, outcome, worths));
-        let lattice = solver.lattice;
+        let (lattice, tick) = (solver.lattice, solver.lattice.tick);
+        let squares = overflow.mean(|port| port.queue.burst_flow(|it| it.delivered(tick / 2.0).powi(2)));
         Self {
+            unprompted: squares / tick / 2.0,
             lattice,
             tilt: overflow.tilt,
             tagged: tagged.iter().map(|it| it / weight).collect(),
@@ -56,7 +60,9 @@ impl<'a> Rise<'a> {
             .rev()
             .map(|halvings| tick * 0.5_f64.powf(f64::from(halvings + 1) / 2.0))
             .filter(|&time| time >= least);
-        let first = rise(1).max(rise(2) / 4.0).max(1e-12);
+        // A threshold of a unit or two is passed without a rise that the lattice can see.
+        let (first, unprompted) = (rise(1).max(rise(2) / 4.0), weight * weight * self.unprompted);
+        let first = if first > 0.05 * unprompted { first } else { unprompted };
         let within = within.map(|time| (time, first * shape(time) / shape(*tick), time));
         let stages = (1..self.recall.len()).map(|at| {
             (ages.0[at], rise(at).max(first), (self.recall[at] + longer).clamp(1e-9 * ages.0[at], ages.0[at]))

@@ -93,7 +93,12 @@ impl System {
             let reason = format!("with this traffic it needs a queue limit of {least} cells or more");
             return Err(NotApplicable::because(reason));
         }
-        if let Some(threshold) = self.steady_threshold(buffer).filter(|&threshold| threshold >= least) {
+        let threshold = self.usual_threshold(buffer);
+        NotApplicable::unless(
+            threshold >= self.longest_queue() / 2.0,
+            "it needs a larger buffer or alpha, as the threshold is usually under half the mean queue of a busy port",
+        )?;
+        if self.has_steady_threshold() && threshold >= least {
             return Ok(Self { queue_limit: Some(threshold.min(queue_limit.unwrap_or(threshold))), ..self });
         }
         let fills_pool = |limit: f64| (limit - 1.0) / self.alpha + used * limit - 1.0 >= buffer;
@@ -110,14 +115,21 @@ impl System {
         })
     }
 
-    /// The shortest queue limit that the lattice resolves: two packets, and half the mean of any busy port.
-    fn least_limit(&self) -> f64 {
-        let packets = self.packets().map(|packet| 2.0 * packet.cells);
-        self.rough_queues().map(|[.., while_busy]| while_busy / 2.0).chain(packets).fold(0.0, f64::max).ceil()
+    /// The most that any port holds on average while it is busy.
+    fn longest_queue(&self) -> f64 {
+        self.rough_queues().map(|[.., while_busy]| while_busy).fold(0.0, f64::max)
     }
 
-    /// The queue limit that a dynamic threshold amounts to, if its alpha is so small that the other ports hardly move it.
-    fn steady_threshold(&self, buffer: f64) -> Option<f64> {
+    /// The shortest queue limit that the lattice resolves: two packets, and half the mean of any busy port.
+    fn least_limit(&self) -> f64 {
+        self.packets().map(|packet| 2.0 * packet.cells).fold(self.longest_queue() / 2.0, f64::max).ceil()
+    }
+
+    /// The length that the dynamic threshold allows a queue, while the others have their means.
+    fn usual_threshold(&self, buffer: f64) -> f64 {
+        if self.alpha.is_infinite() {
+            return f64::INFINITY;
+        }
         let used = self.used() as f64;
         let excess = |limit: f64| {
             // A limit cuts off an exponential tail.
@@ -129,11 +141,14 @@ impl System {
                 - self.alpha
                     * (buffer - limit - self.rough_queues().map(cut).sum::<f64>() * (used - 1.0) / used)
         };
+        root(buffer, excess).ceil()
+    }
+
+    /// Whether alpha is so small that the other ports hardly move the threshold. It then amounts to a queue limit.
+    fn has_steady_threshold(&self) -> bool {
         let variance =
             |[ports, mean, while_busy]: [f64; 3]| ports * mean * (2.0 * while_busy - mean).max(while_busy);
-        let spread = self.rough_queues().map(variance).sum::<f64>().sqrt();
-        let longest = self.rough_queues().map(|[.., while_busy]| while_busy).fold(0.0, f64::max);
-        (self.alpha * spread < STEADY * longest).then(|| root(buffer, excess).ceil())
+        self.alpha * self.rough_queues().map(variance).sum::<f64>().sqrt() < STEADY * self.longest_queue()
     }
 
     /// The ports that get traffic.

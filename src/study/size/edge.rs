@@ -4,12 +4,12 @@
 //! trials (`fit`). Where no line will do, it picks a value on either side, as near as the work allowed can
 //! decide, and tests each on a seed of its own. The edge lies between one that failed and one that passed.
 
-use super::Target;
 use super::judge::{Basis, Judge, Judged, TargetVerdict};
 use super::knob::{Axis, Bracket};
 use super::line::{Line, Observation};
 use super::sampler::{Aim, reach};
 use super::search::{Reading, first_passing};
+use super::{SizedBy, Target};
 use crate::study::StudyError;
 
 /// How far past the edge the answer is aimed, as a share of it, unless nearer is cheap.
@@ -71,8 +71,10 @@ impl Search<'_, '_> {
             match judge.explore(step, targets)? {
                 Some(judged) => Ok(judged.reading(targets)),
                 // A load whose queues take too long to settle is near 1; lower ones are quicker, as are
-                // smaller bursts.
-                None if of_traffic && judge.sampler.seconds_left() > 0.0 => {
+                // smaller bursts. A model has no verdict only where it covers easier steps.
+                None if (of_traffic && judge.sampler.seconds_left() > 0.0)
+                    || matches!(judge.method, SizedBy::Model(_)) =>
+                {
                     Ok(Reading { excess: 1.0, doubtful: false })
                 }
                 None => Err(Halt(None)),

@@ -3,7 +3,7 @@
 use super::knob::{Bracket, Knob};
 use super::sampler::{Aim, Sample, Sampler};
 use super::search::Reading;
-use super::{Request, SizedBy, Target};
+use super::{Request, SizedBy, Target, Vary};
 use crate::analytic::{Fit, Model, ModelError};
 use crate::meter::{Allowance, Meter};
 use crate::metrics::sizing::{Measured, Trial};
@@ -22,7 +22,7 @@ const WITHOUT_MODEL: &str = "leave out --model, to have each value judged by an 
 pub(super) struct Judge<'a> {
     pub(super) knob: &'a Knob<'a>,
     request: &'a Request<'a>,
-    method: SizedBy,
+    pub(super) method: SizedBy,
     pub(super) sampler: Sampler<'a>,
     /// In the order in which they were made.
     pub(super) history: Vec<Judged>,
@@ -199,9 +199,9 @@ impl<'a> Judge<'a> {
         {
             return Ok(Some(known.clone()));
         }
-        // A model may cover light loads and not this one. The search then goes on below it.
+        // A model may refuse this step, and cover lighter loads or larger buffers. The search then goes on there.
         if let SizedBy::Model(model) = self.method
-            && self.knob.turns_traffic()
+            && !matches!(self.request.vary, Vary::Threshold { .. })
             && model.assess(&self.knob.at(step)?).is_err()
             && model.assess(&self.knob.at(*self.knob.steps.end())?).is_ok()
         {

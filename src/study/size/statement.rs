@@ -128,7 +128,7 @@ pub(super) fn interrupted(judge: &Judge<'_>, scenario: &Scenario) -> SizedPoint 
 
 /// How far an approximation's measured errors in the loss would move its answer, by the slope to a trial nearby.
 fn error_of_model(answer: &Judged, judge: &Judge<'_>, targets: &[Target]) -> Option<String> {
-    let accuracy = answer.accuracy.as_ref()?;
+    let accuracy = answer.accuracy.as_ref().filter(|accuracy| accuracy.outside.is_empty())?;
     let (measured, deciding) = (accuracy.measured?, answer.worst(targets)?);
     let target =
         targets.iter().find(|target| target.is(deciding) && target.is_loss() && target.class.is_none())?;
@@ -146,7 +146,7 @@ fn error_of_model(answer: &Judged, judge: &Judge<'_>, targets: &[Target]) -> Opt
         .min_by(|a, b| a[1].total_cmp(&b[1]))?;
     let percent = |factor: f64| short(100.0 * (factor.ln() * run / rise).exp_m1(), 2);
     Some(format!(
-        "that typical error in the loss would move this answer by about {}%, and the worst by about {}%",
+        "that typical error in the loss would move this answer by about {}%, and the worst by {}% or more",
         percent(measured.typical_factor),
         percent(measured.worst_factor_low.max(measured.worst_factor_high))
     ))
