@@ -156,6 +156,9 @@ impl MeanField {
     ) -> Result<Point, NumericError> {
         let coupling = if self == Self::Convolution { Coupling::None } else { Coupling::Inputs };
         let lattice = Lattice::new(system, bursts, system.count, stretch);
+        if !lattice.has_sound_tails() {
+            return Err(NumericError::OutOfRange);
+        }
         let solver = Solver { lattice: &lattice, coupling, meter };
         let ladder = Ladder::new(&solver, system.capacity / lattice.unit + 1.0)?;
         let law = if self == Self::GammaFit { ladder.law.gamma()? } else { ladder.law.clone() };

@@ -14,9 +14,9 @@ fn a_chip_needs_52_and_64_megabytes() {
         let point = &desk.json(&format!("size chip.toml --model mean-field --loss {loss}"))["points"][0];
         let found = 254.0 * point["answer"]["value"].as_f64().unwrap();
         assert!((found / bytes - 1.0).abs() < 0.05, "{point}");
-        for words in ["would move this answer by about", "its overall loss was typically"] {
-            assert_eq!(point["warnings"].to_string().matches(words).count(), 1, "{point}");
-        }
+        let times = |words: &str| point["warnings"].to_string().matches(words).count();
+        assert_eq!(times("its overall loss was typically"), 1, "{point}");
+        assert_eq!(times("would move this answer by") + times("the error is unknown"), 1, "{point}");
     }
 }
 
@@ -92,6 +92,16 @@ fn it_finds_the_highest_load_from_either_side() {
         let point = &desk.json(&format!("size wide.toml {question} --set traffic.load={start}"))["points"][0];
         assert!((point["answer"]["value"].as_f64().unwrap() - 0.9).abs() < 0.004, "{point}");
     }
+}
+
+#[test]
+fn a_search_passes_buffers_that_it_refuses_but_ends_at_none_of_them() {
+    let desk = Desk::with_files_of("tests/faults");
+    let question = "size chip.toml --model mean-field --set switch.buffer=100kB";
+    let found =
+        desk.json(&format!("{question} --loss 1e-6"))["points"][0]["answer"]["value"].as_f64().unwrap();
+    assert!((254.0 * found / 52e6 - 1.0).abs() < 0.05, "{found}");
+    desk.refuse(&format!("{question} --loss 0.9"), &["larger buffer or alpha"]);
 }
 
 #[test]

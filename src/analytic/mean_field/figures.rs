@@ -169,6 +169,11 @@ impl Figures<'_> {
                     .to_owned(),
             );
         }
+        if self.lattice.ripples() {
+            point.warnings.push(
+                "the bursts or packets differ greatly in length, and the loss may then be off by a factor of 10".to_owned(),
+            );
+        }
         if system.has_long_overloads() {
             point.warnings.push(
                 "the inputs' bursts can overload a port for a long time, and the occupancy and delay may then be off by a factor of 2 or more"

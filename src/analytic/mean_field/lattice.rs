@@ -198,6 +198,11 @@ impl<'a> Lattice<'a> {
         share.is_nan() || share > 0.04
     }
 
+    /// Whether every port's tail is near that of the one-queue law. Ripples can grow until they swamp it.
+    pub(super) fn has_sound_tails(&self) -> bool {
+        self.ports.iter().all(|port| ((port.shift(0.8) - port.shift(0.0)) * 0.8 * self.decay).abs() < 1.0)
+    }
+
     /// The bursts of each type, if nothing is known of the switch.
     pub(super) fn usual(&self) -> Vec<f64> {
         self.types.iter().map(|it| it.usual).collect()

@@ -171,9 +171,11 @@ fn the_gains_are_the_gradient_of_the_logarithm() {
 fn every_buffer_has_an_answer_and_a_small_loss_falls_with_it() {
     let trains = "kind = 'packets', load = 0.7, sizes = 'imix', burst = '8 kB'";
     let threshold = "policy = { kind = 'dynamic-threshold', alpha = 2 }";
-    for (keys, traffic) in [("timing = 'AF'", BERNOULLI), (&format!("{WIRES}, {threshold}"), trains)] {
+    for (keys, traffic, first) in
+        [("timing = 'AF'", BERNOULLI, 0), (WIRES, trains, 0), (&format!("{WIRES}, {threshold}"), trains, 6)]
+    {
         let mut before = 1.0;
-        for buffer in [0, 5, 30, 100, 300, 1_000, 3_000, 10_000, 30_000, 10_000_000] {
+        for &buffer in &[0, 5, 30, 100, 300, 1_000, 3_000, 10_000, 30_000, 10_000_000][first..] {
             let point = solved(MODEL, &shared(&format!("ports = 32, buffer = {buffer}, {keys}"), &[traffic]));
             let (loss, law) = (figure(&point, "loss"), &point.occupancy_distribution);
             let is_warned = point.warnings.iter().any(|warning| warning.contains("made for small losses"));
@@ -248,14 +250,53 @@ fn a_buffer_that_is_always_full_loses_what_it_cannot_carry() {
     }
 }
 
+/// Each truth is from a simulation, to within 1%.
 #[test]
-fn a_high_loss_leaves_the_buffer_nearly_full() {
-    let scenario = shared("ports = 6, buffer = 36", &["kind = 'bernoulli', load = 0.95"]);
-    assert_near(
-        figure(&solved(MODEL, &scenario), "occupancy"),
-        figure(&solved(&Exact, &scenario), "occupancy"),
-        0.05,
-    );
+fn the_occupancy_is_right_at_a_high_loss_and_among_many_kinds_of_port() {
+    let zipf = Vec::from_iter((1..=16).map(|rank| f64::from(rank).powf(-0.5)));
+    for (keys, traffic, occupancy) in [
+        ("buffer = 80", "load = 0.9".to_owned(), 69.9),
+        (
+            "buffer = 320, policy = { kind = 'dynamic-threshold', alpha = 0.5 }",
+            format!("load = 0.3957, destinations = {zipf:?}"),
+            16.8,
+        ),
+    ] {
+        let scenario = shared(&format!("ports = 16, {keys}"), &[&format!("kind = 'bernoulli', {traffic}")]);
+        assert_near(figure(&solved(MODEL, &scenario), "occupancy"), occupancy, 0.05);
+    }
+}
+
+/// Each truth is from a simulation, to within 10%.
+#[test]
+fn what_the_lattice_cannot_resolve_gets_no_wrong_answer() {
+    let jumbo = "kind = 'packets', load = 0.7, sizes = ['256 B', '9000 B'], weights = [99, 1]";
+    let rare = [
+        "kind = 'bernoulli', load = 0.7, inputs = 60",
+        "kind = 'ggeo', rate = 0.02, scv = 38.99, inputs = 4",
+    ];
+    let hot = "kind = 'ggeo', destinations = [3, 3, 3, 2, 2, 2, 2, 2]";
+    let batches = [
+        format!("{hot}, rate = 0.1187, scv = 58.891, inputs = 2"),
+        format!("{hot}, rate = 0.4882, scv = 18.522, inputs = 6"),
+    ];
+    let small_alpha = "policy = { kind = 'dynamic-threshold', alpha = 0.125 }";
+    for (switch, groups, truth) in [
+        (
+            "ports = 16, buffer = 600, line_rate = '100 Gb/s', cell_size = '208 B'".to_owned(),
+            &[jumbo][..],
+            3e-3,
+        ),
+        ("ports = 64, buffer = 95".to_owned(), &rare, 7.2e-3),
+        (format!("ports = 8, buffer = 100, {small_alpha}"), &[&*batches[0], &*batches[1]], 0.41),
+    ] {
+        match crate::analytic::solve_with(MODEL, &shared(&switch, groups), &Meter::unlimited()) {
+            Ok(point) => assert_within_2x(figure(&point, "loss"), truth, &switch),
+            Err(error) => {
+                assert!(matches!(error, ModelError::NotConverged(_) | ModelError::NotApplicable(_)))
+            }
+        }
+    }
 }
 
 #[test]
@@ -275,6 +316,10 @@ fn what_it_does_not_cover_is_refused_by_name() {
     let packets = shared(
         &format!("ports = 8, buffer = 640, {WIRES}"),
         &["kind = 'packets', load = 0.5, sizes = 'imix'"],
+    );
+    let threshold = shared(
+        "ports = 8, buffer = 640, policy = { kind = 'dynamic-threshold', alpha = 1 }",
+        &["kind = 'on-off', load = 0.5, burst = 10"],
     );
     let classes = shared(
         "ports = 8, buffer = 64",
@@ -303,7 +348,7 @@ fn what_it_does_not_cover_is_refused_by_name() {
         ),
         (&classes, "switch.policy", "{ kind = 'dynamic-threshold', alpha = [1, 2] }", "one alpha"),
         (&packets, "traffic.line_rate", "25 Gb/s", "as fast as the ports"),
-        (&packets, "switch.link_delay", "1 us", "without delay"),
+        (&threshold, "switch.buffer", "4", "larger buffer or alpha"),
     ] {
         assert!(MODEL.assess(scenario).is_ok());
         let NotApplicable(reason) = MODEL.assess(&scenario.with(key, value).unwrap()).unwrap_err();

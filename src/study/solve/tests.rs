@@ -98,9 +98,10 @@ fn every_model_can_be_cancelled_once_it_has_begun() {
 
 #[test]
 fn a_model_that_overruns_gives_way_to_the_next() {
-    let switch = scenario("ports = 12, buffer = 26", r#"kind = "bernoulli", load = 0.8"#);
+    let switch =
+        scenario("ports = 12, buffer = 26, policy = 'random-pushout'", r#"kind = "bernoulli", load = 0.8"#);
     let names: Vec<_> = shortlist(&switch, None).unwrap().iter().map(|(model, _)| model.name()).collect();
-    assert_eq!(names[..2], ["exact", "mean-field"]);
+    assert_eq!(names[..2], ["exact", "aggregation"]);
     let point = solve_with_best(&switch, small_meter).unwrap();
     let answered = names.iter().position(|&name| name == point.method).unwrap();
     let given_up: Vec<_> = point.warnings.iter().filter(|warning| warning.contains("given up")).collect();
