@@ -39,7 +39,7 @@ use lattice::Lattice;
 use occupancy::Ladder;
 use queue::Count;
 use saddle::{Coupling, Solver};
-use stream::{Burst, Stream};
+use stream::{Burst, Input, Stream};
 use system::System;
 
 /// The model, and two classic ones that differ from it only in the law of the total without a limit.
@@ -165,9 +165,11 @@ impl MeanField {
 
         let unlimited = Held::new(&law, &[], |_| 0.0);
         let of_law = unlimited.mean(|level| level);
-        // Once a few ports are busy, a sound law can be given the right mean. Rare, long bursts can spoil the lattice.
-        let must_agree = system.buffer.is_some() && lattice.offered() > 2.0 && !system.has_long_overloads();
-        if (of_law / ladder.mean).ln().abs() > if must_agree { 0.15 } else { 6.0 } {
+        // Rare, long bursts can spoil the law, and it then cannot be given the right mean. Light loads and IBP
+        // inputs can keep a sound law from it too.
+        let has_ibp = system.streams.iter().any(|it| matches!(it.input, Input::Modulated { .. }));
+        let must_agree = system.buffer.is_some() && lattice.offered() > 2.0 && !has_ibp;
+        if (of_law / ladder.mean).ln().abs() > 0.15 && (must_agree || lattice.ripples()) {
             return Err(NumericError::OutOfRange);
         }
         // The mean at the saddle point misses rare overloads, which the law of the tail has.
@@ -181,11 +183,13 @@ impl MeanField {
         }
         let mean = unlimited_mean / of_law * held.mean(|level| level);
         let figures = Figures { lattice: &lattice, refusals, held, mean, unlimited_mean };
+        let is_rough = stretch < 0.5 || lattice.ripples();
         if system.count != Count::WithLeaving {
-            return Ok(figures.point(|level| level));
+            return Ok(figures.point(is_rough, |level| level));
         }
         // Under arrivals-first timing, admission counts more cells than are held at a slot's end.
         let lattice = &Lattice::new(system, bursts, Count::AfterArrivals, stretch);
-        Ok(figures.point(Ladder::new(&Solver { lattice, coupling, meter }, 0.0)?.into_map(&ladder.law)))
+        Ok(figures
+            .point(is_rough, Ladder::new(&Solver { lattice, coupling, meter }, 0.0)?.into_map(&ladder.law)))
     }
 }

@@ -124,7 +124,8 @@ impl Figures<'_> {
     }
 
     /// `counted` gives the level that admission counts, for a level at the end of a slot.
-    pub(super) fn point(&self, counted: impl Fn(f64) -> f64) -> Point {
+    /// The figures are rough if no lattice suited the bursts well.
+    pub(super) fn point(&self, is_rough: bool, counted: impl Fn(f64) -> f64) -> Point {
         let Lattice { system, ports, unit, .. } = self.lattice;
         let highest_load = self.highest_load();
         let mut kinds =
@@ -169,9 +170,9 @@ impl Figures<'_> {
                     .to_owned(),
             );
         }
-        if self.lattice.ripples() {
+        if is_rough {
             point.warnings.push(
-                "the bursts or packets differ greatly in length, and the loss may then be off by a factor of 10".to_owned(),
+                "the model resolves this mix of long and short bursts poorly, so its loss may be off by a factor of 10".to_owned(),
             );
         }
         if system.has_long_overloads() {
