@@ -46,7 +46,8 @@ impl Rates {
     }
 }
 
-/// About the mean of what waits at a port that loses nothing. A burst waits for none from its own input, unless it is a batch.
+/// About the mean of what waits at a port that loses nothing. A burst waits for none from its own input,
+/// unless it is a batch.
 fn waiting(Port { queue, kind, .. }: &Port<'_>, measure: fn(&Packet) -> f64) -> f64 {
     let own = |it: &Stream| kind.shares[it.route] * it.flow(|it| it.slots).powi(2) / it.inputs;
     let own =

@@ -48,7 +48,8 @@ impl BurstType {
             for stage in 0..ages.stages() {
                 types.extend(bursts.iter().map(|&burst| {
                     let work = burst.delivered(ages.middle(stage));
-                    // If packets kept their inputs busy for longer in the next stage than in their own, rates would oscillate.
+                    // If packets kept their inputs busy for longer in the next stage than in their own, rates
+                    // would oscillate.
                     let straddles = stream.input == Input::Wire
                         && (1.0..2.0).contains(&(burst.slots / ages.width(stage)));
                     let from = if straddles {
@@ -172,7 +173,8 @@ fn renewal(stream: &Stream, types: &[BurstType], ages: &Ages, gains: &[f64], cou
     log
 }
 
-/// A product of transfer matrices over its largest entry, its derivative in the weight, and the logarithm of that entry.
+/// A product of transfer matrices over its largest entry, its derivative in the weight, and the logarithm of
+/// that entry.
 #[derive(Clone, Copy)]
 struct Transfer {
     value: Matrix,

@@ -188,7 +188,8 @@ impl<'a> Lattice<'a> {
         self.ports.iter().map(at_port).sum::<f64>() / self.ages.width(bursts.stage)
     }
 
-    /// Whether the busiest port's law has negative chances that matter. Bursts of very different lengths can cause that.
+    /// Whether the busiest port's law has negative chances that matter. Bursts of very different lengths can
+    /// cause that.
     pub(super) fn ripples(&self) -> bool {
         let port = &self.ports[0];
         let law = port.held(&port.path(self, &self.moments(&self.usual())).law);

@@ -46,7 +46,8 @@ fn score_above(log: f64) -> f64 {
 }
 
 impl Knot {
-    /// The chance beyond `level`, on the side of the sign of `slope`, is e^`log`. That logarithm falls by `slope` a unit.
+    /// The chance beyond `level`, on the side of the sign of `slope`, is e^`log`. That logarithm falls by
+    /// `slope` a unit.
     fn new(level: f64, log: f64, slope: f64) -> Self {
         let (root, score) = (level.max(1e-6).cbrt(), score_above(log) * slope.signum());
         Self { root, score, slope: 3.0 * root * root * slope.abs() * (log - log_normal_density(score)).exp() }

@@ -142,7 +142,8 @@ impl<'a> Queue<'a> {
         self.held(|packet| packet.cells) + (count.slots_leaving() - 1.0) * self.load
     }
 
-    /// E e^(`tilt` × work) by Beneš's integral over the time since the port was last empty, and the mean work by the same sum.
+    /// E e^(`tilt` × work) by Beneš's integral over the time since the port was last empty, and the mean work
+    /// by the same sum.
     fn work_transform(&self, tilt: f64) -> (f64, f64) {
         let paced = self.bursts.iter().flatten().filter(|burst| burst.lead.is_finite());
         let (longest, shortest) = paced.fold((0.0, f64::MAX), |(longest, shortest), burst| {

@@ -32,8 +32,8 @@ fn longest(lattice: &Lattice<'_>) -> f64 {
     0.75 * lattice.ports[0].walk.stationary.len() as f64
 }
 
-/// What is lost to the queue limit while the pool, whose total is `held`, has room. For one queue, the loss is (1 − load) P / (1 − P)
-/// cells a slot, where P is the chance that an unlimited queue is over the limit.
+/// What is lost to the queue limit while the pool, whose total is `held`, has room. For one queue, the loss
+/// is (1 − load) P / (1 − P) cells a slot, where P is the chance that an unlimited queue is over the limit.
 pub(super) fn at_limit(solver: &Solver<'_>, limit: f64, held: &Held) -> Result<Refusals, NumericError> {
     let lattice = solver.lattice;
     let is_full = |buffer: f64| {

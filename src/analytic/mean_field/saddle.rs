@@ -122,8 +122,8 @@ impl Solver<'_> {
         Ok(Outcome { counts, tilt, chance, paths, ports, tagged_load, kept })
     }
 
-    /// The gradient of the event's logarithm in the bursts of each type, and what their surpluses add to that logarithm.
-    /// The usual bursts add nothing, since the lattice's shift has their part.
+    /// The gradient of the event's logarithm in the bursts of each type, and what their surpluses add to that
+    /// logarithm. The usual bursts add nothing, since the lattice's shift has their part.
     pub(super) fn gains(&self, outcome: &Outcome) -> (Vec<f64>, f64) {
         let Chance { tagged, others, .. } = &outcome.chance;
         let both =
@@ -193,8 +193,8 @@ impl Solver<'_> {
         Ok(saddle)
     }
 
-    /// ln det(1 − C H), where C is the Hessian of ln G and H that of the event's logarithm. Both are taken by differences,
-    /// with the arrivals of each route changed in proportion over a few stages at a time.
+    /// ln det(1 − C H), where C is the Hessian of ln G and H that of the event's logarithm. Both are taken by
+    /// differences, with the arrivals of each route changed in proportion over a few stages at a time.
     fn fluctuations(&self, saddle: &Saddle, event: Event, tagged: Tagged) -> Result<f64, NumericError> {
         let (types, counts) = (&self.lattice.types, &saddle.outcome.counts);
         let routes = self.lattice.system.routes();

@@ -259,7 +259,8 @@ fn traffic(
     Ok((routes, few_streams(streams)?))
 }
 
-/// A port whose queue is mostly the doing of one input. That input's own bursts never meet, so they are far from Poisson.
+/// A port whose queue is mostly the doing of one input. That input's own bursts never meet, so they are far
+/// from Poisson.
 fn ruled_by_one_input(ports: usize, routes: &[&Destinations], streams: &[Stream]) -> Option<usize> {
     let (mut of_all, mut of_one) = ([0.0; MOST_ROUTES], [0.0_f64; MOST_ROUTES]);
     for stream in streams {

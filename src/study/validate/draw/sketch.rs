@@ -156,7 +156,8 @@ impl Sketch {
     }
 }
 
-/// No case has more effort, nor one of packets more than a twentieth. Each tenfold less allows a loss 3.5 decades lower.
+/// No case has more effort, nor one of packets more than a twentieth. Each tenfold less allows a loss 3.5
+/// decades lower.
 const MOST_EFFORT: f64 = 2e6;
 
 /// The keys of a source with this mean `burst` of cells or packets, if there is one.
