@@ -118,7 +118,10 @@ impl Model for MeanField {
     }
 
     fn yields_to(&self, view: &View<'_>) -> Option<&'static str> {
-        let system = System::of(view).ok().filter(|_| *self == Self::Saddle)?;
+        if *self != Self::Saddle {
+            return None;
+        }
+        let system = System::of(view).ok()?;
         let is_small = system.ports < 8 || system.crowding() > 2.0;
         if system.has_long_overloads() { Some("decomposition") } else { is_small.then_some("aggregation") }
     }

@@ -36,7 +36,7 @@ pub(crate) trait Model: Sync {
         None
     }
 
-    /// An approximation that is less accurate as a rule, and more so here.
+    /// Another approximation that is better for this scenario, though this one is better as a rule.
     fn yields_to(&self, _view: &View<'_>) -> Option<&'static str> {
         None
     }

@@ -123,6 +123,13 @@ pub(crate) enum CheckResult {
     Untested,
 }
 
+impl Check {
+    /// One that holds or fails.
+    pub(crate) fn new(what: String, holds: bool, evidence: String) -> Self {
+        Self { what, verdict: if holds { CheckResult::Holds } else { CheckResult::Failed }, evidence }
+    }
+}
+
 impl Grid {
     /// A table whose rows have these `names`, under the heading `key`.
     pub(crate) fn by_name(title: &str, key: &str, names: &[&str], columns: Vec<Column>) -> Self {

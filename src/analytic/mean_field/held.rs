@@ -1,6 +1,7 @@
 //! The law of the total in the real buffer, where refusals thin out the high levels.
 
 use super::occupancy::Law;
+use crate::numeric::tail_sums;
 
 /// A law on a grid of levels, in units.
 pub(super) struct Held {
@@ -63,8 +64,7 @@ impl Held {
 
     /// A function that gives the chance of more than a level.
     pub(super) fn tail(&self) -> impl Fn(f64) -> f64 {
-        let mut above = vec![0.0; self.levels.len()];
-        (1..above.len()).rev().for_each(|at| above[at - 1] = above[at] + self.masses[at]);
+        let above = tail_sums(&[&self.masses[1..], &[0.0]].concat());
         move |level| match self.levels.partition_point(|&it| it <= level) {
             0 => above[0],
             next if next == above.len() => 0.0,

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex64;
 
-use crate::numeric::dot;
+use crate::numeric::{dot, tail_sums};
 
 /// An event in the ports' lengths, in units of the lattice.
 #[derive(Clone, Copy, Debug)]
@@ -57,11 +57,9 @@ fn tilted_moments(law: &[f64], tilt: f64) -> [f64; 3] {
     [sums[0].ln(), mean.clamp(0.0, most), (sums[2] / sums[0] - mean * mean).clamp(0.0, most * most)]
 }
 
-/// Entry `q` is the chance of `q` or more.
+/// Entry `q` is the chance of `q` or more. The last is 0.
 fn tails(law: &[f64]) -> Vec<f64> {
-    let mut tails = [law, &[0.0]].concat();
-    (0..law.len()).rev().for_each(|length| tails[length] += tails[length + 1]);
-    tails
+    tail_sums(&[law, &[0.0]].concat())
 }
 
 impl Totals {

@@ -6,7 +6,7 @@ use statrs::distribution::{Binomial, DiscreteCDF};
 use super::Calibration;
 use super::draw::Family;
 use super::trial::{Kind, Statement, Tried};
-use crate::metrics::validation::{Check, CheckResult, Column, ExperimentResult, Grid};
+use crate::metrics::validation::{Check, Column, ExperimentResult, Grid};
 use crate::study::accuracy::rounded;
 
 const KINDS: [(Kind, &str); 10] = [
@@ -83,10 +83,6 @@ fn reaches(hits: u64, tries: u64, share: f64, quick: bool) -> bool {
     }
 }
 
-fn check(what: String, holds: bool, evidence: String) -> Check {
-    Check { what, verdict: if holds { CheckResult::Holds } else { CheckResult::Failed }, evidence }
-}
-
 fn experiment(id: &str, title: &str, about: &str, grids: Vec<Grid>, checks: Vec<Check>) -> ExperimentResult {
     ExperimentResult {
         id: id.to_owned(),
@@ -119,7 +115,7 @@ fn overall(calibration: &Calibration, all: &[Tried], quick: bool) -> ExperimentR
     let mut checks = Vec::new();
     for (score, (_, name)) in scores.iter().zip(KINDS).filter(|(score, _)| !score.statements.is_empty()) {
         let holds = score.given > 0 && reaches(score.correct, score.given, calibration.overall, quick);
-        checks.push(check(
+        checks.push(Check::new(
             format!("Statements of {name} are true at least {}% of the time", 100.0 * calibration.overall),
             holds,
             tally(score),
@@ -129,7 +125,7 @@ fn overall(calibration: &Calibration, all: &[Tried], quick: bool) -> ExperimentR
     if means.given > 0 {
         let missing =
             reaches(means.given - means.correct, means.given, 1.0 - calibration.means_at_most, quick);
-        checks.push(check(
+        checks.push(Check::new(
             format!("Intervals of means cover at most {}%", 100.0 * calibration.means_at_most),
             missing,
             tally(means),
@@ -193,7 +189,7 @@ fn by_family(calibration: &Calibration, all: &[Tried], quick: bool) -> Experimen
         let given = || scores.iter().zip(Family::ALL).filter(|(score, _)| score.given > 0);
         let (worst, family) =
             given().min_by(|a, b| (a.0.correct * b.0.given).cmp(&(b.0.correct * a.0.given)))?;
-        Some(check(
+        Some(Check::new(
             format!(
                 "Statements of {name} are true at least {}% of the time in each family",
                 100.0 * calibration.in_each_family
@@ -242,12 +238,12 @@ fn sizes(all: &[Tried], quick: bool) -> ExperimentResult {
     let [.., every] = &margins;
     let (answers, wrong, close) = (every.len() as u64, count(every, unsafe_side), count(every, near));
     let checks = vec![
-        check(
+        Check::new(
             "`size` by simulation is on the wrong side of the exact answer at most 5% of the time".to_owned(),
             reaches(answers - wrong, answers, 1.0 - SIZE_SHARE, quick),
             format!("{wrong} of {answers}"),
         ),
-        check(
+        Check::new(
             "Most of its answers are within 5% on the safe side".to_owned(),
             reaches(close, answers, 0.5, quick),
             format!("{close} of {answers}"),

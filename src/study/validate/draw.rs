@@ -10,7 +10,7 @@ use super::Validator;
 use super::runs::{Row, Runs, solve_plainly};
 use super::suite::{Draw, Experiment};
 use crate::analytic::{Model, ModelError};
-use crate::metrics::validation::{Check, CheckResult, Column, Grid};
+use crate::metrics::validation::{Check, Column, Grid};
 use crate::parallel::for_each_in_order;
 use crate::scenario::Scenario;
 use crate::study::accuracy::{median, rounded};
@@ -192,21 +192,17 @@ impl Draw {
         for (at, criterion) in CRITERIA.iter().enumerate() {
             let met = checked.iter().filter(|score| score.meets()[at]).count();
             let holds = count > 0 && met as f64 >= self.at_least[at] * count as f64;
-            checks.push(Check {
-                what: format!(
+            checks.push(Check::new(format!(
                     "At loads of {} or more, {} has its {criterion} in {:.0}% of the cases",
                     self.from_load,
                     self.model,
                     100.0 * self.at_least[at]
                 ),
-                verdict: if holds { CheckResult::Holds } else { CheckResult::Failed },
-                evidence: format!(
+                holds, format!(
                     "{met} of {count}, of which it did not answer {missed}; of all {} cases it did not answer {}, and {} are left out as unresolved",
                     self.cases,
                     usize::from(self.cases) - runs.rows.len(),
-                    runs.rows.len() - scores.len()
-                ),
-            });
+                    runs.rows.len() - scores.len())));
         }
         Ok((!scores.is_empty()).then(|| self.table(&scores)))
     }
