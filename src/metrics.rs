@@ -16,7 +16,7 @@ pub(crate) mod validation;
 
 pub use accuracy::{Accuracy, Direction, MeasuredError, Uncovered};
 pub use estimate::{Band, Estimate, Metric, Metrics};
-pub(crate) use outline::Outline;
+pub(crate) use outline::{ClassOutline, Outline};
 pub(crate) use point::parameter_text;
 pub use point::{Cells, Difference, Part, Point, RunSummary, Stop};
 pub use results::Results;

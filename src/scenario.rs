@@ -45,14 +45,14 @@ pub(crate) use features::Feature;
 pub use file::ScenarioFile;
 pub(crate) use loads::{ByPort, Stream};
 pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
-pub(crate) use packets::{Framing, PacketSize, Packets, Pattern, Speed, Wires};
+pub(crate) use packets::{Framing, PacketSize, Packets, Pattern, SharedWires, Speed, Wires};
 pub(crate) use pin::hexadecimal;
 pub(crate) use policy::{ClassLimits, Policy};
 pub(crate) use room::{Arrivals, Shortage, percent};
 pub(crate) use scheduler::{Scheduler, TurnOrder};
 pub(crate) use schema::json_schema;
 pub(crate) use settings::{BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Stage};
-pub(crate) use switch::{BatchAdmission, Service, Sharing, Switch, Timing};
+pub(crate) use switch::{BatchAdmission, QueueRoom, Service, Sharing, Switch, Timing};
 pub(crate) use text::{decode, nearest, suggestion};
 pub(crate) use trace::{HostMapping, Trace, TraceWire};
 pub(crate) use traffic::{Destinations, GGeo, Group, Ipp, Mmbp, Source, TwoState, twins};
@@ -71,6 +71,8 @@ pub struct Scenario {
     pub(crate) units: Units,
     /// By class; empty if classes are only numbered.
     pub(crate) class_names: Vec<String>,
+    /// By switch, then port; empty where ports are only numbered.
+    pub(crate) port_names: Vec<Vec<String>>,
     /// By group or circuit: the table that it was read from. One table may make a group of each input.
     pub(crate) source_tables: Vec<usize>,
     pub(crate) parameters: Map<String, Value>,
@@ -116,6 +118,16 @@ pub(crate) struct Single {
 impl Single {
     pub(crate) fn inputs(&self) -> usize {
         self.groups.iter().map(|group| group.inputs).sum()
+    }
+
+    /// The inputs, with those that share a wire counted once.
+    pub(crate) fn wires(&self) -> usize {
+        let mut sets = vec![0; self.groups.len()];
+        for (index, group) in self.groups.iter().enumerate() {
+            let (set, first) = group.shared_wires().map_or((index, 0), |it| (it.set, it.first));
+            sets[set] = sets[set].max(first + group.inputs);
+        }
+        sets.into_iter().sum()
     }
 
     /// The trace among the traffic, with its group.
@@ -188,6 +200,11 @@ impl Scenario {
         point.scenario = self.resolved.clone();
         self.annotate(&mut point);
         point.switches.iter_mut().for_each(|switch| self.annotate(switch));
+        let switches =
+            if self.single().is_some() { std::slice::from_mut(&mut point) } else { &mut point.switches };
+        for (switch, names) in switches.iter_mut().zip(&self.port_names) {
+            switch.ports.iter_mut().zip(names).for_each(|(port, name)| port.name = Some(name.clone()));
+        }
         point
     }
 
@@ -252,14 +269,32 @@ impl Scenario {
         self.sources().any(|source| matches!(source, Source::Trace(_)))
     }
 
+    /// Whether some incast happens once in each replication.
+    pub(crate) fn has_single_burst(&self) -> bool {
+        self.groups().iter().any(|group| group.once)
+    }
+
+    /// Whether what is measured is a steady state.
+    pub(crate) fn has_long_run(&self) -> bool {
+        !self.has_trace() && !self.has_single_burst()
+    }
+
     /// Whether all cells come from a trace.
     pub(crate) fn is_replay(&self) -> bool {
-        self.has_trace() && self.sources().all(|source| source.rate().is_none_or(|rate| rate == 0.0))
+        self.has_trace() && self.groups().iter().all(|group| group.rate().is_none() || !group.sends())
     }
 
     /// As [`System::switches`].
     pub(crate) fn switches(&self) -> Vec<&Switch> {
         self.system.switches()
+    }
+
+    /// The switch at `index` of a network, or the only one.
+    pub(crate) fn switch(&self, index: usize) -> &Switch {
+        match &self.system {
+            System::Single(single) => &single.switch,
+            System::Network(network) => &network.switches[index].switch,
+        }
     }
 
     /// The switch and its traffic, unless this is a network.

@@ -6,8 +6,8 @@
 
 use super::error::NotApplicable;
 use crate::scenario::{
-    self, BatchAdmission, Circuit, Crossbar, Destinations, Group, Hop, ModelOptions, Policy, Scenario,
-    Scheduler, Service, Sharing, Timing, Wires,
+    self, BatchAdmission, Circuit, Crossbar, Destinations, Group, Hop, ModelOptions, Policy, QueueRoom,
+    Scenario, Scheduler, Service, Sharing, Timing, Wires,
 };
 
 pub(crate) struct View<'a> {
@@ -67,6 +67,10 @@ pub(super) struct Switch<'a> {
     /// `Fifo`, with one queue, unless the view is [`View::by_queue`].
     pub(super) scheduler: &'a Scheduler,
     pub(super) queues: usize,
+    /// All alike and in one pool, unless the view is [`View::by_queue`].
+    pub(super) rooms: &'a [QueueRoom],
+    pub(super) class_pools: &'a [u32],
+    /// The highest limit of any queue, and the fewest places that any owns.
     pub(super) queue_limit: Option<u32>,
     pub(super) reserved: u32,
     pub(super) batch_admission: BatchAdmission,
@@ -80,6 +84,16 @@ pub(super) struct Switch<'a> {
 fn needs_cells(scenario: &Scenario) -> Result<(), NotApplicable> {
     let has_cells = !scenario.switches().iter().any(|switch| switch.carries_packets());
     NotApplicable::unless(has_cells, "it needs cells, and the traffic is packets")
+}
+
+/// Every model is of the long run, and takes the inputs of different groups to be independent.
+fn needs_steady_groups(scenario: &Scenario) -> Result<(), NotApplicable> {
+    let has_own_wires = scenario.groups().iter().all(|group| group.shared_wires().is_none());
+    NotApplicable::unless(has_own_wires, "it does not cover tables or classes that share a wire")?;
+    NotApplicable::unless(
+        !scenario.has_single_burst(),
+        "it is of the long run, and an incast without `load` comes once",
+    )
 }
 
 impl<'a> View<'a> {
@@ -109,6 +123,7 @@ impl<'a> View<'a> {
     }
 
     fn whole(scenario: &'a Scenario) -> Result<Self, NotApplicable> {
+        needs_steady_groups(scenario)?;
         let system = match &scenario.system {
             scenario::System::Single(single) => System::Single(Single::of(single, scenario)?),
             scenario::System::Network(network) => System::Network(Network::of(network, scenario)?),
@@ -121,11 +136,12 @@ impl<'a> View<'a> {
         let Some((single, &crossbar)) = scenario.single().zip(scenario.crossbar()) else {
             return Self::by_queue(scenario);
         };
+        needs_steady_groups(scenario)?;
         let Crossbar { inputs: _, matching: _, speedup: _, output_buffer: _, backpressure: _ } = crossbar;
         let scenario::Switch {
             ports,
             buffer,
-            queue_limit,
+            ref rooms,
             batch_admission,
             sharing: _,
             // The reader allows a crossbar only their defaults.
@@ -134,14 +150,14 @@ impl<'a> View<'a> {
             policy: _,
             scheduler: _,
             queues: _,
-            reserved: _,
+            class_pools: _,
             service: _,
         } = single.switch;
         let system = System::InputQueued(InputQueued {
             crossbar,
             ports,
             buffer,
-            queue_limit,
+            queue_limit: rooms[0].limit,
             batch_admission,
             groups: &single.groups,
             fullest_input: single.switch.fullest_input(&crossbar),
@@ -175,6 +191,7 @@ impl<'a> Single<'a> {
                 source: _,
                 destinations: Destinations::Uniform { ports: _ } | Destinations::Weighted(_),
                 class: _,
+                once: _,
             } = group;
         }
         Ok(Self { switch: Switch::of(switch)?, groups, whole, scenario })
@@ -216,6 +233,11 @@ impl<'a> Network<'a> {
 }
 
 impl<'a> Switch<'a> {
+    /// That of the queue which `class` joins.
+    pub(super) fn room(&self, class: usize) -> QueueRoom {
+        self.rooms[class.min(self.queues - 1)]
+    }
+
     fn of(whole: &'a scenario::Switch) -> Result<Self, NotApplicable> {
         let scenario::Switch {
             sharing,
@@ -224,8 +246,8 @@ impl<'a> Switch<'a> {
             wavelengths,
             timing: timing @ (Timing::DeparturesFirst | Timing::ReceiveFirst | Timing::ArrivalsFirst),
             ref policy,
-            queue_limit,
-            reserved,
+            ref rooms,
+            ref class_pools,
             batch_admission: batch_admission @ (BatchAdmission::Partial | BatchAdmission::Whole),
             ref service,
             ref scheduler,
@@ -256,8 +278,10 @@ impl<'a> Switch<'a> {
             policy,
             scheduler,
             queues,
-            queue_limit,
-            reserved,
+            rooms,
+            class_pools,
+            queue_limit: rooms.iter().try_fold(0, |most, room| Some(room.limit?.max(most))),
+            reserved: rooms.iter().map(|room| room.reserved).fold(u32::MAX, u32::min),
             batch_admission,
             service,
             has_one_pool: whole.has_one_pool(),

@@ -79,7 +79,7 @@ pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
     let outlines = study::outlines(&first);
     let system = match &first.system {
         System::Single(single) => {
-            format!("a switch with {} ports and {} inputs", single.switch.ports, single.inputs())
+            format!("a switch with {} ports and {} inputs", single.switch.ports, single.wires())
         }
         System::Network(network) => format!(
             "a network of {} switches and {} circuits",

@@ -22,11 +22,25 @@ pub(crate) struct Outline {
     pub(crate) at_inputs: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) output_buffer: Option<u32>,
-    /// In cells, for each queue.
+    /// In cells, for each queue, if all are alike.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) queue_limit: Option<u32>,
     pub(crate) reserved: u32,
+    /// If queues differ in their rooms, or classes have pools.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) classes: Vec<ClassOutline>,
     /// By port, the share of its time that it is offered; empty for a trace, and in a network.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) port_loads: Vec<f64>,
+}
+
+/// What the queues of one class have, in cells.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct ClassOutline {
+    pub(crate) name: String,
+    /// The size of the pool that it draws on.
+    pub(crate) pool: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) queue_limit: Option<u32>,
+    pub(crate) reserved: u32,
 }

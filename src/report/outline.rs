@@ -37,6 +37,21 @@ impl Outline {
         ] {
             value.iter().for_each(|value| facts.row([fact, value]));
         }
+        for class in &self.classes {
+            let parts = [
+                (class.pool < self.buffer).then(|| format!("a pool of {}", cells(class.pool))),
+                (class.reserved > 0).then(|| format!("reserved for a queue: {}", cells(class.reserved))),
+                Some(
+                    class
+                        .queue_limit
+                        .map_or("no limit".to_owned(), |limit| format!("limit: {}", cells(limit))),
+                ),
+            ];
+            facts.row([
+                format!("class {}", class.name),
+                Vec::from_iter(parts.into_iter().flatten()).join("; "),
+            ]);
+        }
         facts.into()
     }
 }

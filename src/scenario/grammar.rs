@@ -16,6 +16,8 @@ pub(super) struct Key {
 
 pub(super) enum Shape {
     Count,
+    /// A whole number that may be below 0.
+    Integer,
     Number,
     /// A `Count` or `Number`, or a text that gives one with its unit.
     Amount(&'static Shape),
@@ -32,6 +34,8 @@ pub(super) enum Shape {
     /// Its words are checked where it is read.
     Either(&'static [Shape; 2]),
     Table(&'static [Key]),
+    /// A table whose keys are names of the user's.
+    ByName(&'static Shape),
     /// A table whose `kind` decides its keys, beside the `common` ones; or just the kind's name.
     Tagged {
         kinds: &'static [Kind],
@@ -114,10 +118,17 @@ macro_rules! vocabulary {
     };
 }
 
-use Shape::{Amount, Count, Either, Flag, List, Number, OneOrList, Pair, Sweep, Table, Tagged, Text, Word};
+use Shape::{
+    Amount, ByName, Count, Either, Flag, Integer, List, Number, OneOrList, Pair, Sweep, Table, Tagged, Text,
+    Word,
+};
 
 const WHOLE_AMOUNT: Shape = Amount(&Count);
 const AMOUNT: Shape = Amount(&Number);
+const NONE: Shape = Word(&[word(&["none"])]);
+const NUMBER_OR_NAME: Shape = Either(&[Count, Text]);
+/// One value for all classes or a list by class, in which "none" may stand.
+const ROOM_BY_CLASS: Shape = OneOrList(&Either(&[WHOLE_AMOUNT, NONE]));
 
 const MEAN: Key = needed("mean", AMOUNT, "The mean.");
 vocabulary!(enum LawKind {
@@ -153,7 +164,7 @@ const LOAD: Key = needed("load", AMOUNT, "Cells per input per slot.");
 const RATE: Key = needed("rate", AMOUNT, "Mean cells per input per slot, or per unit of time.");
 const SCV: Key = needed("scv", Number, "The squared coefficient of variation of the gap between cells.");
 const BURST: Key = needed("burst", AMOUNT, "The mean burst length in cells.");
-const CLASS: Key = key("class", Either(&[Count, Text]), "The traffic class: its number from 0, or its name.");
+const CLASS: Key = key("class", NUMBER_OR_NAME, "The traffic class: its number from 0, or its name.");
 const INPUT_RATE: Key = key("line_rate", AMOUNT, "The speed of each input, if not that of the fastest port.");
 vocabulary!(enum SourceKind {
     Bernoulli: kind(&["bernoulli"], &[LOAD]),
@@ -175,7 +186,7 @@ vocabulary!(enum SourceKind {
     Incast: kind(
         &["incast"],
         &[
-            LOAD,
+            key("load", AMOUNT, "The share of the time that its inputs send; without it, it happens once."),
             key("burst", WHOLE_AMOUNT, "Cells that each input sends in one event; or bytes, sent as packets."),
             key("sizes", WHOLE_AMOUNT, "With `burst` in bytes: the size of a packet; 1500 B if absent."),
             INPUT_RATE,
@@ -236,7 +247,21 @@ const TRAFFIC: Shape = Tagged {
     kinds: SourceKind::KINDS,
     common: &[
         INPUTS,
-        CLASS,
+        key(
+            "class",
+            Either(&[Count, Either(&[Text, ByName(&Number)])]),
+            "The traffic class, by number or name; or weights by class, from which each train draws its own.",
+        ),
+        key(
+            "from",
+            Text,
+            "The group of ports on whose wires it comes in; tables that name the same share them.",
+        ),
+        key(
+            "to",
+            OneOrList(&NUMBER_OR_NAME),
+            "The group of ports that it goes to, one port's number, or a list of those.",
+        ),
         key(
             "destinations",
             Either(&[List(&OneOrList(&Number)), Word(DestinationPattern::KINDS)]),
@@ -245,6 +270,16 @@ const TRAFFIC: Shape = Tagged {
     ],
 };
 
+const ALPHA: Key = key(
+    "alpha",
+    OneOrList(&Either(&[Number, NONE])),
+    "A queue may grow to alpha times the free space; one value, or one by class.",
+);
+const DYNAMIC_TH: Key = key(
+    "dynamic_th",
+    OneOrList(&Either(&[Integer, NONE])),
+    "In place of `alpha`: its exponent of 2, as in SAI and SONiC.",
+);
 vocabulary!(enum PolicyKind {
     TailDrop: kind(&["tail-drop", "drop-tail", "complete-sharing"], &[]),
     RandomPushout: kind(&["random-pushout", "random-push-out"], &[]),
@@ -255,16 +290,13 @@ vocabulary!(enum PolicyKind {
     LongestQueueDrop: kind(&["longest-queue-drop", "lqd"], &[]),
     DynamicThreshold: kind(
         &["dynamic-threshold", "dt"],
-        &[needed(
-            "alpha",
-            OneOrList(&Number),
-            "A queue may grow to alpha times the free space; one value, or one by class.",
-        )],
+        &[ALPHA, DYNAMIC_TH],
     ),
     Abm: kind(
         &["abm"],
         &[
-            needed("alpha", OneOrList(&Number), "As for the dynamic threshold; one value, or one by class."),
+            ALPHA,
+            DYNAMIC_TH,
             key("congested", WHOLE_AMOUNT, "The length from which a queue counts as congested."),
         ],
     ),
@@ -277,18 +309,21 @@ vocabulary!(enum PolicyKind {
 const POLICY: Shape = Tagged { kinds: PolicyKind::KINDS, common: &[] };
 
 vocabulary!(TurnOrder { FixedCycle: word(&["fixed-cycle"]), ActiveList: word(&["active-list"]) });
+const STRICT: Key =
+    key("strict", List(&NUMBER_OR_NAME), "The classes that go before all others, from the first on.");
 vocabulary!(enum SchedulerKind {
     Fifo: kind(&["fifo"], &[]),
     StrictPriority: kind(&["strict-priority", "priority", "sp"], &[]),
     WeightedRoundRobin: kind(
         &["weighted-round-robin", "wrr"],
-        &[needed("weights", List(&Count), "By class: the cells or packets that it may send in its turn.")],
+        &[needed("weights", List(&Count), "By class: the cells or packets that it may send in its turn."), STRICT],
     ),
     DeficitRoundRobin: kind(
         &["deficit-round-robin", "drr"],
         &[
             needed("quanta", OneOrList(&WHOLE_AMOUNT), "By class: the bytes or cells that a turn adds to its credit."),
             key("order", Word(TurnOrder::KINDS), "Turns go by class number (the default), or by an active list."),
+            STRICT,
         ],
     ),
 });
@@ -321,8 +356,8 @@ vocabulary!(enum MatchingKind {
 const MATCHING: Shape = Tagged { kinds: MatchingKind::KINDS, common: &[] };
 
 vocabulary!(enum SwitchKind {
-    SharedBuffer: kind(&["shared-buffer"], &[needed("buffer", WHOLE_AMOUNT, "Cells that the whole switch holds.")]),
-    OutputFifo: kind(&["output-fifo"], &[needed("buffer", WHOLE_AMOUNT, "Cells that each port holds.")]),
+    SharedBuffer: kind(&["shared-buffer"], &[key("buffer", WHOLE_AMOUNT, "Cells that the whole switch holds; needed unless there are `pools`.")]),
+    OutputFifo: kind(&["output-fifo"], &[key("buffer", WHOLE_AMOUNT, "Cells that each port holds; needed unless there are `pools`.")]),
     Wdm: kind(
         &["wdm"],
         &[
@@ -351,17 +386,35 @@ vocabulary!(Timing {
     ArrivalsFirst: word(&["arrivals-first", "af"]),
 });
 vocabulary!(BatchAdmission { Partial: word(&["partial", "bp1"]), Whole: word(&["whole", "bp2"]) });
+const PORT_GROUP: Shape = Table(&[
+    needed("name", Text, "The name that `from` and `to` use."),
+    needed("count", Count, "The ports in this group."),
+    key("line_rate", AMOUNT, "Their speed, if not the switch's."),
+]);
+const POOL: Shape = Table(&[
+    needed("size", WHOLE_AMOUNT, "The cells of this pool, reserved ones included."),
+    needed("classes", List(&NUMBER_OR_NAME), "The classes that draw on it."),
+]);
 const SWITCH: Shape = Tagged {
     kinds: SwitchKind::KINDS,
     common: &[
         key("name", Text, "The name that circuits use for this switch."),
-        needed("ports", Count, "Output ports."),
+        needed(
+            "ports",
+            Either(&[Count, List(&PORT_GROUP)]),
+            "Output ports: their number, or named groups of them.",
+        ),
         key("inputs", Count, "Inputs; ports times wavelengths if absent."),
         key("clock", Word(Clock::KINDS), "Slotted or continuous time."),
         key("timing", Word(Timing::KINDS), "The order of events in a slot."),
         key("policy", POLICY, "Who gets a place when places are short."),
-        key("queue_limit", WHOLE_AMOUNT, "The most cells that one queue may hold."),
-        key("reserved", WHOLE_AMOUNT, "Places that each queue owns."),
+        key(
+            "queue_limit",
+            ROOM_BY_CLASS,
+            "The most cells that one queue may hold; one value, or one by class.",
+        ),
+        key("reserved", ROOM_BY_CLASS, "Places that each queue owns; one value, or one by class."),
+        key("pools", List(&POOL), "Parts of the buffer, each for some classes."),
         key("batch_admission", Word(BatchAdmission::KINDS), "What happens to a batch that does not fit."),
         key("service", SERVICE, "How ports send."),
         key("scheduler", SCHEDULER, "One queue a port, or how a port chooses among a queue for each class."),

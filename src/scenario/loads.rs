@@ -71,6 +71,34 @@ impl Scenario {
         (0..self.groups().len()).map(|circuit| self.link_time(circuit)).fold(0.0, f64::max)
     }
 
+    /// Whether the whole slots of the link delays only put each switch's clock back by a fixed time. Circuits are
+    /// independent and stationary, so every switch then loses as much without them. That is so unless two ways
+    /// between switches differ in their delay, as round a ring.
+    pub(crate) fn links_only_shift_time(&self) -> bool {
+        let System::Network(network) = &self.system else { return true };
+        let mut neighbours = vec![Vec::new(); network.switches.len()];
+        for link in network.circuits.iter().flat_map(|circuit| circuit.path.windows(2)) {
+            let (from, to) = (link[0].switch, link[1].switch);
+            let slots = self.switch(from).link_delay() as i64;
+            neighbours[from].push((to, slots));
+            neighbours[to].push((from, -slots));
+        }
+        let mut shifts = vec![None; neighbours.len()];
+        for first in 0..neighbours.len() {
+            let mut open = Vec::from_iter(shifts[first].is_none().then_some((first, 0)));
+            while let Some((switch, shift)) = open.pop() {
+                match shifts[switch].replace(shift) {
+                    None => {
+                        open.extend(neighbours[switch].iter().map(|&(next, slots)| (next, shift + slots)))
+                    }
+                    Some(known) if known != shift => return false,
+                    Some(_) => {}
+                }
+            }
+        }
+        true
+    }
+
     /// The groups or circuits that send cells of `class`, or all of them.
     pub(crate) fn senders(&self, class: Option<usize>) -> Vec<usize> {
         let sends = |group: &Group| {

@@ -88,6 +88,21 @@ pub(crate) struct Packets {
     pub(crate) pattern: Pattern,
     /// Of a train, or of one input's part in an incast.
     pub(crate) burst: BurstMoments,
+    /// A table whose bursts draw their class makes a group of each class. This is the chance of this one.
+    pub(crate) class_share: f64,
+    pub(crate) shared: Option<SharedWires>,
+}
+
+/// Wires that several groups use. Each wire sends one train at a time, of any of its groups. An incast
+/// waits only for the packet that is on the wire, and the train goes on after it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct SharedWires {
+    /// The first group that uses the set.
+    pub(crate) set: usize,
+    /// The wire of the group's first input, within the set.
+    pub(crate) first: usize,
+    /// The load of the trains of all groups on that wire.
+    pub(crate) train_load: f64,
 }
 
 /// Exponential idle times lie between the bursts of either pattern.
@@ -152,7 +167,15 @@ impl Pattern {
 
 impl Packets {
     pub(crate) fn new(load: f64, speed: Speed, framing: Framing, pattern: Pattern) -> Self {
-        Self { load, speed, framing, burst: pattern.moments(framing), pattern }
+        Self {
+            load,
+            speed,
+            framing,
+            burst: pattern.moments(framing),
+            pattern,
+            class_share: 1.0,
+            shared: None,
+        }
     }
 
     pub(crate) fn is_incast(&self) -> bool {
@@ -181,10 +204,20 @@ impl Packets {
         chances
     }
 
-    /// The sizes in bytes that one input sends, each with its packets in a slot.
-    pub(crate) fn sizes(&self) -> Vec<(u32, f64)> {
-        let in_a_slot = |(bytes, packets)| (bytes, packets * self.frequency());
-        self.pattern.packets_by_size().into_iter().map(in_a_slot).filter(|&(_, rate)| rate > 0.0).collect()
+    /// The sizes in bytes of so many `bursts`, each with its mean number of packets.
+    pub(crate) fn sizes(&self, bursts: f64) -> Vec<(u32, f64)> {
+        let in_all = |(bytes, packets)| (bytes, packets * bursts);
+        self.pattern.packets_by_size().into_iter().map(in_all).filter(|&(_, packets)| packets > 0.0).collect()
+    }
+
+    /// The bytes of its smallest packet.
+    pub(crate) fn smallest(&self) -> u32 {
+        self.sizes(1.0).into_iter().map(|(bytes, _)| bytes).fold(u32::MAX, u32::min)
+    }
+
+    /// The bytes of its largest packet.
+    pub(crate) fn largest(&self) -> u32 {
+        self.sizes(1.0).into_iter().map(|(bytes, _)| bytes).fold(0, u32::max)
     }
 
     /// Bursts in a slot.

@@ -44,6 +44,9 @@ impl Default for ClassLimits {
 }
 
 impl Policy {
+    /// The alpha of a class that has no threshold. It is so large that only a full pool refuses a cell.
+    pub(crate) const NO_ALPHA: f64 = 1e30;
+
     /// The scenario's name for this policy.
     pub(crate) fn kind(&self) -> &'static str {
         match self {
@@ -67,7 +70,7 @@ impl Policy {
                 ClassLimits { threshold: thresholds.get(class).copied(), ..none }
             }
             Self::DynamicThreshold { alpha } | Self::Abm { alpha, .. } => {
-                ClassLimits { alpha: alpha.get(class).copied(), ..none }
+                ClassLimits { alpha: alpha.get(class).copied().filter(|&it| it < Self::NO_ALPHA), ..none }
             }
             Self::Harmonic => {
                 let port_share = 1.0 / (1.0 + (ports as f64).ln());
@@ -92,6 +95,11 @@ impl Policy {
     /// Whether it may shield one class from another, by the class itself or by its queue.
     pub(crate) fn protects_classes(&self) -> bool {
         !matches!(self, Self::TailDrop | Self::RandomPushout)
+    }
+
+    /// The key `alpha`, by class.
+    pub(crate) fn alpha(&self) -> Option<&[f64]> {
+        if let Self::DynamicThreshold { alpha } | Self::Abm { alpha, .. } = self { Some(alpha) } else { None }
     }
 
     /// The key `thresholds`: places by class, which `size` can vary, and scales with the buffer.

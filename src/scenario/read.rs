@@ -7,12 +7,15 @@ mod distribution;
 mod field;
 mod network;
 mod packets;
+mod ports;
+mod rooms;
 mod scale;
 mod settings;
 mod source;
 mod spelling;
 mod switch;
 mod trace;
+mod traffic;
 
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
@@ -23,13 +26,11 @@ use super::error::Checked;
 use super::grammar::Clock;
 use super::node::Node;
 use super::text::SourceText;
-use super::{
-    Destinations, Feature, Framing, Group, Scenario, ScenarioError, Single, Source, Switch, System, grammar,
-    limits,
-};
+use super::{Feature, Group, Scenario, ScenarioError, Single, Source, System, grammar, limits};
 use classes::ClassNames;
 use field::{Context, Field};
 use packets::WireTime;
+use ports::PortGroups;
 
 pub(super) fn scenario(
     document: Node,
@@ -80,6 +81,10 @@ pub(super) fn scenario(
             scale: context.scale.get(),
             units,
             class_names: names.0,
+            port_names: switches
+                .iter()
+                .map(|it| Ok(PortGroups::read(it)?.port_names()))
+                .collect::<Checked<_>>()?,
             source_tables,
             parameters,
             resolved: context.resolved.take(),
@@ -110,54 +115,28 @@ fn single(
     let traffic = root.required("traffic", &format!("add a [traffic] table, such as {example}"))?;
     let tables = traffic.one_or_many()?;
 
-    let (mut switch, framing) = (switch::read(table, wire_time)?, wire_time.and_then(WireTime::of_packets));
+    let mut switch = switch::read(table, wire_time)?;
     let declared = table.optional("inputs").map(|inputs| inputs.count(1..=limits::INPUTS)).transpose()?;
     let all_inputs =
         (tables.len() == 1).then(|| declared.unwrap_or(switch.ports as u64 * u64::from(switch.wavelengths)));
-    let (mut groups, mut destinations) = (Vec::new(), destinations::Reader::new(switch.ports));
-    for (index, table) in tables.iter().enumerate() {
-        groups.extend(destinations.groups(table, group(table, &switch, framing, names, all_inputs)?)?);
-        source_tables.resize(groups.len(), index);
-    }
-
-    let inputs: u64 = groups.iter().map(|group| group.inputs as u64).sum();
-    if inputs > limits::INPUTS {
-        let help = "use fewer inputs";
-        return traffic.refuse(format!("there are {inputs} inputs; the limit is {}", limits::INPUTS), help);
-    }
-    if declared.is_some_and(|declared| declared != inputs) {
-        let help = format!("set it to {inputs}, or leave it out");
-        return table.section("inputs").refuse(format!("the traffic has {inputs} inputs"), help);
-    }
+    let (ports, framing) = (PortGroups::read(table)?, wire_time.and_then(WireTime::of_packets));
+    let reader = traffic::Reader { switch: &switch, ports: &ports, names, framing, all_inputs };
+    let groups = reader.groups(&traffic, source_tables)?;
     if let Some(second) =
         (0..groups.len()).filter(|&index| matches!(groups[index].source, Source::Trace(_))).nth(1)
     {
         let help = "merge the traces into one file";
         return tables[source_tables[second]].refuse("a scenario replays one trace", help);
     }
+    let inputs = groups.iter().map(|group| group.inputs as u64).sum();
     crossbar::connect(table, &traffic, &mut switch, inputs)?;
     source::check_volume(&traffic, &groups)?;
     let classes = groups.iter().map(Group::classes).max().unwrap_or(1);
-    switch::cover_classes(table, &mut switch, classes, names.0.len())?;
-
-    Ok(Single { switch, groups })
-}
-
-/// With uniform destinations.
-fn group(
-    table: &Field<'_>,
-    switch: &Switch,
-    framing: Option<Framing>,
-    names: &ClassNames,
-    all_inputs: Option<u64>,
-) -> Checked<Group> {
-    let source = source::read(table, switch.is_continuous(), framing)?;
-    let inputs = match all_inputs {
-        Some(all) if table.optional("inputs").is_none() => table.count_or("inputs", all, 1..=u64::MAX)?,
-        _ => table
-            .required("inputs", "say how many inputs carry this traffic, as in inputs = 4")?
-            .count(1..=limits::INPUTS)?,
-    };
-    let destinations = Destinations::Uniform { ports: switch.ports };
-    Ok(Group { inputs: inputs as usize, source, destinations, class: names.of(table)? })
+    switch::cover_classes(table, &mut switch, classes, names)?;
+    let single = Single { switch, groups };
+    if declared.is_some_and(|declared| declared != single.wires() as u64) {
+        let help = format!("set it to {}, or leave it out", single.wires());
+        return table.section("inputs").refuse(format!("the traffic has {} inputs", single.wires()), help);
+    }
+    Ok(single)
 }

@@ -6,7 +6,9 @@ pub(crate) use words::percent;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{BatchAdmission, ClassLimits, Scenario, Service, Source, Switch, System, Timing};
+use super::{
+    BatchAdmission, ClassLimits, Group, QueueRoom, Scenario, Service, Source, Switch, System, Timing,
+};
 use crate::numeric::edge_of_validity;
 
 /// A law of sizes has a tail without end, so traffic that is rarer than this share is passed over.
@@ -33,8 +35,12 @@ enum Key {
     Threshold {
         class: usize,
     },
-    QueueLimit,
-    Reserved,
+    Pool {
+        index: usize,
+    },
+    /// With the class, if the key is a list.
+    QueueLimit(Option<usize>),
+    Reserved(Option<usize>),
 }
 
 /// What a key leaves to one queue of an empty switch.
@@ -80,17 +86,26 @@ impl Room {
 }
 
 /// The rooms that a packet of `class` must fit in, and last the one that it should.
-fn rooms(switch: &Switch, limits: ClassLimits, class: usize) -> [Option<Room>; 3] {
+fn rooms(scenario: &Scenario, index: usize, limits: ClassLimits, class: usize) -> [Option<Room>; 3] {
+    let (switch, listed) =
+        (scenario.switch(index), |key| scenario.value_at(&format!("switch.{index}.{key}"))?.as_array());
+    let (QueueRoom { reserved, limit, pool }, entry) =
+        (switch.room(class), |key| listed(key).map(|_| class.min(switch.queues - 1)));
     let passing = match switch.timing {
         Timing::ReceiveFirst => switch.wavelengths,
         Timing::DeparturesFirst | Timing::ArrivalsFirst => 0,
     };
     let own = |key, cells| Room { key, cells, port_share: 1.0, passing, ..Room::default() };
     let ClassLimits { threshold, alpha, port_share, .. } = limits;
-    let (key, cells) =
-        threshold.map_or((Key::Buffer, switch.buffer), |cells| (Key::Threshold { class }, cells));
-    let owned_by_others = switch.reserved * (switch.ports_per_pool() * switch.queues - 1) as u32;
-    let shared = Room { owned_by_others, reserved: switch.reserved, alpha, port_share, ..own(key, cells) };
+    let (key, cells) = match threshold.filter(|&cells| cells <= switch.places(class)) {
+        Some(cells) => (Key::Threshold { class }, cells),
+        None if switch.has_class_pools() && listed("pools").is_some_and(|pools| pool < pools.len()) => {
+            (Key::Pool { index: pool }, switch.places(class))
+        }
+        None => (Key::Buffer, switch.places(class)),
+    };
+    let owned_by_others = switch.owned_places(class) as u32 - reserved;
+    let shared = Room { owned_by_others, reserved, alpha, port_share, ..own(key, cells) };
     let may_refuse_all = match switch.service {
         // Some service times are 0, so any number of cells may pass without room.
         Service::GGeo(_) => false,
@@ -98,8 +113,8 @@ fn rooms(switch: &Switch, limits: ClassLimits, class: usize) -> [Option<Room>; 3
     };
     [
         Some(shared).filter(|_| may_refuse_all),
-        switch.queue_limit.map(|limit| own(Key::QueueLimit, limit)).filter(|_| may_refuse_all),
-        Some(Room { passing: 0, ..own(Key::Reserved, switch.reserved) }),
+        limit.map(|limit| own(Key::QueueLimit(entry("queue_limit")), limit)).filter(|_| may_refuse_all),
+        Some(Room { passing: 0, ..own(Key::Reserved(entry("reserved")), reserved) }),
     ]
 }
 
@@ -162,18 +177,20 @@ impl Shortage {
 
     /// Whether the traffic is always lost. If not, it only has no reserved room to rely on.
     pub(crate) fn shuts_out(&self) -> bool {
-        self.room.key != Key::Reserved
+        !matches!(self.room.key, Key::Reserved(_))
     }
 }
 
-/// What `inputs` of `source` offer to `switch`; nothing for a trace.
-fn arrivals(source: &Source, inputs: usize, class: usize, switch: &Switch) -> Vec<Arrivals> {
+/// What so many `inputs` like those of `group` offer to `switch`; nothing for a trace. A single burst counts
+/// as if it were under way.
+fn arrivals(&Group { ref source, class, once, .. }: &Group, inputs: usize, switch: &Switch) -> Vec<Arrivals> {
     let framing = switch.wires().filter(|wires| wires.carry_packets).map(|wires| wires.framing);
     let of_size = |cells, bytes, rate: f64| Arrivals { class, cells, bytes, rate: rate * inputs as f64 };
     let mut arrivals = match source {
         Source::Packets(source) => {
             let packets = |(bytes, rate)| of_size(source.framing.cells(bytes), Some(bytes), rate);
-            source.sizes().into_iter().map(packets).collect()
+            let bursts = if once { source.class_share / source.duration() } else { source.frequency() };
+            source.sizes(bursts).into_iter().map(packets).collect()
         }
         Source::Batch { interarrival, size }
             if switch.batch_admission == BatchAdmission::Whole
@@ -182,7 +199,11 @@ fn arrivals(source: &Source, inputs: usize, class: usize, switch: &Switch) -> Ve
             let batches = |cells| of_size(cells as u32, None, size.probability(cells) / interarrival.mean());
             (1..=most).map(batches).collect()
         }
-        _ => vec![of_size(1, framing.map(|framing| framing.cell_size), source.rate().unwrap_or(0.0))],
+        _ => vec![of_size(
+            1,
+            framing.map(|framing| framing.cell_size),
+            source.rate().unwrap_or(0.0) + f64::from(once),
+        )],
     };
     arrivals.retain(|it| it.rate > 0.0);
     arrivals
@@ -196,10 +217,10 @@ impl Scenario {
                 // One table may make thousands of groups, and its law may have as many sizes.
                 let mut tables = BTreeMap::new();
                 for (group, table) in single.groups.iter().zip(&self.source_tables) {
-                    tables.entry(table).or_insert((group, 0)).1 += group.inputs;
+                    tables.entry((table, group.class)).or_insert((group, 0)).1 += group.inputs;
                 }
                 let generated = (tables.into_values())
-                    .flat_map(|(group, inputs)| arrivals(&group.source, inputs, group.class, &single.switch));
+                    .flat_map(|(group, inputs)| arrivals(group, inputs, &single.switch));
                 let all = Vec::from_iter(generated.chain(traced.iter().copied()));
                 (all.clone(), vec![all])
             }
@@ -207,8 +228,7 @@ impl Scenario {
                 let (mut all, mut by_switch) = (Vec::new(), vec![Vec::new(); network.switches.len()]);
                 for (circuit, group) in network.circuits.iter().zip(&network.groups) {
                     let first = circuit.path[0].switch;
-                    let own =
-                        arrivals(&group.source, group.inputs, group.class, &network.switches[first].switch);
+                    let own = arrivals(group, group.inputs, &network.switches[first].switch);
                     // A link carries whole packets, and other cells one by one.
                     let rate = Volume::of(&own).cells;
                     let cells = [Arrivals { class: group.class, cells: 1, bytes: None, rate }];
@@ -233,11 +253,14 @@ impl Scenario {
             // Without `reserved`, or with 0, no queue was meant to have room of its own.
             let is_meant = |room: &Room| {
                 let rounded = || self.written(index, room.key).is_some_and(|(_, bytes)| bytes > 0.0);
-                room.key != Key::Reserved || room.cells > 0 || rounded()
+                !matches!(room.key, Key::Reserved(_)) || room.cells > 0 || rounded()
             };
             let mut misfits: Vec<(Room, Vec<Arrivals>)> = Vec::new();
+            let mut by_class = BTreeMap::new();
             for arrivals in arrivals {
-                let mut rooms = rooms(switch, limits(arrivals.class), arrivals.class).into_iter().flatten();
+                let class = arrivals.class;
+                let rooms = by_class.entry(class).or_insert_with(|| rooms(self, index, limits(class), class));
+                let mut rooms = rooms.iter().flatten().copied();
                 let Some(room) = rooms.find(|room| !room.holds(arrivals.cells)) else { continue };
                 match misfits.iter_mut().find(|(known, _)| *known == room) {
                     Some((_, others)) => others.push(arrivals),

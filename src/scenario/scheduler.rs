@@ -1,6 +1,7 @@
 //! How a port shares its time among its queues.
 
-/// Under all but `Fifo`, a port has a queue for each class. Lists are by class.
+/// Under all but `Fifo`, a port has a queue for each class. Lists are by class, but for `strict`: the classes
+/// that go before a round robin, from the first on.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Scheduler {
     /// One queue a port.
@@ -8,7 +9,7 @@ pub(crate) enum Scheduler {
     /// The lowest-numbered class that waits.
     StrictPriority,
     /// Classes in turn, each for up to its weight in cells or packets.
-    WeightedRoundRobin { weights: Vec<u32> },
+    WeightedRoundRobin { weights: Vec<u32>, strict: Vec<usize> },
     /// Classes in turn. A turn adds a quantum to the deficit of its class, and what fits in that is sent.
     DeficitRoundRobin {
         /// In bytes, if the switch has a cell size, and else in cells.
@@ -16,6 +17,7 @@ pub(crate) enum Scheduler {
         /// What a cell that is no part of a packet costs.
         cell_cost: u32,
         order: TurnOrder,
+        strict: Vec<usize>,
     },
 }
 
@@ -39,11 +41,22 @@ impl Scheduler {
         }
     }
 
+    /// Those of so many `queues` that take no turns, in the order in which they are served.
+    pub(crate) fn strict_order(&self, queues: usize) -> Vec<usize> {
+        match self {
+            Self::Fifo => Vec::new(),
+            Self::StrictPriority => (0..queues).collect(),
+            Self::WeightedRoundRobin { strict, .. } | Self::DeficitRoundRobin { strict, .. } => {
+                strict.clone()
+            }
+        }
+    }
+
     /// What `queue` has of a busy port, in proportion; without weights, all count alike.
     pub(crate) fn weight(&self, queue: usize) -> u64 {
         match self {
             Self::Fifo | Self::StrictPriority => 1,
-            Self::WeightedRoundRobin { weights } => weights[queue].into(),
+            Self::WeightedRoundRobin { weights, .. } => weights[queue].into(),
             Self::DeficitRoundRobin { quanta, .. } => quanta[queue],
         }
     }

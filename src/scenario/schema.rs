@@ -41,6 +41,10 @@ impl Builder {
     fn form(&mut self, shape: &Shape) -> Value {
         match shape {
             Shape::Count => json!({ "type": "integer", "minimum": 0 }),
+            Shape::Integer => json!({ "type": "integer" }),
+            Shape::ByName(value) => {
+                json!({ "type": "object", "minProperties": 1, "additionalProperties": self.form(value) })
+            }
             Shape::Number => json!({ "type": "number", "minimum": 0 }),
             Shape::Amount(bare) => {
                 let with_unit = self.with_unit();
@@ -90,6 +94,9 @@ impl Builder {
             }
             Shape::Either([first @ Shape::Tagged { .. }, _]) => {
                 json!({ "if": { "type": "object" }, "then": self.complete(first) })
+            }
+            Shape::Either([_, list @ Shape::List(Shape::Table(_))]) => {
+                json!({ "if": { "type": "array" }, "then": self.complete(list) })
             }
             _ => true.into(),
         }

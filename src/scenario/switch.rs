@@ -18,16 +18,27 @@ pub(crate) struct Switch {
     pub(crate) scheduler: Scheduler,
     /// At each port: 1 under `Fifo`, and else one for each class.
     pub(crate) queues: usize,
-    /// A cell is refused when its queue already holds this many.
-    pub(crate) queue_limit: Option<u32>,
-    /// Places that each queue owns. They count as taken even when empty, so a policy sees
-    /// `n` = the sum over queues of max(queue, reserved), and they are never refused or pushed out.
-    pub(crate) reserved: u32,
+    /// By queue of a port.
+    pub(crate) rooms: Vec<QueueRoom>,
+    /// The places of the pools into which classes divide `buffer`; just `buffer` if they do not.
+    pub(crate) class_pools: Vec<u32>,
     pub(crate) batch_admission: BatchAdmission,
     pub(crate) service: Service,
 }
 
-/// How the buffer is divided into pools.
+/// What the queue of one class, or a port's only queue, has of the buffer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct QueueRoom {
+    /// Places that it owns. They count as taken even when empty, so a policy sees `n` = the sum over
+    /// the pool's queues of max(queue, reserved), and they are never refused or pushed out.
+    pub(crate) reserved: u32,
+    /// A cell is refused when the queue already holds this many.
+    pub(crate) limit: Option<u32>,
+    /// An index into [`Switch::class_pools`].
+    pub(crate) pool: usize,
+}
+
+/// How the buffer is divided among the ports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Sharing {
     /// One pool for all ports.
@@ -100,6 +111,37 @@ impl Switch {
         self.wires().map_or(0.0, |wires| wires.link_delay)
     }
 
+    /// That of the queue which `class` joins.
+    pub(crate) fn room(&self, class: usize) -> QueueRoom {
+        self.rooms[class.min(self.queues - 1)]
+    }
+
+    /// The places of the pool that `class` draws on: the `B` of its policy.
+    pub(crate) fn places(&self, class: usize) -> u32 {
+        self.class_pools[self.room(class).pool]
+    }
+
+    /// The places that queues own in the pool that `class` draws on.
+    pub(crate) fn owned_places(&self, class: usize) -> u64 {
+        let alike = self.rooms.iter().filter(|room| room.pool == self.room(class).pool);
+        alike.map(|room| u64::from(room.reserved)).sum::<u64>() * self.ports_per_pool() as u64
+    }
+
+    /// Whether classes divide the buffer, or leave some of it unused.
+    pub(crate) fn has_class_pools(&self) -> bool {
+        self.class_pools != [self.buffer]
+    }
+
+    /// The room of every queue, if all are alike and draw on the whole buffer.
+    pub(crate) fn common_room(&self) -> Option<QueueRoom> {
+        Some(self.rooms[0])
+            .filter(|first| !self.has_class_pools() && self.rooms.iter().all(|room| room == first))
+    }
+
+    pub(crate) fn has_queue_limit(&self) -> bool {
+        self.rooms.iter().any(|room| room.limit.is_some())
+    }
+
     /// What its policy holds `class` to.
     pub(crate) fn class_limits(&self, class: usize) -> ClassLimits {
         self.policy.limits(class, self.ports_per_pool())
@@ -117,6 +159,7 @@ impl Switch {
         match self.policy {
             // Its threshold also shrinks with the weights of other queues.
             Policy::Abm { .. } => f64::INFINITY,
+            _ if self.has_class_pools() => f64::INFINITY,
             _ => (0..limits::CLASSES as usize).map(needed).fold(0.0, f64::max),
         }
     }
@@ -149,12 +192,12 @@ impl Switch {
 
     /// The places that the queues of one port own.
     pub(crate) fn reserved_by_port(&self) -> u64 {
-        u64::from(self.reserved) * self.queues as u64
+        self.rooms.iter().map(|room| u64::from(room.reserved)).sum()
     }
 
     /// The most cells that `queue_limit` lets one port hold.
     pub(crate) fn port_limit(&self) -> Option<u64> {
-        self.queue_limit.map(|limit| u64::from(limit) * self.queues as u64)
+        self.rooms.iter().map(|room| room.limit.map(u64::from)).sum()
     }
 
     /// The mean cells that `port` can send in a slot, or in a unit of time.
@@ -199,7 +242,7 @@ impl Switch {
     pub(crate) fn capacity(&self) -> u64 {
         let by_queues = u64::from(self.longest_queue()) * self.ports as u64;
         match &self.sharing {
-            Sharing::Shared => by_queues.min(self.buffer.into()),
+            Sharing::Shared => by_queues.min(self.class_pools.iter().sum::<u32>().into()),
             Sharing::PerPort => by_queues,
             Sharing::PerInput(crossbar) => {
                 crossbar.inputs as u64 * u64::from(self.fullest_input(crossbar))
@@ -210,12 +253,14 @@ impl Switch {
 
     /// The most cells that can be held for one port at a slot boundary.
     pub(crate) fn longest_queue(&self) -> u32 {
-        let owned_by_others = match self.sharing {
-            Sharing::Shared => self.reserved_by_port() * (self.ports as u64 - 1),
-            Sharing::PerPort | Sharing::PerInput(_) => 0,
+        let of_pool = |(pool, &places): (usize, &u32)| {
+            let rooms = || self.rooms.iter().filter(move |room| room.pool == pool);
+            let owned_by_others =
+                rooms().map(|room| room.reserved).sum::<u32>() * (self.ports_per_pool() as u32 - 1);
+            let limit = rooms().map(|room| room.limit).sum::<Option<u32>>();
+            (places - owned_by_others).min(limit.unwrap_or(u32::MAX))
         };
-        let in_a_pool =
-            (u64::from(self.buffer) - owned_by_others).min(self.port_limit().unwrap_or(u64::MAX)) as u32;
+        let in_a_pool = self.class_pools.iter().enumerate().map(of_pool).sum();
         self.crossbar().map_or(in_a_pool, |crossbar| {
             crossbar.inputs as u32 * in_a_pool + self.longest_output_queue(crossbar)
         })
@@ -224,7 +269,7 @@ impl Switch {
     /// The most cells that one input of its `crossbar` can hold.
     pub(crate) fn fullest_input(&self, crossbar: &Crossbar) -> u32 {
         let by_queues =
-            self.queue_limit.map(|limit| limit.saturating_mul(crossbar.queues(self.ports) as u32));
+            self.room(0).limit.map(|limit| limit.saturating_mul(crossbar.queues(self.ports) as u32));
         self.buffer.min(by_queues.unwrap_or(u32::MAX))
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Distribution, Packets, Trace};
+use super::{Distribution, Packets, SharedWires, Trace};
 
 /// Identical, independent inputs (those of an `incast` group act together).
 #[derive(Clone, Debug, PartialEq)]
@@ -11,12 +11,35 @@ pub(crate) struct Group {
     pub(crate) source: Source,
     pub(crate) destinations: Destinations,
     pub(crate) class: usize,
+    /// It is an incast that happens once in each replication. Its load, and so its rate, is 0.
+    pub(crate) once: bool,
 }
 
 impl Group {
     /// Mean cells per slot from all the group's inputs; unknown for a trace.
     pub(crate) fn rate(&self) -> Option<f64> {
         Some(self.source.rate()? * self.inputs as f64)
+    }
+
+    /// Whether it may bring any cell.
+    pub(crate) fn sends(&self) -> bool {
+        self.once || self.rate() != Some(0.0)
+    }
+
+    /// Of an incast: the slots that one event takes, and the cells that all its inputs bring.
+    pub(crate) fn event(&self) -> Option<(f64, f64)> {
+        let (slots, cells) = match &self.source {
+            &Source::Incast { burst, .. } => (burst.into(), burst.into()),
+            source => {
+                source.packets().filter(|it| it.is_incast()).map(|it| (it.duration(), it.burst.cells))?
+            }
+        };
+        Some((slots, cells * self.inputs as f64))
+    }
+
+    /// Where its inputs are among wires that other groups use too.
+    pub(crate) fn shared_wires(&self) -> Option<SharedWires> {
+        self.source.packets()?.shared
     }
 
     /// One more than the highest class that the group sends.

@@ -46,6 +46,7 @@ fn family_by_lengths(switch: &Switch) -> Option<Family> {
         // `goes_by_queue` speaks for these.
         scheduler: _,
         queues: _,
+        class_pools: _,
         // The accelerators take every value of these, or look at them themselves.
         service: _,
         ports: _,
@@ -53,8 +54,7 @@ fn family_by_lengths(switch: &Switch) -> Option<Family> {
         wavelengths: _,
         timing: _,
         policy: _,
-        queue_limit: _,
-        reserved: _,
+        rooms: _,
         batch_admission: _,
     } = switch;
     let is_plain = matches!(sharing, Sharing::Shared | Sharing::PerPort) && !switch.goes_by_queue();
@@ -66,7 +66,11 @@ impl Accelerator {
     /// each cell offered.
     pub(crate) fn choose(blueprint: &Blueprint<'_>, cells_behind: impl FnOnce() -> f64) -> Option<Self> {
         let Blueprint { scenario, user, kernel, .. } = blueprint;
-        if user.policy.is_some() || *kernel == KernelChoice::Plain || scenario.has_trace() {
+        if user.policy.is_some()
+            || *kernel == KernelChoice::Plain
+            || scenario.has_trace()
+            || scenario.has_single_burst()
+        {
             return None;
         }
         let single @ Single { switch, groups } = match &scenario.system {

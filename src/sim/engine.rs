@@ -57,14 +57,10 @@ pub(crate) trait Engine: Send {
     fn count_offered(&mut self, _tally: &mut SwitchTally) {}
 
     /// Keeps a copy of the state at `depth`, which is at most one past the deepest so far.
-    fn save(&mut self, _depth: usize) {
-        unreachable!("packets are not split")
-    }
+    fn save(&mut self, depth: usize);
 
     /// Goes back to the state at `depth`, with a future of its own.
-    fn restore(&mut self, _depth: usize) {
-        unreachable!("packets are not split")
-    }
+    fn restore(&mut self, depth: usize);
 }
 
 /// For [`Engine::count_held`].

@@ -16,6 +16,7 @@ mod room;
 pub(super) mod setup;
 pub(crate) mod shard;
 mod simulation;
+mod single_burst;
 pub(crate) mod store;
 mod sweep;
 mod timeline;

@@ -16,6 +16,7 @@ mod importance;
 mod inputs;
 mod loss_group;
 mod losses;
+mod lossless;
 mod own_queue;
 mod pilot;
 mod pool;

@@ -1,6 +1,6 @@
 //! What a scenario's units come to, for `check`.
 
-use crate::metrics::Outline;
+use crate::metrics::{ClassOutline, Outline};
 use crate::scenario::{Scenario, System};
 
 /// One for each switch; none if the scenario is in cells and slots, with one queue a port.
@@ -27,8 +27,17 @@ pub(crate) fn outlines(scenario: &Scenario) -> Vec<Outline> {
             queues: switch.crossbar().map_or(switch.queues, |crossbar| crossbar.queues(switch.ports)),
             at_inputs: switch.crossbar().is_some(),
             output_buffer: switch.crossbar().and_then(|crossbar| crossbar.output_buffer),
-            queue_limit: switch.queue_limit,
-            reserved: switch.reserved,
+            queue_limit: switch.common_room().and_then(|room| room.limit),
+            reserved: switch.common_room().map_or(0, |room| room.reserved),
+            classes: (0..switch.queues)
+                .filter(|_| switch.common_room().is_none())
+                .map(|class| ClassOutline {
+                    name: scenario.class_label(class),
+                    pool: switch.places(class),
+                    queue_limit: switch.room(class).limit,
+                    reserved: switch.room(class).reserved,
+                })
+                .collect(),
             // Both are in cells, of the packets that the port is offered, so padding cancels.
             port_loads: (0..).zip(&offered).map(|(port, cells)| cells / switch.service_rate(port)).collect(),
         })

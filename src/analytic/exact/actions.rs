@@ -8,6 +8,7 @@ use super::batch::Delivery;
 use super::pool::{Pool, Unit};
 use super::port::Port;
 use crate::meter::{Halt, Meter};
+use crate::scenario::QueueRoom;
 
 /// One step, as far as the ports are concerned. A number names a stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -167,13 +168,21 @@ impl<'a> Rules<'a> {
 
     /// The places that a port takes up.
     fn claim(&self, port: &Port) -> u32 {
-        let switch = self.pool.switch;
-        if switch.queues == 1 || switch.reserved == 0 {
-            return port.length().max(switch.reserved);
+        match self.pool.switch.rooms {
+            [only] => port.length().max(only.reserved),
+            _ => self.claim_in(port, None),
         }
-        let fed = 0..self.pool.kinds[port.kind].queues.len();
-        let borrowed = fed.map(|queue| port.queue(queue).length().saturating_sub(switch.reserved));
-        switch.reserved * switch.queues as u32 + borrowed.sum::<u32>()
+    }
+
+    /// The same in one pool of classes, or in all.
+    fn claim_in(&self, port: &Port, pool: Option<usize>) -> u32 {
+        let (switch, counts) =
+            (self.pool.switch, |room: &QueueRoom| pool.is_none_or(|pool| pool == room.pool));
+        let rooms =
+            self.pool.kinds[port.kind].queues.iter().map(|queue| switch.room(queue.class)).enumerate();
+        let fed = rooms.filter(|(_, room)| counts(room));
+        let borrowed = fed.map(|(queue, room)| port.queue(queue).length().saturating_sub(room.reserved));
+        switch.rooms.iter().filter(|room| counts(room)).map(|room| room.reserved).chain(borrowed).sum()
     }
 
     /// The `n` that a policy sees.

@@ -34,8 +34,8 @@ pub(super) fn rule(policy: &Policy) -> Rule<'_> {
 struct TailDrop;
 
 impl Admission for TailDrop {
-    fn admits(&self, switch: &Switch<'_>, offer: Offer<'_>) -> bool {
-        offer.claimed < switch.buffer
+    fn admits(&self, _switch: &Switch<'_>, offer: Offer<'_>) -> bool {
+        offer.claimed < offer.places
     }
 }
 
@@ -46,7 +46,7 @@ struct PartialSharing<'a> {
 
 impl Admission for PartialSharing<'_> {
     fn admits(&self, _switch: &Switch<'_>, offer: Offer<'_>) -> bool {
-        offer.claimed < self.thresholds[offer.class]
+        offer.claimed < self.thresholds[offer.class].min(offer.places)
     }
 
     fn tighten(&self, bounds: &mut Bounds, switch: &Switch<'_>, classes: &[usize]) {
@@ -61,9 +61,8 @@ struct DynamicThreshold<'a> {
 }
 
 impl Admission for DynamicThreshold<'_> {
-    fn admits(&self, switch: &Switch<'_>, offer: Offer<'_>) -> bool {
-        f64::from(offer.length - switch.reserved)
-            < self.alpha[offer.class] * f64::from(switch.buffer - offer.claimed)
+    fn admits(&self, _switch: &Switch<'_>, offer: Offer<'_>) -> bool {
+        f64::from(offer.borrowed) < self.alpha[offer.class] * f64::from(offer.places - offer.claimed)
     }
 
     fn tighten(&self, bounds: &mut Bounds, switch: &Switch<'_>, classes: &[usize]) {
@@ -86,7 +85,7 @@ struct Abm<'a> {
 
 impl Admission for Abm<'_> {
     fn admits(&self, switch: &Switch<'_>, offer: Offer<'_>) -> bool {
-        let Offer { class, length, claimed, others } = offer;
+        let Offer { class, length, borrowed, claimed, places, others } = offer;
         let weight = |class| switch.scheduler.weight(class) as f64;
         let own = weight(others.own_class());
         let rivals: f64 =
@@ -98,9 +97,8 @@ impl Admission for Abm<'_> {
             .map(|(length, queues)| length.min(self.congested) * queues)
             .sum();
         // Both fractions are multiplied out, so that whole numbers decide a tie.
-        let asked =
-            f64::from(length - switch.reserved) * f64::from(cells.max(self.congested)) * (own + rivals);
-        asked < self.alpha[class] * (f64::from(switch.buffer - claimed) * f64::from(self.congested) * own)
+        let asked = f64::from(borrowed) * f64::from(cells.max(self.congested)) * (own + rivals);
+        asked < self.alpha[class] * (f64::from(places - claimed) * f64::from(self.congested) * own)
     }
 
     /// Neither factor is above 1.

@@ -213,9 +213,12 @@ impl<'a> Pool<'a> {
         }
         let have_rivals = by_class.len() > 1;
         let queue = |(class, priorities)| {
+            let precedence =
+                self.switch.scheduler.strict_order(self.switch.queues).iter().position(|&it| it == class);
+            let takes_turns = have_rivals && precedence.is_none();
             let turn_length =
-                if have_rivals { scheduler::turn_length(self.switch.scheduler, class)? } else { None };
-            Ok(QueueKind { class, priorities: Vec::from_iter(priorities), turn_length })
+                if takes_turns { scheduler::turn_length(self.switch.scheduler, class)? } else { None };
+            Ok(QueueKind { class, priorities: Vec::from_iter(priorities), turn_length, precedence })
         };
         by_class.into_iter().map(queue).collect()
     }

@@ -26,6 +26,8 @@ pub(super) struct QueueKind {
     pub(super) priorities: Vec<u32>,
     /// The cells that it may send in one turn, if queues take turns.
     pub(super) turn_length: Option<u32>,
+    /// Its place among the classes that go before those that take turns.
+    pub(super) precedence: Option<usize>,
 }
 
 impl PortKind {

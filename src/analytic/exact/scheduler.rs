@@ -8,9 +8,13 @@ use crate::scenario::{Scheduler, TurnOrder};
 pub(super) fn turn_length(scheduler: &Scheduler, class: usize) -> Result<Option<u32>, NotApplicable> {
     match scheduler {
         Scheduler::Fifo | Scheduler::StrictPriority => Ok(None),
-        Scheduler::WeightedRoundRobin { weights } => Ok(Some(weights[class])),
+        Scheduler::WeightedRoundRobin { weights, strict: _ } => Ok(Some(weights[class])),
         // No deficit is then left over from a turn.
-        Scheduler::DeficitRoundRobin { quanta, cell_cost, order: _ } => {
+        Scheduler::DeficitRoundRobin { quanta, cell_cost, order, strict } => {
+            NotApplicable::unless(
+                strict.is_empty() || *order == TurnOrder::FixedCycle,
+                "it does not cover `strict` classes above an active list",
+            )?;
             let (quantum, cell) = (quanta[class], u64::from(*cell_cost));
             NotApplicable::unless(
                 quantum.is_multiple_of(cell),
@@ -28,13 +32,17 @@ pub(super) fn has_active_list(scheduler: &Scheduler) -> bool {
 /// The queue that sends the port's next cell, and the port with that cell counted against its turn. Some
 /// queue holds a cell.
 pub(super) fn choose(kind: &PortKind, port: Port) -> (usize, Port) {
+    let waiting = kind.queues.iter().enumerate().filter(|&(queue, _)| port.queue(queue).held > 0);
+    if let Some((_, queue)) = waiting.filter_map(|(queue, kind)| Some((kind.precedence?, queue))).min() {
+        return (queue, port);
+    }
     if kind.has_active_list {
         return first_listed(kind, port);
     }
     let (queues, first) = (kind.queues.len(), usize::from(port.turn));
     let mut in_order = (first..queues).chain(0..first);
     let queue = in_order.find(|&queue| port.queue(queue).held > 0).expect("a cell is held");
-    // Without turns, the search always begins at the lowest class.
+    // A queue that has no rival takes no turns.
     let Some(length) = kind.queues[queue].turn_length else { return (queue, port) };
     let sent = if queue == first { port.sent_in_turn + 1 } else { 1 };
     // A turn that is used up is the same state as the next one, unused.

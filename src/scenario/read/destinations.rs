@@ -1,6 +1,7 @@
 //! Reads where a table's inputs send their cells.
 
 use super::field::Field;
+use super::ports::PortGroups;
 use crate::scenario::error::{Checked, UnlocatedError};
 use crate::scenario::grammar::DestinationPattern;
 use crate::scenario::{Destinations, Group, Source, limits};
@@ -21,6 +22,19 @@ fn rotated(input: usize, ports: usize, weight: fn(usize) -> f64) -> Destinations
     of_shares((0..ports).map(|port| weight((port + ports - input % ports) % ports) / total).collect())
 }
 
+/// Equal shares for the ports that the key `to` names, by their group or their number.
+fn evenly_to(to: &Field<'_>, ports: usize, named: &PortGroups<'_>) -> Checked<Destinations> {
+    let mut weights = vec![0.0; ports];
+    for item in to.one_or_many()? {
+        match item.is_text() {
+            true => weights[named.named(&item)?.ports.clone()].fill(1.0),
+            false => weights[item.count(0..=ports as u64 - 1)? as usize] = 1.0,
+        }
+    }
+    let total: f64 = weights.iter().sum();
+    Ok(of_shares(weights.into_iter().map(|weight| weight / total).collect()))
+}
+
 /// Reads the tables of one switch in turn.
 pub(super) struct Reader {
     ports: usize,
@@ -34,13 +48,24 @@ impl Reader {
         Self { ports, inputs: 0, rows: 0 }
     }
 
-    /// The groups that the inputs of `uniform` form under the table's `destinations`.
-    pub(super) fn groups(&mut self, table: &Field<'_>, uniform: Group) -> Checked<Vec<Group>> {
+    /// The groups that the inputs of `uniform` form under the table's `destinations` or `to`.
+    pub(super) fn groups(
+        &mut self,
+        table: &Field<'_>,
+        uniform: Group,
+        named: &PortGroups<'_>,
+    ) -> Checked<Vec<Group>> {
         let (ports, own) = (self.ports, self.inputs..self.inputs + uniform.inputs);
         self.inputs = own.end;
-        let Some(field) = table.optional("destinations") else { return Ok(vec![uniform]) };
+        let Some(field) = table.optional("destinations").or(table.optional("to")) else {
+            return Ok(vec![uniform]);
+        };
         if matches!(uniform.source, Source::Trace(_)) {
             return field.refuse("a trace names its own destinations", "remove this key");
+        }
+        if let Some(to) = table.optional("to") {
+            table.forbid("destinations", "`to` is given too", "keep one of them")?;
+            return Ok(vec![Group { destinations: evenly_to(&to, ports, named)?, ..uniform }]);
         }
         let by_input: Vec<Destinations> = if field.is_text() {
             let weight = match field.word()? {

@@ -270,6 +270,17 @@ impl<'a> Field<'a> {
         matches!(self.node.value, Value::List(_))
     }
 
+    /// Whether it is the word "none".
+    pub(super) fn is_none(&self) -> bool {
+        self.text().is_ok_and(|text| text.trim().eq_ignore_ascii_case("none"))
+    }
+
+    /// The keys of a table with their values, in the order of the file; `None` for any other value.
+    pub(super) fn entries(&self) -> Option<Vec<(&'a str, Self)>> {
+        let Value::Table(entries) = &self.node.value else { return None };
+        Some(entries.iter().map(|entry| (entry.key.as_str(), self.child(&entry.node, &entry.key))).collect())
+    }
+
     /// The entries of a list that must not be empty.
     pub(super) fn items(&self) -> Checked<Vec<Self>> {
         match &self.node.value {

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::classes::ClassNames;
 use super::field::Field;
-use super::packets::WireTime;
+use super::packets::{self, WireTime};
 use super::{source, switch};
 use crate::scenario::error::Checked;
 
@@ -50,7 +50,7 @@ pub(super) fn read(
     }
     let (mut queues, mut places) = (0, 0);
     for ((table, named), classes) in tables.iter().zip(&mut switches).zip(classes) {
-        switch::cover_classes(table, &mut named.switch, classes, class_names.0.len())?;
+        switch::cover_classes(table, &mut named.switch, classes, class_names)?;
         queues += (named.switch.ports * named.switch.queues) as u64;
         places += named.switch.capacity();
         if queues > limits::QUEUES || places > limits::TOTAL_BUFFER {
@@ -92,10 +92,11 @@ fn switches(tables: &[Field<'_>], wire_time: Option<WireTime>) -> Checked<Vec<Na
 fn group(table: &Field<'_>, class_names: &ClassNames, framing: Option<Framing>) -> Checked<Group> {
     let traffic = table.needs("source", "{ kind = \"ggeo\", rate = 0.2, scv = 10 }")?;
     Ok(Group {
-        source: source::read(&traffic, false, framing)?,
+        source: source::read(&traffic, false, framing, None)?,
         inputs: traffic.count_or("inputs", 1, 1..=limits::INPUTS)? as usize,
         destinations: Destinations::Uniform { ports: 1 },
         class: class_names.of(table)?,
+        once: packets::is_single_burst(&traffic),
     })
 }
 

@@ -28,6 +28,11 @@ pub(super) fn come_from(traffic: &Field<'_>) -> bool {
     }
 }
 
+/// Whether this traffic is an incast that happens once.
+pub(super) fn is_single_burst(traffic: &Field<'_>) -> bool {
+    matches!(traffic.word(), Ok(SourceKind::Incast)) && traffic.optional("load").is_none()
+}
+
 /// How ports send, if they do so in wire time.
 #[derive(Clone, Copy)]
 pub(super) struct WireTime {
@@ -72,7 +77,8 @@ pub(super) fn wire_time(
             switch.forbid("overhead", reason, "remove this key")?;
         }
         let (is_slower, is_delayed) = (scale::has_slower_port(switch)?, link_delay(switch)? > 0.0);
-        switch.key_uses("line_rate", Feature::MixedSpeeds, is_slower)?;
+        let key = if switch.section("ports").is_list() { "ports" } else { "line_rate" };
+        switch.key_uses(key, Feature::MixedSpeeds, is_slower)?;
         switch.key_uses("link_delay", Feature::LinkDelay, is_delayed)?;
         is_needed |= is_slower || is_delayed;
         let Some(field) = switch.of(Measure::Bytes).optional("overhead").filter(|_| carries_packets) else {
@@ -93,14 +99,18 @@ pub(super) fn wire_time(
     Ok((is_needed || carries_packets).then_some(WireTime { framing, carries_packets, has_batches }))
 }
 
-fn source(table: &Field<'_>, framing: Framing, pattern: Pattern) -> Checked<Packets> {
-    let speed = scale::input_speed(table)?;
+/// Its inputs have the speed of the ports that it comes `from`, if it names any.
+fn source(table: &Field<'_>, framing: Framing, from: Option<Speed>, pattern: Pattern) -> Checked<Packets> {
+    let speed = from.map_or_else(|| scale::input_speed(table), Ok)?;
     let rate = table.context.scale.get().line_rate.unwrap_or(1.0) * speed.share();
-    let load = table.needs("load", "0.6")?.of(Measure::ShareOf(rate)).number(0.0..=1.0)?;
+    let load = match is_single_burst(table) {
+        true => 0.0,
+        false => table.needs("load", "0.6")?.of(Measure::ShareOf(rate)).number(0.0..=1.0)?,
+    };
     Ok(Packets::new(load, speed, framing, pattern))
 }
 
-pub(super) fn trains(table: &Field<'_>, framing: Option<Framing>) -> Checked<Packets> {
+pub(super) fn trains(table: &Field<'_>, framing: Option<Framing>, from: Option<Speed>) -> Checked<Packets> {
     let framing = framing.ok_or_else(|| {
         table
             .error("packets need the size of a cell and the speed of the ports")
@@ -122,10 +132,10 @@ pub(super) fn trains(table: &Field<'_>, framing: Option<Framing>) -> Checked<Pac
         Ok(burst.of(Measure::Bytes).number_where(mean..=limits::BURST_BYTES as f64, condition)? / mean)
     };
     let packets = table.optional("burst").map_or(Ok(1.0), train)?;
-    source(table, framing, Pattern::Trains { sizes: sizes.into(), packets })
+    source(table, framing, from, Pattern::Trains { sizes: sizes.into(), packets })
 }
 
-pub(super) fn incast(table: &Field<'_>, framing: Framing) -> Checked<Packets> {
+pub(super) fn incast(table: &Field<'_>, framing: Framing, from: Option<Speed>) -> Checked<Packets> {
     let amounts = table.of(Measure::Bytes);
     let bytes = amounts.section("burst").count(1..=limits::BURST_BYTES)?;
     if let Some(sizes) =
@@ -134,7 +144,7 @@ pub(super) fn incast(table: &Field<'_>, framing: Framing) -> Checked<Packets> {
         return sizes.refuse("an incast has packets of one size", "give it, as in sizes = \"1500 B\"");
     }
     let size = amounts.count_or("sizes", INCAST_PACKET, 1..=limits::PACKET_BYTES)?;
-    source(table, framing, Pattern::Incast { bytes, size: size.min(bytes) as u32 })
+    source(table, framing, from, Pattern::Incast { bytes, size: size.min(bytes) as u32 })
 }
 
 fn sizes(table: &Field<'_>) -> Checked<Vec<PacketSize>> {

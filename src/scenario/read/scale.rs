@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::field::{Field, brief};
+use super::ports::{self, PortGroups};
 use crate::metrics::{Quantity, Unit, Units};
 use crate::scenario::error::Checked;
 use crate::scenario::{Measure, Scale, Speed, limits};
@@ -31,12 +32,12 @@ pub(super) fn read(switches: &[Field<'_>]) -> Checked<Units> {
             return field.refuse(format!("another switch has cells of {other} B"), help);
         }
     }
-    for list in switches.iter().filter_map(|table| table.optional("line_rate")) {
-        if scale.cell_size.is_none() {
-            let message = "a slot is one cell's time on the line, so this needs the size of a cell";
-            return list.refuse(message, "add it, as in cell_size = \"208 B\"");
-        }
-        for field in list.one_or_many()? {
+    for table in switches {
+        for field in ports::line_rates(table)? {
+            if scale.cell_size.is_none() {
+                let message = "a slot is one cell's time on the line, so this needs the size of a cell";
+                return field.refuse(message, "add it, as in cell_size = \"208 B\"");
+            }
             let rate = line_rate(&field)?;
             if scale.line_rate < Some(rate) {
                 (scale.line_rate, fastest) = (Some(rate), Some(field));
@@ -44,7 +45,9 @@ pub(super) fn read(switches: &[Field<'_>]) -> Checked<Units> {
         }
     }
     switches[0].context.scale.set(scale);
-    let buffer = switches.iter().map(|table| table.section("buffer")).find(Field::is_in_bytes);
+    let pools = switches.iter().flat_map(|table| table.section("pools").items().unwrap_or_default());
+    let buffers = switches.iter().map(|table| table.section("buffer"));
+    let buffer = buffers.chain(pools.map(|pool| pool.section("size"))).find(Field::is_in_bytes);
     Ok(units(scale, buffer.and_then(|field| field.quantity()), fastest.and_then(|field| field.quantity())))
 }
 
@@ -77,19 +80,27 @@ fn speed(field: &Field<'_>) -> Checked<Speed> {
 }
 
 pub(super) fn has_slower_port(switch: &Field<'_>) -> Checked<bool> {
-    let rates = switch.optional("line_rate").map(|rates| rates.one_or_many()).transpose()?;
-    rates.iter().flatten().try_fold(false, |any, rate| Ok(any || speed(rate)?.share() < 1.0))
+    ports::line_rates(switch)?.iter().try_fold(false, |any, rate| Ok(any || speed(rate)?.share() < 1.0))
+}
+
+/// That of the fastest port, unless a `rate` is given.
+pub(super) fn speed_or_fastest(rate: Option<&Field<'_>>) -> Checked<Speed> {
+    rate.map_or(Ok(Speed::new(1.0)), speed)
 }
 
 /// By port.
 pub(super) fn port_speeds(switch: &Field<'_>, ports: usize) -> Checked<Vec<Speed>> {
+    let mut speeds = Vec::new();
+    for group in PortGroups::read(switch)?.0 {
+        speeds.resize(group.ports.end, speed_or_fastest(group.line_rate.as_ref())?);
+    }
     match switch.optional("line_rate") {
+        _ if !speeds.is_empty() => Ok(speeds),
         Some(rates) if rates.is_list() => rates.by_port(ports)?.iter().map(speed).collect(),
-        Some(rate) => Ok(vec![speed(&rate)?; ports]),
-        None => Ok(vec![Speed::new(1.0); ports]),
+        rate => Ok(vec![speed_or_fastest(rate.as_ref())?; ports]),
     }
 }
 
 pub(super) fn input_speed(traffic: &Field<'_>) -> Checked<Speed> {
-    traffic.optional("line_rate").map_or(Ok(Speed::new(1.0)), |rate| speed(&rate))
+    speed_or_fastest(traffic.optional("line_rate").as_ref())
 }

@@ -6,16 +6,22 @@ use crate::numeric::BandedChain;
 use crate::scenario::error::Checked;
 use crate::scenario::grammar::{SourceKind, Vocabulary};
 use crate::scenario::traffic::snap_to_one;
-use crate::scenario::{Feature, Framing, GGeo, Group, Ipp, Measure, Mmbp, Source, TwoState, limits};
+use crate::scenario::{Feature, Framing, GGeo, Group, Ipp, Measure, Mmbp, Source, Speed, TwoState, limits};
 
 /// The range of rates and mean times on the continuous clock.
 pub(super) const RATES: std::ops::RangeInclusive<f64> = 1e-15..=1e15;
 
-/// A switch of packets has a `framing`.
-pub(super) fn read(table: &Field<'_>, continuous: bool, framing: Option<Framing>) -> Checked<Source> {
+/// A switch of packets has a `framing`. The traffic may come `from` ports of some speed.
+pub(super) fn read(
+    table: &Field<'_>,
+    continuous: bool,
+    framing: Option<Framing>,
+    from: Option<Speed>,
+) -> Checked<Source> {
     let kind = table.word()?;
     table.key_uses("kind", Feature::Trace, kind == SourceKind::Trace)?;
     table.key_uses("kind", Feature::HeavyTails, kind == SourceKind::HeavyTailed)?;
+    table.key_uses("kind", Feature::SingleBurst, packets::is_single_burst(table))?;
     if matches!(kind, SourceKind::Poisson | SourceKind::Ipp) != continuous {
         let (clock, help) = if continuous {
             ("slotted", "use poisson or ipp, or remove `clock` and `service` from [switch]")
@@ -40,17 +46,18 @@ pub(super) fn read(table: &Field<'_>, continuous: bool, framing: Option<Framing>
             Source::HeavyTailed { load, burst, shape: table.needs("shape", "1.5")?.number(1.01..=100.0)? }
         }
         SourceKind::Incast => match framing.filter(|_| packets::come_from(table)) {
-            Some(framing) => Source::Packets(packets::incast(table, framing)?),
+            Some(framing) => Source::Packets(packets::incast(table, framing, from)?),
             None => {
                 let help = "remove this key; it is for an incast of packets, which needs `burst` in bytes and a shared-buffer or output-fifo switch with a `line_rate`";
                 for key in ["sizes", "line_rate"] {
                     table.forbid(key, "an incast of cells brings one a slot from each input", help)?;
                 }
                 let burst = table.of(Measure::Cells).count_or("burst", 1, 1..=limits::BURST as u64)?;
-                Source::Incast { load: load()?, burst: burst as u32 }
+                let load = if packets::is_single_burst(table) { 0.0 } else { load()? };
+                Source::Incast { load, burst: burst as u32 }
             }
         },
-        SourceKind::Packets => Source::Packets(packets::trains(table, framing)?),
+        SourceKind::Packets => Source::Packets(packets::trains(table, framing, from)?),
         SourceKind::GGeo => Source::GGeo(ggeo(&table.needs("rate", "0.8")?, 0.0, &table.needs("scv", "3")?)?),
         SourceKind::Batch => {
             let interarrival =

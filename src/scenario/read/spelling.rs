@@ -13,6 +13,9 @@ pub(super) fn correct(node: &mut Node, shape: &Shape, path: &str) -> Checked<()>
             .try_for_each(|(index, node)| correct(node, item, &join(path, &index.to_string()))),
         (Shape::OneOrList(item), _) => correct(node, item, path),
         (Shape::Either([table @ Shape::Tagged { .. }, _]), Value::Table(_)) => correct(node, table, path),
+        (Shape::Either([_, list @ Shape::List(Shape::Table(_))]), Value::List(_)) => {
+            correct(node, list, path)
+        }
         (Shape::Either([Shape::List(Shape::OneOrList(_)), Shape::Word(words)]), Value::Text(_))
         | (Shape::Word(words), _) => word(node, words, path).map(drop),
         (Shape::Table(keys), Value::Table(entries)) => {

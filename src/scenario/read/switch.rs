@@ -1,12 +1,14 @@
 //! Reads a switch.
 
+use super::classes::ClassNames;
 use super::field::Field;
 use super::packets::WireTime;
-use super::{crossbar, source};
+use super::{crossbar, ports, rooms, source};
 use crate::scenario::error::Checked;
 use crate::scenario::grammar::{Clock, PolicyKind, SchedulerKind, ServiceKind, SwitchKind, Vocabulary};
 use crate::scenario::{
-    BatchAdmission, Feature, Measure, Policy, Scheduler, Service, Sharing, Switch, Timing, TurnOrder, limits,
+    BatchAdmission, Feature, Measure, Policy, QueueRoom, Scheduler, Service, Sharing, Switch, Timing,
+    TurnOrder, limits,
 };
 
 /// The length from which ABM counts a queue as congested: in cells, and with packets in bytes, as its
@@ -14,16 +16,16 @@ use crate::scenario::{
 const CONGESTED_CELLS: u64 = 8;
 const CONGESTED_BYTES: u64 = 28_000;
 
-/// A switch with one queue a port, until [`cover_classes`] has seen its traffic.
+/// A switch with one queue a port and no limits on it, until [`cover_classes`] has seen its traffic.
 pub(super) fn read(table: &Field<'_>, wire_time: Option<WireTime>) -> Checked<Switch> {
     let carries_packets = wire_time.and_then(WireTime::of_packets).is_some();
     let kind = table.word()?;
     table.key_uses("kind", Feature::Crossbar, kind == SwitchKind::InputQueued)?;
     table.key_uses("kind", Feature::DelayLines, kind == SwitchKind::Wdm)?;
     let most_ports = if kind == SwitchKind::InputQueued { limits::CROSSBAR_PORTS } else { limits::PORTS };
-    let ports = table.needs("ports", "16")?.count(1..=most_ports)?;
-    let places = table.of(Measure::Places);
-    let buffer = |pools: u64| places.needs("buffer", "32")?.count(0..=limits::buffer_of_each(pools));
+    let ports = ports::count(table, most_ports)?;
+    table.key_uses("pools", Feature::Pools, table.optional("pools").is_some())?;
+    let buffer = |pools: u64| rooms::buffer(table, limits::buffer_of_each(pools));
     let (sharing, wavelengths, buffer) = match kind {
         SwitchKind::SharedBuffer => (Sharing::Shared, 1, buffer(1)?),
         SwitchKind::OutputFifo => (Sharing::PerPort, 1, buffer(ports)?),
@@ -39,8 +41,6 @@ pub(super) fn read(table: &Field<'_>, wire_time: Option<WireTime>) -> Checked<Sw
     if continuous {
         table.forbid("line_rate", "the continuous clock has no slots", "remove this key")?;
     }
-    let count =
-        |key, least| places.optional(key).map(|field| field.count(least..=limits::BUFFER)).transpose();
     let policy = policy(table, buffer, carries_packets)?;
     let switch = Switch {
         sharing,
@@ -48,8 +48,8 @@ pub(super) fn read(table: &Field<'_>, wire_time: Option<WireTime>) -> Checked<Sw
         buffer: buffer as u32,
         wavelengths: wavelengths as u32,
         timing: timing(table, kind, continuous)?,
-        queue_limit: count("queue_limit", 1)?.map(|limit| limit as u32),
-        reserved: count("reserved", 0)?.unwrap_or(0) as u32,
+        rooms: vec![QueueRoom::default()],
+        class_pools: vec![buffer as u32],
         batch_admission: batch_admission(table, carries_packets)?,
         policy,
         scheduler: scheduler(table, carries_packets)?,
@@ -58,18 +58,17 @@ pub(super) fn read(table: &Field<'_>, wire_time: Option<WireTime>) -> Checked<Sw
     };
     let of_policy = match switch.policy {
         Policy::Abm { .. } => Feature::Abm,
+        Policy::Harmonic => Feature::Harmonic,
         _ if switch.policy.pushes_out() => Feature::PushOut,
         _ => Feature::Thresholds,
     };
     table.key_uses("policy", of_policy, switch.policy != Policy::TailDrop)?;
     table.key_uses("service", Feature::GGeoService, matches!(switch.service, Service::GGeo(_)))?;
     table.key_uses("scheduler", Feature::ClassQueues, switch.has_class_queues())?;
-    table.key_uses("reserved", Feature::Reserved, switch.reserved > 0)?;
     // In wire time the key changes nothing, unless cells come in batches.
     let is_whole =
         switch.batch_admission == BatchAdmission::Whole && wire_time.is_none_or(|it| it.has_batches);
     table.key_uses("batch_admission", Feature::WholeBatches, is_whole)?;
-    check_reserved(table, &switch)?;
     Ok(switch)
 }
 
@@ -82,6 +81,7 @@ fn scheduler(switch: &Field<'_>, carries_packets: bool) -> Checked<Scheduler> {
             weights: table
                 .needs("weights", "[3, 1]")?
                 .each(|weight| Ok(weight.count(1..=1_000_000)? as u32))?,
+            strict: Vec::new(),
         },
         SchedulerKind::DeficitRoundRobin => {
             let cell_size = table.context.scale.get().cell_size;
@@ -95,7 +95,7 @@ fn scheduler(switch: &Field<'_>, carries_packets: bool) -> Checked<Scheduler> {
             };
             let quanta = table.needs("quanta", "[\"3000 B\", \"1500 B\"]")?.one_or_each(quantum)?;
             let order = table.optional_word("order")?.unwrap_or(TurnOrder::FixedCycle);
-            Scheduler::DeficitRoundRobin { quanta, cell_cost, order }
+            Scheduler::DeficitRoundRobin { quanta, cell_cost, order, strict: Vec::new() }
         }
     })
 }
@@ -109,23 +109,6 @@ fn timing(table: &Field<'_>, kind: SwitchKind, continuous: bool) -> Checked<Timi
     table.key_uses("timing", Feature::OtherTiming, timing != Timing::DeparturesFirst).map(|()| timing)
 }
 
-fn check_reserved(table: &Field<'_>, switch: &Switch) -> Checked<()> {
-    let fair_share = switch.buffer / (switch.ports_per_pool() * switch.queues) as u32;
-    let most = fair_share.min(switch.queue_limit.unwrap_or(u32::MAX));
-    if switch.reserved > most {
-        let cause = if most == fair_share { "the buffer" } else { "`queue_limit`" };
-        let owner =
-            if switch.queues > 1 { format!("of {} queues a port", switch.queues) } else { "port".to_owned() };
-        let field = table.section("reserved");
-        let in_bytes = table.context.scale.get().cell_size.filter(|_| field.is_in_bytes());
-        let most =
-            in_bytes.map_or(most.to_string(), |size| format!("\"{} B\"", u64::from(most) * u64::from(size)));
-        let message = format!("{} places for each {owner} are more than {cause} allows", switch.reserved);
-        return field.refuse(message, format!("reserve at most {most}"));
-    }
-    Ok(())
-}
-
 fn batch_admission(table: &Field<'_>, carries_packets: bool) -> Checked<BatchAdmission> {
     match (carries_packets, table.optional_word("batch_admission")?) {
         (true, Some(BatchAdmission::Partial)) => {
@@ -136,10 +119,28 @@ fn batch_admission(table: &Field<'_>, carries_packets: bool) -> Checked<BatchAdm
     }
 }
 
+/// By class, or one for all.
+fn alpha(policy: &Field<'_>) -> Checked<Vec<f64>> {
+    let or_none = |field: &Field<'_>, read: fn(&Field<'_>) -> Checked<f64>| {
+        field.one_or_each(|item| if item.is_none() { Ok(Policy::NO_ALPHA) } else { read(item) })
+    };
+    let Some(exponents) = policy.optional("dynamic_th") else {
+        return or_none(&policy.needs("alpha", "1.0")?, |alpha| alpha.number(1e-9..=1e9));
+    };
+    policy.forbid(
+        "alpha",
+        "`dynamic_th` is given too",
+        "keep one of them: alpha is 2 to the power dynamic_th",
+    )?;
+    or_none(&exponents, |field| match field.number(-29.0..=29.0)? {
+        exponent if exponent.fract() == 0.0 => Ok(exponent.exp2()),
+        exponent => field.refuse(format!("{exponent} is not a whole number"), "for any factor, use `alpha`"),
+    })
+}
+
 fn policy(switch: &Field<'_>, buffer: u64, carries_packets: bool) -> Checked<Policy> {
     let table = switch.section("policy");
     let counts = |list: Field<'_>, most: u64| list.each(|entry| Ok(entry.count(0..=most)? as u32));
-    let alpha = || table.needs("alpha", "1.0")?.one_or_each(|alpha| alpha.number(1e-9..=1e9));
     Ok(match switch.word_or("policy", PolicyKind::TailDrop)? {
         PolicyKind::RandomPushout => Policy::RandomPushout,
         PolicyKind::LongestQueueDrop => Policy::LongestQueueDrop,
@@ -149,11 +150,11 @@ fn policy(switch: &Field<'_>, buffer: u64, carries_packets: bool) -> Checked<Pol
         PolicyKind::PriorityPushout => {
             Policy::PriorityPushout { priorities: counts(table.needs("priorities", "[0, 1]")?, 1_000)? }
         }
-        PolicyKind::DynamicThreshold => Policy::DynamicThreshold { alpha: alpha()? },
+        PolicyKind::DynamicThreshold => Policy::DynamicThreshold { alpha: alpha(&table)? },
         PolicyKind::Abm => {
             let cell_size = table.context.scale.get().cell_size.filter(|_| carries_packets);
             let usual = cell_size.map_or(CONGESTED_CELLS, |size| (CONGESTED_BYTES / u64::from(size)).max(1));
-            let (alpha, places) = (alpha()?, table.of(Measure::Places));
+            let (alpha, places) = (alpha(&table)?, table.of(Measure::Places));
             Policy::Abm { alpha, congested: places.count_or("congested", usual, 1..=limits::BUFFER)? as u32 }
         }
         PolicyKind::Harmonic => Policy::Harmonic,
@@ -162,22 +163,23 @@ fn policy(switch: &Field<'_>, buffer: u64, carries_packets: bool) -> Checked<Pol
 }
 
 /// Makes sure that the policy and the scheduler have a value for each of `classes` classes, and gives the
-/// switch its queues: one for each class that is used, weighted or `named`.
+/// switch its queues: one for each class that is used, weighted or named.
 pub(super) fn cover_classes(
     table: &Field<'_>,
     switch: &mut Switch,
     classes: usize,
-    named: usize,
+    names: &ClassNames,
 ) -> Checked<()> {
-    let policy = table.section("policy");
+    let (policy, named) = (table.section("policy"), names.0.len());
     let of_policy = match &mut switch.policy {
         Policy::PartialSharing { thresholds } => Some(("thresholds", thresholds.len())),
         Policy::PriorityPushout { priorities } => Some(("priorities", priorities.len())),
         Policy::DynamicThreshold { alpha } | Policy::Abm { alpha, .. } => {
-            if !policy.section("alpha").is_list() {
+            let key = if policy.optional("alpha").is_some() { "alpha" } else { "dynamic_th" };
+            if !policy.section(key).is_list() {
                 alpha.resize(classes, alpha[0]);
             }
-            Some(("alpha", alpha.len()))
+            Some((key, alpha.len()))
         }
         Policy::TailDrop | Policy::Harmonic | Policy::RandomPushout | Policy::LongestQueueDrop => None,
     };
@@ -192,7 +194,7 @@ pub(super) fn cover_classes(
     switch.queues = match &switch.scheduler {
         Scheduler::Fifo => 1,
         Scheduler::StrictPriority => classes.max(named),
-        Scheduler::WeightedRoundRobin { weights } => listed("weights", weights.len())?,
+        Scheduler::WeightedRoundRobin { weights, .. } => listed("weights", weights.len())?,
         Scheduler::DeficitRoundRobin { quanta, .. } => listed("quanta", quanta.len())?,
     };
     if switch.queues as u64 > limits::CLASSES || (switch.queues * switch.ports) as u64 > limits::QUEUES {
@@ -205,7 +207,13 @@ pub(super) fn cover_classes(
         );
         return scheduler.refuse(message, "use fewer classes or ports");
     }
-    check_reserved(table, switch)
+    if let Scheduler::WeightedRoundRobin { strict, .. } | Scheduler::DeficitRoundRobin { strict, .. } =
+        &mut switch.scheduler
+        && let Some(list) = scheduler.optional("strict")
+    {
+        rooms::add_classes(strict, &list, names, switch.queues)?;
+    }
+    rooms::read(table, switch, names)
 }
 
 fn check_list(list: &Field<'_>, given: usize, used: usize, named: usize) -> Checked<()> {

@@ -24,11 +24,13 @@ fn cells(count: [u32; 2]) -> String {
 
 impl Key {
     fn path(self, switch: usize) -> String {
+        let entry = |class: Option<usize>| class.map(|class| format!(".{class}")).unwrap_or_default();
         match self {
+            Self::Pool { index } => format!("switch.{switch}.pools.{index}.size"),
             Self::Buffer => format!("switch.{switch}.buffer"),
             Self::Threshold { class } => format!("switch.{switch}.policy.thresholds.{class}"),
-            Self::QueueLimit => format!("switch.{switch}.queue_limit"),
-            Self::Reserved => format!("switch.{switch}.reserved"),
+            Self::QueueLimit(class) => format!("switch.{switch}.queue_limit{}", entry(class)),
+            Self::Reserved(class) => format!("switch.{switch}.reserved{}", entry(class)),
         }
     }
 }
@@ -78,29 +80,39 @@ impl Shortage {
     }
 
     fn is_in_delay_lines(&self, scenario: &Scenario) -> bool {
-        self.room.key == Key::Buffer && scenario.value_at(&Key::Buffer.path(self.switch)).is_none()
+        self.room.key == Key::Buffer
+            && scenario.value_at(&format!("switch.{}.delay_lines", self.switch)).is_some()
+    }
+
+    fn is_left_by_pools(&self, scenario: &Scenario) -> bool {
+        self.room.key == Key::Buffer && scenario.switch(self.switch).has_class_pools()
     }
 
     /// Names the key, and says what it comes to.
     fn cause(&self, scenario: &Scenario) -> String {
         let (room, owner) = (&self.room, self.owner(scenario));
+        let entry = |key: &str, class: Option<usize>| match class {
+            Some(class) => format!("The entry of class {} in `{key}`", scenario.class_label(class)),
+            None => format!("`{key}`"),
+        };
         let name = match room.key {
+            Key::Buffer if self.is_left_by_pools(scenario) => "What the pools leave of the buffer".to_owned(),
             Key::Buffer if self.is_in_delay_lines(scenario) => "The room in the `delay_lines`".to_owned(),
             Key::Buffer => "`buffer`".to_owned(),
-            Key::Threshold { class } => {
-                format!("The entry of class {} in `thresholds`", scenario.class_label(class))
-            }
-            Key::QueueLimit => "`queue_limit`".to_owned(),
-            Key::Reserved => "`reserved`".to_owned(),
+            Key::Pool { index } => format!("The `size` of pool {index}"),
+            Key::Threshold { class } => entry("thresholds", Some(class)),
+            Key::QueueLimit(class) => entry("queue_limit", class),
+            Key::Reserved(class) => entry("reserved", class),
         };
         let (count, cell) = (cells([room.cells; 2]), f64::from(scenario.scale.cell_size.unwrap_or(1)));
-        let mut cause = match scenario.written(self.switch, room.key) {
-            Some((text, bytes)) if bytes > f64::from(room.cells) * cell + 1e-6 => {
-                format!("{name}{owner} is {text}, which rounds down to {count}.")
-            }
-            Some((text, _)) => format!("{name}{owner} is {text}, or {count}."),
-            None => format!("{name}{owner} is {count}."),
-        };
+        let mut cause =
+            match scenario.written(self.switch, room.key).filter(|_| !self.is_left_by_pools(scenario)) {
+                Some((text, bytes)) if bytes > f64::from(room.cells) * cell + 1e-6 => {
+                    format!("{name}{owner} is {text}, which rounds down to {count}.")
+                }
+                Some((text, _)) => format!("{name}{owner} is {text}, or {count}."),
+                None => format!("{name}{owner} is {count}."),
+            };
         if room.owned_by_others > 0 {
             cause += &format!(" Other queues have reserved {}.", cells([room.owned_by_others; 2]));
         }
@@ -123,6 +135,7 @@ impl Shortage {
         let path = self.room.key.path(self.switch);
         let typed = if scenario.single().is_some() { path.replacen(".0.", ".", 1) } else { path };
         match scenario.with(&typed, needed) {
+            _ if self.is_left_by_pools(scenario) => format!("Room for them would take {amount}."),
             Ok(_) => format!("To make room for them, `{typed}` must be at least {amount}."),
             Err(_) if self.is_in_delay_lines(scenario) => format!("Room for them would take {amount}."),
             Err(_) => format!("Room for them would take {amount}, which is more than this switch allows."),

@@ -49,7 +49,8 @@ impl Builder {
             add_below(&mut paths, &format!(r"{pattern}\."), builder.paths(shape));
         };
         match shape {
-            Shape::Count | Shape::Number | Shape::Amount(_) => {}
+            Shape::Count | Shape::Integer | Shape::Number | Shape::Amount(_) => {}
+            Shape::ByName(value) => step(self, "[^.]+", value),
             Shape::Text | Shape::Flag | Shape::Word(_) | Shape::Sweep => {}
             Shape::Either(shapes) => return shapes.iter().flat_map(|shape| self.paths(shape)).collect(),
             Shape::Pair([first, second]) => {
@@ -91,8 +92,11 @@ impl Builder {
             }
             Shape::Number => forms.push(self.range(&Shape::Number, &Shape::Number)),
             amount @ Shape::Amount(_) => forms.push(self.range(amount, &Shape::Amount(&Shape::Number))),
+            Shape::Integer => forms.push(self.range(&Shape::Integer, &Shape::Integer)),
+            Shape::Either([first, Shape::Word(_)]) if !matches!(first, Shape::List(_)) => {
+                forms.push(self.axis(first))
+            }
             Shape::Either([_, other @ Shape::Either(_)]) => forms.push(self.axis(other)),
-            Shape::Either([first @ Shape::OneOrList(_), _]) => forms.push(self.axis(first)),
             _ => {}
         }
         if !self.paths(shape).is_empty() {

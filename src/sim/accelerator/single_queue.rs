@@ -42,8 +42,15 @@ impl SingleQueue {
     /// The source of `single`, if this accelerator can run it.
     pub(crate) fn source_of(single: &Single) -> Option<Renewal> {
         let Single { switch, groups } = single;
-        let [Group { inputs: 1, class: 0, source: Source::Batch { interarrival, size }, destinations: _ }] =
-            &groups[..]
+        let [
+            Group {
+                inputs: 1,
+                class: 0,
+                source: Source::Batch { interarrival, size },
+                destinations: _,
+                once: false,
+            },
+        ] = &groups[..]
         else {
             return None;
         };
@@ -61,8 +68,8 @@ impl SingleQueue {
                 // At one port these only set the longest queue.
                 sharing: Sharing::Shared | Sharing::PerPort,
                 buffer: _,
-                queue_limit: _,
-                reserved: _,
+                rooms: _,
+                class_pools: _,
             }
         ) && switch.longest_queue() as usize <= SwitchTally::LAST_OCCUPANCY;
         applies.then(|| Renewal::new(1, interarrival, size))

@@ -30,8 +30,10 @@ enum Sources<'a> {
 
 impl<'a> EventEngine<'a> {
     pub(super) fn new(blueprint: &'a Blueprint<'a>, streams: Streams, start: Start) -> Fallible<Self> {
-        let (Blueprint { scenario, traffic, .. }, nodes) =
-            (blueprint, Nodes::new(blueprint, streams.switch.clone()));
+        let Blueprint { scenario, traffic, .. } = blueprint;
+        // A packet on a link has its future fixed, so copies of a state could not part until it had landed.
+        let shortens_links = matches!(start, Start::Restorable(_)) && scenario.links_only_shift_time();
+        let nodes = Nodes::new(blueprint, streams.switch.clone(), shortens_links);
         let sources = if let Clock::Ticks(_) = blueprint.clock() {
             Sources::Packets(Box::new(PacketFeed::new(scenario, traffic, &streams, start)?))
         } else {
@@ -94,6 +96,9 @@ impl Engine for EventEngine<'_> {
     }
 
     fn step(&mut self, events: u32, observer: &mut dyn Observer) -> Fallible<f64> {
+        if let Sources::Packets(_) = self.sources {
+            return self.advance(events.into(), observer).map(|()| events.into());
+        }
         let start = self.nodes.now;
         let is_whole = self.run_events(events.into(), f64::INFINITY.to_bits(), observer);
         Ok(if is_whole { Clock::Continuous.between(start, self.nodes.now) } else { f64::INFINITY })
@@ -112,18 +117,25 @@ impl Engine for EventEngine<'_> {
     }
 
     fn memories(&self) -> &[Memory] {
-        if let Sources::Poisson(sources, _) = &self.sources { &sources.memories } else { &[] }
+        match &self.sources {
+            Sources::Packets(feed) => feed.memories(),
+            Sources::Poisson(sources, _) => &sources.memories,
+        }
     }
 
     fn save(&mut self, depth: usize) {
-        let Sources::Poisson(sources, _) = &mut self.sources else { unreachable!("packets are not split") };
-        sources.save(depth);
+        match &mut self.sources {
+            Sources::Packets(feed) => feed.save(depth),
+            Sources::Poisson(sources, _) => sources.save(depth),
+        }
         self.nodes.save_at(depth, &mut self.saved);
     }
 
     fn restore(&mut self, depth: usize) {
-        let Sources::Poisson(sources, _) = &mut self.sources else { unreachable!("packets are not split") };
-        sources.restore(depth);
+        match &mut self.sources {
+            Sources::Packets(feed) => feed.restore(depth),
+            Sources::Poisson(sources, _) => sources.restore(depth),
+        }
         self.nodes.copy_from(&self.saved[depth]);
         self.nodes.draw_services_again();
         self.draw_source_times();

@@ -152,10 +152,10 @@ impl Log {
         self.arrived.len().max(self.sent.len() + self.dropped.len()) >= Self::LONG
     }
 
-    /// Each batch that has lost cells, and how many.
-    pub(crate) fn losses(&self) -> impl Iterator<Item = (Batch, u32)> {
-        let refused = self.arrived.iter().filter(|it| it.refused > 0).map(|it| (it.packet.cells, it.refused));
-        refused.chain(self.dropped.iter().map(|it| (it.packet.cells, it.packet.cells.size())))
+    /// Each batch or packet that has lost cells, and how many.
+    pub(crate) fn losses(&self) -> impl Iterator<Item = (Packet, u32)> {
+        let refused = self.arrived.iter().filter(|it| it.refused > 0).map(|it| (it.packet, it.refused));
+        refused.chain(self.dropped.iter().map(|it| (it.packet, it.packet.cells.size())))
     }
 
     /// All that it adds to queues, and then all that it takes from them.

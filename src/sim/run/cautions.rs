@@ -7,17 +7,28 @@ use crate::scenario::{Group, MatchingRule, Method, Source};
 use crate::sim::run::setup::Setup;
 use crate::stats::{Counts, Evidence};
 
+/// A warm-up that is far too short leaves the run unsettled, which has a warning of its own.
+pub(super) fn short_warmup(setup: &Setup<'_>, plan: &Plan) -> Option<String> {
+    let (burst, settling) = (setup.congestion.memory(), setup.settling_time());
+    let beside = if plan.unsettled || !plan.has_time_to_fill(setup) {
+        return None;
+    } else if burst > setup.layout.slot_time() && plan.warmup < 5.0 * burst {
+        format!("the traffic's bursts of about {}", round_up(burst))
+    } else if plan.warmup < settling / 2.0 && plan.length < 50.0 * settling {
+        format!("the {} or so that the queues take to settle", round_up(settling))
+    } else {
+        return None;
+    };
+    Some(format!(
+        "a warm-up of {} {} is short beside {beside}; leave `warmup` out to have it found",
+        plan.warmup,
+        setup.unit()
+    ))
+}
+
 pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     let (run, congestion, unit) = (&setup.scenario.run, &setup.congestion, setup.unit());
-    let (burst, settling) = (congestion.memory(), setup.settling_time());
-    let mut warnings = Vec::new();
-    // A warm-up that is far too short leaves the run unsettled, which has a warning of its own.
-    let may_settle = !plan.unsettled && plan.has_time_to_fill(setup);
-    if may_settle && burst > setup.layout.slot_time() && plan.warmup < 5.0 * burst {
-        warnings.push(format!("a warm-up of {} {unit} is short beside the traffic's bursts of about {}; leave `warmup` out to have it found", plan.warmup, round_up(burst)));
-    } else if may_settle && plan.warmup < settling / 2.0 && plan.length < 50.0 * settling {
-        warnings.push(format!("a warm-up of {} {unit} is short beside the {} or so that the queues take to settle; leave `warmup` out to have it found", plan.warmup, round_up(settling)));
-    }
+    let (burst, mut warnings) = (congestion.memory(), Vec::from_iter(short_warmup(setup, plan)));
     let bursts = congestion.fewest_bursts(plan.length, run.replications);
     let short =
         burst > setup.layout.slot_time() && plan.length < RUN_MEMORIES * burst && run.replications < 1_000;

@@ -65,8 +65,7 @@ impl<'a> Congestion<'a> {
             (Vec::from_iter(groups.iter().map(Profile::of)), vec![1.0_f64; scenario.classes()]);
         for (class, packets) in groups.iter().filter_map(|group| Some((group.class, group.source.packets()?)))
         {
-            let cells = packets.sizes().into_iter().map(|(bytes, _)| f64::from(packets.framing.cells(bytes)));
-            packet_cells[class] = cells.fold(packet_cells[class], f64::max);
+            packet_cells[class] = packet_cells[class].max(packets.framing.cells(packets.largest()).into());
         }
         let add = |(load, peak): &mut (PortLoad, Peak), _: &Group, Stream { group, step, share, .. }| {
             let (source, own) = (&sources[group], sources[group].peak_at(share));

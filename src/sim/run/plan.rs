@@ -123,7 +123,7 @@ impl Plan {
         }
         Evidence {
             counts: match self.thresholds {
-                _ if setup.scenario.is_replay() => Counts::Replayed,
+                _ if setup.scenario.is_replay() || setup.scenario.has_single_burst() => Counts::Replayed,
                 None => Counts::Cells,
                 Some(_) => Counts::Weights,
             },

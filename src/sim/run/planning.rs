@@ -1,9 +1,9 @@
 //! Decides, before any replication, how long each one warms up and measures.
 
-use super::cautions;
 use super::plan::Plan;
 use super::simulation::Simulation;
 use super::warmup::Warmup;
+use super::{cautions, single_burst};
 use crate::sim::Fallible;
 use crate::sim::run::setup::Setup;
 use crate::sim::splitting::Walk;
@@ -11,11 +11,16 @@ use crate::sim::splitting::Walk;
 impl Simulation<'_> {
     /// The measured length of a replication. A baseline takes that of the run which it is held against.
     pub(super) fn measured_length(&self, setup: &Setup<'_>, warmup: Warmup) -> f64 {
-        setup.scenario.run.length.unwrap_or_else(|| {
-            let own = self.is_baseline.then(|| self.own_setup(setup.scenario));
-            let usual = own.as_ref().unwrap_or(setup).default_length();
-            setup.whole(usual.max(warmup.least_run))
-        })
+        setup
+            .scenario
+            .run
+            .length
+            .or_else(|| Some(single_burst::Times::of(setup.scenario)?.gone))
+            .unwrap_or_else(|| {
+                let own = self.is_baseline.then(|| self.own_setup(setup.scenario));
+                let usual = own.as_ref().unwrap_or(setup).default_length();
+                setup.whole(usual.max(warmup.least_run))
+            })
     }
 
     /// `found` gives the warm-up when the scenario does not.
@@ -40,6 +45,9 @@ impl Simulation<'_> {
         let warmup = run.warmup.map_or_else(found, |length| Ok(Warmup::given(length)))?;
         let length = self.measured_length(setup, warmup);
         let plan = Plan { warmup: warmup.length, length, unsettled: !warmup.settled, ..Plan::default() };
+        if setup.scenario.has_single_burst() {
+            return single_burst::complete(setup, plan);
+        }
         let mut plan = self.choose_method(setup, plan, walk, threads)?;
         plan.warnings = cautions::of_plan(setup, &plan);
         Ok(plan)

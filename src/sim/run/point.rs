@@ -13,11 +13,12 @@ use super::warmup::Warmup;
 use super::work::Work;
 use crate::metrics::{Estimate, Point, RunSummary, Stop};
 use crate::parallel::for_each_in_order;
-use crate::scenario::Method;
+use crate::scenario::{Group, Method};
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::record::Replica;
 use crate::sim::run::setup::Setup;
 use crate::sim::splitting::{Span, Thresholds, Walk};
+use crate::sim::traffic::Start;
 use crate::sim::{Fallible, SimulationError};
 use crate::stats::{History, Summary, Tally, Watch, next_replications};
 
@@ -258,7 +259,7 @@ impl<'a> Job<'a> {
         let unsettled = settledness.apply(&mut point);
         point.warnings.extend(unsettled);
         if point.cells.is_some_and(|cells| cells.offered == 0) {
-            let expected = self.setup.scenario.groups().iter().any(|group| group.rate() != Some(0.0));
+            let expected = self.setup.scenario.groups().iter().any(Group::sends);
             let cause = if expected {
                 "the run is too short for this load, so its zeros measure nothing"
             } else {
@@ -304,7 +305,7 @@ impl Simulation<'_> {
         streams: Streams,
         advanced: &dyn Fn(f64),
     ) -> Fallible<Tally> {
-        let mut replica = setup.replica(streams)?;
+        let mut replica = setup.replica_from(streams, Start::BurstAt(plan.warmup as u64))?;
         let total = plan.warmup + plan.length;
         let silent_stretches = if setup.scenario.has_trace() { total / 1e4 } else { 0.0 };
         let stride = setup.whole((WORK_BETWEEN_CHECKS / setup.work_per_slot()).max(silent_stretches));
@@ -321,7 +322,7 @@ impl Simulation<'_> {
         };
         let looks = Watch::times(plan.warmup, plan.length).map(|time| setup.whole(time));
         let (mut looks, mut watch) =
-            (looks.filter(|_| !setup.scenario.has_trace()).peekable(), Watch::default());
+            (looks.filter(|_| setup.scenario.has_long_run()).peekable(), Watch::default());
         if let Some(time) = looks.peek().and_then(|_| Watch::midway(plan.warmup, plan.length)) {
             advance_to(&mut *replica, setup.whole(time))?;
             watch.look_midway(time, replica.queues());

@@ -72,7 +72,13 @@ impl<'a> Setup<'a> {
         Ok(policy.map_or(Ok(()), |_| self.scenario.allows(Feature::OwnPolicy))?)
     }
 
+    /// In which single bursts never come.
     pub(crate) fn replica(&self, streams: Streams) -> Fallible<Box<dyn Replica + '_>> {
+        self.replica_from(streams, Start::Stationary)
+    }
+
+    /// No accelerator takes a scenario to which the `start` would matter.
+    pub(super) fn replica_from(&self, streams: Streams, start: Start) -> Fallible<Box<dyn Replica + '_>> {
         self.check_user_rules()?;
         let Self { layout, blueprint, .. } = self;
         let (clock, portable) = (blueprint.clock(), blueprint.is_portable());
@@ -80,7 +86,7 @@ impl<'a> Setup<'a> {
             Tallying { layout, site: &layout.switches[0], traffic: &blueprint.traffic, clock, portable };
         Ok(match &self.accelerator {
             Some(accelerator) => accelerator.replica(blueprint, tallying, streams),
-            None => Box::new(Recorded::new(blueprint.engine(streams, Start::Stationary)?, tallying)),
+            None => Box::new(Recorded::new(blueprint.engine(streams, start)?, tallying)),
         })
     }
 

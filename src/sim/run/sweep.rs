@@ -24,6 +24,7 @@ const RULE_KEYS: &[&str] = &[
     "scheduler",
     "queue_limit",
     "reserved",
+    "pools",
     "batch_admission",
     "timing",
     "matching",

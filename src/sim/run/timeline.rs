@@ -119,7 +119,7 @@ impl Simulation<'_> {
     ) -> Fallible<()> {
         let (setup, switches) = (self.setup(scenario), scenario.switches());
         setup.check_user_rules()?;
-        let mut engine = setup.blueprint.engine(setup.streams(Purpose::Measure, 0), Start::Stationary)?;
+        let mut engine = setup.blueprint.engine(setup.streams(Purpose::Measure, 0), Start::BurstAt(0))?;
         let (mut logs, clock) = (Logs(vec![Log::default(); switches.len()]), setup.blueprint.clock());
         for slot in 0..slots {
             self.check_cancel()?;

@@ -57,7 +57,7 @@ impl<'a> Settledness<'a> {
             findings: settling.findings(|queue| prospects.outlook(queue), false_alarms),
             is_too_early: (is_foreseen && !plan.has_time_to_fill(setup))
                 || lacking > MOST_BIAS * prospects.filling_time * plan.length,
-            gain: settling.gain(),
+            gain: settling.gain().filter(|_| setup.scenario.has_long_run()),
             prospects,
         }
     }

@@ -2,18 +2,17 @@
 //!
 //! Bursts under way, busy inputs and cells at earlier hops all count, by the cells that they are expected to add.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use super::loss_group::{LossGroup, PortStream, flows, keep_losable, loss_groups};
+use super::loss_group::{LossGroup, PortStream, flows, loss_groups};
+use super::lossless::keep_losable;
 use super::own_queue;
 use super::tail::{STEEPEST, Tail, TailFinder};
 use crate::scenario::{Group, Scenario, Source, System};
 use crate::sim::engine::Engine;
 use crate::sim::traffic::profile::effective_bandwidth::{Count, Growth, count, mean_counts};
 
-/// Of a cell that can be pushed out: it may yet be sent, and hold up the favoured ones behind it.
-const DISPLACEABLE_FACTOR: f32 = 0.2;
 /// The terms of sources hold far from a full buffer. If their state can add more than one in so many
 /// of its places, it may hide losses that come while they are quiet, so bare queues are scored too.
 const SWINGS: f64 = 16.0;
@@ -76,8 +75,8 @@ fn swing(group: &Group, growth: &Growth) -> f64 {
 struct Favoured {
     flow: PortStream,
     place: usize,
-    /// Its cells push out others there.
-    displaces: bool,
+    /// What the length of its port leaves out of each of its cells.
+    rest: f64,
 }
 
 impl GroupTerms {
@@ -120,7 +119,7 @@ impl<'a> Backlogs<'a> {
                         let group = &groups[flow.group];
                         usual += terms[flow.group].add(group, &flow, growth, place, tail.decay);
                         swings_widely |= SWINGS * swing(group, growth) > tail.decay * losers.longest;
-                        favoured.push(Favoured { flow, place, displaces: losers.displaces });
+                        favoured.push(Favoured { flow, place, rest: f64::from(1.0 - losers.outsiders) });
                     }
                     tails.push(tail);
                     origins.push(-usual as f32);
@@ -171,11 +170,7 @@ impl<'a> Backlogs<'a> {
         let (backlogs, counts) = backlogs.split_at_mut(backlogs.len() - self.held.len());
         let counts: &mut [u32] = bytemuck::cast_slice_mut(counts);
         for Section { losers, switch, places } in &self.sections {
-            let term = match losers {
-                LossGroup { own_queue: Some(_), .. } => 0.0,
-                LossGroup { displaces: true, .. } => DISPLACEABLE_FACTOR,
-                LossGroup { .. } => 1.0,
-            };
+            let term = if losers.own_queue.is_some() { 0.0 } else { losers.outsiders };
             let ports = backlogs[places.clone()].iter_mut().zip(&self.origins[places.clone()]);
             for ((backlog, origin), &length) in ports.zip(engine.lengths(*switch)) {
                 *backlog = origin + term * length as i32 as f32;
@@ -247,12 +242,12 @@ fn count_by_queue(
 
 /// What held cells add beyond the length of their queue.
 fn held_terms(system: &System, favoured: &[Favoured], tails: &[Tail]) -> Vec<Terms> {
-    let (mut lists, rest) = (Vec::new(), f64::from(1.0 - DISPLACEABLE_FACTOR));
+    let mut lists = Vec::new();
     match system {
         System::Single(single) => {
-            let own = favoured.iter().filter(|favoured| favoured.displaces);
-            let own = own.map(|it| (it.flow.port * single.classes() + it.flow.class, it.place));
-            for (index, place) in BTreeSet::from_iter(own) {
+            let own = favoured.iter().filter(|favoured| favoured.rest > 0.0);
+            let own = own.map(|it| ((it.flow.port * single.classes() + it.flow.class, it.place), it.rest));
+            for ((index, place), rest) in BTreeMap::from_iter(own) {
                 add_term(&mut lists, index, place, rest);
             }
         }
@@ -263,8 +258,8 @@ fn held_terms(system: &System, favoured: &[Favoured], tails: &[Tail]) -> Vec<Ter
             for Favoured { flow, place, .. } in favoured {
                 decays[index(flow)] = tails[*place].decay.min(decays[index(flow)]);
             }
-            for Favoured { flow, place, displaces } in favoured {
-                add_term(&mut lists, index(flow), *place, if *displaces { rest } else { 0.0 });
+            for Favoured { flow, place, rest } in favoured {
+                add_term(&mut lists, index(flow), *place, *rest);
                 // A backlog upstream is no more of a step towards this one than it is rare itself.
                 let first = index(flow) - flow.hop.min(HOPS_AHEAD);
                 for (earlier, decay) in (first..).zip(&decays[first..index(flow)]) {

@@ -6,12 +6,12 @@ use crate::sim::switch::Classes;
 #[derive(Clone)]
 pub(super) struct Headroom {
     pub(super) limit: Limit,
-    /// Its place among the `queues` of a port.
+    /// Its place among the queues of a port.
     pub(super) queue: usize,
-    pub(super) queues: usize,
     /// The ports that are looked at together; to them all others are empty.
     pub(super) ports: usize,
-    pub(super) reserved: f32,
+    /// By queue of a port.
+    pub(super) reserved: Vec<f32>,
     pub(super) discount: Option<Discount>,
 }
 
@@ -42,24 +42,25 @@ impl Headroom {
     /// In an empty switch.
     pub(super) fn most(&self) -> f32 {
         let mut most = 0.0;
-        self.of_each(&vec![0.0; self.queues], |_, cells| most = cells);
+        self.of_each(&vec![0.0; self.reserved.len()], |_, cells| most = cells);
         most
     }
 
     /// Passes each port and its headroom to `each`. `lengths` are by port, then queue.
     #[inline(always)]
     pub(super) fn of_each(&self, lengths: &[f32], mut each: impl FnMut(usize, f32)) {
-        for (first, lengths) in (0..).step_by(self.ports).zip(lengths.chunks(self.ports * self.queues)) {
-            let own = || (first..).zip(lengths[self.queue..].iter().step_by(self.queues).copied());
+        let (queues, reserved) = (self.reserved.len(), self.reserved[self.queue]);
+        for (first, lengths) in (0..).step_by(self.ports).zip(lengths.chunks(self.ports * queues)) {
+            let own = || (first..).zip(lengths[self.queue..].iter().step_by(queues).copied());
             match self.limit {
                 Limit::Length { cells, counted } => each(first, cells - self.beyond(0.0, counted, lengths)),
                 Limit::Threshold { places, counted, own_weight, congested } => {
-                    let free = places - self.beyond(self.reserved, counted, lengths);
+                    let free = places - self.beyond(1.0, counted, lengths);
                     let congestion = |length: f32| congested.map_or(0.0, |full| (length / full).min(1.0));
                     let of_class: f32 = own().map(|(_, length)| congestion(length)).sum();
                     for (port, length) in own() {
                         let weight = own_weight * (1.0 + of_class - congestion(length));
-                        let borrowed = length - self.reserved;
+                        let borrowed = length - reserved;
                         let pooled = (free - weight * borrowed.max(0.0)) / (1.0 + weight);
                         let cells = if borrowed < 0.0 { pooled.max(0.0) - borrowed } else { pooled };
                         each(port, self.discounted(cells, length));
@@ -67,7 +68,7 @@ impl Headroom {
                 }
                 Limit::Longest { places } => {
                     let longest = own().map(|(_, length)| length).fold(0.0, f32::max);
-                    let level = self.reserved + self.level(places, longest, lengths);
+                    let level = reserved + self.level(places, longest, lengths);
                     own().for_each(|(port, length)| each(port, level - length));
                 }
             }
@@ -80,26 +81,26 @@ impl Headroom {
         factor * headroom + (1.0 - factor) * (own - length.max(passing)).max(0.0)
     }
 
-    /// The cells of the `counted` queues beyond the `first` of each.
+    /// The cells of the `counted` queues beyond this `share` of the reserved places of each.
     #[inline(always)]
-    fn beyond(&self, first: f32, counted: Classes, lengths: &[f32]) -> f32 {
-        let queues = lengths.chunks(self.queues).flat_map(|port| port.iter().enumerate());
+    fn beyond(&self, share: f32, counted: Classes, lengths: &[f32]) -> f32 {
+        let queues =
+            lengths.chunks(self.reserved.len()).flat_map(|port| port.iter().zip(&self.reserved).enumerate());
         queues
             .filter(|&(queue, _)| counted.contains(queue))
-            .map(|(_, length)| (length - first).max(0.0))
+            .map(|(_, (length, reserved))| (length - share * reserved).max(0.0))
             .sum()
     }
 
     /// What the queue of length `own` has borrowed once the places are full and the others are cut to it.
     fn level(&self, places: f32, own: f32, lengths: &[f32]) -> f32 {
-        let borrowed = |length: f32| (length - self.reserved).max(0.0);
-        let mut level = 0.0;
+        let (own, mut level) = ((own - self.reserved[self.queue]).max(0.0), 0.0);
         // Each step gets past another queue, or ends there.
         for _ in 0..=lengths.len() {
-            let (mut taken, mut cut) = (level - borrowed(own).min(level), f32::from(borrowed(own) <= level));
-            for &length in lengths {
-                taken += borrowed(length).min(level);
-                cut += f32::from(borrowed(length) > level);
+            let (mut taken, mut cut) = (level - own.min(level), f32::from(own <= level));
+            for (length, reserved) in lengths.iter().zip(self.reserved.iter().cycle()) {
+                taken += (length - reserved).max(0.0).min(level);
+                cut += f32::from(length - reserved > level);
             }
             let step = (places - taken) / cut;
             level += step;
@@ -118,7 +119,7 @@ mod tests {
     /// Of queue 0 at two ports with two queues each, which own one place each.
     fn headroom(limit: Limit, lengths: [f32; 4]) -> [f32; 2] {
         let mut found = [0.0; 2];
-        Headroom { limit, queue: 0, queues: 2, ports: 2, reserved: 1.0, discount: None }
+        Headroom { limit, queue: 0, ports: 2, reserved: vec![1.0; 2], discount: None }
             .of_each(&lengths, |port, cells| found[port] = cells);
         found
     }

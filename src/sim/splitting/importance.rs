@@ -49,7 +49,7 @@ impl<'a> Importance<'a> {
             own.filter(move |tail| tail.decay <= 1.5 * flattest)
         });
         let relaxations = Vec::from_iter(deciding.map(|tail| tail.relaxation()));
-        let pace = Pace::new(&relaxations, step_rate, &walkers.blueprint.traffic);
+        let pace = Pace::new(&relaxations, step_rate, &walkers.blueprint);
         let means = survey(walkers, &backlogs, pace, warmup);
         let scorer = Self::with_means(backlogs, &means);
         let (causes, scratch) = (scorer.causes.iter().map(|it| it.cause).collect(), scorer.backlogs.room());

@@ -55,7 +55,7 @@ impl<'a> InputScorer<'a> {
         let single = walkers.blueprint.scenario.single().expect("a crossbar is in no network");
         let (switch, fullest) = (&single.switch, single.switch.fullest_input(crossbar));
         let Survey { decay, variance } = Survey::of(walkers, crossbar, warmup);
-        let longest = fullest.min(switch.queue_limit.unwrap_or(u32::MAX)).max(1);
+        let longest = fullest.min(switch.room(0).limit.unwrap_or(u32::MAX)).max(1);
         let room = longest + crossbar.output_buffer.filter(|_| crossbar.outputs_fill()).unwrap_or(0);
         let decay = decay.max(LEAST_FALLS / f64::from(room)).min(STEEPEST);
         let active = Vec::from_iter(walkers.blueprint.scenario.active_classes());
@@ -83,7 +83,7 @@ impl<'a> InputScorer<'a> {
             causes: scorer.causes.iter().map(|&(classes, _)| Cause { switch: 0, classes }).collect(),
             scorer: Box::new(scorer),
             scratch: switch.ports + size_of::<Backlog>() / size_of::<f32>() * crossbar.inputs,
-            pace: Pace::new(&[relaxation], 1.0, &walkers.blueprint.traffic),
+            pace: Pace::new(&[relaxation], 1.0, &walkers.blueprint),
         }
     }
 }

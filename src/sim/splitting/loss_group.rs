@@ -3,11 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::headroom::Headroom;
-use crate::scenario::{ClassLimits, Hop, Policy, Service, Sharing, Stream, Switch, System, Timing};
+use crate::scenario::{ClassLimits, Hop, Policy, Sharing, Stream, Switch, System, Timing};
 use crate::sim::switch::Classes;
 
 /// More loss groups of a switch would cost more paths than they save; those between are near their neighbours.
 const MOST_GROUPS: usize = 5;
+/// Of a cell that can be pushed out: it may yet be sent, and hold up the favoured ones behind it.
+const DISPLACEABLE_FACTOR: f32 = 0.2;
 
 /// The cells of one group or circuit at one port.
 #[derive(Clone, Copy)]
@@ -43,8 +45,9 @@ pub(super) struct LossGroup {
     pub(super) classes: Classes,
     /// The classes that still get in when this loss group begins to lose cells.
     pub(super) favoured: Classes,
-    /// The others' cells are pushed out for them.
-    pub(super) displaces: bool,
+    /// What a cell of the others counts for in a port's backlog: less if it can be pushed out, and nothing if
+    /// it lies in another pool.
+    pub(super) outsiders: f32,
     /// By port: whether the loss group's own cells go there.
     pub(super) reaches: Vec<bool>,
     /// A limit on the ports together, unless each has its own places.
@@ -91,46 +94,31 @@ pub(super) enum QueueLimit {
     Reserved(f64),
 }
 
-/// Leaves out the `flows` of each pool that only passes cells on: no port of it is ever offered more than it
-/// sends. Its score could not climb, and the pilot would wait for it in vain.
-pub(super) fn keep_losable(system: &System, switch: &Switch, flows: &mut Vec<PortStream>) {
-    let (groups, mut offered, mut links) = (system.groups(), vec![0.0; switch.ports], BTreeSet::new());
-    for &PortStream { group, port, hop, .. } in &*flows {
-        offered[port] += match system {
-            System::Network(network) if hop > 0 => {
-                let link = network.circuits[group].path[hop - 1];
-                let sender = &network.switches[link.switch].switch;
-                let is_steady = sender.service == Service::Unit;
-                let most = if is_steady { sender.wavelengths.into() } else { f64::INFINITY };
-                if links.insert((port, link)) { most } else { 0.0 }
-            }
-            _ if groups[group].source.has_batches() => f64::INFINITY,
-            System::Network(_) | System::Single(_) => groups[group].inputs as f64,
-        };
-    }
-    // A port then holds one slot's cells, while those of the slot before may still be leaving.
-    let queue = 2.0 * f64::from(switch.wavelengths);
-    let owned_by_others = f64::from(switch.reserved) * (switch.queues - 1) as f64;
-    let pool = (queue.max(switch.reserved.into()) + owned_by_others) * switch.ports_per_pool() as f64;
-    let is_roomy = switch.service == Service::Unit
-        && f64::from(switch.longest_queue().min(switch.queue_limit.unwrap_or(u32::MAX))) >= queue
-        && f64::from(switch.buffer) > switch.ample_buffer(queue, pool);
-    let passes_on = |pool: &[f64]| is_roomy && pool.iter().all(|&cells| cells <= switch.wavelengths.into());
-    let lossless = Vec::from_iter(offered.chunks(switch.ports_per_pool()).map(passes_on));
-    flows.retain(|flow| !lossless[flow.port / switch.ports_per_pool()]);
-}
-
 /// The loss groups that go by the lengths of the ports, at a switch that carries these `flows`.
 pub(super) fn loss_groups(switch: &Switch, flows: &[PortStream]) -> Vec<LossGroup> {
+    let of_pool = |pool: usize| {
+        let own = Vec::from_iter(flows.iter().copied().filter(|flow| switch.room(flow.class).pool == pool));
+        let groups = of_pool(switch, &own, switch.class_pools[pool]).into_iter();
+        groups.map(move |group| LossGroup {
+            outsiders: if own.len() < flows.len() { 0.0 } else { group.outsiders },
+            ..group
+        })
+    };
+    (0..switch.class_pools.len()).flat_map(of_pool).collect()
+}
+
+/// The same for the `flows` that draw on one pool of so many places.
+fn of_pool(switch: &Switch, flows: &[PortStream], buffer: u32) -> Vec<LossGroup> {
     let Switch {
         sharing,
         ports,
-        buffer,
         wavelengths,
         timing,
         ref policy,
-        queue_limit,
-        reserved,
+        // These go by class.
+        buffer: _,
+        rooms: _,
+        class_pools: _,
         // Neither moves a limit by more than a batch.
         batch_admission: _,
         service: _,
@@ -140,15 +128,19 @@ pub(super) fn loss_groups(switch: &Switch, flows: &[PortStream]) -> Vec<LossGrou
     } = *switch;
     let favour = |class: usize| {
         let ClassLimits { threshold, alpha, priority, .. } = switch.class_limits(class);
-        alpha.or(threshold.or(priority).map(f64::from)).unwrap_or(0.0)
+        let without = if policy.alpha().is_some() { f64::INFINITY } else { 0.0 };
+        alpha.or(threshold.or(priority).map(f64::from)).unwrap_or(without)
     };
-    let ClassLimits { threshold, alpha, port_share, pool_share, .. } = switch.class_limits(0);
+    let (ClassLimits { threshold, port_share, pool_share, .. }, alpha) =
+        (switch.class_limits(0), policy.alpha());
+    let rooms = || flows.iter().map(|flow| switch.room(flow.class));
+    let reserved = rooms().map(|room| room.reserved).fold(0, u32::max);
     let shared = match sharing {
         Sharing::Shared => ports > 1,
         Sharing::PerPort => false,
         Sharing::PerInput(_) => unreachable!("a crossbar is scored by its inputs"),
     };
-    let has_limit = queue_limit.is_some() || port_share < 1.0;
+    let has_limit = rooms().any(|room| room.limit.is_some()) || port_share < 1.0;
     let queue_decides = !shared || has_limit || alpha.is_some() || *policy == Policy::LongestQueueDrop;
     let classes = BTreeSet::from_iter(flows.iter().map(|flow| flow.class));
     let reached_by = |chosen: &dyn Fn(usize) -> bool| {
@@ -173,7 +165,7 @@ pub(super) fn loss_groups(switch: &Switch, flows: &[PortStream]) -> Vec<LossGrou
         Timing::ReceiveFirst | Timing::ArrivalsFirst => 0,
     };
     let losers = |(least, reaches): (f64, Vec<bool>)| {
-        let places = threshold.map_or(pool_share * f64::from(buffer), |_| least);
+        let places = threshold.map_or(pool_share * f64::from(buffer), |_| least.min(buffer.into()));
         let pool = PoolLimit { places, own_weight: alpha.map_or(0.0, |_| least.recip().min(1e6)) };
         let longest = (places / (1.0 + pool.own_weight))
             .min(port_share * f64::from(buffer))
@@ -188,11 +180,12 @@ pub(super) fn loss_groups(switch: &Switch, flows: &[PortStream]) -> Vec<LossGrou
         };
         // A small alpha still lets a class fill its own queues, and so the pool.
         let shuts_out = !(shared && pool.own_weight > 0.0);
+        let displaces = policy.pushes_out() && classes.iter().any(|&class| favour(class) < least);
         let is_within = |class: usize| flows.iter().all(|flow| flow.class != class || reaches[flow.port]);
         LossGroup {
             classes: classes.iter().copied().filter(|&it| favour(it) >= least && is_within(it)).collect(),
             favoured: classes.iter().copied().filter(|&class| favour(class) >= least || !shuts_out).collect(),
-            displaces: policy.pushes_out() && classes.iter().any(|&class| favour(class) < least),
+            outsiders: if displaces { DISPLACEABLE_FACTOR } else { 1.0 },
             reaches,
             pool: shared.then_some(pool),
             queue,

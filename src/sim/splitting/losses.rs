@@ -1,8 +1,8 @@
 //! Losses counted at the weight of their path.
 
 use crate::sim::engine::{Blueprint, Detail, Log, Observer, Site};
-use crate::sim::traffic::{Batch, first_inputs};
-use crate::stats::Tally;
+use crate::sim::traffic::{Packet, first_inputs};
+use crate::stats::{Flow, Tally};
 
 /// Lost cells and blocked batches, each counted at the weight of its path.
 #[derive(Clone, Debug)]
@@ -12,9 +12,10 @@ pub(crate) struct WeightedLosses {
 
     /// What a cell at level 0 counts for.
     scale: f64,
+    cell_size: f64,
     switches: Vec<SwitchLosses>,
     /// By group or circuit.
-    origins: Vec<f64>,
+    origins: Vec<Lost>,
     first_inputs: Vec<u16>,
     /// By input of a crossbar.
     inputs: Vec<f64>,
@@ -31,7 +32,25 @@ struct SwitchLosses {
 #[derive(Clone, Copy, Debug, Default)]
 struct Lost {
     cells: f64,
+    /// Or packets.
     batches: f64,
+    /// Over the size of a cell.
+    bytes: f64,
+}
+
+impl Lost {
+    fn add(&mut self, other: Self) {
+        *self = Self {
+            cells: self.cells + other.cells,
+            batches: self.batches + other.batches,
+            bytes: self.bytes + other.bytes,
+        };
+    }
+
+    fn replace_in(self, flow: &mut Flow) {
+        (flow.cells.lost, flow.batches.lost) = (self.cells, self.batches);
+        flow.packets.iter_mut().for_each(|packets| packets.bytes.lost = self.bytes);
+    }
 }
 
 /// 2^-level, made from its bits.
@@ -49,26 +68,26 @@ impl WeightedLosses {
             level: None,
 
             scale,
+            cell_size: scenario.scale.cell_size.map_or(1.0, f64::from),
             switches: (scenario.switches().iter())
                 .map(|switch| SwitchLosses { ports: none(switch.ports), classes: none(classes) })
                 .collect(),
-            origins: vec![0.0; first_inputs.len()],
+            origins: none(first_inputs.len()),
             first_inputs,
             inputs: vec![0.0; scenario.crossbar().map_or(0, |crossbar| crossbar.inputs)],
             by_level: vec![Vec::new(); classes],
         }
     }
 
-    /// So many `cells` of a batch are lost at `switch`.
-    fn add(&mut self, level: u8, switch: usize, batch: Batch, cells: u32) {
+    /// So many `cells` of a batch or packet are lost at `switch`.
+    fn add(&mut self, level: u8, switch: usize, Packet { cells: batch, bytes, .. }: Packet, cells: u32) {
         let batches = self.scale * weight(level);
-        let (cells, SwitchLosses { ports, classes }) =
-            (batches * f64::from(cells), &mut self.switches[switch]);
-        for lost in [&mut ports[batch.port()], &mut classes[batch.class()]] {
-            *lost = Lost { cells: lost.cells + cells, batches: lost.batches + batches };
+        let (cells, bytes) = (batches * f64::from(cells), batches * f64::from(bytes) / self.cell_size);
+        let SwitchLosses { ports, classes } = &mut self.switches[switch];
+        let origin = self.first_inputs.partition_point(|&first| usize::from(first) <= batch.input()) - 1;
+        for lost in [&mut ports[batch.port()], &mut classes[batch.class()], &mut self.origins[origin]] {
+            lost.add(Lost { cells, batches, bytes });
         }
-        self.origins[self.first_inputs.partition_point(|&first| usize::from(first) <= batch.input()) - 1] +=
-            cells;
         self.inputs.get_mut(batch.input()).into_iter().for_each(|lost| *lost += cells);
         let by_level = &mut self.by_level[batch.class()];
         by_level.resize(by_level.len().max(usize::from(level) + 1), 0.0);
@@ -88,12 +107,12 @@ impl WeightedLosses {
         for (tally, losses) in tally.switches.iter_mut().zip(&self.switches) {
             let ports = tally.ports.iter_mut().map(|port| &mut port.flow).zip(&losses.ports);
             for (flow, lost) in ports.chain(tally.classes.iter_mut().zip(&losses.classes)) {
-                (flow.cells.lost, flow.batches.lost) = (lost.cells, lost.batches);
+                lost.replace_in(flow);
             }
-            tally.origins.iter_mut().zip(&self.origins).for_each(|(origin, &lost)| origin.lost = lost);
+            tally.origins.iter_mut().zip(&self.origins).for_each(|(origin, lost)| origin.lost = lost.cells);
             tally.inputs.iter_mut().zip(&self.inputs).for_each(|(input, &lost)| input.flow.cells.lost = lost);
         }
-        tally.circuits.iter_mut().zip(&self.origins).for_each(|(circuit, &lost)| circuit.cells.lost = lost);
+        tally.circuits.iter_mut().zip(&self.origins).for_each(|(circuit, lost)| lost.replace_in(circuit));
     }
 }
 
@@ -104,6 +123,6 @@ impl Observer for WeightedLosses {
 
     fn hear(&mut self, site: Site, logs: &[Log], _: u64) {
         let (Site::Switch(switch), Some(level)) = (site, self.level) else { return };
-        logs.iter().flat_map(Log::losses).for_each(|(batch, cells)| self.add(level, switch, batch, cells));
+        logs.iter().flat_map(Log::losses).for_each(|(packet, cells)| self.add(level, switch, packet, cells));
     }
 }

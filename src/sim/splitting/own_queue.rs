@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 use super::headroom::{Discount, Headroom, Limit};
 use super::loss_group::{Competitors, LossGroup, OwnQueue, PortStream, QueueLimit};
 use super::tail::TailFinder;
-use crate::scenario::{ClassLimits, Policy, Scheduler, Switch, Timing};
+use crate::scenario::{ClassLimits, Policy, Switch, Timing};
 use crate::sim::switch::Classes;
 
 /// The least that a place in the pool counts, beside one in the queue. A pool that is usually full still
@@ -44,7 +44,8 @@ impl Competitors {
 
     /// The decay of the flattest tail of a port, over that of the class's queues.
     fn pool_factor(&self, finder: &mut TailFinder<'_>, switch: &Switch, flows: &[PortStream]) -> f64 {
-        let (mut by_port, room) = (vec![Vec::new(); switch.ports], f64::from(switch.buffer.max(1)));
+        let (mut by_port, room) =
+            (vec![Vec::new(); switch.ports], f64::from(switch.places(self.class).max(1)));
         flows.iter().for_each(|flow| by_port[flow.port].push(*flow));
         let (mut of_ports, mut of_queues) = (f64::INFINITY, f64::INFINITY);
         for (port, mut flows) in by_port.into_iter().enumerate() {
@@ -64,7 +65,7 @@ pub(super) fn loss_groups(
     flows: &[PortStream],
     finder: &mut TailFinder<'_>,
 ) -> Vec<LossGroup> {
-    if !switch.goes_by_queue() {
+    if !switch.has_class_queues() && !matches!(switch.policy, Policy::Abm { .. }) {
         return Vec::new();
     }
     let classes = BTreeSet::from_iter(flows.iter().map(|flow| flow.class));
@@ -82,25 +83,24 @@ fn of_class(
     let queues = BTreeSet::from_iter(classes.iter().map(|&class| queue_of(class)));
     let weight = |queue: usize| switch.scheduler.weight(queue) as f64;
     let share = weight(queue_of(class)) / queues.iter().map(|&queue| weight(queue)).sum::<f64>();
-    let (rivals, promised) = match switch.scheduler {
-        Scheduler::Fifo => (Classes::ALL, None),
-        Scheduler::StrictPriority => ((0..=class).collect(), None),
-        Scheduler::WeightedRoundRobin { .. } | Scheduler::DeficitRoundRobin { .. } => {
-            (Classes::ALL, Some(share))
-        }
+    let strict = switch.scheduler.strict_order(switch.queues);
+    let (rivals, promised) = match strict.iter().position(|&other| other == class) {
+        Some(place) => (strict[..=place].iter().copied().collect(), None),
+        None => (Classes::ALL, switch.has_class_queues().then_some(share)),
     };
     let competitors = Competitors { class, rivals, promised };
-    let is_held_up = switch.scheduler == Scheduler::StrictPriority && classes.first() != Some(&class);
+    let is_held_up = strict.iter().take_while(|&&other| other != class).any(|other| classes.contains(other));
 
-    let (queue, reserved) = (queue_of(class), switch.reserved as f32);
+    let (queue, room) = (queue_of(class), switch.room(class));
+    let (reserved, by_queue) =
+        (room.reserved as f32, Vec::from_iter(switch.rooms.iter().map(|it| it.reserved as f32)));
     let headroom =
-        |limit, ports| Headroom { limit, queue, queues: switch.queues, ports, reserved, discount: None };
+        |limit, ports| Headroom { limit, queue, ports, reserved: by_queue.clone(), discount: None };
     let (pool, is_plain) = pool_limit(switch, class, share);
     let of_port = (switch.class_limits(class).port_share * f64::from(switch.buffer)) as f32;
-    let cells =
-        headroom(pool, 1).most().min(switch.queue_limit.map_or(of_port, |limit| of_port.min(limit as f32)));
+    let cells = headroom(pool, 1).most().min(room.limit.map_or(of_port, |limit| of_port.min(limit as f32)));
     let mut headrooms = Vec::new();
-    if !is_plain || switch.queue_limit.is_some() {
+    if !is_plain || room.limit.is_some() {
         headrooms.push(headroom(Limit::Length { cells, counted: [queue].into_iter().collect() }, 1));
         headrooms.extend(is_held_up.then(|| headroom(Limit::Length { cells, counted: rivals }, 1)));
     }
@@ -109,7 +109,7 @@ fn of_class(
         headrooms.extend((switch.ports_per_pool() > 1).then(|| headroom(pool, switch.ports)));
     }
     if let Limit::Threshold { own_weight, .. } = pool
-        && (own_weight > 0.0 || switch.reserved > 0)
+        && (own_weight > 0.0 || room.reserved > 0)
     {
         // Headroom itself counts the others' cells for 1 / (1 + own_weight).
         let factor = competitors.pool_factor(finder, switch, flows) * f64::from(1.0 + own_weight);
@@ -128,7 +128,7 @@ fn of_class(
         LossGroup {
             classes: [class].into_iter().collect(),
             favoured: rivals,
-            displaces: false,
+            outsiders: 1.0,
             reaches: reaches.clone(),
             pool: None,
             queue: Some(QueueLimit::Full(longest)),
@@ -143,14 +143,15 @@ fn of_class(
 /// What the policy holds `class` to, and whether that hangs on the total alone. `share` is what its queue
 /// has of a port at which all classes wait.
 fn pool_limit(switch: &Switch, class: usize, share: f64) -> (Limit, bool) {
-    let unowned = |places: u32| {
-        u64::from(places).saturating_sub(switch.reserved_by_port() * switch.ports_per_pool() as u64) as f32
-    };
-    let (places, owns_none) = (unowned(switch.buffer), switch.reserved == 0);
+    let (size, owned) = (switch.places(class), switch.owned_places(class));
+    let unowned = |places: u32| u64::from(places.min(size)).saturating_sub(owned) as f32;
+    let (places, owns_none) = (unowned(size), owned == 0);
+    let in_pool =
+        (0..switch.queues).filter(|&other| switch.room(other).pool == switch.room(class).pool).collect();
     let full = |places, counted| Limit::Threshold { places, counted, own_weight: 0.0, congested: None };
     let dynamic = |alpha: f64, congested| {
         let own_weight = alpha.recip().min(1e6) as f32;
-        Limit::Threshold { places, counted: Classes::ALL, own_weight, congested }
+        Limit::Threshold { places, counted: in_pool, own_weight, congested }
     };
     let ClassLimits { threshold, port_share, pool_share, .. } = switch.class_limits(class);
     match &switch.policy {
@@ -164,7 +165,7 @@ fn pool_limit(switch: &Switch, class: usize, share: f64) -> (Limit, bool) {
         }
         _ => {
             let places = unowned(threshold.unwrap_or((pool_share * f64::from(switch.buffer)) as u32));
-            (full(places, Classes::ALL), owns_none && port_share == 1.0)
+            (full(places, in_pool), owns_none && port_share == 1.0)
         }
     }
 }

@@ -1,14 +1,15 @@
 //! What a walk needs in order to tell how near a state is to a loss.
 
-use crate::sim::engine::Engine;
+use crate::scenario::Source;
+use crate::sim::engine::{Blueprint, Engine};
 use crate::sim::switch::Classes;
-use crate::sim::traffic::Traffic;
 
 /// Scores are logarithms of chances, in steps of this many to each factor of e.
 const STEPS_PER_FALL: f32 = 8.0;
 const HIGHEST: f32 = 4_095.0;
 /// Strides in the time that a backlog takes to relax. More would only score and copy more often.
 const STRIDES_TO_RELAX: f64 = 4.0;
+/// In slots, events or the times of packets.
 const LONGEST_STRIDE: f64 = 256.0;
 
 /// One way in which a switch loses cells of some classes.
@@ -45,10 +46,14 @@ pub(super) struct Pace {
 
 impl Pace {
     /// For backlogs with these times to relax, and so many steps in a unit of time.
-    pub(super) fn new(relaxations: &[f64], step_rate: f64, traffic: &Traffic) -> Self {
+    pub(super) fn new(relaxations: &[f64], step_rate: f64, blueprint: &Blueprint<'_>) -> Self {
         let fastest = relaxations.iter().copied().reduce(f64::min).unwrap_or(0.0);
-        let steps = (fastest * step_rate / STRIDES_TO_RELAX).round().clamp(1.0, LONGEST_STRIDE);
-        let stride = traffic.whole_runs(steps as usize) as u32;
+        // A packet may take many slots.
+        let packets = blueprint.scenario.sources().filter_map(Source::packets);
+        let slots = packets.map(|it| it.duration() / it.burst.packets).reduce(f64::min).unwrap_or(1.0);
+        let longest = (LONGEST_STRIDE * slots).clamp(LONGEST_STRIDE, 1e9);
+        let steps = (fastest * step_rate / STRIDES_TO_RELAX).round().clamp(1.0, longest);
+        let stride = blueprint.traffic.whole_runs(steps as usize) as u32;
         let stride_time = f64::from(stride) / step_rate;
         let relaxation = relaxations.iter().copied().fold(STRIDES_TO_RELAX * stride_time, f64::max);
         Self { stride, stride_time, relaxation }

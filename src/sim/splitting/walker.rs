@@ -9,7 +9,7 @@ use crate::sim::random::{Purpose, Streams};
 use crate::sim::traffic::Start;
 
 /// Why no step of an engine that is split can fail.
-pub(super) const NEVER_FAILS: &str = "only traces and packets can fail, and they are not split";
+pub(super) const NEVER_FAILS: &str = "traces are not split, and no path is longer than a plain run may be";
 
 pub(crate) struct Walkers<'a> {
     /// Its traffic has each group on its own.

@@ -3,13 +3,14 @@
 mod slot;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::matching::custom::AnyMatching;
 use super::policies::built_in;
 use super::policies::custom::UserPolicy;
 use super::policy::{Context, Family, Offer, Policy, QueueView, SwitchView, Victim};
 use super::pool::{HeldCells, Pool};
-use crate::scenario::Switch;
+use crate::scenario::{Switch, limits};
 use crate::sim::random::Rng;
 use crate::sim::state::State;
 use crate::sim::traffic::Batch;
@@ -49,8 +50,38 @@ struct SwitchPolicy<'a> {
     index: usize,
     queues: usize,
     queues_per_port: usize,
-    /// In each pool.
+    /// In each pool, unless classes have pools.
     places: u32,
+    /// By class. With one for every class there can be, no index needs a check.
+    rooms: Arc<[ClassRoom; limits::CLASSES as usize]>,
+    /// By queue of the switch.
+    reserved: Arc<[u32]>,
+}
+
+/// What the queues of one class have of the buffer.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct ClassRoom {
+    /// Which of the classes' pools they draw on, and its size.
+    pub(super) pool: usize,
+    pub(super) places: u32,
+    pub(super) reserved: u32,
+    limit: u32,
+    /// The most cells that one of them can have of the pool.
+    pub(super) largest: u32,
+}
+
+impl ClassRoom {
+    fn of(switch: &Switch, class: usize) -> Self {
+        let (room, places) = (switch.room(class), switch.places(class));
+        let largest = places - switch.owned_places(class) as u32 + room.reserved;
+        Self {
+            pool: room.pool,
+            places,
+            reserved: room.reserved,
+            limit: room.limit.unwrap_or(u32::MAX),
+            largest,
+        }
+    }
 }
 
 /// A cell that asks for a place.
@@ -81,8 +112,10 @@ impl SwitchPolicy<'_> {
             (batch.port(), batch.class(), batch.input(), self.view(lengths, context));
         view.queues.growing = Some((batch.queue(self.queues_per_port), queue));
         let cells = bytes.map_or(1, |_| batch.size());
-        self.policy
-            .admits(&Offer { held, queue, buffer: self.places, port, class, input, cells, bytes }, &mut view)
+        self.policy.admits(
+            &Offer { held, queue, buffer: self.rooms[class].places, port, class, input, cells, bytes },
+            &mut view,
+        )
     }
 }
 
@@ -95,22 +128,31 @@ impl<'a> Admission<'a> {
         };
         let (queues, queues_per_port, places) = (switch.ports * switch.queues, switch.queues, switch.buffer);
         let limits = slot::QueueRules::of(switch, batched);
+        let rooms = Arc::new(std::array::from_fn(|class| ClassRoom::of(switch, class)));
+        let reserved = switch.rooms.iter().map(|room| room.reserved).cycle().take(queues).collect();
         Self {
             family: policy.family(),
             rule: slot::Rule::of(&*policy, switch),
             limits,
             is_limited: limits != slot::QueueRules::NONE,
-            policy: SwitchPolicy { policy, index, queues, queues_per_port, places },
+            policy: SwitchPolicy { policy, index, queues, queues_per_port, places, rooms, reserved },
             batched,
             tied: Vec::new(),
         }
     }
 
+    /// That of the queue which `cells` join.
+    #[inline(always)]
+    pub(super) fn room(&self, cells: Batch) -> &ClassRoom {
+        &self.policy.rooms[cells.class()]
+    }
+
     /// Whether one cell gets in. `lengths` are by queue, without the cells that came with it.
     #[inline(always)]
     pub(crate) fn admits(&mut self, request: Request, lengths: &[u32], context: &mut Context<'_>) -> bool {
-        request.queue < self.limits.queue_limit as u32
-            && (request.queue < self.limits.reserved as u32
+        let room = self.room(request.cells);
+        request.queue < room.limit
+            && (request.queue < room.reserved
                 || self.has_room(request, bytemuck::cast_slice(lengths), context))
     }
 
@@ -151,7 +193,7 @@ impl<'a> Admission<'a> {
         context: &mut Context<'_>,
     ) {
         let SwitchPolicy { queues, queues_per_port, places, .. } = self.policy;
-        let (lengths, reserved) = (&mut lengths[..queues], self.limits.reserved as u32);
+        let (lengths, reserved) = (&mut lengths[..queues], &Arc::clone(&self.policy.reserved)[..]);
         let mut pool =
             Pool { index: 0, queues: 0..queues, excess: taken - places, lengths, leaving, reserved };
         if self.limits.shared {
@@ -159,8 +201,7 @@ impl<'a> Admission<'a> {
         }
         for port in ports {
             (pool.index, pool.queues) = (port, port * queues_per_port..(port + 1) * queues_per_port);
-            let taken: u32 =
-                pool.lengths[pool.queues.clone()].iter().map(|length| reserved.max(*length)).sum();
+            let taken: u32 = pool.queues.clone().map(|queue| reserved[queue].max(pool.lengths[queue])).sum();
             pool.excess = taken.saturating_sub(places);
             self.relieve(&mut pool, cells, context);
         }
@@ -197,7 +238,7 @@ impl<'a> Admission<'a> {
 impl State for Admission<'_> {
     fn copy_from(&mut self, other: &Self) {
         if matches!(self.family, Family::Monotone | Family::General) {
-            self.policy = other.policy.clone();
+            self.policy.policy = other.policy.policy.clone();
         }
     }
 }

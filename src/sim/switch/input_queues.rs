@@ -112,7 +112,7 @@ impl<T: Copy + Default> InputQueues<T> {
             inputs,
             ports,
             buffer: switch.buffer,
-            queue_limit: switch.queue_limit.unwrap_or(u32::MAX),
+            queue_limit: switch.room(0).limit.unwrap_or(u32::MAX),
             whole_batches: switch.batch_admission == BatchAdmission::Whole,
             places: Places { queues, port_mask: if queues == ports { usize::MAX } else { 0 } },
             lists: Lists::new(inputs * queues + ports),

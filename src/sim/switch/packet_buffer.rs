@@ -3,7 +3,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::admission::{Admission, Request};
+use super::admission::{Admission, ClassRoom, Request};
 use super::policy::Context;
 use super::queues::{Queues, Unit};
 use super::ring::{Entry, Tag};
@@ -19,11 +19,9 @@ pub(crate) struct PacketBuffer<'a, T> {
     scheduler: Option<AnyScheduler>,
     /// The packets that have not started to leave.
     queues: Queues<T>,
-    /// In each pool.
+    /// In the buffer of the switch or of a port, and the pools into which classes divide that.
     places: u32,
-    reserved: u32,
-    /// The most cells that one queue can have of a pool.
-    largest: u32,
+    class_pools: usize,
     queues_per_port: usize,
     pub(crate) is_shared: bool,
     classes: usize,
@@ -52,15 +50,15 @@ state!([T: Tag] PacketBuffer<'_, T> {
 
 impl<'a, T: Tag> PacketBuffer<'a, T> {
     pub(crate) fn new(switch: &Switch, admission: Admission<'a>, classes: usize) -> Self {
-        let &Switch { ports, buffer, reserved, queues, .. } = switch;
-        let owned = reserved * (switch.ports_per_pool() * queues) as u32;
+        let &Switch { ports, buffer, queues, .. } = switch;
+        let mut owned = vec![0; switch.class_pools.len()];
+        (0..queues).for_each(|class| owned[switch.room(class).pool] = switch.owned_places(class) as u32);
         Self {
             admission,
             scheduler: AnyScheduler::of(switch),
             queues: Queues::new(ports * queues, classes, Unit::Packet),
             places: buffer,
-            reserved,
-            largest: buffer - (owned - reserved),
+            class_pools: owned.len(),
             queues_per_port: queues,
             is_shared: switch.has_one_pool(),
             classes,
@@ -70,7 +68,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
             started: vec![0; ports * queues],
             lengths: vec![0; ports],
             waiting: vec![0; ports],
-            taken: vec![owned; ports / switch.ports_per_pool()],
+            taken: owned.repeat(ports / switch.ports_per_pool()),
             overfull: Vec::new(),
             claims: Vec::new(),
             victims: Vec::new(),
@@ -81,6 +79,11 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     #[inline(always)]
     pub(crate) fn lengths(&self) -> &[u32] {
         &self.lengths
+    }
+
+    /// By port, then queue.
+    pub(crate) fn queue_lengths(&self) -> &[u32] {
+        &self.queue_lengths
     }
 
     pub(crate) fn has_one_queue(&self) -> bool {
@@ -104,7 +107,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
 
     #[inline(always)]
     fn pool_of(&self, cells: Batch) -> usize {
-        if self.is_shared { 0 } else { cells.port() }
+        self.admission.room(cells).pool + if self.is_shared { 0 } else { cells.port() * self.class_pools }
     }
 
     /// Whether the last of these cells would get in behind the others. With `bytes` they are one packet.
@@ -112,9 +115,10 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     pub(crate) fn admits(&mut self, cells: Batch, bytes: Option<u32>, context: &mut Context<'_>) -> bool {
         let length = self.queue_lengths[cells.queue(self.queues_per_port)];
         let queue = length + cells.size() - 1;
-        let taken = self.taken[self.pool_of(cells)] + queue.max(self.reserved) - length.max(self.reserved);
+        let &ClassRoom { reserved, largest, .. } = self.admission.room(cells);
+        let taken = self.taken[self.pool_of(cells)] + queue.max(reserved) - length.max(reserved);
         // A packet that can never fit must not push others out first.
-        (bytes.is_none() || cells.size() <= self.largest)
+        (bytes.is_none() || cells.size() <= largest)
             && self.admission.admits(Request { cells, bytes, taken, queue }, &self.queue_lengths, context)
     }
 
@@ -136,20 +140,20 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         let cell =
             |queue: usize, class| Batch::cell(0, (queue / per_port) as u16, (queue % per_port + class) as u8);
         let claimed = || claims.iter().enumerate().filter(|(_, cells)| **cells > 0);
-        let mut fits = total <= u64::from(self.places) * self.taken.len() as u64;
+        let mut fits = total <= u64::from(self.places) * (self.taken.len() / self.class_pools) as u64;
         if fits {
             claimed().for_each(|(queue, &cells)| self.resize(cell(queue, 0), cells as i32));
             let classes = if per_port > 1 { 1 } else { self.classes };
-            fits = self.taken.iter().all(|&taken| taken <= self.places)
-                && claimed().all(|(queue, _)| {
-                    // It is enough that the very last cell gets in.
-                    let (last, pool) = (self.queue_lengths[queue] - 1, self.pool_of(cell(queue, 0)));
-                    let taken = self.taken[pool] - u32::from(last >= self.reserved);
-                    let request =
-                        |class| Request { cells: cell(queue, class), bytes: None, taken, queue: last };
-                    (0..classes)
+            fits = claimed().all(|(queue, _)| {
+                // It is enough that the very last cell gets in.
+                let (last, pool) = (self.queue_lengths[queue] - 1, self.pool_of(cell(queue, 0)));
+                let &ClassRoom { places, reserved, .. } = self.admission.room(cell(queue, 0));
+                let taken = self.taken[pool] - u32::from(last >= reserved);
+                let request = |class| Request { cells: cell(queue, class), bytes: None, taken, queue: last };
+                self.taken[pool] <= places
+                    && (0..classes)
                         .all(|class| self.admission.admits(request(class), &self.queue_lengths, context))
-                });
+            });
             claimed().filter(|_| !fits).for_each(|(at, &cells)| self.resize(cell(at, 0), -(cells as i32)));
         }
         self.claims = claims;
@@ -281,10 +285,11 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     #[inline(always)]
     fn resize(&mut self, cell: Batch, cells: i32) {
         let (pool, length) = (self.pool_of(cell), &mut self.queue_lengths[cell.queue(self.queues_per_port)]);
+        let reserved = self.admission.room(cell).reserved;
         let (from, to) = (*length, length.wrapping_add_signed(cells));
         *length = to;
         self.lengths[cell.port()] = self.lengths[cell.port()].wrapping_add_signed(cells);
-        self.taken[pool] = self.taken[pool] + to.max(self.reserved) - from.max(self.reserved);
+        self.taken[pool] = self.taken[pool] + to.max(reserved) - from.max(reserved);
         self.admission.resized(cell, from, to);
     }
 }

@@ -15,24 +15,29 @@ pub(crate) struct Pool<'a> {
     pub(super) lengths: &'a mut [u32],
     /// By queue of the switch: cells on their way out, which still hold their places.
     pub(super) leaving: &'a [u32],
-    pub(super) reserved: u32,
+    /// By queue of the switch.
+    pub(super) reserved: &'a [u32],
 }
 
 impl Pool<'_> {
     /// The cells at the end of a queue that are neither leaving nor in reserved places.
     #[inline(always)]
     pub(crate) fn exposed(&self, queue: usize) -> u32 {
-        self.lengths[queue].saturating_sub(self.leaving[queue].max(self.reserved))
+        self.lengths[queue].saturating_sub(self.leaving[queue].max(self.reserved[queue]))
     }
 
     /// [`Self::exposed`] for each of the pool's queues.
     #[inline(always)]
     pub(crate) fn each_exposed(&self) -> impl Iterator<Item = u32> {
-        let (lengths, leaving) = (&self.lengths[self.queues.clone()], &self.leaving[self.queues.clone()]);
-        lengths
-            .iter()
-            .zip(leaving)
-            .map(|(length, leaving)| length.saturating_sub(self.reserved.max(*leaving)))
+        self.with_safe_cells(self.queues.clone()).map(|(length, safe)| length.saturating_sub(safe))
+    }
+
+    /// The length of each of `queues`, and the cells at its head that cannot be pushed out.
+    #[inline(always)]
+    fn with_safe_cells(&self, queues: Range<usize>) -> impl Iterator<Item = (u32, u32)> + Clone {
+        let safe = self.leaving[queues.clone()].iter().zip(&self.reserved[queues.clone()]);
+        let safe = safe.map(|(&leaving, &reserved)| (leaving as i32).max(reserved as i32) as u32);
+        self.lengths[queues].iter().copied().zip(safe)
     }
 
     /// The cells of a queue that are not leaving.
@@ -44,7 +49,7 @@ impl Pool<'_> {
     /// Notes that so many `cells` of a queue were dropped. Reserved places stay taken.
     #[inline(always)]
     pub(crate) fn shorten(&mut self, queue: usize, cells: u32) {
-        self.excess = self.excess.saturating_sub(cells.min(self.lengths[queue] - self.reserved));
+        self.excess = self.excess.saturating_sub(cells.min(self.lengths[queue] - self.reserved[queue]));
         self.lengths[queue] -= cells;
     }
 
@@ -60,10 +65,9 @@ impl Pool<'_> {
         tied.resize(queues.len(), 0);
         while self.excess > left {
             // Lengths stay below 2^31, and every processor compares signed vectors.
-            let all = self.lengths[queues.clone()].iter().zip(&self.leaving[queues.clone()]);
-            let lengths = all.map(|(&length, &leaving)| {
-                if length as i32 > (leaving as i32).max(self.reserved as i32) { length as i32 } else { 0 }
-            });
+            let all = self.with_safe_cells(queues.clone());
+            let lengths =
+                all.map(|(length, safe)| if length as i32 > safe as i32 { length as i32 } else { 0 });
             let level @ 1.. = lengths.clone().fold(0, i32::max) else { return };
             let (mut count, mut next) = (0, 0);
             for (queue, length) in queues.clone().zip(lengths) {

@@ -257,7 +257,15 @@ impl Ring<u64> {
 
 impl<T: Copy + Default> State for Ring<T> {
     fn copy_from(&mut self, other: &Self) {
-        (self.head, self.tail, self.gaps) = (0, 0, 0);
-        other.entries().for_each(|entry| self.push::<false>(entry));
+        let (length, first) = ((other.tail - other.head) as usize, other.head as usize & other.mask);
+        (self.head, self.tail, self.gaps) = (0, 0, other.gaps);
+        if length > self.mask {
+            self.resize((length + 1).next_power_of_two());
+        }
+        let before_end = length.min(other.entries.len() - first);
+        self.entries[..before_end].copy_from_slice(&other.entries[first..][..before_end]);
+        self.entries[before_end..length].copy_from_slice(&other.entries[..length - before_end]);
+        self.tail = length as u64;
+        self.close_gaps();
     }
 }

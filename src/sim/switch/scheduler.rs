@@ -44,10 +44,10 @@ impl AnyScheduler {
     /// `None` where a port has one queue, and so no choice.
     pub(super) fn of(switch: &Switch) -> Option<Self> {
         let quanta = Vec::from_iter((0..switch.queues).map(|queue| switch.scheduler.weight(queue)));
-        Some(match switch.scheduler {
+        let turns = match switch.scheduler {
             _ if switch.queues == 1 => return None,
             scenario::Scheduler::Fifo | scenario::Scheduler::StrictPriority => {
-                Self::Other(Box::new(Priority))
+                return Some(Self::Other(Box::new(Priority)));
             }
             scenario::Scheduler::WeightedRoundRobin { .. } => {
                 Self::RoundRobin(RoundRobin::new(quanta, None, switch))
@@ -58,7 +58,10 @@ impl AnyScheduler {
                     Self::Other(Box::new(ActiveLists::new(quanta, cell_cost, switch.ports)))
                 }
             },
-        })
+        };
+        let order = switch.scheduler.strict_order(switch.queues);
+        let strict = order.iter().fold(0, |bits, queue| bits | 1 << queue);
+        Some(if strict == 0 { turns } else { Self::Other(Box::new(StrictAbove { order, strict, turns })) })
     }
 
     #[inline(always)]
@@ -77,5 +80,33 @@ struct Priority;
 impl Scheduler for Priority {
     fn next(&mut self, _: usize, waiting: u64, _: FirstBytes<'_>) -> usize {
         waiting.trailing_zeros() as usize
+    }
+}
+
+/// Some queues go first, in their `order`. The others take turns as if those were not there.
+#[derive(Clone)]
+struct StrictAbove {
+    order: Vec<usize>,
+    /// A bit for each of them.
+    strict: u64,
+    turns: AnyScheduler,
+}
+
+impl Scheduler for StrictAbove {
+    fn next(&mut self, port: usize, waiting: u64, bytes: FirstBytes<'_>) -> usize {
+        let first = self.order.iter().copied().find(|queue| waiting >> queue & 1 == 1);
+        first.unwrap_or_else(|| self.turns.ask(|it| it.next(port, waiting, bytes)))
+    }
+
+    fn added(&mut self, port: usize, queue: usize, waiting: u64) {
+        if self.strict >> queue & 1 == 0 {
+            self.turns.ask(|it| it.added(port, queue, waiting & !self.strict));
+        }
+    }
+
+    fn removed(&mut self, port: usize, queue: usize, is_empty: bool) {
+        if self.strict >> queue & 1 == 0 {
+            self.turns.ask(|it| it.removed(port, queue, is_empty));
+        }
     }
 }

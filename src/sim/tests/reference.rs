@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use crate::scenario::{BatchAdmission, Policy, Service, Sharing, Switch, Timing};
+use crate::scenario::{BatchAdmission, Policy, QueueRoom, Service, Sharing, Switch, Timing};
 use crate::sim::switch::Entry;
 use crate::stats::{Flow, SwitchTally};
 
@@ -69,7 +69,7 @@ impl<'a> Reference<'a> {
     }
 
     fn taken(&self, port: usize) -> u32 {
-        self.pool(port).map(|port| self.length(port).max(self.switch.reserved)).sum()
+        self.pool(port).map(|port| self.length(port).max(self.switch.room(0).reserved)).sum()
     }
 
     fn held(&self) -> u64 {
@@ -127,7 +127,8 @@ impl<'a> Reference<'a> {
     }
 
     fn admits(&self, port: usize, class: usize, q: u32, n: u32) -> bool {
-        let Switch { buffer, reserved, queue_limit, .. } = *self.switch;
+        let (buffer, QueueRoom { reserved, limit: queue_limit, .. }) =
+            (self.switch.buffer, self.switch.room(0));
         let by_policy = match &self.switch.policy {
             Policy::TailDrop => n < buffer,
             Policy::Harmonic => {
@@ -161,7 +162,7 @@ impl<'a> Reference<'a> {
             && ((spare > 0 && timing == Timing::ReceiveFirst) || self.admits(port, batch.cells.class(), q, n))
         {
             if spare == 0 || (timing == Timing::ArrivalsFirst && was_busy) {
-                (q, n) = (q + 1, n + u32::from(q >= self.switch.reserved));
+                (q, n) = (q + 1, n + u32::from(q >= self.switch.room(0).reserved));
             }
             (spare, admitted) = (spare.saturating_sub(1), admitted + 1);
         }
@@ -185,7 +186,8 @@ impl<'a> Reference<'a> {
 
     /// The places, from 0 among the waiting cells, of those that may be pushed out.
     fn exposed(&self, port: usize) -> std::ops::Range<usize> {
-        self.switch.reserved.saturating_sub(self.ports[port].leaving) as usize..self.ports[port].waiting.len()
+        self.switch.room(0).reserved.saturating_sub(self.ports[port].leaving) as usize
+            ..self.ports[port].waiting.len()
     }
 
     fn push_out(&mut self, victim: Victim) {

@@ -75,7 +75,7 @@ state!([] PoissonGroup { on, mean_gap; parts: names });
 impl PoissonGroup {
     /// With a `naming` stream, cells carry their own input.
     fn new(group: &Group, first_input: u16, rng: &mut Rng, naming: Option<&mut Rng>) -> Self {
-        let Group { inputs, ref source, ref destinations, class } = *group;
+        let Group { inputs, ref source, ref destinations, class, once: _ } = *group;
         let law = match *source {
             Source::Ipp(law) => law,
             Source::Poisson { rate } => Ipp { peak: rate, stop: 0.0, start: 1.0 },

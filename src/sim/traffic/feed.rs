@@ -16,13 +16,27 @@ use crate::stats::SwitchTally;
 /// How sources begin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Start {
+    /// Single bursts never come.
     Stationary,
-    /// So, but every incast begins at time 0, and so do the batches of a switch's only input. Several inputs
+    /// So, but single bursts begin in this slot.
+    BurstAt(u64),
+    /// Stationary, but every incast begins at time 0, and so do the batches of a switch's only input. Several inputs
     /// would be put in step by that.
     AtOnce,
     /// Stationary, with a state that can be saved after each stride of so many slots. The stride is one of
     /// [`Traffic::whole_runs`].
     Restorable(usize),
+}
+
+impl Start {
+    /// The slot in which single bursts begin.
+    pub(super) fn single_bursts(self) -> Option<u64> {
+        match self {
+            Self::BurstAt(slot) => Some(slot),
+            Self::AtOnce => Some(0),
+            Self::Stationary | Self::Restorable(_) => None,
+        }
+    }
 }
 
 /// Arrivals do not depend on the switch, so they are made a run of slots ahead. The loops that make
@@ -54,7 +68,9 @@ impl<'a> Feed<'a> {
     pub(crate) fn new(traffic: &'a Traffic, streams: &Streams, start: Start) -> Self {
         let slots_ahead = match start {
             Start::Restorable(stride) if !traffic.memoryless => traffic.slots_ahead.min(stride),
-            Start::Stationary | Start::AtOnce | Start::Restorable(_) => traffic.slots_ahead,
+            Start::Stationary | Start::BurstAt(_) | Start::AtOnce | Start::Restorable(_) => {
+                traffic.slots_ahead
+            }
         };
         let (mut rng, mut naming) = (streams.traffic.clone(), streams.naming.clone());
         let (mut memories, mut arrivals) = (Vec::new(), Vec::new());
@@ -63,6 +79,9 @@ impl<'a> Feed<'a> {
             memory.names = traffic.named.then(|| Names::new(group.inputs, memory.busy, &mut naming));
             if start == Start::AtOnce {
                 group.generator.begin_at_once(&mut memory, traffic.inputs == 1);
+            }
+            if let Some(slot) = start.single_bursts().filter(|_| group.once) {
+                group.generator.burst_at(&mut memory, slot);
             }
             memories.push(memory);
             let own_naming = traffic.named.then(|| rand::SeedableRng::from_rng(&mut naming));

@@ -19,6 +19,9 @@ pub(super) trait Generator: Sync + Send {
     /// Changes a state that [`Self::start`] drew, as [`Start::AtOnce`](super::Start::AtOnce) asks.
     fn begin_at_once(&self, _memory: &mut Memory, _is_only_input: bool) {}
 
+    /// Makes an incast begin in `slot`.
+    fn burst_at(&self, _memory: &mut Memory, _slot: u64) {}
+
     /// Draws again any waiting time that has no memory, so that copies of a state part at once.
     fn redraw(&self, _memory: &mut Memory, _: &PortPicker, _rng: &mut Rng) {}
 }
@@ -51,6 +54,13 @@ pub(crate) struct Input {
     pub(crate) phase: u16,
     /// It has a cell in the slot that is being made.
     pub(super) sends: bool,
+}
+
+impl Input {
+    /// An incast under way, of which so much is `left`: slots of cells, or packets of each input.
+    pub(super) fn sending(port: u16, left: u64) -> Self {
+        Self { port, cells_left: left, ..Self::default() }
+    }
 }
 
 state!([] Memory { busy, until_stop, until_start, bursts, inputs; parts: names });

@@ -60,8 +60,12 @@ impl Generator for Incast {
 
     fn begin_at_once(&self, memory: &mut Memory, _: bool) {
         if self.load > 0.0 {
-            (memory.inputs[0].wait, memory.inputs[0].cells_left) = (0, self.burst);
+            self.burst_at(memory, 0);
         }
+    }
+
+    fn burst_at(&self, memory: &mut Memory, slot: u64) {
+        (memory.inputs[0].wait, memory.inputs[0].cells_left) = (slot, self.burst);
     }
 
     fn redraw(&self, memory: &mut Memory, ports: &PortPicker, rng: &mut Rng) {

@@ -1,24 +1,27 @@
 //! The arrivals of a switch that sends in wire time, in the order of their times.
 
-mod incast;
 mod order;
+mod senders;
 mod traced;
-mod trains;
+mod wires;
+
+use std::collections::BTreeMap;
 
 use rand::SeedableRng;
 
 use super::batch::Batch;
 use super::feed::{Feed, Start};
-use super::ports::PortPicker;
+use super::generator::Memory;
 use super::sources::{Traffic, first_inputs};
-use crate::scenario::{Framing, Packets, Pattern, Scenario, Source};
+use crate::scenario::{Framing, Scenario, Source};
 use crate::sim::error::{Fallible, SimulationError};
-use crate::sim::random::{Exponentials, Rng, Streams};
+use crate::sim::random::{Rng, Streams};
+use crate::sim::state::State;
 use crate::trace::TraceError;
-use incast::Incast;
 use order::{Sorter, Ties};
+use senders::Sender;
 use traced::TracedPackets;
-use trains::Trains;
+use wires::WireSet;
 
 /// The packets that are made at a time: as many as stay in the cache, as a rule, and at most.
 const USUAL_WINDOW: usize = 2_048;
@@ -46,42 +49,10 @@ impl Packet {
     }
 }
 
-/// A group of inputs that send packets.
-trait PacketSource: Send {
-    /// When its next packet arrives.
-    fn next_time(&self) -> u64;
-
-    /// Adds the packets that arrive before the tick `until`, in any order.
-    fn emit(&mut self, until: u64, packets: &mut Vec<Packet>);
-}
-
-/// What the bursts of a group leave to chance.
-struct Chance {
-    rng: Rng,
-    exponentials: Exponentials,
-    /// In ticks.
-    mean_gap: f64,
-    ports: PortPicker,
-}
-
-impl Chance {
-    #[inline(always)]
-    fn gap(&mut self) -> u64 {
-        (self.exponentials.next() * self.mean_gap).min(Framing::LAST_TICK as f64) as i64 as u64
-    }
-}
-
-/// A packet of `bytes` like `cell`, whose time is that which it takes on the wire of `source`.
-fn sized(source: &Packets, cell: Batch, bytes: u32) -> Packet {
-    let wire_bytes = bytes + source.framing.overhead;
-    let cells = cell.with_size(source.framing.cells(bytes));
-    Packet { time: source.speed.ticks(wire_bytes).max(1), cells, bytes, wire_bytes }
-}
-
 /// Arrivals do not depend on the switch, so they are made and sorted a window of slots at a time.
 pub(crate) struct PacketFeed<'a> {
     framing: Framing,
-    sources: Vec<Box<dyn PacketSource>>,
+    sources: Vec<WireSet<'a>>,
     trace: Option<TracedPackets>,
     /// The sources of cells, which arrive as their slot begins.
     cells: Option<Feed<'a>>,
@@ -95,56 +66,54 @@ pub(crate) struct PacketFeed<'a> {
     /// Absent if no two streams can have packets at one time.
     ties: Option<Ties>,
     taken: usize,
+    /// By group, if the state can be saved. No arrival is then made ahead of its time.
+    memories: Option<Vec<Memory>>,
+    /// By depth: the slot that was next.
+    saved: Vec<u64>,
 }
 
 impl<'a> PacketFeed<'a> {
     pub(crate) fn new(
-        scenario: &Scenario,
+        scenario: &'a Scenario,
         traffic: &'a Traffic,
         streams: &Streams,
         start: Start,
     ) -> Result<Self, TraceError> {
         let framing = scenario.switches()[0].wires().expect("ports send in wire time").framing;
         let mut seeds = Rng::from_rng(&mut streams.traffic.clone());
-        let (mut sources, mut trace, mut has_cells) = (Vec::<Box<dyn PacketSource>>::new(), None, false);
+        let (mut sets, mut trace, mut has_cells) = (BTreeMap::<_, Vec<_>>::new(), None, false);
         // Packets in a slot: on average, and while every incast is under way.
         let (mut mean, mut peak, mut scanned): (_, _, usize) =
             (0.0, 0.0, scenario.switches().iter().map(|switch| switch.ports).sum());
         let (mut of_cells, mut in_step) = (vec![false; traffic.inputs], 0);
-        for (group, input) in scenario.groups().iter().zip(first_inputs(scenario.groups(), traffic.named)) {
-            let (cell, mut rng) = (Batch::cell(input, 0, group.class as u8), Rng::from_rng(&mut seeds));
+        let groups = scenario.groups().iter().zip(first_inputs(scenario.groups(), traffic.named));
+        for (index, (group, input)) in groups.enumerate() {
             match &group.source {
-                _ if group.rate() == Some(0.0) => {}
                 Source::Trace(_) => {
                     (trace, in_step) = (TracedPackets::of(scenario, input)?, in_step + group.inputs)
                 }
-                Source::Packets(source) => {
-                    let chance = Chance {
-                        exponentials: Exponentials::new(&mut rng),
-                        rng,
-                        mean_gap: source.gap() * framing.ticks_per_slot() as f64,
-                        ports: PortPicker::new(&group.destinations),
-                    };
-                    // Unless they are named, all inputs carry the number of the first.
-                    let inputs =
-                        (0..group.inputs as u16).map(|own| input + if traffic.named { own } else { 0 });
+                Source::Packets(source) if group.sends() || source.shared.is_some() => {
+                    let set = source.shared.map_or(index, |shared| shared.set);
+                    sets.entry(set).or_default().push(Sender::new(
+                        index,
+                        group,
+                        source,
+                        input,
+                        traffic.named,
+                    ));
                     let while_busy = group.inputs as f64 * source.burst.packets / source.duration();
                     mean += source.load * while_busy;
-                    sources.push(match source.pattern {
-                        Pattern::Trains { ref sizes, packets } => {
-                            scanned += group.inputs;
-                            // One long train must not overfill a window either.
-                            peak +=
-                                f64::from(packets > USUAL_WINDOW as f64) * while_busy / group.inputs as f64;
-                            Box::new(Trains::new(source, sizes, packets, cell, inputs, chance))
-                        }
-                        Pattern::Incast { bytes, size } => {
-                            (peak, in_step) =
-                                (peak + while_busy, in_step + if traffic.named { group.inputs } else { 1 });
-                            Box::new(Incast::new(source, (bytes, size), cell, inputs, chance, start))
-                        }
-                    });
+                    if source.is_incast() {
+                        peak += source.class_share * while_busy;
+                        in_step += if traffic.named { group.inputs } else { 1 };
+                    } else {
+                        scanned += group.inputs;
+                        // One long train must not overfill a window either.
+                        let is_long = source.burst.packets > USUAL_WINDOW as f64;
+                        peak += f64::from(is_long) * while_busy / group.inputs as f64;
+                    }
                 }
+                _ if !group.sends() => {}
                 _ => {
                     (mean, has_cells) = (mean + group.rate().unwrap_or(0.0), true);
                     of_cells[input.into()..][..if traffic.named { group.inputs } else { 1 }].fill(true);
@@ -155,7 +124,10 @@ impl<'a> PacketFeed<'a> {
         let window = (USUAL_WINDOW.max(16 * scanned) as f64 / mean).min(FULL_WINDOW as f64 / peak);
         Ok(Self {
             framing,
-            sources,
+            sources: sets
+                .into_values()
+                .map(|set| WireSet::new(set, Rng::from_rng(&mut seeds), start))
+                .collect(),
             trace,
             cells: has_cells.then(|| Feed::new(traffic, streams, start)),
             window: window.clamp(1.0, if has_cells { 1e4 } else { 1e9 }) as u64,
@@ -165,6 +137,9 @@ impl<'a> PacketFeed<'a> {
             sorter: Sorter::default(),
             ties: (in_step + usize::from(has_cells) > 1).then(|| Ties::new(of_cells, seeds)),
             taken: 0,
+            memories: matches!(start, Start::Restorable(_))
+                .then(|| vec![Memory::default(); scenario.groups().len()]),
+            saved: Vec::new(),
         })
     }
 
@@ -176,7 +151,7 @@ impl<'a> PacketFeed<'a> {
         }
         while self.now < end {
             if self.now == self.made_until {
-                self.make_window()?;
+                self.make_window(if self.memories.is_some() { end } else { self.framing.most_slots() + 1 })?;
             }
             self.now = end.min(self.made_until);
             let (until, left) = (self.now * self.framing.ticks_per_slot(), &self.sorter.sorted[self.taken..]);
@@ -184,17 +159,45 @@ impl<'a> PacketFeed<'a> {
             self.taken += count;
             run(&left[..count], until);
         }
+        self.describe();
         Ok(())
     }
 
-    fn make_window(&mut self) -> Result<(), TraceError> {
+    /// By group: the state of its sources, if that can be saved.
+    pub(crate) fn memories(&self) -> &[Memory] {
+        self.memories.as_deref().unwrap_or_default()
+    }
+
+    fn describe(&mut self) {
+        let Some(memories) = &mut self.memories else { return };
+        self.cells.iter().for_each(|cells| memories.copy_from(&cells.memories));
+        self.sources.iter().for_each(|set| set.describe(memories));
+    }
+
+    /// Keeps the state of the sources at `depth`, which is at most one past the deepest so far.
+    pub(crate) fn save(&mut self, depth: usize) {
+        self.sources.iter_mut().for_each(|set| set.save(depth));
+        self.cells.iter_mut().for_each(|cells| cells.save(depth));
+        self.saved.truncate(depth);
+        self.saved.push(self.now);
+    }
+
+    /// Goes back to a saved state, with a future of its own.
+    pub(crate) fn restore(&mut self, depth: usize) {
+        (self.now, self.made_until) = (self.saved[depth], self.saved[depth]);
+        self.sources.iter_mut().for_each(|set| set.restore(depth, self.now * self.framing.ticks_per_slot()));
+        self.cells.iter_mut().for_each(|cells| cells.restore(depth));
+    }
+
+    /// Makes the arrivals of some slots before the slot `end`.
+    fn make_window(&mut self, end: u64) -> Result<(), TraceError> {
         let Self { framing, sources, trace, cells, unsorted, .. } = self;
         let ticks = framing.ticks_per_slot();
         let next_times =
-            sources.iter().map(|source| source.next_time()).chain(trace.iter().map(TracedPackets::next_time));
+            sources.iter().map(WireSet::next_time).chain(trace.iter().map(TracedPackets::next_time));
         let first = if cells.is_some() { 0 } else { next_times.min().unwrap_or(NEVER) / ticks };
-        let start = first.clamp(self.made_until, framing.most_slots());
-        let mut until = (start + self.window).min(framing.most_slots() + 1);
+        let start = first.clamp(self.made_until, end - 1);
+        let mut until = (start + self.window).min(end);
         if let Some(trace) = trace {
             until = trace.read(until, ticks)?;
         }

@@ -213,7 +213,7 @@ impl Profile {
 /// About how many cells the largest of one input's bursts or batches brings.
 pub(crate) fn burst_cells(source: &Source) -> f64 {
     let destinations = Destinations::Uniform { ports: 1 };
-    let alone = Group { inputs: 1, source: source.clone(), destinations, class: 0 };
+    let alone = Group { inputs: 1, source: source.clone(), destinations, class: 0, once: false };
     Profile::of(&alone).bursts.iter().map(|burst| burst.cells).fold(0.0, f64::max)
 }
 

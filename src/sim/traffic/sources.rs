@@ -75,15 +75,17 @@ pub(super) struct GroupTraffic {
     pub(super) inputs: usize,
     /// A cell of its class from its first input.
     pub(super) cell: Batch,
+    /// It is a single burst.
+    pub(super) once: bool,
 }
 
 impl Traffic {
     pub(crate) fn new(groups: &[Group], ports: usize, named: bool) -> Self {
         let prepare = |(group, first_input): (&Group, u16)| {
-            let Group { inputs, ref source, ref destinations, class } = *group;
+            let Group { inputs, ref source, ref destinations, class, once } = *group;
             let ports = PortPicker::new(destinations);
             let cell = Batch::cell(first_input, 0, class as u8);
-            GroupTraffic { generator: generator(source, inputs), ports, inputs, cell }
+            GroupTraffic { generator: generator(source, inputs), ports, inputs, cell, once }
         };
         let inputs = groups.iter().map(|group| group.inputs).sum();
         let traced = groups.iter().any(|group| matches!(group.source, Source::Trace(_)));

@@ -134,8 +134,9 @@ impl SwitchKind {
             wavelengths,
             timing,
             policy,
-            queue_limit,
-            reserved,
+            rooms,
+            // Pools need queues by class, which are named below.
+            class_pools: _,
             batch_admission,
             service,
             scheduler,
@@ -150,8 +151,8 @@ impl SwitchKind {
             },
             policy: policy.kind(),
             limits: [
-                queue_limit.map(|_| "queue_limit"),
-                (*reserved > 0).then_some("reserved"),
+                switch.has_queue_limit().then_some("queue_limit"),
+                rooms.iter().any(|room| room.reserved > 0).then_some("reserved"),
                 (*batch_admission != BatchAdmission::Partial).then_some("whole batches"),
                 switch.has_class_queues().then(|| scheduler.kind()),
             ],

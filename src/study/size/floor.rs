@@ -41,7 +41,7 @@ fn by_wire_time(scenario: &Scenario, senders: &[usize], measure: Measure) -> Opt
     for &sender in senders {
         let (group, (slots, cheapest)) = (&scenario.groups()[sender], &mut groups[sender]);
         let source = group.source.packets()?;
-        for (bytes, packets) in source.sizes() {
+        for (bytes, packets) in source.sizes(source.frequency()) {
             let counts = f64::from(match measure {
                 Measure::Loss => source.framing.cells(bytes),
                 Measure::PacketLoss => 1,

@@ -95,9 +95,12 @@ impl Axis<'_> {
 /// The buffer from which on only the queue limit turns cells away, if there is one.
 fn ample_buffer(switch: &Switch) -> Option<f64> {
     if let Some(crossbar) = switch.crossbar() {
-        return Some(f64::from(switch.queue_limit?) * crossbar.queues(switch.ports) as f64);
+        return Some(f64::from(switch.room(0).limit?) * crossbar.queues(switch.ports) as f64);
     }
-    let (queue, port) = (f64::from(switch.queue_limit?), switch.port_limit()?.max(switch.reserved_by_port()));
+    let (queue, port) = (
+        f64::from(switch.rooms.iter().filter_map(|room| room.limit).max()?),
+        switch.port_limit()?.max(switch.reserved_by_port()),
+    );
     // Cells that are leaving may still hold their places, and a policy needs room for one more.
     let pool = port as f64 * switch.ports_per_pool() as f64 + 1.0;
     Some(switch.ample_buffer(queue, pool))
@@ -219,10 +222,7 @@ impl<'a> Knob<'a> {
     /// before the policy does, it does so whatever their class.
     pub(super) fn protection_fades(&self) -> bool {
         self.vary == Vary::Buffer
-            && self
-                .switches
-                .iter()
-                .any(|switch| switch.queue_limit.is_some() && switch.policy.protects_classes())
+            && self.switches.iter().any(|switch| switch.has_queue_limit() && switch.policy.protects_classes())
     }
 
     /// Whether figures change without stairs from step to step, so that near trials speak for each other.

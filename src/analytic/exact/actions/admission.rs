@@ -162,16 +162,26 @@ impl Rules<'_> {
 
     fn admits(&self, arrival: Arrival<'_>, port: &Port) -> bool {
         let switch = self.pool.switch;
-        let (length, claimed) = (port.queue(arrival.queue).length(), arrival.elsewhere + self.claim(port));
-        let class = self.pool.streams[arrival.stream].class;
-        let Arrival { ports, index, queue, .. } = arrival;
+        let (length, class) = (port.queue(arrival.queue).length(), self.pool.streams[arrival.stream].class);
+        let (Arrival { ports, index, queue, .. }, room) = (arrival, switch.room(class));
         let others = OtherQueues { kinds: &self.pool.kinds, ports, index, queue };
-        if length < switch.reserved {
+        let in_pool = |port| self.claim_in(port, Some(room.pool));
+        let claimed = match switch.class_pools {
+            [_] => arrival.elsewhere + self.claim(port),
+            _ => {
+                ports.iter().map(|(port, count)| count * in_pool(port)).sum::<u32>() + in_pool(port)
+                    - in_pool(&ports[index].0)
+            }
+        };
+        if length < room.reserved {
             return true;
         }
-        switch.queue_limit.is_none_or(|limit| length < limit)
+        let (places, borrowed) = (switch.class_pools[room.pool], length - room.reserved);
+        room.limit.is_none_or(|limit| length < limit)
             && match &self.pool.rule {
-                Rule::Admission(rule) => rule.admits(switch, Offer { class, length, claimed, others }),
+                Rule::Admission(rule) => {
+                    rule.admits(switch, Offer { class, length, borrowed, claimed, places, others })
+                }
                 Rule::Pushout(_) => true,
             }
     }
@@ -182,7 +192,7 @@ impl Rules<'_> {
         if self.pool.sheds_surplus_early() {
             length < switch.buffer
         } else {
-            length < switch.reserved
+            length < switch.room(self.pool.streams[arrival.stream].class).reserved
                 || arrival.elsewhere + self.claim(port) < switch.buffer + self.pool.most_cells
         }
     }

@@ -44,7 +44,8 @@ impl Rules<'_> {
             let (kind, count) = (&self.pool.kinds[port.kind], f64::from(*count));
             for queue in 0..kind.queues.len() {
                 let cells = port.queue(queue);
-                let positions = switch.reserved.saturating_sub(cells.leaving).max(in_service)..cells.held;
+                let reserved = switch.room(kind.queues[queue].class).reserved;
+                let positions = reserved.saturating_sub(cells.leaving).max(in_service)..cells.held;
                 if !positions.is_empty() {
                     rule.add_victims(&Exposed { index, count, port, kind, queue, positions }, &mut victims);
                 }

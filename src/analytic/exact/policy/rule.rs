@@ -47,6 +47,10 @@ pub(in crate::analytic::exact) struct Offer<'a> {
     pub(in crate::analytic::exact) class: usize,
     /// Of its queue.
     pub(in crate::analytic::exact) length: u32,
+    /// Those of its cells that are not in reserved places.
+    pub(in crate::analytic::exact) borrowed: u32,
+    /// The size of its pool: `B`.
+    pub(in crate::analytic::exact) places: u32,
     /// The places of the pool that are taken or reserved: `n`.
     pub(in crate::analytic::exact) claimed: u32,
     pub(in crate::analytic::exact) others: OtherQueues<'a>,

@@ -2,7 +2,7 @@
 
 use bytemuck::cast_slice_mut;
 
-use crate::scenario::{Switch, Timing};
+use crate::scenario::{QueueRoom, Switch, Timing};
 use crate::sim::random::Rng;
 use crate::sim::state::state;
 use crate::sim::switch::{Admission, Context, Entries, Family, HeldCells, Lengths, Sink, UserRules};
@@ -52,7 +52,7 @@ pub(crate) enum Bound {
 
 impl Bound {
     fn of(switch: &Switch, family: Family, traffic: &Traffic) -> Self {
-        let unlimited = switch.queue_limit.is_none() && switch.reserved == 0;
+        let unlimited = switch.room(0) == QueueRoom::default();
         let tail_drop = family == Family::CompleteSharing;
         let all_queues = u64::from(switch.longest_queue()) * switch.ports as u64;
         let is_pooled = switch.has_one_pool() && unlimited && switch.timing != Timing::ArrivalsFirst;
@@ -99,7 +99,7 @@ impl<'a, B: Blocks> QueueLengths<'a, B> {
                     Timing::ArrivalsFirst => Departures { late: cells, ..none },
                 },
                 buffer: switch.buffer,
-                reserved: switch.reserved,
+                reserved: switch.room(0).reserved,
                 bound: Bound::of(switch, admission.family, traffic),
             },
             admission,

@@ -95,7 +95,8 @@ state!([] Node<'_> { in_flight; parts: buffer });
 state!([] Nodes<'_> { now, ports; parts: nodes, departures, landings });
 
 impl<'a> Nodes<'a> {
-    pub(super) fn new(blueprint: &Blueprint<'a>, mut rng: Rng) -> Self {
+    /// If it `shortens_links`, each keeps only the fraction of a slot that its delay has.
+    pub(super) fn new(blueprint: &Blueprint<'a>, mut rng: Rng, shortens_links: bool) -> Self {
         let (Blueprint { scenario, user, .. }, clock) = (blueprint, blueprint.clock());
         let routes = Routes::of(blueprint).map(Arc::new);
         let (switches, mut nodes, mut ports) = (scenario.switches(), Vec::new(), Vec::new());
@@ -111,7 +112,8 @@ impl<'a> Nodes<'a> {
             ports.extend((0..switch.ports).map(server).map(|server| Port { node, server, sending: None }));
             let buffer =
                 PacketBuffer::new(switch, Admission::new(switch, index, *user, false), scenario.classes());
-            let link_delay = (switch.link_delay() * clock.per_slot()).round() as u64;
+            let slots = if shortens_links { switch.link_delay().fract() } else { switch.link_delay() };
+            let link_delay = (slots * clock.per_slot()).round() as u64;
             let (in_flight, log) = Default::default();
             nodes.push(Node { index, buffer, first_port, in_flight, link_delay, log });
         }

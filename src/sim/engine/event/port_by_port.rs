@@ -9,11 +9,12 @@ use std::hint::select_unpredictable;
 use super::nodes::Stamp;
 use super::tournament::NEVER;
 use crate::scenario::{KernelChoice, Speed};
-use crate::sim::engine::{Arrival, Blueprint, Departure, Engine, Log, Observer, Site, Visit};
+use crate::sim::engine::{Arrival, Blueprint, Departure, Engine, Log, Observer, Site, Visit, counter};
 use crate::sim::error::Fallible;
 use crate::sim::random::{Rng, Streams};
+use crate::sim::state::{State, state};
 use crate::sim::switch::{Admission, Context, Entry, PacketBuffer};
-use crate::sim::traffic::{Packet, PacketFeed, Start};
+use crate::sim::traffic::{Memory, Packet, PacketFeed, Start};
 
 /// A stretch that may lose a packet is tried again in pieces, of so many arrivals for each port, and so
 /// many at least. With under half as many for each port, taking them in order is quicker.
@@ -26,8 +27,11 @@ const BLOCK: usize = 16;
 pub(crate) struct PortByPort<'a> {
     feed: PacketFeed<'a>,
     ports: Ports<'a>,
+    /// By depth.
+    saved: Vec<Ports<'a>>,
 }
 
+#[derive(Clone)]
 struct Ports<'a> {
     buffer: PacketBuffer<'a, Stamp>,
     rng: Rng,
@@ -39,6 +43,8 @@ struct Ports<'a> {
     /// If not, every packet is offered on its own.
     takes_stretches: bool,
 }
+
+state!([] Ports<'_> { wires, blocks_due; parts: buffer });
 
 #[derive(Clone, Copy)]
 struct Wire {
@@ -64,7 +70,7 @@ impl<'a> PortByPort<'a> {
             blocks_due: vec![NEVER; switch.ports.div_ceil(BLOCK)],
             takes_stretches: *kernel != KernelChoice::Plain,
         };
-        Ok(Self { feed: PacketFeed::new(scenario, traffic, &streams, start)?, ports })
+        Ok(Self { feed: PacketFeed::new(scenario, traffic, &streams, start)?, ports, saved: Vec::new() })
     }
 }
 
@@ -84,6 +90,31 @@ impl Engine for PortByPort<'_> {
 
     fn sent_by_queue(&self, _: usize) -> &[u64] {
         self.ports.buffer.started()
+    }
+
+    fn count_held(&self, _: usize, classes: Option<usize>, counts: &mut [u32]) {
+        let (buffer, ports) = (&self.ports.buffer, self.ports.wires.len());
+        let Some(classes) = classes.filter(|_| !buffer.has_one_queue()) else {
+            return self.for_each_held(Site::Switch(0), &mut counter(classes, counts));
+        };
+        let by_port = buffer.queue_lengths().chunks(buffer.queue_lengths().len() / ports);
+        for (counts, lengths) in counts.chunks_mut(classes).zip(by_port) {
+            counts.iter_mut().zip(lengths).for_each(|(count, length)| *count += length);
+        }
+    }
+
+    fn memories(&self) -> &[Memory] {
+        self.feed.memories()
+    }
+
+    fn save(&mut self, depth: usize) {
+        self.feed.save(depth);
+        self.ports.save_at(depth, &mut self.saved);
+    }
+
+    fn restore(&mut self, depth: usize) {
+        self.feed.restore(depth);
+        self.ports.copy_from(&self.saved[depth]);
     }
 }
 

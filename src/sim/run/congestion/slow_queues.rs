@@ -56,17 +56,17 @@ fn shares(scheduler: &Scheduler, demands: &[Demand]) -> Vec<f64> {
             scheduler.weight(class) as f64
         }
     };
-    if *scheduler == Scheduler::StrictPriority {
-        let take = |left: &mut f64, demand: &Demand| Some(std::mem::replace(left, *left - demand.time));
+    let (mut weights, mut shares, mut left) =
+        (Vec::from_iter(demands.iter().enumerate().map(weight)), vec![0.0; demands.len()], 1.0);
+    for class in scheduler.strict_order(demands.len()) {
+        (shares[class], weights[class]) = (left, 0.0);
         // A load that adds up to 1 but for rounding leaves nothing.
-        return demands.iter().scan(1.0, take).map(|left| if left > ROUNDING { left } else { 0.0 }).collect();
+        left = Some(left - demands[class].time).filter(|&left| left > ROUNDING).unwrap_or(0.0);
     }
     // Weighted max-min fairness: the classes that want least for their weight get all that they want.
-    let weights = Vec::from_iter(demands.iter().enumerate().map(weight));
     let mut modest_first = Vec::from_iter((0..demands.len()).filter(|&class| weights[class] > 0.0));
     modest_first.sort_by(|&a, &b| (demands[a].time / weights[a]).total_cmp(&(demands[b].time / weights[b])));
-    let (mut left, mut weights_left) = (1.0, weights.iter().sum::<f64>());
-    let mut shares = vec![0.0; demands.len()];
+    let mut weights_left = weights.iter().sum::<f64>();
     for class in modest_first {
         shares[class] = left * weights[class] / weights_left;
         (left, weights_left) = (left - shares[class].min(demands[class].time), weights_left - weights[class]);
@@ -76,15 +76,16 @@ fn shares(scheduler: &Scheduler, demands: &[Demand]) -> Vec<f64> {
 
 /// The most cells that a queue can hold; that of `class`, if classes have queues.
 fn longest(switch: &Switch, class: Option<usize>) -> f64 {
-    let (all, reserved) = (f64::from(switch.longest_queue()), f64::from(switch.reserved));
+    let (room, places) = (switch.room(class.unwrap_or(0)), switch.places(class.unwrap_or(0)));
+    let (all, reserved) = (f64::from(switch.longest_queue().min(places)), f64::from(room.reserved));
     let limits = |class| switch.class_limits(class);
     let ClassLimits { threshold, alpha, port_share, .. } =
         class.map_or(ClassLimits { port_share: limits(0).port_share, ..ClassLimits::default() }, limits);
     let by_policy = match alpha {
         Some(alpha) => reserved + (all - reserved) / (1.0 + 1.0 / alpha),
-        None => threshold.map_or(port_share * f64::from(switch.buffer), f64::from).floor().max(reserved),
+        None => threshold.map_or(port_share * f64::from(places), f64::from).floor().max(reserved),
     };
-    by_policy.min(all).min(switch.queue_limit.map_or(all, f64::from))
+    by_policy.min(all).min(room.limit.map_or(all, f64::from))
 }
 
 /// Whether a full buffer sheds the cells of `class` about as fast as they come.
@@ -92,7 +93,7 @@ fn is_shed(switch: &Switch, class: usize, demands: &[Demand]) -> bool {
     let priority = |class| switch.class_limits(class).priority;
     let sheds = priority(class).is_some() && (0..class).all(|above| priority(above) >= priority(class));
     let overload = demands[..class].iter().map(|demand| demand.time).sum::<f64>() - 1.0;
-    sheds && switch.queue_limit.is_none() && overload > SHEDDING * demands[class].time
+    sheds && switch.room(class).limit.is_none() && overload > SHEDDING * demands[class].time
 }
 
 /// A queue at an overloaded port.
@@ -120,8 +121,8 @@ fn of_port(switch: &Switch, hop: Hop, demands: &[Demand], rivals: usize) -> Vec<
         };
         // Ports that want more than a shared buffer has get about their share of it.
         let room = match is_shed(switch, index, demands) {
-            true => switch.reserved.into(),
-            false => longest(switch, class).min(2.0 * f64::from(switch.buffer) / rivals as f64),
+            true => switch.room(index).reserved.into(),
+            false => longest(switch, class).min(2.0 * f64::from(switch.places(index)) / rivals as f64),
         };
         let cells = match share > 0.0 {
             true => (TAIL_SCALES * load.tail_scale(room) + load.backlog(room)).min(room),
@@ -161,7 +162,7 @@ impl Prospects<'_> {
         // A matching serves every queue, and under push-out only reserved places are kept for good.
         let kept = match switch.crossbar() {
             Some(_) => 0.0,
-            None if switch.policy.pushes_out() => switch.reserved.into(),
+            None if switch.policy.pushes_out() => switch.room(class.unwrap_or(0)).reserved.into(),
             None => longest(switch, class),
         };
         let packet = class.map_or(packet_cells.iter().copied().fold(1.0, f64::max), |class| {

@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::{Admission, Request, SwitchPolicy};
+use super::{Admission, ClassRoom, Request, SwitchPolicy};
 use crate::scenario::{BatchAdmission, Service, Switch, Timing, limits};
 use crate::sim::switch::policy::{Context, Formula, Policy};
 use crate::sim::switch::ring::{Entries, Entry};
@@ -36,7 +36,7 @@ pub(crate) trait Sink<T> {
     fn accept<const BATCHED: bool>(&mut self, arrival: Entry<T>, decision: Decision);
 }
 
-/// The rules that hold under every policy.
+/// The rules that hold under every policy, where a port has one queue.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct QueueRules {
     pub(super) shared: bool,
@@ -69,11 +69,11 @@ impl QueueRules {
         let passing_is_free = switch.timing == Timing::ReceiveFirst;
         Self {
             shared: switch.has_one_pool(),
-            reserved: switch.reserved as i32,
-            queue_limit: switch.queue_limit.map_or(Self::NONE.queue_limit, |limit| limit as i32),
+            reserved: switch.room(0).reserved as i32,
+            queue_limit: switch.room(0).limit.map_or(Self::NONE.queue_limit, |limit| limit as i32),
             whole_batches: batched && switch.batch_admission == BatchAdmission::Whole,
             passing: instant_service || passing_is_free,
-            passing_asks: instant_service && !passing_is_free && switch.reserved == 0,
+            passing_asks: instant_service && !passing_is_free && switch.room(0).reserved == 0,
             leaving: switch.timing == Timing::ArrivalsFirst,
         }
     }
@@ -102,12 +102,15 @@ pub(super) struct Alpha {
 }
 
 impl Rule {
-    pub(super) fn of(policy: &dyn Policy, &Switch { buffer, reserved, .. }: &Switch) -> Self {
+    pub(super) fn of(policy: &dyn Policy, switch: &Switch) -> Self {
+        let (buffer, reserved) = (switch.buffer, switch.room(0).reserved);
         let by_class =
             |of: &dyn Fn(usize) -> u32| Self::Thresholds(Box::new(Thresholds(std::array::from_fn(of))));
         match policy.formula() {
-            Some(Formula::TailDrop) => by_class(&|_| buffer),
-            Some(Formula::Thresholds(thresholds)) => by_class(&|class| *thresholds.get(class).unwrap_or(&0)),
+            Some(Formula::TailDrop) => by_class(&|class| switch.places(class)),
+            Some(Formula::Thresholds(thresholds)) => {
+                by_class(&|class| switch.places(class).min(*thresholds.get(class).unwrap_or(&0)))
+            }
             Some(Formula::Alpha(alpha)) => {
                 let factors = alpha.iter().map(|&alpha| [alpha, alpha.recip(), (1.0 + alpha).recip()]);
                 Self::Alpha(Alpha { factors: factors.collect(), buffer, reserved })
@@ -239,9 +242,10 @@ impl Admission<'_> {
     pub(super) fn has_room(&mut self, request: Request, lengths: &[i32], context: &mut Context<'_>) -> bool {
         match &mut self.rule {
             Rule::Thresholds(room) => request.taken < room.0[request.cells.class()],
-            Rule::Alpha(Alpha { factors, buffer, reserved }) => {
-                let free = f64::from(*buffer as i32 - request.taken as i32);
-                f64::from((request.queue - *reserved) as i32) < factors[request.cells.class()][0] * free
+            Rule::Alpha(Alpha { factors, .. }) => {
+                let ClassRoom { places, reserved, .. } = self.policy.rooms[request.cells.class()];
+                let free = f64::from(places as i32 - request.taken as i32);
+                f64::from((request.queue - reserved) as i32) < factors[request.cells.class()][0] * free
             }
             Rule::Asked => self.policy.admits(request, lengths, context),
         }

@@ -11,7 +11,8 @@ pub(super) struct Abm {
     /// By class.
     alpha: Vec<f64>,
     congested: u32,
-    reserved: u32,
+    /// By queue of a port.
+    reserved: Vec<u32>,
     is_shared: bool,
     /// By queue of a port.
     weights: Vec<u64>,
@@ -26,7 +27,7 @@ impl Abm {
         Self {
             alpha: alpha.to_vec(),
             congested,
-            reserved: switch.reserved,
+            reserved: switch.rooms.iter().map(|room| room.reserved).collect(),
             is_shared: switch.has_one_pool(),
             weights: (0..switch.queues).map(|queue| switch.scheduler.weight(queue)).collect(),
             congestion: vec![0; switch.ports / switch.ports_per_pool() * switch.queues],
@@ -52,8 +53,9 @@ impl Policy for Abm {
         let congestion = self.congestion[place] + self.counted(offer.queue) - self.counted(stored);
         let active_weight = self.active_weights[offer.port] + weight * u64::from(stored == 0);
         let (full, free) = (u64::from(self.congested), f64::from(offer.buffer) - f64::from(offer.held));
+        let reserved = self.reserved[offer.class.min(self.reserved.len() - 1)];
         // Without a division, so that a tie is one.
-        f64::from(offer.queue - self.reserved) * congestion.max(full) as f64 * (active_weight as f64)
+        f64::from(offer.queue - reserved) * congestion.max(full) as f64 * (active_weight as f64)
             < self.alpha[offer.class] * (free * (full * weight) as f64)
     }
 

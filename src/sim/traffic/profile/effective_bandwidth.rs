@@ -5,9 +5,17 @@
 //! tilt at which the rates of its arrivals and its service cancel. Far from empty, state `s` then
 //! counts as `ln v(s) / tilt` cells.
 
+use std::collections::BTreeMap;
+
 use crate::numeric::square;
-use crate::scenario::{Distribution, GGeo, Ipp, Service, Source, Switch, TwoState};
+use crate::scenario::{Distribution, GGeo, Ipp, Packets, Service, Source, Switch, TwoState};
 use crate::sim::traffic::generator::Memory;
+
+/// No rate of growth is higher.
+const FASTEST: f64 = 1e9;
+/// A wire that is never idle is taken as one that hardly is.
+const LEAST_IDLE: f64 = 1e-3;
+const BANDS_PER_FACTOR_E: f64 = 8.0;
 
 /// A group of inputs as one port sees it, under a tilt.
 pub(crate) struct Growth {
@@ -15,7 +23,7 @@ pub(crate) struct Growth {
     pub(crate) rate: f64,
     /// `ln v` for one of each thing that [`count`] counts in such a group.
     pub(crate) counted: Vec<f64>,
-    /// `ln v` for each burst, or each slot of an incast, that is bound for this port.
+    /// `ln v` for each burst, or each slot or packet of an incast, that is bound for this port.
     pub(crate) aimed: f64,
 }
 
@@ -65,11 +73,55 @@ impl Growth {
                     renewal_rate(thinned(share, tilt * inputs * burst), |at| at * burst + log_mgf(&gap, at));
                 Self { rate, counted: Vec::new(), aimed: tilt * inputs - rate }
             }
-            Source::HeavyTailed { .. } | Source::Packets(_) | Source::Trace(_) => {
-                unreachable!("only cells from Markov sources are split")
+            Source::Packets(source) if source.is_incast() => {
+                let (packets, duration, gap) = (source.burst.packets, source.duration(), source.gap());
+                let gain = tilt * inputs * source.burst.cells;
+                let rate = renewal_rate(thinned(share, gain), |at| at * duration - (-at * gap).ln_1p());
+                Self { rate, counted: Vec::new(), aimed: (gain - rate * duration) / packets }
             }
+            Source::Packets(source) => {
+                let Self { rate, counted, aimed } = Self::of_trains(source, share, tilt);
+                Self { aimed, ..each(rate, counted) }
+            }
+            Source::HeavyTailed { .. } | Source::Trace(_) => unreachable!("only Markov sources are split"),
         }
     }
+
+    /// Of one wire. A port sheds wire time, so a packet counts for its time, at the mean cells of that time.
+    /// A wire that other groups use too is taken as if their trains were like these, and went elsewhere.
+    fn of_trains(source: &Packets, share: f64, tilt: f64) -> Self {
+        let load = source.shared.map_or(source.load, |shared| shared.train_load);
+        let (own, gap) = (source.load / load, source.duration() * (1.0 - load).max(LEAST_IDLE) / load);
+        let (sizes, ends) = (size_bands(source), source.burst.packets.recip());
+        // `ln E exp(tilt * cells - rate * time)` over a train.
+        let of_train = |tilt: f64, rate: f64| {
+            let per_slot = tilt * source.burst.cells / source.burst.slots - rate / source.speed.share();
+            let largest = sizes.iter().map(|(slots, _)| per_slot * slots).fold(f64::MIN, f64::max);
+            let terms = sizes.iter().map(|(slots, chance)| chance * (per_slot * slots - largest).exp());
+            let of_packet = largest + terms.sum::<f64>().ln();
+            let goes_on = if ends < 1.0 { (1.0 - ends) * of_packet.exp() } else { 0.0 };
+            ends.ln() + of_packet - (-goes_on.min(1.0)).ln_1p()
+        };
+        let discounts = |rate: f64| {
+            let (here, elsewhere) = (of_train(tilt, rate), of_train(0.0, rate));
+            elsewhere + thinned(own * share, here - elsewhere) < (rate * gap).ln_1p()
+        };
+        // The least rate that does; just below it the sum over a train may have no end.
+        let rate = crossing(FASTEST.recip(), 1e20, 30, |time| !discounts(time.recip())).recip();
+        let (here, elsewhere) = (of_train(tilt, rate), of_train(0.0, rate));
+        Self { rate, counted: vec![own * elsewhere], aimed: here - elsewhere }
+    }
+}
+
+/// The slots that the packets of a train take at the fastest port, each with its chance. Near sizes count as one.
+fn size_bands(source: &Packets) -> Vec<(f64, f64)> {
+    let mut bands = BTreeMap::<i32, (f64, f64)>::new();
+    for (bytes, chance) in source.sizes(source.burst.packets.recip()) {
+        let slots = source.framing.slots(bytes);
+        let band = bands.entry((slots.ln() * BANDS_PER_FACTOR_E) as i32).or_default();
+        *band = (band.0 + chance * slots, band.1 + chance);
+    }
+    bands.into_values().map(|(slots, chance)| (slots / chance, chance)).collect()
 }
 
 /// One thing that a group's state holds, so many times.
@@ -94,7 +146,11 @@ pub(crate) fn count(source: &Source, memory: &Memory, mut each: impl FnMut(Count
             }
         }
         Source::Batch { .. } => each(Count::Of(0, memory.inputs.iter().map(|input| input.wait as f32).sum())),
-        Source::Incast { .. } => (memory.inputs.iter().filter(|event| event.wait == 0))
+        Source::Packets(source) if !source.is_incast() => {
+            each(Count::Of(0, memory.busy as f32));
+            memory.bursts.iter().for_each(|&port| each(Count::AimedAt(port, 1.0)));
+        }
+        Source::Incast { .. } | Source::Packets(_) => (memory.inputs.iter().filter(|event| event.wait == 0))
             .for_each(|event| each(Count::AimedAt(event.port, event.cells_left as f32))),
         // To count nothing is always right, and at worst slow.
         _ => {}
@@ -107,6 +163,9 @@ pub(crate) fn mean_counts(source: &Source) -> (Vec<f64>, f64) {
         Source::Ibp(chain) => (vec![chain.load], 0.0),
         Source::Ipp(law) => (vec![law.on_share()], 0.0),
         Source::OnOff(chain) => (vec![chain.load], chain.load),
+        Source::Packets(source) if !source.is_incast() => {
+            (vec![source.shared.map_or(source.load, |shared| shared.train_load)], source.load)
+        }
         Source::Mmbp(chain) => (chain.stationary.clone(), 0.0),
         Source::Batch { interarrival: gap, .. } if !gap.is_memoryless() => {
             (vec![(gap.variance() / gap.mean() + gap.mean() - 1.0) / 2.0], 0.0)
@@ -149,7 +208,6 @@ fn ggeo_rate(law: &GGeo, share: f64, tilt: f64) -> f64 {
 
 /// The rate that discounts a batch's `gain` to nothing over the gap that follows it.
 fn renewal_rate(gain: f64, log_mgf_of_gap: impl Fn(f64) -> f64) -> f64 {
-    const FASTEST: f64 = 1e9;
     let discounts = |rate: f64| gain + log_mgf_of_gap(-rate) < 0.0;
     if discounts(FASTEST) { crossing(1e-20, FASTEST, 24, discounts) } else { f64::INFINITY }
 }
