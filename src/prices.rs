@@ -35,6 +35,10 @@ pub(crate) mod simulator {
     /// At one switch.
     pub(crate) const PACKET: f64 = 50.0 * NS;
     pub(crate) const PACKET_IN_LONG_QUEUES: f64 = 100.0 * NS;
+    /// On a path of splitting: with one queue a port or several, and where whole trains are taken at once.
+    pub(crate) const SPLIT_PACKET: f64 = 30.0 * NS;
+    pub(crate) const SPLIT_PACKET_BY_CLASS: f64 = 45.0 * NS;
+    pub(crate) const SPLIT_TRAIN: f64 = 300.0 * NS;
     /// An arrival on the continuous clock, with its departure.
     pub(crate) const EVENT: f64 = 80.0 * NS;
 }

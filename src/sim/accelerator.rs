@@ -3,6 +3,7 @@
 pub(super) mod lengths;
 mod network;
 mod single_queue;
+pub(super) mod trains;
 mod uniformised;
 mod with_cells;
 

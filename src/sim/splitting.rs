@@ -46,7 +46,7 @@ pub(super) struct Thresholds {
 
 impl Thresholds {
     /// Raise it whenever a state's scores change, so that stored levels are found again.
-    const SCORES: u32 = 1;
+    const SCORES: u32 = 2;
 
     /// Whether they were not stored by a version that scores states otherwise.
     pub(super) fn are_current(&self) -> bool {

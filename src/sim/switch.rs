@@ -15,7 +15,7 @@ mod scheduler;
 mod service;
 mod victims;
 
-pub(super) use admission::{Admission, Admit, Admitting, Decision, Lengths, Sink, UserRules};
+pub(super) use admission::{Admission, Admit, Admitting, Decision, Lengths, Request, Sink, UserRules};
 pub(super) use input_queues::InputQueues;
 pub use matching::custom::{CrossbarView, Matching};
 pub(super) use matching::{MatchContext, Matcher};

@@ -27,7 +27,7 @@ pub(super) use batch::Batch;
 pub(super) use continuous::PoissonSources;
 pub(super) use feed::{Feed, Start};
 pub(super) use generator::Memory;
-pub(super) use packets::{Packet, PacketFeed};
+pub(super) use packets::{Emitted, Packet, PacketFeed};
 pub(crate) use profile::burst_cells;
 pub(super) use renewal::Renewal;
 pub(super) use sources::{Traffic, first_inputs};

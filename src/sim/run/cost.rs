@@ -3,7 +3,7 @@
 use super::setup::Setup;
 use crate::prices::simulator::*;
 use crate::scenario::{Crossbar, Group, MatchingRule, Policy, Source, System};
-use crate::sim::accelerator::Accelerator;
+use crate::sim::accelerator::{Accelerator, trains};
 use crate::sim::engine::Clock;
 
 /// The work of an event on the continuous clock, of a packet, and of a hop of a slotted network. The unit is
@@ -108,6 +108,29 @@ impl Setup<'_> {
             _ => slotted(if self.scenario.single().is_some() { CELLS } else { NETWORK }),
         };
         seconds + if has_long_queues { SLOT_WITH_LONG_QUEUES } else { 0.0 }
+    }
+
+    /// The same for a slot of a path of splitting, which is scored and copied, but keeps no tally.
+    pub(super) fn seconds_per_split_slot(&self) -> f64 {
+        let (Clock::Ticks(_), Some(single)) = (self.blueprint.clock(), self.scenario.single()) else {
+            return 1.2 * self.seconds_per_slot() + 3e-8 * f64::from(self.layout.steps_per_slot.is_none());
+        };
+        let each = match trains::packet_bytes(&self.blueprint) {
+            Some(_) => (SPLIT_TRAIN / self.packets_per_burst()).clamp(SPLIT_PACKET / 10.0, SPLIT_PACKET),
+            None if single.switch.queues > 1 => SPLIT_PACKET_BY_CLASS,
+            None => SPLIT_PACKET,
+        };
+        each * (self.packets_per_slot() + self.sorting_work() / PACKET_WORK).max(1e-6)
+    }
+
+    /// The packets of a train or an input's incast, on average over all bursts; 1 without packets.
+    pub(super) fn packets_per_burst(&self) -> f64 {
+        let sources =
+            self.scenario.groups().iter().filter_map(|it| Some((it.inputs as f64, it.source.packets()?)));
+        let bursts = sources.map(|(inputs, it)| (inputs * it.frequency(), it.burst.packets));
+        let (bursts, packets) =
+            bursts.fold((0.0, 0.0), |sum, (rate, each)| (sum.0 + rate, sum.1 + rate * each));
+        if bursts > 0.0 { packets / bursts } else { 1.0 }
     }
 
     /// As `seconds_per_slot`, for so many slots and cells of a trace, with any traffic beside it.

@@ -20,6 +20,10 @@ const PLAIN_PRECISION: f64 = 0.15;
 /// Seconds of a plain run's slots that a pilot may spend in all, and without finding a new level.
 const PILOT_SECONDS: f64 = 20.0;
 const PATIENCE_SECONDS: f64 = 1.5;
+/// Queues move by trains, each of which costs all its packets. So a pilot may take as many times longer as a train
+/// has this many packets, up to a limit.
+const PACKETS_AS_A_CELL: f64 = 2.0;
+const MOST_FOR_TRAINS: f64 = 40.0;
 /// Unless splitting was asked for, losses much below 1e-18 are not worth their time.
 const AUTO_LEVELS: u8 = 64;
 const MOST_LEVELS: u8 = 235;
@@ -98,7 +102,9 @@ impl Simulation<'_> {
             self.check_cancel()
         };
         // Levels need not be exact, so the traffic's own warm-up will do for them.
-        let (warmup, per_second) = (warmup.min(2.0 * setup.least_warmup()), setup.seconds_per_slot().recip());
+        let warmup = warmup.min(2.0 * setup.least_warmup());
+        let per_second = (setup.packets_per_burst() / PACKETS_AS_A_CELL).clamp(1.0, MOST_FOR_TRAINS)
+            / setup.seconds_per_slot();
         let effort = Effort {
             warmup,
             least: (2.0 * warmup).max(4.0 * setup.congestion.time_between_bursts()),

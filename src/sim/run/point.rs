@@ -68,7 +68,7 @@ impl<'a> Job<'a> {
     }
 
     fn walk(&self) -> &Walk<'a> {
-        self.walk.get_or_init(|| self.setup.walk(self.simulation.cancel))
+        self.walk.get_or_init(|| self.setup.walk(self.simulation.cancel, std::env::var("SW_TOTAL").is_ok()))
     }
 
     /// The point's result, with its history if that is kept; `None` for a shard, or if an interrupt left too little to report.

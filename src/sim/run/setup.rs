@@ -91,13 +91,13 @@ impl<'a> Setup<'a> {
     }
 
     /// What splitting runs on.
-    pub(super) fn walk<'w>(&'w self, cancel: &'w AtomicBool) -> Walk<'w> {
+    pub(super) fn walk<'w>(&'w self, cancel: &'w AtomicBool, only_total: bool) -> Walk<'w> {
         let Blueprint { scenario, user, kernel, .. } = self.blueprint;
         let blueprint = Blueprint { scenario, user, traffic: traffic(scenario, user, false), kernel };
         // Each cell both comes and goes.
         let events = self.congestion.sources.iter().map(|source| source.events + source.rate);
         let step_rate = if self.layout.tick.is_some() { events.sum() } else { 1.0 };
-        let walkers = Walkers { blueprint, accelerator: self.accelerator.as_ref(), cancel };
+        let walkers = Walkers { blueprint, accelerator: self.accelerator.as_ref(), only_total, cancel };
         Walk::new(walkers, self.least_warmup(), step_rate)
     }
 }

@@ -94,7 +94,13 @@ impl GroupTerms {
 }
 
 impl<'a> Backlogs<'a> {
-    pub(super) fn new(scenario: &'a Scenario) -> Self {
+    /// With `only_total`, no class's loss is wanted on its own. Only the loss groups that are `wanted` at the switch
+    /// of some index get backlogs.
+    pub(super) fn new(
+        scenario: &'a Scenario,
+        only_total: bool,
+        wanted: impl Fn(usize, &LossGroup) -> bool,
+    ) -> Self {
         let groups = scenario.groups();
         let (mut sections, mut tails, mut origins) = (Vec::new(), Vec::new(), Vec::new());
         let mut terms: Vec<GroupTerms> = groups.iter().map(|_| GroupTerms::default()).collect();
@@ -103,8 +109,10 @@ impl<'a> Backlogs<'a> {
             scenario.switches().into_iter().zip(flows(&scenario.system)).enumerate()
         {
             keep_losable(&scenario.system, switch, &mut flows);
-            let by_queue = own_queue::loss_groups(switch, &flows, &mut finder);
-            for losers in loss_groups(switch, &flows).into_iter().chain(by_queue) {
+            let by_queue = own_queue::loss_groups(switch, &flows, &mut finder, only_total);
+            for losers in
+                loss_groups(switch, &flows).into_iter().chain(by_queue).filter(|it| wanted(index, it))
+            {
                 let mut by_port = vec![Vec::new(); switch.ports];
                 (flows.iter().filter(|flow| losers.favoured.contains(flow.class)))
                     .for_each(|flow| by_port[flow.port].push(*flow));

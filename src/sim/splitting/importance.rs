@@ -1,9 +1,11 @@
 //! Scores a state of output queues by how near it is to a loss, once for each way in which cells are lost.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::backlog::{Backlogs, Section};
-use super::loss_group::QueueLimit;
+use super::loss_group::{LossGroup, QueueLimit};
 use super::pool::PoolScore;
 use super::scoring::{Cause, Pace, Scorer, Scoring, score_of};
 use super::tail::Tail;
@@ -42,7 +44,41 @@ struct Line {
 impl<'a> Importance<'a> {
     /// The queues settle within `warmup`. A step is a slot, or one of so many events in a unit of time.
     pub(super) fn scoring(walkers: &Walkers<'a>, warmup: f64, step_rate: f64) -> Scoring<'a> {
-        let backlogs = Backlogs::new(walkers.blueprint.scenario);
+        let scoring = |wanted: &dyn Fn(usize, &LossGroup) -> bool| {
+            Self::surveyed(
+                walkers,
+                Backlogs::new(walkers.blueprint.scenario, walkers.only_total, wanted),
+                warmup,
+                step_rate,
+            )
+        };
+        // Each score costs paths of its own, so a class has none where that of its pool will do.
+        let follows_pool = |losers: &LossGroup| losers.own_queue.as_ref().is_some_and(|own| own.follows_pool);
+        let left_out = RefCell::new(BTreeSet::new());
+        let (mut scorer, mut pace) = scoring(&|switch, losers| {
+            let class =
+                losers.own_queue.as_ref().filter(|_| follows_pool(losers)).map(|own| own.competitors.class);
+            class.map(|class| left_out.borrow_mut().insert((switch, class))).is_none()
+        });
+        let mut needed = left_out.take();
+        needed.retain(|&(switch, class)| !scorer.is_wide(switch, class));
+        if !needed.is_empty() {
+            (scorer, pace) = scoring(&|switch, losers| {
+                let own = losers.own_queue.as_ref().filter(|_| follows_pool(losers));
+                own.is_none_or(|own| needed.contains(&(switch, own.competitors.class)))
+            });
+        }
+        let (causes, scratch) = (scorer.causes.iter().map(|it| it.cause).collect(), scorer.backlogs.room());
+        Scoring { scorer: Box::new(scorer), causes, scratch, pace }
+    }
+
+    /// Whether `class` loses at `switch` because many ports fill its pool together.
+    fn is_wide(&self, switch: usize, class: usize) -> bool {
+        let is_own = |it: &&ScoredCause| it.cause.switch == switch && it.cause.classes.contains(class);
+        self.causes.iter().filter(is_own).any(|it| matches!(&it.score, Score::Pool(pool) if pool.is_wide))
+    }
+
+    fn surveyed(walkers: &Walkers<'a>, backlogs: Backlogs<'a>, warmup: f64, step_rate: f64) -> (Self, Pace) {
         // The ports with the longest tails decide a loss group's losses.
         let deciding = backlogs.sections.iter().flat_map(|section| {
             let (own, flattest) = backlogs.own_tails(section);
@@ -51,9 +87,7 @@ impl<'a> Importance<'a> {
         let relaxations = Vec::from_iter(deciding.map(|tail| tail.relaxation()));
         let pace = Pace::new(&relaxations, step_rate, &walkers.blueprint);
         let means = survey(walkers, &backlogs, pace, warmup);
-        let scorer = Self::with_means(backlogs, &means);
-        let (causes, scratch) = (scorer.causes.iter().map(|it| it.cause).collect(), scorer.backlogs.room());
-        Scoring { scorer: Box::new(scorer), causes, scratch, pace }
+        (Self::with_means(backlogs, &means), pace)
     }
 
     /// By place, `means` has the mean backlog beyond the harmless cells.

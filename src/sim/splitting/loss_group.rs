@@ -67,6 +67,8 @@ pub(super) struct LossGroup {
 pub(super) struct OwnQueue {
     pub(super) headroom: Headroom,
     pub(super) competitors: Competitors,
+    /// Where many ports fill the pool together, the pool's own score leads to these losses, or to more of another class.
+    pub(super) follows_pool: bool,
 }
 
 /// Who takes a port's time from a class.

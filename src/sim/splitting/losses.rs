@@ -1,6 +1,7 @@
 //! Losses counted at the weight of their path.
 
 use crate::sim::engine::{Blueprint, Detail, Log, Observer, Site};
+use crate::sim::switch::Classes;
 use crate::sim::traffic::{Packet, first_inputs};
 use crate::stats::{Flow, Tally};
 
@@ -20,7 +21,7 @@ pub(crate) struct WeightedLosses {
     /// By input of a crossbar.
     inputs: Vec<f64>,
     /// By class, then by the level of the path.
-    pub(super) by_level: Vec<Vec<f64>>,
+    by_level: Vec<Vec<f64>>,
 }
 
 #[derive(Clone, Debug)]
@@ -94,12 +95,20 @@ impl WeightedLosses {
         by_level[usize::from(level)] += cells;
     }
 
-    pub(super) fn of_class(&self, class: usize) -> f64 {
-        self.by_level[class].iter().sum()
+    /// The cells of `classes` that were lost on paths up to `level`.
+    pub(super) fn up_to(&self, level: u8, classes: Classes) -> f64 {
+        let own = self.by_level.iter().enumerate().filter(|&(class, _)| classes.contains(class));
+        own.flat_map(|(_, by_level)| by_level.iter().take(usize::from(level) + 1)).sum()
     }
 
-    pub(super) fn at_switch(&self, switch: usize, class: usize) -> f64 {
-        self.switches[switch].classes[class].cells
+    pub(super) fn of(&self, classes: Classes) -> f64 {
+        self.up_to(u8::MAX, classes)
+    }
+
+    pub(super) fn at_switch(&self, switch: usize, classes: Classes) -> f64 {
+        let own =
+            self.switches[switch].classes.iter().enumerate().filter(|&(class, _)| classes.contains(class));
+        own.map(|(_, lost)| lost.cells).sum()
     }
 
     /// Puts these losses in the place of those that a plain run of the same length counted.

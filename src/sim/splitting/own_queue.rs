@@ -19,7 +19,30 @@ const LEAST_POOL_FACTOR: f64 = 0.15;
 /// A smaller discount than this is not worth a score.
 const FULL_POOL_FACTOR: f64 = 0.75;
 
+/// Tails whose decays differ by less than this factor give queues of like lengths.
+const LIKE_TAILS: f64 = 1.25;
+
+/// What the queue of `class` has of a port at which all `classes` wait.
+fn share(switch: &Switch, classes: &BTreeSet<usize>, class: usize) -> f64 {
+    let weight = |class: usize| switch.scheduler.weight(class) as f64;
+    if switch.has_class_queues() {
+        weight(class) / classes.iter().map(|&it| weight(it)).sum::<f64>()
+    } else {
+        1.0
+    }
+}
+
 impl Competitors {
+    /// Of one of the `classes` that `switch` carries.
+    fn of(switch: &Switch, classes: &BTreeSet<usize>, class: usize) -> Self {
+        let strict = switch.scheduler.strict_order(switch.queues);
+        let (rivals, promised) = match strict.iter().position(|&other| other == class) {
+            Some(place) => (strict[..=place].iter().copied().collect(), None),
+            None => (Classes::ALL, switch.has_class_queues().then(|| share(switch, classes, class))),
+        };
+        Self { class, rivals, promised }
+    }
+
     /// Keeps those of a port's `flows` that decide the tail of the class's queue, and returns the part of the
     /// port's time that they have. The queue is no longer than it and its rivals together, nor than it
     /// would be alone with its promised share; the tighter bound counts.
@@ -42,8 +65,8 @@ impl Competitors {
         share
     }
 
-    /// The decay of the flattest tail of a port, over that of the class's queues.
-    fn pool_factor(&self, finder: &mut TailFinder<'_>, switch: &Switch, flows: &[PortStream]) -> f64 {
+    /// The decays of the flattest tails: of any port, and of the class's queues.
+    fn flattest(&self, finder: &mut TailFinder<'_>, switch: &Switch, flows: &[PortStream]) -> [f64; 2] {
         let (mut by_port, room) =
             (vec![Vec::new(); switch.ports], f64::from(switch.places(self.class).max(1)));
         flows.iter().for_each(|flow| by_port[flow.port].push(*flow));
@@ -55,48 +78,75 @@ impl Competitors {
                 of_queues = of_queues.min(finder.find(switch, port, &flows, room, part).0.decay);
             }
         }
-        (of_ports / of_queues).max(LEAST_POOL_FACTOR)
+        [of_ports, of_queues]
     }
 }
 
-/// None if the lengths of the ports tell all.
+/// None if the lengths of the ports tell all. With `only_total`, no class's loss is wanted on its own.
 pub(super) fn loss_groups(
     switch: &Switch,
     flows: &[PortStream],
     finder: &mut TailFinder<'_>,
+    only_total: bool,
 ) -> Vec<LossGroup> {
     if !switch.has_class_queues() && !matches!(switch.policy, Policy::Abm { .. }) {
         return Vec::new();
     }
     let classes = BTreeSet::from_iter(flows.iter().map(|flow| flow.class));
-    classes.iter().flat_map(|&class| of_class(switch, flows, &classes, class, finder)).collect()
+    let of_class = |&class: &usize| {
+        let competitors = Competitors::of(switch, &classes, class);
+        (competitors, competitors.flattest(finder, switch, flows))
+    };
+    let all = Vec::from_iter(classes.iter().map(of_class));
+    // Under a dynamic threshold, the first to lose have the least alpha of their pool and its longest queues.
+    let is_first = |class: usize, decay: f64| {
+        let (Policy::DynamicThreshold { alpha }, room) = (&switch.policy, switch.room(class)) else {
+            return false;
+        };
+        let mut rivals = all.iter().filter(|(other, _)| switch.room(other.class).pool == room.pool);
+        f64::from(room.reserved) * decay < 1.0
+            && rivals.all(|(other, [_, theirs])| {
+                alpha[class] <= alpha[other.class] && decay <= LIKE_TAILS * theirs
+            })
+    };
+    let of_class = |&(competitors, [of_ports, decay]): &(Competitors, [f64; 2])| {
+        let (class, room) = (competitors.class, switch.room(competitors.class));
+        let is_behind = |(other, [_, theirs]): &(Competitors, [f64; 2])| {
+            switch.room(other.class).pool == room.pool && is_first(other.class, *theirs)
+        };
+        let follows_pool =
+            room.limit.is_none() && (is_first(class, decay) || (only_total && all.iter().any(is_behind)));
+        groups_of_class(
+            switch,
+            flows,
+            &classes,
+            competitors,
+            (of_ports / decay).max(LEAST_POOL_FACTOR),
+            follows_pool,
+        )
+    };
+    all.iter().flat_map(of_class).collect()
 }
 
-fn of_class(
+/// `pool_factor` is the decay of the flattest tail of a port, over that of the class's queues.
+fn groups_of_class(
     switch: &Switch,
     flows: &[PortStream],
     classes: &BTreeSet<usize>,
-    class: usize,
-    finder: &mut TailFinder<'_>,
+    competitors: Competitors,
+    pool_factor: f64,
+    follows_pool: bool,
 ) -> Vec<LossGroup> {
-    let queue_of = |class: usize| if switch.has_class_queues() { class } else { 0 };
-    let queues = BTreeSet::from_iter(classes.iter().map(|&class| queue_of(class)));
-    let weight = |queue: usize| switch.scheduler.weight(queue) as f64;
-    let share = weight(queue_of(class)) / queues.iter().map(|&queue| weight(queue)).sum::<f64>();
-    let strict = switch.scheduler.strict_order(switch.queues);
-    let (rivals, promised) = match strict.iter().position(|&other| other == class) {
-        Some(place) => (strict[..=place].iter().copied().collect(), None),
-        None => (Classes::ALL, switch.has_class_queues().then_some(share)),
-    };
-    let competitors = Competitors { class, rivals, promised };
+    let (Competitors { class, rivals, .. }, strict) =
+        (competitors, switch.scheduler.strict_order(switch.queues));
     let is_held_up = strict.iter().take_while(|&&other| other != class).any(|other| classes.contains(other));
 
-    let (queue, room) = (queue_of(class), switch.room(class));
+    let (queue, room) = (class.min(switch.queues - 1), switch.room(class));
     let (reserved, by_queue) =
         (room.reserved as f32, Vec::from_iter(switch.rooms.iter().map(|it| it.reserved as f32)));
     let headroom =
         |limit, ports| Headroom { limit, queue, ports, reserved: by_queue.clone(), discount: None };
-    let (pool, is_plain) = pool_limit(switch, class, share);
+    let (pool, is_plain) = pool_limit(switch, class, share(switch, classes, class));
     let of_port = (switch.class_limits(class).port_share * f64::from(switch.buffer)) as f32;
     let cells = headroom(pool, 1).most().min(room.limit.map_or(of_port, |limit| of_port.min(limit as f32)));
     let mut headrooms = Vec::new();
@@ -105,14 +155,14 @@ fn of_class(
         headrooms.extend(is_held_up.then(|| headroom(Limit::Length { cells, counted: rivals }, 1)));
     }
     if !is_plain {
-        headrooms.extend((queues.len() > 1).then(|| headroom(pool, 1)));
+        headrooms.extend((switch.has_class_queues() && classes.len() > 1).then(|| headroom(pool, 1)));
         headrooms.extend((switch.ports_per_pool() > 1).then(|| headroom(pool, switch.ports)));
     }
     if let Limit::Threshold { own_weight, .. } = pool
         && (own_weight > 0.0 || room.reserved > 0)
     {
         // Headroom itself counts the others' cells for 1 / (1 + own_weight).
-        let factor = competitors.pool_factor(finder, switch, flows) * f64::from(1.0 + own_weight);
+        let factor = pool_factor * f64::from(1.0 + own_weight);
         let own = if own_weight > 0.0 { cells } else { reserved };
         let sends_first = !is_held_up && switch.timing != Timing::ReceiveFirst;
         let passing = if sends_first { switch.wavelengths as f32 } else { 0.0 };
@@ -134,7 +184,7 @@ fn of_class(
             queue: Some(QueueLimit::Full(longest)),
             longest,
             harmless: 0.0,
-            own_queue: Some(OwnQueue { headroom, competitors }),
+            own_queue: Some(OwnQueue { headroom, competitors, follows_pool }),
         }
     };
     headrooms.into_iter().map(losers).collect()

@@ -12,6 +12,7 @@ use super::walk::{Span, Walk, Walked};
 use crate::parallel::map_in_order;
 use crate::sim::error::Fallible;
 use crate::sim::random::{Purpose, Streams};
+use crate::sim::switch::Classes;
 
 /// Independent runs in a round.
 const RUNS: u64 = 32;
@@ -59,9 +60,9 @@ pub(crate) struct Found {
     pub(crate) work: f64,
 }
 
-/// How far the pilot has got with one class.
+/// How far the pilot has got with one class, or with all together.
 struct ClassProgress {
-    class: usize,
+    classes: Classes,
     /// The level up to which it needs levels, once its losses are seen often.
     top: Option<u8>,
     /// The height of the lowest switch that may still hide its losses.
@@ -76,8 +77,17 @@ pub(crate) fn find_thresholds(
 ) -> Fallible<Found> {
     let (scenario, causes) = (walk.walkers.blueprint.scenario, &walk.scoring.causes);
     let (mut thresholds, mut rarities) = (Thresholds::default(), vec![Rarity::default(); causes.len()]);
-    let mut effort = allowed.least.max(FIRST_EFFORT * walk.scoring.pace.relaxation);
+    let mut effort = allowed.least.max(
+        std::env::var("SW_EFFORT").map_or(FIRST_EFFORT, |it| it.parse().unwrap())
+            * walk.scoring.pace.relaxation,
+    );
     let (mut work, mut last_climb, mut frontiers) = (0.0, 0.0, BTreeMap::new());
+    let alone = |class| Classes::from_iter([class]);
+    let watched = if walk.walkers.only_total && scenario.active_classes().count() > 1 {
+        vec![Classes::ALL]
+    } else {
+        scenario.active_classes().map(alone).collect()
+    };
     for round in 0.. {
         go_on(thresholds.height())?;
         let warmup = allowed.warmup;
@@ -92,8 +102,9 @@ pub(crate) fn find_thresholds(
         }
 
         let heights = Vec::from_iter(rarities.iter().map(Rarity::height));
-        let progress = |class| ClassProgress::of(class, walk, &runs, &heights, thresholds.height());
-        let by_class = Vec::from_iter(scenario.active_classes().map(progress));
+        let progress =
+            |&classes: &Classes| ClassProgress::of(classes, walk, &runs, &heights, thresholds.height());
+        let by_class = Vec::from_iter(watched.iter().map(progress));
         let top = by_class.iter().filter_map(|progress| progress.top).max();
         let frontier = by_class.iter().filter_map(|progress| progress.frontier).min();
         // Even at a switch that loses cells, a cause that is still climbing may have a loss of its own.
@@ -103,7 +114,7 @@ pub(crate) fn find_thresholds(
         let is_done = frontier.is_none() && !lags && !runs.iter().any(|run| run.abandoned);
         let climb = |progress: &ClassProgress| {
             let (now, best) =
-                (progress.frontier?.min(allowed.most_levels), frontiers.entry(progress.class).or_insert(0));
+                (progress.frontier?.min(allowed.most_levels), frontiers.entry(progress.classes).or_insert(0));
             Some(now.saturating_sub(std::mem::replace(best, now.max(*best))))
         };
         let climb = by_class.iter().filter_map(climb).max();
@@ -113,17 +124,29 @@ pub(crate) fn find_thresholds(
         let gives_up = work + spent > allowed.budget
             || work - last_climb > allowed.patience
             || frontier >= Some(allowed.most_levels);
+        if std::env::var("SW_LOG").is_ok() {
+            eprintln!(
+                "round {round} work {work:.2e} effort {effort:.2e} stride {} heights {heights:?} top {top:?} paths {}",
+                walk.scoring.pace.stride,
+                thresholds.paths()
+            );
+        }
         if is_done || gives_up {
-            let reached = Vec::from_iter(by_class.iter().filter(|of| of.top.is_some()).map(|of| of.class));
+            let reached = Vec::from_iter(by_class.iter().filter(|of| of.top.is_some()).map(|of| of.classes));
             let shifts =
                 causes.iter().map(|cause| if is_done { shift(&runs, &reached, cause.switch) } else { 0 });
-            let spread = reached.iter().map(|&class| relative_variance(&runs, class)).reduce(f64::max);
-            let unreached = by_class.iter().filter(|of| of.top.is_none() || of.frontier.is_some());
+            let spread = reached.iter().map(|&classes| relative_variance(&runs, classes)).reduce(f64::max);
+            let is_reached = |class| {
+                let has_all = |of: &ClassProgress| {
+                    of.classes == alone(class) && of.top.is_some() && of.frontier.is_none()
+                };
+                by_class.iter().any(has_all)
+            };
             let commonest = by_class.iter().filter_map(|progress| progress.top).min();
             return Ok(Found {
                 thresholds: Rarity::cut(&rarities, shifts, top.or(frontier).unwrap_or(0)),
                 unit_length: span.length * spread.unwrap_or(0.25),
-                unreached: unreached.map(|progress| progress.class).collect(),
+                unreached: scenario.active_classes().filter(|&class| !is_reached(class)).collect(),
                 total_is_unreached: commonest
                     .is_none_or(|top| frontier.is_some_and(|frontier| frontier < top + CLEARANCE)),
                 climbed: frontier.unwrap_or(0),
@@ -144,48 +167,50 @@ pub(crate) fn find_thresholds(
 
 impl ClassProgress {
     /// From `runs` that had levels up to `height`, after which the causes are known up to `heights`.
-    fn of(class: usize, walk: &Walk<'_>, runs: &[Walked], heights: &[u8], height: u8) -> Self {
+    fn of(classes: Classes, walk: &Walk<'_>, runs: &[Walked], heights: &[u8], height: u8) -> Self {
         let losing = |lost: &dyn Fn(&Walked) -> f64| runs.iter().filter(|run| lost(run) > 0.0).count();
-        let top = (losing(&|run| run.losses.of_class(class)) >= LOSING_RUNS)
-            .then(|| level_of_losses(runs, class, height));
+        let top = (losing(&|run| run.losses.of(classes)) >= LOSING_RUNS)
+            .then(|| level_of_losses(runs, classes, height));
         let mut by_switch = BTreeMap::new();
         for (cause, &height) in walk.scoring.causes.iter().zip(heights) {
-            if cause.classes.contains(class) {
+            if cause.classes.meets(classes) {
                 by_switch.entry(cause.switch).and_modify(|most| *most = height.max(*most)).or_insert(height);
             }
         }
         let may_hide = |&(switch, height): &(usize, u8)| {
             top.is_none_or(|top| {
                 height < top + CLEARANCE
-                    && losing(&|run| run.losses.at_switch(switch, class)) < LOSING_RUNS_AT_A_SWITCH
+                    && losing(&|run| run.losses.at_switch(switch, classes)) < LOSING_RUNS_AT_A_SWITCH
             })
         };
-        Self { class, top, frontier: by_switch.into_iter().filter(may_hide).map(|(_, height)| height).min() }
+        Self {
+            classes,
+            top,
+            frontier: by_switch.into_iter().filter(may_hide).map(|(_, height)| height).min(),
+        }
     }
 }
 
 /// The levels that `switch` can do without, since others lose far more in each of `classes`.
-fn shift(runs: &[Walked], classes: &[usize], switch: usize) -> u8 {
-    let share = |&class: &usize| {
-        let here: f64 = runs.iter().map(|run| run.losses.at_switch(switch, class)).sum();
-        here / runs.iter().map(|run| run.losses.of_class(class)).sum::<f64>()
+fn shift(runs: &[Walked], classes: &[Classes], switch: usize) -> u8 {
+    let share = |&classes: &Classes| {
+        let here: f64 = runs.iter().map(|run| run.losses.at_switch(switch, classes)).sum();
+        here / runs.iter().map(|run| run.losses.of(classes)).sum::<f64>()
     };
     let halvings = -classes.iter().map(share).fold(0.0, f64::max).log2();
     ((halvings - 2.0) as u8).min(MOST_SHIFT)
 }
 
-/// The level up to which `class` needs levels, from runs that had them up to `height`.
-fn level_of_losses(runs: &[Walked], class: usize, height: u8) -> u8 {
-    let up_to = |level: u8| -> f64 {
-        runs.iter().flat_map(|run| run.losses.by_level[class].iter().take(usize::from(level) + 1)).sum()
-    };
+/// The level up to which `classes` need levels, from runs that had them up to `height`.
+fn level_of_losses(runs: &[Walked], classes: Classes, height: u8) -> u8 {
+    let up_to = |level: u8| -> f64 { runs.iter().map(|run| run.losses.up_to(level, classes)).sum() };
     let enough = LOSS_BELOW_THE_TOP * up_to(height);
     (0..height).find(|&level| up_to(level) >= enough).unwrap_or(height + BRISK_CLIMB)
 }
 
-/// Of one run's loss in `class`.
-fn relative_variance(runs: &[Walked], class: usize) -> f64 {
-    let losses = || runs.iter().map(|run| run.losses.of_class(class));
+/// Of one run's loss in `classes`.
+fn relative_variance(runs: &[Walked], classes: Classes) -> f64 {
+    let losses = || runs.iter().map(|run| run.losses.of(classes));
     let mean = losses().sum::<f64>() / runs.len() as f64;
     losses().map(|lost| (lost / mean - 1.0).powi(2)).sum::<f64>() / (runs.len() - 1) as f64
 }

@@ -27,6 +27,8 @@ pub(super) struct PoolScore {
     kinds: Vec<PortKind>,
     spans: f32x8,
     harmless: f32,
+    /// The pool is likelier to be filled by many ports together than by one long queue.
+    pub(super) is_wide: bool,
 }
 
 /// Ports with about the same tail.
@@ -90,7 +92,7 @@ impl PoolScore {
         let laws = kinds.iter().map(|(law, ..)| *law);
         let longest =
             laws.min_by(|a, b| a.tail.decay.total_cmp(&b.tail.decay)).expect("a loss group has cells");
-        let twice = 1.0 + limit.own_weight;
+        let twice = 1.0 + limit.own_weight * std::env::var("SW_OWN").map_or(1.0, |it| it.parse().unwrap());
         let loser = kinds.iter().find(|(_, twice, _)| *twice).map_or(longest, |(law, ..)| *law);
         let free = limit.places - tails.iter().map(|tail| tail.offered.min(losers.harmless)).sum::<f64>();
         let overfills = |tilt: f64| {
@@ -98,7 +100,7 @@ impl PoolScore {
             total.sum::<f64>() + twice * loser.tilted_mean(twice * tilt) - loser.tilted_mean(tilt) > free
         };
         let most = MOST_TILT * longest.tail.decay.min(loser.tail.decay / twice);
-        let tilt = crossing(most / 20.0, most, 12, overfills);
+        let (tilt, is_wide) = (crossing(most / 20.0, most, 12, overfills), overfills(most));
         let times = HORIZONS.map(|horizon| horizon / longest.forgetting(tilt));
         let tables = |(law, counts_twice, ports): (Law, bool, Vec<u32>)| {
             let rows_per_cell = ROWS_PER_FALL * law.tail.decay;
@@ -119,6 +121,7 @@ impl PoolScore {
             kinds: kinds.into_iter().map(tables).collect(),
             spans: SPANS.map(|span| span.ln() as f32).into(),
             harmless: losers.harmless as f32,
+            is_wide,
         }
     }
 

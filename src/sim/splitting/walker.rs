@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::losses::WeightedLosses;
 use crate::sim::accelerator::Accelerator;
+use crate::sim::accelerator::trains::TrainEngine;
 use crate::sim::engine::{Blueprint, Engine};
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::traffic::Start;
@@ -15,6 +16,8 @@ pub(crate) struct Walkers<'a> {
     /// Its traffic has each group on its own.
     pub(crate) blueprint: Blueprint<'a>,
     pub(crate) accelerator: Option<&'a Accelerator>,
+    /// No class's loss is wanted on its own.
+    pub(crate) only_total: bool,
     pub(crate) cancel: &'a AtomicBool,
 }
 
@@ -23,7 +26,11 @@ impl Walkers<'_> {
     pub(super) fn start(&self, streams: Streams, stride: u32) -> Box<dyn Engine + '_> {
         let start = Start::Restorable(stride as usize);
         let accelerated = self.accelerator.and_then(|it| it.losses_engine(&self.blueprint, &streams, start));
-        accelerated.unwrap_or_else(|| self.blueprint.engine(streams, start).expect(NEVER_FAILS))
+        let of_trains =
+            || Some(Box::new(TrainEngine::new(&self.blueprint, &streams, start)?) as Box<dyn Engine>);
+        accelerated
+            .or_else(of_trains)
+            .unwrap_or_else(|| self.blueprint.engine(streams, start).expect(NEVER_FAILS))
     }
 
     pub(super) fn is_cancelled(&self) -> bool {

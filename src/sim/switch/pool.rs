@@ -105,7 +105,7 @@ pub(crate) trait HeldCells {
 }
 
 /// A set of classes, as bits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Classes(u64);
 
 impl Classes {
@@ -113,6 +113,11 @@ impl Classes {
 
     pub(crate) fn contains(self, class: usize) -> bool {
         self.0 >> class & 1 == 1
+    }
+
+    /// Whether some class is in both.
+    pub(crate) fn meets(self, other: Self) -> bool {
+        self.0 & other.0 != 0
     }
 }
 

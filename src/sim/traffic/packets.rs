@@ -6,6 +6,7 @@ mod traced;
 mod wires;
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use rand::SeedableRng;
 
@@ -46,6 +47,27 @@ impl Packet {
     #[inline(always)]
     pub(crate) fn size(self) -> Option<u32> {
         Some(self.bytes).filter(|&bytes| bytes > 0)
+    }
+}
+
+/// Takes packets as they are made.
+pub(crate) trait Emitted {
+    fn push(&mut self, packet: Packet);
+
+    /// So many more packets like the last follow it, each so many `ticks` after the one before.
+    fn repeat(&mut self, count: u64, ticks: u64);
+}
+
+impl Emitted for Vec<Packet> {
+    #[inline(always)]
+    fn push(&mut self, packet: Packet) {
+        self.push(packet);
+    }
+
+    #[inline(always)]
+    fn repeat(&mut self, count: u64, ticks: u64) {
+        let last = self[self.len() - 1];
+        self.extend((1..count + 1).map(|nth| Packet { time: last.time + nth * ticks, ..last }));
     }
 }
 
@@ -161,6 +183,15 @@ impl<'a> PacketFeed<'a> {
         }
         self.describe();
         Ok(())
+    }
+
+    /// Passes on the packets of so many `slots` in no order, where all sources are trains. Returns their ticks.
+    pub(crate) fn advance_unsorted(&mut self, slots: u64, packets: &mut impl Emitted) -> Range<u64> {
+        let [from, until] = [self.now, self.now + slots].map(|slot| slot * self.framing.ticks_per_slot());
+        self.sources.iter_mut().for_each(|source| source.emit(until, packets));
+        self.now += slots;
+        self.describe();
+        from..until
     }
 
     /// By group: the state of its sources, if that can be saved.

@@ -85,6 +85,9 @@ pub(super) struct Trains<'a> {
     on_wire: Alias,
     /// A train goes on if a random word is below this.
     pub(super) goes_on: u64,
+    /// Where long trains have one size of packet: the time of each, and the mean of an exponential number whose
+    /// whole part is the packets that follow one.
+    pub(super) even: Option<(u64, f64)>,
 }
 
 impl<'a> Trains<'a> {
@@ -96,6 +99,8 @@ impl<'a> Trains<'a> {
                 sizes.iter().zip(&shapes).map(|(size, it)| size.probability * it.ticks as f64),
             ),
             goes_on: ((1.0 - 1.0 / mean_packets) * 2_f64.powi(64)) as u64,
+            even: (shapes.len() == 1 && mean_packets > 2.0)
+                .then(|| (shapes[0].ticks, -(-mean_packets.recip()).ln_1p().recip())),
             shapes,
             sender,
         }

@@ -10,7 +10,7 @@ use std::ops::Range;
 use rand::{Rng as _, RngExt};
 
 use super::senders::{Incast, Sender, Shape, Trains};
-use super::{NEVER, Packet};
+use super::{Emitted, NEVER, Packet};
 use crate::scenario::{Framing, Pattern};
 use crate::sim::random::{Alias, Bits, Exponentials, Rng, below};
 use crate::sim::state::{State, state};
@@ -269,7 +269,7 @@ impl<'a> WireSet<'a> {
     }
 
     /// Adds the packets that arrive before the time `until`, in any order.
-    pub(super) fn emit(&mut self, until: u64, packets: &mut Vec<Packet>) {
+    pub(super) fn emit(&mut self, until: u64, packets: &mut impl Emitted) {
         loop {
             let now = self.next_incast().min(until);
             (0..self.bundles.len()).for_each(|bundle| self.run_bundle(bundle, now, packets));
@@ -313,7 +313,7 @@ impl<'a> WireSet<'a> {
     }
 
     /// Runs the wires of a bundle up to the time `until`, before which no incast begins.
-    fn run_bundle(&mut self, index: usize, until: u64, packets: &mut Vec<Packet>) {
+    fn run_bundle(&mut self, index: usize, until: u64, packets: &mut impl Emitted) {
         let Self { trains, incasts, chance, state: SetState { wires, bundles, .. }, .. } = self;
         let (mix, BundleState { idle, busy, next_start }) =
             (self.bundles[index].trains.as_ref(), &mut bundles[index]);
@@ -417,7 +417,7 @@ fn run_trains(
     (wire, own): (u16, &mut Wire),
     until: u64,
     chance: &mut Chance,
-    packets: &mut Vec<Packet>,
+    packets: &mut impl Emitted,
 ) -> bool {
     let (mut packet, mut train, mut bits, mut rng) =
         (own.packet, own.train, Bits::default(), chance.rng.clone());
@@ -426,11 +426,20 @@ fn run_trains(
             break true;
         }
         packets.push(packet);
-        let goes_on =
-            |it: &Burst| trains[it.sender].goes_on > 0 && rng.next_u64() < trains[it.sender].goes_on;
-        if let Some(Burst { sender, cell }) = train.filter(goes_on) {
-            packet = trains[sender].draw_shape(&mut bits, &mut rng).sent(cell, packet.time);
-            continue;
+        if let Some(Burst { sender, cell }) = train {
+            let own = &trains[sender];
+            // The last packet of an incast is no part of the train that it has interrupted.
+            if let Some((ticks, mean)) = own.even.filter(|_| cell.input() == packet.cells.input()) {
+                let (more, fit) = (chance.gap(mean), (until - 1 - packet.time) / ticks);
+                packets.repeat(more.min(fit), ticks);
+                packet.time += more.min(fit + 1) * ticks;
+                if more > fit {
+                    break true;
+                }
+            } else if own.goes_on > 0 && rng.next_u64() < own.goes_on {
+                packet = own.draw_shape(&mut bits, &mut rng).sent(cell, packet.time);
+                continue;
+            }
         }
         let Some(mix) = mix else { break false };
         let start = packet.time + chance.gap(mix.mean_gap);
