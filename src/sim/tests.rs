@@ -7,6 +7,7 @@ mod generate;
 mod kernels;
 mod networks;
 mod reference;
+mod trains;
 
 use super::random::Purpose;
 use super::run::setup::Setup;

@@ -19,6 +19,7 @@ struct Case {
     is_network: bool,
     is_continuous: bool,
     has_own_policy: bool,
+    has_class_queues: bool,
 }
 
 struct ShortQueues;
@@ -41,6 +42,7 @@ impl Case {
             "a policy of thresholds" => {
                 return set(&mut self.policy, "{ kind = 'dynamic-threshold', alpha = 1 }");
             }
+            "harmonic" => return set(&mut self.policy, "'harmonic'"),
             "abm" => return set(&mut self.policy, "{ kind = 'abm', alpha = 1, congested = 2 }"),
             "a push-out policy" => return set(&mut self.policy, "'longest-queue-drop'"),
             "--timeline" => return set(&mut self.view, "timeline"),
@@ -59,8 +61,13 @@ impl Case {
             }
             "GGeo service" => self.service = Some("{ kind = 'ggeo', rate = 0.9, scv = 2 }"),
             "receive-first or arrivals-first timing" => self.switch.push("timing = 'arrivals-first'"),
-            "queues by class" => {
-                self.switch.push("scheduler = { kind = 'weighted-round-robin', weights = [2, 1] }")
+            "queues by class" => self.has_class_queues = true,
+            "pools" => {
+                self.has_class_queues = true;
+                self.switch.push("pools = [{ size = 4, classes = [0] }]");
+            }
+            "a single burst" => {
+                self.sources.push("kind = 'incast', burst = 6".to_owned());
             }
             "reserved places" => self.switch.push("reserved = 1"),
             "whole batches" => {
@@ -87,6 +94,9 @@ impl Case {
         ];
         let service = self.service.or(self.is_continuous.then_some("{ kind = 'exponential', rate = 1 }"));
         switch.extend(self.switch.iter().map(|key| (*key).to_owned()));
+        switch.extend(
+            self.has_class_queues.then(|| "scheduler = { kind = 'wrr', weights = [2, 1] }".to_owned()),
+        );
         switch.extend(self.policy.map(|policy| format!("policy = {policy}")));
         switch.extend(service.map(|service| format!("service = {service}")));
         switch.extend(self.speeds.map(|speeds| format!("cell_size = 100, line_rate = {speeds}")));

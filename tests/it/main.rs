@@ -4,6 +4,7 @@ mod accuracy;
 mod against_exact;
 mod bounds;
 mod checkpoints;
+mod chips;
 mod combinations;
 mod commands;
 mod crossbars;

@@ -2,6 +2,7 @@
 
 mod naive;
 mod networks;
+mod rare;
 mod refusals;
 
 use proptest::prelude::*;

@@ -17,6 +17,10 @@ const CONTINUOUS: &str = "switch = { kind = 'shared-buffer', ports = 2, buffer =
 const PACKETS: &str = "switch = { kind = 'shared-buffer', ports = 2, buffer = '8 kB', cell_size = '64 B', \
     line_rate = '1 Gb/s', classes = ['gold'] }
     traffic = { kind = 'packets', load = 0.5, sizes = 'imix', class = 'gold' }";
+const CHIP: &str = "switch = { kind = 'shared-buffer', ports = [{ name = 'down', count = 2, line_rate = '1 Gb/s' }], \
+    cell_size = '64 B', classes = ['gold'], scheduler = 'sp', pools = [{ size = '8 kB', classes = ['gold'] }], \
+    reserved = [1], queue_limit = ['none'] }
+    traffic = { kind = 'packets', load = 0.5, sizes = 64, from = 'down', to = 'down' }";
 const CROSSBAR: &str = "switch = { kind = 'input-queued', ports = 2, buffer = 8, matching = 'head-of-line', \
     output_buffer = 4, backpressure = false }
     traffic = { kind = 'bernoulli', load = 0.5 }";
@@ -26,7 +30,7 @@ const NETWORK: &str = "name = 'title'
 
 /// Scenarios, each with settings to try one at a time. Between them they use every key and word.
 #[rustfmt::skip]
-const SAMPLES: [(&str, &str); 5] = [
+const SAMPLES: [(&str, &str); 6] = [
     (NETWORK, "switch.edge.link_delay = 2
         run = { slots = 9, warmup = 9, precision = 0.1, kernel = 'auto' }"),
     (BASE, "switch = { kind = 'wdm', ports = 2, inputs = 4, wavelengths = 2, delay_lines = 2, queue_limit = 3, reserved = 1 }
@@ -72,7 +76,12 @@ const SAMPLES: [(&str, &str); 5] = [
         switch.matching = { kind = 'islip', iterations = 2 }
         switch.matching = 'maximum-weight'"),
     (PACKETS, "traffic = { kind = 'packets', load = 0.5, sizes = [64, 128], weights = [1, 2], burst = '1 kB', line_rate = 2e9 }
-        traffic = { kind = 'incast', load = 0.5, burst = '1 kB', sizes = 64, line_rate = 2e9 }"),
+        traffic = { kind = 'incast', load = 0.5, burst = '1 kB', sizes = 64, line_rate = 2e9 }
+        switch.scheduler = { kind = 'weighted-round-robin', weights = [2], strict = ['gold'] }
+        switch.scheduler = { kind = 'deficit-round-robin', quanta = 64, strict = [0] }
+        switch.policy = { kind = 'dynamic-threshold', dynamic_th = -1 }
+        switch.policy = { kind = 'abm', dynamic_th = ['none'] }"),
+    (CHIP, "traffic.class = { gold = 1 }"),
     (CONTINUOUS, "switch.service = { kind = 'exponential', rates = 1 }
         switch.service = { kind = 'constant', rate = 1 }
         switch.service = { kind = 'constant', rates = 1 }

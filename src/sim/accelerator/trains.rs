@@ -151,7 +151,7 @@ impl Engine for TrainEngine<'_> {
         let times = self.feed.advance_unsorted(slots as u64, &mut self.made);
         self.sort_by_port();
         self.ports.run(&mut self.runs, 0, times.clone());
-        self.ports.count(times.end);
+        self.ports.count(times.end - 1);
         self.ports.log.hand_over(observer, Site::Switch(0), times.end);
         Ok(())
     }

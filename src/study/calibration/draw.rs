@@ -28,10 +28,14 @@ pub(super) enum Family {
     ClassQueues,
     HeavyTailed,
     Packets,
+    /// Rare losses of packets whose trains come all at once, so that their exact loss is known.
+    PacketBatches,
+    /// Rare losses of packets in any switch or network, against a long plain run.
+    PacketTrains,
 }
 
 impl Family {
-    pub(super) const ALL: [Self; 14] = [
+    pub(super) const ALL: [Self; 16] = [
         Self::Bernoulli,
         Self::Ibp,
         Self::OnOff,
@@ -46,6 +50,8 @@ impl Family {
         Self::ClassQueues,
         Self::HeavyTailed,
         Self::Packets,
+        Self::PacketBatches,
+        Self::PacketTrains,
     ];
 
     pub(super) fn name(self) -> &'static str {
@@ -64,6 +70,8 @@ impl Family {
             Self::ClassQueues => "class-queues",
             Self::HeavyTailed => "heavy-tailed",
             Self::Packets => "packets",
+            Self::PacketBatches => "packet-batches",
+            Self::PacketTrains => "packet-trains",
         }
     }
 
@@ -125,7 +133,9 @@ impl Dice {
             | Family::Crossbar
             | Family::ClassQueues
             | Family::HeavyTailed
-            | Family::Packets => {
+            | Family::Packets
+            | Family::PacketBatches
+            | Family::PacketTrains => {
                 let family = self.pick(&Family::ALL[..7]);
                 return self.source(family, rate);
             }

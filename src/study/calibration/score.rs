@@ -198,7 +198,7 @@ fn by_family(calibration: &Calibration, all: &[Tried], quick: bool) -> Experimen
             format!("the lowest is {}, with {} of {}", family.name(), worst.correct, worst.given),
         ))
     };
-    let about = "`mixed` is two slotted kinds together. `poisson` and `ipp` run on the continuous clock, which has no exact percentiles; nor has a `crossbar`. `class-queues`, `heavy-tailed` and `packets` have short runs, and no trials of splitting, `auto` or `size`.";
+    let about = "`mixed` is two slotted kinds together. `poisson` and `ipp` run on the continuous clock, which has no exact percentiles; nor has a `crossbar`. `class-queues`, `heavy-tailed` and `packets` have short runs, and no trials of splitting, `auto` or `size`. For packets, those are made in `packet-batches` and `packet-trains`.";
     experiment(
         "families",
         "By family of traffic",

@@ -1,5 +1,7 @@
 //! Puts one random scenario to slotwise, and holds what it says against the truth.
 
+mod packet_batches;
+mod packet_trains;
 mod paired;
 mod short_runs;
 
@@ -228,9 +230,14 @@ fn parts(truth: &Point, dice: &mut Dice) -> Vec<String> {
 }
 
 impl Trial {
-    /// Splitting and `size` have exact answers to be held against only in the other families.
+    /// Splitting and `size` need a truth that short runs do not have.
     pub(super) fn suits(self, family: Family) -> bool {
-        !family.has_short_runs() || matches!(self, Self::Run | Self::Precision | Self::Paired)
+        let is_plain = matches!(self, Self::Run | Self::Precision | Self::Paired);
+        match family {
+            Family::PacketBatches => !is_plain,
+            Family::PacketTrains => self == Self::Splitting,
+            _ => is_plain || !family.has_short_runs(),
+        }
     }
 
     /// Draws scenarios from `seed` until one suits this trial, and makes it.
@@ -255,11 +262,16 @@ impl Trial {
         };
         loop {
             simulation.check_cancel()?;
-            if let Some(text) = dice.slow_scenario(family) {
-                match short_runs::attempt(self, family, text, dice, simulation)? {
-                    Some(tried) => return Ok(tried),
-                    None => continue,
-                }
+            let without_a_chain = match (family, dice.slow_scenario(family)) {
+                (_, Some(text)) => Some(short_runs::attempt(self, family, text, dice, simulation)?),
+                (Family::PacketBatches, _) => Some(packet_batches::attempt(self, needs, dice, simulation)?),
+                (Family::PacketTrains, _) => Some(packet_trains::attempt(dice, simulation)?),
+                (_, None) => None,
+            };
+            match without_a_chain {
+                Some(Some(tried)) => return Ok(tried),
+                Some(None) => continue,
+                None => {}
             }
             let Some(mut case) = Case::draw(dice, family, needs) else { continue };
             let statements = match self {
@@ -391,18 +403,21 @@ fn sizing(
     let Some(truth) = ask(SizedBy::Model(exact_model())).ok().as_ref().and_then(value) else {
         return Ok(Vec::new());
     };
-    let sized = ask(SizedBy::Simulation)?;
-    let said = sized
-        .range
-        .as_ref()
-        .and_then(|range| Some(Estimate::between(value(&sized)?, range.low.as_f64()?, range.high.as_f64()?)));
+    Ok(vec![of_size(&ask(SizedBy::Simulation)?, vary, limit, truth)])
+}
+
+/// What `sized` says of the value that meets a loss of `limit`.
+fn of_size(sized: &SizedPoint, vary: Vary, limit: f64, truth: f64) -> Statement {
+    let said = sized.answer.as_ref().zip(sized.range.as_ref()).and_then(|(answer, range)| {
+        Some(Estimate::between(answer.value.as_f64()?, range.low.as_f64()?, range.high.as_f64()?))
+    });
     let safe_side = if vary == Vary::Load { -1.0 } else { 1.0 };
-    Ok(vec![Statement {
+    Statement {
         kind: Kind::Size,
         subject: format!("{} for a loss of {limit:e}", sized.sought),
         said,
         truth,
         margin: said.map(|said| safe_side * (said.value / truth - 1.0)),
         gain: None,
-    }])
+    }
 }

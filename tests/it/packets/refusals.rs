@@ -22,7 +22,6 @@ fn what_is_ambiguous_or_not_handled_is_refused() {
         ("switch.classes=['a','A']", &["use one spelling"]),
         ("traffic.7.sizes=imix", &["packets of one size"]),
         ("traffic.0.load=200Gb/s", &["out of range"]),
-        ("run.method=splitting", &["splitting cannot be combined with packets"]),
         ("run.duration=1ms", &["slots = \"1ms\""]),
         ("sweep.switch.buffer={from='1MB',to=9,points=3}", &["must all have units"]),
     ];
