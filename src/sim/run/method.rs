@@ -6,6 +6,7 @@ use super::simulation::Simulation;
 use super::unsettled::Settledness;
 use crate::metrics::{Metrics, Part};
 use crate::parallel::for_each_in_order;
+use crate::prices::simulator::SCORED_QUEUE;
 use crate::scenario::Method;
 use crate::sim::Fallible;
 use crate::sim::random::Purpose;
@@ -103,8 +104,10 @@ impl Simulation<'_> {
         };
         // Levels need not be exact, so the traffic's own warm-up will do for them.
         let warmup = warmup.min(2.0 * setup.least_warmup());
-        let per_second = (setup.packets_per_burst() / PACKETS_AS_A_CELL).clamp(1.0, MOST_FOR_TRAINS)
-            / setup.seconds_per_slot();
+        // Beside packets, which take several slots each, many scores can be most of the work.
+        let price = setup.seconds_per_slot()
+            + setup.layout.steps_per_slot.map_or(0.0, |_| SCORED_QUEUE * walk.lengths_read());
+        let per_second = (setup.packets_per_burst() / PACKETS_AS_A_CELL).clamp(1.0, MOST_FOR_TRAINS) / price;
         let effort = Effort {
             warmup,
             least: (2.0 * warmup).max(4.0 * setup.congestion.time_between_bursts()),

@@ -54,7 +54,11 @@ impl<'a> Settledness<'a> {
         Self {
             setup,
             plan,
-            findings: settling.findings(|queue| prospects.outlook(queue), false_alarms),
+            // A single burst is meant to upset the queues.
+            findings: match setup.scenario.has_long_run() {
+                true => settling.findings(|queue| prospects.outlook(queue), false_alarms),
+                false => Vec::new(),
+            },
             is_too_early: (is_foreseen && !plan.has_time_to_fill(setup))
                 || lacking > MOST_BIAS * prospects.filling_time * plan.length,
             gain: settling.gain().filter(|_| setup.scenario.has_long_run()),

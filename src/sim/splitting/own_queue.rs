@@ -19,6 +19,8 @@ const LEAST_POOL_FACTOR: f64 = 0.15;
 /// A smaller discount than this is not worth a score.
 const FULL_POOL_FACTOR: f64 = 0.75;
 
+/// A queue whose tail must fall by e so many times before it loses, to 1e-26, gets no scores of its own.
+const MOST_FALLS: f64 = 60.0;
 /// Tails whose decays differ by less than this factor give queues of like lengths.
 const LIKE_TAILS: f64 = 1.25;
 
@@ -125,7 +127,19 @@ pub(super) fn loss_groups(
             follows_pool,
         )
     };
-    all.iter().flat_map(of_class).collect()
+    // Even if every other queue is at its threshold, a class has this much room. Where its own queue could not
+    // climb that far, it loses only when the pool is fuller still.
+    let queues = BTreeSet::from_iter(flows.iter().map(|flow| (flow.port, flow.class)));
+    let is_within_reach = |&&(Competitors { class, .. }, [_, decay]): &&(Competitors, [f64; 2])| {
+        let (Policy::DynamicThreshold { alpha }, room) = (&switch.policy, switch.room(class)) else {
+            return true;
+        };
+        let rivals = queues.iter().filter(|(_, other)| switch.room(*other).pool == room.pool);
+        let free = (u64::from(switch.places(class)) - switch.owned_places(class)) as f64
+            / (1.0 + rivals.map(|it| alpha[it.1]).sum::<f64>());
+        (alpha[class] * free).min(room.limit.map_or(f64::INFINITY, f64::from)) * decay < MOST_FALLS
+    };
+    all.iter().filter(is_within_reach).flat_map(of_class).collect()
 }
 
 /// `pool_factor` is the decay of the flattest tail of a port, over that of the class's queues.

@@ -77,10 +77,7 @@ pub(crate) fn find_thresholds(
 ) -> Fallible<Found> {
     let (scenario, causes) = (walk.walkers.blueprint.scenario, &walk.scoring.causes);
     let (mut thresholds, mut rarities) = (Thresholds::default(), vec![Rarity::default(); causes.len()]);
-    let mut effort = allowed.least.max(
-        std::env::var("SW_EFFORT").map_or(FIRST_EFFORT, |it| it.parse().unwrap())
-            * walk.scoring.pace.relaxation,
-    );
+    let mut effort = allowed.least.max(FIRST_EFFORT * walk.scoring.pace.relaxation);
     let (mut work, mut last_climb, mut frontiers) = (0.0, 0.0, BTreeMap::new());
     let alone = |class| Classes::from_iter([class]);
     let watched = if walk.walkers.only_total && scenario.active_classes().count() > 1 {

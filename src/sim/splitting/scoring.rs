@@ -52,10 +52,7 @@ impl Pace {
         let packets = blueprint.scenario.sources().filter_map(Source::packets);
         let slots = packets.map(|it| it.duration() / it.burst.packets).reduce(f64::min).unwrap_or(1.0);
         let longest = (LONGEST_STRIDE * slots).clamp(LONGEST_STRIDE, 1e9);
-        let steps = (fastest * step_rate
-            / std::env::var("SW_STRIDES").map_or(STRIDES_TO_RELAX, |it| it.parse().unwrap()))
-        .round()
-        .clamp(1.0, longest);
+        let steps = (fastest * step_rate / STRIDES_TO_RELAX).round().clamp(1.0, longest);
         let stride = blueprint.traffic.whole_runs(steps as usize) as u32;
         let stride_time = f64::from(stride) / step_rate;
         let relaxation = relaxations.iter().copied().fold(STRIDES_TO_RELAX * stride_time, f64::max);

@@ -4,7 +4,7 @@ use super::Thresholds;
 use super::importance::Importance;
 use super::inputs::InputScorer;
 use super::losses::{WeightedLosses, weight};
-use super::scoring::Scoring;
+use super::scoring::{Cause, Scoring};
 use super::walker::{NEVER_FAILS, Walkers};
 use crate::sim::engine::Engine;
 use crate::sim::random::Streams;
@@ -55,6 +55,14 @@ impl<'a> Walk<'a> {
             None => Importance::scoring(&walkers, warmup, step_rate),
         };
         Self { walkers, scoring }
+    }
+
+    /// The queue lengths that its scores read in a slot, at most.
+    pub(crate) fn lengths_read(&self) -> f64 {
+        let queues = |cause: &Cause| self.walkers.blueprint.scenario.switch(cause.switch);
+        let read: usize =
+            self.scoring.causes.iter().map(queues).map(|switch| switch.ports * switch.queues).sum();
+        read as f64 / self.scoring.pace.stride_time
     }
 
     /// Copies outlive the main path's end, and none is made for the level at which it starts.

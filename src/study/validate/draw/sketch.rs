@@ -86,7 +86,7 @@ impl Sketch {
             sizes.push(size);
         }
         let effort = f64::from(ports) * longest / (1.0 - load).powi(2);
-        // Splitting does not cover packets, so their truth takes hundreds of bursts for each that is lost.
+        // The truth for packets comes from plain runs, which take hundreds of bursts for each that is lost.
         let by_splitting = (2.0 + 3.5 * (MOST_EFFORT / effort).log10()).min(12.0);
         let deepest =
             if has_packets { by_splitting.min(7.0 - (longest * effort).log10() / 2.0) } else { by_splitting };
