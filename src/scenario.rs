@@ -54,7 +54,7 @@ pub(crate) use schema::json_schema;
 pub(crate) use settings::{BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Stage};
 pub(crate) use switch::{BatchAdmission, QueueRoom, Service, Sharing, Switch, Timing};
 pub(crate) use text::{decode, nearest, suggestion};
-pub(crate) use trace::{HostMapping, Trace, TraceWire};
+pub(crate) use trace::{Classifier, HostMapping, Marking, Trace, TraceWire};
 pub(crate) use traffic::{Destinations, GGeo, Group, Ipp, Mmbp, Source, TwoState, twins};
 pub(crate) use units::{Measure, Refusal, Scale};
 

@@ -118,6 +118,7 @@ pub(crate) struct Fitting {
     spread: bool,
     as_captured: bool,
     mtu: Option<String>,
+    class_by: Option<String>,
     compare: bool,
 }
 
@@ -135,10 +136,12 @@ pub(crate) fn fit(py: Python<'_>, fitting: Fitting, watch: Watch) -> PyResult<An
         spread,
         as_captured,
         mtu,
+        class_by,
         compare,
     } = fitting;
     let mut request = FitRequest::new(trace);
-    request.kind = choose("kind", &kind, [("simple", FitKind::Simple), ("mmbp", FitKind::Mmbp)])?;
+    let kinds = [("simple", FitKind::Simple), ("mmbp", FitKind::Mmbp), ("packets", FitKind::Packets)];
+    (request.kind, request.class_by) = (choose("kind", &kind, kinds)?, class_by);
     [request.cell_size, request.line_rate, request.mtu] =
         [cell_size, line_rate, mtu].map(|text| text.as_deref().map(Amount::from));
     (request.ports, request.hosts, request.columns) = (ports, hosts, columns);

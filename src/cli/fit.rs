@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use clap::builder::PossibleValue;
 use clap::{Args, ValueEnum};
 
 use super::Context;
@@ -44,6 +45,9 @@ pub(super) struct FitArgs {
     /// Cut a capture's longer IP packets into frames; if absent, as the capture suggests
     #[arg(long, value_name = "BYTES", value_parser = |text: &str| bytes(text, limits::LEAST_MTU))]
     mtu: Option<u32>,
+    /// The field whose top three bits give a captured packet its class
+    #[arg(long, value_name = "FIELD", ignore_case = true, value_parser = [PossibleValue::new("dscp"), PossibleValue::new("vlan-priority").alias("pcp")])]
+    class_by: Option<String>,
     /// Do not compare the fit with the replay
     #[arg(long)]
     no_compare: bool,
@@ -55,6 +59,8 @@ enum Kind {
     Simple,
     /// Markov-modulated sources on several time scales, for self-similar traffic
     Mmbp,
+    /// Whole packets in trains, for each kind of input; needs --cell-size and --line-rate
+    Packets,
 }
 
 /// A positive number, bare or with a unit.
@@ -86,6 +92,7 @@ pub(super) fn fit(context: &Context, args: &FitArgs) -> Done {
         kind: match args.kind {
             Kind::Simple => FitKind::Simple,
             Kind::Mmbp => FitKind::Mmbp,
+            Kind::Packets => FitKind::Packets,
         },
         cell_size: args.cell_size.map(|bytes| f64::from(bytes).into()),
         line_rate: args.line_rate.map(Into::into),
@@ -96,6 +103,7 @@ pub(super) fn fit(context: &Context, args: &FitArgs) -> Done {
         spread: args.spread,
         as_captured: args.as_captured,
         mtu: args.mtu.map(|bytes| f64::from(bytes).into()),
+        class_by: args.class_by.clone(),
         compare: !args.no_compare,
     };
     context.show(&context.study().fit(&request)?)

@@ -20,6 +20,9 @@ pub struct Fitted {
     pub scv: f64,
     /// Mean cells in a run of busy slots.
     pub burst: f64,
+    /// For packets, as TOML: a `[switch]` with the cell size and line rate that they need.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub switch: Option<String>,
     /// As TOML: the `[traffic]` block, or several `[[traffic]]` groups.
     pub traffic: String,
     /// The sources against the replay, at up to three buffers.

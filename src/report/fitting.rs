@@ -4,6 +4,10 @@ use super::{Block, Content, Document, Table, json, number};
 use crate::metrics::fitting::Fitted;
 
 impl Fitted {
+    fn code(&self) -> Block {
+        Block::Code(self.switch.clone().unwrap_or_default() + &self.traffic)
+    }
+
     fn measured(&self, show: fn(f64) -> String) -> Table {
         let mut table = Table::new(["inputs", "ports", "slots", "cells", "load", "scv", "burst"]);
         let counts =
@@ -19,7 +23,7 @@ impl Content for Fitted {
     }
 
     fn document(&self, _: bool) -> Document {
-        Document::of([Block::Code(self.traffic.clone())])
+        Document::of([self.code()])
     }
 
     fn csv(&self, _: bool) -> Table {
@@ -33,7 +37,7 @@ impl Content for Fitted {
     fn tables(&self, _: bool) -> Document {
         let measured = self.measured(|value| number::significant(value, 4)).titled("The trace");
         let warnings = self.warnings.iter().cloned().map(Block::Warning);
-        Document::of(warnings.chain([measured.into(), Block::Code(self.traffic.clone())]))
+        Document::of(warnings.chain([measured.into(), self.code()]))
     }
 
     fn page(&self) -> Document {

@@ -214,6 +214,16 @@ vocabulary!(enum SourceKind {
             key("line_rate", AMOUNT, "Bits per second of a link."),
             key("paced", Flag, "Cells arrive one a slot per input; the default when `line_rate` is given."),
             key("classes", Count, "How many classes the trace uses."),
+            key(
+                "class_by",
+                Word(&[word(&["dscp"]), word(&["vlan-priority", "pcp"])]),
+                "The field that gives a captured packet its class.",
+            ),
+            key(
+                "class_map",
+                ByName(&OneOrList(&Either(&[Count, Text]))),
+                "The values of that field, by class; if absent, a value's top three bits are its class.",
+            ),
             key("spread", Flag, "Spread the packets of one time stamp over the tick of the trace's clock."),
             key("as_captured", Flag, "Keep a capture's lengths, instead of the packets' sizes on Ethernet."),
             key("mtu", WHOLE_AMOUNT, "A capture's longer IP packets are cut into frames; inferred if absent."),

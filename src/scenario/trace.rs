@@ -32,6 +32,7 @@ pub(crate) struct Trace {
     pub(crate) mtu: Option<u32>,
     /// The classes that rows may name are those below this number.
     pub(crate) classes: usize,
+    pub(crate) classifier: Option<Classifier>,
     pub(crate) hosts: HostMapping,
     /// What the fields of a row hold, in the place of a header; may be empty.
     pub(crate) columns: Vec<String>,
@@ -86,6 +87,54 @@ impl HostMapping {
             "busiest" => Some(Self::Busiest),
             "modulo" => Some(Self::Modulo),
             _ => None,
+        }
+    }
+}
+
+/// A field by which a switch gives a packet its class.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Marking {
+    Dscp,
+    VlanPriority,
+}
+
+impl Marking {
+    /// For messages.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Dscp => "DSCP",
+            Self::VlanPriority => "VLAN priority",
+        }
+    }
+
+    /// How many the field can hold.
+    pub(crate) fn values(self) -> usize {
+        match self {
+            Self::Dscp => 64,
+            Self::VlanPriority => 8,
+        }
+    }
+}
+
+/// How a capture's packets get their classes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Classifier {
+    pub(crate) by: Marking,
+    /// The class of each value that is listed. Without a map, a value's top three bits are its class.
+    pub(crate) map: Option<Vec<Option<u8>>>,
+}
+
+impl Classifier {
+    /// As many as three bits tell apart.
+    pub(crate) const USUAL_CLASSES: usize = 8;
+
+    /// `None` if the packet keeps the class of its table.
+    #[inline]
+    pub(crate) fn class(&self, value: u8) -> Option<u8> {
+        match (&self.map, self.by) {
+            (Some(map), _) => map[usize::from(value)],
+            (None, Marking::Dscp) => Some(value >> 3),
+            (None, Marking::VlanPriority) => Some(value),
         }
     }
 }

@@ -3,6 +3,7 @@
 mod copies;
 mod interface;
 mod link;
+mod marks;
 mod offload;
 mod protocol;
 mod transport;
@@ -223,6 +224,8 @@ impl Capture {
             lacks_checksum: !frame.has_checksum,
             lacks_header: !frame.has_header,
             segments: self.offload.segments(frame),
+            dscp: frame.ip.ok().map(marks::dscp),
+            vlan_priority: frame.vlan_priority,
         };
         let next = self.envelopes.len() as u32;
         *self.envelopes.entry(envelope).or_insert(next)

@@ -1,13 +1,15 @@
 //! Turns a captured packet into the frames that Ethernet carries for it.
 
 use crate::metrics::EthernetAdded;
+use crate::scenario::Marking;
 
 pub(super) const HEADER: u32 = 14;
 pub(super) const CHECKSUM: u32 = 4;
 pub(super) const SHORTEST_FRAME: u32 = 64;
 pub(super) const STANDARD_MTU: u32 = 1_500;
 
-/// How a captured packet differs from its frames. A capture has few kinds, and each record names one.
+/// How a captured packet differs from its frames, and how it is marked. A capture has few kinds, and each
+/// record names one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct Envelope {
     /// What one frame with its checksum, and without padding, has over the captured length.
@@ -16,6 +18,9 @@ pub(super) struct Envelope {
     pub(super) lacks_header: bool,
     /// Absent if no MTU would cut the packet.
     pub(super) segments: Option<Segments>,
+    /// Both are kept, so that one recording serves scenarios with any `class_by`.
+    pub(super) dscp: Option<u8>,
+    pub(super) vlan_priority: Option<u8>,
 }
 
 /// The parts of an IP packet's frame, in bytes.
@@ -59,6 +64,13 @@ impl Frames {
 }
 
 impl Envelope {
+    pub(super) fn mark(&self, by: Marking) -> Option<u8> {
+        match by {
+            Marking::Dscp => self.dscp,
+            Marking::VlanPriority => self.vlan_priority,
+        }
+    }
+
     /// The frames of a packet whose captured length is `size`. What they add to it is counted in `added`.
     pub(super) fn frames(&self, size: u64, mtu: Mtu, added: &mut EthernetAdded) -> Frames {
         let whole = size.saturating_add_signed(self.extra);

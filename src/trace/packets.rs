@@ -8,7 +8,7 @@ use super::recording::Recording;
 use super::spool::{Record, SpoolCursor};
 use super::wires::{ByteWires, CellWires, Wires};
 use crate::metrics::EthernetAdded;
-use crate::scenario::{Framing, TraceWire};
+use crate::scenario::{Classifier, Framing, TraceWire};
 
 /// A checked packet, cut into cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -113,6 +113,7 @@ pub(super) struct Conversion {
     /// A size over this is the number of cells.
     pub(super) cell_size: u64,
     pub(super) has_classes: bool,
+    pub(super) classifier: Option<Classifier>,
     /// Of packets that name none.
     pub(super) class: u8,
     pub(super) wires: Wires,
@@ -145,6 +146,8 @@ pub(super) struct Packets {
     pub(super) added: EthernetAdded,
     /// Packets with addresses that the mapping leaves out.
     pub(super) unmapped: u64,
+    /// A bit for each value that the classifier has met.
+    pub(super) marks: u64,
 }
 
 impl Packets {
@@ -193,7 +196,7 @@ impl Packets {
                 (Wires::BySender, Host::Known(index)) => Some(index as usize),
                 (Wires::Unlimited | Wires::ByInput | Wires::BySender, _) => None,
             };
-            let class = if conversion.has_classes { record.class } else { conversion.class };
+            let class = self.class(record, recording, conversion).unwrap_or(conversion.class);
             let stamp = capped(conversion.rate.parts_in(time, 1));
             let frames = conversion.mtu.map_or(Frames::one(record.size), |mtu| {
                 recording.contents.envelopes[record.envelope as usize].frames(
@@ -217,6 +220,17 @@ impl Packets {
                 self.ready.push(Stamped { stamp, packet });
             }
         }
+    }
+
+    /// The class that a record names or is marked with.
+    #[inline]
+    fn class(&mut self, record: &Record, recording: &Recording, conversion: &Conversion) -> Option<u8> {
+        let Some(classifier) = &conversion.classifier else {
+            return conversion.has_classes.then_some(record.class);
+        };
+        let value = recording.contents.envelopes[record.envelope as usize].mark(classifier.by)?;
+        self.marks |= 1 << value;
+        classifier.class(value)
     }
 
     /// Sends a frame whose record is stamped at the tick `stamp`, and returns the first slot that this leaves

@@ -1,5 +1,6 @@
 //! A recording as one switch sees it, with all that the user should be asked or told.
 
+mod classes;
 mod notes;
 mod sizes;
 
@@ -63,7 +64,7 @@ impl Reading {
                 format!("{}; {remedy}", reading.left_out().join("; ")),
             ));
         }
-        Ok(reading)
+        reading.check_marks().map(|()| reading)
     }
 
     pub(super) fn refill(&self, packets: &mut Packets) -> Result<bool, TraceError> {
@@ -140,6 +141,12 @@ impl Reading {
 
 fn conversion(recording: &Recording, trace: &Trace, bounds: Bounds) -> Result<Conversion, Misread> {
     let Recording { contents, statistics, .. } = recording;
+    if trace.classifier.is_some() && !recording.is_capture() {
+        return Err(Misread::new(
+            "`class_by` reads the headers of captured packets, and this trace is text",
+            "remove `class_by` and any `class_map` (for `fit`, --class-by); a column named `class` gives each row its class",
+        ));
+    }
     let (rate, cell_size) = (slot_rate(recording, trace)?, cell_size(recording, trace)?);
     if statistics.class.value >= bounds.classes as u64 {
         let help =
@@ -183,6 +190,7 @@ fn conversion(recording: &Recording, trace: &Trace, bounds: Bounds) -> Result<Co
         spread,
         cell_size,
         has_classes: contents.has_classes,
+        classifier: trace.classifier.clone(),
         class: bounds.class,
         wires,
         byte_timing: byte_timing(recording, trace, rate),

@@ -25,6 +25,8 @@ pub(crate) struct Survey {
     pub(super) wire_bytes: [Vec<u64>; 2],
     pub(crate) most_cells: u32,
     pub(super) unmapped: u64,
+    /// A bit for each value of the field that gives the packets their class.
+    pub(super) marks: u64,
     /// For the bytes of earlier packets, and then for their cells.
     pub(super) byte_waits: Waits,
     pub(super) cell_waits: Waits,
@@ -100,6 +102,7 @@ impl Survey {
             }
         }
         let (byte_waits, cell_waits) = (packets.byte_wires.waits, packets.cell_wires.waits);
-        Ok(Self { unmapped: packets.unmapped, byte_waits, cell_waits, added: packets.added, ..survey })
+        let Packets { unmapped, marks, added, .. } = packets;
+        Ok(Self { unmapped, marks, byte_waits, cell_waits, added, ..survey })
     }
 }

@@ -1,10 +1,12 @@
 //! Traces: text and captures, replayed and fitted.
 
 mod captures;
+mod classes;
 mod ethernet;
 mod events;
 mod faults;
 mod fits;
+mod packet_fits;
 mod sources;
 mod text;
 

@@ -138,7 +138,7 @@ def size(
 def fit(
     trace: StrPath,
     *,
-    kind: Literal["simple", "mmbp"] = "simple",
+    kind: Literal["simple", "mmbp", "packets"] = "simple",
     cell_size: int | str | None = None,
     line_rate: float | str | None = None,
     ports: int | None = None,
@@ -148,6 +148,7 @@ def fit(
     spread: bool = False,
     as_captured: bool = False,
     mtu: int | str | None = None,
+    class_by: Literal["dscp", "vlan-priority", "pcp"] | None = None,
     compare: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -165,6 +166,7 @@ def fit(
         spread=spread,
         as_captured=as_captured,
         mtu=None if mtu is None else _arguments.amount(mtu, "mtu"),
+        class_by=class_by,
         compare=compare,
     )
     return Fitted(_native.fit(fitting, Watch(threads, progress)))

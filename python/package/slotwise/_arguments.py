@@ -142,6 +142,7 @@ class Fitting:
     spread: bool
     as_captured: bool
     mtu: str | None
+    class_by: str | None
     compare: bool
 
 

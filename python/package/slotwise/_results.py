@@ -228,3 +228,8 @@ class Fitted(Result):
         """The fitted sources, as the `traffic` of a scenario."""
         traffic: dict[str, Any] | list[dict[str, Any]] = tomllib.loads(self._json["traffic"])["traffic"]
         return traffic
+
+    @property
+    def switch(self) -> dict[str, Any] | None:
+        """For packets, a `switch` with the cell size and line rate that they need."""
+        return tomllib.loads(self._json.get("switch", "")).get("switch")

@@ -92,7 +92,7 @@ fn switches(tables: &[Field<'_>], wire_time: Option<WireTime>) -> Checked<Vec<Na
 fn group(table: &Field<'_>, class_names: &ClassNames, framing: Option<Framing>) -> Checked<Group> {
     let traffic = table.needs("source", "{ kind = \"ggeo\", rate = 0.2, scv = 10 }")?;
     Ok(Group {
-        source: source::read(&traffic, false, framing, None)?,
+        source: source::read(&traffic, false, framing, None, class_names)?,
         inputs: traffic.count_or("inputs", 1, 1..=limits::INPUTS)? as usize,
         destinations: Destinations::Uniform { ports: 1 },
         class: class_names.of(table)?,

@@ -1,5 +1,6 @@
 //! Reads a source, and refuses traffic that cannot exist.
 
+use super::classes::ClassNames;
 use super::field::{Field, brief};
 use super::{distribution, packets, trace};
 use crate::numeric::BandedChain;
@@ -17,6 +18,7 @@ pub(super) fn read(
     continuous: bool,
     framing: Option<Framing>,
     from: Option<Speed>,
+    names: &ClassNames,
 ) -> Checked<Source> {
     let kind = table.word()?;
     table.key_uses("kind", Feature::Trace, kind == SourceKind::Trace)?;
@@ -66,7 +68,7 @@ pub(super) fn read(
             Source::Batch { interarrival, size: distribution::read(&size.of(Measure::Cells))? }
         }
         SourceKind::Mmbp => Source::Mmbp(mmbp(table)?),
-        SourceKind::Trace => Source::Trace(trace::read(table, framing)?),
+        SourceKind::Trace => Source::Trace(trace::read(table, framing, names)?),
         SourceKind::Poisson => {
             Source::Poisson { rate: table.needs("rate", "0.8")?.number(0.0..=*RATES.end())? }
         }

@@ -1,12 +1,15 @@
 //! Reads the keys of a trace.
 
+mod class_map;
+
+use super::classes::ClassNames;
 use super::field::Field;
 use super::scale;
 use crate::scenario::error::Checked;
 use crate::scenario::{Framing, HostMapping, Measure, Trace, TraceWire, limits};
 
 /// In a switch of packets, which has a `framing`, they stay whole.
-pub(super) fn read(table: &Field<'_>, framing: Option<Framing>) -> Checked<Trace> {
+pub(super) fn read(table: &Field<'_>, framing: Option<Framing>, names: &ClassNames) -> Checked<Trace> {
     let texts = |list: Field<'_>| list.each(|item| Ok(item.text()?.trim().to_owned()));
     let (file, text) = (table.needs("file", "\"trace.csv\"")?, table.context.text);
     let name = file.text()?;
@@ -16,6 +19,7 @@ pub(super) fn read(table: &Field<'_>, framing: Option<Framing>) -> Checked<Trace
         table.optional("line_rate").map(|rate| rate.of(Measure::BitsPerSecond).number(scale::LINE_RATES));
     let line_rate = of_switch.line_rate.or(own_rate.transpose()?);
     let wire = |framing| Ok(TraceWire { framing, speed: scale::input_speed(table)? });
+    let (classifier, classes) = class_map::read(table, names)?;
     Ok(Trace {
         name: name.to_owned(),
         file: match pinned {
@@ -35,7 +39,8 @@ pub(super) fn read(table: &Field<'_>, framing: Option<Framing>) -> Checked<Trace
         spread: table.flag("spread")?,
         as_captured: table.flag("as_captured")?,
         mtu: table.optional("mtu").map(mtu).transpose()?,
-        classes: table.count_or("classes", 1, 1..=limits::CLASSES)? as usize,
+        classes,
+        classifier,
         hosts: table.optional("hosts").map_or(Ok(HostMapping::Automatic), |field| hosts(&field))?,
         columns: table.optional("columns").map(texts).transpose()?.unwrap_or_default(),
         cache: text.cache.clone(),

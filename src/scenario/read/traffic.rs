@@ -73,7 +73,7 @@ impl Reader<'_> {
     /// With uniform destinations, and of class 0.
     fn group(&self, table: &Field<'_>, from: Option<&PortGroup<'_>>) -> Checked<Group> {
         let speed = from.map(|ports| scale::speed_or_fastest(ports.line_rate.as_ref())).transpose()?;
-        let source = source::read(table, self.switch.is_continuous(), self.framing, speed)?;
+        let source = source::read(table, self.switch.is_continuous(), self.framing, speed, self.names)?;
         match (&source, speed) {
             (_, None) => {}
             (Source::Trace(_), _) => {

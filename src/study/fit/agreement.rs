@@ -16,8 +16,8 @@ use crate::study::StudyError;
 const SECONDS: f64 = 5.0;
 /// Runs of the sources at one buffer, each of two replications.
 const RUNS: u64 = 6;
-/// Lost cells that are too few to tell two losses apart.
-const FEW_CELLS: f64 = 20.0;
+/// Lost cells, or whole packets, that are too few to tell two losses apart.
+const FEW_LOSSES: f64 = 20.0;
 
 /// Cells lost and offered.
 fn cells(point: &Point) -> (f64, f64) {
@@ -25,24 +25,25 @@ fn cells(point: &Point) -> (f64, f64) {
 }
 
 /// Up to three buffers, from the occupancy of an endless one. The largest stays well under the most that it held,
-/// since a loss near that comes from one burst.
-fn buffers(occupancy: &[f64], ports: usize) -> Vec<usize> {
+/// since a loss near that comes from one burst. Each holds the largest `unit` that is admitted whole.
+fn buffers(occupancy: &[f64], ports: usize, unit: usize) -> Vec<usize> {
     let tails = tail_sums(occupancy);
     let beyond = |cells: usize| tails.get(cells + 1).copied().unwrap_or(0.0);
     let exceeded_in = |share: f64| (1..).find(|&cells| beyond(cells) <= share * beyond(0)).unwrap_or(1);
     let (usual, most) = (exceeded_in(0.5), exceeded_in(0.0));
     let large = exceeded_in(1e-3).min(usual + (most - usual) / 3);
-    let small = exceeded_in(0.3).min((large / 64).max(4 * ports)).min(large);
-    let mut buffers = vec![small, (small * large).isqrt(), large];
+    let small = exceeded_in(0.3).min((large / 64).max(4 * ports * unit)).min(large);
+    let mut buffers = Vec::from([small, (small * large).isqrt(), large].map(|cells| cells.max(unit)));
     buffers.dedup();
     buffers
 }
 
-/// The trace is `slots` long.
+/// The trace is `slots` long, and up to `unit` of its cells are admitted or lost as one.
 pub(super) fn compare(
     replay: &Scenario,
     fitted: &Scenario,
     slots: f64,
+    unit: usize,
     simulation: Simulation<'_>,
     progress: &dyn Progress,
 ) -> Result<Vec<FitCheck>, StudyError> {
@@ -52,6 +53,7 @@ pub(super) fn compare(
     let buffers = buffers(
         &simulation.run(&replay.with("switch.buffer", limits::BUFFER)?)?.occupancy_distribution,
         ports,
+        unit,
     );
     let trial = |(done, &buffer): (usize, &usize)| {
         progress.update("comparing with the replay", (done + 1) as f64 / (buffers.len() + 1) as f64);
@@ -71,6 +73,7 @@ pub(super) fn compare(
             &runs,
             length / slots,
             length == slots || length >= forecast.warmup,
+            unit,
         ))
     };
     buffers.iter().enumerate().map(trial).collect()
@@ -85,6 +88,7 @@ impl FitCheck {
         runs: &[(f64, f64)],
         covered: f64,
         had_time: bool,
+        unit: usize,
     ) -> Self {
         let (all_lost, all_offered) = runs.iter().fold((0.0, 0.0), |sum, run| (sum.0 + run.0, sum.1 + run.1));
         let (replay_loss, fitted_loss) =
@@ -99,7 +103,7 @@ impl FitCheck {
             .std_dev();
         let spread = of_run * (2.0 * covered + 1.0 / RUNS as f64).sqrt();
         let (least, most) = (replay_loss.min(fitted), replay_loss.max(fitted));
-        let is_seen = most * offered.min(all_offered) >= FEW_CELLS;
+        let is_seen = most * offered.min(all_offered) >= FEW_LOSSES * unit as f64;
         let verdict = if most <= 2.0 * least && (most > 0.0 || had_time) {
             Verdict::Agrees
         } else if is_seen
@@ -147,7 +151,7 @@ pub(super) fn warning(trials: &[FitCheck], family: FitKind, ports: usize) -> Opt
         FitKind::Simple if ports <= MOST_PORTS => {
             "try --kind mmbp, which fits several time scales, or replay the trace itself"
         }
-        FitKind::Simple | FitKind::Mmbp => "replay the trace itself",
+        FitKind::Simple | FitKind::Mmbp | FitKind::Packets => "replay the trace itself",
     };
     Some(format!("the fit and the replay differ: {figures}; {remedy}"))
 }

@@ -59,8 +59,8 @@ pub(super) fn at_least(value: f64, least: f64) -> f64 {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct FittedGroup {
-    pub(super) law: Law,
+pub(super) struct FittedGroup<L = Law> {
+    pub(super) law: L,
     pub(super) inputs: usize,
     /// By port; `None` if all are alike.
     pub(super) destinations: Option<Vec<f64>>,
@@ -69,7 +69,7 @@ pub(super) struct FittedGroup {
     pub(super) origin: String,
 }
 
-pub(super) fn write(groups: &[FittedGroup]) -> String {
+pub(super) fn write(groups: &[FittedGroup<impl fmt::Display>]) -> String {
     let mut text = String::new();
     for FittedGroup { law, inputs, destinations, class, origin } in groups {
         let heading =

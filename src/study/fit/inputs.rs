@@ -3,12 +3,8 @@
 use rustc_hash::FxHashMap;
 
 use super::block::{FittedGroup, Law, at_least, rounded};
+use super::shares::{Grouping, NEGLIGIBLE, Shares, grouped, is_significant};
 use crate::trace::Packet;
-
-/// Groups times ports: the numbers in all lists of destinations.
-const MOST_WEIGHTS: usize = 300_000;
-/// Figures closer than this are alike, however sure the difference is.
-const NEGLIGIBLE: f64 = 0.02;
 
 /// Running counts of one input.
 #[derive(Clone, Debug, Default)]
@@ -137,7 +133,6 @@ impl Inputs {
     }
 }
 
-/// Inputs that are fitted as one.
 struct Alike {
     members: Vec<usize>,
     counts: Counts,
@@ -145,64 +140,11 @@ struct Alike {
     class: u8,
 }
 
-/// Whether a chi-square statistic is past all chance.
-fn is_significant(chi_square: f64, freedom: f64) -> bool {
-    chi_square > freedom + 6.0 * (2.0 * freedom).sqrt() + 6.0
-}
-
 impl Alike {
     fn of(input: &Input, ports: usize) -> Self {
         let mut by_port = vec![0.0; ports];
         input.by_port.iter().for_each(|(&port, &cells)| by_port[usize::from(port)] = cells);
         Self { members: vec![input.number], counts: input.counts, by_port, class: input.class().unwrap_or(0) }
-    }
-
-    fn absorb(&mut self, other: Self) {
-        self.members.extend(other.members);
-        self.counts = self.counts.plus(other.counts);
-        self.by_port.iter_mut().zip(other.by_port).for_each(|(sum, cells)| *sum += cells);
-        self.class = if self.class == other.class { self.class } else { 0 };
-    }
-
-    fn is_like(&self, other: &Self) -> bool {
-        let (a, b, both) = (self.counts, other.counts, self.counts.plus(other.counts));
-        let (mean, difference) = (both.cells / both.inputs, a.cells / a.inputs - b.cells / b.inputs);
-        let variance = mean * both.scv().unwrap_or(1.0).max(1.0) * (1.0 / a.inputs + 1.0 / b.inputs);
-        let loads_differ =
-            is_significant(difference.powi(2) / variance, 1.0) && difference.abs() > NEGLIGIBLE * mean;
-        let [burst_a, burst_b] = [a, b].map(|counts| counts.cells / counts.bursts);
-        let scvs_differ =
-            a.scv().zip(b.scv()).is_some_and(|(a, b)| (a + 0.1).max(b + 0.1) > 1.5 * (a + 0.1).min(b + 0.1));
-        let bursts_differ = a.bursts.min(b.bursts) >= 200.0
-            && (scvs_differ || burst_a.max(burst_b) > 1.5 * burst_a.min(burst_b));
-        self.class == other.class && !loads_differ && !bursts_differ && !self.sends_elsewhere_than(other)
-    }
-
-    fn sends_elsewhere_than(&self, other: &Self) -> bool {
-        let (a, b) = (self.counts, other.counts);
-        let (mut chi_square, mut ports, mut distance) = (0.0, 0.0, 0.0);
-        for (mine, theirs) in
-            self.by_port.iter().zip(&other.by_port).filter(|(mine, theirs)| *mine + *theirs > 0.0)
-        {
-            let difference = mine / a.cells - theirs / b.cells;
-            let variance =
-                (mine + theirs) / (a.cells + b.cells) * (a.dispersion() / a.cells + b.dispersion() / b.cells);
-            (chi_square, ports, distance) =
-                (chi_square + difference.powi(2) / variance, ports + 1.0, distance + difference.abs());
-        }
-        // However short the trace, inputs that never met at a port must not be made to.
-        let never_meet = distance > 2.0 - 1e-9;
-        never_meet || (is_significant(chi_square, ports - 1.0) && distance > NEGLIGIBLE)
-    }
-
-    /// Whether the ports get shares that differ by more than chance.
-    fn is_uneven(&self) -> bool {
-        let (ports, dispersion) = (self.by_port.len() as f64, self.counts.dispersion());
-        let mean = self.counts.cells / ports;
-        let chi_square =
-            self.by_port.iter().map(|cells| (cells - mean).powi(2)).sum::<f64>() / mean / dispersion;
-        is_significant(chi_square, ports - 1.0)
-            && self.by_port.iter().any(|cells| (cells / mean - 1.0).abs() > NEGLIGIBLE)
     }
 
     /// The source, and the figure in which it cannot be as smooth as the trace, if any.
@@ -227,17 +169,38 @@ impl Alike {
     }
 }
 
-/// `None` if there would be more than `most`.
-fn grouped(inputs: &[Input], ports: usize, most: usize) -> Option<Vec<Alike>> {
-    let mut groups: Vec<Alike> = Vec::new();
-    for input in inputs.iter().map(|input| Alike::of(input, ports)) {
-        match groups.iter().position(|group| group.is_like(&input)) {
-            Some(like) => groups[like].absorb(input),
-            None if groups.len() < most => groups.push(input),
-            None => return None,
-        }
+impl Grouping for Alike {
+    fn absorb(&mut self, other: Self) {
+        self.members.extend(other.members);
+        self.counts = self.counts.plus(other.counts);
+        self.by_port.iter_mut().zip(other.by_port).for_each(|(sum, cells)| *sum += cells);
+        self.class = if self.class == other.class { self.class } else { 0 };
     }
-    Some(groups)
+
+    fn is_like(&self, other: &Self) -> bool {
+        let (a, b, both) = (self.counts, other.counts, self.counts.plus(other.counts));
+        let (mean, difference) = (both.cells / both.inputs, a.cells / a.inputs - b.cells / b.inputs);
+        let variance = mean * both.scv().unwrap_or(1.0).max(1.0) * (1.0 / a.inputs + 1.0 / b.inputs);
+        let loads_differ =
+            is_significant(difference.powi(2) / variance, 1.0) && difference.abs() > NEGLIGIBLE * mean;
+        let [burst_a, burst_b] = [a, b].map(|counts| counts.cells / counts.bursts);
+        let scvs_differ =
+            a.scv().zip(b.scv()).is_some_and(|(a, b)| (a + 0.1).max(b + 0.1) > 1.5 * (a + 0.1).min(b + 0.1));
+        let bursts_differ = a.bursts.min(b.bursts) >= 200.0
+            && (scvs_differ || burst_a.max(burst_b) > 1.5 * burst_a.min(burst_b));
+        self.class == other.class
+            && !loads_differ
+            && !bursts_differ
+            && !self.by_port().differ_from(other.by_port())
+    }
+
+    fn members(&self) -> &[usize] {
+        &self.members
+    }
+
+    fn by_port(&self) -> Shares<'_> {
+        Shares { counts: &self.by_port, total: self.counts.cells, dispersion: self.counts.dispersion() }
+    }
 }
 
 pub(super) fn fit(
@@ -246,32 +209,11 @@ pub(super) fn fit(
     slots: f64,
     warnings: &mut Vec<String>,
 ) -> Vec<FittedGroup> {
-    let most = (MOST_WEIGHTS / ports).min(1_024);
-    let groups = grouped(inputs, ports, most).unwrap_or_else(|| {
-        warnings.push(format!(
-            "the inputs are of over {most} kinds, so one group averages away who sends to whom; fit fewer, as with --ports 16 --hosts busiest"
-        ));
-        let mut all = Alike::of(&inputs[0], ports);
-        inputs[1..].iter().for_each(|input| all.absorb(Alike::of(input, ports)));
-        vec![all]
-    });
+    let groups = grouped(inputs.iter().map(|input| Alike::of(input, ports)), ports, warnings);
     let laws: Vec<_> = groups.iter().map(|group| group.law(slots)).collect();
     warnings.extend(laws.iter().find_map(|(_, too_smooth)| *too_smooth).map(|(measured, least)| {
         let (least, measured) = (rounded(least), rounded(measured));
         format!("the trace is smoother than this kind of source can be, so {least} stands for the measured {measured}")
     }));
-    let is_split = groups.len() > 1;
-    let fitted = |(group, (law, _)): (Alike, (Law, _))| {
-        let named: Vec<String> = group.members.iter().take(12).map(ToString::to_string).collect();
-        let more = if group.members.len() > named.len() { ", ..." } else { "" };
-        FittedGroup {
-            law,
-            inputs: group.members.len(),
-            class: group.class,
-            origin: format!("input {}{more}", named.join(", ")),
-            destinations: (group.is_uneven() || (is_split && group.by_port.contains(&0.0)))
-                .then_some(group.by_port),
-        }
-    };
-    groups.into_iter().zip(laws).map(fitted).collect()
+    groups.iter().zip(laws).map(|(group, (law, _))| group.fitted(law, group.class, groups.len())).collect()
 }

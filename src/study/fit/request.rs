@@ -16,6 +16,8 @@ pub enum FitKind {
     Simple,
     /// To what the ports are offered, Markov-modulated sources on several time scales.
     Mmbp,
+    /// To each input, whole packets in trains. It needs a cell size and a line rate.
+    Packets,
 }
 
 /// A trace to fit sources to. The fields are the flags of `slotwise fit`.
@@ -44,6 +46,8 @@ pub struct FitRequest {
     pub as_captured: bool,
     /// The bytes of the longest IP packet that a frame holds; if absent, as the capture suggests.
     pub mtu: Option<Amount>,
+    /// The field that gives a captured packet its class: `dscp` or `vlan-priority`.
+    pub class_by: Option<String>,
     /// Hold the fit against the replay.
     pub compare: bool,
 }
@@ -63,6 +67,7 @@ impl FitRequest {
             spread: false,
             as_captured: false,
             mtu: None,
+            class_by: None,
             compare: true,
         }
     }
@@ -89,6 +94,7 @@ impl FitRequest {
             "spread": self.spread,
             "as_captured": self.as_captured,
             "mtu": self.mtu.as_ref().map(Amount::to_json),
+            "class_by": self.class_by,
             "hosts": if self.lists_hosts() { json!(self.hosts) } else { json!(self.hosts.first()) },
             "columns": Some(&self.columns).filter(|columns| !columns.is_empty()),
         });

@@ -40,10 +40,14 @@ struct Level {
 
 /// Level k counts windows of 2^k slots, and hands each on to the next. Empty windows cost nothing.
 #[derive(Clone, Default)]
-struct Pyramid(Vec<Level>);
+pub(super) struct Pyramid(Vec<Level>);
 
 impl Pyramid {
-    fn add(&mut self, from: usize, mut window: u64, mut cells: f64) {
+    pub(super) fn new(slots: u64) -> Self {
+        Self(vec![Level::default(); levels(slots)])
+    }
+
+    pub(super) fn add(&mut self, from: usize, mut window: u64, mut cells: f64) {
         for level in &mut self.0[from..] {
             if level.window == window {
                 level.cells += cells;
@@ -58,7 +62,7 @@ impl Pyramid {
         }
     }
 
-    fn finish(mut self, cells: u64, slots: u64) -> Stream {
+    pub(super) fn scales(mut self, slots: u64) -> Vec<Scale> {
         let scale = |level: usize| {
             // The last window is left out unless it is whole.
             self.add(level, slots >> level, 0.0);
@@ -68,7 +72,11 @@ impl Pyramid {
                 ((square - mean * mean).max(0.0), cube - 3.0 * mean * square + 2.0 * mean.powi(3));
             Scale { length: (1_u64 << level) as f64, windows, variance, third }
         };
-        let scales = if cells == 0 { Vec::new() } else { (0..levels(slots)).map(scale).collect() };
+        (0..levels(slots)).map(scale).collect()
+    }
+
+    fn finish(self, cells: u64, slots: u64) -> Stream {
+        let scales = if cells == 0 { Vec::new() } else { self.scales(slots) };
         Stream { rate: cells as f64 / slots as f64, scales }
     }
 }
@@ -92,7 +100,7 @@ impl Scales {
                 cells.len()
             )));
         }
-        let total = Pyramid(vec![Level::default(); levels(slots)]);
+        let total = Pyramid::new(slots);
         Ok(Self { slots, by_port: cells.iter().map(|&cells| (cells, total.clone())).collect(), total })
     }
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::marks;
 use super::protocol::{
     Found, Header, IP, NoAddress, after_type, bytes, find_ip, other, past_link, skip, word,
 };
@@ -35,6 +36,7 @@ pub(super) struct Frame<'a> {
     pub(super) point: Option<u64>,
     /// The packets that the capture dropped just before it.
     pub(super) dropped: u16,
+    pub(super) vlan_priority: Option<u8>,
 }
 
 impl Frame<'_> {
@@ -52,6 +54,8 @@ struct Wrapping {
     checksum: u32,
     point: Option<u64>,
     dropped: u16,
+    /// That of a tag which the capture keeps apart from the frame.
+    priority: Option<u8>,
 }
 
 /// The kind of header that a link's own leads to, and the bytes from there on.
@@ -68,9 +72,9 @@ impl Link {
     /// byte order, which some of the capture's own headers share.
     pub(super) fn frame(self, data: &[u8], length: u32, checksum: u32, is_big_endian: bool) -> Frame<'_> {
         let missing = i64::from(length) - data.len() as i64;
-        let mut wrapping = Wrapping { length, missing, checksum, point: None, dropped: 0 };
+        let mut wrapping = Wrapping { length, missing, checksum, point: None, dropped: 0, priority: None };
         let contents = self.unwrap(data, is_big_endian, &mut wrapping).map(past_link);
-        let Wrapping { length, missing, mut checksum, point, dropped } = wrapping;
+        let Wrapping { length, missing, mut checksum, point, dropped, priority } = wrapping;
         let ip = contents.and_then(find_ip);
         let is_ethernet = matches!(contents, Ok((Header::Ethernet, _)));
         // A header that is not understood stays, in the place of Ethernet's.
@@ -102,6 +106,7 @@ impl Link {
             has_checksum: has_header && checksum > 0,
             point,
             dropped,
+            vlan_priority: priority.or_else(|| marks::vlan_priority(contents.ok()?)),
         }
     }
 
@@ -205,18 +210,28 @@ fn cooked<'a>(protocol: u16, device: u16, rest: &'a [u8], point: u64, frame: &mu
     Ok((Header::Typed(protocol), rest))
 }
 
-/// The packet is one of a list of attributes, each after its length and type.
+/// The packet is one of a list of attributes, and a bridge's VLAN tag is another.
 fn netfilter<'a>(data: &'a [u8], is_big_endian: bool, frame: &mut Wrapping) -> Contents<'a> {
     const PAYLOAD: u16 = 9;
-    let mut rest = skip(data, 4)?;
+    const VLAN: u16 = 20;
+    const VLAN_CONTROL: u16 = 2;
+    let all = skip(data, 4)?;
+    let control = attribute(all, VLAN, is_big_endian).and_then(|(length, tag)| {
+        word(attribute(tag.get(..length.into()).unwrap_or(tag), VLAN_CONTROL, is_big_endian)?.1, 0)
+    });
+    frame.priority = control.ok().map(marks::priority_in);
+    let (length, packet) = attribute(all, PAYLOAD, is_big_endian)?;
+    frame.measure(packet, find_ip((IP, packet))?.stated_length().unwrap_or(length.into()));
+    Ok((IP, packet))
+}
+
+/// The length of a value in netfilter's log, and the bytes from its start on. Each follows its length and type.
+fn attribute(mut rest: &[u8], kind: u16, is_big_endian: bool) -> Result<(u16, &[u8]), NoAddress> {
     loop {
         let field =
             |offset| word(rest, offset).map(|word| if is_big_endian { word } else { word.swap_bytes() });
-        if field(2)? & 0x3fff == PAYLOAD {
-            let packet = skip(rest, 4)?;
-            let length = find_ip((IP, packet))?.stated_length();
-            frame.measure(packet, length.unwrap_or(u32::from(field(0)?).saturating_sub(4)));
-            return Ok((IP, packet));
+        if field(2)? & 0x3fff == kind {
+            return Ok((field(0)?.saturating_sub(4), skip(rest, 4)?));
         }
         rest = skip(rest, usize::from(field(0)?).max(4).next_multiple_of(4))?;
     }

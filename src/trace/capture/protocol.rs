@@ -158,10 +158,12 @@ pub(super) fn find_ip((mut header, mut data): (Header, &[u8])) -> Found<'_> {
 
 pub(super) const IP: Header = Header::Typed(0x0800);
 
-fn tagged(ether_type: u16, data: &[u8]) -> Result<(Header, &[u8]), NoAddress> {
+/// By the standard, and as vendors stack them.
+pub(super) const VLAN_TAGS: [u16; 5] = [0x8100, 0x88a8, 0x9100, 0x9200, 0x9300];
+
+pub(super) fn tagged(ether_type: u16, data: &[u8]) -> Result<(Header, &[u8]), NoAddress> {
     match ether_type {
-        // VLANs, by the standard and as vendors stack them.
-        0x8100 | 0x88a8 | 0x9100 | 0x9200 | 0x9300 => after_type(data, 4),
+        _ if VLAN_TAGS.contains(&ether_type) => after_type(data, 4),
         // VN-Tag, HSR and the redundancy tag of 802.1CB.
         0x8926 | 0x892f | 0xf1c1 => after_type(data, 6),
         // The E-tag of 802.1BR, and Cisco's metadata.
@@ -183,7 +185,7 @@ fn tagged(ether_type: u16, data: &[u8]) -> Result<(Header, &[u8]), NoAddress> {
     }
 }
 
-fn llc(data: &[u8]) -> Result<(Header, &[u8]), NoAddress> {
+pub(super) fn llc(data: &[u8]) -> Result<(Header, &[u8]), NoAddress> {
     match bytes(data, 0)? {
         [0x06, 0x06, 0x03] => Ok((IP, skip(data, 3)?)),
         // SNAP, by the organisation that defines its last two bytes.

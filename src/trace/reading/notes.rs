@@ -34,6 +34,7 @@ impl Reading {
         notes.extend(self.of_columns());
         notes.extend(Side::BOTH.into_iter().filter_map(|side| self.of_hosts(side)));
         notes.extend(self.of_list());
+        notes.extend(self.of_marks(&single.switch));
         notes.extend(self.of_clock());
         notes.extend(self.of_waits());
         notes.extend(self.idle_keys().map(|(key, why)| format!("`{key}` has no effect: {why}")));
@@ -215,7 +216,15 @@ impl Reading {
                 trace.mtu.is_some() && is_capture && trace.as_captured,
                 "`as_captured` keeps every length",
             ),
-            ("classes", trace.classes > 1 && !contents.has_classes, "the trace has no `class` column"),
+            (
+                "classes",
+                trace.classes > 1 && !contents.has_classes && trace.classifier.is_none(),
+                if is_capture {
+                    "a capture has classes only with `class_by`"
+                } else {
+                    "the trace has no `class` column"
+                },
+            ),
             ("class", self.bounds.class > 0 && contents.has_classes, "the trace's rows name their own"),
         ];
         keys.into_iter().filter(|(_, is_idle, _)| *is_idle).map(|(key, _, why)| (key, why))

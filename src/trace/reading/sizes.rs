@@ -13,6 +13,11 @@ impl Reading {
         self.conversion.mtu.is_some()
     }
 
+    /// Whether the sizes are in bytes, given that there is a cell size.
+    pub(crate) fn has_bytes(&self) -> bool {
+        super::sizes_are_bytes(&self.recording)
+    }
+
     pub(super) fn of_ethernet(&self) -> Vec<String> {
         let EthernetAdded { checksums, headers, padded, cut, frames, assumed_mtu, jumbo } = self.survey.added;
         let additions = [

@@ -83,7 +83,7 @@ fn ethernet() -> impl Iterator<Item = Frame> {
 
 /// A link type, an IP version, the headers before IP, and the bytes that the capture adds. The layouts are
 /// those of tcpdump.org's list of link-layer header types.
-const LINKS: [(u32, u8, &str, i32); 40] = [
+pub(super) const LINKS: [(u32, u8, &str, i32); 40] = [
     (1, 4, "MAC MAC 8847 000101ff 4c0000000001 MAC 0800", 0),
     (119, 4, "80211001 00000008 0801 0000 MAC MAC MAC 0000 aaaa03 000000 0800", 8),
     (1, 6, "MAC MAC 86dd", 0),
