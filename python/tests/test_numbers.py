@@ -127,6 +127,15 @@ def test_fitted_traffic_goes_into_a_scenario(command: Command) -> None:
     assert sent == pytest.approx(measured["cells"] / measured["slots"], rel=0.05)
 
 
+def test_fitted_packets_come_with_their_switch() -> None:
+    capture = Path(__file__).parents[2] / "tests" / "traces" / "tso.pcap.gz"
+    fitted = slotwise.fit(
+        capture, kind="packets", cell_size=1000, line_rate=1e9, class_by="dscp", compare=False
+    )
+    assert fitted.switch is not None
+    assert (fitted.switch["cell_size"], fitted.switch["line_rate"]) == ("1000 B", "1 Gb/s")
+
+
 def test_a_fit_cuts_an_offloaded_packet_unless_told_not_to() -> None:
     capture = Path(__file__).parents[2] / "tests" / "traces" / "tso.pcap.gz"
 

@@ -122,8 +122,9 @@ fn each_kind_of_input_keeps_its_sizes_trains_classes_and_ports() {
 #[test]
 fn the_fit_loses_as_the_trace_does_even_if_no_packets_are_back_to_back() {
     let desk = Desk::empty();
-    for spacing in [0.0, 100.0] {
-        make(&desk, &[Input { spacing, ..PLAIN }; 4], 1e7);
+    // The last are long flows at half the line rate.
+    for (spacing, train, load, inputs) in [(0.0, 8.0, 0.5, 4), (100.0, 8.0, 0.5, 4), (380.0, 40.0, 0.3, 8)] {
+        make(&desk, &vec![Input { spacing, train, load, ..PLAIN }; inputs], 1e7);
         let fit = desk.json(FIT);
         let verdicts = fit["comparison"].as_array().unwrap().iter().map(|trial| &trial["verdict"]);
         assert_eq!(Vec::from_iter(verdicts), ["agrees"; 3], "{fit:#}");

@@ -48,7 +48,8 @@ impl Train {
                 let fitted: f64 = members.iter().map(|it| variance(it, span, scale.length, train)).sum();
                 // A full wire does not vary at all.
                 let floor = 1e-6 * scale.length * counts.mean() * counts.wire / span;
-                let weight = scale.windows / (scale.windows + FEW_WINDOWS);
+                // Long windows count for more, since they decide the loss of a large buffer.
+                let weight = scale.length.sqrt() * scale.windows / (scale.windows + FEW_WINDOWS);
                 sum += weight * ((fitted + floor) / (measured + floor)).ln();
                 weights += weight;
             }
