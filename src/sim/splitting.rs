@@ -53,6 +53,11 @@ impl Thresholds {
         self.scores == Self::SCORES
     }
 
+    /// The first version stored none.
+    pub(super) fn has_paths(&self) -> bool {
+        self.scores > 0
+    }
+
     #[inline(always)]
     fn level(&self, scores: &[usize]) -> u8 {
         let level = |(levels, &score): (&Vec<u8>, &usize)| *levels.get(score).or(levels.last()).unwrap_or(&0);

@@ -56,9 +56,9 @@ fn an_incast_on_some_of_the_wires_leaves_each_its_load() {
     let traffic = "{ kind = 'incast', from = 'down', inputs = 2, to = 'up', load = 0.5, burst = '3 kB', class = 1 },
         { kind = 'packets', from = 'down', to = 'up', load = 0.4, sizes = [200, 900], burst = '2 kB', class = 0 }";
     let point = simulate_surely(&chip(&format!("{RACK}, buffer = 1000"), traffic, "slots = 4e5"));
-    // Throughput is in slots of the fastest port, over four ports.
-    assert_covers(&point, "classes.0.throughput", 3.0 * 0.4 / 4.0 / 4.0);
-    assert_covers(&point, "classes.1.throughput", 2.0 * 0.5 / 4.0 / 4.0);
+    // Each wire has a quarter of the speed that throughput is counted in.
+    assert_covers(&point, "classes.0.throughput", 3.0 * 0.4 / 4.0);
+    assert_covers(&point, "classes.1.throughput", 2.0 * 0.5 / 4.0);
 }
 
 #[test]

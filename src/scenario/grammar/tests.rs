@@ -62,6 +62,8 @@ const SAMPLES: [(&str, &str); 6] = [
         traffic = { kind = 'trace', file = 'a.pcap', cell_size = 64, line_rate = 1e9, hosts = ['10.0.0.1'] }
         traffic = { kind = 'trace', file = '-', spread = true, hosts = 'busiest', columns = ['time', 'bytes'] }
         traffic = { kind = 'trace', file = 'a.pcap', mtu = '9000 B', as_captured = false }
+        traffic = { kind = 'trace', file = 'a.pcap', class_by = 'dscp', class_map = { 0 = [46, 'af31'], 1 = 8 } }
+        traffic = { kind = 'trace', file = 'a.pcap', class_by = 'vlan-priority' }
         run = { method = 'splitting', kernel = 'portable' }
         run = { method = 'auto' }
         model = { joint = true, busy_draw = 'pre', rewinds = 2, cut = true, beta = 0.5, initial = 1 }

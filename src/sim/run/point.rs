@@ -68,7 +68,8 @@ impl<'a> Job<'a> {
     }
 
     fn walk(&self) -> &Walk<'a> {
-        self.walk.get_or_init(|| self.setup.walk(self.simulation.cancel, std::env::var("SW_TOTAL").is_ok()))
+        let only_total = self.simulation.stopping.is_some_and(|stopping| stopping.only_total);
+        self.walk.get_or_init(|| self.setup.walk(self.simulation.cancel, only_total))
     }
 
     /// The point's result, with its history if that is kept; `None` for a shard, or if an interrupt left too little to report.
@@ -278,7 +279,7 @@ impl<'a> Job<'a> {
         }
         if let Some(thresholds) = &plan.thresholds {
             point.details.insert("levels".to_owned(), thresholds.height().into());
-            let paths = thresholds.are_current().then(|| thresholds.paths().round());
+            let paths = thresholds.has_paths().then(|| thresholds.paths().round());
             point.details.extend(paths.map(|paths| ("paths".to_owned(), paths)));
         }
         point.details.extend(plan.pilot_slots.map(|slots| ("pilot_slots".to_owned(), slots as f64)));

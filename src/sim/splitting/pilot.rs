@@ -121,13 +121,6 @@ pub(crate) fn find_thresholds(
         let gives_up = work + spent > allowed.budget
             || work - last_climb > allowed.patience
             || frontier >= Some(allowed.most_levels);
-        if std::env::var("SW_LOG").is_ok() {
-            eprintln!(
-                "round {round} work {work:.2e} effort {effort:.2e} stride {} heights {heights:?} top {top:?} paths {}",
-                walk.scoring.pace.stride,
-                thresholds.paths()
-            );
-        }
         if is_done || gives_up {
             let reached = Vec::from_iter(by_class.iter().filter(|of| of.top.is_some()).map(|of| of.classes));
             let shifts =

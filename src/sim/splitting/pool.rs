@@ -92,7 +92,7 @@ impl PoolScore {
         let laws = kinds.iter().map(|(law, ..)| *law);
         let longest =
             laws.min_by(|a, b| a.tail.decay.total_cmp(&b.tail.decay)).expect("a loss group has cells");
-        let twice = 1.0 + limit.own_weight * std::env::var("SW_OWN").map_or(1.0, |it| it.parse().unwrap());
+        let twice = 1.0 + limit.own_weight;
         let loser = kinds.iter().find(|(_, twice, _)| *twice).map_or(longest, |(law, ..)| *law);
         let free = limit.places - tails.iter().map(|tail| tail.offered.min(losers.harmless)).sum::<f64>();
         let overfills = |tilt: f64| {
