@@ -62,7 +62,7 @@ pub(crate) fn compare(py: Python<'_>, source: Source, watch: Watch) -> PyResult<
 #[derive(FromPyObject)]
 pub(crate) struct Search {
     vary: String,
-    threshold_class: Option<String>,
+    of_class: Option<String>,
     greatest: bool,
     targets: Vec<Target>,
     model: Option<String>,
@@ -83,7 +83,8 @@ impl Search {
             ("buffer", Goal::smallest_buffer()),
             ("load", Goal::highest_load()),
             ("burst", Goal::largest_burst()),
-            ("threshold", threshold(self.threshold_class.as_deref())),
+            ("threshold", threshold(self.of_class.as_deref())),
+            ("alpha", Goal::best_alpha(self.of_class.as_deref())),
         ];
         let mut goal = choose("vary", &self.vary, goals)?;
         for Target { metric, of_class, limit } in &self.targets {

@@ -94,6 +94,23 @@ def test_a_dict_is_solved_and_sized_exactly(small: Scenario) -> None:
     assert slotwise.size(small, loss=0.013, set={"sweep.traffic.load": [0.1, 0.8]}).answers == [2, 8]
 
 
+def test_size_takes_percentiles_single_bursts_and_alpha(small: Scenario) -> None:
+    service = {"kind": "exponential", "rate": 1}
+    switch = {"kind": "output-fifo", "clock": "continuous", "ports": 1, "buffer": 500, "service": service}
+    queue = {"switch": switch, "traffic": {"kind": "poisson", "rate": 0.3}}
+    limit = slotwise.solve(queue, set={"traffic.rate": 0.5005}).to_pandas()["delay_p99"][0]
+    assert slotwise.size(queue, vary="load", delay_p99=limit).answer == 0.5
+
+    # Four inputs bring four cells a slot and the port sends one, so 10 slots need 4 + 9 * 3 places.
+    burst = {"kind": "incast", "inputs": 4, "burst": 10}
+    once = {"switch": {"kind": "shared-buffer", "ports": 1, "buffer": 9}, "traffic": burst}
+    assert slotwise.size(once, loss=0).answer == 31
+
+    dynamic = {"switch.policy": {"kind": "dynamic-threshold", "alpha": 1}}
+    best = slotwise.size(small, vary="alpha", alpha_class=0, set=dynamic)
+    assert best.points[0]["minimised"] == "loss"
+
+
 def test_a_baseline_may_be_a_table_or_a_number_that_numpy_rounded(small: Scenario) -> None:
     policies = ["tail-drop", {"kind": "dynamic-threshold", "alpha": 1}]
     result = slotwise.run(small, set={"sweep.switch.policy": policies}, baseline=policies[1])

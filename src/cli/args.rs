@@ -189,7 +189,7 @@ pub(super) struct MergeArgs {
 }
 
 #[derive(Debug, Args)]
-#[command(group = clap::ArgGroup::new("targets").required(true).multiple(true))]
+#[command(group = clap::ArgGroup::new("targets").multiple(true))]
 #[command(mut_args = |arg| match arg.get_id().as_str() {
     "metric" | "by" => arg.hide(true),
     _ => arg,
@@ -197,7 +197,7 @@ pub(super) struct MergeArgs {
 pub(super) struct SizeArgs {
     #[command(flatten)]
     pub(super) scenario: ScenarioArgs,
-    /// The most loss over all cells
+    /// The most loss over all cells; any loss may be 0 for a single burst or a trace
     #[arg(long, group = "targets", value_name = "P", value_parser = probability)]
     pub(super) loss: Option<f64>,
     /// The most loss of a class, by number or name, as in 1=1e-9; may be repeated
@@ -221,10 +221,22 @@ pub(super) struct SizeArgs {
     /// The longest mean delay of a class, as in 1=3.5 or voice=5us; may be repeated
     #[arg(long, group = "targets", value_name = "CLASS=DELAY", value_parser = |text: &str| of_class(text, delay))]
     pub(super) class_delay: Vec<(String, Amount)>,
+    /// The longest 99th percentile of delay over all cells or packets
+    #[arg(long, group = "targets", value_name = "DELAY", value_parser = delay)]
+    pub(super) delay_p99: Option<Amount>,
+    /// The longest 99th percentile of a class's delay; may be repeated
+    #[arg(long, group = "targets", value_name = "CLASS=DELAY", value_parser = |text: &str| of_class(text, delay))]
+    pub(super) class_delay_p99: Vec<(String, Amount)>,
+    /// The longest 99.9th percentile of delay over all cells or packets
+    #[arg(long, group = "targets", value_name = "DELAY", value_parser = delay)]
+    pub(super) delay_p999: Option<Amount>,
+    /// The longest 99.9th percentile of a class's delay; may be repeated
+    #[arg(long, group = "targets", value_name = "CLASS=DELAY", value_parser = |text: &str| of_class(text, delay))]
+    pub(super) class_delay_p999: Vec<(String, Amount)>,
     /// What to search for
     #[arg(long, value_enum, ignore_case = true, default_value_t = Knob::Buffer)]
     pub(super) vary: Knob,
-    /// With --vary threshold: whose threshold, by number or name; if absent, the class that has the lowest
+    /// With --vary threshold: whose threshold, by number or name; if absent, the class that has the lowest. With --vary alpha: whose alpha
     #[arg(long)]
     pub(super) class: Option<String>,
     /// With --vary threshold: find the greatest instead of the least
@@ -247,16 +259,17 @@ pub(super) enum Knob {
     Buffer,
     /// The highest load
     Load,
-    /// The largest burst of an incast, at the same load
+    /// The largest burst of an incast: of a single one, or else at the same load
     Burst,
     /// The least threshold of partial sharing
     Threshold,
+    /// The alpha of a dynamic threshold or of ABM that loses least; it takes no targets
+    Alpha,
 }
 
 fn probability(text: &str) -> Result<f64, String> {
-    positive(text)
-        .ok()
-        .filter(|&loss| (1e-300..1.0).contains(&loss))
+    (text.trim().parse().ok())
+        .filter(|&loss| loss == 0.0 || (1e-300..1.0).contains(&loss))
         .ok_or("write a number between 0 and 1, such as 1e-9".to_owned())
 }
 

@@ -21,23 +21,28 @@ fn goal(args: &SizeArgs, file: &ScenarioFile) -> Result<Goal, CommandError> {
     let goal = match args.vary {
         Knob::Threshold if args.greatest => Goal::greatest_threshold(args.class.as_deref()),
         Knob::Threshold => Goal::least_threshold(args.class.as_deref()),
-        _ if args.greatest || args.class.is_some() => {
-            let help = match file.point(0)?.single().and_then(|single| single.switch.policy.thresholds()) {
-                Some(_) => "use --vary threshold",
-                None => "leave them out, since this scenario has no threshold to vary",
+        _ if args.greatest || (args.class.is_some() && args.vary != Knob::Alpha) => {
+            let scenario = file.point(0)?;
+            let help = match scenario.single().map(|single| &single.switch.policy) {
+                Some(policy) if policy.thresholds().is_some() => "use --vary threshold",
+                Some(policy) if policy.alpha().is_some() && !args.greatest => "use --vary alpha",
+                _ => "leave them out, since this scenario has no threshold to vary",
             };
             return Err(CommandError::Input(format!(
-                "--greatest and --class choose a threshold\n  help: {help}"
+                "--greatest chooses a threshold, and --class a threshold or an alpha\n  help: {help}"
             )));
         }
         Knob::Buffer => Goal::smallest_buffer(),
         Knob::Load => Goal::highest_load(),
         Knob::Burst => Goal::largest_burst(),
+        Knob::Alpha => Goal::best_alpha(args.class.as_deref()),
     };
     let goal = with_targets(goal, Metric::Loss, &args.loss, &args.class_loss);
     let goal = with_targets(goal, Metric::PacketLoss, &args.packet_loss, &args.class_packet_loss);
     let goal = with_targets(goal, Metric::ByteLoss, &args.byte_loss, &args.class_byte_loss);
     let goal = with_targets(goal, Metric::Delay, &args.delay, &args.class_delay);
+    let goal = with_targets(goal, Metric::DelayP99, &args.delay_p99, &args.class_delay_p99);
+    let goal = with_targets(goal, Metric::DelayP999, &args.delay_p999, &args.class_delay_p999);
     let goal = args.model.as_deref().into_iter().fold(goal, Goal::model);
     Ok(args.effort.into_iter().fold(goal, Goal::effort))
 }

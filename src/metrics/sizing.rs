@@ -37,6 +37,9 @@ pub struct SizedPoint {
     pub parameters: Map<String, Value>,
     /// What was sought, such as "smallest buffer".
     pub sought: String,
+    /// The metric that the answer makes least, if it has no targets. Its `limit` in a trial is 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub minimised: Option<String>,
     /// What a value counts, where that does not go without saying: "cells" or "bytes".
     #[serde(skip_serializing_if = "Option::is_none")]
     pub value_in: Option<String>,
@@ -53,7 +56,8 @@ pub struct SizedPoint {
     pub shut_out: Vec<ShutOut>,
     /// The nearest value that was shown to fail; without an answer, the one that came nearest.
     pub neighbour: Option<Trial>,
-    /// By simulation: a confidence interval for the true answer. `answer` is its safe end.
+    /// By simulation: a confidence interval for the true answer. `answer` is its safe end, unless it is a
+    /// minimum. Without an answer it is the best range that is known, and has no level.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub range: Option<Range>,
     /// The level of `range`.
@@ -62,6 +66,12 @@ pub struct SizedPoint {
     /// The trials through which a line was fitted, if the deciding figures are that line's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fitted_trials: Option<usize>,
+    /// The single bursts for which a replayed answer holds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bursts: Option<u64>,
+    /// An effort that should give a narrow range, in seconds, if this one is wide or has no answer.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub effort_needed: Option<f64>,
     /// How sure the answer is.
     pub certainty: Certainty,
     /// Why there is no answer.
@@ -116,7 +126,7 @@ pub struct Range {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Trial {
-    /// A whole number, unless it is a load.
+    /// A whole number, unless it is a load or an alpha.
     pub value: serde_json::Number,
     /// The value in the scenario's unit, such as "1.5 MiB", which reads back as exactly that value.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -163,7 +173,7 @@ pub enum Certainty {
     Undecided,
     /// It comes from an approximate model that was asked for.
     Approximate,
-    /// It holds for one trace, and says nothing of another.
+    /// It holds for one trace, or for the single bursts that were run, and says nothing of others.
     Replayed,
     /// The intervals lie clear of the limits: those of a line through all trials, or of runs on fresh seeds.
     Confident,

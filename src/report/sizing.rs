@@ -26,6 +26,12 @@ impl SizedPoint {
         self.sought.split_once(' ').map_or("", |(_, name)| name)
     }
 
+    /// The targets of one of its trials in words, or else the metric that is made least.
+    fn asked(&self, trial: &Trial) -> Vec<String> {
+        let targets = trial.targets.iter().map(|it| it.in_words(|limit| number::significant(limit, 6)));
+        self.minimised.clone().map_or_else(|| targets.collect(), |metric| vec![metric])
+    }
+
     /// What the answer shuts out; empty if nothing.
     fn cost(&self) -> String {
         Vec::from_iter(self.shut_out.iter().map(|it| it.description.as_str())).join(" ")
@@ -43,24 +49,37 @@ impl SizedPoint {
                 .map(|level| format!("With {}% confidence the", number::significant(100.0 * level, 6)));
             let level = level.as_deref().unwrap_or("The");
             let [low, high] = range.ends();
-            if low == high {
+            if self.minimised.is_some() && self.confidence.is_none() {
+                format!("Values from {low} to {high} do as well.")
+            } else if low == high {
                 format!("{level} true answer is {low}.")
+            } else if self.minimised.is_some() {
+                format!("{level} best value lies from {low} to {high}; the runs cannot tell these apart.")
             } else {
                 format!("{level} true answer lies from {low} to {high}, and this is the safe end.")
             }
         });
         let sureness = match (self.certainty, range) {
-            (Certainty::Exact, _) => "This is exact.".to_owned(),
+            (Certainty::Exact, None) => "This is exact.".to_owned(),
+            (Certainty::Exact, Some(ties)) => format!("This is exact. {ties}"),
+            (Certainty::Confident, Some(range)) if self.minimised.is_some() => range,
             (Certainty::Confident, Some(range)) => match self.fitted_trials {
                 Some(trials) => format!("{range} It rests on a line through {trials} trials."),
                 None => format!("{range} It was confirmed on seeds that the search did not use."),
             },
             (Certainty::Confident, None) => "The simulated interval lies clear of the target.".to_owned(),
-            (Certainty::Replayed, _) => {
-                "This holds for replays of this one trace. Another trace of the same traffic may need more or less.".to_owned()
+            (Certainty::Replayed, range) => {
+                let holds = match self.bursts {
+                    Some(bursts) => format!("This holds for the {bursts} bursts that were run, on the same seed at every value."),
+                    None => "This holds for replays of this one trace. Another trace of the same traffic may need more or less.".to_owned(),
+                };
+                range
+                    .filter(|_| self.confidence.is_none())
+                    .map_or(holds.clone(), |range| format!("{holds} {range}"))
             }
             (Certainty::Approximate, _) => {
-                "This is the answer of an approximate model; leave out --model to have it confirmed.".to_owned()
+                "This is the answer of an approximate model; leave out --model to have it confirmed."
+                    .to_owned()
             }
             (Certainty::Undecided, _) => "Not certain: the evidence falls short.".to_owned(),
         };
@@ -72,9 +91,13 @@ impl SizedPoint {
             (Some(answer), _) => {
                 // With units, a value does not show which of several sources it belongs to.
                 let names_sources = answer.amount.is_some() && answer.settings.len() > 1;
-                let is_shown =
-                    |key: &str| key.ends_with("thresholds") || (names_sources && !key.starts_with("switch"));
-                let shown = answer.settings.iter().filter(|(key, _)| is_shown(key));
+                let is_shown = |key: &str, value: &str| {
+                    key.ends_with("thresholds")
+                        || key.contains(".pools.")
+                        || (self.minimised.is_some() && (key.ends_with("_th") || value.starts_with('[')))
+                        || (names_sources && !key.starts_with("switch"))
+                };
+                let shown = answer.settings.iter().filter(|(key, value)| is_shown(key, value));
                 let with: String = shown.map(|(key, value)| format!(", with {key} = {value}")).collect();
                 let value = match (&answer.amount, &self.value_in) {
                     (Some(amount), Some(things)) => format!("{amount} ({} {things})", answer.value),
@@ -82,27 +105,32 @@ impl SizedPoint {
                     (None, Some(things)) => format!("{} {things}", answer.value),
                     (None, None) => answer.value.to_string(),
                 };
-                format!("The {} that meets the targets: {value}{with}", self.sought)
+                match &self.minimised {
+                    Some(metric) => format!("The {} with the least {metric}: {value}{with}", self.subject()),
+                    None => format!("The {} that meets the targets: {value}{with}", self.sought),
+                }
             }
             (None, obstacle) => format!("No answer: {}.", obstacle.as_deref().unwrap_or_default()),
         };
         let Some((_, first)) = self.trials().next() else { return vec![Block::Text(verdict)] };
         let name = self.subject().to_owned();
-        let targets =
-            first.targets.iter().map(|target| target.in_words(|limit| number::significant(limit, 6)));
-        let mut table =
-            Table::new([name].into_iter().chain(targets).chain(["verdict", "method"].map(String::from)));
+        let verdict_column = self.minimised.is_none().then(|| "verdict".to_owned());
+        let mut table = Table::new(
+            [name].into_iter().chain(self.asked(first)).chain(verdict_column).chain(["method".to_owned()]),
+        );
         for (_, trial) in self.trials() {
-            let verdict = format!(
-                "{}{}",
-                if trial.is_decided() { "" } else { "probably " },
-                if trial.meets_all() { "meets" } else { "fails" }
-            );
+            let verdict = self.minimised.is_none().then(|| {
+                format!(
+                    "{}{}",
+                    if trial.is_decided() { "" } else { "probably " },
+                    if trial.meets_all() { "meets" } else { "fails" }
+                )
+            });
             let found = trial.targets.iter().map(|target| {
                 number::estimate(target.found.times(target.unit.as_ref().map_or(1.0, |unit| unit.factor)))
             });
             let value = trial.shown();
-            table.row([value].into_iter().chain(found).chain([verdict, trial.method.clone()]));
+            table.row([value].into_iter().chain(found).chain(verdict).chain([trial.method.clone()]));
         }
         let cost = self.shut_out.iter().map(|it| Block::Text(it.description.clone()));
         let evidence = [table.titled("The answer and its neighbour").into(), Block::Text(self.assurance())];

@@ -1,6 +1,11 @@
-//! Finds the smallest buffer, the highest load, the largest incast or the best threshold that meets targets.
+//! Finds the smallest buffer, the highest load, the largest incast or the best threshold that meets targets,
+//! or the alpha that loses least.
+//!
+//! A `question` gives a `knob` and targets. `goal` turns them into searches for an `edge` or a `minimum`. Those ask
+//! the `judge` for trials, which come from a model or from the `sampler`. `statement` words the outcome.
 
-mod burst;
+mod aim;
+mod confirm;
 mod edge;
 mod fit;
 mod floor;
@@ -9,117 +14,32 @@ mod judge;
 mod knob;
 mod ladder;
 mod line;
-mod load;
+mod minimum;
 mod notation;
 mod question;
 mod sampler;
 mod search;
 mod shut_out;
 mod statement;
+mod target;
+mod trial;
 
 pub(crate) use knob::Vary;
 pub use question::Goal;
 pub(super) use search::{Reading, first_passing};
+pub(crate) use target::{Measure, Target};
 
 use super::StudyError;
 use crate::analytic::Model;
-use crate::metrics::sizing::{Measured, SizedPoint, Sizing};
-use crate::metrics::{Estimate, Metric, Point, Results};
+use crate::metrics::Results;
+use crate::metrics::sizing::{SizedPoint, Sizing};
 use crate::progress::Progress;
-use crate::scenario::{Scenario, ScenarioFile, limits};
+use crate::scenario::{Scenario, ScenarioFile};
 use crate::sim::Simulation;
 use crate::trace;
 use goal::Outcome;
 use judge::Judge;
 use knob::Knob;
-
-/// An upper limit on a metric.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Target {
-    pub(crate) measure: Measure,
-    /// Over all cells if absent.
-    pub(crate) class: Option<usize>,
-    pub(crate) limit: f64,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Measure {
-    Loss,
-    PacketLoss,
-    ByteLoss,
-    Delay,
-}
-
-impl Measure {
-    const ALL: [Self; 4] = [Self::Loss, Self::PacketLoss, Self::ByteLoss, Self::Delay];
-
-    fn metric(self) -> Metric {
-        match self {
-            Self::Loss => Metric::Loss,
-            Self::PacketLoss => Metric::PacketLoss,
-            Self::ByteLoss => Metric::ByteLoss,
-            Self::Delay => Metric::Delay,
-        }
-    }
-}
-
-impl Target {
-    fn is_loss(&self) -> bool {
-        self.measure.metric().is_loss()
-    }
-
-    /// Its path in a result.
-    fn path(&self) -> String {
-        let name = self.measure.metric().name();
-        self.class.map_or(name.to_owned(), |class| format!("classes.{class}.{name}"))
-    }
-
-    fn found_in(&self, point: &Point) -> Option<Estimate> {
-        // If no cell is sent, none is late.
-        let nothing_sent = || {
-            point
-                .get(&Self { measure: Measure::Loss, ..*self }.path())
-                .filter(|loss| loss.value > 1.0 - 1e-12)
-        };
-        let found = point.get(&self.path()).or_else(|| self.starved_in(point));
-        found.or_else(|| nothing_sent().map(|_| Estimate::plain(0.0)))
-    }
-
-    /// The least delay of a class that holds cells and sends none: the time for which a run held one.
-    fn starved_in(&self, point: &Point) -> Option<Estimate> {
-        let metrics = &point.classes.get(self.class.filter(|_| !self.is_loss())?)?.metrics;
-        let held = Some(metrics.occupancy?.value).filter(|&held| held > 0.0)?;
-        let least = point.run.as_ref().map_or(limits::SLOTS as f64, |run| held.min(1.0) * run.slots);
-        (metrics.throughput?.value == 0.0).then_some(Estimate {
-            value: least,
-            low: Some(least),
-            high: None,
-            unresolved: true,
-        })
-    }
-
-    fn held_against(&self, found: Estimate, scenario: &Scenario) -> Measured {
-        let mut measured = Measured {
-            metric: self.path(),
-            class: self.class.and_then(|class| scenario.class_names.get(class).cloned()),
-            unit: scenario.units.time.clone().filter(|_| !self.is_loss()),
-            limit: self.limit,
-            found,
-            met: false,
-            decided: false,
-        };
-        measured.hold(found);
-        measured
-    }
-
-    fn in_words(&self, scenario: &Scenario) -> String {
-        self.held_against(Estimate::plain(0.0), scenario).in_words(|limit| format!("{limit:?}"))
-    }
-
-    fn is(&self, measured: &Measured) -> bool {
-        measured.limit == self.limit && measured.metric == self.path()
-    }
-}
 
 /// How values are judged.
 #[derive(Clone, Copy)]
@@ -163,7 +83,7 @@ pub(super) fn size_file(
         let mut judge = Judge::new(&knob, request, request.method);
         match search(&mut judge, &scenario, request) {
             Err(_) if request.simulation.check_cancel().is_err() => {
-                points.push(statement::interrupted(&judge, &scenario));
+                points.push(statement::interrupted(&judge, &request.targets));
                 partial = true;
                 break;
             }
@@ -189,8 +109,10 @@ fn search(
 ) -> Result<SizedPoint, StudyError> {
     let knob = judge.knob;
     let overload = match request.vary {
-        Vary::Buffer | Vary::Threshold { .. } => goal::overload(scenario, &request.targets),
-        Vary::Load | Vary::Burst => None,
+        Vary::Buffer | Vary::Threshold { .. } if !scenario.has_single_burst() => {
+            goal::overload(scenario, &request.targets)
+        }
+        _ => None,
     };
     if let Some(outcome) = overload.or_else(|| goal::too_far(scenario, &request.targets)) {
         return statement::of(outcome, judge, request);
@@ -204,21 +126,19 @@ fn search(
         Ok(Outcome::Found { answer, .. }) => Some((model.name(), answer.step)),
         _ => None,
     };
-    let takes_a_guess = !matches!(request.vary, Vary::Threshold { .. });
+    let takes_a_guess = !matches!(request.vary, Vary::Threshold { .. } | Vary::Alpha { .. });
     let guess = judge::guide(scenario, request.method).filter(|_| takes_a_guess).and_then(answer_of);
-    let mut outcome = goal::seek(judge, &request.targets, guess.map(|(_, step)| step))?;
+    let outcome = goal::seek(judge, &request.targets, guess.map(|(_, step)| step))?;
+    let is_unfinished = matches!(outcome, Outcome::Unfinished(..));
+    let mut point = statement::of(outcome, judge, request)?;
     // Only a model that has answered this very question is recommended.
-    if let Outcome::NotFound(reason, _) = &mut outcome
-        && judge.sampler.out_of_reach.is_some()
+    if let Some(obstacle) = point.obstacle.as_mut().filter(|_| is_unfinished)
         && let Some((model, _)) =
             guess.or_else(|| judge::quick_models(scenario).find_map(|it| answer_of(it.model)))
     {
-        *reason += &format!("; or use --model {model}, which has an answer");
+        *obstacle += &format!("; or use --model {model}, which has an answer");
     }
-    Ok(SizedPoint {
-        guided_by: guess.map(|(model, _)| model.to_owned()),
-        ..statement::of(outcome, judge, request)?
-    })
+    Ok(SizedPoint { guided_by: guess.map(|(model, _)| model.to_owned()), ..point })
 }
 
 #[cfg(test)]
@@ -226,6 +146,7 @@ mod tests {
     use std::sync::atomic::{AtomicBool, Ordering};
 
     use super::*;
+    use crate::metrics::Metric;
     use crate::metrics::sizing::Certainty;
 
     /// Interrupts as soon as it is told of a range.

@@ -55,7 +55,7 @@ fn a_goal_is_checked() {
         (goal().at_most(Metric::Loss, f64::NAN), "between 0 and 1"),
         (goal().at_most(Metric::Loss, "5 us"), "between 0 and 1"),
         (goal().at_most(Metric::Delay, -1.0), "positive"),
-        (goal().at_most(Metric::DelayP99, 5.0), "`delay_p99` cannot be a target"),
+        (goal().at_most(Metric::DelayP50, 5.0), "`delay_p50` cannot be a target"),
         (goal().class_at_most("voice", Metric::Loss, 0.1), "no class named"),
         (goal().at_most(Metric::Loss, 0.1).effort(0.0), "effort"),
         (goal().at_most(Metric::Loss, 0.1).model("exakt"), "exact"),

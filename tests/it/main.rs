@@ -30,6 +30,7 @@ mod settling;
 mod shards;
 mod sizing;
 mod sizing_by_simulation;
+mod sizing_knobs;
 mod slurm;
 mod sources;
 mod splitting;

@@ -85,6 +85,19 @@ fn with_little_work_the_range_is_wider_and_still_right() {
 }
 
 #[test]
+fn with_too_little_effort_there_is_a_best_range_and_an_effort_that_will_do() {
+    // M/D/1/K again, which needs 47 places.
+    let question = "--set traffic.rate=0.8 --loss 5.5e-10 --effort";
+    let point = fault("size-continuous", &format!("{question} 0.3"));
+    let [low, high] = ["low", "high"].map(|end| point["range"][end].as_f64().unwrap());
+    assert!(point["certainty"] == "undecided" && (low..=high).contains(&47.0) && high < 4.0 * low, "{point}");
+    let effort = point["effort_needed"].as_f64().unwrap();
+    let obstacle = point["obstacle"].as_str().unwrap();
+    assert!(obstacle.contains(&format!("from {low} to {high}; --effort {effort} ")), "{obstacle}");
+    assert_safe_and_within(&fault("size-continuous", &format!("{question} {effort}")), 47.0, 0.1);
+}
+
+#[test]
 #[ignore = "takes a minute and a half"]
 fn with_the_usual_work_the_answers_are_near() {
     assert_safe_and_within(&fault("size-incast", "--loss 1e-4 --seed 3"), 4_745.0, 0.1);
@@ -126,5 +139,7 @@ fn a_trace_is_sized_for_itself_and_says_when_it_is_too_short() {
         );
         assert_eq!(point["warnings"].to_string().contains("only 4000 cells"), limit < 0.01);
     }
+    let lossless = sized(&desk, "replay.toml --loss 0");
+    assert!(lossless["answer"]["value"] == 4 && lossless["certainty"] == "replayed", "{lossless}");
     assert!(!desk.succeed("size replay.toml --loss 0.01").contains("confidence"));
 }

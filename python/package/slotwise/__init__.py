@@ -96,12 +96,17 @@ def size(
     packet_loss: float | None = None,
     byte_loss: float | None = None,
     delay: float | str | None = None,
+    delay_p99: float | str | None = None,
+    delay_p999: float | str | None = None,
     class_loss: Mapping[Any, float] | None = None,
     class_packet_loss: Mapping[Any, float] | None = None,
     class_byte_loss: Mapping[Any, float] | None = None,
     class_delay: Mapping[Any, float | str] | None = None,
-    vary: Literal["buffer", "load", "burst", "threshold"] = "buffer",
+    class_delay_p99: Mapping[Any, float | str] | None = None,
+    class_delay_p999: Mapping[Any, float | str] | None = None,
+    vary: Literal["buffer", "load", "burst", "threshold", "alpha"] = "buffer",
     threshold_class: int | str | None = None,
+    alpha_class: int | str | None = None,
     greatest: bool = False,
     model: str | None = None,
     effort: float | None = None,
@@ -114,15 +119,21 @@ def size(
 
     A delay is in slots, or a time such as `"5 us"`. Targets by class go by its name or number. `model` may
     be `"simulation"`, and `effort` is the most work for one answer, in seconds of one core. Where no value
-    meets the targets there is a warning, and the answer is `None`.
+    meets the targets there is a warning, and the answer is `None`. A loss may be 0 for a single burst or a
+    trace. `vary="alpha"` takes no targets, and finds the alpha that loses least: that of `alpha_class`, or of
+    all classes.
     """
     if vary != "threshold" and (greatest or threshold_class is not None):
         raise InputError('`greatest` and `threshold_class` choose a threshold\n  help: add vary="threshold"')
+    if vary != "alpha" and alpha_class is not None:
+        raise InputError('`alpha_class` chooses an alpha\n  help: add vary="alpha"')
     limits: dict[str, tuple[float | str | None, Mapping[Any, float | str] | None]] = {
         "loss": (loss, class_loss),
         "packet_loss": (packet_loss, class_packet_loss),
         "byte_loss": (byte_loss, class_byte_loss),
         "delay": (delay, class_delay),
+        "delay_p99": (delay_p99, class_delay_p99),
+        "delay_p999": (delay_p999, class_delay_p999),
     }
     targets = [
         _arguments.Target(metric, name, _arguments.amount(limit, metric))
@@ -130,8 +141,8 @@ def size(
         for name, limit in [(None, overall), *((str(key), it) for key, it in (by_class or {}).items())]
         if limit is not None
     ]
-    own_class = None if threshold_class is None else str(threshold_class)
-    search = _arguments.Search(vary, own_class, greatest, targets, model, effort)
+    whose = alpha_class if vary == "alpha" else threshold_class
+    search = _arguments.Search(vary, None if whose is None else str(whose), greatest, targets, model, effort)
     return Sizing(_native.size(Source.of(scenario, set, seed), Watch(threads, progress), search))
 
 

@@ -122,7 +122,7 @@ class Target:
 @dataclass(frozen=True)
 class Search:
     vary: str
-    threshold_class: str | None
+    of_class: str | None
     greatest: bool
     targets: list[Target]
     model: str | None

@@ -19,6 +19,7 @@ impl SizedPoint {
         self.value_in.as_deref().or(match self.subject() {
             "load" => Some("share of the line rate"),
             "number of delay lines" => None,
+            _ if self.minimised.is_some() => None,
             _ => Some("cells"),
         })
     }
@@ -40,9 +41,7 @@ impl SizedPoint {
 fn question(sizing: &Sizing) -> String {
     let trial = sizing.points.iter().find_map(|point| point.trials().next().map(|(_, trial)| (point, trial)));
     trial.map_or("No answer".to_owned(), |(point, trial)| {
-        let targets =
-            trial.targets.iter().map(|target| target.in_words(|limit| number::significant(limit, 6)));
-        format!("The {} for {}", point.sought, Vec::from_iter(targets).join(" and ").replace("<=", "≤"))
+        format!("The {} for {}", point.sought, point.asked(trial).join(" and ").replace("<=", "≤"))
     })
 }
 

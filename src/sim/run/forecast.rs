@@ -2,6 +2,7 @@
 
 use crate::scenario::Scenario;
 use crate::sim::run::setup::Setup;
+use crate::sim::run::single_burst::Times;
 
 /// What can be said of a run before any of it is made. Lengths are slots, or time on the continuous clock.
 #[derive(Clone, Copy, Debug)]
@@ -18,6 +19,8 @@ pub(crate) struct Forecast {
     pub(crate) largest_burst: f64,
     /// The length in which one episode of loss is the share 1 of the cells offered.
     pub(crate) episode_length: f64,
+    /// A run in which single bursts arrive with time to spare, though they may not have left.
+    pub(crate) single_burst: f64,
     /// Periodic inputs keep their phases, so only further replications bring evidence.
     pub(crate) phased: bool,
     /// CPU time on a current desktop core, from sizes alone.
@@ -30,7 +33,10 @@ impl Forecast {
         let congestion = &setup.congestion;
         let rate: f64 = congestion.sources.iter().map(|source| source.rate).sum();
         let bursts = congestion.sources.iter().flat_map(|source| &source.bursts);
+        let once = scenario.groups().iter().filter(|group| group.once);
+        let arrival: f64 = once.filter_map(|group| Some(group.event()?.0 + 1.0)).sum();
         Self {
+            single_burst: Times::of(scenario).map_or(0.0, |times| times.gone.min(3.0 * arrival.ceil())),
             warmup: setup.whole(setup.least_warmup()),
             slow_filling: congestion.prospects(None).filling_time,
             between_bursts: congestion.time_between_bursts(),

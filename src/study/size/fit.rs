@@ -1,13 +1,13 @@
 //! Finds an edge from all trials together, where the figure falls smoothly along the knob.
 //!
-//! Further trials go to where the line crosses the limit, until its band is narrow. The two ends of the
-//! band are then simulated too, so that the answer has been seen, and every other figure is its own.
+//! Each further trial goes where it narrows the line's band most. The ends of the band are the range.
 
 use super::Target;
-use super::edge::{CLOSE_REACH, Edge, Search};
-use super::judge::{Basis, Judged, TargetVerdict};
-use super::knob::Bracket;
+use super::aim::{Aim, Purpose, relative_width};
+use super::edge::{CLOSE_CALL, Edge, Search, TOLERANCE, WIDE};
 use super::line::{Line, Observation};
+use super::sampler::Shortfall;
+use super::trial::{Basis, Judged, Verdict};
 use crate::metrics::Estimate;
 use crate::stats::z_factor;
 use crate::study::StudyError;
@@ -16,166 +16,183 @@ use crate::study::StudyError;
 const FINE: f64 = 0.01;
 const ENOUGH: f64 = 0.02;
 const CHEAP_SECONDS: f64 = 1.5;
-/// A line is trusted no further than across a range this wide.
-const WIDEST: f64 = 0.1;
 /// The band is looked at after each trial, so it takes only this share of the chance of error.
 const SHARE_OF_ERROR: f64 = 0.25;
-/// The slope is measured until its standard error is this share of it.
-const DOUBT_OF_FALL: f64 = 0.17;
-const MOST_TRIALS: usize = 14;
+/// A line is a mere extrapolation until a figure was measured this near its limit, as a logarithm.
+const NEAR: f64 = 2.5;
+
+/// The line of one target.
+pub(super) struct Fit {
+    pub(super) target: Target,
+    pub(super) line: Line,
+    /// The curve has no stairs, and the trials lie on the line.
+    pub(super) is_smooth: bool,
+    observations: Vec<Observation>,
+    /// The position of the measurement that is nearest to the limit, and its method if it is near.
+    pub(super) nearest: f64,
+    pub(super) anchor: Option<String>,
+}
 
 impl Search<'_, '_> {
-    /// What `judged` found of `target`, if that is a measurement.
+    /// What `judged` found of `target`. An unresolved figure counts for little, or nothing if its bound is far off.
     fn observe(&self, judged: &Judged, target: &Target) -> Option<Observation> {
-        let found = judged.trial.targets.iter().find(|measured| target.is(measured))?.found;
-        let width = found.high.zip(found.low).map_or(0.0, |(high, low)| high - low);
-        let error =
-            judged.trial.run.as_ref().map_or(0.0, |run| width / found.value / 2.0 / z_factor(run.confidence));
+        let found = judged.found(target)?;
+        let error = match &judged.trial.run {
+            _ if found.unresolved => (found.high? / found.value).ln().max(1.0),
+            run => run.as_ref().map_or(0.0, |run| relative_width(found) / z_factor(run.confidence)),
+        };
         // The logarithm of an unbiased estimate is too low by half its variance.
         let excess = (found.value / target.limit).ln() + error.min(0.5).powi(2) / 2.0;
-        let position = self.axis.position(self.place(judged));
-        (excess.is_finite() && !found.unresolved).then_some(Observation { position, excess, error })
+        (excess.is_finite() && error < 2.0).then_some(Observation {
+            position: self.ladder().position(judged.step),
+            excess,
+            error,
+        })
     }
 
-    /// The target that is met last, and its line.
-    fn binding_line(&self) -> Option<(Target, Line)> {
-        let line = |target: &Target| {
-            let seen =
-                Vec::from_iter(self.judge.history.iter().filter_map(|judged| self.observe(judged, target)));
-            Some((*target, Line::through(&seen, |position| self.axis.unit(position))?))
+    /// That of the target which is met last.
+    pub(super) fn fit(&self) -> Option<Fit> {
+        let fit = |target: &Target| {
+            let seen = self.judge.history.iter().filter_map(|it| Some((self.observe(it, target)?, it)));
+            let mut seen = Vec::from_iter(seen);
+            seen.sort_by(|a, b| a.0.excess.abs().total_cmp(&b.0.excess.abs()));
+            let mut measured = seen.iter().filter(|it| it.0.error < 1.0);
+            let nearest = measured.next();
+            // Trials far up the curve would only flatten the line.
+            let reach = nearest.map_or(0.0, |it| it.0.excess.abs() + 3.5).max(6.0);
+            let reach = reach.max(measured.next().map_or(f64::INFINITY, |it| it.0.excess.abs()));
+            let observations =
+                Vec::from_iter(seen.iter().map(|it| it.0).filter(|it| it.excess.abs() <= reach));
+            let line = Line::through(&observations, |position| self.ladder().unit(position))?;
+            let has_stairs =
+                target.is_percentile() || !self.judge.knob.is_smooth(self.ladder().step_at(line.crossing));
+            let anchor = nearest.filter(|it| it.0.excess.abs() <= NEAR).map(|it| it.1.trial.method.clone());
+            let nearest = nearest.or(seen.last())?.0.position;
+            Some(Fit {
+                nearest,
+                target: *target,
+                line,
+                is_smooth: !has_stairs && line.fits(),
+                observations,
+                anchor,
+            })
         };
-        self.targets.iter().filter_map(line).max_by(|a, b| a.1.crossing.total_cmp(&b.1.crossing))
+        self.targets.iter().filter_map(fit).max_by(|a, b| a.line.crossing.total_cmp(&b.line.crossing))
     }
 
     fn z(&self) -> f64 {
-        z_factor(1.0 - SHARE_OF_ERROR * (1.0 - self.judge.knob.confidence()))
+        z_factor(1.0 - SHARE_OF_ERROR * (1.0 - self.judge.knob.scenario.run.confidence))
     }
 
-    /// The last place that the line shows to fail and the first that it shows to pass, with `slack` times
-    /// the usual margin.
-    fn ends(&self, line: &Line, slack: f64) -> Option<[u64; 2]> {
-        let [low, high] =
-            line.band(slack * self.z()).filter(|_| line.fits())?.map(|end| self.axis.place_at(end));
-        (low > *self.axis.places().start() && high <= *self.axis.places().end()).then(|| [low - 1, high])
+    /// The last step that the line shows to fail and the first that it shows to pass.
+    fn ends(&self, fit: &Fit) -> Option<[u64; 2]> {
+        let band = fit.line.band(self.z()).filter(|_| fit.is_smooth && fit.anchor.is_some())?;
+        let ([low, high], steps) = (band.map(|end| self.ladder().step_at(end)), self.ladder().steps());
+        (low > *steps.start() && high <= *steps.end()).then(|| [low - 1, high])
     }
 
-    /// Where the edge lies by the line, if one can be trusted.
-    pub(super) fn fitted_bracket(&self) -> Option<Bracket> {
-        let (_, line) = self.binding_line().filter(|_| self.judge.knob.is_smooth())?;
-        let [failing, passing] = self.ends(&line, 1.0).filter(|&ends| self.width(ends) <= WIDEST)?;
-        Some(Bracket { failing: Some(self.axis.step(failing)), passing: Some(self.axis.step(passing)) })
+    /// A line is not trusted across a wide range.
+    pub(super) fn trusted_ends(&self, fit: &Fit) -> Option<[u64; 2]> {
+        self.ends(fit).filter(|&[low, high]| high <= low + 2 || self.ladder().distance(low + 1, high) <= WIDE)
     }
 
-    fn width(&self, [failing, passing]: [u64; 2]) -> f64 {
-        self.distance(failing + 1, passing)
-    }
-
-    /// The sides of the edge that a line can show.
-    pub(super) fn fit(&mut self) -> Result<Edge, StudyError> {
-        let mut is_narrow = false;
-        for done in 0..MOST_TRIALS {
-            let Some((target, line)) = self.binding_line().filter(|(_, line)| line.fits()) else { break };
-            let ends = self.ends(&line, 1.0);
-            let next = match ends {
-                _ if line.doubt_of_fall() > DOUBT_OF_FALL && done < 4 => Some(self.for_slope(&line, done)),
-                Some(ends) if !is_narrow => self.for_crossing(&line, ends),
-                Some(_) => None,
-                None => break,
-            };
-            if let Some((place, reach)) = next {
-                match self.test(place, &[target], reach, 0.6, 0)? {
-                    Some(_) => continue,
-                    None => break,
-                }
-            }
-            is_narrow = true;
-            let Some(ends) = ends.filter(|&ends| ends[1] <= ends[0] + 2 || self.width(ends) <= WIDEST) else {
-                break;
-            };
-            // An end's own trial moves the line a little, so a place a little further out will do as well.
-            let outer = self.ends(&line, 1.3).unwrap_or(ends);
-            let tried = |places: &mut dyn Iterator<Item = u64>| {
-                places.filter_map(|place| self.judge.known(self.axis.step(place))).next().cloned()
-            };
-            let (failing, passing) =
-                (tried(&mut (outer[0]..=ends[0]).rev()), tried(&mut (ends[1]..=outer[1])));
-            if let (Some(failing), Some(passing)) = (&failing, &passing) {
-                return self.conclude(&target, &line, [failing, passing]);
-            }
-            let side = usize::from(failing.is_some());
-            self.note_progress();
-            let place = if side == 0 { (ends[0] + outer[0]).div_ceil(2) } else { ends[1].midpoint(outer[1]) };
-            if self.judge.explore(self.axis.step(place), self.targets)?.is_none() {
-                break;
-            }
-        }
-        Ok(Edge::default())
-    }
-
-    /// A place well off the crossing, on either side by turns, and the reach that its interval needs.
-    fn for_slope(&self, line: &Line, done: usize) -> (u64, f64) {
-        let distance = (1.5 / line.fall).min(0.15 * self.axis.unit(line.crossing));
-        let place = match done % 2 {
-            0 => self.axis.place_at(line.crossing - distance).saturating_sub(1),
-            _ => self.axis.place_at(line.crossing + distance),
-        };
-        let place = place.clamp(*self.axis.places().start(), *self.axis.places().end());
-        (place, line.at(self.axis.position(place)).min(2.0).exp_m1().abs() / 2.0)
-    }
-
-    /// The place and the reach of a trial that narrows the band, if that is worth its work.
-    fn for_crossing(&self, line: &Line, ends: [u64; 2]) -> Option<(u64, f64)> {
-        let (width, open) = (self.width(ends), ends[1] - ends[0] - 1);
-        let (error, z) = (line.error_at(line.crossing), z_factor(self.judge.knob.confidence()));
-        if width <= FINE || (open == 1 && z * error <= CLOSE_REACH) {
+    /// The trial that narrows the band most, if that is worth its work.
+    pub(super) fn next_measurement(&self, fit: &Fit) -> Option<(u64, Aim)> {
+        let (Fit { line, .. }, ladder, left) = (fit, self.ladder(), self.judge.sampler.seconds_left());
+        let (unit, z) = (ladder.unit(line.crossing), z_factor(self.judge.knob.scenario.run.confidence));
+        let is_inside =
+            (ladder.steps().start() + 1..=*ladder.steps().end()).contains(&ladder.step_at(line.crossing));
+        if !is_inside || matches!(self.judge.sampler.shortfall, Some(Shortfall::Rare { .. })) {
             return None;
         }
-        let left = self.judge.sampler.seconds_left();
-        let worth = match open {
-            _ if width <= ENOUGH => CHEAP_SECONDS.min(left / 5.0),
-            1 => left / 5.0,
-            _ => left / 2.0,
+        let aim = |error: f64, most: f64, seconds| Aim {
+            purpose: Purpose::Measure,
+            seconds,
+            ..Aim::test(z * error, most / left)
         };
-        // In multiples of all that is known so far.
-        let needed = ((width / (0.9 * ENOUGH)).powi(2) - 1.0).clamp(1.0, 5.0);
-        let added = needed.min(worth * (z * error).powi(2) / self.unit_cost()?);
-        let nearness = |place: &u64| (self.axis.position(*place) - line.crossing).abs();
-        let above = self.axis.place_at(line.crossing);
-        let place = [above - 1, above].into_iter().min_by(|a, b| nearness(a).total_cmp(&nearness(b)))?;
-        (added >= 0.5).then(|| (place, z * error / added.sqrt()))
+        // The standard error at the crossing that gives a narrow enough band.
+        let goal = 0.85 * ENOUGH * line.fall * unit / (2.0 * self.z());
+        let Some(cost) = self.cost().filter(|_| fit.anchor.is_some()) else {
+            // A model's answer is better than an extrapolation, until a trial has gone against it.
+            let is_untried = self.judge.history.iter().all(|it| it.basis == Basis::Looked);
+            let guess = self.guess.filter(|step| is_untried && self.open(&self.shown()).contains(step));
+            return Some((
+                guess.unwrap_or(ladder.step_at(line.crossing)),
+                aim(goal.min(0.15), 0.6 * left, 0.0),
+            ));
+        };
+        let (ends, error) = (self.ends(fit), line.error_at(line.crossing));
+        let width = ends.map(|[failing, passing]| ladder.distance(failing + 1, passing));
+        let is_one_call = ends.is_some_and(|[failing, passing]| passing == failing + 2);
+        let worth = match width {
+            Some(width) if width <= FINE || (is_one_call && z * error <= CLOSE_CALL) => return None,
+            Some(width) if width <= ENOUGH => CHEAP_SECONDS.min(left / 5.0),
+            Some(width) if width <= TOLERANCE || is_one_call => left / 4.0,
+            Some(_) => 0.7 * left,
+            None => (0.3 * left).max(cost.seconds(0.3).min(0.7 * left)),
+        };
+        // A trial adds at least as much as all that is known, or else what the work allows.
+        let wanted = (goal.powi(-2) - error.powi(-2)).max(error.powi(-2)).sqrt().recip().min(0.15);
+        let own = wanted.max(cost.precision(worth) / z);
+        let stride = (0.5 / line.fall).min(0.05 * unit);
+        let around = (-3..=3).map(|offset| ladder.step_at(line.crossing + f64::from(offset) * stride));
+        let steps = around.flat_map(|step| [step.saturating_sub(1), step]).map(|step| ladder.clamp(step));
+        let promises = steps.filter_map(|step| Some((step, self.promise(fit, step, own)?)));
+        let (step, promised) = promises.min_by(|a, b| a.1.total_cmp(&b.1))?;
+        // If no band within reach is narrow enough to be trusted, the work is better spent on tests.
+        let helps = width.is_none() || promised < 0.88 * self.spread(line);
+        let is_hopeless = own > wanted && promised > 1.5 * WIDE.max(2.0 * ladder.distance(step + 1, step));
+        (helps && own < 0.5 && !(is_hopeless && width.is_some()))
+            .then(|| (step, aim(own, worth, cost.seconds(z * own))))
     }
 
-    /// Takes the line's word for `target` at the two ends, unless their own trials deny it.
-    fn conclude(&mut self, target: &Target, line: &Line, ends: [&Judged; 2]) -> Result<Edge, StudyError> {
-        let by_line = |judged: &Judged, verdict: TargetVerdict| {
-            let (own, position) = (judged.verdict(&[*target]), self.axis.position(self.place(judged)));
-            let [value, low, high] = [0.0, -1.0, 1.0].map(|side| {
-                target.limit * (line.at(position) + side * line.margin_at(position, self.z())).exp()
-            });
-            let mut judged = judged.clone();
-            if !judged.is_solved() {
+    /// The width of the band as a share of the value. Without a band it is above 1, and falls with the slope's doubt.
+    fn spread(&self, line: &Line) -> f64 {
+        let width = line.band(self.z()).map(|[low, high]| (high - low) / self.ladder().unit(line.crossing));
+        width.filter(|&width| width < 1.0).unwrap_or(1.0 + line.doubt_of_fall())
+    }
+
+    /// The spread after a trial at `step` with this standard error, if it falls on the line.
+    fn promise(&self, fit: &Fit, step: u64, error: f64) -> Option<f64> {
+        let position = self.ladder().position(step);
+        let excess = fit.line.at(position);
+        let trial = Observation { position, excess, error: error.max(Aim::precision_at(excess) / 2.0) };
+        let line = Line::through(&[&fit.observations[..], &[trial]].concat(), |it| self.ladder().unit(it))?;
+        Some(self.spread(&line))
+    }
+
+    /// Takes the line's word at the two ends of its band. A short plain run at each gives the other figures,
+    /// and may deny the line.
+    pub(super) fn conclude(&mut self, fit: &Fit) -> Result<Option<Edge>, StudyError> {
+        let (Some(ends), Fit { target, line, .. }) = (self.trusted_ends(fit), fit) else { return Ok(None) };
+        let mut sides = [None, None];
+        for ((side, step), verdict) in sides.iter_mut().zip(ends).zip([Verdict::Fails, Verdict::Meets]) {
+            let Some(mut judged) = self.judge.judge(step, &[*target], Aim::GLANCE)? else { return Ok(None) };
+            let (own, position) = (judged.verdict(&[*target]), self.ladder().position(step));
+            if !judged.is_final() {
                 // What its own run could not tell, the line does.
-                if self.observe(&judged, target).is_none() {
+                if judged.found(target).is_some_and(|found| found.unresolved) {
                     judged.warnings.clear();
                 }
-                judged.set(target, Estimate::between(value, low, high));
+                let at = |side: f64| {
+                    target.limit * (line.at(position) + side * line.margin_at(position, self.z())).exp()
+                };
+                judged.set(target, Estimate::between(at(0.0), at(-1.0), at(1.0)));
+                judged.trial.method = fit.anchor.clone().unwrap_or_default();
                 judged.basis = Basis::Fitted { trials: line.trials };
             }
-            (own == verdict || (own == TargetVerdict::Unknown && judged.verdict(&[*target]) == verdict))
-                .then_some(judged)
-        };
-        let (Some(failing), Some(mut passing)) =
-            (by_line(ends[0], TargetVerdict::Fails), by_line(ends[1], TargetVerdict::Meets))
-        else {
-            return Ok(Edge::default());
-        };
-        let others: Vec<Target> = self.targets.iter().copied().filter(|other| other != target).collect();
-        if !others.is_empty()
-            && let Some(own) = self.test(self.place(&passing), &others, CLOSE_REACH, 0.3, 0)?
-        {
+            *side = (judged.verdict(&[*target]) == verdict && [verdict, Verdict::Unknown].contains(&own))
+                .then_some(judged);
+        }
+        let [failing @ Some(_), Some(mut passing)] = sides else { return Ok(None) };
+        let others = Vec::from_iter(self.targets.iter().copied().filter(|other| other != target));
+        if !others.is_empty() {
+            let Some(own) = self.judge.judge(passing.step, &others, Aim::test(CLOSE_CALL, 0.5))? else {
+                return Ok(None);
+            };
             passing.adopt(&own, &others);
         }
-        let passing = Some(passing).filter(|passing| passing.verdict(self.targets) == TargetVerdict::Meets);
-        Ok(Edge { failing: Some(failing), passing, ..Edge::default() })
+        let meets = passing.verdict(self.targets) == Verdict::Meets;
+        Ok(meets.then(|| Edge { failing, passing: Some(passing), ..Edge::default() }))
     }
 }

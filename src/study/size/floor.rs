@@ -46,7 +46,7 @@ fn by_wire_time(scenario: &Scenario, senders: &[usize], measure: Measure) -> Opt
                 Measure::Loss => source.framing.cells(bytes),
                 Measure::PacketLoss => 1,
                 Measure::ByteLoss => bytes,
-                Measure::Delay => return None,
+                Measure::Delay | Measure::DelayP99 | Measure::DelayP999 => return None,
             });
             let (time, packets) = (source.framing.slots(bytes), packets * group.inputs as f64);
             (*slots, *cheapest, in_all) =

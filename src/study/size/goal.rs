@@ -2,13 +2,14 @@
 //!
 //! "Cannot be met" is said only of what was shown for every value. Anything less is "not found".
 
-use super::edge::{CLOSE_REACH, Edge, Search};
-use super::judge::{Judge, Judged, TargetVerdict};
-use super::knob::Axis;
-use super::sampler::Aim;
-use super::{Target, Vary, floor};
+use super::aim::Aim;
+use super::edge::{CLOSE_CALL, Edge, Search};
+use super::judge::Judge;
+use super::knob::Bracket;
+use super::sampler::Shortfall;
+use super::trial::{Judged, Verdict};
+use super::{Target, Vary, floor, minimum};
 use crate::scenario::Scenario;
-use crate::sim::Forecast;
 use crate::study::StudyError;
 
 /// The most steps that are tried one by one.
@@ -22,6 +23,8 @@ pub(super) enum Outcome {
     Impossible(String, Option<Judged>),
     /// None was shown to do. The trial is the one that came nearest.
     NotFound(String, Option<Judged>),
+    /// As `NotFound`, where more effort would help.
+    Unfinished(String, Option<Judged>),
 }
 
 fn in_words(targets: &[Target], scenario: &Scenario) -> String {
@@ -57,11 +60,12 @@ pub(super) fn too_far(scenario: &Scenario, targets: &[Target]) -> Option<Outcome
     Some(Outcome::Impossible(reason, None))
 }
 
-/// The outcome of a search in which no value passed. `at_end` says why the last place is the last.
-fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Target], at_end: &str) -> Outcome {
+/// The outcome of a search in which no value passed.
+fn without_pass(judge: &Judge<'_>, edge: Edge, targets: &[Target]) -> Outcome {
+    let (scenario, at_end) = (judge.knob.scenario, judge.knob.end_of_range);
     let fails = edge.failing.as_ref().map(|failing| judge.knob.describe(failing.step));
     if let (Some(failing), Some(place)) = (&edge.failing, &fails)
-        && axis.place(failing.step) == *axis.places().end()
+        && failing.step == *judge.knob.ladder.steps().end()
     {
         let unmet = failing.unmet(targets);
         let favours = if judge.knob.sorts_packets() {
@@ -81,32 +85,29 @@ fn without_pass(judge: &Judge<'_>, axis: &Axis<'_>, edge: Edge, targets: &[Targe
         let reason = format!("{unmet} cannot be met: it still fails at {place}, {at_end}");
         return Outcome::Impossible(reason, edge.failing);
     }
-    let fails = fails.map(|place| format!("it fails at {place}, and ")).unwrap_or_default();
-    let reason = if let Some(seconds) = judge.sampler.out_of_reach {
-        format!(
-            "is too small for this simulation to confirm: {fails}a run that could show it to hold takes some {seconds:.0e} seconds of work at least, which is more than is left; loosen the target, or raise --effort"
-        )
-    } else if judge.sampler.too_costly {
-        format!(
-            "was not shown to hold: {fails}one more run would take more work than is left, with the warm-up that its queues or [run] call for; raise --effort"
-        )
-    } else if edge.levelled_off {
-        format!(
-            "was met by no value that was tried: {fails}the loss has stopped falling, as {}; that does not show it to be impossible",
-            if judge.knob.scenario.is_overloaded() {
-                judge.knob.scenario.overload_at_inputs().unwrap_or("a port is overloaded")
-            } else if judge.knob.scenario.crossbar().is_some_and(|crossbar| crossbar.outputs_fill()) {
-                "the outputs or the matching seem to set it, which a larger `output_buffer` would tell"
-            } else {
-                "the matching seems unable to carry this load"
-            }
-        )
-    } else {
-        format!(
-            "was not shown to hold with the work allowed: {fails}a value further on may meet it; raise --effort"
-        )
+    let targets = in_words(targets, scenario);
+    if edge.levelled_off {
+        let fails = fails.map(|place| format!("it fails at {place}, and ")).unwrap_or_default();
+        let cause = if scenario.is_overloaded() {
+            scenario.overload_at_inputs().unwrap_or("a port is overloaded")
+        } else if scenario.crossbar().is_some_and(|crossbar| crossbar.outputs_fill()) {
+            "the outputs or the matching seem to set it, which a larger `output_buffer` would tell"
+        } else {
+            "the matching seems unable to carry this load"
+        };
+        let reason = format!(
+            "{targets} was met by no value that was tried: {fails}the loss has stopped falling, as {cause}; that does not show it to be impossible"
+        );
+        return Outcome::NotFound(reason, edge.failing);
+    }
+    let reason = match judge.sampler.shortfall {
+        Some(Shortfall::Rare { .. }) => "is too small for this simulation to confirm with the effort allowed",
+        Some(Shortfall::Slow { .. }) => {
+            "was not shown to hold: one more run would take more effort than is left, with the warm-up that its queues or [run] call for"
+        }
+        None => "was not shown to hold with the effort allowed",
     };
-    Outcome::NotFound(format!("{} {reason}", in_words(targets, judge.knob.scenario)), edge.failing)
+    Outcome::Unfinished(format!("{targets} {reason}"), edge.failing)
 }
 
 /// Tests a step against targets that no search has led to. `unknowns` counts the tests that were too
@@ -120,22 +121,20 @@ fn settle(
     if let Some(solved) = judge.solve(step, f64::INFINITY)? {
         return Ok(Some(solved));
     }
-    let aim = Aim::Confirm { reach: CLOSE_REACH, seconds: 0.0, share: 0.25, earlier_attempts: *unknowns };
-    let judged = judge.confirm(step, targets, aim)?;
-    *unknowns +=
-        u32::from(judged.as_ref().is_none_or(|judged| judged.verdict(targets) == TargetVerdict::Unknown));
+    let judged = judge.judge(step, targets, Aim { misses: *unknowns, ..Aim::test(CLOSE_CALL, 0.25) })?;
+    *unknowns += u32::from(judged.as_ref().is_none_or(|judged| judged.verdict(targets) == Verdict::Unknown));
     Ok(judged)
 }
 
 /// Tries every step from the first, for a loss that may fall and then rise again.
 fn scan(judge: &mut Judge<'_>, targets: &[Target]) -> Result<Edge, StudyError> {
     let (mut edge, mut unknowns, mut all_fail) = (Edge { scanned: true, ..Edge::default() }, 0, true);
-    for step in judge.knob.steps.clone().take(MOST_SCANNED) {
+    for step in judge.knob.ladder.steps().take(MOST_SCANNED) {
         let Some(judged) = settle(judge, step, targets, &mut unknowns)? else { break };
         match judged.verdict(targets) {
-            TargetVerdict::Meets => return Ok(Edge { passing: Some(judged), ..edge }),
-            TargetVerdict::Fails if all_fail => edge.failing = Some(judged),
-            TargetVerdict::Fails | TargetVerdict::Unknown => all_fail = false,
+            Verdict::Meets => return Ok(Edge { passing: Some(judged), ..edge }),
+            Verdict::Fails if all_fail => edge.failing = Some(judged),
+            Verdict::Fails | Verdict::Unknown => all_fail = false,
         }
     }
     Ok(edge)
@@ -143,16 +142,25 @@ fn scan(judge: &mut Judge<'_>, targets: &[Target]) -> Result<Edge, StudyError> {
 
 /// Searches along the judge's knob, from the step `guess` if there is one.
 pub(super) fn seek(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<Outcome, StudyError> {
-    match judge.knob.vary {
-        Vary::Threshold { greatest, .. } => best_threshold(judge, all, greatest),
+    let outcome = match judge.knob.vary {
+        Vary::Threshold { class, greatest } => best_threshold(judge, all, class, greatest),
+        Vary::Alpha { .. } => minimum::least_loss(judge, all[0]),
         Vary::Buffer | Vary::Load | Vary::Burst => loosest(judge, all, guess),
-    }
+    }?;
+    // A search may pass steps that its model refuses, but the outcome must not hang on one.
+    let matters = |step: u64| match &outcome {
+        Outcome::Found { answer, .. } => step + 1 == answer.step,
+        Outcome::Impossible(..) => false,
+        Outcome::NotFound(..) | Outcome::Unfinished(..) => true,
+    };
+    judge.refusals.drain(..).find(|refusal| matters(refusal.0)).map_or(Ok(()), |refusal| Err(refusal.1))?;
+    Ok(outcome)
 }
 
 /// The smallest buffer, or the highest load or burst. More buffer lowers loss but raises delay, so there the
 /// search is on the losses, and delay is checked at its end.
 fn loosest(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<Outcome, StudyError> {
-    let (knob, scenario) = (judge.knob, judge.knob.scenario);
+    let knob = judge.knob;
     let (searched, delays): (Vec<Target>, Vec<Target>) =
         all.iter().partition(|target| knob.turns_traffic() || target.is_loss());
     if searched.is_empty() {
@@ -161,22 +169,10 @@ fn loosest(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<
     if knob.vary == Vary::Burst && !all.iter().any(Target::is_loss) {
         return Err(StudyError::Request("a burst that is mostly lost adds little delay, so a delay target alone does not limit it\n  help: add --loss or --class-loss".to_owned()));
     }
-    // Without overload every loss falls in the end, though not before the buffer can hold a burst.
-    // A matching can be overloaded by less than a port, and the buffer of an input is for few cells at once.
-    let least_to_level_off = match knob.vary {
-        Vary::Buffer if scenario.crossbar().is_some() => Some(100.0),
-        Vary::Buffer if scenario.is_overloaded() => Some(1_000.0),
-        Vary::Buffer | Vary::Load | Vary::Burst | Vary::Threshold { .. } => None,
-    };
-    let may_level_off = least_to_level_off.map_or(u64::MAX, |least| {
-        (100.0 * Forecast::of(scenario).largest_burst).max(least) as u64 / knob.cells_per_step()
-    });
-    let axis = knob.axis(false);
-    let mut edge =
-        Search { judge, axis, targets: &searched }.run(guess.unwrap_or(knob.start), may_level_off)?;
+    let mut edge = Search { judge, targets: &searched, guess }.run()?;
     // Among the many steps of a large buffer, a scan of the first few would only hide what was found.
     let may_turn = if knob.shifts_service() {
-        knob.steps.clone().nth(MOST_SCANNED).is_none()
+        knob.ladder.steps().nth(MOST_SCANNED).is_none()
     } else {
         knob.protection_fades()
     };
@@ -184,24 +180,24 @@ fn loosest(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<
         edge = scan(judge, &searched)?;
     }
     let Some(mut answer) = edge.passing else {
-        return Ok(without_pass(judge, &axis, edge, &searched, knob.end_of_range));
+        return Ok(without_pass(judge, edge, &searched));
     };
     let mut unknowns = 0;
-    if answer.verdict(&delays) == TargetVerdict::Unknown
+    if answer.verdict(&delays) == Verdict::Unknown
         && let Some(closer) = settle(judge, answer.step, &delays, &mut unknowns)?
     {
         answer.adopt(&closer, &delays);
     }
-    if answer.verdict(all) == TargetVerdict::Meets {
+    if answer.verdict(all) == Verdict::Meets {
         return Ok(Outcome::Found { answer: Box::new(answer), failing: edge.failing });
     }
-    let least = edge.failing.map_or(*knob.steps.start(), |failing| failing.step + 1);
+    let least = knob.first_open(edge.failing.map(|failing| failing.step));
     let at_least = if least == answer.step {
         Some(answer.clone())
     } else {
         settle(judge, least, &delays, &mut unknowns)?
     };
-    Ok(match at_least.filter(|judged| judged.verdict(&delays) == TargetVerdict::Fails) {
+    Ok(match at_least.filter(|judged| judged.verdict(&delays) == Verdict::Fails) {
         Some(judged) if knob.shifts_service() => Outcome::NotFound(
             format!(
                 "{} fails at {}, below which the loss targets fail; a larger buffer lengthens delay as a rule, but with queues by class not always, so that does not show it to be impossible",
@@ -218,9 +214,9 @@ fn loosest(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<
             ),
             Some(judged),
         ),
-        None => Outcome::NotFound(
+        None => Outcome::Unfinished(
             format!(
-                "{} was not shown to hold at {}, the least that is sure to meet the loss targets; the targets are too close to call, so raise --effort or loosen one",
+                "{} was not shown to hold at {}, the least that is sure to meet the loss targets; the targets are too close to call",
                 answer.unmet(&delays),
                 knob.describe(answer.step)
             ),
@@ -233,57 +229,59 @@ fn loosest(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<
 /// and raises the others', so from the wanted end one of the two begins to be met at an edge, and the
 /// other ends the search. Delays are not monotone in general, so values past the edge are tried one
 /// by one.
-fn best_threshold(judge: &mut Judge<'_>, all: &[Target], greatest: bool) -> Result<Outcome, StudyError> {
-    let (knob, class) = (judge.knob, judge.knob.class());
+fn best_threshold(
+    judge: &mut Judge<'_>,
+    all: &[Target],
+    class: Option<usize>,
+    greatest: bool,
+) -> Result<Outcome, StudyError> {
+    let knob = judge.knob;
     let by_class = all.iter().filter(|target| target.is_loss() && target.class.is_some());
     let (easier, harder): (Vec<Target>, Vec<Target>) =
-        by_class.partition(|target| (target.class == Some(class)) != greatest);
-    let axis = knob.axis(greatest);
-    let (first, last) = axis.places().into_inner();
-    let [near_end, far_end] = if greatest { ["highest", "lowest"] } else { ["lowest", "highest"] };
+        by_class.partition(|target| (target.class == class) != greatest);
+    let (first, last) = knob.ladder.steps().into_inner();
     let mut edge = Edge::default();
     if !easier.is_empty() {
-        edge = Search { judge, axis, targets: &easier }.run(axis.step(first), u64::MAX)?;
+        edge = Search { judge, targets: &easier, guess: None }.run()?;
         if edge.passing.is_none() {
-            return Ok(without_pass(judge, &axis, edge, &easier, &format!("the {far_end} threshold")));
+            return Ok(without_pass(judge, edge, &easier));
         }
     }
-    let open = edge.failing.as_ref().map_or(first, |failing| axis.place(failing.step) + 1);
-    let sure = edge.passing.as_ref().map_or(first, |passing| axis.place(passing.step));
+    // The edge of some of the targets is no range for the answer.
+    judge.so_far = Bracket::default();
+    let open = knob.first_open(edge.failing.as_ref().map(|failing| failing.step));
+    let sure = edge.passing.as_ref().map_or(first, |passing| passing.step);
     let rest: Vec<Target> = all.iter().filter(|target| !easier.contains(target)).copied().collect();
     let (mut unknowns, mut all_fail, mut nearest) = (0, true, None);
-    for place in open..=last {
-        let step = axis.step(place);
-        let known = edge
-            .passing
-            .clone()
-            .filter(|passing| place == sure && passing.verdict(&rest) != TargetVerdict::Unknown);
+    for step in open..=last {
+        let known =
+            edge.passing.clone().filter(|passing| step == sure && passing.verdict(&rest) != Verdict::Unknown);
         let judged = match known {
-            // Between the first place that may pass and the first that surely does, only that one is tried.
-            None if open < place && place < sure => None,
-            None => settle(judge, step, if place > sure { all } else { &rest }, &mut unknowns)?,
+            // Between the first step that may pass and the first that surely does, only that one is tried.
+            None if open < step && step < sure => None,
+            None => settle(judge, step, if step > sure { all } else { &rest }, &mut unknowns)?,
             known => known,
         };
         let Some(mut judged) = judged else {
             all_fail = false;
             continue;
         };
-        if let Some(passing) = edge.passing.as_ref().filter(|_| place == sure) {
+        if let Some(passing) = edge.passing.as_ref().filter(|_| step == sure) {
             judged.adopt(passing, &easier);
         }
-        let (verdict, ends) = (judged.verdict(all), judged.verdict(&harder) == TargetVerdict::Fails);
-        if verdict == TargetVerdict::Meets && place >= sure {
+        let (verdict, ends) = (judged.verdict(all), judged.verdict(&harder) == Verdict::Fails);
+        if verdict == Verdict::Meets && step >= sure {
             return Ok(Outcome::Found { answer: Box::new(judged), failing: edge.failing });
         }
-        if ends && place == open {
+        if ends && step == open {
             let cause = if open == first {
-                format!("even with the {near_end} threshold")
+                format!("even with the {} threshold", if greatest { "highest" } else { "lowest" })
             } else {
                 format!(
                     "{} needs a threshold of at {} {}",
                     in_words(&easier, knob.scenario),
                     if greatest { "most" } else { "least" },
-                    knob.amount(step).unwrap_or(step.to_string())
+                    knob.shown(step)
                 )
             };
             return Ok(Outcome::Impossible(
@@ -291,7 +289,7 @@ fn best_threshold(judge: &mut Judge<'_>, all: &[Target], greatest: bool) -> Resu
                 Some(judged),
             ));
         }
-        all_fail &= verdict == TargetVerdict::Fails;
+        all_fail &= verdict == Verdict::Fails;
         if all_fail {
             edge.failing = Some(judged.clone());
         }
@@ -309,9 +307,9 @@ fn best_threshold(judge: &mut Judge<'_>, all: &[Target], greatest: bool) -> Resu
             ),
             Some(judged),
         ),
-        nearest => Outcome::NotFound(
+        nearest => Outcome::Unfinished(
             format!(
-                "no threshold was shown to meet {}, and some are too close to call; raise --effort or loosen a target",
+                "no threshold was shown to meet {}, and some are too close to call",
                 in_words(all, knob.scenario)
             ),
             nearest,

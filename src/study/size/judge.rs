@@ -1,13 +1,14 @@
 //! Holds values of the knob against the targets, and remembers what it found.
 
+use super::aim::{Aim, Purpose};
 use super::knob::{Bracket, Knob};
-use super::sampler::{Aim, Sample, Sampler};
-use super::search::Reading;
-use super::{Request, SizedBy, Target, Vary};
+use super::sampler::{Sampler, Work};
+use super::trial::{Basis, Judged, Verdict};
+use super::{Request, SizedBy, Target};
 use crate::analytic::{Fit, Model, ModelError};
 use crate::meter::{Allowance, Meter};
-use crate::metrics::sizing::{Measured, Trial};
-use crate::metrics::{Accuracy, Estimate, Point};
+use crate::metrics::sizing::Trial;
+use crate::metrics::{Estimate, Point};
 use crate::scenario::Scenario;
 use crate::study::solve::{Candidate, answer, explain};
 use crate::study::{StudyError, survey};
@@ -22,11 +23,15 @@ const WITHOUT_MODEL: &str = "leave out --model, to have each value judged by an 
 pub(super) struct Judge<'a> {
     pub(super) knob: &'a Knob<'a>,
     request: &'a Request<'a>,
-    pub(super) method: SizedBy,
+    method: SizedBy,
     pub(super) sampler: Sampler<'a>,
     /// In the order in which they were made.
     pub(super) history: Vec<Judged>,
     pub(super) so_far: Bracket,
+    /// The seconds that the trials for a narrow range would take, as far as the search could tell.
+    pub(super) effort_needed: f64,
+    /// The steps that the model which was asked for does not cover, and why.
+    pub(super) refusals: Vec<(u64, StudyError)>,
     /// Exact models that were given up. They are not tried again on as little time.
     given_up: Vec<GivenUp>,
 }
@@ -35,109 +40,6 @@ struct GivenUp {
     step: u64,
     seconds: f64,
     warning: Option<String>,
-}
-
-#[derive(Clone)]
-pub(super) struct Judged {
-    pub(super) step: u64,
-    pub(super) trial: Trial,
-    pub(super) basis: Basis,
-    pub(super) warnings: Vec<String>,
-    /// Of an approximation.
-    pub(super) accuracy: Option<Accuracy>,
-    /// By class, whether or not it has a target.
-    pub(super) class_losses: Vec<Option<Estimate>>,
-    /// The work, the cells and the packets of a simulation.
-    pub(super) seconds: f64,
-    pub(super) cells: u64,
-    pub(super) packets: u64,
-}
-
-/// What a trial rests on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Basis {
-    Exact,
-    Approximate,
-    /// A simulation that the search chose its way by, which is therefore no test of where it ended.
-    Explored,
-    /// A simulation on a seed of its own, of a value that was chosen beforehand.
-    Confirmed,
-    /// A simulation whose deciding figure is that of a line through so many trials.
-    Fitted {
-        trials: usize,
-    },
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum TargetVerdict {
-    Meets,
-    Fails,
-    Unknown,
-}
-
-impl Judged {
-    pub(super) fn is_solved(&self) -> bool {
-        matches!(self.basis, Basis::Exact | Basis::Approximate)
-    }
-
-    fn of<'a>(&'a self, targets: &'a [Target]) -> impl Iterator<Item = &'a Measured> {
-        let asked = |measured: &&Measured| targets.iter().any(|target| target.is(measured));
-        self.trial.targets.iter().filter(asked)
-    }
-
-    pub(super) fn verdict(&self, targets: &[Target]) -> TargetVerdict {
-        if self.of(targets).any(|measured| measured.decided && !measured.met) {
-            TargetVerdict::Fails
-        } else if self.of(targets).all(|measured| measured.decided) {
-            TargetVerdict::Meets
-        } else {
-            TargetVerdict::Unknown
-        }
-    }
-
-    /// Takes what another trial of the same step found of `targets`.
-    pub(super) fn adopt(&mut self, other: &Self, targets: &[Target]) {
-        for (mine, theirs) in self.trial.targets.iter_mut().zip(&other.trial.targets) {
-            if targets.iter().any(|target| target.is(theirs)) {
-                mine.clone_from(theirs);
-            }
-        }
-    }
-
-    /// Puts `found` in the place of what it measured of `target`.
-    pub(super) fn set(&mut self, target: &Target, found: Estimate) {
-        for measured in self.trial.targets.iter_mut().filter(|measured| target.is(measured)) {
-            measured.hold(found);
-        }
-    }
-
-    /// The target that is furthest over its limit, or least under it.
-    pub(super) fn worst<'a>(&'a self, targets: &'a [Target]) -> Option<&'a Measured> {
-        self.of(targets).max_by(|a, b| (a.found.value / a.limit).total_cmp(&(b.found.value / b.limit)))
-    }
-
-    pub(super) fn reading(&self, targets: &[Target]) -> Reading {
-        let excess = |worst: &Measured| {
-            let excess = (worst.found.value / worst.limit).ln();
-            if worst.found.value <= worst.limit { excess.min(0.0) } else { excess.max(1e-12) }
-        };
-        Reading {
-            excess: self.worst(targets).map_or(f64::NEG_INFINITY, excess),
-            doubtful: self.verdict(targets) == TargetVerdict::Unknown,
-        }
-    }
-
-    /// The targets that are not shown to be met, in words; only those that fail, if any does.
-    pub(super) fn unmet(&self, targets: &[Target]) -> String {
-        let fails = self.verdict(targets) == TargetVerdict::Fails;
-        let unmet = self
-            .of(targets)
-            .filter(|measured| if fails { measured.decided && !measured.met } else { !measured.decided });
-        unmet
-            .map(|measured| measured.in_words(|limit| format!("{limit:?}")))
-            .collect::<Vec<_>>()
-            .join(" and ")
-    }
 }
 
 /// An affordable exact model, if it takes at most `seconds`.
@@ -175,9 +77,11 @@ impl<'a> Judge<'a> {
             knob,
             request,
             method,
-            sampler: Sampler::new(request),
+            sampler: Sampler::new(request, knob.scenario),
             history: Vec::new(),
             so_far: Bracket::default(),
+            effort_needed: 0.0,
+            refusals: Vec::new(),
             given_up: Vec::new(),
         }
     }
@@ -185,7 +89,7 @@ impl<'a> Judge<'a> {
     /// The best that is known of a step: a model's answer, or else the latest simulation.
     pub(super) fn known(&self, step: u64) -> Option<&Judged> {
         let at_step = || self.history.iter().rev().filter(|judged| judged.step == step);
-        at_step().find(|judged| judged.is_solved()).or_else(|| at_step().next())
+        at_step().find(|judged| judged.is_final()).or_else(|| at_step().next())
     }
 
     /// Why exact models were given up.
@@ -193,45 +97,46 @@ impl<'a> Judge<'a> {
         self.given_up.iter().filter_map(|given_up| given_up.warning.as_ref())
     }
 
-    /// A quick verdict on `targets`; `None` if even that would take too long.
-    pub(super) fn explore(&mut self, step: u64, targets: &[Target]) -> Result<Option<Judged>, StudyError> {
-        if let Some(known) = self.known(step).filter(|known| known.verdict(targets) != TargetVerdict::Unknown)
-        {
-            return Ok(Some(known.clone()));
-        }
-        // A model may refuse this step, and cover lighter loads or larger buffers. The search then goes on there.
-        if let SizedBy::Model(model) = self.method
-            && !matches!(self.request.vary, Vary::Threshold { .. })
-            && model.assess(&self.knob.at(step)?).is_err()
-            && model.assess(&self.knob.at(*self.knob.steps.end())?).is_ok()
-        {
-            return Ok(None);
-        }
-        match self.solve(step, QUICK_SECONDS)? {
-            None => self.simulate(step, targets, Aim::Explore),
-            solved => Ok(solved),
-        }
+    pub(super) fn is_by_model(&self) -> bool {
+        matches!(self.method, SizedBy::Model(_))
     }
 
-    /// A verdict to rest an answer on.
-    pub(super) fn confirm(
+    /// Whether trials are random samples, so that more of them tell more.
+    pub(super) fn samples(&self) -> bool {
+        !self.is_by_model() && !self.sampler.replays_alike
+    }
+
+    /// A trial of `targets` at `step`. There is none if the model refuses it, or the effort cannot pay for it.
+    pub(super) fn judge(
         &mut self,
         step: u64,
         targets: &[Target],
         aim: Aim,
     ) -> Result<Option<Judged>, StudyError> {
+        let will_do = |known: &&Judged| match aim.purpose {
+            Purpose::Glance => true,
+            Purpose::Look => known.verdict(targets) != Verdict::Unknown,
+            Purpose::Measure | Purpose::Compare | Purpose::Test => false,
+        };
+        if let Some(known) = self.known(step).filter(will_do) {
+            return Ok(Some(known.clone()));
+        }
         match self.solve(step, QUICK_SECONDS)? {
-            None => self.simulate(step, targets, aim),
+            None if !self.is_by_model() => self.simulate(step, targets, aim),
             solved => Ok(solved),
         }
     }
 
-    /// By the model that was asked for, or else by an exact one if it takes at most `seconds`.
+    /// A final trial: by the model that was asked for, or else by an exact one if it takes at most `seconds`.
+    /// If any time will do, a replay is one too.
     pub(super) fn solve(&mut self, step: u64, seconds: f64) -> Result<Option<Judged>, StudyError> {
-        if let Some(known) = self.known(step).filter(|known| known.is_solved()) {
+        if let Some(known) = self.known(step).filter(|known| known.is_final()) {
             return Ok(Some(known.clone()));
         }
         let scenario = self.announce(step)?;
+        if self.sampler.replays_alike && !self.is_by_model() && seconds == f64::INFINITY {
+            return self.simulate(step, &[], Aim::test(0.0, 1.0));
+        }
         let judged = match self.method {
             SizedBy::Simulation => None,
             SizedBy::Model(model) => {
@@ -244,11 +149,24 @@ impl<'a> Judge<'a> {
                     ),
                     _ => WITHOUT_MODEL.to_owned(),
                 };
-                let point = self
-                    .run_model(model, &scenario, allowance)
-                    .map_err(|error| explain(error, Some(model), &scenario, help))?;
-                let exact = model.assess(&scenario).is_ok_and(|assessment| assessment.fit == Fit::Exact);
-                Some(self.measure(step, point, if exact { Basis::Exact } else { Basis::Approximate })?)
+                let solved = self.run_model(model, &scenario, allowance);
+                match (
+                    solved.map_err(|error| explain(error, Some(model), &scenario, help)),
+                    model.assess(&scenario),
+                ) {
+                    (Err(refusal), Err(_)) => {
+                        self.refusals.push((step, refusal));
+                        None
+                    }
+                    (point, assessment) => {
+                        let is_exact = assessment.is_ok_and(|assessment| assessment.fit == Fit::Exact);
+                        Some(self.measure(
+                            step,
+                            point?,
+                            if is_exact { Basis::Exact } else { Basis::Approximate },
+                        )?)
+                    }
+                }
             }
             SizedBy::Truth => self.solve_exactly(step, &scenario, seconds)?,
         };
@@ -301,7 +219,7 @@ impl<'a> Judge<'a> {
 
     /// Whether it only finds a first guess.
     fn is_guide(&self) -> bool {
-        matches!(self.method, SizedBy::Model(_)) && !matches!(self.request.method, SizedBy::Model(_))
+        self.is_by_model() && !matches!(self.request.method, SizedBy::Model(_))
     }
 
     fn announce(&self, step: u64) -> Result<Scenario, StudyError> {
@@ -317,11 +235,39 @@ impl<'a> Judge<'a> {
     }
 
     fn simulate(&mut self, step: u64, targets: &[Target], aim: Aim) -> Result<Option<Judged>, StudyError> {
-        let Some(Sample { point, seconds }) = self.sampler.sample(&self.knob.at(step)?, targets, aim)? else {
+        let Some((point, work)) = self.sampler.sample(&self.knob.at(step)?, targets, aim)? else {
             return Ok(None);
         };
-        let basis = if aim == Aim::Explore { Basis::Explored } else { Basis::Confirmed };
-        let judged = Judged { seconds, ..self.measure(step, point, basis)? };
+        let basis = match aim.purpose {
+            _ if self.sampler.replays_alike && !(self.sampler.previews && aim.is_quick()) => Basis::Replayed,
+            Purpose::Glance | Purpose::Look => Basis::Looked,
+            Purpose::Measure | Purpose::Compare => Basis::Measured,
+            Purpose::Test => Basis::Tested,
+        };
+        let judged = Judged { work, ..self.measure(step, point, basis)? };
+        if std::env::var("SIZE_DEBUG").is_ok() {
+            let r = judged.trial.run.as_ref().unwrap();
+            eprintln!(
+                "DBG {} {:?} p={:.3} {} n={} w={} l={} {:.3}/{:.3}s left={:.2} {:?}",
+                self.knob.shown(step),
+                aim.purpose,
+                aim.precision,
+                judged.trial.method,
+                r.replications,
+                r.warmup,
+                r.slots,
+                work.pilot,
+                work.seconds,
+                self.sampler.seconds_left(),
+                Vec::from_iter(judged.trial.targets.iter().map(|t| format!(
+                    "{:.3e} [{:.2e} {:.2e}] {}",
+                    t.found.value,
+                    t.found.low.unwrap_or(-1.0),
+                    t.found.high.unwrap_or(-1.0),
+                    t.found.unresolved
+                )))
+            );
+        }
         self.history.push(judged.clone());
         Ok(Some(judged))
     }
@@ -338,6 +284,8 @@ impl<'a> Judge<'a> {
                 };
                 StudyError::Request(format!("`{}` gives no `{metric}` here\n  help: {help}", point.method))
             })?;
+            // The figure of these very replays has no error.
+            let found = if self.sampler.replays_alike { Estimate::plain(found.value) } else { found };
             Ok(target.held_against(found, self.knob.scenario))
         };
         let trial = Trial {
@@ -357,7 +305,7 @@ impl<'a> Judge<'a> {
             warnings: point.warnings,
             accuracy: point.accuracy,
             class_losses,
-            seconds: 0.0,
+            work: Work::default(),
             cells,
             packets,
         })

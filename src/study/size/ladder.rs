@@ -1,85 +1,97 @@
-//! A key of the traffic as a knob: values with three significant digits, from the highest down.
+//! The values that a knob may take, as whole steps along which the targets get easier.
 
-use super::notation::Notation;
+use std::ops::RangeInclusive;
+
 use crate::numeric::edge_of_validity;
-use crate::scenario::{Scenario, Source, System};
 
-/// The values run from 10^-20 up.
+/// Numbers of three digits run from 10^-20 up.
 const LEAST_EXPONENT: i64 = -20;
 const PER_DECADE: u64 = 900;
+/// Powers of 2 run so many octaves to either side of 1.
+pub(super) const OCTAVES: u64 = 10;
+
+/// Values in rising order. Each has its rank among them.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Rungs {
+    MultiplesOf(f64),
+    ThreeDigits,
+    PerOctave(u64),
+}
+
+impl Rungs {
+    pub(super) fn value(self, rank: u64) -> f64 {
+        let text = match self {
+            Self::MultiplesOf(grain) => return rank as f64 * grain,
+            Self::ThreeDigits => {
+                format!("{}e{}", 100 + rank % PER_DECADE, LEAST_EXPONENT + (rank / PER_DECADE) as i64 - 2)
+            }
+            Self::PerOctave(rungs) => match (rank as f64 / rungs as f64 - OCTAVES as f64).exp2() {
+                power if rank.is_multiple_of(rungs) => return power,
+                between => format!("{between:.2e}"),
+            },
+        };
+        text.parse().unwrap_or(0.0)
+    }
+
+    /// That of the last value that is at most `value`.
+    pub(super) fn rank(self, value: f64) -> u64 {
+        match self {
+            Self::MultiplesOf(grain) => (value / grain) as u64,
+            _ => edge_of_validity(0, 60 * PER_DECADE, |rank| self.value(rank) <= value),
+        }
+    }
+}
 
 pub(super) struct Ladder {
-    /// Of the source that has the largest, by step.
-    pub(super) values: Vec<f64>,
-    /// Values are whole multiples of this; 0 if they need not be.
-    pub(super) grain: f64,
-    pub(super) present_step: u64,
-    pub(super) keys: Keys,
-    pub(super) notation: Option<Notation>,
-}
-
-/// Each source's key, and its value beside the largest.
-pub(super) struct Keys {
-    shares: Vec<(String, f64)>,
-    pub(super) form: Form,
-}
-
-/// What the keys hold.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Form {
-    Fraction,
-    Cells,
-    Bytes,
-}
-
-impl Keys {
-    /// Also returns the place of the largest among the `present` values.
-    pub(super) fn new(present: &[(String, f64)], form: Form) -> (Self, usize) {
-        let largest =
-            (0..present.len()).fold(0, |best, at| if present[at].1 > present[best].1 { at } else { best });
-        let shares = present.iter().map(|(key, value)| (key.clone(), value / present[largest].1)).collect();
-        (Self { shares, form }, largest)
-    }
-
-    /// The other sources keep their proportions.
-    pub(super) fn settings(&self, largest: f64) -> Vec<(String, String)> {
-        let write = |value: f64| match self.form {
-            Form::Fraction => format!("{value:?}"),
-            Form::Cells => value.round().max(1.0).to_string(),
-            Form::Bytes => format!("{} B", value.round().max(1.0)),
-        };
-        self.shares.iter().map(|(key, share)| (key.clone(), write(largest * share))).collect()
-    }
+    pub(super) rungs: Rungs,
+    pub(super) ranks: RangeInclusive<u64>,
+    /// Lower values are easier, so step 0 is the highest.
+    pub(super) descends: bool,
 }
 
 impl Ladder {
+    pub(super) fn steps(&self) -> RangeInclusive<u64> {
+        if self.descends { 0..=self.ranks.end() - self.ranks.start() } else { self.ranks.clone() }
+    }
+
+    pub(super) fn clamp(&self, step: u64) -> u64 {
+        step.clamp(*self.steps().start(), *self.steps().end())
+    }
+
+    pub(super) fn rank(&self, step: u64) -> u64 {
+        if self.descends { self.ranks.end() - self.clamp(step) } else { self.clamp(step) }
+    }
+
+    /// The step of `rank`, or the nearest.
+    pub(super) fn step(&self, rank: u64) -> u64 {
+        self.clamp(if self.descends { self.ranks.end().saturating_sub(rank) } else { rank })
+    }
+
     pub(super) fn value(&self, step: u64) -> f64 {
-        self.values[step as usize]
+        self.rungs.value(self.rank(step))
     }
 
-    pub(super) fn last_step(&self) -> u64 {
-        self.values.len() as u64 - 1
+    /// A measure that rises with the step, and along which the logarithm of a loss is about straight.
+    pub(super) fn position(&self, step: u64) -> f64 {
+        if self.descends { -self.value(step).ln() } else { self.value(step) }
     }
-}
 
-/// The number with three digits at this place among all of them.
-pub(super) fn value_of(rank: u64) -> f64 {
-    let mantissa = 100 + rank % PER_DECADE;
-    let exponent = LEAST_EXPONENT + (rank / PER_DECADE) as i64 - 2;
-    format!("{mantissa}e{exponent}").parse().unwrap_or(0.0)
-}
+    /// The change of position that would double the value.
+    pub(super) fn unit(&self, position: f64) -> f64 {
+        if self.descends { 1.0 } else { position.abs().max(1.0) }
+    }
 
-/// The rank of the last such number that is at most `value`.
-pub(super) fn rank_of(value: f64) -> u64 {
-    edge_of_validity(0, 60 * PER_DECADE, |rank| value_of(rank) <= value)
-}
+    /// The first step at or past a position; one past the last if there is none.
+    pub(super) fn step_at(&self, position: f64) -> u64 {
+        let (first, last) = self.steps().into_inner();
+        if self.position(first) >= position {
+            return first;
+        }
+        edge_of_validity(first, last + 1, |step| self.position(step) < position) + 1
+    }
 
-/// Every source, with the path of its table.
-pub(super) fn sources(scenario: &Scenario) -> Vec<(String, &Source)> {
-    let table = |index: usize| match scenario.system {
-        System::Single(_) => format!("traffic.{index}"),
-        System::Network(_) => format!("circuit.{index}.source"),
-    };
-    let sources = scenario.sources().zip(&scenario.source_tables);
-    sources.map(|(source, &index)| (table(index), source)).collect()
+    /// As a share of the second value.
+    pub(super) fn distance(&self, from: u64, to: u64) -> f64 {
+        (self.position(from) - self.position(to)).abs() / self.unit(self.position(to))
+    }
 }

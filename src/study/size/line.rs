@@ -31,13 +31,13 @@ pub(super) struct Line {
 }
 
 /// How far the curve may be off the line, at this `excess` and `distance` (in units) from the crossing.
-/// That covers a slope that changes by a tenth with each factor of e, and a loss that falls as 1 / buffer.
+/// That covers a slope that changes by a tenth with each factor of e near the limit, and a loss that falls as 1 / buffer.
 fn bend(excess: f64, distance: f64) -> f64 {
-    excess.abs() * (0.03 + 0.05 * excess.abs() + 0.5 * distance)
+    excess.abs() * (0.03 + (0.05 * excess.abs()).min(0.12) + 0.5 * distance)
 }
 
 impl Line {
-    /// Trials count less the noisier and the further out they are. `unit` is as [`super::knob::Axis::unit`].
+    /// Trials count less the noisier and the further out they are. `unit` is as [`super::ladder::Ladder::unit`].
     pub(super) fn through(observations: &[Observation], unit: impl Fn(f64) -> f64) -> Option<Self> {
         let rough = Self::weighted(observations, &unit, |_| 0.0)?;
         Self::weighted(observations, &unit, |position| rough.distance(position))

@@ -46,7 +46,7 @@ impl Goal {
         Self::varying(Vary::Load)
     }
 
-    /// The largest burst of an incast, at the same load.
+    /// The largest burst of an incast: of a single one, or else at the same load.
     pub fn largest_burst() -> Self {
         Self::varying(Vary::Burst)
     }
@@ -61,7 +61,14 @@ impl Goal {
         Self::varying(Vary::Threshold { class: class.map(str::to_owned), greatest: true })
     }
 
-    /// Adds a target over all traffic, on the loss of cells, packets or bytes or on the mean delay.
+    /// The alpha of a dynamic threshold or of ABM that gives the least overall loss: that of `class`, or else
+    /// that of all classes, in their present proportions. It takes no targets.
+    pub fn best_alpha(class: Option<&str>) -> Self {
+        Self::varying(Vary::Alpha { class: class.map(str::to_owned) })
+    }
+
+    /// Adds a target over all traffic: on the loss of cells, packets or bytes, or on the mean delay or its 99th
+    /// or 99.9th percentile. A loss may be 0 for a single burst or a trace.
     pub fn at_most(mut self, metric: Metric, limit: impl Into<Amount>) -> Self {
         self.limits.push(Limit { metric, class: None, most: limit.into() });
         self
@@ -120,18 +127,28 @@ impl Limit {
         let name = self.metric.name();
         let measure =
             Measure::ALL.into_iter().find(|measure| measure.metric() == self.metric).ok_or_else(|| {
-                refusal(format!("`{name}` cannot be a target"), "use loss, packet_loss, byte_loss or delay")
+                refusal(
+                    format!("`{name}` cannot be a target"),
+                    "use loss, packet_loss, byte_loss, delay, delay_p99 or delay_p999",
+                )
             })?;
-        let limit = match (measure, &self.most) {
-            (Measure::Delay, Amount::WithUnit(time)) => slots(time, scenario)?,
-            (Measure::Delay, &Amount::Number(slots)) if slots > 0.0 && slots.is_finite() => slots,
-            (Measure::Delay, _) => {
+        let limit = match (self.metric.is_loss(), &self.most) {
+            (false, Amount::WithUnit(time)) => slots(time, scenario)?,
+            (false, &Amount::Number(slots)) if slots > 0.0 && slots.is_finite() => slots,
+            (false, _) => {
                 return Err(refusal(
                     "the delay target is out of range".to_owned(),
                     "write a positive number",
                 ));
             }
             (_, &Amount::Number(loss)) if (1e-300..1.0).contains(&loss) => loss,
+            (_, Amount::Number(0.0)) if !scenario.has_long_run() => 0.0,
+            (_, Amount::Number(0.0)) => {
+                return Err(refusal(
+                    format!("no run can show that `{name}` is 0 for traffic that goes on for ever"),
+                    "write a number between 0 and 1, such as 1e-9; 0 is for a trace, or for an incast without `load`, which happens once",
+                ));
+            }
             _ => {
                 let help = "write a number between 0 and 1, such as 1e-9";
                 return Err(refusal(format!("the target for `{name}` is out of range"), help));
@@ -151,9 +168,27 @@ impl Goal {
         scenario: &Scenario,
         simulation: Simulation<'a>,
     ) -> Result<Request<'a>, StudyError> {
-        if self.limits.is_empty() {
-            return Err(refusal("there is no target".to_owned(), "give one, such as a loss of at most 1e-9"));
+        let mut targets: Vec<Target> =
+            self.limits.iter().map(|it| it.at(scenario)).collect::<Result<_, _>>()?;
+        match (&self.vary, targets.first()) {
+            (Vary::Alpha { .. }, None) => {
+                targets.push(Target { measure: Measure::Loss, class: None, limit: 1.0 })
+            }
+            (Vary::Alpha { .. }, Some(target)) => {
+                return Err(refusal(
+                    format!(
+                        "the best alpha is the one that loses least, so it takes no target such as {}",
+                        target.in_words(scenario)
+                    ),
+                    "leave the targets out; or sweep `switch.policy.alpha` under [sweep], and size the buffer at each",
+                ));
+            }
+            (_, None) => {
+                return Err(refusal("there is no target".to_owned(), "give one, such as --loss 1e-9"));
+            }
+            (_, Some(_)) => {}
         }
+        let whose = |own: &Option<String>| own.as_ref().map(|text| class(text, scenario)).transpose();
         if self.effort.is_some_and(|seconds| !(seconds > 0.0 && seconds.is_finite())) {
             return Err(refusal(
                 "the effort is out of range".to_owned(),
@@ -165,12 +200,12 @@ impl Goal {
                 Vary::Buffer => Vary::Buffer,
                 Vary::Load => Vary::Load,
                 Vary::Burst => Vary::Burst,
-                Vary::Threshold { class: own, greatest } => Vary::Threshold {
-                    class: own.as_ref().map(|text| class(text, scenario)).transpose()?,
-                    greatest: *greatest,
-                },
+                Vary::Threshold { class, greatest } => {
+                    Vary::Threshold { class: whose(class)?, greatest: *greatest }
+                }
+                Vary::Alpha { class } => Vary::Alpha { class: whose(class)? },
             },
-            targets: self.limits.iter().map(|limit| limit.at(scenario)).collect::<Result<_, _>>()?,
+            targets,
             method: match self.model.as_deref() {
                 None => SizedBy::Truth,
                 Some(name) if name.eq_ignore_ascii_case("simulation") => SizedBy::Simulation,
@@ -188,10 +223,7 @@ impl Goal {
 /// A target needs traffic to apply to.
 pub(super) fn check_traffic(scenario: &Scenario, targets: &[Target]) -> Result<(), StudyError> {
     let has_cells = |target: &Target| {
-        scenario
-            .senders(target.class)
-            .iter()
-            .any(|&group| scenario.groups()[group].rate().is_none_or(|rate| rate > 0.0))
+        scenario.senders(target.class).iter().any(|&group| scenario.groups()[group].sends())
     };
     let has_packets = scenario.switches()[0].carries_packets();
     let fault = |target: &Target| match (target.class, target.measure) {

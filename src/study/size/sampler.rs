@@ -1,8 +1,9 @@
 //! Simulates one value for `size`: on a seed of its own, for as long as the verdict needs and the
 //! work allowed can pay for.
 
+use super::aim::{Aim, Purpose};
 use super::{Request, Target};
-use crate::metrics::{Estimate, Point};
+use crate::metrics::Point;
 use crate::progress::Silent;
 use crate::scenario::{Method, Scenario, limits};
 use crate::sim::{Forecast, SimulationError, Stopping};
@@ -11,8 +12,6 @@ use crate::study::StudyError;
 /// The work of simulation that one answer may take, in seconds of one core, unless the scenario's own
 /// runs are long.
 const DEFAULT_EFFORT: f64 = 60.0;
-/// A run that only steers the search is taken until its interval reaches this share of the limit.
-const ROUGH_REACH: f64 = 0.35;
 /// The share of the work that is left which may go to trying a value again with a longer warm-up.
 const PATIENCE: f64 = 0.1;
 /// The shortest run has 8 replications, each ten times as long as the warm-up that was forecast.
@@ -21,75 +20,68 @@ const WARMUPS_IN_A_RUN: f64 = 80.0;
 const SECONDS_TO_START: f64 = 5e-5;
 const SECONDS_PER_TRACE_CELL: f64 = 2e-7;
 
-/// What a run is for.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Aim {
-    /// To steer the search.
-    Explore,
-    /// To settle a verdict, with an interval that reaches `reach` times the limit. That should take
-    /// about `seconds`, and may take `share` of the work that is left.
-    /// Each earlier attempt at the same thing halves the chance of error that this one may take.
-    Confirm { reach: f64, seconds: f64, share: f64, earlier_attempts: u32 },
+/// The seconds that a run took, and those of them that went to the pilot of splitting.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Work {
+    pub(super) seconds: f64,
+    pub(super) pilot: f64,
 }
 
-pub(super) struct Sample {
-    pub(super) point: Point,
-    /// The work that it took.
-    pub(super) seconds: f64,
+/// Why the effort that is left cannot show a value to pass.
+#[derive(Clone, Copy)]
+pub(super) enum Shortfall {
+    /// A plain run sees one `episode` of loss in so many seconds, and the least run of splitting takes `split`.
+    Rare { episode: f64, split: f64 },
+    /// The shortest run takes so many seconds.
+    Slow { seconds: f64 },
 }
+
+type Sample = Result<Option<(Point, Work)>, StudyError>;
 
 /// Work is counted in slots and priced in seconds, so no answer depends on the clock.
 pub(super) struct Sampler<'a> {
     request: &'a Request<'a>,
     allowed: f64,
     spent: f64,
-    runs: u64,
-    /// The least work that could show the latest value to meet its targets, if that is more than is left.
-    pub(super) out_of_reach: Option<f64>,
-    /// Splitting was given up on this traffic, so only plain runs are made.
-    splitting_failed: bool,
-    /// The latest value was not run at all.
-    pub(super) too_costly: bool,
-}
-
-/// How far the interval reaches from its value towards the limit.
-pub(super) fn reach(found: Estimate, limit: f64) -> f64 {
-    let end =
-        if found.value <= limit { found.high.unwrap_or(f64::INFINITY) } else { found.low.unwrap_or(0.0) };
-    if found.low.is_none() { 0.0 } else { (end - found.value).abs() }
-}
-
-/// The factor by which the run must grow before `targets` are settled; `None` if they are.
-fn growth(point: &Point, targets: &[Target], wanted: f64) -> Option<f64> {
-    let mut factor: Option<f64> = None;
-    for target in targets {
-        let Some(found) = target.found_in(point) else {
-            factor = Some(4.0);
-            continue;
-        };
-        let (reach, distance) = (reach(found, target.limit), (found.value - target.limit).abs());
-        // Stopping as soon as an interval clears the limit would favour lucky runs, so it must clear
-        // it twice over. The bound of an unresolved loss holds whenever the run stops.
-        let clear = distance >= if found.unresolved { reach } else { 2.0 * reach };
-        if clear && found.value > target.limit {
-            return None;
-        }
-        // Short of a clear bound, an unresolved loss has no interval to be narrow.
-        if !clear && (found.unresolved || reach > wanted * target.limit) {
-            let enough = (wanted * target.limit).max(distance / 2.0);
-            factor = Some(
-                (1.1 * (reach / enough).powi(2))
-                    .clamp(if found.unresolved { 2.0 } else { 1.2 }, 4.0)
-                    .max(factor.unwrap_or(0.0)),
-            );
-        }
-    }
-    factor
+    /// The latest that was used.
+    seed: u64,
+    /// Every value meets the same arrivals, and the answer is for those alone.
+    pub(super) replays_alike: bool,
+    /// A look at a single burst ends soon after the burst has come, which is when it loses if it does.
+    pub(super) previews: bool,
+    /// At the latest value.
+    pub(super) shortfall: Option<Shortfall>,
+    pub(super) warning: Option<String>,
+    /// What the least run of splitting took last time; infinite once it has been given up.
+    split_seconds: Option<f64>,
+    /// A warm-up that was forecast, and the one that pilot runs found in its place, if they settled.
+    piloted: Option<(f64, Option<f64>)>,
 }
 
 /// The seconds for a slot of a path of splitting, which is scored and copied too.
 fn split_price(plain_price: f64) -> f64 {
     1.2 * plain_price + 3e-8
+}
+
+/// The most that pilot runs take to find this warm-up.
+fn pilot_seconds(warmup: f64, forecast: &Forecast) -> f64 {
+    4.0 * 64.0 * warmup * forecast.seconds_per_slot
+}
+
+/// The work of a run, if a slot of a plain run has this price.
+fn work_of(point: &Point, price: f64) -> Work {
+    let Some(run) = &point.run else { return Work::default() };
+    let pilot = split_price(price) * point.details.get("pilot_slots").unwrap_or(&0.0);
+    let split = point.details.get("paths").map_or(0.0, |paths| run.warmup + paths * run.slots);
+    let each = SECONDS_TO_START + price * (run.warmup + run.slots) + split_price(price) * split;
+    Work { seconds: pilot + each * run.replications as f64, pilot }
+}
+
+fn work_of_trace(point: &Point) -> Work {
+    Work {
+        seconds: point.cells.map_or(0.0, |cells| cells.offered as f64 * SECONDS_PER_TRACE_CELL),
+        pilot: 0.0,
+    }
 }
 
 /// The lengths of one run, and their price.
@@ -103,15 +95,22 @@ struct Lengths {
 }
 
 impl<'a> Sampler<'a> {
-    pub(super) fn new(request: &'a Request<'a>) -> Self {
+    pub(super) fn new(request: &'a Request<'a>, scenario: &Scenario) -> Self {
         Self {
             request,
             allowed: request.seconds.unwrap_or(DEFAULT_EFFORT),
-            too_costly: false,
             spent: 0.0,
-            runs: 0,
-            out_of_reach: None,
-            splitting_failed: false,
+            // No search from a nearby seed has these. JSON readers keep 53 bits.
+            seed: scenario.run.seed.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 12,
+            replays_alike: scenario.has_single_burst() || request.targets.iter().any(|it| it.limit == 0.0),
+            previews: scenario.has_single_burst()
+                && !scenario.has_trace()
+                && scenario.run.length.is_none()
+                && request.targets.iter().all(|it| it.limit == 0.0),
+            shortfall: None,
+            warning: None,
+            split_seconds: None,
+            piloted: None,
         }
     }
 
@@ -123,34 +122,49 @@ impl<'a> Sampler<'a> {
         (self.spent / self.allowed).min(1.0)
     }
 
+    pub(super) fn is_mostly_spent(&self) -> bool {
+        self.share_spent() > 0.75
+    }
+
+    /// An effort that should give a narrow range, if its trials take `needed` seconds. It has one digit.
+    pub(super) fn effort_for(&self, needed: f64) -> f64 {
+        let needed = match self.shortfall {
+            Some(Shortfall::Rare { episode, split }) => (300.0 * episode).min(15.0 * split),
+            Some(Shortfall::Slow { seconds }) => needed.max(40.0 * seconds),
+            None => needed.max(8.0 * self.split_seconds.filter(|it| it.is_finite()).unwrap_or(0.0)),
+        };
+        let effort = needed.max(3.0 * self.allowed).min(1e300);
+        let exponent = effort.log10().floor();
+        format!("{}e{exponent}", (effort / 10_f64.powf(exponent) - 1e-9).ceil()).parse().unwrap_or(effort)
+    }
+
     /// `None` if even the shortest run that says anything would take too much of the work.
-    pub(super) fn sample(
-        &mut self,
-        scenario: &Scenario,
-        targets: &[Target],
-        aim: Aim,
-    ) -> Result<Option<Sample>, StudyError> {
-        if scenario.has_trace() {
-            return self.replay(scenario, targets, aim).map(Some);
+    pub(super) fn sample(&mut self, scenario: &Scenario, targets: &[Target], aim: Aim) -> Sample {
+        if self.replays_alike {
+            return self.replay_alike(scenario, aim);
+        } else if scenario.has_trace() {
+            return self.replay(scenario, targets, aim);
         }
         let mut forecast = Forecast::of(scenario);
         loop {
             let sample = match self.sample_once(scenario, forecast, targets, aim) {
                 // The user did not choose the method, and so could do nothing about this error.
                 Err(StudyError::Simulation(SimulationError::SplittingFailed)) => {
-                    self.splitting_failed = true;
+                    self.split_seconds = Some(f64::INFINITY);
                     continue;
                 }
                 sample => sample?,
             };
             let is_filling = |point: &&Point| point.metrics.occupancy.is_some_and(|held| held.unresolved);
-            let filling = sample.as_ref().map(|sample| &sample.point).filter(is_filling);
+            let filling = sample.as_ref().map(|(point, _)| point).filter(is_filling);
             let Some(run) = filling.and_then(|point| point.run.as_ref()) else { return Ok(sample) };
             forecast.warmup = (run.warmup + run.slots.max(run.warmup)).max(forecast.slow_filling);
             // Only a run shows that a matching falls behind, and its loss comes once the inputs are full.
             // Other queues that outlast their forecast may never settle, so less is spent on waiting for them.
             let seconds = WARMUPS_IN_A_RUN * forecast.warmup * forecast.seconds_per_slot;
-            if scenario.crossbar().is_none() && seconds > PATIENCE * self.seconds_left() {
+            if aim.purpose == Purpose::Glance
+                || (scenario.crossbar().is_none() && seconds > PATIENCE * self.seconds_left())
+            {
                 return Ok(sample);
             }
         }
@@ -162,7 +176,7 @@ impl<'a> Sampler<'a> {
         forecast: Forecast,
         targets: &[Target],
         aim: Aim,
-    ) -> Result<Option<Sample>, StudyError> {
+    ) -> Sample {
         let run = &scenario.run;
         let price = forecast.seconds_per_slot;
         let asked_for =
@@ -176,62 +190,78 @@ impl<'a> Sampler<'a> {
         } else {
             (None, 0)
         };
-        let replications = replications.max(if aim == Aim::Explore { 8 } else { 16 });
-        self.too_costly = true;
-        let Some(warmup) = self.warmup(scenario, &forecast, aim)? else { return Ok(None) };
-        let enough = 24.0 * forecast.between_bursts.max(forecast.episode_length) / replications as f64;
+        let (piloted, left) = (self.warmup(scenario, &forecast, aim)?, self.seconds_left());
+        // Pilots ask for some ten times what is needed. Splitting pays for its warm-up many times over, so it
+        // takes theirs only if it is longer than that explains.
+        let needed = (2.0 * forecast.warmup).max(run.warmup.unwrap_or(0.0));
+        let warmup = piloted.unwrap_or(f64::INFINITY);
+        let is_explained = warmup <= 16.0 * forecast.warmup.max(forecast.between_bursts);
+        let split_warmup = if is_explained { warmup.min(needed) } else { warmup };
         let worth_starting = if forecast.phased { SECONDS_TO_START } else { 20.0 * SECONDS_TO_START } / price;
-        let shortest = length.unwrap_or(worth_starting).max(4.0 * warmup).max(enough);
+        let shortest = |warmup: f64, replications: u64| {
+            let enough = 24.0 * forecast.between_bursts.max(forecast.episode_length) / replications as f64;
+            let measured = length.unwrap_or(worth_starting).max(4.0 * warmup).max(enough);
+            let seconds = (warmup + measured) * replications as f64 * price;
+            (Lengths { warmup, measured: Some(measured), replications, seconds_per_slot: price }, seconds)
+        };
+        // A verdict is better for more replications and the pilots' warm-up, if the effort pays for them.
+        let most = aim.share * left;
+        let (plain, least_seconds) = Some(shortest(warmup, replications.max(16)))
+            .filter(|(_, seconds)| !aim.is_quick() && *seconds <= most)
+            .unwrap_or_else(|| shortest(split_warmup, replications.max(8)));
         // Wire time is counted in ticks, which run out sooner than slots.
-        let wires = scenario.switches()[0].wires();
-        let longest = wires.map_or(f64::INFINITY, |wires| wires.framing.longest_phase() as f64);
-        if shortest > longest || (warmup + shortest) * replications as f64 * price > self.seconds_left() / 2.0
-        {
+        let longest =
+            scenario.switch(0).wires().map_or(f64::INFINITY, |it| it.framing.longest_phase() as f64);
+        let affordable = match aim.purpose {
+            Purpose::Glance => f64::MAX,
+            Purpose::Look => left / 3.0,
+            _ => left,
+        };
+        if plain.measured > Some(longest) || least_seconds > affordable {
+            let seconds = piloted.map_or(self.allowed, |_| least_seconds);
+            self.shortfall =
+                (seconds > self.allowed / 10.0).then_some(Shortfall::Slow { seconds }).or(self.shortfall);
             return Ok(None);
         }
-        self.too_costly = false;
-        let least_loss = targets.iter().filter(|target| target.is_loss()).map(|target| target.limit);
-        let per_episode = forecast.episode_length / least_loss.fold(f64::INFINITY, f64::min) * price;
-        // Splitting pays for its warm-up many times over. Pilots ask for some ten times what is needed,
-        // so theirs is taken only if it is longer than that explains.
-        let explained = warmup <= 16.0 * forecast.warmup.max(forecast.between_bursts);
-        let needed = (2.0 * forecast.warmup).max(run.warmup.unwrap_or(0.0));
-        let split_warmup = if explained { warmup.min(needed) } else { warmup };
-        // The pilot of splitting makes some hundreds of runs, each of which must meet a few bursts.
-        let to_split =
-            250.0 * (2.0 * split_warmup).max(4.0 * forecast.between_bursts).max(5e3) * split_price(price);
-        let worth_splitting = run.method == Method::Splitting || 100.0 * per_episode > 2.0 * to_split;
-        let splits = worth_splitting
-            && !self.splitting_failed
-            && !forecast.phased
-            && to_split < self.seconds_left() / 4.0
-            && scenario.obstacle_to_splitting().is_none();
-        let hopeless = !splits && 4.0 * per_episode > self.seconds_left();
-        self.out_of_reach = hopeless.then_some(4.0 * per_episode);
 
-        let (most, expected) = match aim {
-            Aim::Explore => (self.seconds_left() / 12.0, 0.0),
-            Aim::Confirm { seconds, share, .. } => (share * self.seconds_left(), seconds),
-        };
-        let plain = Lengths { warmup, measured: Some(shortest), replications, seconds_per_slot: price };
-        if splits || hopeless {
-            // A loss far above its limit shows sooner in a plain run.
-            let quick = self.run(scenario, targets, aim, plain, if splits { to_split / 3.0 } else { 0.0 })?;
-            if hopeless || growth(&quick.point, targets, 0.0).is_none() {
-                return Ok(Some(quick));
+        let least_loss = targets.iter().filter(|target| target.is_loss()).map(|target| target.limit);
+        let episode = forecast.episode_length / least_loss.fold(f64::INFINITY, f64::min) * price;
+        // The pilot of splitting makes some hundreds of runs, each of which outlasts the queues' settling many times
+        // over and meets a few bursts. That is a rough figure, so splitting is tried with a third of it left.
+        let slots = (8e3 * forecast.warmup).max(2e3 * forecast.between_bursts).max(5e5) + 50.0 * split_warmup;
+        let expected = slots * split_price(price);
+        let can_split = !forecast.phased && scenario.obstacle_to_splitting().is_none();
+        let split = if can_split { self.split_seconds.unwrap_or(expected) } else { f64::INFINITY };
+        let splits = split < left * if self.split_seconds.is_some() { 1.0 } else { 3.0 }
+            && (run.method == Method::Splitting || 200.0 * episode > expected);
+        self.shortfall = (!splits && 4.0 * episode > left).then_some(Shortfall::Rare { episode, split });
+        if splits || (aim.is_quick() && self.shortfall.is_some()) {
+            // A loss far above its limit shows sooner in a plain run, and a costly pilot is not for a look.
+            let only_plain =
+                !splits || aim.purpose == Purpose::Glance || (aim.is_quick() && split > left / 40.0);
+            if only_plain || aim.purpose != Purpose::Measure {
+                let most = if only_plain { left / 50.0 } else { split.min(left) / 8.0 };
+                let quick = self.run(scenario, targets, aim, plain, most.min(aim.share * left))?;
+                if only_plain || aim.growth(&quick.0, targets).is_none() {
+                    return Ok(Some(quick));
+                }
             }
-            return self
-                .run(scenario, targets, aim, Lengths { warmup: split_warmup, measured: None, ..plain }, most)
-                .map(Some);
+            let replications = if split > most / 8.0 { 8 } else { plain.replications };
+            let lengths = Lengths { warmup: split_warmup, measured: None, replications, ..plain };
+            let (point, work) = self.run(scenario, targets, aim, lengths, most)?;
+            let rounds = point.run.as_ref().map_or(1.0, |run| run.replications as f64 / 8.0);
+            self.split_seconds = Some(work.pilot + (work.seconds - work.pilot) / rounds);
+            return Ok(Some((point, work)));
         }
         // Long replications waste less on warm-up, and the first round stays a small part of the whole.
-        let in_all = if forecast.phased { 0.0 } else { expected.max(per_episode).min(most) / price };
-        let longer = (in_all / (8 * replications) as f64).min(longest);
-        self.run(scenario, targets, aim, Lengths { measured: Some(shortest.max(longer)), ..plain }, most)
-            .map(Some)
+        let in_all = if forecast.phased { 0.0 } else { aim.seconds.max(episode).min(most) / price };
+        let longer = (in_all / (8 * plain.replications) as f64).min(longest);
+        let lengths = Lengths { measured: plain.measured.map(|least| least.max(longer)), ..plain };
+        self.run(scenario, targets, aim, lengths, most).map(Some)
     }
 
-    /// What the traffic calls for. A verdict also takes the word of pilot runs, where those are cheap.
+    /// What the traffic calls for. A verdict also takes the word of pilot runs, where those are cheap;
+    /// `None` if they do not settle.
     fn warmup(
         &mut self,
         scenario: &Scenario,
@@ -239,27 +269,33 @@ impl<'a> Sampler<'a> {
         aim: Aim,
     ) -> Result<Option<f64>, StudyError> {
         let least = forecast.warmup.max(scenario.run.warmup.unwrap_or(0.0));
-        let pilot_seconds = |warmup: f64| 4.0 * 64.0 * warmup * forecast.seconds_per_slot;
-        if aim == Aim::Explore
+        if aim.is_quick()
             || scenario.run.warmup.is_some()
-            || pilot_seconds(least.max(forecast.between_bursts)) > self.seconds_left() / 50.0
+            || pilot_seconds(least.max(forecast.between_bursts), forecast) > self.seconds_left() / 50.0
         {
             return Ok(Some(least.max(2.0 * forecast.warmup)));
         }
-        let found = self
-            .request
-            .simulation
-            .progress(&Silent)
-            .piloted_warmup(&scenario.with("run.seed", self.next_seed(scenario))?)?;
-        self.spent += found.map_or(self.seconds_left() / 4.0, |warmup| pilot_seconds(warmup) / 8.0);
-        Ok(found.map(|found| found.max(least)))
+        // Values that are forecast to settle alike share their pilots.
+        if self.piloted.is_none_or(|(earlier, _)| least > 1.5 * earlier || earlier > 1.5 * least) {
+            let seeded = scenario.with("run.seed", self.next_seed())?;
+            self.pilot(&seeded, forecast)?;
+        }
+        Ok(self.piloted.and_then(|(_, found)| found).map(|found| found.max(least)))
     }
 
-    /// A seed that no other run of this search has, nor one of a search from a nearby seed.
-    fn next_seed(&mut self, scenario: &Scenario) -> u64 {
-        self.runs += 1;
-        // JSON readers keep 53 bits.
-        (scenario.run.seed.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 12) + self.runs
+    fn pilot(&mut self, scenario: &Scenario, forecast: &Forecast) -> Result<(), StudyError> {
+        let found = self.request.simulation.progress(&Silent).piloted_warmup(scenario)?;
+        if std::env::var("SIZE_DEBUG").is_ok() {
+            eprintln!("DBG pilot {found:?} {forecast:?}");
+        }
+        self.spent += found.map_or(self.seconds_left() / 4.0, |warmup| pilot_seconds(warmup, forecast) / 8.0);
+        self.piloted = Some((forecast.warmup, found));
+        Ok(())
+    }
+
+    fn next_seed(&mut self) -> u64 {
+        self.seed += 1;
+        self.seed
     }
 
     fn run(
@@ -269,7 +305,7 @@ impl<'a> Sampler<'a> {
         aim: Aim,
         lengths: Lengths,
         most: f64,
-    ) -> Result<Sample, StudyError> {
+    ) -> Result<(Point, Work), StudyError> {
         let continuous = scenario.switches()[0].is_continuous();
         let whole = |length: f64| if continuous { length } else { length.ceil() };
         let measured = match lengths.measured {
@@ -285,60 +321,78 @@ impl<'a> Sampler<'a> {
             lengths.replications,
             scenario.run.confidence
         );
-        let price = lengths.seconds_per_slot;
-        let seconds = |point: &Point| {
-            let slots =
-                point.run.as_ref().map_or(0.0, |run| (run.warmup + run.slots) * run.replications as f64);
-            let split = (point.details.get("paths").zip(point.run.as_ref()))
-                .map_or(0.0, |(paths, run)| (run.warmup + paths * run.slots) * run.replications as f64);
-            let starts = point.run.as_ref().map_or(0.0, |run| run.replications as f64);
-            SECONDS_TO_START * starts
-                + price * slots
-                + split_price(price) * (split + point.details.get("pilot_slots").unwrap_or(&0.0))
-        };
-        let seed = self.next_seed(scenario);
-        self.run_until_settled(&scenario.with("run", table)?, seed, targets, aim, most, &seconds)
+        let work = |point: &Point| work_of(point, lengths.seconds_per_slot);
+        self.run_until_settled(&scenario.with("run", table)?, targets, aim, most, &work)
     }
 
-    /// One replay steers the search. A verdict takes several, since the switch makes chance choices.
-    fn replay(&mut self, scenario: &Scenario, targets: &[Target], aim: Aim) -> Result<Sample, StudyError> {
-        let least = if aim == Aim::Explore && scenario.is_replay() { 1 } else { 8 };
-        let replications = scenario.run.replications.max(least);
-        let seconds =
-            |point: &Point| point.cells.map_or(0.0, |cells| cells.offered as f64 * SECONDS_PER_TRACE_CELL);
-        let (seed, most) =
-            (self.next_seed(scenario), self.seconds_left() / if aim == Aim::Explore { 50.0 } else { 8.0 });
+    /// One replay of a trace steers the search. A verdict takes several, since the switch makes chance choices.
+    fn replay(&mut self, scenario: &Scenario, targets: &[Target], aim: Aim) -> Sample {
+        let replications =
+            scenario.run.replications.max(if aim.is_quick() && scenario.is_replay() { 1 } else { 8 });
+        let most = self.seconds_left() / if aim.is_quick() { 50.0 } else { 8.0 };
         let scenario = scenario
             .with_all([("run.replications", replications), ("run.max_replications", replications)])?;
-        self.run_until_settled(&scenario, seed, targets, aim, most, &seconds)
+        self.run_until_settled(&scenario, targets, aim, most, &work_of_trace).map(Some)
+    }
+
+    /// The scenario's own run, on its own seed. Single bursts all follow the warm-up that the first found.
+    fn replay_alike(&mut self, scenario: &Scenario, aim: Aim) -> Sample {
+        if self.seconds_left() == 0.0 {
+            return Ok(None);
+        }
+        let (forecast, mut settings) = (Forecast::of(scenario), Vec::new());
+        if !scenario.has_trace() && scenario.run.warmup.is_none() {
+            if self.piloted.is_none() {
+                self.pilot(scenario, &forecast)?;
+            }
+            let found = self.piloted.and_then(|(_, found)| found);
+            self.warning = found.is_none().then(|| {
+                "the other traffic did not settle, so the burst may meet shorter queues than it should; set `warmup` under [run]".to_owned()
+            });
+            settings.push(("run.warmup", found.unwrap_or(0.0).max(forecast.warmup).ceil()));
+        }
+        if self.previews && aim.is_quick() {
+            settings.push(("run.slots", forecast.single_burst));
+        }
+        let stopping = Stopping { rule: &|_| None, pilot_slots: 0.0 };
+        let point =
+            self.request.simulation.progress(&Silent).run_until(&scenario.with_all(settings)?, stopping)?;
+        self.request.simulation.check_cancel()?;
+        let work = if scenario.has_trace() {
+            work_of_trace(&point)
+        } else {
+            work_of(&point, forecast.seconds_per_slot)
+        };
+        if self.request.seconds.is_none() {
+            self.allowed = self.allowed.max(100.0 * work.seconds);
+        }
+        self.spent += work.seconds;
+        self.shortfall = Some(Shortfall::Slow { seconds: work.seconds });
+        Ok(Some((point, work)))
     }
 
     fn run_until_settled(
         &mut self,
         scenario: &Scenario,
-        seed: u64,
         targets: &[Target],
         aim: Aim,
         most_seconds: f64,
-        seconds: &(dyn Fn(&Point) -> f64 + Sync),
-    ) -> Result<Sample, StudyError> {
-        let (wanted, attempts) = match aim {
-            Aim::Explore => (ROUGH_REACH, 0),
-            Aim::Confirm { reach, earlier_attempts, .. } => (reach, earlier_attempts),
-        };
-        let confidence = (1.0 - (1.0 - scenario.run.confidence) / 2_f64.powi(attempts as i32)).min(0.999_999);
+        work: &(dyn Fn(&Point) -> Work + Sync),
+    ) -> Result<(Point, Work), StudyError> {
+        let confidence =
+            (1.0 - (1.0 - scenario.run.confidence) / 2_f64.powi(aim.misses as i32)).min(0.999_999);
         let most_replications = if scenario.has_trace() { 1_024 } else { limits::REPLICATIONS };
         let scenario = scenario.with_all([
-            ("run.seed", seed.to_string()),
+            ("run.seed", self.next_seed().to_string()),
             ("run.confidence", confidence.to_string()),
             ("run.max_replications", most_replications.max(scenario.run.replications).to_string()),
         ])?;
         let rule = |point: &Point| {
-            let affordable = most_seconds / seconds(point);
-            let factor = growth(point, targets, wanted)?.min(affordable);
+            let Work { seconds, pilot } = work(point);
+            let factor = aim.growth(point, targets)?.min((most_seconds - pilot) / (seconds - pilot));
             (factor >= 1.15).then_some((point.run.as_ref()?.replications as f64 * factor).ceil() as u64)
         };
-        let pilot_slots = self.seconds_left() / 2.0 / split_price(Forecast::of(&scenario).seconds_per_slot);
+        let pilot_slots = 0.65 * self.seconds_left() / split_price(Forecast::of(&scenario).seconds_per_slot);
         // The search reports its own progress.
         let point = self
             .request
@@ -347,8 +401,8 @@ impl<'a> Sampler<'a> {
             .run_until(&scenario, Stopping { rule: &rule, pilot_slots })?;
         // An interrupted run is partial.
         self.request.simulation.check_cancel()?;
-        let seconds = seconds(&point);
-        self.spent += seconds;
-        Ok(Sample { point, seconds })
+        let work = work(&point);
+        self.spent += work.seconds;
+        Ok((point, work))
     }
 }

@@ -1,6 +1,6 @@
 //! The traffic that an answer gives up to meet its targets.
 
-use super::judge::Judged;
+use super::trial::Judged;
 use crate::metrics::sizing::ShutOut;
 use crate::scenario::{Scenario, Shortage, percent};
 

@@ -1,16 +1,15 @@
 //! What is said of an outcome: the answer, its range, how sure it is, and what to beware of.
 
+use super::edge::WIDE;
 use super::goal::Outcome;
-use super::judge::{Basis, Judge, Judged};
+use super::judge::Judge;
 use super::knob::Bracket;
+use super::trial::{Basis, Judged};
 use super::{Measure, Request, Target, Vary, shut_out};
 use crate::metrics::sizing::{Certainty, Range, SizedPoint};
 use crate::scenario::Scenario;
 use crate::study::StudyError;
 use crate::study::accuracy::short;
-
-/// A range that is wider than this share of its answer comes with a warning.
-const WIDE_RANGE: f64 = 0.2;
 
 pub(super) fn of(
     mut outcome: Outcome,
@@ -29,52 +28,70 @@ pub(super) fn of(
             failing.warnings.retain(|warning| !of_room.contains(warning));
         }
     }
-    let mut point = of_trials(outcome, judge, judge.knob.scenario, &request.targets);
+    let mut point = of_trials(outcome, judge, &request.targets);
     // These have no room to blame, and so no warning yet.
     point.warnings.extend(shut_out.iter().filter(|it| it.loss.is_none()).map(|it| it.description.clone()));
     Ok(SizedPoint { shut_out, ..point })
 }
 
-fn of_trials(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targets: &[Target]) -> SizedPoint {
-    let knob = judge.knob;
+/// The best range that is known without an answer, and that in words.
+fn best_range(judge: &Judge<'_>) -> (Option<Range>, String) {
+    let (knob, Bracket { failing, passing }) = (judge.knob, judge.so_far);
+    let in_words = |range| format!("; so far the {} seems to lie {range}", knob.sought());
+    let words = knob.describe_bracket(judge.so_far).map(in_words).unwrap_or_default();
+    (passing.map(|passing| knob.range(passing, failing)), words)
+}
+
+fn of_trials(outcome: Outcome, judge: &Judge<'_>, targets: &[Target]) -> SizedPoint {
+    let (knob, scenario) = (judge.knob, judge.knob.scenario);
+    let (is_minimum, effort) =
+        (matches!(knob.vary, Vary::Alpha { .. }), judge.sampler.effort_for(judge.effort_needed));
+    let (mut range, mut lacks_effort) = (None, false);
     let (answer, neighbour, obstacle, settled) = match outcome {
         Outcome::Found { answer, failing } => (Some(*answer), failing, None, true),
         Outcome::Impossible(reason, trial) => (None, trial, Some(reason), true),
         Outcome::NotFound(reason, trial) => (None, trial, Some(reason), false),
+        Outcome::Unfinished(reason, trial) => {
+            let (best, words) = best_range(judge);
+            (range, lacks_effort) = (best, true);
+            (None, trial, Some(format!("{reason}{words}; --effort {effort} should do")), false)
+        }
     };
     let trials = || answer.iter().chain(&neighbour);
-    let simulated = trials().any(|judged| !judged.is_solved());
-    let range = answer
-        .as_ref()
-        .filter(|answer| {
-            simulated || !knob.are_adjacent(answer.step, neighbour.as_ref().map(|failing| failing.step))
-        })
-        .map(|answer| knob.range(answer.step, neighbour.as_ref().map(|failing| failing.step)));
-    let too_short = answer
-        .as_ref()
-        .filter(|_| scenario.has_trace())
-        .and_then(|answer| short_trace(answer, targets, scenario));
+    let sampled = trials().any(|judged| !judged.is_final());
+    if let Some(answer) = &answer {
+        let by_trials = Bracket { failing: neighbour.as_ref().map(|it| it.step), passing: Some(answer.step) };
+        let Bracket { failing, passing } = if is_minimum { judge.so_far } else { by_trials };
+        range =
+            passing.filter(|&it| sampled || knob.first_open(failing) != it).map(|it| knob.range(it, failing));
+        // The loss is flat around its least, so there a wide range need not be for want of effort.
+        lacks_effort =
+            range.as_ref().is_some_and(is_wide) && (!is_minimum || judge.sampler.is_mostly_spent());
+    }
+    let too_short =
+        answer.as_ref().filter(|_| scenario.has_trace()).and_then(|it| short_trace(it, targets, scenario));
     let certainty = match trials().map(|judged| judged.basis).find(|&basis| basis != Basis::Exact) {
         _ if !settled || too_short.is_some() => Certainty::Undecided,
-        None if range.is_none() => Certainty::Exact,
+        None if range.is_none() || is_minimum => Certainty::Exact,
         Some(Basis::Approximate) => Certainty::Approximate,
-        _ if scenario.has_trace() => Certainty::Replayed,
+        _ if !scenario.has_long_run() => Certainty::Replayed,
         _ => Certainty::Confident,
     };
-    let at_ceiling = knob.turns_traffic() && answer.as_ref().is_some_and(|answer| answer.step == 0);
+    let at_end = answer.as_ref().and_then(|answer| match (knob.vary, answer.step) {
+        (Vary::Burst, 0) => Some("the targets are met even by the largest burst that is tried, so the buffer does not limit it"),
+        (Vary::Load, 0) => Some("the targets are met even at the highest load that the sources allow"),
+        (Vary::Alpha { .. }, _) if judge.so_far.passing == Some(*knob.ladder.steps().end()) => {
+            Some("the largest alpha that is tried cannot be told from the best, so the threshold may gain nothing here")
+        }
+        _ => None,
+    });
     let notes = [
-        at_ceiling.then(|| match knob.vary {
-            Vary::Burst => {
-                "the targets are met even by the largest burst that is tried, so the buffer does not limit it"
-                    .to_owned()
-            }
-            _ => "the targets are met even at the highest load that the sources allow".to_owned(),
-        }),
-        range.as_ref().filter(|range| is_wide(range)).map(|_| {
-            "the range is wide, because a narrower one takes more work than was allowed; raise --effort"
-                .to_owned()
+        at_end.map(str::to_owned),
+        (lacks_effort && answer.is_some()).then(|| {
+            format!("the range is wide, because a narrower one takes more work than was allowed; --effort {effort} should do")
         }),
         too_short,
+        judge.sampler.warning.clone(),
     ];
     let mut warnings: Vec<String> = notes.into_iter().flatten().collect();
     // An approximation's neighbour would only say the same with other figures.
@@ -87,23 +104,29 @@ fn of_trials(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targets: 
             warnings.push(warning.clone());
         }
     }
-    warnings.extend(answer.as_ref().and_then(|answer| error_of_model(answer, judge, targets)));
+    warnings.extend(
+        answer.as_ref().filter(|_| !is_minimum).and_then(|answer| error_of_model(answer, judge, targets)),
+    );
     let fitted_trials = trials().find_map(|judged| match judged.basis {
         Basis::Fitted { trials } => Some(trials),
-        Basis::Exact | Basis::Approximate | Basis::Explored | Basis::Confirmed => None,
+        _ => None,
     });
+    let bursts = trials().find_map(|it| Some(it.trial.run.as_ref()?.replications));
     SizedPoint {
         fitted_trials,
+        bursts: bursts.filter(|_| scenario.has_single_burst()),
+        minimised: is_minimum.then(|| targets.iter().map(Target::path).collect()),
+        effort_needed: lacks_effort.then_some(effort),
         parameters: scenario.parameters.clone(),
         sought: knob.sought(),
-        value_in: knob.value_in().map(str::to_owned),
+        value_in: knob.value_in.map(str::to_owned),
         slot_seconds: scenario.scale.slot_seconds(),
         cell_bytes: scenario.scale.cell_size,
         answer: answer.map(|judged| judged.trial),
         shut_out: Vec::new(),
         neighbour: neighbour.map(|judged| judged.trial),
         range,
-        confidence: simulated.then_some(scenario.run.confidence),
+        confidence: sampled.then_some(scenario.run.confidence),
         certainty,
         obstacle,
         guided_by: None,
@@ -112,18 +135,11 @@ fn of_trials(outcome: Outcome, judge: &Judge<'_>, scenario: &Scenario, targets: 
 }
 
 /// What was known when the search was interrupted.
-pub(super) fn interrupted(judge: &Judge<'_>, scenario: &Scenario) -> SizedPoint {
-    let (knob, Bracket { failing, passing }) = (judge.knob, judge.so_far);
-    let reason = match knob.describe_bracket(judge.so_far) {
-        Some(range) => {
-            format!("the search was interrupted; so far the {} seems to lie {range}", knob.sought())
-        }
-        None => "the search was interrupted before it had found anything".to_owned(),
-    };
-    SizedPoint {
-        range: passing.map(|passing| knob.range(passing, failing)),
-        ..of_trials(Outcome::NotFound(reason, None), judge, scenario, &[])
-    }
+pub(super) fn interrupted(judge: &Judge<'_>, targets: &[Target]) -> SizedPoint {
+    let (range, words) = best_range(judge);
+    let words = if words.is_empty() { " before it had found anything" } else { &words };
+    let outcome = Outcome::NotFound(format!("the search was interrupted{words}"), None);
+    SizedPoint { range, ..of_trials(outcome, judge, targets) }
 }
 
 /// How far an approximation's measured errors in the loss would move its answer, by the slope to a trial nearby.
@@ -154,7 +170,7 @@ fn error_of_model(answer: &Judged, judge: &Judge<'_>, targets: &[Target]) -> Opt
 
 fn is_wide(range: &Range) -> bool {
     let [low, high] = [&range.low, &range.high].map(|end| end.as_f64().unwrap_or(0.0));
-    high - low > (WIDE_RANGE * high).max(if range.high.is_f64() { 0.0 } else { 2.0 })
+    high - low > (WIDE * high).max(if range.high.is_f64() { 0.0 } else { 2.0 })
 }
 
 /// `size` chooses the lengths and the method of its runs and shows no distributions, so advice on
@@ -175,14 +191,15 @@ fn concerns_sizing(warning: &str) -> bool {
 /// A replay that loses nothing says nothing of a loss that would not have cost it a few cells.
 fn short_trace(answer: &Judged, targets: &[Target], scenario: &Scenario) -> Option<String> {
     let replications = answer.trial.run.as_ref()?.replications;
-    targets.iter().find_map(|target| {
+    // A target of 0 asks about this trace alone, and a limit of 1 is none.
+    targets.iter().filter(|target| target.limit > 0.0 && target.limit < 1.0).find_map(|target| {
         // `fit` gives sources of cells, which have no loss of packets or bytes.
         let (count, things, source) = match target.measure {
             Measure::Loss => (answer.cells / replications, "cells", "from `slotwise fit`"),
             Measure::PacketLoss | Measure::ByteLoss => {
                 (answer.packets / replications, "packets", "of kind \"packets\"")
             }
-            Measure::Delay => return None,
+            Measure::Delay | Measure::DelayP99 | Measure::DelayP999 => return None,
         };
         (target.limit * (count as f64) < 10.0).then(|| format!(
             "the trace has only {count} {things}, too few to show {}: the answer fits this trace, and longer traffic of its kind may need far more; to size for that, give a source {source}",
