@@ -160,7 +160,9 @@ impl Node {
         };
         match &mut self.value {
             // A single table is entry 0 of its list, unless it has that key, as a table by class may.
-            Value::Table(entries) if matches!(step, "0" | "*") && entries.iter().all(|it| it.key != step) => self.set_steps(rest, new),
+            Value::Table(entries) if matches!(step, "0" | "*") && entries.iter().all(|it| it.key != step) => {
+                self.set_steps(rest, new)
+            }
             Value::Table(entries) => {
                 let index = entries.iter().position(|entry| entry.key == step).unwrap_or_else(|| {
                     let node = Self { value: Value::Table(Vec::new()), origin: new.origin.clone() };

@@ -25,6 +25,8 @@ pub(crate) struct Forecast {
     pub(crate) phased: bool,
     /// CPU time on a current desktop core, from sizes alone.
     pub(crate) seconds_per_slot: f64,
+    /// The same on a path of splitting.
+    pub(crate) seconds_per_split_slot: f64,
 }
 
 impl Forecast {
@@ -45,6 +47,7 @@ impl Forecast {
             episode_length: if rate > 0.0 { congestion.episode() / rate } else { 0.0 },
             phased: congestion.is_phased(1e5, 16),
             seconds_per_slot: setup.seconds_per_slot(),
+            seconds_per_split_slot: setup.seconds_per_split_slot(),
         }
     }
 }

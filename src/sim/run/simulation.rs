@@ -38,6 +38,8 @@ pub(crate) struct Stopping<'a> {
     pub(crate) rule: &'a (dyn Fn(&Point) -> Option<u64> + Sync),
     /// The most that the pilot of splitting may simulate.
     pub(crate) pilot_slots: f64,
+    /// No class's loss is wanted on its own, so splitting need not reach the rarer ones.
+    pub(crate) only_total: bool,
 }
 
 impl Default for Simulation<'_> {

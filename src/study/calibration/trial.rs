@@ -198,8 +198,10 @@ impl Case {
             self.forecast.warmup
         );
         let pilot_slots = RUN_SECONDS / self.forecast.seconds_per_slot;
-        let point = simulation
-            .run_until(&self.scenario.with("run", run)?, Stopping { rule: &|_| None, pilot_slots })?;
+        let point = simulation.run_until(
+            &self.scenario.with("run", run)?,
+            Stopping { rule: &|_| None, pilot_slots, only_total: false },
+        )?;
         Ok(point.details["pilot_slots"] < pilot_slots / 2.0)
     }
 }

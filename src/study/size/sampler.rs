@@ -58,22 +58,18 @@ pub(super) struct Sampler<'a> {
     piloted: Option<(f64, Option<f64>)>,
 }
 
-/// The seconds for a slot of a path of splitting, which is scored and copied too.
-fn split_price(plain_price: f64) -> f64 {
-    1.2 * plain_price + 3e-8
-}
-
 /// The most that pilot runs take to find this warm-up.
 fn pilot_seconds(warmup: f64, forecast: &Forecast) -> f64 {
     4.0 * 64.0 * warmup * forecast.seconds_per_slot
 }
 
-/// The work of a run, if a slot of a plain run has this price.
-fn work_of(point: &Point, price: f64) -> Work {
+/// The work of a run, at the prices of its `forecast`.
+fn work_of(point: &Point, forecast: &Forecast) -> Work {
+    let (price, split_price) = (forecast.seconds_per_slot, forecast.seconds_per_split_slot);
     let Some(run) = &point.run else { return Work::default() };
-    let pilot = split_price(price) * point.details.get("pilot_slots").unwrap_or(&0.0);
+    let pilot = split_price * point.details.get("pilot_slots").unwrap_or(&0.0);
     let split = point.details.get("paths").map_or(0.0, |paths| run.warmup + paths * run.slots);
-    let each = SECONDS_TO_START + price * (run.warmup + run.slots) + split_price(price) * split;
+    let each = SECONDS_TO_START + price * (run.warmup + run.slots) + split_price * split;
     Work { seconds: pilot + each * run.replications as f64, pilot }
 }
 
@@ -84,14 +80,13 @@ fn work_of_trace(point: &Point) -> Work {
     }
 }
 
-/// The lengths of one run, and their price.
+/// The lengths of one run.
 #[derive(Clone, Copy)]
 struct Lengths {
     warmup: f64,
     /// Splitting finds its own.
     measured: Option<f64>,
     replications: u64,
-    seconds_per_slot: f64,
 }
 
 impl<'a> Sampler<'a> {
@@ -202,7 +197,7 @@ impl<'a> Sampler<'a> {
             let enough = 24.0 * forecast.between_bursts.max(forecast.episode_length) / replications as f64;
             let measured = length.unwrap_or(worth_starting).max(4.0 * warmup).max(enough);
             let seconds = (warmup + measured) * replications as f64 * price;
-            (Lengths { warmup, measured: Some(measured), replications, seconds_per_slot: price }, seconds)
+            (Lengths { warmup, measured: Some(measured), replications }, seconds)
         };
         // A verdict is better for more replications and the pilots' warm-up, if the effort pays for them.
         let most = aim.share * left;
@@ -229,7 +224,7 @@ impl<'a> Sampler<'a> {
         // The pilot of splitting makes some hundreds of runs, each of which outlasts the queues' settling many times
         // over and meets a few bursts. That is a rough figure, so splitting is tried with a third of it left.
         let slots = (8e3 * forecast.warmup).max(2e3 * forecast.between_bursts).max(5e5) + 50.0 * split_warmup;
-        let expected = slots * split_price(price);
+        let expected = slots * forecast.seconds_per_split_slot;
         let can_split = !forecast.phased && scenario.obstacle_to_splitting().is_none();
         let split = if can_split { self.split_seconds.unwrap_or(expected) } else { f64::INFINITY };
         let splits = split < left * if self.split_seconds.is_some() { 1.0 } else { 3.0 }
@@ -247,7 +242,7 @@ impl<'a> Sampler<'a> {
                 }
             }
             let replications = if split > most / 8.0 { 8 } else { plain.replications };
-            let lengths = Lengths { warmup: split_warmup, measured: None, replications, ..plain };
+            let lengths = Lengths { warmup: split_warmup, measured: None, replications };
             let (point, work) = self.run(scenario, targets, aim, lengths, most)?;
             let rounds = point.run.as_ref().map_or(1.0, |run| run.replications as f64 / 8.0);
             self.split_seconds = Some(work.pilot + (work.seconds - work.pilot) / rounds);
@@ -321,7 +316,8 @@ impl<'a> Sampler<'a> {
             lengths.replications,
             scenario.run.confidence
         );
-        let work = |point: &Point| work_of(point, lengths.seconds_per_slot);
+        let forecast = Forecast::of(scenario);
+        let work = |point: &Point| work_of(point, &forecast);
         self.run_until_settled(&scenario.with("run", table)?, targets, aim, most, &work)
     }
 
@@ -354,15 +350,11 @@ impl<'a> Sampler<'a> {
         if self.previews && aim.is_quick() {
             settings.push(("run.slots", forecast.single_burst));
         }
-        let stopping = Stopping { rule: &|_| None, pilot_slots: 0.0 };
+        let stopping = Stopping { rule: &|_| None, pilot_slots: 0.0, only_total: false };
         let point =
             self.request.simulation.progress(&Silent).run_until(&scenario.with_all(settings)?, stopping)?;
         self.request.simulation.check_cancel()?;
-        let work = if scenario.has_trace() {
-            work_of_trace(&point)
-        } else {
-            work_of(&point, forecast.seconds_per_slot)
-        };
+        let work = if scenario.has_trace() { work_of_trace(&point) } else { work_of(&point, &forecast) };
         if self.request.seconds.is_none() {
             self.allowed = self.allowed.max(100.0 * work.seconds);
         }
@@ -392,13 +384,15 @@ impl<'a> Sampler<'a> {
             let factor = aim.growth(point, targets)?.min((most_seconds - pilot) / (seconds - pilot));
             (factor >= 1.15).then_some((point.run.as_ref()?.replications as f64 * factor).ceil() as u64)
         };
-        let pilot_slots = 0.65 * self.seconds_left() / split_price(Forecast::of(&scenario).seconds_per_slot);
+        let pilot_slots = 0.65 * self.seconds_left() / Forecast::of(&scenario).seconds_per_split_slot;
+        let only_total =
+            self.request.targets.iter().all(|target| target.class.is_none() || !target.is_loss());
         // The search reports its own progress.
         let point = self
             .request
             .simulation
             .progress(&Silent)
-            .run_until(&scenario, Stopping { rule: &rule, pilot_slots })?;
+            .run_until(&scenario, Stopping { rule: &rule, pilot_slots, only_total })?;
         // An interrupted run is partial.
         self.request.simulation.check_cancel()?;
         let work = work(&point);
