@@ -28,7 +28,7 @@ mod walker;
 
 use serde::{Deserialize, Serialize};
 
-pub(super) use pilot::{Effort, Found, find_thresholds};
+pub(super) use pilot::{Effort, Found, find_thresholds, first_round};
 pub(super) use walk::{Span, Walk};
 pub(super) use walker::Walkers;
 

@@ -124,7 +124,7 @@ impl Setup<'_> {
     }
 
     /// The packets of a train or an input's incast, on average over all bursts; 1 without packets.
-    pub(super) fn packets_per_burst(&self) -> f64 {
+    fn packets_per_burst(&self) -> f64 {
         let sources =
             self.scenario.groups().iter().filter_map(|it| Some((it.inputs as f64, it.source.packets()?)));
         let bursts = sources.map(|(inputs, it)| (inputs * it.frequency(), it.burst.packets));

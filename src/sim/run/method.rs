@@ -10,7 +10,7 @@ use crate::prices::simulator::SCORED_QUEUE;
 use crate::scenario::Method;
 use crate::sim::Fallible;
 use crate::sim::random::Purpose;
-use crate::sim::splitting::{Effort, Found, Walk, find_thresholds};
+use crate::sim::splitting::{Effort, Found, Walk, find_thresholds, first_round};
 use crate::stats::Summary;
 
 /// A scouting run is this share of the plain run that it stands for.
@@ -21,10 +21,11 @@ const PLAIN_PRECISION: f64 = 0.15;
 /// Seconds of a plain run's slots that a pilot may spend in all, and without finding a new level.
 const PILOT_SECONDS: f64 = 20.0;
 const PATIENCE_SECONDS: f64 = 1.5;
-/// Queues move by trains, each of which costs all its packets. So a pilot may take as many times longer as a train
-/// has this many packets, up to a limit.
-const PACKETS_AS_A_CELL: f64 = 2.0;
-const MOST_FOR_TRAINS: f64 = 40.0;
+/// Queues of packets move by trains and incasts, each of which costs all its packets. There a pilot may spend as much as
+/// so many of its first rounds, in all and without finding a new level, up to so many seconds.
+const PACKET_ROUNDS: f64 = 40.0;
+const PACKET_PATIENCE_ROUNDS: f64 = 4.0;
+const MOST_PACKET_SECONDS: f64 = 300.0;
 /// Unless splitting was asked for, losses much below 1e-18 are not worth their time.
 const AUTO_LEVELS: u8 = 64;
 const MOST_LEVELS: u8 = 235;
@@ -104,15 +105,21 @@ impl Simulation<'_> {
         };
         // Levels need not be exact, so the traffic's own warm-up will do for them.
         let warmup = warmup.min(2.0 * setup.least_warmup());
-        // Beside packets, which take several slots each, many scores can be most of the work.
-        let price = setup.seconds_per_slot()
-            + setup.layout.steps_per_slot.map_or(0.0, |_| SCORED_QUEUE * walk.lengths_read());
-        let per_second = (setup.packets_per_burst() / PACKETS_AS_A_CELL).clamp(1.0, MOST_FOR_TRAINS) / price;
+        let least = (2.0 * warmup).max(4.0 * setup.congestion.time_between_bursts());
+        let slots = |seconds: f64, rounds: f64| match setup.scenario.switch(0).wires() {
+            Some(_) => {
+                let price = setup.seconds_per_split_slot() + SCORED_QUEUE * walk.lengths_read();
+                (rounds * first_round(walk, least)).clamp(seconds / price, MOST_PACKET_SECONDS / price)
+            }
+            None => seconds / setup.seconds_per_slot(),
+        };
         let effort = Effort {
             warmup,
-            least: (2.0 * warmup).max(4.0 * setup.congestion.time_between_bursts()),
-            budget: self.stopping.map_or(PILOT_SECONDS * per_second, |stopping| stopping.pilot_slots),
-            patience: PATIENCE_SECONDS * per_second,
+            least,
+            budget: self
+                .stopping
+                .map_or(slots(PILOT_SECONDS, PACKET_ROUNDS), |stopping| stopping.pilot_slots),
+            patience: slots(PATIENCE_SECONDS, PACKET_PATIENCE_ROUNDS),
             most_levels: if setup.scenario.run.method == Method::Auto { AUTO_LEVELS } else { MOST_LEVELS },
         };
         let found = find_thresholds(walk, effort, threads, &go_on)?;

@@ -9,8 +9,9 @@ use super::loss_group::{LossGroup, PortStream, flows, loss_groups};
 use super::lossless::keep_losable;
 use super::own_queue;
 use super::tail::{STEEPEST, Tail, TailFinder};
-use crate::scenario::{Group, Scenario, Source, System};
+use crate::scenario::{Group, Policy, Scenario, Source, System};
 use crate::sim::engine::Engine;
+use crate::sim::switch::Classes;
 use crate::sim::traffic::profile::effective_bandwidth::{Count, Growth, count, mean_counts};
 
 /// The terms of sources hold far from a full buffer. If their state can add more than one in so many
@@ -39,6 +40,8 @@ struct GroupTerms {
 
 pub(super) struct Backlogs<'a> {
     pub(super) sections: Vec<Section>,
+    /// The classes that reach a pool that can lose, and whose queues can get near their threshold there.
+    pub(super) near_loss: Classes,
     /// By place.
     pub(super) tails: Vec<Tail>,
     /// By place: the backlog of an empty port whose sources add nothing.
@@ -104,12 +107,17 @@ impl<'a> Backlogs<'a> {
         let groups = scenario.groups();
         let (mut sections, mut tails, mut origins) = (Vec::new(), Vec::new(), Vec::new());
         let mut terms: Vec<GroupTerms> = groups.iter().map(|_| GroupTerms::default()).collect();
-        let (mut finder, mut favoured) = (TailFinder::new(groups), Vec::new());
+        let (mut finder, mut favoured, mut near_loss) = (TailFinder::new(groups), Vec::new(), Vec::new());
         for (index, (switch, mut flows)) in
             scenario.switches().into_iter().zip(flows(&scenario.system)).enumerate()
         {
             keep_losable(&scenario.system, switch, &mut flows);
             let by_queue = own_queue::loss_groups(switch, &flows, &mut finder, only_total);
+            match switch.has_class_queues() && matches!(switch.policy, Policy::DynamicThreshold { .. }) {
+                true => near_loss
+                    .extend(by_queue.iter().filter_map(|it| Some(it.own_queue.as_ref()?.competitors.class))),
+                false => near_loss.extend(flows.iter().map(|flow| flow.class)),
+            }
             for losers in
                 loss_groups(switch, &flows).into_iter().chain(by_queue).filter(|it| wanted(index, it))
             {
@@ -152,6 +160,7 @@ impl<'a> Backlogs<'a> {
         Self {
             lengths: count_by_queue(scenario, &sections, tails.len(), &mut held),
             held,
+            near_loss: near_loss.into_iter().collect(),
             classes: scenario.single().map(|single| single.classes()),
             sources: sources.filter(|(.., terms)| terms.counted.len() + terms.aimed.len() > 0).collect(),
             sections,

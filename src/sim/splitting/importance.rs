@@ -69,7 +69,7 @@ impl<'a> Importance<'a> {
             });
         }
         let (causes, scratch) = (scorer.causes.iter().map(|it| it.cause).collect(), scorer.backlogs.room());
-        Scoring { scorer: Box::new(scorer), causes, scratch, pace }
+        Scoring { near_loss: scorer.backlogs.near_loss, scorer: Box::new(scorer), causes, scratch, pace }
     }
 
     /// Whether `class` loses at `switch` because many ports fill its pool together.

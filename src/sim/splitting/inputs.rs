@@ -82,6 +82,7 @@ impl<'a> InputScorer<'a> {
         Scoring {
             causes: scorer.causes.iter().map(|&(classes, _)| Cause { switch: 0, classes }).collect(),
             scorer: Box::new(scorer),
+            near_loss: Classes::ALL,
             scratch: switch.ports + size_of::<Backlog>() / size_of::<f32>() * crossbar.inputs,
             pace: Pace::new(&[relaxation], 1.0, &walkers.blueprint),
         }

@@ -69,6 +69,11 @@ struct ClassProgress {
     frontier: Option<u8>,
 }
 
+/// The length of all paths of the first round, if a run has this length at `least`.
+pub(crate) fn first_round(walk: &Walk<'_>, least: f64) -> f64 {
+    RUNS as f64 * least.max(FIRST_EFFORT * walk.scoring.pace.relaxation)
+}
+
 pub(crate) fn find_thresholds(
     walk: &Walk<'_>,
     allowed: Effort,
@@ -77,13 +82,15 @@ pub(crate) fn find_thresholds(
 ) -> Fallible<Found> {
     let (scenario, causes) = (walk.walkers.blueprint.scenario, &walk.scoring.causes);
     let (mut thresholds, mut rarities) = (Thresholds::default(), vec![Rarity::default(); causes.len()]);
-    let mut effort = allowed.least.max(FIRST_EFFORT * walk.scoring.pace.relaxation);
+    let mut effort = first_round(walk, allowed.least) / RUNS as f64;
     let (mut work, mut last_climb, mut frontiers) = (0.0, 0.0, BTreeMap::new());
     let alone = |class| Classes::from_iter([class]);
-    let watched = if walk.walkers.only_total && scenario.active_classes().count() > 1 {
-        vec![Classes::ALL]
-    } else {
-        scenario.active_classes().map(alone).collect()
+    // A class that is far from any loss is waited for only if all are.
+    let (active, near) = (Vec::from_iter(scenario.active_classes()), walk.scoring.near_loss);
+    let is_watched = |class: &&usize| near.contains(**class) || !active.iter().any(|&it| near.contains(it));
+    let watched = match walk.walkers.only_total && active.len() > 1 {
+        true => vec![Classes::ALL],
+        false => active.iter().filter(is_watched).copied().map(alone).collect(),
     };
     for round in 0.. {
         go_on(thresholds.height())?;

@@ -28,6 +28,8 @@ pub(super) trait Scorer: Sync + Send {
 pub(super) struct Scoring<'a> {
     pub(super) scorer: Box<dyn Scorer + 'a>,
     pub(super) causes: Vec<Cause>,
+    /// The classes that may lose, for all that is known.
+    pub(super) near_loss: Classes,
     /// The room that it needs to work in.
     pub(super) scratch: usize,
     pub(super) pace: Pace,
