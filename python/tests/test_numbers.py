@@ -95,11 +95,12 @@ def test_a_dict_is_solved_and_sized_exactly(small: Scenario) -> None:
 
 
 def test_size_takes_percentiles_single_bursts_and_alpha(small: Scenario) -> None:
-    service = {"kind": "exponential", "rate": 1}
-    switch = {"kind": "output-fifo", "clock": "continuous", "ports": 1, "buffer": 500, "service": service}
-    queue = {"switch": switch, "traffic": {"kind": "poisson", "rate": 0.3}}
-    limit = slotwise.solve(queue, set={"traffic.rate": 0.5005}).to_pandas()["delay_p99"][0]
-    assert slotwise.size(queue, vary="load", delay_p99=limit).answer == 0.5
+    switch = {"kind": "shared-buffer", "ports": 1, "buffer": 60}
+    queue = {"switch": switch, "traffic": {"kind": "bernoulli", "inputs": 2, "load": 0.4}}
+    load = slotwise.size(queue, vary="load", delay_p99=8).answer
+    assert load is not None
+    around = slotwise.solve(queue, set={"sweep.traffic.load": [load, load + 0.001]})
+    assert around.to_pandas()["delay_p99"].tolist() == [8, 9]
 
     # Four inputs bring four cells a slot and the port sends one, so 10 slots need 4 + 9 * 3 places.
     burst = {"kind": "incast", "inputs": 4, "burst": 10}

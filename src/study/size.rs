@@ -37,9 +37,9 @@ use crate::progress::Progress;
 use crate::scenario::{Scenario, ScenarioFile};
 use crate::sim::Simulation;
 use crate::trace;
-use goal::Outcome;
 use judge::Judge;
 use knob::Knob;
+use trial::Outcome;
 
 /// How values are judged.
 #[derive(Clone, Copy)]

@@ -88,9 +88,9 @@ fn with_little_work_the_range_is_wider_and_still_right() {
 fn with_too_little_effort_there_is_a_best_range_and_an_effort_that_will_do() {
     // M/D/1/K again, which needs 47 places.
     let question = "--set traffic.rate=0.8 --loss 5.5e-10 --effort";
-    let point = fault("size-continuous", &format!("{question} 0.3"));
+    let point = fault("size-continuous", &format!("{question} 0.1"));
     let [low, high] = ["low", "high"].map(|end| point["range"][end].as_f64().unwrap());
-    assert!(point["certainty"] == "undecided" && (low..=high).contains(&47.0) && high < 4.0 * low, "{point}");
+    assert!(point["certainty"] == "undecided" && (low..=high).contains(&47.0) && high < 100.0, "{point}");
     let effort = point["effort_needed"].as_f64().unwrap();
     let obstacle = point["obstacle"].as_str().unwrap();
     assert!(obstacle.contains(&format!("from {low} to {high}; --effort {effort} ")), "{obstacle}");

@@ -27,19 +27,27 @@ const QUEUE: &str = "switch = { kind = 'output-fifo', clock = 'continuous', port
 #[test]
 fn percentiles_of_delay_limit_the_load_and_the_buffer() {
     // In M/M/1 the time to leave is exponential, so its percentiles are ln(100) and ln(1000) over 1 - load.
-    let desk = desk_with(QUEUE);
-    for (target, load) in
-        [("--delay-p99 10", 0.539), ("--delay-p999 20", 0.654), ("--class-delay-p99 0=10", 0.539)]
-    {
-        assert_eq!(sized(&desk, &format!("--vary load {target}"))["answer"]["value"], load, "{target}");
+    for (target, truth) in [("--delay-p99 10", 0.5395), ("--class-delay-p999 0=20", 0.6546)] {
+        let point = sized(&desk_with(QUEUE), &format!("--vary load {target} --effort 1"));
+        let [low, answer, high] = range(&point);
+        assert!(answer == low && (low..high).contains(&truth) && high < 1.1 * low, "{point}");
     }
-    let point = sized(&desk, "--vary load --class-delay-p999 0=20 --model simulation --effort 1");
-    let [low, answer, high] = range(&point);
-    assert!(answer == low && (0.55..=0.654).contains(&low) && 0.654 < high, "{point}");
-    // 0.7 * 0.3^k / (1 - 0.3^(k + 1)) is under 1e-6 from 12 places on, where the percentile is 6.58.
-    assert_eq!(sized(&desk, "--loss 1e-6 --delay-p99 6.6")["answer"]["value"], 12);
-    let ran = desk.run("size s.toml --loss 1e-6 --delay-p99 6.5");
-    assert!(ran.code == Some(1) && ran.err.contains("delay_p99 <= 6.5 cannot be met"), "{}", ran.err);
+
+    let slotted = "switch = { kind = 'shared-buffer', ports = 1, buffer = 60 }\ntraffic = { kind = 'bernoulli', inputs = 2, load = 0.4 }";
+    let (desk, base) = (desk_with(slotted), slotwise::Scenario::parse(slotted).unwrap());
+    let exact = |key, value: &Value, metric| {
+        figure(&slotwise::solve(&base.with(key, value).unwrap()).unwrap(), metric).value
+    };
+    let point = sized(&desk, "--vary load --delay-p99 8");
+    let [answer, neighbour] =
+        ["answer", "neighbour"].map(|role| exact("traffic.load", &point[role]["value"], "delay_p99"));
+    assert!(answer <= 8.0 && neighbour > 8.0 && point["certainty"] == "exact", "{point}");
+
+    let buffer = sized(&desk, "--loss 1e-6")["answer"]["value"].take();
+    let delay = exact("switch.buffer", &buffer, "delay_p999");
+    assert_eq!(sized(&desk, &format!("--loss 1e-6 --delay-p999 {delay}"))["answer"]["value"], buffer);
+    let ran = desk.run(&format!("size s.toml --loss 1e-6 --delay-p999 {}", delay - 1.0));
+    assert!(ran.code == Some(1) && ran.err.contains("cannot be met"), "{}", ran.err);
 }
 
 #[test]
@@ -47,9 +55,9 @@ fn an_unresolved_percentile_does_not_pass() {
     // The effort pays for a few hundred cells of class 1, and any wait is far under the limit.
     let desk = desk_with(
         "switch = { kind = 'shared-buffer', ports = 1, buffer = 20 }
-        traffic = [{ kind = 'bernoulli', inputs = 2, load = 0.2 }, { kind = 'bernoulli', inputs = 1, load = 1e-4, class = 1 }]",
+        traffic = [{ kind = 'bernoulli', inputs = 2, load = 0.45 }, { kind = 'bernoulli', inputs = 1, load = 1e-4, class = 1 }]",
     );
-    let ran = desk.run("size s.toml --loss 0.01 --class-delay-p999 1=100 --model simulation --effort 0.2");
+    let ran = desk.run("size s.toml --loss 0.001 --class-delay-p999 1=100 --model simulation --effort 0.5");
     assert!(ran.code == Some(1) && ran.err.contains("delay_p999 <= 100.0 was not shown"), "{}", ran.err);
 }
 

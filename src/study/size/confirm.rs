@@ -27,7 +27,7 @@ impl Search<'_, '_> {
     pub(super) fn next_test(&self, misses: [u32; 2]) -> Option<(u64, Verdict, Aim)> {
         let (edge, ladder, line) = (self.shown(), self.ladder(), self.fit().map(|fit| fit.line));
         let open = Some(self.open(&edge)).filter(|open| !open.is_empty())?;
-        if let (Some(Shortfall::Rare { episode, .. }), None) = (self.judge.sampler.shortfall, &edge.passing) {
+        if let Some(Shortfall::Rare { episode, .. }) = self.judge.sampler.shortfall {
             return self.rarest_within_reach(line.as_ref(), episode).filter(|next| open.contains(&next.0));
         }
         let seconds = |precision| self.cost().map_or(0.0, |cost| cost.seconds(precision));
@@ -87,6 +87,8 @@ impl Search<'_, '_> {
         // A line is no guide where the figure falls off a cliff, and what was clear will be so again.
         let clear = self.sides(|_| true)[usize::from(passing)].filter(|_| misses < 2);
         let clear = clear.map(|judged| (judged.step, judged.reading(self.targets).excess));
+        let is_affordable = |excess: f64| excess.abs() >= gap_within(self.judge.sampler.seconds_left());
+        let clear = clear.filter(|&(_, excess)| line.is_none() || is_affordable(excess));
         let outwards = |step: u64| sign * step as f64;
         let nearest = by_line.into_iter().chain(clear).min_by(|a, b| outwards(a.0).total_cmp(&outwards(b.0)));
         nearest.unwrap_or_else(|| {
@@ -97,7 +99,7 @@ impl Search<'_, '_> {
         })
     }
 
-    /// No value can be shown to pass, so the effort goes to the rarest loss that it can measure, which
+    /// No further value can be shown to pass, so the effort goes to the rarest loss that it can measure, which
     /// narrows the best range. One `episode` of loss at the limit takes so many seconds.
     fn rarest_within_reach(&self, line: Option<&Line>, episode: f64) -> Option<(u64, Verdict, Aim)> {
         let seconds = 0.7 * self.judge.sampler.seconds_left();

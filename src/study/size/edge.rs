@@ -158,10 +158,10 @@ impl<'a> Search<'_, 'a> {
         let (ladder, position) = (self.ladder(), self.ladder().position(near));
         let is_blind =
             self.judge.known(near).and_then(|it| it.worst(self.targets)).is_none_or(|it| it.found.unresolved);
-        for share in [TOLERANCE, 0.12, 0.22, 0.35, 0.5].into_iter().skip(is_blind.into()) {
+        for share in [TOLERANCE, 0.12, 0.22, 0.35, 0.5, 0.65, 0.8].into_iter().skip(is_blind.into()) {
             let step = ladder.step_at(position - share * ladder.unit(position)).saturating_sub(1);
-            if self.fit().is_none() && self.open(&self.shown()).count() > 1 && ladder.steps().contains(&step)
-            {
+            let lacks_slope = self.fit().is_none() || (is_blind && self.sides(|_| true)[0].is_none());
+            if lacks_slope && self.open(&self.shown()).count() > 1 && ladder.steps().contains(&step) {
                 self.judge.judge(step, self.targets, Aim::LOOK)?;
             }
         }
@@ -203,13 +203,17 @@ impl<'a> Search<'_, 'a> {
     }
 
     /// If nothing was seen to pass, the range reaches as far from the line's crossing as that is from any
-    /// measurement.
+    /// measurement. Without a line it lies around a model's guess.
     fn best_range(&self) -> Bracket {
         let (known, ladder) = (self.range_so_far(), self.ladder());
-        let Some(fit) = self.fit().filter(|_| known.passing.is_none()) else { return known };
-        let crossing =
-            known.failing.map_or(fit.line.crossing, |it| ladder.position(it).max(fit.line.crossing));
-        let reach = (crossing - fit.nearest).abs().max(WIDE * ladder.unit(crossing));
+        let by_line = self.fit().map(|fit| (fit.line.crossing, fit.nearest));
+        let by_guess =
+            self.guess.map(|step| ladder.position(step)).map(|it| (it, it - 0.3 * ladder.unit(it)));
+        let Some((crossing, nearest)) = by_line.or(by_guess).filter(|_| known.passing.is_none()) else {
+            return known;
+        };
+        let crossing = known.failing.map_or(crossing, |it| ladder.position(it).max(crossing));
+        let reach = (crossing - nearest).abs().max(WIDE * ladder.unit(crossing));
         let [low, high] = [crossing - reach, crossing + reach].map(|end| ladder.clamp(ladder.step_at(end)));
         let failing = known.failing.max((low > *ladder.steps().start()).then(|| low - 1));
         Bracket { failing, passing: Some(high).filter(|&step| Some(step) > failing) }

@@ -139,10 +139,10 @@ impl Search<'_, '_> {
         let steps = around.flat_map(|step| [step.saturating_sub(1), step]).map(|step| ladder.clamp(step));
         let promises = steps.filter_map(|step| Some((step, self.promise(fit, step, own)?)));
         let (step, promised) = promises.min_by(|a, b| a.1.total_cmp(&b.1))?;
-        // If no band within reach is narrow enough to be trusted, the work is better spent on tests.
         let helps = width.is_none() || promised < 0.88 * self.spread(line);
-        let is_hopeless = own > wanted && promised > 1.5 * WIDE.max(2.0 * ladder.distance(step + 1, step));
-        (helps && own < 0.5 && !(is_hopeless && width.is_some()))
+        // If no band within reach is narrow enough to be trusted, the work is better spent on tests.
+        let narrowest = 2.0 * self.z() * error.min(cost.precision(left) / z) / (line.fall * unit);
+        (helps && own < 0.5 && narrowest <= WIDE.max(2.0 * ladder.distance(step + 1, step)))
             .then(|| (step, aim(own, worth, cost.seconds(z * own))))
     }
 
@@ -169,7 +169,8 @@ impl Search<'_, '_> {
         for ((side, step), verdict) in sides.iter_mut().zip(ends).zip([Verdict::Fails, Verdict::Meets]) {
             let Some(mut judged) = self.judge.judge(step, &[*target], Aim::GLANCE)? else { return Ok(None) };
             let (own, position) = (judged.verdict(&[*target]), self.ladder().position(step));
-            if !judged.is_final() {
+            // Far from the crossing, a trial that is clear by itself knows more than the line.
+            if !(judged.is_final() || (judged.is_proof(&[*target]) && line.at(position).abs() > 1.0)) {
                 // What its own run could not tell, the line does.
                 if judged.found(target).is_some_and(|found| found.unresolved) {
                     judged.warnings.clear();

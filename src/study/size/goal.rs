@@ -7,25 +7,13 @@ use super::edge::{CLOSE_CALL, Edge, Search};
 use super::judge::Judge;
 use super::knob::Bracket;
 use super::sampler::Shortfall;
-use super::trial::{Judged, Verdict};
+use super::trial::{Judged, Outcome, Verdict};
 use super::{Target, Vary, floor, minimum};
 use crate::scenario::Scenario;
 use crate::study::StudyError;
 
 /// The most steps that are tried one by one.
 const MOST_SCANNED: usize = 500;
-
-/// Where a search ended.
-pub(super) enum Outcome {
-    /// `failing` is the nearest value that was shown not to do.
-    Found { answer: Box<Judged>, failing: Option<Judged> },
-    /// No value will do. The trial is the one that shows it.
-    Impossible(String, Option<Judged>),
-    /// None was shown to do. The trial is the one that came nearest.
-    NotFound(String, Option<Judged>),
-    /// As `NotFound`, where more effort would help.
-    Unfinished(String, Option<Judged>),
-}
 
 fn in_words(targets: &[Target], scenario: &Scenario) -> String {
     Vec::from_iter(targets.iter().map(|target| target.in_words(scenario))).join(" and ")

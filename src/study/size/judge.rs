@@ -245,29 +245,6 @@ impl<'a> Judge<'a> {
             Purpose::Test => Basis::Tested,
         };
         let judged = Judged { work, ..self.measure(step, point, basis)? };
-        if std::env::var("SIZE_DEBUG").is_ok() {
-            let r = judged.trial.run.as_ref().unwrap();
-            eprintln!(
-                "DBG {} {:?} p={:.3} {} n={} w={} l={} {:.3}/{:.3}s left={:.2} {:?}",
-                self.knob.shown(step),
-                aim.purpose,
-                aim.precision,
-                judged.trial.method,
-                r.replications,
-                r.warmup,
-                r.slots,
-                work.pilot,
-                work.seconds,
-                self.sampler.seconds_left(),
-                Vec::from_iter(judged.trial.targets.iter().map(|t| format!(
-                    "{:.3e} [{:.2e} {:.2e}] {}",
-                    t.found.value,
-                    t.found.low.unwrap_or(-1.0),
-                    t.found.high.unwrap_or(-1.0),
-                    t.found.unresolved
-                )))
-            );
-        }
         self.history.push(judged.clone());
         Ok(Some(judged))
     }

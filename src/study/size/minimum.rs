@@ -5,10 +5,9 @@
 
 use super::Target;
 use super::aim::{Aim, Purpose, relative_width};
-use super::goal::Outcome;
 use super::judge::Judge;
 use super::knob::Bracket;
-use super::trial::Judged;
+use super::trial::{Judged, Outcome};
 use crate::metrics::Estimate;
 use crate::study::StudyError;
 

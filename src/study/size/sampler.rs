@@ -128,10 +128,11 @@ impl<'a> Sampler<'a> {
 
     /// An effort that should give a narrow range, if its trials take `needed` seconds. It has one digit.
     pub(super) fn effort_for(&self, needed: f64) -> f64 {
+        let needed = needed.max(10.0 * self.split_seconds.filter(|it| it.is_finite()).unwrap_or(0.0));
         let needed = match self.shortfall {
             Some(Shortfall::Rare { episode, split }) => (300.0 * episode).min(15.0 * split),
             Some(Shortfall::Slow { seconds }) => needed.max(40.0 * seconds),
-            None => needed.max(8.0 * self.split_seconds.filter(|it| it.is_finite()).unwrap_or(0.0)),
+            None => needed,
         };
         let effort = needed.max(3.0 * self.allowed).min(1e300);
         let exponent = effort.log10().floor();
@@ -220,7 +221,7 @@ impl<'a> Sampler<'a> {
         if plain.measured > Some(longest) || least_seconds > affordable {
             let seconds = piloted.map_or(self.allowed, |_| least_seconds);
             self.shortfall =
-                (seconds > self.allowed / 10.0).then_some(Shortfall::Slow { seconds }).or(self.shortfall);
+                (seconds > self.allowed / 3.0).then_some(Shortfall::Slow { seconds }).or(self.shortfall);
             return Ok(None);
         }
 
@@ -285,9 +286,6 @@ impl<'a> Sampler<'a> {
 
     fn pilot(&mut self, scenario: &Scenario, forecast: &Forecast) -> Result<(), StudyError> {
         let found = self.request.simulation.progress(&Silent).piloted_warmup(scenario)?;
-        if std::env::var("SIZE_DEBUG").is_ok() {
-            eprintln!("DBG pilot {found:?} {forecast:?}");
-        }
         self.spent += found.map_or(self.seconds_left() / 4.0, |warmup| pilot_seconds(warmup, forecast) / 8.0);
         self.piloted = Some((forecast.warmup, found));
         Ok(())

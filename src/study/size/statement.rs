@@ -1,10 +1,9 @@
 //! What is said of an outcome: the answer, its range, how sure it is, and what to beware of.
 
 use super::edge::WIDE;
-use super::goal::Outcome;
 use super::judge::Judge;
 use super::knob::Bracket;
-use super::trial::{Basis, Judged};
+use super::trial::{Basis, Judged, Outcome};
 use super::{Measure, Request, Target, Vary, shut_out};
 use crate::metrics::sizing::{Certainty, Range, SizedPoint};
 use crate::scenario::Scenario;

@@ -1,4 +1,4 @@
-//! What one trial found, and what that says of the targets.
+//! What a trial found and says of the targets, and the trials with which a search ends.
 
 use super::Target;
 use super::aim::reach;
@@ -47,6 +47,18 @@ pub(super) enum Verdict {
     Meets,
     Fails,
     Unknown,
+}
+
+/// Where a search ended.
+pub(super) enum Outcome {
+    /// `failing` is the nearest value that was shown not to do.
+    Found { answer: Box<Judged>, failing: Option<Judged> },
+    /// No value will do. The trial is the one that shows it.
+    Impossible(String, Option<Judged>),
+    /// None was shown to do. The trial is the one that came nearest.
+    NotFound(String, Option<Judged>),
+    /// As `NotFound`, where more effort would help.
+    Unfinished(String, Option<Judged>),
 }
 
 /// The logarithm of a figure over its limit, either of which may be 0. It is above 0 only past the limit.
