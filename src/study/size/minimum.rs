@@ -87,7 +87,7 @@ pub(super) fn least_loss(judge: &mut Judge<'_>, objective: Target) -> Result<Out
     let answer = known.min_by(|a, b| key(a).0.total_cmp(&key(b).0).then(key(a).1.cmp(&key(b).1))).cloned();
     let Some(answer) = answer else {
         return Ok(Outcome::Unfinished(
-            "the least loss is too small to be measured with this effort".to_owned(),
+            "the least loss was not measured with the effort allowed".to_owned(),
             best,
         ));
     };
