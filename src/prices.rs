@@ -35,6 +35,8 @@ pub(crate) mod simulator {
     /// At one switch.
     pub(crate) const PACKET: f64 = 50.0 * NS;
     pub(crate) const PACKET_IN_LONG_QUEUES: f64 = 100.0 * NS;
+    /// The length accelerator on a path of splitting, with one group of single cells.
+    pub(crate) const SPLIT_LENGTHS: SlotPrice = SlotPrice { slot: 50.0 * NS, work: 2.0 * NS };
     /// On a path of splitting: with one queue a port or several, and where whole trains are taken at once.
     pub(crate) const SPLIT_PACKET: f64 = 30.0 * NS;
     pub(crate) const SPLIT_PACKET_BY_CLASS: f64 = 45.0 * NS;

@@ -245,7 +245,7 @@ pub(super) struct SizeArgs {
     /// Judge by this model, or by `simulation`, instead of by the best that is exact
     #[arg(long, value_name = "NAME")]
     pub(super) model: Option<String>,
-    /// The most work of simulation for one answer, in seconds of one core; more gives a narrower range [default: 60, or a hundred of the scenario's runs]
+    /// The most work of simulation for one answer, in seconds of one core; more gives a narrower range [default: 60; up to 240 where splitting is slow; or a hundred of the scenario's runs]
     #[arg(long, value_name = "SECONDS", value_parser = positive)]
     pub(super) effort: Option<f64>,
     #[command(flatten)]

@@ -112,6 +112,10 @@ impl Setup<'_> {
 
     /// The same for a slot of a path of splitting, which is scored and copied, but keeps no tally.
     pub(super) fn seconds_per_split_slot(&self) -> f64 {
+        let has_single_cells = matches!(self.scenario.groups(), [group] if !group.source.has_batches());
+        if has_single_cells && matches!(self.accelerator, Some(Accelerator::Lengths)) {
+            return SPLIT_LENGTHS.slot + SPLIT_LENGTHS.work * self.work_per_slot();
+        }
         let (Clock::Ticks(_), Some(single)) = (self.blueprint.clock(), self.scenario.single()) else {
             return 1.2 * self.seconds_per_slot() + 3e-8 * f64::from(self.layout.steps_per_slot.is_none());
         };

@@ -21,6 +21,9 @@ const SHARE_OF_ERROR: f64 = 0.25;
 /// A line is a mere extrapolation until a figure was measured this near its limit, as a logarithm.
 const NEAR: f64 = 2.5;
 
+/// A trial by extrapolation leaves this share of the way to the crossing.
+const SHORT_OF_CROSSING: f64 = 0.25;
+
 /// The line of one target.
 pub(super) struct Fit {
     pub(super) target: Target,
@@ -31,6 +34,8 @@ pub(super) struct Fit {
     /// The position of the measurement that is nearest to the limit, and its method if it is near.
     pub(super) nearest: f64,
     pub(super) anchor: Option<String>,
+    /// Another measurement lies close enough to that one to give the slope there.
+    pub(super) has_local_slope: bool,
 }
 
 impl Search<'_, '_> {
@@ -60,7 +65,8 @@ impl Search<'_, '_> {
             let nearest = measured.next();
             // Trials far up the curve would only flatten the line.
             let reach = nearest.map_or(0.0, |it| it.0.excess.abs() + 3.5).max(6.0);
-            let reach = reach.max(measured.next().map_or(f64::INFINITY, |it| it.0.excess.abs()));
+            let second = measured.next().map_or(f64::INFINITY, |it| it.0.excess.abs());
+            let (has_local_slope, reach) = (second <= reach, reach.max(second));
             let observations =
                 Vec::from_iter(seen.iter().map(|it| it.0).filter(|it| it.excess.abs() <= reach));
             let line = Line::through(&observations, |position| self.ladder().unit(position))?;
@@ -75,6 +81,7 @@ impl Search<'_, '_> {
                 is_smooth: !has_stairs && line.fits(),
                 observations,
                 anchor,
+                has_local_slope,
             })
         };
         self.targets.iter().filter_map(fit).max_by(|a, b| a.line.crossing.total_cmp(&b.line.crossing))
@@ -116,10 +123,9 @@ impl Search<'_, '_> {
             // A model's answer is better than an extrapolation, until a trial has gone against it.
             let is_untried = self.judge.history.iter().all(|it| it.basis == Basis::Looked);
             let guess = self.guess.filter(|step| is_untried && self.open(&self.shown()).contains(step));
-            return Some((
-                guess.unwrap_or(ladder.step_at(line.crossing)),
-                aim(goal.min(0.15), 0.6 * left, 0.0),
-            ));
+            // The loss of a wide switch falls ever faster, and a trial that overshoots costs more.
+            let short = line.crossing - SHORT_OF_CROSSING * (line.crossing - fit.nearest);
+            return Some((guess.unwrap_or(ladder.step_at(short)), aim(goal.min(0.15), 0.6 * left, 0.0)));
         };
         let (ends, error) = (self.ends(fit), line.error_at(line.crossing));
         let width = ends.map(|[failing, passing]| ladder.distance(failing + 1, passing));

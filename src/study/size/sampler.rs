@@ -12,6 +12,9 @@ use crate::study::StudyError;
 /// The work of simulation that one answer may take, in seconds of one core, unless the scenario's own
 /// runs are long.
 const DEFAULT_EFFORT: f64 = 60.0;
+/// Where splitting is slow, it is the work of so many of its pilots, up to a limit.
+const PILOTS_IN_A_SEARCH: f64 = 12.0;
+const MOST_DEFAULT_EFFORT: f64 = 240.0;
 /// The share of the work that is left which may go to trying a value again with a longer warm-up.
 const PATIENCE: f64 = 0.1;
 /// The shortest run has 8 replications, each ten times as long as the warm-up that was forecast.
@@ -228,8 +231,17 @@ impl<'a> Sampler<'a> {
         let expected = slots * forecast.seconds_per_split_slot;
         let can_split = !forecast.phased && scenario.obstacle_to_splitting().is_none();
         let split = if can_split { self.split_seconds.unwrap_or(expected) } else { f64::INFINITY };
-        let splits = split < left * if self.split_seconds.is_some() { 1.0 } else { 3.0 }
-            && (run.method == Method::Splitting || 200.0 * episode > expected);
+        let is_worth_splitting = run.method == Method::Splitting || 200.0 * episode > expected;
+        if self.request.seconds.is_none()
+            && can_split
+            && is_worth_splitting
+            && expected < MOST_DEFAULT_EFFORT / 3.0
+        {
+            self.allowed = self.allowed.max((PILOTS_IN_A_SEARCH * expected).min(MOST_DEFAULT_EFFORT));
+        }
+        let (left, most) = (self.seconds_left(), aim.share * self.seconds_left());
+        let splits =
+            split < left * if self.split_seconds.is_some() { 1.0 } else { 3.0 } && is_worth_splitting;
         self.shortfall = (!splits && 4.0 * episode > left).then_some(Shortfall::Rare { episode, split });
         if splits || (aim.is_quick() && self.shortfall.is_some()) {
             // A loss far above its limit shows sooner in a plain run, and a costly pilot is not for a look.
