@@ -41,6 +41,8 @@ pub(crate) mod simulator {
     pub(crate) const SPLIT_PACKET: f64 = 30.0 * NS;
     pub(crate) const SPLIT_PACKET_BY_CLASS: f64 = 45.0 * NS;
     pub(crate) const SPLIT_TRAIN: f64 = 300.0 * NS;
+    /// Besides, to score and copy a state for about every burst that a port gets.
+    pub(crate) const SPLIT_STRIDE: f64 = 170.0 * NS;
     /// For each queue that a score of splitting reads.
     pub(crate) const SCORED_QUEUE: f64 = 2.0 * NS;
     /// An arrival on the continuous clock, with its departure.

@@ -31,6 +31,11 @@ pub(crate) trait Replica: Send {
         self.lengths().into_iter().flatten().map(state).collect()
     }
 
+    /// Whether it holds a cell of any input, or in a network of any circuit, that is `chosen`. Only engines can tell.
+    fn holds_any(&self, _chosen: &[bool]) -> bool {
+        unreachable!("no accelerator takes a single burst")
+    }
+
     /// What was counted since the last call.
     fn take_tally(&mut self) -> Tally;
 }
@@ -39,7 +44,7 @@ pub(crate) trait Replica: Send {
 pub(super) fn of_network(time: f64, switches: Vec<SwitchTally>, circuits: SwitchTally) -> Tally {
     let end_to_end = circuits.packets.map(|packets| EndToEnd { cells: circuits.cells, packets });
     let circuits = circuits.ports.into_iter().map(|circuit| circuit.flow).collect();
-    Tally { time, switches, circuits, end_to_end, trends: None }
+    Tally { time, switches, circuits, end_to_end, trends: None, burst_left: false }
 }
 
 /// An engine whose observers keep tallies.
@@ -84,6 +89,13 @@ impl Replica for Recorded<'_> {
             recorder.queues(&held, self.engine.sent_by_queue(switch), self.now)
         };
         self.recorders.switches.iter().enumerate().flat_map(of_switch).collect()
+    }
+
+    fn holds_any(&self, chosen: &[bool]) -> bool {
+        let (site, mut holds) =
+            (if self.recorders.circuits.is_some() { Site::Circuits } else { Site::Switch(0) }, false);
+        self.engine.for_each_held(site, &mut |packet, _| holds |= chosen[packet.cells.input()]);
+        holds
     }
 
     fn take_tally(&mut self) -> Tally {

@@ -28,6 +28,7 @@ mod walker;
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use lossless::losable_classes;
 pub(super) use pilot::{Effort, Found, find_thresholds, first_round};
 pub(super) use walk::{Span, Walk};
 pub(super) use walker::Walkers;

@@ -63,6 +63,8 @@ pub(crate) struct Summary {
     total: FlowSummary,
     end_to_end: Option<EndToEnd>,
     pub(crate) settling: Settling,
+    /// In some replication.
+    pub(crate) burst_left: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -90,6 +92,7 @@ impl Summary {
             total: FlowSummary::default(),
             end_to_end: None,
             settling: Settling::new(&layout),
+            burst_left: false,
             layout,
         }
     }
@@ -119,6 +122,7 @@ impl Summary {
     pub(crate) fn add(&mut self, tally: &Tally) {
         self.replications += 1;
         self.time += tally.time;
+        self.burst_left |= tally.burst_left;
         for (summary, switch) in self.switches.iter_mut().zip(&tally.switches) {
             summary.add(switch, tally.time);
         }

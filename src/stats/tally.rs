@@ -22,11 +22,21 @@ pub(crate) struct Tally {
     /// Absent for a trace, which has no long run to settle to, and in what version 0.2.0 stored.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) trends: Option<Trends>,
+    /// Some of a single burst was still held at the end.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) burst_left: bool,
 }
 
 impl Tally {
     pub(crate) fn of_switch(time: f64, switch: SwitchTally) -> Self {
-        Self { time, switches: vec![switch], circuits: Vec::new(), end_to_end: None, trends: None }
+        Self {
+            time,
+            switches: vec![switch],
+            circuits: Vec::new(),
+            end_to_end: None,
+            trends: None,
+            burst_left: false,
+        }
     }
 }
 

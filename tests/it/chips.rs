@@ -145,6 +145,62 @@ fn a_single_burst_meets_other_traffic_in_its_steady_state() {
 }
 
 #[test]
+fn a_single_burst_is_on_time_beside_a_long_incast_on_its_wires() {
+    // Two wires bring 100 packets each. The port sends 99 while they arrive, and its queue holds 80.
+    let keys = "ports = [{ name = 'out', count = 9 }, { name = 'in', count = 2 }], line_rate = '1 Gb/s', buffer = 1e4, scheduler = 'sp', queue_limit = ['none', 80]";
+    let traffic = "{ kind = 'incast', from = 'in', to = [1, 2, 3, 4, 5, 6, 7, 8], burst = '200 kB', sizes = 100, load = 0.9 },
+        { kind = 'incast', from = 'in', to = 0, burst = '10 kB', sizes = 100, class = 1 }";
+    let loss = figure(&run(&chip(keys, traffic, "warmup = 1e5")), "classes.1.loss").value;
+    assert!((loss - 21.0 / 200.0).abs() <= 1.0 / 200.0, "{loss}");
+}
+
+#[test]
+fn a_single_packet_waits_as_long_as_poisson_arrivals_do() {
+    // Batches of a mean of 20 packets, at a load of 0.8, leave 0.8 × 39 / (2 × 0.2) packets of work on average.
+    let traffic =
+        "{ kind = 'packets', inputs = 4, line_rate = '10 Tb/s', load = 2e-5, sizes = 100, burst = '2 kB' },
+        { kind = 'incast', inputs = 1, burst = '100 B', class = 1 }";
+    let scenario =
+        chip("ports = 1, line_rate = '1 Gb/s', buffer = 1e4", traffic, "warmup = 2e4, replications = 400");
+    assert_covers(&simulate_surely(&scenario), "classes.1.delay", 78.0 + 1.0);
+    let cut_short = run(&scenario.with("run.slots", 20).unwrap());
+    assert!(figure(&cut_short, "classes.1.delay").unresolved && warns(&cut_short, "had not left"));
+}
+
+#[test]
+fn each_single_burst_draws_its_own_class() {
+    // Each class has room for one burst, so the second is lost if both draw the same.
+    let keys = format!(
+        "{RACK}, scheduler = 'sp', pools = [{{ size = 1, classes = [0] }}, {{ size = 1, classes = [1] }}]"
+    );
+    let burst = |port| {
+        format!(
+            "{{ kind = 'incast', from = 'up', to = {port}, burst = '100 B', class = {{ 0 = 1, 1 = 1 }} }}"
+        )
+    };
+    let point = simulate_surely(&chip(&keys, &format!("{}, {}", burst(0), burst(1)), "replications = 400"));
+    assert_covers(&point, "loss", 0.25);
+}
+
+#[test]
+fn a_pool_that_cannot_lose_is_sized_and_stops_no_pilot() {
+    let desk = Desk::empty();
+    let switch = format!("kind = 'shared-buffer', cell_size = 100, {RACK}");
+    let up = "{ kind = 'packets', from = 'down', to = 'up', load = 0.8, sizes = 500 }";
+    desk.write("up.toml", format!("switch = {{ {switch}, buffer = 99 }}\ntraffic = {up}"));
+    // Three wires bring three packets at once at most.
+    let sized = desk.json("size up.toml --packet-loss 1e-12 --effort 1");
+    assert!((11..=20).contains(&sized["points"][0]["answer"]["value"].as_u64().unwrap()), "{sized}");
+
+    let down = "{ kind = 'packets', from = 'up', to = 'down', load = 0.3, sizes = 500, class = 1 }";
+    let pools = "scheduler = 'sp', pools = [{ size = 99, classes = [0] }, { size = 70, classes = [1] }]";
+    let text = format!(
+        "switch = {{ {switch}, {pools} }}\ntraffic = [{up}, {down}]\nrun = {{ method = 'splitting', precision = 0.3 }}"
+    );
+    assert!(!figure(&run(&Scenario::parse(&text).unwrap()), "loss").unresolved);
+}
+
+#[test]
 fn mistakes_in_a_chip_are_named() {
     let desk = Desk::new();
     for (setting, words) in [

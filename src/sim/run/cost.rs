@@ -124,6 +124,7 @@ impl Setup<'_> {
             None if single.switch.queues > 1 => SPLIT_PACKET_BY_CLASS,
             None => SPLIT_PACKET,
         };
+        let each = each + SPLIT_STRIDE / (single.switch.ports as f64 * self.packets_per_burst());
         each * (self.packets_per_slot() + self.sorting_work() / PACKET_WORK).max(1e-6)
     }
 

@@ -4,20 +4,20 @@ use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::cautions;
 use super::plan::Plan;
 use super::simulation::Simulation;
 use super::store::{Provenance, Store};
 use super::unsettled::Settledness;
 use super::warmup::Warmup;
 use super::work::Work;
-use crate::metrics::{Estimate, Point, RunSummary, Stop};
+use super::{cautions, single_burst};
+use crate::metrics::{Estimate, Metrics, Point, RunSummary, Stop};
 use crate::parallel::for_each_in_order;
-use crate::scenario::{Group, Method};
+use crate::scenario::{Group, Method, Scenario};
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::record::Replica;
 use crate::sim::run::setup::Setup;
-use crate::sim::splitting::{Span, Thresholds, Walk};
+use crate::sim::splitting::{Span, Thresholds, Walk, losable_classes};
 use crate::sim::traffic::Start;
 use crate::sim::{Fallible, SimulationError};
 use crate::stats::{History, Summary, Tally, Watch, next_replications};
@@ -259,6 +259,12 @@ impl<'a> Job<'a> {
         point.warnings.splice(0..0, plan.warnings.iter().cloned());
         let unsettled = settledness.apply(&mut point);
         point.warnings.extend(unsettled);
+        if summary.burst_left {
+            single_burst::doubt(self.setup, &mut point);
+        }
+        if self.simulation.stopping.is_some() && self.simulation.user.is_empty() {
+            prove_lossless(scenario, &mut point);
+        }
         if point.cells.is_some_and(|cells| cells.offered == 0) {
             let expected = self.setup.scenario.groups().iter().any(Group::sends);
             let cause = if expected {
@@ -286,7 +292,7 @@ impl<'a> Job<'a> {
         point.run = Some(RunSummary {
             seed: run.seed,
             replications: summary.replications(),
-            slots: if plan.drain { summary.mean_time() } else { plan.length },
+            slots: if plan.drain || scenario.has_single_burst() { summary.mean_time() } else { plan.length },
             warmup: plan.warmup,
             confidence: run.confidence,
             kernel: self.setup.kernel_name().to_owned(),
@@ -316,7 +322,7 @@ impl Simulation<'_> {
                 self.check_cancel()?;
                 let next = time.min(now + stride);
                 replica.advance(next - now)?;
-                advanced((next - now) / total);
+                advanced((next.min(total) - now.min(total)) / total);
                 now = next;
             }
             Ok::<(), SimulationError>(())
@@ -338,11 +344,27 @@ impl Simulation<'_> {
                 replica.take_tally();
             }
         }
+        let burst_left = single_burst::wait(setup, plan, &mut *replica, advance_to)?;
         while plan.drain && replica.lengths().into_iter().flatten().any(|&cells| cells > 0) {
             self.check_cancel()?;
             replica.advance(1.0)?;
         }
-        Ok(Tally { trends: watch.finish(), ..replica.take_tally() })
+        Ok(Tally { trends: watch.finish(), burst_left, ..replica.take_tally() })
+    }
+}
+
+/// A search would never end on a loss that cannot happen. So it is told that such a loss is 0.
+fn prove_lossless(scenario: &Scenario, point: &mut Point) {
+    let is_unseen = |metrics: &Metrics| metrics.loss.is_some_and(|loss| loss.unresolved && loss.value == 0.0);
+    let has_unseen = is_unseen(&point.metrics) || point.classes.iter().any(|class| is_unseen(&class.metrics));
+    let Some(losable) = has_unseen.then(|| losable_classes(scenario)).flatten() else { return };
+    let classes = point.classes.iter_mut().enumerate().filter(|(class, _)| !losable.contains(class));
+    for metrics in
+        classes.map(|(_, class)| &mut class.metrics).chain(losable.is_empty().then_some(&mut point.metrics))
+    {
+        for loss in [&mut metrics.loss, &mut metrics.packet_loss, &mut metrics.byte_loss] {
+            *loss = loss.map(|_| Estimate::between(0.0, 0.0, 0.0));
+        }
     }
 }
 

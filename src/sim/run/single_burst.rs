@@ -4,11 +4,18 @@
 use super::cautions;
 use super::plan::{Plan, round_up};
 use super::setup::Setup;
-use crate::scenario::{Scenario, Stream};
+use super::unsettled::doubt_delays;
+use crate::metrics::Point;
+use crate::scenario::{Scenario, Source, Stream};
 use crate::sim::Fallible;
+use crate::sim::record::Replica;
 
 /// A burst is given the time to leave at no less than this share of a port, whatever other traffic takes.
 const LEAST_SHARE: f64 = 0.1;
+
+/// A replication goes on in steps of this share of its planned length, so many times at most, until the burst is gone.
+const STEP: f64 = 0.25;
+const MOST_STEPS: usize = 400;
 
 /// In slots from the start of the single bursts.
 pub(super) struct Times {
@@ -30,7 +37,11 @@ impl Times {
         let is_queued = |group: usize| groups[group].shared_wires().is_some();
         let in_turn: f64 =
             bursts().filter(|it| is_queued(it.0)).map(|(group, (slots, _))| share(group) * slots).sum();
-        let arrived = bursts().map(|(_, (slots, _))| slots).reduce(f64::max)?.max(in_turn);
+        let longest = bursts().map(|(_, (slots, _))| slots).reduce(f64::max)?;
+        // On a shared wire they follow each other, and the packet that is there.
+        let sharing = scenario.sources().filter_map(Source::packets).filter(|it| it.shared.is_some());
+        let on_wire = sharing.map(|it| it.framing.slots(it.largest()) / it.speed.share()).fold(0.0, f64::max);
+        let arrived = longest.max(in_turn) + on_wire;
         // By port: the cells of all bursts that may go there, and the slots of the fastest port that they take.
         let work = scenario.system.port_table(
             bursts().map(|it| it.0),
@@ -81,4 +92,47 @@ pub(super) fn complete(setup: &Setup<'_>, mut plan: Plan) -> Fallible<Plan> {
         ));
     }
     Ok(plan)
+}
+
+/// Goes on with a replication that has run for its `plan`, unless its length was given, until the single bursts are
+/// gone. Returns whether some of their cells are still held.
+pub(super) fn wait(
+    setup: &Setup<'_>,
+    plan: &Plan,
+    replica: &mut dyn Replica,
+    mut advance: impl FnMut(&mut dyn Replica, f64) -> Fallible<()>,
+) -> Fallible<bool> {
+    let (scenario, groups) = (setup.scenario, setup.scenario.groups());
+    let is_burst = match scenario.single() {
+        _ if !scenario.has_single_burst() => return Ok(false),
+        Some(_) => {
+            Vec::from_iter(setup.blueprint.traffic.group_of_each_input().map(|group| groups[group].once))
+        }
+        None => Vec::from_iter(groups.iter().map(|circuit| circuit.once)),
+    };
+    for step in (1..=MOST_STEPS).take_while(|_| scenario.run.length.is_none()) {
+        if !replica.holds_any(&is_burst) {
+            return Ok(false);
+        }
+        advance(replica, plan.warmup + plan.length + step as f64 * (STEP * plan.length).ceil())?;
+    }
+    Ok(replica.holds_any(&is_burst))
+}
+
+/// Marks the delays of a run in which some replications ended before their bursts had left, and says so.
+pub(super) fn doubt(setup: &Setup<'_>, point: &mut Point) {
+    fn doubt_all(point: &mut Point) {
+        let Point { metrics, ports, classes, inputs, circuits, switches, .. } = point;
+        let parts = [ports, classes, inputs, circuits].into_iter().flatten();
+        parts.map(|part| &mut part.metrics).chain([metrics]).for_each(doubt_delays);
+        switches.iter_mut().for_each(doubt_all);
+    }
+    doubt_all(point);
+    let cause = match setup.scenario.run.length {
+        Some(_) => "leave `slots` out, and the run lasts until it has",
+        None => "other traffic leaves it next to nothing of its port",
+    };
+    point.warnings.push(format!(
+        "some of the single burst had not left when the run ended, so the delays are unresolved; {cause}"
+    ));
 }

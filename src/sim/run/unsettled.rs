@@ -21,7 +21,7 @@ pub(super) struct Settledness<'a> {
     gain: Option<f64>,
 }
 
-fn doubt_delays(Metrics { delay, delay_p50, delay_p90, delay_p99, delay_p999, .. }: &mut Metrics) {
+pub(super) fn doubt_delays(Metrics { delay, delay_p50, delay_p90, delay_p99, delay_p999, .. }: &mut Metrics) {
     [delay, delay_p50, delay_p90, delay_p99, delay_p999]
         .into_iter()
         .for_each(|it| *it = it.map(Estimate::unknown));

@@ -3,8 +3,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::loss_group::PortStream;
-use crate::scenario::{Group, Hop, Service, Switch, System, Timing};
+use super::loss_group::{PortStream, flows};
+use crate::scenario::{Group, Hop, Scenario, Service, Switch, System, Timing};
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::switch::{Admission, Context, PacketBuffer, UserRules};
 use crate::sim::traffic::Batch;
@@ -40,7 +40,7 @@ fn steady_rate(switch: &Switch, port: usize) -> Option<f64> {
 }
 
 impl Peak {
-    fn add(&mut self, system: &System, &PortStream { group: index, hop, class, .. }: &PortStream) {
+    fn add(&mut self, system: &System, &PortStream { group: index, hop, .. }: &PortStream) {
         let group @ Group { inputs, source, .. } = &system.groups()[index];
         let (feeder, most) = match system {
             System::Network(network) if hop > 0 => {
@@ -59,7 +59,6 @@ impl Peak {
             }
         };
         self.feeders.insert(feeder, most);
-        self.classes.insert(class);
         match source.packets() {
             Some(it) => self.sizes.extend(
                 [it.smallest(), it.largest()]
@@ -98,16 +97,18 @@ pub(super) fn keep_losable(system: &System, switch: &Switch, flows: &mut Vec<Por
         peak.feeders.values().map(|it| it.1).sum::<f64>() <= 2.0 * switch.most_sent(port).max(1.0)
     };
     for flow in &*flows {
+        peaks[flow.port].classes.insert(flow.class);
         if is_open(&peaks[flow.port], flow.port) {
             peaks[flow.port].add(system, flow);
         }
     }
-    let (pool, mut rng) =
-        (Switch { ports, ..switch.clone() }, Streams::new(0, Purpose::SplitSurvey, 0).switch);
+    let (pool, rng) = (Switch { ports, ..switch.clone() }, Streams::new(0, Purpose::SplitSurvey, 0).switch);
     let classes = flows.iter().map(|flow| flow.class + 1).max().unwrap_or(1);
-    let is_lossless = |(first, peaks): (usize, &[Peak])| {
+    let is_lossless = |class_pool: usize, first: usize, peaks: &[Peak]| {
         let mut fullest = Vec::new();
-        for (port, peak) in peaks.iter().enumerate() {
+        let draws_on_it =
+            |(_, peak): &(usize, &Peak)| peak.classes.iter().any(|&it| switch.room(it).pool == class_pool);
+        for (port, peak) in peaks.iter().enumerate().filter(draws_on_it) {
             let cells =
                 peak.longest_queue(switch, first + port).filter(|&cells| cells <= switch.buffer.into())?;
             let queues = peak.classes.iter().take(if switch.queues > 1 { usize::MAX } else { 1 });
@@ -117,8 +118,23 @@ pub(super) fn keep_losable(system: &System, switch: &Switch, flows: &mut Vec<Por
         }
         let mut buffer =
             PacketBuffer::<u64>::new(&pool, Admission::new(&pool, 0, UserRules::default(), false), classes);
-        buffer.claim_all(fullest.into_iter(), &mut Context::timeless(&mut rng)).then_some(())
+        buffer.claim_all(fullest.into_iter(), &mut Context::timeless(&mut rng.clone())).then_some(())
     };
-    let lossless = Vec::from_iter((0..).step_by(ports).zip(peaks.chunks(ports)).map(is_lossless));
-    flows.retain(|flow| lossless[flow.port / ports].is_none());
+    let mut known = BTreeMap::new();
+    flows.retain(|flow| {
+        let (class_pool, first) = (switch.room(flow.class).pool, flow.port - flow.port % ports);
+        *known
+            .entry((class_pool, first))
+            .or_insert_with(|| is_lossless(class_pool, first, &peaks[first..][..ports]).is_none())
+    });
+}
+
+/// The classes that may lose a cell under the scenario's own rules; `None` if that cannot be told.
+pub(crate) fn losable_classes(scenario: &Scenario) -> Option<BTreeSet<usize>> {
+    let of_switch = |(switch, mut flows): (&Switch, Vec<PortStream>)| {
+        keep_losable(&scenario.system, switch, &mut flows);
+        flows.into_iter().map(|flow| flow.class)
+    };
+    (scenario.has_long_run() && scenario.crossbar().is_none())
+        .then(|| scenario.switches().into_iter().zip(flows(&scenario.system)).flat_map(of_switch).collect())
 }

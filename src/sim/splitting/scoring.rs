@@ -1,6 +1,5 @@
 //! What a walk needs in order to tell how near a state is to a loss.
 
-use crate::scenario::Source;
 use crate::sim::engine::{Blueprint, Engine};
 use crate::sim::switch::Classes;
 
@@ -50,11 +49,17 @@ impl Pace {
     /// For backlogs with these times to relax, and so many steps in a unit of time.
     pub(super) fn new(relaxations: &[f64], step_rate: f64, blueprint: &Blueprint<'_>) -> Self {
         let fastest = relaxations.iter().copied().reduce(f64::min).unwrap_or(0.0);
-        // A packet may take many slots.
-        let packets = blueprint.scenario.sources().filter_map(Source::packets);
-        let slots = packets.map(|it| it.duration() / it.burst.packets).reduce(f64::min).unwrap_or(1.0);
+        // A packet may take many slots, in which nothing changes.
+        let slots = blueprint
+            .scenario
+            .sources()
+            .map(|it| it.packets().map_or(1.0, |it| it.burst.slots / it.burst.packets))
+            .reduce(f64::min)
+            .unwrap_or(1.0);
         let longest = (LONGEST_STRIDE * slots).clamp(LONGEST_STRIDE, 1e9);
-        let steps = (fastest * step_rate / STRIDES_TO_RELAX).round().clamp(1.0, longest);
+        let steps = (fastest * step_rate / STRIDES_TO_RELAX)
+            .round()
+            .clamp(slots.clamp(1.0, longest).floor(), longest);
         let stride = blueprint.traffic.whole_runs(steps as usize) as u32;
         let stride_time = f64::from(stride) / step_rate;
         let relaxation = relaxations.iter().copied().fold(STRIDES_TO_RELAX * stride_time, f64::max);

@@ -52,7 +52,11 @@ impl Profile {
 
         let speeds: Vec<f64> = switches
             .iter()
-            .flat_map(|switch| (0..switch.ports).map(|port| switch.service_rate(port)))
+            .flat_map(|switch| {
+                (0..switch.ports).map(|port| {
+                    switch.wires().map_or(switch.service_rate(port), |it| it.ports[port].speed.share())
+                })
+            })
             .collect();
         let loads: Vec<f64> = offered.iter().zip(&speeds).map(|(rate, speed)| rate / speed).collect();
         let bursts: Vec<f64> = sources.iter().map(|source| burst_cells(source).max(1.0)).collect();

@@ -118,7 +118,8 @@ impl Search<'_, '_> {
             ..Aim::test(z * error, most / left)
         };
         // The standard error at the crossing that gives a narrow enough band.
-        let goal = 0.85 * ENOUGH * line.fall * unit / (2.0 * self.z());
+        let enough = if self.judge.sampler.is_costly { TOLERANCE } else { ENOUGH };
+        let goal = 0.85 * enough * line.fall * unit / (2.0 * self.z());
         let Some(cost) = self.cost().filter(|_| fit.anchor.is_some()) else {
             // A model's answer is better than an extrapolation, until a trial has gone against it.
             let is_untried = self.judge.history.iter().all(|it| it.basis == Basis::Looked);
@@ -132,7 +133,7 @@ impl Search<'_, '_> {
         let is_one_call = ends.is_some_and(|[failing, passing]| passing == failing + 2);
         let worth = match width {
             Some(width) if width <= FINE || (is_one_call && z * error <= CLOSE_CALL) => return None,
-            Some(width) if width <= ENOUGH => CHEAP_SECONDS.min(left / 5.0),
+            Some(width) if width <= enough => CHEAP_SECONDS.min(left / 5.0),
             Some(width) if width <= TOLERANCE || is_one_call => left / 4.0,
             Some(_) => 0.7 * left,
             None => (0.3 * left).max(cost.seconds(0.3).min(0.7 * left)),

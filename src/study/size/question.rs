@@ -216,6 +216,15 @@ impl Goal {
             progress: simulation.progress,
         };
         check_traffic(scenario, &request.targets)?;
+        let has_other_traffic = scenario.active_classes().next().is_some();
+        if request.vary == Vary::Load && has_other_traffic && request.targets.iter().any(|it| it.limit == 0.0)
+        {
+            return Err(refusal(
+                "each load brings other arrivals, so whether a few runs lose nothing is left to chance"
+                    .to_owned(),
+                "sweep the load under [sweep], and find the largest burst or the smallest buffer at each",
+            ));
+        }
         Ok(request)
     }
 }

@@ -55,6 +55,8 @@ pub(super) struct Sampler<'a> {
     /// At the latest value.
     pub(super) shortfall: Option<Shortfall>,
     pub(super) warning: Option<String>,
+    /// The pilot of each run of splitting takes long, so the range is narrowed no further than it must be.
+    pub(super) is_costly: bool,
     /// What the least run of splitting took last time; infinite once it has been given up.
     split_seconds: Option<f64>,
     /// A warm-up that was forecast, and the one that pilot runs found in its place, if they settled.
@@ -107,6 +109,7 @@ impl<'a> Sampler<'a> {
                 && request.targets.iter().all(|it| it.limit == 0.0),
             shortfall: None,
             warning: None,
+            is_costly: false,
             split_seconds: None,
             piloted: None,
         }
@@ -242,6 +245,7 @@ impl<'a> Sampler<'a> {
         let (left, most) = (self.seconds_left(), aim.share * self.seconds_left());
         let splits =
             split < left * if self.split_seconds.is_some() { 1.0 } else { 3.0 } && is_worth_splitting;
+        self.is_costly |= splits && expected > DEFAULT_EFFORT / 6.0;
         self.shortfall = (!splits && 4.0 * episode > left).then_some(Shortfall::Rare { episode, split });
         if splits || (aim.is_quick() && self.shortfall.is_some()) {
             // A loss far above its limit shows sooner in a plain run, and a costly pilot is not for a look.

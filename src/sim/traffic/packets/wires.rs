@@ -17,6 +17,9 @@ use crate::sim::state::{State, state};
 use crate::sim::traffic::generator::{Input, Memory};
 use crate::sim::traffic::{Batch, Start};
 
+/// Shares that add up to 1 on paper may come to this much less.
+const ROUNDING: f64 = 1e-12;
+
 /// Bursts of several senders, with exponential idle times between them.
 struct Mix {
     /// Among the trains or the incasts of the set.
@@ -216,19 +219,19 @@ impl<'a> WireSet<'a> {
 
     /// Puts the incasts in their stationary state, unless they are to begin `at_once`.
     fn begin_incasts(&mut self, at_once: bool) {
-        // The groups of a table follow each other, and their shares add up to 1. So this picks one of each table.
-        let mut drawn: f64 = self.chance.rng.random_range(1e-9..1.0 - 1e-9);
+        // The groups of a table follow each other, and their shares add up to 1. One of each table is drawn.
+        let (mut passed, mut drawn) = (1.0, 0.0);
         for (index, incast) in self.incasts.iter().enumerate() {
-            drawn -= incast.sender.source.class_share;
-            if drawn < 0.0 {
-                drawn += 1.0;
-                if incast.sender.once || (at_once && incast.sender.source.load > 0.0) {
-                    self.scheduled.1.push(index);
-                    let (free_at, ticks) = (&mut self.state.events.free_at, incast.ticks(incast.packets));
-                    *free_at = free_at
-                        .saturating_add(if incast.sender.once { 0 } else { ticks })
-                        .min(Framing::LAST_TICK);
-                }
+            let Sender { source, once, .. } = incast.sender;
+            if passed > 1.0 - ROUNDING && source.class_share > 0.0 {
+                (passed, drawn) = (0.0, self.chance.rng.random_range(0.0..1.0 - ROUNDING));
+            }
+            let is_drawn = (passed..passed + source.class_share).contains(&drawn);
+            passed += source.class_share;
+            if is_drawn && (once || (at_once && source.load > 0.0)) {
+                self.scheduled.1.push(index);
+                let (free_at, ticks) = (&mut self.state.events.free_at, incast.ticks(incast.packets));
+                *free_at = free_at.saturating_add(if once { 0 } else { ticks }).min(Framing::LAST_TICK);
             }
         }
         let rng = &mut self.chance.rng;
@@ -307,7 +310,13 @@ impl<'a> WireSet<'a> {
             state.busy.append(&mut state.idle);
         }
         for (wire, own) in (sender.wires.start as u16..u16::MAX).zip(&mut wires[sender.wires.clone()]) {
-            own.owed.push_back((Burst { sender: index, cell: sender.cell(wire, port) }, packets));
+            // A single burst has a set time, so it does not wait behind one that recurs.
+            let behind = if sender.once {
+                own.owed.iter().take_while(|it| self.incasts[it.0.sender].sender.once).count()
+            } else {
+                own.owed.len()
+            };
+            own.owed.insert(behind, (Burst { sender: index, cell: sender.cell(wire, port) }, packets));
         }
         woken
     }

@@ -113,10 +113,11 @@ fn no_incast(scenario: &Scenario) -> ScenarioError {
     scenario.error_at(&tables[0].0, "there is no incast whose burst could be varied", help)
 }
 
-/// The load stays as it is, so larger bursts come more rarely.
+/// That of the single bursts, if there are any. Else the load stays as it is, so larger bursts come more rarely.
 pub(super) fn burst(scenario: &Scenario) -> Result<Knob<'_>, ScenarioError> {
     let key = |(table, index, group): (String, usize, &Group)| {
-        let value = burst_of(&group.source).filter(|_| group.sends())?;
+        let value =
+            burst_of(&group.source).filter(|_| group.sends() && group.once == scenario.has_single_burst())?;
         Some(Key { path: format!("{table}.burst"), value, group: index })
     };
     let keys = Vec::from_iter(tables(scenario).into_iter().filter_map(key));
