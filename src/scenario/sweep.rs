@@ -22,7 +22,11 @@ const FORMS: &str = "write a list, as in \"traffic.load\" = [0.6, 0.8], or a ran
 /// arrives as nested tables.
 pub(super) fn add_axes(node: &Node, key: &str, axes: &mut Vec<Axis>) -> Checked<()> {
     let path = if key.is_empty() { "sweep".to_owned() } else { format!("sweep.{key}") };
-    let is_range = node.entries().iter().any(|entry| RANGE_KEYS.contains(&entry.key.as_str()));
+    // Traffic has the keys `from` and `to` too, but their values to sweep come as a list or a range.
+    let is_of_range = |key: &str, value: &Value| {
+        RANGE_KEYS.contains(&key) && !matches!(value, Value::List(_) | Value::Table(_))
+    };
+    let is_range = node.entries().iter().any(|entry| is_of_range(&entry.key, &entry.node.value));
     let values = match &node.value {
         Value::Table(entries) if !is_range && (key.is_empty() || !entries.is_empty()) => {
             return entries.iter().try_for_each(|entry| {

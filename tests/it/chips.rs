@@ -228,6 +228,8 @@ fn mistakes_in_a_chip_are_named() {
     ] {
         desk.refuse(&format!("check top-of-rack.toml --set {setting}"), words);
     }
+    desk.write("swept.toml", desk.read("top-of-rack.toml") + "[sweep]\ntraffic.2.to = [0, 'servers']");
+    desk.succeed("check swept.toml");
     desk.refuse("check chip.toml --set switch.reserved=[1,2]", &["one queue for all classes"]);
     desk.refuse("run top-of-rack.toml --set run.slots=100", &["would end before"]);
 }

@@ -276,7 +276,7 @@ fn a_model_is_recommended_to_size_only_if_it_has_the_answer() {
     let small = "--set switch.ports=2 --set traffic.burst=8kB --set switch.policy=harmonic";
     let ran = desk.run(&format!("size {} {small} --packet-loss 1e-9 --effort 0.05", chip.display()));
     assert!(
-        ran.code == Some(1) && ran.err.contains("too small") && !ran.err.contains("--model"),
+        ran.code == Some(1) && ran.err.contains("--effort") && !ran.err.contains("--model"),
         "{}",
         ran.err
     );

@@ -8,7 +8,6 @@ use std::ops::Range;
 
 use super::Target;
 use super::aim::{Aim, Purpose, reach};
-use super::fit::Fit;
 use super::judge::Judge;
 use super::knob::Bracket;
 use super::ladder::{Ladder, Rungs};
@@ -161,10 +160,10 @@ impl<'a> Search<'_, 'a> {
             self.judge.known(near).and_then(|it| it.worst(self.targets)).is_none_or(|it| it.found.unresolved);
         for share in [TOLERANCE, 0.12, 0.22, 0.35, 0.5, 0.65, 0.8].into_iter().skip(is_blind.into()) {
             let step = ladder.step_at(position - share * ladder.unit(position)).saturating_sub(1);
-            let is_too_far = |fit: Fit| !fit.has_local_slope && self.guess.is_none();
-            let lacks_slope = self
-                .fit()
-                .is_none_or(|fit| is_blind && (is_too_far(fit) || self.sides(|_| true)[0].is_none()));
+            let lacks_slope = self.fit().is_none_or(|fit| {
+                let is_too_far = !fit.has_local_slope && self.guess.is_none();
+                is_blind && (is_too_far || self.sides(|_| true)[0].is_none())
+            });
             if lacks_slope && self.open(&self.shown()).count() > 1 && ladder.steps().contains(&step) {
                 self.judge.judge(step, self.targets, Aim::LOOK)?;
             }

@@ -118,7 +118,7 @@ impl Search<'_, '_> {
             ..Aim::test(z * error, most / left)
         };
         // The standard error at the crossing that gives a narrow enough band.
-        let enough = if self.judge.sampler.is_costly { TOLERANCE } else { ENOUGH };
+        let enough = if self.judge.sampler.is_costly() { TOLERANCE } else { ENOUGH };
         let goal = 0.85 * enough * line.fall * unit / (2.0 * self.z());
         let Some(cost) = self.cost().filter(|_| fit.anchor.is_some()) else {
             // A model's answer is better than an extrapolation, until a trial has gone against it.

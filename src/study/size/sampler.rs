@@ -55,8 +55,8 @@ pub(super) struct Sampler<'a> {
     /// At the latest value.
     pub(super) shortfall: Option<Shortfall>,
     pub(super) warning: Option<String>,
-    /// The pilot of each run of splitting takes long, so the range is narrowed no further than it must be.
-    pub(super) is_costly: bool,
+    /// What the pilot of splitting was last expected to take, where the loss called for one.
+    expected_pilot: f64,
     /// What the least run of splitting took last time; infinite once it has been given up.
     split_seconds: Option<f64>,
     /// A warm-up that was forecast, and the one that pilot runs found in its place, if they settled.
@@ -109,7 +109,7 @@ impl<'a> Sampler<'a> {
                 && request.targets.iter().all(|it| it.limit == 0.0),
             shortfall: None,
             warning: None,
-            is_costly: false,
+            expected_pilot: 0.0,
             split_seconds: None,
             piloted: None,
         }
@@ -121,6 +121,11 @@ impl<'a> Sampler<'a> {
 
     pub(super) fn share_spent(&self) -> f64 {
         (self.spent / self.allowed).min(1.0)
+    }
+
+    /// Whether the pilot of each run of splitting takes so long that the range is narrowed no further than it must be.
+    pub(super) fn is_costly(&self) -> bool {
+        self.expected_pilot > DEFAULT_EFFORT / 6.0
     }
 
     pub(super) fn is_mostly_spent(&self) -> bool {
@@ -135,7 +140,8 @@ impl<'a> Sampler<'a> {
             Some(Shortfall::Slow { seconds }) => needed.max(40.0 * seconds),
             None => needed,
         };
-        let effort = needed.max(3.0 * self.allowed).min(1e300);
+        let effort =
+            needed.max(3.0 * self.allowed).max(2.0 * PILOTS_IN_A_SEARCH * self.expected_pilot).min(1e300);
         let exponent = effort.log10().floor();
         format!("{}e{exponent}", (effort / 10_f64.powf(exponent) - 1e-9).ceil()).parse().unwrap_or(effort)
     }
@@ -245,7 +251,9 @@ impl<'a> Sampler<'a> {
         let (left, most) = (self.seconds_left(), aim.share * self.seconds_left());
         let splits =
             split < left * if self.split_seconds.is_some() { 1.0 } else { 3.0 } && is_worth_splitting;
-        self.is_costly |= splits && expected > DEFAULT_EFFORT / 6.0;
+        if can_split && is_worth_splitting {
+            self.expected_pilot = expected;
+        }
         self.shortfall = (!splits && 4.0 * episode > left).then_some(Shortfall::Rare { episode, split });
         if splits || (aim.is_quick() && self.shortfall.is_some()) {
             // A loss far above its limit shows sooner in a plain run, and a costly pilot is not for a look.
