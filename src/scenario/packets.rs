@@ -94,7 +94,7 @@ pub(crate) struct Packets {
 }
 
 /// Wires that several groups use. Each wire sends one train at a time, of any of its groups. An incast
-/// waits only for the packet that is on the wire, and the train goes on after it.
+/// takes turns with the trains, packet by packet.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct SharedWires {
     /// The first group that uses the set.

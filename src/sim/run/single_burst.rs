@@ -6,7 +6,7 @@ use super::plan::{Plan, round_up};
 use super::setup::Setup;
 use super::unsettled::doubt_delays;
 use crate::metrics::Point;
-use crate::scenario::{Scenario, Source, Stream};
+use crate::scenario::{Packets, Scenario, Source, Stream};
 use crate::sim::Fallible;
 use crate::sim::record::Replica;
 
@@ -20,7 +20,7 @@ const MOST_STEPS: usize = 400;
 /// In slots from the start of the single bursts.
 pub(super) struct Times {
     /// Until their last cell has arrived.
-    arrived: f64,
+    pub(super) arrived: f64,
     /// Until it has left the last switch, if other traffic keeps to its mean.
     pub(super) gone: f64,
 }
@@ -38,10 +38,13 @@ impl Times {
         let in_turn: f64 =
             bursts().filter(|it| is_queued(it.0)).map(|(group, (slots, _))| share(group) * slots).sum();
         let longest = bursts().map(|(_, (slots, _))| slots).reduce(f64::max)?;
-        // On a shared wire they follow each other, and the packet that is there.
-        let sharing = scenario.sources().filter_map(Source::packets).filter(|it| it.shared.is_some());
-        let on_wire = sharing.map(|it| it.framing.slots(it.largest()) / it.speed.share()).fold(0.0, f64::max);
-        let arrived = longest.max(in_turn) + on_wire;
+        // On a shared wire they follow each other and the packet that is there, and take turns with trains.
+        let sharing = || scenario.sources().filter_map(Source::packets).filter(|it| it.shared.is_some());
+        let largest = |it: &Packets| it.framing.slots(it.largest()) / it.speed.share();
+        let of_trains = sharing().filter(|it| !it.is_incast()).map(largest).fold(0.0, f64::max);
+        let turns = bursts().filter(|it| is_queued(it.0)).filter_map(|it| groups[it.0].source.packets());
+        let turns: f64 = turns.map(|it| it.class_share * it.burst.packets).sum();
+        let arrived = longest.max(in_turn + turns * of_trains) + sharing().map(largest).fold(0.0, f64::max);
         // By port: the cells of all bursts that may go there, and the slots of the fastest port that they take.
         let work = scenario.system.port_table(
             bursts().map(|it| it.0),

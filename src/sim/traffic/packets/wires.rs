@@ -1,7 +1,8 @@
 //! The wires of one group of inputs, or those that several groups share.
 //!
 //! A wire is idle for an exponential time, and then sends a train of one of its groups. Incasts come likewise, one at
-//! a time, on all their wires at once. An incast waits for the packet that is on a wire, and the train goes on after it.
+//! a time, on all their wires at once. An incast and a train take turns on a wire, packet by packet. Trains go on
+//! beginning while the wire sends an incast, as if it were idle, and wait their turn. So they keep their load.
 //! Idle times have no memory, so nothing is kept of an idle wire, and copies of a state part at once.
 
 use std::collections::{BTreeSet, VecDeque};
@@ -20,6 +21,9 @@ use crate::sim::traffic::{Batch, Start};
 /// Shares that add up to 1 on paper may come to this much less.
 const ROUNDING: f64 = 1e-12;
 
+/// Trains that leave a wire less than this share of its time always have one waiting.
+const NEVER_IDLE: f64 = 1e-4;
+
 /// Bursts of several senders, with exponential idle times between them.
 struct Mix {
     /// Among the trains or the incasts of the set.
@@ -27,22 +31,22 @@ struct Mix {
     /// The chances that a burst is a member's: one that begins, and one that is under way.
     by_frequency: Alias,
     by_load: Alias,
-    /// The share of the time that is left to them in which they send.
+    /// The share of the time in which they send.
     load: f64,
     /// In ticks.
     mean_gap: f64,
 }
 
 impl Mix {
-    /// Those `senders` that have a load, of which others leave them this `share` of the time.
-    fn of<'s>(senders: impl Iterator<Item = (usize, &'s Sender<'s>)>, share: f64) -> Option<Self> {
+    /// Of those `senders` that have a load.
+    fn of<'s>(senders: impl Iterator<Item = (usize, &'s Sender<'s>)>) -> Option<Self> {
         let (members, senders): (Vec<_>, Vec<_>) = senders.filter(|(_, it)| it.source.load > 0.0).unzip();
         let (loads, frequencies) =
             (senders.iter().map(|it| it.source.load), senders.iter().map(|it| it.frequency()));
         let load: f64 = loads.clone().sum();
         (load > 0.0).then(|| Self {
-            mean_gap: (share - load).max(0.0) / frequencies.clone().sum::<f64>(),
-            load: (load / share).clamp(0.0, 1.0),
+            mean_gap: (1.0 - load).max(0.0) / frequencies.clone().sum::<f64>(),
+            load: load.min(1.0),
             by_frequency: Alias::new(frequencies),
             by_load: Alias::new(loads),
             members,
@@ -81,10 +85,21 @@ struct BundleState {
 struct Wire {
     /// The one that arrives next.
     packet: Packet,
-    /// That of the packet, or the one that an incast has interrupted.
+    /// It belongs to an incast.
+    is_incast: bool,
+    /// That of its last packet of a train, which may go on, and the trains that wait behind that one.
     train: Option<Burst>,
+    waiting: u32,
     /// What it has yet to begin of incasts, each with the packets that are left.
     owed: VecDeque<(Burst, u64)>,
+}
+
+impl Wire {
+    /// Forgets what it last did, as it stops being idle.
+    fn reset(&mut self) {
+        (self.is_incast, self.train, self.waiting) = (false, None, 0);
+        self.owed.clear();
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -111,7 +126,7 @@ struct SetState {
 }
 
 state!([] BundleState { idle, busy, next_start });
-state!([] Wire { packet, train, owed });
+state!([] Wire { packet, is_incast, train, waiting, owed });
 
 impl State for SetState {
     fn copy_from(&mut self, other: &Self) {
@@ -168,10 +183,8 @@ impl<'a> WireSet<'a> {
         }
         let bundle = |edges: &[usize]| {
             let is_here = |sender: &Sender<'_>| sender.wires.contains(&edges[0]);
-            let of_incasts: f64 =
-                incasts.iter().filter(|it| is_here(&it.sender)).map(|it| it.sender.source.load).sum();
             let senders = trains.iter().map(|it| &it.sender).enumerate().filter(|(_, it)| is_here(it));
-            Bundle { wires: edges[0]..edges[1], trains: Mix::of(senders, 1.0 - of_incasts) }
+            Bundle { wires: edges[0]..edges[1], trains: Mix::of(senders) }
         };
         let bundles = Vec::from_iter(edges.windows(2).map(bundle));
         let all_idle = |it: &Bundle| BundleState {
@@ -185,7 +198,7 @@ impl<'a> WireSet<'a> {
             events: Events { free_at: 0, start: NEVER },
         };
         let mut set = Self {
-            recurring: Mix::of(incasts.iter().map(|it| &it.sender).enumerate(), 1.0),
+            recurring: Mix::of(incasts.iter().map(|it| &it.sender).enumerate()),
             scheduled: (start.single_bursts().map_or(NEVER, |slot| slot * ticks_per_slot), Vec::new()),
             chance: Chance { exponentials: Exponentials::new(&mut rng), rng },
             saved: Vec::new(),
@@ -241,7 +254,7 @@ impl<'a> WireSet<'a> {
             let wires = incast.sender.wires.clone();
             self.give_out(index, left);
             for wire in &mut self.state.wires[wires] {
-                send_owed(&self.incasts, wire, 0);
+                send_owed(&self.incasts, None, wire, 0, &mut self.chance);
                 wire.packet.time = first;
             }
         }
@@ -289,7 +302,9 @@ impl<'a> WireSet<'a> {
                 None => self.scheduled.1.remove(0),
             };
             for wire in self.give_out(index, self.incasts[index].packets) {
-                send_owed(&self.incasts, &mut self.state.wires[usize::from(wire)], now);
+                let bundle = &self.bundles[self.bundles.partition_point(|it| it.wires.end <= wire.into())];
+                let own = &mut self.state.wires[usize::from(wire)];
+                send_owed(&self.incasts, bundle.trains.as_ref(), own, now, &mut self.chance);
             }
             self.draw_starts(now);
         }
@@ -303,8 +318,7 @@ impl<'a> WireSet<'a> {
             self.bundles.iter().zip(bundles).filter(|(it, _)| sender.wires.contains(&it.wires.start))
         {
             for &wire in &state.idle {
-                wires[usize::from(wire)].train = None;
-                wires[usize::from(wire)].owed.clear();
+                wires[usize::from(wire)].reset();
             }
             woken.extend(&state.idle);
             state.busy.append(&mut state.idle);
@@ -336,8 +350,8 @@ impl<'a> WireSet<'a> {
                 let (wire, start) = (idle.swap_remove(passed), (*next_start + offset as u64).min(until - 1));
                 let own = &mut wires[usize::from(wire)];
                 let (train, shape) = begin_train(trains, mix, wire, &mut Bits::default(), &mut chance.rng);
+                own.reset();
                 (own.packet, own.train) = (shape.sent(train.cell, start), Some(train));
-                own.owed.clear();
                 busy.push(wire);
                 let gap = chance.exponentials.next() * mix.mean_gap;
                 (passed, offset) = (passed.saturating_add((gap / span) as usize), gap % span);
@@ -348,7 +362,11 @@ impl<'a> WireSet<'a> {
             let own = &mut wires[usize::from(wire)];
             while own.packet.time < until && !own.owed.is_empty() {
                 packets.push(own.packet);
-                send_owed(incasts, own, own.packet.time);
+                if !(own.is_incast
+                    && mix.is_some_and(|mix| send_of_train((trains, mix), (wire, own), &mut chance.rng)))
+                {
+                    send_owed(incasts, mix, own, own.packet.time, chance);
+                }
             }
             let is_busy = run_trains((trains, mix), (wire, own), until, chance, packets);
             idle.extend((!is_busy).then_some(wire));
@@ -395,14 +413,40 @@ impl<'a> WireSet<'a> {
     }
 }
 
-/// Puts the next packet that `wire` owes on it, from the time `start`.
+/// Puts the next packet that `wire` owes on it, from the time `start`. Trains of `mix` may begin meanwhile.
 #[inline(always)]
-fn send_owed(incasts: &[Incast<'_>], wire: &mut Wire, start: u64) {
+fn send_owed(incasts: &[Incast<'_>], mix: Option<&Mix>, wire: &mut Wire, start: u64, chance: &mut Chance) {
     let (Burst { sender, cell }, left) = wire.owed[0];
     (wire.packet, wire.owed[0].1) = (incasts[sender].shape(left).sent(cell, start), left - 1);
     if left == 1 {
         wire.owed.pop_front();
     }
+    wire.is_incast = true;
+    let Some(mix) = mix else { return };
+    if mix.load > 1.0 - NEVER_IDLE {
+        wire.waiting = 1;
+        return;
+    }
+    let mut gaps = (wire.packet.time - start) as f64 / mix.mean_gap;
+    gaps -= chance.exponentials.next();
+    while gaps > 0.0 {
+        (wire.waiting, gaps) = (wire.waiting.saturating_add(1), gaps - chance.exponentials.next());
+    }
+}
+
+/// Puts the next packet of a train on the wire, after the one that is there. Returns whether any waited.
+fn send_of_train((trains, mix): (&[Trains<'_>], &Mix), (wire, own): (u16, &mut Wire), rng: &mut Rng) -> bool {
+    let bits = &mut Bits::default();
+    let (train, shape) = match own.train.take().filter(|it| rng.next_u64() < trains[it.sender].goes_on) {
+        Some(train) => (train, trains[train.sender].draw_shape(bits, rng)),
+        None if own.waiting > 0 => {
+            own.waiting -= 1;
+            begin_train(trains, mix, wire, bits, rng)
+        }
+        None => return false,
+    };
+    (own.packet, own.train, own.is_incast) = (shape.sent(train.cell, own.packet.time), Some(train), false);
+    true
 }
 
 /// A train of `mix` on `wire`, and the shape of its first packet.
@@ -451,13 +495,15 @@ fn run_trains(
             }
         }
         let Some(mix) = mix else { break false };
-        let start = packet.time + chance.gap(mix.mean_gap);
+        let start = packet.time + if own.waiting > 0 { 0 } else { chance.gap(mix.mean_gap) };
+        own.waiting = own.waiting.saturating_sub(1);
         if start >= until {
             break false;
         }
         let (next, shape) = begin_train(trains, mix, wire, &mut bits, &mut rng);
         (packet, train) = (shape.sent(next.cell, start), Some(next));
     };
+    own.is_incast &= packet.time == own.packet.time;
     (own.packet, own.train, chance.rng) = (packet, train, rng);
     is_busy
 }
