@@ -43,7 +43,7 @@ impl Builder {
             Shape::Count => json!({ "type": "integer", "minimum": 0 }),
             Shape::Integer => json!({ "type": "integer" }),
             Shape::ByName(value) => {
-                json!({ "type": "object", "minProperties": 1, "additionalProperties": self.form(value) })
+                json!({ "type": "object", "additionalProperties": self.form(value) })
             }
             Shape::Number => json!({ "type": "number", "minimum": 0 }),
             Shape::Amount(bare) => {
