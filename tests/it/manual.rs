@@ -31,7 +31,7 @@ fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
 /// of what it prints. Left out here are the cargo and pip commands, the full `validate` and `submit`;
 /// `.ci/run` installs with both, runs the quick suites, and starts a Slurm for `submit`.
 fn run_pages(with_gnu_parallel: bool) -> usize {
-    let mut commands = 0;
+    let (mut commands, mut outdated) = (0, Vec::new());
     for (path, page) in manual().filter(|(_, page)| page.contains("parallel slotwise") == with_gnu_parallel) {
         let (desk, mut printed) = (Desk::empty(), None);
         for (language, text) in blocks(&page) {
@@ -55,15 +55,13 @@ fn run_pages(with_gnu_parallel: bool) -> usize {
                         ran.err.split_inclusive('\n').filter(|line| !line.starts_with("note: still at work"));
                     printed = Some(ran.out + &String::from_iter(said));
                 }
-                ("text", Some(printed)) => assert!(
-                    printed.contains(text),
-                    "{} shows:\n{text}\nbut the command prints:\n{printed}",
-                    path.display()
-                ),
+                ("text", Some(printed)) if !printed.contains(text) => outdated
+                    .push(format!("{} shows:\n{text}\nbut the command prints:\n{printed}", path.display())),
                 _ => {}
             }
         }
     }
+    assert!(outdated.is_empty(), "{}", outdated.join("\n"));
     commands
 }
 

@@ -69,16 +69,16 @@ fn splitting_agrees_with_plain_runs_on_what_a_chip_has() {
     let cells = "{ kind = 'on-off', inputs = 2, load = 0.02, burst = 3, class = 0 }";
     for (keys, traffic) in [
         (
-            "buffer = 500, policy = { kind = 'dt', alpha = 2 }, scheduler = { kind = 'drr', quanta = 1500 }",
+            "buffer = 250, policy = { kind = 'dt', alpha = 2 }, scheduler = { kind = 'drr', quanta = 1500 }",
             both_ways.clone(),
         ),
-        ("buffer = 450, policy = 'random-pushout'", format!("{both_ways}, {incast}")),
+        ("buffer = 220, policy = 'random-pushout'", format!("{both_ways}, {incast}")),
         (
             "scheduler = 'sp', pools = [{ size = 150, classes = [0] }, { size = 400, classes = [1] }], reserved = [8, 0]",
             format!("{both_ways}, {cells}"),
         ),
         (
-            "buffer = 600, policy = { kind = 'dt', alpha = 2 }",
+            "buffer = 300, policy = { kind = 'dt', alpha = 2 }",
             "{ kind = 'packets', inputs = 4, load = 0.1, sizes = 500, burst = '5 kB' }".to_owned(),
         ),
     ] {
