@@ -76,6 +76,7 @@ impl Builder {
                 let item = self.complete(item);
                 json!({ "if": { "type": "array" }, "then": { "items": item }, "else": item })
             }
+            Shape::ByName(_) => json!({ "minProperties": 1 }),
             Shape::Table(keys) => self.with_keys(keys.iter().collect()),
             Shape::Tagged { kinds, common } => {
                 let of_kind = |kind: &Kind| {
