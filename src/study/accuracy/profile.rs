@@ -58,7 +58,10 @@ impl Profile {
                 })
             })
             .collect();
-        let loads: Vec<f64> = offered.iter().zip(&speeds).map(|(rate, speed)| rate / speed).collect();
+        // A wire's rate in cells depends on its packets, so it gives the load but not the speed.
+        let served =
+            switches.iter().flat_map(|switch| (0..switch.ports).map(|port| switch.service_rate(port)));
+        let loads: Vec<f64> = offered.iter().zip(served).map(|(rate, served)| rate / served).collect();
         let bursts: Vec<f64> = sources.iter().map(|source| burst_cells(source).max(1.0)).collect();
         let each = |figure: fn(&Switch) -> f64| switches.iter().copied().map(figure).collect::<Vec<f64>>();
         let (ports, total_load) = (speeds.len() as f64, loads.iter().sum::<f64>());
