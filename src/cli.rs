@@ -84,6 +84,9 @@ fn dispatch(context: &Context, mut command: Command) -> Done {
     {
         extras.difference = baseline.difference;
     }
+    if let Command::Compare(CompareArgs { extras, figure, lead, .. }) = &mut command {
+        (extras.kind, *lead) = (figure.unwrap_or_default(), extras.metric.take());
+    }
     match &command {
         Command::Run(args) if args.timeline.is_some() => context.check_formats(None),
         Command::Run(args) if args.shard.is_some() => Ok(()),

@@ -47,11 +47,11 @@
 //! ```
 //!
 //! To try a buffer policy of your own, implement [`AdmissionPolicy`], or [`StatefulPolicy`] if it needs a
-//! memory. A scheduler of your own for a crossbar is a [`Matching`].
+//! memory. A scheduler of your own for a crossbar is a [`Matching`], and an approximation of your own a [`UserModel`].
 //!
 //! The default feature `cli` builds the command; a library user can turn it off.
 
-// Shards, suites and timelines are reached only from the command line.
+// Shards and checkpoints are reached only from the command line.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod analytic;
@@ -74,12 +74,12 @@ mod trace;
 
 pub use analytic::{Cost, ModelError};
 pub use progress::Progress;
-pub use scenario::{Scenario, ScenarioError, ScenarioFile};
+pub use scenario::{Example, Scenario, ScenarioError, ScenarioFile};
 pub use sim::{
     AdmissionPolicy, Baseline, CrossbarView, Matching, Offer, Simulation, SimulationError, StatefulPolicy,
     SwitchView,
 };
 pub use study::{
-    Amount, Applies, FitKind, FitRequest, Goal, ModelAssessment, ModelInfo, Study, StudyError, assess_models,
-    models, solve, solve_cancellable, solve_with,
+    Amount, Applies, Figures, FitKind, FitRequest, Goal, ModelAssessment, ModelInfo, ModelSet, Study,
+    StudyError, Suite, UserModel, assess_models, models, solve, solve_cancellable, solve_with,
 };

@@ -7,12 +7,13 @@ pub mod fitting;
 mod outline;
 pub mod over_time;
 mod point;
+pub mod ranking;
 mod results;
 pub mod sizing;
 pub mod timeline;
 mod trace;
 mod units;
-pub(crate) mod validation;
+pub mod validation;
 
 pub use accuracy::{Accuracy, Direction, MeasuredError, Uncovered};
 pub use estimate::{Band, Estimate, Metric, Metrics};

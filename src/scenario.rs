@@ -6,12 +6,13 @@ mod cache;
 mod crossbar;
 mod distribution;
 mod error;
-pub(crate) mod examples;
+mod examples;
 mod features;
 mod file;
 mod grammar;
 pub(crate) mod limits;
 mod loads;
+mod located;
 mod network;
 mod node;
 mod packets;
@@ -41,9 +42,11 @@ pub(crate) use crossbar::{Crossbar, MatchingRule};
 pub(crate) use distribution::Distribution;
 pub use error::ScenarioError;
 
+pub use examples::Example;
 pub(crate) use features::Feature;
 pub use file::ScenarioFile;
 pub(crate) use loads::{ByPort, Stream};
+pub(crate) use located::LocatedToml;
 pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
 pub(crate) use packets::{Framing, PacketSize, Packets, Pattern, SharedWires, Speed, Wires};
 pub(crate) use pin::hexadecimal;
@@ -53,12 +56,12 @@ pub(crate) use scheduler::{Scheduler, TurnOrder};
 pub(crate) use schema::json_schema;
 pub(crate) use settings::{BusyDraw, KernelChoice, Length, Method, ModelOptions, RunSettings, Stage};
 pub(crate) use switch::{BatchAdmission, QueueRoom, Service, Sharing, Switch, Timing};
-pub(crate) use text::{decode, nearest, suggestion};
+pub(crate) use text::{decode, nearest, read_text, suggestion};
 pub(crate) use trace::{Classifier, HostMapping, Marking, Trace, TraceWire};
 pub(crate) use traffic::{Destinations, GGeo, Group, Ipp, Mmbp, Source, TwoState, twins};
 pub(crate) use units::{Measure, Refusal, Scale};
 
-use crate::metrics::{Point, Units};
+use crate::metrics::{Dimension, Metric, Point, Units};
 
 /// One checked system with its run settings: one point of a [`ScenarioFile`].
 #[derive(Clone, Debug)]
@@ -78,6 +81,8 @@ pub struct Scenario {
     pub(crate) parameters: Map<String, Value>,
     /// The document with defaults filled in.
     pub(crate) resolved: Value,
+    /// By path: the cells or the load that an amount of room or a rate with a unit came to.
+    amounts: Vec<(String, Value)>,
     features: features::Features,
     document: node::Node,
     text: Arc<text::SourceText>,
@@ -186,6 +191,43 @@ impl Scenario {
             Ok(index) => value.get(index).or(Some(value).filter(|value| value.is_object())),
             Err(_) => value.get(step),
         })
+    }
+
+    /// What a user's model sees: defaults are filled in, room is in cells, and loads are shares.
+    pub(crate) fn for_a_model(&self) -> Value {
+        let mut tables = self.resolved.clone();
+        for (path, amount) in &self.amounts {
+            if let Some(written) = tables.pointer_mut(&format!("/{}", path.replace('.', "/"))) {
+                written.clone_from(amount);
+            }
+        }
+        let traffic = match tables.get_mut("traffic") {
+            Some(Value::Array(several)) => several,
+            one => one.map_or(&mut [][..], std::slice::from_mut),
+        };
+        for table in traffic.iter_mut().filter_map(Value::as_object_mut) {
+            if table["kind"] != "trace" && !table.contains_key("to") {
+                table.entry("destinations").or_insert("uniform".into());
+            }
+        }
+        tables
+    }
+
+    /// A figure that is written with its unit, such as a delay of "5 us", in cells and slots.
+    pub(crate) fn figure_of(&self, metric: Metric, text: &str) -> Result<f64, Refusal> {
+        let measure = match metric.dimension() {
+            Some(Dimension::Bytes | Dimension::Cells) => Measure::Cells,
+            Some(Dimension::Seconds | Dimension::Slots) => Measure::Slots,
+            Some(Dimension::BitsPerSecond) => Measure::Rate,
+            None => {
+                let percent = text.strip_suffix('%').and_then(|number| number.trim().parse::<f64>().ok());
+                return percent.map(|percent| percent / 100.0).ok_or_else(|| Refusal {
+                    message: "expected a number".to_owned(),
+                    help: "write a share, such as 0.047, 1e-9 or 4.7%".to_owned(),
+                });
+            }
+        };
+        self.scale.convert(text, measure)
     }
 
     /// Its `name`, or else that of its file.

@@ -9,6 +9,8 @@ mod dice;
 mod error;
 mod fit;
 mod outline;
+mod over_time;
+mod own;
 mod size;
 mod solve;
 pub(crate) mod validate;
@@ -19,18 +21,24 @@ pub use catalogue::{Applies, ModelAssessment, ModelInfo, assess_models, models};
 pub use error::StudyError;
 pub use fit::{FitKind, FitRequest};
 pub(crate) use outline::outlines;
+pub(crate) use over_time::at_each_point;
+pub use own::{Figures, ModelSet, UserModel};
 pub use size::Goal;
 use solve::{model_named, survey};
 pub use solve::{solve, solve_cancellable, solve_with};
+pub use validate::Suite;
 
 use std::sync::atomic::AtomicBool;
 
 use crate::metrics::comparison::Comparison;
 use crate::metrics::fitting::Fitted;
+use crate::metrics::over_time::{OverTime, Swept};
 use crate::metrics::sizing::Sizing;
+use crate::metrics::validation::Validation;
 use crate::metrics::{Point, Results};
-use crate::progress::Progress;
+use crate::progress::{Progress, Silent};
 use crate::scenario::ScenarioFile;
+use crate::sim::store::Nothing;
 use crate::sim::{Baseline, Simulation};
 
 /// Does what the commands do, for every point of a file, and gives the numbers that they give.
@@ -84,7 +92,32 @@ impl<'a> Study<'a> {
 
     /// Puts the simulation beside every model that applies, as `slotwise compare` does.
     pub fn compare(&self, file: &ScenarioFile) -> Result<Comparison, StudyError> {
-        compare::compare(file, self.0)
+        self.compare_with(file, &ModelSet::all())
+    }
+
+    /// As [`Self::compare`], with these `models`, which may be your own.
+    pub fn compare_with(&self, file: &ScenarioFile, models: &ModelSet<'_>) -> Result<Comparison, StudyError> {
+        compare::compare(file, models, self.0)
+    }
+
+    /// Runs a suite, as `slotwise validate` does. Your own `models` join each of its experiments.
+    /// With them the accuracy suite takes its stored truths, and only seconds.
+    pub fn validate(&self, suite: &Suite, models: &ModelSet<'_>) -> Result<Validation, StudyError> {
+        let (simulation, progress) = (self.0.progress(&Silent), self.0.progress);
+        let validator =
+            validate::Validator { quick: suite.is_quick(), simulation, store: &Nothing, progress };
+        Ok(Validation::of(vec![validator.run(suite, models)?]))
+    }
+
+    /// Follows how each point fills from empty, as `slotwise run --over-time` does. The `length` and the
+    /// step `every` are slots, or times.
+    pub fn over_time(
+        &self,
+        file: &ScenarioFile,
+        length: &Amount,
+        every: Option<&Amount>,
+    ) -> Result<Swept<OverTime>, StudyError> {
+        over_time::over_time(file, length, every, self.0)
     }
 
     /// Searches for what meets the `goal`, as `slotwise size` does. Where nothing does, a point has an

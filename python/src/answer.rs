@@ -3,19 +3,23 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
+use slotwise::metrics::Results;
 use slotwise::metrics::comparison::Comparison;
 use slotwise::metrics::fitting::Fitted;
+use slotwise::metrics::over_time::{OverTime, Swept};
 use slotwise::metrics::sizing::Sizing;
-use slotwise::metrics::{Metric, Results};
-use slotwise::report::{Format, Parts, Plot, Report, Scale};
+use slotwise::metrics::validation::Validation;
+use slotwise::report::{FigureKind, Format, Parts, Plot, Report, Scale};
 
-use crate::errors::{InputError, choose, of_report};
+use crate::errors::{InputError, choose, metric_named, of_report};
 
 pub(crate) enum Kind {
     Results(Results),
     Comparison(Comparison),
     Sizing(Sizing),
     Fitted(Fitted),
+    OverTime(Swept<OverTime>),
+    Validation(Validation),
 }
 
 #[pyclass(frozen, module = "slotwise._native")]
@@ -31,17 +35,18 @@ struct PlotChoice {
     x_scale: Option<String>,
     y_scale: Option<String>,
     title: Option<String>,
+    figure: String,
 }
 
 impl PlotChoice {
     fn read(self) -> PyResult<Plot> {
-        let metrics = Metric::ALL.iter().map(|&metric| (metric.name(), metric));
         let parts = Parts::ALL.iter().map(|&parts| (parts.name(), parts));
         let scale = |name, word: Option<String>| {
             word.map(|word| choose(name, &word, [("linear", Scale::Linear), ("log", Scale::Log)])).transpose()
         };
         let mut plot = Plot::default();
-        plot.metric = self.metric.map(|word| choose("metric", &word, metrics)).transpose()?;
+        plot.metric = self.metric.as_deref().map(metric_named).transpose()?;
+        plot.kind = choose("figure", &self.figure, FigureKind::ALL.iter().map(|&kind| (kind.name(), kind)))?;
         plot.by = self.by.map(|word| choose("by", &word, parts)).transpose()?;
         (plot.x_scale, plot.y_scale) = (scale("x_scale", self.x_scale)?, scale("y_scale", self.y_scale)?);
         (plot.difference, plot.x, plot.title) = (self.difference, self.x, self.title);
@@ -66,6 +71,8 @@ impl Answer {
             Kind::Comparison(comparison) => Report::from(comparison),
             Kind::Sizing(sizing) => Report::from(sizing),
             Kind::Fitted(fitted) => Report::from(fitted),
+            Kind::OverTime(over_time) => Report::from(over_time),
+            Kind::Validation(validation) => Report::from(validation),
         };
         Ok(report.detail(detail).plot(plot.map(PlotChoice::read).transpose()?.unwrap_or_default()))
     }
@@ -80,6 +87,8 @@ impl Answer {
             "Comparison" => serde_json::from_str(json).map(Kind::Comparison),
             "Sizing" => serde_json::from_str(json).map(Kind::Sizing),
             "Fitted" => serde_json::from_str(json).map(Kind::Fitted),
+            "OverTime" => serde_json::from_str(json).map(Kind::OverTime),
+            "Validation" => serde_json::from_str(json).map(Kind::Validation),
             _ => serde_json::from_str(json).map(Kind::Results),
         };
         read.map(Self).map_err(|error| InputError::new_err(format!("the result cannot be read: {error}")))
@@ -87,11 +96,14 @@ impl Answer {
 
     /// For pickle.
     fn __getnewargs__(&self) -> PyResult<(&'static str, String)> {
-        let kind = match self.0 {
+        let kind = match &self.0 {
             Kind::Results(_) => "Results",
             Kind::Comparison(_) => "Comparison",
             Kind::Sizing(_) => "Sizing",
             Kind::Fitted(_) => "Fitted",
+            Kind::Validation(_) => "Validation",
+            // The command's JSON has one layout with a sweep, and another without.
+            Kind::OverTime(over_time) => return Ok(("OverTime", serde_json::json!(over_time).to_string())),
         };
         let json = self.report(false, None)?.render(Format::Json).map_err(of_report)?;
         Ok((kind, String::from_utf8(json)?))
@@ -99,6 +111,13 @@ impl Answer {
 
     fn warnings(&self) -> PyResult<Vec<String>> {
         Ok(self.report(false, None)?.warnings())
+    }
+
+    fn save_pages(&self, py: Python<'_>, folder: PathBuf) -> PyResult<()> {
+        match &self.0 {
+            Kind::Validation(validation) => py.detach(|| validation.save_pages(folder)).map_err(of_report),
+            _ => Err(InputError::new_err("only a suite has pages")),
+        }
     }
 
     /// The bytes, and a warning if a font lacks some of their text.

@@ -3,6 +3,7 @@
 use pyo3::PyErr;
 use pyo3::exceptions::PyOSError;
 use slotwise::StudyError;
+use slotwise::metrics::Metric;
 use slotwise::report::ReportError;
 
 pyo3::import_exception!(slotwise._errors, InputError);
@@ -33,4 +34,8 @@ pub(crate) fn choose<T>(
     place.map(|place| values.swap_remove(place)).ok_or_else(|| {
         InputError::new_err(format!("`{name}` cannot be {word:?}\n  help: use one of {}", words.join(", ")))
     })
+}
+
+pub(crate) fn metric_named(word: &str) -> Result<Metric, PyErr> {
+    choose("metric", word, Metric::ALL.iter().map(|&metric| (metric.name(), metric)))
 }

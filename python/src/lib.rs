@@ -2,6 +2,7 @@
 
 mod answer;
 mod errors;
+mod models;
 mod questions;
 mod waiting;
 
@@ -10,7 +11,7 @@ mod _native {
     #[pymodule_export]
     use crate::answer::Answer;
     #[pymodule_export]
-    use crate::questions::{compare, fit, models, run, size, solve};
+    use crate::questions::{compare, example, examples, fit, models, over_time, run, size, solve, validate};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use pyo3::prelude::*;
-use slotwise::metrics::Metric;
-use slotwise::{Amount, Baseline, FitKind, FitRequest, Goal, ScenarioFile, StudyError};
+use slotwise::{Amount, Baseline, Example, FitKind, FitRequest, Goal, ScenarioFile, StudyError, Suite};
 
 use crate::answer::{Answer, Kind};
-use crate::errors::{choose, of_study};
+use crate::errors::{choose, metric_named, of_study};
+use crate::models::Models;
 use crate::waiting::Watch;
 
 /// A file's path or a scenario's JSON, with overrides as `--set` takes them.
@@ -54,8 +54,64 @@ pub(crate) fn solve(py: Python<'_>, source: Source, watch: Watch, model: Option<
 }
 
 #[pyfunction]
-pub(crate) fn compare(py: Python<'_>, source: Source, watch: Watch) -> PyResult<Answer> {
-    watch.wait_for(py, move |study| study.compare(&source.load()?)).map(Kind::Comparison).map(Answer)
+pub(crate) fn compare(
+    py: Python<'_>,
+    source: Source,
+    watch: Watch,
+    models: Models,
+    metric: Option<&str>,
+) -> PyResult<Answer> {
+    let metric = metric.map(metric_named).transpose()?;
+    let mut comparison = watch.serve(py, move |study, caller| {
+        models.lend(caller, |models| study.compare_with(&source.load()?, models))
+    })?;
+    comparison.metric = metric;
+    Ok(Answer(Kind::Comparison(comparison)))
+}
+
+#[pyfunction]
+pub(crate) fn validate(
+    py: Python<'_>,
+    suite: PathBuf,
+    quick: bool,
+    watch: Watch,
+    models: Models,
+) -> PyResult<Answer> {
+    watch
+        .serve(py, move |study, caller| {
+            models.lend(caller, |models| study.validate(&Suite::find(suite)?.quick(quick), models))
+        })
+        .map(Kind::Validation)
+        .map(Answer)
+}
+
+#[pyfunction]
+pub(crate) fn over_time(
+    py: Python<'_>,
+    source: Source,
+    watch: Watch,
+    length: &str,
+    every: Option<&str>,
+) -> PyResult<Answer> {
+    let (length, every) = (Amount::from(length), every.map(Amount::from));
+    watch
+        .wait_for(py, move |study| study.over_time(&source.load()?, &length, every.as_ref()))
+        .map(Kind::OverTime)
+        .map(Answer)
+}
+
+/// Each example's name and summary.
+#[pyfunction]
+pub(crate) fn examples() -> Vec<(&'static str, &'static str)> {
+    Example::all().map(|example| (example.name, example.summary())).collect()
+}
+
+/// The name and content of each file of an example; the scenario comes first.
+#[pyfunction]
+pub(crate) fn example(name: &str) -> PyResult<Vec<(String, &'static [u8])>> {
+    let example = Example::named(name).map_err(of_study)?;
+    let companions = example.companions().map(|(path, content)| (path.display().to_string(), content));
+    Ok([(example.name.to_owned(), example.text.as_bytes())].into_iter().chain(companions).collect())
 }
 
 /// The arguments of `size`.
@@ -88,7 +144,7 @@ impl Search {
         ];
         let mut goal = choose("vary", &self.vary, goals)?;
         for Target { metric, of_class, limit } in &self.targets {
-            let metric = choose("metric", metric, Metric::ALL.iter().map(|&metric| (metric.name(), metric)))?;
+            let metric = metric_named(metric)?;
             goal = match of_class {
                 Some(class) => goal.class_at_most(class, metric, limit.as_str()),
                 None => goal.at_most(metric, limit.as_str()),

@@ -1,7 +1,7 @@
 //! Does a study's work on another thread, while the caller's thread lets Python run and watches for Ctrl-C.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -55,6 +55,25 @@ impl Progress for Shared {
     }
 }
 
+/// Python code that the work wants run. If it raises, the work ends with that exception.
+type Errand = Box<dyn FnOnce(Python<'_>) -> PyResult<()> + Send>;
+
+/// The thread that waits. A user's code runs there, where Ctrl-C and a debugger reach it.
+/// The work has ended when this is dropped.
+pub(crate) struct Caller(Sender<Errand>);
+
+impl Caller {
+    /// `None` if the code raised, or nobody waits any more.
+    pub(crate) fn run<T: Send + 'static>(
+        &self,
+        code: impl FnOnce(Python<'_>) -> PyResult<T> + Send + 'static,
+    ) -> Option<T> {
+        let (sender, receiver) = channel();
+        self.0.send(Box::new(move |py| code(py).map(|value| drop(sender.send(value))))).ok()?;
+        receiver.recv().ok()
+    }
+}
+
 impl Watch {
     /// Fails if a signal's handler or a callback raises.
     fn look(&self, py: Python<'_>, shared: &Shared) -> PyResult<()> {
@@ -70,35 +89,50 @@ impl Watch {
         py: Python<'_>,
         work: impl FnOnce(Study<'_>) -> Result<T, StudyError> + Send + 'static,
     ) -> PyResult<T> {
-        let (shared, (sender, receiver)) = (Arc::new(Shared::default()), channel());
+        self.serve(py, |study, _| work(study))
+    }
+
+    /// As [`Self::wait_for`], for work that calls back into Python.
+    pub(crate) fn serve<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(Study<'_>, &Caller) -> Result<T, StudyError> + Send + 'static,
+    ) -> PyResult<T> {
+        let (shared, (sender, errands)) = (Arc::new(Shared::default()), channel());
         let (own, threads) = (Arc::clone(&shared), self.threads);
         let worker = std::thread::Builder::new().stack_size(STACK_BYTES).spawn(move || {
             let study = Study::new().progress(&*own).cancel_on(&own.cancel);
-            sender.send(work(threads.map_or(study, |threads| study.threads(threads)))).ok();
+            work(threads.map_or(study, |threads| study.threads(threads)), &Caller(sender))
         })?;
         let outcome = py.detach(move || {
-            let (began, mut next_note) = (Instant::now(), FIRST_NOTE);
+            let (began, mut next_note, mut next_look) = (Instant::now(), FIRST_NOTE, BETWEEN_LOOKS);
             loop {
-                let outcome = receiver.recv_timeout(BETWEEN_LOOKS);
+                let errand = errands.recv_timeout(next_look.saturating_sub(began.elapsed()));
                 if self.progress.is_none() && began.elapsed() >= next_note {
                     let stage = shared.news().step.clone().map_or("starting".to_owned(), |(stage, _)| stage);
                     shared.notice(&format!("still at work after {} seconds: {stage}", next_note.as_secs()));
                     next_note *= 4;
                 }
+                let has_ended = matches!(errand, Err(RecvTimeoutError::Disconnected));
+                let is_due = has_ended || began.elapsed() >= next_look;
+                if is_due {
+                    next_look = began.elapsed() + BETWEEN_LOOKS;
+                }
+                let attend = |py: Python<'_>| {
+                    errand.into_iter().try_for_each(|errand| errand(py))?;
+                    if is_due { self.look(py, &shared) } else { Ok(()) }
+                };
                 // A daemon thread outlives the interpreter, and then has nobody to tell.
-                if let Some(Err(raised)) = Python::try_attach(|py| self.look(py, &shared)) {
+                if let Some(Err(raised)) = Python::try_attach(attend) {
                     shared.cancel.store(true, Ordering::Relaxed);
-                    receiver.recv_timeout(TIME_TO_END).ok();
+                    while errands.recv_timeout(TIME_TO_END).is_ok() {}
                     return Err(raised);
                 }
-                if !matches!(outcome, Err(RecvTimeoutError::Timeout)) {
-                    return Ok(outcome.ok());
+                if has_ended {
+                    return Ok(worker.join());
                 }
             }
         })?;
-        match outcome {
-            Some(outcome) => outcome.map_err(errors::of_study),
-            None => std::panic::resume_unwind(worker.join().expect_err("only a panic sends nothing")),
-        }
+        outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map_err(errors::of_study)
     }
 }

@@ -6,10 +6,11 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::error::CommandError;
-use super::extras::{BaselineArgs, Extras};
+use super::extras::{BaselineArgs, Extras, FIGURE, one_of};
 use super::fit::FitArgs;
 use super::number::positive;
-use crate::report::Format;
+use crate::metrics::Metric;
+use crate::report::{FigureKind, Format};
 use crate::sim::Shard;
 use crate::sim::store::VERSION;
 use crate::{Amount, ScenarioFile};
@@ -54,13 +55,13 @@ pub(super) enum Command {
     Run(RunArgs),
     /// Solve a scenario with an analytic model
     Solve(SolveArgs),
-    /// Put the simulation beside every model that applies
+    /// Put the simulation beside every model that applies, yours too, and rank the models
     Compare(CompareArgs),
     /// Find the smallest buffer, highest load, largest incast or best threshold that meets targets
     Size(SizeArgs),
     /// List the models, and with a file whether each applies and at what cost
     Models(ModelsArgs),
-    /// Regenerate the papers' tables and figures, and check them
+    /// Regenerate and check the papers' tables and figures, run a suite of yours, or rank your model on the accuracy suite
     Validate(ValidateArgs),
     /// Fit a traffic source to a trace, and compare the two
     Fit(FitArgs),
@@ -170,11 +171,25 @@ pub(super) struct SolveArgs {
 }
 
 #[derive(Debug, Args)]
+#[command(mut_arg("metric", |arg| arg.help("What to tabulate, rank and draw, in the place of the loss").help_heading(None)))]
 pub(super) struct CompareArgs {
     #[command(flatten)]
     pub(super) scenario: ScenarioArgs,
+    /// Run only these built-in models, however slow, as in aggregation,mean-field; an exact one still gives the truth
+    #[arg(long, alias = "model", value_name = "NAMES", value_delimiter = ',')]
+    pub(super) models: Option<Vec<String>>,
+    /// Add your model: a CSV file with a column for each swept key and each metric; may be repeated
+    #[arg(long, value_name = "FILE.csv")]
+    pub(super) with: Vec<PathBuf>,
     #[command(flatten)]
     pub(super) extras: Extras,
+    /// What to draw: each method's curve, the models' relative errors, or their errors against their time
+    #[arg(long, value_name = "KIND", ignore_case = true, help_heading = FIGURE)]
+    #[arg(value_parser = one_of(FigureKind::ALL.iter().map(|&kind| (kind.name(), kind))))]
+    pub(super) figure: Option<FigureKind>,
+    /// That of `--metric`, which here chooses more than the figure.
+    #[arg(skip)]
+    pub(super) lead: Option<Metric>,
 }
 
 #[derive(Debug, Args)]
@@ -302,8 +317,14 @@ pub(super) struct ModelsArgs {
 
 #[derive(Debug, Args)]
 pub(super) struct ValidateArgs {
-    /// Built-in suites by name, or suite files; all built-in suites if absent
+    /// Built-in suites by name, or suite files; if absent, all built-in suites, or with --with or --points the accuracy suite
     pub(super) suites: Vec<String>,
+    /// Rank your model: a CSV file with a row for each point that it answers; may be repeated. The accuracy suite then takes its stored truths, and only seconds
+    #[arg(long, value_name = "FILE.csv")]
+    pub(super) with: Vec<PathBuf>,
+    /// Run nothing, and list the name and scenario of each point, for your model to answer
+    #[arg(long, conflicts_with_all = ["with", "out", "checkpoint"])]
+    pub(super) points: bool,
     /// Shorten the simulations and leave out the slow parts
     #[arg(long)]
     pub(super) quick: bool,

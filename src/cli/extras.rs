@@ -7,7 +7,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::Baseline;
 use crate::metrics::Metric;
-use crate::report::{Parts, Plot, Scale};
+use crate::report::{FigureKind, Parts, Plot, Scale};
 
 /// What to show beside the headline figures.
 #[derive(Debug, Default, Args)]
@@ -24,7 +24,10 @@ pub(super) struct Extras {
     /// What to draw; without a sweep, delay and occupancy give their distributions
     #[arg(long, alias = "plot-metric", ignore_case = true, help_heading = FIGURE)]
     #[arg(value_parser = one_of(Metric::ALL.iter().map(|&metric| (metric.name(), metric))))]
-    metric: Option<Metric>,
+    pub(super) metric: Option<Metric>,
+    /// It is a flag only of `compare`.
+    #[arg(skip)]
+    pub(super) kind: FigureKind,
     /// Draw a curve for each of these parts; without a sweep, put them along the x axis
     #[arg(long, value_name = "PARTS", ignore_case = true, help_heading = FIGURE)]
     #[arg(value_parser = one_of(Parts::ALL.iter().map(|&parts| (parts.name(), parts))))]
@@ -46,10 +49,10 @@ pub(super) struct Extras {
     title: Option<String>,
 }
 
-const FIGURE: &str = "The figure";
+pub(super) const FIGURE: &str = "The figure";
 
 /// Takes one of these words, in any case.
-fn one_of<T: Copy + Send + Sync + 'static>(
+pub(super) fn one_of<T: Copy + Send + Sync + 'static>(
     choices: impl Iterator<Item = (&'static str, T)>,
 ) -> impl TypedValueParser<Value = T> {
     let choices = Vec::from_iter(choices);
@@ -68,8 +71,17 @@ fn scale() -> impl TypedValueParser<Value = Scale> {
 
 impl Extras {
     pub(super) fn figure(&self) -> Plot {
-        let &Self { metric, by, difference, x_scale, y_scale, .. } = self;
-        Plot { metric, by, difference, x: self.x_axis.clone(), x_scale, y_scale, title: self.title.clone() }
+        let &Self { metric, kind, by, difference, x_scale, y_scale, .. } = self;
+        Plot {
+            metric,
+            kind,
+            by,
+            difference,
+            x: self.x_axis.clone(),
+            x_scale,
+            y_scale,
+            title: self.title.clone(),
+        }
     }
 }
 

@@ -13,7 +13,7 @@ use super::shell::command_line;
 use crate::files::Destination;
 use crate::metrics::{Outline, TraceSummary};
 use crate::report::{Block, Document, Listing, Table};
-use crate::scenario::{System, examples};
+use crate::scenario::{Example, System};
 use crate::{Progress, study, trace};
 
 /// Prints a list of objects whose values are all text, as a table.
@@ -27,15 +27,16 @@ fn show_rows(context: &Context, rows: &[impl Serialize]) -> Done {
 
 pub(super) fn init(context: &Context, args: &InitArgs) -> Done {
     if args.list {
-        let row = |example: examples::Example| serde_json::json!({ "example": example.name, "about": example.summary() });
-        return show_rows(context, &Vec::from_iter(examples::all().map(row)));
+        let row =
+            |example: Example| serde_json::json!({ "example": example.name, "about": example.summary() });
+        return show_rows(context, &Vec::from_iter(Example::all().map(row)));
     }
-    let example = examples::named(&args.example).map_err(CommandError::Input)?;
+    let example = Example::named(&args.example)?;
     let path = context.common.output.clone().unwrap_or(format!("{}.toml", example.name).into());
     // A stream has no folder, so the files that the example needs go to the one that it would be run in.
     let is_file = matches!(writable(&path)?, Destination::File(_));
     let folder = path.parent().filter(|_| is_file).unwrap_or("".as_ref());
-    let companions = example.companions().map(|file| (folder.join(file.path()), file.contents()));
+    let companions = example.companions().map(|(name, content)| (folder.join(name), content));
     let files: Vec<_> = [(path.clone(), example.text.as_bytes())].into_iter().chain(companions).collect();
     for (path, _) in &files {
         if matches!(writable(path)?, Destination::File(file) if file.exists()) {
@@ -62,7 +63,7 @@ fn push_new<T: PartialEq>(list: &mut Vec<T>, item: T) {
 }
 
 pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
-    let file = prepare(context, args, None, None)?;
+    let file = prepare(context, args, None, &[])?;
     let (mut traces, mut warnings) = (Vec::new(), Vec::new());
     for scenario in file.points() {
         let scenario = scenario?;

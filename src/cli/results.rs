@@ -9,25 +9,30 @@ use super::extras::Extras;
 use super::output::{tell, warn};
 use super::shell::command_line;
 use crate::metrics::Point;
-use crate::report::{Content, Format, Swept, json};
-use crate::scenario::{Feature, Measure, Method, Refusal, Scenario, limits};
+use crate::report::{Format, json};
+use crate::scenario::Method;
 use crate::sim::Work;
 use crate::sim::shard::{self, ShardFile};
 use crate::sim::store::{Checkpoint, Identity, Nothing, Store};
-use crate::{ScenarioFile, StudyError, trace};
+use crate::study::at_each_point;
+use crate::{Amount, ModelSet, ScenarioFile, StudyError, trace};
 
 /// Loads the scenario, and makes sure that no output would overwrite it, its traces or `also`.
 pub(super) fn prepare(
     context: &Context,
     scenario: &ScenarioArgs,
     extras: Option<&Extras>,
-    also: Option<&Path>,
+    also: &[PathBuf],
 ) -> Result<ScenarioFile, CommandError> {
     let file = scenario.load()?;
     let traces = file.traces()?;
     context.check_outputs(
         extras,
-        traces.iter().map(|trace| trace.file.as_path()).chain([scenario.file.as_path()]).chain(also),
+        traces
+            .iter()
+            .map(|trace| trace.file.as_path())
+            .chain([scenario.file.as_path()])
+            .chain(also.iter().map(PathBuf::as_path)),
     )?;
     if let Some(extras) = extras.filter(|extras| context.draws(extras)) {
         extras.figure().x_among(file.point(0)?.parameters.keys())?;
@@ -60,29 +65,20 @@ pub(super) fn open_checkpoint(path: &Path, identity: Identity) -> Result<Checkpo
 }
 
 pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
-    let file = prepare(context, &args.scenario, Some(&args.extras), args.checkpoint.as_deref())?;
+    let file = prepare(context, &args.scenario, Some(&args.extras), args.checkpoint.as_slice())?;
     let baseline = args.baseline.get();
     read_trace(context, &file)?;
     if let Some(slots) = args.timeline {
         let timeline =
             |scenario: &_| Ok(context.simulation().timeline_among(scenario, slots, file.point_count())?);
-        return show_each(context, &file, args, timeline);
+        return context.show_with(at_each_point(&file, timeline)?.content(), &args.extras);
     }
     if let Some(length) = &args.over_time {
         args.extras.figure().only_axes("a run over time")?;
-        let lengths = |scenario: &Scenario| {
-            // Else a time would be refused for want of a `line_rate` that the scenario cannot use.
-            scenario.allows(Feature::OverTime)?;
-            let every =
-                args.every.as_deref().map(|every| slots_in(scenario, "--every", every)).transpose()?;
-            Ok::<_, CommandError>((slots_in(scenario, "--over-time", length)?, every))
-        };
-        file.points().try_for_each(|scenario| lengths(&scenario?).map(drop))?;
         context.catch_interrupts();
-        return show_each(context, &file, args, |scenario| {
-            let (slots, every) = lengths(scenario)?;
-            Ok(context.simulation().over_time_among(scenario, slots, every, file.point_count())?)
-        });
+        let every = args.every.as_deref().map(Amount::from);
+        let over_time = context.study().over_time(&file, &length.as_str().into(), every.as_ref())?;
+        return context.show_with(over_time.content(), &args.extras);
     }
     let checkpoint =
         args.checkpoint.as_deref().map(|path| open_checkpoint(path, Identity::of(&file)?)).transpose()?;
@@ -115,39 +111,8 @@ pub(super) fn run(context: &Context, args: &RunArgs) -> Done {
     )))
 }
 
-/// Shows what `follow` finds of the scenario, or of each point of its sweep.
-fn show_each<T: Content + Sync>(
-    context: &Context,
-    file: &ScenarioFile,
-    args: &RunArgs,
-    follow: impl Fn(&Scenario) -> Result<T, CommandError>,
-) -> Done {
-    let point = |scenario: Scenario| Ok((scenario.parameters.clone(), follow(&scenario)?));
-    let points = file.points().map(|scenario| point(scenario?)).collect::<Result<Vec<_>, CommandError>>()?;
-    match &points[..] {
-        [(parameters, only)] if parameters.is_empty() => context.show_with(only, &args.extras),
-        _ => context.show_with(&Swept { name: file.name(), scenario: file.to_json(), points }, &args.extras),
-    }
-}
-
-/// The value of `option`: a number of slots, or a time.
-fn slots_in(scenario: &Scenario, option: &str, text: &str) -> Result<u64, CommandError> {
-    let refuse = |Refusal { message, help }| {
-        CommandError::Input(format!("{option} {text}: {message}\n  help: {help}"))
-    };
-    let slots = match text.trim().parse::<f64>() {
-        Ok(slots) => slots,
-        Err(_) => scenario.scale.convert(text, Measure::Slots).map_err(refuse)?.round(),
-    };
-    if slots.fract() != 0.0 || !(1.0..=limits::SLOTS as f64).contains(&slots) {
-        let help = format!("give from 1 to {:e} whole slots, or a time that comes to so many", limits::SLOTS);
-        return Err(refuse(Refusal { message: "out of range".to_owned(), help }));
-    }
-    Ok(slots as u64)
-}
-
 pub(super) fn solve(context: &Context, args: &SolveArgs) -> Done {
-    let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
+    let file = prepare(context, &args.scenario, Some(&args.extras), &[])?;
     context.catch_interrupts();
     let study = context.study().keeping(what_to_keep(context, &args.extras));
     let results = study.solve(&file, args.model.as_deref()).map_err(|mut error| {
@@ -178,10 +143,14 @@ fn how_to_simulate(args: &ScenarioArgs, file: &ScenarioFile) -> String {
 }
 
 pub(super) fn compare(context: &Context, args: &CompareArgs) -> Done {
-    let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
+    let file = prepare(context, &args.scenario, Some(&args.extras), &args.with)?;
     read_trace(context, &file)?;
     context.catch_interrupts();
-    context.show_with(&context.study().compare(&file)?, &args.extras)
+    let built_in = args.models.as_ref().map_or(ModelSet::all(), ModelSet::only);
+    let mut comparison =
+        context.study().compare_with(&file, &args.with.iter().fold(built_in, ModelSet::with_csv))?;
+    comparison.metric = args.lead;
+    context.show_with(&comparison, &args.extras)
 }
 
 pub(super) fn merge(context: &Context, args: &MergeArgs) -> Done {

@@ -49,7 +49,7 @@ fn goal(args: &SizeArgs, file: &ScenarioFile) -> Result<Goal, CommandError> {
 
 pub(super) fn size(context: &Context, args: &SizeArgs) -> Done {
     args.extras.figure().only_axes("a size")?;
-    let file = prepare(context, &args.scenario, Some(&args.extras), None)?;
+    let file = prepare(context, &args.scenario, Some(&args.extras), &[])?;
     let goal = goal(args, &file)?;
     if context.draws(&args.extras) && file.point_count() == 1 {
         return Err(CommandError::Input(

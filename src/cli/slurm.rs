@@ -62,7 +62,7 @@ struct Submitter<'a> {
 }
 
 pub(super) fn submit(context: &Context, args: &SubmitArgs) -> Done {
-    let file = prepare(context, &args.scenario, None, None)?;
+    let file = prepare(context, &args.scenario, None, &[])?;
     file.points().try_for_each(|point| point?.check_replications())?;
     if let Some(stream) = file.traces()?.iter().find(|trace| trace::is_stream(trace)) {
         return Err(CommandError::at(

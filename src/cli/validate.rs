@@ -1,88 +1,74 @@
 //! `validate`.
 
-use std::path::Path;
+use std::path::PathBuf;
 
 use super::Context;
 use super::args::ValidateArgs;
 use super::error::{CommandError, Done};
-use super::output::{tell, write};
+use super::output::tell;
 use super::results::open_checkpoint;
-use crate::metrics::Results;
-use crate::metrics::validation::{CheckResult, SuiteResult};
-use crate::report::validation::{self, IndexEntry};
-use crate::report::{Block, Listing, json};
-use crate::sim::store::{Identity, Provenance};
-use crate::study::validate::{Suite, Validator};
+use crate::metrics::validation::{SuiteResult, Validation};
+use crate::progress::Silent;
+use crate::report::{Document, Listing, Table, check_folder};
+use crate::sim::store::{Identity, Nothing, Provenance};
+use crate::study::validate::Validator;
+use crate::{ModelSet, Suite};
+
+fn suites(args: &ValidateArgs) -> Result<Vec<Suite>, CommandError> {
+    let is_for_own = args.points || !args.with.is_empty();
+    Ok(match &args.suites[..] {
+        [] if is_for_own => vec![Suite::find("accuracy")?],
+        [] => Suite::built_in()?,
+        [_, _, ..] if is_for_own => {
+            return Err(CommandError::Input(
+                "--with and --points are for one suite\n  help: name one at a time".to_owned(),
+            ));
+        }
+        names => names.iter().map(Suite::find).collect::<Result<_, _>>()?,
+    })
+}
+
+fn list_points(context: &Context, validator: Validator<'_>, suite: &Suite) -> Done {
+    let (points, mut csv) = (validator.points(suite)?, Table::new(["point", "scenario"]));
+    points.iter().for_each(|point| csv.row([point.name.clone(), point.scenario.to_string()]));
+    let json = points
+        .iter()
+        .map(|point| serde_json::json!({ "point": point.name, "scenario": point.scenario }))
+        .collect();
+    context.show(&Listing { json, document: Document::of([csv.clone().into()]), csv, warnings: Vec::new() })
+}
 
 pub(super) fn validate(context: &Context, args: &ValidateArgs) -> Done {
-    let suites = if args.suites.is_empty() {
-        Suite::built_in()?
-    } else {
-        args.suites.iter().map(|name| Suite::find(name)).collect::<Result<_, _>>()?
-    };
-    std::fs::create_dir_all(&args.out).map_err(|error| CommandError::unwritable(&args.out, error))?;
-    let index_page = args.out.join("README.md");
-    if std::fs::read_to_string(&index_page).is_ok_and(|text| !text.contains("slotwise validate")) {
-        return Err(CommandError::Input(format!(
-            "{}: the index would replace this file\n  help: give --out a folder of its own",
-            index_page.display()
-        )));
+    let (suites, simulation) = (suites(args)?, context.simulation().progress(&Silent));
+    let validator = Validator { quick: args.quick, simulation, store: &Nothing, progress: &context.bar };
+    if args.points {
+        return list_points(context, validator, &suites[0]);
     }
+    check_folder(&args.out, suites.iter().map(|suite| suite.name.as_str()))?;
     let journal = args.checkpoint.clone().unwrap_or(args.out.join(".checkpoint"));
-    context.check_outputs(None, [journal.as_path()])?;
+    context.check_outputs(None, args.with.iter().chain([&journal]).map(PathBuf::as_path))?;
     let checkpoint = open_checkpoint(&journal, Identity::named("validate"))?;
     context.catch_interrupts();
-    let simulation = context.simulation().progress(&crate::progress::Silent);
-    let (mut results, overall) = (Vec::new(), Provenance::of(&checkpoint));
+    let (models, mut results) = (args.with.iter().fold(ModelSet::all(), ModelSet::with_csv), Vec::new());
     for suite in &suites {
-        let store = Provenance::of(&overall);
-        let result =
-            Validator { quick: args.quick, simulation, store: &store, progress: &context.bar }.run(suite)?;
-        write_suite(&args.out, &result, store.warning())?;
+        let store = Provenance::of(&checkpoint);
+        let mut result = Validator { store: &store, ..validator }.run(suite, &models)?;
+        result.warnings.extend(store.warning());
+        result.save_in(&args.out)?;
         results.push(result);
     }
-    let warnings = Vec::from_iter(overall.warning());
     // It is still locked, so no other run has begun on it.
     if args.checkpoint.is_none() {
         std::fs::remove_file(&journal).map_err(|error| CommandError::unwritable(&journal, error))?;
     }
-    let entries: Vec<IndexEntry> = results.iter().map(IndexEntry::from).collect();
-    let value = serde_json::json!({ "format": Results::FORMAT, "suites": results, "warnings": warnings });
-    let mut document = validation::summary(&results);
-    document.blocks.extend(warnings.iter().cloned().map(Block::Warning));
-    context.show(&Listing { json: value, document, csv: validation::counts_table(&entries), warnings })?;
-    tell(&format!("wrote {}", index_page.display()));
-    match results.iter().map(|suite| suite.count(CheckResult::Failed)).sum() {
-        0_usize => Ok(()),
+    let validation = Validation::of(results);
+    context.show(&validation)?;
+    tell(&format!("wrote {}", args.out.join("README.md").display()));
+    match validation.failed() {
+        0 => Ok(()),
         failed => Err(CommandError::Check(format!(
             "{failed} of {} checks failed",
-            results.iter().flat_map(SuiteResult::checks).count()
+            validation.suites.iter().flat_map(SuiteResult::checks).count()
         ))),
     }
-}
-
-/// Writes a suite's page, figures, LaTeX tables and CSV file, and its line in the index.
-fn write_suite(folder: &Path, suite: &SuiteResult, warning: Option<String>) -> Done {
-    let mut page = suite.page();
-    page.blocks.splice(0..0, warning.map(Block::Warning));
-    let figures = page.figures().map(|(figure, file)| (file.to_owned(), figure.to_svg()));
-    for (file, content) in figures.chain(suite.latex_tables()) {
-        let own = folder.join(&suite.name);
-        std::fs::create_dir_all(&own).map_err(|error| CommandError::unwritable(&own, error))?;
-        write(&folder.join(file), content)?;
-    }
-    write(&folder.join(format!("{}.md", suite.name)), page.to_markdown())?;
-    write(&folder.join(format!("{}.csv", suite.name)), suite.csv().to_csv())?;
-    if let Some(errors) = &suite.errors_csv {
-        write(&folder.join(format!("{}-errors.csv", suite.name)), errors)?;
-    }
-
-    let stored = folder.join("index.json");
-    let mut entries: Vec<IndexEntry> =
-        std::fs::read(&stored).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
-    entries.retain(|entry| entry.name != suite.name);
-    entries.push(suite.into());
-    entries.sort_by(|a, b| a.name.cmp(&b.name));
-    write(&stored, json(&entries))?;
-    write(&folder.join("README.md"), validation::index(&entries).to_markdown())
 }

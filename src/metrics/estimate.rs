@@ -111,6 +111,12 @@ macro_rules! metrics {
                 }
             }
 
+            pub(crate) fn set(&mut self, metric: Metric, figure: Estimate) {
+                match metric {
+                    $(Metric::$variant => self.$field = Some(figure),)*
+                }
+            }
+
             /// With whatever `figure` gives for each metric.
             pub(crate) fn from_fn(figure: impl Fn(Metric) -> Option<Estimate>) -> Self {
                 Self { $($field: figure(Metric::$variant),)* }

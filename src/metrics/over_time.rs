@@ -1,11 +1,12 @@
 //! How a switch or network fills from empty, across replications.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
 use super::{Estimate, Units};
 
 /// What [`Simulation::over_time`](crate::Simulation::over_time) finds, and `run --over-time` prints. Its figures are in cells and slots.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct OverTime {
     pub(crate) format: u32,
@@ -20,20 +21,20 @@ pub struct OverTime {
     pub(crate) slot_seconds: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) cell_bytes: Option<u32>,
-    #[serde(skip_serializing_if = "Units::is_empty")]
+    #[serde(default, skip_serializing_if = "Units::is_empty")]
     pub(crate) units: Units,
     /// Those that have traffic, in the order of each step's `queues`.
     pub queues: Vec<QueueName>,
     /// In the order of time.
     pub steps: Vec<Step>,
     /// What a reader must know of the scenario's room and of its trace.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
-    pub(crate) scenario: serde_json::Value,
+    pub(crate) scenario: Value,
 }
 
 /// Which queue a figure is of.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct QueueName {
     /// The name of its switch, in a network.
@@ -50,7 +51,7 @@ pub struct QueueName {
 }
 
 /// All replications at the end of one step.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Step {
     /// Its last slot, counted from 0. What is held is as that slot ends.
@@ -69,7 +70,7 @@ pub struct Step {
 }
 
 /// A figure across replications.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Spread {
     /// With the confidence interval of the mean.
@@ -78,4 +79,20 @@ pub struct Spread {
     /// The standard deviation of single replications; absent if there is one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub deviation: Option<f64>,
+}
+
+/// A result for each point of a file's sweep.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Swept<T> {
+    pub(crate) name: String,
+    /// With its sweep, so that the result can be made again.
+    pub(crate) scenario: Value,
+    pub(crate) points: Vec<(Map<String, Value>, T)>,
+}
+
+impl<T> Swept<T> {
+    /// Each point's swept values, and its result.
+    pub fn points(&self) -> impl Iterator<Item = (&Map<String, Value>, &T)> {
+        self.points.iter().map(|(parameters, result)| (parameters, result))
+    }
 }

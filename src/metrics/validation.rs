@@ -3,9 +3,36 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Estimate;
+use super::ranking::{Deviation, ErrorSummary, Standing};
+use super::{Estimate, Results};
 
-#[derive(Clone, Debug, Serialize)]
+/// What [`Study::validate`](crate::Study::validate) finds, and `validate` prints.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Validation {
+    format: u32,
+    pub(crate) suites: Vec<SuiteResult>,
+    pub(crate) warnings: Vec<String>,
+}
+
+impl Validation {
+    pub(crate) fn of(suites: Vec<SuiteResult>) -> Self {
+        let mut warnings = Vec::from_iter(suites.iter().flat_map(|suite| &suite.warnings).cloned());
+        warnings.dedup();
+        Self { format: Results::FORMAT, suites, warnings }
+    }
+
+    /// The number of checks that failed.
+    pub fn failed(&self) -> usize {
+        self.suites.iter().map(|suite| suite.count(CheckResult::Failed)).sum()
+    }
+
+    /// Where each of the user's models stands, in each metric that it gives.
+    pub fn standings(&self) -> impl Iterator<Item = &Standing> {
+        self.suites.iter().flat_map(|suite| &suite.standings)
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct SuiteResult {
     pub(crate) name: String,
     pub(crate) title: String,
@@ -14,12 +41,23 @@ pub(crate) struct SuiteResult {
     pub(crate) about: String,
     pub(crate) quick: bool,
     pub(crate) experiments: Vec<ExperimentResult>,
-    /// From a full run of the accuracy suite: the measurements that the next build embeds.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) standings: Vec<Standing>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) warnings: Vec<String>,
+    /// From a full run of the accuracy suite: what the next build embeds.
     #[serde(skip)]
-    pub(crate) errors_csv: Option<String>,
+    pub(crate) stored: Vec<StoredFile>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
+pub(crate) struct StoredFile {
+    /// Its name follows the suite's with this.
+    pub(crate) ending: &'static str,
+    pub(crate) content: String,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct ExperimentResult {
     pub(crate) id: String,
     pub(crate) title: String,
@@ -30,7 +68,7 @@ pub(crate) struct ExperimentResult {
 }
 
 /// Methods side by side: a row for each point, a column for each metric of each method.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Grid {
     pub(crate) title: String,
     /// What tells rows apart.
@@ -38,22 +76,25 @@ pub(crate) struct Grid {
     /// Each row's value of each key.
     pub(crate) rows: Vec<Vec<Value>>,
     pub(crate) columns: Vec<Column>,
-    #[serde(skip)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) plots: Vec<Plot>,
     /// Too long for the page; it is still in the CSV file.
-    #[serde(skip)]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) hidden: bool,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Column {
     pub(crate) metric: String,
     pub(crate) method: String,
     pub(crate) origin: Origin,
+    /// It is a user's model, whatever its origin.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) own: bool,
     pub(crate) entries: Vec<Option<Entry>>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Origin {
     Printed,
@@ -61,20 +102,34 @@ pub(crate) enum Origin {
     Solved,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Entry {
     #[serde(flatten)]
     pub(crate) estimate: Estimate,
     /// Relative to the row's reference.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) error: Option<f64>,
+    /// The reference's figure, if this one is an approximation of it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) truth: Option<Estimate>,
     /// A printed value that is known to be wrong.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub(crate) misprint: bool,
 }
 
+impl Entry {
+    pub(crate) fn new(estimate: Estimate, truth: Option<Estimate>) -> Self {
+        let entry = Self { estimate, error: None, truth, misprint: false };
+        Self { error: entry.deviation().and_then(Deviation::relative), ..entry }
+    }
+
+    pub(crate) fn deviation(&self) -> Option<Deviation> {
+        Some(Deviation { found: self.estimate.value, truth: self.truth? })
+    }
+}
+
 /// A figure of a grid.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Plot {
     pub(crate) title: String,
@@ -91,28 +146,41 @@ pub(crate) struct Plot {
     pub(crate) log_x: bool,
     /// Draw the first of these methods less the second.
     pub(crate) difference: Option<[String; 2]>,
+    /// Draw the models' relative errors.
+    #[serde(default)]
+    pub(crate) errors: bool,
 }
 
 /// How one model did over an experiment's points.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Rank {
-    pub(crate) method: String,
-    pub(crate) points: usize,
-    /// The typical and the worst factor between its loss and the true one; at least 1.
-    pub(crate) median_factor: f64,
-    pub(crate) worst_factor: f64,
+    #[serde(flatten)]
+    pub(crate) errors: ErrorSummary,
     pub(crate) worst_occupancy_error: Option<f64>,
-    pub(crate) median_seconds: f64,
+    /// These two repeat the typical factor and the time, under the names that JSON has always had.
+    median_factor: Option<f64>,
+    median_seconds: Option<f64>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+impl Rank {
+    pub(crate) fn new(errors: ErrorSummary, worst_occupancy_error: Option<f64>) -> Self {
+        Self {
+            median_factor: Some(errors.typical_factor),
+            median_seconds: errors.seconds,
+            errors,
+            worst_occupancy_error,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Check {
     pub(crate) what: String,
     pub(crate) verdict: CheckResult,
     pub(crate) evidence: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum CheckResult {
     Holds,
@@ -147,10 +215,8 @@ impl Grid {
 
 impl Column {
     pub(crate) fn of_estimates(name: &str, values: impl IntoIterator<Item = Option<Estimate>>) -> Self {
-        let entry =
-            |value: Option<Estimate>| value.map(|estimate| Entry { estimate, error: None, misprint: false });
-        let entries = values.into_iter().map(entry).collect();
-        Self { metric: String::new(), method: name.to_owned(), origin: Origin::Solved, entries }
+        let entries = values.into_iter().map(|value| Some(Entry::new(value?, None))).collect();
+        Self { metric: String::new(), method: name.to_owned(), origin: Origin::Solved, own: false, entries }
     }
 
     pub(crate) fn of_numbers(name: &str, values: impl IntoIterator<Item = Option<f64>>) -> Self {

@@ -1,9 +1,13 @@
 //! The results of `compare`.
 
+mod across;
+
 use super::document::Highlight;
 use super::results::{self, heading, page};
 use super::units::{self, Column};
-use super::{Block, Content, Document, Figure, Plot, ReportError, Table, csv, json, number, sweep};
+use super::{
+    Block, Content, Document, Figure, FigureKind, Plot, ReportError, Table, csv, errors, json, number,
+};
 use crate::metrics::comparison::{ComparedPoint, Comparison, MethodResult};
 use crate::metrics::{Metric, Part, Point, parameter_text};
 
@@ -12,8 +16,10 @@ fn method_name(entrant: &MethodResult) -> String {
     if entrant.exact && method != "exact" { format!("{method} (exact)") } else { method.clone() }
 }
 
-fn table(point: &ComparedPoint, detail: bool) -> Block {
-    let all_have = |metric| point.entrants().all(|entrant| entrant.result.metrics.get(metric).is_some());
+/// With a column for the `chosen` metric too.
+fn table(point: &ComparedPoint, chosen: Option<Metric>, detail: bool) -> Block {
+    let all_have =
+        |metric| point.entrants().all(|entrant| entrant.own || entrant.result.metrics.get(metric).is_some());
     let timing = if all_have(Metric::Delay) { Metric::Delay } else { Metric::Sojourn };
     let brief = [Metric::Loss, Metric::PacketLoss, Metric::ByteLoss, timing];
     let full = [
@@ -26,16 +32,24 @@ fn table(point: &ComparedPoint, detail: bool) -> Block {
         Metric::Delay,
         Metric::Sojourn,
     ];
-    let metrics = if detail { &full[..] } else { &brief[..] };
-    let columns =
-        Vec::from_iter(metrics.iter().map(|&metric| Column::new(metric, &[&point.simulation.result])));
+    let is_own =
+        |metric| point.models.iter().any(|model| model.own && model.result.metrics.get(metric).is_some());
+    let usual = if detail { &full[..] } else { &brief[..] };
+    let metrics =
+        Metric::ALL.iter().copied().filter(|&it| usual.contains(&it) || chosen == Some(it) || is_own(it));
+    let columns = Vec::from_iter(metrics.map(|metric| Column::new(metric, &[&point.simulation.result])));
     let headings = columns.iter().flat_map(|column| [column.heading(), "error".into(), "in interval".into()]);
     let mut table =
         Table::new(["method".into()].into_iter().chain(headings).chain(["TSE".into(), "time".into()]));
     for entrant in point.entrants() {
         let cells = columns.iter().flat_map(|column| {
             let metric = column.metric;
-            let error = entrant.relative_error.get(metric.name()).map(|&error| number::relative(error));
+            let error = match entrant.result.run {
+                None if entrant.result.method != point.reference => {
+                    point.attempt(entrant, metric.name()).map(|attempt| errors::text(attempt.deviation))
+                }
+                _ => entrant.relative_error.get(metric.name()).map(|&error| number::relative(error)),
+            };
             let inside =
                 entrant.in_interval.get(metric.name()).map(|&inside| if inside { "yes" } else { "no" });
             [
@@ -50,7 +64,7 @@ fn table(point: &ComparedPoint, detail: bool) -> Block {
             [method_name(entrant)]
                 .into_iter()
                 .chain(cells)
-                .chain([square_error, number::seconds(entrant.seconds)]),
+                .chain([square_error, entrant.time().map(number::seconds).unwrap_or_default()]),
         );
     }
     let simulated = &point.simulation.result;
@@ -61,13 +75,14 @@ fn table(point: &ComparedPoint, detail: bool) -> Block {
 /// The approximation whose loss is nearest to the reference's.
 fn nearest(point: &ComparedPoint) -> Option<Highlight> {
     let approximations = point.models.iter().filter(|model| !model.exact);
-    let errors =
-        approximations.filter_map(|model| Some((model, *model.relative_error.get(Metric::Loss.name())?)));
-    let (model, error) = errors.min_by(|a, b| a.1.ln_1p().abs().total_cmp(&b.1.ln_1p().abs()))?;
+    let deviations =
+        approximations.filter_map(|model| Some((model, point.attempt(model, "loss")?.deviation)));
+    let measured = deviations.filter_map(|(model, deviation)| Some((deviation.factor()?, model, deviation)));
+    let (_, model, deviation) = measured.min_by(|a, b| a.0.total_cmp(&b.0))?;
     Some(Highlight {
         label: "Nearest approximation".to_owned(),
         value: model.result.method.clone(),
-        remark: format!("loss {}", number::relative(error)),
+        remark: format!("loss {}", errors::text(deviation)),
     })
 }
 
@@ -95,7 +110,7 @@ fn losses_by(
     (table.rows.len() > 1).then(|| table.into())
 }
 
-fn point_blocks(point: &ComparedPoint, detail: bool) -> Vec<Block> {
+fn point_blocks(point: &ComparedPoint, chosen: Option<Metric>, detail: bool) -> Vec<Block> {
     let of_packets = Metric::OF_PACKETS.into_iter().filter(|_| point.simulation.result.packets.is_some());
     let parts = [Metric::Loss].into_iter().chain(of_packets).flat_map(|metric| {
         [
@@ -104,7 +119,7 @@ fn point_blocks(point: &ComparedPoint, detail: bool) -> Vec<Block> {
             losses_by(point, metric, "port", |point| &point.ports).filter(|_| detail),
         ]
     });
-    [table(point, detail)].into_iter().chain(parts.flatten()).collect()
+    [table(point, chosen, detail)].into_iter().chain(parts.flatten()).collect()
 }
 
 impl Comparison {
@@ -112,28 +127,72 @@ impl Comparison {
         self.points.iter().flat_map(ComparedPoint::entrants).map(|entrant| &entrant.result).collect()
     }
 
+    /// The approximation that ranks first, of those that answered the most points.
+    fn best(&self) -> Option<Highlight> {
+        let ranks = self.summary.iter().filter(|errors| errors.metric == self.lead().name());
+        let best = ranks.min_by_key(|errors| std::cmp::Reverse(errors.points))?;
+        Some(Highlight {
+            label: "Best approximation".to_owned(),
+            value: best.method.clone(),
+            remark: format!("{} typically off by {}", units::spelt_out(self.lead()), best.typical()),
+        })
+    }
+
+    /// The curves, with the errors after the first of them.
+    fn sweep_figures(&self) -> Vec<Block> {
+        let mut blocks = page::sweep_figures(&self.all_results());
+        for block in &mut blocks {
+            if let Block::Figure { figure, .. } = block {
+                *figure = self.in_own_looks(std::mem::take(figure));
+            }
+        }
+        let kinds =
+            [(FigureKind::Error, "Error of each model"), (FigureKind::ErrorVsTime, "Error against time")];
+        let of_errors =
+            kinds.map(|(kind, title)| self.errors_figure(title, &Plot { kind, ..Plot::default() }));
+        let after_first = blocks.len().min(1);
+        blocks.splice(after_first..after_first, of_errors.into_iter().flatten().map(Block::from));
+        blocks
+    }
+
     /// How to read the tables, and why the other models are not in them.
     fn notes(&self, detail: bool) -> Vec<Block> {
-        let mut references: Vec<&str> = self.points.iter().map(|point| point.reference.as_str()).collect();
+        let name = |point: &'_ ComparedPoint| {
+            point.truth().run.as_ref().map_or(point.reference.clone(), |_| "simulation".to_owned())
+        };
+        let mut references = Vec::from_iter(self.points.iter().map(name));
         references.dedup();
-        let against = if let [only] = references[..] {
+        let against = if let [only] = &references[..] {
             only
         } else {
             "an exact model where there is one, and else the simulation"
         };
         let simulations: Vec<&Point> = self.points.iter().map(|point| &point.simulation.result).collect();
-        let mut blocks = vec![
-            Block::Text(format!(
-                "Errors, and the total square error (TSE) of the occupancy distribution, are against {against}."
-            )),
-            Block::Text(results::provenance(&simulations)),
+        let is_sweep = self.points.len() > 1;
+        let square_error = if detail || !is_sweep {
+            ", and the total square error (TSE) of the occupancy distribution,"
+        } else {
+            ""
+        };
+        let is_vague = self
+            .points
+            .iter()
+            .flat_map(|point| &point.models)
+            .any(|model| !model.unresolved_errors.is_empty());
+        let texts = [
+            Some(format!("Errors{square_error} are against {against}."))
+                .filter(|_| self.points.iter().any(|it| !it.models.is_empty())),
+            (is_sweep && !self.summary.is_empty()).then(|| errors::OFF_BY.to_owned()),
+            is_vague.then(|| errors::UNRESOLVED.to_owned()),
+            Some(results::provenance(&simulations)),
         ];
+        let mut blocks = Vec::from_iter(texts.into_iter().flatten().map(Block::Text));
         let (mut assumed, mut skipped) = (
             Table::new(["model", "what it assumes"]).titled("Approximations"),
             Table::new(["not run", "why"]).titled("Models that were not run"),
         );
         for point in &self.points {
-            for model in point.models.iter().filter(|model| detail && !model.exact) {
+            for model in point.models.iter().filter(|model| detail && !model.exact && !model.own) {
                 if assumed.rows.iter().all(|row| row[0] != model.result.method) {
                     let caveat = model.result.warnings.first().and_then(|warning| warning.split_once(": "));
                     assumed
@@ -142,7 +201,17 @@ impl Comparison {
             }
             for model in &point.skipped {
                 if skipped.rows.iter().all(|row| row[0] != model.model) {
-                    skipped.row([&model.model, &model.reason]);
+                    let count = self
+                        .points
+                        .iter()
+                        .filter(|other| other.skipped.iter().any(|it| it.model == model.model))
+                        .count();
+                    let place = match count {
+                        _ if count == self.points.len() => String::new(),
+                        1 => format!("at {}: ", heading(&point.parameters)),
+                        _ => format!("at {} and {} more: ", heading(&point.parameters), count - 1),
+                    };
+                    skipped.row([model.model.clone(), place + &model.reason]);
                 }
             }
         }
@@ -167,19 +236,28 @@ impl Content for Comparison {
                     .skip(usize::from(!model.exact))
                     .map(|warning| format!("{}: {warning}", model.result.method))
             });
-            point.simulation.result.warnings.iter().cloned().chain(of_models).collect()
+            // In a sweep, a simulation that saw too little needs no advice where the truth is exact.
+            let simulated = &point.simulation.result;
+            let is_idle = self.points.len() > 1 && point.truth().run.is_none() && simulated.metrics.loss.is_some_and(|loss| loss.unresolved);
+            simulated.warnings.iter().filter(|_| !is_idle).cloned().chain(of_models).collect()
         };
         let warnings: Vec<Vec<String>> = self.points.iter().map(of_point).collect();
-        results::warnings(self.points.iter().map(|point| &point.parameters).zip(&warnings))
+        [
+            self.warnings.clone(),
+            results::warnings(self.points.iter().map(|point| &point.parameters).zip(&warnings)),
+        ]
+        .concat()
     }
 
     fn document(&self, detail: bool) -> Document {
         let mut document = Document::titled(&self.name);
-        for point in &self.points {
+        let is_sweep = self.points.len() > 1;
+        document.blocks.extend(is_sweep.then(|| self.across(detail)).into_iter().flatten());
+        for point in self.points.iter().filter(|_| detail || !is_sweep) {
             document
                 .blocks
                 .extend((!point.parameters.is_empty()).then(|| Block::Heading(heading(&point.parameters))));
-            document.blocks.extend(point_blocks(point, detail));
+            document.blocks.extend(point_blocks(point, self.metric, detail));
         }
         document.blocks.extend(self.notes(detail));
         document.blocks.extend(self.warnings().into_iter().map(Block::Warning));
@@ -190,34 +268,43 @@ impl Content for Comparison {
         let (mut document, is_alone) = (Document::titled(&self.name), self.points.len() == 1);
         let methods =
             |index: usize| Vec::from_iter(self.points[index].entrants().map(|entrant| &entrant.result));
-        let references = Vec::from_iter(self.points.iter().filter_map(|point| {
-            point.entrants().map(|entrant| &entrant.result).find(|result| result.method == point.reference)
-        }));
-        let best = self.points.first().filter(|_| is_alone).and_then(nearest);
+        let references = Vec::from_iter(self.points.iter().map(ComparedPoint::truth));
+        let best = if is_alone { nearest(&self.points[0]) } else { self.best() };
         document.push(Block::Highlights(page::highlights(&references).into_iter().chain(best).collect()));
         document.blocks.extend(self.warnings().into_iter().map(Block::Warning));
         let (tables, remarks): (Vec<_>, Vec<_>) =
             self.notes(true).into_iter().partition(|block| matches!(block, Block::Table(_)));
         document.blocks.extend(remarks);
         let of_point = |index: usize| {
-            [point_blocks(&self.points[index], false), page::point_figures(&methods(index), is_alone)]
-                .concat()
+            [
+                point_blocks(&self.points[index], self.metric, false),
+                page::point_figures(&methods(index), is_alone),
+            ]
+            .concat()
         };
-        document.blocks.extend(if is_alone { of_point(0) } else { page::sweep_figures(&self.all_results()) });
-        document.blocks.extend(page::sections(
-            &sweep::named(self.points.iter().map(|point| &point.parameters)),
-            |index| {
-                let shown = if is_alone { Vec::new() } else { of_point(index) };
-                [shown, results::part_tables(&self.points[index].simulation.result)].concat()
-            },
-        ));
+        document.blocks.extend(if is_alone {
+            of_point(0)
+        } else {
+            [self.across(false), self.sweep_figures()].concat()
+        });
+        document.blocks.extend(page::sections(&self.named_parameters(), |index| {
+            let shown = if is_alone { Vec::new() } else { of_point(index) };
+            [shown, results::part_tables(&self.points[index].simulation.result)].concat()
+        }));
         document.push(Block::Section { title: "The models".to_owned(), open: false, blocks: tables });
         page::close_page(&mut document, &self.scenario, &self.version);
         document
     }
 
     fn figure(&self, plot: &Plot) -> Result<Figure, ReportError> {
-        results::chosen(&self.name, &self.all_results(), plot)
+        let has_own = self.points.iter().flat_map(|point| &point.models).any(|model| model.own);
+        let lead = if has_own && self.points.len() > 1 { Some(self.lead()) } else { self.metric };
+        let plot = Plot { metric: plot.metric.or(lead), ..plot.clone() };
+        Ok(self.in_own_looks(results::chosen(&self.name, &self.all_results(), &plot)?))
+    }
+
+    fn figure_of_errors(&self, plot: &Plot) -> Result<Figure, ReportError> {
+        self.errors_figure(&self.name, plot)
     }
 
     /// One row for each metric of each method at each point.
@@ -240,7 +327,8 @@ impl Content for Comparison {
                 "total_square_error",
                 "seconds",
             ])
-            .chain(scale.header()),
+            .chain(scale.header())
+            .chain(["error_unresolved"]),
         );
         for (point, entrant) in
             self.points.iter().flat_map(|point| point.entrants().map(move |entrant| (point, entrant)))
@@ -260,9 +348,14 @@ impl Content for Comparison {
                             csv::full(entrant.relative_error.get(metric.name()).copied()),
                             entrant.in_interval.get(metric.name()).map(bool::to_string).unwrap_or_default(),
                             csv::full(entrant.total_square_error),
-                            csv::full(Some(entrant.seconds)),
+                            csv::full(entrant.time()),
                         ])
-                        .chain(scale.entries(entrant.result.slot_seconds, entrant.result.cell_bytes)),
+                        .chain(scale.entries(entrant.result.slot_seconds, entrant.result.cell_bytes))
+                        .chain([entrant
+                            .unresolved_errors
+                            .iter()
+                            .any(|name| name == metric.name())
+                            .to_string()]),
                 );
             }
         }

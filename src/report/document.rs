@@ -87,6 +87,12 @@ impl Table {
         self.rows.push(cells.into_iter().map(Into::into).collect());
     }
 
+    /// Adds a column, with a cell for each row.
+    pub(super) fn column(&mut self, heading: &str, cells: impl IntoIterator<Item = String>) {
+        self.header.push(heading.to_owned());
+        self.rows.iter_mut().zip(cells).for_each(|(row, cell)| row.push(cell));
+    }
+
     /// The table without columns that are empty in every row.
     pub(super) fn trimmed(mut self) -> Self {
         let used: Vec<bool> = (0..self.header.len())

@@ -21,8 +21,8 @@ pub(crate) struct Figure {
 pub(super) struct Axis {
     pub(super) label: String,
     pub(super) log: bool,
-    /// It holds 0, and has a line there.
-    pub(super) marks_zero: bool,
+    /// It holds this value, and has a line there.
+    pub(super) rule_at: Option<f64>,
     /// If not empty, positions 0, 1, ... stand for these.
     pub(super) categories: Vec<String>,
 }
@@ -52,6 +52,16 @@ pub(super) struct Sample {
 
 /// More curves than this cannot be told apart.
 const MOST_CURVES: usize = 24;
+
+/// More marks than this would hide their line.
+const MOST_MARKS: usize = 40;
+
+impl Curve {
+    /// Shows where it has values, which a line alone does not.
+    pub(super) fn mark_few_points(&mut self) {
+        self.marks |= self.points.len() <= MOST_MARKS;
+    }
+}
 
 impl Axis {
     pub(super) fn new(label: &str, log: bool) -> Self {
@@ -111,7 +121,7 @@ impl Figure {
                 label,
                 look,
                 line,
-                marks: !line || (*simulated && points.len() <= 40),
+                marks: !line || (*simulated && points.len() <= MOST_MARKS),
                 band: false,
                 points,
             }

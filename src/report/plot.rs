@@ -10,6 +10,8 @@ use crate::metrics::{Estimate, Metric};
 pub struct Plot {
     /// What to draw. Without a sweep or parts, `Occupancy` and `Delay` give their distributions.
     pub metric: Option<Metric>,
+    /// For a comparison: the curves, or the models' errors.
+    pub kind: FigureKind,
     /// Draw a curve for each of these parts; without a sweep, put them along the x axis.
     pub by: Option<Parts>,
     /// Draw each point's difference from its baseline.
@@ -22,6 +24,33 @@ pub struct Plot {
     pub y_scale: Option<Scale>,
     /// In the place of the scenario's name; empty for none.
     pub title: Option<String>,
+}
+
+/// What a figure shows of a metric.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FigureKind {
+    /// Its values.
+    #[default]
+    Curves,
+    /// Each model's relative error, over the sweep.
+    Error,
+    /// Each model's typical and worst error, against the time that it takes.
+    ErrorVsTime,
+}
+
+impl FigureKind {
+    /// Every kind.
+    pub const ALL: &[Self] = &[Self::Curves, Self::Error, Self::ErrorVsTime];
+
+    /// The name that `--figure` takes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Curves => "curves",
+            Self::Error => "error",
+            Self::ErrorVsTime => "error-vs-time",
+        }
+    }
 }
 
 /// The parts of a switch or network that have figures of their own.

@@ -5,14 +5,15 @@ use std::path::Path;
 use serde::Serialize;
 
 use super::plot::refusal;
-use super::{Document, Figure, Format, Plot, ReportError, Table};
+use super::{Document, Figure, FigureKind, Format, Plot, ReportError, Table};
 use crate::files::Destination;
 use crate::metrics::Results;
 use crate::metrics::comparison::Comparison;
 use crate::metrics::fitting::Fitted;
-use crate::metrics::over_time::OverTime;
+use crate::metrics::over_time::{OverTime, Swept};
 use crate::metrics::sizing::Sizing;
 use crate::metrics::timeline::Timeline;
+use crate::metrics::validation::Validation;
 
 /// What a kind of result has to show.
 pub(crate) trait Content {
@@ -37,6 +38,14 @@ pub(crate) trait Content {
 
     fn figure(&self, _: &Plot) -> Result<Figure, ReportError> {
         Err(refusal("this result has no figure", "write it as a table, CSV, JSON, Markdown, LaTeX or HTML"))
+    }
+
+    /// A figure of another kind than the curves.
+    fn figure_of_errors(&self, _: &Plot) -> Result<Figure, ReportError> {
+        Err(refusal(
+            "this result has no errors of models to draw",
+            "compare the models, or leave the kind of figure out",
+        ))
     }
 }
 
@@ -90,7 +99,13 @@ macro_rules! reports_of {
     )*};
 }
 
-reports_of!(Results, Comparison, Sizing, Fitted, Timeline, OverTime);
+reports_of!(Results, Comparison, Sizing, Fitted, Timeline, OverTime, Validation);
+
+impl<'a> From<&'a Swept<OverTime>> for Report<'a> {
+    fn from(result: &'a Swept<OverTime>) -> Self {
+        Self::of(result.content())
+    }
+}
 
 impl<'a> Report<'a> {
     pub(crate) fn of(content: &'a (dyn Content + Sync)) -> Self {
@@ -119,7 +134,10 @@ impl<'a> Report<'a> {
     }
 
     fn figure(&self) -> Result<Figure, ReportError> {
-        self.plot.dress(self.content.figure(&self.plot)?)
+        self.plot.dress(match self.plot.kind {
+            FigureKind::Curves => self.content.figure(&self.plot)?,
+            FigureKind::Error | FigureKind::ErrorVsTime => self.content.figure_of_errors(&self.plot)?,
+        })
     }
 
     /// The bytes of a file in `format`: UTF-8, but for PDF and PNG. Only a figure can fail.

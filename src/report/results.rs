@@ -9,7 +9,7 @@ mod rows;
 
 use serde_json::{Map, Value};
 
-pub(super) use figures::chosen;
+pub(super) use figures::{chosen, part_name, parts_of};
 pub(super) use notes::{provenance, warnings};
 
 use super::units::{self, Column};

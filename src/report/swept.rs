@@ -8,20 +8,25 @@ use super::figure::Curve;
 use super::sweep::Parameters;
 use super::{Block, Content, Document, Figure, Plot, ReportError, Table, number};
 use crate::metrics::Results;
-
-pub(crate) struct Swept<T> {
-    pub(crate) name: String,
-    /// With its sweep, so that the result can be made again.
-    pub(crate) scenario: Value,
-    pub(crate) points: Vec<(Parameters, T)>,
-}
+use crate::metrics::over_time::Swept;
 
 fn label(parameters: &Parameters) -> String {
     Vec::from_iter(parameters.iter().map(|(key, value)| format!("{key} = {}", number::parameter(value))))
         .join(", ")
 }
 
-impl<T: Content> Swept<T> {
+impl<T> Swept<T> {
+    /// Without a sweep, that of its one point.
+    pub(crate) fn content(&self) -> &(dyn Content + Sync)
+    where
+        T: Content + Sync,
+    {
+        match &self.points[..] {
+            [(parameters, only)] if parameters.is_empty() => only,
+            _ => self,
+        }
+    }
+
     /// Each point's blocks under its swept values.
     fn in_turn(&self, document: impl Fn(&T) -> Document) -> Document {
         let blocks = |(parameters, point): &(_, T)| {

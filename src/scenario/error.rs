@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::text::SourceText;
+use super::units::Refusal;
 use crate::metrics::printable;
 
 /// Where a value was written.
@@ -95,6 +96,12 @@ impl Quote {
 }
 
 impl ScenarioError {
+    /// A mistake at these bytes of the `text` of a `file` that goes with a scenario.
+    pub(crate) fn in_text(file: &str, text: &str, span: Range<usize>, key: &str, refusal: Refusal) -> Self {
+        let source = SourceText { text: text.to_owned(), ..SourceText::named(file) };
+        UnlocatedError::new(&Origin::File(span), key, refusal.message).help(refusal.help).locate(&source)
+    }
+
     /// The line of the mistake, from 1, if it is in the file.
     pub fn line(&self) -> Option<usize> {
         self.0.quote.as_ref().map(|quote| quote.line)

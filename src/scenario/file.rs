@@ -1,7 +1,6 @@
 //! A scenario file with its overrides and sweep.
 
 use std::collections::BTreeMap;
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -12,7 +11,7 @@ use super::node::Node;
 use super::pin::Pinned;
 use super::stored::Stored;
 use super::sweep::{Axis, add_axes, check_overlaps, hides};
-use super::text::{SourceText, decode};
+use super::text::{SourceText, decode, read_text};
 use super::{Baselines, Scenario, ScenarioError, Trace, describe, limits, read};
 
 /// A parsed scenario file. Its keys and values are checked when a point is taken from it.
@@ -31,18 +30,16 @@ impl ScenarioFile {
     pub fn load(path: impl AsRef<Path>) -> Result<Self, ScenarioError> {
         let path = path.as_ref();
         let folder = path.parent().map(Path::to_owned).unwrap_or_default();
-        let (source, mut bytes) = (SourceText { folder, ..SourceText::named(path.display()) }, Vec::new());
+        let source = SourceText { folder, ..SourceText::named(path.display()) };
         let refuse =
             |message, help| UnlocatedError::new(&Origin::Nowhere, "", message).help(help).locate(&source);
-        let read = std::fs::File::open(path)
-            .and_then(|file| file.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes));
         let help = "check the path; `slotwise init` writes a scenario to start from";
-        if read.map_err(|error| refuse(format!("cannot be read: {error}"), help))? as u64 > limits::FILE_BYTES
-        {
+        let Some(text) = read_text(path).map_err(|error| refuse(format!("cannot be read: {error}"), help))?
+        else {
             let help = "a scenario is a short TOML file; a trace is named in it, under [traffic]";
             return Err(refuse(format!("larger than the limit of {} MiB", limits::FILE_BYTES >> 20), help));
-        }
-        Self::from_source(SourceText { text: decode(&bytes), ..source })
+        };
+        Self::from_source(SourceText { text, ..source })
     }
 
     /// Reads TOML text. Paths in it are relative to the working directory.
@@ -137,6 +134,13 @@ impl ScenarioFile {
             _ if let Some(name) = &self.former_name => name.clone(),
             _ => self.text.stem(),
         }
+    }
+
+    /// Whether `key` of this `table` is written or swept, and so not left to its default.
+    pub(crate) fn gives(&self, table: &str, key: &str) -> bool {
+        let is_swept = |axis: &Axis| axis.key == table || axis.key == format!("{table}.{key}");
+        self.document.get(table).is_some_and(|table| table.get(key).is_some())
+            || self.axes.iter().any(is_swept)
     }
 
     /// The number of points in the sweep: 1 if there is none.

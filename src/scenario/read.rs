@@ -46,6 +46,7 @@ pub(super) fn scenario(
             scale: Cell::default(),
             root: &spelled,
             features: RefCell::default(),
+            amounts: RefCell::default(),
         };
         let root = Field::root(&spelled, &context);
         root.optional("name").map(|name| name.text()).transpose()?;
@@ -88,6 +89,7 @@ pub(super) fn scenario(
             source_tables,
             parameters,
             resolved: context.resolved.take(),
+            amounts: context.amounts.take(),
             features: context.features.take(),
             document,
             text: Arc::clone(text),

@@ -1,10 +1,12 @@
 //! Text as people save it.
 
-use std::path::PathBuf;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::cache::SharedCache;
+use super::limits;
 use super::pin::Pinned;
 
 /// A scenario's text, kept so that errors can quote it.
@@ -32,6 +34,13 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
     // `decode` lets a byte-order mark overrule the guess.
     let (text, _, _) = Encoding::decode(unmarked, bytes);
     text.trim_end_matches('\u{1a}').replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// The text of a file; `None` if it is larger than the limit.
+pub(crate) fn read_text(path: &Path) -> std::io::Result<Option<String>> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(limits::FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    Ok((bytes.len() as u64 <= limits::FILE_BYTES).then(|| decode(&bytes)))
 }
 
 /// A kind's name with case and separators evened out.

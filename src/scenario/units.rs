@@ -36,8 +36,14 @@ pub(crate) struct Refusal {
     pub(crate) help: String,
 }
 
+impl Refusal {
+    pub(crate) fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
+        Self { message: message.into(), help: help.into() }
+    }
+}
+
 fn refuse<T>(message: String, help: impl Into<String>) -> Result<T, Refusal> {
-    Err(Refusal { message, help: help.into() })
+    Err(Refusal::new(message, help))
 }
 
 impl Measure {

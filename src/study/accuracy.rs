@@ -7,6 +7,7 @@ pub(super) use measurements::{BUILT_IN, Measurement, to_csv};
 pub(super) use profile::Profile;
 
 use crate::analytic::{Fit, Model};
+use crate::metrics::ranking::median;
 use crate::metrics::{Accuracy, Direction, MeasuredError, Point, Uncovered};
 use crate::scenario::Scenario;
 use profile::{DIMENSIONS, TRAITS, distinct, least, most};
@@ -22,16 +23,20 @@ const MARGIN: f64 = 1.5;
 /// `point`, which is `model`'s answer to `scenario`, with its measured error in [`Point::accuracy`]
 /// and in a warning. An exact answer is returned as it is.
 pub(crate) fn with_measured_error(model: &dyn Model, scenario: &Scenario, mut point: Point) -> Point {
-    if model.assess(scenario).is_ok_and(|assessment| assessment.fit == Fit::Exact) {
-        return point;
+    point.accuracy = measured(model, scenario, &point);
+    if let Some(accuracy) = &point.accuracy {
+        // The first warning says what the model assumes.
+        point.warnings.insert(point.warnings.len().min(1), warning(accuracy));
     }
-    // Without a loss, nothing was offered, and there is no error to state.
-    let Some(loss) = point.metrics.loss else { return point };
-    let accuracy = assess(&BUILT_IN, model.name(), &Profile::of(scenario), loss.value);
-    // The first warning says what the model assumes.
-    point.warnings.insert(point.warnings.len().min(1), warning(&accuracy));
-    point.accuracy = Some(accuracy);
     point
+}
+
+/// What the suite says of an answer, if it is approximate.
+pub(super) fn measured(model: &dyn Model, scenario: &Scenario, point: &Point) -> Option<Accuracy> {
+    let is_exact = model.assess(scenario).is_ok_and(|assessment| assessment.fit == Fit::Exact);
+    // Without a loss, nothing was offered, and there is no error to state.
+    let loss = point.metrics.loss.filter(|_| !is_exact)?;
+    Some(assess(&BUILT_IN, model.name(), &Profile::of(scenario), loss.value))
 }
 
 /// A model's answer at a point of the suite.
@@ -169,11 +174,6 @@ fn warning(accuracy: &Accuracy) -> String {
         "this lies outside the accuracy suite (which covers only {}), so the error is unknown; at its {points} nearest points {errors}, and here it may be far worse",
         covered.join("; ")
     )
-}
-
-pub(super) fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
 }
 
 /// To so many significant digits.

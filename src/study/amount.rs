@@ -34,3 +34,13 @@ impl Amount {
         }
     }
 }
+
+impl std::fmt::Display for Amount {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Number(number) if number.abs() >= 1e7 => write!(f, "{number:e}"),
+            Self::Number(number) => number.fmt(f),
+            Self::WithUnit(text) => text.fmt(f),
+        }
+    }
+}

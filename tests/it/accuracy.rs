@@ -76,5 +76,6 @@ fn compare_states_the_error_of_each_approximation_and_of_nothing_else() {
     for model in models {
         assert_eq!(model["accuracy"] == Value::Null, model["exact"] == true, "{model}");
     }
-    assert!(desk.run(arguments).err.contains("urn: at "));
+    // The true errors are in the table.
+    assert_eq!(desk.run(arguments).err, "");
 }

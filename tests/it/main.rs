@@ -24,6 +24,7 @@ mod mean_field;
 mod networks;
 mod outputs;
 mod over_time;
+mod own_models;
 mod packets;
 mod reports;
 mod room;

@@ -93,7 +93,7 @@ fn the_report_shows_in_a_browser_and_runs_nothing() {
     let desk = named_desk();
     for (arguments, figures) in [
         ("run policies.toml --set run.slots=5000 --set run.warmup=1000 --baseline tail-drop", 10),
-        ("compare timeline.toml --set sweep.traffic.load=[0.5,0.7,0.9] --set run.slots=5000", 2),
+        ("compare timeline.toml --set sweep.traffic.load=[0.5,0.7,0.9] --set run.slots=5000", 4),
         ("run named.toml", 2),
     ] {
         desk.succeed(&format!("{arguments} --report page.html"));

@@ -120,6 +120,33 @@ fn a_tolerance_that_zero_would_pass_tests_nothing() {
 }
 
 #[test]
+fn a_claim_against_a_constant_needs_the_whole_interval_on_its_side() {
+    let claim = |suite: &str, method, is, right| {
+        let left = format!("{{ method = '{method}', metric = 'loss' }}");
+        verdict(&format!("{suite}[[experiment.claim]]\ntext = 'Paper'\nleft = {left}\nis = '{is}'\nright = {right}"), "Paper").unwrap()
+    };
+    // This buffer loses 5e-13, which no plain run sees.
+    let rare = QUEUE.replace("buffer = 2", "buffer = 40").replace("[0.5, 1]", "[0.5]");
+    for (suite, method, is, right, expected) in [
+        (QUEUE, "exact", "at-most", "0.334", "holds"),
+        (QUEUE, "exact", "at-most", "'33.3%'", "failed"),
+        (QUEUE, "exact", "at-most", "0", "failed"),
+        (QUEUE, "exact", "at-least", "0.142", "holds"),
+        (QUEUE, "exact", "at-least", "0.143", "failed"),
+        (QUEUE, "exact", "crossing", "0.2", "holds"),
+        (QUEUE, "exact", "at-most", "{ method = 'exact', metric = 'occupancy' }", "holds"),
+        (QUEUE, "exact", "at-least", "{ method = 'exact', metric = 'occupancy' }", "failed"),
+        (QUEUE, "simulation", "at-most", "0.4", "holds"),
+        (QUEUE, "simulation", "at-most", "0.3", "failed"),
+        (&rare, "exact", "at-most", "1e-12", "holds"),
+        (&rare, "simulation", "at-most", "1e-15", "untested"),
+        (&rare, "simulation", "at-most", "0.1", "holds"),
+    ] {
+        assert_eq!(claim(suite, method, is, right), expected, "{method} {is} {right}");
+    }
+}
+
+#[test]
 fn a_known_difference_fails_when_our_value_is_not_the_pinned_one() {
     let column = |method, pins: &str| with_column(method, &format!("values = [0.5, 0.6], differs = {pins}"));
     let misprint =
@@ -183,7 +210,18 @@ fn the_built_in_errors_must_be_those_of_the_accuracy_suite() {
 fn mistakes_in_a_suite_are_refused() {
     let desk = Desk::empty();
     for (right, wrong, words) in [
-        ("relative", "relativ", "unknown field"),
+        ("relative", "relativ", "12:104: `experiment.0.table.0.printed.0.relativ`: unknown key"),
+        ("relative", "relativ", "did you mean `relative`"),
+        ("1e-6", "'small'", "write a number"),
+        ("\"rising\"", "\"at_most\"", "did you mean `at-most`"),
+        ("\"rising\"", "\"at-most\"", "a constant such as right = 1e-6"),
+        ("\"simulation\"]", "\"agregation\"]", "8:21: `experiment.0.methods.1`: there is no method"),
+        ("\"simulation\"]", "{ use = 'urn', lable = 'x' }]", "did you mean `label`"),
+        ("method = \"exact\"", "method = \"exakt\"", "15:19: `experiment.0.claim.0.left.method`"),
+        ("\"timeline\"", "\"grid.toml\"", "there is no file grid.toml"),
+        ("\"timeline\"", "\"timelin\"", "did you mean `timeline`"),
+        ("switch.buffer=4", "switch.buffer", "`experiment.0.set.0`"),
+        ("title = \"Three ports\"", "", "`title` is missing"),
         ("nan, nan", "nan", "3 rows"),
         ("relative =", "differs = { why = '', ours = [1] }, relative =", "3 for `differs`"),
         ("[\"loss\"]", "[\"los\"]", "no method gives"),
@@ -192,6 +230,8 @@ fn mistakes_in_a_suite_are_refused() {
         desk.write("mine.toml", SUITE.replace(right, wrong));
         desk.refuse("validate mine.toml --out out", &["mine.toml", words]);
     }
+    desk.write("mine.toml", QUEUE.replace("ports = 1", "ports = 0"));
+    desk.refuse("validate mine.toml --out out", &["mine.toml:5:", "switch.ports"]);
     desk.refuse("validate clasics", &["did you mean `classics`"]);
     desk.write("README.md", "my project");
     desk.refuse("validate classics --out .", &["would replace"]);

@@ -18,7 +18,9 @@ from typing import Any, Literal
 from . import _arguments, _native
 from ._arguments import Progress, Scenario, Source, StrPath, Watch
 from ._errors import InputError, MethodError, SlotwiseError, SlotwiseWarning
-from ._results import Comparison, Figure, Fitted, Result, Results, Sizing
+from ._examples import example, examples
+from ._models import Model, Models
+from ._results import Comparison, Figure, Fitted, OverTime, Result, Results, Sizing, Validation
 
 __version__: str = _native.VERSION
 __all__ = [
@@ -27,17 +29,23 @@ __all__ = [
     "Fitted",
     "InputError",
     "MethodError",
+    "OverTime",
     "Result",
     "Results",
     "Sizing",
     "SlotwiseError",
     "SlotwiseWarning",
+    "Validation",
     "compare",
+    "example",
+    "examples",
     "fit",
     "models",
+    "over_time",
     "run",
     "size",
     "solve",
+    "validate",
 ]
 
 
@@ -80,13 +88,55 @@ def solve(
 def compare(
     scenario: Scenario,
     *,
+    models: Iterable[Model] | Model | None = None,
+    metric: str | None = None,
     set: Mapping[str, Any] | None = None,
     seed: int | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Puts the simulation beside every model that applies."""
-    return Comparison(_native.compare(Source.of(scenario, set, seed), Watch(threads, progress)))
+    """Puts the simulation beside the `models`, and ranks them. By default they are all that apply.
+
+    Each is a built-in model's name, `"all"`, a CSV file, a function, or a pair of a name and a function.
+    A function takes a scenario as a dict, and returns figures such as `{"loss": 1e-6}`, or `None` to decline.
+    Tables and figures show `metric`, or else the loss.
+    """
+    source, chosen = Source.of(scenario, set, seed), Models.of(models, others_too=False)
+    return Comparison(_native.compare(source, Watch(threads, progress), chosen, metric))
+
+
+def validate(
+    suite: StrPath,
+    *,
+    models: Iterable[Model] | Model | None = None,
+    quick: bool = False,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Validation:
+    """Runs a built-in suite by its name, or a suite file. A check that fails gives a warning.
+
+    Your own `models` are as for `compare`, and join each experiment. With them the accuracy suite takes
+    its stored truths, and only seconds.
+    """
+    return Validation(_native.validate(suite, quick, Watch(threads, progress), Models.of(models, others_too=True)))
+
+
+def over_time(
+    scenario: Scenario,
+    length: int | str,
+    *,
+    every: int | str | None = None,
+    set: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> OverTime:
+    """Follows how the switch fills from empty, as `run --over-time` does.
+
+    The `length`, and the step `every`, are slots or times such as `"50 us"`.
+    """
+    source, step = Source.of(scenario, set, seed), None if every is None else _arguments.amount(every, "every")
+    return OverTime(_native.over_time(source, Watch(threads, progress), _arguments.amount(length, "length"), step))
 
 
 def size(

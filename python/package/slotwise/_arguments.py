@@ -155,3 +155,4 @@ class PlotChoice:
     x_scale: str | None = None
     y_scale: str | None = None
     title: str | None = None
+    figure: str = "curves"

@@ -94,7 +94,8 @@ class Result:
 
     def _swept_words(self) -> list[str]:
         """The swept keys that have text, which stays text even if it looks like a number."""
-        return []
+        swept: dict[str, list[object]] = self._json.get("scenario", {}).get("sweep", {})
+        return [key for key, values in swept.items() if all(isinstance(it, str) for it in values)]
 
     def to_latex(self, *, detail: bool = False) -> str:
         """Tables for the booktabs package."""
@@ -133,10 +134,6 @@ class _OverPoints(Result):
         points: list[dict[str, Any]] = self._json["points"]
         return points
 
-    def _swept_words(self) -> list[str]:
-        swept: dict[str, list[object]] = self._json["scenario"].get("sweep", {})
-        return [key for key, values in swept.items() if all(isinstance(it, str) for it in values)]
-
     def plot(
         self,
         metric: str | None = None,
@@ -147,13 +144,14 @@ class _OverPoints(Result):
         x_scale: Scale | None = None,
         y_scale: Scale | None = None,
         title: str | None = None,
+        figure: Literal["curves", "error", "error-vs-time"] = "curves",
     ) -> Figure:
         """The figure of `--plot`: by default the loss or the size over the sweep, or one point's occupancy.
 
         `by` draws a curve for each part, `difference` the difference from the baseline, and `x` names the
-        swept key along the x axis.
+        swept key along the x axis. For a comparison, `figure` may choose the models' errors.
         """
-        return Figure(self._answer, PlotChoice(metric, by, difference, x, x_scale, y_scale, title))
+        return Figure(self._answer, PlotChoice(metric, by, difference, x, x_scale, y_scale, title, figure))
 
 
 class Results(_OverPoints):
@@ -197,6 +195,54 @@ class Results(_OverPoints):
 
 class Comparison(_OverPoints):
     """From `compare`."""
+
+    @property
+    def summary(self) -> list[dict[str, Any]]:
+        """Each model's errors over all points, as in the JSON: metric by metric, and the best first."""
+        summary: list[dict[str, Any]] = self._json["summary"]
+        return summary
+
+
+class Validation(Result):
+    """From `validate`. `to_pandas(detail=True)` has every value."""
+
+    def __init__(self, answer: Answer) -> None:
+        super().__init__(answer)
+        for check in self.checks:
+            if check["verdict"] == "failed":
+                warn(f"a check failed: {check['what']}: {check['evidence']}")
+
+    @property
+    def checks(self) -> list[dict[str, str]]:
+        """Each check, with its `what`, `verdict` and `evidence`."""
+        return [check for part in self._json["suites"][0]["experiments"] for check in part["checks"]]
+
+    @property
+    def passed(self) -> bool:
+        """Whether no check failed."""
+        return all(check["verdict"] != "failed" for check in self.checks)
+
+    @property
+    def standings(self) -> list[dict[str, Any]]:
+        """Where each of your models stands among the others, in each metric that it gives."""
+        standings: list[dict[str, Any]] = self._json["suites"][0].get("standings", [])
+        return standings
+
+    def plot(self, metric: str | None = None, *, title: str | None = None) -> Figure:
+        """Error against time, at the points that your first model answered."""
+        return Figure(self._answer, PlotChoice(metric, title=title))
+
+    def save_pages(self, folder: StrPath) -> None:
+        """Writes the suite's page, figures, LaTeX tables and CSV file, as `--out` does."""
+        self._answer.save_pages(folder)
+
+
+class OverTime(Result):
+    """From `over_time`."""
+
+    def plot(self, *, x_scale: Scale | None = None, y_scale: Scale | None = None, title: str | None = None) -> Figure:
+        """The cells held over time, within one standard deviation."""
+        return Figure(self._answer, PlotChoice(x_scale=x_scale, y_scale=y_scale, title=title))
 
 
 class Sizing(_OverPoints):

@@ -70,7 +70,7 @@ impl Figure {
             true => [bound(y), bound(y).map(|high| high / 2.0), None],
             false => [Some(y.value), y.high, y.low.filter(near(y.value))],
         };
-        self.points().flat_map(of_point).flatten().chain(self.y.marks_zero.then_some(0.0)).collect()
+        self.points().flat_map(of_point).flatten().chain(self.y.rule_at).collect()
     }
 
     pub(in crate::report) fn drawing(&self) -> Drawing {
@@ -85,8 +85,8 @@ impl Figure {
             [(left, top), (RIGHT, top), (RIGHT, page.bottom), (left, page.bottom), (left, top), (RIGHT, top)];
         self.x_axis(&x, top, left, &mut page);
         page.rule(&frame, FRAME);
-        if self.y.marks_zero && y.shows(0.0) {
-            page.rule(&[(left, y.at(0.0)), (RIGHT, y.at(0.0))], FRAME);
+        if let Some(level) = self.y.rule_at.filter(|&level| y.shows(level)) {
+            page.rule(&[(left, y.at(level)), (RIGHT, y.at(level))], FRAME);
         }
         for (index, curve) in self.curves.iter().enumerate() {
             // Side by side within a category, so that marks do not hide each other.

@@ -26,7 +26,7 @@ pub(super) struct Subject<'a> {
     pub(super) difference: bool,
 }
 
-pub(super) fn parts_of(point: &Point, parts: Parts) -> Vec<(String, &Metrics)> {
+pub(in crate::report) fn parts_of(point: &Point, parts: Parts) -> Vec<(String, &Metrics)> {
     match parts {
         Parts::Class => labelled(&point.classes),
         Parts::Port => labelled(&point.ports),
@@ -60,7 +60,7 @@ impl Figure {
 }
 
 /// A part's name, if it has one, speaks for itself.
-pub(super) fn part_name(parts: Parts, label: &str) -> String {
+pub(in crate::report) fn part_name(parts: Parts, label: &str) -> String {
     if label.parse::<usize>().is_ok() { format!("{} {label}", parts.name()) } else { label.to_owned() }
 }
 
@@ -145,7 +145,7 @@ impl<'a> Subject<'a> {
             _ => "loss (share of what is offered)".to_owned(),
         };
         let y = match self.difference {
-            true => Axis { marks_zero: true, ..Axis::new(&format!("difference in {label}"), false) },
+            true => Axis { rule_at: Some(0.0), ..Axis::new(&format!("difference in {label}"), false) },
             false => Axis::new(&label, first.is_loss()),
         };
         let mut figure = Figure::of(title, x, y, samples).naming_a_lone_approximation(points);

@@ -22,6 +22,8 @@ pub(super) struct Context<'a> {
     pub(super) scale: Cell<Scale>,
     pub(super) root: &'a Node,
     pub(super) features: RefCell<Features>,
+    /// By path: the cells or the load that an amount of room or a rate with a unit came to.
+    pub(super) amounts: RefCell<Vec<(String, Json)>>,
 }
 
 /// A value and the dotted path that leads to it.
@@ -75,6 +77,16 @@ impl<'a> Field<'a> {
             Ok(amount) => Ok(Some((amount, measure))),
             Err(Refusal { message, help }) => self.refuse(message, help),
         }
+    }
+
+    /// Notes what its unit made of it. Other amounts, such as a burst, would mean something else as a bare number.
+    fn comes_to<T: Into<Json> + Copy>(&self, number: T) -> T {
+        if self.is_text()
+            && matches!(self.measure, Some(Measure::Places | Measure::Rate | Measure::ShareOf(_)))
+        {
+            self.context.amounts.borrow_mut().push((self.path.clone(), number.into()));
+        }
+        number
     }
 
     /// What follows a number in a message about this value.
@@ -214,7 +226,7 @@ impl<'a> Field<'a> {
                 let help = "use 0, or at least 1e-100";
                 return self.refuse(format!("{number:e} is too small to work with"), help);
             }
-            return Ok(number.clamp(low, high.max(low)));
+            return Ok(self.comes_to(number.clamp(low, high.max(low))));
         }
         let shown = if number.is_nan() { "nan".to_owned() } else { brief(number) };
         let suffix = self.suffix();
@@ -255,6 +267,7 @@ impl<'a> Field<'a> {
         u64::try_from(whole)
             .ok()
             .filter(|count| range.contains(count))
+            .map(|count| self.comes_to(count))
             .ok_or_else(|| self.error(format!("{shown}{suffix} is out of range")).help(help()))
     }
 

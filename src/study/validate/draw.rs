@@ -10,10 +10,11 @@ use super::Validator;
 use super::runs::{Row, Runs, solve_plainly};
 use super::suite::{Draw, Experiment};
 use crate::analytic::{Model, ModelError};
+use crate::metrics::ranking::median;
 use crate::metrics::validation::{Check, Column, Grid};
 use crate::parallel::for_each_in_order;
 use crate::scenario::Scenario;
-use crate::study::accuracy::{median, rounded};
+use crate::study::accuracy::rounded;
 use crate::study::size::{Reading, first_passing};
 use crate::study::{StudyError, model_named};
 use sketch::{FAMILIES, Sketch};
@@ -69,7 +70,7 @@ impl Draw {
     }
 
     fn check(&self, experiment: &Experiment) -> Result<(), StudyError> {
-        let is_listed = |name: &str| experiment.methods.iter().any(|entry| entry.method().name == name);
+        let is_listed = |name: &str| experiment.methods().any(|method| method.name == name);
         let problem = if !(is_listed("simulation") && is_listed(&self.model)) {
             format!("a draw needs \"simulation\" and \"{}\" among its `methods`", self.model)
         } else if self.cases == 0 {
@@ -159,7 +160,7 @@ impl Draw {
         if validator.quick {
             return Ok(None);
         }
-        let method = runs.method(&self.model)?;
+        let method = runs.method(&self.model).map_err(|refusal| StudyError::Request(refusal.message))?;
         let number = |row: &Row, key: &str| row.parameters[key].as_u64().unwrap_or(0);
         let scores = each(validator, "scoring the drawn cases", runs.rows.len(), |index| {
             let row = &runs.rows[index];

@@ -3,15 +3,15 @@
 use serde_json::Value;
 
 use super::runs::{Row, Runs};
-use super::suite::Table;
+use super::suite::{MethodSource, Table};
 use super::tolerance::{Agreement, HALF_WIDTHS, Tolerance};
 use crate::metrics::validation::{Check, CheckResult, Column, Entry, Grid, Origin};
-use crate::scenario::describe;
-use crate::study::StudyError;
-use crate::study::compare::{relative_error, widened};
+use crate::scenario::{Refusal, describe, suggestion};
+use crate::study::compare::widened;
 
 /// A row of the table: a point, the indices that stand for each `*`, and for `down` a metric.
 struct Line<'a> {
+    point: usize,
     row: &'a Row,
     indices: Vec<usize>,
     metric: Option<usize>,
@@ -44,29 +44,51 @@ fn lines<'a>(runs: &'a Runs, table: &Table) -> Vec<Line<'a>> {
     let metrics: Vec<Option<usize>> =
         if table.down { (0..table.metrics.len()).map(Some).collect() } else { vec![None] };
     let mut lines = Vec::new();
-    for row in &runs.rows {
+    for (point, row) in runs.rows.iter().enumerate() {
         for indices in expand(runs, row, table, &[]) {
-            lines.extend(metrics.iter().map(|&metric| Line { row, indices: indices.clone(), metric }));
+            lines.extend(metrics.iter().map(|&metric| Line { point, row, indices: indices.clone(), metric }));
         }
     }
     lines
 }
 
-fn shown_methods(runs: &Runs, table: &Table) -> Result<Vec<usize>, StudyError> {
-    if table.methods.is_empty() {
-        Ok((0..runs.methods.len()).collect())
-    } else {
-        table.methods.iter().map(|label| runs.method(label)).collect()
+/// For each row of the table: the place of its point, and the path of its figure under this `metric`.
+pub(super) fn places(runs: &Runs, table: &Table, metric: usize) -> Vec<(usize, String)> {
+    let place =
+        |line: Line<'_>| (line.point, fill(&table.metrics[line.metric.unwrap_or(metric)], &line.indices));
+    lines(runs, table).into_iter().map(place).collect()
+}
+
+/// The experiment cannot know the models that join it, so a table shows those whatever it lists.
+fn shown_methods(runs: &Runs, table: &Table) -> Result<Vec<usize>, Refusal> {
+    let mut shown: Vec<usize> =
+        table.methods.iter().map(|label| runs.method(label)).collect::<Result<_, _>>()?;
+    for (index, method) in runs.methods.iter().enumerate() {
+        let joined = matches!(method.source, MethodSource::Joined | MethodSource::Printed);
+        if (table.methods.is_empty() || joined) && !shown.contains(&index) {
+            shown.push(index);
+        }
+    }
+    Ok(shown)
+}
+
+impl Table {
+    pub(super) fn check(&self) -> Result<(), Refusal> {
+        if self.metrics.is_empty() || self.indices.len() != self.metrics[0].matches('*').count() {
+            let help =
+                "give `metrics`, such as [\"loss\"], and a name in `indices` for each `*` in the first";
+            return Err(Refusal::new("the table's figures are not clear", help));
+        }
+        Ok(())
+    }
+
+    pub(super) fn label(&self, metric: usize) -> &String {
+        self.labels.get(metric).unwrap_or(&self.metrics[metric])
     }
 }
 
-pub(super) fn build(runs: &Runs, table: &Table) -> Result<Grid, StudyError> {
-    if table.metrics.is_empty() || table.indices.len() != table.metrics[0].matches('*').count() {
-        return Err(StudyError::Request(
-            "a table needs `metrics`, and a name in `indices` for each `*`".to_owned(),
-        ));
-    }
-    let label = |metric: usize| table.labels.get(metric).unwrap_or(&table.metrics[metric]).clone();
+pub(super) fn build(runs: &Runs, table: &Table) -> Result<Grid, Refusal> {
+    let label = |metric: usize| table.label(metric).clone();
     let mut swept: Vec<&String> = Vec::new();
     for key in runs.rows.iter().flat_map(|row| row.parameters.keys()) {
         if !swept.contains(&key) {
@@ -88,25 +110,35 @@ pub(super) fn build(runs: &Runs, table: &Table) -> Result<Grid, StudyError> {
                         && estimate.low.is_none()
                         && !line.row.runs[method].as_ref().is_some_and(|run| run.exact)
                 });
-                let error =
-                    truth.and_then(|truth| relative_error(estimate, runs.value(line.row, truth, &path)?));
-                Some(Entry { estimate, error, misprint: false })
+                Some(Entry::new(estimate, truth.and_then(|truth| runs.value(line.row, truth, &path))))
             };
-            let origin =
-                if runs.methods[method].name == "simulation" { Origin::Simulated } else { Origin::Solved };
+            let origin = match runs.methods[method].source {
+                MethodSource::Printed => Origin::Printed,
+                _ if runs.methods[method].is_simulation() => Origin::Simulated,
+                _ => Origin::Solved,
+            };
             let metric = if table.down { String::new() } else { label(metric) };
             columns.push(Column {
                 metric,
                 method: runs.methods[method].label().to_owned(),
                 origin,
+                own: runs.methods[method].is_own(),
                 entries: lines.iter().map(entry).collect(),
             });
         }
     }
-    let ran = runs.rows.iter().flat_map(|row| &row.runs).all(Option::is_some);
+    let ran = runs
+        .rows
+        .iter()
+        .flat_map(|row| row.runs.iter().zip(&runs.methods))
+        .all(|(run, method)| run.is_some() || method.is_own());
     if ran && columns.iter().all(|column| column.entries.iter().all(Option::is_none)) {
-        return Err(StudyError::Request(format!("no method gives `{}`", table.metrics[0])));
+        return Err(Refusal::new(
+            format!("no method gives `{}`", table.metrics[0]),
+            "ask for a figure that the JSON of `run` or `solve` has",
+        ));
     }
+    columns.retain(|column| !column.own || column.entries.iter().any(Option::is_some));
     let keys =
         swept.iter().copied().chain(&table.indices).cloned().chain(table.down.then(|| "metric".to_owned()));
     let cells = |line: &Line<'_>| -> Vec<Value> {
@@ -125,11 +157,14 @@ pub(super) fn build(runs: &Runs, table: &Table) -> Result<Grid, StudyError> {
         hidden: table.hidden,
     };
     match grid.plots.iter().find(|plot| !grid.keys.contains(&plot.x)) {
-        Some(plot) => Err(StudyError::Request(format!(
-            "a plot's `x` is `{}`, but the table has only: {}",
-            plot.x,
-            grid.keys.join(", ")
-        ))),
+        Some(plot) => Err(Refusal::new(
+            format!("a plot's `x` is `{}`, which is no key of the table", plot.x),
+            if grid.keys.is_empty() {
+                "sweep it".to_owned()
+            } else {
+                suggestion(&plot.x, &Vec::from_iter(grid.keys.iter().map(String::as_str)))
+            },
+        )),
         None => Ok(grid),
     }
 }

@@ -1,64 +1,95 @@
 //! Puts printed values beside ours, and checks them.
 
-use super::suite::Printed;
+use super::grid;
+use super::runs::{Run, Runs};
+use super::suite::{MethodSource, Printed, SuiteMethod, Table};
 use super::tolerance::{Agreement, HALF_WIDTHS, Tolerance, judge_difference};
-use crate::metrics::Estimate;
 use crate::metrics::validation::{Check, CheckResult, Column, Entry, Grid, Origin};
-use crate::study::StudyError;
+use crate::metrics::{Estimate, Point};
+use crate::scenario::Refusal;
+use crate::study::own::FigurePath;
 
-pub(super) fn add(grid: &mut Grid, printed: &[Printed], checks: &mut Vec<Check>) -> Result<(), StudyError> {
-    for printed in printed {
-        let problem =
-            |what: String| StudyError::Request(format!("printed column `{}`: {what}", printed.label));
-        let rows = grid.rows.len();
-        if printed.values.len() != rows || ![0, rows].contains(&printed.half_widths.len()) {
-            return Err(problem(format!(
-                "the table has {rows} rows; give one value (and half-width) for each"
-            )));
-        }
-        if let Some(row) =
-            printed.misprints.keys().find(|row| !row.parse().is_ok_and(|row: usize| row < rows))
-        {
-            return Err(problem(format!("there is no row {row}; misprints are listed by row, from 0")));
-        }
-        if printed.differs.iter().any(|differs| !differs.fits(rows))
-            || printed.misprints.values().any(|misprint| !misprint.fits(1))
-        {
-            return Err(problem(format!("`ours` needs one value for a misprint, and {rows} for `differs`")));
-        }
-        let metric =
-            printed.metric.clone().or_else(|| Some(grid.columns.first()?.metric.clone())).unwrap_or_default();
-        let ours = |column: &Column| {
-            column.metric == metric
-                && column.origin != Origin::Printed
-                && printed.against.as_ref().is_none_or(|method| column.method == *method)
+/// Makes a user's model of bare values that nothing is to agree with. Says whether it did.
+pub(super) fn adopt(runs: &mut Runs, table: &Table, printed: &Printed) -> bool {
+    let is_bare = printed.against.is_none() && printed.half_widths.is_empty() && printed.misprints.is_empty();
+    let known = runs.method(&printed.label).ok();
+    let is_wanted =
+        |&metric: &usize| printed.metric.as_ref().is_none_or(|wanted| wanted == table.label(metric));
+    let Some(metric) = (0..table.metrics.len()).find(is_wanted) else { return false };
+    let place = |(point, path): (usize, String)| {
+        let path = FigurePath::parse(&path, &runs.rows[point].scenario).ok();
+        Some((point, path.filter(|path| !matches!(path, FigurePath::Occupancy(_)))?))
+    };
+    let places: Option<Vec<_>> = grid::places(runs, table, metric).into_iter().map(place).collect();
+    let Some(places) = places.filter(|places| is_bare && places.len() == printed.values.len()) else {
+        return false;
+    };
+    let method = match known {
+        Some(method) if runs.methods[method].source != MethodSource::Printed => return false,
+        Some(method) => method,
+        None => runs.add(SuiteMethod::named(printed.label.clone(), MethodSource::Printed)),
+    };
+    for ((point, path), &value) in
+        places.into_iter().zip(&printed.values).filter(|(_, value)| value.is_finite())
+    {
+        let row = &mut runs.rows[point];
+        let fresh = || Run {
+            point: row.scenario.label(Point::default(), &printed.label),
+            seconds: None,
+            exact: false,
         };
-        let place =
-            grid.columns.iter().position(ours).ok_or_else(|| {
-                problem("the table has no column with that `metric` and `against`".to_owned())
-            })?;
-        let entry = |(row, &value): (usize, &f64)| {
-            let estimate = printed
-                .half_widths
-                .get(row)
-                .map_or(Estimate::plain(value), |half| Estimate::between(value, value - half, value + half));
-            (!value.is_nan()).then(|| Entry {
-                estimate,
-                error: None,
-                misprint: printed.misprints.contains_key(&row.to_string()),
-            })
-        };
-        let column = Column {
-            metric: metric.clone(),
-            method: printed.label.clone(),
-            origin: Origin::Printed,
-            entries: printed.values.iter().enumerate().map(entry).collect(),
-        };
-        if printed.against.is_some() {
-            checks.extend(compare(printed, &column, &grid.columns[place], grid));
-        }
-        grid.columns.insert(place, column);
+        path.set(&mut row.runs[method].get_or_insert_with(fresh).point, value);
     }
+    true
+}
+
+pub(super) fn add(grid: &mut Grid, printed: &Printed, checks: &mut Vec<Check>) -> Result<(), Refusal> {
+    let rows = grid.rows.len();
+    if printed.values.len() != rows || ![0, rows].contains(&printed.half_widths.len()) {
+        let help = "give one value (and half-width) for each; `nan` stands for none";
+        return Err(Refusal::new(format!("the table has {rows} rows"), help));
+    }
+    if let Some(row) = printed.misprints.keys().find(|row| !row.parse().is_ok_and(|row: usize| row < rows)) {
+        return Err(Refusal::new(format!("there is no row {row}"), "list misprints by row, from 0"));
+    }
+    if printed.differs.iter().any(|differs| !differs.fits(rows))
+        || printed.misprints.values().any(|misprint| !misprint.fits(1))
+    {
+        let help = format!("give one for a misprint, and {rows} for `differs`");
+        return Err(Refusal::new("`ours` has the wrong number of values", help));
+    }
+    let metric =
+        printed.metric.clone().or_else(|| Some(grid.columns.first()?.metric.clone())).unwrap_or_default();
+    let ours = |column: &Column| {
+        column.metric == metric
+            && column.origin != Origin::Printed
+            && printed.against.as_ref().is_none_or(|method| column.method == *method)
+    };
+    let place = grid.columns.iter().position(ours).ok_or_else(|| {
+        Refusal::new(
+            "the table has no column with that `metric` and `against`",
+            "name one of its metrics, and one of its methods",
+        )
+    })?;
+    let entry = |(row, &value): (usize, &f64)| {
+        let estimate = printed
+            .half_widths
+            .get(row)
+            .map_or(Estimate::plain(value), |half| Estimate::between(value, value - half, value + half));
+        let misprint = printed.misprints.contains_key(&row.to_string());
+        (!value.is_nan()).then(|| Entry { misprint, ..Entry::new(estimate, None) })
+    };
+    let column = Column {
+        metric: metric.clone(),
+        method: printed.label.clone(),
+        origin: Origin::Printed,
+        own: false,
+        entries: printed.values.iter().enumerate().map(entry).collect(),
+    };
+    if printed.against.is_some() {
+        checks.extend(compare(printed, &column, &grid.columns[place], grid));
+    }
+    grid.columns.insert(place, column);
     Ok(())
 }
 

@@ -6,33 +6,40 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::suite::{Case, Experiment, Suite, SuiteMethod};
+use super::rows::setting;
+use super::suite::{Experiment, SuiteMethod};
 use super::{Validator, semi_analytic};
 use crate::analytic::{self, Fit};
 use crate::meter::{Allowance, Meter};
+use crate::metrics::ranking::{Attempt, Deviation};
 use crate::metrics::validation::{Check, CheckResult};
 use crate::metrics::{Estimate, Point};
 use crate::parallel::for_each_in_order;
 use crate::progress::Silent;
-use crate::scenario::{Scenario, ScenarioFile, describe, examples, suggestion};
+use crate::scenario::{Refusal, Scenario, describe, suggestion};
 use crate::sim::store::{FIRST_VERSION, checksum};
 use crate::study::compare::total_square_error;
 use crate::study::size::{self, Measure, Request, Target, Vary};
 use crate::study::{StudyError, model_named};
 
+/// The figures that a table may ask for beside those of a result.
+pub(super) const DERIVED: [&str; 5] = ["seconds", "tse", "loss_error", "grade_of_service", "speed_up"];
+
 /// One method's answer at one point.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Run {
     pub(super) point: Point,
-    pub(super) seconds: f64,
+    /// Absent if a user's values came without it.
+    pub(super) seconds: Option<f64>,
     pub(super) exact: bool,
 }
 
 pub(super) struct Row {
     pub(super) parameters: Map<String, Value>,
     pub(super) scenario: Scenario,
-    slow: bool,
-    values: BTreeMap<String, String>,
+    pub(super) slow: bool,
+    /// Texts that stand for `{name}` in the methods' overrides.
+    pub(super) values: BTreeMap<String, String>,
     /// By method; absent if left out.
     pub(super) runs: Vec<Option<Run>>,
 }
@@ -40,6 +47,20 @@ pub(super) struct Row {
 impl Row {
     pub(super) fn new(parameters: Map<String, Value>, scenario: Scenario) -> Self {
         Self { parameters, scenario, slow: false, values: BTreeMap::new(), runs: Vec::new() }
+    }
+
+    /// Its scenario with the overrides of a `method`, which were checked to be `key=value`.
+    pub(super) fn scenario_for(&self, method: &SuiteMethod) -> Result<Scenario, StudyError> {
+        if method.set.is_empty() {
+            return Ok(self.scenario.clone());
+        }
+        let fill = |text: &String| {
+            self.values
+                .iter()
+                .fold(text.clone(), |text, (name, value)| text.replace(&format!("{{{name}}}"), value))
+        };
+        let overrides = Vec::from_iter(method.set.iter().map(fill));
+        Ok(self.scenario.with_all(overrides.iter().filter_map(|text| setting(text).ok()))?)
     }
 }
 
@@ -49,123 +70,55 @@ pub(super) struct Runs {
     errors: Vec<String>,
 }
 
-fn settings(overrides: &[String]) -> Result<Vec<(&str, &str)>, StudyError> {
-    let split = |text| {
-        str::split_once(text, '=')
-            .map(|(key, value)| (key.trim(), value))
-            .ok_or_else(|| StudyError::Request(format!("write \"{text}\" as key=value")))
-    };
-    overrides.iter().map(String::as_str).map(split).collect()
-}
-
-/// The one switch and circuit of `file`, copied into a ring in which each port starts a circuit
-/// that crosses three switches.
-fn ring(file: &ScenarioFile, count: usize) -> Result<ScenarioFile, StudyError> {
-    let mut json = file.to_json();
-    let (switch, circuit) = (json["switch"].take(), json["circuit"].take());
-    let ports =
-        switch["ports"].as_u64().filter(|_| circuit.is_object() && count <= 4_096).ok_or_else(|| {
-            StudyError::Request(
-                "a ring needs one [switch] and one [circuit], and has up to 4096 switches".to_owned(),
-            )
-        })? as usize;
-    let with = |table: &Value, key: &str, value: Value| {
-        let mut table = table.clone();
-        table[key] = value;
-        table
-    };
-    let path = |first: usize, port: usize| {
-        (0..3)
-            .map(|hop| serde_json::json!([((first + hop) % count).to_string(), (port + hop * first) % ports]))
-            .collect()
-    };
-    json["switch"] = (0..count).map(|index| with(&switch, "name", index.to_string().into())).collect();
-    json["circuit"] =
-        (0..count * ports).map(|index| with(&circuit, "path", path(index / ports, index % ports))).collect();
-    Ok(ScenarioFile::from_json(&json, "ring")?)
-}
-
-/// The rows of an experiment that names its scenarios.
-pub(super) fn rows(
-    validator: &Validator<'_>,
-    suite: &Suite,
-    experiment: &Experiment,
-) -> Result<Vec<Row>, StudyError> {
-    let (only, mut rows) = ([Case::default()], Vec::new());
-    for case in if experiment.cases.is_empty() { &only[..] } else { &experiment.cases } {
-        rows.extend(rows_of_case(validator, suite, experiment, case)?);
-    }
-    Ok(rows)
-}
-
-fn rows_of_case(
-    validator: &Validator<'_>,
-    suite: &Suite,
-    experiment: &Experiment,
-    case: &Case,
-) -> Result<Vec<Row>, StudyError> {
-    let name = case.scenario.as_ref().unwrap_or(&experiment.scenario);
-    let text = suite
-        .scenarios
-        .get(name)
-        .map_or_else(|| examples::named(name).map(|example| example.text), |text| Ok(text))
-        .map_err(StudyError::Request)?;
-    let mut file = ScenarioFile::parse_named(text, &format!("{} (scenario {name})", suite.label))?;
-    for overrides in
-        [&experiment.set, &case.set, &experiment.quick].into_iter().take(if validator.quick { 3 } else { 2 })
-    {
-        settings(overrides)?.into_iter().try_for_each(|(key, value)| file.set(key, value))?;
-    }
-    if let Some(count) = case.ring {
-        file = ring(&file, count)?;
-    }
-    let row = |scenario: Scenario| {
-        let label = (!case.case.is_null())
-            .then(|| (experiment.case_label.clone().unwrap_or("case".to_owned()), case.case.clone()));
-        let parameters = label.into_iter().chain(scenario.parameters.clone()).collect();
-        Row { slow: case.slow, values: case.values.clone(), ..Row::new(parameters, scenario) }
-    };
-    Ok(file.points().map(|scenario| scenario.map(row)).collect::<Result<_, _>>()?)
-}
-
 impl Runs {
+    /// With nothing run yet.
+    pub(super) fn planned(experiment: &Experiment, rows: Vec<Row>) -> Self {
+        let mut runs = Self { methods: Vec::new(), rows, errors: Vec::new() };
+        for method in experiment.methods() {
+            runs.add(method);
+        }
+        runs
+    }
+
+    /// Gives the method's place.
+    pub(super) fn add(&mut self, method: SuiteMethod) -> usize {
+        self.rows.iter_mut().for_each(|row| row.runs.push(None));
+        self.methods.push(method);
+        self.methods.len() - 1
+    }
+
+    /// Runs the built-in methods.
     pub(super) fn make(
+        &mut self,
         validator: &Validator<'_>,
-        suite: &Suite,
+        stage: &str,
         experiment: &Experiment,
-        mut rows: Vec<Row>,
-    ) -> Result<Self, StudyError> {
-        let methods: Vec<SuiteMethod> = experiment.methods.iter().map(|entry| entry.method()).collect();
+    ) -> Result<(), StudyError> {
+        let Self { methods, rows, errors } = self;
         let job = |index: u64| {
             let (row, method) =
                 (&rows[index as usize / methods.len()], &methods[index as usize % methods.len()]);
-            if validator.quick && (row.slow || method.slow) {
+            if method.is_own() || (validator.quick && (row.slow || method.slow)) {
                 return Ok(Ok(None));
             }
-            let fill = |text: &String| {
-                row.values
-                    .iter()
-                    .fold(text.clone(), |text, (name, value)| text.replace(&format!("{{{name}}}"), value))
-            };
-            let overrides: Vec<String> = method.set.iter().map(fill).collect();
-            match run(validator, &row.scenario.with_all(settings(&overrides)?)?, method, experiment.rank) {
+            match run(validator, &row.scenario_for(method)?, method, experiment.rank) {
                 Err(StudyError::Model { error, .. }) => {
                     Ok(Err(format!("{} at {}: {error}", method.label(), describe(&row.parameters))))
                 }
                 outcome => outcome.map(Ok),
             }
         };
-        let (jobs, stage) = (rows.len() * methods.len(), format!("{}: {}", suite.name, experiment.id));
-        let (mut finished, mut errors) = (Vec::new(), Vec::new());
-        validator.progress.update(&stage, 0.0);
+        let (jobs, mut finished) = (rows.len() * methods.len(), Vec::new());
+        validator.progress.update(stage, 0.0);
         for_each_in_order(validator.simulation.threads.min(8), 0..jobs as u64, job, |outcome| {
             finished.push(outcome?.map_err(|error| errors.push(error)).ok().flatten());
-            validator.progress.update(&stage, finished.len() as f64 / jobs as f64);
+            validator.progress.update(stage, finished.len() as f64 / jobs as f64);
             Ok::<(), StudyError>(())
         })?;
-        let mut finished = finished.into_iter();
-        rows.iter_mut().for_each(|row| row.runs = finished.by_ref().take(methods.len()).collect());
-        Ok(Self { methods, rows, errors })
+        for (place, run) in rows.iter_mut().flat_map(|row| &mut row.runs).zip(finished) {
+            *place = run.or(place.take());
+        }
+        Ok(())
     }
 
     /// A failed check for each model that gave no answer.
@@ -180,10 +133,10 @@ impl Runs {
             .collect()
     }
 
-    pub(super) fn method(&self, label: &str) -> Result<usize, StudyError> {
+    pub(super) fn method(&self, label: &str) -> Result<usize, Refusal> {
         let labels: Vec<&str> = self.methods.iter().map(SuiteMethod::label).collect();
         labels.iter().position(|&known| known == label).ok_or_else(|| {
-            StudyError::Request(format!("there is no method `{label}`; {}", suggestion(label, &labels)))
+            Refusal::new(format!("the experiment has no method `{label}`"), suggestion(label, &labels))
         })
     }
 
@@ -195,16 +148,26 @@ impl Runs {
                 .as_ref()
                 .map(|run| ["switch", "traffic", "circuit"].map(|key| &run.point.scenario[key]))
         };
-        let find = |wanted: fn(&Run) -> bool| {
+        let find = |wanted: &dyn Fn(usize, &Run) -> bool| {
             (0..self.methods.len()).find(|&other| {
-                row.runs[other].as_ref().is_some_and(wanted) && system(other) == system(method)
+                row.runs[other].as_ref().is_some_and(|run| wanted(other, run))
+                    && system(other) == system(method)
             })
         };
-        find(|run| run.exact).or_else(|| find(|run| run.point.run.is_some()))
+        find(&|_, run| run.exact).or_else(|| find(&|other, _| self.methods[other].is_simulation()))
     }
 
-    /// A figure by its path, or one of those that are derived: `seconds`, `tse`, `grade_of_service`,
-    /// `loss_error` and `speed_up`.
+    /// A model's figure at this `path`, beside the true one.
+    pub(super) fn attempt(&self, row: &Row, method: usize, path: &str) -> Option<Attempt> {
+        let run = row.runs[method].as_ref().filter(|_| !self.methods[method].is_simulation())?;
+        let truth = row.runs[self.reference(row, method)?].as_ref()?.point.get(path)?;
+        Some(Attempt {
+            deviation: Deviation { found: run.point.get(path)?.value, truth },
+            seconds: run.seconds,
+        })
+    }
+
+    /// A figure by its path, or one of those that are [`DERIVED`].
     pub(super) fn value(&self, row: &Row, method: usize, path: &str) -> Option<Estimate> {
         let run = row.runs[method].as_ref()?;
         let truth = || {
@@ -213,12 +176,18 @@ impl Runs {
                 .and_then(|reference| row.runs[reference].as_ref())
         };
         match path {
-            "seconds" => Some(Estimate::plain(run.seconds)),
+            "seconds" => run.seconds.map(Estimate::plain),
             "tse" => total_square_error(&run.point, &truth()?.point).map(Estimate::plain),
-            "loss_error" => Estimate::ratio(
-                (run.point.metrics.loss?.value - truth()?.point.metrics.loss?.value).abs(),
-                truth()?.point.metrics.loss?.value,
-            ),
+            "loss_error" => {
+                let truth = truth()?.point.metrics.loss?;
+                let deviation = Deviation { found: run.point.metrics.loss?.value, truth };
+                // Nothing is known of an error whose truth is unresolved.
+                let unknown = Estimate::between(0.0, 0.0, 0.0).unknown();
+                deviation
+                    .relative()
+                    .map(|error| Estimate::plain(error.abs()))
+                    .or(truth.unresolved.then_some(unknown))
+            }
             "grade_of_service" => {
                 let (loss, percent) = (run.point.metrics.loss?, |loss: f64| 100.0 * (1.0 - loss));
                 Some(Estimate {
@@ -236,7 +205,7 @@ impl Runs {
     /// Cells per second of the plain simulation in this row.
     fn plain_rate(&self, row: &Row) -> Option<f64> {
         let plain = row.runs.iter().flatten().find(|run| run.point.method == "simulation")?;
-        Some(plain.point.cells?.offered as f64 / plain.seconds)
+        Some(plain.point.cells?.offered as f64 / plain.seconds?)
     }
 }
 
@@ -245,7 +214,7 @@ impl Runs {
 fn speed_up(run: &Run, plain_cells_per_second: f64) -> Option<Estimate> {
     let loss = run.point.metrics.loss.filter(|loss| !loss.unresolved && run.point.method == "splitting")?;
     let cells = (1.96 / loss.half_width()?).powi(2) * loss.value;
-    Estimate::ratio(cells / plain_cells_per_second, run.seconds)
+    Estimate::ratio(cells / plain_cells_per_second, run.seconds?)
 }
 
 /// `optional` leaves out a model that does not apply or is not affordable.
@@ -280,7 +249,7 @@ fn run(
     };
     // An interrupted simulation is partial, and must not be kept.
     validator.simulation.check_cancel()?;
-    let run = Run { point, seconds: started.elapsed().as_secs_f64(), exact };
+    let run = Run { point, seconds: Some(started.elapsed().as_secs_f64()), exact };
     validator.store.save(&key, &run)?;
     Ok(Some(run))
 }

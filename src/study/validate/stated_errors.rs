@@ -21,8 +21,10 @@ pub(super) struct Measured {
 pub(super) fn collect(runs: &Runs, experiment: &Experiment) -> Vec<Measured> {
     let measure = |row: &Row| {
         let is_approximate = |&method: &usize| {
-            runs.methods[method].set.is_empty()
-                && row.runs[method].as_ref().is_some_and(|run| !run.exact && run.point.run.is_none())
+            let listed = &runs.methods[method];
+            listed.set.is_empty()
+                && !(listed.is_own() || listed.is_simulation())
+                && row.runs[method].as_ref().is_some_and(|run| !run.exact)
         };
         let models: Vec<usize> = (0..runs.methods.len()).filter(is_approximate).collect();
         let loss = |method: usize| runs.value(row, method, "loss");

@@ -1,27 +1,35 @@
 //! The layout of a suite file.
 
-use std::collections::BTreeMap;
-use std::path::Path;
+mod read;
 
-use include_dir::{Dir, include_dir};
+use std::collections::BTreeMap;
+use std::marker::PhantomData;
+use std::path::PathBuf;
+
 use serde::Deserialize;
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{self, Deserializer};
 use serde_json::{Map, Value};
 
 use crate::metrics::validation::Plot;
-use crate::scenario::{decode, limits, suggestion};
-use crate::study::StudyError;
+use crate::scenario::LocatedToml;
 use crate::study::calibration::Calibration;
 
-static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/validation");
+/// Scenarios, the methods to run on them, and what they should give.
+#[derive(Debug)]
+pub struct Suite {
+    /// The file's name without its ending.
+    pub(crate) name: String,
+    /// What the paths in it start from; absent if it is built in.
+    pub(super) folder: Option<PathBuf>,
+    pub(super) content: Content,
+    toml: LocatedToml,
+    quick: bool,
+}
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Suite {
-    /// The file's name without its ending.
-    #[serde(skip)]
-    pub(crate) name: String,
-    #[serde(skip)]
-    pub(super) label: String,
+pub(super) struct Content {
     pub(super) title: String,
     #[serde(default)]
     pub(super) finding: String,
@@ -36,6 +44,45 @@ pub(crate) struct Suite {
     #[serde(default, rename = "experiment")]
     pub(super) experiments: Vec<Experiment>,
     pub(super) calibration: Option<Calibration>,
+}
+
+/// A table, or a short form of it. With an untagged enum, a mistake inside the table would get no error of its own.
+#[derive(Debug)]
+pub(super) enum ShortOr<T> {
+    Number(f64),
+    Text(String),
+    Table(T),
+}
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for ShortOr<T> {
+    fn deserialize<D: Deserializer<'de>>(value: D) -> Result<Self, D::Error> {
+        struct Visitor<T>(PhantomData<T>);
+
+        impl<'de, T: Deserialize<'de>> de::Visitor<'de> for Visitor<T> {
+            type Value = ShortOr<T>;
+
+            fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.write_str("one value, or a table")
+            }
+
+            fn visit_f64<E>(self, number: f64) -> Result<Self::Value, E> {
+                Ok(ShortOr::Number(number))
+            }
+
+            fn visit_i64<E>(self, number: i64) -> Result<Self::Value, E> {
+                Ok(ShortOr::Number(number as f64))
+            }
+
+            fn visit_str<E>(self, text: &str) -> Result<Self::Value, E> {
+                Ok(ShortOr::Text(text.to_owned()))
+            }
+
+            fn visit_map<A: de::MapAccess<'de>>(self, table: A) -> Result<Self::Value, A::Error> {
+                T::deserialize(MapAccessDeserializer::new(table)).map(ShortOr::Table)
+            }
+        }
+        value.deserialize_any(Visitor(PhantomData))
+    }
 }
 
 /// The key `draw` of an experiment.
@@ -63,7 +110,7 @@ pub(super) struct Experiment {
     pub(super) title: String,
     #[serde(default)]
     pub(super) about: String,
-    /// One of the suite's scenarios, or an example.
+    /// One of the suite's scenarios, a file, or an example.
     #[serde(default)]
     pub(super) scenario: String,
     /// Random scenarios, in the place of `scenario` and `cases`.
@@ -81,7 +128,7 @@ pub(super) struct Experiment {
     pub(super) cases: Vec<Case>,
     /// The name of the key that tells the cases apart; `case` if absent.
     pub(super) case_label: Option<String>,
-    pub(super) methods: Vec<MethodEntry>,
+    pub(super) methods: Vec<ShortOr<SuiteMethod>>,
     /// Rank the approximations; one that does not apply to a point is then left out there.
     #[serde(default)]
     pub(super) rank: bool,
@@ -108,20 +155,10 @@ pub(super) struct Case {
     pub(super) slow: bool,
 }
 
-#[derive(Debug, Deserialize)]
-#[serde(
-    untagged,
-    expecting = "a model's name, \"simulation\", or a table with `use` and perhaps label, set, slow and size_for_loss"
-)]
-pub(super) enum MethodEntry {
-    Name(String),
-    Detailed(SuiteMethod),
-}
-
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct SuiteMethod {
-    /// A model, `simulation` or `semi-analytic`.
+    /// A model, a CSV file, `simulation` or `semi-analytic`.
     #[serde(rename = "use")]
     pub(super) name: String,
     pub(super) label: Option<String>,
@@ -131,20 +168,48 @@ pub(super) struct SuiteMethod {
     pub(super) slow: bool,
     /// Solve at the smallest buffer with this loss, which becomes `details.buffer`.
     pub(super) size_for_loss: Option<f64>,
+    #[serde(skip)]
+    pub(super) source: MethodSource,
 }
 
-impl MethodEntry {
-    pub(super) fn method(&self) -> SuiteMethod {
-        match self {
-            Self::Name(name) => SuiteMethod { name: name.clone(), ..SuiteMethod::default() },
-            Self::Detailed(method) => method.clone(),
-        }
+/// Whose a method is, and how it came into an experiment.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum MethodSource {
+    #[default]
+    BuiltIn,
+    /// A user's model that the experiment lists.
+    Listed,
+    /// One that joins every experiment.
+    Joined,
+    /// A column of a user's values.
+    Printed,
+}
+
+impl Experiment {
+    pub(super) fn methods(&self) -> impl Iterator<Item = SuiteMethod> {
+        self.methods.iter().map(|entry| match entry {
+            ShortOr::Number(number) => SuiteMethod::named(number.to_string(), MethodSource::BuiltIn),
+            ShortOr::Text(name) => SuiteMethod::named(name.clone(), MethodSource::BuiltIn),
+            ShortOr::Table(method) => method.clone(),
+        })
     }
 }
 
 impl SuiteMethod {
+    pub(super) fn named(name: String, source: MethodSource) -> Self {
+        Self { name, source, ..Self::default() }
+    }
+
     pub(super) fn label(&self) -> &str {
         self.label.as_ref().unwrap_or(&self.name)
+    }
+
+    pub(super) fn is_own(&self) -> bool {
+        self.source != MethodSource::BuiltIn
+    }
+
+    pub(super) fn is_simulation(&self) -> bool {
+        self.name == "simulation"
     }
 }
 
@@ -188,7 +253,7 @@ pub(super) struct Printed {
     pub(super) values: Vec<f64>,
     #[serde(default)]
     pub(super) half_widths: Vec<f64>,
-    /// The method that must agree with them; if absent they are only shown.
+    /// The method that must agree with them; if absent they are a model of the user's.
     pub(super) against: Option<String>,
     #[serde(default)]
     pub(super) relative: f64,
@@ -206,7 +271,11 @@ pub(super) struct Printed {
 
 /// Why we disagree with a source, and what we get instead.
 #[derive(Debug, Deserialize)]
-#[serde(untagged, deny_unknown_fields, expecting = "a reason, or a table with `why` and the list `ours`")]
+#[serde(
+    untagged,
+    deny_unknown_fields,
+    expecting = "write a reason, or a table with `why` and the list `ours`"
+)]
 pub(super) enum Difference {
     Unpinned(String),
     Pinned { why: String, ours: Vec<f64> },
@@ -238,7 +307,8 @@ pub(super) struct Claim {
     pub(super) text: String,
     pub(super) left: Series,
     pub(super) is: Relation,
-    pub(super) right: Option<Series>,
+    /// A series, or a constant, which may have a unit.
+    pub(super) right: Option<ShortOr<Series>>,
     /// The slack that the relation is given, as a share of the values.
     #[serde(default)]
     pub(super) within: f64,
@@ -260,6 +330,7 @@ pub(super) struct Series {
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Relation {
     AtLeast,
+    AtMost,
     Equal,
     /// Below `right` at one end and above it at the other.
     Crossing,
@@ -267,63 +338,4 @@ pub(super) enum Relation {
     Rising,
     Linear,
     LogLinear,
-}
-
-impl Suite {
-    fn parse(text: &str, path: &Path) -> Result<Self, StudyError> {
-        let label = path.display().to_string();
-        let suite: Self = toml::from_str(text)
-            .map_err(|error| StudyError::Request(format!("{label}: {}", error.to_string().trim_end())))?;
-        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-        if suite.experiments.is_empty() && suite.calibration.is_none() {
-            return Err(StudyError::Request(format!(
-                "{label}: it checks nothing\n  help: add an [[experiment]]"
-            )));
-        }
-        for (index, experiment) in suite.experiments.iter().enumerate() {
-            let (id, fresh) = (
-                &experiment.id,
-                suite.experiments[..index].iter().all(|earlier| earlier.id != experiment.id),
-            );
-            if !fresh || id.is_empty() || !id.chars().all(|c| c.is_ascii_alphanumeric() || c == '-') {
-                return Err(StudyError::Request(format!(
-                    "{label}: the id \"{id}\" cannot name a file\n  help: give each experiment its own id of letters, digits and hyphens"
-                )));
-            }
-            let Experiment { scenario, set, quick, cases, draw, .. } = experiment;
-            let has_own = !(scenario.is_empty() && set.is_empty() && quick.is_empty() && cases.is_empty());
-            if (draw.is_some() && has_own) || (draw.is_none() && scenario.is_empty()) {
-                return Err(StudyError::Request(format!(
-                    "{label}: experiment `{id}` needs either a `scenario` or a `draw`\n  help: `set`, `quick` and `cases` go only with a `scenario`"
-                )));
-            }
-        }
-        Ok(Self { name, label, ..suite })
-    }
-
-    /// The suites that come with slotwise.
-    pub(crate) fn built_in() -> Result<Vec<Self>, StudyError> {
-        BUILT_IN.files().map(|file| Self::parse(&decode(file.contents()), file.path())).collect()
-    }
-
-    /// A built-in suite by name, or a suite file.
-    pub(crate) fn find(wanted: &str) -> Result<Self, StudyError> {
-        let mut suites = Self::built_in()?;
-        if let Some(index) =
-            suites.iter().position(|suite| suite.name.eq_ignore_ascii_case(&wanted.replace([' ', '_'], "-")))
-        {
-            return Ok(suites.swap_remove(index));
-        }
-        let path = Path::new(wanted);
-        if path.metadata().is_ok_and(|found| found.is_file() && found.len() <= limits::FILE_BYTES)
-            && let Ok(bytes) = std::fs::read(path)
-        {
-            return Self::parse(&decode(&bytes), path);
-        }
-        let names: Vec<&str> = suites.iter().map(|suite| suite.name.as_str()).collect();
-        Err(StudyError::Request(format!(
-            "`{wanted}` is neither a suite nor a suite file that can be read\n  help: {}",
-            suggestion(wanted, &names)
-        )))
-    }
 }

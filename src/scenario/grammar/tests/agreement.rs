@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{BASE, CONTINUOUS, NETWORK};
 use crate::scenario::grammar::{SCENARIO, Shape};
 use crate::scenario::node::Node;
-use crate::scenario::{ScenarioFile, examples, json_schema};
+use crate::scenario::{Example, ScenarioFile, json_schema};
 
 /// From the reader's refusals of a key, a type or a word. The schema need know of no others.
 const OF_FORM: &[&str] = &["unknown key", "unknown value", "expected a", "expected t"];
@@ -183,7 +183,7 @@ fn both_take_every_key_given_by_the_sweep_alone() {
 #[test]
 fn they_agree_on_the_examples_and_on_sweeps_as_people_write_them() {
     let mut judges = Judges::new();
-    for example in examples::all() {
+    for example in Example::all() {
         let document = parse(example.text);
         assert!(judges.judge(&document), "{}", example.name);
         let first = ScenarioFile::parse(example.text).unwrap().point(0).unwrap();

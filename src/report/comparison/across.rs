@@ -1,0 +1,238 @@
+//! A comparison across its sweep: the table that papers print, the ranking, and the figures of the errors.
+
+use super::method_name;
+use crate::metrics::comparison::{ComparedPoint, Comparison, MethodResult};
+use crate::metrics::ranking::{Deviation, ErrorSummary};
+use crate::metrics::validation::{Column, Entry, Grid, Origin};
+use crate::metrics::{Metric, Point};
+use crate::report::figure::Sample;
+use crate::report::plot::refusal;
+use crate::report::results::{part_name, parts_of};
+use crate::report::sweep::{self, Along, Parameters};
+use crate::report::units::{self, Common};
+use crate::report::{Block, Figure, FigureKind, Parts, Plot, ReportError, errors, grid};
+
+/// Classes that get tables of their own unasked.
+const MOST_CLASSES: usize = 4;
+
+/// The figure that one table is about.
+#[derive(Clone, Copy)]
+struct Subject {
+    metric: Metric,
+    class: Option<usize>,
+}
+
+impl Subject {
+    fn path(self) -> String {
+        self.class.map_or(String::new(), |class| format!("classes.{class}.")) + self.metric.name()
+    }
+}
+
+impl Comparison {
+    pub(super) fn named_parameters(&self) -> Vec<Parameters> {
+        sweep::named(self.points.iter().map(|point| &point.parameters))
+    }
+
+    fn simulated(&self) -> Vec<&Point> {
+        self.points.iter().map(|point| &point.simulation.result).collect()
+    }
+
+    fn gives(&self, path: &str, is_meant: impl Fn(&MethodResult) -> bool) -> bool {
+        self.points
+            .iter()
+            .flat_map(|point| &point.models)
+            .any(|model| is_meant(model) && model.result.get(path).is_some())
+    }
+
+    /// The metric that was chosen, or else the loss, unless the user's models give only others.
+    pub(super) fn lead(&self) -> Metric {
+        let own = || Metric::ALL.iter().copied().find(|metric| self.gives(metric.name(), |model| model.own));
+        self.metric.or_else(own).unwrap_or(Metric::Loss)
+    }
+
+    /// The leading metric, also by class, and whatever else the user's models give. In `detail`, all that models give.
+    fn subjects(&self, detail: bool) -> Vec<Subject> {
+        let classes = self
+            .simulated()
+            .iter()
+            .map(|point| point.classes.len())
+            .max()
+            .filter(|&most| most > 1)
+            .unwrap_or(0);
+        let lead = self.lead();
+        let metrics = [lead].into_iter().chain(Metric::ALL.iter().copied().filter(|&metric| metric != lead));
+        let parts = || [None].into_iter().chain((0..classes).map(Some));
+        let is_shown = |subject: &Subject| {
+            let (is_lead, path) = (subject.metric == lead, subject.path());
+            (is_lead && subject.class.is_none())
+                || ((is_lead && classes <= MOST_CLASSES) || detail)
+                    && self.gives(&path, |model| is_lead || !model.exact)
+                || ((is_lead || self.metric.is_none()) && self.gives(&path, |model| model.own))
+        };
+        metrics
+            .flat_map(|metric| parts().map(move |class| Subject { metric, class }))
+            .filter(is_shown)
+            .collect()
+    }
+
+    fn ranks(&self, path: &str) -> Vec<&ErrorSummary> {
+        self.summary.iter().filter(|errors| errors.metric == path).collect()
+    }
+
+    /// A row for each point, and a column for each method.
+    fn grid(&self, subject: Subject, unit: &Common) -> Grid {
+        let (path, named) = (subject.path(), self.named_parameters());
+        let entry = |point: &ComparedPoint, method: &MethodResult| {
+            let shown = |result: &Point| Some(result.get(&path)?.times(unit.factor(result)));
+            let is_approximate = !method.exact && method.result.run.is_none();
+            Some(Entry::new(shown(&method.result)?, shown(point.truth()).filter(|_| is_approximate)))
+        };
+        let column = |method: String, origin, entries| Column {
+            metric: path.clone(),
+            method,
+            origin,
+            own: false,
+            entries,
+        };
+        let simulated = self.points.iter().map(|point| entry(point, &point.simulation)).collect();
+        let mut columns = vec![column("simulation".to_owned(), Origin::Simulated, simulated)];
+        for first in self.models() {
+            let answers = || self.points.iter().map(|point| (point, point.model(&first.result.method)));
+            let is_exact = answers().all(|(_, model)| model.is_none_or(|model| model.exact));
+            let name = if is_exact { method_name(first) } else { first.result.method.clone() };
+            columns.push(column(
+                name,
+                Origin::Solved,
+                answers().map(|(point, model)| entry(point, model?)).collect(),
+            ));
+        }
+        Grid {
+            title: String::new(),
+            keys: named[0].keys().cloned().collect(),
+            rows: named.into_iter().map(|parameters| parameters.into_values().collect()).collect(),
+            columns,
+            plots: Vec::new(),
+            hidden: false,
+        }
+    }
+
+    /// For each subject, its table and then its ranking.
+    pub(super) fn across(&self, detail: bool) -> Vec<Block> {
+        let (simulated, mut blocks) = (self.simulated(), Vec::new());
+        for subject in self.subjects(detail) {
+            let (unit, name) = (Common::of(subject.metric, &simulated), units::spelt_out(subject.metric));
+            let label = |class| {
+                simulated
+                    .iter()
+                    .find_map(|point| Some(parts_of(point, Parts::Class).into_iter().nth(class)?.0))
+            };
+            let of_class =
+                subject.class.and_then(label).map(|label| format!(" of {}", part_name(Parts::Class, &label)));
+            let (of_class, by) = (of_class.unwrap_or_default(), subject.class.map(|_| Parts::Class));
+            let title = format!(
+                "The {name}{of_class} ({}), and each model's error",
+                units::in_words(subject.metric, &unit, &simulated, by)
+            );
+            blocks.extend([
+                Block::Text(format!("{title}:")),
+                grid::table(&self.grid(subject, &unit), 3).titled(title).into(),
+            ]);
+            let ranks = self.ranks(&subject.path());
+            if !ranks.is_empty() {
+                blocks.push(
+                    errors::ranking(&name, &ranks)
+                        .titled(format!("The models by their error in the {name}{of_class}"))
+                        .into(),
+                );
+            }
+            if ranks.iter().any(|rank| rank.points != ranks[0].points) {
+                blocks.push(Block::Text(
+                    "These models answered different points, so their ranks are not quite comparable."
+                        .to_owned(),
+                ));
+            }
+        }
+        blocks
+    }
+
+    /// Gives each method one look in all figures, whichever of the others are drawn with it. A user's model gets marks.
+    pub(super) fn in_own_looks(&self, mut figure: Figure) -> Figure {
+        let models = self.models();
+        for curve in &mut figure.curves {
+            if let Some(place) = models.iter().position(|model| model.result.method == curve.label) {
+                // The first look is the simulation's.
+                curve.look = place + 1;
+                if models[place].own {
+                    curve.mark_few_points();
+                }
+            }
+        }
+        figure
+    }
+
+    pub(super) fn errors_figure(&self, title: &str, plot: &Plot) -> Result<Figure, ReportError> {
+        let metric = plot.metric.unwrap_or(self.lead());
+        let name = units::spelt_out(metric);
+        let figure = match plot.kind {
+            FigureKind::ErrorVsTime if plot.by.is_some() || plot.x.is_some() => {
+                return Err(refusal(
+                    "error against time has a mark for each model, and no other choice",
+                    "leave out the parts and the x axis",
+                ));
+            }
+            FigureKind::ErrorVsTime => errors::against_time(title, &name, &self.ranks(metric.name())),
+            FigureKind::Error | FigureKind::Curves => {
+                let along = Along::of(&self.named_parameters(), plot)?;
+                let along = along.ok_or_else(|| {
+                    refusal(
+                        "errors are drawn over a sweep, and there is none",
+                        "add a [sweep] to the scenario",
+                    )
+                })?;
+                errors::over(
+                    title,
+                    along.axis.clone(),
+                    &name,
+                    self.ratios(metric, plot.by, &along),
+                    plot.y_scale,
+                )
+            }
+        };
+        if plot.difference || figure.curves.is_empty() {
+            let help = "it takes an approximation that gives this metric, and a resolved truth; against time, also the model's `seconds`";
+            return Err(refusal(format!("there is no error of the {name} to draw"), help));
+        }
+        Ok(self.in_own_looks(figure))
+    }
+
+    /// Each approximation's figure over the true one.
+    fn ratios(&self, metric: Metric, by: Option<Parts>, along: &Along) -> Vec<Sample> {
+        let figures = |point: &Point| match by {
+            Some(parts) => Vec::from_iter(
+                parts_of(point, parts)
+                    .into_iter()
+                    .map(|(label, it)| (part_name(parts, &label), it.get(metric))),
+            ),
+            None => vec![(String::new(), point.metrics.get(metric))],
+        };
+        let mut samples = Vec::new();
+        for (index, point) in self.points.iter().enumerate() {
+            for model in point.models.iter().filter(|model| !model.exact) {
+                for ((part, truth), (_, found)) in
+                    figures(point.truth()).into_iter().zip(figures(&model.result))
+                {
+                    let names =
+                        [part, along.families[index].clone()].into_iter().filter(|name| !name.is_empty());
+                    samples.extend(found.zip(truth).map(|(found, truth)| Sample {
+                        family: Vec::from_iter(names).join(", "),
+                        method: model.result.method.clone(),
+                        simulated: false,
+                        x: along.positions[index],
+                        y: Deviation { found: found.value, truth }.ratio(),
+                    }));
+                }
+            }
+        }
+        samples
+    }
+}
