@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::ranking::{Attempt, Deviation, ErrorSummary};
-use super::{Metric, Point, TracePin};
+use super::{Estimate, Metric, Point, TracePin};
 
 /// The simulation beside every model that applies, at each point of a scenario file.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -43,6 +43,7 @@ pub struct ComparedPoint {
     /// The swept keys and their values at this point.
     pub parameters: Map<String, Value>,
     /// The method that errors are measured against: an exact model, or else the simulation.
+    /// The simulation also stands in for the figures that the exact model lacks.
     pub reference: String,
     /// The simulation's answer.
     pub simulation: MethodResult,
@@ -116,9 +117,14 @@ impl ComparedPoint {
         results.find(|result| result.method == self.reference).unwrap_or(&self.simulation.result)
     }
 
+    /// The true figure at this `path`: the reference's, or the simulation's if an exact model lacks it.
+    pub(crate) fn true_figure(&self, path: &str) -> Option<Estimate> {
+        self.truth().get(path).or_else(|| self.simulation.result.get(path))
+    }
+
     /// A model's figure at this `path`, beside the true one.
     pub(crate) fn attempt(&self, model: &MethodResult, path: &str) -> Option<Attempt> {
-        let deviation = Deviation { found: model.result.get(path)?.value, truth: self.truth().get(path)? };
+        let deviation = Deviation { found: model.result.get(path)?.value, truth: self.true_figure(path)? };
         Some(Attempt { deviation, seconds: model.time() })
     }
 }

@@ -168,6 +168,17 @@ impl Comparison {
             "an exact model where there is one, and else the simulation"
         };
         let simulations: Vec<&Point> = self.points.iter().map(|point| &point.simulation.result).collect();
+        let lacks = |point: &ComparedPoint| {
+            let mut figures = point.models.iter().flat_map(|model| model.result.metrics.iter());
+            figures.any(|(metric, _)| {
+                point.truth().metrics.get(metric).is_none() && point.true_figure(metric.name()).is_some()
+            })
+        };
+        let stand_in = if self.points.iter().any(lacks) {
+            " The simulation stands in for a figure that the exact model lacks."
+        } else {
+            ""
+        };
         let is_sweep = self.points.len() > 1;
         let square_error = if detail || !is_sweep {
             ", and the total square error (TSE) of the occupancy distribution,"
@@ -180,7 +191,7 @@ impl Comparison {
             .flat_map(|point| &point.models)
             .any(|model| !model.unresolved_errors.is_empty());
         let texts = [
-            Some(format!("Errors{square_error} are against {against}."))
+            Some(format!("Errors{square_error} are against {against}.{stand_in}"))
                 .filter(|_| self.points.iter().any(|it| !it.models.is_empty())),
             (is_sweep && !self.summary.is_empty()).then(|| errors::OFF_BY.to_owned()),
             is_vague.then(|| errors::UNRESOLVED.to_owned()),
@@ -238,7 +249,9 @@ impl Content for Comparison {
             });
             // In a sweep, a simulation that saw too little needs no advice where the truth is exact.
             let simulated = &point.simulation.result;
-            let is_idle = self.points.len() > 1 && point.truth().run.is_none() && simulated.metrics.loss.is_some_and(|loss| loss.unresolved);
+            let is_idle = self.points.len() > 1
+                && point.truth().run.is_none()
+                && simulated.metrics.loss.is_some_and(|loss| loss.unresolved);
             simulated.warnings.iter().filter(|_| !is_idle).cloned().chain(of_models).collect()
         };
         let warnings: Vec<Vec<String>> = self.points.iter().map(of_point).collect();

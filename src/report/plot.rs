@@ -93,6 +93,17 @@ impl Parts {
             Self::Switch => "switch",
         }
     }
+
+    /// The name of their list in a result.
+    pub(super) fn list(self) -> &'static str {
+        match self {
+            Self::Class => "classes",
+            Self::Port => "ports",
+            Self::Input => "inputs",
+            Self::Circuit => "circuits",
+            Self::Switch => "switches",
+        }
+    }
 }
 
 pub(super) fn refusal(message: impl std::fmt::Display, help: impl std::fmt::Display) -> ReportError {

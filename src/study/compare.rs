@@ -229,7 +229,10 @@ fn judge(entrant: &mut MethodResult, reference: &Point, simulated: &Point) {
     let is_reference = entrant.result.method == reference.method;
     for (metric, estimate) in entrant.result.metrics.iter() {
         let name = metric.name();
-        if let Some(truth) = reference.metrics.get(metric).filter(|_| !is_reference && !estimate.unresolved) {
+        let stand_in = simulated.metrics.get(metric).filter(|_| entrant.result.run.is_none());
+        if let Some(truth) =
+            reference.metrics.get(metric).or(stand_in).filter(|_| !is_reference && !estimate.unresolved)
+        {
             let deviation = Deviation { found: estimate.value, truth };
             entrant.relative_error.extend(deviation.relative().map(|error| (name.to_owned(), error)));
             entrant.unresolved_errors.extend(deviation.is_unresolved().then(|| name.to_owned()));

@@ -164,7 +164,7 @@ fn solve_point(
 }
 
 /// A model's answer, with its measured error if it is approximate.
-fn answer(model: &dyn Model, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
+pub(super) fn answer(model: &dyn Model, scenario: &Scenario, meter: &Meter<'_>) -> Result<Point, ModelError> {
     Ok(with_measured_error(model, scenario, analytic::solve_with(model, scenario, meter)?))
 }
 

@@ -27,7 +27,8 @@ fn desk() -> Desk {
 /// The points, the typical factor and the worst of a model's loss, to six decimals.
 fn errors(summary: &Value, method: &str) -> Value {
     let is_it = |it: &&Value| it["method"] == method && it["metric"] == "loss";
-    let found = summary.as_array().unwrap().iter().find(is_it).unwrap_or_else(|| panic!("no {method} in {summary}"));
+    let found =
+        summary.as_array().unwrap().iter().find(is_it).unwrap_or_else(|| panic!("no {method} in {summary}"));
     let rounded = |key: &str| found[key].as_f64().map(|factor| (factor * 1e6).round() / 1e6);
     json!([found["points"], rounded("typical_factor"), rounded("worst_factor")])
 }
@@ -44,16 +45,32 @@ fn a_table_of_figures_gets_errors_a_rank_and_curves() {
     let comparison = desk.json(command);
     assert_eq!(errors(&comparison["summary"], "mine"), errors_of_mine());
     assert_eq!(errors(&comparison["summary"], "close"), json!([3, 1.010_101, 1.010_101]));
-    assert_eq!((&comparison["summary"][0]["method"], &comparison["summary"][0]["seconds"]), (&json!("close"), &json!(2.0)));
+    assert_eq!(
+        (&comparison["summary"][0]["method"], &comparison["summary"][0]["seconds"]),
+        (&json!("close"), &json!(2.0))
+    );
     assert_eq!(comparison["points"][1]["skipped"][0]["model"], "close");
 
     let ran = desk.run(command);
     let lines = Vec::from_iter(ran.out.lines().map(|line| Vec::from_iter(line.split_whitespace()).join(" ")));
-    assert!(lines[4].starts_with("switch.buffer simulation exact") && lines[4].ends_with("mine close"), "{}", ran.out);
-    assert!(lines[9].ends_with("0.01 (-69.0%) 0.032 (-0.80%)") && lines[14] == "mine 4 62.5% 3.2x", "{}", ran.out);
+    assert!(
+        lines[4].starts_with("switch.buffer simulation exact") && lines[4].ends_with("mine close"),
+        "{}",
+        ran.out
+    );
+    assert!(
+        lines[9].ends_with("0.01 (-69.0%) 0.032 (-0.80%)") && lines[14] == "mine 4 62.5% 3.2x",
+        "{}",
+        ran.out
+    );
     assert_eq!(ran.err, "");
-    for (figure, words) in [("curves", ">mine<"), ("error", "relative error of the loss (%)"), ("error-vs-time", "time: mine")] {
-        assert!(desk.succeed(&format!("{command} --figure {figure} --format svg")).contains(words), "{figure}");
+    for (figure, words) in
+        [("curves", ">mine<"), ("error", "relative error of the loss (%)"), ("error-vs-time", "time: mine")]
+    {
+        assert!(
+            desk.succeed(&format!("{command} --figure {figure} --format svg")).contains(words),
+            "{figure}"
+        );
     }
     assert!(desk.succeed(&format!("{command} --format latex")).contains("mine & "));
 }
@@ -114,6 +131,28 @@ fn a_loss_of_zero_is_infinitely_far_off_and_ranks_last() {
     let summary = &desk.json(command)["summary"];
     assert_eq!((errors(summary, "zero"), &summary[0]["method"]), (json!([4, null, null]), &json!("mine")));
     assert!(desk.succeed(command).contains("infinitely"));
+    // The relative error of this one rounds to -1.
+    desk.write("zero.csv", MINE.replace("0.5", "1e-30"));
+    let shown = desk.succeed(command);
+    assert!(shown.contains("(3.3e29x low)") && shown.matches("3.3e29x").count() == 2, "{shown}");
+}
+
+#[test]
+fn the_simulation_stands_in_for_a_figure_that_the_exact_chain_lacks() {
+    let desk = Desk::new();
+    desk.write("slow.csv", "buffer,delay\n3,100\n4,100\n");
+    let comparison = desk.json(
+        "compare timeline.toml --with slow.csv --models exact --set switch.policy=random-pushout \
+         --set sweep.switch.buffer=[3,4] --set run.slots=2000",
+    );
+    let point = &comparison["points"][0];
+    assert_eq!(
+        (&point["reference"], &point["models"][0]["metrics"]["delay"]),
+        (&json!("exact"), &Value::Null)
+    );
+    let simulated = point["simulation"]["metrics"]["delay"]["value"].as_f64().unwrap();
+    assert_eq!(point["models"][1]["relative_error"]["delay"], 100.0 / simulated - 1.0);
+    assert_eq!(comparison["summary"][0]["points"], 2);
 }
 
 /// A function of the scenario, by its name.
@@ -140,26 +179,39 @@ fn without_an_exact_chain_the_truth_is_split_and_small_errors_are_unresolved() {
     .unwrap();
     let plain = file.clone();
     file.set("run.method", "auto").unwrap();
-    let losses = Vec::from_iter(Study::new().run(&file, None).unwrap().points.iter().map(|it| it.metrics.loss.unwrap()));
+    let losses = Vec::from_iter(
+        Study::new().run(&file, None).unwrap().points.iter().map(|it| it.metrics.loss.unwrap()),
+    );
     assert!(losses.iter().all(|loss| loss.value < 1e-8 && !loss.unresolved), "{losses:?}");
     let at = |scenario: &Value| losses[usize::from(scenario["switch"]["buffer"] == 46)];
-    let near = Model("near", |it: &Value| Ok(Figures::new().with(Metric::Loss, at(it).high.unwrap() * 0.999)));
+    let near =
+        Model("near", |it: &Value| Ok(Figures::new().with(Metric::Loss, at(it).high.unwrap() * 0.999)));
     let far = Model("far", |it: &Value| Ok(Figures::new().with(Metric::Loss, at(it).value * 3.0)));
     let models = ModelSet::only([""; 0]).with(&far).with(&near);
     let comparison = Study::new().compare_with(&plain, &models).unwrap();
     for point in &comparison.points {
         assert_eq!(point.reference, "splitting");
-        assert_eq!([point.models[0].unresolved_errors.len(), point.models[1].unresolved_errors.len()], [0, 1]);
+        assert_eq!(
+            [point.models[0].unresolved_errors.len(), point.models[1].unresolved_errors.len()],
+            [0, 1]
+        );
     }
     let [near, far] = &comparison.summary[..] else { panic!("{:?}", comparison.summary) };
     assert!(near.worst_range.unwrap()[0] == 1.0 && (far.typical_factor - 3.0).abs() < 1e-9);
     let shown = Report::from(&comparison).to_string();
-    assert_eq!((shown.matches("unresolved, < ").count(), shown.matches("(+200.0%)").count()), (4, 2), "{shown}");
+    assert_eq!(
+        (shown.matches("unresolved, < ").count(), shown.matches("(+200.0%)").count()),
+        (4, 2),
+        "{shown}"
+    );
 
     // A method that the scenario names is kept, and a bound is no truth.
     file.set("run", "{ method = 'plain', slots = 1000 }").unwrap();
     let comparison = Study::new().compare_with(&file, &models).unwrap();
-    assert!(comparison.summary.is_empty() && comparison.warnings[0].contains("at 2 of 2 points the true loss is unresolved"));
+    assert!(
+        comparison.summary.is_empty()
+            && comparison.warnings[0].contains("at 2 of 2 points the true loss is unresolved")
+    );
 }
 
 #[test]
@@ -173,7 +225,10 @@ fn a_model_sees_defaults_and_cells_and_may_decline_or_fail() {
     .unwrap();
     let model = Model("mine", |scenario: &Value| {
         let (switch, traffic) = (&scenario["switch"], &scenario["traffic"]);
-        assert_eq!(json!([switch["timing"], traffic["load"], traffic["destinations"]]), json!(["departures-first", 0.5, "uniform"]));
+        assert_eq!(
+            json!([switch["timing"], traffic["load"], traffic["destinations"]]),
+            json!(["departures-first", 0.5, "uniform"])
+        );
         match switch["buffer"].as_u64().unwrap() {
             // A lone input never waits, so its delay is one slot of 1 µs.
             2 => Ok(Figures::new().with(Metric::Delay, "2.5 us")),
@@ -230,7 +285,11 @@ fn a_suite_ranks_a_listed_file_a_given_file_and_a_column_of_values() {
     for model in ["listed", "mine", "typed"] {
         assert_eq!(errors(&suite["standings"], model), errors_of_mine());
         assert_eq!(errors(&suite["experiments"][0]["ranking"], model), errors_of_mine());
-        assert!([2, 3].iter().all(|it| desk.read(&format!("out/suite/queue-{it}.svg")).contains(&format!(">{model}<"))));
+        assert!(
+            [2, 3]
+                .iter()
+                .all(|it| desk.read(&format!("out/suite/queue-{it}.svg")).contains(&format!(">{model}<")))
+        );
     }
     assert_eq!(page.matches("0.01 (-69.0%)").count(), 3, "{page}");
     assert!(page.contains("| Near | holds |"), "{page}");
@@ -247,7 +306,8 @@ fn the_accuracy_suite_ranks_a_model_on_its_stored_truths() {
         let loss = slotwise::solve_with(&point, "state-merging")?.metrics.loss.unwrap();
         Ok(Figures::new().with(Metric::Loss, loss.value))
     });
-    let validation = Study::new().validate(&Suite::find("accuracy").unwrap(), &ModelSet::all().with(&model)).unwrap();
+    let validation =
+        Study::new().validate(&Suite::find("accuracy").unwrap(), &ModelSet::all().with(&model)).unwrap();
     let standing = validation.standings().next().unwrap();
     let [rival] = &standing.rivals[..] else { panic!("{standing:?}") };
     assert!(standing.errors.points == 8 && standing.out_of > 500 && rival.theirs.method == "state-merging");
@@ -265,7 +325,10 @@ fn the_accuracy_suite_ranks_a_model_on_its_stored_truths() {
     desk.write("twice.csv", format!("point,loss\n{name},0.011864312\n"));
     let standing = &desk.json("validate --with twice.csv --out out")["suites"][0]["standings"][0];
     assert!((standing["typical_factor"].as_f64().unwrap() - 2.0).abs() < 1e-4, "{standing}");
-    assert!(desk.read("out/accuracy-ranking.md").contains("aggregation") && !desk.path("out/accuracy.md").exists());
+    assert!(
+        desk.read("out/accuracy-ranking.md").contains("aggregation")
+            && !desk.path("out/accuracy.md").exists()
+    );
     desk.write("twice.csv", "point,loss\np0123456789,0.1\n");
     desk.refuse("validate accuracy --with twice.csv --out out", &["twice.csv:2:1", "--points"]);
 }

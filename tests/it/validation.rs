@@ -123,7 +123,13 @@ fn a_tolerance_that_zero_would_pass_tests_nothing() {
 fn a_claim_against_a_constant_needs_the_whole_interval_on_its_side() {
     let claim = |suite: &str, method, is, right| {
         let left = format!("{{ method = '{method}', metric = 'loss' }}");
-        verdict(&format!("{suite}[[experiment.claim]]\ntext = 'Paper'\nleft = {left}\nis = '{is}'\nright = {right}"), "Paper").unwrap()
+        verdict(
+            &format!(
+                "{suite}[[experiment.claim]]\ntext = 'Paper'\nleft = {left}\nis = '{is}'\nright = {right}"
+            ),
+            "Paper",
+        )
+        .unwrap()
     };
     // This buffer loses 5e-13, which no plain run sees.
     let rare = QUEUE.replace("buffer = 2", "buffer = 40").replace("[0.5, 1]", "[0.5]");

@@ -118,7 +118,9 @@ def validate(
     Your own `models` are as for `compare`, and join each experiment. With them the accuracy suite takes
     its stored truths, and only seconds.
     """
-    return Validation(_native.validate(suite, quick, Watch(threads, progress), Models.of(models, others_too=True)))
+    return Validation(
+        _native.validate(suite, quick, Watch(threads, progress), Models.of(models, others_too=True))
+    )
 
 
 def over_time(
@@ -135,8 +137,13 @@ def over_time(
 
     The `length`, and the step `every`, are slots or times such as `"50 us"`.
     """
-    source, step = Source.of(scenario, set, seed), None if every is None else _arguments.amount(every, "every")
-    return OverTime(_native.over_time(source, Watch(threads, progress), _arguments.amount(length, "length"), step))
+    source, step = (
+        Source.of(scenario, set, seed),
+        None if every is None else _arguments.amount(every, "every"),
+    )
+    return OverTime(
+        _native.over_time(source, Watch(threads, progress), _arguments.amount(length, "length"), step)
+    )
 
 
 def size(

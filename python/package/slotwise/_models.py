@@ -56,7 +56,9 @@ class Function:
         except NotImplementedError as reason:
             return str(reason) or "it declined"
         except Exception as error:
-            error.add_note(f"{self.name} was given this scenario, which it may decline by returning None: {text}")
+            error.add_note(
+                f"{self.name} was given this scenario, which it may decline by returning None: {text}"
+            )
             raise
 
 
@@ -97,7 +99,9 @@ class Models:
                 case _ if callable(model):
                     functions.append(Function(_name_of(model), model))
                 case _:
-                    raise TypeError(f"a model is a name, a CSV file, a function or (name, function), not {model!r}")
+                    raise TypeError(
+                        f"a model is a name, a CSV file, a function or (name, function), not {model!r}"
+                    )
         if "all" in names and len(names) > 1:
             raise InputError('"all" already has the other names in `models`\n  help: give "all", or names')
         return cls(None if "all" in names or (others_too and not names) else names, tables, functions)

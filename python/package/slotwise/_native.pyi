@@ -3,7 +3,20 @@ from typing import final
 from ._arguments import Fitting, PlotChoice, Search, Source, StrPath, Watch
 from ._models import Models
 
-__all__ = ["VERSION", "Answer", "compare", "example", "examples", "fit", "models", "over_time", "run", "size", "solve", "validate"]
+__all__ = [
+    "VERSION",
+    "Answer",
+    "compare",
+    "example",
+    "examples",
+    "fit",
+    "models",
+    "over_time",
+    "run",
+    "size",
+    "solve",
+    "validate",
+]
 
 VERSION: str
 

@@ -240,7 +240,9 @@ class Validation(Result):
 class OverTime(Result):
     """From `over_time`."""
 
-    def plot(self, *, x_scale: Scale | None = None, y_scale: Scale | None = None, title: str | None = None) -> Figure:
+    def plot(
+        self, *, x_scale: Scale | None = None, y_scale: Scale | None = None, title: str | None = None
+    ) -> Figure:
         """The cells held over time, within one standard deviation."""
         return Figure(self._answer, PlotChoice(x_scale=x_scale, y_scale=y_scale, title=title))
 

@@ -2,7 +2,7 @@
 
 use super::method_name;
 use crate::metrics::comparison::{ComparedPoint, Comparison, MethodResult};
-use crate::metrics::ranking::{Deviation, ErrorSummary};
+use crate::metrics::ranking::ErrorSummary;
 use crate::metrics::validation::{Column, Entry, Grid, Origin};
 use crate::metrics::{Metric, Point};
 use crate::report::figure::Sample;
@@ -83,9 +83,10 @@ impl Comparison {
     fn grid(&self, subject: Subject, unit: &Common) -> Grid {
         let (path, named) = (subject.path(), self.named_parameters());
         let entry = |point: &ComparedPoint, method: &MethodResult| {
-            let shown = |result: &Point| Some(result.get(&path)?.times(unit.factor(result)));
-            let is_approximate = !method.exact && method.result.run.is_none();
-            Some(Entry::new(shown(&method.result)?, shown(point.truth()).filter(|_| is_approximate)))
+            let (factor, is_approximate) =
+                (unit.factor(&method.result), !method.exact && method.result.run.is_none());
+            let truth = point.true_figure(&path).filter(|_| is_approximate).map(|truth| truth.times(factor));
+            Some(Entry::new(method.result.get(&path)?.times(factor), truth))
         };
         let column = |method: String, origin, entries| Column {
             metric: path.clone(),
@@ -207,28 +208,29 @@ impl Comparison {
 
     /// Each approximation's figure over the true one.
     fn ratios(&self, metric: Metric, by: Option<Parts>, along: &Along) -> Vec<Sample> {
-        let figures = |point: &Point| match by {
-            Some(parts) => Vec::from_iter(
-                parts_of(point, parts)
-                    .into_iter()
-                    .map(|(label, it)| (part_name(parts, &label), it.get(metric))),
-            ),
-            None => vec![(String::new(), point.metrics.get(metric))],
-        };
         let mut samples = Vec::new();
         for (index, point) in self.points.iter().enumerate() {
+            // The name of each part, and the path of its figure.
+            let figures = match by {
+                Some(by) => {
+                    Vec::from_iter(parts_of(&point.simulation.result, by).into_iter().enumerate().map(
+                        |(place, (label, _))| {
+                            (part_name(by, &label), format!("{}.{place}.{}", by.list(), metric.name()))
+                        },
+                    ))
+                }
+                None => vec![(String::new(), metric.name().to_owned())],
+            };
             for model in point.models.iter().filter(|model| !model.exact) {
-                for ((part, truth), (_, found)) in
-                    figures(point.truth()).into_iter().zip(figures(&model.result))
-                {
+                for (part, path) in &figures {
                     let names =
-                        [part, along.families[index].clone()].into_iter().filter(|name| !name.is_empty());
-                    samples.extend(found.zip(truth).map(|(found, truth)| Sample {
+                        [part.as_str(), &along.families[index]].into_iter().filter(|name| !name.is_empty());
+                    samples.extend(point.attempt(model, path).map(|attempt| Sample {
                         family: Vec::from_iter(names).join(", "),
                         method: model.result.method.clone(),
                         simulated: false,
                         x: along.positions[index],
-                        y: Deviation { found: found.value, truth }.ratio(),
+                        y: attempt.deviation.ratio(),
                     }));
                 }
             }

@@ -102,15 +102,11 @@ pub(super) fn build(runs: &Runs, table: &Table) -> Result<Grid, Refusal> {
             let entry = |line: &Line<'_>| {
                 let path = fill(&table.metrics[line.metric.unwrap_or(metric)], &line.indices);
                 let estimate = runs.value(line.row, method, &path)?;
-                // Derived figures and single entries of a distribution read better without an error.
-                let comparable = !path.contains("distribution")
-                    && line.row.runs[method].as_ref()?.point.get(&path).is_some();
-                let truth = runs.reference(line.row, method).filter(|_| {
-                    comparable
-                        && estimate.low.is_none()
-                        && !line.row.runs[method].as_ref().is_some_and(|run| run.exact)
-                });
-                Some(Entry::new(estimate, truth.and_then(|truth| runs.value(line.row, truth, &path))))
+                let is_approximate = estimate.low.is_none() && !line.row.runs[method].as_ref()?.exact;
+                // Single entries of a distribution read better without an error. Derived figures have no truth.
+                let has_error =
+                    is_approximate && !path.contains("distribution") && !runs.methods[method].is_simulation();
+                Some(Entry::new(estimate, runs.true_figure(line.row, method, &path).filter(|_| has_error)))
             };
             let origin = match runs.methods[method].source {
                 MethodSource::Printed => Origin::Printed,

@@ -75,11 +75,9 @@ impl Scores {
                 let attempt = runs.attempt(row, method, name).filter(|it| it.deviation.factor().is_some())?;
                 Some((runs.methods[method].label().to_owned(), attempt))
             };
-            let is_true = |method| {
-                runs.reference(row, method) == Some(method)
-                    && runs.value(row, method, name).is_some_and(|it| !it.unresolved)
-            };
-            if (0..runs.methods.len()).any(is_true) {
+            let is_known =
+                |method| runs.true_figure(row, method, name).is_some_and(|truth| !truth.unresolved);
+            if (0..runs.methods.len()).any(is_known) {
                 self.attempts.entry(name).or_default().push(methods.iter().filter_map(attempt).collect());
             }
         }
@@ -106,7 +104,9 @@ impl Scores {
     }
 
     pub(super) fn standings(&self) -> Vec<Standing> {
-        let of = |metric: &Metric| Vec::from_iter(self.own.iter().filter_map(|own| self.standing(own, metric.name())));
+        let of = |metric: &Metric| {
+            Vec::from_iter(self.own.iter().filter_map(|own| self.standing(own, metric.name())))
+        };
         Metric::ALL.iter().flat_map(of).collect()
     }
 }

@@ -143,6 +143,16 @@ impl Runs {
     /// The method whose answer to the same scenario is the truth for `method`: an exact model, or
     /// else the simulation.
     pub(super) fn reference(&self, row: &Row, method: usize) -> Option<usize> {
+        self.reference_among(row, method, |_| true)
+    }
+
+    /// The true figure at this `path`. The simulation stands in for an exact model that lacks it.
+    pub(super) fn true_figure(&self, row: &Row, method: usize, path: &str) -> Option<Estimate> {
+        let reference = self.reference_among(row, method, |run| run.point.get(path).is_some())?;
+        row.runs[reference].as_ref()?.point.get(path)
+    }
+
+    fn reference_among(&self, row: &Row, method: usize, counts: impl Fn(&Run) -> bool) -> Option<usize> {
         let system = |method: usize| {
             row.runs[method]
                 .as_ref()
@@ -150,7 +160,7 @@ impl Runs {
         };
         let find = |wanted: &dyn Fn(usize, &Run) -> bool| {
             (0..self.methods.len()).find(|&other| {
-                row.runs[other].as_ref().is_some_and(|run| wanted(other, run))
+                row.runs[other].as_ref().is_some_and(|run| wanted(other, run) && counts(run))
                     && system(other) == system(method)
             })
         };
@@ -160,7 +170,7 @@ impl Runs {
     /// A model's figure at this `path`, beside the true one.
     pub(super) fn attempt(&self, row: &Row, method: usize, path: &str) -> Option<Attempt> {
         let run = row.runs[method].as_ref().filter(|_| !self.methods[method].is_simulation())?;
-        let truth = row.runs[self.reference(row, method)?].as_ref()?.point.get(path)?;
+        let truth = self.true_figure(row, method, path)?;
         Some(Attempt {
             deviation: Deviation { found: run.point.get(path)?.value, truth },
             seconds: run.seconds,
