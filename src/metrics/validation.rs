@@ -43,7 +43,8 @@ pub(crate) struct SuiteResult {
     pub(crate) experiments: Vec<ExperimentResult>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) standings: Vec<Standing>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    /// JSON has those of all suites together.
+    #[serde(skip)]
     pub(crate) warnings: Vec<String>,
     /// From a full run of the accuracy suite: what the next build embeds.
     #[serde(skip)]

@@ -35,8 +35,9 @@ fn table(point: &ComparedPoint, chosen: Option<Metric>, detail: bool) -> Block {
     let is_own =
         |metric| point.models.iter().any(|model| model.own && model.result.metrics.get(metric).is_some());
     let usual = if detail { &full[..] } else { &brief[..] };
-    let metrics =
-        Metric::ALL.iter().copied().filter(|&it| usual.contains(&it) || chosen == Some(it) || is_own(it));
+    let is_added =
+        |metric: &&Metric| !usual.contains(metric) && (chosen == Some(**metric) || is_own(**metric));
+    let metrics = usual.iter().chain(Metric::ALL.iter().filter(is_added)).copied();
     let columns = Vec::from_iter(metrics.map(|metric| Column::new(metric, &[&point.simulation.result])));
     let headings = columns.iter().flat_map(|column| [column.heading(), "error".into(), "in interval".into()]);
     let mut table =

@@ -222,6 +222,46 @@ impl SuiteResult {
 }
 
 impl Validation {
+    fn only_ranks(&self) -> bool {
+        self.standings().next().is_some() && self.suites.iter().flat_map(SuiteResult::checks).next().is_none()
+    }
+
+    /// For each model of the user's, a row of its own and one for each rival, with numbers in full.
+    fn standings_table(&self) -> Table {
+        let mut table = Table::new([
+            "model",
+            "metric",
+            "method",
+            "points",
+            "typical_factor",
+            "worst_factor",
+            "seconds",
+            "own_typical_factor",
+            "own_worst_factor",
+        ]);
+        for Standing { errors, rivals, .. } in self.standings() {
+            for (theirs, own) in
+                [(errors, errors)].into_iter().chain(rivals.iter().map(|it| (&it.theirs, &it.own)))
+            {
+                let labels = [
+                    errors.method.clone(),
+                    errors.metric.clone(),
+                    theirs.method.clone(),
+                    theirs.points.to_string(),
+                ];
+                let numbers = [
+                    Some(theirs.typical_factor),
+                    Some(theirs.worst_factor),
+                    theirs.seconds,
+                    Some(own.typical_factor),
+                    Some(own.worst_factor),
+                ];
+                table.row(labels.into_iter().chain(numbers.map(csv::full)));
+            }
+        }
+        table
+    }
+
     fn counts(&self) -> Table {
         counts_table(&Vec::from_iter(self.suites.iter().map(IndexEntry::from)))
     }
@@ -243,7 +283,7 @@ impl Content for Validation {
         let standings = self.suites.iter().flat_map(|suite| suite.standings_document().blocks);
         let mut document = Document::of(standings.filter(|block| !matches!(block, Block::Figure { .. })));
         let checks = || self.suites.iter().flat_map(SuiteResult::checks);
-        if checks().next().is_some() || document.blocks.is_empty() {
+        if !self.only_ranks() {
             document.push(self.counts().into());
         }
         document.blocks.extend(checks_table(checks().filter(|check| check.verdict == CheckResult::Failed)));
@@ -251,13 +291,13 @@ impl Content for Validation {
         document
     }
 
-    /// The counts; in `detail`, every value.
+    /// The counts, or the standings where nothing was checked. In `detail`, every value.
     fn csv(&self, detail: bool) -> Table {
         let values = self.suites.iter().filter(|_| detail).map(SuiteResult::csv).reduce(|mut all, more| {
             all.rows.extend(more.rows);
             all
         });
-        values.unwrap_or_else(|| self.counts())
+        values.unwrap_or_else(|| if self.only_ranks() { self.standings_table() } else { self.counts() })
     }
 
     fn warnings(&self) -> Vec<String> {

@@ -216,7 +216,7 @@ fn the_built_in_errors_must_be_those_of_the_accuracy_suite() {
 fn mistakes_in_a_suite_are_refused() {
     let desk = Desk::empty();
     for (right, wrong, words) in [
-        ("relative", "relativ", "12:104: `experiment.0.table.0.printed.0.relativ`: unknown key"),
+        ("relative", "relativ", "12:102: `experiment.0.table.0.printed.0.relativ`: unknown key"),
         ("relative", "relativ", "did you mean `relative`"),
         ("1e-6", "'small'", "write a number"),
         ("\"rising\"", "\"at_most\"", "did you mean `at-most`"),

@@ -100,7 +100,11 @@ impl<'a> Names<'a> {
         let tops = [b',', b';', b'\t', b' '].into_iter().flat_map(|delimiter| {
             rows(text, delimiter).take(MOST_TITLE_ROWS).map(move |row| (delimiter, row))
         });
-        let read = tops.map(|(delimiter, row)| {
+        let read = tops.map(|(delimiter, mut row)| {
+            // numpy writes its headings as a comment.
+            if delimiter == b' ' && row.cells[0] == "#" {
+                row.cells.remove(0);
+            }
             let columns = Vec::from_iter(row.cells.iter().map(|cell| self.column(cell)));
             (delimiter, row, columns)
         });

@@ -3,9 +3,8 @@
 use std::path::Path;
 
 use super::Validator;
-use super::rows::setting;
 use super::runs::{DERIVED, Run, Runs};
-use super::suite::{Experiment, MethodSource, ShortOr, Suite, SuiteMethod};
+use super::suite::{Experiment, MethodSource, ShortOr, Suite, SuiteMethod, setting};
 use crate::analytic::MODELS;
 use crate::metrics::Metric;
 use crate::scenario::{Refusal, nearest, suggestion};

@@ -3,17 +3,9 @@
 use serde_json::Value;
 
 use super::runs::Row;
-use super::suite::{Case, Experiment, Suite};
+use super::suite::{Case, Experiment, Suite, setting};
 use crate::scenario::{Refusal, Scenario, ScenarioFile};
 use crate::study::StudyError;
-
-/// An override's key and value.
-pub(super) fn setting(text: &str) -> Result<(&str, &str), Refusal> {
-    let split = text.split_once('=').map(|(key, value)| (key.trim(), value));
-    split.ok_or_else(|| {
-        Refusal::new(format!("\"{text}\" sets nothing"), "write key=value, as in \"traffic.load=0.9\"")
-    })
-}
 
 /// The one switch and circuit of `file`, copied into a ring in which each port starts a circuit
 /// that crosses three switches.

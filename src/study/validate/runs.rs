@@ -6,8 +6,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::rows::setting;
-use super::suite::{Experiment, SuiteMethod};
+use super::suite::{Experiment, SuiteMethod, setting};
 use super::{Validator, semi_analytic};
 use crate::analytic::{self, Fit};
 use crate::meter::{Allowance, Meter};

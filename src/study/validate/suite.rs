@@ -12,7 +12,7 @@ use serde::de::{self, Deserializer};
 use serde_json::{Map, Value};
 
 use crate::metrics::validation::Plot;
-use crate::scenario::LocatedToml;
+use crate::scenario::{LocatedToml, Refusal};
 use crate::study::calibration::Calibration;
 
 /// Scenarios, the methods to run on them, and what they should give.
@@ -183,6 +183,14 @@ pub(super) enum MethodSource {
     Joined,
     /// A column of a user's values.
     Printed,
+}
+
+/// An override's key and value.
+pub(super) fn setting(text: &str) -> Result<(&str, &str), Refusal> {
+    let split = text.split_once('=').map(|(key, value)| (key.trim(), value));
+    split.ok_or_else(|| {
+        Refusal::new(format!("\"{text}\" sets nothing"), "write key=value, as in \"traffic.load=0.9\"")
+    })
 }
 
 impl Experiment {
