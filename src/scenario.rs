@@ -9,6 +9,7 @@ mod error;
 pub(crate) mod examples;
 mod features;
 mod file;
+mod formula;
 mod grammar;
 pub(crate) mod limits;
 mod loads;
@@ -43,6 +44,7 @@ pub use error::ScenarioError;
 
 pub(crate) use features::Feature;
 pub use file::ScenarioFile;
+pub(crate) use formula::{Formula, Outline, Table, Values, Variable};
 pub(crate) use loads::{ByPort, Stream};
 pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
 pub(crate) use packets::{Framing, PacketSize, Packets, Pattern, SharedWires, Speed, Wires};

@@ -112,6 +112,7 @@ impl<'a> View<'a> {
                 return Err(NotApplicable::because(format!("it needs one queue a port, not {kind}")));
             }
             NotApplicable::unless(!matches!(switch.policy, Policy::Abm { .. }), "it does not cover abm")?;
+            NotApplicable::unless(switch.policy.formula().is_none(), "it does not cover a formula policy")?;
         }
         Ok(view)
     }

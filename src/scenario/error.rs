@@ -25,13 +25,16 @@ pub(super) struct UnlocatedError {
     key: String,
     message: String,
     help: String,
+    /// The text that the value is, and the bytes of it that are at fault.
+    part: Option<Box<(String, Range<usize>)>>,
 }
 
 pub(super) type Checked<T> = Result<T, UnlocatedError>;
 
 impl UnlocatedError {
     pub(super) fn new(origin: &Origin, key: &str, message: impl Into<String>) -> Self {
-        Self { origin: origin.clone(), key: key.to_owned(), message: message.into(), help: String::new() }
+        let (origin, key) = (origin.clone(), key.to_owned());
+        Self { origin, key, message: message.into(), help: String::new(), part: None }
     }
 
     pub(super) fn help(mut self, help: impl Into<String>) -> Self {
@@ -39,7 +42,20 @@ impl UnlocatedError {
         self
     }
 
-    pub(super) fn locate(self, source: &SourceText) -> ScenarioError {
+    /// Points at some bytes of a value that is this `text`.
+    pub(super) fn within(mut self, text: &str, span: Range<usize>) -> Self {
+        self.part = Some(Box::new((text.to_owned(), span)));
+        self
+    }
+
+    pub(super) fn locate(mut self, source: &SourceText) -> ScenarioError {
+        // A text that the file does not hold letter for letter is quoted on its own.
+        if let (Origin::File(value), Some((text, span))) = (&mut self.origin, self.part.as_deref())
+            && let Some(offset) = source.text.get(value.start + 1..value.end).and_then(|it| it.find(text))
+        {
+            let start = value.start + 1 + offset;
+            (*value, self.part) = (start + span.start..start + span.end, None);
+        }
         let quote =
             if let Origin::File(span) = &self.origin { Some(Quote::new(&source.text, span)) } else { None };
         ScenarioError(Box::new(Details {
@@ -92,6 +108,11 @@ impl Quote {
             underline: column - skipped..column - skipped + width,
         }
     }
+
+    fn show(&self, margin: &str, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let carets = "^".repeat(self.underline.len());
+        write!(f, "\n{margin:>5} | {}\n      | {carets:>1$}", printable(&self.excerpt), self.underline.end)
+    }
 }
 
 impl ScenarioError {
@@ -118,7 +139,8 @@ impl ScenarioError {
 
 impl fmt::Display for ScenarioError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { file, quote, mistake: UnlocatedError { origin, key, message, help }, point } = &*self.0;
+        let Details { file, quote, mistake: UnlocatedError { origin, key, message, help, part }, point } =
+            &*self.0;
         write!(f, "{}", printable(file))?;
         match (quote, origin) {
             (Some(quote), _) => write!(f, ":{}:{}", quote.line, quote.column)?,
@@ -129,9 +151,10 @@ impl fmt::Display for ScenarioError {
             write!(f, ": `{}`", printable(key))?;
         }
         write!(f, ": {}", printable(message))?;
-        if let Some(Quote { line, excerpt, underline, .. }) = quote {
-            let carets = "^".repeat(underline.len());
-            write!(f, "\n{line:>5} | {}\n      | {carets:>1$}", printable(excerpt), underline.end)?;
+        if let Some((text, span)) = part.as_deref() {
+            Quote::new(text, span).show("", f)?;
+        } else if let Some(quote) = quote {
+            quote.show(&quote.line.to_string(), f)?;
         }
         if !point.is_empty() {
             write!(f, "\n  at the sweep's point {}", printable(point))?;

@@ -315,6 +315,14 @@ vocabulary!(enum PolicyKind {
         &["priority-pushout", "priority-push-out"],
         &[needed("priorities", List(&Count), "By class: the lowest is pushed out first.")],
     ),
+    Formula: kind(
+        &["formula"],
+        &[
+            key("admit", Text, "The condition on which a cell gets in, such as q < 2 * (B - n)."),
+            key("drop", Text, "A number for each queue, such as q. The highest loses cells until the rest fit."),
+            key("constants", ByName(&OneOrList(&Number)), "The formulas' own names; each one value, or one by class."),
+        ],
+    ),
 });
 const POLICY: Shape = Tagged { kinds: PolicyKind::KINDS, common: &[] };
 

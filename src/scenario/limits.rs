@@ -45,6 +45,9 @@ pub(crate) const CROSSBAR_PORTS: u64 = 1_024;
 /// Inputs that have destinations of their own, and those inputs times the ports.
 pub(crate) const DESTINATION_ROWS: u64 = 4_096;
 pub(crate) const DESTINATION_WEIGHTS: u64 = 1 << 20;
+/// Of a policy's formula: its length, and the brackets, signs and powers that lie within each other.
+pub(crate) const FORMULA_CHARACTERS: usize = 1_000;
+pub(crate) const FORMULA_DEPTH: usize = 32;
 
 /// Cells in each of so many buffers.
 pub(crate) fn buffer_of_each(buffers: u64) -> u64 {

@@ -1,5 +1,9 @@
 //! Buffer policies, and all that studies, warm-ups and splitting need to know of each.
 
+use std::sync::Arc;
+
+use super::Formula;
+
 /// Who gets a place when places are short. Lists are by class and cover every class in use.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Policy {
@@ -20,6 +24,9 @@ pub(crate) enum Policy {
     LongestQueueDrop,
     /// Admit all, then drop cells of the lowest priority held, chosen uniformly, until `n = B`.
     PriorityPushout { priorities: Vec<u32> },
+    /// Admit if `admit` holds. With `drop`, then drop the tail of the queue for which that is highest (ties at
+    /// random) until `n = B`; without it, admit only if `n < B` too.
+    Formula(Arc<Formula>),
 }
 
 /// About what a policy holds one class to. No result rests on this, but the length of warm-ups, the speed of
@@ -58,6 +65,7 @@ impl Policy {
             Self::RandomPushout => "random-pushout",
             Self::LongestQueueDrop => "longest-queue-drop",
             Self::PriorityPushout { .. } => "priority-pushout",
+            Self::Formula(_) => "formula",
         }
     }
 
@@ -66,6 +74,8 @@ impl Policy {
         let none = ClassLimits::default();
         match self {
             Self::TailDrop | Self::LongestQueueDrop => none,
+            // It has outlines instead, which may differ by port.
+            Self::Formula(_) => none,
             Self::PartialSharing { thresholds } => {
                 ClassLimits { threshold: thresholds.get(class).copied(), ..none }
             }
@@ -90,6 +100,11 @@ impl Policy {
     /// Whether cells that were admitted can be dropped later.
     pub(crate) fn pushes_out(&self) -> bool {
         matches!(self, Self::RandomPushout | Self::LongestQueueDrop | Self::PriorityPushout { .. })
+            || self.formula().is_some_and(Formula::pushes_out)
+    }
+
+    pub(crate) fn formula(&self) -> Option<&Formula> {
+        if let Self::Formula(formula) = self { Some(formula) } else { None }
     }
 
     /// Whether it may shield one class from another, by the class itself or by its queue.

@@ -5,6 +5,7 @@ mod crossbar;
 mod destinations;
 mod distribution;
 mod field;
+mod formula;
 mod network;
 mod packets;
 mod ports;

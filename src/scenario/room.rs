@@ -41,6 +41,8 @@ enum Key {
     /// With the class, if the key is a list.
     QueueLimit(Option<usize>),
     Reserved(Option<usize>),
+    /// The policy's `admit`, which has no value to raise.
+    Formula,
 }
 
 /// What a key leaves to one queue of an empty switch.
@@ -116,6 +118,13 @@ fn rooms(scenario: &Scenario, index: usize, limits: ClassLimits, class: usize) -
         limit.map(|limit| own(Key::QueueLimit(entry("queue_limit")), limit)).filter(|_| may_refuse_all),
         Some(Room { passing: 0, ..own(Key::Reserved(entry("reserved")), reserved) }),
     ]
+}
+
+/// Whether the policy is a formula that refuses these `arrivals` in an empty switch.
+fn formula_refuses(switch: &Switch, Arrivals { class, cells, bytes, .. }: Arrivals) -> bool {
+    let passing = if switch.timing == Timing::ReceiveFirst { switch.wavelengths } else { 0 };
+    let formula = switch.policy.formula().filter(|_| !matches!(switch.service, Service::GGeo(_)));
+    formula.is_some_and(|formula| formula.refuses_when_empty(class, cells.saturating_sub(passing), bytes))
 }
 
 /// Traffic that is counted three ways, each in a slot.
@@ -261,7 +270,12 @@ impl Scenario {
                 let class = arrivals.class;
                 let rooms = by_class.entry(class).or_insert_with(|| rooms(self, index, limits(class), class));
                 let mut rooms = rooms.iter().flatten().copied();
-                let Some(room) = rooms.find(|room| !room.holds(arrivals.cells)) else { continue };
+                let room = rooms.find(|room| !room.holds(arrivals.cells));
+                let is_refused = room.is_none_or(|room| matches!(room.key, Key::Reserved(_)))
+                    && !has_own_policy
+                    && formula_refuses(switch, arrivals);
+                let by_formula = is_refused.then(|| Room { key: Key::Formula, ..Room::default() });
+                let Some(room) = by_formula.or(room) else { continue };
                 match misfits.iter_mut().find(|(known, _)| *known == room) {
                     Some((_, others)) => others.push(arrivals),
                     None => misfits.push((room, vec![arrivals])),

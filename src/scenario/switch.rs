@@ -159,6 +159,7 @@ impl Switch {
         match self.policy {
             // Its threshold also shrinks with the weights of other queues.
             Policy::Abm { .. } => f64::INFINITY,
+            Policy::Formula(ref formula) if formula.refuses() => f64::INFINITY,
             _ if self.has_class_pools() => f64::INFINITY,
             _ => (0..limits::CLASSES as usize).map(needed).fold(0.0, f64::max),
         }

@@ -8,9 +8,9 @@ pub(super) mod slotted;
 
 use super::error::Fallible;
 use super::random::Streams;
-use super::switch::UserRules;
+use super::switch::{Family, UserRules, family_of};
 use super::traffic::{Memory, Packet, Start, Traffic};
-use crate::scenario::{KernelChoice, Scenario};
+use crate::scenario::{KernelChoice, Scenario, Single};
 use crate::stats::SwitchTally;
 pub(super) use observer::{Arrival, Change, Clock, Departure, Detail, Log, Observer, Site};
 
@@ -90,9 +90,12 @@ impl Blueprint<'_> {
     }
 
     pub(crate) fn engine(&self, streams: Streams, start: Start) -> Fallible<Box<dyn Engine + '_>> {
+        let only_gets_stricter = |single: &Single| family_of(&single.switch) != Family::General;
         Ok(match self.clock() {
             Clock::Slots => Box::new(slotted::SlottedEngine::new(self, streams, start)?),
-            Clock::Ticks(_) if self.scenario.single().is_some() && self.user.policy.is_none() => {
+            Clock::Ticks(_)
+                if self.user.policy.is_none() && self.scenario.single().is_some_and(only_gets_stricter) =>
+            {
                 Box::new(event::PortByPort::new(self, streams, start)?)
             }
             Clock::Ticks(_) | Clock::Continuous => Box::new(event::EventEngine::new(self, streams, start)?),

@@ -1,5 +1,6 @@
 //! The buffer policies. They share nothing with the simulator's.
 
+mod formula;
 mod pushout;
 mod rule;
 
@@ -7,6 +8,7 @@ pub(super) use rule::{Bounds, Exposed, Offer, OtherQueues, Rule, Victims};
 
 use crate::analytic::view::Switch;
 use crate::scenario::Policy;
+use formula::Formula;
 use pushout::{LongestQueueDrop, PriorityPushout, RandomPushout};
 use rule::Admission;
 
@@ -20,6 +22,8 @@ pub(super) fn rule(policy: &Policy) -> Rule<'_> {
         Policy::RandomPushout => Rule::pushout(RandomPushout),
         Policy::LongestQueueDrop => Rule::pushout(LongestQueueDrop),
         Policy::PriorityPushout { priorities } => Rule::pushout(PriorityPushout { priorities }),
+        Policy::Formula(formula) if formula.pushes_out() => Rule::pushout(Formula(formula)),
+        Policy::Formula(formula) => Rule::admission(Formula(formula)),
     };
     assert_eq!(
         matches!(rule, Rule::Pushout(_)),

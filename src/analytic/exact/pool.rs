@@ -10,7 +10,7 @@ use super::process::{Process, table_entries};
 use super::{scheduler, tails};
 use crate::analytic::NotApplicable;
 use crate::analytic::view::{Single, Switch};
-use crate::scenario::{Distribution, Group, Scheduler, Service};
+use crate::scenario::{Distribution, Group, Scheduler, Service, Variable};
 
 const MOST_SENDERS: usize = 64;
 /// Each pool has its own copy of the sources; this bounds the numbers in all the copies.
@@ -137,6 +137,7 @@ fn sort_ports(
 ) -> Result<(Vec<Alike>, Vec<usize>), NotApplicable> {
     let (mut members, mut kind_of_port) = (Vec::new(), Vec::new());
     let mut kinds = FxHashMap::default();
+    let are_named = !lumping.ports || switch.policy.formula().is_some_and(|it| it.uses(Variable::Port));
     for port in 0..switch.ports {
         let (server, service) = match switch.service {
             Service::Unit => (Server::Unit(switch.wavelengths), [0.0; 2]),
@@ -149,7 +150,7 @@ fn sort_ports(
         };
         let shares = groups.iter().map(|group| group.destinations.share(port));
         let traits: Vec<u64> = shares.chain(service).map(f64::to_bits).collect();
-        let kind = *kinds.entry((traits, (!lumping.ports).then_some(port))).or_insert(members.len());
+        let kind = *kinds.entry((traits, are_named.then_some(port))).or_insert(members.len());
         if kind == members.len() {
             members.push(Alike { first: port, count: 0, server });
         }
@@ -182,7 +183,8 @@ impl<'a> Pool<'a> {
         for (kind, ports) in members.iter().enumerate() {
             let queues = pool.queues_of(kind)?;
             let has_active_list = queues.len() > 1 && scheduler::has_active_list(switch.scheduler);
-            pool.kinds.push(PortKind { ports: ports.count, server: ports.server, queues, has_active_list });
+            let Alike { first, count, server } = *ports;
+            pool.kinds.push(PortKind { first, ports: count, server, queues, has_active_list });
         }
         let sizes = pool.senders.iter().map(|sender| match &pool.streams[sender.stream].unit {
             Unit::Cell | Unit::Aimed(_) => (sender.inputs, &Distribution::Constant(1)),

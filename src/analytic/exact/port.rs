@@ -10,6 +10,8 @@ pub(super) const LONGEST_CLASS_QUEUE: u32 = u16::MAX as u32;
 
 /// Ports that nothing tells apart.
 pub(super) struct PortKind {
+    /// The number of the first such port.
+    pub(super) first: usize,
     pub(super) ports: u32,
     pub(super) server: Server,
     /// Those that get cells, by rising class.

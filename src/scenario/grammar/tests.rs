@@ -44,6 +44,7 @@ const SAMPLES: [(&str, &str); 6] = [
         switch.policy = { kind = 'dynamic-threshold', alpha = 1 }
         switch.policy = { kind = 'priority-pushout', priorities = [0] }
         switch.policy = { kind = 'abm', alpha = 1 }
+        switch.policy = { kind = 'formula', admit = 'q < most', drop = 'q', constants = { most = 2 } }
         switch.scheduler = 'fifo'
         switch.scheduler = 'strict-priority'
         switch.scheduler = { kind = 'weighted-round-robin', weights = [2] }

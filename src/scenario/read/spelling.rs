@@ -98,6 +98,12 @@ fn known(entry: &mut Entry, allowed: &[&[Key]], kinds: &[Kind], table: &str) -> 
     let names: Vec<&str> = keys().map(|key| key.name).collect();
     let help = if names.is_empty() {
         "remove it: this kind has no keys".to_owned()
+    } else if names.contains(&"constants") && nearest(&entry.key, names.iter().copied()).is_none() {
+        format!(
+            "the keys are {}. A constant is written as constants = {{ {1} = 2 }}, and swept as {table}.constants.{1}",
+            names.join(", "),
+            entry.key
+        )
     } else {
         suggestion(&entry.key, &names)
     };

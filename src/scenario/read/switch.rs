@@ -1,9 +1,11 @@
 //! Reads a switch.
 
+use std::sync::Arc;
+
 use super::classes::ClassNames;
 use super::field::Field;
 use super::packets::WireTime;
-use super::{crossbar, ports, rooms, source};
+use super::{crossbar, formula, ports, rooms, source};
 use crate::scenario::error::Checked;
 use crate::scenario::grammar::{Clock, PolicyKind, SchedulerKind, ServiceKind, SwitchKind, Vocabulary};
 use crate::scenario::{
@@ -59,10 +61,13 @@ pub(super) fn read(table: &Field<'_>, wire_time: Option<WireTime>) -> Checked<Sw
     let of_policy = match switch.policy {
         Policy::Abm { .. } => Feature::Abm,
         Policy::Harmonic => Feature::Harmonic,
+        Policy::Formula(_) => Feature::Formula,
         _ if switch.policy.pushes_out() => Feature::PushOut,
         _ => Feature::Thresholds,
     };
     table.key_uses("policy", of_policy, switch.policy != Policy::TailDrop)?;
+    let has_drop = of_policy == Feature::Formula && switch.policy.pushes_out();
+    table.section("policy").key_uses("drop", Feature::PushOut, has_drop)?;
     table.key_uses("service", Feature::GGeoService, matches!(switch.service, Service::GGeo(_)))?;
     table.key_uses("scheduler", Feature::ClassQueues, switch.has_class_queues())?;
     // In wire time the key changes nothing, unless cells come in batches.
@@ -157,6 +162,7 @@ fn policy(switch: &Field<'_>, buffer: u64, carries_packets: bool) -> Checked<Pol
             let (alpha, places) = (alpha(&table)?, table.of(Measure::Places));
             Policy::Abm { alpha, congested: places.count_or("congested", usual, 1..=limits::BUFFER)? as u32 }
         }
+        PolicyKind::Formula => Policy::Formula(Arc::new(formula::read(&table, carries_packets)?)),
         PolicyKind::Harmonic => Policy::Harmonic,
         PolicyKind::TailDrop => Policy::TailDrop,
     })
@@ -180,6 +186,14 @@ pub(super) fn cover_classes(
                 alpha.resize(classes, alpha[0]);
             }
             Some((key, alpha.len()))
+        }
+        Policy::Formula(_) => {
+            for (_, list) in
+                policy.section("constants").entries().iter().flatten().filter(|it| it.1.is_list())
+            {
+                check_list(list, list.items()?.len(), classes, 0)?;
+            }
+            None
         }
         Policy::TailDrop | Policy::Harmonic | Policy::RandomPushout | Policy::LongestQueueDrop => None,
     };
@@ -213,7 +227,11 @@ pub(super) fn cover_classes(
     {
         rooms::add_classes(strict, &list, names, switch.queues)?;
     }
-    rooms::read(table, switch, names)
+    rooms::read(table, switch, names)?;
+    if let Some(unfitted) = switch.policy.formula() {
+        switch.policy = Policy::Formula(Arc::new(formula::fit(&policy, unfitted, switch, classes)?));
+    }
+    Ok(())
 }
 
 fn check_list(list: &Field<'_>, given: usize, used: usize, named: usize) -> Checked<()> {

@@ -27,6 +27,7 @@ impl Key {
         let entry = |class: Option<usize>| class.map(|class| format!(".{class}")).unwrap_or_default();
         match self {
             Self::Pool { index } => format!("switch.{switch}.pools.{index}.size"),
+            Self::Formula => format!("switch.{switch}.policy.admit"),
             Self::Buffer => format!("switch.{switch}.buffer"),
             Self::Threshold { class } => format!("switch.{switch}.policy.thresholds.{class}"),
             Self::QueueLimit(class) => format!("switch.{switch}.queue_limit{}", entry(class)),
@@ -96,6 +97,11 @@ impl Shortage {
             None => format!("`{key}`"),
         };
         let name = match room.key {
+            Key::Formula => {
+                return format!(
+                    "The formula `admit`{owner} refuses some traffic that has the buffer to itself."
+                );
+            }
             Key::Buffer if self.is_left_by_pools(scenario) => "What the pools leave of the buffer".to_owned(),
             Key::Buffer if self.is_in_delay_lines(scenario) => "The room in the `delay_lines`".to_owned(),
             Key::Buffer => "`buffer`".to_owned(),
@@ -128,6 +134,9 @@ impl Shortage {
 
     /// The value that the key needs. It is offered only if the scenario would take it.
     fn remedy(&self, scenario: &Scenario) -> String {
+        if self.room.key == Key::Formula {
+            return "If that is not meant, change the formula or the buffer.".to_owned();
+        }
         let needed = self.room.needed_for(self.cells[1]);
         let in_bytes =
             scenario.scale.cell_size.map(|size| format!(" ({} B)", u64::from(needed) * u64::from(size)));

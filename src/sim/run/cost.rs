@@ -39,7 +39,9 @@ impl Setup<'_> {
 
     /// What the policies add to the work of a slot.
     fn sorting_work(&self) -> f64 {
-        let sorting = self.scenario.switches().into_iter().filter(|it| it.class_limits(0).port_share < 1.0);
+        let sorting = self.scenario.switches().into_iter().filter(|it| {
+            it.class_limits(0).port_share < 1.0 || it.policy.formula().is_some_and(|it| it.surveys_queues())
+        });
         let ports = sorting.map(|switch| switch.ports.saturating_sub(FEW_PORTS)).max().unwrap_or(0);
         let arrivals = match self.blueprint.clock() {
             Clock::Ticks(_) => self.packets_per_slot(),

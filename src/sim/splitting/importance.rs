@@ -101,17 +101,23 @@ impl<'a> Importance<'a> {
             let queue = losers.queue.map(|limit| {
                 let (QueueLimit::Full(length) | QueueLimit::Reserved(length)) = limit;
                 let (_, flattest) = backlogs.own_tails(section);
-                // All lines meet at the length. A backlog may be below 0, where sources are quiet.
+                // All lines meet at their lengths. A backlog may be below 0, where sources are quiet.
                 let top = 2.0 + flattest * length;
-                let line = |(tail, &reached): (&Tail, &bool)| match reached {
-                    true => Line { slope: tail.decay as f32, origin: (top - tail.decay * length) as f32 },
+                let length = |port: usize| losers.lengths.get(port).copied().unwrap_or(length);
+                let line = |(port, (tail, &reached)): (usize, (&Tail, &bool))| match reached {
+                    true => {
+                        Line { slope: tail.decay as f32, origin: (top - tail.decay * length(port)) as f32 }
+                    }
                     false => Line { slope: 0.0, origin: 0.0 },
                 };
                 let most = match limit {
                     QueueLimit::Full(_) => f32::MAX,
                     QueueLimit::Reserved(_) => top as f32,
                 };
-                Score::Queue { lines: tails.iter().zip(&losers.reaches).map(line).collect(), most }
+                Score::Queue {
+                    lines: tails.iter().zip(&losers.reaches).enumerate().map(line).collect(),
+                    most,
+                }
             });
             Vec::from_iter(pool.into_iter().chain(queue).map(|score| ScoredCause {
                 cause: Cause { switch: *switch, classes: losers.classes },

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::headroom::Headroom;
-use crate::scenario::{ClassLimits, Hop, Policy, Sharing, Stream, Switch, System, Timing};
+use crate::scenario::{ClassLimits, Hop, Outline, Policy, Sharing, Stream, Switch, System, Timing};
 use crate::sim::switch::Classes;
 
 /// More loss groups of a switch would cost more paths than they save; those between are near their neighbours.
@@ -54,6 +54,8 @@ pub(super) struct LossGroup {
     pub(super) pool: Option<PoolLimit>,
     /// A length that matters to each queue.
     pub(super) queue: Option<QueueLimit>,
+    /// By port, where a formula makes that length differ; and else empty.
+    pub(super) lengths: Vec<f64>,
     /// The longest that a queue can get.
     pub(super) longest: f64,
     /// The first cells of a queue, which are gone before the next arrivals or have places of their own.
@@ -109,6 +111,13 @@ pub(super) fn loss_groups(switch: &Switch, flows: &[PortStream]) -> Vec<LossGrou
     (0..switch.class_pools.len()).flat_map(of_pool).collect()
 }
 
+/// If the policy is a formula: its outline for `class`, at the port where that is first to be refused.
+pub(super) fn strictest(switch: &Switch, class: usize) -> Option<Outline> {
+    let outlines = switch.policy.formula()?.outlines(class).iter().copied();
+    // A port that refuses everything has no rare losses to lead to.
+    outlines.min_by_key(|it| (it.longest == 0, it.threshold, it.longest))
+}
+
 /// The same for the `flows` that draw on one pool of so many places.
 fn of_pool(switch: &Switch, flows: &[PortStream], buffer: u32) -> Vec<LossGroup> {
     let Switch {
@@ -128,7 +137,11 @@ fn of_pool(switch: &Switch, flows: &[PortStream], buffer: u32) -> Vec<LossGroup>
         scheduler: _,
         queues: _,
     } = *switch;
+    let formula = policy.formula();
     let favour = |class: usize| {
+        if let Some(Outline { threshold, longest, .. }) = strictest(switch, class) {
+            return f64::from(threshold + longest);
+        }
         let ClassLimits { threshold, alpha, priority, .. } = switch.class_limits(class);
         let without = if policy.alpha().is_some() { f64::INFINITY } else { 0.0 };
         alpha.or(threshold.or(priority).map(f64::from)).unwrap_or(without)
@@ -143,7 +156,8 @@ fn of_pool(switch: &Switch, flows: &[PortStream], buffer: u32) -> Vec<LossGroup>
         Sharing::PerInput(_) => unreachable!("a crossbar is scored by its inputs"),
     };
     let has_limit = rooms().any(|room| room.limit.is_some()) || port_share < 1.0;
-    let queue_decides = !shared || has_limit || alpha.is_some() || *policy == Policy::LongestQueueDrop;
+    let queue_decides =
+        !shared || has_limit || alpha.is_some() || formula.is_some() || *policy == Policy::LongestQueueDrop;
     let classes = BTreeSet::from_iter(flows.iter().map(|flow| flow.class));
     let reached_by = |chosen: &dyn Fn(usize) -> bool| {
         let mut reaches = vec![false; ports];
@@ -169,10 +183,20 @@ fn of_pool(switch: &Switch, flows: &[PortStream], buffer: u32) -> Vec<LossGroup>
     let losers = |(least, reaches): (f64, Vec<bool>)| {
         let places = threshold.map_or(pool_share * f64::from(buffer), |_| least.min(buffer.into()));
         let pool = PoolLimit { places, own_weight: alpha.map_or(0.0, |_| least.recip().min(1e6)) };
-        let longest = (places / (1.0 + pool.own_weight))
-            .min(port_share * f64::from(buffer))
-            .min(switch.longest_queue().into())
-            .max(1.0);
+        let longest = (places / (1.0 + pool.own_weight)).min(port_share * f64::from(buffer));
+        let within_reach = |length: f64| length.min(switch.longest_queue().into()).max(1.0);
+        let class = classes.iter().copied().find(|&class| favour(class) == least).unwrap_or(0);
+        let (pool, longest, has_limit) = match formula.zip(strictest(switch, class)) {
+            Some((formula, Outline { threshold, own_weight, is_linear, .. })) => (
+                PoolLimit { places: threshold.into(), own_weight },
+                within_reach(formula.longest_queue(Some(class)).into()),
+                has_limit || !is_linear,
+            ),
+            None => (pool, within_reach(longest), has_limit),
+        };
+        let by_port = formula
+            .map(|it| it.outlines(class))
+            .filter(|it| it.len() > 1 && it.iter().any(|it| !it.is_linear));
         // Others may keep the pool full, and then a loss group's own queues decide.
         let is_shielded = reaches != reached_by(&|_| true);
         let queue = if !shared || has_limit || is_shielded {
@@ -182,7 +206,8 @@ fn of_pool(switch: &Switch, flows: &[PortStream], buffer: u32) -> Vec<LossGroup>
         };
         // A small alpha still lets a class fill its own queues, and so the pool.
         let shuts_out = !(shared && pool.own_weight > 0.0);
-        let displaces = policy.pushes_out() && classes.iter().any(|&class| favour(class) < least);
+        let displaces =
+            policy.pushes_out() && formula.is_none() && classes.iter().any(|&class| favour(class) < least);
         let is_within = |class: usize| flows.iter().all(|flow| flow.class != class || reaches[flow.port]);
         LossGroup {
             classes: classes.iter().copied().filter(|&it| favour(it) >= least && is_within(it)).collect(),
@@ -191,6 +216,7 @@ fn of_pool(switch: &Switch, flows: &[PortStream], buffer: u32) -> Vec<LossGroup>
             reaches,
             pool: shared.then_some(pool),
             queue,
+            lengths: by_port.into_iter().flatten().map(|it| within_reach(it.longest.into())).collect(),
             longest,
             harmless: reserved.max(leaving).into(),
             own_queue: None,

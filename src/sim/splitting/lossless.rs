@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::loss_group::{PortStream, flows};
 use crate::scenario::{Group, Hop, Scenario, Service, Switch, System, Timing};
 use crate::sim::random::{Purpose, Streams};
-use crate::sim::switch::{Admission, Context, PacketBuffer, UserRules};
+use crate::sim::switch::{Admission, Context, Family, PacketBuffer, UserRules, family_of};
 use crate::sim::traffic::Batch;
 
 /// Shares of a line rate that add up to 1 on paper may come to this much more.
@@ -91,6 +91,10 @@ impl Peak {
 
 /// Leaves out the `flows` of each pool of `switch` that cannot lose.
 pub(super) fn keep_losable(system: &System, switch: &Switch, flows: &mut Vec<PortStream>) {
+    // Such a policy may refuse a cell in any state, whatever it says in the fullest.
+    if family_of(switch) == Family::General {
+        return;
+    }
     let (mut peaks, ports) = (vec![Peak::default(); switch.ports], switch.ports_per_pool());
     // No list of sizes is made for a port that is plainly offered too much.
     let is_open = |peak: &Peak, port| {

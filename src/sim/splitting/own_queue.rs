@@ -8,7 +8,7 @@
 use std::collections::BTreeSet;
 
 use super::headroom::{Discount, Headroom, Limit};
-use super::loss_group::{Competitors, LossGroup, OwnQueue, PortStream, QueueLimit};
+use super::loss_group::{Competitors, LossGroup, OwnQueue, PortStream, QueueLimit, strictest};
 use super::tail::TailFinder;
 use crate::scenario::{ClassLimits, Policy, Switch, Timing};
 use crate::sim::switch::Classes;
@@ -162,6 +162,7 @@ fn groups_of_class(
         |limit, ports| Headroom { limit, queue, ports, reserved: by_queue.clone(), discount: None };
     let (pool, is_plain) = pool_limit(switch, class, share(switch, classes, class));
     let of_port = (switch.class_limits(class).port_share * f64::from(switch.buffer)) as f32;
+    let of_port = strictest(switch, class).map_or(of_port, |outline| outline.longest as f32);
     let cells = headroom(pool, 1).most().min(room.limit.map_or(of_port, |limit| of_port.min(limit as f32)));
     let mut headrooms = Vec::new();
     if !is_plain || room.limit.is_some() {
@@ -196,6 +197,7 @@ fn groups_of_class(
             reaches: reaches.clone(),
             pool: None,
             queue: Some(QueueLimit::Full(longest)),
+            lengths: Vec::new(),
             longest,
             harmless: 0.0,
             own_queue: Some(OwnQueue { headroom, competitors, follows_pool }),
@@ -223,6 +225,11 @@ fn pool_limit(switch: &Switch, class: usize, share: f64) -> (Limit, bool) {
         // One cell of another class cuts its share, so the least share is never far off.
         Policy::Abm { alpha, congested } => (dynamic(alpha[class] * share, Some(*congested as f32)), false),
         Policy::LongestQueueDrop => (Limit::Longest { places }, false),
+        Policy::Formula(formula) if formula.pushes_out() => (Limit::Longest { places }, false),
+        Policy::Formula(_) if let Some(outline) = strictest(switch, class) => {
+            let (places, own_weight) = (unowned(outline.threshold), outline.own_weight as f32);
+            (Limit::Threshold { places, counted: in_pool, own_weight, congested: None }, false)
+        }
         Policy::PriorityPushout { priorities } => {
             let queues = 0..switch.queues.min(priorities.len());
             (full(places, queues.filter(|&other| priorities[other] >= priorities[class]).collect()), false)

@@ -224,6 +224,9 @@ impl<'a> Admission<'a> {
                     }
                     continue;
                 }
+                Victim::Highest(ranking) => {
+                    return pool.drop_from_highest(ranking, cells, &mut self.tied, context.rng);
+                }
                 Victim::OfPort(port) if port < pool.queues.len() / per_port => {
                     let queues = port * per_port..(port + 1) * per_port;
                     pool.drop_from_longest((queues, left), cells, &mut self.tied, context.rng);

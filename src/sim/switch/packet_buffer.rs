@@ -123,7 +123,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     }
 
     /// Takes places for all of `packets`, if each would get in whatever their order, and though none left.
-    /// The policy must not be a user's.
+    /// The policy must not be of the family `General`.
     pub(crate) fn claim_all(
         &mut self,
         packets: impl Iterator<Item = Batch>,

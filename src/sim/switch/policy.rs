@@ -1,9 +1,12 @@
 //! What a buffer policy must say, and what it is shown. Built-in policies and a user's are asked alike.
 
+use std::sync::Arc;
+
 use dyn_clone::DynClone;
 use rand::RngExt;
 
-use super::pool::Classes;
+use super::pool::{Classes, Ranking};
+use crate::scenario::Table;
 use crate::sim::random::Rng;
 use crate::sim::traffic::Batch;
 
@@ -26,7 +29,7 @@ pub(super) trait Policy: DynClone + Send + Sync {
     }
 
     /// A closed form in the place of [`Self::admits`], which loops are compiled for.
-    fn formula(&self) -> Option<&Formula> {
+    fn closed_form(&self) -> Option<&ClosedForm> {
         None
     }
 }
@@ -40,6 +43,8 @@ pub(super) enum Victim<'a> {
     Longest,
     /// The same among the queues of one port, if that has a cell to give up.
     OfPort(usize),
+    /// The newest of the queue that ranks highest, with ties broken at random.
+    Highest(&'a dyn Ranking),
     /// Any cell of the first of these sets of classes that has one, each with the same chance.
     AtRandom(&'a [Classes]),
 }
@@ -53,7 +58,7 @@ pub(crate) enum Family {
     Threshold,
     /// Judges by lengths alone, only gets stricter as any queue grows, and never admits more than fits.
     Monotone,
-    /// Admits all, and drops from the longest queue.
+    /// Admits all, and drops the newest of a queue that it chooses by the lengths.
     DropsNewest,
     /// Admits all, and drops at random.
     DropsAtRandom,
@@ -78,16 +83,18 @@ impl Family {
 
 /// The rules for which the loops over a slot's arrivals are compiled. Lists are by class.
 #[derive(Clone, Debug)]
-pub(super) enum Formula {
+pub(super) enum ClosedForm {
     TailDrop,
     /// Partial buffer sharing: admit while fewer places are taken.
     Thresholds(Vec<u32>),
     /// Choudhury and Hahne's dynamic threshold: admit while the queue, less its reserved places, is shorter than
     /// alpha times the free places.
     Alpha(Vec<f64>),
+    /// A scenario's formula, as a threshold for each length of the queue.
+    Table(Arc<Table>),
 }
 
-impl Policy for Formula {
+impl Policy for ClosedForm {
     fn admits(&mut self, _: &Offer, _: &mut SwitchView<'_>) -> bool {
         unreachable!("its compiled form is asked")
     }
@@ -96,7 +103,7 @@ impl Policy for Formula {
         if matches!(self, Self::TailDrop) { Family::CompleteSharing } else { Family::Threshold }
     }
 
-    fn formula(&self) -> Option<&Formula> {
+    fn closed_form(&self) -> Option<&ClosedForm> {
         Some(self)
     }
 }

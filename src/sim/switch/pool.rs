@@ -53,6 +53,25 @@ impl Pool<'_> {
         self.lengths[queue] -= cells;
     }
 
+    /// Drops the newest of the highest queue, with ties broken at random, until there is no excess or nothing is
+    /// exposed. `tied` is scratch space.
+    pub(super) fn drop_from_highest(
+        &mut self,
+        ranking: &dyn Ranking,
+        cells: &mut dyn HeldCells,
+        tied: &mut Vec<u32>,
+        rng: &mut Rng,
+    ) {
+        while self.excess > 0 {
+            tied.clear();
+            ranking.highest(self, tied);
+            if tied.is_empty() {
+                return;
+            }
+            cells.drop_newest(self, tied[below(tied.len(), rng)] as usize);
+        }
+    }
+
     /// Drops the newest of the longest of `queues`, with ties broken at random, until the excess is down to
     /// `left` or nothing is exposed. `tied` is scratch space.
     pub(super) fn drop_from_longest(
@@ -93,6 +112,12 @@ impl Pool<'_> {
             }
         }
     }
+}
+
+/// An order of the queues, in which the highest loses first.
+pub(super) trait Ranking {
+    /// Fills the empty list `tied` with the highest among the queues that have exposed cells.
+    fn highest(&self, pool: &Pool<'_>, tied: &mut Vec<u32>);
 }
 
 /// Cells or packets, as push-out needs them. Each method shortens the pool by what it drops.

@@ -2,7 +2,7 @@
 
 use super::{Change, Effects, Event, Fate, Ports, Rules, Then, choose};
 use crate::analytic::exact::batch::{Delivery, Sizes};
-use crate::analytic::exact::policy::{Offer, OtherQueues, Rule};
+use crate::analytic::exact::policy::{Offer, OtherQueues};
 use crate::analytic::exact::pool::Unit;
 use crate::analytic::exact::port::{Gate, Port, Server};
 use crate::analytic::exact::tails::longest_run;
@@ -178,12 +178,9 @@ impl Rules<'_> {
         }
         let (places, borrowed) = (switch.class_pools[room.pool], length - room.reserved);
         room.limit.is_none_or(|limit| length < limit)
-            && match &self.pool.rule {
-                Rule::Admission(rule) => {
-                    rule.admits(switch, Offer { class, length, borrowed, claimed, places, others })
-                }
-                Rule::Pushout(_) => true,
-            }
+            && self.pool.rule.on_arrival().is_none_or(|rule| {
+                rule.admits(switch, Offer { class, length, borrowed, claimed, places, others })
+            })
     }
 
     /// Keeps the states finite under push-out, by losing at once what would be lost anyway.
@@ -199,8 +196,11 @@ impl Rules<'_> {
 
     fn let_through(&self, port: Port) -> Port {
         let switch = self.pool.switch;
-        // Once leaving cells fill the buffer, more of them matter only to a queue limit.
-        let enough = switch.buffer + switch.queue_limit.map_or(0, |_| self.pool.most_cells);
+        // Once leaving cells fill the buffer, more of them matter only to a queue limit, or to a policy that
+        // judges arrivals at a full buffer.
+        let is_judged = switch.policy.pushes_out() && self.pool.rule.on_arrival().is_some();
+        let enough =
+            switch.buffer + if is_judged || switch.queue_limit.is_some() { self.pool.most_cells } else { 0 };
         let leaving = if port.leaving > 0 { enough.min(port.leaving + 1) } else { 0 };
         Port { gate: self.gate_after_sending(&port), leaving, ..port }
     }

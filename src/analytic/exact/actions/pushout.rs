@@ -1,7 +1,7 @@
 //! How a slot ends: cells are pushed out until the rest fit.
 
 use super::{Change, Effects, Event, Ports, Rules, Then};
-use crate::analytic::exact::policy::{Exposed, Rule, Victims};
+use crate::analytic::exact::policy::{Exposed, OtherQueues, Rule, Victims};
 use crate::analytic::exact::port::{Gate, Port};
 
 impl Rules<'_> {
@@ -37,7 +37,7 @@ impl Rules<'_> {
 
     fn victims(&self, ports: &Ports) -> Vec<Victims> {
         let Rule::Pushout(rule) = &self.pool.rule else { unreachable!("only push-out overfills the buffer") };
-        let switch = self.pool.switch;
+        let (switch, claimed) = (self.pool.switch, self.claimed(ports));
         let mut victims = Vec::with_capacity(ports.len());
         for (index, (port, count)) in ports.iter().enumerate() {
             let in_service = u32::from(switch.is_continuous && !port.just_started);
@@ -47,7 +47,10 @@ impl Rules<'_> {
                 let reserved = switch.room(kind.queues[queue].class).reserved;
                 let positions = reserved.saturating_sub(cells.leaving).max(in_service)..cells.held;
                 if !positions.is_empty() {
-                    rule.add_victims(&Exposed { index, count, port, kind, queue, positions }, &mut victims);
+                    let others = OtherQueues { kinds: &self.pool.kinds, ports, index, queue };
+                    let exposed =
+                        Exposed { index, count, port, kind, queue, positions, switch, claimed, others };
+                    rule.add_victims(&exposed, &mut victims);
                 }
             }
         }

@@ -18,9 +18,17 @@ impl<'a> Rule<'a> {
     pub(super) fn pushout(rule: impl Pushout + 'a) -> Self {
         Self::Pushout(Box::new(rule))
     }
+
+    /// What judges each cell as it arrives, unless all are admitted.
+    pub(in crate::analytic::exact) fn on_arrival(&self) -> Option<&dyn Admission> {
+        match self {
+            Self::Admission(rule) => Some(&**rule),
+            Self::Pushout(rule) => rule.admission(),
+        }
+    }
 }
 
-/// A policy that judges each cell as it arrives, and never lets the buffer overflow.
+/// A policy that judges each cell as it arrives. On its own, it never lets the buffer overflow.
 pub(in crate::analytic::exact) trait Admission {
     /// Is not asked of a cell that has a reserved place, or meets the queue limit.
     fn admits(&self, switch: &Switch<'_>, offer: Offer<'_>) -> bool;
@@ -29,7 +37,7 @@ pub(in crate::analytic::exact) trait Admission {
     fn tighten(&self, _bounds: &mut Bounds, _switch: &Switch<'_>, _classes: &[usize]) {}
 }
 
-/// A policy that admits every cell, and at the end of the slot drops cells until the rest fit.
+/// A policy that admits more than fits, and at the end of the slot drops cells until the rest fit.
 pub(in crate::analytic::exact) trait Pushout {
     /// All that the state remembers of a held cell's class.
     fn priority(&self, class: usize) -> u32;
@@ -39,6 +47,11 @@ pub(in crate::analytic::exact) trait Pushout {
 
     /// Whether a queue that outgrows the buffer is sure to be cut back, with no effect on other queues.
     fn sheds_surplus_early(&self) -> bool;
+
+    /// What judges each cell as it arrives, unless all are admitted.
+    fn admission(&self) -> Option<&dyn Admission> {
+        None
+    }
 }
 
 /// A cell that asks for a place.
@@ -71,6 +84,11 @@ impl OtherQueues<'_> {
     /// The class of the one queue; 0 if it takes every class.
     pub(super) fn own_class(&self) -> usize {
         self.kinds[self.ports[self.index].0.kind].queues[self.queue].class
+    }
+
+    /// The number of the first port of its kind.
+    pub(super) fn own_port(&self) -> usize {
+        self.kinds[self.ports[self.index].0.kind].first
     }
 
     /// The class and the length of each other queue at its port.
@@ -108,6 +126,10 @@ pub(in crate::analytic::exact) struct Exposed<'a> {
     pub(in crate::analytic::exact) queue: usize,
     /// Of those cells, from the head of the queue. Never empty, and ends at the tail.
     pub(in crate::analytic::exact) positions: Range<u32>,
+    pub(in crate::analytic::exact) switch: &'a Switch<'a>,
+    /// As in an [`Offer`].
+    pub(in crate::analytic::exact) claimed: u32,
+    pub(in crate::analytic::exact) others: OtherQueues<'a>,
 }
 
 /// Cells that can be pushed out, all with the same result.

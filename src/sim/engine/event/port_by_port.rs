@@ -1,6 +1,6 @@
 //! A single switch in wire time, without an event list.
 //!
-//! Built-in policies only get stricter as queues grow. So a packet that would get in while the buffer still counts
+//! Its policy must only get stricter as queues grow. Then a packet that would get in while the buffer still counts
 //! those that have left, does get in, and a port need be brought up to date only when that matters. Where that
 //! holds for a whole stretch of packets, the ports do not affect each other, and each is served on its own.
 

@@ -85,7 +85,8 @@ fn longest(switch: &Switch, class: Option<usize>) -> f64 {
         Some(alpha) => reserved + (all - reserved) / (1.0 + 1.0 / alpha),
         None => threshold.map_or(port_share * f64::from(places), f64::from).floor().max(reserved),
     };
-    by_policy.min(all).min(room.limit.map_or(all, f64::from))
+    let by_formula = switch.policy.formula().map_or(all, |formula| formula.longest_queue(class).into());
+    by_policy.min(by_formula).min(all).min(room.limit.map_or(all, f64::from))
 }
 
 /// Whether a full buffer sheds the cells of `class` about as fast as they come.

@@ -1,10 +1,11 @@
 //! Admission of a slot's arrivals to one queue a port, in loops that are compiled for the common policies.
 
 use std::hint::select_unpredictable;
+use std::sync::Arc;
 
 use super::{Admission, ClassRoom, Request, SwitchPolicy};
-use crate::scenario::{BatchAdmission, Service, Switch, Timing, limits};
-use crate::sim::switch::policy::{Context, Formula, Policy};
+use crate::scenario::{BatchAdmission, Service, Switch, Table, Timing, limits};
+use crate::sim::switch::policy::{ClosedForm, Context, Policy};
 use crate::sim::switch::ring::{Entries, Entry};
 
 /// The queues while arrivals are offered.
@@ -79,11 +80,12 @@ impl QueueRules {
     }
 }
 
-/// A policy's [`Formula`], made ready for a loop.
+/// A policy's [`ClosedForm`], made ready for a loop.
 #[derive(Clone)]
 pub(super) enum Rule {
     Thresholds(Box<Thresholds>),
     Alpha(Alpha),
+    Table(Arc<Table>),
     /// It has none, and is asked of each cell.
     Asked,
 }
@@ -106,16 +108,16 @@ impl Rule {
         let (buffer, reserved) = (switch.buffer, switch.room(0).reserved);
         let by_class =
             |of: &dyn Fn(usize) -> u32| Self::Thresholds(Box::new(Thresholds(std::array::from_fn(of))));
-        match policy.formula() {
-            Some(Formula::TailDrop) => by_class(&|class| switch.places(class)),
-            Some(Formula::Thresholds(thresholds)) => {
+        match policy.closed_form() {
+            Some(ClosedForm::TailDrop) => by_class(&|class| switch.places(class)),
+            Some(ClosedForm::Thresholds(thresholds)) => {
                 by_class(&|class| switch.places(class).min(*thresholds.get(class).unwrap_or(&0)))
             }
-            Some(Formula::Alpha(alpha)) => {
+            Some(ClosedForm::Alpha(alpha)) => {
                 let factors = alpha.iter().map(|&alpha| [alpha, alpha.recip(), (1.0 + alpha).recip()]);
                 Self::Alpha(Alpha { factors: factors.collect(), buffer, reserved })
             }
-
+            Some(ClosedForm::Table(table)) => Self::Table(Arc::clone(table)),
             None if policy.family().admits_all() => by_class(&|_| i32::MAX as u32),
             None => Self::Asked,
         }
@@ -164,6 +166,17 @@ impl Room for Alpha {
     }
 }
 
+impl Room for &Table {
+    #[inline(always)]
+    fn room<const BATCHED: bool>(&mut self, first: Request, cells: u32, _: Scene<'_, '_>) -> u32 {
+        let Request { taken, queue, .. } = first;
+        match BATCHED {
+            true => least(cells, above(self.length(first.cells.class(), taken - queue) as i32, queue as i32)),
+            false => select_unpredictable(taken < self.threshold(first.cells.class(), queue), cells, 0),
+        }
+    }
+}
+
 impl Room for SwitchPolicy<'_> {
     #[inline(never)]
     fn room<const BATCHED: bool>(&mut self, first: Request, cells: u32, scene: Scene<'_, '_>) -> u32 {
@@ -191,7 +204,7 @@ pub(crate) trait Admit {
     fn offer<T>(&mut self, lengths: &mut Lengths<'_>, arrival: Entry<T>, sink: &mut impl Sink<T>);
 }
 
-/// Work that is compiled for each [`Admit`]. There are seven, so it should be a small loop.
+/// Work that is compiled for each [`Admit`]. There are ten, so it should be a small loop.
 pub(crate) trait Admitting {
     type Output;
 
@@ -247,6 +260,7 @@ impl Admission<'_> {
                 let free = f64::from(places as i32 - request.taken as i32);
                 f64::from((request.queue - reserved) as i32) < factors[request.cells.class()][0] * free
             }
+            Rule::Table(table) => request.taken < table.threshold(request.cells.class(), request.queue),
             Rule::Asked => self.policy.admits(request, lengths, context),
         }
     }
@@ -270,6 +284,9 @@ impl Admission<'_> {
             (Rule::Alpha(room), false, false) => work.run(Compiled::<_, false, false>(room, limits)),
             (Rule::Alpha(room), false, true) => work.run(Compiled::<_, false, true>(room, limits)),
             (Rule::Alpha(room), true, _) => work.run(Compiled::<_, true, true>(room, limits)),
+            (Rule::Table(room), false, false) => work.run(Compiled::<_, false, false>(&mut &**room, limits)),
+            (Rule::Table(room), false, true) => work.run(Compiled::<_, false, true>(&mut &**room, limits)),
+            (Rule::Table(room), true, _) => work.run(Compiled::<_, true, true>(&mut &**room, limits)),
             (Rule::Asked, ..) => work.run(Compiled::<_, true, true>(&mut self.policy, limits)),
         }
     }

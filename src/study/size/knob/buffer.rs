@@ -101,8 +101,10 @@ pub(super) fn knob(scenario: &Scenario) -> Knob<'_> {
     }
     // Without overload every loss falls in the end, though not before the buffer can hold a burst.
     // A matching can be overloaded by less than a port, and the buffer of an input is for few cells at once.
-    let least_to_level_off =
-        scenario.crossbar().map(|_| 100.0).or(scenario.is_overloaded().then_some(1_000.0));
+    // A formula may refuse cells however large the buffer is.
+    let may_keep_losing = scenario.is_overloaded()
+        || switches.iter().any(|it| it.policy.formula().is_some_and(|it| it.refuses()));
+    let least_to_level_off = scenario.crossbar().map(|_| 100.0).or(may_keep_losing.then_some(1_000.0));
     knob.may_level_off =
         least_to_level_off.map(|least| (100.0 * forecast.largest_burst).max(least) as u64 / cells_per_step);
     knob

@@ -61,6 +61,14 @@ pub(super) fn alpha(scenario: &Scenario, class: Option<usize>) -> Result<Knob<'_
     let Some(single) = scenario.single() else {
         return Err(scenario.error_at("switch", "alpha is varied only in a single switch", OTHER_KNOB));
     };
+    if single.switch.policy.formula().is_some() {
+        let help = "sweep the constant under [sweep], as in \"switch.policy.constants.alpha\" = [0.5, 1, 2]";
+        return Err(scenario.error_at(
+            "switch.policy",
+            "--vary alpha does not search a formula's constants",
+            help,
+        ));
+    }
     let is_set = |alpha: &f64| *alpha < Policy::NO_ALPHA;
     let Some(present) = single.switch.policy.alpha().filter(|all| class.is_some() || all.iter().any(is_set))
     else {
