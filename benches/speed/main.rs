@@ -1,11 +1,12 @@
 //! The simulator's speed beside plain loops and peers, as ratios within one run.
 //!
 //! `cargo bench --bench speed` runs every part; `-- loops`, `draw`, `peers`, `packets`, `link`,
-//! `crossbars`, `accelerators`, `prices` or `scaling` runs one. It fails if two programs disagree on a loss,
+//! `crossbars`, `accelerators`, `formulas`, `prices` or `scaling` runs one. It fails if two programs disagree on a loss,
 //! never because one is slow.
 
 mod crossbars;
 mod draw;
+mod formulas;
 mod loops;
 #[path = "../common/measure.rs"]
 mod measure;
@@ -247,6 +248,7 @@ fn main() {
         ("packets", packets::against_loop),
         ("link", packets::against_link),
         ("accelerators", prices::accelerators),
+        ("formulas", formulas::against_built_in),
         ("prices", prices::measure),
         ("crossbars", crossbars::against_loop),
     ] {

@@ -44,6 +44,9 @@ impl Case {
             }
             "harmonic" => return set(&mut self.policy, "'harmonic'"),
             "abm" => return set(&mut self.policy, "{ kind = 'abm', alpha = 1, congested = 2 }"),
+            "a formula" => {
+                return set(&mut self.policy, "{ kind = 'formula', admit = 'q < B / busy - port' }");
+            }
             "a push-out policy" => return set(&mut self.policy, "'longest-queue-drop'"),
             "--timeline" => return set(&mut self.view, "timeline"),
             "--over-time" => return set(&mut self.view, "over-time"),

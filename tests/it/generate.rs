@@ -37,7 +37,22 @@ fn policy(places: u32) -> impl Strategy<Value = String> {
         "{ kind = 'priority-pushout', priorities = [1, 0] }".to_owned(),
         "{ kind = 'dynamic-threshold', alpha = [0.7, 2] }".to_owned(),
         format!("{{ kind = 'partial-sharing', thresholds = [{}, {places}] }}", places - 1),
+        formula(0),
+        formula(1),
+        formula(2),
+        formula(3),
     ])
+}
+
+/// One that has a table, one that does not only get stricter, one that pushes out, and one that does both.
+fn formula(index: usize) -> String {
+    let keys = [
+        "admit = 'q * q < a * (B - n)', constants = { a = [1, 3, 2] }",
+        "admit = 'q + class != 2 + port and (busy < 2 or q < longest or n > 3)'",
+        "drop = 'if(n > B + 1, port - q, abs(q - longest / busy))'",
+        "admit = 'q < 3 - class or n == B + 1', drop = '-q'",
+    ];
+    format!("{{ kind = 'formula', {} }}", keys[index])
 }
 
 fn limits() -> impl Strategy<Value = &'static str> {
@@ -102,8 +117,10 @@ pub(crate) fn by_queue() -> impl Strategy<Value = String> {
             "{ kind = 'partial-sharing', thresholds = [PLACES, 3, PLACES] }",
             ABM[0],
             ABM[1],
+            "{ kind = 'formula', drop = 'q * (1 + class) - port * busy' }",
         ][..],
     );
+    let policy = prop_oneof![3 => policy.prop_map(str::to_owned), 1 => (0..4_usize).prop_map(formula)];
     let scheduler = select(
         &[
             "'strict-priority'",
@@ -114,7 +131,7 @@ pub(crate) fn by_queue() -> impl Strategy<Value = String> {
             "{ kind = 'deficit-round-robin', quanta = [2, 1, 3], order = 'active-list' }",
         ][..],
     );
-    let rules = prop_oneof![8 => (scheduler, policy), 1 => (Just("'fifo'"), select(&ABM[..]))];
+    let rules = prop_oneof![8 => (scheduler, policy), 1 => (Just("'fifo'"), select(&ABM[..]).prop_map(str::to_owned))];
     let timing = select(&["DF", "AF", "receive-first"][..]);
     (1..=2_u32, 0..4, 3..=5_u32, rules, timing, limits()).prop_flat_map(|(ports, kind, buffer, (scheduler, policy), timing, limits)| {
         let pooled = if kind == 1 { 1 } else { ports };

@@ -12,6 +12,7 @@ mod custom_policies;
 mod destinations;
 mod differences;
 mod formats;
+mod formulas;
 mod generate;
 mod giving_up;
 mod harmonic;

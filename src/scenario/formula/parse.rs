@@ -132,7 +132,11 @@ fn close(input: &mut Input<'_>, wanted: &str) -> Parsed<usize> {
     let help = match text {
         _ if text == wanted => return Ok(span.end),
         "" => {
-            return refuse(span, format!("the formula ends before its `{wanted}`"), format!("add `{wanted}`"));
+            return refuse(
+                span,
+                format!("the formula ends before its `{wanted}`"),
+                format!("add `{wanted}`"),
+            );
         }
         ")" if wanted.is_empty() => "remove it, or add the `(` that it closes",
         "=" => "compare with `==`, `<=` or `>=`",

@@ -4,7 +4,7 @@
 //! admits in every state on one side, and in none on the other. So a table never changes a decision.
 
 use super::expression::Expression;
-use super::expression::Variable::{self, Busy, Bytes, Class, Longest, Port, Queue, Size, Taken};
+use super::expression::Variable::{self, Buffer, Class, Ports, Queue, Reserved, Taken};
 use super::ranges::Interval;
 use super::states::States;
 use crate::scenario::limits;
@@ -39,7 +39,8 @@ impl Table {
             |class: usize| (0..class).find(|&it| !uses(Class) && rooms(&states[it]) == rooms(&states[class]));
         let places: u64 =
             (0..states.len()).filter(|&it| twin(it).is_none()).map(|it| u64::from(states[it].places)).sum();
-        if [Port, Busy, Longest, Size, Bytes].into_iter().any(uses) || places > MOST_PLACES {
+        let is_covered = |it| matches!(it, Queue | Taken | Buffer | Class | Ports | Reserved) || !uses(it);
+        if !Variable::NAMED.iter().all(|it| is_covered(it.0)) || places > MOST_PLACES {
             return None;
         }
         let none = [Row::default(); limits::CLASSES as usize];

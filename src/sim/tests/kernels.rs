@@ -143,6 +143,8 @@ fn wide_switch() -> impl Strategy<Value = String> {
         "{ kind = 'priority-pushout', priorities = [1, 0, 1] }",
         "{ kind = 'dynamic-threshold', alpha = [0.7, 0.1, 3] }, batch_admission = 'whole'",
         "{ kind = 'partial-sharing', thresholds = [9, 5, 7] }",
+        "{ kind = 'formula', admit = 'q < sqrt(B - n) - class' }",
+        "{ kind = 'formula', drop = 'q * (1 + port % 3)' }",
     ]);
     let kind = select(vec![
         "kind = 'shared-buffer', buffer = 90",

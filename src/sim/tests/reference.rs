@@ -5,7 +5,9 @@
 
 use std::collections::VecDeque;
 
-use crate::scenario::{BatchAdmission, Policy, QueueRoom, Service, Sharing, Switch, Timing};
+use crate::scenario::{
+    BatchAdmission, Formula, Policy, QueueRoom, Service, Sharing, Switch, Timing, Values, Variable,
+};
 use crate::sim::switch::Entry;
 use crate::stats::{Flow, SwitchTally};
 
@@ -126,6 +128,17 @@ impl<'a> Reference<'a> {
         self.count(cell.batch, |flow| flow.send(delay, 1));
     }
 
+    /// What a formula is told of a queue of length `q`.
+    fn values(&self, formula: &Formula, port: usize, class: usize, q: u32, n: u32) -> Values {
+        let lengths = || self.pool(port).map(|it| if it == port { q } else { self.length(it) });
+        let mut values = formula.values(class);
+        (values[Variable::Queue], values[Variable::Taken]) = (q.into(), n.into());
+        values[Variable::Port] = port as f64;
+        values[Variable::Busy] = lengths().filter(|&length| length > 0).count() as f64;
+        values[Variable::Longest] = lengths().max().unwrap().into();
+        values
+    }
+
     fn admits(&self, port: usize, class: usize, q: u32, n: u32) -> bool {
         let (buffer, QueueRoom { reserved, limit: queue_limit, .. }) =
             (self.switch.buffer, self.switch.room(0));
@@ -148,6 +161,10 @@ impl<'a> Reference<'a> {
                 f64::from(q) - f64::from(reserved) < alpha[class] * (f64::from(buffer) - f64::from(n))
             }
             Policy::RandomPushout | Policy::LongestQueueDrop | Policy::PriorityPushout { .. } => true,
+            Policy::Formula(formula) => {
+                (n < buffer || formula.pushes_out())
+                    && formula.admits(&self.values(formula, port, class, q, n))
+            }
             other => unreachable!("{other:?} has a reference in tests/it"),
         };
         queue_limit.is_none_or(|limit| q < limit) && (q < reserved || by_policy)
@@ -215,6 +232,11 @@ impl<'a> Reference<'a> {
                     exposed.map(|cell| priorities[cell.batch.cells.class()]).min(),
                     Some(priorities[cell.batch.cells.class()])
                 );
+            }
+            Policy::Formula(formula) => {
+                let rank = |it| formula.rank(&self.values(formula, it, 0, self.length(it), self.taken(it)));
+                assert_eq!(place + 1, self.ports[port].waiting.len());
+                assert_eq!(rivals().map(rank).reduce(f64::max), Some(rank(port)));
             }
             _ => panic!("{victim:?}"),
         }

@@ -40,6 +40,10 @@ enum Policy {
     TailDrop,
     Threshold,
     Abm,
+    /// A formula that has a table.
+    Root,
+    /// One that has none, and may refuse a packet for its first cell alone.
+    Uneven,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -117,6 +121,15 @@ impl Rules {
         let by_policy = match self.policy {
             Policy::TailDrop => free > 0.0,
             Policy::Threshold => beyond < ALPHA[packet.class] * free,
+            Policy::Root => free > 0.0 && beyond < ALPHA[packet.class] * free.sqrt(),
+            Policy::Uneven => {
+                let lengths = || pool.iter().flat_map(|port| &port.cells[..self.queues()]);
+                let (busy, longest) = (lengths().filter(|&&it| it > 0).count(), *lengths().max().unwrap());
+                let is_small = packet.bytes < 700 || packet.bytes.div_ceil(CELL) == 12;
+                free > 0.0
+                    && own[queue] != 20 + packet.port as u64
+                    && (is_small || longest < 200 / busy.max(1) as u64)
+            }
             Policy::Abm => {
                 beyond * ((congestion * active) as f64)
                     < ALPHA[packet.class] * free * (CONGESTED * self.weight(queue)) as f64
@@ -205,6 +218,12 @@ impl Rules {
             Policy::TailDrop => "'tail-drop'".to_owned(),
             Policy::Threshold => format!("{{ kind = 'dynamic-threshold', alpha = {ALPHA:?} }}"),
             Policy::Abm => format!("{{ kind = 'abm', alpha = {ALPHA:?}, congested = {CONGESTED} }}"),
+            Policy::Root => format!(
+                "{{ kind = 'formula', admit = 'q - reserved < a * sqrt(B - n)', constants = {{ a = {ALPHA:?} }} }}"
+            ),
+            Policy::Uneven => "{ kind = 'formula', \
+                admit = 'q != 20 + port and (bytes < 700 or size == 12 or longest < floor(200 / busy))' }"
+                .to_owned(),
         };
         format!(
             "{{ kind = '{kind}', ports = {PORTS}, line_rate = ['8 Gb/s', '1 GB/s', '4 Gbps'], cell_size = {CELL}, buffer = {buffer}, \
@@ -222,7 +241,7 @@ fn rules() -> impl Strategy<Value = Rules> {
         Scheduler::Deficit,
         Scheduler::ActiveList,
     ]);
-    let policy = select(vec![Policy::TailDrop, Policy::Threshold, Policy::Abm]);
+    let policy = select(vec![Policy::TailDrop, Policy::Threshold, Policy::Abm, Policy::Root, Policy::Uneven]);
     let sizes = (
         select(vec![100, 600, 20_000, 2_000_000]),
         select(vec![0, 0, 10]),
