@@ -288,8 +288,9 @@ pub(crate) fn parameter_text(value: &Value) -> String {
             format!("[{}]", items.iter().map(parameter_text).collect::<Vec<_>>().join(", "))
         }
         Value::Object(entries) => {
-            let entry = |(key, value): (&String, &Value)| {
-                if key == "kind" { parameter_text(value) } else { format!("{key}={}", parameter_text(value)) }
+            let entry = |(key, value): (&String, &Value)| match key.as_str() {
+                "kind" | "constants" => parameter_text(value),
+                _ => format!("{key}={}", parameter_text(value)),
             };
             entries.iter().map(entry).collect::<Vec<_>>().join(" ")
         }

@@ -2,7 +2,8 @@
 //!
 //! - [`parse`] makes an [`expression`] of the text;
 //! - [`ranges`] bounds its value over many states at once, and [`states`] thereby proves claims about all of them;
-//! - [`table`] turns an `admit` that only gets stricter into thresholds, for the simulator's quick loops;
+//! - [`table`] turns an `admit` that only gets stricter into thresholds, for the simulator's quick loops.
+//!   [`trend`] spares most formulas the proof that this takes;
 //! - [`outline`] says roughly where it refuses cells, for warm-ups, splitting and estimates of cost.
 
 mod expression;
@@ -13,6 +14,7 @@ mod states;
 mod table;
 #[cfg(test)]
 mod tests;
+mod trend;
 
 use std::sync::{Arc, OnceLock};
 
@@ -20,10 +22,9 @@ pub(super) use expression::{Expression, Term};
 pub(crate) use expression::{Values, Variable};
 pub(crate) use outline::Outline;
 pub(super) use parse::{Mistake, is_keyword, parse};
+pub(super) use states::Site;
 use states::States;
 pub(crate) use table::Table;
-
-use super::Switch;
 
 /// The keys `admit` and `drop`, of which at least one is given. The reader has shown that each has a value in
 /// every state in which it is asked.
@@ -50,15 +51,10 @@ impl Formula {
         Self { admit, drop, states: Vec::new(), table: OnceLock::new(), outlines: OnceLock::new() }
     }
 
-    /// The same for `switch`, with so many classes. `cell_size` is given if it carries packets. An error has
-    /// the key of the formula that lacks a value in some state.
-    pub(super) fn fitted(
-        &self,
-        switch: &Switch,
-        classes: usize,
-        cell_size: Option<u32>,
-    ) -> Result<Self, (&'static str, Mistake)> {
-        let states = Vec::from_iter((0..classes).map(|class| States::of(switch, class, cell_size)));
+    /// The same for a switch that has these `sites`, by class. An error has the key of the formula that lacks a
+    /// value in some state.
+    pub(super) fn fitted(&self, sites: impl Iterator<Item = Site>) -> Result<Self, (&'static str, Mistake)> {
+        let states = Vec::from_iter(sites.map(States::at));
         for states in &states {
             if let Some(admit) = &self.admit {
                 states.check(admit, states.on_arrival(self.pushes_out())).map_err(|it| ("admit", it))?;

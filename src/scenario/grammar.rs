@@ -19,6 +19,8 @@ pub(super) enum Shape {
     /// A whole number that may be below 0.
     Integer,
     Number,
+    /// A number that may be below 0.
+    Real,
     /// A `Count` or `Number`, or a text that gives one with its unit.
     Amount(&'static Shape),
     Text,
@@ -119,8 +121,8 @@ macro_rules! vocabulary {
 }
 
 use Shape::{
-    Amount, ByName, Count, Either, Flag, Integer, List, Number, OneOrList, Pair, Sweep, Table, Tagged, Text,
-    Word,
+    Amount, ByName, Count, Either, Flag, Integer, List, Number, OneOrList, Pair, Real, Sweep, Table, Tagged,
+    Text, Word,
 };
 
 const WHOLE_AMOUNT: Shape = Amount(&Count);
@@ -320,7 +322,7 @@ vocabulary!(enum PolicyKind {
         &[
             key("admit", Text, "The condition on which a cell gets in, such as q < 2 * (B - n)."),
             key("drop", Text, "A number for each queue, such as q. The highest loses cells until the rest fit."),
-            key("constants", ByName(&OneOrList(&Number)), "The formulas' own names; each one value, or one by class."),
+            key("constants", ByName(&OneOrList(&Real)), "The formulas' own names; each one value, or one by class."),
         ],
     ),
 });

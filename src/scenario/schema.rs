@@ -42,6 +42,7 @@ impl Builder {
         match shape {
             Shape::Count => json!({ "type": "integer", "minimum": 0 }),
             Shape::Integer => json!({ "type": "integer" }),
+            Shape::Real => json!({ "type": "number" }),
             Shape::ByName(value) => {
                 json!({ "type": "object", "additionalProperties": self.form(value) })
             }

@@ -58,7 +58,7 @@ fn a_formula_tells_ports_apart() {
         assert!((figure(&solved, path).value - loss).abs() < 1e-9);
         assert_covers(&simulated, path, loss);
     }
-    assert_eq!([&solved, &simulated].map(|point| figure(point, "ports.0.loss").value), [1.0; 2]);
+    assert!([&solved, &simulated].iter().all(|point| figure(point, "ports.0.throughput").value == 0.0));
 }
 
 #[test]
@@ -151,7 +151,7 @@ fn desk_with(keys: &str) -> Desk {
 fn constants_and_formulas_are_swept() {
     let desk = desk_with("admit = 'q < alpha * (B - n)', constants = { alpha = 1 }");
     let losses = |sweep: &str| {
-        let results = desk.json(&format!("solve s.toml --model exact --format json --set {sweep}"));
+        let results = desk.json(&format!("solve s.toml --model exact --set {sweep}"));
         Vec::from_iter(
             results["points"].as_array().unwrap().iter().map(|point| point["metrics"]["loss"].clone()),
         )
@@ -162,6 +162,8 @@ fn constants_and_formulas_are_swept() {
     assert_eq!(losses("sweep.switch.policy.admit=['2*q<alpha*(B-n)','q<2*alpha*(B-n)']"), built_in);
     desk.refuse("solve s.toml --model mean-field", &["formula"]);
     desk.refuse("size s.toml --vary alpha", &["switch.policy.constants.alpha"]);
+    let said = desk.run("size s.toml --loss 1e-6 --model exact --set switch.policy.admit=q<3*alpha").err;
+    assert!(said.contains("refuse cells however large the buffer is"), "{said}");
 }
 
 #[test]

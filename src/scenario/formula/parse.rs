@@ -140,7 +140,7 @@ fn close(input: &mut Input<'_>, wanted: &str) -> Parsed<usize> {
         }
         ")" if wanted.is_empty() => "remove it, or add the `(` that it closes",
         "=" => "compare with `==`, `<=` or `>=`",
-        "&" | "|" => "write `and` or `or`",
+        "&" | "|" | "AND" | "OR" => "write `and` or `or`",
         "[" => "brackets are round, and a constant that is a list needs no index: it goes by the class",
         "if" | "then" | "else" => "write a choice as if(condition, a, b)",
         _ if text == "(" || text.starts_with(is_in_name) => "put an operator before it, as in 2 * (B - n)",

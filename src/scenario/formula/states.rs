@@ -6,7 +6,7 @@ use super::expression::Variable::{self, *};
 use super::expression::{Expression, Values};
 use super::parse::Mistake;
 use super::ranges::Interval;
-use crate::scenario::{Switch, limits};
+use crate::scenario::limits;
 
 /// The halvings that it may take to show that a formula always has a value. Most need none.
 const MOST_HALVINGS: u64 = 20_000;
@@ -17,7 +17,21 @@ const USUAL_BYTES: u32 = 1_500;
 
 pub(super) type Region = Values<Interval>;
 
-/// Those that a queue of one class can find in its pool.
+/// Where the cells of one class wait.
+pub(in crate::scenario) struct Site {
+    pub(in crate::scenario) class: usize,
+    pub(in crate::scenario) ports: usize,
+    /// The queues that share its pool, and the size of that.
+    pub(in crate::scenario) queues: u32,
+    pub(in crate::scenario) places: u32,
+    /// The places that one of its queues owns, and that all of the pool's do.
+    pub(in crate::scenario) reserved: u32,
+    pub(in crate::scenario) owned: u32,
+    /// If the sizes of packets matter.
+    pub(in crate::scenario) cell_size: Option<u32>,
+}
+
+/// The states that a queue of one class can find in its pool.
 #[derive(Clone, Debug)]
 pub(super) struct States {
     pub(super) empty: Values,
@@ -26,7 +40,7 @@ pub(super) struct States {
     pub(super) owned_by_others: u32,
     /// That share the pool.
     pub(super) queues: u32,
-    /// If the switch carries packets.
+    /// If the sizes of packets matter.
     cell_size: Option<u32>,
 }
 
@@ -39,14 +53,11 @@ pub(super) struct Doubt<'a> {
 }
 
 impl States {
-    pub(super) fn of(switch: &Switch, class: usize, cell_size: Option<u32>) -> Self {
-        let (room, places, mut empty) = (switch.room(class), switch.places(class), Values::default());
-        let owned = switch.owned_places(class) as u32;
-        (empty[Taken], empty[Buffer], empty[Reserved]) = (owned.into(), places.into(), room.reserved.into());
-        (empty[Class], empty[Ports], empty[Size]) = (class as f64, switch.ports as f64, 1.0);
+    pub(super) fn at(Site { class, ports, queues, places, reserved, owned, cell_size }: Site) -> Self {
+        let mut empty = Values::default();
+        (empty[Taken], empty[Buffer], empty[Reserved]) = (owned.into(), places.into(), reserved.into());
+        (empty[Class], empty[Ports], empty[Size]) = (class as f64, ports as f64, 1.0);
         empty[Bytes] = cell_size.unwrap_or(0).into();
-        let queues = switch.rooms.iter().filter(|it| it.pool == room.pool).count() * switch.ports_per_pool();
-        let (reserved, queues) = (room.reserved, queues as u32);
         Self { empty, places, reserved, owned_by_others: owned - reserved, queues, cell_size }
     }
 

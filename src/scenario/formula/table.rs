@@ -1,7 +1,7 @@
 //! An `admit` as thresholds, if it depends on the class, `q` and `n` alone and only gets stricter as those grow.
 //!
-//! The edge between admitting and refusing is followed as if that were so. Then it is proved that the formula
-//! admits in every state on one side, and in none on the other. So a table never changes a decision.
+//! The edge between admitting and refusing is followed as if that were so. Unless the formula's shape shows it, it is
+//! then proved to admit in every state on one side, and in none on the other. So a table never changes a decision.
 
 use super::expression::Expression;
 use super::expression::Variable::{self, Buffer, Class, Ports, Queue, Reserved, Taken};
@@ -85,7 +85,11 @@ impl Table {
 fn thresholds(admit: &Expression, states: &States) -> Option<Vec<u32>> {
     let (all, mut values) = (states.on_arrival(false), states.empty);
     let mut budget = HALVINGS_PER_PLACE * u64::from(states.places) + SPARE_HALVINGS;
+    let needs_proof = !admit.only_gets_stricter(&all);
     let mut always = |answer: bool, queue: Interval, taken: Interval| {
+        if !needs_proof {
+            return Some(());
+        }
         let mut region = all;
         (region[Queue], region[Taken]) = (queue, taken);
         states.prove((admit, &|range| range == Interval::point(answer.into())), &region, &mut budget).ok()

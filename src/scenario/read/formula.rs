@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use super::field::Field;
 use crate::scenario::error::{Checked, UnlocatedError};
-use crate::scenario::formula::{Expression, Formula, Mistake, Term, Variable, is_keyword, parse};
+use crate::scenario::formula::{Expression, Formula, Mistake, Site, Term, Variable, is_keyword, parse};
 use crate::scenario::{Refusal, Switch, nearest};
 
 const EXAMPLES: &str = "add admit = \"q < 2 * (B - n)\" to refuse cells, or drop = \"q\" to push them out";
@@ -124,5 +124,19 @@ pub(super) fn fit(
     }
     let needs_packets = formula.uses(Variable::Size) || formula.uses(Variable::Bytes);
     let cell_size = policy.context.scale.get().cell_size.filter(|_| needs_packets);
-    formula.fitted(switch, classes, cell_size).map_err(|(key, mistake)| error(&policy.section(key), mistake))
+    let site = |class: usize| {
+        let room = switch.room(class);
+        let queues = switch.rooms.iter().filter(|it| it.pool == room.pool).count() * switch.ports_per_pool();
+        let (places, owned) = (switch.places(class), switch.owned_places(class) as u32);
+        Site {
+            class,
+            ports: switch.ports,
+            queues: queues as u32,
+            places,
+            reserved: room.reserved,
+            owned,
+            cell_size,
+        }
+    };
+    formula.fitted((0..classes).map(site)).map_err(|(key, mistake)| error(&policy.section(key), mistake))
 }

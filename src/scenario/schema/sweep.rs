@@ -49,7 +49,7 @@ impl Builder {
             add_below(&mut paths, &format!(r"{pattern}\."), builder.paths(shape));
         };
         match shape {
-            Shape::Count | Shape::Integer | Shape::Number | Shape::Amount(_) => {}
+            Shape::Count | Shape::Integer | Shape::Number | Shape::Real | Shape::Amount(_) => {}
             Shape::ByName(value) => step(self, "[^.]+", value),
             Shape::Text | Shape::Flag | Shape::Word(_) | Shape::Sweep => {}
             Shape::Either(shapes) => return shapes.iter().flat_map(|shape| self.paths(shape)).collect(),
@@ -92,7 +92,7 @@ impl Builder {
             }
             Shape::Number => forms.push(self.range(&Shape::Number, &Shape::Number)),
             amount @ Shape::Amount(_) => forms.push(self.range(amount, &Shape::Amount(&Shape::Number))),
-            Shape::Integer => forms.push(self.range(&Shape::Integer, &Shape::Integer)),
+            signed @ (Shape::Integer | Shape::Real) => forms.push(self.range(signed, signed)),
             Shape::Either([first, Shape::Word(_)]) if !matches!(first, Shape::List(_)) => {
                 forms.push(self.axis(first))
             }

@@ -3,7 +3,7 @@
 use super::method::{RUN_BURSTS, RUN_MEMORIES};
 use super::plan::{Plan, round_up};
 use crate::metrics::{Metrics, Point};
-use crate::scenario::{Group, MatchingRule, Method, Source};
+use crate::scenario::{Formula, Group, MatchingRule, Method, Source};
 use crate::sim::run::setup::Setup;
 use crate::stats::{Counts, Evidence};
 
@@ -43,6 +43,11 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     let is_incast = |group: &Group| matches!(group.source, Source::Incast { .. }) && group.inputs > 1;
     if has_pointers && setup.scenario.groups().iter().any(is_incast) {
         warnings.push("an incast takes iSLIP's pointer once round, so inputs may keep the order that they start with until a cell is lost; figures by input are those of a switch whose pointers began at 0, and can differ from the very long run".to_owned());
+    }
+    let looks_around = |formula: &Formula| formula.refuses() && formula.surveys_queues();
+    let mut formulas = setup.scenario.switches().into_iter().filter_map(|it| it.policy.formula());
+    if plan.thresholds.is_some() && formulas.any(looks_around) {
+        warnings.push("splitting steers towards a long queue, a full buffer or many busy ports; if the formula also refuses cells in rare states of another kind, the loss may be too low, so check it with `exact` on a small switch".to_owned());
     }
     let classes = Vec::from_iter(plan.unreached_classes.iter().map(ToString::to_string)).join(", ");
     let climbed = |levels: u8| match levels {

@@ -15,6 +15,8 @@ use crate::sim::engine::Engine;
 /// The length of the run that measures the usual backlogs, in times to relax, and at most in strides.
 const SURVEY: f64 = 300.0;
 const LONGEST_SURVEY: f64 = 2e4;
+/// The most that busy ports count for together. It is within the range of scores.
+const ALL_PORTS_BUSY: f32 = 500.0;
 
 pub(super) struct Importance<'a> {
     backlogs: Backlogs<'a>,
@@ -33,6 +35,8 @@ enum Score {
     Pool(PoolScore),
     /// One queue gets to a length. By port: a line in its backlog, of which the highest counts.
     Queue { lines: Vec<Line>, most: f32 },
+    /// Many ports hold a cell. Each counts for so much.
+    BusyPorts { each: f32 },
 }
 
 #[derive(Clone, Copy)]
@@ -119,7 +123,9 @@ impl<'a> Importance<'a> {
                     most,
                 }
             });
-            Vec::from_iter(pool.into_iter().chain(queue).map(|score| ScoredCause {
+            let each = (ALL_PORTS_BUSY / places.len() as f32).min(1.0);
+            let busy = losers.counts_busy_ports.then_some(Score::BusyPorts { each });
+            Vec::from_iter(pool.into_iter().chain(queue).chain(busy).map(|score| ScoredCause {
                 cause: Cause { switch: *switch, classes: losers.classes },
                 score,
                 places: places.clone(),
@@ -132,14 +138,17 @@ impl<'a> Importance<'a> {
 impl Scorer for Importance<'_> {
     fn score(&self, engine: &dyn Engine, backlogs: &mut [f32], scores: &mut [usize]) {
         self.backlogs.read(engine, backlogs);
-        for (ScoredCause { score: cause, places, .. }, score) in self.causes.iter().zip(scores) {
+        for (ScoredCause { score: kind, places, cause }, score) in self.causes.iter().zip(scores) {
             let backlogs = &backlogs[places.clone()];
-            let log = match cause {
+            let log = match kind {
                 Score::Pool(pool) => pool.of(backlogs),
                 Score::Queue { lines, most } => {
                     let heights =
                         lines.iter().zip(backlogs).map(|(line, backlog)| line.origin + line.slope * backlog);
                     heights.fold(0.0, |a, b| if b > a { b } else { a }).min(*most)
+                }
+                Score::BusyPorts { each } => {
+                    each * engine.lengths(cause.switch).iter().filter(|&&length| length > 0).count() as f32
                 }
             };
             *score = score_of(log);

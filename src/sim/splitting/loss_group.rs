@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::headroom::Headroom;
-use crate::scenario::{ClassLimits, Hop, Outline, Policy, Sharing, Stream, Switch, System, Timing};
+use crate::scenario::{ClassLimits, Hop, Outline, Policy, Sharing, Stream, Switch, System, Timing, Variable};
 use crate::sim::switch::Classes;
 
 /// More loss groups of a switch would cost more paths than they save; those between are near their neighbours.
@@ -56,6 +56,8 @@ pub(super) struct LossGroup {
     pub(super) queue: Option<QueueLimit>,
     /// By port, where a formula makes that length differ; and else empty.
     pub(super) lengths: Vec<f64>,
+    /// A formula may refuse cells because many queues are busy, however short those are.
+    pub(super) counts_busy_ports: bool,
     /// The longest that a queue can get.
     pub(super) longest: f64,
     /// The first cells of a queue, which are gone before the next arrivals or have places of their own.
@@ -217,6 +219,7 @@ fn of_pool(switch: &Switch, flows: &[PortStream], buffer: u32) -> Vec<LossGroup>
             pool: shared.then_some(pool),
             queue,
             lengths: by_port.into_iter().flatten().map(|it| within_reach(it.longest.into())).collect(),
+            counts_busy_ports: shared && formula.is_some_and(|it| it.refuses() && it.uses(Variable::Busy)),
             longest,
             harmless: reserved.max(leaving).into(),
             own_queue: None,

@@ -198,6 +198,7 @@ fn groups_of_class(
             pool: None,
             queue: Some(QueueLimit::Full(longest)),
             lengths: Vec::new(),
+            counts_busy_ports: false,
             longest,
             harmless: 0.0,
             own_queue: Some(OwnQueue { headroom, competitors, follows_pool }),

@@ -80,6 +80,8 @@ fn without_pass(judge: &Judge<'_>, edge: Edge, targets: &[Target]) -> Outcome {
             scenario.overload_at_inputs().unwrap_or("a port is overloaded")
         } else if scenario.crossbar().is_some_and(|crossbar| crossbar.outputs_fill()) {
             "the outputs or the matching seem to set it, which a larger `output_buffer` would tell"
+        } else if scenario.crossbar().is_none() {
+            "the policy's formula seems to refuse cells however large the buffer is"
         } else {
             "the matching seems unable to carry this load"
         };
