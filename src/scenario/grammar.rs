@@ -19,6 +19,8 @@ pub(super) enum Shape {
     /// A whole number that may be below 0.
     Integer,
     Number,
+    /// A number that may be below 0.
+    Real,
     /// A `Count` or `Number`, or a text that gives one with its unit.
     Amount(&'static Shape),
     Text,
@@ -119,8 +121,8 @@ macro_rules! vocabulary {
 }
 
 use Shape::{
-    Amount, ByName, Count, Either, Flag, Integer, List, Number, OneOrList, Pair, Sweep, Table, Tagged, Text,
-    Word,
+    Amount, ByName, Count, Either, Flag, Integer, List, Number, OneOrList, Pair, Real, Sweep, Table, Tagged,
+    Text, Word,
 };
 
 const WHOLE_AMOUNT: Shape = Amount(&Count);
@@ -314,6 +316,14 @@ vocabulary!(enum PolicyKind {
     PriorityPushout: kind(
         &["priority-pushout", "priority-push-out"],
         &[needed("priorities", List(&Count), "By class: the lowest is pushed out first.")],
+    ),
+    Formula: kind(
+        &["formula"],
+        &[
+            key("admit", Text, "The condition on which a cell gets in, such as q < 2 * (B - n)."),
+            key("drop", Text, "A number for each queue, such as q. The highest loses cells until the rest fit."),
+            key("constants", ByName(&OneOrList(&Real)), "The formulas' own names; each one value, or one by class."),
+        ],
     ),
 });
 const POLICY: Shape = Tagged { kinds: PolicyKind::KINDS, common: &[] };
