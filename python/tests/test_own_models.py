@@ -68,6 +68,12 @@ def test_a_model_declines_and_gives_parts_on_the_callers_thread() -> None:
     assert [point["skipped"][0]["reason"] for point in (second, third)] == ["two is too many", "it declined"]
 
 
+def test_an_unresolved_figure_that_is_passed_on_is_no_figure() -> None:
+    figures = {"loss": {"value": 0, "high": 0.1, "unresolved": True}, "occupancy": {"value": 0.5}}
+    point = slotwise.compare(QUEUE, models=[lambda _: figures]).points[0]
+    assert point["models"][-1]["metrics"] == {"occupancy": {"value": 0.5}}
+
+
 @pytest.mark.parametrize(
     ("model", "raised", "words"),
     [

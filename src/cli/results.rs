@@ -146,6 +146,10 @@ pub(super) fn compare(context: &Context, args: &CompareArgs) -> Done {
     let file = prepare(context, &args.scenario, Some(&args.extras), &args.with)?;
     read_trace(context, &file)?;
     context.catch_interrupts();
+    if let Some(file) = args.models.iter().flatten().find(|name| name.contains('.')) {
+        let help = format!("add your own with --with {file}");
+        return Err(CommandError::Input(format!("--models names built-in models\n  help: {help}")));
+    }
     let built_in = args.models.as_ref().map_or(ModelSet::all(), ModelSet::only);
     let mut comparison =
         context.study().compare_with(&file, &args.with.iter().fold(built_in, ModelSet::with_csv))?;

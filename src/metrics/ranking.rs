@@ -37,6 +37,18 @@ impl Deviation {
         Some(self.found / self.truth.value - 1.0).filter(|error| error.is_finite() && !self.truth.unresolved)
     }
 
+    /// The relative error without its sign, and with the interval that the truth's gives it. Absent if the truth is zero.
+    pub(crate) fn size(self) -> Option<Estimate> {
+        if self.truth.unresolved {
+            return Some(Estimate::between(0.0, 0.0, 0.0).unknown());
+        }
+        let (value, ratio, unresolved) = (self.relative()?.abs(), self.ratio(), self.is_unresolved());
+        let Some((low, high)) = ratio.low.zip(ratio.high) else { return Some(Estimate::plain(value)) };
+        let [low, high] = [low, high].map(|end| (end - 1.0).abs());
+        let (least, most) = (if unresolved { 0.0 } else { low.min(high) }, low.max(high));
+        Some(Estimate { value, low: Some(least), high: most.is_finite().then_some(most), unresolved })
+    }
+
     /// The ratio or its reverse, whichever is larger. Absent if the truth is unresolved.
     pub(crate) fn factor(self) -> Option<f64> {
         (!self.truth.unresolved).then(|| factor(self.ratio().value))

@@ -40,6 +40,9 @@ pub(crate) struct SuiteResult {
     pub(crate) finding: String,
     pub(crate) about: String,
     pub(crate) quick: bool,
+    /// It only ranks a user's models, on the stored runs of the accuracy suite.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) stored_truths: bool,
     pub(crate) experiments: Vec<ExperimentResult>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) standings: Vec<Standing>,

@@ -156,6 +156,21 @@ impl Comparison {
         blocks
     }
 
+    fn written(&self, detail: bool, captions: bool) -> Document {
+        let mut document = Document::titled(&self.name);
+        let is_sweep = self.points.len() > 1;
+        document.blocks.extend(is_sweep.then(|| self.across(detail, captions)).into_iter().flatten());
+        for point in self.points.iter().filter(|_| detail || !is_sweep) {
+            document
+                .blocks
+                .extend((!point.parameters.is_empty()).then(|| Block::Heading(heading(&point.parameters))));
+            document.blocks.extend(point_blocks(point, self.metric, detail));
+        }
+        document.blocks.extend(self.notes(detail));
+        document.blocks.extend(self.warnings().into_iter().map(Block::Warning));
+        document
+    }
+
     /// How to read the tables, and why the other models are not in them.
     fn notes(&self, detail: bool) -> Vec<Block> {
         let name = |point: &'_ ComparedPoint| {
@@ -258,24 +273,18 @@ impl Content for Comparison {
         let warnings: Vec<Vec<String>> = self.points.iter().map(of_point).collect();
         [
             self.warnings.clone(),
+            self.unshown(),
             results::warnings(self.points.iter().map(|point| &point.parameters).zip(&warnings)),
         ]
         .concat()
     }
 
     fn document(&self, detail: bool) -> Document {
-        let mut document = Document::titled(&self.name);
-        let is_sweep = self.points.len() > 1;
-        document.blocks.extend(is_sweep.then(|| self.across(detail)).into_iter().flatten());
-        for point in self.points.iter().filter(|_| detail || !is_sweep) {
-            document
-                .blocks
-                .extend((!point.parameters.is_empty()).then(|| Block::Heading(heading(&point.parameters))));
-            document.blocks.extend(point_blocks(point, self.metric, detail));
-        }
-        document.blocks.extend(self.notes(detail));
-        document.blocks.extend(self.warnings().into_iter().map(Block::Warning));
-        document
+        self.written(detail, true)
+    }
+
+    fn tables(&self, detail: bool) -> Document {
+        self.written(detail, false)
     }
 
     fn page(&self) -> Document {
@@ -299,7 +308,7 @@ impl Content for Comparison {
         document.blocks.extend(if is_alone {
             of_point(0)
         } else {
-            [self.across(false), self.sweep_figures()].concat()
+            [self.across(false, false), self.sweep_figures()].concat()
         });
         document.blocks.extend(page::sections(&self.named_parameters(), |index| {
             let shown = if is_alone { Vec::new() } else { of_point(index) };
@@ -312,7 +321,8 @@ impl Content for Comparison {
 
     fn figure(&self, plot: &Plot) -> Result<Figure, ReportError> {
         let has_own = self.points.iter().flat_map(|point| &point.models).any(|model| model.own);
-        let lead = if has_own && self.points.len() > 1 { Some(self.lead()) } else { self.metric };
+        let lead =
+            if has_own && self.points.len() > 1 { self.metric.or(Some(self.lead())) } else { self.metric };
         let plot = Plot { metric: plot.metric.or(lead), ..plot.clone() };
         Ok(self.in_own_looks(results::chosen(&self.name, &self.all_results(), &plot)?))
     }

@@ -223,7 +223,7 @@ impl SuiteResult {
 
 impl Validation {
     fn only_ranks(&self) -> bool {
-        self.standings().next().is_some() && self.suites.iter().flat_map(SuiteResult::checks).next().is_none()
+        self.suites.iter().all(|suite| suite.stored_truths)
     }
 
     /// For each model of the user's, a row of its own and one for each rival, with numbers in full.
@@ -283,7 +283,7 @@ impl Content for Validation {
         let standings = self.suites.iter().flat_map(|suite| suite.standings_document().blocks);
         let mut document = Document::of(standings.filter(|block| !matches!(block, Block::Figure { .. })));
         let checks = || self.suites.iter().flat_map(SuiteResult::checks);
-        if !self.only_ranks() {
+        if !self.only_ranks() || document.blocks.is_empty() {
             document.push(self.counts().into());
         }
         document.blocks.extend(checks_table(checks().filter(|check| check.verdict == CheckResult::Failed)));
@@ -291,7 +291,7 @@ impl Content for Validation {
         document
     }
 
-    /// The counts, or the standings where nothing was checked. In `detail`, every value.
+    /// The counts, or the standings of a run on stored truths. In `detail`, every value.
     fn csv(&self, detail: bool) -> Table {
         let values = self.suites.iter().filter(|_| detail).map(SuiteResult::csv).reduce(|mut all, more| {
             all.rows.extend(more.rows);

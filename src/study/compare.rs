@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use super::own::{self, Coverage, ModelSet, Question, Reply};
+use super::own::{self, MissingRows, ModelSet, Question, Reply};
 use super::solve::Candidate;
 use super::{StudyError, accuracy, model_named, survey};
 use crate::analytic::{self, Model, ModelError, NotApplicable};
@@ -116,7 +116,7 @@ fn ask_own(
     let (mut answers, mut warnings) = (Vec::new(), Vec::new());
     answers.resize_with(file.point_count(), Answers::default);
     for model in &models.own {
-        let said = model.ask(&questions, Coverage { every_point: true, every_row: true }, simulation)?;
+        let said = model.ask(&questions, MissingRows::Refused, simulation)?;
         warnings.extend(said.warnings);
         for (answers, reply) in answers.iter_mut().zip(said.replies) {
             let outcome = match reply {

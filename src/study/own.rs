@@ -1,5 +1,6 @@
 //! Models of a user's own, and the choice of models for a comparison.
 
+mod columns;
 mod figures;
 mod matching;
 mod table;
@@ -9,8 +10,8 @@ use std::time::Instant;
 
 use serde_json::{Map, Value};
 
-pub(super) use figures::FigurePath;
 pub use figures::Figures;
+pub(super) use figures::{FigurePath, seconds_in};
 
 use super::StudyError;
 use crate::analytic::{MODELS, ModelError};
@@ -81,9 +82,10 @@ impl<'a> ModelSet<'a> {
         Self::default()
     }
 
-    /// The built-in models of these names, however slow. An exact model still gives the truth.
+    /// The built-in models of these names, however slow; `"all"` stands for [`Self::all`]. An exact model still gives the truth.
     pub fn only(names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { built_in: Some(names.into_iter().map(Into::into).collect()), own: Vec::new() }
+        let names = Vec::from_iter(names.into_iter().map(Into::into));
+        Self { built_in: Some(names).filter(|names| names != &["all"]), own: Vec::new() }
     }
 
     /// Adds a model of your own.
@@ -119,13 +121,11 @@ pub(super) struct Question {
     pub(super) parameters: Map<String, Value>,
 }
 
-/// How closely the rows of a CSV file must follow the points.
-#[derive(Clone, Copy)]
-pub(super) struct Coverage {
-    /// Else a point without a row is declined.
-    pub(super) every_point: bool,
-    /// Else a row without a point is passed over.
-    pub(super) every_row: bool,
+/// What becomes of a point that has no row in a CSV file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum MissingRows {
+    Refused,
+    Declined,
 }
 
 /// What a user's model said of one point.
@@ -146,7 +146,9 @@ pub(super) struct Replies {
 
 /// Names a system of switches and traffic, whatever sweep or suite it is part of.
 pub(super) fn point_id(scenario: &Scenario) -> String {
-    let system = ["switch", "traffic", "circuit"].map(|key| scenario.resolved[key].to_string());
+    let mut tables = scenario.for_a_model();
+    tables.sort_all_objects();
+    let system = ["switch", "traffic", "circuit"].map(|key| tables[key].to_string());
     // The letter keeps a spreadsheet from reading it as a number.
     format!("p{}", &checksum(system.concat().as_bytes())[..10])
 }
@@ -159,7 +161,11 @@ pub(super) fn check_names(models: &[OwnModel<'_>]) -> Result<(), StudyError> {
     for (index, (name, model)) in names.iter().zip(models).enumerate() {
         let earlier = names[..index].iter().map(String::as_str);
         if name.trim().is_empty() || built_in.clone().chain(earlier).any(|taken| taken == name) {
-            let whose = if matches!(model, OwnModel::Table(_)) { "the file" } else { "the model" };
+            let whose = if matches!(model, OwnModel::Table(_)) {
+                "the file"
+            } else {
+                "the model; in Python, give it as (name, function)"
+            };
             return Err(StudyError::Request(format!(
                 "\"{}\" cannot be the name of your model: each method needs a name of its own\n  help: rename {whose}",
                 printable(name)
@@ -186,12 +192,12 @@ impl OwnModel<'_> {
     pub(super) fn ask(
         &self,
         questions: &[Question],
-        coverage: Coverage,
+        missing: MissingRows,
         simulation: Simulation<'_>,
     ) -> Result<Replies, StudyError> {
         let mut all = match self {
             Self::Code(model) => call(*model, questions, simulation)?,
-            Self::Table(path) => table::read(path, questions, coverage)?,
+            Self::Table(path) => table::read(path, questions, missing)?,
         };
         if let Some(Reply::None(reason)) = all.replies.first()
             && all.replies.iter().all(|reply| matches!(reply, Reply::None(_)))

@@ -80,6 +80,7 @@ impl Validator<'_> {
         let mut plans = validator.plan(suite, is_stored)?;
         let warnings = plan::ask_own(&validator, suite, &mut plans, models)?;
         plans.iter().try_for_each(|plan| plan.check(suite))?;
+        plan::check_labels(&plans)?;
         let Content { title, finding, about, .. } = &suite.content;
         let mut result = SuiteResult {
             name: suite.name.clone(),
@@ -87,6 +88,7 @@ impl Validator<'_> {
             finding: finding.clone(),
             about: about.clone(),
             quick: validator.quick,
+            stored_truths: is_stored,
             experiments: Vec::new(),
             standings: Vec::new(),
             warnings,
@@ -160,7 +162,8 @@ impl Validator<'_> {
         }
         for (index, table) in experiment.tables.iter().enumerate() {
             let columns = table.printed.iter().enumerate();
-            let others = Vec::from_iter(columns.filter(|(_, column)| !printed::adopt(runs, table, column)));
+            let others =
+                Vec::from_iter(columns.filter(|(_, column)| !printed::adopt(suite, runs, table, column)));
             let mut grid = grid::build(runs, table).map_err(at(format!("table.{index}")))?;
             checks.extend(grid::simulation_against_exact(runs, table, &grid));
             for (place, column) in others {

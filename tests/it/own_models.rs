@@ -78,7 +78,7 @@ fn a_table_of_figures_gets_errors_a_rank_and_curves() {
 #[test]
 fn a_table_reads_the_same_however_it_was_saved() {
     let desk = desk();
-    let spellings: [Vec<u8>; 7] = [
+    let spellings: [Vec<u8>; 8] = [
         "My model\n\nBuffer;Loss\r\n1;0,5\r\n2;0,25\r\n;\r\n3;5e-2\r\n4;0,01\r\n".into(),
         utf16(&MINE.replace(',', "\t"), false, true),
         "\u{feff},switch.buffer,loss\n0,1.0,0.5\n1,2.0,0.25\n2,3.0,0.05\n3,4.0,0.01".into(),
@@ -86,6 +86,8 @@ fn a_table_reads_the_same_however_it_was_saved() {
         "loss (%),buffer (cells),delay\n1,4,NA\n5,3,nan\n25,2,\n50%,1,-\n".into(),
         "\"switch.ports\", \"buffer\", \"loss\"\n1, 1, 0.5\n1, 2, 0.25\n1, 3, 0.05\n1, 4, 0.01\n".into(),
         "buffer,loss,remark\n1,0.5,\"a, b\"\n2,0.25,\n3,0.05,\n4,0.01,\n".into(),
+        "buffer,loss,loss_low,loss_high\n1,0.5,0.4,0.6\n2,0.25,0.2,0.3\n3,0.05,0.04,0.06\n4,0.01,0.0,0.1\n"
+            .into(),
     ];
     for (index, bytes) in spellings.into_iter().enumerate() {
         desk.write("mine.csv", bytes);
@@ -109,9 +111,10 @@ fn a_table_that_does_not_fit_the_sweep_is_refused_at_its_row() {
         ("0.05", "0,05", &["mine.csv:4:1", "3 values for 2 headings"]),
         ("3,", "\"3,000\",", &["mine.csv:4:1", "decimals or thousands"]),
         ("loss", "los", &["mine.csv:1:1", "did you mean `loss`"]),
-        ("loss", "loss (ppm)", &["mine.csv:2:1", "expected a number"]),
+        ("loss", "loss (ppm)", &["mine.csv:1:1", "`ppm`", "not a unit"]),
         ("switch.buffer", "places", &["mine.csv:2:1", "add a column `switch.buffer`"]),
         ("switch.buffer", "loss", &["two columns"]),
+        (MINE, "rate,buffer,loss\n0.6,1,0.5", &["mine.csv:2:1", "`traffic.rate`: this row has 0.6"]),
         (MINE, "", &["it is empty"]),
     ] {
         desk.write("mine.csv", MINE.replace(right, wrong));
@@ -121,6 +124,21 @@ fn a_table_that_does_not_fit_the_sweep_is_refused_at_its_row() {
     desk.refuse("compare queue.toml --with exact.csv", &["rename the file"]);
     desk.refuse("compare queue.toml --with exact.csv -o exact.csv", &["already reads"]);
     desk.refuse("compare queue.toml --models agregation", &["did you mean `aggregation`"]);
+}
+
+#[test]
+fn the_csv_of_a_run_is_a_model_but_for_its_unresolved_losses() {
+    let desk = desk();
+    desk.write("queue.toml", QUEUE.replace("[1, 2, 3, 4]", "[1, 40]"));
+    desk.succeed("run queue.toml --detail -o again.csv");
+    let comparison = desk.json("compare queue.toml --with again.csv --models exact");
+    let [seen, unseen] = [0, 1].map(|point| &comparison["points"][point]);
+    assert_eq!(seen["models"][1]["metrics"]["loss"]["value"], seen["simulation"]["metrics"]["loss"]["value"]);
+    assert_eq!(
+        (&unseen["models"][1]["metrics"]["loss"], &comparison["warnings"]),
+        (&Value::Null, &Value::Null)
+    );
+    assert!(desk.run("compare queue.toml --metric packet_loss").err.contains("has no `packet_loss`"));
 }
 
 #[test]
@@ -293,6 +311,21 @@ fn a_suite_ranks_a_listed_file_a_given_file_and_a_column_of_values() {
     }
     assert_eq!(page.matches("0.01 (-69.0%)").count(), 3, "{page}");
     assert!(page.contains("| Near | holds |"), "{page}");
+    let suite = desk.read("study/suite.toml");
+    desk.write("study/other.toml", suite.replace("'exact', ", "{ use = 'exact', label = 'mine' }, "));
+    desk.refuse("validate study/other.toml --with mine.csv --out out", &["both called \"mine\""]);
+    desk.write("study/other.toml", suite.replace("methods =", "quick = ['traffic.rate=0.9']\nmethods ="));
+    desk.refuse("validate study/other.toml --quick --out out", &["other points"]);
+    // The true losses are within the simulation's intervals, which are far wider than 0.01%.
+    desk.write("study/listed.csv", "buffer,loss\n1,0.333333\n2,0.142857\n3,0.066667\n4,0.032258");
+    desk.write(
+        "study/other.toml",
+        suite
+            .replace("'exact', ", "{ use = 'simulation', set = ['run.confidence=0.9999'] }, ")
+            .replace("76%", "0.01%"),
+    );
+    desk.succeed("validate study/other.toml --out out");
+    assert!(desk.read("out/other.md").contains("| Near | untested | every value is unresolved"));
     // The suite's own values would have this file's name.
     desk.write("study/suite.csv", MINE);
     desk.refuse("validate study/suite.toml --out study", &["would replace"]);

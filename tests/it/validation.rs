@@ -144,11 +144,24 @@ fn a_claim_against_a_constant_needs_the_whole_interval_on_its_side() {
         (QUEUE, "exact", "at-least", "{ method = 'exact', metric = 'occupancy' }", "failed"),
         (QUEUE, "simulation", "at-most", "0.4", "holds"),
         (QUEUE, "simulation", "at-most", "0.3", "failed"),
+        (&QUEUE.replace("[0.5, 1]", "[1]"), "simulation", "equal", "0.33333", "holds"),
+        (&QUEUE.replace("[0.5, 1]", "[1]"), "simulation", "equal", "0.4", "failed"),
         (&rare, "exact", "at-most", "1e-12", "holds"),
         (&rare, "simulation", "at-most", "1e-15", "untested"),
         (&rare, "simulation", "at-most", "0.1", "holds"),
     ] {
         assert_eq!(claim(suite, method, is, right), expected, "{method} {is} {right}");
+    }
+    // At worst two thirds of the cells are served.
+    for (metric, is, right, expected) in [
+        ("grade_of_service", "at-least", "66%", "holds"),
+        ("grade_of_service", "at-least", "67%", "failed"),
+        ("seconds", "at-most", "1 h", "holds"),
+    ] {
+        let claim = format!(
+            "text = 'Paper'\nleft = {{ method = 'exact', metric = '{metric}' }}\nis = '{is}'\nright = '{right}'"
+        );
+        assert_eq!(verdict(&format!("{QUEUE}[[experiment.claim]]\n{claim}"), "Paper").unwrap(), expected);
     }
 }
 

@@ -20,9 +20,9 @@ def _figures(value: Any, path: str, depth: int = 0) -> Iterator[tuple[str, str]]
     """Each number in a model's answer, as text, with its dotted path."""
     if hasattr(value, "tolist"):
         value = value.tolist()
-    # The figures of slotwise's own results have this form, so that a model can pass them on.
+    # The figures of slotwise's own results have this form, so that a model can pass on those that are resolved.
     if isinstance(value, Mapping) and "value" in value and depth:
-        value = value["value"]
+        value = None if value.get("unresolved") else value["value"]
     if isinstance(value, Mapping | list | tuple) and depth < _DEEPEST:
         for step, item in value.items() if isinstance(value, Mapping) else enumerate(value):
             yield from _figures(item, f"{path}.{step}".lstrip("."), depth + 1)

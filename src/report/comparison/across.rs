@@ -44,10 +44,30 @@ impl Comparison {
             .any(|model| is_meant(model) && model.result.get(path).is_some())
     }
 
+    fn has(&self, metric: Metric) -> bool {
+        self.points.iter().any(|point| point.true_figure(metric.name()).is_some())
+    }
+
+    /// Says what was asked for or given, and is in no table.
+    pub(super) fn unshown(&self) -> Vec<String> {
+        let chosen = self.metric.filter(|&metric| !self.has(metric));
+        let chosen = chosen
+            .map(|metric| format!("this scenario has no `{}`, so the tables leave it out", metric.name()));
+        let is_shown = |method: &String| {
+            let mut answers = self.points.iter().filter_map(|point| Some(&point.model(method)?.result));
+            answers.any(|answer| answer.metrics.iter().next().is_some() || answer.classes.len() > 1)
+        };
+        let own = self.models().into_iter().filter(|model| model.own).map(|model| &model.result.method);
+        let hidden = own.filter(|method| self.points.len() > 1 && !is_shown(method)).map(|method| {
+            format!("{method} gives no metric of the whole, so it is not ranked; each point's tables, in detail, have its figures")
+        });
+        chosen.into_iter().chain(hidden).collect()
+    }
+
     /// The metric that was chosen, or else the loss, unless the user's models give only others.
     pub(super) fn lead(&self) -> Metric {
         let own = || Metric::ALL.iter().copied().find(|metric| self.gives(metric.name(), |model| model.own));
-        self.metric.or_else(own).unwrap_or(Metric::Loss)
+        self.metric.filter(|&metric| self.has(metric)).or_else(own).unwrap_or(Metric::Loss)
     }
 
     /// The leading metric, also by class, and whatever else the user's models give. In `detail`, all that models give.
@@ -117,8 +137,8 @@ impl Comparison {
         }
     }
 
-    /// For each subject, its table and then its ranking.
-    pub(super) fn across(&self, detail: bool) -> Vec<Block> {
+    /// For each subject, its table and then its ranking. `captions` are for a format that shows no table's title.
+    pub(super) fn across(&self, detail: bool, captions: bool) -> Vec<Block> {
         let (simulated, mut blocks) = (self.simulated(), Vec::new());
         for subject in self.subjects(detail) {
             let (unit, name) = (Common::of(subject.metric, &simulated), units::spelt_out(subject.metric));
@@ -134,10 +154,8 @@ impl Comparison {
                 "The {name}{of_class} ({}), and each model's error",
                 units::in_words(subject.metric, &unit, &simulated, by)
             );
-            blocks.extend([
-                Block::Text(format!("{title}:")),
-                grid::table(&self.grid(subject, &unit), 3).titled(title).into(),
-            ]);
+            blocks.extend(captions.then(|| Block::Text(format!("{title}:"))));
+            blocks.push(grid::table(&self.grid(subject, &unit), 3).titled(title).into());
             let ranks = self.ranks(&subject.path());
             if !ranks.is_empty() {
                 blocks.push(
@@ -172,7 +190,7 @@ impl Comparison {
     }
 
     pub(super) fn errors_figure(&self, title: &str, plot: &Plot) -> Result<Figure, ReportError> {
-        let metric = plot.metric.unwrap_or(self.lead());
+        let metric = plot.metric.or(self.metric).unwrap_or(self.lead());
         let name = units::spelt_out(metric);
         let figure = match plot.kind {
             FigureKind::ErrorVsTime if plot.by.is_some() || plot.x.is_some() => {

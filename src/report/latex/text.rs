@@ -102,6 +102,9 @@ pub(super) fn cell(text: &str) -> String {
         "high",
         "low",
         "†",
+        "(at",
+        "(unresolved,",
+        "(unresolved)",
     ];
     let (words, mut parts) = (Vec::from_iter(text.split(' ')), Vec::new());
     let mut rest = &words[..];
@@ -142,6 +145,7 @@ mod tests {
             ("-0.0627 ± 0.0027 (-75.3%)", r"$-0.0627 \pm 0.0027$ ($-75.3$\%)"),
             ("unresolved, < 1.9e-8", r"unresolved, \textless{} $1.9 \times 10^{-8}$"),
             ("0.2 (11x high)", r"$0.2$ ($11$$\times$ high)"),
+            ("4e-6 (unresolved)", r"$4 \times 10^{-6}$ (unresolved)"),
             ("rack 1e5", "rack 1e5"),
             ("inf", "inf"),
             (r"[a]_b & 5% \input{x}", r"{[}a]\_b \& 5\% \textbackslash{}input\{x\}"),

@@ -1,7 +1,7 @@
 //! The figures that a user's model gives, and their places in a result.
 
 use super::Reply;
-use crate::metrics::{Estimate, Metric, Part, Point};
+use crate::metrics::{Dimension, Estimate, Metric, Part, Point, Quantity};
 use crate::scenario::{Refusal, Scenario, System, nearest};
 use crate::study::Amount;
 
@@ -14,6 +14,14 @@ pub struct Figures(Vec<(String, Amount)>);
 
 /// The time that a model took, where it says so itself.
 pub(super) const SECONDS: &str = "seconds";
+
+/// A time with its unit.
+pub(in crate::study) fn seconds_in(text: &str) -> Option<f64> {
+    Quantity::parse(text)
+        .ok()
+        .filter(|it| it.dimension == Dimension::Seconds && it.number >= 0.0)
+        .map(|it| it.value())
+}
 
 impl Figures {
     /// No figures yet.
@@ -46,6 +54,12 @@ impl Figures {
             match amount {
                 Amount::Number(time) if path == SECONDS && *time >= 0.0 && time.is_finite() => {
                     seconds = Some(*time).filter(|&time| time > 0.0);
+                }
+                Amount::WithUnit(text)
+                    if path == SECONDS
+                        && let Some(time) = seconds_in(text) =>
+                {
+                    seconds = Some(time).filter(|&time| time > 0.0);
                 }
                 _ if path == SECONDS => {
                     return Err(at_fault(Refusal::new(

@@ -85,7 +85,9 @@ impl Question {
     pub(super) fn value_of(&self, key: &str) -> Option<Value> {
         match self.parameters.get(key) {
             None if key == POINT => Some(point_id(&self.scenario).into()),
-            None if key.contains('.') => self.scenario.value_at(key).cloned(),
+            None if key.starts_with(char::is_alphabetic) && key.contains('.') => {
+                self.scenario.value_at(key).cloned()
+            }
             swept => swept.cloned(),
         }
     }

@@ -4,12 +4,13 @@ use serde_json::Value;
 
 use super::runs::{Row, Runs};
 use super::suite::{Claim, Relation, Series, ShortOr};
-use super::tolerance::judge_difference;
+use super::tolerance::{Agreement, Tolerance, judge_difference};
 use crate::metrics::ranking::Deviation;
 use crate::metrics::validation::{Check, CheckResult};
 use crate::metrics::{Estimate, Metric};
 use crate::scenario::Refusal;
 use crate::study::accuracy::short;
+use crate::study::own::seconds_in;
 
 /// Whether a point has the wanted value, or one of a list of them.
 fn matches(actual: Option<&Value>, wanted: &Value) -> bool {
@@ -51,9 +52,19 @@ fn right_side(runs: &Runs, claim: &Claim) -> Result<Option<Vec<Estimate>>, Refus
     let constant = |row: &Row| match &claim.right {
         Some(ShortOr::Number(number)) if number.is_finite() && *number >= 0.0 => Ok(*number),
         Some(ShortOr::Text(text)) => {
-            let metric = claim.left.metric.rsplit('.').next().and_then(Metric::from_name);
-            // What is no metric, such as `loss_error`, may be a percentage as a loss may.
-            row.scenario.figure_of(metric.unwrap_or(Metric::Loss), text)
+            let (path, scenario) = (claim.left.metric.as_str(), &row.scenario);
+            match (path, path.rsplit('.').next().and_then(Metric::from_name)) {
+                (_, Some(metric)) => scenario.figure_of(metric, text),
+                // These two may be percentages, as a loss may. The second is one already.
+                ("loss_error", _) => scenario.figure_of(Metric::Loss, text),
+                ("grade_of_service", _) => Ok(100.0 * scenario.figure_of(Metric::Loss, text)?),
+                _ => seconds_in(text).filter(|_| path == "seconds").ok_or_else(|| {
+                    Refusal::new(
+                        format!("\"{text}\" does not suit `{path}`"),
+                        "write a number without quotes",
+                    )
+                }),
+            }
         }
         _ => Err(Refusal::new("`right` is out of range", "give a finite number, 0 or more")),
     };
@@ -162,19 +173,22 @@ fn of_pairs(
     let ratios = Vec::from_iter(
         pairs().map(|(left, right)| Deviation { found: left.value, truth: right }.ratio().value),
     );
-    let heeds_intervals = is_constant && claim.is != Relation::Equal;
-    let at_least = || pairs().map(|(left, right)| is_below(right, left, 1.0 - slack, heeds_intervals));
-    let at_most =
-        || pairs().map(|(left, right)| is_below(left, right, (1.0 + slack).recip(), heeds_intervals));
+    let at_least = || pairs().map(|(left, right)| is_below(right, left, 1.0 - slack, is_constant));
+    let at_most = || pairs().map(|(left, right)| is_below(left, right, (1.0 + slack).recip(), is_constant));
     let evidence = if is_constant {
-        let (least, most) = range(left.iter().map(|it| it.value));
-        let unresolved = if left.iter().any(|it| it.unresolved) { ", some of them unresolved" } else { "" };
-        format!(
-            "over {} points the values run from {} to {}{unresolved}",
-            left.len(),
+        let measured = Vec::from_iter(left.iter().filter(|it| !it.unresolved).map(|it| it.value));
+        let (least, most) = range(measured.iter().copied());
+        let values = format!(
+            "over {} points the values run from {} to {}",
+            measured.len(),
             short(least, 4),
             short(most, 4)
-        )
+        );
+        match left.len() - measured.len() {
+            0 => values,
+            _ if measured.is_empty() => "every value is unresolved, and counts by its bounds".to_owned(),
+            others => format!("{values}; {others} more are unresolved, and count by their bounds"),
+        }
     } else {
         let (least, most) = range(ratios.iter().copied());
         format!("over {} points the ratio runs from {least:.4} to {most:.4}", left.len())
@@ -182,9 +196,17 @@ fn of_pairs(
     match claim.is {
         Relation::AtLeast => (all_hold(at_least()), evidence),
         Relation::AtMost => (all_hold(at_most()), evidence),
+        // A simulated value is allowed its chance, as it is against a printed one.
+        Relation::Equal if is_constant && left.iter().all(|it| it.low.is_some() && !it.unresolved) => {
+            let agrees = pairs().map(|(left, right)| match Tolerance::relative(slack).judge(left, right) {
+                Agreement::Untested => None,
+                agreement => Some(agreement == Agreement::Agrees),
+            });
+            (all_hold(agrees), evidence)
+        }
         Relation::Equal => (all_hold(at_least().chain(at_most())), evidence),
         _ => {
-            let end = |index: usize| is_below(left[index], right[index], 1.0, heeds_intervals);
+            let end = |index: usize| is_below(left[index], right[index], 1.0, is_constant);
             let (first, last) = (ratios[0], ratios[ratios.len() - 1]);
             let crosses = end(0).zip(end(left.len() - 1)).map(|_| (first - 1.0) * (last - 1.0) < 0.0);
             (crosses, format!("the ratio is {first:.3} at the first point and {last:.3} at the last"))

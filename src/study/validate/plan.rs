@@ -8,7 +8,7 @@ use super::suite::{Experiment, MethodSource, ShortOr, Suite, SuiteMethod, settin
 use crate::analytic::MODELS;
 use crate::metrics::Metric;
 use crate::scenario::{Refusal, nearest, suggestion};
-use crate::study::own::{self, Coverage, ModelSet, OwnModel, Question, Reply};
+use crate::study::own::{self, MissingRows, ModelSet, OwnModel, Question, Reply};
 use crate::study::{StudyError, model_named};
 
 /// An experiment with its points.
@@ -41,6 +41,14 @@ pub(super) fn ask_own(
         }
     }
     own::check_names(&Vec::from_iter(all.iter().map(|(_, model)| model.clone())))?;
+    if let Some((name, _)) = all.iter().find(|(_, model)| matches!(model, OwnModel::Table(_)))
+        && validator.quick
+        && suite.content.experiments.iter().any(Experiment::has_other_quick_points)
+    {
+        return Err(StudyError::Request(format!(
+            "a quick run of this suite has other points than a full one, so the rows of {name} would not fit\n  help: run it in full"
+        )));
+    }
     let mut warnings = Vec::new();
     for (index, (name, model)) in all.iter().enumerate() {
         let (joins, mut questions, mut places) = (index < given.own.len(), Vec::new(), Vec::new());
@@ -59,9 +67,8 @@ pub(super) fn ask_own(
                 }
             }
         }
-        // A quick run has only some of the points.
-        let coverage = Coverage { every_point: !joins && !validator.quick, every_row: !validator.quick };
-        let said = model.ask(&questions, coverage, validator.simulation.progress(validator.progress))?;
+        let missing = if joins { MissingRows::Declined } else { MissingRows::Refused };
+        let said = model.ask(&questions, missing, validator.simulation.progress(validator.progress))?;
         warnings.extend(said.warnings);
         for ((at, line, column), reply) in places.into_iter().zip(said.replies) {
             if let Reply::Answer { point, seconds } = reply {
@@ -70,6 +77,20 @@ pub(super) fn ask_own(
         }
     }
     Ok(warnings)
+}
+
+/// Refuses a label that a user's model shares with another method, with which it would be ranked as one.
+pub(super) fn check_labels(plans: &[Planned<'_>]) -> Result<(), StudyError> {
+    let all = || plans.iter().flat_map(|plan| &plan.runs.methods);
+    let is_shared =
+        |own: &&SuiteMethod| all().any(|other| other.label() == own.label() && other.name != own.name);
+    match all().filter(|method| method.is_own()).find(is_shared) {
+        Some(own) => Err(StudyError::Request(format!(
+            "your model and another method of the suite are both called \"{}\"\n  help: rename one of them",
+            own.label()
+        ))),
+        None => Ok(()),
+    }
 }
 
 fn check_method(method: &SuiteMethod) -> Result<(), Refusal> {

@@ -2,7 +2,7 @@
 
 use super::grid;
 use super::runs::{Run, Runs};
-use super::suite::{MethodSource, Printed, SuiteMethod, Table};
+use super::suite::{Experiment, MethodSource, Printed, Suite, SuiteMethod, Table};
 use super::tolerance::{Agreement, HALF_WIDTHS, Tolerance, judge_difference};
 use crate::metrics::validation::{Check, CheckResult, Column, Entry, Grid, Origin};
 use crate::metrics::{Estimate, Point};
@@ -10,8 +10,12 @@ use crate::scenario::Refusal;
 use crate::study::own::FigurePath;
 
 /// Makes a user's model of bare values that nothing is to agree with. Says whether it did.
-pub(super) fn adopt(runs: &mut Runs, table: &Table, printed: &Printed) -> bool {
+pub(super) fn adopt(suite: &Suite, runs: &mut Runs, table: &Table, printed: &Printed) -> bool {
     let is_bare = printed.against.is_none() && printed.half_widths.is_empty() && printed.misprints.is_empty();
+    let mut listed = suite.content.experiments.iter().flat_map(Experiment::methods);
+    if !is_bare || listed.any(|method| method.label() == printed.label) {
+        return false;
+    }
     let known = runs.method(&printed.label).ok();
     let is_wanted =
         |&metric: &usize| printed.metric.as_ref().is_none_or(|wanted| wanted == table.label(metric));
@@ -21,9 +25,15 @@ pub(super) fn adopt(runs: &mut Runs, table: &Table, printed: &Printed) -> bool {
         Some((point, path.filter(|path| !matches!(path, FigurePath::Occupancy(_)))?))
     };
     let places: Option<Vec<_>> = grid::places(runs, table, metric).into_iter().map(place).collect();
-    let Some(places) = places.filter(|places| is_bare && places.len() == printed.values.len()) else {
+    let Some(places) = places.filter(|places| places.len() == printed.values.len()) else {
         return false;
     };
+    let is_possible = |(&(point, path), &value): (&(usize, FigurePath), &f64)| {
+        path.value_of(&value.into(), &runs.rows[point].scenario).is_ok()
+    };
+    if !places.iter().zip(&printed.values).all(is_possible) {
+        return false;
+    }
     let method = match known {
         Some(method) if runs.methods[method].source != MethodSource::Printed => return false,
         Some(method) => method,

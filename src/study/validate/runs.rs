@@ -188,14 +188,7 @@ impl Runs {
             "seconds" => run.seconds.map(Estimate::plain),
             "tse" => total_square_error(&run.point, &truth()?.point).map(Estimate::plain),
             "loss_error" => {
-                let truth = truth()?.point.metrics.loss?;
-                let deviation = Deviation { found: run.point.metrics.loss?.value, truth };
-                // Nothing is known of an error whose truth is unresolved.
-                let unknown = Estimate::between(0.0, 0.0, 0.0).unknown();
-                deviation
-                    .relative()
-                    .map(|error| Estimate::plain(error.abs()))
-                    .or(truth.unresolved.then_some(unknown))
+                Deviation { found: run.point.metrics.loss?.value, truth: truth()?.point.metrics.loss? }.size()
             }
             "grade_of_service" => {
                 let (loss, percent) = (run.point.metrics.loss?, |loss: f64| 100.0 * (1.0 - loss));

@@ -194,6 +194,13 @@ pub(super) fn setting(text: &str) -> Result<(&str, &str), Refusal> {
 }
 
 impl Experiment {
+    /// Whether a quick run changes more than the effort.
+    pub(super) fn has_other_quick_points(&self) -> bool {
+        self.slow
+            || self.draw.is_some()
+            || self.quick.iter().any(|text| !text.trim_start().starts_with("run"))
+    }
+
     pub(super) fn methods(&self) -> impl Iterator<Item = SuiteMethod> {
         self.methods.iter().map(|entry| match entry {
             ShortOr::Number(number) => SuiteMethod::named(number.to_string(), MethodSource::BuiltIn),
