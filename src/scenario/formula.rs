@@ -61,6 +61,7 @@ impl Formula {
             }
             if let Some(drop) = &self.drop {
                 states.check(drop, states.on_overflow()).map_err(|it| ("drop", it))?;
+                states.check_powers(drop).map_err(|it| ("drop", it))?;
             }
         }
         Ok(Self { states, ..Self::new(self.admit.clone(), self.drop.clone()) })
@@ -88,6 +89,19 @@ impl Formula {
     /// Whether it needs the lengths of the other queues, beyond their sum.
     pub(crate) fn surveys_queues(&self) -> bool {
         self.uses(Variable::Busy) || self.uses(Variable::Longest)
+    }
+
+    /// Whether `admit` names a packet's size, and so is asked once for the whole packet.
+    pub(crate) fn judges_packets_whole(&self) -> bool {
+        self.uses(Variable::Size) || self.uses(Variable::Bytes)
+    }
+
+    /// Whether `admit` is known never to let a cell into a fuller buffer that it refuses in an emptier one.
+    pub(crate) fn only_gets_stricter(&self) -> bool {
+        let by_shape = |admit: &Expression| {
+            self.states.iter().all(|states| admit.only_gets_stricter(&states.on_arrival(self.pushes_out())))
+        };
+        self.admit.as_ref().is_none_or(by_shape) || self.table().is_some()
     }
 
     /// Those of a cell of `class` on its own, which comes to port 0 of an empty switch.
@@ -135,14 +149,16 @@ impl Formula {
     pub(super) fn refuses_when_empty(&self, class: usize, cells: u32, bytes: Option<u32>) -> bool {
         let states = &self.states[class];
         let refuses = |port, queue| {
-            let mut values = states.spread(port, queue, queue + states.owned_by_others);
+            let mut values = states.spread(port, queue, queue.max(states.reserved) + states.owned_by_others);
             if let Some(bytes) = bytes {
                 (values[Variable::Size], values[Variable::Bytes]) = (cells.into(), bytes.into());
             }
             !self.admits(&values)
         };
         let mut ports = 0..if self.uses(Variable::Port) { states.ports() } else { 1 };
-        cells > states.reserved
-            && ports.all(|port| refuses(port, states.reserved) || refuses(port, cells - 1))
+        // The lengths of the queue that the formula is asked about, at both ends.
+        let lengths =
+            if self.judges_packets_whole() { [0, 0] } else { [states.reserved, cells.saturating_sub(1)] };
+        cells > states.reserved && ports.all(|port| lengths.iter().any(|&queue| refuses(port, queue)))
     }
 }

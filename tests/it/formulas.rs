@@ -139,6 +139,46 @@ fn a_formula_that_refuses_an_empty_buffer_is_not_taken_to_be_lossless() {
     }
 }
 
+#[test]
+fn a_formula_that_names_the_size_sees_the_queue_without_the_packet() {
+    let switch = "ports = 2, buffer = 200, cell_size = 100, line_rate = '10 Gb/s', reserved = 5";
+    let rest =
+        "traffic = { kind = 'packets', load = 0.9, sizes = 'imix' }\nrun = { slots = 5000, warmup = 500 }";
+    let cells = |switch: &str, policy: &str| {
+        Simulation::new().run(&scenario(switch, policy, rest)).unwrap().cells.unwrap()
+    };
+    let limited = cells(&format!("{switch}, queue_limit = 18"), "'tail-drop'");
+    assert!(limited.lost > 0);
+    for admit in ["q + size <= 18", "q + ceil(bytes / 100) <= 18", "q < 18"] {
+        assert_eq!(cells(switch, &formula(&format!("admit = '{admit}'"))), limited, "{admit}");
+    }
+    let switch = switch.replace(", reserved = 5", "");
+    let shared = cells(&switch, "{ kind = 'partial-sharing', thresholds = [30] }");
+    assert_eq!(cells(&switch, &formula("admit = 'n + size <= 30'")), shared);
+}
+
+#[test]
+fn a_formula_that_relents_is_solved_in_full_and_simulated_with_a_warning() {
+    let rest =
+        "traffic = { kind = 'bernoulli', inputs = 4, load = 0.45, destinations = [7, 2] }\nrun.slots = 1000";
+    let with =
+        |admit: &str| scenario("ports = 2, buffer = 40", &formula(&format!("admit = '{admit}'")), rest);
+    // From a chain that was built and eliminated by a separate program. A run from empty stays near 8 cells.
+    assert!((figure(&exact(&with("q < 8 or n > 15")), "occupancy").value - 37.454_88).abs() < 1e-5);
+    for (admit, relents) in [
+        ("q < 8 or n > 15", true),
+        ("q < 10 or n - q < 10", true),
+        ("q < B - (n - q)", false),
+        ("q < B / busy + port", false),
+    ] {
+        assert_eq!(warns(&Simulation::new().run(&with(admit)).unwrap(), "two regimes"), relents, "{admit}");
+    }
+    let large =
+        with("q < 4 or n > 5").with("switch.buffer", 4000).unwrap().with("traffic.destinations", "uniform");
+    let error = solve_with(&large.unwrap().with("switch.ports", 8).unwrap(), "exact").unwrap_err();
+    assert!(matches!(error, slotwise::ModelError::TooLarge(_)), "{error}");
+}
+
 fn desk_with(keys: &str) -> Desk {
     let desk = Desk::empty();
     let switch =
@@ -201,6 +241,10 @@ fn a_bad_formula_is_refused_with_its_fix() {
         ("admit = 'q / n < 0.5'", "no value when q = 0, n = 0"),
         ("admit = 'q < sqrt(4 - n)'", "no value when n = 5"),
         ("admit = 'q < B / w', constants = { w = 0 }", "no value"),
+        ("admit = 'q < B / w', constants = { w = [0] }", "no value"),
+        ("drop = 'exp(200 * q)'", "too large or too small"),
+        ("drop = '0.5^(200 * q)'", "too large or too small"),
+        ("admit = 'q < 64kB'", "takes no units"),
         ("admit = 'q < sqrt(B - n)', drop = 'q'", "no value when n = 7"),
         ("admit = 'q < alpha', alpha = 2", "constants = { alpha = 2 }"),
         ("admit = 'q < 2', constants = { alpha = 2 }", "no formula uses `alpha`"),

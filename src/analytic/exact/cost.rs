@@ -82,7 +82,9 @@ pub(super) fn slots_to_settle(pool: &Pool<'_>) -> Option<f64> {
     let longest = pool.switch.longest_queue;
     let suits =
         slowest >= SLOWEST_CHANCE && longest <= SHORT_QUEUE && (slowest_source == 1.0 || inputs > FEW_INPUTS);
-    suits.then(|| 25.0 + f64::from(longest) * (1.0 - 1.5 * slowest.ln()))
+    // A formula that relents as the buffer fills can hold the chain in one of two regimes for ages.
+    let has_one_regime = pool.switch.policy.formula().is_none_or(|formula| formula.only_gets_stricter());
+    (suits && has_one_regime).then(|| 25.0 + f64::from(longest) * (1.0 - 1.5 * slowest.ln()))
 }
 
 fn has_batches(pool: &Pool<'_>) -> bool {

@@ -78,6 +78,7 @@ pub(in crate::scenario) enum Unary {
     Abs,
     Floor,
     Ceil,
+    Round,
     Sqrt,
     Exp,
     Ln,
@@ -112,6 +113,7 @@ impl Unary {
             Self::Abs => a.abs(),
             Self::Floor => a.floor(),
             Self::Ceil => a.ceil(),
+            Self::Round => a.round(),
             Self::Sqrt => a.sqrt(),
             Self::Exp => a.exp(),
             Self::Ln => a.ln(),
@@ -176,17 +178,22 @@ impl Expression {
         }
     }
 
-    /// The first part of it that depends on `variable`.
-    pub(in crate::scenario) fn find(&self, variable: Variable) -> Option<&Self> {
-        let parts = match &self.term {
-            Term::Number(_) => &[],
-            Term::ByClass(_) => return (variable == Variable::Class).then_some(self),
-            Term::Variable(own) => return (variable == *own).then_some(self),
+    pub(super) fn parts(&self) -> &[Self] {
+        match &self.term {
+            Term::Number(_) | Term::ByClass(_) | Term::Variable(_) => &[],
             Term::Unary(_, part) => std::slice::from_ref(&**part),
             Term::Binary(_, parts) => &parts[..],
             Term::If(parts) => &parts[..],
-        };
-        parts.iter().find_map(|part| part.find(variable))
+        }
+    }
+
+    /// The first part of it that depends on `variable`.
+    pub(in crate::scenario) fn find(&self, variable: Variable) -> Option<&Self> {
+        match &self.term {
+            Term::ByClass(_) => (variable == Variable::Class).then_some(self),
+            Term::Variable(own) => (variable == *own).then_some(self),
+            _ => self.parts().iter().find_map(|part| part.find(variable)),
+        }
     }
 
     pub(super) fn uses(&self, variable: Variable) -> bool {

@@ -10,6 +10,7 @@ use winnow::token::{any, one_of, take_while};
 use winnow::{Parser, Result};
 
 use super::expression::{Binary, Expression, Term, Unary};
+use crate::metrics::Quantity;
 use crate::scenario::{Refusal, limits, suggestion};
 
 /// What is wrong with some bytes of a formula.
@@ -70,12 +71,13 @@ enum Function {
     If,
 }
 
-const FUNCTIONS: [(&str, Function); 13] = [
+const FUNCTIONS: [(&str, Function); 14] = [
     ("min", Function::OfMany(Binary::Min)),
     ("max", Function::OfMany(Binary::Max)),
     ("abs", Function::OfOne(Unary::Abs)),
     ("floor", Function::OfOne(Unary::Floor)),
     ("ceil", Function::OfOne(Unary::Ceil)),
+    ("round", Function::OfOne(Unary::Round)),
     ("sqrt", Function::OfOne(Unary::Sqrt)),
     ("exp", Function::OfOne(Unary::Exp)),
     ("ln", Function::OfOne(Unary::Ln)),
@@ -143,6 +145,9 @@ fn close(input: &mut Input<'_>, wanted: &str) -> Parsed<usize> {
         "&" | "|" | "AND" | "OR" => "write `and` or `or`",
         "[" => "brackets are round, and a constant that is a list needs no index: it goes by the class",
         "if" | "then" | "else" => "write a choice as if(condition, a, b)",
+        _ if Quantity::parse(&format!("1 {text}")).is_ok() && text.len() > 1 => {
+            "a formula takes no units: `q`, `n` and `B` count cells"
+        }
         _ if text == "(" || text.starts_with(is_in_name) => "put an operator before it, as in 2 * (B - n)",
         _ => "the operators are + - * / % ^ < <= > >= == != and or not",
     };
@@ -311,10 +316,15 @@ fn binary(operator: Binary, a: Expression, b: Expression) -> Parsed {
     if operator.compares() && a.is_condition && !b.is_condition {
         return refuse(span, "comparisons cannot be chained", "write a < b and b < c");
     }
-    let (a, b) = (number(a)?, number(b)?);
+    let (a, mut b) = (number(a)?, number(b)?);
+    // A divisor that is 0 in every state is a slip, and no limit of anything.
+    let divisors = match &mut b.term {
+        Term::Number(number) if operator == Binary::Divide => std::slice::from_mut(number),
+        Term::ByClass(numbers) if operator == Binary::Divide => numbers,
+        _ => &mut [][..],
+    };
+    divisors.iter_mut().filter(|divisor| **divisor == 0.0).for_each(|divisor| *divisor = f64::NAN);
     let term = match (&a.term, &b.term) {
-        // A divisor that is 0 in every state is a slip, and no limit of anything.
-        (_, Term::Number(0.0)) if operator == Binary::Divide => Term::Number(f64::NAN),
         (&Term::Number(a), &Term::Number(b)) if a.is_finite() && b.is_finite() => {
             Term::Number(operator.apply(a, b))
         }

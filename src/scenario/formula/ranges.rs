@@ -64,7 +64,10 @@ fn binary(operator: Binary, a: Interval, b: Interval) -> Option<Interval> {
 /// Whether `a` is at least `b` in every state.
 fn is_never_less(a: &Term, b: &Term) -> bool {
     use Variable::{Longest, Queue, Taken};
-    matches!((a, b), (Term::Variable(Taken | Longest), Term::Variable(Queue | Longest)))
+    match (a, b) {
+        (Term::Binary(Binary::Max, parts), _) => parts.iter().any(|part| is_never_less(&part.term, b)),
+        _ => matches!((a, b), (Term::Variable(Taken | Longest), Term::Variable(Queue | Longest))),
+    }
 }
 
 impl Expression {
@@ -77,9 +80,16 @@ impl Expression {
             Term::Unary(operator, a) => a.range(region)?.through(|a| defined(operator.apply(a))),
             Term::Binary(operator, parts) => {
                 let [a, b] = &**parts;
-                let is_surplus = *operator == Binary::Subtract && is_never_less(&a.term, &b.term);
                 let range = binary(*operator, a.range(region)?, b.range(region)?);
-                range.map(|it| if is_surplus { Interval::new(it.low.max(0.0), it.high.max(0.0)) } else { it })
+                range.map(|Interval { low, high }| match operator {
+                    Binary::Subtract if is_never_less(&a.term, &b.term) => {
+                        Interval::new(low.max(0.0), high.max(0.0))
+                    }
+                    Binary::Divide if is_never_less(&b.term, &a.term) => {
+                        Interval::new(low.min(1.0), high.min(1.0))
+                    }
+                    _ => Interval { low, high },
+                })
             }
             Term::If(parts) => Some(match parts[0].range(region)? {
                 Interval { low: 1.0, .. } => parts[1].range(region)?,

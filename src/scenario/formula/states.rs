@@ -3,7 +3,7 @@
 //! A region of states is halved until the bounds on the formula's value settle the claim in each part.
 
 use super::expression::Variable::{self, *};
-use super::expression::{Expression, Values};
+use super::expression::{Binary, Expression, Term, Unary, Values};
 use super::parse::Mistake;
 use super::ranges::Interval;
 use crate::scenario::limits;
@@ -87,6 +87,8 @@ impl States {
         (region[Taken].high, region[Longest].high) = (most, most);
         (region[Port].high, region[Busy].high) = (self.empty[Ports] - 1.0, self.queues.into());
         if self.cell_size.is_some() {
+            // A whole packet may begin in the reserved places.
+            region[Queue].low = 0.0;
             region[Size].high = self.places.max(1).into();
             region[Bytes] = Interval::new(1, limits::PACKET_BYTES as f64);
         }
@@ -111,7 +113,7 @@ impl States {
             && most_busy_others >= f64::from(longest.low > queue.high)
             && busy.low.min(1.0) <= longest.high
             && taken.high >= (queue.low + owned).max(least_longest + (busy.low - 1.0).max(0.0)).max(busy.low)
-            && taken.low <= queue.high + owned + most_busy_others * longest.high
+            && taken.low <= queue.high.max(self.reserved.into()) + owned + most_busy_others * longest.high
     }
 
     /// Shows that `formula` has a value of which the `claim` holds, in all states of `region`. Each halving
@@ -143,6 +145,32 @@ impl States {
         let best = open.iter().map(|&it| halves(it)).find(|halves| halves.iter().any(is_settled));
         let halves = best.unwrap_or_else(|| halves(open[*budget as usize % open.len()]));
         halves.iter().try_for_each(|half| self.prove((formula, claim), half, budget))
+    }
+
+    /// Refuses a power in `drop` that may leave the range of floating point, where unequal queues would tie.
+    /// Queues that are longer than the buffer lose cells in any case, so their order does not matter.
+    pub(super) fn check_powers(&self, drop: &Expression) -> Result<(), Mistake> {
+        drop.parts().iter().try_for_each(|part| self.check_powers(part))?;
+        let least = match &drop.term {
+            Term::Unary(Unary::Exp, _) => f64::MIN_POSITIVE,
+            Term::Binary(Binary::Power, parts) if matches!(parts[0].term, Term::Number(1e-300..)) => {
+                f64::MIN_POSITIVE
+            }
+            Term::Binary(Binary::Power, _) => f64::MIN,
+            _ => return Ok(()),
+        };
+        let (mut region, most) = (self.on_overflow(), f64::from(self.places) + 1.0);
+        (region[Queue].high, region[Longest].high, region[Taken].high) = (most, most, 2.0 * most);
+        let is_in_range = |range: Interval| range.low >= least && range.high.is_finite();
+        match self.prove((drop, &is_in_range), &region, &mut { MOST_HALVINGS }) {
+            // A part that may have no value stands behind a condition, or the formula would have been refused.
+            Ok(()) | Err(Doubt { undefined: Some(_), .. }) => Ok(()),
+            Err(_) => Err(Mistake {
+                span: drop.span.clone(),
+                message: "this can be too large or too small to tell queues apart".to_owned(),
+                help: "only the order of the queues matters, so write q for exp(q), or scale it as in exp(q / B)".to_owned(),
+            }),
+        }
     }
 
     /// Refuses a formula that may lack a value somewhere in `region`.

@@ -80,6 +80,7 @@ fn a_guard_is_enough_in_any_buffer() {
         "q < sqrt(n - q) + sqrt(longest - q)",
         "q < if(busy > 1, (n - q) / (busy - 1), 1) + if(port > 0, q / port, 0)",
         "q < B / busy",
+        "q < 1 + B * sqrt(1 - q / max(n, 1))",
     ] {
         scenario(admit, 10_000_000, 0).unwrap();
     }

@@ -1,4 +1,4 @@
-//! Whether a formula only rises, or only falls, as `q` and `n` grow. It is judged by the formula's shape, so one that
+//! Whether a formula only rises, or only falls, as the buffer fills. It is judged by the formula's shape, so one that
 //! has `q` or `n` pulling both ways is not recognised.
 
 use super::expression::{Binary, Expression, Term, Unary, Variable};
@@ -13,7 +13,7 @@ fn together(a: Trend, b: Trend) -> Option<Trend> {
 }
 
 impl Expression {
-    /// Whether this condition, once false in `region`, stays so as `q` and `n` grow. False if that is not plain.
+    /// Whether this condition, once false in `region`, stays so as the buffer fills. False if that is not plain.
     pub(super) fn only_gets_stricter(&self, region: &Region) -> bool {
         self.trend(region).is_some_and(|trend| trend <= 0)
     }
@@ -26,13 +26,14 @@ impl Expression {
             range => (range.high < 0.0).then_some(-trend),
         };
         match &self.term {
-            Term::Variable(Variable::Queue | Variable::Taken) => Some(1),
+            Term::Variable(Variable::Queue | Variable::Taken | Variable::Busy | Variable::Longest) => Some(1),
             Term::Number(_) | Term::ByClass(_) | Term::Variable(_) => Some(0),
             Term::Unary(Unary::Not | Unary::Negate, a) => Some(-a.trend(region)?),
             Term::Unary(Unary::Abs, a) => times(a.trend(region)?, a),
             Term::Unary(
                 Unary::Floor
                 | Unary::Ceil
+                | Unary::Round
                 | Unary::Sqrt
                 | Unary::Exp
                 | Unary::Ln

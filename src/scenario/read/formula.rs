@@ -26,6 +26,12 @@ fn constants<'a>(policy: &Field<'a>) -> Checked<Vec<Constant<'a>>> {
             return field
                 .refuse(format!("`{name}` already has a meaning in formulas"), "choose another name");
         }
+        if field.quantity().is_some() {
+            return field.refuse(
+                "a formula takes no units",
+                "give a number of cells, or of bytes to compare with `bytes`",
+            );
+        }
         let numbers = field.one_or_each(|number| number.number(-1e100..=1e100))?;
         let term = if field.is_list() { Term::ByClass(numbers) } else { Term::Number(numbers[0]) };
         Ok(Constant { name, field, term, is_used: Cell::new(false) })
@@ -122,8 +128,7 @@ pub(super) fn fit(
         let mistake = Mistake { span: part.span.clone(), message: message.to_owned(), help: help.to_owned() };
         return Err(error(&policy.section("drop"), mistake));
     }
-    let needs_packets = formula.uses(Variable::Size) || formula.uses(Variable::Bytes);
-    let cell_size = policy.context.scale.get().cell_size.filter(|_| needs_packets);
+    let cell_size = policy.context.scale.get().cell_size.filter(|_| formula.judges_packets_whole());
     let site = |class: usize| {
         let room = switch.room(class);
         let queues = switch.rooms.iter().filter(|it| it.pool == room.pool).count() * switch.ports_per_pool();

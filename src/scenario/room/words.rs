@@ -98,9 +98,7 @@ impl Shortage {
         };
         let name = match room.key {
             Key::Formula => {
-                return format!(
-                    "The formula `admit`{owner} refuses some traffic that has the buffer to itself."
-                );
+                return format!("The formula `admit`{owner} does not let all traffic in.");
             }
             Key::Buffer if self.is_left_by_pools(scenario) => "What the pools leave of the buffer".to_owned(),
             Key::Buffer if self.is_in_delay_lines(scenario) => "The room in the `delay_lines`".to_owned(),

@@ -44,9 +44,12 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     if has_pointers && setup.scenario.groups().iter().any(is_incast) {
         warnings.push("an incast takes iSLIP's pointer once round, so inputs may keep the order that they start with until a cell is lost; figures by input are those of a switch whose pointers began at 0, and can differ from the very long run".to_owned());
     }
-    let looks_around = |formula: &Formula| formula.refuses() && formula.surveys_queues();
-    let mut formulas = setup.scenario.switches().into_iter().filter_map(|it| it.policy.formula());
-    if plan.thresholds.is_some() && formulas.any(looks_around) {
+    let formulas = || setup.scenario.switches().into_iter().filter_map(|it| it.policy.formula());
+    if !formulas().all(Formula::only_gets_stricter) {
+        warnings.push("the formula may admit to a fuller buffer what it refuses in an emptier one; a switch can then have two regimes, and a run may never see the second, so check it with `exact` on a small switch".to_owned());
+    }
+    let looks_around = |it: &Formula| it.refuses() && (it.surveys_queues() || !it.only_gets_stricter());
+    if plan.thresholds.is_some() && formulas().any(looks_around) {
         warnings.push("splitting steers towards a long queue, a full buffer or many busy ports; if the formula also refuses cells in rare states of another kind, the loss may be too low, so check it with `exact` on a small switch".to_owned());
     }
     let classes = Vec::from_iter(plan.unreached_classes.iter().map(ToString::to_string)).join(", ");

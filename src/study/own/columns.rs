@@ -144,9 +144,14 @@ impl Column {
             || bounded.is_some_and(|metric| Metric::from_name(metric).is_some())
     }
 
+    /// Whether its heading gives no unit, or that of a bare number.
+    fn is_plain(&self) -> bool {
+        ["", "cells", "slots", "share"].contains(&self.unit.split(' ').next().unwrap_or_default())
+    }
+
     /// Whether its heading gives a unit that has to be converted.
     fn has_unit(&self) -> bool {
-        self.unit == "%" || Quantity::parse(&format!("1 {}", self.unit)).is_ok()
+        !self.is_plain() && (self.unit == "%" || Quantity::parse(&format!("1 {}", self.unit)).is_ok())
     }
 
     /// A cell with a decimal point, and with the heading's unit. It is empty if it has no value.
@@ -188,10 +193,8 @@ pub(super) fn check_columns(columns: &[Column], names: &Names<'_>) -> Result<(),
         let others = if unused.is_empty() { unused } else { format!("; these mean nothing here: {unused}") };
         return Err(Refusal::new(format!("no heading names a metric{others}"), LAYOUT));
     }
-    let has_odd_unit = |column: &&Column| {
-        let is_plain = column.unit.is_empty() || column.unit.starts_with("share");
-        matches!(column.role, Role::Figure(_)) && !is_plain && !column.has_unit()
-    };
+    let has_odd_unit =
+        |column: &&Column| matches!(column.role, Role::Figure(_)) && !column.is_plain() && !column.has_unit();
     if let Some(Column { heading, unit, .. }) = columns.iter().find(has_odd_unit) {
         let help = "put only a unit in the brackets, as in `delay (us)` or `loss (%)`, or leave them out";
         return Err(Refusal::new(format!("`{unit}` in the heading `{heading}` is not a unit"), help));

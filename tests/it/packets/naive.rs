@@ -125,10 +125,7 @@ impl Rules {
             Policy::Uneven => {
                 let lengths = || pool.iter().flat_map(|port| &port.cells[..self.queues()]);
                 let (busy, longest) = (lengths().filter(|&&it| it > 0).count(), *lengths().max().unwrap());
-                let is_small = packet.bytes < 700 || packet.bytes.div_ceil(CELL) == 12;
-                free > 0.0
-                    && own[queue] != 20 + packet.port as u64
-                    && (is_small || longest < 200 / busy.max(1) as u64)
+                free > 0.0 && own[queue] != 20 + packet.port as u64 && longest < 200 / busy.max(1) as u64
             }
             Policy::Abm => {
                 beyond * ((congestion * active) as f64)
@@ -222,7 +219,7 @@ impl Rules {
                 "{{ kind = 'formula', admit = 'q - reserved < a * sqrt(B - n)', constants = {{ a = {ALPHA:?} }} }}"
             ),
             Policy::Uneven => "{ kind = 'formula', \
-                admit = 'q != 20 + port and (bytes < 700 or size == 12 or longest < floor(200 / busy))' }"
+                admit = 'q != 20 + port and longest < floor(200 / max(busy, 1))' }"
                 .to_owned(),
         };
         format!(

@@ -42,6 +42,10 @@ impl Admission for Formula<'_> {
     }
 
     fn tighten(&self, bounds: &mut Bounds, switch: &Switch<'_>, classes: &[usize]) {
+        // Else a queue may grow past the place where cells are first refused.
+        if !self.0.only_gets_stricter() {
+            return;
+        }
         let outlines = || classes.iter().flat_map(|&class| self.0.outlines(class));
         bounds.longest = bounds.longest.min(outlines().map(|it| it.longest).fold(0, u32::max).into());
         bounds.total = bounds.total.min(outlines().map(|it| it.threshold).fold(0, u32::max).into());

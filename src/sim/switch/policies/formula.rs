@@ -11,6 +11,7 @@ use crate::sim::switch::pool::{Pool, Ranking};
 pub(super) struct Formula {
     formula: Arc<scenario::Formula>,
     surveys_queues: bool,
+    judges_packets_whole: bool,
     is_shared: bool,
     /// By queue of a port: the pool of its class.
     pools: Arc<[usize]>,
@@ -22,6 +23,7 @@ impl Formula {
         Self {
             formula: Arc::clone(formula),
             surveys_queues: formula.surveys_queues(),
+            judges_packets_whole: formula.judges_packets_whole(),
             is_shared: switch.has_one_pool(),
             pools: switch.rooms.iter().map(|room| room.pool).collect(),
             has_class_pools: switch.has_class_pools(),
@@ -63,10 +65,12 @@ impl Policy for Formula {
         (values[Variable::Port], values[Variable::Size]) = (offer.port as f64, offer.cells.into());
         values[Variable::Bytes] = offer.bytes.unwrap_or(0).into();
         // A packet is offered as its last cell, but a formula may refuse an earlier one and not that.
-        let first = (offer.queue + 1 - offer.cells).max(values[Variable::Reserved] as u32);
-        (first..offer.queue + 1).rev().all(|queue| {
+        let (found, reserved) = (offer.queue + 1 - offer.cells, values[Variable::Reserved] as u32);
+        let lengths =
+            if self.judges_packets_whole { found..found + 1 } else { found.max(reserved)..offer.queue + 1 };
+        lengths.rev().all(|queue| {
             values[Variable::Queue] = queue.into();
-            values[Variable::Taken] = (offer.held - (offer.queue - queue)).into();
+            values[Variable::Taken] = (offer.held - offer.queue.saturating_sub(queue.max(reserved))).into();
             values[Variable::Busy] = (busy + queue.min(1)).into();
             values[Variable::Longest] = longest.max(queue).into();
             self.formula.admits(&values)
