@@ -158,7 +158,7 @@ impl FigurePath {
             Amount::WithUnit(text) => scenario.figure_of(metric, text)?,
         };
         let help = match metric.dimension() {
-            None if value > 1.0 + 1e-9 || value < 0.0 => {
+            None if !value.is_nan() && !(0.0..=1.0 + 1e-9).contains(&value) => {
                 "give a share from 0 to 1, not a percentage or a logarithm"
             }
             Some(_) if value < 0.0 || value.is_infinite() => "give a finite number, 0 or more",
