@@ -20,7 +20,7 @@ def _figures(value: Any, path: str, depth: int = 0) -> Iterator[tuple[str, str]]
     """Each number in a model's answer, as text, with its dotted path."""
     if hasattr(value, "tolist"):
         value = value.tolist()
-    # The figures of slotwise's own results have this form, so that a model can pass on those that are resolved.
+    # A model may pass on the figures of slotwise's own results, which have this form.
     if isinstance(value, Mapping) and "value" in value and depth:
         value = None if value.get("unresolved") else value["value"]
     if isinstance(value, Mapping | list | tuple) and depth < _DEEPEST:
