@@ -130,6 +130,12 @@ impl ComparedPoint {
 }
 
 impl Comparison {
+    /// The most classes of any point; 0 if no point has several.
+    pub(crate) fn classes(&self) -> usize {
+        let counts = self.points.iter().map(|point| point.simulation.result.classes.len());
+        counts.max().filter(|&most| most > 1).unwrap_or(0)
+    }
+
     /// The first answer of each model.
     pub(crate) fn models(&self) -> Vec<&MethodResult> {
         let mut models: Vec<&MethodResult> = Vec::new();

@@ -131,12 +131,13 @@ impl Comparison {
 
     /// The approximation that ranks first, of those that answered the most points.
     fn best(&self) -> Option<Highlight> {
-        let ranks = self.summary.iter().filter(|errors| errors.metric == self.lead().name());
+        let lead = self.lead();
+        let ranks = self.ranks(lead.name()).into_iter();
         let best = ranks.min_by_key(|errors| std::cmp::Reverse(errors.points))?;
         Some(Highlight {
             label: "Best approximation".to_owned(),
             value: best.method.clone(),
-            remark: format!("{} typically off by {}", units::spelt_out(self.lead()), best.typical()),
+            remark: format!("{} typically off by {}", units::spelt_out(lead), best.typical()),
         })
     }
 

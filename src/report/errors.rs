@@ -5,7 +5,7 @@ use super::{Figure, Scale, Table, number};
 use crate::metrics::Estimate;
 use crate::metrics::ranking::{Deviation, ErrorSummary};
 
-pub(super) const OFF_BY: &str = "\"Off by\" is how much the larger of the figure and the truth exceeds the smaller. \"Typically\" is the median.";
+pub(super) const OFF_BY: &str = "\"Off by\" compares a model's figure with the truth: the larger is that much above the smaller. \"Typically\" is the median.";
 pub(super) const UNRESOLVED: &str = "An error is unresolved where the simulation's interval cannot tell it from 0. A point whose truth is itself unresolved is not ranked.";
 /// With a larger ratio, a linear axis would squeeze all other errors together.
 const MOST_LINEAR_RATIO: f64 = 4.0;

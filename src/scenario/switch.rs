@@ -211,6 +211,11 @@ impl Switch {
         }
     }
 
+    /// The share of the fastest wire's speed that a `port` has; without wires, its service rate.
+    pub(crate) fn port_speed(&self, port: usize) -> f64 {
+        self.wires().map_or(self.service_rate(port), |wires| wires.ports[port].speed.share())
+    }
+
     /// What `port` cannot exceed in the long run. That is its rate, unless a cell's fate may hang on its
     /// own service time: a GGeo port that sheds its slow cells and is empty again passes more.
     pub(crate) fn most_sent(&self, port: usize) -> f64 {

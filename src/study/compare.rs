@@ -150,13 +150,13 @@ pub(super) fn compare(
     for &name in solver.named.iter().flatten() {
         let reasons = answers.iter().map(|it| it.skipped.iter().find(|skipped| skipped.model == name));
         let reasons: Option<Vec<&Skipped>> = reasons.collect();
-        warnings
-            .extend(reasons.map(|all| format!("{name} answered no point; at the first, {}", all[0].reason)));
+        warnings.extend(reasons.map(|all| own::no_answer(name, &all[0].reason)));
     }
 
     let (mut file, started) = (file.clone(), Instant::now());
-    let is_truth = answers.iter().any(|answers| !answers.has_exact() && !answers.models.is_empty());
-    if is_truth && !file.gives("run", "method") {
+    let simulation_is_truth =
+        answers.iter().any(|answers| !answers.has_exact() && !answers.models.is_empty());
+    if simulation_is_truth && !file.gives("run", "method") {
         file.set("run.method", "auto")?;
     }
     let Results { format, version, name, scenario, traces, points: simulated, partial, .. } =
@@ -251,9 +251,7 @@ fn judge(entrant: &mut MethodResult, reference: &Point, simulated: &Point) {
 /// The errors in each figure of the whole, and of each class. A model that is exact throughout has none.
 fn summary(comparison: &Comparison) -> Vec<ErrorSummary> {
     let Comparison { points, .. } = comparison;
-    let classes =
-        points.iter().map(|point| point.simulation.result.classes.len()).max().filter(|&most| most > 1);
-    let parts = (0..classes.unwrap_or(0)).map(|class| format!("classes.{class}."));
+    let parts = (0..comparison.classes()).map(|class| format!("classes.{class}."));
     let answers = |method| points.iter().filter_map(move |point| Some((point, point.model(method)?)));
     let mut methods =
         Vec::from_iter(comparison.models().into_iter().map(|model| model.result.method.as_str()));

@@ -175,6 +175,11 @@ pub(super) fn check_names(models: &[OwnModel<'_>]) -> Result<(), StudyError> {
     Ok(())
 }
 
+/// The warning for a model that answered no point. The `reason` is that for the first.
+pub(super) fn no_answer(model: &str, reason: &str) -> String {
+    format!("{model} answered no point; at the first, {reason}")
+}
+
 /// A file's name without its ending.
 pub(super) fn name_of_file(path: &Path) -> String {
     path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
@@ -202,7 +207,7 @@ impl OwnModel<'_> {
         if let Some(Reply::None(reason)) = all.replies.first()
             && all.replies.iter().all(|reply| matches!(reply, Reply::None(_)))
         {
-            all.warnings.push(format!("{} answered no point; at the first, {reason}", self.name()));
+            all.warnings.push(no_answer(&self.name(), reason));
         }
         Ok(all)
     }

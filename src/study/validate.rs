@@ -18,7 +18,7 @@ use serde_json::Value;
 
 pub use suite::Suite;
 
-use super::own::point_id;
+use super::own::{no_answer, point_id};
 pub(crate) use super::validator::Validator;
 use super::{ModelSet, StudyError, accuracy};
 use crate::metrics::validation::{Check, ExperimentResult, Grid, StoredFile, SuiteResult};
@@ -99,13 +99,11 @@ impl Validator<'_> {
         } else {
             self.measure(suite, plans, &mut result)
         }?;
-        let is_unranked = |name: &String| result.standings.iter().all(|it| it.errors.method != *name);
-        for name in Vec::from_iter(models.own.iter().map(|model| model.name()).filter(is_unranked)) {
-            if !result
-                .warnings
-                .iter()
-                .any(|warning| warning.starts_with(&format!("{name} answered no point")))
-            {
+        for name in models.own.iter().map(|model| model.name()) {
+            let is_ranked = result.standings.iter().any(|standing| standing.errors.method == name);
+            let is_explained =
+                result.warnings.iter().any(|warning| warning.starts_with(&no_answer(&name, "")));
+            if !is_ranked && !is_explained {
                 result
                     .warnings
                     .push(format!("{name} has no rank: the suite has no truth for the figures that it gave"));

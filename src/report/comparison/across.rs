@@ -59,7 +59,7 @@ impl Comparison {
         };
         let own = self.models().into_iter().filter(|model| model.own).map(|model| &model.result.method);
         let hidden = own.filter(|method| self.points.len() > 1 && !is_shown(method)).map(|method| {
-            format!("{method} gives no metric of the whole, so it is not ranked; each point's tables, in detail, have its figures")
+            format!("{method} is not ranked, as it gives no metric of the whole switch or of a class; the JSON output has its figures")
         });
         chosen.into_iter().chain(hidden).collect()
     }
@@ -72,14 +72,7 @@ impl Comparison {
 
     /// The leading metric, also by class, and whatever else the user's models give. In `detail`, all that models give.
     fn subjects(&self, detail: bool) -> Vec<Subject> {
-        let classes = self
-            .simulated()
-            .iter()
-            .map(|point| point.classes.len())
-            .max()
-            .filter(|&most| most > 1)
-            .unwrap_or(0);
-        let lead = self.lead();
+        let (classes, lead) = (self.classes(), self.lead());
         let metrics = [lead].into_iter().chain(Metric::ALL.iter().copied().filter(|&metric| metric != lead));
         let parts = || [None].into_iter().chain((0..classes).map(Some));
         let is_shown = |subject: &Subject| {
@@ -95,7 +88,7 @@ impl Comparison {
             .collect()
     }
 
-    fn ranks(&self, path: &str) -> Vec<&ErrorSummary> {
+    pub(super) fn ranks(&self, path: &str) -> Vec<&ErrorSummary> {
         self.summary.iter().filter(|errors| errors.metric == path).collect()
     }
 
@@ -218,7 +211,7 @@ impl Comparison {
             }
         };
         if plot.difference || figure.curves.is_empty() {
-            let help = "it takes an approximation that gives this metric, and a resolved truth; against time, also the model's `seconds`";
+            let help = "choose a metric that an approximation gives and whose truth is resolved. To draw a CSV file against time, give it a column `seconds`";
             return Err(refusal(format!("there is no error of the {name} to draw"), help));
         }
         Ok(self.in_own_looks(figure))

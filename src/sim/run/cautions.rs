@@ -46,7 +46,7 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     }
     let formulas = || setup.scenario.switches().into_iter().filter_map(|it| it.policy.formula());
     if !formulas().all(Formula::only_gets_stricter) {
-        warnings.push("the formula may admit to a fuller buffer what it refuses in an emptier one; a switch can then have two regimes, and a run may never see the second, so check it with `exact` on a small switch".to_owned());
+        warnings.push("the formula may let more cells in as the buffer fills. The switch can then have two regimes, and a run may see only one; check it with `exact` on a small switch".to_owned());
     }
     let looks_around = |it: &Formula| it.refuses() && (it.surveys_queues() || !it.only_gets_stricter());
     if plan.thresholds.is_some() && formulas().any(looks_around) {

@@ -56,8 +56,7 @@ impl Times {
         );
         let drain = |Stream { hop, .. }: Stream| {
             let (switch, (cells, slots)) = (scenario.switch(hop.switch), work[hop.switch][hop.port]);
-            let speed =
-                switch.wires().map_or(switch.service_rate(hop.port), |it| it.ports[hop.port].speed.share());
+            let speed = switch.port_speed(hop.port);
             let left = (1.0 - offered[hop.switch][hop.port] / switch.service_rate(hop.port)).max(LEAST_SHARE);
             (f64::from(switch.longest_queue()) / cells).min(1.0) * slots / speed / left + 1.0
         };

@@ -52,11 +52,7 @@ impl Profile {
 
         let speeds: Vec<f64> = switches
             .iter()
-            .flat_map(|switch| {
-                (0..switch.ports).map(|port| {
-                    switch.wires().map_or(switch.service_rate(port), |it| it.ports[port].speed.share())
-                })
-            })
+            .flat_map(|switch| (0..switch.ports).map(|port| switch.port_speed(port)))
             .collect();
         // A wire's rate in cells depends on its packets, so it gives the load but not the speed.
         let served =

@@ -51,29 +51,19 @@ impl Figures {
         let mut point: Option<Point> = None;
         for (path, amount) in &self.0 {
             let at_fault = |refusal| (path.as_str(), refusal);
-            match amount {
-                Amount::Number(time) if path == SECONDS && *time >= 0.0 && time.is_finite() => {
-                    seconds = Some(*time).filter(|&time| time > 0.0);
-                }
-                Amount::WithUnit(text)
-                    if path == SECONDS
-                        && let Some(time) = seconds_in(text) =>
-                {
-                    seconds = Some(time).filter(|&time| time > 0.0);
-                }
-                _ if path == SECONDS => {
-                    return Err(at_fault(Refusal::new(
-                        "expected a time",
-                        "write a number of seconds, such as 0.002",
-                    )));
-                }
-                _ => {
-                    let place = FigurePath::parse(path, scenario).map_err(at_fault)?;
-                    let value = place.value_of(amount, scenario).map_err(at_fault)?;
-                    if !value.is_nan() {
-                        place.set(point.get_or_insert_default(), value);
-                    }
-                }
+            if path == SECONDS {
+                let refusal = || Refusal::new("expected a time", "write a number of seconds, such as 0.002");
+                let time = match amount {
+                    Amount::Number(time) => Some(*time).filter(|time| *time >= 0.0 && time.is_finite()),
+                    Amount::WithUnit(text) => seconds_in(text),
+                };
+                seconds = Some(time.ok_or_else(refusal).map_err(at_fault)?).filter(|&time| time > 0.0);
+                continue;
+            }
+            let place = FigurePath::parse(path, scenario).map_err(at_fault)?;
+            let value = place.value_of(amount, scenario).map_err(at_fault)?;
+            if !value.is_nan() {
+                place.set(point.get_or_insert_default(), value);
             }
         }
         // A part of a distribution would give a wrong total square error.

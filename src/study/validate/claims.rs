@@ -99,7 +99,7 @@ fn bend(values: &[f64]) -> f64 {
 pub(super) fn check(runs: &Runs, claim: &Claim) -> Result<Option<Check>, Refusal> {
     let verdict = |verdict, evidence| Some(Check { what: claim.text.clone(), verdict, evidence });
     let (Some(left), Some(right)) = (values(runs, &claim.left)?, right_side(runs, claim)?) else {
-        let right = if let Some(ShortOr::Table(right)) = &claim.right { Some(right) } else { None };
+        let right = claim.right_series();
         let is_own =
             |series: &Series| runs.method(&series.method).is_ok_and(|method| runs.methods[method].is_own());
         let evidence = "your model did not answer at every point; pick its points with `at`".to_owned();

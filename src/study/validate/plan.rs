@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::Validator;
 use super::runs::{DERIVED, Run, Runs};
-use super::suite::{Experiment, MethodSource, ShortOr, Suite, SuiteMethod, setting};
+use super::suite::{Experiment, MethodSource, Suite, SuiteMethod, setting};
 use crate::analytic::MODELS;
 use crate::metrics::Metric;
 use crate::scenario::{Refusal, nearest, suggestion};
@@ -53,8 +53,10 @@ pub(super) fn ask_own(
     for (index, (name, model)) in all.iter().enumerate() {
         let (joins, mut questions, mut places) = (index < given.own.len(), Vec::new(), Vec::new());
         for (at, Planned { experiment, runs }) in plans.iter_mut().enumerate() {
-            let listed = runs.methods.iter_mut().filter(|method| method.name == *name);
-            if listed.map(|method| method.source = MethodSource::Listed).count() == 0 && joins {
+            for method in runs.methods.iter_mut().filter(|method| method.name == *name) {
+                method.source = MethodSource::Listed;
+            }
+            if joins && runs.methods.iter().all(|method| method.name != *name) {
                 runs.add(SuiteMethod::named(name.clone(), MethodSource::Joined));
             }
             for (column, method) in runs.methods.iter().enumerate().filter(|(_, method)| method.name == *name)
@@ -133,7 +135,7 @@ impl Planned<'_> {
             }
         }
         for (index, claim) in experiment.claims.iter().enumerate() {
-            let right = if let Some(ShortOr::Table(right)) = &claim.right { Some(right) } else { None };
+            let right = claim.right_series();
             for (side, series) in
                 [("left", &claim.left)].into_iter().chain(right.map(|right| ("right", right)))
             {

@@ -48,7 +48,7 @@ impl Row {
         Self { parameters, scenario, slow: false, values: BTreeMap::new(), runs: Vec::new() }
     }
 
-    /// Its scenario with the overrides of a `method`, which were checked to be `key=value`.
+    /// Its scenario with the overrides of a `method`. One that is not `key=value` is refused by the plan's check.
     pub(super) fn scenario_for(&self, method: &SuiteMethod) -> Result<Scenario, StudyError> {
         if method.set.is_empty() {
             return Ok(self.scenario.clone());

@@ -331,6 +331,13 @@ pub(super) struct Claim {
     pub(super) differs: Option<Difference>,
 }
 
+impl Claim {
+    /// Its right side, unless that is a constant or absent.
+    pub(super) fn right_series(&self) -> Option<&Series> {
+        if let Some(ShortOr::Table(series)) = &self.right { Some(series) } else { None }
+    }
+}
+
 /// A method's values of a metric, at the points that have the values in `at`.
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
