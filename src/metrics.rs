@@ -3,6 +3,7 @@
 mod accuracy;
 pub mod comparison;
 mod estimate;
+mod fabric;
 pub mod fitting;
 mod outline;
 pub mod over_time;
@@ -17,6 +18,7 @@ pub mod validation;
 
 pub use accuracy::{Accuracy, Direction, MeasuredError, Uncovered};
 pub use estimate::{Band, Estimate, Metric, Metrics};
+pub use fabric::{FlowCounts, Link, Node};
 pub(crate) use outline::{ClassOutline, Outline};
 pub(crate) use point::parameter_text;
 pub use point::{Cells, Difference, Part, Point, RunSummary, Stop};

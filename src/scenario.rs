@@ -7,6 +7,7 @@ mod crossbar;
 mod distribution;
 mod error;
 mod examples;
+mod fabric;
 mod features;
 mod file;
 mod formula;
@@ -44,6 +45,10 @@ pub(crate) use distribution::Distribution;
 pub use error::ScenarioError;
 
 pub use examples::Example;
+pub(crate) use fabric::{
+    Banyan, Block, Clos, Design, Fabric, FlowSizes, Flows, Headroom, Level, Packaging, Pairing, Pause,
+    PauseLevel, Routing, SizeBins, Starts, Tier,
+};
 pub(crate) use features::Feature;
 pub use file::ScenarioFile;
 pub(crate) use formula::{Formula, Outline, Table, Values, Variable};
@@ -78,7 +83,7 @@ pub struct Scenario {
     pub(crate) class_names: Vec<String>,
     /// By switch, then port; empty where ports are only numbered.
     pub(crate) port_names: Vec<Vec<String>>,
-    /// By group or circuit: the table that it was read from. One table may make a group of each input.
+    /// By group, circuit or entry of flows: the table that it was read from. One table may make a group of each input.
     pub(crate) source_tables: Vec<usize>,
     pub(crate) parameters: Map<String, Value>,
     /// The document with defaults filled in.
@@ -95,21 +100,24 @@ pub struct Scenario {
 pub(crate) enum System {
     Single(Single),
     Network(Network),
+    Fabric(Fabric),
 }
 
 impl System {
-    /// The groups of a single switch, or one for each circuit.
+    /// The groups of a single switch or a banyan, or one for each circuit. Flows are no groups.
     pub(crate) fn groups(&self) -> &[Group] {
         match self {
             Self::Single(Single { groups, .. }) | Self::Network(Network { groups, .. }) => groups,
+            Self::Fabric(fabric) => fabric.groups(),
         }
     }
 
-    /// The one switch, or those of the network.
+    /// The one switch, those of the network, or one of each tier.
     pub(crate) fn switches(&self) -> Vec<&Switch> {
         match self {
             Self::Single(single) => vec![&single.switch],
             Self::Network(network) => network.switches.iter().map(|named| &named.switch).collect(),
+            Self::Fabric(fabric) => fabric.tiers.iter().map(|tier| &tier.switch).collect(),
         }
     }
 }
@@ -208,7 +216,7 @@ impl Scenario {
             one => one.map_or(&mut [][..], std::slice::from_mut),
         };
         for table in traffic.iter_mut().filter_map(Value::as_object_mut) {
-            if table["kind"] != "trace" && !table.contains_key("to") {
+            if table["kind"] != "trace" && table["kind"] != "flows" && !table.contains_key("to") {
                 table.entry("destinations").or_insert("uniform".into());
             }
         }
@@ -243,7 +251,10 @@ impl Scenario {
         point.parameters = self.parameters.clone();
         point.scenario = self.resolved.clone();
         self.annotate(&mut point);
-        point.switches.iter_mut().for_each(|switch| self.annotate(switch));
+        point.children_mut().for_each(|child| self.annotate(child));
+        if let Some(fabric) = self.fabric() {
+            fabric.label(&mut point, &self.source_tables);
+        }
         let switches =
             if self.single().is_some() { std::slice::from_mut(&mut point) } else { &mut point.switches };
         for (switch, names) in switches.iter_mut().zip(&self.port_names) {
@@ -276,7 +287,8 @@ impl Scenario {
 
     /// One more than the highest class in use.
     pub(crate) fn classes(&self) -> usize {
-        self.groups().iter().map(Group::classes).max().unwrap_or(1)
+        let of_flows = self.flows().iter().map(|flows| flows.class + 1);
+        self.groups().iter().map(Group::classes).chain(of_flows).max().unwrap_or(1)
     }
 
     /// The classes that have generated cells, in order.
@@ -313,9 +325,9 @@ impl Scenario {
         self.sources().any(|source| matches!(source, Source::Trace(_)))
     }
 
-    /// Whether some incast happens once in each replication.
+    /// Whether some incast, or a round of flows, happens once in each replication.
     pub(crate) fn has_single_burst(&self) -> bool {
-        self.groups().iter().any(|group| group.once)
+        self.groups().iter().any(|group| group.once) || self.fabric().is_some_and(Fabric::has_round)
     }
 
     /// Whether what is measured is a steady state.
@@ -333,20 +345,30 @@ impl Scenario {
         self.system.switches()
     }
 
-    /// The switch at `index` of a network, or the only one.
+    /// The switch at `index` of a network, one of that tier, or the only one.
     pub(crate) fn switch(&self, index: usize) -> &Switch {
         match &self.system {
             System::Single(single) => &single.switch,
             System::Network(network) => &network.switches[index].switch,
+            System::Fabric(fabric) => &fabric.tiers[index].switch,
         }
     }
 
-    /// The switch and its traffic, unless this is a network.
+    /// The switch and its traffic, unless this is a network or a fabric.
     pub(crate) fn single(&self) -> Option<&Single> {
         match &self.system {
             System::Single(single) => Some(single),
-            System::Network(_) => None,
+            System::Network(_) | System::Fabric(_) => None,
         }
+    }
+
+    pub(crate) fn fabric(&self) -> Option<&Fabric> {
+        if let System::Fabric(fabric) = &self.system { Some(fabric) } else { None }
+    }
+
+    /// As [`Fabric::flows`]; none outside a fabric.
+    pub(crate) fn flows(&self) -> &[Flows] {
+        self.fabric().map_or(&[], Fabric::flows)
     }
 
     pub(crate) fn crossbar(&self) -> Option<&Crossbar> {

@@ -1,6 +1,7 @@
 //! Statistics: what a replication counts, intervals over replications, warm-up and stopping.
 
 mod evidence;
+mod fabric;
 mod histogram;
 mod interval;
 mod layout;
@@ -16,9 +17,10 @@ mod warmup;
 mod watch;
 
 pub(crate) use evidence::{Counts, Evidence, MissedBursts, Prior, Priors};
+pub(crate) use fabric::{Completions, FabricCounts, Share};
 pub(crate) use histogram::{Histogram, QueueDistribution};
 pub(crate) use interval::z_factor;
-pub(crate) use layout::{Layout, SwitchLayout, Watched};
+pub(crate) use layout::{FabricLayout, Layout, SwitchLayout, Watched};
 pub(crate) use over_time::{Snapshot, StepSummary};
 pub(crate) use paired::{History, difference};
 pub(crate) use settling::{Finding, Outlook, Settling, Symptom};

@@ -81,7 +81,10 @@ pub(super) struct Switch<'a> {
     pub(super) capacity: u64,
 }
 
+const NO_FABRICS: &str = "it does not cover a fabric";
+
 fn needs_cells(scenario: &Scenario) -> Result<(), NotApplicable> {
+    NotApplicable::unless(scenario.fabric().is_none(), NO_FABRICS)?;
     let has_cells = !scenario.switches().iter().any(|switch| switch.carries_packets());
     NotApplicable::unless(has_cells, "it needs cells, and the traffic is packets")
 }
@@ -91,7 +94,7 @@ fn needs_steady_groups(scenario: &Scenario) -> Result<(), NotApplicable> {
     let has_own_wires = scenario.groups().iter().all(|group| group.shared_wires().is_none());
     NotApplicable::unless(has_own_wires, "it does not cover tables or classes that share a wire")?;
     NotApplicable::unless(
-        !scenario.has_single_burst(),
+        !scenario.groups().iter().any(|group| group.once),
         "it is of the long run, and an incast without `load` comes once",
     )
 }
@@ -128,6 +131,7 @@ impl<'a> View<'a> {
         let system = match &scenario.system {
             scenario::System::Single(single) => System::Single(Single::of(single, scenario)?),
             scenario::System::Network(network) => System::Network(Network::of(network, scenario)?),
+            scenario::System::Fabric(_) => return Err(NotApplicable::because(NO_FABRICS)),
         };
         Ok(Self { system, options: &scenario.model })
     }

@@ -82,6 +82,13 @@ pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
         System::Single(single) => {
             format!("a switch with {} ports and {} inputs", single.switch.ports, single.wires())
         }
+        System::Fabric(fabric) => format!(
+            "a {} with {} {} and {} switches",
+            fabric.kind,
+            fabric.hosts,
+            if fabric.clos().is_some() { "hosts" } else { "inputs" },
+            fabric.tiers.iter().map(|tier| tier.switches).sum::<usize>()
+        ),
         System::Network(network) => format!(
             "a network of {} switches and {} circuits",
             network.switches.len(),

@@ -133,7 +133,8 @@ metrics! {
     /// Cells sent per port per slot; for a port, class or circuit, its cells sent per slot. With
     /// packets, the slots that they took on a wire of the fastest port, in the place of cells.
     Throughput throughput,
-    /// Share of time that a port holds a cell. Given where service is not one slot long.
+    /// Share of time that a port holds a cell. Given where service is not one slot long. In a fabric, the
+    /// share of time that it sends.
     Utilization utilization,
     /// Mean cells held at the slot boundary (the time average on the continuous clock).
     Occupancy occupancy,
@@ -153,11 +154,45 @@ metrics! {
     PacketLoss packet_loss,
     /// The bytes of those packets, over bytes offered.
     ByteLoss byte_loss,
+    /// Packets that found the headroom of their input full, over packets offered. They are part of `packet_loss`.
+    HeadroomLoss headroom_loss,
+    /// Flows that lost a packet, over flows that ended.
+    FlowLoss flow_loss,
+    /// Mean slots from a flow's start to the arrival of its last byte, of flows that lost nothing.
+    Completion completion,
+    /// 99th percentile of that time.
+    CompletionP99 completion_p99,
+    /// The mean of a flow's time over the time that it would take alone.
+    Slowdown slowdown,
+    /// 99th percentile of that ratio.
+    SlowdownP99 slowdown_p99,
+    /// Mean slots from the start of a round to the end of its last flow.
+    Round round,
+    /// Share of time that inputs are paused, of those that traffic can reach; for a table or class, its senders.
+    Paused paused,
+    /// In a fabric: the most cells that a port held at any time of a replication, on average over replications.
+    Peak peak,
+    /// The same for the headroom of one class at an input.
+    HeadroomPeak headroom_peak,
 }
 
 impl Metric {
     /// Those that only packets have.
     pub(crate) const OF_PACKETS: [Self; 2] = [Self::PacketLoss, Self::ByteLoss];
+
+    /// Those that only fabrics have.
+    pub(crate) const OF_FABRICS: [Self; 10] = [
+        Self::HeadroomLoss,
+        Self::FlowLoss,
+        Self::Completion,
+        Self::CompletionP99,
+        Self::Slowdown,
+        Self::SlowdownP99,
+        Self::Round,
+        Self::Paused,
+        Self::Peak,
+        Self::HeadroomPeak,
+    ];
 
     /// The metric that [`Metric::name`] calls `name`.
     pub fn from_name(name: &str) -> Option<Self> {
@@ -165,15 +200,30 @@ impl Metric {
     }
 
     pub(crate) fn is_loss(self) -> bool {
-        matches!(self, Self::Loss | Self::BatchLoss | Self::PacketLoss | Self::ByteLoss)
+        matches!(
+            self,
+            Self::Loss
+                | Self::BatchLoss
+                | Self::PacketLoss
+                | Self::ByteLoss
+                | Self::HeadroomLoss
+                | Self::FlowLoss
+        )
     }
 
-    /// What it measures in a scenario with units; `None` for a share.
+    pub(crate) fn is_percentile(self) -> bool {
+        use Metric::{CompletionP99, DelayP50, DelayP90, DelayP99, DelayP999, SlowdownP99};
+        matches!(self, DelayP50 | DelayP90 | DelayP99 | DelayP999 | CompletionP99 | SlowdownP99)
+    }
+
+    /// What it measures in a scenario with units; `None` for a share or a ratio.
     pub(crate) fn dimension(self) -> Option<Dimension> {
         match self {
             Self::Loss | Self::BatchLoss | Self::PacketLoss | Self::ByteLoss | Self::Utilization => None,
+            Self::HeadroomLoss | Self::FlowLoss | Self::Slowdown | Self::SlowdownP99 | Self::Paused => None,
             Self::Throughput => Some(Dimension::BitsPerSecond),
-            Self::Occupancy => Some(Dimension::Bytes),
+            Self::Completion | Self::CompletionP99 | Self::Round => Some(Dimension::Seconds),
+            Self::Occupancy | Self::Peak | Self::HeadroomPeak => Some(Dimension::Bytes),
             Self::Delay
             | Self::DelayP50
             | Self::DelayP90

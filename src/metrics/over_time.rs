@@ -37,11 +37,14 @@ pub struct OverTime {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct QueueName {
-    /// The name of its switch, in a network.
+    /// The name of its switch in a network, or of its tier in a fabric.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub switch: Option<String>,
     /// Counted from 0.
     pub port: usize,
+    /// In a fabric, the port's name, such as "leaf 2 to host 17".
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub link: Option<String>,
     /// Absent where a port has one queue.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub class: Option<usize>,

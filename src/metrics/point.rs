@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{Accuracy, Band, Estimate, Metric, Metrics, Units};
+use super::{Accuracy, Band, Estimate, FlowCounts, Link, Metric, Metrics, Units};
 
 /// Everything one method says about one scenario. Lists that a method does not fill are empty.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Point {
-    /// The switch's name, for an entry of [`Point::switches`].
+    /// The name of an entry of [`Point::switches`], [`Point::traffic`] or [`Point::tiers`].
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,
     /// The swept keys and their values at this point.
@@ -51,6 +51,21 @@ pub struct Point {
     /// A network's circuits, end to end, in the order of the file.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub circuits: Vec<Part>,
+    /// A fabric's traffic tables, end to end, in the order of the file.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub traffic: Vec<Point>,
+    /// A fabric's tiers, from the hosts upwards, or the stages of a banyan. Each has the ports of all its switches.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub tiers: Vec<Point>,
+    /// A fabric's hosts, each as a port, with what they send.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hosts: Option<Box<Point>>,
+    /// What became of the flows of a fabric, or of one of its tables.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub flows: Option<FlowCounts>,
+    /// Those flows by their size, from the smallest on.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sizes: Vec<Part>,
     /// Entry `n` is the probability that `n` cells are held.
     pub occupancy_distribution: Vec<f64>,
     /// Intervals for [`Point::occupancy_distribution`].
@@ -113,7 +128,7 @@ pub struct Difference {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Part {
-    /// The name of a circuit or class.
+    /// The name of a circuit, a class, a size of flows, or a port that has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,
     /// Its figures.
@@ -126,6 +141,12 @@ pub struct Part {
     /// Intervals for [`Part::queue_distribution`].
     #[serde(skip_serializing_if = "Option::is_none")]
     pub queue_intervals: Option<Band>,
+    /// Where a port of a fabric leads.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub link: Option<Link>,
+    /// What became of the flows of a class or size.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub flows: Option<FlowCounts>,
 }
 
 impl From<Metrics> for Part {
@@ -200,9 +221,16 @@ impl Point {
     /// The point without its ports, inputs, distributions and scenario. In a long sweep those would
     /// take gigabytes, only to be left out of the table.
     pub(crate) fn headline(self) -> Self {
+        let is_alone = self.parameters.is_empty();
         Self {
+            // The table of a single fabric names its worst ports.
+            tiers: if is_alone { self.tiers } else { self.tiers.into_iter().map(Self::headline).collect() },
+            hosts: self.hosts.filter(|_| is_alone),
+            traffic: self.traffic,
+            flows: self.flows,
+            sizes: self.sizes,
             // The table of a single point tells whether its inputs differ.
-            inputs: if self.parameters.is_empty() { self.inputs } else { Vec::new() },
+            inputs: if is_alone { self.inputs } else { Vec::new() },
             name: self.name,
             parameters: self.parameters,
             method: self.method,
@@ -224,8 +252,25 @@ impl Point {
         }
     }
 
+    /// Its switches, tables, tiers and hosts.
+    pub(crate) fn children_mut(&mut self) -> impl Iterator<Item = &mut Self> {
+        [&mut self.switches, &mut self.traffic, &mut self.tiers]
+            .into_iter()
+            .flatten()
+            .chain(self.hosts.as_deref_mut())
+    }
+
+    /// Changes its figures, and those of all its parts.
+    pub(crate) fn for_all_metrics(&mut self, change: &impl Fn(&mut Metrics)) {
+        let Self { metrics, ports, classes, inputs, circuits, sizes, .. } = self;
+        let parts = [ports, classes, inputs, circuits, sizes].into_iter().flatten();
+        parts.map(|part| &mut part.metrics).chain([metrics]).for_each(change);
+        self.children_mut().for_each(|child| child.for_all_metrics(change));
+    }
+
     /// Looks a figure up by a dotted path: `loss`, `ports.0.delay`, `classes.1.loss`,
     /// `switches.0.ports.2.loss`, `occupancy_distribution.3`, `ports.0.queue_distribution.0`,
+    /// `traffic.1.completion`, `sizes.0.slowdown`, `tiers.0.ports.3.paused`,
     /// `delay_distribution.1`, `transient.9.loss`, `details.states`, `difference.loss` or
     /// `difference.classes.1.delay`.
     pub fn get(&self, path: &str) -> Option<Estimate> {
@@ -238,6 +283,10 @@ impl Point {
             "inputs" => indexed(&self.inputs, rest, Part::get),
             "circuits" => indexed(&self.circuits, rest, Part::get),
             "switches" => indexed(&self.switches, rest, Self::get),
+            "traffic" => indexed(&self.traffic, rest, Self::get),
+            "tiers" => indexed(&self.tiers, rest, Self::get),
+            "hosts" => self.hosts.as_ref()?.get(rest),
+            "sizes" => indexed(&self.sizes, rest, Part::get),
             "transient" => indexed(&self.transient, rest, |step, name| step.get(Metric::from_name(name)?)),
             "occupancy_distribution" => {
                 entry(&self.occupancy_distribution, self.occupancy_intervals.as_ref(), rest)

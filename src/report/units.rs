@@ -72,18 +72,23 @@ pub(super) fn in_words(metric: Metric, unit: &Common, points: &[&Point], parts: 
         (_, Some(symbol)) => symbol.to_owned(),
         (Metric::Loss, _) => "share of cells".to_owned(),
         (Metric::BatchLoss, _) => "share of batches".to_owned(),
-        (Metric::PacketLoss, _) => "share of packets".to_owned(),
+        (Metric::FlowLoss, _) => "share of flows".to_owned(),
+        (Metric::Slowdown | Metric::SlowdownP99, _) => "times the time alone".to_owned(),
+        (Metric::PacketLoss | Metric::HeadroomLoss, _) => "share of packets".to_owned(),
         (Metric::ByteLoss, _) => "share of bytes".to_owned(),
-        (Metric::Utilization, _) => "share of time".to_owned(),
+        (Metric::Utilization | Metric::Paused, _) => "share of time".to_owned(),
         (Metric::Throughput, _) => format!("cells{outlet} per {slot}"),
-        (Metric::Occupancy, _) => "cells".to_owned(),
+        (Metric::Occupancy | Metric::Peak | Metric::HeadroomPeak, _) => "cells".to_owned(),
         (
             Metric::Delay
             | Metric::DelayP50
             | Metric::DelayP90
             | Metric::DelayP99
             | Metric::DelayP999
-            | Metric::Sojourn,
+            | Metric::Sojourn
+            | Metric::Completion
+            | Metric::CompletionP99
+            | Metric::Round,
             _,
         ) => {
             format!("{slot}s")
@@ -141,8 +146,6 @@ impl Column {
 
     /// Its entry for the `metrics` of `point`, or of one of its parts.
     pub(super) fn entry(&self, point: &Point, metrics: &Metrics) -> String {
-        let is_percentile =
-            matches!(self.metric, Metric::DelayP50 | Metric::DelayP90 | Metric::DelayP99 | Metric::DelayP999);
         match metrics.get(self.metric).map(|found| found.times(self.unit.factor(point))) {
             None => String::new(),
             // Such a mean has no bounds.
@@ -151,7 +154,7 @@ impl Column {
             {
                 format!("unresolved, {} in this run", number::significant(value, 3))
             }
-            Some(found) if is_percentile => number::percentile(found),
+            Some(found) if self.metric.is_percentile() => number::percentile(found),
             Some(found) => number::estimate(found),
         }
     }

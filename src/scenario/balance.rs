@@ -46,6 +46,7 @@ impl Scenario {
                 self.system.port_rates_of(chosen).map(|rates| of_groups(single, &rates[0], capacity, chosen))
             }
             System::Network(network) => of_circuits(network, capacity, chosen),
+            System::Fabric(_) => None,
         };
         floor.filter(|floor| floor.is_finite()).unwrap_or(0.0)
     }

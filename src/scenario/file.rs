@@ -1,6 +1,6 @@
 //! A scenario file with its overrides and sweep.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -77,6 +77,17 @@ impl ScenarioFile {
 
     fn from_document(mut document: Node, source: SourceText) -> Result<Self, ScenarioError> {
         let mut axes = Vec::new();
+        if let Some(files) = document.take("files") {
+            let texts =
+                serde_json::from_value::<BTreeMap<String, String>>(files.to_json()).map_err(|_| {
+                    let help = "give the text of each file under its name, or remove this key";
+                    UnlocatedError::new(&files.origin, "files", "expected a table of texts")
+                        .help(help)
+                        .locate(&source)
+                })?;
+            let texts = texts.into_iter().map(|(name, text)| (name, text.into()));
+            source.side_files.lock().expect("no panic under this lock").extend(texts);
+        }
         if let Some(sweep) = document.take("sweep") {
             add_axes(&sweep, "", &mut axes)
                 .and_then(|()| check_overlaps(&axes, &document))
@@ -220,7 +231,24 @@ impl ScenarioFile {
     }
 
     /// The file after overrides, with ranges written out. Without a sweep, defaults are filled in.
+    /// It has the text of each file of flow sizes that a point reads.
     pub(crate) fn to_json(&self) -> Value {
+        let (mut json, mut files) = (self.tables(), Map::new());
+        if json.get("fabric").is_some() || self.axes.iter().any(|axis| axis.key.starts_with("fabric")) {
+            let names = |scenario: Scenario| {
+                Vec::from_iter(scenario.flows().iter().filter_map(|flows| flows.sizes.as_ref()?.file.clone()))
+            };
+            for name in BTreeSet::from_iter(self.points().flatten().flat_map(names)) {
+                files.extend(self.text.side_file(&name).ok().map(|text| (name, text.as_ref().into())));
+            }
+        }
+        if !files.is_empty() {
+            json["files"] = files.into();
+        }
+        json
+    }
+
+    fn tables(&self) -> Value {
         if self.axes.is_empty()
             && let Ok(scenario) = self.point(0)
         {

@@ -51,7 +51,7 @@ impl Shape {
         match *self {
             List(item) | OneOrList(item) => item.parts(),
             Word(words) => (words, &[]),
-            Table(keys) => (&[], keys),
+            Table(keys) | Either(&[Table(keys), Word(_)]) => (&[], keys),
             Tagged { kinds, common } => (kinds, common),
             _ => (&[], &[]),
         }
@@ -98,7 +98,7 @@ pub(super) trait Vocabulary: Copy + 'static {
 macro_rules! vocabulary {
     (enum $name:ident { $($variant:ident: $kind:expr),+ $(,)? }) => {
         #[derive(Clone, Copy, PartialEq, Eq)]
-        pub(super) enum $name {
+        pub(in crate::scenario) enum $name {
             $($variant,)+
         }
         vocabulary!($name { $($variant: $kind,)+ });
@@ -119,6 +119,9 @@ macro_rules! vocabulary {
         }
     };
 }
+
+mod fabric;
+pub(super) use fabric::{FabricKind, HostPattern, SenderKind};
 
 use Shape::{
     Amount, ByName, Count, Either, Flag, Integer, List, Number, OneOrList, Pair, Real, Sweep, Table, Tagged,
@@ -237,6 +240,7 @@ vocabulary!(enum SourceKind {
             key("columns", List(&Text), "What each field of a row holds, in the place of a header."),
         ],
     ),
+    Flows: kind(&["flows"], fabric::FLOWS),
     Poisson: kind(&["poisson"], &[RATE]),
     Ipp: kind(
         &["ipp"],
@@ -259,6 +263,7 @@ const TRAFFIC: Shape = Tagged {
     kinds: SourceKind::KINDS,
     common: &[
         INPUTS,
+        key("name", Text, "In a fabric: the table's name in results."),
         key(
             "class",
             Either(&[Count, Either(&[Text, ByName(&Number)])]),
@@ -415,29 +420,35 @@ const POOL: Shape = Table(&[
     needed("size", WHOLE_AMOUNT, "The cells of this pool, reserved ones included."),
     needed("classes", List(&NUMBER_OR_NAME), "The classes that draw on it."),
 ]);
+const POLICY_KEY: Key = key("policy", POLICY, "Who gets a place when places are short.");
+const QUEUE_LIMIT: Key =
+    key("queue_limit", ROOM_BY_CLASS, "The most cells that one queue may hold; one value, or one by class.");
+const RESERVED: Key =
+    key("reserved", ROOM_BY_CLASS, "Places that each queue owns; one value, or one by class.");
+const POOLS: Key = key("pools", List(&POOL), "Parts of the buffer, each for some classes.");
+const SCHEDULER_KEY: Key =
+    key("scheduler", SCHEDULER, "One queue a port, or how a port chooses among a queue for each class.");
+
 const SWITCH: Shape = Tagged {
     kinds: SwitchKind::KINDS,
     common: &[
         key("name", Text, "The name that circuits use for this switch."),
-        needed(
+        key(
             "ports",
             Either(&[Count, List(&PORT_GROUP)]),
-            "Output ports: their number, or named groups of them.",
+            "Output ports: their number, or named groups of them; needed unless there is a fabric.",
         ),
         key("inputs", Count, "Inputs; ports times wavelengths if absent."),
         key("clock", Word(Clock::KINDS), "Slotted or continuous time."),
         key("timing", Word(Timing::KINDS), "The order of events in a slot."),
-        key("policy", POLICY, "Who gets a place when places are short."),
-        key(
-            "queue_limit",
-            ROOM_BY_CLASS,
-            "The most cells that one queue may hold; one value, or one by class.",
-        ),
-        key("reserved", ROOM_BY_CLASS, "Places that each queue owns; one value, or one by class."),
-        key("pools", List(&POOL), "Parts of the buffer, each for some classes."),
+        POLICY_KEY,
+        QUEUE_LIMIT,
+        RESERVED,
+        POOLS,
+        fabric::PAUSE,
         key("batch_admission", Word(BatchAdmission::KINDS), "What happens to a batch that does not fit."),
         key("service", SERVICE, "How ports send."),
-        key("scheduler", SCHEDULER, "One queue a port, or how a port chooses among a queue for each class."),
+        SCHEDULER_KEY,
         key("classes", List(&Text), "The names of the classes, from class 0 on."),
         key("cell_size", WHOLE_AMOUNT, "The bytes of a cell; with it, sizes may be given in bytes."),
         key(
@@ -509,10 +520,16 @@ const MODEL: Shape = Table(&[
 
 pub(super) const SCENARIO: Shape = Table(&[
     key("name", Text, "A title for reports."),
-    needed("switch", OneOrList(&SWITCH), "The switch, or a network's switches."),
+    key("fabric", fabric::FABRIC, "A regular pattern of switches between hosts."),
+    needed("switch", OneOrList(&SWITCH), "The switch, a network's switches, or every switch of a fabric."),
     key("traffic", OneOrList(&TRAFFIC), "The traffic of every input, or groups of inputs."),
     key("circuit", OneOrList(&CIRCUIT), "A network's virtual circuits."),
     key("run", RUN, "How the simulation is run."),
     key("model", MODEL, "Options of the analytic models."),
+    key(
+        "files",
+        ByName(&Text),
+        "In results: the text of each file of flow sizes, which is then not read again.",
+    ),
     key("sweep", Sweep, "Dotted keys, each with a list of values or a range {from, to, step}."),
 ]);

@@ -49,6 +49,21 @@ pub(crate) const DESTINATION_WEIGHTS: u64 = 1 << 20;
 pub(crate) const FORMULA_CHARACTERS: usize = 1_000;
 pub(crate) const FORMULA_DEPTH: usize = 32;
 
+/// Of a fabric: its hosts or a banyan's inputs, the ports of all its switches, and the cells of one switch with its headroom.
+pub(crate) const HOSTS: u64 = 8_192;
+pub(crate) const FABRIC_PORTS: u64 = 65_535;
+pub(crate) const SWITCH_CELLS: u64 = 1_000_000_000;
+/// Flows that are under way at once.
+pub(crate) const FLOWS: usize = 2_000_000;
+/// Tables of flows, each counted once for each of its classes.
+pub(crate) const FLOW_TABLES: usize = 1_024;
+/// The payload of a flow; the mean, and the variance over the mean, of a law of those; and a flow's packet.
+pub(crate) const FLOW_BYTES: u64 = 100_000_000_000;
+pub(crate) const FLOW_LAW_SCALE: f64 = 1e9;
+pub(crate) const FLOW_PACKET_BYTES: u64 = 65_536;
+/// Of a file of flow sizes.
+pub(crate) const SIZE_FILE_BYTES: usize = 1 << 20;
+
 /// Cells in each of so many buffers.
 pub(crate) fn buffer_of_each(buffers: u64) -> u64 {
     BUFFER.min(TOTAL_BUFFER / buffers)

@@ -18,11 +18,12 @@ pub(crate) struct Stream {
 }
 
 impl System {
-    /// The ports that a group or circuit reaches.
+    /// The ports that a group or circuit reaches. A fabric has its own table of loads, and none here.
     pub(crate) fn route(&self, group: usize) -> impl Iterator<Item = Stream> + Clone + '_ {
         let (ports, path) = match self {
             Self::Single(single) => (single.switch.ports, &[][..]),
             Self::Network(network) => (0, &network.circuits[group].path[..]),
+            Self::Fabric(_) => (0, &[][..]),
         };
         let destinations = &self.groups()[group].destinations;
         let first = move |hop: Hop| Stream { group, hop, step: 0, share: destinations.share(hop.port) };
@@ -68,7 +69,8 @@ impl Scenario {
     }
 
     pub(crate) fn longest_link_time(&self) -> f64 {
-        (0..self.groups().len()).map(|circuit| self.link_time(circuit)).fold(0.0, f64::max)
+        let of_fabric = self.fabric().map_or(0.0, |fabric| fabric.crossing_time());
+        (0..self.groups().len()).map(|circuit| self.link_time(circuit)).fold(of_fabric, f64::max)
     }
 
     /// Whether the whole slots of the link delays only put each switch's clock back by a fixed time. Circuits are

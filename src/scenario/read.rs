@@ -4,6 +4,7 @@ mod classes;
 mod crossbar;
 mod destinations;
 mod distribution;
+mod fabric;
 mod field;
 mod formula;
 mod network;
@@ -53,27 +54,35 @@ pub(super) fn scenario(
         root.optional("name").map(|name| name.text()).transpose()?;
         let circuits = root.optional("circuit");
         let help = match circuits {
+            _ if root.optional("fabric").is_some() => {
+                "add a [switch] table with kind and buffer, for every switch"
+            }
             Some(_) => "add [[switch]] tables, each with name, kind, ports and buffer",
             None => "add a [switch] table with kind, ports and buffer",
         };
         let switches = root.required("switch", help)?.one_or_many()?;
-        let units = scale::read(&switches)?;
+        let fabric = root.optional("fabric");
+        root.key_uses("fabric", Feature::Fabric, fabric.is_some())?;
+        root.key_uses("circuit", Feature::Network, circuits.is_some())?;
+        let links = fabric.as_ref().map(|fabric| fabric::line_rates(fabric, &switches[0])).transpose()?;
+        let units = scale::read(&switches, &links.unwrap_or_default())?;
         let senders = circuits.clone().or(root.optional("traffic")).map(|list| list.one_or_many());
         let senders = senders.transpose()?.unwrap_or_default();
         let names = ClassNames::read(&switches, &senders)?;
-        root.key_uses("circuit", Feature::Network, circuits.is_some())?;
-        let sources = Vec::from_iter(senders.iter().map(|table| table.at("source")));
-        let wire_time = packets::wire_time(&switches, &sources, circuits.is_some())?;
         let mut source_tables = Vec::new();
-        let mut system = match circuits {
-            Some(circuits) => {
-                let network = network::read(&root, &switches, &circuits, &names, wire_time)?;
-                source_tables.extend(0..network.circuits.len());
-                System::Network(network)
+        let system = match &fabric {
+            Some(fabric) => {
+                if let Some(second) = switches.get(1) {
+                    let help = "keep one; [fabric.leaf] and [fabric.spine] override its keys";
+                    return second.refuse("in a fabric one table stands for every switch", help);
+                }
+                let traffic = &root
+                    .required("traffic", "add a [[traffic]] table of flows, or for a banyan of cells")?;
+                let tables = fabric::Tables { fabric, switch: &switches[0], traffic, names: &names };
+                System::Fabric(tables.read(&mut source_tables)?)
             }
-            None => System::Single(single(&root, &switches, &names, wire_time, &mut source_tables)?),
+            None => without_fabric(&root, &switches, &senders, &names, &mut source_tables)?,
         };
-        packets::fit_wires(&switches, &mut system, wire_time)?;
         let run = settings::run(&root.section("run"), &system)?;
         let model = settings::model(&root.section("model"))?;
         Ok(Scenario {
@@ -99,7 +108,28 @@ pub(super) fn scenario(
     read().map_err(|error| error.locate(text))
 }
 
-/// Adds the table of each group to `source_tables`.
+/// A single switch or a network, with these `senders`. Adds the table of each group to `source_tables`.
+fn without_fabric(
+    root: &Field<'_>,
+    switches: &[Field<'_>],
+    senders: &[Field<'_>],
+    names: &ClassNames,
+    source_tables: &mut Vec<usize>,
+) -> Checked<System> {
+    let (circuits, sources) =
+        (root.optional("circuit"), Vec::from_iter(senders.iter().map(|it| it.at("source"))));
+    let wire_time = packets::wire_time(switches, &sources, circuits.is_some())?;
+    let mut system = match circuits {
+        Some(circuits) => {
+            let network = network::read(root, switches, &circuits, names, wire_time)?;
+            source_tables.extend(0..network.circuits.len());
+            System::Network(network)
+        }
+        None => System::Single(single(root, switches, names, wire_time, source_tables)?),
+    };
+    packets::fit_wires(switches, &mut system, wire_time).map(|()| system)
+}
+
 fn single(
     root: &Field<'_>,
     switches: &[Field<'_>],
@@ -118,7 +148,14 @@ fn single(
     let traffic = root.required("traffic", &format!("add a [traffic] table, such as {example}"))?;
     let tables = traffic.one_or_many()?;
 
-    let mut switch = switch::read(table, wire_time)?;
+    for table in &tables {
+        table.forbid(
+            "name",
+            "only the results of a fabric go by table",
+            "remove this key; a class may have a name",
+        )?;
+    }
+    let mut switch = switch::read(table, None, wire_time)?;
     let declared = table.optional("inputs").map(|inputs| inputs.count(1..=limits::INPUTS)).transpose()?;
     let all_inputs =
         (tables.len() == 1).then(|| declared.unwrap_or(switch.ports as u64 * u64::from(switch.wavelengths)));

@@ -249,6 +249,8 @@ impl Scenario {
                 }
                 (all, by_switch)
             }
+            // The reader has warned of a fabric's rooms.
+            System::Fabric(_) => Default::default(),
         }
     }
 

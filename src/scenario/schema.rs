@@ -82,7 +82,7 @@ impl Builder {
             Shape::Tagged { kinds, common } => {
                 let of_kind = |kind: &Kind| {
                     let word = self.word([kind].into_iter());
-                    let mut table = self.with_keys(kind.keys.iter().chain(common).collect());
+                    let mut table = self.with_keys(common.iter().chain(kind.keys).collect());
                     table["properties"]["kind"] = true.into();
                     if kind.keys.iter().chain(common).any(|key| key.required) {
                         table["type"] = "object".into();

@@ -1,13 +1,17 @@
 //! Text as people save it.
 
+use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+
+use std::sync::{Arc, Mutex};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::cache::SharedCache;
 use super::limits;
 use super::pin::Pinned;
+use super::units::Refusal;
 
 /// A scenario's text, kept so that errors can quote it.
 #[derive(Debug, Default)]
@@ -20,6 +24,8 @@ pub(super) struct SourceText {
     /// The traces that a result was made from, if the text is a result.
     pub(super) pins: Vec<Pinned>,
     pub(super) cache: SharedCache,
+    /// By name: the small files that the scenario reads. Results carry their text, and then need no file.
+    pub(super) side_files: Mutex<BTreeMap<String, Arc<str>>>,
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and otherwise Windows-1252.
@@ -77,6 +83,26 @@ pub(crate) fn suggestion(word: &str, candidates: &[&str]) -> String {
 impl SourceText {
     pub(super) fn named(label: impl ToString) -> Self {
         Self { label: label.to_string(), ..Self::default() }
+    }
+
+    /// The text of the small file with this `name`. It is read once.
+    pub(super) fn side_file(&self, name: &str) -> Result<Arc<str>, Refusal> {
+        let (mut files, path) =
+            (self.side_files.lock().expect("no panic under this lock"), self.folder.join(name));
+        if let Some(text) = files.get(name) {
+            return Ok(Arc::clone(text));
+        }
+        let unread = |error| {
+            Refusal::new(
+                format!("cannot be read: {error}"),
+                "check the path, which starts at the scenario's folder",
+            )
+        };
+        let text = read_text(&path).map_err(unread)?.filter(|text| text.len() <= limits::SIZE_FILE_BYTES);
+        let too_large = format!("larger than the limit of {} MiB", limits::SIZE_FILE_BYTES >> 20);
+        let text: Arc<str> = text.ok_or_else(|| Refusal::new(too_large, "keep fewer rows"))?.into();
+        files.insert(name.to_owned(), Arc::clone(&text));
+        Ok(text)
     }
 
     /// The name of its file, without the ending.

@@ -76,6 +76,7 @@ impl Accelerator {
         }
         let single @ Single { switch, groups } = match &scenario.system {
             System::Single(single) => single,
+            System::Fabric(_) => return None,
             System::Network(network) => {
                 let has_certain_delays = |switch: &Switch| {
                     let slots = u64::from(switch.longest_queue() / switch.wavelengths + 1);

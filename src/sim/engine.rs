@@ -10,9 +10,9 @@ use super::error::Fallible;
 use super::random::Streams;
 use super::switch::{Family, UserRules, family_of};
 use super::traffic::{Memory, Packet, Start, Traffic};
-use crate::scenario::{KernelChoice, Scenario, Single};
+use crate::scenario::{Design, KernelChoice, Scenario, Single};
 use crate::stats::SwitchTally;
-pub(super) use observer::{Arrival, Change, Clock, Departure, Detail, Log, Observer, Site};
+pub(super) use observer::{Arrival, Change, Clock, Departure, Detail, Log, Observer, Peaks, Signal, Site};
 
 pub(super) use routes::Journey;
 
@@ -25,6 +25,7 @@ pub(crate) trait Engine: Send {
     fn advance(&mut self, length: f64, observer: &mut dyn Observer) -> Fallible<()>;
 
     /// Runs for so many slots, or so many events on the continuous clock. Returns the time that they took.
+    /// A fabric stops early, in the slot in which its round ends.
     fn step(&mut self, steps: u32, observer: &mut dyn Observer) -> Fallible<f64> {
         self.advance(steps.into(), observer).map(|()| steps.into())
     }
@@ -48,6 +49,16 @@ pub(crate) trait Engine: Send {
         None
     }
 
+    /// Whether no flow of a fabric's round is under way or still to come.
+    fn round_is_over(&self) -> bool {
+        true
+    }
+
+    /// By port of a fabric's tier: the peaks since the last call.
+    fn take_peaks(&mut self, _tier: usize) -> Vec<Peaks> {
+        Vec::new()
+    }
+
     /// By group or circuit: the state of its sources.
     fn memories(&self) -> &[Memory] {
         &[]
@@ -57,10 +68,14 @@ pub(crate) trait Engine: Send {
     fn count_offered(&mut self, _tally: &mut SwitchTally) {}
 
     /// Keeps a copy of the state at `depth`, which is at most one past the deepest so far.
-    fn save(&mut self, depth: usize);
+    fn save(&mut self, _depth: usize) {
+        unreachable!("splitting refuses fabrics")
+    }
 
     /// Goes back to the state at `depth`, with a future of its own.
-    fn restore(&mut self, depth: usize);
+    fn restore(&mut self, _depth: usize) {
+        unreachable!("splitting refuses fabrics")
+    }
 }
 
 /// For [`Engine::count_held`].
@@ -91,6 +106,12 @@ impl Blueprint<'_> {
 
     pub(crate) fn engine(&self, streams: Streams, start: Start) -> Fallible<Box<dyn Engine + '_>> {
         let only_gets_stricter = |single: &Single| family_of(&single.switch) != Family::General;
+        if let Some(fabric) = self.scenario.fabric() {
+            return Ok(match &fabric.design {
+                Design::Clos(clos) => Box::new(event::FabricEngine::new(self, fabric, clos, streams, start)),
+                Design::Banyan(banyan) => Box::new(slotted::BanyanEngine::new(self, banyan, streams, start)),
+            });
+        }
         Ok(match self.clock() {
             Clock::Slots => Box::new(slotted::SlottedEngine::new(self, streams, start)?),
             Clock::Ticks(_)

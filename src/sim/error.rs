@@ -26,6 +26,11 @@ pub enum SimulationError {
         "a run of these packets cannot go on past slot {0}; set a shorter `warmup` and `slots` under [run]"
     )]
     TooLong(u64),
+    /// Pause frames hold every packet of a fabric for good. The text names one of the ports that wait.
+    #[error(
+        "the fabric is deadlocked: packets wait and no link is sending, and {0} is among the paused ports; let fewer classes pause"
+    )]
+    Deadlock(String),
     /// The run was cancelled before two replications had finished.
     #[error("interrupted before there was anything to report")]
     Interrupted,

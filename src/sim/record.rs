@@ -1,16 +1,21 @@
 //! Turns what an engine tells into tallies.
 
 mod delays;
+mod fabric;
+mod flows;
 mod histograms;
 mod occupancy;
 mod offers;
 mod recorder;
 mod stays;
+mod tier;
 
 use super::engine::{Clock, Detail, Engine, Log, Observer, Site, Visit};
 use super::error::Fallible;
 use super::vectors::Lanes;
 use crate::stats::{EndToEnd, QueueState, SwitchTally, Tally};
+pub(super) use fabric::RecordedFabric;
+pub(super) use flows::FlowRecorder;
 pub(super) use histograms::LengthHistograms;
 pub(super) use offers::{Offers, Tallying};
 pub(super) use recorder::Recorder;
@@ -25,7 +30,7 @@ pub(crate) trait Replica: Send {
     fn lengths(&self) -> Vec<&[u32]>;
 
     /// Every queue, in the order of `Layout::queues`. This may visit each cell that is held, unless delays are
-    /// counted on admission.
+    /// counted on admission. A fabric shows its means since the last call.
     fn queues(&mut self) -> Vec<QueueState> {
         let state = |&cells: &u32| QueueState { cells: cells.into(), ..QueueState::default() };
         self.lengths().into_iter().flatten().map(state).collect()
@@ -34,6 +39,11 @@ pub(crate) trait Replica: Send {
     /// Whether it holds a cell of any input, or in a network of any circuit, that is `chosen`. Only engines can tell.
     fn holds_any(&self, _chosen: &[bool]) -> bool {
         unreachable!("no accelerator takes a single burst")
+    }
+
+    /// What counts the flows of a fabric, if it has any.
+    fn flows(&mut self) -> Option<&mut FlowRecorder> {
+        None
     }
 
     /// What was counted since the last call.

@@ -5,6 +5,7 @@ mod cautions;
 mod congestion;
 mod cost;
 mod estimate;
+mod flows;
 mod forecast;
 mod layout;
 mod method;

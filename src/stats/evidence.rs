@@ -16,6 +16,10 @@ pub(crate) struct Prior {
     pub(crate) unreached: bool,
     /// The heavy-tailed ones, which can only raise a figure.
     pub(crate) long_bursts: MissedBursts,
+    /// The mean flows that one episode damages, at most.
+    pub(crate) flows: f64,
+    /// Pause frames or backpressure make it certain that nothing is lost.
+    pub(crate) lossless: bool,
 }
 
 /// What bursts would have added to the totals of a run, as the size of one episode. A run that holds few of
@@ -36,7 +40,7 @@ pub(crate) struct Priors {
     pub(crate) total: Prior,
     pub(crate) ports: Vec<Prior>,
     pub(crate) classes: Vec<Prior>,
-    /// By group or circuit.
+    /// By group or circuit; in a fabric, by traffic table.
     pub(crate) origins: Vec<Prior>,
 }
 

@@ -15,6 +15,18 @@ pub(crate) struct Layout {
     /// The last entry of queue and delay distributions.
     pub(crate) last_level: usize,
     pub(crate) confidence: f64,
+    pub(crate) fabric: Option<FabricLayout>,
+}
+
+/// In a fabric each tier is one of [`Layout::switches`], and so are the hosts that send flows.
+#[derive(Clone, Debug)]
+pub(crate) struct FabricLayout {
+    pub(crate) tiers: usize,
+    pub(crate) hosts: usize,
+    /// By circuit: its traffic table.
+    pub(crate) tables: Vec<usize>,
+    pub(crate) table_names: Vec<String>,
+    pub(crate) size_names: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -14,6 +14,9 @@ const WEIGHTED_SKEW: f64 = 3.0;
 /// The loss `lost / offered`, marked unresolved if it rests on few episodes.
 pub(super) fn estimate(ratio: &Ratio, level: Level, evidence: &Evidence, prior: Prior) -> Option<Estimate> {
     let (lost, offered, seen) = (ratio.numerator, ratio.denominator, ratio.dispersion());
+    if prior.lossless && lost == 0.0 {
+        return ratio.estimate(level, 0.0, 1.0);
+    }
     // Splitting sees many light copies of each episode, unless that waits for the sources to fall
     // into phase, or for a burst that is too rare.
     let expected = match evidence.counts {

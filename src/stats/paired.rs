@@ -11,7 +11,7 @@ use crate::metrics::{Difference, Estimate, Metric, Metrics, Part, Point};
 const DIFFERING: f64 = 10.0;
 
 /// One replication's numerator and denominator of each figure that is a ratio of totals.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Sums {
     pub(super) loss: [f64; 2],
     pub(super) batch_loss: [f64; 2],
@@ -20,6 +20,7 @@ pub(super) struct Sums {
     pub(super) occupancy: [f64; 2],
     pub(super) delay: [f64; 2],
     pub(super) sojourn: [f64; 2],
+    of_fabric: Box<[(Metric, [f64; 2])]>,
 }
 
 impl Sums {
@@ -34,6 +35,7 @@ impl Sums {
             occupancy: [flow.held, time],
             delay: [flow.waited, delayed],
             sojourn: [flow.held, flow.cells.offered],
+            of_fabric: flow.fabric.iter().flat_map(|counts| counts.sums(flow.batches.offered)).collect(),
         }
     }
 
@@ -46,11 +48,7 @@ impl Sums {
             Metric::Occupancy => Some(self.occupancy),
             Metric::Delay => Some(self.delay),
             Metric::Sojourn => Some(self.sojourn),
-            Metric::Utilization
-            | Metric::DelayP50
-            | Metric::DelayP90
-            | Metric::DelayP99
-            | Metric::DelayP999 => None,
+            _ => self.of_fabric.iter().find(|(own, _)| *own == metric).map(|&(_, sums)| sums),
         }
     }
 }

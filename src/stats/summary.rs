@@ -1,5 +1,7 @@
 //! Folds replications, in order, into a result with intervals.
 
+mod completions;
+mod fabric;
 mod flow;
 
 use super::interval::{Level, Ratio};
@@ -57,6 +59,7 @@ pub(crate) struct Summary {
     replications: u64,
     time: f64,
     switches: Vec<SwitchSummary>,
+    /// In a fabric, by traffic table.
     circuits: Vec<FlowSummary>,
     /// A network's classes and total, end to end.
     classes: Vec<FlowSummary>,
@@ -87,7 +90,10 @@ impl Summary {
             replications: 0,
             time: 0.0,
             switches: layout.switches.iter().map(SwitchSummary::new).collect(),
-            circuits: vec![FlowSummary::default(); layout.circuits.len()],
+            circuits: vec![
+                FlowSummary::default();
+                layout.fabric.as_ref().map_or(layout.circuits.len(), |it| it.table_names.len())
+            ],
             classes: vec![FlowSummary::default(); classes],
             total: FlowSummary::default(),
             end_to_end: None,
@@ -126,15 +132,24 @@ impl Summary {
         for (summary, switch) in self.switches.iter_mut().zip(&tally.switches) {
             summary.add(switch, tally.time);
         }
-        for (summary, flow) in self.circuits.iter_mut().zip(&tally.circuits) {
-            summary.add(flow, tally.time, 1);
+        if let Some(fabric) = &self.layout.fabric {
+            for (table, summary) in self.circuits.iter_mut().enumerate() {
+                let members = tally.circuits.iter().zip(&fabric.tables).filter(|(_, own)| **own == table);
+                summary.add(&Flow::sum(members.map(|(flow, _)| flow)), tally.time, 1);
+            }
+            self.total.add(&fabric.total(tally), tally.time, fabric.hosts);
+        } else {
+            self.circuits
+                .iter_mut()
+                .zip(&tally.circuits)
+                .for_each(|(summary, flow)| summary.add(flow, tally.time, 1));
+            self.total.add(&Flow::sum(tally.circuits.iter()), tally.time, tally.circuits.len());
         }
         for (class, summary) in self.classes.iter_mut().enumerate() {
             let members =
                 tally.circuits.iter().zip(&self.layout.circuits).filter(|(_, circuit)| circuit.1 == class);
             summary.add(&Flow::sum(members.map(|(flow, _)| flow)), tally.time, 1);
         }
-        self.total.add(&Flow::sum(tally.circuits.iter()), tally.time, tally.circuits.len());
         if let Some(EndToEnd { cells, packets }) = tally.end_to_end {
             let sums = self.end_to_end.get_or_insert_default();
             sums.cells.add(cells);
@@ -162,6 +177,7 @@ impl Summary {
         };
         let mut switches: Vec<Point> =
             (self.switches.iter().zip(&self.layout.switches).zip(&evidence.switches))
+                .filter(|_| self.layout.fabric.is_none())
                 .map(|((summary, layout), priors)| summary.point(layout, &reading, priors))
                 .collect();
         if self.circuits.is_empty() {
@@ -177,7 +193,7 @@ impl Summary {
         };
         let in_all =
             |count: fn(&Cells) -> u64| self.switches.iter().map(|switch| count(&switch.cells)).sum::<u64>();
-        Point {
+        let point = Point {
             metrics: self.total.metrics(&reading, priors.total, limits),
             loss_floor: Some(priors.total.floor).filter(|&floor| floor > 0.0),
             classes: classes.iter().zip(&priors.classes).map(|(flow, prior)| part(flow, prior)).collect(),
@@ -200,6 +216,10 @@ impl Summary {
             warnings: warnings.take(1).collect(),
             switches,
             ..Point::default()
+        };
+        match &layout.fabric {
+            Some(fabric) => self.of_fabric(fabric, &reading, Point { circuits: Vec::new(), ..point }),
+            None => point,
         }
     }
 }
@@ -270,7 +290,7 @@ impl SwitchSummary {
             let utilization = switch.with_utilization.then(|| queue.busy(reading));
             let prior = self.prior(&flow.loss, priors.of(&priors.ports, index), reading, priors);
             let metrics = Metrics { utilization, ..flow.metrics(reading, prior, limits) };
-            Part { name: None, metrics, queue_distribution, queue_intervals }
+            Part { metrics, queue_distribution, queue_intervals, ..Part::default() }
         };
         self.ports.iter().enumerate().map(port).collect()
     }

@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Histogram, QueueDistribution, SwitchLayout, Trends};
+use super::{FabricCounts, Histogram, QueueDistribution, SwitchLayout, Trends};
 use crate::metrics::Cells;
 
 /// The counts of one replication's measured time.
@@ -117,6 +117,8 @@ pub(crate) struct Flow {
     /// With this, `batches`, `waited` and `delays` are those of packets.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) packets: Option<PacketFlow>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) fabric: Option<Box<FabricCounts>>,
 }
 
 /// What more a flow of packets counts.
@@ -148,6 +150,7 @@ impl Flow {
                 total.bytes.add(bytes.offered, bytes.lost);
                 (total.sent, total.wire_slots) = (total.sent + sent, total.wire_slots + wire_slots);
             }
+            flow.fabric.iter().for_each(|counts| sum.fabric.get_or_insert_default().add(counts));
             sum.sent += flow.sent;
             sum.held += flow.held;
             sum.waited += flow.waited;

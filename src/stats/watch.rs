@@ -92,6 +92,12 @@ impl Watch {
         (0..Self::LOOKS).rev().map(move |to_come| end - (to_come as f64 + 0.5) * step)
     }
 
+    /// One step before the first look. A replica that shows means since it was last asked is asked then.
+    pub(crate) fn lead_in(warmup: f64, length: f64) -> f64 {
+        let mut times = Self::times(warmup, length);
+        times.next().zip(times.next()).map_or(0.0, |(first, second)| (2.0 * first - second).max(0.0))
+    }
+
     /// When to look once more, if the other looks cover less than a third of the replication. A slow rise
     /// stands out from chance only over a long time.
     pub(crate) fn midway(warmup: f64, length: f64) -> Option<f64> {

@@ -7,6 +7,9 @@ use crate::scenario::{Scenario, System};
 pub(crate) fn outlines(scenario: &Scenario) -> Vec<Outline> {
     let switches = match &scenario.system {
         System::Single(single) => vec![(None, &single.switch)],
+        System::Fabric(fabric) => {
+            fabric.tiers.iter().map(|tier| (Some(tier.name.clone()), &tier.switch)).collect()
+        }
         System::Network(network) => {
             network.switches.iter().map(|named| (Some(named.name.clone()), &named.switch)).collect()
         }

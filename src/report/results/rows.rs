@@ -7,11 +7,12 @@ use crate::report::{Table, csv};
 /// One row per point; with `detail`, further rows for its parts.
 pub(super) fn csv(results: &Results, detail: bool) -> Table {
     let keys = results.points.first().into_iter().flat_map(|point| point.parameters.keys().cloned());
-    // Scripts count on the places of the usual columns, so those of packets follow them.
-    let usual = Vec::from_iter(Metric::ALL.iter().copied().filter(|it| !Metric::OF_PACKETS.contains(it)));
+    // Scripts count on the places of the usual columns, so those of packets and fabrics follow them.
+    let further = [&Metric::OF_PACKETS[..], &Metric::OF_FABRICS].concat();
+    let usual = Vec::from_iter(Metric::ALL.iter().copied().filter(|it| !further.contains(it)));
     let is_present =
         |metric: &Metric| results.points.iter().any(|point| point.metrics.get(*metric).is_some());
-    let of_packets = Vec::from_iter(Metric::OF_PACKETS.into_iter().filter(is_present));
+    let of_packets = Vec::from_iter(further.iter().copied().filter(is_present));
     let scale =
         csv::ScaleColumns::of(results.points.iter().map(|point| (point.slot_seconds, point.cell_bytes)));
     let differences = || results.points.iter().filter_map(|point| point.difference.as_ref());

@@ -6,18 +6,21 @@ use crate::scenario::grammar::LawKind;
 use crate::scenario::limits::DISTRIBUTION_SCALE;
 use crate::scenario::{Distribution, Measure};
 
-const LARGEST: u64 = DISTRIBUTION_SCALE as u64;
-
 /// Its values may have units, if `table` says what they count.
 pub(super) fn read(table: &Field<'_>) -> Checked<Distribution> {
-    let mean = |least: f64| table.needs("mean", "4")?.number(least..=DISTRIBUTION_SCALE);
+    read_up_to(table, DISTRIBUTION_SCALE)
+}
+
+/// One whose mean, and whose variance over its mean, is at most `scale`.
+pub(super) fn read_up_to(table: &Field<'_>, scale: f64) -> Checked<Distribution> {
+    let largest = scale as u64;
+    let mean = |least: f64| table.needs("mean", "4")?.number(least..=scale);
     Ok(match table.word()? {
-        LawKind::Constant => Distribution::Constant(table.needs("value", "4")?.count(0..=LARGEST)?),
+        LawKind::Constant => Distribution::Constant(table.needs("value", "4")?.count(0..=largest)?),
         LawKind::Geometric => {
-            let min = table.count_or("min", 1, 0..=LARGEST)?;
-            let mean = table
-                .needs("mean", "4")?
-                .number_where(min as f64..=DISTRIBUTION_SCALE, &format!(" with min = {min}"))?;
+            let min = table.count_or("min", 1, 0..=largest)?;
+            let mean =
+                table.needs("mean", "4")?.number_where(min as f64..=scale, &format!(" with min = {min}"))?;
             if mean - (min as f64) < 1e-15 {
                 Distribution::Constant(min)
             } else {
@@ -25,10 +28,10 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Distribution> {
             }
         }
         LawKind::NegativeBinomial => {
-            negative_binomial(mean(1.0 / DISTRIBUTION_SCALE)?, &table.needs("cv", "1.5")?.bare())?
+            negative_binomial(mean(1.0 / scale)?, &table.needs("cv", "1.5")?.bare(), scale)?
         }
         LawKind::Binomial => {
-            let trials = table.needs("trials", "16")?.bare().count(0..=LARGEST)?;
+            let trials = table.needs("trials", "16")?.bare().count(0..=largest)?;
             match table.needs("probability", "0.05")?.bare().number(0.0..=1.0)? {
                 0.0 => Distribution::Constant(0),
                 1.0 => Distribution::Constant(trials),
@@ -40,8 +43,8 @@ pub(super) fn read(table: &Field<'_>) -> Checked<Distribution> {
             mean => Distribution::Poisson { mean },
         },
         LawKind::Uniform => {
-            let min = table.needs("min", "1")?.count(0..=LARGEST)?;
-            Distribution::Uniform { min, max: table.needs("max", "7")?.count(min..=LARGEST)? }
+            let min = table.needs("min", "1")?.count(0..=largest)?;
+            Distribution::Uniform { min, max: table.needs("max", "7")?.count(min..=largest)? }
         }
         LawKind::Pmf => {
             let mut pmf = table.needs("probabilities", "[0, 0.5, 0.5]")?.bare().probabilities()?;
@@ -62,9 +65,8 @@ pub(super) fn gaps(table: &Field<'_>) -> Checked<Distribution> {
 }
 
 /// Tran-Gia and Ahmadi's eq. 22: the law with a given mean and coefficient of variation.
-fn negative_binomial(mean: f64, field: &Field<'_>) -> Checked<Distribution> {
-    let cv =
-        field.number_where(0.0..=(DISTRIBUTION_SCALE / mean).sqrt(), &format!(" at mean {}", brief(mean)))?;
+fn negative_binomial(mean: f64, field: &Field<'_>, scale: f64) -> Checked<Distribution> {
+    let cv = field.number_where(0.0..=(scale / mean).sqrt(), &format!(" at mean {}", brief(mean)))?;
     let dispersion = mean * cv * cv;
     if cv == 0.0 && mean.fract() == 0.0 {
         Ok(Distribution::Constant(mean as u64))

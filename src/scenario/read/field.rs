@@ -1,5 +1,6 @@
 //! Typed access to the tree, with errors that carry the key and its place.
 
+use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
 use std::ops::RangeInclusive;
 
@@ -33,6 +34,8 @@ pub(super) struct Field<'a> {
     path: String,
     /// What it counts, if it may have a unit.
     measure: Option<Measure>,
+    /// The table whose keys hold where this one lacks them, with its path.
+    base: Option<(&'a Node, String)>,
     pub(super) context: &'a Context<'a>,
 }
 
@@ -40,11 +43,24 @@ static ABSENT: Node = Node { value: Value::Table(Vec::new()), origin: Origin::No
 
 impl<'a> Field<'a> {
     pub(super) fn root(node: &'a Node, context: &'a Context<'a>) -> Self {
-        Self { node, path: String::new(), measure: None, context }
+        Self { node, path: String::new(), measure: None, base: None, context }
     }
 
     fn child(&self, node: &'a Node, step: &str) -> Self {
-        Self { node, path: join(&self.path, step), measure: self.measure, context: self.context }
+        Self { node, path: join(&self.path, step), measure: self.measure, base: None, context: self.context }
+    }
+
+    /// This table, with the keys of `base` where it has none of its own.
+    pub(super) fn over(&self, base: &Self) -> Self {
+        Self { base: Some((base.node, base.path.clone())), ..self.clone() }
+    }
+
+    /// The table that has `key`, or that would be given it.
+    fn owner(&self, key: &str) -> Cow<'_, Self> {
+        match self.base.clone().filter(|_| self.node.get(key).is_none()) {
+            Some((node, path)) => Cow::Owned(Self { node, path, base: None, ..self.clone() }),
+            None => Cow::Borrowed(self),
+        }
     }
 
     /// This value, and all within it, as amounts that may have a unit.
@@ -104,21 +120,23 @@ impl<'a> Field<'a> {
 
     /// The value at `key`, or else this table, for an error to point at.
     pub(super) fn at(&self, key: &str) -> Self {
-        self.optional(key).unwrap_or_else(|| self.clone())
+        self.optional(key).unwrap_or_else(|| self.owner(key).into_owned())
     }
 
     pub(super) fn optional(&self, key: &str) -> Option<Self> {
-        self.node.get(key).map(|node| self.child(node, key))
+        let owner = self.owner(key);
+        owner.node.get(key).map(|node| owner.child(node, key))
     }
 
     /// The value at `key`; an empty table if it is absent.
     pub(super) fn section(&self, key: &str) -> Self {
-        self.child(self.node.get(key).unwrap_or(&ABSENT), key)
+        self.optional(key).unwrap_or_else(|| self.owner(key).child(&ABSENT, key))
     }
 
     pub(super) fn required(&self, key: &str, help: &str) -> Checked<Self> {
         self.optional(key).ok_or_else(|| {
-            UnlocatedError::new(&self.node.origin, &join(&self.path, key), "missing").help(help)
+            let owner = self.owner(key);
+            UnlocatedError::new(&owner.node.origin, &join(&owner.path, key), "missing").help(help)
         })
     }
 
@@ -149,7 +167,7 @@ impl<'a> Field<'a> {
     pub(super) fn default<T: Into<Json> + Copy>(&self, key: &str, value: T) -> T {
         let mut resolved = self.context.resolved.borrow_mut();
         let mut table = &mut *resolved;
-        for step in self.path.split('.') {
+        for step in self.owner(key).path.split('.') {
             table = match step.parse::<usize>() {
                 Ok(index) => &mut table[index],
                 Err(_) => &mut table[step],
@@ -164,7 +182,7 @@ impl<'a> Field<'a> {
 
     /// A word of the grammar, or the `kind` of a tagged table.
     pub(super) fn word<W: Vocabulary>(&self) -> Checked<W> {
-        let text = match &self.node.get("kind").unwrap_or(self.node).value {
+        let text = match &self.owner("kind").node.get("kind").unwrap_or(self.node).value {
             Value::Text(text) => text,
             _ => "",
         };

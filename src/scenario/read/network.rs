@@ -73,7 +73,7 @@ fn switches(tables: &[Field<'_>], wire_time: Option<WireTime>) -> Checked<Vec<Na
             return field.refuse(format!("another switch is named \"{name}\""), help);
         }
         table.forbid("inputs", "a network's inputs are its circuits", "remove this key")?;
-        let switch = switch::read(table, wire_time)?;
+        let switch = switch::read(table, None, wire_time)?;
         ports += switch.ports as u64;
         places += switch.capacity();
         if ports > limits::PORTS || places > limits::TOTAL_BUFFER {

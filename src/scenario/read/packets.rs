@@ -43,6 +43,10 @@ pub(super) struct WireTime {
 }
 
 impl WireTime {
+    pub(super) fn of_flows(framing: Framing) -> Self {
+        Self { framing, carries_packets: true, has_batches: false }
+    }
+
     pub(super) fn of_packets(self) -> Option<Framing> {
         self.carries_packets.then_some(self.framing)
     }
@@ -210,6 +214,7 @@ pub(super) fn fit_wires(
     let mut linked = BTreeSet::new();
     let switches = match system {
         System::Single(single) => vec![&mut single.switch],
+        System::Fabric(_) => Vec::new(),
         System::Network(network) => {
             linked.extend(network.circuits.iter().flat_map(|it| &it.path[..it.path.len() - 1]).copied());
             network.switches.iter_mut().map(|named| &mut named.switch).collect()

@@ -23,7 +23,8 @@ fn line_rate(field: &Field<'_>) -> Checked<f64> {
 }
 
 /// Sets the scale of all that is read later. The switches of a network share one, which any may give.
-pub(super) fn read(switches: &[Field<'_>]) -> Checked<Units> {
+/// A fabric has the rates of its `links`.
+pub(super) fn read<'a>(switches: &[Field<'a>], links: &[Field<'a>]) -> Checked<Units> {
     let (mut scale, mut fastest) = (Scale::default(), None::<Field<'_>>);
     for field in switches.iter().filter_map(|table| table.optional("cell_size")) {
         let size = field.of(Measure::Bytes).count(1..=limits::CELL_BYTES)? as u32;
@@ -33,7 +34,7 @@ pub(super) fn read(switches: &[Field<'_>]) -> Checked<Units> {
         }
     }
     for table in switches {
-        for field in ports::line_rates(table)? {
+        for field in ports::line_rates(table)?.into_iter().chain(links.iter().cloned()) {
             if scale.cell_size.is_none() {
                 let message = "a slot is one cell's time on the line, so this needs the size of a cell";
                 return field.refuse(message, "add it, as in cell_size = \"208 B\"");
@@ -68,7 +69,7 @@ fn units(scale: Scale, buffer: Option<Quantity>, fastest: Option<Quantity>) -> U
     }
 }
 
-fn speed(field: &Field<'_>) -> Checked<Speed> {
+pub(super) fn speed(field: &Field<'_>) -> Checked<Speed> {
     let share =
         field.context.scale.get().line_rate.map_or(Ok(1.0), |fastest| Ok(line_rate(field)? / fastest))?;
     if !(1.0 / limits::SLOWER..=limits::FASTER).contains(&share) {

@@ -67,6 +67,11 @@ pub(super) fn read(
             let size = table.needs("size", "{ kind = \"constant\", value = 4 }")?;
             Source::Batch { interarrival, size: distribution::read(&size.of(Measure::Cells))? }
         }
+        SourceKind::Flows => {
+            let help =
+                "add a [fabric] table, such as kind = \"star\" with hosts = 16; or use kind = \"packets\"";
+            return table.at("kind").refuse("flows go between the hosts of a fabric", help);
+        }
         SourceKind::Mmbp => Source::Mmbp(mmbp(table)?),
         SourceKind::Trace => Source::Trace(trace::read(table, framing, names)?),
         SourceKind::Poisson => {

@@ -12,6 +12,11 @@ pub(super) fn correct(node: &mut Node, shape: &Shape, path: &str) -> Checked<()>
             .enumerate()
             .try_for_each(|(index, node)| correct(node, item, &join(path, &index.to_string()))),
         (Shape::OneOrList(item), _) => correct(node, item, path),
+        (Shape::Either([table @ Shape::Table(_), other]), Value::Table(entries)) => {
+            let is_tagged =
+                entries.iter().any(|entry| entry.key == "kind") && matches!(other, Shape::Either(_));
+            correct(node, if is_tagged { other } else { table }, path)
+        }
         (Shape::Either([table @ Shape::Tagged { .. }, _]), Value::Table(_)) => correct(node, table, path),
         (Shape::Either([_, list @ Shape::List(Shape::Table(_))]), Value::List(_)) => {
             correct(node, list, path)

@@ -18,14 +18,22 @@ use crate::scenario::{
 const CONGESTED_CELLS: u64 = 8;
 const CONGESTED_BYTES: u64 = 28_000;
 
-/// A switch with one queue a port and no limits on it, until [`cover_classes`] has seen its traffic.
-pub(super) fn read(table: &Field<'_>, wire_time: Option<WireTime>) -> Checked<Switch> {
+/// A switch with one queue a port and no limits on it, until [`cover_classes`] has seen its traffic. A fabric gives
+/// it its `ports`.
+pub(super) fn read(table: &Field<'_>, ports: Option<usize>, wire_time: Option<WireTime>) -> Checked<Switch> {
     let carries_packets = wire_time.and_then(WireTime::of_packets).is_some();
     let kind = table.word()?;
     table.key_uses("kind", Feature::Crossbar, kind == SwitchKind::InputQueued)?;
     table.key_uses("kind", Feature::DelayLines, kind == SwitchKind::Wdm)?;
     let most_ports = if kind == SwitchKind::InputQueued { limits::CROSSBAR_PORTS } else { limits::PORTS };
-    let ports = ports::count(table, most_ports)?;
+    let ports = match ports {
+        Some(ports) => ports as u64,
+        None => {
+            let help = "describe the switch and its hosts under [fabric], with kind = \"star\"";
+            table.forbid("pause", "only a fabric has senders that can pause", help)?;
+            ports::count(table, most_ports)?
+        }
+    };
     table.key_uses("pools", Feature::Pools, table.optional("pools").is_some())?;
     let buffer = |pools: u64| rooms::buffer(table, limits::buffer_of_each(pools));
     let (sharing, wavelengths, buffer) = match kind {
@@ -111,7 +119,8 @@ fn timing(table: &Field<'_>, kind: SwitchKind, continuous: bool) -> Checked<Timi
         true => table.optional_word("timing")?.unwrap_or(usual),
         false => table.word_or("timing", usual)?,
     };
-    table.key_uses("timing", Feature::OtherTiming, timing != Timing::DeparturesFirst).map(|()| timing)
+    let feature = if timing == Timing::ReceiveFirst { Feature::ReceiveFirst } else { Feature::ArrivalsFirst };
+    table.key_uses("timing", feature, timing != Timing::DeparturesFirst).map(|()| timing)
 }
 
 fn batch_admission(table: &Field<'_>, carries_packets: bool) -> Checked<BatchAdmission> {

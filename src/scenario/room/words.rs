@@ -75,7 +75,7 @@ impl Shortage {
     /// As " of switch core", in a network.
     fn owner(&self, scenario: &Scenario) -> String {
         match &scenario.system {
-            System::Single(_) => String::new(),
+            System::Single(_) | System::Fabric(_) => String::new(),
             System::Network(network) => format!(" of switch {}", network.switches[self.switch].name),
         }
     }

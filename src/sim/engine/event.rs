@@ -1,6 +1,8 @@
 //! The event engine: packets in wire time, and the continuous clock. It runs nodes joined by links, and a
 //! single switch is one node.
 
+mod agenda;
+mod fabric;
 mod nodes;
 mod port_by_port;
 mod tournament;
@@ -11,6 +13,7 @@ use crate::sim::random::Streams;
 use crate::sim::state::State;
 use crate::sim::traffic::{Memory, Packet, PacketFeed, PoissonSources, Start};
 
+pub(super) use fabric::FabricEngine;
 use nodes::Nodes;
 pub(super) use port_by_port::PortByPort;
 use tournament::Tournament;

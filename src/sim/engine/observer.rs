@@ -3,7 +3,7 @@
 
 use crate::metrics::Happening;
 use crate::scenario::{Framing, Switch};
-use crate::sim::traffic::{Batch, Packet};
+use crate::sim::traffic::{Batch, NewFlow, Packet};
 use crate::sim::vectors::Lanes;
 
 /// What the times of an engine count. Under each, a later time is a larger number.
@@ -56,7 +56,8 @@ impl Clock {
 /// Where something happens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Site {
-    /// By its place in the file.
+    /// By its place in the file. In a fabric it is a tier, with the ports of all its switches, and the input of a
+    /// batch is its circuit. The hosts that send flows come after the last tier.
     Switch(usize),
     /// A network from end to end, seen as one switch. Each circuit is a port of it, and all are of class 0.
     Circuits,
@@ -86,6 +87,26 @@ pub(crate) struct Arrival {
 pub(crate) struct Departure {
     pub(crate) packet: Packet,
     pub(crate) time: u64,
+}
+
+/// What happens only in a fabric.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Signal {
+    /// From `time` on, the input of a port pauses the `classes` that have a bit.
+    Pausing { port: usize, classes: u64, time: u64 },
+    /// A packet that was refused had found its headroom full.
+    HeadroomFull(Batch),
+    /// These two are told from end to end, and not of endless flows.
+    FlowStarted(NewFlow),
+    /// Each of its packets has arrived or been lost.
+    FlowEnded { flow: NewFlow, time: u64, is_damaged: bool },
+}
+
+/// The most cells that a port has held, and that one class has had in the headroom of its input.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Peaks {
+    pub(crate) queue: u32,
+    pub(crate) headroom: u32,
 }
 
 /// The queue of a batch gains so many cells at a time.
@@ -120,11 +141,12 @@ pub(crate) struct Log {
     /// Admitted, and later dropped; from end to end, all that are lost.
     pub(crate) dropped: Vec<Departure>,
     pub(crate) matchings: Vec<Happening>,
+    pub(crate) signals: Vec<Signal>,
 }
 
 impl Log {
     /// A log is handed over at this length, while it is still in the first-level cache.
-    const LONG: usize = 384;
+    pub(super) const LONG: usize = 384;
 
     #[inline(always)]
     pub(crate) fn arrive(&mut self, packet: Packet, refused: u32) {
@@ -171,6 +193,7 @@ impl Log {
         self.sent.clear();
         self.dropped.clear();
         self.matchings.clear();
+        self.signals.clear();
     }
 
     /// Tells `observer` what has happened at `site` before the time `until`, and forgets it. One that hears only

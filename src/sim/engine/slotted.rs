@@ -1,5 +1,6 @@
 //! The slotted engine: one switch or a network of them, cell by cell.
 
+mod banyan;
 mod class_queued;
 mod crossbar;
 mod links;
@@ -18,6 +19,7 @@ use crate::sim::traffic::{Feed, Memory, Start, Traced};
 use crate::sim::vectors::vectorised;
 use crate::stats::SwitchTally;
 use crate::trace::TraceError;
+pub(super) use banyan::BanyanEngine;
 pub(crate) use crossbar::InputQueued;
 pub(crate) use links::{Cell, Links};
 use network::Queued;
@@ -75,6 +77,7 @@ impl<'a> SlottedEngine<'a> {
                 let switch = SlottedSwitch::new(switches[0], 0, user, classes, traffic.batched);
                 Switches::Single(Single { switch, log: Log::default(), now: 0 })
             }
+            System::Fabric(_) => unreachable!("a banyan has no routes by circuit"),
             System::Network(_) => Switches::Network(Network::new(blueprint, &mut rng, |index| {
                 Queued::new(index, SlottedSwitch::new(switches[index], index, user, classes, traffic.batched))
             })),

@@ -16,7 +16,7 @@ use crate::sim::vectors::{LANES, Lanes, Portable, Vectors, vectorised};
 use crate::stats::{Flow, PacketCounts, QueueState, SwitchLayout, SwitchTally};
 
 /// Shows all that is held to a visitor.
-type Held<'h> = &'h dyn Fn(Visit<'_>);
+pub(super) type Held<'h> = &'h dyn Fn(Visit<'_>);
 
 pub(crate) struct Recorder<'a> {
     pub(crate) offers: Offers<'a>,
@@ -39,19 +39,19 @@ pub(crate) struct Recorder<'a> {
 
 /// Sums over cells or packets. Times are in the units of the clock.
 #[derive(Clone, Copy, Debug, Default)]
-struct Volume {
+pub(super) struct Volume {
     /// Over packets, and over their cells.
-    time: f64,
-    cell_time: f64,
-    cells: u64,
-    bytes: u64,
-    wire_bytes: u64,
-    packets: u64,
+    pub(super) time: f64,
+    pub(super) cell_time: f64,
+    pub(super) cells: u64,
+    pub(super) bytes: u64,
+    pub(super) wire_bytes: u64,
+    pub(super) packets: u64,
 }
 
 impl Volume {
     #[inline(always)]
-    fn of(Packet { cells, bytes, wire_bytes, .. }: Packet, time: f64) -> Self {
+    pub(super) fn of(Packet { cells, bytes, wire_bytes, .. }: Packet, time: f64) -> Self {
         let (cell_time, cells) = (time * f64::from(cells.size()), cells.size().into());
         Self { time, cell_time, cells, bytes: bytes.into(), wire_bytes: wire_bytes.into(), packets: 1 }
     }
@@ -217,12 +217,6 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// For how long something that is held has been, when `now` is next. A cell counts as held at each slot
-    /// boundary after its arrival, and the one before the slot `now` is yet to count.
-    fn age(&self, packet: Packet, now: u64) -> f64 {
-        self.clock.between(packet.time, now) - f64::from(self.clock == Clock::Slots)
-    }
-
     /// The queues of the switch, when `now` is next. `sent` is by queue, where classes have them.
     pub(crate) fn queues(&self, held: Held<'_>, sent: &[u64], now: u64) -> Vec<QueueState> {
         let &SwitchLayout { ports, queues: per_port, queued_inputs: inputs, .. } = self.offers.shape.site;
@@ -230,7 +224,7 @@ impl<'a> Recorder<'a> {
         queues.iter_mut().zip(sent).for_each(|(queue, &sent)| queue.sent = sent as f64);
         held(&mut |packet, _| {
             let (cells, age) =
-                (f64::from(packet.cells.size()), self.age(packet, now) / self.clock.per_slot());
+                (f64::from(packet.cells.size()), age(self.clock, packet, now) / self.clock.per_slot());
             for index in [packet.cells.queue(per_port), ports * per_port + packet.cells.input()] {
                 if let Some(queue) = queues.get_mut(index) {
                     (queue.cells, queue.ages) = (queue.cells + cells, queue.ages + cells * age);
@@ -262,7 +256,7 @@ impl<'a> Recorder<'a> {
                 after
                     .get_mut(index)
                     .into_iter()
-                    .for_each(|held| *held += Volume::of(packet, self.age(packet, now)));
+                    .for_each(|held| *held += Volume::of(packet, age(self.clock, packet, now)));
             }
         });
         let mut sent = vec![Volume::default(); after.len()];
@@ -287,17 +281,25 @@ impl<'a> Recorder<'a> {
             parts[..ports].iter().for_each(|&part| *sum += part);
         }
         let mut tally = self.offers.take(in_all[0].cells, in_all[2].cells);
-        let counts = |of: fn(Volume) -> u64, lost| {
-            let [held_at_start, sent, held_at_end] = in_all.map(of);
-            let offered = sent + lost + held_at_end - held_at_start;
-            Cells { offered, sent, lost, held_at_start, held_at_end }
-        };
-        tally.packets = matches!(self.clock, Clock::Ticks(_)).then(|| PacketCounts {
-            packets: counts(|it| it.packets, lost[0]),
-            bytes: counts(|it| it.bytes, lost[1]),
-        });
+        tally.packets = packet_counts(self.clock, in_all, lost);
         tally
     }
+}
+
+/// For how long a `packet` that is held has been, when `now` is next. A cell counts as held at each slot boundary after
+/// its arrival, and the one before the slot `now` is yet to count.
+pub(super) fn age(clock: Clock, packet: Packet, now: u64) -> f64 {
+    clock.between(packet.time, now) - f64::from(clock == Clock::Slots)
+}
+
+/// In wire time: from what was held before, sent and held after, and the packets and bytes that were `lost`.
+pub(super) fn packet_counts(clock: Clock, in_all: [Volume; 3], lost: [u64; 2]) -> Option<PacketCounts> {
+    let counts = |of: fn(Volume) -> u64, lost| {
+        let [held_at_start, sent, held_at_end] = in_all.map(of);
+        Cells { offered: sent + lost + held_at_end - held_at_start, sent, lost, held_at_start, held_at_end }
+    };
+    let (packets, bytes) = (|| counts(|it| it.packets, lost[0]), || counts(|it| it.bytes, lost[1]));
+    matches!(clock, Clock::Ticks(_)).then(|| PacketCounts { packets: packets(), bytes: bytes() })
 }
 
 /// Counts the slots that each cell waited, at its `place`. On its own, the loop has all the registers.
@@ -311,7 +313,7 @@ fn count_waits(delays: DelayCounter<'_>, sent: &[Departure], place: impl Fn(Batc
 }
 
 /// Completes a flow that has its losses and delays, from what was held `before` and `after`, and `sent` between.
-fn balance(flow: &mut Flow, clock: Clock, [before, sent, after]: [Volume; 3]) {
+pub(super) fn balance(flow: &mut Flow, clock: Clock, [before, sent, after]: [Volume; 3]) {
     let gained = |of: fn(Volume) -> u64| of(after) as f64 - of(before) as f64;
     let mut stayed = flow.waited;
     match clock {

@@ -35,6 +35,7 @@ pub(super) fn of_plan(setup: &Setup<'_>, plan: &Plan) -> Vec<String> {
     if (bursts < RUN_BURSTS || short) && !plan.unsettled {
         warnings.push(format!("a run of {} {unit} is short beside the traffic's bursts of about {}, so the intervals may be too narrow; lengthen it", plan.length, round_up(burst)));
     }
+    warnings.extend(super::flows::short_run(setup, plan));
     if setup.scenario.sources().any(|it| matches!(*it, Source::HeavyTailed { shape, .. } if shape <= 2.0)) {
         warnings.push("with `shape` of 2 or less burst lengths have no finite variance: rare huge bursts decide the result, so the intervals are wide, and a longer run narrows them only slowly".to_owned());
     }
@@ -85,7 +86,9 @@ pub(super) fn unresolved_loss(
         Some(loss) => ("the loss is", loss),
         None => (
             "the loss of a class or circuit is",
-            point.classes.iter().chain(&point.circuits).find_map(|part| unresolved(&part.metrics))?,
+            (point.classes.iter().chain(&point.circuits).map(|part| &part.metrics))
+                .chain(point.traffic.iter().map(|table| &table.metrics))
+                .find_map(unresolved)?,
         ),
     };
     let scenario = setup.scenario;
@@ -129,6 +132,7 @@ pub(super) fn unresolved_loss(
     let remedy = match (scenario.run.method, scenario.obstacle_to_splitting()) {
         // No run outlasts its trace.
         _ if scenario.has_trace() => "raise `replications`".to_owned(),
+        _ if scenario.fabric().is_some() => "lengthen the run".to_owned(),
         (Method::Auto, Some(obstacle)) => {
             format!("splitting cannot work on {obstacle}, so lengthen the run")
         }

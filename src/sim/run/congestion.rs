@@ -5,6 +5,7 @@
 //! (Kingman). An overflow therefore loses about that many, plus the burst that caused it.
 
 mod episodes;
+mod fabric;
 mod heavy_tails;
 mod port;
 mod slow_queues;
@@ -12,6 +13,7 @@ mod slow_queues;
 use crate::scenario::{ByPort, Crossbar, Group, Hop, Scenario, Stream, Switch};
 use crate::sim::traffic::profile::{Burst, Peak, Profile};
 use crate::stats::MissedBursts;
+use fabric::FabricLoad;
 use port::{PortLoad, service_spread, spill};
 pub(super) use slow_queues::Prospects;
 use slow_queues::SlowQueue;
@@ -56,6 +58,8 @@ pub(super) struct Congestion<'a> {
     slow_queues: Vec<SlowQueue>,
     /// By class: the cells of its largest packet.
     packet_cells: Vec<f64>,
+    /// A fabric's ports have their loads here, and none in `loads`.
+    pub(super) fabric: Option<FabricLoad<'a>>,
 }
 
 impl<'a> Congestion<'a> {
@@ -97,8 +101,10 @@ impl<'a> Congestion<'a> {
         let periodic = groups.iter().zip(&sources).filter(|(_, source)| source.phase_memory > 0.0);
         let (periodic_inputs, loads) =
             (periodic.map(|(group, _)| group.inputs).sum(), switches.iter().zip(sums).map(served).collect());
-        let slow_queues = Vec::new();
-        let loaded = Self { scenario, sources, switches, periodic_inputs, loads, slow_queues, packet_cells };
+        let (slow_queues, fabric) =
+            (Vec::new(), scenario.fabric().map(|it| FabricLoad::new(scenario, it, &sources)));
+        let loaded =
+            Self { scenario, sources, switches, periodic_inputs, loads, slow_queues, packet_cells, fabric };
         Self { slow_queues: loaded.find_slow_queues(), ..loaded }
     }
 

@@ -23,13 +23,16 @@ impl Setup<'_> {
     /// Each group with the switches that its cells pass.
     fn groups_with_hops(&self) -> impl Iterator<Item = (&Group, f64)> {
         self.scenario.groups().iter().enumerate().map(|(index, group)| match &self.scenario.system {
-            System::Single(_) => (group, 1.0),
+            System::Single(_) | System::Fabric(_) => (group, 1.0),
             System::Network(network) => (group, network.circuits[index].path.len() as f64),
         })
     }
 
     /// In wire time, at all switches together.
     fn packets_per_slot(&self) -> f64 {
+        if let Some(fabric) = &self.congestion.fabric {
+            return fabric.hops;
+        }
         let packets = |(group, hops): (&Group, f64)| match (&group.source, group.inputs as f64) {
             (Source::Packets(source), inputs) => hops * inputs * source.frequency() * source.burst.packets,
             (_, inputs) => (hops * group.rate().unwrap_or(0.0)).max(IDLE_INPUT_PACKETS * inputs),
@@ -55,11 +58,13 @@ impl Setup<'_> {
         let (sources, switches) = (&self.congestion.sources, self.scenario.switches());
         let ports = switches.iter().map(|switch| switch.ports).sum::<usize>();
         let moving = match (self.blueprint.clock(), &self.scenario.system) {
+            (Clock::Slots, System::Fabric(fabric)) => HOP_WORK * (fabric.hosts * fabric.tiers.len()) as f64,
             (Clock::Continuous, _) => {
                 EVENT_WORK
                     * sources.iter().map(|it| it.events).sum::<f64>().max(1e-3 / self.layout.slot_time())
             }
-            (Clock::Ticks(_), _) => (PACKET_WORK * self.packets_per_slot()).max(1e-2),
+            (Clock::Ticks(_), _) => (PACKET_WORK * self.packets_per_slot())
+                .max(if self.congestion.fabric.is_some() { 1e-6 } else { 1e-2 }),
             (Clock::Slots, System::Single(single)) => {
                 // The inputs of an incast group act as one.
                 let inputs = |group: &Group| {
@@ -82,6 +87,9 @@ impl Setup<'_> {
 
     /// CPU time for a slot on a current desktop core, roughly.
     pub(super) fn seconds_per_slot(&self) -> f64 {
+        if self.congestion.fabric.is_some() {
+            return FABRIC_WORK * self.work_per_slot();
+        }
         let (groups, switches) = (self.scenario.groups(), self.scenario.switches());
         let is_stepped = |group: &&Group| {
             matches!(group.source, Source::Mmbp(_) | Source::Batch { .. } | Source::HeavyTailed { .. })

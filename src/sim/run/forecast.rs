@@ -38,7 +38,7 @@ impl Forecast {
         let once = scenario.groups().iter().filter(|group| group.once);
         let arrival: f64 = once.filter_map(|group| Some(group.event()?.0 + 1.0)).sum();
         Self {
-            single_burst: Times::of(scenario)
+            single_burst: Times::of(&setup)
                 .map_or(0.0, |times| times.gone.min(times.arrived + 2.0 * arrival.ceil())),
             warmup: setup.whole(setup.least_warmup()),
             slow_filling: congestion.prospects(None).filling_time,

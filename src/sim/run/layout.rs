@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::scenario::{Group, Scenario, Service, Source, Switch, System};
-use crate::stats::{Layout, SwitchLayout, SwitchTally};
+use crate::scenario::{Group, Scenario, Service, SizeBins, Source, Switch, System};
+use crate::stats::{FabricLayout, Layout, SwitchLayout, SwitchTally};
 
 /// The longest that a cell can wait, where every service takes a fixed time.
 fn longest_delay(switch: &Switch) -> Option<f64> {
@@ -34,7 +34,25 @@ pub(super) fn layout(scenario: &Scenario) -> Layout {
     };
     let (mut switches, mut circuits) =
         (Vec::from_iter(scenario.switches().into_iter().map(bare)), Vec::new());
-    if let System::Network(network) = &scenario.system {
+    let mut of_fabric = None;
+    if let Some(fabric) = scenario.fabric() {
+        let hosts = SwitchLayout { name: Some("hosts".to_owned()), queues: 1, ..switches[0].clone() };
+        switches.iter_mut().zip(&fabric.tiers).for_each(|(it, tier)| it.name = Some(tier.name.clone()));
+        switches.extend(fabric.clos().map(|_| hosts));
+        switches
+            .iter_mut()
+            .zip(fabric.ports_by_tier())
+            .for_each(|(it, ports)| (it.ports, it.classes) = (ports, 1));
+        circuits.extend(fabric.source_classes().map(|class| (String::new(), class)));
+        let bins = SizeBins::of(fabric.flows());
+        of_fabric = Some(FabricLayout {
+            tiers: fabric.tiers.len(),
+            hosts: fabric.hosts,
+            tables: scenario.source_tables.clone(),
+            table_names: fabric.table_names.clone(),
+            size_names: (0..bins.ends.len()).map(|bin| bins.name(bin)).collect(),
+        });
+    } else if let System::Network(network) = &scenario.system {
         switches.iter_mut().zip(&network.switches).for_each(|(it, named)| it.name = Some(named.name.clone()));
         circuits
             .extend(network.circuits.iter().zip(groups).map(|(it, group)| (it.name.clone(), group.class)));
@@ -44,7 +62,12 @@ pub(super) fn layout(scenario: &Scenario) -> Layout {
         switches[0].with_batches = loses_batches && scenario.sources().any(in_batches);
         switches[0].origins = origins(groups);
     }
-    let lists = switches.iter().map(|switch| switch.ports + switch.queued_inputs).sum::<usize>();
+    // The ports of a fabric keep no distributions.
+    let lists = switches
+        .iter()
+        .filter(|_| of_fabric.is_none())
+        .map(|switch| switch.ports + switch.queued_inputs)
+        .sum::<usize>();
     Layout {
         last_level: SwitchTally::last_level(lists + circuits.len()),
         switches,
@@ -53,6 +76,7 @@ pub(super) fn layout(scenario: &Scenario) -> Layout {
         tick: first.fastest_server().map(|rate| 1.0 / rate / Layout::TICKS_PER_SERVICE as f64),
         steps_per_slot: first.wires().map(|wires| wires.framing.steps_per_slot()),
         confidence: scenario.run.confidence,
+        fabric: of_fabric,
     }
 }
 

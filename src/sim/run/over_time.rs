@@ -43,15 +43,32 @@ impl Observer for Counter<'_> {
                 log.losses().for_each(|(_, lost)| self.cells.add(0, lost));
             }
             let Site::Switch(switch) = site else { continue };
-            let (lengths, per_port) = (&mut self.lengths[switch], self.layout.switches[switch].queues);
+            let (Some(lengths), per_port) =
+                (self.lengths.get_mut(switch), self.layout.switches[switch].queues)
+            else {
+                continue;
+            };
             log.for_each_change(|it| lengths[it.batch.queue(per_port)] += it.cells);
         }
     }
 }
 
 /// The queues that some group may send to, each as its switch and its place among the queues there.
-fn queues_in_use(scenario: &Scenario) -> Vec<(usize, usize)> {
-    let (switches, mut used) = (scenario.switches(), BTreeSet::new());
+fn queues_in_use(setup: &Setup<'_>) -> Vec<(usize, usize)> {
+    let (scenario, mut used) = (setup.scenario, BTreeSet::new());
+    let switches = scenario.switches();
+    if let Some((fabric, load)) = scenario.fabric().zip(setup.congestion.fabric.as_ref()) {
+        let classes = BTreeSet::from_iter(fabric.source_classes());
+        for (tier, (switch, is_used)) in switches.iter().zip(&load.is_used).enumerate() {
+            for port in (0..is_used.len()).filter(|&port| is_used[port]) {
+                used.extend(
+                    classes
+                        .iter()
+                        .map(|class| (tier, port * switch.queues + class.min(&(switch.queues - 1)))),
+                );
+            }
+        }
+    }
     for (index, group) in scenario.groups().iter().enumerate() {
         for hop in scenario.system.route(index).map(|stream| stream.hop) {
             let (per_port, classes) =
@@ -78,13 +95,14 @@ impl Simulation<'_> {
         points: usize,
     ) -> Fallible<OverTime> {
         scenario.allows(Feature::OverTime)?;
-        let (setup, run, queues) = (self.setup(scenario), &scenario.run, queues_in_use(scenario));
+        let setup = self.setup(scenario);
+        let (run, queues) = (&scenario.run, queues_in_use(&setup));
         setup.check_user_rules()?;
         if !(1..=limits::SLOTS).contains(&slots) || every == Some(0) {
             let help = format!("give from 1 to {:e}, and so for a step", limits::SLOTS);
             return scenario.refuse("switch", "the slots to follow are out of range", help);
         }
-        let usual_steps = (USUAL_ENTRIES / (queues.len() * points) as u64).clamp(1, USUAL_STEPS);
+        let usual_steps = (USUAL_ENTRIES / (queues.len().max(1) * points) as u64).clamp(1, USUAL_STEPS);
         let every = every.unwrap_or(slots.div_ceil(usual_steps)).min(slots);
         let (steps, most) =
             (slots.div_ceil(every), MOST_ENTRIES / points as u64 / (queues.len() as u64 + OTHER_ENTRIES));
@@ -112,7 +130,8 @@ impl Simulation<'_> {
             let class = switches[switch].has_class_queues().then_some(queue % switches[switch].queues);
             let name = class.and_then(|class| scenario.class_names.get(class).cloned());
             let port = queue / switches[switch].queues;
-            QueueName { switch: setup.layout.switches[switch].name.clone(), port, class, name }
+            let link = scenario.fabric().map(|fabric| fabric.port_name(switch, port));
+            QueueName { switch: setup.layout.switches[switch].name.clone(), port, link, class, name }
         };
         Ok(OverTime {
             format: Results::FORMAT,
@@ -142,7 +161,9 @@ impl Simulation<'_> {
     ) -> Fallible<Vec<Snapshot>> {
         let (streams, layout) = (setup.streams(Purpose::Measure, replication), &setup.layout);
         let mut engine = setup.blueprint.engine(streams, Start::AtOnce)?;
-        let lengths = layout.switches.iter().map(|switch| vec![0; switch.ports * switch.queues]).collect();
+        // The hosts of a fabric have no queues.
+        let switches = layout.switches.iter().take(setup.scenario.switches().len());
+        let lengths = switches.map(|switch| vec![0; switch.ports * switch.queues]).collect();
         let mut counter = Counter { layout, lengths, cells: Losses::default() };
         let (stride, mut now) = ((WORK_BETWEEN_CHECKS / setup.work_per_slot()).ceil() as u64, 0);
         let snapshot = |end: u64| {

@@ -104,8 +104,9 @@ impl Plan {
     /// Whether flow balance expects the queues to have filled by the middle of the measured time, and the
     /// links by its start.
     pub(super) fn has_time_to_fill(&self, setup: &Setup<'_>) -> bool {
-        self.warmup + self.length / 2.0 >= setup.congestion.filling_time()
-            && self.warmup >= setup.scenario.longest_link_time()
+        setup.congestion.fabric.as_ref().is_some_and(|load| !load.has_lasting_traffic())
+            || (self.warmup + self.length / 2.0 >= setup.congestion.filling_time()
+                && self.warmup >= setup.scenario.longest_link_time())
     }
 
     /// What is known of so many replications of this plan, apart from their counts.
@@ -123,7 +124,7 @@ impl Plan {
         }
         Evidence {
             counts: match self.thresholds {
-                _ if setup.scenario.is_replay() || setup.scenario.has_single_burst() => Counts::Replayed,
+                _ if setup.scenario.is_replay() || setup.counts_replications() => Counts::Replayed,
                 None => Counts::Cells,
                 Some(_) => Counts::Weights,
             },

@@ -11,16 +11,13 @@ use crate::sim::splitting::Walk;
 impl Simulation<'_> {
     /// The measured length of a replication. A baseline takes that of the run which it is held against.
     pub(super) fn measured_length(&self, setup: &Setup<'_>, warmup: Warmup) -> f64 {
-        setup
-            .scenario
-            .run
-            .length
-            .or_else(|| Some(single_burst::Times::of(setup.scenario)?.gone))
-            .unwrap_or_else(|| {
+        setup.scenario.run.length.or_else(|| Some(single_burst::Times::of(setup)?.gone)).unwrap_or_else(
+            || {
                 let own = self.is_baseline.then(|| self.own_setup(setup.scenario));
                 let usual = own.as_ref().unwrap_or(setup).default_length();
                 setup.whole(usual.max(warmup.least_run))
-            })
+            },
+        )
     }
 
     /// `found` gives the warm-up when the scenario does not.

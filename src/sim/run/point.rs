@@ -10,10 +10,10 @@ use super::store::{Provenance, Store};
 use super::unsettled::Settledness;
 use super::warmup::Warmup;
 use super::work::Work;
-use super::{cautions, single_burst};
+use super::{cautions, flows, single_burst};
 use crate::metrics::{Estimate, Metrics, Point, RunSummary, Stop};
 use crate::parallel::for_each_in_order;
-use crate::scenario::{Group, Method, Scenario};
+use crate::scenario::{Flows, Group, Method, Scenario};
 use crate::sim::random::{Purpose, Streams};
 use crate::sim::record::Replica;
 use crate::sim::run::setup::Setup;
@@ -262,17 +262,24 @@ impl<'a> Job<'a> {
         if summary.burst_left {
             single_burst::doubt(self.setup, &mut point);
         }
-        if self.simulation.stopping.is_some() && self.simulation.user.is_empty() {
+        if self.simulation.stopping.is_some()
+            && self.simulation.user.is_empty()
+            && scenario.fabric().is_none()
+        {
             prove_lossless(scenario, &mut point);
         }
         if point.cells.is_some_and(|cells| cells.offered == 0) {
-            let expected = self.setup.scenario.groups().iter().any(Group::sends);
+            let expected =
+                scenario.groups().iter().any(Group::sends) || scenario.flows().iter().any(Flows::sends);
             let cause = if expected {
                 "the run is too short for this load, so its zeros measure nothing"
             } else {
                 "the load is 0"
             };
             point.warnings.push(format!("no cell arrived, and there is no loss or delay to report: {cause}"));
+        }
+        if let Some(fabric) = scenario.fabric().filter(|fabric| fabric.clos().is_some()) {
+            point.warnings.extend(flows::warnings(self.setup, fabric, &point, summary.replications()));
         }
         point.warnings.extend(cautions::unresolved_loss(self.setup, plan, &evidence, &point));
         match (stop, run.precision) {
@@ -318,19 +325,25 @@ impl Simulation<'_> {
         let stride = setup.whole((WORK_BETWEEN_CHECKS / setup.work_per_slot()).max(silent_stretches));
         let mut now = 0.0;
         let mut advance_to = |replica: &mut dyn Replica, time: f64| {
-            while now < time {
+            while now < time && !replica.flows().is_some_and(|flows| flows.round_is_over) {
                 self.check_cancel()?;
                 let next = time.min(now + stride);
                 replica.advance(next - now)?;
                 advanced((next.min(total) - now.min(total)) / total);
-                now = next;
+                now = replica.flows().map_or(next, |flows| flows.slots);
             }
             Ok::<(), SimulationError>(())
         };
         let looks = Watch::times(plan.warmup, plan.length).map(|time| setup.whole(time));
         let (mut looks, mut watch) =
             (looks.filter(|_| setup.scenario.has_long_run()).peekable(), Watch::default());
-        if let Some(time) = looks.peek().and_then(|_| Watch::midway(plan.warmup, plan.length)) {
+        if setup.congestion.fabric.is_some() {
+            advance_to(
+                &mut *replica,
+                setup.whole(Watch::lead_in(plan.warmup, plan.length)).min(plan.warmup),
+            )?;
+            replica.queues();
+        } else if let Some(time) = looks.peek().and_then(|_| Watch::midway(plan.warmup, plan.length)) {
             advance_to(&mut *replica, setup.whole(time))?;
             watch.look_midway(time, replica.queues());
         }
@@ -342,7 +355,14 @@ impl Simulation<'_> {
             advance_to(&mut *replica, end)?;
             if is_warmup {
                 replica.take_tally();
+                replica.flows().into_iter().for_each(|flows| flows.open());
             }
+        }
+        if replica.flows().is_some() {
+            return Ok(Tally {
+                trends: watch.finish(),
+                ..flows::finish(setup, plan, &mut *replica, advance_to)?
+            });
         }
         let burst_left = single_burst::wait(setup, plan, &mut *replica, advance_to)?;
         while plan.drain && replica.lengths().into_iter().flatten().any(|&cells| cells > 0) {
@@ -369,10 +389,10 @@ fn prove_lossless(scenario: &Scenario, point: &mut Point) {
 }
 
 /// The losses that `precision` applies to. Splitting and `auto` are run for the rarest loss, so there it
-/// applies to each class that is within reach.
+/// applies to each class that is within reach. Flows may lose nothing, so it applies to their mean time too.
 fn watched_losses(method: Method, plan: &Plan, point: &Point) -> Vec<Estimate> {
-    if method == Method::Plain {
-        return point.metrics.loss.into_iter().collect();
+    if method == Method::Plain || !point.tiers.is_empty() {
+        return point.metrics.loss.into_iter().chain(point.metrics.completion).collect();
     }
     let reached =
         point.classes.iter().enumerate().filter(|(class, _)| !plan.unreached_classes.contains(class));

@@ -74,8 +74,14 @@ impl Simulation<'_> {
         Ok(reading.notes(single)?)
     }
 
-    /// A warning for each of [`Self::shortages`].
+    /// A warning for each of [`Self::shortages`], and those of a fabric's keys.
     pub(crate) fn room_warnings(&self, scenario: &Scenario) -> Fallible<Vec<String>> {
-        Ok(self.shortages(scenario)?.iter().map(|shortage| shortage.warning(scenario)).collect())
+        let of_fabric = scenario.fabric().into_iter().flat_map(|fabric| fabric.warnings.iter().cloned());
+        Ok(self
+            .shortages(scenario)?
+            .iter()
+            .map(|shortage| shortage.warning(scenario))
+            .chain(of_fabric)
+            .collect())
     }
 }

@@ -4,12 +4,12 @@ use std::sync::atomic::AtomicBool;
 
 use super::congestion::Congestion;
 use super::layout::layout;
-use crate::scenario::{Feature, KernelChoice, Scenario, System};
+use crate::scenario::{Feature, Flows, KernelChoice, Scenario, System};
 use crate::sim::accelerator::Accelerator;
 use crate::sim::engine::{Blueprint, Clock};
 use crate::sim::error::Fallible;
 use crate::sim::random::{Purpose, Streams};
-use crate::sim::record::{Recorded, Replica, Tallying};
+use crate::sim::record::{Recorded, RecordedFabric, Replica, Tallying};
 use crate::sim::splitting::{Walk, Walkers};
 use crate::sim::switch::{UserRules, family_of};
 use crate::sim::traffic::{Start, Traffic};
@@ -48,6 +48,13 @@ impl<'a> Setup<'a> {
         }
     }
 
+    /// Whether chance works mostly from one replication to the next, and not within each: single bursts, rounds, and
+    /// endless flows with their routes. Nothing then bounds a loss that was not seen, but the number of replications.
+    pub(super) fn counts_replications(&self) -> bool {
+        let flows = self.scenario.flows();
+        self.scenario.has_single_burst() || !(flows.is_empty() || flows.iter().any(Flows::is_poisson))
+    }
+
     /// What lengths are measured in, for a message.
     pub(super) fn unit(&self) -> &'static str {
         if self.layout.tick.is_some() { "time units" } else { "slots" }
@@ -84,6 +91,14 @@ impl<'a> Setup<'a> {
         let (clock, portable) = (blueprint.clock(), blueprint.is_portable());
         let tallying =
             Tallying { layout, site: &layout.switches[0], traffic: &blueprint.traffic, clock, portable };
+        if let Some((fabric, load)) = self.scenario.fabric().zip(self.congestion.fabric.as_ref()) {
+            return Ok(Box::new(RecordedFabric::new(
+                blueprint.engine(streams, start)?,
+                fabric,
+                &load.is_fed,
+                tallying,
+            )));
+        }
         Ok(match &self.accelerator {
             Some(accelerator) => accelerator.replica(blueprint, tallying, streams),
             None => Box::new(Recorded::new(blueprint.engine(streams, start)?, tallying)),
@@ -105,6 +120,9 @@ impl<'a> Setup<'a> {
 /// If it `may_pool`, a slotted network's circuits that are alike share a generator.
 fn traffic(scenario: &Scenario, user: UserRules<'_>, may_pool: bool) -> Traffic {
     let (switch, groups) = (scenario.switches()[0], scenario.groups());
+    if let Some(fabric) = scenario.fabric() {
+        return Traffic::new(groups, fabric.hosts, true).by_input();
+    }
     if let System::Network(_) = scenario.system {
         let is_pooled = may_pool && switch.wires().is_none();
         return if is_pooled { Traffic::pooled(groups) } else { Traffic::new(groups, 1, false) };

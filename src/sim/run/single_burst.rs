@@ -1,4 +1,4 @@
-//! Plans the run of an incast that happens once. It begins as the warm-up ends, and a replication measures
+//! Plans the run of an incast that happens once, or of a round of flows. It begins as the warm-up ends, and a replication measures
 //! until it is gone.
 
 use super::cautions;
@@ -6,7 +6,7 @@ use super::plan::{Plan, round_up};
 use super::setup::Setup;
 use super::unsettled::doubt_delays;
 use crate::metrics::Point;
-use crate::scenario::{Packets, Scenario, Source, Stream};
+use crate::scenario::{Fabric, Flows, Packets, Source, Starts, Stream};
 use crate::sim::Fallible;
 use crate::sim::record::Replica;
 
@@ -27,7 +27,18 @@ pub(super) struct Times {
 
 impl Times {
     /// `None` if there is no single burst.
-    pub(super) fn of(scenario: &Scenario) -> Option<Self> {
+    pub(super) fn of(setup: &Setup<'_>) -> Option<Self> {
+        let scenario = setup.scenario;
+        if let Some(load) =
+            setup.congestion.fabric.as_ref().filter(|_| scenario.fabric().is_some_and(Fabric::has_round))
+        {
+            let jitter =
+                |flows: &Flows| if let Starts::Once { jitter } = flows.starts { jitter } else { 0.0 };
+            let arrived =
+                scenario.flows().iter().filter(|it| it.is_round()).map(jitter).fold(0.0, f64::max).floor()
+                    + 1.0;
+            return Some(Self { arrived, gone: round_up(arrived + load.round_time).ceil() });
+        }
         let (groups, offered) = (scenario.groups(), scenario.port_rates()?);
         let bursts = || {
             (0..groups.len()).filter(|&it| groups[it].once).filter_map(|it| Some((it, groups[it].event()?)))
@@ -67,7 +78,12 @@ impl Times {
         };
         // The buffer of a crossbar's inputs may be left at a little over half a port's rate.
         let slowness = if scenario.crossbar().is_some() { 2.0 } else { 1.0 };
-        let gone = arrived + slowness * bursts().map(to_leave).fold(0.0, f64::max);
+        let in_a_banyan = scenario.fabric().map_or(0.0, |fabric| {
+            let room =
+                fabric.tiers.iter().map(|tier| tier.switches as f64 * tier.switch.capacity() as f64).sum();
+            fabric.crossing_time() + bursts().map(|(_, (_, cells))| cells).sum::<f64>().min(room)
+        });
+        let gone = arrived + in_a_banyan + slowness * bursts().map(to_leave).fold(0.0, f64::max);
         Some(Self { arrived: arrived.ceil() + 1.0, gone: round_up(gone + 1.0).ceil() })
     }
 }
@@ -75,17 +91,22 @@ impl Times {
 /// Checks a `plan` that has its lengths, and says what its figures mean.
 pub(super) fn complete(setup: &Setup<'_>, mut plan: Plan) -> Fallible<Plan> {
     let (scenario, run) = (setup.scenario, &setup.scenario.run);
-    let arrived = Times::of(scenario).map_or(0.0, |times| times.arrived);
+    let arrived = Times::of(setup).map_or(0.0, |times| times.arrived);
     if plan.length < arrived {
-        let message =
-            format!("the single burst takes {arrived} slots to arrive, and the run would end before that");
+        let takes = match scenario.flows() {
+            [] => format!("the single burst takes {arrived} slots to arrive"),
+            _ => format!("the flows of the round take {arrived} slots to start"),
+        };
+        let message = format!("{takes}, and the run would end before that");
         return scenario.refuse(
             "run.slots",
             message,
             "leave this key out, and the run lasts until the burst is gone",
         );
     }
-    plan.warnings.extend(cautions::short_warmup(setup, &plan));
+    if setup.congestion.fabric.as_ref().is_none_or(|load| load.has_lasting_traffic()) {
+        plan.warnings.extend(cautions::short_warmup(setup, &plan));
+    }
     if scenario.active_classes().next().is_some() {
         plan.warnings.push(format!(
             "the figures are those of {} bursts, each beside other traffic of its own; a loss of 0 means that none of them lost, and up to {} of such bursts still may",
@@ -123,13 +144,7 @@ pub(super) fn wait(
 
 /// Marks the delays of a run in which some replications ended before their bursts had left, and says so.
 pub(super) fn doubt(setup: &Setup<'_>, point: &mut Point) {
-    fn doubt_all(point: &mut Point) {
-        let Point { metrics, ports, classes, inputs, circuits, switches, .. } = point;
-        let parts = [ports, classes, inputs, circuits].into_iter().flatten();
-        parts.map(|part| &mut part.metrics).chain([metrics]).for_each(doubt_delays);
-        switches.iter_mut().for_each(doubt_all);
-    }
-    doubt_all(point);
+    point.for_all_metrics(&doubt_delays);
     let cause = match setup.scenario.run.length {
         Some(_) => "leave `slots` out, and the run lasts until it has",
         None => "other traffic leaves it next to nothing of its port",

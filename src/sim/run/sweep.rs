@@ -31,6 +31,8 @@ const RULE_KEYS: &[&str] = &[
     "speedup",
     "output_buffer",
     "backpressure",
+    "pause",
+    "routing",
 ];
 
 impl Simulation<'_> {

@@ -61,7 +61,7 @@ impl<'a> Settledness<'a> {
             },
             is_too_early: (is_foreseen && !plan.has_time_to_fill(setup))
                 || lacking > MOST_BIAS * prospects.filling_time * plan.length,
-            gain: settling.gain().filter(|_| setup.scenario.has_long_run()),
+            gain: settling.gain().filter(|_| setup.scenario.has_long_run() && congestion.fabric.is_none()),
             prospects,
         }
     }
@@ -93,7 +93,7 @@ impl<'a> Settledness<'a> {
             ));
         }
         self.doubt_lagging(point);
-        point.switches.iter_mut().for_each(|switch| self.doubt_lagging(switch));
+        point.children_mut().for_each(|child| self.doubt_lagging(child));
         let Some(class) = self.findings.iter().find_map(|finding| finding.part.class()) else {
             return Some(format!(
                 "the cells that left had waited less than those that stay will, so the delays are unresolved; {}",
@@ -130,6 +130,11 @@ impl<'a> Settledness<'a> {
     fn cause(&self, point: &Point) -> String {
         let (Self { setup, plan, .. }, advice) = (self, self.advice());
         let (congestion, unit) = (&setup.congestion, setup.unit());
+        if let Some((port, load)) = congestion.fabric.as_ref().and_then(|fabric| fabric.overloaded.as_ref()) {
+            return format!(
+                "{port} is offered a load of {load:.3} and loses nothing, so flows pile up at their hosts without end; lower the `load`"
+            );
+        }
         let is_takeover = |it: &&Finding| it.symptom > Symptom::Lagging && self.prospects.is_starved(it.part);
         if let Some(&Finding { part, symptom }) = self.findings.iter().find(is_takeover)
             && let Some(class) = part.class()
@@ -194,6 +199,9 @@ impl<'a> Settledness<'a> {
     /// Where a queue is, to follow its name.
     fn place(&self, queue: Watched) -> String {
         match queue {
+            Watched::Port { switch, port, .. } if let Some(fabric) = self.setup.scenario.fabric() => {
+                format!(" from {}", fabric.port_name(switch, port))
+            }
             Watched::Port { switch, port, .. } => match &self.setup.layout.switches[switch].name {
                 Some(name) => format!(" at port {port} of switch {name}"),
                 None => format!(" at port {port}"),

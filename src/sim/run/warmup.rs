@@ -39,6 +39,12 @@ const LEAST_MEMORIES: f64 = 20.0;
 /// A pilot lasts so many warm-ups, since MSER may cut off at most a quarter of it.
 const PILOT_WARMUPS: f64 = 4.0;
 
+/// A fabric averages over many ports at once. So it measures for fewer warm-ups, and its pilots are left out where
+/// the longest would last fewer than so many. Its warm-up is out of reach only past so much work.
+const FABRIC_RUN_WARMUPS: f64 = 2.0;
+const FABRIC_PILOT_WARMUPS: f64 = 32.0;
+const FABRIC_WARMUP_WORK: f64 = 1e11;
+
 /// What the search found.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Warmup {
@@ -75,7 +81,10 @@ impl Setup<'_> {
 
     /// About how long the queues take to fill, and then to send the cells that met them shorter.
     pub(super) fn settling_time(&self) -> f64 {
-        self.congestion.filling_time() + STAYS * self.congestion.longest_stay()
+        match &self.congestion.fabric {
+            Some(fabric) => fabric.settling_time,
+            None => self.congestion.filling_time() + STAYS * self.congestion.longest_stay(),
+        }
     }
 
     pub(super) fn longest_pilot(&self) -> f64 {
@@ -98,12 +107,22 @@ impl Setup<'_> {
 
     fn found(&self, length: f64) -> Warmup {
         let length = self.whole(round_up(length.max(self.least_warmup())));
-        Warmup { length, settled: true, least_run: RUN_WARMUPS * length }
+        let warmups = if self.congestion.fabric.is_some() { FABRIC_RUN_WARMUPS } else { RUN_WARMUPS };
+        Warmup { length, settled: true, least_run: warmups * length }
     }
 
     /// The warm-up, where pilots could add nothing to what the scenario says.
     fn warmup_without_pilots(&self) -> Option<Warmup> {
         let (longest, memory) = (self.longest_pilot(), self.congestion.memory());
+        if let Some(fabric) = &self.congestion.fabric {
+            return match self.least_warmup() {
+                _ if !fabric.has_lasting_traffic() => Some(Warmup::given(0.0)),
+                least if fabric.overloaded.is_some() || least * self.work_per_slot() > FABRIC_WARMUP_WORK => {
+                    Some(self.out_of_reach())
+                }
+                least => (FABRIC_PILOT_WARMUPS * least > longest).then(|| self.found(0.0)),
+            };
+        }
         let flood_outlasts = self.scenario.floods_an_output()
             && self.scenario.run.length.is_none_or(|it| it < limits::BUFFER as f64);
         if LEAST_MEMORIES * memory > longest || self.least_warmup() > longest || flood_outlasts {
@@ -172,6 +191,11 @@ impl Simulation<'_> {
                     if probe == ALL_PROBES / 2 {
                         replica.take_tally();
                     }
+                    if setup.congestion.fabric.is_some()
+                        && probe as f64 == Watch::lead_in(ALL_PROBES as f64, 0.0)
+                    {
+                        replica.queues();
+                    }
                     if looks.next_if(|&look| look <= probe as f64).is_some() {
                         watch.look(probe as f64 * gap, replica.queues());
                     }
@@ -207,6 +231,10 @@ impl Simulation<'_> {
                     return Ok(setup.found(warmup.max(TURNOVERS * settling.slowest_turnover(outlook))));
                 }
                 (Some(warmup), Some(_)) if !is_patient => return Ok(setup.found(warmup)),
+                // Among a fabric's many queues, the longest may wander for long though none has a trend.
+                (None, None) if is_last && setup.congestion.fabric.is_some() => {
+                    return Ok(setup.found(length / PILOT_WARMUPS));
+                }
                 _ if is_last || (is_hopeless && !is_patient) => return Ok(setup.out_of_reach()),
                 _ => {}
             }

@@ -237,7 +237,7 @@ fn count_by_queue(
     held: &mut Vec<Terms>,
 ) -> Vec<Range<usize>> {
     let (starts, classes) = match &scenario.system {
-        System::Single(single) => (None, single.classes()),
+        System::Single(_) | System::Fabric(_) => (None, scenario.classes()),
         System::Network(network) => (Some(network.first_hops()), scenario.classes()),
     };
     let mut places = Vec::new();
@@ -261,6 +261,7 @@ fn count_by_queue(
 fn held_terms(system: &System, favoured: &[Favoured], tails: &[Tail]) -> Vec<Terms> {
     let mut lists = Vec::new();
     match system {
+        System::Fabric(_) => unreachable!("splitting refuses fabrics"),
         System::Single(single) => {
             let own = favoured.iter().filter(|favoured| favoured.rest > 0.0);
             let own = own.map(|it| ((it.flow.port * single.classes() + it.flow.class, it.place), it.rest));

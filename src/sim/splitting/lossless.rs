@@ -48,7 +48,7 @@ impl Peak {
                 let rate = steady_rate(&network.switches[link.switch].switch, link.port);
                 (Feeder::Link(link), (1.0, rate.unwrap_or(f64::INFINITY)))
             }
-            System::Network(_) | System::Single(_) => {
+            System::Network(_) | System::Single(_) | System::Fabric(_) => {
                 let (set, first) = group.shared_wires().map_or((index, 0), |it| (it.set, it.first));
                 let each = if source.has_batches() {
                     f64::INFINITY

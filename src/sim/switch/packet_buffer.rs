@@ -122,6 +122,19 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
             && self.admission.admits(Request { cells, bytes, taken, queue }, &self.queue_lengths, context)
     }
 
+    /// The free places of the pool that `cells` draw on.
+    #[inline(always)]
+    pub(crate) fn free(&self, cells: Batch) -> u32 {
+        self.admission.room(cells).places.saturating_sub(self.taken[self.pool_of(cells)])
+    }
+
+    /// Whether `cells` have room without any push-out, whatever the policy says.
+    #[inline(always)]
+    pub(crate) fn fits(&self, cells: Batch) -> bool {
+        let length = self.queue_lengths[cells.queue(self.queues_per_port)];
+        cells.size() <= self.free(cells) + self.admission.room(cells).reserved.saturating_sub(length)
+    }
+
     /// Takes places for all of `packets`, if each would get in whatever their order, and though none left.
     /// The policy must not be of the family `General`.
     pub(crate) fn claim_all(
@@ -185,11 +198,42 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         }
     }
 
+    /// As [`Self::store`], for a packet that lies in headroom, and so takes no places of its pool.
+    pub(crate) fn store_beside(&mut self, packet: Entry<T>) {
+        self.enqueue(packet);
+        self.resize(packet.cells, packet.cells.size() as i32);
+        let pool = self.pool_of(packet.cells);
+        self.taken[pool] -= packet.cells.size();
+    }
+
+    /// So many cells move from headroom into the pool of a packet that is about to be released.
+    #[inline(always)]
+    pub(crate) fn take_in(&mut self, packet: Batch, cells: u32) {
+        let pool = self.pool_of(packet);
+        self.taken[pool] += cells;
+    }
+
     /// The packet that `port` sends next; one must be waiting. It keeps its places until it is released.
     #[inline(always)]
     pub(crate) fn start(&mut self, port: usize) -> Entry<T> {
+        self.start_among(port, self.waiting[port])
+    }
+
+    /// The same, if a packet waits whose class has no bit in `paused`. In a port's only queue, that must be the first.
+    #[inline(always)]
+    pub(crate) fn start_unless(&mut self, port: usize, paused: u64) -> Option<Entry<T>> {
+        let may_send = match self.waiting[port] {
+            waiting if paused == 0 || self.queues_per_port > 1 => waiting & !paused,
+            waiting => waiting & !(paused >> self.queues.oldest(port).cells.class()),
+        };
+        (may_send != 0).then(|| self.start_among(port, may_send))
+    }
+
+    /// The next packet of the queues that have a bit in `waiting`.
+    #[inline(always)]
+    fn start_among(&mut self, port: usize, waiting: u64) -> Entry<T> {
         let first = port * self.queues_per_port;
-        let (waiting, bytes) = (self.waiting[port], &self.first_bytes[first..]);
+        let bytes = &self.first_bytes[first..];
         let queue =
             first + self.scheduler.as_mut().map_or(0, |any| any.ask(|it| it.next(port, waiting, bytes)));
         let packet = self.queues.rings[queue].take_oldest::<false>();

@@ -13,6 +13,7 @@ use round_robin::RoundRobin;
 type FirstBytes<'a> = &'a [u32];
 
 /// The scheduler of every port of a switch. `waiting` has a bit for each queue of the port that has a packet.
+/// When the next is chosen, a paused queue has none.
 pub(super) trait Scheduler: DynClone + Send {
     /// The queue of `port` that sends next; some packet is waiting.
     fn next(&mut self, port: usize, waiting: u64, bytes: FirstBytes<'_>) -> usize;

@@ -103,7 +103,9 @@ impl Traffic {
             ports,
             traced,
             group_of: (0..u16::MAX).zip(groups).flat_map(members).collect(),
-            slots_ahead: (2_048 / ports.max(inputs / groups.len())).min(32_768 / inputs).clamp(2, MOST_SLOTS),
+            slots_ahead: (2_048 / ports.max(inputs / groups.len().max(1)))
+                .min(32_768 / inputs.max(1))
+                .clamp(2, MOST_SLOTS),
             memoryless: groups.iter().all(is_memoryless),
             named,
             in_order,

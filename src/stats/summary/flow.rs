@@ -1,7 +1,8 @@
 //! The metrics of a port, class or circuit over replications.
 
 use super::Reading;
-use crate::metrics::{Band, Estimate, Metrics};
+use super::completions::CountsSummary;
+use crate::metrics::{Band, Estimate, FlowCounts, Metrics, Part};
 use crate::stats::interval::{Mean, Ratio};
 use crate::stats::paired::Sums;
 use crate::stats::percentile::Tails;
@@ -32,6 +33,7 @@ pub(super) struct FlowSummary {
     delay: Ratio,
     sojourn: Ratio,
     delays: Tails,
+    fabric: Option<Box<CountsSummary>>,
     /// Each replication's sums, if they are wanted.
     pub(super) history: Option<Vec<Sums>>,
 }
@@ -51,8 +53,22 @@ impl FlowSummary {
         ] {
             ratio.add(numerator, denominator);
         }
-        self.history.iter_mut().for_each(|history| history.push(sums));
+        if let Some(history) = &mut self.history {
+            history.push(sums);
+        }
         self.delays.add(&flow.delays);
+        flow.fabric
+            .iter()
+            .for_each(|counts| self.fabric.get_or_insert_default().add(counts, flow.batches.offered));
+    }
+
+    pub(super) fn flows(&self) -> Option<FlowCounts> {
+        self.fabric.as_ref()?.flows
+    }
+
+    /// Its flows by size.
+    pub(super) fn sizes(&self, names: &[String], reading: &Reading<'_>, prior: Prior) -> Vec<Part> {
+        self.fabric.iter().flat_map(|fabric| fabric.sizes(names, reading, prior)).collect()
     }
 
     pub(super) fn sent(&self) -> f64 {
@@ -92,11 +108,10 @@ impl FlowSummary {
         // A blocked batch loses at least a cell, but there is no floor under their number.
         let batch_loss = || reading.loss(&self.batch_loss, self.of_batches(prior));
         let byte_loss = || reading.loss(&self.byte_loss, Prior { floor: 0.0, ..prior });
-        Metrics {
+        let mut metrics = Metrics {
             loss: reading.loss(&self.loss, prior),
             batch_loss: limits.with_batches.then(batch_loss).flatten(),
             throughput: mean(&self.throughput, cells.max(prior.episode), prior.long_bursts.cells),
-            utilization: None,
             occupancy: over_cells(&self.occupancy, offered),
             delay: over_cells(&self.delay, &self.delay),
             delay_p50,
@@ -106,7 +121,10 @@ impl FlowSummary {
             sojourn: over_cells(&self.sojourn, offered),
             packet_loss: limits.with_packets.then(batch_loss).flatten(),
             byte_loss: limits.with_packets.then(byte_loss).flatten(),
-        }
+            ..Metrics::default()
+        };
+        self.fabric.iter().for_each(|fabric| fabric.fill(&mut metrics, reading, self.of_batches(prior)));
+        metrics
     }
 
     /// If it holds cells and has hardly sent any: what one more departure would take from the cells held,

@@ -105,6 +105,7 @@ impl<'a> Layout<'a> {
             System::Single(_) => {
                 (1, groups.windows(2).all(|pair| pair[0].destinations == pair[1].destinations))
             }
+            System::Fabric(fabric) => (fabric.tiers.len(), false),
             System::Network(network) => {
                 (network.circuits.iter().map(|circuit| circuit.path.len()).max().unwrap_or(1), false)
             }

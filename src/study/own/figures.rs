@@ -117,6 +117,7 @@ impl FigurePath {
         let (ports, levels, circuits) = match &scenario.system {
             System::Single(single) => (single.switch.ports, single.switch.capacity() as usize + 1, 0),
             System::Network(network) => (0, 0, network.circuits.len()),
+            System::Fabric(_) => (0, 0, 0),
         };
         let (list, rest) = path.split_once('.').unwrap_or(("", path));
         match (list, rest.rsplit_once('.')) {

@@ -19,7 +19,7 @@ pub(crate) struct ClassQueued<'a, T> {
     /// The held cells that leave in this slot.
     leaving: Vec<Entry<T>>,
     /// The arrivals that pass straight through.
-    passing: Vec<Entry<T>>,
+    pub(super) passing: Vec<Entry<T>>,
 }
 
 state!([T: Tag] ClassQueued<'_, T> { blocks; parts: buffer });
@@ -61,13 +61,34 @@ impl<'a, T: Tag> ClassQueued<'a, T> {
     }
 
     #[inline(never)]
-    fn release(&mut self) {
+    pub(super) fn release(&mut self) {
         self.leaving.drain(..).for_each(|cell| self.buffer.release(cell.cells));
+    }
+
+    /// For an engine that moves the ports one by one, in the place of [`Steps::send`]: a slot begins.
+    #[inline(always)]
+    pub(super) fn begin_slot(&mut self) {
+        if self.timing == Timing::ReceiveFirst {
+            self.spare
+                .iter_mut()
+                .zip(self.buffer.lengths())
+                .for_each(|(spare, &cells)| *spare = u32::from(cells == 0));
+        }
+    }
+
+    /// A `cell` that its port has started has left.
+    #[inline(always)]
+    pub(super) fn let_go(&mut self, cell: Entry<T>) {
+        if self.timing == Timing::ArrivalsFirst {
+            self.leaving.push(cell)
+        } else {
+            self.buffer.release(cell.cells)
+        }
     }
 
     /// Returns the cells that are refused.
     #[inline(never)]
-    fn admit(&mut self, arrival: Entry<T>, context: &mut Context<'_>) -> u32 {
+    pub(super) fn admit(&mut self, arrival: Entry<T>, context: &mut Context<'_>) -> u32 {
         let (batch, spare) = (arrival.cells, &mut self.spare[arrival.cells.port()]);
         let (cell, passing) = (Entry { cells: batch.with_size(1), ..arrival }, batch.size().min(*spare));
         let asking = batch.size() - passing;

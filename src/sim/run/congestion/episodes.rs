@@ -51,11 +51,17 @@ impl Episodes {
 impl Congestion<'_> {
     /// The mean cells that an episode loses in a long run, at most.
     pub(crate) fn episode(&self) -> f64 {
+        if let Some(fabric) = &self.fabric {
+            return fabric.episode.episode;
+        }
         self.episodes(Extent::ENDLESS).iter().map(Episodes::largest).fold(1.0, f64::max)
     }
 
     /// About how long the slowest port takes, from empty, to reach the lengths that it has in the long run.
     pub(crate) fn filling_time(&self) -> f64 {
+        if let Some(fabric) = &self.fabric {
+            return fabric.filling_time;
+        }
         let episodes = self.episodes(Extent::ENDLESS);
         let of_switch = |((switch, loads), episodes): ((&Switch, &[PortLoad]), &Episodes)| {
             let reach = |port: &PortEpisode| {
@@ -125,6 +131,9 @@ impl Congestion<'_> {
     /// What is known of each part's losses, for a run of so many replications of `length`: by switch,
     /// and then for a network from end to end.
     pub(crate) fn priors(&self, length: f64, replications: u64) -> (Vec<Priors>, Priors) {
+        if let Some(fabric) = &self.fabric {
+            return fabric.priors();
+        }
         let run =
             Extent { length, replications, phases_count: self.may_miss_a_meeting(length, replications) };
         let (episodes, time) = (self.episodes(run), length * replications as f64);
@@ -148,7 +157,7 @@ impl Congestion<'_> {
             let most = shares.into_iter().map(at).reduce(f64::max);
             let episode = most.map_or(0.0, |cells| 1.0 + cells.max(burst).max(long_bursts.lost));
             let floor = self.scenario.loss_floor(chosen);
-            Prior { episode, burst, backlog, floor, unreached: false, long_bursts }
+            Prior { episode, burst, backlog, floor, long_bursts, ..Prior::default() }
         };
         let classes = self.scenario.groups().iter().map(|group| group.class + 1).max().unwrap_or(1);
         let whole = Priors {
@@ -165,7 +174,7 @@ impl Congestion<'_> {
                 let long_bursts = self.long_bursts(time, Some(Hop { switch, port: index }));
                 let episode = if load.rate > 0.0 { 1.0 + port.cells().max(long_bursts.lost) } else { 0.0 };
                 let (burst, backlog, floor) = (port.burst, port.backlog, share(lost(load), load.direct));
-                Prior { episode, burst, backlog, floor, unreached: false, long_bursts }
+                Prior { episode, burst, backlog, floor, long_bursts, ..Prior::default() }
             };
             let ports: Vec<Prior> = loads.iter().zip(&episodes.ports).enumerate().map(of_port).collect();
             if self.scenario.single().is_some() {
@@ -176,8 +185,8 @@ impl Congestion<'_> {
                 burst: ports.iter().map(|port| port.burst).fold(0.0, f64::max),
                 backlog: ports.iter().map(|port| port.backlog).fold(0.0, f64::max),
                 floor: share(loads.iter().map(lost).sum(), loads.iter().map(|load| load.rate).sum()),
-                unreached: false,
                 long_bursts,
+                ..Prior::default()
             };
             let classes = vec![Prior { floor: 0.0, ..total }; classes];
             Priors { total, ports, classes, origins: Vec::new() }

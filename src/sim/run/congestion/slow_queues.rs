@@ -158,7 +158,9 @@ impl Prospects<'_> {
 
     /// What the test of settling needs to know of a queue.
     pub(crate) fn outlook(&self, queue: Watched) -> Outlook {
-        let Watched::Port { switch, class, .. } = queue else { return Outlook::default() };
+        let (Watched::Port { switch, class, .. }, None) = (queue, &self.congestion.fabric) else {
+            return Outlook::default();
+        };
         let (switch, packet_cells) = (self.congestion.switches[switch], &self.congestion.packet_cells);
         // A matching serves every queue, and under push-out only reserved places are kept for good.
         let kept = match switch.crossbar() {

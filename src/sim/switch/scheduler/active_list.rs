@@ -41,25 +41,31 @@ impl Scheduler for ActiveLists {
         }
     }
 
-    fn next(&mut self, port: usize, _: u64, bytes: FirstBytes<'_>) -> usize {
+    fn next(&mut self, port: usize, waiting: u64, bytes: FirstBytes<'_>) -> usize {
         let (list, quanta) = (&mut self.lists[port], &self.quanta);
         let cost = |queue: usize| u64::from(if bytes[queue] > 0 { bytes[queue] } else { self.cell_cost });
+        let may_send = |active: &Active| waiting >> active.queue & 1 == 1;
         loop {
             for _ in 0..list.len() {
                 let first = &mut list[0];
-                if let Some(left) = first.deficit.checked_sub(cost(first.queue)) {
-                    first.deficit = left;
-                    return first.queue;
+                if may_send(first) {
+                    if let Some(left) = first.deficit.checked_sub(cost(first.queue)) {
+                        first.deficit = left;
+                        return first.queue;
+                    }
+                    first.deficit += quanta[first.queue];
                 }
-                first.deficit += quanta[first.queue];
                 list.rotate_left(1);
             }
             // Quanta may be far smaller than packets, so pass over the rounds in which nothing would be sent.
             let idle_rounds = |&Active { queue, deficit }: &Active| {
                 cost(queue).saturating_sub(deficit).div_ceil(quanta[queue])
             };
-            let rounds = list.iter().map(idle_rounds).min().expect("a packet waits");
-            list.iter_mut().for_each(|active| active.deficit += rounds * quanta[active.queue]);
+            let rounds =
+                list.iter().filter(|it| may_send(it)).map(idle_rounds).min().expect("a packet waits");
+            list.iter_mut()
+                .filter(|it| may_send(it))
+                .for_each(|active| active.deficit += rounds * quanta[active.queue]);
         }
     }
 }

@@ -1,0 +1,512 @@
+//! A fabric on the event engine: hosts and [`PacketBuffer`]s, joined by links that carry packets and pause frames.
+//!
+//! As in any network, at one time departures come first, then arrivals in random order, then push-out, and then ports
+//! choose what to send next.
+
+mod hosts;
+mod inputs;
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::agenda::{Agenda, Timed};
+use super::tournament::NEVER;
+use crate::scenario::{Clos, Fabric, Framing, Pause, Routing, Scenario, Speed, limits};
+use crate::sim::engine::{Blueprint, Clock, Engine, Log, Observer, Peaks, Signal, Site, Visit};
+use crate::sim::error::{Fallible, SimulationError};
+use crate::sim::random::{Rng, Streams, below, scale};
+use crate::sim::switch::{Admission, Context, Entry, Family, PacketBuffer, Tag};
+use crate::sim::traffic::{Batch, FlowFeed, Packet, Start};
+use hosts::Hosts;
+use inputs::{Inputs, Place};
+
+/// What a packet carries through the fabric.
+#[derive(Clone, Copy, Debug, Default)]
+struct Header {
+    /// When it reached its present switch, and when its host began to send it.
+    time: u64,
+    born: u64,
+    bytes: u32,
+    /// Its flow's place among those under way.
+    flow: u32,
+    key: u32,
+    to: u16,
+    circuit: u16,
+}
+
+impl Tag for Header {
+    #[inline(always)]
+    fn packet(self, cells: Batch) -> Packet {
+        Packet { time: self.time, cells, bytes: self.bytes, wire_bytes: self.bytes }
+    }
+}
+
+type Held = Entry<Header>;
+
+impl Held {
+    /// As an observer hears of it at a tier, in which its switch's ports begin at `first`.
+    #[inline(always)]
+    fn at_tier(self, first: u16, framing: Framing) -> Packet {
+        let cells = self.cells.with_port(first + self.cells.port() as u16).with_input(self.tag.circuit);
+        Packet { wire_bytes: self.tag.bytes + framing.overhead, ..self.tag.packet(cells) }
+    }
+
+    #[inline(always)]
+    fn end_to_end(self, framing: Framing) -> Packet {
+        let cells = Batch::cell(self.tag.circuit, self.tag.circuit, 0).with_size(self.cells.size());
+        Packet { time: self.tag.born, cells, ..self.at_tier(0, framing) }
+    }
+}
+
+/// What is on a wire, with the port that sends it; or on a link, with the port that it will reach.
+#[derive(Clone, Copy)]
+enum Frame {
+    Packet(u32, Held),
+    /// It has a bit for each class that is to pause, and resumes the others.
+    Pause(u32, u64),
+}
+
+/// One end of a link: an output, and the input beside it. Those of the hosts come after those of all switches.
+#[derive(Clone, Copy)]
+struct Port {
+    speed: Speed,
+    /// The port at the other end.
+    far: u32,
+    /// Its switch; for a host, a number past the last.
+    node: u32,
+    /// The classes that it may not send.
+    paused: u64,
+    /// The classes that its input pauses, and what the other end was last told of that.
+    pausing: u64,
+    told: u64,
+    peak: u32,
+    is_busy: bool,
+}
+
+struct Node<'a> {
+    buffer: PacketBuffer<'a, Header>,
+    pause: Option<&'a Pause>,
+    tier: usize,
+    /// Where its ports begin among all, and in its tier.
+    first_port: usize,
+    first_in_tier: u16,
+    /// The hosts below it, and those behind each of the ports that lead down.
+    below: Range<u32>,
+    behind_a_port: u32,
+    /// The ports that lead up.
+    uplinks: Range<usize>,
+}
+
+pub(in crate::sim::engine) struct FabricEngine<'a> {
+    scenario: &'a Scenario,
+    clos: &'a Clos,
+    /// All that happens before this time has happened.
+    now: u64,
+    nodes: Vec<Node<'a>>,
+    ports: Vec<Port>,
+    /// By tier, then for the hosts: where its ports begin; and last, where all end.
+    first_ports: Vec<usize>,
+    inputs: Inputs,
+    hosts: Hosts<'a>,
+    feed: FlowFeed<'a>,
+    wires: Agenda<Frame>,
+    /// All links have one delay, so frames arrive in the order in which they left.
+    links: VecDeque<Timed<Frame>>,
+    link_delay: u64,
+    /// By tier, then for the hosts; and from end to end.
+    logs: Vec<Log>,
+    circuits: Log,
+    /// By port, as of the last stop: its cells, or what its host has yet to send.
+    lengths: Vec<u32>,
+    rng: Rng,
+    spraying: Rng,
+    /// At one time: the frames that links bring, the nodes that hold too much, and the ports that may start.
+    landed: Vec<Frame>,
+    overfull: Vec<usize>,
+    idle: Vec<usize>,
+}
+
+/// A number that is as good as random for each flow at each switch (SplitMix64's finaliser). Without the switch, every
+/// tier would choose alike.
+#[inline(always)]
+fn hash(key: u32, node: usize) -> u64 {
+    let word = u64::from(key) << 32 | node as u64;
+    let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    word ^ word >> 31
+}
+
+impl<'a> FabricEngine<'a> {
+    pub(in crate::sim::engine) fn new(
+        &Blueprint { scenario, user, .. }: &Blueprint<'a>,
+        fabric: &'a Fabric,
+        clos: &'a Clos,
+        streams: Streams,
+        start: Start,
+    ) -> Self {
+        let (mut first_ports, mut nodes, mut ports) = (vec![0], Vec::new(), Vec::new());
+        fabric.ports_by_tier().for_each(|count| first_ports.push(first_ports[first_ports.len() - 1] + count));
+        let mut add_port = |tier: usize, port: usize, node: usize| {
+            let (speed, (far_tier, far_port)) = (clos.speed(tier, port), clos.far_end(tier, port));
+            let (far, node) = ((first_ports[far_tier] + far_port) as u32, node as u32);
+            ports.push(Port { speed, far, node, paused: 0, pausing: 0, told: 0, peak: 0, is_busy: false });
+        };
+        for (tier, (own, level)) in fabric.tiers.iter().zip(&clos.levels).enumerate() {
+            for first in (0..own.ports()).step_by(level.ports()) {
+                (first..first + level.ports()).for_each(|port| add_port(tier, port, nodes.len()));
+                let (admission, group) =
+                    (Admission::new(&own.switch, nodes.len(), user, false), level.locate(first).0);
+                nodes.push(Node {
+                    buffer: PacketBuffer::new(&own.switch, admission, scenario.classes()),
+                    pause: own.pause.as_ref(),
+                    tier,
+                    first_port: first_ports[tier] + first,
+                    first_in_tier: first as u16,
+                    below: (group * level.span) as u32..((group + 1) * level.span) as u32,
+                    behind_a_port: (level.span / level.down) as u32,
+                    uplinks: level.down..level.ports(),
+                });
+            }
+        }
+        (0..fabric.hosts).for_each(|host| add_port(fabric.tiers.len(), host, nodes.len()));
+        let feed = FlowFeed::new(clos, &scenario.source_tables, streams.traffic, start);
+        Self {
+            scenario,
+            clos,
+            now: 0,
+            nodes,
+            lengths: vec![0; ports.len()],
+            ports,
+            first_ports,
+            inputs: Inputs::new(fabric, clos, scenario.classes()),
+            hosts: Hosts::new(clos, scenario.classes(), feed.round_flows),
+            feed,
+            wires: Agenda::new(),
+            links: VecDeque::new(),
+            link_delay: clos.link_ticks(),
+            logs: vec![Log::default(); fabric.tiers.len() + 1],
+            circuits: Log::default(),
+            rng: streams.switch,
+            spraying: streams.naming,
+            landed: Vec::new(),
+            overfull: Vec::new(),
+            idle: Vec::new(),
+        }
+    }
+
+    #[inline(always)]
+    fn first_host(&self) -> usize {
+        self.first_ports[self.clos.levels.len()]
+    }
+
+    #[inline(always)]
+    fn next_landing(&self) -> u64 {
+        self.links.front().map_or(NEVER, |next| next.time)
+    }
+
+    /// Runs for so many `slots`, or if it `stops_with_round` to the end of the slot in which that ends.
+    fn run(&mut self, slots: u64, stops_with_round: bool, observer: &mut dyn Observer) -> Fallible<()> {
+        let (framing, mut waits) = (self.clos.framing, stops_with_round && self.hosts.round_flows > 0);
+        if self.now / framing.ticks_per_slot() + slots > framing.most_slots() {
+            return Err(SimulationError::TooLong(framing.most_slots()));
+        }
+        let (mut end, mut next_start) = (self.now + slots * framing.ticks_per_slot(), self.feed.next_time());
+        self.logs.iter_mut().chain([&mut self.circuits]).for_each(|log| log.detail = observer.detail());
+        while let now = self.wires.first().min(self.next_landing()).min(next_start)
+            && now < end
+        {
+            while self.wires.first() == now {
+                let frame = self.wires.pop();
+                self.finish(frame, now);
+            }
+            if self.next_landing() == now {
+                self.land_all(now);
+            }
+            if next_start == now {
+                next_start = self.start_flows(now)?;
+            }
+            while let Some(node) = self.overfull.pop() {
+                self.push_out(node, now);
+            }
+            while let Some(port) = self.idle.pop() {
+                self.start(port, now);
+            }
+            if waits && self.hosts.round_flows == 0 {
+                (end, waits) = ((now + 1).next_multiple_of(framing.ticks_per_slot()), false);
+            }
+            // Every packet passes the first tier, so no other log of packets is much longer.
+            if self.logs[0].is_long() || self.circuits.signals.len() > Log::LONG {
+                self.hand_over(observer, now);
+            }
+        }
+        self.now = end;
+        self.hand_over(observer, end);
+        for Node { buffer, first_port, .. } in &self.nodes {
+            self.lengths[*first_port..][..buffer.lengths().len()].copy_from_slice(buffer.lengths());
+        }
+        let first_host = self.first_host();
+        self.lengths[first_host..]
+            .iter_mut()
+            .zip(self.hosts.backlogs())
+            .for_each(|(length, cells)| *length = cells);
+        self.check_for_deadlock()
+    }
+
+    /// Flows that are under way while every wire and link is still will never move again.
+    fn check_for_deadlock(&self) -> Fallible<()> {
+        if self.hosts.under_way() == 0 || self.wires.first() != NEVER || !self.links.is_empty() {
+            return Ok(());
+        }
+        let port = self.ports.iter().position(|port| port.paused != 0).unwrap_or(0);
+        let tier = self.first_ports.partition_point(|&first| first <= port) - 1;
+        let name = self.scenario.fabric().map(|fabric| fabric.port_name(tier, port - self.first_ports[tier]));
+        Err(SimulationError::Deadlock(name.unwrap_or_default()))
+    }
+
+    fn hand_over(&mut self, observer: &mut dyn Observer, until: u64) {
+        self.logs
+            .iter_mut()
+            .enumerate()
+            .for_each(|(tier, log)| log.hand_over(observer, Site::Switch(tier), until));
+        self.circuits.hand_over(observer, Site::Circuits, until);
+    }
+
+    /// Starts the flows of this time, and returns the time of the next.
+    fn start_flows(&mut self, now: u64) -> Fallible<u64> {
+        while self.feed.next_time() == now
+            && let Some(flow) = self.feed.pop()
+        {
+            if self.hosts.under_way() >= limits::FLOWS {
+                let message =
+                    format!("flows start faster than they end, and over {} were under way", limits::FLOWS);
+                let table = self.scenario.source_tables[usize::from(flow.circuit)];
+                let key = if self.scenario.resolved["traffic"].is_array() {
+                    format!("traffic.{table}")
+                } else {
+                    "traffic".to_owned()
+                };
+                return self.scenario.refuse(
+                    &key,
+                    message,
+                    "lower the `load`; `slotwise check` names the busiest port",
+                );
+            }
+            self.hosts.start(flow, &mut self.circuits);
+            self.idle.push(self.first_host() + usize::from(flow.from));
+        }
+        Ok(self.feed.next_time())
+    }
+
+    /// A port ends its frame, and hands it to its link.
+    #[inline(always)]
+    fn finish(&mut self, mut frame: Frame, now: u64) {
+        let (Frame::Packet(at, _) | Frame::Pause(at, _)) = &mut frame;
+        let index = *at as usize;
+        let port = &mut self.ports[index];
+        (port.is_busy, *at) = (false, port.far);
+        self.idle.push(index);
+        self.links.push_back(Timed { time: now + self.link_delay, event: frame });
+        let Frame::Packet(_, held) = frame else { return };
+        let Some(node) = self.nodes.get_mut(port.node as usize) else {
+            let hosts = &mut self.logs[self.clos.levels.len()];
+            return hosts.send([held.at_tier(0, self.clos.framing)].into_iter(), now);
+        };
+        self.logs[node.tier].send([held.at_tier(node.first_in_tier, self.clos.framing)].into_iter(), now);
+        let Some(pause) = node.pause.filter(|pause| pause.covers(held.cells.class())) else {
+            return node.buffer.release(held.cells);
+        };
+        let (input, class) = (node.first_port + held.cells.input(), 1 << held.cells.class());
+        if self.inputs.release(input, held.cells, pause, &mut node.buffer)
+            && self.ports[input].pausing & class != 0
+        {
+            self.toggle_pause(input, class, now);
+        }
+    }
+
+    /// An input begins or ends its pause of the `class` with this bit.
+    fn toggle_pause(&mut self, input: usize, class: u64, time: u64) {
+        let port = &mut self.ports[input];
+        let tier = self.nodes[port.node as usize].tier;
+        port.pausing ^= class;
+        let signal = Signal::Pausing { port: input - self.first_ports[tier], classes: port.pausing, time };
+        self.logs[tier].signals.push(signal);
+        self.idle.push(input);
+    }
+
+    /// Takes all frames that arrive at this time, in random order; there must be one.
+    #[inline(always)]
+    fn land_all(&mut self, now: u64) {
+        let mut frame = self.links.pop_front().expect("a frame is due").event;
+        if self.next_landing() == now {
+            self.landed.push(frame);
+            while let Some(next) = self.links.pop_front_if(|next| next.time == now) {
+                self.landed.push(next.event);
+            }
+            frame = self.landed.swap_remove(below(self.landed.len(), &mut self.rng));
+        }
+        loop {
+            match frame {
+                Frame::Packet(port, held) => self.land(port as usize, held, now),
+                Frame::Pause(port, classes) => {
+                    self.ports[port as usize].paused = classes;
+                    self.idle.push(port as usize);
+                }
+            }
+            if self.landed.is_empty() {
+                return;
+            }
+            frame = self.landed.swap_remove(below(self.landed.len(), &mut self.rng));
+        }
+    }
+
+    /// A packet's last byte reaches the port `input`.
+    #[inline(always)]
+    fn land(&mut self, input: usize, mut held: Held, now: u64) {
+        let (index, framing) = (self.ports[input].node as usize, self.clos.framing);
+        let Some(node) = self.nodes.get_mut(index) else {
+            self.circuits.send([held.end_to_end(framing)].into_iter(), now);
+            return self.hosts.settle(held.tag.flow, false, now, &mut self.circuits);
+        };
+        let out = match (u32::from(held.tag.to), self.clos.routing) {
+            (to, _) if node.below.contains(&to) => ((to - node.below.start) / node.behind_a_port) as usize,
+            (_, Routing::Ecmp) => node.uplinks.start + scale(hash(held.tag.key, index), node.uplinks.len()).0,
+            (_, Routing::Spray) => node.uplinks.start + below(node.uplinks.len(), &mut self.spraying),
+        };
+        held.cells = held.cells.with_input((input - node.first_port) as u16).with_port(out as u16);
+        held.tag.time = now;
+        let (buffer, class) = (&mut node.buffer, held.cells.class());
+        let place = match node.pause {
+            Some(pause) if pause.covers(class) => self.inputs.admit(input, held.cells, pause, buffer),
+            // A switch that pauses pushes nothing out.
+            Some(_) if !buffer.fits(held.cells) => Place::Refused,
+            Some(_) | None => {
+                // Only a policy of the user's looks at the time, and a division is slow.
+                let is_general = buffer.admission.family == Family::General;
+                let time = if is_general { Clock::Ticks(framing).slots_between(0, now) } else { 0.0 };
+                let context = &mut Context { now: time, rng: &mut self.rng };
+                if buffer.admits(held.cells, Some(held.tag.bytes), context) {
+                    Place::Pool
+                } else {
+                    Place::Refused
+                }
+            }
+        };
+        let (packet, log) = (held.at_tier(node.first_in_tier, framing), &mut self.logs[node.tier]);
+        if let Place::Pool | Place::Headroom = place {
+            if place == Place::Pool {
+                buffer.store(held)
+            } else {
+                buffer.store_beside(held)
+            }
+            log.arrive(packet, 0);
+            let port = &mut self.ports[node.first_port + out];
+            if !port.is_busy {
+                self.idle.push(node.first_port + out);
+            }
+            if buffer.may_overflow() {
+                self.overfull.push(index);
+            } else {
+                port.peak = port.peak.max(buffer.lengths()[out]);
+            }
+        } else {
+            log.arrive(packet, packet.cells.size());
+            log.signals.extend((place != Place::Refused).then_some(Signal::HeadroomFull(packet.cells)));
+            self.circuits.lose(held.end_to_end(framing), now);
+            self.hosts.settle(held.tag.flow, true, now, &mut self.circuits);
+        }
+        if matches!(place, Place::Headroom | Place::HeadroomFull)
+            && self.ports[input].pausing >> class & 1 == 0
+        {
+            self.toggle_pause(input, 1 << class, now);
+        }
+    }
+
+    #[inline(never)]
+    fn push_out(&mut self, node: usize, now: u64) {
+        let (Node { buffer, tier, first_port, first_in_tier, .. }, framing) =
+            (&mut self.nodes[node], self.clos.framing);
+        let mut context = Context { now: Clock::Ticks(framing).slots_between(0, now), rng: &mut self.rng };
+        buffer.push_out(&mut context, &mut |held| {
+            self.logs[*tier].lose(held.at_tier(*first_in_tier, framing), now);
+            self.circuits.lose(held.end_to_end(framing), now);
+            self.hosts.settle(held.tag.flow, true, now, &mut self.circuits);
+        });
+        let ports = self.ports[*first_port..].iter_mut().zip(buffer.lengths());
+        ports.for_each(|(port, &length)| port.peak = port.peak.max(length));
+    }
+
+    /// A port that is not sending starts a pause frame, or else its next packet, if it has one.
+    #[inline(always)]
+    fn start(&mut self, index: usize, now: u64) {
+        let (first_host, framing) = (self.first_host(), self.clos.framing);
+        let port = &mut self.ports[index];
+        if port.is_busy {
+            return;
+        }
+        let (frame, bytes) = if port.told == port.pausing {
+            let next = match self.nodes.get_mut(port.node as usize) {
+                Some(node) => node.buffer.start_unless(index - node.first_port, port.paused),
+                None => {
+                    let next = self.hosts.pull(index - first_host, port.paused, now);
+                    next.inspect(|held| self.circuits.arrive(held.end_to_end(framing), 0))
+                }
+            };
+            let Some(held) = next else { return };
+            (Frame::Packet(index as u32, held), held.tag.bytes)
+        } else {
+            port.told = port.pausing;
+            (Frame::Pause(index as u32, port.told), Pause::FRAME)
+        };
+        port.is_busy = true;
+        self.wires.push(now + port.speed.ticks(bytes + framing.overhead).max(1), frame);
+    }
+}
+
+impl Engine for FabricEngine<'_> {
+    fn advance(&mut self, length: f64, observer: &mut dyn Observer) -> Fallible<()> {
+        self.run(length as u64, false, observer)
+    }
+
+    fn step(&mut self, slots: u32, observer: &mut dyn Observer) -> Fallible<f64> {
+        let start = self.now;
+        self.run(slots.into(), true, observer)?;
+        Ok(((self.now - start) / self.clos.framing.ticks_per_slot()) as f64)
+    }
+
+    fn round_is_over(&self) -> bool {
+        self.hosts.round_flows == 0
+    }
+
+    fn lengths(&self, tier: usize) -> &[u32] {
+        &self.lengths[self.first_ports[tier]..self.first_ports[tier + 1]]
+    }
+
+    fn for_each_held(&self, site: Site, visit: Visit<'_>) {
+        let (framing, hosts) = (self.clos.framing, self.clos.levels.len());
+        let mut show = |node: Option<&Node<'_>>, held: Held| match site {
+            Site::Circuits => visit(held.end_to_end(framing), 0),
+            Site::Switch(tier) if tier == node.map_or(hosts, |node| node.tier) => {
+                visit(held.at_tier(node.map_or(0, |node| node.first_in_tier), framing), 0);
+            }
+            Site::Switch(_) => {}
+        };
+        for node in self.nodes.iter().filter(|node| [Site::Circuits, Site::Switch(node.tier)].contains(&site))
+        {
+            node.buffer.waiting().for_each(|held| show(Some(node), held));
+        }
+        let on_links = self.links.iter().map(|timed| timed.event).take_while(|_| site == Site::Circuits);
+        for frame in self.wires.events().chain(on_links) {
+            if let Frame::Packet(port, held) = frame {
+                show(self.nodes.get(self.ports[port as usize].node as usize), held);
+            }
+        }
+    }
+
+    fn take_peaks(&mut self, tier: usize) -> Vec<Peaks> {
+        let peaks = |port: usize| Peaks {
+            queue: std::mem::replace(&mut self.ports[port].peak, self.lengths[port]),
+            headroom: self.inputs.take_peak(port),
+        };
+        (self.first_ports[tier]..self.first_ports[tier + 1]).map(peaks).collect()
+    }
+}

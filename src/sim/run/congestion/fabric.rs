@@ -1,0 +1,218 @@
+//! What the loads of a fabric's ports say before any of it is simulated. It is rough: pilots and the run itself show
+//! the rest.
+//!
+//! Flows of size `b` at load `ρ` make a queue whose scale is `b / (1 - ρ)`, and which forgets its past in about
+//! `ρ b / (1 - ρ)²` (Abate and Whitt). A buffer cuts both short, unless pause frames move the queue to the hosts.
+
+use crate::scenario::{ByPort, Clos, Fabric, Flows, PauseLevel, Scenario, Starts, Tier, surplus};
+use crate::sim::traffic::profile::Profile;
+use crate::stats::{Prior, Priors};
+
+/// A warm-up lasts so many times the slowest queue's memory, and so many times the flow that a byte finds itself in.
+const MEMORIES: f64 = 3.0;
+const FLOW_TIMES: f64 = 5.0;
+
+pub(in crate::sim::run) struct FabricLoad<'a> {
+    scenario: &'a Scenario,
+    fabric: &'a Fabric,
+    /// By port of each tier: whether traffic can reach its output, and its input.
+    pub(in crate::sim::run) is_used: ByPort<bool>,
+    pub(in crate::sim::run) is_fed: ByPort<bool>,
+    /// In slots: until the queues are about as long as they will be, and until that is so of all figures.
+    pub(in crate::sim::run) filling_time: f64,
+    pub(in crate::sim::run) settling_time: f64,
+    /// A port whose senders pile up flows without end, with the load that it is offered.
+    pub(in crate::sim::run) overloaded: Option<(String, f64)>,
+    /// The packets or cells that pass a port in a slot, at all ports together.
+    pub(in crate::sim::run) hops: f64,
+    /// The slots that a round takes, if nothing but its busiest port holds it up.
+    pub(in crate::sim::run) round_time: f64,
+    /// The mean slots between two Poisson flows of the size that a byte finds itself in.
+    pub(in crate::sim::run) between_large_flows: f64,
+    /// What an episode of loss costs, at most: in cells, in those of one burst, and in flows.
+    pub(super) episode: Prior,
+}
+
+/// The most cells that can wait at one port of a `tier`.
+fn room(tier: &Tier, flows: &[Flows]) -> f64 {
+    let (switch, in_buffer) = (&tier.switch, f64::from(tier.switch.longest_queue()));
+    match tier
+        .pause
+        .as_ref()
+        .filter(|pause| flows.iter().all(|flows| pause.covers(flows.class)))
+        .map(|it| it.xoff)
+    {
+        Some(PauseLevel::Static(xoff)) => in_buffer.min(f64::from(xoff) * (switch.ports - 1) as f64),
+        Some(PauseLevel::Alpha(alpha)) => in_buffer / (1.0 + 1.0 / (alpha * (switch.ports - 1) as f64)),
+        None => in_buffer / (1.0 + switch.class_limits(0).alpha.map_or(0.0, f64::recip)),
+    }
+}
+
+/// The slots in which a queue forgets its past, if it has `room` for so many and is offered bursts of so many.
+fn memory(load: f64, burst: f64, room: f64) -> f64 {
+    let by_chance = if burst > 0.0 { room * room / (load * burst) + burst } else { f64::INFINITY };
+    match surplus(load, 1.0) {
+        _ if load == 0.0 => 0.0,
+        0.0 if burst == 0.0 => 0.0,
+        0.0 => by_chance.min(load * burst / (1.0 - load).powi(2)),
+        excess => by_chance.min(room / excess),
+    }
+}
+
+impl<'a> FabricLoad<'a> {
+    /// `sources` are those of a banyan.
+    pub(super) fn new(scenario: &'a Scenario, fabric: &'a Fabric, sources: &[Profile]) -> Self {
+        let (loads, flows, clos) = (fabric.loads(|_| true), fabric.flows(), fabric.clos());
+        let is_lossless =
+            |flows: &Flows| fabric.tiers[0].pause.as_ref().is_some_and(|it| it.covers(flows.class));
+        let (by_chance, held_back) =
+            (fabric.loads(Flows::is_poisson), fabric.loads(|it| it.is_poisson() && is_lossless(it)));
+        let poisson = Vec::from_iter(clos.into_iter().flat_map(|clos| Self::poisson(clos, flows)));
+        let mean = |of: fn(&(f64, f64, f64)) -> f64| poisson.iter().map(|it| it.0 * of(it)).sum::<f64>();
+        let of_flows = if poisson.is_empty() { 0.0 } else { mean(|it| it.1) / mean(|_| 1.0) };
+        // The size of a burst, in slots of the fastest wire.
+        let burst = sources.iter().map(|source| source.clump).fold(of_flows, f64::max);
+
+        let (mut filling_time, mut stay, mut scale, mut overloaded) = (0.0_f64, 0.0_f64, 0.0_f64, None);
+        let (mut hops, mut slowest) = (0.0, 1.0_f64);
+        for (tier, ports) in loads.iter().enumerate() {
+            let (own, is_overloaded) = (fabric.tiers.get(tier), |load: &&f64| surplus(**load, 1.0) > 0.0);
+            for (switch, ports) in ports.chunks(own.map_or(1, |it| it.switch.ports)).enumerate() {
+                let rivals = ports
+                    .iter()
+                    .filter(is_overloaded)
+                    .count()
+                    .min(own.map_or(1, |it| it.switch.ports_per_pool()));
+                let cells = own.map_or(f64::INFINITY, |tier| room(tier, flows) / rivals.max(1) as f64);
+                for (port, &load) in (switch * ports.len()..).zip(ports).filter(|(_, load)| **load > 0.0) {
+                    let speed = clos.map_or(1.0, |clos| clos.speed(tier, port).share());
+                    // A host sends in turns, so only its Poisson flows can pile up.
+                    let unbounded = if own.is_some() { held_back[tier][port] } else { by_chance[tier][port] };
+                    if unbounded > 1.0 - 1e-9
+                        && clos.is_some()
+                        && overloaded.as_ref().is_none_or(|it: &(_, f64)| it.1 < unbounded)
+                    {
+                        overloaded = Some((fabric.port_name(tier, port), unbounded));
+                    }
+                    let burst = if by_chance[tier][port] > 0.0 { burst } else { 0.0 };
+                    let in_buffer =
+                        if own.is_some() { memory(load, burst / speed, cells / speed) } else { 0.0 };
+                    let at_hosts =
+                        if clos.is_some() { memory(unbounded, burst / speed, f64::INFINITY) } else { 0.0 };
+                    filling_time = filling_time.max(in_buffer).max(at_hosts);
+                    (hops, slowest) = (
+                        hops + load.min(1.0) * speed,
+                        if burst > 0.0 { slowest.min(speed) } else { slowest },
+                    );
+                    if own.is_some() {
+                        stay = stay.max(if is_overloaded(&&load) { cells / speed } else { 0.0 });
+                        scale = scale.max((burst * load / (1.0 - load).abs()).min(cells).max(0.0));
+                    }
+                }
+            }
+        }
+
+        let mut load = Self {
+            scenario,
+            fabric,
+            is_used: loads.iter().map(|ports| ports.iter().map(|&load| load > 0.0).collect()).collect(),
+            is_fed: Vec::new(),
+            filling_time: filling_time + fabric.crossing_time(),
+            settling_time: MEMORIES * (filling_time + fabric.crossing_time())
+                + FLOW_TIMES * of_flows / slowest
+                + 1.5 * stay,
+            overloaded,
+            hops,
+            round_time: 0.0,
+            between_large_flows: poisson.iter().map(|it| it.1 / it.0).fold(0.0, f64::max),
+            episode: Prior { episode: 1.0 + burst + scale, burst, ..Prior::default() },
+        };
+        if let Some(clos) = clos {
+            let fewest_slots = poisson.iter().map(|it| it.2).fold(f64::INFINITY, f64::min);
+            load.episode.flows = 2.0 + scale / fewest_slots.max(of_flows);
+            load.add_packets(clos);
+        }
+        load
+    }
+
+    /// For each entry of Poisson flows that sends: the share of the fastest wire that it fills in all, the slots of the
+    /// flow that a byte finds itself in, and those of its mean flow.
+    fn poisson(clos: &Clos, flows: &[Flows]) -> impl Iterator<Item = (f64, f64, f64)> {
+        flows.iter().filter_map(move |flows| {
+            let Starts::Poisson { load } = flows.starts else { return None };
+            let speeds: f64 = flows.senders().map(|(host, _)| clos.host_speeds[host].share()).sum();
+            (load * flows.class_share > 0.0)
+                .then(|| (load * flows.class_share * speeds, flows.biased_slots(clos), flows.slots(clos)))
+        })
+    }
+
+    /// Counts hops in packets, and adds what a round brings.
+    fn add_packets(&mut self, clos: &Clos) {
+        let (fabric, work) = (self.fabric, self.fabric.round_work(clos));
+        let packet_slots =
+            clos.flows.iter().map(|flows| flows.slots(clos) / flows.packets).fold(f64::INFINITY, f64::min);
+        let mut round_hops = 0.0;
+        for (tier, (is_used, work)) in self.is_used.iter_mut().zip(work).enumerate() {
+            for (port, (is_used, slots)) in is_used.iter_mut().zip(work).enumerate() {
+                (*is_used, self.round_time) = (*is_used || slots > 0.0, self.round_time.max(slots));
+                round_hops += slots * clos.speed(tier, port).share();
+            }
+        }
+        let largest = clos.flows.iter().filter(|flows| flows.is_round()).filter_map(|flows| {
+            Some(
+                flows.slots(clos)
+                    * flows.sizes.as_ref().map(|sizes| sizes.largest() as f64 / sizes.mean())?,
+            )
+        });
+        self.hops = (self.hops + round_hops / self.round_time.max(1.0)) / packet_slots;
+        self.round_time = largest.fold(self.round_time, f64::max) + fabric.crossing_time();
+        self.episode.episode = self.episode.episode.max(packet_slots);
+        let is_fed = |tier: usize, port| {
+            let (far_tier, far_port) = clos.far_end(tier, port);
+            self.is_used[far_tier][far_port]
+        };
+        let of_tier = |(tier, own): (usize, &Tier)| (0..own.ports()).map(|port| is_fed(tier, port)).collect();
+        self.is_fed = fabric.tiers.iter().enumerate().map(of_tier).collect();
+    }
+
+    /// Whether any traffic lasts for ever.
+    pub(in crate::sim::run) fn has_lasting_traffic(&self) -> bool {
+        let lasts = |flows: &Flows| !flows.is_round() && flows.sends();
+        self.fabric.clos().is_none() || self.fabric.flows().iter().any(lasts)
+    }
+
+    /// What is known of each part's losses: by tier, and then from end to end.
+    pub(super) fn priors(&self) -> (Vec<Priors>, Priors) {
+        let (fabric, tables) = (self.fabric, &self.scenario.source_tables);
+        let (sources, all_tiers) =
+            (Vec::from_iter(fabric.source_classes().zip(tables)), 0..fabric.tiers.len());
+        let prior = |tiers: std::ops::Range<usize>, chosen: &dyn Fn(usize, usize) -> bool| {
+            let mut classes = sources.iter().filter(|&&(class, &table)| chosen(class, table)).peekable();
+            let has_traffic = classes.peek().is_some();
+            let lossless =
+                classes.all(|&(class, _)| tiers.clone().all(|tier| fabric.is_lossless(tier, class)));
+            if has_traffic { Prior { lossless, ..self.episode } } else { Prior::default() }
+        };
+        let of_tier = |(tier, is_used): (usize, &Vec<bool>)| {
+            let total = prior(tier..tier + 1, &|_, _| true);
+            let ports =
+                is_used.iter().map(|&is_used| if is_used { total } else { Prior::default() }).collect();
+            Priors {
+                total: if is_used.contains(&true) { total } else { Prior::default() },
+                ports,
+                ..Priors::default()
+            }
+        };
+        let end_to_end = Priors {
+            total: prior(all_tiers.clone(), &|_, _| true),
+            ports: Vec::new(),
+            classes: (0..self.scenario.classes())
+                .map(|own| prior(all_tiers.clone(), &|class, _| class == own))
+                .collect(),
+            origins: (0..fabric.table_names.len())
+                .map(|own| prior(all_tiers.clone(), &|_, table| table == own))
+                .collect(),
+        };
+        (self.is_used.iter().enumerate().map(of_tier).collect(), end_to_end)
+    }
+}
