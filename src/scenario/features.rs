@@ -15,8 +15,9 @@ macro_rules! features {
 
 features! {
     Network: "a network",
-    Fabric: "a fabric",
+    Clos: "a fabric of flows",
     Pause: "pause",
+    Banyan: "a banyan",
     Backpressure: "a banyan's backpressure",
     Crossbar: "an input-queued crossbar",
     DelayLines: "delay lines",
@@ -73,6 +74,7 @@ const fn conflict(
 
 /// With any of these, ports send in wire time.
 const WIRES: &[Feature] = &[Packets, MixedSpeeds, LinkDelay];
+const FABRICS: &[Feature] = &[Clos, Pause, Banyan, Backpressure];
 const REMOVE: &str = "remove this key";
 const UNCLOCK: &str = "remove `clock` and `service`";
 const LENGTHEN: &str = "remove this key, and lengthen the run to see rarer losses";
@@ -116,12 +118,15 @@ const CONFLICTS: &[Conflict] = &[
         "remove this key, or give the incast a `load`"),
     conflict(&[SingleBurst], &[Trace], "it comes after a warm-up, and a trace has none",
         "give the incast a `load`, or use `slotwise fit` to turn the trace into a source"),
-    conflict(&[Network], &[Fabric], "a fabric finds its own routes", "remove the circuits, and give [[traffic]] tables"),
-    conflict(&[Crossbar, DelayLines, ContinuousClock, GGeoService], &[Fabric], "its switches queue at their outputs, and send at the speed of their links",
+    conflict(&[Network], FABRICS, "a fabric finds its own routes", "remove the circuits, and give [[traffic]] tables"),
+    conflict(&[Crossbar, DelayLines, ContinuousClock, GGeoService], FABRICS, "its switches queue at their outputs, and send at the speed of their links",
         "use shared-buffer or output-fifo, without `clock` and `service`"),
-    conflict(&[Trace], &[Fabric], "a trace names its own ports, so it feeds a single switch", "use `slotwise fit` to turn it into a source"),
-    conflict(&[Splitting], &[Fabric], "it has no levels for a fabric", LENGTHEN),
-    conflict(&[Fabric], &[Timeline], "that shows every cell of a few switches", "use --over-time"),
+    conflict(&[Trace], FABRICS, "a trace names its own ports, so it feeds a single switch", "use `slotwise fit` to turn it into a source"),
+    conflict(&[Splitting], FABRICS, "it has no levels for a fabric", LENGTHEN),
+    conflict(FABRICS, &[Timeline], "that shows every cell of a few switches", "use --over-time"),
+    conflict(WIRES, &[Banyan, Backpressure], "it moves cells slot by slot", "use a source of cells, such as bernoulli; or a star, leaf-spine or fat-tree"),
+    conflict(&[HeavyTails], &[Clos, Pause], "its hosts send flows", "use kind = \"flows\", with a file of sizes"),
+    conflict(&[ArrivalsFirst, ReceiveFirst], &[Clos, Pause], "each event has its own time, and in a tie departures come first", REMOVE),
     conflict(&[PushOut], &[Pause, Backpressure], "it would drop what was held back to keep it", "use a policy that does not push out"),
     conflict(&[ReceiveFirst, WholeBatches], &[Backpressure], "a cell moves one stage in a slot, and on its own", REMOVE),
     conflict(&[ContinuousClock], &[Timeline, OverTime], "that option goes slot by slot", "leave out the option"),

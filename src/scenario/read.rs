@@ -62,7 +62,7 @@ pub(super) fn scenario(
         };
         let switches = root.required("switch", help)?.one_or_many()?;
         let fabric = root.optional("fabric");
-        root.key_uses("fabric", Feature::Fabric, fabric.is_some())?;
+        fabric.iter().try_for_each(|fabric| fabric.uses(fabric::feature(fabric)?))?;
         root.key_uses("circuit", Feature::Network, circuits.is_some())?;
         let links = fabric.as_ref().map(|fabric| fabric::line_rates(fabric, &switches[0])).transpose()?;
         let units = scale::read(&switches, &links.unwrap_or_default())?;

@@ -1,6 +1,7 @@
 //! The slotted engine and its accelerators against a naive reference, and the laws that every run must obey.
 
 mod chances;
+mod fabrics;
 #[path = "../../tests/it/generate.rs"]
 #[expect(dead_code, reason = "the integration tests use the rest")]
 mod generate;

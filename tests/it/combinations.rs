@@ -17,9 +17,19 @@ struct Case {
     sources: Vec<String>,
     run: Vec<&'static str>,
     is_network: bool,
+    fabric: Option<Fabric>,
+    has_backpressure: bool,
+    has_link_delay: bool,
+    timing: Option<&'static str>,
     is_continuous: bool,
     has_own_policy: bool,
     has_class_queues: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Fabric {
+    Star,
+    Banyan,
 }
 
 struct ShortQueues;
@@ -50,6 +60,14 @@ impl Case {
             "a push-out policy" => return set(&mut self.policy, "'longest-queue-drop'"),
             "--timeline" => return set(&mut self.view, "timeline"),
             "--over-time" => return set(&mut self.view, "over-time"),
+            "a fabric of flows" | "pause" => {
+                self.switch.extend((feature == "pause").then_some("pause = { xoff = 2, classes = [1] }"));
+                return self.fabric.replace(Fabric::Star) != Some(Fabric::Banyan);
+            }
+            "a banyan" | "a banyan's backpressure" => {
+                self.has_backpressure |= feature != "a banyan";
+                return self.fabric.replace(Fabric::Banyan) != Some(Fabric::Star);
+            }
             "a network" => self.is_network = true,
             "the continuous clock" => self.is_continuous = true,
             "packets" => {
@@ -58,12 +76,12 @@ impl Case {
             }
             "ports of different speeds" => self.speeds = Some("['10 Gb/s', '5 Gb/s']"),
             "link delays" => {
-                self.is_network = true;
+                self.has_link_delay = true;
                 self.speeds.get_or_insert("'10 Gb/s'");
-                self.switch.push("link_delay = '1 us'");
             }
             "GGeo service" => self.service = Some("{ kind = 'ggeo', rate = 0.9, scv = 2 }"),
-            "receive-first or arrivals-first timing" => self.switch.push("timing = 'arrivals-first'"),
+            "arrivals-first timing" => return set(&mut self.timing, "arrivals-first"),
+            "receive-first timing" => return set(&mut self.timing, "receive-first"),
             "queues by class" => self.has_class_queues = true,
             "pools" => {
                 self.has_class_queues = true;
@@ -72,7 +90,10 @@ impl Case {
             "a single burst" => {
                 self.sources.push("kind = 'incast', burst = 6".to_owned());
             }
-            "reserved places" => self.switch.push("reserved = 1"),
+            "reserved places" => {
+                self.has_class_queues |= self.fabric == Some(Fabric::Star);
+                self.switch.push(if self.has_class_queues { "reserved = [1, 0]" } else { "reserved = 1" });
+            }
             "whole batches" => {
                 self.switch.push("batch_admission = 'whole'");
                 self.sources
@@ -91,10 +112,11 @@ impl Case {
     }
 
     fn text(&self) -> String {
-        let mut switch = vec![
-            self.kind.unwrap_or("kind = 'shared-buffer', buffer = 8").to_owned(),
-            "ports = 2".to_owned(),
-        ];
+        let is_star = self.fabric == Some(Fabric::Star);
+        let mut switch = vec![self.kind.unwrap_or("kind = 'shared-buffer', buffer = 8").to_owned()];
+        switch.extend(self.fabric.is_none().then(|| "ports = 2".to_owned()));
+        switch.extend(self.timing.map(|timing| format!("timing = '{timing}'")));
+        switch.extend((self.has_link_delay && !is_star).then(|| "link_delay = '1 us'".to_owned()));
         let service = self.service.or(self.is_continuous.then_some("{ kind = 'exponential', rate = 1 }"));
         switch.extend(self.switch.iter().map(|key| (*key).to_owned()));
         switch.extend(
@@ -102,16 +124,24 @@ impl Case {
         );
         switch.extend(self.policy.map(|policy| format!("policy = {policy}")));
         switch.extend(service.map(|service| format!("service = {service}")));
-        switch.extend(self.speeds.map(|speeds| format!("cell_size = 100, line_rate = {speeds}")));
+        let speeds = self.speeds.map(|speeds| format!("cell_size = 100, line_rate = {speeds}"));
+        switch.extend(if is_star { Some("cell_size = 100".to_owned()) } else { speeds });
         switch.extend(self.is_continuous.then(|| "clock = 'continuous'".to_owned()));
         let usual = if self.is_continuous {
             "kind = 'poisson', rate = 0.6"
         } else {
             "kind = 'bernoulli', load = 0.6"
         };
-        let sources = self.sources.iter().map(String::as_str).chain([usual; 2]).take(2).enumerate();
+        let sources = self.sources.iter().map(String::as_str).chain([usual; 2]).take(2);
+        let as_flows = |source| match source {
+            _ if !is_star || str::contains(source, "trace") || str::contains(source, "heavy") => source,
+            "kind = 'incast', burst = 6" => "kind = 'flows', sizes = 600, mtu = 200",
+            _ => "kind = 'flows', sizes = [20, 600], load = 0.3, mtu = 200",
+        };
+        let sources = sources.map(as_flows).enumerate();
+        let inputs = if is_star { "" } else { ", inputs = 2" };
         let (switch, length) = (switch.join(", "), if self.is_continuous { "duration" } else { "slots" });
-        let system = if self.is_network {
+        let system = if self.is_network || (self.has_link_delay && self.fabric.is_none()) {
             let circuits = sources.map(|(class, source)| {
                 format!("{{ source = {{ {source}, inputs = 2 }}, class = {class}, path = [['a', {class}], ['b', 0]] }}")
             });
@@ -120,12 +150,22 @@ impl Case {
                 "switch = [{{ name = 'a', {switch} }}, {{ name = 'b', {switch} }}]\ncircuit = [{circuits}]"
             )
         } else {
-            let groups =
-                sources.map(|(class, source)| format!("{{ {source}, inputs = 2, class = {class} }}"));
+            let groups = sources.map(|(class, source)| format!("{{ {source}{inputs}, class = {class} }}"));
             format!("switch = {{ {switch} }}\ntraffic = [{}]", Vec::from_iter(groups).join(", "))
         };
         let run = String::from_iter(self.run.iter().map(|key| format!(", {key}")));
-        format!("{system}\nrun = {{ {length} = 1000, warmup = 100, replications = 4{run} }}")
+        let (speeds, delay) = (self.speeds.unwrap_or("'10 Gb/s'"), u8::from(self.has_link_delay));
+        let fabric = match self.fabric {
+            None => String::new(),
+            Some(Fabric::Star) => format!(
+                "fabric = {{ kind = 'star', hosts = 2, line_rate = {speeds}, link_delay = '{delay} us' }}"
+            ),
+            Some(Fabric::Banyan) => format!(
+                "fabric = {{ kind = 'banyan', radix = 2, stages = 2, backpressure = {} }}",
+                self.has_backpressure
+            ),
+        };
+        format!("{fabric}\n{system}\nrun = {{ {length} = 1000, warmup = 100, replications = 4{run} }}")
     }
 
     /// Cells must come, and each must be sent, lost or held.
@@ -143,7 +183,9 @@ impl Case {
                 .any(|step| step.occupancy.mean.value > 0.0),
             None => {
                 let point = simulation.run(&scenario)?;
-                for cells in point.switches.iter().chain([&point]).filter_map(|part| part.cells) {
+                for cells in
+                    point.switches.iter().chain(&point.tiers).chain([&point]).filter_map(|part| part.cells)
+                {
                     let accounted = cells.sent + cells.lost + cells.held_at_end;
                     assert_eq!(cells.held_at_start + cells.offered, accounted, "{}", self.text());
                 }
@@ -173,6 +215,8 @@ fn each_pair_runs_or_is_refused_as_the_manual_says() {
             match (case.run().map_err(|error| error.to_string()), refused.split("; ").any(|it| it == other)) {
                 (Ok(()), false) => {}
                 (Err(error), true) if error.contains("cannot be combined") => {}
+                // A fabric refuses some keys whatever their value, and says where they belong.
+                (Err(error), true) if case.fabric.is_some() && error.contains("[fabric]") => {}
                 (outcome, _) => faults.push(format!("{one} with {other}: {outcome:?}")),
             }
         }

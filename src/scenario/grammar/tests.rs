@@ -28,9 +28,27 @@ const NETWORK: &str = "name = 'title'
     switch = [{ name = 'edge', kind = 'output-fifo', ports = 2, buffer = 8 }]
     circuit = [{ name = 'only', source = { kind = 'bernoulli', load = 0.5 }, path = [['edge', 0]] }]";
 
+const FABRIC: &str = "fabric = { kind = 'star', hosts = 4, line_rate = '1 Gb/s', link_delay = 1 }
+    switch = { kind = 'shared-buffer', buffer = 80, cell_size = 100 }
+    traffic = { kind = 'flows', sizes = 100, name = 'only' }";
+const BANYAN: &str = "fabric = { kind = 'banyan', radix = 2, stages = 2, backpressure = true }
+    switch = { kind = 'shared-buffer', buffer = 8 }
+    traffic = { kind = 'bernoulli', load = 0.5 }";
+
 /// Scenarios, each with settings to try one at a time. Between them they use every key and word.
 #[rustfmt::skip]
-const SAMPLES: [(&str, &str); 6] = [
+const SAMPLES: [(&str, &str); 8] = [
+    (BANYAN, "fabric.stages = 3"),
+    (FABRIC, "fabric = { kind = 'leaf-spine', leaves = 2, spines = 2, hosts = 2, line_rate = 1e9, uplink_rate = 1e9, link_delay = 1, routing = 'spray', leaf = { kind = 'output-fifo' }, spine = { buffer = 9 } }
+        fabric = { kind = 'fat-tree', k = 2, line_rate = 1e9, uplink_rate = 1e9, link_delay = 1, leaf = { kind = 'shared-buffer' }, spine = { pause = { xoff = 1 } }, core = { policy = 'harmonic', reserved = 1, queue_limit = 9 } }
+        fabric = { kind = 'fat-tree', k = 2, line_rate = 1e9, core = { scheduler = 'sp', pools = [{ size = 9, classes = [0] }] } }
+        switch.pause = { xoff = 9, xon = 8, headroom = 9, classes = [0] }
+        switch.pause = { alpha = 1, gap = 1 }
+        traffic = { kind = 'flows', sizes = [1, 2], weights = [1, 2], load = 0.5, from = 0, to = 1 }
+        traffic = { kind = 'flows', sizes = 1, jitter = 1, pairs = [[0, 1]] }
+        traffic.pattern = 'permutation'
+        traffic.pattern = 'ring'
+        traffic.pattern = 'all-to-all'"),
     (NETWORK, "switch.edge.link_delay = 2
         run = { slots = 9, warmup = 9, precision = 0.1, kernel = 'auto' }"),
     (BASE, "switch = { kind = 'wdm', ports = 2, inputs = 4, wavelengths = 2, delay_lines = 2, queue_limit = 3, reserved = 1 }
@@ -170,7 +188,10 @@ fn every_key_and_word_is_read() {
     for scenario in samples().chain(words.map(|word| sample(BASE, "switch.policy", word))) {
         is_read(&scenario, &SCENARIO, &scenario.resolved, "", &mut read);
     }
-    // A sweep is taken off the document before the reader sees it.
-    let unread: Vec<_> = listed.difference(&read).filter(|label| !label.contains("`sweep`")).collect();
+    // A sweep and the texts of files are taken off the document before the reader sees it.
+    let unread: Vec<_> = listed
+        .difference(&read)
+        .filter(|label| !label.contains("`sweep`") && !label.contains("`files`"))
+        .collect();
     assert!(unread.is_empty(), "not read, or not among the samples: {unread:#?}");
 }

@@ -31,6 +31,10 @@ pub(super) struct Tables<'t> {
     pub(super) names: &'t ClassNames,
 }
 
+pub(super) fn feature(fabric: &Field<'_>) -> Checked<Feature> {
+    Ok(if fabric.word::<FabricKind>()? == FabricKind::Banyan { Feature::Banyan } else { Feature::Clos })
+}
+
 /// Each line rate that `fabric` gives. A banyan has none of its own.
 pub(super) fn line_rates<'a>(fabric: &Field<'a>, switch: &Field<'_>) -> Checked<Vec<Field<'a>>> {
     for (key, reason, help) in [
@@ -41,10 +45,8 @@ pub(super) fn line_rates<'a>(fabric: &Field<'a>, switch: &Field<'_>) -> Checked<
     ] {
         switch.forbid(key, reason, help)?;
     }
-    if fabric.word::<FabricKind>()? == FabricKind::Banyan {
-        if let Some(rates) = switch.optional("line_rate").filter(Field::is_list) {
-            return rates.refuse("all links of a banyan have one speed", "give one rate");
-        }
+    if feature(fabric)? == Feature::Banyan {
+        switch.key_uses("line_rate", Feature::MixedSpeeds, switch.section("line_rate").is_list())?;
         return Ok(Vec::new());
     }
     switch.forbid("line_rate", "speeds belong to the links", "move it to [fabric]")?;
@@ -58,19 +60,18 @@ impl Tables<'_> {
     pub(super) fn read(&self, source_tables: &mut Vec<usize>) -> Checked<Fabric> {
         let kind: FabricKind = self.fabric.word()?;
         for table in self.traffic.one_or_many()? {
-            match (table.word::<SourceKind>()? == SourceKind::Flows, kind == FabricKind::Banyan) {
-                (true, true) => {
-                    let help =
-                        "use a source of cells, such as bernoulli; flows need a star, leaf-spine or fat-tree";
-                    return table.at("kind").refuse("a banyan carries cells", help);
-                }
-                (false, false) => {
-                    let help = "use kind = \"flows\"; for Poisson packets, give them a `load` and sizes = \"1458 B\"";
-                    return table
-                        .at("kind")
-                        .refuse(format!("the hosts of a {} send flows", kind.name()), help);
-                }
-                _ => {}
+            let source = table.word()?;
+            table.key_uses(
+                "kind",
+                Feature::Packets,
+                matches!(source, SourceKind::Flows | SourceKind::Packets),
+            )?;
+            table.key_uses("kind", Feature::HeavyTails, source == SourceKind::HeavyTailed)?;
+            table.key_uses("kind", Feature::Trace, source == SourceKind::Trace)?;
+            if source != SourceKind::Flows && kind != FabricKind::Banyan {
+                let help =
+                    "use kind = \"flows\"; for Poisson packets, give them a `load` and sizes = \"1458 B\"";
+                return table.at("kind").refuse(format!("the hosts of a {} send flows", kind.name()), help);
             }
         }
         let count =

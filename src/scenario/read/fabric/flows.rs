@@ -7,7 +7,7 @@ use crate::scenario::error::Checked;
 use crate::scenario::grammar::SenderKind;
 use crate::scenario::read::classes::ClassNames;
 use crate::scenario::read::field::{Field, brief};
-use crate::scenario::{Block, Clos, Feature, Flows, Measure, Packaging, Starts, limits};
+use crate::scenario::{Block, Clos, Flows, Measure, Packaging, Starts, limits};
 
 const MTU: u64 = 1_500;
 const HEADER: u64 = 42;
@@ -51,7 +51,6 @@ pub(super) fn read(
 
 /// Of class 0.
 fn of_table(table: &Field<'_>, clos: &Clos, warnings: &mut Vec<String>) -> Checked<Flows> {
-    table.key_uses("kind", Feature::Packets, true)?;
     table.forbid("inputs", "flows come from hosts", "name them with `from`")?;
     table.forbid("destinations", "flows go to hosts", "name them with `to`, `pairs` or `pattern`")?;
     let SenderKind::LineRate = table.word_or("sender", SenderKind::LineRate)?;

@@ -510,3 +510,38 @@ impl Engine for FabricEngine<'_> {
         (self.first_ports[tier]..self.first_ports[tier + 1]).map(peaks).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sim::engine::Detail;
+    use crate::sim::random::Purpose;
+    use crate::sim::run::setup::Setup;
+
+    struct Deaf;
+
+    impl Observer for Deaf {
+        fn detail(&self) -> Detail {
+            Detail::Losses
+        }
+
+        fn hear(&mut self, _: Site, _: &[Log], _: u64) {}
+    }
+
+    /// No route goes down and then up again, so no scenario has a cycle of pauses. One port is paused for good instead.
+    #[test]
+    fn a_deadlock_is_reported_at_once() {
+        let text = "fabric = { kind = 'star', hosts = 3, line_rate = '1 Gb/s', link_delay = '1 us' }
+            switch = { kind = 'shared-buffer', cell_size = 100, buffer = 1000, pause.xoff = 100 }
+            traffic = { kind = 'flows', sizes = 'endless', to = 0 }";
+        let scenario = Scenario::parse(text).unwrap();
+        let (setup, fabric) = (Setup::new(&scenario), scenario.fabric().unwrap());
+        let streams = setup.streams(Purpose::Measure, 0);
+        let mut engine =
+            FabricEngine::new(&setup.blueprint, fabric, fabric.clos().unwrap(), streams, Start::Stationary);
+        engine.advance(1e4, &mut Deaf).unwrap();
+        engine.ports[0].paused = 1;
+        let error = engine.advance(1e12, &mut Deaf).unwrap_err().to_string();
+        assert!(error.contains("deadlocked") && error.contains("switch to host 0"), "{error}");
+    }
+}

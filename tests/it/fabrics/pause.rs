@@ -1,0 +1,120 @@
+//! Pause frames, against closed forms and the values of a plain reference.
+
+use super::{assert_meets, run};
+use crate::support::{figure, warns};
+
+/// A cell is one byte.
+const ONE_SENDER: &str = "
+fabric = { kind = 'star', hosts = 2, line_rate = ['1 Gb/s', '100 Gb/s'], link_delay = '1 us' }
+switch = { kind = 'shared-buffer', cell_size = 1, buffer = '1.2 MB', pause = { xoff = 30000, xon = 27000, headroom = 30000 } }
+traffic = { kind = 'flows', sizes = 'endless', pairs = [[1, 0]] }
+run = { warmup = '5 ms', slots = '100 ms' }";
+
+const VICTIM: &str = "
+fabric = { kind = 'leaf-spine', leaves = 2, spines = 1, hosts = 5, line_rate = '100 Gb/s', link_delay = '1 us' }
+switch = { kind = 'shared-buffer', cell_size = 100, buffer = '12 MB', pause = { xoff = '150 kB', headroom = '30 kB' } }
+traffic = [
+    { kind = 'flows', sizes = 'endless', from = [1, 2, 3, 5], to = 0, jitter = '20 us' },
+    { kind = 'flows', sizes = 'endless', pairs = [[6, 4]], jitter = '20 us' },
+]
+run = { warmup = '1 ms', slots = '3 ms' }";
+
+#[test]
+fn one_sender_needs_eighteen_packets_of_headroom() {
+    let enough = run(ONE_SENDER, &[("switch.pause.headroom", "27000")]);
+    assert_eq!(
+        ["peak", "headroom_peak", "loss"].map(|path| figure(&enough, path).value),
+        [57_000.0, 27_000.0, 0.0]
+    );
+    assert!(warns(&enough, "none of 16 replications"));
+    // The sender is paused but for the hundredth of its time that the port can take.
+    assert_meets(&enough, "paused", 0.99, 0.001);
+    assert_meets(&enough, "traffic.0.paused", 0.99, 0.001);
+    let short = run(ONE_SENDER, &[("switch.pause.headroom", "26999")]);
+    assert_meets(&short, "loss", 0.05, 0.0005);
+    assert_eq!(figure(&short, "headroom_loss").value, figure(&short, "packet_loss").value);
+    // That is 2 d × rate + 3 MTU + 64.
+    assert!(warns(&short, "29564 B"), "{:?}", short.warnings);
+    let auto = run(ONE_SENDER, &[("switch.pause.headroom", "auto"), ("run", "{}")]);
+    assert!(auto.warnings.is_empty() && figure(&auto, "loss").high == Some(0.0), "{:?}", auto.warnings);
+}
+
+#[test]
+fn an_input_that_resumes_too_late_leaves_its_port_idle() {
+    for (xon, utilization) in [("13500", 1.0), ("6000", 0.922)] {
+        let settings = [
+            ("fabric.line_rate.0", "'50 Gb/s'"),
+            ("switch.pause.xon", xon),
+            ("run.slots", "'10 ms'"),
+            ("run.replications", "2"),
+        ];
+        assert_meets(&run(ONE_SENDER, &settings), "tiers.0.ports.0.utilization", utilization, 0.001);
+    }
+}
+
+#[test]
+fn a_dynamic_level_shares_the_pool() {
+    let rates = format!("['10 Gb/s'{}]", ", '100 Gb/s'".repeat(8));
+    let point = run(
+        ONE_SENDER,
+        &[
+            ("fabric.hosts", "9"),
+            ("fabric.line_rate", &rates),
+            ("switch.pause", "{ alpha = 0.125, headroom = 30000 }"),
+            ("traffic", "{ kind = 'flows', sizes = 'endless', to = 0, jitter = '20 us' }"),
+            ("run.slots", "'30 ms'"),
+        ],
+    );
+    assert_meets(&point, "occupancy", 518.7 * 1500.0, 0.05 * 1500.0);
+    assert_eq!(point.packets.unwrap().lost, 0);
+}
+
+#[test]
+fn a_pause_spreads_to_a_victim_unless_that_has_a_class_of_its_own() {
+    assert_meets(&run(VICTIM, &[]), "traffic.1.throughput", 0.238, 0.001);
+    for scheduler in
+        ["{ kind = 'drr', quanta = 1500 }", "{ kind = 'drr', quanta = 100, order = 'active-list' }"]
+    {
+        let point = run(
+            VICTIM,
+            &[("traffic.1.class", "1"), ("switch.scheduler", scheduler), ("run.replications", "4")],
+        );
+        // The uplink is always busy, and the incast's remote sender has about a quarter of it.
+        let remote =
+            figure(&point, "tiers.1.ports.0.throughput").value - figure(&point, "traffic.1.throughput").value;
+        assert!(
+            (0.2..0.26).contains(&remote) && figure(&point, "tiers.1.ports.0.utilization").value > 0.99,
+            "{remote}"
+        );
+    }
+}
+
+#[test]
+fn a_class_that_does_not_pause_loses_by_the_policy_and_not_in_headroom() {
+    let point = run(
+        VICTIM,
+        &[
+            ("traffic.1", "{ kind = 'flows', sizes = 'endless', from = [4, 6], to = 0, class = 1 }"),
+            ("switch.pause.classes", "[0]"),
+            ("switch.scheduler", "{ kind = 'wrr', weights = [1, 1] }"),
+            ("switch.queue_limit", "['none', '15 kB']"),
+            ("run.replications", "4"),
+        ],
+    );
+    assert_eq!(
+        ["classes.0.loss", "headroom_loss", "classes.1.paused"].map(|path| figure(&point, path).value),
+        [0.0; 3]
+    );
+    assert_meets(&point, "classes.1.throughput", 0.5, 0.001);
+    assert!(figure(&point, "classes.1.loss").value > 0.7 && figure(&point, "classes.0.paused").value > 0.7);
+}
+
+#[test]
+fn flows_that_pile_up_behind_pauses_are_unresolved() {
+    let traffic = "{ kind = 'flows', sizes = '10 kB', load = 0.02, pairs = [[1, 0]] }";
+    let point = run(ONE_SENDER, &[("traffic", traffic), ("run", "{ slots = '2 ms' }")]);
+    assert!(
+        figure(&point, "completion").unresolved
+            && warns(&point, "switch to host 0 is offered a load of 2.000")
+    );
+}
