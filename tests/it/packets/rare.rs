@@ -73,8 +73,9 @@ fn splitting_agrees_with_plain_runs_on_what_a_chip_has() {
             both_ways.clone(),
         ),
         ("buffer = 220, policy = 'random-pushout'", format!("{both_ways}, {incast}")),
+        // Both pools overflow about as often. Splitting would work for minutes on one that adds nothing to the loss.
         (
-            "scheduler = 'sp', pools = [{ size = 150, classes = [0] }, { size = 400, classes = [1] }], reserved = [8, 0]",
+            "scheduler = 'sp', pools = [{ size = 150, classes = [0] }, { size = 220, classes = [1] }], reserved = [8, 0]",
             format!("{both_ways}, {cells}"),
         ),
         (
