@@ -32,6 +32,7 @@ mod error;
 mod errors;
 mod figure;
 mod fitting;
+mod fold;
 mod format;
 mod grid;
 mod html;

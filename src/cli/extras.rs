@@ -18,10 +18,10 @@ pub(super) struct Extras {
     /// Also write a self-contained web page with figures
     #[arg(long, value_name = "FILE.html")]
     pub(super) report: Option<PathBuf>,
-    /// Also write one figure, as SVG, PDF or PNG by its ending: the loss or the answer over the sweep, or one point's occupancy distribution
+    /// Also write one figure, as SVG, PDF or PNG by its ending: the loss or the answer over the sweep, or one point's occupancy distribution, or a map of its fabric
     #[arg(long, value_name = "FILE", help_heading = FIGURE)]
     pub(super) plot: Option<PathBuf>,
-    /// What to draw; without a sweep, delay and occupancy give their distributions
+    /// What to draw; without a sweep, delay and occupancy give their distributions, and a metric of ports colours a fabric
     #[arg(long, alias = "plot-metric", ignore_case = true, help_heading = FIGURE)]
     #[arg(value_parser = one_of(Metric::ALL.iter().map(|&metric| (metric.name(), metric))))]
     pub(super) metric: Option<Metric>,

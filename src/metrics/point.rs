@@ -252,6 +252,16 @@ impl Point {
         }
     }
 
+    /// Whether it is the simulation of a fabric.
+    pub(crate) fn is_fabric(&self) -> bool {
+        !self.tiers.is_empty()
+    }
+
+    /// Whether it is that of a fabric other than a banyan, even if [`Self::headline`] has dropped its `hosts`.
+    pub(crate) fn has_hosts(&self) -> bool {
+        self.is_fabric() && (self.hosts.is_some() || self.metrics.packet_loss.is_some())
+    }
+
     /// Its switches, tables, tiers and hosts.
     pub(crate) fn children_mut(&mut self) -> impl Iterator<Item = &mut Self> {
         [&mut self.switches, &mut self.traffic, &mut self.tiers]

@@ -51,6 +51,8 @@ pub(crate) struct Table {
     pub(super) note: String,
     pub(crate) header: Vec<String>,
     pub(crate) rows: Vec<Vec<String>>,
+    /// If it may be folded to fit a screen: how many of its first columns name a row.
+    pub(super) keys: Option<usize>,
 }
 
 impl Document {
@@ -81,6 +83,11 @@ impl Table {
 
     pub(super) fn titled(self, title: impl Into<String>) -> Self {
         Self { title: title.into(), ..self }
+    }
+
+    /// Lets it be folded to fit a screen. Each piece repeats the columns that it has so far.
+    pub(super) fn foldable(self) -> Self {
+        Self { keys: Some(self.header.len()), ..self }
     }
 
     pub(crate) fn row(&mut self, cells: impl IntoIterator<Item = impl Into<String>>) {

@@ -1,9 +1,13 @@
-//! A figure's content: curves with their intervals.
+//! A figure's content: curves with their intervals, or the map of a fabric.
 
 mod curves;
 mod layout;
 mod lettering;
+mod map;
 mod scale;
+mod shades;
+
+pub(super) use map::{Map, Row, Wire};
 
 use crate::metrics::Estimate;
 
@@ -15,6 +19,8 @@ pub(crate) struct Figure {
     pub(super) curves: Vec<Curve>,
     /// A line under the legend.
     pub(super) note: String,
+    /// It takes the place of the axes and curves.
+    pub(super) map: Option<Box<Map>>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -81,6 +87,15 @@ impl Figure {
         self.drawing().to_svg()
     }
 
+    /// Whether its curves have nothing to draw.
+    pub(super) fn is_blank(&self) -> bool {
+        let is_drawn = |(_, found): &(f64, Estimate)| match found.unresolved {
+            true => curves::bound(found).is_some(),
+            false => found.value > 0.0 || !self.y.log,
+        };
+        !self.curves.iter().flat_map(|curve| &curve.points).any(is_drawn)
+    }
+
     /// Models are lines and simulations are marks. Beside a single model, a family's simulation
     /// takes the model's colour and shares its entry in the legend.
     pub(super) fn of(title: &str, x: Axis, y: Axis, samples: impl IntoIterator<Item = Sample>) -> Self {
@@ -127,6 +142,6 @@ impl Figure {
             }
         };
         let curves = groups.iter().enumerate().map(curve).collect();
-        Self { title: title.to_owned(), x, y, curves, note }
+        Self { title: title.to_owned(), x, y, curves, note, map: None }
     }
 }

@@ -68,6 +68,7 @@ fn highlight(Highlight { label, value, remark }: &Highlight) -> String {
 /// Neighbours of one kind stand side by side, where the page is wide enough.
 fn group(block: &Block) -> Option<&'static str> {
     match block {
+        Block::Figure { figure, .. } if figure.map.is_some() => Some("maps"),
         Block::Figure { .. } => Some("figures"),
         Block::Table(_) => Some("tables"),
         Block::Warning(_) => Some("warnings"),
@@ -82,6 +83,10 @@ fn render(blocks: &[Block]) -> String {
         Block::Warning(text) => format!("<p class=\"warning\"><b>Warning:</b> {}</p>", prose(text)),
         Block::Highlights(all) => format!("<dl>\n{}</dl>", String::from_iter(all.iter().map(highlight))),
         Block::Table(content) => table(content),
+        // A map is too fine to share the page's width.
+        Block::Figure { figure, .. } if figure.map.is_some() => {
+            format!("<figure style=\"max-width: 58rem\">{}</figure>", figure.to_svg())
+        }
         Block::Figure { figure, .. } => format!("<figure>{}</figure>", figure.to_svg()),
         Block::Link { text, file } => format!("<p><a href=\"./{}\">{}</a></p>", escape(file), escape(text)),
         Block::Code(text) => format!("<pre>{}</pre>", escape(text)),

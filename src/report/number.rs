@@ -144,6 +144,13 @@ pub(super) fn time(seconds: f64, digits: usize) -> String {
     format!("{} {name}", significant(seconds / unit, digits))
 }
 
+/// A size, in the unit that suits it.
+pub(super) fn bytes(bytes: f64) -> String {
+    let units = [(1e9, "GB"), (1e6, "MB"), (1e3, "kB")];
+    let (unit, name) = units.into_iter().find(|&(unit, _)| bytes >= unit).unwrap_or((1.0, "B"));
+    format!("{} {name}", significant(bytes / unit, 4))
+}
+
 /// A count with its thousands apart; a length of time as it is.
 pub(super) fn count(value: f64) -> String {
     if value.fract() != 0.0 {

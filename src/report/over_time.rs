@@ -10,6 +10,8 @@ use crate::metrics::{Estimate, Unit};
 /// Of a table that is not shown in detail.
 const ROWS: usize = 20;
 const QUEUE_COLUMNS: usize = 4;
+/// Of the table of a fabric in detail. It may have thousands.
+const FABRIC_COLUMNS: usize = 12;
 /// Of a figure.
 const QUEUE_CURVES: usize = 8;
 const POINTS: usize = 500;
@@ -17,16 +19,29 @@ const POINTS: usize = 500;
 impl QueueName {
     fn label(&self) -> String {
         let switch = self.switch.as_ref().map_or(String::new(), |switch| format!("{switch}, "));
-        switch
-            + &match (&self.name, self.class) {
-                (Some(name), _) => format!("port {}, {name}", self.port),
-                (None, Some(class)) => format!("port {}, class {class}", self.port),
-                (None, None) => format!("port {}", self.port),
-            }
+        let port = self.link.clone().unwrap_or(format!("{switch}port {}", self.port));
+        match (&self.name, self.class) {
+            (Some(name), _) => format!("{port}, {name}"),
+            (None, Some(class)) => format!("{port}, class {class}"),
+            (None, None) => port,
+        }
     }
 }
 
 impl OverTime {
+    fn is_fabric(&self) -> bool {
+        self.scenario.get("fabric").is_some()
+    }
+
+    /// How many queues get a column of the table.
+    fn most_columns(&self, detail: bool) -> usize {
+        match (detail, self.is_fabric()) {
+            (false, _) => QUEUE_COLUMNS,
+            (true, true) => FABRIC_COLUMNS,
+            (true, false) => usize::MAX,
+        }
+    }
+
     fn size_unit(&self) -> Unit {
         self.units.size.clone().unwrap_or(Unit { symbol: "cells".to_owned(), factor: 1.0 })
     }
@@ -52,19 +67,13 @@ impl OverTime {
     fn table(&self, detail: bool) -> Table {
         let (unit, (clock, time)) = (self.size_unit(), self.clock());
         // One queue is the occupancy over again.
-        let queues = self.longest_queues(if self.queues.len() == 1 {
-            0
-        } else if detail {
-            usize::MAX
-        } else {
-            QUEUE_COLUMNS
-        });
+        let queues = self.longest_queues(if self.queues.len() == 1 { 0 } else { self.most_columns(detail) });
         let has_others = queues.len() < self.queues.len() && self.queues.len() > 1;
         let names =
             ["occupancy".to_owned()].into_iter().chain(has_others.then(|| "longest queue".to_owned()));
         let names = names.chain(queues.iter().map(|&queue| self.queues[queue].label()));
-        let mut table =
-            Table::new([clock].into_iter().chain(names).chain(["lost", "lost so far"].map(str::to_owned)));
+        let mut table = if self.is_fabric() { Table::new([clock]).foldable() } else { Table::new([clock]) };
+        table.header.extend(names.chain(["lost", "lost so far"].map(str::to_owned)));
         let amount = |cells: f64, digits| number::significant(cells * unit.factor, digits);
         let shown = |spread: Spread| match spread.deviation {
             Some(deviation) => format!("{} ({})", amount(spread.mean.value, 4), amount(deviation, 2)),
@@ -92,12 +101,24 @@ impl OverTime {
                 number::count(count as f64)
             ),
         };
-        let is_cut = !detail && (self.steps.len() > ROWS || self.queues.len() > QUEUE_COLUMNS);
+        let (most, all) = (self.most_columns(detail), self.queues.len());
+        let rest = match !detail && self.steps.len() > ROWS {
+            is_cut if self.is_fabric() => {
+                let queues = format!(
+                    " These are the {most} longest of {} queues; CSV and JSON have them all.",
+                    number::count(all as f64)
+                );
+                let remarks = [(all > most, queues.as_str()), (is_cut, " `--detail` shows every step.")];
+                remarks.into_iter().filter_map(|(applies, remark)| applies.then_some(remark)).collect()
+            }
+            is_cut if is_cut || all > most => " `--detail` shows every step and queue.".to_owned(),
+            _ => String::new(),
+        };
         format!(
-            "{across}; in {}, from an empty switch, seed {}. What is lost is counted since the row before.{}",
+            "{across}; in {}, from an empty {}, seed {}. What is lost is counted since the row before.{rest}",
             self.size_unit().symbol,
+            if self.is_fabric() { "fabric" } else { "switch" },
             self.seed,
-            if is_cut { " `--detail` shows every step and queue." } else { "" }
         )
     }
 
@@ -130,6 +151,7 @@ impl OverTime {
             x: Axis::new(&self.clock().0, false),
             y: Axis::new(&format!("{what} ({})", self.size_unit().symbol), false),
             curves,
+            map: None,
             note: match self.replications {
                 1 => String::new(),
                 count => format!("Means of {count} replications, within one standard deviation."),

@@ -4,11 +4,13 @@ use super::{Figure, ReportError};
 use crate::metrics::{Estimate, Metric};
 
 /// Chooses the figure of a [`Report`](super::Report). By default that is the loss over the sweep, or a
-/// single point's occupancy distribution.
+/// single point's occupancy distribution. For a fabric it is the completion time of its flows over the sweep
+/// (the throughput, if they are endless), or a single point's map, coloured by load.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Plot {
     /// What to draw. Without a sweep or parts, `Occupancy` and `Delay` give their distributions.
+    /// The map of a fabric is coloured by any metric that its ports have, `Occupancy` too.
     pub metric: Option<Metric>,
     /// For a comparison: the curves, or the models' errors.
     pub kind: FigureKind,
@@ -20,7 +22,7 @@ pub struct Plot {
     pub x: Option<String>,
     /// If absent, logarithmic where the values are bunched at the low end of a wide range.
     pub x_scale: Option<Scale>,
-    /// If absent, logarithmic for losses and distributions.
+    /// If absent, logarithmic for losses and distributions. On a fabric's map it is the scale of the colours.
     pub y_scale: Option<Scale>,
     /// In the place of the scenario's name; empty for none.
     pub title: Option<String>,
@@ -53,7 +55,7 @@ impl FigureKind {
     }
 }
 
-/// The parts of a switch or network that have figures of their own.
+/// The parts of a switch, network or fabric that have figures of their own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Parts {
@@ -67,6 +69,12 @@ pub enum Parts {
     Circuit,
     /// The switches of a network.
     Switch,
+    /// The traffic tables of a fabric.
+    Table,
+    /// The tiers of a fabric, or the stages of a banyan.
+    Tier,
+    /// The sizes of flows.
+    Size,
 }
 
 /// How an axis is divided.
@@ -81,7 +89,16 @@ pub enum Scale {
 
 impl Parts {
     /// Every kind of part.
-    pub const ALL: &[Self] = &[Self::Class, Self::Port, Self::Input, Self::Circuit, Self::Switch];
+    pub const ALL: &[Self] = &[
+        Self::Class,
+        Self::Port,
+        Self::Input,
+        Self::Circuit,
+        Self::Switch,
+        Self::Table,
+        Self::Tier,
+        Self::Size,
+    ];
 
     /// The name that `--by` takes.
     pub fn name(self) -> &'static str {
@@ -91,6 +108,9 @@ impl Parts {
             Self::Input => "input",
             Self::Circuit => "circuit",
             Self::Switch => "switch",
+            Self::Table => "table",
+            Self::Tier => "tier",
+            Self::Size => "size",
         }
     }
 
@@ -102,6 +122,9 @@ impl Parts {
             Self::Input => "inputs",
             Self::Circuit => "circuits",
             Self::Switch => "switches",
+            Self::Table => "traffic",
+            Self::Tier => "tiers",
+            Self::Size => "sizes",
         }
     }
 }
@@ -149,6 +172,14 @@ impl Plot {
 
     /// Gives `figure` the chosen title and scales.
     pub(super) fn dress(&self, mut figure: Figure) -> Result<Figure, ReportError> {
+        figure.title = self.title.clone().unwrap_or(figure.title);
+        if let Some(map) = &mut figure.map {
+            if self.x_scale.is_some() {
+                return Err(refusal("the map of a fabric has no x axis", "leave its scale out"));
+            }
+            map.log = self.y_scale.map_or(map.log, |scale| scale == Scale::Log);
+            return Ok(figure);
+        }
         if self.x_scale == Some(Scale::Log) && !figure.x.categories.is_empty() {
             let message =
                 format!("the x axis cannot be logarithmic: the values of {} are not numbers", figure.x.label);
@@ -166,7 +197,6 @@ impl Plot {
         for (axis, scale) in [(&mut figure.x, self.x_scale), (&mut figure.y, self.y_scale)] {
             axis.log = scale.map_or(axis.log, |scale| scale == Scale::Log);
         }
-        figure.title = self.title.clone().unwrap_or(figure.title);
         Ok(figure)
     }
 }

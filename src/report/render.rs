@@ -147,8 +147,8 @@ impl<'a> Report<'a> {
             Format::Table => self.to_string().into(),
             Format::Json => content.json().into(),
             Format::Csv => content.csv(detail).to_csv().into(),
-            Format::Markdown => content.document(detail).to_markdown().into(),
-            Format::Latex => content.tables(detail).to_latex().into(),
+            Format::Markdown => content.document(detail).folded().to_markdown().into(),
+            Format::Latex => content.tables(detail).folded().to_latex().into(),
             Format::Html => content.page().to_html().into(),
             Format::Svg => self.figure()?.to_svg().into(),
             Format::Pdf => self.figure()?.drawing().to_pdf(),
@@ -171,7 +171,7 @@ impl<'a> Report<'a> {
 
 impl std::fmt::Display for Report<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&self.content.document(self.detail).to_text())
+        f.write_str(&self.content.document(self.detail).folded().to_text())
     }
 }
 

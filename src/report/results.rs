@@ -2,15 +2,20 @@
 
 mod differences;
 mod distributions;
+mod fabric;
 mod figures;
+mod maps;
 mod notes;
 pub(super) mod page;
+mod parts;
+mod ports;
 mod rows;
 
 use serde_json::{Map, Value};
 
-pub(super) use figures::{chosen, part_name, parts_of};
+pub(super) use figures::chosen;
 pub(super) use notes::{provenance, warnings};
+pub(super) use parts::{part_name, parts_of};
 
 use super::units::{self, Column};
 use super::{Block, Content, Document, Figure, Parts, Plot, ReportError, Table, json, number, sweep};
@@ -33,6 +38,21 @@ fn headline<'a>(mut all: impl Iterator<Item = &'a Metrics>) -> Vec<Metric> {
     let lacks_delay = all
         .any(|metrics| metrics.delay.is_none() && metrics.sojourn.is_some_and(|sojourn| sojourn.value > 0.0));
     HEADLINE.iter().copied().chain(lacks_delay.then_some(Metric::Sojourn)).collect()
+}
+
+/// The two figures that matter most, with the answer first.
+fn leading(points: &[&Point]) -> [Metric; 2] {
+    if points.iter().any(|point| point.metrics.completion.is_some()) {
+        [Metric::Completion, Metric::Slowdown]
+    } else if points.iter().any(|point| point.has_hosts()) {
+        // These flows do not end.
+        [Metric::Throughput, Metric::Loss]
+    } else if headline(points.iter().map(|point| &point.metrics)).contains(&Metric::Sojourn) {
+        // Under push-out the models give no delay.
+        [Metric::Loss, Metric::Sojourn]
+    } else {
+        [Metric::Loss, Metric::Delay]
+    }
 }
 
 pub(super) fn heading(parameters: &Map<String, Value>) -> String {
@@ -76,7 +96,7 @@ fn parts_table(points: &[&Point], parts: Parts) -> Block {
     let keys: Vec<&str> = points[0].parameters.keys().take(swept).map(String::as_str).chain([kind]).collect();
     let rows = points.iter().zip(sweep::named_parameters(points)).flat_map(|(&point, parameters)| {
         let values: Vec<String> = parameters.values().take(swept).map(number::parameter).collect();
-        figures::parts_of(point, parts)
+        parts_of(point, parts)
             .into_iter()
             .map(move |(name, metrics)| ([values.clone(), vec![name]].concat(), point, metrics))
     });
@@ -92,6 +112,7 @@ fn overview<'a>(points: &[&'a Point], detail: bool) -> Vec<Block> {
     let (mut blocks, named) = (Vec::new(), sweep::named_parameters(points));
     match points {
         [] => return vec![Block::Text("No point had finished.".to_owned())],
+        [first, ..] if first.is_fabric() => blocks.extend(fabric::answer(points, detail)),
         [point] if point.parameters.is_empty() => {
             let mut table = Table::new(["metric", "value"]);
             let mut metrics =
@@ -134,6 +155,10 @@ fn overview<'a>(points: &[&'a Point], detail: bool) -> Vec<Block> {
             },
             number::outward(floor, 4, f64::floor)
         )));
+    }
+    if points[0].is_fabric() {
+        blocks.extend(fabric::by_parts(points, detail));
+        return blocks;
     }
     if let [point] = points {
         blocks.extend(fairness(point).map(Block::Text));
@@ -193,15 +218,21 @@ fn fairness(point: &Point) -> Option<String> {
 }
 
 fn network_tables(point: &Point) -> [Block; 2] {
-    let switches = point
-        .switches
-        .iter()
-        .enumerate()
-        .map(|(index, switch)| (vec![label(index, switch.name.as_ref())], point, &switch.metrics));
+    let switches =
+        parts_of(point, Parts::Switch).into_iter().map(|(name, metrics)| (vec![name], point, metrics));
     [
         metrics_table("By switch", Some(Parts::Switch), &["switch"], switches, &[]),
         parts_table(&[point], Parts::Circuit),
     ]
+}
+
+/// What the overview has of a single network or fabric, and leaves out of a sweep.
+fn inner_tables(point: &Point) -> Vec<Block> {
+    match point.is_fabric() {
+        true => fabric::inside(point, true),
+        false if point.circuits.is_empty() => Vec::new(),
+        false => network_tables(point).into(),
+    }
 }
 
 /// Ports, inputs, and what the method says of its own work.
@@ -292,13 +323,15 @@ impl Content for Results {
             if !parameters.is_empty() {
                 document.push(Block::Heading(heading(&parameters)));
             }
-            if self.points.len() > 1 && !point.circuits.is_empty() {
-                document.blocks.extend(network_tables(point));
+            if self.points.len() > 1 {
+                document.blocks.extend(inner_tables(point));
             }
             document.blocks.extend(part_tables(point));
+            // The delays of a fabric spread over thousands of slots, and its percentiles sum them up.
+            let spreads = spreads.iter().filter(|_| !point.is_fabric());
             document
                 .blocks
-                .extend(spreads.iter().filter_map(|(spread, unit)| distribution_table(point, *spread, unit)));
+                .extend(spreads.filter_map(|(spread, unit)| distribution_table(point, *spread, unit)));
         }
         document
     }

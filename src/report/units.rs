@@ -64,8 +64,9 @@ pub(super) fn in_words(metric: Metric, unit: &Common, points: &[&Point], parts: 
     let slot = if points.iter().any(is_continuous) { "time unit" } else { "slot" };
     let outlet = match parts {
         None if points.iter().any(|point| !point.circuits.is_empty()) => " per circuit",
-        None | Some(Parts::Switch) => " per port",
-        Some(Parts::Class | Parts::Port | Parts::Input | Parts::Circuit) => "",
+        None if points.iter().any(|point| point.has_hosts()) => " per host",
+        None | Some(Parts::Switch | Parts::Tier) => " per port",
+        Some(Parts::Class | Parts::Port | Parts::Input | Parts::Circuit | Parts::Table | Parts::Size) => "",
     };
     match (metric, unit.symbol()) {
         (Metric::Throughput, Some(symbol)) => format!("{symbol}{outlet}"),

@@ -74,6 +74,9 @@ impl Figure {
     }
 
     pub(in crate::report) fn drawing(&self) -> Drawing {
+        if let Some(map) = &self.map {
+            return map.drawing(&self.title, &self.note);
+        }
         let mut page = Page { shapes: Vec::new(), bottom: 0.0 };
         let title = TITLE.wrap(&self.title, WIDTH - 2.0 * MARGIN, 2);
         let top = page.lines(&title, TITLE, WIDTH / 2.0, MARGIN, Anchor::Middle) + 7.0;

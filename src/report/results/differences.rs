@@ -1,12 +1,16 @@
 //! Differences from a baseline, as tables and in words.
 
-use super::{heading, labelled};
+use super::{heading, labelled, leading};
 use crate::metrics::{Difference, Estimate, Metric, Metrics, Point};
 use crate::report::sweep::{Parameters, named_parameters};
 use crate::report::units::{self, Column};
 use crate::report::{Block, Parts, Table, number};
 
 const BRIEF: &[Metric] = &[Metric::Loss, Metric::PacketLoss, Metric::ByteLoss, Metric::Delay];
+
+const OF_FLOWS: &[Metric] =
+    &[Metric::Completion, Metric::Slowdown, Metric::Round, Metric::Paused, Metric::Loss];
+const OF_ENDLESS_FLOWS: &[Metric] = &[Metric::Throughput, Metric::Paused, Metric::Loss, Metric::Delay];
 
 /// Each point that has a difference, with its index.
 fn differing<'a>(points: &[&'a Point]) -> impl Iterator<Item = (usize, &'a Point, &'a Difference)> {
@@ -36,7 +40,8 @@ fn entry(column: &Column, point: &Point, own: &Metrics, difference: &Metrics) ->
 fn table(points: &[&Point], named: &[Parameters], by: Option<Parts>, metrics: &[Metric]) -> Table {
     let columns = Vec::from_iter(metrics.iter().map(|&metric| Column::new(metric, points)));
     let keys = named[0].keys().cloned().chain(by.map(|parts| parts.name().to_owned()));
-    let mut table = Table::new(keys.chain(columns.iter().map(|column| format!("Δ {}", column.heading()))));
+    let mut table = if points[0].is_fabric() { Table::new(keys).foldable() } else { Table::new(keys) };
+    table.header.extend(columns.iter().map(|column| format!("Δ {}", column.heading())));
     for (index, point, difference) in differing(points) {
         let rows = match by {
             None => vec![(None, &point.metrics, &difference.metrics)],
@@ -74,11 +79,30 @@ pub(super) fn verdict(points: &[&Point]) -> Option<String> {
             _ => Some(format!("{words} at {count} of {} points", all.len())),
         };
         let clauses = Vec::from_iter(counts.into_iter().filter_map(clause));
-        (!all.is_empty()).then(|| format!("the {} is {}", units::spelt_out(metric), clauses.join(", and ")))
+        let name = match metric {
+            Metric::Completion => "completion time".to_owned(),
+            Metric::Round => "time of a round".to_owned(),
+            _ => units::spelt_out(metric),
+        };
+        (!all.is_empty()).then(|| format!("the {name} is {}", clauses.join(", and ")))
     };
-    let clauses = Vec::from_iter([Metric::Loss, Metric::Delay].iter().filter_map(of_metric));
+    let metrics: &[Metric] = match leading(points)[0] {
+        Metric::Completion => &[Metric::Completion, Metric::Round, Metric::Loss],
+        Metric::Throughput => &[Metric::Throughput, Metric::Loss],
+        _ => &[Metric::Loss, Metric::Delay],
+    };
+    // A point that loses its slowest flows would else pass for the quicker one.
+    let leaves_out =
+        points.iter().filter_map(|point| point.flows).any(|flows| flows.completed < flows.started);
+    let caveat =
+        if leaves_out { " The times leave out the flows that lost a packet or did not finish." } else { "" };
+    let clauses = Vec::from_iter(metrics.iter().filter_map(of_metric));
     (!clauses.is_empty()).then(|| {
-        format!("Against {}, {}.", baseline_name(points, &named_parameters(points)), clauses.join("; "))
+        format!(
+            "Against {}, {}.{caveat}",
+            baseline_name(points, &named_parameters(points)),
+            clauses.join("; ")
+        )
     })
 }
 
@@ -87,7 +111,12 @@ pub(super) fn tables(points: &[&Point], detail: bool) -> Vec<Block> {
     if differing(points).next().is_none() {
         return Vec::new();
     }
-    let (named, metrics) = (named_parameters(points), if detail { Metric::ALL } else { BRIEF });
+    let brief = match leading(points)[0] {
+        Metric::Completion => OF_FLOWS,
+        Metric::Throughput => OF_ENDLESS_FLOWS,
+        _ => BRIEF,
+    };
+    let (named, metrics) = (named_parameters(points), if detail { Metric::ALL } else { brief });
     let tables = [None, Some(Parts::Class)].map(|by| table(points, &named, by, metrics));
     tables
         .into_iter()

@@ -4,7 +4,9 @@ use std::collections::HashSet;
 
 use super::differences::baseline_name;
 use super::distributions::{Spread, distribution};
-use super::{label, labelled};
+use super::maps::map;
+use super::parts::{part_name, parts_of};
+use super::{labelled, leading};
 use crate::metrics::{Estimate, Metric, Metrics, Point};
 use crate::report::figure::{Axis, Sample};
 use crate::report::plot::refusal;
@@ -26,22 +28,6 @@ pub(super) struct Subject<'a> {
     pub(super) difference: bool,
 }
 
-pub(in crate::report) fn parts_of(point: &Point, parts: Parts) -> Vec<(String, &Metrics)> {
-    match parts {
-        Parts::Class => labelled(&point.classes),
-        Parts::Port => labelled(&point.ports),
-        Parts::Input => labelled(&point.inputs),
-        Parts::Circuit => labelled(&point.circuits),
-        Parts::Switch => Vec::from_iter(
-            point
-                .switches
-                .iter()
-                .enumerate()
-                .map(|(index, switch)| (label(index, switch.name.as_ref()), &switch.metrics)),
-        ),
-    }
-}
-
 /// Plain runs and splitting measure the same thing, and make one curve.
 pub(super) fn method_name(point: &Point) -> String {
     if point.run.is_some() { "simulation".to_owned() } else { point.method.clone() }
@@ -57,11 +43,6 @@ impl Figure {
         }
         self
     }
-}
-
-/// A part's name, if it has one, speaks for itself.
-pub(in crate::report) fn part_name(parts: Parts, label: &str) -> String {
-    if label.parse::<usize>().is_ok() { format!("{} {label}", parts.name()) } else { label.to_owned() }
 }
 
 impl<'a> Subject<'a> {
@@ -146,7 +127,11 @@ impl<'a> Subject<'a> {
         };
         let y = match self.difference {
             true => Axis { rule_at: Some(0.0), ..Axis::new(&format!("difference in {label}"), false) },
-            false => Axis::new(&label, first.is_loss()),
+            // The times of flows grow with their sizes, which span powers of ten.
+            false => Axis::new(
+                &label,
+                first.is_loss() || (self.by == Some(Parts::Size) && first.dimension().is_some()),
+            ),
         };
         let mut figure = Figure::of(title, x, y, samples).naming_a_lone_approximation(points);
         if self.difference {
@@ -159,8 +144,13 @@ impl<'a> Subject<'a> {
 /// The figure that `plot` chooses. `points` may hold the answers of several methods.
 pub(in crate::report) fn chosen(title: &str, points: &[&Point], plot: &Plot) -> Result<Figure, ReportError> {
     let along = Along::of(&named_parameters(points), plot)?;
-    let metrics =
-        plot.metric.map_or(vec![Metric::Loss, Metric::PacketLoss, Metric::ByteLoss], |metric| vec![metric]);
+    let metrics = match (plot.metric, plot.by, leading(points)[0]) {
+        (Some(metric), ..) => vec![metric],
+        (None, Some(Parts::Size), _) => vec![Metric::Slowdown],
+        (None, Some(Parts::Tier), _) => vec![Metric::Utilization],
+        (None, _, Metric::Loss) => vec![Metric::Loss, Metric::PacketLoss, Metric::ByteLoss],
+        (None, _, lead) => vec![lead],
+    };
     let subject = Subject { metrics: &metrics, by: plot.by, only: None, difference: plot.difference };
     if plot.difference && points.iter().all(|point| point.difference.is_none()) {
         return Err(refusal("there is no difference to plot", "run a sweep with a baseline"));
@@ -173,7 +163,15 @@ pub(in crate::report) fn chosen(title: &str, points: &[&Point], plot: &Plot) -> 
             Some(Metric::Delay) => &[Spread::Delay],
             Some(_) => &[],
         };
-        return spreads.iter().find_map(|&spread| distribution(title, points, spread)).ok_or_else(|| {
+        let spread = || spreads.iter().find_map(|&spread| distribution(title, points, spread));
+        let fabric = || map(title, points.first().filter(|_| !plot.difference)?, plot.metric);
+        let figure = if plot.metric == Some(Metric::Delay) {
+            spread().or_else(fabric)
+        } else {
+            fabric().or_else(spread)
+        };
+        let by_size = || Subject { by: Some(Parts::Size), ..subject }.figure(title, points, None);
+        return figure.or_else(by_size).ok_or_else(|| {
             let has_figure =
                 |by: &&Parts| Subject { by: Some(**by), ..subject }.figure(title, points, None).is_some();
             let parts = Vec::from_iter(Parts::ALL.iter().filter(has_figure).map(|parts| parts.name()));

@@ -1,8 +1,12 @@
 //! Results as the rows of a CSV file.
 
-use super::{label, labelled};
-use crate::metrics::{Metric, Metrics, Point, Results, Stop, parameter_text};
-use crate::report::{Table, csv};
+use super::label;
+use super::parts::{Member, members};
+use crate::metrics::{FlowCounts, Metric, Metrics, Point, Results, Stop, parameter_text};
+use crate::report::{Parts, Table, csv};
+
+const FLOW_COLUMNS: [&str; 5] =
+    ["flows_started", "flows_completed", "flows_damaged", "flows_unfinished", "mean_flow_bytes"];
 
 /// One row per point; with `detail`, further rows for its parts.
 pub(super) fn csv(results: &Results, detail: bool) -> Table {
@@ -19,11 +23,13 @@ pub(super) fn csv(results: &Results, detail: bool) -> Table {
     let differs = |metric: &Metric| differences().any(|difference| difference.metrics.get(*metric).is_some());
     let (differing, has_baseline) =
         (Vec::from_iter(Metric::ALL.iter().copied().filter(differs)), differences().next().is_some());
+    let has_flows = results.points.iter().any(|point| point.flows.is_some());
     let mut table = Table::new(
         keys.chain(["method", "part"].map(String::from))
             .chain(header(&usual, ""))
             .chain(["unresolved", "partial", "unresolved_metrics"].map(String::from))
             .chain(header(&of_packets, ""))
+            .chain(FLOW_COLUMNS.into_iter().filter(|_| has_flows).map(String::from))
             .chain(scale.header().map(String::from))
             .chain(header(&differing, "_difference"))
             .chain(has_baseline.then(|| "unresolved_differences".to_owned())),
@@ -36,7 +42,8 @@ pub(super) fn csv(results: &Results, detail: bool) -> Table {
             .difference
             .iter()
             .flat_map(|it| [&it.metrics].into_iter().chain(it.classes.iter().map(|class| &class.metrics)));
-        for (part, metrics) in [("total".to_owned(), &point.metrics)].into_iter().chain(parts) {
+        for member in [Member { name: "total".to_owned(), ..Member::whole(point) }].into_iter().chain(parts) {
+            let (flows, Member { name: part, metrics, .. }) = (flows(&member), member);
             let difference = differences.next().cloned().unwrap_or_default();
             let labels = point.parameters.values().map(parameter_text).chain([point.method.clone(), part]);
             let of_a_loss = metrics.iter().any(|(metric, found)| metric.is_loss() && found.unresolved);
@@ -45,6 +52,7 @@ pub(super) fn csv(results: &Results, detail: bool) -> Table {
                     .chain(figures(&usual, metrics))
                     .chain([of_a_loss.to_string(), partial.to_string(), unresolved(metrics)])
                     .chain(figures(&of_packets, metrics))
+                    .chain(flows.into_iter().filter(|_| has_flows))
                     .chain(scale.entries(point.slot_seconds, point.cell_bytes))
                     .chain(figures(&differing, &difference))
                     .chain(has_baseline.then(|| unresolved(&difference))),
@@ -54,27 +62,42 @@ pub(super) fn csv(results: &Results, detail: bool) -> Table {
     table
 }
 
-/// Every part with its path, as `Point::get` takes it.
-fn all_parts<'a>(point: &'a Point, prefix: &str) -> Vec<(String, &'a Metrics)> {
+/// The entries of [`FLOW_COLUMNS`].
+fn flows(member: &Member<'_>) -> [String; 5] {
+    let counts =
+        |it: FlowCounts| [it.started, it.completed, it.damaged, it.unfinished].map(|count| count.to_string());
+    let [started, completed, damaged, unfinished] = member.flows.map(counts).unwrap_or_default();
+    [started, completed, damaged, unfinished, csv::full(member.mean_flow)]
+}
+
+/// Every part, named by its path.
+fn all_parts<'a>(point: &'a Point, prefix: &str) -> Vec<Member<'a>> {
     let mut all = Vec::new();
-    for (kind, parts) in [
-        ("classes", &point.classes),
-        ("ports", &point.ports),
-        ("inputs", &point.inputs),
-        ("circuits", &point.circuits),
-    ] {
-        all.extend(
-            labelled(parts).into_iter().map(|(name, metrics)| (format!("{prefix}{kind}.{name}"), metrics)),
-        );
+    for parts in [Parts::Class, Parts::Port, Parts::Input, Parts::Circuit, Parts::Size] {
+        let with_path = |member: Member<'a>| Member {
+            name: format!("{prefix}{}.{}", parts.list(), member.name),
+            ..member
+        };
+        all.extend(members(point, parts).into_iter().map(with_path));
     }
-    for (index, switch) in point.switches.iter().enumerate() {
-        let path = format!("switches.{}", label(index, switch.name.as_ref()));
-        all.push((path.clone(), &switch.metrics));
-        all.extend(all_parts(switch, &format!("{path}.")));
+    let lists = [("switches", &point.switches), ("traffic", &point.traffic), ("tiers", &point.tiers)];
+    let listed = lists.into_iter().flat_map(|(list, children)| {
+        children
+            .iter()
+            .enumerate()
+            .map(move |(index, child)| (format!("{list}.{}", label(index, child.name.as_ref())), child))
+    });
+    for (path, child) in listed.chain(point.hosts.as_deref().map(|hosts| ("hosts".to_owned(), hosts))) {
+        all.push(Member { name: path.clone(), ..Member::whole(child) });
+        all.extend(all_parts(child, &format!("{path}.")));
     }
-    all.extend(
-        point.transient.iter().enumerate().map(|(index, metrics)| (format!("transient.{index}"), metrics)),
-    );
+    let batch = |(index, metrics)| Member {
+        name: format!("transient.{index}"),
+        metrics,
+        flows: None,
+        mean_flow: None,
+    };
+    all.extend(point.transient.iter().enumerate().map(batch));
     all
 }
 
