@@ -19,7 +19,10 @@ pub mod validation;
 pub use accuracy::{Accuracy, Direction, MeasuredError, Uncovered};
 pub use estimate::{Band, Estimate, Metric, Metrics};
 pub use fabric::{FlowCounts, Link, Node};
-pub(crate) use outline::{ClassOutline, Outline};
+pub(crate) use outline::{
+    Busiest, ClassOutline, FabricOutline, FlowsOutline, HeadroomOutline, Outline, PauseLevels, PauseOutline,
+    TierOutline,
+};
 pub(crate) use point::parameter_text;
 pub use point::{Cells, Difference, Part, Point, RunSummary, Stop};
 pub use results::Results;

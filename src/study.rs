@@ -20,7 +20,7 @@ pub use amount::Amount;
 pub use catalogue::{Applies, ModelAssessment, ModelInfo, assess_models, models};
 pub use error::StudyError;
 pub use fit::{FitKind, FitRequest};
-pub(crate) use outline::outlines;
+pub(crate) use outline::{fabric_outline, outlines};
 pub(crate) use over_time::at_each_point;
 pub use own::{Figures, ModelSet, UserModel};
 pub use size::Goal;

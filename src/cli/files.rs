@@ -11,7 +11,7 @@ use super::output::{tell, writable, write};
 use super::results::prepare;
 use super::shell::command_line;
 use crate::files::Destination;
-use crate::metrics::{Outline, TraceSummary};
+use crate::metrics::{FabricOutline, Outline, TraceSummary};
 use crate::report::{Block, Document, Listing, Table};
 use crate::scenario::{Example, System};
 use crate::{Progress, study, trace};
@@ -77,17 +77,20 @@ pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
     }
     let forewarning = context.simulation().forewarning(&file)?;
     let first = file.point(0)?;
-    let outlines = study::outlines(&first);
+    let (outlines, fabric) = (study::outlines(&first), study::fabric_outline(&first));
     let system = match &first.system {
         System::Single(single) => {
             format!("a switch with {} ports and {} inputs", single.switch.ports, single.wires())
         }
         System::Fabric(fabric) => format!(
-            "a {} with {} {} and {} switches",
+            "a {} with {} {} and {}",
             fabric.kind,
             fabric.hosts,
             if fabric.clos().is_some() { "hosts" } else { "inputs" },
-            fabric.tiers.iter().map(|tier| tier.switches).sum::<usize>()
+            match fabric.tiers.iter().map(|tier| tier.switches).sum::<usize>() {
+                1 => "one switch".to_owned(),
+                many => format!("{many} switches"),
+            }
         ),
         System::Network(network) => format!(
             "a network of {} switches and {} circuits",
@@ -107,9 +110,13 @@ pub(super) fn check(context: &Context, args: &ScenarioArgs) -> Done {
     if !outlines.is_empty() {
         value["switches"] = serde_json::json!(outlines);
     }
+    if let Some(fabric) = &fabric {
+        value["fabric"] = serde_json::json!(fabric);
+    }
     let blocks = [Block::Text(verdict)]
         .into_iter()
         .chain(outlines.iter().map(Outline::block))
+        .chain(fabric.iter().flat_map(FabricOutline::blocks))
         .chain(traces.iter().flat_map(TraceSummary::blocks))
         .collect();
     forewarning.inspect(|message| context.bar.notice(message));

@@ -1,16 +1,24 @@
 //! What `check` shows of a switch's units.
 
+mod fabric;
+
 use super::number::{count, significant, time};
 use super::{Block, Table};
 use crate::metrics::Outline;
 
 impl Outline {
     pub(crate) fn block(&self) -> Block {
-        let cells = |cells: u32| {
-            let bytes =
-                self.cell_bytes.map(|size| format!(", {} B", count(f64::from(cells) * f64::from(size))));
-            format!("{} cells{}", count(cells.into()), bytes.unwrap_or_default())
-        };
+        self.facts().into()
+    }
+
+    /// So many cells, and their bytes.
+    fn cells(&self, cells: u32) -> String {
+        let bytes = self.cell_bytes.map(|size| format!(", {} B", count(f64::from(cells) * f64::from(size))));
+        format!("{} cells{}", count(cells.into()), bytes.unwrap_or_default())
+    }
+
+    fn facts(&self) -> Table {
+        let cells = |cells: u32| self.cells(cells);
         let (least, most) = (
             self.port_loads.iter().copied().reduce(f64::min).map(|load| significant(load, 4)),
             self.port_loads.iter().copied().reduce(f64::max).map(|load| significant(load, 4)),
@@ -52,6 +60,6 @@ impl Outline {
                 Vec::from_iter(parts.into_iter().flatten()).join("; "),
             ]);
         }
-        facts.into()
+        facts
     }
 }
