@@ -17,8 +17,8 @@ fn method_name(entrant: &MethodResult) -> String {
     if entrant.exact && method != "exact" { format!("{method} (exact)") } else { method.clone() }
 }
 
-/// With a column for the `chosen` metric too.
-fn table(point: &ComparedPoint, chosen: Option<Metric>, detail: bool) -> Block {
+/// The metrics of a point's table: the usual ones, the `chosen` one, and those of the user's models.
+fn metrics(point: &ComparedPoint, chosen: Option<Metric>, detail: bool) -> Vec<Metric> {
     let all_have =
         |metric| point.entrants().all(|entrant| entrant.own || entrant.result.metrics.get(metric).is_some());
     let timing = if all_have(Metric::Delay) { Metric::Delay } else { Metric::Sojourn };
@@ -35,11 +35,21 @@ fn table(point: &ComparedPoint, chosen: Option<Metric>, detail: bool) -> Block {
     ];
     let is_own =
         |metric| point.models.iter().any(|model| model.own && model.result.metrics.get(metric).is_some());
-    let usual = if detail { &full[..] } else { &brief[..] };
+    let of_fabric = [Metric::Completion, Metric::Loss];
+    let simulated = &point.simulation.result;
+    let usual = match (simulated.is_fabric(), detail) {
+        (true, _) if simulated.flows.is_some() => &of_fabric[..],
+        (_, true) => &full[..],
+        (_, false) => &brief[..],
+    };
     let is_added =
         |metric: &&Metric| !usual.contains(metric) && (chosen == Some(**metric) || is_own(**metric));
-    let metrics = usual.iter().chain(Metric::ALL.iter().filter(is_added)).copied();
-    let columns = Vec::from_iter(metrics.map(|metric| Column::new(metric, &[&point.simulation.result])));
+    usual.iter().chain(Metric::ALL.iter().filter(is_added)).copied().collect()
+}
+
+fn table(point: &ComparedPoint, metrics: &[Metric]) -> Block {
+    let columns =
+        Vec::from_iter(metrics.iter().map(|&metric| Column::new(metric, &[&point.simulation.result])));
     let headings = columns.iter().flat_map(|column| [column.heading(), "error".into(), "in interval".into()]);
     let mut table =
         Table::new(["method".into()].into_iter().chain(headings).chain(["TSE".into(), "time".into()]));
@@ -88,14 +98,15 @@ fn nearest(point: &ComparedPoint) -> Option<Highlight> {
     })
 }
 
-/// One kind of loss of each circuit, class or port by each method.
-fn losses_by(
+/// One figure of each circuit, class or port by each method.
+fn figures_by(
     point: &ComparedPoint,
     metric: Metric,
     kind: &str,
     parts: fn(&Point) -> &Vec<Part>,
 ) -> Option<Block> {
-    let (column, title) = (Column::new(metric, &[]), format!("{} by {kind}", metric.name()));
+    let column = Column::new(metric, &[&point.simulation.result]);
+    let title = format!("{} by {kind}", column.heading());
     let mut table = Table::new([title.clone()].into_iter().chain(point.entrants().map(method_name)))
         .titled(format!("The {title}"));
     for (index, part) in parts(&point.simulation.result).iter().enumerate() {
@@ -109,19 +120,34 @@ fn losses_by(
             [part.name.clone().unwrap_or(index.to_string())].into_iter().chain(point.entrants().map(loss)),
         );
     }
-    (table.rows.len() > 1).then(|| table.into())
+    (table.rows.len() > 1 || point.simulation.result.is_fabric()).then(|| table.into())
 }
 
 fn point_blocks(point: &ComparedPoint, chosen: Option<Metric>, detail: bool) -> Vec<Block> {
-    let of_packets = Metric::OF_PACKETS.into_iter().filter(|_| point.simulation.result.packets.is_some());
+    let (simulated, mut metrics) = (&point.simulation.result, metrics(point, chosen, detail));
+    if simulated.is_fabric() {
+        // Its figures are too many for one table, and are shown by class only where a model has them.
+        metrics
+            .retain(|&metric| point.entrants().any(|entrant| entrant.result.metrics.get(metric).is_some()));
+        let classes = || point.models.iter().flat_map(|model| &model.result.classes);
+        let given =
+            Metric::ALL.iter().filter(|&&metric| classes().any(|class| class.metrics.get(metric).is_some()));
+        let by_class = given.filter_map(|&metric| figures_by(point, metric, "class", |point| &point.classes));
+        return metrics
+            .chunks(if point.models.is_empty() { 2 } else { 1 })
+            .map(|metrics| table(point, metrics))
+            .chain(by_class)
+            .collect();
+    }
+    let of_packets = Metric::OF_PACKETS.into_iter().filter(|_| simulated.packets.is_some());
     let parts = [Metric::Loss].into_iter().chain(of_packets).flat_map(|metric| {
         [
-            losses_by(point, metric, "class", |point| &point.classes),
-            losses_by(point, metric, "circuit", |point| &point.circuits),
-            losses_by(point, metric, "port", |point| &point.ports).filter(|_| detail),
+            figures_by(point, metric, "class", |point| &point.classes),
+            figures_by(point, metric, "circuit", |point| &point.circuits),
+            figures_by(point, metric, "port", |point| &point.ports).filter(|_| detail),
         ]
     });
-    [table(point, chosen, detail)].into_iter().chain(parts.flatten()).collect()
+    [table(point, &metrics)].into_iter().chain(parts.flatten()).collect()
 }
 
 impl Comparison {

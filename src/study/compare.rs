@@ -185,16 +185,21 @@ pub(super) fn compare(
 /// Says where models were run and nothing shows their error.
 fn without_truth(points: &[ComparedPoint]) -> Option<String> {
     let is_unknown = |point: &&ComparedPoint| {
-        point.truth().metrics.loss.is_some_and(|loss| loss.unresolved) && !point.models.is_empty()
+        // The model of a fabric may well give only the times of flows.
+        let is_judged =
+            |model: &MethodResult| !point.truth().is_fabric() || model.result.metrics.loss.is_some();
+        point.truth().metrics.loss.is_some_and(|loss| loss.unresolved) && point.models.iter().any(is_judged)
     };
     let place = match (points.iter().filter(is_unknown).count(), points.len()) {
         (0, _) => return None,
         (_, 1) => String::new(),
         (count, all) => format!("at {count} of {all} points "),
     };
-    Some(format!(
-        "{place}the true loss is unresolved, so the models' errors in it are unknown; `slotwise solve` says how far a model was off in the accuracy suite"
-    ))
+    let advice = match points[0].truth().is_fabric() {
+        true => "lengthen the run",
+        false => "`slotwise solve` says how far a model was off in the accuracy suite",
+    };
+    Some(format!("{place}the true loss is unresolved, so the models' errors in it are unknown; {advice}"))
 }
 
 fn entrant(result: Point, exact: bool, seconds: f64) -> MethodResult {

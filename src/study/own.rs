@@ -149,8 +149,9 @@ pub(super) fn point_id(scenario: &Scenario) -> String {
     let mut tables = scenario.for_a_model();
     tables.sort_all_objects();
     let system = ["switch", "traffic", "circuit"].map(|key| tables[key].to_string());
+    let fabric = tables.get("fabric").map(Value::to_string).unwrap_or_default();
     // The letter keeps a spreadsheet from reading it as a number.
-    format!("p{}", &checksum(system.concat().as_bytes())[..10])
+    format!("p{}", &checksum((system.concat() + &fabric).as_bytes())[..10])
 }
 
 /// Refuses names under which a model would be taken for another.

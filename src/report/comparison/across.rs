@@ -61,13 +61,23 @@ impl Comparison {
         let hidden = own.filter(|method| self.points.len() > 1 && !is_shown(method)).map(|method| {
             format!("{method} is not ranked, as it gives no metric of the whole switch or of a class; the JSON output has its figures")
         });
-        chosen.into_iter().chain(hidden).collect()
+        let is_fabric = self.simulated().iter().any(|point| point.is_fabric());
+        let metrics = if is_fabric { Metric::ALL } else { &Metric::OF_FABRICS };
+        let lacking = metrics
+            .iter()
+            .filter(|&&metric| !self.has(metric) && self.gives(metric.name(), |model| model.own));
+        let lacking = lacking.map(|metric| {
+            format!("the simulation has no `{}`, so a model's error in it is unknown", metric.name())
+        });
+        chosen.into_iter().chain(hidden).chain(lacking).collect()
     }
 
-    /// The metric that was chosen, or else the loss, unless the user's models give only others.
+    /// The metric that was chosen, or else the first that the user's models give, or else the completion time of
+    /// flows or the loss.
     pub(super) fn lead(&self) -> Metric {
         let own = || Metric::ALL.iter().copied().find(|metric| self.gives(metric.name(), |model| model.own));
-        self.metric.filter(|&metric| self.has(metric)).or_else(own).unwrap_or(Metric::Loss)
+        let usual = if self.has(Metric::Completion) { Metric::Completion } else { Metric::Loss };
+        self.metric.filter(|&metric| self.has(metric)).or_else(own).unwrap_or(usual)
     }
 
     /// The leading metric, also by class, and whatever else the user's models give. In `detail`, all that models give.

@@ -31,7 +31,7 @@ impl Comparison {
             ""
         };
         let is_sweep = self.points.len() > 1;
-        let square_error = if detail || !is_sweep {
+        let square_error = if (detail || !is_sweep) && !simulations.iter().any(|point| point.is_fabric()) {
             ", and the total square error (TSE) of the occupancy distribution,"
         } else {
             ""

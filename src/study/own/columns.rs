@@ -93,8 +93,10 @@ impl<'a> Names<'a> {
             _ if wanted == SECONDS => Role::Figure(wanted),
             _ if wanted == "part" => Role::Part,
             _ if wanted == "unresolved_metrics" => Role::Unresolved,
+            // A number would pass for the index of a table, and a row of them for the headings.
+            _ if wanted.parse::<f64>().is_ok() => Role::Unused,
             _ => {
-                let keys = ["", "switch.", "traffic."].map(|table| format!("{table}{wanted}"));
+                let keys = ["", "switch.", "traffic.", "fabric."].map(|table| format!("{table}{wanted}"));
                 let mut given = keys.into_iter().filter(|key| ends().any(|end| end.value_of(key).is_some()));
                 given.next().filter(|_| given.next().is_none()).map_or(Role::Unused, Role::Key)
             }
@@ -141,6 +143,8 @@ impl Column {
         let bounded = self.heading.strip_suffix("_low").or(self.heading.strip_suffix("_high"));
         ["", "scenario", "method", "unresolved", "partial", "slot_seconds", "cell_bytes"]
             .contains(&self.heading.as_str())
+            || ["flows_started", "flows_completed", "flows_damaged", "flows_unfinished", "mean_flow_bytes"]
+                .contains(&self.heading.as_str())
             || bounded.is_some_and(|metric| Metric::from_name(metric).is_some())
     }
 

@@ -29,7 +29,7 @@ impl Figures {
         Self::default()
     }
 
-    /// Adds a figure of the whole switch or network.
+    /// Adds a figure of the whole switch, network or fabric.
     pub fn with(self, metric: Metric, value: impl Into<Amount>) -> Self {
         self.with_path(metric.name(), value)
     }
@@ -121,6 +121,14 @@ impl FigurePath {
         };
         let (list, rest) = path.split_once('.').unwrap_or(("", path));
         match (list, rest.rsplit_once('.')) {
+            ("traffic" | "tiers" | "sizes" | "hosts" | "ports" | "occupancy_distribution", _)
+                if scenario.fabric().is_some() =>
+            {
+                Err(Refusal::new(
+                    format!("a model of a fabric is not compared on its `{list}`"),
+                    "give figures of all traffic, such as completion, or of a class, such as classes.1.completion",
+                ))
+            }
             ("occupancy_distribution", _) => Ok(Self::Occupancy(index(rest, levels)?)),
             ("classes", Some((class, name))) => {
                 let named = scenario.class_names.iter().position(|known| known.eq_ignore_ascii_case(class));
@@ -148,11 +156,13 @@ impl FigurePath {
             Amount::Number(number) => *number + 0.0,
             Amount::WithUnit(text) => scenario.figure_of(metric, text)?,
         };
-        let help = match metric.dimension() {
-            None if !value.is_nan() && !(0.0..=1.0 + 1e-9).contains(&value) => {
+        let is_share =
+            metric.dimension().is_none() && !matches!(metric, Metric::Slowdown | Metric::SlowdownP99);
+        let help = match is_share {
+            true if !value.is_nan() && !(0.0..=1.0 + 1e-9).contains(&value) => {
                 "give a share from 0 to 1, not a percentage or a logarithm"
             }
-            Some(_) if value < 0.0 || value.is_infinite() => "give a finite number, 0 or more",
+            false if value < 0.0 || value.is_infinite() => "give a finite number, 0 or more",
             _ => return Ok(value),
         };
         Err(Refusal::new(format!("{value:?} is out of range"), format!("{help}; or decline the point")))

@@ -56,7 +56,7 @@ pub(super) fn read(path: &Path, questions: &[Question], missing: MissingRows) ->
         }
         let cell =
             |role: Role| columns.iter().zip(&row.cells).find(|(it, _)| it.role == role).map(|(_, cell)| cell);
-        if cell(Role::Part).is_some_and(|part| part.contains('.')) {
+        if cell(Role::Part).is_some_and(|part| part.contains('.') || part == "hosts") {
             continue;
         }
         let unresolved =
