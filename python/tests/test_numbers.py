@@ -177,3 +177,24 @@ def test_the_code_in_the_manual_runs() -> None:
     manual = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
     exec("".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), {})
     assert Path("loss.pdf").exists()
+
+
+def test_a_fabric_has_its_flows_tables_and_tiers() -> None:
+    scenario = {
+        "fabric": {"kind": "star", "hosts": 4, "line_rate": "10 Gb/s"},
+        "switch": {"kind": "shared-buffer", "cell_size": 1500, "buffer": 200, "pause": {"xoff": 8}},
+        "traffic": {"name": "web", "kind": "flows", "sizes": ["1 kB", "9 kB"], "load": 0.3},
+        "run": {"slots": 2_000, "warmup": 200, "replications": 6},
+    }
+    results = slotwise.run(scenario)
+    point, rows = results.points[0], results.to_pandas(detail=True).set_index("part")
+    assert rows.loc["traffic.web", "completion"] == point["traffic"][0]["metrics"]["completion"]["value"]
+    assert rows.loc["sizes.9 kB", "flows_started"] == point["sizes"][1]["flows"]["started"] > 0
+    assert rows.loc["tiers.switch", "paused"] == point["tiers"][0]["metrics"]["paused"]["value"]
+    assert b"host (4)" in results.plot("paused").render("svg")
+    assert b">9 kB<" in results.plot("slowdown", by="size").render("svg")
+    assert repr(pickle.loads(pickle.dumps(results))) == repr(results)
+    comparison = slotwise.compare(scenario, models={"flat": lambda _: {"slowdown": 1.5}})
+    assert comparison.summary[0]["metric"] == "slowdown"
+    with pytest.raises(slotwise.InputError, match="not compared on its `tiers`"):
+        slotwise.compare(scenario, models={"inner": lambda _: {"tiers": [{"loss": 0}]}})

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import NDArray
 
-Parts: TypeAlias = Literal["class", "port", "input", "circuit", "switch"]
+Parts: TypeAlias = Literal["class", "port", "input", "circuit", "switch", "table", "tier", "size"]
 Scale: TypeAlias = Literal["linear", "log"]
 FigureFormat: TypeAlias = Literal["svg", "pdf", "png"]
 Format: TypeAlias = Literal["table", "json", "csv", "markdown", "latex", "html"] | FigureFormat
@@ -74,7 +74,11 @@ class Result:
         return content
 
     def to_pandas(self, *, detail: bool = False) -> pd.DataFrame:
-        """The command's CSV. With `detail`, a run or solution has further rows for its parts."""
+        """The command's CSV. With `detail`, a run or solution has further rows for its parts.
+
+        Those of a fabric include its `traffic` tables, `sizes` of flows, `tiers` and ports. The columns
+        from `flows_started` on count its flows.
+        """
         import pandas as pd
 
         text = self._text("csv", detail)
@@ -150,6 +154,9 @@ class _OverPoints(Result):
 
         `by` draws a curve for each part, `difference` the difference from the baseline, and `x` names the
         swept key along the x axis. For a comparison, `figure` may choose the models' errors.
+
+        A fabric gives its flows' completion time over the sweep. One point of it gives a map, coloured by
+        load or by a `metric` of its ports, such as "occupancy" or "paused".
         """
         return Figure(self._answer, PlotChoice(metric, by, difference, x, x_scale, y_scale, title, figure))
 
