@@ -249,8 +249,7 @@ pub(super) fn answer(points: &[&Point], detail: bool) -> Vec<Block> {
         [point] if point.parameters.is_empty() => (vec![figures_of(point, detail)], where_lost(point)),
         _ => (table(points, None, detail), None),
     };
-    let fates = Some(fates(points).join(" ")).filter(|text| !text.is_empty());
-    blocks.extend(fates.into_iter().chain(remark).map(Block::Text));
+    blocks.extend(fates(points).into_iter().chain(remark).map(Block::Text));
     blocks
 }
 
