@@ -12,6 +12,7 @@ mod custom_policies;
 mod destinations;
 mod differences;
 mod fabrics;
+mod fabric_reports;
 mod formats;
 mod formulas;
 mod generate;
