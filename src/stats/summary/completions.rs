@@ -19,6 +19,8 @@ pub(super) struct CountsSummary {
     /// Of their times, and of their slowdowns.
     tails: [Tails; 2],
     round_is_cut: bool,
+    /// The largest of the replications' peaks of headroom.
+    pub(super) most_headroom: Option<f64>,
     /// Empty if flows have one size.
     sizes: Vec<CountsSummary>,
 }
@@ -30,6 +32,7 @@ impl CountsSummary {
         self.ratios.extend(sums[self.ratios.len()..].iter().map(|&(metric, _)| (metric, Ratio::default())));
         self.ratios.iter_mut().zip(sums).for_each(|((_, ratio), (_, [top, bottom]))| ratio.add(top, bottom));
         self.round_is_cut |= counts.round_is_cut;
+        self.most_headroom = self.most_headroom.into_iter().chain(counts.headroom_peak).reduce(f64::max);
         if let Some(Completions { counts, times, slowdowns, .. }) = counts.completions() {
             self.flows.get_or_insert_default().add(counts);
             self.tails.iter_mut().zip([times, slowdowns]).for_each(|(tails, own)| tails.add(&own));

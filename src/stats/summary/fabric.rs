@@ -37,6 +37,12 @@ impl SwitchSummary {
             cells: holds.then_some(self.cells),
             packets: (holds && layout.with_packets).then_some(self.packets.packets),
             bytes: (holds && layout.with_packets).then_some(self.packets.bytes),
+            details: self
+                .total
+                .most_headroom()
+                .map(|it| ("most_headroom_cells".to_owned(), it))
+                .into_iter()
+                .collect(),
             ..Point::default()
         }
     }

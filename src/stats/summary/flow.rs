@@ -66,6 +66,10 @@ impl FlowSummary {
         self.fabric.as_ref()?.flows
     }
 
+    pub(super) fn most_headroom(&self) -> Option<f64> {
+        self.fabric.as_ref()?.most_headroom
+    }
+
     /// Its flows by size.
     pub(super) fn sizes(&self, names: &[String], reading: &Reading<'_>, prior: Prior) -> Vec<Part> {
         self.fabric.iter().flat_map(|fabric| fabric.sizes(names, reading, prior)).collect()
