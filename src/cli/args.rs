@@ -212,7 +212,7 @@ pub(super) struct MergeArgs {
 pub(super) struct SizeArgs {
     #[command(flatten)]
     pub(super) scenario: ScenarioArgs,
-    /// The most loss over all cells; any loss may be 0 for a single burst or a trace
+    /// The most loss over all cells; any loss may be 0 for a single burst, a round of flows, a trace, or headroom
     #[arg(long, group = "targets", value_name = "P", value_parser = probability)]
     pub(super) loss: Option<f64>,
     /// The most loss of a class, by number or name, as in 1=1e-9; may be repeated
@@ -248,12 +248,18 @@ pub(super) struct SizeArgs {
     /// The longest 99.9th percentile of a class's delay; may be repeated
     #[arg(long, group = "targets", value_name = "CLASS=DELAY", value_parser = |text: &str| of_class(text, delay))]
     pub(super) class_delay_p999: Vec<(String, Amount)>,
+    /// The most of any figure that can be a target, as in flow_loss=1e-3, slowdown_p99=5 or traffic.1.completion=2ms; may be repeated
+    #[arg(long, group = "targets", value_name = "PATH=LIMIT", value_parser = path_limit)]
+    pub(super) at_most: Vec<(String, Amount)>,
     /// What to search for
     #[arg(long, value_enum, ignore_case = true, default_value_t = Knob::Buffer)]
     pub(super) vary: Knob,
     /// With --vary threshold: whose threshold, by number or name; if absent, the class that has the lowest. With --vary alpha: whose alpha
     #[arg(long)]
     pub(super) class: Option<String>,
+    /// In a fabric: vary the buffer, headroom or alpha of this tier alone (leaf, spine or core)
+    #[arg(long, value_name = "NAME")]
+    pub(super) tier: Option<String>,
     /// With --vary threshold: find the greatest instead of the least
     #[arg(long)]
     pub(super) greatest: bool,
@@ -272,6 +278,8 @@ pub(super) enum Knob {
     /// The smallest buffer, or the fewest delay lines
     #[value(alias = "delay-lines")]
     Buffer,
+    /// The least headroom for a fabric's pause frames; without a target, the least that loses nothing
+    Headroom,
     /// The highest load
     Load,
     /// The largest burst of an incast: of a single one, or else at the same load
@@ -294,6 +302,13 @@ fn delay(text: &str) -> Result<Amount, String> {
         Ok(_) => positive(text).map(Amount::Number),
         Err(_) => Ok(Amount::WithUnit(text.to_owned())),
     }
+}
+
+/// The limit is read later, by the metric that it belongs to.
+fn path_limit(text: &str) -> Result<(String, Amount), String> {
+    let (path, limit) =
+        text.rsplit_once('=').ok_or("write the metric, then = and the limit, as in flow_loss=1e-3")?;
+    Ok((path.to_owned(), limit.into()))
 }
 
 fn class_loss(text: &str) -> Result<(String, f64), String> {

@@ -33,6 +33,7 @@ fn goal(args: &SizeArgs, file: &ScenarioFile) -> Result<Goal, CommandError> {
             )));
         }
         Knob::Buffer => Goal::smallest_buffer(),
+        Knob::Headroom => Goal::least_headroom(),
         Knob::Load => Goal::highest_load(),
         Knob::Burst => Goal::largest_burst(),
         Knob::Alpha => Goal::best_alpha(args.class.as_deref()),
@@ -43,6 +44,8 @@ fn goal(args: &SizeArgs, file: &ScenarioFile) -> Result<Goal, CommandError> {
     let goal = with_targets(goal, Metric::Delay, &args.delay, &args.class_delay);
     let goal = with_targets(goal, Metric::DelayP99, &args.delay_p99, &args.class_delay_p99);
     let goal = with_targets(goal, Metric::DelayP999, &args.delay_p999, &args.class_delay_p999);
+    let goal = args.at_most.iter().fold(goal, |goal, (path, limit)| goal.path_at_most(path, limit.clone()));
+    let goal = args.tier.as_deref().into_iter().fold(goal, Goal::tier);
     let goal = args.model.as_deref().into_iter().fold(goal, Goal::model);
     Ok(args.effort.into_iter().fold(goal, Goal::effort))
 }

@@ -66,9 +66,15 @@ pub struct SizedPoint {
     /// The trials through which a line was fitted, if the deciding figures are that line's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fitted_trials: Option<usize>,
-    /// The single bursts for which a replayed answer holds.
+    /// The single bursts, or the rounds of flows, for which a replayed answer holds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bursts: Option<u64>,
+    /// For flows: the runs for which a replayed answer holds, and what they leave open, in words.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub holds_for: Option<String>,
+    /// Where headroom is sought: the size that loses nothing, whatever the flows do.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub always_enough: Option<Enough>,
     /// An effort that should give a narrow range, in seconds, if this one is wide or has no answer.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub effort_needed: Option<f64>,
@@ -82,6 +88,16 @@ pub struct SizedPoint {
     pub guided_by: Option<String>,
     /// What a reader must know before trusting the answer.
     pub warnings: Vec<String>,
+}
+
+/// A value that follows from the links and the packets, without any run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Enough {
+    /// In cells.
+    pub value: u64,
+    /// As [`Trial::amount`].
+    pub amount: String,
 }
 
 /// Traffic that is lost although the targets are met. Either it does not fit even in an empty switch, or it
@@ -151,7 +167,7 @@ pub struct Measured {
     /// The name of its class.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub class: Option<String>,
-    /// In which a delay is shown; `limit` and `found` are in slots.
+    /// In which a time is shown; `limit` and `found` are in slots.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unit: Option<Unit>,
     /// The most that is allowed.
@@ -173,7 +189,7 @@ pub enum Certainty {
     Undecided,
     /// It comes from an approximate model that was asked for.
     Approximate,
-    /// It holds for one trace, or for the single bursts that were run, and says nothing of others.
+    /// It holds for one trace, or for the single bursts or the flows that were run, and says nothing of others.
     Replayed,
     /// The intervals lie clear of the limits: those of a line through all trials, or of runs on fresh seeds.
     Confident,

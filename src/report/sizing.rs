@@ -5,7 +5,7 @@ mod summary;
 use super::results::{self, heading};
 use super::{Block, Content, Document, Figure, Plot, ReportError, Table, csv, json, number};
 use crate::metrics::parameter_text;
-use crate::metrics::sizing::{Certainty, SizedPoint, Sizing, Trial};
+use crate::metrics::sizing::{Certainty, Enough, SizedPoint, Sizing, Trial};
 
 impl Trial {
     fn shown(&self) -> String {
@@ -69,9 +69,10 @@ impl SizedPoint {
             },
             (Certainty::Confident, None) => "The simulated interval lies clear of the target.".to_owned(),
             (Certainty::Replayed, range) => {
-                let holds = match self.bursts {
-                    Some(bursts) => format!("This holds for the {bursts} bursts that were run, on the same seed at every value."),
-                    None => "This holds for replays of this one trace. Another trace of the same traffic may need more or less.".to_owned(),
+                let holds = match (&self.holds_for, self.bursts) {
+                    (Some(runs), _) => runs.clone(),
+                    (None, Some(bursts)) => format!("This holds for the {bursts} bursts that were run, on the same seed at every value."),
+                    (None, None) => "This holds for replays of this one trace. Another trace of the same traffic may need more or less.".to_owned(),
                 };
                 range
                     .filter(|_| self.confidence.is_none())
@@ -95,7 +96,7 @@ impl SizedPoint {
                     key.ends_with("thresholds")
                         || key.contains(".pools.")
                         || (self.minimised.is_some() && (key.ends_with("_th") || value.starts_with('[')))
-                        || (names_sources && !key.starts_with("switch"))
+                        || (names_sources && !key.starts_with("switch") && !key.starts_with("fabric"))
                 };
                 let shown = answer.settings.iter().filter(|(key, value)| is_shown(key, value));
                 let with: String = shown.map(|(key, value)| format!(", with {key} = {value}")).collect();
@@ -134,13 +135,20 @@ impl SizedPoint {
         }
         let cost = self.shut_out.iter().map(|it| Block::Text(it.description.clone()));
         let evidence = [table.titled("The answer and its neighbour").into(), Block::Text(self.assurance())];
-        [Block::Text(verdict)].into_iter().chain(cost).chain(evidence).collect()
+        let enough = self.always_enough.iter().map(|Enough { value, amount }| {
+            Block::Text(format!("{amount} ({value} cells) is always enough. That is what headroom = \"auto\" gives the fastest input."))
+        });
+        [Block::Text(verdict)].into_iter().chain(cost).chain(evidence).chain(enough).collect()
     }
 }
 
 impl Sizing {
     fn shuts_out(&self) -> bool {
         self.points.iter().any(|point| !point.shut_out.is_empty())
+    }
+
+    fn is_of_headroom(&self) -> bool {
+        self.points.iter().any(|point| point.always_enough.is_some())
     }
 }
 
@@ -154,7 +162,11 @@ impl Content for Sizing {
             return self.document(detail);
         }
         let warnings = self.warnings().into_iter().map(Block::Warning);
-        Document { title: self.name.clone(), blocks: warnings.chain([summary::table(self).into()]).collect() }
+        let replayed = self.points.iter().any(|point| point.holds_for.is_some()).then(|| {
+            Block::Text("A replayed answer holds for the runs that were made, and other runs may need more. --detail describes them.".to_owned())
+        });
+        let blocks = warnings.chain([summary::table(self).into()]).chain(replayed).collect();
+        Document { title: self.name.clone(), blocks }
     }
 
     fn page(&self) -> Document {
@@ -207,6 +219,7 @@ impl Content for Sizing {
             ])
             .chain(has_amounts.then_some("amount"))
             .chain(scale.header())
+            .chain(self.is_of_headroom().then_some("always_enough"))
             .chain(self.shuts_out().then_some("shut_out")),
         );
         for (place, point) in (1..).zip(&self.points) {
@@ -220,6 +233,7 @@ impl Content for Sizing {
                 (range.clone().into_iter().chain([certainty.clone()]))
                     .chain(has_amounts.then(|| amount.unwrap_or_default()))
                     .chain(scale.entries(point.slot_seconds, point.cell_bytes))
+                    .chain(point.always_enough.as_ref().map(|it| it.value.to_string()))
                     .chain(self.shuts_out().then(|| point.cost()))
             };
             if point.answer.is_none() {

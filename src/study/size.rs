@@ -1,5 +1,5 @@
-//! Finds the smallest buffer, the highest load, the largest incast or the best threshold that meets targets,
-//! or the alpha that loses least.
+//! Finds the smallest buffer or headroom, the highest load, the largest incast or the best threshold that meets
+//! targets, or the alpha that loses least.
 //!
 //! A `question` gives a `knob` and targets. `goal` turns them into searches for an `edge` or a `minimum`. Those ask
 //! the `judge` for trials, which come from a model or from the `sampler`. `statement` words the outcome.
@@ -7,6 +7,7 @@
 mod aim;
 mod confirm;
 mod edge;
+mod fabric;
 mod fit;
 mod floor;
 mod goal;
@@ -52,6 +53,8 @@ pub(crate) enum SizedBy {
 
 pub(crate) struct Request<'a> {
     pub(crate) vary: Vary,
+    /// The one tier of a fabric whose key is varied.
+    pub(crate) tier: Option<usize>,
     pub(crate) targets: Vec<Target>,
     pub(crate) method: SizedBy,
     /// The work of simulation that is allowed, if the user says.
@@ -79,7 +82,7 @@ pub(super) fn size_file(
     for scenario in file.points() {
         let scenario = scenario?;
         let request = &goal.at(&scenario, simulation)?;
-        let knob = Knob::new(&scenario, request.vary)?;
+        let knob = Knob::new(&scenario, request)?;
         let mut judge = Judge::new(&knob, request, request.method);
         match search(&mut judge, &scenario, request) {
             Err(_) if request.simulation.check_cancel().is_err() => {
@@ -98,7 +101,7 @@ pub(super) fn size_file(
 
 pub(crate) fn size(scenario: &Scenario, request: &Request<'_>) -> Result<SizedPoint, StudyError> {
     question::check_traffic(scenario, &request.targets)?;
-    let knob = Knob::new(scenario, request.vary)?;
+    let knob = Knob::new(scenario, request)?;
     search(&mut Judge::new(&knob, request, request.method), scenario, request)
 }
 

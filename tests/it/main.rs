@@ -11,6 +11,7 @@ mod crossbars;
 mod custom_policies;
 mod destinations;
 mod differences;
+mod fabric_sizing;
 mod formats;
 mod formulas;
 mod generate;

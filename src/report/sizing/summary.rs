@@ -53,10 +53,13 @@ pub(super) fn table(sizing: &Sizing) -> Table {
         .take(1)
         .flat_map(|point| point.parameters.keys().map(String::as_str).chain([point.subject()]));
     let cost = sizing.shuts_out().then_some("cost");
-    let mut table = Table::new(keys.chain(["range", "certainty"]).chain(cost)).titled(question(sizing));
+    let enough = sizing.is_of_headroom().then_some("always enough");
+    let mut table =
+        Table::new(keys.chain(["range", "certainty"]).chain(enough).chain(cost)).titled(question(sizing));
     for (point, parameters) in sizing.points.iter().zip(named(sizing)) {
         let found =
             [point.answer_in_words(), point.range_in_words().unwrap_or_default(), point.certainty_in_words()];
+        let found = found.into_iter().chain(point.always_enough.as_ref().map(|it| it.amount.clone()));
         table.row(parameters.values().map(number::parameter).chain(found).chain(cost.map(|_| point.cost())));
     }
     table

@@ -394,10 +394,10 @@ fn sizing(
     }
     case.with_run("", dice)?;
     let ask = |method| {
-        let targets = vec![Target { measure: Measure::Loss, class, limit }];
+        let targets = vec![Target { measure: Measure::Loss, class, part: None, limit }];
         size::size(
             &case.scenario,
-            &Request { vary, targets, method, seconds: None, simulation, progress: &Silent },
+            &Request { vary, tier: None, targets, method, seconds: None, simulation, progress: &Silent },
         )
     };
     let value = |sized: &SizedPoint| sized.answer.as_ref()?.value.as_f64();

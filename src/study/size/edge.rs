@@ -67,6 +67,9 @@ impl<'a> Search<'_, 'a> {
     }
 
     pub(super) fn run(mut self) -> Result<Edge, StudyError> {
+        if self.is_settled() {
+            return Ok(self.shown());
+        }
         let knob = self.judge.knob;
         // Where a step has no answer the search turns to those that may: a model covers easier steps, lighter
         // traffic is quicker to simulate, and so is a smaller buffer.

@@ -58,6 +58,11 @@ fn without_pass(judge: &Judge<'_>, edge: Edge, targets: &[Target]) -> Outcome {
         let unmet = failing.unmet(targets);
         let favours = if judge.knob.sorts_packets() {
             Some("with packets of several sizes a smaller buffer can favour the small ones")
+        } else if judge.knob.vary == Vary::Buffer
+            && scenario.fabric().is_some()
+            && !targets.iter().all(Target::is_overall)
+        {
+            Some("in a fabric a smaller buffer can favour some traffic, by passing less of the rest on")
         } else {
             (judge.knob.shifts_service()
                 && !edge.scanned
@@ -76,6 +81,12 @@ fn without_pass(judge: &Judge<'_>, edge: Edge, targets: &[Target]) -> Outcome {
     let targets = in_words(targets, scenario);
     if edge.levelled_off {
         let fails = fails.map(|place| format!("it fails at {place}, and ")).unwrap_or_default();
+        if scenario.fabric().is_some() {
+            let reason = format!(
+                "{targets} was met by no value that was tried: {fails}a larger buffer has stopped helping; an overloaded port, too little headroom or another tier may be the cause, which `slotwise run` shows"
+            );
+            return Outcome::NotFound(reason, edge.failing);
+        }
         let cause = if scenario.is_overloaded() {
             scenario.overload_at_inputs().unwrap_or("a port is overloaded")
         } else if scenario.crossbar().is_some_and(|crossbar| crossbar.outputs_fill()) {
@@ -135,6 +146,7 @@ pub(super) fn seek(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) ->
     let outcome = match judge.knob.vary {
         Vary::Threshold { class, greatest } => best_threshold(judge, all, class, greatest),
         Vary::Alpha { .. } => minimum::least_loss(judge, all[0]),
+        Vary::Headroom => least_headroom(judge, all),
         Vary::Buffer | Vary::Load | Vary::Burst => loosest(judge, all, guess),
     }?;
     // A search may pass steps that its model refuses, but the outcome must not hang on one.
@@ -147,12 +159,28 @@ pub(super) fn seek(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) ->
     Ok(outcome)
 }
 
-/// The smallest buffer, or the highest load or burst. More buffer lowers loss but raises delay, so there the
-/// search is on the losses, and delay is checked at its end.
+/// A replay with less headroom goes just as one with ample headroom did, until some input needs more than it has.
+/// So the most that this one used is likely the answer, which two more replays confirm.
+fn least_headroom(judge: &mut Judge<'_>, all: &[Target]) -> Result<Outcome, StudyError> {
+    let mut guess = None;
+    if judge.sampler.replays_alike {
+        let ample = judge.solve(*judge.knob.ladder.steps().end(), f64::INFINITY)?;
+        guess = ample.filter(|it| it.verdict(all) == Verdict::Meets).and_then(|it| it.most_headroom);
+    }
+    if let Some(used) = guess.filter(|_| all.iter().any(|target| target.limit == 0.0)) {
+        for step in [used, used.saturating_sub(1)] {
+            judge.solve(judge.knob.ladder.clamp(step), f64::INFINITY)?;
+        }
+    }
+    loosest(judge, all, guess)
+}
+
+/// The smallest buffer or headroom, or the highest load or burst. More buffer lowers loss and the time paused but
+/// raises delay, so there the search is on those shares, and times are checked at its end.
 fn loosest(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<Outcome, StudyError> {
     let knob = judge.knob;
     let (searched, delays): (Vec<Target>, Vec<Target>) =
-        all.iter().partition(|target| knob.turns_traffic() || target.is_loss());
+        all.iter().partition(|target| knob.turns_traffic() || target.measure.is_share());
     if searched.is_empty() {
         return Err(StudyError::Request("delay only grows with the buffer, so a delay target alone sizes nothing\n  help: add --loss or --class-loss".to_owned()));
     }
@@ -188,6 +216,14 @@ fn loosest(judge: &mut Judge<'_>, all: &[Target], guess: Option<u64>) -> Result<
         settle(judge, least, &delays, &mut unknowns)?
     };
     Ok(match at_least.filter(|judged| judged.verdict(&delays) == Verdict::Fails) {
+        Some(judged) if knob.scenario.fabric().is_some() => Outcome::NotFound(
+            format!(
+                "{} fails at {}, below which the other targets fail; in a fabric a time may rise or fall with the buffer, so that does not show it to be impossible; sweep the buffer under [sweep] to see",
+                judged.unmet(&delays),
+                knob.describe(least)
+            ),
+            Some(judged),
+        ),
         Some(judged) if knob.shifts_service() => Outcome::NotFound(
             format!(
                 "{} fails at {}, below which the loss targets fail; a larger buffer lengthens delay as a rule, but with queues by class not always, so that does not show it to be impossible",

@@ -250,6 +250,20 @@ impl<'a> Judge<'a> {
     }
 
     fn measure(&self, step: u64, point: Point, basis: Basis) -> Result<Judged, StudyError> {
+        let scenario = self.knob.scenario;
+        if scenario.run.length.is_some()
+            && point.metrics.round.is_some_and(|it| it.high.is_none() && it.unresolved)
+        {
+            let message = format!(
+                "the run ends before the round does at {}, so it may miss a loss",
+                self.knob.describe(step)
+            );
+            return scenario.refuse(
+                "run.slots",
+                message,
+                "leave this key out, and the run lasts until the round is over",
+            );
+        }
         let measure = |target: &Target| {
             let metric = target.path();
             let found = target.found_in(&point).ok_or_else(|| {
@@ -261,8 +275,10 @@ impl<'a> Judge<'a> {
                 };
                 StudyError::Request(format!("`{}` gives no `{metric}` here\n  help: {help}", point.method))
             })?;
-            // The figure of these very replays has no error.
-            let found = if self.sampler.replays_alike { Estimate::plain(found.value) } else { found };
+            // The figure of these very replays has no error, unless they left flows unfinished.
+            let is_cut = target.measure.is_of_flows() && found.unresolved && found.high.is_none();
+            let found =
+                if self.sampler.replays_alike && !is_cut { Estimate::plain(found.value) } else { found };
             Ok(target.held_against(found, self.knob.scenario))
         };
         let trial = Trial {
@@ -275,8 +291,13 @@ impl<'a> Judge<'a> {
         };
         let [cells, packets] = [point.cells, point.packets].map(|counts| counts.map_or(0, |it| it.offered));
         let class_losses = point.classes.iter().map(|class| class.metrics.loss).collect();
+        let varied =
+            point.tiers.iter().enumerate().filter(|it| self.request.tier.is_none_or(|only| only == it.0));
+        let most_headroom =
+            varied.filter_map(|(_, tier)| Some(*tier.details.get("most_headroom_cells")? as u64)).max();
         Ok(Judged {
             step,
+            most_headroom,
             trial,
             basis,
             warnings: point.warnings,

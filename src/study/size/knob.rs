@@ -1,16 +1,20 @@
 //! The quantity that `size` turns: its values, the keys that they set, and how they are written.
 
 mod buffer;
+mod headroom;
 mod policy;
+mod switches;
 mod traffic;
 
 use serde_json::Number;
 
+use super::Request;
 use super::ladder::{Ladder, Rungs};
 use super::notation::Notation;
 use crate::metrics::sizing::Range;
-use crate::scenario::{Group, Measure, Scenario, Source};
+use crate::scenario::{Fabric, Group, Measure, Scenario, Source};
 use crate::study::StudyError;
+use switches::Switches;
 
 /// Stairs that are at most this share of the value are lost in the width of any range.
 const FINE_STAIRS: f64 = 0.002;
@@ -19,6 +23,8 @@ const FINE_STAIRS: f64 = 0.002;
 pub(crate) enum Vary<Class = usize> {
     /// The smallest buffer, or the fewest delay lines.
     Buffer,
+    /// The least headroom for pause frames.
+    Headroom,
     /// The highest load.
     Load,
     /// The largest burst of an incast.
@@ -80,14 +86,22 @@ fn lump(group: &Group) -> f64 {
     }
 }
 
+/// The cells of a full packet of each entry of flows.
+fn packet_cells(scenario: &Scenario) -> impl Iterator<Item = f64> {
+    let clos = scenario.fabric().and_then(Fabric::clos).into_iter();
+    clos.flat_map(|clos| clos.flows.iter().map(|flows| clos.framing.cells(flows.packaging.mtu).into()))
+}
+
 impl<'a> Knob<'a> {
-    pub(super) fn new(scenario: &'a Scenario, vary: Vary) -> Result<Self, StudyError> {
-        Ok(match vary {
-            Vary::Buffer => buffer::knob(scenario),
+    pub(super) fn new(scenario: &'a Scenario, request: &Request<'_>) -> Result<Self, StudyError> {
+        let switches = Switches { scenario, tier: request.tier };
+        Ok(match request.vary {
+            Vary::Buffer => buffer::knob(switches)?,
+            Vary::Headroom => headroom::knob(switches)?,
             Vary::Load => traffic::load(scenario)?,
             Vary::Burst => traffic::burst(scenario)?,
             Vary::Threshold { class, greatest } => policy::threshold(scenario, class, greatest)?,
-            Vary::Alpha { class } => policy::alpha(scenario, class)?,
+            Vary::Alpha { class } => policy::alpha(switches, class)?,
         })
     }
 
@@ -109,7 +123,7 @@ impl<'a> Knob<'a> {
             value_in: None,
             name: name.to_owned(),
             notation: None,
-            stair: scenario.groups().iter().map(lump).fold(0.0, f64::max),
+            stair: scenario.groups().iter().map(lump).chain(packet_cells(scenario)).fold(0.0, f64::max),
             settings: Box::new(settings),
         }
     }

@@ -96,14 +96,20 @@ struct Lengths {
 
 impl<'a> Sampler<'a> {
     pub(super) fn new(request: &'a Request<'a>, scenario: &Scenario) -> Self {
+        // Endless flows leave nothing to chance once they have their routes, so a longer run tells no more.
+        let are_endless =
+            !scenario.flows().is_empty() && scenario.flows().iter().all(|it| it.sizes.is_none());
         Self {
             request,
             allowed: request.seconds.unwrap_or(DEFAULT_EFFORT),
             spent: 0.0,
             // No search from a nearby seed has these. JSON readers keep 53 bits.
             seed: scenario.run.seed.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 12,
-            replays_alike: scenario.has_single_burst() || request.targets.iter().any(|it| it.limit == 0.0),
+            replays_alike: scenario.has_single_burst()
+                || are_endless
+                || request.targets.iter().any(|it| it.limit == 0.0),
             previews: scenario.has_single_burst()
+                && scenario.fabric().is_none()
                 && !scenario.has_trace()
                 && scenario.run.length.is_none()
                 && request.targets.iter().all(|it| it.limit == 0.0),
@@ -364,10 +370,16 @@ impl<'a> Sampler<'a> {
                 self.pilot(scenario, &forecast)?;
             }
             let found = self.piloted.and_then(|(_, found)| found);
-            self.warning = found.is_none().then(|| {
-                "the other traffic did not settle, so the burst may meet shorter queues than it should; set `warmup` under [run]".to_owned()
+            self.warning = found.is_none().then(|| match scenario.has_single_burst() {
+                true => "the other traffic did not settle, so the burst may meet shorter queues than it should; set `warmup` under [run]".to_owned(),
+                false => "the traffic did not settle, so the runs may meet shorter queues than they should; set `warmup` under [run]".to_owned(),
             });
-            settings.push(("run.warmup", found.unwrap_or(0.0).max(forecast.warmup).ceil()));
+            // A round alone needs no warm-up, and flows that pile up at their hosts have none.
+            let is_needless =
+                !scenario.flows().is_empty() && (found == Some(0.0) || !forecast.warmup.is_finite());
+            if !is_needless {
+                settings.push(("run.warmup", found.unwrap_or(0.0).max(forecast.warmup).ceil()));
+            }
         }
         if self.previews && aim.is_quick() {
             settings.push(("run.slots", forecast.single_burst));

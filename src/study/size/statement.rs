@@ -5,8 +5,9 @@ use super::judge::Judge;
 use super::knob::Bracket;
 use super::trial::{Basis, Judged, Outcome};
 use super::{Measure, Request, Target, Vary, shut_out};
-use crate::metrics::sizing::{Certainty, Range, SizedPoint};
-use crate::scenario::Scenario;
+use crate::metrics::RunSummary;
+use crate::metrics::sizing::{Certainty, Enough, Range, SizedPoint};
+use crate::scenario::{Flows, Scenario};
 use crate::study::StudyError;
 use crate::study::accuracy::short;
 
@@ -24,7 +25,8 @@ pub(super) fn of(
         answer.warnings.splice(0..0, shortages.iter().map(|shortage| shortage.warning(&scenario)));
         if let Some(failing) = failing {
             let of_room = request.simulation.room_warnings(&judge.knob.at(failing.step)?)?;
-            failing.warnings.retain(|warning| !of_room.contains(warning));
+            // Nor are the losses of which a fabric warns.
+            failing.warnings.retain(|warning| !of_room.contains(warning) && scenario.fabric().is_none());
         }
     }
     let mut point = of_trials(outcome, judge, &request.targets);
@@ -73,12 +75,15 @@ fn of_trials(outcome: Outcome, judge: &Judge<'_>, targets: &[Target]) -> SizedPo
         _ if !settled || too_short.is_some() => Certainty::Undecided,
         None if range.is_none() || is_minimum => Certainty::Exact,
         Some(Basis::Approximate) => Certainty::Approximate,
-        _ if !scenario.has_long_run() => Certainty::Replayed,
+        _ if !scenario.has_long_run() || judge.sampler.replays_alike => Certainty::Replayed,
         _ => Certainty::Confident,
     };
     let at_end = answer.as_ref().and_then(|answer| match (knob.vary, answer.step) {
         (Vary::Burst, 0) => Some("the targets are met even by the largest burst that is tried, so the buffer does not limit it"),
         (Vary::Load, 0) => Some("the targets are met even at the highest load that the sources allow"),
+        (Vary::Buffer, step) if step > 0 && step == *knob.ladder.steps().start() && scenario.fabric().is_some() => {
+            Some("no smaller buffer was tried, since it must hold `xoff` and the places that are reserved")
+        }
         (Vary::Alpha { .. }, _) if judge.so_far.passing == Some(*knob.ladder.steps().end()) => {
             Some("the largest alpha that is tried cannot be told from the best, so the threshold may gain nothing here")
         }
@@ -110,10 +115,14 @@ fn of_trials(outcome: Outcome, judge: &Judge<'_>, targets: &[Target]) -> SizedPo
         Basis::Fitted { trials } => Some(trials),
         _ => None,
     });
-    let bursts = trials().find_map(|it| Some(it.trial.run.as_ref()?.replications));
+    let (run, top) = (trials().find_map(|it| it.trial.run.as_ref()), *knob.ladder.steps().end());
     SizedPoint {
         fitted_trials,
-        bursts: bursts.filter(|_| scenario.has_single_burst()),
+        bursts: run.map(|run| run.replications).filter(|_| scenario.has_single_burst()),
+        holds_for: run
+            .filter(|_| certainty == Certainty::Replayed)
+            .and_then(|run| replayed_flows(run, scenario)),
+        always_enough: (knob.vary == Vary::Headroom).then(|| Enough { value: top, amount: knob.shown(top) }),
         minimised: is_minimum.then(|| targets.iter().map(Target::path).collect()),
         effort_needed: lacks_effort.then_some(effort),
         parameters: scenario.parameters.clone(),
@@ -131,6 +140,32 @@ fn of_trials(outcome: Outcome, judge: &Judge<'_>, targets: &[Target]) -> SizedPo
         guided_by: None,
         warnings,
     }
+}
+
+/// What an answer from replays of flows rests on, and what it leaves open.
+fn replayed_flows(run: &RunSummary, scenario: &Scenario) -> Option<String> {
+    let (flows, count) = (Some(scenario.flows()).filter(|it| !it.is_empty())?, run.replications);
+    let time = |slots: f64| match &scenario.units.time {
+        Some(unit) => format!("{} {}", short(slots * unit.factor, 3), unit.symbol),
+        None => format!("{slots} slots"),
+    };
+    let (runs, caveat) = if scenario.has_single_burst() {
+        (format!("{count} rounds"), "Another round may need more, if chance picks its routes or start times.")
+    } else {
+        let caveat = match flows.iter().any(Flows::is_poisson) {
+            true => "Poisson flows may need more in a longer run.",
+            false => "Flows that start at other times or take other routes may need more.",
+        };
+        (
+            format!(
+                "{count} replications of {}, each after a warm-up of {}",
+                time(run.slots),
+                time(run.warmup)
+            ),
+            caveat,
+        )
+    };
+    Some(format!("This holds for {runs}, on the same seed at every value. {caveat}"))
 }
 
 /// What was known when the search was interrupted.
@@ -198,7 +233,7 @@ fn short_trace(answer: &Judged, targets: &[Target], scenario: &Scenario) -> Opti
             Measure::PacketLoss | Measure::ByteLoss => {
                 (answer.packets / replications, "packets", "of kind \"packets\"")
             }
-            Measure::Delay | Measure::DelayP99 | Measure::DelayP999 => return None,
+            _ => return None,
         };
         (target.limit * (count as f64) < 10.0).then(|| format!(
             "the trace has only {count} {things}, too few to show {}: the answer fits this trace, and longer traffic of its kind may need far more; to size for that, give a source {source}",

@@ -17,6 +17,8 @@ pub(super) struct Judged {
     pub(super) accuracy: Option<Accuracy>,
     /// By class, whether or not it has a target.
     pub(super) class_losses: Vec<Option<Estimate>>,
+    /// The most cells that an input of the varied tiers had in its headroom, in any replication.
+    pub(super) most_headroom: Option<u64>,
     /// The work, the cells and the packets of a simulation.
     pub(super) work: Work,
     pub(super) cells: u64,

@@ -277,9 +277,10 @@ fn solve(
 ) -> Result<Point, StudyError> {
     let solve = |scenario: &Scenario| solve_plainly(validator, scenario, model);
     let Some(limit) = size_for_loss else { return solve(scenario) };
-    let targets = vec![Target { measure: Measure::Loss, class: None, limit }];
+    let targets = vec![Target { measure: Measure::Loss, class: None, part: None, limit }];
     let request = Request {
         vary: Vary::Buffer,
+        tier: None,
         targets,
         method: size::SizedBy::Model(model),
         seconds: None,

@@ -145,9 +145,10 @@ pub(super) fn attempt(
     let scenario = Scenario::parse(&text)?;
     let statement = if kind == Kind::Size {
         let (vary, targets) =
-            (Vary::Buffer, vec![Target { measure: Measure::PacketLoss, class: None, limit }]);
+            (Vary::Buffer, vec![Target { measure: Measure::PacketLoss, class: None, part: None, limit }]);
         let request = Request {
             vary,
+            tier: None,
             targets,
             method: SizedBy::Simulation,
             seconds: None,

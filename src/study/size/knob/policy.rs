@@ -1,7 +1,8 @@
 //! The keys of a policy as knobs: a threshold of partial sharing, and alpha.
 
+use super::switches::Switches;
 use super::{Knob, Vary, notation_of_buffer};
-use crate::scenario::{Measure, Policy, Scenario, ScenarioError};
+use crate::scenario::{Measure, Policy, Scenario, ScenarioError, Switch};
 use crate::study::size::ladder::{Ladder, OCTAVES, Rungs};
 use crate::study::size::notation::Notation;
 
@@ -56,43 +57,83 @@ pub(super) fn threshold(
     Ok(Knob { value_in: notation.as_ref().map(|_| "cells"), notation, end_of_range, ..knob })
 }
 
-/// The alpha of `class`, or else the largest, with which the others keep their proportions.
-pub(super) fn alpha(scenario: &Scenario, class: Option<usize>) -> Result<Knob<'_>, ScenarioError> {
-    let Some(single) = scenario.single() else {
-        return Err(scenario.error_at("switch", "alpha is varied only in a single switch", OTHER_KNOB));
-    };
-    if single.switch.policy.formula().is_some() {
-        let help = "sweep the constant under [sweep], as in \"switch.policy.constants.alpha\" = [0.5, 1, 2]";
-        return Err(scenario.error_at(
-            "switch.policy",
-            "--vary alpha does not search a formula's constants",
+/// The first of the switches whose alpha is varied. All must have it from one table.
+fn with_alpha(varied: Switches<'_>) -> Result<(usize, &Switch), ScenarioError> {
+    let (scenario, first) = (varied.scenario, varied.tier.unwrap_or(0));
+    if scenario.single().is_none() && scenario.fabric().is_none() {
+        return scenario.refuse("switch", "alpha is varied only in a single switch", OTHER_KNOB);
+    }
+    let sources =
+        Vec::from_iter(varied.tiers().map(|(index, tier)| (varied.source(index, "policy"), &tier.name)));
+    if let Some((key, name)) = sources.iter().find(|(key, _)| key != "switch.policy" && sources.len() > 1) {
+        let help = format!("vary one tier, as with --tier {name}; or remove this key");
+        return scenario.refuse(
+            key,
+            format!("the {name} has a policy of its own, so the tiers have no one alpha"),
             help,
-        ));
+        );
+    }
+    Ok((first, scenario.switch(first)))
+}
+
+/// A class that pauses has its room by input, and no policy judges it.
+fn check_is_judged(varied: Switches<'_>, class: Option<usize>) -> Result<(), ScenarioError> {
+    let classes = varied
+        .scenario
+        .flows()
+        .iter()
+        .map(|flows| flows.class)
+        .filter(|&it| class.is_none_or(|own| own == it));
+    let pauses =
+        |class| varied.tiers().all(|(_, tier)| tier.pause.as_ref().is_some_and(|it| it.covers(class)));
+    if classes.clone().next().is_none() || !classes.clone().all(pauses) {
+        return Ok(());
+    }
+    let key = varied.source(varied.tier.unwrap_or(0), "pause");
+    let help = format!("sweep `{key}.alpha` under [sweep], and compare `paused` and `slowdown`");
+    varied.scenario.refuse(
+        &key,
+        "that traffic pauses, so its loss depends on the headroom, and no alpha loses least",
+        help,
+    )
+}
+
+/// The alpha of `class`, or else the largest, with which the others keep their proportions.
+pub(super) fn alpha(varied: Switches<'_>, class: Option<usize>) -> Result<Knob<'_>, ScenarioError> {
+    check_is_judged(varied, class)?;
+    let (scenario, (index, switch)) = (varied.scenario, with_alpha(varied)?);
+    let table = varied.source(index, "policy");
+    if switch.policy.formula().is_some() {
+        let help =
+            format!("sweep the constant under [sweep], as in \"{table}.constants.alpha\" = [0.5, 1, 2]");
+        return Err(scenario.error_at(&table, "--vary alpha does not search a formula's constants", help));
     }
     let is_set = |alpha: &f64| *alpha < Policy::NO_ALPHA;
-    let Some(present) = single.switch.policy.alpha().filter(|all| class.is_some() || all.iter().any(is_set))
-    else {
+    let Some(present) = switch.policy.alpha().filter(|all| class.is_some() || all.iter().any(is_set)) else {
         let policy = "{ kind = \"dynamic-threshold\", alpha = 1 }";
-        let help = match scenario.with("switch.policy", policy) {
-            Ok(_) => format!("give the switch a dynamic threshold, as with --set 'switch.policy={policy}'"),
+        let help = match scenario.with(&table, policy) {
+            Ok(_) => format!("give the switch a dynamic threshold, as with --set '{table}={policy}'"),
             Err(_) => format!("this switch cannot have a dynamic threshold; {OTHER_KNOB}"),
         };
-        return Err(scenario.error_at("switch.policy", "there is no alpha to vary", help));
+        return Err(scenario.error_at(&table, "there is no alpha to vary", help));
     };
-    if let Some(class) = class.filter(|&it| it >= present.len() || scenario.senders(Some(it)).is_empty()) {
+    let is_idle = |class| {
+        scenario.senders(Some(class)).is_empty() && scenario.flows().iter().all(|it| it.class != class)
+    };
+    if let Some(class) = class.filter(|&it| it >= present.len() || is_idle(it)) {
         let message =
             format!("class {} has no traffic, so its alpha changes nothing", scenario.class_label(class));
         return Err(scenario.error_at(
-            "switch.policy",
+            &table,
             message,
             "name a class that has traffic; they are numbered from 0",
         ));
     }
     // A chip that takes an exponent has only the powers of 2.
-    let as_exponent = scenario.value_at("switch.policy.dynamic_th").is_some();
-    let (key, per_octave) =
-        if as_exponent { ("switch.policy.dynamic_th", 1) } else { ("switch.policy.alpha", 4) };
-    let is_list = class.is_some() || scenario.value_at(key).is_some_and(|alpha| alpha.is_array());
+    let as_exponent = scenario.value_at(&format!("{table}.dynamic_th")).is_some();
+    let (key, per_octave) = if as_exponent { ("dynamic_th", 1) } else { ("alpha", 4) };
+    let is_list =
+        class.is_some() || scenario.value_at(&format!("{table}.{key}")).is_some_and(|alpha| alpha.is_array());
     let largest = present.iter().copied().filter(is_set).fold(0.0, f64::max);
     let settings = move |value: f64| {
         let write = |(of, alpha): (usize, &f64)| {
@@ -105,10 +146,15 @@ pub(super) fn alpha(scenario: &Scenario, class: Option<usize>) -> Result<Knob<'_
             if as_exponent { alpha.log2().round() } else { alpha }.to_string()
         };
         let all = Vec::from_iter(present.iter().enumerate().map(write));
-        vec![(key.to_owned(), if is_list { format!("[{}]", all.join(", ")) } else { all[0].clone() })]
+        varied.set_within(
+            index,
+            "policy",
+            key,
+            if is_list { format!("[{}]", all.join(", ")) } else { all[0].clone() },
+        )
     };
     let ladder =
         Ladder { rungs: Rungs::PerOctave(per_octave), ranks: 0..=2 * OCTAVES * per_octave, descends: false };
     let name = class.map_or("alpha".to_owned(), |it| format!("alpha of class {}", scenario.class_label(it)));
-    Ok(Knob::of(scenario, Vary::Alpha { class }, &name, ladder, OCTAVES * per_octave, settings))
+    Ok(Knob::of(scenario, Vary::Alpha { class }, &varied.name(&name), ladder, OCTAVES * per_octave, settings))
 }

@@ -3,7 +3,9 @@
 
 use super::{Knob, Settings, Vary};
 use crate::numeric::edge_of_validity;
-use crate::scenario::{Group, Measure, Pattern, Scenario, ScenarioError, Source, limits};
+use crate::scenario::{
+    Flows, Group, Measure, Pattern, Scenario, ScenarioError, Source, Starts, System, limits,
+};
 use crate::study::size::ladder::{Ladder, Rungs};
 use crate::study::size::notation::Notation;
 
@@ -11,8 +13,10 @@ use crate::study::size::notation::Notation;
 const MOST_OVERLOAD: f64 = 100.0;
 /// If one input may send this many times the buffer, the buffer is not what absorbs it.
 const MOST_BUFFERS: f64 = 100.0;
+/// Flows are tried down to this share of their load. Below that they hardly meet, and runs only get longer.
+const LIGHTEST_FLOWS: f64 = 1e-3;
 
-/// A key of one table, with one of that table's groups.
+/// A key of one table, with one of that table's groups or entries of flows.
 #[derive(Clone)]
 struct Key {
     path: String,
@@ -22,9 +26,9 @@ struct Key {
 
 /// The path of each table of traffic, and its first group that has a share of it.
 fn tables(scenario: &Scenario) -> Vec<(String, usize, &Group)> {
-    let path = |group: usize| match scenario.single() {
-        Some(_) => format!("traffic.{}", scenario.source_tables[group]),
-        None => format!("circuit.{}.source", scenario.source_tables[group]),
+    let path = |group: usize| match scenario.system {
+        System::Single(_) | System::Fabric(_) => format!("traffic.{}", scenario.source_tables[group]),
+        System::Network(_) => format!("circuit.{}.source", scenario.source_tables[group]),
     };
     let groups = scenario.groups().iter().enumerate();
     let drawn = groups.filter(|(_, group)| group.source.packets().is_none_or(|it| it.class_share > 0.0));
@@ -42,8 +46,28 @@ fn scaled(keys: &[Key], largest: f64, to: f64, write: impl Fn(f64) -> String) ->
     keys.iter().map(|key| (key.path.clone(), write(to * (key.value / largest)))).collect()
 }
 
+/// The loads of the tables of Poisson flows.
+fn loads_of_flows(scenario: &Scenario) -> Vec<Key> {
+    let key = |(group, flows): (usize, &Flows)| {
+        let Starts::Poisson { load } = flows.starts else { return None };
+        Some(Key { path: format!("traffic.{}.load", scenario.source_tables[group]), value: load, group })
+    };
+    let mut keys = Vec::from_iter(scenario.flows().iter().enumerate().filter_map(key));
+    keys.dedup_by(|a, b| a.path == b.path);
+    keys
+}
+
+/// The factor on all loads at which Poisson flows begin to pile up at their hosts, and no figure settles.
+fn room_to_grow(scenario: &Scenario) -> Option<f64> {
+    let fabric = scenario.fabric().filter(|it| it.clos().is_some())?;
+    let is_held_back =
+        |flows: &Flows| fabric.tiers[0].pause.as_ref().is_some_and(|it| it.covers(flows.class));
+    let held_back = fabric.loads(|flows| flows.is_poisson() && is_held_back(flows)).concat();
+    Some(held_back.into_iter().chain(fabric.loads(Flows::is_poisson).pop()?).fold(0.0, f64::max).recip())
+}
+
 pub(super) fn load(scenario: &Scenario) -> Result<Knob<'_>, ScenarioError> {
-    let mut keys = Vec::new();
+    let mut keys = loads_of_flows(scenario);
     for (table, group, Group { source, .. }) in tables(scenario).into_iter().filter(|it| !it.2.once) {
         let Some(key) = source.rate_key() else {
             let message = format!("{} traffic has no one key for its load", source.kind());
@@ -55,6 +79,9 @@ pub(super) fn load(scenario: &Scenario) -> Result<Knob<'_>, ScenarioError> {
     }
     let Some(Key { path, value: present, group }) = largest(&keys) else {
         let (message, help) = match scenario.has_single_burst() {
+            _ if !scenario.flows().is_empty() => {
+                ("these flows have no load to vary", "give a table sizes and a `load`, for Poisson flows")
+            }
             true => ("a single burst has no load to vary", "find the largest instead, with --vary burst"),
             false => ("no source has a load to vary", "give a source some traffic"),
         };
@@ -70,10 +97,18 @@ pub(super) fn load(scenario: &Scenario) -> Result<Knob<'_>, ScenarioError> {
     let rungs = Rungs::ThreeDigits;
     let is_valid = |rank: u64| scenario.with_all(settings(rungs.value(rank))).is_ok();
     let start = rungs.rank(present) + u64::from(!is_valid(rungs.rank(present)));
+    let (start, ceiling, floor) = match room_to_grow(scenario).map(|factor| (1.0 - 1e-6) * factor * present) {
+        Some(most) => (start.min(rungs.rank(0.9 * most)), most, present.min(most) * LIGHTEST_FLOWS),
+        None => (start, ceiling, present * 1e-9),
+    };
     let top = edge_of_validity(start, rungs.rank(ceiling).max(start) + 1, is_valid);
-    let bottom = edge_of_validity(start, rungs.rank(present * 1e-9).min(start), is_valid);
-    let measure = match scenario.groups()[group].source.packets().zip(scenario.scale.line_rate) {
-        Some((packets, rate)) => Measure::ShareOf(rate * packets.speed.share()),
+    let bottom = edge_of_validity(start, rungs.rank(floor).min(start), is_valid);
+    let speed = match scenario.fabric().and_then(|fabric| fabric.clos()) {
+        Some(clos) => clos.flows[group].senders().next().map(|(host, _)| clos.host_speeds[host]),
+        None => scenario.groups()[group].source.packets().map(|packets| packets.speed),
+    };
+    let measure = match speed.zip(scenario.scale.line_rate) {
+        Some((speed, rate)) => Measure::ShareOf(rate * speed.share()),
         None => Measure::Rate,
     };
     let ladder = Ladder { rungs, ranks: bottom..=top, descends: true };
@@ -99,6 +134,10 @@ fn full_packet(scenario: &Scenario, key: &Key) -> Option<f64> {
 }
 
 fn no_incast(scenario: &Scenario) -> ScenarioError {
+    if !scenario.flows().is_empty() {
+        let help = "sweep their `sizes` under [sweep], and size the buffer or the headroom at each";
+        return scenario.error_at("traffic", "flows have no `burst` to vary", help);
+    }
     let tables = tables(scenario);
     let help = match tables.iter().find(|(table, ..)| scenario.value_at(&format!("{table}.burst")).is_some())
     {
