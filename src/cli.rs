@@ -23,7 +23,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
 use crate::{Simulation, Study};
-use args::{Cli, Command, Common, CompareArgs, InitArgs, MergeArgs, RunArgs, SizeArgs, SolveArgs};
+use args::{Cli, Command, Common, CompareArgs, InitArgs, MergeArgs, RunArgs, SolveArgs};
 use error::{CommandError, Done};
 use progress::Bar;
 
@@ -93,8 +93,8 @@ fn dispatch(context: &Context, mut command: Command) -> Done {
         Command::Run(RunArgs { extras, .. })
         | Command::Solve(SolveArgs { extras, .. })
         | Command::Compare(CompareArgs { extras, .. })
-        | Command::Merge(MergeArgs { extras, .. })
-        | Command::Size(SizeArgs { extras, .. }) => context.check_formats(Some(extras)),
+        | Command::Merge(MergeArgs { extras, .. }) => context.check_formats(Some(extras)),
+        Command::Size(args) => context.check_formats(Some(&args.extras)),
         // These write one thing, under any name.
         Command::Init(InitArgs { list: false, .. }) | Command::Schema | Command::Completions { .. } => Ok(()),
         _ => context.check_formats(None),

@@ -58,7 +58,7 @@ pub(super) enum Command {
     /// Put the simulation beside every model that applies, yours too, and rank the models
     Compare(CompareArgs),
     /// Find the smallest buffer, highest load, largest incast or best threshold that meets targets
-    Size(SizeArgs),
+    Size(Box<SizeArgs>),
     /// List the models, and with a file whether each applies and at what cost
     Models(ModelsArgs),
     /// Regenerate and check the papers' tables and figures, run a suite of yours, or rank your model on the accuracy suite

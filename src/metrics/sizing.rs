@@ -69,9 +69,9 @@ pub struct SizedPoint {
     /// The single bursts, or the rounds of flows, for which a replayed answer holds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bursts: Option<u64>,
-    /// For flows: the runs for which a replayed answer holds, and what they leave open, in words.
+    /// For flows: the kind of runs for which a replayed answer holds. A trial's `run` has their number and length.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub holds_for: Option<String>,
+    pub holds_for: Option<ReplayedFlows>,
     /// Where headroom is sought: the size that loses nothing, whatever the flows do.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub always_enough: Option<Enough>,
@@ -88,6 +88,19 @@ pub struct SizedPoint {
     pub guided_by: Option<String>,
     /// What a reader must know before trusting the answer.
     pub warnings: Vec<String>,
+}
+
+/// The flows of the runs that an answer rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum ReplayedFlows {
+    /// Each replication is one round.
+    Rounds,
+    /// All flows are endless.
+    Endless,
+    /// Some flows start as a Poisson process, so a longer run may need more.
+    Poisson,
 }
 
 /// A value that follows from the links and the packets, without any run.

@@ -5,7 +5,7 @@ mod summary;
 use super::results::{self, heading};
 use super::{Block, Content, Document, Figure, Plot, ReportError, Table, csv, json, number};
 use crate::metrics::parameter_text;
-use crate::metrics::sizing::{Certainty, Enough, SizedPoint, Sizing, Trial};
+use crate::metrics::sizing::{Certainty, Enough, ReplayedFlows, SizedPoint, Sizing, Trial};
 
 impl Trial {
     fn shown(&self) -> String {
@@ -35,6 +35,24 @@ impl SizedPoint {
     /// What the answer shuts out; empty if nothing.
     fn cost(&self) -> String {
         Vec::from_iter(self.shut_out.iter().map(|it| it.description.as_str())).join(" ")
+    }
+
+    /// What an answer from replays of flows rests on, and what it leaves open.
+    fn replayed_flows(&self) -> Option<String> {
+        let (flows, run) = (self.holds_for?, self.trials().find_map(|(_, trial)| trial.run.as_ref())?);
+        let [length, warmup] =
+            [run.slots, run.warmup].map(|slots| number::time(slots * self.slot_seconds.unwrap_or(0.0), 3));
+        let lasting = format!("replications of {length} after a warm-up of {warmup}");
+        let (runs, caveat) = match flows {
+            ReplayedFlows::Rounds => {
+                ("rounds", "Another round may need more, if chance picks its routes or start times.")
+            }
+            ReplayedFlows::Endless => {
+                (&*lasting, "Flows that start at other times or take other routes may need more.")
+            }
+            ReplayedFlows::Poisson => (&*lasting, "Poisson flows may need more in a longer run."),
+        };
+        Some(format!("This holds for {} {runs}, on the same seed at every value. {caveat}", run.replications))
     }
 
     fn assurance(&self) -> String {
@@ -69,8 +87,8 @@ impl SizedPoint {
             },
             (Certainty::Confident, None) => "The simulated interval lies clear of the target.".to_owned(),
             (Certainty::Replayed, range) => {
-                let holds = match (&self.holds_for, self.bursts) {
-                    (Some(runs), _) => runs.clone(),
+                let holds = match (self.replayed_flows(), self.bursts) {
+                    (Some(runs), _) => runs,
                     (None, Some(bursts)) => format!("This holds for the {bursts} bursts that were run, on the same seed at every value."),
                     (None, None) => "This holds for replays of this one trace. Another trace of the same traffic may need more or less.".to_owned(),
                 };

@@ -63,6 +63,10 @@ pub(crate) struct Request<'a> {
     pub(crate) progress: &'a dyn Progress,
 }
 
+fn refusal(message: String, help: &str) -> StudyError {
+    StudyError::Request(format!("{message}\n  help: {help}"))
+}
+
 /// If it is interrupted, the last point has only the range that was known by then.
 pub(super) fn size_file(
     file: &ScenarioFile,

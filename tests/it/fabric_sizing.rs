@@ -84,8 +84,7 @@ fn the_least_headroom_holds_what_comes_while_a_pause_takes_effect() {
     assert!((lost - 0.05).abs() < 0.005, "{lost}");
     // Twice the delay at the line rate, three packets and a pause frame.
     assert_eq!(point["always_enough"]["value"], 25_000 + 3 * 1_500 + 64);
-    assert_eq!(point["certainty"], "replayed");
-    assert!(point["holds_for"].as_str().unwrap().contains("4 replications of"), "{point}");
+    assert_eq!([&point["certainty"], &point["holds_for"]], ["replayed", "endless"]);
     for rest in [
         "--loss 0",
         "--packet-loss 0.01",
@@ -148,9 +147,12 @@ fn poisson_flows_may_need_more_headroom_in_a_longer_run() {
     let desk = desk();
     let flows = "sizes = '145.8 kB', load = 0.003";
     desk.write("flows.toml", ONE.replace("sizes = \"endless\"", flows).replace("10 ms", "100 ms"));
-    let point = sized(&desk, "flows.toml --vary headroom");
-    assert_eq!(point["answer"]["value"], 27_000);
-    assert!(point["holds_for"].as_str().unwrap().contains("may need more in a longer run"), "{point}");
+    let text = desk.succeed("size flows.toml --vary headroom");
+    for words in [": 27000 B", "4 replications of 100 ms", "may need more in a longer run", "29564 B"] {
+        assert!(text.contains(words), "no {words:?} in {text}");
+    }
+    let unpaused = desk.run("size poisson.toml --vary headroom --set run.slots=1e3");
+    assert!(unpaused.err.contains("never paused in these runs"), "{}", unpaused.err);
 }
 
 #[test]

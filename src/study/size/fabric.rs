@@ -1,7 +1,6 @@
 //! What can soundly be asked of a fabric. A question whose answer would only look right is refused here.
 
-use super::question::refusal;
-use super::{Measure, Request, SizedBy, Target, Vary};
+use super::{Measure, Request, SizedBy, Target, Vary, refusal};
 use crate::scenario::{Fabric, Flows, Scenario, suggestion};
 use crate::study::StudyError;
 

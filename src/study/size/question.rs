@@ -1,7 +1,7 @@
 //! What a user asks of `size`, and from that a request in the classes and slots of a point.
 
 use super::target::Part;
-use super::{Measure, Request, SizedBy, Target, Vary, fabric};
+use super::{Measure, Request, SizedBy, Target, Vary, fabric, refusal};
 use crate::metrics::Metric;
 use crate::scenario::{self, Flows, Refusal, Scenario, suggestion};
 use crate::sim::Simulation;
@@ -115,10 +115,6 @@ impl Goal {
     pub fn effort(self, seconds: f64) -> Self {
         Self { effort: Some(seconds), ..self }
     }
-}
-
-pub(super) fn refusal(message: String, help: &str) -> StudyError {
-    StudyError::Request(format!("{message}\n  help: {help}"))
 }
 
 fn class(text: &str, scenario: &Scenario) -> Result<usize, StudyError> {

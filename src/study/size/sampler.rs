@@ -2,7 +2,7 @@
 //! work allowed can pay for.
 
 use super::aim::{Aim, Purpose};
-use super::{Request, Target};
+use super::{Request, Target, Vary};
 use crate::metrics::Point;
 use crate::progress::Silent;
 use crate::scenario::{Method, Scenario, limits};
@@ -61,6 +61,8 @@ pub(super) struct Sampler<'a> {
     split_seconds: Option<f64>,
     /// A warm-up that was forecast, and the one that pilot runs found in its place, if they settled.
     piloted: Option<(f64, Option<f64>)>,
+    /// The warm-up and the length of the first replay.
+    first_lengths: Option<[f64; 2]>,
 }
 
 /// The most that pilot runs take to find this warm-up.
@@ -118,6 +120,7 @@ impl<'a> Sampler<'a> {
             expected_pilot: 0.0,
             split_seconds: None,
             piloted: None,
+            first_lengths: None,
         }
     }
 
@@ -365,7 +368,12 @@ impl<'a> Sampler<'a> {
             return Ok(None);
         }
         let (forecast, mut settings) = (Forecast::of(scenario), Vec::new());
-        if !scenario.has_trace() && scenario.run.warmup.is_none() {
+        if self.request.vary == Vary::Headroom && scenario.has_long_run() {
+            // A longer run needs more headroom, so these are as long as the user's own run would be.
+            settings.extend(
+                ["run.warmup", "run.slots"].into_iter().zip(self.first_lengths.into_iter().flatten()),
+            );
+        } else if !scenario.has_trace() && scenario.run.warmup.is_none() {
             if self.piloted.is_none() {
                 self.pilot(scenario, &forecast)?;
             }
@@ -388,6 +396,7 @@ impl<'a> Sampler<'a> {
         let point =
             self.request.simulation.progress(&Silent).run_until(&scenario.with_all(settings)?, stopping)?;
         self.request.simulation.check_cancel()?;
+        self.first_lengths = self.first_lengths.or(point.run.as_ref().map(|run| [run.warmup, run.slots]));
         let work = if scenario.has_trace() { work_of_trace(&point) } else { work_of(&point, &forecast) };
         if self.request.seconds.is_none() {
             self.allowed = self.allowed.max(100.0 * work.seconds);

@@ -5,8 +5,7 @@ use super::judge::Judge;
 use super::knob::Bracket;
 use super::trial::{Basis, Judged, Outcome};
 use super::{Measure, Request, Target, Vary, shut_out};
-use crate::metrics::RunSummary;
-use crate::metrics::sizing::{Certainty, Enough, Range, SizedPoint};
+use crate::metrics::sizing::{Certainty, Enough, Range, ReplayedFlows, SizedPoint};
 use crate::scenario::{Flows, Scenario};
 use crate::study::StudyError;
 use crate::study::accuracy::short;
@@ -80,6 +79,7 @@ fn of_trials(outcome: Outcome, judge: &Judge<'_>, targets: &[Target]) -> SizedPo
     };
     let at_end = answer.as_ref().and_then(|answer| match (knob.vary, answer.step) {
         (Vary::Burst, 0) => Some("the targets are met even by the largest burst that is tried, so the buffer does not limit it"),
+        (Vary::Headroom, 0) => Some("no headroom was needed because inputs were seldom or never paused in these runs, so they do not show what a pause needs"),
         (Vary::Load, 0) => Some("the targets are met even at the highest load that the sources allow"),
         (Vary::Buffer, step) if step > 0 && step == *knob.ladder.steps().start() && scenario.fabric().is_some() => {
             Some("no smaller buffer was tried, since it must hold `xoff` and the places that are reserved")
@@ -119,9 +119,7 @@ fn of_trials(outcome: Outcome, judge: &Judge<'_>, targets: &[Target]) -> SizedPo
     SizedPoint {
         fitted_trials,
         bursts: run.map(|run| run.replications).filter(|_| scenario.has_single_burst()),
-        holds_for: run
-            .filter(|_| certainty == Certainty::Replayed)
-            .and_then(|run| replayed_flows(run, scenario)),
+        holds_for: replayed_flows(scenario).filter(|_| certainty == Certainty::Replayed),
         always_enough: (knob.vary == Vary::Headroom).then(|| Enough { value: top, amount: knob.shown(top) }),
         minimised: is_minimum.then(|| targets.iter().map(Target::path).collect()),
         effort_needed: lacks_effort.then_some(effort),
@@ -142,30 +140,14 @@ fn of_trials(outcome: Outcome, judge: &Judge<'_>, targets: &[Target]) -> SizedPo
     }
 }
 
-/// What an answer from replays of flows rests on, and what it leaves open.
-fn replayed_flows(run: &RunSummary, scenario: &Scenario) -> Option<String> {
-    let (flows, count) = (Some(scenario.flows()).filter(|it| !it.is_empty())?, run.replications);
-    let time = |slots: f64| match &scenario.units.time {
-        Some(unit) => format!("{} {}", short(slots * unit.factor, 3), unit.symbol),
-        None => format!("{slots} slots"),
-    };
-    let (runs, caveat) = if scenario.has_single_burst() {
-        (format!("{count} rounds"), "Another round may need more, if chance picks its routes or start times.")
-    } else {
-        let caveat = match flows.iter().any(Flows::is_poisson) {
-            true => "Poisson flows may need more in a longer run.",
-            false => "Flows that start at other times or take other routes may need more.",
-        };
-        (
-            format!(
-                "{count} replications of {}, each after a warm-up of {}",
-                time(run.slots),
-                time(run.warmup)
-            ),
-            caveat,
-        )
-    };
-    Some(format!("This holds for {runs}, on the same seed at every value. {caveat}"))
+/// What the replays of a scenario are of, if it has flows.
+fn replayed_flows(scenario: &Scenario) -> Option<ReplayedFlows> {
+    match scenario.flows() {
+        [] => None,
+        _ if scenario.has_single_burst() => Some(ReplayedFlows::Rounds),
+        flows if flows.iter().any(Flows::is_poisson) => Some(ReplayedFlows::Poisson),
+        _ => Some(ReplayedFlows::Endless),
+    }
 }
 
 /// What was known when the search was interrupted.
