@@ -121,6 +121,8 @@ pub(crate) struct Search {
     of_class: Option<String>,
     greatest: bool,
     targets: Vec<Target>,
+    by_path: Vec<(String, String)>,
+    tier: Option<String>,
     model: Option<String>,
     effort: Option<f64>,
 }
@@ -141,6 +143,7 @@ impl Search {
             ("burst", Goal::largest_burst()),
             ("threshold", threshold(self.of_class.as_deref())),
             ("alpha", Goal::best_alpha(self.of_class.as_deref())),
+            ("headroom", Goal::least_headroom()),
         ];
         let mut goal = choose("vary", &self.vary, goals)?;
         for Target { metric, of_class, limit } in &self.targets {
@@ -150,6 +153,9 @@ impl Search {
                 None => goal.at_most(metric, limit.as_str()),
             };
         }
+        let goal =
+            self.by_path.iter().fold(goal, |goal, (path, limit)| goal.path_at_most(path, limit.as_str()));
+        let goal = self.tier.as_deref().into_iter().fold(goal, Goal::tier);
         let goal = self.model.as_deref().into_iter().fold(goal, Goal::model);
         Ok(self.effort.into_iter().fold(goal, Goal::effort))
     }

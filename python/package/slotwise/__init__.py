@@ -161,7 +161,9 @@ def size(
     class_delay: Mapping[Any, float | str] | None = None,
     class_delay_p99: Mapping[Any, float | str] | None = None,
     class_delay_p999: Mapping[Any, float | str] | None = None,
-    vary: Literal["buffer", "load", "burst", "threshold", "alpha"] = "buffer",
+    at_most: Mapping[str, float | str] | None = None,
+    vary: Literal["buffer", "load", "burst", "threshold", "alpha", "headroom"] = "buffer",
+    tier: str | None = None,
     threshold_class: int | str | None = None,
     alpha_class: int | str | None = None,
     greatest: bool = False,
@@ -179,6 +181,9 @@ def size(
     meets the targets there is a warning, and the answer is `None`. A loss may be 0 for a single burst or a
     trace. `vary="alpha"` takes no targets, and finds the alpha that loses least: that of `alpha_class`, or of
     all classes.
+
+    For a fabric, `at_most` takes further targets by path, as in `{"traffic.1.completion": "2 ms"}`, and `tier`
+    varies one tier alone. `vary="headroom"` needs no target, and finds the least headroom that loses nothing.
     """
     if vary != "threshold" and (greatest or threshold_class is not None):
         raise InputError('`greatest` and `threshold_class` choose a threshold\n  help: add vary="threshold"')
@@ -199,7 +204,9 @@ def size(
         if limit is not None
     ]
     whose = alpha_class if vary == "alpha" else threshold_class
-    search = _arguments.Search(vary, None if whose is None else str(whose), greatest, targets, model, effort)
+    of_class = None if whose is None else str(whose)
+    by_path = [(path, _arguments.amount(limit, path)) for path, limit in (at_most or {}).items()]
+    search = _arguments.Search(vary, of_class, greatest, targets, by_path, tier, model, effort)
     return Sizing(_native.size(Source.of(scenario, set, seed), Watch(threads, progress), search))
 
 

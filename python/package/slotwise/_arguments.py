@@ -125,6 +125,8 @@ class Search:
     of_class: str | None
     greatest: bool
     targets: list[Target]
+    by_path: list[tuple[str, str]]
+    tier: str | None
     model: str | None
     effort: float | None
 
