@@ -1,5 +1,5 @@
-//! Finds the smallest buffer, the highest load, the largest incast or the best threshold that meets targets,
-//! or the alpha that loses least.
+//! Finds the smallest buffer or headroom, the highest load, the largest incast or the best threshold that meets
+//! targets, or the alpha that loses least.
 //!
 //! A `question` gives a `knob` and targets. `goal` turns them into searches for an `edge` or a `minimum`. Those ask
 //! the `judge` for trials, which come from a model or from the `sampler`. `statement` words the outcome.
@@ -7,6 +7,7 @@
 mod aim;
 mod confirm;
 mod edge;
+mod fabric;
 mod fit;
 mod floor;
 mod goal;
@@ -52,12 +53,18 @@ pub(crate) enum SizedBy {
 
 pub(crate) struct Request<'a> {
     pub(crate) vary: Vary,
+    /// The one tier of a fabric whose key is varied.
+    pub(crate) tier: Option<usize>,
     pub(crate) targets: Vec<Target>,
     pub(crate) method: SizedBy,
     /// The work of simulation that is allowed, if the user says.
     pub(crate) seconds: Option<f64>,
     pub(crate) simulation: Simulation<'a>,
     pub(crate) progress: &'a dyn Progress,
+}
+
+fn refusal(message: String, help: &str) -> StudyError {
+    StudyError::Request(format!("{message}\n  help: {help}"))
 }
 
 /// If it is interrupted, the last point has only the range that was known by then.
@@ -79,7 +86,7 @@ pub(super) fn size_file(
     for scenario in file.points() {
         let scenario = scenario?;
         let request = &goal.at(&scenario, simulation)?;
-        let knob = Knob::new(&scenario, request.vary)?;
+        let knob = Knob::new(&scenario, request)?;
         let mut judge = Judge::new(&knob, request, request.method);
         match search(&mut judge, &scenario, request) {
             Err(_) if request.simulation.check_cancel().is_err() => {
@@ -98,7 +105,7 @@ pub(super) fn size_file(
 
 pub(crate) fn size(scenario: &Scenario, request: &Request<'_>) -> Result<SizedPoint, StudyError> {
     question::check_traffic(scenario, &request.targets)?;
-    let knob = Knob::new(scenario, request.vary)?;
+    let knob = Knob::new(scenario, request)?;
     search(&mut Judge::new(&knob, request, request.method), scenario, request)
 }
 

@@ -13,6 +13,7 @@ mod destinations;
 mod differences;
 mod fabrics;
 mod fabric_reports;
+mod fabric_sizing;
 mod formats;
 mod formulas;
 mod generate;

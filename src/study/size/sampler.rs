@@ -2,7 +2,7 @@
 //! work allowed can pay for.
 
 use super::aim::{Aim, Purpose};
-use super::{Request, Target};
+use super::{Request, Target, Vary};
 use crate::metrics::Point;
 use crate::progress::Silent;
 use crate::scenario::{Method, Scenario, limits};
@@ -61,6 +61,8 @@ pub(super) struct Sampler<'a> {
     split_seconds: Option<f64>,
     /// A warm-up that was forecast, and the one that pilot runs found in its place, if they settled.
     piloted: Option<(f64, Option<f64>)>,
+    /// The warm-up and the length of the first replay.
+    first_lengths: Option<[f64; 2]>,
 }
 
 /// The most that pilot runs take to find this warm-up.
@@ -96,14 +98,20 @@ struct Lengths {
 
 impl<'a> Sampler<'a> {
     pub(super) fn new(request: &'a Request<'a>, scenario: &Scenario) -> Self {
+        // Endless flows leave nothing to chance once they have their routes, so a longer run tells no more.
+        let are_endless =
+            !scenario.flows().is_empty() && scenario.flows().iter().all(|it| it.sizes.is_none());
         Self {
             request,
             allowed: request.seconds.unwrap_or(DEFAULT_EFFORT),
             spent: 0.0,
             // No search from a nearby seed has these. JSON readers keep 53 bits.
             seed: scenario.run.seed.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 12,
-            replays_alike: scenario.has_single_burst() || request.targets.iter().any(|it| it.limit == 0.0),
+            replays_alike: scenario.has_single_burst()
+                || are_endless
+                || request.targets.iter().any(|it| it.limit == 0.0),
             previews: scenario.has_single_burst()
+                && scenario.fabric().is_none()
                 && !scenario.has_trace()
                 && scenario.run.length.is_none()
                 && request.targets.iter().all(|it| it.limit == 0.0),
@@ -112,6 +120,7 @@ impl<'a> Sampler<'a> {
             expected_pilot: 0.0,
             split_seconds: None,
             piloted: None,
+            first_lengths: None,
         }
     }
 
@@ -359,15 +368,26 @@ impl<'a> Sampler<'a> {
             return Ok(None);
         }
         let (forecast, mut settings) = (Forecast::of(scenario), Vec::new());
-        if !scenario.has_trace() && scenario.run.warmup.is_none() {
+        if self.request.vary == Vary::Headroom && scenario.has_long_run() {
+            // A longer run needs more headroom, so these are as long as the user's own run would be.
+            settings.extend(
+                ["run.warmup", "run.slots"].into_iter().zip(self.first_lengths.into_iter().flatten()),
+            );
+        } else if !scenario.has_trace() && scenario.run.warmup.is_none() {
             if self.piloted.is_none() {
                 self.pilot(scenario, &forecast)?;
             }
             let found = self.piloted.and_then(|(_, found)| found);
-            self.warning = found.is_none().then(|| {
-                "the other traffic did not settle, so the burst may meet shorter queues than it should; set `warmup` under [run]".to_owned()
+            self.warning = found.is_none().then(|| match scenario.has_single_burst() {
+                true => "the other traffic did not settle, so the burst may meet shorter queues than it should; set `warmup` under [run]".to_owned(),
+                false => "the traffic did not settle, so the runs may meet shorter queues than they should; set `warmup` under [run]".to_owned(),
             });
-            settings.push(("run.warmup", found.unwrap_or(0.0).max(forecast.warmup).ceil()));
+            // A round alone needs no warm-up, and flows that pile up at their hosts have none.
+            let is_needless =
+                !scenario.flows().is_empty() && (found == Some(0.0) || !forecast.warmup.is_finite());
+            if !is_needless {
+                settings.push(("run.warmup", found.unwrap_or(0.0).max(forecast.warmup).ceil()));
+            }
         }
         if self.previews && aim.is_quick() {
             settings.push(("run.slots", forecast.single_burst));
@@ -376,6 +396,7 @@ impl<'a> Sampler<'a> {
         let point =
             self.request.simulation.progress(&Silent).run_until(&scenario.with_all(settings)?, stopping)?;
         self.request.simulation.check_cancel()?;
+        self.first_lengths = self.first_lengths.or(point.run.as_ref().map(|run| [run.warmup, run.slots]));
         let work = if scenario.has_trace() { work_of_trace(&point) } else { work_of(&point, &forecast) };
         if self.request.seconds.is_none() {
             self.allowed = self.allowed.max(100.0 * work.seconds);
