@@ -233,3 +233,12 @@ mod avx2 {
         }
     }
 }
+
+/// Asks the processor to bring `value` into its cache, where that is possible. It changes no result.
+#[inline(always)]
+pub(crate) fn prefetch<T>(value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    safe_arch::prefetch_t0(value);
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = value;
+}

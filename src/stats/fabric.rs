@@ -60,13 +60,19 @@ pub(crate) struct Completions {
 
 impl Completions {
     /// Of a histogram, in a slot and in a slowdown of 1.
-    pub(super) const STEPS: [f64; 2] = [16.0, 2_048.0];
+    pub(super) const STEPS: [f64; 2] = [16.0, 1_024.0];
+
+    /// One to count in. Its short times are counted one by one, which is quick.
+    pub(crate) fn blank() -> Self {
+        let histogram = || Histogram::exact_below(1 << 13);
+        Self { times: histogram(), slowdowns: histogram(), ..Self::default() }
+    }
 
     pub(crate) fn complete(&mut self, slots: f64, slowdown: f64) {
         self.counts.completed += 1;
         (self.time, self.slowdown) = (self.time + slots, self.slowdown + slowdown);
-        self.times.add((slots * Self::STEPS[0]).round() as u64, 1);
-        self.slowdowns.add((slowdown * Self::STEPS[1]).round() as u64, 1);
+        self.times.add((slots * Self::STEPS[0] + 0.5) as i64 as u64, 1);
+        self.slowdowns.add((slowdown * Self::STEPS[1] + 0.5) as i64 as u64, 1);
     }
 
     fn add(&mut self, other: &Self) {

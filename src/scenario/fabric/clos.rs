@@ -96,13 +96,17 @@ impl Clos {
 
     /// The speed of each link between two hosts, in order.
     pub(crate) fn path(&self, from: usize, to: usize) -> impl Iterator<Item = Speed> + Clone + use<> {
-        let climbed = self.levels.iter().take_while(|level| from / level.span != to / level.span).count();
+        let climbed = self
+            .levels
+            .iter()
+            .take_while(|level| from as u32 / level.span as u32 != to as u32 / level.span as u32)
+            .count();
         let between = std::iter::repeat_n(self.uplink_speed, 2 * climbed);
         [self.host_speeds[from]].into_iter().chain(between).chain([self.host_speeds[to]])
     }
 
     pub(crate) fn link_ticks(&self) -> u64 {
-        (self.link_delay * self.framing.ticks_per_slot() as f64).round() as u64
+        (self.link_delay * self.framing.ticks_per_slot() as f64 + 0.5) as u64
     }
 
     /// The ticks that a flow of so many payload `bytes` takes alone on one path, until its last byte arrives.
@@ -111,17 +115,16 @@ impl Clos {
     /// waits behind them at one link or another.
     pub(crate) fn lone_time(&self, from: usize, to: usize, packaging: Packaging, bytes: u64) -> u64 {
         let (packets, last) = (packaging.packets(bytes), packaging.last_packet(bytes));
-        let (mut first_leaves, mut pace, mut last_leaves, mut delays) = (0, 0, 0, 0);
+        let (mut first_leaves, mut pace, mut last_leaves, mut links) = (0, 0, 0, 0);
         for speed in self.path(from, to) {
             let [full, last] = [packaging.mtu, last].map(|bytes| speed.ticks(bytes + self.framing.overhead));
             (first_leaves, pace) = (first_leaves + full, full.max(pace));
             let others_leave = packets
                 .checked_sub(2)
                 .map_or(0, |others| others.saturating_mul(pace).saturating_add(first_leaves));
-            (last_leaves, delays) =
-                (others_leave.max(last_leaves).saturating_add(last), delays + self.link_ticks());
+            (last_leaves, links) = (others_leave.max(last_leaves).saturating_add(last), links + 1);
         }
-        last_leaves.saturating_add(delays)
+        last_leaves.saturating_add(links * self.link_ticks())
     }
 
     /// The share of the fastest rate that the slowest link has.

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Clos, FlowSizes, Packaging};
+use super::{FlowSizes, Packaging};
+use crate::scenario::Framing;
 
 /// The flows of one class of one traffic table. Each is sent at its host's line rate.
 #[derive(Clone, Debug, PartialEq)]
@@ -77,15 +78,16 @@ impl Flows {
     }
 
     /// The mean slots that a flow takes on the fastest wire.
-    pub(crate) fn slots(&self, clos: &Clos) -> f64 {
+    pub(crate) fn slots(&self, framing: Framing) -> f64 {
         let payload = self.sizes.as_ref().map_or(self.packaging.payload() as f64, |sizes| sizes.mean());
-        let added = f64::from(self.packaging.header + clos.framing.overhead);
-        (payload + added * self.packets) / f64::from(clos.framing.cell_size)
+        let added = f64::from(self.packaging.header + framing.overhead);
+        (payload + added * self.packets) / f64::from(framing.cell_size)
     }
 
     /// The same for the flow that a byte finds itself in, which is more likely a large one.
-    pub(crate) fn biased_slots(&self, clos: &Clos) -> f64 {
-        self.slots(clos) * self.sizes.as_ref().map_or(1.0, |sizes| sizes.mean_square() / sizes.mean().powi(2))
+    pub(crate) fn biased_slots(&self, framing: Framing) -> f64 {
+        self.slots(framing)
+            * self.sizes.as_ref().map_or(1.0, |sizes| sizes.mean_square() / sizes.mean().powi(2))
     }
 
     /// The bytes of each size of packet that they can have.

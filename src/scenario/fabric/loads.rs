@@ -97,7 +97,7 @@ impl Fabric {
     /// About the most packets that are on its links at a time.
     pub(in crate::scenario) fn packets_on_links(&self, clos: &Clos) -> f64 {
         let of_sender = |flows: &Flows, host: usize, pairs: usize| {
-            let in_a_delay = clos.link_delay * clos.host_speeds[host].share() / flows.slots(clos);
+            let in_a_delay = clos.link_delay * clos.host_speeds[host].share() / flows.slots(clos.framing);
             let flows_on_a_link = match flows.starts {
                 Starts::Poisson { load } => load * in_a_delay,
                 Starts::Once { .. } if flows.is_round() => in_a_delay.min(pairs as f64),
@@ -113,7 +113,9 @@ impl Fabric {
         let mut work =
             self.spread(
                 clos,
-                |flows, _, pairs| if flows.is_round() { pairs as f64 * flows.slots(clos) } else { 0.0 },
+                |flows, _, pairs| {
+                    if flows.is_round() { pairs as f64 * flows.slots(clos.framing) } else { 0.0 }
+                },
             );
         for (tier, ports) in work.iter_mut().enumerate() {
             ports.iter_mut().enumerate().for_each(|(port, slots)| *slots /= clos.speed(tier, port).share());

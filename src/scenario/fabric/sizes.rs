@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use super::Flows;
 use crate::scenario::Distribution;
 
 /// Every packet of a flow is full but the last.
@@ -149,8 +148,8 @@ pub(crate) struct SizeBins {
 impl SizeBins {
     const MOST_EXACT: usize = 12;
 
-    pub(crate) fn of(flows: &[Flows]) -> Self {
-        let pieces = || flows.iter().filter_map(|flows| flows.sizes.as_ref()).flat_map(|sizes| &sizes.pieces);
+    pub(crate) fn of<'s>(laws: impl Iterator<Item = &'s FlowSizes> + Clone) -> Self {
+        let pieces = || laws.clone().flat_map(|sizes| &sizes.pieces);
         let ends = BTreeSet::from_iter(pieces().map(|piece| piece.most));
         if ends.len() <= Self::MOST_EXACT && pieces().all(|piece| piece.least == piece.most) {
             return Self { ends: ends.into_iter().collect(), are_exact: true };

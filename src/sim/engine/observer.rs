@@ -146,7 +146,7 @@ pub(crate) struct Log {
 
 impl Log {
     /// A log is handed over at this length, while it is still in the first-level cache.
-    pub(super) const LONG: usize = 384;
+    const LONG: usize = 384;
 
     #[inline(always)]
     pub(crate) fn arrive(&mut self, packet: Packet, refused: u32) {
@@ -166,6 +166,13 @@ impl Log {
         match self.detail {
             Detail::Losses => packets.for_each(drop),
             _ => self.sent.extend(packets.map(move |packet| Departure { packet, time })),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn send_one(&mut self, packet: Packet, time: u64) {
+        if self.detail > Detail::Losses {
+            self.sent.push(Departure { packet, time });
         }
     }
 

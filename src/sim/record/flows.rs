@@ -23,10 +23,10 @@ pub(crate) struct FlowRecorder {
 
 impl FlowRecorder {
     pub(super) fn new(clos: &Clos) -> Self {
-        let bins = SizeBins::of(&clos.flows);
+        let bins = SizeBins::of(clos.flows.iter().filter_map(|it| it.sizes.as_deref()));
         let blank = |flows: &crate::scenario::Flows| {
             let (sizes, round) =
-                (vec![Completions::default(); bins.ends.len()], flows.is_round().then_some(0.0));
+                (vec![Completions::blank(); bins.ends.len()], flows.is_round().then_some(0.0));
             flows.sizes.is_some().then(|| FabricCounts { sizes, round, ..FabricCounts::default() })
         };
         let (circuits, ticks_per_slot) =

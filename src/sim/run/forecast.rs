@@ -64,7 +64,7 @@ impl Forecast {
         let of_hosts = fabric.loads(|_| true).pop().unwrap_or_default();
         let rate: f64 =
             of_hosts.iter().zip(&clos.host_speeds).map(|(load, speed)| load * speed.share()).sum();
-        let flow = clos.flows.iter().map(|flows| flows.biased_slots(clos)).fold(0.0, f64::max);
+        let flow = clos.flows.iter().map(|flows| flows.biased_slots(clos.framing)).fold(0.0, f64::max);
         let between = setup.congestion.fabric.as_ref().map_or(0.0, |load| load.between_large_flows);
         Self {
             between_bursts: LARGE_FLOWS_TO_A_BURST * between,

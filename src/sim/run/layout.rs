@@ -44,7 +44,7 @@ pub(super) fn layout(scenario: &Scenario) -> Layout {
             .zip(fabric.ports_by_tier())
             .for_each(|(it, ports)| (it.ports, it.classes) = (ports, 1));
         circuits.extend(fabric.source_classes().map(|class| (String::new(), class)));
-        let bins = SizeBins::of(fabric.flows());
+        let bins = SizeBins::of(fabric.flows().iter().filter_map(|it| it.sizes.as_deref()));
         of_fabric = Some(FabricLayout {
             tiers: fabric.tiers.len(),
             hosts: fabric.hosts,

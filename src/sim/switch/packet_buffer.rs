@@ -255,6 +255,25 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         }
     }
 
+    /// As [`Self::store`] and then [`Self::start`], for a packet that fits at a port where no other waits.
+    #[inline(always)]
+    pub(crate) fn pass(&mut self, cells: Batch, bytes: u32) {
+        self.start_alone(cells, bytes);
+        self.leaving[cells.queue(self.queues_per_port)] += cells.size();
+        self.resize(cells, cells.size() as i32);
+    }
+
+    /// Fetches the first packet of the queue of `cells`, which may start soon.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, cells: Batch) {
+        self.queues.rings[cells.queue(self.queues_per_port)].prefetch_oldest();
+    }
+
+    /// Gives up the memory that queues no longer need.
+    pub(crate) fn shrink(&mut self) {
+        self.queues.shrink();
+    }
+
     /// Frees the places of a packet that has left.
     #[inline(always)]
     pub(crate) fn release(&mut self, cells: Batch) {

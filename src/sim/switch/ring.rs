@@ -4,6 +4,7 @@
 
 use crate::sim::state::State;
 use crate::sim::traffic::{Batch, Packet};
+use crate::sim::vectors::prefetch;
 
 /// Cells that joined a queue together, and what an engine wants to remember of them. With no
 /// cells it is a gap, left by push-out.
@@ -86,6 +87,13 @@ impl<T: Copy + Default> Ring<T> {
     #[inline(always)]
     pub(super) fn at_mut(&mut self, position: u64) -> &mut Entry<T> {
         &mut self.entries[position as usize & self.mask]
+    }
+
+    /// Fetches the oldest entry, which is needed soon.
+    #[inline(always)]
+    pub(super) fn prefetch_oldest(&self) {
+        let oldest = self.head as usize;
+        [oldest, oldest + 1].into_iter().for_each(|position| prefetch(&self.entries[position & self.mask]));
     }
 
     /// Adds an entry. If `BATCHED` it may have no cells, and is then left out.

@@ -3,6 +3,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
 
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
@@ -102,7 +103,7 @@ impl<'a> Table<'a> {
             (Starts::Poisson { load }, _) => {
                 let speeds =
                     table.senders.iter().map(|&(host, _)| clos.host_speeds[usize::from(host)].share());
-                table.gap = per_slot * own.slots(clos) / (load * speeds.clone().sum::<f64>());
+                table.gap = per_slot * own.slots(clos.framing) / (load * speeds.clone().sum::<f64>());
                 table.by_rate = Some(Alias::new(speeds));
                 table.follow(0);
             }
@@ -134,17 +135,21 @@ impl<'a> Table<'a> {
         let Some(by_rate) = &self.by_rate else { return };
         let (from, receivers) = self.senders[by_rate.draw(&mut self.rng)];
         let (to, gap) = (receivers.draw(from, &mut self.rng), self.gap * self.rng.sample::<f64, _>(Exp1));
-        self.add(time.saturating_add(gap.round() as u64), from, to);
+        self.add(time.saturating_add((gap + 0.5) as u64), from, to);
     }
 
     fn add(&mut self, time: u64, from: u16, to: u16) {
         let Self { rng, flows, .. } = self;
         let bytes =
             self.sizes.as_ref().zip(flows[0].sizes.as_ref()).map_or(NewFlow::ENDLESS, |(chances, sizes)| {
-                let piece = sizes.pieces[chances.draw(rng)];
-                rng.random_range(piece.least..=piece.most)
+                let piece = sizes.pieces[if sizes.pieces.len() > 1 { chances.draw(rng) } else { 0 }];
+                if piece.least < piece.most {
+                    rng.random_range(piece.least..=piece.most)
+                } else {
+                    piece.least
+                }
             });
-        let circuit = (self.first + self.classes.draw(rng)) as u16;
+        let circuit = (self.first + if flows.len() > 1 { self.classes.draw(rng) } else { 0 }) as u16;
         self.coming.push(NewFlow { time, bytes, key: rng.random(), from, to, circuit });
     }
 }
@@ -182,11 +187,15 @@ impl<'a> FlowFeed<'a> {
     }
 
     pub(crate) fn pop(&mut self) -> Option<NewFlow> {
-        let Reverse((time, place)) = self.next.pop()?;
+        let mut first = self.next.peek_mut()?;
+        let Reverse((time, place)) = *first;
         let table = &mut self.tables[place];
         let flow = table.coming.pop();
         table.follow(time);
-        self.next.extend(table.coming.last().map(|next| Reverse((next.time, place))));
+        match table.coming.last() {
+            Some(next) => *first = Reverse((next.time, place)),
+            None => _ = PeekMut::pop(first),
+        }
         flow
     }
 }

@@ -85,7 +85,7 @@ fn tables(scenario: &Scenario, fabric: &Fabric, clos: &Clos) -> Option<Vec<Flows
         match flows.starts {
             Starts::Poisson { load } => {
                 let wires: f64 = flows.senders().map(|(host, _)| clos.host_speeds[host].share()).sum();
-                table.flows_per_second = Some(load * wires / flows.slots(clos) / slot);
+                table.flows_per_second = Some(load * wires / flows.slots(clos.framing) / slot);
             }
             Starts::Once { .. } if flows.is_round() => table.flows_in_round = pairs,
             Starts::Once { .. } => table.endless_flows = pairs,

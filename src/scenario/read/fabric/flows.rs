@@ -105,7 +105,7 @@ fn starts(table: &Field<'_>, clos: &Clos, blocks: &[Block], are_endless: bool) -
 /// Refuses flows of which too many would be under way at once, even if none had to wait.
 pub(super) fn check_volume(traffic: &Field<'_>, clos: &Clos) -> Checked<()> {
     let under_way = |flows: &Flows| {
-        let (slots, links) = (flows.slots(clos), 2.0 * clos.levels.len() as f64 * clos.link_delay);
+        let (slots, links) = (flows.slots(clos.framing), 2.0 * clos.levels.len() as f64 * clos.link_delay);
         let of_sender = |(host, pairs): (usize, usize)| match flows.starts {
             Starts::Once { .. } => pairs as f64,
             Starts::Poisson { load } => load * (1.0 + links * clos.host_speeds[host].share() / slots),

@@ -77,13 +77,16 @@ impl<T: Copy> Agenda<T> {
         (self.firsts[best], self.first) = (self.firsts[best].min(time), self.first.min(time));
     }
 
-    /// Takes the earliest event; there must be one.
+    /// Takes the earliest event; there must be one. If it is in a lane, `foresee` is shown that first.
     #[inline(always)]
-    pub(super) fn pop(&mut self) -> T {
+    pub(super) fn pop(&mut self, foresee: impl FnOnce(&VecDeque<Timed<T>>)) -> T {
         let place = (0..LANES)
             .fold(LANES, |place, it| select_unpredictable(self.firsts[it] == self.first, it, place));
         let (taken, next) = match self.lanes.get_mut(place) {
-            Some(lane) => (lane.pop_front(), lane.front()),
+            Some(lane) => {
+                foresee(lane);
+                (lane.pop_front(), lane.front())
+            }
             None => (self.others.pop().map(|it| it.0), self.others.peek().map(|it| &it.0)),
         };
         self.firsts[place] = next.map_or(NEVER, |next| next.time);
@@ -114,7 +117,7 @@ mod tests {
                 sorted.push(Reverse(time));
             } else {
                 now = sorted.pop().unwrap().0;
-                assert_eq!((agenda.first(), agenda.pop()), (now, now));
+                assert_eq!((agenda.first(), agenda.pop(|_| ())), (now, now));
             }
         }
         assert!(!agenda.others.is_empty() && agenda.events().count() == sorted.len());

@@ -7,7 +7,11 @@ mod hosts;
 mod inputs;
 
 use std::collections::VecDeque;
+use std::hint::select_unpredictable;
 use std::ops::Range;
+
+use rand::{Rng as _, SeedableRng};
+use rand_pcg::Pcg64Mcg;
 
 use super::agenda::{Agenda, Timed};
 use super::tournament::NEVER;
@@ -17,6 +21,7 @@ use crate::sim::error::{Fallible, SimulationError};
 use crate::sim::random::{Rng, Streams, below, scale};
 use crate::sim::switch::{Admission, Context, Entry, Family, PacketBuffer, Tag};
 use crate::sim::traffic::{Batch, FlowFeed, Packet, Start};
+use crate::sim::vectors::prefetch;
 use hosts::Hosts;
 use inputs::{Inputs, Place};
 
@@ -59,15 +64,38 @@ impl Held {
 }
 
 /// What is on a wire, with the port that sends it; or on a link, with the port that it will reach.
+///
+/// A pause frame has no cells. Where a packet has its time, that has a bit for each class that is to pause; it resumes
+/// the others.
 #[derive(Clone, Copy)]
-enum Frame {
-    Packet(u32, Held),
-    /// It has a bit for each class that is to pause, and resumes the others.
-    Pause(u32, u64),
+struct Frame {
+    port: usize,
+    held: Held,
 }
+
+impl Frame {
+    fn pause(port: usize, classes: u64) -> Self {
+        Self {
+            port,
+            held: Held { cells: Batch::default(), tag: Header { time: classes, ..Header::default() } },
+        }
+    }
+
+    #[inline(always)]
+    fn paused_classes(&self) -> Option<u64> {
+        (self.held.cells.size() == 0).then_some(self.held.tag.time)
+    }
+}
+
+/// A large fabric waits mostly for memory. So what a frame will need is fetched so many frames ahead, in two steps.
+const AHEAD: usize = 4;
+/// Logs are handed over after so many frames, and queues give up spare memory after so many for each port.
+const FRAMES_IN_A_LOG: usize = 512;
+const SHRINK_EVERY: usize = 64;
 
 /// One end of a link: an output, and the input beside it. Those of the hosts come after those of all switches.
 #[derive(Clone, Copy)]
+#[repr(align(64))]
 struct Port {
     speed: Speed,
     /// The port at the other end.
@@ -118,8 +146,10 @@ pub(in crate::sim::engine) struct FabricEngine<'a> {
     circuits: Log,
     /// By port, as of the last stop: its cells, or what its host has yet to send.
     lengths: Vec<u32>,
+    /// The frames since queues last gave up memory.
+    unshrunk: usize,
     rng: Rng,
-    spraying: Rng,
+    spraying: Pcg64Mcg,
     /// At one time: the frames that links bring, the nodes that hold too much, and the ports that may start.
     landed: Vec<Frame>,
     overfull: Vec<usize>,
@@ -141,7 +171,7 @@ impl<'a> FabricEngine<'a> {
         &Blueprint { scenario, user, .. }: &Blueprint<'a>,
         fabric: &'a Fabric,
         clos: &'a Clos,
-        streams: Streams,
+        mut streams: Streams,
         start: Start,
     ) -> Self {
         let (mut first_ports, mut nodes, mut ports) = (vec![0], Vec::new(), Vec::new());
@@ -186,8 +216,9 @@ impl<'a> FabricEngine<'a> {
             link_delay: clos.link_ticks(),
             logs: vec![Log::default(); fabric.tiers.len() + 1],
             circuits: Log::default(),
+            unshrunk: 0,
             rng: streams.switch,
-            spraying: streams.naming,
+            spraying: Pcg64Mcg::from_rng(&mut streams.naming),
             landed: Vec::new(),
             overfull: Vec::new(),
             idle: Vec::new(),
@@ -212,12 +243,20 @@ impl<'a> FabricEngine<'a> {
         }
         let (mut end, mut next_start) = (self.now + slots * framing.ticks_per_slot(), self.feed.next_time());
         self.logs.iter_mut().chain([&mut self.circuits]).for_each(|log| log.detail = observer.detail());
+        let mut unlogged = 0;
         while let now = self.wires.first().min(self.next_landing()).min(next_start)
             && now < end
         {
+            // Without a delay, what leaves now also arrives now.
+            let is_quiet = self.next_landing().min(next_start) != now && self.link_delay > 0;
             while self.wires.first() == now {
-                let frame = self.wires.pop();
-                self.finish(frame, now);
+                let port = self.finish(now);
+                if is_quiet {
+                    self.start(port, now)
+                } else {
+                    self.idle.push(port)
+                }
+                unlogged += 1;
             }
             if self.next_landing() == now {
                 self.land_all(now);
@@ -228,15 +267,15 @@ impl<'a> FabricEngine<'a> {
             while let Some(node) = self.overfull.pop() {
                 self.push_out(node, now);
             }
-            while let Some(port) = self.idle.pop() {
-                self.start(port, now);
+            if !self.idle.is_empty() {
+                self.start_idle(now);
             }
             if waits && self.hosts.round_flows == 0 {
                 (end, waits) = ((now + 1).next_multiple_of(framing.ticks_per_slot()), false);
             }
-            // Every packet passes the first tier, so no other log of packets is much longer.
-            if self.logs[0].is_long() || self.circuits.signals.len() > Log::LONG {
+            if unlogged >= FRAMES_IN_A_LOG {
                 self.hand_over(observer, now);
+                self.shrink_in_time(std::mem::take(&mut unlogged));
             }
         }
         self.now = end;
@@ -261,6 +300,22 @@ impl<'a> FabricEngine<'a> {
         let tier = self.first_ports.partition_point(|&first| first <= port) - 1;
         let name = self.scenario.fabric().map(|fabric| fabric.port_name(tier, port - self.first_ports[tier]));
         Err(SimulationError::Deadlock(name.unwrap_or_default()))
+    }
+
+    #[inline(never)]
+    fn start_idle(&mut self, now: u64) {
+        while let Some(port) = self.idle.pop() {
+            self.start(port, now);
+        }
+    }
+
+    /// A ring runs through all its memory, and so through the cache.
+    fn shrink_in_time(&mut self, frames: usize) {
+        self.unshrunk += frames;
+        if self.unshrunk > SHRINK_EVERY * self.ports.len() {
+            self.unshrunk = 0;
+            self.nodes.iter_mut().for_each(|node| node.buffer.shrink());
+        }
     }
 
     fn hand_over(&mut self, observer: &mut dyn Observer, until: u64) {
@@ -297,30 +352,42 @@ impl<'a> FabricEngine<'a> {
         Ok(self.feed.next_time())
     }
 
-    /// A port ends its frame, and hands it to its link.
+    /// The next port ends its frame, and hands it to its link. Returns that port.
     #[inline(always)]
-    fn finish(&mut self, mut frame: Frame, now: u64) {
-        let (Frame::Packet(at, _) | Frame::Pause(at, _)) = &mut frame;
-        let index = *at as usize;
-        let port = &mut self.ports[index];
-        (port.is_busy, *at) = (false, port.far);
-        self.idle.push(index);
-        self.links.push_back(Timed { time: now + self.link_delay, event: frame });
-        let Frame::Packet(_, held) = frame else { return };
-        let Some(node) = self.nodes.get_mut(port.node as usize) else {
-            let hosts = &mut self.logs[self.clos.levels.len()];
-            return hosts.send([held.at_tier(0, self.clos.framing)].into_iter(), now);
-        };
-        self.logs[node.tier].send([held.at_tier(node.first_in_tier, self.clos.framing)].into_iter(), now);
-        let Some(pause) = node.pause.filter(|pause| pause.covers(held.cells.class())) else {
-            return node.buffer.release(held.cells);
-        };
-        let (input, class) = (node.first_port + held.cells.input(), 1 << held.cells.class());
-        if self.inputs.release(input, held.cells, pause, &mut node.buffer)
-            && self.ports[input].pausing & class != 0
-        {
-            self.toggle_pause(input, class, now);
+    fn finish(&mut self, now: u64) -> usize {
+        let Self { wires, ports, nodes, .. } = self;
+        let frame = wires.pop(|lane| {
+            if let Some((later, soon)) = lane.get(2 * AHEAD).zip(lane.get(AHEAD)) {
+                prefetch(&ports[later.event.port]);
+                // A host has no queues, and any others will do; a branch would cost more.
+                let node = ports[soon.event.port].node as usize;
+                let is_switch = node < nodes.len();
+                let cells = select_unpredictable(is_switch, soon.event.held.cells, Batch::default());
+                nodes[select_unpredictable(is_switch, node, 0)].buffer.prefetch(cells);
+            }
+        });
+        let (port, held) = (&mut self.ports[frame.port], frame.held);
+        port.is_busy = false;
+        self.links
+            .push_back(Timed { time: now + self.link_delay, event: Frame { port: port.far as usize, held } });
+        match self.nodes.get_mut(port.node as usize) {
+            _ if frame.paused_classes().is_some() => {}
+            None => self.logs[self.clos.levels.len()].send_one(held.at_tier(0, self.clos.framing), now),
+            Some(node) => {
+                self.logs[node.tier].send_one(held.at_tier(node.first_in_tier, self.clos.framing), now);
+                let (input, class) = (node.first_port + held.cells.input(), 1 << held.cells.class());
+                match node.pause.filter(|pause| pause.covers(held.cells.class())) {
+                    None => node.buffer.release(held.cells),
+                    Some(pause) => {
+                        let may_resume = self.inputs.release(input, held.cells, pause, &mut node.buffer);
+                        if may_resume & (self.ports[input].pausing & class != 0) {
+                            self.toggle_pause(input, class, now);
+                        }
+                    }
+                }
+            }
         }
+        frame.port
     }
 
     /// An input begins or ends its pause of the `class` with this bit.
@@ -336,42 +403,44 @@ impl<'a> FabricEngine<'a> {
     /// Takes all frames that arrive at this time, in random order; there must be one.
     #[inline(always)]
     fn land_all(&mut self, now: u64) {
-        let mut frame = self.links.pop_front().expect("a frame is due").event;
-        if self.next_landing() == now {
-            self.landed.push(frame);
-            while let Some(next) = self.links.pop_front_if(|next| next.time == now) {
-                self.landed.push(next.event);
-            }
-            frame = self.landed.swap_remove(below(self.landed.len(), &mut self.rng));
+        self.links.get(2 * AHEAD).inspect(|later| prefetch(&self.ports[later.event.port]));
+        let frame = self.links.pop_front().expect("a frame is due").event;
+        if self.next_landing() == now { self.land_tied(frame, now) } else { self.land(frame, now, true) }
+    }
+
+    #[inline(never)]
+    fn land_tied(&mut self, first: Frame, now: u64) {
+        self.landed.push(first);
+        while let Some(next) = self.links.pop_front_if(|next| next.time == now) {
+            self.landed.push(next.event);
         }
-        loop {
-            match frame {
-                Frame::Packet(port, held) => self.land(port as usize, held, now),
-                Frame::Pause(port, classes) => {
-                    self.ports[port as usize].paused = classes;
-                    self.idle.push(port as usize);
-                }
-            }
-            if self.landed.is_empty() {
-                return;
-            }
-            frame = self.landed.swap_remove(below(self.landed.len(), &mut self.rng));
+        while !self.landed.is_empty() {
+            let frame = self.landed.swap_remove(below(self.landed.len(), &mut self.rng));
+            self.land(frame, now, false);
         }
     }
 
-    /// A packet's last byte reaches the port `input`.
+    /// A frame's last byte reaches its port. If it `is_alone` at this time, an idle port need not wait to choose.
     #[inline(always)]
-    fn land(&mut self, input: usize, mut held: Held, now: u64) {
+    fn land(&mut self, frame: Frame, now: u64, is_alone: bool) {
+        let Frame { port: input, mut held } = frame;
+        if let Some(classes) = frame.paused_classes() {
+            self.ports[input].paused = classes;
+            return self.idle.push(input);
+        }
         let (index, framing) = (self.ports[input].node as usize, self.clos.framing);
         let Some(node) = self.nodes.get_mut(index) else {
-            self.circuits.send([held.end_to_end(framing)].into_iter(), now);
+            self.circuits.send_one(held.end_to_end(framing), now);
             return self.hosts.settle(held.tag.flow, false, now, &mut self.circuits);
         };
-        let out = match (u32::from(held.tag.to), self.clos.routing) {
-            (to, _) if node.below.contains(&to) => ((to - node.below.start) / node.behind_a_port) as usize,
-            (_, Routing::Ecmp) => node.uplinks.start + scale(hash(held.tag.key, index), node.uplinks.len()).0,
-            (_, Routing::Spray) => node.uplinks.start + below(node.uplinks.len(), &mut self.spraying),
+        // Whether it goes up or down is a toss-up, so both ways are worked out.
+        let word = match self.clos.routing {
+            Routing::Ecmp => hash(held.tag.key, index),
+            Routing::Spray => self.spraying.next_u64(),
         };
+        let below = u32::from(held.tag.to).wrapping_sub(node.below.start);
+        let (down, up) = (below / node.behind_a_port, node.uplinks.start + scale(word, node.uplinks.len()).0);
+        let out = select_unpredictable(below < node.below.end - node.below.start, down as usize, up);
         held.cells = held.cells.with_input((input - node.first_port) as u16).with_port(out as u16);
         held.tag.time = now;
         let (buffer, class) = (&mut node.buffer, held.cells.class());
@@ -393,15 +462,20 @@ impl<'a> FabricEngine<'a> {
         };
         let (packet, log) = (held.at_tier(node.first_in_tier, framing), &mut self.logs[node.tier]);
         if let Place::Pool | Place::Headroom = place {
-            if place == Place::Pool {
-                buffer.store(held)
-            } else {
-                buffer.store_beside(held)
-            }
+            let (at, port) = (node.first_port + out, &mut self.ports[node.first_port + out]);
+            let is_free = !port.is_busy & !buffer.has_waiting(out) & (port.paused >> class & 1 == 0);
             log.arrive(packet, 0);
-            let port = &mut self.ports[node.first_port + out];
+            if place == Place::Headroom {
+                buffer.store_beside(held);
+            } else if is_alone && is_free && port.told == port.pausing && buffer.fits(held.cells) {
+                buffer.pass(held.cells, held.tag.bytes);
+                port.is_busy = true;
+                self.wires.push(now + port.speed.ticks(packet.wire_bytes).max(1), Frame { port: at, held });
+            } else {
+                buffer.store(held);
+            }
             if !port.is_busy {
-                self.idle.push(node.first_port + out);
+                self.idle.push(at);
             }
             if buffer.may_overflow() {
                 self.overfull.push(index);
@@ -452,10 +526,10 @@ impl<'a> FabricEngine<'a> {
                 }
             };
             let Some(held) = next else { return };
-            (Frame::Packet(index as u32, held), held.tag.bytes)
+            (Frame { port: index, held }, held.tag.bytes)
         } else {
             port.told = port.pausing;
-            (Frame::Pause(index as u32, port.told), Pause::FRAME)
+            (Frame::pause(index, port.told), Pause::FRAME)
         };
         port.is_busy = true;
         self.wires.push(now + port.speed.ticks(bytes + framing.overhead).max(1), frame);
@@ -495,10 +569,8 @@ impl Engine for FabricEngine<'_> {
             node.buffer.waiting().for_each(|held| show(Some(node), held));
         }
         let on_links = self.links.iter().map(|timed| timed.event).take_while(|_| site == Site::Circuits);
-        for frame in self.wires.events().chain(on_links) {
-            if let Frame::Packet(port, held) = frame {
-                show(self.nodes.get(self.ports[port as usize].node as usize), held);
-            }
+        for frame in self.wires.events().chain(on_links).filter(|frame| frame.paused_classes().is_none()) {
+            show(self.nodes.get(self.ports[frame.port].node as usize), frame.held);
         }
     }
 

@@ -147,7 +147,7 @@ impl<'a> BanyanEngine<'a> {
             let Stage { switches, chosen, log, .. } = &mut self.stages[stage];
             if has_left {
                 switches[index].let_go(cell);
-                log.send([cell.at_stage(index * radix)].into_iter(), self.now);
+                log.send_one(cell.at_stage(index * radix), self.now);
             } else {
                 chosen[port] = Some(cell);
             }
@@ -165,7 +165,7 @@ impl<'a> BanyanEngine<'a> {
         may_wait: bool,
     ) -> bool {
         let Some(Stage { switches, ports, log, .. }) = self.stages.get_mut(stage) else {
-            self.log.send([cells.end_to_end()].into_iter(), self.now);
+            self.log.send_one(cells.end_to_end(), self.now);
             return true;
         };
         cells.cells = cells.cells.with_input(input as u16).with_port(ports[usize::from(cells.tag.to)]);
@@ -190,7 +190,7 @@ impl<'a> BanyanEngine<'a> {
             self.log.lose(Cell { cells: cells.cells.with_size(refused), ..cells }.end_to_end(), self.now);
         }
         while let Some(cell) = switch.passing.pop() {
-            log.send([cell.at_stage(first)].into_iter(), self.now);
+            log.send_one(cell.at_stage(first), self.now);
             let (switch, input) = self.wiring[first + cell.cells.port()];
             self.waves[stage + 1].push(Incoming { switch, input, cells: cell });
         }

@@ -141,16 +141,24 @@ impl<'a> FabricLoad<'a> {
         flows.iter().filter_map(move |flows| {
             let Starts::Poisson { load } = flows.starts else { return None };
             let speeds: f64 = flows.senders().map(|(host, _)| clos.host_speeds[host].share()).sum();
-            (load * flows.class_share > 0.0)
-                .then(|| (load * flows.class_share * speeds, flows.biased_slots(clos), flows.slots(clos)))
+            (load * flows.class_share > 0.0).then(|| {
+                (
+                    load * flows.class_share * speeds,
+                    flows.biased_slots(clos.framing),
+                    flows.slots(clos.framing),
+                )
+            })
         })
     }
 
     /// Counts hops in packets, and adds what a round brings.
     fn add_packets(&mut self, clos: &Clos) {
         let (fabric, work) = (self.fabric, self.fabric.round_work(clos));
-        let packet_slots =
-            clos.flows.iter().map(|flows| flows.slots(clos) / flows.packets).fold(f64::INFINITY, f64::min);
+        let packet_slots = clos
+            .flows
+            .iter()
+            .map(|flows| flows.slots(clos.framing) / flows.packets)
+            .fold(f64::INFINITY, f64::min);
         let mut round_hops = 0.0;
         for (tier, (is_used, work)) in self.is_used.iter_mut().zip(work).enumerate() {
             for (port, (is_used, slots)) in is_used.iter_mut().zip(work).enumerate() {
@@ -160,7 +168,7 @@ impl<'a> FabricLoad<'a> {
         }
         let largest = clos.flows.iter().filter(|flows| flows.is_round()).filter_map(|flows| {
             Some(
-                flows.slots(clos)
+                flows.slots(clos.framing)
                     * flows.sizes.as_ref().map(|sizes| sizes.largest() as f64 / sizes.mean())?,
             )
         });
