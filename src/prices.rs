@@ -33,7 +33,7 @@ pub(crate) mod simulator {
     /// Of the batch queue.
     pub(crate) const BATCH: f64 = 30.0 * NS;
     /// A unit of work in a fabric: a third of a packet's hop, or half a port of a banyan in a slot.
-    pub(crate) const FABRIC_WORK: f64 = 15.0 * NS;
+    pub(crate) const FABRIC_WORK: f64 = 30.0 * NS;
     /// At one switch.
     pub(crate) const PACKET: f64 = 50.0 * NS;
     pub(crate) const PACKET_IN_LONG_QUEUES: f64 = 100.0 * NS;

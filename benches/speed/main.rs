@@ -1,11 +1,12 @@
 //! The simulator's speed beside plain loops and peers, as ratios within one run.
 //!
 //! `cargo bench --bench speed` runs every part; `-- loops`, `draw`, `peers`, `packets`, `link`,
-//! `crossbars`, `accelerators`, `formulas`, `prices` or `scaling` runs one. It fails if two programs disagree on a loss,
+//! `crossbars`, `fabrics`, `accelerators`, `formulas`, `prices` or `scaling` runs one. It fails if two programs disagree on a loss,
 //! never because one is slow.
 
 mod crossbars;
 mod draw;
+mod fabrics;
 mod formulas;
 mod loops;
 #[path = "../common/measure.rs"]
@@ -251,6 +252,7 @@ fn main() {
         ("formulas", formulas::against_built_in),
         ("prices", prices::measure),
         ("crossbars", crossbars::against_loop),
+        ("fabrics", fabrics::against_loop),
     ] {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             part();

@@ -30,8 +30,9 @@ fn driver(name: &str) -> PathBuf {
 /// The program of a driver; `None` if it cannot be built.
 pub(crate) fn compile(name: &str, libraries: &[&str]) -> Option<PathBuf> {
     let program = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name).with_extension("");
-    let mut command = Command::new("g++");
-    command.args(["-O3", "-std=c++17"]).arg(driver(name)).arg("-o").arg(&program).args(libraries);
+    let (compiler, standard) = if name.ends_with(".c") { ("gcc", "-std=c11") } else { ("g++", "-std=c++17") };
+    let mut command = Command::new(compiler);
+    command.args(["-O3", standard]).arg(driver(name)).arg("-o").arg(&program).args(libraries);
     command.output().ok()?.status.success().then_some(program)
 }
 

@@ -65,10 +65,9 @@ pub(super) fn warnings(setup: &Setup<'_>, fabric: &Fabric, point: &Point, replic
     let share =
         |flows: u64| format!("{flows} of {started} flows ({})", percent(flows as f64 / started as f64));
     if damaged > 0 {
-        warnings.push(format!(
-            "{} lost a packet, which is not sent again; completion times and slowdowns are those of the others",
-            share(damaged)
-        ));
+        warnings.push(
+            "some flows lost a packet, which is not sent again; completion times and slowdowns are those of the others".to_owned(),
+        );
     }
     if unfinished > 0 {
         let advice = match run.length {

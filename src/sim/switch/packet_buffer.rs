@@ -11,6 +11,7 @@ use super::scheduler::AnyScheduler;
 use crate::scenario::{Switch, limits};
 use crate::sim::state::state;
 use crate::sim::traffic::Batch;
+use crate::sim::vectors::prefetch;
 
 #[derive(Clone)]
 pub(crate) struct PacketBuffer<'a, T> {
@@ -226,7 +227,7 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
             waiting if paused == 0 || self.queues_per_port > 1 => waiting & !paused,
             waiting => waiting & !(paused >> self.queues.oldest(port).cells.class()),
         };
-        (may_send != 0).then(|| self.start_among(port, may_send))
+        if may_send == 0 { None } else { Some(self.start_among(port, may_send)) }
     }
 
     /// The next packet of the queues that have a bit in `waiting`.
@@ -263,10 +264,22 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         self.resize(cells, cells.size() as i32);
     }
 
-    /// Fetches the first packet of the queue of `cells`, which may start soon.
+    /// Fetches what is counted of the queue of `cells`.
+    #[inline(always)]
+    pub(crate) fn prefetch_counts(&self, cells: Batch) {
+        let queue = cells.queue(self.queues_per_port);
+        prefetch(&self.queues.rings[queue].head);
+        prefetch(&self.queue_lengths[queue]);
+        prefetch(&self.leaving[queue]);
+    }
+
+    /// Fetches both ends of the queue of `cells`, which are needed soon. A long queue does not stay in the cache.
     #[inline(always)]
     pub(crate) fn prefetch(&self, cells: Batch) {
-        self.queues.rings[cells.queue(self.queues_per_port)].prefetch_oldest();
+        let ring = &self.queues.rings[cells.queue(self.queues_per_port)];
+        ring.prefetch(ring.head);
+        ring.prefetch(ring.head + 1);
+        ring.prefetch(ring.tail + 1);
     }
 
     /// Gives up the memory that queues no longer need.
@@ -347,12 +360,13 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     /// The queue of `cell` gains so many cells.
     #[inline(always)]
     fn resize(&mut self, cell: Batch, cells: i32) {
-        let (pool, length) = (self.pool_of(cell), &mut self.queue_lengths[cell.queue(self.queues_per_port)]);
-        let reserved = self.admission.room(cell).reserved;
-        let (from, to) = (*length, length.wrapping_add_signed(cells));
-        *length = to;
-        self.lengths[cell.port()] = self.lengths[cell.port()].wrapping_add_signed(cells);
-        self.taken[pool] = self.taken[pool] + to.max(reserved) - from.max(reserved);
+        // All is read before anything is written, so that no read waits for a write.
+        let (pool, reserved) = (self.pool_of(cell), self.admission.room(cell).reserved);
+        let queue = &mut self.queue_lengths[cell.queue(self.queues_per_port)];
+        let (port, taken) = (&mut self.lengths[cell.port()], &mut self.taken[pool]);
+        let (from, to) = (*queue, queue.wrapping_add_signed(cells));
+        (*queue, *port, *taken) =
+            (to, port.wrapping_add_signed(cells), *taken + to.max(reserved) - from.max(reserved));
         self.admission.resized(cell, from, to);
     }
 }

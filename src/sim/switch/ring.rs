@@ -89,11 +89,10 @@ impl<T: Copy + Default> Ring<T> {
         &mut self.entries[position as usize & self.mask]
     }
 
-    /// Fetches the oldest entry, which is needed soon.
+    /// Fetches the entry at `position`, or the place for it, which is needed soon.
     #[inline(always)]
-    pub(super) fn prefetch_oldest(&self) {
-        let oldest = self.head as usize;
-        [oldest, oldest + 1].into_iter().for_each(|position| prefetch(&self.entries[position & self.mask]));
+    pub(super) fn prefetch(&self, position: u64) {
+        prefetch(&self.entries[position as usize & self.mask]);
     }
 
     /// Adds an entry. If `BATCHED` it may have no cells, and is then left out.

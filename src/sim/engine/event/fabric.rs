@@ -3,6 +3,7 @@
 //! As in any network, at one time departures come first, then arrivals in random order, then push-out, and then ports
 //! choose what to send next.
 
+mod frames;
 mod hosts;
 mod inputs;
 
@@ -15,79 +16,20 @@ use rand_pcg::Pcg64Mcg;
 
 use super::agenda::{Agenda, Timed};
 use super::tournament::NEVER;
-use crate::scenario::{Clos, Fabric, Framing, Pause, Routing, Scenario, Speed, limits};
+use crate::scenario::{Clos, Fabric, Pause, Routing, Scenario, Speed, limits};
 use crate::sim::engine::{Blueprint, Clock, Engine, Log, Observer, Peaks, Signal, Site, Visit};
 use crate::sim::error::{Fallible, SimulationError};
 use crate::sim::random::{Rng, Streams, below, scale};
-use crate::sim::switch::{Admission, Context, Entry, Family, PacketBuffer, Tag};
-use crate::sim::traffic::{Batch, FlowFeed, Packet, Start};
+use crate::sim::switch::{Admission, Context, Family, PacketBuffer};
+use crate::sim::traffic::{Batch, FlowFeed, Start};
 use crate::sim::vectors::prefetch;
+use frames::{Frame, Header};
 use hosts::Hosts;
 use inputs::{Inputs, Place};
 
-/// What a packet carries through the fabric.
-#[derive(Clone, Copy, Debug, Default)]
-struct Header {
-    /// When it reached its present switch, and when its host began to send it.
-    time: u64,
-    born: u64,
-    bytes: u32,
-    /// Its flow's place among those under way.
-    flow: u32,
-    key: u32,
-    to: u16,
-    circuit: u16,
-}
-
-impl Tag for Header {
-    #[inline(always)]
-    fn packet(self, cells: Batch) -> Packet {
-        Packet { time: self.time, cells, bytes: self.bytes, wire_bytes: self.bytes }
-    }
-}
-
-type Held = Entry<Header>;
-
-impl Held {
-    /// As an observer hears of it at a tier, in which its switch's ports begin at `first`.
-    #[inline(always)]
-    fn at_tier(self, first: u16, framing: Framing) -> Packet {
-        let cells = self.cells.with_port(first + self.cells.port() as u16).with_input(self.tag.circuit);
-        Packet { wire_bytes: self.tag.bytes + framing.overhead, ..self.tag.packet(cells) }
-    }
-
-    #[inline(always)]
-    fn end_to_end(self, framing: Framing) -> Packet {
-        let cells = Batch::cell(self.tag.circuit, self.tag.circuit, 0).with_size(self.cells.size());
-        Packet { time: self.tag.born, cells, ..self.at_tier(0, framing) }
-    }
-}
-
-/// What is on a wire, with the port that sends it; or on a link, with the port that it will reach.
-///
-/// A pause frame has no cells. Where a packet has its time, that has a bit for each class that is to pause; it resumes
-/// the others.
-#[derive(Clone, Copy)]
-struct Frame {
-    port: usize,
-    held: Held,
-}
-
-impl Frame {
-    fn pause(port: usize, classes: u64) -> Self {
-        Self {
-            port,
-            held: Held { cells: Batch::default(), tag: Header { time: classes, ..Header::default() } },
-        }
-    }
-
-    #[inline(always)]
-    fn paused_classes(&self) -> Option<u64> {
-        (self.held.cells.size() == 0).then_some(self.held.tag.time)
-    }
-}
-
-/// A large fabric waits mostly for memory. So what a frame will need is fetched so many frames ahead, in two steps.
+/// With so many frames under way, a fabric waits mostly for memory. What a frame will need is then fetched so many frames
+/// ahead, in steps.
+const MANY_FRAMES: usize = 512;
 const AHEAD: usize = 4;
 /// Logs are handed over after so many frames, and queues give up spare memory after so many for each port.
 const FRAMES_IN_A_LOG: usize = 512;
@@ -357,13 +299,18 @@ impl<'a> FabricEngine<'a> {
     fn finish(&mut self, now: u64) -> usize {
         let Self { wires, ports, nodes, .. } = self;
         let frame = wires.pop(|lane| {
-            if let Some((later, soon)) = lane.get(2 * AHEAD).zip(lane.get(AHEAD)) {
-                prefetch(&ports[later.event.port]);
+            if lane.len() > MANY_FRAMES {
                 // A host has no queues, and any others will do; a branch would cost more.
-                let node = ports[soon.event.port].node as usize;
-                let is_switch = node < nodes.len();
-                let cells = select_unpredictable(is_switch, soon.event.held.cells, Batch::default());
-                nodes[select_unpredictable(is_switch, node, 0)].buffer.prefetch(cells);
+                let queue = |&Timed { event: Frame { port, held }, .. }: &Timed<Frame>| {
+                    let (node, none) = (ports[port].node as usize, Batch::default());
+                    let (node, cells) =
+                        select_unpredictable(node < nodes.len(), (node, held.cells), (0, none));
+                    (&nodes[node].buffer, cells)
+                };
+                prefetch(&ports[lane[3 * AHEAD].event.port]);
+                let [(later, its_cells), (soon, cells)] = [queue(&lane[2 * AHEAD]), queue(&lane[AHEAD])];
+                later.prefetch_counts(its_cells);
+                soon.prefetch(cells);
             }
         });
         let (port, held) = (&mut self.ports[frame.port], frame.held);
@@ -403,7 +350,9 @@ impl<'a> FabricEngine<'a> {
     /// Takes all frames that arrive at this time, in random order; there must be one.
     #[inline(always)]
     fn land_all(&mut self, now: u64) {
-        self.links.get(2 * AHEAD).inspect(|later| prefetch(&self.ports[later.event.port]));
+        if self.links.len() > MANY_FRAMES {
+            prefetch(&self.ports[self.links[2 * AHEAD].event.port]);
+        }
         let frame = self.links.pop_front().expect("a frame is due").event;
         if self.next_landing() == now { self.land_tied(frame, now) } else { self.land(frame, now, true) }
     }
@@ -431,14 +380,14 @@ impl<'a> FabricEngine<'a> {
         let (index, framing) = (self.ports[input].node as usize, self.clos.framing);
         let Some(node) = self.nodes.get_mut(index) else {
             self.circuits.send_one(held.end_to_end(framing), now);
-            return self.hosts.settle(held.tag.flow, false, now, &mut self.circuits);
+            return self.hosts.settle(held.tag.place(), false, now, &mut self.circuits);
         };
         // Whether it goes up or down is a toss-up, so both ways are worked out.
         let word = match self.clos.routing {
-            Routing::Ecmp => hash(held.tag.key, index),
+            Routing::Ecmp => hash(held.tag.key(), index),
             Routing::Spray => self.spraying.next_u64(),
         };
-        let below = u32::from(held.tag.to).wrapping_sub(node.below.start);
+        let below = u32::from(held.tag.to()).wrapping_sub(node.below.start);
         let (down, up) = (below / node.behind_a_port, node.uplinks.start + scale(word, node.uplinks.len()).0);
         let out = select_unpredictable(below < node.below.end - node.below.start, down as usize, up);
         held.cells = held.cells.with_input((input - node.first_port) as u16).with_port(out as u16);
@@ -453,7 +402,7 @@ impl<'a> FabricEngine<'a> {
                 let is_general = buffer.admission.family == Family::General;
                 let time = if is_general { Clock::Ticks(framing).slots_between(0, now) } else { 0.0 };
                 let context = &mut Context { now: time, rng: &mut self.rng };
-                if buffer.admits(held.cells, Some(held.tag.bytes), context) {
+                if buffer.admits(held.cells, Some(held.tag.bytes()), context) {
                     Place::Pool
                 } else {
                     Place::Refused
@@ -468,7 +417,7 @@ impl<'a> FabricEngine<'a> {
             if place == Place::Headroom {
                 buffer.store_beside(held);
             } else if is_alone && is_free && port.told == port.pausing && buffer.fits(held.cells) {
-                buffer.pass(held.cells, held.tag.bytes);
+                buffer.pass(held.cells, held.tag.bytes());
                 port.is_busy = true;
                 self.wires.push(now + port.speed.ticks(packet.wire_bytes).max(1), Frame { port: at, held });
             } else {
@@ -486,7 +435,7 @@ impl<'a> FabricEngine<'a> {
             log.arrive(packet, packet.cells.size());
             log.signals.extend((place != Place::Refused).then_some(Signal::HeadroomFull(packet.cells)));
             self.circuits.lose(held.end_to_end(framing), now);
-            self.hosts.settle(held.tag.flow, true, now, &mut self.circuits);
+            self.hosts.settle(held.tag.place(), true, now, &mut self.circuits);
         }
         if matches!(place, Place::Headroom | Place::HeadroomFull)
             && self.ports[input].pausing >> class & 1 == 0
@@ -503,7 +452,7 @@ impl<'a> FabricEngine<'a> {
         buffer.push_out(&mut context, &mut |held| {
             self.logs[*tier].lose(held.at_tier(*first_in_tier, framing), now);
             self.circuits.lose(held.end_to_end(framing), now);
-            self.hosts.settle(held.tag.flow, true, now, &mut self.circuits);
+            self.hosts.settle(held.tag.place(), true, now, &mut self.circuits);
         });
         let ports = self.ports[*first_port..].iter_mut().zip(buffer.lengths());
         ports.for_each(|(port, &length)| port.peak = port.peak.max(length));
@@ -519,14 +468,20 @@ impl<'a> FabricEngine<'a> {
         }
         let (frame, bytes) = if port.told == port.pausing {
             let next = match self.nodes.get_mut(port.node as usize) {
-                Some(node) => node.buffer.start_unless(index - node.first_port, port.paused),
+                Some(node) => {
+                    let next = node.buffer.start_unless(index - node.first_port, port.paused);
+                    if let Some(held) = &next {
+                        node.buffer.prefetch(held.cells);
+                    }
+                    next
+                }
                 None => {
                     let next = self.hosts.pull(index - first_host, port.paused, now);
                     next.inspect(|held| self.circuits.arrive(held.end_to_end(framing), 0))
                 }
             };
             let Some(held) = next else { return };
-            (Frame { port: index, held }, held.tag.bytes)
+            (Frame { port: index, held }, held.tag.bytes())
         } else {
             port.told = port.pausing;
             (Frame::pause(index, port.told), Pause::FRAME)
@@ -557,7 +512,7 @@ impl Engine for FabricEngine<'_> {
 
     fn for_each_held(&self, site: Site, visit: Visit<'_>) {
         let (framing, hosts) = (self.clos.framing, self.clos.levels.len());
-        let mut show = |node: Option<&Node<'_>>, held: Held| match site {
+        let mut show = |node: Option<&Node<'_>>, held: frames::Held| match site {
             Site::Circuits => visit(held.end_to_end(framing), 0),
             Site::Switch(tier) if tier == node.map_or(hosts, |node| node.tier) => {
                 visit(held.at_tier(node.map_or(0, |node| node.first_in_tier), framing), 0);

@@ -5,8 +5,8 @@
 
 use std::collections::VecDeque;
 
-use super::{Header, Held};
-use crate::scenario::Clos;
+use super::frames::{Header, Held};
+use crate::scenario::{Clos, Packaging};
 use crate::sim::engine::{Log, Signal};
 use crate::sim::traffic::{Batch, NewFlow};
 
@@ -29,6 +29,8 @@ struct Waiting {
 pub(super) struct Hosts<'a> {
     clos: &'a Clos,
     classes: usize,
+    /// By circuit: its packets, and the cells of a full one.
+    packets: Vec<(Packaging, u32)>,
     /// By host, then class, so that a paused class costs nothing to pass over.
     lines: Vec<VecDeque<Waiting>>,
     turns: u64,
@@ -45,7 +47,9 @@ impl<'a> Hosts<'a> {
     pub(super) fn new(clos: &'a Clos, classes: usize, round_flows: usize) -> Self {
         let (hosts, (flows, spare)) = (clos.host_speeds.len(), Default::default());
         let lines = vec![VecDeque::new(); hosts * classes];
-        Self { clos, classes, lines, turns: 0, unsent: vec![0; hosts], flows, spare, round_flows }
+        let packets =
+            clos.flows.iter().map(|it| (it.packaging, clos.framing.cells(it.packaging.mtu))).collect();
+        Self { clos, classes, packets, lines, turns: 0, unsent: vec![0; hosts], flows, spare, round_flows }
     }
 
     pub(super) fn under_way(&self) -> usize {
@@ -66,40 +70,40 @@ impl<'a> Hosts<'a> {
         });
         self.flows[place as usize] = flow;
         let (host, class) = (usize::from(new.from), self.clos.flows[usize::from(new.circuit)].class);
-        self.join(host * self.classes + class, place);
+        self.turns += 1;
+        self.lines[host * self.classes + class].push_back(Waiting { turn: self.turns, flow: place });
         if new.bytes != NewFlow::ENDLESS {
             self.unsent[host] += new.bytes;
             circuits.signals.push(Signal::FlowStarted(new));
         }
     }
 
-    #[inline(always)]
-    fn join(&mut self, line: usize, flow: u32) {
-        self.turns += 1;
-        self.lines[line].push_back(Waiting { turn: self.turns, flow });
-    }
-
     /// The packet that `host` sends next, of a class that has no bit in `paused`.
     #[inline(always)]
     pub(super) fn pull(&mut self, host: usize, paused: u64, now: u64) -> Option<Held> {
         let lines = &mut self.lines[host * self.classes..][..self.classes];
-        let ready = lines.iter().enumerate().filter(|(class, _)| paused >> class & 1 == 0);
-        let (_, class) = ready.filter_map(|(class, line)| Some((line.front()?.turn, class))).min()?;
-        let place = lines[class].pop_front()?.flow;
+        let class = match lines.len() {
+            1 if paused & 1 == 0 => 0,
+            _ => {
+                let ready = lines.iter().enumerate().filter(|(class, _)| paused >> class & 1 == 0);
+                ready.filter_map(|(class, line)| Some((line.front()?.turn, class))).min()?.1
+            }
+        };
+        let (line, unsent) = (&mut lines[class], &mut self.unsent[host]);
+        let place = line.pop_front()?.flow;
         let flow = &mut self.flows[place as usize];
-        let NewFlow { key, to, circuit, bytes, .. } = flow.new;
-        let packaging = self.clos.flows[usize::from(circuit)].packaging;
+        let (packaging, full_cells) = self.packets[usize::from(flow.new.circuit)];
         let payload = flow.unsent.min(packaging.payload());
-        if bytes != NewFlow::ENDLESS {
-            (flow.unsent, self.unsent[host]) = (flow.unsent - payload, self.unsent[host] - payload);
-        }
-        flow.in_flight += 1;
+        let (bytes, used) =
+            (payload as u32 + packaging.header, if flow.new.bytes == NewFlow::ENDLESS { 0 } else { payload });
+        (flow.unsent, *unsent, flow.in_flight) = (flow.unsent - used, *unsent - used, flow.in_flight + 1);
         if flow.unsent > 0 {
-            self.join(host * self.classes + class, place);
+            self.turns += 1;
+            line.push_back(Waiting { turn: self.turns, flow: place });
         }
-        let bytes = payload as u32 + packaging.header;
-        let cells = Batch::cell(0, host as u16, class as u8).with_size(self.clos.framing.cells(bytes));
-        Some(Held { cells, tag: Header { time: now, born: now, bytes, flow: place, key, to, circuit } })
+        let cells = if bytes == packaging.mtu { full_cells } else { self.clos.framing.cells(bytes) };
+        let cells = Batch::cell(0, host as u16, class as u8).with_size(cells);
+        Some(Held { cells, tag: Header::new(&flow.new, place, bytes, now) })
     }
 
     /// A packet of the flow at this `place` has arrived, or `is_lost`.

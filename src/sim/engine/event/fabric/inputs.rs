@@ -1,6 +1,6 @@
 //! What each input holds of the classes that pause: in the pool, and in its headroom.
 
-use super::Header;
+use super::frames::Header;
 use crate::scenario::{Clos, Fabric, Pause, PauseLevel};
 use crate::sim::switch::PacketBuffer;
 use crate::sim::traffic::Batch;
