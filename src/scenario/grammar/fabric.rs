@@ -105,14 +105,14 @@ const SIZE_FILE: Shape = Table(&[
     key("unit", Either(&[Text, Number]), "What its sizes count: B, kB, packets, or a size such as 1460 B."),
 ]);
 
+/// Where the kind of a table is swept, the schema takes this key's form for packets too. So it has their word as well.
+const SIZE_WORDS: Shape = Word(&[word(&["endless"]), word(&["imix"])]);
+
 pub(super) const FLOWS: &[Key] = &[
     key("sender", Tagged { kinds: SenderKind::KINDS, common: &[] }, "How a host sends a flow."),
     needed(
         "sizes",
-        Either(&[
-            SIZE_FILE,
-            Either(&[DISTRIBUTION, Either(&[OneOrList(&WHOLE_AMOUNT), Word(&[word(&["endless"])])])]),
-        ]),
+        Either(&[SIZE_FILE, Either(&[DISTRIBUTION, Either(&[OneOrList(&WHOLE_AMOUNT), SIZE_WORDS])])]),
         "The payload of a flow: one size, a list of sizes, a law, a file, or endless.",
     ),
     key("weights", List(&Number), "How often each of a list of `sizes` comes; alike if absent."),

@@ -65,9 +65,10 @@ pub(super) fn warnings(setup: &Setup<'_>, fabric: &Fabric, point: &Point, replic
     let share =
         |flows: u64| format!("{flows} of {started} flows ({})", percent(flows as f64 / started as f64));
     if damaged > 0 {
-        warnings.push(
-            "some flows lost a packet, which is not sent again; completion times and slowdowns are those of the others".to_owned(),
-        );
+        let of_round = if fabric.has_round() { ", and a round ends the sooner for it" } else { "" };
+        warnings.push(format!(
+            "some flows lost a packet, which is not sent again; completion times and slowdowns are those of the others{of_round}"
+        ));
     }
     if unfinished > 0 {
         let advice = match run.length {
@@ -83,11 +84,10 @@ pub(super) fn warnings(setup: &Setup<'_>, fabric: &Fabric, point: &Point, replic
         if let Some(pause) =
             tier.pause.as_ref().filter(|_| own.metrics.headroom_loss.is_some_and(|it| it.value > 0.0))
         {
-            let cell_size = u64::from(setup.scenario.scale.cell_size.unwrap_or(1));
-            let [given, needed] = [pause.headroom.given.unwrap_or(0), pause.headroom.needed]
-                .map(|it| u64::from(it) * cell_size);
+            let needed =
+                u64::from(pause.headroom.needed) * u64::from(setup.scenario.scale.cell_size.unwrap_or(1));
             warnings.push(format!(
-                "the {} lost packets despite pause frames: its headroom of {given} B was full before they took effect; headroom = \"auto\" gives it up to {needed} B, which is always enough",
+                "the {} lost packets despite pause frames: its headroom was full before they took effect; headroom = \"auto\" gives it up to {needed} B, which is always enough",
                 tier.name
             ));
         }

@@ -114,7 +114,8 @@ fn flows_that_pile_up_behind_pauses_are_unresolved() {
     let traffic = "{ kind = 'flows', sizes = '10 kB', load = 0.02, pairs = [[1, 0]] }";
     let point = run(ONE_SENDER, &[("traffic", traffic), ("run", "{ slots = '2 ms' }")]);
     assert!(
-        figure(&point, "completion").unresolved
+        point.flows.unwrap().unfinished > 0
+            && figure(&point, "occupancy").unresolved
             && warns(&point, "switch to host 0 is offered a load of 2.000")
     );
 }

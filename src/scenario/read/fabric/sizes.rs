@@ -19,6 +19,11 @@ pub(super) fn read(
     }
     let sizes = match field.text().map(normalise) {
         Ok(word) if word == "endless" => return Ok(None),
+        Ok(word) if word == "imix" => {
+            let help =
+                "for flows of one packet, give sizes = [22, 552, 1476], weights = [7, 4, 1] and mtu = 1518";
+            return field.refuse("that is a mix of packets, and these are the payloads of flows", help);
+        }
         Ok(word) if word.starts_with(char::is_alphabetic) => {
             let help = "use a size such as \"100 kB\", a list of sizes, a law, { file = \"sizes.txt\" } or \"endless\"";
             return field.refuse(format!("unknown value \"{word}\""), help);
