@@ -81,7 +81,7 @@ pub(super) struct Switch<'a> {
     pub(super) capacity: u64,
 }
 
-const NO_FABRICS: &str = "no model covers a fabric; simulate it with `run`";
+const NO_FABRICS: &str = "no model covers a fabric";
 
 fn needs_cells(scenario: &Scenario) -> Result<(), NotApplicable> {
     NotApplicable::unless(scenario.fabric().is_none(), NO_FABRICS)?;

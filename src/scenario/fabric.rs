@@ -95,6 +95,12 @@ impl Fabric {
         self.clos().map_or(self.tiers.len() as f64, Clos::crossing_time)
     }
 
+    /// The slots until all endless flows have started, and have crossed the fabric.
+    pub(crate) fn starting_time(&self) -> f64 {
+        let endless = self.flows().iter().filter(|flows| !flows.is_round());
+        endless.map(Flows::jitter).fold(0.0, f64::max) + self.crossing_time()
+    }
+
     /// Where a port of a tier leads.
     pub(crate) fn link(&self, tier: usize, port: usize) -> Link {
         let node = |tier: usize, port: usize| match self.tiers.get(tier) {

@@ -69,7 +69,7 @@ impl Scenario {
     }
 
     pub(crate) fn longest_link_time(&self) -> f64 {
-        let of_fabric = self.fabric().map_or(0.0, |fabric| fabric.crossing_time());
+        let of_fabric = self.fabric().map_or(0.0, |fabric| fabric.starting_time());
         (0..self.groups().len()).map(|circuit| self.link_time(circuit)).fold(of_fabric, f64::max)
     }
 

@@ -27,7 +27,7 @@ pub(super) use arrivals::Change;
 pub(super) use batch::Batch;
 pub(super) use continuous::PoissonSources;
 pub(super) use feed::{Feed, Start};
-pub(super) use flows::{FlowFeed, NewFlow};
+pub(super) use flows::{FlowFeed, NewFlow, permutation};
 pub(super) use generator::Memory;
 pub(super) use packets::{Emitted, Packet, PacketFeed};
 pub(crate) use profile::burst_cells;

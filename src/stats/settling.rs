@@ -212,6 +212,15 @@ impl Settling {
         self.clock.count == self.gained.count
     }
 
+    /// By queue of a switch: its mean cells late in a replication, and their standard error.
+    pub(crate) fn late_cells(&self, of: usize) -> impl Iterator<Item = (f64, f64)> {
+        let queues = self
+            .queues
+            .iter()
+            .filter(move |it| matches!(it.part, Watched::Port { switch, .. } if switch == of));
+        queues.map(|queue| (queue.cells.late.mean, queue.cells.late.standard_error()))
+    }
+
     /// The least share of its time that a port of this `speed` was idle.
     pub(crate) fn idle_share(&self, switch: usize, port: usize, speed: f64) -> f64 {
         let Service { throughput, sent } = self.services[switch][port];

@@ -147,14 +147,14 @@ fn a_large_banyan_stays_small_in_check_and_on_its_map() {
 #[test]
 fn only_a_users_model_is_compared() {
     let desk = desk(INCAST);
-    desk.refuse("solve f.toml", &["does not cover a fabric"]);
+    desk.refuse("solve f.toml", &["no model covers a fabric"]);
     desk.write("mine.csv", "slowdown,round,tiers.0.loss\n2.5,100,0\n");
     let ran = desk.run("compare f.toml --with mine.csv --set run.slots=1000 --format json");
     let comparison: serde_json::Value = serde_json::from_str(&ran.out).expect(&ran.err);
     let point = &comparison["points"][0];
     assert!(point["models"][0]["in_interval"]["slowdown"].is_boolean());
     assert!(
-        point["skipped"].as_array().unwrap().iter().all(|it| it["reason"] == "it does not cover a fabric")
+        point["skipped"].as_array().unwrap().iter().all(|it| it["reason"] == "it no model covers a fabric")
     );
     assert_has(&ran.err, &["the simulation has no `round`", "not used: `tiers.0.loss`"]);
 }

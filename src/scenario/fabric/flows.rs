@@ -59,6 +59,11 @@ impl Flows {
         matches!(self.starts, Starts::Once { .. }) && self.sizes.is_some()
     }
 
+    /// 0 for Poisson flows.
+    pub(crate) fn jitter(&self) -> f64 {
+        if let Starts::Once { jitter } = self.starts { jitter } else { 0.0 }
+    }
+
     /// Whether any may start.
     pub(crate) fn sends(&self) -> bool {
         self.class_share > 0.0 && self.starts != Starts::Poisson { load: 0.0 }

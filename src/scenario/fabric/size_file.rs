@@ -13,8 +13,8 @@ pub(in crate::scenario) struct SizeFile {
     stated_mean: Option<f64>,
     /// Rows have a 1 between the size and its probability, as in ns-2's files.
     has_three_columns: bool,
-    /// What a heading says of the sizes' unit.
-    heading: Option<Heading>,
+    /// What the lines before the rows say of the sizes' unit.
+    headings: Vec<Heading>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -50,18 +50,25 @@ fn number(field: &str) -> Option<f64> {
     plain.parse().ok().filter(|number: &f64| number.is_finite() && *number >= 0.0)
 }
 
-fn heading(line: &str) -> Option<Heading> {
-    line.split(|c: char| !c.is_alphabetic()).find_map(|word| match word.to_lowercase().as_str() {
-        "b" | "byte" | "bytes" => Some(Heading::Bytes(1.0)),
-        "kb" | "mb" | "kib" | "mib" | "kbytes" | "kilobytes" | "mbytes" | "megabytes" | "bits"
-        | "packets" | "pkts" | "pkt" | "cells" | "segments" | "mss" | "mtu" => {
-            Some(match Quantity::parse(&format!("1 {word}")) {
-                Ok(unit) if unit.dimension == Dimension::Bytes => Heading::Bytes(unit.factor),
-                _ => Heading::Other(word.to_owned()),
-            })
-        }
-        _ => None,
-    })
+/// The units that a `text` names. One that follows a number, as in "up to 30 MB", is not that of the sizes.
+fn units(text: &str) -> Vec<Heading> {
+    const VAGUE: [&str; 9] = ["kilo", "mega", "giga", "byte", "bit", "packet", "pkt", "cell", "segment"];
+    const SYMBOLS: [&str; 10] = ["KB", "kB", "kb", "MB", "mb", "GB", "KiB", "MiB", "MSS", "MTU"];
+    let words = Vec::from_iter(text.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()));
+    let unit = |(place, &word): (usize, &&str)| {
+        let (lower, before) = (word.to_lowercase(), place.checked_sub(1).map_or("", |before| words[before]));
+        let is_named = word == "B"
+            || ["k", "m", "mss", "mtu"].contains(&&*lower)
+            || SYMBOLS.iter().any(|symbol| word.ends_with(symbol))
+            || VAGUE.iter().any(|stem| lower.contains(stem) && !lower.contains("arbit"));
+        let follows_a_number = word.starts_with(char::is_numeric) || before.parse::<u64>().is_ok();
+        (is_named && !follows_a_number).then(|| match Quantity::parse(&format!("1 {word}")) {
+            _ if lower == "byte" || lower == "bytes" => Heading::Bytes(1.0),
+            Ok(unit) if unit.dimension == Dimension::Bytes => Heading::Bytes(unit.factor),
+            _ => Heading::Other(printable(word)),
+        })
+    };
+    words.iter().enumerate().filter_map(unit).collect()
 }
 
 impl SizeFile {
@@ -69,14 +76,26 @@ impl SizeFile {
     const LEAST_LIKELY: f64 = 20.0;
 
     pub(in crate::scenario) fn parse(text: &str) -> Result<Self, Refusal> {
-        let (mut file, mut columns, mut last_line) = (Self::default(), None, 0);
+        let (mut file, mut columns, mut last_line, mut has_percents) = (Self::default(), None, 0, false);
         for (line, whole) in (1..).zip(text.lines()) {
             let (content, comment) = whole.split_once('#').or(whole.split_once("//")).unwrap_or((whole, ""));
             let fields = fields(content);
             let is_heading = file.rows.is_empty() && !fields.iter().any(|field| number(field).is_some());
+            if fields.is_empty()
+                && ["DIV/0!", "N/A", "VALUE!", "REF!", "NUM!", "NAME?"]
+                    .iter()
+                    .any(|it| comment.starts_with(it))
+            {
+                return at_line(line, "a spreadsheet's error stands in the place of a size", LAYOUT);
+            }
+            has_percents |= !is_heading && content.contains('%');
             if fields.is_empty() || is_heading {
-                let said = if fields.is_empty() { comment } else { content };
-                file.heading = heading(said).filter(|_| is_heading).or(file.heading);
+                // A comment may be about anything, so it is believed only if it says bytes.
+                let doubted = units(comment).into_iter().map(|unit| match unit {
+                    Heading::Bytes(factor) if factor != 1.0 => Heading::Other(printable(comment.trim())),
+                    unit => unit,
+                });
+                file.headings.extend(units(content).into_iter().chain(doubted).filter(|_| is_heading));
                 continue;
             }
             let unread = |field: &str| {
@@ -120,7 +139,10 @@ impl SizeFile {
             last_line = line;
         }
         let Some(&[_, end]) = file.rows.last() else { return Err(Refusal::new("it lists no sizes", LAYOUT)) };
-        if ![1.0, 100.0].into_iter().any(|whole| (end / whole - 1.0).abs() <= 1e-4) {
+        if ![if has_percents { 100.0 } else { 1.0 }, 100.0]
+            .into_iter()
+            .any(|whole| (end / whole - 1.0).abs() <= 1e-4)
+        {
             let help = "they must end at 1 or 100; check that the file is whole, and that sizes come first";
             return at_line(last_line, format!("the cumulative probabilities end at {end}"), help);
         }
@@ -132,7 +154,11 @@ impl SizeFile {
     /// The bytes that one of its sizes counts; or else why that is in doubt.
     pub(in crate::scenario) fn unit(&self) -> Result<f64, String> {
         let median = self.rows.iter().find(|row| row[1] >= 0.5).map_or(0.0, |row| row[0]);
-        match &self.heading {
+        let vague = self.headings.iter().find(|heading| matches!(heading, Heading::Other(_)));
+        match vague.or(self.headings.first()) {
+            Some(first) if vague.is_none() && self.headings.iter().any(|other| other != first) => {
+                Err("its heading names several units".to_owned())
+            }
             Some(Heading::Bytes(factor)) => Ok(*factor),
             Some(Heading::Other(word)) => Err(format!("its heading says `{word}`")),
             None if self.stated_mean.is_some() => {
@@ -150,7 +176,7 @@ impl SizeFile {
     }
 
     pub(in crate::scenario) fn names_its_unit(&self) -> bool {
-        self.heading.is_some()
+        !self.headings.is_empty()
     }
 
     /// In its own unit.

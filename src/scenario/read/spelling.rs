@@ -100,7 +100,9 @@ fn known(entry: &mut Entry, allowed: &[&[Key]], kinds: &[Kind], table: &str) -> 
     } else {
         format!("unknown key for this kind; it belongs to {}", owners.join(", "))
     };
-    let names: Vec<&str> = keys().map(|key| key.name).collect();
+    // A kind may have its own form of a common key.
+    let is_first = |&(place, key): &(usize, &Key)| keys().position(|it| it.name == key.name) == Some(place);
+    let names: Vec<&str> = keys().enumerate().filter(is_first).map(|(_, key)| key.name).collect();
     let help = if names.is_empty() {
         "remove it: this kind has no keys".to_owned()
     } else if names.contains(&"constants") && nearest(&entry.key, names.iter().copied()).is_none() {

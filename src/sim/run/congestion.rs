@@ -4,6 +4,7 @@
 //! variance rate `v`, and has `d` to spare, has a tail that falls by e every `v / 2d` cells
 //! (Kingman). An overflow therefore loses about that many, plus the burst that caused it.
 
+mod draws;
 mod episodes;
 mod fabric;
 mod heavy_tails;

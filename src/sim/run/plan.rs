@@ -124,6 +124,7 @@ impl Plan {
         }
         Evidence {
             counts: match self.thresholds {
+                _ if !settled && setup.scenario.fabric().is_some() => Counts::Cells,
                 _ if setup.scenario.is_replay() || setup.counts_replications() => Counts::Replayed,
                 None => Counts::Cells,
                 Some(_) => Counts::Weights,

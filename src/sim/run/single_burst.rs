@@ -6,7 +6,7 @@ use super::plan::{Plan, round_up};
 use super::setup::Setup;
 use super::unsettled::doubt_delays;
 use crate::metrics::Point;
-use crate::scenario::{Fabric, Flows, Packets, Source, Starts, Stream};
+use crate::scenario::{Fabric, Flows, Packets, Source, Stream};
 use crate::sim::Fallible;
 use crate::sim::record::Replica;
 
@@ -32,11 +32,14 @@ impl Times {
         if let Some(load) =
             setup.congestion.fabric.as_ref().filter(|_| scenario.fabric().is_some_and(Fabric::has_round))
         {
-            let jitter =
-                |flows: &Flows| if let Starts::Once { jitter } = flows.starts { jitter } else { 0.0 };
-            let arrived =
-                scenario.flows().iter().filter(|it| it.is_round()).map(jitter).fold(0.0, f64::max).floor()
-                    + 1.0;
+            let arrived = scenario
+                .flows()
+                .iter()
+                .filter(|it| it.is_round())
+                .map(Flows::jitter)
+                .fold(0.0, f64::max)
+                .floor()
+                + 1.0;
             return Some(Self { arrived, gone: round_up(arrived + load.round_time).ceil() });
         }
         let (groups, offered) = (scenario.groups(), scenario.port_rates()?);

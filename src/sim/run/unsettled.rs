@@ -36,6 +36,7 @@ impl<'a> Settledness<'a> {
         let congestion = &setup.congestion;
         let is_piloted = setup.scenario.run.warmup.is_none() && !plan.unsettled && settling.is_watched();
         let prospects = match is_piloted {
+            _ if congestion.fabric.is_some() => congestion.prospects(Some(settling)),
             true => congestion.no_prospects(),
             // A port is idle for a while as it fills, which shows nothing.
             false => {
@@ -132,7 +133,14 @@ impl<'a> Settledness<'a> {
         let (congestion, unit) = (&setup.congestion, setup.unit());
         if let Some((port, load)) = congestion.fabric.as_ref().and_then(|fabric| fabric.overloaded.as_ref()) {
             return format!(
-                "{port} is offered a load of {load:.3} and loses nothing, so flows pile up at their hosts without end; lower the `load`"
+                "{port} can be offered a load of {load:.3} and loses nothing, so flows pile up at their hosts without end; lower the `load`"
+            );
+        }
+        if congestion.fabric.as_ref().is_some_and(|fabric| fabric.holds_flows_back)
+            && (self.prospects.filling_time > plan.warmup || !self.is_too_early)
+        {
+            return format!(
+                "flows were still piling up at their hosts. Pause frames can hold a fabric below what its links could carry, and then no warm-up is long enough; lower the `load`, or {advice}"
             );
         }
         let is_takeover = |it: &&Finding| it.symptom > Symptom::Lagging && self.prospects.is_starved(it.part);

@@ -40,7 +40,7 @@ const LEAST_MEMORIES: f64 = 20.0;
 const PILOT_WARMUPS: f64 = 4.0;
 
 /// A fabric averages over many ports at once. So it measures for fewer warm-ups, and its pilots are left out where
-/// the longest would last fewer than so many. Its warm-up is out of reach only past so much work.
+/// the longest would last fewer than so many; a pilot of that length without a trend is enough. Its warm-up is out of reach only past so much work.
 const FABRIC_RUN_WARMUPS: f64 = 2.0;
 const FABRIC_PILOT_WARMUPS: f64 = 32.0;
 const FABRIC_WARMUP_WORK: f64 = 1e11;
@@ -217,6 +217,7 @@ impl Simulation<'_> {
             let findings = settling.findings(outlook, Settling::FALSE_ALARMS);
             let symptom = findings.into_iter().map(|finding| finding.symptom).max();
             let is_last = 2.0 * length > longest;
+            let has_waited = is_last || length >= FABRIC_PILOT_WARMUPS * setup.least_warmup();
             let is_patient = length < PATIENCE * longest && !is_last;
             // A slow queue that has had no time to fill may show nothing at all.
             let is_early = length < SLOW_FILLS * slowest;
@@ -232,8 +233,8 @@ impl Simulation<'_> {
                 }
                 (Some(warmup), Some(_)) if !is_patient => return Ok(setup.found(warmup)),
                 // Among a fabric's many queues, the longest may wander for long though none has a trend.
-                (None, None) if is_last && setup.congestion.fabric.is_some() => {
-                    return Ok(setup.found(length / PILOT_WARMUPS));
+                (None, None) if has_waited && !is_early && setup.congestion.fabric.is_some() => {
+                    return Ok(setup.found((length / PILOT_WARMUPS).max(SLOW_FILLS * slowest)));
                 }
                 _ if is_last || (is_hopeless && !is_patient) => return Ok(setup.out_of_reach()),
                 _ => {}

@@ -73,12 +73,16 @@ fn senders<'a>(block: &'a Block, pairing: Pairing, rng: &mut Rng) -> Vec<(u16, R
     if pairing != Pairing::Permutation {
         return block.from.iter().map(|&host| (host, Receivers::Among(&block.to))).collect();
     }
-    // A third or more of all orders send no host to itself.
+    block.from.iter().zip(permutation(block, rng)).map(|(&from, to)| (from, Receivers::One(to))).collect()
+}
+
+/// The receiver of each sender of a `block`. A third or more of all orders send no host to itself.
+pub(crate) fn permutation(block: &Block, rng: &mut Rng) -> Vec<u16> {
     let mut order = block.to.clone();
     loop {
         order.shuffle(rng);
         if block.from.iter().zip(&order).all(|(from, to)| from != to) {
-            return block.from.iter().zip(order).map(|(&from, to)| (from, Receivers::One(to))).collect();
+            return order;
         }
     }
 }

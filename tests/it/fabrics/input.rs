@@ -26,7 +26,7 @@ fn a_file_of_sizes_is_read_as_people_write_it() {
     for text in [
         "1000 0\n10000 0.5\n1000000 1\n",
         "0\t0\r\n1000\t0\r\n10000\t50\r\n1e6\t100",
-        "# web search\n\nsize,cdf\n1000,0\n10000, 0.5 # half\n1000000,1.0\n",
+        "# web search, with flows up to 30 MB\n\nsize,cdf\n1000,0\n10000, 0.5 # half\n1000000,1.0\n",
         "\"bytes\";\"share\"\n1000;0\n10000;0,5\n1000000;1\n",
         "size (kB)  cdf\n1 0%\n10 50%\n1000 100%\n",
     ] {
@@ -45,6 +45,12 @@ fn a_file_in_doubt_is_asked_about_and_a_broken_one_is_refused() {
         ("6 1 0\n600 1 1\n", &["three columns"]),
         ("1 0.6\n600000 1\n", &["in doubt"]),
         ("KB cdf\n100 0\n600 1\n", &["heading says `KB`"]),
+        ("# Fig. 4(b), sizes in packets\n# each of 1460 bytes\n100 0\n600 1\n", &["heading says `packets`"]),
+        ("Size K B,cdf\n100,0\n600,1\n", &["in doubt"]),
+        ("FlowSizeKB cdf\n100 0\n600 1\n", &["in doubt"]),
+        ("size cdf # kB\n100 0\n600 1\n", &["in doubt"]),
+        ("100,0\n#DIV/0!,0.5\n600,1\n", &["line 2", "spreadsheet"]),
+        ("100 0%\n600 1%\n", &["end at 1"]),
         ("1000 0\n10000 0.5\n", &["sizes.txt: line 2", "end at 0.5"]),
         ("1000 0.6\n10000 0.3\n20000 0.1\n", &["line 2", "cumulative"]),
         ("1000 0\n100 1\n", &["line 2", "rising"]),

@@ -116,6 +116,52 @@ fn flows_that_pile_up_behind_pauses_are_unresolved() {
     assert!(
         point.flows.unwrap().unfinished > 0
             && figure(&point, "occupancy").unresolved
-            && warns(&point, "switch to host 0 is offered a load of 2.000")
+            && warns(&point, "switch to host 0 can be offered a load of 2.000")
+    );
+}
+
+/// Pauses hold this star to under 80% of its links' rate.
+const STAR: &str = "
+fabric = { kind = 'star', hosts = 5, line_rate = '10 Gb/s', link_delay = '1 us' }
+switch = { kind = 'shared-buffer', cell_size = 1500, buffer = '1 MB', pause.xoff = '5 kB' }
+traffic = { kind = 'flows', sizes = '100 kB', load = 0.85 }
+run = { slots = '5 ms', warmup = '20 ms', replications = 8 }";
+
+#[test]
+fn a_load_that_pauses_cannot_carry_is_never_given_a_completion_time() {
+    for seed in ["1", "2", "3"] {
+        let point = run(STAR, &[("run.seed", seed)]);
+        assert!(
+            figure(&point, "completion").unresolved && warns(&point, "piling up"),
+            "{:?}",
+            point.warnings
+        );
+    }
+    assert!(run(STAR, &[("traffic.load", "0.5")]).warnings.is_empty());
+}
+
+#[test]
+fn what_only_some_replications_draw_is_foreseen() {
+    let two = "{ kind = 'leaf-spine', leaves = 2, spines = 1, hosts = 2, line_rate = '10 Gb/s', uplink_rate = '15 Gb/s' }";
+    // Four of the nine permutations put 16 Gb/s on the uplink.
+    let point = run(STAR, &[("fabric", two), ("traffic.pattern", "permutation"), ("traffic.load", "0.8")]);
+    assert!(
+        figure(&point, "completion").unresolved && warns(&point, "a load of 1.067"),
+        "{:?}",
+        point.warnings
+    );
+    // Two endless flows that collide take 8 ms to fill this buffer, and others may not have started.
+    let lossy = [
+        ("fabric", "{ kind = 'leaf-spine', leaves = 2, spines = 2, hosts = 2, line_rate = '10 Gb/s' }"),
+        ("switch", "{ kind = 'shared-buffer', cell_size = 1500, buffer = '10 MB' }"),
+        ("traffic", "{ kind = 'flows', sizes = 'endless', pairs = [[0, 2], [1, 3]] }"),
+        ("run", "{ slots = '3 ms', warmup = '1 ms' }"),
+    ];
+    assert!(figure(&run(STAR, &lossy), "loss").unresolved);
+    let late = [&lossy[..], &[("switch.buffer", "20"), ("traffic.jitter", "'2 ms'")]].concat();
+    assert!(figure(&run(STAR, &late), "loss").unresolved);
+    assert!(
+        run(STAR, &[&late[..], &[("run", "{ slots = '1 ms' }")]].concat()).run.unwrap().warmup
+            > 2_000.0 / 1.2
     );
 }

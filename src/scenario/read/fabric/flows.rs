@@ -114,7 +114,7 @@ pub(super) fn check_volume(traffic: &Field<'_>, clos: &Clos) -> Checked<()> {
     };
     match clos.flows.iter().map(under_way).sum::<f64>().round() {
         flows if flows > limits::FLOWS as f64 => traffic.refuse(
-            format!("{} flows would be under way at once; the limit is {}", brief(flows), limits::FLOWS),
+            format!("{} flows would be under way at once; the limit is {}", flows as u64, limits::FLOWS),
             "use fewer pairs, or fewer and larger flows",
         ),
         _ => Ok(()),

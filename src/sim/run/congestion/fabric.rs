@@ -4,13 +4,20 @@
 //! Flows of size `b` at load `ρ` make a queue whose scale is `b / (1 - ρ)`, and which forgets its past in about
 //! `ρ b / (1 - ρ)²` (Abate and Whitt). A buffer cuts both short, unless pause frames move the queue to the hosts.
 
-use crate::scenario::{ByPort, Clos, Fabric, Flows, PauseLevel, Scenario, Starts, Tier, surplus};
+use super::draws::{add_collisions, worst_loads};
+use crate::scenario::{ByPort, Clos, Fabric, Flows, PauseLevel, Scenario, Speed, Starts, Tier, surplus};
 use crate::sim::traffic::profile::Profile;
-use crate::stats::{Prior, Priors};
+use crate::stats::{Prior, Priors, Settling};
 
 /// A warm-up lasts so many times the slowest queue's memory, and so many times the flow that a byte finds itself in.
 const MEMORIES: f64 = 3.0;
 const FLOW_TIMES: f64 = 5.0;
+/// Pauses block flows as the head of a line does, so that a port seems full at about this load. A warm-up allows for that
+/// up to a load that is felt as this.
+const BLOCKED_THROUGHPUT: f64 = 0.65;
+const MOST_FELT_LOAD: f64 = 0.85;
+/// One host among many is taken to have the backlog that is so many standard errors below its mean.
+const BACKLOG_ERRORS: f64 = 3.0;
 
 pub(in crate::sim::run) struct FabricLoad<'a> {
     scenario: &'a Scenario,
@@ -23,6 +30,10 @@ pub(in crate::sim::run) struct FabricLoad<'a> {
     pub(in crate::sim::run) settling_time: f64,
     /// A port whose senders pile up flows without end, with the load that it is offered.
     pub(in crate::sim::run) overloaded: Option<(String, f64)>,
+    /// Pause frames can make Poisson flows wait at their hosts.
+    pub(in crate::sim::run) holds_flows_back: bool,
+    /// By host: the variance of the cells that its Poisson flows bring in a slot.
+    senders: Vec<f64>,
     /// The packets or cells that pass a port in a slot, at all ports together.
     pub(in crate::sim::run) hops: f64,
     /// The slots that a round takes, if nothing but its busiest port holds it up.
@@ -62,11 +73,13 @@ fn memory(load: f64, burst: f64, room: f64) -> f64 {
 impl<'a> FabricLoad<'a> {
     /// `sources` are those of a banyan.
     pub(super) fn new(scenario: &'a Scenario, fabric: &'a Fabric, sources: &[Profile]) -> Self {
-        let (loads, flows, clos) = (fabric.loads(|_| true), fabric.flows(), fabric.clos());
+        let (mean_loads, flows, clos) = (fabric.loads(|_| true), fabric.flows(), fabric.clos());
         let is_lossless =
             |flows: &Flows| fabric.tiers[0].pause.as_ref().is_some_and(|it| it.covers(flows.class));
-        let (by_chance, held_back) =
-            (fabric.loads(Flows::is_poisson), fabric.loads(|it| it.is_poisson() && is_lossless(it)));
+        let is_held_back = |flows: &Flows| flows.is_poisson() && is_lossless(flows);
+        let (mut loads, by_chance) = (worst_loads(fabric, |_| true), fabric.loads(Flows::is_poisson));
+        let held_back = worst_loads(fabric, is_held_back);
+        clos.inspect(|clos| add_collisions(fabric, clos, &mut loads));
         let poisson = Vec::from_iter(clos.into_iter().flat_map(|clos| Self::poisson(clos, flows)));
         let mean = |of: fn(&(f64, f64, f64)) -> f64| poisson.iter().map(|it| it.0 * of(it)).sum::<f64>();
         let of_flows = if poisson.is_empty() { 0.0 } else { mean(|it| it.1) / mean(|_| 1.0) };
@@ -74,7 +87,7 @@ impl<'a> FabricLoad<'a> {
         let burst = sources.iter().map(|source| source.clump).fold(of_flows, f64::max);
 
         let (mut filling_time, mut stay, mut scale, mut overloaded) = (0.0_f64, 0.0_f64, 0.0_f64, None);
-        let (mut hops, mut slowest) = (0.0, 1.0_f64);
+        let (mut hops, mut slowest, mut behind_pauses) = (0.0, 1.0_f64, 0.0_f64);
         for (tier, ports) in loads.iter().enumerate() {
             let (own, is_overloaded) = (fabric.tiers.get(tier), |load: &&f64| surplus(**load, 1.0) > 0.0);
             for (switch, ports) in ports.chunks(own.map_or(1, |it| it.switch.ports)).enumerate() {
@@ -100,8 +113,13 @@ impl<'a> FabricLoad<'a> {
                     let at_hosts =
                         if clos.is_some() { memory(unbounded, burst / speed, f64::INFINITY) } else { 0.0 };
                     filling_time = filling_time.max(in_buffer).max(at_hosts);
+                    let paused = held_back[tier][port];
+                    if clos.is_some() {
+                        let felt = (paused / BLOCKED_THROUGHPUT).min(MOST_FELT_LOAD).max(paused);
+                        behind_pauses = behind_pauses.max(memory(felt, burst / speed, f64::INFINITY));
+                    }
                     (hops, slowest) = (
-                        hops + load.min(1.0) * speed,
+                        hops + mean_loads[tier][port].min(1.0) * speed,
                         if burst > 0.0 { slowest.min(speed) } else { slowest },
                     );
                     if own.is_some() {
@@ -117,11 +135,18 @@ impl<'a> FabricLoad<'a> {
             fabric,
             is_used: loads.iter().map(|ports| ports.iter().map(|&load| load > 0.0).collect()).collect(),
             is_fed: Vec::new(),
-            filling_time: filling_time + fabric.crossing_time(),
-            settling_time: MEMORIES * (filling_time + fabric.crossing_time())
+            filling_time: filling_time + fabric.starting_time(),
+            settling_time: fabric.starting_time()
+                + MEMORIES * (filling_time.max(behind_pauses) + fabric.crossing_time())
                 + FLOW_TIMES * of_flows / slowest
                 + 1.5 * stay,
             overloaded,
+            holds_flows_back: flows.iter().any(is_held_back),
+            senders: clos.map_or(Vec::new(), |clos| {
+                let largest = poisson.iter().map(|it| it.1).fold(0.0, f64::max);
+                let of_host = |(load, speed): (&f64, &Speed)| load * speed.share() * largest;
+                by_chance[fabric.tiers.len()].iter().zip(&clos.host_speeds).map(of_host).collect()
+            }),
             hops,
             round_time: 0.0,
             between_large_flows: poisson.iter().map(|it| it.1 / it.0).fold(0.0, f64::max),
@@ -174,13 +199,31 @@ impl<'a> FabricLoad<'a> {
         });
         self.hops = (self.hops + round_hops / self.round_time.max(1.0)) / packet_slots;
         self.round_time = largest.fold(self.round_time, f64::max) + fabric.crossing_time();
-        self.episode.episode = self.episode.episode.max(packet_slots);
+        // Endless flows may repeat exactly, and every replication then cuts the same packet at its end.
+        let repeats =
+            if clos.flows.iter().any(Flows::is_poisson) { 1 } else { self.scenario.run.replications };
+        self.episode.episode = self.episode.episode.max(packet_slots * repeats as f64);
         let is_fed = |tier: usize, port| {
             let (far_tier, far_port) = clos.far_end(tier, port);
             self.is_used[far_tier][far_port]
         };
         let of_tier = |(tier, own): (usize, &Tier)| (0..own.ports()).map(|port| is_fed(tier, port)).collect();
         self.is_fed = fabric.tiers.iter().enumerate().map(of_tier).collect();
+    }
+
+    /// The slots in which the hosts' backlogs forget their past, to judge by their `measured` size. No load foretells how
+    /// far pauses spread. A backlog q under a variance v has a memory of 4 q² / v; and one that grows without end is
+    /// always so large that this is longer than the time that has passed.
+    pub(super) fn backlog_memory(&self, measured: &Settling) -> f64 {
+        let hosts =
+            || measured.late_cells(self.fabric.tiers.len()).zip(&self.senders).filter(|(_, it)| **it > 0.0);
+        let memory = |cells: f64, variance: f64| 4.0 * cells.max(0.0).powi(2) / variance;
+        let (cells, variance, count) =
+            hosts().fold((0.0, 0.0, 0.0), |sum, ((cells, _), it)| (sum.0 + cells, sum.1 + it, sum.2 + 1.0));
+        let of_all = if count > 0.0 { memory(cells / count, variance / count) } else { 0.0 };
+        let of_each =
+            hosts().map(|((cells, error), &variance)| memory(cells - BACKLOG_ERRORS * error, variance));
+        if self.holds_flows_back { of_each.fold(of_all, f64::max) } else { 0.0 }
     }
 
     /// Whether any traffic lasts for ever.

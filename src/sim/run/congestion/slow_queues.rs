@@ -250,10 +250,12 @@ impl Congestion<'_> {
             let speed = speed(self.switches[hop.switch], hop.port);
             measured.is_some_and(|it| it.idle_share(hop.switch, hop.port, speed) > 2.0 * excess.max(0.0))
         };
+        let of_hosts =
+            self.fabric.as_ref().zip(measured).map_or(0.0, |(fabric, it)| fabric.backlog_memory(it));
         let slow = || self.slow_queues.iter().filter(|queue| !is_cleared(queue));
         Prospects {
             congestion: self,
-            filling_time: slow().map(|queue| queue.filling_time).fold(0.0, f64::max),
+            filling_time: slow().map(|queue| queue.filling_time).fold(of_hosts, f64::max),
             starved: slow().filter(|queue| queue.starves).map(|queue| (queue.hop, queue.class)).collect(),
         }
     }
