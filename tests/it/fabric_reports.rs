@@ -153,8 +153,6 @@ fn only_a_users_model_is_compared() {
     let comparison: serde_json::Value = serde_json::from_str(&ran.out).expect(&ran.err);
     let point = &comparison["points"][0];
     assert!(point["models"][0]["in_interval"]["slowdown"].is_boolean());
-    assert!(
-        point["skipped"].as_array().unwrap().iter().all(|it| it["reason"] == "it no model covers a fabric")
-    );
+    assert!(point["skipped"].as_array().unwrap().iter().all(|it| it["reason"] == "no model covers a fabric"));
     assert_has(&ran.err, &["the simulation has no `round`", "not used: `tiers.0.loss`"]);
 }

@@ -59,8 +59,11 @@ fn the_work_of_the_first_release_is_named_wherever_it_is_used() {
     assert!(markdown.contains("another version") && desk.read("page").contains("another version"));
 }
 
-/// The names of the work that release 0.2.0 stored, one for each way of measuring.
-const KINDS: [&str; 5] = ["packets", "crossbar", "crossbar-warmup", "network", "splitting"];
+/// The folders of stored work, with a name for each way of measuring.
+const KINDS: [(&str, &[&str]); 2] = [
+    ("0.2.0", &["packets", "crossbar", "crossbar-warmup", "network", "splitting"]),
+    ("fabrics", &["flows", "banyan"]),
+];
 
 /// `found` must have every count, value and distribution of `stored`. Intervals and warnings are judged anew
 /// by each version, and platforms may round.
@@ -98,8 +101,10 @@ fn assert_measures_the_same(found: &Value, stored: &Value, path: &str) {
 
 #[test]
 fn shards_and_checkpoints_of_every_kind_open_whole() {
-    let desk = Desk::with_files_of("tests/stored/0.2.0");
-    for kind in KINDS {
+    for (folder, kind) in
+        KINDS.into_iter().flat_map(|(folder, kinds)| kinds.iter().map(move |kind| (folder, kind)))
+    {
+        let desk = Desk::with_files_of(&format!("tests/stored/{folder}"));
         let stored: Value = serde_json::from_str(&desk.read(&format!("{kind}-result.json"))).unwrap();
         let checkpoint = desk.read(&format!("{kind}.checkpoint"));
         for command in [
