@@ -33,7 +33,7 @@ fn rate(scenario: &Scenario) -> (f64, Point) {
 
 pub(crate) fn against_loop() {
     let (small, large) =
-        (scenario(LEAF_SPINE, 1, ROOMY, MIX, 100), scenario("kind = 'fat-tree', k = 16", 1, ROOMY, MIX, 30));
+        (scenario(LEAF_SPINE, 1, ROOMY, MIX, 40), scenario("kind = 'fat-tree', k = 16", 1, ROOMY, MIX, 40));
     let rounds = [(); 2].map(|()| [rate(&small).0, rate(&large).0]);
     let [few, many] = [0, 1].map(|which| rounds[0][which].max(rounds[1][which]));
     println!(
@@ -85,7 +85,7 @@ pub(crate) fn against_loop() {
                     format!("cc=none leaves=8 spines=16 hosts=16 delay={delay} {arguments}").split(' '),
                 );
                 let [hops, seconds, delay] =
-                    peers::fields(&mut command, ["hops=", "cpu=", "delay="]).expect("the loop runs");
+                    peers::fields(&mut command, ["data_hops=", "cpu=", "delay="]).expect("the loop runs");
                 their_delay.set(delay);
                 hops / seconds
             };
