@@ -98,6 +98,11 @@ pub(crate) fn difference(point: (&Point, &History), baseline: (&Point, &History)
             if metric.dimension().is_some() && scale(own) != scale(base) {
                 return None;
             }
+            // A round that loses packets ends sooner, which is no gain.
+            let damages = |metrics: &Metrics| metrics.flow_loss.is_some_and(|loss| loss.value > 0.0);
+            if metric == Metric::Round && (damages(own_metrics) || damages(base_metrics)) {
+                return None;
+            }
             let own = Side::of(own_metrics, own_sums.get(part)?, metric)?;
             Some(less(&own, &Side::of(base_metrics, base_sums.get(part)?, metric)?, confidence, loses))
         })

@@ -231,6 +231,10 @@ fn questions_that_would_mislead_are_refused_with_the_fix() {
         ("poisson.toml --vary load --at-most slowdown=0.5", ["out of range", "1 or more"]),
         ("round.toml --at-most completion=1ms", ["sizes nothing", "add a target on a loss"]),
         ("round.toml --loss 0.5 --at-most completion_p99=1ms", ["slow flows", "flow_loss=0.001"]),
+        (
+            "round.toml --at-most paused=0.3 --set switch.pause={alpha=1,headroom=0}",
+            ["losing the slow flows", "flow_loss=0.01"],
+        ),
         ("round.toml --at-most paused=0.1", ["no switch pauses", "`pause`"]),
         ("round.toml --at-most traffic.0.throughput=0.5", ["upper limit", "sweep"]),
         ("round.toml --at-most traffic.3.loss=0", ["no traffic table", "incast"]),

@@ -1,7 +1,7 @@
 //! What can soundly be asked of a fabric. A question whose answer would only look right is refused here.
 
 use super::{Measure, Request, SizedBy, Target, Vary, refusal};
-use crate::scenario::{Fabric, Flows, Scenario, suggestion};
+use crate::scenario::{Fabric, Flows, Scenario, Tier, suggestion};
 use crate::study::StudyError;
 
 /// The share of flows that may be lost beside a target on their mean time, and on its 99th percentile.
@@ -204,7 +204,10 @@ impl Question<'_> {
                 measure => measure == Measure::FlowLoss && is_alike && other.limit <= most,
             }
         };
-        if !target.measure.times_flows()
+        // Packets that are lost in headroom need no pause either.
+        let may_overflow = |tier: &Tier| tier.pause.as_ref().is_some_and(|it| !it.headroom.is_enough());
+        let spares_pauses = target.measure == Measure::Paused && self.fabric.tiers.iter().any(may_overflow);
+        if !(target.measure.times_flows() || spares_pauses)
             || target.flows(self.scenario).into_iter().all(is_safe)
             || self.request.targets.iter().any(guards)
         {
