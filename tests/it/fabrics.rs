@@ -198,6 +198,17 @@ fn a_baseline_sees_the_same_flows() {
 }
 
 #[test]
+fn a_round_that_loses_packets_is_not_held_to_be_quicker() {
+    let (mut file, traffic) =
+        (ScenarioFile::parse(SPRAYED).unwrap(), "{ kind = 'flows', sizes = 30000, to = 0 }");
+    for (key, value) in [("traffic", traffic), ("run", "{}"), ("sweep.switch.buffer", "[8, 5000, 10000]")] {
+        file.set(key, value).unwrap();
+    }
+    let points = Simulation::new().run_against(&file, &Baseline::swept(["10000"])).unwrap().points;
+    assert_eq!([0, 1].map(|it| points[it].get("difference.round").map(|it| it.value)), [None, Some(0.0)]);
+}
+
+#[test]
 fn shards_and_checkpoints_give_the_same_result_without_the_file_of_sizes() {
     let desk = Desk::empty();
     desk.write("sizes.txt", "1000 0\n20000 60\n100000 100\n");

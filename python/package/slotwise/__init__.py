@@ -182,8 +182,8 @@ def size(
     trace. `vary="alpha"` takes no targets, and finds the alpha that loses least: that of `alpha_class`, or of
     all classes.
 
-    For a fabric, `at_most` takes further targets by path, as in `{"traffic.1.completion": "2 ms"}`, and `tier`
-    varies one tier alone. `vary="headroom"` needs no target, and finds the least headroom that loses nothing.
+    For a fabric, `at_most` takes further targets by path, as in `{"traffic.1.completion": "2 ms"}`.
+    `tier` varies one tier alone. `vary="headroom"` needs no target, and finds the least that loses nothing.
     """
     if vary != "threshold" and (greatest or threshold_class is not None):
         raise InputError('`greatest` and `threshold_class` choose a threshold\n  help: add vary="threshold"')
