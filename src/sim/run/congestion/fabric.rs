@@ -70,110 +70,133 @@ fn memory(load: f64, burst: f64, room: f64) -> f64 {
     }
 }
 
-impl<'a> FabricLoad<'a> {
-    /// `sources` are those of a banyan.
-    pub(super) fn new(scenario: &'a Scenario, fabric: &'a Fabric, sources: &[Profile]) -> Self {
-        let (mean_loads, flows, clos) = (fabric.loads(|_| true), fabric.flows(), fabric.clos());
-        let is_lossless =
-            |flows: &Flows| fabric.tiers[0].pause.as_ref().is_some_and(|it| it.covers(flows.class));
-        let is_held_back = |flows: &Flows| flows.is_poisson() && is_lossless(flows);
-        let (mut loads, by_chance) = (worst_loads(fabric, |_| true), fabric.loads(Flows::is_poisson));
-        let held_back = worst_loads(fabric, is_held_back);
-        clos.inspect(|clos| add_collisions(fabric, clos, &mut loads));
-        let poisson = Vec::from_iter(clos.into_iter().flat_map(|clos| Self::poisson(clos, flows)));
-        let mean = |of: fn(&(f64, f64, f64)) -> f64| poisson.iter().map(|it| it.0 * of(it)).sum::<f64>();
-        let of_flows = if poisson.is_empty() { 0.0 } else { mean(|it| it.1) / mean(|_| 1.0) };
-        // The size of a burst, in slots of the fastest wire.
-        let burst = sources.iter().map(|source| source.clump).fold(of_flows, f64::max);
+/// An entry of Poisson flows that sends.
+struct Poisson {
+    /// The share of the fastest wire that it fills in all.
+    load: f64,
+    /// The slots of the flow that a byte finds itself in, and those of its mean flow.
+    biased_slots: f64,
+    slots: f64,
+}
 
-        let (mut filling_time, mut stay, mut scale, mut overloaded) = (0.0_f64, 0.0_f64, 0.0_f64, None);
-        let (mut hops, mut slowest, mut behind_pauses) = (0.0, 1.0_f64, 0.0_f64);
+impl Poisson {
+    fn of(clos: &Clos, flows: &Flows) -> Option<Self> {
+        let Starts::Poisson { load } = flows.starts else { return None };
+        let speeds: f64 = flows.senders().map(|(host, _)| clos.host_speeds[host].share()).sum();
+        (load * flows.class_share > 0.0).then(|| Self {
+            load: load * flows.class_share * speeds,
+            biased_slots: flows.biased_slots(clos.framing),
+            slots: flows.slots(clos.framing),
+        })
+    }
+}
+
+fn is_held_back(fabric: &Fabric, flows: &Flows) -> bool {
+    flows.is_poisson() && fabric.tiers[0].pause.as_ref().is_some_and(|it| it.covers(flows.class))
+}
+
+/// The worst that the loads foretell of any port. Times are in slots.
+#[derive(Default)]
+struct Worst {
+    /// The memory of a queue, and the same if pauses block flows.
+    memory: f64,
+    behind_pauses: f64,
+    /// The time that a full queue takes to pass through an overloaded port.
+    stay: f64,
+    /// The scale of a queue, in cells.
+    scale: f64,
+    /// The share of the fastest rate that the slowest port of Poisson flows has.
+    slowest: f64,
+    overloaded: Option<(String, f64)>,
+}
+
+impl Worst {
+    /// `loads` are those of all traffic, `by_chance` those of Poisson flows, and `burst` is in slots of the fastest wire.
+    fn of(fabric: &Fabric, loads: &ByPort<f64>, by_chance: &ByPort<f64>, burst: f64) -> Self {
+        let (clos, held_back) = (fabric.clos(), worst_loads(fabric, |flows| is_held_back(fabric, flows)));
+        let (mut worst, is_overloaded) =
+            (Self { slowest: 1.0, ..Self::default() }, |load| surplus(load, 1.0) > 0.0);
         for (tier, ports) in loads.iter().enumerate() {
-            let (own, is_overloaded) = (fabric.tiers.get(tier), |load: &&f64| surplus(**load, 1.0) > 0.0);
+            let own = fabric.tiers.get(tier);
             for (switch, ports) in ports.chunks(own.map_or(1, |it| it.switch.ports)).enumerate() {
-                let rivals = ports
-                    .iter()
-                    .filter(is_overloaded)
-                    .count()
-                    .min(own.map_or(1, |it| it.switch.ports_per_pool()));
-                let cells = own.map_or(f64::INFINITY, |tier| room(tier, flows) / rivals.max(1) as f64);
+                let rivals = ports.iter().filter(|&&load| is_overloaded(load)).count().max(1);
+                let cells =
+                    own.map(|it| room(it, fabric.flows()) / rivals.min(it.switch.ports_per_pool()) as f64);
                 for (port, &load) in (switch * ports.len()..).zip(ports).filter(|(_, load)| **load > 0.0) {
                     let speed = clos.map_or(1.0, |clos| clos.speed(tier, port).share());
-                    // A host sends in turns, so only its Poisson flows can pile up.
-                    let unbounded = if own.is_some() { held_back[tier][port] } else { by_chance[tier][port] };
-                    if unbounded > 1.0 - 1e-9
-                        && clos.is_some()
-                        && overloaded.as_ref().is_none_or(|it: &(_, f64)| it.1 < unbounded)
-                    {
-                        overloaded = Some((fabric.port_name(tier, port), unbounded));
-                    }
                     let burst = if by_chance[tier][port] > 0.0 { burst } else { 0.0 };
-                    let in_buffer =
-                        if own.is_some() { memory(load, burst / speed, cells / speed) } else { 0.0 };
-                    let at_hosts =
-                        if clos.is_some() { memory(unbounded, burst / speed, f64::INFINITY) } else { 0.0 };
-                    filling_time = filling_time.max(in_buffer).max(at_hosts);
-                    let paused = held_back[tier][port];
-                    if clos.is_some() {
-                        let felt = (paused / BLOCKED_THROUGHPUT).min(MOST_FELT_LOAD).max(paused);
-                        behind_pauses = behind_pauses.max(memory(felt, burst / speed, f64::INFINITY));
+                    worst.slowest = worst.slowest.min(if burst > 0.0 { speed } else { 1.0 });
+                    if let Some(cells) = cells {
+                        worst.memory = worst.memory.max(memory(load, burst / speed, cells / speed));
+                        worst.stay = worst.stay.max(if is_overloaded(load) { cells / speed } else { 0.0 });
+                        worst.scale = worst.scale.max((burst * load / (1.0 - load).abs()).min(cells));
                     }
-                    (hops, slowest) = (
-                        hops + mean_loads[tier][port].min(1.0) * speed,
-                        if burst > 0.0 { slowest.min(speed) } else { slowest },
-                    );
-                    if own.is_some() {
-                        stay = stay.max(if is_overloaded(&&load) { cells / speed } else { 0.0 });
-                        scale = scale.max((burst * load / (1.0 - load).abs()).min(cells).max(0.0));
+                    if clos.is_some() {
+                        // A host sends in turns, so only its Poisson flows can pile up.
+                        let paused = held_back[tier][port];
+                        let unbounded = if own.is_some() { paused } else { by_chance[tier][port] };
+                        let felt = (paused / BLOCKED_THROUGHPUT).min(MOST_FELT_LOAD).max(paused);
+                        worst.memory = worst.memory.max(memory(unbounded, burst / speed, f64::INFINITY));
+                        worst.behind_pauses =
+                            worst.behind_pauses.max(memory(felt, burst / speed, f64::INFINITY));
+                        if unbounded > worst.overloaded.as_ref().map_or(1.0 - 1e-9, |it| it.1) {
+                            worst.overloaded = Some((fabric.port_name(tier, port), unbounded));
+                        }
                     }
                 }
             }
         }
+        worst
+    }
+}
 
+/// The cells that pass a port in a slot, at all ports together.
+fn cell_hops(fabric: &Fabric) -> f64 {
+    let speed = |tier, port| fabric.clos().map_or(1.0, |clos| clos.speed(tier, port).share());
+    let of_tier = |(tier, loads): (usize, Vec<f64>)| {
+        loads.into_iter().enumerate().map(move |(port, load)| load.min(1.0) * speed(tier, port))
+    };
+    fabric.loads(|_| true).into_iter().enumerate().flat_map(of_tier).sum()
+}
+
+impl<'a> FabricLoad<'a> {
+    /// `sources` are those of a banyan.
+    pub(super) fn new(scenario: &'a Scenario, fabric: &'a Fabric, sources: &[Profile]) -> Self {
+        let (flows, clos) = (fabric.flows(), fabric.clos());
+        let (mut loads, by_chance) = (worst_loads(fabric, |_| true), fabric.loads(Flows::is_poisson));
+        clos.inspect(|clos| add_collisions(fabric, clos, &mut loads));
+        let poisson = Vec::from_iter(flows.iter().filter_map(|flows| Poisson::of(clos?, flows)));
+        let in_all: f64 = poisson.iter().map(|it| it.load).sum();
+        let of_flows: f64 = poisson.iter().map(|it| it.load / in_all * it.biased_slots).sum();
+        let burst = sources.iter().map(|source| source.clump).fold(of_flows, f64::max);
+        let worst = Worst::of(fabric, &loads, &by_chance, burst);
         let mut load = Self {
             scenario,
             fabric,
             is_used: loads.iter().map(|ports| ports.iter().map(|&load| load > 0.0).collect()).collect(),
             is_fed: Vec::new(),
-            filling_time: filling_time + fabric.starting_time(),
+            filling_time: worst.memory + fabric.starting_time(),
             settling_time: fabric.starting_time()
-                + MEMORIES * (filling_time.max(behind_pauses) + fabric.crossing_time())
-                + FLOW_TIMES * of_flows / slowest
-                + 1.5 * stay,
-            overloaded,
-            holds_flows_back: flows.iter().any(is_held_back),
-            senders: clos.map_or(Vec::new(), |clos| {
-                let largest = poisson.iter().map(|it| it.1).fold(0.0, f64::max);
-                let of_host = |(load, speed): (&f64, &Speed)| load * speed.share() * largest;
-                by_chance[fabric.tiers.len()].iter().zip(&clos.host_speeds).map(of_host).collect()
-            }),
-            hops,
+                + MEMORIES * (worst.memory.max(worst.behind_pauses) + fabric.crossing_time())
+                + FLOW_TIMES * of_flows / worst.slowest
+                + 1.5 * worst.stay,
+            overloaded: worst.overloaded,
+            holds_flows_back: flows.iter().any(|flows| is_held_back(fabric, flows)),
+            senders: Vec::new(),
+            hops: cell_hops(fabric),
             round_time: 0.0,
-            between_large_flows: poisson.iter().map(|it| it.1 / it.0).fold(0.0, f64::max),
-            episode: Prior { episode: 1.0 + burst + scale, burst, ..Prior::default() },
+            between_large_flows: poisson.iter().map(|it| it.biased_slots / it.load).fold(0.0, f64::max),
+            episode: Prior { episode: 1.0 + burst + worst.scale, burst, ..Prior::default() },
         };
         if let Some(clos) = clos {
-            let fewest_slots = poisson.iter().map(|it| it.2).fold(f64::INFINITY, f64::min);
-            load.episode.flows = 2.0 + scale / fewest_slots.max(of_flows);
+            let largest = poisson.iter().map(|it| it.biased_slots).fold(0.0, f64::max);
+            let of_host = |(load, speed): (&f64, &Speed)| load * speed.share() * largest;
+            load.senders = by_chance[fabric.tiers.len()].iter().zip(&clos.host_speeds).map(of_host).collect();
+            let fewest_slots = poisson.iter().map(|it| it.slots).fold(f64::INFINITY, f64::min);
+            load.episode.flows = 2.0 + worst.scale / fewest_slots.max(of_flows);
             load.add_packets(clos);
         }
         load
-    }
-
-    /// For each entry of Poisson flows that sends: the share of the fastest wire that it fills in all, the slots of the
-    /// flow that a byte finds itself in, and those of its mean flow.
-    fn poisson(clos: &Clos, flows: &[Flows]) -> impl Iterator<Item = (f64, f64, f64)> {
-        flows.iter().filter_map(move |flows| {
-            let Starts::Poisson { load } = flows.starts else { return None };
-            let speeds: f64 = flows.senders().map(|(host, _)| clos.host_speeds[host].share()).sum();
-            (load * flows.class_share > 0.0).then(|| {
-                (
-                    load * flows.class_share * speeds,
-                    flows.biased_slots(clos.framing),
-                    flows.slots(clos.framing),
-                )
-            })
-        })
     }
 
     /// Counts hops in packets, and adds what a round brings.
