@@ -55,7 +55,7 @@ pub(crate) use formula::{Formula, Outline, Table, Values, Variable};
 pub(crate) use loads::{ByPort, Stream};
 pub(crate) use located::LocatedToml;
 pub(crate) use network::{Circuit, Hop, NamedSwitch, Network};
-pub(crate) use packets::{Framing, PacketSize, Packets, Pattern, SharedWires, Speed, Wires};
+pub(crate) use packets::{Framing, Pace, PacketSize, Packets, Pattern, SharedWires, Speed, Wires};
 pub(crate) use pin::hexadecimal;
 pub(crate) use policy::{ClassLimits, Policy};
 pub(crate) use room::{Arrivals, Shortage, percent};

@@ -54,27 +54,38 @@ impl Framing {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Speed {
     share: f64,
-    /// In fixed point.
-    ticks_per_byte: u64,
+    pub(crate) pace: Pace,
 }
 
 impl Speed {
-    /// As many as leave room for the largest packet on the slowest wire.
-    const FRACTION_BITS: u32 = 15;
-
     pub(crate) fn new(share: f64) -> Self {
-        let ticks_per_byte = (Framing::TICKS_PER_BYTE << Self::FRACTION_BITS) as f64 / share;
-        Self { share, ticks_per_byte: ticks_per_byte.round() as u64 }
+        let ticks_per_byte = (Framing::TICKS_PER_BYTE << Pace::FRACTION_BITS) as f64 / share;
+        Self { share, pace: Pace(ticks_per_byte.round() as u64) }
     }
 
     pub(crate) fn share(self) -> f64 {
         self.share
     }
 
+    /// As [`Pace::ticks`].
+    #[inline(always)]
+    pub(crate) fn ticks(self, bytes: u32) -> u64 {
+        self.pace.ticks(bytes)
+    }
+}
+
+/// The ticks of a byte on a wire, in fixed point.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Pace(u64);
+
+impl Pace {
+    /// As many as leave room for the largest packet on the slowest wire.
+    const FRACTION_BITS: u32 = 15;
+
     /// The time of so many bytes on the wire.
     #[inline(always)]
     pub(crate) fn ticks(self, bytes: u32) -> u64 {
-        (u64::from(bytes) * self.ticks_per_byte + (1 << (Self::FRACTION_BITS - 1))) >> Self::FRACTION_BITS
+        (u64::from(bytes) * self.0 + (1 << (Self::FRACTION_BITS - 1))) >> Self::FRACTION_BITS
     }
 }
 

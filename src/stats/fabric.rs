@@ -68,6 +68,7 @@ impl Completions {
         Self { times: histogram(), slowdowns: histogram(), ..Self::default() }
     }
 
+    #[inline]
     pub(crate) fn complete(&mut self, slots: f64, slowdown: f64) {
         self.counts.completed += 1;
         (self.time, self.slowdown) = (self.time + slots, self.slowdown + slowdown);

@@ -94,15 +94,11 @@ impl Clos {
         host.map_or(self.uplink_speed, |(_, host)| self.host_speeds[host])
     }
 
-    /// The speed of each link between two hosts, in order.
-    pub(crate) fn path(&self, from: usize, to: usize) -> impl Iterator<Item = Speed> + Clone + use<> {
-        let climbed = self
-            .levels
-            .iter()
-            .take_while(|level| from as u32 / level.span as u32 != to as u32 / level.span as u32)
-            .count();
-        let between = std::iter::repeat_n(self.uplink_speed, 2 * climbed);
-        [self.host_speeds[from]].into_iter().chain(between).chain([self.host_speeds[to]])
+    /// The links between switches that a packet crosses between two hosts.
+    #[inline]
+    fn uplinks_between(&self, from: usize, to: usize) -> u64 {
+        let is_apart = |level: &&Level| from as u32 / level.span as u32 != to as u32 / level.span as u32;
+        2 * self.levels[..self.levels.len() - 1].iter().filter(is_apart).count() as u64
     }
 
     pub(crate) fn link_ticks(&self) -> u64 {
@@ -113,18 +109,23 @@ impl Clos {
     ///
     /// Its full packets leave each link at the pace of the slowest so far. The last packet may be shorter, and
     /// waits behind them at one link or another.
+    #[inline]
     pub(crate) fn lone_time(&self, from: usize, to: usize, packaging: Packaging, bytes: u64) -> u64 {
-        let (packets, last) = (packaging.packets(bytes), packaging.last_packet(bytes));
-        let (mut first_leaves, mut pace, mut last_leaves, mut links) = (0, 0, 0, 0);
-        for speed in self.path(from, to) {
+        let (packets, last, uplinks) =
+            (packaging.packets(bytes), packaging.last_packet(bytes), self.uplinks_between(from, to));
+        let (mut first_leaves, mut pace, mut last_leaves) = (0, 0, 0_u64);
+        for (links, speed) in
+            [(1, &self.host_speeds[from]), (uplinks, &self.uplink_speed), (1, &self.host_speeds[to])]
+        {
             let [full, last] = [packaging.mtu, last].map(|bytes| speed.ticks(bytes + self.framing.overhead));
-            (first_leaves, pace) = (first_leaves + full, full.max(pace));
-            let others_leave = packets
-                .checked_sub(2)
-                .map_or(0, |others| others.saturating_mul(pace).saturating_add(first_leaves));
-            (last_leaves, links) = (others_leave.max(last_leaves).saturating_add(last), links + 1);
+            last_leaves = last_leaves.saturating_add(links * last);
+            if let Some(others) = packets.checked_sub(2).filter(|_| links > 0) {
+                (first_leaves, pace) = (first_leaves + links * full, full.max(pace));
+                last_leaves =
+                    last_leaves.max(others.saturating_mul(pace).saturating_add(first_leaves + last));
+            }
         }
-        last_leaves.saturating_add(links * self.link_ticks())
+        last_leaves.saturating_add((uplinks + 2) * self.link_ticks())
     }
 
     /// The share of the fastest rate that the slowest link has.

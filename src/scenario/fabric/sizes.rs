@@ -159,6 +159,7 @@ impl SizeBins {
         Self { ends: ends.collect(), are_exact: false }
     }
 
+    #[inline]
     pub(crate) fn find(&self, bytes: u64) -> usize {
         self.ends.partition_point(|&end| end < bytes)
     }

@@ -1,7 +1,6 @@
 //! The event engine: packets in wire time, and the continuous clock. It runs nodes joined by links, and a
 //! single switch is one node.
 
-mod agenda;
 mod fabric;
 mod nodes;
 mod port_by_port;

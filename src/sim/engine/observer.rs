@@ -89,8 +89,9 @@ pub(crate) struct Departure {
     pub(crate) time: u64,
 }
 
-/// What happens only in a fabric.
+/// What happens only in a fabric. With a whole word as its tag, a flow is copied in whole words.
 #[derive(Clone, Copy, Debug)]
+#[repr(u64)]
 pub(crate) enum Signal {
     /// From `time` on, the input of a port pauses the `classes` that have a bit.
     Pausing { port: usize, classes: u64, time: u64 },
@@ -132,7 +133,7 @@ impl Departure {
     }
 }
 
-/// What has happened at some ports, each list in the order of time.
+/// What has happened at some ports, each list in the order of time. From end to end of a fabric, only `sent` is in order.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Log {
     pub(crate) detail: Detail,

@@ -192,15 +192,14 @@ impl Observer for Recorders<'_> {
     }
 
     fn hear(&mut self, site: Site, logs: &[Log], until: u64) {
-        let signals = logs.iter().flat_map(|log| &log.signals).copied();
         let Site::Switch(tier) = site else {
             if let Some((flows, clos)) = self.flows.as_mut().zip(self.fabric.clos()) {
-                signals.for_each(|signal| flows.hear(clos, signal));
+                logs.iter().for_each(|log| log.signals.iter().for_each(|signal| flows.hear(clos, signal)));
             }
             return self.circuits.hear(site, logs, until);
         };
         logs.iter().for_each(|log| self.tiers[tier].hear(log));
-        for signal in signals {
+        for &signal in logs.iter().flat_map(|log| &log.signals) {
             match signal {
                 Signal::Pausing { port, classes, time } => self.inputs[tier][port].change(classes, time),
                 Signal::HeadroomFull(packet) => {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::scenario::{Clos, SizeBins};
-use crate::sim::engine::Signal;
+use crate::sim::engine::{Clock, Signal};
 use crate::sim::traffic::NewFlow;
 use crate::stats::{Completions, FabricCounts, Tally};
 
@@ -47,28 +47,32 @@ impl FlowRecorder {
         self.awaited > 0
     }
 
-    pub(super) fn hear(&mut self, clos: &Clos, signal: Signal) {
+    #[inline(always)]
+    pub(super) fn hear(&mut self, clos: &Clos, signal: &Signal) {
         let (Signal::FlowStarted(flow) | Signal::FlowEnded { flow, .. }) = signal else { return };
-        let NewFlow { time: started, bytes, from, to, circuit, .. } = flow;
+        let &NewFlow { time: started, bytes, from, to, circuit, .. } = flow;
         let Some(counts) =
             self.circuits[usize::from(circuit)].as_mut().filter(|_| self.window.contains(&started))
         else {
             return;
         };
         let (own, per_slot) = (&mut counts.sizes[self.bins.find(bytes)], self.ticks_per_slot as f64);
-        let Signal::FlowEnded { time, is_damaged, .. } = signal else {
+        let &Signal::FlowEnded { time, is_damaged, .. } = signal else {
             (own.counts.started, own.counts.unfinished) = (own.counts.started + 1, own.counts.unfinished + 1);
             self.awaited += 1;
             return;
         };
         (own.counts.unfinished, self.awaited) = (own.counts.unfinished - 1, self.awaited - 1);
-        counts.round = counts.round.map(|_| (time - self.window.start) as f64 / per_slot);
+        if let Some(round) = &mut counts.round {
+            *round = round.max((time - self.window.start) as f64 / per_slot);
+        }
         if is_damaged {
             own.counts.damaged += 1;
         } else {
             let alone =
                 clos.lone_time(from.into(), to.into(), clos.flows[usize::from(circuit)].packaging, bytes);
-            own.complete((time - started) as f64 / per_slot, (time - started) as f64 / alone.max(1) as f64);
+            let [taken, alone] = [time - started, alone.max(1)].map(|ticks| Clock::Slots.between(0, ticks));
+            own.complete(taken / per_slot, taken / alone);
         }
     }
 

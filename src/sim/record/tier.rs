@@ -42,6 +42,15 @@ pub(super) struct TierRecorder<'a> {
     seen: Vec<Integrals>,
 }
 
+/// Adds the stay of a packet to what is `gone` from its queue, and to the time of its circuit.
+#[inline(always)]
+fn leave(&Departure { packet, time }: &Departure, gone: &mut Integrals, cell_times: &mut [f64]) -> Volume {
+    let stay = Volume::of(packet, Clock::Slots.between(packet.time, time));
+    gone.add(stay);
+    cell_times[packet.cells.input()] += stay.cell_time;
+    stay
+}
+
 impl<'a> TierRecorder<'a> {
     pub(super) fn new(shape: Tallying<'a>) -> Self {
         let (ports, queues) = (shape.site.ports, shape.site.ports * shape.site.queues);
@@ -57,16 +66,15 @@ impl<'a> TierRecorder<'a> {
     }
 
     pub(super) fn hear(&mut self, log: &Log) {
-        let per_port = self.shape.site.queues;
-        let mut leave = |&Departure { packet, time }: &Departure, is_sent: bool| {
-            let stay = Volume::of(packet, Clock::Slots.between(packet.time, time));
-            let queue = &mut self.queues[packet.cells.queue(per_port)];
-            queue.gone.add(stay);
-            self.cell_times[packet.cells.input()] += stay.cell_time;
-            *if is_sent { &mut queue.sent } else { &mut self.lost[packet.cells.port()] } += stay;
-        };
-        log.sent.iter().for_each(|departure| leave(departure, true));
-        log.dropped.iter().for_each(|departure| leave(departure, false));
+        let (per_port, queues, cell_times) =
+            (self.shape.site.queues, &mut self.queues[..], &mut self.cell_times[..]);
+        for departure in &log.sent {
+            let queue = &mut queues[departure.packet.cells.queue(per_port)];
+            queue.sent += leave(departure, &mut queue.gone, cell_times);
+        }
+        for departure @ Departure { packet: Packet { cells, .. }, .. } in &log.dropped {
+            self.lost[cells.port()] += leave(departure, &mut queues[cells.queue(per_port)].gone, cell_times);
+        }
         for arrival in log.arrived.iter().filter(|arrival| arrival.refused > 0) {
             let cells = arrival.packet.cells.with_size(arrival.refused);
             self.lost[cells.port()] += Volume::of(Packet { cells, ..arrival.packet }, 0.0);

@@ -45,6 +45,14 @@ pub(crate) struct PacketBuffer<'a, T> {
     victims: Vec<Entry<T>>,
 }
 
+/// Where the cells of one queue are counted.
+#[derive(Clone, Copy)]
+struct Counters {
+    queue: usize,
+    pool: usize,
+    reserved: u32,
+}
+
 state!([T: Tag] PacketBuffer<'_, T> {
     scheduler, queue_lengths, leaving, first_bytes, lengths, waiting, taken; parts: admission, queues
 });
@@ -109,6 +117,13 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     #[inline(always)]
     fn pool_of(&self, cells: Batch) -> usize {
         self.admission.room(cells).pool + if self.is_shared { 0 } else { cells.port() * self.class_pools }
+    }
+
+    /// It is read before anything is written, so that no read waits for a write.
+    #[inline(always)]
+    fn counters(&self, cells: Batch) -> Counters {
+        let (queue, reserved) = (cells.queue(self.queues_per_port), self.admission.room(cells).reserved);
+        Counters { queue, pool: self.pool_of(cells), reserved }
     }
 
     /// Whether the last of these cells would get in behind the others. With `bytes` they are one packet.
@@ -191,9 +206,9 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     /// Puts a packet at the end of its queue.
     #[inline(always)]
     pub(crate) fn store(&mut self, packet: Entry<T>) {
+        let counters @ Counters { pool, .. } = self.counters(packet.cells);
         self.enqueue(packet);
-        self.resize(packet.cells, packet.cells.size() as i32);
-        let pool = self.pool_of(packet.cells);
+        self.resize_at(counters, packet.cells, packet.cells.size() as i32);
         if self.taken[pool] > self.places && self.overfull.last() != Some(&pool) {
             self.overfull.push(pool);
         }
@@ -201,17 +216,10 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
 
     /// As [`Self::store`], for a packet that lies in headroom, and so takes no places of its pool.
     pub(crate) fn store_beside(&mut self, packet: Entry<T>) {
+        let counters = self.counters(packet.cells);
         self.enqueue(packet);
-        self.resize(packet.cells, packet.cells.size() as i32);
-        let pool = self.pool_of(packet.cells);
-        self.taken[pool] -= packet.cells.size();
-    }
-
-    /// So many cells move from headroom into the pool of a packet that is about to be released.
-    #[inline(always)]
-    pub(crate) fn take_in(&mut self, packet: Batch, cells: u32) {
-        let pool = self.pool_of(packet);
-        self.taken[pool] += cells;
+        self.resize_at(counters, packet.cells, packet.cells.size() as i32);
+        self.taken[counters.pool] -= packet.cells.size();
     }
 
     /// The packet that `port` sends next; one must be waiting. It keeps its places until it is released.
@@ -237,7 +245,10 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         let bytes = &self.first_bytes[first..];
         let queue =
             first + self.scheduler.as_mut().map_or(0, |any| any.ask(|it| it.next(port, waiting, bytes)));
-        let packet = self.queues.rings[queue].take_oldest::<false>();
+        let ring = &mut self.queues.rings[queue];
+        let packet = ring.take_oldest::<false>();
+        // A long queue does not stay in the cache.
+        ring.prefetch(ring.head + 1);
         self.leaving[queue] += packet.cells.size();
         self.started[queue] += 1;
         self.taken_out(port, queue);
@@ -259,9 +270,10 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     /// As [`Self::store`] and then [`Self::start`], for a packet that fits at a port where no other waits.
     #[inline(always)]
     pub(crate) fn pass(&mut self, cells: Batch, bytes: u32) {
+        let counters = self.counters(cells);
         self.start_alone(cells, bytes);
-        self.leaving[cells.queue(self.queues_per_port)] += cells.size();
-        self.resize(cells, cells.size() as i32);
+        self.leaving[counters.queue] += cells.size();
+        self.resize_at(counters, cells, cells.size() as i32);
     }
 
     /// Fetches what is counted of the queue of `cells`.
@@ -273,12 +285,10 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         prefetch(&self.leaving[queue]);
     }
 
-    /// Fetches both ends of the queue of `cells`, which are needed soon. A long queue does not stay in the cache.
+    /// Fetches the place where `cells` will join their queue.
     #[inline(always)]
-    pub(crate) fn prefetch(&self, cells: Batch) {
+    pub(crate) fn prefetch_tail(&self, cells: Batch) {
         let ring = &self.queues.rings[cells.queue(self.queues_per_port)];
-        ring.prefetch(ring.head);
-        ring.prefetch(ring.head + 1);
         ring.prefetch(ring.tail + 1);
     }
 
@@ -290,8 +300,18 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     /// Frees the places of a packet that has left.
     #[inline(always)]
     pub(crate) fn release(&mut self, cells: Batch) {
-        self.leaving[cells.queue(self.queues_per_port)] -= cells.size();
-        self.resize(cells, -(cells.size() as i32));
+        self.release_beside(cells, 0);
+    }
+
+    /// The same, where so many of the places that it frees are `of_headroom`.
+    #[inline(always)]
+    pub(crate) fn release_beside(&mut self, cells: Batch, of_headroom: u32) {
+        let counters = self.counters(cells);
+        if of_headroom > 0 {
+            self.taken[counters.pool] += of_headroom;
+        }
+        self.leaving[counters.queue] -= cells.size();
+        self.resize_at(counters, cells, -(cells.size() as i32));
     }
 
     /// As [`Self::release`] for each of some packets of `port`, after which only `leaving` has started.
@@ -360,9 +380,12 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
     /// The queue of `cell` gains so many cells.
     #[inline(always)]
     fn resize(&mut self, cell: Batch, cells: i32) {
-        // All is read before anything is written, so that no read waits for a write.
-        let (pool, reserved) = (self.pool_of(cell), self.admission.room(cell).reserved);
-        let queue = &mut self.queue_lengths[cell.queue(self.queues_per_port)];
+        self.resize_at(self.counters(cell), cell, cells);
+    }
+
+    #[inline(always)]
+    fn resize_at(&mut self, Counters { queue, pool, reserved }: Counters, cell: Batch, cells: i32) {
+        let queue = &mut self.queue_lengths[queue];
         let (port, taken) = (&mut self.lengths[cell.port()], &mut self.taken[pool]);
         let (from, to) = (*queue, queue.wrapping_add_signed(cells));
         (*queue, *port, *taken) =

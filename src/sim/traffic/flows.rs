@@ -13,6 +13,9 @@ use super::feed::Start;
 use crate::scenario::{Block, Clos, Flows, Pairing, Starts};
 use crate::sim::random::{Alias, Rng, below};
 
+/// Poisson flows are drawn so many at a time, which is quicker.
+const DRAWN_TOGETHER: usize = 32;
+
 /// A flow as it starts.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct NewFlow {
@@ -55,6 +58,7 @@ enum Receivers<'a> {
 }
 
 impl Receivers<'_> {
+    #[inline(always)]
     fn draw(self, sender: u16, rng: &mut Rng) -> u16 {
         match self {
             Self::One(host) => host,
@@ -134,14 +138,19 @@ impl<'a> Table<'a> {
         self.coming.reverse();
     }
 
-    /// Draws the Poisson flow that follows one at `time`.
-    fn follow(&mut self, time: u64) {
-        let Some(by_rate) = &self.by_rate else { return };
-        let (from, receivers) = self.senders[by_rate.draw(&mut self.rng)];
-        let (to, gap) = (receivers.draw(from, &mut self.rng), self.gap * self.rng.sample::<f64, _>(Exp1));
-        self.add(time.saturating_add((gap + 0.5) as u64), from, to);
+    /// Draws some Poisson flows that follow one at `time`.
+    fn follow(&mut self, mut time: u64) {
+        for _ in 0..DRAWN_TOGETHER {
+            let Some(by_rate) = &self.by_rate else { return };
+            let (from, receivers) = self.senders[by_rate.draw(&mut self.rng)];
+            let (to, gap) = (receivers.draw(from, &mut self.rng), self.gap * self.rng.sample::<f64, _>(Exp1));
+            time = time.saturating_add((gap + 0.5) as i64 as u64);
+            self.add(time, from, to);
+        }
+        self.coming.reverse();
     }
 
+    #[inline(always)]
     fn add(&mut self, time: u64, from: u16, to: u16) {
         let Self { rng, flows, .. } = self;
         let bytes =
@@ -190,12 +199,15 @@ impl<'a> FlowFeed<'a> {
         self.next.peek().map_or(u64::MAX, |&Reverse((time, _))| time)
     }
 
+    #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<NewFlow> {
         let mut first = self.next.peek_mut()?;
         let Reverse((time, place)) = *first;
         let table = &mut self.tables[place];
         let flow = table.coming.pop();
-        table.follow(time);
+        if table.coming.is_empty() {
+            table.follow(time);
+        }
         match table.coming.last() {
             Some(next) => *first = Reverse((next.time, place)),
             None => _ = PeekMut::pop(first),

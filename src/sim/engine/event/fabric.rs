@@ -2,281 +2,166 @@
 //!
 //! As in any network, at one time departures come first, then arrivals in random order, then push-out, and then ports
 //! choose what to send next.
+//!
+//! Nothing that one tier does can reach another sooner than the link delay. So time goes by in windows no longer than
+//! that, and each tier runs through a window on its own. Each has its own random numbers, so where windows end changes nothing.
 
-mod forwarding;
+mod agenda;
+mod flows;
 mod frames;
 mod hosts;
 mod inputs;
+mod tier;
+mod wires;
 
-use std::collections::VecDeque;
-use std::ops::Range;
-
-use rand::SeedableRng;
-use rand_pcg::Pcg64Mcg;
-
-use super::agenda::{Agenda, Timed};
 use super::tournament::NEVER;
-use crate::scenario::{Clos, Fabric, Pause, Scenario, Speed, limits};
+use crate::scenario::{Clos, Fabric, Framing, Scenario, limits};
 use crate::sim::engine::{Blueprint, Engine, Log, Observer, Peaks, Site, Visit};
 use crate::sim::error::{Fallible, SimulationError};
-use crate::sim::random::{Rng, Streams};
-use crate::sim::switch::{Admission, PacketBuffer};
-use crate::sim::traffic::{FlowFeed, Start};
-use frames::{Frame, Header};
+use crate::sim::random::Streams;
+use crate::sim::traffic::{FlowFeed, NewFlow, Start};
 use hosts::Hosts;
-use inputs::Inputs;
+use tier::Tier;
+use wires::{Link, Wires};
 
-/// Logs are handed over after so many frames, and queues give up spare memory after so many for each port.
-const FRAMES_IN_A_LOG: usize = 512;
+/// A window is no longer than so many full packets take, so that its frames stay in the cache.
+const PACKETS_IN_A_WINDOW: u64 = 4;
+/// Logs are handed over once the hosts and their switches have sent so many packets.
+const PACKETS_IN_A_LOG: usize = 96;
+/// Queues give up spare memory after so many packets for each host. A ring runs through all of it, and so through the cache.
 const SHRINK_EVERY: usize = 64;
-
-/// One end of a link: an output, and the input beside it. Those of the hosts come after those of all switches.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Port {
-    speed: Speed,
-    /// The port at the other end.
-    far: u32,
-    /// Its switch; for a host, a number past the last.
-    node: u32,
-    /// The classes that it may not send.
-    paused: u64,
-    /// The classes that its input pauses, and what the other end was last told of that.
-    pausing: u64,
-    told: u64,
-    peak: u32,
-    is_busy: bool,
-}
-
-struct Node<'a> {
-    buffer: PacketBuffer<'a, Header>,
-    pause: Option<&'a Pause>,
-    tier: usize,
-    /// Where its ports begin among all, and in its tier.
-    first_port: usize,
-    first_in_tier: u16,
-    /// The hosts below it, and those behind each of the ports that lead down.
-    below: Range<u32>,
-    behind_a_port: u32,
-    /// The ports that lead up.
-    uplinks: Range<usize>,
-}
 
 pub(in crate::sim::engine) struct FabricEngine<'a> {
     scenario: &'a Scenario,
     clos: &'a Clos,
     /// All that happens before this time has happened.
     now: u64,
-    nodes: Vec<Node<'a>>,
-    ports: Vec<Port>,
-    /// By tier, then for the hosts: where its ports begin; and last, where all end.
-    first_ports: Vec<usize>,
-    inputs: Inputs,
+    /// In ticks.
+    window: u64,
     hosts: Hosts<'a>,
-    feed: FlowFeed<'a>,
-    wires: Agenda<Frame>,
-    /// All links have one delay, so frames arrive in the order in which they left.
-    links: VecDeque<Timed<Frame>>,
-    link_delay: u64,
-    /// By tier, then for the hosts; and from end to end.
-    logs: Vec<Log>,
-    circuits: Log,
-    /// By port, as of the last stop: its cells, or what its host has yet to send.
-    lengths: Vec<u32>,
-    /// The frames since queues last gave up memory.
+    tiers: Vec<Tier<'a>>,
+    /// By tier and then for the hosts, as of the last stop: the cells of each port, or what its host has yet to send.
+    lengths: Vec<Vec<u32>>,
+    /// The packets that hosts have sent since queues last gave up memory.
     unshrunk: usize,
-    rng: Rng,
-    spraying: Pcg64Mcg,
-    /// At one time: the frames that links bring, the nodes that hold too much, and the ports that may start.
-    landed: Vec<Frame>,
-    overfull: Vec<usize>,
-    idle: Vec<usize>,
 }
 
 impl<'a> FabricEngine<'a> {
     pub(in crate::sim::engine) fn new(
-        &Blueprint { scenario, user, .. }: &Blueprint<'a>,
+        blueprint: &Blueprint<'a>,
         fabric: &'a Fabric,
         clos: &'a Clos,
         mut streams: Streams,
         start: Start,
     ) -> Self {
-        let (mut first_ports, mut nodes, mut ports) = (vec![0], Vec::new(), Vec::new());
-        fabric.ports_by_tier().for_each(|count| first_ports.push(first_ports[first_ports.len() - 1] + count));
-        let mut add_port = |tier: usize, port: usize, node: usize| {
-            let (speed, (far_tier, far_port)) = (clos.speed(tier, port), clos.far_end(tier, port));
-            let (far, node) = ((first_ports[far_tier] + far_port) as u32, node as u32);
-            ports.push(Port { speed, far, node, paused: 0, pausing: 0, told: 0, peak: 0, is_busy: false });
-        };
-        for (tier, (own, level)) in fabric.tiers.iter().zip(&clos.levels).enumerate() {
-            for first in (0..own.ports()).step_by(level.ports()) {
-                (first..first + level.ports()).for_each(|port| add_port(tier, port, nodes.len()));
-                let (admission, group) =
-                    (Admission::new(&own.switch, nodes.len(), user, false), level.locate(first).0);
-                nodes.push(Node {
-                    buffer: PacketBuffer::new(&own.switch, admission, scenario.classes()),
-                    pause: own.pause.as_ref(),
-                    tier,
-                    first_port: first_ports[tier] + first,
-                    first_in_tier: first as u16,
-                    below: (group * level.span) as u32..((group + 1) * level.span) as u32,
-                    behind_a_port: (level.span / level.down) as u32,
-                    uplinks: level.down..level.ports(),
-                });
-            }
-        }
-        (0..fabric.hosts).for_each(|host| add_port(fabric.tiers.len(), host, nodes.len()));
+        let scenario = blueprint.scenario;
+        let tiers = (0..fabric.tiers.len())
+            .map(|tier| Tier::new(blueprint, fabric, clos, tier, &mut streams))
+            .collect();
         let feed = FlowFeed::new(clos, &scenario.source_tables, streams.traffic, start);
+        let mtu = clos.flows.iter().map(|flows| flows.packaging.mtu).max().unwrap_or(0);
         Self {
             scenario,
             clos,
             now: 0,
-            nodes,
-            lengths: vec![0; ports.len()],
-            ports,
-            first_ports,
-            inputs: Inputs::new(fabric, clos, scenario.classes()),
-            hosts: Hosts::new(clos, scenario.classes(), feed.round_flows),
-            feed,
-            wires: Agenda::new(),
-            links: VecDeque::new(),
-            link_delay: clos.link_ticks(),
-            logs: vec![Log::default(); fabric.tiers.len() + 1],
-            circuits: Log::default(),
+            window: clos.link_ticks().min(PACKETS_IN_A_WINDOW * u64::from(mtu) * Framing::TICKS_PER_BYTE),
+            hosts: Hosts::new(clos, scenario.classes(), feed),
+            tiers,
+            lengths: fabric.ports_by_tier().map(|ports| vec![0; ports]).collect(),
             unshrunk: 0,
-            rng: streams.switch,
-            spraying: Pcg64Mcg::from_rng(&mut streams.naming),
-            landed: Vec::new(),
-            overfull: Vec::new(),
-            idle: Vec::new(),
         }
     }
 
-    #[inline(always)]
-    fn first_host(&self) -> usize {
-        self.first_ports[self.clos.levels.len()]
+    /// By tier, then for the hosts.
+    fn wires(&self) -> impl Iterator<Item = &Wires> {
+        self.tiers.iter().map(|tier| &tier.wires).chain([&self.hosts.wires])
     }
 
-    #[inline(always)]
-    fn next_landing(&self) -> u64 {
-        self.links.front().map_or(NEVER, |next| next.time)
+    /// Those of the tiers, of the hosts, and from end to end.
+    fn logs(&mut self) -> impl Iterator<Item = (Site, &mut Log)> {
+        let of_tiers = self.tiers.iter_mut().map(|tier| &mut tier.log).chain([&mut self.hosts.log]);
+        (0..).map(Site::Switch).zip(of_tiers).chain([(Site::Circuits, &mut self.hosts.flows.log)])
     }
 
     /// Runs for so many `slots`, or if it `stops_with_round` to the end of the slot in which that ends.
     fn run(&mut self, slots: u64, stops_with_round: bool, observer: &mut dyn Observer) -> Fallible<()> {
-        let (framing, mut waits) = (self.clos.framing, stops_with_round && self.hosts.round_flows > 0);
+        let (framing, mut waits) = (self.clos.framing, stops_with_round && !self.round_is_over());
         if self.now / framing.ticks_per_slot() + slots > framing.most_slots() {
             return Err(SimulationError::TooLong(framing.most_slots()));
         }
-        let (mut end, mut next_start) = (self.now + slots * framing.ticks_per_slot(), self.feed.next_time());
-        self.logs.iter_mut().chain([&mut self.circuits]).for_each(|log| log.detail = observer.detail());
-        let mut unlogged = 0;
-        while let now = self.wires.first().min(self.next_landing()).min(next_start)
+        let mut end = self.now + slots * framing.ticks_per_slot();
+        self.logs().for_each(|(_, log)| log.detail = observer.detail());
+        while let now =
+            self.tiers.iter().map(|tier| tier.wires.next_time()).fold(self.hosts.next_time(), u64::min)
             && now < end
         {
-            // Without a delay, what leaves now also arrives now.
-            let is_quiet = self.next_landing().min(next_start) != now && self.link_delay > 0;
-            while self.wires.first() == now {
-                let port = self.finish(now);
-                if is_quiet {
-                    self.start(port, now)
-                } else {
-                    self.idle.push(port)
-                }
-                unlogged += 1;
+            // A round cannot end in the window in which its last packet starts.
+            let may_stop = waits && self.hosts.flows.round_senders == 0;
+            let stop = if may_stop { (now + 1).next_multiple_of(framing.ticks_per_slot()) } else { end };
+            let until = stop.min(now + self.window.max(1));
+            self.run_window(now, until).or_else(|flow| self.refuse(flow))?;
+            if waits && self.round_is_over() {
+                (end, waits) = (stop, false);
             }
-            if self.next_landing() == now {
-                self.land_all(now);
-            }
-            if next_start == now {
-                next_start = self.start_flows(now)?;
-            }
-            while let Some(node) = self.overfull.pop() {
-                self.push_out(node, now);
-            }
-            if !self.idle.is_empty() {
-                self.start_idle(now);
-            }
-            if waits && self.hosts.round_flows == 0 {
-                (end, waits) = ((now + 1).next_multiple_of(framing.ticks_per_slot()), false);
-            }
-            if unlogged >= FRAMES_IN_A_LOG {
-                self.hand_over(observer, now);
-                self.shrink_in_time(std::mem::take(&mut unlogged));
+            if self.tiers[0].log.sent.len() + self.hosts.log.sent.len() >= PACKETS_IN_A_LOG {
+                self.hand_over(observer, until);
             }
         }
         self.now = end;
         self.hand_over(observer, end);
-        for Node { buffer, first_port, .. } in &self.nodes {
-            self.lengths[*first_port..][..buffer.lengths().len()].copy_from_slice(buffer.lengths());
-        }
-        let first_host = self.first_host();
-        self.lengths[first_host..]
-            .iter_mut()
-            .zip(self.hosts.backlogs())
-            .for_each(|(length, cells)| *length = cells);
+        let of_tiers = self.tiers.iter().map(|tier| tier.lengths().collect());
+        self.lengths = of_tiers.chain([self.hosts.flows.backlogs().collect()]).collect();
         self.check_for_deadlock()
+    }
+
+    /// The error is a flow that would be one too many.
+    #[inline(always)]
+    fn run_window(&mut self, now: u64, until: u64) -> Result<(), NewFlow> {
+        let Self { hosts, tiers, .. } = self;
+        if self.window == 0 {
+            // Without a delay, what leaves now also arrives now.
+            hosts.finish_all(now, now);
+            tiers.iter_mut().for_each(|tier| tier.finish_first(now));
+        }
+        hosts.run(&mut tiers[0].wires.links[0], until)?;
+        let (mut from_below, mut higher) = (&mut hosts.wires.links[1], &mut tiers[..]);
+        while let [tier, above @ ..] = higher {
+            let none = &mut Link::default();
+            tier.run(from_below, above.first_mut().map_or(none, |above| &mut above.wires.links[0]), until);
+            tier.lost.drain(..).for_each(|frame| hosts.flows.settle(frame, true));
+            (from_below, higher) = (&mut tier.wires.links[1], above);
+        }
+        Ok(())
+    }
+
+    fn refuse(&self, flow: NewFlow) -> Fallible<()> {
+        let message = format!("flows start faster than they end, and over {} were under way", limits::FLOWS);
+        let key = match self.scenario.source_tables[usize::from(flow.circuit)] {
+            table if self.scenario.resolved["traffic"].is_array() => format!("traffic.{table}"),
+            _ => "traffic".to_owned(),
+        };
+        self.scenario.refuse(&key, message, "lower the `load`; `slotwise check` names the busiest port")
     }
 
     /// Flows that are under way while every wire and link is still will never move again.
     fn check_for_deadlock(&self) -> Fallible<()> {
-        if self.hosts.under_way() == 0 || self.wires.first() != NEVER || !self.links.is_empty() {
+        if self.hosts.flows.count() == 0 || self.wires().any(|wires| wires.next_time() != NEVER) {
             return Ok(());
         }
-        let port = self.ports.iter().position(|port| port.paused != 0).unwrap_or(0);
-        let tier = self.first_ports.partition_point(|&first| first <= port) - 1;
-        let name = self.scenario.fabric().map(|fabric| fabric.port_name(tier, port - self.first_ports[tier]));
-        Err(SimulationError::Deadlock(name.unwrap_or_default()))
-    }
-
-    #[inline(never)]
-    fn start_idle(&mut self, now: u64) {
-        while let Some(port) = self.idle.pop() {
-            self.start(port, now);
-        }
-    }
-
-    /// A ring runs through all its memory, and so through the cache.
-    fn shrink_in_time(&mut self, frames: usize) {
-        self.unshrunk += frames;
-        if self.unshrunk > SHRINK_EVERY * self.ports.len() {
-            self.unshrunk = 0;
-            self.nodes.iter_mut().for_each(|node| node.buffer.shrink());
-        }
+        let paused = |(tier, wires): (usize, &Wires)| {
+            let port = (0..wires.ports.len()).find(|&port| wires.pauses(port).paused != 0)?;
+            Some(self.scenario.fabric()?.port_name(tier, port))
+        };
+        Err(SimulationError::Deadlock(self.wires().enumerate().find_map(paused).unwrap_or_default()))
     }
 
     fn hand_over(&mut self, observer: &mut dyn Observer, until: u64) {
-        self.logs
-            .iter_mut()
-            .enumerate()
-            .for_each(|(tier, log)| log.hand_over(observer, Site::Switch(tier), until));
-        self.circuits.hand_over(observer, Site::Circuits, until);
-    }
-
-    /// Starts the flows of this time, and returns the time of the next.
-    fn start_flows(&mut self, now: u64) -> Fallible<u64> {
-        while self.feed.next_time() == now
-            && let Some(flow) = self.feed.pop()
-        {
-            if self.hosts.under_way() >= limits::FLOWS {
-                let message =
-                    format!("flows start faster than they end, and over {} were under way", limits::FLOWS);
-                let table = self.scenario.source_tables[usize::from(flow.circuit)];
-                let key = if self.scenario.resolved["traffic"].is_array() {
-                    format!("traffic.{table}")
-                } else {
-                    "traffic".to_owned()
-                };
-                return self.scenario.refuse(
-                    &key,
-                    message,
-                    "lower the `load`; `slotwise check` names the busiest port",
-                );
-            }
-            self.hosts.start(flow, &mut self.circuits);
-            self.idle.push(self.first_host() + usize::from(flow.from));
+        self.unshrunk += self.hosts.log.sent.len();
+        if self.unshrunk > SHRINK_EVERY * self.hosts.wires.ports.len() {
+            self.unshrunk = 0;
+            self.tiers.iter_mut().for_each(Tier::shrink);
         }
-        Ok(self.feed.next_time())
+        self.logs().for_each(|(site, log)| log.hand_over(observer, site, until));
     }
 }
 
@@ -292,38 +177,30 @@ impl Engine for FabricEngine<'_> {
     }
 
     fn round_is_over(&self) -> bool {
-        self.hosts.round_flows == 0
+        self.hosts.flows.round_flows == 0
     }
 
     fn lengths(&self, tier: usize) -> &[u32] {
-        &self.lengths[self.first_ports[tier]..self.first_ports[tier + 1]]
+        &self.lengths[tier]
     }
 
     fn for_each_held(&self, site: Site, visit: Visit<'_>) {
-        let (framing, hosts) = (self.clos.framing, self.clos.levels.len());
-        let mut show = |node: Option<&Node<'_>>, held: frames::Held| match site {
-            Site::Circuits => visit(held.end_to_end(framing), 0),
-            Site::Switch(tier) if tier == node.map_or(hosts, |node| node.tier) => {
-                visit(held.at_tier(node.map_or(0, |node| node.first_in_tier), framing), 0);
+        let (framing, at_hosts) = (self.clos.framing, self.hosts.wires.on_wires().map(|(_, frame)| frame));
+        match site {
+            Site::Switch(tier) => match self.tiers.get(tier) {
+                Some(tier) => tier.held().for_each(|(_, packet)| visit(packet, 0)),
+                None => at_hosts.for_each(|frame| visit(frame.at_tier(0, framing), 0)),
+            },
+            Site::Circuits => {
+                let at_switches = self.tiers.iter().flat_map(Tier::held).map(|(frame, _)| frame);
+                let frames = at_hosts.chain(at_switches).chain(self.wires().flat_map(Wires::on_links));
+                frames.for_each(|frame| visit(frame.end_to_end(framing), 0));
             }
-            Site::Switch(_) => {}
-        };
-        for node in self.nodes.iter().filter(|node| [Site::Circuits, Site::Switch(node.tier)].contains(&site))
-        {
-            node.buffer.waiting().for_each(|held| show(Some(node), held));
-        }
-        let on_links = self.links.iter().map(|timed| timed.event).take_while(|_| site == Site::Circuits);
-        for frame in self.wires.events().chain(on_links).filter(|frame| frame.paused_classes().is_none()) {
-            show(self.nodes.get(self.ports[frame.port].node as usize), frame.held);
         }
     }
 
     fn take_peaks(&mut self, tier: usize) -> Vec<Peaks> {
-        let peaks = |port: usize| Peaks {
-            queue: std::mem::replace(&mut self.ports[port].peak, self.lengths[port]),
-            headroom: self.inputs.take_peak(port),
-        };
-        (self.first_ports[tier]..self.first_ports[tier + 1]).map(peaks).collect()
+        self.tiers[tier].take_peaks()
     }
 }
 
@@ -334,14 +211,53 @@ mod tests {
     use crate::sim::random::Purpose;
     use crate::sim::run::setup::Setup;
 
-    struct Deaf;
+    /// When each packet that arrived was sent, and when it arrived.
+    #[derive(Default)]
+    struct Journeys(Vec<[u64; 2]>);
 
-    impl Observer for Deaf {
+    impl Observer for Journeys {
         fn detail(&self) -> Detail {
-            Detail::Losses
+            Detail::Departures
         }
 
-        fn hear(&mut self, _: Site, _: &[Log], _: u64) {}
+        fn hear(&mut self, site: Site, logs: &[Log], _: u64) {
+            let arrived = logs.iter().flat_map(|log| &log.sent).filter(|_| site == Site::Circuits);
+            self.0.extend(arrived.map(|it| [it.packet.time, it.time]));
+        }
+    }
+
+    fn with_engine<T>(text: &str, work: impl FnOnce(FabricEngine<'_>) -> T) -> T {
+        let scenario = Scenario::parse(text).unwrap();
+        let (setup, fabric) = (Setup::new(&scenario), scenario.fabric().unwrap());
+        let streams = setup.streams(Purpose::Measure, 0);
+        work(FabricEngine::new(&setup.blueprint, fabric, fabric.clos().unwrap(), streams, Start::Stationary))
+    }
+
+    /// With windows of one tick, all tiers keep to one order of time.
+    #[test]
+    fn where_windows_end_changes_nothing() {
+        for (routing, switch) in [
+            ("ecmp", "policy = 'dynamic-threshold', alpha = 1"),
+            ("spray", "policy = 'random-pushout'"),
+            ("spray", "pause = { xoff = 20, headroom = 40 }"),
+        ] {
+            let text = format!(
+                "fabric = {{ kind = 'fat-tree', k = 4, routing = '{routing}', line_rate = '10 Gb/s', link_delay = '3 us' }}
+                switch = {{ kind = 'shared-buffer', cell_size = 100, buffer = 150, {switch} }}
+                traffic = {{ kind = 'flows', sizes = [500, 14580], load = 0.7 }}"
+            );
+            let journeys = |window: Option<u64>, steps: u32| {
+                with_engine(&text, |mut engine| {
+                    let mut journeys = Journeys::default();
+                    engine.window = window.unwrap_or(engine.window);
+                    (0..steps).for_each(|_| engine.advance(f64::from(7_000 / steps), &mut journeys).unwrap());
+                    journeys.0
+                })
+            };
+            let in_order = journeys(Some(1), 1);
+            assert!(in_order.len() > 2_000, "{switch}");
+            assert!(journeys(None, 1) == in_order && journeys(None, 1_000) == in_order, "{switch}");
+        }
     }
 
     /// No route goes down and then up again, so no scenario has a cycle of pauses. One port is paused for good instead.
@@ -350,14 +266,11 @@ mod tests {
         let text = "fabric = { kind = 'star', hosts = 3, line_rate = '1 Gb/s', link_delay = '1 us' }
             switch = { kind = 'shared-buffer', cell_size = 100, buffer = 1000, pause.xoff = 100 }
             traffic = { kind = 'flows', sizes = 'endless', to = 0 }";
-        let scenario = Scenario::parse(text).unwrap();
-        let (setup, fabric) = (Setup::new(&scenario), scenario.fabric().unwrap());
-        let streams = setup.streams(Purpose::Measure, 0);
-        let mut engine =
-            FabricEngine::new(&setup.blueprint, fabric, fabric.clos().unwrap(), streams, Start::Stationary);
-        engine.advance(1e4, &mut Deaf).unwrap();
-        engine.ports[0].paused = 1;
-        let error = engine.advance(1e12, &mut Deaf).unwrap_err().to_string();
+        let error = with_engine(text, |mut engine| {
+            engine.advance(1e4, &mut Journeys::default()).unwrap();
+            engine.tiers[0].wires.change_pauses(0, |pauses| pauses.paused = 1);
+            engine.advance(1e12, &mut Journeys::default()).unwrap_err().to_string()
+        });
         assert!(error.contains("deadlocked") && error.contains("switch to host 0"), "{error}");
     }
 }

@@ -1,10 +1,10 @@
 //! What the wires and links of a fabric carry.
 
-use crate::scenario::Framing;
+use crate::scenario::{Framing, Pause};
 use crate::sim::switch::{Entry, Tag};
 use crate::sim::traffic::{Batch, NewFlow, Packet};
 
-/// What a packet carries through the fabric. It is whole words, since it is copied three times at each hop.
+/// What a packet carries through the fabric. It is whole words, since it is copied several times at each hop.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Header {
     /// When it reached its present switch, and when its host began to send it.
@@ -57,13 +57,28 @@ impl Tag for Header {
     }
 }
 
-pub(super) type Held = Entry<Header>;
+/// A packet or a pause frame. On a link, its time is that of its arrival, its port is the switch or host that it will reach,
+/// and its input is the port there.
+pub(super) type Frame = Entry<Header>;
 
-impl Held {
+impl Frame {
+    /// It has no cells. Where a packet has its birth, it has a bit for each class that is to pause; it resumes the others.
+    pub(super) fn pause(classes: u64) -> Self {
+        Self {
+            cells: Batch::default(),
+            tag: Header { born: classes, rest: Pause::FRAME.into(), ..Header::default() },
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn paused_classes(&self) -> Option<u64> {
+        (self.cells.size() == 0).then_some(self.tag.born)
+    }
+
     /// As an observer hears of it at a tier, in which its switch's ports begin at `first`.
     #[inline(always)]
-    pub(super) fn at_tier(self, first: u16, framing: Framing) -> Packet {
-        let cells = self.cells.with_port(first + self.cells.port() as u16).with_input(self.tag.circuit());
+    pub(super) fn at_tier(self, first: usize, framing: Framing) -> Packet {
+        let cells = self.cells.with_port((first + self.cells.port()) as u16).with_input(self.tag.circuit());
         Packet { wire_bytes: self.tag.bytes() + framing.overhead, ..self.tag.packet(cells) }
     }
 
@@ -71,29 +86,5 @@ impl Held {
     pub(super) fn end_to_end(self, framing: Framing) -> Packet {
         let cells = Batch::cell(self.tag.circuit(), self.tag.circuit(), 0).with_size(self.cells.size());
         Packet { time: self.tag.born, cells, ..self.at_tier(0, framing) }
-    }
-}
-
-/// What is on a wire, with the port that sends it; or on a link, with the port that it will reach.
-///
-/// A pause frame has no cells. Where a packet has its time, that has a bit for each class that is to pause; it resumes
-/// the others.
-#[derive(Clone, Copy)]
-pub(super) struct Frame {
-    pub(super) port: usize,
-    pub(super) held: Held,
-}
-
-impl Frame {
-    pub(super) fn pause(port: usize, classes: u64) -> Self {
-        Self {
-            port,
-            held: Held { cells: Batch::default(), tag: Header { time: classes, ..Header::default() } },
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn paused_classes(&self) -> Option<u64> {
-        (self.held.cells.size() == 0).then_some(self.held.tag.time)
     }
 }

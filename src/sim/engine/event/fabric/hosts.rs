@@ -1,23 +1,16 @@
-//! The hosts, and the flows that are under way.
+//! The hosts: they start flows, send their packets, and receive them.
 //!
 //! A host has no queue of packets. Its port pulls one from the first flow in line that may send, and that flow goes to
 //! the back, where new flows join too.
 
 use std::collections::VecDeque;
 
-use super::frames::{Header, Held};
-use crate::scenario::{Clos, Packaging};
-use crate::sim::engine::{Log, Signal};
-use crate::sim::traffic::{Batch, NewFlow};
-
-#[derive(Clone, Copy)]
-struct Flow {
-    new: NewFlow,
-    /// The payload that its host has yet to send, and its packets in the fabric.
-    unsent: u64,
-    in_flight: u32,
-    is_damaged: bool,
-}
+use super::flows::UnderWay;
+use super::wires::{Link, Wires};
+use crate::scenario::{Clos, Framing, limits};
+use crate::sim::engine::Log;
+use crate::sim::engine::event::tournament::NEVER;
+use crate::sim::traffic::{FlowFeed, NewFlow};
 
 /// A flow in line, and when it joined, in turns of all hosts.
 #[derive(Clone, Copy)]
@@ -27,94 +20,124 @@ struct Waiting {
 }
 
 pub(super) struct Hosts<'a> {
-    clos: &'a Clos,
+    framing: Framing,
     classes: usize,
-    /// By circuit: its packets, and the cells of a full one.
-    packets: Vec<(Packaging, u32)>,
+    feed: FlowFeed<'a>,
+    pub(super) flows: UnderWay,
     /// By host, then class, so that a paused class costs nothing to pass over.
     lines: Vec<VecDeque<Waiting>>,
     turns: u64,
-    /// By host: the payload that flows with an end have yet to send.
-    unsent: Vec<u64>,
-    /// Those under way; the places of the others are `spare`.
-    flows: Vec<Flow>,
-    spare: Vec<u32>,
-    /// The flows of the round that have not ended.
-    pub(super) round_flows: usize,
+    pub(super) wires: Wires,
+    pub(super) log: Log,
 }
 
 impl<'a> Hosts<'a> {
-    pub(super) fn new(clos: &'a Clos, classes: usize, round_flows: usize) -> Self {
-        let (hosts, (flows, spare)) = (clos.host_speeds.len(), Default::default());
-        let lines = vec![VecDeque::new(); hosts * classes];
-        let packets =
-            clos.flows.iter().map(|it| (it.packaging, clos.framing.cells(it.packaging.mtu))).collect();
-        Self { clos, classes, packets, lines, turns: 0, unsent: vec![0; hosts], flows, spare, round_flows }
-    }
-
-    pub(super) fn under_way(&self) -> usize {
-        self.flows.len() - self.spare.len()
-    }
-
-    /// By host: about the cells that it has yet to send, of flows with an end.
-    pub(super) fn backlogs(&self) -> impl Iterator<Item = u32> {
-        let cell_size = u64::from(self.clos.framing.cell_size);
-        self.unsent.iter().map(move |bytes| bytes.div_ceil(cell_size).min(u32::MAX.into()) as u32)
-    }
-
-    pub(super) fn start(&mut self, new: NewFlow, circuits: &mut Log) {
-        let flow = Flow { new, unsent: new.bytes, in_flight: 0, is_damaged: false };
-        let place = self.spare.pop().unwrap_or_else(|| {
-            self.flows.push(flow);
-            self.flows.len() as u32 - 1
-        });
-        self.flows[place as usize] = flow;
-        let (host, class) = (usize::from(new.from), self.clos.flows[usize::from(new.circuit)].class);
-        self.turns += 1;
-        self.lines[host * self.classes + class].push_back(Waiting { turn: self.turns, flow: place });
-        if new.bytes != NewFlow::ENDLESS {
-            self.unsent[host] += new.bytes;
-            circuits.signals.push(Signal::FlowStarted(new));
+    pub(super) fn new(clos: &Clos, classes: usize, feed: FlowFeed<'a>) -> Self {
+        let hosts = clos.host_speeds.len();
+        Self {
+            framing: clos.framing,
+            classes,
+            flows: UnderWay::new(clos, feed.round_flows),
+            feed,
+            lines: vec![VecDeque::new(); hosts * classes],
+            turns: 0,
+            wires: Wires::new(clos, clos.levels.len(), hosts),
+            log: Log::default(),
         }
     }
 
-    /// The packet that `host` sends next, of a class that has no bit in `paused`.
+    pub(super) fn next_time(&self) -> u64 {
+        self.wires.next_time().min(self.feed.next_time())
+    }
+
+    /// Does all that happens before `until`. The `link` must hold all that it brings by then. The error is a flow that
+    /// would be one too many.
+    #[inline(never)]
+    pub(super) fn run(&mut self, link: &mut Link, until: u64) -> Result<(), NewFlow> {
+        let (mut coming, mut next_start) = (link.frames(), self.feed.next_time());
+        loop {
+            // A packet that arrives changes nothing for senders, so it need not wait for its turn.
+            while let [frame, later @ ..] = coming
+                && frame.tag.time < until
+                && frame.paused_classes().is_none()
+            {
+                self.flows.settle(*frame, false);
+                coming = later;
+            }
+            let now = coming.first().map_or(NEVER, |frame| frame.tag.time).min(next_start);
+            self.finish_all(now.min(until - 1), now);
+            if now >= until {
+                break;
+            }
+            while let [frame, later @ ..] = coming
+                && frame.tag.time == now
+            {
+                match frame.paused_classes() {
+                    Some(classes) => {
+                        self.wires.change_pauses(frame.cells.port(), |pauses| pauses.paused = classes);
+                        self.wires.idle.push(frame.cells.port());
+                    }
+                    None => self.flows.settle(*frame, false),
+                }
+                coming = later;
+            }
+            while next_start == now
+                && let Some(flow) = self.feed.pop()
+            {
+                if self.flows.count() >= limits::FLOWS {
+                    return Err(flow);
+                }
+                let (host, place) = (usize::from(flow.from), self.flows.start(flow));
+                self.turns += 1;
+                self.lines[host * self.classes + self.flows.class(flow)]
+                    .push_back(Waiting { turn: self.turns, flow: place });
+                self.wires.idle.push(host);
+                next_start = self.feed.next_time();
+            }
+            self.start_idle(now);
+        }
+        self.start_idle(until - 1);
+        link.keep(coming.len());
+        Ok(())
+    }
+
+    /// Ends the frames that are due by the time `last`. Those of the time `open` leave their ports to choose later.
     #[inline(always)]
-    pub(super) fn pull(&mut self, host: usize, paused: u64, now: u64) -> Option<Held> {
-        let lines = &mut self.lines[host * self.classes..][..self.classes];
-        let class = match lines.len() {
-            1 if paused & 1 == 0 => 0,
-            _ => {
-                let ready = lines.iter().enumerate().filter(|(class, _)| paused >> class & 1 == 0);
-                ready.filter_map(|(class, line)| Some((line.front()?.turn, class))).min()?.1
+    pub(super) fn finish_all(&mut self, last: u64, open: u64) {
+        while let now = self.wires.agenda.first()
+            && now <= last
+        {
+            let (host, own) = self.wires.finish(now);
+            self.log.send_one(own.frame.at_tier(0, self.framing), now);
+            if now == open { self.wires.idle.push(host) } else { self.start(host, now) }
+        }
+    }
+
+    #[inline(always)]
+    fn start_idle(&mut self, now: u64) {
+        while let Some(host) = self.wires.idle.pop() {
+            self.start(host, now);
+        }
+    }
+
+    /// A `host` starts its next packet, if it is idle and has one of a class that is not paused.
+    #[inline(always)]
+    fn start(&mut self, host: usize, now: u64) {
+        let Some(paused) = self.wires.ready(host, now) else { return };
+        let line = match &mut self.lines[host * self.classes..][..self.classes] {
+            [only] => (paused == 0).then_some(only),
+            lines => {
+                let ready = lines.iter_mut().enumerate().filter(|(class, _)| paused >> class & 1 == 0);
+                ready.map(|(_, line)| line).min_by_key(|line| line.front().map_or(NEVER, |first| first.turn))
             }
         };
-        let (line, unsent) = (&mut lines[class], &mut self.unsent[host]);
-        let place = line.pop_front()?.flow;
-        let flow = &mut self.flows[place as usize];
-        let (packaging, full_cells) = self.packets[usize::from(flow.new.circuit)];
-        let payload = flow.unsent.min(packaging.payload());
-        let (bytes, used) =
-            (payload as u32 + packaging.header, if flow.new.bytes == NewFlow::ENDLESS { 0 } else { payload });
-        (flow.unsent, *unsent, flow.in_flight) = (flow.unsent - used, *unsent - used, flow.in_flight + 1);
-        if flow.unsent > 0 {
+        let Some(line) = line else { return };
+        let Some(Waiting { flow, .. }) = line.pop_front() else { return };
+        let (frame, has_more) = self.flows.next_packet(flow, now);
+        if has_more {
             self.turns += 1;
-            line.push_back(Waiting { turn: self.turns, flow: place });
+            line.push_back(Waiting { turn: self.turns, flow });
         }
-        let cells = if bytes == packaging.mtu { full_cells } else { self.clos.framing.cells(bytes) };
-        let cells = Batch::cell(0, host as u16, class as u8).with_size(cells);
-        Some(Held { cells, tag: Header::new(&flow.new, place, bytes, now) })
-    }
-
-    /// A packet of the flow at this `place` has arrived, or `is_lost`.
-    #[inline(always)]
-    pub(super) fn settle(&mut self, place: u32, is_lost: bool, time: u64, circuits: &mut Log) {
-        let flow = &mut self.flows[place as usize];
-        (flow.in_flight, flow.is_damaged) = (flow.in_flight - 1, flow.is_damaged | is_lost);
-        if flow.unsent == 0 && flow.in_flight == 0 {
-            circuits.signals.push(Signal::FlowEnded { flow: flow.new, time, is_damaged: flow.is_damaged });
-            self.round_flows -= usize::from(self.clos.flows[usize::from(flow.new.circuit)].is_round());
-            self.spare.push(place);
-        }
+        self.wires.send(host, frame, now);
     }
 }

@@ -1,7 +1,7 @@
 //! What each input holds of the classes that pause: in the pool, and in its headroom.
 
 use super::frames::Header;
-use crate::scenario::{Clos, Fabric, Pause, PauseLevel};
+use crate::scenario::{Clos, Pause, PauseLevel, Tier};
 use crate::sim::switch::PacketBuffer;
 use crate::sim::traffic::Batch;
 
@@ -28,7 +28,7 @@ struct Account {
 }
 
 pub(super) struct Inputs {
-    /// By port, then class; empty if no tier pauses.
+    /// By port, then class; empty if the tier does not pause.
     accounts: Vec<Account>,
     classes: usize,
 }
@@ -43,16 +43,16 @@ fn level(pause: &Pause, free: u32) -> u32 {
 }
 
 impl Inputs {
-    pub(super) fn new(fabric: &Fabric, clos: &Clos, classes: usize) -> Self {
-        let (mut accounts, pauses) = (Vec::new(), fabric.tiers.iter().any(|tier| tier.pause.is_some()));
-        for (index, tier) in fabric.tiers.iter().enumerate().take_while(|_| pauses) {
-            for port in 0..tier.ports() {
-                let headroom =
-                    tier.pause.as_ref().map_or(0, |it| it.headroom.at(clos, clos.speed(index, port)));
-                accounts.extend(std::iter::repeat_n(Account { headroom, ..Account::default() }, classes));
-            }
-        }
-        Self { accounts, classes }
+    /// Those of the `tier` at `index`.
+    pub(super) fn new(clos: &Clos, index: usize, tier: &Tier, classes: usize) -> Self {
+        let of_tier = |pause: &Pause| {
+            let account = |port| Account {
+                headroom: pause.headroom.at(clos, clos.speed(index, port)),
+                ..Account::default()
+            };
+            (0..tier.ports()).flat_map(|port| std::iter::repeat_n(account(port), classes)).collect()
+        };
+        Self { accounts: tier.pause.as_ref().map(of_tier).unwrap_or_default(), classes }
     }
 
     /// Counts a `packet` that reaches `input`, where it finds room.
@@ -80,22 +80,26 @@ impl Inputs {
         }
     }
 
-    /// Frees the room of a `packet` that came by `input` and has left, headroom first. Returns whether the input
-    /// may resume its class.
+    /// Frees the room of a `packet` that came by `input` and has left, headroom first.
     #[inline(always)]
-    pub(super) fn release(
-        &mut self,
-        input: usize,
-        packet: Batch,
-        pause: &Pause,
-        buffer: &mut PacketBuffer<'_, Header>,
-    ) -> bool {
+    pub(super) fn release(&mut self, input: usize, packet: Batch, buffer: &mut PacketBuffer<'_, Header>) {
         let account = &mut self.accounts[input * self.classes + packet.class()];
         let of_headroom = account.in_headroom.min(packet.size());
         account.in_headroom -= of_headroom;
         account.in_pool -= packet.size() - of_headroom;
-        buffer.take_in(packet, of_headroom);
-        buffer.release(packet);
+        buffer.release_beside(packet, of_headroom);
+    }
+
+    /// Whether `input` holds so little of the class of this `packet` that it may resume that.
+    #[inline(always)]
+    pub(super) fn may_resume(
+        &self,
+        input: usize,
+        packet: Batch,
+        pause: &Pause,
+        buffer: &PacketBuffer<'_, Header>,
+    ) -> bool {
+        let account = &self.accounts[input * self.classes + packet.class()];
         account.in_headroom == 0
             && account.in_pool <= level(pause, buffer.free(packet)).saturating_sub(pause.gap)
     }

@@ -1,0 +1,413 @@
+//! The switches of one tier: they route what arrives, hold it, and send it on.
+
+use std::hint::select_unpredictable;
+
+use rand::{Rng as _, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+use super::frames::{Frame, Header};
+use super::inputs::{Inputs, Place};
+use super::wires::{Link, Wires};
+use crate::scenario::{Clos, Fabric, Framing, Level, Pause, Routing};
+use crate::sim::engine::event::tournament::NEVER;
+use crate::sim::engine::{Blueprint, Clock, Log, Peaks, Signal};
+use crate::sim::random::{Rng, Streams, scale};
+use crate::sim::switch::{Admission, Context, Family, PacketBuffer};
+use crate::sim::traffic::Packet;
+use crate::sim::vectors::prefetch;
+
+/// A tier with more ports waits mostly for memory. What a frame will need is then fetched so many frames ahead, in steps.
+const MANY_PORTS: usize = 512;
+const AHEAD: usize = 4;
+
+/// A frame that reaches a switch. A packet has the port that it will leave by.
+#[derive(Clone, Copy)]
+struct Landing {
+    switch: usize,
+    frame: Frame,
+}
+
+pub(super) struct Tier<'a> {
+    level: Level,
+    /// The ports of a switch, and the number that its first switch has among those of all tiers.
+    ports: usize,
+    first_switch: usize,
+    routing: Routing,
+    framing: Framing,
+    pause: Option<&'a Pause>,
+    /// It has one queue a port, no push-out and no pauses. Then nothing that arrives at a time can change what a port
+    /// sends next, so ports choose at once.
+    is_plain: bool,
+    buffers: Vec<PacketBuffer<'a, Header>>,
+    pub(super) wires: Wires,
+    inputs: Inputs,
+    pub(super) log: Log,
+    /// The packets that it has lost, each with the time of that.
+    pub(super) lost: Vec<Frame>,
+    /// For policies, for spraying, and for the order of frames that arrive together.
+    rng: Rng,
+    spraying: Pcg64Mcg,
+    order: Pcg64Mcg,
+    /// Scratch space: the landings of a window, and the switches that hold too much at one time.
+    landings: Vec<Landing>,
+    overfull: Vec<usize>,
+}
+
+/// A number that is as good as random for each flow at each switch (SplitMix64's finaliser). Without the switch, every
+/// tier would choose alike.
+#[inline(always)]
+fn hash(key: u32, switch: usize) -> u64 {
+    let word = u64::from(key) << 32 | switch as u64;
+    let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    word ^ word >> 31
+}
+
+/// Gives each packet its port. `draw` chooses among uplinks, from a flow's key and the switch.
+#[inline(always)]
+fn choose_ports(landings: &mut [Landing], level: Level, mut draw: impl FnMut(u32, usize) -> u64) {
+    let [span, width, behind_a_port] = [level.span, level.width, level.span / level.down].map(|it| it as u32);
+    for Landing { switch, frame: Frame { cells, tag } } in landings {
+        *switch = cells.port();
+        // Whether it goes up or down is a toss-up, so both ways are worked out.
+        let offset = u32::from(tag.to()).wrapping_sub(*switch as u32 / width * span);
+        let up = level.down + scale(draw(tag.key(), *switch), level.up).0;
+        *cells =
+            cells.with_port(select_unpredictable(offset < span, (offset / behind_a_port) as u16, up as u16));
+    }
+}
+
+impl<'a> Tier<'a> {
+    pub(super) fn new(
+        blueprint: &Blueprint<'a>,
+        fabric: &'a Fabric,
+        clos: &Clos,
+        tier: usize,
+        streams: &mut Streams,
+    ) -> Self {
+        let (own, level, classes) = (&fabric.tiers[tier], clos.levels[tier], blueprint.scenario.classes());
+        let switches = |tier: usize| fabric.tiers[tier].ports() / clos.levels[tier].ports();
+        let first_switch = (0..tier).map(switches).sum();
+        let buffer = |index| {
+            PacketBuffer::new(&own.switch, Admission::new(&own.switch, index, blueprint.user, false), classes)
+        };
+        let buffers = Vec::from_iter((first_switch..first_switch + switches(tier)).map(buffer));
+        let pauses = fabric.tiers.iter().any(|tier| tier.pause.is_some());
+        Self {
+            level,
+            ports: level.ports(),
+            first_switch,
+            routing: clos.routing,
+            framing: clos.framing,
+            pause: own.pause.as_ref(),
+            is_plain: !pauses
+                && buffers.iter().all(|it| it.has_one_queue() && !it.admission.family.pushes_out()),
+            buffers,
+            wires: Wires::new(clos, tier, own.ports()),
+            inputs: Inputs::new(clos, tier, own, classes),
+            log: Log::default(),
+            lost: Vec::new(),
+            rng: Rng::from_rng(&mut streams.switch),
+            spraying: Pcg64Mcg::from_rng(&mut streams.naming),
+            order: Pcg64Mcg::from_rng(&mut streams.naming),
+            landings: Vec::new(),
+            overfull: Vec::new(),
+        }
+    }
+
+    #[inline(always)]
+    fn is_large(&self) -> bool {
+        self.wires.ports.len() > MANY_PORTS
+    }
+
+    /// Does all that happens before `until`. The links must hold all that they bring by then.
+    #[inline(always)]
+    pub(super) fn run(&mut self, from_below: &mut Link, from_above: &mut Link, until: u64) {
+        if self.wires.agenda.first().min(from_below.next_time()).min(from_above.next_time()) < until
+            || !self.wires.idle.is_empty()
+        {
+            let mut landings = std::mem::take(&mut self.landings);
+            self.route(from_below, from_above, until, &mut landings);
+            if self.is_plain {
+                self.forward::<true>(&landings, until)
+            } else {
+                self.forward::<false>(&landings, until)
+            }
+            self.landings = landings;
+        }
+    }
+
+    /// Takes in the `landings`, between the ends of frames. `PLAIN` says that it `is_plain`.
+    #[inline(never)]
+    fn forward<const PLAIN: bool>(&mut self, mut landings: &[Landing], until: u64) {
+        while let [landing, later @ ..] = landings {
+            let now = landing.frame.tag.time;
+            self.finish_all::<PLAIN>(now.min(until - 1), now);
+            let Some(next) = later.first() else { break };
+            if self.is_large()
+                && let Some([soon, .., last]) = later.get(AHEAD..2 * AHEAD)
+            {
+                prefetch(&self.wires.ports[last.switch * self.ports + last.frame.cells.port()]);
+                self.buffers[last.switch].prefetch_counts(last.frame.cells);
+                self.buffers[soon.switch].prefetch_tail(soon.frame.cells);
+            }
+            let may_choose = PLAIN || next.frame.tag.time != now;
+            self.land::<PLAIN>(landing, may_choose);
+            if !PLAIN && may_choose & !(self.overfull.is_empty() & self.wires.idle.is_empty()) {
+                self.close(now);
+            }
+            landings = later;
+        }
+        if !PLAIN {
+            self.close(until - 1);
+        }
+    }
+
+    /// Lists the frames that arrive before `until`, in order, and then one that never does.
+    #[inline(never)]
+    fn route(
+        &mut self,
+        from_below: &mut Link,
+        from_above: &mut Link,
+        until: u64,
+        landings: &mut Vec<Landing>,
+    ) {
+        let ([rising, falling], mut never) =
+            ([&*from_below, &*from_above].map(Link::frames), Frame::default());
+        never.tag.time = NEVER;
+        let (mut risen, mut fallen, mut latest, mut tied) = (0, 0, NEVER, 0);
+        landings.clear();
+        loop {
+            // Which link is next is a toss-up, so nothing branches on that.
+            let (lower, upper) = (rising.get(risen).unwrap_or(&never), falling.get(fallen).unwrap_or(&never));
+            let rises = lower.tag.time <= upper.tag.time;
+            let frame = select_unpredictable(rises, lower, upper);
+            if frame.tag.time >= until {
+                break;
+            }
+            (risen, fallen) = (risen + usize::from(rises), fallen + usize::from(!rises));
+            landings.push(Landing { switch: 0, frame: *frame });
+            if frame.tag.time == latest {
+                let last = landings.len() - 1;
+                tied += 1;
+                landings.swap(last, last - scale(self.order.next_u64(), tied + 1).0);
+            } else {
+                (latest, tied) = (frame.tag.time, 0);
+            }
+        }
+        let left = [rising.len() - risen, falling.len() - fallen];
+        from_below.keep(left[0]);
+        from_above.keep(left[1]);
+        let (level, first, spraying) = (self.level, self.first_switch, &mut self.spraying);
+        match self.routing {
+            _ if level.up == 0 => choose_ports(landings, level, |_, _| 0),
+            Routing::Ecmp => choose_ports(landings, level, |key, switch| hash(key, first + switch)),
+            Routing::Spray => choose_ports(landings, level, |_, _| spraying.next_u64()),
+        }
+        landings.push(Landing { switch: 0, frame: never });
+    }
+
+    /// Ends the frames of this time, before any others arrive.
+    pub(super) fn finish_first(&mut self, now: u64) {
+        if self.is_plain { self.finish_all::<true>(now, now) } else { self.finish_all::<false>(now, now) }
+    }
+
+    /// Ends the frames that are due by the time `last`. Those of the time `open` leave their ports to choose later.
+    #[inline(always)]
+    fn finish_all<const PLAIN: bool>(&mut self, last: u64, open: u64) {
+        while let now = self.wires.agenda.first()
+            && now <= last
+        {
+            if self.is_large() {
+                let [soon, later] =
+                    [AHEAD, 2 * AHEAD].map(|steps| &self.wires.ports[self.wires.agenda.later(steps)]);
+                prefetch(later);
+                self.buffers[usize::from(soon.node)].prefetch_counts(soon.frame.cells);
+            }
+            let (port, own) = self.wires.finish(now);
+            let (switch, frame, is_free) = (usize::from(own.node), own.frame, own.is_free());
+            let (buffer, first, class) =
+                (&mut self.buffers[switch], switch * self.ports, frame.cells.class());
+            let mut resumes = false;
+            let input = first + frame.cells.input();
+            if PLAIN || frame.paused_classes().is_none() {
+                let packet = frame.at_tier(first, self.framing);
+                self.log.send_one(packet, now);
+                assert!(!PLAIN || buffer.has_one_queue());
+                match self.pause.filter(|pause| !PLAIN && pause.covers(class)) {
+                    None => buffer.release(frame.cells),
+                    Some(pause) => {
+                        self.inputs.release(input, frame.cells, buffer);
+                        resumes = self.wires.pauses(input).pausing >> class & 1 == 1
+                            && self.inputs.may_resume(input, frame.cells, pause, buffer);
+                    }
+                }
+            }
+            if buffer.has_waiting(port - first) | (!PLAIN && !is_free) {
+                if !PLAIN && now == open {
+                    self.wires.idle.push(port);
+                } else {
+                    Self::start::<PLAIN>(&mut self.wires, buffer, first, port, now);
+                }
+            }
+            if resumes {
+                self.toggle_pause(input, class, now);
+                if now != open {
+                    self.close(now);
+                }
+            }
+        }
+    }
+
+    /// An input begins or ends its pause of a `class`.
+    #[inline(never)]
+    fn toggle_pause(&mut self, input: usize, class: usize, time: u64) {
+        self.wires.change_pauses(input, |pauses| pauses.pausing ^= 1 << class);
+        self.log.signals.push(Signal::Pausing {
+            port: input,
+            classes: self.wires.pauses(input).pausing,
+            time,
+        });
+        self.wires.idle.push(input);
+    }
+
+    /// A frame's last byte reaches its switch. If ports `may_choose`, nothing more will change what an idle one sends.
+    #[inline(always)]
+    fn land<const PLAIN: bool>(&mut self, Landing { switch, frame }: &Landing, may_choose: bool) {
+        let (first, now, cells) = (switch * self.ports, frame.tag.time, frame.cells);
+        let (input, port) = (first + cells.input(), first + cells.port());
+        if let Some(classes) = frame.paused_classes().filter(|_| !PLAIN) {
+            self.wires.change_pauses(input, |pauses| pauses.paused = classes);
+            return self.wires.idle.push(input);
+        }
+        let buffer = &mut self.buffers[*switch];
+        assert!(!PLAIN || buffer.has_one_queue());
+        let place = match self.pause.filter(|_| !PLAIN) {
+            Some(pause) if pause.covers(cells.class()) => self.inputs.admit(input, cells, pause, buffer),
+            // A switch that pauses pushes nothing out.
+            Some(_) if !buffer.fits(cells) => Place::Refused,
+            Some(_) | None => {
+                // Only a policy of the user's looks at the time, and a division is slow.
+                let is_general = !PLAIN && buffer.admission.family == Family::General;
+                let time = if is_general { Clock::Ticks(self.framing).slots_between(0, now) } else { 0.0 };
+                let context = &mut Context { now: time, rng: &mut self.rng };
+                if buffer.admits(cells, Some(frame.tag.bytes()), context) {
+                    Place::Pool
+                } else {
+                    Place::Refused
+                }
+            }
+        };
+        if let Place::Pool | Place::Headroom = place {
+            let own = &self.wires.ports[port];
+            let is_idle = !own.is_busy();
+            let is_free =
+                if PLAIN { is_idle } else { own.is_free() & !buffer.has_waiting(cells.port()) & may_choose };
+            assert!(!PLAIN || buffer.has_one_queue());
+            if place == Place::Headroom {
+                buffer.store_beside(*frame);
+            } else if is_free && (PLAIN || !buffer.admission.family.pushes_out() || buffer.fits(cells)) {
+                buffer.pass(cells, frame.tag.bytes());
+                self.wires.send(port, *frame, now);
+            } else {
+                buffer.store(*frame);
+            }
+            let own = &mut self.wires.ports[port];
+            if !PLAIN && buffer.may_overflow() {
+                self.overfull.push(*switch);
+            } else {
+                own.peak = own.peak.max(buffer.lengths()[cells.port()]);
+            }
+            if !PLAIN && !own.is_busy() {
+                self.wires.idle.push(port);
+            }
+            self.log.arrive(frame.at_tier(first, self.framing), 0);
+        } else {
+            self.refuse(frame, first, place);
+        }
+        if matches!(place, Place::Headroom | Place::HeadroomFull)
+            && self.wires.pauses(input).pausing >> cells.class() & 1 == 0
+        {
+            self.toggle_pause(input, cells.class(), now);
+        }
+    }
+
+    /// A packet finds no `place` at the switch whose ports begin at `first`.
+    #[inline(never)]
+    fn refuse(&mut self, frame: &Frame, first: usize, place: Place) {
+        let packet = frame.at_tier(first, self.framing);
+        self.log.arrive(packet, packet.cells.size());
+        self.log.signals.extend((place != Place::Refused).then_some(Signal::HeadroomFull(packet.cells)));
+        self.lost.push(*frame);
+    }
+
+    /// What comes last at a time: push-out, and then the choices of idle ports.
+    #[inline(never)]
+    fn close(&mut self, now: u64) {
+        while let Some(switch) = self.overfull.pop() {
+            let (buffer, first) = (&mut self.buffers[switch], switch * self.ports);
+            let mut context =
+                Context { now: Clock::Ticks(self.framing).slots_between(0, now), rng: &mut self.rng };
+            buffer.push_out(&mut context, &mut |mut frame| {
+                self.log.lose(frame.at_tier(first, self.framing), now);
+                frame.tag.time = now;
+                self.lost.push(frame);
+            });
+            let ports = self.wires.ports[first..].iter_mut().zip(buffer.lengths());
+            ports.for_each(|(port, &length)| port.peak = port.peak.max(length));
+        }
+        while let Some(port) = self.wires.idle.pop() {
+            let switch = usize::from(self.wires.ports[port].node);
+            Self::start::<false>(&mut self.wires, &mut self.buffers[switch], switch * self.ports, port, now);
+        }
+    }
+
+    /// A port starts its next frame, if it is idle and has one. The ports of its `buffer` begin at `first`.
+    #[inline(always)]
+    fn start<const PLAIN: bool>(
+        wires: &mut Wires,
+        buffer: &mut PacketBuffer<'_, Header>,
+        first: usize,
+        port: usize,
+        now: u64,
+    ) {
+        assert!(!PLAIN || buffer.has_one_queue());
+        if let Some(paused) = if PLAIN { Some(0) } else { wires.ready(port, now) }
+            && let Some(frame) = buffer.start_unless(port - first, paused)
+        {
+            wires.send(port, frame, now);
+        }
+    }
+
+    /// Gives up the memory that queues no longer need.
+    pub(super) fn shrink(&mut self) {
+        self.buffers.iter_mut().for_each(PacketBuffer::shrink);
+    }
+
+    /// By port: its cells.
+    pub(super) fn lengths(&self) -> impl Iterator<Item = u32> {
+        self.buffers.iter().flat_map(PacketBuffer::lengths).copied()
+    }
+
+    /// Each packet that waits or is being sent, and the same as an observer hears of it here.
+    pub(super) fn held(&self) -> impl Iterator<Item = (Frame, Packet)> {
+        let waiting = self
+            .buffers
+            .iter()
+            .enumerate()
+            .flat_map(|(switch, it)| it.waiting().map(move |frame| (switch, frame)));
+        waiting
+            .chain(self.wires.on_wires())
+            .map(|(switch, frame)| (frame, frame.at_tier(switch * self.ports, self.framing)))
+    }
+
+    /// By port, since the last call.
+    pub(super) fn take_peaks(&mut self) -> Vec<Peaks> {
+        let lengths = Vec::from_iter(self.lengths());
+        let peaks = |(port, length): (usize, u32)| Peaks {
+            queue: std::mem::replace(&mut self.wires.ports[port].peak, length),
+            headroom: self.inputs.take_peak(port),
+        };
+        lengths.into_iter().enumerate().map(peaks).collect()
+    }
+}
