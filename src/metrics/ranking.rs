@@ -141,9 +141,9 @@ impl ErrorSummary {
         })
     }
 
-    /// The better comes first: by typical error, then by worst error, then by time.
+    /// The better comes first: by typical error, then by worst error. Their times would break ties differently in each run.
     pub(crate) fn order(&self, other: &Self) -> std::cmp::Ordering {
-        let key = |it: &Self| [it.typical_factor, it.worst_factor, it.seconds.unwrap_or(f64::INFINITY)];
+        let key = |it: &Self| [it.typical_factor, it.worst_factor];
         key(self).partial_cmp(&key(other)).unwrap_or(std::cmp::Ordering::Equal)
     }
 }
@@ -175,5 +175,26 @@ impl Rival {
     /// Whether it ranks above the user's model.
     pub fn is_ahead(&self) -> bool {
         self.theirs.order(&self.own).is_lt()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn models_with_equal_errors_keep_their_order_whatever_their_times() {
+        let taking = |seconds| ErrorSummary {
+            method: String::new(),
+            metric: String::new(),
+            points: 1,
+            typical_factor: 1.5,
+            worst_factor: 2.0,
+            typical_range: None,
+            worst_range: None,
+            seconds: Some(seconds),
+        };
+        assert!(taking(1.0).order(&taking(2.0)).is_eq());
+        assert!(taking(2.0).order(&ErrorSummary { worst_factor: 3.0, ..taking(1.0) }).is_lt());
     }
 }
