@@ -237,7 +237,7 @@ mod tests {
     #[test]
     fn where_windows_end_changes_nothing() {
         for (routing, switch) in [
-            ("ecmp", "policy = 'dynamic-threshold', alpha = 1"),
+            ("ecmp", "policy = { kind = 'dynamic-threshold', alpha = 1 }"),
             ("spray", "policy = 'random-pushout'"),
             ("spray", "pause = { xoff = 20, headroom = 40 }"),
         ] {
