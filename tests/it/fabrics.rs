@@ -208,6 +208,36 @@ fn a_round_that_loses_packets_is_not_held_to_be_quicker() {
     assert_eq!([0, 1].map(|it| points[it].get("difference.round").map(|it| it.value)), [None, Some(0.0)]);
 }
 
+/// The first table's flow is seldom spared by push-out.
+const LOSSY_ROUND: &str = "
+fabric = { kind = 'leaf-spine', leaves = 3, spines = 2, hosts = 3, line_rate = '10 Gb/s', link_delay = '1200 ns', routing = 'spray' }
+switch = { kind = 'shared-buffer', cell_size = 1500, buffer = 10, policy = 'random-pushout' }
+traffic = [
+    { kind = 'flows', sizes = 14580, pairs = [[1, 0]] },
+    { kind = 'flows', sizes = 14580, pairs = [[3, 0], [6, 0], [4, 2], [2, 0], [0, 4], [8, 4]] },
+]
+run = { warmup = 0, replications = 1000 }";
+
+#[test]
+fn a_few_survivors_of_a_round_leave_its_times_unresolved() {
+    let point = run(LOSSY_ROUND, &[]);
+    let completed = point.traffic[0].flows.unwrap().completed;
+    assert!((1..20).contains(&completed), "{completed}");
+    for name in ["completion", "completion_p99", "slowdown"] {
+        assert!(figure(&point, &format!("traffic.0.{name}")).unresolved, "{name}");
+    }
+    assert!(!figure(&point, "traffic.1.completion").unresolved);
+}
+
+#[test]
+fn more_rounds_narrow_the_interval_of_throughput() {
+    let [few, many] = ["100", "1600"].map(|count| {
+        let found = figure(&run(LOSSY_ROUND, &[("run.replications", count)]), "traffic.0.throughput");
+        found.high.unwrap() - found.low.unwrap()
+    });
+    assert!(many < few / 3.0, "{few} and {many}");
+}
+
 #[test]
 fn shards_and_checkpoints_give_the_same_result_without_the_file_of_sizes() {
     let desk = Desk::empty();

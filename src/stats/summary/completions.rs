@@ -6,7 +6,8 @@ use crate::stats::interval::Ratio;
 use crate::stats::percentile::Tails;
 use crate::stats::{Completions, Counts, FabricCounts, Prior};
 
-/// A mean over Poisson flows needs some in this many replications, or in all; and so many flows.
+/// The times of flows need some that completed in this many replications, or in all; and so many flows. A round that
+/// completes some in every replication needs no more.
 const RESOLVING_REPLICATIONS: f64 = 6.0;
 const RESOLVING_FLOWS: f64 = 20.0;
 /// A percentile is known though this share of the flows beyond it did not finish.
@@ -54,6 +55,11 @@ impl CountsSummary {
             false => found,
         };
         let is_sampled = reading.evidence.counts != Counts::Replayed;
+        let has_few = self.ratios.iter().any(|(metric, ratio)| {
+            let is_enough = ratio.rests_on(RESOLVING_REPLICATIONS) && ratio.denominator >= RESOLVING_FLOWS;
+            *metric == Metric::Completion && !is_enough && (is_sampled || !ratio.rests_on(f64::INFINITY))
+        });
+        let if_known = |found: Estimate| if has_few { found.unknown() } else { found };
         for &(metric, ref ratio) in &self.ratios {
             let mean = |most| ratio.estimate(reading.level, 0.0, most).map(|found| reading.if_settled(found));
             let found = match metric {
@@ -61,11 +67,9 @@ impl CountsSummary {
                 Metric::FlowLoss => reading.loss(ratio, Prior { episode: prior.flows, ..prior }),
                 Metric::Utilization | Metric::Paused => mean(1.0),
                 Metric::Round => mean(f64::INFINITY).map(|found| at_least(found, self.round_is_cut)),
-                Metric::Completion | Metric::Slowdown => mean(f64::INFINITY).map(|found| {
-                    let is_known =
-                        ratio.rests_on(RESOLVING_REPLICATIONS) && ratio.denominator >= RESOLVING_FLOWS;
-                    at_least(if is_known || !is_sampled { found } else { found.unknown() }, unfinished > 0)
-                }),
+                Metric::Completion | Metric::Slowdown => {
+                    mean(f64::INFINITY).map(|found| at_least(if_known(found), unfinished > 0))
+                }
                 _ => mean(f64::INFINITY),
             };
             found.into_iter().for_each(|found| metrics.set(metric, found));
@@ -85,7 +89,10 @@ impl CountsSummary {
                 unresolved: low.is_some() && high.is_none(),
             };
             let is_cut = unfinished as f64 > MOST_UNFINISHED * 0.01 * started as f64;
-            metrics.set(metric, reading.if_settled(at_least(found, is_cut)));
+            metrics.set(
+                metric,
+                reading.if_settled(at_least(if is_sampled { found } else { if_known(found) }, is_cut)),
+            );
         }
     }
 

@@ -165,3 +165,20 @@ fn what_only_some_replications_draw_is_foreseen() {
             > 2_000.0 / 1.2
     );
 }
+
+/// Host 0 is paused and resumed through a port that is always busy, and whose packets end just as those of host 0 leave.
+/// A plain model of these three ports gives it 0.4716 of its link, and 0.4620 if a resume waits for one more packet.
+#[test]
+fn a_resume_goes_before_a_packet_that_could_start_at_the_same_time() {
+    let text = "
+fabric = { kind = 'star', hosts = 5, line_rate = ['10 Gb/s', '5 Gb/s', '10 Gb/s', '10 Gb/s', '10 Gb/s'], link_delay = '256 ns' }
+switch = { kind = 'shared-buffer', cell_size = 64, buffer = '2 MB', pause.xoff = '768 B' }
+traffic = [
+    { kind = 'flows', sizes = 'endless', mtu = 64, header = 0, pairs = [[0, 1]] },
+    { kind = 'flows', sizes = 'endless', mtu = 256, header = 0, pairs = [[2, 0]] },
+]
+run = { warmup = '100 us', slots = '4 ms', replications = 2 }";
+    for unrelated in ["[[2, 0]]", "[[2, 0], [3, 4]]"] {
+        assert_meets(&run(text, &[("traffic.1.pairs", unrelated)]), "traffic.0.throughput", 0.4716, 0.0001);
+    }
+}

@@ -4,7 +4,8 @@
 //! choose what to send next.
 //!
 //! Nothing that one tier does can reach another sooner than the link delay. So time goes by in windows no longer than
-//! that, and each tier runs through a window on its own. Each has its own random numbers, so where windows end changes nothing.
+//! that, or of one tick if there is no delay. Each tier runs through a window on its own. Each has its own random
+//! numbers, so where windows end changes nothing.
 
 mod agenda;
 mod flows;
@@ -28,7 +29,7 @@ use wires::{Link, Wires};
 const PACKETS_IN_A_WINDOW: u64 = 4;
 /// Logs are handed over once the hosts and their switches have sent so many packets.
 const PACKETS_IN_A_LOG: usize = 96;
-/// Queues give up spare memory after so many packets for each host. A ring runs through all of it, and so through the cache.
+/// Queues give up spare memory after so many packets for each host, since a ring that is too long wastes the cache.
 const SHRINK_EVERY: usize = 64;
 
 pub(in crate::sim::engine) struct FabricEngine<'a> {
@@ -95,7 +96,8 @@ impl<'a> FabricEngine<'a> {
             self.tiers.iter().map(|tier| tier.wires.next_time()).fold(self.hosts.next_time(), u64::min)
             && now < end
         {
-            // A round cannot end in the window in which its last packet starts.
+            // A packet takes longer than a window to arrive or be lost. So a round can end only if all of its packets
+            // have started, and only then must windows stop where slots end.
             let may_stop = waits && self.hosts.flows.round_senders == 0;
             let stop = if may_stop { (now + 1).next_multiple_of(framing.ticks_per_slot()) } else { end };
             let until = stop.min(now + self.window.max(1));
@@ -109,8 +111,11 @@ impl<'a> FabricEngine<'a> {
         }
         self.now = end;
         self.hand_over(observer, end);
-        let of_tiers = self.tiers.iter().map(|tier| tier.lengths().collect());
-        self.lengths = of_tiers.chain([self.hosts.flows.backlogs().collect()]).collect();
+        self.lengths.iter_mut().for_each(Vec::clear);
+        for (lengths, tier) in self.lengths.iter_mut().zip(&self.tiers) {
+            tier.add_lengths(lengths);
+        }
+        self.lengths[self.tiers.len()].extend(self.hosts.flows.backlogs());
         self.check_for_deadlock()
     }
 
@@ -121,14 +126,26 @@ impl<'a> FabricEngine<'a> {
         if self.window == 0 {
             // Without a delay, what leaves now also arrives now.
             hosts.finish_all(now, now);
-            tiers.iter_mut().for_each(|tier| tier.finish_first(now));
+            tiers
+                .iter_mut()
+                .filter(|tier| tier.wires.agenda.first() == now)
+                .for_each(|tier| tier.finish_first(now));
         }
-        hosts.run(&mut tiers[0].wires.links[0], until)?;
+        let to_hosts = &mut tiers[0].wires.links[0];
+        if hosts.is_due(to_hosts, until) {
+            hosts.run(to_hosts, until)?;
+        }
+        let none = &mut Link::default();
         let (mut from_below, mut higher) = (&mut hosts.wires.links[1], &mut tiers[..]);
         while let [tier, above @ ..] = higher {
-            let none = &mut Link::default();
-            tier.run(from_below, above.first_mut().map_or(none, |above| &mut above.wires.links[0]), until);
-            tier.lost.drain(..).for_each(|frame| hosts.flows.settle(frame, true));
+            tier.run(
+                from_below,
+                above.first_mut().map_or(&mut *none, |above| &mut above.wires.links[0]),
+                until,
+            );
+            if !tier.lost.is_empty() {
+                tier.lost.drain(..).for_each(|frame| hosts.flows.settle(frame, true));
+            }
             (from_below, higher) = (&mut tier.wires.links[1], above);
         }
         Ok(())
@@ -200,7 +217,7 @@ impl Engine for FabricEngine<'_> {
     }
 
     fn take_peaks(&mut self, tier: usize) -> Vec<Peaks> {
-        self.tiers[tier].take_peaks()
+        self.tiers[tier].take_peaks(&self.lengths[tier])
     }
 }
 

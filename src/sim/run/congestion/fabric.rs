@@ -223,8 +223,8 @@ impl<'a> FabricLoad<'a> {
         self.hops = (self.hops + round_hops / self.round_time.max(1.0)) / packet_slots;
         self.round_time = largest.fold(self.round_time, f64::max) + fabric.crossing_time();
         // Endless flows may repeat exactly, and every replication then cuts the same packet at its end.
-        let repeats =
-            if clos.flows.iter().any(Flows::is_poisson) { 1 } else { self.scenario.run.replications };
+        let may_repeat = self.has_lasting_traffic() && !clos.flows.iter().any(Flows::is_poisson);
+        let repeats = if may_repeat { self.scenario.run.replications } else { 1 };
         self.episode.episode = self.episode.episode.max(packet_slots * repeats as f64);
         let is_fed = |tier: usize, port| {
             let (far_tier, far_port) = clos.far_end(tier, port);

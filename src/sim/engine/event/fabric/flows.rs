@@ -20,7 +20,7 @@ struct Flow {
 #[derive(Clone, Copy)]
 struct Circuit {
     packaging: Packaging,
-    /// Those of a full packet.
+    /// The cells of a full packet.
     cells: u32,
     class: u8,
     is_round: bool,
@@ -92,7 +92,7 @@ impl UnderWay {
         place
     }
 
-    /// That of the flow at this `place`, and whether more follow.
+    /// The next packet of the flow at this `place`, and whether more follow.
     #[inline(always)]
     pub(super) fn next_packet(&mut self, place: u32, now: u64) -> (Frame, bool) {
         let flow = &mut self.flows[place as usize];

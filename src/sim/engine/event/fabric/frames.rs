@@ -1,6 +1,7 @@
 //! What the wires and links of a fabric carry.
 
 use crate::scenario::{Framing, Pause};
+use crate::sim::engine::event::tournament::NEVER;
 use crate::sim::switch::{Entry, Tag};
 use crate::sim::traffic::{Batch, NewFlow, Packet};
 
@@ -62,10 +63,14 @@ impl Tag for Header {
 pub(super) type Frame = Entry<Header>;
 
 impl Frame {
+    /// It ends a list of frames that arrive.
+    pub(super) const NEVER: Self =
+        Self { cells: Batch::NONE, tag: Header { time: NEVER, born: 0, flow: 0, rest: 0 } };
+
     /// It has no cells. Where a packet has its birth, it has a bit for each class that is to pause; it resumes the others.
     pub(super) fn pause(classes: u64) -> Self {
         Self {
-            cells: Batch::default(),
+            cells: Batch::NONE,
             tag: Header { born: classes, rest: Pause::FRAME.into(), ..Header::default() },
         }
     }

@@ -50,6 +50,13 @@ impl<'a> Hosts<'a> {
         self.wires.next_time().min(self.feed.next_time())
     }
 
+    /// Whether anything happens here before `until`.
+    #[inline(always)]
+    pub(super) fn is_due(&self, link: &Link, until: u64) -> bool {
+        self.wires.agenda.first().min(self.feed.next_time()).min(link.next_time()) < until
+            || !self.wires.idle.is_empty()
+    }
+
     /// Does all that happens before `until`. The `link` must hold all that it brings by then. The error is a flow that
     /// would be one too many.
     #[inline(never)]

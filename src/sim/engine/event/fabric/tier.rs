@@ -123,11 +123,14 @@ impl<'a> Tier<'a> {
     /// Does all that happens before `until`. The links must hold all that they bring by then.
     #[inline(always)]
     pub(super) fn run(&mut self, from_below: &mut Link, from_above: &mut Link, until: u64) {
-        if self.wires.agenda.first().min(from_below.next_time()).min(from_above.next_time()) < until
-            || !self.wires.idle.is_empty()
-        {
+        let has_landings = from_below.next_time().min(from_above.next_time()) < until;
+        if has_landings || self.wires.agenda.first() < until {
             let mut landings = std::mem::take(&mut self.landings);
-            self.route(from_below, from_above, until, &mut landings);
+            landings.clear();
+            if has_landings {
+                self.route(from_below, from_above, until, &mut landings);
+            }
+            landings.push(Landing { switch: 0, frame: Frame::NEVER });
             if self.is_plain {
                 self.forward::<true>(&landings, until)
             } else {
@@ -135,9 +138,12 @@ impl<'a> Tier<'a> {
             }
             self.landings = landings;
         }
+        if !self.wires.idle.is_empty() {
+            self.close(until - 1);
+        }
     }
 
-    /// Takes in the `landings`, between the ends of frames. `PLAIN` says that it `is_plain`.
+    /// Takes in the `landings`, between the ends of frames. The last one must never arrive. `PLAIN` says that it `is_plain`.
     #[inline(never)]
     fn forward<const PLAIN: bool>(&mut self, mut landings: &[Landing], until: u64) {
         while let [landing, later @ ..] = landings {
@@ -158,12 +164,9 @@ impl<'a> Tier<'a> {
             }
             landings = later;
         }
-        if !PLAIN {
-            self.close(until - 1);
-        }
     }
 
-    /// Lists the frames that arrive before `until`, in order, and then one that never does.
+    /// Lists the frames that arrive before `until`, in order.
     #[inline(never)]
     fn route(
         &mut self,
@@ -172,11 +175,8 @@ impl<'a> Tier<'a> {
         until: u64,
         landings: &mut Vec<Landing>,
     ) {
-        let ([rising, falling], mut never) =
-            ([&*from_below, &*from_above].map(Link::frames), Frame::default());
-        never.tag.time = NEVER;
+        let ([rising, falling], never) = ([&*from_below, &*from_above].map(Link::frames), Frame::NEVER);
         let (mut risen, mut fallen, mut latest, mut tied) = (0, 0, NEVER, 0);
-        landings.clear();
         loop {
             // Which link is next is a toss-up, so nothing branches on that.
             let (lower, upper) = (rising.get(risen).unwrap_or(&never), falling.get(fallen).unwrap_or(&never));
@@ -204,12 +204,14 @@ impl<'a> Tier<'a> {
             Routing::Ecmp => choose_ports(landings, level, |key, switch| hash(key, first + switch)),
             Routing::Spray => choose_ports(landings, level, |_, _| spraying.next_u64()),
         }
-        landings.push(Landing { switch: 0, frame: never });
     }
 
     /// Ends the frames of this time, before any others arrive.
     pub(super) fn finish_first(&mut self, now: u64) {
-        if self.is_plain { self.finish_all::<true>(now, now) } else { self.finish_all::<false>(now, now) }
+        match self.is_plain {
+            true => self.finish_all::<true>(now, now),
+            false => self.finish_all::<false>(now, now),
+        }
     }
 
     /// Ends the frames that are due by the time `last`. Those of the time `open` leave their ports to choose later.
@@ -243,18 +245,20 @@ impl<'a> Tier<'a> {
                     }
                 }
             }
+            // Another end of this time may yet give the port a pause frame to send.
+            let may_choose = PLAIN || (now != open) & (now != self.wires.agenda.first());
             if buffer.has_waiting(port - first) | (!PLAIN && !is_free) {
-                if !PLAIN && now == open {
-                    self.wires.idle.push(port);
-                } else {
+                if may_choose {
                     Self::start::<PLAIN>(&mut self.wires, buffer, first, port, now);
+                } else {
+                    self.wires.idle.push(port);
                 }
             }
             if resumes {
                 self.toggle_pause(input, class, now);
-                if now != open {
-                    self.close(now);
-                }
+            }
+            if !PLAIN && may_choose & !self.wires.idle.is_empty() {
+                self.close(now);
             }
         }
     }
@@ -384,9 +388,9 @@ impl<'a> Tier<'a> {
         self.buffers.iter_mut().for_each(PacketBuffer::shrink);
     }
 
-    /// By port: its cells.
-    pub(super) fn lengths(&self) -> impl Iterator<Item = u32> {
-        self.buffers.iter().flat_map(PacketBuffer::lengths).copied()
+    /// Adds the cells of each port to `lengths`.
+    pub(super) fn add_lengths(&self, lengths: &mut Vec<u32>) {
+        self.buffers.iter().for_each(|buffer| lengths.extend_from_slice(buffer.lengths()));
     }
 
     /// Each packet that waits or is being sent, and the same as an observer hears of it here.
@@ -401,13 +405,12 @@ impl<'a> Tier<'a> {
             .map(|(switch, frame)| (frame, frame.at_tier(switch * self.ports, self.framing)))
     }
 
-    /// By port, since the last call.
-    pub(super) fn take_peaks(&mut self) -> Vec<Peaks> {
-        let lengths = Vec::from_iter(self.lengths());
-        let peaks = |(port, length): (usize, u32)| Peaks {
+    /// By port, since the last call. The next peaks begin at these `lengths`.
+    pub(super) fn take_peaks(&mut self, lengths: &[u32]) -> Vec<Peaks> {
+        let peaks = |(port, &length): (usize, &u32)| Peaks {
             queue: std::mem::replace(&mut self.wires.ports[port].peak, length),
             headroom: self.inputs.take_peak(port),
         };
-        lengths.into_iter().enumerate().map(peaks).collect()
+        lengths.iter().enumerate().map(peaks).collect()
     }
 }

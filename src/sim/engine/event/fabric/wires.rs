@@ -50,7 +50,7 @@ pub(super) struct Port {
     is_busy: bool,
     /// It is paused, or has a pause frame to send.
     is_hindered: bool,
-    /// The most cells that have waited for it.
+    /// The most cells that its switch has held for it, with those being sent.
     pub(super) peak: u32,
 }
 
