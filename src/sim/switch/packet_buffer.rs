@@ -283,6 +283,16 @@ impl<'a, T: Tag> PacketBuffer<'a, T> {
         prefetch(&self.queues.rings[queue].head);
         prefetch(&self.queue_lengths[queue]);
         prefetch(&self.leaving[queue]);
+        prefetch(&self.taken[0]);
+        prefetch(self.admission.room(cells));
+    }
+
+    /// Fetches the first packet that waits in the queue of `cells`. It may lie on two lines of the cache.
+    #[inline(always)]
+    pub(crate) fn prefetch_head(&self, cells: Batch) {
+        let ring = &self.queues.rings[cells.queue(self.queues_per_port)];
+        ring.prefetch(ring.head);
+        ring.prefetch(ring.head + 1);
     }
 
     /// Fetches the place where `cells` will join their queue.

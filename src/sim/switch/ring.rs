@@ -200,7 +200,8 @@ impl<T: Copy + Default> Ring<T> {
     /// Gives up room that a burst has left behind: a ring runs through all its memory, and so
     /// through the cache.
     pub(super) fn shrink(&mut self) {
-        let ample = (4 * (self.tail - self.head) as usize).max(64).next_power_of_two();
+        let in_a_kilobyte = 1_024 / size_of::<Entry<T>>().next_power_of_two();
+        let ample = (4 * (self.tail - self.head) as usize).max(in_a_kilobyte).next_power_of_two();
         if self.entries.len() > ample {
             self.resize(ample);
         }

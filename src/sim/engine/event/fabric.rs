@@ -28,7 +28,7 @@ use wires::{Link, Wires};
 /// A window is no longer than so many full packets take, so that its frames stay in the cache.
 const PACKETS_IN_A_WINDOW: u64 = 4;
 /// Logs are handed over once the hosts and their switches have sent so many packets.
-const PACKETS_IN_A_LOG: usize = 96;
+const PACKETS_IN_A_LOG: usize = 256;
 /// Queues give up spare memory after so many packets for each host, since a ring that is too long wastes the cache.
 const SHRINK_EVERY: usize = 64;
 

@@ -18,7 +18,7 @@ use crate::sim::vectors::prefetch;
 
 /// A tier with more ports waits mostly for memory. What a frame will need is then fetched so many frames ahead, in steps.
 const MANY_PORTS: usize = 512;
-const AHEAD: usize = 4;
+const AHEAD: usize = 8;
 
 /// A frame that reaches a switch. A packet has the port that it will leave by.
 #[derive(Clone, Copy)]
@@ -221,10 +221,11 @@ impl<'a> Tier<'a> {
             && now <= last
         {
             if self.is_large() {
-                let [soon, later] =
-                    [AHEAD, 2 * AHEAD].map(|steps| &self.wires.ports[self.wires.agenda.later(steps)]);
-                prefetch(later);
-                self.buffers[usize::from(soon.node)].prefetch_counts(soon.frame.cells);
+                let [soon, later, last] =
+                    [1, 2, 3].map(|steps| &self.wires.ports[self.wires.agenda.later(steps * AHEAD)]);
+                prefetch(last);
+                self.buffers[usize::from(later.node)].prefetch_counts(later.frame.cells);
+                self.buffers[usize::from(soon.node)].prefetch_head(soon.frame.cells);
             }
             let (port, own) = self.wires.finish(now);
             let (switch, frame, is_free) = (usize::from(own.node), own.frame, own.is_free());
