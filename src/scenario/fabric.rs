@@ -58,9 +58,23 @@ impl Tier {
     pub(crate) fn ports(&self) -> usize {
         self.switches * self.switch.ports
     }
+
+    pub(crate) fn pauses(&self, class: usize) -> bool {
+        self.pause.as_ref().is_some_and(|pause| pause.covers(class))
+    }
 }
 
 impl Fabric {
+    /// The line rate of a port, as a share of the fastest.
+    pub(crate) fn speed(&self, tier: usize, port: usize) -> f64 {
+        self.clos().map_or(1.0, |clos| clos.speed(tier, port).share())
+    }
+
+    /// Whether these are Poisson flows that pause frames can make wait at their hosts.
+    pub(crate) fn holds_back(&self, flows: &Flows) -> bool {
+        flows.is_poisson() && self.tiers[0].pauses(flows.class)
+    }
+
     pub(crate) fn clos(&self) -> Option<&Clos> {
         if let Design::Clos(clos) = &self.design { Some(clos) } else { None }
     }

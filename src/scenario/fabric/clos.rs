@@ -101,6 +101,11 @@ impl Clos {
         2 * self.levels[..self.levels.len() - 1].iter().filter(is_apart).count() as u64
     }
 
+    /// The largest of any flows.
+    pub(crate) fn mtu(&self) -> u32 {
+        self.flows.iter().map(|flows| flows.packaging.mtu).max().unwrap_or(0)
+    }
+
     pub(crate) fn link_ticks(&self) -> u64 {
         (self.link_delay * self.framing.ticks_per_slot() as f64 + 0.5) as u64
     }
@@ -135,7 +140,6 @@ impl Clos {
     }
 
     pub(super) fn crossing_time(&self) -> f64 {
-        let mtu = self.flows.iter().map(|flows| flows.packaging.mtu).max().unwrap_or(0);
-        2.0 * self.levels.len() as f64 * (self.link_delay + self.framing.slots(mtu) / self.slowest())
+        2.0 * self.levels.len() as f64 * (self.link_delay + self.framing.slots(self.mtu()) / self.slowest())
     }
 }

@@ -89,7 +89,7 @@ pub(crate) struct Departure {
     pub(crate) time: u64,
 }
 
-/// What happens only in a fabric. With a whole word as its tag, a flow is copied in whole words.
+/// What happens only in a fabric. Its tag fills a word, so that the flow beside it is quick to copy.
 #[derive(Clone, Copy, Debug)]
 #[repr(u64)]
 pub(crate) enum Signal {

@@ -102,7 +102,7 @@ impl<'a> RecordedFabric<'a> {
         for (tier, switch) in tally.switches.iter_mut().enumerate() {
             let peaks = if tier < fabric.tiers.len() { self.engine.take_peaks(tier) } else { Vec::new() };
             for (port, flow) in switch.ports.iter_mut().map(|port| &mut port.flow).enumerate() {
-                let speed = fabric.clos().map_or(1.0, |clos| clos.speed(tier, port).share());
+                let speed = fabric.speed(tier, port);
                 let busy = Share { part: flow.packets.map_or(flow.sent, |it| it.wire_slots) / speed, whole };
                 let peak = peaks.get(port).map(|it| it.queue.into());
                 let mut counts = FabricCounts { busy: Some(busy), peak, ..FabricCounts::default() };

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::scenario::{Clos, SizeBins};
-use crate::sim::engine::{Clock, Signal};
+use crate::sim::engine::Signal;
 use crate::sim::traffic::NewFlow;
 use crate::stats::{Completions, FabricCounts, Tally};
 
@@ -71,7 +71,7 @@ impl FlowRecorder {
         } else {
             let alone =
                 clos.lone_time(from.into(), to.into(), clos.flows[usize::from(circuit)].packaging, bytes);
-            let [taken, alone] = [time - started, alone.max(1)].map(|ticks| Clock::Slots.between(0, ticks));
+            let [taken, alone] = [time - started, alone.max(1)].map(|ticks| ticks as f64);
             own.complete(taken / per_slot, taken / alone);
         }
     }

@@ -18,8 +18,6 @@ const _: () = assert!(
 );
 
 impl Batch {
-    /// It has no cells.
-    pub(crate) const NONE: Self = Self(0);
     /// Over sixty times the largest mean that a law may have, so that no draw reaches it.
     pub(crate) const MOST_CELLS: u32 = (1 << (64 - SIZE)) - 1;
 

@@ -6,8 +6,8 @@ use crate::stats::interval::Ratio;
 use crate::stats::percentile::Tails;
 use crate::stats::{Completions, Counts, FabricCounts, Prior};
 
-/// The times of flows need some that completed in this many replications, or in all; and so many flows. A round that
-/// completes some in every replication needs no more.
+/// A mean time needs so many completed flows. They must come from so many replications, or from all.
+/// For a round it is also enough that every replication completes a flow.
 const RESOLVING_REPLICATIONS: f64 = 6.0;
 const RESOLVING_FLOWS: f64 = 20.0;
 /// A percentile is known though this share of the flows beyond it did not finish.
@@ -55,10 +55,12 @@ impl CountsSummary {
             false => found,
         };
         let is_sampled = reading.evidence.counts != Counts::Replayed;
-        let has_few = self.ratios.iter().any(|(metric, ratio)| {
-            let is_enough = ratio.rests_on(RESOLVING_REPLICATIONS) && ratio.denominator >= RESOLVING_FLOWS;
-            *metric == Metric::Completion && !is_enough && (is_sampled || !ratio.rests_on(f64::INFINITY))
-        });
+        let is_enough = |ratio: &Ratio| {
+            (ratio.rests_on(RESOLVING_REPLICATIONS) && ratio.denominator >= RESOLVING_FLOWS)
+                || (!is_sampled && ratio.rests_on(f64::INFINITY))
+        };
+        let has_few =
+            self.ratios.iter().any(|(metric, ratio)| *metric == Metric::Completion && !is_enough(ratio));
         let if_known = |found: Estimate| if has_few { found.unknown() } else { found };
         for &(metric, ref ratio) in &self.ratios {
             let mean = |most| ratio.estimate(reading.level, 0.0, most).map(|found| reading.if_settled(found));

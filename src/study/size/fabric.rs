@@ -63,7 +63,7 @@ struct Question<'a> {
 
 impl Question<'_> {
     fn pauses(&self, tier: usize, flows: &Flows) -> bool {
-        self.fabric.tiers[tier].pause.as_ref().is_some_and(|pause| pause.covers(flows.class))
+        self.fabric.tiers[tier].pauses(flows.class)
     }
 
     /// The tiers whose key is varied; all, if the traffic's is.

@@ -30,9 +30,7 @@ fn in_a_fabric(scenario: &Scenario, fabric: &Fabric, target: &Target) -> Option<
     };
     let counted = target.flows(scenario);
     let is_counted = |flows: &Flows| counted.iter().any(|it| std::ptr::eq(*it, flows));
-    let pauses = |flows: &Flows| {
-        fabric.tiers.iter().filter_map(|it| it.pause.as_ref()).any(|it| it.covers(flows.class))
-    };
+    let pauses = |flows: &Flows| fabric.tiers.iter().any(|tier| tier.pauses(flows.class));
     let (lossy, hosts) = (fabric.loads(|it| is_counted(it) && !pauses(it)), fabric.loads(is_counted).pop()?);
     let mut shed = vec![[0.0; 2]; clos.levels.len()];
     for (tier, (level, ports)) in clos.levels.iter().zip(lossy).enumerate() {

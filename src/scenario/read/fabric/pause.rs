@@ -59,7 +59,7 @@ pub(super) fn read(
 /// Where an input pauses, and how far below that it resumes.
 fn levels(table: &Field<'_>, tier: &Tier, clos: &Clos) -> Checked<(PauseLevel, u32)> {
     let cells = |field: Field<'_>, most: u32| Ok(field.count(0..=most.into())? as u32);
-    let mtu = clos.flows.iter().map(|flows| flows.packaging.mtu).max().unwrap_or(0);
+    let mtu = clos.mtu();
     let gap = table
         .optional("gap")
         .map_or(Ok(2 * clos.framing.cells(mtu)), |gap| cells(gap, limits::BUFFER as u32))?;

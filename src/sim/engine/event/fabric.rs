@@ -12,6 +12,7 @@ mod flows;
 mod frames;
 mod hosts;
 mod inputs;
+mod router;
 mod tier;
 mod wires;
 
@@ -60,12 +61,13 @@ impl<'a> FabricEngine<'a> {
             .map(|tier| Tier::new(blueprint, fabric, clos, tier, &mut streams))
             .collect();
         let feed = FlowFeed::new(clos, &scenario.source_tables, streams.traffic, start);
-        let mtu = clos.flows.iter().map(|flows| flows.packaging.mtu).max().unwrap_or(0);
         Self {
             scenario,
             clos,
             now: 0,
-            window: clos.link_ticks().min(PACKETS_IN_A_WINDOW * u64::from(mtu) * Framing::TICKS_PER_BYTE),
+            window: clos
+                .link_ticks()
+                .min(PACKETS_IN_A_WINDOW * u64::from(clos.mtu()) * Framing::TICKS_PER_BYTE),
             hosts: Hosts::new(clos, scenario.classes(), feed),
             tiers,
             lengths: fabric.ports_by_tier().map(|ports| vec![0; ports]).collect(),

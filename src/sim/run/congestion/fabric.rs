@@ -91,10 +91,6 @@ impl Poisson {
     }
 }
 
-fn is_held_back(fabric: &Fabric, flows: &Flows) -> bool {
-    flows.is_poisson() && fabric.tiers[0].pause.as_ref().is_some_and(|it| it.covers(flows.class))
-}
-
 /// The worst that the loads foretell of any port. Times are in slots.
 #[derive(Default)]
 struct Worst {
@@ -113,7 +109,7 @@ struct Worst {
 impl Worst {
     /// `loads` are those of all traffic, `by_chance` those of Poisson flows, and `burst` is in slots of the fastest wire.
     fn of(fabric: &Fabric, loads: &ByPort<f64>, by_chance: &ByPort<f64>, burst: f64) -> Self {
-        let (clos, held_back) = (fabric.clos(), worst_loads(fabric, |flows| is_held_back(fabric, flows)));
+        let (clos, held_back) = (fabric.clos(), worst_loads(fabric, |flows| fabric.holds_back(flows)));
         let (mut worst, is_overloaded) =
             (Self { slowest: 1.0, ..Self::default() }, |load| surplus(load, 1.0) > 0.0);
         for (tier, ports) in loads.iter().enumerate() {
@@ -123,7 +119,7 @@ impl Worst {
                 let cells =
                     own.map(|it| room(it, fabric.flows()) / rivals.min(it.switch.ports_per_pool()) as f64);
                 for (port, &load) in (switch * ports.len()..).zip(ports).filter(|(_, load)| **load > 0.0) {
-                    let speed = clos.map_or(1.0, |clos| clos.speed(tier, port).share());
+                    let speed = fabric.speed(tier, port);
                     let burst = if by_chance[tier][port] > 0.0 { burst } else { 0.0 };
                     worst.slowest = worst.slowest.min(if burst > 0.0 { speed } else { 1.0 });
                     if let Some(cells) = cells {
@@ -152,9 +148,8 @@ impl Worst {
 
 /// The cells that pass a port in a slot, at all ports together.
 fn cell_hops(fabric: &Fabric) -> f64 {
-    let speed = |tier, port| fabric.clos().map_or(1.0, |clos| clos.speed(tier, port).share());
     let of_tier = |(tier, loads): (usize, Vec<f64>)| {
-        loads.into_iter().enumerate().map(move |(port, load)| load.min(1.0) * speed(tier, port))
+        loads.into_iter().enumerate().map(move |(port, load)| load.min(1.0) * fabric.speed(tier, port))
     };
     fabric.loads(|_| true).into_iter().enumerate().flat_map(of_tier).sum()
 }
@@ -181,7 +176,7 @@ impl<'a> FabricLoad<'a> {
                 + FLOW_TIMES * of_flows / worst.slowest
                 + 1.5 * worst.stay,
             overloaded: worst.overloaded,
-            holds_flows_back: flows.iter().any(|flows| is_held_back(fabric, flows)),
+            holds_flows_back: flows.iter().any(|flows| fabric.holds_back(flows)),
             senders: Vec::new(),
             hops: cell_hops(fabric),
             round_time: 0.0,

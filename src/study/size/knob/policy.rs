@@ -84,8 +84,7 @@ fn check_is_judged(varied: Switches<'_>, class: Option<usize>) -> Result<(), Sce
         .iter()
         .map(|flows| flows.class)
         .filter(|&it| class.is_none_or(|own| own == it));
-    let pauses =
-        |class| varied.tiers().all(|(_, tier)| tier.pause.as_ref().is_some_and(|it| it.covers(class)));
+    let pauses = |class| varied.tiers().all(|(_, tier)| tier.pauses(class));
     if classes.clone().next().is_none() || !classes.clone().all(pauses) {
         return Ok(());
     }

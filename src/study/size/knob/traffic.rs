@@ -60,9 +60,7 @@ fn loads_of_flows(scenario: &Scenario) -> Vec<Key> {
 /// The factor on all loads at which Poisson flows begin to pile up at their hosts, and no figure settles.
 fn room_to_grow(scenario: &Scenario) -> Option<f64> {
     let fabric = scenario.fabric().filter(|it| it.clos().is_some())?;
-    let is_held_back =
-        |flows: &Flows| fabric.tiers[0].pause.as_ref().is_some_and(|it| it.covers(flows.class));
-    let held_back = fabric.loads(|flows| flows.is_poisson() && is_held_back(flows)).concat();
+    let held_back = fabric.loads(|flows| fabric.holds_back(flows)).concat();
     Some(held_back.into_iter().chain(fabric.loads(Flows::is_poisson).pop()?).fold(0.0, f64::max).recip())
 }
 

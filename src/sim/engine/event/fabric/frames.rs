@@ -64,13 +64,16 @@ pub(super) type Frame = Entry<Header>;
 
 impl Frame {
     /// It ends a list of frames that arrive.
-    pub(super) const NEVER: Self =
-        Self { cells: Batch::NONE, tag: Header { time: NEVER, born: 0, flow: 0, rest: 0 } };
+    #[inline(always)]
+    pub(super) fn never() -> Self {
+        Self { cells: Batch::default(), tag: Header { time: NEVER, ..Header::default() } }
+    }
 
-    /// It has no cells. Where a packet has its birth, it has a bit for each class that is to pause; it resumes the others.
+    /// A pause frame has no cells. In place of a time of birth, it has a bit for each class that is to pause.
+    /// It resumes the other classes.
     pub(super) fn pause(classes: u64) -> Self {
         Self {
-            cells: Batch::NONE,
+            cells: Batch::default(),
             tag: Header { born: classes, rest: Pause::FRAME.into(), ..Header::default() },
         }
     }

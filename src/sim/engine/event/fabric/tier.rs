@@ -1,17 +1,14 @@
-//! The switches of one tier: they route what arrives, hold it, and send it on.
+//! The switches of one tier: they admit what arrives, hold it, and send it on.
 
-use std::hint::select_unpredictable;
-
-use rand::{Rng as _, SeedableRng};
-use rand_pcg::Pcg64Mcg;
+use rand::SeedableRng;
 
 use super::frames::{Frame, Header};
 use super::inputs::{Inputs, Place};
+use super::router::{Landing, Router};
 use super::wires::{Link, Wires};
-use crate::scenario::{Clos, Fabric, Framing, Level, Pause, Routing};
-use crate::sim::engine::event::tournament::NEVER;
+use crate::scenario::{Clos, Fabric, Framing, Pause};
 use crate::sim::engine::{Blueprint, Clock, Log, Peaks, Signal};
-use crate::sim::random::{Rng, Streams, scale};
+use crate::sim::random::{Rng, Streams};
 use crate::sim::switch::{Admission, Context, Family, PacketBuffer};
 use crate::sim::traffic::Packet;
 use crate::sim::vectors::prefetch;
@@ -20,19 +17,10 @@ use crate::sim::vectors::prefetch;
 const MANY_PORTS: usize = 512;
 const AHEAD: usize = 8;
 
-/// A frame that reaches a switch. A packet has the port that it will leave by.
-#[derive(Clone, Copy)]
-struct Landing {
-    switch: usize,
-    frame: Frame,
-}
-
 pub(super) struct Tier<'a> {
-    level: Level,
-    /// The ports of a switch, and the number that its first switch has among those of all tiers.
+    /// Those of each switch.
     ports: usize,
-    first_switch: usize,
-    routing: Routing,
+    router: Router,
     framing: Framing,
     pause: Option<&'a Pause>,
     /// It has one queue a port, no push-out and no pauses. Then nothing that arrives at a time can change what a port
@@ -44,37 +32,11 @@ pub(super) struct Tier<'a> {
     pub(super) log: Log,
     /// The packets that it has lost, each with the time of that.
     pub(super) lost: Vec<Frame>,
-    /// For policies, for spraying, and for the order of frames that arrive together.
+    /// For policies.
     rng: Rng,
-    spraying: Pcg64Mcg,
-    order: Pcg64Mcg,
     /// Scratch space: the landings of a window, and the switches that hold too much at one time.
     landings: Vec<Landing>,
     overfull: Vec<usize>,
-}
-
-/// A number that is as good as random for each flow at each switch (SplitMix64's finaliser). Without the switch, every
-/// tier would choose alike.
-#[inline(always)]
-fn hash(key: u32, switch: usize) -> u64 {
-    let word = u64::from(key) << 32 | switch as u64;
-    let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    word ^ word >> 31
-}
-
-/// Gives each packet its port. `draw` chooses among uplinks, from a flow's key and the switch.
-#[inline(always)]
-fn choose_ports(landings: &mut [Landing], level: Level, mut draw: impl FnMut(u32, usize) -> u64) {
-    let [span, width, behind_a_port] = [level.span, level.width, level.span / level.down].map(|it| it as u32);
-    for Landing { switch, frame: Frame { cells, tag } } in landings {
-        *switch = cells.port();
-        // Whether it goes up or down is a toss-up, so both ways are worked out.
-        let offset = u32::from(tag.to()).wrapping_sub(*switch as u32 / width * span);
-        let up = level.down + scale(draw(tag.key(), *switch), level.up).0;
-        *cells =
-            cells.with_port(select_unpredictable(offset < span, (offset / behind_a_port) as u16, up as u16));
-    }
 }
 
 impl<'a> Tier<'a> {
@@ -94,10 +56,8 @@ impl<'a> Tier<'a> {
         let buffers = Vec::from_iter((first_switch..first_switch + switches(tier)).map(buffer));
         let pauses = fabric.tiers.iter().any(|tier| tier.pause.is_some());
         Self {
-            level,
             ports: level.ports(),
-            first_switch,
-            routing: clos.routing,
+            router: Router::new(level, clos.routing, first_switch, &mut streams.naming),
             framing: clos.framing,
             pause: own.pause.as_ref(),
             is_plain: !pauses
@@ -108,8 +68,6 @@ impl<'a> Tier<'a> {
             log: Log::default(),
             lost: Vec::new(),
             rng: Rng::from_rng(&mut streams.switch),
-            spraying: Pcg64Mcg::from_rng(&mut streams.naming),
-            order: Pcg64Mcg::from_rng(&mut streams.naming),
             landings: Vec::new(),
             overfull: Vec::new(),
         }
@@ -128,9 +86,9 @@ impl<'a> Tier<'a> {
             let mut landings = std::mem::take(&mut self.landings);
             landings.clear();
             if has_landings {
-                self.route(from_below, from_above, until, &mut landings);
+                self.router.route(from_below, from_above, until, &mut landings);
             }
-            landings.push(Landing { switch: 0, frame: Frame::NEVER });
+            landings.push(Landing { switch: 0, frame: Frame::never() });
             if self.is_plain {
                 self.forward::<true>(&landings, until)
             } else {
@@ -143,7 +101,9 @@ impl<'a> Tier<'a> {
         }
     }
 
-    /// Takes in the `landings`, between the ends of frames. The last one must never arrive. `PLAIN` says that it `is_plain`.
+    /// Takes in the `landings`, between the ends of frames. The last one must never arrive.
+    ///
+    /// `PLAIN` says that the tier `is_plain`. The assertions of that let the compiler drop the search for a class's queue.
     #[inline(never)]
     fn forward<const PLAIN: bool>(&mut self, mut landings: &[Landing], until: u64) {
         while let [landing, later @ ..] = landings {
@@ -163,46 +123,6 @@ impl<'a> Tier<'a> {
                 self.close(now);
             }
             landings = later;
-        }
-    }
-
-    /// Lists the frames that arrive before `until`, in order.
-    #[inline(never)]
-    fn route(
-        &mut self,
-        from_below: &mut Link,
-        from_above: &mut Link,
-        until: u64,
-        landings: &mut Vec<Landing>,
-    ) {
-        let ([rising, falling], never) = ([&*from_below, &*from_above].map(Link::frames), Frame::NEVER);
-        let (mut risen, mut fallen, mut latest, mut tied) = (0, 0, NEVER, 0);
-        loop {
-            // Which link is next is a toss-up, so nothing branches on that.
-            let (lower, upper) = (rising.get(risen).unwrap_or(&never), falling.get(fallen).unwrap_or(&never));
-            let rises = lower.tag.time <= upper.tag.time;
-            let frame = select_unpredictable(rises, lower, upper);
-            if frame.tag.time >= until {
-                break;
-            }
-            (risen, fallen) = (risen + usize::from(rises), fallen + usize::from(!rises));
-            landings.push(Landing { switch: 0, frame: *frame });
-            if frame.tag.time == latest {
-                let last = landings.len() - 1;
-                tied += 1;
-                landings.swap(last, last - scale(self.order.next_u64(), tied + 1).0);
-            } else {
-                (latest, tied) = (frame.tag.time, 0);
-            }
-        }
-        let left = [rising.len() - risen, falling.len() - fallen];
-        from_below.keep(left[0]);
-        from_above.keep(left[1]);
-        let (level, first, spraying) = (self.level, self.first_switch, &mut self.spraying);
-        match self.routing {
-            _ if level.up == 0 => choose_ports(landings, level, |_, _| 0),
-            Routing::Ecmp => choose_ports(landings, level, |key, switch| hash(key, first + switch)),
-            Routing::Spray => choose_ports(landings, level, |_, _| spraying.next_u64()),
         }
     }
 
@@ -305,9 +225,11 @@ impl<'a> Tier<'a> {
         };
         if let Place::Pool | Place::Headroom = place {
             let own = &self.wires.ports[port];
-            let is_idle = !own.is_busy();
-            let is_free =
-                if PLAIN { is_idle } else { own.is_free() & !buffer.has_waiting(cells.port()) & may_choose };
+            let is_free = if PLAIN {
+                !own.is_busy()
+            } else {
+                own.is_free() & !buffer.has_waiting(cells.port()) & may_choose
+            };
             assert!(!PLAIN || buffer.has_one_queue());
             if place == Place::Headroom {
                 buffer.store_beside(*frame);

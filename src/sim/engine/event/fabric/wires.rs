@@ -163,7 +163,7 @@ impl Wires {
         self.agenda.push(now + own.pace.ticks(frame.tag.bytes() + self.overhead).max(1), port);
     }
 
-    /// The next port ends its frame, and hands it to its link. Returns its number, and it.
+    /// The next port ends its frame, and hands it to its link. Returns the port, with its number.
     #[inline(always)]
     pub(super) fn finish(&mut self, now: u64) -> (usize, &Port) {
         let port = self.agenda.pop();
